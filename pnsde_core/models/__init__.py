@@ -1,0 +1,1 @@
+"""The SDE type, the reader of typed models, and the built-in models."""

@@ -1,0 +1,53 @@
+"""Text files as people save them."""
+
+import codecs
+import os
+from pathlib import Path
+
+# UTF-32 comes first, as its little-endian mark starts with UTF-16's.
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
+
+
+def decode(data: bytes) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and end every line with a line feed."""
+    for encoding in _candidates(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return unix_lines(text.removesuffix("\x1a"))  # DOS ends a file with Ctrl-Z.
+    raise ValueError("The file is not plain text in a known encoding. Save it as UTF-8 text.")
+
+
+def read_text(path: str | os.PathLike[str], *, max_characters: int) -> str:
+    max_bytes = 4 * max_characters + 4
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if len(data) > max_bytes:
+        raise ValueError(
+            f"{path} is longer than the limit of {max_characters:,} characters. "
+            "Check that it is the right file."
+        )
+    return decode(data)
+
+
+def unix_lines(text: str) -> str:
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _candidates(data: bytes) -> tuple[str, ...]:
+    for encoding, marks in _MARKS.items():
+        if data.startswith(marks):
+            return (encoding,)
+    if b"\0" in data:
+        # With no mark, the zero bytes of UTF-16's ASCII characters give away its byte order.
+        return ("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be",)
+    return ("utf-8", "cp1252")

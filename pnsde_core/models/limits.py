@@ -1,0 +1,7 @@
+"""The size limits of a typed model, which may come from a stranger."""
+
+MAX_CHARACTERS = 20_000
+MAX_NESTING = 40
+MAX_COORDINATES = 50
+MAX_NOISES = 50
+MAX_PARAMETERS = 500

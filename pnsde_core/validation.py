@@ -1,0 +1,85 @@
+"""Argument checks. Each error names the cause, the value received and the remedy."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Collection
+
+import numpy as np
+
+MAX_ARRAY_BYTES = 2**31
+MAX_STEPS = 2**20
+
+
+def finite_number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not _is_real_scalar(value):
+        raise ValueError(f"{name} must be a single real number; got {value!r}.")
+    number = float(value)  # type: ignore[arg-type]
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite; got {number}.")
+    return number
+
+
+def positive_number(name: str, value: object) -> float:
+    number = finite_number(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be greater than 0; got {number:g}.")
+    return number
+
+
+def non_negative_number(name: str, value: object) -> float:
+    number = finite_number(name, value)
+    if number < 0:
+        raise ValueError(f"{name} must be 0 or greater; got {number:g}.")
+    return number
+
+
+def whole_number(name: str, value: object, *, least: int = 1, most: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise ValueError(f"{name} must be a whole number, {least} or more; got {value!r}.")
+    number = int(value)
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}; got {number}.")
+    if most is not None and number > most:
+        raise ValueError(f"{name} is {number:,}, past the limit of {most:,}. Ask for fewer.")
+    return number
+
+
+def one_of(name: str, value: object, valid: Collection[str]) -> str:
+    if isinstance(value, str) and value in valid:
+        return value
+    nearest = difflib.get_close_matches(str(value).lower(), valid, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    choices = ", ".join(map(repr, valid)) or "none"
+    raise ValueError(f"Unknown {name} {value!r}.{hint} The valid ones are: {choices}.")
+
+
+def finite_array(name: str, value: object) -> np.ndarray:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array; got {value!r}.") from None
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{name} must hold real numbers; got {value!r}.")
+    finite = np.isfinite(array)
+    if not finite.all():
+        raise ValueError(f"{name} must be finite; it holds {array[~finite].flat[0]}.")
+    return array.astype(np.float64, copy=False)
+
+
+def fits_in_memory(*, paths: int, steps: int, numbers_each: int) -> None:
+    """Refuse a request whose arrays would pass the size limit, before they exist."""
+    size = 8 * paths * steps * numbers_each
+    if size > MAX_ARRAY_BYTES:
+        raise ValueError(
+            f"{paths:,} paths of {steps:,} steps need {size / 2**30:,.1f} GiB, past the limit of "
+            f"{MAX_ARRAY_BYTES / 2**30:g} GiB for one call. Use fewer paths or steps, or split "
+            "the paths over several calls with different seeds."
+        )
+
+
+def _is_real_scalar(value: object) -> bool:
+    if isinstance(value, numbers.Real):
+        return True
+    dtype = getattr(value, "dtype", None)
+    return getattr(value, "shape", None) == () and getattr(dtype, "kind", "") in ("i", "u", "f")
