@@ -1,0 +1,42 @@
+"""Probabilistic solvers for stochastic differential equations with additive noise."""
+
+import jax
+
+from pnsde_core.analysis.calibration import calibrate, coverage, z_ratio, z_scores
+from pnsde_core.analysis.convergence import Study, convergence
+from pnsde_core.models.errors import ModelError
+from pnsde_core.models.loading import load_model, parse_model, read_model
+from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.brownian import Brownian, sample_brownian
+from pnsde_core.solvers.divergence import DivergenceError, DivergenceWarning
+from pnsde_core.solvers.solution import Solution
+from pnsde_core.solvers.solve import reference, solve
+from pnsde_core.solvers.solver import Solver
+from pnsde_core.solvers.transition import transition, transition_log_density
+
+__all__ = [
+    "SDE",
+    "Brownian",
+    "DivergenceError",
+    "DivergenceWarning",
+    "ModelError",
+    "Solution",
+    "Solver",
+    "Study",
+    "calibrate",
+    "convergence",
+    "coverage",
+    "load_model",
+    "parse_model",
+    "read_model",
+    "reference",
+    "sample_brownian",
+    "solve",
+    "transition",
+    "transition_log_density",
+    "z_ratio",
+    "z_scores",
+]
+
+# Globally, as the context manager holds for one thread only and the solvers use several.
+jax.config.update("jax_enable_x64", True)

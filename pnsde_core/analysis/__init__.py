@@ -1,0 +1,1 @@
+"""Solutions in, tidy tables out."""

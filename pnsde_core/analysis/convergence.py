@@ -1,0 +1,259 @@
+"""How the strong and weak errors fall with the step size."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pnsde_core import validation
+from pnsde_core.analysis import fits
+from pnsde_core.analysis.tally import MEASURES, Mean, Tally
+from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.brownian import Parabolas
+from pnsde_core.solvers.classical import CLASSICAL
+from pnsde_core.solvers.divergence import DivergenceError, Losses
+from pnsde_core.solvers.march import March
+from pnsde_core.solvers.mixture import MixtureFilter
+from pnsde_core.solvers.randomness import GROUP_SIZE, Group, Purpose, map_groups
+from pnsde_core.solvers.solver import Solver, filter_of, label, prior_of, require_solver
+
+MAX_PATHS = 10_000_000
+
+_REFINEMENT = 8
+_MIN_REFERENCE_STEPS = 1024
+_NUMBERS_PER_CHUNK = 2**22
+
+Contender = Solver | str
+Tallies = dict[tuple[str, int], Tally]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Study:
+    """The result of `convergence`.
+
+    Attributes:
+        errors: A row for each solver, step size and measure, with the columns solver, measure,
+            steps, h, error, standard_error, diverged (a count of paths), status, and seconds (the
+            solver's run time for each path).
+        fits: A row for each solver and measure, with the columns slope, intercept, residual_std,
+            r_squared and points, for ln error = slope · ln h + intercept.
+        solvers: The solvers, by the names in those tables.
+        paths: The number of paths.
+        reference_steps: The number of steps that the reference took.
+        reference_error: The mean distance at t1 between the reference and itself on a grid half as
+            fine, over the first paths. Errors that are not well above it cannot be trusted.
+        reference_diverged: The number of paths that the reference itself lost.
+    """
+
+    errors: pd.DataFrame
+    fits: pd.DataFrame
+    solvers: dict[str, Contender]
+    paths: int
+    reference_steps: int
+    reference_error: float
+    reference_diverged: int
+
+
+def convergence(
+    model: SDE,
+    solvers: Sequence[Contender],
+    steps: Iterable[int],
+    paths: int = 1000,
+    seed: int = 0,
+    *,
+    reference: str = "shark",
+    mixture_draws: bool = False,
+    progress: Callable[[float], object] | None = None,
+) -> Study:
+    """Measure the strong local, strong global and weak errors, and fit their orders.
+
+    All solvers and step sizes share one reference on the same Brownian paths. Paths go in chunks,
+    so memory does not grow with their number. A path that diverges is counted, and left out of the
+    means.
+
+    Args:
+        model: The SDE.
+        solvers: `Solver`s, and the classical schemes "euler-maruyama" and "shark".
+        steps: The numbers of steps to try.
+        paths: The number of Brownian paths.
+        seed: Fixes the Brownian paths and the solvers' own draws.
+        reference: "shark", on a grid at least 8 times finer than the finest, or the paper's
+            "euler-maruyama" on the square of the finest number of steps.
+        mixture_draws: Judge the mixture filter by a draw, as the paper does, and not by its mean.
+        progress: Called in the caller's thread with the share done, from 0 to 1.
+    """
+    named = _named(solvers)
+    counts = _step_counts(steps)
+    paths = validation.whole_number("paths", paths, least=2, most=MAX_PATHS)
+    seed = validation.whole_number("seed", seed, least=0)
+    experiment = _Experiment(model, named, counts, seed, reference, mixture_draws)
+    report = progress or (lambda share: None)
+
+    report(0.0)
+    reference_error = experiment.warm_up(paths)
+    totals: Tallies = {}
+    done, lost, example = 0, 0, None
+    for tallies, losses in map_groups(experiment.run, paths):
+        totals = _merged(totals, tallies)
+        done, lost = done + len(losses.at), lost + int(losses.lost.sum())
+        example = example or (losses if losses.lost.any() else None)
+        report(done / paths)
+    if example and 2 * lost > paths:
+        raise DivergenceError(f"The reference failed. {example.describe()} {example.remedy()}")
+
+    errors = _error_table(totals, model, paths)
+    return Study(
+        errors, fits.fit_table(errors), named, paths, experiment.fine, reference_error, lost
+    )
+
+
+def reference_steps(counts: Sequence[int], reference: str) -> int:
+    finest, common = max(counts), 2 * math.lcm(*counts)
+    least = finest**2 if reference == "euler-maruyama" else _MIN_REFERENCE_STEPS
+    return common * math.ceil(max(least, _REFINEMENT * finest) / common)
+
+
+class _Experiment:
+    def __init__(
+        self,
+        model: SDE,
+        solvers: dict[str, Contender],
+        counts: list[int],
+        seed: int,
+        reference: str,
+        mixture_draws: bool,
+    ) -> None:
+        self.model, self.counts, self.seed = model, counts, seed
+        self.scheme = CLASSICAL[validation.one_of("reference", reference, CLASSICAL)]
+        self.fine = reference_steps(counts, reference)
+        if self.fine > validation.MAX_STEPS:
+            raise ValueError(
+                f"A reference that contains grids of {counts} steps needs {self.fine:,} steps, "
+                f"past the limit of {validation.MAX_STEPS:,}. Use fewer steps, in powers of two."
+            )
+        self.chunk = max(1, _NUMBERS_PER_CHUNK // (self.fine * model.noises))
+        keep = np.unique([self.fine, *(self.fine // count for count in counts)])
+        self.reference = March(model, self.scheme, None, self.fine, keep=keep)
+        self.marches = {
+            count: {name: _march(model, s, count, mixture_draws) for name, s in solvers.items()}
+            for count in counts
+        }
+
+    def warm_up(self, paths: int) -> float:
+        """Compile, so that run times leave that out, and return the reference's own error."""
+        size = min(paths, GROUP_SIZE, self.chunk)
+        stream = Group(0, size).stream(self.seed, Purpose.BROWNIAN, self.fine)
+        fine = Parabolas.draw(stream, self.model, self.fine, min(size, 64))
+        coarse = Parabolas.draw(stream, self.model, self.counts[0], size)
+        for march in self.marches[self.counts[0]].values():
+            march.run_chunk(coarse, stream)
+        halved = March(
+            self.model, self.scheme, None, self.fine // 2, keep=np.array([self.fine // 2])
+        )
+        gap = self.reference.run_chunk(fine, stream).states["x"][:, -1]
+        gap = gap - halved.run_chunk(fine.merge(2), stream).states["x"][:, -1]
+        distances = np.linalg.norm(gap, axis=1, keepdims=True)
+        return Mean.of(distances[np.isfinite(distances[:, 0])]).norm
+
+    def run(self, group: Group) -> tuple[Tallies, Losses]:
+        brownian = group.stream(self.seed, Purpose.BROWNIAN, self.fine)
+        own = {
+            (name, count): group.stream(self.seed, Purpose.SOLVER, count)
+            for count, marches in self.marches.items()
+            for name in marches
+        }
+        totals: Tallies = {}
+        losses = []
+        for first in range(0, group.size, self.chunk):
+            size = min(self.chunk, group.size - first)
+            fine = Parabolas.draw(brownian, self.model, self.fine, size)
+            truth = self.reference.run_chunk(fine, brownian)
+            totals = _merged(totals, self._compare(fine, truth.states["x"], own))
+            losses.append(truth.losses)
+        return totals, Losses(*map(np.concatenate, zip(*losses, strict=True)))
+
+    def _compare(
+        self, fine: Parabolas, truth: np.ndarray, own: dict[tuple[str, int], np.random.Generator]
+    ) -> Tallies:
+        tallies, noise = {}, fine
+        for count in reversed(self.counts):
+            source = fine if noise.B.shape[1] % count else noise
+            noise = source.merge(source.B.shape[1] // count)
+            ends = truth[:, [np.searchsorted(self.reference.keep, self.fine // count), -1]]
+            for name, march in self.marches[count].items():
+                started = time.perf_counter()
+                states = march.run_chunk(noise, own[name, count]).states
+                seconds = time.perf_counter() - started
+                estimate = states.get("sample", states["x"])[:, [0, -1]]
+                tallies[name, count] = Tally.of(estimate, ends, seconds)
+        return tallies
+
+
+def _march(model: SDE, solver: Contender, count: int, mixture_draws: bool) -> March:
+    keep = np.unique([1, count])
+    if isinstance(solver, str):
+        return March(model, CLASSICAL[solver], None, count, keep=keep)
+    scheme = filter_of(solver)
+    if isinstance(scheme, MixtureFilter):
+        scheme = dataclasses.replace(scheme, sampled=mixture_draws)
+    return March(model, scheme, prior_of(solver, (model.t1 - model.t0) / count), count, keep=keep)
+
+
+def _merged(totals: Tallies, more: Tallies) -> Tallies:
+    return {key: totals[key] + tally if totals else tally for key, tally in more.items()}
+
+
+def _step_counts(steps: Iterable[int]) -> list[int]:
+    listed = list(steps) if isinstance(steps, Iterable) else []
+    if not listed:
+        raise ValueError(f"steps must list numbers of steps, such as [16, 32, 64]; got {steps!r}.")
+    return sorted({validation.whole_number("steps", n, most=validation.MAX_STEPS) for n in listed})
+
+
+def _named(solvers: Sequence[Contender]) -> dict[str, Contender]:
+    if isinstance(solvers, str) or not isinstance(solvers, Sequence) or not solvers:
+        raise ValueError(f"solvers must be a list with at least one Solver; got {solvers!r}.")
+    for solver in solvers:
+        if isinstance(solver, str):
+            validation.one_of("classical scheme", solver, CLASSICAL)
+        else:
+            require_solver(solver)
+    distinct = list(dict.fromkeys(solvers))
+    labels = [label(solver) for solver in distinct]
+
+    def name(solver: Contender) -> str:
+        if isinstance(solver, str) or labels.count(label(solver)) == 1:
+            return label(solver)
+        return f"{label(solver)} (θ={solver.theta}, η={solver.eta}, c={solver.measurement_noise})"
+
+    return {name(solver): solver for solver in distinct}
+
+
+def _error_table(totals: Tallies, model: SDE, paths: int) -> pd.DataFrame:
+    rows = []
+    for name in dict.fromkeys(name for name, _ in totals):
+        for index, measure in enumerate(MEASURES):
+            for count in sorted(count for other, count in totals if other == name):
+                tally = totals[name, count]
+                mean = tally.errors[index]
+                diverged = paths - mean.count
+                scale = tally.size.norm ** (2 if measure == "weak" else 1)
+                rows.append(
+                    {
+                        "solver": name,
+                        "measure": measure,
+                        "steps": count,
+                        "h": (model.t1 - model.t0) / count,
+                        "error": mean.norm,
+                        "standard_error": mean.standard_error,
+                        "diverged": diverged,
+                        "status": fits.status(
+                            mean.norm, mean.standard_error, diverged / paths, scale
+                        ),
+                        "seconds": tally.seconds / paths,
+                    }
+                )
+    return pd.DataFrame(rows)

@@ -1,0 +1,43 @@
+"""Power laws through the points of a convergence study."""
+
+import numpy as np
+import pandas as pd
+
+FITTED = "fitted"
+IN_THE_NOISE = "within Monte Carlo noise"
+ROUNDING = "exact to rounding"
+DIVERGED = "diverged"
+
+_MAX_DIVERGED_SHARE = 0.01
+_ROUNDING_LEVEL = 1e-12
+
+
+def status(error: float, standard_error: float, diverged_share: float, scale: float) -> str:
+    """Whether a point enters the fit and, if not, why. `scale` is the size of what was compared."""
+    if diverged_share > _MAX_DIVERGED_SHARE or not np.isfinite(error + standard_error):
+        return DIVERGED
+    if error <= _ROUNDING_LEVEL * scale:
+        return ROUNDING
+    return FITTED if error > 2 * standard_error else IN_THE_NOISE
+
+
+def fit(h: np.ndarray, error: np.ndarray) -> dict[str, float]:
+    """Least squares on ln error = slope · ln h + intercept. NaN where there are too few points."""
+    result = dict.fromkeys(("slope", "intercept", "residual_std", "r_squared"), np.nan)
+    if len(h) >= 2:
+        x, y = np.log(h), np.log(error)
+        result["slope"], result["intercept"] = np.polyfit(x, y, 1)
+    if len(h) >= 3:
+        squares = np.sum((y - result["slope"] * x - result["intercept"]) ** 2)
+        result["residual_std"] = np.sqrt(squares / (len(h) - 2))
+        result["r_squared"] = 1 - squares / (len(h) * y.var()) if y.var() else np.nan
+    return result | {"points": len(h)}
+
+
+def fit_table(errors: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for (solver, measure), points in errors.groupby(["solver", "measure"], sort=False):
+        used = points[points["status"] == FITTED]
+        line = fit(used["h"].to_numpy(), used["error"].to_numpy())
+        rows.append({"solver": solver, "measure": measure, **line})
+    return pd.DataFrame(rows)

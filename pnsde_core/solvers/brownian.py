@@ -1,0 +1,155 @@
+"""Brownian motion as one parabola for each step.
+
+On a step of length h, with u in [0, 1], the parabola is β(u) = B u + √6 u (u − 1) I. The increment
+B ~ N(0, h) and the bend I ~ N(0, h/2) are independent. The parabola has the same increment and the
+same time integral as the path: the space-time Lévy area is H = −I/√6. The construction is that of
+Foster, Lyons and Oberhauser, as used in arXiv:2401.03338.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from pnsde_core import validation
+from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.randomness import Group, Purpose, for_each_group
+
+SQRT6 = math.sqrt(6)
+
+Coefficients = Float[np.ndarray, "paths steps noises"]
+
+
+class Parabolas(NamedTuple):
+    """The bare coefficients, for inner loops that have no need to check them again."""
+
+    B: Coefficients
+    I: Coefficients
+
+    @classmethod
+    def draw(cls, stream: np.random.Generator, model: SDE, steps: int, paths: int) -> "Parabolas":
+        h = (model.t1 - model.t0) / steps
+        white = stream.standard_normal((paths, 2, steps, model.noises))
+        white *= np.sqrt([h, h / 2])[:, None, None]
+        return cls(white[:, 0], white[:, 1])
+
+    def select(self, paths: slice) -> "Parabolas":
+        return Parabolas(self.B[paths], self.I[paths])
+
+    def merge(self, factor: int) -> "Parabolas":
+        if factor == 1:
+            return self
+        paths, steps, noises = self.B.shape
+        B, I = (part.reshape(paths, steps // factor, factor, noises) for part in self)
+        # An early increment lifts the path above its chord, and a late one lowers it.
+        lever = SQRT6 * (2 * np.arange(factor) + 1 - factor) / (2 * factor)
+        bend = np.einsum("nkjm,j->nkm", B, lever) + np.einsum("nkjm->nkm", I) / factor
+        return Parabolas(np.einsum("nkjm->nkm", B), bend)
+
+    def halve(self, stream: np.random.Generator, h: float) -> "Parabolas":
+        """Split each step of length h in two, drawing the halves given the whole."""
+        paths, steps, noises = self.B.shape
+        white = stream.standard_normal((paths, 2, steps, noises))
+        midpoint, tilt = white[:, 0] * math.sqrt(h / 16), white[:, 1] * math.sqrt(h / 8)
+        lead = midpoint - SQRT6 / 4 * self.I
+        bend = self.I / 4 + SQRT6 / 2 * midpoint
+        B = np.stack([self.B / 2 + lead, self.B / 2 - lead], axis=2)
+        I = np.stack([bend + tilt, bend - tilt], axis=2)
+        return Parabolas(B.reshape(paths, -1, noises), I.reshape(paths, -1, noises))
+
+
+class Brownian:
+    """Brownian paths on a uniform grid: increments `B` and bends `I`, each (paths, steps, m)."""
+
+    def __init__(self, B: ArrayLike, I: ArrayLike) -> None:
+        self.B = validation.finite_array("B", B)
+        self.I = validation.finite_array("I", I)
+        if self.B.ndim != 3 or self.B.shape != self.I.shape or self.B.size == 0:
+            raise ValueError(
+                "B and I must share one shape (paths, steps, noises), with none of these zero; "
+                f"got {self.B.shape} and {self.I.shape}."
+            )
+        self.paths, self.steps, self.noises = self.B.shape
+
+    def coarsen(self, factor: int) -> "Brownian":
+        """The same paths, exactly, with every `factor` steps merged into one."""
+        factor = validation.whole_number("factor", factor)
+        if self.steps % factor:
+            raise ValueError(
+                f"Cannot merge {self.steps} steps in groups of {factor}. "
+                "Choose a factor that divides the number of steps."
+            )
+        return Brownian(*Parabolas(self.B, self.I).merge(factor))
+
+    def repeat(self, times: int) -> "Brownian":
+        """Each path `times` times over, for many runs of a solver on the same noise."""
+        times = validation.whole_number("times", times)
+        validation.fits_in_memory(
+            paths=self.paths * times, steps=self.steps, numbers_each=2 * self.noises
+        )
+        return Brownian(self.B.repeat(times, axis=0), self.I.repeat(times, axis=0))
+
+    def __repr__(self) -> str:
+        return f"Brownian(paths={self.paths}, steps={self.steps}, noises={self.noises})"
+
+
+def parabolas_for(model: SDE, brownian: Brownian) -> Parabolas:
+    """The coefficients of `brownian`, once it is known to suit the model."""
+    if not isinstance(brownian, Brownian):
+        raise ValueError(f"Expected a Brownian, as from sample_brownian; got {brownian!r}.")
+    if brownian.noises != model.noises:
+        raise ValueError(
+            f"The Brownian paths have shape {brownian.B.shape}, but a diffusion of shape "
+            f"{(model.dimension, model.noises)} needs (paths, steps, {model.noises}). "
+            "Sample them for this model."
+        )
+    return Parabolas(brownian.B, brownian.I)
+
+
+def sample_brownian(
+    model: SDE,
+    steps: int,
+    paths: int | None = None,
+    seed: int = 0,
+    *,
+    given: Brownian | None = None,
+) -> Brownian:
+    """Draw Brownian paths over the model's time span. More paths leave the first ones as they are.
+
+    With `given`, fill in the detail of those paths: the result coarsens back to them. `steps`
+    must then be their number of steps times a power of two.
+    """
+    steps = validation.whole_number("steps", steps, most=validation.MAX_STEPS)
+    seed = validation.whole_number("seed", seed, least=0)
+    coarse = None if given is None else parabolas_for(model, given)
+    if paths is None:
+        paths = 1 if given is None else given.paths
+    paths = validation.whole_number("paths", paths)
+    if given is not None:
+        _check_refinement(given, steps, paths)
+    validation.fits_in_memory(paths=paths, steps=steps, numbers_each=2 * model.noises)
+    B, I = np.empty((2, paths, steps, model.noises))
+
+    def fill(group: Group) -> None:
+        if coarse is None:
+            stream = group.stream(seed, Purpose.BROWNIAN, steps)
+            drawn = Parabolas.draw(stream, model, steps, group.size)
+        else:
+            drawn = coarse.select(group.paths)
+        while (current := drawn.B.shape[1]) < steps:
+            stream = group.stream(seed, Purpose.BRIDGE, current)
+            drawn = drawn.halve(stream, (model.t1 - model.t0) / current)
+        B[group.paths], I[group.paths] = drawn
+
+    for_each_group(fill, paths)
+    return Brownian(B, I)
+
+
+def _check_refinement(given: Brownian, steps: int, paths: int) -> None:
+    factor, remainder = divmod(steps, given.steps)
+    if remainder or factor.bit_count() != 1 or paths != given.paths:
+        raise ValueError(
+            f"Cannot refine {given.paths} paths of {given.steps} steps into {paths} paths of "
+            f"{steps}. Keep the number of paths, and multiply the steps by a power of two."
+        )

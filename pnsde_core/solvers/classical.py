@@ -1,0 +1,37 @@
+"""Two classical schemes: they return a path and say nothing of its error."""
+
+import dataclasses
+
+from pnsde_core.solvers.brownian import SQRT6
+from pnsde_core.solvers.dynamics import Dynamics
+from pnsde_core.solvers.scheme import Scheme, State, Step
+from pnsde_core.solvers.update import forcing
+
+
+@dataclasses.dataclass(frozen=True)
+class EulerMaruyama(Scheme):
+    """Strong order 1 for additive noise, at one evaluation of the drift for each step."""
+
+    def advance(self, dynamics: Dynamics, prior: None, state: State, step: Step) -> State:
+        x = state["x"]
+        return {"x": x + step.h * dynamics.drift(x, step.t) + dynamics.diffusion(step.t) @ step.B}
+
+
+@dataclasses.dataclass(frozen=True)
+class ShARK(Scheme):
+    """The shifted additive-noise Runge–Kutta method of Foster, dos Reis and Strange.
+
+    Strong order 1.5, at two evaluations of the drift for each step. Pick it when only the path
+    matters. It is the reference here. The tableau is the one that diffrax gives for its ShARK.
+    """
+
+    def advance(self, dynamics: Dynamics, prior: None, state: State, step: Step) -> State:
+        x, h = state["x"], step.h
+        sigma0, sigma1 = dynamics.diffusion(step.t), dynamics.diffusion(step.t_next)
+        shifted = x - sigma0 @ step.I * (1 / SQRT6)
+        first = dynamics.drift(shifted, step.t)
+        second = dynamics.drift(shifted + 5 / 6 * (h * first + sigma0 @ step.B), step.t + 5 / 6 * h)
+        return {"x": x + h * (0.4 * first + 0.6 * second) + forcing(sigma0, sigma1, step.B, step.I)}
+
+
+CLASSICAL: dict[str, Scheme] = {"euler-maruyama": EulerMaruyama(), "shark": ShARK()}

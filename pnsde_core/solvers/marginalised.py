@@ -1,0 +1,55 @@
+"""The marginalised Gaussian SDE filter."""
+
+import dataclasses
+import math
+
+import jax.numpy as jnp
+
+from pnsde_core.solvers import linalg
+from pnsde_core.solvers.dynamics import Dynamics
+from pnsde_core.solvers.linalg import Matrix, Vector, side_by_side
+from pnsde_core.solvers.prior import Prior
+from pnsde_core.solvers.scheme import State, Step
+from pnsde_core.solvers.update import Filter, Outside, Working
+
+
+@dataclasses.dataclass(frozen=True)
+class MarginalisedFilter(Filter):
+    """Algorithm 4 of arXiv:2401.03338: the parabola is unknown too, and is integrated out.
+
+    The outside randomness is ξ = (B/√h, I/√(h/2)), and the result is a Gaussian transition density
+    in closed form. No order is proved; EKF0 shows weak order 1. A step costs two evaluations of the
+    drift, and one of its Jacobian for EKF1. Pick it for the law of X, or for a likelihood.
+
+    Draws take ξ from the Brownian path in hand. Their law is unchanged by that, and they can then
+    be paired with a reference on the same path.
+    """
+
+    @property
+    def recorded(self) -> tuple[str, ...]:
+        return ("x", "mean", "cov")
+
+    @property
+    def draws(self) -> bool:
+        return True
+
+    def work(self, dynamics: Dynamics, prior: Prior, x: Vector, P: Matrix, step: Step) -> Working:
+        sigma0, sigma1 = dynamics.diffusion(step.t), dynamics.diffusion(step.t_next)
+        flat = 0.0 * linalg.identity(sigma0.T)[0]
+        prediction = self.predict(dynamics, prior, x, step._replace(B=flat, I=flat))
+        root_h = jnp.sqrt(step.h)
+        if self.variant == "paper":
+            G_start = side_by_side(sigma0, -math.sqrt(3) * sigma0) * (1 / root_h)
+            G_end = side_by_side(sigma1, math.sqrt(3) * sigma1) * (1 / root_h)
+            Gx = prior.a * G_start
+            Gz = prior.b * G_start - G_end - prediction.J1 @ Gx
+        else:
+            Gx = side_by_side(0.5 * (sigma0 + sigma1), 12**-0.5 * (sigma1 - sigma0)) * root_h
+            Gz = -prediction.J1 @ Gx
+        return self.update(prior, prediction, Outside(Gx, Gz, linalg.identity(Gx.T)))
+
+    def advance(self, dynamics: Dynamics, prior: Prior, state: State, step: Step) -> State:
+        posterior = self.work(dynamics, prior, state["x"], None, step).posterior
+        xi = side_by_side(step.B, math.sqrt(2) * step.I) * (1 / jnp.sqrt(step.h))
+        draw = posterior.mean + posterior.F @ xi + linalg.correlate(posterior.N, step.white)
+        return {"x": draw, "mean": posterior.mean, "cov": posterior.cov}

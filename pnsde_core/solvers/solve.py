@@ -1,0 +1,96 @@
+"""The two ways to get paths: with a filter, and with a classical scheme."""
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from pnsde_core import validation
+from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.brownian import Brownian, parabolas_for
+from pnsde_core.solvers.classical import CLASSICAL
+from pnsde_core.solvers.march import March
+from pnsde_core.solvers.solution import Problem, Solution, solution_of
+from pnsde_core.solvers.solver import Solver, require_solver
+
+
+def solve(
+    model: SDE,
+    solver: Solver,
+    steps: int | None = None,
+    paths: int | None = None,
+    seed: int = 0,
+    *,
+    brownian: Brownian | None = None,
+    x0: ArrayLike | None = None,
+) -> Solution:
+    """Solve an SDE with a probabilistic solver.
+
+    Args:
+        model: The SDE.
+        solver: The algorithm, its linearisation and its prior.
+        steps: The number of equal steps. Not needed with `brownian`.
+        paths: The number of paths. By default that of `brownian` or `x0`, or else 1.
+        seed: Fixes the solver's own draws, and the Brownian paths unless they are given. They are
+            the ones that `sample_brownian` draws for the same seed.
+        brownian: The Brownian paths to use, as when comparing with `reference`.
+        x0: A start for each path, (N, d), in place of the model's.
+
+    Raises:
+        DivergenceError: If most paths blow up or leave the model's domain. If fewer do, there is a
+            `DivergenceWarning`, and `Solution.diverged_at` says which.
+    """
+    parabolas = None if brownian is None else parabolas_for(model, brownian)
+    if brownian is not None:
+        steps = _agreeing("steps", steps, brownian.steps)
+        paths = _agreeing("paths", paths, brownian.paths)
+    elif steps is None:
+        raise ValueError("solve needs a grid. Give it steps=, or brownian= from sample_brownian.")
+    steps = validation.whole_number("steps", steps, most=validation.MAX_STEPS)
+    if paths is not None:
+        paths = validation.whole_number("paths", paths)
+    starts = _starts(model, x0, paths)
+    paths = paths or (1 if starts is None else len(starts))
+    seed = validation.whole_number("seed", seed, least=0)
+
+    problem = Problem(model, require_solver(solver), steps, paths, seed, parabolas, starts)
+    solution = solution_of(problem)
+    solution._record.losses.report(solver.linearisation)
+    return solution
+
+
+def reference(
+    model: SDE, brownian: Brownian, method: str = "shark", *, x0: ArrayLike | None = None
+) -> Float[np.ndarray, "paths times d"]:
+    """Solve on the grid of `brownian` with a classical scheme. Returns (N, K+1, d).
+
+    `method` is "shark", of strong order 1.5, or "euler-maruyama". As the truth against which a
+    solver is judged, use a grid at least 8 times finer than the solver's, and give the solver
+    `brownian.coarsen(8)`. Lost paths are reported as by `solve`.
+    """
+    scheme = CLASSICAL[validation.one_of("method", method, CLASSICAL)]
+    parabolas = parabolas_for(model, brownian)
+    march = March(model, scheme, None, brownian.steps, x0=_starts(model, x0, brownian.paths))
+    record = march.run(brownian.paths, parabolas)
+    record.losses.report()
+    return record.states["x"]
+
+
+def _agreeing(name: str, asked: int | None, given: int) -> int:
+    if asked is not None and asked != given:
+        raise ValueError(
+            f"{name}={asked!r}, but the Brownian paths have {given} {name}. Leave {name} out, or "
+            "change the paths with coarsen or repeat."
+        )
+    return given
+
+
+def _starts(model: SDE, x0: ArrayLike | None, paths: int | None) -> np.ndarray | None:
+    if x0 is None:
+        return None
+    starts = validation.finite_array("x0", x0).copy()
+    expected = (paths or (len(starts) if starts.ndim == 2 else 0), model.dimension)
+    if starts.shape != expected or starts.size == 0:
+        raise ValueError(
+            f"x0 must have shape ({paths or 'paths'}, {model.dimension}), a row for each path; "
+            f"got shape {starts.shape}."
+        )
+    return starts

@@ -1,0 +1,100 @@
+"""Small vectors and matrices whose every entry is a JAX value of its own.
+
+Under `vmap` each entry becomes one contiguous vector over the paths, so a 2×2 product compiles to
+a few SIMD loops where a batched matrix product would spend its time on overhead. Entries that are
+the Python numbers 0 and 1 fold away while tracing. That is how EKF0, whose Jacobians are zero,
+shares EKF1's formulas and pays for none of them.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+
+def _equals(entry: Any, constant: float) -> bool:
+    return isinstance(entry, float) and entry == constant
+
+
+def _plus(a: Any, b: Any) -> Any:
+    if _equals(a, 0):
+        return b
+    return a if _equals(b, 0) else a + b
+
+
+def _times(a: Any, b: Any) -> Any:
+    if _equals(a, 0) or _equals(b, 0):
+        return 0.0
+    if _equals(a, 1):
+        return b
+    return a if _equals(b, 1) else a * b
+
+
+def divide(a: Any, b: Any) -> Any:
+    return 0.0 if _equals(a, 0) else a / b
+
+
+def _dot(row: np.ndarray, column: np.ndarray) -> Any:
+    return functools.reduce(_plus, map(_times, row, column))
+
+
+@jax.tree_util.register_pytree_node_class
+class Unrolled:
+    """A vector or matrix with `+`, `-`, `@`, `.T`, indexing, and `*` by a scalar."""
+
+    __array_ufunc__ = None  # NumPy scalars must defer to `__rmul__`.
+
+    def __init__(self, shape: tuple[int, ...], entries: Sequence[Any]) -> None:
+        self.grid = np.fromiter(entries, dtype=object, count=len(entries)).reshape(shape)
+
+    @classmethod
+    def of(cls, array: Any) -> "Unrolled":
+        if isinstance(array, np.ndarray):
+            return cls(array.shape, array.ravel().tolist())
+        return cls(array.shape, [array[index] for index in np.ndindex(array.shape)])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.grid.shape
+
+    @property
+    def entries(self) -> list[Any]:
+        return list(self.grid.flat)
+
+    @property
+    def T(self) -> "Unrolled":
+        return Unrolled(self.shape[::-1], list(self.grid.T.flat))
+
+    def __getitem__(self, index: Any) -> Any:
+        part = self.grid[index]
+        return Unrolled(part.shape, list(part.flat)) if isinstance(part, np.ndarray) else part
+
+    def __add__(self, other: "Unrolled") -> "Unrolled":
+        pairs = zip(self.entries, other.entries, strict=True)
+        return Unrolled(self.shape, [_plus(a, b) for a, b in pairs])
+
+    def __neg__(self) -> "Unrolled":
+        return Unrolled(self.shape, [-entry for entry in self.entries])
+
+    def __sub__(self, other: "Unrolled") -> "Unrolled":
+        return self + -other
+
+    def __mul__(self, scalar: Any) -> "Unrolled":
+        return Unrolled(self.shape, [_times(scalar, entry) for entry in self.entries])
+
+    __rmul__ = __mul__
+
+    def __matmul__(self, other: "Unrolled") -> Any:
+        rows, columns = np.atleast_2d(self.grid), np.atleast_2d(other.grid.T)
+        products = [_dot(row, column) for row in rows for column in columns]
+        shape = self.shape[:-1] + other.shape[1:]
+        return Unrolled(shape, products) if shape else products[0]
+
+    def tree_flatten(self) -> tuple[list[Any], tuple[int, ...]]:
+        return self.entries, self.shape
+
+    @classmethod
+    def tree_unflatten(cls, shape: tuple[int, ...], entries: Sequence[Any]) -> "Unrolled":
+        return cls(shape, entries)
