@@ -3,6 +3,8 @@
 import jax
 
 from pnsde_core.analysis.calibration import calibrate, coverage, z_ratio, z_scores
+from pnsde_core.analysis.check.report import Finding, Report
+from pnsde_core.analysis.check.run import check
 from pnsde_core.analysis.convergence import Study, convergence
 from pnsde_core.models.errors import ModelError
 from pnsde_core.models.loading import load_model, parse_model, read_model
@@ -19,11 +21,14 @@ __all__ = [
     "Brownian",
     "DivergenceError",
     "DivergenceWarning",
+    "Finding",
     "ModelError",
+    "Report",
     "Solution",
     "Solver",
     "Study",
     "calibrate",
+    "check",
     "convergence",
     "coverage",
     "load_model",

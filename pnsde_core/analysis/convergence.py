@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-import time
+import timeit
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -17,7 +17,7 @@ from pnsde_core.solvers.classical import CLASSICAL
 from pnsde_core.solvers.divergence import DivergenceError, Losses
 from pnsde_core.solvers.march import March
 from pnsde_core.solvers.mixture import MixtureFilter
-from pnsde_core.solvers.randomness import GROUP_SIZE, Group, Purpose, map_groups
+from pnsde_core.solvers.randomness import Group, Purpose, map_groups
 from pnsde_core.solvers.solver import Solver, filter_of, label, prior_of, require_solver
 
 MAX_PATHS = 10_000_000
@@ -25,6 +25,7 @@ MAX_PATHS = 10_000_000
 _REFINEMENT = 8
 _MIN_REFERENCE_STEPS = 1024
 _NUMBERS_PER_CHUNK = 2**22
+_TIMED_STEPS = 128
 
 Contender = Solver | str
 Tallies = dict[tuple[str, int], Tally]
@@ -37,7 +38,7 @@ class Study:
     Attributes:
         errors: A row for each solver, step size and measure, with the columns solver, measure,
             steps, h, error, standard_error, diverged (a count of paths), status, and seconds (the
-            solver's run time for each path).
+            solver's run time for each path: its best time for a step, times the steps).
         fits: A row for each solver and measure, with the columns slope, intercept, residual_std,
             r_squared and points, for ln error = slope · ln h + intercept.
         solvers: The solvers, by the names in those tables.
@@ -93,7 +94,6 @@ def convergence(
     report = progress or (lambda share: None)
 
     report(0.0)
-    reference_error = experiment.warm_up(paths)
     totals: Tallies = {}
     done, lost, example = 0, 0, None
     for tallies, losses in map_groups(experiment.run, paths):
@@ -105,9 +105,35 @@ def convergence(
         raise DivergenceError(f"The reference failed. {example.describe()} {example.remedy()}")
 
     errors = _error_table(totals, model, paths)
+    pace = {name: _pace(model, solver, paths, mixture_draws) for name, solver in named.items()}
+    errors["seconds"] = errors["solver"].map(pace) * errors["steps"]
+    reference_error = experiment.reference_error(paths)
     return Study(
         errors, fits.fit_table(errors), named, paths, experiment.fine, reference_error, lost
     )
+
+
+def cautions(study: Study) -> list[str]:
+    """What a reader of the study must be told: diverged paths, and a reference that falls short."""
+    overall = study.errors[study.errors["measure"] == "strong global"]
+    messages = []
+    if study.reference_diverged:
+        messages.append(
+            f"The reference itself lost {study.reference_diverged:,} of {study.paths:,} paths, "
+            "which are left out. Shorten the time span."
+        )
+    for name, rows in overall[overall["diverged"] > study.reference_diverged].groupby("solver"):
+        counts = ", ".join(f"{row.diverged:,} at h = {row.h:.3g}" for row in rows.itertuples())
+        messages.append(
+            f"{name}: of {study.paths:,} paths, these diverged and are left out: {counts}."
+        )
+    if study.reference_error > overall["error"][overall["status"] == fits.FITTED].min() / 3:
+        messages.append(
+            f"The reference's own error, about {study.reference_error:.1g}, is not well below the "
+            "smallest errors here, so those cannot be trusted. The model may be chaotic or very "
+            "stiff: shorten the time span."
+        )
+    return messages
 
 
 def reference_steps(counts: Sequence[int], reference: str) -> int:
@@ -142,17 +168,11 @@ class _Experiment:
             for count in counts
         }
 
-    def warm_up(self, paths: int) -> float:
-        """Compile, so that run times leave that out, and return the reference's own error."""
-        size = min(paths, GROUP_SIZE, self.chunk)
+    def reference_error(self, paths: int) -> float:
+        size, half = min(paths, self.chunk, 64), self.fine // 2
         stream = Group(0, size).stream(self.seed, Purpose.BROWNIAN, self.fine)
-        fine = Parabolas.draw(stream, self.model, self.fine, min(size, 64))
-        coarse = Parabolas.draw(stream, self.model, self.counts[0], size)
-        for march in self.marches[self.counts[0]].values():
-            march.run_chunk(coarse, stream)
-        halved = March(
-            self.model, self.scheme, None, self.fine // 2, keep=np.array([self.fine // 2])
-        )
+        fine = Parabolas.draw(stream, self.model, self.fine, size)
+        halved = March(self.model, self.scheme, None, half, keep=np.array([half]))
         gap = self.reference.run_chunk(fine, stream).states["x"][:, -1]
         gap = gap - halved.run_chunk(fine.merge(2), stream).states["x"][:, -1]
         distances = np.linalg.norm(gap, axis=1, keepdims=True)
@@ -182,13 +202,11 @@ class _Experiment:
         for count in reversed(self.counts):
             source = fine if noise.B.shape[1] % count else noise
             noise = source.merge(source.B.shape[1] // count)
-            ends = truth[:, [np.searchsorted(self.reference.keep, self.fine // count), -1]]
+            ends = truth[:, np.searchsorted(self.reference.keep, [self.fine // count, self.fine])]
             for name, march in self.marches[count].items():
-                started = time.perf_counter()
                 states = march.run_chunk(noise, own[name, count]).states
-                seconds = time.perf_counter() - started
                 estimate = states.get("sample", states["x"])[:, [0, -1]]
-                tallies[name, count] = Tally.of(estimate, ends, seconds)
+                tallies[name, count] = Tally.of(estimate, ends)
         return tallies
 
 
@@ -200,6 +218,16 @@ def _march(model: SDE, solver: Contender, count: int, mixture_draws: bool) -> Ma
     if isinstance(scheme, MixtureFilter):
         scheme = dataclasses.replace(scheme, sampled=mixture_draws)
     return March(model, scheme, prior_of(solver, (model.t1 - model.t0) / count), count, keep=keep)
+
+
+def _pace(model: SDE, solver: Contender, paths: int, mixture_draws: bool) -> float:
+    """Seconds for each path and step. Timed apart from the study, whose threads disturb a clock."""
+    march = _march(model, solver, _TIMED_STEPS, mixture_draws)
+    size = min(paths, march.paths_at_once)
+    stream = Group(0, size).stream(0, Purpose.BROWNIAN, _TIMED_STEPS)
+    noise = Parabolas.draw(stream, model, _TIMED_STEPS, size)
+    times = timeit.repeat(lambda: march.run_chunk(noise, stream), repeat=4, number=1)
+    return min(times) / (size * _TIMED_STEPS)
 
 
 def _merged(totals: Tallies, more: Tallies) -> Tallies:
@@ -253,7 +281,6 @@ def _error_table(totals: Tallies, model: SDE, paths: int) -> pd.DataFrame:
                         "status": fits.status(
                             mean.norm, mean.standard_error, diverged / paths, scale
                         ),
-                        "seconds": tally.seconds / paths,
                     }
                 )
     return pd.DataFrame(rows)

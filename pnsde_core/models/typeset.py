@@ -8,18 +8,13 @@ import re
 from typing import Any
 
 import sympy
-from sympy.printing.latex import greek_letters_set
 
 from pnsde_core.models.expressions import Expression, Name, Number, Operand, Power, Product, Sum
 from pnsde_core.models.reader import Equation
+from pnsde_core.models.symbols import name_latex
 from pnsde_core.models.typed import TypedModel
 from pnsde_core.models.writing import number_text
 
-_SPECIAL_WORDS = {
-    "eps": r"\varepsilon",
-    **{word: rf"\{word}" for word in greek_letters_set - {"omicron"}},
-    **{w: rf"\{w}" for w in "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split()},
-}
 _SYMPY_NAMES = {"abs": "Abs", "ceil": "ceiling"}
 _UNINTERPRETED = {"minimum": "min", "maximum": "max", "log2": "log_2", "log10": "log_10"}
 
@@ -29,19 +24,6 @@ def latex(model: TypedModel) -> str:
     rows = [_equation(equation) for equation in model.reading.equations]
     rows += [f"{name_latex(n)} &= {_latex(node)}" for n, node in model.reading.formulas.items()]
     return "\\begin{aligned}" + " \\\\ ".join(rows) + "\\end{aligned}"
-
-
-def name_latex(name: str) -> str:
-    head, *subscripts = name.split("_")
-    stem = head.rstrip("0123456789")
-    subscripts = [part for part in (head[len(stem) :], *subscripts) if part]
-    return _word(stem) + ("_{" + ",".join(map(_word, subscripts)) + "}" if subscripts else "")
-
-
-def _word(word: str) -> str:
-    if word in _SPECIAL_WORDS:
-        return _SPECIAL_WORDS[word]
-    return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"
 
 
 def _equation(equation: Equation) -> str:

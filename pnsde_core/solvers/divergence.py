@@ -34,6 +34,10 @@ class Losses(NamedTuple):
         return np.isfinite(self.at)
 
     @property
+    def mostly_lost(self) -> bool:
+        return bool(2 * self.lost.sum() > len(self.at))
+
+    @property
     def mostly_undefined(self) -> bool:
         return bool(2 * self.undefined.sum() > self.lost.sum())
 
@@ -69,7 +73,7 @@ class Losses(NamedTuple):
         if not self.lost.any():
             return
         message = f"{self.describe()} {self.remedy(linearisation)}"
-        if 2 * self.lost.sum() > len(self.at):
+        if self.mostly_lost:
             raise DivergenceError(message)
         warnings.warn(DivergenceWarning(message), stacklevel=3)
 

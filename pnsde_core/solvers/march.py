@@ -14,7 +14,7 @@ from pnsde_core.solvers.brownian import Parabolas
 from pnsde_core.solvers.divergence import Losses
 from pnsde_core.solvers.dynamics import Structure, compiled
 from pnsde_core.solvers.prior import Prior
-from pnsde_core.solvers.randomness import Group, Purpose, for_each_group
+from pnsde_core.solvers.randomness import GROUP_SIZE, Group, Purpose, for_each_group
 from pnsde_core.solvers.scheme import Scheme
 from pnsde_core.solvers.unrolled import Unrolled
 
@@ -54,6 +54,10 @@ class March:
         self._program = compiled(tile.run, self._structure, scheme)
         h = (model.t1 - model.t0) / steps
         self._constants = tile.Constants(model.params, prior, h, divergence.bound(model, x0))
+
+    @property
+    def paths_at_once(self) -> int:
+        return tile.Shape.suiting(self._structure, GROUP_SIZE).paths
 
     def run(self, paths: int, parabolas: Parabolas | None = None, *, seed: int = 0) -> Record:
         """Run on the given parabolas, or else on those that `sample_brownian` draws for `seed`."""
@@ -143,7 +147,8 @@ class March:
             for index, leaf in _leaves(states[name]):
                 values = np.asarray(leaf)[wanted]
                 values = values[None] if shared else values[:, : len(view)].swapaxes(0, 1)
-                view[:, first:last, *index] = values
+                entry: Any = (slice(None), slice(first, last), *index)
+                view[entry] = values
 
 
 def _slices(start: int, stop: int, length: int) -> Iterator[slice]:

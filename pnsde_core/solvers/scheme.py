@@ -3,8 +3,6 @@
 import abc
 from typing import Any, NamedTuple
 
-from jaxtyping import Array
-
 from pnsde_core.solvers.dynamics import Dynamics
 from pnsde_core.solvers.linalg import Vector
 
@@ -14,9 +12,9 @@ State = dict[str, Any]
 
 
 class Step(NamedTuple):
-    t: Array
-    t_next: Array
-    h: Array
+    t: Any
+    t_next: Any
+    h: Any
     B: Vector
     I: Vector
     white: Vector  # d standard normals for the solver's own draws, or None if it makes none.

@@ -40,7 +40,7 @@ class Constants(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    count: int
+    steps: int  # How many of the tile's steps to take.
     t: Float[np.ndarray, " steps+1"]
     B: Float[np.ndarray, "steps m paths"]
     I: Float[np.ndarray, "steps m paths"]
@@ -65,7 +65,7 @@ def start(structure: Structure, scheme: Scheme, x0: Float[np.ndarray, "paths d"]
 def run(
     structure: Structure, scheme: Scheme, constants: Constants, carry: Carry, inputs: Inputs
 ) -> tuple[Carry, State]:
-    """Take `inputs.count` steps. Returns the carry, and the recorded states with steps first."""
+    """Take `inputs.steps` steps. Returns the carry, and the recorded states with steps first."""
     dynamics = Dynamics(structure, constants.params)
 
     def one_path(carry: Carry, t: Array, t_next: Array, noise: tuple[Any, ...]) -> Carry:
@@ -82,7 +82,7 @@ def run(
         return {name: carry.state[name] for name in scheme.recorded}
 
     def advance(k: Array, loop: tuple[Carry, State]) -> tuple[Carry, State]:
-        def row(array: Array, k: Array = k) -> Array:
+        def row(array: Any, k: Array = k) -> Array:
             return jax.lax.dynamic_index_in_dim(
                 array, k, keepdims=False, allow_negative_indices=False
             )
@@ -97,7 +97,7 @@ def run(
         return carry, jax.tree.map(store, loop[1], recorded(carry))
 
     blank = jax.tree.map(lambda leaf: jnp.zeros((len(inputs.B), *leaf.shape)), recorded(carry))
-    return jax.lax.fori_loop(0, inputs.count, advance, (carry, blank))
+    return jax.lax.fori_loop(0, inputs.steps, advance, (carry, blank))
 
 
 def _size(state: State) -> Array:

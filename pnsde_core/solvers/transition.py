@@ -37,7 +37,7 @@ def transition(
             f"t must be one time or have shape {states.shape[:-1]}, as x has shape "
             f"{states.shape}; got shape {times.shape}."
         )
-    program = compiled(_moments, Structure.of(model), filter_of(solver))
+    program = compiled(_moments, Structure.of(model), filter_of(solver), nestable=True)
     mean, cov = program(model.params, prior_of(solver, h), h, states, times)
     if not all(isinstance(part, Tracer) or np.isfinite(part).all() for part in (mean, cov)):
         raise ValueError(
@@ -58,7 +58,7 @@ def transition_log_density(
     arrival = _states("x_next", x_next, model)
     if mean.ndim > 1 and arrival.shape != mean.shape:
         raise ValueError(f"x_next must have the shape of x, {mean.shape}; got {arrival.shape}.")
-    return multivariate_normal.logpdf(arrival, mean, cov)
+    return jnp.asarray(multivariate_normal.logpdf(arrival, mean, cov))
 
 
 def _checked(name: str, value: Any) -> Any:

@@ -1,0 +1,153 @@
+"""Findings on the model itself: finiteness, sensitivity, stiffness and the reach of the noise."""
+
+import numpy as np
+
+from pnsde_core.analysis.check.report import Finding
+from pnsde_core.analysis.check.survey import Survey
+
+CHAOTIC_AMPLIFICATION = 1e4
+REFERENCE_MARGIN = 10  # The reference must be this many times more accurate than the tolerance.
+
+_STIFF_RATIO = 100
+
+
+def finiteness(survey: Survey) -> Finding:
+    losses = survey.losses
+    times = losses.at[losses.lost]
+    measured = {"paths": survey.paths, "share_lost": float(losses.lost.mean())}
+    if not times.size:
+        summary = f"All {survey.paths} paths stay finite up to t = {survey.model.t1:g}."
+        return Finding("finite", "pass", summary, "Nothing to do.", measured)
+    summary = losses.describe()
+    if _start_outruns_reference(survey):
+        cause = "too stiff"
+        summary += (
+            " The model is too stiff for the reference, so that may be the reference's fault."
+        )
+        next_step = "Shorten the time span, or replace the fastest coordinate by its equilibrium."
+    elif losses.mostly_undefined:
+        cause = "domain"
+        next_step = (
+            "A path reaches a point where a formula is undefined, such as the root or logarithm "
+            "of a negative number. Extend the formula, as in sqrt(abs(x)), or start further from "
+            "that point."
+        )
+    else:
+        cause = "blow-up"
+        next_step = f"End the time span before t = {times.min():.3g}, or check the drift's signs."
+    when = {"first_time": float(times.min()), "median_time": float(np.median(times))}
+    return Finding("finite", "warning", summary, next_step, measured | when | {"cause": cause})
+
+
+def is_chaotic(survey: Survey) -> bool:
+    return survey.amplification > CHAOTIC_AMPLIFICATION
+
+
+def is_converged(survey: Survey, tolerance: float) -> bool:
+    return survey.own_error <= tolerance / REFERENCE_MARGIN
+
+
+def reference_quality(survey: Survey, tolerance: float) -> Finding:
+    measured = {
+        "steps": survey.steps,
+        "change_on_halving": survey.own_error,
+        "amplification": survey.amplification,
+        "chaotic": is_chaotic(survey),
+    }
+    if is_chaotic(survey):
+        summary = (
+            f"The model is chaotic over this span: a tiny change to the start grows by a factor of "
+            f"{survey.amplification:.0e}. Pathwise errors cannot be judged."
+        )
+        next_step = "Shorten the time span, or compare laws and not paths: see the weak error."
+        return Finding("reference", "warning", summary, next_step, measured)
+    change = (
+        f"moves it by {survey.own_error:.2g} of the model's scale"
+        if np.isfinite(survey.own_error)
+        else "decides whether some paths survive"
+    )
+    summary = f"Halving the reference's step, to {survey.steps:,} steps, {change}."
+    if is_converged(survey, tolerance):
+        return Finding("reference", "pass", summary, "Nothing to do.", measured)
+    summary += " It has not converged for this tolerance, so pathwise errors cannot be judged."
+    next_step = "Shorten the time span or relax the tolerance, and look for jumps in the drift."
+    return Finding("reference", "warning", summary, next_step, measured)
+
+
+def has_jacobian(survey: Survey) -> bool:
+    return bool(np.isfinite(survey.along_paths.jacobian).all())
+
+
+def stiffness(survey: Survey) -> Finding:
+    if not has_jacobian(survey):
+        return Finding(
+            "stiffness",
+            "warning",
+            "The drift's Jacobian is not finite at some points on the paths, so stiffness cannot "
+            "be measured. EKF1 and local calibration need it too.",
+            "Use EKF0, or rewrite the drift: at 0, abs(x) has a usable slope and sqrt(x**2) none.",
+            {"jacobian_finite": False},
+        )
+    rates = survey.along_paths.eigenvalues
+    decay = np.maximum(-rates.real, 0).max(axis=1)
+    # Decay is stiff when nothing else, neither growth nor rotation nor the span, is as fast.
+    other = np.maximum(np.maximum(rates.real, np.abs(rates.imag)).max(axis=1), 1 / survey.span)
+    stiff = bool(np.quantile(decay / other, 0.9) > _STIFF_RATIO)
+    step = _largest_stable_step(rates.ravel(), survey.span)
+    measured = {"stiff": stiff, "fastest_decay": float(decay.max()), "ekf0_stable_step": step}
+    limit = "at any step" if step == survey.span else f"for steps up to {step:.3g}"
+    summary = f"The fastest decay on the paths has rate {decay.max():.3g}. EKF0 is stable {limit}."
+    if not stiff:
+        return Finding("stiffness", "pass", f"Not stiff. {summary}", "Nothing to do.", measured)
+    next_step = f"Use EKF1, or keep EKF0's step below {step:.3g}."
+    return Finding("stiffness", "warning", f"Stiff. {summary}", next_step, measured)
+
+
+def noise_reach(survey: Survey) -> Finding:
+    along, names = survey.along_paths, np.array(survey.model.names)
+    direct = (along.diffusion != 0).any(axis=(0, 2))
+    # Paths show a dependence that the Jacobian misses, such as sign(y); the Jacobian shows one
+    # that paths miss by being lost early.
+    reached = direct | (np.abs(survey.x - survey.x[:1]) > 1e-12 * np.abs(survey.x)).any(axis=(0, 1))
+    coupled = (np.abs(along.jacobian) > 0).any(axis=0)
+    for _ in names:
+        reached = reached | (coupled @ reached)
+    groups = {"direct": direct, "through_drift": reached & ~direct, "none": ~reached}
+    measured = {key: names[members].tolist() for key, members in groups.items()}
+    if direct.all():
+        summary = "Every coordinate gets noise directly."
+        return Finding("noise", "pass", summary, "Nothing to do.", measured)
+    phrases = {"direct": "Directly", "through_drift": "Only through the drift", "none": "No noise"}
+    summary = " ".join(f"{phrases[k]}: {', '.join(v)}." for k, v in measured.items() if v)
+    next_step = (
+        "Check that this is meant. Where no noise reaches, the local band tends to be too wide."
+        if measured["none"]
+        else "Euler–Maruyama gives such coordinates no variance in one step. For a likelihood, "
+        "use the marginalised filter with drift-only EKF1."
+    )
+    return Finding("noise", "note", summary, next_step, measured)
+
+
+def _start_outruns_reference(survey: Survey) -> bool:
+    rates = np.linalg.eigvals(np.nan_to_num(survey.along_paths.jacobian[0], posinf=0, neginf=0))
+    return bool(-rates.real.min() * survey.span / survey.steps > 2)
+
+
+def _largest_stable_step(rates: np.ndarray, span: float) -> float:
+    """The largest step at which EKF0 lets no decaying mode grow e-fold over the span.
+
+    At θ = 0 one step multiplies a mode of rate λ by 1 + λh + (λh)²/2, as Heun's method does.
+    """
+    rates = rates[rates.real <= 0]
+
+    def stable(h: float) -> bool:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return bool((np.abs(1 + rates * h + (rates * h) ** 2 / 2) <= np.exp(h / span)).all())
+
+    if stable(span):
+        return span
+    low, high = span * 1e-30, span
+    for _ in range(40):
+        middle = float(np.sqrt(low) * np.sqrt(high))
+        low, high = (middle, high) if stable(middle) else (low, middle)
+    return low

@@ -1,0 +1,113 @@
+"""A bundle of reference paths, and the measurements that the check takes on it."""
+
+import functools
+
+import numpy as np
+from jaxtyping import Float
+
+from pnsde_core.analysis.calibration import standardise
+from pnsde_core.analysis.truth import root_mean_square
+from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.brownian import Parabolas, sample_brownian
+from pnsde_core.solvers.classical import ShARK
+from pnsde_core.solvers.march import March, Record
+from pnsde_core.solvers.mixture import MixtureFilter
+from pnsde_core.solvers.prior import Prior
+from pnsde_core.solvers.probe import Probe, probe
+from pnsde_core.solvers.scheme import Scheme
+from pnsde_core.solvers.solution import deviations
+from pnsde_core.solvers.solver import Solver, filter_of, prior_of
+
+FEWEST_STEPS = 4096
+
+_MOST_STEPS = 2**18
+_NUMBERS = 2**22
+_FEWEST_PATHS, _MOST_PATHS = 16, 256
+_TIMES = 256  # Errors are measured at up to this many equally spaced times.
+_NUDGE = 1e-9
+
+Paths = Float[np.ndarray, "paths times d"]
+
+
+def affordable_steps(model: SDE, wanted: float) -> int:
+    """The power of two at or above `wanted`, kept within the check's size limit."""
+    limit = _NUMBERS // (_FEWEST_PATHS * max(model.dimension, model.noises))
+    steps = FEWEST_STEPS
+    while steps < wanted and 2 * steps <= min(limit, _MOST_STEPS):
+        steps *= 2
+    return steps
+
+
+class Survey:
+    """The reference on `steps` steps, with as many paths as the size limit allows."""
+
+    def __init__(self, model: SDE, steps: int, seed: int) -> None:
+        self.model, self.steps, self.seed = model, steps, seed
+        self.span = model.t1 - model.t0
+        affordable = _NUMBERS // (steps * max(model.dimension, model.noises))
+        self.paths = int(np.clip(affordable, _FEWEST_PATHS, _MOST_PATHS))
+        brownian = sample_brownian(model, steps, self.paths, seed)
+        self._noise = {steps: Parabolas(brownian.B, brownian.I)}
+        record = self._run(ShARK(), None, steps)
+        self.x, self.losses = record.states["x"], record.losses
+
+    def refined(self, wanted: float) -> "Survey":
+        """A survey with at least `wanted` steps if possible; this one if it cannot be bettered."""
+        steps = affordable_steps(self.model, wanted)
+        return Survey(self.model, steps, self.seed) if steps > self.steps else self
+
+    @functools.cached_property
+    def scale(self) -> Float[np.ndarray, " d"]:
+        """Each coordinate's standard deviation over paths and time; its size if it never moves."""
+        x = self.x[~self.losses.lost]
+        spread, size = x.std(axis=(0, 1)), np.abs(x).max(axis=(0, 1))
+        return np.where(spread > 1e-12 * size, spread, np.where(size > 0, size, 1.0))
+
+    @functools.cached_property
+    def along_paths(self) -> Probe:
+        """The model at points along the first paths, for as long as these last."""
+        t = np.linspace(self.model.t0, self.model.t1, _TIMES + 1)[::4]
+        x = self.x[:_FEWEST_PATHS, ::4]
+        finite = np.isfinite(x).all(axis=2)
+        return probe(self.model, x[finite], np.broadcast_to(t, finite.shape)[finite])
+
+    @functools.cached_property
+    def own_error(self) -> float:
+        return self._error(self._run(ShARK(), None, self.steps // 2).states["x"])
+
+    @functools.cached_property
+    def amplification(self) -> float:
+        """The median factor by which a tiny change to the start grows, under the same noise."""
+        early = np.minimum(root_mean_square(self.x[:, : _TIMES // 32]), self.scale)
+        direction = np.random.default_rng(self.seed).normal(size=(self.paths, len(early)))
+        nudged = self._run(ShARK(), None, self.steps, self.model.x0 + _NUDGE * early * direction)
+        gap = np.abs(nudged.states["x"] - self.x)[~self.losses.lost] / self.scale
+        return float(np.median(np.nan_to_num(gap, nan=1.0).max(axis=(1, 2)))) / _NUDGE
+
+    def error_of(self, solver: Solver, steps: int) -> float:
+        record = self._run(filter_of(solver), prior_of(solver, self.span / steps), steps)
+        return self._error(record.states["x"])
+
+    def local_scores(self, solver: Solver, steps: int) -> Paths:
+        scheme = MixtureFilter(solver.linearisation, solver.variant, local=True)
+        states = self._run(scheme, prior_of(solver, self.span / steps), steps).states
+        z = standardise(self._at_times_of(states["x"]), states["x"], deviations(states["cov"]))
+        return z[~self.losses.lost]
+
+    def _error(self, estimate: Paths) -> float:
+        """The RMS error over paths, relative to scale, at the worst time and coordinate."""
+        error = (estimate - self._at_times_of(estimate))[~self.losses.lost] / self.scale
+        return float(np.sqrt(np.mean(error**2, axis=0)).max())
+
+    def _at_times_of(self, estimate: Paths) -> Paths:
+        return self.x[:, :: _TIMES // (estimate.shape[1] - 1)]
+
+    def _run(
+        self, scheme: Scheme, prior: Prior | None, steps: int, x0: np.ndarray | None = None
+    ) -> Record:
+        if steps not in self._noise:
+            finer = min(count for count in self._noise if count > steps)
+            self._noise[steps] = self._noise[finer].merge(finer // steps)
+        keep = np.arange(0, steps + 1, max(1, steps // _TIMES))
+        march = March(self.model, scheme, prior, steps, keep=keep, x0=x0)
+        return march.run(self.paths, self._noise[steps])

@@ -1,0 +1,46 @@
+"""The settings in which the paper's variant is known to give a wrong answer."""
+
+import numpy as np
+
+from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.classical import ShARK
+from pnsde_core.solvers.march import March
+from pnsde_core.solvers.probe import probe
+from pnsde_core.solvers.solver import Solver
+
+_STEPS = 2048
+
+
+def known_failure(model: SDE, solver: Solver) -> str | None:
+    """Why this solver fails on this model, in a sentence; None if it is not known to."""
+    if (solver.variant, solver.linearisation) != ("paper", "ekf1"):
+        return None
+    if solver.algorithm == "marginalised":
+        return (
+            "The paper's marginalised EKF1 is biased at every step size, as the paper reports: "
+            "conditioning on the residual shrinks the Brownian increment's own variance."
+        )
+    if solver.algorithm == "mixture" and jacobian_varies_with_noise(model):
+        return (
+            "The paper's mixture EKF1 does not converge on models like this one: the drift's "
+            "Jacobian changes along a noisy direction, so the update mistakes the noise for "
+            "evidence about earlier errors."
+        )
+    return None
+
+
+def jacobian_varies_with_noise(model: SDE) -> bool:
+    """Whether the Jacobian changes when points along a few paths are pushed by each noise.
+
+    A finite push is used, as the second derivative can vanish at a point: the double well's does.
+    """
+    march = March(model, ShARK(), None, _STEPS, keep=np.arange(0, _STEPS, _STEPS // 16))
+    x = march.run(4).states["x"].reshape(-1, model.dimension)
+    t = np.tile(march.t[march.keep], 4)
+    here = probe(model, x, t)
+    for push in np.moveaxis(here.diffusion, 2, 0) * 0.1 * np.sqrt(model.t1 - model.t0):
+        there = probe(model, x + push, t).jacobian
+        with np.errstate(invalid="ignore"):
+            if (np.abs(there - here.jacobian) > 1e-9 * np.abs(here.jacobian) + 1e-300).any():
+                return True
+    return False

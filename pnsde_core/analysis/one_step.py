@@ -1,0 +1,105 @@
+"""One step of a solver's run, taken apart."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from pnsde_core.analysis.truth import Truth, fine_brownian, lost_path_cautions
+from pnsde_core.solvers.brownian import SQRT6, Parabolas
+from pnsde_core.solvers.classical import ShARK
+from pnsde_core.solvers.divergence import DivergenceError
+from pnsde_core.solvers.interior import POINTS, Interior, interior
+from pnsde_core.solvers.march import March
+from pnsde_core.solvers.prior import Moments, moments
+from pnsde_core.solvers.probe import probe
+from pnsde_core.solvers.scheme import Step
+from pnsde_core.solvers.solution import Solution
+from pnsde_core.solvers.solver import ALGORITHMS, Solver, label
+
+_SUBSTEPS = 16 * (POINTS - 1)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class OneStep:
+    solver: Solver
+    names: tuple[str, ...]
+    step: Step
+    fine_steps: int
+    prior: Moments
+    start: Float[np.ndarray, " d"]
+    sigma: Float[np.ndarray, "d m"]  # At the start of the step.
+    brownian: Float[np.ndarray, "fine m"]  # The fine path, from 0 at the start of the step.
+    inside: Interior
+    exact: Float[np.ndarray, "points d"]  # The solution of the parabola ODE from `start`.
+    cautions: list[str]
+
+    def parabola(self, u: np.ndarray) -> Float[np.ndarray, "points m"]:
+        return parabola(self.step, u)
+
+
+class Handover(NamedTuple):
+    """What one algorithm has at the end of the step, in its own run on the same Brownian path."""
+
+    solver: Solver
+    mean: Float[np.ndarray, " d"]
+    std: Float[np.ndarray, " d"]
+    draw: Float[np.ndarray, " d"] | None
+    reference: Float[np.ndarray, " d"]
+
+
+def parabola(step: Step, u: np.ndarray) -> Float[np.ndarray, "points m"]:
+    return np.outer(u, step.B) + SQRT6 * np.outer(u * (u - 1), step.I)
+
+
+def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
+    """Step number `index`, counted from 0, of the run on the first Brownian path."""
+    model, solution = truth.model, _run_through(truth, solver, index)
+    h = (model.t1 - model.t0) / truth.brownian.steps
+    t, t_next = solution.t[index : index + 2]
+    step = Step(t, t_next, h, truth.brownian.B[0, index], truth.brownian.I[0, index], None)
+    x = (solution.mean if solver.algorithm == "mixture" else solution.sample)[0, index]
+
+    fine = fine_brownian(model, truth.fine_steps, 1, truth.seed)
+    increments = fine.B[0].reshape(truth.brownian.steps, -1, model.noises)[index]
+    # Each piece of a parabola is a parabola, so the reference scheme solves the parabola ODE.
+    pieces = np.diff(parabola(step, np.linspace(0, 1, _SUBSTEPS + 1)), axis=0)[None]
+    noise = Parabolas(pieces, np.broadcast_to(step.I / _SUBSTEPS**2, pieces.shape))
+    keep = np.arange(0, _SUBSTEPS + 1, _SUBSTEPS // (POINTS - 1))
+    march = March(model.with_span(t, t_next), ShARK(), None, _SUBSTEPS, keep=keep, x0=x[None])
+    record = march.run(1, noise)
+    cautions = lost_path_cautions(solution)
+    if record.losses.lost.any():
+        cautions.append(f"In the exact solution: {record.losses.describe()}")
+    return OneStep(
+        solver=solver,
+        names=model.names,
+        step=step,
+        fine_steps=truth.fine_steps,
+        prior=moments(solver.theta, solver.eta, h),
+        start=x.copy(),
+        sigma=probe(model, x[None], np.array([t])).diffusion[0],
+        brownian=np.vstack([np.zeros(model.noises), increments.cumsum(axis=0)]),
+        inside=interior(model, solver, x, solution.cov[0, index], step, truth.seed),
+        exact=record.states["x"][0],
+        cautions=cautions,
+    )
+
+
+def handovers(truth: Truth, solver: Solver, index: int) -> list[Handover]:
+    def handover(algorithm: str) -> Handover:
+        run = _run_through(truth, dataclasses.replace(solver, algorithm=algorithm), index)
+        end = 0, index + 1
+        draw = None if algorithm == "mixture" else run.sample[end]
+        return Handover(run.solver, run.mean[end], run.std[end], draw, truth.paths[end])
+
+    return [handover(algorithm) for algorithm in ALGORITHMS]
+
+
+def _run_through(truth: Truth, solver: Solver, index: int) -> Solution:
+    solution = truth.solve(solver)
+    if solution.diverged_at[0] <= solution.t[index + 1]:
+        reason = lost_path_cautions(solution, label(solver))[0]
+        raise DivergenceError(f"{reason} Or look at an earlier step.")
+    return solution

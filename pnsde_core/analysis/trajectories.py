@@ -1,0 +1,143 @@
+"""A solver's band beside the reference. What the band means depends on the algorithm."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from pnsde_core.analysis.calibration import Z_95, calibrate, coverage, standardise
+from pnsde_core.analysis.truth import MANY_PATHS, Truth, lost_path_cautions, root_mean_square
+from pnsde_core.solvers.brownian import Parabolas
+from pnsde_core.solvers.classical import EulerMaruyama
+from pnsde_core.solvers.march import March
+from pnsde_core.solvers.solver import Solver
+
+DRAWS = 5
+
+_NUMBERS_IN_RUNS = 2**22
+
+Path = Float[np.ndarray, "times d"]
+
+
+class Band(NamedTuple):
+    centre: Path
+    lower: Path
+    upper: Path
+
+    @classmethod
+    def normal(cls, centre: Path, std: Path) -> "Band":
+        return cls(centre, centre - Z_95 * std, centre + Z_95 * std)
+
+    @classmethod
+    def of_law(cls, paths: Float[np.ndarray, "paths times d"]) -> "Band":
+        return cls(paths.mean(axis=0), *np.quantile(paths, [0.025, 0.975], axis=0))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Trajectories:
+    solver: Solver
+    names: tuple[str, ...]
+    t: np.ndarray
+    calibration: str | None
+    runs: int
+    paths: int  # The runs that survived, and lie behind the band.
+    fine_steps: int
+    band: Band
+    draws: Float[np.ndarray, "draws times d"]
+    reference: Path  # One fine path, or the mean of many; equally spaced over the span.
+    reference_law: Band | None
+    error: Band  # The reference minus the band's centre, and the band about zero.
+    euler: Path | None
+    euler_error: Path | None
+    blew_up: bool  # In the solver, and not in the reference.
+    cautions: list[str]
+
+    @property
+    def covered(self) -> float:
+        """The share of times and coordinates at which the band holds the reference."""
+        error = self.error
+        return coverage(
+            standardise(self.band.centre + error.centre, self.band.centre, error.upper / Z_95)
+        )
+
+
+def _runs(truth: Truth, solver: Solver) -> int:
+    if solver.algorithm != "gaussian":
+        return DRAWS if solver.algorithm == "mixture" else 1
+    each = truth.brownian.steps * truth.model.dimension**2
+    return int(np.clip(_NUMBERS_IN_RUNS // each, 16, MANY_PATHS))
+
+
+def trajectories(
+    truth: Truth, solver: Solver, *, calibration: str | None = None, euler: bool = False
+) -> Trajectories:
+    solution = truth.solve(solver, runs=_runs(truth, solver))
+    losses = solution._record.losses
+    lost = losses.lost
+    # η cannot be fitted to a path that was lost.
+    calibration = None if lost.any() else calibration
+    if calibration:
+        solution = calibrate(solution, calibration)
+    lost |= truth.losses.lost
+    # With no survivors, show the paths up to the point where they were lost.
+    kept = np.ones_like(lost) if lost.all() else ~lost
+    draws, law = solution.sample[kept], None
+    exact = truth.paths[kept] if solver.algorithm == "marginalised" else truth.paths
+
+    if solver.algorithm == "mixture":
+        band = Band.normal(solution.mean[0], solution.std[0])
+    elif solver.algorithm == "gaussian":
+        band = Band.normal(draws.mean(axis=0), _spread(draws))
+    else:
+        band, law = Band.of_law(draws), Band.of_law(exact)
+    target = exact.mean(axis=0)
+    half = band.upper - band.centre
+    if law is not None:
+        half = Z_95 * _spread(exact - draws) / np.sqrt(len(draws))
+
+    cautions = lost_path_cautions(solution) or _strayed(band.centre, truth)
+    cautions += truth.cautions(solution.sample if law else solution.mean[:1])
+    classical = None
+    if euler:
+        noise = Parabolas(truth.brownian.B, truth.brownian.I)
+        march = March(truth.model, EulerMaruyama(), None, truth.brownian.steps)
+        record = march.run(len(noise.B), noise)
+        classical = record.states["x"][kept if law else slice(1)].mean(axis=0)
+        if record.losses.lost.any():
+            cautions.append(f"In Euler–Maruyama: {record.losses.describe()} Try a smaller step.")
+    return Trajectories(
+        solver=solver,
+        names=truth.model.names,
+        t=solution.t,
+        calibration=calibration,
+        runs=len(lost),
+        paths=len(draws),
+        fine_steps=truth.fine_steps,
+        band=band,
+        draws=draws[:DRAWS].copy(),
+        reference=truth.curve if law is None else target,
+        reference_law=law,
+        error=Band(target - band.centre, -half, half),
+        euler=classical,
+        euler_error=None if classical is None else target - classical,
+        blew_up=bool(losses.lost.any())
+        and not (losses.mostly_undefined or truth.losses.lost.any()),
+        cautions=cautions,
+    )
+
+
+def _spread(paths: Float[np.ndarray, "paths times d"]) -> Path:
+    return paths.std(axis=0, ddof=1 if len(paths) > 1 else 0)
+
+
+def _strayed(centre: Path, truth: Truth) -> list[str]:
+    """An unstable step can end far from the truth, yet short of the blow-up limit."""
+    size = np.linalg.norm(root_mean_square(truth.paths))
+    far = np.linalg.norm(centre, axis=1) > 100 * size
+    if size == 0 or not far.any():
+        return []
+    return [
+        f"The solver is unstable at this step: by t = {truth.t[far.argmax()]:.4g} it is 100 times "
+        "the size of the reference. Try a smaller step, or EKF1."
+    ]

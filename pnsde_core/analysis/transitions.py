@@ -1,0 +1,102 @@
+"""The marginalised filter's transition density and its mean over time, beside the reference's."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from pnsde_core.analysis.truth import Truth, lost_path_cautions
+from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.classical import ShARK
+from pnsde_core.solvers.divergence import DivergenceError
+from pnsde_core.solvers.march import March
+from pnsde_core.solvers.probe import probe
+from pnsde_core.solvers.solver import Solver, label
+from pnsde_core.solvers.transition import transition
+
+CLOUD_SIZE = 2000
+
+
+class Normal(NamedTuple):
+    mean: Float[np.ndarray, " d"]
+    cov: Float[np.ndarray, "d d"]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Densities:
+    solver: Solver
+    names: tuple[str, ...]
+    h: float
+    cloud: Float[np.ndarray, "draws d"]
+    filtered: Normal
+    euler: Normal
+    cautions: list[str]
+
+    def moments(self) -> pd.DataFrame:
+        laws = {
+            "Reference draws": Normal(self.cloud.mean(0), np.atleast_2d(np.cov(self.cloud.T))),
+            label(self.solver): self.filtered,
+            label("euler-maruyama"): self.euler,
+        }
+        return pd.DataFrame(
+            {"coordinate": name, "law": title, "mean": law.mean[i], "variance": law.cov[i, i]}
+            for i, name in enumerate(self.names)
+            for title, law in laws.items()
+        )
+
+
+class Means(NamedTuple):
+    names: tuple[str, ...]
+    t: np.ndarray
+    paths: int
+    reference: Float[np.ndarray, "times d"]
+    solvers: dict[Solver, Float[np.ndarray, "times d"]]
+    cautions: list[str]
+
+
+def densities(
+    model: SDE, solver: Solver, x: np.ndarray, t: float, h: float, seed: int
+) -> Densities:
+    if not model.t0 <= t <= model.t1 - h * (1 - 1e-9):
+        raise ValueError(
+            f"A step of {h:g} from t = {t:g} leaves the time span. "
+            f"Choose a time from {model.t0:g} to {model.t1 - h:g}."
+        )
+    mean, cov = transition(model, solver, x, t, h)
+    here = probe(model, x[None], np.array([t]))
+    euler = Normal(x + h * here.drift[0], h * here.diffusion[0] @ here.diffusion[0].T)
+    steps = int(np.clip(16 * here.fastest_rate * h, 64, 2048))
+    starts = np.tile(x, (CLOUD_SIZE, 1))
+    march = March(
+        model.with_span(t, t + h), ShARK(), None, steps, keep=np.array([steps]), x0=starts
+    )
+    record = march.run(CLOUD_SIZE, seed=seed)
+    losses = record.losses
+    cautions = (
+        [f"In the reference: {losses.describe()} {losses.remedy()}"] if losses.lost.any() else []
+    )
+    if losses.mostly_lost:
+        raise DivergenceError(cautions[0])
+    cloud = record.states["x"][~losses.lost, 0]
+    filtered = Normal(np.asarray(mean), np.asarray(cov))
+    return Densities(solver, model.names, h, cloud, filtered, euler, cautions)
+
+
+def means_over_time(truth: Truth, solver: Solver) -> Means:
+    """The solver's mean, and that of marginalised EKF1 in both variants."""
+    truth.require_survivors()
+    pair = (
+        dataclasses.replace(solver, linearisation="ekf1", variant=variant)
+        for variant in ("paper", "drift_only")
+    )
+    means, cautions = {}, truth.cautions()
+    for contender in dict.fromkeys([solver, *pair]):
+        solution = truth.solve(contender)
+        cautions += lost_path_cautions(solution, label(contender))
+        kept = np.isinf(solution.diverged_at) & ~truth.losses.lost
+        if 2 * kept.sum() >= len(kept):
+            means[contender] = solution.sample[kept].mean(axis=0)
+    reference = truth.paths[~truth.losses.lost].mean(axis=0)
+    return Means(truth.model.names, truth.t, len(truth.paths), reference, means, cautions)

@@ -1,0 +1,132 @@
+"""The reference against which the dashboard judges a solver.
+
+For one seed, every step size sees the same Brownian paths: they are drawn on one base grid, which
+is coarsened or refined as needed.
+"""
+
+import dataclasses
+
+import numpy as np
+from jaxtyping import Float
+
+from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.brownian import Brownian, Parabolas, sample_brownian
+from pnsde_core.solvers.classical import ShARK
+from pnsde_core.solvers.divergence import DivergenceError, Losses
+from pnsde_core.solvers.march import March
+from pnsde_core.solvers.probe import probe_start
+from pnsde_core.solvers.solution import Problem, Solution, solution_of
+from pnsde_core.solvers.solver import Solver
+
+BASE_STEPS = 6400  # 25 × 256: it holds the paper's 50 steps and the powers of two.
+MANY_PATHS = 256
+
+_CURVE_STEPS = 800
+_MAX_STEPS = BASE_STEPS * 128
+_NUMBERS = 2**23
+_FEWEST_PATHS = 16
+_CHECKED_PATHS = 8
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Truth:
+    model: SDE
+    seed: int
+    fine_steps: int
+    brownian: Brownian  # On the solver's grid.
+    paths: Float[np.ndarray, "paths times d"]  # On the solver's grid.
+    curve: Float[np.ndarray, "points d"]  # The first path, on a grid fit for drawing.
+    own_error: Float[np.ndarray, " d"]  # The RMS change when the reference's step is doubled.
+    losses: Losses
+
+    @property
+    def t(self) -> np.ndarray:
+        return np.linspace(self.model.t0, self.model.t1, self.brownian.steps + 1)
+
+    def solve(self, solver: Solver, *, coarser: int = 1, runs: int = 1) -> Solution:
+        """Solve on these Brownian paths. Lost paths are the caller's to report."""
+        noise = self.brownian.coarsen(coarser).repeat(runs)
+        parabolas = Parabolas(noise.B, noise.I)
+        return solution_of(
+            Problem(self.model, solver, noise.steps, noise.paths, self.seed, parabolas, None)
+        )
+
+    def require_survivors(self) -> None:
+        if self.losses.mostly_lost:
+            raise DivergenceError(self.cautions()[0])
+
+    def cautions(self, estimate: np.ndarray | None = None) -> list[str]:
+        """Why the reference cannot be trusted, as a judge of `estimate` if that is given."""
+        if self.losses.lost.any():
+            return [f"In the reference: {self.losses.describe()} {self.losses.remedy()}"]
+        if estimate is None:
+            return []
+        error = root_mean_square((estimate - self.paths)[:_CHECKED_PATHS])
+        rounding = 1e-10 * root_mean_square(self.paths[:_CHECKED_PATHS])
+        if not (self.own_error > np.maximum(error / 3, rounding)).any():
+            return []
+        return [
+            "The reference has not converged here: doubling its step moves it about as much as "
+            "the error being measured. The model may be chaotic or very stiff over this span, so "
+            "errors along a path cannot be judged. Shorten the time span."
+        ]
+
+
+def ground_truth(model: SDE, steps: int, paths: int, seed: int) -> Truth:
+    """The reference for `steps` steps, on `paths` paths or as many as the size limit allows."""
+    fine_steps = _fine_steps(model, steps)
+    affordable = _NUMBERS // (fine_steps * max(model.dimension, model.noises))
+    if affordable < min(paths, _FEWEST_PATHS):
+        raise ValueError(
+            f"This view needs {min(paths, _FEWEST_PATHS)} or more reference paths of "
+            f"{fine_steps:,} steps, which is past the dashboard's limit of {_NUMBERS:,} numbers. "
+            "Choose a larger step or a shorter span, or use the library."
+        )
+    fine = fine_brownian(model, fine_steps, min(paths, affordable), seed)
+    noise = Parabolas(fine.B, fine.I)
+    on_grid = np.arange(0, fine_steps + 1, fine_steps // steps)
+    on_curve = np.arange(0, fine_steps + 1, fine_steps // _CURVE_STEPS)
+    keep = np.union1d(on_grid, on_curve)
+    record = March(model, ShARK(), None, fine_steps, keep=keep).run(fine.paths, noise)
+    x = record.states["x"]
+    at_grid = x[:, np.searchsorted(keep, on_grid)]
+
+    few = noise.select(slice(_CHECKED_PATHS)).merge(2)
+    halved = March(model, ShARK(), None, fine_steps // 2, keep=on_grid[::2] // 2)
+    gap = halved.run(len(few.B), few).states["x"] - at_grid[:_CHECKED_PATHS, ::2]
+    own_error = np.where(np.isfinite(gap).all(axis=(0, 1)), root_mean_square(gap), np.inf)
+    curve = x[0, np.searchsorted(keep, on_curve)]
+    brownian = fine.coarsen(fine_steps // steps)
+    return Truth(model, seed, fine_steps, brownian, at_grid, curve, own_error, record.losses)
+
+
+def fine_brownian(model: SDE, fine_steps: int, paths: int, seed: int) -> Brownian:
+    base = sample_brownian(model, BASE_STEPS, paths, seed)
+    if fine_steps == BASE_STEPS:
+        return base
+    return sample_brownian(model, fine_steps, seed=seed, given=base)
+
+
+def lost_path_cautions(solution: Solution, who: str = "the solver") -> list[str]:
+    losses = solution._record.losses
+    if not losses.lost.any():
+        return []
+    return [f"In {who}: {losses.describe()} {losses.remedy(solution.solver.linearisation)}"]
+
+
+def root_mean_square(values: Float[np.ndarray, "paths times d"]) -> Float[np.ndarray, " d"]:
+    """For each coordinate, over the finite values."""
+    finite = np.isfinite(values)
+    squares = np.where(finite, values, 0) ** 2
+    return np.sqrt(squares.sum(axis=(0, 1)) / np.maximum(finite.sum(axis=(0, 1)), 1))
+
+
+def _fine_steps(model: SDE, steps: int) -> int:
+    for_stability = 4 * probe_start(model).fastest_rate * (model.t1 - model.t0)
+    least = max(8 * steps, min(for_stability, _MAX_STEPS / 8))
+    fine = BASE_STEPS
+    while fine <= _MAX_STEPS:
+        if fine >= least and fine % steps == 0:
+            return fine
+        fine *= 2
+    raise ValueError(f"steps must divide {_MAX_STEPS:,}, as 50 and powers of two do; got {steps}.")

@@ -1,0 +1,121 @@
+import json
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import pnsde_core as pn
+
+
+def check(text, **options):
+    report = pn.check(pn.parse_model(text), **options)
+    json.dumps(report.to_dict(), allow_nan=False)
+    assert all(finding.summary and finding.next_step for finding in report.findings.values())
+    return report
+
+
+def warnings(report):
+    return {topic for topic, finding in report.findings.items() if finding.verdict == "warning"}
+
+
+def test_a_fine_model_passes_with_the_largest_step_that_will_do():
+    report = check("dx = -x dt + dW\nx(0) = 1")
+    assert {finding.verdict for finding in report.findings.values()} == {"pass"}
+    assert report.findings["order"].measured["order"] == pytest.approx(1, abs=0.1)
+
+    model = pn.parse_model("dx = -x dt + dW\nx(0) = 1")
+    fine = pn.sample_brownian(model, 2048, 2000, seed=99)
+    truth = pn.reference(model, fine)
+
+    def error(steps):
+        mean = pn.solve(model, report.solver, brownian=fine.coarsen(2048 // steps)).mean
+        return np.sqrt(((mean - truth[:, :: 2048 // steps]) ** 2).mean(axis=0)).max() / truth.std()
+
+    assert error(report.steps) <= 0.01 < error(report.steps // 2)
+
+
+def test_a_tighter_tolerance_asks_for_more_steps():
+    loose, tight = (check("dx = -x dt + dW\nx(0) = 1", tolerance=t) for t in (0.016, 0.001))
+    assert tight.steps == 16 * loose.steps
+
+
+def test_a_grid_too_coarse_for_the_band_gets_a_note_and_a_remedy():
+    report = check("dx = -x dt + dW\nx(0) = 1", tolerance=0.1)
+    band = report.findings["coverage"]
+    assert report.passed and band.measured["coverage"]["x"] < 0.9
+    assert "steps, where it covers" in band.next_step
+
+
+def test_stiff():
+    report = check("dx = -1000x dt + dW\nx(0) = 1")
+    assert warnings(report) == {"stiffness"}
+    assert report.findings["stiffness"].measured["ekf0_stable_step"] == pytest.approx(
+        2e-3, rel=0.01
+    )
+
+
+def test_too_stiff_to_follow_is_not_called_the_models_fault():
+    assert check("dx = -1e9x dt + dW\nx(0) = 1").findings["finite"].measured["cause"] == "too stiff"
+
+
+def test_blow_up():
+    report = check("dx = x^2 dt + 0.1 dW\nx(0) = 2")
+    measured = report.findings["finite"].measured
+    assert (warnings(report), report.solver) == ({"finite"}, None)
+    assert (measured["cause"], measured["share_lost"]) == ("blow-up", 1)
+    assert measured["median_time"] == pytest.approx(0.5, abs=0.01)
+
+
+def test_a_blow_up_on_some_paths():
+    report = check("dx = x^2 dt + dW\nx(0) = 0.5")
+    assert 0.05 < report.findings["finite"].measured["share_lost"] < 0.5
+    assert report.findings["recommendation"].verdict == "skipped"
+
+
+def test_leaving_the_domain():
+    report = check("dx = -sqrt(x) dt + dW\nx(0) = 0.01")
+    assert warnings(report) == {"finite"}
+    assert report.findings["finite"].measured["cause"] == "domain"
+
+
+def test_a_jacobian_that_the_chain_rule_makes_nan():
+    typed = check("dx = -x sqrt(x^2) dt\nx(0) = 0")
+    assert typed.passed
+    assert typed.findings["stiffness"].measured["fastest_decay"] == 0
+    assert typed.findings["noise"].measured["none"] == ["x"]
+
+    naive = pn.check(pn.SDE(lambda x, t: -x * jnp.sqrt(x**2), lambda t: 0, 0))
+    assert "Jacobian is not finite" in naive.findings["stiffness"].summary
+    assert (warnings(naive), naive.solver.linearisation) == ({"stiffness"}, "ekf0")
+
+
+def test_chaos():
+    report = pn.check(pn.load_model("lorenz").with_span(0, 30))
+    assert (warnings(report), report.solver) == ({"reference"}, None)
+    assert report.findings["reference"].measured["chaotic"]
+    assert "cannot be judged" in report.findings["reference"].summary
+
+
+def test_plain_growth_is_not_chaos():
+    assert check("dx = x dt\nx(0) = 1\nt = 0 .. 20").passed
+
+
+def test_each_coordinate_is_judged_on_its_own_scale():
+    text = "dx = -x dt + 100 dW1\ndy = -10y dt + 3s dW2\nx(0) = 100\ny(0) = s\ns = {}"
+    small, large = check(text.format(0.01)), check(text.format(100))
+    assert small.passed
+    assert small.steps == large.steps > check("dx = -x dt + 100 dW\nx(0) = 100").steps
+    scale = small.findings["recommendation"].measured["scale"]
+    assert 30 < scale["x"] < 100 and 0.003 < scale["y"] < 0.01
+
+
+def test_where_the_noise_reaches():
+    text = "dx = sign(y) dt\ndy = dW\ndz = -z dt\nx(0) = 0\ny(0) = 0\nz(0) = 1"
+    reach = check(text, tolerance=0.3).findings["noise"].measured
+    assert reach == {"direct": ["y"], "through_drift": ["x"], "none": ["z"]}
+
+
+@pytest.mark.parametrize("tolerance", [0, -1, np.nan, "1%"])
+def test_a_bad_tolerance(tolerance):
+    with pytest.raises(ValueError, match="tolerance must be"):
+        pn.check(pn.load_model("double-well"), tolerance)

@@ -1,0 +1,47 @@
+import pytest
+
+import pnsde_core as pn
+from pnsde_core.analysis.bands import balanced_etas, verdict
+from pnsde_core.analysis.failures import known_failure
+from pnsde_core.analysis.truth import ground_truth
+
+
+@pytest.mark.parametrize(
+    "equations, fails",
+    [
+        ("dx = (x - x^3) dt + dW\ndy = dt", True),  # No curvature at the start.
+        ("dx = (x - x^3 - y) dt\ndy = x dt + dW", False),  # Curved, but not along the noise.
+        ("dx = y dt\ndy = (1 - x^2) y dt + dW", True),
+        ("dx = sin(t) y dt + dW1\ndy = -x dt + dW2", False),
+        ("dx = -x^3 dt + t dW\ndy = dt", True),  # No noise at the start.
+        ("dx = -x^3 dt\ndy = dt", False),
+        ("dx = sin(x - y) dt + dW\ndy = dW", False),  # The noise leaves x − y alone.
+    ],
+)
+def test_mixture_ekf1_is_judged_by_the_models_equations(equations, fails):
+    model = pn.parse_model(f"{equations}\nx(0) = 0\ny(0) = 1")
+    assert bool(known_failure(model, pn.Solver("mixture", "ekf1"))) == fails
+    assert not known_failure(model, pn.Solver("mixture", "ekf1", variant="drift_only"))
+    assert not known_failure(model, pn.Solver("gaussian", "ekf1"))
+
+
+def test_the_sweeps_eta_gives_a_z_ratio_of_one():
+    model = pn.load_model("fitzhugh-nagumo")
+    truth = ground_truth(model, 32, paths=64, seed=0)
+    theta, eta, _ = balanced_etas(truth, pn.Solver("mixture", "ekf1")).iloc[4]
+    solution = pn.solve(model, pn.Solver("mixture", "ekf1", theta, eta), brownian=truth.brownian)
+    assert pn.z_ratio(pn.z_scores(solution, truth.paths)) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    "covered, ratio, expected",
+    [
+        (0.95, 1.0, "About right."),
+        (1.0, 0.006, "Too wide, by a factor of about 170."),
+        (0.5, 2.9, "Too narrow, by a factor of about 2.9."),
+        (0.7, 0.3, "Too narrow in places"),
+        (float("nan"), float("nan"), "Undefined"),
+    ],
+)
+def test_verdicts(covered, ratio, expected):
+    assert verdict(covered, ratio).startswith(expected)
