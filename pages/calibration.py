@@ -1,0 +1,34 @@
+import streamlit as st
+
+from pages.shared import calibration_views, coordinates, display, session, sidebar
+from pages.shared.settings import VIEWS
+from pnsde_core.analysis.paper import CALIBRATION_ETA, CALIBRATION_STEPS
+
+
+def use_the_papers_settings() -> None:
+    settings = session.settings()
+    paper = settings.on_model("fitzhugh-nagumo", settings.text).changed(
+        variant="paper", view="path"
+    )
+    session.replace(paper.changed(theta=0.0, eta=CALIBRATION_ETA, steps=CALIBRATION_STEPS, step=1))
+
+
+settings = session.settings()
+if settings.algorithm != "mixture":
+    display.offer(
+        "Calibration belongs to the mixture filter. It alone carries a covariance for the whole "
+        "error along a path; the other two keep that of a single step.",
+        "Switch to the mixture filter",
+        algorithm="mixture",
+    )
+else:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        sidebar.choice("View", "view", VIEWS, "What to look at.", bare=True)
+        coordinate = coordinates.pick_one(settings.choice.as_written.names)
+        st.button(
+            "The paper's figure",
+            help="FitzHugh–Nagumo with θ = 0, η = √10 and h = 0.02.",
+            on_click=use_the_papers_settings,
+        )
+    display.known_failure(settings.solver)
+    calibration_views.show(settings, coordinate)

@@ -1,0 +1,51 @@
+import streamlit as st
+
+from pages.shared import compute, convergence_controls, display, scripts, session
+from pages.shared.text import EXTENSION, number
+from pnsde_core.analysis.convergence import cautions
+from pnsde_core.analysis.paper import beside_the_paper
+from pnsde_core.plots.convergence import cost_chart, errors_chart
+
+HEADINGS = {
+    "solver": "Solver",
+    "measure": "Error",
+    "slope": "Order (slope)",
+    "proved": "Paper proves",
+    "paper_slope": "Paper measures",
+    "intercept": "Intercept",
+    "residual_std": "Residual s.d.",
+    "r_squared": "R²",
+    "points": "Points fitted",
+}
+
+settings = session.settings()
+solvers, steps = convergence_controls.draw(settings)
+study = compute.study(
+    settings.choice, solvers, steps, settings.paths, settings.seed, settings.reference
+)
+display.cautions(cautions(study))
+extension = f" {EXTENSION}" * any(getattr(s, "variant", "") == "drift_only" for s in solvers)
+display.figure(
+    errors_chart(study),
+    "convergence",
+    "A line's slope is the order. Bars are two Monte Carlo standard errors. Hollow points are lost "
+    f"in that noise, exact, or diverged, and stay out of the fit.{extension}",
+)
+
+st.markdown("##### Fits of ln error = order × ln h + intercept")
+fits = beside_the_paper(study)[list(HEADINGS)].rename(columns=HEADINGS)
+st.dataframe(fits.round(3), hide_index=True, height="content", placeholder="–")
+st.caption(
+    "The paper measures on FitzHugh–Nagumo, for h = 2⁻⁴ to 2⁻¹⁰. The mixture filter is judged here "
+    f"by its mean. The reference takes {study.reference_steps:,} steps, and its own error is about "
+    f"{number(study.reference_error, 1)}."
+)
+
+st.markdown("##### Error against run time")
+display.figure(
+    cost_chart(study),
+    "run-time",
+    "Lower left is better. Times are this server's, without compilation or drawing the Brownian "
+    "paths. ShARK has order 1.5 and wins at equal accuracy. The filters' time buys the band.",
+)
+display.code(scripts.convergence(settings, solvers, steps))

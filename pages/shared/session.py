@@ -1,0 +1,82 @@
+"""One user's settings, which outlive any widget and stay in step with the address bar."""
+
+from collections.abc import Callable
+from typing import Any
+
+import streamlit as st
+
+from pages.shared import links
+from pages.shared.catalogue import script_of
+from pages.shared.settings import Settings
+
+_MISSING = object()
+
+
+def settings() -> Settings:
+    return st.session_state.get("settings", Settings())
+
+
+def replace(new: Settings) -> None:
+    st.session_state.update(settings=new, just_changed=True, ignored=[])
+
+
+def change(**changes: Any) -> None:
+    replace(settings().changed(**changes))
+
+
+def go_to(address: str, **changes: Any) -> None:
+    """For a button's callback. The router makes the move, once the pages are known."""
+    change(**changes)
+    st.session_state["destination"] = address
+
+
+def begin_run(address: str) -> list[str]:
+    """Open the link in the address bar if it is new, and keep it current. Returns what it ignored.
+
+    A new link is the first one, or the browser's Back button. A browser that has just sent a change
+    may still show the address from before it, so then the change wins.
+    """
+    state, query = st.session_state, st.query_params.to_dict()
+    _take_in_widgets()
+    if (destination := state.pop("destination", address)) != address:
+        st.switch_page(script_of(destination), query_params=links.to_query(settings()))
+    just_changed = state.pop("just_changed", False)
+    if query and query != state.get("query") and not just_changed:
+        state["settings"], state["ignored"] = links.from_query(query)
+    state.update(address=address, query=links.to_query(settings()))
+    if query != state["query"]:
+        st.query_params.from_dict(state["query"])
+    return state.get("ignored", [])
+
+
+def bound(name: str, value: Any = _MISSING, store: Callable[[Any], None] | None = None) -> str:
+    """The key for a widget that is tied to the setting `name`, or else to `value` and `store`."""
+    key = f"{st.session_state['address']}.{name}"
+    if value is _MISSING:
+        value = getattr(settings(), name)
+
+    def store_setting(chosen: Any) -> None:
+        change(**{name: tuple(chosen) if isinstance(chosen, list) else chosen})
+
+    state = st.session_state
+    bindings = state.setdefault("bindings", {})
+    if state.get(key, _MISSING) != value:
+        state[key] = value
+    bindings[key] = (value, store or store_setting)
+    return key
+
+
+def _take_in_widgets() -> None:
+    """Store each widget's value that differs from the one it was given.
+
+    Not by `on_change`: a second interaction can interrupt a callback, which is then never repeated,
+    and what was typed would be lost.
+    """
+    state = st.session_state
+    bindings = state.get("bindings", {})
+    for key, (given, store) in list(bindings.items()):
+        if key not in state:
+            del bindings[key]
+        elif (chosen := state[key]) != given:
+            store(chosen)
+            bindings[key] = (chosen, store)

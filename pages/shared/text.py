@@ -1,0 +1,28 @@
+"""Numbers and users' words, made fit for Streamlit's Markdown."""
+
+import math
+import re
+
+EXTENSION = "Drift-only is this project's extension of the paper: numerical evidence, no proof."
+
+
+def plain(text: str) -> str:
+    """Markdown that shows `text` as it is, with no links, images, formulas or emoji."""
+    # Addresses, :emoji: and arrows are recognised after escapes are removed, so a word joiner has
+    # to break them up.
+    starts = r"[:@](?=\S)|w(?=ww\.)|[-<>~](?=[->=])"
+    unlinked = re.sub(starts, "\\g<0>\u2060", " ".join(text.split()), flags=re.IGNORECASE)
+    return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", unlinked)
+
+
+def number(value: float, digits: int = 3) -> str:
+    return "undefined" if math.isnan(value) else f"{value:.{digits}g}".replace("-", "−")
+
+
+def percent(share: float) -> str:
+    return "undefined" if math.isnan(share) else f"{share:.0%}"
+
+
+def latex_number(value: float, digits: int = 4) -> str:
+    mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
+    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa

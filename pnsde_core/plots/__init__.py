@@ -1,0 +1,1 @@
+"""Results in, charts out. A chart's `figure()` is a plotly figure, and its `table()` the data."""

@@ -1,0 +1,77 @@
+"""Errors against the step size and against run time, on logarithmic axes."""
+
+import numpy as np
+import pandas as pd
+
+from pnsde_core.analysis.check.report import Report
+from pnsde_core.analysis.convergence import Study
+from pnsde_core.analysis.fits import FITTED
+from pnsde_core.analysis.tally import MEASURES
+from pnsde_core.plots.chart import Chart
+from pnsde_core.plots.panel import Panel
+from pnsde_core.plots.style import GUIDE, style_of
+from pnsde_core.solvers.solver import Solver, label
+
+
+def errors_chart(study: Study) -> Chart:
+    fits = study.fits.set_index(["solver", "measure"])
+    columns = []
+    for measure in MEASURES:
+        rows = study.errors[study.errors["measure"] == measure]
+        panel = _log_panel("Step size h", "Error", rows)
+        panel.title, panel.x_ticks = measure.capitalize(), rows["h"].to_numpy()
+        for name, points in rows.groupby("solver", sort=False):
+            style, line = style_of(study.solvers[name]), fits.loc[name, measure]
+            for hollow, part in points.groupby(points["status"] != FITTED):
+                error, remark = 2 * part["standard_error"], _remarks(part, study.paths)
+                panel.points(
+                    name, part["h"], part["error"], style, error=error, hollow=hollow, remark=remark
+                )
+            if line["points"] >= 2:
+                h = points.loc[points["status"] == FITTED, "h"].to_numpy()
+                panel.guide(name, h, np.exp(line["intercept"]) * h ** line["slope"], style)
+        columns.append([panel])
+    return Chart(columns, height=420)
+
+
+def cost_chart(study: Study) -> Chart:
+    errors = study.errors
+    rows = errors[(errors["measure"] == "strong global") & (errors["status"] == FITTED)]
+    panel = _log_panel("Run time for each path (µs)", "Strong global error", rows)
+    for name, points in rows.groupby("solver", sort=False):
+        style = style_of(study.solvers[name])
+        panel.line(name, 1e6 * points["seconds"], points["error"], style, markers=True)
+    return Chart([[panel]], height=420)
+
+
+def check_chart(report: Report) -> Chart:
+    panel = Panel("Step size h", "Error relative to scale", log_x=True, log_y=True)
+    errors = report.errors
+    panel.x_ticks = errors["h"].to_numpy()
+    for linearisation, points in errors.groupby("linearisation"):
+        solver = Solver("mixture", linearisation, variant="drift_only")
+        panel.line(label(solver), points["h"], points["error"], style_of(solver), markers=True)
+    ends = [errors["h"].min(), errors["h"].max()]
+    panel.line("Tolerance", ends, [report.tolerance] * 2, GUIDE)
+    shown = [*errors["error"][errors["error"].between(1e-17, 100)], report.tolerance]
+    panel.y_range = (min(shown) / 3, max(shown) * 3)
+    return Chart([[panel]], height=330)
+
+
+def _log_panel(x_label: str, y_label: str, rows: pd.DataFrame) -> Panel:
+    errors = rows["error"][rows["error"] > 0]
+    panel = Panel(x_label, y_label, log_x=True, log_y=True)
+    if errors.empty:
+        panel.note = "Nothing to draw: exact or diverged"
+        return panel
+    # An unstable run must not squeeze all the others into a line.
+    top = min(errors.max(), 1e4 * errors.median())
+    panel.y_range = (errors.min() / 4, top * 2.5)
+    return panel
+
+
+def _remarks(points: pd.DataFrame, paths: int) -> list[str]:
+    return [
+        status + (f"; {lost:,} of {paths:,} paths diverged" if lost else "")
+        for status, lost in zip(points["status"], points["diverged"], strict=True)
+    ]

@@ -1,0 +1,55 @@
+"""One look for each solver, the same in every chart and legible on white and on black.
+
+The paper's six solvers take six colours of Okabe and Ito's colour-blind-safe palette, with the blue
+lightened for dark backgrounds. No palette keeps fourteen colours apart for every eye, so the
+drift-only solvers and the classical ones have a dash and a marker of their own as well.
+"""
+
+from typing import NamedTuple
+
+from pnsde_core.solvers.solver import Solver
+
+
+class Style(NamedTuple):
+    colour: str
+    dash: str = "solid"
+    marker: str = "circle"
+    width: float = 2.0
+    opacity: float = 1.0
+
+    @property
+    def solid(self) -> "Style":
+        return self._replace(dash="solid")
+
+    @property
+    def faint(self) -> "Style":
+        return self._replace(dash="solid", width=1.0, opacity=0.6)
+
+
+REFERENCE = Style("#858585", marker="square", width=1.6)
+GUIDE = Style("#858585", dash="dot", width=1.2)
+EULER = Style("#999933", dash="dashdot", marker="triangle-up")
+
+_COLOURS = {
+    ("mixture", "ekf0"): ("#1682C5", "#7C6FE8"),
+    ("mixture", "ekf1"): ("#D55E00", "#E4476B"),
+    ("gaussian", "ekf0"): ("#009E73", "#3CB8B0"),
+    ("gaussian", "ekf1"): ("#CC79A7", "#B24BA5"),
+    ("marginalised", "ekf0"): ("#56B4E9", "#2B8CA3"),
+    ("marginalised", "ekf1"): ("#E69F00", "#4C7FE8"),
+}
+
+# Too wide, right, too narrow.
+DIVERGING_SCALE = [[0.0, "#5BA3D0"], [0.5, "#F7F7F7"], [1.0, "#E8894A"]]
+
+
+def style_of(solver: Solver | str) -> Style:
+    if isinstance(solver, str):
+        return EULER if solver == "euler-maruyama" else REFERENCE
+    paper, drift_only = _COLOURS[solver.algorithm, solver.linearisation]
+    return Style(paper) if solver.variant == "paper" else Style(drift_only, "dash", "diamond")
+
+
+def translucent(colour: str, opacity: float) -> str:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},{opacity})"

@@ -1,0 +1,89 @@
+"""Paths with their bands, and the error inside the band."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pnsde_core.analysis.trajectories import Trajectories
+from pnsde_core.plots.chart import Chart
+from pnsde_core.plots.panel import Panel
+from pnsde_core.plots.style import EULER, REFERENCE, style_of
+from pnsde_core.solvers.solver import label
+
+_BANDS = {"mixture": "95% band", "gaussian": "95% band of runs", "marginalised": "Middle 95% of X"}
+
+
+def paths_chart(run: Trajectories, coordinates: Sequence[int], *, height: int = 440) -> Chart:
+    return Chart([[_path(run, i), _error(run, i)] for i in coordinates], height=height, linked=True)
+
+
+def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
+    panel = Panel(run.names[i], run.names[j], x_range=_limits(run, i), y_range=_limits(run, j))
+    style = style_of(run.solver).solid
+    panel.lines("Draws", run.draws[..., i], run.draws[..., j], style.faint)
+    panel.line(_reference_name(run), run.reference[:, i], run.reference[:, j], REFERENCE)
+    if run.euler is not None:
+        panel.line(label("euler-maruyama"), run.euler[:, i], run.euler[:, j], EULER)
+    panel.line(
+        _mean_name(run),
+        run.band.centre[:, i],
+        run.band.centre[:, j],
+        style,
+        markers=len(run.t) <= 65,
+    )
+    panel.points("Start", run.reference[0, i], run.reference[0, j], REFERENCE)
+    return Chart([[panel]], height=400)
+
+
+def _path(run: Trajectories, i: int) -> Panel:
+    panel = Panel("Time t", run.names[i], y_range=_limits(run, i))
+    style, t = style_of(run.solver).solid, run.t
+    panel.band(_BANDS[run.solver.algorithm], t, run.band.lower[:, i], run.band.upper[:, i], style)
+    panel.lines("Draws", t, run.draws[..., i], style.faint)
+    if law := run.reference_law:
+        edges = np.stack([law.lower[:, i], law.upper[:, i]])
+        panel.lines("Reference: middle 95%", t, edges, REFERENCE._replace(dash="dash"))
+    fine_t = np.linspace(t[0], t[-1], len(run.reference))
+    panel.line(_reference_name(run), fine_t, run.reference[:, i], REFERENCE)
+    if run.euler is not None:
+        panel.line(label("euler-maruyama"), t, run.euler[:, i], EULER)
+    panel.line(_mean_name(run), t, run.band.centre[:, i], style, markers=len(t) <= 65)
+    return panel
+
+
+def _error(run: Trajectories, i: int) -> Panel:
+    limits = _limits(run, i)
+    reach = None if limits is None else (limits[1] - limits[0]) / 2
+    panel = Panel("Time t", f"Error in {run.names[i]}", y_range=(-reach, reach) if reach else None)
+    style, error = style_of(run.solver).solid, run.error
+    if run.reference_law:
+        panel.band(
+            "Monte Carlo noise (95%)", run.t, error.lower[:, i], error.upper[:, i], REFERENCE
+        )
+    else:
+        panel.band(_BANDS[run.solver.algorithm], run.t, error.lower[:, i], error.upper[:, i], style)
+    if run.euler_error is not None:
+        panel.line(label("euler-maruyama"), run.t, run.euler_error[:, i], EULER)
+    panel.line(_mean_name(run), run.t, error.centre[:, i], style, markers=len(run.t) <= 65)
+    return panel
+
+
+def _mean_name(run: Trajectories) -> str:
+    return f"{label(run.solver)}: mean"
+
+
+def _reference_name(run: Trajectories) -> str:
+    return "Reference: mean" if run.reference_law else "Reference"
+
+
+def _limits(run: Trajectories, i: int) -> tuple[float, float] | None:
+    """When something blows up, keep the axis on the reference, and let the rest run off it."""
+    reference = run.reference[:, i]
+    finite = reference[np.isfinite(reference)]
+    whole = len(finite) == len(reference)
+    low, high = np.quantile(finite, [0, 1] if whole else [0.05, 0.95])
+    reach = (high - low) or max(abs(high), 1.0)
+    shown = [run.band.centre] if run.euler is None else [run.band.centre, run.euler]
+    if whole and all((np.abs(path[:, i] - low) < 20 * reach).all() for path in shown):
+        return None
+    return float(low - reach), float(high + reach)

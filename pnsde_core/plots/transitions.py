@@ -1,0 +1,63 @@
+"""Transition densities over the reference's draws, and the mean over time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pnsde_core.analysis.transitions import Densities, Means, Normal
+from pnsde_core.plots.chart import Chart
+from pnsde_core.plots.gaussians import draw_normal, ellipse
+from pnsde_core.plots.panel import Panel
+from pnsde_core.plots.style import EULER, REFERENCE, Style, style_of
+from pnsde_core.solvers.solver import label
+
+_CLOUD = "Reference draws"
+
+
+def densities_chart(densities: Densities, coordinates: Sequence[int]) -> Chart:
+    """Curves for one coordinate; for a pair, ellipses and both curves."""
+    curves = [_curves(densities, i) for i in coordinates[:2]]
+    if len(curves) == 1:
+        return Chart([curves], height=420)
+    i, j = pair = list(coordinates[:2])
+    plane = Panel(curves[0].x_label, curves[1].x_label)
+    dots = REFERENCE._replace(marker="circle", opacity=0.45)
+    plane.points(_CLOUD, densities.cloud[:, i], densities.cloud[:, j], dots, size=3)
+    for name, law, style in _laws(densities):
+        x, y = ellipse(law.mean[pair], law.cov[np.ix_(pair, pair)])
+        plane.line(name, x, y, style)
+    return Chart([[plane], curves], height=420)
+
+
+def means_chart(means: Means, coordinates: Sequence[int]) -> Chart:
+    def panel(i: int) -> Panel:
+        axes = Panel("Time t", f"Mean of {means.names[i]}")
+        axes.line(
+            "Reference", means.t, means.reference[:, i], REFERENCE._replace(width=6, opacity=0.5)
+        )
+        for solver, mean in means.solvers.items():
+            axes.line(label(solver), means.t, mean[:, i], style_of(solver))
+        return axes
+
+    return Chart([[panel(i)] for i in coordinates], height=340)
+
+
+def _laws(densities: Densities) -> list[tuple[str, Normal, Style]]:
+    return [
+        (label("euler-maruyama"), densities.euler, EULER._replace(width=2.5)),
+        (label(densities.solver), densities.filtered, style_of(densities.solver).solid),
+    ]
+
+
+def _curves(densities: Densities, i: int) -> Panel:
+    panel = Panel(f"{densities.names[i]} after the step", "Density")
+    draws, spike = densities.cloud[:, i], 1.0
+    if np.ptp(draws) > 1e-12 * np.abs(draws).max():
+        heights, edges = np.histogram(draws, bins=40, density=True)
+        panel.bars(_CLOUD, edges, heights, REFERENCE)
+        spike = heights.max()
+    else:
+        panel.points(_CLOUD, draws[0], 0.0, REFERENCE)
+    for name, law, style in _laws(densities):
+        draw_normal(panel, name, law.mean[i], np.sqrt(max(law.cov[i, i], 0)), style, spike=spike)
+    return panel

@@ -1,0 +1,43 @@
+import os
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.server import dashboard, find_chromium, launch_chromium
+
+expect.set_options(timeout=45_000)
+
+
+@pytest.fixture(scope="package")
+def browser():
+    if find_chromium() is None:
+        stop = pytest.fail if os.environ.get("PNSDE_REQUIRE_BROWSER") else pytest.skip
+        stop("The browser tests need Chromium. Install it, or set PNSDE_CHROMIUM to its path.")
+    with sync_playwright() as playwright:
+        yield launch_chromium(playwright)
+
+
+@pytest.fixture(scope="package")
+def url(browser, tmp_path_factory):
+    with dashboard(tmp_path_factory.mktemp("server")) as (url, _):
+        yield url
+
+
+@pytest.fixture
+def page(browser):
+    """A laptop's window. The test fails if the page throws, or calls anything but the server."""
+    context = browser.new_context(
+        viewport={"width": 1366, "height": 768}, permissions=["clipboard-read", "clipboard-write"]
+    )
+    page, problems = context.new_page(), []
+    page.set_default_timeout(60_000)
+    page.on("pageerror", lambda error: problems.append(error))
+
+    def refuse(route):
+        problems.append(route.request.url)
+        route.abort()
+
+    context.route(lambda url: url.startswith("http") and "//127.0.0.1:" not in url, refuse)
+    yield page
+    context.close()
+    assert not problems

@@ -1,0 +1,195 @@
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from urllib.parse import urlencode
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from pages.shared.catalogue import PAGES
+from pages.shared.links import to_query
+from pages.shared.settings import Settings
+from tests.server import ROOT, dashboard
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+TYPED = "# Mine\ndx = -k x^3 dt + 0.5 dW\nx(0) = 1\nk = 2\n"
+
+
+def chart(page):
+    return page.locator(".js-plotly-plot").first
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name).first
+
+
+def settle(page):
+    expect(page.locator('[data-test-script-state="notRunning"]')).to_be_visible()
+    expect(page.locator('[data-stale="true"]')).to_have_count(0)
+
+
+def choose(page, option):
+    page.get_by_test_id("stSidebar").get_by_text(option, exact=True).click()
+
+
+def visit(page, title):
+    settle(page)
+    page.get_by_test_id("stHeader").get_by_role("link", name=title, exact=True).click()
+
+
+def plotted(page):
+    expect(chart(page).locator(".legend")).to_be_visible()
+    return chart(page).evaluate("c => c._fullData.map(trace => Array.from(trace.y, String))")
+
+
+def type_model(page, text):
+    page.get_by_role("textbox", name="The model").fill(text)
+    button(page, "Apply").click()
+
+
+def test_settings_are_kept_across_pages_and_the_back_button(page, url):
+    page.goto(f"{url}/trajectories")
+    expect(chart(page)).to_contain_text("Mixture EKF0")
+    choose(page, "Gaussian")
+    expect(chart(page)).to_contain_text("Gaussian EKF0")
+    choose(page, "EKF1")
+    expect(chart(page)).to_contain_text("Gaussian EKF1")
+    page.go_back()
+    expect(chart(page)).to_contain_text("Gaussian EKF0")
+    visit(page, "Lessons")  # It shows no controls at all.
+    expect(page.get_by_text("Choose a lesson")).to_be_visible()
+    visit(page, "Start")
+    expect(chart(page)).to_contain_text("Gaussian EKF0")
+    expect(page.get_by_role("radio", name="Gaussian")).to_be_checked()
+
+
+def test_a_typed_model_with_an_error_and_then_its_fix(page, url):
+    page.goto(f"{url}/model")
+    broken = TYPED.replace("-k x", "-kk x")
+    type_model(page, broken)
+    expect(page.get_by_role("alert")).to_contain_text("Line 2, column 7: Unknown name kk")
+    page.reload()
+    expect(page.get_by_role("textbox", name="The model")).to_have_value(broken)
+    type_model(page, TYPED)
+    expect(page.get_by_role("alert")).to_have_count(0)
+    settle(page)
+    expect(page.locator(".katex-display annotation")).to_contain_text("- k x^{3}")
+    visit(page, "Trajectories")
+    expect(chart(page)).to_contain_text("Error in x")
+
+
+def test_a_copied_link_opens_on_a_cold_server_from_the_wheel(page, url, tmp_path):
+    page.goto(f"{url}/model")
+    upload = {"name": "mine.sde", "mimeType": "text/plain", "buffer": TYPED.encode("utf-16")}
+    page.locator("input[type=file]").set_input_files(upload)
+    expect(page.get_by_role("textbox", name="The model")).to_have_value(TYPED)
+    rate = page.get_by_role("spinbutton").first
+    rate.fill("3.5")
+    rate.press("Enter")
+    expect(page.get_by_role("textbox", name="The model")).to_have_value(re.compile("k = 3.5"))
+    visit(page, "Trajectories")
+    expect(chart(page)).to_contain_text("Mixture EKF0")
+    choose(page, "Drift-only (ours)")
+    expect(chart(page)).to_contain_text("drift-only")
+    settle(page)
+    before = plotted(page)
+    button(page, "Copy link").click()
+    expect(button(page, "Copied")).to_be_visible()
+    link = page.evaluate("navigator.clipboard.readText()")
+
+    command, environment = install_wheel(tmp_path)
+    with dashboard(tmp_path, command, environment) as (cold, _):
+        page.goto(link.replace(url, cold))
+        expect(page.get_by_role("heading", name="Trajectories and their bands")).to_be_visible()
+        assert plotted(page) == before
+        expect(page.get_by_role("radio", name="Drift-only")).to_be_checked()
+        visit(page, "Lessons")
+        expect(page.get_by_text("Why a parabola?")).to_be_visible()
+    assert f"URL: {cold}" in (tmp_path / "server.log").read_text()  # Loopback, and nothing else.
+
+
+def install_wheel(folder):
+    """Build the wheel, and install it apart from the checkout, ahead of it on Python's path."""
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder]
+    subprocess.run(build, cwd=ROOT, check=True)
+    (wheel,) = folder.glob("*.whl")
+    names = zipfile.ZipFile(wheel).namelist()
+    assert {name.split("/")[0] for name in names if "dist-info" not in name} == {"pnsde_core"}
+    site = folder / "site"
+    pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-index"]
+    subprocess.run([*pip, "--target", site, wheel], check=True)
+    command = shutil.which("pnsde", path=site / "bin")
+    # Without site.py, the link to the editable checkout is never read.
+    path = [str(site), *(entry for entry in sys.path if entry.endswith("site-packages"))]
+    return [sys.executable, "-S", command], {"PYTHONPATH": ":".join(path)}
+
+
+def test_a_lesson(page, url):
+    page.goto(f"{url}/lessons")
+    page.get_by_text("EKF0 against EKF1 on a stiff model").click()
+    page.get_by_text("Neither").click()
+    settle(page)
+    button(page, "EKF0, 32 steps").click()
+    expect(page.get_by_role("alert")).to_contain_text("blew up")
+    settle(page)
+    button(page, "Lesson").click()
+    button(page, "EKF1, 32 steps").click()
+    expect(chart(page)).to_contain_text("Mixture EKF1")
+    expect(page.get_by_role("alert")).to_have_count(0)
+    visit(page, "Lessons")
+    page.get_by_text("What it shows").click()
+    expect(page.get_by_text("You predicted: Neither")).to_be_visible()
+    expect(page.get_by_text("as an implicit method does")).to_be_visible()
+
+
+def test_downloads(page, url):
+    page.goto(f"{url}/trajectories")
+    drawn = [float(value) for value in plotted(page)[3]]
+    settle(page)
+
+    def download(label):
+        with page.expect_download() as saved:
+            button(page, label).click()
+        assert saved.value.suggested_filename == f"pnsde-trajectories.{label.lower()}"
+        return saved.value.path()
+
+    table = pd.read_csv(download("CSV")).query("series == 'Mixture EKF0: mean' and y_label == 'v'")
+    assert table["y"].tolist() == pytest.approx(drawn, rel=1e-6)
+    assert download("PNG").read_bytes().startswith(b"\x89PNG")
+    svg = download("SVG").read_text()
+    assert svg.startswith("<svg") and "Error in v" in svg
+
+
+def test_words_from_a_link_stay_words(page, url):
+    words = "![x](http://127.0.0.1:9/x) <b>b</b> www.example.test me@example.test :smile: $x$ **b**"
+    text = f"# {words}\ndx = -k x dt + dW\nx(0) = 1\nk = 1 # {words}"
+    query = to_query(Settings().on_model("typed", text)) | {"[a](http://127.0.0.1:9)": "<i>"}
+    page.goto(f"{url}/model?{urlencode(query)}")
+    expect(page.get_by_role("alert")).to_contain_text("no such setting")
+    caption = page.get_by_test_id("stSidebar").get_by_test_id("stCaptionContainer")
+    assert caption.inner_text().replace("\u2060", "") == words
+    for place in (caption, page.get_by_role("alert")):
+        expect(place.locator("a, img, b, strong, i, .katex")).to_have_count(0)
+
+
+def test_each_main_figure_shows_without_scrolling(page, url):
+    page.goto(url)
+    for address in [name for name in PAGES if name not in ("model", "lessons")]:
+        visit(page, PAGES[address].title)
+        expect(page.get_by_role("heading", name=PAGES[address].heading)).to_be_visible()
+        settle(page)
+        box = chart(page).bounding_box()
+        assert box["y"] + box["height"] <= 768, address
+
+
+def test_a_phone_gets_one_column(page, url):
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto(f"{url}/trajectories")
+    page.wait_for_function("document.querySelector('.js-plotly-plot')?.layout?.height > 1000")
+    assert chart(page).evaluate("c => c.layout.xaxis4.domain") == [0, 1]
+    assert chart(page).bounding_box()["width"] <= 390
+    expect(page.get_by_test_id("stSidebar")).to_have_attribute("data-collapsed", "true")

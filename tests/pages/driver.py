@@ -1,0 +1,85 @@
+"""Drive the dashboard through Streamlit's AppTest, and read what it shows."""
+
+import base64
+import json
+
+import numpy as np
+from streamlit.testing.v1 import AppTest
+
+from pages.shared.catalogue import script_of
+from pages.shared.links import to_query
+from pages.shared.settings import Settings
+from tests.server import ROOT
+
+
+def open_query(address, query):
+    app = AppTest.from_file(ROOT / "pages" / "shared" / "router.py", default_timeout=120)
+    if address != "start":
+        # The router must run once to register its pages; a faulty span makes that run cheap.
+        app.session_state["settings"] = Settings(t1=-1.0)
+        app.run().switch_page(f"../{script_of(address).name}")
+        app.session_state["query"] = None
+    app.query_params = dict(query)
+    return checked(app.run())
+
+
+def open_page(address, settings=None, **changes):
+    return open_query(address, to_query((settings or Settings()).changed(**changes)))
+
+
+def revisit(app, settings):
+    app.query_params = to_query(settings)
+    return checked(app.run())
+
+
+def typed(text):
+    return Settings().on_model("typed", text)
+
+
+def checked(app):
+    assert not app.exception, app.exception[0].stack_trace
+    return app
+
+
+def click(app, label):
+    return checked(next(b for b in app.button if b.label == label).click().run())
+
+
+def alerts(app):
+    return " ".join(alert.value for alert in (*app.error, *app.warning)).replace("\\", "")
+
+
+def words(app):
+    kinds = (app.markdown, app.caption, app.info, app.warning, app.error)
+    return " ".join(element.value for kind in kinds for element in kind).replace("\\", "")
+
+
+def figures(app):
+    return [json.loads(chart.proto.spec) for chart in app.get("plotly_chart")]
+
+
+def values(array):
+    if isinstance(array, dict):
+        return np.frombuffer(base64.b64decode(array["bdata"]), array["dtype"]).astype(float)
+    return np.array(array, dtype=float)
+
+
+def series(app, name, *, panel=1, figure=0, axis="y"):
+    """The plotted values of the first trace of this name, in the panel of this number."""
+    on = "y" if panel == 1 else f"y{panel}"
+    traces = figures(app)[figure]["data"]
+    return values(next(t for t in traces if t.get("name") == name and t["yaxis"] == on)[axis])
+
+
+def band(app, name, **where):
+    """A band's lower and upper edge."""
+    upper, lower = np.split(series(app, name, **where), 2)
+    return lower[::-1], upper
+
+
+def run_script(app):
+    (script,) = (code.value for code in app.code if code.language == "python")
+    assert "pnsde_core." not in script
+    names = {}
+    exec(script, names)  # noqa: S102
+    return names

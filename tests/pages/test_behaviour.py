@@ -1,0 +1,202 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pnsde_core as pn
+from pages.shared.catalogue import PAGES
+from pages.shared.settings import Settings
+from pnsde_core.models.loading import BUILT_IN
+from tests.pages.driver import (
+    alerts,
+    checked,
+    click,
+    figures,
+    open_page,
+    revisit,
+    series,
+    typed,
+    words,
+)
+
+pytestmark = pytest.mark.xdist_group("fitzhugh-nagumo")
+
+SOLVING = ["start", "trajectories", "one-step", "calibration", "convergence", "transition", "check"]
+
+
+def test_a_smaller_step_sees_the_same_path_and_a_smaller_error():
+    app, references, errors = open_page("trajectories"), [], []
+    for steps in (50, 256, 2048):
+        checked(app.select_slider("trajectories.steps").set_value(steps).run())
+        references.append(series(app, "Reference", panel=3))
+        errors.append(np.abs(series(app, "Mixture EKF0: mean", panel=4)).max())
+    assert_array_equal(references[0], references[1])
+    assert_allclose(references[2], references[0], atol=1e-4)
+    assert errors[0] > 2 * errors[1] > 8 * errors[2]
+
+
+@pytest.mark.parametrize("algorithm", ["gaussian", "mixture", "marginalised"])
+def test_moving_a_control_compiles_nothing(algorithm, compilations):
+    app = open_page("trajectories", algorithm=algorithm, linearisation="ekf1", euler=True)
+    moves = [
+        (app.select_slider, "theta", 5.0),
+        (app.select_slider, "eta", 2.0),
+        (app.number_input, "p.sigma", 0.4),
+        (app.number_input, "seed", 3),
+        (app.number_input, "t1", 1.5),
+        (app.select_slider, "steps", 50),
+    ]
+    with compilations() as compiled:
+        for widgets, name, value in moves:
+            before = figures(app)
+            checked(getattr(app, widgets[0].type)(f"trajectories.{name}").set_value(value).run())
+            assert figures(app) != before, name
+    assert not compiled
+
+
+@pytest.mark.parametrize(
+    "address, absent",
+    [("convergence", "steps"), ("transition", "algorithm"), ("check", "eta"), ("lessons", "model")],
+)
+def test_idle_controls_are_hidden(address, absent):
+    assert f"trajectories.{absent}" in open_page("trajectories").session_state
+    assert f"{address}.{absent}" not in open_page(address).session_state
+
+
+@pytest.mark.parametrize("address", [*SOLVING, "model"])
+def test_a_bad_span_gets_a_calm_message(address):
+    app = open_page(address)
+    checked(app.number_input(f"{address}.t1").set_value(-1.0).run())
+    assert "must end after it starts" in alerts(app)
+    checked(app.number_input(f"{address}.t1").set_value(1.0).run())
+    assert not app.error
+
+
+@pytest.mark.parametrize(
+    "settings, message",
+    [
+        (typed("dx = x^2 dt + 0.1 dW\nx(0) = 2").changed(step=30), "blew up"),
+        (typed("dx = -sqrt(x) dt\nx(0) = 0.01").changed(steps=4), "left the domain"),
+        (Settings(params=(("eps", 0.0),)), "not finite"),
+    ],
+    ids=["blow-up", "domain", "parameter"],
+)
+@pytest.mark.parametrize("address", SOLVING)
+def test_a_failing_model_gets_its_cause(address, settings, message):
+    assert message in words(open_page(address, settings))
+
+
+@pytest.mark.parametrize("view", ["path", "many", "steps", "sweep"])
+def test_no_variance_is_shown_as_undefined(view):
+    app = open_page("calibration", typed("dx = 0\nx(0) = 1"), view=view)
+    assert [metric.value for metric in app.metric][3:5] == ["undefined", "undefined"]
+    assert "Z is undefined on x" in words(app)
+
+
+@pytest.mark.parametrize(
+    "address", ["trajectories", "one-step", "convergence", "transition", "check"]
+)
+def test_a_model_at_rest_is_no_error(address):
+    app = open_page(address, typed("dx = 0\nx(0) = 1"), paths=256)
+    assert not alerts(app)
+
+
+def test_stiffness_says_when_and_offers_ekf1():
+    app = open_page("trajectories", model="stiff", variant="drift_only")
+    assert "blew up at t = 0." in alerts(app)
+    assert max(map(abs, figures(app)[0]["layout"]["yaxis"]["range"])) < 5
+    assert not alerts(click(app, "Switch to EKF1"))
+
+
+def test_chaos_is_flagged():
+    assert "cannot be judged" in alerts(
+        open_page("trajectories", model="lorenz", t1=40.0, steps=8192)
+    )
+
+
+@pytest.mark.parametrize(
+    "address, changes, reason",
+    [
+        ("trajectories", {"algorithm": "marginalised"}, "biased"),
+        ("transition", {}, "biased"),
+        ("calibration", {"model": "double-well"}, "does not converge"),
+        ("convergence", {"model": "double-well", "paths": 256}, "does not converge"),
+        ("one-step", {"model": "double-well"}, "does not converge"),
+    ],
+)
+def test_a_known_failure_is_named_and_one_click_from_its_cure(address, changes, reason):
+    app = open_page(address, linearisation="ekf1", **changes)
+    assert reason in alerts(app)
+    assert reason not in alerts(click(app, "Switch to drift-only"))
+    assert app.session_state["settings"].variant == "drift_only"
+
+
+def test_a_failing_solver_in_a_comparison_is_named_too():
+    app = open_page("convergence", compare=("marginalised.ekf1.paper",), paths=256)
+    click(app, "Switch Marginalised EKF1 to drift-only")
+    assert app.session_state["settings"].compare == ("marginalised.ekf1.drift_only",)
+
+
+@pytest.mark.parametrize("band", ["mle", "local"])
+def test_the_papers_band_offers_the_local_one(band):
+    app = click(open_page("trajectories", band=band), "Switch to drift-only and local")
+    assert not alerts(app)
+    assert "own correction" in words(app)
+
+
+def test_calibration_offers_the_mixture_filter_and_the_papers_figure():
+    app = open_page("calibration", algorithm="gaussian", model="seasonal")
+    assert "belongs to the mixture filter" in alerts(app)
+    click(click(app, "Switch to the mixture filter"), "The paper's figure")
+    settings = app.session_state["settings"]
+    assert (settings.model, settings.eta**2, settings.steps) == (
+        "fitzhugh-nagumo",
+        pytest.approx(10),
+        50,
+    )
+
+
+@pytest.mark.parametrize(
+    "address, changes",
+    [
+        ("convergence", {"reference": "euler-maruyama", "finest": 1024}),
+        ("calibration", {"steps": 32768}),
+    ],
+)
+def test_too_much_work_is_refused(address, changes):
+    assert "limit" in alerts(open_page(address, **changes))
+
+
+def test_the_editor_keeps_a_faulty_text_and_the_last_good_model():
+    app = click(open_page("trajectories", model="double-well"), "Edit this model")
+    app.switch_page("../model.py").run()
+    good = app.text_area[0].value.replace("x^3", "x^5")
+    checked(app.text_area[0].set_value(good).run())
+    checked(app.text_area[0].set_value(good + "oops").run())
+    assert "Line 8, column 1" in alerts(app)
+    assert app.text_area[0].value == good + "oops"
+    assert app.session_state["settings"].text == good
+    assert click(app, "Discard this edit").text_area[0].value == good
+
+
+def test_a_typed_model_survives_a_look_at_another():
+    app = open_page("model", typed("dx = -k x dt\nx(0) = 1\nk = 2"))
+    checked(app.number_input("model.p.k").set_value(5.0).run())
+    for name in (*BUILT_IN, "typed"):
+        checked(app.selectbox("model.model").set_value(name).run())
+        assert app.latex and not alerts(app)
+    assert app.text_area[0].value.endswith("k = 5")
+
+
+def test_the_checks_advice_opens_on_trajectories():
+    app = click(open_page("check", model="ornstein-uhlenbeck", eta=5.0), "Open it on Trajectories")
+    report, settings = pn.check(pn.load_model("ornstein-uhlenbeck")), app.session_state["settings"]
+    assert app.subheader[0].value == PAGES["trajectories"].heading
+    assert (settings.solver, settings.steps) == (report.solver, report.steps)
+
+
+def test_twenty_coordinates_on_a_page():
+    lines = [f"dx{i} = (x{(i + 1) % 20} - x{i}) dt + 0.1 dW{i}\nx{i}(0) = {i}" for i in range(20)]
+    settings = typed("\n".join(lines)).changed(coordinates=("x19", "x3"))
+    app = open_page("trajectories", settings)
+    assert series(app, "Reference")[0] == 19
+    assert not alerts(revisit(app, settings.changed(algorithm="marginalised")))

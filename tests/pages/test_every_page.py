@@ -1,0 +1,66 @@
+"""Each page with each built-in model and each solver that it takes."""
+
+import itertools
+import json
+
+import numpy as np
+import pytest
+
+from pages.shared.settings import STAGES, VIEWS, Settings
+from pnsde_core.models.loading import BUILT_IN
+from pnsde_core.solvers import tile
+from pnsde_core.solvers.solver import ALGORITHMS, LINEARISATIONS, VARIANTS
+from tests.pages.driver import alerts, figures, open_page, revisit, values, words
+
+SOLVERS = [
+    {"algorithm": a, "linearisation": b, "variant": c}
+    for a, b, c in itertools.product(ALGORITHMS, LINEARISATIONS, VARIANTS)
+]
+
+
+def cases(address):
+    if address in ("model", "check"):
+        return [{}]
+    if address == "one-step":
+        return [s | {"stage": stage} for s, stage in zip(SOLVERS, itertools.cycle(STAGES))]
+    if address == "calibration":
+        mixtures = [solver for solver in SOLVERS if solver["algorithm"] == "mixture"]
+        return [solver | {"view": view} for solver, view in zip(mixtures, VIEWS, strict=True)]
+    if address == "transition":
+        return [solver for solver in SOLVERS if solver["algorithm"] == "marginalised"]
+    return SOLVERS
+
+
+@pytest.fixture(autouse=True)
+def one_tile_width(monkeypatch):
+    """Compile each program for one width and not two, which saves a third of the time."""
+    monkeypatch.setattr(tile, "_NARROW", 0)
+
+
+# One worker takes all of a model's pages, which then share compiled programs.
+MODELS = [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in BUILT_IN]
+
+
+@pytest.mark.parametrize(
+    "address",
+    ["trajectories", "start", "one-step", "calibration", "convergence", "transition", "check"],
+)
+@pytest.mark.parametrize("model", MODELS)
+def test_a_page_draws_finite_charts_in_plain_words(model, address):
+    base = Settings(model, steps=128, compare=(), coarsest=128, paths=256, tolerance=0.1)
+    app = None
+    for changes in cases(address):
+        settings = base.changed(**changes)
+        app = revisit(app, settings) if app else open_page(address, settings)
+        assert not app.error, (changes, alerts(app))
+        assert figures(app), changes
+        for figure in figures(app):
+            drawn = [values(trace.get("z", trace["y"])) for trace in figure["data"]]
+            notes = json.dumps(figure["layout"].get("annotations"))
+            assert any(np.isfinite(y).any() for y in drawn) or "Nothing to draw" in notes, changes
+            axes = [axis for name, axis in figure["layout"].items() if name[1:5] == "axis"]
+            assert all(axis.get("matches") or axis["title"]["text"] for axis in axes)
+        shown = words(app) + json.dumps([t.get("name") for f in figures(app) for t in f["data"]])
+        assert not any(raw in shown for raw in ("drift_only", "ekf0", "ekf1", " nan")), changes
+        if "drift-only" in shown.lower():
+            assert "no proof" in shown, changes

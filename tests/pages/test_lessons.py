@@ -1,0 +1,132 @@
+"""Each lesson's experiments run as a student runs them, and its answer is held to the result."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from pages.shared import lesson_files
+from pages.shared.catalogue import PAGES
+from tests.pages.driver import alerts, band, click, open_page, series, words
+
+pytestmark = pytest.mark.xdist_group("lessons")
+
+LESSONS = lesson_files.shelf().lessons
+CLAIMS = {}
+
+
+def claim(name):
+    return lambda check: CLAIMS.setdefault(name, check)
+
+
+def final_width(app, name):
+    lower, upper = band(app, name)
+    return upper[-1] - lower[-1]
+
+
+def order(app, solver, error):
+    return app.dataframe[0].value.set_index(["Solver", "Error"])["Order (slope)"][solver, error]
+
+
+def cards(app):
+    """Coverage in percent, Z-ratio and width, for the fixed, the fitted and the local band."""
+    numbers = [float(metric.value.strip("%").replace("−", "-")) for metric in app.metric]
+    return np.reshape(numbers, (3, 3))
+
+
+@claim("1-two-kinds-of-randomness")
+def _(coarse, fine, law_coarse, law_fine):
+    ratio = final_width(coarse, "95% band of runs") / final_width(fine, "95% band of runs")
+    assert ratio == pytest.approx(16, rel=0.2)
+    for law in (law_coarse, law_fine):
+        assert final_width(law, "Middle 95% of X") == pytest.approx(1, rel=0.2)
+
+
+@claim("2-why-a-parabola")
+def _(step, study):
+    path, parabola, line = (
+        np.trapezoid(series(step, name), series(step, name, axis="x"))
+        for name in ("Fine path", "Parabola", "Line, as Euler–Maruyama sees it")
+    )
+    assert abs(parabola - path) < 0.02 * abs(line - path)
+    assert order(study, "ShARK", "strong global") >= 1.5
+    for solver in ("Euler–Maruyama", "Mixture EKF0"):
+        assert order(study, solver, "strong global") == pytest.approx(1, abs=0.15)
+
+
+@claim("3-theta-and-eta")
+def _(base, wide, reverting):
+    errors = [series(app, "Mixture EKF0: mean", panel=2) for app in (base, wide, reverting)]
+    halves = [band(app, "95% band", panel=2)[1] for app in (base, wide, reverting)]
+    assert_allclose(errors[1], errors[0], atol=1e-7)
+    assert_allclose(halves[1], 10 * halves[0], rtol=1e-6)
+    assert np.abs(errors[2]).max() > 2 * np.abs(errors[1]).max()
+    assert halves[2][-1] < halves[1][-1]
+
+
+@claim("4-stiffness")
+def _(ekf0, ekf1, small_steps):
+    assert "blew up" in alerts(ekf0)
+    path = series(ekf0, "Mixture EKF0, drift-only: mean")
+    assert path[9] / path[8] == pytest.approx(14, abs=0.5)
+    for app, name in ((ekf1, "EKF1"), (small_steps, "EKF0")):
+        assert not alerts(app)
+        assert np.abs(series(app, f"Mixture {name}, drift-only: mean", panel=2)).max() < 0.15
+
+
+@claim("5-strong-and-weak-order")
+def _(study, double_well):
+    assert order(study, "Mixture EKF0", "strong global") == pytest.approx(1, abs=0.1)
+    assert order(study, "Mixture EKF0", "weak") == pytest.approx(2, abs=0.25)
+    euler, filtered = (series(study, name, panel=3) for name in ("Euler–Maruyama", "Mixture EKF0"))
+    assert (euler > 10 * filtered).all()
+    assert order(double_well, "Mixture EKF0", "weak") == pytest.approx(1, abs=0.1)
+
+
+@claim("6-reading-z-scores")
+def _(wide, narrow, right):
+    assert cards(wide)[0, :2] == pytest.approx([100, 0.14], abs=0.005)
+    assert cards(narrow)[0, 0] < 50
+    assert cards(right)[0, 1] == pytest.approx(1, abs=0.05)
+    assert "Too wide" in words(wide) and "Too narrow" in words(narrow)
+
+
+@claim("7-calibration")
+def _(figure, shrinking):
+    assert cards(figure)[1, 1] < 0.1
+    assert cards(shrinking)[1, 1] < 0.01
+    needed = "Width that the true error calls for"
+    fitted, error = (series(shrinking, name, panel=2) for name in ("Mixture EKF0: band", needed))
+    assert error[0] > 10 * error[-1]
+    assert fitted[-1] == pytest.approx(fitted[0], rel=0.25)
+    local = series(shrinking, "Mixture EKF0, drift-only: band", panel=3)
+    assert_allclose(local, series(shrinking, needed, panel=3), rtol=0.3)
+
+
+@claim("8-marginalising")
+def _(ours, paper):
+    ours, paper = (app.dataframe[0].value["Variance ÷ h³"].to_numpy() for app in (ours, paper))
+    assert ours[:3] == pytest.approx([3, 2.3, 0], rel=0.1)
+    assert paper[4] < paper[3] / 2
+
+
+@pytest.mark.parametrize("name", LESSONS)
+def test_the_answer_holds(name):
+    apps = []
+    for experiment in LESSONS[name].experiments:
+        app = click(open_page("lessons", lesson=name), experiment.label)
+        assert app.subheader[0].value == PAGES[experiment.address].heading
+        apps.append(app)
+    CLAIMS[name](*apps)
+
+
+def test_a_lecturers_folder_adds_lessons_and_reports_faulty_ones(tmp_path, monkeypatch):
+    text = (lesson_files.BUILT_IN / "4-stiffness.md").read_text(encoding="utf-8")
+    mine = text.replace("(trajectories?", "(http://localhost:8501/trajectories?")
+    (tmp_path / "9-mine.md").write_bytes(mine.replace("\n", "\r\n").encode("utf-16"))
+    (tmp_path / "typo.md").write_text(text.replace("steps=128", "steps=127"), encoding="utf-8")
+    (tmp_path / "short.md").write_text("# Title\n## Question\nWhy?")
+    monkeypatch.setenv("PNSDE_LESSONS", str(tmp_path))
+    assert lesson_files.shelf().lessons["9-mine"] == LESSONS["4-stiffness"]
+    shown = alerts(open_page("lessons"))
+    assert "typo.md" in shown and "steps=127" in shown
+    assert "short.md" in shown and "Found: Question" in shown

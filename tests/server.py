@@ -1,0 +1,56 @@
+"""A real dashboard on loopback, and a Chromium to look at it. The benchmarks use these too."""
+
+import contextlib
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+FROM_CHECKOUT = (sys.executable, "-m", "streamlit", "run", str(ROOT / "app.py"))
+
+
+def find_chromium():
+    names = (os.environ.get("PNSDE_CHROMIUM"), "chromium", "chromium-browser", "google-chrome")
+    return next(filter(None, (shutil.which(name) for name in names if name)), None)
+
+
+def launch_chromium(playwright):
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    return playwright.chromium.launch(executable_path=find_chromium(), args=quiet)
+
+
+@contextlib.contextmanager
+def dashboard(folder, command=None, environment=None):
+    """Start a server with its working folder and its caches in `folder`. Yields (url, process)."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    if command:
+        command = [*command, "--no-browser", f"--port={port}"]
+    else:
+        command = [*FROM_CHECKOUT, "--server.headless=true", f"--server.port={port}"]
+    env = os.environ | {"XDG_CACHE_HOME": str(folder)} | (environment or {})
+    url, log = f"http://127.0.0.1:{port}", Path(folder, "server.log")
+    with log.open("w") as output:
+        process = subprocess.Popen(command, cwd=folder, env=env, stdout=output, stderr=output)
+    try:
+        _wait_until_up(url, process, log)
+        yield url, process
+    finally:
+        process.kill()
+        process.wait()
+
+
+def _wait_until_up(url, process, log):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    deadline = time.monotonic() + 90
+    while process.poll() is None and time.monotonic() < deadline:
+        with contextlib.suppress(OSError), direct.open(f"{url}/_stcore/health", timeout=5):
+            return
+        time.sleep(0.05)
+    raise RuntimeError(f"The server did not start:\n{log.read_text()}")

@@ -1,0 +1,74 @@
+import json
+import re
+
+import pandas as pd
+import pytest
+
+from pnsde_core.cli import main
+from pnsde_core.reproduction import run
+
+
+@pytest.fixture
+def check(tmp_path, capsys):
+    def call(text, *flags):
+        (tmp_path / "model.sde").write_text(text, encoding="utf-8")
+        return main(["check", str(tmp_path / "model.sde"), *flags]), capsys.readouterr()
+
+    return call
+
+
+def test_check_tells_pass_warnings_and_bad_input_apart(check):
+    status, output = check("dx = -x dt + dW\nx(0) = 1")
+    assert status == 0 and "meets the tolerance" in " ".join(output.out.split())
+    status, output = check("dx = x^2 dt\nx(0) = 2")
+    assert status == 1 and "WARNING   Do paths stay finite?" in output.out
+    status, output = check("dx = -k x dt\nx(0) = 2")
+    assert status == 2 and "Line 1, column 7" in output.err and "      ^" in output.err
+    assert check("dx = dW\nx(0) = 0", "--tolerance", "-1")[0] == 2
+
+
+def test_check_as_json(check):
+    report = json.loads(check("dx = -x dt + dW\nx(0) = 1", "--json", "--tolerance", "0.05")[1].out)
+    assert (report["passed"], report["tolerance"], report["steps"]) == (True, 0.05, 8)
+    status, output = check("dx = -k x dt\nx(0) = 2", "--json")
+    assert (status, json.loads(output.out)["column"]) == (2, 7)
+
+
+@pytest.mark.parametrize(
+    "arguments, message",
+    [
+        (["check", "missing.sde"], "Cannot read missing.sde"),
+        (["--lessons", "missing"], "needs a folder"),
+        (["--port", "0"], "from 1 to 65535"),
+        (["reproduce", "--paths", "0"], "at least 2"),
+    ],
+)
+def test_bad_arguments(arguments, message, capsys):
+    assert main(arguments) == 2
+    assert message in capsys.readouterr().err
+
+
+@pytest.mark.xdist_group("fitzhugh-nagumo")
+def test_reproduce_writes_tables_and_a_report_that_stands_alone(tmp_path, capsys):
+    assert main(["reproduce", "--paths", "2048", "--output", str(tmp_path)]) == 0
+    assert "8 of the 8 strong slopes agree" in capsys.readouterr().out
+    names = {"errors.csv", "fits.csv", "means.csv", "calibration.csv", "report.html"}
+    assert {path.name for path in tmp_path.iterdir()} == names
+    assert len(pd.read_csv(tmp_path / "errors.csv")) == 7 * 7 * 3
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert report.count("Plotly.newPlot(") >= 6
+    assert not re.search(
+        r"<(script|link|img)[^>]* (src|href)=", re.sub(r"(?s)<script>.*?</script>", "", report)
+    )
+
+
+def test_an_interrupted_reproduction_leaves_what_was_there(tmp_path, monkeypatch):
+    class Interrupting(dict):
+        def items(self):
+            yield "fits.csv", "new"
+            raise KeyboardInterrupt
+
+    (tmp_path / "fits.csv").write_text("old")
+    monkeypatch.setattr(run, "_results", lambda paths: (Interrupting(), ""))
+    assert main(["reproduce", "--output", str(tmp_path)]) == 130
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"fits.csv": "old"}
