@@ -40,7 +40,7 @@ def picker() -> None:
 
 
 def equation() -> None:
-    # Imported here, after the page's chart is on its way: SymPy takes a while to load.
+    # Imported here, as SymPy takes a while to load and the first chart does not need it.
     from pnsde_core.models.typeset import latex
 
     st.latex(latex(session.settings().choice.as_written))

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 from pages.shared import model_controls, session
 from pages.shared.settings import MAX_SEED, STEPS
@@ -15,27 +14,16 @@ _THETAS = (0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.
 _ETAS = (*(float(f"{m}e{e}") for e in range(-2, 3) for m in (1, 2, 5)), 1000.0, CALIBRATION_ETA)
 
 
-def draw(controls: Collection[str]) -> DeltaGenerator | None:
-    """Returns the place for the typeset equation, which can be filled in last."""
+def draw(controls: Collection[str]) -> None:
     if not controls:
-        return None
-    equation = None
+        return
     with st.sidebar, st.container(gap="xsmall"):
         model_controls.picker()
         if "parameters" in controls:
-            with st.expander("Equation, parameters and span"):
-                equation = st.container()
-                model_controls.parameters(per_row=2)
-                st.button(
-                    "Edit this model",
-                    icon=":material/edit:",
-                    on_click=session.go_to,
-                    args=("model",),
-                )
+            _details()
         for name, control in _CONTROLS.items():
             if name in controls:
                 control()
-    return equation
 
 
 def choice(
@@ -58,6 +46,18 @@ def scale(label: str, name: str, stops: Sequence[float], help: str) -> None:
     st.select_slider(
         label, values, format_func=lambda v: number(v, 4), help=help, key=session.bound(name)
     )
+
+
+def _details() -> None:
+    details = st.expander("Equation, parameters and span", key="details", on_change="rerun")
+    with details:
+        with st.container():
+            if details.open:
+                model_controls.equation()
+        model_controls.parameters(per_row=2)
+        st.button(
+            "Edit this model", icon=":material/edit:", on_click=session.go_to, args=("model",)
+        )
 
 
 def _algorithm() -> None:

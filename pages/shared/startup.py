@@ -12,11 +12,25 @@ _DISK_CACHE_BYTES = 64 * 2**20
 
 @contextlib.asynccontextmanager
 async def lifespan(app: object) -> AsyncIterator[None]:
-    # Compiled programs are executable content, so they go in the user's own cache folder. In the
-    # background, so that importing JAX overlaps with the first browser loading the page.
-    folder = platformdirs.user_cache_path("pnsde")
-    threading.Thread(target=_cache_programs_in, args=(folder,), daemon=True).start()
+    # Plotly uses pandas and NumPy as soon as it sees them, even half-imported by another thread.
+    import pandas  # noqa: F401
+
+    # In the background, so that it overlaps with the first browser loading the page.
+    threading.Thread(target=_warm_up, daemon=True).start()
     yield
+
+
+def _warm_up() -> None:
+    """Import the library, and compile what the first chart needs."""
+    # Compiled programs are executable content, so they go in the user's own cache folder.
+    _cache_programs_in(platformdirs.user_cache_path("pnsde"))
+
+    from pages.shared.settings import Settings
+    from pnsde_core.analysis.trajectories import trajectories
+    from pnsde_core.analysis.truth import ground_truth
+
+    settings = Settings()
+    trajectories(ground_truth(settings.choice.build(), settings.steps, 1, 0), settings.solver)
 
 
 def _cache_programs_in(folder: Path) -> None:

@@ -27,7 +27,7 @@ class Shape(NamedTuple):
 
     @classmethod
     def suiting(cls, structure: Structure, paths: int) -> "Shape":
-        width = _NARROW if paths <= _NARROW else 512 if structure.unrolled else 64
+        width = _NARROW if paths <= _NARROW else 256 if structure.unrolled else 64
         each = max(structure.dimension**2, structure.noises)
         return cls(int(np.clip(_NUMBERS_PER_TILE // (width * each), 16, 1024)), width)
 

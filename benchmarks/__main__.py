@@ -1,0 +1,34 @@
+import argparse
+import os
+import platform
+
+import jax
+
+from benchmarks import against_diffrax, classroom, dashboard, method, scaling
+
+BENCHMARKS = {
+    "speed": against_diffrax.speed,
+    "accuracy": against_diffrax.error_against_time,
+    "witness": against_diffrax.witness,
+    "size": scaling.paths_and_steps,
+    "dimension": scaling.dimension,
+    "controls": dashboard.controls,
+    "startup": dashboard.first_chart,
+    "studies": dashboard.studies,
+    "classroom": classroom.thirty_users,
+    "models": classroom.many_models,
+    "coverage": method.local_coverage,
+    "failures": method.failures_and_cures,
+}
+
+parser = argparse.ArgumentParser("python -m benchmarks")
+parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(BENCHMARKS)}")
+names = parser.parse_args().names or list(BENCHMARKS)
+if unknown := set(names) - BENCHMARKS.keys():
+    parser.error(f"unknown: {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}")
+
+print(f"{os.cpu_count()} cores, Python {platform.python_version()}, JAX {jax.__version__}")
+for name in names:
+    print(f"\n## {name}", flush=True)
+    table = BENCHMARKS[name]()
+    print(table.to_string(index=False, float_format="{:.3g}".format), flush=True)

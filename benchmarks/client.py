@@ -1,0 +1,70 @@
+"""A stand-in for a browser tab, which speaks Streamlit's protocol to a server on loopback."""
+
+import contextlib
+import tempfile
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+from urllib.parse import urlencode
+
+import psutil
+from streamlit.proto.Alert_pb2 import Alert
+from streamlit.proto.BackMsg_pb2 import BackMsg
+from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
+from websockets.sync.client import ClientConnection, connect
+
+from pages.shared.links import to_query
+from pages.shared.settings import Settings
+from tests.server import dashboard
+
+
+class Server(NamedTuple):
+    url: str
+    process: psutil.Process
+
+    @property
+    def megabytes(self) -> float:
+        return self.process.memory_info().rss / 1e6
+
+
+class View(NamedTuple):
+    seconds: float
+    bytes: int
+    charts: str  # Their JSON.
+
+
+class Tab(NamedTuple):
+    socket: ClientConnection
+
+    def show(self, address: str, settings: Settings) -> View:
+        """Rerun a page with these settings, and fail if it shows an error or no chart."""
+        request = BackMsg()
+        request.rerun_script.page_name = address
+        request.rerun_script.query_string = urlencode(to_query(settings))
+        started, size, charts = time.perf_counter(), 0, ""
+        self.socket.send(request.SerializeToString())
+        while True:
+            data = self.socket.recv(timeout=600, decode=False)
+            message, size = ForwardMsg.FromString(data), size + len(data)
+            element = message.delta.new_element
+            if element.HasField("exception") or element.alert.format == Alert.ERROR:
+                raise AssertionError(f"{address} showed an error: {element}")
+            charts += element.plotly_chart.spec
+            if message.HasField("script_finished"):
+                break
+        if not charts:
+            raise AssertionError(f"{address} showed no chart.")
+        return View(time.perf_counter() - started, size, charts)
+
+
+@contextlib.contextmanager
+def fresh_server() -> Iterator[Server]:
+    with tempfile.TemporaryDirectory() as folder, dashboard(folder) as (url, process):
+        yield Server(url, psutil.Process(process.pid))
+
+
+@contextlib.contextmanager
+def open_tab(server: Server) -> Iterator[Tab]:
+    address = server.url.replace("http", "ws") + "/_stcore/stream"
+    with connect(address, max_size=None, proxy=None, ping_interval=None) as socket:
+        yield Tab(socket)

@@ -1,0 +1,21 @@
+import time
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+import numpy as np
+
+_Key = TypeVar("_Key")
+
+
+def seconds(call: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    call()
+    return time.perf_counter() - started
+
+
+def median_seconds(
+    calls: Mapping[_Key, Callable[[], object]], rounds: int = 7
+) -> dict[_Key, float]:
+    """After a round to compile. The calls take turns, so a busy spell slows them all alike."""
+    times = [[seconds(call) for call in calls.values()] for _ in range(rounds + 1)]
+    return dict(zip(calls, np.median(times[1:], axis=0).tolist(), strict=True))
