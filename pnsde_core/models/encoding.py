@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 # UTF-32 comes first, as its little-endian mark starts with UTF-16's.
@@ -14,14 +15,20 @@ _MARKS = {
 
 def decode(data: bytes) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and end every line with a line feed."""
-    for encoding in _candidates(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return unix_lines(text.removesuffix("\x1a"))  # DOS ends a file with Ctrl-Z.
-    raise ValueError("The file is not plain text in a known encoding. Save it as UTF-8 text.")
+    try:
+        text = data.decode(_encoding(data), errors="surrogateescape")
+        # A byte that is no UTF-8 is Windows-1252, whether the whole file is or just a pasted part.
+        text = re.sub("[\udc80-\udcff]", lambda b: bytes([ord(b[0]) & 0xFF]).decode("cp1252"), text)
+    except UnicodeDecodeError:
+        raise ValueError(
+            "The file is not plain text in a known encoding. Save it as UTF-8."
+        ) from None
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(
+            f"The file is not plain text: line {line} has a NUL byte. Save it as UTF-8."
+        )
+    return unix_lines(text.removesuffix("\x1a"))  # DOS ends a file with Ctrl-Z.
 
 
 def read_text(path: str | os.PathLike[str], *, max_characters: int) -> str:
@@ -43,11 +50,11 @@ def unix_lines(text: str) -> str:
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _candidates(data: bytes) -> tuple[str, ...]:
+def _encoding(data: bytes) -> str:
     for encoding, marks in _MARKS.items():
         if data.startswith(marks):
-            return (encoding,)
-    if b"\0" in data:
+            return encoding
+    if data.count(0) > len(data) / 5:
         # With no mark, the zero bytes of UTF-16's ASCII characters give away its byte order.
-        return ("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be",)
-    return ("utf-8", "cp1252")
+        return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    return "utf-8"

@@ -125,6 +125,7 @@ SAVED = {
     "UTF-16 little-endian, no mark": CLEAN.encode("utf-16-le"),
     "UTF-32": CLEAN.encode("utf-32"),
     "Windows-1252 and CRLF": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "UTF-8 with a stray Windows byte": CLEAN.encode().replace("é".encode(), b"\xe9"),
     "CR": CLEAN.replace("\n", "\r").encode(),
     "tabs": CLEAN.replace(" ", "\t").encode(),
     "non-breaking spaces": CLEAN.replace(" ", "\xa0").encode(),

@@ -88,7 +88,11 @@ def test_the_excerpt_points_at_the_column():
 
 @pytest.mark.parametrize(
     "content, message",
-    [(None, "Cannot read"), (b"\x89PNG\0\0\0\0\x81", "not plain text"), (b"#" * 10**5, "limit")],
+    [
+        (None, "Cannot read"),
+        (b"dx = dW\nx(0)\0 = 1", "line 2 has a NUL byte"),
+        (b"#" * 10**5, "limit"),
+    ],
     ids=["missing", "binary", "long"],
 )
 def test_files_that_are_no_model(content, message, tmp_path):
