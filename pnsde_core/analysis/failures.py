@@ -5,7 +5,7 @@ import numpy as np
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.classical import ShARK
 from pnsde_core.solvers.march import March
-from pnsde_core.solvers.probe import probe
+from pnsde_core.solvers.probe import probe, probe_start
 from pnsde_core.solvers.solver import Solver
 
 _STEPS = 2048
@@ -16,15 +16,20 @@ def known_failure(model: SDE, solver: Solver) -> str | None:
     if (solver.variant, solver.linearisation) != ("paper", "ekf1"):
         return None
     if solver.algorithm == "marginalised":
-        return (
-            "The paper's marginalised EKF1 is biased at every step size, as the paper reports: "
-            "conditioning on the residual shrinks the Brownian increment's own variance."
+        bias = (
+            "The paper's marginalised EKF1 is biased at every step size where noise reaches a "
+            "coordinate only through the drift: conditioning on the residual then shrinks the "
+            "Brownian increment's own variance."
+        )
+        full_noise = np.linalg.matrix_rank(probe_start(model).diffusion[0]) == model.dimension
+        return bias + " This model starts with noise on every coordinate, so it may escape." * bool(
+            full_noise
         )
     if solver.algorithm == "mixture" and jacobian_varies_with_noise(model):
         return (
-            "The paper's mixture EKF1 does not converge on models like this one: the drift's "
-            "Jacobian changes along a noisy direction, so the update mistakes the noise for "
-            "evidence about earlier errors."
+            "The paper's mixture EKF1 does not converge, or only very slowly, on models like this "
+            "one: the drift's Jacobian changes along a noisy direction, so the update mistakes "
+            "the noise for evidence about earlier errors."
         )
     return None
 

@@ -69,9 +69,7 @@ def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
     keep = np.arange(0, _SUBSTEPS + 1, _SUBSTEPS // (POINTS - 1))
     march = March(model.with_span(t, t_next), ShARK(), None, _SUBSTEPS, keep=keep, x0=x[None])
     record = march.run(1, noise)
-    cautions = lost_path_cautions(solution)
-    if record.losses.lost.any():
-        cautions.append(f"In the exact solution: {record.losses.describe()}")
+    cautions = lost_path_cautions(solution) + record.losses.cautions("the exact solution")
     return OneStep(
         solver=solver,
         names=model.names,

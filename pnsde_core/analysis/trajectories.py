@@ -7,9 +7,10 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import Z_95, calibrate, coverage, standardise
-from pnsde_core.analysis.truth import MANY_PATHS, Truth, lost_path_cautions, root_mean_square
+from pnsde_core.analysis.truth import MANY_PATHS, Truth, root_mean_square
 from pnsde_core.solvers.brownian import Parabolas
 from pnsde_core.solvers.classical import EulerMaruyama
+from pnsde_core.solvers.divergence import Losses
 from pnsde_core.solvers.march import March
 from pnsde_core.solvers.solver import Solver
 
@@ -96,7 +97,9 @@ def trajectories(
     if law is not None:
         half = Z_95 * _spread(exact - draws) / np.sqrt(len(draws))
 
-    cautions = lost_path_cautions(solution) or _strayed(band.centre, truth)
+    # The mixture filter's runs differ in their draws alone, so they count as one path.
+    distinct = Losses(*(part[:1] for part in losses)) if solver.algorithm == "mixture" else losses
+    cautions = distinct.cautions("the solver", solver.linearisation) or _strayed(band.centre, truth)
     cautions += truth.cautions(solution.sample if law else solution.mean[:1])
     classical = None
     if euler:
@@ -104,8 +107,7 @@ def trajectories(
         march = March(truth.model, EulerMaruyama(), None, truth.brownian.steps)
         record = march.run(len(noise.B), noise)
         classical = record.states["x"][kept if law else slice(1)].mean(axis=0)
-        if record.losses.lost.any():
-            cautions.append(f"In Euler–Maruyama: {record.losses.describe()} Try a smaller step.")
+        cautions += record.losses.cautions("Euler–Maruyama")
     return Trajectories(
         solver=solver,
         names=truth.model.names,

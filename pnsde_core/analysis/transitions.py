@@ -74,9 +74,7 @@ def densities(
     )
     record = march.run(CLOUD_SIZE, seed=seed)
     losses = record.losses
-    cautions = (
-        [f"In the reference: {losses.describe()} {losses.remedy()}"] if losses.lost.any() else []
-    )
+    cautions = losses.cautions("the reference")
     if losses.mostly_lost:
         raise DivergenceError(cautions[0])
     cloud = record.states["x"][~losses.lost, 0]

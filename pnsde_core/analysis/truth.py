@@ -58,7 +58,7 @@ class Truth:
     def cautions(self, estimate: np.ndarray | None = None) -> list[str]:
         """Why the reference cannot be trusted, as a judge of `estimate` if that is given."""
         if self.losses.lost.any():
-            return [f"In the reference: {self.losses.describe()} {self.losses.remedy()}"]
+            return self.losses.cautions("the reference")
         if estimate is None:
             return []
         error = root_mean_square((estimate - self.paths)[:_CHECKED_PATHS])
@@ -108,10 +108,7 @@ def fine_brownian(model: SDE, fine_steps: int, paths: int, seed: int) -> Brownia
 
 
 def lost_path_cautions(solution: Solution, who: str = "the solver") -> list[str]:
-    losses = solution._record.losses
-    if not losses.lost.any():
-        return []
-    return [f"In {who}: {losses.describe()} {losses.remedy(solution.solver.linearisation)}"]
+    return solution._record.losses.cautions(who, solution.solver.linearisation)
 
 
 def root_mean_square(values: Float[np.ndarray, "paths times d"]) -> Float[np.ndarray, " d"]:

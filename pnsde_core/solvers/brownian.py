@@ -71,6 +71,7 @@ class Brownian:
                 f"got {self.B.shape} and {self.I.shape}."
             )
         self.paths, self.steps, self.noises = self.B.shape
+        self._duration: float | None = None  # Known for paths that were sampled for a model.
 
     def coarsen(self, factor: int) -> "Brownian":
         """The same paths, exactly, with every `factor` steps merged into one."""
@@ -80,7 +81,7 @@ class Brownian:
                 f"Cannot merge {self.steps} steps in groups of {factor}. "
                 "Choose a factor that divides the number of steps."
             )
-        return Brownian(*Parabolas(self.B, self.I).merge(factor))
+        return _lasting(self._duration, *Parabolas(self.B, self.I).merge(factor))
 
     def repeat(self, times: int) -> "Brownian":
         """Each path `times` times over, for many runs of a solver on the same noise."""
@@ -88,7 +89,7 @@ class Brownian:
         validation.fits_in_memory(
             paths=self.paths * times, steps=self.steps, numbers_each=2 * self.noises
         )
-        return Brownian(self.B.repeat(times, axis=0), self.I.repeat(times, axis=0))
+        return _lasting(self._duration, self.B.repeat(times, axis=0), self.I.repeat(times, axis=0))
 
     def __repr__(self) -> str:
         return f"Brownian(paths={self.paths}, steps={self.steps}, noises={self.noises})"
@@ -103,6 +104,12 @@ def parabolas_for(model: SDE, brownian: Brownian) -> Parabolas:
             f"The Brownian paths have shape {brownian.B.shape}, but a diffusion of shape "
             f"{(model.dimension, model.noises)} needs (paths, steps, {model.noises}). "
             "Sample them for this model."
+        )
+    duration = model.t1 - model.t0
+    if not math.isclose(brownian._duration or duration, duration):
+        raise ValueError(
+            f"The Brownian paths last {brownian._duration:g}, but the model's time span lasts "
+            f"{duration:g}, so the noise would have the wrong size. Sample them for this model."
         )
     return Parabolas(brownian.B, brownian.I)
 
@@ -143,7 +150,13 @@ def sample_brownian(
         B[group.paths], I[group.paths] = drawn
 
     for_each_group(fill, paths)
-    return Brownian(B, I)
+    return _lasting(model.t1 - model.t0, B, I)
+
+
+def _lasting(duration: float | None, B: Coefficients, I: Coefficients) -> Brownian:
+    brownian = Brownian(B, I)
+    brownian._duration = duration
+    return brownian
 
 
 def _check_refinement(given: Brownian, steps: int, paths: int) -> None:

@@ -68,6 +68,12 @@ class Losses(NamedTuple):
             "shorten the time span."
         )
 
+    def cautions(self, who: str, linearisation: str | None = None) -> list[str]:
+        """A message if any path was lost, for callers that show it and carry on."""
+        if not self.lost.any():
+            return []
+        return [f"In {who}: {self.describe()} {self.remedy(linearisation)}"]
+
     def report(self, linearisation: str | None = None) -> None:
         """Warn if a few paths were lost, and raise if most were."""
         if not self.lost.any():

@@ -15,7 +15,7 @@ from pnsde_core.solvers import linalg
 from pnsde_core.solvers.linalg import Matrix, Vector
 from pnsde_core.solvers.unrolled import Unrolled
 
-MAX_PROGRAMS = 96
+MAX_PROGRAMS = 96  # About 3 MB each.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,7 +83,7 @@ def compiled(
 @functools.cache
 def _compiler_options() -> dict[str, Any] | None:
     """XLA's older CPU code generator compiles these loops in half the time, where it exists."""
-    options = {"xla_cpu_use_fusion_emitters": False}
+    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
     try:
         jax.jit(lambda x: x).lower(0.0).compile(options)
     except jax.errors.JaxRuntimeError:

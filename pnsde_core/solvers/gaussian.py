@@ -7,11 +7,11 @@ from pnsde_core.solvers.dynamics import Dynamics
 from pnsde_core.solvers.linalg import Matrix, Vector
 from pnsde_core.solvers.prior import Prior
 from pnsde_core.solvers.scheme import State, Step
-from pnsde_core.solvers.update import Filter, Outside, Working
+from pnsde_core.solvers.update import DrawingFilter, Outside, Working
 
 
 @dataclasses.dataclass(frozen=True)
-class GaussianFilter(Filter):
+class GaussianFilter(DrawingFilter):
     """Algorithm 2 of arXiv:2401.03338: each step starts afresh, from a draw of the last one.
 
     Strong order 1, proved for EKF0. A step costs two evaluations of the drift, and one of its
@@ -19,14 +19,6 @@ class GaussianFilter(Filter):
     of many runs on one Brownian path. Pick it to sample from the solver's uncertainty without
     assuming that it stays Gaussian.
     """
-
-    @property
-    def recorded(self) -> tuple[str, ...]:
-        return ("x", "mean", "cov")
-
-    @property
-    def draws(self) -> bool:
-        return True
 
     def work(self, dynamics: Dynamics, prior: Prior, x: Vector, P: Matrix, step: Step) -> Working:
         nothing = 0.0 * linalg.identity(x)[:, :1]

@@ -10,11 +10,11 @@ from pnsde_core.solvers.dynamics import Dynamics
 from pnsde_core.solvers.linalg import Matrix, Vector, side_by_side
 from pnsde_core.solvers.prior import Prior
 from pnsde_core.solvers.scheme import State, Step
-from pnsde_core.solvers.update import Filter, Outside, Working
+from pnsde_core.solvers.update import DrawingFilter, Outside, Working
 
 
 @dataclasses.dataclass(frozen=True)
-class MarginalisedFilter(Filter):
+class MarginalisedFilter(DrawingFilter):
     """Algorithm 4 of arXiv:2401.03338: the parabola is unknown too, and is integrated out.
 
     The outside randomness is ξ = (B/√h, I/√(h/2)), and the result is a Gaussian transition density
@@ -24,14 +24,6 @@ class MarginalisedFilter(Filter):
     Draws take ξ from the Brownian path in hand. Their law is unchanged by that, and they can then
     be paired with a reference on the same path.
     """
-
-    @property
-    def recorded(self) -> tuple[str, ...]:
-        return ("x", "mean", "cov")
-
-    @property
-    def draws(self) -> bool:
-        return True
 
     def work(self, dynamics: Dynamics, prior: Prior, x: Vector, P: Matrix, step: Step) -> Working:
         sigma0, sigma1 = dynamics.diffusion(step.t), dynamics.diffusion(step.t_next)

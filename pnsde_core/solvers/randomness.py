@@ -51,7 +51,8 @@ def map_groups(work: Callable[[Group], _Result], paths: int) -> Iterator[_Result
         yield work(groups[0])
         return
     # A pool for each call, so that nobody's small request queues behind a long study.
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS))
+    # One thread more than there are cores fills the gaps while another waits for XLA.
+    pool = ThreadPoolExecutor(min((os.cpu_count() or 1) + 1, _MAX_THREADS))
     try:
         yield from pool.map(work, groups)
     finally:

@@ -39,7 +39,7 @@ class Problem(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """N paths on a grid of K steps. The arrays are read-only; copy one to change it.
+    """N paths on a grid of K steps. `mean` and `cov` are read-only; copy one to change it.
 
     For the mixture filter, `mean` and `cov` describe the whole error so far, given the Brownian
     path. For the other two they describe one step, taken from the previous `sample`.

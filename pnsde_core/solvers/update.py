@@ -115,6 +115,18 @@ class Filter(Scheme):
         """Predict and update from x, whose covariance P only the mixture filter reads."""
 
 
+class DrawingFilter(Filter):
+    """A filter that carries a draw as its state, and records the step's mean and covariance."""
+
+    @property
+    def recorded(self) -> tuple[str, ...]:
+        return ("x", "mean", "cov")
+
+    @property
+    def draws(self) -> bool:
+        return True
+
+
 def forcing(sigma0: Matrix, sigma1: Matrix, B: Vector, I: Vector) -> Vector:
     """∫ σ dβ over one step, with σ linear between its ends."""
     return (sigma0 + sigma1) @ B * 0.5 + (sigma1 - sigma0) @ I * (1 / SQRT6)

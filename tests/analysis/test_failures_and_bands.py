@@ -25,6 +25,15 @@ def test_mixture_ekf1_is_judged_by_the_models_equations(equations, fails):
     assert not known_failure(model, pn.Solver("gaussian", "ekf1"))
 
 
+@pytest.mark.parametrize("name, biased", [("oscillator", True), ("double-well", False)])
+def test_marginalised_ekf1s_bias_needs_a_coordinate_with_no_noise_of_its_own(name, biased):
+    model, solver = pn.load_model(name), pn.Solver("marginalised", "ekf1")
+    errors = pn.convergence(model, [solver], [64, 1024], 256).errors
+    coarse, fine = errors.loc[errors["measure"] == "strong global", "error"]
+    assert (fine > 0.9 * coarse) if biased else (fine < 0.1 * coarse)
+    assert ("may escape" not in known_failure(model, solver)) == biased
+
+
 def test_the_sweeps_eta_gives_a_z_ratio_of_one():
     model = pn.load_model("fitzhugh-nagumo")
     truth = ground_truth(model, 32, paths=64, seed=0)

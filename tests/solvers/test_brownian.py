@@ -56,6 +56,7 @@ def test_a_path_depends_on_the_seed_and_not_on_the_number_of_paths():
 @pytest.mark.parametrize(
     "call, message",
     [
+        (lambda b: pn.reference(MODEL.with_span(0, 2), b.coarsen(2).repeat(2)), "last 1.234.*2"),
         (lambda b: b.coarsen(4), "Cannot merge 6 steps in groups of 4"),
         (lambda b: pn.sample_brownian(MODEL, 18, given=b), "power of two"),
         (lambda b: pn.Brownian(b.B, b.I[:, :3]), r"\(1, 6, 2\) and \(1, 3, 2\)"),
