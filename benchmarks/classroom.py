@@ -10,7 +10,7 @@ import pandas as pd
 from benchmarks.client import Server, View, fresh_server, open_tab
 from pages.shared.settings import CONTENDERS, STUDY_PATHS, Settings
 
-USERS, ROUNDS, MODELS = 30, 8, 200
+USERS, ROUNDS, MODELS = 30, 5, 200
 TOUR = ("trajectories", "trajectories", "calibration", "trajectories", "transition", "one-step")
 LARGEST_STUDY = Settings(compare=CONTENDERS, coarsest=4, finest=1024, paths=max(STUDY_PATHS))
 
@@ -49,7 +49,8 @@ def many_models() -> pd.DataFrame:
 def _own_model(user: int) -> Settings:
     """The equations differ in a literal, so no two users share a compiled program."""
     x = f"user{user}x"
-    text = f"d{x} = (y - {x}^3) dt\ndy = -{1 + user / 100} {x} dt + 0.3 dW\n{x}(0) = {user / 100}\ny(0) = 0"
+    equations = f"d{x} = (y - {x}^3) dt\ndy = -{1 + user / 100} {x} dt + 0.3 dW\n"
+    text = f"{equations}{x}(0) = {user / 100}\ny(0) = 0"
     return Settings().on_model("typed", text)
 
 

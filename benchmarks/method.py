@@ -27,7 +27,7 @@ def local_coverage() -> pd.DataFrame:
 
 def failures_and_cures() -> pd.DataFrame:
     neuron, well = pn.load_model("fitzhugh-nagumo"), pn.load_model("double-well")
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for variant, method in zip(VARIANTS, ("mle", "local"), strict=True):
         for model, algorithm, measure, steps in (
             (well, "mixture", "strong global", [64, 256, 1024]),

@@ -20,7 +20,7 @@ with contents:
         "Choose a lesson",
         list(lessons),
         format_func=lambda key: lessons[key].title,
-        key=session.bound("lesson", name),
+        **session.bound("lesson", name, among=list(lessons)),
     )
     with st.popover("Glossary", icon=":material/menu_book:"):
         st.markdown(GLOSSARY.read_text(encoding="utf-8"))

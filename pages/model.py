@@ -47,7 +47,7 @@ editor, preview = st.columns([3, 2], gap="medium")
 with editor:
     st.html("<style>.st-key-editor textarea { font-family: monospace; white-space: pre; }</style>")
     st.container(key="editor").text_area(
-        "The model, as in a textbook", height=370, key=session.bound("editor", text, adopt)
+        "The model, as in a textbook", height=370, **session.bound("editor", text, adopt)
     )
     with st.container(horizontal=True):
         # Leaving the editor is what applies it; this button is somewhere to go.

@@ -15,7 +15,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
         settings.steps,
         label_visibility="collapsed",
         width=130,
-        key=session.bound("step"),
+        **session.bound("step"),
     )
 display.known_failure(settings.solver)
 

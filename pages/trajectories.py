@@ -9,9 +9,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
     if settings.algorithm == "mixture":
         sidebar.choice("Band", "band", BANDS, "How the band's width is set.", bare=True)
     shown = coordinates.pick_some(settings.choice.as_written.names, MAX_COORDINATES_SHOWN)
-    st.toggle(
-        "Euler–Maruyama", help="Add it, on the same Brownian path.", key=session.bound("euler")
-    )
+    st.toggle("Euler–Maruyama", help="Add it, on the same Brownian path.", **session.bound("euler"))
 
 run = trajectory_view.solved(settings)
 display.figure(paths_chart(run, shown), "trajectories", trajectory_view.how_to_read(run))

@@ -21,10 +21,10 @@ with st.container(horizontal=True, vertical_alignment="center"):
     shown = coordinates.pick_some(model.names, 2)
     with st.popover("Starting state and time"):
         for i, name in enumerate(model.names):
-            key = session.bound(f"state.{i}", x[i], functools.partial(set_state, i))
+            binding = session.bound(f"state.{i}", x[i], functools.partial(set_state, i))
             step = model_controls.increment(model.x0[i])
-            st.number_input(plain(name), step=step, format="%g", key=key)
-        st.number_input("Time", step=h, format="%g", key=session.bound("time", t))
+            st.number_input(plain(name), step=step, format="%g", **binding)
+        st.number_input("Time", step=h, format="%g", **session.bound("time", t))
     start = ", ".join(f"{model.names[i]} = {number(x[i])}" for i in shown)
     st.caption(plain(f"One step of h = {number(h)} from {start} at t = {number(t)}"))
 display.known_failure(solver)
@@ -37,7 +37,9 @@ with display.calmly():
         "transition",
         "Grey is where the SDE really goes, and a good density matches it. "
         + "An ellipse should hold 95% of the cloud. " * (len(shown) > 1)
-        + "A density that collapses to a line has no variance in that direction.",
+        + "A density that collapses to a line has no variance in that direction."
+        + " EKF0 cannot see noise that arrives through the drift."
+        * (solver.linearisation == "ekf0"),
     )
     moments = densities.moments().assign(scaled=lambda table: table["variance"] / h**3)
     moments = moments[moments["coordinate"].isin([model.names[i] for i in shown])]

@@ -20,7 +20,7 @@ def draw(settings: Settings) -> tuple[list[pn.Solver | str], list[int]]:
             format_func=lambda key: label(settings.contender(key)),
             label_visibility="collapsed",
             placeholder="Add solvers",
-            key=session.bound("compare", list(settings.compare)),
+            **session.bound("compare", list(settings.compare), argument="default"),
         )
         with st.popover("Size of the study"):
             _size(settings)
@@ -42,9 +42,8 @@ def _size(settings: Settings) -> None:
     st.select_slider(
         "Numbers of steps",
         STUDY_STEPS,
-        value=(Settings.coarsest, Settings.finest),
         help="Every power of two in this range is tried. The paper uses 16 to 1,024.",
-        key=session.bound(
+        **session.bound(
             "range", ends, lambda ends: session.change(coarsest=ends[0], finest=ends[1])
         ),
     )
@@ -53,7 +52,7 @@ def _size(settings: Settings) -> None:
         STUDY_PATHS,
         format_func="{:,}".format,
         help="More paths lift more weak errors out of the Monte Carlo noise, and take longer.",
-        key=session.bound("paths"),
+        **session.bound("paths"),
     )
     help = "What stands in for the true solution. The paper's, Euler–Maruyama, is much slower."
     sidebar.choice("Reference", "reference", _REFERENCES, help)

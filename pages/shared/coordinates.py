@@ -16,7 +16,7 @@ def pick_one(names: Sequence[str]) -> int:
             format_func="Coordinate {}".format,
             label_visibility="collapsed",
             width=170,
-            key=session.bound("coordinate", name),
+            **session.bound("coordinate", name, among=names),
         )
     return names.index(name)
 
@@ -30,6 +30,6 @@ def pick_some(names: Sequence[str], most: int) -> list[int]:
             max_selections=most,
             label_visibility="collapsed",
             width=270,
-            key=session.bound("coordinates", chosen),
+            **session.bound("coordinates", chosen, argument="default"),
         )
     return [names.index(name) for name in chosen]

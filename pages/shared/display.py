@@ -1,7 +1,7 @@
 """How every page shows a figure, a script and a problem."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import streamlit as st
@@ -44,13 +44,11 @@ def cautions(messages: Iterable[str]) -> None:
         st.warning(text, icon=":material/warning:")
 
 
-def offer(
-    message: str, label: str, action: Callable[..., None] = session.change, **changes: Any
-) -> None:
+def offer(message: str, label: str, **changes: Any) -> None:
     """A warning with a button that puts it right."""
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.warning(message, icon=":material/warning:")
-        st.button(label, key=f"offer.{label}", on_click=action, kwargs=changes)
+    words, remedy = st.columns([5, 1], vertical_alignment="center")
+    words.warning(message, icon=":material/warning:")
+    remedy.button(label, key=f"offer.{label}", on_click=session.change, kwargs=changes, wrap=True)
 
 
 def known_failure(solver: pn.Solver, label: str = "Switch to drift-only", **changes: Any) -> None:

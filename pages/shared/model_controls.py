@@ -26,12 +26,13 @@ def usable_model() -> TypedModel:
 
 def picker() -> None:
     settings = session.settings()
+    models = [*BUILT_IN, *[TYPED] * bool(settings.text)]
     st.selectbox(
         "Model",
-        [*BUILT_IN, *[TYPED] * bool(settings.text)],
+        models,
         format_func=lambda name: "Your model" if name == TYPED else built_in_reading(name).title,
         help="The stochastic differential equation to solve.",
-        key=session.bound("model", store=_choose),
+        **session.bound("model", store=_choose, among=models),
     )
     reading = settings.choice.as_written.reading
     heading = [reading.title] * (settings.model == TYPED) + [reading.description]
@@ -59,9 +60,7 @@ def parameters(*, per_row: int) -> None:
                 step=increment(written.params[name]),
                 format="%g",
                 help=plain(comment or f"The parameter {name} of the equation"),
-                key=session.bound(
-                    f"p.{name}", values[name], functools.partial(_set_parameter, name)
-                ),
+                **session.bound(f"p.{name}", values[name], functools.partial(_set_parameter, name)),
             )
     for column, name, label in zip(
         st.columns(per_row), ("t0", "t1"), ("Start", "End"), strict=False
@@ -72,7 +71,7 @@ def parameters(*, per_row: int) -> None:
             step=increment(10 * (written.t1 - written.t0)),
             format="%g",
             help="The initial values hold at the start. The span is cut into equal steps.",
-            key=session.bound(name, getattr(model, name) if chosen is None else chosen),
+            **session.bound(name, getattr(model, name) if chosen is None else chosen),
         )
 
 

@@ -1,6 +1,6 @@
 """One user's settings, which outlive any widget and stay in step with the address bar."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import streamlit as st
@@ -49,8 +49,19 @@ def begin_run(address: str) -> list[str]:
     return state.get("ignored", [])
 
 
-def bound(name: str, value: Any = _MISSING, store: Callable[[Any], None] | None = None) -> str:
-    """The key for a widget that is tied to the setting `name`, or else to `value` and `store`."""
+def bound(
+    name: str,
+    value: Any = _MISSING,
+    store: Callable[[Any], None] | None = None,
+    *,
+    argument: str = "value",
+    among: Sequence[Any] | None = None,
+) -> dict[str, Any]:
+    """Keyword arguments that tie a widget to the setting `name`, or else to `value` and `store`.
+
+    The value is the widget's default too, under the name `argument` or as an index `among` its
+    options. A browser that sees two quick runs may draw only the second, and start from that.
+    """
     key = f"{st.session_state['address']}.{name}"
     if value is _MISSING:
         value = getattr(settings(), name)
@@ -63,7 +74,7 @@ def bound(name: str, value: Any = _MISSING, store: Callable[[Any], None] | None 
     if state.get(key, _MISSING) != value:
         state[key] = value
     bindings[key] = (value, store or store_setting)
-    return key
+    return {"key": key} | ({argument: value} if among is None else {"index": among.index(value)})
 
 
 def _take_in_widgets() -> None:

@@ -74,7 +74,7 @@ class Settings:
     band: str = "fixed"
     euler: bool = False
     stage: str = "parabola"
-    step: int = 1
+    step: int = 4
     view: str = "path"
     compare: tuple[str, ...] = ("euler-maruyama", "shark", "gaussian.ekf1.paper")
     coarsest: int = 16

@@ -36,7 +36,7 @@ def choice(
         required=True,
         help=help,
         label_visibility="collapsed" if bare else "visible",
-        key=session.bound(name),
+        **session.bound(name, argument="default"),
     )
 
 
@@ -44,7 +44,7 @@ def scale(label: str, name: str, stops: Sequence[float], help: str) -> None:
     """A slider over round values, and over the current one, which a link may have set."""
     values = sorted({*stops, getattr(session.settings(), name)})
     st.select_slider(
-        label, values, format_func=lambda v: number(v, 4), help=help, key=session.bound(name)
+        label, values, format_func=lambda v: number(v, 4), help=help, **session.bound(name)
     )
 
 
@@ -103,7 +103,7 @@ def _steps() -> None:
         STEPS,
         format_func="{:,} steps".format,
         help="The Brownian path stays the same as this changes, so you can watch the error shrink.",
-        key=session.bound("steps", store=_set_steps),
+        **session.bound("steps", store=_set_steps),
     )
 
 
@@ -115,7 +115,7 @@ def _set_steps(steps: int) -> None:
 
 def _seed() -> None:
     help = "Picks the Brownian path and the solver's own draws."
-    st.number_input("Seed", 0, MAX_SEED, help=help, key=session.bound("seed"))
+    st.number_input("Seed", 0, MAX_SEED, help=help, **session.bound("seed"))
 
 
 _CONTROLS: dict[str, Callable[[], None]] = {

@@ -193,3 +193,6 @@ def test_a_phone_gets_one_column(page, url):
     assert chart(page).evaluate("c => c.layout.xaxis4.domain") == [0, 1]
     assert chart(page).bounding_box()["width"] <= 390
     expect(page.get_by_test_id("stSidebar")).to_have_attribute("data-collapsed", "true")
+    # Reporting the width starts a second run on the heels of the first.
+    page.goto(f"{url}/model?v=1&p.eps=0.25")
+    expect(page.get_by_role("spinbutton").first).to_have_value("0.25")

@@ -1,0 +1,87 @@
+"""What programs and stored files rely on. Add to these tests; do not change what they expect."""
+
+import dataclasses
+import inspect
+import math
+from pathlib import Path
+
+from numpy.testing import assert_allclose
+
+import pnsde_core as pn
+from pages.shared import lesson_files
+from pages.shared.catalogue import PAGES
+from tests.pages.test_links import EVERYTHING, opened
+
+STORED = Path(__file__).with_name("stored")
+
+SIGNATURES = {
+    "SDE": "drift diffusion x0 t0 t1 params names",
+    "Brownian": "B I",
+    "Solver": "algorithm linearisation theta eta measurement_noise variant",
+    "load_model": "name",
+    "parse_model": "text",
+    "read_model": "path",
+    "solve": "model solver steps paths seed brownian x0",
+    "sample_brownian": "model steps paths seed given",
+    "reference": "model brownian method x0",
+    "calibrate": "solution method",
+    "z_scores": "solution truth",
+    "coverage": "z level",
+    "z_ratio": "z",
+    "transition": "model solver x t step",
+    "transition_log_density": "model solver x t step x_next",
+    "convergence": "model solvers steps paths seed reference mixture_draws progress",
+    "check": "model tolerance seed",
+}
+RESULTS = "Solution Study Report Finding ModelError DivergenceError DivergenceWarning".split()
+
+
+def test_the_public_names_and_arguments():
+    assert set(pn.__all__) == {*SIGNATURES, *RESULTS}
+    for name, arguments in SIGNATURES.items():
+        assert " ".join(inspect.signature(getattr(pn, name)).parameters).startswith(arguments)
+
+
+def test_the_page_addresses():
+    addresses = "start trajectories one-step calibration convergence transition model check lessons"
+    assert set(addresses.split()) <= PAGES.keys()
+
+
+def test_model_format_1():
+    model = pn.read_model(STORED / "model-format-1.sde")
+    assert (model.names, model.x0.tolist(), model.t0, model.t1) == (("X", "y"), [0.1, 4], 1, 3)
+    r = math.hypot(0.1, 4) * math.exp(-2) + math.pi
+    drift = [2 * (8 / 3 - 0.1), r - 9.81 / 2 * math.sin(4) + 0.005 - 16]
+    assert_allclose(model.drift(model.x0, 2.0, model.params), drift)
+    assert_allclose(model.diffusion(2.0, model.params), [[0.5**0.5, 0, 0], [0, 1, 0.5]])
+
+
+def test_link_format_1():
+    assert opened((STORED / "link-format-1.txt").read_text().strip()) == (EVERYTHING, [])
+    set_by_a_bare_link = {k: v for k, v in dataclasses.asdict(opened("v=1")[0]).items() if v}
+    assert set_by_a_bare_link == {
+        "model": "fitzhugh-nagumo",
+        "algorithm": "mixture",
+        "linearisation": "ekf0",
+        "variant": "paper",
+        "eta": 1,
+        "steps": 32,
+        "band": "fixed",
+        "stage": "parabola",
+        "step": 4,
+        "view": "path",
+        "compare": ("euler-maruyama", "shark", "gaussian.ekf1.paper"),
+        "coarsest": 16,
+        "finest": 256,
+        "paths": 4096,
+        "reference": "shark",
+        "tolerance": 0.01,
+    }
+
+
+def test_lesson_format_1():
+    lesson = lesson_files.parse((STORED / "lesson-format-1.md").read_text(encoding="utf-8"))
+    assert lesson.title == "EKF0 against EKF1 on a stiff model"
+    assert lesson.predictions == ["Both", "Only EKF1, which uses the Jacobian", "Neither"]
+    assert [(e.address, e.settings.steps) for e in lesson.experiments][2] == ("trajectories", 128)
+    assert lesson.answer.startswith("**Only EKF1.**")
