@@ -5,9 +5,10 @@ import time
 
 import numpy as np
 import pandas as pd
+import psutil
 from playwright.sync_api import sync_playwright
 
-from benchmarks.client import fresh_server, open_tab
+from benchmarks.client import Server, fresh_server, open_tab
 from pages.shared.settings import Settings
 from pnsde_core.solvers.solver import ALGORITHMS
 from tests.server import dashboard, launch_chromium
@@ -35,23 +36,29 @@ def controls() -> pd.DataFrame:
 
 
 def first_chart() -> pd.DataFrame:
-    """From the command to a drawn chart, in a Chromium that is open and shares the machine."""
+    """From the command to a chart: sent by the server alone, and drawn by a Chromium beside it."""
     rows = []
     with sync_playwright() as playwright:
         browser = launch_chromium(playwright)
-        for _ in range(3):
+
+        def sent(server: Server) -> None:
+            with open_tab(server) as tab:
+                tab.show("start", Settings())
+
+        def drawn(server: Server) -> None:
+            page.goto(server.url)
+            page.wait_for_selector(".js-plotly-plot .legend")
+
+        for wait in (sent, drawn) * 5:
             with tempfile.TemporaryDirectory() as cache:
                 for start in ("first", "second"):
-                    page = browser.new_page()
-                    started = time.perf_counter()
-                    with dashboard(cache) as (url, _):
-                        listening = time.perf_counter() - started
-                        page.goto(url)
-                        page.wait_for_selector(".js-plotly-plot .legend")
-                        drawn = time.perf_counter() - started
+                    page, started = browser.new_page(), time.perf_counter()
+                    with dashboard(cache) as (url, process):
+                        wait(Server(url, psutil.Process(process.pid)))
+                        rows.append((start, wait.__name__, time.perf_counter() - started))
                     page.close()
-                    rows.append({"start": start, "listening (s)": listening, "chart (s)": drawn})
-    return pd.DataFrame(rows).groupby("start", as_index=False).median()
+    table = pd.DataFrame(rows, columns=["start", "chart", "seconds"])
+    return table.groupby(["chart", "start"], as_index=False).median()
 
 
 def studies() -> pd.DataFrame:
