@@ -1,0 +1,64 @@
+"""Every example in the docs runs, and every link between them leads somewhere."""
+
+import re
+
+import numpy as np
+import pytest
+
+import pnsde_core as pn
+from pages.shared import lesson_files, links
+from pages.shared.settings import Settings
+from pnsde_core.models.reader import LAMPERTI_HINT
+from tests.pages.test_links import EVERYTHING
+from tests.server import ROOT
+
+DOCS = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
+
+
+def text_of(name):
+    return DOCS[name].read_text(encoding="utf-8")
+
+
+def blocks(name, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text_of(name), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("name", [name for name in sorted(DOCS) if blocks(name, "python")])
+def test_python_examples(name):
+    """The examples hold assertions of their own."""
+    code = "\n".join(blocks(name, "python"))
+    assert "assert " in code
+    exec(code, {})  # noqa: S102
+
+
+def test_model_examples_and_the_lamperti_transform():
+    neuron, *transformed = map(pn.parse_model, blocks("models.md", "sde"))
+    assert neuron.params == pn.load_model("fitzhugh-nagumo").params
+    log_s, root_x = (
+        pn.reference(model, pn.sample_brownian(model, 64, 100_000))[:, -1, 0]
+        for model in transformed
+    )
+    assert np.exp(log_s).mean() == pytest.approx(np.exp(0.1), rel=0.003)
+    assert (root_x**2).mean() == pytest.approx(1 - 0.5 * np.exp(-2), rel=0.003)
+    assert "## " + re.search("“(.*)”", LAMPERTI_HINT)[1] in text_of("models.md")
+
+
+def test_the_lesson_example():
+    lesson = lesson_files.parse(*blocks("lessons.md", "markdown"))
+    assert [e.settings.params for e in lesson.experiments] == [(), (("sigma", 1),)]
+
+
+def test_every_key_of_a_link_is_documented():
+    keys = links.to_query(EVERYTHING.changed(params=Settings().params))
+    assert [key for key in keys if f"`{key}`" not in text_of("links.md")] == []
+
+
+@pytest.mark.parametrize("name", sorted(DOCS))
+def test_links_between_the_docs(name):
+    prose = re.sub(r"(?ms)^```.*?^```", "", text_of(name))
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]+)#?([^)]*)\)", prose):
+        path = DOCS[name].parent / target
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
