@@ -1,0 +1,74 @@
+"""Run the experiments, and write their tables and the report."""
+
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+from tqdm import tqdm
+
+from pnsde_core import validation
+from pnsde_core.analysis import paper
+from pnsde_core.analysis.bands import compare_bands
+from pnsde_core.analysis.convergence import MAX_PATHS, convergence
+from pnsde_core.analysis.transitions import means_over_time
+from pnsde_core.analysis.truth import MANY_PATHS, ground_truth
+from pnsde_core.models.loading import load_model
+from pnsde_core.plots.calibration import one_path_chart
+from pnsde_core.plots.convergence import errors_chart
+from pnsde_core.plots.transitions import means_chart
+from pnsde_core.reproduction import report
+from pnsde_core.solvers.solver import ALGORITHMS, LINEARISATIONS, Solver, label
+
+STEPS = [2**k for k in range(4, 11)]
+SOLVERS = [Solver(algorithm, name) for algorithm in ALGORITHMS for name in LINEARISATIONS]
+
+
+def reproduce(paths: int, folder: Path) -> str:
+    """Write the results into `folder`, and return a summary."""
+    paths = validation.whole_number("paths", paths, least=2, most=MAX_PATHS)
+    folder.mkdir(parents=True, exist_ok=True)
+    # Made first, so that a folder which cannot be written fails now and not after the work. Files
+    # are written there and then renamed, so an interruption leaves none half-written.
+    with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder) as staging:
+        files, summary = _results(paths)
+        for name, text in files.items():
+            Path(staging, name).write_text(text, encoding="utf-8", newline="")
+        for name in files:
+            Path(staging, name).replace(folder / name)
+    return f"{summary}\n\nThe report is {folder / 'report.html'}."
+
+
+def _results(paths: int) -> tuple[dict[str, str], str]:
+    model = load_model("fitzhugh-nagumo")
+    with tqdm(total=paths, unit=" paths", desc="Convergence") as bar:
+        study = convergence(
+            model,
+            [*SOLVERS, "euler-maruyama"],
+            STEPS,
+            paths,
+            mixture_draws=True,
+            progress=lambda share: bar.update(round(share * paths) - bar.n),
+        )
+    fits = paper.beside_the_paper(study)
+
+    few = min(paths, MANY_PATHS)
+    bias = means_over_time(ground_truth(model, STEPS[-1], few, 0), Solver("marginalised", "ekf1"))
+    means = means_chart(bias, range(model.dimension))
+    truth, calibration = ground_truth(model, paper.CALIBRATION_STEPS, few, 0), {}
+    for linearisation in LINEARISATIONS:
+        solver = Solver("mixture", linearisation, eta=paper.CALIBRATION_ETA)
+        comparison = compare_bands(truth, solver)
+        for i, name in enumerate(model.names):
+            calibration[f"{label(solver)}, coordinate {name}"] = one_path_chart(comparison, i)
+
+    tables = {
+        "errors.csv": study.errors,
+        "fits.csv": fits,
+        "means.csv": means.table(),
+        "calibration.csv": pd.concat(
+            chart.table().assign(figure=title) for title, chart in calibration.items()
+        ),
+    }
+    files = {name: table.to_csv(index=False) for name, table in tables.items()}
+    files["report.html"] = report.html(study, fits, errors_chart(study), means, calibration)
+    return files, f"{report.fits_table(fits).to_string(index=False)}\n\n{report.agreement(fits)}"
