@@ -2,6 +2,7 @@
 
 import difflib
 import graphlib
+import itertools
 
 from pnsde_core.models import spelling
 from pnsde_core.models.declarations import Declarations
@@ -19,6 +20,7 @@ from pnsde_core.models.expressions import (
     rename,
     walk,
 )
+from pnsde_core.models.syntax import Statement
 
 
 class Scope:
@@ -84,20 +86,20 @@ class Scope:
         return f"{guess} it a value on a line of its own, such as {name} = 1."
 
     def _check_not_called(self, product: Product) -> None:
-        """x(1 − x) is a product, but x(0) and x(t − 1) look like the state at another time."""
-        for (_, left), (operator, right) in zip(
-            product.operands, product.operands[1:], strict=False
-        ):
+        """x(1 − x) is a product, but x(t − 1) and a formula's f(x) look like calls."""
+        for (_, left), (operator, right) in itertools.pairwise(product.operands):
             if operator != "(" or not isinstance(left, Name):
                 continue
-            match right:
-                case Number() | Sum(operands=(Operand("+", Name(text="t")), _)):
-                    if left.text in self._declared.equations:
-                        raise ModelError(
-                            left.at,
-                            f"{left.text}(…) reads as the state at another time, and delays are "
-                            f"not supported. For a product, write {left.text}*(…).",
-                        )
+            name, definition = left.text, self._declared.definitions.get(left.text)
+            if name in self._declared.equations and _looks_like_a_time(right):
+                reason = "the state at another time, and delays are not supported"
+            elif definition is not None and _looks_like_a_call(definition, name, right):
+                reason = f"a call, but a formula takes no argument: write just {name}"
+            else:
+                continue
+            raise ModelError(
+                left.at, f"{name}(…) reads as {reason}. For a product, write {name}*(…)."
+            )
 
     def _in_order(self, definitions: dict[str, Expression]) -> list[str]:
         needs = {
@@ -113,3 +115,17 @@ class Scope:
                 f"{cycle[0]} is defined through itself ({' → '.join(cycle[:8])}). "
                 "Give one of these a number.",
             ) from None
+
+
+def _looks_like_a_time(argument: Expression) -> bool:
+    match argument:
+        case Number() | Sum(operands=(Operand("+", Name(text="t")), _)):
+            return True
+    return False
+
+
+def _looks_like_a_call(definition: Statement, name: str, argument: Expression) -> bool:
+    written_as_a_function = definition.left.node == Name(argument.at, f"{name}(t)")
+    is_formula = any(used.text not in CONSTANTS for used in names_in(definition.right.node))
+    lone = isinstance(argument, Name) or _looks_like_a_time(argument)
+    return written_as_a_function or (is_formula and lone)

@@ -18,7 +18,7 @@ _HINTS = {
     "′": "Write an equation as dx = … dt.",
     "%": "Start a comment with #, and write a percentage as a decimal.",
     "\\": "Write names without a backslash, such as sigma.",
-    "…": "Write the time span with two points: t = 0 .. 1.",
+    **dict.fromkeys(".…", "Write a number as 0.5, and the time span with two points: t = 0 .. 1."),
     ":": "Write = for a value, and t = 0 .. 1 for the time span.",
     ",": "Put each statement on a line of its own, and write the time span as t = 0 .. 1.",
     "=": "A statement has one = sign. Put each statement on a line of its own.",

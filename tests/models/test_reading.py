@@ -69,6 +69,7 @@ def test_expressions(typed, value):
         ("dx = -(x dt + t dW1) + dW_2", -x, [-t, 1]),
         ("dx_t = x_t/a dt + dW_t + dW", x / a, [2]),
         ("dx(t) = x(t) dt + dW(t) + dW_{1,t} + dW₁", x, [1, 2]),
+        ("dx = r(1 - r) dt\nr = 2x", 2 * x * (1 - 2 * x), [0]),
         ("d x = f dt + g(t) dW\nf = c x\nc = a b\ng(t) = 1 + t", a * b * x, [1 + t]),
     ],
 )

@@ -48,6 +48,8 @@ START = "\nx(0) = 1"
         ("dx = e^-2t dt" + START, 1, 6, "unclear where this exponent ends"),
         ("dx = sin^2(x) dt" + START, 1, 9, "sin(x)^2"),
         ("dx = x(t - 1) dt" + START, 1, 6, "delays are not supported"),
+        ("dx = f(x) dt\nf = -x^3" + START, 1, 6, "a formula takes no argument"),
+        ("dx = g(2t) dW\ng(t) = 1 + t" + START, 1, 6, "a formula takes no argument"),
         ("dx = k(t) dt\nk = 1" + START, 1, 6, "k at time t, or k times t"),
         ("dB = dB\nB(0) = 1", 1, 6, "differential of the coordinate B"),
         ("dx = dW1 + dW_1" + START, 1, 1, "one noise or two"),
