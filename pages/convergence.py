@@ -46,6 +46,6 @@ display.figure(
     cost_chart(study),
     "run-time",
     "Lower left is better. Times are this server's, without compilation or drawing the Brownian "
-    "paths. ShARK has order 1.5 and wins at equal accuracy. The filters' time buys the band.",
+    "paths. At equal accuracy ShARK, of order 1.5, usually wins. The filters' time buys the band.",
 )
 display.code(scripts.convergence(settings, solvers, steps))

@@ -88,7 +88,7 @@ def verdict(covered: float, ratio: float) -> str:
     if np.isnan(ratio):
         return "Undefined: the band has no width, so there is no Z-score."
     if ratio < 1e-6:
-        return "Far too wide: the solver is exact to rounding here."
+        return "Far too wide: at most points the solver is exact to rounding."
     if ratio < 0.5 and covered >= ENOUGH_COVERAGE:
         return f"Too wide, by a factor of about {_two_digits(1 / ratio)}."
     if ratio > 1.5:

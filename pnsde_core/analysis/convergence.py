@@ -127,6 +127,8 @@ def cautions(study: Study) -> list[str]:
         messages.append(
             f"{name}: of {study.paths:,} paths, these diverged and are left out: {counts}."
         )
+    if (overall["status"] == fits.DIVERGED).any() and not study.reference_diverged:
+        messages.append("Try smaller steps, or EKF1, which stays stable on stiff models.")
     if study.reference_error > overall["error"][overall["status"] == fits.FITTED].min() / 3:
         messages.append(
             f"The reference's own error, about {study.reference_error:.1g}, is not well below the "
