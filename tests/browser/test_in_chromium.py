@@ -33,6 +33,7 @@ def settle(page):
 
 
 def choose(page, option):
+    settle(page)
     page.get_by_test_id("stSidebar").get_by_text(option, exact=True).click()
 
 
@@ -47,7 +48,10 @@ def plotted(page):
 
 
 def type_model(page, text):
-    page.get_by_role("textbox", name="The model").fill(text)
+    editor = page.get_by_role("textbox", name="The model")
+    expect(editor).to_be_visible()
+    settle(page)
+    editor.fill(text)
     button(page, "Apply").click()
 
 
@@ -88,6 +92,8 @@ def test_a_copied_link_opens_on_a_cold_server_from_the_wheel(page, url, tmp_path
     page.locator("input[type=file]").set_input_files(upload)
     expect(page.get_by_role("textbox", name="The model")).to_have_value(TYPED)
     rate = page.get_by_role("spinbutton").first
+    expect(rate).to_have_value("2")  # Until then it is the last model's control.
+    settle(page)
     rate.fill("3.5")
     rate.press("Enter")
     expect(page.get_by_role("textbox", name="The model")).to_have_value(re.compile("k = 3.5"))
