@@ -41,6 +41,7 @@ class Tab(NamedTuple):
         request = BackMsg()
         request.rerun_script.page_name = address
         request.rerun_script.query_string = urlencode(to_query(settings))
+        request.rerun_script.is_history_navigation = True  # So that the query is read.
         started, size, charts = time.perf_counter(), 0, ""
         self.socket.send(request.SerializeToString())
         while True:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from pages.shared import links
 from pages.shared.catalogue import script_of
@@ -17,7 +18,7 @@ def settings() -> Settings:
 
 
 def replace(new: Settings) -> None:
-    st.session_state.update(settings=new, just_changed=True, ignored=[])
+    st.session_state.update(settings=new, ignored=[])
 
 
 def change(**changes: Any) -> None:
@@ -31,22 +32,23 @@ def go_to(address: str, **changes: Any) -> None:
 
 
 def begin_run(address: str) -> list[str]:
-    """Open the link in the address bar if it is new, and keep it current. Returns what it ignored.
-
-    A new link is the first one, or the browser's Back button. A browser that has just sent a change
-    may still show the address from before it, so then the change wins.
-    """
+    """Bring the settings and the address bar up to date. Returns what the link had to ignore."""
     state, query = st.session_state, st.query_params.to_dict()
     _take_in_widgets()
     if (destination := state.pop("destination", address)) != address:
         st.switch_page(script_of(destination), query_params=links.to_query(settings()))
-    just_changed = state.pop("just_changed", False)
-    if query and query != state.get("query") and not just_changed:
+    # On any other run the browser may still show the address from before the last change.
+    if query and (not state.get("link_opened") or _came_by_back_or_forward()):
         state["settings"], state["ignored"] = links.from_query(query)
-    state.update(address=address, query=links.to_query(settings()))
-    if query != state["query"]:
-        st.query_params.from_dict(state["query"])
+    state.update(address=address, link_opened=True)
+    if query != (current := links.to_query(settings())):
+        st.query_params.from_dict(current)
     return state.get("ignored", [])
+
+
+def _came_by_back_or_forward() -> bool:
+    # Streamlit does not document this flag. Without it, those buttons leave the settings alone.
+    return bool(getattr(get_script_run_ctx(), "is_history_navigation", False))
 
 
 def bound(

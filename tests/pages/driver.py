@@ -18,7 +18,7 @@ def open_query(address, query):
         # The router must run once to register its pages; a faulty span makes that run cheap.
         app.session_state["settings"] = Settings(t1=-1.0)
         app.run().switch_page(f"../{script_of(address).name}")
-        app.session_state["query"] = None
+        app.session_state["link_opened"] = False
     app.query_params = dict(query)
     return checked(app.run())
 
@@ -29,6 +29,7 @@ def open_page(address, settings=None, **changes):
 
 def revisit(app, settings):
     app.query_params = to_query(settings)
+    app.session_state["link_opened"] = False
     return checked(app.run())
 
 

@@ -178,6 +178,14 @@ def test_the_editor_keeps_a_faulty_text_and_the_last_good_model():
     assert click(app, "Discard this edit").text_area[0].value == good
 
 
+def test_a_stale_address_does_not_undo_an_edit():
+    """Clicking Apply sends the edit and then the click, both with the address from before."""
+    app, text = open_page("model"), "dx = -x dt\nx(0) = 1"
+    checked(app.text_area[0].set_value(text).run())
+    app.query_params = {"v": "1"}
+    assert click(app, "Apply").text_area[0].value == text
+
+
 def test_a_typed_model_survives_a_look_at_another():
     app = open_page("model", typed("dx = -k x dt\nx(0) = 1\nk = 2"))
     checked(app.number_input("model.p.k").set_value(5.0).run())
