@@ -131,7 +131,8 @@ def balanced_etas(truth: Truth, solver: Solver) -> pd.DataFrame:
     for theta in SWEPT_THETAS:
         solution = truth.solve(dataclasses.replace(solver, theta=theta, eta=1, measurement_noise=0))
         losses = solution._record.losses
-        eta = np.nan if losses.mostly_lost else z_ratio(_scores(solution, truth))
+        z = z_scores(solution, truth.paths)[truth.survivors(solution)]
+        eta = np.nan if losses.mostly_lost else z_ratio(z)
         rows.append({"theta": theta, "eta": eta, "diverged": int(losses.lost.sum())})
     return pd.DataFrame(rows)
 
@@ -147,15 +148,10 @@ def _calibrated(solution: Solution, method: str | None) -> Solution:
     return calibrate(solution, method) if method else solution
 
 
-def _scores(solution: Solution, truth: Truth) -> np.ndarray:
-    """Z on the paths that survived to the end."""
-    lost = np.isfinite(solution.diverged_at) | truth.losses.lost
-    return z_scores(solution, truth.paths)[~lost]
-
-
 def _judge(truth: Truth, recipe: Recipe, solved: Solution) -> Judged:
     solution = _calibrated(solved, recipe.method)
-    z = _scores(solution, truth)
+    scores = z_scores(solution, truth.paths)
+    z = scores[truth.survivors(solution)]
     defined = z[np.isfinite(z)]
     counts, _ = np.histogram(defined.clip(-4, 4), HISTOGRAM_EDGES)
     inside = np.searchsorted(np.sort(np.abs(defined)), ndtri(0.5 + LEVELS / 2))
@@ -165,7 +161,7 @@ def _judge(truth: Truth, recipe: Recipe, solved: Solution) -> Judged:
         recipe=recipe,
         mean=solution.mean[0].copy(),
         std=solution.std[0].copy(),
-        z=z_scores(solution, truth.paths)[0].copy(),
+        z=scores[0].copy(),
         eta=float(np.ravel(solution.eta)[0]),
         coverage=coverage(defined),
         z_ratio=z_ratio(defined),

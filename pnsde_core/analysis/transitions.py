@@ -93,7 +93,7 @@ def means_over_time(truth: Truth, solver: Solver) -> Means:
     for contender in dict.fromkeys([solver, *pair]):
         solution = truth.solve(contender)
         cautions += lost_path_cautions(solution, label(contender))
-        kept = np.isinf(solution.diverged_at) & ~truth.losses.lost
+        kept = truth.survivors(solution)
         if 2 * kept.sum() >= len(kept):
             means[contender] = solution.sample[kept].mean(axis=0)
     reference = truth.paths[~truth.losses.lost].mean(axis=0)

@@ -51,6 +51,10 @@ class Truth:
             Problem(self.model, solver, noise.steps, noise.paths, self.seed, parabolas, None)
         )
 
+    def survivors(self, solution: Solution) -> np.ndarray:
+        """Which paths both the solution and the reference kept to the end."""
+        return np.isinf(solution.diverged_at) & ~self.losses.lost
+
     def require_survivors(self) -> None:
         if self.losses.mostly_lost:
             raise DivergenceError(self.cautions()[0])
