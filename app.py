@@ -4,8 +4,8 @@ from pathlib import Path
 
 import streamlit as st
 
-from pages.shared.startup import lifespan
+from pages.runtime.startup import lifespan
 
 # The router lives in another folder. Were it beside pages/, Streamlit would answer a deep link on a
 # fresh server by running that page alone, with no sidebar and no settings.
-app = st.App(Path(__file__).parent / "pages" / "shared" / "router.py", lifespan=lifespan)
+app = st.App(Path(__file__).parent / "pages" / "runtime" / "router.py", lifespan=lifespan)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.client import Server, View, fresh_server, open_tab
-from pages.shared.settings import CONTENDERS, STUDY_PATHS, Settings
+from pages.state.settings import CONTENDERS, STUDY_PATHS, Settings
 
 USERS, ROUNDS, MODELS = 30, 5, 200
 TOUR = ("trajectories", "trajectories", "calibration", "trajectories", "transition", "one-step")

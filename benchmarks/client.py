@@ -13,8 +13,8 @@ from streamlit.proto.BackMsg_pb2 import BackMsg
 from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 from websockets.sync.client import ClientConnection, connect
 
-from pages.shared.links import to_query
-from pages.shared.settings import Settings
+from pages.state.links import to_query
+from pages.state.settings import Settings
 from tests.server import dashboard
 
 

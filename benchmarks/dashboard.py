@@ -9,7 +9,7 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 from benchmarks.client import Server, fresh_server, open_tab
-from pages.shared.settings import Settings
+from pages.state.settings import Settings
 from pnsde_core.solvers.solver import ALGORITHMS
 from tests.server import dashboard, launch_chromium
 

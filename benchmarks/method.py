@@ -5,7 +5,7 @@ import pandas as pd
 
 import pnsde_core as pn
 from pnsde_core.analysis.calibration import Z_95
-from pnsde_core.models.loading import BUILT_IN
+from pnsde_core.models.catalogue import BUILT_IN
 from pnsde_core.solvers.solver import LINEARISATIONS, VARIANTS
 
 

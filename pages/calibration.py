@@ -1,7 +1,9 @@
 import streamlit as st
 
-from pages.shared import calibration_views, coordinates, display, session, sidebar
-from pages.shared.settings import VIEWS
+from pages import calibration_views
+from pages.state import session
+from pages.state.settings import VIEWS
+from pages.widgets import coordinates, display, sidebar
 from pnsde_core.analysis.paper import CALIBRATION_ETA, CALIBRATION_STEPS
 
 

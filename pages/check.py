@@ -1,7 +1,9 @@
 import streamlit as st
 
-from pages.shared import compute, display, scripts, session, sidebar
-from pages.shared.text import EXTENSION, plain
+from pages.runtime import compute
+from pages.state import session
+from pages.widgets import display, scripts, sidebar
+from pages.widgets.text import EXTENSION, plain
 from pnsde_core.analysis.check.report import QUESTIONS
 from pnsde_core.plots.convergence import check_chart
 

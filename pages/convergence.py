@@ -1,7 +1,10 @@
 import streamlit as st
 
-from pages.shared import compute, convergence_controls, display, scripts, session
-from pages.shared.text import EXTENSION, number
+from pages import convergence_controls
+from pages.runtime import compute
+from pages.state import session
+from pages.widgets import display, scripts
+from pages.widgets.text import EXTENSION, number
 from pnsde_core.analysis.convergence import cautions
 from pnsde_core.analysis.paper import beside_the_paper
 from pnsde_core.plots.convergence import cost_chart, errors_chart

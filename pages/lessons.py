@@ -2,9 +2,10 @@ from pathlib import Path
 
 import streamlit as st
 
-from pages.shared import display, lesson_controls, lesson_files, session
+from pages.state import lesson_files, session
+from pages.widgets import display, lesson_controls
 
-GLOSSARY = Path(__file__).parent / "shared" / "glossary.md"
+GLOSSARY = Path(__file__).with_name("lessons_glossary.md")
 
 lessons, problems = lesson_files.shelf()
 name = session.settings().lesson

@@ -1,12 +1,13 @@
 import streamlit as st
 
 import pnsde_core as pn
-from pages.shared import model_controls, session
-from pages.shared.settings import TYPED
-from pages.shared.text import plain
-from pnsde_core.models.encoding import decode, unix_lines
-from pnsde_core.models.errors import excerpt
-from pnsde_core.models.writing import current_text
+from pages.state import session
+from pages.state.settings import TYPED
+from pages.widgets import model_controls
+from pages.widgets.text import plain
+from pnsde_core.encoding import decode, unix_lines
+from pnsde_core.language.errors import excerpt
+from pnsde_core.language.writing import current_text
 
 HOW_TO_WRITE = """
 | Write | For |

@@ -1,8 +1,11 @@
 import streamlit as st
 
-from pages.shared import compute, coordinates, display, scripts, session, sidebar, stages
-from pages.shared.settings import STAGES
-from pages.shared.text import number
+from pages import one_step_stages as stages
+from pages.runtime import compute
+from pages.state import session
+from pages.state.settings import STAGES
+from pages.widgets import coordinates, display, scripts, sidebar
+from pages.widgets.text import number
 
 settings = session.settings()
 with st.container(horizontal=True, vertical_alignment="center"):

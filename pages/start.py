@@ -1,7 +1,8 @@
 import streamlit as st
 
-from pages.shared import display, session, trajectory_view
-from pages.shared.catalogue import PAGES, script_of
+from pages.state import session
+from pages.state.catalogue import PAGES, script_of
+from pages.widgets import display, trajectory_view
 from pnsde_core.plots.trajectories import paths_chart
 
 WAYS_IN = {

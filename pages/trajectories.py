@@ -1,7 +1,8 @@
 import streamlit as st
 
-from pages.shared import coordinates, display, scripts, session, sidebar, trajectory_view
-from pages.shared.settings import BANDS, MAX_COORDINATES_SHOWN
+from pages.state import session
+from pages.state.settings import BANDS, MAX_COORDINATES_SHOWN
+from pages.widgets import coordinates, display, scripts, sidebar, trajectory_view
 from pnsde_core.plots.trajectories import paths_chart, phase_chart
 
 settings = session.settings()

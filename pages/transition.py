@@ -2,8 +2,10 @@ import functools
 
 import streamlit as st
 
-from pages.shared import compute, coordinates, display, model_controls, scripts, session
-from pages.shared.text import EXTENSION, number, plain
+from pages.runtime import compute
+from pages.state import session
+from pages.widgets import coordinates, display, model_controls, scripts
+from pages.widgets.text import EXTENSION, number, plain
 from pnsde_core.plots.transitions import densities_chart, means_chart
 
 settings = session.settings()

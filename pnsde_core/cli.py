@@ -7,11 +7,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from pnsde_core import encoding
 from pnsde_core.analysis.check.run import DEFAULT_TOLERANCE, check
-from pnsde_core.models import encoding
-from pnsde_core.models.errors import ModelError, excerpt
-from pnsde_core.models.limits import MAX_CHARACTERS
-from pnsde_core.models.loading import parse_model
+from pnsde_core.language.errors import ModelError, excerpt
+from pnsde_core.language.limits import MAX_CHARACTERS
+from pnsde_core.language.loading import parse_model
 
 PASSED, WARNINGS, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import pnsde_core as pn
-from pages.shared import lesson_files, links
-from pages.shared.settings import Settings
-from pnsde_core.models.reader import LAMPERTI_HINT
-from tests.pages.test_links import EVERYTHING
+from pages.state import lesson_files, links
+from pages.state.settings import Settings
+from pnsde_core.language.reader import LAMPERTI_HINT
+from tests.pages.state.test_links import EVERYTHING
 from tests.server import ROOT
 
 DOCS = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}

@@ -8,9 +8,9 @@ from pathlib import Path
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
-from pages.shared import lesson_files
-from pages.shared.catalogue import PAGES
-from tests.pages.test_links import EVERYTHING, opened
+from pages.state import lesson_files
+from pages.state.catalogue import PAGES
+from tests.pages.state.test_links import EVERYTHING, opened
 
 STORED = Path(__file__).with_name("stored")
 

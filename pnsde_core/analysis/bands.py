@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from pnsde_core.analysis.calibration import Z_95, calibrate, coverage, z_ratio, z_scores
 from pnsde_core.analysis.truth import Truth, lost_path_cautions
-from pnsde_core.solvers.divergence import DivergenceError
+from pnsde_core.engine.divergence import DivergenceError
 from pnsde_core.solvers.solution import Solution
 from pnsde_core.solvers.solver import Solver, label
 

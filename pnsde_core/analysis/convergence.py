@@ -11,13 +11,14 @@ import pandas as pd
 from pnsde_core import validation
 from pnsde_core.analysis import fits
 from pnsde_core.analysis.tally import MEASURES, Mean, Tally
+from pnsde_core.engine.divergence import DivergenceError, Losses
+from pnsde_core.engine.march import March
+from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.randomness import Group, Purpose, map_groups
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.brownian import Parabolas
 from pnsde_core.solvers.classical import CLASSICAL
-from pnsde_core.solvers.divergence import DivergenceError, Losses
-from pnsde_core.solvers.march import March
 from pnsde_core.solvers.mixture import MixtureFilter
-from pnsde_core.solvers.randomness import Group, Purpose, map_groups
+from pnsde_core.solvers.parabola import merge
 from pnsde_core.solvers.solver import Solver, filter_of, label, prior_of, require_solver
 
 MAX_PATHS = 10_000_000
@@ -176,7 +177,7 @@ class _Experiment:
         fine = Parabolas.draw(stream, self.model, self.fine, size)
         halved = March(self.model, self.scheme, None, half, keep=np.array([half]))
         gap = self.reference.run_chunk(fine, stream).states["x"][:, -1]
-        gap = gap - halved.run_chunk(fine.merge(2), stream).states["x"][:, -1]
+        gap = gap - halved.run_chunk(merge(fine, 2), stream).states["x"][:, -1]
         distances = np.linalg.norm(gap, axis=1, keepdims=True)
         return Mean.of(distances[np.isfinite(distances[:, 0])]).norm
 
@@ -203,7 +204,7 @@ class _Experiment:
         tallies, noise = {}, fine
         for count in reversed(self.counts):
             source = fine if noise.B.shape[1] % count else noise
-            noise = source.merge(source.B.shape[1] // count)
+            noise = merge(source, source.B.shape[1] // count)
             ends = truth[:, np.searchsorted(self.reference.keep, [self.fine // count, self.fine])]
             for name, march in self.marches[count].items():
                 states = march.run_chunk(noise, own[name, count]).states

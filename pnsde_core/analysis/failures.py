@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from pnsde_core.engine.march import March
+from pnsde_core.engine.probe import probe, probe_start
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.classical import ShARK
-from pnsde_core.solvers.march import March
-from pnsde_core.solvers.probe import probe, probe_start
 from pnsde_core.solvers.solver import Solver
 
 _STEPS = 2048

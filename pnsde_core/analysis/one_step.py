@@ -7,14 +7,15 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.analysis.truth import Truth, fine_brownian, lost_path_cautions
-from pnsde_core.solvers.brownian import SQRT6, Parabolas
+from pnsde_core.engine.divergence import DivergenceError
+from pnsde_core.engine.march import March
+from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.probe import probe
+from pnsde_core.engine.scheme import Step
 from pnsde_core.solvers.classical import ShARK
-from pnsde_core.solvers.divergence import DivergenceError
 from pnsde_core.solvers.interior import POINTS, Interior, interior
-from pnsde_core.solvers.march import March
+from pnsde_core.solvers.parabola import parabola
 from pnsde_core.solvers.prior import Moments, moments
-from pnsde_core.solvers.probe import probe
-from pnsde_core.solvers.scheme import Step
 from pnsde_core.solvers.solution import Solution
 from pnsde_core.solvers.solver import ALGORITHMS, Solver, label
 
@@ -47,10 +48,6 @@ class Handover(NamedTuple):
     std: Float[np.ndarray, " d"]
     draw: Float[np.ndarray, " d"] | None
     reference: Float[np.ndarray, " d"]
-
-
-def parabola(step: Step, u: np.ndarray) -> Float[np.ndarray, "points m"]:
-    return np.outer(u, step.B) + SQRT6 * np.outer(u * (u - 1), step.I)
 
 
 def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:

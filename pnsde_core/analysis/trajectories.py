@@ -8,10 +8,10 @@ from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import Z_95, calibrate, coverage, standardise
 from pnsde_core.analysis.truth import MANY_PATHS, Truth, root_mean_square
-from pnsde_core.solvers.brownian import Parabolas
+from pnsde_core.engine.divergence import Losses
+from pnsde_core.engine.march import March
+from pnsde_core.engine.noise import Parabolas
 from pnsde_core.solvers.classical import EulerMaruyama
-from pnsde_core.solvers.divergence import Losses
-from pnsde_core.solvers.march import March
 from pnsde_core.solvers.solver import Solver
 
 DRAWS = 5

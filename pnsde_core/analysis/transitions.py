@@ -8,11 +8,11 @@ import pandas as pd
 from jaxtyping import Float
 
 from pnsde_core.analysis.truth import Truth, lost_path_cautions
+from pnsde_core.engine.divergence import DivergenceError
+from pnsde_core.engine.march import March
+from pnsde_core.engine.probe import probe
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.classical import ShARK
-from pnsde_core.solvers.divergence import DivergenceError
-from pnsde_core.solvers.march import March
-from pnsde_core.solvers.probe import probe
 from pnsde_core.solvers.solver import Solver, label
 from pnsde_core.solvers.transition import transition
 

@@ -9,12 +9,14 @@ import dataclasses
 import numpy as np
 from jaxtyping import Float
 
+from pnsde_core.engine.divergence import DivergenceError, Losses
+from pnsde_core.engine.march import March
+from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.probe import probe_start
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.brownian import Brownian, Parabolas, sample_brownian
+from pnsde_core.solvers.brownian import Brownian, sample_brownian
 from pnsde_core.solvers.classical import ShARK
-from pnsde_core.solvers.divergence import DivergenceError, Losses
-from pnsde_core.solvers.march import March
-from pnsde_core.solvers.probe import probe_start
+from pnsde_core.solvers.parabola import merge
 from pnsde_core.solvers.solution import Problem, Solution, solution_of
 from pnsde_core.solvers.solver import Solver
 
@@ -95,7 +97,7 @@ def ground_truth(model: SDE, steps: int, paths: int, seed: int) -> Truth:
     x = record.states["x"]
     at_grid = x[:, np.searchsorted(keep, on_grid)]
 
-    few = noise.select(slice(_CHECKED_PATHS)).merge(2)
+    few = merge(noise.select(slice(_CHECKED_PATHS)), 2)
     halved = March(model, ShARK(), None, fine_steps // 2, keep=on_grid[::2] // 2)
     gap = halved.run(len(few.B), few).states["x"] - at_grid[:_CHECKED_PATHS, ::2]
     own_error = np.where(np.isfinite(gap).all(axis=(0, 1)), root_mean_square(gap), np.inf)

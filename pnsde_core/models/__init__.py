@@ -1,1 +1,1 @@
-"""The SDE type, the reader of typed models, and the built-in models."""
+"""The SDE type, and the built-in models as text files."""

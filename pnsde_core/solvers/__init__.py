@@ -1,1 +1,1 @@
-"""Brownian paths, the prior, the one update, and the schemes built on it."""
+"""The mathematics, one method to a file, and the table of what each has."""

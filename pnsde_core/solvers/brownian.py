@@ -1,62 +1,15 @@
-"""Brownian motion as one parabola for each step.
-
-On a step of length h, with u in [0, 1], the parabola is β(u) = B u + √6 u (u − 1) I. The increment
-B ~ N(0, h) and the bend I ~ N(0, h/2) are independent. The parabola has the same increment and the
-same time integral as the path: the space-time Lévy area is H = −I/√6. The construction is that of
-Foster, Lyons and Oberhauser, as used in arXiv:2401.03338.
-"""
+"""Brownian paths that a user holds: drawn, given, coarsened, refined and repeated."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import ArrayLike, Float
+from jaxtyping import ArrayLike
 
 from pnsde_core import validation
+from pnsde_core.engine.noise import Coefficients, Parabolas
+from pnsde_core.engine.randomness import Group, Purpose, for_each_group
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.randomness import Group, Purpose, for_each_group
-
-SQRT6 = math.sqrt(6)
-
-Coefficients = Float[np.ndarray, "paths steps noises"]
-
-
-class Parabolas(NamedTuple):
-    """The bare coefficients, for inner loops that have no need to check them again."""
-
-    B: Coefficients
-    I: Coefficients
-
-    @classmethod
-    def draw(cls, stream: np.random.Generator, model: SDE, steps: int, paths: int) -> "Parabolas":
-        h = (model.t1 - model.t0) / steps
-        white = stream.standard_normal((paths, 2, steps, model.noises))
-        white *= np.sqrt([h, h / 2])[:, None, None]
-        return cls(white[:, 0], white[:, 1])
-
-    def select(self, paths: slice) -> "Parabolas":
-        return Parabolas(self.B[paths], self.I[paths])
-
-    def merge(self, factor: int) -> "Parabolas":
-        if factor == 1:
-            return self
-        paths, steps, noises = self.B.shape
-        B, I = (part.reshape(paths, steps // factor, factor, noises) for part in self)
-        # An early increment lifts the path above its chord, and a late one lowers it.
-        lever = SQRT6 * (2 * np.arange(factor) + 1 - factor) / (2 * factor)
-        bend = np.einsum("nkjm,j->nkm", B, lever) + np.einsum("nkjm->nkm", I) / factor
-        return Parabolas(np.einsum("nkjm->nkm", B), bend)
-
-    def halve(self, stream: np.random.Generator, h: float) -> "Parabolas":
-        """Split each step of length h in two, drawing the halves given the whole."""
-        paths, steps, noises = self.B.shape
-        white = stream.standard_normal((paths, 2, steps, noises))
-        midpoint, tilt = white[:, 0] * math.sqrt(h / 16), white[:, 1] * math.sqrt(h / 8)
-        lead = midpoint - SQRT6 / 4 * self.I
-        bend = self.I / 4 + SQRT6 / 2 * midpoint
-        B = np.stack([self.B / 2 + lead, self.B / 2 - lead], axis=2)
-        I = np.stack([bend + tilt, bend - tilt], axis=2)
-        return Parabolas(B.reshape(paths, -1, noises), I.reshape(paths, -1, noises))
+from pnsde_core.solvers.parabola import halve, merge
 
 
 class Brownian:
@@ -81,7 +34,7 @@ class Brownian:
                 f"Cannot merge {self.steps} steps in groups of {factor}. "
                 "Choose a factor that divides the number of steps."
             )
-        return _lasting(self._duration, *Parabolas(self.B, self.I).merge(factor))
+        return _lasting(self._duration, *merge(Parabolas(self.B, self.I), factor))
 
     def repeat(self, times: int) -> "Brownian":
         """Each path `times` times over, for many runs of a solver on the same noise."""
@@ -146,7 +99,7 @@ def sample_brownian(
             drawn = coarse.select(group.paths)
         while (current := drawn.B.shape[1]) < steps:
             stream = group.stream(seed, Purpose.BRIDGE, current)
-            drawn = drawn.halve(stream, (model.t1 - model.t0) / current)
+            drawn = halve(drawn, stream, (model.t1 - model.t0) / current)
         B[group.paths], I[group.paths] = drawn
 
     for_each_group(fill, paths)

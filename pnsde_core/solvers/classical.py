@@ -2,10 +2,9 @@
 
 import dataclasses
 
-from pnsde_core.solvers.brownian import SQRT6
-from pnsde_core.solvers.dynamics import Dynamics
-from pnsde_core.solvers.scheme import Scheme, State, Step
-from pnsde_core.solvers.update import forcing
+from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.scheme import Scheme, State, Step
+from pnsde_core.solvers.parabola import SQRT6, forcing
 
 
 @dataclasses.dataclass(frozen=True)

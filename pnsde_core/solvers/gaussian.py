@@ -2,11 +2,11 @@
 
 import dataclasses
 
-from pnsde_core.solvers import linalg
-from pnsde_core.solvers.dynamics import Dynamics
-from pnsde_core.solvers.linalg import Matrix, Vector
+from pnsde_core.engine import linalg
+from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.linalg import Matrix, Vector
+from pnsde_core.engine.scheme import State, Step
 from pnsde_core.solvers.prior import Prior
-from pnsde_core.solvers.scheme import State, Step
 from pnsde_core.solvers.update import DrawingFilter, Outside, Working
 
 

@@ -10,16 +10,17 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from pnsde_core.engine.dynamics import Dynamics, Structure
+from pnsde_core.engine.linalg import dense
+from pnsde_core.engine.probe import probe
+from pnsde_core.engine.programs import compiled
+from pnsde_core.engine.scheme import Step
+from pnsde_core.engine.unrolled import Unrolled
 from pnsde_core.models.sde import SDE, Params
-from pnsde_core.solvers.brownian import SQRT6
-from pnsde_core.solvers.dynamics import Dynamics, Structure, compiled
-from pnsde_core.solvers.linalg import dense
+from pnsde_core.solvers.parabola import SQRT6
 from pnsde_core.solvers.prior import Prior, moments
-from pnsde_core.solvers.probe import probe
-from pnsde_core.solvers.scheme import Step
 from pnsde_core.solvers.solution import deviations
 from pnsde_core.solvers.solver import Solver, filter_of, prior_of
-from pnsde_core.solvers.unrolled import Unrolled
 from pnsde_core.solvers.update import Filter, Working
 
 POINTS = 129

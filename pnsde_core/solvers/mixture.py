@@ -3,11 +3,11 @@
 import dataclasses
 import math
 
-from pnsde_core.solvers import linalg
-from pnsde_core.solvers.dynamics import Dynamics
-from pnsde_core.solvers.linalg import Matrix, Vector
+from pnsde_core.engine import linalg
+from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.linalg import Matrix, Vector
+from pnsde_core.engine.scheme import State, Step
 from pnsde_core.solvers.prior import Prior
-from pnsde_core.solvers.scheme import State, Step
 from pnsde_core.solvers.update import Filter, Outside, Working
 
 

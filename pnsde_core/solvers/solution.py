@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from pnsde_core.engine.march import March, Record
+from pnsde_core.engine.noise import Parabolas
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.brownian import Parabolas
-from pnsde_core.solvers.march import March, Record
 from pnsde_core.solvers.mixture import MixtureFilter
 from pnsde_core.solvers.solver import Solver, filter_of, prior_of
 from pnsde_core.solvers.update import Filter

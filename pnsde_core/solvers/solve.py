@@ -4,10 +4,10 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from pnsde_core import validation
+from pnsde_core.engine.march import March
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian, parabolas_for
 from pnsde_core.solvers.classical import CLASSICAL
-from pnsde_core.solvers.march import March
 from pnsde_core.solvers.solution import Problem, Solution, solution_of
 from pnsde_core.solvers.solver import Solver, require_solver
 

@@ -9,11 +9,12 @@ from jax.scipy.stats import multivariate_normal
 from jaxtyping import Array, ArrayLike, Float
 
 from pnsde_core import validation
+from pnsde_core.engine.dynamics import Dynamics, Structure
+from pnsde_core.engine.linalg import dense
+from pnsde_core.engine.programs import compiled
+from pnsde_core.engine.scheme import Step
 from pnsde_core.models.sde import SDE, Params
-from pnsde_core.solvers.dynamics import Dynamics, Structure, compiled
-from pnsde_core.solvers.linalg import dense
 from pnsde_core.solvers.prior import Prior
-from pnsde_core.solvers.scheme import Step
 from pnsde_core.solvers.solver import Solver, filter_of, prior_of, require_solver
 from pnsde_core.solvers.update import Filter
 

@@ -21,12 +21,12 @@ from typing import NamedTuple
 
 from jaxtyping import Array
 
-from pnsde_core.solvers import linalg
-from pnsde_core.solvers.brownian import SQRT6
-from pnsde_core.solvers.dynamics import Dynamics
-from pnsde_core.solvers.linalg import Matrix, Vector
+from pnsde_core.engine import linalg
+from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.linalg import Matrix, Vector
+from pnsde_core.engine.scheme import Scheme, Step
+from pnsde_core.solvers.parabola import SQRT6, forcing
 from pnsde_core.solvers.prior import Prior
-from pnsde_core.solvers.scheme import Scheme, Step
 
 
 class Prediction(NamedTuple):
@@ -125,8 +125,3 @@ class DrawingFilter(Filter):
     @property
     def draws(self) -> bool:
         return True
-
-
-def forcing(sigma0: Matrix, sigma1: Matrix, B: Vector, I: Vector) -> Vector:
-    """∫ σ dβ over one step, with σ linear between its ends."""
-    return (sigma0 + sigma1) @ B * 0.5 + (sigma1 - sigma0) @ I * (1 / SQRT6)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pnsde_core as pn
-from pnsde_core.models.loading import BUILT_IN
+from pnsde_core.models.catalogue import BUILT_IN
 
 FHN = pn.load_model("fitzhugh-nagumo")
 DRIFT_ONLY = pn.Solver(variant="drift_only")

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from pages.shared.catalogue import PAGES
-from pages.shared.links import to_query
-from pages.shared.settings import Settings
+from pages.state.catalogue import PAGES
+from pages.state.links import to_query
+from pages.state.settings import Settings
 from tests.server import ROOT, dashboard
 
 pytestmark = pytest.mark.xdist_group("browser")

@@ -6,14 +6,14 @@ import json
 import numpy as np
 from streamlit.testing.v1 import AppTest
 
-from pages.shared.catalogue import script_of
-from pages.shared.links import to_query
-from pages.shared.settings import Settings
+from pages.state.catalogue import script_of
+from pages.state.links import to_query
+from pages.state.settings import Settings
 from tests.server import ROOT
 
 
 def open_query(address, query):
-    app = AppTest.from_file(ROOT / "pages" / "shared" / "router.py", default_timeout=120)
+    app = AppTest.from_file(ROOT / "pages" / "runtime" / "router.py", default_timeout=120)
     if address != "start":
         # The router must run once to register its pages; a faulty span makes that run cheap.
         app.session_state["settings"] = Settings(t1=-1.0)

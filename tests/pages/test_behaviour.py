@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pnsde_core as pn
-from pages.shared.catalogue import PAGES
-from pages.shared.settings import Settings
-from pnsde_core.models.loading import BUILT_IN
+from pages.state.catalogue import PAGES
+from pages.state.settings import Settings
+from pnsde_core.models.catalogue import BUILT_IN
 from tests.pages.driver import (
     alerts,
     checked,

@@ -6,9 +6,9 @@ import json
 import numpy as np
 import pytest
 
-from pages.shared.settings import STAGES, VIEWS, Settings
-from pnsde_core.models.loading import BUILT_IN
-from pnsde_core.solvers import tile
+from pages.state.settings import STAGES, VIEWS, Settings
+from pnsde_core.engine import tile
+from pnsde_core.models.catalogue import BUILT_IN
 from pnsde_core.solvers.solver import ALGORITHMS, LINEARISATIONS, VARIANTS
 from tests.pages.driver import alerts, figures, open_page, revisit, values, words
 

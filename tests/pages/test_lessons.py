@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pages.shared import lesson_files
-from pages.shared.catalogue import PAGES
+from pages.state import lesson_files
+from pages.state.catalogue import PAGES
 from tests.pages.driver import alerts, band, click, open_page, series, words
 
 pytestmark = pytest.mark.xdist_group("lessons")

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
-from pages.shared.settings import Settings
-from pages.shared.text import latex_number, number, percent
+from pages.state.settings import Settings
+from pages.widgets.text import latex_number, number, percent
 from tests.pages.driver import band, open_page, run_script, series, typed, words
 
 pytestmark = pytest.mark.xdist_group("ornstein-uhlenbeck")

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import pnsde_core as pn
-from pages.shared.settings import CONTENDERS, Settings
+from pages.state.settings import CONTENDERS, Settings
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.convergence import errors_chart
 from pnsde_core.plots.gaussians import ellipse

@@ -6,8 +6,8 @@ from pnsde_core import validation
 from pnsde_core.analysis.check import accuracy, behaviour
 from pnsde_core.analysis.check.report import QUESTIONS, Finding, Report
 from pnsde_core.analysis.check.survey import Survey, affordable_steps
+from pnsde_core.engine.probe import probe_start
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.probe import probe_start
 
 DEFAULT_TOLERANCE = 0.01
 

@@ -7,14 +7,16 @@ from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import standardise
 from pnsde_core.analysis.truth import root_mean_square
+from pnsde_core.engine.march import March, Record
+from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.probe import Probe, probe
+from pnsde_core.engine.scheme import Scheme
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.brownian import Parabolas, sample_brownian
+from pnsde_core.solvers.brownian import sample_brownian
 from pnsde_core.solvers.classical import ShARK
-from pnsde_core.solvers.march import March, Record
 from pnsde_core.solvers.mixture import MixtureFilter
+from pnsde_core.solvers.parabola import merge
 from pnsde_core.solvers.prior import Prior
-from pnsde_core.solvers.probe import Probe, probe
-from pnsde_core.solvers.scheme import Scheme
 from pnsde_core.solvers.solution import deviations
 from pnsde_core.solvers.solver import Solver, filter_of, prior_of
 
@@ -107,7 +109,7 @@ class Survey:
     ) -> Record:
         if steps not in self._noise:
             finer = min(count for count in self._noise if count > steps)
-            self._noise[steps] = self._noise[finer].merge(finer // steps)
+            self._noise[steps] = merge(self._noise[finer], finer // steps)
         keep = np.arange(0, steps + 1, max(1, steps // _TIMES))
         march = March(self.model, scheme, prior, steps, keep=keep, x0=x0)
         return march.run(self.paths, self._noise[steps])

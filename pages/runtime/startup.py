@@ -1,0 +1,43 @@
+"""What the server does once, as it starts."""
+
+import contextlib
+import threading
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+import platformdirs
+
+_DISK_CACHE_BYTES = 64 * 2**20
+
+
+@contextlib.asynccontextmanager
+async def lifespan(app: object) -> AsyncIterator[None]:
+    # Plotly uses pandas and NumPy as soon as it sees them, even half-imported by another thread.
+    import pandas  # noqa: F401
+
+    # In the background, so that it overlaps with the first browser loading the page.
+    threading.Thread(target=_warm_up, daemon=True).start()
+    yield
+
+
+def _warm_up() -> None:
+    """Import the library, and compile what the first chart needs."""
+    # Compiled programs are executable content, so they go in the user's own cache folder.
+    _cache_programs_in(platformdirs.user_cache_path("pnsde"))
+
+    from pages.state.settings import Settings
+    from pnsde_core.analysis.trajectories import trajectories
+    from pnsde_core.analysis.truth import ground_truth
+
+    settings = Settings()
+    trajectories(ground_truth(settings.choice.build(), settings.steps, 1, 0), settings.solver)
+
+
+def _cache_programs_in(folder: Path) -> None:
+    import jax
+
+    with contextlib.suppress(OSError):  # With nowhere to write, each start compiles afresh.
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        jax.config.update("jax_compilation_cache_max_size", _DISK_CACHE_BYTES)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        jax.config.update("jax_compilation_cache_dir", str(folder))

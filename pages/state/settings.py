@@ -1,0 +1,132 @@
+"""Everything that a user can set, with the defaults of link format 1.
+
+Links leave out what is at its default, so changing a default here needs a new link format.
+"""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import pnsde_core as pn
+from pnsde_core.language.typed import TypedModel
+from pnsde_core.solvers.solver import ALGORITHMS, CLASSICAL_LABELS, LINEARISATIONS, VARIANTS
+
+TYPED = "typed"
+
+STEPS = tuple(sorted([50, *(2**k for k in range(2, 16))]))
+STUDY_STEPS = tuple(2**k for k in range(2, 11))
+STUDY_PATHS = (256, 1024, 4096, 20_000)
+MAX_SEED = 2**31 - 1
+MAX_COORDINATES_SHOWN = 3
+
+BANDS = {"fixed": "Fixed η", "mle": "Fitted η", "local": "Local (ours)"}
+VIEWS = {"path": "One path", "many": "Many paths", "steps": "As h shrinks", "sweep": "θ and η"}
+STAGES = {
+    "parabola": "1 Parabola",
+    "prior": "2 Prior",
+    "residual": "3 Residual",
+    "posterior": "4 Posterior",
+    "handover": "5 Next step",
+}
+CONTENDERS = (
+    *CLASSICAL_LABELS,
+    *(f"{a}.{b}.{c}" for c in VARIANTS for a in ALGORITHMS for b in LINEARISATIONS),
+)
+
+
+class ModelChoice(NamedTuple):
+    """A model as plain values, which the caches can hash."""
+
+    name: str
+    text: str
+    params: tuple[tuple[str, float], ...]
+    t0: float | None
+    t1: float | None
+
+    @property
+    def as_written(self) -> TypedModel:
+        return _load(self.name, self.text)
+
+    def build(self) -> TypedModel:
+        model = self.as_written.with_params(**dict(self.params))
+        t0 = model.t0 if self.t0 is None else self.t0
+        return model.with_span(t0, model.t1 if self.t1 is None else self.t1)
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    model: str = "fitzhugh-nagumo"
+    text: str = ""  # The last typed model that could be read.
+    draft: str = ""  # What is in the editor, while it has an error.
+    params: tuple[tuple[str, float], ...] = ()
+    t0: float | None = None
+    t1: float | None = None
+    algorithm: str = "mixture"
+    linearisation: str = "ekf0"
+    variant: str = "paper"
+    theta: float = 0.0
+    eta: float = 1.0
+    steps: int = 32
+    seed: int = 0
+    # What single pages show.
+    coordinates: tuple[str, ...] = ()
+    coordinate: str = ""
+    band: str = "fixed"
+    euler: bool = False
+    stage: str = "parabola"
+    step: int = 4
+    view: str = "path"
+    compare: tuple[str, ...] = ("euler-maruyama", "shark", "gaussian.ekf1.paper")
+    coarsest: int = 16
+    finest: int = 256
+    paths: int = 4096
+    reference: str = "shark"
+    state: tuple[float, ...] = ()
+    time: float | None = None
+    tolerance: float = 0.01
+    lesson: str = ""
+
+    @property
+    def choice(self) -> ModelChoice:
+        text = self.text if self.model == TYPED else ""
+        return ModelChoice(self.model, text, self.params, self.t0, self.t1)
+
+    @property
+    def solver(self) -> pn.Solver:
+        return pn.Solver(
+            self.algorithm, self.linearisation, self.theta, self.eta, variant=self.variant
+        )
+
+    @property
+    def calibration(self) -> str | None:
+        """The calibration that the chosen band asks for, if the chosen solver has it."""
+        possible = self.band == "mle" or (self.band == "local" and self.variant == "drift_only")
+        return self.band if possible and self.algorithm == "mixture" else None
+
+    def contender(self, key: str) -> pn.Solver | str:
+        if key in CLASSICAL_LABELS:
+            return key
+        algorithm, linearisation, variant = key.split(".")
+        return pn.Solver(algorithm, linearisation, self.theta, self.eta, variant=variant)
+
+    def changed(self, **changes: Any) -> "Settings":
+        return dataclasses.replace(self, **changes)
+
+    def on_model(self, model: str, text: str) -> "Settings":
+        """With another model, and without the settings that belonged to the last one."""
+        return self.changed(
+            model=model,
+            text=text,
+            params=(),
+            t0=None,
+            t1=None,
+            coordinates=(),
+            coordinate="",
+            state=(),
+            time=None,
+        )
+
+
+@functools.lru_cache(maxsize=64)
+def _load(name: str, text: str) -> TypedModel:
+    return pn.parse_model(text) if name == TYPED else pn.load_model(name)

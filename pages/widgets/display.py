@@ -1,0 +1,67 @@
+"""How every page shows a figure, a script and a problem."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import streamlit as st
+
+import pnsde_core as pn
+from pages.runtime import compute
+from pages.state import session
+from pages.widgets import buttons
+from pages.widgets.text import EXTENSION, plain
+from pnsde_core.plots.chart import Chart
+
+_PLOTLY = {"displaylogo": False, "modeBarButtonsToRemove": ["toImage", "select2d", "lasso2d"]}
+
+
+def figure(chart: Chart, name: str, how_to_read: str, *, wide: bool = True) -> None:
+    """A chart, a line on how to read it, and its downloads."""
+    with st.container(key=f"figure-{name}", gap="xsmall"):
+        st.plotly_chart(
+            chart.figure(stacked=buttons.is_narrow()), config=_PLOTLY, key=name, alt=how_to_read
+        )
+        words, downloads = st.columns([7, 2], gap="xsmall") if wide else (st, st)
+        words.markdown(f":small[{how_to_read}]")
+        with downloads.container(horizontal=True, gap="xsmall", horizontal_alignment="right"):
+            st.download_button(
+                "CSV",
+                lambda: chart.table().to_csv(index=False),
+                file_name=f"pnsde-{name}.csv",
+                mime="text/csv",
+                key=f"csv-{name}",
+                on_click="ignore",
+            )
+            buttons.save_chart(name)
+
+
+def code(script: str) -> None:
+    with st.expander("Show the code", icon=":material/code:"):
+        st.code(script)
+
+
+def cautions(messages: Iterable[str]) -> None:
+    if text := "  \n".join(map(plain, dict.fromkeys(messages))):
+        st.warning(text, icon=":material/warning:")
+
+
+def offer(message: str, label: str, **changes: Any) -> None:
+    """A warning with a button that puts it right."""
+    words, remedy = st.columns([5, 1], vertical_alignment="center")
+    words.warning(message, icon=":material/warning:")
+    remedy.button(label, key=f"offer.{label}", on_click=session.change, kwargs=changes, wrap=True)
+
+
+def known_failure(solver: pn.Solver, label: str = "Switch to drift-only", **changes: Any) -> None:
+    if reason := compute.known_failure(session.settings().choice, solver):
+        offer(f"{reason} {EXTENSION}", label, **(changes or {"variant": "drift_only"}))
+
+
+@contextlib.contextmanager
+def calmly() -> Iterator[None]:
+    """The library's errors name a cause and a remedy, so they are shown as they are."""
+    try:
+        yield
+    except ValueError as error:
+        st.error(plain(str(error)), icon=":material/info:")

@@ -1,0 +1,93 @@
+"""The controls that choose and adjust the model."""
+
+import contextlib
+import functools
+import math
+
+import streamlit as st
+
+from pages.state import session
+from pages.state.settings import TYPED
+from pages.widgets.text import plain
+from pnsde_core.language.loading import built_in_reading
+from pnsde_core.language.symbols import name_latex
+from pnsde_core.language.typed import TypedModel
+from pnsde_core.language.writing import current_text
+from pnsde_core.models.catalogue import BUILT_IN
+
+
+def usable_model() -> TypedModel:
+    """The current model or, while a control holds a bad value, the model as it was written."""
+    choice = session.settings().choice
+    for attempt in (choice, choice._replace(t0=None, t1=None)):
+        with contextlib.suppress(ValueError):
+            return attempt.build()
+    return choice.as_written
+
+
+def picker() -> None:
+    settings = session.settings()
+    models = [*BUILT_IN, *[TYPED] * bool(settings.text)]
+    st.selectbox(
+        "Model",
+        models,
+        format_func=lambda name: "Your model" if name == TYPED else built_in_reading(name).title,
+        help="The stochastic differential equation to solve.",
+        **session.bound("model", store=_choose, among=models),
+    )
+    reading = settings.choice.as_written.reading
+    heading = [reading.title] * (settings.model == TYPED) + [reading.description]
+    if about := ". ".join(filter(None, heading)):
+        st.caption(plain(about[:300]))
+
+
+def equation() -> None:
+    # Imported here, as SymPy takes a while to load and the first chart does not need it.
+    from pnsde_core.language.typeset import latex
+
+    st.latex(latex(session.settings().choice.as_written))
+
+
+def parameters(*, per_row: int) -> None:
+    settings, model = session.settings(), usable_model()
+    written = settings.choice.as_written
+    values = written.params | dict(settings.params)
+    names = list(values)
+    for first in range(0, len(names), per_row):
+        for column, name in zip(st.columns(per_row), names[first : first + per_row], strict=False):
+            comment = written.reading.declared.definitions[name].comment
+            column.number_input(
+                f"${name_latex(name)}$",
+                step=increment(written.params[name]),
+                format="%g",
+                help=plain(comment or f"The parameter {name} of the equation"),
+                **session.bound(f"p.{name}", values[name], functools.partial(_set_parameter, name)),
+            )
+    for column, name, label in zip(
+        st.columns(per_row), ("t0", "t1"), ("Start", "End"), strict=False
+    ):
+        chosen = getattr(settings, name)
+        column.number_input(
+            f"{label} time",
+            step=increment(10 * (written.t1 - written.t0)),
+            format="%g",
+            help="The initial values hold at the start. The span is cut into equal steps.",
+            **session.bound(name, getattr(model, name) if chosen is None else chosen),
+        )
+
+
+def increment(typical: float) -> float:
+    """A round step for a number's + and − buttons."""
+    return 10.0 ** (math.floor(math.log10(max(abs(typical), 1e-290))) - 1) if typical else 0.1
+
+
+def _choose(name: str) -> None:
+    settings = session.settings()
+    # A typed model keeps the values of its controls, by having them written into its text.
+    text = current_text(usable_model()) if settings.model == TYPED else settings.text
+    session.replace(settings.on_model(name, text))
+
+
+def _set_parameter(name: str, value: float) -> None:
+    params = dict(session.settings().params) | {name: value}
+    session.change(params=tuple(sorted(params.items())))

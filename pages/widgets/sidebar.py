@@ -1,0 +1,130 @@
+"""The one sidebar. Each page shows the controls that have an effect on it."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+import streamlit as st
+
+from pages.state import session
+from pages.state.settings import MAX_SEED, STEPS
+from pages.widgets import model_controls
+from pages.widgets.text import EXTENSION, number
+from pnsde_core.analysis.paper import CALIBRATION_ETA
+from pnsde_core.solvers.solver import ALGORITHMS, LINEARISATIONS
+
+_THETAS = (0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.0)
+_ETAS = (*(float(f"{m}e{e}") for e in range(-2, 3) for m in (1, 2, 5)), 1000.0, CALIBRATION_ETA)
+
+
+def draw(controls: Collection[str]) -> None:
+    if not controls:
+        return
+    with st.sidebar, st.container(gap="xsmall"):
+        model_controls.picker()
+        if "parameters" in controls:
+            _details()
+        for name, control in _CONTROLS.items():
+            if name in controls:
+                control()
+
+
+def choice(
+    label: str, name: str, labels: Mapping[str, str], help: str, *, bare: bool = False
+) -> None:
+    st.segmented_control(
+        label,
+        list(labels),
+        format_func=labels.__getitem__,
+        required=True,
+        help=help,
+        label_visibility="collapsed" if bare else "visible",
+        **session.bound(name, argument="default"),
+    )
+
+
+def scale(label: str, name: str, stops: Sequence[float], help: str) -> None:
+    """A slider over round values, and over the current one, which a link may have set."""
+    values = sorted({*stops, getattr(session.settings(), name)})
+    st.select_slider(
+        label, values, format_func=lambda v: number(v, 4), help=help, **session.bound(name)
+    )
+
+
+def _details() -> None:
+    details = st.expander("Equation, parameters and span", key="details", on_change="rerun")
+    with details:
+        with st.container():
+            if details.open:
+                model_controls.equation()
+        model_controls.parameters(per_row=2)
+        st.button(
+            "Edit this model", icon=":material/edit:", on_click=session.go_to, args=("model",)
+        )
+
+
+def _algorithm() -> None:
+    help = (
+        "What one step hands to the next. **Gaussian:** a draw. **Mixture:** a mean and a "
+        "covariance. **Marginalised:** a draw, with the Brownian motion integrated out."
+    )
+    choice("Algorithm", "algorithm", ALGORITHMS, help)
+
+
+def _linearisation() -> None:
+    help = (
+        "**EKF0** takes the drift's Jacobian as zero, which is cheap. **EKF1** uses it, and stays "
+        "stable on stiff models."
+    )
+    choice("Linearisation", "linearisation", LINEARISATIONS, help)
+
+
+def _variant() -> None:
+    help = (
+        "**Paper** is the method as published. In **drift-only** the residual informs the drift "
+        f"and nothing else. {EXTENSION}"
+    )
+    choice("Variant", "variant", {"paper": "Paper", "drift_only": "Drift-only (ours)"}, help)
+    if session.settings().variant == "drift_only":
+        st.caption(EXTENSION)
+
+
+def _theta() -> None:
+    help = "How fast the prior expects the slope to fade. At 0 it expects the slope to persist."
+    scale("Prior's mean reversion θ", "theta", _THETAS, help)
+
+
+def _eta() -> None:
+    help = "How far the prior expects the slope to wander. The solver's band grows in proportion."
+    scale("Prior's scale η", "eta", _ETAS, help)
+
+
+def _steps() -> None:
+    model = model_controls.usable_model()
+    st.select_slider(
+        f"Step size h = {number((model.t1 - model.t0) / session.settings().steps, 4)}",
+        STEPS,
+        format_func="{:,} steps".format,
+        help="The Brownian path stays the same as this changes, so you can watch the error shrink.",
+        **session.bound("steps", store=_set_steps),
+    )
+
+
+def _set_steps(steps: int) -> None:
+    # One step keeps looking at the same moment in time.
+    settings = session.settings()
+    session.change(steps=steps, step=(settings.step - 1) * steps // settings.steps + 1)
+
+
+def _seed() -> None:
+    help = "Picks the Brownian path and the solver's own draws."
+    st.number_input("Seed", 0, MAX_SEED, help=help, **session.bound("seed"))
+
+
+_CONTROLS: dict[str, Callable[[], None]] = {
+    "algorithm": _algorithm,
+    "linearisation": _linearisation,
+    "variant": _variant,
+    "theta": _theta,
+    "eta": _eta,
+    "steps": _steps,
+    "seed": _seed,
+}

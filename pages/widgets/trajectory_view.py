@@ -1,0 +1,65 @@
+"""What Start and Trajectories both say about a run."""
+
+import streamlit as st
+
+from pages.runtime import compute
+from pages.state import session
+from pages.state.settings import Settings
+from pages.widgets import display
+from pages.widgets.text import EXTENSION, percent
+from pnsde_core.analysis.trajectories import Trajectories
+
+_MIXTURE_BANDS = {
+    None: "from the prior's η, which nothing has tuned to this model",
+    "mle": "with η fitted to this path's residuals",
+    "local": "from each step's own correction",
+}
+
+
+def solved(settings: Settings) -> Trajectories:
+    """The run, after any warnings that it calls for."""
+    display.known_failure(settings.solver)
+    mixture_from_paper = (settings.algorithm, settings.variant) == ("mixture", "paper")
+    if mixture_from_paper and settings.band != "fixed":
+        reason = {
+            "mle": "The paper's fitted band does not narrow as the step shrinks",
+            "local": "The local band needs the drift-only variant, so the fixed one is shown",
+        }[settings.band]
+        display.offer(
+            f"{reason}: the paper's residual is dominated by the known jump in the parabola's "
+            f"slope. {EXTENSION}",
+            "Switch to drift-only and local",
+            variant="drift_only",
+            band="local",
+        )
+    with st.spinner("Solving"):
+        run = compute.run(
+            settings.choice,
+            settings.solver,
+            settings.steps,
+            settings.seed,
+            settings.calibration,
+            settings.euler,
+        )
+    display.cautions(run.cautions)
+    if run.blew_up and settings.linearisation == "ekf0":
+        st.button("Switch to EKF1", on_click=session.change, kwargs={"linearisation": "ekf1"})
+    return run
+
+
+def how_to_read(run: Trajectories) -> str:
+    if run.solver.algorithm == "marginalised":
+        return (
+            f"The band is the law of X over {run.paths} Brownian paths, and should match the "
+            "reference's dashed lines. Below: the gap between the two means, which is a bias where "
+            "it leaves the Monte Carlo noise."
+        )
+    meaning = (
+        f"The band is the filter's covariance on this path, {_MIXTURE_BANDS[run.calibration]}."
+        if run.solver.algorithm == "mixture"
+        else f"The band is the spread of {run.paths} runs of the filter on one Brownian path."
+    )
+    return (
+        f"{meaning} Below: the reference minus the mean, which a good band holds 95% of the time. "
+        f"Here that share is {percent(run.covered)}."
+    )

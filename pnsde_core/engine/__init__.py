@@ -1,0 +1,1 @@
+"""Runs any scheme fast: tiles, unrolled matrices, random streams and compiled programs."""

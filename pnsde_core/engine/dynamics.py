@@ -1,0 +1,64 @@
+"""A model's functions as the solvers see them."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from pnsde_core.engine import linalg
+from pnsde_core.engine.linalg import Matrix, Vector
+from pnsde_core.engine.unrolled import Unrolled
+from pnsde_core.models.sde import SDE, Params, evaluate
+
+
+@dataclasses.dataclass(frozen=True)
+class Structure:
+    """All that a compiled program knows of a model. Its numbers arrive as arguments."""
+
+    drift: Callable[..., Any]
+    diffusion: Callable[..., Any]
+    dimension: int
+    noises: int
+
+    @classmethod
+    def of(cls, model: SDE) -> "Structure":
+        return cls(model.drift, model.diffusion, model.dimension, model.noises)
+
+    @property
+    def unrolled(self) -> bool:
+        return linalg.unrolls(self.dimension, self.noises)
+
+    def lift(self, array: Any) -> Vector | Matrix:
+        return Unrolled.of(array) if self.unrolled else jnp.asarray(array)
+
+
+@dataclasses.dataclass(frozen=True)
+class Dynamics:
+    """The drift μ, its Jacobian and the diffusion σ, for one path."""
+
+    structure: Structure
+    params: Params | None
+
+    def drift(self, x: Vector, t: Array) -> Vector:
+        return self.structure.lift(self._drift(linalg.dense(x), t))
+
+    def jacobian(self, x: Vector, t: Array) -> Matrix:
+        point = linalg.dense(x)
+        drift = functools.partial(self._drift, t=t)
+        if not self.structure.unrolled:
+            return jax.jacfwd(drift)(point)
+        d = self.structure.dimension
+        columns = [jax.jvp(drift, (point,), (unit,))[1] for unit in np.eye(d)]
+        return Unrolled((d, d), [column[i] for i in range(d) for column in columns])
+
+    def diffusion(self, t: Array) -> Matrix:
+        sigma = evaluate(self.structure.diffusion, t, params=self.params)
+        return self.structure.lift(sigma.reshape(self.structure.dimension, self.structure.noises))
+
+    def _drift(self, x: Array, t: Array) -> Array:
+        return evaluate(self.structure.drift, x, t, params=self.params).reshape(x.shape)

@@ -1,0 +1,103 @@
+"""The linear algebra of one path, on plain arrays or on `Unrolled` ones.
+
+The solvers are written once, in matrix notation, and run on either kind. Small models unroll,
+which is several times faster; large ones do not, as compile time would grow with d³.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from pnsde_core.engine.unrolled import Unrolled, divide
+
+# A JAX array or an `Unrolled`. The two never mix, which a union could not express.
+Vector: TypeAlias = Any
+Matrix: TypeAlias = Any
+
+
+def unrolls(dimension: int, noises: int) -> bool:
+    return dimension <= 4 and noises <= 8
+
+
+def dense(A: Vector | Matrix) -> Array:
+    return jnp.stack(A.entries).reshape(A.shape) if isinstance(A, Unrolled) else A
+
+
+def like(example: Vector | Matrix, array: Any) -> Vector | Matrix:
+    """`array`, as the same kind of thing as `example`."""
+    return Unrolled.of(array) if isinstance(example, Unrolled) else jnp.asarray(array)
+
+
+def identity(example: Vector | Matrix) -> Matrix:
+    return like(example, np.eye(example.shape[0]))
+
+
+def outer(u: Vector, v: Vector) -> Matrix:
+    return u[:, None] @ v[None, :] if isinstance(u, Unrolled) else jnp.outer(u, v)
+
+
+def side_by_side(A: Matrix, B: Matrix) -> Matrix:
+    if not isinstance(A, Unrolled):
+        return jnp.hstack([A, B])
+    grid = np.hstack([A.grid, B.grid])
+    return Unrolled(grid.shape, list(grid.flat))
+
+
+def symmetric(A: Matrix) -> Matrix:
+    """Remove the rounding that sets A apart from its transpose."""
+    if not isinstance(A, Unrolled):
+        return (A + A.T) / 2
+    return Unrolled(A.shape, [A[min(i, j), max(i, j)] for i, j in np.ndindex(A.shape)])
+
+
+def solve(S: Matrix, B: Matrix) -> Matrix:
+    """S⁻¹ B for a positive definite S, on which elimination needs no pivoting."""
+    if not isinstance(S, Unrolled):
+        return _inverse(S) @ B
+    left, right = symmetric(S), B
+    for k in range(S.shape[0]):
+        column = enumerate(left[:, k].entries)
+        ratios = [0.0 if i == k else divide(entry, left[k, k]) for i, entry in column]
+        multipliers = Unrolled((len(ratios),), ratios)
+        left, right = left - outer(multipliers, left[k]), right - outer(multipliers, right[k])
+        left.grid[np.arange(len(ratios)) != k, k] = 0.0
+    # XLA repeats cheap arithmetic in each result that needs it, but stores a quotient. So ending
+    # on true divisions has the gain computed once.
+    return Unrolled(B.shape, [divide(right[i, j], left[i, i]) for i, j in np.ndindex(B.shape)])
+
+
+def _inverse(S: Array) -> Array:
+    """Goodnight's sweep, which vectorises over paths where LAPACK would take them one by one."""
+
+    def sweep(k: Array, A: Array) -> Array:
+        on_pivot = jnp.arange(len(S)) == k
+        column = jnp.where(on_pivot, -1.0, A[k])
+        struck = jnp.where(on_pivot[:, None] | on_pivot, 0.0, A)
+        return struck - jnp.outer(column, column / A[k, k])
+
+    return -jax.lax.fori_loop(0, len(S), sweep, S)
+
+
+def correlate(P: Matrix, white: Vector) -> Vector:
+    """L · white, where L is the Cholesky factor of P, which may be singular."""
+
+    def eliminate(k: int, carry: tuple[Matrix, Vector]) -> tuple[Matrix, Vector]:
+        rest, draw = carry
+        # A pivot at rounding level marks a direction that has no variance left.
+        exhausted = rest[k, k] <= 1e-14 * P[k, k]
+        column = rest[k] * jnp.where(exhausted, 0.0, 1 / jnp.sqrt(rest[k, k]))
+        return rest - outer(column, column), draw + column * white[k]
+
+    return _for_each_pivot(P, eliminate, (P, white * 0.0))[1]
+
+
+def _for_each_pivot(A: Matrix, body: Callable[[int, Any], Any], carry: Any) -> Any:
+    if not isinstance(A, Unrolled):
+        return jax.lax.fori_loop(0, A.shape[0], body, carry)
+    for k in range(A.shape[0]):
+        carry = body(k, carry)
+    return carry

@@ -1,0 +1,175 @@
+"""Run a scheme over a grid, tile by tile, and collect what it records."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from pnsde_core import validation
+from pnsde_core.engine import divergence, tile
+from pnsde_core.engine.divergence import Losses
+from pnsde_core.engine.dynamics import Structure
+from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.programs import compiled
+from pnsde_core.engine.randomness import GROUP_SIZE, Group, Purpose, for_each_group
+from pnsde_core.engine.scheme import Scheme
+from pnsde_core.engine.unrolled import Unrolled
+from pnsde_core.models.sde import SDE
+
+
+@dataclasses.dataclass(frozen=True)
+class Record:
+    """The recorded states, each (paths, kept times, …). A lost path is NaN from then on."""
+
+    states: dict[str, np.ndarray]
+    misfit: Float[np.ndarray, " paths"]
+    losses: Losses
+
+
+class March:
+    """A scheme on a model, with `steps` equal steps, recorded at the grid indices `keep`."""
+
+    def __init__(
+        self,
+        model: SDE,
+        scheme: Scheme,
+        prior: Any,
+        steps: int,
+        *,
+        keep: Int[np.ndarray, " kept"] | None = None,
+        x0: Float[np.ndarray, "paths d"] | None = None,
+    ) -> None:
+        self.model, self.scheme, self.steps = model, scheme, steps
+        self.t = np.linspace(model.t0, model.t1, steps + 1)
+        if not (np.diff(self.t) > 0).all():
+            raise ValueError(
+                f"{steps} steps are too many for floating point to tell apart on "
+                f"[{model.t0!r}, {model.t1!r}]. Shift the time span towards 0."
+            )
+        self.keep = np.arange(steps + 1) if keep is None else keep
+        self._x0 = x0
+        self._structure = Structure.of(model)
+        self._program = compiled(tile.run, self._structure, scheme)
+        h = (model.t1 - model.t0) / steps
+        self._constants = tile.Constants(model.params, prior, h, divergence.bound(model, x0))
+
+    @property
+    def paths_at_once(self) -> int:
+        return tile.Shape.suiting(self._structure, GROUP_SIZE).paths
+
+    def run(self, paths: int, parabolas: Parabolas | None = None, *, seed: int = 0) -> Record:
+        """Run on the given parabolas, or else on those that `sample_brownian` draws for `seed`."""
+        record = self._allocate(paths)
+        shape = tile.Shape.suiting(self._structure, paths)
+
+        def run_group(group: Group) -> None:
+            brownian = group.stream(seed, Purpose.BROWNIAN, self.steps)
+            own = group.stream(seed, Purpose.SOLVER, self.steps)
+            for rows in _slices(group.start, group.stop, shape.paths):
+                if parabolas is None:
+                    noise = Parabolas.draw(brownian, self.model, self.steps, rows.stop - rows.start)
+                else:
+                    noise = parabolas.select(rows)
+                self._fill(record, rows, shape, noise, own)
+
+        for_each_group(run_group, paths)
+        return record
+
+    def run_chunk(self, parabolas: Parabolas, own: np.random.Generator) -> Record:
+        """Run in this thread, with the solver's own draws taken from `own`."""
+        paths = len(parabolas.B)
+        record = self._allocate(paths)
+        shape = tile.Shape.suiting(self._structure, paths)
+        for rows in _slices(0, paths, shape.paths):
+            self._fill(record, rows, shape, parabolas.select(rows), own)
+        return record
+
+    def _allocate(self, paths: int) -> Record:
+        d, kept = self.model.dimension, len(self.keep)
+        shapes = {name: (d, d) if name == "cov" else (d,) for name in self.scheme.recorded}
+        numbers = sum(int(np.prod(shape)) for shape in shapes.values())
+        validation.fits_in_memory(paths=paths, steps=kept, numbers_each=numbers)
+
+        def array(name: str, shape: tuple[int, ...]) -> np.ndarray:
+            # Laid out as the tiles are, so that storing a tile is a plain copy.
+            rows = 1 if name == "cov" and self.scheme.shares_cov else paths
+            if self._structure.unrolled:
+                return np.moveaxis(np.empty((*shape, kept, rows)), (-1, -2), (0, 1))
+            return np.empty((kept, rows, *shape)).swapaxes(0, 1)
+
+        states = {name: array(name, shape) for name, shape in shapes.items()}
+        return Record(states, np.empty(paths), Losses.none(paths))
+
+    def _fill(
+        self,
+        record: Record,
+        rows: slice,
+        shape: tile.Shape,
+        parabolas: Parabolas,
+        own: np.random.Generator,
+    ) -> None:
+        paths, d = len(parabolas.B), self.model.dimension
+        white = own.standard_normal((paths, self.steps, d)) if self.scheme.draws else None
+        x0 = np.tile(self.model.x0, (shape.paths, 1))
+        if self._x0 is not None:
+            x0[:paths] = self._x0[rows]
+        views = {name: _rows_of(array, rows) for name, array in record.states.items()}
+        if self.keep[0] == 0:
+            for name, view in views.items():
+                view[:, 0] = 0 if name == "cov" else x0[:paths]
+
+        carry = tile.start(self._structure, self.scheme, x0)
+        for span in _slices(0, self.steps, shape.steps):
+            t = self.t[np.arange(span.start, span.start + shape.steps + 1).clip(max=self.steps)]
+            B, I = (_padded(part[:, span], shape) for part in parabolas)
+            draws = None if white is None else _padded(white[:, span], shape)
+            inputs = tile.Inputs(span.stop - span.start, t, B, I, draws)
+            carry, states = self._program(self._constants, carry, inputs)
+            self._store(views, states, span)
+
+        record.misfit[rows] = np.asarray(carry.state["misfit"])[:paths]
+        survived = np.asarray(carry.survived)[:paths].astype(int)
+        for path in np.flatnonzero(survived < self.steps):
+            record.losses.at[rows.start + path] = self.t[survived[path] + 1]
+            for name, view in views.items():
+                if not (name == "cov" and self.scheme.shares_cov):
+                    view[path, self.keep > survived[path]] = np.nan
+        record.losses.undefined[rows] = np.isnan(np.asarray(carry.size)[:paths])
+
+    def _store(self, views: dict[str, np.ndarray], states: dict[str, Any], span: slice) -> None:
+        first, last = np.searchsorted(self.keep, [span.start, span.stop], side="right")
+        count = span.stop - span.start
+        wanted = slice(count) if last - first == count else self.keep[first:last] - span.start - 1
+        for name, view in views.items():
+            shared = name == "cov" and self.scheme.shares_cov
+            for index, leaf in _leaves(states[name]):
+                values = np.asarray(leaf)[wanted]
+                values = values[None] if shared else values[:, : len(view)].swapaxes(0, 1)
+                entry: Any = (slice(None), slice(first, last), *index)
+                view[entry] = values
+
+
+def _slices(start: int, stop: int, length: int) -> Iterator[slice]:
+    return (slice(first, min(first + length, stop)) for first in range(start, stop, length))
+
+
+def _rows_of(array: np.ndarray, rows: slice) -> np.ndarray:
+    return array if len(array) == 1 else array[rows]
+
+
+def _padded(block: Float[np.ndarray, "paths steps n"], shape: tile.Shape) -> np.ndarray:
+    paths, steps, n = block.shape
+    if (steps, paths) == shape:
+        return block.transpose(1, 2, 0)
+    padded = np.zeros((shape.steps, n, shape.paths))
+    padded[:steps, :, :paths] = block.transpose(1, 2, 0)
+    return padded
+
+
+def _leaves(value: Any) -> Iterator[tuple[tuple[int, ...], Any]]:
+    if isinstance(value, Unrolled):
+        yield from zip(np.ndindex(value.shape), value.entries, strict=True)
+    else:
+        yield (), value

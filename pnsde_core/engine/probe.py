@@ -1,0 +1,51 @@
+"""A model's drift, Jacobian and diffusion at chosen points."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
+from pnsde_core.engine.dynamics import Dynamics, Structure
+from pnsde_core.engine.linalg import dense
+from pnsde_core.engine.programs import compiled
+from pnsde_core.models.sde import SDE, Params
+
+_BATCH = 64  # One fixed batch size, so that one program serves any number of points.
+
+
+class Probe(NamedTuple):
+    drift: Float[np.ndarray, "points d"]
+    jacobian: Float[np.ndarray, "points d d"]
+    diffusion: Float[np.ndarray, "points d m"]
+
+    @property
+    def fastest_rate(self) -> float:
+        """The largest modulus among the eigenvalues of the finite Jacobians."""
+        return float(np.abs(self.eigenvalues).max(initial=0.0))
+
+    @property
+    def eigenvalues(self) -> np.ndarray:
+        return np.linalg.eigvals(self.jacobian[np.isfinite(self.jacobian).all(axis=(1, 2))])
+
+
+def probe(model: SDE, x: Float[np.ndarray, "points d"], t: Float[np.ndarray, " points"]) -> Probe:
+    program = compiled(_evaluate, Structure.of(model))
+    padded = np.arange(-(-len(x) // _BATCH) * _BATCH).clip(max=len(x) - 1)
+    batches = [program(model.params, x[rows], t[rows]) for rows in padded.reshape(-1, _BATCH)]
+    return Probe(*(np.concatenate(parts)[: len(x)] for parts in zip(*batches, strict=True)))
+
+
+def probe_start(model: SDE) -> Probe:
+    return probe(model, model.x0[None], np.array([model.t0]))
+
+
+def _evaluate(structure: Structure, params: Params | None, x: Array, t: Array) -> tuple[Array, ...]:
+    dynamics = Dynamics(structure, params)
+
+    def at(x: Array, t: Array) -> tuple[Array, ...]:
+        state = structure.lift(x)
+        values = dynamics.drift(state, t), dynamics.jacobian(state, t), dynamics.diffusion(t)
+        return tuple(map(dense, values))
+
+    return jax.vmap(at)(x, t)

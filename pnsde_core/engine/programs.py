@@ -1,0 +1,34 @@
+"""The bounded cache of compiled programs."""
+
+import functools
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import jax
+
+MAX_PROGRAMS = 96  # About 3 MB each.
+
+
+@functools.lru_cache(maxsize=MAX_PROGRAMS)
+def compiled(
+    function: Callable[..., Any], *static: Hashable, nestable: bool = False
+) -> Callable[..., Any]:
+    """`function`, jitted with its first arguments fixed.
+
+    JAX's own cache for static arguments keeps thousands of programs. Here each has a `jit` of its
+    own, so dropping it from this cache frees its machine code. A program that may be called inside
+    another JAX transformation must be `nestable`, as compiler options are refused there.
+    """
+    options = None if nestable else _compiler_options()
+    return jax.jit(lambda *arguments: function(*static, *arguments), compiler_options=options)
+
+
+@functools.cache
+def _compiler_options() -> dict[str, Any] | None:
+    """XLA's older CPU code generator compiles these loops in half the time, where it exists."""
+    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda x: x).lower(0.0).compile(options)
+    except jax.errors.JaxRuntimeError:
+        return None
+    return options

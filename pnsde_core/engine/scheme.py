@@ -1,0 +1,42 @@
+"""What a time-stepping scheme is: a rule for one step of one path."""
+
+import abc
+from typing import Any, NamedTuple
+
+from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.linalg import Vector
+
+# The carried state is "x". A scheme may add vectors, which start at x0, a matrix "cov", which
+# starts at zero, and a running sum "misfit".
+State = dict[str, Any]
+
+
+class Step(NamedTuple):
+    t: Any
+    t_next: Any
+    h: Any
+    B: Vector
+    I: Vector
+    white: Vector  # d standard normals for the solver's own draws, or None if it makes none.
+
+
+class Scheme(abc.ABC):
+    """Subclasses are frozen dataclasses, whose fields select a compiled program."""
+
+    @property
+    def recorded(self) -> tuple[str, ...]:
+        """The parts of the state that are kept at every step."""
+        return ("x",)
+
+    @property
+    def draws(self) -> bool:
+        """Whether a step reads `Step.white`."""
+        return False
+
+    @property
+    def shares_cov(self) -> bool:
+        """Whether all paths have the same covariance, which is then computed once."""
+        return False
+
+    @abc.abstractmethod
+    def advance(self, dynamics: Dynamics, prior: Any, state: State, step: Step) -> State: ...

@@ -1,0 +1,107 @@
+"""The compiled inner loop: a fixed-size tile of paths and steps.
+
+A run is cut into tiles of one shape, and the number of steps to take is a traced value. So the
+number of paths and the step size compile nothing, the working set stays in the processor's cache,
+and no call holds the processor for long.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from pnsde_core.engine.dynamics import Dynamics, Structure
+from pnsde_core.engine.scheme import Scheme, State, Step
+from pnsde_core.engine.unrolled import Unrolled
+from pnsde_core.models.sde import Params
+
+_NARROW = 8
+_NUMBERS_PER_TILE = 2**18
+
+
+class Shape(NamedTuple):
+    steps: int
+    paths: int
+
+    @classmethod
+    def suiting(cls, structure: Structure, paths: int) -> "Shape":
+        width = _NARROW if paths <= _NARROW else 256 if structure.unrolled else 64
+        each = max(structure.dimension**2, structure.noises)
+        return cls(int(np.clip(_NUMBERS_PER_TILE // (width * each), 16, 1024)), width)
+
+
+class Constants(NamedTuple):
+    params: Params | None
+    prior: Any
+    h: float
+    bound: float  # A path whose size passes this has blown up.
+
+
+class Inputs(NamedTuple):
+    steps: int  # How many of the tile's steps to take.
+    t: Float[np.ndarray, " steps+1"]
+    B: Float[np.ndarray, "steps m paths"]
+    I: Float[np.ndarray, "steps m paths"]
+    white: Float[np.ndarray, "steps d paths"] | None
+
+
+class Carry(NamedTuple):
+    state: State
+    size: Any  # ‖x‖₁, frozen at the step where a path is lost.
+    survived: Any  # The number of steps before that.
+
+
+def start(structure: Structure, scheme: Scheme, x0: Float[np.ndarray, "paths d"]) -> Carry:
+    paths, d = x0.shape
+    zero = np.zeros(() if scheme.shares_cov else paths)
+    x = Unrolled((d,), list(x0.T)) if structure.unrolled else x0
+    cov = Unrolled((d, d), [zero] * d**2) if structure.unrolled else np.zeros((*zero.shape, d, d))
+    state: State = {name: cov if name == "cov" else x for name in scheme.recorded}
+    return Carry({**state, "misfit": np.zeros(paths)}, np.zeros(paths), np.zeros(paths))
+
+
+def run(
+    structure: Structure, scheme: Scheme, constants: Constants, carry: Carry, inputs: Inputs
+) -> tuple[Carry, State]:
+    """Take `inputs.steps` steps. Returns the carry, and the recorded states with steps first."""
+    dynamics = Dynamics(structure, constants.params)
+
+    def one_path(carry: Carry, t: Array, t_next: Array, noise: tuple[Any, ...]) -> Carry:
+        step = Step(t, t_next, constants.h, *jax.tree.map(structure.lift, noise))
+        state = carry.state | scheme.advance(dynamics, constants.prior, carry.state, step)
+        size = jnp.where(carry.size <= constants.bound, _size(state), carry.size)
+        return Carry(state, size, carry.survived + (size <= constants.bound))
+
+    state_axes = {name: None if name == "cov" and scheme.shares_cov else 0 for name in carry.state}
+    axes = Carry(state_axes, 0, 0)
+    all_paths = jax.vmap(one_path, in_axes=(axes, None, None, -1), out_axes=axes)
+
+    def recorded(carry: Carry) -> State:
+        return {name: carry.state[name] for name in scheme.recorded}
+
+    def advance(k: Array, loop: tuple[Carry, State]) -> tuple[Carry, State]:
+        def row(array: Any, k: Array = k) -> Array:
+            return jax.lax.dynamic_index_in_dim(
+                array, k, keepdims=False, allow_negative_indices=False
+            )
+
+        def store(array: Array, value: Array) -> Array:
+            return jax.lax.dynamic_update_index_in_dim(
+                array, value, k, 0, allow_negative_indices=False
+            )
+
+        noise = jax.tree.map(row, (inputs.B, inputs.I, inputs.white))
+        carry = all_paths(loop[0], row(inputs.t), row(inputs.t, k + 1), noise)
+        return carry, jax.tree.map(store, loop[1], recorded(carry))
+
+    blank = jax.tree.map(lambda leaf: jnp.zeros((len(inputs.B), *leaf.shape)), recorded(carry))
+    return jax.lax.fori_loop(0, inputs.steps, advance, (carry, blank))
+
+
+def _size(state: State) -> Array:
+    """‖x‖₁, or NaN if the covariance is not finite."""
+    size = sum(jnp.abs(leaf).sum() for leaf in jax.tree.leaves(state["x"]))
+    variances = sum(jnp.sum(leaf) for leaf in jax.tree.leaves(state.get("cov")))
+    return jnp.where(size < jnp.inf, size + 0 * variances, size)

@@ -1,0 +1,1 @@
+"""Text in, model out, and back: spelling, grammar, meaning and typesetting."""

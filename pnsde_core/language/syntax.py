@@ -1,0 +1,117 @@
+"""Split a model's text into statements, and parse each."""
+
+import functools
+import re
+from importlib import resources
+from typing import NamedTuple
+
+import lark
+
+from pnsde_core.language import spelling
+from pnsde_core.language.builder import Builder, Piece
+from pnsde_core.language.errors import ModelError, Position
+from pnsde_core.language.limits import MAX_CHARACTERS
+
+_HINTS = {
+    "|": "Write abs(x) for an absolute value.",
+    "'": "Write an equation as dx = … dt.",
+    "′": "Write an equation as dx = … dt.",
+    "%": "Start a comment with #, and write a percentage as a decimal.",
+    "\\": "Write names without a backslash, such as sigma.",
+    **dict.fromkeys(".…", "Write a number as 0.5, and the time span with two points: t = 0 .. 1."),
+    ":": "Write = for a value, and t = 0 .. 1 for the time span.",
+    ",": "Put each statement on a line of its own, and write the time span as t = 0 .. 1.",
+    "=": "A statement has one = sign. Put each statement on a line of its own.",
+}
+
+
+class Statement(NamedTuple):
+    left: Piece
+    right: Piece
+    until: Piece | None  # What follows the .. of a time span.
+    comment: str
+
+
+class Document(NamedTuple):
+    heading: list[str]  # The comment lines before the first statement.
+    statements: list[Statement]
+
+
+def parse(text: str) -> Document:
+    """Parse text whose lines end in line feeds."""
+    if len(text) > MAX_CHARACTERS:
+        raise ModelError(
+            Position(1, 1),
+            f"The text has {len(text):,} characters, past the limit of {MAX_CHARACTERS:,}. "
+            "Shorten it, by naming the parts that repeat.",
+        )
+    document = Document([], [])
+    offset = 0
+    codes = [spelling.plain_characters(line.partition("#")[0]) for line in text.split("\n")]
+    source = "\n".join(codes)
+    for line, code in zip(text.split("\n"), codes, strict=True):
+        comment = _printable(line.partition("#")[2].lstrip("#"))
+        if comment and not code.strip() and not document.statements:
+            document.heading.append(comment)
+        for match in re.finditer(r"[^; ][^;]*", code):
+            # A slice of the whole text, so that tokens know their line and column.
+            part = lark.TextSlice(source, offset + match.start(), offset + match.end())
+            left, right, *until = _sides(part, code)
+            document.statements.append(Statement(left, right, until[0] if until else None, comment))
+        offset += len(code) + 1
+    return document
+
+
+@functools.cache
+def _parser() -> lark.Lark:
+    grammar = resources.files(__package__).joinpath("grammar.lark").read_text(encoding="utf-8")
+    grammar += f"FUNCTION.2: /{spelling.FUNCTION_PATTERN}/\nNAME: /{spelling.NAME_PATTERN}/\n"
+    return lark.Lark(
+        grammar, start="statement", parser="lalr", lexer="basic", transformer=Builder()
+    )
+
+
+def _sides(statement: lark.TextSlice[str], line: str) -> list[Piece]:
+    try:
+        return _parser().parse(statement)  # type: ignore[return-value]
+    except lark.UnexpectedCharacters as error:
+        raise _unexpected(line, Position(error.line, error.column), error.char) from None
+    except lark.UnexpectedToken as error:
+        if error.token.type != "$END":
+            raise _unexpected(line, Position(error.line, error.column), error.token) from None
+        raise _unfinished(line, Position(error.line, len(line.rstrip()) + 1)) from None
+
+
+def _unexpected(line: str, at: Position, found: str) -> ModelError:
+    before, after = line[: at.column - 1], line[at.column - 1 + len(found) :]
+    if found == "," and before[-1:].isdigit() and after[:1].isdigit():
+        return ModelError(
+            at,
+            "A comma inside a number could be a decimal comma or a thousands separator. "
+            "Write decimals with a point, as in 0.5, and thousands with nothing.",
+        )
+    if function := re.search(rf"\b({spelling.FUNCTION_PATTERN}) *$", before):
+        name = function[1]
+        return ModelError(
+            at,
+            f"{name} is a function, and cannot name anything else. Put its argument in brackets "
+            f"straight after it, as in {name}(x) or {name}(x)^2.",
+        )
+    shown = f"“{found}”" if found.isprintable() else f"character U+{ord(found[0]):04X}"
+    hint = _HINTS.get(found, "Remove it, or add what is missing before it.")
+    return ModelError(at, f"Unexpected {shown}. {hint}")
+
+
+def _unfinished(line: str, at: Position) -> ModelError:
+    if "=" not in line:
+        return ModelError(
+            Position(at.line, len(line) - len(line.lstrip()) + 1),
+            "This line has no = sign. Keep each equation on one line, and start a comment with #.",
+        )
+    if sum(map(line.count, "([{")) > sum(map(line.count, ")]}")):
+        return ModelError(at, "A bracket is still open at the end of the line. Close it.")
+    return ModelError(at, "The line ends too early. Complete it, and keep it on one line.")
+
+
+def _printable(comment: str) -> str:
+    return " ".join("".join(c if c.isprintable() else " " for c in comment).split())

@@ -1,0 +1,20 @@
+"""The built-in models, in the order in which they are offered."""
+
+from importlib import resources
+
+BUILT_IN = (
+    "fitzhugh-nagumo",
+    "ornstein-uhlenbeck",
+    "double-well",
+    "oscillator",
+    "pendulum",
+    "van-der-pol",
+    "lorenz",
+    "seasonal",
+    "stiff",
+    "integrated-brownian-motion",
+)
+
+
+def text_of(name: str) -> str:
+    return resources.files(__package__).joinpath("builtin", f"{name}.sde").read_text("utf-8")

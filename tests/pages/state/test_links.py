@@ -1,0 +1,117 @@
+import base64
+import dataclasses
+import zlib
+from urllib.parse import parse_qsl, urlencode
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pages.state.links import from_query, to_query
+from pages.state.settings import Settings
+from tests.pages.driver import alerts, figures, open_query, typed
+
+TEXT = "# Café\ndθ = -λ θ dt + dW\ndy = θ dt\nθ(0) = 1\ny(0) = 0\nλ = 2\n"
+EVERYTHING = Settings(
+    model="typed",
+    text=TEXT,
+    draft="dx = oops",
+    params=(("λ", 1 / 3),),
+    t0=-0.5,
+    t1=1e3,
+    algorithm="gaussian",
+    linearisation="ekf1",
+    variant="drift_only",
+    theta=0.25,
+    eta=10**0.5,
+    steps=50,
+    seed=2**31 - 1,
+    coordinates=("y", "θ"),
+    coordinate="y",
+    band="local",
+    euler=True,
+    stage="posterior",
+    step=50,
+    view="sweep",
+    compare=(),
+    coarsest=4,
+    finest=8,
+    paths=256,
+    reference="euler-maruyama",
+    state=(1e-9, 1e-9),
+    time=0.0,
+    tolerance=0.05,
+    lesson="4-stiffness",
+)
+
+
+def opened(query):
+    return from_query(dict(parse_qsl(query, keep_blank_values=True)))
+
+
+def test_every_setting_makes_the_round_trip():
+    defaults = dataclasses.asdict(Settings())
+    assert all(getattr(EVERYTHING, name) != value for name, value in defaults.items())
+    assert opened(urlencode(to_query(EVERYTHING))) == (EVERYTHING, [])
+
+
+@pytest.mark.parametrize(
+    "damage, reason",
+    [
+        ("theta=-1", "theta=-1: it is outside 0 to"),
+        ("eta=nan", "eta=nan: it is not a finite number"),
+        ("steps=1000000", "not one of the choices"),
+        ("step=33", "only 32 steps"),
+        ("algorithm=Mixture", "not one of the choices"),
+        ("colour=red", "no such setting"),
+        ("p.zeta=1", "no such parameter"),
+        ("t1=-1", "must end after it starts"),
+        ("coordinates=v,q", "no such coordinate"),
+        ("state=1", "has 2 coordinates"),
+        ("coarsest=512", "finer than the finest"),
+        ("model=nope&p.sigma=9", "The default one is shown"),
+        ("model=typed&text=eNor", "damaged"),
+    ],
+)
+def test_what_is_ignored_is_said_and_the_rest_is_kept(damage, reason):
+    settings, ignored = opened(f"v=1&seed=7&{damage}")
+    assert settings == Settings(seed=7)
+    assert reason in " ".join(ignored)
+
+
+def test_a_newer_format_is_not_guessed_at():
+    settings, (message,) = opened("v=2&seed=7")
+    assert settings == Settings() and "upgrade" in message
+
+
+def test_a_compression_bomb_is_refused():
+    bomb = base64.urlsafe_b64encode(zlib.compress(b"#" * 10**7)).decode()
+    assert "too long" in from_query({"text": bomb}).ignored[0]
+
+
+def test_a_faulty_model_in_a_link_goes_to_the_editor():
+    settings, ignored = from_query(to_query(typed("dx = oops dt\nx(0) = 1")))
+    assert (settings.model, settings.draft) == ("fitzhugh-nagumo", "dx = oops dt\nx(0) = 1")
+    assert "Unknown name oops" in ignored[0]
+
+
+VALID = to_query(EVERYTHING)
+
+
+@given(
+    st.dictionaries(
+        st.sampled_from(sorted(VALID)) | st.text(max_size=5),
+        st.sampled_from(sorted(VALID.values())) | st.text(max_size=8) | st.floats().map(str),
+    ),
+    st.booleans(),
+)
+def test_any_link_gives_settings_that_open_cleanly(damage, on_top_of_a_good_link):
+    settings, _ = from_query(VALID | damage if on_top_of_a_good_link else damage)
+    assert from_query(to_query(settings)) == (settings, [])
+
+
+def test_the_page_says_what_was_ignored():
+    app = open_query("trajectories", {"v": "1", "eta": "-3", "theta": "0.123"})
+    assert "eta=-3" in alerts(app)
+    assert app.select_slider("trajectories.theta").value == 0.123
+    assert figures(app)
