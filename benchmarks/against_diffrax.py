@@ -12,14 +12,15 @@ import pandas as pd
 
 import pnsde_core as pn
 from benchmarks.timing import median_seconds
-from pnsde_core.solvers.solver import ALGORITHMS, LINEARISATIONS, label
+from pnsde_core.solvers.solver import LINEARISATIONS, label
+from pnsde_core.solvers.table import FILTERS
 
 MODEL = pn.load_model("fitzhugh-nagumo")
 PATHS, STEPS = 10_000, 256
 
 
 def speed() -> pd.DataFrame:
-    solvers = [pn.Solver(algorithm, name) for algorithm in ALGORITHMS for name in LINEARISATIONS]
+    solvers = [pn.Solver(algorithm, name) for algorithm in FILTERS for name in LINEARISATIONS]
     calls = {"diffrax ShARK": _diffrax_run(STEPS)}
     calls |= {label(solver): _our_run(solver, STEPS) for solver in solvers}
     times = median_seconds(calls, rounds=15)

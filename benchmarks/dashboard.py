@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.client import Server, fresh_server, open_tab
 from pages.state.settings import Settings
-from pnsde_core.solvers.solver import ALGORITHMS
+from pnsde_core.solvers.table import ALGORITHMS
 from tests.server import dashboard, launch_chromium
 
 

@@ -16,7 +16,7 @@ def use_the_papers_settings() -> None:
 
 
 settings = session.settings()
-if settings.algorithm != "mixture":
+if not settings.method.calibrations:
     display.offer(
         "Calibration belongs to the mixture filter. It alone carries a covariance for the whole "
         "error along a path; the other two keep that of a single step.",

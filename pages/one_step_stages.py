@@ -8,7 +8,8 @@ from pages.widgets.text import latex_number as n
 from pnsde_core.analysis.one_step import Handover, OneStep
 from pnsde_core.plots import one_step as plots
 from pnsde_core.plots.chart import Chart
-from pnsde_core.solvers.solver import ALGORITHMS
+from pnsde_core.solvers.solver import method_of
+from pnsde_core.solvers.table import Spread
 
 
 class Stage(NamedTuple):
@@ -39,10 +40,10 @@ def prior(one: OneStep, i: int) -> Stage:
     slope = "v" if solver.variant == "paper" else r"\mu"
     brownian = "" if solver.variant == "paper" else r" + \textstyle\int\sigma\,\mathrm d\beta"
     inherited = {
-        "gaussian": "",
-        "mixture": " The band also carries the uncertainty of earlier steps.",
-        "marginalised": " Here the parabola is unknown too, which widens the band.",
-    }[solver.algorithm]
+        Spread.RUNS: "",
+        Spread.CARRIED: " The band also carries the uncertainty of earlier steps.",
+        Spread.LAW: " Here the parabola is unknown too, which widens the band.",
+    }[method_of(solver).spread or Spread.RUNS]
     return Stage(
         "Before it looks ahead, the filter expects the starting slope to fade at rate θ and to "
         "wander by η.",
@@ -75,7 +76,7 @@ def residual(one: OneStep, i: int) -> Stage:
 
 def posterior(one: OneStep, i: int) -> Stage:
     prediction, _, result = one.inside.working
-    carried = one.solver.algorithm == "mixture"
+    carried = method_of(one.solver).spread is Spread.CARRIED
     before, after = one.inside.state.prior.std[-1, i], np.sqrt(max(result.cov[i, i], 0))
     return Stage(
         "The filter conditions on z = 0. That corrects the whole step, not only its end.",
@@ -95,7 +96,7 @@ def handover(one: OneStep, i: int, handovers: list[Handover]) -> Stage:
     def row(end: Handover) -> str:
         law = rf"\mathcal N({n(end.mean[i])},\; {_squared(end.std[i])})"
         passed = law if end.draw is None else rf"{n(end.draw[i])} \sim {law}"
-        return rf"\text{{{ALGORITHMS[end.solver.algorithm]}:}} \quad & {passed}"
+        return rf"\text{{{method_of(end.solver).title}:}} \quad & {passed}"
 
     return Stage(
         "The three algorithms differ in what they hand to the next step.",

@@ -7,7 +7,7 @@ from pnsde_core.plots.trajectories import paths_chart, phase_chart
 
 settings = session.settings()
 with st.container(horizontal=True, vertical_alignment="center"):
-    if settings.algorithm == "mixture":
+    if settings.method.calibrations:
         sidebar.choice("Band", "band", BANDS, "How the band's width is set.", bare=True)
     shown = coordinates.pick_some(settings.choice.as_written.names, MAX_COORDINATES_SHOWN)
     st.toggle("Euler–Maruyama", help="Add it, on the same Brownian path.", **session.bound("euler"))

@@ -2,7 +2,7 @@
 
 import jax
 
-from pnsde_core.analysis.calibration import calibrate, coverage, z_ratio, z_scores
+from pnsde_core.analysis.calibration import coverage, z_ratio, z_scores
 from pnsde_core.analysis.check.report import Finding, Report
 from pnsde_core.analysis.check.run import check
 from pnsde_core.analysis.convergence import Study, convergence
@@ -11,7 +11,7 @@ from pnsde_core.language.errors import ModelError
 from pnsde_core.language.loading import load_model, parse_model, read_model
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian, sample_brownian
-from pnsde_core.solvers.solution import Solution
+from pnsde_core.solvers.solution import Solution, calibrate
 from pnsde_core.solvers.solve import reference, solve
 from pnsde_core.solvers.solver import Solver
 from pnsde_core.solvers.transition import transition, transition_log_density

@@ -11,6 +11,8 @@ from pages.state.settings import ModelChoice
 from pnsde_core.analysis import bands, failures, one_step, trajectories, transitions
 from pnsde_core.analysis.convergence import reference_steps
 from pnsde_core.analysis.truth import MANY_PATHS, Truth, ground_truth
+from pnsde_core.solvers.solver import method_of
+from pnsde_core.solvers.table import Spread
 
 _cached = st.cache_data(max_entries=128, max_size="24MiB", show_spinner=False)
 
@@ -48,7 +50,8 @@ def run(
     calibration: str | None,
     euler: bool,
 ) -> trajectories.Trajectories:
-    truth = (_many_paths if solver.algorithm == "marginalised" else _one_path)(choice, steps, seed)
+    of_law = method_of(solver).spread is Spread.LAW
+    truth = (_many_paths if of_law else _one_path)(choice, steps, seed)
     return trajectories.trajectories(truth, solver, calibration=calibration, euler=euler)
 
 

@@ -14,7 +14,8 @@ from pages.state.settings import TYPED, Settings
 from pnsde_core.language.limits import MAX_CHARACTERS, MAX_COORDINATES
 from pnsde_core.language.writing import number_text
 from pnsde_core.models.catalogue import BUILT_IN
-from pnsde_core.solvers.solver import ALGORITHMS, CLASSICAL_LABELS, LINEARISATIONS, VARIANTS
+from pnsde_core.solvers.solver import LINEARISATIONS, VARIANTS
+from pnsde_core.solvers.table import ALGORITHMS, CLASSICAL
 
 VERSION = "1"
 
@@ -106,7 +107,7 @@ _FIELDS = {
     "coarsest": _choice(options.STUDY_STEPS),
     "finest": _choice(options.STUDY_STEPS),
     "paths": _choice(options.STUDY_PATHS),
-    "reference": _choice(CLASSICAL_LABELS),
+    "reference": _choice(CLASSICAL),
     "state": _listed(_number(), MAX_COORDINATES, distinct=False),
     "time": _number(),
     "tolerance": _number(1e-6, 1),

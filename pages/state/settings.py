@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import pnsde_core as pn
 from pnsde_core.language.typed import TypedModel
-from pnsde_core.solvers.solver import ALGORITHMS, CLASSICAL_LABELS, LINEARISATIONS, VARIANTS
+from pnsde_core.solvers.solver import LINEARISATIONS, VARIANTS
+from pnsde_core.solvers.table import CLASSICAL, FILTERS, METHODS, Method
 
 TYPED = "typed"
 
@@ -29,8 +30,8 @@ STAGES = {
     "handover": "5 Next step",
 }
 CONTENDERS = (
-    *CLASSICAL_LABELS,
-    *(f"{a}.{b}.{c}" for c in VARIANTS for a in ALGORITHMS for b in LINEARISATIONS),
+    *CLASSICAL,
+    *(f"{a}.{b}.{c}" for c in VARIANTS for a in FILTERS for b in LINEARISATIONS),
 )
 
 
@@ -92,6 +93,10 @@ class Settings:
         return ModelChoice(self.model, text, self.params, self.t0, self.t1)
 
     @property
+    def method(self) -> Method:
+        return METHODS[self.algorithm]
+
+    @property
     def solver(self) -> pn.Solver:
         return pn.Solver(
             self.algorithm, self.linearisation, self.theta, self.eta, variant=self.variant
@@ -101,10 +106,10 @@ class Settings:
     def calibration(self) -> str | None:
         """The calibration that the chosen band asks for, if the chosen solver has it."""
         possible = self.band == "mle" or (self.band == "local" and self.variant == "drift_only")
-        return self.band if possible and self.algorithm == "mixture" else None
+        return self.band if possible and self.band in self.method.calibrations else None
 
     def contender(self, key: str) -> pn.Solver | str:
-        if key in CLASSICAL_LABELS:
+        if key in CLASSICAL:
             return key
         algorithm, linearisation, variant = key.split(".")
         return pn.Solver(algorithm, linearisation, self.theta, self.eta, variant=variant)

@@ -7,22 +7,23 @@ from pages.state.settings import TYPED, Settings
 from pnsde_core.analysis.bands import Comparison
 from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.analysis.truth import BASE_STEPS
+from pnsde_core.solvers.table import Spread
 
 
 def trajectories(settings: Settings, run: Trajectories) -> str:
-    marginalised, seed = settings.algorithm == "marginalised", settings.seed
-    repeat = f".repeat({run.runs})" if settings.algorithm == "gaussian" else ""
+    spread, seed = run.spread, settings.seed
+    repeat = f".repeat({run.runs})" if spread is Spread.RUNS else ""
     lines = [f"solution = pn.solve(model, solver, brownian=brownian{repeat}, seed={seed})"]
     if settings.calibration:
         lines.append(f"solution = pn.calibrate(solution, {settings.calibration!r})")
-    if settings.algorithm == "mixture":
+    if spread is Spread.CARRIED:
         lines.append("mean, std = solution.mean[0], solution.std[0]")
     else:
         lines.append(
             "mean, std = solution.sample.mean(axis=0), solution.sample.std(axis=0, ddof=1)"
         )
     lines += ["error = truth.mean(axis=0) - mean", "print(mean[-1], std[-1], error[-1])"]
-    noise = _noise(settings, run.fine_steps, run.runs if marginalised else 1)
+    noise = _noise(settings, run.fine_steps, run.runs if spread is Spread.LAW else 1)
     return _script(settings, [f"solver = {_solver(settings.solver)}"], noise, lines)
 
 

@@ -9,7 +9,8 @@ from pages.state.settings import MAX_SEED, STEPS
 from pages.widgets import model_controls
 from pages.widgets.text import EXTENSION, number
 from pnsde_core.analysis.paper import CALIBRATION_ETA
-from pnsde_core.solvers.solver import ALGORITHMS, LINEARISATIONS
+from pnsde_core.solvers.solver import LINEARISATIONS
+from pnsde_core.solvers.table import ALGORITHMS
 
 _THETAS = (0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.0)
 _ETAS = (*(float(f"{m}e{e}") for e in range(-2, 3) for m in (1, 2, 5)), 1000.0, CALIBRATION_ETA)

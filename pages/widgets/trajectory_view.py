@@ -8,6 +8,7 @@ from pages.state.settings import Settings
 from pages.widgets import display
 from pages.widgets.text import EXTENSION, percent
 from pnsde_core.analysis.trajectories import Trajectories
+from pnsde_core.solvers.table import Spread
 
 _MIXTURE_BANDS = {
     None: "from the prior's η, which nothing has tuned to this model",
@@ -19,8 +20,7 @@ _MIXTURE_BANDS = {
 def solved(settings: Settings) -> Trajectories:
     """The run, after any warnings that it calls for."""
     display.known_failure(settings.solver)
-    mixture_from_paper = (settings.algorithm, settings.variant) == ("mixture", "paper")
-    if mixture_from_paper and settings.band != "fixed":
+    if settings.variant == "paper" and settings.band in settings.method.calibrations:
         reason = {
             "mle": "The paper's fitted band does not narrow as the step shrinks",
             "local": "The local band needs the drift-only variant, so the fixed one is shown",
@@ -48,7 +48,7 @@ def solved(settings: Settings) -> Trajectories:
 
 
 def how_to_read(run: Trajectories) -> str:
-    if run.solver.algorithm == "marginalised":
+    if run.spread is Spread.LAW:
         return (
             f"The band is the law of X over {run.paths} Brownian paths, and should match the "
             "reference's dashed lines. Below: the gap between the two means, which is a bias where "
@@ -56,7 +56,7 @@ def how_to_read(run: Trajectories) -> str:
         )
     meaning = (
         f"The band is the filter's covariance on this path, {_MIXTURE_BANDS[run.calibration]}."
-        if run.solver.algorithm == "mixture"
+        if run.spread is Spread.CARRIED
         else f"The band is the spread of {run.paths} runs of the filter on one Brownian path."
     )
     return (

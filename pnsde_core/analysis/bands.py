@@ -8,10 +8,10 @@ import pandas as pd
 from jaxtyping import Float
 from scipy.special import ndtri
 
-from pnsde_core.analysis.calibration import Z_95, calibrate, coverage, z_ratio, z_scores
-from pnsde_core.analysis.truth import Truth, lost_path_cautions
+from pnsde_core.analysis.calibration import Z_95, coverage, z_ratio, z_scores
+from pnsde_core.analysis.truth import Truth
 from pnsde_core.engine.divergence import DivergenceError
-from pnsde_core.solvers.solution import Solution
+from pnsde_core.solvers.solution import Run, Solution, calibrate
 from pnsde_core.solvers.solver import Solver, label
 
 METHODS = {None: "Fixed η", "mle": "Fitted η", "local": "Local"}
@@ -68,11 +68,11 @@ def recipes(solver: Solver) -> list[Recipe]:
 
 def compare_bands(truth: Truth, solver: Solver) -> Comparison:
     truth.require_survivors()
-    solutions = {s: _survived(truth, s) for s in dict.fromkeys(r.solver for r in recipes(solver))}
-    cautions = truth.cautions(solutions[solver].mean)
-    for solution in solutions.values():
-        cautions += lost_path_cautions(solution, label(solution.solver))
-    bands = [_judge(truth, recipe, solutions[recipe.solver]) for recipe in recipes(solver)]
+    runs = {s: _survived(truth, s) for s in dict.fromkeys(r.solver for r in recipes(solver))}
+    cautions = truth.cautions(runs[solver].solution.mean)
+    for each, run in runs.items():
+        cautions += run.cautions(label(each))
+    bands = [_judge(truth, recipe, runs[recipe.solver].solution) for recipe in recipes(solver)]
     return Comparison(
         truth.model.names,
         truth.t,
@@ -107,7 +107,7 @@ def widths_by_step(truth: Truth, solver: Solver) -> pd.DataFrame:
     for factor in (32, 16, 8, 4, 2, 1):
         solved = {s: truth.solve(s, coarser=factor) for s in {recipe.solver for recipe in wanted}}
         for recipe in wanted:
-            solution = _calibrated(solved[recipe.solver], recipe.method)
+            solution = _calibrated(solved[recipe.solver].solution, recipe.method)
             error = np.abs(truth.paths[:, ::factor] - solution.mean)
             kept = np.isfinite(error[:, -1]).all(axis=1)
             width, typical = (_median(v[kept, 1:]) for v in (solution.std, error / ndtri(0.75)))
@@ -129,19 +129,19 @@ def balanced_etas(truth: Truth, solver: Solver) -> pd.DataFrame:
     truth.require_survivors()
     rows = []
     for theta in SWEPT_THETAS:
-        solution = truth.solve(dataclasses.replace(solver, theta=theta, eta=1, measurement_noise=0))
-        losses = solution._record.losses
+        unit = dataclasses.replace(solver, theta=theta, eta=1, measurement_noise=0)
+        solution, losses = truth.solve(unit)
         z = z_scores(solution, truth.paths)[truth.survivors(solution)]
         eta = np.nan if losses.mostly_lost else z_ratio(z)
         rows.append({"theta": theta, "eta": eta, "diverged": int(losses.lost.sum())})
     return pd.DataFrame(rows)
 
 
-def _survived(truth: Truth, solver: Solver) -> Solution:
-    solution = truth.solve(solver)
-    if solution._record.losses.mostly_lost:
-        raise DivergenceError(lost_path_cautions(solution, label(solver))[0])
-    return solution
+def _survived(truth: Truth, solver: Solver) -> Run:
+    run = truth.solve(solver)
+    if run.losses.mostly_lost:
+        raise DivergenceError(run.cautions(label(solver))[0])
+    return run
 
 
 def _calibrated(solution: Solution, method: str | None) -> Solution:

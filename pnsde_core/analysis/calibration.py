@@ -1,6 +1,4 @@
-"""Rescale the mixture filter's bands to match its errors, and measure how well they do."""
-
-import dataclasses
+"""How well a band matches the error: Z-scores, coverage and the Z-ratio."""
 
 import numpy as np
 from jaxtyping import ArrayLike, Float
@@ -14,44 +12,6 @@ Z_95 = float(ndtri(0.975))
 _MEDIAN_ABS_Z = float(ndtri(0.75))
 # A band narrower than this share of the value is rounding, and says nothing about the error.
 _RESOLUTION = 1e-14
-
-
-def calibrate(solution: Solution, method: str = "mle") -> Solution:
-    """Calibrate a mixture filter's covariances, path by path. The mean stays as it is.
-
-    "mle" is the paper's quasi maximum-likelihood estimate of η (Proposition 3.1). "local", this
-    project's extension, estimates each step's error from its own correction. It needs the
-    "drift_only" variant.
-    """
-    validation.one_of("calibration method", method, ("mle", "local"))
-    solver, problem = solution.solver, solution._problem
-    if solver.algorithm != "mixture":
-        raise ValueError(
-            f"Only the mixture filter can be calibrated; got {solver.algorithm!r}, whose "
-            "covariance is that of a single step. Solve with Solver('mixture', ...)."
-        )
-    if method == "mle":
-        record = solution._record
-        ratio = record.misfit / (problem.steps * problem.model.dimension)
-        ratio[record.losses.lost] = np.nan
-        cov = record.states["cov"] * ratio[:, None, None, None]
-        eta = solver.eta * np.sqrt(ratio)
-        return dataclasses.replace(solution, cov=cov, eta=eta, calibration=method)
-    if solver.variant != "drift_only":
-        raise ValueError(
-            "Local calibration needs variant='drift_only'; got 'paper'. The paper's residual is "
-            "dominated by the known jump in the parabola's slope, so its correction does not "
-            "measure the step's error. Solve with Solver(variant='drift_only'), or use 'mle'."
-        )
-    local = problem.run_mixture(local=True, sampled=False)
-    if (local.losses.at < solution.diverged_at).any():
-        raise ValueError(
-            "Local calibration needs the drift's Jacobian, which is not finite along the paths "
-            f"from t = {local.losses.at.min():.4g}. Smooth the drift there, or use 'mle'."
-        )
-    return dataclasses.replace(
-        solution, cov=local.states["cov"], eta=solver.eta, calibration=method
-    )
 
 
 def z_scores(solution: Solution, truth: ArrayLike) -> Float[np.ndarray, "paths times d"]:

@@ -16,10 +16,9 @@ from pnsde_core.engine.march import March
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.randomness import Group, Purpose, map_groups
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.classical import CLASSICAL
-from pnsde_core.solvers.mixture import MixtureFilter
 from pnsde_core.solvers.parabola import merge
-from pnsde_core.solvers.solver import Solver, filter_of, label, prior_of, require_solver
+from pnsde_core.solvers.solver import Contender, label, march_of, method_of, require_solver
+from pnsde_core.solvers.table import CLASSICAL, Spread
 
 MAX_PATHS = 10_000_000
 
@@ -28,7 +27,6 @@ _MIN_REFERENCE_STEPS = 1024
 _NUMBERS_PER_CHUNK = 2**22
 _TIMED_STEPS = 128
 
-Contender = Solver | str
 Tallies = dict[tuple[str, int], Tally]
 
 
@@ -156,7 +154,7 @@ class _Experiment:
         mixture_draws: bool,
     ) -> None:
         self.model, self.counts, self.seed = model, counts, seed
-        self.scheme = CLASSICAL[validation.one_of("reference", reference, CLASSICAL)]
+        self.method = validation.one_of("reference", reference, CLASSICAL)
         self.fine = reference_steps(counts, reference)
         if self.fine > validation.MAX_STEPS:
             raise ValueError(
@@ -165,7 +163,7 @@ class _Experiment:
             )
         self.chunk = max(1, _NUMBERS_PER_CHUNK // (self.fine * model.noises))
         keep = np.unique([self.fine, *(self.fine // count for count in counts)])
-        self.reference = March(model, self.scheme, None, self.fine, keep=keep)
+        self.reference = march_of(model, self.method, self.fine, keep=keep)
         self.marches = {
             count: {name: _march(model, s, count, mixture_draws) for name, s in solvers.items()}
             for count in counts
@@ -175,7 +173,7 @@ class _Experiment:
         size, half = min(paths, self.chunk, 64), self.fine // 2
         stream = Group(0, size).stream(self.seed, Purpose.BROWNIAN, self.fine)
         fine = Parabolas.draw(stream, self.model, self.fine, size)
-        halved = March(self.model, self.scheme, None, half, keep=np.array([half]))
+        halved = march_of(self.model, self.method, half, keep=np.array([half]))
         gap = self.reference.run_chunk(fine, stream).states["x"][:, -1]
         gap = gap - halved.run_chunk(merge(fine, 2), stream).states["x"][:, -1]
         distances = np.linalg.norm(gap, axis=1, keepdims=True)
@@ -215,12 +213,9 @@ class _Experiment:
 
 def _march(model: SDE, solver: Contender, count: int, mixture_draws: bool) -> March:
     keep = np.unique([1, count])
-    if isinstance(solver, str):
-        return March(model, CLASSICAL[solver], None, count, keep=keep)
-    scheme = filter_of(solver)
-    if isinstance(scheme, MixtureFilter):
-        scheme = dataclasses.replace(scheme, sampled=mixture_draws)
-    return March(model, scheme, prior_of(solver, (model.t1 - model.t0) / count), count, keep=keep)
+    if mixture_draws and method_of(solver).spread is Spread.CARRIED:
+        return march_of(model, solver, count, keep=keep, sampled=True)
+    return march_of(model, solver, count, keep=keep)
 
 
 def _pace(model: SDE, solver: Contender, paths: int, mixture_draws: bool) -> float:

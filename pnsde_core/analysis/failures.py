@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from pnsde_core.engine.march import March
 from pnsde_core.engine.probe import probe, probe_start
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.classical import ShARK
-from pnsde_core.solvers.solver import Solver
+from pnsde_core.solvers.solver import Solver, march_of, method_of
+from pnsde_core.solvers.table import Flaw
 
 _STEPS = 2048
 
@@ -15,7 +14,8 @@ def known_failure(model: SDE, solver: Solver) -> str | None:
     """Why this solver fails on this model, in a sentence; None if it is not known to."""
     if (solver.variant, solver.linearisation) != ("paper", "ekf1"):
         return None
-    if solver.algorithm == "marginalised":
+    flaw = method_of(solver).flaw
+    if flaw is Flaw.SHRINKS_NOISE:
         bias = (
             "The paper's marginalised EKF1 is biased at every step size where noise reaches a "
             "coordinate only through the drift: conditioning on the residual then shrinks the "
@@ -25,7 +25,7 @@ def known_failure(model: SDE, solver: Solver) -> str | None:
         return bias + " This model starts with noise on every coordinate, so it may escape." * bool(
             full_noise
         )
-    if solver.algorithm == "mixture" and jacobian_varies_with_noise(model):
+    if flaw is Flaw.MISREADS_CURVATURE and jacobian_varies_with_noise(model):
         return (
             "The paper's mixture EKF1 does not converge, or only very slowly, on models like this "
             "one: the drift's Jacobian changes along a noisy direction, so the update mistakes "
@@ -39,7 +39,7 @@ def jacobian_varies_with_noise(model: SDE) -> bool:
 
     A finite push is used, as the second derivative can vanish at a point: the double well's does.
     """
-    march = March(model, ShARK(), None, _STEPS, keep=np.arange(0, _STEPS, _STEPS // 16))
+    march = march_of(model, "shark", _STEPS, keep=np.arange(0, _STEPS, _STEPS // 16))
     x = march.run(4).states["x"].reshape(-1, model.dimension)
     t = np.tile(march.t[march.keep], 4)
     here = probe(model, x, t)

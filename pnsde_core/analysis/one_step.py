@@ -6,18 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from pnsde_core.analysis.truth import Truth, fine_brownian, lost_path_cautions
+from pnsde_core.analysis.truth import Truth, fine_brownian
 from pnsde_core.engine.divergence import DivergenceError
-from pnsde_core.engine.march import March
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.probe import probe
 from pnsde_core.engine.scheme import Step
-from pnsde_core.solvers.classical import ShARK
 from pnsde_core.solvers.interior import POINTS, Interior, interior
 from pnsde_core.solvers.parabola import parabola
 from pnsde_core.solvers.prior import Moments, moments
-from pnsde_core.solvers.solution import Solution
-from pnsde_core.solvers.solver import ALGORITHMS, Solver, label
+from pnsde_core.solvers.solution import Run
+from pnsde_core.solvers.solver import Solver, label, march_of, method_of
+from pnsde_core.solvers.table import FILTERS, Spread
 
 _SUBSTEPS = 16 * (POINTS - 1)
 
@@ -52,11 +51,12 @@ class Handover(NamedTuple):
 
 def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
     """Step number `index`, counted from 0, of the run on the first Brownian path."""
-    model, solution = truth.model, _run_through(truth, solver, index)
+    model, run = truth.model, _run_through(truth, solver, index)
+    solution = run.solution
     h = (model.t1 - model.t0) / truth.brownian.steps
     t, t_next = solution.t[index : index + 2]
     step = Step(t, t_next, h, truth.brownian.B[0, index], truth.brownian.I[0, index], None)
-    x = (solution.mean if solver.algorithm == "mixture" else solution.sample)[0, index]
+    x = (solution.mean if _carries(solver) else solution.sample)[0, index]
 
     fine = fine_brownian(model, truth.fine_steps, 1, truth.seed)
     increments = fine.B[0].reshape(truth.brownian.steps, -1, model.noises)[index]
@@ -64,9 +64,9 @@ def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
     pieces = np.diff(parabola(step, np.linspace(0, 1, _SUBSTEPS + 1)), axis=0)[None]
     noise = Parabolas(pieces, np.broadcast_to(step.I / _SUBSTEPS**2, pieces.shape))
     keep = np.arange(0, _SUBSTEPS + 1, _SUBSTEPS // (POINTS - 1))
-    march = March(model.with_span(t, t_next), ShARK(), None, _SUBSTEPS, keep=keep, x0=x[None])
+    march = march_of(model.with_span(t, t_next), "shark", _SUBSTEPS, keep=keep, x0=x[None])
     record = march.run(1, noise)
-    cautions = lost_path_cautions(solution) + record.losses.cautions("the exact solution")
+    cautions = run.cautions() + record.losses.cautions("the exact solution")
     return OneStep(
         solver=solver,
         names=model.names,
@@ -84,17 +84,20 @@ def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
 
 def handovers(truth: Truth, solver: Solver, index: int) -> list[Handover]:
     def handover(algorithm: str) -> Handover:
-        run = _run_through(truth, dataclasses.replace(solver, algorithm=algorithm), index)
+        run = _run_through(truth, dataclasses.replace(solver, algorithm=algorithm), index).solution
         end = 0, index + 1
-        draw = None if algorithm == "mixture" else run.sample[end]
+        draw = None if _carries(run.solver) else run.sample[end]
         return Handover(run.solver, run.mean[end], run.std[end], draw, truth.paths[end])
 
-    return [handover(algorithm) for algorithm in ALGORITHMS]
+    return [handover(algorithm) for algorithm in FILTERS]
 
 
-def _run_through(truth: Truth, solver: Solver, index: int) -> Solution:
-    solution = truth.solve(solver)
-    if solution.diverged_at[0] <= solution.t[index + 1]:
-        reason = lost_path_cautions(solution, label(solver))[0]
-        raise DivergenceError(f"{reason} Or look at an earlier step.")
-    return solution
+def _carries(solver: Solver) -> bool:
+    return method_of(solver).spread is Spread.CARRIED
+
+
+def _run_through(truth: Truth, solver: Solver, index: int) -> Run:
+    run = truth.solve(solver)
+    if run.losses.at[0] <= truth.t[index + 1]:
+        raise DivergenceError(f"{run.cautions(label(solver))[0]} Or look at an earlier step.")
+    return run

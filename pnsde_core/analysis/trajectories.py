@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from pnsde_core.analysis.calibration import Z_95, calibrate, coverage, standardise
+from pnsde_core.analysis.calibration import Z_95, coverage, standardise
 from pnsde_core.analysis.truth import MANY_PATHS, Truth, root_mean_square
 from pnsde_core.engine.divergence import Losses
-from pnsde_core.engine.march import March
 from pnsde_core.engine.noise import Parabolas
-from pnsde_core.solvers.classical import EulerMaruyama
-from pnsde_core.solvers.solver import Solver
+from pnsde_core.solvers.solution import calibrate
+from pnsde_core.solvers.solver import Solver, march_of, method_of
+from pnsde_core.solvers.table import Spread
 
 DRAWS = 5
 
@@ -55,6 +55,10 @@ class Trajectories:
     cautions: list[str]
 
     @property
+    def spread(self) -> Spread | None:
+        return method_of(self.solver).spread
+
+    @property
     def covered(self) -> float:
         """The share of times and coordinates at which the band holds the reference."""
         error = self.error
@@ -63,9 +67,9 @@ class Trajectories:
         )
 
 
-def _runs(truth: Truth, solver: Solver) -> int:
-    if solver.algorithm != "gaussian":
-        return DRAWS if solver.algorithm == "mixture" else 1
+def _runs(truth: Truth, spread: Spread | None) -> int:
+    if spread is not Spread.RUNS:
+        return DRAWS if spread is Spread.CARRIED else 1
     each = truth.brownian.steps * truth.model.dimension**2
     return int(np.clip(_NUMBERS_IN_RUNS // each, 16, MANY_PATHS))
 
@@ -73,8 +77,8 @@ def _runs(truth: Truth, solver: Solver) -> int:
 def trajectories(
     truth: Truth, solver: Solver, *, calibration: str | None = None, euler: bool = False
 ) -> Trajectories:
-    solution = truth.solve(solver, runs=_runs(truth, solver))
-    losses = solution._record.losses
+    spread = method_of(solver).spread
+    solution, losses = truth.solve(solver, runs=_runs(truth, spread))
     lost = losses.lost
     # η cannot be fitted to a path that was lost.
     calibration = None if lost.any() else calibration
@@ -84,27 +88,27 @@ def trajectories(
     # With no survivors, show the paths up to the point where they were lost.
     kept = np.ones_like(lost) if lost.all() else ~lost
     draws, law = solution.sample[kept], None
-    exact = truth.paths[kept] if solver.algorithm == "marginalised" else truth.paths
+    exact = truth.paths[kept] if spread is Spread.LAW else truth.paths
 
-    if solver.algorithm == "mixture":
+    if spread is Spread.CARRIED:
         band = Band.normal(solution.mean[0], solution.std[0])
-    elif solver.algorithm == "gaussian":
-        band = Band.normal(draws.mean(axis=0), _spread(draws))
+    elif spread is Spread.RUNS:
+        band = Band.normal(draws.mean(axis=0), _deviation(draws))
     else:
         band, law = Band.of_law(draws), Band.of_law(exact)
     target = exact.mean(axis=0)
     half = band.upper - band.centre
     if law is not None:
-        half = Z_95 * _spread(exact - draws) / np.sqrt(len(draws))
+        half = Z_95 * _deviation(exact - draws) / np.sqrt(len(draws))
 
-    # The mixture filter's runs differ in their draws alone, so they count as one path.
-    distinct = Losses(*(part[:1] for part in losses)) if solver.algorithm == "mixture" else losses
+    # With a carried covariance the runs differ in their draws alone, so they count as one path.
+    distinct = Losses(*(part[:1] for part in losses)) if spread is Spread.CARRIED else losses
     cautions = distinct.cautions("the solver", solver.linearisation) or _strayed(band.centre, truth)
     cautions += truth.cautions(solution.sample if law else solution.mean[:1])
     classical = None
     if euler:
         noise = Parabolas(truth.brownian.B, truth.brownian.I)
-        march = March(truth.model, EulerMaruyama(), None, truth.brownian.steps)
+        march = march_of(truth.model, "euler-maruyama", truth.brownian.steps)
         record = march.run(len(noise.B), noise)
         classical = record.states["x"][kept if law else slice(1)].mean(axis=0)
         cautions += record.losses.cautions("Euler–Maruyama")
@@ -129,7 +133,7 @@ def trajectories(
     )
 
 
-def _spread(paths: Float[np.ndarray, "paths times d"]) -> Path:
+def _deviation(paths: Float[np.ndarray, "paths times d"]) -> Path:
     return paths.std(axis=0, ddof=1 if len(paths) > 1 else 0)
 
 

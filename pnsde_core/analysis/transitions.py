@@ -7,13 +7,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from pnsde_core.analysis.truth import Truth, lost_path_cautions
+from pnsde_core.analysis.truth import Truth
 from pnsde_core.engine.divergence import DivergenceError
-from pnsde_core.engine.march import March
 from pnsde_core.engine.probe import probe
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.classical import ShARK
-from pnsde_core.solvers.solver import Solver, label
+from pnsde_core.solvers.solver import Solver, label, march_of
 from pnsde_core.solvers.transition import transition
 
 CLOUD_SIZE = 2000
@@ -69,9 +67,7 @@ def densities(
     euler = Normal(x + h * here.drift[0], h * here.diffusion[0] @ here.diffusion[0].T)
     steps = int(np.clip(16 * here.fastest_rate * h, 64, 2048))
     starts = np.tile(x, (CLOUD_SIZE, 1))
-    march = March(
-        model.with_span(t, t + h), ShARK(), None, steps, keep=np.array([steps]), x0=starts
-    )
+    march = march_of(model.with_span(t, t + h), "shark", steps, keep=np.array([steps]), x0=starts)
     record = march.run(CLOUD_SIZE, seed=seed)
     losses = record.losses
     cautions = losses.cautions("the reference")
@@ -91,8 +87,9 @@ def means_over_time(truth: Truth, solver: Solver) -> Means:
     )
     means, cautions = {}, truth.cautions()
     for contender in dict.fromkeys([solver, *pair]):
-        solution = truth.solve(contender)
-        cautions += lost_path_cautions(solution, label(contender))
+        run = truth.solve(contender)
+        solution = run.solution
+        cautions += run.cautions(label(contender))
         kept = truth.survivors(solution)
         if 2 * kept.sum() >= len(kept):
             means[contender] = solution.sample[kept].mean(axis=0)

@@ -10,15 +10,13 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.engine.divergence import DivergenceError, Losses
-from pnsde_core.engine.march import March
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.probe import probe_start
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian, sample_brownian
-from pnsde_core.solvers.classical import ShARK
 from pnsde_core.solvers.parabola import merge
-from pnsde_core.solvers.solution import Problem, Solution, solution_of
-from pnsde_core.solvers.solver import Solver
+from pnsde_core.solvers.solution import Problem, Run, Solution, run_of
+from pnsde_core.solvers.solver import Solver, march_of
 
 BASE_STEPS = 6400  # 25 × 256: it holds the paper's 50 steps and the powers of two.
 MANY_PATHS = 256
@@ -45,11 +43,11 @@ class Truth:
     def t(self) -> np.ndarray:
         return np.linspace(self.model.t0, self.model.t1, self.brownian.steps + 1)
 
-    def solve(self, solver: Solver, *, coarser: int = 1, runs: int = 1) -> Solution:
+    def solve(self, solver: Solver, *, coarser: int = 1, runs: int = 1) -> Run:
         """Solve on these Brownian paths. Lost paths are the caller's to report."""
         noise = self.brownian.coarsen(coarser).repeat(runs)
         parabolas = Parabolas(noise.B, noise.I)
-        return solution_of(
+        return run_of(
             Problem(self.model, solver, noise.steps, noise.paths, self.seed, parabolas, None)
         )
 
@@ -93,12 +91,12 @@ def ground_truth(model: SDE, steps: int, paths: int, seed: int) -> Truth:
     on_grid = np.arange(0, fine_steps + 1, fine_steps // steps)
     on_curve = np.arange(0, fine_steps + 1, fine_steps // _CURVE_STEPS)
     keep = np.union1d(on_grid, on_curve)
-    record = March(model, ShARK(), None, fine_steps, keep=keep).run(fine.paths, noise)
+    record = march_of(model, "shark", fine_steps, keep=keep).run(fine.paths, noise)
     x = record.states["x"]
     at_grid = x[:, np.searchsorted(keep, on_grid)]
 
     few = merge(noise.select(slice(_CHECKED_PATHS)), 2)
-    halved = March(model, ShARK(), None, fine_steps // 2, keep=on_grid[::2] // 2)
+    halved = march_of(model, "shark", fine_steps // 2, keep=on_grid[::2] // 2)
     gap = halved.run(len(few.B), few).states["x"] - at_grid[:_CHECKED_PATHS, ::2]
     own_error = np.where(np.isfinite(gap).all(axis=(0, 1)), root_mean_square(gap), np.inf)
     curve = x[0, np.searchsorted(keep, on_curve)]
@@ -111,10 +109,6 @@ def fine_brownian(model: SDE, fine_steps: int, paths: int, seed: int) -> Brownia
     if fine_steps == BASE_STEPS:
         return base
     return sample_brownian(model, fine_steps, seed=seed, given=base)
-
-
-def lost_path_cautions(solution: Solution, who: str = "the solver") -> list[str]:
-    return solution._record.losses.cautions(who, solution.solver.linearisation)
 
 
 def root_mean_square(values: Float[np.ndarray, "paths times d"]) -> Float[np.ndarray, " d"]:

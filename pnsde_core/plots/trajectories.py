@@ -9,8 +9,13 @@ from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import EULER, REFERENCE, style_of
 from pnsde_core.solvers.solver import label
+from pnsde_core.solvers.table import Spread
 
-_BANDS = {"mixture": "95% band", "gaussian": "95% band of runs", "marginalised": "Middle 95% of X"}
+_BANDS: dict[Spread | None, str] = {
+    Spread.CARRIED: "95% band",
+    Spread.RUNS: "95% band of runs",
+    Spread.LAW: "Middle 95% of X",
+}
 
 
 def paths_chart(run: Trajectories, coordinates: Sequence[int], *, height: int = 440) -> Chart:
@@ -38,7 +43,7 @@ def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
 def _path(run: Trajectories, i: int) -> Panel:
     panel = Panel("Time t", run.names[i], y_range=_limits(run, i))
     style, t = style_of(run.solver).solid, run.t
-    panel.band(_BANDS[run.solver.algorithm], t, run.band.lower[:, i], run.band.upper[:, i], style)
+    panel.band(_BANDS[run.spread], t, run.band.lower[:, i], run.band.upper[:, i], style)
     panel.lines("Draws", t, run.draws[..., i], style.faint)
     if law := run.reference_law:
         edges = np.stack([law.lower[:, i], law.upper[:, i]])
@@ -61,7 +66,7 @@ def _error(run: Trajectories, i: int) -> Panel:
             "Monte Carlo noise (95%)", run.t, error.lower[:, i], error.upper[:, i], REFERENCE
         )
     else:
-        panel.band(_BANDS[run.solver.algorithm], run.t, error.lower[:, i], error.upper[:, i], style)
+        panel.band(_BANDS[run.spread], run.t, error.lower[:, i], error.upper[:, i], style)
     if run.euler_error is not None:
         panel.line(label("euler-maruyama"), run.t, run.euler_error[:, i], EULER)
     panel.line(_mean_name(run), run.t, error.centre[:, i], style, markers=len(run.t) <= 65)

@@ -17,10 +17,11 @@ from pnsde_core.plots.calibration import one_path_chart
 from pnsde_core.plots.convergence import errors_chart
 from pnsde_core.plots.transitions import means_chart
 from pnsde_core.reproduction import report
-from pnsde_core.solvers.solver import ALGORITHMS, LINEARISATIONS, Solver, label
+from pnsde_core.solvers.solver import LINEARISATIONS, Solver, label
+from pnsde_core.solvers.table import FILTERS
 
 STEPS = [2**k for k in range(4, 11)]
-SOLVERS = [Solver(algorithm, name) for algorithm in ALGORITHMS for name in LINEARISATIONS]
+SOLVERS = [Solver(algorithm, name) for algorithm in FILTERS for name in LINEARISATIONS]
 
 
 def reproduce(paths: int, folder: Path) -> str:

@@ -31,6 +31,3 @@ class ShARK(Scheme):
         first = dynamics.drift(shifted, step.t)
         second = dynamics.drift(shifted + 5 / 6 * (h * first + sigma0 @ step.B), step.t + 5 / 6 * h)
         return {"x": x + h * (0.4 * first + 0.6 * second) + forcing(sigma0, sigma1, step.B, step.I)}
-
-
-CLASSICAL: dict[str, Scheme] = {"euler-maruyama": EulerMaruyama(), "shark": ShARK()}

@@ -20,7 +20,8 @@ from pnsde_core.models.sde import SDE, Params
 from pnsde_core.solvers.parabola import SQRT6
 from pnsde_core.solvers.prior import Prior, moments
 from pnsde_core.solvers.solution import deviations
-from pnsde_core.solvers.solver import Solver, filter_of, prior_of
+from pnsde_core.solvers.solver import Solver, method_of, prior_of, scheme_of
+from pnsde_core.solvers.table import Spread
 from pnsde_core.solvers.update import Filter, Working
 
 POINTS = 129
@@ -51,8 +52,8 @@ def interior(
     model: SDE, solver: Solver, x: np.ndarray, P: np.ndarray, step: Step, seed: int
 ) -> Interior:
     """Look inside the step from N(x, P). Only the mixture filter reads P."""
-    h, d = float(step.h), model.dimension
-    program = compiled(_work, Structure.of(model), filter_of(solver))
+    h, d, spread = float(step.h), model.dimension, method_of(solver).spread
+    program = compiled(_work, Structure.of(model), scheme_of(solver))
     working = jax.tree.map(np.asarray, program(model.params, prior_of(solver, h), x, P, step))
     (_, z, J1), (_, Gz, P), S = working.prediction, working.outside, working.posterior.S
 
@@ -77,11 +78,11 @@ def interior(
         gain, variance = ((so_far.a, so_far.q00), (so_far.b, so_far.q11))[order]
         with_X, with_slope = ((so_far.q00, so_far.q01), (so_far.q01, so_far.q11))[order]
         mean = (1 - order) * x + gain[:, 0] * mu
-        if solver.algorithm == "marginalised":
+        if spread is Spread.LAW:
             G = response[order] * np.sqrt([h, h / 2]).repeat(model.noises)
         else:
             mean = mean + response[order] @ np.concatenate([step.B, step.I])
-            carried = solver.algorithm == "mixture"
+            carried = spread is Spread.CARRIED
             G = (1 - order) * E + gain * J0 if carried else np.zeros((POINTS, d, 1))
         C0 = with_slope * to_go.b * E - (with_X + with_slope * to_go.a) * J1.T
         C = C0 + G @ P @ Gz.T if solver.variant == "paper" else C0

@@ -1,19 +1,20 @@
-"""What a solver returns."""
+"""What a solver returns, and its calibration."""
 
 import dataclasses
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from pnsde_core.engine.march import March, Record
+from pnsde_core import validation
+from pnsde_core.engine.divergence import Losses
+from pnsde_core.engine.march import Record
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.mixture import MixtureFilter
-from pnsde_core.solvers.solver import Solver, filter_of, prior_of
-from pnsde_core.solvers.update import Filter
+from pnsde_core.solvers.solver import Solver, march_of, method_of
+from pnsde_core.solvers.table import Spread
 
 
 class Problem(NamedTuple):
@@ -27,14 +28,9 @@ class Problem(NamedTuple):
     parabolas: Parabolas | None
     x0: Float[np.ndarray, "paths d"] | None
 
-    def run(self, scheme: Filter | None = None) -> Record:
-        prior = prior_of(self.solver, (self.model.t1 - self.model.t0) / self.steps)
-        march = March(self.model, scheme or filter_of(self.solver), prior, self.steps, x0=self.x0)
+    def run(self, **options: Any) -> Record:
+        march = march_of(self.model, self.solver, self.steps, x0=self.x0, **options)
         return march.run(self.paths, self.parabolas, seed=self.seed)
-
-    def run_mixture(self, *, local: bool, sampled: bool) -> Record:
-        solver = self.solver
-        return self.run(MixtureFilter(solver.linearisation, solver.variant, local, sampled))
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -83,9 +79,9 @@ class Solution:
     @functools.cached_property
     def sample(self) -> Float[np.ndarray, "paths times d"]:
         """One draw for each path, (N, K+1, d). The mixture filter makes it on first use."""
-        if self.solver.algorithm != "mixture":
+        if method_of(self.solver).spread is not Spread.CARRIED:
             return self._record.states["x"]
-        record = self._problem.run_mixture(local=self.calibration == "local", sampled=True)
+        record = self._problem.run(local=self.calibration == "local", sampled=True)
         scale = np.reshape(self.eta / self.solver.eta, (-1, 1, 1))
         return self.mean + scale * (record.states["sample"] - record.states["x"])
 
@@ -110,8 +106,17 @@ def deviations(cov: Float[np.ndarray, "*batch d d"]) -> Float[np.ndarray, "*batc
     return np.sqrt(np.maximum(np.einsum("...ii->...i", cov), 0))
 
 
-def solution_of(problem: Problem) -> Solution:
-    """Solve, and leave it to the caller to report lost paths."""
+class Run(NamedTuple):
+    """A solution, and what the caller still has to report of it."""
+
+    solution: Solution
+    losses: Losses
+
+    def cautions(self, who: str = "the solver") -> list[str]:
+        return self.losses.cautions(who, self.solution.solver.linearisation)
+
+
+def run_of(problem: Problem) -> Run:
     record = problem.run()
     model, states = problem.model, record.states
     t = np.linspace(model.t0, model.t1, problem.steps + 1)
@@ -119,4 +124,43 @@ def solution_of(problem: Problem) -> Solution:
     if record.losses.lost.any():
         cov = np.where((t >= record.losses.at[:, None])[..., None, None], np.nan, cov)
     mean = states.get("mean", states["x"])
-    return Solution(t, mean, cov, problem.solver.eta, record.losses.at, None, problem, record)
+    solution = Solution(t, mean, cov, problem.solver.eta, record.losses.at, None, problem, record)
+    return Run(solution, record.losses)
+
+
+def calibrate(solution: Solution, method: str = "mle") -> Solution:
+    """Calibrate a mixture filter's covariances, path by path. The mean stays as it is.
+
+    "mle" is the paper's quasi maximum-likelihood estimate of η (Proposition 3.1). "local", this
+    project's extension, estimates each step's error from its own correction. It needs the
+    "drift_only" variant.
+    """
+    validation.one_of("calibration method", method, ("mle", "local"))
+    solver, problem = solution.solver, solution._problem
+    if method not in method_of(solver).calibrations:
+        raise ValueError(
+            f"Only the mixture filter can be calibrated; got {solver.algorithm!r}, whose "
+            "covariance is that of a single step. Solve with Solver('mixture', ...)."
+        )
+    if method == "mle":
+        record = solution._record
+        ratio = record.misfit / (problem.steps * problem.model.dimension)
+        ratio[record.losses.lost] = np.nan
+        cov = record.states["cov"] * ratio[:, None, None, None]
+        eta = solver.eta * np.sqrt(ratio)
+        return dataclasses.replace(solution, cov=cov, eta=eta, calibration=method)
+    if solver.variant != "drift_only":
+        raise ValueError(
+            "Local calibration needs variant='drift_only'; got 'paper'. The paper's residual is "
+            "dominated by the known jump in the parabola's slope, so its correction does not "
+            "measure the step's error. Solve with Solver(variant='drift_only'), or use 'mle'."
+        )
+    local = problem.run(local=True)
+    if (local.losses.at < solution.diverged_at).any():
+        raise ValueError(
+            "Local calibration needs the drift's Jacobian, which is not finite along the paths "
+            f"from t = {local.losses.at.min():.4g}. Smooth the drift there, or use 'mle'."
+        )
+    return dataclasses.replace(
+        solution, cov=local.states["cov"], eta=solver.eta, calibration=method
+    )

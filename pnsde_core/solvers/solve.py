@@ -4,12 +4,11 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from pnsde_core import validation
-from pnsde_core.engine.march import March
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian, parabolas_for
-from pnsde_core.solvers.classical import CLASSICAL
-from pnsde_core.solvers.solution import Problem, Solution, solution_of
-from pnsde_core.solvers.solver import Solver, require_solver
+from pnsde_core.solvers.solution import Problem, Solution, run_of
+from pnsde_core.solvers.solver import Solver, march_of, require_solver
+from pnsde_core.solvers.table import CLASSICAL
 
 
 def solve(
@@ -52,8 +51,8 @@ def solve(
     seed = validation.whole_number("seed", seed, least=0)
 
     problem = Problem(model, require_solver(solver), steps, paths, seed, parabolas, starts)
-    solution = solution_of(problem)
-    solution._record.losses.report(solver.linearisation)
+    solution, losses = run_of(problem)
+    losses.report(solver.linearisation)
     return solution
 
 
@@ -66,9 +65,9 @@ def reference(
     solver is judged, use a grid at least 8 times finer than the solver's, and give the solver
     `brownian.coarsen(8)`. Lost paths are reported as by `solve`.
     """
-    scheme = CLASSICAL[validation.one_of("method", method, CLASSICAL)]
+    validation.one_of("method", method, CLASSICAL)
     parabolas = parabolas_for(model, brownian)
-    march = March(model, scheme, None, brownian.steps, x0=_starts(model, x0, brownian.paths))
+    march = march_of(model, method, brownian.steps, x0=_starts(model, x0, brownian.paths))
     record = march.run(brownian.paths, parabolas)
     record.losses.report()
     return record.states["x"]

@@ -1,25 +1,19 @@
 """The choice of a probabilistic solver."""
 
 import dataclasses
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from pnsde_core import validation
-from pnsde_core.solvers.gaussian import GaussianFilter
-from pnsde_core.solvers.marginalised import MarginalisedFilter
-from pnsde_core.solvers.mixture import MixtureFilter
+from pnsde_core.engine.march import March
+from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.prior import Prior
-from pnsde_core.solvers.update import Filter
+from pnsde_core.solvers.table import ALGORITHMS, METHODS, Method
 
 # The stable names, and how each is shown to people.
-ALGORITHMS = {"gaussian": "Gaussian", "mixture": "Mixture", "marginalised": "Marginalised"}
 LINEARISATIONS = {"ekf0": "EKF0", "ekf1": "EKF1"}
 VARIANTS = {"paper": "Paper", "drift_only": "Drift-only"}
-CLASSICAL_LABELS = {"euler-maruyama": "Euler–Maruyama", "shark": "ShARK"}
-
-_FILTERS: dict[str, type[Filter]] = {
-    "gaussian": GaussianFilter,
-    "mixture": MixtureFilter,
-    "marginalised": MarginalisedFilter,
-}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,25 +50,53 @@ class Solver:
             object.__setattr__(self, name, check(name, getattr(self, name)))
 
 
+Contender: TypeAlias = Solver | str  # Or a method by its name, if it has no settings.
+
+
 def require_solver(solver: object) -> Solver:
     if not isinstance(solver, Solver):
         raise ValueError(f"Expected a Solver, such as Solver('mixture', 'ekf0'); got {solver!r}.")
     return solver
 
 
-def label(solver: Solver | str) -> str:
+def method_of(solver: Contender) -> Method:
+    return METHODS[solver if isinstance(solver, str) else solver.algorithm]
+
+
+def label(solver: Contender) -> str:
     """The name under which a solver, or a classical scheme, is shown."""
-    if isinstance(solver, str):
-        return CLASSICAL_LABELS[solver]
-    name = f"{ALGORITHMS[solver.algorithm]} {LINEARISATIONS[solver.linearisation]}"
+    method = method_of(solver)
+    if isinstance(solver, str) or not method.is_filter:
+        return method.title
+    name = f"{method.title} {LINEARISATIONS[solver.linearisation]}"
     return name if solver.variant == "paper" else f"{name}, drift-only"
 
 
-def filter_of(solver: Solver) -> Filter:
-    return _FILTERS[solver.algorithm](solver.linearisation, solver.variant)
+def scheme_of(solver: Contender, **options: bool) -> Any:
+    """`options` choose what a scheme with a carried covariance computes beside its mean."""
+    method = method_of(solver)
+    if isinstance(solver, str) or not method.is_filter:
+        return method.scheme(**options)
+    return method.scheme(solver.linearisation, solver.variant, **options)
 
 
-def prior_of(solver: Solver, h: float) -> Prior:
+def prior_of(solver: Contender, h: float) -> Prior | None:
+    if isinstance(solver, str) or not method_of(solver).is_filter:
+        return None
     return Prior.over(
         h, theta=solver.theta, eta=solver.eta, measurement_noise=solver.measurement_noise
     )
+
+
+def march_of(
+    model: SDE,
+    solver: Contender,
+    steps: int,
+    *,
+    keep: np.ndarray | None = None,
+    x0: np.ndarray | None = None,
+    **options: Any,
+) -> March:
+    """Hand a solver to the engine."""
+    prior = prior_of(solver, (model.t1 - model.t0) / steps)
+    return March(model, scheme_of(solver, **options), prior, steps, keep=keep, x0=x0)

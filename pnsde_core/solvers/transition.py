@@ -15,7 +15,7 @@ from pnsde_core.engine.programs import compiled
 from pnsde_core.engine.scheme import Step
 from pnsde_core.models.sde import SDE, Params
 from pnsde_core.solvers.prior import Prior
-from pnsde_core.solvers.solver import Solver, filter_of, prior_of, require_solver
+from pnsde_core.solvers.solver import Solver, method_of, prior_of, require_solver, scheme_of
 from pnsde_core.solvers.update import Filter
 
 
@@ -26,7 +26,7 @@ def transition(
 
     `x` is one state, (d,), or a batch of them, (..., d). `t` is one time, or one for each state.
     """
-    if require_solver(solver).algorithm != "marginalised":
+    if not method_of(require_solver(solver)).has_transition:
         raise ValueError(
             f"Only the marginalised filter has a transition density; got {solver.algorithm!r}, "
             "whose step depends on the Brownian path. Use Solver('marginalised', ...)."
@@ -38,7 +38,7 @@ def transition(
             f"t must be one time or have shape {states.shape[:-1]}, as x has shape "
             f"{states.shape}; got shape {times.shape}."
         )
-    program = compiled(_moments, Structure.of(model), filter_of(solver), nestable=True)
+    program = compiled(_moments, Structure.of(model), scheme_of(solver), nestable=True)
     mean, cov = program(model.params, prior_of(solver, h), h, states, times)
     if not all(isinstance(part, Tracer) or np.isfinite(part).all() for part in (mean, cov)):
         raise ValueError(

@@ -9,12 +9,13 @@ import pytest
 from pages.state.settings import STAGES, VIEWS, Settings
 from pnsde_core.engine import tile
 from pnsde_core.models.catalogue import BUILT_IN
-from pnsde_core.solvers.solver import ALGORITHMS, LINEARISATIONS, VARIANTS
+from pnsde_core.solvers.solver import LINEARISATIONS, VARIANTS
+from pnsde_core.solvers.table import FILTERS
 from tests.pages.driver import alerts, figures, open_page, revisit, values, words
 
 SOLVERS = [
     {"algorithm": a, "linearisation": b, "variant": c}
-    for a, b, c in itertools.product(ALGORITHMS, LINEARISATIONS, VARIANTS)
+    for a, b, c in itertools.product(FILTERS, LINEARISATIONS, VARIANTS)
 ]
 
 

@@ -7,18 +7,14 @@ from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import standardise
 from pnsde_core.analysis.truth import root_mean_square
-from pnsde_core.engine.march import March, Record
+from pnsde_core.engine.march import Record
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.probe import Probe, probe
-from pnsde_core.engine.scheme import Scheme
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import sample_brownian
-from pnsde_core.solvers.classical import ShARK
-from pnsde_core.solvers.mixture import MixtureFilter
 from pnsde_core.solvers.parabola import merge
-from pnsde_core.solvers.prior import Prior
 from pnsde_core.solvers.solution import deviations
-from pnsde_core.solvers.solver import Solver, filter_of, prior_of
+from pnsde_core.solvers.solver import Contender, Solver, march_of
 
 FEWEST_STEPS = 4096
 
@@ -50,7 +46,7 @@ class Survey:
         self.paths = int(np.clip(affordable, _FEWEST_PATHS, _MOST_PATHS))
         brownian = sample_brownian(model, steps, self.paths, seed)
         self._noise = {steps: Parabolas(brownian.B, brownian.I)}
-        record = self._run(ShARK(), None, steps)
+        record = self._run("shark", steps)
         self.x, self.losses = record.states["x"], record.losses
 
     def refined(self, wanted: float) -> "Survey":
@@ -75,24 +71,23 @@ class Survey:
 
     @functools.cached_property
     def own_error(self) -> float:
-        return self._error(self._run(ShARK(), None, self.steps // 2).states["x"])
+        return self._error(self._run("shark", self.steps // 2).states["x"])
 
     @functools.cached_property
     def amplification(self) -> float:
         """The median factor by which a tiny change to the start grows, under the same noise."""
         early = np.minimum(root_mean_square(self.x[:, : _TIMES // 32]), self.scale)
         direction = np.random.default_rng(self.seed).normal(size=(self.paths, len(early)))
-        nudged = self._run(ShARK(), None, self.steps, self.model.x0 + _NUDGE * early * direction)
+        nudged = self._run("shark", self.steps, self.model.x0 + _NUDGE * early * direction)
         gap = np.abs(nudged.states["x"] - self.x)[~self.losses.lost] / self.scale
         return float(np.median(np.nan_to_num(gap, nan=1.0).max(axis=(1, 2)))) / _NUDGE
 
     def error_of(self, solver: Solver, steps: int) -> float:
-        record = self._run(filter_of(solver), prior_of(solver, self.span / steps), steps)
+        record = self._run(solver, steps)
         return self._error(record.states["x"])
 
     def local_scores(self, solver: Solver, steps: int) -> Paths:
-        scheme = MixtureFilter(solver.linearisation, solver.variant, local=True)
-        states = self._run(scheme, prior_of(solver, self.span / steps), steps).states
+        states = self._run(solver, steps, local=True).states
         z = standardise(self._at_times_of(states["x"]), states["x"], deviations(states["cov"]))
         return z[~self.losses.lost]
 
@@ -105,11 +100,11 @@ class Survey:
         return self.x[:, :: _TIMES // (estimate.shape[1] - 1)]
 
     def _run(
-        self, scheme: Scheme, prior: Prior | None, steps: int, x0: np.ndarray | None = None
+        self, solver: Contender, steps: int, x0: np.ndarray | None = None, **options: bool
     ) -> Record:
         if steps not in self._noise:
             finer = min(count for count in self._noise if count > steps)
             self._noise[steps] = merge(self._noise[finer], finer // steps)
         keep = np.arange(0, steps + 1, max(1, steps // _TIMES))
-        march = March(self.model, scheme, prior, steps, keep=keep, x0=x0)
+        march = march_of(self.model, solver, steps, keep=keep, x0=x0, **options)
         return march.run(self.paths, self._noise[steps])

@@ -1,0 +1,65 @@
+"""What each solver has. Pages and analyses read this table, and never branch on a name."""
+
+import dataclasses
+import enum
+from collections.abc import Callable
+
+from pnsde_core.engine.scheme import Scheme
+from pnsde_core.solvers.classical import EulerMaruyama, ShARK
+from pnsde_core.solvers.gaussian import GaussianFilter
+from pnsde_core.solvers.marginalised import MarginalisedFilter
+from pnsde_core.solvers.mixture import MixtureFilter
+
+
+class Spread(enum.Enum):
+    """Where a solver's band comes from."""
+
+    CARRIED = "a covariance that is carried along one Brownian path"
+    RUNS = "many runs on one Brownian path"
+    LAW = "many Brownian paths"
+
+
+class Flaw(enum.Enum):
+    """How a filter fails with the paper's EKF1."""
+
+    SHRINKS_NOISE = enum.auto()
+    MISREADS_CURVATURE = enum.auto()
+
+
+@dataclasses.dataclass(frozen=True)
+class Method:
+    title: str
+    scheme: Callable[..., Scheme]
+    spread: Spread | None = None  # None for a classical scheme, which gives a path alone.
+    is_filter: bool = False  # Whether it has a prior, a linearisation and a variant.
+    calibrations: tuple[str, ...] = ()
+    has_transition: bool = False
+    flaw: Flaw | None = None
+
+
+# The keys are public names, which programs and links rely on.
+METHODS = {
+    "gaussian": Method("Gaussian", GaussianFilter, Spread.RUNS, is_filter=True),
+    "mixture": Method(
+        "Mixture",
+        MixtureFilter,
+        Spread.CARRIED,
+        is_filter=True,
+        calibrations=("mle", "local"),
+        flaw=Flaw.MISREADS_CURVATURE,
+    ),
+    "marginalised": Method(
+        "Marginalised",
+        MarginalisedFilter,
+        Spread.LAW,
+        is_filter=True,
+        has_transition=True,
+        flaw=Flaw.SHRINKS_NOISE,
+    ),
+    "euler-maruyama": Method("Euler–Maruyama", EulerMaruyama),
+    "shark": Method("ShARK", ShARK),
+}
+
+ALGORITHMS = {name: method.title for name, method in METHODS.items() if method.spread}
+CLASSICAL = {name: method.title for name, method in METHODS.items() if not method.spread}
+FILTERS = tuple(name for name, method in METHODS.items() if method.is_filter)

@@ -1,0 +1,90 @@
+"""The rules of docs/architecture.md."""
+
+import ast
+
+import pytest
+
+from pnsde_core.solvers.table import ALGORITHMS
+from tests.server import ROOT
+
+BASE = {"validation", "encoding"}
+ENGINE = BASE | {"models", "engine"}
+ANALYSIS = ENGINE | {"solvers", "analysis"}
+CORE = ANALYSIS | {"language", "plots", "reproduction"}
+STATE = CORE | {"pnsde_core", "streamlit", "state"}
+
+# What each part may import, of the project's own parts and Streamlit.
+ALLOWED = {
+    "validation": set(),
+    "encoding": set(),
+    "models": BASE | {"models"},
+    "language": BASE | {"models", "language"},
+    "engine": ENGINE,
+    "solvers": ENGINE | {"solvers"},
+    "analysis": ANALYSIS,
+    "plots": ANALYSIS | {"plots"},
+    "reproduction": CORE,
+    "pnsde_core": CORE,
+    "cli": CORE | {"streamlit"},  # To start the server, and only then.
+    "state": STATE,
+    "runtime": STATE | {"runtime"},
+    "widgets": STATE | {"runtime", "widgets"},
+    "pages": STATE | {"runtime", "widgets", "pages"},
+}
+ROUTER = ROOT / "pages" / "runtime" / "router.py"  # An entry script, like the pages.
+SOURCES = sorted(path for top in ("pages", "pnsde_core") for path in (ROOT / top).rglob("*.py"))
+
+
+def part_of(module):
+    top, second, *_ = [*module.split("."), ""]
+    return second if top in ("pages", "pnsde_core") and second in ALLOWED else top
+
+
+def nodes(path):
+    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+
+
+def imported(path):
+    for node in nodes(path):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_run_one_way():
+    wrong = []
+    for path in SOURCES:
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        allowed = ALLOWED["pages" if path == ROUTER else part_of(module)]
+        for name in imported(path):
+            if part_of(name) in {*ALLOWED, "streamlit", "tests", "benchmarks"} - allowed:
+                wrong.append(f"{module} imports {name}")
+    assert wrong == []
+
+
+@pytest.mark.parametrize("top, parts", [("pnsde_core", CORE | {"cli"}), ("pages", ALLOWED)])
+def test_every_folder_has_a_rule(top, parts):
+    assert {path.parent.name for path in (ROOT / top).glob("*/*.py")} <= set(parts)
+
+
+def test_nothing_branches_on_an_algorithms_name():
+    branches = [
+        f"{path.name}:{node.lineno}"
+        for path in SOURCES
+        for node in nodes(path)
+        if isinstance(node, ast.Compare | ast.MatchValue)
+        and any(isinstance(n, ast.Constant) and n.value in ALGORITHMS for n in ast.walk(node))
+    ]
+    assert branches == []
+
+
+def test_a_solutions_private_fields_stay_in_its_module():
+    readers = {
+        path.name
+        for path in SOURCES
+        for node in nodes(path)
+        if isinstance(node, ast.Attribute) and node.attr in ("_record", "_problem")
+    }
+    assert readers == {"solution.py"}
