@@ -1,12 +1,13 @@
 """Decide what each statement declares: an equation, an initial value, a name or the time span."""
 
 import dataclasses
+from collections.abc import Iterator
 
 from pnsde_core.language import spelling
-from pnsde_core.language.builder import Piece
 from pnsde_core.language.differentials import differentials_in
 from pnsde_core.language.errors import ModelError, Position
 from pnsde_core.language.expressions import Expression, Name, Number, Operand, Product
+from pnsde_core.language.pieces import Piece, touch
 from pnsde_core.language.syntax import Statement
 
 
@@ -17,13 +18,24 @@ class Declarations:
     definitions: dict[str, Statement] = dataclasses.field(default_factory=dict)
     span: Statement | None = None
 
+    @property
+    def names(self) -> set[str]:
+        return {*self.equations, *self.definitions}
+
+    def sides(self) -> Iterator[Piece]:
+        """Every expression that is evaluated."""
+        for table in (self.equations, self.initial, self.definitions):
+            yield from (statement.right for statement in table.values())
+        if self.span and self.span.until:
+            yield from (self.span.right, self.span.until)
+
 
 def declare(statements: list[Statement]) -> Declarations:
     found = Declarations()
     started = {name for statement in statements if (name := _initial_value_of(statement.left))}
     for statement in statements:
         left = statement.left
-        name = _single_name(left.node)
+        name = _single_name(left)
         if name == "t" or statement.until is not None:
             _set_span(found, statement, name)
         elif coordinate := _initial_value_of(left):
@@ -51,20 +63,20 @@ def initial_time(statement: Statement) -> Expression:
     return statement.left.node.operands[1].value
 
 
-def _single_name(node: Expression) -> str | None:
-    match node:
+def _single_name(left: Piece) -> str | None:
+    match left.node:
         case Name(text=text):
             return text
         case Product(operands=(Operand(value=Name(text="d")), Operand("*", Name(text=text)))):
-            return "d" + text
+            return None if _initial_value_of(left) else "d" + text
     return None
 
 
 def _initial_value_of(left: Piece) -> str | None:
-    match left.node:
-        case Product(operands=(Operand(value=Name(text=text)), Operand("(" | "*", time))):
-            # x (0) has a space before its bracket, and is told from the product x y by its 0.
-            if left.node.operands[1].operator == "(" or isinstance(time, Number):
+    match left.form, left.parts:
+        case "product", (Piece(node=Name(text=text)) as name, Piece(form="group") as time):
+            # x (0) has a space before its bracket, and is told from a product by its number.
+            if touch(name, time) or isinstance(time.node, Number):
                 return spelling.without_time(text)
     return None
 

@@ -5,3 +5,7 @@ MAX_NESTING = 40
 MAX_COORDINATES = 50
 MAX_NOISES = 50
 MAX_PARAMETERS = 500
+
+# Compiling takes more than linear time and memory. Hodgkin and Huxley's neuron has about 70.
+MAX_OPERATIONS = 500
+MORE_OPERATIONS_FOR_EACH_COORDINATE = 30

@@ -1,15 +1,18 @@
 """Turn a model's text into its equations, parameters, start and span."""
 
 import dataclasses
-from collections.abc import Iterable, Sized
+import functools
+from collections.abc import Iterable, Sequence, Sized
 from typing import NamedTuple
 
 from pnsde_core.language import limits, syntax
+from pnsde_core.language.applications import refuse_other_readings
 from pnsde_core.language.declarations import Declarations, declare, initial_time
 from pnsde_core.language.differentials import coefficients, differentials_in
 from pnsde_core.language.errors import ModelError, Position
-from pnsde_core.language.expressions import CONSTANTS, Expression, Name, Number, names_in
+from pnsde_core.language.expressions import Expression, Name, Number
 from pnsde_core.language.scope import Scope
+from pnsde_core.language.series import operations
 
 LAMPERTI_HINT = (
     "These solvers need additive noise, which may depend on t but not on the state. A change of "
@@ -39,24 +42,27 @@ class Reading:
     declared: Declarations
     scope: Scope
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return read, (self.text,)  # Far smaller than its trees.
 
+
+@functools.lru_cache(maxsize=64)
 def read(text: str) -> Reading:
     document = syntax.parse(text)
     declared = declare(document.statements)
     _check_count(declared.equations, limits.MAX_COORDINATES, "coordinates")
     _check_count(declared.definitions, limits.MAX_PARAMETERS, "named values")
     scope = Scope(declared)
+    for side in declared.sides():
+        refuse_other_readings(side, scope)
     equations = tuple(_equation(name, declared, scope) for name in declared.equations)
     noises = tuple(dict.fromkeys(noise for equation in equations for noise in equation.noise))
     _check_count(noises, limits.MAX_NOISES, "noises")
     _check_noise_spellings(equations)
 
-    def is_plain_number(name: str) -> bool:
-        used = {used.text for used in names_in(scope.definitions[name])}
-        return used <= CONSTANTS.keys() - declared.definitions.keys() - declared.equations.keys()
-
-    parameters = {n: scope.definitions[n] for n in declared.definitions if is_plain_number(n)}
+    parameters = {n: scope.definitions[n] for n in declared.definitions if not scope.is_formula(n)}
     formulas = {name: node for name, node in scope.definitions.items() if name not in parameters}
+    _check_operations(equations, formulas.values())
     title, *description = document.heading or [""]
     return Reading(
         text=text,
@@ -107,7 +113,7 @@ def _span(declared: Declarations, scope: Scope) -> tuple[Expression, Expression]
 def _fixed(node: Expression, declared: Declarations, scope: Scope) -> Expression:
     """Resolve an expression that must have its value before the solver starts."""
     node = scope.resolve(node)
-    varying = scope.first_depending_on(node, {"t", *declared.equations})
+    varying = scope.first_depending_on(node, scope.variables)
     if varying := varying or next(iter(differentials_in(node)), None):
         raise ModelError(
             varying.at,
@@ -123,6 +129,18 @@ def _check_count(things: Sized, limit: int, what: str) -> None:
             Position(1, 1),
             f"The model has {len(things)} {what}, past the limit of {limit}. "
             "Define a model of this size in Python, with pnsde_core.SDE.",
+        )
+
+
+def _check_operations(equations: Sequence[Equation], formulas: Iterable[Expression]) -> None:
+    terms = [term for e in equations for term in (e.drift, *e.noise.values()) if term is not None]
+    count = sum(map(operations, [*terms, *formulas]))
+    limit = limits.MAX_OPERATIONS + limits.MORE_OPERATIONS_FOR_EACH_COORDINATE * len(equations)
+    if count > limit:
+        raise ModelError(
+            Position(1, 1),
+            f"The model takes {count:,} operations, past the limit of {limit:,} for its number of "
+            "coordinates. Name the parts that repeat, or define it in Python with pnsde_core.SDE.",
         )
 
 

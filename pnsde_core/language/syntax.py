@@ -8,9 +8,10 @@ from typing import NamedTuple
 import lark
 
 from pnsde_core.language import spelling
-from pnsde_core.language.builder import Builder, Piece
+from pnsde_core.language.builder import Builder
 from pnsde_core.language.errors import ModelError, Position
 from pnsde_core.language.limits import MAX_CHARACTERS
+from pnsde_core.language.pieces import Piece
 
 _HINTS = {
     "|": "Write abs(x) for an absolute value.",
@@ -18,10 +19,23 @@ _HINTS = {
     "′": "Write an equation as dx = … dt.",
     "%": "Start a comment with #, and write a percentage as a decimal.",
     "\\": "Write names without a backslash, such as sigma.",
-    **dict.fromkeys(".…", "Write a number as 0.5, and the time span with two points: t = 0 .. 1."),
+    **dict.fromkeys(
+        (".", "..", "...", "…"),
+        "Write a number as 0.5, and the time span with two points: t = 0 .. 1.",
+    ),
     ":": "Write = for a value, and t = 0 .. 1 for the time span.",
     ",": "Put each statement on a line of its own, and write the time span as t = 0 .. 1.",
     "=": "A statement has one = sign. Put each statement on a line of its own.",
+}
+
+# Spellings that parse, but to another number than a person may have meant.
+_DOT_IN_NUMBER = re.compile(r"(?<![\w.^])([0-9]+)[·⋅∙•]([0-9]+)(?![0-9.]| *(\^|\*\*|[⁻⁰¹²³⁴-⁹]))")
+_LOOKALIKES = {
+    r"\.{4}": "Write the time span with two points, as in t = 0 .. 0.5.",
+    r"(?<![\w.])[0-9.]+ +[eE][+-][0-9]": (
+        "This could be a power of ten, or a product with e. Write 1e-3 with no space, or 1*e - 3."
+    ),
+    r"\+- ": "+- could be ± or a minus. Give one value, or write - alone.",
 }
 
 
@@ -49,10 +63,11 @@ def parse(text: str) -> Document:
     offset = 0
     codes = [spelling.plain_characters(line.partition("#")[0]) for line in text.split("\n")]
     source = "\n".join(codes)
-    for line, code in zip(text.split("\n"), codes, strict=True):
+    for number, (line, code) in enumerate(zip(text.split("\n"), codes, strict=True), start=1):
         comment = _printable(line.partition("#")[2].lstrip("#"))
         if comment and not code.strip() and not document.statements:
             document.heading.append(comment)
+        _refuse_lookalikes(line.partition("#")[0], code, number)
         for match in re.finditer(r"[^; ][^;]*", code):
             # A slice of the whole text, so that tokens know their line and column.
             part = lark.TextSlice(source, offset + match.start(), offset + match.end())
@@ -60,6 +75,18 @@ def parse(text: str) -> Document:
             document.statements.append(Statement(left, right, until[0] if until else None, comment))
         offset += len(code) + 1
     return document
+
+
+def _refuse_lookalikes(typed: str, code: str, line: int) -> None:
+    if dot := _DOT_IN_NUMBER.search(typed):
+        raise ModelError(
+            Position(line, dot.start() + 1),
+            f"{dot[0]} could be the decimal {dot[1]}.{dot[2]} or the product {dot[1]}*{dot[2]}. "
+            "Write one of those.",
+        )
+    for pattern, reason in _LOOKALIKES.items():
+        if found := re.search(pattern, code):
+            raise ModelError(Position(line, found.start() + 1), reason)
 
 
 @functools.cache
@@ -90,6 +117,10 @@ def _unexpected(line: str, at: Position, found: str) -> ModelError:
             "A comma inside a number could be a decimal comma or a thousands separator. "
             "Write decimals with a point, as in 0.5, and thousands with nothing.",
         )
+    if re.search(r"\w\^?\* *$", before) or (found == "*" and before.endswith("^")):
+        return ModelError(at, "A name cannot hold a star. For θ*, write θ_star.")
+    if re.match(r"_[{(] *t *[-+]", found + after):
+        return ModelError(at, "This is the state at another time, and delays are not supported.")
     if function := re.search(rf"\b({spelling.FUNCTION_PATTERN}) *$", before):
         name = function[1]
         return ModelError(

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from types import ModuleType
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -12,11 +11,14 @@ from jax.core import Tracer
 from jaxtyping import Array
 
 from pnsde_core.language.errors import ModelError
-from pnsde_core.language.expressions import Expression, value_of
+from pnsde_core.language.evaluation import NUMPY, Arithmetic
+from pnsde_core.language.expressions import Expression
 from pnsde_core.language.reader import Reading
 from pnsde_core.models.sde import SDE, Params
 
 Formulas = tuple[tuple[str, Expression], ...]
+
+_JAX, _JAX_WITH_FLAT_ROOTS = Arithmetic("jax"), Arithmetic("jax", flat_roots=True)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,11 +28,14 @@ class _Drift:
     coordinates: tuple[str, ...]
     formulas: Formulas
     terms: tuple[Expression | None, ...]
+    arithmetic: Arithmetic = _JAX_WITH_FLAT_ROOTS
 
-    def __call__(self, x: Array, t: Array, params: Params) -> Array:
+    def __call__(self, x: Any, t: Any, params: Params) -> Any:
         state = {name: x[i] for i, name in enumerate(self.coordinates)}
-        values = _extended({**params, **state, "t": t}, self.formulas, jnp)
-        return jnp.array([_entry(term, values) for term in self.terms])
+        values = _extended({**params, **state, "t": t}, self.formulas, self.arithmetic)
+        return self.arithmetic.xp.array(
+            [_entry(term, values, self.arithmetic) for term in self.terms]
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,13 +44,14 @@ class _Diffusion:
     rows: tuple[tuple[Expression | None, ...], ...]
 
     def __call__(self, t: Array, params: Params) -> Array:
-        values = _extended({**params, "t": t}, self.formulas, jnp)
-        return jnp.array([[_entry(term, values) for term in row] for row in self.rows])
+        values = _extended({**params, "t": t}, self.formulas, _JAX)
+        return jnp.array([[_entry(term, values, _JAX) for term in row] for row in self.rows])
 
 
 class TypedModel(SDE):
     """An `SDE` that knows its text. Its start and span follow the parameters that they name."""
 
+    drift: _Drift
     params: dict[str, Any]
 
     def __init__(self, reading: Reading) -> None:
@@ -93,7 +99,7 @@ class TypedModel(SDE):
 
     def _fixed_values(self, params: Params) -> dict[str, Any]:
         formulas = self._formulas_without({"t", *self.reading.declared.equations})
-        return _extended({name: np.float64(v) for name, v in params.items()}, formulas, np)
+        return _extended({name: np.float64(v) for name, v in params.items()}, formulas, NUMPY)
 
     def _formulas_without(self, sources: set[str]) -> Formulas:
         formulas, scope = self.reading.formulas, self.reading.scope
@@ -109,21 +115,21 @@ class TypedModel(SDE):
                 )
 
 
-def _extended(values: dict[str, Any], formulas: Formulas, xp: ModuleType) -> dict[str, Any]:
+def _extended(values: dict[str, Any], formulas: Formulas, arithmetic: Arithmetic) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         for name, node in formulas:
-            values[name] = value_of(node, values, xp)
+            values[name] = arithmetic.value(node, values)
     return values
 
 
-def _entry(term: Expression | None, values: Mapping[str, Any]) -> Any:
+def _entry(term: Expression | None, values: Mapping[str, Any], arithmetic: Arithmetic) -> Any:
     with np.errstate(all="ignore"):
-        return 0.0 if term is None else value_of(term, values, jnp)
+        return 0.0 if term is None else arithmetic.value(term, values)
 
 
 def _number(node: Expression, values: Mapping[str, Any]) -> float:
     with np.errstate(all="ignore"):
-        number = float(value_of(node, values, np))
+        number = float(NUMPY.value(node, values))
     if not math.isfinite(number):
         raise ModelError(node.at, f"This comes to {number}. Change it to give a finite number.")
     return number

@@ -1,6 +1,6 @@
 """Write a typed model's current values back into its text, and leave the rest as it was typed."""
 
-from pnsde_core.language.builder import Piece
+from pnsde_core.language.pieces import Piece
 from pnsde_core.language.typed import TypedModel
 
 

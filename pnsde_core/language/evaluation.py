@@ -1,0 +1,102 @@
+"""The value of an expression, in NumPy or in JAX."""
+
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from pnsde_core.language.expressions import (
+    CONSTANTS,
+    Call,
+    Expression,
+    Name,
+    Number,
+    Power,
+    Product,
+    Sum,
+    names_in,
+)
+from pnsde_core.language.series import Series, gathered
+
+_LARGEST_UNROLLED_POWER = 64
+
+
+class Arithmetic(NamedTuple):
+    """`library` is "numpy" or "jax".
+
+    With `flat_roots`, a root has slope 0 at 0. The chain rule then gives x √(x² + y²) its true
+    slope at the origin, where it would otherwise meet 0 · ∞.
+    """
+
+    library: str
+    flat_roots: bool = False
+
+    @property
+    def xp(self) -> ModuleType:
+        return np if self.library == "numpy" else jnp
+
+    def value(self, node: Expression, values: Mapping[str, Any]) -> Any:
+        match node:
+            case Number(value=value):
+                return np.float64(value)
+            case Name(text=text):
+                return values[text] if text in values else np.float64(CONSTANTS[text])
+            case Sum():
+                return self._sum(node, values)
+            case Product(operands=((_, first), *rest)):
+                total = self.value(first, values)
+                for operator, operand in rest:
+                    factor = self.value(operand, values)
+                    total = total / factor if operator == "/" else total * factor
+                return total
+            case Power(base=base, exponent=exponent):
+                return self._power(self.value(base, values), self.value(exponent, values))
+        assert isinstance(node, Call)
+        arguments = [self.value(argument, values) for argument in node.arguments]
+        if node.function == "sqrt":
+            return self._power(arguments[0], 0.5)
+        return getattr(self.xp, node.function)(*arguments)
+
+    def _sum(self, node: Sum, values: Mapping[str, Any]) -> Any:
+        terms, series = (node.operands, []) if self.xp is np else gathered(node)
+        parts = [(sign, self.value(term, values)) for sign, term in terms]
+        (sign, total), *rest = parts + [("+", self._series(each, values)) for each in series]
+        total = -total if sign == "-" else total
+        for sign, part in rest:
+            total = total - part if sign == "-" else total + part
+        return total
+
+    def _series(self, series: Series, values: Mapping[str, Any]) -> Any:
+        columns = {name: self._column(leaves, values) for name, leaves in series.columns.items()}
+        return (np.array(series.signs) * self.value(series.term, {**values, **columns})).sum()
+
+    def _column(self, leaves: tuple[Expression, ...], values: Mapping[str, Any]) -> Any:
+        if all(leaf == leaves[0] for leaf in leaves):
+            return self.value(leaves[0], values)
+        return self.xp.array([self.value(leaf, values) for leaf in leaves])
+
+    def _power(self, base: Any, exponent: Any) -> Any:
+        xp, known = self.xp, isinstance(exponent, float)
+        if known and exponent.is_integer() and abs(exponent) <= _LARGEST_UNROLLED_POWER:
+            return base ** int(exponent)
+
+        def raised(base: Any) -> Any:
+            return xp.sqrt(base) if known and exponent == 0.5 else xp.power(base, exponent)
+
+        if not self.flat_roots or (known and not 0 < exponent < 1):
+            return raised(base)
+        at_zero = base == 0 if known else (base == 0) & (exponent > 0) & (exponent < 1)
+        return xp.where(at_zero, 0.0, raised(xp.where(at_zero, 1.0, base)))
+
+
+NUMPY = Arithmetic("numpy")
+
+
+def constant_value(node: Expression) -> float | None:
+    """The value of an expression made of numbers alone, or None if it has a name in it."""
+    if any(names_in(node)):
+        return None
+    with np.errstate(all="ignore"):
+        return float(NUMPY.value(node, {}))
