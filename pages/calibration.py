@@ -32,5 +32,5 @@ else:
             help="FitzHugh–Nagumo with θ = 0, η = √10 and h = 0.02.",
             on_click=use_the_papers_settings,
         )
-    display.known_failure(settings.solver)
+    display.solver_warnings(settings.solver, settings.steps)
     calibration_views.show(settings, coordinate)

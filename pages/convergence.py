@@ -13,6 +13,7 @@ HEADINGS = {
     "solver": "Solver",
     "measure": "Error",
     "slope": "Order (slope)",
+    "slope_error": "± s.e.",
     "proved": "Paper proves",
     "paper_slope": "Paper measures",
     "intercept": "Intercept",
@@ -37,10 +38,19 @@ display.figure(
 
 st.markdown("##### Fits of ln error = order × ln h + intercept")
 fits = beside_the_paper(study)[list(HEADINGS)].rename(columns=HEADINGS)
-st.dataframe(fits.round(3), hide_index=True, height="content", placeholder="–")
+two_decimals = st.column_config.NumberColumn(format="%.2f")
+st.dataframe(
+    fits.round(3),
+    hide_index=True,
+    height="content",
+    placeholder="–",
+    column_config={HEADINGS["slope"]: two_decimals},
+)
 st.caption(
-    "The paper measures on FitzHugh–Nagumo, for h = 2⁻⁴ to 2⁻¹⁰. The mixture filter is judged here "
-    f"by its mean. The reference takes {study.reference_steps:,} steps, and its own error is about "
+    "An order is known to about twice its standard error (s.e.), which counts the Monte Carlo "
+    "noise and the scatter about the line. The paper measures on FitzHugh–Nagumo, for h = 2⁻⁴ to "
+    "2⁻¹⁰. The mixture filter is judged here by its mean. "
+    f"The reference takes {study.reference_steps:,} steps, and its own error is about "
     f"{number(study.reference_error, 1)}."
 )
 

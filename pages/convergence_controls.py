@@ -26,7 +26,7 @@ def draw(settings: Settings) -> tuple[list[pn.Solver | str], list[int]]:
         with st.popover("Size of the study"):
             _size(settings)
 
-    display.known_failure(settings.solver)
+    display.solver_warnings(settings.solver, settings.finest)
     for key in settings.compare:
         solver = settings.contender(key)
         if isinstance(solver, pn.Solver) and solver != settings.solver:

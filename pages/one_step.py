@@ -20,7 +20,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
         width=130,
         **session.bound("step"),
     )
-display.known_failure(settings.solver)
+display.solver_warnings(settings.solver, settings.steps)
 
 request = settings.choice, settings.solver, settings.steps, settings.seed, settings.step - 1
 with st.spinner("Solving"):

@@ -29,7 +29,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
         st.number_input("Time", step=h, format="%g", **session.bound("time", t))
     start = ", ".join(f"{model.names[i]} = {number(x[i])}" for i in shown)
     st.caption(plain(f"One step of h = {number(h)} from {start} at t = {number(t)}"))
-display.known_failure(solver)
+display.solver_warnings(solver, settings.steps)
 
 with display.calmly():
     densities = compute.densities(settings.choice, solver, x, t, h, settings.seed)

@@ -32,6 +32,8 @@ def decode(data: bytes) -> str:
 
 
 def read_text(path: str | os.PathLike[str], *, max_characters: int) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"Expected the path of a file; got {path!r}.")
     max_bytes = 4 * max_characters + 4
     try:
         with Path(path).open("rb") as file:

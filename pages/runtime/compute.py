@@ -42,6 +42,11 @@ def known_failure(choice: ModelChoice, solver: pn.Solver) -> str | None:
 
 
 @_cached
+def dependence_on_units(choice: ModelChoice, solver: pn.Solver, steps: int) -> str | None:
+    return failures.dependence_on_units(choice.build(), solver, steps)
+
+
+@_cached
 def run(
     choice: ModelChoice,
     solver: pn.Solver,

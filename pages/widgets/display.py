@@ -58,6 +58,13 @@ def known_failure(solver: pn.Solver, label: str = "Switch to drift-only", **chan
         offer(f"{reason} {EXTENSION}", label, **(changes or {"variant": "drift_only"}))
 
 
+def solver_warnings(solver: pn.Solver, steps: int) -> None:
+    """What is known to go wrong with the page's own solver, each with its remedy."""
+    known_failure(solver)
+    if reason := compute.dependence_on_units(session.settings().choice, solver, steps):
+        offer(plain(reason), "Switch to EKF0", linearisation="ekf0")
+
+
 @contextlib.contextmanager
 def calmly() -> Iterator[None]:
     """The library's errors name a cause and a remedy, so they are shown as they are."""

@@ -19,7 +19,7 @@ _MIXTURE_BANDS = {
 
 def solved(settings: Settings) -> Trajectories:
     """The run, after any warnings that it calls for."""
-    display.known_failure(settings.solver)
+    display.solver_warnings(settings.solver, settings.steps)
     if settings.variant == "paper" and settings.band in settings.method.calibrations:
         reason = {
             "mle": "The paper's fitted band does not narrow as the step shrinks",
@@ -42,7 +42,7 @@ def solved(settings: Settings) -> Trajectories:
             settings.euler,
         )
     display.cautions(run.cautions)
-    if run.blew_up and settings.linearisation == "ekf0":
+    if run.too_stiff and settings.linearisation == "ekf0":
         st.button("Switch to EKF1", on_click=session.change, kwargs={"linearisation": "ekf1"})
     return run
 

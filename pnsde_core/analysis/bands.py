@@ -130,7 +130,7 @@ def balanced_etas(truth: Truth, solver: Solver) -> pd.DataFrame:
     rows = []
     for theta in SWEPT_THETAS:
         unit = dataclasses.replace(solver, theta=theta, eta=1, measurement_noise=0)
-        solution, losses = truth.solve(unit)
+        solution, losses, _ = truth.solve(unit)
         z = z_scores(solution, truth.paths)[truth.survivors(solution)]
         eta = np.nan if losses.mostly_lost else z_ratio(z)
         rows.append({"theta": theta, "eta": eta, "diverged": int(losses.lost.sum())})

@@ -5,7 +5,7 @@ from jaxtyping import ArrayLike, Float
 from scipy.special import ndtri
 
 from pnsde_core import validation
-from pnsde_core.solvers.solution import Solution
+from pnsde_core.solvers.solution import Solution, require_solution
 
 Z_95 = float(ndtri(0.975))
 
@@ -21,8 +21,8 @@ def z_scores(solution: Solution, truth: ArrayLike) -> Float[np.ndarray, "paths t
     that contains it. Z is NaN where it is undefined: at t0, on coordinates with no variance, and on
     lost paths.
     """
-    values = np.asarray(truth, dtype=np.float64)
-    paths, times, d = solution.mean.shape
+    values = validation.real_array("truth", truth)
+    paths, times, d = require_solution(solution).mean.shape
     factor, remainder = divmod(values.shape[1] - 1, times - 1) if values.ndim == 3 else (0, 0)
     if factor < 1 or remainder or values.shape[::2] != (paths, d):
         raise ValueError(
@@ -55,5 +55,5 @@ def z_ratio(z: ArrayLike) -> float:
 
 
 def _defined_sizes(z: ArrayLike) -> np.ndarray:
-    sizes = np.abs(np.asarray(z, dtype=np.float64)).ravel(order="K")
+    sizes = np.abs(validation.real_array("z", z)).ravel(order="K")
     return sizes[~np.isnan(sizes)]

@@ -1,7 +1,9 @@
 """How the strong and weak errors fall with the step size."""
 
 import dataclasses
+import itertools
 import math
+import reprlib
 import timeit
 from collections.abc import Callable, Iterable, Sequence
 
@@ -11,11 +13,12 @@ import pandas as pd
 from pnsde_core import validation
 from pnsde_core.analysis import fits
 from pnsde_core.analysis.tally import MEASURES, Mean, Tally
+from pnsde_core.engine import stability
 from pnsde_core.engine.divergence import DivergenceError, Losses
 from pnsde_core.engine.march import March
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.randomness import Group, Purpose, map_groups
-from pnsde_core.models.sde import SDE
+from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.parabola import merge
 from pnsde_core.solvers.solver import Contender, label, march_of, method_of, require_solver
 from pnsde_core.solvers.table import CLASSICAL, Spread
@@ -26,6 +29,7 @@ _REFINEMENT = 8
 _MIN_REFERENCE_STEPS = 1024
 _NUMBERS_PER_CHUNK = 2**22
 _TIMED_STEPS = 128
+_MAX_GRIDS = 256  # No grid within the limit on steps contains more.
 
 Tallies = dict[tuple[str, int], Tally]
 
@@ -36,10 +40,12 @@ class Study:
 
     Attributes:
         errors: A row for each solver, step size and measure, with the columns solver, measure,
-            steps, h, error, standard_error, diverged (a count of paths), status, and seconds (the
-            solver's run time for each path: its best time for a step, times the steps).
+            steps, h, error, standard_error, diverged (a count of paths), status, seconds (the
+            solver's run time for each path: its best time for a step, times the steps), and
+            unstable (whether the step is outside the solver's stability region on a typical path).
         fits: A row for each solver and measure, with the columns slope, intercept, residual_std,
-            r_squared and points, for ln error = slope · ln h + intercept.
+            r_squared, points and slope_error (the slope's standard error), for
+            ln error = slope · ln h + intercept.
         solvers: The solvers, by the names in those tables.
         paths: The number of paths.
         reference_steps: The number of steps that the reference took.
@@ -85,7 +91,9 @@ def convergence(
         mixture_draws: Judge the mixture filter by a draw, as the paper does, and not by its mean.
         progress: Called in the caller's thread with the share done, from 0 to 1.
     """
-    named = _named(solvers)
+    model, named = require_model(model), _named(solvers)
+    if progress is not None and not callable(progress):
+        raise ValueError(f"progress must be a function of the share done; got {progress!r}.")
     counts = _step_counts(steps)
     paths = validation.whole_number("paths", paths, least=2, most=MAX_PATHS)
     seed = validation.whole_number("seed", seed, least=0)
@@ -101,11 +109,15 @@ def convergence(
         example = example or (losses if losses.lost.any() else None)
         report(done / paths)
     if example and 2 * lost > paths:
-        raise DivergenceError(f"The reference failed. {example.describe()} {example.remedy()}")
+        raise DivergenceError(f"The reference failed. {example.message()}")
 
     errors = _error_table(totals, model, paths)
     pace = {name: _pace(model, solver, paths, mixture_draws) for name, solver in named.items()}
     errors["seconds"] = errors["solver"].map(pace) * errors["steps"]
+    unstable = experiment.unstable(paths)
+    errors["unstable"] = [
+        key in unstable for key in zip(errors["solver"], errors["steps"], strict=True)
+    ]
     reference_error = experiment.reference_error(paths)
     return Study(
         errors, fits.fit_table(errors), named, paths, experiment.fine, reference_error, lost
@@ -126,7 +138,15 @@ def cautions(study: Study) -> list[str]:
         messages.append(
             f"{name}: of {study.paths:,} paths, these diverged and are left out: {counts}."
         )
-    if (overall["status"] == fits.DIVERGED).any() and not study.reference_diverged:
+    unstable = overall[overall["unstable"] & (overall["status"] == fits.FITTED)]
+    for name, rows in unstable.groupby("solver"):
+        steps = ", ".join(f"{h:.3g}" for h in rows["h"])
+        messages.append(
+            f"{name} is outside its stability region at h = {steps}, which skews its fit."
+        )
+    if len(unstable) or (
+        (overall["status"] == fits.DIVERGED).any() and not study.reference_diverged
+    ):
         messages.append("Try smaller steps, or EKF1, which stays stable on stiff models.")
     if study.reference_error > overall["error"][overall["status"] == fits.FITTED].min() / 3:
         messages.append(
@@ -158,8 +178,8 @@ class _Experiment:
         self.fine = reference_steps(counts, reference)
         if self.fine > validation.MAX_STEPS:
             raise ValueError(
-                f"A reference that contains grids of {counts} steps needs {self.fine:,} steps, "
-                f"past the limit of {validation.MAX_STEPS:,}. Use fewer steps, in powers of two."
+                f"A reference that contains grids of {reprlib.repr(counts)} steps is past the "
+                f"limit of {validation.MAX_STEPS:,} steps. Use fewer steps, in powers of two."
             )
         self.chunk = max(1, _NUMBERS_PER_CHUNK // (self.fine * model.noises))
         keep = np.unique([self.fine, *(self.fine // count for count in counts)])
@@ -179,6 +199,19 @@ class _Experiment:
         distances = np.linalg.norm(gap, axis=1, keepdims=True)
         return Mean.of(distances[np.isfinite(distances[:, 0])]).norm
 
+    def unstable(self, paths: int) -> set[tuple[str, int]]:
+        """The solvers and grids outside their stability region, along one reference path."""
+        keep = np.unique(np.linspace(0, self.fine, 257).astype(int))
+        path = march_of(self.model, self.method, self.fine, keep=keep)
+        # As wide as the study's own runs, whose program it then shares.
+        x = path.run(min(self.chunk, paths, 9), seed=self.seed).states["x"][:1]
+        return {
+            (name, count)
+            for count, marches in self.marches.items()
+            for name, march in marches.items()
+            if march.growth and stability.along(self.model, march.growth, x, path.t[keep], count)
+        }
+
     def run(self, group: Group) -> tuple[Tallies, Losses]:
         brownian = group.stream(self.seed, Purpose.BROWNIAN, self.fine)
         own = {
@@ -194,7 +227,7 @@ class _Experiment:
             truth = self.reference.run_chunk(fine, brownian)
             totals = _merged(totals, self._compare(fine, truth.states["x"], own))
             losses.append(truth.losses)
-        return totals, Losses(*map(np.concatenate, zip(*losses, strict=True)))
+        return totals, Losses.joined(losses)
 
     def _compare(
         self, fine: Parabolas, truth: np.ndarray, own: dict[tuple[str, int], np.random.Generator]
@@ -233,7 +266,12 @@ def _merged(totals: Tallies, more: Tallies) -> Tallies:
 
 
 def _step_counts(steps: Iterable[int]) -> list[int]:
-    listed = list(steps) if isinstance(steps, Iterable) else []
+    listed = list(itertools.islice(steps, _MAX_GRIDS + 1)) if isinstance(steps, Iterable) else []
+    if len(listed) > _MAX_GRIDS:
+        raise ValueError(
+            f"steps lists more than {_MAX_GRIDS} grids, past the limit of one study. A few powers "
+            "of two are enough to fit an order, such as [16, 32, 64, 128]."
+        )
     if not listed:
         raise ValueError(f"steps must list numbers of steps, such as [16, 32, 64]; got {steps!r}.")
     return sorted({validation.whole_number("steps", n, most=validation.MAX_STEPS) for n in listed})

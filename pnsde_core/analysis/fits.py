@@ -21,23 +21,31 @@ def status(error: float, standard_error: float, diverged_share: float, scale: fl
     return FITTED if error > 2 * standard_error else IN_THE_NOISE
 
 
-def fit(h: np.ndarray, error: np.ndarray) -> dict[str, float]:
-    """Least squares on ln error = slope · ln h + intercept. NaN where there are too few points."""
+def fit(h: np.ndarray, error: np.ndarray, standard_error: np.ndarray) -> dict[str, float]:
+    """Least squares on ln error = slope · ln h + intercept. NaN where there are too few points.
+
+    `slope_error` is the larger of two standard errors: the one that the points' Monte Carlo errors
+    give, taken as independent, and the one that their scatter about the line gives.
+    """
     result = dict.fromkeys(("slope", "intercept", "residual_std", "r_squared"), np.nan)
+    slope_error = np.nan
     if len(h) >= 2:
         x, y = np.log(h), np.log(error)
         result["slope"], result["intercept"] = np.polyfit(x, y, 1)
+        weights = (x - x.mean()) / (len(h) * x.var())
+        slope_error = float(np.linalg.norm(weights * standard_error / error))
     if len(h) >= 3:
         squares = np.sum((y - result["slope"] * x - result["intercept"]) ** 2)
         result["residual_std"] = np.sqrt(squares / (len(h) - 2))
         result["r_squared"] = 1 - squares / (len(h) * y.var()) if y.var() else np.nan
-    return result | {"points": len(h)}
+        slope_error = max(slope_error, result["residual_std"] * float(np.linalg.norm(weights)))
+    return result | {"points": len(h), "slope_error": slope_error}
 
 
 def fit_table(errors: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (solver, measure), points in errors.groupby(["solver", "measure"], sort=False):
         used = points[points["status"] == FITTED]
-        line = fit(used["h"].to_numpy(), used["error"].to_numpy())
+        line = fit(*used[["h", "error", "standard_error"]].to_numpy(float).T)
         rows.append({"solver": solver, "measure": measure, **line})
     return pd.DataFrame(rows)

@@ -8,9 +8,8 @@ from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import Z_95, coverage, standardise
 from pnsde_core.analysis.truth import MANY_PATHS, Truth, root_mean_square
-from pnsde_core.engine.divergence import Losses
 from pnsde_core.engine.noise import Parabolas
-from pnsde_core.solvers.solution import calibrate
+from pnsde_core.solvers.solution import calibrate, trouble
 from pnsde_core.solvers.solver import Solver, march_of, method_of
 from pnsde_core.solvers.table import Spread
 
@@ -51,7 +50,7 @@ class Trajectories:
     error: Band  # The reference minus the band's centre, and the band about zero.
     euler: Path | None
     euler_error: Path | None
-    blew_up: bool  # In the solver, and not in the reference.
+    too_stiff: bool  # For the solver at this step, and not for the reference.
     cautions: list[str]
 
     @property
@@ -78,7 +77,8 @@ def trajectories(
     truth: Truth, solver: Solver, *, calibration: str | None = None, euler: bool = False
 ) -> Trajectories:
     spread = method_of(solver).spread
-    solution, losses = truth.solve(solver, runs=_runs(truth, spread))
+    run = truth.solve(solver, runs=_runs(truth, spread))
+    solution, losses, _ = run
     lost = losses.lost
     # η cannot be fitted to a path that was lost.
     calibration = None if lost.any() else calibration
@@ -102,16 +102,18 @@ def trajectories(
         half = Z_95 * _deviation(exact - draws) / np.sqrt(len(draws))
 
     # With a carried covariance the runs differ in their draws alone, so they count as one path.
-    distinct = Losses(*(part[:1] for part in losses)) if spread is Spread.CARRIED else losses
-    cautions = distinct.cautions("the solver", solver.linearisation) or _strayed(band.centre, truth)
+    distinct = losses.select(slice(1)) if spread is Spread.CARRIED else losses
+    cautions = run._replace(losses=distinct).cautions() or _strayed(band.centre, truth)
     cautions += truth.cautions(solution.sample if law else solution.mean[:1])
+    blew_up = losses.lost.any() and not (losses.mostly_undefined or losses.singularity)
     classical = None
     if euler:
         noise = Parabolas(truth.brownian.B, truth.brownian.I)
         march = march_of(truth.model, "euler-maruyama", truth.brownian.steps)
         record = march.run(len(noise.B), noise)
         classical = record.states["x"][kept if law else slice(1)].mean(axis=0)
-        cautions += record.losses.cautions("Euler–Maruyama")
+        if message := trouble(record.losses, march.instability(record)):
+            cautions.append(f"In Euler–Maruyama: {message}")
     return Trajectories(
         solver=solver,
         names=truth.model.names,
@@ -127,8 +129,7 @@ def trajectories(
         error=Band(target - band.centre, -half, half),
         euler=classical,
         euler_error=None if classical is None else target - classical,
-        blew_up=bool(losses.lost.any())
-        and not (losses.mostly_undefined or truth.losses.lost.any()),
+        too_stiff=bool(run.instability) or bool(blew_up and not truth.losses.lost.any()),
         cautions=cautions,
     )
 

@@ -12,7 +12,7 @@ from pnsde_core.engine.divergence import DivergenceError
 from pnsde_core.engine.probe import probe
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import Solver, label, march_of
-from pnsde_core.solvers.transition import transition
+from pnsde_core.solvers.transition import checked_transition
 
 CLOUD_SIZE = 2000
 
@@ -62,7 +62,7 @@ def densities(
             f"A step of {h:g} from t = {t:g} leaves the time span. "
             f"Choose a time from {model.t0:g} to {model.t1 - h:g}."
         )
-    mean, cov = transition(model, solver, x, t, h)
+    mean, cov, caution = checked_transition(model, solver, x, t, h)
     here = probe(model, x[None], np.array([t]))
     euler = Normal(x + h * here.drift[0], h * here.diffusion[0] @ here.diffusion[0].T)
     steps = int(np.clip(16 * here.fastest_rate * h, 64, 2048))
@@ -74,6 +74,7 @@ def densities(
     if losses.mostly_lost:
         raise DivergenceError(cautions[0])
     cloud = record.states["x"][~losses.lost, 0]
+    cautions += [caution] if caution else []
     filtered = Normal(np.asarray(mean), np.asarray(cov))
     return Densities(solver, model.names, h, cloud, filtered, euler, cautions)
 

@@ -1,12 +1,13 @@
 """Paths that blow up or leave the drift's domain: how they are recognised and reported."""
 
 import warnings
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
-from pnsde_core.engine.probe import probe_start
+from pnsde_core.engine.probe import probe, probe_start
 from pnsde_core.models.sde import SDE
 
 # An unstable scheme can stay finite to the end: 10³⁷ is a float. So growth is bounded too.
@@ -18,16 +19,25 @@ class DivergenceError(ValueError):
 
 
 class DivergenceWarning(RuntimeWarning):
-    """Some paths blew up, or left the domain of the drift. They are NaN from then on."""
+    """Some paths blew up or left the drift's domain, or the step is too long to be stable."""
 
 
 class Losses(NamedTuple):
     at: Float[np.ndarray, " paths"]  # When each path was lost; infinity if it never was.
     undefined: Bool[np.ndarray, " paths"]  # Lost to a NaN, not to growth.
+    singularity: str = ""  # If the model itself is undefined at a time: when, and what to do.
 
     @classmethod
     def none(cls, paths: int) -> "Losses":
         return cls(np.full(paths, np.inf), np.zeros(paths, dtype=bool))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Losses"]) -> "Losses":
+        at, undefined, singularities = zip(*parts, strict=True)
+        return cls(np.concatenate(at), np.concatenate(undefined), max(singularities))
+
+    def select(self, paths: slice) -> "Losses":
+        return self._replace(at=self.at[paths], undefined=self.undefined[paths])
 
     @property
     def lost(self) -> Bool[np.ndarray, " paths"]:
@@ -40,6 +50,16 @@ class Losses(NamedTuple):
     @property
     def mostly_undefined(self) -> bool:
         return bool(2 * self.undefined.sum() > self.lost.sum())
+
+    def message(self, *, ekf1_helps: bool = False) -> str | None:
+        """What happened and what to try, or None if no path was lost."""
+        if not self.lost.any():
+            return None
+        return self.singularity or f"{self.describe()} {self._remedy(ekf1_helps)}"
+
+    def cautions(self, who: str) -> list[str]:
+        """For callers that show the message and carry on."""
+        return [f"In {who}: {message}"] if (message := self.message()) else []
 
     def describe(self) -> str:
         """How many paths were lost, how and when. There must be some."""
@@ -55,33 +75,54 @@ class Losses(NamedTuple):
             return f"{who} {how} at t = {first}."
         return f"{who} {how}, the first at t = {first} and half of them by t = {median}."
 
-    def remedy(self, linearisation: str | None = None) -> str:
+    def _remedy(self, ekf1_helps: bool) -> str:
         if self.mostly_undefined:
             return (
                 "Try a smaller step. If that does not help, the solution itself reaches a point "
                 "where the drift or its Jacobian is undefined, such as the root of a negative "
                 "number: extend the drift there, or shorten the time span."
             )
-        stiff = ", or EKF1, which stays stable on stiff models" if linearisation == "ekf0" else ""
+        stiff = ", or EKF1, which stays stable on stiff models" if ekf1_helps else ""
         return (
             f"Try a smaller step{stiff}. If that does not help, the solution itself blows up: "
             "shorten the time span."
         )
 
-    def cautions(self, who: str, linearisation: str | None = None) -> list[str]:
-        """A message if any path was lost, for callers that show it and carry on."""
-        if not self.lost.any():
-            return []
-        return [f"In {who}: {self.describe()} {self.remedy(linearisation)}"]
 
-    def report(self, linearisation: str | None = None) -> None:
-        """Warn if a few paths were lost, and raise if most were."""
-        if not self.lost.any():
-            return
-        message = f"{self.describe()} {self.remedy(linearisation)}"
-        if self.mostly_lost:
-            raise DivergenceError(message)
+def report(message: str | None, losses: Losses) -> None:
+    """Raise if most paths were lost, and else warn of what there is to say."""
+    if losses.mostly_lost:
+        raise DivergenceError(message)
+    if message:
         warnings.warn(DivergenceWarning(message), stacklevel=3)
+
+
+def explained(losses: Losses, model: SDE, grid: np.ndarray, x0: np.ndarray | None) -> Losses:
+    """Tell a model that is undefined at one time, such as 1/(1 − t), from paths that blow up."""
+    if not losses.lost.all():
+        return losses
+    last = int(np.searchsorted(grid, losses.at.max()))
+    if np.mean(losses.at == grid[last]) <= 0.5:
+        return losses
+    # A scheme may meet the time at the end of a step, or at the start of the next.
+    times = grid[last - 1 : last + 1]
+    singularity = undefined_at(model, times, model.x0 if x0 is None else x0[0])
+    return losses._replace(singularity=singularity or "")
+
+
+def undefined_at(model: SDE, times: np.ndarray, x: np.ndarray) -> str | None:
+    """The first of `times` at which the model at x is not finite, though it is just before."""
+    earlier = times - (times - model.t0) / 100
+    seen = probe(model, np.tile(x, (2 * len(times), 1)), np.concatenate([earlier, times]))
+    for name, values in (("drift", seen.drift), ("noise", seen.diffusion)):
+        before, then = np.isfinite(values).reshape(2, len(times), -1).all(axis=2)
+        for k in np.flatnonzero(before & ~then):
+            where = ", the end of the time span" * bool(times[k] == model.t1)
+            return (
+                f"The {name} is undefined at t = {times[k]:g}{where}, and the solver has to "
+                f"evaluate it there. End the span before that, such as at t = {earlier[k]:.6g}."
+            )
+    return None
 
 
 def bound(model: SDE, x0: Float[np.ndarray, "paths d"] | None) -> float:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -13,21 +12,15 @@ from jaxtyping import Array
 from pnsde_core.engine import linalg
 from pnsde_core.engine.linalg import Matrix, Vector
 from pnsde_core.engine.unrolled import Unrolled
-from pnsde_core.models.sde import SDE, Params, evaluate
+from pnsde_core.models.sde import SDE, Functions, Params, evaluate, functions_of
 
 
-@dataclasses.dataclass(frozen=True)
-class Structure:
-    """All that a compiled program knows of a model. Its numbers arrive as arguments."""
-
-    drift: Callable[..., Any]
-    diffusion: Callable[..., Any]
-    dimension: int
-    noises: int
+class Structure(Functions):
+    """A model's functions, and the kind of matrices on which they run."""
 
     @classmethod
     def of(cls, model: SDE) -> "Structure":
-        return cls(model.drift, model.diffusion, model.dimension, model.noises)
+        return cls(*functions_of(model))
 
     @property
     def unrolled(self) -> bool:
@@ -50,6 +43,14 @@ class Dynamics:
     def jacobian(self, x: Vector, t: Array) -> Matrix:
         point = linalg.dense(x)
         drift = functools.partial(self._drift, t=t)
+        if self.structure.differentiation is None:
+            raise ValueError(
+                "JAX cannot differentiate this drift, as with a pure_callback, and the solver "
+                "needs its Jacobian. Use EKF0 with a fixed or fitted band, or give the drift a "
+                "rule with jax.custom_jvp."
+            )
+        if self.structure.differentiation == "reverse":
+            return self.structure.lift(jax.jacrev(drift)(point))
         if not self.structure.unrolled:
             return jax.jacfwd(drift)(point)
         d = self.structure.dimension

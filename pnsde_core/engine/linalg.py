@@ -18,6 +18,8 @@ from pnsde_core.engine.unrolled import Unrolled, divide
 Vector: TypeAlias = Any
 Matrix: TypeAlias = Any
 
+PIVOT_FLOOR = 4 * float(np.finfo(np.float64).eps)
+
 
 def unrolls(dimension: int, noises: int) -> bool:
     return dimension <= 4 and noises <= 8
@@ -55,11 +57,17 @@ def symmetric(A: Matrix) -> Matrix:
 
 
 def solve(S: Matrix, B: Matrix) -> Matrix:
-    """S⁻¹ B for a positive definite S, on which elimination needs no pivoting."""
+    """S⁻¹ B for a positive definite S, by elimination, which then needs no pivoting.
+
+    Forming S⁻¹ first would lose the digits that a large noise leaves. A pivot that rounding has
+    used up is held at rounding level, as if the residual had that much noise.
+    """
     if not isinstance(S, Unrolled):
-        return _inverse(S) @ B
+        return _solve_dense(S, B)
     left, right = symmetric(S), B
     for k in range(S.shape[0]):
+        if left[k, k] is not S[k, k]:
+            left.grid[k, k] = jnp.maximum(left[k, k], PIVOT_FLOOR * S[k, k])
         column = enumerate(left[:, k].entries)
         ratios = [0.0 if i == k else divide(entry, left[k, k]) for i, entry in column]
         multipliers = Unrolled((len(ratios),), ratios)
@@ -70,16 +78,15 @@ def solve(S: Matrix, B: Matrix) -> Matrix:
     return Unrolled(B.shape, [divide(right[i, j], left[i, i]) for i, j in np.ndindex(B.shape)])
 
 
-def _inverse(S: Array) -> Array:
-    """Goodnight's sweep, which vectorises over paths where LAPACK would take them one by one."""
+def _solve_dense(S: Array, B: Array) -> Array:
+    """The same elimination, which vectorises over paths where LAPACK would take them one by one."""
+    d = len(S)
 
-    def sweep(k: Array, A: Array) -> Array:
-        on_pivot = jnp.arange(len(S)) == k
-        column = jnp.where(on_pivot, -1.0, A[k])
-        struck = jnp.where(on_pivot[:, None] | on_pivot, 0.0, A)
-        return struck - jnp.outer(column, column / A[k, k])
+    def eliminate(k: Array, A: Array) -> Array:
+        row = A[k] / jnp.maximum(A[k, k], PIVOT_FLOOR * S[k, k])
+        return jnp.where((jnp.arange(d) == k)[:, None], row, A - jnp.outer(A[:, k], row))
 
-    return -jax.lax.fori_loop(0, len(S), sweep, S)
+    return jax.lax.fori_loop(0, d, eliminate, jnp.hstack([S, B]))[:, d:]
 
 
 def correlate(P: Matrix, white: Vector) -> Vector:

@@ -8,12 +8,12 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from pnsde_core import validation
-from pnsde_core.engine import divergence, tile
+from pnsde_core.engine import divergence, stability, tile
 from pnsde_core.engine.divergence import Losses
 from pnsde_core.engine.dynamics import Structure
-from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.noise import FreshParabolas, Parabolas
 from pnsde_core.engine.programs import compiled
-from pnsde_core.engine.randomness import GROUP_SIZE, Group, Purpose, for_each_group
+from pnsde_core.engine.randomness import GROUP_SIZE, Group, Normals, Purpose, for_each_group, slices
 from pnsde_core.engine.scheme import Scheme
 from pnsde_core.engine.unrolled import Unrolled
 from pnsde_core.models.sde import SDE
@@ -25,6 +25,7 @@ class Record:
 
     states: dict[str, np.ndarray]
     misfit: Float[np.ndarray, " paths"]
+    peak: Float[np.ndarray, " paths"]  # The largest ‖x‖₁ on the way.
     losses: Losses
 
 
@@ -53,6 +54,7 @@ class March:
         self._structure = Structure.of(model)
         self._program = compiled(tile.run, self._structure, scheme)
         h = (model.t1 - model.t0) / steps
+        self.growth = scheme.growth(prior, h)
         self._constants = tile.Constants(model.params, prior, h, divergence.bound(model, x0))
 
     @property
@@ -67,24 +69,36 @@ class March:
         def run_group(group: Group) -> None:
             brownian = group.stream(seed, Purpose.BROWNIAN, self.steps)
             own = group.stream(seed, Purpose.SOLVER, self.steps)
-            for rows in _slices(group.start, group.stop, shape.paths):
-                if parabolas is None:
-                    noise = Parabolas.draw(brownian, self.model, self.steps, rows.stop - rows.start)
-                else:
-                    noise = parabolas.select(rows)
+            for rows in slices(group.start, group.stop, shape.paths):
+                noise = (
+                    FreshParabolas(brownian, self.model, self.steps, rows.stop - rows.start)
+                    if parabolas is None
+                    else parabolas.select(rows)
+                )
                 self._fill(record, rows, shape, noise, own)
 
         for_each_group(run_group, paths)
-        return record
+        return self._explained(record)
 
     def run_chunk(self, parabolas: Parabolas, own: np.random.Generator) -> Record:
         """Run in this thread, with the solver's own draws taken from `own`."""
         paths = len(parabolas.B)
         record = self._allocate(paths)
         shape = tile.Shape.suiting(self._structure, paths)
-        for rows in _slices(0, paths, shape.paths):
+        for rows in slices(0, paths, shape.paths):
             self._fill(record, rows, shape, parabolas.select(rows), own)
-        return record
+        return self._explained(record)
+
+    def instability(self, record: Record) -> stability.Instability | None:
+        """Where the scheme left its stability region along the recorded paths, if it did."""
+        if self.growth is None:
+            return None
+        x = record.states["x"][stability.suspects(record.peak, record.losses.lost)]
+        return stability.along(self.model, self.growth, x, self.t[self.keep], self.steps)
+
+    def _explained(self, record: Record) -> Record:
+        losses = divergence.explained(record.losses, self.model, self.t, self._x0)
+        return dataclasses.replace(record, losses=losses)
 
     def _allocate(self, paths: int) -> Record:
         d, kept = self.model.dimension, len(self.keep)
@@ -100,18 +114,18 @@ class March:
             return np.empty((kept, rows, *shape)).swapaxes(0, 1)
 
         states = {name: array(name, shape) for name, shape in shapes.items()}
-        return Record(states, np.empty(paths), Losses.none(paths))
+        return Record(states, np.empty(paths), np.empty(paths), Losses.none(paths))
 
     def _fill(
         self,
         record: Record,
         rows: slice,
         shape: tile.Shape,
-        parabolas: Parabolas,
+        parabolas: Parabolas | FreshParabolas,
         own: np.random.Generator,
     ) -> None:
-        paths, d = len(parabolas.B), self.model.dimension
-        white = own.standard_normal((paths, self.steps, d)) if self.scheme.draws else None
+        paths, d = rows.stop - rows.start, self.model.dimension
+        white = Normals(own, (paths,), self.steps, d) if self.scheme.draws else None
         x0 = np.tile(self.model.x0, (shape.paths, 1))
         if self._x0 is not None:
             x0[:paths] = self._x0[rows]
@@ -121,15 +135,16 @@ class March:
                 view[:, 0] = 0 if name == "cov" else x0[:paths]
 
         carry = tile.start(self._structure, self.scheme, x0)
-        for span in _slices(0, self.steps, shape.steps):
+        for span in slices(0, self.steps, shape.steps):
             t = self.t[np.arange(span.start, span.start + shape.steps + 1).clip(max=self.steps)]
-            B, I = (_padded(part[:, span], shape) for part in parabolas)
-            draws = None if white is None else _padded(white[:, span], shape)
+            B, I = (_padded(part, shape) for part in parabolas.over(span))
+            draws = None if white is None else _padded(white.take(span), shape)
             inputs = tile.Inputs(span.stop - span.start, t, B, I, draws)
             carry, states = self._program(self._constants, carry, inputs)
             self._store(views, states, span)
 
         record.misfit[rows] = np.asarray(carry.state["misfit"])[:paths]
+        record.peak[rows] = np.asarray(carry.peak)[:paths]
         survived = np.asarray(carry.survived)[:paths].astype(int)
         for path in np.flatnonzero(survived < self.steps):
             record.losses.at[rows.start + path] = self.t[survived[path] + 1]
@@ -149,10 +164,6 @@ class March:
                 values = values[None] if shared else values[:, : len(view)].swapaxes(0, 1)
                 entry: Any = (slice(None), slice(first, last), *index)
                 view[entry] = values
-
-
-def _slices(start: int, stop: int, length: int) -> Iterator[slice]:
-    return (slice(first, min(first + length, stop)) for first in range(start, stop, length))
 
 
 def _rows_of(array: np.ndarray, rows: slice) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from pnsde_core.engine.randomness import Normals
 from pnsde_core.models.sde import SDE
 
 Coefficients = Float[np.ndarray, "paths steps noises"]
@@ -18,10 +19,31 @@ class Parabolas(NamedTuple):
 
     @classmethod
     def draw(cls, stream: np.random.Generator, model: SDE, steps: int, paths: int) -> "Parabolas":
-        h = (model.t1 - model.t0) / steps
         white = stream.standard_normal((paths, 2, steps, model.noises))
-        white *= np.sqrt([h, h / 2])[:, None, None]
-        return cls(white[:, 0], white[:, 1])
+        return _scaled(white, model, steps)
+
+    def copy(self) -> "Parabolas":
+        return Parabolas(self.B.copy(), self.I.copy())
 
     def select(self, paths: slice) -> "Parabolas":
         return Parabolas(self.B[paths], self.I[paths])
+
+    def over(self, span: slice) -> "Parabolas":
+        return Parabolas(self.B[:, span], self.I[:, span])
+
+
+class FreshParabolas:
+    """What `Parabolas.draw` gives, a span of steps at a time, so that memory stays small."""
+
+    def __init__(self, stream: np.random.Generator, model: SDE, steps: int, paths: int) -> None:
+        self._model, self._steps = model, steps
+        self._normals = Normals(stream, (paths, 2), steps, model.noises)
+
+    def over(self, span: slice) -> Parabolas:
+        return _scaled(self._normals.take(span), self._model, self._steps)
+
+
+def _scaled(white: Float[np.ndarray, "paths 2 span m"], model: SDE, steps: int) -> Parabolas:
+    h = (model.t1 - model.t0) / steps
+    white *= np.sqrt([h, h / 2])[:, None, None]
+    return Parabolas(white[:, 0], white[:, 1])

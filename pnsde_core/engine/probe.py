@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -45,7 +46,13 @@ def _evaluate(structure: Structure, params: Params | None, x: Array, t: Array) -
 
     def at(x: Array, t: Array) -> tuple[Array, ...]:
         state = structure.lift(x)
-        values = dynamics.drift(state, t), dynamics.jacobian(state, t), dynamics.diffusion(t)
-        return tuple(map(dense, values))
+        jacobian = dynamics.jacobian(state, t) if structure.differentiation else differences(x, t)
+        return tuple(map(dense, (dynamics.drift(state, t), jacobian, dynamics.diffusion(t))))
+
+    def differences(x: Array, t: Array) -> Array:
+        """Central differences: good enough to judge stability by, where JAX has no derivative."""
+        sizes = 1e-6 * jnp.maximum(jnp.abs(x), 1)
+        drift = jax.vmap(lambda push: dense(dynamics.drift(structure.lift(x + push), t)))
+        return (drift(jnp.diag(sizes)) - drift(-jnp.diag(sizes))).T / (2 * sizes)
 
     return jax.vmap(at)(x, t)

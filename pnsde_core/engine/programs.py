@@ -6,6 +6,8 @@ from typing import Any
 
 import jax
 
+from pnsde_core import validation
+
 MAX_PROGRAMS = 96  # About 3 MB each.
 
 
@@ -20,7 +22,19 @@ def compiled(
     another JAX transformation must be `nestable`, as compiler options are refused there.
     """
     options = None if nestable else _compiler_options()
-    return jax.jit(lambda *arguments: function(*static, *arguments), compiler_options=options)
+    program = jax.jit(lambda *arguments: function(*static, *arguments), compiler_options=options)
+
+    def outermost(*arguments: Any) -> Any:
+        try:
+            result = program(*arguments)
+        except ValueError as error:
+            if "compiler_options" not in str(error):
+                raise
+            raise validation.traced("The call") from None
+        validation.untraced("The call", result)
+        return result
+
+    return program if nestable else outermost
 
 
 @functools.cache

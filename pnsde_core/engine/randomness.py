@@ -6,7 +6,9 @@ on how they are chunked, or on which thread gets there first. NumPy draws the nu
 faster than `jax.random` on a CPU.
 """
 
+import copy
 import enum
+import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +19,7 @@ import numpy as np
 GROUP_SIZE = 512
 
 _MAX_THREADS = 4
+_NUMBERS_AT_ONCE = 2**23
 
 _Result = TypeVar("_Result")
 
@@ -44,9 +47,42 @@ class Group(NamedTuple):
         return np.random.Generator(np.random.SFC64(key))
 
 
+class Normals:
+    """`stream.standard_normal((*rows, steps, width))`, handed out a span of steps at a time.
+
+    When the whole would be large, it is drawn twice: once to note where each row starts in the
+    stream, and then span by span. The numbers are the same either way.
+    """
+
+    def __init__(
+        self, stream: np.random.Generator, rows: tuple[int, ...], steps: int, width: int
+    ) -> None:
+        self._rows, self._width, self._cursors = rows, width, []
+        count, length = math.prod(rows), steps * width
+        if count * length <= _NUMBERS_AT_ONCE:
+            self._whole = stream.standard_normal((*rows, steps, width))
+            return
+        for _ in range(count):
+            self._cursors.append(copy.deepcopy(stream))
+            for done in range(0, length, _NUMBERS_AT_ONCE):
+                stream.standard_normal(min(_NUMBERS_AT_ONCE, length - done))
+
+    def take(self, span: slice) -> np.ndarray:
+        """The next steps. Spans must come in order, each once."""
+        if not self._cursors:
+            return self._whole[..., span, :]
+        shape = (span.stop - span.start, self._width)
+        blocks = [cursor.standard_normal(shape) for cursor in self._cursors]
+        return np.reshape(blocks, (*self._rows, *shape))
+
+
+def slices(start: int, stop: int, length: int) -> Iterator[slice]:
+    return (slice(first, min(first + length, stop)) for first in range(start, stop, length))
+
+
 def map_groups(work: Callable[[Group], _Result], paths: int) -> Iterator[_Result]:
     """Do `work` on each group, in parallel, and yield the results in order."""
-    groups = [Group(first, min(first + GROUP_SIZE, paths)) for first in range(0, paths, GROUP_SIZE)]
+    groups = [Group(rows.start, rows.stop) for rows in slices(0, paths, GROUP_SIZE)]
     if len(groups) == 1:
         yield work(groups[0])
         return

@@ -3,6 +3,8 @@
 import abc
 from typing import Any, NamedTuple
 
+from numpy.polynomial import Polynomial
+
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Vector
 
@@ -37,6 +39,10 @@ class Scheme(abc.ABC):
     def shares_cov(self) -> bool:
         """Whether all paths have the same covariance, which is then computed once."""
         return False
+
+    @abc.abstractmethod
+    def growth(self, prior: Any, h: float) -> Polynomial | None:
+        """What a step multiplies x by on dx = λx dt, in powers of λh. None if not explicit."""
 
     @abc.abstractmethod
     def advance(self, dynamics: Dynamics, prior: Any, state: State, step: Step) -> State: ...

@@ -51,6 +51,7 @@ class Carry(NamedTuple):
     state: State
     size: Any  # ‖x‖₁, frozen at the step where a path is lost.
     survived: Any  # The number of steps before that.
+    peak: Any
 
 
 def start(structure: Structure, scheme: Scheme, x0: Float[np.ndarray, "paths d"]) -> Carry:
@@ -59,7 +60,7 @@ def start(structure: Structure, scheme: Scheme, x0: Float[np.ndarray, "paths d"]
     x = Unrolled((d,), list(x0.T)) if structure.unrolled else x0
     cov = Unrolled((d, d), [zero] * d**2) if structure.unrolled else np.zeros((*zero.shape, d, d))
     state: State = {name: cov if name == "cov" else x for name in scheme.recorded}
-    return Carry({**state, "misfit": np.zeros(paths)}, np.zeros(paths), np.zeros(paths))
+    return Carry({**state, "misfit": np.zeros(paths)}, *np.zeros((3, paths)))
 
 
 def run(
@@ -72,10 +73,11 @@ def run(
         step = Step(t, t_next, constants.h, *jax.tree.map(structure.lift, noise))
         state = carry.state | scheme.advance(dynamics, constants.prior, carry.state, step)
         size = jnp.where(carry.size <= constants.bound, _size(state), carry.size)
-        return Carry(state, size, carry.survived + (size <= constants.bound))
+        survived = carry.survived + (size <= constants.bound)
+        return Carry(state, size, survived, jnp.maximum(carry.peak, size))
 
     state_axes = {name: None if name == "cov" and scheme.shares_cov else 0 for name in carry.state}
-    axes = Carry(state_axes, 0, 0)
+    axes = Carry(state_axes, 0, 0, 0)
     all_paths = jax.vmap(one_path, in_axes=(axes, None, None, -1), out_axes=axes)
 
     def recorded(carry: Carry) -> State:

@@ -24,8 +24,7 @@ from pnsde_core.language.expressions import (
 from pnsde_core.language.limits import MAX_NESTING
 from pnsde_core.language.pieces import Part, Piece, end_of, start_of
 
-_BRACKETED = ("group", "call")
-_PILED = {("signed", "signed"), ("power", "power"), ("power", "signed")}
+_NESTING = ("group", "call", "signed", "power")
 
 
 class Builder(lark.Transformer[lark.Token, Any]):
@@ -96,14 +95,13 @@ class Builder(lark.Transformer[lark.Token, Any]):
 
 def _piece(node: Expression, form: str, parts: Sequence[Part]) -> Piece:
     start, inner = start_of(parts[0]), [part for part in parts if isinstance(part, Piece)]
-    # Levels are what a person would count: brackets, and signs or powers piled on one another.
-    deeper = form in _BRACKETED or bool(inner and (form, inner[-1].form) in _PILED)
-    depth = deeper + max((part.depth for part in inner), default=1)
+    # Levels are what a person would count: brackets, signs and powers, but no sums or products.
+    depth = (form in _NESTING) + max((part.depth for part in inner), default=1)
     if depth > MAX_NESTING:
         raise ModelError(
             start,
-            f"This is nested more than {MAX_NESTING} levels deep, which is the limit. "
-            "Name a part of it on a line of its own.",
+            f"This is nested more than {MAX_NESTING} levels deep in brackets, signs and powers, "
+            "which is the limit. Name a part of it on a line of its own.",
         )
     value = constant_value(node)
     if value is not None and not math.isfinite(value):

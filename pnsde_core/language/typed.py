@@ -14,7 +14,7 @@ from pnsde_core.language.errors import ModelError
 from pnsde_core.language.evaluation import NUMPY, Arithmetic
 from pnsde_core.language.expressions import Expression
 from pnsde_core.language.reader import Reading
-from pnsde_core.models.sde import SDE, Params
+from pnsde_core.models.sde import SDE, Functions, Params, time_span
 
 Formulas = tuple[tuple[str, Expression], ...]
 
@@ -60,12 +60,10 @@ class TypedModel(SDE):
         params = {name: _number(node, {}) for name, node in reading.parameters.items()}
         values = self._fixed_values(params)
         t0, t1 = (_number(node, values) for node in reading.span)
-        if not 0 < t1 - t0 < math.inf:
-            raise ModelError(
-                reading.span[1].at,
-                f"The time span must end after it starts; got {t0:g} .. {t1:g}. "
-                "Choose a later end.",
-            )
+        try:
+            time_span(t0, t1)
+        except ValueError as error:
+            raise ModelError(reading.span[1].at, str(error)) from None
         self._check_initial_times(t0, values)
         noises = reading.noises or ("",)  # With no noise, the diffusion is one column of zeros.
         rows = tuple(tuple(e.noise.get(noise) for noise in noises) for e in reading.equations)
@@ -96,6 +94,13 @@ class TypedModel(SDE):
     def written_value(self, node: Expression) -> float:
         """The value that a fixed expression of the text has under the current parameters."""
         return _number(node, self._fixed_values(self.params))
+
+    def _freeze(self) -> Functions:
+        if isinstance(self.drift, _Drift) and isinstance(self.diffusion, _Diffusion):
+            return Functions(
+                self.drift, self.diffusion, self.dimension, len(self.diffusion.rows[0])
+            )
+        return super()._freeze()
 
     def _fixed_values(self, params: Params) -> dict[str, Any]:
         formulas = self._formulas_without({"t", *self.reading.declared.equations})

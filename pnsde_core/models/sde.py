@@ -1,19 +1,36 @@
 """The model type: dX = drift(X, t) dt + diffusion(t) dW on [t0, t1]."""
 
 import copy
-import functools
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self
+import reprlib
+from collections.abc import Callable, Mapping, Sequence, Sized
+from typing import Any, NamedTuple, Self, TypeVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
 from jaxtyping import Array, ArrayLike, Float
 
 from pnsde_core import validation
+from pnsde_core.models.frozen import Frozen
 
 Params = Mapping[str, Any]
+
+_MAX_TIME = 1e100  # Powers of a step must stay within floating point.
+
+_Model = TypeVar("_Model", bound="SDE")
+
+
+class Functions(NamedTuple):
+    """All that a compiled program knows of a model. Its numbers arrive as arguments.
+
+    Equal for models that compute the same, which then share their programs.
+    """
+
+    drift: Callable[..., Any]
+    diffusion: Callable[..., Any]
+    dimension: int
+    noises: int
+    differentiation: str | None = "forward"  # The drift's; see `Frozen`.
 
 
 class SDE:
@@ -28,6 +45,8 @@ class SDE:
         params: Named values that both functions then take as a last argument. Changing them
             through `with_params` compiles nothing.
         names: A name for each coordinate, for tables and charts.
+
+    Any other value that the functions read is fixed when the model is built.
     """
 
     def __init__(
@@ -41,14 +60,14 @@ class SDE:
         *,
         names: Sequence[str] | None = None,
     ) -> None:
-        self.drift = _hashable(drift)
-        self.diffusion = _hashable(diffusion)
+        self.drift, self.diffusion = drift, diffusion
         self.x0 = _initial_state(x0)
-        self.t0, self.t1 = _time_span(t0, t1)
+        self.t0, self.t1 = time_span(t0, t1)
         self.params = None if params is None else _parameters(params)
         self.dimension = len(self.x0)
         self.names = _coordinate_names(names, self.dimension)
-        self.noises = self._count_noises()
+        self._functions = self._freeze()
+        self.noises = self._functions.noises
 
     def with_params(self, /, **values: Any) -> Self:
         """A copy with some parameters changed. The values may be JAX tracers."""
@@ -60,15 +79,15 @@ class SDE:
                     f"Parameter {name} must keep its shape {np.shape(known[name])}; "
                     f"got shape {np.shape(value)}."
                 )
-        changed = copy.copy(self)
+        changed = snapshot(self)
         if values:
-            changed.params = {**known, **_parameters(values)}
+            changed.params = {**(changed.params or {}), **_parameters(values)}
         return changed
 
     def with_span(self, t0: float, t1: float) -> Self:
         """A copy on another time span, which starts from the same `x0`."""
-        changed = copy.copy(self)
-        changed.t0, changed.t1 = _time_span(t0, t1)
+        changed = snapshot(self)
+        changed.t0, changed.t1 = time_span(t0, t1)
         return changed
 
     def __repr__(self) -> str:
@@ -77,29 +96,42 @@ class SDE:
             f"params={self.params})"
         )
 
-    def _count_noises(self) -> int:
-        d, t = self.dimension, np.float64(self.t0)
-        drift = _output_shape("drift", self.drift, (self.x0, t), self.params)
-        if drift != (d,) and not (d == 1 and drift == ()):
+    def _freeze(self) -> Functions:
+        d = self.dimension
+        drift = _frozen("drift", self.drift, x=self.x0, t=self.t0, params=self.params)
+        if drift.shape != (d,) and not (d == 1 and drift.shape == ()):
             raise ValueError(
-                f"drift must return shape {(d,)}, the shape of x0; got shape {drift}. "
+                f"drift must return shape {(d,)}, the shape of x0; got shape {drift.shape}. "
                 "Return one value for each coordinate."
             )
-        diffusion = _output_shape("diffusion", self.diffusion, (t,), self.params)
-        if d == 1 and diffusion in ((), (1,)):
-            return 1
-        if diffusion == (d,):
-            raise ValueError(
-                f"diffusion must return shape ({d}, m); got shape {diffusion}, which could mean "
-                "a column or a diagonal. Return sigma[:, None] for one shared noise, or "
-                "jnp.diag(sigma) for independent ones."
-            )
-        if len(diffusion) != 2 or diffusion[0] != d or diffusion[1] == 0:
-            raise ValueError(
-                f"diffusion must return shape ({d}, m), as x0 has shape {(d,)}; got shape "
-                f"{diffusion}. Return a row for each coordinate and a column for each noise."
-            )
-        return diffusion[1]
+        diffusion = _frozen("diffusion", self.diffusion, t=self.t0, params=self.params)
+        noises = _count_noises(diffusion.shape, d)
+        return Functions(drift, diffusion, d, noises, drift.differentiation)
+
+
+def functions_of(model: SDE) -> Functions:
+    held = (getattr(function, "function", function) for function in model._functions[:2])
+    if any(old is not new for old, new in zip(held, (model.drift, model.diffusion), strict=True)):
+        model._functions = model._freeze()  # One of them was assigned to.
+    return model._functions
+
+
+def snapshot(model: _Model) -> _Model:
+    """A copy that shares no array or dict with the model."""
+    copied = copy.copy(model)
+    copied.x0 = _initial_state(model.x0)
+    copied.params = None if model.params is None else _parameters(model.params)
+    return copied
+
+
+def require_model(model: object) -> SDE:
+    """A snapshot of the argument, once it is known to be a model."""
+    if isinstance(model, SDE):
+        return snapshot(model)
+    raise ValueError(
+        f"Expected a model; got {reprlib.repr(model)}. Get one from load_model(name), "
+        "read_model(path), parse_model(text) or SDE(drift, diffusion, x0)."
+    )
 
 
 def evaluate(function: Callable[..., Any], *arguments: Any, params: Params | None) -> Array:
@@ -108,30 +140,40 @@ def evaluate(function: Callable[..., Any], *arguments: Any, params: Params | Non
     return jnp.asarray(value, dtype=jnp.float64)
 
 
-def _output_shape(
-    name: str, function: Callable[..., Any], arguments: tuple[Any, ...], params: Params | None
-) -> tuple[int, ...]:
-    def call(arguments: tuple[Any, ...], params: Params | None) -> Array:
-        return evaluate(function, *arguments, params=params)
-
+def _frozen(name: str, function: Callable[..., Any], **example: Any) -> Frozen:
+    example = {key: value for key, value in example.items() if value is not None}
+    signature = f"{name}({', '.join(example)})"
     try:
-        return tuple(jax.eval_shape(call, arguments, params).shape)
+        frozen = Frozen(function, tuple(example.values()))
     except (TypeError, KeyError, IndexError) as error:
-        signature = ("x, t" if name == "drift" else "t") + ("" if params is None else ", params")
         raise ValueError(
-            f"JAX could not trace {name}({signature}): {type(error).__name__}: "
+            f"JAX could not trace {signature}: {type(error).__name__}: "
             f"{str(error).splitlines()[0]} Give it that signature and write it in jax.numpy, "
             "with jnp.where in place of `if`. The diffusion cannot depend on the state."
         ) from error
+    if frozen.is_complex:
+        raise ValueError(
+            f"{signature} returns complex numbers, and the solvers are real. Make the real and "
+            "imaginary parts two coordinates, or return .real if that is all you need."
+        )
+    return frozen
 
 
-def _hashable(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compiled programs are looked up by the model's functions, so these need a hash."""
-    try:
-        hash(function)
-    except TypeError:
-        return functools.partial(function)
-    return function
+def _count_noises(shape: tuple[int, ...], d: int) -> int:
+    if d == 1 and shape in ((), (1,)):
+        return 1
+    if shape == (d,):
+        raise ValueError(
+            f"diffusion must return shape ({d}, m); got shape {shape}, which could mean "
+            "a column or a diagonal. Return sigma[:, None] for one shared noise, or "
+            "jnp.diag(sigma) for independent ones."
+        )
+    if len(shape) != 2 or shape[0] != d or shape[1] == 0:
+        raise ValueError(
+            f"diffusion must return shape ({d}, m), as x0 has shape {(d,)}; got shape "
+            f"{shape}. Return a row for each coordinate and a column for each noise."
+        )
+    return shape[1]
 
 
 def _initial_state(x0: object) -> Float[np.ndarray, " d"]:
@@ -145,14 +187,18 @@ def _initial_state(x0: object) -> Float[np.ndarray, " d"]:
     return state
 
 
-def _time_span(t0: object, t1: object) -> tuple[float, float]:
+def time_span(t0: object, t1: object) -> tuple[float, float]:
     start, end = validation.finite_number("t0", t0), validation.finite_number("t1", t1)
     if end <= start:
         raise ValueError(
             f"The time span must end after it starts (t1 > t0); got t0 = {start:g} and "
             f"t1 = {end:g}. Choose a later end."
         )
-    validation.finite_number("The length of the time span", end - start)
+    if max(-start, end) > _MAX_TIME or end - start < 1 / _MAX_TIME:
+        raise ValueError(
+            f"The time span {start:g} .. {end:g} is out of range: times must stay within "
+            f"±{_MAX_TIME:g}, and span more than {1 / _MAX_TIME:g}. Choose another unit of time."
+        )
     return start, end
 
 
@@ -164,7 +210,7 @@ def _parameters(params: object) -> dict[str, Any]:
         if isinstance(value, Tracer):
             return value
         array = validation.finite_array(f"Parameter {name}", value)
-        return float(array) if array.ndim == 0 else array
+        return float(array) if array.ndim == 0 else array.copy()
 
     return {name: checked(name, value) for name, value in params.items()}
 
@@ -172,6 +218,6 @@ def _parameters(params: object) -> dict[str, Any]:
 def _coordinate_names(names: Sequence[str] | None, dimension: int) -> tuple[str, ...]:
     if names is None:
         return ("x",) if dimension == 1 else tuple(f"x{i + 1}" for i in range(dimension))
-    if len(names) != dimension or len(set(names)) != dimension:
+    if not isinstance(names, Sized) or len(names) != dimension or len(set(names)) != dimension:
         raise ValueError(f"names must hold {dimension} different names; got {names!r}.")
     return tuple(map(str, names))

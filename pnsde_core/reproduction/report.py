@@ -14,6 +14,7 @@ _HEADINGS = {
     "solver": "Solver",
     "measure": "Error",
     "slope": "Slope",
+    "slope_error": "± s.e.",
     "paper_slope": "Paper's slope",
     "intercept": "Intercept",
     "paper_intercept": "Paper's intercept",

@@ -1,5 +1,6 @@
 """Brownian paths that a user holds: drawn, given, coarsened, refined and repeated."""
 
+import functools
 import math
 
 import numpy as np
@@ -7,24 +8,30 @@ from jaxtyping import ArrayLike
 
 from pnsde_core import validation
 from pnsde_core.engine.noise import Coefficients, Parabolas
-from pnsde_core.engine.randomness import Group, Purpose, for_each_group
-from pnsde_core.models.sde import SDE
+from pnsde_core.engine.randomness import Group, Purpose, for_each_group, slices
+from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.parabola import halve, merge
+
+_NUMBERS_AT_ONCE = 2**20
 
 
 class Brownian:
     """Brownian paths on a uniform grid: increments `B` and bends `I`, each (paths, steps, m)."""
 
     def __init__(self, B: ArrayLike, I: ArrayLike) -> None:
-        self.B = validation.finite_array("B", B)
-        self.I = validation.finite_array("I", I)
+        self.B = validation.finite_array("B", B).copy()
+        self.I = validation.finite_array("I", I).copy()
         if self.B.ndim != 3 or self.B.shape != self.I.shape or self.B.size == 0:
             raise ValueError(
                 "B and I must share one shape (paths, steps, noises), with none of these zero; "
                 f"got {self.B.shape} and {self.I.shape}."
             )
-        self.paths, self.steps, self.noises = self.B.shape
-        self._duration: float | None = None  # Known for paths that were sampled for a model.
+        self._hold(self.B, self.I, None)
+
+    def _hold(self, B: Coefficients, I: Coefficients, duration: float | None) -> None:
+        self.B, self.I = B, I
+        self.paths, self.steps, self.noises = B.shape
+        self._duration = duration  # Known for paths that were sampled for a model.
 
     def coarsen(self, factor: int) -> "Brownian":
         """The same paths, exactly, with every `factor` steps merged into one."""
@@ -34,7 +41,8 @@ class Brownian:
                 f"Cannot merge {self.steps} steps in groups of {factor}. "
                 "Choose a factor that divides the number of steps."
             )
-        return _lasting(self._duration, *merge(Parabolas(self.B, self.I), factor))
+        fine = Parabolas(self.B, self.I)
+        return _lasting(self._duration, *(merge(fine, factor) if factor > 1 else fine.copy()))
 
     def repeat(self, times: int) -> "Brownian":
         """Each path `times` times over, for many runs of a solver on the same noise."""
@@ -80,6 +88,7 @@ def sample_brownian(
     With `given`, fill in the detail of those paths: the result coarsens back to them. `steps`
     must then be their number of steps times a power of two.
     """
+    model = require_model(model)
     steps = validation.whole_number("steps", steps, most=validation.MAX_STEPS)
     seed = validation.whole_number("seed", seed, least=0)
     coarse = None if given is None else parabolas_for(model, given)
@@ -90,25 +99,30 @@ def sample_brownian(
         _check_refinement(given, steps, paths)
     validation.fits_in_memory(paths=paths, steps=steps, numbers_each=2 * model.noises)
     B, I = np.empty((2, paths, steps, model.noises))
+    at_once = max(1, _NUMBERS_AT_ONCE // (steps * model.noises))
 
     def fill(group: Group) -> None:
-        if coarse is None:
-            stream = group.stream(seed, Purpose.BROWNIAN, steps)
-            drawn = Parabolas.draw(stream, model, steps, group.size)
-        else:
-            drawn = coarse.select(group.paths)
-        while (current := drawn.B.shape[1]) < steps:
-            stream = group.stream(seed, Purpose.BRIDGE, current)
-            drawn = halve(drawn, stream, (model.t1 - model.t0) / current)
-        B[group.paths], I[group.paths] = drawn
+        stream = functools.cache(functools.partial(group.stream, seed))
+        for rows in slices(group.start, group.stop, at_once):
+            if coarse is None:
+                drawn = Parabolas.draw(
+                    stream(Purpose.BROWNIAN, steps), model, steps, rows.stop - rows.start
+                )
+            else:
+                drawn = coarse.select(rows)
+            while (current := drawn.B.shape[1]) < steps:
+                h = (model.t1 - model.t0) / current
+                drawn = halve(drawn, stream(Purpose.BRIDGE, current), h)
+            B[rows], I[rows] = drawn
 
     for_each_group(fill, paths)
     return _lasting(model.t1 - model.t0, B, I)
 
 
 def _lasting(duration: float | None, B: Coefficients, I: Coefficients) -> Brownian:
-    brownian = Brownian(B, I)
-    brownian._duration = duration
+    """Paths that take over arrays which nobody else holds, and so need no copy."""
+    brownian = Brownian.__new__(Brownian)
+    brownian._hold(B, I, duration)
     return brownian
 
 

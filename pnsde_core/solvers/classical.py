@@ -2,6 +2,8 @@
 
 import dataclasses
 
+from numpy.polynomial import Polynomial
+
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.scheme import Scheme, State, Step
 from pnsde_core.solvers.parabola import SQRT6, forcing
@@ -10,6 +12,9 @@ from pnsde_core.solvers.parabola import SQRT6, forcing
 @dataclasses.dataclass(frozen=True)
 class EulerMaruyama(Scheme):
     """Strong order 1 for additive noise, at one evaluation of the drift for each step."""
+
+    def growth(self, prior: None, h: float) -> Polynomial:
+        return Polynomial([1, 1])
 
     def advance(self, dynamics: Dynamics, prior: None, state: State, step: Step) -> State:
         x = state["x"]
@@ -23,6 +28,9 @@ class ShARK(Scheme):
     Strong order 1.5, at two evaluations of the drift for each step. Pick it when only the path
     matters. It is the reference here. The tableau is the one that diffrax gives for its ShARK.
     """
+
+    def growth(self, prior: None, h: float) -> Polynomial:
+        return Polynomial([1, 1, 1 / 2])
 
     def advance(self, dynamics: Dynamics, prior: None, state: State, step: Step) -> State:
         x, h = state["x"], step.h

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import reprlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from jaxtyping import Float
 
 from pnsde_core import validation
 from pnsde_core.engine.divergence import Losses
-from pnsde_core.engine.march import Record
+from pnsde_core.engine.march import March, Record
 from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.stability import Instability
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import Solver, march_of, method_of
 from pnsde_core.solvers.table import Spread
@@ -28,9 +30,11 @@ class Problem(NamedTuple):
     parabolas: Parabolas | None
     x0: Float[np.ndarray, "paths d"] | None
 
+    def march(self, **options: Any) -> March:
+        return march_of(self.model, self.solver, self.steps, x0=self.x0, **options)
+
     def run(self, **options: Any) -> Record:
-        march = march_of(self.model, self.solver, self.steps, x0=self.x0, **options)
-        return march.run(self.paths, self.parabolas, seed=self.seed)
+        return self.march(**options).run(self.paths, self.parabolas, seed=self.seed)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -101,6 +105,12 @@ class Solution:
         )
 
 
+def require_solution(solution: object) -> Solution:
+    if not isinstance(solution, Solution):
+        raise ValueError(f"Expected a Solution, as from solve; got {reprlib.repr(solution)}.")
+    return solution
+
+
 def deviations(cov: Float[np.ndarray, "*batch d d"]) -> Float[np.ndarray, "*batch d"]:
     # Rounding can leave a variance that should be zero just below it.
     return np.sqrt(np.maximum(np.einsum("...ii->...i", cov), 0))
@@ -111,13 +121,28 @@ class Run(NamedTuple):
 
     solution: Solution
     losses: Losses
+    instability: Instability | None
+
+    @property
+    def trouble(self) -> str | None:
+        explicit = self.solution.solver.linearisation == "ekf0"
+        return trouble(self.losses, self.instability, ekf1_helps=explicit)
 
     def cautions(self, who: str = "the solver") -> list[str]:
-        return self.losses.cautions(who, self.solution.solver.linearisation)
+        return [f"In {who}: {self.trouble}"] if self.trouble else []
+
+
+def trouble(
+    losses: Losses, instability: Instability | None, *, ekf1_helps: bool = False
+) -> str | None:
+    """What went wrong in a run, and what to try."""
+    unstable = instability and instability.describe(ekf1_helps=ekf1_helps)
+    return losses.message(ekf1_helps=ekf1_helps) or unstable or None
 
 
 def run_of(problem: Problem) -> Run:
-    record = problem.run()
+    march = problem.march()
+    record = march.run(problem.paths, problem.parabolas, seed=problem.seed)
     model, states = problem.model, record.states
     t = np.linspace(model.t0, model.t1, problem.steps + 1)
     cov = np.broadcast_to(states["cov"], (problem.paths, *states["cov"].shape[1:]))
@@ -125,7 +150,7 @@ def run_of(problem: Problem) -> Run:
         cov = np.where((t >= record.losses.at[:, None])[..., None, None], np.nan, cov)
     mean = states.get("mean", states["x"])
     solution = Solution(t, mean, cov, problem.solver.eta, record.losses.at, None, problem, record)
-    return Run(solution, record.losses)
+    return Run(solution, record.losses, march.instability(record))
 
 
 def calibrate(solution: Solution, method: str = "mle") -> Solution:
@@ -136,7 +161,7 @@ def calibrate(solution: Solution, method: str = "mle") -> Solution:
     "drift_only" variant.
     """
     validation.one_of("calibration method", method, ("mle", "local"))
-    solver, problem = solution.solver, solution._problem
+    solver, problem = require_solution(solution).solver, solution._problem
     if method not in method_of(solver).calibrations:
         raise ValueError(
             f"Only the mixture filter can be calibrated; got {solver.algorithm!r}, whose "

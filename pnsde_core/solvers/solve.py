@@ -4,9 +4,10 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from pnsde_core import validation
-from pnsde_core.models.sde import SDE
+from pnsde_core.engine import divergence
+from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.brownian import Brownian, parabolas_for
-from pnsde_core.solvers.solution import Problem, Solution, run_of
+from pnsde_core.solvers.solution import Problem, Solution, run_of, trouble
 from pnsde_core.solvers.solver import Solver, march_of, require_solver
 from pnsde_core.solvers.table import CLASSICAL
 
@@ -35,9 +36,12 @@ def solve(
 
     Raises:
         DivergenceError: If most paths blow up or leave the model's domain. If fewer do, there is a
-            `DivergenceWarning`, and `Solution.diverged_at` says which.
+            `DivergenceWarning`, and `Solution.diverged_at` says which. An explicit solver also
+            warns when its step is outside its stability region.
     """
-    parabolas = None if brownian is None else parabolas_for(model, brownian)
+    model = require_model(model)
+    # A copy, as `sample` and `calibrate` run over these paths again later.
+    parabolas = None if brownian is None else parabolas_for(model, brownian).copy()
     if brownian is not None:
         steps = _agreeing("steps", steps, brownian.steps)
         paths = _agreeing("paths", paths, brownian.paths)
@@ -51,9 +55,9 @@ def solve(
     seed = validation.whole_number("seed", seed, least=0)
 
     problem = Problem(model, require_solver(solver), steps, paths, seed, parabolas, starts)
-    solution, losses = run_of(problem)
-    losses.report(solver.linearisation)
-    return solution
+    run = run_of(problem)
+    divergence.report(run.trouble, run.losses)
+    return run.solution
 
 
 def reference(
@@ -65,11 +69,12 @@ def reference(
     solver is judged, use a grid at least 8 times finer than the solver's, and give the solver
     `brownian.coarsen(8)`. Lost paths are reported as by `solve`.
     """
+    model = require_model(model)
     validation.one_of("method", method, CLASSICAL)
     parabolas = parabolas_for(model, brownian)
     march = march_of(model, method, brownian.steps, x0=_starts(model, x0, brownian.paths))
     record = march.run(brownian.paths, parabolas)
-    record.losses.report()
+    divergence.report(trouble(record.losses, march.instability(record)), record.losses)
     return record.states["x"]
 
 

@@ -20,6 +20,7 @@ import dataclasses
 from typing import NamedTuple
 
 from jaxtyping import Array
+from numpy.polynomial import Polynomial
 
 from pnsde_core.engine import linalg
 from pnsde_core.engine.dynamics import Dynamics
@@ -69,6 +70,12 @@ class Filter(Scheme):
     @property
     def shares_cov(self) -> bool:
         return self.linearisation == "ekf0"
+
+    def growth(self, prior: Prior, h: float) -> Polynomial | None:
+        if self.linearisation == "ekf1":
+            return None
+        a, K = prior.a / h, prior.l00 * prior.l10 / (prior.l10**2 + prior.rest) / h
+        return Polynomial([1, a + K * (1 - prior.b), K * a])
 
     def jacobian(self, dynamics: Dynamics, x: Vector, t: Array) -> Matrix:
         if self.linearisation == "ekf0":

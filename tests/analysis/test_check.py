@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import pnsde_core as pn
+from pnsde_core.analysis.check.band import Coverage
 
 
 def check(text, **options):
@@ -119,3 +120,35 @@ def test_where_the_noise_reaches():
 def test_a_bad_tolerance(tolerance):
     with pytest.raises(ValueError, match="tolerance must be"):
         pn.check(pn.load_model("double-well"), tolerance)
+
+
+def test_sensitivity_is_not_taken_for_a_kink():
+    report = check(
+        "dx = v dt; dv = (-0.2v + x - x^3 + 0.3cos(1.2t)) dt + 0.2 dW\nx(0)=1; v(0)=0; t = 0..40"
+    )
+    order, advice = report.findings["order"], report.findings["recommendation"]
+    assert "sensitive to errors" in order.summary and "kink" not in order.next_step
+    charted = report.errors.query(f"steps == {advice.measured['steps']}")["error"]
+    assert advice.measured["error"] in charted.tolist()
+    assert f"error of {advice.measured['error']:.2g}" in advice.summary
+
+
+def test_the_worst_of_fifty_coordinates_is_allowed_its_sampling_error():
+    ring = "dx{0} = (x{1} + x{2} - 3x{0}) dt + 0.5 dW{0}; x{0}(0) = 1\n"
+    report = check("".join(ring.format(i, (i + 1) % 50, (i - 1) % 50) for i in range(50)))
+    band = report.findings["coverage"]
+    assert min(band.measured["coverage"].values()) < 0.9
+    assert band.verdict == "pass"
+
+
+@pytest.mark.parametrize("width, alarms", [(1.0, range(2)), (0.5, range(38, 41))])
+def test_coverage_raises_few_false_alarms_and_sees_a_narrow_band(width, alarms):
+    rng, names = np.random.default_rng(0), tuple(map(str, range(50)))
+    walks = rng.normal(size=(40, 20, 64, 50)).cumsum(axis=2) / np.sqrt(np.arange(1, 65))[:, None]
+    assert sum(bool(Coverage.of(z / width, names).short) for z in walks) in alarms
+
+
+def test_a_drift_that_is_undefined_at_the_end():
+    finite = check("dx = (1-x)/(1-t) dt + dW\nx(0) = 0").findings["finite"]
+    assert "undefined at t = 1, the end" in finite.summary and "t = 0.99" in finite.next_step
+    assert check("dx = (1-x)/(1-t) dt + dW\nx(0) = 0\nt = 0 .. 0.99").solver

@@ -2,7 +2,7 @@ import pytest
 
 import pnsde_core as pn
 from pnsde_core.analysis.bands import balanced_etas, verdict
-from pnsde_core.analysis.failures import known_failure
+from pnsde_core.analysis.failures import dependence_on_units, known_failure
 from pnsde_core.analysis.truth import ground_truth
 
 
@@ -54,3 +54,19 @@ def test_the_sweeps_eta_gives_a_z_ratio_of_one():
 )
 def test_verdicts(covered, ratio, expected):
     assert verdict(covered, ratio).startswith(expected)
+
+
+@pytest.mark.parametrize("units, error", [(1, 0.34), (10, 0.014)])
+def test_ekf1s_dependence_on_units_is_named_where_it_bites(units, error):
+    model = pn.parse_model(
+        f"dx = {units} v dt; dv = (-100 x dt + 0.1 dW)/{units}; x(0) = 1; v(0) = 0; t = 0 .. 6"
+    )
+    solver, truth = (
+        pn.Solver("mixture", "ekf1", variant="drift_only"),
+        ground_truth(model, 1024, 1, 0),
+    )
+    errors = (pn.solve(model, solver, brownian=truth.brownian).mean - truth.paths)[..., 0]
+    assert errors.std() == pytest.approx(error, rel=0.1)
+    reason = dependence_on_units(model, solver, 1024)
+    assert "Measure v in larger units" in reason if units == 1 else reason is None
+    assert dependence_on_units(model, pn.Solver(variant="drift_only"), 1024) is None

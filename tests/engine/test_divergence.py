@@ -37,3 +37,18 @@ def test_a_true_blow_up_is_placed_at_its_time():
 def test_large_values_alone_are_no_blow_up():
     model = pn.parse_model("dx = 1e20 dt + 1e18 dW\nx(0) = 0")
     assert pn.solve(model, pn.Solver(), 4).mean[0, -1, 0] == pytest.approx(1e20, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "equation, message",
+    [
+        ("(1-x)/(1-t) dt + dW", r"drift is undefined at t = 1, the end .* at t = 0\.99"),
+        ("-x dt + dW/(1-t)", "noise is undefined at t = 1, the end"),
+        ("log(abs(t - 0.5)) dt", r"drift is undefined at t = 0\.5, and"),
+    ],
+)
+@pytest.mark.parametrize("solver", [pn.Solver(), pn.Solver("gaussian", "ekf1")])
+def test_a_model_that_is_undefined_at_a_time_is_not_said_to_blow_up(equation, message, solver):
+    model = pn.parse_model(f"dx = {equation}\nx(0) = 0")
+    with pytest.raises(pn.DivergenceError, match=message):
+        pn.solve(model, solver, 32, paths=3)

@@ -159,7 +159,7 @@ def test_an_infinite_slope_at_the_start_is_refused(drift):
     "level, step",
     [
         ("1 + x({})", lambda inner: 1 + x * inner),
-        ("1 + 2*-sin({})^2", lambda inner: 1 - 2 * math.sin(inner) ** 2),
+        ("1 - x sin({})", lambda inner: 1 - x * math.sin(inner)),
     ],
 )
 def test_nesting_is_counted_in_brackets(level, step):

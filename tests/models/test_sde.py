@@ -66,6 +66,8 @@ def test_a_drift_with_no_hash_works():
         (lambda: pn.SDE(lambda x, t: x, lambda t: E, [[0, 0]]), r"got shape \(1, 2\)"),
         (lambda: pn.SDE(lambda x, t: np.sin(x), lambda t: E, [0, 0]), "write it in jax.numpy"),
         (lambda: pn.SDE(lambda x, t: x, lambda x, t: E, [0, 0]), "cannot depend on the state"),
+        (lambda: pn.SDE(lambda x, t: 1j * x, lambda t: E, [0, 0]), r"drift.* returns complex"),
+        (lambda: pn.SDE(lambda x, t: x, lambda t: 1j * E, [0, 0]), r"diffusion.* returns complex"),
         (lambda: pn.load_model("lorentz"), "Did you mean 'lorenz'.*'double-well'"),
         (lambda: pn.load_model("stiff").with_params(rate=1), "'k', 'sigma'"),
         (lambda: pn.load_model("stiff").with_params(k=np.nan), "k must be finite"),

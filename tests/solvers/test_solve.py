@@ -1,5 +1,6 @@
 import tracemalloc
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -107,6 +108,24 @@ def test_covariances_stay_sound_over_many_steps(algorithm, variant):
         (lambda: pn.Solver(variant="ours"), "'paper', 'drift_only'"),
         (lambda: pn.solve(FHN, pn.Solver(eta=1e-200), 4), "out of floating-point range"),
         (lambda: pn.solve(FHN, "mixture", 4), "Expected a Solver"),
+        (lambda: pn.solve("stiff", EKF1, 4), "Expected a model; got 'stiff'.*load_model"),
+        (lambda: pn.check("model.sde"), "Expected a model.*read_model"),
+        (lambda: pn.sample_brownian("stiff", 4), "Expected a model"),
+        (lambda: pn.reference(None, pn.sample_brownian(FHN, 4)), "Expected a model"),
+        (lambda: pn.convergence("stiff", [EKF1], [4]), "Expected a model"),
+        (lambda: pn.transition("stiff", pn.Solver("marginalised"), 0, 0, 1), "Expected a model"),
+        (lambda: pn.calibrate(FHN), "Expected a Solution"),
+        (lambda: pn.z_scores(np.ones(3), np.ones(3)), "Expected a Solution"),
+        (lambda: pn.coverage([1j]), "real numbers"),
+        (lambda: pn.read_model(3), "path of a file"),
+        (lambda: pn.convergence(FHN, [EKF1], range(1, 20_000)), "past the limit"),
+        (lambda: pn.convergence(FHN, [EKF1], range(1, 10**12)), "past the limit"),
+        (lambda: pn.convergence(FHN, [EKF1], range(1, 200)), "past the limit"),
+        (lambda: pn.parse_model("dx = dW; x(0) = 0; t = 0..1e308"), "another unit of time"),
+        (lambda: jax.grad(lambda s: pn.solve(FHN.with_params(s=s), EKF1, 4))(1.0), "traced"),
+        (lambda: jax.grad(lambda x: pn.solve(FHN, EKF1, 4, x0=[[x, x]]))(1.0), "traced"),
+        (lambda: jax.jit(lambda: pn.solve(FHN, EKF1, 4))(), "traced"),
+        (lambda: jax.grad(lambda eta: pn.Solver(eta=eta))(1.0), "traced"),
         (lambda: pn.solve(FHN, EKF1), "needs a grid"),
         (lambda: pn.solve(FHN, EKF1, 0), "steps must be at least 1; got 0"),
         (lambda: pn.solve(FHN, EKF1, 0.1), "steps must be a whole number"),

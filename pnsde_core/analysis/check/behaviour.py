@@ -4,6 +4,8 @@ import numpy as np
 
 from pnsde_core.analysis.check.report import Finding
 from pnsde_core.analysis.check.survey import Survey
+from pnsde_core.engine.divergence import undefined_at
+from pnsde_core.models.sde import functions_of
 
 CHAOTIC_AMPLIFICATION = 1e4
 REFERENCE_MARGIN = 10  # The reference must be this many times more accurate than the tolerance.
@@ -14,7 +16,14 @@ _STIFF_RATIO = 100
 def finiteness(survey: Survey) -> Finding:
     losses = survey.losses
     times = losses.at[losses.lost]
-    measured = {"paths": survey.paths, "share_lost": float(losses.lost.mean())}
+    measured: dict[str, object] = {"paths": survey.paths, "share_lost": float(losses.lost.mean())}
+    # The reference never evaluates the drift at the very end, and the solvers do.
+    end = np.array([survey.model.t1])
+    at_the_end = None if times.size else undefined_at(survey.model, end, survey.x[0, -1])
+    if reason := losses.singularity or at_the_end:
+        summary, _, next_step = reason.partition(" there. ")
+        measured |= {"share_lost": 1.0, "cause": "undefined"}
+        return Finding("finite", "warning", f"{summary} there.", next_step, measured)
     if not times.size:
         summary = f"All {survey.paths} paths stay finite up to t = {survey.model.t1:g}."
         return Finding("finite", "pass", summary, "Nothing to do.", measured)
@@ -75,11 +84,12 @@ def reference_quality(survey: Survey, tolerance: float) -> Finding:
 
 
 def has_jacobian(survey: Survey) -> bool:
-    return bool(np.isfinite(survey.along_paths.jacobian).all())
+    differentiable = functions_of(survey.model).differentiation is not None
+    return differentiable and bool(np.isfinite(survey.along_paths.jacobian).all())
 
 
 def stiffness(survey: Survey) -> Finding:
-    if not has_jacobian(survey):
+    if not np.isfinite(survey.along_paths.jacobian).all():
         return Finding(
             "stiffness",
             "warning",
@@ -97,9 +107,13 @@ def stiffness(survey: Survey) -> Finding:
     measured = {"stiff": stiff, "fastest_decay": float(decay.max()), "ekf0_stable_step": step}
     limit = "at any step" if step == survey.span else f"for steps up to {step:.3g}"
     summary = f"The fastest decay on the paths has rate {decay.max():.3g}. EKF0 is stable {limit}."
+    if not has_jacobian(survey):
+        summary += " JAX cannot differentiate the drift, so EKF1 and the local band are ruled out."
     if not stiff:
         return Finding("stiffness", "pass", f"Not stiff. {summary}", "Nothing to do.", measured)
-    next_step = f"Use EKF1, or keep EKF0's step below {step:.3g}."
+    next_step = (
+        f"{'Use EKF1, or keep' if has_jacobian(survey) else 'Keep'} EKF0's step below {step:.3g}."
+    )
     return Finding("stiffness", "warning", f"Stiff. {summary}", next_step, measured)
 
 

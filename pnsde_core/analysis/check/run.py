@@ -3,11 +3,11 @@
 import pandas as pd
 
 from pnsde_core import validation
-from pnsde_core.analysis.check import accuracy, behaviour
+from pnsde_core.analysis.check import accuracy, band, behaviour
 from pnsde_core.analysis.check.report import QUESTIONS, Finding, Report
 from pnsde_core.analysis.check.survey import Survey, affordable_steps
 from pnsde_core.engine.probe import probe_start
-from pnsde_core.models.sde import SDE
+from pnsde_core.models.sde import SDE, require_model
 
 DEFAULT_TOLERANCE = 0.01
 
@@ -21,12 +21,13 @@ def check(model: SDE, tolerance: float = DEFAULT_TOLERANCE, seed: int = 0) -> Re
     `tolerance` bounds the root-mean-square error over paths, at the worst time and coordinate, as a
     share of that coordinate's standard deviation over all paths and times.
     """
+    model = require_model(model)
     tolerance = validation.positive_number("tolerance", tolerance)
     seed = validation.whole_number("seed", seed, least=0)
     survey = _settled_survey(model, tolerance, seed)
     findings = [measure(survey) for measure in (behaviour.finiteness, behaviour.noise_reach)]
     no_errors = pd.DataFrame(columns=_ERROR_COLUMNS)
-    if survey.losses.lost.mean() > _MAX_LOST_SHARE:
+    if findings[0].measured["share_lost"] > _MAX_LOST_SHARE:
         complete = _completed(findings, "Not judged, as too many paths are lost.")
         return Report(complete, tolerance, None, None, no_errors)
 
@@ -38,11 +39,12 @@ def check(model: SDE, tolerance: float = DEFAULT_TOLERANCE, seed: int = 0) -> Re
 
     survey, ladders = accuracy.climb(survey, tolerance)
     best = min(ladders, key=lambda ladder: ladder.cost(tolerance))
+    order = accuracy.order(best, survey)  # Before fresh paths enter the ladder.
     trial = accuracy.confirm(survey, best, tolerance)
-    findings += [accuracy.order(best, survey.span), accuracy.recommendation(trial, best, tolerance)]
+    findings += [order, accuracy.recommendation(trial, best, tolerance)]
     if behaviour.has_jacobian(survey):
-        findings.append(accuracy.band_coverage(trial))
-    complete = _completed(findings, "Not judged, as the local band needs a finite Jacobian.")
+        findings.append(band.band_coverage(trial))
+    complete = _completed(findings, "Not judged, as the local band needs the drift's Jacobian.")
     rows = [
         (ladder.solver.linearisation, steps, survey.span / steps, error)
         for ladder in ladders

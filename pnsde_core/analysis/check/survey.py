@@ -1,6 +1,7 @@
 """A bundle of reference paths, and the measurements that the check takes on it."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -25,6 +26,11 @@ _TIMES = 256  # Errors are measured at up to this many equally spaced times.
 _NUDGE = 1e-9
 
 Paths = Float[np.ndarray, "paths times d"]
+
+
+class Error(NamedTuple):
+    value: float
+    standard_error: float
 
 
 def affordable_steps(model: SDE, wanted: float) -> int:
@@ -71,18 +77,22 @@ class Survey:
 
     @functools.cached_property
     def own_error(self) -> float:
-        return self._error(self._run("shark", self.steps // 2).states["x"])
+        return self._error(self._run("shark", self.steps // 2).states["x"]).value
 
     @functools.cached_property
-    def amplification(self) -> float:
-        """The median factor by which a tiny change to the start grows, under the same noise."""
+    def amplifications(self) -> Float[np.ndarray, " paths"]:
+        """The factor by which a tiny change to the start grows, under the same noise."""
         early = np.minimum(root_mean_square(self.x[:, : _TIMES // 32]), self.scale)
         direction = np.random.default_rng(self.seed).normal(size=(self.paths, len(early)))
         nudged = self._run("shark", self.steps, self.model.x0 + _NUDGE * early * direction)
         gap = np.abs(nudged.states["x"] - self.x)[~self.losses.lost] / self.scale
-        return float(np.median(np.nan_to_num(gap, nan=1.0).max(axis=(1, 2)))) / _NUDGE
+        return np.nan_to_num(gap, nan=1.0).max(axis=(1, 2)) / _NUDGE
 
-    def error_of(self, solver: Solver, steps: int) -> float:
+    @property
+    def amplification(self) -> float:
+        return float(np.median(self.amplifications))
+
+    def error_of(self, solver: Solver, steps: int) -> Error:
         record = self._run(solver, steps)
         return self._error(record.states["x"])
 
@@ -91,10 +101,13 @@ class Survey:
         z = standardise(self._at_times_of(states["x"]), states["x"], deviations(states["cov"]))
         return z[~self.losses.lost]
 
-    def _error(self, estimate: Paths) -> float:
+    def _error(self, estimate: Paths) -> Error:
         """The RMS error over paths, relative to scale, at the worst time and coordinate."""
         error = (estimate - self._at_times_of(estimate))[~self.losses.lost] / self.scale
-        return float(np.sqrt(np.mean(error**2, axis=0)).max())
+        squares = error.reshape(len(error), -1) ** 2
+        worst = squares[:, squares.mean(axis=0).argmax()]
+        value = float(np.sqrt(worst.mean()))
+        return Error(value, float(worst.std() / (2 * value * len(worst) ** 0.5)) if value else 0.0)
 
     def _at_times_of(self, estimate: Paths) -> Paths:
         return self.x[:, :: _TIMES // (estimate.shape[1] - 1)]

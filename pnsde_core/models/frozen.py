@@ -1,0 +1,106 @@
+"""A Python function, frozen as it computed when a model was built.
+
+A function may read a global or an attribute that changes later. Compiled programs are looked up by
+what the function computed, so a new model sees the new value and an old model keeps the old one.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.core import Tracer
+from jax.custom_batching import sequential_vmap
+from jaxtyping import Array
+
+# What JAX raises when a function lacks a rule for a transformation.
+_NO_RULE = (TypeError, ValueError, NotImplementedError)
+
+
+class Frozen:
+    """Call it as the function, with arguments of the same shapes as `example`.
+
+    Attributes:
+        shape: The shape of the result.
+        differentiation: "forward", "reverse" if JAX has only that mode for it, or None.
+    """
+
+    def __init__(self, function: Callable[..., Any], example: tuple[Any, ...]) -> None:
+        self.function = function
+        self._example = jax.tree.map(lambda leaf: np.zeros(np.shape(leaf)), example)
+        traced = jax.make_jaxpr(lambda *arguments: jnp.asarray(function(*arguments)))(
+            *self._example
+        )
+        (result,) = traced.out_avals
+        self.shape, self.is_complex = tuple(result.shape), result.dtype.kind == "c"
+        self._jaxpr = traced.jaxpr
+        self._constants = [c if isinstance(c, jax.Array) else np.array(c) for c in traced.consts]
+        self._vectorises = self._traced(lambda f: lambda x: jax.vmap(f)(x[None])) is not None
+        # A custom rule for the derivative can read changing values of its own.
+        forward = self._traced(lambda f: lambda x: jax.jvp(f, (x,), (x,)))
+        forward = None if "custom_lin" in str(forward) else forward  # What custom_vjp leaves.
+        reverse = None if forward else self._traced(jax.jacrev)
+        self.differentiation = "forward" if forward else "reverse" if reverse else None
+        self._digest = _digest(traced, forward or reverse)
+
+    def __call__(self, *arguments: Any) -> Array:
+        leaves = [jnp.asarray(leaf, dtype=jnp.float64) for leaf in jax.tree.leaves(arguments)]
+        return (self._evaluate if self._vectorises else sequential_vmap(self._evaluate))(*leaves)
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Frozen) or self._digest != other._digest:
+            return False
+        # Each access to a method makes a new object, which is equal but not the same.
+        bound = hasattr(self.function, "__self__") and self.function == other.function
+        return bound or self.function is other.function
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Frozen, (self.function, self._example)
+
+    def __deepcopy__(self, memo: object) -> "Frozen":
+        return self
+
+    def _evaluate(self, *leaves: Any) -> Array:
+        (value,) = jax.core.eval_jaxpr(self._jaxpr, self._constants, *leaves)
+        return jnp.asarray(value, dtype=jnp.float64)
+
+    def _traced(self, transform: Callable[..., Any]) -> Any:
+        """The function, transformed in its first argument; None if JAX cannot do that."""
+        first, *rest = jax.tree.leaves(self._example)
+        if self.is_complex:
+            return None
+        try:
+            return jax.make_jaxpr(transform(lambda x: self._evaluate(x, *rest)))(first)
+        except _NO_RULE:
+            return None
+
+
+def _digest(*traces: Any) -> bytes:
+    digest = hashlib.blake2b()
+    for trace in filter(None, traces):
+        digest.update(str(trace).encode())
+        for value in _constants_in(trace):
+            is_data = not isinstance(value, Tracer) and not _is_key(value)
+            digest.update(np.asarray(value).tobytes() if is_data else str(id(value)).encode())
+    return digest.digest()
+
+
+def _is_key(value: Any) -> bool:
+    return isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key)
+
+
+def _constants_in(part: Any) -> Iterator[Any]:
+    """Every number in a jaxpr, as its printed form leaves out arrays."""
+    if isinstance(part, tuple | list):
+        for item in part:
+            yield from _constants_in(item)
+        return
+    yield from getattr(part, "consts", ())
+    for equation in getattr(part, "eqns", ()):
+        yield from (variable.val for variable in equation.invars if hasattr(variable, "val"))
+        yield from _constants_in(list(equation.params.values()))

@@ -1,0 +1,72 @@
+import re
+
+import numpy as np
+import pytest
+
+import pnsde_core as pn
+from pnsde_core.solvers.solver import prior_of, scheme_of
+
+FAST = pn.parse_model("dx = -k x dt + s dW\nx(0) = 1\nk = 100\ns = 1")
+EXPLICIT = [
+    pn.Solver(),
+    pn.Solver("gaussian", theta=30, measurement_noise=20),
+    pn.Solver("marginalised", variant="drift_only"),
+    "shark",
+    "euler-maruyama",
+]
+
+
+def run(model, solver, steps):
+    if isinstance(solver, str):
+        return pn.reference(model, pn.sample_brownian(model, steps), solver)
+    return pn.solve(model, solver, steps).mean
+
+
+@pytest.mark.parametrize("solver", EXPLICIT, ids=str)
+def test_the_growth_polynomial_is_what_a_step_does(solver):
+    h = 0.01234
+    (_, (after,)) = run(FAST.with_params(s=0).with_span(0, h), solver, 1)[0]
+    assert scheme_of(solver).growth(prior_of(solver, h), h)(-100 * h) == pytest.approx(after)
+
+
+@pytest.mark.parametrize("solver", [pn.Solver(), "shark", "euler-maruyama"], ids=str)
+def test_the_warning_starts_at_the_edge_of_the_region_and_its_step_will_do(solver):
+    for steps in (45, 49):
+        with pytest.warns(pn.DivergenceWarning, match="outside the solver's stability") as caught:
+            run(FAST, solver, steps)
+        assert 0.016 < float(re.search(r"below ([\d.]*\d)", str(caught[0].message))[1]) <= 0.02
+    run(FAST, solver, 51)
+
+
+def test_ekf1_is_not_explicit():
+    assert np.abs(run(FAST, pn.Solver("mixture", "ekf1"), 45)).max() < 2
+
+
+def test_an_oscillation_is_unstable_once_its_gain_adds_up():
+    spring = pn.parse_model("dx = v dt\ndv = -100 x dt\nx(0) = 1\nv(0) = 0\nt = 0 .. 10")
+    assert np.abs(run(spring, pn.Solver(), 1024)[0, :, 0]).max() < 1.05
+    with pytest.warns(pn.DivergenceWarning, match="stability region"):
+        assert np.abs(run(spring, pn.Solver(), 128)[0, :, 0]).max() > 10
+
+
+def test_true_growth_is_no_instability():
+    assert run(FAST.with_params(k=-10), pn.Solver(), 8)[0, -1, 0] > 1000
+
+
+def test_one_unstable_path_among_many_is_found():
+    model = pn.parse_model("dx = -k x dt\ndk = 0\nx(0) = 1\nk(0) = 1")
+    starts = np.ones((300, 2))
+    starts[177, 1] = 100
+    with pytest.warns(pn.DivergenceWarning, match="stability region"):
+        pn.solve(model, pn.Solver(), 45, x0=starts)
+
+
+def test_a_short_stiff_spell_is_found():
+    model = pn.parse_model("dx = -3000 e^(-(400(t - 0.508))^2) x dt + dW\nx(0) = 1")
+    with pytest.warns(pn.DivergenceWarning, match=r"from about t = 0\.50"):
+        pn.solve(model, pn.Solver(), 1000)
+
+
+def test_a_transition_is_a_step_too():
+    with pytest.warns(pn.DivergenceWarning, match="stability region"):
+        pn.transition(FAST, pn.Solver("marginalised"), 1.0, 0.0, 0.03)
