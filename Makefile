@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test quick lint bench
 
 run: .venv/installed
 	$(BIN)/pnsde
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
+
+quick: .venv/installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 tests/test_architecture.py tests/test_promises.py \
+		tests/models tests/language tests/pages/state tests/solvers/test_known_answers.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

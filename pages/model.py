@@ -1,8 +1,7 @@
 import streamlit as st
 
 import pnsde_core as pn
-from pages.state import session
-from pages.state.settings import TYPED
+from pages.state import own_models, session
 from pages.widgets import model_controls
 from pages.widgets.text import plain
 from pnsde_core.encoding import decode, unix_lines
@@ -24,19 +23,13 @@ The noise may depend on `t`, but not on the state. The functions include `sin`, 
 
 
 def adopt(text: str) -> None:
-    """Make the text the current model or, if it has an error, keep it as a draft."""
-    settings, text = session.settings(), unix_lines(text)
-    typed = settings.on_model(TYPED, text).changed(draft="")
-    try:
-        typed.choice.build()
-    except ValueError:
-        typed = settings.changed(draft=text or "\n")
-    session.replace(typed)
+    session.replace(own_models.adopted(session.settings(), unix_lines(text)))
 
 
 def adopt_upload() -> None:
     if upload := st.session_state["upload"]:
         try:
+            session.keep(session.settings().draft)
             adopt(decode(upload.getvalue()))
         except ValueError as error:
             st.session_state["upload_error"] = str(error)

@@ -1,13 +1,15 @@
 """Lessons as Markdown files. docs/lessons.md describes the format."""
 
+import difflib
+import functools
 import os
-import re
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import parse_qsl, urlsplit
 
 from pages.state import links
 from pages.state.catalogue import PAGES
+from pages.state.outline import Outline
 from pages.state.settings import Settings
 from pnsde_core.encoding import read_text
 
@@ -15,8 +17,7 @@ BUILT_IN = Path(__file__).parents[2] / "lessons"
 
 _SECTIONS = ("Question", "Predict", "Experiment", "Answer")
 _MAX_CHARACTERS = 200_000
-_BULLET = re.compile(r"^ *(?:[-*+]|\d+[.)]) +(.+)$", re.MULTILINE)
-_LINK = re.compile(r"\[([^\]\n]+)\]\(<?([^)>\s]+)>?\)")
+_SYSTEM_FILES = ("._", ".#", "~$")  # What macOS and editors leave beside a file.
 
 
 class Experiment(NamedTuple):
@@ -43,8 +44,18 @@ class Shelf(NamedTuple):
 def shelf() -> Shelf:
     """The built-in lessons and the lecturer's own, which replace any of the same name."""
     folders = [BUILT_IN, Path(os.environ.get("PNSDE_LESSONS") or BUILT_IN)]
-    files = {path.stem: path for folder in folders for path in folder.glob("*.md")}
     found = Shelf({}, [])
+    files: dict[str, Path] = {}
+    for folder in dict.fromkeys(folders):
+        own: dict[str, Path] = {}
+        for path in sorted(folder.glob("*.[mM][dD]"), reverse=True):
+            if path.name.startswith(_SYSTEM_FILES) or path.is_dir():
+                continue
+            if own.setdefault(path.stem, path) != path:
+                found.problems.append(
+                    f"{path.name}: {own[path.stem].name} has the same name. Rename one."
+                )
+        files |= own
     for name, path in sorted(files.items()):
         try:
             found.lessons[name] = parse(read_text(path, max_characters=_MAX_CHARACTERS))
@@ -53,37 +64,49 @@ def shelf() -> Shelf:
     return found
 
 
+@functools.lru_cache(maxsize=128)
 def parse(text: str) -> Lesson:
-    text = text.replace("\xa0", " ").replace("\t", "    ")
-    head, *parts = re.split(rf"^## +({'|'.join(_SECTIONS)}) *$", text, flags=re.MULTILINE | re.I)
-    title = re.search(r"^# +(.+)$", head, re.MULTILINE)
-    headings = [heading.capitalize() for heading in parts[::2]]
-    if title is None or sorted(headings) != sorted(_SECTIONS):
+    outline = Outline(text.replace("\xa0", " ").replace("\t", "    "))
+    headings = [h for h in outline.headings if h.level == 2 and h.text.capitalize() in _SECTIONS]
+    names = [heading.text.capitalize() for heading in headings]
+    title = next((heading for heading in outline.headings if heading.level == 1), None)
+    if (
+        not title
+        or sorted(names) != sorted(_SECTIONS)
+        or title.lines.start > headings[0].lines.start
+    ):
         raise ValueError(
             "A lesson needs a “# Title” line, and each of these headings once: "
             + ", ".join(f"“## {section}”" for section in _SECTIONS)
-            + f". Found: {', '.join(headings) or 'none'}."
+            + f". Found: {', '.join(names) or 'none'}."
         )
-    sections = dict(zip(headings, (part.strip() for part in parts[1::2]), strict=True))
-    bullets = list(_BULLET.finditer(sections["Experiment"]))
-    buttons = {b[0]: link for b in bullets if (link := _LINK.fullmatch(b[1].strip()))}
+    ends = [heading.lines.start for heading in headings] + [outline.length]
+    section = {
+        n: range(h.lines.stop, end) for n, h, end in zip(names, headings, ends[1:], strict=True)
+    }
+    choices = outline.items_in(section["Predict"])
+    buttons = [item.link for item in outline.items_in(section["Experiment"]) if item.link]
     if not buttons:
         raise ValueError("Under “## Experiment”, list at least one “- [Label](a copied link)”.")
-    instructions = [line for line in sections["Experiment"].split("\n") if line not in buttons]
+    introduction = outline.text(range(title.lines.stop, ends[0]))
     return Lesson(
-        title=title[1].strip(),
-        question=f"{head[title.end() :]}\n\n{sections['Question']}".strip(),
-        prompt=_BULLET.sub("", sections["Predict"]).strip(),
-        predictions=_BULLET.findall(sections["Predict"]),
-        instructions="\n".join(instructions).strip(),
-        experiments=[_experiment(*link.groups()) for link in buttons.values()],
-        answer=sections["Answer"],
+        title=title.text,
+        question=f"{introduction}\n\n{outline.text(section['Question'])}".strip(),
+        prompt=outline.text(section["Predict"], without=[choice.lines for choice in choices]),
+        predictions=[choice.text for choice in choices],
+        instructions=outline.text(section["Experiment"], without=[link.lines for link in buttons]),
+        experiments=[_experiment(link.label, link.target) for link in buttons],
+        answer=outline.text(section["Answer"]),
     )
 
 
 def _experiment(label: str, link: str) -> Experiment:
     parts = urlsplit(link)
-    address = parts.path.rpartition("/")[2] or "start"
+    address = parts.path.rstrip("/").rpartition("/")[2] or "start"
+    # A server may stand under a prefix, as in https://host/pnsde/, which opens Start.
+    under_prefix = parts.path.endswith("/") and (parts.scheme or parts.path.startswith("/"))
+    if under_prefix and not difflib.get_close_matches(address.lower(), PAGES, cutoff=0.75):
+        address = "start"
     if address not in PAGES:
         raise ValueError(f"“{label}” opens {address}, but the pages are {', '.join(PAGES)}.")
     settings, ignored = links.from_query(dict(parse_qsl(parts.query, keep_blank_values=True)))

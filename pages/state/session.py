@@ -1,16 +1,23 @@
 """One user's settings, which outlive any widget and stay in step with the address bar."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from pages.state import links
+from pages.state import links, own_models
 from pages.state.catalogue import script_of
 from pages.state.settings import Settings
 
 _MISSING = object()
+
+
+class _Binding(NamedTuple):
+    key: str
+    revision: int
+    value: Any  # As the widget last showed it.
+    store: Callable[[Any], None]
 
 
 def settings() -> Settings:
@@ -18,7 +25,24 @@ def settings() -> Settings:
 
 
 def replace(new: Settings) -> None:
-    st.session_state.update(settings=new, ignored=[])
+    kept = own_models.after_change(shelf(), settings(), new)
+    st.session_state.update(settings=new, shelf=kept, ignored=[])
+
+
+def shelf() -> own_models.Shelf:
+    return own_models.with_text(st.session_state.get("shelf", {}), settings().text)
+
+
+def keep(text: str) -> None:
+    st.session_state["shelf"] = own_models.with_text(shelf(), text)
+
+
+def restore(texts: list[str]) -> None:
+    """Put back what the browser kept over a reload, ahead of what this session has added."""
+    restored: own_models.Shelf = {}
+    for text in (*texts, *shelf().values()):
+        restored = own_models.with_text(restored, text)
+    st.session_state["shelf"] = restored
 
 
 def change(**changes: Any) -> None:
@@ -39,7 +63,9 @@ def begin_run(address: str) -> list[str]:
         st.switch_page(script_of(destination), query_params=links.to_query(settings()))
     # On any other run the browser may still show the address from before the last change.
     if query and (not state.get("link_opened") or _came_by_back_or_forward()):
-        state["settings"], state["ignored"] = links.from_query(query)
+        opened = links.from_query(query)
+        replace(opened.settings)
+        state["ignored"] = opened.ignored
     state.update(address=address, link_opened=True)
     if query != (current := links.to_query(settings())):
         st.query_params.from_dict(current)
@@ -63,8 +89,10 @@ def bound(
 
     The value is the widget's default too, under the name `argument` or as an index `among` its
     options. A browser that sees two quick runs may draw only the second, and start from that.
+
+    When anything but the widget changes its value, it gets a new key. A click that follows quickly
+    still carries the old value, which under the old key would look like the user's choice.
     """
-    key = f"{st.session_state['address']}.{name}"
     if value is _MISSING:
         value = getattr(settings(), name)
 
@@ -72,10 +100,13 @@ def bound(
         change(**{name: tuple(chosen) if isinstance(chosen, list) else chosen})
 
     state = st.session_state
-    bindings = state.setdefault("bindings", {})
+    bindings, base = state.setdefault("bindings", {}), f"{state['address']}.{name}"
+    last = bindings.get(base)
+    revision = 0 if last is None else last.revision + (last.value != value)
+    key = f"{base}#{revision}" if revision else base
     if state.get(key, _MISSING) != value:
         state[key] = value
-    bindings[key] = (value, store or store_setting)
+    bindings[base] = _Binding(key, revision, value, store or store_setting)
     return {"key": key} | ({argument: value} if among is None else {"index": among.index(value)})
 
 
@@ -87,9 +118,7 @@ def _take_in_widgets() -> None:
     """
     state = st.session_state
     bindings = state.get("bindings", {})
-    for key, (given, store) in list(bindings.items()):
-        if key not in state:
-            del bindings[key]
-        elif (chosen := state[key]) != given:
-            store(chosen)
-            bindings[key] = (chosen, store)
+    for base, binding in list(bindings.items()):
+        if (chosen := state.get(binding.key, binding.value)) != binding.value:
+            binding.store(chosen)
+            bindings[base] = binding._replace(value=chosen)

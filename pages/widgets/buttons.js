@@ -1,4 +1,4 @@
-// Buttons whose work only the browser can do: copy to the clipboard, and save a chart as drawn.
+// Work that only the browser can do: copy a link, save a chart as drawn, and outlive a reload.
 
 const PHONE_WIDTH = 700
 
@@ -30,6 +30,19 @@ function saveChart(name, format) {
   window.Plotly.downloadImage(chart, { format, width, height, scale, filename: `pnsde-${name}` })
 }
 
+function keepModels({ session, restored, models }, setStateValue) {
+  try {
+    const kept = JSON.parse(sessionStorage.getItem("pnsde.models"))
+    if (kept?.models.length && kept.session !== session && !restored) {
+      setStateValue("models", kept.models)
+    } else {
+      sessionStorage.setItem("pnsde.models", JSON.stringify({ session, models }))
+    }
+  } catch {
+    // With storage switched off or full, the list lasts as long as the session.
+  }
+}
+
 export default function ({ data, parentElement, setStateValue }) {
   const row = parentElement.querySelector("#row")
   const add = (label, action) => {
@@ -44,6 +57,7 @@ export default function ({ data, parentElement, setStateValue }) {
     return
   }
   add("Copy link", (button) => copyLink(button, data.query))
+  keepModels(data, setStateValue)
   const narrow = window.innerWidth < PHONE_WIDTH
   if (narrow !== data.narrow) setStateValue("narrow", narrow)
 }

@@ -26,6 +26,7 @@ def draw(before_page: Callable[[], object]) -> None:
     st.set_page_config(f"{page.title} · pnsde", _ICON, layout="wide", initial_sidebar_state=340)
 
     ignored = session.begin_run(address)
+    buttons.restore_models()
     sidebar.draw(page.controls)
     before_page()
     with st.container(horizontal=True, vertical_alignment="center"):

@@ -6,13 +6,12 @@ import math
 
 import streamlit as st
 
-from pages.state import session
+from pages.state import own_models, session
 from pages.state.settings import TYPED
 from pages.widgets.text import plain
 from pnsde_core.language.loading import built_in_reading
 from pnsde_core.language.symbols import name_latex
 from pnsde_core.language.typed import TypedModel
-from pnsde_core.language.writing import current_text
 from pnsde_core.models.catalogue import BUILT_IN
 
 
@@ -27,13 +26,19 @@ def usable_model() -> TypedModel:
 
 def picker() -> None:
     settings = session.settings()
-    models = [*BUILT_IN, *[TYPED] * bool(settings.text)]
+    shelf = session.shelf()
+    own = {_option(number): text for number, text in shelf.items()}
+    titles = {name: built_in_reading(name).title for name in BUILT_IN}
+    titles |= {_option(n): f"Yours {n}: {own_models.first_line(text)}" for n, text in shelf.items()}
+    typed = settings.model == TYPED
+    current = _option(own_models.number_of(shelf, settings.text)) if typed else settings.model
+    options = [*reversed(own), *BUILT_IN]
     st.selectbox(
         "Model",
-        models,
-        format_func=lambda name: "Your model" if name == TYPED else built_in_reading(name).title,
-        help="The stochastic differential equation to solve.",
-        **session.bound("model", store=_choose, among=models),
+        options,
+        format_func=titles.__getitem__,
+        help="The equation to solve. Those that you type stay in this list.",
+        **session.bound("model", current, functools.partial(_choose, own), among=options),
     )
     reading = settings.choice.as_written.reading
     heading = [reading.title] * (settings.model == TYPED) + [reading.description]
@@ -81,11 +86,17 @@ def increment(typical: float) -> float:
     return 10.0 ** (math.floor(math.log10(max(abs(typical), 1e-290))) - 1) if typical else 0.1
 
 
-def _choose(name: str) -> None:
-    settings = session.settings()
-    # A typed model keeps the values of its controls, by having them written into its text.
-    text = current_text(usable_model()) if settings.model == TYPED else settings.text
-    session.replace(settings.on_model(name, text))
+def _option(number: int) -> str:
+    return TYPED if number == 1 else f"{TYPED}.{number}"
+
+
+def _choose(own: dict[str, str], option: str) -> None:
+    session.keep(session.settings().draft)
+    settings = session.settings().changed(draft="")
+    if option in own:
+        session.replace(own_models.adopted(settings, own[option]))
+    else:
+        session.replace(settings.on_model(option, own_models.text_in_use(settings)))
 
 
 def _set_parameter(name: str, value: float) -> None:

@@ -52,7 +52,7 @@ def type_model(page, text):
     expect(editor).to_be_visible()
     settle(page)
     editor.fill(text)
-    button(page, "Apply").click()
+    button(page, "Apply").click(delay=100)
 
 
 def test_settings_are_kept_across_pages_and_the_back_button(page, url):
@@ -84,6 +84,34 @@ def test_a_typed_model_with_an_error_and_then_its_fix(page, url):
     expect(page.locator(".katex-display annotation")).to_contain_text("- k x^{3}")
     visit(page, "Trajectories")
     expect(chart(page)).to_contain_text("Error in x")
+
+
+@pytest.mark.parametrize("held", [40, 100])
+def test_typing_and_leaving_without_apply(page, url, held):
+    page.goto(f"{url}/model")
+    editor = page.get_by_role("textbox", name="The model")
+    expect(editor).to_be_visible()
+    settle(page)
+    editor.fill(TYPED)
+    header = page.get_by_test_id("stHeader")
+    header.get_by_role("link", name="Trajectories", exact=True).click(delay=held)
+    expect(chart(page)).to_contain_text("Error in x")
+    visit(page, "Your model")
+    expect(editor).to_have_value(TYPED)
+
+
+def test_typed_models_outlive_a_reload(page, url):
+    page.goto(f"{url}/model")
+    for text in (TYPED, TYPED.replace("Mine", "Other")):
+        type_model(page, text)
+        expect(page.get_by_test_id("stSidebar")).to_contain_text(text[2:6])
+    settle(page)
+    page.reload()
+    expect(page.get_by_role("combobox")).to_have_value("Yours 2: Other")
+    settle(page)
+    page.get_by_role("combobox").click()
+    page.get_by_role("option", name="Yours 1: Mine").click()
+    expect(page.get_by_role("textbox", name="The model")).to_have_value(TYPED)
 
 
 def test_a_copied_link_opens_on_a_cold_server_from_the_wheel(page, url, tmp_path):

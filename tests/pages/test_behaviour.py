@@ -208,3 +208,50 @@ def test_twenty_coordinates_on_a_page():
     app = open_page("trajectories", settings)
     assert series(app, "Reference")[0] == 19
     assert not alerts(revisit(app, settings.changed(algorithm="marginalised")))
+
+
+def own_models(app):
+    return [option for option in app.selectbox[0].options if option.startswith("Yours")]
+
+
+def edit(app, text):
+    return checked(app.text_area[0].set_value(text).run())
+
+
+def test_every_typed_model_can_be_returned_to():
+    first, unfinished = "dx = -k x dt\nx(0) = 1\nk = 2", "dz = oops"
+    app = open_page("model", typed(first))
+    edit(app, first.replace("2", "3"))  # New numbers make no new entry.
+    checked(app.number_input[0].set_value(4.0).run())
+    checked(app.selectbox[0].set_value("double-well").run())
+    well = app.text_area[0].value.replace("x^3", "x^5")
+    edit(edit(app, well), unfinished)
+    checked(app.selectbox[0].set_value("typed").run())
+    assert app.text_area[0].value == first.replace("2", "4")
+    assert own_models(app) == [
+        "Yours 3: dz = oops",
+        "Yours 2: Double well",
+        "Yours 1: dx = -k x dt",
+    ]
+    for option, text in (("typed.3", unfinished), ("typed.2", well)):
+        assert checked(app.selectbox[0].set_value(option).run()).text_area[0].value == text
+
+
+@pytest.mark.parametrize("span", ["0 .. 1e100", "0 .. 1e-99", "0 .. 1e308"])
+@pytest.mark.parametrize("address", ["trajectories", "transition", "check", "model"])
+def test_an_extreme_span_gets_a_message_and_no_traceback(address, span):
+    app = open_page(address, typed(f"dx = -x dt + dW\nx(0) = 1\nt = {span}"))
+    assert alerts(app) or address == "model"
+
+
+def test_an_unstable_step_that_stays_finite_offers_ekf1():
+    app = open_page("trajectories", typed("dx = -65 x dt + dW\nx(0) = 1"), variant="drift_only")
+    assert "outside the solver's stability region" in alerts(app)
+    assert not alerts(click(app, "Switch to EKF1"))
+
+
+def test_ekf1s_dependence_on_units_is_said():
+    spring = typed("dx = v dt; dv = -100 x dt + 0.1 dW; x(0) = 1; v(0) = 0; t = 0 .. 6")
+    app = open_page("trajectories", spring, linearisation="ekf1", variant="drift_only", steps=1024)
+    assert "depends on their units" in alerts(app)
+    assert not alerts(click(app, "Switch to EKF0"))

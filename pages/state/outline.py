@@ -1,0 +1,154 @@
+"""The headings and list items of a Markdown text, with the lines on which they stand."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from markdown_it import MarkdownIt
+from markdown_it.rules_block import StateBlock, html_block, list_block
+from markdown_it.tree import SyntaxTreeNode
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+from mdit_py_plugins.dollarmath.index import math_block_dollar
+
+
+class Heading(NamedTuple):
+    level: int
+    text: str
+    lines: range
+
+
+class Link(NamedTuple):
+    label: str
+    target: str
+    lines: range
+
+
+class Item(NamedTuple):
+    text: str
+    lines: range  # Without those of a list inside it.
+    link: Link | None  # If it opens with a link that has a line to itself.
+
+
+class Outline:
+    def __init__(self, text: str) -> None:
+        tree = SyntaxTreeNode(_PARSER.parse(text))
+        self._lines = text.split("\n")
+        self.length = len(self._lines)
+        for node in tree.walk():
+            self._blank_comments(node)
+        self.headings = [
+            Heading(int(node.tag[1]), _words(node.children[0]), _lines_of(node))
+            for node in tree.children
+            if node.type == "heading"
+        ]
+        self._items = [item for item in _items(tree) if item.text]
+
+    def items_in(self, lines: range) -> list[Item]:
+        return [item for item in self._items if item.lines.start in lines]
+
+    def text(self, lines: range, without: Sequence[range] = ()) -> str:
+        dropped = {number for span in without for number in span}
+        return "\n".join(self._lines[n] for n in lines if n not in dropped).strip()
+
+    def _blank_comments(self, node: SyntaxTreeNode) -> None:
+        if node.type == "html_block":
+            comment, end, _ = node.content.partition("-->")
+            self._blank(_lines_of(node), comment + end)
+        elif node.type == "inline":
+            for comment in _comments(node):
+                self._blank(_lines_of(node), comment)
+
+    def _blank(self, lines: range, comment: str) -> None:
+        for part in filter(None, map(str.strip, comment.split("\n"))):
+            if (number := next((n for n in lines if part in self._lines[n]), None)) is not None:
+                self._lines[number] = self._lines[number].replace(part, "", 1)
+
+
+def _items(node: SyntaxTreeNode) -> Iterator[Item]:
+    """Those of nested lists too, but not those in a quotation."""
+    for each_list in (child for child in node.children if child.type.endswith("_list")):
+        for item in each_list.children:
+            own = [block for block in item.children if not block.type.endswith("_list")]
+            inner = [block for block in item.children if block.type.endswith("_list")]
+            lines = range(
+                _lines_of(item).start, _lines_of(inner[0]).start if inner else _lines_of(item).stop
+            )
+            text = " ".join(
+                filter(None, (_block_text(b) for b in own if _lines_of(b).start in lines))
+            )
+            opens_with_text = own and own[0].type == "paragraph"
+            yield Item(text, lines, _link(own[0].children[0]) if opens_with_text else None)
+            yield from _items(item)
+
+
+def _block_text(block: SyntaxTreeNode) -> str:
+    if block.type == "inline":
+        return _words(block)
+    if block.children or block.type == "html_block":
+        return " ".join(map(_block_text, block.children))
+    content = " ".join(block.content.split())
+    return content and (f"${content}$" if block.type == "math_block" else f"`{content}`")
+
+
+def _link(inline: SyntaxTreeNode) -> Link | None:
+    lines = inline.content.split("\n")
+    for count in range(1, min(len(lines), _MAX_LINES_OF_A_LINK) + 1):
+        opening = SyntaxTreeNode(_PARSER.parseInline(" ".join(lines[:count]))).children[0]
+        links = [child for child in opening.children if child.type == "link"]
+        words = _words(opening)
+        # The label is cut from the text, which keeps a lone bracket as in [0, 1).
+        if len(links) == 1 and words.startswith("[") and "](" in words:
+            after = opening.children[opening.children.index(links[0]) + 1 :]
+            if not any(
+                node.type != "html_inline" and (node.children or node.content.strip())
+                for node in after
+            ):
+                first = _lines_of(inline).start
+                label = words[1 : words.rindex("](")]
+                return Link(label, str(links[0].attrs["href"]), range(first, first + count))
+    return None
+
+
+def _words(inline: SyntaxTreeNode) -> str:
+    text = inline.content
+    for comment in _comments(inline):
+        text = text.replace(comment, "")
+    return " ".join(text.split())
+
+
+def _comments(inline: SyntaxTreeNode) -> list[str]:
+    tags = (node.content for node in inline.walk() if node.type == "html_inline")
+    return [tag for tag in tags if tag.startswith("<!--")]
+
+
+def _lines_of(node: SyntaxTreeNode) -> range:
+    return range(*(node.map or (0, 0)))
+
+
+def _comment_block(state: StateBlock, start: int, end: int, silent: bool) -> bool:
+    """The pages show no HTML, so a tag must not swallow the lines after it."""
+    opens = state.src.startswith("<!--", state.bMarks[start] + state.tShift[start])
+    return opens and html_block(state, start, end, silent)
+
+
+def _formula_block(state: StateBlock, start: int, end: int, silent: bool) -> bool:
+    """As on the pages, a formula may follow a line of text with no blank line between."""
+    if silent:
+        return state.src[state.bMarks[start] : state.eMarks[start]].lstrip().startswith("$$")
+    return _FORMULA(state, start, end, silent)
+
+
+def _list_block(state: StateBlock, start: int, end: int, silent: bool) -> bool:
+    """With no indented code, a list may be indented by any amount."""
+    indent, state.listIndent = state.listIndent, -1
+    found = list_block(state, start, end, silent)
+    state.listIndent = indent
+    return found
+
+
+_MAX_LINES_OF_A_LINK = 4
+_FORMULA = math_block_dollar(allow_labels=False, allow_blank_lines=True)
+
+_PARSER = MarkdownIt().disable("code").use(dollarmath_plugin)
+_PARSER.block.ruler.at("html_block", _comment_block, {"alt": ["paragraph", "blockquote"]})
+_PARSER.block.ruler.at("math_block", _formula_block, {"alt": ["paragraph"]})
+_PARSER.block.ruler.at("list", _list_block, {"alt": ["paragraph", "reference", "blockquote"]})
