@@ -5,21 +5,22 @@ from pages.state import session
 from pages.state.settings import VIEWS
 from pages.widgets import coordinates, display, sidebar
 from pnsde_core.analysis.paper import CALIBRATION_ETA, CALIBRATION_STEPS
+from pnsde_core.solvers.table import Spread
 
 
 def use_the_papers_settings() -> None:
     settings = session.settings()
     paper = settings.on_model("fitzhugh-nagumo", settings.text).changed(
-        variant="paper", view="path"
+        algorithm="mixture", variant="paper", view="path"
     )
     session.replace(paper.changed(theta=0.0, eta=CALIBRATION_ETA, steps=CALIBRATION_STEPS, step=1))
 
 
 settings = session.settings()
-if not settings.method.calibrations:
+if settings.method.spread is not Spread.CARRIED:
     display.offer(
-        "Calibration belongs to the mixture filter. It alone carries a covariance for the whole "
-        "error along a path; the other two keep that of a single step.",
+        "Calibration belongs to the mixture filter and the conditional solver. They carry a "
+        "covariance for the whole error along a path; the other two keep that of a single step.",
         "Switch to the mixture filter",
         algorithm="mixture",
     )

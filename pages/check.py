@@ -3,9 +3,10 @@ import streamlit as st
 from pages.runtime import compute
 from pages.state import session
 from pages.widgets import display, scripts, sidebar
-from pages.widgets.text import EXTENSION, plain
+from pages.widgets.text import plain
 from pnsde_core.analysis.check.report import QUESTIONS
 from pnsde_core.plots.convergence import check_chart
+from pnsde_core.solvers.solver import method_of
 
 BADGES = {
     "pass": ":blue-badge[:material/check: Pass]",
@@ -29,10 +30,8 @@ with advice:
         st.warning("No solver and step can be recommended. The findings say why, and what to try.")
     else:
         st.info(plain(report.findings["recommendation"].summary))
-        recommended = {
-            name: getattr(report.solver, name)
-            for name in ("algorithm", "linearisation", "variant", "theta", "eta")
-        }
+        prior = ("linearisation", "variant", "theta", "eta") * method_of(report.solver).is_filter
+        recommended = {name: getattr(report.solver, name) for name in ("algorithm", *prior)}
         st.button(
             "Open it on Trajectories",
             type="primary",
@@ -41,7 +40,10 @@ with advice:
             kwargs=recommended | {"steps": report.steps, "step": 1, "band": "local"},
         )
     if (report.errors["error"] > 0).any():
-        how_to_read = f"Steps whose error lies under the dotted line will do. {EXTENSION}"
+        how_to_read = (
+            "Steps whose error lies under the dotted line will do. These solvers are this "
+            "project's own: numerical evidence, no proof."
+        )
         display.figure(check_chart(report), "check", how_to_read, wide=False)
 with findings:
     for finding in report.findings.values():

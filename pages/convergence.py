@@ -4,10 +4,11 @@ from pages import convergence_controls
 from pages.runtime import compute
 from pages.state import session
 from pages.widgets import display, scripts
-from pages.widgets.text import EXTENSION, number
+from pages.widgets.text import EXTENSION, OURS, number
 from pnsde_core.analysis.convergence import cautions
 from pnsde_core.analysis.paper import beside_the_paper
 from pnsde_core.plots.convergence import cost_chart, errors_chart
+from pnsde_core.solvers.solver import CONDITIONAL
 
 HEADINGS = {
     "solver": "Solver",
@@ -23,12 +24,11 @@ HEADINGS = {
 }
 
 settings = session.settings()
-solvers, steps = convergence_controls.draw(settings)
-study = compute.study(
-    settings.choice, solvers, steps, settings.paths, settings.seed, settings.reference
-)
+solvers, steps, reference = convergence_controls.draw(settings)
+study = compute.study(settings.choice, solvers, steps, settings.paths, settings.seed, reference)
 display.cautions(cautions(study))
 extension = f" {EXTENSION}" * any(getattr(s, "variant", "") == "drift_only" for s in solvers)
+extension += f" {OURS}" * (CONDITIONAL in solvers)
 display.figure(
     errors_chart(study),
     "convergence",
@@ -59,6 +59,6 @@ display.figure(
     cost_chart(study),
     "run-time",
     "Lower left is better. Times are this server's, without compilation or drawing the Brownian "
-    "paths. At equal accuracy ShARK, of order 1.5, usually wins. The filters' time buys the band.",
+    "paths. At equal accuracy ShARK beats the filters, whose time buys the band.",
 )
-display.code(scripts.convergence(settings, solvers, steps))
+display.code(scripts.convergence(settings, solvers, steps, reference))

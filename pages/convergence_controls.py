@@ -1,44 +1,57 @@
 """The Convergence page's own controls."""
 
+from typing import NamedTuple
+
 import streamlit as st
 
 import pnsde_core as pn
 from pages.state import session
 from pages.state.settings import CONTENDERS, STUDY_PATHS, STUDY_STEPS, Settings
 from pages.widgets import display, sidebar
-from pnsde_core.solvers.solver import label
+from pnsde_core.solvers.solver import label, reference_for, takes
 
 _REFERENCES = {"shark": "ShARK, 8 times finer", "euler-maruyama": "Euler–Maruyama at h²"}
 
 
-def draw(settings: Settings) -> tuple[list[pn.Solver | str], list[int]]:
-    """Returns the solvers to study, the sidebar's first, and the numbers of steps."""
+class Design(NamedTuple):
+    solvers: list[pn.Solver | str]  # The sidebar's comes first.
+    steps: list[int]
+    reference: str
+
+
+def draw(settings: Settings) -> Design:
+    model = settings.choice.as_written
+    offered = [key for key in CONTENDERS if takes(settings.contender(key), model)]
+    compare = [key for key in settings.compare if key in offered]
+    solvers = list(dict.fromkeys([settings.solver, *map(settings.contender, compare)]))
+    needed = reference_for(model, *solvers)
+    reference = settings.reference if needed in _REFERENCES else needed
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(f"**{label(settings.solver)}** against", width="content")
         st.multiselect(
             "Compare with",
-            CONTENDERS,
+            offered,
             format_func=lambda key: label(settings.contender(key)),
             label_visibility="collapsed",
             placeholder="Add solvers",
-            **session.bound("compare", list(settings.compare), argument="default"),
+            **session.bound("compare", compare, argument="default"),
         )
         with st.popover("Size of the study"):
-            _size(settings)
+            _size(settings, reference)
 
     display.solver_warnings(settings.solver, settings.finest)
-    for key in settings.compare:
+    for key in compare:
         solver = settings.contender(key)
         if isinstance(solver, pn.Solver) and solver != settings.solver:
             twin = key.replace("paper", "drift_only")
             swapped = tuple(dict.fromkeys(twin if k == key else k for k in settings.compare))
             display.known_failure(solver, f"Switch {label(solver)} to drift-only", compare=swapped)
 
-    solvers = list(dict.fromkeys([settings.solver, *map(settings.contender, settings.compare)]))
-    return solvers, [n for n in STUDY_STEPS if settings.coarsest <= n <= settings.finest]
+    steps = [n for n in STUDY_STEPS if settings.coarsest <= n <= settings.finest]
+    return Design(solvers, steps, reference)
 
 
-def _size(settings: Settings) -> None:
+def _size(settings: Settings, reference: str) -> None:
     ends = (settings.coarsest, settings.finest)
     st.select_slider(
         "Numbers of steps",
@@ -55,5 +68,10 @@ def _size(settings: Settings) -> None:
         help="More paths lift more weak errors out of the Monte Carlo noise, and take longer.",
         **session.bound("paths"),
     )
+    if reference not in _REFERENCES:
+        st.caption(
+            "The reference is the conditional solver on a much finer grid: no other will do."
+        )
+        return
     help = "What stands in for the true solution. The paper's, Euler–Maruyama, is much slower."
     sidebar.choice("Reference", "reference", _REFERENCES, help)

@@ -12,12 +12,13 @@ HOW_TO_WRITE = """
 | Write | For |
 |---|---|
 | `dx = a(b - x) dt + sigma dW` | An equation. Noises are `dW`, `dB`, `dW1`, `dW_2` and so on. |
+| `dS = mu S dt + sigma S dW` | Noise that depends on the state: Itô's, unless written `∘ dW`. |
 | `x(0) = 1` | The initial value, at the start of the span. |
 | `a = 2  # what it is` | A parameter. It gets a control, and the comment as its help. |
 | `r = sqrt(x^2 + y^2)` | A named formula. |
 | `t = 0 .. 10` | The time span, by default 0 .. 1. |
 
-The noise may depend on `t`, but not on the state. The functions include `sin`, `cos`, `tan`, `exp`,
+A line with the word `Stratonovich` does for `∘`. The functions include `sin`, `cos`, `tan`, `exp`,
 `log`, `sqrt`, `abs`, `tanh`, `sign`, `min` and `max`.
 """
 

@@ -6,10 +6,13 @@ from pages.state import session
 from pages.state.settings import STAGES
 from pages.widgets import coordinates, display, scripts, sidebar
 from pages.widgets.text import number
+from pnsde_core.analysis.one_step import OneStep
+from pnsde_core.analysis.shared_parabola import SharedParabola
 
 settings = session.settings()
 with st.container(horizontal=True, vertical_alignment="center"):
-    sidebar.choice("Stage", "stage", STAGES, "The stages of one step, in order.", bare=True)
+    if settings.method.is_filter:
+        sidebar.choice("Stage", "stage", STAGES, "The stages of one step, in order.", bare=True)
     coordinate = coordinates.pick_one(settings.choice.as_written.names)
     st.markdown("Step", width="content")
     st.number_input(
@@ -23,18 +26,24 @@ with st.container(horizontal=True, vertical_alignment="center"):
 display.solver_warnings(settings.solver, settings.steps)
 
 request = settings.choice, settings.solver, settings.steps, settings.seed, settings.step - 1
+one: OneStep | SharedParabola
 with st.spinner("Solving"):
-    one = compute.inside_step(*request)
-    if settings.stage == "handover":
-        stage = stages.handover(one, coordinate, compute.handovers(*request))
+    if not settings.method.is_filter:
+        one = compute.landings(settings.choice, *request[2:])
+        stage, name = stages.shared_parabola(one, coordinate), "shared-parabola"
     else:
-        stage = stages.WITHIN_STEP[settings.stage](one, coordinate)
+        one, name = compute.inside_step(*request), f"step-{settings.stage}"
+        if settings.stage == "handover":
+            stage = stages.handover(one, coordinate, compute.handovers(*request))
+        else:
+            stage = stages.WITHIN_STEP[settings.stage](one, coordinate)
 display.cautions(one.cautions)
 st.markdown(stage.idea)
-display.figure(stage.chart, f"step-{settings.stage}", stage.how_to_read)
+display.figure(stage.chart, name, stage.how_to_read)
 st.latex(stage.equation)
 st.caption(
     f"The numbers are those of the chosen coordinate, on step {settings.step} of {settings.steps}: "
-    f"from t = {number(one.inside.t[0], 4)}, with h = {number(float(one.step.h), 4)}."
+    f"from t = {number(one.step.t, 4)}, with h = {number(float(one.step.h), 4)}."
 )
-display.code(scripts.one_step(settings, one.fine_steps))
+script = scripts.one_step if settings.method.is_filter else scripts.shared_parabola
+display.code(script(settings, one.fine_steps))

@@ -1,13 +1,17 @@
-"""The five stages of the One step page: each an idea, a chart, and an equation with its numbers."""
+"""The stages of the One step page: each an idea, a chart, and an equation with its numbers."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from pages.widgets.text import OURS
 from pages.widgets.text import latex_number as n
+from pnsde_core.analysis.calibration import coverage
 from pnsde_core.analysis.one_step import Handover, OneStep
+from pnsde_core.analysis.shared_parabola import SharedParabola
 from pnsde_core.plots import one_step as plots
 from pnsde_core.plots.chart import Chart
+from pnsde_core.plots.shared_parabola import shared_parabola_chart
 from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread
 
@@ -104,6 +108,26 @@ def handover(one: OneStep, i: int, handovers: list[Handover]) -> Stage:
         "Each has run on the same Brownian path up to here. The mixture filter keeps its whole "
         "distribution. The marginalised one is as wide as the SDE's own noise; mind the scales.",
         _rows(*map(row, handovers)),
+    )
+
+
+def shared_parabola(shared: SharedParabola, i: int) -> Stage:
+    """The conditional solver has no stages: this one picture is its whole idea."""
+    landings, covered = shared.landings[:, i], coverage(shared.z[:, i])
+    held = "" if np.isnan(covered) else f" Its 95% band holds {covered:.0%} of {len(landings)}."
+    edge = " This step fell back to Euler–Maruyama, at the edge of the noise's domain."
+    predicted = rf"\mathcal N({n(shared.mean[i], 7)},\; {_squared(shared.std[i])})"
+    return Stage(
+        "The solver sees only the parabola. Many Brownian paths share it, and their solutions land "
+        "close together. The solver predicts the mean and the spread of those landings.",
+        shared_parabola_chart(shared, i),
+        f"The Gaussian is worked out from the parabola, not fitted to the bars.{held}"
+        f"{edge * shared.fell_back} {OURS}",
+        _rows(
+            rf"\text{{Predicted:}} \quad & {predicted}",
+            rf"\text{{Landed:}} \quad & \text{{mean }} {n(landings.mean(), 7)},"
+            rf"\text{{ standard deviation }} {n(landings.std(), 3)}",
+        ),
     )
 
 

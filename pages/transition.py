@@ -5,11 +5,13 @@ import streamlit as st
 from pages.runtime import compute
 from pages.state import session
 from pages.widgets import coordinates, display, model_controls, scripts
-from pages.widgets.text import EXTENSION, number, plain
+from pages.widgets.text import EXTENSION, OURS, number, plain
 from pnsde_core.plots.transitions import densities_chart, means_chart
+from pnsde_core.solvers.solver import CONDITIONAL
 
 settings = session.settings()
 model, solver = settings.choice.build(), settings.changed(algorithm="marginalised").solver
+solvers = list(dict.fromkeys([solver, CONDITIONAL]))
 x = settings.state or tuple(model.x0.tolist())
 t = model.t0 if settings.time is None else settings.time
 h = (model.t1 - model.t0) / settings.steps
@@ -32,7 +34,8 @@ with st.container(horizontal=True, vertical_alignment="center"):
 display.solver_warnings(solver, settings.steps)
 
 with display.calmly():
-    densities = compute.densities(settings.choice, solver, x, t, h, settings.seed)
+    densities = compute.densities(settings.choice, solvers, x, t, h, settings.seed)
+    solvers = list(densities.laws)
     display.cautions(densities.cautions)
     display.figure(
         densities_chart(densities, shown),
@@ -41,7 +44,8 @@ with display.calmly():
         + "An ellipse should hold 95% of the cloud. " * (len(shown) > 1)
         + "A density that collapses to a line has no variance in that direction."
         + " EKF0 cannot see noise that arrives through the drift."
-        * (solver.linearisation == "ekf0"),
+        * (solver.linearisation == "ekf0" and not model.calculus)
+        + f" {OURS}",
     )
     moments = densities.moments().assign(scaled=lambda table: table["variance"] / h**3)
     moments = moments[moments["coordinate"].isin([model.names[i] for i in shown])]
@@ -58,6 +62,10 @@ with display.calmly():
         means_chart(means, shown),
         "means",
         f"Means over {means.paths} paths. A line that stays off the grey one as h shrinks is "
-        f"biased, as the paper reports of its marginalised EKF1. {EXTENSION}",
+        + (
+            "biased."
+            if model.calculus
+            else f"biased, as the paper reports of its marginalised EKF1. {EXTENSION}"
+        ),
     )
-display.code(scripts.transition(settings, solver, x, t, h))
+display.code(scripts.transition(settings, solvers, x, t, h))

@@ -1,4 +1,4 @@
-"""Probabilistic solvers for stochastic differential equations with additive noise."""
+"""Probabilistic solvers for stochastic differential equations."""
 
 import jax
 

@@ -9,9 +9,11 @@ import streamlit as st
 import pnsde_core as pn
 from pages.state.settings import ModelChoice
 from pnsde_core.analysis import bands, failures, one_step, trajectories, transitions
+from pnsde_core.analysis.budget import error_budget
 from pnsde_core.analysis.convergence import reference_steps
-from pnsde_core.analysis.truth import MANY_PATHS, Truth, ground_truth
-from pnsde_core.solvers.solver import method_of
+from pnsde_core.analysis.shared_parabola import SharedParabola, shared_parabola
+from pnsde_core.analysis.truth import MANY_PATHS, Truth, ground_truth, has_room_for_many
+from pnsde_core.solvers.solver import CONDITIONAL, method_of, reference_for, step_cost
 from pnsde_core.solvers.table import Spread
 
 _cached = st.cache_data(max_entries=128, max_size="24MiB", show_spinner=False)
@@ -26,14 +28,28 @@ _MAX_STUDY_REFERENCE_STEPS = 2**16
 
 
 @_cached
-def _one_path(choice: ModelChoice, steps: int, seed: int) -> Truth:
-    return ground_truth(choice.build(), steps, 1, seed)
+def _one_path(choice: ModelChoice, steps: int, seed: int, method: str) -> Truth:
+    return ground_truth(choice.build(), steps, 1, seed, method)
 
 
 @_cached
-def _many_paths(choice: ModelChoice, steps: int, seed: int) -> Truth:
+def _many_paths(choice: ModelChoice, steps: int, seed: int, method: str) -> Truth:
     with _MANY_PATHS_TURN:
-        return ground_truth(choice.build(), steps, MANY_PATHS, seed)
+        return ground_truth(choice.build(), steps, MANY_PATHS, seed, method)
+
+
+def _truth(
+    choice: ModelChoice, solver: pn.Solver, steps: int, seed: int, *, many: bool = False
+) -> Truth:
+    method = reference_for(choice.as_written, solver)
+    return (_many_paths if many else _one_path)(choice, steps, seed, method)
+
+
+def _truth_for_every_band(choice: ModelChoice, solver: pn.Solver, steps: int, seed: int) -> Truth:
+    """One that can judge the conditional solver too, unless the model is too large for that."""
+    model = choice.build()
+    has_room = has_room_for_many(model, steps, reference_for(model, CONDITIONAL))
+    return _truth(choice, CONDITIONAL if has_room else solver, steps, seed, many=True)
 
 
 @_cached
@@ -56,7 +72,7 @@ def run(
     euler: bool,
 ) -> trajectories.Trajectories:
     of_law = method_of(solver).spread is Spread.LAW
-    truth = (_many_paths if of_law else _one_path)(choice, steps, seed)
+    truth = _truth(choice, solver, steps, seed, many=of_law)
     return trajectories.trajectories(truth, solver, calibration=calibration, euler=euler)
 
 
@@ -64,47 +80,66 @@ def run(
 def inside_step(
     choice: ModelChoice, solver: pn.Solver, steps: int, seed: int, index: int
 ) -> one_step.OneStep:
-    return one_step.one_step(_one_path(choice, steps, seed), solver, index)
+    return one_step.one_step(_truth(choice, solver, steps, seed), solver, index)
 
 
 @_cached
 def handovers(
     choice: ModelChoice, solver: pn.Solver, steps: int, seed: int, index: int
 ) -> list[one_step.Handover]:
-    return one_step.handovers(_one_path(choice, steps, seed), solver, index)
+    return one_step.handovers(_truth(choice, solver, steps, seed), solver, index)
+
+
+@_cached
+def landings(choice: ModelChoice, steps: int, seed: int, index: int) -> SharedParabola:
+    truth = _truth(choice, CONDITIONAL, steps, seed)
+    with _MANY_PATHS_TURN:
+        return shared_parabola(truth, index)
+
+
+@_cached
+def budget(choice: ModelChoice, steps: int, seed: int) -> pd.DataFrame:
+    truth = _truth(choice, CONDITIONAL, steps, seed, many=True)
+    with _MANY_PATHS_TURN:
+        return error_budget(truth)
 
 
 @_cached
 def comparison(choice: ModelChoice, solver: pn.Solver, steps: int, seed: int) -> bands.Comparison:
-    truth = _many_paths(choice, steps, seed)
+    truth = _truth_for_every_band(choice, solver, steps, seed)
     with _MANY_PATHS_TURN:
         return bands.compare_bands(truth, solver)
 
 
 @_cached
 def widths(choice: ModelChoice, solver: pn.Solver, seed: int) -> pd.DataFrame:
-    truth = _many_paths(choice, bands.LADDER_STEPS, seed)
+    truth = _truth_for_every_band(choice, solver, bands.LADDER_STEPS, seed)
     with _MANY_PATHS_TURN:
         return bands.widths_by_step(truth, solver)
 
 
 @_cached
 def balanced_etas(choice: ModelChoice, solver: pn.Solver, steps: int, seed: int) -> pd.DataFrame:
-    truth = _many_paths(choice, steps, seed)
+    truth = _truth_for_every_band(choice, solver, steps, seed)
     with _MANY_PATHS_TURN:
         return bands.balanced_etas(truth, solver)
 
 
 @_cached
 def densities(
-    choice: ModelChoice, solver: pn.Solver, x: tuple[float, ...], t: float, h: float, seed: int
+    choice: ModelChoice,
+    solvers: list[pn.Solver],
+    x: tuple[float, ...],
+    t: float,
+    h: float,
+    seed: int,
 ) -> transitions.Densities:
-    return transitions.densities(choice.build(), solver, np.array(x), t, h, seed)
+    return transitions.densities(choice.build(), solvers, np.array(x), t, h, seed)
 
 
 @_cached
 def means(choice: ModelChoice, solver: pn.Solver, steps: int, seed: int) -> transitions.Means:
-    truth = _many_paths(choice, steps, seed)
+    truth = _truth(choice, solver, steps, seed, many=True)
     with _MANY_PATHS_TURN:
         return transitions.means_over_time(truth, solver)
 
@@ -124,10 +159,11 @@ def study(
     seed: int,
     reference: str,
 ) -> pn.Study:
-    model, fine = choice.build(), reference_steps(steps, reference)
-    each = (
-        fine * (model.dimension + model.noises) + 2 * sum(steps) * len(solvers) * model.dimension**2
-    )
+    model = choice.build()
+    fine = reference_steps(model, steps, reference)
+    costs = sum(max(1, step_cost(model, solver) / 2) for solver in solvers)
+    each = fine * (model.dimension + model.noises) * step_cost(model, reference)
+    each += 2 * sum(steps) * model.dimension**2 * costs
     if paths * each > _MAX_STUDY_WORK or fine > _MAX_STUDY_REFERENCE_STEPS:
         raise ValueError(
             "This study is past the dashboard's size limit, of about a minute's work. Choose fewer "

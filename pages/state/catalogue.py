@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 _FOLDER = Path(__file__).parent.parent
 
-_SOLVER = ("algorithm", "linearisation", "variant", "theta", "eta")
-_ALL = frozenset({"model", "parameters", *_SOLVER, "steps", "seed"})
+_ALL = frozenset({"model", "parameters", "algorithm", "prior", "steps", "seed"})
 
 
 class Page(NamedTuple):

@@ -3,6 +3,7 @@
 import difflib
 import functools
 import os
+import re
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import parse_qsl, urlsplit
@@ -56,7 +57,7 @@ def shelf() -> Shelf:
                     f"{path.name}: {own[path.stem].name} has the same name. Rename one."
                 )
         files |= own
-    for name, path in sorted(files.items()):
+    for name, path in sorted(files.items(), key=lambda file: _in_counting_order(file[0])):
         try:
             found.lessons[name] = parse(read_text(path, max_characters=_MAX_CHARACTERS))
         except ValueError as error:
@@ -98,6 +99,11 @@ def parse(text: str) -> Lesson:
         experiments=[_experiment(link.label, link.target) for link in buttons],
         answer=outline.text(section["Answer"]),
     )
+
+
+def _in_counting_order(name: str) -> list[str | int]:
+    """So that lesson 10 follows lesson 9."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split("([0-9]+)", name))]
 
 
 def _experiment(label: str, link: str) -> Experiment:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import pnsde_core as pn
 from pnsde_core.language.typed import TypedModel
-from pnsde_core.solvers.solver import LINEARISATIONS, VARIANTS
-from pnsde_core.solvers.table import CLASSICAL, FILTERS, METHODS, Method
+from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, VARIANTS, method_of, takes
+from pnsde_core.solvers.table import CLASSICAL, FILTERS, METHODS, REFERENCES, Method
 
 TYPED = "typed"
 
@@ -21,7 +21,13 @@ MAX_SEED = 2**31 - 1
 MAX_COORDINATES_SHOWN = 3
 
 BANDS = {"fixed": "Fixed η", "mle": "Fitted η", "local": "Local (ours)"}
-VIEWS = {"path": "One path", "many": "Many paths", "steps": "As h shrinks", "sweep": "θ and η"}
+VIEWS = {
+    "path": "One path",
+    "many": "Many paths",
+    "steps": "As h shrinks",
+    "sweep": "θ and η",
+    "budget": "Error budget",
+}
 STAGES = {
     "parabola": "1 Parabola",
     "prior": "2 Prior",
@@ -30,7 +36,7 @@ STAGES = {
     "handover": "5 Next step",
 }
 CONTENDERS = (
-    *CLASSICAL,
+    *REFERENCES,
     *(f"{a}.{b}.{c}" for c in VARIANTS for a in FILTERS for b in LINEARISATIONS),
 )
 
@@ -94,13 +100,23 @@ class Settings:
 
     @property
     def method(self) -> Method:
-        return METHODS[self.algorithm]
+        return method_of(self.solver)
 
     @property
     def solver(self) -> pn.Solver:
-        return pn.Solver(
-            self.algorithm, self.linearisation, self.theta, self.eta, variant=self.variant
-        )
+        """The chosen solver or, if the model's noise rules it out, the one that takes it."""
+        chosen = self.solver_named(self.algorithm)
+        return chosen if takes(chosen, self.choice.as_written) else CONDITIONAL
+
+    @property
+    def has_state_noise(self) -> bool:
+        return self.choice.as_written.calculus is not None
+
+    def solver_named(self, algorithm: str) -> pn.Solver:
+        """With the chosen prior, linearisation and variant, if it has them."""
+        if not METHODS[algorithm].is_filter:
+            return pn.Solver(algorithm)
+        return pn.Solver(algorithm, self.linearisation, self.theta, self.eta, variant=self.variant)
 
     @property
     def calibration(self) -> str | None:
@@ -111,6 +127,8 @@ class Settings:
     def contender(self, key: str) -> pn.Solver | str:
         if key in CLASSICAL:
             return key
+        if key in METHODS:
+            return pn.Solver(key)
         algorithm, linearisation, variant = key.split(".")
         return pn.Solver(algorithm, linearisation, self.theta, self.eta, variant=variant)
 

@@ -1,6 +1,6 @@
 """The one sidebar. Each page shows the controls that have an effect on it."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import streamlit as st
 
@@ -14,6 +14,11 @@ from pnsde_core.solvers.table import ALGORITHMS
 
 _THETAS = (0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.0)
 _ETAS = (*(float(f"{m}e{e}") for e in range(-2, 3) for m in (1, 2, 5)), 1000.0, CALIBRATION_ETA)
+_NO_PRIOR = "This solver has no prior and no linearisation to set."
+_NO_FILTER = (
+    "This noise depends on the state, so the paper's filters would solve another equation. The "
+    "conditional solver takes it, and has no prior to set."
+)
 
 
 def draw(controls: Collection[str]) -> None:
@@ -23,13 +28,33 @@ def draw(controls: Collection[str]) -> None:
         model_controls.picker()
         if "parameters" in controls:
             _details()
-        for name, control in _CONTROLS.items():
-            if name in controls:
-                control()
+        settings = session.settings()
+        if "algorithm" in controls:
+            _algorithm()
+        # A page with no choice of algorithm draws a filter whenever the model allows one.
+        idle = (
+            not settings.method.is_filter if "algorithm" in controls else settings.has_state_noise
+        )
+        if "prior" in controls:
+            if idle:
+                st.caption(_NO_FILTER if settings.has_state_noise else _NO_PRIOR)
+            for control in (_linearisation, _variant, _theta, _eta):
+                control(idle)
+        if "steps" in controls:
+            _steps()
+        if "seed" in controls:
+            _seed()
 
 
 def choice(
-    label: str, name: str, labels: Mapping[str, str], help: str, *, bare: bool = False
+    label: str,
+    name: str,
+    labels: Mapping[str, str],
+    help: str,
+    *,
+    bare: bool = False,
+    disabled: bool = False,
+    value: str | None = None,
 ) -> None:
     st.segmented_control(
         label,
@@ -38,15 +63,23 @@ def choice(
         required=True,
         help=help,
         label_visibility="collapsed" if bare else "visible",
-        **session.bound(name, argument="default"),
+        disabled=disabled,
+        **session.bound(name, value or getattr(session.settings(), name), argument="default"),
     )
 
 
-def scale(label: str, name: str, stops: Sequence[float], help: str) -> None:
+def scale(
+    label: str, name: str, stops: Sequence[float], help: str, *, disabled: bool = False
+) -> None:
     """A slider over round values, and over the current one, which a link may have set."""
     values = sorted({*stops, getattr(session.settings(), name)})
     st.select_slider(
-        label, values, format_func=lambda v: number(v, 4), help=help, **session.bound(name)
+        label,
+        values,
+        format_func=lambda v: number(v, 4),
+        help=help,
+        disabled=disabled,
+        **session.bound(name),
     )
 
 
@@ -65,37 +98,48 @@ def _details() -> None:
 def _algorithm() -> None:
     help = (
         "What one step hands to the next. **Gaussian:** a draw. **Mixture:** a mean and a "
-        "covariance. **Marginalised:** a draw, with the Brownian motion integrated out."
+        "covariance. **Marginalised:** a draw, with the Brownian motion integrated out. "
+        "**Conditional:** no filter, but the solution's mean and covariance given the parabolas."
     )
-    choice("Algorithm", "algorithm", ALGORITHMS, help)
+    settings = session.settings()
+    used = settings.solver.algorithm
+    choice(
+        "Algorithm", "algorithm", ALGORITHMS, help, disabled=settings.has_state_noise, value=used
+    )
 
 
-def _linearisation() -> None:
+def _linearisation(idle: bool) -> None:
     help = (
         "**EKF0** takes the drift's Jacobian as zero, which is cheap. **EKF1** uses it, and stays "
         "stable on stiff models."
     )
-    choice("Linearisation", "linearisation", LINEARISATIONS, help)
+    choice("Linearisation", "linearisation", LINEARISATIONS, help, disabled=idle)
 
 
-def _variant() -> None:
+def _variant(idle: bool) -> None:
     help = (
         "**Paper** is the method as published. In **drift-only** the residual informs the drift "
         f"and nothing else. {EXTENSION}"
     )
-    choice("Variant", "variant", {"paper": "Paper", "drift_only": "Drift-only (ours)"}, help)
-    if session.settings().variant == "drift_only":
+    choice(
+        "Variant",
+        "variant",
+        {"paper": "Paper", "drift_only": "Drift-only (ours)"},
+        help,
+        disabled=idle,
+    )
+    if session.settings().variant == "drift_only" and not idle:
         st.caption(EXTENSION)
 
 
-def _theta() -> None:
+def _theta(idle: bool) -> None:
     help = "How fast the prior expects the slope to fade. At 0 it expects the slope to persist."
-    scale("Prior's mean reversion θ", "theta", _THETAS, help)
+    scale("Prior's mean reversion θ", "theta", _THETAS, help, disabled=idle)
 
 
-def _eta() -> None:
+def _eta(idle: bool) -> None:
     help = "How far the prior expects the slope to wander. The solver's band grows in proportion."
-    scale("Prior's scale η", "eta", _ETAS, help)
+    scale("Prior's scale η", "eta", _ETAS, help, disabled=idle)
 
 
 def _steps() -> None:
@@ -118,14 +162,3 @@ def _set_steps(steps: int) -> None:
 def _seed() -> None:
     help = "Picks the Brownian path and the solver's own draws."
     st.number_input("Seed", 0, MAX_SEED, help=help, **session.bound("seed"))
-
-
-_CONTROLS: dict[str, Callable[[], None]] = {
-    "algorithm": _algorithm,
-    "linearisation": _linearisation,
-    "variant": _variant,
-    "theta": _theta,
-    "eta": _eta,
-    "steps": _steps,
-    "seed": _seed,
-}

@@ -4,6 +4,7 @@ import math
 import re
 
 EXTENSION = "Drift-only is this project's extension of the paper: numerical evidence, no proof."
+OURS = "The conditional solver is this project's own: numerical evidence, no proof."
 
 
 def plain(text: str) -> str:

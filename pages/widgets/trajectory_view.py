@@ -6,8 +6,9 @@ from pages.runtime import compute
 from pages.state import session
 from pages.state.settings import Settings
 from pages.widgets import display
-from pages.widgets.text import EXTENSION, percent
+from pages.widgets.text import EXTENSION, OURS, percent
 from pnsde_core.analysis.trajectories import Trajectories
+from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread
 
 _MIXTURE_BANDS = {
@@ -42,8 +43,10 @@ def solved(settings: Settings) -> Trajectories:
             settings.euler,
         )
     display.cautions(run.cautions)
-    if run.too_stiff and settings.linearisation == "ekf0":
-        st.button("Switch to EKF1", on_click=session.change, kwargs={"linearisation": "ekf1"})
+    if run.too_stiff and run.solver.linearisation == "ekf0" and not settings.has_state_noise:
+        stable = {"algorithm": "mixture", "variant": "drift_only", "band": "local"}
+        changes = {"linearisation": "ekf1"} | ({} if settings.method.is_filter else stable)
+        st.button("Switch to EKF1", on_click=session.change, kwargs=changes)
     return run
 
 
@@ -59,6 +62,8 @@ def how_to_read(run: Trajectories) -> str:
         if run.spread is Spread.CARRIED
         else f"The band is the spread of {run.paths} runs of the filter on one Brownian path."
     )
+    if not method_of(run.solver).is_filter:
+        meaning = f"The band is what the parabolas leave unknown, with nothing to tune. {OURS}"
     return (
         f"{meaning} Below: the reference minus the mean, which a good band holds 95% of the time. "
         f"Here that share is {percent(run.covered)}."

@@ -1,4 +1,4 @@
-"""The mixture filter's three bands, judged against the reference over many paths."""
+"""The mixture filter's three bands and the conditional solver's, judged over many paths."""
 
 import dataclasses
 from typing import NamedTuple
@@ -11,8 +11,8 @@ from scipy.special import ndtri
 from pnsde_core.analysis.calibration import Z_95, coverage, z_ratio, z_scores
 from pnsde_core.analysis.truth import Truth
 from pnsde_core.engine.divergence import DivergenceError
-from pnsde_core.solvers.solution import Run, Solution, calibrate
-from pnsde_core.solvers.solver import Solver, label
+from pnsde_core.solvers.solution import Solution, calibrate
+from pnsde_core.solvers.solver import CONDITIONAL, Solver, label, method_of, reference_for, takes
 
 METHODS = {None: "Fixed η", "mle": "Fitted η", "local": "Local"}
 ENOUGH_COVERAGE = 0.9  # Of a 95% band.
@@ -28,6 +28,8 @@ class Recipe(NamedTuple):
 
     @property
     def title(self) -> str:
+        if not method_of(self.solver).is_filter:
+            return label(self.solver)
         variant = "paper" if self.solver.variant == "paper" else "drift-only"
         return f"{METHODS[self.method]} ({variant})"
 
@@ -55,32 +57,44 @@ class Comparison:
     t: np.ndarray
     reference: Float[np.ndarray, "times d"]
     paths: int
+    method: str  # The reference's.
     fine_steps: int
     bands: list[Judged]
+    failed: dict[Recipe, str]  # The bands that lost most of their paths, and why.
     cautions: list[str]
 
 
-def recipes(solver: Solver) -> list[Recipe]:
-    """Local calibration exists for the drift-only variant alone, so it always uses that."""
-    drift_only = dataclasses.replace(solver, variant="drift_only")
-    return [Recipe(solver, None), Recipe(solver, "mle"), Recipe(drift_only, "local")]
+def recipes(truth: Truth, mixture: Solver) -> list[Recipe]:
+    """The bands that suit the model, and that this reference is accurate enough to judge.
+
+    Local calibration exists for the drift-only variant alone, so it always uses that.
+    """
+    drift_only = dataclasses.replace(mixture, variant="drift_only")
+    filters = [Recipe(mixture, None), Recipe(mixture, "mle"), Recipe(drift_only, "local")]
+    can_judge = truth.method == reference_for(truth.model, CONDITIONAL)
+    return filters * takes(mixture, truth.model) + [Recipe(CONDITIONAL, None)] * can_judge
 
 
-def compare_bands(truth: Truth, solver: Solver) -> Comparison:
+def compare_bands(truth: Truth, mixture: Solver) -> Comparison:
     truth.require_survivors()
-    runs = {s: _survived(truth, s) for s in dict.fromkeys(r.solver for r in recipes(solver))}
-    cautions = truth.cautions(runs[solver].solution.mean)
-    for each, run in runs.items():
-        cautions += run.cautions(label(each))
-    bands = [_judge(truth, recipe, runs[recipe.solver].solution) for recipe in recipes(solver)]
+    wanted = recipes(truth, mixture)
+    runs = {solver: truth.solve(solver) for solver in dict.fromkeys(r.solver for r in wanted)}
+    lost = {s: run.cautions(label(s))[0] for s, run in runs.items() if run.losses.mostly_lost}
+    if len(lost) == len(runs):
+        raise DivergenceError(lost[wanted[0].solver])
+    kept = {solver: run for solver, run in runs.items() if solver not in lost}
+    cautions = [c for solver, run in kept.items() for c in run.cautions(label(solver))]
+    cautions += [c for run in kept.values() for c in truth.cautions(run.solution.mean)]
     return Comparison(
-        truth.model.names,
-        truth.t,
-        truth.paths[0].copy(),
-        len(truth.paths),
-        truth.fine_steps,
-        bands,
-        cautions,
+        names=truth.model.names,
+        t=truth.t,
+        reference=truth.paths[0].copy(),
+        paths=len(truth.paths),
+        method=truth.method,
+        fine_steps=truth.fine_steps,
+        bands=[_judge(truth, r, kept[r.solver].solution) for r in wanted if r.solver in kept],
+        failed={recipe: lost[recipe.solver] for recipe in wanted if recipe.solver in lost},
+        cautions=list(dict.fromkeys(cautions)),
     )
 
 
@@ -102,7 +116,8 @@ def widths_by_step(truth: Truth, solver: Solver) -> pd.DataFrame:
     """Each band's median width as the step shrinks, beside the width that its error calls for."""
     truth.require_survivors()
     fitted = Recipe(dataclasses.replace(solver, variant="paper"), "mle")
-    wanted = dict.fromkeys([Recipe(solver, None), fitted, *recipes(solver)])
+    listed = recipes(truth, solver)
+    wanted = dict.fromkeys([listed[0], *[fitted] * takes(solver, truth.model), *listed])
     rows = []
     for factor in (32, 16, 8, 4, 2, 1):
         solved = {s: truth.solve(s, coarser=factor) for s in {recipe.solver for recipe in wanted}}
@@ -112,6 +127,7 @@ def widths_by_step(truth: Truth, solver: Solver) -> pd.DataFrame:
             kept = np.isfinite(error[:, -1]).all(axis=1)
             width, typical = (_median(v[kept, 1:]) for v in (solution.std, error / ndtri(0.75)))
             shared: dict[str, object] = {"band": recipe.title, "variant": recipe.solver.variant}
+            shared["algorithm"] = recipe.solver.algorithm
             shared |= {"h": solution.t[1] - solution.t[0], "diverged": int((~kept).sum())}
             rows += [
                 shared | {"coordinate": name, "width": 2 * Z_95 * w, "needed": 2 * Z_95 * e}
@@ -130,18 +146,11 @@ def balanced_etas(truth: Truth, solver: Solver) -> pd.DataFrame:
     rows = []
     for theta in SWEPT_THETAS:
         unit = dataclasses.replace(solver, theta=theta, eta=1, measurement_noise=0)
-        solution, losses, _ = truth.solve(unit)
+        solution, losses, *_ = truth.solve(unit)
         z = z_scores(solution, truth.paths)[truth.survivors(solution)]
         eta = np.nan if losses.mostly_lost else z_ratio(z)
         rows.append({"theta": theta, "eta": eta, "diverged": int(losses.lost.sum())})
     return pd.DataFrame(rows)
-
-
-def _survived(truth: Truth, solver: Solver) -> Run:
-    run = truth.solve(solver)
-    if run.losses.mostly_lost:
-        raise DivergenceError(run.cautions(label(solver))[0])
-    return run
 
 
 def _calibrated(solution: Solution, method: str | None) -> Solution:

@@ -19,13 +19,21 @@ from pnsde_core.engine.march import March
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.randomness import Group, Purpose, map_groups
 from pnsde_core.models.sde import SDE, require_model
+from pnsde_core.solvers import edge
 from pnsde_core.solvers.parabola import merge
-from pnsde_core.solvers.solver import Contender, label, march_of, method_of, require_solver
-from pnsde_core.solvers.table import CLASSICAL, Spread
+from pnsde_core.solvers.solver import (
+    Contender,
+    label,
+    march_of,
+    method_of,
+    reference_for,
+    refinement,
+    require_solver,
+)
+from pnsde_core.solvers.table import CLASSICAL, REFERENCES
 
 MAX_PATHS = 10_000_000
 
-_REFINEMENT = 8
 _MIN_REFERENCE_STEPS = 1024
 _NUMBERS_PER_CHUNK = 2**22
 _TIMED_STEPS = 128
@@ -40,8 +48,9 @@ class Study:
 
     Attributes:
         errors: A row for each solver, step size and measure, with the columns solver, measure,
-            steps, h, error, standard_error, diverged (a count of paths), status, seconds (the
-            solver's run time for each path: its best time for a step, times the steps), and
+            steps, h, error, standard_error, diverged (a count of paths), status, fallback_share
+            (of steps, as in `Solution.fallbacks`), seconds (the solver's run time for each path:
+            its best time for a step, times the steps), and
             unstable (whether the step is outside the solver's stability region on a typical path).
         fits: A row for each solver and measure, with the columns slope, intercept, residual_std,
             r_squared, points and slope_error (the slope's standard error), for
@@ -70,7 +79,7 @@ def convergence(
     paths: int = 1000,
     seed: int = 0,
     *,
-    reference: str = "shark",
+    reference: str | None = None,
     mixture_draws: bool = False,
     progress: Callable[[float], object] | None = None,
 ) -> Study:
@@ -86,9 +95,12 @@ def convergence(
         steps: The numbers of steps to try.
         paths: The number of Brownian paths.
         seed: Fixes the Brownian paths and the solvers' own draws.
-        reference: "shark", on a grid at least 8 times finer than the finest, or the paper's
-            "euler-maruyama" on the square of the finest number of steps.
+        reference: By default "shark", or "conditional" where that solver is studied or the noise
+            depends on the state. Its grid is at least 8 times finer than the finest, or 32 times
+            with such noise. The paper's is "euler-maruyama", on the square of the finest number of
+            steps.
         mixture_draws: Judge the mixture filter by a draw, as the paper does, and not by its mean.
+            The conditional solver is always judged by its mean.
         progress: Called in the caller's thread with the share done, from 0 to 1.
     """
     model, named = require_model(model), _named(solvers)
@@ -97,7 +109,8 @@ def convergence(
     counts = _step_counts(steps)
     paths = validation.whole_number("paths", paths, least=2, most=MAX_PATHS)
     seed = validation.whole_number("seed", seed, least=0)
-    experiment = _Experiment(model, named, counts, seed, reference, mixture_draws)
+    method = _reference(model, solvers, reference)
+    experiment = _Experiment(model, named, counts, seed, method, mixture_draws)
     report = progress or (lambda share: None)
 
     report(0.0)
@@ -147,7 +160,9 @@ def cautions(study: Study) -> list[str]:
     if len(unstable) or (
         (overall["status"] == fits.DIVERGED).any() and not study.reference_diverged
     ):
-        messages.append("Try smaller steps, or EKF1, which stays stable on stiff models.")
+        messages.append("Try smaller steps or, on a stiff model with additive noise, EKF1.")
+    if message := edge.caution(overall["fallback_share"].max()):
+        messages.append(f"At worst, {message} Expect a lower order.")
     if study.reference_error > overall["error"][overall["status"] == fits.FITTED].min() / 3:
         messages.append(
             f"The reference's own error, about {study.reference_error:.1g}, is not well below the "
@@ -157,10 +172,10 @@ def cautions(study: Study) -> list[str]:
     return messages
 
 
-def reference_steps(counts: Sequence[int], reference: str) -> int:
+def reference_steps(model: SDE, counts: Sequence[int], reference: str) -> int:
     finest, common = max(counts), 2 * math.lcm(*counts)
     least = finest**2 if reference == "euler-maruyama" else _MIN_REFERENCE_STEPS
-    return common * math.ceil(max(least, _REFINEMENT * finest) / common)
+    return common * math.ceil(max(least, refinement(model) * finest) / common)
 
 
 class _Experiment:
@@ -174,8 +189,8 @@ class _Experiment:
         mixture_draws: bool,
     ) -> None:
         self.model, self.counts, self.seed = model, counts, seed
-        self.method = validation.one_of("reference", reference, CLASSICAL)
-        self.fine = reference_steps(counts, reference)
+        self.method = reference
+        self.fine = reference_steps(model, counts, reference)
         if self.fine > validation.MAX_STEPS:
             raise ValueError(
                 f"A reference that contains grids of {reprlib.repr(counts)} steps is past the "
@@ -238,15 +253,15 @@ class _Experiment:
             noise = merge(source, source.B.shape[1] // count)
             ends = truth[:, np.searchsorted(self.reference.keep, [self.fine // count, self.fine])]
             for name, march in self.marches[count].items():
-                states = march.run_chunk(noise, own[name, count]).states
-                estimate = states.get("sample", states["x"])[:, [0, -1]]
-                tallies[name, count] = Tally.of(estimate, ends)
+                record = march.run_chunk(noise, own[name, count])
+                estimate = record.states.get("sample", record.states["x"])[:, [0, -1]]
+                tallies[name, count] = Tally.of(estimate, ends, record.fallback_counts[:, -1])
         return tallies
 
 
 def _march(model: SDE, solver: Contender, count: int, mixture_draws: bool) -> March:
     keep = np.unique([1, count])
-    if mixture_draws and method_of(solver).spread is Spread.CARRIED:
+    if mixture_draws and method_of(solver).calibrations:
         return march_of(model, solver, count, keep=keep, sampled=True)
     return march_of(model, solver, count, keep=keep)
 
@@ -263,6 +278,20 @@ def _pace(model: SDE, solver: Contender, paths: int, mixture_draws: bool) -> flo
 
 def _merged(totals: Tallies, more: Tallies) -> Tallies:
     return {key: totals[key] + tally if totals else tally for key, tally in more.items()}
+
+
+def _reference(model: SDE, solvers: Sequence[Contender], asked: str | None) -> str:
+    needed = reference_for(model, *solvers)
+    if asked is None:
+        return needed
+    validation.one_of("reference", asked, REFERENCES)
+    for solver in solvers:
+        if asked in CLASSICAL and method_of(solver).reference not in CLASSICAL:
+            raise ValueError(
+                f"{REFERENCES[asked]} can be less accurate than {label(solver)}, and cannot judge "
+                f"it. Leave reference out, or pass {needed!r}."
+            )
+    return asked
 
 
 def _step_counts(steps: Iterable[int]) -> list[int]:
@@ -317,6 +346,7 @@ def _error_table(totals: Tallies, model: SDE, paths: int) -> pd.DataFrame:
                         "status": fits.status(
                             mean.norm, mean.standard_error, diverged / paths, scale
                         ),
+                        "fallback_share": tally.fallbacks.norm / count,
                     }
                 )
     return pd.DataFrame(rows)

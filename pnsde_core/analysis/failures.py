@@ -65,7 +65,7 @@ def dependence_on_units(model: SDE, solver: Solver, steps: int) -> str | None:
     J = probe(model, *_typical_points(model)).jacobian
     J, h = J[np.isfinite(J).all(axis=(1, 2))], (model.t1 - model.t0) / steps
     prior = prior_of(solver, h)
-    if not len(J) or prior is None:
+    if not len(J):
         return None
     coupling = np.abs(J).mean(axis=0) * (1 - np.eye(model.dimension))
     _, (units, _) = matrix_balance(coupling, permute=False, separate=True)

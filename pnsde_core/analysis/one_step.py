@@ -1,7 +1,7 @@
 """One step of a solver's run, taken apart."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -51,11 +51,9 @@ class Handover(NamedTuple):
 
 def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
     """Step number `index`, counted from 0, of the run on the first Brownian path."""
-    model, run = truth.model, _run_through(truth, solver, index)
+    model, run = truth.model, run_through(truth, solver, index)
     solution = run.solution
-    h = (model.t1 - model.t0) / truth.brownian.steps
-    t, t_next = solution.t[index : index + 2]
-    step = Step(t, t_next, h, truth.brownian.B[0, index], truth.brownian.I[0, index], None)
+    t, t_next, h, *_ = step = step_of(truth, index)
     x = (solution.mean if _carries(solver) else solution.sample)[0, index]
 
     fine = fine_brownian(model, truth.fine_steps, 1, truth.seed)
@@ -84,7 +82,7 @@ def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
 
 def handovers(truth: Truth, solver: Solver, index: int) -> list[Handover]:
     def handover(algorithm: str) -> Handover:
-        run = _run_through(truth, dataclasses.replace(solver, algorithm=algorithm), index).solution
+        run = run_through(truth, dataclasses.replace(solver, algorithm=algorithm), index).solution
         end = 0, index + 1
         draw = None if _carries(run.solver) else run.sample[end]
         return Handover(run.solver, run.mean[end], run.std[end], draw, truth.paths[end])
@@ -92,12 +90,18 @@ def handovers(truth: Truth, solver: Solver, index: int) -> list[Handover]:
     return [handover(algorithm) for algorithm in FILTERS]
 
 
+def step_of(truth: Truth, index: int) -> Step:
+    t, t_next = truth.t[index : index + 2]
+    h = (truth.model.t1 - truth.model.t0) / truth.brownian.steps
+    return Step(t, t_next, h, truth.brownian.B[0, index], truth.brownian.I[0, index], None)
+
+
 def _carries(solver: Solver) -> bool:
     return method_of(solver).spread is Spread.CARRIED
 
 
-def _run_through(truth: Truth, solver: Solver, index: int) -> Run:
-    run = truth.solve(solver)
+def run_through(truth: Truth, solver: Solver, index: int, **options: Any) -> Run:
+    run = truth.solve(solver, **options)
     if run.losses.at[0] <= truth.t[index + 1]:
         raise DivergenceError(f"{run.cautions(label(solver))[0]} Or look at an earlier step.")
     return run

@@ -46,19 +46,20 @@ class Tally:
 
     errors: tuple[Mean, ...]
     size: Mean  # Of the reference at t1.
+    fallbacks: Mean
 
     @classmethod
-    def of(cls, solver: Ends, reference: Ends) -> "Tally":
+    def of(cls, solver: Ends, reference: Ends, fallbacks: Float[np.ndarray, " paths"]) -> "Tally":
         both = np.isfinite(solver[:, 1] + reference[:, 1]).all(axis=1)
         solver, reference = solver[both], reference[both]
         strong = np.linalg.norm(solver - reference, axis=2)
         weak = _second_moments(solver[:, 1]) - _second_moments(reference[:, 1])
         errors = Mean.of(strong[:, :1]), Mean.of(strong[:, 1:]), Mean.of(weak)
-        return cls(errors, Mean.of(np.abs(reference[:, 1])))
+        return cls(errors, Mean.of(np.abs(reference[:, 1])), Mean.of(fallbacks[both, None]))
 
     def __add__(self, other: "Tally") -> "Tally":
         errors = tuple(a + b for a, b in zip(self.errors, other.errors, strict=True))
-        return Tally(errors, self.size + other.size)
+        return Tally(errors, self.size + other.size, self.fallbacks + other.fallbacks)
 
 
 def _second_moments(x: Float[np.ndarray, "paths d"]) -> Float[np.ndarray, "paths d*d"]:

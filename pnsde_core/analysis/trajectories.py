@@ -42,6 +42,7 @@ class Trajectories:
     calibration: str | None
     runs: int
     paths: int  # The runs that survived, and lie behind the band.
+    method: str  # The reference's.
     fine_steps: int
     band: Band
     draws: Float[np.ndarray, "draws times d"]
@@ -77,8 +78,9 @@ def trajectories(
     truth: Truth, solver: Solver, *, calibration: str | None = None, euler: bool = False
 ) -> Trajectories:
     spread = method_of(solver).spread
-    run = truth.solve(solver, runs=_runs(truth, spread))
-    solution, losses, _ = run
+    options = {"sampled": True} if spread is Spread.CARRIED and calibration != "local" else {}
+    run = truth.solve(solver, runs=_runs(truth, spread), **options)
+    solution, losses = run.solution, run.losses
     lost = losses.lost
     # η cannot be fitted to a path that was lost.
     calibration = None if lost.any() else calibration
@@ -121,6 +123,7 @@ def trajectories(
         calibration=calibration,
         runs=len(lost),
         paths=len(draws),
+        method=truth.method,
         fine_steps=truth.fine_steps,
         band=band,
         draws=draws[:DRAWS].copy(),
@@ -146,5 +149,5 @@ def _strayed(centre: Path, truth: Truth) -> list[str]:
         return []
     return [
         f"The solver is unstable at this step: by t = {truth.t[far.argmax()]:.4g} it is 100 times "
-        "the size of the reference. Try a smaller step, or EKF1."
+        "the size of the reference. Try a smaller step."
     ]

@@ -1,6 +1,7 @@
-"""The marginalised filter's transition density and its mean over time, beside the reference's."""
+"""Transition densities and the mean over time, beside the reference's."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,14 @@ from pnsde_core.analysis.truth import Truth
 from pnsde_core.engine.divergence import DivergenceError
 from pnsde_core.engine.probe import probe
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.solver import Solver, label, march_of
+from pnsde_core.solvers.solver import (
+    Solver,
+    label,
+    march_of,
+    method_of,
+    reference_for,
+)
+from pnsde_core.solvers.table import Spread
 from pnsde_core.solvers.transition import checked_transition
 
 CLOUD_SIZE = 2000
@@ -24,18 +32,17 @@ class Normal(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Densities:
-    solver: Solver
     names: tuple[str, ...]
     h: float
     cloud: Float[np.ndarray, "draws d"]
-    filtered: Normal
+    laws: dict[Solver, Normal]
     euler: Normal
     cautions: list[str]
 
     def moments(self) -> pd.DataFrame:
         laws = {
             "Reference draws": Normal(self.cloud.mean(0), np.atleast_2d(np.cov(self.cloud.T))),
-            label(self.solver): self.filtered,
+            **{label(solver): law for solver, law in self.laws.items()},
             label("euler-maruyama"): self.euler,
         }
         return pd.DataFrame(
@@ -55,36 +62,59 @@ class Means(NamedTuple):
 
 
 def densities(
-    model: SDE, solver: Solver, x: np.ndarray, t: float, h: float, seed: int
+    model: SDE, solvers: Sequence[Solver], x: np.ndarray, t: float, h: float, seed: int
 ) -> Densities:
     if not model.t0 <= t <= model.t1 - h * (1 - 1e-9):
         raise ValueError(
             f"A step of {h:g} from t = {t:g} leaves the time span. "
             f"Choose a time from {model.t0:g} to {model.t1 - h:g}."
         )
-    mean, cov, caution = checked_transition(model, solver, x, t, h)
+    laws, warnings = _laws(model, solvers, x, t, h)
     here = probe(model, x[None], np.array([t]))
-    euler = Normal(x + h * here.drift[0], h * here.diffusion[0] @ here.diffusion[0].T)
+    sigma = here.diffusion[0]
+    euler = Normal(x + h * here.drift[0], h * sigma @ sigma.T)
     steps = int(np.clip(16 * here.fastest_rate * h, 64, 2048))
     starts = np.tile(x, (CLOUD_SIZE, 1))
-    march = march_of(model.with_span(t, t + h), "shark", steps, keep=np.array([steps]), x0=starts)
+    march = march_of(
+        model.with_span(t, t + h), reference_for(model), steps, keep=np.array([steps]), x0=starts
+    )
     record = march.run(CLOUD_SIZE, seed=seed)
     losses = record.losses
     cautions = losses.cautions("the reference")
     if losses.mostly_lost:
         raise DivergenceError(cautions[0])
     cloud = record.states["x"][~losses.lost, 0]
-    cautions += [caution] if caution else []
-    filtered = Normal(np.asarray(mean), np.asarray(cov))
-    return Densities(solver, model.names, h, cloud, filtered, euler, cautions)
+    return Densities(model.names, h, cloud, laws, euler, warnings + cautions)
+
+
+def _laws(
+    model: SDE, solvers: Sequence[Solver], x: np.ndarray, t: float, h: float
+) -> tuple[dict[Solver, Normal], list[str]]:
+    """The first solver's density, and each other one's if it is sound."""
+    laws: dict[Solver, Normal] = {}
+    cautions = []
+    for solver in solvers:
+        try:
+            mean, cov, caution = checked_transition(model, solver, x, t, h)
+        except ValueError as error:
+            if not laws:
+                raise
+            caution = str(error)
+        if caution and laws:
+            cautions.append(f"{label(solver)} is left out. {caution}")
+            continue
+        laws[solver] = Normal(np.asarray(mean), np.asarray(cov))
+        cautions += [f"In {label(solver)}: {caution}"] if caution else []
+    return laws, cautions
 
 
 def means_over_time(truth: Truth, solver: Solver) -> Means:
-    """The solver's mean, and that of marginalised EKF1 in both variants."""
+    """The solver's mean, and marginalised EKF1's in both variants if it is a filter."""
     truth.require_survivors()
     pair = (
         dataclasses.replace(solver, linearisation="ekf1", variant=variant)
         for variant in ("paper", "drift_only")
+        if method_of(solver).is_filter
     )
     means, cautions = {}, truth.cautions()
     for contender in dict.fromkeys([solver, *pair]):
@@ -93,6 +123,7 @@ def means_over_time(truth: Truth, solver: Solver) -> Means:
         cautions += run.cautions(label(contender))
         kept = truth.survivors(solution)
         if 2 * kept.sum() >= len(kept):
-            means[contender] = solution.sample[kept].mean(axis=0)
+            carried = method_of(contender).spread is Spread.CARRIED
+            means[contender] = (solution.mean if carried else solution.sample)[kept].mean(axis=0)
     reference = truth.paths[~truth.losses.lost].mean(axis=0)
     return Means(truth.model.names, truth.t, len(truth.paths), reference, means, cautions)

@@ -5,6 +5,7 @@ is coarsened or refined as needed.
 """
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -16,7 +17,7 @@ from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian, sample_brownian
 from pnsde_core.solvers.parabola import merge
 from pnsde_core.solvers.solution import Problem, Run, Solution, run_of
-from pnsde_core.solvers.solver import Solver, march_of
+from pnsde_core.solvers.solver import Solver, march_of, reference_for, refinement, step_cost
 
 BASE_STEPS = 6400  # 25 × 256: it holds the paper's 50 steps and the powers of two.
 MANY_PATHS = 256
@@ -24,6 +25,7 @@ MANY_PATHS = 256
 _CURVE_STEPS = 800
 _MAX_STEPS = BASE_STEPS * 128
 _NUMBERS = 2**23
+_WORK = 2**26  # Numbers, each weighted by the cost of a step.
 _FEWEST_PATHS = 16
 _CHECKED_PATHS = 8
 
@@ -32,6 +34,7 @@ _CHECKED_PATHS = 8
 class Truth:
     model: SDE
     seed: int
+    method: str
     fine_steps: int
     brownian: Brownian  # On the solver's grid.
     paths: Float[np.ndarray, "paths times d"]  # On the solver's grid.
@@ -43,12 +46,13 @@ class Truth:
     def t(self) -> np.ndarray:
         return np.linspace(self.model.t0, self.model.t1, self.brownian.steps + 1)
 
-    def solve(self, solver: Solver, *, coarser: int = 1, runs: int = 1) -> Run:
+    def solve(self, solver: Solver, *, coarser: int = 1, runs: int = 1, **options: Any) -> Run:
         """Solve on these Brownian paths. Lost paths are the caller's to report."""
         noise = self.brownian.coarsen(coarser).repeat(runs)
         parabolas = Parabolas(noise.B, noise.I)
         return run_of(
-            Problem(self.model, solver, noise.steps, noise.paths, self.seed, parabolas, None)
+            Problem(self.model, solver, noise.steps, noise.paths, self.seed, parabolas, None),
+            **options,
         )
 
     def survivors(self, solution: Solution) -> np.ndarray:
@@ -76,32 +80,43 @@ class Truth:
         ]
 
 
-def ground_truth(model: SDE, steps: int, paths: int, seed: int) -> Truth:
+def ground_truth(model: SDE, steps: int, paths: int, seed: int, method: str | None = None) -> Truth:
     """The reference for `steps` steps, on `paths` paths or as many as the size limit allows."""
-    fine_steps = _fine_steps(model, steps)
-    affordable = _NUMBERS // (fine_steps * max(model.dimension, model.noises))
+    method, fine_steps = method or reference_for(model), _fine_steps(model, steps)
+    affordable = affordable_paths(model, steps, method)
     if affordable < min(paths, _FEWEST_PATHS):
         raise ValueError(
             f"This view needs {min(paths, _FEWEST_PATHS)} or more reference paths of "
-            f"{fine_steps:,} steps, which is past the dashboard's limit of {_NUMBERS:,} numbers. "
-            "Choose a larger step or a shorter span, or use the library."
+            f"{fine_steps:,} steps, which is past the dashboard's limit on memory and time. "
+            "Choose a larger step, a shorter span or a smaller model, or use the library."
         )
     fine = fine_brownian(model, fine_steps, min(paths, affordable), seed)
     noise = Parabolas(fine.B, fine.I)
     on_grid = np.arange(0, fine_steps + 1, fine_steps // steps)
     on_curve = np.arange(0, fine_steps + 1, fine_steps // _CURVE_STEPS)
     keep = np.union1d(on_grid, on_curve)
-    record = march_of(model, "shark", fine_steps, keep=keep).run(fine.paths, noise)
+    record = march_of(model, method, fine_steps, keep=keep).run(fine.paths, noise)
     x = record.states["x"]
     at_grid = x[:, np.searchsorted(keep, on_grid)]
 
     few = merge(noise.select(slice(_CHECKED_PATHS)), 2)
-    halved = march_of(model, "shark", fine_steps // 2, keep=on_grid[::2] // 2)
+    halved = march_of(model, method, fine_steps // 2, keep=on_grid[::2] // 2)
     gap = halved.run(len(few.B), few).states["x"] - at_grid[:_CHECKED_PATHS, ::2]
     own_error = np.where(np.isfinite(gap).all(axis=(0, 1)), root_mean_square(gap), np.inf)
     curve = x[0, np.searchsorted(keep, on_curve)]
     brownian = fine.coarsen(fine_steps // steps)
-    return Truth(model, seed, fine_steps, brownian, at_grid, curve, own_error, record.losses)
+    return Truth(
+        model, seed, method, fine_steps, brownian, at_grid, curve, own_error, record.losses
+    )
+
+
+def affordable_paths(model: SDE, steps: int, method: str) -> int:
+    numbers = _fine_steps(model, steps) * max(model.dimension, model.noises)
+    return min(_NUMBERS // numbers, int(_WORK / (numbers * step_cost(model, method))))
+
+
+def has_room_for_many(model: SDE, steps: int, method: str) -> bool:
+    return affordable_paths(model, steps, method) >= _FEWEST_PATHS
 
 
 def fine_brownian(model: SDE, fine_steps: int, paths: int, seed: int) -> Brownian:
@@ -120,7 +135,7 @@ def root_mean_square(values: Float[np.ndarray, "paths times d"]) -> Float[np.nda
 
 def _fine_steps(model: SDE, steps: int) -> int:
     for_stability = 4 * probe_start(model).fastest_rate * (model.t1 - model.t0)
-    least = max(8 * steps, min(for_stability, _MAX_STEPS / 8))
+    least = min(max(refinement(model) * steps, min(for_stability, _MAX_STEPS / 8)), _MAX_STEPS)
     fine = BASE_STEPS
     while fine <= _MAX_STEPS:
         if fine >= least and fine % steps == 0:

@@ -129,7 +129,9 @@ def bound(model: SDE, x0: Float[np.ndarray, "paths d"] | None) -> float:
     """The size at which a path has blown up, from the scales that the model shows at its start."""
     start, span = probe_start(model), model.t1 - model.t0
     for name, value in (("drift", start.drift), ("diffusion", start.diffusion)):
-        if not np.isfinite(value).all() and (x0 is None or name == "diffusion"):
+        if not np.isfinite(value).all() and (
+            x0 is None or (name == "diffusion" and not model.calculus)
+        ):
             raise ValueError(
                 f"The {name} is not finite at the start, t = {model.t0:g}: it is "
                 f"{value[0].tolist()}. Change the parameters, the initial values or the time span."

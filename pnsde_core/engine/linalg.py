@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from pnsde_core.engine.unrolled import Unrolled, divide
+from pnsde_core.engine.unrolled import Unrolled, divide, equals
 
 # A JAX array or an `Unrolled`. The two never mix, which a union could not express.
 Vector: TypeAlias = Any
@@ -47,6 +47,58 @@ def side_by_side(A: Matrix, B: Matrix) -> Matrix:
         return jnp.hstack([A, B])
     grid = np.hstack([A.grid, B.grid])
     return Unrolled(grid.shape, list(grid.flat))
+
+
+def diagonal(v: Vector) -> Matrix:
+    if not isinstance(v, Unrolled):
+        return jnp.diag(v)
+    d = v.shape[0]
+    return Unrolled((d, d), [v[i] if i == j else 0.0 for i, j in np.ndindex(d, d)])
+
+
+def gram(A: Matrix) -> Matrix:
+    """A Aᵀ."""
+    return symmetric(A @ A.T)
+
+
+def sandwich(A: Matrix, P: Matrix) -> Matrix:
+    """A P Aᵀ."""
+    return symmetric(A @ P @ A.T)
+
+
+def entrywise(function: Callable[..., Any], *arrays: Any) -> Any:
+    """`function` on arrays of one shape. Where all hold a known 0, it must give 0."""
+    if not isinstance(arrays[0], Unrolled):
+        return function(*arrays)
+    rows = zip(*(array.entries for array in arrays), strict=True)
+    entries = [0.0 if all(equals(e, 0) for e in row) else function(*row) for row in rows]
+    return Unrolled(arrays[0].shape, entries)
+
+
+def finite_part(A: Any) -> Any:
+    """A with 0 in place of what is not finite."""
+    return entrywise(lambda a: a if isinstance(a, float) else jnp.where(jnp.isfinite(a), a, 0), A)
+
+
+def all_finite(*arrays: Any) -> Array:
+    return jnp.isfinite(sum(jnp.sum(leaf) for leaf in jax.tree.leaves(arrays)))
+
+
+def choose(condition: Array, one: Any, other: Any) -> Any:
+    return entrywise(lambda a, b: jnp.where(condition, a, b), one, other)
+
+
+def over_columns(function: Callable[[Vector], Any], A: Matrix) -> Any:
+    """`function` of each column. Each array that it returns is stacked along a new last axis."""
+    if not isinstance(A, Unrolled):
+        return jax.vmap(function, in_axes=1, out_axes=-1)(A)
+
+    def stacked(*parts: Unrolled) -> Unrolled:
+        grid = np.stack([part.grid for part in parts], axis=-1)
+        return Unrolled(grid.shape, list(grid.flat))
+
+    results = [function(A[:, j]) for j in range(A.shape[1])]
+    return jax.tree.map(stacked, *results, is_leaf=lambda part: isinstance(part, Unrolled))
 
 
 def symmetric(A: Matrix) -> Matrix:

@@ -14,7 +14,7 @@ from pnsde_core.engine.dynamics import Structure
 from pnsde_core.engine.noise import FreshParabolas, Parabolas
 from pnsde_core.engine.programs import compiled
 from pnsde_core.engine.randomness import GROUP_SIZE, Group, Normals, Purpose, for_each_group, slices
-from pnsde_core.engine.scheme import Scheme
+from pnsde_core.engine.scheme import Scheme, shape_of
 from pnsde_core.engine.unrolled import Unrolled
 from pnsde_core.models.sde import SDE
 
@@ -28,6 +28,11 @@ class Record:
     peak: Float[np.ndarray, " paths"]  # The largest ‖x‖₁ on the way.
     losses: Losses
 
+    @property
+    def fallback_counts(self) -> Float[np.ndarray, "paths kept"]:
+        """How many steps had fallen back by each kept time; NaN once a path is lost."""
+        return self.states.get("fallbacks", np.broadcast_to(0.0, self.states["x"].shape[:2]))
+
 
 class March:
     """A scheme on a model, with `steps` equal steps, recorded at the grid indices `keep`."""
@@ -36,7 +41,7 @@ class March:
         self,
         model: SDE,
         scheme: Scheme,
-        prior: Any,
+        numbers: Any,
         steps: int,
         *,
         keep: Int[np.ndarray, " kept"] | None = None,
@@ -54,8 +59,8 @@ class March:
         self._structure = Structure.of(model)
         self._program = compiled(tile.run, self._structure, scheme)
         h = (model.t1 - model.t0) / steps
-        self.growth = scheme.growth(prior, h)
-        self._constants = tile.Constants(model.params, prior, h, divergence.bound(model, x0))
+        self.growth = scheme.growth(numbers, h)
+        self._constants = tile.Constants(model.params, numbers, h, divergence.bound(model, x0))
 
     @property
     def paths_at_once(self) -> int:
@@ -102,7 +107,7 @@ class March:
 
     def _allocate(self, paths: int) -> Record:
         d, kept = self.model.dimension, len(self.keep)
-        shapes = {name: (d, d) if name == "cov" else (d,) for name in self.scheme.recorded}
+        shapes = {name: shape_of(name, d) for name in self.scheme.recorded}
         numbers = sum(int(np.prod(shape)) for shape in shapes.values())
         validation.fits_in_memory(paths=paths, steps=kept, numbers_each=numbers)
 
@@ -131,8 +136,8 @@ class March:
             x0[:paths] = self._x0[rows]
         views = {name: _rows_of(array, rows) for name, array in record.states.items()}
         if self.keep[0] == 0:
-            for name, view in views.items():
-                view[:, 0] = 0 if name == "cov" else x0[:paths]
+            for view in views.values():
+                view[:, 0] = x0[:paths] if view.ndim == 3 else 0
 
         carry = tile.start(self._structure, self.scheme, x0)
         for span in slices(0, self.steps, shape.steps):

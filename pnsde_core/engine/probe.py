@@ -47,7 +47,7 @@ def _evaluate(structure: Structure, params: Params | None, x: Array, t: Array) -
     def at(x: Array, t: Array) -> tuple[Array, ...]:
         state = structure.lift(x)
         jacobian = dynamics.jacobian(state, t) if structure.differentiation else differences(x, t)
-        return tuple(map(dense, (dynamics.drift(state, t), jacobian, dynamics.diffusion(t))))
+        return tuple(map(dense, (dynamics.drift(state, t), jacobian, dynamics.diffusion(state, t))))
 
     def differences(x: Array, t: Array) -> Array:
         """Central differences: good enough to judge stability by, where JAX has no derivative."""

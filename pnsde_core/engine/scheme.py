@@ -8,9 +8,13 @@ from numpy.polynomial import Polynomial
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Vector
 
-# The carried state is "x". A scheme may add vectors, which start at x0, a matrix "cov", which
-# starts at zero, and a running sum "misfit".
+# The carried state is "x". A scheme may add vectors, which start at x0. It may also add the matrix
+# "cov" and the running sums "misfit" and "fallbacks", which start at zero.
 State = dict[str, Any]
+
+
+def shape_of(name: str, d: int) -> tuple[int, ...]:
+    return {"cov": (d, d), "misfit": (), "fallbacks": ()}.get(name, (d,))
 
 
 class Step(NamedTuple):
@@ -41,8 +45,9 @@ class Scheme(abc.ABC):
         return False
 
     @abc.abstractmethod
-    def growth(self, prior: Any, h: float) -> Polynomial | None:
+    def growth(self, numbers: Any, h: float, /) -> Polynomial | None:
         """What a step multiplies x by on dx = λx dt, in powers of λh. None if not explicit."""
 
     @abc.abstractmethod
-    def advance(self, dynamics: Dynamics, prior: Any, state: State, step: Step) -> State: ...
+    def advance(self, dynamics: Dynamics, numbers: Any, state: State, step: Step, /) -> State:
+        """One step of one path. `numbers` are the scheme's own, such as a prior, and are traced."""

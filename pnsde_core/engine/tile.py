@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from pnsde_core.engine.dynamics import Dynamics, Structure
-from pnsde_core.engine.scheme import Scheme, State, Step
+from pnsde_core.engine.scheme import Scheme, State, Step, shape_of
 from pnsde_core.engine.unrolled import Unrolled
 from pnsde_core.models.sde import Params
 
@@ -34,7 +34,7 @@ class Shape(NamedTuple):
 
 class Constants(NamedTuple):
     params: Params | None
-    prior: Any
+    numbers: Any
     h: float
     bound: float  # A path whose size passes this has blown up.
 
@@ -59,7 +59,8 @@ def start(structure: Structure, scheme: Scheme, x0: Float[np.ndarray, "paths d"]
     zero = np.zeros(() if scheme.shares_cov else paths)
     x = Unrolled((d,), list(x0.T)) if structure.unrolled else x0
     cov = Unrolled((d, d), [zero] * d**2) if structure.unrolled else np.zeros((*zero.shape, d, d))
-    state: State = {name: cov if name == "cov" else x for name in scheme.recorded}
+    by_rank = [np.zeros(paths), x, cov]
+    state: State = {name: by_rank[len(shape_of(name, d))] for name in scheme.recorded}
     return Carry({**state, "misfit": np.zeros(paths)}, *np.zeros((3, paths)))
 
 
@@ -71,7 +72,7 @@ def run(
 
     def one_path(carry: Carry, t: Array, t_next: Array, noise: tuple[Any, ...]) -> Carry:
         step = Step(t, t_next, constants.h, *jax.tree.map(structure.lift, noise))
-        state = carry.state | scheme.advance(dynamics, constants.prior, carry.state, step)
+        state = carry.state | scheme.advance(dynamics, constants.numbers, carry.state, step)
         size = jnp.where(carry.size <= constants.bound, _size(state), carry.size)
         survived = carry.survived + (size <= constants.bound)
         return Carry(state, size, survived, jnp.maximum(carry.peak, size))

@@ -14,26 +14,26 @@ import jax
 import numpy as np
 
 
-def _equals(entry: Any, constant: float) -> bool:
+def equals(entry: Any, constant: float) -> bool:
     return isinstance(entry, float) and entry == constant
 
 
 def _plus(a: Any, b: Any) -> Any:
-    if _equals(a, 0):
+    if equals(a, 0):
         return b
-    return a if _equals(b, 0) else a + b
+    return a if equals(b, 0) else a + b
 
 
 def _times(a: Any, b: Any) -> Any:
-    if _equals(a, 0) or _equals(b, 0):
+    if equals(a, 0) or equals(b, 0):
         return 0.0
-    if _equals(a, 1):
+    if equals(a, 1):
         return b
-    return a if _equals(b, 1) else a * b
+    return a if equals(b, 1) else a * b
 
 
 def divide(a: Any, b: Any) -> Any:
-    return 0.0 if _equals(a, 0) else a / b
+    return 0.0 if equals(a, 0) else a / b
 
 
 def _dot(row: np.ndarray, column: np.ndarray) -> Any:
@@ -42,7 +42,7 @@ def _dot(row: np.ndarray, column: np.ndarray) -> Any:
 
 @jax.tree_util.register_pytree_node_class
 class Unrolled:
-    """A vector or matrix with `+`, `-`, `@`, `.T`, indexing, and `*` by a scalar."""
+    """An array with `+`, `-`, `@`, `.T`, indexing, and `*` by a scalar."""
 
     __array_ufunc__ = None  # NumPy scalars must defer to `__rmul__`.
 
@@ -67,6 +67,13 @@ class Unrolled:
     def T(self) -> "Unrolled":
         return Unrolled(self.shape[::-1], list(self.grid.T.flat))
 
+    def reshape(self, *shape: int) -> "Unrolled":
+        return Unrolled(shape, self.entries)
+
+    def swapaxes(self, one: int, other: int) -> "Unrolled":
+        grid = self.grid.swapaxes(one, other)
+        return Unrolled(grid.shape, list(grid.flat))
+
     def __getitem__(self, index: Any) -> Any:
         part = self.grid[index]
         return Unrolled(part.shape, list(part.flat)) if isinstance(part, np.ndarray) else part
@@ -87,7 +94,7 @@ class Unrolled:
     __rmul__ = __mul__
 
     def __matmul__(self, other: "Unrolled") -> Any:
-        rows, columns = np.atleast_2d(self.grid), np.atleast_2d(other.grid.T)
+        rows, columns = self.grid.reshape(-1, self.shape[-1]), np.atleast_2d(other.grid.T)
         products = [_dot(row, column) for row in rows for column in columns]
         shape = self.shape[:-1] + other.shape[1:]
         return Unrolled(shape, products) if shape else products[0]

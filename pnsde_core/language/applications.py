@@ -29,7 +29,7 @@ def refuse_other_readings(side: Piece, scope: Scope) -> None:
             for joint in products.joints(piece.parts):
                 _check_exponent(joint, scope)
                 if not joint.sign and joint.right.first.form == "group":
-                    _check_bracket(joint, scope)
+                    _check_bracket(joint, scope, in_noise=_holds_noise(piece))
 
 
 def _check_exponent(joint: Joint, scope: Scope) -> None:
@@ -51,7 +51,12 @@ def _check_exponent(joint: Joint, scope: Scope) -> None:
         raise products.unclear_exponent(joint)
 
 
-def _check_bracket(joint: Joint, scope: Scope) -> None:
+def _holds_noise(product: Piece) -> bool:
+    factors = (part.unsigned.node for part in product.parts if isinstance(part, Piece))
+    return any(isinstance(node, Name) and spelling.is_noise(node.text) for node in factors)
+
+
+def _check_bracket(joint: Joint, scope: Scope, *, in_noise: bool) -> None:
     left, bracket = joint.left.unsigned, joint.right.first
     for head in dict.fromkeys([left.first, left.last]):
         if head.form != "name" or not isinstance(head.node, Name):
@@ -59,7 +64,15 @@ def _check_bracket(joint: Joint, scope: Scope) -> None:
         name = scope.spell(head.node)
         if name != head.node.text and not spelling.is_noise(name):
             continue  # x(t) and x_t have their time already.
-        if reading := _other_reading(name, bracket, joint.touching, scope):
+        reading = _other_reading(name, bracket, joint.touching, scope)
+        of_state = (
+            isinstance(bracket.node, Name) and scope.spell(bracket.node) in scope.declared.equations
+        )
+        if in_noise and of_state and joint.touching and name in scope.definitions:
+            reading = (
+                reading or f"a function of the state, but {name} is one number: write just {name}"
+            )
+        if reading:
             written = left.text + " " * (not joint.touching) + bracket.text
             raise ModelError(
                 head.start,

@@ -1,6 +1,6 @@
 """The value of an expression, in NumPy or in JAX."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -16,11 +16,26 @@ from pnsde_core.language.expressions import (
     Power,
     Product,
     Sum,
+    children,
     names_in,
 )
 from pnsde_core.language.series import Series, gathered
 
 _LARGEST_UNROLLED_POWER = 64
+
+
+class Values(dict[str, Any]):
+    """Named values, and a state whose coordinates are picked out as they are needed."""
+
+    def __init__(self, named: Mapping[str, Any], coordinates: Sequence[str], state: Any) -> None:
+        super().__init__(named)
+        self.state, self.places = state, {name: i for i, name in enumerate(coordinates)}
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.places or super().__contains__(name)
+
+    def __missing__(self, name: str) -> Any:
+        return self.setdefault(name, self.state[self.places[name]])
 
 
 class Arithmetic(NamedTuple):
@@ -59,22 +74,49 @@ class Arithmetic(NamedTuple):
             return self._power(arguments[0], 0.5)
         return getattr(self.xp, node.function)(*arguments)
 
+    def array(self, terms: Sequence[Expression | None], values: Mapping[str, Any]) -> Any:
+        """The terms' values as one vector, with 0 for None."""
+        alone, series = self._gathered(terms)
+        singles = [0.0, *(self.value(term, values) for term in alone.values())]
+        sources, places = np.zeros(len(terms), dtype=int), [*alone]
+        places += [place for each in series for place in each.places]
+        sources[places] = np.arange(1, len(places) + 1)
+        if not series and len(terms) < 2 * len(singles):
+            return self.xp.array([singles[source] for source in sources])
+        parts = [self.xp.array(singles), *(self._series(each, values) for each in series)]
+        return self.xp.concatenate(parts)[sources]
+
+    def _gathered(
+        self, terms: Sequence[Expression | None]
+    ) -> tuple[dict[int, Expression], list[Series]]:
+        if self.xp is np:  # Nothing is compiled, so there is nothing to gain.
+            return {place: term for place, term in enumerate(terms) if term is not None}, []
+        return gathered(terms)
+
     def _sum(self, node: Sum, values: Mapping[str, Any]) -> Any:
-        terms, series = (node.operands, []) if self.xp is np else gathered(node)
-        parts = [(sign, self.value(term, values)) for sign, term in terms]
-        (sign, total), *rest = parts + [("+", self._series(each, values)) for each in series]
-        total = -total if sign == "-" else total
+        alone, series = self._gathered(children(node))
+        signs = np.array([-1.0 if sign == "-" else 1.0 for sign, _ in node.operands])
+        parts = [(signs[place], self.value(term, values)) for place, term in alone.items()]
+        parts += [(1, (signs[each.places] * self._series(each, values)).sum()) for each in series]
+        (sign, total), *rest = parts
+        total = -total if sign < 0 else total
         for sign, part in rest:
-            total = total - part if sign == "-" else total + part
+            total = total - part if sign < 0 else total + part
         return total
 
     def _series(self, series: Series, values: Mapping[str, Any]) -> Any:
         columns = {name: self._column(leaves, values) for name, leaves in series.columns.items()}
-        return (np.array(series.signs) * self.value(series.term, {**values, **columns})).sum()
+        return self.xp.broadcast_to(self.value(series.form, columns), (len(series.places),))
 
     def _column(self, leaves: tuple[Expression, ...], values: Mapping[str, Any]) -> Any:
         if all(leaf == leaves[0] for leaf in leaves):
             return self.value(leaves[0], values)
+        if all(isinstance(leaf, Number) for leaf in leaves):
+            return np.array([self.value(leaf, values) for leaf in leaves])
+        if isinstance(values, Values):
+            places = [values.places.get(getattr(leaf, "text", "")) for leaf in leaves]
+            if None not in places and hasattr(values.state, "shape"):
+                return values.state[np.array(places)]
         return self.xp.array([self.value(leaf, values) for leaf in leaves])
 
     def _power(self, base: Any, exponent: Any) -> Any:

@@ -7,7 +7,7 @@ equal when they compute the same thing in the same way, wherever they stood in t
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
 from pnsde_core.language.errors import Position
@@ -124,3 +124,12 @@ def unsigned(node: Expression) -> Expression:
     while isinstance(node, Sum) and len(node.operands) == 1:
         node = node.operands[0].value
     return node
+
+
+def needed(formulas: Mapping[str, Expression], terms: Iterable[Expression | None]) -> list[str]:
+    """The formulas that the terms use in the end. Each formula must follow those that it uses."""
+    wanted = {name.text for term in terms if term is not None for name in names_in(term)}
+    for name in reversed(list(formulas)):
+        if name in wanted:
+            wanted.update(used.text for used in names_in(formulas[name]))
+    return [name for name in formulas if name in wanted]

@@ -14,6 +14,8 @@ def for_unknown(name: str, known: Collection[str], *, before_bracket: bool) -> s
             "Brownian noises are written dW or dB, or dW1, dW2 and so on where there are several; "
             "dW_t is dW."
         )
+    if name == "o":
+        return "For Stratonovich noise, write ∘ dW, or the word Stratonovich on a line of its own."
     define = f"give it a value on a line of its own, such as {name} = 1."
     if before_bracket:
         close = [function for function in FUNCTIONS if name.lower() in (function, f"{function}e")]

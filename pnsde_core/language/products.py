@@ -87,7 +87,7 @@ def refuse_starred_difference(bracketed: Piece) -> None:
 def _after_noise(joint: Joint) -> None:
     """dW t and dW 2 are what a PDF's subscripts become when pasted."""
     noise, right = joint.left.unsigned, joint.right.first
-    if joint.sign or not is_differential(noise) or noise.text == "dt":
+    if joint.sign or not is_differential(noise) or noise.text.endswith("dt"):
         return
     if right.text == "t" or (right.form == "number" and (right.text.isdigit() or joint.touching)):
         raise ModelError(

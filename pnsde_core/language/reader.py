@@ -5,6 +5,7 @@ import functools
 from collections.abc import Iterable, Sequence, Sized
 from typing import NamedTuple
 
+from pnsde_core.language import calculus as calculus_rules
 from pnsde_core.language import limits, syntax
 from pnsde_core.language.applications import refuse_other_readings
 from pnsde_core.language.declarations import Declarations, declare, initial_time
@@ -13,11 +14,6 @@ from pnsde_core.language.errors import ModelError, Position
 from pnsde_core.language.expressions import Expression, Name, Number
 from pnsde_core.language.scope import Scope
 from pnsde_core.language.series import operations
-
-LAMPERTI_HINT = (
-    "These solvers need additive noise, which may depend on t but not on the state. A change of "
-    "variable often removes the dependence: see “The Lamperti transform” in docs/models.md."
-)
 
 
 class Equation(NamedTuple):
@@ -39,6 +35,8 @@ class Reading:
     parameters: dict[str, Expression]  # The names that are given a plain number.
     formulas: dict[str, Expression]  # The other names, each after those that it uses.
     span: tuple[Expression, Expression]
+    calculus: str | None  # None if the noise is additive.
+    correction: calculus_rules.Correction | None
     declared: Declarations
     scope: Scope
 
@@ -62,7 +60,17 @@ def read(text: str) -> Reading:
 
     parameters = {n: scope.definitions[n] for n in declared.definitions if not scope.is_formula(n)}
     formulas = {name: node for name, node in scope.definitions.items() if name not in parameters}
-    _check_operations(equations, formulas.values())
+    noise_terms = [term for equation in equations for term in equation.noise.values()]
+    drift_terms = [equation.drift for equation in equations]
+    _check_operations([drift_terms, noise_terms, *([f] for f in formulas.values())], len(equations))
+    calculus, correction = calculus_rules.stated(declared, document.calculi) or "ito", None
+    if any(scope.sources(term) & declared.equations.keys() for term in noise_terms):
+        correction = calculus_rules.correction({e.coordinate: e.noise for e in equations}, formulas)
+        _check_operations(
+            [correction.terms, *([f] for f in correction.formulas.values())],
+            len(equations),
+            " to differentiate its noise",
+        )
     title, *description = document.heading or [""]
     return Reading(
         text=text,
@@ -73,6 +81,8 @@ def read(text: str) -> Reading:
         parameters=parameters,
         formulas=formulas,
         span=_span(declared, scope),
+        calculus=calculus if correction else None,
+        correction=correction,
         declared=declared,
         scope=scope,
     )
@@ -82,13 +92,6 @@ def _equation(name: str, declared: Declarations, scope: Scope) -> Equation:
     statement = declared.equations[name]
     noise = coefficients(scope.resolve(statement.right.node))
     drift = noise.pop("dt", None)
-    for differential, coefficient in noise.items():
-        if used := scope.first_depending_on(coefficient, set(declared.equations)):
-            raise ModelError(
-                used.at,
-                f"The noise {differential} depends on the state, through {used.text}. "
-                + LAMPERTI_HINT,
-            )
     if name in declared.initial:
         start = declared.initial[name]
         value, time = start.right.node, _fixed(initial_time(start), declared, scope)
@@ -132,15 +135,17 @@ def _check_count(things: Sized, limit: int, what: str) -> None:
         )
 
 
-def _check_operations(equations: Sequence[Equation], formulas: Iterable[Expression]) -> None:
-    terms = [term for e in equations for term in (e.drift, *e.noise.values()) if term is not None]
-    count = sum(map(operations, [*terms, *formulas]))
-    limit = limits.MAX_OPERATIONS + limits.MORE_OPERATIONS_FOR_EACH_COORDINATE * len(equations)
+def _check_operations(
+    groups: list[Sequence[Expression | None]], coordinates: int, purpose: str = ""
+) -> None:
+    count = sum(map(operations, groups))
+    limit = limits.MAX_OPERATIONS + limits.MORE_OPERATIONS_FOR_EACH_COORDINATE * coordinates
     if count > limit:
         raise ModelError(
             Position(1, 1),
-            f"The model takes {count:,} operations, past the limit of {limit:,} for its number of "
-            "coordinates. Name the parts that repeat, or define it in Python with pnsde_core.SDE.",
+            f"The model takes {count:,} operations{purpose}, past the limit of {limit:,} for its "
+            "number of coordinates. Name the parts that repeat, or define it in Python with "
+            "pnsde_core.SDE.",
         )
 
 

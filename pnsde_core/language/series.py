@@ -1,10 +1,11 @@
-"""Terms of one form, such as those of a Fourier series, gathered into one term on arrays.
+"""Terms of one form, gathered into one term on arrays: a Fourier series, or a ring's equations.
 
 The time and memory that XLA needs grow faster than the number of operations. A series costs as
 many as one of its terms.
 """
 
 import collections
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pnsde_core.language.expressions import (
@@ -12,7 +13,6 @@ from pnsde_core.language.expressions import (
     Expression,
     Name,
     Number,
-    Operand,
     Power,
     Product,
     Sum,
@@ -24,35 +24,42 @@ _FEWEST_TERMS = 8
 
 
 class Series(NamedTuple):
-    term: Expression
-    columns: dict[str, tuple[Expression, ...]]  # What each placeholder in `term` stands for.
-    signs: list[float]
+    places: list[int]  # Of its terms, among all.
+    form: Expression
+    columns: dict[str, tuple[Expression, ...]]  # What each placeholder in `form` stands for.
 
 
-def gathered(node: Sum) -> tuple[tuple[Operand, ...], list[Series]]:
-    """The terms that stand alone, and the series that the others make."""
-    if len(node.operands) < _FEWEST_TERMS:
-        return node.operands, []
-    forms = [_form(term) for _, term in node.operands]
-    alike = collections.defaultdict(list)
-    for (form, leaves), (sign, _) in zip(forms, node.operands, strict=True):
-        alike[form].append((-1.0 if sign == "-" else 1.0, leaves))
-    long = {form: rows for form, rows in alike.items() if len(rows) >= _FEWEST_TERMS}
-    alone = tuple(
-        op for op, (form, _) in zip(node.operands, forms, strict=True) if form not in long
-    )
-    return alone, [_series(form, rows) for form, rows in long.items()]
+def gathered(terms: Sequence[Expression | None]) -> tuple[dict[int, Expression], list[Series]]:
+    """The terms that stand alone, by their place, and the series that the others make."""
+    alone = {place: term for place, term in enumerate(terms) if term is not None}
+    if len(alone) < _FEWEST_TERMS:
+        return alone, []
+    alike: dict[Expression, dict[int, list[Expression]]] = collections.defaultdict(dict)
+    for place, term in alone.items():
+        form, leaves = _form(term)
+        alike[form][place] = leaves
+    series = []
+    for form, rows in alike.items():
+        if len(rows) >= _FEWEST_TERMS:
+            columns = enumerate(zip(*rows.values(), strict=True))
+            series.append(Series(list(rows), form, {f"#{i}": leaves for i, leaves in columns}))
+            alone = {place: term for place, term in alone.items() if place not in rows}
+    return alone, series
 
 
-def operations(node: Expression) -> int:
-    """How many arithmetic operations and function calls are compiled for an expression."""
+def operations(terms: Sequence[Expression | None]) -> int:
+    """How many arithmetic operations and function calls are compiled for these terms."""
+    alone, series = gathered(terms)
+    inner = {leaf for each in series for leaves in each.columns.values() for leaf in leaves}
+    return sum(map(_operations, [*alone.values(), *(each.form for each in series), *inner]))
+
+
+def _operations(node: Expression) -> int:
     if isinstance(node, Sum):
-        alone, series = gathered(node)
-        parts = [*(term for _, term in alone), *(each.term for each in series)]
-        inner = [leaf for each in series for leaves in each.columns.values() for leaf in leaves]
-        return len(parts) - 1 + len(series) + sum(map(operations, parts + inner))
+        alone, series = gathered(children(node))
+        return len(alone) + 2 * len(series) - 1 + operations(children(node))
     own = len(node.operands) - 1 if isinstance(node, Product) else isinstance(node, Call | Power)
-    return own + sum(map(operations, children(node)))
+    return own + sum(map(_operations, children(node)))
 
 
 def _form(term: Expression) -> tuple[Expression, list[Expression]]:
@@ -61,20 +68,14 @@ def _form(term: Expression) -> tuple[Expression, list[Expression]]:
 
     def blanked(node: Expression) -> Expression:
         match node:
-            case Name() | Number():
-                leaves.append(node)
-                return Name(node.at, f"#{len(leaves) - 1}")
             case Power(exponent=Number() | Sum(operands=((_, Number()),))):
                 # A whole power stays a product, which has a slope at 0 and for a negative base.
                 return Power(node.at, blanked(node.base), node.exponent)
-            case Sum() if len(node.operands) >= _FEWEST_TERMS:
-                leaves.append(node)  # A series of its own, which must be summed first.
-                return Name(node.at, f"#{len(leaves) - 1}")
+        # A long sum may be a series of its own, which must be summed first.
+        long = isinstance(node, Sum) and len(node.operands) >= _FEWEST_TERMS
+        if long or isinstance(node, Name | Number):
+            leaves.append(node)
+            return Name(node.at, f"#{len(leaves) - 1}")
         return mapped(node, blanked)
 
     return blanked(term), leaves
-
-
-def _series(form: Expression, rows: list[tuple[float, list[Expression]]]) -> Series:
-    columns = zip(*(leaves for _, leaves in rows), strict=True)
-    return Series(form, {f"#{i}": leaves for i, leaves in enumerate(columns)}, [s for s, _ in rows])

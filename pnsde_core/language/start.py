@@ -25,7 +25,8 @@ def check_start(model: TypedModel) -> None:
 
     remedy = "Change the initial values, the parameters or the time span."
     _require(model, np.isfinite(drift(NUMPY)(model.x0)), "drift", remedy)
-    _require(model, np.isfinite(model.diffusion(t, params)).all(axis=1), "noise", remedy)
+    sigma = model.diffusion(*[model.x0] * bool(model.calculus), t, params)
+    _require(model, np.isfinite(sigma).all(axis=1), "noise", remedy)
     smooth = has_slope(Arithmetic("jax"))
     if not smooth.all():
         # A root stands at 0. That is harmless in x √(x² + y²), and an infinite slope in √x.

@@ -2,6 +2,7 @@
 
 import functools
 import re
+import unicodedata
 from importlib import resources
 from typing import NamedTuple
 
@@ -13,7 +14,9 @@ from pnsde_core.language.errors import ModelError, Position
 from pnsde_core.language.limits import MAX_CHARACTERS
 from pnsde_core.language.pieces import Piece
 
+_CALCULI = {"ito": "ito", "itô": "ito", "itō": "ito", "stratonovich": "stratonovich"}
 _HINTS = {
+    **dict.fromkeys("∘°", "For Stratonovich noise, put ∘ straight before each noise: x ∘ dW."),
     "|": "Write abs(x) for an absolute value.",
     "'": "Write an equation as dx = … dt.",
     "′": "Write an equation as dx = … dt.",
@@ -46,9 +49,15 @@ class Statement(NamedTuple):
     comment: str
 
 
+class CalculusLine(NamedTuple):
+    name: str
+    at: Position
+
+
 class Document(NamedTuple):
     heading: list[str]  # The comment lines before the first statement.
     statements: list[Statement]
+    calculi: list[CalculusLine]
 
 
 def parse(text: str) -> Document:
@@ -59,7 +68,7 @@ def parse(text: str) -> Document:
             f"The text has {len(text):,} characters, past the limit of {MAX_CHARACTERS:,}. "
             "Shorten it, by naming the parts that repeat.",
         )
-    document = Document([], [])
+    document = Document([], [], [])
     offset = 0
     codes = [spelling.plain_characters(line.partition("#")[0]) for line in text.split("\n")]
     source = "\n".join(codes)
@@ -69,6 +78,9 @@ def parse(text: str) -> Document:
             document.heading.append(comment)
         _refuse_lookalikes(line.partition("#")[0], code, number)
         for match in re.finditer(r"[^; ][^;]*", code):
+            if calculus := _CALCULI.get(unicodedata.normalize("NFC", match[0]).strip().lower()):
+                document.calculi.append(CalculusLine(calculus, Position(number, match.start() + 1)))
+                continue
             # A slice of the whole text, so that tokens know their line and column.
             part = lark.TextSlice(source, offset + match.start(), offset + match.end())
             left, right, *until = _sides(part, code)

@@ -2,56 +2,74 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
-from jaxtyping import Array
 
 from pnsde_core.language.errors import ModelError
-from pnsde_core.language.evaluation import NUMPY, Arithmetic
-from pnsde_core.language.expressions import Expression
+from pnsde_core.language.evaluation import NUMPY, Arithmetic, Values
+from pnsde_core.language.expressions import Expression, needed
 from pnsde_core.language.reader import Reading
 from pnsde_core.models.sde import SDE, Functions, Params, time_span
 
 Formulas = tuple[tuple[str, Expression], ...]
 
-_JAX, _JAX_WITH_FLAT_ROOTS = Arithmetic("jax"), Arithmetic("jax", flat_roots=True)
-
 
 @dataclasses.dataclass(frozen=True)
-class _Drift:
-    """Equal for equal equations, so that models which differ in their numbers share a program."""
+class Field:
+    """A drift or a diffusion, as a function of (x, t, params), or with no coordinates (t, params).
+
+    Equal for equal equations, so that models which differ in their numbers share a program.
+    """
 
     coordinates: tuple[str, ...]
     formulas: Formulas
     terms: tuple[Expression | None, ...]
-    arithmetic: Arithmetic = _JAX_WITH_FLAT_ROOTS
+    shape: tuple[int, ...]
+    arithmetic: Arithmetic
 
-    def __call__(self, x: Any, t: Any, params: Params) -> Any:
-        state = {name: x[i] for i, name in enumerate(self.coordinates)}
-        values = _extended({**params, **state, "t": t}, self.formulas, self.arithmetic)
-        return self.arithmetic.xp.array(
-            [_entry(term, values, self.arithmetic) for term in self.terms]
-        )
+    def __call__(self, *arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            values = self._values(arguments[0] if self.coordinates else None, *arguments[-2:])
+            return self.arithmetic.array(self.terms, values).reshape(self.shape)
+
+    def entries(self, x: Sequence[Any] | None, t: Any, params: Params) -> list[Any]:
+        with np.errstate(all="ignore"):
+            values = self._values(x, t, params)
+            return [
+                0.0 if term is None else self.arithmetic.value(term, values) for term in self.terms
+            ]
+
+    def _values(self, x: Any, t: Any, params: Params) -> dict[str, Any]:
+        values = Values({**params, "t": t}, self.coordinates, x)
+        return _extended(values, self.formulas, self.arithmetic)
 
 
-@dataclasses.dataclass(frozen=True)
-class _Diffusion:
-    formulas: Formulas
-    rows: tuple[tuple[Expression | None, ...], ...]
-
-    def __call__(self, t: Array, params: Params) -> Array:
-        values = _extended({**params, "t": t}, self.formulas, _JAX)
-        return jnp.array([[_entry(term, values, _JAX) for term in row] for row in self.rows])
+def _field(
+    reading: Reading,
+    terms: Sequence[Expression | None],
+    shape: tuple[int, ...],
+    *,
+    is_drift: bool = False,
+) -> Field:
+    formulas = reading.formulas | (reading.correction.formulas if reading.correction else {})
+    takes_state = is_drift or reading.calculus
+    return Field(
+        tuple(equation.coordinate for equation in reading.equations) if takes_state else (),
+        tuple((name, formulas[name]) for name in needed(formulas, terms)),
+        tuple(terms),
+        shape,
+        # A root in the noise keeps its infinite slope, by which a solver knows the domain's edge.
+        Arithmetic("jax", flat_roots=is_drift),
+    )
 
 
 class TypedModel(SDE):
     """An `SDE` that knows its text. Its start and span follow the parameters that they name."""
 
-    drift: _Drift
+    drift: Field
     params: dict[str, Any]
 
     def __init__(self, reading: Reading) -> None:
@@ -66,16 +84,16 @@ class TypedModel(SDE):
             raise ModelError(reading.span[1].at, str(error)) from None
         self._check_initial_times(t0, values)
         noises = reading.noises or ("",)  # With no noise, the diffusion is one column of zeros.
-        rows = tuple(tuple(e.noise.get(noise) for noise in noises) for e in reading.equations)
-        drift_terms = tuple(equation.drift for equation in reading.equations)
+        noise_terms = [e.noise.get(noise) for e in reading.equations for noise in noises]
         super().__init__(
-            _Drift(names, tuple(reading.formulas.items()), drift_terms),
-            _Diffusion(self._formulas_without(set(names)), rows),
+            _field(reading, [e.drift for e in reading.equations], (len(names),), is_drift=True),
+            _field(reading, noise_terms, (len(names), len(noises))),
             [_number(equation.initial, values) for equation in reading.equations],
             t0,
             t1,
             params,
             names=names,
+            calculus=reading.calculus,
         )
 
     def with_params(self, /, **values: Any) -> Self:
@@ -96,11 +114,11 @@ class TypedModel(SDE):
         return _number(node, self._fixed_values(self.params))
 
     def _freeze(self) -> Functions:
-        if isinstance(self.drift, _Drift) and isinstance(self.diffusion, _Diffusion):
-            return Functions(
-                self.drift, self.diffusion, self.dimension, len(self.diffusion.rows[0])
-            )
-        return super()._freeze()
+        if not (isinstance(self.drift, Field) and isinstance(self.diffusion, Field)):
+            return super()._freeze()
+        (d, m), known = self.diffusion.shape, self.reading.correction
+        correction = _field(self.reading, known.terms, (d,)) if known else None
+        return Functions(self.drift, self.diffusion, d, m, self.calculus, correction=correction)
 
     def _fixed_values(self, params: Params) -> dict[str, Any]:
         formulas = self._formulas_without({"t", *self.reading.declared.equations})
@@ -125,11 +143,6 @@ def _extended(values: dict[str, Any], formulas: Formulas, arithmetic: Arithmetic
         for name, node in formulas:
             values[name] = arithmetic.value(node, values)
     return values
-
-
-def _entry(term: Expression | None, values: Mapping[str, Any], arithmetic: Arithmetic) -> Any:
-    with np.errstate(all="ignore"):
-        return 0.0 if term is None else arithmetic.value(term, values)
 
 
 def _number(node: Expression, values: Mapping[str, Any]) -> float:

@@ -10,6 +10,7 @@ from typing import Any
 import sympy
 
 from pnsde_core.language.expressions import Expression, Name, Number, Operand, Power, Product, Sum
+from pnsde_core.language.other_calculus import TooLong, tidied
 from pnsde_core.language.reader import Equation
 from pnsde_core.language.symbols import name_latex
 from pnsde_core.language.typed import TypedModel
@@ -21,12 +22,37 @@ _UNINTERPRETED = {"minimum": "min", "maximum": "max", "log2": "log_2", "log10": 
 
 def latex(model: TypedModel) -> str:
     """The equations and the named formulas, as one aligned block."""
-    rows = [_equation(equation) for equation in model.reading.equations]
+    times = r" \circ " if model.calculus == "stratonovich" else r"\,"
+    rows = [_equation(equation, times) for equation in model.reading.equations]
     rows += [f"{name_latex(n)} &= {_latex(node)}" for n, node in model.reading.formulas.items()]
+    return _aligned(rows)
+
+
+def other_drift_latex(model: TypedModel) -> str:
+    """The drift of a model with state noise, in the calculus that it was not written in."""
+    reading = model.reading
+    assert reading.correction
+    sign, rows = -1 if reading.calculus == "ito" else 1, []
+    for equation, term in zip(reading.equations, reading.correction.terms, strict=True):
+        name = name_latex(equation.coordinate)
+        try:
+            tree = 0 if term is None else sign * tidied(term, reading.correction.formulas, _latex)
+            extra = _printed(tree, order=None) if tree != 0 else ""
+        except TooLong:
+            extra = (
+                "-" * (sign < 0) + rf"\tfrac12 \sum_j (\sigma_j \cdot \nabla) \sigma_{{{name},j}}"
+            )
+        drift = "" if equation.drift is None else _latex(equation.drift)
+        joiner = " + " if drift and extra and not extra.startswith("-") else " "
+        rows.append(rf"{name}:\quad & {(drift + joiner + extra).strip() or 0}")
+    return _aligned(rows)
+
+
+def _aligned(rows: list[str]) -> str:
     return "\\begin{aligned}" + " \\\\ ".join(rows) + "\\end{aligned}"
 
 
-def _equation(equation: Equation) -> str:
+def _equation(equation: Equation, times_noise: str) -> str:
     terms = {} if equation.drift is None else {"dt": equation.drift}
     right = ""
     for differential, coefficient in (terms | equation.noise).items():
@@ -35,14 +61,18 @@ def _equation(equation: Equation) -> str:
             factor = rf"\left({factor}\right)"
         factor = re.sub(r"^(- ?)?1$", r"\1", factor)
         joiner = " + " if right and not factor.startswith("-") else " "
-        right += rf"{joiner}{factor}\,\mathrm{{d}}{name_latex(differential[1:])}"
+        times = r"\," if differential == "dt" else times_noise
+        right += rf"{joiner}{factor}{times}\mathrm{{d}}{name_latex(differential[1:])}"
     return rf"\mathrm{{d}}{name_latex(equation.coordinate)} &={right or ' 0'}"
 
 
 def _latex(node: Expression) -> str:
-    tree = _tree(node)
+    return _printed(_tree(node), order="none")
+
+
+def _printed(tree: Any, order: str | None) -> str:
     names = {symbol: symbol.name for symbol in tree.atoms(sympy.Symbol)}
-    return str(sympy.latex(tree, order="none", symbol_names=names, inv_trig_style="full"))
+    return str(sympy.latex(tree, order=order, symbol_names=names, inv_trig_style="full"))
 
 
 def _tree(node: Expression) -> Any:

@@ -13,6 +13,12 @@ BUILT_IN = (
     "seasonal",
     "stiff",
     "integrated-brownian-motion",
+    "geometric-brownian-motion",
+    "logistic",
+    "cox-ingersoll-ross",
+    "lotka-volterra",
+    "sir",
+    "heston",
 )
 
 

@@ -1,4 +1,4 @@
-"""The model type: dX = drift(X, t) dt + diffusion(t) dW on [t0, t1]."""
+"""The model type: dX = drift dt + diffusion dW on [t0, t1]."""
 
 import copy
 import reprlib
@@ -15,6 +15,8 @@ from pnsde_core.models.frozen import Frozen
 
 Params = Mapping[str, Any]
 
+CALCULI = {"ito": "Itô", "stratonovich": "Stratonovich"}
+
 _MAX_TIME = 1e100  # Powers of a step must stay within floating point.
 
 _Model = TypeVar("_Model", bound="SDE")
@@ -30,21 +32,26 @@ class Functions(NamedTuple):
     diffusion: Callable[..., Any]
     dimension: int
     noises: int
+    calculus: str | None
     differentiation: str | None = "forward"  # The drift's; see `Frozen`.
+    correction: Callable[..., Any] | None = None  # Itô's drift minus Stratonovich's, if known.
 
 
 class SDE:
-    """A stochastic differential equation with additive noise.
+    """A stochastic differential equation.
 
     Args:
         drift: `drift(x, t)`, of shape (d,), for one path, written in `jax.numpy`.
-        diffusion: `diffusion(t)`, of shape (d, m). A scalar or (1,) will do when d = 1.
+        diffusion: `diffusion(t)`, of shape (d, m). A scalar or (1,) will do when d = 1. With a
+            `calculus` it is `diffusion(x, t)`.
         x0: The state at `t0`, of shape (d,).
         t0: The start of the time span.
         t1: Its end.
         params: Named values that both functions then take as a last argument. Changing them
             through `with_params` compiles nothing.
         names: A name for each coordinate, for tables and charts.
+        calculus: "ito" or "stratonovich", for noise that depends on the state. None is additive
+            noise, on which the two agree.
 
     Any other value that the functions read is fixed when the model is built.
     """
@@ -59,7 +66,11 @@ class SDE:
         params: Params | None = None,
         *,
         names: Sequence[str] | None = None,
+        calculus: str | None = None,
     ) -> None:
+        self.calculus = (
+            None if calculus is None else validation.one_of("calculus", calculus, CALCULI)
+        )
         self.drift, self.diffusion = drift, diffusion
         self.x0 = _initial_state(x0)
         self.t0, self.t1 = time_span(t0, t1)
@@ -93,7 +104,7 @@ class SDE:
     def __repr__(self) -> str:
         return (
             f"SDE(names={self.names}, x0={self.x0}, t0={self.t0}, t1={self.t1}, "
-            f"params={self.params})"
+            f"params={self.params}, calculus={self.calculus!r})"
         )
 
     def _freeze(self) -> Functions:
@@ -104,9 +115,15 @@ class SDE:
                 f"drift must return shape {(d,)}, the shape of x0; got shape {drift.shape}. "
                 "Return one value for each coordinate."
             )
-        diffusion = _frozen("diffusion", self.diffusion, t=self.t0, params=self.params)
+        state = self.x0 if self.calculus else None
+        diffusion = _frozen("diffusion", self.diffusion, x=state, t=self.t0, params=self.params)
         noises = _count_noises(diffusion.shape, d)
-        return Functions(drift, diffusion, d, noises, drift.differentiation)
+        if self.calculus and {drift.differentiation, diffusion.differentiation} != {"forward"}:
+            raise ValueError(
+                "With noise that depends on the state, JAX must be able to differentiate the drift "
+                "and the diffusion in forward mode. Give a callback or a custom_vjp a custom_jvp."
+            )
+        return Functions(drift, diffusion, d, noises, self.calculus, drift.differentiation)
 
 
 def functions_of(model: SDE) -> Functions:
@@ -149,7 +166,8 @@ def _frozen(name: str, function: Callable[..., Any], **example: Any) -> Frozen:
         raise ValueError(
             f"JAX could not trace {signature}: {type(error).__name__}: "
             f"{str(error).splitlines()[0]} Give it that signature and write it in jax.numpy, "
-            "with jnp.where in place of `if`. The diffusion cannot depend on the state."
+            "with jnp.where in place of `if`. The diffusion cannot depend on the state unless you "
+            "pass calculus='ito' or 'stratonovich'."
         ) from error
     if frozen.is_complex:
         raise ValueError(

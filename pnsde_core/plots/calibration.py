@@ -1,4 +1,4 @@
-"""The three bands side by side: on one path, over many, and as the step or the prior changes."""
+"""The bands side by side: on one path, over many, and as the step or the prior changes."""
 
 import dataclasses
 
@@ -10,8 +10,18 @@ from pnsde_core.analysis.calibration import Z_95
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.gaussians import normal_density
 from pnsde_core.plots.panel import Panel
-from pnsde_core.plots.style import REFERENCE, style_of
+from pnsde_core.plots.style import REFERENCE, SOURCES, style_of
 from pnsde_core.solvers.solver import Solver, label
+from pnsde_core.solvers.table import METHODS
+
+SOURCE_NAMES = {
+    "area": "Area",
+    "curvature": "Curvature",
+    "bending": "Bending",
+    "roughness": "Roughness",
+    "ode": "ODE",
+    "fallback": "Fallback",
+}
 
 _NO_Z = "Z is undefined: no variance"
 
@@ -61,7 +71,9 @@ def widths_chart(widths: pd.DataFrame, solver: Solver, coordinate: str) -> Chart
     limits = (visible.min() / 2, visible.max() * 2) if visible.size else None
     columns = []
     for title, band in rows.groupby("band", sort=False):
-        own = dataclasses.replace(solver, variant=band["variant"].iloc[0])
+        algorithm, variant = band[["algorithm", "variant"]].iloc[0]
+        is_filter = METHODS[algorithm].is_filter
+        own = dataclasses.replace(solver, variant=variant) if is_filter else Solver(algorithm)
         panel = Panel(
             "Step size h", f"Width in {coordinate}", str(title), True, True, y_range=limits
         )
@@ -77,6 +89,28 @@ def widths_chart(widths: pd.DataFrame, solver: Solver, coordinate: str) -> Chart
         panel.note = "" if (band["width"] > 0).any() else "The band has no width"
         columns.append([panel])
     return Chart(columns, height=420)
+
+
+def budget_chart(budget: pd.DataFrame, coordinate: str) -> Chart:
+    rows = budget[budget["coordinate"] == coordinate]
+    parts = rows.pivot_table("variance", "t", "source", sort=False).iloc[1:]
+    t, total = parts.index.to_numpy(), parts.sum(axis=1).to_numpy()
+    sizes = Panel("Time t", f"Variance of {coordinate}", "Each source", log_y=True)
+    shares = Panel("Time t", "Share of the variance (%)", "Their shares", y_range=(0, 100))
+    if not total.any():
+        sizes.note = shares.note = "Nothing to draw: the band has no width"
+        return Chart([[sizes], [shares]], height=420)
+    sizes.y_range = (total.max() * 1e-7, total.max() * 4)
+    sizes.line("The band", t, total, REFERENCE._replace(width=7, opacity=0.45))
+    below = np.zeros_like(t)
+    for source, variance in parts.items():
+        if variance.any():
+            name, style = SOURCE_NAMES[source], SOURCES[source]
+            above = below + 100 * variance.to_numpy() / np.where(total > 0, total, np.nan)
+            sizes.line(name, t, variance.to_numpy(), style)
+            shares.band(name, t, below, above, style, opacity=0.7)
+            below = above
+    return Chart([[sizes], [shares]], height=420)
 
 
 def sweep_chart(balanced: pd.DataFrame) -> Chart:

@@ -11,6 +11,7 @@ from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import GUIDE, style_of
 from pnsde_core.solvers.solver import Solver, label
+from pnsde_core.solvers.table import METHODS
 
 
 def errors_chart(study: Study) -> Chart:
@@ -48,8 +49,11 @@ def check_chart(report: Report) -> Chart:
     panel = Panel("Step size h", "Error relative to scale", log_x=True, log_y=True)
     errors = report.errors
     panel.x_ticks = errors["h"].to_numpy()
-    for linearisation, points in errors.groupby("linearisation"):
-        solver = Solver("mixture", linearisation, variant="drift_only")
+    for (algorithm, linearisation), points in errors.groupby(["algorithm", "linearisation"]):
+        settings = {"linearisation": linearisation, "variant": "drift_only"}
+        solver = (
+            Solver(algorithm, **settings) if METHODS[algorithm].is_filter else Solver(algorithm)
+        )
         panel.line(label(solver), points["h"], points["error"], style_of(solver), markers=True)
     ends = [errors["h"].min(), errors["h"].max()]
     panel.line("Tolerance", ends, [report.tolerance] * 2, GUIDE)

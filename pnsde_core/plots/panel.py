@@ -49,7 +49,14 @@ class Panel:
         self._trace(name, *joined, mode="lines", line=_pen(style), hoverinfo="skip")
 
     def band(
-        self, name: str, x: ArrayLike, lower: ArrayLike, upper: ArrayLike, style: Style
+        self,
+        name: str,
+        x: ArrayLike,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        style: Style,
+        *,
+        opacity: float = 0.26,
     ) -> None:
         self.series.append({"series": name, "x": x, "lower": lower, "upper": upper})
         x, lower, upper = (_thinned(values) for values in (x, lower, upper))
@@ -60,7 +67,7 @@ class Panel:
             np.concatenate([upper[finite], lower[finite][::-1]]),
             mode="lines",
             fill="toself",
-            fillcolor=translucent(style.colour, 0.26),
+            fillcolor=translucent(style.colour, opacity),
             line={"width": 0, "color": style.colour},
             hoverinfo="skip",
         )

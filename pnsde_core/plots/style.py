@@ -1,13 +1,13 @@
 """One look for each solver, the same in every chart and legible on white and on black.
 
 The paper's six solvers take six colours of Okabe and Ito's colour-blind-safe palette, with the blue
-lightened for dark backgrounds. No palette keeps fourteen colours apart for every eye, so the
-drift-only solvers and the classical ones have a dash and a marker of their own as well.
+lightened for dark backgrounds. No palette keeps fifteen colours apart for every eye, so the
+other solvers have a dash or a marker of their own as well.
 """
 
 from typing import NamedTuple
 
-from pnsde_core.solvers.solver import Solver
+from pnsde_core.solvers.solver import Solver, method_of
 
 
 class Style(NamedTuple):
@@ -39,13 +39,28 @@ _COLOURS = {
     ("marginalised", "ekf1"): ("#E69F00", "#4C7FE8"),
 }
 
+_OTHERS = {
+    "euler-maruyama": EULER,
+    "shark": REFERENCE,
+    "conditional": Style("#A64DDB", marker="star", width=2.4),
+}
+
+SOURCES = {
+    "area": Style("#D55E00"),
+    "curvature": Style("#009E73"),
+    "bending": Style("#1682C5"),
+    "roughness": Style("#CC79A7"),
+    "ode": Style("#E69F00"),
+    "fallback": EULER.solid,
+}
+
 # Too wide, right, too narrow.
 DIVERGING_SCALE = [[0.0, "#5BA3D0"], [0.5, "#F7F7F7"], [1.0, "#E8894A"]]
 
 
 def style_of(solver: Solver | str) -> Style:
-    if isinstance(solver, str):
-        return EULER if solver == "euler-maruyama" else REFERENCE
+    if isinstance(solver, str) or not method_of(solver).is_filter:
+        return _OTHERS[solver if isinstance(solver, str) else solver.algorithm]
     paper, drift_only = _COLOURS[solver.algorithm, solver.linearisation]
     return Style(paper) if solver.variant == "paper" else Style(drift_only, "dash", "diamond")
 

@@ -45,7 +45,7 @@ def means_chart(means: Means, coordinates: Sequence[int]) -> Chart:
 def _laws(densities: Densities) -> list[tuple[str, Normal, Style]]:
     return [
         (label("euler-maruyama"), densities.euler, EULER._replace(width=2.5)),
-        (label(densities.solver), densities.filtered, style_of(densities.solver).solid),
+        *((label(solver), law, style_of(solver).solid) for solver, law in densities.laws.items()),
     ]
 
 

@@ -6,19 +6,24 @@ from numpy.polynomial import Polynomial
 
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.scheme import Scheme, State, Step
+from pnsde_core.solvers.edge import truncated_step
 from pnsde_core.solvers.parabola import SQRT6, forcing
 
 
 @dataclasses.dataclass(frozen=True)
 class EulerMaruyama(Scheme):
-    """Strong order 1 for additive noise, at one evaluation of the drift for each step."""
+    """Strong order 1 for additive noise and ½ otherwise. A step evaluates the drift once."""
 
     def growth(self, prior: None, h: float) -> Polynomial:
         return Polynomial([1, 1])
 
     def advance(self, dynamics: Dynamics, prior: None, state: State, step: Step) -> State:
         x = state["x"]
-        return {"x": x + step.h * dynamics.drift(x, step.t) + dynamics.diffusion(step.t) @ step.B}
+        if not dynamics.is_additive:
+            return {"x": truncated_step(dynamics, x, step)}
+        return {
+            "x": x + step.h * dynamics.drift(x, step.t) + dynamics.diffusion(x, step.t) @ step.B
+        }
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,7 +31,7 @@ class ShARK(Scheme):
     """The shifted additive-noise Runge–Kutta method of Foster, dos Reis and Strange.
 
     Strong order 1.5, at two evaluations of the drift for each step. Pick it when only the path
-    matters. It is the reference here. The tableau is the one that diffrax gives for its ShARK.
+    matters. It is the filters' reference. The tableau is the one that diffrax gives for its ShARK.
     """
 
     def growth(self, prior: None, h: float) -> Polynomial:
@@ -34,7 +39,7 @@ class ShARK(Scheme):
 
     def advance(self, dynamics: Dynamics, prior: None, state: State, step: Step) -> State:
         x, h = state["x"], step.h
-        sigma0, sigma1 = dynamics.diffusion(step.t), dynamics.diffusion(step.t_next)
+        sigma0, sigma1 = dynamics.diffusion(x, step.t), dynamics.diffusion(x, step.t_next)
         shifted = x - sigma0 @ step.I * (1 / SQRT6)
         first = dynamics.drift(shifted, step.t)
         second = dynamics.drift(shifted + 5 / 6 * (h * first + sigma0 @ step.B), step.t + 5 / 6 * h)

@@ -53,7 +53,7 @@ def interior(
 ) -> Interior:
     """Look inside the step from N(x, P). Only the mixture filter reads P."""
     h, d, spread = float(step.h), model.dimension, method_of(solver).spread
-    program = compiled(_work, Structure.of(model), scheme_of(solver))
+    program = compiled(_work, Structure.of(model), scheme_of(model, solver))
     working = jax.tree.map(np.asarray, program(model.params, prior_of(solver, h), x, P, step))
     (_, z, J1), (_, Gz, P), S = working.prediction, working.outside, working.posterior.S
 

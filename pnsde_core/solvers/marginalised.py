@@ -4,6 +4,8 @@ import dataclasses
 import math
 
 import jax.numpy as jnp
+from jaxtyping import Array
+from numpy.polynomial import Polynomial
 
 from pnsde_core.engine import linalg
 from pnsde_core.engine.dynamics import Dynamics
@@ -26,7 +28,7 @@ class MarginalisedFilter(DrawingFilter):
     """
 
     def work(self, dynamics: Dynamics, prior: Prior, x: Vector, P: Matrix, step: Step) -> Working:
-        sigma0, sigma1 = dynamics.diffusion(step.t), dynamics.diffusion(step.t_next)
+        sigma0, sigma1 = dynamics.diffusion(x, step.t), dynamics.diffusion(x, step.t_next)
         flat = 0.0 * linalg.identity(sigma0.T)[0]
         prediction = self.predict(dynamics, prior, x, step._replace(B=flat, I=flat))
         root_h = jnp.sqrt(step.h)
@@ -39,6 +41,17 @@ class MarginalisedFilter(DrawingFilter):
             Gx = side_by_side(0.5 * (sigma0 + sigma1), 12**-0.5 * (sigma1 - sigma0)) * root_h
             Gz = -prediction.J1 @ Gx
         return self.update(prior, prediction, Outside(Gx, Gz, linalg.identity(Gx.T)))
+
+    def transition(
+        self, dynamics: Dynamics, prior: Prior, x: Array, t: Array, h: Array
+    ) -> tuple[Array, ...]:
+        """The mean, the covariance, and the matrix that was inverted for them."""
+        step = Step(t, t + h, h, None, None, None)
+        posterior = self.work(dynamics, prior, dynamics.structure.lift(x), None, step).posterior
+        return tuple(map(linalg.dense, (posterior.mean, posterior.cov, posterior.S)))
+
+    def transition_growth(self, prior: Prior, h: float) -> Polynomial | None:
+        return self.growth(prior, h)
 
     def advance(self, dynamics: Dynamics, prior: Prior, state: State, step: Step) -> State:
         posterior = self.work(dynamics, prior, state["x"], None, step).posterior

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from pnsde_core import validation
 from pnsde_core.engine.divergence import Losses
@@ -15,6 +15,7 @@ from pnsde_core.engine.march import March, Record
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.stability import Instability
 from pnsde_core.models.sde import SDE
+from pnsde_core.solvers import edge
 from pnsde_core.solvers.solver import Solver, march_of, method_of
 from pnsde_core.solvers.table import Spread
 
@@ -41,8 +42,9 @@ class Problem(NamedTuple):
 class Solution:
     """N paths on a grid of K steps. `mean` and `cov` are read-only; copy one to change it.
 
-    For the mixture filter, `mean` and `cov` describe the whole error so far, given the Brownian
-    path. For the other two they describe one step, taken from the previous `sample`.
+    For the mixture filter and the conditional solver, `mean` and `cov` describe the whole error so
+    far, given the Brownian path. For the other two they describe one step, taken from the
+    previous `sample`.
 
     Attributes:
         t: The grid, (K+1,).
@@ -82,12 +84,19 @@ class Solution:
 
     @functools.cached_property
     def sample(self) -> Float[np.ndarray, "paths times d"]:
-        """One draw for each path, (N, K+1, d). The mixture filter makes it on first use."""
+        """One draw for each path, (N, K+1, d). It may be made on first use."""
         if method_of(self.solver).spread is not Spread.CARRIED:
             return self._record.states["x"]
-        record = self._problem.run(local=self.calibration == "local", sampled=True)
+        options = {"local": True} if self.calibration == "local" else {}
+        drawn = "sample" in self._record.states and not options
+        record = self._record if drawn else self._problem.run(sampled=True, **options)
         scale = np.reshape(self.eta / self.solver.eta, (-1, 1, 1))
         return self.mean + scale * (record.states["sample"] - record.states["x"])
+
+    @functools.cached_property
+    def fallbacks(self) -> Bool[np.ndarray, "paths steps"]:
+        """Which steps fell back to Euler–Maruyama at the edge of the noise's domain, (N, K)."""
+        return np.diff(self._record.fallback_counts, axis=1) > 0
 
     def to_frame(self) -> pd.DataFrame:
         """A tidy table with the columns path, t, coordinate, mean, std and sample."""
@@ -122,14 +131,17 @@ class Run(NamedTuple):
     solution: Solution
     losses: Losses
     instability: Instability | None
+    fallback_share: float
 
     @property
     def trouble(self) -> str | None:
-        explicit = self.solution.solver.linearisation == "ekf0"
+        solution = self.solution
+        explicit = solution.solver.linearisation == "ekf0" and solution.model.calculus is None
         return trouble(self.losses, self.instability, ekf1_helps=explicit)
 
     def cautions(self, who: str = "the solver") -> list[str]:
-        return [f"In {who}: {self.trouble}"] if self.trouble else []
+        messages = self.trouble, edge.caution(self.fallback_share)
+        return [f"In {who}: {message}" for message in messages if message]
 
 
 def trouble(
@@ -140,8 +152,14 @@ def trouble(
     return losses.message(ekf1_helps=ekf1_helps) or unstable or None
 
 
-def run_of(problem: Problem) -> Run:
-    march = problem.march()
+def fallback_share(record: Record, steps: int) -> float:
+    """Over the paths that were not lost."""
+    counts = record.fallback_counts[~record.losses.lost, -1]
+    return float(counts.mean()) / steps if counts.size else 0.0
+
+
+def run_of(problem: Problem, **options: Any) -> Run:
+    march = problem.march(**options)
     record = march.run(problem.paths, problem.parabolas, seed=problem.seed)
     model, states = problem.model, record.states
     t = np.linspace(model.t0, model.t1, problem.steps + 1)
@@ -150,7 +168,9 @@ def run_of(problem: Problem) -> Run:
         cov = np.where((t >= record.losses.at[:, None])[..., None, None], np.nan, cov)
     mean = states.get("mean", states["x"])
     solution = Solution(t, mean, cov, problem.solver.eta, record.losses.at, None, problem, record)
-    return Run(solution, record.losses, march.instability(record))
+    return Run(
+        solution, record.losses, march.instability(record), fallback_share(record, problem.steps)
+    )
 
 
 def calibrate(solution: Solution, method: str = "mle") -> Solution:
@@ -158,10 +178,12 @@ def calibrate(solution: Solution, method: str = "mle") -> Solution:
 
     "mle" is the paper's quasi maximum-likelihood estimate of η (Proposition 3.1). "local", this
     project's extension, estimates each step's error from its own correction. It needs the
-    "drift_only" variant.
+    "drift_only" variant. A conditional solution needs neither, and is returned as it is.
     """
     validation.one_of("calibration method", method, ("mle", "local"))
     solver, problem = require_solution(solution).solver, solution._problem
+    if not method_of(solver).is_filter:
+        return solution
     if method not in method_of(solver).calibrations:
         raise ValueError(
             f"Only the mixture filter can be calibrated; got {solver.algorithm!r}, whose "

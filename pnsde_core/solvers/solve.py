@@ -1,4 +1,6 @@
-"""The two ways to get paths: with a filter, and with a classical scheme."""
+"""The two ways to get paths: with a band, and as a reference."""
+
+import warnings
 
 import numpy as np
 from jaxtyping import ArrayLike, Float
@@ -6,10 +8,11 @@ from jaxtyping import ArrayLike, Float
 from pnsde_core import validation
 from pnsde_core.engine import divergence
 from pnsde_core.models.sde import SDE, require_model
+from pnsde_core.solvers import edge
 from pnsde_core.solvers.brownian import Brownian, parabolas_for
-from pnsde_core.solvers.solution import Problem, Solution, run_of, trouble
-from pnsde_core.solvers.solver import Solver, march_of, require_solver
-from pnsde_core.solvers.table import CLASSICAL
+from pnsde_core.solvers.solution import Problem, Solution, fallback_share, run_of, trouble
+from pnsde_core.solvers.solver import Solver, march_of, reference_for, require_solver
+from pnsde_core.solvers.table import REFERENCES
 
 
 def solve(
@@ -38,6 +41,8 @@ def solve(
         DivergenceError: If most paths blow up or leave the model's domain. If fewer do, there is a
             `DivergenceWarning`, and `Solution.diverged_at` says which. An explicit solver also
             warns when its step is outside its stability region.
+
+    There is a `RuntimeWarning` if over 1% of the steps are among `Solution.fallbacks`.
     """
     model = require_model(model)
     # A copy, as `sample` and `calibrate` run over these paths again later.
@@ -57,25 +62,35 @@ def solve(
     problem = Problem(model, require_solver(solver), steps, paths, seed, parabolas, starts)
     run = run_of(problem)
     divergence.report(run.trouble, run.losses)
+    _warn_of_fallbacks(run.fallback_share)
     return run.solution
 
 
 def reference(
-    model: SDE, brownian: Brownian, method: str = "shark", *, x0: ArrayLike | None = None
+    model: SDE, brownian: Brownian, method: str | None = None, *, x0: ArrayLike | None = None
 ) -> Float[np.ndarray, "paths times d"]:
-    """Solve on the grid of `brownian` with a classical scheme. Returns (N, K+1, d).
+    """Solve on the grid of `brownian`, with no band. Returns (N, K+1, d).
 
-    `method` is "shark", of strong order 1.5, or "euler-maruyama". As the truth against which a
-    solver is judged, use a grid at least 8 times finer than the solver's, and give the solver
-    `brownian.coarsen(8)`. Lost paths are reported as by `solve`.
+    `method` is "shark", "conditional" or "euler-maruyama". By default it is ShARK for additive
+    noise, and else the conditional solver's mean, which alone is accurate enough to judge that
+    solver. Use a grid at least 8 times finer than the solver's, or 32 times where the noises do not
+    commute, and give the solver `brownian.coarsen(8)`. Trouble is reported as by `solve`.
     """
     model = require_model(model)
-    validation.one_of("method", method, CLASSICAL)
+    method = validation.one_of(
+        "method", reference_for(model) if method is None else method, REFERENCES
+    )
     parabolas = parabolas_for(model, brownian)
     march = march_of(model, method, brownian.steps, x0=_starts(model, x0, brownian.paths))
     record = march.run(brownian.paths, parabolas)
     divergence.report(trouble(record.losses, march.instability(record)), record.losses)
+    _warn_of_fallbacks(fallback_share(record, brownian.steps))
     return record.states["x"]
+
+
+def _warn_of_fallbacks(share: float) -> None:
+    if message := edge.caution(share):
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
 def _agreeing(name: str, asked: int | None, given: int) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from pnsde_core import validation
 from pnsde_core.engine.march import March
 from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.conditional import Sources
 from pnsde_core.solvers.prior import Prior
 from pnsde_core.solvers.table import ALGORITHMS, METHODS, Method
 
@@ -18,10 +19,12 @@ VARIANTS = {"paper": "Paper", "drift_only": "Drift-only"}
 
 @dataclasses.dataclass(frozen=True)
 class Solver:
-    """A probabilistic SDE solver of arXiv:2401.03338.
+    """A probabilistic SDE solver.
 
     Attributes:
-        algorithm: "gaussian" (Algorithm 2), "mixture" (3) or "marginalised" (4).
+        algorithm: "gaussian", "mixture" or "marginalised": Algorithms 2, 3 and 4 of
+            arXiv:2401.03338, for additive noise. Or "conditional", this project's own, which takes
+            any noise and none of the other arguments.
         linearisation: "ekf0" takes the drift's Jacobian as zero. "ekf1" uses it, which costs more
             and stays stable on stiff models.
         theta: How fast the prior's slope reverts to zero. 0 gives integrated Brownian motion.
@@ -48,7 +51,16 @@ class Solver:
             ("measurement_noise", validation.non_negative_number),
         ):
             object.__setattr__(self, name, check(name, getattr(self, name)))
+        if not METHODS[self.algorithm].is_filter:
+            for field in dataclasses.fields(self)[1:]:
+                if (value := getattr(self, field.name)) != field.default:
+                    raise ValueError(
+                        f"The {self.algorithm} solver has no prior and no linearisation, so it "
+                        f"takes no {field.name}; got {value!r}. Write Solver({self.algorithm!r})."
+                    )
 
+
+CONDITIONAL = Solver("conditional")
 
 Contender: TypeAlias = Solver | str  # Or a method by its name, if it has no settings.
 
@@ -72,20 +84,54 @@ def label(solver: Contender) -> str:
     return name if solver.variant == "paper" else f"{name}, drift-only"
 
 
-def scheme_of(solver: Contender, **options: bool) -> Any:
+def takes(solver: Contender, model: SDE) -> bool:
+    return method_of(solver).state_noise or model.calculus is None
+
+
+def reference_for(model: SDE, *solvers: Contender) -> str:
+    """The method that is accurate enough to judge all these solvers on this model."""
+    needed = {method_of(solver).reference for solver in solvers}
+    return "shark" if takes("shark", model) and needed <= {"shark"} else CONDITIONAL.algorithm
+
+
+def refinement(model: SDE) -> int:
+    """How much finer a reference's grid must be. With state noise its order can be as low as ½."""
+    return 32 if model.calculus else 8
+
+
+def step_cost(model: SDE, solver: Contender) -> float:
+    """Roughly what a step costs, in steps of EKF0. docs/performance.md has measurements."""
+    if method_of(solver).has_budget:
+        return (3 + model.noises**2 / 4) * (2 if model.calculus else 1)
+    return 2 if getattr(solver, "linearisation", "") == "ekf1" else 1
+
+
+def scheme_of(model: SDE, solver: Contender, **options: bool) -> Any:
     """`options` choose what a scheme with a carried covariance computes beside its mean."""
     method = method_of(solver)
-    if isinstance(solver, str) or not method.is_filter:
-        return method.scheme(**options)
-    return method.scheme(solver.linearisation, solver.variant, **options)
+    if not takes(solver, model):
+        raise ValueError(
+            f"{label(solver)} needs additive noise, and this model's depends on the state: it "
+            "would converge to another equation. Use the conditional solver, Solver('conditional')."
+        )
+    if isinstance(solver, Solver) and method.is_filter:
+        return method.scheme(solver.linearisation, solver.variant, **options)
+    if method.spread is None:
+        return method.scheme()
+    # Named and not built as a Solver, it stands in for a classical scheme.
+    return method.scheme(model.calculus is not None, banded=isinstance(solver, Solver), **options)
 
 
-def prior_of(solver: Contender, h: float) -> Prior | None:
-    if isinstance(solver, str) or not method_of(solver).is_filter:
-        return None
+def prior_of(solver: Solver, h: float) -> Prior:
     return Prior.over(
         h, theta=solver.theta, eta=solver.eta, measurement_noise=solver.measurement_noise
     )
+
+
+def numbers_of(solver: Contender, h: float) -> Prior | Sources | None:
+    if isinstance(solver, Solver) and method_of(solver).is_filter:
+        return prior_of(solver, h)
+    return Sources() if method_of(solver).has_budget else None
 
 
 def march_of(
@@ -95,8 +141,10 @@ def march_of(
     *,
     keep: np.ndarray | None = None,
     x0: np.ndarray | None = None,
+    sources: Sources | None = None,
     **options: Any,
 ) -> March:
     """Hand a solver to the engine."""
-    prior = prior_of(solver, (model.t1 - model.t0) / steps)
-    return March(model, scheme_of(solver, **options), prior, steps, keep=keep, x0=x0)
+    scheme = scheme_of(model, solver, **options)
+    numbers = sources or numbers_of(solver, (model.t1 - model.t0) / steps)
+    return March(model, scheme, numbers, steps, keep=keep, x0=x0)

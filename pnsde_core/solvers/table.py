@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from pnsde_core.engine.scheme import Scheme
 from pnsde_core.solvers.classical import EulerMaruyama, ShARK
+from pnsde_core.solvers.conditional import Conditional
 from pnsde_core.solvers.gaussian import GaussianFilter
 from pnsde_core.solvers.marginalised import MarginalisedFilter
 from pnsde_core.solvers.mixture import MixtureFilter
@@ -35,6 +36,9 @@ class Method:
     calibrations: tuple[str, ...] = ()
     has_transition: bool = False
     flaw: Flaw | None = None
+    state_noise: bool = False  # Whether it takes noise that depends on the state.
+    has_budget: bool = False  # Whether its variance splits into `Sources`.
+    reference: str = "shark"  # The method that is accurate enough to judge it, on a finer grid.
 
 
 # The keys are public names, which programs and links rely on.
@@ -56,10 +60,20 @@ METHODS = {
         has_transition=True,
         flaw=Flaw.SHRINKS_NOISE,
     ),
-    "euler-maruyama": Method("Euler–Maruyama", EulerMaruyama),
+    "conditional": Method(
+        "Conditional (ours)",
+        Conditional,
+        Spread.CARRIED,
+        has_transition=True,
+        state_noise=True,
+        has_budget=True,
+        reference="conditional",
+    ),
+    "euler-maruyama": Method("Euler–Maruyama", EulerMaruyama, state_noise=True),
     "shark": Method("ShARK", ShARK),
 }
 
 ALGORITHMS = {name: method.title for name, method in METHODS.items() if method.spread}
 CLASSICAL = {name: method.title for name, method in METHODS.items() if not method.spread}
 FILTERS = tuple(name for name, method in METHODS.items() if method.is_filter)
+REFERENCES = {name: method.title for name, method in METHODS.items() if not method.is_filter}

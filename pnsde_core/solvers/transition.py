@@ -1,4 +1,4 @@
-"""The marginalised filter's transition density, in a closed form that JAX can differentiate."""
+"""Gaussian transition densities, in a form that JAX can differentiate."""
 
 import warnings
 from typing import Any
@@ -13,19 +13,21 @@ from pnsde_core import validation
 from pnsde_core.engine import stability
 from pnsde_core.engine.divergence import DivergenceWarning
 from pnsde_core.engine.dynamics import Dynamics, Structure
-from pnsde_core.engine.linalg import PIVOT_FLOOR, dense
+from pnsde_core.engine.linalg import PIVOT_FLOOR
 from pnsde_core.engine.probe import probe
 from pnsde_core.engine.programs import compiled
-from pnsde_core.engine.scheme import Step
 from pnsde_core.models.sde import SDE, Params, require_model
-from pnsde_core.solvers.prior import Prior
-from pnsde_core.solvers.solver import Solver, method_of, prior_of, require_solver, scheme_of
-from pnsde_core.solvers.update import Filter
+from pnsde_core.solvers.solver import Solver, method_of, numbers_of, require_solver, scheme_of
 
 _OUT_OF_PRECISION = (
     "Floating point runs out over a step of {h:g}: the noise is so much larger than the prior's "
     "variance that the density's narrow direction is lost to rounding. Raise η, take a longer "
     "step, or rescale the model so that its noise is nearer to 1."
+)
+_SINGULAR = (
+    "The transition over a step of {h:g} has no density: its covariance is singular, as when no "
+    "noise reaches a coordinate, or the step is too long. Give each coordinate some noise, or "
+    "shorten the step."
 )
 _CHECKED_STATES = 256
 
@@ -33,8 +35,9 @@ _CHECKED_STATES = 256
 def transition(
     model: SDE, solver: Solver, x: ArrayLike, t: ArrayLike, step: float
 ) -> tuple[Float[Array, "*batch d"], Float[Array, "*batch d d"]]:
-    """The mean and covariance of X(t + step) given X(t) = x, under the marginalised filter.
+    """The mean and covariance of X(t + step) given X(t) = x.
 
+    The solver is the marginalised filter, or the conditional solver with its moment equations.
     `x` is one state, (d,), or a batch of them, (..., d). `t` is one time, or one for each state.
     """
     mean, cov, caution = checked_transition(require_model(model), solver, x, t, step)
@@ -49,8 +52,8 @@ def checked_transition(
     """The mean, the covariance, and a caution for the caller to pass on."""
     if not method_of(require_solver(solver)).has_transition:
         raise ValueError(
-            f"Only the marginalised filter has a transition density; got {solver.algorithm!r}, "
-            "whose step depends on the Brownian path. Use Solver('marginalised', ...)."
+            "Only the marginalised filter and the conditional solver have a transition density; "
+            f"got {solver.algorithm!r}. Use Solver('marginalised', ...) or Solver('conditional')."
         )
     h = validation.positive_number("step", step)
     states, times = _states("x", x, model), _checked("t", t)
@@ -59,9 +62,10 @@ def checked_transition(
             f"t must be one time or have shape {states.shape[:-1]}, as x has shape "
             f"{states.shape}; got shape {times.shape}."
         )
-    program = compiled(_moments, Structure.of(model), scheme_of(solver), nestable=True)
-    prior = prior_of(solver, h)
-    mean, cov, S = program(model.params, prior, h, states, times)
+    scheme = scheme_of(model, solver)
+    program = compiled(_moments, Structure.of(model), scheme, nestable=True)
+    numbers = numbers_of(solver, h)
+    mean, cov, S = program(model.params, numbers, h, states, times)
     if isinstance(mean, Tracer) or not mean.size:
         return mean, cov, None
     some = slice(None, None, -(-mean.size // (model.dimension * _CHECKED_STATES)))
@@ -72,8 +76,12 @@ def checked_transition(
     scale = np.sqrt(np.einsum("...ii->...i", S))
     if (np.linalg.eigvalsh(S / scale[..., None] / scale[..., None, :]) < PIVOT_FLOOR / 2).any():
         raise ValueError(_OUT_OF_PRECISION.format(h=h))
-    unstable = stability.in_one_step(model, scheme_of(solver).growth(prior, h), starts, at, h)
-    return mean, cov, unstable and unstable.describe(ekf1_helps=True)
+    unstable = stability.in_one_step(model, scheme.transition_growth(numbers, h), starts, at, h)
+    caution = unstable and unstable.describe(ekf1_helps=model.calculus is None)
+    variances = np.einsum("...ii->...i", cov)
+    if not caution and (variances < -1e-12 * variances.max(axis=-1, keepdims=True)).any():
+        raise ValueError(f"A step of {h:g} is too long here: a variance is negative. Shorten it.")
+    return mean, cov, caution
 
 
 def _why_not_finite(model: SDE, x: np.ndarray, t: np.ndarray, h: float) -> str:
@@ -100,7 +108,9 @@ def transition_log_density(
         raise ValueError(f"x_next must have the shape of x, {mean.shape}; got {arrival.shape}.")
     density = jnp.asarray(multivariate_normal.logpdf(arrival, mean, cov))
     if not isinstance(density, Tracer) and np.isnan(density).any():
-        raise ValueError(_OUT_OF_PRECISION.format(h=step))
+        raise ValueError(
+            (_OUT_OF_PRECISION if method_of(solver).is_filter else _SINGULAR).format(h=step)
+        )
     return density
 
 
@@ -124,18 +134,14 @@ def _states(name: str, value: ArrayLike, model: SDE) -> Any:
 
 def _moments(
     structure: Structure,
-    scheme: Filter,
+    scheme: Any,
     params: Params | None,
-    prior: Prior,
+    numbers: Any,
     h: Array,
     x: Array,
     t: Array,
 ) -> tuple[Array, ...]:
     def one(x: Array, t: Array) -> tuple[Array, ...]:
-        step = Step(t, t + h, h, None, None, None)
-        working = scheme.work(Dynamics(structure, params), prior, structure.lift(x), None, step)
-        return tuple(
-            map(dense, (working.posterior.mean, working.posterior.cov, working.posterior.S))
-        )
+        return scheme.transition(Dynamics(structure, params), numbers, x, t, h)
 
     return jnp.vectorize(one, signature="(d),()->(d),(d,d),(d,d)")(x, t)

@@ -84,7 +84,7 @@ class Filter(Scheme):
 
     def predict(self, dynamics: Dynamics, prior: Prior, x: Vector, step: Step) -> Prediction:
         B, I = step.B, step.I
-        sigma0, sigma1 = dynamics.diffusion(step.t), dynamics.diffusion(step.t_next)
+        sigma0, sigma1 = dynamics.diffusion(x, step.t), dynamics.diffusion(x, step.t_next)
         slope = dynamics.drift(x, step.t)
         if self.variant == "paper":
             slope = slope + sigma0 @ (B - SQRT6 * I) * (1 / step.h)

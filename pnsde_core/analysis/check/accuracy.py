@@ -1,25 +1,23 @@
 """Findings on the solvers: the order, and the step to use."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pnsde_core.analysis import fits
-from pnsde_core.analysis.check.behaviour import has_jacobian
 from pnsde_core.analysis.check.report import Finding
 from pnsde_core.analysis.check.survey import Error, Survey, affordable_steps
-from pnsde_core.solvers.solver import Solver, label
+from pnsde_core.solvers.solver import Solver, label, method_of, refinement, step_cost
 
-REFINEMENT = 8  # The reference stays this many times finer than any solver.
 _ROUNDING = 1e-11
-_LOWEST_ORDER = 0.75
 _SENSITIVE = 100  # The growth of a change to the start, on the path where it is largest.
-_EKF1_COST = 2  # A step of EKF1, in steps of EKF0; roughly, for small models.
 
 
 class Ladder(NamedTuple):
     """A solver's error at each number of steps tried."""
 
+    survey: Survey
     solver: Solver
     rungs: dict[int, Error]
 
@@ -36,8 +34,26 @@ class Ladder(NamedTuple):
         return 2 * max(failed) if failed else min(self.errors)
 
     def cost(self, tolerance: float) -> float:
-        each = _EKF1_COST if self.solver.linearisation == "ekf1" else 1
-        return each * self.fewest_steps(tolerance)
+        return step_cost(self.survey.model, self.solver) * self.fewest_steps(tolerance)
+
+
+class Expectation(NamedTuple):
+    order: float
+    words: str
+
+    @property
+    def lowest(self) -> float:
+        return 0.75 * self.order
+
+    @classmethod
+    def of(cls, solver: Solver, *, commuting: bool, at_boundary: bool) -> "Expectation":
+        if method_of(solver).is_filter:
+            return cls(1, "Expect 1, or 2 where there is little noise.")
+        if not commuting:
+            return cls(0.5, "Expect ½, as the noises do not commute.")
+        if at_boundary:
+            return cls(0.5, "Expect about ½, as the state reaches a boundary.")
+        return cls(1.5, "Expect 1.5 or more, as the noises commute.")
 
 
 class Trial(NamedTuple):
@@ -49,26 +65,25 @@ class Trial(NamedTuple):
     error: float
 
 
-def climb(survey: Survey, tolerance: float) -> tuple[Survey, list[Ladder]]:
+def climb(survey: Survey, solvers: Sequence[Solver], tolerance: float) -> list[Ladder]:
     """Try ever smaller steps, on a finer reference if the tolerance asks for one."""
-    linearisations = ("ekf0", "ekf1") if has_jacobian(survey) else ("ekf0",)
-    solvers = [Solver("mixture", name, variant="drift_only") for name in linearisations]
     ladders = [_ladder(survey, solver, tolerance) for solver in solvers]
     needed = min(ladder.fewest_steps(tolerance) for ladder in ladders)
-    finer = survey.refined(REFINEMENT * needed)
-    return (survey, ladders) if finer is survey else climb(finer, tolerance)
+    finer = survey.refined(refinement(survey.model) * needed)
+    return ladders if finer is survey else climb(finer, solvers, tolerance)
 
 
-def confirm(survey: Survey, ladder: Ladder, tolerance: float) -> Trial:
+def confirm(ladder: Ladder, tolerance: float) -> Trial:
     """Run the chosen step on fresh paths, and halve it on yet others until it holds.
 
     The ladder keeps the worse of the two errors at each step, so that there is one figure for it.
     """
-    finest = affordable_steps(survey.model, np.inf) // REFINEMENT
+    survey, finer = ladder.survey, refinement(ladder.survey.model)
+    finest = affordable_steps(survey.model, np.inf) // finer
     steps, seed = int(min(ladder.fewest_steps(tolerance), finest)), survey.seed
     while True:
         seed += 1
-        fresh = Survey(survey.model, max(survey.steps, REFINEMENT * steps), seed)
+        fresh = Survey(survey.model, max(survey.steps, finer * steps), seed, survey.method)
         lost = Error(np.nan, np.nan)
         measured = lost if fresh.losses.mostly_lost else fresh.error_of(ladder.solver, steps)
         if not measured.value <= ladder.errors.get(steps, 0):
@@ -79,7 +94,8 @@ def confirm(survey: Survey, ladder: Ladder, tolerance: float) -> Trial:
         steps *= 2
 
 
-def order(ladder: Ladder, survey: Survey) -> Finding:
+def order(ladder: Ladder, expected: Expectation) -> Finding:
+    survey = ladder.survey
     usable = [steps for steps, error in ladder.errors.items() if error > _ROUNDING][-4:]
     if all(error <= _ROUNDING for error in list(ladder.errors.values())[-2:]):
         summary = "The solver is exact to rounding on this model, so there is no order to measure."
@@ -90,12 +106,12 @@ def order(ladder: Ladder, survey: Survey) -> Finding:
     if np.isnan(slope):
         summary = "The solver diverges at nearly every step tried, so no order can be measured."
         return Finding("order", "warning", summary, "Shorten the time span.")
-    measured = {"order": slope, "standard_error": doubt}
+    measured = {"order": slope, "standard_error": doubt, "expected": expected.order}
     summary = (
         f"The observed strong order is {slope:.2f} ± {doubt:.2f}, from {usable[0]:,} to "
-        f"{usable[-1]:,} steps. Expect 1, or 2 where there is little noise."
+        f"{usable[-1]:,} steps. {expected.words}"
     )
-    if slope >= _LOWEST_ORDER:
+    if slope >= expected.lowest:
         return Finding("order", "pass", summary, "Nothing to do.", measured)
     if (growth := survey.amplifications.max()) > _SENSITIVE:
         summary += (
@@ -104,8 +120,10 @@ def order(ladder: Ladder, survey: Survey) -> Finding:
         )
         next_step = "Shorten the time span, or compare laws and not paths: see the weak error."
         return Finding("order", "warning", summary, next_step, measured)
-    if slope + 2 * doubt >= _LOWEST_ORDER:
+    if slope + 2 * doubt >= expected.lowest:
         summary += f" On {survey.paths} paths, the shortfall may be sampling error."
+        return Finding("order", "note", summary, "Go by the measured error.", measured)
+    if expected.order < 1:
         return Finding("order", "note", summary, "Go by the measured error.", measured)
     next_step = "Look for a jump or kink in the drift, or a time scale that these steps miss."
     return Finding("order", "warning", summary, next_step, measured)
@@ -124,6 +142,9 @@ def recommendation(trial: Trial, ladder: Ladder, tolerance: float) -> Finding:
         next_step = (
             "Use it with local calibration. Drift-only is this project's extension: the evidence "
             "for it is numerical, with no proof."
+            if method_of(trial.solver).is_filter
+            else "Its band needs no calibration. The solver is this project's own: the evidence "
+            "for it is numerical, with no proof."
         )
         return Finding("recommendation", "pass", summary, next_step, measured)
     outcome = f"has an error of {trial.error:.2g}" if np.isfinite(trial.error) else "diverges"
@@ -139,9 +160,9 @@ def recommendation(trial: Trial, ladder: Ladder, tolerance: float) -> Finding:
 def _ladder(survey: Survey, solver: Solver, tolerance: float) -> Ladder:
     errors: dict[int, Error] = {}
     steps = 4
-    while steps * REFINEMENT <= survey.steps:
+    while steps * refinement(survey.model) <= survey.steps:
         errors[steps] = survey.error_of(solver, steps)
         if steps >= 256 and all(errors[n].value <= tolerance for n in (steps // 2, steps)):
             break
         steps *= 2
-    return Ladder(solver, errors)
+    return Ladder(survey, solver, errors)

@@ -7,8 +7,9 @@ from scipy.special import stdtrit
 
 from pnsde_core.analysis import bands
 from pnsde_core.analysis.calibration import Z_95, z_ratio
-from pnsde_core.analysis.check.accuracy import REFINEMENT, Trial
+from pnsde_core.analysis.check.accuracy import Trial
 from pnsde_core.analysis.check.report import Finding
+from pnsde_core.solvers.solver import refinement
 
 _FALSE_ALARMS = 0.025  # For all the coordinates together.
 
@@ -65,7 +66,7 @@ def band_coverage(trial: Trial) -> Finding:
 def _remedy(trial: Trial, summary: str, measured: dict[str, object]) -> Finding:
     # A loose tolerance allows a grid too coarse for the band, which is no fault of the model.
     steps = 2 * trial.steps
-    while steps * REFINEMENT <= trial.survey.steps:
+    while steps * refinement(trial.survey.model) <= trial.survey.steps:
         if (finer := _coverage(trial, steps)).share and not finer.short:
             next_step = f"If you rely on the band, use {steps:,} steps, where it covers."
             return Finding("coverage", "note", summary, next_step, measured)
@@ -75,4 +76,4 @@ def _remedy(trial: Trial, summary: str, measured: dict[str, object]) -> Finding:
 
 
 def _coverage(trial: Trial, steps: int) -> Coverage:
-    return Coverage.of(trial.survey.local_scores(trial.solver, steps), trial.survey.model.names)
+    return Coverage.of(trial.survey.scores(trial.solver, steps), trial.survey.model.names)

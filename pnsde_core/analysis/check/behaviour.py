@@ -1,16 +1,19 @@
-"""Findings on the model itself: finiteness, sensitivity, stiffness and the reach of the noise."""
+"""Findings on the model itself: finiteness, sensitivity and stiffness."""
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from pnsde_core.analysis.check.report import Finding
 from pnsde_core.analysis.check.survey import Survey
 from pnsde_core.engine.divergence import undefined_at
 from pnsde_core.models.sde import functions_of
+from pnsde_core.solvers import runge_kutta
 
 CHAOTIC_AMPLIFICATION = 1e4
 REFERENCE_MARGIN = 10  # The reference must be this many times more accurate than the tolerance.
 
 _STIFF_RATIO = 100
+_EKF0_GROWTH = Polynomial([1, 1, 1 / 2])  # At θ = 0, as Heun's method.
 
 
 def finiteness(survey: Survey) -> Finding:
@@ -103,43 +106,23 @@ def stiffness(survey: Survey) -> Finding:
     # Decay is stiff when nothing else, neither growth nor rotation nor the span, is as fast.
     other = np.maximum(np.maximum(rates.real, np.abs(rates.imag)).max(axis=1), 1 / survey.span)
     stiff = bool(np.quantile(decay / other, 0.9) > _STIFF_RATIO)
-    step = _largest_stable_step(rates.ravel(), survey.span)
+    step = _largest_stable_step(_EKF0_GROWTH, rates.ravel(), survey.span)
     measured = {"stiff": stiff, "fastest_decay": float(decay.max()), "ekf0_stable_step": step}
+    explicit = "EKF0"
+    if survey.model.calculus:
+        explicit = "The conditional solver"
+        step = _largest_stable_step(runge_kutta.GROWTH, rates.ravel(), survey.span)
     limit = "at any step" if step == survey.span else f"for steps up to {step:.3g}"
-    summary = f"The fastest decay on the paths has rate {decay.max():.3g}. EKF0 is stable {limit}."
+    summary = f"The fastest decay on the paths has rate {decay.max():.3g}. "
+    summary += f"{explicit} is stable {limit}."
     if not has_jacobian(survey):
         summary += " JAX cannot differentiate the drift, so EKF1 and the local band are ruled out."
     if not stiff:
         return Finding("stiffness", "pass", f"Not stiff. {summary}", "Nothing to do.", measured)
-    next_step = (
-        f"{'Use EKF1, or keep' if has_jacobian(survey) else 'Keep'} EKF0's step below {step:.3g}."
-    )
+    implicit = has_jacobian(survey) and not survey.model.calculus
+    next_step = "Use EKF1, or keep EKF0's" if implicit else "Keep the"
+    next_step += f" step below {step:.3g}."
     return Finding("stiffness", "warning", f"Stiff. {summary}", next_step, measured)
-
-
-def noise_reach(survey: Survey) -> Finding:
-    along, names = survey.along_paths, np.array(survey.model.names)
-    direct = (along.diffusion != 0).any(axis=(0, 2))
-    # Paths show a dependence that the Jacobian misses, such as sign(y); the Jacobian shows one
-    # that paths miss by being lost early.
-    reached = direct | (np.abs(survey.x - survey.x[:1]) > 1e-12 * np.abs(survey.x)).any(axis=(0, 1))
-    coupled = (np.abs(along.jacobian) > 0).any(axis=0)
-    for _ in names:
-        reached = reached | (coupled @ reached)
-    groups = {"direct": direct, "through_drift": reached & ~direct, "none": ~reached}
-    measured = {key: names[members].tolist() for key, members in groups.items()}
-    if direct.all():
-        summary = "Every coordinate gets noise directly."
-        return Finding("noise", "pass", summary, "Nothing to do.", measured)
-    phrases = {"direct": "Directly", "through_drift": "Only through the drift", "none": "No noise"}
-    summary = " ".join(f"{phrases[k]}: {', '.join(v)}." for k, v in measured.items() if v)
-    next_step = (
-        "Check that this is meant. Where no noise reaches, the local band tends to be too wide."
-        if measured["none"]
-        else "Euler–Maruyama gives such coordinates no variance in one step. For a likelihood, "
-        "use the marginalised filter with drift-only EKF1."
-    )
-    return Finding("noise", "note", summary, next_step, measured)
 
 
 def _start_outruns_reference(survey: Survey) -> bool:
@@ -147,16 +130,13 @@ def _start_outruns_reference(survey: Survey) -> bool:
     return bool(-rates.real.min() * survey.span / survey.steps > 2)
 
 
-def _largest_stable_step(rates: np.ndarray, span: float) -> float:
-    """The largest step at which EKF0 lets no decaying mode grow e-fold over the span.
-
-    At θ = 0 one step multiplies a mode of rate λ by 1 + λh + (λh)²/2, as Heun's method does.
-    """
+def _largest_stable_step(growth: Polynomial, rates: np.ndarray, span: float) -> float:
+    """The largest step at which a scheme lets no decaying mode grow e-fold over the span."""
     rates = rates[rates.real <= 0]
 
     def stable(h: float) -> bool:
         with np.errstate(over="ignore", invalid="ignore"):
-            return bool((np.abs(1 + rates * h + (rates * h) ** 2 / 2) <= np.exp(h / span)).all())
+            return bool((np.abs(growth(rates * h)) <= np.exp(h / span)).all())
 
     if stable(span):
         return span

@@ -14,6 +14,8 @@ QUESTIONS = {
     "reference": "Can errors along a path be judged?",
     "stiffness": "Is the model stiff?",
     "noise": "Where does the noise reach?",
+    "commutation": "Do the noises commute?",
+    "boundary": "Does the state reach a boundary?",
     "order": "How fast does the error fall?",
     "coverage": "Does the 95% band cover the truth?",
     "recommendation": "Which solver, and which step?",
@@ -25,7 +27,8 @@ class Finding:
     """One question's answer.
 
     Attributes:
-        topic: "finite", "reference", "stiffness", "noise", "order", "coverage" or "recommendation".
+        topic: "finite", "reference", "stiffness", "noise", "commutation", "boundary", "order",
+            "coverage" or "recommendation".
         verdict: "pass", "note", "warning", or "skipped" when an earlier finding rules it out.
         summary: What was measured, in words.
         next_step: What to do about it.
@@ -48,8 +51,9 @@ class Report:
         tolerance: The error that was asked for, as a share of each coordinate's scale.
         solver: The recommended solver, or None if no run met the tolerance.
         steps: The fewest steps at which it met the tolerance, or None.
-        errors: The error at each step size tried, with the columns linearisation, steps, h and
-            error. An error is NaN where the solver diverged.
+        errors: The error at each step size tried, with the columns linearisation ("none" for
+            the conditional solver), steps, h, error and algorithm. An error is NaN where the
+            solver diverged.
     """
 
     findings: dict[str, Finding]

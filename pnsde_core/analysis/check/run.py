@@ -3,16 +3,17 @@
 import pandas as pd
 
 from pnsde_core import validation
-from pnsde_core.analysis.check import accuracy, band, behaviour
+from pnsde_core.analysis.check import accuracy, band, behaviour, noise
 from pnsde_core.analysis.check.report import QUESTIONS, Finding, Report
-from pnsde_core.analysis.check.survey import Survey, affordable_steps
+from pnsde_core.analysis.check.survey import FEWEST_STEPS, Survey, affordable_steps, is_affordable
 from pnsde_core.engine.probe import probe_start
-from pnsde_core.models.sde import SDE, require_model
+from pnsde_core.models.sde import SDE, functions_of, require_model
+from pnsde_core.solvers.solver import CONDITIONAL, Solver, method_of, reference_for
 
 DEFAULT_TOLERANCE = 0.01
 
 _MAX_LOST_SHARE = 0.05  # Up to this, errors are measured on the surviving paths.
-_ERROR_COLUMNS = ["linearisation", "steps", "h", "error"]
+_ERROR_COLUMNS = ["linearisation", "steps", "h", "error", "algorithm"]
 
 
 def check(model: SDE, tolerance: float = DEFAULT_TOLERANCE, seed: int = 0) -> Report:
@@ -25,39 +26,76 @@ def check(model: SDE, tolerance: float = DEFAULT_TOLERANCE, seed: int = 0) -> Re
     tolerance = validation.positive_number("tolerance", tolerance)
     seed = validation.whole_number("seed", seed, least=0)
     survey = _settled_survey(model, tolerance, seed)
-    findings = [measure(survey) for measure in (behaviour.finiteness, behaviour.noise_reach)]
+    finite, commutation = behaviour.finiteness(survey), noise.commutation(survey)
+    boundary = noise.boundary(survey)
+    findings = [finite, noise.noise_reach(survey), commutation, boundary]
     no_errors = pd.DataFrame(columns=_ERROR_COLUMNS)
-    if findings[0].measured["share_lost"] > _MAX_LOST_SHARE:
+    if finite.measured["share_lost"] > _MAX_LOST_SHARE:
         complete = _completed(findings, "Not judged, as too many paths are lost.")
         return Report(complete, tolerance, None, None, no_errors)
 
-    quality = behaviour.reference_quality(survey, tolerance)
-    findings += [quality, behaviour.stiffness(survey)]
+    quality, stiffness = behaviour.reference_quality(survey, tolerance), behaviour.stiffness(survey)
+    findings += [quality, stiffness]
     if quality.verdict == "warning":
         complete = _completed(findings, "Not judged, as there is no reference to trust.")
         return Report(complete, tolerance, None, None, no_errors)
 
-    survey, ladders = accuracy.climb(survey, tolerance)
+    ladders = _ladders(survey, tolerance, plain=stiffness.verdict == "pass")
     best = min(ladders, key=lambda ladder: ladder.cost(tolerance))
-    order = accuracy.order(best, survey)  # Before fresh paths enter the ladder.
-    trial = accuracy.confirm(survey, best, tolerance)
-    findings += [order, accuracy.recommendation(trial, best, tolerance)]
-    if behaviour.has_jacobian(survey):
+    expected = accuracy.Expectation.of(
+        best.solver,
+        commuting=commutation.measured["commute"],
+        at_boundary=boundary.verdict != "pass",
+    )
+    findings.append(accuracy.order(best, expected))  # Before fresh paths enter the ladder.
+    trial = accuracy.confirm(best, tolerance)
+    findings.append(accuracy.recommendation(trial, best, tolerance))
+    if model.calculus:
+        findings.append(
+            noise.boundary(survey, trial.survey.fallback_share(trial.solver, trial.steps))
+        )
+    if behaviour.has_jacobian(survey) or model.calculus:
         findings.append(band.band_coverage(trial))
     complete = _completed(findings, "Not judged, as the local band needs the drift's Jacobian.")
-    rows = [
-        (ladder.solver.linearisation, steps, survey.span / steps, error)
-        for ladder in ladders
-        for steps, error in ladder.errors.items()
-    ]
     solver, steps = (trial.solver, trial.steps) if trial.error <= tolerance else (None, None)
-    return Report(complete, tolerance, solver, steps, pd.DataFrame(rows, columns=_ERROR_COLUMNS))
+    return Report(complete, tolerance, solver, steps, _error_table(ladders))
+
+
+def _ladders(survey: Survey, tolerance: float, *, plain: bool) -> list[accuracy.Ladder]:
+    """Each candidate's errors. A model is `plain` if it has a Jacobian and is not stiff."""
+    model, method = survey.model, reference_for(survey.model, CONDITIONAL)
+    if survey.method == method:
+        return accuracy.climb(survey, [CONDITIONAL], tolerance)
+    linearisations = ("ekf0", "ekf1") if behaviour.has_jacobian(survey) else ("ekf0",)
+    filters = [Solver("mixture", name, variant="drift_only") for name in linearisations]
+    ladders = accuracy.climb(survey, filters, tolerance)
+    if plain and functions_of(model).differentiation == "forward" and is_affordable(model, method):
+        own = Survey(model, FEWEST_STEPS, survey.seed, method)
+        if own.losses.lost.mean() <= _MAX_LOST_SHARE:
+            ladders += accuracy.climb(own, [CONDITIONAL], tolerance)
+    return ladders
+
+
+def _error_table(ladders: list[accuracy.Ladder]) -> pd.DataFrame:
+    rows = []
+    for ladder in ladders:
+        solver, span = ladder.solver, ladder.survey.span
+        linearisation = solver.linearisation if method_of(solver).is_filter else "none"
+        for steps, error in ladder.errors.items():
+            rows.append((linearisation, steps, span / steps, error, solver.algorithm))
+    return pd.DataFrame(rows, columns=_ERROR_COLUMNS)
 
 
 def _settled_survey(model: SDE, tolerance: float, seed: int) -> Survey:
     """Refine the reference until it has converged, or until refining is known not to help."""
     for_stability = 4 * probe_start(model).fastest_rate * (model.t1 - model.t0)
-    survey = Survey(model, affordable_steps(model, for_stability), seed)
+    method = reference_for(model)
+    if model.calculus and not is_affordable(model, method):
+        raise ValueError(
+            f"{model.noises} noises that depend on the state, on {model.dimension} coordinates, "
+            "are past the check's limit. Check a smaller model, or use convergence with few paths."
+        )
+    survey = Survey(model, affordable_steps(model, for_stability), seed, method)
     if survey.losses.lost.any():
         survey = survey.refined(4 * survey.steps)  # In case the loss was the reference's fault.
     while not (

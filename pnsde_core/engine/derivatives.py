@@ -1,0 +1,58 @@
+"""Forward derivatives of functions of (x, t), which keep the known zeros of unrolled arrays."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from pnsde_core.engine import linalg
+from pnsde_core.engine.linalg import Matrix, Vector
+from pnsde_core.engine.unrolled import Unrolled, equals
+
+Function: TypeAlias = Callable[[Vector, Array], Any]
+
+
+def along(function: Function, x: Vector, t: Array, dx: Vector, dt: Any = 0.0) -> Any:
+    """The derivative in the direction (dx, dt)."""
+    if not isinstance(x, Unrolled):
+        if equals(dt, 0):
+            return jax.jvp(lambda x: function(x, t), (x,), (dx,))[1]
+        return jax.jvp(function, (x, t), (dx, jnp.float64(dt)))[1]
+
+    point, direction = [*x.entries, t], [*dx.entries, dt]
+    moving = [k for k, entry in enumerate(direction) if not equals(entry, 0)]
+    if not moving:
+        return 0.0 * function(x, t)
+    shape: tuple[int, ...] = ()
+
+    def moved_entries(*moved: Any) -> dict[int, Any]:
+        nonlocal shape
+        *state, time = (dict(enumerate(point)) | dict(zip(moving, moved, strict=True))).values()
+        value = function(Unrolled(x.shape, state), time)
+        shape = value.shape
+        return {k: entry for k, entry in enumerate(value.entries) if _follows(entry, moved[0])}
+
+    primals, tangents = ([_number(values[k]) for k in moving] for values in (point, direction))
+    slopes = jax.jvp(moved_entries, primals, tangents)[1]
+    return Unrolled(shape, [slopes.get(k, 0.0) for k in range(math.prod(shape))])
+
+
+def twice_along(function: Function, x: Vector, t: Array, dx: Vector, dt: Any = 0.0) -> Any:
+    return along(lambda x, t: along(function, x, t, dx, dt), x, t, dx, dt)
+
+
+def jacobian(function: Function, x: Vector, t: Array) -> Matrix:
+    return linalg.over_columns(lambda unit: along(function, x, t, unit), linalg.identity(x))
+
+
+def _number(entry: Any) -> Any:
+    return np.float64(entry) if isinstance(entry, float) else entry
+
+
+def _follows(entry: Any, moved: Any) -> bool:
+    """Whether an entry was computed from the values that the innermost `jax.jvp` moves."""
+    return getattr(entry, "_trace", None) is moved._trace
