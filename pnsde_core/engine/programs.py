@@ -1,5 +1,6 @@
 """The bounded cache of compiled programs."""
 
+import contextlib
 import functools
 from collections.abc import Callable, Hashable
 from typing import Any
@@ -38,11 +39,15 @@ def compiled(
 
 
 @functools.cache
-def _compiler_options() -> dict[str, Any] | None:
-    """XLA's older CPU code generator compiles these loops in half the time, where it exists."""
-    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(lambda x: x).lower(0.0).compile(options)
-    except jax.errors.JaxRuntimeError:
-        return None
+def _compiler_options() -> dict[str, Any]:
+    """Those of the wanted options that this version of XLA has."""
+    wanted = {
+        "xla_cpu_use_fusion_emitters": False,  # The older code generator takes half the time.
+        "xla_cpu_prefer_vector_width": 512,
+    }
+    options = {}
+    for name, value in wanted.items():
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda x: x).lower(0.0).compile({name: value})
+            options[name] = value
     return options

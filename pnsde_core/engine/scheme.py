@@ -44,6 +44,11 @@ class Scheme(abc.ABC):
         """Whether all paths have the same covariance, which is then computed once."""
         return False
 
+    @property
+    def is_long(self) -> bool:
+        """Whether a step has thousands of operations, and gains from engine/fusion.py."""
+        return False
+
     @abc.abstractmethod
     def growth(self, numbers: Any, h: float, /) -> Polynomial | None:
         """What a step multiplies x by on dx = λx dt, in powers of λh. None if not explicit."""

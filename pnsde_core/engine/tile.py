@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from pnsde_core.engine import fusion
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.scheme import Scheme, State, Step, shape_of
 from pnsde_core.engine.unrolled import Unrolled
@@ -79,7 +80,9 @@ def run(
 
     state_axes = {name: None if name == "cov" and scheme.shares_cov else 0 for name in carry.state}
     axes = Carry(state_axes, 0, 0, 0)
-    all_paths = jax.vmap(one_path, in_axes=(axes, None, None, -1), out_axes=axes)
+    fuses = structure.unrolled and scheme.is_long
+    stepper = fusion.without_repeats(one_path) if scheme.is_long else one_path
+    all_paths = jax.vmap(stepper, in_axes=(axes, None, None, -1), out_axes=axes)
 
     def recorded(carry: Carry) -> State:
         return {name: carry.state[name] for name in scheme.recorded}
@@ -97,6 +100,7 @@ def run(
 
         noise = jax.tree.map(row, (inputs.B, inputs.I, inputs.white))
         carry = all_paths(loop[0], row(inputs.t), row(inputs.t, k + 1), noise)
+        carry = fusion.in_one_loop(carry) if fuses else carry
         return carry, jax.tree.map(store, loop[1], recorded(carry))
 
     blank = jax.tree.map(lambda leaf: jnp.zeros((len(inputs.B), *leaf.shape)), recorded(carry))

@@ -67,6 +67,10 @@ class Conditional(Scheme):
     def draws(self) -> bool:
         return self.sampled
 
+    @property
+    def is_long(self) -> bool:
+        return True
+
     def growth(self, weights: Sources, h: float) -> Polynomial:
         return runge_kutta.GROWTH
 
