@@ -9,14 +9,18 @@ from benchmarks import against_diffrax, classroom, dashboard, method, scaling
 BENCHMARKS = {
     "speed": against_diffrax.speed,
     "accuracy": against_diffrax.error_against_time,
+    "equal": against_diffrax.at_equal_accuracy,
     "witness": against_diffrax.witness,
     "size": scaling.paths_and_steps,
     "dimension": scaling.dimension,
+    "noises": scaling.conditional_dimension,
+    "first": scaling.first_solve,
     "controls": dashboard.controls,
     "startup": dashboard.first_chart,
     "studies": dashboard.studies,
     "classroom": classroom.thirty_users,
     "models": classroom.many_models,
+    "conditional": method.conditional_coverage,
     "coverage": method.local_coverage,
     "failures": method.failures_and_cures,
 }

@@ -1,26 +1,28 @@
-"""pnsde beside diffrax, on FitzHugh–Nagumo."""
+"""pnsde beside diffrax, on FitzHugh–Nagumo unless it says otherwise."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
 import diffrax
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
 import pnsde_core as pn
 from benchmarks.timing import median_seconds
-from pnsde_core.solvers.solver import LINEARISATIONS, label
+from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, label
 from pnsde_core.solvers.table import FILTERS
+from tests.witness import diffeqsolve, on_our_paths
 
 MODEL = pn.load_model("fitzhugh-nagumo")
 PATHS, STEPS = 10_000, 256
 
+_COMMON_GRID = 256 * 105  # It has many divisors.
+
 
 def speed() -> pd.DataFrame:
     solvers = [pn.Solver(algorithm, name) for algorithm in FILTERS for name in LINEARISATIONS]
+    solvers.append(CONDITIONAL)
     calls = {"diffrax ShARK": _diffrax_run(STEPS)}
     calls |= {label(solver): _our_run(solver, STEPS) for solver in solvers}
     times = median_seconds(calls, rounds=15)
@@ -36,13 +38,42 @@ def speed() -> pd.DataFrame:
 
 def error_against_time() -> pd.DataFrame:
     """The errors of ShARK come from our own, which `witness` shows to be the same scheme."""
-    steps, solvers = [16, 64, 256], [pn.Solver(), pn.Solver(variant="drift_only")]
+    steps, solvers = [16, 64, 256], [pn.Solver(), pn.Solver(variant="drift_only"), CONDITIONAL]
     errors = pn.convergence(MODEL, ["shark", *solvers], steps, PATHS).errors
     table = errors.loc[errors["measure"] == "strong global", ["solver", "steps", "error"]]
     calls = {("ShARK", n): _diffrax_run(n) for n in steps}
     calls |= {(label(solver), n): _our_run(solver, n) for solver in solvers for n in steps}
     times = median_seconds(calls)
     return table.assign(ms=[1e3 * times[row.solver, row.steps] for row in table.itertuples()])
+
+
+def at_equal_accuracy() -> pd.DataFrame:
+    """The conditional solver, at the fewest steps that match diffrax's mean error at the end."""
+    rows = []
+    for name, rival in (("fitzhugh-nagumo", diffrax.ShARK()), ("lotka-volterra", diffrax.SlowRK())):
+        model = pn.load_model(name)
+        fine = pn.sample_brownian(model, _COMMON_GRID, 1000)
+        truth = pn.reference(model, fine, "conditional")[:, -1]
+
+        def error(paths: np.ndarray, truth: np.ndarray = truth) -> float:
+            return float(np.linalg.norm(paths[:, -1] - truth, axis=1).mean())
+
+        theirs = error(on_our_paths(model, rival, fine.coarsen(_COMMON_GRID // STEPS)))
+        for steps in (n for n in range(32, 1024) if _COMMON_GRID % n == 0):
+            brownian = fine.coarsen(_COMMON_GRID // steps)
+            if (ours := error(pn.solve(model, CONDITIONAL, brownian=brownian).mean)) <= theirs:
+                break
+        calls = {
+            "theirs": _diffrax_run(STEPS, model, rival),
+            "ours": _our_run(CONDITIONAL, steps, model),
+        }
+        times = median_seconds(calls, rounds=15)
+        rows.append(
+            {"model": name, "rival": type(rival).__name__, "its error": theirs, "our steps": steps}
+            | {"our error": ours, "its ms": 1e3 * times["theirs"], "our ms": 1e3 * times["ours"]}
+            | {"speed": times["theirs"] / times["ours"]}
+        )
+    return pd.DataFrame(rows)
 
 
 def witness() -> pd.DataFrame:
@@ -54,8 +85,7 @@ def witness() -> pd.DataFrame:
         ours = pn.reference(model, brownian)
         row: dict[str, object] = {"model": name}
         for solver, allowed in ((diffrax.ShARK(), 1e-6), (diffrax.SRA1(), 1e-3)):
-            solve = functools.partial(_on_given_noise, model, solver)
-            theirs = jax.jit(jax.vmap(solve))(brownian.B, -brownian.I / np.sqrt(6))
+            theirs = on_our_paths(model, solver, brownian)
             gap = np.abs(theirs - ours).mean() / ours.std()
             if not gap < allowed:
                 raise AssertionError(f"On {name}, {type(solver).__name__} is off by {gap:g}.")
@@ -64,47 +94,16 @@ def witness() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-class _GivenNoise(diffrax.AbstractPath):
-    W: jax.Array
-    H: jax.Array
-    t0: float
-    t1: float
-
-    def evaluate(self, t0: Any, t1: Any = None, left: bool = True, use_levy: bool = False) -> Any:
-        k = jnp.round((t0 - self.t0) / (self.t1 - self.t0) * len(self.W)).astype(int)
-        return diffrax.SpaceTimeLevyArea(t1 - t0, self.W[k], self.H[k]) if use_levy else self.W[k]
-
-
-def _on_given_noise(model: pn.SDE, solver: Any, W: jax.Array, H: jax.Array) -> jax.Array:
-    return _diffeqsolve(model, solver, _GivenNoise(W, H, model.t0, model.t1), len(W))
-
-
-def _diffeqsolve(model: pn.SDE, solver: Any, noise: Any, steps: int) -> jax.Array:
-    terms = diffrax.MultiTerm(
-        diffrax.ODETerm(lambda t, x, _: model.drift(x, t, model.params)),
-        diffrax.ControlTerm(lambda t, x, _: model.diffusion(t, model.params), noise),
-    )
-    return diffrax.diffeqsolve(
-        terms,
-        solver,
-        model.t0,
-        model.t1,
-        (model.t1 - model.t0) / steps,
-        jnp.asarray(model.x0),
-        saveat=diffrax.SaveAt(t0=True, steps=True),
-        max_steps=steps,
-        adjoint=diffrax.ForwardMode(),
-    ).ys
-
-
-def _diffrax_run(steps: int) -> Callable[[], object]:
+def _diffrax_run(steps: int, model: pn.SDE = MODEL, solver: Any = None) -> Callable[[], object]:
     def one_path(key: jax.Array) -> jax.Array:
-        noise = diffrax.UnsafeBrownianPath((1,), key, levy_area=diffrax.SpaceTimeLevyArea)
-        return _diffeqsolve(MODEL, diffrax.ShARK(), noise, steps)
+        noise = diffrax.UnsafeBrownianPath(
+            (model.noises,), key, levy_area=diffrax.SpaceTimeLevyArea
+        )
+        return diffeqsolve(model, solver or diffrax.ShARK(), noise, steps)
 
     run, keys = jax.jit(jax.vmap(one_path)), jax.random.split(jax.random.key(0), PATHS)
     return lambda: run(keys).block_until_ready()
 
 
-def _our_run(solver: pn.Solver, steps: int) -> Callable[[], object]:
-    return lambda: pn.solve(MODEL, solver, steps, PATHS)
+def _our_run(solver: pn.Solver, steps: int, model: pn.SDE = MODEL) -> Callable[[], object]:
+    return lambda: pn.solve(model, solver, steps, PATHS)

@@ -18,20 +18,26 @@ def controls() -> pd.DataFrame:
     """From the request to the last message, on Trajectories, at values that no cache has seen."""
     rows = []
     with fresh_server() as server, open_tab(server) as tab:
-        for algorithm in ALGORITHMS:
+        cases = [("fitzhugh-nagumo", name) for name in ALGORITHMS]
+        for model, algorithm in (*cases, ("lotka-volterra", "conditional"), ("sir", "conditional")):
             for steps in (32, 256):
-                base = Settings(algorithm=algorithm, steps=steps)
+                base = Settings(model, algorithm=algorithm, steps=steps)
+                alpha = "beta" if model == "sir" else "alpha"
                 tab.show("trajectories", base)
                 moves = {
                     "θ": [base.changed(theta=n) for n in range(1, 10)],
                     "η": [base.changed(eta=n) for n in range(2, 11)],
-                    "parameter": [base.changed(params=(("s", n / 100),)) for n in range(1, 10)],
+                    "parameter": [
+                        base.changed(params=((alpha, 1 + n / 100),)) for n in range(1, 10)
+                    ],
                     "seed": [base.changed(seed=n) for n in range(1, 10)],
+                    "step": [base.changed(steps=steps // 2, seed=n) for n in range(1, 10)],
                 }
                 views = {k: [tab.show("trajectories", s) for s in v] for k, v in moves.items()}
                 times = {f"{k} (ms)": 1e3 * np.median([v.seconds for v in views[k]]) for k in views}
                 sent = max(view.bytes for name in views for view in views[name])
-                rows.append({"algorithm": algorithm, "steps": steps, **times, "kB": sent / 1e3})
+                case = {"model": model, "algorithm": algorithm, "steps": steps}
+                rows.append({**case, **times, "kB": sent / 1e3})
     return pd.DataFrame(rows)
 
 

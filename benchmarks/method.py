@@ -1,4 +1,7 @@
-"""The evidence for the drift-only variant and local calibration."""
+"""The evidence for the conditional solver, the drift-only variant and local calibration."""
+
+import contextlib
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -6,7 +9,39 @@ import pandas as pd
 import pnsde_core as pn
 from pnsde_core.analysis.calibration import Z_95
 from pnsde_core.models.catalogue import BUILT_IN
-from pnsde_core.solvers.solver import LINEARISATIONS, VARIANTS
+from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, VARIANTS
+
+_ROUGH = {
+    "reaches 0": "dr = 0.5 (0.04 - r) dt + 0.4 sqrt(r) dW; r(0) = 0.04; t = 0 .. 2",
+    "jump": "dx = -sign(x) dt + dW; x(0) = 0.5",
+    "kink": "dx = (1 - 2 abs(x) - 3x) dt + dW; x(0) = 0.5",
+    "cusp": "dx = -sign(x) sqrt(abs(x)) dt + dW; x(0) = 0.5",
+}
+
+
+def conditional_coverage() -> pd.DataFrame:
+    """Against the same scheme at h = 2⁻¹³, on 1,000 paths, without errors below 10⁻¹³.
+
+    Where the band has no width and there is an error, that counts as a miss.
+    """
+    models = {name: pn.load_model(name) for name in BUILT_IN if "integrated" not in name}
+    models |= {name: pn.parse_model(text) for name, text in _ROUGH.items()}
+    rows = []
+    for name, model in models.items():
+        fine, row = pn.sample_brownian(model, round(8192 * model.t1), 1000), {"model": name}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            truth = pn.reference(model, fine, "conditional")
+            for power in (3, 5, 7):
+                factor = 8192 // 2**power
+                with contextlib.suppress(pn.DivergenceError):
+                    solution = pn.solve(model, CONDITIONAL, brownian=fine.coarsen(factor))
+                    error = np.abs(truth[:, ::factor] - solution.mean)
+                    z = np.nan_to_num(pn.z_scores(solution, truth)[error > 1e-13], nan=1e9)
+                    row[f"h = 2^-{power}"] = f"{pn.coverage(z):.0%}, {pn.z_ratio(z):.2f}"
+        end = f"{np.nanmedian(error[:, -1]):.1e}"
+        rows.append(row | {"median error": end, "fell back": f"{solution.fallbacks.mean():.1%}"})
+    return pd.DataFrame(rows)
 
 
 def local_coverage() -> pd.DataFrame:

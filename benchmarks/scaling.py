@@ -1,12 +1,15 @@
-"""How the mixture filter's time grows with the paths, the steps and the dimension."""
+"""How the time grows with the paths, the steps and the dimension."""
 
 import functools
+import subprocess
+import sys
 
 import pandas as pd
 
 import pnsde_core as pn
 from benchmarks.timing import median_seconds, seconds
-from pnsde_core.solvers.solver import LINEARISATIONS, label
+from pnsde_core.models.catalogue import BUILT_IN
+from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, label
 
 SOLVERS = [pn.Solver("mixture", name) for name in LINEARISATIONS]
 
@@ -36,9 +39,31 @@ def dimension() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def ring(d: int) -> pn.SDE:
+def ring(d: int, noise: str = "") -> pn.SDE:
     """Double wells in a ring, each with a noise of its own."""
-    lines = (
-        f"dx{i} = (x{(i + 1) % d} - x{i}^3) dt + 0.3 dW{i}\nx{i}(0) = {i / d}" for i in range(d)
-    )
+    line = f"dx{{i}} = ({{neighbour}} - x{{i}}^3) dt + 0.3 {noise} dW{{i}}; x{{i}}(0) = {{start}}"
+    lines = (line.format(i=i, neighbour=f"x{(i + 1) % d}", start=i / d) for i in range(d))
     return pn.parse_model("\n".join(lines))
+
+
+def conditional_dimension() -> pd.DataFrame:
+    rows, steps = [], 64
+    for d in (1, 3, 4, 5, 10, 20):
+        row, paths = {"d = m": float(d)}, 4096 if d < 5 else 256
+        for kind, model in (("additive", ring(d)), ("state", ring(d, "sqrt(1 + {neighbour}^2)"))):
+            call = functools.partial(pn.solve, model, CONDITIONAL, steps, paths)
+            first, warm = seconds(call), median_seconds({"": call}, rounds=3)[""]
+            row |= {f"{kind} ns": 1e9 * warm / (steps * paths), f"{kind} compile s": first - warm}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def first_solve() -> pd.DataFrame:
+    """Each built-in model with the conditional solver, in a process that has compiled nothing."""
+    script = (
+        "import sys, time, pnsde_core as pn; started = time.perf_counter(); "
+        "pn.solve(pn.load_model(sys.argv[1]), pn.Solver('conditional'), 256, 100); "
+        "print(time.perf_counter() - started)"
+    )
+    times = [float(subprocess.check_output([sys.executable, "-c", script, n])) for n in BUILT_IN]
+    return pd.DataFrame({"model": BUILT_IN, "seconds": times})

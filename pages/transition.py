@@ -6,12 +6,13 @@ from pages.runtime import compute
 from pages.state import session
 from pages.widgets import coordinates, display, model_controls, scripts
 from pages.widgets.text import EXTENSION, OURS, number, plain
+from pnsde_core.analysis.limits import is_quick_to_compile
 from pnsde_core.plots.transitions import densities_chart, means_chart
 from pnsde_core.solvers.solver import CONDITIONAL
 
 settings = session.settings()
 model, solver = settings.choice.build(), settings.changed(algorithm="marginalised").solver
-solvers = list(dict.fromkeys([solver, CONDITIONAL]))
+solvers = list(dict.fromkeys([solver, *[CONDITIONAL] * is_quick_to_compile(model)]))
 x = settings.state or tuple(model.x0.tolist())
 t = model.t0 if settings.time is None else settings.time
 h = (model.t1 - model.t0) / settings.steps

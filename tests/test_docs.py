@@ -8,7 +8,6 @@ import pytest
 import pnsde_core as pn
 from pages.state import lesson_files, links
 from pages.state.settings import Settings
-from pnsde_core.language.reader import LAMPERTI_HINT
 from tests.pages.state.test_links import EVERYTHING
 from tests.server import ROOT
 
@@ -40,7 +39,6 @@ def test_model_examples_and_the_lamperti_transform():
     )
     assert np.exp(log_s).mean() == pytest.approx(np.exp(0.1), rel=0.003)
     assert (root_x**2).mean() == pytest.approx(1 - 0.5 * np.exp(-2), rel=0.003)
-    assert "## " + re.search("“(.*)”", LAMPERTI_HINT)[1] in text_of("models.md")
 
 
 def test_the_lesson_example():

@@ -15,7 +15,7 @@ from tests.pages.state.test_links import EVERYTHING, opened
 STORED = Path(__file__).with_name("stored")
 
 SIGNATURES = {
-    "SDE": "drift diffusion x0 t0 t1 params names",
+    "SDE": "drift diffusion x0 t0 t1 params names calculus",
     "Brownian": "B I",
     "Solver": "algorithm linearisation theta eta measurement_noise variant",
     "load_model": "name",

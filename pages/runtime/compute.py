@@ -11,6 +11,7 @@ from pages.state.settings import ModelChoice
 from pnsde_core.analysis import bands, failures, one_step, trajectories, transitions
 from pnsde_core.analysis.budget import error_budget
 from pnsde_core.analysis.convergence import reference_steps
+from pnsde_core.analysis.limits import require_compilable
 from pnsde_core.analysis.shared_parabola import SharedParabola, shared_parabola
 from pnsde_core.analysis.truth import MANY_PATHS, Truth, ground_truth, has_room_for_many
 from pnsde_core.solvers.solver import CONDITIONAL, method_of, reference_for, step_cost
@@ -160,6 +161,7 @@ def study(
     reference: str,
 ) -> pn.Study:
     model = choice.build()
+    require_compilable(model, reference)
     fine = reference_steps(model, steps, reference)
     costs = sum(max(1, step_cost(model, solver) / 2) for solver in solvers)
     each = fine * (model.dimension + model.noises) * step_cost(model, reference)

@@ -106,7 +106,8 @@ def trajectories(
     # With a carried covariance the runs differ in their draws alone, so they count as one path.
     distinct = losses.select(slice(1)) if spread is Spread.CARRIED else losses
     cautions = run._replace(losses=distinct).cautions() or _strayed(band.centre, truth)
-    cautions += truth.cautions(solution.sample if law else solution.mean[:1])
+    expected = None if method_of(solver).is_filter else solution.std[:1]
+    cautions += truth.cautions(solution.sample if law else solution.mean[:1], expected)
     blew_up = losses.lost.any() and not (losses.mostly_undefined or losses.singularity)
     classical = None
     if euler:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from pnsde_core.analysis.limits import require_compilable
 from pnsde_core.analysis.truth import Truth
 from pnsde_core.engine.divergence import DivergenceError
 from pnsde_core.engine.probe import probe
@@ -69,6 +70,7 @@ def densities(
             f"A step of {h:g} from t = {t:g} leaves the time span. "
             f"Choose a time from {model.t0:g} to {model.t1 - h:g}."
         )
+    require_compilable(model, reference_for(model))
     laws, warnings = _laws(model, solvers, x, t, h)
     here = probe(model, x[None], np.array([t]))
     sigma = here.diffusion[0]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from pnsde_core.analysis.limits import is_quick_to_compile, require_compilable
 from pnsde_core.engine.divergence import DivergenceError, Losses
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.probe import probe_start
@@ -63,13 +64,20 @@ class Truth:
         if self.losses.mostly_lost:
             raise DivergenceError(self.cautions()[0])
 
-    def cautions(self, estimate: np.ndarray | None = None) -> list[str]:
-        """Why the reference cannot be trusted, as a judge of `estimate` if that is given."""
+    def cautions(
+        self, estimate: np.ndarray | None = None, std: np.ndarray | None = None
+    ) -> list[str]:
+        """Why the reference cannot be trusted, as a judge of `estimate` if that is given.
+
+        `std` is the error to expect, where that is known. One path's can be smaller by luck.
+        """
         if self.losses.lost.any():
             return self.losses.cautions("the reference")
         if estimate is None:
             return []
         error = root_mean_square((estimate - self.paths)[:_CHECKED_PATHS])
+        if std is not None:
+            error = np.maximum(error, root_mean_square(std[:_CHECKED_PATHS]))
         rounding = 1e-10 * root_mean_square(self.paths[:_CHECKED_PATHS])
         if not (self.own_error > np.maximum(error / 3, rounding)).any():
             return []
@@ -83,6 +91,7 @@ class Truth:
 def ground_truth(model: SDE, steps: int, paths: int, seed: int, method: str | None = None) -> Truth:
     """The reference for `steps` steps, on `paths` paths or as many as the size limit allows."""
     method, fine_steps = method or reference_for(model), _fine_steps(model, steps)
+    require_compilable(model, method)
     affordable = affordable_paths(model, steps, method)
     if affordable < min(paths, _FEWEST_PATHS):
         raise ValueError(
@@ -116,7 +125,7 @@ def affordable_paths(model: SDE, steps: int, method: str) -> int:
 
 
 def has_room_for_many(model: SDE, steps: int, method: str) -> bool:
-    return affordable_paths(model, steps, method) >= _FEWEST_PATHS
+    return is_quick_to_compile(model) and affordable_paths(model, steps, method) >= _FEWEST_PATHS
 
 
 def fine_brownian(model: SDE, fine_steps: int, paths: int, seed: int) -> Brownian:

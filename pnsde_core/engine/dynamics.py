@@ -1,7 +1,7 @@
 """A model's functions as the solvers see them."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,20 +10,49 @@ from jaxtyping import Array
 
 from pnsde_core.engine import derivatives, linalg
 from pnsde_core.engine.linalg import Matrix, Vector
+from pnsde_core.engine.scalars import on_scalars
 from pnsde_core.engine.unrolled import Unrolled
+from pnsde_core.models.frozen import Frozen
 from pnsde_core.models.sde import SDE, Functions, Params, evaluate, functions_of
 
+_LARGEST_UNROLLED_STEP = 400  # The model's operations, times its coordinates and noises.
 
-class Structure(Functions):
+
+class Structure(NamedTuple):
     """A model's functions, and the kind of matrices on which they run."""
+
+    functions: Functions
+    unrolled: bool
 
     @classmethod
     def of(cls, model: SDE) -> "Structure":
-        return cls(*functions_of(model))
+        return cls(functions_of(model), linalg.unrolls(model.dimension, model.noises))
+
+    @classmethod
+    def for_long_steps(cls, model: SDE) -> "Structure":
+        """A long step unrolls only on few scalar operations; more take minutes to compile."""
+        functions, unrolled = plain = cls.of(model)
+        if (
+            unrolled
+            and isinstance(functions.drift, Frozen)
+            and isinstance(functions.diffusion, Frozen)
+        ):
+            drift, diffusion = on_scalars(functions.drift), on_scalars(functions.diffusion)
+            if not (drift and diffusion):
+                return plain._replace(unrolled=False)
+            # An Itô correction takes about three times the diffusion's operations.
+            count = drift.operations + diffusion.operations * (4 if model.calculus else 1)
+            functions = functions._replace(drift=drift, diffusion=diffusion, operations=count)
+        size = functions.operations * (model.dimension + model.noises)
+        return cls(functions, unrolled and size <= _LARGEST_UNROLLED_STEP)
 
     @property
-    def unrolled(self) -> bool:
-        return linalg.unrolls(self.dimension, self.noises)
+    def dimension(self) -> int:
+        return self.functions.dimension
+
+    @property
+    def noises(self) -> int:
+        return self.functions.noises
 
     def lift(self, array: Any) -> Vector | Matrix:
         return Unrolled.of(array) if self.unrolled else jnp.asarray(array)
@@ -38,34 +67,38 @@ class Dynamics:
 
     @property
     def is_additive(self) -> bool:
-        return self.structure.calculus is None
+        return self.structure.functions.calculus is None
 
     def drift(self, x: Vector, t: Array) -> Vector:
         """In Itô's sense."""
-        written = self._call(self.structure.drift, x.shape, x, t)
-        if self.structure.calculus == "stratonovich":
+        written = self._call(self.structure.functions.drift, x.shape, x, t)
+        if self.structure.functions.calculus == "stratonovich":
             # Outside its domain the noise counts as zero, and so does its effect on the drift.
             return written + linalg.finite_part(self._correction(x, t))
         return written
 
     def stratonovich_drift(self, x: Vector, t: Array) -> Vector:
-        written = self._call(self.structure.drift, x.shape, x, t)
-        return written - self._correction(x, t) if self.structure.calculus == "ito" else written
+        written = self._call(self.structure.functions.drift, x.shape, x, t)
+        return (
+            written - self._correction(x, t)
+            if self.structure.functions.calculus == "ito"
+            else written
+        )
 
     def jacobian(self, x: Vector, t: Array) -> Matrix:
-        if self.structure.differentiation is None:
+        if self.structure.functions.differentiation is None:
             raise ValueError(
                 "JAX cannot differentiate this drift, as with a pure_callback, and the solver "
                 "needs its Jacobian. Use EKF0 with a fixed or fitted band, or give the drift a "
                 "rule with jax.custom_jvp."
             )
-        if self.structure.differentiation == "forward":
+        if self.structure.functions.differentiation == "forward":
             return derivatives.jacobian(self.drift, x, t)
         lift, dense = self.structure.lift, linalg.dense
         return lift(jax.jacrev(lambda x: dense(self.drift(lift(x), t)))(dense(x)))
 
     def require_forward_derivatives(self) -> None:
-        if self.structure.differentiation != "forward":
+        if self.structure.functions.differentiation != "forward":
             raise ValueError(
                 "The solver needs the drift's derivatives, and JAX cannot differentiate this drift "
                 "in forward mode. Use EKF0, or give the drift a rule with jax.custom_jvp."
@@ -73,12 +106,14 @@ class Dynamics:
 
     def diffusion(self, x: Vector, t: Array) -> Matrix:
         shape = self.structure.dimension, self.structure.noises
-        return self._call(self.structure.diffusion, shape, None if self.is_additive else x, t)
+        return self._call(
+            self.structure.functions.diffusion, shape, None if self.is_additive else x, t
+        )
 
     def _correction(self, x: Vector, t: Array) -> Vector:
         """½ Σⱼ (∂gⱼ) gⱼ, where gⱼ is column j of σ."""
-        if self.structure.correction:
-            return self._call(self.structure.correction, x.shape, x, t)
+        if self.structure.functions.correction:
+            return self._call(self.structure.functions.correction, x.shape, x, t)
         sigma = self.diffusion(x, t)
 
         def own_slope(unit: Vector) -> Vector:
@@ -89,7 +124,7 @@ class Dynamics:
 
     def _call(self, function: Any, shape: tuple[int, ...], x: Vector | None, t: Array) -> Any:
         if self.structure.unrolled and hasattr(function, "entries"):
-            # A typed model gives its entries one by one, which keeps its zeros known.
+            # Entry by entry, which keeps the function's zeros known.
             return Unrolled(shape, function.entries(x and x.entries, t, self.params))
         arguments = (t,) if x is None else (linalg.dense(x), t)
         return self.structure.lift(

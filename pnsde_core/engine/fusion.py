@@ -37,7 +37,8 @@ def in_one_loop(tree: Any) -> Any:
     leaves, structure = jax.tree.flatten(tree)
     doubled = [jnp.broadcast_to(leaf, (2, *leaf.shape)) for leaf in leaves]
     larger = functools.partial(jax.tree.map, jax.lax.max)
-    return structure.unflatten(jax.lax.reduce(doubled, [-jnp.inf] * len(leaves), larger, (0,)))
+    results = jax.lax.reduce(doubled, [-jnp.inf] * len(leaves), larger, (0,))
+    return jax.tree.unflatten(structure, results)
 
 
 class _Rewriter:

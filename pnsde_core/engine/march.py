@@ -56,7 +56,7 @@ class March:
             )
         self.keep = np.arange(steps + 1) if keep is None else keep
         self._x0 = x0
-        self._structure = Structure.of(model)
+        self._structure = (Structure.for_long_steps if scheme.is_long else Structure.of)(model)
         self._program = compiled(tile.run, self._structure, scheme)
         h = (model.t1 - model.t0) / steps
         self.growth = scheme.growth(numbers, h)
@@ -66,10 +66,15 @@ class March:
     def paths_at_once(self) -> int:
         return tile.Shape.suiting(self._structure, GROUP_SIZE).paths
 
-    def run(self, paths: int, parabolas: Parabolas | None = None, *, seed: int = 0) -> Record:
-        """Run on the given parabolas, or else on those that `sample_brownian` draws for `seed`."""
+    def run(
+        self, paths: int, parabolas: Parabolas | None = None, *, seed: int = 0, narrow: bool = False
+    ) -> Record:
+        """Run on the given parabolas, or else on those that `sample_brownian` draws for `seed`.
+
+        `narrow` asks for the program for few paths, which is worth compiling for a long run.
+        """
         record = self._allocate(paths)
-        shape = tile.Shape.suiting(self._structure, paths)
+        shape = tile.Shape.suiting(self._structure, 1 if narrow else paths)
 
         def run_group(group: Group) -> None:
             brownian = group.stream(seed, Purpose.BROWNIAN, self.steps)

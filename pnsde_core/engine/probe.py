@@ -46,7 +46,11 @@ def _evaluate(structure: Structure, params: Params | None, x: Array, t: Array) -
 
     def at(x: Array, t: Array) -> tuple[Array, ...]:
         state = structure.lift(x)
-        jacobian = dynamics.jacobian(state, t) if structure.differentiation else differences(x, t)
+        jacobian = (
+            dynamics.jacobian(state, t)
+            if structure.functions.differentiation
+            else differences(x, t)
+        )
         return tuple(map(dense, (dynamics.drift(state, t), jacobian, dynamics.diffusion(state, t))))
 
     def differences(x: Array, t: Array) -> Array:

@@ -41,7 +41,7 @@ def compiled(
 @functools.cache
 def _compiler_options() -> dict[str, Any]:
     """Those of the wanted options that this version of XLA has."""
-    wanted = {
+    wanted: dict[str, Any] = {
         "xla_cpu_use_fusion_emitters": False,  # The older code generator takes half the time.
         "xla_cpu_prefer_vector_width": 512,
     }

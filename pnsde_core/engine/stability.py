@@ -25,12 +25,14 @@ class Instability(NamedTuple):
     t: float
     h: float
     stable_step: float
+    on_every_path: bool = True  # Of those that were looked at.
 
     def describe(self, *, ekf1_helps: bool) -> str:
+        where, what = ("", "the result") if self.on_every_path else (" on some paths", "those")
         return (
             f"The step {self.h:.3g} is outside the solver's stability region from about "
-            f"t = {self.t:.3g}, so errors grow where the model would damp them, and the result "
-            f"cannot be trusted. Take steps below {self.stable_step:.2g}"
+            f"t = {self.t:.3g}{where}, so errors grow that the model would damp, and {what} cannot "
+            f"be trusted. Take steps below {self.stable_step:.2g}"
             + (", or use EKF1, which stays stable on stiff models." if ekf1_helps else ".")
         )
 
@@ -64,18 +66,20 @@ def along(
             return None  # No mode is fast enough, so the eigenvalues are not needed.
     rates = np.linalg.eigvals(jacobians).reshape(*times.shape, -1)
 
-    def gain(step: float) -> float:
+    def gains(step: float) -> Float[np.ndarray, " paths"]:
         each = excess(growth, rates * step).max(axis=2)
         typical, sudden = each[:, : len(spaced)], each[:, len(spaced) :]
         steps_for_each_time = min(1, steps / starts)
-        sustained = typical.mean(axis=1).max() * steps * h / step
-        return max(sustained, sudden.sum(axis=1).max() * steps_for_each_time)
+        sustained = typical.mean(axis=1) * steps * h / step
+        return np.maximum(sustained, sudden.sum(axis=1) * steps_for_each_time)
 
-    if gain(h) <= 1:
+    unstable = gains(h) > 1
+    if not unstable.any():
         return None
     outside = excess(growth, rates * h).max(axis=2)
     first = times[outside >= outside.max() / 2].min()
-    return Instability(float(t[first]), h, _stable_step(gain, h))
+    stable = _stable_step(lambda step: gains(step).max(), h)
+    return Instability(float(t[first]), h, stable, bool(unstable.all()))
 
 
 def in_one_step(

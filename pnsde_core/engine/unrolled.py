@@ -18,13 +18,13 @@ def equals(entry: Any, constant: float) -> bool:
     return isinstance(entry, float) and entry == constant
 
 
-def _plus(a: Any, b: Any) -> Any:
+def plus(a: Any, b: Any) -> Any:
     if equals(a, 0):
         return b
     return a if equals(b, 0) else a + b
 
 
-def _times(a: Any, b: Any) -> Any:
+def times(a: Any, b: Any) -> Any:
     if equals(a, 0) or equals(b, 0):
         return 0.0
     if equals(a, 1):
@@ -37,7 +37,7 @@ def divide(a: Any, b: Any) -> Any:
 
 
 def _dot(row: np.ndarray, column: np.ndarray) -> Any:
-    return functools.reduce(_plus, map(_times, row, column))
+    return functools.reduce(plus, map(times, row, column))
 
 
 @jax.tree_util.register_pytree_node_class
@@ -80,7 +80,7 @@ class Unrolled:
 
     def __add__(self, other: "Unrolled") -> "Unrolled":
         pairs = zip(self.entries, other.entries, strict=True)
-        return Unrolled(self.shape, [_plus(a, b) for a, b in pairs])
+        return Unrolled(self.shape, [plus(a, b) for a, b in pairs])
 
     def __neg__(self) -> "Unrolled":
         return Unrolled(self.shape, [-entry for entry in self.entries])
@@ -89,7 +89,7 @@ class Unrolled:
         return self + -other
 
     def __mul__(self, scalar: Any) -> "Unrolled":
-        return Unrolled(self.shape, [_times(scalar, entry) for entry in self.entries])
+        return Unrolled(self.shape, [times(scalar, entry) for entry in self.entries])
 
     __rmul__ = __mul__
 

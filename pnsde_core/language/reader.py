@@ -37,6 +37,7 @@ class Reading:
     span: tuple[Expression, Expression]
     calculus: str | None  # None if the noise is additive.
     correction: calculus_rules.Correction | None
+    operations: int
     declared: Declarations
     scope: Scope
 
@@ -62,11 +63,13 @@ def read(text: str) -> Reading:
     formulas = {name: node for name, node in scope.definitions.items() if name not in parameters}
     noise_terms = [term for equation in equations for term in equation.noise.values()]
     drift_terms = [equation.drift for equation in equations]
-    _check_operations([drift_terms, noise_terms, *([f] for f in formulas.values())], len(equations))
+    count = _operations(
+        [drift_terms, noise_terms, *([f] for f in formulas.values())], len(equations)
+    )
     calculus, correction = calculus_rules.stated(declared, document.calculi) or "ito", None
     if any(scope.sources(term) & declared.equations.keys() for term in noise_terms):
         correction = calculus_rules.correction({e.coordinate: e.noise for e in equations}, formulas)
-        _check_operations(
+        count += _operations(
             [correction.terms, *([f] for f in correction.formulas.values())],
             len(equations),
             " to differentiate its noise",
@@ -83,6 +86,7 @@ def read(text: str) -> Reading:
         span=_span(declared, scope),
         calculus=calculus if correction else None,
         correction=correction,
+        operations=count,
         declared=declared,
         scope=scope,
     )
@@ -135,9 +139,9 @@ def _check_count(things: Sized, limit: int, what: str) -> None:
         )
 
 
-def _check_operations(
+def _operations(
     groups: list[Sequence[Expression | None]], coordinates: int, purpose: str = ""
-) -> None:
+) -> int:
     count = sum(map(operations, groups))
     limit = limits.MAX_OPERATIONS + limits.MORE_OPERATIONS_FOR_EACH_COORDINATE * coordinates
     if count > limit:
@@ -147,6 +151,7 @@ def _check_operations(
             "number of coordinates. Name the parts that repeat, or define it in Python with "
             "pnsde_core.SDE.",
         )
+    return count
 
 
 def _check_noise_spellings(equations: Iterable[Equation]) -> None:

@@ -118,7 +118,15 @@ class TypedModel(SDE):
             return super()._freeze()
         (d, m), known = self.diffusion.shape, self.reading.correction
         correction = _field(self.reading, known.terms, (d,)) if known else None
-        return Functions(self.drift, self.diffusion, d, m, self.calculus, correction=correction)
+        return Functions(
+            self.drift,
+            self.diffusion,
+            d,
+            m,
+            self.calculus,
+            correction=correction,
+            operations=self.reading.operations,
+        )
 
     def _fixed_values(self, params: Params) -> dict[str, Any]:
         formulas = self._formulas_without({"t", *self.reading.declared.equations})

@@ -35,8 +35,8 @@ class Frozen:
         )
         (result,) = traced.out_avals
         self.shape, self.is_complex = tuple(result.shape), result.dtype.kind == "c"
-        self._jaxpr = traced.jaxpr
-        self._constants = [c if isinstance(c, jax.Array) else np.array(c) for c in traced.consts]
+        self.jaxpr = traced.jaxpr
+        self.constants = [c if isinstance(c, jax.Array) else np.array(c) for c in traced.consts]
         self._vectorises = self._traced(lambda f: lambda x: jax.vmap(f)(x[None])) is not None
         # A custom rule for the derivative can read changing values of its own.
         forward = self._traced(lambda f: lambda x: jax.jvp(f, (x,), (x,)))
@@ -66,7 +66,7 @@ class Frozen:
         return self
 
     def _evaluate(self, *leaves: Any) -> Array:
-        (value,) = jax.core.eval_jaxpr(self._jaxpr, self._constants, *leaves)
+        (value,) = jax.core.eval_jaxpr(self.jaxpr, self.constants, *leaves)
         return jnp.asarray(value, dtype=jnp.float64)
 
     def _traced(self, transform: Callable[..., Any]) -> Any:

@@ -35,6 +35,7 @@ class Functions(NamedTuple):
     calculus: str | None
     differentiation: str | None = "forward"  # The drift's; see `Frozen`.
     correction: Callable[..., Any] | None = None  # Itô's drift minus Stratonovich's, if known.
+    operations: int = 0  # In a typed model's formulas.
 
 
 class SDE:

@@ -42,7 +42,7 @@ _COLOURS = {
 _OTHERS = {
     "euler-maruyama": EULER,
     "shark": REFERENCE,
-    "conditional": Style("#A64DDB", marker="star", width=2.4),
+    "conditional": Style("#CC33B8", marker="star", width=2.4),
 }
 
 SOURCES = {

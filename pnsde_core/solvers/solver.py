@@ -102,7 +102,7 @@ def refinement(model: SDE) -> int:
 def step_cost(model: SDE, solver: Contender) -> float:
     """Roughly what a step costs, in steps of EKF0. docs/performance.md has measurements."""
     if method_of(solver).has_budget:
-        return (3 + model.noises**2 / 4) * (2 if model.calculus else 1)
+        return (3 + model.noises**2 / 6) * (2 if model.calculus else 1)
     return 2 if getattr(solver, "linearisation", "") == "ekf1" else 1
 
 

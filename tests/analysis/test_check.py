@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import pnsde_core as pn
+from pnsde_core.analysis import limits
 from pnsde_core.analysis.check.band import Coverage
 
 
@@ -19,12 +20,16 @@ def warnings(report):
     return {topic for topic, finding in report.findings.items() if finding.verdict == "warning"}
 
 
-def test_a_fine_model_passes_with_the_largest_step_that_will_do():
-    report = check("dx = -x dt + dW\nx(0) = 1")
-    assert {finding.verdict for finding in report.findings.values()} == {"pass"}
-    assert report.findings["order"].measured["order"] == pytest.approx(1, abs=0.1)
+WELL = "dx = (x - x^3) dt + dW\nx(0) = 1\nt = 0 .. 2"
 
-    model = pn.parse_model("dx = -x dt + dW\nx(0) = 1")
+
+def test_a_fine_model_passes_with_the_largest_step_that_will_do():
+    report = check(WELL)
+    assert {finding.verdict for finding in report.findings.values()} == {"pass"}
+    order = report.findings["order"].measured
+    assert order["order"] == pytest.approx(1.5, abs=2 * order["standard_error"])
+
+    model = pn.parse_model(WELL)
     fine = pn.sample_brownian(model, 2048, 2000, seed=99)
     truth = pn.reference(model, fine)
 
@@ -36,8 +41,8 @@ def test_a_fine_model_passes_with_the_largest_step_that_will_do():
 
 
 def test_a_tighter_tolerance_asks_for_more_steps():
-    loose, tight = (check("dx = -x dt + dW\nx(0) = 1", tolerance=t) for t in (0.016, 0.001))
-    assert tight.steps == 16 * loose.steps
+    loose, tight = (check("dx = -x dt + dW\nx(0) = 1", tolerance=t) for t in (0.0016, 0.0001))
+    assert tight.steps == 4 * loose.steps  # The conditional solver has order 2 here.
 
 
 def test_a_grid_too_coarse_for_the_band_gets_a_note_and_a_remedy():
@@ -122,10 +127,11 @@ def test_a_bad_tolerance(tolerance):
         pn.check(pn.load_model("double-well"), tolerance)
 
 
-def test_sensitivity_is_not_taken_for_a_kink():
-    report = check(
-        "dx = v dt; dv = (-0.2v + x - x^3 + 0.3cos(1.2t)) dt + 0.2 dW\nx(0)=1; v(0)=0; t = 0..40"
-    )
+def test_sensitivity_is_not_taken_for_a_kink(monkeypatch):
+    duffing = "dx = v dt; dv = (-0.2v + x - x^3 + 0.3cos(1.2t)) dt + 0.2 dW\nx(0) = 1; v(0) = 0"
+    assert check(f"{duffing}; t = 0 .. 40").solver == pn.Solver("conditional")
+    monkeypatch.setattr(limits, "MAX_OPERATIONS_UNASKED", 0)  # Which leaves the filters.
+    report = check(f"{duffing}; t = 0 .. 40")
     order, advice = report.findings["order"], report.findings["recommendation"]
     assert "sensitive to errors" in order.summary and "kink" not in order.next_step
     charted = report.errors.query(f"steps == {advice.measured['steps']}")["error"]
@@ -152,3 +158,29 @@ def test_a_drift_that_is_undefined_at_the_end():
     finite = check("dx = (1-x)/(1-t) dt + dW\nx(0) = 0").findings["finite"]
     assert "undefined at t = 1, the end" in finite.summary and "t = 0.99" in finite.next_step
     assert check("dx = (1-x)/(1-t) dt + dW\nx(0) = 0\nt = 0 .. 0.99").solver
+
+
+def test_the_conditional_solver_is_recommended_where_it_wins_and_ekf1_where_it_is_stiff():
+    smooth, stiff = (pn.check(pn.load_model(name)) for name in ("double-well", "stiff"))
+    assert smooth.solver == pn.Solver("conditional") and smooth.passed
+    assert set(smooth.errors["algorithm"]) == {"mixture", "conditional"}
+    assert stiff.solver == pn.Solver("mixture", "ekf1", variant="drift_only")
+
+
+@pytest.mark.parametrize(
+    "name, commute, order", [("lotka-volterra", True, 1.5), ("heston", False, 0.5)]
+)
+def test_the_order_that_is_expected_follows_from_whether_the_noises_commute(name, commute, order):
+    report = pn.check(pn.load_model(name))
+    assert report.passed and report.solver == pn.Solver("conditional")
+    assert report.findings["commutation"].measured == {"commute": commute}
+    assert report.findings["order"].measured["expected"] == order
+    assert report.findings["order"].verdict == "pass"
+
+
+def test_a_boundary():
+    model = pn.load_model("cox-ingersoll-ross")
+    assert pn.check(model).findings["boundary"].measured["share_of_paths"] == 0
+    reached = pn.check(model.with_params(kappa=0.5, sigma=0.4), tolerance=0.1).findings["boundary"]
+    assert reached.verdict == "warning" and reached.measured["share_of_paths"] > 0.5
+    assert "reach a boundary" in reached.summary and "band is too narrow" in reached.summary

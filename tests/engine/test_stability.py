@@ -60,7 +60,7 @@ def test_one_unstable_path_among_many_is_found():
     model = pn.parse_model("dx = -k x dt\ndk = 0\nx(0) = 1\nk(0) = 1")
     starts = np.ones((300, 2))
     starts[177, 1] = 100
-    with pytest.warns(pn.DivergenceWarning, match="stability region"):
+    with pytest.warns(pn.DivergenceWarning, match="stability region.* on some paths"):
         pn.solve(model, pn.Solver(), 45, x0=starts)
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import pnsde_core as pn
 from pnsde_core.encoding import decode
 from pnsde_core.language.errors import excerpt
-from pnsde_core.language.typeset import latex
+from pnsde_core.language.typeset import latex, other_drift_latex
 from pnsde_core.models.catalogue import BUILT_IN
 
 START = "\nx(0) = 1"
@@ -34,8 +34,6 @@ START = "\nx(0) = 1"
         ("dx = sqrt(dt)" + START, 1, 11, "inside a function or a power"),
         ("dx = 1/dt" + START, 1, 8, "Cannot divide by dt"),
         ("dx/dt = -x" + START, 1, 1, "write dx = (f) dt"),
-        ("dS = 0.1 S dt + 0.2 S dW\nS(0) = 1", 1, 21, "Lamperti"),
-        ("dx = g dW\ng = 2 f\nf = x" + START, 1, 6, "depends on the state, through g"),
         ("dx = 1/x dt\nx(0) = 0", 1, 1, "drift of x is not finite at the start"),
         ("dy = dt\ndx = sqrt(x) dt\nx(0) = 0\ny(0) = 0", 2, 1, "Jacobian of the drift of x"),
         ("dx = dW/t" + START, 1, 1, "noise of x is not finite"),
@@ -138,6 +136,7 @@ def damaged_models(draw):
     | damaged_models()
     | st.builds("dx = {} dt + dW\nx(0) = 1\nk = 2\n{}".format, SOUP, SOUP)
     | st.builds("dx = {} dt + f dW\nx(0) = {}\nk = 2\nf = {}".format, *[EXPRESSIONS] * 3)
+    | st.builds("dx = ({}) dW\nx(0) = 0.3\nk = 2".format, EXPRESSIONS)
     | st.builds("dx = {} dt\nx(0) = 0.3\nk = 2".format, EXPRESSIONS)
 )
 def test_any_text_gives_a_model_or_a_located_error(text):
@@ -148,6 +147,7 @@ def test_any_text_gives_a_model_or_a_located_error(text):
     else:
         assert np.isfinite(model.x0).all()
         assert latex(model).startswith(r"\begin{aligned}")
+        assert not model.calculus or other_drift_latex(model).startswith(r"\begin{aligned}")
 
 
 @given(st.binary(max_size=40))

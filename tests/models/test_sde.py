@@ -9,8 +9,8 @@ import pnsde_core as pn
 
 E = np.eye(2)
 
-# Drift at x = (0.3, -0.7, 1.1) and t = 0.4, diffusion then, x0 and t1.
-x, y, z, t = 0.3, -0.7, 1.1, 0.4
+# Drift at x = (0.3, 0.7, 1.1) and t = 0.4, diffusion then, x0 and t1.
+x, y, z, t = 0.3, 0.7, 1.1, 0.4
 BUILT_IN = {
     "fitzhugh-nagumo": ([(x - x**3 - y) / 0.1, 0.8 + 1.5 * x - y], [[0], [0.3]], [0, 0], 1),
     "ornstein-uhlenbeck": ([-2 * x], [[0.5]], [1], 1),
@@ -22,6 +22,22 @@ BUILT_IN = {
     "seasonal": ([np.sin(3 * t) - x], [[0.6 + 0.4 * np.cos(5 * t)]], [0], 2),
     "stiff": ([-200 * (x - np.cos(y)), -y], [[0], [1]], [1, 0], 1),
     "integrated-brownian-motion": ([y, 0], [[0], [1]], [0, 0], 1),
+    "geometric-brownian-motion": ([0.1 * x], [[0.4 * x]], [1], 1),
+    "logistic": ([1.5 * x * (1 - x)], [[0.5 * x]], [0.1], 4),
+    "cox-ingersoll-ross": ([2 * (0.05 - x)], [[0.2 * x**0.5]], [0.03], 2),
+    "lotka-volterra": ([x * (1.5 - y), y * (x - 3)], np.diag([0.2 * x, 0.2 * y]), [2, 1], 4),
+    "sir": (
+        [-2 * x * y, 2 * x * y - 0.5 * y],
+        [[-((x * y / 500) ** 0.5), 0], [(x * y / 500) ** 0.5, -((y / 2000) ** 0.5)]],
+        [0.95, 0.05],
+        8,
+    ),
+    "heston": (
+        [0.05 * x, 2 * (0.09 - y)],
+        y**0.5 * np.array([[x, 0], [-0.21, 0.3 * 0.51**0.5]]),
+        [1, 0.09],
+        1,
+    ),
 }
 
 
@@ -29,8 +45,9 @@ BUILT_IN = {
 def test_built_in_models(name):
     drift, diffusion, x0, t1 = BUILT_IN[name]
     model = pn.parse_model(pn.load_model(name).reading.text)
-    assert_allclose(model.drift(np.array([x, y, z][: len(x0)]), t, model.params), drift)
-    assert_allclose(model.diffusion(t, model.params), diffusion)
+    state = np.array([x, y, z][: len(x0)])
+    assert_allclose(model.drift(state, t, model.params), drift)
+    assert_allclose(model.diffusion(*[state] * bool(model.calculus), t, model.params), diffusion)
     assert (model.x0.tolist(), model.t0, model.t1) == (x0, 0, t1)
     assert model.reading.title and model.reading.description
     assert all(model.reading.declared.definitions[name].comment for name in model.params)

@@ -34,7 +34,7 @@ def test_a_smaller_step_sees_the_same_path_and_a_smaller_error():
     assert errors[0] > 2 * errors[1] > 8 * errors[2]
 
 
-@pytest.mark.parametrize("algorithm", ["gaussian", "mixture", "marginalised"])
+@pytest.mark.parametrize("algorithm", ["gaussian", "mixture", "marginalised", "conditional"])
 def test_moving_a_control_compiles_nothing(algorithm, compilations):
     app = open_page("trajectories", algorithm=algorithm, linearisation="ekf1", euler=True)
     moves = [
@@ -46,7 +46,7 @@ def test_moving_a_control_compiles_nothing(algorithm, compilations):
         (app.select_slider, "steps", 50),
     ]
     with compilations() as compiled:
-        for widgets, name, value in moves:
+        for widgets, name, value in moves[2 * (algorithm == "conditional") :]:
             before = figures(app)
             checked(getattr(app, widgets[0].type)(f"trajectories.{name}").set_value(value).run())
             assert figures(app) != before, name
@@ -255,3 +255,43 @@ def test_ekf1s_dependence_on_units_is_said():
     app = open_page("trajectories", spring, linearisation="ekf1", variant="drift_only", steps=1024)
     assert "depends on their units" in alerts(app)
     assert not alerts(click(app, "Switch to EKF0"))
+
+
+def test_state_noise_selects_the_conditional_solver_and_says_why():
+    app = open_page("trajectories", algorithm="gaussian", eta=5.0)
+    checked(app.selectbox[0].set_value("logistic").run())
+    assert "would solve another equation" in words(app) and not alerts(app)
+    assert series(app, "Conditional (ours): mean")[0] == pytest.approx(0.1)
+    assert [slider.disabled for slider in app.select_slider] == [True, True, False]
+    checked(app.selectbox[0].set_value("fitzhugh-nagumo").run())
+    assert app.session_state["settings"].solver == pn.Solver("gaussian", eta=5)
+
+
+def test_the_prior_is_no_dead_end_for_state_noise():
+    app = click(open_page("calibration", model="logistic", view="sweep"), "See its error budget")
+    assert figures(app) and not alerts(app)
+
+
+@pytest.mark.parametrize("address", ["trajectories", "calibration", "convergence", "check"])
+def test_fallbacks_are_explained(address):
+    params = (("kappa", 0.5), ("sigma", 0.4))
+    app = open_page(address, model="cox-ingersoll-ross", params=params, paths=256, seed=1)
+    assert "the band is too narrow there" in words(app)
+
+
+def test_the_conditional_solver_on_a_stiff_model_offers_ekf1():
+    app = open_page("trajectories", model="stiff", algorithm="conditional")
+    assert "blew up" in alerts(app)
+    assert not alerts(click(app, "Switch to EKF1"))
+
+
+def test_the_typeset_model_names_its_calculus():
+    app = open_page("model", model="geometric-brownian-motion")
+    assert "In **Itô**'s calculus" in words(app) and r"\sigma^{2}" in app.latex[1].value
+
+
+@pytest.mark.parametrize("address", ["trajectories", "convergence", "transition", "check"])
+def test_a_model_that_would_compile_for_minutes_is_refused_at_once(address):
+    chain = "".join(f"f{k + 1} = sin(f{k}) + x\n" for k in range(200))
+    app = open_page(address, typed(f"dx = f200 dt + x dW\nx(0) = 0\nf0 = x\n{chain}"))
+    assert "past the limit of 300" in alerts(app)

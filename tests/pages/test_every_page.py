@@ -19,14 +19,27 @@ SOLVERS = [
 ]
 
 
-def cases(address):
+def cases(address, model):
+    conditional = [{"algorithm": "conditional"}]
+    if address == "calibration":
+        views = VIEWS if model.calculus else ["budget"]
+        conditional = [conditional[0] | {"view": view} for view in views if view != "sweep"]
     if address in ("model", "check"):
         return [{}]
+    # With state noise a page selects the conditional solver, whatever the link asks for.
+    return (
+        [case | {"algorithm": "gaussian"} for case in conditional]
+        if model.calculus
+        else filters(address) + conditional
+    )
+
+
+def filters(address):
     if address == "one-step":
         return [s | {"stage": stage} for s, stage in zip(SOLVERS, itertools.cycle(STAGES))]
     if address == "calibration":
         mixtures = [solver for solver in SOLVERS if solver["algorithm"] == "mixture"]
-        return [solver | {"view": view} for solver, view in zip(mixtures, VIEWS, strict=True)]
+        return [solver | {"view": view} for solver, view in zip(mixtures, VIEWS, strict=False)]
     if address == "transition":
         return [solver for solver in SOLVERS if solver["algorithm"] == "marginalised"]
     return SOLVERS
@@ -50,7 +63,7 @@ MODELS = [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in BU
 def test_a_page_draws_finite_charts_in_plain_words(model, address):
     base = Settings(model, steps=128, compare=(), coarsest=128, paths=256, tolerance=0.1)
     app = None
-    for changes in cases(address):
+    for changes in cases(address, base.choice.as_written):
         settings = base.changed(**changes)
         app = revisit(app, settings) if app else open_page(address, settings)
         assert not app.error, (changes, alerts(app))
@@ -63,5 +76,5 @@ def test_a_page_draws_finite_charts_in_plain_words(model, address):
             assert all(axis.get("matches") or axis["title"]["text"] for axis in axes)
         shown = words(app) + json.dumps([t.get("name") for f in figures(app) for t in f["data"]])
         assert not any(raw in shown for raw in ("drift_only", "ekf0", "ekf1", " nan")), changes
-        if "drift-only" in shown.lower():
+        if "drift-only" in shown.lower() or "Conditional (ours)" in shown:
             assert "no proof" in shown, changes

@@ -1,5 +1,7 @@
 """Each lesson's experiments run as a student runs them, and its answer is held to the result."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -28,9 +30,9 @@ def order(app, solver, error):
 
 
 def cards(app):
-    """Coverage in percent, Z-ratio and width, for the fixed, the fitted and the local band."""
+    """Coverage in percent, Z-ratio and width, for each of the four bands."""
     numbers = [float(metric.value.strip("%").replace("−", "-")) for metric in app.metric]
-    return np.reshape(numbers, (3, 3))
+    return np.reshape(numbers, (4, 3))
 
 
 @claim("1-two-kinds-of-randomness")
@@ -105,8 +107,28 @@ def _(figure, shrinking):
 @claim("8-marginalising")
 def _(ours, paper):
     ours, paper = (app.dataframe[0].value["Variance ÷ h³"].to_numpy() for app in (ours, paper))
-    assert ours[:3] == pytest.approx([3, 2.3, 0], rel=0.1)
-    assert paper[4] < paper[3] / 2
+    assert ours[:4] == pytest.approx([3, 2.3, 3, 0], rel=0.1)
+    assert paper[5] < paper[4] / 2
+
+
+@claim("9-what-a-parabola-cannot-see")
+def _(one_noise, two_noises, commuting, not_commuting, budget):
+    for app in (one_noise, two_noises):
+        assert 92 <= int(re.search(r"holds (\d+)%", words(app))[1]) <= 98
+    solver = "Conditional (ours)"
+    assert order(commuting, solver, "strong global") > 1.5
+    for name in (solver, "Euler–Maruyama"):
+        assert order(not_commuting, name, "strong global") == pytest.approx(0.5, abs=0.1)
+    assert "Area: 100%" in words(budget)
+
+
+@claim("10-ito-against-stratonovich")
+def _(ito, stratonovich, converted, ito_mean, stratonovich_mean):
+    paths = [series(app, "Conditional (ours): mean") for app in (ito, stratonovich, converted)]
+    assert paths[1][-1] / paths[0][-1] == pytest.approx(np.exp(0.5), rel=1e-4)
+    assert_allclose(paths[2], paths[1], rtol=1e-6)
+    means = [app.dataframe[0].value["Mean"].to_numpy()[:2] for app in (ito_mean, stratonovich_mean)]
+    assert_allclose(means, [[1, 1], [np.exp(0.125)] * 2], rtol=0.03)
 
 
 @pytest.mark.parametrize("name", LESSONS)

@@ -23,6 +23,7 @@ MINE = typed(TEXT).changed(params=(("lambda", 3.0),), t1=2.0, theta=1.0, eta=2.0
         ({"band": "local", "variant": "drift_only"}, "Mixture EKF0, drift-only", "95% band"),
         ({"algorithm": "gaussian"}, "Gaussian EKF0", "95% band of runs"),
         ({"algorithm": "marginalised"}, "Marginalised EKF0", None),
+        ({"algorithm": "conditional"}, "Conditional (ours)", "95% band"),
     ],
 )
 def test_trajectories(changes, name, band_name):
@@ -43,10 +44,17 @@ def test_one_step():
     assert f"= {latex_number(got['mean'][0])}" in app.main.latex[0].value
 
 
+def test_one_step_of_the_conditional_solver():
+    app = open_page("one-step", MINE, algorithm="conditional", step=7)
+    got, shown = run_script(app), app.main.latex[0].value
+    assert f"({latex_number(got['predicted'].std[0, 1, 0], 3)})^2" in shown
+    assert f"deviation }} {latex_number(got['landings'].std(), 3)}" in shown
+
+
 def test_calibration():
     app = open_page("calibration", MINE)
     scores = run_script(app)["scores"]
-    shown = np.reshape([metric.value for metric in app.metric], (3, 3))[:, :2].tolist()
+    shown = np.reshape([metric.value for metric in app.metric], (4, 3))[:, :2].tolist()
     assert shown == [[percent(pn.coverage(z)), number(pn.z_ratio(z), 2)] for z in scores]
     assert_allclose(series(app, "Mixture EKF0", panel=6), scores[1][0, :, 0], rtol=1e-6)
 
@@ -60,9 +68,11 @@ def test_convergence():
 
 def test_transition():
     app = open_page("transition", Settings(state=(0.3, -0.2), time=0.5))
-    got, table = run_script(app), app.dataframe[0].value.query("Law == 'Marginalised EKF0'")
-    assert_allclose(table["Mean"], got["mean"])
-    assert_allclose(table["Variance"], np.diag(got["cov"]))
+    names = ("Marginalised EKF0", "Conditional (ours)")
+    for name, (mean, cov) in zip(names, run_script(app)["laws"], strict=True):
+        table = app.dataframe[0].value.query(f"Law == '{name}'")
+        assert_allclose(table["Mean"], mean)
+        assert_allclose(table["Variance"], np.diag(cov))
 
 
 def test_check():

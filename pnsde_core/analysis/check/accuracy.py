@@ -33,7 +33,10 @@ class Ladder(NamedTuple):
             return float(np.nan_to_num(finest * self.errors[finest] / tolerance, nan=np.inf))
         return 2 * max(failed) if failed else min(self.errors)
 
-    def cost(self, tolerance: float) -> float:
+    def cost(self, tolerance: float, *, stiff: bool) -> float:
+        if stiff and self.solver.linearisation == "ekf1":
+            # It has no edge of stability to fall over, which is worth up to twice the steps.
+            return 0.49 * self.fewest_steps(tolerance)
         return step_cost(self.survey.model, self.solver) * self.fewest_steps(tolerance)
 
 

@@ -83,6 +83,8 @@ def reference_quality(survey: Survey, tolerance: float) -> Finding:
         return Finding("reference", "pass", summary, "Nothing to do.", measured)
     summary += " It has not converged for this tolerance, so pathwise errors cannot be judged."
     next_step = "Shorten the time span or relax the tolerance, and look for jumps in the drift."
+    if np.nan_to_num(survey.fallback_counts).any():
+        next_step = "Relax the tolerance, or compare laws: paths converge slowly at a boundary."
     return Finding("reference", "warning", summary, next_step, measured)
 
 

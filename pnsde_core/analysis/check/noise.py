@@ -74,7 +74,8 @@ def boundary(survey: Survey, share_at_step: float | None = None) -> Finding:
     else:
         summary = "The state comes near the edge of the noise's domain, and does not reach it."
         next_step = "Take smaller steps if you rely on the band."
+    verdict = "warning" if met.any() else "note"
     if caution := edge.caution(share):
-        return Finding("boundary", "warning", f"{summary} {caution}", next_step, measured)
+        return Finding("boundary", verdict, f"{summary} {caution}", next_step, measured)
     summary += f" Only {share:.2%} of the steps fall back to Euler–Maruyama there."
     return Finding("boundary", "note", summary, "Nothing to do.", measured)

@@ -6,6 +6,7 @@ from pnsde_core import validation
 from pnsde_core.analysis.check import accuracy, band, behaviour, noise
 from pnsde_core.analysis.check.report import QUESTIONS, Finding, Report
 from pnsde_core.analysis.check.survey import FEWEST_STEPS, Survey, affordable_steps, is_affordable
+from pnsde_core.analysis.limits import is_quick_to_compile, require_compilable
 from pnsde_core.engine.probe import probe_start
 from pnsde_core.models.sde import SDE, functions_of, require_model
 from pnsde_core.solvers.solver import CONDITIONAL, Solver, method_of, reference_for
@@ -41,11 +42,12 @@ def check(model: SDE, tolerance: float = DEFAULT_TOLERANCE, seed: int = 0) -> Re
         return Report(complete, tolerance, None, None, no_errors)
 
     ladders = _ladders(survey, tolerance, plain=stiffness.verdict == "pass")
-    best = min(ladders, key=lambda ladder: ladder.cost(tolerance))
+    stiff = stiffness.measured.get("stiff", False)
+    best = min(ladders, key=lambda ladder: ladder.cost(tolerance, stiff=stiff))
     expected = accuracy.Expectation.of(
         best.solver,
         commuting=commutation.measured["commute"],
-        at_boundary=boundary.verdict != "pass",
+        at_boundary=boundary.measured["share_of_paths"] > 0,
     )
     findings.append(accuracy.order(best, expected))  # Before fresh paths enter the ladder.
     trial = accuracy.confirm(best, tolerance)
@@ -69,7 +71,8 @@ def _ladders(survey: Survey, tolerance: float, *, plain: bool) -> list[accuracy.
     linearisations = ("ekf0", "ekf1") if behaviour.has_jacobian(survey) else ("ekf0",)
     filters = [Solver("mixture", name, variant="drift_only") for name in linearisations]
     ladders = accuracy.climb(survey, filters, tolerance)
-    if plain and functions_of(model).differentiation == "forward" and is_affordable(model, method):
+    is_cheap = is_affordable(model, method) and is_quick_to_compile(model)
+    if plain and is_cheap and functions_of(model).differentiation == "forward":
         own = Survey(model, FEWEST_STEPS, survey.seed, method)
         if own.losses.lost.mean() <= _MAX_LOST_SHARE:
             ladders += accuracy.climb(own, [CONDITIONAL], tolerance)
@@ -90,6 +93,7 @@ def _settled_survey(model: SDE, tolerance: float, seed: int) -> Survey:
     """Refine the reference until it has converged, or until refining is known not to help."""
     for_stability = 4 * probe_start(model).fastest_rate * (model.t1 - model.t0)
     method = reference_for(model)
+    require_compilable(model, method)
     if model.calculus and not is_affordable(model, method):
         raise ValueError(
             f"{model.noises} noises that depend on the state, on {model.dimension} coordinates, "

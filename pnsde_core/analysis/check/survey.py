@@ -140,4 +140,5 @@ class Survey:
             self._noise[steps] = merge(self._noise[finer], finer // steps)
         keep = np.arange(0, steps + 1, max(1, steps // _TIMES))
         march = march_of(self.model, solver, steps, keep=keep, x0=x0, **options)
-        return march.run(self.paths, self._noise[steps])
+        narrow = self.paths <= 4 * _FEWEST_PATHS and steps > 4 * FEWEST_STEPS
+        return march.run(self.paths, self._noise[steps], narrow=narrow)

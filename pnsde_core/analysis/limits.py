@@ -1,0 +1,26 @@
+"""How long a typed model may be for the conditional solver, on the pages and in the check.
+
+Its step holds the model's second derivatives several times over, and the time to compile that grows
+with the square of the model's length. The library itself sets no limit.
+"""
+
+from pnsde_core.models.sde import SDE, functions_of
+from pnsde_core.solvers.solver import Contender, label, scheme_of
+
+MAX_OPERATIONS = 300
+MAX_OPERATIONS_UNASKED = 120  # For adding it beside the solver that was chosen.
+
+
+def is_quick_to_compile(model: SDE) -> bool:
+    return functions_of(model).operations <= MAX_OPERATIONS_UNASKED
+
+
+def require_compilable(model: SDE, *solvers: Contender) -> None:
+    count = functions_of(model).operations
+    for solver in solvers:
+        if count > MAX_OPERATIONS and scheme_of(model, solver).is_long:
+            raise ValueError(
+                f"This model takes {count:,} operations, past the limit of {MAX_OPERATIONS} for "
+                f"{label(solver)} here, as it would take minutes to compile. Name the parts that "
+                "repeat, or use the library."
+            )

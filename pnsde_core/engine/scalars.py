@@ -1,0 +1,180 @@
+"""A Python function on small arrays, rewritten on their entries one by one.
+
+Stacking and slicing cost nothing then, and entries that are always zero stay known. A long step on
+such a function compiles and runs some twenty times faster.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.core import Tracer
+from jax.extend.core import Literal
+
+from pnsde_core.engine.unrolled import Unrolled, plus, times
+from pnsde_core.models.frozen import Frozen
+from pnsde_core.models.sde import Params
+
+_MOVES = set(
+    "broadcast_in_dim concatenate copy dynamic_slice dynamic_update_slice gather pad reshape rev "
+    "scatter select_n slice split squeeze stack tile transpose".split()
+)
+_ENTRYWISE = set(
+    "abs acos and asin asinh atan atan2 atanh cbrt ceil convert_element_type cos cosh div eq erf "
+    "exp expm1 floor ge gt integer_pow le log log1p logistic lt max min ne neg not or pow rsqrt "
+    "select_n sign sin sinh sqrt square sub tan tanh".split()
+)
+_LARGEST_ARRAY = 256
+
+
+class _Unsupported(Exception):
+    pass
+
+
+@dataclasses.dataclass(frozen=True)
+class OnScalars:
+    source: Frozen
+    traced: Any = dataclasses.field(compare=False)
+    known: list[float | None] = dataclasses.field(compare=False)  # The constant results.
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.source(*arguments)
+
+    @property
+    def operations(self) -> int:
+        return len(self.traced.eqns)
+
+    def entries(self, x: Sequence[Any] | None, t: Any, params: Params | None) -> list[Any]:
+        numbers = [
+            entry
+            for leaf in jax.tree.leaves(params)
+            for entry in Unrolled.of(jnp.asarray(leaf)).entries
+        ]
+        inputs = [jnp.asarray(value, jnp.float64) for value in (*(x or ()), t, *numbers)]
+        results = iter(jax.core.eval_jaxpr(self.traced.jaxpr, self.traced.consts, *inputs))
+        return [next(results) if constant is None else constant for constant in self.known]
+
+
+@functools.lru_cache(maxsize=64)
+def on_scalars(function: Frozen) -> OnScalars | None:
+    """None if the function does something that has no such form, as a loop or a solve has not."""
+    shapes = [variable.aval.shape for variable in function.jaxpr.invars]
+    known: list[float | None] = []
+
+    def rewritten(*scalars: Any) -> list[Any]:
+        supply = iter(scalars)
+        inputs = [
+            Unrolled(shape, [next(supply) for _ in np.ndindex(shape)]).grid for shape in shapes
+        ]
+        (result,) = _evaluate(function.jaxpr, function.constants, inputs)
+        known.extend(None if isinstance(entry, Tracer) else float(entry) for entry in result.flat)
+        return [
+            jnp.asarray(entry, jnp.float64) for entry in result.flat if isinstance(entry, Tracer)
+        ]
+
+    count = sum(int(np.prod(shape)) for shape in shapes)
+    if count > _LARGEST_ARRAY or any(isinstance(c, Tracer) for c in function.constants):
+        return None
+    try:
+        return OnScalars(function, jax.make_jaxpr(rewritten)(*np.zeros(count)), known)
+    except _Unsupported:
+        return None
+
+
+def _evaluate(jaxpr: Any, constants: Sequence[Any], inputs: list[np.ndarray]) -> list[np.ndarray]:
+    """Constants are NumPy arrays. Other values are object arrays of numbers and tracers."""
+    if any(not isinstance(v.aval.dtype, np.dtype) for v in jaxpr.constvars):  # A random key.
+        raise _Unsupported
+    values = dict(
+        zip([*jaxpr.constvars, *jaxpr.invars], [*map(np.asarray, constants), *inputs], strict=True)
+    )
+
+    def read(variable: Any) -> np.ndarray:
+        dtype = variable.aval.dtype
+        return (
+            np.asarray(variable.val, dtype) if isinstance(variable, Literal) else values[variable]
+        )
+
+    for equation in jaxpr.eqns:
+        avals = [variable.aval for variable in equation.outvars]
+        if any(
+            aval.size > _LARGEST_ARRAY or not isinstance(aval.dtype, np.dtype) for aval in avals
+        ):
+            raise _Unsupported
+        results = _apply(equation, [read(variable) for variable in equation.invars])
+        values.update(zip(equation.outvars, results, strict=True))
+    return [read(variable) for variable in jaxpr.outvars]
+
+
+def _apply(equation: Any, operands: list[np.ndarray]) -> list[np.ndarray]:
+    name, params = equation.primitive.name, equation.params
+    types = [variable.aval.dtype for variable in equation.invars]
+    if name == "jit":
+        return _evaluate(params["jaxpr"].jaxpr, params["jaxpr"].consts, operands)
+    if "call_jaxpr" in params:  # A custom derivative, which must be kept.
+        raise _Unsupported
+    if all(operand.dtype != object for operand in operands):
+        return _now(equation, operands)
+    if name in _MOVES and all(
+        a.dtype != object or t.kind == "f" for a, t in zip(operands, types, strict=True)
+    ):
+        return _moved(equation, operands, types)
+    if name in ("add", "mul") and types[0].kind == "f":
+        return [_each(plus if name == "add" else times, *operands)]
+    if name in _ENTRYWISE:
+
+        def entry(*scalars: Any) -> Any:
+            typed = (jnp.asarray(scalar, t) for scalar, t in zip(scalars, types, strict=True))
+            return equation.primitive.bind(*typed, **params)
+
+        return [_each(entry, *operands)]
+    if name == "reduce_sum":
+        return [_summed(operands[0], params["axes"])]
+    if name == "dot_general" and params["dimension_numbers"][1] == ((), ()):
+        axes = params["dimension_numbers"][0]
+        left, right = (
+            np.moveaxis(a, along, range(len(along)))
+            for a, along in zip(operands, axes, strict=True)
+        )
+        shared = len(axes[0])
+        right = np.expand_dims(right, tuple(range(shared, left.ndim)))
+        left = np.expand_dims(left, tuple(range(left.ndim, right.ndim)))
+        return [_summed(_each(times, left, right), range(shared))]
+    raise _Unsupported
+
+
+def _now(equation: Any, operands: list[np.ndarray]) -> list[np.ndarray]:
+    with jax.ensure_compile_time_eval():
+        results = equation.primitive.bind(*operands, **equation.params)
+    return [np.asarray(r) for r in (results if equation.primitive.multiple_results else [results])]
+
+
+def _moved(equation: Any, operands: list[np.ndarray], types: list[np.dtype]) -> list[np.ndarray]:
+    """Move the entries' serial numbers, and see where they end up."""
+    entries: list[Any] = []
+
+    def numbered(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        entries.extend(array.astype(object).flat)
+        return np.arange(len(entries) - array.size, len(entries), dtype=dtype).reshape(array.shape)
+
+    serials = [numbered(a, t) if t.kind == "f" else a for a, t in zip(operands, types, strict=True)]
+    results = _now(equation, serials)
+    if equation.params.get("fill_value") is not None or any(np.isnan(r).any() for r in results):
+        raise _Unsupported
+    return [Unrolled(r.shape, [entries[int(k)] for k in r.flat]).grid for r in results]
+
+
+def _each(function: Callable[..., Any], *arrays: np.ndarray) -> np.ndarray:
+    grids = np.broadcast_arrays(*(array.astype(object) for array in arrays))
+    return Unrolled(grids[0].shape, list(map(function, *(grid.flat for grid in grids)))).grid
+
+
+def _summed(array: np.ndarray, axes: Sequence[int]) -> np.ndarray:
+    moved = np.moveaxis(array, list(axes), range(len(axes)))
+    shape = moved.shape[len(axes) :]
+    columns = moved.reshape(-1, int(np.prod(shape))).T
+    return Unrolled(shape, [functools.reduce(plus, column, 0.0) for column in columns]).grid
