@@ -5,6 +5,7 @@ from pages.state import own_models, session
 from pages.widgets import model_controls
 from pages.widgets.text import plain
 from pnsde_core.encoding import decode, unix_lines
+from pnsde_core.language.blanks import blanks_in, filled
 from pnsde_core.language.errors import excerpt
 from pnsde_core.language.writing import current_text
 
@@ -12,14 +13,16 @@ HOW_TO_WRITE = """
 | Write | For |
 |---|---|
 | `dx = a(b - x) dt + sigma dW` | An equation. Noises are `dW`, `dB`, `dW1`, `dW_2` and so on. |
-| `dS = mu S dt + sigma S dW` | Noise that depends on the state: Itô's, unless written `∘ dW`. |
+| `tau v' = -v + s xi(t)` | The Langevin form, with white noise `xi` or `eta`. `x''` works too. |
+| `dS/S = mu dt + sigma dW` | Noise that depends on the state: Itô's, unless written `∘ dW`. |
 | `x(0) = 1` | The initial value, at the start of the span. |
 | `a = 2  # what it is` | A parameter. It gets a control, and the comment as its help. |
-| `r = sqrt(x^2 + y^2)` | A named formula. |
+| `V(y) = y^4/4` | A function. `V'(x)` is its derivative. |
+| `dW1 dW2 = rho dt` | Correlated noises. |
 | `t = 0 .. 10` | The time span, by default 0 .. 1. |
 
-A line with the word `Stratonovich` does for `∘`. The functions include `sin`, `cos`, `tan`, `exp`,
-`log`, `sqrt`, `abs`, `tanh`, `sign`, `min` and `max`.
+LaTeX can be pasted as it is. A line with the word `Stratonovich` does for `∘`. The functions
+include `sin`, `cos`, `tan`, `exp`, `log`, `sqrt`, `abs`, `tanh`, `sign`, `min` and `max`.
 """
 
 
@@ -36,13 +39,29 @@ def adopt_upload() -> None:
             st.session_state["upload_error"] = str(error)
 
 
+def ask_for(blanks: list[str], draft: str) -> None:
+    keys = {left: f"blank.{left}" for left in blanks}
+
+    def write_in() -> None:
+        adopt(filled(draft, {left: st.session_state.get(key, "") for left, key in keys.items()}))
+
+    with st.form("blanks"):
+        st.markdown("**This model still needs these.** Give a number, or a formula for a function.")
+        for first in range(0, len(blanks), 3):
+            for column, left in zip(st.columns(3), blanks[first : first + 3], strict=False):
+                column.text_input(plain(f"{left} ="), key=keys[left])
+        st.form_submit_button("Write them into the model", type="primary", on_click=write_in)
+
+
 settings = session.settings()
 text = settings.draft or current_text(model_controls.usable_model())
 editor, preview = st.columns([3, 2], gap="medium")
 with editor:
     st.html("<style>.st-key-editor textarea { font-family: monospace; white-space: pre; }</style>")
     st.container(key="editor").text_area(
-        "The model, as in a textbook", height=370, **session.bound("editor", text, adopt)
+        "The model, as in a textbook or in LaTeX",
+        height=370,
+        **session.bound("editor", text, adopt),
     )
     with st.container(horizontal=True):
         # Leaving the editor is what applies it; this button is somewhere to go.
@@ -56,14 +75,21 @@ with editor:
         st.error(plain(problem))
 with preview:
     if settings.draft:
+        blanks = blanks_in(settings.draft)
+        if blanks:
+            ask_for(blanks, settings.draft)
         try:
             pn.parse_model(settings.draft)
         except pn.ModelError as error:
-            st.error(plain(str(error)), icon=":material/edit_note:")
-            st.code(excerpt(settings.draft, error), language=None)
+            # Its hint may name a slip of the keys, which no value would mend.
+            if not blanks or "Did you mean" in error.reason:
+                st.error(plain(str(error)), icon=":material/edit_note:")
+                st.code(excerpt(settings.draft, error), language=None)
         st.button("Discard this edit", on_click=session.change, kwargs={"draft": ""})
         st.caption("Until this is mended, the other pages keep the last model that could be read:")
     model_controls.equation()
+    if notes := settings.choice.as_written.reading.notes:
+        st.info(plain(" ".join(notes[:12])), icon=":material/spellcheck:")
     model_controls.parameters(per_row=3)
     with st.expander("How to write a model"):
         st.markdown(HOW_TO_WRITE)

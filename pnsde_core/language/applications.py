@@ -3,7 +3,7 @@
 x(1 − x) is a product. x(t − 1) is the state at another time, and f(x) is a call.
 """
 
-from pnsde_core.language import products, spelling
+from pnsde_core.language import products
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.expressions import (
     Expression,
@@ -12,6 +12,7 @@ from pnsde_core.language.expressions import (
     Operand,
     Product,
     Sum,
+    is_noise,
     names_in,
     unsigned,
 )
@@ -20,7 +21,7 @@ from pnsde_core.language.products import Joint
 from pnsde_core.language.scope import Scope
 
 # With these names f(x − 1) reads as a call, where r(1 − x) reads as a product.
-_FUNCTION_NAMES = set("f g h F G H U V φ ψ Φ Ψ phi psi Phi Psi".split())
+FUNCTION_NAMES = set("f g h F G H U V Θ φ ψ Φ Ψ phi psi Phi Psi".split())
 
 
 def refuse_other_readings(side: Piece, scope: Scope) -> None:
@@ -53,7 +54,7 @@ def _check_exponent(joint: Joint, scope: Scope) -> None:
 
 def _holds_noise(product: Piece) -> bool:
     factors = (part.unsigned.node for part in product.parts if isinstance(part, Piece))
-    return any(isinstance(node, Name) and spelling.is_noise(node.text) for node in factors)
+    return any(map(is_noise, factors))
 
 
 def _check_bracket(joint: Joint, scope: Scope, *, in_noise: bool) -> None:
@@ -62,9 +63,9 @@ def _check_bracket(joint: Joint, scope: Scope, *, in_noise: bool) -> None:
         if head.form != "name" or not isinstance(head.node, Name):
             continue
         name = scope.spell(head.node)
-        if name != head.node.text and not spelling.is_noise(name):
+        if name != head.node.text:
             continue  # x(t) and x_t have their time already.
-        reading = _other_reading(name, bracket, joint.touching, scope)
+        reading = _other_reading(head.node, bracket, joint.touching, scope)
         of_state = (
             isinstance(bracket.node, Name) and scope.spell(bracket.node) in scope.declared.equations
         )
@@ -80,10 +81,10 @@ def _check_bracket(joint: Joint, scope: Scope, *, in_noise: bool) -> None:
             )
 
 
-def _other_reading(name: str, bracket: Piece, touching: bool, scope: Scope) -> str | None:
-    argument = scope.resolve(bracket.node)
+def _other_reading(head: Name, bracket: Piece, touching: bool, scope: Scope) -> str | None:
+    name, argument = head.text, scope.spelled(bracket.node)
     lone = isinstance(argument, Name | Number)
-    if spelling.is_noise(name):
+    if is_noise(head):
         if _is_a_time(argument, scope) or (lone and touching):
             return "a noise at another time, or with an index. Number noises as dW1 and dW2"
     elif name in scope.declared.equations:
@@ -93,9 +94,10 @@ def _other_reading(name: str, bracket: Piece, touching: bool, scope: Scope) -> s
             return "the state at another time, and delays are not supported"
         if lone and touching:
             return "the state at another time or with an index, which are not supported"
-    elif name in scope.definitions:
+    elif name in scope.definitions and name not in scope.arguments:
         if _is_a_call(name, argument, touching, scope):
-            return f"a call, but a formula takes no argument: write just {name}"
+            remedy = f"write just {name}, or define it as {name}(x) = …"
+            return f"a call, but a formula takes no argument: {remedy}"
         if bracket.text.startswith("[") and isinstance(argument, Number):
             return f"an index, but {name} is one value: give each its own name, as in {name}_1"
     return None
@@ -117,8 +119,6 @@ def _is_a_time(argument: Expression, scope: Scope, touching: bool = False) -> bo
 
 def _is_a_call(name: str, argument: Expression, touching: bool, scope: Scope) -> bool:
     definition = scope.definitions[name]
-    if touching and scope.is_written_with_time(name):
-        return True
     if not scope.is_formula(name) or name in {used.text for used in names_in(argument)}:
         return False
     if isinstance(argument, Name) and (touching or scope.varies(definition)):
@@ -128,7 +128,7 @@ def _is_a_call(name: str, argument: Expression, touching: bool, scope: Scope) ->
     # Only a sum needs its brackets in a product.
     shared = scope.sources(argument) & scope.sources(definition) & scope.variables
     one_term = len(_terms(argument)) == 1
-    return bool(shared) and (one_term or (touching and name.partition("_")[0] in _FUNCTION_NAMES))
+    return bool(shared) and (one_term or (touching and name.partition("_")[0] in FUNCTION_NAMES))
 
 
 def _terms(node: Expression) -> tuple[Operand, ...]:

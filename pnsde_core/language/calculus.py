@@ -3,13 +3,10 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from pnsde_core.language import products
-from pnsde_core.language.declarations import Declarations
 from pnsde_core.language.differentiation import HALF, derivative, times, total
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.expressions import Expression, Name, needed
-from pnsde_core.language.pieces import Piece
-from pnsde_core.language.syntax import CalculusLine
+from pnsde_core.language.syntax import CalculusLine, Document
 from pnsde_core.models.sde import CALCULI
 
 
@@ -20,19 +17,12 @@ class Correction(NamedTuple):
     formulas: dict[str, Expression]  # The derivatives of the model's formulas.
 
 
-def stated(declared: Declarations, lines: list[CalculusLine]) -> str | None:
+def stated(document: Document) -> str | None:
     """The calculus that the text names, by a line or by ∘ dW."""
-    names = [piece for side in declared.sides() for piece in side.walk() if piece.form == "name"]
-    noises = [piece for piece in names if products.is_differential(piece) and piece.text != "dt"]
-    circled = [piece for piece in names if _is_circled(piece)]
-    for piece in circled:
-        if not products.is_differential(piece) or piece.text.endswith("dt"):
-            raise ModelError(
-                piece.start, "∘ belongs before a noise, as in x ∘ dW. Multiply with *."
-            )
-    claims = [*lines, *(CalculusLine("stratonovich", piece.start) for piece in circled)]
-    if circled and not lines:
-        claims += [CalculusLine("ito", piece.start) for piece in noises if not _is_circled(piece)]
+    lines, uses = document.calculi, document.noises
+    claims = [*lines, *(CalculusLine("stratonovich", u.word.start) for u in uses if u.is_circled)]
+    if claims and not lines:
+        claims += [CalculusLine("ito", use.word.start) for use in uses if not use.is_circled]
     for claim in claims:
         if claim.name != claims[0].name:
             raise ModelError(
@@ -64,7 +54,3 @@ def correction(
             terms[name].append(derivative(coefficient, of_name))
     halves = (times(HALF, total(("+", term) for term in row)) for row in terms.values())
     return Correction(tuple(halves), derived)
-
-
-def _is_circled(piece: Piece) -> bool:
-    return piece.text.startswith("∘")

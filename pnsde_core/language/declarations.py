@@ -1,58 +1,72 @@
-"""Decide what each statement declares: an equation, an initial value, a name or the time span."""
+"""A model's statements, sorted by what they declare, with each name declared once."""
 
 import dataclasses
+import functools
+import re
 from collections.abc import Iterator
 
 from pnsde_core.language import spelling
-from pnsde_core.language.differentials import differentials_in
 from pnsde_core.language.errors import ModelError, Position
-from pnsde_core.language.expressions import Expression, Name, Number, Operand, Product
-from pnsde_core.language.pieces import Piece, touch
+from pnsde_core.language.expressions import Expression, Product, differentials_in
+from pnsde_core.language.heads import Kind
+from pnsde_core.language.pieces import Piece
 from pnsde_core.language.syntax import Statement
 
 
 @dataclasses.dataclass
 class Declarations:
+    # An equation of second order stands under x and under x′.
     equations: dict[str, Statement] = dataclasses.field(default_factory=dict)
     initial: dict[str, Statement] = dataclasses.field(default_factory=dict)
     definitions: dict[str, Statement] = dataclasses.field(default_factory=dict)
+    functions: dict[str, Statement] = dataclasses.field(default_factory=dict)
+    correlations: list[Statement] = dataclasses.field(default_factory=list)
     span: Statement | None = None
 
-    @property
+    @functools.cached_property
     def names(self) -> set[str]:
-        return {*self.equations, *self.definitions}
+        return {*self.equations, *self.definitions, *self.functions}
 
-    def sides(self) -> Iterator[Piece]:
-        """Every expression that is evaluated."""
-        for table in (self.equations, self.initial, self.definitions):
-            yield from (statement.right for statement in table.values())
-        if self.span and self.span.until:
-            yield from (self.span.right, self.span.until)
+    def sides(self) -> Iterator[tuple[Piece, tuple[str, ...]]]:
+        """Every expression that is evaluated, with the arguments that it may name."""
+        tables = (self.equations, self.definitions, self.functions, self.initial)
+        statements = [s for table in tables for s in table.values()] + self.correlations
+        for statement in statements + ([self.span] if self.span else []):
+            left = statement.left if statement.head.kind is Kind.EQUATION else None
+            for side in filter(None, (left, statement.right, statement.until)):
+                yield side, statement.head.arguments
+
+    def start_of(self, coordinate: str) -> str | None:
+        """The parameter x_0, if that gives the coordinate's start."""
+        return f"{coordinate}_0" if f"{coordinate}_0" in self.definitions else None
 
 
 def declare(statements: list[Statement]) -> Declarations:
     found = Declarations()
-    started = {name for statement in statements if (name := _initial_value_of(statement.left))}
     for statement in statements:
-        left = statement.left
-        name = _single_name(left)
-        if name == "t" or statement.until is not None:
-            _set_span(found, statement, name)
-        elif coordinate := _initial_value_of(left):
-            _add(found.initial, coordinate, statement, f"The initial value of {coordinate}")
-        elif name is None:
-            raise ModelError(
-                left.start,
-                "The left side must be a differential, an initial value or a name, as in "
-                "dx = -k x dt + dW, x(0) = 1 or k = 2. For dx/dt = f, write dx = (f) dt.",
-            )
+        kind, name, order, _ = statement.head
+        if kind is Kind.SPAN or statement.until is not None:
+            _set_span(found, statement)
+        elif kind is Kind.START:
+            _add(found.initial, name, statement, f"The initial value of {name}")
+        elif kind is Kind.EQUATION:
+            for each in range(max(order, 1)):
+                _add(
+                    found.equations,
+                    name + spelling.PRIME * each,
+                    statement,
+                    f"The equation for {name}",
+                )
+        elif kind is Kind.CORRELATION:
+            found.correlations.append(statement)
         elif name == "dt":
-            raise ModelError(left.start, "The solver chooses the step dt. Remove this line.")
-        elif _is_equation(name, statement, started):
-            coordinate = spelling.without_time(name[1:])
-            _add(found.equations, coordinate, statement, f"The equation for {coordinate}")
+            raise ModelError(
+                statement.left.start, "The solver chooses the step dt. Remove this line."
+            )
         else:
-            _add(found.definitions, name.removesuffix("(t)"), statement, name)
+            if other := (found.definitions | found.functions).get(name):
+                raise _defined_twice(name, other, statement)
+            (found.functions if kind is Kind.FUNCTION else found.definitions)[name] = statement
     _check_names(found)
     return found
 
@@ -63,35 +77,8 @@ def initial_time(statement: Statement) -> Expression:
     return statement.left.node.operands[1].value
 
 
-def _single_name(left: Piece) -> str | None:
-    match left.node:
-        case Name(text=text):
-            return text
-        case Product(operands=(Operand(value=Name(text="d")), Operand("*", Name(text=text)))):
-            return None if _initial_value_of(left) else "d" + text
-    return None
-
-
-def _initial_value_of(left: Piece) -> str | None:
-    match left.form, left.parts:
-        case "product", (Piece(node=Name(text=text)) as name, Piece(form="group") as time):
-            # x (0) has a space before its bracket, and is told from a product by its number.
-            if touch(name, time) or isinstance(time.node, Number):
-                return spelling.without_time(text)
-    return None
-
-
-def _is_equation(name: str, statement: Statement, started: set[str]) -> bool:
-    """Tell dx = … from delta = …, which only looks like a differential."""
-    if not name.startswith("d") or not name[1:2].isalpha():
-        return False
-    return (
-        bool(differentials_in(statement.right.node)) or spelling.without_time(name[1:]) in started
-    )
-
-
-def _set_span(found: Declarations, statement: Statement, name: str | None) -> None:
-    if name != "t" or statement.until is None:
+def _set_span(found: Declarations, statement: Statement) -> None:
+    if statement.head.kind is not Kind.SPAN or statement.until is None:
         raise ModelError(statement.left.start, "Only time has a range. Write it as t = 0 .. 1.")
     if found.span is not None:
         raise _defined_twice("The time span", found.span, statement)
@@ -112,28 +99,32 @@ def _defined_twice(subject: str, one: Statement, other: Statement) -> ModelError
 
 
 def _check_names(found: Declarations) -> None:
-    for name, statement in found.definitions.items():
-        if spelling.is_differential(name) or name == "t":
+    for name, statement in (found.equations | found.definitions | found.functions).items():
+        if re.fullmatch(r"t|dt|d[WB][0-9]*(_\w+)?", name):
             raise ModelError(statement.left.start, f"{name} is reserved. Choose another name.")
+    for name, statement in (found.definitions | found.functions).items():
         if used := differentials_in(statement.right.node):
             raise ModelError(
                 used[0].at,
-                f"{used[0].text} belongs in an equation, whose left side is a differential. "
+                f"{used[0].typed} belongs in an equation, whose left side is a differential. "
                 f"If {name} is a coordinate, write d{name} = … .",
             )
         if (coordinate := spelling.without_time(name)) in found.equations:
             error = _defined_twice(coordinate, found.equations[coordinate], statement)
             hint = f" For an initial value, write {coordinate}(0) = … ."
             raise ModelError(Position(error.line, error.column), error.reason + hint)
-    for name, statement in found.equations.items():
-        if name == "t" or spelling.is_differential(name):
-            raise ModelError(statement.left.start, f"{name} is reserved. Choose another name.")
+    for name, statement in found.functions.items():
+        arguments = statement.head.arguments
+        if len(set(arguments)) < len(arguments):
+            raise ModelError(
+                statement.left.start, f"{name} has two arguments of one name. Rename one."
+            )
     for name, statement in found.initial.items():
         if name not in found.equations:
             raise ModelError(
                 statement.left.start,
-                f"{name} has an initial value but no equation. Add d{name} = … dt. To name a "
-                f"formula, leave out the brackets: {name} = … .",
+                f"{name} has an initial value but no equation. Add one, such as d{name} = … dt. A "
+                f"function takes names in its brackets, as in f(x) = … .",
             )
     if not found.equations:
         raise ModelError(Position(1, 1), "There is no equation. Add one, such as dx = -x dt + dW.")

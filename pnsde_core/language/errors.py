@@ -1,5 +1,6 @@
 """The error for a typed model that cannot be read."""
 
+import bisect
 from typing import NamedTuple
 
 
@@ -8,6 +9,20 @@ class Position(NamedTuple):
 
     line: int
     column: int
+
+
+class Source:
+    """A model's text, and the way between its offsets and its positions."""
+
+    def __init__(self, text: str) -> None:
+        self._line_starts = [0, *(k + 1 for k, character in enumerate(text) if character == "\n")]
+
+    def position(self, offset: int) -> Position:
+        line = bisect.bisect_right(self._line_starts, offset)
+        return Position(line, offset - self._line_starts[line - 1] + 1)
+
+    def offset(self, at: Position) -> int:
+        return self._line_starts[at.line - 1] + at.column - 1
 
 
 class ModelError(ValueError):

@@ -29,6 +29,8 @@ FUNCTIONS = {
     "max": "maximum",
     "atan2": "arctan2",
 }
+APPLY = "apply"  # Calls a function of the model's own, whose name is the first argument.
+LEAD = "d"
 BINARY_FUNCTIONS = {"minimum", "maximum", "arctan2"}
 
 
@@ -45,6 +47,13 @@ class Number(Node):
 @dataclasses.dataclass(frozen=True)
 class Name(Node):
     text: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Differential(Name):
+    """dt, a noise, or LEAD: what an equation is solved for. Each may only multiply a term."""
+
+    typed: str = dataclasses.field(compare=False)
 
 
 class Operand(NamedTuple):
@@ -114,9 +123,19 @@ def mapped(node: Expression, change: Callable[[Expression], Expression]) -> Expr
 
 
 def rename(node: Expression, new_text: Callable[[Name], str]) -> Expression:
+    if isinstance(node, Differential):
+        return node
     if isinstance(node, Name):
         return Name(node.at, new_text(node))
     return mapped(node, functools.partial(rename, new_text=new_text))
+
+
+def differentials_in(node: Expression) -> list[Differential]:
+    return [part for part in walk(node) if isinstance(part, Differential)]
+
+
+def is_noise(node: Expression) -> bool:
+    return isinstance(node, Differential) and node.text not in ("dt", LEAD)
 
 
 def unsigned(node: Expression) -> Expression:
@@ -133,3 +152,10 @@ def needed(formulas: Mapping[str, Expression], terms: Iterable[Expression | None
         if name in wanted:
             wanted.update(used.text for used in names_in(formulas[name]))
     return [name for name in formulas if name in wanted]
+
+
+def depth_of(node: Expression) -> int:
+    depth, level = 0, [node]
+    while level:
+        depth, level = depth + 1, [child for part in level for child in children(part)]
+    return depth

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import lark
-
 from pnsde_core.language.errors import Position
 from pnsde_core.language.expressions import Expression
+from pnsde_core.language.lexing import Word
 
 
 class Piece(NamedTuple):
@@ -14,6 +13,8 @@ class Piece(NamedTuple):
     form: str  # The grammar rule that made it.
     start: Position
     end: Position
+    start_pos: int  # As those of a Word.
+    end_pos: int
     depth: int
     parts: tuple[Any, ...]  # The pieces and tokens that the rule matched.
 
@@ -34,9 +35,11 @@ class Piece(NamedTuple):
     @property
     def text(self) -> str:
         """As it was typed, with single spaces."""
+        if self.form == "fraction":
+            return f"({self.parts[1].text}/{self.parts[2].text})"
         text = ""
         for before, part in zip((None, *self.parts), self.parts, strict=False):
-            apart = before is not None and end_of(before) != start_of(part)
+            apart = before is not None and not touch(before, part)
             text += " " * apart + (part.text if isinstance(part, Piece) else part)
         return text
 
@@ -47,16 +50,8 @@ class Piece(NamedTuple):
             waiting += (part for part in reversed(piece.parts) if isinstance(part, Piece))
 
 
-Part = Piece | lark.Token
-
-
-def start_of(part: Part) -> Position:
-    return part.start if isinstance(part, Piece) else Position(part.line or 1, part.column or 1)
-
-
-def end_of(part: Part) -> Position:
-    return part.end if isinstance(part, Piece) else Position(part.line or 1, part.end_column or 1)
+Part = Piece | Word
 
 
 def touch(left: Part, right: Part) -> bool:
-    return end_of(left) == start_of(right)
+    return left.end_pos == right.start_pos

@@ -8,19 +8,17 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import lark
-
-from pnsde_core.language import spelling
 from pnsde_core.language.errors import ModelError
-from pnsde_core.language.expressions import Name, Number, Sum, unsigned
-from pnsde_core.language.pieces import Piece, start_of, touch
+from pnsde_core.language.expressions import Differential, Number, Sum, is_noise, unsigned
+from pnsde_core.language.lexing import Word
+from pnsde_core.language.pieces import Piece, touch
 
 
 class Joint(NamedTuple):
     """Two neighbours in a product."""
 
     left: Piece
-    sign: lark.Token | None
+    sign: Word | None
     right: Piece
     before: "Joint | None"
 
@@ -50,7 +48,7 @@ def joints(parts: Sequence[Any]) -> list[Joint]:
 
 
 def is_differential(piece: Piece) -> bool:
-    return isinstance(piece.node, Name) and spelling.is_differential(piece.node.text)
+    return isinstance(piece.node, Differential)
 
 
 def refuse_if_unclear(joint: Joint) -> None:
@@ -87,7 +85,7 @@ def refuse_starred_difference(bracketed: Piece) -> None:
 def _after_noise(joint: Joint) -> None:
     """dW t and dW 2 are what a PDF's subscripts become when pasted."""
     noise, right = joint.left.unsigned, joint.right.first
-    if joint.sign or not is_differential(noise) or noise.text.endswith("dt"):
+    if joint.sign or not is_noise(noise.node):
         return
     if right.text == "t" or (right.form == "number" and (right.text.isdigit() or joint.touching)):
         raise ModelError(
@@ -154,7 +152,7 @@ def _divisor(joint: Joint) -> None:
     slash = fraction.sign
     if joint.touching or not (touch(fraction.left, slash) and touch(slash, fraction.right)):
         raise ModelError(
-            start_of(slash),
+            slash.start,
             "It is unclear what this divides by: a/b c could be (a/b) c or a/(b c). "
             "Add the brackets.",
         )

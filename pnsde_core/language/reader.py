@@ -2,18 +2,20 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Sequence, Sized
+from collections.abc import Sequence, Sized
 from typing import NamedTuple
 
 from pnsde_core.language import calculus as calculus_rules
-from pnsde_core.language import limits, syntax
+from pnsde_core.language import correlations, limits, syntax
 from pnsde_core.language.applications import refuse_other_readings
+from pnsde_core.language.correlations import Correlation
 from pnsde_core.language.declarations import Declarations, declare, initial_time
-from pnsde_core.language.differentials import coefficients, differentials_in
+from pnsde_core.language.differentials import coefficients
 from pnsde_core.language.errors import ModelError, Position
-from pnsde_core.language.expressions import Expression, Name, Number
+from pnsde_core.language.expressions import Expression, Name, Number, differentials_in
 from pnsde_core.language.scope import Scope
 from pnsde_core.language.series import operations
+from pnsde_core.language.spelling import PRIME
 
 
 class Equation(NamedTuple):
@@ -36,7 +38,11 @@ class Reading:
     formulas: dict[str, Expression]  # The other names, each after those that it uses.
     span: tuple[Expression, Expression]
     calculus: str | None  # None if the noise is additive.
-    correction: calculus_rules.Correction | None
+    correlations: tuple[Correlation, ...]
+    diffusion: tuple[dict[str, Expression], ...]  # Each equation's noise, on independent ones.
+    correction: tuple[Expression | None, ...] | None  # Itô's drift minus Stratonovich's.
+    derived: dict[str, Expression]  # The formulas that those two need, beside the model's own.
+    notes: tuple[str, ...]  # On how the text was read.
     operations: int
     declared: Declarations
     scope: Scope
@@ -51,29 +57,29 @@ def read(text: str) -> Reading:
     declared = declare(document.statements)
     _check_count(declared.equations, limits.MAX_COORDINATES, "coordinates")
     _check_count(declared.definitions, limits.MAX_PARAMETERS, "named values")
+    _check_count(declared.functions, limits.MAX_PARAMETERS, "functions")
     scope = Scope(declared)
-    for side in declared.sides():
-        refuse_other_readings(side, scope)
+    for side, arguments in declared.sides():
+        refuse_other_readings(side, scope.within(arguments))
     equations = tuple(_equation(name, declared, scope) for name in declared.equations)
     noises = tuple(dict.fromkeys(noise for equation in equations for noise in equation.noise))
     _check_count(noises, limits.MAX_NOISES, "noises")
-    _check_noise_spellings(equations)
 
     parameters = {n: scope.definitions[n] for n in declared.definitions if not scope.is_formula(n)}
     formulas = {name: node for name, node in scope.definitions.items() if name not in parameters}
-    noise_terms = [term for equation in equations for term in equation.noise.values()]
-    drift_terms = [equation.drift for equation in equations]
-    count = _operations(
-        [drift_terms, noise_terms, *([f] for f in formulas.values())], len(equations)
-    )
-    calculus, correction = calculus_rules.stated(declared, document.calculi) or "ito", None
-    if any(scope.sources(term) & declared.equations.keys() for term in noise_terms):
-        correction = calculus_rules.correction({e.coordinate: e.noise for e in equations}, formulas)
-        count += _operations(
-            [correction.terms, *([f] for f in correction.formulas.values())],
-            len(equations),
-            " to differentiate its noise",
-        )
+    correlated = correlations.read(declared.correlations, noises, scope)
+    rows, derived = correlations.mixture(correlated, noises)
+    diffusion = {e.coordinate: correlations.mixed(e.noise, rows) for e in equations}
+    noise_terms = [term for row in diffusion.values() for term in row.values()]
+    named = ([formula] for formula in (formulas | derived).values())
+    count = _operations([[e.drift for e in equations], noise_terms, *named], len(equations))
+
+    calculus, correction = _calculus(document, equations, scope), None
+    if calculus:
+        correction, slopes = calculus_rules.correction(diffusion, formulas | derived)
+        named = ([slope] for slope in slopes.values())
+        count += _operations([correction, *named], len(equations), " to differentiate its noise")
+        derived |= slopes
     title, *description = document.heading or [""]
     return Reading(
         text=text,
@@ -84,8 +90,12 @@ def read(text: str) -> Reading:
         parameters=parameters,
         formulas=formulas,
         span=_span(declared, scope),
-        calculus=calculus if correction else None,
+        calculus=calculus,
+        correlations=correlated,
+        diffusion=tuple(diffusion.values()),
         correction=correction,
+        derived=derived,
+        notes=_notes(document),
         operations=count,
         declared=declared,
         scope=scope,
@@ -94,20 +104,49 @@ def read(text: str) -> Reading:
 
 def _equation(name: str, declared: Declarations, scope: Scope) -> Equation:
     statement = declared.equations[name]
-    noise = coefficients(scope.resolve(statement.right.node))
+    at = statement.left.start
+    if statement.head.order == 2 and name == statement.head.name:
+        noise: dict[str, Expression] = {"dt": Name(at, name + PRIME)}
+    else:
+        sides = (scope.resolve(side.node) for side in (statement.left, statement.right))
+        noise = coefficients(statement, *sides)
     drift = noise.pop("dt", None)
     if name in declared.initial:
         start = declared.initial[name]
         value, time = start.right.node, _fixed(initial_time(start), declared, scope)
-    elif f"{name}_0" in declared.definitions:
-        value, time = Name(declared.definitions[f"{name}_0"].left.start, f"{name}_0"), None
+    elif parameter := declared.start_of(name):
+        value, time = Name(declared.definitions[parameter].left.start, parameter), None
     else:
         raise ModelError(
-            statement.left.start,
+            at,
             f"{name} has no initial value. Add a line such as {name}(0) = 1, with the start of "
             "the time span in the brackets.",
         )
-    return Equation(name, drift, noise, _fixed(value, declared, scope), time, statement.left.start)
+    return Equation(name, drift, noise, _fixed(value, declared, scope), time, at)
+
+
+def _calculus(document: syntax.Document, equations: Sequence[Equation], scope: Scope) -> str | None:
+    stated, coordinates = calculus_rules.stated(document), set(scope.declared.equations)
+    white = {use.word.meaning: use.word for use in document.noises if use.is_white}
+    noises = [(name, term) for equation in equations for name, term in equation.noise.items()]
+    on_state = [name for name, term in noises if scope.sources(term) & coordinates]
+    for name in on_state:
+        if name in white and not stated:
+            raise ModelError(
+                white[name].start,
+                f"The white noise {white[name]} is scaled by the state, and this form does not say "
+                "which calculus is meant. Add a line with the word Ito or Stratonovich. If it is "
+                "a parameter and no noise, give it a value.",
+            )
+    return (stated or "ito") if on_state else None
+
+
+def _notes(document: syntax.Document) -> tuple[str, ...]:
+    white = ", ".join(
+        {use.word.meaning: use.word for use in document.noises if use.is_white}.values()
+    )
+    unit = [f"White noise, of unit strength as dW/dt is: {white}."] * bool(white)
+    return (*document.notes, *unit)
 
 
 def _span(declared: Declarations, scope: Scope) -> tuple[Expression, Expression]:
@@ -152,15 +191,3 @@ def _operations(
             "pnsde_core.SDE.",
         )
     return count
-
-
-def _check_noise_spellings(equations: Iterable[Equation]) -> None:
-    spellings: dict[str, str] = {}
-    for equation in equations:
-        for noise in equation.noise:
-            if (other := spellings.setdefault(noise.replace("_", ""), noise)) != noise:
-                raise ModelError(
-                    equation.at,
-                    f"{noise} and {other} could be one noise or two. Spell them alike for one, "
-                    "or number them differently for two.",
-                )

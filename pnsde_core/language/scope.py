@@ -1,12 +1,24 @@
 """What each name in a typed model refers to."""
 
+import copy
 import graphlib
-import re
 
-from pnsde_core.language import hints, products, spelling
+from pnsde_core.language import hints, limits, spelling
 from pnsde_core.language.declarations import Declarations
 from pnsde_core.language.errors import ModelError
-from pnsde_core.language.expressions import CONSTANTS, Expression, Name, names_in, rename
+from pnsde_core.language.expressions import (
+    APPLY,
+    CONSTANTS,
+    Call,
+    Differential,
+    Expression,
+    Name,
+    depth_of,
+    names_in,
+    rename,
+    walk,
+)
+from pnsde_core.language.functions import Expander, Function
 
 
 class Scope:
@@ -15,25 +27,36 @@ class Scope:
     def __init__(self, declared: Declarations) -> None:
         self.declared = declared
         self.variables = {"t", *declared.equations}
-        self._known = {*declared.names, *CONSTANTS, "t"}
-        used = (name for s in declared.equations.values() for name in names_in(s.right.node))
-        self._noises_as_written = {
-            spelling.without_time(name.text) for name in used if spelling.is_noise(name.text)
+        self.arguments: tuple[str, ...] = ()  # Those of the function whose body is being read.
+        self._expander = Expander()
+        statements = declared.definitions | declared.functions
+        bodies = {
+            n: self.within(s.head.arguments).spelled(s.right.node) for n, s in statements.items()
         }
-        resolved = {name: self.resolve(s.right.node) for name, s in declared.definitions.items()}
         self._sources: dict[str, set[str]] = {name: {name} for name in self.variables}
-        # In an order in which each definition follows those that it uses.
-        self.definitions = {name: resolved[name] for name in self._in_order(resolved)}
-        for name, node in self.definitions.items():
-            self._sources[name] = self.sources(node) or {name}
+        self._reach: dict[str, set[str]] = {}  # Every name that a definition uses in the end.
+        self.definitions: dict[str, Expression] = {}  # Each after those that it uses.
+        for name in self._in_order(bodies):
+            self._define(name, bodies[name], statements[name].head.arguments)
 
-    def resolve(self, node: Expression) -> Expression:
+    def within(self, arguments: tuple[str, ...]) -> "Scope":
+        inner = copy.copy(self)
+        inner.arguments = arguments
+        return inner
+
+    def spelled(self, node: Expression) -> Expression:
         """The expression with every name checked, and in its one spelling."""
         return rename(node, self.spell)
 
+    def resolve(self, node: Expression) -> Expression:
+        """Spelled, and with the model's own functions written out."""
+        return self._expanded(self.spelled(node))
+
     def sources(self, node: Expression) -> set[str]:
         """The coordinates and parameters, and t, on which an expression depends in the end."""
-        return set().union(*(self._sources.get(self.spell(n), ()) for n in names_in(node)))
+        return set().union(
+            *(self._sources.get(self._owner(self.spell(n)), ()) for n in names_in(node))
+        )
 
     def varies(self, node: Expression) -> bool:
         return bool(self.sources(node) & self.variables)
@@ -46,70 +69,91 @@ class Scope:
         constants = CONSTANTS.keys() - self.declared.names
         return any(used.text not in constants for used in names_in(self.definitions[name]))
 
-    def is_written_with_time(self, name: str) -> bool:
-        left = self.declared.definitions[name].left
-        return left.node == Name(left.start, f"{name}(t)")
-
     def spell(self, name: Name) -> str:
-        text, bare = name.text, spelling.without_time(name.text)
-        if spelling.is_differential(text) and bare[1:] not in self.declared.equations:
-            return self._differential(name, bare)
-        if text in self._known:
-            return text
-        if bare in self.declared.equations:
-            return bare
-        if bare in self.declared.definitions:
-            if not text.endswith("(t)") or self.is_written_with_time(bare):
-                return bare
-            raise ModelError(
-                name.at,
-                f"{text} could be {bare} at time t, or {bare} times t. Write {bare} or {bare}*t.",
-            )
-        if bare.startswith("d") and bare[1:] in self.declared.equations:
-            raise ModelError(
-                name.at,
-                f"{bare} is the differential of the coordinate {bare[1:]}, and belongs on the "
-                "left. On the right, use dt and noises such as dW1, named unlike any coordinate.",
-            )
-        hint = hints.for_unknown(bare, self._known, before_bracket=self._is_before_bracket(name))
-        raise ModelError(name.at, f"Unknown name {text}. {hint}")
+        spelled = known_spelling(name, self.declared, self.arguments)
+        if spelled is None:
+            raise ModelError(name.at, hints.for_unknown(name, self.declared))
+        return spelled
 
-    def _differential(self, name: Name, bare: str) -> str:
-        """dW(2) is the noise dW_2, if there is another to make the 2 an index."""
-        numbered = re.fullmatch(r"(d[WB])\(([0-9]+)\)", bare)
-        if not numbered:
-            return bare
-        noise, index = numbered.groups()
-        if index != "1" and sum("(" in other for other in self._noises_as_written) < 2:
-            raise ModelError(
-                name.at,
-                f"{bare} could be noise number {index}, or {index} times {noise}. "
-                f"Write {noise}{index} or {index} {noise}.",
-            )
-        return f"{noise}_{index}"
+    def _define(self, name: str, body: Expression, arguments: tuple[str, ...]) -> None:
+        used = {self._owner(each.text) for each in names_in(body)} - set(arguments)
+        self._reach[name] = used.union(*(self._reach.get(each, ()) for each in used))
+        sources = set().union(*(self._sources.get(each, ()) for each in used))
+        expanded, state = self._expanded(body), None
+        if name in self.declared.definitions:
+            self.definitions[name], arguments = expanded, ("t",)
+            state = min(sources & self.declared.equations.keys(), default=None)
+            # Where time plays no part, a call is the name itself, which keeps its control.
+            expanded = expanded if "t" in sources else Name(body.at, name)
+        self._sources[name] = sources or {name}
+        hidden = {
+            a: each for a in arguments for each in sorted(used) if a in self._reach.get(each, ())
+        }
+        self._expander.functions[name] = Function(arguments, expanded, hidden, state)
 
-    def _is_before_bracket(self, name: Name) -> bool:
-        return any(
-            joint.touching
-            and joint.right.first.form == "group"
-            and joint.left.last.start == name.at
-            for side in self.declared.sides()
-            for piece in side.walk()
-            if piece.form == "product"
-            for joint in products.joints(piece.parts)
+    def _expanded(self, node: Expression) -> Expression:
+        if not any(isinstance(part, Call) and part.function == APPLY for part in walk(node)):
+            return node
+        expanded = self._expander.expand(node)
+        if depth_of(expanded) > limits.MAX_EXPANDED_DEPTH:
+            raise ModelError(
+                node.at,
+                "With its functions written out, this is nested past the limit. Name a part of it.",
+            )
+        return expanded
+
+    def _owner(self, name: str) -> str:
+        """V for V′."""
+        return (
+            name
+            if name in self.declared.names
+            else spelling.without_primes(name)[0]
+            if spelling.PRIME in name
+            else name
         )
 
-    def _in_order(self, definitions: dict[str, Expression]) -> list[str]:
-        needs = {
-            name: [used.text for used in names_in(node) if used.text in definitions]
-            for name, node in definitions.items()
-        }
+    def _in_order(self, bodies: dict[str, Expression]) -> list[str]:
+        statements = self.declared.definitions | self.declared.functions
+        needs = {}
+        for name, body in bodies.items():
+            used = (self._owner(each.text) for each in names_in(body))
+            needs[name] = [
+                n for n in used if n in bodies and n not in statements[name].head.arguments
+            ]
         try:
             return list(graphlib.TopologicalSorter(needs).static_order())
         except graphlib.CycleError as error:
             cycle = error.args[1]
             raise ModelError(
-                self.declared.definitions[cycle[0]].left.start,
-                f"{cycle[0]} is defined through itself ({' → '.join(cycle[:8])}). "
-                "Give one of these a number.",
+                statements[cycle[0]].left.start,
+                f"{cycle[0]} is defined through itself ({' → '.join(cycle[:8])}), and there is no "
+                "recursion. Give one of these a number.",
             ) from None
+
+
+def known_spelling(name: Name, declared: Declarations, arguments: tuple[str, ...]) -> str | None:
+    """None for a name that the model does not declare."""
+    text, bare = name.text, spelling.without_time(name.text)
+    if (
+        isinstance(name, Differential)
+        or text in declared.names
+        or text in (*CONSTANTS, "t", *arguments)
+    ):
+        return text
+    if bare in declared.equations:
+        return bare
+    if bare in declared.definitions:
+        if not text.endswith("(t)") or _is_written_with_time(bare, declared):
+            return bare
+        raise ModelError(
+            name.at,
+            f"{text} could be {bare} at time t, or {bare} times t. Write {bare} or {bare}*t.",
+        )
+    stem = spelling.without_primes(text)[0]
+    is_function = stem in declared.functions or _is_written_with_time(stem, declared)
+    return bare if is_function else None
+
+
+def _is_written_with_time(name: str, declared: Declarations) -> bool:
+    statement = declared.definitions.get(name)
+    return statement is not None and spelling.canonical(statement.left.text).endswith("(t)")

@@ -1,5 +1,7 @@
 """A model's names as LaTeX symbols."""
 
+from pnsde_core.language.spelling import PRIME
+
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
@@ -8,11 +10,13 @@ _COMMANDS = {word: f"\\{word}" for word in _GREEK.split()} | {"eps": r"\varepsil
 
 
 def name_latex(name: str) -> str:
-    """A name holds only letters, digits and underscores, so it cannot smuggle in a command."""
+    """A name holds only letters, digits, underscores and primes: no command."""
+    name, order = name.rstrip(PRIME), name.count(PRIME)
     head, *subscripts = name.split("_")
     stem = head.rstrip("0123456789")
     subscripts = [part for part in (head[len(stem) :], *subscripts) if part]
-    return _word(stem) + ("_{" + ",".join(map(_word, subscripts)) + "}" if subscripts else "")
+    lowered = "_{" + ",".join(map(_word, subscripts)) + "}" if subscripts else ""
+    return _word(stem) + lowered + "'" * order
 
 
 def _word(word: str) -> str:

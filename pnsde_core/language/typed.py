@@ -54,7 +54,7 @@ def _field(
     *,
     is_drift: bool = False,
 ) -> Field:
-    formulas = reading.formulas | (reading.correction.formulas if reading.correction else {})
+    formulas = reading.formulas | reading.derived
     takes_state = is_drift or reading.calculus
     return Field(
         tuple(equation.coordinate for equation in reading.equations) if takes_state else (),
@@ -83,8 +83,9 @@ class TypedModel(SDE):
         except ValueError as error:
             raise ModelError(reading.span[1].at, str(error)) from None
         self._check_initial_times(t0, values)
+        self._check_correlations(values)
         noises = reading.noises or ("",)  # With no noise, the diffusion is one column of zeros.
-        noise_terms = [e.noise.get(noise) for e in reading.equations for noise in noises]
+        noise_terms = [row.get(noise) for row in reading.diffusion for noise in noises]
         super().__init__(
             _field(reading, [e.drift for e in reading.equations], (len(names),), is_drift=True),
             _field(reading, noise_terms, (len(names), len(noises))),
@@ -102,6 +103,7 @@ class TypedModel(SDE):
         if any(isinstance(value, Tracer) for value in changed.params.values()):
             return changed
         reading, fixed = self.reading, self._fixed_values(changed.params)
+        self._check_correlations(fixed)
         changed.x0 = np.array([_number(equation.initial, fixed) for equation in reading.equations])
         t0, t1 = (
             _number(node, fixed) if reading.scope.sources(node) & values.keys() else current
@@ -117,7 +119,7 @@ class TypedModel(SDE):
         if not (isinstance(self.drift, Field) and isinstance(self.diffusion, Field)):
             return super()._freeze()
         (d, m), known = self.diffusion.shape, self.reading.correction
-        correction = _field(self.reading, known.terms, (d,)) if known else None
+        correction = _field(self.reading, known, (d,)) if known else None
         return Functions(
             self.drift,
             self.diffusion,
@@ -135,6 +137,20 @@ class TypedModel(SDE):
     def _formulas_without(self, sources: set[str]) -> Formulas:
         formulas, scope = self.reading.formulas, self.reading.scope
         return tuple((n, node) for n, node in formulas.items() if not scope.sources(node) & sources)
+
+    def _check_correlations(self, values: Mapping[str, Any]) -> None:
+        noises, matrix = self.reading.noises, np.eye(len(self.reading.noises))
+        for one, other, value, at in self.reading.correlations:
+            i, j, rho = noises.index(one), noises.index(other), _number(value, values)
+            matrix[i, j] = matrix[j, i] = rho
+            if abs(rho) > 1:
+                raise ModelError(at, f"The correlation is {rho:g}. Choose one from −1 to 1.")
+        if self.reading.correlations and np.linalg.eigvalsh(matrix)[0] < -1e-15:
+            raise ModelError(
+                self.reading.correlations[-1].at,
+                "No noises have these correlations, with 0 for the pairs that are not given: their "
+                "matrix has a negative eigenvalue. Bring some nearer to 0, or give the others.",
+            )
 
     def _check_initial_times(self, t0: float, values: Mapping[str, Any]) -> None:
         for name, _, _, _, time, _ in self.reading.equations:

@@ -25,6 +25,9 @@ def latex(model: TypedModel) -> str:
     times = r" \circ " if model.calculus == "stratonovich" else r"\,"
     rows = [_equation(equation, times) for equation in model.reading.equations]
     rows += [f"{name_latex(n)} &= {_latex(node)}" for n, node in model.reading.formulas.items()]
+    for one, other, value, _ in model.reading.correlations:
+        pair = r"\,".join(rf"\mathrm{{d}}{name_latex(noise[1:])}" for noise in (one, other))
+        rows.append(rf"{pair} &= {_factor(value)}\,\mathrm{{d}}t")
     return _aligned(rows)
 
 
@@ -33,10 +36,10 @@ def other_drift_latex(model: TypedModel) -> str:
     reading = model.reading
     assert reading.correction
     sign, rows = -1 if reading.calculus == "ito" else 1, []
-    for equation, term in zip(reading.equations, reading.correction.terms, strict=True):
+    for equation, term in zip(reading.equations, reading.correction, strict=True):
         name = name_latex(equation.coordinate)
         try:
-            tree = 0 if term is None else sign * tidied(term, reading.correction.formulas, _latex)
+            tree = 0 if term is None else sign * tidied(term, reading.derived, _latex)
             extra = _printed(tree, order=None) if tree != 0 else ""
         except TooLong:
             extra = (
@@ -56,14 +59,17 @@ def _equation(equation: Equation, times_noise: str) -> str:
     terms = {} if equation.drift is None else {"dt": equation.drift}
     right = ""
     for differential, coefficient in (terms | equation.noise).items():
-        factor = _latex(coefficient)
-        if isinstance(coefficient, Sum) and len(coefficient.operands) > 1:
-            factor = rf"\left({factor}\right)"
-        factor = re.sub(r"^(- ?)?1$", r"\1", factor)
+        factor = _factor(coefficient)
         joiner = " + " if right and not factor.startswith("-") else " "
         times = r"\," if differential == "dt" else times_noise
         right += rf"{joiner}{factor}{times}\mathrm{{d}}{name_latex(differential[1:])}"
     return rf"\mathrm{{d}}{name_latex(equation.coordinate)} &={right or ' 0'}"
+
+
+def _factor(coefficient: Expression) -> str:
+    if isinstance(coefficient, Sum) and len(coefficient.operands) > 1:
+        return rf"\left({_latex(coefficient)}\right)"
+    return re.sub(r"^(- ?)?1$", r"\1", _latex(coefficient))
 
 
 def _latex(node: Expression) -> str:

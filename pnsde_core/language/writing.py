@@ -1,5 +1,6 @@
 """Write a typed model's current values back into its text, and leave the rest as it was typed."""
 
+from pnsde_core.language.errors import Source
 from pnsde_core.language.pieces import Piece
 from pnsde_core.language.typed import TypedModel
 
@@ -15,21 +16,20 @@ def current_text(model: TypedModel) -> str:
         if time is not None and model.written_value(time) != model.t0:
             edits.append((declared.initial[name].left, f"{name}({number_text(model.t0)})"))
 
-    lines = reading.text.split("\n")
+    text, ending = reading.text, ""
     if tuple(map(model.written_value, reading.span)) != (model.t0, model.t1):
         span = f"{number_text(model.t0)} .. {number_text(model.t1)}"
         if declared.span is None or declared.span.until is None:
-            lines.insert(len(lines) - (lines[-1] == ""), f"t = {span}")
+            ending = f"t = {span}\n" if text.endswith("\n") else f"\nt = {span}"
         else:
-            edits.append((declared.span.right._replace(end=declared.span.until.end), span))
+            ends = (declared.span.right, model.t0), (declared.span.until, model.t1)
+            edits += [(piece, number_text(time)) for piece, time in ends]
 
     # From the right, so that an edit does not move the columns of the next.
-    for piece, text in sorted(edits, key=lambda edit: edit[0].start, reverse=True):
-        line = lines[piece.start.line - 1]
-        lines[piece.start.line - 1] = (
-            line[: piece.start.column - 1] + text + line[piece.end.column - 1 :]
-        )
-    return "\n".join(lines)
+    source = Source(text)
+    for piece, new in sorted(edits, key=lambda edit: edit[0].start, reverse=True):
+        text = text[: source.offset(piece.start)] + new + text[source.offset(piece.end) :]
+    return text + ending
 
 
 def number_text(value: float) -> str:

@@ -32,7 +32,7 @@ def cases(message, typed):
         "x(floor(t)); x^2(t - 1); a^x(t-1); √x (t-1); x (0); x[1]; x_{t-1}; a x(t - x); b/a*x(-t)",
     )
     + cases("with an index", "x(a); x[b]")
-    + cases("leave out the (t)", "x^2(t); x²(t)")
+    + cases("leave out the (t)", "x^2 (t)")
     + cases("a call", "-f(x); f(x)^2; f (x); f[x]; f(2x); f(-x); f(x - 1); f^2(x); r(x/2); s(t-1)")
     + cases("an index", "a[1]")
     + cases("argument ends", "cos 2*pi*t; sin x * a; -cos 2*t; a^sin x b; sin 2*(t - 1)")
@@ -114,11 +114,10 @@ def test_the_span(span):
 @pytest.mark.parametrize(
     "typed, offered, withheld",
     [
-        ("dWt", "dW_t is dW", "product"),
-        ("dZ", "written dW or dB", "dZ = 1"),
+        ("dU", "written dW, dB or dZ", "dU = 1"),
         ("xt dt", "x for its value at time t", "Did you mean"),
         ("sinx dt", "sin(x)", "product"),
-        ("cot(x) dt", "no such function", "Did you mean"),
+        ("cot(x) dt", "If it is a function, define it", "Did you mean"),
         ("x0 dt", "x0 = 1", "Did you mean"),
     ],
 )

@@ -1,0 +1,48 @@
+"""What the language leaves out, by name, each with what can be done."""
+
+DELAY = "This is the state at another time, and delays are not supported."
+JUMPS = (
+    "Jumps are not supported, only Brownian noise. Many small jumps of size c at rate λ are close "
+    "to c λ dt + c sqrt(λ) dW."
+)
+FRACTIONAL = "Fractional and Lévy noise are not supported, only Brownian noise."
+INTEGRAL = (
+    "Integrals are not supported. Write the equation in differentials; an integral of f over time "
+    "can be a coordinate of its own, dy = f dt."
+)
+SUM = "Sums and products over an index are not supported. Write out each term."
+VECTOR = "Vector notation is not supported. Write one equation for each coordinate."
+PARTIAL = (
+    "Partial derivatives are not supported. For a function of one argument, define V(x) = … and "
+    "write V'(x). Otherwise write the derivative out."
+)
+AVERAGE = (
+    "Averages are not supported. White noise has unit strength here, so for ⟨ξ(t) ξ(s)⟩ = "
+    "2D δ(t − s), remove this and write sqrt(2D) ξ in the equation."
+)
+CONDITION = "Conditions are not supported. Write a switch with sign, min or max."
+
+BY_CHARACTER = {
+    "∫": INTEGRAL,
+    **dict.fromkeys("∑∏", SUM),
+    **dict.fromkeys("∇‖\u20d7ᵀ⊤", VECTOR),
+    "∂": PARTIAL,
+    **dict.fromkeys("⟨⟩", AVERAGE),
+    **dict.fromkeys("<>≤≥", CONDITION),
+}
+
+BY_COMMAND = {
+    **dict.fromkeys("int iint oint".split(), INTEGRAL),
+    **dict.fromkeys("sum prod".split(), SUM),
+    **dict.fromkeys("mathbf boldsymbol bm bf vec nabla top lVert Vert | otimes".split(), VECTOR),
+    "partial": PARTIAL,
+}
+
+BY_WORD = {
+    **dict.fromkeys("sum prod Σ Π".split(), SUM),
+    **dict.fromkeys("int integral integrate".split(), INTEGRAL),
+    **dict.fromkeys("grad norm".split(), VECTOR),
+    **dict.fromkeys("dN dJ dP dq dQ dM Poisson".split(), JUMPS),
+    "dL": FRACTIONAL,
+    "if": CONDITION,
+}
