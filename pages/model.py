@@ -49,7 +49,7 @@ def ask_for(blanks: list[str], draft: str) -> None:
         st.markdown("**This model still needs these.** Give a number, or a formula for a function.")
         for first in range(0, len(blanks), 3):
             for column, left in zip(st.columns(3), blanks[first : first + 3], strict=False):
-                column.text_input(plain(f"{left} ="), key=keys[left])
+                column.text_input(f"`{left}` =", key=keys[left])
         st.form_submit_button("Write them into the model", type="primary", on_click=write_in)
 
 

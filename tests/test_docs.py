@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from pages.state import lesson_files, links
@@ -30,15 +31,15 @@ def test_python_examples(name):
     exec(code, {})  # noqa: S102
 
 
-def test_model_examples_and_the_lamperti_transform():
-    neuron, *transformed = map(pn.parse_model, blocks("models.md", "sde"))
+def test_model_examples():
+    *springs, neuron, root = map(pn.parse_model, blocks("models.md", "sde"))
+    assert len(springs) == 3
+    for spring in springs:
+        assert_allclose(spring.drift(np.array([1.0, 2.0]), 0.0, spring.params), [2, -2])
+        assert_allclose(spring.diffusion(0.0, spring.params), [[0], [0.2]])
     assert neuron.params == pn.load_model("fitzhugh-nagumo").params
-    log_s, root_x = (
-        pn.reference(model, pn.sample_brownian(model, 64, 100_000))[:, -1, 0]
-        for model in transformed
-    )
-    assert np.exp(log_s).mean() == pytest.approx(np.exp(0.1), rel=0.003)
-    assert (root_x**2).mean() == pytest.approx(1 - 0.5 * np.exp(-2), rel=0.003)
+    ends = pn.reference(root, pn.sample_brownian(root, 64, 100_000))[:, -1, 0]
+    assert (ends**2).mean() == pytest.approx(1 - 0.5 * np.exp(-2), rel=0.003)
 
 
 def test_the_lesson_example():

@@ -56,6 +56,15 @@ def test_model_format_1():
     assert_allclose(model.diffusion(2.0, model.params), [[0.5**0.5, 0, 0], [0, 1, 0.5]])
 
 
+def test_model_format_1_in_pasted_notations():
+    model = pn.read_model(STORED / "model-format-1-pasted.sde")
+    assert (model.names, model.calculus) == (("S", "x", "x′", "y"), "stratonovich")
+    assert_allclose(model.drift(model.x0, 0.0, model.params), [-22, 3, -2, 0])
+    noise = model.diffusion(model.x0, 0.0, model.params)
+    covariance = [[1, 0, 0, 1.2], [0, 0, 0, 0], [0, 0, 1 / 16, 0], [1.2, 0, 0, 4]]
+    assert_allclose(noise @ noise.T, covariance)
+
+
 def test_link_format_1():
     assert opened((STORED / "link-format-1.txt").read_text().strip()) == (EVERYTHING, [])
     set_by_a_bare_link = {k: v for k, v in dataclasses.asdict(opened("v=1")[0]).items() if v}

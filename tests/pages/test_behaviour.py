@@ -295,3 +295,18 @@ def test_a_model_that_would_compile_for_minutes_is_refused_at_once(address):
     chain = "".join(f"f{k + 1} = sin(f{k}) + x\n" for k in range(200))
     app = open_page(address, typed(f"dx = f200 dt + x dW\nx(0) = 0\nf0 = x\n{chain}"))
     assert "past the limit of 300" in alerts(app)
+
+
+def test_a_pasted_equation_gets_a_field_for_all_that_it_lacks():
+    pasted = r"$m \ddot x = -V'(x) - cx + \sigma \xi(t)$"
+    app = edit(open_page("model"), pasted)
+    answers = {"m": "2", "V(x)": "x^4", "c": "3", "σ": "0.5", "x(0)": "1", "x′(0)": "0"}
+    assert [field.label for field in app.text_input] == [f"`{left}` =" for left in answers]
+    app.text_input[0].set_value("2")
+    click(app, "Write them into the model")
+    for field, answer in zip(app.text_input, list(answers.values())[1:], strict=True):
+        field.set_value(answer)
+    model = click(app, "Write them into the model").session_state["settings"].choice.build()
+    assert app.text_area[0].value.startswith(pasted + "\nm = 2\nV(x) = x^4\n")
+    assert_allclose(model.drift(model.x0, 0.0, model.params), [0, -3.5])
+    assert "cx is read as the product c x" in words(app)
