@@ -3,15 +3,21 @@
 import pandas as pd
 import streamlit as st
 
-import pnsde_core as pn
-from pages.runtime import compute
-from pages.state.settings import Settings
-from pages.widgets import display, scripts
-from pages.widgets.text import OURS, number, percent, plain
-from pnsde_core.analysis.bands import Comparison, Judged, Recipe, verdict
+from pages.runtime import compute, results
+from pages.state import session
+from pages.state.settings import ETA_RANGE, Settings
+from pages.widgets import display, figures, pins, scripts
+from pages.widgets.text import BOTH_OURS, OURS, plain
+from pnsde_core.analysis.bands import LADDER_STEPS, Judged, verdict
+from pnsde_core.analysis.estimates import RUNS
 from pnsde_core.plots import calibration as plots
+from pnsde_core.plots.words import number, percent
+from pnsde_core.solvers.table import Spread
 
-_BOTH_OURS = "Drift-only and conditional are this project's own: numerical evidence, no proof."
+_MEANINGS = {
+    Spread.RUNS: f"The Gaussian filter's band is the spread of {RUNS} runs on each path.",
+    Spread.LAW: "The marginalised filter's is its density for each step, from the true state.",
+}
 _SOURCES = {
     "area": "The order in which two noises act within a step.",
     "curvature": "Wiggles that the parabola leaves out, through a curved drift.",
@@ -22,76 +28,92 @@ _SOURCES = {
 }
 
 
-def show(settings: Settings, coordinate: int) -> None:
-    comparison, mixture = None, settings.solver_named("mixture")
-    ours = OURS if settings.has_state_noise else _BOTH_OURS
-    # The views over other steps and priors can work even where the chosen solver blows up.
-    with display.calmly(), st.spinner("Solving many paths"):
-        comparison = compute.comparison(settings.choice, mixture, settings.steps, settings.seed)
-        own = comparison.failed.get(Recipe(settings.solver, None))
-        display.cautions([own, *comparison.cautions] if own else comparison.cautions)
-    if settings.view == "steps":
-        _as_the_step_shrinks(settings, mixture, coordinate, ours)
-    elif settings.view == "sweep":
-        _over_the_prior(settings, mixture)
-    elif settings.view == "budget":
-        _budget(settings, coordinate)
-    elif comparison and settings.view == "path":
-        display.figure(
-            plots.one_path_chart(comparison, coordinate),
-            "calibration",
+def show(settings: Settings, i: int) -> None:
+    name = settings.choice.as_written.names[i]
+    script: str | None
+    with st.spinner("Solving many paths"):
+        match settings.view:
+            case "steps":
+                script = _as_the_step_shrinks(settings, name)
+            case "sweep":
+                script = _over_the_prior(settings)
+            case "budget":
+                script = _budget(settings, name)
+            case _:
+                script = _bands(settings, name, i)
+    if script:
+        display.code(script)
+
+
+def _bands(settings: Settings, name: str, i: int) -> str | None:
+    found, tags = results.comparisons(settings), pins.tags(settings)
+    display.cautions(c for each in found for c in (*each.failed.values(), *each.cautions))
+    bands = [band for each in found for band in each.bands]
+    if not bands:
+        return None
+    if settings.view == "path":
+        chart, file = plots.one_path_chart(bands, name, i), "calibration"
+        caption = (
             "Z is the error divided by the band's standard deviation. A calibrated Z roams over "
-            f"the shaded ±1.96; one that hugs zero means that the band is too wide. {ours}",
+            "the shaded ±1.96; one that hugs zero means that the band is too wide. The numbers "
+            f"are for {plain(name)}, over many paths."
         )
-    elif comparison:
-        display.figure(
-            plots.many_paths_chart(comparison),
-            "z-scores",
+    else:
+        chart, file = plots.many_paths_chart(bands), "z-scores"
+        caption = (
             "Calibrated Z-scores fill the grey bell, and their coverage follows the diagonal. "
-            f"Above it the band is too wide. The outer bars hold the tails. {ours}",
+            "Above it the band is too wide. The outer bars hold the tails, and tall ones are cut. "
+            "The numbers are for all coordinates."
         )
-    if comparison:
-        st.markdown(f"##### Over {comparison.paths} paths, at the chosen step")
-        columns = iter(st.columns(max(2, len(comparison.bands) + len(comparison.failed))))
-        for band in comparison.bands:
-            with next(columns).container(border=True, height="stretch", gap="xsmall"):
-                _card(comparison, band, coordinate)
-        for recipe, reason in comparison.failed.items():
-            next(columns).warning(f"**{recipe.title}**  \n{plain(reason)}")
-        display.code(scripts.calibration(settings, comparison))
+    if settings.pins:
+        pins.tagged(chart, [tag for tag, each in zip(tags, found, strict=True) if each.bands])
+    caption += _footnote(settings)
+    figures.show(chart, file, caption, still=True, about=pins.about(settings))
+    for column, band in zip(st.columns(max(2, len(bands))), bands, strict=False):
+        with column.container(border=True, height="stretch", gap="xsmall"):
+            _card(band, name, i)
+    runs = [scripts.Run(b.recipe, len(b.t) - 1, e.reference) for e in found for b in e.bands]
+    view = "z-scores" if settings.view == "path" else "coverage"
+    plot = scripts.plot(several=len(runs) > 1, view=view, coordinates=name)
+    return scripts.of_runs(settings, runs, plot)
 
 
-def _as_the_step_shrinks(
-    settings: Settings, mixture: pn.Solver, coordinate: int, ours: str
-) -> None:
-    with st.spinner("Solving at six step sizes"):
-        widths = compute.widths(settings.choice, mixture, settings.seed)
-    _report_losses(widths, "h", "h")
-    display.figure(
-        plots.widths_chart(widths, mixture, settings.choice.as_written.names[coordinate]),
+def _as_the_step_shrinks(settings: Settings, name: str) -> str:
+    tables, reference = results.widths(settings)
+    _report_losses(pd.concat(tables.values()), "h", "h")
+    figures.show(
+        plots.widths_chart(tables, name),
         "band-widths",
         "The median width of the 95% band. A band that can be trusted stays on the grey line as h "
-        f"shrinks towards the left; a flat one ignores the step. {ours}",
+        f"shrinks towards the left; a flat one ignores the step.{_footnote(settings)}",
+        still=True,
+        about=pins.about(settings),
     )
+    runs = [scripts.Run(recipe, LADDER_STEPS, reference) for recipe in tables]
+    plot = scripts.plot(several=len(runs) > 1, view="widths", coordinates=name)
+    return scripts.of_runs(settings, runs, plot)
 
 
-def _budget(settings: Settings, coordinate: int) -> None:
-    with st.spinner("Splitting the variance"):
-        budget = compute.budget(settings.choice, settings.steps, settings.seed)
-    name = settings.choice.as_written.names[coordinate]
-    display.figure(
+def _budget(settings: Settings, name: str) -> str:
+    settings = settings.changed(algorithm="conditional")
+    budget = compute.budget(settings.choice, settings.steps, settings.seed)
+    figures.show(
         plots.budget_chart(budget, name),
         "error-budget",
         f"The conditional solver's variance, averaged over the paths, by its source. {OURS}",
+        still=True,
+        about=[figures.described(settings)],
     )
     totals = budget[budget["coordinate"] == name].groupby("source", sort=False)["variance"].sum()
     for column, (source, total) in zip(st.columns(len(totals)), totals.items(), strict=True):
         share = total / totals.sum() if total else 0
         shown = "none" if not total else "under 1%" if share < 0.005 else percent(share)
         column.markdown(f"**{plots.SOURCE_NAMES[source]}: {shown}**  \n:small[{_SOURCES[source]}]")
+    plot = scripts.plot(view="budget", coordinates=name)
+    return scripts.of_runs(settings, [scripts.run_of(settings, many=True)], plot)
 
 
-def _over_the_prior(settings: Settings, mixture: pn.Solver) -> None:
+def _over_the_prior(settings: Settings) -> str | None:
     if settings.has_state_noise:
         display.offer(
             "θ and η belong to the paper's filters, which do not take this model's noise. The "
@@ -99,17 +121,42 @@ def _over_the_prior(settings: Settings, mixture: pn.Solver) -> None:
             "See its error budget",
             view="budget",
         )
-        return
-    with st.spinner("Solving for each θ"):
-        balanced = compute.balanced_etas(settings.choice, mixture, settings.steps, settings.seed)
-    _report_losses(balanced, "theta", "θ")
-    best = balanced["eta"].iloc[0]
-    display.figure(
-        plots.sweep_chart(balanced),
-        "prior-sweep",
-        "The Z-ratio of the fixed band for each prior. It is 1, and the cell white, where the band "
-        "matches the error." + f" At θ = 0 that is η = {number(best)}." * bool(best > 0),
+        return None
+    settings = settings.changed(algorithm="mixture", band="fixed")
+    balanced = compute.balanced_etas(
+        settings.choice, settings.solver, settings.steps, settings.seed
     )
+    _report_losses(balanced, "theta", "θ")
+    chart = plots.sweep_chart(balanced, settings.solver)
+    best = float(f"{balanced.set_index('theta')['eta'][settings.theta]:.2g}")
+
+    def choose(column: int, row: int) -> None:
+        assert chart.panels[0].cells
+        thetas, etas = chart.panels[0].cells
+        session.change(theta=float(thetas[column]), eta=float(etas[row]), algorithm="mixture")
+
+    caption = (
+        "The Z-ratio of the mixture filter's fixed band for each prior. It is 1, and the cell "
+        "white, where the band matches the error. Click a cell to take its θ and η."
+    )
+    figures.show(
+        chart, "prior-sweep", caption, about=[figures.described(settings)], on_click=choose
+    )
+    if ETA_RANGE[0] <= best <= ETA_RANGE[1]:
+        st.button(
+            f"Set η = {number(best)}, which matches the error at θ = {number(settings.theta)}",
+            disabled=best == settings.eta,
+            on_click=session.change,
+            kwargs={"eta": best, "algorithm": "mixture"},
+        )
+    plot = scripts.plot(view="prior-sweep")
+    return scripts.of_runs(settings, [scripts.run_of(settings, many=True)], plot)
+
+
+def _footnote(settings: Settings) -> str:
+    spreads = {each.method.spread for each in settings.compared}
+    meanings = [meaning for spread, meaning in _MEANINGS.items() if spread in spreads]
+    return " ".join(["", *meanings, OURS if settings.has_state_noise else BOTH_OURS])
 
 
 def _report_losses(table: pd.DataFrame, column: str, symbol: str) -> None:
@@ -119,16 +166,15 @@ def _report_losses(table: pd.DataFrame, column: str, symbol: str) -> None:
         display.cautions([f"Paths that diverged are left out: {counts}."])
 
 
-def _card(comparison: Comparison, band: Judged, coordinate: int) -> None:
-    st.markdown(f"**{band.recipe.title}**  \n{verdict(band.coverage, band.z_ratio)}")
+def _card(band: Judged, name: str, i: int) -> None:
+    _, covered, ratio = band.score
+    st.markdown(f"**{band.recipe.title}**  \n{verdict(covered, ratio)}")
+    st.caption(f"Over {band.paths} paths and all coordinates:")
     with st.container(horizontal=True):
-        st.metric("Coverage", percent(band.coverage), help="The share of |Z| below 1.96. Aim: 95%.")
-        st.metric("Z-ratio", number(band.z_ratio, 2), help="Median |Z| ÷ 0.6745. Aim: 1.")
-        st.metric(
-            f"Width in {plain(comparison.names[coordinate])}",
-            number(band.width[coordinate], 2),
-            help="The median width of the 95% band.",
-        )
+        st.metric("Coverage", percent(covered), help="The share of |Z| below 1.96. Aim: 95%.")
+        st.metric("Z-ratio", number(ratio, 2), help="Median |Z| ÷ 0.6745. Aim: 1.")
+        width = number(band.width[i], 2)
+        st.metric(f"Width in {plain(name)}", width, help="The median width of the 95% band.")
     if band.undefined:
         st.caption(plain(f"Z is undefined on {', '.join(band.undefined)}: there is no variance."))
     if band.recipe.method == "mle":

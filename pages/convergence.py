@@ -1,13 +1,14 @@
 import streamlit as st
 
 from pages import convergence_controls
-from pages.runtime import compute
+from pages.runtime import results
 from pages.state import session
-from pages.widgets import display, scripts
-from pages.widgets.text import EXTENSION, OURS, number
+from pages.widgets import display, figures, scripts
+from pages.widgets.text import EXTENSION, OURS
 from pnsde_core.analysis.convergence import cautions
 from pnsde_core.analysis.paper import beside_the_paper
 from pnsde_core.plots.convergence import cost_chart, errors_chart
+from pnsde_core.plots.words import number
 from pnsde_core.solvers.solver import CONDITIONAL
 
 HEADINGS = {
@@ -24,16 +25,20 @@ HEADINGS = {
 }
 
 settings = session.settings()
-solvers, steps, reference = convergence_controls.draw(settings)
-study = compute.study(settings.choice, solvers, steps, settings.paths, settings.seed, reference)
+convergence_controls.draw(settings)
+study, solvers = results.study(settings), results.design(settings).solvers
+about = [figures.described(settings, with_steps=False), f"{settings.paths:,} paths"]
 display.cautions(cautions(study))
 extension = f" {EXTENSION}" * any(getattr(s, "variant", "") == "drift_only" for s in solvers)
 extension += f" {OURS}" * (CONDITIONAL in solvers)
-display.figure(
+figures.show(
     errors_chart(study),
     "convergence",
-    "A line's slope is the order. Bars are two Monte Carlo standard errors. Hollow points are lost "
-    f"in that noise, exact, or diverged, and stay out of the fit.{extension}",
+    "A line's slope is the order; the legend gives it for each panel. Bars are two standard "
+    "errors of Monte Carlo noise. Hollow points are lost in that noise, exact, or diverged, and "
+    f"stay out of the fit. Errors are against the reference.{extension}",
+    still=True,
+    about=about,
 )
 
 st.markdown("##### Fits of ln error = order × ln h + intercept")
@@ -55,10 +60,11 @@ st.caption(
 )
 
 st.markdown("##### Error against run time")
-display.figure(
+figures.show(
     cost_chart(study),
     "run-time",
     "Lower left is better. Times are this server's, without compilation or drawing the Brownian "
     "paths. At equal accuracy ShARK beats the filters, whose time buys the band.",
+    about=about,
 )
-display.code(scripts.convergence(settings, solvers, steps, reference))
+display.code(scripts.convergence(settings))

@@ -1,31 +1,19 @@
 """The Convergence page's own controls."""
 
-from typing import NamedTuple
-
 import streamlit as st
 
 import pnsde_core as pn
+from pages.runtime import results
 from pages.state import session
-from pages.state.settings import CONTENDERS, STUDY_PATHS, STUDY_STEPS, Settings
+from pages.state.settings import STUDY_PATHS, STUDY_STEPS, Settings
 from pages.widgets import display, sidebar
-from pnsde_core.solvers.solver import label, reference_for, takes
+from pnsde_core.solvers.solver import label
 
 _REFERENCES = {"shark": "ShARK, 8 times finer", "euler-maruyama": "Euler–Maruyama at h²"}
 
 
-class Design(NamedTuple):
-    solvers: list[pn.Solver | str]  # The sidebar's comes first.
-    steps: list[int]
-    reference: str
-
-
-def draw(settings: Settings) -> Design:
-    model = settings.choice.as_written
-    offered = [key for key in CONTENDERS if takes(settings.contender(key), model)]
-    compare = [key for key in settings.compare if key in offered]
-    solvers = list(dict.fromkeys([settings.solver, *map(settings.contender, compare)]))
-    needed = reference_for(model, *solvers)
-    reference = settings.reference if needed in _REFERENCES else needed
+def draw(settings: Settings) -> None:
+    offered, compare, *_, reference = results.design(settings)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(f"**{label(settings.solver)}** against", width="content")
         st.multiselect(
@@ -46,9 +34,6 @@ def draw(settings: Settings) -> Design:
             twin = key.replace("paper", "drift_only")
             swapped = tuple(dict.fromkeys(twin if k == key else k for k in settings.compare))
             display.known_failure(solver, f"Switch {label(solver)} to drift-only", compare=swapped)
-
-    steps = [n for n in STUDY_STEPS if settings.coarsest <= n <= settings.finest]
-    return Design(solvers, steps, reference)
 
 
 def _size(settings: Settings, reference: str) -> None:

@@ -1,13 +1,15 @@
 import streamlit as st
 
 import pnsde_core as pn
+from pages.runtime import results
 from pages.state import own_models, session
-from pages.widgets import model_controls
+from pages.widgets import display, equations, figures, model_controls, terms, trajectory_view
 from pages.widgets.text import plain
 from pnsde_core.encoding import decode, unix_lines
 from pnsde_core.language.blanks import blanks_in, filled
 from pnsde_core.language.errors import excerpt
 from pnsde_core.language.writing import current_text
+from pnsde_core.plots.trajectories import preview_chart
 
 HOW_TO_WRITE = """
 | Write | For |
@@ -28,6 +30,8 @@ include `sin`, `cos`, `tan`, `exp`, `log`, `sqrt`, `abs`, `tanh`, `sign`, `min` 
 
 def adopt(text: str) -> None:
     session.replace(own_models.adopted(session.settings(), unix_lines(text)))
+    # The frame finds the step, once the text is safe from an interrupted run.
+    st.session_state["needs_step"] = not session.settings().draft
 
 
 def adopt_upload() -> None:
@@ -53,11 +57,23 @@ def ask_for(blanks: list[str], draft: str) -> None:
         st.form_submit_button("Write them into the model", type="primary", on_click=write_in)
 
 
+def draw_a_path() -> None:
+    shown = settings.changed(euler=False)
+    with st.spinner("Solving"):
+        run = results.run(shown)
+    display.known_failure(shown.solver)
+    display.cautions(run.cautions)
+    if run.needs_other_step:
+        trajectory_view.offer_remedies(shown)
+    figures.plot(preview_chart(run), "preview", "One path of the model", share=0.5)
+    st.caption(f"One path by {figures.described(shown)}, over the reference.")
+    terms.explain(f"{figures.described(shown)} reference")
+
+
 settings = session.settings()
 text = settings.draft or current_text(model_controls.usable_model())
-editor, preview = st.columns([3, 2], gap="medium")
+editor, preview = st.columns(2, gap="medium")
 with editor:
-    st.html("<style>.st-key-editor textarea { font-family: monospace; white-space: pre; }</style>")
     st.container(key="editor").text_area(
         "The model, as in a textbook or in LaTeX",
         height=370,
@@ -73,6 +89,8 @@ with editor:
     st.file_uploader("Or open a model file", key="upload", on_change=adopt_upload)
     if problem := st.session_state.pop("upload_error", None):
         st.error(plain(problem))
+    with st.expander("How to write a model"):
+        st.markdown(HOW_TO_WRITE)
 with preview:
     if settings.draft:
         blanks = blanks_in(settings.draft)
@@ -87,10 +105,12 @@ with preview:
                 st.code(excerpt(settings.draft, error), language=None)
         st.button("Discard this edit", on_click=session.change, kwargs={"draft": ""})
         st.caption("Until this is mended, the other pages keep the last model that could be read:")
-    model_controls.equation()
+    equations.in_full(settings.choice.as_written)
     if notes := settings.choice.as_written.reading.notes:
         st.info(plain(" ".join(notes[:12])), icon=":material/spellcheck:")
+    path = st.container()
     model_controls.parameters(per_row=3)
-    with st.expander("How to write a model"):
-        st.markdown(HOW_TO_WRITE)
-    settings.choice.build()  # A bad value in a control is reported here.
+    with path, display.calmly():
+        settings.choice.build()  # A bad value in a control is reported here.
+        if not settings.draft:
+            draw_a_path()

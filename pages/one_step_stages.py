@@ -1,141 +1,214 @@
-"""The stages of the One step page: each an idea, a chart, and an equation with its numbers."""
+"""What One step says at each stage, in the terms of the Kalman filter, with this step's numbers."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from pages.one_step_symbols import Symbols
 from pages.widgets.text import OURS
 from pages.widgets.text import latex_number as n
-from pnsde_core.analysis.calibration import coverage
 from pnsde_core.analysis.one_step import Handover, OneStep
 from pnsde_core.analysis.shared_parabola import SharedParabola
-from pnsde_core.plots import one_step as plots
-from pnsde_core.plots.chart import Chart
-from pnsde_core.plots.shared_parabola import shared_parabola_chart
+from pnsde_core.language.symbols import name_latex
+from pnsde_core.plots.words import number
 from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread
 
 
 class Stage(NamedTuple):
-    idea: str
-    chart: Chart
+    parts: list[tuple[str, str]]  # Words, and the formula that follows them.
     how_to_read: str
-    equation: str
 
 
-def parabola(one: OneStep, i: int) -> Stage:
-    # The noise that acts most on this coordinate or, if none does, on any.
-    strength = np.abs(one.sigma)
-    noise = int((strength[i] if strength[i].any() else strength.max(axis=0)).argmax())
-    B, I = one.step.B[noise], one.step.I[noise]
-    return Stage(
-        "Brownian motion has no slope. A parabola in its place turns the SDE into an ODE.",
-        plots.parabola_chart(one, noise),
-        "B is where the path ends. I bends the line until the area under it is the path's too.",
-        _rows(
-            r"\beta(u) &= B\,u + \sqrt6\,u(u-1)\,I, \quad u \text{ from 0 to 1}",
-            rf"B &= {n(B)}, \quad I = {n(I)}",
+def explained(
+    stage: str, one: OneStep, i: int, symbols: Symbols, ends: Sequence[Handover]
+) -> Stage:
+    found = _handover(ends, i) if stage == "handover" else _WITHIN_STEP[stage](one, i)
+    return found._replace(parts=[(symbols(a), symbols(b)) for a, b in found.parts])
+
+
+def _parabola(one: OneStep, i: int) -> Stage:
+    noise, x = one.noise_acting_on(i), name_latex(one.names[i])
+    parts = [
+        (
+            "Brownian motion has no slope, so on a step of length $@h$ a parabola $@beta$ takes "
+            "its place. $@u$ runs from 0 to 1 over the step.",
+            r"@beta(@u) = @B\,@u + \sqrt6\,@u(@u-1)\,@I",
         ),
-    )
-
-
-def prior(one: OneStep, i: int) -> Stage:
-    solver, belief = one.solver, one.inside.state.prior
-    slope = "v" if solver.variant == "paper" else r"\mu"
-    brownian = "" if solver.variant == "paper" else r" + \textstyle\int\sigma\,\mathrm d\beta"
-    inherited = {
-        Spread.RUNS: "",
-        Spread.CARRIED: " The band also carries the uncertainty of earlier steps.",
-        Spread.LAW: " Here the parabola is unknown too, which widens the band.",
-    }[method_of(solver).spread or Spread.RUNS]
-    return Stage(
-        "Before it looks ahead, the filter expects the starting slope to fade at rate θ and to "
-        "wander by η.",
-        plots.prior_chart(one, i),
-        f"Raise η to spread the draws. Raise θ towards 1/h to bend the mean.{inherited}",
-        _rows(
-            rf"\mathrm dV &= -\theta V\,\mathrm dt + \eta\,\mathrm d\tilde W "
-            rf"= -{n(solver.theta)}\,V\,\mathrm dt + {n(solver.eta)}\,\mathrm d\tilde W, \quad "
-            rf"a = \textstyle\int_0^h e^{{-\theta s}}\,\mathrm ds = {n(one.prior.a)}",
-            rf"X(t+h) &\sim \mathcal N(x + a\,{slope}{brownian},\; P^-) "
-            rf"= \mathcal N({n(belief.mean[-1, i])},\; {_squared(belief.std[-1, i])})",
+        (
+            "$@B$ is where the path ends. $@I$ bends the line until the area under it is the "
+            "path's too.",
+            rf"@h = {n(float(one.step.h))}, \quad\allowbreak @B = {n(one.step.B[noise], 3)}, "
+            rf"\quad\allowbreak @I = {n(one.step.I[noise], 3)}",
         ),
-    )
+        (
+            "That turns the SDE into an ODE, which the filter has to solve.",
+            rf"{_rate(x)} = \text{{drift}} + \text{{noise}} \cdot {_rate('@beta')}",
+        ),
+    ]
+    return Stage(parts, "Grey is the ODE's exact solution, which the filter does not know.")
 
 
-def residual(one: OneStep, i: int) -> Stage:
+def _prior(one: OneStep, i: int) -> Stage:
+    inside, prior, x = one.inside, one.prior, name_latex(one.names[i])
+    state, slope = inside.state.prior, inside.slope.prior
+    start = {
+        Spread.RUNS: "It starts from the last draw, so $@P = 0$.",
+        Spread.CARRIED: "$@P$ holds the doubt from earlier steps.",
+        Spread.LAW: "The parabola counts as unknown, and its variance enters as $@P$ does.",
+    }[method_of(one.solver).spread or Spread.RUNS]
+    is_driven = one.solver.variant != "paper" and method_of(one.solver).spread is not Spread.LAW
+    parts = [
+        (
+            "The **state vector** $@Y$ is the coordinate and its slope, with mean $@m$ and "
+            f"covariance $@P$. {start}",
+            rf"@Y = {_column(x, _rate(x))}, \quad\allowbreak "
+            f"@m = {_column(n(one.start[i], 3), n(slope.mean[0, i], 3))}",
+        ),
+        (
+            f"The prior lets the slope fade at rate $@theta = {n(one.solver.theta)}$ and wander by "
+            f"$@eta = {n(one.solver.eta)}$. They give the **transition matrix** $@A$ and the "
+            "**process noise** $@Q$.",
+            rf"@A = {_matrix(1, prior.a, 0, prior.b)}, \quad\allowbreak "
+            f"@Q = {_matrix(prior.q00, prior.q01, prior.q01, prior.q11)}",
+        ),
+        (
+            "**Predict.**" + " The input $@c$ is the parabola's known effect." * is_driven,
+            f"@m^- = @A@m{' + @c' * is_driven} = "
+            rf"{_column(n(state.mean[-1, i], 3), n(slope.mean[-1, i], 3))}, \quad\allowbreak "
+            r"@P^- = @A@P@A^\top + @Q",
+        ),
+    ]
+    return Stage(parts, "Raise the prior's η to spread the draws, and its θ to bend the mean.")
+
+
+def _residual(one: OneStep, i: int) -> Stage:
     prediction, predicted = one.inside.working.prediction, one.inside.slope.prior.mean[-1, i]
-    move, demanded = prediction.x[i] - one.start[i], predicted - prediction.z[i]
-    return Stage(
-        "The ODE demands a slope at the predicted end. The prior's misses it by the residual z.",
-        plots.residual_chart(one, i),
-        "The gap from the dot to the cross is z. A cross far outside the band surprises the prior.",
-        _rows(
-            rf"x^- &= {n(one.start[i])} + ({n(move)}) = {n(prediction.x[i])}",
-            r"z &= \dot x^- - \big(\mu(x^-, t+h) + \sigma\dot\beta\big) "
-            rf"= {n(predicted)} - ({n(demanded)}) = {n(prediction.z[i])}",
-        ),
+    x, z = name_latex(one.names[i]), prediction.z[i]
+    jacobian = (
+        "which EKF0 takes as 0"
+        if one.solver.linearisation == "ekf0"
+        else f"whose entry for this coordinate is ${n(prediction.J1[i, i], 3)}$"
     )
+    parts = [
+        (
+            "There are no data. The **measurement** is that the ODE holds at the step's end: the "
+            "residual, the slope minus what the ODE demands, is 0.",
+            rf"{_rate(x)} - \bigl(\text{{drift}} + \text{{noise}} \cdot {_rate('@beta')}\bigr) = 0",
+        ),
+        (
+            "Linearised, that gives the **measurement matrix** $@H$, with $@J$ the drift's "
+            f"Jacobian, {jacobian}. It is exact, so the **measurement noise** $@R$ is 0.",
+            r"@H = \begin{pmatrix} -@J & 1 \end{pmatrix}, \quad @R = 0",
+        ),
+        (
+            "The **innovation** $@y$ is the measured 0, minus the residual at the prediction.",
+            rf"@y = 0 - \bigl({n(predicted)} - ({n(predicted - z)})\bigr) = {n(-z)}",
+        ),
+    ]
+    return Stage(parts, "A cross far outside the slope's band is a surprise to the prior.")
 
 
-def posterior(one: OneStep, i: int) -> Stage:
+def _posterior(one: OneStep, i: int) -> Stage:
     prediction, _, result = one.inside.working
-    carried = method_of(one.solver).spread is Spread.CARRIED
     before, after = one.inside.state.prior.std[-1, i], np.sqrt(max(result.cov[i, i], 0))
-    return Stage(
-        "The filter conditions on z = 0. That corrects the whole step, not only its end.",
-        plots.posterior_chart(one, i),
-        "Grey is the ODE's exact solution from the same start. In the middle panel, an honest band "
-        "holds it." + " The band also carries the doubt from earlier steps." * carried,
-        _rows(
-            rf"m &= x^- - Kz = {n(prediction.x[i])} - ({n((result.K @ prediction.z)[i])}) "
-            rf"= {n(result.mean[i])}",
-            rf"K &= CS^{{-1}} \text{{ (own entry }} {n(result.K[i, i])}\text{{)}}, \quad "
-            rf"P^- = {_squared(before)} \;\to\; P = {_squared(after)}",
+    is_paper, x = one.solver.variant == "paper", name_latex(one.names[i])
+    doubt, move = "@P^-" if is_paper else "@Q", -(result.K @ prediction.z)[i]
+    parts = [
+        (
+            "$@S$ is the **innovation's variance**, and $@K$ the **gain**."
+            + " Drift-only takes both from this step's $@Q$ alone." * (not is_paper),
+            rf"@S = @H{doubt}@H^\top + @R, \quad\allowbreak @K = {doubt}@H^\top@S^{{-1}}",
         ),
-    )
+        (
+            f"For ${x}$, their own entries are",
+            rf"@S = {n(result.S[i, i], 3)}, \quad @K = {n(result.K[i, i], 3)}",
+        ),
+        (
+            f"**Update.** The mean of ${x}$ moves by the gain times the innovation.",
+            rf"@m = @m^- + @K@y = {n(prediction.x[i])} + ({n(move)}) = {n(result.mean[i])}",
+        ),
+        (
+            "Its variance goes",
+            rf"\text{{from }} {_squared(before)} \text{{ to }} {_squared(after)}",
+        ),
+    ]
+    caption = "The update corrects the whole step. An honest band holds the grey line, magnified."
+    return Stage(parts, caption)
 
 
-def handover(one: OneStep, i: int, handovers: list[Handover]) -> Stage:
-    def row(end: Handover) -> str:
-        law = rf"\mathcal N({n(end.mean[i])},\; {_squared(end.std[i])})"
+def _handover(ends: Sequence[Handover], i: int) -> Stage:
+    ideas = {
+        Spread.RUNS: "starts the next step from one draw, with $@P = 0$.",
+        Spread.CARRIED: "hands on $@m$ and $@P$, so its doubt adds up over the steps.",
+        Spread.LAW: "hands on a draw too, but takes the parabola as unknown.",
+    }
+
+    def part(end: Handover) -> tuple[str, str]:
+        method, law = method_of(end.solver), _normal(end.mean[i], end.std[i])
         passed = law if end.draw is None else rf"{n(end.draw[i])} \sim {law}"
-        return rf"\text{{{method_of(end.solver).title}:}} \quad & {passed}"
+        return f"**{method.title}** {ideas[method.spread or Spread.RUNS]}", passed
 
-    return Stage(
-        "The three algorithms differ in what they hand to the next step.",
-        plots.handover_chart(handovers, one.names[i], i),
-        "Each has run on the same Brownian path up to here. The mixture filter keeps its whole "
-        "distribution. The marginalised one is as wide as the SDE's own noise; mind the scales.",
-        _rows(*map(row, handovers)),
+    spreads = {method_of(end.solver).spread: end.std[i] for end in ends}
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ratio = spreads[Spread.LAW] / spreads[Spread.RUNS]
+    verdict = (
+        f"Here the unknown parabola makes it {number(ratio, 2)} times as wide as the Gaussian one."
+        if ratio > 1.05
+        else "Here that adds no width: this filter sees no noise reach this coordinate in one step."
     )
+    caption = (
+        "The bars at the lower right are the three filters' 95% bands, each from its own run on "
+        "this Brownian path."
+    )
+    return Stage([*map(part, ends), (verdict, "")], caption)
 
 
 def shared_parabola(shared: SharedParabola, i: int) -> Stage:
-    """The conditional solver has no stages: this one picture is its whole idea."""
-    landings, covered = shared.landings[:, i], coverage(shared.z[:, i])
-    held = "" if np.isnan(covered) else f" Its 95% band holds {covered:.0%} of {len(landings)}."
+    """The conditional solver has no stages: one picture is its whole idea."""
+    landings = shared.landings[:, i]
     edge = " This step fell back to Euler–Maruyama, at the edge of the noise's domain."
-    predicted = rf"\mathcal N({n(shared.mean[i], 7)},\; {_squared(shared.std[i])})"
-    return Stage(
+    idea = (
         "The solver sees only the parabola. Many Brownian paths share it, and their solutions land "
-        "close together. The solver predicts the mean and the spread of those landings.",
-        shared_parabola_chart(shared, i),
-        f"The Gaussian is worked out from the parabola, not fitted to the bars.{held}"
-        f"{edge * shared.fell_back} {OURS}",
-        _rows(
-            rf"\text{{Predicted:}} \quad & {predicted}",
-            rf"\text{{Landed:}} \quad & \text{{mean }} {n(landings.mean(), 7)},"
-            rf"\text{{ standard deviation }} {n(landings.std(), 3)}",
-        ),
+        "close together. The solver predicts the mean and the spread of those landings."
     )
+    predicted = _normal(shared.mean[i], shared.std[i], 7)
+    numbers = (
+        rf"\begin{{aligned}} \text{{Predicted:}} \quad & {predicted}"
+        rf" \\ \text{{Landed:}} \quad & \text{{mean }} {n(landings.mean(), 7)},"
+        rf"\text{{ standard deviation }} {n(landings.std(), 3)} \end{{aligned}}"
+    )
+    caption = (
+        f"The Gaussian is worked out from the parabola, not fitted to the {len(landings)} landings."
+        f"{edge * shared.fell_back} {OURS}"
+    )
+    return Stage([(idea, numbers)], caption)
 
 
-WITHIN_STEP = {"parabola": parabola, "prior": prior, "residual": residual, "posterior": posterior}
+_WITHIN_STEP = {
+    "parabola": _parabola,
+    "prior": _prior,
+    "residual": _residual,
+    "posterior": _posterior,
+}
 
 
-def _rows(*rows: str) -> str:
-    return r"\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}"
+def _rate(of: str) -> str:
+    return rf"\mathrm d{of}/\mathrm dt"
+
+
+def _column(top: str, bottom: str) -> str:
+    return rf"\begin{{pmatrix}} {top} \\ {bottom} \end{{pmatrix}}"
+
+
+def _matrix(*entries: float) -> str:
+    a, b, c, d = (n(float(entry), 2) for entry in entries)
+    return _column(f"{a} & {b}", f"{c} & {d}")
+
+
+def _normal(mean: float, std: float, digits: int = 4) -> str:
+    return rf"\mathcal N({n(mean, digits)},\; {_squared(std)})"
 
 
 def _squared(std: float) -> str:

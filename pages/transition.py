@@ -2,24 +2,36 @@ import functools
 
 import streamlit as st
 
-from pages.runtime import compute
+from pages.runtime import compute, results
 from pages.state import session
-from pages.widgets import coordinates, display, model_controls, scripts
-from pages.widgets.text import EXTENSION, OURS, number, plain
-from pnsde_core.analysis.limits import is_quick_to_compile
+from pages.widgets import coordinates, display, figures, model_controls, scripts
+from pages.widgets.text import EXTENSION, OURS, plain
 from pnsde_core.plots.transitions import densities_chart, means_chart
-from pnsde_core.solvers.solver import CONDITIONAL
+from pnsde_core.plots.words import number
 
 settings = session.settings()
-model, solver = settings.choice.build(), settings.changed(algorithm="marginalised").solver
-solvers = list(dict.fromkeys([solver, *[CONDITIONAL] * is_quick_to_compile(model)]))
-x = settings.state or tuple(model.x0.tolist())
-t = model.t0 if settings.time is None else settings.time
-h = (model.t1 - model.t0) / settings.steps
+model, (solver, x, t, h) = settings.choice.build(), results.leap(settings)
+about = [figures.described(settings.changed(algorithm="marginalised"))]
 
 
 def set_state(index: int, value: float) -> None:
     session.change(state=(*x[:index], value, *x[index + 1 :]))
+
+
+def offer_the_jacobian(held: float) -> None:
+    if held > 0.85 or solver.linearisation != "ekf0" or settings.has_state_noise:
+        return
+    changes = {"linearisation": "ekf1", "variant": "drift_only"}
+    other = settings.changed(**changes)
+    found = results.densities(other)
+    if (better := found.share_inside(found.laws[results.leap(other).solver], shown)) > held + 0.1:
+        display.offer(
+            f"EKF0's density holds only {held:.0%} of the draws: without the Jacobian it cannot "
+            f"see how the drift passes noise on. Drift-only EKF1's holds {better:.0%}. "
+            "The conditional solver's follows the variance through the whole step.",
+            "Switch to drift-only EKF1",
+            **changes,
+        )
 
 
 with st.container(horizontal=True, vertical_alignment="center"):
@@ -34,19 +46,18 @@ with st.container(horizontal=True, vertical_alignment="center"):
     st.caption(plain(f"One step of h = {number(h)} from {start} at t = {number(t)}"))
 display.solver_warnings(solver, settings.steps)
 
+solvers = [solver]
 with display.calmly():
-    densities = compute.densities(settings.choice, solvers, x, t, h, settings.seed)
+    densities = results.densities(settings)
     solvers = list(densities.laws)
     display.cautions(densities.cautions)
-    display.figure(
+    offer_the_jacobian(densities.share_inside(densities.laws[solver], shown))
+    figures.show(
         densities_chart(densities, shown),
         "transition",
-        "Grey is where the SDE really goes, and a good density matches it. "
-        + "An ellipse should hold 95% of the cloud. " * (len(shown) > 1)
-        + "A density that collapses to a line has no variance in that direction."
-        + " EKF0 cannot see noise that arrives through the drift."
-        * (solver.linearisation == "ekf0" and not model.calculus)
-        + f" {OURS}",
+        "Grey is where the SDE really goes. A good transition density holds 95% of those draws in "
+        f"its 95% region. One that collapses to a line has no variance in that direction. {OURS}",
+        about=[*about, f"from {start} at t = {number(t)}"],
     )
     moments = densities.moments().assign(scaled=lambda table: table["variance"] / h**3)
     moments = moments[moments["coordinate"].isin([model.names[i] for i in shown])]
@@ -59,7 +70,7 @@ with display.calmly():
     with st.spinner("Solving many paths"):
         means = compute.means(settings.choice, solver, settings.steps, settings.seed)
     display.cautions(means.cautions)
-    display.figure(
+    figures.show(
         means_chart(means, shown),
         "means",
         f"Means over {means.paths} paths. A line that stays off the grey one as h shrinks is "
@@ -68,5 +79,6 @@ with display.calmly():
             if model.calculus
             else f"biased, as the paper reports of its marginalised EKF1. {EXTENSION}"
         ),
+        about=about,
     )
-display.code(scripts.transition(settings, solvers, x, t, h))
+    display.code(scripts.transition(settings, solvers, [model.names[i] for i in shown]))

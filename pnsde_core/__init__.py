@@ -10,6 +10,7 @@ from pnsde_core.engine.divergence import DivergenceError, DivergenceWarning
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.loading import load_model, parse_model, read_model
 from pnsde_core.models.sde import SDE
+from pnsde_core.plots.views import plot
 from pnsde_core.solvers.brownian import Brownian, sample_brownian
 from pnsde_core.solvers.solution import Solution, calibrate
 from pnsde_core.solvers.solve import reference, solve
@@ -33,6 +34,7 @@ __all__ = [
     "coverage",
     "load_model",
     "parse_model",
+    "plot",
     "read_model",
     "reference",
     "sample_brownian",

@@ -48,7 +48,7 @@ def test_the_lesson_example():
 
 
 def test_every_key_of_a_link_is_documented():
-    keys = links.to_query(EVERYTHING.changed(params=Settings().params))
+    keys = links.to_query(EVERYTHING.changed(params=(), pins=(Settings().pin,)))
     assert [key for key in keys if f"`{key}`" not in text_of("links.md")] == []
 
 

@@ -32,6 +32,7 @@ SIGNATURES = {
     "transition_log_density": "model solver x t step x_next",
     "convergence": "model solvers steps paths seed reference mixture_draws progress",
     "check": "model tolerance seed",
+    "plot": "result truth view coordinates step brownian euler",
 }
 RESULTS = "Solution Study Report Finding ModelError DivergenceError DivergenceWarning".split()
 
@@ -86,6 +87,21 @@ def test_link_format_1():
         "reference": "shark",
         "tolerance": 0.01,
     }
+
+
+def test_link_format_1_with_pins():
+    settings, ignored = opened((STORED / "link-format-1-pins.txt").read_text().strip())
+    assert not ignored
+    assert settings.pins == (
+        ("mixture", "ekf1", "drift_only", 2, 0.5, 64, "local"),
+        ("gaussian", "ekf0", "paper", 0, 1, 32, "fixed"),
+    )
+
+
+def test_lesson_format_1_with_a_marked_prediction():
+    lesson = lesson_files.parse((STORED / "lesson-format-1-marked.md").read_text(encoding="utf-8"))
+    assert lesson.predictions == ["Both", "Only EKF1, which uses the Jacobian", "Neither"]
+    assert list(lesson.right) == lesson.predictions[1:2]
 
 
 def test_lesson_format_1():

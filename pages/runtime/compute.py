@@ -1,19 +1,24 @@
 """The cached calls into the library. Each cache is shared by all users, and bounded."""
 
+import contextlib
+import dataclasses
 import threading
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 import pnsde_core as pn
 from pages.state.settings import ModelChoice
-from pnsde_core.analysis import bands, failures, one_step, trajectories, transitions
+from pnsde_core.analysis import bands, failures, one_step, parabolas, trajectories, transitions
 from pnsde_core.analysis.budget import error_budget
 from pnsde_core.analysis.convergence import reference_steps
 from pnsde_core.analysis.limits import require_compilable
+from pnsde_core.analysis.parabolas import Approximation
 from pnsde_core.analysis.shared_parabola import SharedParabola, shared_parabola
-from pnsde_core.analysis.truth import MANY_PATHS, Truth, ground_truth, has_room_for_many
+from pnsde_core.analysis.truth import MANY_PATHS, Reference, Truth, ground_truth, has_room_for_many
 from pnsde_core.solvers.solver import CONDITIONAL, method_of, reference_for, step_cost
 from pnsde_core.solvers.table import Spread
 
@@ -109,19 +114,56 @@ def budget(choice: ModelChoice, steps: int, seed: int) -> pd.DataFrame:
 def comparison(choice: ModelChoice, solver: pn.Solver, steps: int, seed: int) -> bands.Comparison:
     truth = _truth_for_every_band(choice, solver, steps, seed)
     with _MANY_PATHS_TURN:
-        return bands.compare_bands(truth, solver)
+        return bands.compare_bands(truth, bands.recipes(truth, solver))
 
 
 @_cached
-def widths(choice: ModelChoice, solver: pn.Solver, seed: int) -> pd.DataFrame:
+def judged(
+    choice: ModelChoice, recipe: bands.Recipe, steps: int, seed: int, many: bool
+) -> bands.Comparison:
+    truth = _truth(choice, recipe.solver, steps, seed, many=many)
+    with _MANY_PATHS_TURN if many else contextlib.nullcontext():
+        return bands.compare_bands(truth, [recipe])
+
+
+class Widths(NamedTuple):
+    tables: dict[bands.Recipe, pd.DataFrame]
+    reference: Reference
+
+
+@_cached
+def widths(
+    choice: ModelChoice, solver: pn.Solver, seed: int, wanted: list[bands.Recipe] | None
+) -> Widths:
+    """By default for this solver's band and its rivals, with the paper's fitted one among them."""
     truth = _truth_for_every_band(choice, solver, bands.LADDER_STEPS, seed)
+    if wanted is None:
+        own, *rivals = bands.recipes(truth, solver)
+        fitted = bands.Recipe(dataclasses.replace(solver, variant="paper"), "mle")
+        wanted = [own, *[fitted] * bool(method_of(own.solver).calibrations), *rivals]
+        wanted = [each for each in wanted if each.method != "mle" or each == fitted]
+    elif reference_for(truth.model, *(recipe.solver for recipe in wanted)) != truth.method:
+        truth = _truth(choice, CONDITIONAL, bands.LADDER_STEPS, seed, many=True)
     with _MANY_PATHS_TURN:
-        return bands.widths_by_step(truth, solver)
+        tables = {recipe: bands.widths_by_step(truth, recipe) for recipe in dict.fromkeys(wanted)}
+    return Widths(tables, truth.reference)
+
+
+@_cached
+def approximation(choice: ModelChoice, solver: pn.Solver, steps: int, seed: int) -> Approximation:
+    return parabolas.approximation(_truth(choice, solver, steps, seed))
+
+
+@_cached
+def reference(
+    choice: ModelChoice, solver: pn.Solver, steps: int, seed: int, *, many: bool = False
+) -> Reference:
+    return _truth(choice, solver, steps, seed, many=many).reference
 
 
 @_cached
 def balanced_etas(choice: ModelChoice, solver: pn.Solver, steps: int, seed: int) -> pd.DataFrame:
-    truth = _truth_for_every_band(choice, solver, steps, seed)
+    truth = _truth(choice, solver, steps, seed, many=True)
     with _MANY_PATHS_TURN:
         return bands.balanced_etas(truth, solver)
 
@@ -171,7 +213,8 @@ def study(
             "This study is past the dashboard's size limit, of about a minute's work. Choose fewer "
             "paths or solvers, or a larger smallest step. The library has room for more."
         )
-    bar = st.progress(0.0, "Waiting for other studies to finish")
+    # A lesson's study may run ahead of its page, with nobody to show progress to.
+    bar = get_script_run_ctx(suppress_warning=True) and st.progress(0.0, "Waiting for its turn")
     with _STUDY_TURN:
         result = pn.convergence(
             model,
@@ -180,7 +223,8 @@ def study(
             paths,
             seed,
             reference=reference,
-            progress=lambda share: bar.progress(share, f"Solving {paths:,} paths"),
+            progress=lambda share: bar and bar.progress(share, f"Solving {paths:,} paths"),
         )
-    bar.empty()
+    if bar:
+        bar.empty()
     return result

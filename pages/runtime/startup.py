@@ -26,12 +26,11 @@ def _warm_up() -> None:
     # Compiled programs are executable content, so they go in the user's own cache folder.
     _cache_programs_in(platformdirs.user_cache_path("pnsde"))
 
+    from pages.runtime import results
     from pages.state.settings import Settings
-    from pnsde_core.analysis.trajectories import trajectories
-    from pnsde_core.analysis.truth import ground_truth
 
-    settings = Settings()
-    trajectories(ground_truth(settings.choice.build(), settings.steps, 1, 0), settings.solver)
+    for settings in results.story(Settings()):
+        results.own_band(settings, many=False)
 
 
 def _cache_programs_in(folder: Path) -> None:

@@ -5,27 +5,28 @@ from typing import NamedTuple
 
 _FOLDER = Path(__file__).parent.parent
 
-_ALL = frozenset({"model", "parameters", "algorithm", "prior", "steps", "seed"})
+_MODEL = frozenset({"model"})
+_ALL = _MODEL | {"parameters", "algorithm", "prior", "steps", "seed"}
+_LEARN, _EXPLORE, _CHECK = "Learn", "Explore", "Check your model"
 
 
 class Page(NamedTuple):
+    group: str  # In the navigation.
     title: str
     heading: str
     controls: frozenset[str]  # The sidebar's controls that have an effect there.
 
 
 PAGES = {
-    "start": Page("Start", "An SDE solver that reports its own error", _ALL),
-    "trajectories": Page("Trajectories", "Trajectories and their bands", _ALL),
-    "one-step": Page("One step", "One step in slow motion", _ALL),
-    "calibration": Page("Calibration", "Can the band be trusted?", _ALL),
-    "convergence": Page("Convergence", "How fast does the error fall?", _ALL - {"steps"}),
-    "transition": Page("Transition", "Where does one step land?", _ALL - {"algorithm"}),
-    "model": Page("Your model", "Type a model of your own", frozenset({"model"})),
-    "check": Page(
-        "Model check", "Does the model behave?", frozenset({"model", "parameters", "seed"})
-    ),
-    "lessons": Page("Lessons", "Lessons", frozenset()),
+    "start": Page("", "Start", "An SDE solver that reports its own error", _MODEL),
+    "lessons": Page(_LEARN, "Lessons", "Lessons", frozenset()),
+    "one-step": Page(_LEARN, "One step", "One step in slow motion", _ALL),
+    "trajectories": Page(_EXPLORE, "Trajectories", "Trajectories and their bands", _ALL),
+    "calibration": Page(_EXPLORE, "Calibration", "Can the band be trusted?", _ALL),
+    "convergence": Page(_EXPLORE, "Convergence", "How fast does the error fall?", _ALL - {"steps"}),
+    "transition": Page(_EXPLORE, "Transition", "Where does one step land?", _ALL - {"algorithm"}),
+    "model": Page(_CHECK, "Your model", "Type a model of your own", _MODEL),
+    "check": Page(_CHECK, "Model check", "Does the model behave?", _MODEL | {"parameters", "seed"}),
 }
 
 

@@ -17,6 +17,7 @@ from pnsde_core.encoding import read_text
 BUILT_IN = Path(__file__).parents[2] / "lessons"
 
 _SECTIONS = ("Question", "Predict", "Experiment", "Answer")
+_BOX = re.compile(r"^\[[ xX]\] ")
 _MAX_CHARACTERS = 200_000
 _SYSTEM_FILES = ("._", ".#", "~$")  # What macOS and editors leave beside a file.
 
@@ -35,6 +36,7 @@ class Lesson(NamedTuple):
     instructions: str
     experiments: list[Experiment]
     answer: str
+    right: list[str]  # The predictions that the file marks as right, if any.
 
 
 class Shelf(NamedTuple):
@@ -94,10 +96,11 @@ def parse(text: str) -> Lesson:
         title=title.text,
         question=f"{introduction}\n\n{outline.text(section['Question'])}".strip(),
         prompt=outline.text(section["Predict"], without=[choice.lines for choice in choices]),
-        predictions=[choice.text for choice in choices],
+        predictions=[_BOX.sub("", choice.text) for choice in choices],
         instructions=outline.text(section["Experiment"], without=[link.lines for link in buttons]),
         experiments=[_experiment(link.label, link.target) for link in buttons],
         answer=outline.text(section["Answer"]),
+        right=[_BOX.sub("", c.text) for c in choices if c.text.lower().startswith("[x] ")],
     )
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 from pages.state import settings as options
-from pages.state.settings import TYPED, Settings
+from pages.state.settings import TYPED, Pin, Settings
 from pnsde_core.language.limits import MAX_CHARACTERS, MAX_COORDINATES
 from pnsde_core.language.writing import number_text
 from pnsde_core.models.catalogue import BUILT_IN
@@ -85,7 +85,18 @@ def _unpack(packed: str) -> str:
     raise ValueError("it is damaged, cut short or too long")
 
 
-_FIELDS = {
+def _read_pin(text: str) -> Pin:
+    parts = text.split("~")
+    if len(parts) != len(Pin._fields):
+        raise ValueError(f"a pin is {'~'.join(Pin._fields)}")
+    return Pin._make(_FIELDS[n].read(part) for n, part in zip(Pin._fields, parts, strict=True))
+
+
+def _write_pin(pin: Pin) -> str:
+    return "~".join(_FIELDS[name].write(value) for name, value in pin._asdict().items())
+
+
+_FIELDS: dict[str, _Field] = {
     "model": _choice([*BUILT_IN, TYPED]),
     "t0": _number(),
     "t1": _number(),
@@ -93,7 +104,7 @@ _FIELDS = {
     "linearisation": _choice(LINEARISATIONS),
     "variant": _choice(VARIANTS),
     "theta": _number(0, 1e6),
-    "eta": _number(1e-6, 1e6),
+    "eta": _number(*options.ETA_RANGE),
     "steps": _choice(options.STEPS),
     "seed": _number(0, options.MAX_SEED, whole=True),
     "coordinates": _listed(_Field(str), options.MAX_COORDINATES_SHOWN),
@@ -112,6 +123,7 @@ _FIELDS = {
     "time": _number(),
     "tolerance": _number(1e-6, 1),
     "lesson": _Field(str),
+    "pins": _listed(_Field(_read_pin, _write_pin), options.MAX_PINS),
     # Last, so that a link which is cut short loses nothing else.
     "text": _Field(_unpack, _pack),
     "draft": _Field(_unpack, _pack),

@@ -58,7 +58,7 @@ def go_to(address: str, **changes: Any) -> None:
 def begin_run(address: str) -> list[str]:
     """Bring the settings and the address bar up to date. Returns what the link had to ignore."""
     state, query = st.session_state, st.query_params.to_dict()
-    _take_in_widgets()
+    take_in_widgets()
     if (destination := state.pop("destination", address)) != address:
         st.switch_page(script_of(destination), query_params=links.to_query(settings()))
     # On any other run the browser may still show the address from before the last change.
@@ -67,9 +67,13 @@ def begin_run(address: str) -> list[str]:
         replace(opened.settings)
         state["ignored"] = opened.ignored
     state.update(address=address, link_opened=True)
-    if query != (current := links.to_query(settings())):
-        st.query_params.from_dict(current)
+    write_link()
     return state.get("ignored", [])
+
+
+def write_link() -> None:
+    if st.query_params.to_dict() != (current := links.to_query(settings())):
+        st.query_params.from_dict(current)
 
 
 def _came_by_back_or_forward() -> bool:
@@ -110,7 +114,7 @@ def bound(
     return {"key": key} | ({argument: value} if among is None else {"index": among.index(value)})
 
 
-def _take_in_widgets() -> None:
+def take_in_widgets() -> None:
     """Store each widget's value that differs from the one it was given.
 
     Not by `on_change`: a second interaction can interrupt a callback, which is then never repeated,

@@ -19,6 +19,8 @@ STUDY_STEPS = tuple(2**k for k in range(2, 11))
 STUDY_PATHS = (256, 1024, 4096, 20_000)
 MAX_SEED = 2**31 - 1
 MAX_COORDINATES_SHOWN = 3
+MAX_PINS = 3
+ETA_RANGE = (1e-6, 1e6)
 
 BANDS = {"fixed": "Fixed η", "mle": "Fitted η", "local": "Local (ours)"}
 VIEWS = {
@@ -31,7 +33,7 @@ VIEWS = {
 STAGES = {
     "parabola": "1 Parabola",
     "prior": "2 Prior",
-    "residual": "3 Residual",
+    "residual": "3 Innovation",
     "posterior": "4 Posterior",
     "handover": "5 Next step",
 }
@@ -58,6 +60,18 @@ class ModelChoice(NamedTuple):
         model = self.as_written.with_params(**dict(self.params))
         t0 = model.t0 if self.t0 is None else self.t0
         return model.with_span(t0, model.t1 if self.t1 is None else self.t1)
+
+
+class Pin(NamedTuple):
+    """Solver settings that stay on screen."""
+
+    algorithm: str
+    linearisation: str
+    variant: str
+    theta: float
+    eta: float
+    steps: int
+    band: str
 
 
 @dataclasses.dataclass(frozen=True)
@@ -92,6 +106,7 @@ class Settings:
     time: float | None = None
     tolerance: float = 0.01
     lesson: str = ""
+    pins: tuple[Pin, ...] = ()
 
     @property
     def choice(self) -> ModelChoice:
@@ -123,6 +138,18 @@ class Settings:
         """The calibration that the chosen band asks for, if the chosen solver has it."""
         possible = self.band == "mle" or (self.band == "local" and self.variant == "drift_only")
         return self.band if possible and self.band in self.method.calibrations else None
+
+    @property
+    def pin(self) -> Pin:
+        """Without the settings that this solver ignores, so that equal runs are equal pins."""
+        solver = self.solver
+        own = (getattr(solver, name) for name in Pin._fields[:5])
+        return Pin._make([*own, self.steps, self.calibration or "fixed"])
+
+    @property
+    def compared(self) -> list["Settings"]:
+        """The pinned settings, and last the current ones."""
+        return [*(self.changed(**pin._asdict()) for pin in self.pins), self]
 
     def contender(self, key: str) -> pn.Solver | str:
         if key in CLASSICAL:

@@ -35,8 +35,9 @@ def restore_models() -> None:
         st.session_state["restored"] = True
 
 
-def save_chart(name: str) -> None:
-    _mount(key=f"save-{name}", data={"chart": name})
+def save_chart(name: str, about: list[str]) -> None:
+    """`about` is written under the saved figure, as phrases."""
+    _mount(key=f"save-{name}", data={"chart": name, "about": about})
 
 
 def is_narrow() -> bool:

@@ -4,18 +4,19 @@ from collections.abc import Sequence
 
 import streamlit as st
 
+from pages.runtime import results
 from pages.state import session
 
 
 def pick_one(names: Sequence[str]) -> int:
-    name = session.settings().coordinate or names[0]
+    name = names[results.coordinate(session.settings())]
     if len(names) > 1:
         st.selectbox(
             "Coordinate",
             names,
             format_func="Coordinate {}".format,
             label_visibility="collapsed",
-            width=170,
+            width=150,
             **session.bound("coordinate", name, among=names),
         )
     return names.index(name)
@@ -29,7 +30,7 @@ def pick_some(names: Sequence[str], most: int) -> list[int]:
             names,
             max_selections=most,
             label_visibility="collapsed",
-            width=270,
+            width=230,
             **session.bound("coordinates", chosen, argument="default"),
         )
     return [names.index(name) for name in chosen]

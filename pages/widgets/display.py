@@ -1,4 +1,4 @@
-"""How every page shows a figure, a script and a problem."""
+"""How every page shows a script and a problem."""
 
 import contextlib
 from collections.abc import Iterable, Iterator
@@ -9,31 +9,7 @@ import streamlit as st
 import pnsde_core as pn
 from pages.runtime import compute
 from pages.state import session
-from pages.widgets import buttons
 from pages.widgets.text import EXTENSION, plain
-from pnsde_core.plots.chart import Chart
-
-_PLOTLY = {"displaylogo": False, "modeBarButtonsToRemove": ["toImage", "select2d", "lasso2d"]}
-
-
-def figure(chart: Chart, name: str, how_to_read: str, *, wide: bool = True) -> None:
-    """A chart, a line on how to read it, and its downloads."""
-    with st.container(key=f"figure-{name}", gap="xsmall"):
-        st.plotly_chart(
-            chart.figure(stacked=buttons.is_narrow()), config=_PLOTLY, key=name, alt=how_to_read
-        )
-        words, downloads = st.columns([7, 2], gap="xsmall") if wide else (st, st)
-        words.markdown(f":small[{how_to_read}]")
-        with downloads.container(horizontal=True, gap="xsmall", horizontal_alignment="right"):
-            st.download_button(
-                "CSV",
-                lambda: chart.table().to_csv(index=False),
-                file_name=f"pnsde-{name}.csv",
-                mime="text/csv",
-                key=f"csv-{name}",
-                on_click="ignore",
-            )
-            buttons.save_chart(name)
 
 
 def code(script: str) -> None:

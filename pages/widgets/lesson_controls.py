@@ -1,45 +1,78 @@
-"""A lesson's buttons, on the Lessons page and on the pages that it opens."""
+"""A lesson's experiments and answer, and the way between a lesson and the full pages."""
 
 import streamlit as st
 
+from pages.runtime.previews import Preview, previews
 from pages.state import lesson_files, session
 from pages.state.lesson_files import Experiment, Lesson
+from pages.widgets import display, equations, figures, terms
+
+_ROOM = 6  # Columns of panels, in the page's width.
 
 
 def experiments(name: str, lesson: Lesson) -> None:
-    if lesson.instructions:
-        st.markdown(lesson.instructions)
-    with st.container(horizontal=True):
-        for index, experiment in enumerate(lesson.experiments):
-            st.button(
-                experiment.label,
-                key=f"experiment.{index}",
-                icon=":material/play_arrow:",
-                on_click=_set_up,
-                args=(name, experiment),
-            )
+    with st.spinner("Running the experiments"):
+        shown = previews(tuple(lesson.experiments))
+    for row in _rows(shown):
+        widths = [_width(shown[k]) for k in row]
+        models = {lesson.experiments[k].settings.choice.as_written for k in row}
+        if len(models) == 1:
+            equations.in_a_line(next(iter(models)), key=f"-row-{row[0]}")
+        for column, k, width in zip(st.columns(widths, gap="xsmall"), row, widths, strict=True):
+            experiment, (chart, cautions) = lesson.experiments[k], shown[k]
+            with column.container(border=True, gap="xxsmall", height="stretch"):
+                st.markdown(f"**{experiment.label}**")
+                if len(models) > 1:
+                    equations.in_a_line(experiment.settings.choice.as_written, key=f"-{k}")
+                if chart:
+                    share = 0.94 * width / sum(widths)
+                    figures.plot(chart, f"{name}.{k}", experiment.label, share=share)
+                display.cautions(cautions)
+                st.button(
+                    "Open the full page",
+                    key=f"experiment.{k}",
+                    icon=":material/open_in_full:",
+                    type="tertiary",
+                    on_click=_set_up,
+                    args=(name, experiment),
+                )
+    terms.explain(" ".join(figures.wording(each.chart) for each in shown if each.chart))
 
 
 def answer(name: str, lesson: Lesson) -> None:
     with st.expander("What it shows", icon=":material/lightbulb:", key=f"answer.{name}"):
         if prediction := st.session_state.get(f"prediction.{name}"):
-            st.caption(f"You predicted: {prediction}")
+            mark = ":blue-badge[:material/check: Right]" * (prediction in lesson.right)
+            mark = mark or ":orange-badge[:material/close: Not this time]" * bool(lesson.right)
+            st.markdown(f"{mark} You predicted: {prediction}")
         st.markdown(lesson.answer)
 
 
-def companion() -> None:
-    """The lesson in progress, within reach of its experiment."""
-    name = session.settings().lesson
-    lesson = lesson_files.shelf().lessons.get(name) if name else None
-    if lesson is None:
-        return
-    with st.popover("Lesson", icon=":material/school:", type="primary"):
-        st.markdown(f"**{lesson.title}**")
-        experiments(name, lesson)
-        answer(name, lesson)
-        with st.container(horizontal=True):
-            st.button("Back to the lesson", on_click=session.go_to, args=("lessons",))
-            st.button("End the lesson", on_click=session.change, kwargs={"lesson": ""})
+def way_back() -> None:
+    if (name := session.settings().lesson) and name in lesson_files.shelf().lessons:
+        st.button(
+            "Back to the lesson",
+            icon=":material/school:",
+            on_click=session.go_to,
+            args=("lessons",),
+        )
+        st.button("End it", type="tertiary", on_click=session.change, kwargs={"lesson": ""})
+
+
+def _width(preview: Preview) -> float:
+    """A chart needs room for its axis too."""
+    return 0.5 + len(preview.chart.columns) if preview.chart else 1.5
+
+
+def _rows(shown: list[Preview]) -> list[list[int]]:
+    rows: list[list[int]] = [[]]
+    for k, preview in enumerate(shown):
+        widths = [_width(shown[j]) for j in rows[-1]] + [_width(preview)]
+        fits = sum(widths) <= _ROOM or (len(widths) == 2 and max(widths) <= 3.5)
+        if rows[-1] and not fits:
+            rows.append([])
+        rows[-1].append(k)
+    return rows
 
 
 def _set_up(name: str, experiment: Experiment) -> None:

@@ -13,7 +13,6 @@ from pnsde_core.language.loading import built_in_reading
 from pnsde_core.language.symbols import name_latex
 from pnsde_core.language.typed import TypedModel
 from pnsde_core.models.catalogue import BUILT_IN
-from pnsde_core.models.sde import CALCULI
 
 
 def usable_model() -> TypedModel:
@@ -45,18 +44,6 @@ def picker() -> None:
     heading = [reading.title] * (settings.model == TYPED) + [reading.description]
     if about := ". ".join(filter(None, heading)):
         st.caption(plain(about[:300]))
-
-
-def equation() -> None:
-    # Imported here, as SymPy takes a while to load and the first chart does not need it.
-    from pnsde_core.language.typeset import latex, other_drift_latex
-
-    model = session.settings().choice.as_written
-    st.latex(latex(model))
-    if model.calculus:
-        (other,) = (title for name, title in CALCULI.items() if name != model.calculus)
-        st.caption(f"In **{CALCULI[model.calculus]}**'s calculus. In {other}'s, its drift is")
-        st.latex(other_drift_latex(model))
 
 
 def parameters(*, per_row: int) -> None:

@@ -1,113 +1,87 @@
-"""Short scripts, on the library's public interface, that compute what the pages show."""
+"""Short scripts, on the library's public interface, that draw what the pages show."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import pnsde_core as pn
+from pages.runtime import compute, results
 from pages.state.settings import TYPED, Settings
-from pnsde_core.analysis.bands import Comparison, Recipe
-from pnsde_core.analysis.shared_parabola import DRAWS, SUBSTEPS
-from pnsde_core.analysis.trajectories import Trajectories
-from pnsde_core.analysis.truth import BASE_STEPS
+from pnsde_core.analysis.bands import Recipe
+from pnsde_core.analysis.truth import BASE_STEPS, Reference
 from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread
 
 
-def trajectories(settings: Settings, run: Trajectories) -> str:
-    spread, seed = run.spread, settings.seed
-    repeat = f".repeat({run.runs})" if spread is Spread.RUNS else ""
-    lines = [f"solution = pn.solve(model, solver, brownian=brownian{repeat}, seed={seed})"]
-    if settings.calibration:
-        lines.append(f"solution = pn.calibrate(solution, {settings.calibration!r})")
-    if spread is Spread.CARRIED:
-        lines.append("mean, std = solution.mean[0], solution.std[0]")
-    else:
-        lines.append(
-            "mean, std = solution.sample.mean(axis=0), solution.sample.std(axis=0, ddof=1)"
-        )
-    lines += ["error = truth.mean(axis=0) - mean", "print(mean[-1], std[-1], error[-1])"]
-    noise = _noise(settings, run.fine_steps, run.runs if spread is Spread.LAW else 1, run.method)
-    return _script(settings, [f"solver = {_solver(settings.solver)}"], noise, lines)
+class Run(NamedTuple):
+    recipe: Recipe
+    steps: int
+    reference: Reference
 
 
-def one_step(settings: Settings, fine_steps: int) -> str:
-    k = settings.step
-    lines = [
-        f"solution = pn.solve(model, solver, brownian=brownian, seed={settings.seed})",
-        f"B, I = brownian.B[0, {k - 1}], brownian.I[0, {k - 1}]",
-        f"mean, std = solution.mean[0, {k}], solution.std[0, {k}]",
-        f"print(B, I, mean, std, truth[0, {k}])",
-    ]
-    solver = [f"solver = {_solver(settings.solver)}"]
-    return _script(
-        settings, solver, _noise(settings, fine_steps, 1, settings.method.reference), lines
-    )
+def run_of(settings: Settings, *, many: bool = False) -> Run:
+    many = many or settings.method.spread is Spread.LAW
+    request = settings.choice, settings.solver, settings.steps, settings.seed
+    return Run(results.recipe(settings), settings.steps, compute.reference(*request, many=many))
 
 
-def shared_parabola(settings: Settings, fine_steps: int) -> str:
-    k, seed = settings.step - 1, settings.seed
-    lines = [
-        "solution = pn.solve(model, solver, brownian=brownian)",
-        f"step, start = model.with_span(*solution.t[{k} : {k + 2}]), solution.mean[:, {k}]",
-        f"parabola = pn.Brownian(brownian.B[:, [{k}]], brownian.I[:, [{k}]])",
-        "predicted = pn.solve(step, solver, brownian=parabola, x0=start)",
-        f"fine = pn.sample_brownian(step, {SUBSTEPS}, seed={seed}, given=parabola.repeat({DRAWS}))",
-        f"starts = start.repeat({DRAWS}, axis=0)",
-        "landings = pn.reference(step, fine, 'conditional', x0=starts)[:, -1]",
-        "print(predicted.std[0, 1], landings.std(axis=0))",
-    ]
-    noise = _noise(settings, fine_steps, 1, settings.method.reference)
-    return _script(settings, [f"solver = {_solver(settings.solver)}"], noise, lines)
+def solved(settings: Settings, runs: Sequence[Run]) -> list[list[str]]:
+    """Paragraphs that define `solution` and `truth` or, for several runs, lists of them."""
+    paragraphs, last = [["solutions, truths = [], []"]] * (len(runs) > 1), None
+    for (solver, calibration), steps, reference in runs:
+        lines = _reference(settings.seed, reference) if reference != last else []
+        noise = f"brownian=fine.coarsen({reference.fine_steps // steps}), seed={settings.seed}"
+        lines.append(f"solver = {_solver(solver)}")
+        lines.append(f"solution = pn.solve(model, solver, {noise})")
+        if calibration:
+            lines.append(f"solution = pn.calibrate(solution, {calibration!r})")
+        if len(runs) > 1:
+            lines += ["solutions.append(solution)", "truths.append(truth)"]
+        paragraphs, last = [*paragraphs, lines], reference
+    return paragraphs
 
 
-def calibration(settings: Settings, comparison: Comparison) -> str:
-    def band(recipe: Recipe) -> str:
-        solved = f"pn.solve(model, {_solver(recipe.solver)}, brownian=brownian)"
-        return f"pn.calibrate({solved}, {recipe.method!r})" if recipe.method else solved
-
-    lines = [
-        "bands = [",
-        *(f"    {band(judged.recipe)}," for judged in comparison.bands),
-        "]",
-        "scores = [pn.z_scores(band, truth) for band in bands]",
-        "for z in scores:",
-        "    print(pn.coverage(z), pn.z_ratio(z))",
-    ]
-    return _script(
-        settings,
-        _noise(settings, comparison.fine_steps, comparison.paths, comparison.method),
-        lines,
-    )
+def plot(*, several: bool = False, fine: bool = False, **options: Any) -> str:
+    arguments = ["solutions, truths" if several else "solution, truth"]
+    arguments += [f"{name}={value!r}" for name, value in options.items() if value]
+    return f"pn.plot({', '.join(arguments + ['brownian=fine'] * fine)}).show()"
 
 
-def convergence(
-    settings: Settings, solvers: Sequence[pn.Solver | str], steps: list[int], reference: str
-) -> str:
+def of_runs(settings: Settings, runs: Sequence[Run], *plots: str) -> str:
+    return script(settings, *solved(settings, runs), list(plots))
+
+
+def convergence(settings: Settings) -> str:
+    *_, solvers, steps, reference = results.design(settings)
     options = f"paths={settings.paths}, seed={settings.seed}, reference={reference!r}"
-    listed = ["solvers = [", *(f"    {_solver(solver)}," for solver in solvers), "]"]
-    lines = [f"study = pn.convergence(model, solvers, {steps}, {options})", "print(study.fits)"]
-    return _script(settings, listed, lines)
-
-
-def transition(
-    settings: Settings, solvers: Sequence[pn.Solver], x: Sequence[float], t: float, h: float
-) -> str:
     lines = [
-        "solvers = [",
-        *(f"    {_solver(solver)}," for solver in solvers),
-        "]",
-        f"laws = [pn.transition(model, s, x={list(x)}, t={t!r}, step={h!r}) for s in solvers]",
-        "for mean, cov in laws:",
-        "    print(mean, cov)",
+        f"study = pn.convergence(model, solvers, {steps}, {options})",
+        "print(study.fits)",
+        "pn.plot(study).show()",
+        "pn.plot(study, view='run-time').show()",
     ]
-    return _script(settings, lines)
+    return script(settings, _listed(solvers), lines)
 
 
-def check(settings: Settings) -> str:
+def transition(settings: Settings, solvers: Sequence[pn.Solver], shown: Sequence[str]) -> str:
+    _, x, t, h = results.leap(settings)
+    step = [
+        f"x, t, h = {list(x)}, {t!r}, {h!r}",
+        "laws = [pn.transition(model, solver, x, t, h) for solver in solvers]",
+        "step = model.with_span(t, t + h)",
+        f"ends = [pn.solve(step, solver, 1, seed={settings.seed}, x0=[x]) for solver in solvers]",
+        f"pn.plot(ends, view='transition', coordinates={list(shown)!r}).show()",
+    ]
+    over_time = solved(settings, [run_of(settings.changed(algorithm="marginalised"), many=True)])
+    means = [plot(view="means", coordinates=list(shown))]
+    return script(settings, _listed(solvers), step, *over_time, means)
+
+
+def check(settings: Settings, *, has_chart: bool) -> str:
     call = f"report = pn.check(model, tolerance={settings.tolerance!r}, seed={settings.seed})"
-    return _script(settings, [call, "print(report)"])
+    return script(settings, [call, "print(report)", *["pn.plot(report).show()"] * has_chart])
 
 
-def _script(settings: Settings, *paragraphs: list[str]) -> str:
+def script(settings: Settings, *paragraphs: list[str]) -> str:
     parts = [["import pnsde_core as pn"], _model(settings), *paragraphs]
     return "\n\n".join("\n".join(lines) for lines in parts) + "\n"
 
@@ -126,6 +100,10 @@ def _model(settings: Settings) -> list[str]:
     return lines
 
 
+def _listed(solvers: Sequence[pn.Solver | str]) -> list[str]:
+    return ["solvers = [", *(f"    {_solver(solver)}," for solver in solvers), "]"]
+
+
 def _solver(solver: pn.Solver | str) -> str:
     if isinstance(solver, str):
         return repr(solver)
@@ -137,13 +115,9 @@ def _solver(solver: pn.Solver | str) -> str:
     )
 
 
-def _noise(settings: Settings, fine_steps: int, paths: int, method: str) -> list[str]:
-    seed, factor = settings.seed, fine_steps // settings.steps
+def _reference(seed: int, reference: Reference) -> list[str]:
+    method, fine_steps, paths = reference
     lines = [f"fine = pn.sample_brownian(model, {BASE_STEPS}, paths={paths}, seed={seed})"]
     if fine_steps != BASE_STEPS:
         lines.append(f"fine = pn.sample_brownian(model, {fine_steps}, seed={seed}, given=fine)")
-    return [
-        *lines,
-        f"truth = pn.reference(model, fine, {method!r})[:, ::{factor}]",
-        f"brownian = fine.coarsen({factor})",
-    ]
+    return [*lines, f"truth = pn.reference(model, fine, {method!r})"]

@@ -6,9 +6,10 @@ import streamlit as st
 
 from pages.state import session
 from pages.state.settings import MAX_SEED, STEPS
-from pages.widgets import model_controls
-from pages.widgets.text import EXTENSION, number
+from pages.widgets import buttons, model_controls
+from pages.widgets.text import EXTENSION
 from pnsde_core.analysis.paper import CALIBRATION_ETA
+from pnsde_core.plots.words import number
 from pnsde_core.solvers.solver import LINEARISATIONS
 from pnsde_core.solvers.table import ALGORITHMS
 
@@ -28,6 +29,8 @@ def draw(controls: Collection[str]) -> None:
         model_controls.picker()
         if "parameters" in controls:
             _details()
+        if "steps" in controls and not buttons.is_narrow():
+            steps()
         settings = session.settings()
         if "algorithm" in controls:
             _algorithm()
@@ -40,8 +43,6 @@ def draw(controls: Collection[str]) -> None:
                 st.caption(_NO_FILTER if settings.has_state_noise else _NO_PRIOR)
             for control in (_linearisation, _variant, _theta, _eta):
                 control(idle)
-        if "steps" in controls:
-            _steps()
         if "seed" in controls:
             _seed()
 
@@ -61,6 +62,7 @@ def choice(
         list(labels),
         format_func=labels.__getitem__,
         required=True,
+        wrap=True,
         help=help,
         label_visibility="collapsed" if bare else "visible",
         disabled=disabled,
@@ -84,11 +86,7 @@ def scale(
 
 
 def _details() -> None:
-    details = st.expander("Equation, parameters and span", key="details", on_change="rerun")
-    with details:
-        with st.container():
-            if details.open:
-                model_controls.equation()
+    with st.expander("Parameters and span"):
         model_controls.parameters(per_row=2)
         st.button(
             "Edit this model", icon=":material/edit:", on_click=session.go_to, args=("model",)
@@ -142,7 +140,7 @@ def _eta(idle: bool) -> None:
     scale("Prior's scale η", "eta", _ETAS, help, disabled=idle)
 
 
-def _steps() -> None:
+def steps() -> None:
     model = model_controls.usable_model()
     st.select_slider(
         f"Step size h = {number((model.t1 - model.t0) / session.settings().steps, 4)}",

@@ -1,10 +1,10 @@
 """Numbers and users' words, made fit for Streamlit's Markdown."""
 
-import math
 import re
 
 EXTENSION = "Drift-only is this project's extension of the paper: numerical evidence, no proof."
 OURS = "The conditional solver is this project's own: numerical evidence, no proof."
+BOTH_OURS = "Drift-only and conditional are this project's own: numerical evidence, no proof."
 
 
 def plain(text: str) -> str:
@@ -14,14 +14,6 @@ def plain(text: str) -> str:
     starts = r"[:@](?=\S)|w(?=ww\.)|[-<>~](?=[->=])"
     unlinked = re.sub(starts, "\\g<0>\u2060", " ".join(text.split()), flags=re.IGNORECASE)
     return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", unlinked)
-
-
-def number(value: float, digits: int = 3) -> str:
-    return "undefined" if math.isnan(value) else f"{value:.{digits}g}".replace("-", "−")
-
-
-def percent(share: float) -> str:
-    return "undefined" if math.isnan(share) else f"{share:.0%}"
 
 
 def latex_number(value: float, digits: int = 4) -> str:

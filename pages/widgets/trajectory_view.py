@@ -1,12 +1,12 @@
-"""What Start and Trajectories both say about a run."""
+"""What the pages say about one run."""
 
 import streamlit as st
 
-from pages.runtime import compute
+from pages.runtime import remedies, results
 from pages.state import session
 from pages.state.settings import Settings
 from pages.widgets import display
-from pages.widgets.text import EXTENSION, OURS, percent
+from pages.widgets.text import EXTENSION, OURS
 from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread
@@ -34,20 +34,26 @@ def solved(settings: Settings) -> Trajectories:
             band="local",
         )
     with st.spinner("Solving"):
-        run = compute.run(
-            settings.choice,
-            settings.solver,
-            settings.steps,
-            settings.seed,
-            settings.calibration,
-            settings.euler,
-        )
+        run = results.run(settings)
     display.cautions(run.cautions)
-    if run.too_stiff and run.solver.linearisation == "ekf0" and not settings.has_state_noise:
-        stable = {"algorithm": "mixture", "variant": "drift_only", "band": "local"}
-        changes = {"linearisation": "ekf1"} | ({} if settings.method.is_filter else stable)
-        st.button("Switch to EKF1", on_click=session.change, kwargs=changes)
+    if run.needs_other_step:
+        offer_remedies(settings)
     return run
+
+
+def offer_remedies(settings: Settings) -> None:
+    with st.spinner("Looking for a remedy"):
+        steps, stable = remedies.enough_steps(settings), remedies.stable_solver(settings)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if steps:
+            st.button(f"Use {steps:,} steps", on_click=session.change, kwargs={"steps": steps})
+        if stable:
+            st.button("Switch to EKF1", on_click=session.change, kwargs=stable)
+        st.caption(
+            "Tried on this path, and it works." + f" {EXTENSION}" * bool(stable)
+            if steps or stable
+            else f"No step up to {remedies.MOST_STEPS:,} follows this path. Shorten the time span."
+        )
 
 
 def how_to_read(run: Trajectories) -> str:
@@ -66,5 +72,5 @@ def how_to_read(run: Trajectories) -> str:
         meaning = f"The band is what the parabolas leave unknown, with nothing to tune. {OURS}"
     return (
         f"{meaning} Below: the reference minus the mean, which a good band holds 95% of the time. "
-        f"Here that share is {percent(run.covered)}."
+        "The numbers are for this one path."
     )

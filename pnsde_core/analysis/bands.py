@@ -1,6 +1,7 @@
-"""The mixture filter's three bands and the conditional solver's, judged over many paths."""
+"""The solvers' bands, judged over many paths."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,11 @@ import pandas as pd
 from jaxtyping import Float
 from scipy.special import ndtri
 
-from pnsde_core.analysis.calibration import Z_95, coverage, z_ratio, z_scores
-from pnsde_core.analysis.truth import Truth
-from pnsde_core.engine.divergence import DivergenceError
-from pnsde_core.solvers.solution import Solution, calibrate
+from pnsde_core.analysis.calibration import Z_95, Score, standardise, z_ratio, z_scores
+from pnsde_core.analysis.estimates import Estimate, estimate
+from pnsde_core.analysis.truth import Reference, Truth
 from pnsde_core.solvers.solver import CONDITIONAL, Solver, label, method_of, reference_for, takes
+from pnsde_core.solvers.table import Spread
 
 METHODS = {None: "Fixed η", "mle": "Fitted η", "local": "Local"}
 ENOUGH_COVERAGE = 0.9  # Of a 95% band.
@@ -28,7 +29,7 @@ class Recipe(NamedTuple):
 
     @property
     def title(self) -> str:
-        if not method_of(self.solver).is_filter:
+        if not method_of(self.solver).calibrations:
             return label(self.solver)
         variant = "paper" if self.solver.variant == "paper" else "drift-only"
         return f"{METHODS[self.method]} ({variant})"
@@ -39,12 +40,15 @@ class Judged:
     """One band: how it looks on the first path, and how it does over all of them."""
 
     recipe: Recipe
+    t: np.ndarray
+    paths: int
+    reference: Float[np.ndarray, "times d"]
     mean: Float[np.ndarray, "times d"]
     std: Float[np.ndarray, "times d"]
     z: Float[np.ndarray, "times d"]
     eta: float  # On the first path.
-    coverage: float
-    z_ratio: float
+    score: Score  # Over all coordinates.
+    scores: list[Score]  # For each.
     width: Float[np.ndarray, " d"]  # The median width of the 95% band.
     undefined: tuple[str, ...]  # The coordinates on which Z is never defined.
     density: np.ndarray  # Of Z between HISTOGRAM_EDGES, with the tails in the outer bins.
@@ -54,46 +58,43 @@ class Judged:
 @dataclasses.dataclass(frozen=True, eq=False)
 class Comparison:
     names: tuple[str, ...]
-    t: np.ndarray
-    reference: Float[np.ndarray, "times d"]
-    paths: int
-    method: str  # The reference's.
-    fine_steps: int
+    reference: Reference
     bands: list[Judged]
     failed: dict[Recipe, str]  # The bands that lost most of their paths, and why.
     cautions: list[str]
 
 
-def recipes(truth: Truth, mixture: Solver) -> list[Recipe]:
-    """The bands that suit the model, and that this reference is accurate enough to judge.
+def recipes(truth: Truth, solver: Solver) -> list[Recipe]:
+    """This solver's band, and the others that suit the model and that this reference can judge.
 
     Local calibration exists for the drift-only variant alone, so it always uses that.
     """
+    if method_of(solver).spread is Spread.LAW:
+        ours = dataclasses.replace(solver, linearisation="ekf1", variant="drift_only")
+        return [Recipe(each, None) for each in dict.fromkeys([solver, ours])]
+    mixture = dataclasses.replace(solver, algorithm="mixture")
     drift_only = dataclasses.replace(mixture, variant="drift_only")
-    filters = [Recipe(mixture, None), Recipe(mixture, "mle"), Recipe(drift_only, "local")]
+    second = Recipe(mixture, "mle" if solver == mixture else None)
+    filters = [Recipe(solver, None), second, Recipe(drift_only, "local")]
     can_judge = truth.method == reference_for(truth.model, CONDITIONAL)
-    return filters * takes(mixture, truth.model) + [Recipe(CONDITIONAL, None)] * can_judge
+    return filters * takes(solver, truth.model) + [Recipe(CONDITIONAL, None)] * can_judge
 
 
-def compare_bands(truth: Truth, mixture: Solver) -> Comparison:
+def compare_bands(truth: Truth, wanted: Sequence[Recipe]) -> Comparison:
     truth.require_survivors()
-    wanted = recipes(truth, mixture)
-    runs = {solver: truth.solve(solver) for solver in dict.fromkeys(r.solver for r in wanted)}
-    lost = {s: run.cautions(label(s))[0] for s, run in runs.items() if run.losses.mostly_lost}
-    if len(lost) == len(runs):
-        raise DivergenceError(lost[wanted[0].solver])
-    kept = {solver: run for solver, run in runs.items() if solver not in lost}
-    cautions = [c for solver, run in kept.items() for c in run.cautions(label(solver))]
-    cautions += [c for run in kept.values() for c in truth.cautions(run.solution.mean)]
+    bands, failed, cautions = [], {}, []
+    for recipe in wanted:
+        found = estimate(truth, *recipe)
+        if found.mostly_lost:
+            failed[recipe] = found.cautions[0]
+        else:
+            bands.append(_judge(truth, recipe, found))
+            cautions += found.cautions
     return Comparison(
         names=truth.model.names,
-        t=truth.t,
-        reference=truth.paths[0].copy(),
-        paths=len(truth.paths),
-        method=truth.method,
-        fine_steps=truth.fine_steps,
-        bands=[_judge(truth, r, kept[r.solver].solution) for r in wanted if r.solver in kept],
-        failed={recipe: lost[recipe.solver] for recipe in wanted if recipe.solver in lost},
+        reference=truth.reference,
+        bands=bands,
+        failed=failed,
         cautions=list(dict.fromkeys(cautions)),
     )
 
@@ -112,27 +113,19 @@ def verdict(covered: float, ratio: float) -> str:
     return "About right." if ratio > 0.75 else "About right, and a little wide."
 
 
-def widths_by_step(truth: Truth, solver: Solver) -> pd.DataFrame:
-    """Each band's median width as the step shrinks, beside the width that its error calls for."""
+def widths_by_step(truth: Truth, recipe: Recipe) -> pd.DataFrame:
+    """A band's median width as the step shrinks, beside the width that its error calls for."""
     truth.require_survivors()
-    fitted = Recipe(dataclasses.replace(solver, variant="paper"), "mle")
-    listed = recipes(truth, solver)
-    wanted = dict.fromkeys([listed[0], *[fitted] * takes(solver, truth.model), *listed])
-    rows = []
-    for factor in (32, 16, 8, 4, 2, 1):
-        solved = {s: truth.solve(s, coarser=factor) for s in {recipe.solver for recipe in wanted}}
-        for recipe in wanted:
-            solution = _calibrated(solved[recipe.solver].solution, recipe.method)
-            error = np.abs(truth.paths[:, ::factor] - solution.mean)
-            kept = np.isfinite(error[:, -1]).all(axis=1)
-            width, typical = (_median(v[kept, 1:]) for v in (solution.std, error / ndtri(0.75)))
-            shared: dict[str, object] = {"band": recipe.title, "variant": recipe.solver.variant}
-            shared["algorithm"] = recipe.solver.algorithm
-            shared |= {"h": solution.t[1] - solution.t[0], "diverged": int((~kept).sum())}
-            rows += [
-                shared | {"coordinate": name, "width": 2 * Z_95 * w, "needed": 2 * Z_95 * e}
-                for name, w, e in zip(truth.model.names, width, typical, strict=True)
-            ]
+    rows, span = [], truth.model.t1 - truth.model.t0
+    for factor in (n for n in (32, 16, 8, 4, 2, 1) if truth.brownian.steps % n == 0):
+        exact, mean, std, kept, *_ = estimate(truth, *recipe, factor)
+        typical = np.abs(exact - mean) / ndtri(0.75)
+        widths = (2 * Z_95 * _median(values[kept, 1:]) for values in (std, typical))
+        shared = {"h": span * factor / truth.brownian.steps, "diverged": int((~kept).sum())}
+        rows += [
+            shared | {"coordinate": name, "width": width, "needed": needed}
+            for name, width, needed in zip(truth.model.names, *widths, strict=True)
+        ]
     return pd.DataFrame(rows)
 
 
@@ -144,7 +137,7 @@ def balanced_etas(truth: Truth, solver: Solver) -> pd.DataFrame:
     """
     truth.require_survivors()
     rows = []
-    for theta in SWEPT_THETAS:
+    for theta in sorted({*SWEPT_THETAS, solver.theta}):
         unit = dataclasses.replace(solver, theta=theta, eta=1, measurement_noise=0)
         solution, losses, *_ = truth.solve(unit)
         z = z_scores(solution, truth.paths)[truth.survivors(solution)]
@@ -153,14 +146,9 @@ def balanced_etas(truth: Truth, solver: Solver) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _calibrated(solution: Solution, method: str | None) -> Solution:
-    return calibrate(solution, method) if method else solution
-
-
-def _judge(truth: Truth, recipe: Recipe, solved: Solution) -> Judged:
-    solution = _calibrated(solved, recipe.method)
-    scores = z_scores(solution, truth.paths)
-    z = scores[truth.survivors(solution)]
+def _judge(truth: Truth, recipe: Recipe, found: Estimate) -> Judged:
+    scores = standardise(found.truth, found.mean, found.std)
+    z, error = scores[found.kept], (found.truth - found.mean)[found.kept, 1:]
     defined = z[np.isfinite(z)]
     counts, _ = np.histogram(defined.clip(-4, 4), HISTOGRAM_EDGES)
     inside = np.searchsorted(np.sort(np.abs(defined)), ndtri(0.5 + LEVELS / 2))
@@ -168,13 +156,16 @@ def _judge(truth: Truth, recipe: Recipe, solved: Solution) -> Judged:
     never = np.isnan(z).all(axis=(0, 1))
     return Judged(
         recipe=recipe,
-        mean=solution.mean[0].copy(),
-        std=solution.std[0].copy(),
+        t=truth.t,
+        paths=len(scores),
+        reference=found.truth[0].copy(),
+        mean=found.mean[0].copy(),
+        std=found.std[0].copy(),
         z=scores[0].copy(),
-        eta=float(np.ravel(solution.eta)[0]),
-        coverage=coverage(defined),
-        z_ratio=z_ratio(defined),
-        width=2 * Z_95 * _median(solution.std[np.isinf(solution.diverged_at), 1:]),
+        eta=found.eta,
+        score=Score.of(error, defined),
+        scores=[Score.of(error[..., i], z[..., i]) for i in range(z.shape[2])],
+        width=2 * Z_95 * _median(found.std[found.kept, 1:]),
         undefined=tuple(np.array(truth.model.names)[never].tolist()),
         density=counts / total / np.diff(HISTOGRAM_EDGES),
         observed=inside / total,

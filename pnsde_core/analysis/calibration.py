@@ -1,5 +1,7 @@
 """How well a band matches the error: Z-scores, coverage and the Z-ratio."""
 
+from typing import NamedTuple
+
 import numpy as np
 from jaxtyping import ArrayLike, Float
 from scipy.special import ndtri
@@ -14,6 +16,16 @@ _MEDIAN_ABS_Z = float(ndtri(0.75))
 _RESOLUTION = 1e-14
 
 
+class Score(NamedTuple):
+    error: float  # The root mean square.
+    coverage: float
+    z_ratio: float
+
+    @classmethod
+    def of(cls, error: np.ndarray, z: np.ndarray) -> "Score":
+        return cls(float(np.sqrt(np.mean(error**2))), coverage(z), z_ratio(z))
+
+
 def z_scores(solution: Solution, truth: ArrayLike) -> Float[np.ndarray, "paths times d"]:
     """(truth − mean) / standard deviation, of shape (N, K+1, d).
 
@@ -21,6 +33,12 @@ def z_scores(solution: Solution, truth: ArrayLike) -> Float[np.ndarray, "paths t
     that contains it. Z is NaN where it is undefined: at t0, on coordinates with no variance, and on
     lost paths.
     """
+    values, factor = checked_truth(solution, truth)
+    return standardise(values[:, ::factor], solution.mean, solution.std)
+
+
+def checked_truth(solution: Solution, truth: ArrayLike) -> tuple[np.ndarray, int]:
+    """With the number of its steps in one of the solution's."""
     values = validation.real_array("truth", truth)
     paths, times, d = require_solution(solution).mean.shape
     factor, remainder = divmod(values.shape[1] - 1, times - 1) if values.ndim == 3 else (0, 0)
@@ -29,7 +47,7 @@ def z_scores(solution: Solution, truth: ArrayLike) -> Float[np.ndarray, "paths t
             f"truth has shape {values.shape}, but a solution of shape {solution.mean.shape} needs "
             f"({paths}, {times - 1}·n + 1, {d}). Compute both from the same Brownian paths."
         )
-    return standardise(values[:, ::factor], solution.mean, solution.std)
+    return values, factor
 
 
 def standardise(truth: np.ndarray, mean: np.ndarray, std: np.ndarray) -> np.ndarray:

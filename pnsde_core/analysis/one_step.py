@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from pnsde_core.analysis.truth import Truth, fine_brownian
+from pnsde_core.analysis.truth import Truth
 from pnsde_core.engine.divergence import DivergenceError
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.probe import probe
@@ -26,7 +26,6 @@ class OneStep:
     solver: Solver
     names: tuple[str, ...]
     step: Step
-    fine_steps: int
     prior: Moments
     start: Float[np.ndarray, " d"]
     sigma: Float[np.ndarray, "d m"]  # At the start of the step.
@@ -38,6 +37,11 @@ class OneStep:
     def parabola(self, u: np.ndarray) -> Float[np.ndarray, "points m"]:
         return parabola(self.step, u)
 
+    def noise_acting_on(self, i: int) -> int:
+        """The noise that acts most on this coordinate or, if none does, on any."""
+        strength = np.abs(self.sigma)
+        return int((strength[i] if strength[i].any() else strength.max(axis=0)).argmax())
+
 
 class Handover(NamedTuple):
     """What one algorithm has at the end of the step, in its own run on the same Brownian path."""
@@ -46,7 +50,6 @@ class Handover(NamedTuple):
     mean: Float[np.ndarray, " d"]
     std: Float[np.ndarray, " d"]
     draw: Float[np.ndarray, " d"] | None
-    reference: Float[np.ndarray, " d"]
 
 
 def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
@@ -56,8 +59,7 @@ def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
     t, t_next, h, *_ = step = step_of(truth, index)
     x = (solution.mean if _carries(solver) else solution.sample)[0, index]
 
-    fine = fine_brownian(model, truth.fine_steps, 1, truth.seed)
-    increments = fine.B[0].reshape(truth.brownian.steps, -1, model.noises)[index]
+    increments = truth.fine_increments().reshape(truth.brownian.steps, -1, model.noises)[index]
     # Each piece of a parabola is a parabola, so the reference scheme solves the parabola ODE.
     pieces = np.diff(parabola(step, np.linspace(0, 1, _SUBSTEPS + 1)), axis=0)[None]
     noise = Parabolas(pieces, np.broadcast_to(step.I / _SUBSTEPS**2, pieces.shape))
@@ -69,7 +71,6 @@ def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
         solver=solver,
         names=model.names,
         step=step,
-        fine_steps=truth.fine_steps,
         prior=moments(solver.theta, solver.eta, h),
         start=x.copy(),
         sigma=probe(model, x[None], np.array([t])).diffusion[0],
@@ -85,7 +86,7 @@ def handovers(truth: Truth, solver: Solver, index: int) -> list[Handover]:
         run = run_through(truth, dataclasses.replace(solver, algorithm=algorithm), index).solution
         end = 0, index + 1
         draw = None if _carries(run.solver) else run.sample[end]
-        return Handover(run.solver, run.mean[end], run.std[end], draw, truth.paths[end])
+        return Handover(run.solver, run.mean[end], run.std[end], draw)
 
     return [handover(algorithm) for algorithm in FILTERS]
 

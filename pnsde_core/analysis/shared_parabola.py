@@ -25,7 +25,6 @@ _SHOWN = 12
 class SharedParabola:
     names: tuple[str, ...]
     step: Step
-    fine_steps: int
     t: Float[np.ndarray, " points"]
     brownian: Float[np.ndarray, "shown points m"]  # From 0 at the start of the step.
     solutions: Float[np.ndarray, "shown points d"]
@@ -65,7 +64,6 @@ def shared_parabola(truth: Truth, index: int) -> SharedParabola:
     return SharedParabola(
         names=model.names,
         step=step,
-        fine_steps=truth.fine_steps,
         t=march.t,
         brownian=np.pad(fine.B[kept[:_SHOWN]].cumsum(axis=1), ((0, 0), (1, 0), (0, 0))),
         solutions=record.states["x"][kept[:_SHOWN]],

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from pnsde_core.analysis.calibration import Z_95, coverage, standardise
+from pnsde_core.analysis.calibration import Z_95, Score, standardise
 from pnsde_core.analysis.truth import MANY_PATHS, Truth, root_mean_square
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.solvers.solution import calibrate, trouble
@@ -14,6 +14,7 @@ from pnsde_core.solvers.solver import Solver, march_of, method_of
 from pnsde_core.solvers.table import Spread
 
 DRAWS = 5
+FAR_OFF = 0.3  # Of the reference's spread.
 
 _NUMBERS_IN_RUNS = 2**22
 
@@ -40,10 +41,7 @@ class Trajectories:
     names: tuple[str, ...]
     t: np.ndarray
     calibration: str | None
-    runs: int
     paths: int  # The runs that survived, and lie behind the band.
-    method: str  # The reference's.
-    fine_steps: int
     band: Band
     draws: Float[np.ndarray, "draws times d"]
     reference: Path  # One fine path, or the mean of many; equally spaced over the span.
@@ -51,20 +49,14 @@ class Trajectories:
     error: Band  # The reference minus the band's centre, and the band about zero.
     euler: Path | None
     euler_error: Path | None
-    too_stiff: bool  # For the solver at this step, and not for the reference.
+    scores: list[Score]  # For each coordinate.
+    needs_other_step: bool  # The solver fails at this step, and the reference does not.
+    relative_error: float  # On the worst coordinate, as a share of the reference's spread.
     cautions: list[str]
 
     @property
     def spread(self) -> Spread | None:
         return method_of(self.solver).spread
-
-    @property
-    def covered(self) -> float:
-        """The share of times and coordinates at which the band holds the reference."""
-        error = self.error
-        return coverage(
-            standardise(self.band.centre + error.centre, self.band.centre, error.upper / Z_95)
-        )
 
 
 def _runs(truth: Truth, spread: Spread | None) -> int:
@@ -105,14 +97,16 @@ def trajectories(
 
     # With a carried covariance the runs differ in their draws alone, so they count as one path.
     distinct = losses.select(slice(1)) if spread is Spread.CARRIED else losses
-    cautions = run._replace(losses=distinct).cautions() or _strayed(band.centre, truth)
+    relative = _relative_error(target - band.centre, exact)
+    far_off = _far_off(relative) if not truth.losses.lost.any() else []
+    cautions = run._replace(losses=distinct).cautions() or far_off
     expected = None if method_of(solver).is_filter else solution.std[:1]
     cautions += truth.cautions(solution.sample if law else solution.mean[:1], expected)
-    blew_up = losses.lost.any() and not (losses.mostly_undefined or losses.singularity)
+    lost_alone = losses.lost.any() and not (losses.singularity or truth.losses.lost.any())
     classical = None
     if euler:
         noise = Parabolas(truth.brownian.B, truth.brownian.I)
-        march = march_of(truth.model, "euler-maruyama", truth.brownian.steps)
+        march = march_of(truth.model, "euler-maruyama", truth.brownian.steps, x0=truth.x0)
         record = march.run(len(noise.B), noise)
         classical = record.states["x"][kept if law else slice(1)].mean(axis=0)
         if message := trouble(record.losses, march.instability(record)):
@@ -122,10 +116,7 @@ def trajectories(
         names=truth.model.names,
         t=solution.t,
         calibration=calibration,
-        runs=len(lost),
         paths=len(draws),
-        method=truth.method,
-        fine_steps=truth.fine_steps,
         band=band,
         draws=draws[:DRAWS].copy(),
         reference=truth.curve if law is None else target,
@@ -133,7 +124,9 @@ def trajectories(
         error=Band(target - band.centre, -half, half),
         euler=classical,
         euler_error=None if classical is None else target - classical,
-        too_stiff=bool(run.instability) or bool(blew_up and not truth.losses.lost.any()),
+        scores=_scores(band, exact, _deviation(draws) if law else half / Z_95),
+        needs_other_step=bool(run.instability or far_off or lost_alone),
+        relative_error=relative,
         cautions=cautions,
     )
 
@@ -142,13 +135,27 @@ def _deviation(paths: Float[np.ndarray, "paths times d"]) -> Path:
     return paths.std(axis=0, ddof=1 if len(paths) > 1 else 0)
 
 
-def _strayed(centre: Path, truth: Truth) -> list[str]:
-    """An unstable step can end far from the truth, yet short of the blow-up limit."""
-    size = np.linalg.norm(root_mean_square(truth.paths))
-    far = np.linalg.norm(centre, axis=1) > 100 * size
-    if size == 0 or not far.any():
+def _scores(band: Band, exact: Float[np.ndarray, "paths times d"], std: Path) -> list[Score]:
+    z, error = standardise(exact, band.centre, std), exact.mean(axis=0) - band.centre
+    scores = [Score.of(error[:, i], z[..., i]) for i in range(std.shape[1])]
+    if len(exact) == 1:
+        return scores
+    # A law need not be normal, so its band is one of quantiles.
+    inside = ((band.lower <= exact) & (exact <= band.upper))[:, 1:].mean(axis=(0, 1))
+    return [score._replace(coverage=share) for score, share in zip(scores, inside, strict=True)]
+
+
+def _relative_error(error: Path, exact: Float[np.ndarray, "paths times d"]) -> float:
+    spread = root_mean_square(exact - exact.mean(axis=(0, 1)))
+    # A coordinate that hardly moves is judged by its size.
+    scale = np.maximum(spread, 1e-3 * root_mean_square(exact))
+    errors = np.sqrt(np.mean(error**2, axis=0))
+    return float(np.nan_to_num(errors / np.where(scale > 0, scale, np.inf), nan=np.inf).max())
+
+
+def _far_off(relative: float) -> list[str]:
+    """A stable solver can follow the wrong path, and an unstable one need not blow up."""
+    if relative <= FAR_OFF:
         return []
-    return [
-        f"The solver is unstable at this step: by t = {truth.t[far.argmax()]:.4g} it is 100 times "
-        "the size of the reference. Try a smaller step."
-    ]
+    size = f"{relative:.0%} of" if relative < 2 else "several times"
+    return [f"The mean is far from the reference here: its error is {size} the path's spread."]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
+from scipy.special import chdtri
 
 from pnsde_core.analysis.limits import require_compilable
 from pnsde_core.analysis.truth import Truth
@@ -39,6 +40,15 @@ class Densities:
     laws: dict[Solver, Normal]
     euler: Normal
     cautions: list[str]
+
+    def share_inside(self, law: Normal, coordinates: Sequence[int]) -> float:
+        """Of the draws, in the law's 95% interval or ellipse."""
+        some = list(coordinates)
+        cov, misses = law.cov[np.ix_(some, some)], (self.cloud - law.mean)[:, some]
+        # A direction with no variance holds only what lies on it, to rounding.
+        floor = np.diag((1e-12 * np.abs(self.cloud[:, some]).max(axis=0)) ** 2 + 1e-300)
+        scaled = np.linalg.solve(cov + floor + 1e-12 * np.diag(np.diag(cov)), misses.T).T
+        return float(np.mean(np.einsum("ni,ni->n", misses, scaled) < chdtri(len(some), 0.05)))
 
     def moments(self) -> pd.DataFrame:
         laws = {

@@ -5,7 +5,8 @@ is coarsened or refined as needed.
 """
 
 import dataclasses
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -31,6 +32,14 @@ _FEWEST_PATHS = 16
 _CHECKED_PATHS = 8
 
 
+class Reference(NamedTuple):
+    """How a reference was made, which with the seed is enough to make it again."""
+
+    method: str
+    fine_steps: int
+    paths: int
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Truth:
     model: SDE
@@ -42,19 +51,37 @@ class Truth:
     curve: Float[np.ndarray, "points d"]  # The first path, on a grid fit for drawing.
     own_error: Float[np.ndarray, " d"]  # The RMS change when the reference's step is doubled.
     losses: Losses
+    x0: Float[np.ndarray, "paths d"] | None = None
+    detail: Brownian | None = None  # The fine paths, unless the seed gives them.
 
     @property
     def t(self) -> np.ndarray:
         return np.linspace(self.model.t0, self.model.t1, self.brownian.steps + 1)
 
+    @property
+    def reference(self) -> Reference:
+        return Reference(self.method, self.fine_steps, len(self.paths))
+
     def solve(self, solver: Solver, *, coarser: int = 1, runs: int = 1, **options: Any) -> Run:
         """Solve on these Brownian paths. Lost paths are the caller's to report."""
         noise = self.brownian.coarsen(coarser).repeat(runs)
         parabolas = Parabolas(noise.B, noise.I)
-        return run_of(
-            Problem(self.model, solver, noise.steps, noise.paths, self.seed, parabolas, None),
-            **options,
+        x0 = None if self.x0 is None else self.x0.repeat(runs, axis=0)
+        problem = Problem(self.model, solver, noise.steps, noise.paths, self.seed, parabolas, x0)
+        return run_of(problem, **options)
+
+    def first(self, paths: int) -> "Truth":
+        return dataclasses.replace(
+            self,
+            brownian=first_paths(self.brownian, paths),
+            paths=self.paths[:paths],
+            losses=self.losses.select(slice(paths)),
+            x0=None if self.x0 is None else self.x0[:paths],
         )
+
+    def fine_increments(self) -> Float[np.ndarray, "fine m"]:
+        """Those of the first Brownian path."""
+        return (self.detail or fine_brownian(self.model, self.fine_steps, 1, self.seed)).B[0]
 
     def survivors(self, solution: Solution) -> np.ndarray:
         """Which paths both the solution and the reference kept to the end."""
@@ -100,23 +127,43 @@ def ground_truth(model: SDE, steps: int, paths: int, seed: int, method: str | No
             "Choose a larger step, a shorter span or a smaller model, or use the library."
         )
     fine = fine_brownian(model, fine_steps, min(paths, affordable), seed)
-    noise = Parabolas(fine.B, fine.I)
+    return truth_on(model, fine, steps, seed, method)
+
+
+def truth_on(
+    model: SDE, fine: Brownian, steps: int, seed: int, method: str, x0: np.ndarray | None = None
+) -> Truth:
+    noise, fine_steps = Parabolas(fine.B, fine.I), fine.steps
     on_grid = np.arange(0, fine_steps + 1, fine_steps // steps)
-    on_curve = np.arange(0, fine_steps + 1, fine_steps // _CURVE_STEPS)
+    on_curve = np.arange(0, fine_steps + 1, curve_stride(fine_steps))
     keep = np.union1d(on_grid, on_curve)
-    record = march_of(model, method, fine_steps, keep=keep).run(fine.paths, noise)
+    record = march_of(model, method, fine_steps, keep=keep, x0=x0).run(fine.paths, noise)
     x = record.states["x"]
     at_grid = x[:, np.searchsorted(keep, on_grid)]
 
     few = merge(noise.select(slice(_CHECKED_PATHS)), 2)
-    halved = march_of(model, method, fine_steps // 2, keep=on_grid[::2] // 2)
+    starts = None if x0 is None else x0[:_CHECKED_PATHS]
+    halved = march_of(model, method, fine_steps // 2, keep=on_grid[::2] // 2, x0=starts)
     gap = halved.run(len(few.B), few).states["x"] - at_grid[:_CHECKED_PATHS, ::2]
     own_error = np.where(np.isfinite(gap).all(axis=(0, 1)), root_mean_square(gap), np.inf)
     curve = x[0, np.searchsorted(keep, on_curve)]
     brownian = fine.coarsen(fine_steps // steps)
     return Truth(
-        model, seed, method, fine_steps, brownian, at_grid, curve, own_error, record.losses
+        model, seed, method, fine_steps, brownian, at_grid, curve, own_error, record.losses, x0
     )
+
+
+def first_paths(brownian: Brownian, paths: int) -> Brownian:
+    return Brownian(brownian.B[:paths], brownian.I[:paths])
+
+
+def curve_stride(fine_steps: int) -> int:
+    return math.gcd(fine_steps, max(1, fine_steps // _CURVE_STEPS))
+
+
+def least_fine_steps(model: SDE, steps: int) -> float:
+    for_stability = 4 * probe_start(model).fastest_rate * (model.t1 - model.t0)
+    return min(max(refinement(model) * steps, min(for_stability, _MAX_STEPS / 8)), _MAX_STEPS)
 
 
 def affordable_paths(model: SDE, steps: int, method: str) -> int:
@@ -143,9 +190,7 @@ def root_mean_square(values: Float[np.ndarray, "paths times d"]) -> Float[np.nda
 
 
 def _fine_steps(model: SDE, steps: int) -> int:
-    for_stability = 4 * probe_start(model).fastest_rate * (model.t1 - model.t0)
-    least = min(max(refinement(model) * steps, min(for_stability, _MAX_STEPS / 8)), _MAX_STEPS)
-    fine = BASE_STEPS
+    least, fine = least_fine_steps(model, steps), BASE_STEPS
     while fine <= _MAX_STEPS:
         if fine >= least and fine % steps == 0:
             return fine

@@ -22,16 +22,20 @@ _UNINTERPRETED = {"minimum": "min", "maximum": "max", "log2": "log_2", "log10": 
 
 def latex(model: TypedModel) -> str:
     """The equations and the named formulas, as one aligned block."""
+    return _aligned(rows(model))
+
+
+def rows(model: TypedModel) -> list[str]:
     times = r" \circ " if model.calculus == "stratonovich" else r"\,"
     rows = [_equation(equation, times) for equation in model.reading.equations]
     rows += [f"{name_latex(n)} &= {_latex(node)}" for n, node in model.reading.formulas.items()]
     for one, other, value, _ in model.reading.correlations:
         pair = r"\,".join(rf"\mathrm{{d}}{name_latex(noise[1:])}" for noise in (one, other))
         rows.append(rf"{pair} &= {_factor(value)}\,\mathrm{{d}}t")
-    return _aligned(rows)
+    return rows
 
 
-def other_drift_latex(model: TypedModel) -> str:
+def other_drift_rows(model: TypedModel) -> list[str]:
     """The drift of a model with state noise, in the calculus that it was not written in."""
     reading = model.reading
     assert reading.correction
@@ -48,7 +52,12 @@ def other_drift_latex(model: TypedModel) -> str:
         drift = "" if equation.drift is None else _latex(equation.drift)
         joiner = " + " if drift and extra and not extra.startswith("-") else " "
         rows.append(rf"{name}:\quad & {(drift + joiner + extra).strip() or 0}")
-    return _aligned(rows)
+    return rows
+
+
+def breakable(row: str) -> str:
+    """A row that a page may break at its signs, which it cannot do inside \\left( … \\right)."""
+    return row.replace("&", "").replace(r"\left(", r"\bigl(").replace(r"\right)", r"\bigr)")
 
 
 def _aligned(rows: list[str]) -> str:

@@ -1,18 +1,24 @@
 """The bands side by side: on one path, over many, and as the step or the prior changes."""
 
-import dataclasses
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from pnsde_core.analysis.bands import HISTOGRAM_EDGES, LEVELS, Comparison, Judged
+from pnsde_core.analysis.bands import (
+    HISTOGRAM_EDGES,
+    LEVELS,
+    SWEPT_THETAS,
+    Judged,
+    Recipe,
+)
 from pnsde_core.analysis.calibration import Z_95
+from pnsde_core.plots import words
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.gaussians import normal_density
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import REFERENCE, SOURCES, style_of
-from pnsde_core.solvers.solver import Solver, label
-from pnsde_core.solvers.table import METHODS
+from pnsde_core.solvers.solver import LINEARISATIONS, Solver, label, method_of
 
 SOURCE_NAMES = {
     "area": "Area",
@@ -26,13 +32,12 @@ SOURCE_NAMES = {
 _NO_Z = "Z is undefined: no variance"
 
 
-def one_path_chart(comparison: Comparison, i: int) -> Chart:
-    t, name, truth = comparison.t, comparison.names[i], comparison.reference[:, i]
-
-    def column(band: Judged) -> list[Panel]:
-        style, title = style_of(band.recipe.solver).solid, band.recipe.title
+def one_path_chart(bands: Sequence[Judged], name: str, i: int) -> Chart:
+    def column(band: Judged, own: list[str]) -> list[Panel]:
+        t, truth, style = band.t, band.reference[:, i], style_of(band.recipe.solver).solid
         solver, mean, half = label(band.recipe.solver), band.mean[:, i], Z_95 * band.std[:, i]
-        path, error, z = (Panel("Time t", y, title) for y in (name, "Error", "Z-score"))
+        path, error, z = (Panel("Time t", y, band.recipe.title) for y in (name, "Error", "Z-score"))
+        path.facts = [*own, *words.scored(band.scores[i])]
         path.band("95% band", t, mean - half, mean + half, style)
         path.line("Reference", t, truth, REFERENCE)
         path.line(solver, t, mean, style)
@@ -40,55 +45,43 @@ def one_path_chart(comparison: Comparison, i: int) -> Chart:
         error.line(solver, t, truth - mean, style)
         z.band("95% band", t[[0, -1]], [-Z_95] * 2, [Z_95] * 2, style)
         z.line(solver, t, band.z[:, i], style)
-        z.note = _NO_Z if np.isnan(band.z[:, i]).all() else ""
+        z.note, z.y_range = _NO_Z if np.isnan(band.z[:, i]).all() else "", (-6, 6)
         return [path, error, z]
 
-    return Chart([column(band) for band in comparison.bands], height=420, linked=True)
+    return Chart([*map(column, bands, _differences(bands))], 460, linked=True, shared=True)
 
 
-def many_paths_chart(comparison: Comparison) -> Chart:
+def many_paths_chart(bands: Sequence[Judged]) -> Chart:
     grid = np.linspace(-4, 4, 161)
 
-    def column(band: Judged) -> list[Panel]:
+    def column(band: Judged, own: list[str]) -> list[Panel]:
         style, solver = style_of(band.recipe.solver).solid, label(band.recipe.solver)
-        note = _NO_Z if np.isnan(band.z_ratio) else ""
-        histogram = Panel("Z-score", "Density", band.recipe.title, note=note)
+        histogram = Panel("Z-score", "Density", band.recipe.title, y_range=(0, 0.8))
+        histogram.note = _NO_Z if np.isnan(band.score.z_ratio) else ""
+        histogram.facts = [*own, *words.scored(band.score)]
         histogram.bars(solver, HISTOGRAM_EDGES, band.density, style)
         histogram.line("A calibrated band", grid, normal_density(grid, 0, 1), REFERENCE)
-        limits = (-3, 103)
-        cover = Panel("Nominal coverage (%)", "Observed (%)", band.recipe.title, y_range=limits)
+        cover = Panel("Nominal coverage (%)", "Observed (%)", y_range=(-3, 103))
         cover.line("A calibrated band", [0, 100], [0, 100], REFERENCE)
         cover.line(solver, 100 * LEVELS, 100 * band.observed, style)
         return [histogram, cover]
 
-    return Chart([column(band) for band in comparison.bands], height=420)
+    return Chart([*map(column, bands, _differences(bands))], 460, shared=True)
 
 
-def widths_chart(widths: pd.DataFrame, solver: Solver, coordinate: str) -> Chart:
-    rows = widths[widths["coordinate"] == coordinate]
-    values = rows[["width", "needed"]].to_numpy()
-    visible = values[values > 0]
-    limits = (visible.min() / 2, visible.max() * 2) if visible.size else None
-    columns = []
-    for title, band in rows.groupby("band", sort=False):
-        algorithm, variant = band[["algorithm", "variant"]].iloc[0]
-        is_filter = METHODS[algorithm].is_filter
-        own = dataclasses.replace(solver, variant=variant) if is_filter else Solver(algorithm)
-        panel = Panel(
-            "Step size h", f"Width in {coordinate}", str(title), True, True, y_range=limits
-        )
-        panel.line(
-            "Width that the true error calls for",
-            band["h"],
-            band["needed"],
-            REFERENCE,
-            markers=True,
-        )
-        panel.line(f"{label(own)}: band", band["h"], band["width"], style_of(own), markers=True)
-        panel.x_ticks = band["h"].to_numpy()
-        panel.note = "" if (band["width"] > 0).any() else "The band has no width"
-        columns.append([panel])
-    return Chart(columns, height=420)
+def widths_chart(widths: Mapping[Recipe, pd.DataFrame], coordinate: str) -> Chart:
+    def column(recipe: Recipe, own: list[str]) -> list[Panel]:
+        rows, solver = widths[recipe][widths[recipe]["coordinate"] == coordinate], recipe.solver
+        h = rows["h"].to_numpy()
+        panel = Panel("Step size h", f"Width in {coordinate}", recipe.title, True, True, facts=own)
+        needed = "Width that the true error calls for"
+        panel.line(needed, h, rows["needed"], REFERENCE, markers=True)
+        panel.line(f"{label(solver)}: band", h, rows["width"], style_of(solver), markers=True)
+        panel.x_ticks, panel.note = h, "" if (rows["width"] > 0).any() else "The band has no width"
+        return [panel]
+
+    differences = words.differences([_settings(recipe, 0) for recipe in widths])
+    return Chart([*map(column, widths, differences)], 420, shared=True)
 
 
 def budget_chart(budget: pd.DataFrame, coordinate: str) -> Chart:
@@ -113,10 +106,24 @@ def budget_chart(budget: pd.DataFrame, coordinate: str) -> Chart:
     return Chart([[sizes], [shares]], height=420)
 
 
-def sweep_chart(balanced: pd.DataFrame) -> Chart:
-    best = balanced["eta"].to_numpy()
-    centre = np.round(2 * np.median(np.log10(best[best > 0]))) / 2 if (best > 0).any() else 0
-    etas = 10 ** (centre + np.arange(-4, 5) / 2)
+def sweep_chart(balanced: pd.DataFrame, solver: Solver) -> Chart:
+    thetas, best = balanced["theta"].to_numpy(), balanced["eta"].to_numpy()
+    usual = best[(best > 0) & np.isin(thetas, SWEPT_THETAS)]
+    centre = np.round(2 * np.median(np.log10(usual))) / 2 if usual.size else 0
+    ladder = 10 ** (np.clip(centre, -4, 4) + np.arange(-4, 5) / 2)
+    etas = np.union1d(ladder[~np.isclose(ladder, solver.eta, rtol=5e-3)], solver.eta)
     panel = Panel("Mean reversion θ", "Prior scale η", note="" if (best >= 0).any() else _NO_Z)
-    panel.ratios("Z-ratio", balanced["theta"].to_numpy(), etas, best / etas[:, None])
+    panel.ratios("Z-ratio", thetas, etas, best / etas[:, None])
+    here = thetas.tolist().index(solver.theta), etas.tolist().index(solver.eta)
+    panel.outline_cell("The current θ and η", *here)
     return Chart([[panel]], height=420)
+
+
+def _settings(recipe: Recipe, steps: int) -> dict[str, str]:
+    solver = recipe.solver
+    unnamed = {"linearisation": LINEARISATIONS[solver.linearisation]}
+    return (unnamed if method_of(solver).calibrations else {}) | words.settings_of(solver, steps)
+
+
+def _differences(bands: Sequence[Judged]) -> list[list[str]]:
+    return words.differences([_settings(band.recipe, len(band.t) - 1) for band in bands])

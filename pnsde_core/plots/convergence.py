@@ -32,7 +32,18 @@ def errors_chart(study: Study) -> Chart:
                 h = points.loc[points["status"] == FITTED, "h"].to_numpy()
                 panel.guide(name, h, np.exp(line["intercept"]) * h ** line["slope"], style)
         columns.append([panel])
-    return Chart(columns, height=420)
+    orders = {
+        name: f"{name}: " + ", ".join(_order(fits.loc[name, measure]) for measure in MEASURES)
+        for name in study.solvers
+    }
+    return Chart(columns, height=420, shared=True, legend=orders)
+
+
+def _order(line: pd.Series) -> str:
+    slope, doubt = line["slope"], line["slope_error"]
+    if np.isnan(slope):
+        return "none"
+    return f"{slope:.2f}" if doubt < 0.05 else f"{slope:.1f} ± {doubt:.1f}"
 
 
 def cost_chart(study: Study) -> Chart:

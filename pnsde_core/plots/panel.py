@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pnsde_core.plots.style import DIVERGING_SCALE, Style, translucent
+from pnsde_core.plots.style import DIVERGING_SCALE, MARK, Style, translucent
 
 _MAX_DRAWN_POINTS = 1025
+
+Range = tuple[float, float]
 
 
 def literal(text: str) -> str:
@@ -25,12 +27,32 @@ class Panel:
     title: str = ""
     log_x: bool = False
     log_y: bool = False
-    x_range: tuple[float, float] | None = None
-    y_range: tuple[float, float] | None = None
+    x_range: Range | None = None
+    y_range: Range | None = None
     x_ticks: np.ndarray | None = None
+    cells: tuple[np.ndarray, np.ndarray] | None = None  # The values along a grid's two axes.
     note: str = ""  # Written across the panel, to explain why it is empty.
+    facts: Sequence[str] = ()  # Short phrases under the title.
     traces: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     series: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+
+    def extent(self, axis: str = "y") -> Range | None:
+        """The axis' set range, or else that of what is drawn."""
+        if given := self.y_range if axis == "y" else self.x_range:
+            return given
+        keys, log = (("y", "lower", "upper"), self.log_y) if axis == "y" else (("x",), self.log_x)
+        parts = [np.ravel(series[key]) for series in self.series for key in keys if key in series]
+        values = np.concatenate([[], *parts])
+        values = values[np.isfinite(values) & ((values > 0) | (not log))]
+        return (float(values.min()), float(values.max())) if values.size else None
+
+    def show(self, *extents: Range | None) -> None:
+        """Set the y axis to hold all of these, with a margin."""
+        if known := [extent for extent in extents if extent]:
+            low, high = np.log(union(known)) if self.log_y else union(known)
+            margin = 0.08 * (high - low) or 0.1 * abs(high) or 1.0
+            ends = np.array([low - margin, high + margin])
+            self.y_range = tuple((np.exp(ends) if self.log_y else ends).tolist())
 
     def line(
         self, name: str, x: ArrayLike, y: ArrayLike, style: Style, *, markers: bool = False
@@ -56,7 +78,7 @@ class Panel:
         upper: ArrayLike,
         style: Style,
         *,
-        opacity: float = 0.26,
+        opacity: float = 0.3,
     ) -> None:
         self.series.append({"series": name, "x": x, "lower": lower, "upper": upper})
         x, lower, upper = (_thinned(values) for values in (x, lower, upper))
@@ -68,7 +90,8 @@ class Panel:
             mode="lines",
             fill="toself",
             fillcolor=translucent(style.colour, opacity),
-            line={"width": 0, "color": style.colour},
+            # The edge keeps a band visible on a dark page, and where it is very thin.
+            line={"width": 0.8, "color": translucent(style.colour, 0.7)},
             hoverinfo="skip",
         )
 
@@ -116,8 +139,12 @@ class Panel:
         self._trace(name, x, y, mode="lines", line=_pen(style), hoverinfo="skip")
 
     def ratios(self, name: str, x: np.ndarray, y: np.ndarray, values: np.ndarray) -> None:
-        """A grid of ratios, (len(y), len(x)), on categorical axes, coloured by distance from 1."""
-        xs, ys = np.meshgrid(x, y)
+        """A grid of ratios, (len(y), len(x)), coloured by distance from 1.
+
+        Cell (j, i) stands at the point (i, j). Unseen markers there take clicks, which a heat map
+        does not report.
+        """
+        self.cells, (xs, ys) = (x, y), np.meshgrid(x, y)
         self.series.append({"series": name, "x": xs.ravel(), "y": ys.ravel(), "z": values.ravel()})
         with np.errstate(divide="ignore"):
             shade = np.log10(values).clip(-2, 2)
@@ -125,13 +152,11 @@ class Panel:
         self.traces.append(
             {
                 "type": "heatmap",
-                "x": [f"{value:g}" for value in x],
-                "y": [f"{value:.3g}" for value in y],
                 "z": shade,
                 "text": text,
                 "texttemplate": "%{text}",
                 "textfont": {"color": "#1A1A1A"},
-                "hoverinfo": "x+y+text",
+                "hoverinfo": "skip",
                 "zmin": -2,
                 "zmax": 2,
                 "colorscale": DIVERGING_SCALE,
@@ -143,10 +168,29 @@ class Panel:
                 },
             }
         )
+        columns, rows = np.indices((len(x), len(y))).reshape(2, -1)
+        unseen = {"symbol": "square", "size": 30, "color": "rgba(0,0,0,0)"}
+        self._trace("", columns, rows, mode="markers", marker=unseen, hoverinfo="none")
+
+    def outline_cell(self, name: str, column: int, row: int) -> None:
+        x, y = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]]) * 0.47
+        self.guide(name, column + x, row + y, MARK)
 
     def _trace(self, name: str, x: ArrayLike, y: ArrayLike, **attributes: Any) -> None:
         trace = {"type": "scatter", "name": literal(name), "x": _compact(x), "y": _compact(y)}
         self.traces.append(trace | attributes)
+
+
+def union(extents: Sequence[Range]) -> Range:
+    return min(low for low, _ in extents), max(high for _, high in extents)
+
+
+def share_scale(panels: Sequence[Panel]) -> None:
+    """Give panels that are to be compared one y axis."""
+    extents = [panel.extent() for panel in panels]
+    if len(set(extents)) > 1 or not all(panel.y_range for panel in panels):
+        for panel in panels:
+            panel.show(*extents)
 
 
 def _pen(style: Style) -> dict[str, Any]:

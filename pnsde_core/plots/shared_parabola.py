@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from pnsde_core.analysis.calibration import Z_95
+from pnsde_core.analysis.calibration import Z_95, coverage
 from pnsde_core.analysis.shared_parabola import SharedParabola
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.gaussians import draw_normal
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import REFERENCE, style_of
+from pnsde_core.plots.words import percent
 from pnsde_core.solvers.parabola import parabola
 from pnsde_core.solvers.solver import CONDITIONAL
 
@@ -19,7 +20,7 @@ def shared_parabola_chart(shared: SharedParabola, i: int) -> Chart:
     style, faint = style_of(CONDITIONAL)._replace(width=3), REFERENCE.faint
 
     which = f" {noise + 1}" * (shared.brownian.shape[2] > 1)
-    paths = Panel("Time t", f"Brownian motion{which}", "1. Paths with one parabola")
+    paths = Panel("Time t", f"Brownian motion{which}", "1. One parabola")
     paths.lines(_TRUE, t, shared.brownian[..., noise], faint)
     paths.line(_PREDICTED, t, parabola(shared.step, np.linspace(0, 1, len(t)))[:, noise], style)
 
@@ -29,7 +30,8 @@ def shared_parabola_chart(shared: SharedParabola, i: int) -> Chart:
         _PREDICTED, t[-1], shared.mean[i], style, size=13, error=[Z_95 * shared.std[i]]
     )
 
-    landings = Panel(f"{name} minus the predicted mean", "Density", "3. Where they land, magnified")
+    landings = Panel(f"{name} minus the mean", "Density", "3. Where they land")
+    landings.facts = [f"Coverage {percent(coverage(shared.z[:, i]))}"]
     misses, spike = shared.landings[:, i] - shared.mean[i], 1.0
     if np.ptp(misses) > 1e-13 * np.abs(shared.landings[:, i]).max():
         heights, edges = np.histogram(misses, bins=24, density=True)

@@ -28,6 +28,7 @@ class Style(NamedTuple):
 
 REFERENCE = Style("#858585", marker="square", width=1.6)
 GUIDE = Style("#858585", dash="dot", width=1.2)
+MARK = Style("#CC33B8", width=3)
 EULER = Style("#999933", dash="dashdot", marker="triangle-up")
 
 _COLOURS = {

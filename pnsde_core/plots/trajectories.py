@@ -4,11 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pnsde_core.analysis.bands import METHODS
+from pnsde_core.analysis.parabolas import Approximation
 from pnsde_core.analysis.trajectories import Trajectories
+from pnsde_core.plots import words
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import EULER, REFERENCE, style_of
-from pnsde_core.solvers.solver import label
+from pnsde_core.solvers.solver import Solver, label, method_of
 from pnsde_core.solvers.table import Spread
 
 _BANDS: dict[Spread | None, str] = {
@@ -18,8 +21,40 @@ _BANDS: dict[Spread | None, str] = {
 }
 
 
-def paths_chart(run: Trajectories, coordinates: Sequence[int], *, height: int = 440) -> Chart:
-    return Chart([[_path(run, i), _error(run, i)] for i in coordinates], height=height, linked=True)
+def paths_chart(run: Trajectories, coordinates: Sequence[int]) -> Chart:
+    columns = [[_path(run, i), _error(run, i)] for i in coordinates]
+    for (top, _), i in zip(columns, coordinates, strict=True):
+        top.facts = words.scored(run.scores[i])
+    return Chart(columns, linked=True)
+
+
+def compared_chart(runs: Sequence[Trajectories], i: int, *, height: int = 460) -> Chart:
+    """One coordinate, with a column for each run."""
+    settings = [
+        words.settings_of(run.solver, len(run.t) - 1)
+        | ({"band": METHODS[run.calibration]} if method_of(run.solver).calibrations else {})
+        for run in runs
+    ]
+    columns = [[_path(run, i), _error(run, i)] for run in runs]
+    for (top, _), run, own in zip(columns, runs, words.differences(settings), strict=True):
+        top.title, top.facts = label(run.solver), [*own, *words.scored(run.scores[i])]
+    # The titles name the solvers, so one entry does for all their means.
+    means = {_mean_name(run): "Mean" for run in runs}
+    return Chart(columns, height, linked=True, shared=True, legend=means)
+
+
+def preview_chart(run: Trajectories) -> Chart:
+    panels = [_path(run, i, with_draws=False) for i in range(min(len(run.names), 2))]
+    return Chart([panels], 170 + 70 * len(panels), linked=True, legend={_mean_name(run): "Mean"})
+
+
+def parabolas_chart(shown: Approximation) -> Chart:
+    panel, style = Panel("Time t", "Brownian motion"), style_of(Solver())
+    panel.line("Brownian path", *shown.path, REFERENCE._replace(width=1))
+    panel.line("Parabolas", *shown.parabolas, style._replace(width=2.5))
+    if len(shown.joints[0]) <= 33:
+        panel.points("Parabolas", *shown.joints, style, size=6)
+    return Chart([[panel]], height=370)
 
 
 def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
@@ -40,11 +75,12 @@ def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
     return Chart([[panel]], height=400)
 
 
-def _path(run: Trajectories, i: int) -> Panel:
+def _path(run: Trajectories, i: int, *, with_draws: bool = True) -> Panel:
     panel = Panel("Time t", run.names[i], y_range=_limits(run, i))
     style, t = style_of(run.solver).solid, run.t
     panel.band(_BANDS[run.spread], t, run.band.lower[:, i], run.band.upper[:, i], style)
-    panel.lines("Draws", t, run.draws[..., i], style.faint)
+    if with_draws:
+        panel.lines("Draws", t, run.draws[..., i], style.faint)
     if law := run.reference_law:
         edges = np.stack([law.lower[:, i], law.upper[:, i]])
         panel.lines("Reference: middle 95%", t, edges, REFERENCE._replace(dash="dash"))

@@ -9,6 +9,7 @@ from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.gaussians import draw_normal, ellipse
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import EULER, REFERENCE, Style, style_of
+from pnsde_core.plots.words import number
 from pnsde_core.solvers.solver import label
 
 _CLOUD = "Reference draws"
@@ -17,8 +18,12 @@ _CLOUD = "Reference draws"
 def densities_chart(densities: Densities, coordinates: Sequence[int]) -> Chart:
     """Curves for one coordinate; for a pair, ellipses and both curves."""
     curves = [_curves(densities, i) for i in coordinates[:2]]
+    held = {
+        name: f"{name}: holds {densities.share_inside(law, coordinates[:2]):.0%}"
+        for name, law, _ in _laws(densities)
+    }
     if len(curves) == 1:
-        return Chart([curves], height=420)
+        return Chart([curves], height=420, legend=held)
     i, j = pair = list(coordinates[:2])
     plane = Panel(curves[0].x_label, curves[1].x_label)
     dots = REFERENCE._replace(marker="circle", opacity=0.45)
@@ -26,7 +31,7 @@ def densities_chart(densities: Densities, coordinates: Sequence[int]) -> Chart:
     for name, law, style in _laws(densities):
         x, y = ellipse(law.mean[pair], law.cov[np.ix_(pair, pair)])
         plane.line(name, x, y, style)
-    return Chart([[plane], curves], height=420)
+    return Chart([[plane], curves], height=420, legend=held)
 
 
 def means_chart(means: Means, coordinates: Sequence[int]) -> Chart:
@@ -52,6 +57,7 @@ def _laws(densities: Densities) -> list[tuple[str, Normal, Style]]:
 def _curves(densities: Densities, i: int) -> Panel:
     panel = Panel(f"{densities.names[i]} after the step", "Density")
     draws, spike = densities.cloud[:, i], 1.0
+    panel.facts = [f"Draws: mean {number(draws.mean())}", f"s.d. {number(draws.std(ddof=1), 2)}"]
     if np.ptp(draws) > 1e-12 * np.abs(draws).max():
         heights, edges = np.histogram(draws, bins=40, density=True)
         panel.bars(_CLOUD, edges, heights, REFERENCE)

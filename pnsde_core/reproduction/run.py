@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from pnsde_core import validation
 from pnsde_core.analysis import paper
-from pnsde_core.analysis.bands import compare_bands
+from pnsde_core.analysis.bands import compare_bands, recipes
 from pnsde_core.analysis.convergence import MAX_PATHS, convergence
 from pnsde_core.analysis.transitions import means_over_time
 from pnsde_core.analysis.truth import MANY_PATHS, ground_truth
@@ -58,9 +58,10 @@ def _results(paths: int) -> tuple[dict[str, str], str]:
     truth, calibration = ground_truth(model, paper.CALIBRATION_STEPS, few, 0), {}
     for linearisation in LINEARISATIONS:
         solver = Solver("mixture", linearisation, eta=paper.CALIBRATION_ETA)
-        comparison = compare_bands(truth, solver)
+        comparison = compare_bands(truth, recipes(truth, solver))
         for i, name in enumerate(model.names):
-            calibration[f"{label(solver)}, coordinate {name}"] = one_path_chart(comparison, i)
+            chart = one_path_chart(comparison.bands, name, i)
+            calibration[f"{label(solver)}, coordinate {name}"] = chart
 
     tables = {
         "errors.csv": study.errors,

@@ -120,6 +120,10 @@ def require_solution(solution: object) -> Solution:
     return solution
 
 
+def problem_of(solution: Solution) -> Problem:
+    return solution._problem
+
+
 def deviations(cov: Float[np.ndarray, "*batch d d"]) -> Float[np.ndarray, "*batch d"]:
     # Rounding can leave a variance that should be zero just below it.
     return np.sqrt(np.maximum(np.einsum("...ii->...i", cov), 0))

@@ -37,9 +37,18 @@ def choose(page, option):
     page.get_by_test_id("stSidebar").get_by_text(option, exact=True).click()
 
 
+def link_to(page, title):
+    """With its group's menu opened."""
+    header = page.get_by_test_id("stHeader")
+    if group := next(each.group for each in PAGES.values() if each.title == title):
+        header.get_by_text(group, exact=True).last.click()
+        header = page.get_by_test_id("stTopNavPopover")
+    return header.get_by_role("link", name=title, exact=True)
+
+
 def visit(page, title):
     settle(page)
-    page.get_by_test_id("stHeader").get_by_role("link", name=title, exact=True).click()
+    link_to(page, title).click()
 
 
 def plotted(page):
@@ -66,7 +75,7 @@ def test_settings_are_kept_across_pages_and_the_back_button(page, url):
     expect(chart(page)).to_contain_text("Gaussian EKF0")
     visit(page, "Lessons")  # It shows no controls at all.
     expect(page.get_by_text("Choose a lesson")).to_be_visible()
-    visit(page, "Start")
+    visit(page, "Trajectories")
     expect(chart(page)).to_contain_text("Gaussian EKF0")
     expect(page.get_by_role("radio", name="Gaussian")).to_be_checked()
 
@@ -93,8 +102,7 @@ def test_typing_and_leaving_without_apply(page, url, held):
     expect(editor).to_be_visible()
     settle(page)
     editor.fill(TYPED)
-    header = page.get_by_test_id("stHeader")
-    header.get_by_role("link", name="Trajectories", exact=True).click(delay=held)
+    link_to(page, "Trajectories").click(delay=held)
     expect(chart(page)).to_contain_text("Error in x")
     visit(page, "Your model")
     expect(editor).to_have_value(TYPED)
@@ -168,17 +176,18 @@ def test_a_lesson(page, url):
     page.goto(f"{url}/lessons")
     page.get_by_text("EKF0 against EKF1 on a stiff model").click()
     page.get_by_text("Neither").click()
-    settle(page)
-    button(page, "EKF0, 32 steps").click()
+    expect(page.locator(".js-plotly-plot .legend")).to_have_count(3)
     expect(page.get_by_role("alert")).to_contain_text("blew up")
     settle(page)
-    button(page, "Lesson").click()
-    button(page, "EKF1, 32 steps").click()
+    assert len({each.bounding_box()["y"] for each in page.locator(".js-plotly-plot").all()}) == 1
+    page.get_by_role("button", name="Open the full page").nth(1).click()
+    expect(page.get_by_role("heading", name="Trajectories and their bands")).to_be_visible()
     expect(chart(page)).to_contain_text("Mixture EKF1")
     expect(page.get_by_role("alert")).to_have_count(0)
-    visit(page, "Lessons")
+    settle(page)
+    button(page, "Back to the lesson").click()
     page.get_by_text("What it shows").click()
-    expect(page.get_by_text("You predicted: Neither")).to_be_visible()
+    expect(page.get_by_text("Not this time You predicted: Neither")).to_be_visible()
     expect(page.get_by_text("as an implicit method does")).to_be_visible()
 
 
@@ -198,6 +207,31 @@ def test_downloads(page, url):
     assert download("PNG").read_bytes().startswith(b"\x89PNG")
     svg = download("SVG").read_text()
     assert svg.startswith("<svg") and "Error in v" in svg
+    assert all(part in svg for part in ("FitzHugh–Nagumo", "eps = 0.1", "32 steps", "seed 0"))
+
+
+def test_a_png_can_be_asked_for_before_the_chart_is_drawn(page, url):
+    held = []
+    page.route(re.compile("PlotlyChart"), lambda route: held.append(route))
+    page.goto(f"{url}/trajectories")
+    button(page, "PNG").click()
+    assert held and not chart(page).count()
+    with page.expect_download() as saved:
+        for route in held:
+            route.continue_()
+    assert saved.value.path().stat().st_size > 50_000
+
+
+def test_a_click_on_the_map_sets_the_prior(page, url):
+    page.goto(f"{url}/calibration?v=1&view=sweep")
+    corner = chart(page).locator(".points .point").last
+    expect(corner).to_be_attached()
+    settle(page)
+    (theta,), (eta,) = (
+        chart(page).evaluate(f"c => c.layout.{a}axis.ticktext.slice(-1)") for a in "xy"
+    )
+    corner.click(force=True, delay=100)
+    expect(page).to_have_url(re.compile(f"theta={theta}&eta={eta}&"))
 
 
 def test_words_from_a_link_stay_words(page, url):
@@ -229,6 +263,7 @@ def test_a_phone_gets_one_column(page, url):
     assert chart(page).evaluate("c => c.layout.xaxis4.domain") == [0, 1]
     assert chart(page).bounding_box()["width"] <= 390
     expect(page.get_by_test_id("stSidebar")).to_have_attribute("data-collapsed", "true")
+    expect(page.get_by_test_id("stMain").get_by_role("slider")).to_be_in_viewport()
     # Reporting the width starts a second run on the heels of the first.
     page.goto(f"{url}/model?v=1&p.eps=0.25")
     expect(page.get_by_role("spinbutton").first).to_have_value("0.25")

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from pnsde_core.language.expressions import BINARY_FUNCTIONS, FUNCTIONS
-from pnsde_core.language.typeset import latex, other_drift_latex
+from pnsde_core.language.typeset import latex, other_drift_rows
 from pnsde_core.models.sde import functions_of
 
 START = "\nx(0) = 1; s = 2"
@@ -84,5 +84,5 @@ def test_the_correction_against_jaxs_derivatives(term):
     ],
 )
 def test_the_drift_in_the_other_calculus(model, shown):
-    assert shown in other_drift_latex(model)
+    assert shown in " ".join(other_drift_rows(model))
     assert (r"\circ" in latex(model)) == (model.calculus == "stratonovich")

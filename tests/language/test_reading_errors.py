@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import pnsde_core as pn
 from pnsde_core.encoding import decode
 from pnsde_core.language.errors import excerpt
-from pnsde_core.language.typeset import latex, other_drift_latex
+from pnsde_core.language.typeset import latex, other_drift_rows
 from pnsde_core.models.catalogue import BUILT_IN
 
 START = "\nx(0) = 1"
@@ -145,7 +145,7 @@ def test_any_text_gives_a_model_or_a_located_error(text):
     else:
         assert np.isfinite(model.x0).all()
         assert latex(model).startswith(r"\begin{aligned}")
-        assert not model.calculus or other_drift_latex(model).startswith(r"\begin{aligned}")
+        assert not model.calculus or len(other_drift_rows(model)) == model.dimension
 
 
 @given(st.binary(max_size=40))

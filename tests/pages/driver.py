@@ -2,8 +2,10 @@
 
 import base64
 import json
+from unittest import mock
 
 import numpy as np
+import plotly.graph_objects as go
 from streamlit.testing.v1 import AppTest
 
 from pages.state.catalogue import script_of
@@ -69,7 +71,7 @@ def series(app, name, *, panel=1, figure=0, axis="y"):
     """The plotted values of the first trace of this name, in the panel of this number."""
     on = "y" if panel == 1 else f"y{panel}"
     traces = figures(app)[figure]["data"]
-    return values(next(t for t in traces if t.get("name") == name and t["yaxis"] == on)[axis])
+    return values(next(t for t in traces if t.get("meta") == name and t["yaxis"] == on)[axis])
 
 
 def band(app, name, **where):
@@ -79,8 +81,19 @@ def band(app, name, **where):
 
 
 def run_script(app):
+    """The names that "Show the code" defines, and the figures that it shows."""
     (script,) = (code.value for code in app.code if code.language == "python")
     assert "pnsde_core." not in script
-    names = {}
-    exec(script, names)  # noqa: S102
-    return names
+    names, shown = {}, []
+    with mock.patch.object(go.Figure, "show", lambda figure: shown.append(figure.to_json())):
+        exec(script, names)  # noqa: S102
+    return names, [json.loads(figure) for figure in shown]
+
+
+def notes(app, figure=0):
+    """The titles and numbers that stand on a chart."""
+    return [note["text"] for note in figures(app)[figure]["layout"]["annotations"]]
+
+
+def y_range(app, panel=1, figure=0):
+    return figures(app)[figure]["layout"][f"yaxis{panel if panel > 1 else ''}"]["range"]

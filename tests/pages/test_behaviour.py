@@ -85,7 +85,7 @@ def test_a_failing_model_gets_its_cause(address, settings, message):
     assert message in words(open_page(address, settings))
 
 
-@pytest.mark.parametrize("view", ["path", "many", "steps", "sweep"])
+@pytest.mark.parametrize("view", ["path", "many"])
 def test_no_variance_is_shown_as_undefined(view):
     app = open_page("calibration", typed("dx = 0\nx(0) = 1"), view=view)
     assert [metric.value for metric in app.metric][3:5] == ["undefined", "undefined"]
@@ -143,10 +143,10 @@ def test_the_papers_band_offers_the_local_one(band):
     assert "own correction" in words(app)
 
 
-def test_calibration_offers_the_mixture_filter_and_the_papers_figure():
-    app = open_page("calibration", algorithm="gaussian", model="seasonal")
-    assert "belongs to the mixture filter" in alerts(app)
-    click(click(app, "Switch to the mixture filter"), "The paper's figure")
+def test_calibration_offers_the_papers_figure():
+    app = click(
+        open_page("calibration", algorithm="gaussian", model="seasonal"), "The paper's figure"
+    )
     settings = app.session_state["settings"]
     assert (settings.model, settings.eta**2, settings.steps) == (
         "fitzhugh-nagumo",

@@ -8,7 +8,17 @@ from numpy.testing import assert_allclose
 
 from pages.state import lesson_files
 from pages.state.catalogue import PAGES
-from tests.pages.driver import alerts, band, click, open_page, series, words
+from tests.pages.driver import (
+    alerts,
+    band,
+    checked,
+    click,
+    figures,
+    open_page,
+    series,
+    words,
+    y_range,
+)
 
 pytestmark = pytest.mark.xdist_group("lessons")
 
@@ -134,11 +144,32 @@ def _(ito, stratonovich, converted, ito_mean, stratonovich_mean):
 @pytest.mark.parametrize("name", LESSONS)
 def test_the_answer_holds(name):
     apps = []
-    for experiment in LESSONS[name].experiments:
-        app = click(open_page("lessons", lesson=name), experiment.label)
+    for k, experiment in enumerate(LESSONS[name].experiments):
+        app = click(open_page("lessons", lesson=name), "Show the experiments")
+        assert len(figures(app)) == len(LESSONS[name].experiments)
+        checked(app.button(f"experiment.{k}").click().run())
         assert app.subheader[0].value == PAGES[experiment.address].heading
         apps.append(app)
     CLAIMS[name](*apps)
+
+
+@pytest.mark.parametrize("name", LESSONS)
+def test_the_marked_prediction_is_among_the_choices(name):
+    (right,) = LESSONS[name].right
+    assert right in LESSONS[name].predictions
+
+
+def test_a_lesson_hides_its_charts_marks_the_prediction_and_leads_on():
+    app = open_page("lessons", lesson="3-theta-and-eta")
+    assert not figures(app)
+    lesson = LESSONS["3-theta-and-eta"]
+    for prediction in lesson.predictions:
+        checked(app.radio("prediction.3-theta-and-eta").set_value(prediction).run())
+        assert ("Right]" in words(app)) == (prediction in lesson.right)
+        assert ("Not this time" in words(app)) != (prediction in lesson.right)
+    assert y_range(app, 2, figure=0) == y_range(app, 2, figure=1)
+    click(app, f"Next lesson: {LESSONS['4-stiffness'].title}")
+    assert app.session_state["settings"].lesson == "4-stiffness" and not figures(app)
 
 
 def test_a_lecturers_folder_adds_lessons_and_reports_faulty_ones(tmp_path, monkeypatch):

@@ -1,80 +1,108 @@
-"""Each page's script runs on the public interface, and gives the numbers that the page draws."""
+"""Each page's script runs on the public interface, and draws the page's figures."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
-from pages.state.settings import Settings
-from pages.widgets.text import latex_number, number, percent
-from tests.pages.driver import band, open_page, run_script, series, typed, words
+from pages.state.settings import STAGES, VIEWS, Pin, Settings
+from pages.widgets.text import latex_number
+from pnsde_core.plots.words import number, percent
+from tests.pages.driver import band, figures, open_page, run_script, series, typed, values, words
 
 pytestmark = pytest.mark.xdist_group("ornstein-uhlenbeck")
 
 # Quotes in a comment must not break out of the script's string.
 TEXT = "# \"\"\" ''' \\\ndx = -lambda x dt + dW\nx(0) = 1\nlambda = 2"
 MINE = typed(TEXT).changed(params=(("lambda", 3.0),), t1=2.0, theta=1.0, eta=2.0, seed=4)
+PINS = (
+    Pin("gaussian", "ekf0", "paper", 0.0, 1.0, 16, "fixed"),
+    Pin("conditional", "ekf0", "paper", 0.0, 1.0, 64, "fixed"),
+)
+
+CASES = [
+    ("start", {}),
+    ("trajectories", {"steps": 512, "euler": True}),
+    ("trajectories", {"band": "local", "variant": "drift_only"}),
+    *(("trajectories", {"algorithm": a}) for a in ("gaussian", "marginalised", "conditional")),
+    ("trajectories", {"pins": PINS}),
+    ("trajectories", {"model": "fitzhugh-nagumo", "params": (), "t1": None}),
+    *(("one-step", {"stage": stage, "step": 7}) for stage in STAGES),
+    ("one-step", {"algorithm": "conditional", "step": 7}),
+    *(("calibration", {"view": view}) for view in VIEWS),
+    ("calibration", {"pins": PINS}),
+    ("calibration", {"algorithm": "marginalised", "view": "many"}),
+    ("convergence", {"paths": 256}),
+    ("transition", {"state": (0.3,), "time": 0.5}),
+    ("check", {"tolerance": 0.03}),
+]
+
+
+@pytest.mark.parametrize("address, changes", CASES, ids=str)
+def test_the_script_draws_the_pages_figures(address, changes):
+    app = open_page(address, MINE, **changes)
+    scripted = run_script(app)[1]
+    assert scripted
+    for ours, theirs in zip(scripted, figures(app), strict=True):
+        is_timed = "time" in theirs["layout"]["xaxis"].get("title", {}).get("text", "")
+        for a, b in zip(ours["data"], theirs["data"], strict=True):
+            assert a["name"] == b["name"]
+            for axis in {"x", "y", "z"} & set(b) - ({"x"} if is_timed else set()):
+                assert_allclose(values(a[axis]), values(b[axis]), rtol=1e-6, atol=1e-12)
 
 
 @pytest.mark.parametrize(
-    "changes, name, band_name",
+    "changes, name",
     [
-        ({"steps": 512}, "Mixture EKF0", "95% band"),
-        ({"band": "local", "variant": "drift_only"}, "Mixture EKF0, drift-only", "95% band"),
-        ({"algorithm": "gaussian"}, "Gaussian EKF0", "95% band of runs"),
-        ({"algorithm": "marginalised"}, "Marginalised EKF0", None),
-        ({"algorithm": "conditional"}, "Conditional (ours)", "95% band"),
+        ({"steps": 512}, "Mixture EKF0"),
+        ({"band": "local", "variant": "drift_only"}, "Mixture EKF0, drift-only"),
+        ({"algorithm": "conditional"}, "Conditional (ours)"),
     ],
 )
-def test_trajectories(changes, name, band_name):
+def test_trajectories_draws_the_librarys_numbers(changes, name):
     app = open_page("trajectories", MINE, **changes)
-    got = run_script(app)
-    assert_allclose(series(app, f"{name}: mean"), got["mean"][:, 0], rtol=1e-6)
-    assert_allclose(
-        series(app, f"{name}: mean", panel=2), got["error"][:, 0], rtol=1e-6, atol=1e-12
-    )
-    if band_name:
-        assert_allclose(band(app, band_name, panel=2)[1], 1.959964 * got["std"][:, 0], rtol=1e-6)
+    got, _ = run_script(app)
+    mean, std = got["solution"].mean[0, :, 0], got["solution"].std[0, :, 0]
+    truth = got["truth"][0, :: (got["truth"].shape[1] - 1) // (len(mean) - 1), 0]
+    assert_allclose(series(app, f"{name}: mean"), mean, rtol=1e-6)
+    assert_allclose(series(app, f"{name}: mean", panel=2), truth - mean, rtol=1e-6, atol=1e-12)
+    assert_allclose(band(app, "95% band", panel=2)[1], 1.959964 * std, rtol=1e-6)
 
 
-def test_one_step():
+def test_one_step_shows_the_librarys_numbers():
     app = open_page("one-step", MINE, stage="posterior", step=7)
-    got = run_script(app)
-    assert series(app, "Posterior: mean")[-1] == pytest.approx(got["mean"][0], rel=1e-6)
-    assert f"= {latex_number(got['mean'][0])}" in app.main.latex[0].value
+    mean = run_script(app)[0]["solution"].mean[0, 7, 0]
+    assert series(app, "Posterior: mean", panel=2)[-1] == pytest.approx(mean, rel=1e-6)
+    assert any(f"= {latex_number(mean)}" in formula.value for formula in app.main.latex)
 
 
-def test_one_step_of_the_conditional_solver():
-    app = open_page("one-step", MINE, algorithm="conditional", step=7)
-    got, shown = run_script(app), app.main.latex[0].value
-    assert f"({latex_number(got['predicted'].std[0, 1, 0], 3)})^2" in shown
-    assert f"deviation }} {latex_number(got['landings'].std(), 3)}" in shown
-
-
-def test_calibration():
+def test_calibration_shows_the_librarys_scores():
     app = open_page("calibration", MINE)
-    scores = run_script(app)["scores"]
+    got, _ = run_script(app)
+    scores = list(map(pn.z_scores, got["solutions"], got["truths"]))
     shown = np.reshape([metric.value for metric in app.metric], (4, 3))[:, :2].tolist()
     assert shown == [[percent(pn.coverage(z)), number(pn.z_ratio(z), 2)] for z in scores]
     assert_allclose(series(app, "Mixture EKF0", panel=6), scores[1][0, :, 0], rtol=1e-6)
 
 
-def test_convergence():
+def test_convergence_shows_the_librarys_slopes():
     app = open_page("convergence", MINE, paths=256)
-    assert_allclose(
-        app.dataframe[0].value["Order (slope)"], run_script(app)["study"].fits["slope"].round(3)
-    )
+    slopes = run_script(app)[0]["study"].fits["slope"]
+    assert_allclose(app.dataframe[0].value["Order (slope)"], slopes.round(3))
+    assert f"{slopes[1]:.2f}" in figures(app)[0]["data"][0]["name"]
 
 
-def test_transition():
+def test_transition_shows_the_librarys_laws():
     app = open_page("transition", Settings(state=(0.3, -0.2), time=0.5))
     names = ("Marginalised EKF0", "Conditional (ours)")
-    for name, (mean, cov) in zip(names, run_script(app)["laws"], strict=True):
+    for name, (mean, cov) in zip(names, run_script(app)[0]["laws"], strict=True):
         table = app.dataframe[0].value.query(f"Law == '{name}'")
         assert_allclose(table["Mean"], mean)
         assert_allclose(table["Variance"], np.diag(cov))
 
 
-def test_check():
-    app = open_page("check", MINE, tolerance=0.03)
-    assert all(f.summary in words(app) for f in run_script(app)["report"].findings.values())
+@pytest.mark.parametrize("settings", [MINE, Settings("stiff")], ids=["passes", "warns"])
+def test_the_check_says_each_finding_once(settings):
+    app = open_page("check", settings, tolerance=0.03)
+    for finding in run_script(app)[0]["report"].findings.values():
+        assert words(app).replace("\u2060", "").count(finding.summary) == 1, finding

@@ -31,7 +31,7 @@ def test_the_table_keeps_what_the_figure_thins_and_rounds():
 
 def test_each_solver_has_a_colour_of_its_own():
     colours = {style_of(Settings().contender(key)).colour for key in CONTENDERS}
-    assert len(colours) == 14
+    assert len(colours) == len(CONTENDERS)
 
 
 def test_an_ellipse_holds_95_percent():

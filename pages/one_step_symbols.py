@@ -1,0 +1,23 @@
+"""The filter's symbols, set so that none can be taken for a name of the model."""
+
+import re
+
+from pnsde_core.language.spelling import as_spoken
+from pnsde_core.language.typed import TypedModel
+
+_LETTERS = {name: rf"\mathbf{{{name}}}" for name in "ABHIJKPQRSYcmy"}
+_LETTERS |= {name: rf"\mathsf{{{name}}}" for name in "hu"}
+_LETTERS |= {name: f"\\{name}" for name in ("beta", "eta", "theta")}
+
+
+class Symbols:
+    def __init__(self, model: TypedModel) -> None:
+        self._taken = {as_spoken(name) for name in model.reading.declared.names}
+
+    def __call__(self, text: str) -> str:
+        """Typeset each @name. One that the model uses too is marked as the filter's."""
+        return re.sub("@(beta|theta|eta|[A-Za-z])", lambda found: self._symbol(found[1]), text)
+
+    def _symbol(self, name: str) -> str:
+        mark = r"_{\mathrm{KF}}" * (name in self._taken)
+        return f"{{{_LETTERS[name]}{mark}}}"

@@ -1,0 +1,128 @@
+"""What a page computes for its settings. Lessons show the same results inside themselves."""
+
+from typing import NamedTuple
+
+import pnsde_core as pn
+from pages.runtime import compute
+from pages.state.settings import CONTENDERS, STUDY_STEPS, Settings
+from pnsde_core.analysis.bands import Comparison, Recipe
+from pnsde_core.analysis.limits import is_quick_to_compile
+from pnsde_core.analysis.one_step import Handover, OneStep
+from pnsde_core.analysis.shared_parabola import SharedParabola
+from pnsde_core.analysis.trajectories import Trajectories
+from pnsde_core.analysis.transitions import Densities
+from pnsde_core.solvers.solver import CONDITIONAL, reference_for, takes
+from pnsde_core.solvers.table import CLASSICAL
+
+
+def coordinate(settings: Settings) -> int:
+    names = settings.choice.as_written.names
+    return names.index(settings.coordinate or next(iter(settings.coordinates), names[0]))
+
+
+def run(settings: Settings) -> Trajectories:
+    return compute.run(
+        settings.choice,
+        settings.solver,
+        settings.steps,
+        settings.seed,
+        settings.calibration,
+        settings.euler,
+    )
+
+
+def story(settings: Settings) -> list[Settings]:
+    """Start's bands: the paper's filter, and a calibrated one."""
+    settings = settings.changed(euler=False, pins=())
+    ours = settings.changed(algorithm="conditional")
+    if settings.has_state_noise:
+        return [ours]
+    if not is_quick_to_compile(settings.choice.as_written):
+        ours = settings.changed(algorithm="mixture", variant="drift_only", band="local")
+    return [settings.changed(algorithm=leading_filter(settings).algorithm), ours]
+
+
+def recipe(settings: Settings) -> Recipe:
+    return Recipe(settings.solver, settings.calibration)
+
+
+def own_band(settings: Settings, *, many: bool = True) -> Comparison:
+    return compute.judged(settings.choice, recipe(settings), settings.steps, settings.seed, many)
+
+
+def leading_filter(settings: Settings) -> pn.Solver:
+    """Calibration sets the conditional solver beside the mixture filter."""
+    return settings.solver if settings.method.is_filter else settings.solver_named("mixture")
+
+
+def comparisons(settings: Settings) -> list[Comparison]:
+    """The pinned bands and the current one or, with no pins, the current solver's rivals."""
+    if settings.pins:
+        return [own_band(each) for each in settings.compared]
+    solver = leading_filter(settings)
+    return [compute.comparison(settings.choice, solver, settings.steps, settings.seed)]
+
+
+def widths(settings: Settings) -> compute.Widths:
+    wanted = [recipe(each) for each in settings.compared] if settings.pins else None
+    return compute.widths(settings.choice, leading_filter(settings), settings.seed, wanted)
+
+
+def inside_step(settings: Settings) -> tuple[OneStep, list[Handover]]:
+    request = settings.choice, settings.solver, settings.steps, settings.seed, settings.step - 1
+    ends = compute.handovers(*request) if settings.stage == "handover" else []
+    return compute.inside_step(*request), ends
+
+
+def landings(settings: Settings) -> SharedParabola:
+    return compute.landings(settings.choice, settings.steps, settings.seed, settings.step - 1)
+
+
+class Design(NamedTuple):
+    offered: list[str]  # The contenders that take this model.
+    compare: list[str]
+    solvers: list[pn.Solver | str]  # The sidebar's comes first.
+    steps: list[int]
+    reference: str
+
+
+def design(settings: Settings) -> Design:
+    model = settings.choice.as_written
+    offered = [key for key in CONTENDERS if takes(settings.contender(key), model)]
+    compare = [key for key in settings.compare if key in offered]
+    solvers = list(dict.fromkeys([settings.solver, *map(settings.contender, compare)]))
+    steps = [n for n in STUDY_STEPS if settings.coarsest <= n <= settings.finest]
+    needed = reference_for(model, *solvers)
+    reference = settings.reference if needed in CLASSICAL else needed
+    return Design(offered, compare, solvers, steps, reference)
+
+
+def study(settings: Settings) -> pn.Study:
+    *_, solvers, steps, reference = design(settings)
+    return compute.study(settings.choice, solvers, steps, settings.paths, settings.seed, reference)
+
+
+class Leap(NamedTuple):
+    """The one step that Transition looks at."""
+
+    solver: pn.Solver
+    x: tuple[float, ...]
+    t: float
+    h: float
+
+
+def leap(settings: Settings) -> Leap:
+    model = settings.choice.build()
+    return Leap(
+        settings.changed(algorithm="marginalised").solver,
+        settings.state or tuple(model.x0.tolist()),
+        model.t0 if settings.time is None else settings.time,
+        (model.t1 - model.t0) / settings.steps,
+    )
+
+
+def densities(settings: Settings) -> Densities:
+    solver, x, t, h = leap(settings)
+    beside = [CONDITIONAL] * is_quick_to_compile(settings.choice.as_written)
+    solvers = list(dict.fromkeys([solver, *beside]))
+    return compute.densities(settings.choice, solvers, x, t, h, settings.seed)

@@ -1,0 +1,76 @@
+"""Any solver's band as a mean and a standard deviation on each path, so that it can be judged.
+
+| Spread  | The band                            | Is to hold                          |
+|---------|-------------------------------------|-------------------------------------|
+| CARRIED | The solver's own covariance         | The reference on that path          |
+| RUNS    | That of many runs on each path      | The same                            |
+| LAW     | One step's density, from the truth  | The reference at the next time      |
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from pnsde_core.analysis.truth import Truth
+from pnsde_core.solvers.solution import calibrate, deviations
+from pnsde_core.solvers.solver import Solver, label, method_of
+from pnsde_core.solvers.table import Spread
+from pnsde_core.solvers.transition import checked_transition
+
+RUNS = 64
+
+_NUMBERS_IN_RUNS, _NUMBERS_IN_DENSITIES = 2**23, 2**17
+
+Paths = Float[np.ndarray, "paths times d"]
+
+
+class Estimate(NamedTuple):
+    """On as many of the reference's paths as the size limit allows."""
+
+    truth: Paths
+    mean: Paths
+    std: Paths
+    kept: Bool[np.ndarray, " paths"]  # By both the solver and the reference.
+    eta: float  # On the first path.
+    cautions: list[str]
+
+    @property
+    def mostly_lost(self) -> bool:
+        return bool(2 * self.kept.sum() < len(self.kept))
+
+
+def estimate(truth: Truth, solver: Solver, calibration: str | None, coarser: int = 1) -> Estimate:
+    spread = method_of(solver).spread
+    each = truth.brownian.steps // coarser * truth.model.dimension**2
+    if spread is Spread.LAW:
+        return _of_densities(truth.first(max(2, _NUMBERS_IN_DENSITIES // each)), solver, coarser)
+    if spread is Spread.RUNS:
+        paths = int(np.clip(_NUMBERS_IN_RUNS // (RUNS * each), 2, 64))
+        return _of_runs(truth.first(paths), solver, coarser)
+    run = truth.solve(solver, coarser=coarser)
+    can_calibrate = calibration and not run.losses.mostly_lost
+    solution = calibrate(run.solution, calibration or "") if can_calibrate else run.solution
+    cautions = run.cautions(label(solver)) + (truth.cautions(solution.mean) if coarser == 1 else [])
+    eta, kept = float(np.ravel(solution.eta)[0]), truth.survivors(solution)
+    return Estimate(truth.paths[:, ::coarser], solution.mean, solution.std, kept, eta, cautions)
+
+
+def _of_runs(truth: Truth, solver: Solver, coarser: int) -> Estimate:
+    run, exact = truth.solve(solver, coarser=coarser, runs=RUNS), truth.paths[:, ::coarser]
+    draws = run.solution.sample.reshape(len(exact), RUNS, *exact.shape[1:])
+    kept = ~(run.losses.lost.reshape(-1, RUNS).any(axis=1) | truth.losses.lost)
+    mean, std = draws.mean(axis=1), draws.std(axis=1, ddof=1)
+    cautions = run.cautions(label(solver)) + (truth.cautions(mean) if coarser == 1 else [])
+    return Estimate(exact, mean, std, kept, solver.eta, cautions)
+
+
+def _of_densities(truth: Truth, solver: Solver, coarser: int) -> Estimate:
+    exact, t, kept = truth.paths[:, ::coarser], truth.t[::coarser], ~truth.losses.lost
+    starts = exact[kept, :-1]
+    times = np.broadcast_to(t[:-1], starts.shape[:2])
+    ends, cov, caution = checked_transition(truth.model, solver, starts, times, t[1] - t[0])
+    mean, std = exact.copy(), np.zeros_like(exact)
+    mean[kept, 1:], std[kept, 1:] = ends, deviations(np.asarray(cov))
+    cautions = [f"In {label(solver)}: {caution}"] if caution else []
+    return Estimate(exact, mean, std, kept, solver.eta, cautions + truth.cautions())

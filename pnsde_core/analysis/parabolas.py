@@ -1,0 +1,33 @@
+"""The start of a Brownian path, under the parabolas that stand in for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pnsde_core.analysis.one_step import step_of
+from pnsde_core.analysis.truth import Truth
+from pnsde_core.solvers.parabola import parabola
+
+_POINTS = 400
+
+
+class Approximation(NamedTuple):
+    """Of the first noise, over the first quarter of the span. Each curve is (times, values)."""
+
+    path: tuple[np.ndarray, np.ndarray]
+    parabolas: tuple[np.ndarray, np.ndarray]
+    joints: tuple[np.ndarray, np.ndarray]
+
+
+def approximation(truth: Truth) -> Approximation:
+    steps, increments = truth.brownian.steps, truth.fine_increments()[:, 0]
+    shown, each = -(-steps // 4), len(increments) // steps
+    path = np.append(0, increments[: shown * each].cumsum())
+    t = np.linspace(truth.t[0], truth.t[shown], len(path))
+    joints = t[::each], path[::each]
+    if shown > _POINTS:  # Too short to tell from their joints.
+        return Approximation((t, path), joints, joints)
+    u = np.linspace(0, 1, 2 + _POINTS // shown)[1:]
+    pieces = [path[k * each] + parabola(step_of(truth, k), u)[:, 0] for k in range(shown)]
+    curve = np.concatenate([[0], *pieces])
+    return Approximation((t, path), (np.linspace(t[0], t[-1], len(curve)), curve), joints)

@@ -1,0 +1,40 @@
+"""The numbers and settings that stand on a chart."""
+
+import math
+from collections.abc import Sequence
+
+from pnsde_core.analysis.calibration import Score
+from pnsde_core.solvers.solver import Solver, method_of
+
+
+def number(value: float, digits: int = 3) -> str:
+    if math.isnan(value):
+        return "undefined"
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:.{max(digits, 6)}g}".replace("-", "−")
+
+
+def percent(share: float) -> str:
+    return "undefined" if math.isnan(share) else f"{share:.0%}"
+
+
+def scored(score: Score) -> list[str]:
+    return [
+        f"Coverage {percent(score.coverage)}",
+        f"Z-ratio {number(score.z_ratio, 2)}",
+        f"Error {number(score.error, 2)}",
+    ]
+
+
+def settings_of(solver: Solver, steps: int) -> dict[str, str]:
+    prior = {"theta": f"θ = {number(solver.theta)}", "eta": f"η = {number(solver.eta)}"}
+    return (prior if method_of(solver).is_filter else {}) | {"steps": f"{steps:,} steps"}
+
+
+def differences(columns: Sequence[dict[str, str]]) -> list[list[str]]:
+    """For each column, those of its settings that are not the same in all."""
+
+    def varies(key: str) -> bool:
+        return len({column[key] for column in columns if key in column}) > 1
+
+    return [[phrase for key, phrase in column.items() if varies(key)] for column in columns]
