@@ -18,6 +18,7 @@ BENCHMARKS = {
     "controls": dashboard.controls,
     "startup": dashboard.first_chart,
     "studies": dashboard.studies,
+    "lessons": classroom.lessons,
     "classroom": classroom.thirty_users,
     "models": classroom.many_models,
     "conditional": method.conditional_coverage,

@@ -2,17 +2,36 @@
 
 import re
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.client import Server, View, fresh_server, open_tab
+from pages.state import lesson_files
 from pages.state.settings import CONTENDERS, STUDY_PATHS, Settings
 
 USERS, ROUNDS, MODELS = 30, 5, 200
+PAUSE = 10.0  # Seconds from one click of a student to the next.
 TOUR = ("trajectories", "trajectories", "calibration", "trajectories", "transition", "one-step")
 LARGEST_STUDY = Settings(compare=CONTENDERS, coarsest=4, finest=1024, paths=max(STUDY_PATHS))
+
+
+def lessons() -> pd.DataFrame:
+    """From a cold server: a class takes the lessons together, or each starts on another."""
+    names, rows = list(lesson_files.shelf().lessons), []
+    courses = {
+        "all lessons, together": [names] * USERS,
+        "three each, all over": [(names * 2)[user % len(names) :][:3] for user in range(USERS)],
+    }
+    for load, taken in courses.items():
+        with fresh_server() as server, ThreadPoolExecutor(USERS) as pool:
+            with _PeakMemory(server) as memory:
+                students = pool.map(_study, [server] * USERS, range(USERS), taken)
+                waits = [wait for student in students for wait in student]
+            rows.append(_row(load, waits, memory.peak))
+    return pd.DataFrame(rows)
 
 
 def thirty_users() -> pd.DataFrame:
@@ -44,6 +63,24 @@ def many_models() -> pd.DataFrame:
             if number == 1 or number % 25 == 0:
                 rows.append({"models": number, "MB": round(server.megabytes), "s": view.seconds})
     return pd.DataFrame(rows)
+
+
+def _study(server: Server, user: int, names: list[str]) -> list[float]:
+    """On each lesson: open it, predict, and open one experiment's full page."""
+    shelf, waits = lesson_files.shelf().lessons, []
+
+    def note(view: View) -> None:
+        waits.append(view.seconds)
+        time.sleep(max(0.0, PAUSE - view.seconds))
+
+    time.sleep(PAUSE * user / USERS)
+    with open_tab(server) as tab:
+        for name in names:
+            experiment = shelf[name].experiments[user % len(shelf[name].experiments)]
+            note(tab.show("lessons", Settings(lesson=name), has_chart=False))
+            note(tab.choose("Your prediction", user))
+            note(tab.show(experiment.address, experiment.settings.changed(lesson=name)))
+    return waits
 
 
 def _own_model(user: int) -> Settings:

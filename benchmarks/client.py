@@ -11,6 +11,7 @@ import psutil
 from streamlit.proto.Alert_pb2 import Alert
 from streamlit.proto.BackMsg_pb2 import BackMsg
 from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
+from streamlit.proto.Radio_pb2 import Radio
 from websockets.sync.client import ClientConnection, connect
 
 from pages.state.links import to_query
@@ -33,27 +34,42 @@ class View(NamedTuple):
     charts: str  # Their JSON.
 
 
-class Tab(NamedTuple):
-    socket: ClientConnection
+class Tab:
+    def __init__(self, socket: ClientConnection) -> None:
+        self._socket, self._request = socket, BackMsg()
+        self._radios: dict[str, Radio] = {}
 
-    def show(self, address: str, settings: Settings) -> View:
+    def show(self, address: str, settings: Settings, *, has_chart: bool = True) -> View:
         """Rerun a page with these settings, and fail if it shows an error or no chart."""
-        request = BackMsg()
-        request.rerun_script.page_name = address
-        request.rerun_script.query_string = urlencode(to_query(settings))
-        request.rerun_script.is_history_navigation = True  # So that the query is read.
+        self._request = BackMsg()
+        self._request.rerun_script.page_name = address
+        self._request.rerun_script.query_string = urlencode(to_query(settings))
+        self._request.rerun_script.is_history_navigation = True  # So that the query is read.
+        return self._rerun(has_chart)
+
+    def choose(self, label: str, index: int) -> View:
+        """Click an option of the radio that has this label."""
+        radio = self._radios[label]
+        option = radio.options[index % len(radio.options)]
+        self._request.rerun_script.widget_states.widgets.add(id=radio.id, string_value=option)
+        return self._rerun(has_chart=True)
+
+    def _rerun(self, has_chart: bool) -> View:
+        address = self._request.rerun_script.page_name
         started, size, charts = time.perf_counter(), 0, ""
-        self.socket.send(request.SerializeToString())
+        self._socket.send(self._request.SerializeToString())
         while True:
-            data = self.socket.recv(timeout=600, decode=False)
+            data = self._socket.recv(timeout=600, decode=False)
             message, size = ForwardMsg.FromString(data), size + len(data)
             element = message.delta.new_element
             if element.HasField("exception") or element.alert.format == Alert.ERROR:
                 raise AssertionError(f"{address} showed an error: {element}")
+            if element.HasField("radio"):
+                self._radios[element.radio.label] = element.radio
             charts += element.plotly_chart.spec
             if message.HasField("script_finished"):
                 break
-        if not charts:
+        if has_chart and not charts:
             raise AssertionError(f"{address} showed no chart.")
         return View(time.perf_counter() - started, size, charts)
 

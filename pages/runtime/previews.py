@@ -1,10 +1,11 @@
 """A lesson's experiments as small charts, computed while the student still reads the question."""
 
-import functools
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
+
+import streamlit as st
 
 from pages.runtime import compute, results
 from pages.state.lesson_files import Experiment
@@ -40,7 +41,7 @@ def prepare(experiments: Sequence[Experiment]) -> None:
         _AHEAD.submit(work)
 
 
-@functools.lru_cache(maxsize=32)
+@st.cache_resource(max_entries=32, show_spinner=False, hash_funcs={Experiment: repr})
 def previews(experiments: tuple[Experiment, ...]) -> list[Preview]:
     """Experiments of one kind share their scales. All users get the same charts: change none."""
     kinds = [_kind(experiment) for experiment in experiments]

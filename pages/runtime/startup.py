@@ -1,6 +1,7 @@
 """What the server does once, as it starts."""
 
 import contextlib
+import sys
 import threading
 from collections.abc import AsyncIterator
 from pathlib import Path
@@ -16,6 +17,9 @@ async def lifespan(app: object) -> AsyncIterator[None]:
     # Plotly uses pandas and NumPy as soon as it sees them, even half-imported by another thread.
     import pandas  # noqa: F401
 
+    # A page hands Python's lock back at every NumPy call and message. While another thread traces a
+    # model, it would wait 5 ms each time to get it again.
+    sys.setswitchinterval(0.0005)
     # In the background, so that it overlaps with the first browser loading the page.
     threading.Thread(target=_warm_up, daemon=True).start()
     yield

@@ -44,9 +44,9 @@ function inSystemFont(value) {
 
 function inLines(phrases, letters) {
   const lines = [""]
-  for (const word of phrases.join(" · ").split(" ")) {
-    if (lines.at(-1).length + word.length > letters) lines.push("")
-    lines[lines.length - 1] += `${word} `
+  for (const part of phrases.join(" · ").split(/(?<=[,·]) /)) {
+    if (lines.at(-1) && lines.at(-1).length + part.length > letters) lines.push("")
+    lines[lines.length - 1] += `${part} `
   }
   return lines.map((line) => line.replaceAll("&", "&amp;").replaceAll("<", "&lt;"))
 }

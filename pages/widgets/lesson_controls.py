@@ -1,5 +1,7 @@
 """A lesson's experiments and answer, and the way between a lesson and the full pages."""
 
+import itertools
+
 import streamlit as st
 
 from pages.runtime.previews import Preview, previews
@@ -13,7 +15,7 @@ _ROOM = 6  # Columns of panels, in the page's width.
 def experiments(name: str, lesson: Lesson) -> None:
     with st.spinner("Running the experiments"):
         shown = previews(tuple(lesson.experiments))
-    for row in _rows(shown):
+    for row in _rows(shown, [experiment.address for experiment in lesson.experiments]):
         widths = [_width(shown[k]) for k in row]
         models = {lesson.experiments[k].settings.choice.as_written for k in row}
         if len(models) == 1:
@@ -64,14 +66,21 @@ def _width(preview: Preview) -> float:
     return 0.5 + len(preview.chart.columns) if preview.chart else 1.5
 
 
-def _rows(shown: list[Preview]) -> list[list[int]]:
-    rows: list[list[int]] = [[]]
-    for k, preview in enumerate(shown):
-        widths = [_width(shown[j]) for j in rows[-1]] + [_width(preview)]
-        fits = sum(widths) <= _ROOM or (len(widths) == 2 and max(widths) <= 3.5)
-        if rows[-1] and not fits:
-            rows.append([])
-        rows[-1].append(k)
+def _rows(shown: list[Preview], addresses: list[str]) -> list[list[int]]:
+    """Neighbours from one page stay in one row, if they can."""
+
+    def fit(row: list[int]) -> bool:
+        widths = [_width(shown[k]) for k in row]
+        return sum(widths) <= _ROOM or (len(widths) <= 2 and max(widths) <= 3.5)
+
+    rows: list[list[int]] = []
+    for _, group in itertools.groupby(range(len(shown)), addresses.__getitem__):
+        alike = list(group)
+        for part in [alike] if fit(alike) else [[k] for k in alike]:
+            if rows and fit(rows[-1] + part):
+                rows[-1] += part
+            else:
+                rows.append(part)
     return rows
 
 

@@ -145,7 +145,7 @@ def _notes(document: syntax.Document) -> tuple[str, ...]:
     white = ", ".join(
         {use.word.meaning: use.word for use in document.noises if use.is_white}.values()
     )
-    unit = [f"White noise, of unit strength as dW/dt is: {white}."] * bool(white)
+    unit = [f"Read as white noise of unit strength, like dW/dt: {white}."] * bool(white)
     return (*document.notes, *unit)
 
 

@@ -56,12 +56,15 @@ class Chart:
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
     def figure(self, *, stacked: bool = False, width: int = layout.PAGE_WIDTH) -> go.Figure:
-        """With `stacked`, all panels go in one column. `width` is a guess, for breaking lines."""
-        grid = (
-            layout.Grid.stacked(self.panels)
-            if stacked
-            else layout.Grid(self.columns, width, self.height, self.linked, self.shared)
-        )
+        """`stacked` is for a phone: one column, unless two are being compared.
+
+        `width` is a guess, for breaking lines.
+        """
+        is_pair = self.shared and len(self.columns) == 2
+        width = layout.PHONE_WIDTH if stacked else width
+        grid = layout.Grid(self.columns, width, self.height, self.linked, self.shared)
+        if stacked and not is_pair:
+            grid = layout.Grid.stacked(self.panels)
         traces, in_legend = [], set()
         for number, panel in enumerate(self.panels, 1):
             for trace in panel.traces:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pnsde_core.plots.panel import Panel, Range, literal
 
-PAGE_WIDTH, _PHONE_WIDTH = 940, 360
+PAGE_WIDTH, PHONE_WIDTH = 940, 360
 
 # Our own template: importing Streamlit swaps plotly's default for one with placeholder colours.
 _GRID = {"gridcolor": "rgba(128,128,128,0.18)", "zeroline": False, "automargin": True}
@@ -35,7 +35,7 @@ class Grid:
 
     @classmethod
     def stacked(cls, panels: list[Panel]) -> "Grid":
-        return cls([panels], _PHONE_WIDTH, _FRAME_HEIGHT + _STACKED_PANEL * len(panels))
+        return cls([panels], PHONE_WIDTH, _FRAME_HEIGHT + _STACKED_PANEL * len(panels))
 
     def layout(self) -> dict[str, Any]:
         layout: dict[str, Any] = {

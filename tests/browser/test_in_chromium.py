@@ -37,12 +37,12 @@ def choose(page, option):
     page.get_by_test_id("stSidebar").get_by_text(option, exact=True).click()
 
 
-def link_to(page, title):
+def link_to(page, title, held=40):
     """With its group's menu opened."""
     header = page.get_by_test_id("stHeader")
     if group := next(each.group for each in PAGES.values() if each.title == title):
-        header.get_by_text(group, exact=True).last.click()
-        header = page.get_by_test_id("stTopNavPopover")
+        header.get_by_role("button", name=group).click(delay=held)
+        return page.get_by_role("menuitem", name=title, exact=True)
     return header.get_by_role("link", name=title, exact=True)
 
 
@@ -102,7 +102,7 @@ def test_typing_and_leaving_without_apply(page, url, held):
     expect(editor).to_be_visible()
     settle(page)
     editor.fill(TYPED)
-    link_to(page, "Trajectories").click(delay=held)
+    link_to(page, "Trajectories", held).click(delay=held)
     expect(chart(page)).to_contain_text("Error in x")
     visit(page, "Your model")
     expect(editor).to_have_value(TYPED)
@@ -231,7 +231,7 @@ def test_a_click_on_the_map_sets_the_prior(page, url):
         chart(page).evaluate(f"c => c.layout.{a}axis.ticktext.slice(-1)") for a in "xy"
     )
     corner.click(force=True, delay=100)
-    expect(page).to_have_url(re.compile(f"theta={theta}&eta={eta}&"))
+    expect(page).to_have_url(re.compile(f"theta={theta}&eta={eta}[.&]"))
 
 
 def test_words_from_a_link_stay_words(page, url):
@@ -263,7 +263,7 @@ def test_a_phone_gets_one_column(page, url):
     assert chart(page).evaluate("c => c.layout.xaxis4.domain") == [0, 1]
     assert chart(page).bounding_box()["width"] <= 390
     expect(page.get_by_test_id("stSidebar")).to_have_attribute("data-collapsed", "true")
-    expect(page.get_by_test_id("stMain").get_by_role("slider")).to_be_in_viewport()
+    expect(page.get_by_test_id("stMain").get_by_test_id("stSlider")).to_be_in_viewport()
     # Reporting the width starts a second run on the heels of the first.
     page.goto(f"{url}/model?v=1&p.eps=0.25")
     expect(page.get_by_role("spinbutton").first).to_have_value("0.25")

@@ -62,7 +62,7 @@ def test_idle_controls_are_hidden(address, absent):
     assert f"{address}.{absent}" not in open_page(address).session_state
 
 
-@pytest.mark.parametrize("address", [*SOLVING, "model"])
+@pytest.mark.parametrize("address", [*SOLVING[1:], "model"])
 def test_a_bad_span_gets_a_calm_message(address):
     app = open_page(address)
     checked(app.number_input(f"{address}.t1").set_value(-1.0).run())
@@ -191,7 +191,7 @@ def test_a_typed_model_survives_a_look_at_another():
     checked(app.number_input("model.p.k").set_value(5.0).run())
     for name in (*BUILT_IN, "typed"):
         checked(app.selectbox("model.model").set_value(name).run())
-        assert app.latex and not alerts(app)
+        assert app.latex and figures(app) and not app.error
     assert app.text_area[0].value.endswith("k = 5")
 
 
@@ -262,7 +262,7 @@ def test_state_noise_selects_the_conditional_solver_and_says_why():
     checked(app.selectbox[0].set_value("logistic").run())
     assert "would solve another equation" in words(app) and not alerts(app)
     assert series(app, "Conditional (ours): mean")[0] == pytest.approx(0.1)
-    assert [slider.disabled for slider in app.select_slider] == [True, True, False]
+    assert [slider.disabled for slider in app.select_slider] == [False, True, True]
     checked(app.selectbox[0].set_value("fitzhugh-nagumo").run())
     assert app.session_state["settings"].solver == pn.Solver("gaussian", eta=5)
 

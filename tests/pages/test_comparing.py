@@ -109,7 +109,7 @@ def test_the_equation_and_the_terms_are_on_every_page(address):
 def test_a_typed_model_gets_a_workable_step():
     app = checked(open_page("model").text_area[0].set_value(DUFFING).run())
     assert app.session_state["settings"].steps > 32 and not alerts(app)
-    mean, truth = series(app, "Mean"), series(app, "Reference")
+    mean, truth = series(app, "Mixture EKF0: mean"), series(app, "Reference")
     assert mean[-1] == pytest.approx(truth[-1], abs=0.3)
 
 

@@ -14,6 +14,7 @@ from tests.pages.driver import (
     checked,
     click,
     figures,
+    notes,
     open_page,
     series,
     words,
@@ -105,10 +106,10 @@ def _(wide, narrow, right):
 @claim("7-calibration")
 def _(figure, shrinking):
     assert cards(figure)[1, 1] < 0.1
-    assert cards(shrinking)[1, 1] < 0.01
     needed = "Width that the true error calls for"
     fitted, error = (series(shrinking, name, panel=2) for name in ("Mixture EKF0: band", needed))
     assert error[0] > 10 * error[-1]
+    assert error[-1] < 0.01 * fitted[-1]
     assert fitted[-1] == pytest.approx(fitted[0], rel=0.25)
     local = series(shrinking, "Mixture EKF0, drift-only: band", panel=3)
     assert_allclose(local, series(shrinking, needed, panel=3), rtol=0.3)
@@ -124,7 +125,7 @@ def _(ours, paper):
 @claim("9-what-a-parabola-cannot-see")
 def _(one_noise, two_noises, commuting, not_commuting, budget):
     for app in (one_noise, two_noises):
-        assert 92 <= int(re.search(r"holds (\d+)%", words(app))[1]) <= 98
+        assert 92 <= int(re.search(r"Coverage (\d+)%", notes(app)[-1])[1]) <= 98
     solver = "Conditional (ours)"
     assert order(commuting, solver, "strong global") > 1.5
     for name in (solver, "Euler–Maruyama"):

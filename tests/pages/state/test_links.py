@@ -51,8 +51,9 @@ def opened(query):
 
 def test_every_setting_makes_the_round_trip():
     defaults = dataclasses.asdict(Settings())
-    assert all(getattr(EVERYTHING, name) != value for name, value in defaults.items())
-    assert opened(urlencode(to_query(EVERYTHING))) == (EVERYTHING, [])
+    settings = EVERYTHING.changed(pins=(EVERYTHING.pin, Settings(eta=1e-6).pin))
+    assert all(getattr(settings, name) != value for name, value in defaults.items())
+    assert opened(urlencode(to_query(settings))) == (settings, [])
 
 
 @pytest.mark.parametrize(
@@ -63,6 +64,9 @@ def test_every_setting_makes_the_round_trip():
         ("steps=1000000", "not one of the choices"),
         ("step=33", "only 32 steps"),
         ("algorithm=Mixture", "not one of the choices"),
+        ("pins=mixture~ekf0", "a pin is algorithm~"),
+        ("pins=mixture~ekf0~paper~0~-1~32~fixed", "it is outside"),
+        ("pins=a,b,c,d", "more than 3"),
         ("colour=red", "no such setting"),
         ("p.zeta=1", "no such parameter"),
         ("t1=-1", "must end after it starts"),
