@@ -3,39 +3,18 @@ import streamlit as st
 import pnsde_core as pn
 from pages.runtime import compute
 from pages.state import session
-from pages.widgets import display, figures, scripts, sidebar, terms
+from pages.widgets import display, figures, findings, scripts, sidebar, terms
 from pages.widgets.text import plain
 from pnsde_core.analysis.check.report import QUESTIONS
 from pnsde_core.plots.convergence import check_chart
 from pnsde_core.solvers.solver import method_of
 
-BADGES = {
-    "pass": ":blue-badge[:material/check: Pass]",
-    "note": ":gray-badge[:material/info: Note]",
-    "warning": ":orange-badge[:material/warning: Warning]",
-    "skipped": ":gray-badge[:material/remove: Not judged]",
-}
 
-
-def show(finding: pn.Finding) -> None:
-    with st.container(gap=None):
-        heading = f"{BADGES[finding.verdict]} **{QUESTIONS[finding.topic]}**"
-        st.markdown(f"{heading}  \n{plain(finding.summary)}")
-        if finding.next_step != "Nothing to do.":
-            st.caption(plain(f"Next: {finding.next_step}"))
-
-
-def conclude(report: pn.Report, warnings: list[pn.Finding]) -> None:
-    """The verdict, and what to do first. Findings are in order, so the first is the root."""
-    if warnings:
-        count = "One warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
-        first = warnings[0]
-        lead = f"**{count}.** {plain(first.summary)}"
-        st.warning(f"{lead}\n\n**First:** {plain(first.next_step)}", icon=":material/warning:")
+def recommend(report: pn.Report) -> None:
     if report.solver is None:
         return
     advice = report.findings["recommendation"]
-    lead = "**The model behaves.** " * (not warnings)
+    lead = "**The model behaves.** " * report.passed
     st.info(f"{lead}{plain(advice.summary)} {plain(advice.next_step)}")
     prior = ("linearisation", "variant", "theta", "eta") * method_of(report.solver).is_filter
     recommended = {name: getattr(report.solver, name) for name in ("algorithm", *prior)}
@@ -59,18 +38,13 @@ with evidence:
     )
 with words, st.spinner("Measuring the model"):
     report = compute.report(settings.choice, settings.tolerance, settings.seed)
-by_verdict = {key: [f for f in report.findings.values() if f.verdict == key] for key in BADGES}
 with words:
-    conclude(report, by_verdict["warning"])
-    for finding in by_verdict["warning"][1:] + by_verdict["note"]:
-        show(finding)
-    if passed := [finding for finding in by_verdict["pass"] if finding.topic != "recommendation"]:
-        with st.expander(f"Passed: {len(passed)}", icon=":material/check:"):
-            for finding in passed:
-                show(finding)
-    if skipped := by_verdict["skipped"]:
-        questions = " ".join(QUESTIONS[finding.topic] for finding in skipped)
-        st.caption(f"{skipped[0].summary.removesuffix('.')}: {questions}")
+    findings.lead(report.findings.values())
+    recommend(report)
+    others = [
+        f for f in report.findings.values() if (f.topic, f.verdict) != ("recommendation", "pass")
+    ]
+    findings.rest(others, QUESTIONS)
     terms.explain(" ".join(finding.summary for finding in report.findings.values()))
 if has_chart := bool((report.errors["error"] > 0).any()):
     how_to_read = (

@@ -86,7 +86,9 @@ with editor:
         st.button(
             "Check it", on_click=session.go_to, args=("check",), disabled=bool(settings.draft)
         )
-    st.file_uploader("Or open a model file", key="upload", on_change=adopt_upload)
+    st.file_uploader(
+        "Or open a model file", key="upload", on_change=adopt_upload, max_upload_size=1
+    )
     if problem := st.session_state.pop("upload_error", None):
         st.error(plain(problem))
     with st.expander("How to write a model"):

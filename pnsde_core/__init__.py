@@ -3,10 +3,14 @@
 import jax
 
 from pnsde_core.analysis.calibration import coverage, z_ratio, z_scores
-from pnsde_core.analysis.check.report import Finding, Report
+from pnsde_core.analysis.check.report import Report
 from pnsde_core.analysis.check.run import check
 from pnsde_core.analysis.convergence import Study, convergence
 from pnsde_core.engine.divergence import DivergenceError, DivergenceWarning
+from pnsde_core.findings import Finding
+from pnsde_core.fitting.fit import fit
+from pnsde_core.fitting.reading.series import read_series
+from pnsde_core.fitting.result import Fit
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.loading import load_model, parse_model, read_model
 from pnsde_core.models.sde import SDE
@@ -23,6 +27,7 @@ __all__ = [
     "DivergenceError",
     "DivergenceWarning",
     "Finding",
+    "Fit",
     "ModelError",
     "Report",
     "Solution",
@@ -32,10 +37,12 @@ __all__ = [
     "check",
     "convergence",
     "coverage",
+    "fit",
     "load_model",
     "parse_model",
     "plot",
     "read_model",
+    "read_series",
     "reference",
     "sample_brownian",
     "solve",

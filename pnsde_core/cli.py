@@ -1,17 +1,29 @@
 """The `pnsde` command."""
 
 import argparse
+import contextlib
 import json
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from pnsde_core import encoding
+from pnsde_core.analysis.check.report import Report
 from pnsde_core.analysis.check.run import DEFAULT_TOLERANCE, check
+from pnsde_core.fitting.fit import fit
+from pnsde_core.fitting.observations import SECONDS_IN
+from pnsde_core.fitting.reading.dates import ORDERS
+from pnsde_core.fitting.reading.errors import Ambiguous
+from pnsde_core.fitting.reading.numbers import DECIMALS
+from pnsde_core.fitting.reading.series import REPEATS, Options, contents, parse
+from pnsde_core.fitting.result import Fit
 from pnsde_core.language.errors import ModelError, excerpt
 from pnsde_core.language.limits import MAX_CHARACTERS
-from pnsde_core.language.loading import parse_model
+from pnsde_core.language.loading import load_model, parse_model
+from pnsde_core.models.catalogue import BUILT_IN
+from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.solver import Solver
 
 PASSED, WARNINGS, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -61,6 +73,15 @@ def _parser() -> argparse.ArgumentParser:
     )
     checking.set_defaults(run=_check)
 
+    fitting = commands.add_parser(
+        "fit",
+        help="fit a model file to a time series",
+        description="Fit a model to data. Exits with 0 on a pass, 1 on warnings, 2 on bad input.",
+        allow_abbrev=False,
+    )
+    _add_fit_options(fitting)
+    fitting.set_defaults(run=_fit)
+
     reproducing = commands.add_parser(
         "reproduce", help="rerun the paper's experiments", allow_abbrev=False
     )
@@ -70,6 +91,25 @@ def _parser() -> argparse.ArgumentParser:
     )
     reproducing.set_defaults(run=_reproduce)
     return parser
+
+
+def _add_fit_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", type=Path, metavar="MODEL", help="a model file, or a built-in model's name")
+    add("data", type=Path, metavar="DATA", help="a delimited text file or an .xlsx workbook")
+    add("--json", action="store_true", help="print the fit as JSON")
+    add("--free", nargs="*", metavar="NAME", help="the parameters to fit (default: all)")
+    add("--columns", nargs="+", metavar="X=COLUMN", help="default: matched by name")
+    add("--time-unit", choices=SECONDS_IN, help="needed for dates")
+    add("--observation-noise", metavar="SD", help="a standard deviation, or: fit")
+    add("--marginalised", action="store_true", help="use the paper's marginalised EKF0")
+    add = parser.add_argument_group("reading the data").add_argument
+    add("--time", metavar="COLUMN", help="the column with the times")
+    add("--date-order", choices=ORDERS, help="for dates such as 01/02/03")
+    add("--decimal", choices=DECIMALS, metavar="MARK", help="a point or a comma")
+    add("--repeats", choices=REPEATS, help="what to keep of rows with the same time")
+    add("--missing", nargs="+", type=float, default=(), metavar="CODE", help="such as -999")
+    add("--sheet", help="default: the first with a table")
 
 
 def _dashboard(arguments: argparse.Namespace) -> int:
@@ -95,19 +135,51 @@ def _dashboard(arguments: argparse.Namespace) -> int:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    text = ""
+    return _judge(arguments, lambda model: check(model, arguments.tolerance))
+
+
+def _fit(arguments: argparse.Namespace) -> int:
+    def fit_to_file(model: SDE) -> Fit:
+        options = Options(*(getattr(arguments, name) for name in Options._fields))
+        series = parse(contents(arguments.data), options)
+        for note in series.notes:
+            print(f"pnsde: {note}", file=sys.stderr)
+        free = model.params if arguments.free is None else ",".join(arguments.free).split(",")
+        noise = arguments.observation_noise
+        with contextlib.suppress(TypeError, ValueError):
+            noise = float(noise)
+        return fit(
+            model,
+            series.data,
+            list(filter(None, free or ())),
+            columns=arguments.columns
+            and dict(pair.partition("=")[::2] for pair in arguments.columns),
+            time_unit=arguments.time_unit,
+            observation_noise=noise,
+            solver=Solver("marginalised") if arguments.marginalised else None,
+        )
+
+    return _judge(arguments, fit_to_file)
+
+
+def _judge(arguments: argparse.Namespace, judge: Callable[[SDE], Report | Fit]) -> int:
+    text, name = "", str(arguments.file)
     try:
-        text = encoding.read_text(arguments.file, max_characters=MAX_CHARACTERS)
-        report = check(parse_model(text), arguments.tolerance)
+        if name in BUILT_IN and not arguments.file.exists():
+            result = judge(load_model(name))
+        else:
+            text = encoding.read_text(arguments.file, max_characters=MAX_CHARACTERS)
+            result = judge(parse_model(text))
     except ValueError as error:
+        message = error.for_the_command() if isinstance(error, Ambiguous) else str(error)
         if arguments.json:
             place = {name: getattr(error, name, None) for name in ("line", "column")}
-            print(json.dumps({"error": str(error), **place}))
+            print(json.dumps({"error": message, **place}))
         if isinstance(error, ModelError):
-            raise ValueError(f"{arguments.file}: {error}\n{excerpt(text, error)}") from error
-        raise
-    print(json.dumps(report.to_dict(), indent=2) if arguments.json else report)
-    return PASSED if report.passed else WARNINGS
+            message = f"{arguments.file}: {error}\n{excerpt(text, error)}"
+        raise ValueError(message) from error
+    print(json.dumps(result.to_dict(), indent=2) if arguments.json else result)
+    return PASSED if result.passed else WARNINGS
 
 
 def _reproduce(arguments: argparse.Namespace) -> int:

@@ -7,22 +7,25 @@ import pytest
 from pnsde_core.solvers.table import ALGORITHMS
 from tests.server import ROOT
 
-BASE = {"validation", "encoding"}
+BASE = {"validation", "encoding", "findings"}
 ENGINE = BASE | {"models", "engine"}
 ANALYSIS = ENGINE | {"solvers", "analysis"}
-CORE = ANALYSIS | {"language", "plots", "reproduction"}
+FITTING = ENGINE | {"solvers", "fitting"}
+CORE = ANALYSIS | FITTING | {"language", "plots", "reproduction"}
 STATE = CORE | {"pnsde_core", "streamlit", "state"}
 
 # What each part may import, of the project's own parts and Streamlit.
 ALLOWED = {
     "validation": set(),
     "encoding": set(),
+    "findings": set(),
     "models": BASE | {"models"},
     "language": BASE | {"models", "language"},
     "engine": ENGINE,
     "solvers": ENGINE | {"solvers"},
     "analysis": ANALYSIS,
-    "plots": ANALYSIS | {"plots"},
+    "fitting": FITTING,
+    "plots": ANALYSIS | FITTING | {"plots"},
     "reproduction": CORE,
     "pnsde_core": CORE,
     "cli": CORE | {"streamlit"},  # To start the server, and only then.

@@ -6,6 +6,7 @@ import pytest
 
 from pnsde_core.cli import main
 from pnsde_core.reproduction import run
+from tests.fitting.series import draw
 
 
 @pytest.fixture
@@ -72,3 +73,24 @@ def test_an_interrupted_reproduction_leaves_what_was_there(tmp_path, monkeypatch
     monkeypatch.setattr(run, "_results", lambda paths: (Interrupting(), ""))
     assert main(["reproduce", "--output", str(tmp_path)]) == 130
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"fits.csv": "old"}
+
+
+def test_fit(tmp_path, capsys):
+    model, table = tmp_path / "mine.sde", tmp_path / "mine.csv"
+    model.write_text("dx = k (1 - x) dt + s dW\nx(0) = 1\nk = 1\ns = 1")
+    data = draw().rename(columns={"x": "level"}).assign(other=0)
+    data.set_axis(pd.date_range("2000-01-01", periods=500)).to_csv(table, index_label="date")
+    command = ["fit", str(model), str(table), "--json"]
+
+    def run(*flags):
+        status = main([*command, *flags])
+        return status, json.loads(capsys.readouterr().out)
+
+    assert "Add --columns with x=level" in run()[1]["error"]
+    command += ["--columns", "x=level"]
+    assert run()[0] == 2 and "--time-unit" in run()[1]["error"]
+    status, fit = run("--time-unit", "day")
+    assert status == 0 and fit["time_unit"] == "day"
+    assert fit["estimates"]["s"]["estimate"] == pytest.approx(0.5 / 10**0.5, rel=0.05)
+    status, fit = run("--time-unit", "day", "--free")
+    assert status == 1 and fit["estimates"] == {}

@@ -8,8 +8,7 @@ from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from pages.state import lesson_files, links
-from pages.state.settings import Settings
-from tests.pages.state.test_links import EVERYTHING
+from tests.pages.state.test_links import LATER
 from tests.server import ROOT
 
 DOCS = {path.name: path for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
@@ -48,7 +47,7 @@ def test_the_lesson_example():
 
 
 def test_every_key_of_a_link_is_documented():
-    keys = links.to_query(EVERYTHING.changed(params=(), pins=(Settings().pin,)))
+    keys = links.to_query(LATER.changed(params=()))
     assert [key for key in keys if f"`{key}`" not in text_of("links.md")] == []
 
 

@@ -32,9 +32,11 @@ SIGNATURES = {
     "transition_log_density": "model solver x t step x_next",
     "convergence": "model solvers steps paths seed reference mixture_draws progress",
     "check": "model tolerance seed",
+    "read_series": "path time date_order decimal repeats missing sheet",
+    "fit": "model data free columns time_unit observation_noise solver substeps progress",
     "plot": "result truth view coordinates step brownian euler",
 }
-RESULTS = "Solution Study Report Finding ModelError DivergenceError DivergenceWarning".split()
+RESULTS = "Fit Solution Study Report Finding ModelError DivergenceError DivergenceWarning".split()
 
 
 def test_the_public_names_and_arguments():
@@ -46,6 +48,7 @@ def test_the_public_names_and_arguments():
 def test_the_page_addresses():
     addresses = "start trajectories one-step calibration convergence transition model check lessons"
     assert set(addresses.split()) <= PAGES.keys()
+    assert "data" in PAGES
 
 
 def test_model_format_1():
@@ -96,6 +99,13 @@ def test_link_format_1_with_pins():
         ("mixture", "ekf1", "drift_only", 2, 0.5, 64, "local"),
         ("gaussian", "ekf0", "paper", 0, 1, 32, "fixed"),
     )
+
+
+def test_link_format_1_with_a_fit():
+    settings, ignored = opened((STORED / "link-format-1-fit.txt").read_text().strip())
+    assert not ignored
+    assert (settings.data, settings.gap, settings.fixed) == ("lynx-hare", 0.5, ("s", "eps"))
+    assert (settings.noise, settings.density, settings.substeps) == ("fit", "euler-maruyama", 4)
 
 
 def test_lesson_format_1_with_a_marked_prediction():

@@ -19,6 +19,7 @@ from pnsde_core.analysis.limits import require_compilable
 from pnsde_core.analysis.parabolas import Approximation
 from pnsde_core.analysis.shared_parabola import SharedParabola, shared_parabola
 from pnsde_core.analysis.truth import MANY_PATHS, Reference, Truth, ground_truth, has_room_for_many
+from pnsde_core.fitting.simulation import Simulated, simulated
 from pnsde_core.solvers.solver import CONDITIONAL, method_of, reference_for, step_cost
 from pnsde_core.solvers.table import Spread
 
@@ -27,7 +28,7 @@ _cached = st.cache_data(max_entries=128, max_size="24MiB", show_spinner=False)
 # Work on many paths needs much memory for a moment, so only a few users do it at once. Studies have
 # their own turns, and a single path needs none: nobody waits behind a long study.
 _MANY_PATHS_TURN = threading.BoundedSemaphore(2)
-_STUDY_TURN = threading.BoundedSemaphore(3)
+STUDY_TURN = threading.BoundedSemaphore(3)
 
 _MAX_STUDY_WORK = 6e9
 _MAX_STUDY_REFERENCE_STEPS = 2**16
@@ -188,8 +189,15 @@ def means(choice: ModelChoice, solver: pn.Solver, steps: int, seed: int) -> tran
 
 
 @_cached
+def simulation(choice: ModelChoice, gap: float | None, seed: int) -> Simulated:
+    model = choice.build()
+    require_compilable(model, reference_for(model))
+    return simulated(model, gap or (model.t1 - model.t0) / 50, seed)
+
+
+@_cached
 def report(choice: ModelChoice, tolerance: float, seed: int) -> pn.Report:
-    with _STUDY_TURN:
+    with STUDY_TURN:
         return pn.check(choice.build(), tolerance, seed)
 
 
@@ -215,7 +223,7 @@ def study(
         )
     # A lesson's study may run ahead of its page, with nobody to show progress to.
     bar = get_script_run_ctx(suppress_warning=True) and st.progress(0.0, "Waiting for its turn")
-    with _STUDY_TURN:
+    with STUDY_TURN:
         result = pn.convergence(
             model,
             solvers,

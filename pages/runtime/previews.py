@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import streamlit as st
 
-from pages.runtime import compute, results
+from pages.runtime import compute, fits, results
 from pages.state.lesson_files import Experiment
 from pages.state.settings import Settings
 from pnsde_core.analysis import convergence
 from pnsde_core.plots import calibration as band_plots
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.convergence import check_chart, errors_chart
+from pnsde_core.plots.fit import estimates_chart
 from pnsde_core.plots.one_step import step_chart
 from pnsde_core.plots.panel import Panel, share_scale
 from pnsde_core.plots.shared_parabola import shared_parabola_chart
@@ -80,6 +81,8 @@ def _preview(experiment: Experiment, has_twin: bool) -> Preview:
                 return Preview(errors_chart(study), convergence.cautions(study))
             case "transition":
                 return _transition(settings)
+            case "data":
+                return _fit(settings)
             case "check":
                 report = compute.report(settings.choice, settings.tolerance, settings.seed)
                 warned = [f.summary for f in report.findings.values() if f.verdict == "warning"]
@@ -122,6 +125,15 @@ def _calibration(settings: Settings, *, alone: bool) -> Preview:
     if settings.view == "path":
         return Preview(band_plots.one_path_chart(bands, name, i), cautions)
     return Preview(band_plots.many_paths_chart(bands), cautions)
+
+
+def _fit(settings: Settings) -> Preview:
+    fit = fits.of_example(settings)
+    if fit is None or fit.estimates.empty:
+        return Preview(None)
+    truth = {} if settings.data else settings.choice.build().params
+    warned = [f.summary for f in fit.findings.values() if f.verdict == "warning"]
+    return Preview(estimates_chart(fit, truth), warned)
 
 
 def _transition(settings: Settings) -> Preview:

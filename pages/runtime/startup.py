@@ -8,6 +8,7 @@ from pathlib import Path
 
 import filelock
 import platformdirs
+from starlette.formparsers import MultiPartParser
 
 _DISK_CACHE_BYTES = 64 * 2**20
 
@@ -17,6 +18,8 @@ async def lifespan(app: object) -> AsyncIterator[None]:
     # Plotly uses pandas and NumPy as soon as it sees them, even half-imported by another thread.
     import pandas  # noqa: F401
 
+    # Past 1 MB an upload would pass through a temporary file, and data must stay off the disk.
+    MultiPartParser.spool_max_size = sys.maxsize
     # A page hands Python's lock back at every NumPy call and message. While another thread traces a
     # model, it would wait 5 ms each time to get it again.
     sys.setswitchinterval(0.0005)

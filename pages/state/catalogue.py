@@ -27,6 +27,9 @@ PAGES = {
     "transition": Page(_EXPLORE, "Transition", "Where does one step land?", _ALL - {"algorithm"}),
     "model": Page(_CHECK, "Your model", "Type a model of your own", _MODEL),
     "check": Page(_CHECK, "Model check", "Does the model behave?", _MODEL | {"parameters", "seed"}),
+    "data": Page(
+        _CHECK, "Your data", "Does the model fit the data?", _MODEL | {"parameters", "seed"}
+    ),
 }
 
 

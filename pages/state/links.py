@@ -124,6 +124,12 @@ _FIELDS: dict[str, _Field] = {
     "tolerance": _number(1e-6, 1),
     "lesson": _Field(str),
     "pins": _listed(_Field(_read_pin, _write_pin), options.MAX_PINS),
+    "data": _choice(options.SOURCES),
+    "gap": _number(1e-100, 1e100),
+    "fixed": _listed(_Field(str), MAX_CHARACTERS),
+    "noise": _choice(options.NOISES),
+    "density": _choice(options.DENSITIES),
+    "substeps": _choice(options.SUBSTEPS),
     # Last, so that a link which is cut short loses nothing else.
     "text": _Field(_unpack, _pack),
     "draft": _Field(_unpack, _pack),
@@ -194,6 +200,8 @@ def _fitted_to_model(settings: Settings, ignored: list[str]) -> Settings:
         drop("coordinates", "the model has no such coordinate")
     if settings.coordinate not in model.names:
         drop("coordinate", "the model has no such coordinate")
+    if not set(settings.fixed) <= set(model.params):
+        drop("fixed", "the model has no such parameter")
     if len(settings.state) != model.dimension:
         drop("state", f"the model has {model.dimension} coordinates")
     if settings.step > settings.steps:

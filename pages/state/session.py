@@ -29,6 +29,12 @@ def replace(new: Settings) -> None:
     st.session_state.update(settings=new, shelf=kept, ignored=[])
 
 
+def start_afresh(new: Settings) -> None:
+    """From a link or a lesson, which brings its own example and shows it fitted."""
+    replace(new)
+    st.session_state.update(simulated_from=None, fit_wanted=True)
+
+
 def shelf() -> own_models.Shelf:
     return own_models.with_text(st.session_state.get("shelf", {}), settings().text)
 
@@ -64,7 +70,7 @@ def begin_run(address: str) -> list[str]:
     # On any other run the browser may still show the address from before the last change.
     if query and (not state.get("link_opened") or _came_by_back_or_forward()):
         opened = links.from_query(query)
-        replace(opened.settings)
+        start_afresh(opened.settings)
         state["ignored"] = opened.ignored
     state.update(address=address, link_opened=True)
     write_link()

@@ -37,6 +37,20 @@ STAGES = {
     "posterior": "4 Posterior",
     "handover": "5 Next step",
 }
+SOURCES = {
+    "": "Simulated",
+    "federal-funds": "Federal funds rate",
+    "lynx-hare": "Lynx and hare",
+    "upload": "Upload",
+    "paste": "Paste",
+}
+NOISES = {"": "None", "given": "Given", "fit": "Fitted"}
+DENSITIES = {
+    "": "Moment equations",
+    "marginalised": "The paper's marginalised filter",
+    "euler-maruyama": "Euler–Maruyama",
+}
+SUBSTEPS = (0, *(2**k for k in range(7)))
 CONTENDERS = (
     *REFERENCES,
     *(f"{a}.{b}.{c}" for c in VARIANTS for a in FILTERS for b in LINEARISATIONS),
@@ -107,6 +121,13 @@ class Settings:
     tolerance: float = 0.01
     lesson: str = ""
     pins: tuple[Pin, ...] = ()
+    # How to fit. Users' data, and the names of their columns, are no setting.
+    data: str = ""
+    gap: float | None = None
+    fixed: tuple[str, ...] = ()
+    noise: str = ""
+    density: str = ""
+    substeps: int = 0
 
     @property
     def choice(self) -> ModelChoice:
@@ -174,6 +195,7 @@ class Settings:
             coordinate="",
             state=(),
             time=None,
+            fixed=(),
         )
 
 

@@ -27,11 +27,12 @@ def show(
     share: float = 1.0,
     still: bool = False,
     about: list[str] | None = None,
+    model: Any = None,
     on_click: Callable[[int, int], None] | None = None,
 ) -> None:
     """`share` is that of the page's width. With `still`, the axes hold while a slider moves.
 
-    `about` names the solver in an export, in place of the sidebar's.
+    An export names the solver by `about` and the typed `model`, in place of the sidebar's.
     """
     is_loose = still and hold(chart, name)
     with st.container(key=f"figure-{name}", gap="xxsmall"):
@@ -49,7 +50,7 @@ def show(
                 key=f"csv-{name}",
                 on_click="ignore",
             )
-            buttons.save_chart(name, _about(session.settings(), about))
+            buttons.save_chart(name, _about(session.settings(), about, model))
             if is_loose:
                 held = st.session_state["axes"]
                 st.button("Fit the axes", key=f"fit-{name}", on_click=held.pop, args=(name, None))
@@ -96,8 +97,8 @@ def hold(chart: Chart, name: str) -> bool:
     )
 
 
-def _about(settings: Settings, solvers: list[str] | None) -> list[str]:
-    model, controls = settings.choice.build(), PAGES[st.session_state["address"]].controls
+def _about(settings: Settings, solvers: list[str] | None, model: Any) -> list[str]:
+    model, controls = model or settings.choice.build(), PAGES[st.session_state["address"]].controls
     values = [f"{name} = {words.number(value, 6)}" for name, value in model.params.items()]
     first_equation = model.reading.declared.equations[model.names[0]]
     title = model.reading.title or f"{first_equation.left.text} = {first_equation.right.text}"

@@ -87,5 +87,5 @@ def _rows(shown: list[Preview], addresses: list[str]) -> list[list[int]]:
 def _set_up(name: str, experiment: Experiment) -> None:
     own, wanted = session.settings(), experiment.settings
     # The student's own typed model stays within reach, unless the lesson brings one.
-    session.replace(wanted.changed(text=wanted.text or own.text, draft=own.draft))
+    session.start_afresh(wanted.changed(text=wanted.text or own.text, draft=own.draft))
     session.go_to(experiment.address, lesson=name)

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import pnsde_core as pn
 from pages.runtime import compute, results
-from pages.state.settings import TYPED, Settings
+from pages.runtime.fits import Request
+from pages.state.settings import TYPED, ModelChoice, Settings
 from pnsde_core.analysis.bands import Recipe
 from pnsde_core.analysis.truth import BASE_STEPS, Reference
+from pnsde_core.fitting.simulation import ROWS, Simulated
 from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread
 
@@ -81,21 +83,48 @@ def check(settings: Settings, *, has_chart: bool) -> str:
     return script(settings, [call, "print(report)", *["pn.plot(report).show()"] * has_chart])
 
 
+def simulation(truth: ModelChoice, found: Simulated, seed: int) -> list[str]:
+    model, each, rows = truth.build(), found.substeps, len(found.data)
+    return [
+        *_model(truth),
+        f"model = model.with_span({model.t0!r}, {model.t0 + ROWS * found.gap!r})",
+        f"fine = pn.sample_brownian(model, {ROWS * each}, seed={seed})",
+        f"path = pn.reference(model, fine)[0, {each}::{each}][:{rows}]",
+        f"times = [model.t0 + {found.gap!r} * (k + 1) for k in range({rows})]",
+        "data = pd.DataFrame(path, times, model.names)",
+    ]
+
+
+def fit(request: Request, data: list[str], shown: list[str], *, has_truth: bool) -> str:
+    given = {name: value for name, value in request.options().items() if value}
+    spelled = (f"    {k}={_solver(v) if k == 'solver' else repr(v)}," for k, v in given.items())
+    call = ["fit = pn.fit(", "    model,", "    data,", *spelled, ")", "print(fit)"]
+    plots = [
+        f"pn.plot(fit{option}, coordinates={shown!r}).show()"
+        for option in (", truth=data" * has_truth, ", view='residuals'", ", view='simulations'")
+    ]
+    imports = ["import pandas as pd"] * any("pd." in line for line in data)
+    return _joined([*imports, "import pnsde_core as pn"], data, _model(request.choice), call, plots)
+
+
 def script(settings: Settings, *paragraphs: list[str]) -> str:
-    parts = [["import pnsde_core as pn"], _model(settings), *paragraphs]
-    return "\n\n".join("\n".join(lines) for lines in parts) + "\n"
+    return _joined(["import pnsde_core as pn"], _model(settings.choice), *paragraphs)
 
 
-def _model(settings: Settings) -> list[str]:
-    lines = [f"model = pn.load_model({settings.model!r})"]
-    if settings.model == TYPED:
+def _joined(*paragraphs: list[str]) -> str:
+    return "\n\n".join("\n".join(lines) for lines in paragraphs) + "\n"
+
+
+def _model(choice: ModelChoice) -> list[str]:
+    lines = [f"model = pn.load_model({choice.name!r})"]
+    if choice.name == TYPED:
         # Through repr, so that nothing in a model's text can become code.
-        quoted = (f"    {line + chr(10)!r}" for line in settings.text.rstrip().split("\n"))
+        quoted = (f"    {line + chr(10)!r}" for line in choice.text.rstrip().split("\n"))
         lines = ["model = pn.parse_model(", *quoted, ")"]
-    if settings.params:
-        lines.append(f"model = model.with_params(**{dict(settings.params)!r})")
-    if (settings.t0, settings.t1) != (None, None):
-        model = settings.choice.build()
+    if choice.params:
+        lines.append(f"model = model.with_params(**{dict(choice.params)!r})")
+    if (choice.t0, choice.t1) != (None, None):
+        model = choice.build()
         lines.append(f"model = model.with_span({model.t0!r}, {model.t1!r})")
     return lines
 

@@ -41,10 +41,14 @@ def draw(controls: Collection[str]) -> None:
         if "prior" in controls:
             if idle:
                 st.caption(_NO_FILTER if settings.has_state_noise else _NO_PRIOR)
-            for control in (_linearisation, _variant, _theta, _eta):
-                control(idle)
+            prior(idle=idle)
         if "seed" in controls:
             _seed()
+
+
+def prior(*, idle: bool = False) -> None:
+    for control in (_linearisation, _variant, _theta, _eta):
+        control(idle)
 
 
 def choice(
@@ -66,7 +70,9 @@ def choice(
         help=help,
         label_visibility="collapsed" if bare else "visible",
         disabled=disabled,
-        **session.bound(name, value or getattr(session.settings(), name), argument="default"),
+        **session.bound(
+            name, getattr(session.settings(), name) if value is None else value, argument="default"
+        ),
     )
 
 

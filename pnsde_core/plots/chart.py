@@ -49,6 +49,7 @@ class Chart:
                 {"panel": ", ".join(filter(None, [panel.title, *panel.facts]))}
                 | {"series": series["series"], "x_label": panel.x_label, "y_label": panel.y_label}
                 | {key: _column(series[key]) for key in _COLUMNS if key in series}
+                | ({"x": pd.to_datetime(np.round(series["x"]), unit="ms")} if panel.dated else {})
             )
             for panel in self.panels
             for series in panel.series

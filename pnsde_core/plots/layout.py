@@ -107,7 +107,7 @@ def _axis(panel: Panel, which: str) -> dict[str, Any]:
     axis = {
         "title": {"text": literal(label), "standoff": 6, "font": _FONT},
         "tickfont": _SMALL,
-        "type": "log" if log else "linear",
+        "type": "log" if log else "date" if panel.dated and which == "x" else "linear",
         "exponentformat": "power",
         "minexponent": 3,
     }

@@ -27,6 +27,7 @@ class Panel:
     title: str = ""
     log_x: bool = False
     log_y: bool = False
+    dated: bool = False  # Whether x is a date, in milliseconds since 1970.
     x_range: Range | None = None
     y_range: Range | None = None
     x_ticks: np.ndarray | None = None
@@ -128,6 +129,12 @@ class Panel:
         self.series.append(series)
         self._trace(name, x, y, mode="markers", marker=marker, **extra)
 
+    def dots(self, name: str, x: ArrayLike, y: ArrayLike, style: Style) -> None:
+        """Many points, drawn at the same places as a line or a band of their length."""
+        self.series.append({"series": name, "x": x, "y": y})
+        marker = {"size": 6 if np.size(x) < 60 else 3, "color": style.colour}
+        self._trace(name, _thinned(x), _thinned(y), mode="markers", marker=marker)
+
     def bars(self, name: str, edges: np.ndarray, heights: np.ndarray, style: Style) -> None:
         centres = (edges[1:] + edges[:-1]) / 2
         self.series.append({"series": name, "x": centres, "y": heights})
@@ -200,7 +207,11 @@ def _pen(style: Style) -> dict[str, Any]:
 
 def _thinned(values: ArrayLike) -> np.ndarray:
     array = np.asarray(values, dtype=np.float64)
-    return array[..., :: -(-(array.shape[-1] - 1) // (_MAX_DRAWN_POINTS - 1)) or 1]
+    return array[..., :: stride(array.shape[-1])]
+
+
+def stride(points: int) -> int:
+    return -(-(points - 1) // (_MAX_DRAWN_POINTS - 1)) or 1
 
 
 def _compact(values: ArrayLike) -> np.ndarray:

@@ -20,8 +20,11 @@ from pnsde_core.analysis.shared_parabola import shared_parabola
 from pnsde_core.analysis.trajectories import Trajectories, trajectories
 from pnsde_core.analysis.truth import Truth
 from pnsde_core.engine.divergence import DivergenceError
+from pnsde_core.fitting.result import Fit, seen_by
+from pnsde_core.fitting.simulation import lookalikes
 from pnsde_core.plots import calibration as band_plots
 from pnsde_core.plots import convergence as study_plots
+from pnsde_core.plots import fit as fit_plots
 from pnsde_core.plots import trajectories as path_plots
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.one_step import STAGES, step_chart
@@ -39,7 +42,7 @@ _OF_RESULTS: dict[type, dict[str, Callable[[Any], Chart]]] = {
 
 
 def plot(
-    result: Solution | Sequence[Solution] | Study | Report,
+    result: Solution | Sequence[Solution] | Study | Report | Fit,
     truth: ArrayLike | Sequence[ArrayLike] | None = None,
     *,
     view: str | None = None,
@@ -51,19 +54,24 @@ def plot(
     """One of the dashboard's figures. What its page would warn of is a `RuntimeWarning`.
 
     Args:
-        result: A solution, a list of solutions of one model to compare, a study or a report.
+        result: A solution, a list of solutions of one model to compare, a study, a report or
+            a fit.
         truth: The `reference` on the solution's Brownian paths, or a list with one for each
-            solution. By default it is solved here, on those paths in finer detail.
+            solution. By default it is solved here, on those paths in finer detail. For a fit,
+            the true state at each row, (rows, d), if it is known.
         view: For solutions: "paths", "phase", "parabolas", "z-scores", "coverage", "widths",
             "prior-sweep", "budget", "transition", "means", "landings", or a stage of one step:
             "parabola", "prior", "residual", "posterior", "handover". For a study: "errors",
-            "run-time". The first is the default.
+            "run-time". For a fit: "predictions", "residuals", "simulations". The first is
+            the default.
         coordinates: The names of those to draw. By default the first ones.
         step: For "landings" and the stages, which step, counting from 1.
         brownian: The fine paths that the solution's were coarsened from, for the views that draw
             them. By default finer detail is drawn at random.
         euler: Whether to add Euler–Maruyama to "paths" and "phase".
     """
+    if isinstance(result, Fit):
+        return _of_fit(result, truth, view or "predictions", coordinates).figure()
     if views := _OF_RESULTS.get(type(result)):
         return views[validation.one_of("view", view or next(iter(views)), views)](result).figure()
     solutions = _solutions(result)
@@ -217,11 +225,27 @@ _VIEWS: dict[str, Callable[[_Request], Chart]] = {
 }
 
 
+def _of_fit(fit: Fit, truth: Any, view: str, coordinates: str | Sequence[str] | None) -> Chart:
+    seen = seen_by(fit)
+    shown = _indices(coordinates, seen.names) if coordinates else fit_plots.observed_first(seen)[:3]
+    validation.one_of("view", view, ["predictions", "residuals", "simulations"])
+    if view == "residuals":
+        return fit_plots.residuals_chart(fit, shown)
+    if view == "simulations":
+        found = lookalikes(fit)
+        for caution in found.cautions:
+            warnings.warn(caution, RuntimeWarning, stacklevel=3)
+        return fit_plots.simulations_chart(fit, found, shown)
+    if truth is not None and (truth := validation.real_array("truth", truth)).shape != seen.y.shape:
+        raise ValueError(f"truth must have shape {seen.y.shape}, (rows, d); got {truth.shape}.")
+    return fit_plots.predictions_chart(fit, shown, truth)
+
+
 def _solutions(result: Any) -> list[Solution]:
     listed = list(result) if isinstance(result, list | tuple) else [result]
     if not (listed and all(isinstance(each, Solution) for each in listed)):
         raise ValueError(
-            "plot takes a solution, a list of solutions, a study or a report; got "
+            "plot takes a solution, a list of solutions, a study, a report or a fit; got "
             f"{reprlib.repr(result)}."
         )
     if len({each.model.names for each in listed}) > 1:

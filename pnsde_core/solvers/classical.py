@@ -2,11 +2,14 @@
 
 import dataclasses
 
+from jaxtyping import Array
 from numpy.polynomial import Polynomial
 
 from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.linalg import Matrix, Vector, gram
 from pnsde_core.engine.scheme import Scheme, State, Step
 from pnsde_core.solvers.edge import truncated_step
+from pnsde_core.solvers.moments import carry_through
 from pnsde_core.solvers.parabola import SQRT6, forcing
 
 
@@ -24,6 +27,14 @@ class EulerMaruyama(Scheme):
         return {
             "x": x + step.h * dynamics.drift(x, step.t) + dynamics.diffusion(x, step.t) @ step.B
         }
+
+    def carry(
+        self, dynamics: Dynamics, prior: None, m: Vector, P: Matrix, t: Array, h: Array
+    ) -> tuple[Vector, Matrix]:
+        def law(x: Vector) -> tuple[Vector, Matrix]:
+            return x + h * dynamics.drift(x, t), h * gram(dynamics.diffusion(x, t))
+
+        return carry_through(law, m, P)
 
 
 @dataclasses.dataclass(frozen=True)

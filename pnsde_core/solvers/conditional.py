@@ -97,7 +97,13 @@ class Conditional(Scheme):
         """The mean and covariance over all W and H, and the matrix inverted for them: none."""
         dynamics.require_forward_derivatives()
         E = jnp.eye(len(x))
-        return *moments.carry(dynamics, x, 0 * E, t, h), E
+        plain = Dynamics(dynamics.structure._replace(unrolled=False), dynamics.params)
+        return *moments.carry(plain, x, 0 * E, t, h), E
+
+    def carry(
+        self, dynamics: Dynamics, _: Sources, m: Vector, P: Matrix, t: Array, h: Array
+    ) -> tuple[Vector, Matrix]:
+        return moments.carry(dynamics, m, P, t, h)
 
     def transition_growth(self, weights: Sources, h: float) -> Polynomial:
         return runge_kutta.GROWTH(Polynomial([0, 2]))  # A variance moves twice as fast as a mean.

@@ -11,6 +11,7 @@ from pnsde_core.engine import linalg
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector, side_by_side
 from pnsde_core.engine.scheme import State, Step
+from pnsde_core.solvers.moments import carry_through
 from pnsde_core.solvers.prior import Prior
 from pnsde_core.solvers.update import DrawingFilter, Outside, Working
 
@@ -49,6 +50,17 @@ class MarginalisedFilter(DrawingFilter):
         step = Step(t, t + h, h, None, None, None)
         posterior = self.work(dynamics, prior, dynamics.structure.lift(x), None, step).posterior
         return tuple(map(linalg.dense, (posterior.mean, posterior.cov, posterior.S)))
+
+    def carry(
+        self, dynamics: Dynamics, prior: Prior, m: Vector, P: Matrix, t: Array, h: Array
+    ) -> tuple[Vector, Matrix]:
+        def law(x: Vector) -> tuple[Vector, Matrix]:
+            posterior = self.work(
+                dynamics, prior, x, None, Step(t, t + h, h, None, None, None)
+            ).posterior
+            return posterior.mean, posterior.cov
+
+        return carry_through(law, m, P)
 
     def transition_growth(self, prior: Prior, h: float) -> Polynomial | None:
         return self.growth(prior, h)

@@ -7,42 +7,54 @@ Stochastic Differential Equations.
 """
 
 from collections.abc import Callable
+from typing import Any
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
+from pnsde_core.engine import linalg
+from pnsde_core.engine.derivatives import Function, along, jacobian
 from pnsde_core.engine.dynamics import Dynamics
-from pnsde_core.engine.linalg import dense
+from pnsde_core.engine.linalg import Matrix, Vector
 from pnsde_core.solvers.runge_kutta import flow
 
 
-def carry(dynamics: Dynamics, m: Array, P: Array, t: Array, h: Array) -> tuple[Array, Array]:
+def carry(dynamics: Dynamics, m: Vector, P: Matrix, t: Array, h: Array) -> tuple[Vector, Matrix]:
     """The mean and covariance a time h later, by one Runge–Kutta step."""
-    d, lift = len(m), dynamics.structure.lift
+    d = m.shape[0]
 
-    def field(packed: Array, t: Array) -> Array:
-        m, P = packed[:d], packed[d:].reshape(d, d)
+    def spread(x: Vector, t: Array) -> Matrix:
+        return linalg.gram(dynamics.diffusion(x, t))
 
-        def drift(x: Array) -> Array:
-            return dense(dynamics.drift(lift(x), t))
+    def pack(m: Vector, P: Matrix) -> Vector:
+        return linalg.side_by_side(m, P.reshape(d * d))
 
-        def spread(x: Array) -> Array:
-            sigma = dense(dynamics.diffusion(lift(x), t))
-            return sigma @ sigma.T
+    def unpack(packed: Vector) -> tuple[Vector, Matrix]:
+        return packed[:d], linalg.symmetric(packed[d:].reshape(d, d))
 
-        JP = jax.jacfwd(drift)(m) @ P
-        noise = spread(m) if dynamics.is_additive else _averaged(spread, m, P)
-        return h * jnp.concatenate([_averaged(drift, m, P), (JP + JP.T + noise).ravel()])
+    def field(packed: Vector, t: Array) -> Vector:
+        m, P = unpack(packed)
+        JP = jacobian(dynamics.drift, m, t) @ P
+        noise = spread(m, t) if dynamics.is_additive else _averaged(spread, m, P, t)
+        return h * pack(_averaged(dynamics.drift, m, P, t), JP + JP.T + noise)
 
-    packed, _ = flow(field, jnp.concatenate([m, P.ravel()]), t, t + h)
-    return packed[:d], packed[d:].reshape(d, d)
+    return unpack(flow(field, pack(m, P), t, t + h)[0])
 
 
-def _averaged(u: Callable[[Array], Array], m: Array, P: Array) -> Array:
-    def second(a: Array, b: Array) -> Array:
-        return jax.jvp(lambda x: jax.jvp(u, (x,), (a,))[1], (m,), (b,))[1]
+def carry_through(
+    step: Callable[[Vector], tuple[Vector, Matrix]], m: Vector, P: Matrix
+) -> tuple[Vector, Matrix]:
+    """The same for any Gaussian step from a known state, with its mean linearised about m."""
+    mean, cov = step(m)
+    Phi = jacobian(lambda x, _: step(x)[0], m, jnp.zeros(()))
+    return mean, linalg.sandwich(Phi, P) + cov
 
-    bends = jax.vmap(second)(jnp.eye(len(m)), P)
+
+def _averaged(u: Function, m: Vector, P: Matrix, t: Array) -> Any:
+    def bend(unit: Vector) -> Any:
+        return along(lambda x, t: along(u, x, t, unit), m, t, P @ unit)
+
     # At a kink the second derivative says nothing.
-    return u(m) + 0.5 * jnp.where(jnp.isfinite(bends), bends, 0).sum(axis=0)
+    bends = linalg.finite_part(linalg.over_columns(bend, linalg.identity(m)))
+    return u(m, t) + bends @ linalg.like(m, np.full(m.shape[0], 0.5))

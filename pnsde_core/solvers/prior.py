@@ -53,15 +53,17 @@ class Prior(NamedTuple):
     rest: float
 
     @classmethod
-    def over(cls, h: float, *, theta: float, eta: float, measurement_noise: float) -> "Prior":
+    def over(cls, h: Any, *, theta: float, eta: float, measurement_noise: float) -> "Prior":
+        """For one step, or for an array of them."""
         with np.errstate(all="ignore"):
             a, b, q00, q01, q11 = moments(theta, np.float64(eta), np.float64(h))
             l00 = np.sqrt(q00)
             l10 = q01 / l00
             rest = q11 - l10**2 + measurement_noise * h * h
-        if not all(1e-150 < variance < 1e150 for variance in (q00, rest)):
+        if not all(np.all((variance > 1e-150) & (variance < 1e150)) for variance in (q00, rest)):
             raise ValueError(
-                f"With θ = {theta:g}, η = {eta:g} and a step of {h:g}, the prior's variance is "
-                "out of floating-point range. Bring θ and η nearer to 1, or rescale time."
+                f"With θ = {theta:g}, η = {eta:g} and a step of {np.min(h):g}, the prior's "
+                "variance is out of floating-point range. Bring θ and η nearer to 1, or rescale "
+                "time."
             )
-        return cls(*map(float, (a, b, l00, l10, rest)))
+        return cls(*(value if np.ndim(h) else float(value) for value in (a, b, l00, l10, rest)))

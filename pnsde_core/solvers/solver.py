@@ -122,13 +122,13 @@ def scheme_of(model: SDE, solver: Contender, **options: bool) -> Any:
     return method.scheme(model.calculus is not None, banded=isinstance(solver, Solver), **options)
 
 
-def prior_of(solver: Solver, h: float) -> Prior:
+def prior_of(solver: Solver, h: float | np.ndarray) -> Prior:
     return Prior.over(
         h, theta=solver.theta, eta=solver.eta, measurement_noise=solver.measurement_noise
     )
 
 
-def numbers_of(solver: Contender, h: float) -> Prior | Sources | None:
+def numbers_of(solver: Contender, h: float | np.ndarray) -> Prior | Sources | None:
     if isinstance(solver, Solver) and method_of(solver).is_filter:
         return prior_of(solver, h)
     return Sources() if method_of(solver).has_budget else None

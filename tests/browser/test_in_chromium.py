@@ -9,9 +9,11 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+import pnsde_core as pn
 from pages.state.catalogue import PAGES
 from pages.state.links import to_query
 from pages.state.settings import Settings
+from tests.fitting.series import draw
 from tests.server import ROOT, dashboard
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -267,3 +269,25 @@ def test_a_phone_gets_one_column(page, url):
     # Reporting the width starts a second run on the heels of the first.
     page.goto(f"{url}/model?v=1&p.eps=0.25")
     expect(page.get_by_role("spinbutton").first).to_have_value("0.25")
+
+
+def test_an_upload_is_fitted_and_outlives_a_look_at_another_page(page, url):
+    text = "dx = k (1 - x) dt + s dW\nx(0) = 1\nk = 1\ns = 1"
+    page.goto(f"{url}/data?{urlencode(to_query(Settings(data='upload').on_model('typed', text)))}")
+    table = (
+        draw().rename(columns={"x": "<b>größe</b>"}).to_csv(sep=";", decimal=",", index_label="t")
+    )
+    upload = {"name": "mine.csv", "mimeType": "text/csv", "buffer": table.encode("utf-16")}
+    page.locator("input[type=file]").set_input_files(upload)
+    expect(chart(page)).to_contain_text("x (<b>größe</b>)")
+    settle(page)
+    page.get_by_role("button", name="Fit", exact=True).click(delay=100)
+    expect(page.get_by_text("The data do not contradict this model")).to_be_visible()
+    visit(page, "Your model")
+    expect(page.get_by_role("textbox", name="The model")).to_be_visible()
+    visit(page, "Your data")
+    expect(page.get_by_text("Using mine.csv")).to_be_visible()
+    settle(page)
+    with page.expect_download() as saved:
+        button(page, "Fitted model").click()
+    assert pn.read_model(saved.value.path()).params["s"] == pytest.approx(0.5, abs=0.03)

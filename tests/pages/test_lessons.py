@@ -142,6 +142,20 @@ def _(ito, stratonovich, converted, ito_mean, stratonovich_mean):
     assert_allclose(means, [[1, 1], [np.exp(0.125)] * 2], rtol=0.03)
 
 
+@claim("11-a-coarse-density")
+def _(*apps):
+    cells = [app.dataframe[0].value["Estimate ± s.e."] for app in apps]
+    (k, error), (sigma, _) = np.array(
+        [[c.split(" ± ") for c in each] for each in cells], float
+    ).transpose(1, 2, 0)
+    assert k[0] == pytest.approx((1 - np.exp(-1)) / 0.5, abs=error[0])
+    assert 2 - k[0] > 5 * error[0] and sigma[0] < 0.35
+    assert (k[2] - k[1]) / (k[2] - k[0]) == pytest.approx(1 / 3, abs=0.05)
+    assert abs(k[2] - 2) < 2 * error[2]
+    assert len({re.search(r"Log-likelihood (\S+)", words(app))[1] for app in apps}) == 1
+    assert "too coarse" in alerts(apps[0]) and not alerts(apps[2])
+
+
 @pytest.mark.parametrize("name", LESSONS)
 def test_the_answer_holds(name):
     apps = []

@@ -35,6 +35,7 @@ CASES = [
     ("convergence", {"paths": 256}),
     ("transition", {"state": (0.3,), "time": 0.5}),
     ("check", {"tolerance": 0.03}),
+    ("data", {"noise": "fit"}),
 ]
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pnsde_core.analysis import fits
-from pnsde_core.analysis.check.report import Finding
 from pnsde_core.analysis.check.survey import Error, Survey, affordable_steps
+from pnsde_core.findings import NOTHING, Finding
 from pnsde_core.solvers.solver import Solver, label, method_of, refinement, step_cost
 
 _ROUNDING = 1e-11
@@ -102,7 +102,7 @@ def order(ladder: Ladder, expected: Expectation) -> Finding:
     usable = [steps for steps, error in ladder.errors.items() if error > _ROUNDING][-4:]
     if all(error <= _ROUNDING for error in list(ladder.errors.values())[-2:]):
         summary = "The solver is exact to rounding on this model, so there is no order to measure."
-        return Finding("order", "note", summary, "Nothing to do.")
+        return Finding("order", "note", summary, NOTHING)
     errors = np.reshape([ladder.rungs[steps] for steps in usable], (-1, 2))
     line = fits.fit(survey.span / np.array(usable), *errors.T)
     slope, doubt = float(line["slope"]), float(line["slope_error"])
@@ -115,7 +115,7 @@ def order(ladder: Ladder, expected: Expectation) -> Finding:
         f"{usable[-1]:,} steps. {expected.words}"
     )
     if slope >= expected.lowest:
-        return Finding("order", "pass", summary, "Nothing to do.", measured)
+        return Finding("order", "pass", summary, NOTHING, measured)
     if (growth := survey.amplifications.max()) > _SENSITIVE:
         summary += (
             f" The model is sensitive to errors: on some paths a small one grows {growth:.0e} "

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 from pnsde_core.analysis import bands
 from pnsde_core.analysis.calibration import Z_95, z_ratio
 from pnsde_core.analysis.check.accuracy import Trial
-from pnsde_core.analysis.check.report import Finding
+from pnsde_core.findings import NOTHING, Finding
 from pnsde_core.solvers.solver import refinement
 
 _FALSE_ALARMS = 0.025  # For all the coordinates together.
@@ -60,7 +60,7 @@ def band_coverage(trial: Trial) -> Finding:
     summary += bands.verdict(share + margin, seen.z_ratio)
     if seen.z_ratio < 0.5:
         return Finding("coverage", "note", summary, "Read the band as a safe bound.", measured)
-    return Finding("coverage", "pass", summary, "Nothing to do.", measured)
+    return Finding("coverage", "pass", summary, NOTHING, measured)
 
 
 def _remedy(trial: Trial, summary: str, measured: dict[str, object]) -> Finding:

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from pnsde_core.analysis.check.report import Finding
 from pnsde_core.analysis.check.survey import Survey
 from pnsde_core.engine.divergence import undefined_at
+from pnsde_core.findings import NOTHING, Finding
 from pnsde_core.models.sde import functions_of
 from pnsde_core.solvers import runge_kutta
 
@@ -29,7 +29,7 @@ def finiteness(survey: Survey) -> Finding:
         return Finding("finite", "warning", f"{summary} there.", next_step, measured)
     if not times.size:
         summary = f"All {survey.paths} paths stay finite up to t = {survey.model.t1:g}."
-        return Finding("finite", "pass", summary, "Nothing to do.", measured)
+        return Finding("finite", "pass", summary, NOTHING, measured)
     summary = losses.describe()
     if _start_outruns_reference(survey):
         cause = "too stiff"
@@ -80,7 +80,7 @@ def reference_quality(survey: Survey, tolerance: float) -> Finding:
     )
     summary = f"Halving the reference's step, to {survey.steps:,} steps, {change}."
     if is_converged(survey, tolerance):
-        return Finding("reference", "pass", summary, "Nothing to do.", measured)
+        return Finding("reference", "pass", summary, NOTHING, measured)
     summary += " It has not converged for this tolerance, so pathwise errors cannot be judged."
     next_step = "Shorten the time span or relax the tolerance, and look for jumps in the drift."
     if np.nan_to_num(survey.fallback_counts).any():
@@ -120,7 +120,7 @@ def stiffness(survey: Survey) -> Finding:
     if not has_jacobian(survey):
         summary += " JAX cannot differentiate the drift, so EKF1 and the local band are ruled out."
     if not stiff:
-        return Finding("stiffness", "pass", f"Not stiff. {summary}", "Nothing to do.", measured)
+        return Finding("stiffness", "pass", f"Not stiff. {summary}", NOTHING, measured)
     implicit = has_jacobian(survey) and not survey.model.calculus
     next_step = "Use EKF1, or keep EKF0's" if implicit else "Keep the"
     next_step += f" step below {step:.3g}."

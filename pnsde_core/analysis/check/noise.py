@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pnsde_core.analysis.check.report import Finding
 from pnsde_core.analysis.check.survey import Survey
+from pnsde_core.findings import NOTHING, Finding
 from pnsde_core.solvers import edge
 from pnsde_core.solvers.commutation import commutes
 
@@ -21,7 +21,7 @@ def noise_reach(survey: Survey) -> Finding:
     measured = {key: names[members].tolist() for key, members in groups.items()}
     if direct.all():
         summary = "Every coordinate gets noise directly."
-        return Finding("noise", "pass", summary, "Nothing to do.", measured)
+        return Finding("noise", "pass", summary, NOTHING, measured)
     phrases = {"direct": "Directly", "through_drift": "Only through the drift", "none": "No noise"}
     summary = " ".join(f"{phrases[k]}: {', '.join(v)}." for k, v in measured.items() if v)
     next_step = (
@@ -38,10 +38,10 @@ def commutation(survey: Survey) -> Finding:
     if model.calculus is None or model.noises == 1:
         why = "There is one noise" if model.noises == 1 else "The noises are additive"
         summary = f"{why}, so the order in which noises act does not matter."
-        return Finding("commutation", "pass", summary, "Nothing to do.", {"commute": True})
+        return Finding("commutation", "pass", summary, NOTHING, {"commute": True})
     if commutes(model, *survey.points):
         summary = "The noises commute: the order in which they act does not matter."
-        return Finding("commutation", "pass", summary, "Nothing to do.", {"commute": True})
+        return Finding("commutation", "pass", summary, NOTHING, {"commute": True})
     summary = (
         "The noises do not commute: it matters in which order they act within a step, and no "
         "parabola shows that. The strong order is then ½ at best, and the band allows for it."
@@ -60,7 +60,7 @@ def boundary(survey: Survey, share_at_step: float | None = None) -> Finding:
     measured = {"share_of_paths": float(met.mean()), "fallback_share": share}
     if not met.any() and not share:
         summary = "The state stays clear of any edge of the noise's domain."
-        return Finding("boundary", "pass", summary, "Nothing to do.", measured)
+        return Finding("boundary", "pass", summary, NOTHING, measured)
     if met.any():
         first = survey.times[(counts > 0).any(axis=0).argmax()]
         measured["first_time"] = float(first)
@@ -78,4 +78,4 @@ def boundary(survey: Survey, share_at_step: float | None = None) -> Finding:
     if caution := edge.caution(share):
         return Finding("boundary", verdict, f"{summary} {caution}", next_step, measured)
     summary += f" Only {share:.2%} of the steps fall back to Euler–Maruyama there."
-    return Finding("boundary", "note", summary, "Nothing to do.", measured)
+    return Finding("boundary", "note", summary, NOTHING, measured)

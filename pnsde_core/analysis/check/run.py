@@ -4,10 +4,11 @@ import pandas as pd
 
 from pnsde_core import validation
 from pnsde_core.analysis.check import accuracy, band, behaviour, noise
-from pnsde_core.analysis.check.report import QUESTIONS, Finding, Report
+from pnsde_core.analysis.check.report import QUESTIONS, Report
 from pnsde_core.analysis.check.survey import FEWEST_STEPS, Survey, affordable_steps, is_affordable
 from pnsde_core.analysis.limits import is_quick_to_compile, require_compilable
 from pnsde_core.engine.probe import probe_start
+from pnsde_core.findings import Finding
 from pnsde_core.models.sde import SDE, functions_of, require_model
 from pnsde_core.solvers.solver import CONDITIONAL, Solver, method_of, reference_for
 

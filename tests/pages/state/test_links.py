@@ -45,13 +45,25 @@ EVERYTHING = Settings(
 )
 
 
+# With the settings that the stored link of EVERYTHING does not have.
+LATER = EVERYTHING.changed(
+    pins=(EVERYTHING.pin, Settings(eta=1e-6).pin),
+    data="lynx-hare",
+    gap=0.5,
+    fixed=tuple(EVERYTHING.choice.as_written.params),
+    noise="fit",
+    density="marginalised",
+    substeps=4,
+)
+
+
 def opened(query):
     return from_query(dict(parse_qsl(query, keep_blank_values=True)))
 
 
 def test_every_setting_makes_the_round_trip():
     defaults = dataclasses.asdict(Settings())
-    settings = EVERYTHING.changed(pins=(EVERYTHING.pin, Settings(eta=1e-6).pin))
+    settings = LATER
     assert all(getattr(settings, name) != value for name, value in defaults.items())
     assert opened(urlencode(to_query(settings))) == (settings, [])
 
@@ -99,7 +111,7 @@ def test_a_faulty_model_in_a_link_goes_to_the_editor():
     assert "Unknown name oops" in ignored[0]
 
 
-VALID = to_query(EVERYTHING)
+VALID = to_query(LATER)
 
 
 @given(

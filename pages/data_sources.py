@@ -1,0 +1,216 @@
+"""Where the page Your data gets its table. A user's own stays in their session, and only there."""
+
+import hashlib
+from typing import Any, NamedTuple
+
+import pandas as pd
+import streamlit as st
+
+from pages.runtime import compute
+from pages.state import examples, own_models, session
+from pages.state.settings import SOURCES, ModelChoice, Settings
+from pages.widgets import model_controls, scripts, sidebar
+from pages.widgets.text import plain
+from pnsde_core.fitting.reading.cells import MAX_BYTES, MAX_ROWS
+from pnsde_core.fitting.reading.errors import Ambiguous
+from pnsde_core.fitting.reading.series import Options, Series, about_codes, parse
+from pnsde_core.language.loading import built_in_reading
+
+PRIVACY = (
+    "Your data stay in the server's memory, for this browser tab alone: never in a link, on disk "
+    f"or in reach of another user. Up to {MAX_BYTES // 2**20} MB and {MAX_ROWS:,} rows."
+)
+_QUESTIONS = {
+    "time": "The time is in",
+    "date_order": "The order in a date",
+    "decimal": "The numbers have",
+    "repeats": "For a repeated time",
+}
+
+
+class Loaded(NamedTuple):
+    data: pd.DataFrame
+    key: str  # The same for the same table.
+    code: list[str]  # Lines that define `data`.
+    truth: ModelChoice | None = None
+
+
+def load(settings: Settings) -> Loaded | None:
+    sidebar.choice("Data", "data", SOURCES, "Where the data come from.", bare=True)
+    if not settings.data:
+        return _simulated(settings)
+    if settings.data in examples.EXAMPLES:
+        return _example(settings)
+    content = _uploaded() if settings.data == "upload" else _pasted()
+    st.caption(PRIVACY)
+    return _read(content) if content.strip() else None
+
+
+def _simulated(settings: Settings) -> Loaded:
+    # The data stay as they are while other models are fitted to them.
+    state = st.session_state
+    settings.choice.build()
+    truth = state["simulated_from"] = state.get("simulated_from") or settings.choice
+    model = truth.build()
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        about = st.container()
+        st.markdown("Every", width="content")
+        gap = settings.gap or (model.t1 - model.t0) / 50
+        st.number_input(
+            "The time between rows",
+            1e-100,
+            step=model_controls.increment(10 * gap),
+            format="%g",
+            label_visibility="collapsed",
+            width=130,
+            **session.bound("gap", gap),
+        )
+        st.button(
+            "Simulate the current model",
+            disabled=truth == settings.choice,
+            on_click=state.update,
+            kwargs={"simulated_from": None},
+        )
+    with st.spinner("Simulating"):
+        found = compute.simulation(truth, settings.gap, settings.seed)
+    about.caption(f"{len(found.data)} rows of {plain(title_of(truth))}, so the truth is known.")
+    code = scripts.simulation(truth, found, settings.seed)
+    return Loaded(found.data, _digest(repr((truth, gap, settings.seed)).encode()), code, truth)
+
+
+def title_of(choice: ModelChoice) -> str:
+    return own_models.first_line(choice.text) or built_in_reading(choice.name).title
+
+
+def _example(settings: Settings) -> Loaded:
+    name, example = settings.data, examples.EXAMPLES[settings.data]
+
+    def use(suggestion: examples.Suggestion) -> None:
+        now = session.settings()
+        session.replace(suggestion.applied_to(now, own_models.text_in_use(now)))
+        st.session_state["fit_wanted"] = True
+
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        st.caption(example.credit)
+        for title, suggestion in example.suggestions.items():
+            st.button(f"Try {title}", on_click=use, args=(suggestion,))
+        table = examples.path_of(name).read_bytes()
+        st.download_button(
+            "Table", table, f"{name}.csv", "text/csv", on_click="ignore", icon=":material/download:"
+        )
+    return Loaded(examples.table(name), name, [f"data = pn.read_series('{name}.csv')"])
+
+
+def _uploaded() -> bytes:
+    # The widget forgets its file when the user looks at another page.
+    state = st.session_state
+    file = st.file_uploader(
+        "A text file or an .xlsx workbook",
+        key="data.upload",
+        label_visibility="collapsed",
+        on_change=state.pop,
+        args=("uploaded", None),
+    )
+    if file:
+        state["uploaded"] = file.name, file.getvalue()
+    name, content = state.get("uploaded", ("", b""))
+    if name and not file:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.caption(f"Using {plain(name)}.", width="content")
+            st.button("Forget it", type="tertiary", on_click=_forget)
+    if name and not content.strip():
+        raise ValueError("The file is empty. Give a column of times and a column of values.")
+    return content
+
+
+def _forget() -> None:
+    for key in ("uploaded", "readings", "fits", "comparisons"):
+        st.session_state.pop(key, None)
+
+
+def _pasted() -> bytes:
+    text = st.text_area(
+        "A table with a column of times, as copied from a spreadsheet. Ctrl+Enter reads it.",
+        placeholder="t,x\n0,1.02\n0.1,0.87",
+        key="data.paste",
+        persist_state="session",
+    )
+    return text.encode(errors="replace")
+
+
+def _read(content: bytes) -> Loaded | None:
+    digest, chosen = _digest(content), dict[str, Any]()
+    if content.startswith(b"PK"):
+        key = f"sheet.{digest}"
+        sheet = st.text_input(
+            "Sheet",
+            placeholder="The first with a table",
+            key=key,
+            width=220,
+            persist_state="session",
+        )
+        chosen["sheet"] = sheet or None
+    if not (found := _settled(content, digest, chosen)):
+        return None
+    details = st.expander(f"How it was read: {len(found.data):,} rows", key=f"details.{digest}")
+    if "time" not in chosen:
+        detected = found.data.index.name
+        chosen["time"] = details.selectbox(
+            _QUESTIONS["time"],
+            [None, *found.data],
+            format_func=lambda name: detected if name is None else name,
+            key=f"other-time.{digest}",
+            width=320,
+            persist_state="session",
+        )
+        if not (found := _settled(content, digest, chosen)):
+            return None
+    for k, (column, codes) in enumerate(found.codes.items()):
+        label = plain(f"{about_codes(column, codes)} Read it as missing.")
+        if st.checkbox(label, key=f"codes.{k}.{digest}", persist_state="session"):
+            chosen["missing"] = (*chosen.get("missing", ()), *codes)
+    series = _parsed(content, digest, Options(**chosen))
+    assert isinstance(series, Series)
+    data = series.data
+    details.dataframe(data.head(8).reset_index(allow_duplicates=True), hide_index=True)
+    if series.notes:
+        st.caption(plain(" ".join(series.notes)))
+    arguments = "".join(f", {name}={value!r}" for name, value in chosen.items() if value)
+    code = [f"data = pn.read_series('your-file.csv'{arguments})"]
+    return Loaded(data, _digest(f"{digest}{arguments}".encode()), code)
+
+
+def _settled(content: bytes, digest: str, chosen: dict[str, Any]) -> Series | None:
+    """Ask about each thing that the file leaves open, and add the answers to `chosen`."""
+    while isinstance(found := _parsed(content, digest, Options(**chosen)), Ambiguous):
+        problem = st.empty()
+        chosen[found.option] = st.selectbox(
+            _QUESTIONS[found.option],
+            list(found.choices),
+            index=None,
+            format_func=found.choices.__getitem__,
+            key=f"{found.option}.{digest}",
+            width=320,
+            persist_state="session",
+        )
+        if chosen[found.option] is None:
+            problem.warning(plain(found.reason), icon=":material/help:")
+            return None
+    return found
+
+
+def _parsed(content: bytes, digest: str, options: Options) -> Series | Ambiguous:
+    """Kept in the session, for the current file alone."""
+    known = st.session_state.get("readings", {}).get(digest, {})
+    st.session_state["readings"] = {digest: known}
+    if options not in known:
+        try:
+            with st.spinner("Reading"):
+                known[options] = parse(content, options)
+        except Ambiguous as question:
+            known[options] = question.with_traceback(None)
+    return known[options]
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.blake2b(content, digest_size=8).hexdigest()

@@ -1,0 +1,1 @@
+"""A time series in, estimates and residuals out."""

@@ -1,0 +1,48 @@
+"""Why a model gives the data no likelihood."""
+
+import numpy as np
+
+from pnsde_core.engine.probe import probe
+from pnsde_core.fitting.filtering import Filter
+from pnsde_core.fitting.observations import Observations
+from pnsde_core.fitting.reading.errors import quoted
+from pnsde_core.fitting.unknowns import Trial
+
+
+def outside(trial: Trial, seen: Observations) -> str | None:
+    """The first row at which the model is undefined, in words.
+
+    A noisy value may lie outside while the state does not, so its column's median stands in for it.
+    """
+    x = np.tile(trial.model.x0, (len(seen.t), 1))
+    for i in seen.observed:
+        is_exact = np.isfinite(seen.y[:, i]) & (trial.noise[i] == 0)
+        x[:, i] = np.where(is_exact, seen.y[:, i], np.nanmedian(seen.y[:, i]))
+    found = probe(trial.model, x, seen.t)
+    for what, values in (("drift", found.drift), ("noise", found.diffusion)):
+        if (rows := np.flatnonzero(~np.isfinite(values.reshape(len(x), -1)).all(axis=1))).size:
+            state = ", ".join(f"{seen.names[i]} = {x[rows[0], i]:g}" for i in seen.observed)
+            return (
+                f"The data lie outside the model's domain: its {what} is undefined at "
+                f"{len(rows):,} of {len(x):,} rows, first at {seen.when(rows[0])}, where {state}."
+            )
+    return None
+
+
+def why_no_likelihood(filter: Filter, trial: Trial) -> str:
+    seen, rows = filter.seen, filter.run(trial)
+    with np.errstate(all="ignore"):
+        is_bad = np.isfinite(seen.y[1:]) & ~np.isfinite(rows.v**2 / rows.S)
+    row, i = np.argwhere(is_bad)[0] if is_bad.any() else (0, seen.observed[0])
+    where = f"{quoted(seen.columns[seen.names[i]])} at {seen.when(row + 1)}"
+    if rows.S[row, i] == 0 and rows.predicted_variance[row, i] >= 0:
+        return (
+            f"The model leaves no doubt about {where}, so that value has no density. This happens "
+            "where no noise reaches a coordinate, or the noise vanishes, or the drift that passes "
+            "it on is flat. Add observation noise."
+        )
+    return (
+        f"The model's prediction of {where} is not finite, even with {filter.substeps:,} substeps, "
+        "and neither is it for parameters nearby. Check the unit of time and the data's units, and "
+        "start from values that suit them."
+    )

@@ -1,0 +1,172 @@
+"""`fit`: maximum likelihood for a model's parameters."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pnsde_core import validation
+from pnsde_core.fitting import domain, residuals, search, soundness
+from pnsde_core.fitting.filtering import Filter
+from pnsde_core.fitting.likelihood import Likelihood
+from pnsde_core.fitting.observations import Observations, observations
+from pnsde_core.fitting.result import Fit
+from pnsde_core.fitting.search import Ladder, Summit
+from pnsde_core.fitting.uncertainty import uncertainty
+from pnsde_core.fitting.unknowns import Trial, Unknowns
+from pnsde_core.models.sde import SDE, functions_of, require_model
+from pnsde_core.solvers.solver import CONDITIONAL, Contender, Solver, label, scheme_of
+from pnsde_core.solvers.table import CLASSICAL
+
+MAX_FREE = 40
+
+_EXPLORED_ROWS = 2000  # Starts are compared on this much of a long series.
+
+
+def fit(
+    model: SDE,
+    data: pd.DataFrame | pd.Series,
+    free: Sequence[str] = (),
+    *,
+    columns: Mapping[str, Any] | None = None,
+    time_unit: str | None = None,
+    observation_noise: float | str | Mapping[str, float | str] | None = None,
+    solver: Solver | str | None = None,
+    substeps: int | None = None,
+    progress: Callable[[int], object] | None = None,
+) -> Fit:
+    """Fit a model to a time series by maximum likelihood, and check it against the residuals.
+
+    The likelihood is exact for a linear model with additive noise, and a quasi-likelihood
+    otherwise. Read `Fit.findings` before the estimates: a poor fit raises no error.
+
+    Args:
+        model: The SDE. Its parameters are the start, and an unobserved coordinate starts at its x0.
+        data: Indexed by time, as `read_series` gives it. NaN is a missing value.
+        free: The parameters to fit. With none, the model is checked as it stands.
+        columns: The column for each observed coordinate. By default they are matched by name.
+        time_unit: For dates: "year", "month", "week", "day", "hour", "minute" or "second". The
+            first row is then at the model's t0.
+        observation_noise: A standard deviation or "fit", for all columns or by coordinate.
+        solver: Whose transition density to use: a marginalised `Solver`, or "euler-maruyama". By
+            default the conditional solver's, which is that of the moment equations.
+        substeps: The steps over a typical gap between rows. By default they double until the
+            log-likelihood moves by less than 0.01.
+        progress: Called with the number of runs of the filter so far.
+    """
+    model = require_model(model)
+    solver = _with_density(model, CONDITIONAL if solver is None else solver)
+    seen = observations(model, data, columns, time_unit)
+    unknowns = Unknowns(model, seen, free, observation_noise)
+    count = validation.whole_number(
+        "The number of free values", len(unknowns.names), least=0, most=MAX_FREE
+    )
+    if seen.count <= count:
+        raise ValueError(
+            f"Too few rows: {seen.count} values after the first row cannot determine {count} "
+            "parameters. Fit fewer, or use a longer series."
+        )
+    if substeps is not None:
+        substeps = validation.whole_number("substeps", substeps, most=search.MAX_SUBSTEPS)
+    runs = itertools.count(1)
+
+    def ladder_on(rows: Observations) -> Ladder:
+        def at(substeps: int) -> Likelihood:
+            filter = Filter(model, solver, rows, substeps)
+            return Likelihood(filter, unknowns, lambda: progress and progress(next(runs)))
+
+        return Ladder(at, substeps)
+
+    ladder = ladder_on(seen)
+    summit, needed = _maximum(ladder, ladder_on(seen.head(_EXPLORED_ROWS)), unknowns, seen)
+    likelihood, trial = ladder.at(needed), _trial(unknowns, summit.u)
+    found, values = uncertainty(likelihood, summit), unknowns.values(summit.u)
+    z, predictions = _tables(likelihood.filter, trial)
+    findings = [
+        soundness.data(seen, trial, count),
+        soundness.convergence(found),
+        soundness.identifiability(found, unknowns.names, values),
+        soundness.density(solver, needed, ladder.change(summit.u, needed), is_fixed=bool(substeps)),
+        *residuals.findings(z, predictions["predicted"]),
+    ]
+    estimates = pd.DataFrame(
+        {"estimate": values, "standard_error": found.standard_errors},
+        pd.Index(unknowns.names, name="parameter"),
+    )
+    by_topic = {finding.topic: finding for finding in findings}
+    value = float(summit.here.value)
+    return Fit(estimates, value, trial.model, z, by_topic, predictions, solver, needed, seen)
+
+
+def _with_density(model: SDE, solver: Any) -> Contender:
+    is_known = isinstance(solver, Solver) or (isinstance(solver, str) and solver in CLASSICAL)
+    if not (is_known and hasattr(scheme_of(model, solver), "carry")):
+        raise ValueError(
+            f"A fit needs a transition density; got {label(solver) if is_known else repr(solver)}. "
+            "Leave solver out, or use Solver('marginalised', ...) or 'euler-maruyama'."
+        )
+    if functions_of(model).differentiation != "forward":
+        raise ValueError(
+            "A fit needs the drift's derivatives, and JAX cannot differentiate this drift in "
+            "forward mode. Give it a rule with jax.custom_jvp."
+        )
+    return solver
+
+
+def _maximum(
+    ladder: Ladder, short: Ladder, unknowns: Unknowns, seen: Observations
+) -> tuple[Summit, int]:
+    points = _inside_the_domain(unknowns, seen)
+    summits = search.explore(short, points)
+    best = None
+    for u in [*summits, *points[: bool(summits)]]:
+        summit, needed = search.ascend(ladder, u, ladder.enough(u, ladder.first))
+        summit = search.polished(ladder.at(needed), summit)
+        if np.isfinite(summit.here.value) and (not best or summit.here.value > best[0].here.value):
+            best = summit, needed
+        if best and (len(seen.t) <= _EXPLORED_ROWS or search.is_level(best[0])):
+            break
+    if best is None:
+        finest = ladder.at(ladder.last).filter
+        raise ValueError(domain.why_no_likelihood(finest, _trial(unknowns, points[0])))
+    return search.with_signs_of(unknowns.start, ladder.at(best[1]), best[0]), best[1]
+
+
+def _inside_the_domain(unknowns: Unknowns, seen: Observations) -> list[np.ndarray]:
+    """Points to start from. Where a parameter bounds the domain, the given start may be outside."""
+    points = [u for u in unknowns.starts() if unknowns.at(u)]
+    if not points:
+        raise ValueError("The model refuses values next to the start. Start away from the edge.")
+    if reason := domain.outside(_trial(unknowns, points[0]), seen):
+        points = [u for u in points[1:] if not domain.outside(_trial(unknowns, u), seen)]
+        if not points:
+            raise ValueError(
+                f"{reason} Check those values and their unit, add observation noise, or change "
+                "the model."
+            )
+    return points
+
+
+def _trial(unknowns: Unknowns, u: np.ndarray) -> Trial:
+    trial = unknowns.at(u)
+    assert trial
+    return trial
+
+
+def _tables(filter: Filter, trial: Trial) -> tuple[pd.DataFrame, pd.DataFrame]:
+    seen, rows = filter.seen, filter.run(trial)
+
+    def table(values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values, seen.index[1:], list(seen.names))
+
+    with np.errstate(all="ignore"):
+        statistics = {
+            "predicted": rows.predicted,
+            "predicted_std": np.sqrt(rows.predicted_variance + trial.noise**2),
+            "filtered": rows.filtered,
+            "filtered_std": np.sqrt(rows.filtered_variance.clip(min=0)),
+        }
+        z = table(rows.v / np.sqrt(rows.S))[list(seen.columns)]
+    return z, pd.concat({name: table(values) for name, values in statistics.items()}, axis=1)

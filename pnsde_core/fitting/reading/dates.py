@@ -1,0 +1,123 @@
+"""Dates and times of day, in the usual spellings."""
+
+import datetime
+import re
+
+import numpy as np
+import pandas as pd
+
+from pnsde_core.fitting.reading import patterns
+from pnsde_core.fitting.reading.errors import Ambiguous, quoted
+
+ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
+
+_FORESIGHT = 10  # Years by which dates with two-digit years may lie ahead.
+
+
+def dates_in(cells: pd.Series, order: str | None, notes: list[str]) -> np.ndarray:
+    parts = cells.str.extract(f"^{patterns.MOMENT}$")
+    require(parts["date"].notna().to_numpy(), cells, "date")
+    rows, spellings = pd.factorize(parts["date"])
+    fields = [_fields(spelling) for spelling in spellings]
+    readings, exists = {}, {}
+    for each in [order] if order else ORDERS:
+        year, month, day = np.array([_in_order(one, each) for one in fields]).T
+        days, exists[each] = _days(_in_full(year), month, day)
+        if exists[each].all():
+            readings[each] = days
+    if not readings:
+        require(max(exists.values(), key=np.sum)[rows], cells, "date that fits the others")
+    days = _settled(readings, rows, cells)
+    if any(max(len(field) for field in one[1:]) < 3 for one in fields):
+        years = days.astype("datetime64[Y]")
+        notes.append(f"Years have two digits, and are read as {years.min()} to {years.max()}.")
+    return days[rows].astype("datetime64[us]") + _since_midnight(parts, cells)
+
+
+def seconds_in(cells: pd.Series) -> np.ndarray:
+    parts = cells.str.extract(f"^{patterns.CLOCK}$")
+    require(parts["hour"].notna().to_numpy(), cells, "time of day")
+    return _since_midnight(parts, cells) / np.timedelta64(1, "s")
+
+
+def require(is_good: np.ndarray, cells: pd.Series, what: str) -> None:
+    if not is_good.all():
+        line = cells.index[is_good.argmin()]
+        raise ValueError(
+            f"Line {line} has {quoted(cells[line])}, which is no {what}. Mend it, or write all "
+            "times like 2024-12-31 23:59."
+        )
+
+
+def _fields(spelling: str) -> tuple[str, str, str, str]:
+    """The order, if the spelling shows it, and three numbers."""
+    numbers = re.findall("[0-9]+", spelling)
+    if quarter := re.search("q([1-4])", spelling):
+        year = re.findall("[0-9]{4}", spelling.replace(quarter[0], " "))[0]
+        return "ymd", year, str(3 * int(quarter[1]) - 2), "1"
+    if name := re.search("|".join(patterns.MONTHS), spelling):
+        month = str(patterns.MONTHS.index(name[0]) + 1)
+        year, day = (numbers[0], numbers[-1]) if len(numbers[0]) == 4 else (numbers[-1], numbers[0])
+        return "ymd", year, month, day if len(numbers) > 1 else "1"
+    if len(numbers) == 2:
+        month, year = sorted(numbers, key=len)
+        return "ymd", year, month, "1"
+    return "ymd" * (len(numbers[0]) > 2), numbers[0], numbers[1], numbers[2]
+
+
+def _in_order(fields: tuple[str, str, str, str], order: str) -> tuple[int, int, int]:
+    named = dict(zip(fields[0] or order, map(int, fields[1:]), strict=True))
+    return named["y"], named["m"], named["d"]
+
+
+def _in_full(year: np.ndarray) -> np.ndarray:
+    """Two-digit years, as the latest run of years that has no needless gap."""
+    short = np.unique(year[year < 100])
+    if not short.size:
+        return year
+    last = short[np.diff(short, append=short[0] + 100).argmax()]
+    latest = datetime.date.today().year + _FORESIGHT
+    return np.where(year < 100, latest - (latest - last) % 100 - (last - year) % 100, year)
+
+
+def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The dates, and whether each exists."""
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    return days, (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
+
+
+def _settled(readings: dict[str, np.ndarray], rows: np.ndarray, cells: pd.Series) -> np.ndarray:
+    # The year seldom comes first in two digits, so that counts only if it makes a shorter series.
+    others = [days for order, days in readings.items() if order != "ymd"]
+    if others and "ymd" in readings and np.ptp(readings["ymd"]) >= min(map(np.ptp, others)):
+        del readings["ymd"]
+    first, *rest = readings.values()
+    differs = np.any([days != first for days in rest], axis=0)
+    if differs.any():
+        row = int(differs[rows].argmax())
+        meanings = " or ".join(str(days[rows[row]]) for days in readings.values())
+        raise Ambiguous(
+            f"No row settles the order of day and month: {quoted(cells.iloc[row])} on line "
+            f"{cells.index[row]} could be {meanings}.",
+            "date_order",
+            {order: ORDERS[order] for order in readings},
+        )
+    return first
+
+
+def _since_midnight(parts: pd.DataFrame, cells: pd.Series) -> np.ndarray:
+    """In UTC, where an offset is given."""
+
+    def field(text: pd.Series) -> np.ndarray:
+        text = text.fillna("").astype(str).str.replace(",", ".")
+        return text.mask(text == "", "0").to_numpy(object).astype(float)
+
+    hour, minute, second = (field(parts[name]) for name in ("hour", "minute", "second"))
+    require((hour <= 24) & (minute < 60) & (second < 61), cells, "time of day")
+    half = parts["half"].fillna("").to_numpy(object)
+    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
+    offset = parts["offset"].fillna("").astype(str).str.replace(":", "")
+    east = np.where(offset.str.startswith("-"), -1, 1)
+    minute -= east * (60 * field(offset.str.slice(1, 3)) + field(offset.str.slice(3)))
+    return np.round(1e6 * (3600 * hour + 60 * minute + second)).astype("timedelta64[us]")

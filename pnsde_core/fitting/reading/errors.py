@@ -1,0 +1,22 @@
+"""What a file leaves open, and how its text is quoted."""
+
+import shlex
+from collections.abc import Mapping
+
+
+class Ambiguous(ValueError):
+    """The file has several readings. `option` is the argument that chooses among `choices`."""
+
+    def __init__(self, reason: str, option: str, choices: Mapping[str, str]) -> None:
+        self.reason, self.option, self.choices = reason, option, dict(choices)
+        listed = " or ".join(f"{option}={choice!r}" for choice in list(choices)[:6])
+        super().__init__(f"{reason} Pass {listed}.")
+
+    def for_the_command(self) -> str:
+        listed = " or ".join(map(shlex.quote, list(self.choices)[:8]))
+        return f"{self.reason} Add --{self.option.replace('_', '-')} with {listed}."
+
+
+def quoted(text: object) -> str:
+    text = str(text)
+    return repr(text if len(text) <= 40 else text[:40] + "…")

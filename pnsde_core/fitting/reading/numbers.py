@@ -1,0 +1,97 @@
+"""Columns of numbers, with either decimal mark."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from pnsde_core.fitting.reading.errors import Ambiguous, quoted
+
+DECIMALS = {".": "A decimal point: 1,234.5", ",": "A decimal comma: 1.234,5"}
+
+_CODES = {
+    sign * value
+    for sign in (1, -1)
+    for value in (99, 999, 9999, 99999, 999999, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99)
+} | {-9.0, -9.99, -32768.0, 1e20, 1e30, -1e30}
+
+
+def numbers_in(columns: pd.DataFrame, decimal: str | None, delimiter: str | None) -> pd.DataFrame:
+    bare = columns.apply(_bare)
+    reads = {mark: bare.apply(_readable, mark=mark) for mark in DECIMALS}
+    # A column that reads only one way settles the columns that read both ways.
+    settled = {mark for mark in DECIMALS if (reads[mark].all() & ~reads[_other(mark)].all()).any()}
+    found = {}
+    for name, cells in bare.items():
+        possible = [m for m in ([decimal] if decimal else DECIMALS) if reads[m][name].all()]
+        if not possible:
+            likelier = decimal or max(DECIMALS, key=lambda mark: reads[mark][name].sum())
+            line = reads[likelier][name].idxmin()
+            raise ValueError(
+                f"Line {line} has {quoted(columns.loc[line, name])} in the column {quoted(name)}, "
+                f"which is no number with {likelier!r} as the decimal mark. Write it as the others."
+            )
+        if len(possible) > 1:
+            possible = list(settled) if len(settled) == 1 else [_likeliest(cells, delimiter)]
+        digits = cells.str.replace(_other(possible[0]), "").str.replace(",", ".")
+        found[name] = digits.mask(digits == "", "nan").to_numpy(object).astype(float)
+        if np.isinf(found[name]).any():
+            line = cells.index[np.isinf(found[name])][0]
+            raise ValueError(f"Line {line} has a number past 1e308 in {quoted(name)}. Mend it.")
+    return pd.DataFrame(found, index=columns.index)
+
+
+def suspect_codes(values: np.ndarray) -> list[float]:
+    """Values such as −999 that stand far apart from the rest, as codes for "missing" do."""
+    is_code = np.isin(values, list(_CODES))
+    rest = values[~is_code & np.isfinite(values)]
+    if len(rest) < 2:
+        return []
+    reach = max(np.ptp(rest), 0.1 * np.abs(rest).max())
+    codes = np.unique(values[is_code]).tolist()
+    is_positive = rest.min() >= 0
+    return [
+        code
+        for code in codes
+        if not rest.min() - reach <= code <= rest.max() + reach or (is_positive and code <= -99)
+    ]
+
+
+def _other(mark: str) -> str:
+    return "," if mark == "." else "."
+
+
+def _bare(cells: pd.Series) -> pd.Series:
+    """With a plain sign, and without currency, percent or spaces between the thousands."""
+    if not cells.str.contains("[^-+0-9.,e]|-$").any():
+        return cells
+    cells = cells.str.replace("[ '’$€£¥%]", "", regex=True).str.replace("[−–]", "-", regex=True)
+    cells = cells.str.replace(r"^\((.*)\)$", r"-\1", regex=True).str.replace("d", "e")
+    return cells.str.replace("^(.*)-$", r"-\1", regex=True)
+
+
+def _readable(cells: pd.Series, mark: str) -> pd.Series:
+    point, group = re.escape(mark), re.escape(_other(mark))
+    grouped = (
+        f"[1-9][0-9]{{0,2}}({group}[0-9]{{3}})+|[1-9][0-9]?({group}[0-9]{{2}})+{group}[0-9]{{3}}"
+    )
+    number = (
+        f"[-+]?(({grouped})({point}[0-9]*)?|([0-9]+{point}?[0-9]*|{point}[0-9]+)(e[-+]?[0-9]+)?)"
+    )
+    return cells.str.fullmatch(f"({number})?").astype(bool)
+
+
+def _likeliest(cells: pd.Series, delimiter: str | None) -> str:
+    """For a column of whole numbers, and of numbers like 1.234 or 1,234."""
+    marked = cells[cells.str.contains("[.,]")]
+    if marked.empty:
+        return "."
+    has_whole_numbers = len(marked) < (cells != "").sum()
+    if "." in marked.iloc[0] and (delimiter == "," or not (delimiter == ";" or has_whole_numbers)):
+        return "."
+    raise Ambiguous(
+        f"Line {marked.index[0]} has {quoted(marked.iloc[0])}, and no other number shows whether "
+        "that mark is a decimal one or separates thousands.",
+        "decimal",
+        DECIMALS,
+    )

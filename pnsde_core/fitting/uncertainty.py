@@ -1,0 +1,78 @@
+"""Standard errors, and what the data leave open."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from pnsde_core.fitting.likelihood import Likelihood
+from pnsde_core.fitting.search import CONVERGED, Summit, promised
+
+_FLAT = 1e-8  # An eigenvalue of the information's correlation matrix.
+_INVOLVED = 1e-4
+_NO_CHANGE = 1e-3
+
+
+class Uncertainty(NamedTuple):
+    standard_errors: np.ndarray  # Infinite where the data do not determine a value.
+    idle: list[str]  # With no effect on the likelihood.
+    confounded: list[list[str]]  # Groups that can change together at no cost.
+    at_edge: list[str]
+    promised: float
+    is_peak: bool
+
+    @property
+    def converged(self) -> bool:
+        return self.promised < CONVERGED and self.is_peak
+
+
+def uncertainty(likelihood: Likelihood, summit: Summit) -> Uncertainty:
+    u, here, names = summit.u, summit.here, np.array(likelihood.unknowns.names)
+    if not u.size:
+        return Uncertainty(u, [], [], [], 0.0, True)
+    shifted = likelihood.values([*(u + np.eye(len(u))), *(u - np.eye(len(u)))]).reshape(2, -1)
+    is_same = np.abs(shifted - here.value) < _NO_CHANGE
+    # One side is enough: past some size, a rate that is very fast has no further effect.
+    is_idle = is_same.any(axis=0) & (np.diag(here.information) < 2 * _NO_CHANGE)
+    is_idle &= np.abs(u) > 1
+    is_idle |= is_same.all(axis=0)
+    curvature = likelihood.curvature(u, here)
+    active = np.flatnonzero(~is_idle)
+
+    # Fisher's information shows a ridge exactly, even where the optimiser stopped beside it.
+    fisher = here.information[np.ix_(active, active)]
+    fisher = fisher + np.diag(np.diag(fisher) == 0)
+    scale = np.sqrt(np.diag(fisher))
+    rates, directions = np.linalg.eigh(fisher / scale / scale[:, None])
+    ridge = directions[:, rates < _FLAT]
+    is_tied = np.abs(ridge @ ridge.T) > _INVOLVED
+    _, labels = connected_components(is_tied)
+    groups = [active[labels == label] for label in np.unique(labels[np.diag(is_tied)])]
+
+    # Across the ridges, with each parameter at an edge given its information in place of curvature.
+    is_mixed = summit.at_edge | summit.at_edge[:, None]
+    observed = np.where(is_mixed, here.information, curvature)[np.ix_(active, active)]
+    across = directions[:, rates >= _FLAT] / scale[:, None]
+    reduced = across.T @ observed @ across
+    is_peak = _is_positive(reduced)
+    reduced = reduced if is_peak else across.T @ fisher @ across
+    variances = np.full(len(u), np.inf)
+    variances[active] = np.einsum("ij,ji->i", across, np.linalg.solve(reduced, across.T))
+    variances[active[np.diag(is_tied)]] = np.inf
+    held = summit._replace(at_edge=summit.at_edge | is_idle)
+    return Uncertainty(
+        np.sqrt(variances) * likelihood.unknowns.slopes(u),
+        names[is_idle].tolist(),
+        [names[group].tolist() for group in groups],
+        names[summit.at_edge].tolist(),
+        min(promised(held, curvature), promised(held, here.information)),
+        is_peak or bool(summit.at_edge.any()),
+    )
+
+
+def _is_positive(matrix: np.ndarray) -> bool:
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True

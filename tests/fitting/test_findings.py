@@ -1,0 +1,124 @@
+"""A bad fit is never passed off as a good one."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pnsde_core as pn
+from pnsde_core.fitting import search
+from tests.fitting.series import FREE, VASICEK, draw, warned
+
+pytestmark = pytest.mark.xdist_group("fitting")
+
+RNG = np.random.default_rng(3)
+WHITE, HEAVY = RNG.normal(size=500), RNG.standard_t(3, 499) / 3**0.5
+
+
+def said(fit, topic):
+    assert topic in warned(fit) and not fit.passed
+    assert "nan" not in str(fit).lower() and not fit.estimates.isna().any(axis=None)
+    json.dumps(fit.to_dict(), allow_nan=False)
+    return f"{fit.findings[topic].summary} {fit.findings[topic].next_step}"
+
+
+@pytest.mark.parametrize(
+    "topic, data, free, advice",
+    [
+        ("mean", draw() + 0.3, [], "above"),
+        ("spread", draw(shocks=0.7 * WHITE[1:]), [], "too much noise"),
+        ("tails", draw(shocks=HEAVY), FREE, "jumps"),
+        ("autocorrelation", draw(shocks=WHITE[1:] + WHITE[:-1]), FREE, "hidden coordinate"),
+        ("level", np.exp(2 * draw()), FREE, "grow with the level"),
+    ],
+)
+def test_a_wrong_model_is_found_out(topic, data, free, advice):
+    assert advice in said(pn.fit(VASICEK, data, free), topic)
+    assert pn.fit(VASICEK, draw(), free).findings[topic].verdict == "pass"
+
+
+def test_errors_of_measurement_suggest_observation_noise():
+    data = draw(gap=0.01) + 0.1 * WHITE[:, None]
+    assert "Fit observation noise" in said(pn.fit(VASICEK, data, FREE), "autocorrelation")
+
+
+def test_parameters_that_cannot_be_told_apart_or_have_no_effect():
+    model = pn.parse_model(
+        "dx = a b (c - x) dt + s dW; dy = -u y dt; x(0) = 1; y(0) = 1\na = 1; b = 3; c = 2; s = 1; u = 1"
+    )
+    fit = pn.fit(model, draw(), list(model.params))
+    assert "cannot tell a and b apart" in said(fit, "identifiability")
+    assert "u has no effect" in said(fit, "identifiability")
+    errors, plain = fit.estimates["standard_error"], pn.fit(VASICEK, draw(), FREE).estimates
+    assert np.isinf(errors[["a", "b", "u"]]).all() and "not determined" in str(fit)
+    assert errors[["c", "s"]].tolist() == pytest.approx(
+        plain["standard_error"].iloc[1:].tolist(), rel=1e-3
+    )
+    assert fit.model.params["a"] * fit.model.params["b"] == pytest.approx(
+        plain.iloc[0, 0], rel=1e-3
+    )
+
+
+def test_a_parameter_stays_in_its_range():
+    model = pn.parse_model(
+        "dx = 2 (1 - x) dt + s dW1 + sqrt(D) (x - 1) dW2; x(0) = 1; D = 1; s = 1"
+    )
+    calmer_far_out = draw(
+        shocks=WHITE[1:] / (1 + 2 * np.abs(draw(shocks=WHITE[1:])["x"].to_numpy()[:-1] - 1))
+    )
+    fit = pn.fit(model, calmer_far_out, ["D", "s"])
+    assert "D is at the edge" in said(fit, "convergence")
+    assert 0 <= fit.model.params["D"] < 1e-4
+    alone = pn.fit(VASICEK, calmer_far_out, ["sigma"]).model.params["sigma"]
+    assert fit.model.params["s"] == pytest.approx(alone, rel=1e-3)
+
+
+def test_an_optimiser_that_stops_early_is_named(monkeypatch):
+    monkeypatch.setattr(search, "_ITERATIONS", 1)
+    monkeypatch.setattr(search, "_NEWTON_ITERATIONS", 1)
+    assert "did not converge" in said(pn.fit(VASICEK, 50 * draw(), FREE), "convergence")
+
+
+def test_a_likelihood_with_no_top_is_named():
+    assert "did not converge" in said(
+        pn.fit(VASICEK, 0 * draw(rows=50) + 1, ["sigma"]), "convergence"
+    )
+
+
+def test_doubtful_data_are_named():
+    assert "Too few rows" in said(pn.fit(VASICEK, draw(rows=12), FREE), "data")
+    data = draw()
+    data.iloc[7] = -999
+    assert "-999 looks like a code" in said(pn.fit(VASICEK, data), "data")
+    both = pd.DataFrame({"v": [0, 0.01, 0.02], "w": [np.nan, 0, 0]}, [0, 0.01, 0.02])
+    assert "w has no value in the first row" in said(
+        pn.fit(pn.load_model("fitzhugh-nagumo"), both), "data"
+    )
+
+
+@pytest.mark.parametrize(
+    "model, data, options, message",
+    [
+        (VASICEK, draw(rows=4), {"free": FREE}, "Too few rows"),
+        (
+            pn.load_model("cox-ingersoll-ross"),
+            draw() - 1,
+            {},
+            "outside the model's domain.*first at t = 0",
+        ),
+        (pn.parse_model("dx = -x dt; x(0) = 1"), draw(rows=5), {}, "Add observation noise"),
+        (pn.parse_model("dx = 99 x^3 dt + dW; x(0) = 1"), draw(rows=5), {}, "not finite"),
+        (VASICEK, draw(), {"free": ["kapa"]}, "Did you mean 'kappa'"),
+        (VASICEK, draw().assign(y=1).add_prefix("a"), {}, "columns={'x': 'ax'}"),
+        (VASICEK, draw().astype(str), {}, "not numbers"),
+        (VASICEK, draw().set_axis([0, *range(499)]), {}, "t = 0 is repeated"),
+        (VASICEK, "data.csv", {}, "read_series"),
+        (VASICEK, draw(), {"observation_noise": -1}, "0 or greater"),
+        (VASICEK, draw(), {"solver": pn.Solver("mixture")}, "needs a transition density"),
+        (pn.load_model("logistic"), draw(), {"solver": pn.Solver("marginalised")}, "additive"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused(model, data, options, message):
+    with pytest.raises(ValueError, match=message):
+        pn.fit(model, data, **options)
