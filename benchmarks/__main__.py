@@ -4,7 +4,7 @@ import platform
 
 import jax
 
-from benchmarks import against_diffrax, classroom, dashboard, method, scaling
+from benchmarks import against_diffrax, classroom, dashboard, fitting, method, scaling
 
 BENCHMARKS = {
     "speed": against_diffrax.speed,
@@ -15,6 +15,8 @@ BENCHMARKS = {
     "dimension": scaling.dimension,
     "noises": scaling.conditional_dimension,
     "first": scaling.first_solve,
+    "fit": fitting.fit_time,
+    "intervals": fitting.interval_coverage,
     "controls": dashboard.controls,
     "startup": dashboard.first_chart,
     "studies": dashboard.studies,

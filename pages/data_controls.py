@@ -17,13 +17,13 @@ from pnsde_core.solvers.table import FILTERS
 def what(settings: Settings, loaded: Loaded) -> Request:
     """The columns, the unit of time and the free parameters."""
     usual, model = fits.usual_request(settings, loaded.data), settings.choice.as_written
-    options, columns = [None, *loaded.data], {}
+    options, columns = ["", *loaded.data], {}
     for name in model.names:
         columns[name] = st.selectbox(
             f"${name_latex(name)}$ is",
             options,
-            index=options.index(dict(usual.columns).get(name)),
-            format_func=lambda column: "unobserved" if column is None else column,
+            index=options.index(dict(usual.columns).get(name, "")),
+            format_func=lambda column: column or "unobserved",
             key=f"column.{loaded.key}.{model.names}.{name}",
             width=135,
             persist_state="session",
@@ -52,7 +52,7 @@ def what(settings: Settings, loaded: Loaded) -> Request:
                 f"free.{[*model.params]}", list(usual.free), set_free, argument="default"
             ),
         )
-    matched = tuple((name, column) for name, column in columns.items() if column is not None)
+    matched = tuple((name, column) for name, column in columns.items() if column)
     return usual._replace(columns=matched, time_unit=unit)
 
 

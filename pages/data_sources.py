@@ -155,14 +155,15 @@ def _read(content: bytes) -> Loaded | None:
     details = st.expander(f"How it was read: {len(found.data):,} rows", key=f"details.{digest}")
     if "time" not in chosen:
         detected = found.data.index.name
-        chosen["time"] = details.selectbox(
+        other = details.selectbox(
             _QUESTIONS["time"],
-            [None, *found.data],
-            format_func=lambda name: detected if name is None else name,
+            ["", *found.data],
+            format_func=lambda name: name or detected,
             key=f"other-time.{digest}",
             width=320,
             persist_state="session",
         )
+        chosen["time"] = other or None
         if not (found := _settled(content, digest, chosen)):
             return None
     for k, (column, codes) in enumerate(found.codes.items()):

@@ -18,14 +18,18 @@ async def lifespan(app: object) -> AsyncIterator[None]:
     # Plotly uses pandas and NumPy as soon as it sees them, even half-imported by another thread.
     import pandas  # noqa: F401
 
-    # Past 1 MB an upload would pass through a temporary file, and data must stay off the disk.
-    MultiPartParser.spool_max_size = sys.maxsize
+    keep_uploads_in_memory()
     # A page hands Python's lock back at every NumPy call and message. While another thread traces a
     # model, it would wait 5 ms each time to get it again.
     sys.setswitchinterval(0.0005)
     # In the background, so that it overlaps with the first browser loading the page.
     threading.Thread(target=_warm_up, daemon=True).start()
     yield
+
+
+def keep_uploads_in_memory() -> None:
+    """Past 1 MB, the web server would pass an upload through a temporary file."""
+    MultiPartParser.spool_max_size = sys.maxsize
 
 
 def _warm_up() -> None:

@@ -89,6 +89,8 @@ def ascend(
     """Climb, and climb again with more substeps for as long as the summit calls for them."""
     while True:
         summit = _climb(ladder.at(substeps), u)
+        if (higher := _across_the_plain(ladder.at(substeps), summit)) is not None:
+            summit = _climb(ladder.at(substeps), higher)
         needed = ladder.enough(summit.u, substeps, share=share)
         if needed == substeps:
             return summit, substeps
@@ -125,6 +127,14 @@ def promised(summit: Summit, curvature: np.ndarray) -> float:
     scale = np.sqrt(np.abs(np.diag(matrix)).clip(min=1e-6))
     rates, directions = np.linalg.eigh(matrix / scale / scale[:, None])
     return float(((gradient / scale @ directions) ** 2 / np.abs(rates).clip(min=1e-8)).sum() / 2)
+
+
+def _across_the_plain(likelihood: Likelihood, summit: Summit) -> np.ndarray | None:
+    """A parameter that is too small by many powers of ten has no slope to follow. Try them."""
+    flat = np.eye(len(summit.u))[np.diag(summit.here.information) < 0.01]
+    points = [summit.u + leap * unit for unit in flat for leap in range(-30, 31, 2)]
+    values = likelihood.values(points) if points else np.array([-np.inf])
+    return points[values.argmax()] if values.max() > summit.here.value + SETTLED else None
 
 
 def _climb(likelihood: Likelihood, u: np.ndarray, *, newton: bool = False) -> Summit:

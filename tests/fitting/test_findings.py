@@ -45,7 +45,8 @@ def test_errors_of_measurement_suggest_observation_noise():
 
 def test_parameters_that_cannot_be_told_apart_or_have_no_effect():
     model = pn.parse_model(
-        "dx = a b (c - x) dt + s dW; dy = -u y dt; x(0) = 1; y(0) = 1\na = 1; b = 3; c = 2; s = 1; u = 1"
+        "dx = a b (c - x) dt + s dW; dy = -u y dt; x(0) = 1; y(0) = 1\n"
+        "a = 1; b = 3; c = 2; s = 1; u = 1"
     )
     fit = pn.fit(model, draw(), list(model.params))
     assert "cannot tell a and b apart" in said(fit, "identifiability")

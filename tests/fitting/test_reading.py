@@ -54,11 +54,13 @@ SAVED = {
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "thousands": CLEAN.replace("1234.5", '"1,234.5"').replace("2000000", '"2,000,000"'),
     "german": "date;prix €;n\n03.01.2024;1.234,5;12\n04.01.2024;-0,25;\n15.02.2024;3,125;2.000.000",
-    "french": "date;prix €;n\n03/01/2024;1\u202f234,5;12\n04/01/2024;−0,25;\n15/02/2024;3,125;2 000 000",
+    "french": "date;prix €;n\n03/01/2024;1\u202f234,5;12\n04/01/2024;−0,25;\n"
+    "15/02/2024;3,125;2 000 000",
     "spaces": 'date "prix €" n\n2024-01-03  1234.5 12\n2024-01-04\t-0.25 NA\n2024-02-15 3.125 2e6',
     "padded": CLEAN.replace(",", " ,  "),
     "comments": "# From the lab, 2024\n" + CLEAN + "# the end",
     "title": "Prices, 2024\nStation,7\n\n" + CLEAN + "\nSource: our own, 2024",
+    "total": CLEAN + "Total,1237.375,2000012",
     "commented header": "# " + CLEAN,
     "units": HEAD + ",[EUR],[-]\n" + "".join(LINES),
     "empty rows and columns": "".join(f",{line.strip()},,\n,,,,,\n" for line in (HEAD, *LINES)),
@@ -121,6 +123,11 @@ def test_kinds_of_time(text, times):
     table = read(text)
     assert list(table.index) == list(pd.to_datetime(times) if isinstance(times[0], str) else times)
     assert table.to_numpy().tolist() == [[1], [2]]
+
+
+@pytest.mark.parametrize("name", ["T", "T (K)", "t_air", "day_length"])
+def test_a_value_is_not_taken_for_the_time(name):
+    assert read(f"elapsed,{name}\n0,5\n1,3\n2,4")[name].tolist() == [5, 3, 4]
 
 
 def test_numbers_keep_every_digit():
@@ -209,7 +216,10 @@ def test_the_limits():
             read(content)
 
 
-CELLS = 't date year month x 0 1 12 2024 1.5 1,5 1.234 -999 NA 2024-01-02 1/2/24 10:30 Jan q1 " # (s) 1e999'
+CELLS = (
+    "t date year month x 0 1 12 2024 1.5 1,5 1.234 -999 NA 2024-01-02 1/2/24 10:30 Jan q1 "
+    '" # (s) 1e999'
+)
 
 
 @hypothesis.settings(max_examples=150)

@@ -60,7 +60,7 @@ def test_the_truth_is_recovered_from_each_models_own_data(model):
 
 def test_a_hidden_coordinate_is_recovered():
     app = open_page("data")
-    click(checked(box(app, "$w$ is").set_value(None).run()), "Fit")
+    click(checked(box(app, "$w$ is").set_value("").run()), "Fit")
     assert "Unobserved" in notes(app)[1]
     truth, mean = (series(app, name, panel=3) for name in ("Hidden truth", "Mean"))
     assert np.std(truth - mean) < np.std(truth) / 3
@@ -90,7 +90,9 @@ def test_two_models_of_the_federal_funds_rate_and_the_way_on():
 
 
 def test_the_lynx_and_hare_cycle_in_about_ten_years():
-    found = estimates(click(open_page("data", data="lynx-hare"), "Try Lotka–Volterra"))
+    found = estimates(
+        click(open_page("data", model="lotka-volterra", data="lynx-hare"), "Try Lotka–Volterra")
+    )
     assert 2 * np.pi / np.sqrt(found["alpha"][0] * found["gamma"][0]) == pytest.approx(10, abs=1)
 
 

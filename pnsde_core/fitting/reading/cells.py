@@ -24,6 +24,7 @@ MAX_PREAMBLE = 1000  # Lines above the data.
 SPACES = " "
 
 _MAX_UNPACKED = 8 * MAX_BYTES
+_MAX_LINES = 2**20  # With the empty ones, of which a spreadsheet can save this many.
 _LONGEST_CELL = 200
 _SAMPLE = 200
 _FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
@@ -66,6 +67,8 @@ def _past(limit: str) -> ValueError:
 
 
 def _of_text(text: str) -> Cells:
+    if text.count("\n") > _MAX_LINES:
+        raise _past(f"{MAX_ROWS:,} rows")
     lines, comments, number, position = dict[int, str](), dict[int, str](), 1, 0
     for found in re.finditer(r"[^\n]+", text):
         number, position = number + text.count("\n", position, found.start()), found.start()
@@ -161,7 +164,9 @@ def _of_workbook(data: bytes, name: str | None) -> Iterator[Cells]:
             raise ValueError(f"The workbook has no sheet {quoted(name)}. Choose from {titles}.")
         for sheet in shown:
             if rows := _rows_of(sheet):
-                grid = pd.DataFrame(rows.values(), index=list(rows), dtype=str)
+                width = max(map(len, rows.values()))
+                padded = [row + [""] * (width - len(row)) for row in rows.values()]
+                grid = pd.DataFrame(padded, index=list(rows), dtype=str)
                 title = sheet.title if len(shown) > 1 else ""
                 yield Cells(_trimmed(grid), None, {}, title)
     except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, TypeError, EOFError) as error:
@@ -180,7 +185,7 @@ def _rows_of(sheet: Any) -> dict[int, list[str]]:
             row.pop()
         if row and not _COMMENT.match(row[0]):
             rows[number], width = row, max(width, len(row))
-        require_size(max(len(rows), number // 6), width)
+        require_size(len(rows) if number <= _MAX_LINES else number, width)
     return rows
 
 

@@ -20,7 +20,8 @@ def dates_in(cells: pd.Series, order: str | None, notes: list[str]) -> np.ndarra
     rows, spellings = pd.factorize(parts["date"])
     fields = [_fields(spelling) for spelling in spellings]
     readings, exists = {}, {}
-    for each in [order] if order else ORDERS:
+    orders = [order or "ymd"] if order or all(one[0] for one in fields) else ORDERS
+    for each in orders:
         year, month, day = np.array([_in_order(one, each) for one in fields]).T
         days, exists[each] = _days(_in_full(year), month, day)
         if exists[each].all():

@@ -50,5 +50,7 @@ def is_value(cell: str) -> bool:
 
 
 def names_time(name: str) -> bool:
-    words = "t|time|timestamp|date|datetime|datum|zeit|temps|year|month|week|day|hour|second"
-    return bool(re.fullmatch(rf"({words})s?([ _(\[].*)?", name, re.IGNORECASE))
+    """With a unit or without. A capital T is more often a temperature."""
+    words = "(?i:timestamp|datetime|datum|zeit|temps|(time|date|year|month|week|day|hour|second)s?)"
+    unit = r" ?[(\[].*|[ _](?i:in )?(?i:m?s|sec|min|h|d|yr|utc|(second|minute|hour|day|year)s?)"
+    return bool(re.fullmatch(f"(t|{words})({unit})?", name))

@@ -38,7 +38,7 @@ def table_in(cells: Cells) -> Table:
             "separated by commas, semicolons, tabs or spaces."
         )
     first = _first_row(text[valued], is_value[valued], int(is_clean.to_numpy().argmax()))
-    last = int(np.flatnonzero(is_value[valued[0]] | rich)[-1])
+    last = int(np.flatnonzero(is_value[valued[0]] | (rich & ~is_word[valued[0]]))[-1])
     header = _header(cells, first, valued)
     body = grid.index[first : last + 1]
     body = body[~(grid.loc[body] == header).all(axis=1)] if header.any() else body

@@ -29,7 +29,7 @@ class Source(NamedTuple):
     columns: list[str]
     cells: pd.Series
     kind: str  # "date", "clock", "number", or a spreadsheet's "serial" day.
-    is_guess: bool = False  # Whether nothing but its place marks it as the time.
+    is_guess: bool = False  # Whether another column might be the time.
 
 
 def source_in(table: pd.DataFrame, chosen: str | None) -> Source:
@@ -49,7 +49,7 @@ def source_in(table: pd.DataFrame, chosen: str | None) -> Source:
         return _with_clock(table, [name], spelled, clocks)
     is_serial = re.search("(?i)date|datum", name) and _mostly(table[name], _SERIAL)
     kind = "clock" if name in clocks else "serial" if is_serial else "number"
-    return Source([name], table[name], kind, is_guess=not (named or chosen))
+    return Source([name], table[name], kind, is_guess=not chosen and named != [next(iter(table))])
 
 
 def require_times(source: Source, table: pd.DataFrame) -> None:
@@ -69,8 +69,8 @@ def require_order(source: Source, times: np.ndarray, names: list[str]) -> None:
         raise ValueError("The times of day do not run one way. Add a column with the date.")
     if source.is_guess:
         raise Ambiguous(
-            f"No column is named as the time, and the first, {quoted(source.columns[0])}, does "
-            "not run one way. If none is the time, add one.",
+            f"The column that seems to be the time, {quoted(source.columns[0])}, does not run one "
+            "way. If no column is the time, add one.",
             "time",
             {name: name for name in names},
         )
