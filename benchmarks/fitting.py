@@ -15,7 +15,8 @@ CIR = pn.load_model("cox-ingersoll-ross")
 
 def fit_time() -> pd.DataFrame:
     """Three parameters, from a start that is five times too large."""
-    start, rows = CIR.with_params(**{name: 5 * CIR.params[name] for name in FREE}), []
+    start = CIR.with_params(**{name: 5 * CIR.params[name] for name in FREE})
+    rows: list[dict[str, float]] = []
     for count in (500, 500, 5000, 50_000, 200_000):
         data = _draw(count, seed=0)
         text = data.to_csv(index_label="t")
