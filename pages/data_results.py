@@ -72,7 +72,8 @@ def show(outcome: Outcome, request: Request, loaded: Loaded) -> None:
         chart = plots.predictions_chart(fit, shown, loaded.data.to_numpy() if is_known else None)
         caption = (
             "Each band is for one row, given the rows before it, and should hold 95% of the data. "
-            "An unobserved coordinate is recovered from the rows so far."
+            "An unobserved coordinate is recovered from the rows so far. The bands take the "
+            "estimates as exact."
         )
         figures.show(chart, "fit", caption, share=0.6, about=about, model=fit.model)
     findings.rest(fit.findings.values(), result.QUESTIONS)

@@ -84,13 +84,14 @@ def check(settings: Settings, *, has_chart: bool) -> str:
 
 
 def simulation(truth: ModelChoice, found: Simulated, seed: int) -> list[str]:
-    model, each, rows = truth.build(), found.substeps, len(found.data)
+    model, each = truth.build(), found.substeps
+    first, last = found.first, found.first + len(found.data)
     return [
         *_model(truth),
         f"model = model.with_span({model.t0!r}, {model.t0 + ROWS * found.gap!r})",
         f"fine = pn.sample_brownian(model, {ROWS * each}, seed={seed})",
-        f"path = pn.reference(model, fine)[0, {each}::{each}][:{rows}]",
-        f"times = [model.t0 + {found.gap!r} * (k + 1) for k in range({rows})]",
+        f"path = pn.reference(model, fine)[0, ::{each}][{first}:{last}]",
+        f"times = [model.t0 + {found.gap!r} * k for k in range({first}, {last})]",
         "data = pd.DataFrame(path, times, model.names)",
     ]
 

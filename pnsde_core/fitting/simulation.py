@@ -27,6 +27,7 @@ class Simulated(NamedTuple):
     data: pd.DataFrame
     gap: float
     substeps: int
+    first: int  # The first row, counted from the model's start.
 
 
 def lookalikes(fit: Fit) -> Lookalikes:
@@ -47,8 +48,7 @@ def simulated(model: SDE, gap: float, seed: int) -> Simulated:
     model = model.with_span(model.t0, model.t0 + ROWS * gap)
     keep = each * np.arange(ROWS + 1)
     march = march_of(model, reference_for(model), each * ROWS, keep=keep)
-    # The start is left out: it is no typical state.
-    t, x = march.t[keep][1:], march.run(1, seed=seed).states["x"][0, 1:]
+    t, x = march.t[keep], march.run(1, seed=seed).states["x"][0]
     found = probe(model, x, t)
     is_inside = np.isfinite(x + found.drift + found.diffusion.sum(axis=-1)).all(axis=1)
     rows = int(np.append(is_inside, False).argmin())
@@ -57,4 +57,8 @@ def simulated(model: SDE, gap: float, seed: int) -> Simulated:
             "The simulated path blows up or leaves the model's domain at once. Shorten the time "
             "between rows."
         )
-    return Simulated(pd.DataFrame(x, pd.Index(t, name="t"), model.names).iloc[:rows], gap, each)
+    # Where the drift is flat at the start, it passes on no noise, and the next row has no density.
+    is_quiet = (found.diffusion[0] == 0).all(axis=1)
+    first = int(((found.jacobian[0] == 0) & (found.jacobian[1] != 0))[is_quiet].any())
+    data = pd.DataFrame(x, pd.Index(t, name="t"), model.names).iloc[first : min(rows, first + ROWS)]
+    return Simulated(data, gap, each, first)
