@@ -1,9 +1,13 @@
 import contextlib
+import gc
 import os
 
 import hypothesis
 import jax
 import pytest
+
+# Tracing makes millions of small objects, and the usual threshold has them scanned again and again.
+gc.set_threshold(100_000, 20, 20)
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")

@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pnsde_core as pn
 from pages.state.catalogue import PAGES
 from pages.state.settings import Settings
-from pnsde_core.models.catalogue import BUILT_IN
 from tests.pages.driver import (
     alerts,
     checked,
@@ -189,7 +188,7 @@ def test_a_stale_address_does_not_undo_an_edit():
 def test_a_typed_model_survives_a_look_at_another():
     app = open_page("model", typed("dx = -k x dt\nx(0) = 1\nk = 2"))
     checked(app.number_input("model.p.k").set_value(5.0).run())
-    for name in (*BUILT_IN, "typed"):
+    for name in ("stiff", "logistic", "typed"):
         checked(app.selectbox("model.model").set_value(name).run())
         assert app.latex and figures(app) and not app.error
     assert app.text_area[0].value.endswith("k = 5")

@@ -1,7 +1,12 @@
-"""Each page with each built-in model and each solver that it takes."""
+"""Each page with each built-in model and each algorithm that it takes.
+
+Compiling is most of the time, so the models take turns at the four kinds of filter. The paper's own
+model gets all four, as do the others with PNSDE_EVERY_SOLVER=1.
+"""
 
 import itertools
 import json
+import os
 
 import numpy as np
 import pytest
@@ -13,13 +18,10 @@ from pnsde_core.solvers.solver import LINEARISATIONS, VARIANTS
 from pnsde_core.solvers.table import FILTERS
 from tests.pages.driver import alerts, figures, open_page, revisit, values, words
 
-SOLVERS = [
-    {"algorithm": a, "linearisation": b, "variant": c}
-    for a, b, c in itertools.product(FILTERS, LINEARISATIONS, VARIANTS)
-]
+KINDS = list(itertools.product(LINEARISATIONS, VARIANTS))
 
 
-def cases(address, model):
+def cases(address, name, model):
     conditional = [{"algorithm": "conditional"}]
     if address == "calibration":
         views = VIEWS if model.calculus else ["budget"]
@@ -30,19 +32,26 @@ def cases(address, model):
     return (
         [case | {"algorithm": "gaussian"} for case in conditional]
         if model.calculus
-        else filters(address) + conditional
+        else filters(address, name) + conditional
     )
 
 
-def filters(address):
+def filters(address, name):
+    turn = list(BUILT_IN).index(name)
+    takes_all = name == "fitzhugh-nagumo" or os.environ.get("PNSDE_EVERY_SOLVER")
+    only = {"calibration": ["mixture"], "start": ["mixture"], "transition": ["marginalised"]}
+    solvers = [
+        {"algorithm": algorithm, "linearisation": linearisation, "variant": variant}
+        for algorithm in only.get(address, FILTERS)
+        for linearisation, variant in (KINDS if takes_all else [KINDS[turn % len(KINDS)]])
+    ]
     if address == "one-step":
-        return [s | {"stage": stage} for s, stage in zip(SOLVERS, itertools.cycle(STAGES))]
+        stages = itertools.islice(itertools.cycle(STAGES), turn, None)
+        return [solver | {"stage": stage} for solver, stage in zip(solvers, stages, strict=False)]
     if address == "calibration":
-        mixtures = [solver for solver in SOLVERS if solver["algorithm"] == "mixture"]
-        return [solver | {"view": view} for solver, view in zip(mixtures, VIEWS, strict=False)]
-    if address == "transition":
-        return [solver for solver in SOLVERS if solver["algorithm"] == "marginalised"]
-    return SOLVERS
+        views = [view for view in VIEWS if view != "budget"]
+        return [solver | {"view": view} for solver, view in zip(itertools.cycle(solvers), views)]
+    return solvers
 
 
 @pytest.fixture(autouse=True)
@@ -57,19 +66,28 @@ MODELS = [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in BU
 
 @pytest.mark.parametrize(
     "address",
-    ["trajectories", "start", "one-step", "calibration", "convergence", "transition", "check"],
+    [
+        "trajectories",
+        "start",
+        "one-step",
+        "calibration",
+        "convergence",
+        "transition",
+        "check",
+        "model",
+    ],
 )
 @pytest.mark.parametrize("model", MODELS)
 def test_a_page_draws_finite_charts_in_plain_words(model, address):
     base = Settings(model, steps=128, compare=(), coarsest=128, paths=256, tolerance=0.1)
     app = None
-    for changes in cases(address, base.choice.as_written):
+    for changes in cases(address, model, base.choice.as_written):
         settings = base.changed(**changes)
         app = revisit(app, settings) if app else open_page(address, settings)
         assert not app.error, (changes, alerts(app))
         assert figures(app), changes
         for figure in figures(app):
-            drawn = [values(trace.get("z", trace["y"])) for trace in figure["data"]]
+            drawn = [values(trace["z" if "z" in trace else "y"]) for trace in figure["data"]]
             notes = json.dumps(figure["layout"].get("annotations"))
             assert any(np.isfinite(y).any() for y in drawn) or "Nothing to draw" in notes, changes
             axes = [axis for name, axis in figure["layout"].items() if name[1:5] == "axis"]

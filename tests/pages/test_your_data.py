@@ -91,7 +91,7 @@ def test_two_models_of_the_federal_funds_rate_and_the_way_on():
 
 def test_the_lynx_and_hare_cycle_in_about_ten_years():
     found = estimates(
-        click(open_page("data", model="lotka-volterra", data="lynx-hare"), "Try Lotka–Volterra")
+        click(open_page("data", model="ornstein-uhlenbeck", data="lynx-hare"), "Try Lotka–Volterra")
     )
     assert 2 * np.pi / np.sqrt(found["alpha"][0] * found["gamma"][0]) == pytest.approx(10, abs=1)
 
