@@ -4,7 +4,7 @@ import pnsde_core as pn
 from pages.runtime import results
 from pages.state import own_models, session
 from pages.widgets import display, equations, figures, model_controls, terms, trajectory_view
-from pages.widgets.text import plain
+from pages.widgets.text import EXTENSION, OURS, plain
 from pnsde_core.encoding import decode, unix_lines
 from pnsde_core.language.blanks import blanks_in, filled
 from pnsde_core.language.errors import excerpt
@@ -66,7 +66,8 @@ def draw_a_path() -> None:
     if run.needs_other_step:
         trajectory_view.offer_remedies(shown)
     figures.plot(preview_chart(run), "preview", "One path of the model", share=0.5)
-    st.caption(f"One path by {figures.described(shown)}, over the reference.")
+    ours = OURS if not shown.method.is_filter else EXTENSION * (shown.variant == "drift_only")
+    st.caption(f"One path by {figures.described(shown)}, over the reference. {ours}")
     terms.explain(f"{figures.described(shown)} reference")
 
 

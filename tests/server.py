@@ -21,7 +21,9 @@ def find_chromium():
 
 def launch_chromium(playwright):
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    return playwright.chromium.launch(executable_path=find_chromium(), args=quiet)
+    offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    args = [*quiet, "--no-proxy-server", offline]
+    return playwright.chromium.launch(executable_path=find_chromium(), args=args)
 
 
 @contextlib.contextmanager

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pages.runtime import results
+from pages.runtime import compute, results
 from pages.state.settings import STEPS, Settings
 
 MOST_STEPS = 8192
@@ -45,6 +45,8 @@ def stable_solver(settings: Settings) -> dict[str, Any] | None:
 def with_workable_step(settings: Settings) -> Settings:
     """For a model that was just typed. A chaotic one gets a fine step, though none follows it."""
     try:
+        if compute.known_failure(settings.choice, settings.solver):
+            return settings
         is_bad = results.run(settings.changed(euler=False)).needs_other_step
     except ValueError:
         return settings

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from pages.runtime import remedies, results
+from pages.runtime import compute, remedies, results
 from pages.state import session
 from pages.state.settings import Settings
 from pages.widgets import display
@@ -42,6 +42,8 @@ def solved(settings: Settings) -> Trajectories:
 
 
 def offer_remedies(settings: Settings) -> None:
+    if compute.known_failure(settings.choice, settings.solver):
+        return  # No step cures that, and its own remedy is on offer.
     with st.spinner("Looking for a remedy"):
         steps, stable = remedies.enough_steps(settings), remedies.stable_solver(settings)
     with st.container(horizontal=True, vertical_alignment="center"):

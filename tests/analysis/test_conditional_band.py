@@ -10,6 +10,7 @@ from pnsde_core.analysis.shared_parabola import shared_parabola
 from pnsde_core.analysis.trajectories import trajectories
 from pnsde_core.analysis.truth import ground_truth
 from tests import witness
+from tests.tiers import IS_FULL
 
 SOLVER = pn.Solver("conditional")
 TYPED = {
@@ -106,7 +107,7 @@ def test_strong_orders(noise, on_x, on_y, lowest, highest):
 @pytest.mark.parametrize("name", grouped(["fitzhugh-nagumo", "logistic", "sir", "heston"]))
 @pytest.mark.parametrize("steps", [32, 256, 1024])
 def test_the_pages_reference_passes_the_test_of_halving_its_step(name, steps):
-    for seed in range(4):
+    for seed in range(4 if IS_FULL else 2):
         truth = ground_truth(pn.load_model(name), steps, 1, seed, "conditional")
         assert trajectories(truth, SOLVER).cautions == []
 

@@ -23,21 +23,26 @@ def url(browser, tmp_path_factory):
         yield url
 
 
-@pytest.fixture
-def page(browser):
-    """A laptop's window. The test fails if the page throws, or calls anything but the server."""
-    context = browser.new_context(
+@pytest.fixture(scope="package")
+def laptop(browser):
+    """Shared, so that Streamlit's and plotly's scripts are loaded and compiled once."""
+    return browser.new_context(
         viewport={"width": 1366, "height": 768}, permissions=["clipboard-read", "clipboard-write"]
     )
-    page, problems = context.new_page(), []
+
+
+@pytest.fixture
+def page(laptop):
+    """A new tab. The test fails if the page throws, or calls anything but the server."""
+    page, problems = laptop.new_page(), []
     page.set_default_timeout(60_000)
     page.on("pageerror", lambda error: problems.append(error))
 
-    def refuse(route):
-        problems.append(route.request.url)
-        route.abort()
+    def watch(request):
+        if request.url.startswith("http") and "//127.0.0.1:" not in request.url:
+            problems.append(request.url)
 
-    context.route(lambda url: url.startswith("http") and "//127.0.0.1:" not in url, refuse)
+    page.on("request", watch)
     yield page
-    context.close()
+    page.close()
     assert not problems

@@ -14,6 +14,7 @@ from pnsde_core.language.blanks import blanks_in
 from pnsde_core.language.limits import MAX_CHARACTERS
 from pnsde_core.language.typeset import latex
 from tests.language.pasted_models import MODELS
+from tests.tiers import IS_FULL
 
 SECONDS_OF_CPU, MORE_BYTES = 10, 2**30
 WORDS = (
@@ -55,7 +56,7 @@ def damaged(count):
         yield text
 
 
-def main(count=1500):
+def main(count=1500 if IS_FULL else 400):
     pn.parse_model("dx = dW; x(0) = 0")
     held = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
     resource.setrlimit(resource.RLIMIT_AS, (held + MORE_BYTES, resource.RLIM_INFINITY))

@@ -1,12 +1,11 @@
-"""Each page with each built-in model and each algorithm that it takes.
+"""Each page with each built-in model and each solver that it takes.
 
-Compiling is most of the time, so the models take turns at the four kinds of filter. The paper's own
-model gets all four, as do the others with PNSDE_EVERY_SOLVER=1.
+Compiling is most of the time. So unless PNSDE_FULL is set, the models take turns at the pages and
+at the four kinds of filter, and only the paper's own model gets them all.
 """
 
 import itertools
 import json
-import os
 
 import numpy as np
 import pytest
@@ -17,7 +16,9 @@ from pnsde_core.models.catalogue import BUILT_IN
 from pnsde_core.solvers.solver import LINEARISATIONS, VARIANTS
 from pnsde_core.solvers.table import FILTERS
 from tests.pages.driver import alerts, figures, open_page, revisit, values, words
+from tests.tiers import IS_FULL
 
+ADDRESSES = "trajectories start one-step calibration convergence transition check model".split()
 KINDS = list(itertools.product(LINEARISATIONS, VARIANTS))
 
 
@@ -38,7 +39,7 @@ def cases(address, name, model):
 
 def filters(address, name):
     turn = list(BUILT_IN).index(name)
-    takes_all = name == "fitzhugh-nagumo" or os.environ.get("PNSDE_EVERY_SOLVER")
+    takes_all = name == "fitzhugh-nagumo" or IS_FULL
     only = {"calibration": ["mixture"], "start": ["mixture"], "transition": ["marginalised"]}
     solvers = [
         {"algorithm": algorithm, "linearisation": linearisation, "variant": variant}
@@ -61,23 +62,15 @@ def one_tile_width(monkeypatch):
 
 
 # One worker takes all of a model's pages, which then share compiled programs.
-MODELS = [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in BUILT_IN]
+VISITS = [
+    pytest.param(name, address, marks=pytest.mark.xdist_group(name))
+    for turn, name in enumerate(BUILT_IN)
+    for place, address in enumerate(ADDRESSES)
+    if IS_FULL or name == "fitzhugh-nagumo" or place == 0 or (turn + place) % 3 == 0
+]
 
 
-@pytest.mark.parametrize(
-    "address",
-    [
-        "trajectories",
-        "start",
-        "one-step",
-        "calibration",
-        "convergence",
-        "transition",
-        "check",
-        "model",
-    ],
-)
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model, address", VISITS)
 def test_a_page_draws_finite_charts_in_plain_words(model, address):
     base = Settings(model, steps=128, compare=(), coarsest=128, paths=256, tolerance=0.1)
     app = None
