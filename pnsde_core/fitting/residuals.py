@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy  # Its subpackages load on first use, and stats takes most of a second.
 
 from pnsde_core.findings import NOTHING, Finding
 
@@ -60,7 +60,7 @@ def _finding(topic: str, tests: dict[str, _Test]) -> Finding:
 def _mean(z: np.ndarray, _: np.ndarray) -> _Test:
     mean = z.mean()
     return _Test(
-        2 * stats.norm.sf(abs(mean) * len(z) ** 0.5 / max(z.std(), 1)),
+        2 * scipy.stats.norm.sf(abs(mean) * len(z) ** 0.5 / max(z.std(), 1)),
         abs(mean) > 0.05,
         f"the residuals' mean is {round(mean, 3) + 0:g}, where 0 is expected",
         f"The data keep {'above' if mean > 0 else 'below'} the predictions. Free or add a constant "
@@ -70,7 +70,7 @@ def _mean(z: np.ndarray, _: np.ndarray) -> _Test:
 
 
 def _spread(z: np.ndarray, _: np.ndarray) -> _Test:
-    spread, law = np.sqrt(np.mean(z**2)), stats.chi2(len(z))
+    spread, law = np.sqrt(np.mean(z**2)), scipy.stats.chi2(len(z))
     return _Test(
         2 * min(law.cdf(z @ z), law.sf(z @ z)),
         not 0.95 < spread < 1.05,
@@ -83,9 +83,9 @@ def _spread(z: np.ndarray, _: np.ndarray) -> _Test:
 
 def _tails(z: np.ndarray, _: np.ndarray) -> _Test:
     varies = z.std() > 1e-9 * np.abs(z).max()
-    kurtosis = stats.kurtosis(z, fisher=False) if varies else 1.0
+    kurtosis = scipy.stats.kurtosis(z, fisher=False) if varies else 1.0
     return _Test(
-        stats.kurtosistest(z, alternative="greater").pvalue if varies else 1.0,
+        scipy.stats.kurtosistest(z, alternative="greater").pvalue if varies else 1.0,
         kurtosis > 3.5,
         f"the residuals' kurtosis is {kurtosis:.3g}, where 3 is expected, and the largest is "
         f"{np.abs(z).max():.3g}",
@@ -101,7 +101,7 @@ def _memory(z: np.ndarray, _: np.ndarray) -> _Test:
     rho = autocorrelation(z, len(lags))
     worst = np.abs(rho).argmax()
     return _Test(
-        stats.chi2.sf(n * (n + 2) * np.sum(rho**2 / (n - lags)), len(lags)),
+        scipy.stats.chi2.sf(n * (n + 2) * np.sum(rho**2 / (n - lags)), len(lags)),
         abs(rho[worst]) > 0.05,
         f"the residuals' largest autocorrelation is {rho[worst]:.2g}, at lag {lags[worst]}",
         "One error is undone by the next, as with errors of measurement. Fit observation noise."
@@ -117,7 +117,7 @@ def _level(z: np.ndarray, level: np.ndarray) -> _Test:
     groups = np.array_split(z[np.argsort(level, kind="stable")], _GROUPS)
     spreads = np.array([group.std() for group in groups])
     with np.errstate(all="ignore"):
-        p, ratio = stats.levene(*groups).pvalue, spreads.max() / spreads.min()
+        p, ratio = scipy.stats.levene(*groups).pvalue, spreads.max() / spreads.min()
     return _Test(
         np.nan_to_num(p, nan=1.0),
         ratio > 1.15,

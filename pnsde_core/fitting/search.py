@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from pnsde_core.fitting.likelihood import Likelihood, Local
 
@@ -179,7 +179,7 @@ def _trust_region(
         if promised(Summit(part, at(part), ~moving), at(part).information) < 1e-9:
             raise StopIteration
 
-    result = optimize.minimize(
+    result = scipy.optimize.minimize(
         lambda part: -at(part).value,
         start.u[moving],
         jac=lambda part: -at(part).gradient[moving],

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy.stats import qmc
 
 from pnsde_core import validation
 from pnsde_core.fitting.observations import Observations
@@ -56,7 +56,7 @@ class Unknowns:
         """The start; points up to six times off; and all of it rescaled, as for a wrong unit."""
         if not self.names:
             return [self.start]
-        cube = qmc.Sobol(len(self.names), seed=0).random(64)[:55]
+        cube = scipy.stats.qmc.Sobol(len(self.names), seed=0).random(64)[:55]
         rescaled = [
             np.arcsinh(np.sinh(self.start) * 10.0**k) for k in (-5, -4, -3, -2, -1, 1, 2, 3)
         ]
