@@ -14,7 +14,7 @@ from pages.widgets.text import plain
 from pnsde_core.fitting.reading.cells import MAX_BYTES, MAX_ROWS
 from pnsde_core.fitting.reading.errors import Ambiguous
 from pnsde_core.fitting.reading.series import Options, Series, about_codes, parse
-from pnsde_core.language.loading import built_in_reading
+from pnsde_core.language.model.loading import built_in_reading
 
 PRIVACY = (
     "Your data stay in the server's memory, for this browser tab alone: never in a link, on disk "

@@ -6,9 +6,9 @@ from pages.state import own_models, session
 from pages.widgets import display, equations, figures, model_controls, terms, trajectory_view
 from pages.widgets.text import EXTENSION, OURS, plain
 from pnsde_core.encoding import decode, unix_lines
-from pnsde_core.language.blanks import blanks_in, filled
 from pnsde_core.language.errors import excerpt
-from pnsde_core.language.writing import current_text
+from pnsde_core.language.resolve.blanks import blanks_in, filled
+from pnsde_core.language.show.writing import current_text
 from pnsde_core.plots.trajectories import preview_chart
 
 HOW_TO_WRITE = """

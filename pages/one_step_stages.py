@@ -10,7 +10,7 @@ from pages.widgets.text import OURS
 from pages.widgets.text import latex_number as n
 from pnsde_core.analysis.one_step import Handover, OneStep
 from pnsde_core.analysis.shared_parabola import SharedParabola
-from pnsde_core.language.symbols import name_latex
+from pnsde_core.language.show.symbols import name_latex
 from pnsde_core.plots.words import number
 from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread

@@ -2,8 +2,8 @@
 
 import re
 
-from pnsde_core.language.spelling import as_spoken
-from pnsde_core.language.typed import TypedModel
+from pnsde_core.language.model.typed import TypedModel
+from pnsde_core.language.text.spelling import as_spoken
 
 _LETTERS = {name: rf"\mathbf{{{name}}}" for name in "ABHIJKPQRSYcmy"}
 _LETTERS |= {name: rf"\mathsf{{{name}}}" for name in "hu"}

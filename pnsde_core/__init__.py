@@ -12,7 +12,7 @@ from pnsde_core.fitting.fit import fit
 from pnsde_core.fitting.reading.series import read_series
 from pnsde_core.fitting.result import Fit
 from pnsde_core.language.errors import ModelError
-from pnsde_core.language.loading import load_model, parse_model, read_model
+from pnsde_core.language.model.loading import load_model, parse_model, read_model
 from pnsde_core.models.sde import SDE
 from pnsde_core.plots.views import plot
 from pnsde_core.solvers.brownian import Brownian, sample_brownian

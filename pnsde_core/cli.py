@@ -20,7 +20,7 @@ from pnsde_core.fitting.reading.series import REPEATS, Options, contents, parse
 from pnsde_core.fitting.result import Fit
 from pnsde_core.language.errors import ModelError, excerpt
 from pnsde_core.language.limits import MAX_CHARACTERS
-from pnsde_core.language.loading import load_model, parse_model
+from pnsde_core.language.model.loading import load_model, parse_model
 from pnsde_core.models.catalogue import BUILT_IN
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import Solver

@@ -67,6 +67,16 @@ def test_imports_run_one_way():
     assert wrong == []
 
 
+def test_each_stage_of_the_language_imports_only_earlier_ones():
+    order = "errors limits unsupported algebra text parse resolve model show".split()
+    language, wrong = ROOT / "pnsde_core" / "language", []
+    for path in set(language.rglob("*.py")) - {language / "__init__.py"}:
+        stage = order.index(path.relative_to(language).with_suffix("").parts[0])
+        own = (name for name in imported(path) if name.startswith("pnsde_core.language."))
+        wrong += [(path.name, name) for name in own if order.index(name.split(".")[2]) > stage]
+    assert wrong == []
+
+
 @pytest.mark.parametrize("top, parts", [("pnsde_core", CORE | {"cli"}), ("pages", ALLOWED)])
 def test_every_folder_has_a_rule(top, parts):
     assert {path.parent.name for path in (ROOT / top).glob("*/*.py")} <= set(parts)

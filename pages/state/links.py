@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from pages.state import settings as options
 from pages.state.settings import TYPED, Pin, Settings
 from pnsde_core.language.limits import MAX_CHARACTERS, MAX_COORDINATES
-from pnsde_core.language.writing import number_text
+from pnsde_core.language.show.writing import number_text
 from pnsde_core.models.catalogue import BUILT_IN
 from pnsde_core.solvers.solver import LINEARISATIONS, VARIANTS
 from pnsde_core.solvers.table import ALGORITHMS, CLASSICAL

@@ -3,8 +3,8 @@
 import contextlib
 
 from pages.state.settings import TYPED, Settings
-from pnsde_core.language import reader
-from pnsde_core.language.writing import current_text
+from pnsde_core.language.resolve import reader
+from pnsde_core.language.show.writing import current_text
 
 MAX_MODELS = 100
 

@@ -8,7 +8,7 @@ import functools
 from typing import Any, NamedTuple
 
 import pnsde_core as pn
-from pnsde_core.language.typed import TypedModel
+from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, VARIANTS, method_of, takes
 from pnsde_core.solvers.table import CLASSICAL, FILTERS, METHODS, REFERENCES, Method
 

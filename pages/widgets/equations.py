@@ -5,7 +5,7 @@ import functools
 import streamlit as st
 
 from pages.widgets import buttons
-from pnsde_core.language.typed import TypedModel
+from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.models.sde import CALCULI
 
 
@@ -28,7 +28,7 @@ def in_full(model: TypedModel) -> None:
 @functools.lru_cache(maxsize=64)
 def _rows(model: TypedModel) -> tuple[list[str], list[str]]:
     # Imported here, as SymPy takes a while to load and the first chart does not need it.
-    from pnsde_core.language.typeset import breakable, other_drift_rows, rows
+    from pnsde_core.language.show.typeset import breakable, other_drift_rows, rows
 
     converted = other_drift_rows(model) if model.calculus else []
     return [*map(breakable, rows(model))], [*map(breakable, converted)]

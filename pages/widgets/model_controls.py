@@ -9,9 +9,9 @@ import streamlit as st
 from pages.state import own_models, session
 from pages.state.settings import TYPED
 from pages.widgets.text import plain
-from pnsde_core.language.loading import built_in_reading
-from pnsde_core.language.symbols import name_latex
-from pnsde_core.language.typed import TypedModel
+from pnsde_core.language.model.loading import built_in_reading
+from pnsde_core.language.model.typed import TypedModel
+from pnsde_core.language.show.symbols import name_latex
 from pnsde_core.models.catalogue import BUILT_IN
 
 

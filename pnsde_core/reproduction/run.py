@@ -12,7 +12,7 @@ from pnsde_core.analysis.bands import compare_bands, recipes
 from pnsde_core.analysis.convergence import MAX_PATHS, convergence
 from pnsde_core.analysis.transitions import means_over_time
 from pnsde_core.analysis.truth import MANY_PATHS, ground_truth
-from pnsde_core.language.loading import load_model
+from pnsde_core.language.model.loading import load_model
 from pnsde_core.plots.calibration import one_path_chart
 from pnsde_core.plots.convergence import errors_chart
 from pnsde_core.plots.transitions import means_chart

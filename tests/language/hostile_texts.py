@@ -10,9 +10,9 @@ import signal
 from pathlib import Path
 
 import pnsde_core as pn
-from pnsde_core.language.blanks import blanks_in
 from pnsde_core.language.limits import MAX_CHARACTERS
-from pnsde_core.language.typeset import latex
+from pnsde_core.language.resolve.blanks import blanks_in
+from pnsde_core.language.show.typeset import latex
 from tests.language.pasted_models import MODELS
 from tests.tiers import IS_FULL
 

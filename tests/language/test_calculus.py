@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
-from pnsde_core.language.expressions import BINARY_FUNCTIONS, FUNCTIONS
-from pnsde_core.language.typeset import latex, other_drift_rows
+from pnsde_core.language.algebra.expressions import BINARY_FUNCTIONS, FUNCTIONS
+from pnsde_core.language.show.typeset import latex, other_drift_rows
 from pnsde_core.models.sde import functions_of
 
 START = "\nx(0) = 1; s = 2"

@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
-from pnsde_core.language.blanks import blanks_in, filled
-from pnsde_core.language.typeset import latex
-from pnsde_core.language.writing import current_text
+from pnsde_core.language.resolve.blanks import blanks_in, filled
+from pnsde_core.language.show.typeset import latex
+from pnsde_core.language.show.writing import current_text
 from pnsde_core.models.catalogue import BUILT_IN
 from tests.language.pasted_models import MODELS, TIME
 from tests.server import ROOT

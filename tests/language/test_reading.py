@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pnsde_core as pn
-from pnsde_core.language.typeset import latex
-from pnsde_core.language.writing import current_text
+from pnsde_core.language.show.typeset import latex
+from pnsde_core.language.show.writing import current_text
 
 x, t, a, b = 0.7, 0.4, 2.0, 3.0
 

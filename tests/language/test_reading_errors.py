@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import pnsde_core as pn
 from pnsde_core.encoding import decode
 from pnsde_core.language.errors import excerpt
-from pnsde_core.language.typeset import latex, other_drift_rows
+from pnsde_core.language.show.typeset import latex, other_drift_rows
 from pnsde_core.models.catalogue import BUILT_IN
 
 START = "\nx(0) = 1"

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pnsde_core as pn
-from pnsde_core.language.typeset import latex
+from pnsde_core.language.show.typeset import latex
 
 x, t, a, b = 0.7, 0.4, 2.0, 3.0
 REST = "\nx(0) = 0.5\na = 2\nb = 3\nθ = 1\nf = x^3\nr = 2x\ns = t - 1"

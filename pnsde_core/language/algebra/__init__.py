@@ -1,0 +1,1 @@
+"""Expression trees, which every stage shares: evaluating and differentiating them."""

@@ -1,0 +1,1 @@
+"""Equations in, an `SDE` out."""

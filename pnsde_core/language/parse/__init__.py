@@ -1,0 +1,1 @@
+"""Words in, statements out, each an expression tree with what it declares."""

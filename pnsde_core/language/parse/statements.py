@@ -1,0 +1,140 @@
+"""Parse a model's text into statements, each with what it declares."""
+
+import functools
+import re
+from collections.abc import Iterator
+from importlib import resources
+from typing import Any, NamedTuple
+
+import lark
+
+from pnsde_core.language import unsupported
+from pnsde_core.language.errors import ModelError, Position
+from pnsde_core.language.parse.as_written import Piece
+from pnsde_core.language.parse.left_sides import NO_EQUALS, Head, Kind, classify
+from pnsde_core.language.parse.noise_spellings import Use
+from pnsde_core.language.parse.tree_builder import Builder
+from pnsde_core.language.parse.word_roles import Interpreter
+from pnsde_core.language.text import spelling
+from pnsde_core.language.text.words import Line, Text, Word
+
+_HINTS = {
+    **dict.fromkeys("∘°", "∘ belongs straight before each noise, as in x ∘ dW. Multiply with *."),
+    "|": "Write abs(x) for an absolute value.",
+    "'": "A prime belongs straight after a name, as in x' or V'(x).",
+    "%": "Start a comment with #, and write a percentage as a decimal.",
+    **dict.fromkeys(
+        (".", "..", "...", "…"),
+        "Write a number as 0.5, and the time span with two points: t = 0 .. 1.",
+    ),
+    ":": "Write = for a value, and t = 0 .. 1 for the time span.",
+    ",": "Put each statement on a line of its own, and write the time span as t = 0 .. 1.",
+    "=": "A statement has one = sign. Put each statement on a line of its own.",
+    "&": "It belongs inside a LaTeX environment. Remove it.",
+}
+
+
+class Statement(NamedTuple):
+    head: Head
+    left: Piece
+    right: Piece
+    until: Piece | None  # What follows the .. of a time span.
+    comment: str
+
+
+class CalculusLine(NamedTuple):
+    name: str
+    at: Position
+
+
+class Document(NamedTuple):
+    heading: list[str]  # The comment lines before the first statement.
+    statements: list[Statement]
+    calculi: list[CalculusLine]
+    noises: list[Use]
+    notes: list[str]  # On how doubtful spellings were read.
+
+
+def parse(typed: str) -> Document:
+    """Parse text whose lines end in line feeds."""
+    text = Text(typed)
+    heads, vocabulary = classify(text)
+    interpreter = Interpreter(text, vocabulary)
+    statements, calculi = [], []
+    for line, head in zip(text.lines, heads, strict=True):
+        if head.kind is Kind.CALCULUS:
+            calculi.append(CalculusLine(head.name, line.words[0].start))
+            continue
+        left, right, *until = _sides(interpreter.words(line, head), line, text)
+        statements.append(Statement(head, left, right, until[0] if until else None, line.comment))
+    interpreter.noises.refuse_doubtful()
+    return Document(
+        text.heading, statements, calculi, interpreter.noises.uses, [*interpreter.notes]
+    )
+
+
+class _GivenWords(lark.lexer.Lexer):
+    def __init__(self, settings: object) -> None:
+        pass
+
+    def lex(self, words: Any) -> Iterator[Word]:  # type: ignore[override]
+        return iter(words)
+
+
+@functools.cache
+def _parser() -> lark.Lark:
+    grammar = resources.files(__package__).joinpath("grammar.lark").read_text(encoding="utf-8")
+    return lark.Lark(
+        grammar, start="statement", parser="lalr", lexer=_GivenWords, transformer=Builder()
+    )
+
+
+def _sides(words: list[Word], line: Line, text: Text) -> list[Piece]:
+    try:
+        return _parser().parse(words)  # type: ignore[return-value]
+    except lark.UnexpectedToken as error:
+        if isinstance(error.token, Word) and error.token.type != "$END":
+            raise _unexpected(error.token, line, text) from None
+        raise _unfinished(line) from None
+
+
+def _unexpected(found: Word, line: Line, text: Text) -> ModelError:
+    before = text.code[max(line.words[0].start_pos, found.start_pos - 40) : found.start_pos]
+    after, at = text.code[found.end_pos : found.end_pos + 40], found.start
+    if found in unsupported.BY_CHARACTER:
+        return ModelError(at, unsupported.BY_CHARACTER[found])
+    if found == "," and before[-1:].isdigit() and after[:1].isdigit():
+        return ModelError(
+            at,
+            "A comma inside a number could be a decimal comma or a thousands separator. "
+            "Write decimals with a point, as in 0.5, and thousands with nothing.",
+        )
+    if found == "," and sum(map(before.count, "([{")) > sum(map(before.count, ")]}")):
+        return ModelError(
+            at, f"A comma belongs between a function's arguments. {unsupported.VECTOR}"
+        )
+    if re.search(r"\w\^?\* *$", before) or (found == "*" and before.endswith("^")):
+        return ModelError(at, "A name cannot hold a star. For θ*, write θ_star.")
+    if re.match(r"_[{(] *t *[-+]", found + after):
+        return ModelError(at, unsupported.DELAY)
+    if found == "_" and re.search(r"\^\S+$", before):
+        return ModelError(at, "Only a noise takes its index as a superscript. Write X_1 for X^1_t.")
+    if function := re.search(rf"\b({spelling.FUNCTION}) *$", before):
+        name = function[1]
+        return ModelError(
+            at,
+            f"{name} is a function, and cannot name anything else. Put its argument in brackets "
+            f"straight after it, as in {name}(x) or {name}(x)^2.",
+        )
+    shown = f"“{found}”" if found.isprintable() else f"character U+{ord(found[0]):04X}"
+    hint = _HINTS.get(str(found), "Remove it, or add what is missing before it.")
+    return ModelError(at, f"Unexpected {shown}. {hint}")
+
+
+def _unfinished(line: Line) -> ModelError:
+    kinds, at = [word.type for word in line.words], line.words[-1].end
+    if "_EQUALS" not in kinds:
+        return ModelError(line.words[0].start, NO_EQUALS)
+    if kinds.count("OPEN") > kinds.count("CLOSE"):
+        return ModelError(at, "A bracket is still open at the end of the line. Close it.")
+    return ModelError(at, "The line ends too early. Complete it, and keep it on one line.")

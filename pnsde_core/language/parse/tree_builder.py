@@ -1,0 +1,149 @@
+"""Build expressions as the parser recognises them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import lark
+
+from pnsde_core.language.algebra.evaluation import constant_value
+from pnsde_core.language.algebra.expressions import (
+    APPLY,
+    BINARY_FUNCTIONS,
+    FUNCTIONS,
+    Call,
+    Differential,
+    Expression,
+    Name,
+    Number,
+    Operand,
+    Power,
+    Product,
+    Sum,
+)
+from pnsde_core.language.errors import ModelError
+from pnsde_core.language.limits import MAX_NESTING
+from pnsde_core.language.parse import unclear_products
+from pnsde_core.language.parse.as_written import Part, Piece
+from pnsde_core.language.text import spelling
+from pnsde_core.language.text.words import Word
+
+_NESTING = ("group", "call", "signed", "power")
+
+
+class Builder(lark.Transformer[Word, Any]):
+    """One method for each rule of grammar.lark."""
+
+    def statement(self, sides: list[Piece]) -> list[Piece]:
+        unclear_products.refuse_equation_number(sides[-1])
+        return sides
+
+    def number(self, parts: list[Word]) -> Piece:
+        return _piece(Number(parts[0].start, float(parts[0])), "number", parts)
+
+    def name(self, parts: list[Word]) -> Piece:
+        return _piece(Name(parts[0].start, parts[0].meaning), "name", parts)
+
+    def differential(self, parts: list[Word]) -> Piece:
+        (word,) = parts
+        return _piece(Differential(word.start, word.meaning, str(word)), "name", parts)
+
+    def fraction(self, parts: list[Any]) -> Piece:
+        mark, above, below = parts
+        operands = Operand("*", above.node), Operand("/", below.node)
+        return _piece(Product(mark.start, operands), "fraction", parts)
+
+    def own_call(self, parts: list[Any]) -> Piece:
+        name, arguments = parts[0], (part.node for part in parts if isinstance(part, Piece))
+        node = Call(name.start, APPLY, (Name(name.start, name.meaning), *arguments))
+        return _piece(node, "call", parts)
+
+    def group(self, parts: list[Any]) -> Piece:
+        opening, inner, closing = parts
+        if opening + closing not in ("()", "[]", "{}"):
+            raise ModelError(closing.start, f"“{closing}” closes “{opening}”. Use a matching pair.")
+        unclear_products.refuse_starred_difference(inner)
+        return _piece(inner.node, "group", parts)
+
+    def signed(self, parts: list[Any]) -> Piece:
+        sign, inner = parts
+        return _piece(Sum(sign.start, (Operand(str(sign), inner.node),)), "signed", parts)
+
+    def sum(self, parts: list[Any]) -> Piece:
+        if len(parts) == 1:
+            return parts[0]
+        terms = zip(["+", *parts[1::2]], parts[::2], strict=True)
+        operands = tuple(Operand(str(sign), term.node) for sign, term in terms)
+        return _piece(Sum(parts[0].start, operands), "sum", parts)
+
+    def product(self, parts: list[Any]) -> Piece:
+        if len(parts) == 1:
+            return parts[0]
+        joints = unclear_products.joints(parts)
+        for joint in joints:
+            unclear_products.refuse_if_unclear(joint)
+        rest = (Operand("/" if joint.sign == "/" else "*", joint.right.node) for joint in joints)
+        node = Product(parts[0].start, (Operand("*", parts[0].node), *rest))
+        return _piece(node, "product", parts)
+
+    def power(self, parts: list[Any]) -> Piece:
+        base, _, exponent = parts
+        return _piece(Power(base.start, base.node, exponent.node), "power", parts)
+
+    def superscript(self, parts: list[Any]) -> Piece:
+        base, digits = parts
+        number = Number(digits.start, float(digits.translate(spelling.SUPERSCRIPTS)))
+        exponent = _piece(number, "number", [digits])
+        return _piece(Power(base.start, base.node, exponent.node), "superscript", parts)
+
+    def call(self, parts: list[Any]) -> Piece:
+        return _call("call", parts)
+
+    def bare_call(self, parts: list[Any]) -> Piece:
+        return _call("bare_call", parts)
+
+    def root(self, parts: list[Any]) -> Piece:
+        return _piece(Call(parts[0].start, "sqrt", (parts[1].node,)), "root", parts)
+
+    def root_of_superscript(self, parts: list[Any]) -> Piece:
+        return self.root([parts[0], self.superscript(parts[1:])])
+
+
+def _piece(node: Expression, form: str, parts: Sequence[Part]) -> Piece:
+    start, inner = parts[0].start, [part for part in parts if isinstance(part, Piece)]
+    # Levels are what a person would count: brackets, signs and powers, but no sums or products.
+    depth = (form in _NESTING) + max((part.depth for part in inner), default=1)
+    if depth > MAX_NESTING:
+        raise ModelError(
+            start,
+            f"This is nested more than {MAX_NESTING} levels deep in brackets, signs and powers, "
+            "which is the limit. Name a part of it on a line of its own.",
+        )
+    value = constant_value(node)
+    if value is not None and not math.isfinite(value):
+        problem = "is undefined" if math.isnan(value) else "is too large, or divides by zero"
+        raise ModelError(start, f"This number {problem}. Use a finite number below 1e308.")
+    return Piece(
+        node, form, start, parts[-1].end, parts[0].start_pos, parts[-1].end_pos, depth, tuple(parts)
+    )
+
+
+def _call(form: str, parts: list[Any]) -> Piece:
+    name, arguments = parts[0], [part for part in parts if isinstance(part, Piece)]
+    function = FUNCTIONS[name]
+    wanted = 2 if function in BINARY_FUNCTIONS else 1
+    if len(arguments) != wanted:
+        hint = " If that is a decimal comma, write a point." if len(arguments) > wanted else ""
+        usage = f"two arguments, as in {name}(x, y)" if wanted == 2 else "one argument"
+        raise ModelError(name.start, f"{name} takes {usage}; got {len(arguments)}.{hint}")
+    node: Expression = Call(name.start, function, tuple(a.node for a in arguments))
+    if getattr(parts[1], "type", "") == "SUPERSCRIPT":  # sin² x
+        if "⁻" in parts[1]:
+            raise ModelError(
+                name.start,
+                f"This could be the inverse of {name}, or 1/{name}. Write asin(x) or 1/sin(x).",
+            )
+        node = Power(
+            name.start, node, Number(name.start, float(parts[1].translate(spelling.SUPERSCRIPTS)))
+        )
+    return _piece(node, form, parts)

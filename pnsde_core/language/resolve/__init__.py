@@ -1,0 +1,1 @@
+"""Statements in, equations out: names, functions, noises and correlations."""

@@ -1,0 +1,67 @@
+"""What a pasted model still lacks: values, functions and starts, all at once."""
+
+from collections.abc import Mapping
+
+from pnsde_core.language.algebra.expressions import Name, Sum, names_in
+from pnsde_core.language.errors import ModelError
+from pnsde_core.language.parse import statements
+from pnsde_core.language.resolve import unknown_names
+from pnsde_core.language.resolve.call_or_product import FUNCTION_NAMES
+from pnsde_core.language.resolve.declarations import Declarations, declare
+from pnsde_core.language.resolve.scope import known_spelling
+from pnsde_core.language.text import spelling
+
+MAX_BLANKS = 60
+
+
+def blanks_in(text: str) -> list[str]:
+    """The left sides of the lines to add, such as k, V(x) and x(0).
+
+    There are none if the text has a fault that no such line would mend.
+    """
+    try:
+        declared = declare(statements.parse(text).statements)
+        blanks: dict[str, str] = {}
+        for side, arguments in declared.sides():
+            for name in names_in(side.node):
+                stem = spelling.without_primes(name.text)[0]
+                if len(blanks) > MAX_BLANKS:
+                    return []
+                if stem in blanks or known_spelling(name, declared, arguments) is not None:
+                    continue
+                if unknown_names.why_no_value_will_do(name, declared):
+                    return []
+                factors = unknown_names.undefined_factors(
+                    spelling.without_time(name.text), declared
+                )
+                blanks |= {factor: factor for factor in factors} or {
+                    stem: _left_side(name, declared)
+                }
+    except ModelError:
+        return []
+    start = declared.span.right.text if declared.span else "0"
+    unstarted = (
+        c for c in declared.equations if c not in declared.initial and not declared.start_of(c)
+    )
+    return [*blanks.values(), *(f"{c}({start})" for c in unstarted if f"{c}_0" not in blanks)]
+
+
+def filled(text: str, answers: Mapping[str, str]) -> str:
+    lines = [f"{left} = {answer.strip()}" for left, answer in answers.items() if answer.strip()]
+    return "\n".join([text.rstrip("\n"), *lines]) + "\n" if lines else text
+
+
+def _left_side(name: Name, declared: Declarations) -> str:
+    stem, order = spelling.without_primes(name.text)
+    if name.text.endswith("(t)"):
+        return f"{stem}(t)"
+    bracket = unknown_names.bracket_after(name, declared)
+    if bracket is None:
+        return stem
+    # a(b − x) is a product. f(x), V′(x − y) and H(t − 1) are calls.
+    of_time = any(used.text == "t" for used in names_in(bracket.node))
+    is_sum = isinstance(bracket.node, Sum) and len(bracket.node.operands) > 1
+    if is_sum and not (order or of_time or stem in FUNCTION_NAMES):
+        return stem
+    lone = isinstance(bracket.node, Name) and spelling.without_primes(bracket.node.text)
+    return f"{stem}({lone[0] if lone and not lone[1] else 'u'})"

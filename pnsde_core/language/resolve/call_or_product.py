@@ -1,0 +1,135 @@
+"""Products that a person could read as something else, given what their names stand for.
+
+x(1 − x) is a product. x(t − 1) is the state at another time, and f(x) is a call.
+"""
+
+from pnsde_core.language.algebra.expressions import (
+    Expression,
+    Name,
+    Number,
+    Operand,
+    Product,
+    Sum,
+    is_noise,
+    names_in,
+    unsigned,
+)
+from pnsde_core.language.errors import ModelError
+from pnsde_core.language.parse import unclear_products
+from pnsde_core.language.parse.as_written import Piece
+from pnsde_core.language.parse.unclear_products import Joint
+from pnsde_core.language.resolve.scope import Scope
+
+# With these names f(x − 1) reads as a call, where r(1 − x) reads as a product.
+FUNCTION_NAMES = set("f g h F G H U V Θ φ ψ Φ Ψ phi psi Phi Psi".split())
+
+
+def refuse_other_readings(side: Piece, scope: Scope) -> None:
+    for piece in side.walk():
+        if piece.form == "product":
+            for joint in unclear_products.joints(piece.parts):
+                _check_exponent(joint, scope)
+                if not joint.sign and joint.right.first.form == "group":
+                    _check_bracket(joint, scope, in_noise=_holds_noise(piece))
+
+
+def _check_exponent(joint: Joint, scope: Scope) -> None:
+    """e^-k t and e^t/tau run on into their exponents. e^x y and 10^-3 x do not."""
+    power = joint.left.unsigned
+    if power.form != "power" or joint.stands_apart:
+        return
+    base, _, exponent = power.parts
+    natural = base.text == "e" and "e" not in scope.declared.names
+    named = any(names_in(exponent.node))
+    if exponent.form == "group" or not (natural or (base.form == "number" and named)):
+        return
+    signed, varies = exponent.form == "signed", scope.varies(exponent.node)
+    if joint.right.first.form == "group" and _terms(joint.right.first.node)[1:]:
+        unclear = natural and not varies and joint.sign != "/"
+    else:
+        unclear = signed or (natural and (joint.sign == "/" or not varies))
+    if unclear:
+        raise unclear_products.unclear_exponent(joint)
+
+
+def _holds_noise(product: Piece) -> bool:
+    factors = (part.unsigned.node for part in product.parts if isinstance(part, Piece))
+    return any(map(is_noise, factors))
+
+
+def _check_bracket(joint: Joint, scope: Scope, *, in_noise: bool) -> None:
+    left, bracket = joint.left.unsigned, joint.right.first
+    for head in dict.fromkeys([left.first, left.last]):
+        if head.form != "name" or not isinstance(head.node, Name):
+            continue
+        name = scope.spell(head.node)
+        if name != head.node.text:
+            continue  # x(t) and x_t have their time already.
+        reading = _other_reading(head.node, bracket, joint.touching, scope)
+        of_state = (
+            isinstance(bracket.node, Name) and scope.spell(bracket.node) in scope.declared.equations
+        )
+        if in_noise and of_state and joint.touching and name in scope.definitions:
+            reading = (
+                reading or f"a function of the state, but {name} is one number: write just {name}"
+            )
+        if reading:
+            written = left.text + " " * (not joint.touching) + bracket.text
+            raise ModelError(
+                head.start,
+                f"{written} reads as {reading}. For a product, write {left.text}*{bracket.text}.",
+            )
+
+
+def _other_reading(head: Name, bracket: Piece, touching: bool, scope: Scope) -> str | None:
+    name, argument = head.text, scope.spelled(bracket.node)
+    lone = isinstance(argument, Name | Number)
+    if is_noise(head):
+        if _is_a_time(argument, scope) or (lone and touching):
+            return "a noise at another time, or with an index. Number noises as dW1 and dW2"
+    elif name in scope.declared.equations:
+        if argument == Name(bracket.start, "t"):
+            return f"a power of {name} at time t: leave out the {bracket.text}"
+        if _is_a_time(argument, scope, touching) or isinstance(argument, Number):
+            return "the state at another time, and delays are not supported"
+        if lone and touching:
+            return "the state at another time or with an index, which are not supported"
+    elif name in scope.definitions and name not in scope.arguments:
+        if _is_a_call(name, argument, touching, scope):
+            remedy = f"write just {name}, or define it as {name}(x) = …"
+            return f"a call, but a formula takes no argument: {remedy}"
+        if bracket.text.startswith("[") and isinstance(argument, Number):
+            return f"an index, but {name} is one value: give each its own name, as in {name}_1"
+    return None
+
+
+def _is_a_time(argument: Expression, scope: Scope, touching: bool = False) -> bool:
+    """t − 1, −τ + t and t/2 are times. 1 + t, r − sin t and εt − x² are factors."""
+    terms, time = _terms(argument), Operand("+", Name(argument.at, "t"))
+    if touching and len(terms) == 2 and terms[0] == time:
+        return True
+    sources = scope.sources(argument)
+    if "t" not in sources or sources & scope.declared.equations.keys():
+        return False
+    first = unsigned(terms[0].value)
+    factors = [unsigned(f) for _, f in first.operands] if isinstance(first, Product) else [first]
+    added = [term for term in terms if term.operator == "+" and term.value == unsigned(term.value)]
+    return len(terms) == 1 or time.value in factors or added == [time]
+
+
+def _is_a_call(name: str, argument: Expression, touching: bool, scope: Scope) -> bool:
+    definition = scope.definitions[name]
+    if not scope.is_formula(name) or name in {used.text for used in names_in(argument)}:
+        return False
+    if isinstance(argument, Name) and (touching or scope.varies(definition)):
+        return True
+    if _is_a_time(argument, scope, touching) or isinstance(argument, Number):
+        return touching or "t" in scope.sources(definition)
+    # Only a sum needs its brackets in a product.
+    shared = scope.sources(argument) & scope.sources(definition) & scope.variables
+    one_term = len(_terms(argument)) == 1
+    return bool(shared) and (one_term or (touching and name.partition("_")[0] in FUNCTION_NAMES))
+
+
+def _terms(node: Expression) -> tuple[Operand, ...]:
+    return node.operands if isinstance(node, Sum) else (Operand("+", node),)

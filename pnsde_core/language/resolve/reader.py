@@ -1,0 +1,196 @@
+"""Turn a model's text into its equations, parameters, start and span."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence, Sized
+from typing import NamedTuple
+
+from pnsde_core.language import limits
+from pnsde_core.language.algebra.expressions import Expression, Name, Number, differentials_in
+from pnsde_core.language.algebra.like_terms import operations
+from pnsde_core.language.errors import ModelError, Position
+from pnsde_core.language.parse import statements
+from pnsde_core.language.resolve import correlations, ito_or_stratonovich
+from pnsde_core.language.resolve.call_or_product import refuse_other_readings
+from pnsde_core.language.resolve.coefficients import coefficients
+from pnsde_core.language.resolve.correlations import Correlation
+from pnsde_core.language.resolve.declarations import Declarations, declare, initial_time
+from pnsde_core.language.resolve.scope import Scope
+from pnsde_core.language.text.spelling import PRIME
+
+
+class Equation(NamedTuple):
+    coordinate: str
+    drift: Expression | None
+    noise: dict[str, Expression]  # The coefficient of each noise that acts on this coordinate.
+    initial: Expression
+    initial_time: Expression | None
+    at: Position
+
+
+@dataclasses.dataclass(frozen=True)
+class Reading:
+    text: str
+    title: str
+    description: str
+    equations: tuple[Equation, ...]
+    noises: tuple[str, ...]
+    parameters: dict[str, Expression]  # The names that are given a plain number.
+    formulas: dict[str, Expression]  # The other names, each after those that it uses.
+    span: tuple[Expression, Expression]
+    calculus: str | None  # None if the noise is additive.
+    correlations: tuple[Correlation, ...]
+    diffusion: tuple[dict[str, Expression], ...]  # Each equation's noise, on independent ones.
+    correction: tuple[Expression | None, ...] | None  # Itô's drift minus Stratonovich's.
+    derived: dict[str, Expression]  # The formulas that those two need, beside the model's own.
+    notes: tuple[str, ...]  # On how the text was read.
+    operations: int
+    declared: Declarations
+    scope: Scope
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return read, (self.text,)  # Far smaller than its trees.
+
+
+@functools.lru_cache(maxsize=64)
+def read(text: str) -> Reading:
+    document = statements.parse(text)
+    declared = declare(document.statements)
+    _check_count(declared.equations, limits.MAX_COORDINATES, "coordinates")
+    _check_count(declared.definitions, limits.MAX_PARAMETERS, "named values")
+    _check_count(declared.functions, limits.MAX_PARAMETERS, "functions")
+    scope = Scope(declared)
+    for side, arguments in declared.sides():
+        refuse_other_readings(side, scope.within(arguments))
+    equations = tuple(_equation(name, declared, scope) for name in declared.equations)
+    noises = tuple(dict.fromkeys(noise for equation in equations for noise in equation.noise))
+    _check_count(noises, limits.MAX_NOISES, "noises")
+
+    parameters = {n: scope.definitions[n] for n in declared.definitions if not scope.is_formula(n)}
+    formulas = {name: node for name, node in scope.definitions.items() if name not in parameters}
+    correlated = correlations.read(declared.correlations, noises, scope)
+    rows, derived = correlations.mixture(correlated, noises)
+    diffusion = {e.coordinate: correlations.mixed(e.noise, rows) for e in equations}
+    noise_terms = [term for row in diffusion.values() for term in row.values()]
+    named = ([formula] for formula in (formulas | derived).values())
+    count = _operations([[e.drift for e in equations], noise_terms, *named], len(equations))
+
+    calculus, correction = _calculus(document, equations, scope), None
+    if calculus:
+        correction, slopes = ito_or_stratonovich.correction(diffusion, formulas | derived)
+        named = ([slope] for slope in slopes.values())
+        count += _operations([correction, *named], len(equations), " to differentiate its noise")
+        derived |= slopes
+    title, *description = document.heading or [""]
+    return Reading(
+        text=text,
+        title=title,
+        description=" ".join(description),
+        equations=equations,
+        noises=noises,
+        parameters=parameters,
+        formulas=formulas,
+        span=_span(declared, scope),
+        calculus=calculus,
+        correlations=correlated,
+        diffusion=tuple(diffusion.values()),
+        correction=correction,
+        derived=derived,
+        notes=_notes(document),
+        operations=count,
+        declared=declared,
+        scope=scope,
+    )
+
+
+def _equation(name: str, declared: Declarations, scope: Scope) -> Equation:
+    statement = declared.equations[name]
+    at = statement.left.start
+    if statement.head.order == 2 and name == statement.head.name:
+        noise: dict[str, Expression] = {"dt": Name(at, name + PRIME)}
+    else:
+        sides = (scope.resolve(side.node) for side in (statement.left, statement.right))
+        noise = coefficients(statement, *sides)
+    drift = noise.pop("dt", None)
+    if name in declared.initial:
+        start = declared.initial[name]
+        value, time = start.right.node, _fixed(initial_time(start), declared, scope)
+    elif parameter := declared.start_of(name):
+        value, time = Name(declared.definitions[parameter].left.start, parameter), None
+    else:
+        raise ModelError(
+            at,
+            f"{name} has no initial value. Add a line such as {name}(0) = 1, with the start of "
+            "the time span in the brackets.",
+        )
+    return Equation(name, drift, noise, _fixed(value, declared, scope), time, at)
+
+
+def _calculus(
+    document: statements.Document, equations: Sequence[Equation], scope: Scope
+) -> str | None:
+    stated, coordinates = ito_or_stratonovich.stated(document), set(scope.declared.equations)
+    white = {use.word.meaning: use.word for use in document.noises if use.is_white}
+    noises = [(name, term) for equation in equations for name, term in equation.noise.items()]
+    on_state = [name for name, term in noises if scope.sources(term) & coordinates]
+    for name in on_state:
+        if name in white and not stated:
+            raise ModelError(
+                white[name].start,
+                f"The white noise {white[name]} is scaled by the state, and this form does not say "
+                "which calculus is meant. Add a line with the word Ito or Stratonovich. If it is "
+                "a parameter and no noise, give it a value.",
+            )
+    return (stated or "ito") if on_state else None
+
+
+def _notes(document: statements.Document) -> tuple[str, ...]:
+    white = ", ".join(
+        {use.word.meaning: use.word for use in document.noises if use.is_white}.values()
+    )
+    unit = [f"Read as white noise of unit strength, like dW/dt: {white}."] * bool(white)
+    return (*document.notes, *unit)
+
+
+def _span(declared: Declarations, scope: Scope) -> tuple[Expression, Expression]:
+    if declared.span is None or declared.span.until is None:
+        return Number(Position(1, 1), 0.0), Number(Position(1, 1), 1.0)
+    start, end = declared.span.right.node, declared.span.until.node
+    return _fixed(start, declared, scope), _fixed(end, declared, scope)
+
+
+def _fixed(node: Expression, declared: Declarations, scope: Scope) -> Expression:
+    """Resolve an expression that must have its value before the solver starts."""
+    node = scope.resolve(node)
+    varying = scope.first_depending_on(node, scope.variables)
+    if varying := varying or next(iter(differentials_in(node)), None):
+        raise ModelError(
+            varying.at,
+            f"Initial values and the time span cannot depend on {varying.text}, which varies. "
+            "Use numbers and parameters.",
+        )
+    return node
+
+
+def _check_count(things: Sized, limit: int, what: str) -> None:
+    if len(things) > limit:
+        raise ModelError(
+            Position(1, 1),
+            f"The model has {len(things)} {what}, past the limit of {limit}. "
+            "Define a model of this size in Python, with pnsde_core.SDE.",
+        )
+
+
+def _operations(
+    groups: list[Sequence[Expression | None]], coordinates: int, purpose: str = ""
+) -> int:
+    count = sum(map(operations, groups))
+    limit = limits.MAX_OPERATIONS + limits.MORE_OPERATIONS_FOR_EACH_COORDINATE * coordinates
+    if count > limit:
+        raise ModelError(
+            Position(1, 1),
+            f"The model takes {count:,} operations{purpose}, past the limit of {limit:,} for its "
+            "number of coordinates. Name the parts that repeat, or define it in Python with "
+            "pnsde_core.SDE.",
+        )
+    return count

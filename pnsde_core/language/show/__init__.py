@@ -1,0 +1,1 @@
+"""A typed model in, LaTeX or its own text out."""

@@ -1,0 +1,138 @@
+"""Typeset a typed model as it was understood, with SymPy's LaTeX printer.
+
+SymPy gets a tree that is built here, never text. Numbers enter as symbols and nothing is evaluated,
+so it neither simplifies what was typed nor computes with it.
+"""
+
+import re
+from typing import Any
+
+import sympy
+
+from pnsde_core.language.algebra.expressions import (
+    Expression,
+    Name,
+    Number,
+    Operand,
+    Power,
+    Product,
+    Sum,
+)
+from pnsde_core.language.model.typed import TypedModel
+from pnsde_core.language.resolve.reader import Equation
+from pnsde_core.language.show.converted_drift import TooLong, tidied
+from pnsde_core.language.show.symbols import name_latex
+from pnsde_core.language.show.writing import number_text
+
+_SYMPY_NAMES = {"abs": "Abs", "ceil": "ceiling"}
+_UNINTERPRETED = {"minimum": "min", "maximum": "max", "log2": "log_2", "log10": "log_10"}
+
+
+def latex(model: TypedModel) -> str:
+    """The equations and the named formulas, as one aligned block."""
+    return _aligned(rows(model))
+
+
+def rows(model: TypedModel) -> list[str]:
+    times = r" \circ " if model.calculus == "stratonovich" else r"\,"
+    rows = [_equation(equation, times) for equation in model.reading.equations]
+    rows += [f"{name_latex(n)} &= {_latex(node)}" for n, node in model.reading.formulas.items()]
+    for one, other, value, _ in model.reading.correlations:
+        pair = r"\,".join(rf"\mathrm{{d}}{name_latex(noise[1:])}" for noise in (one, other))
+        rows.append(rf"{pair} &= {_factor(value)}\,\mathrm{{d}}t")
+    return rows
+
+
+def other_drift_rows(model: TypedModel) -> list[str]:
+    """The drift of a model with state noise, in the calculus that it was not written in."""
+    reading = model.reading
+    assert reading.correction
+    sign, rows = -1 if reading.calculus == "ito" else 1, []
+    for equation, term in zip(reading.equations, reading.correction, strict=True):
+        name = name_latex(equation.coordinate)
+        try:
+            tree = 0 if term is None else sign * tidied(term, reading.derived, _latex)
+            extra = _printed(tree, order=None) if tree != 0 else ""
+        except TooLong:
+            extra = (
+                "-" * (sign < 0) + rf"\tfrac12 \sum_j (\sigma_j \cdot \nabla) \sigma_{{{name},j}}"
+            )
+        drift = "" if equation.drift is None else _latex(equation.drift)
+        joiner = " + " if drift and extra and not extra.startswith("-") else " "
+        rows.append(rf"{name}:\quad & {(drift + joiner + extra).strip() or 0}")
+    return rows
+
+
+def breakable(row: str) -> str:
+    """A row that a page may break at its signs, which it cannot do inside \\left( … \\right)."""
+    return row.replace("&", "").replace(r"\left(", r"\bigl(").replace(r"\right)", r"\bigr)")
+
+
+def _aligned(rows: list[str]) -> str:
+    return "\\begin{aligned}" + " \\\\ ".join(rows) + "\\end{aligned}"
+
+
+def _equation(equation: Equation, times_noise: str) -> str:
+    terms = {} if equation.drift is None else {"dt": equation.drift}
+    right = ""
+    for differential, coefficient in (terms | equation.noise).items():
+        factor = _factor(coefficient)
+        joiner = " + " if right and not factor.startswith("-") else " "
+        times = r"\," if differential == "dt" else times_noise
+        right += rf"{joiner}{factor}{times}\mathrm{{d}}{name_latex(differential[1:])}"
+    return rf"\mathrm{{d}}{name_latex(equation.coordinate)} &={right or ' 0'}"
+
+
+def _factor(coefficient: Expression) -> str:
+    if isinstance(coefficient, Sum) and len(coefficient.operands) > 1:
+        return rf"\left({_latex(coefficient)}\right)"
+    return re.sub(r"^(- ?)?1$", r"\1", _latex(coefficient))
+
+
+def _latex(node: Expression) -> str:
+    return _printed(_tree(node), order="none")
+
+
+def _printed(tree: Any, order: str | None) -> str:
+    names = {symbol: symbol.name for symbol in tree.atoms(sympy.Symbol)}
+    return str(sympy.latex(tree, order=order, symbol_names=names, inv_trig_style="full"))
+
+
+def _tree(node: Expression) -> Any:
+    match node:
+        case Number(value=value):
+            digits, _, exponent = number_text(abs(value)).partition("e")
+            power = rf" \cdot 10^{{{int(exponent)}}}" if exponent else ""
+            return sympy.Symbol("-" * (value < 0) + (digits + power).removeprefix(r"1 \cdot "))
+        case Name(text=text):
+            return sympy.Symbol(name_latex(text))
+        case Sum(operands=operands):
+            terms = (_tree(v) if sign == "+" else _negated(_tree(v)) for sign, v in operands)
+            return sympy.Add(*terms, evaluate=False)
+        case Product():
+            return _product(node)
+        case Power(base=base, exponent=exponent):
+            return sympy.Pow(_tree(base), _tree(exponent), evaluate=False)
+    arguments = map(_tree, node.arguments)
+    if node.function in _UNINTERPRETED:
+        return sympy.Function(_UNINTERPRETED[node.function])(*arguments)
+    name = _SYMPY_NAMES.get(node.function, node.function.replace("arc", "a"))
+    return getattr(sympy, name)(*arguments, evaluate=False)
+
+
+def _negated(tree: Any) -> Any:
+    factors = tree.args if tree.is_Mul and tree.args[0] != -1 else [tree]
+    return sympy.Mul(-1, *factors, evaluate=False)
+
+
+def _product(node: Product) -> Any:
+    match node.operands:
+        case (Operand(value=Sum(operands=(Operand("-", first),))), *rest):
+            return _negated(_product(Product(node.at, (Operand("*", first), *rest))))
+    # Numbers go first, as x 2 would look like a name.
+    ordered = sorted(node.operands, key=lambda operand: not isinstance(operand.value, Number))
+    factors = (
+        sympy.Pow(_tree(factor), -1, evaluate=False) if operator == "/" else _tree(factor)
+        for operator, factor in ordered
+    )
+    return sympy.Mul(*factors, evaluate=False)

@@ -1,0 +1,37 @@
+"""Write a typed model's current values back into its text, and leave the rest as it was typed."""
+
+from pnsde_core.language.errors import Source
+from pnsde_core.language.model.typed import TypedModel
+from pnsde_core.language.parse.as_written import Piece
+
+
+def current_text(model: TypedModel) -> str:
+    reading, declared = model.reading, model.reading.declared
+    edits: list[tuple[Piece, str]] = []
+    for name, node in reading.parameters.items():
+        if model.written_value(node) != model.params[name]:
+            edits.append((declared.definitions[name].right, number_text(model.params[name])))
+    for equation in reading.equations:
+        time, name = equation.initial_time, equation.coordinate
+        if time is not None and model.written_value(time) != model.t0:
+            edits.append((declared.initial[name].left, f"{name}({number_text(model.t0)})"))
+
+    text, ending = reading.text, ""
+    if tuple(map(model.written_value, reading.span)) != (model.t0, model.t1):
+        span = f"{number_text(model.t0)} .. {number_text(model.t1)}"
+        if declared.span is None or declared.span.until is None:
+            ending = f"t = {span}\n" if text.endswith("\n") else f"\nt = {span}"
+        else:
+            ends = (declared.span.right, model.t0), (declared.span.until, model.t1)
+            edits += [(piece, number_text(time)) for piece, time in ends]
+
+    # From the right, so that an edit does not move the columns of the next.
+    source = Source(text)
+    for piece, new in sorted(edits, key=lambda edit: edit[0].start, reverse=True):
+        text = text[: source.offset(piece.start)] + new + text[source.offset(piece.end) :]
+    return text + ending
+
+
+def number_text(value: float) -> str:
+    """The shortest text that reads back as the same number."""
+    return repr(float(value)).removesuffix(".0")

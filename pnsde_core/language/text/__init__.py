@@ -1,0 +1,1 @@
+"""Characters in, words out: LaTeX, spellings and tokens."""
