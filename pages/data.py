@@ -3,7 +3,7 @@ import streamlit as st
 from pages import data_controls, data_results, data_sources
 from pages.data_results import Outcome
 from pages.data_sources import Loaded
-from pages.runtime import fits
+from pages.runtime import data_requests
 from pages.state import examples, session
 from pages.widgets import display, figures, terms
 from pnsde_core.fitting.observations import observations
@@ -11,11 +11,11 @@ from pnsde_core.fitting.simulation import lookalikes
 from pnsde_core.plots.fit import data_chart
 
 
-def fitted(request: fits.Request, loaded: Loaded) -> Outcome:
+def fitted(request: data_requests.Request, loaded: Loaded) -> Outcome:
     progress = st.empty()
     try:
         with st.spinner("Fitting", show_time=True):
-            fit = fits.run(
+            fit = data_requests.run(
                 request, loaded.data, lambda n: progress.caption(f"{n} passes over the data")
             )
             outcome = Outcome(fit, lookalikes(fit))

@@ -3,8 +3,8 @@
 import streamlit as st
 
 from pages.data_sources import Loaded
-from pages.runtime import fits
-from pages.runtime.fits import Request
+from pages.runtime import data_requests
+from pages.runtime.data_requests import Request
 from pages.state import session
 from pages.state.settings import DENSITIES, NOISES, SUBSTEPS, Settings
 from pages.widgets import buttons, model_controls, sidebar
@@ -16,7 +16,7 @@ from pnsde_core.solvers.table import FILTERS
 
 def what(settings: Settings, loaded: Loaded) -> Request:
     """The columns, the unit of time and the free parameters."""
-    usual, model = fits.usual_request(settings, loaded.data), settings.choice.as_written
+    usual, model = data_requests.usual_request(settings, loaded.data), settings.choice.as_written
     options, columns = ["", *loaded.data], {}
     for name in model.names:
         columns[name] = st.selectbox(

@@ -7,7 +7,7 @@ import streamlit as st
 
 import pnsde_core as pn
 from pages.data_sources import Loaded, title_of
-from pages.runtime.fits import Request
+from pages.runtime.data_requests import Request
 from pages.state import session
 from pages.widgets import coordinates, display, figures, findings, scripts
 from pages.widgets.text import EXTENSION, plain

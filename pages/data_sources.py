@@ -11,10 +11,10 @@ from pages.state import examples, own_models, session
 from pages.state.settings import SOURCES, ModelChoice, Settings
 from pages.widgets import model_controls, scripts, sidebar
 from pages.widgets.text import plain
-from pnsde_core.fitting.reading.cells import MAX_BYTES, MAX_ROWS
-from pnsde_core.fitting.reading.errors import Ambiguous
-from pnsde_core.fitting.reading.series import Options, Series, about_codes, parse
 from pnsde_core.language.model.loading import built_in_reading
+from pnsde_core.series.cells import MAX_BYTES, MAX_ROWS
+from pnsde_core.series.errors import Ambiguous
+from pnsde_core.series.reader import Options, Series, about_codes, parse
 
 PRIVACY = (
     "Your data stay in the server's memory, for this browser tab alone: never in a link, on disk "

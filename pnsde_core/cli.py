@@ -13,16 +13,16 @@ from pnsde_core.analysis.check.report import Report
 from pnsde_core.analysis.check.run import DEFAULT_TOLERANCE, check
 from pnsde_core.fitting.fit import fit
 from pnsde_core.fitting.observations import SECONDS_IN
-from pnsde_core.fitting.reading.dates import ORDERS
-from pnsde_core.fitting.reading.errors import Ambiguous
-from pnsde_core.fitting.reading.numbers import DECIMALS
-from pnsde_core.fitting.reading.series import REPEATS, Options, contents, parse
 from pnsde_core.fitting.result import Fit
 from pnsde_core.language.errors import ModelError, excerpt
 from pnsde_core.language.limits import MAX_CHARACTERS
 from pnsde_core.language.model.loading import load_model, parse_model
 from pnsde_core.models.catalogue import BUILT_IN
 from pnsde_core.models.sde import SDE
+from pnsde_core.series.dates import ORDERS
+from pnsde_core.series.errors import Ambiguous
+from pnsde_core.series.numbers import DECIMALS
+from pnsde_core.series.reader import REPEATS, Options, contents, parse
 from pnsde_core.solvers.solver import Solver
 
 PASSED, WARNINGS, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130

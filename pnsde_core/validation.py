@@ -5,16 +5,16 @@ import math
 import numbers
 from collections.abc import Collection
 
-import jax
 import numpy as np
-from jax.core import Tracer
+
+from pnsde_core.compiler.tracers import require_untraced
 
 MAX_ARRAY_BYTES = 2**31
 MAX_STEPS = 2**20
 
 
 def finite_number(name: str, value: object) -> float:
-    untraced(name, value)
+    require_untraced(name, value)
     if isinstance(value, bool) or not _is_real_scalar(value):
         raise ValueError(f"{name} must be a single real number; got {value!r}.")
     number = float(value)  # type: ignore[arg-type]
@@ -58,7 +58,7 @@ def one_of(name: str, value: object, valid: Collection[str]) -> str:
 
 
 def real_array(name: str, value: object) -> np.ndarray:
-    untraced(name, value)
+    require_untraced(name, value)
     try:
         array = np.asarray(value)
     except ValueError:
@@ -74,20 +74,6 @@ def finite_array(name: str, value: object) -> np.ndarray:
     if not finite.all():
         raise ValueError(f"{name} must be finite; it holds {array[~finite].flat[0]}.")
     return array
-
-
-def untraced(name: str, value: object) -> None:
-    """Refuse a value that JAX is tracing, where NumPy needs its numbers."""
-    if any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(value)):
-        raise traced(name)
-
-
-def traced(name: str) -> ValueError:
-    return ValueError(
-        f"{name} is being traced by JAX, as under jax.grad, jax.jit or jax.vmap. The solvers "
-        "return NumPy arrays, so call them outside those. For gradients, use transition or "
-        "transition_log_density with model.with_params."
-    )
 
 
 def fits_in_memory(*, paths: int, steps: int, numbers_each: int) -> None:

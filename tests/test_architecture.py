@@ -1,22 +1,25 @@
 """The rules of docs/architecture.md."""
 
 import ast
+import re
 
 import pytest
 
 from pnsde_core.solvers.table import ALGORITHMS
 from tests.server import ROOT
 
-BASE = {"validation", "encoding", "findings"}
+BASE = {"compiler", "validation", "encoding", "findings"}
 ENGINE = BASE | {"models", "engine"}
 ANALYSIS = ENGINE | {"solvers", "analysis"}
-FITTING = ENGINE | {"solvers", "fitting"}
+FITTING = ENGINE | {"solvers", "series", "fitting"}
 CORE = ANALYSIS | FITTING | {"language", "plots", "reproduction"}
 STATE = CORE | {"pnsde_core", "streamlit", "state"}
 
 # What each part may import, of the project's own parts and Streamlit.
 ALLOWED = {
-    "validation": set(),
+    "compiler": {"compiler"},
+    "validation": {"compiler"},
+    "series": BASE | {"series"},
     "encoding": set(),
     "findings": set(),
     "models": BASE | {"models"},
@@ -65,6 +68,12 @@ def test_imports_run_one_way():
             if part_of(name) in {*ALLOWED, "streamlit", "tests", "benchmarks"} - allowed:
                 wrong.append(f"{module} imports {name}")
     assert wrong == []
+
+
+def test_only_the_compiler_folder_knows_jaxs_insides():
+    insides = r"jax\.(core|extend|_src|experimental|errors)|jaxpr|\._trace\b[^(]|xla_|jax_\w*cache"
+    knowing = {path.parent.name for path in SOURCES if re.search(insides, path.read_text("utf-8"))}
+    assert knowing == {"compiler"}
 
 
 def test_each_stage_of_the_language_imports_only_earlier_ones():

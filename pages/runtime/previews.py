@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import streamlit as st
 
-from pages.runtime import compute, fits, results
+from pages.runtime import compute, data_requests, results
 from pages.state.lesson_files import Experiment
 from pages.state.settings import Settings
 from pnsde_core.analysis import convergence
@@ -128,7 +128,7 @@ def _calibration(settings: Settings, *, alone: bool) -> Preview:
 
 
 def _fit(settings: Settings) -> Preview:
-    fit = fits.of_example(settings)
+    fit = data_requests.of_example(settings)
     if fit is None or fit.estimates.empty:
         return Preview(None)
     truth = {} if settings.data else settings.choice.build().params

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pnsde_core as pn
 from pages.runtime import compute, results
-from pages.runtime.fits import Request
+from pages.runtime.data_requests import Request
 from pages.state.settings import TYPED, ModelChoice, Settings
 from pnsde_core.analysis.bands import Recipe
 from pnsde_core.analysis.truth import BASE_STEPS, Reference

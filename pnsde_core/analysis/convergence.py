@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pnsde_core import validation
-from pnsde_core.analysis import fits
+from pnsde_core.analysis import power_laws
 from pnsde_core.analysis.tally import MEASURES, Mean, Tally
 from pnsde_core.engine import stability
 from pnsde_core.engine.divergence import DivergenceError, Losses
@@ -133,7 +133,7 @@ def convergence(
     ]
     reference_error = experiment.reference_error(paths)
     return Study(
-        errors, fits.fit_table(errors), named, paths, experiment.fine, reference_error, lost
+        errors, power_laws.table(errors), named, paths, experiment.fine, reference_error, lost
     )
 
 
@@ -151,19 +151,19 @@ def cautions(study: Study) -> list[str]:
         messages.append(
             f"{name}: of {study.paths:,} paths, these diverged and are left out: {counts}."
         )
-    unstable = overall[overall["unstable"] & (overall["status"] == fits.FITTED)]
+    unstable = overall[overall["unstable"] & (overall["status"] == power_laws.FITTED)]
     for name, rows in unstable.groupby("solver"):
         steps = ", ".join(f"{h:.3g}" for h in rows["h"])
         messages.append(
             f"{name} is outside its stability region at h = {steps}, which skews its fit."
         )
     if len(unstable) or (
-        (overall["status"] == fits.DIVERGED).any() and not study.reference_diverged
+        (overall["status"] == power_laws.DIVERGED).any() and not study.reference_diverged
     ):
         messages.append("Try smaller steps or, on a stiff model with additive noise, EKF1.")
     if message := edge.caution(overall["fallback_share"].max()):
         messages.append(f"At worst, {message} Expect a lower order.")
-    if study.reference_error > overall["error"][overall["status"] == fits.FITTED].min() / 3:
+    if study.reference_error > overall["error"][overall["status"] == power_laws.FITTED].min() / 3:
         messages.append(
             f"The reference's own error, about {study.reference_error:.1g}, is not well below the "
             "smallest errors here, so those cannot be trusted. The model may be chaotic or very "
@@ -343,7 +343,7 @@ def _error_table(totals: Tallies, model: SDE, paths: int) -> pd.DataFrame:
                         "error": mean.norm,
                         "standard_error": mean.standard_error,
                         "diverged": diverged,
-                        "status": fits.status(
+                        "status": power_laws.status(
                             mean.norm, mean.standard_error, diverged / paths, scale
                         ),
                         "fallback_share": tally.fallbacks.norm / count,

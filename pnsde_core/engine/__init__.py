@@ -1,1 +1,1 @@
-"""Runs any scheme fast: tiles, unrolled matrices, random streams and compiled programs."""
+"""Runs any scheme fast: tiles, small linear algebra and random streams."""

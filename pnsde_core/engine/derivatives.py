@@ -9,9 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from pnsde_core.compiler.tracers import follows
+from pnsde_core.compiler.unrolled import Unrolled, equals
 from pnsde_core.engine import linalg
 from pnsde_core.engine.linalg import Matrix, Vector
-from pnsde_core.engine.unrolled import Unrolled, equals
 
 Function: TypeAlias = Callable[[Vector, Array], Any]
 
@@ -34,7 +35,7 @@ def along(function: Function, x: Vector, t: Array, dx: Vector, dt: Any = 0.0) ->
         *state, time = (dict(enumerate(point)) | dict(zip(moving, moved, strict=True))).values()
         value = function(Unrolled(x.shape, state), time)
         shape = value.shape
-        return {k: entry for k, entry in enumerate(value.entries) if _follows(entry, moved[0])}
+        return {k: entry for k, entry in enumerate(value.entries) if follows(entry, moved[0])}
 
     primals, tangents = ([_number(values[k]) for k in moving] for values in (point, direction))
     slopes = jax.jvp(moved_entries, primals, tangents)[1]
@@ -51,8 +52,3 @@ def jacobian(function: Function, x: Vector, t: Array) -> Matrix:
 
 def _number(entry: Any) -> Any:
     return np.float64(entry) if isinstance(entry, float) else entry
-
-
-def _follows(entry: Any, moved: Any) -> bool:
-    """Whether an entry was computed from the values that the innermost `jax.jvp` moves."""
-    return getattr(entry, "_trace", None) is moved._trace

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from pnsde_core.compiler.frozen import Frozen
+from pnsde_core.compiler.scalars import on_scalars
+from pnsde_core.compiler.unrolled import Entrywise, Unrolled
 from pnsde_core.engine import derivatives, linalg
 from pnsde_core.engine.linalg import Matrix, Vector
-from pnsde_core.engine.scalars import on_scalars
-from pnsde_core.engine.unrolled import Unrolled
-from pnsde_core.models.frozen import Frozen
 from pnsde_core.models.sde import SDE, Functions, Params, evaluate, functions_of
 
 _LARGEST_UNROLLED_STEP = 400  # The model's operations, times its coordinates and noises.
@@ -123,8 +123,7 @@ class Dynamics:
         return slopes @ linalg.like(x, np.full(self.structure.noises, 0.5))
 
     def _call(self, function: Any, shape: tuple[int, ...], x: Vector | None, t: Array) -> Any:
-        if self.structure.unrolled and hasattr(function, "entries"):
-            # Entry by entry, which keeps the function's zeros known.
+        if self.structure.unrolled and isinstance(function, Entrywise):
             return Unrolled(shape, function.entries(x and x.entries, t, self.params))
         arguments = (t,) if x is None else (linalg.dense(x), t)
         return self.structure.lift(

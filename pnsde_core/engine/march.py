@@ -8,14 +8,14 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from pnsde_core import validation
+from pnsde_core.compiler.programs import compiled
+from pnsde_core.compiler.unrolled import Unrolled
 from pnsde_core.engine import divergence, stability, tile
 from pnsde_core.engine.divergence import Losses
 from pnsde_core.engine.dynamics import Structure
 from pnsde_core.engine.noise import FreshParabolas, Parabolas
-from pnsde_core.engine.programs import compiled
 from pnsde_core.engine.randomness import GROUP_SIZE, Group, Normals, Purpose, for_each_group, slices
 from pnsde_core.engine.scheme import Scheme, shape_of
-from pnsde_core.engine.unrolled import Unrolled
 from pnsde_core.models.sde import SDE
 
 

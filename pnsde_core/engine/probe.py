@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from pnsde_core.compiler.programs import compiled
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import dense
-from pnsde_core.engine.programs import compiled
 from pnsde_core.models.sde import SDE, Params
 
 _BATCH = 64  # One fixed batch size, so that one program serves any number of points.

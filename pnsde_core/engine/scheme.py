@@ -46,7 +46,7 @@ class Scheme(abc.ABC):
 
     @property
     def is_long(self) -> bool:
-        """Whether a step has thousands of operations, and gains from engine/fusion.py."""
+        """Whether a step has thousands of operations, and gains from compiler/fusion.py."""
         return False
 
     @abc.abstractmethod

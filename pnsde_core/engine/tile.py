@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from pnsde_core.engine import fusion
+from pnsde_core.compiler import fusion
+from pnsde_core.compiler.unrolled import Unrolled
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.scheme import Scheme, State, Step, shape_of
-from pnsde_core.engine.unrolled import Unrolled
 from pnsde_core.models.sde import Params
 
 _NARROW = 8

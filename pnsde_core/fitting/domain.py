@@ -5,8 +5,8 @@ import numpy as np
 from pnsde_core.engine.probe import probe
 from pnsde_core.fitting.filtering import Filter
 from pnsde_core.fitting.observations import Observations
-from pnsde_core.fitting.reading.errors import quoted
 from pnsde_core.fitting.unknowns import Trial
+from pnsde_core.series.errors import quoted
 
 
 def outside(trial: Trial, seen: Observations) -> str | None:

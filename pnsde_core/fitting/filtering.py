@@ -17,10 +17,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from pnsde_core.engine import fusion, linalg
+from pnsde_core.compiler import fusion
+from pnsde_core.compiler.programs import compiled
+from pnsde_core.engine import linalg
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import Matrix, Vector
-from pnsde_core.engine.programs import compiled
 from pnsde_core.fitting.observations import Observations
 from pnsde_core.fitting.unknowns import Trial
 from pnsde_core.models.sde import SDE

@@ -10,9 +10,9 @@ import pandas as pd
 from jaxtyping import Float
 
 from pnsde_core import validation
-from pnsde_core.fitting.reading.cells import MAX_ROWS
-from pnsde_core.fitting.reading.errors import Ambiguous, quoted
 from pnsde_core.models.sde import SDE
+from pnsde_core.series.cells import MAX_ROWS
+from pnsde_core.series.errors import Ambiguous, quoted
 
 _DAY = 86400.0
 SECONDS_IN = {

@@ -7,13 +7,13 @@ import numpy as np
 from pnsde_core.findings import NOTHING, Finding
 from pnsde_core.fitting import domain
 from pnsde_core.fitting.observations import Observations
-from pnsde_core.fitting.reading.errors import quoted
-from pnsde_core.fitting.reading.numbers import suspect_codes
-from pnsde_core.fitting.reading.series import about_codes
 from pnsde_core.fitting.residuals import FEWEST
 from pnsde_core.fitting.search import SETTLED
 from pnsde_core.fitting.uncertainty import Uncertainty
 from pnsde_core.fitting.unknowns import Trial
+from pnsde_core.series.errors import quoted
+from pnsde_core.series.numbers import suspect_codes
+from pnsde_core.series.reader import about_codes
 from pnsde_core.solvers.solver import Contender, Solver, label, method_of
 
 _VALUES_FOR_EACH = 10

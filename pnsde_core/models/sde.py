@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
-from jax.core import Tracer
 from jaxtyping import Array, ArrayLike, Float
 
 from pnsde_core import validation
-from pnsde_core.models.frozen import Frozen
+from pnsde_core.compiler.frozen import Frozen
+from pnsde_core.compiler.tracers import is_traced
 
 Params = Mapping[str, Any]
 
@@ -226,7 +226,7 @@ def _parameters(params: object) -> dict[str, Any]:
         raise ValueError(f"params must be a dict of named numbers; got {params!r}.")
 
     def checked(name: str, value: object) -> Any:
-        if isinstance(value, Tracer):
+        if is_traced(value):
             return value
         array = validation.finite_array(f"Parameter {name}", value)
         return float(array) if array.ndim == 0 else array.copy()

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pnsde_core.analysis.check.report import Report
 from pnsde_core.analysis.convergence import Study
-from pnsde_core.analysis.fits import FITTED
+from pnsde_core.analysis.power_laws import FITTED
 from pnsde_core.analysis.tally import MEASURES
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel

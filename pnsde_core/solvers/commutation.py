@@ -4,10 +4,10 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from pnsde_core.compiler.programs import compiled
 from pnsde_core.engine import linalg
 from pnsde_core.engine.derivatives import along
 from pnsde_core.engine.dynamics import Dynamics, Structure
-from pnsde_core.engine.programs import compiled
 from pnsde_core.models.sde import SDE, Params
 
 _POINTS = 64

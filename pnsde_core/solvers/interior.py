@@ -10,12 +10,12 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from pnsde_core.compiler.programs import compiled
+from pnsde_core.compiler.unrolled import Unrolled
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import dense
 from pnsde_core.engine.probe import probe
-from pnsde_core.engine.programs import compiled
 from pnsde_core.engine.scheme import Step
-from pnsde_core.engine.unrolled import Unrolled
 from pnsde_core.models.sde import SDE, Params
 from pnsde_core.solvers.parabola import SQRT6
 from pnsde_core.solvers.prior import Prior, moments

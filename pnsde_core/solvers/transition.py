@@ -5,17 +5,17 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax.core import Tracer
 from jax.scipy.stats import multivariate_normal
 from jaxtyping import Array, ArrayLike, Float
 
 from pnsde_core import validation
+from pnsde_core.compiler.programs import compiled
+from pnsde_core.compiler.tracers import is_traced
 from pnsde_core.engine import stability
 from pnsde_core.engine.divergence import DivergenceWarning
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import PIVOT_FLOOR
 from pnsde_core.engine.probe import probe
-from pnsde_core.engine.programs import compiled
 from pnsde_core.models.sde import SDE, Params, require_model
 from pnsde_core.solvers.solver import Solver, method_of, numbers_of, require_solver, scheme_of
 
@@ -66,7 +66,7 @@ def checked_transition(
     program = compiled(_moments, Structure.of(model), scheme, nestable=True)
     numbers = numbers_of(solver, h)
     mean, cov, S = program(model.params, numbers, h, states, times)
-    if isinstance(mean, Tracer) or not mean.size:
+    if is_traced(mean) or not mean.size:
         return mean, cov, None
     some = slice(None, None, -(-mean.size // (model.dimension * _CHECKED_STATES)))
     starts = states.reshape(-1, model.dimension)[some]
@@ -107,7 +107,7 @@ def transition_log_density(
     if mean.ndim > 1 and arrival.shape != mean.shape:
         raise ValueError(f"x_next must have the shape of x, {mean.shape}; got {arrival.shape}.")
     density = jnp.asarray(multivariate_normal.logpdf(arrival, mean, cov))
-    if not isinstance(density, Tracer) and np.isnan(density).any():
+    if not is_traced(density) and np.isnan(density).any():
         raise ValueError(
             (_OUT_OF_PRECISION if method_of(solver).is_filter else _SINGULAR).format(h=step)
         )
@@ -115,9 +115,7 @@ def transition_log_density(
 
 
 def _checked(name: str, value: Any) -> Any:
-    return (
-        value.astype(float) if isinstance(value, Tracer) else validation.finite_array(name, value)
-    )
+    return value.astype(float) if is_traced(value) else validation.finite_array(name, value)
 
 
 def _states(name: str, value: ArrayLike, model: SDE) -> Any:

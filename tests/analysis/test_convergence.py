@@ -8,7 +8,7 @@ from scipy.stats import linregress
 
 import pnsde_core as pn
 from pnsde_core.analysis import convergence as module
-from pnsde_core.analysis import fits
+from pnsde_core.analysis import power_laws
 
 FHN = pn.load_model("fitzhugh-nagumo")
 
@@ -172,12 +172,12 @@ def test_bad_input(solvers, steps, paths, message):
 def test_a_slopes_standard_error_matches_its_scatter():
     rng, h = np.random.default_rng(0), np.array([0.1, 0.05])
     noisy = h * (1 + 0.1 * rng.normal(size=(2000, 2)))
-    lines = [fits.fit(h, errors, 0.1 * h) for errors in noisy]
+    lines = [power_laws.line(h, errors, 0.1 * h) for errors in noisy]
     slopes, doubts = np.transpose([(line["slope"], line["slope_error"]) for line in lines])
     assert np.median(doubts) == pytest.approx(slopes.std(), rel=0.05)
     h, errors = np.array([0.4, 0.2, 0.1, 0.05]), np.array([0.5, 0.2, 0.13, 0.04])
     expected = linregress(np.log(h), np.log(errors)).stderr
-    assert fits.fit(h, errors, 0 * h)["slope_error"] == pytest.approx(expected)
+    assert power_laws.line(h, errors, 0 * h)["slope_error"] == pytest.approx(expected)
 
 
 def test_an_unstable_step_that_stays_finite_is_pointed_out():

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pnsde_core.analysis import fits
+from pnsde_core.analysis import power_laws
 from pnsde_core.analysis.check.survey import Error, Survey, affordable_steps
 from pnsde_core.findings import NOTHING, Finding
 from pnsde_core.solvers.solver import Solver, label, method_of, refinement, step_cost
@@ -104,7 +104,7 @@ def order(ladder: Ladder, expected: Expectation) -> Finding:
         summary = "The solver is exact to rounding on this model, so there is no order to measure."
         return Finding("order", "note", summary, NOTHING)
     errors = np.reshape([ladder.rungs[steps] for steps in usable], (-1, 2))
-    line = fits.fit(survey.span / np.array(usable), *errors.T)
+    line = power_laws.line(survey.span / np.array(usable), *errors.T)
     slope, doubt = float(line["slope"]), float(line["slope_error"])
     if np.isnan(slope):
         summary = "The solver diverges at nearly every step tried, so no order can be measured."

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-from jax.core import Tracer
 
+from pnsde_core.compiler.tracers import is_traced
+from pnsde_core.compiler.unrolled import Entrywise
 from pnsde_core.language.algebra.evaluation import NUMPY, Arithmetic, Values
 from pnsde_core.language.algebra.expressions import Expression, needed
 from pnsde_core.language.errors import ModelError
@@ -18,7 +19,7 @@ Formulas = tuple[tuple[str, Expression], ...]
 
 
 @dataclasses.dataclass(frozen=True)
-class Field:
+class Field(Entrywise):
     """A drift or a diffusion, as a function of (x, t, params), or with no coordinates (t, params).
 
     Equal for equal equations, so that models which differ in their numbers share a program.
@@ -100,7 +101,7 @@ class TypedModel(SDE):
     def with_params(self, /, **values: Any) -> Self:
         changed = super().with_params(**values)
         # Traced values serve the transition density, which reads neither the start nor the span.
-        if any(isinstance(value, Tracer) for value in changed.params.values()):
+        if is_traced(changed.params):
             return changed
         reading, fixed = self.reading, self._fixed_values(changed.params)
         self._check_correlations(fixed)

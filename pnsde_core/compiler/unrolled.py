@@ -6,12 +6,20 @@ the Python numbers 0 and 1 fold away while tracing. That is how EKF0, whose Jaco
 shares EKF1's formulas and pays for none of them.
 """
 
+import abc
 import functools
 from collections.abc import Sequence
 from typing import Any
 
 import jax
 import numpy as np
+
+
+class Entrywise(abc.ABC):
+    """A model's function that can give its entries one by one, which keeps its zeros known."""
+
+    @abc.abstractmethod
+    def entries(self, x: Sequence[Any] | None, t: Any, params: Any) -> list[Any]: ...
 
 
 def equals(entry: Any, constant: float) -> bool:

@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from pnsde_core.fitting.reading import patterns
-from pnsde_core.fitting.reading.errors import Ambiguous, quoted
+from pnsde_core.series import patterns
+from pnsde_core.series.errors import Ambiguous, quoted
 
 ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
 

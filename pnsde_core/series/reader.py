@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pnsde_core import validation
-from pnsde_core.fitting.reading import dates, numbers, patterns, times
-from pnsde_core.fitting.reading.cells import MAX_BYTES, Cells, sheets_in
-from pnsde_core.fitting.reading.errors import Ambiguous, quoted
-from pnsde_core.fitting.reading.table import NoTable, Table, table_in
+from pnsde_core.series import dates, numbers, patterns, times
+from pnsde_core.series.cells import MAX_BYTES, Cells, sheets_in
+from pnsde_core.series.errors import Ambiguous, quoted
+from pnsde_core.series.table import NoTable, Table, table_in
 
 REPEATS = {"mean": "Take their mean", "first": "Keep the first", "last": "Keep the last"}
 

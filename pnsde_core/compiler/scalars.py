@@ -12,12 +12,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.core import Tracer
-from jax.extend.core import Literal
 
-from pnsde_core.engine.unrolled import Unrolled, plus, times
-from pnsde_core.models.frozen import Frozen
-from pnsde_core.models.sde import Params
+from pnsde_core.compiler.frozen import Frozen
+from pnsde_core.compiler.tracers import is_traced
+from pnsde_core.compiler.traces import Operation, Trace, has_own_derivative, perform, walk
+from pnsde_core.compiler.unrolled import Entrywise, Unrolled, plus, times
 
 _MOVES = set(
     "broadcast_in_dim concatenate copy dynamic_slice dynamic_update_slice gather pad reshape rev "
@@ -36,9 +35,9 @@ class _Unsupported(Exception):
 
 
 @dataclasses.dataclass(frozen=True)
-class OnScalars:
+class OnScalars(Entrywise):
     source: Frozen
-    traced: Any = dataclasses.field(compare=False)
+    trace: Trace = dataclasses.field(compare=False)
     known: list[float | None] = dataclasses.field(compare=False)  # The constant results.
 
     def __call__(self, *arguments: Any) -> Any:
@@ -46,23 +45,23 @@ class OnScalars:
 
     @property
     def operations(self) -> int:
-        return len(self.traced.eqns)
+        return len(self.trace.jaxpr.eqns)
 
-    def entries(self, x: Sequence[Any] | None, t: Any, params: Params | None) -> list[Any]:
+    def entries(self, x: Sequence[Any] | None, t: Any, params: Any) -> list[Any]:
         numbers = [
             entry
             for leaf in jax.tree.leaves(params)
             for entry in Unrolled.of(jnp.asarray(leaf)).entries
         ]
         inputs = [jnp.asarray(value, jnp.float64) for value in (*(x or ()), t, *numbers)]
-        results = iter(jax.core.eval_jaxpr(self.traced.jaxpr, self.traced.consts, *inputs))
+        results = iter(self.trace.run(*inputs))
         return [next(results) if constant is None else constant for constant in self.known]
 
 
 @functools.lru_cache(maxsize=64)
 def on_scalars(function: Frozen) -> OnScalars | None:
     """None if the function does something that has no such form, as a loop or a solve has not."""
-    shapes = [variable.aval.shape for variable in function.jaxpr.invars]
+    shapes = [variable.aval.shape for variable in function.trace.jaxpr.invars]
     known: list[float | None] = []
 
     def rewritten(*scalars: Any) -> list[Any]:
@@ -70,66 +69,52 @@ def on_scalars(function: Frozen) -> OnScalars | None:
         inputs = [
             Unrolled(shape, [next(supply) for _ in np.ndindex(shape)]).grid for shape in shapes
         ]
-        (result,) = _evaluate(function.jaxpr, function.constants, inputs)
-        known.extend(None if isinstance(entry, Tracer) else float(entry) for entry in result.flat)
-        return [
-            jnp.asarray(entry, jnp.float64) for entry in result.flat if isinstance(entry, Tracer)
-        ]
+        (result,) = walk(function.trace, inputs, _apply, _constant)
+        known.extend(None if is_traced(entry) else float(entry) for entry in result.flat)
+        return [jnp.asarray(entry, jnp.float64) for entry in result.flat if is_traced(entry)]
 
     count = sum(int(np.prod(shape)) for shape in shapes)
-    if count > _LARGEST_ARRAY or any(isinstance(c, Tracer) for c in function.constants):
+    if count > _LARGEST_ARRAY or is_traced(function.trace.constants):
         return None
     try:
-        return OnScalars(function, jax.make_jaxpr(rewritten)(*np.zeros(count)), known)
+        return OnScalars(function, Trace.of(jax.make_jaxpr(rewritten)(*np.zeros(count))), known)
     except _Unsupported:
         return None
 
 
-def _evaluate(jaxpr: Any, constants: Sequence[Any], inputs: list[np.ndarray]) -> list[np.ndarray]:
-    """Constants are NumPy arrays. Other values are object arrays of numbers and tracers."""
-    if any(not isinstance(v.aval.dtype, np.dtype) for v in jaxpr.constvars):  # A random key.
+def _constant(value: Any, kind: Any) -> np.ndarray:
+    _require_plain(kind)
+    return np.asarray(value, kind.dtype)
+
+
+def _require_plain(kind: Any) -> None:
+    if not isinstance(kind.dtype, np.dtype):  # A random key.
         raise _Unsupported
-    values = dict(
-        zip([*jaxpr.constvars, *jaxpr.invars], [*map(np.asarray, constants), *inputs], strict=True)
-    )
 
-    def read(variable: Any) -> np.ndarray:
-        dtype = variable.aval.dtype
-        return (
-            np.asarray(variable.val, dtype) if isinstance(variable, Literal) else values[variable]
-        )
 
-    for equation in jaxpr.eqns:
-        avals = [variable.aval for variable in equation.outvars]
-        if any(
-            aval.size > _LARGEST_ARRAY or not isinstance(aval.dtype, np.dtype) for aval in avals
-        ):
+def _apply(operation: Operation, operands: list[np.ndarray]) -> list[np.ndarray]:
+    """Constants are NumPy arrays. Other values are object arrays of numbers and tracers."""
+    name, params = operation.primitive.name, operation.params
+    types = [variable.aval.dtype for variable in operation.invars]
+    for variable in operation.outvars:
+        _require_plain(variable.aval)
+        if variable.aval.size > _LARGEST_ARRAY:
             raise _Unsupported
-        results = _apply(equation, [read(variable) for variable in equation.invars])
-        values.update(zip(equation.outvars, results, strict=True))
-    return [read(variable) for variable in jaxpr.outvars]
-
-
-def _apply(equation: Any, operands: list[np.ndarray]) -> list[np.ndarray]:
-    name, params = equation.primitive.name, equation.params
-    types = [variable.aval.dtype for variable in equation.invars]
-    if name == "jit":
-        return _evaluate(params["jaxpr"].jaxpr, params["jaxpr"].consts, operands)
-    if "call_jaxpr" in params:  # A custom derivative, which must be kept.
+    if has_own_derivative(operation):  # Which must be kept.
         raise _Unsupported
     if all(operand.dtype != object for operand in operands):
-        return _now(equation, operands)
+        return _now(operation, operands)
     if name in _MOVES and all(
         a.dtype != object or t.kind == "f" for a, t in zip(operands, types, strict=True)
     ):
-        return _moved(equation, operands, types)
+        return _moved(operation, operands, types)
     if name in ("add", "mul") and types[0].kind == "f":
         return [_each(plus if name == "add" else times, *operands)]
     if name in _ENTRYWISE:
 
         def entry(*scalars: Any) -> Any:
             typed = (jnp.asarray(scalar, t) for scalar, t in zip(scalars, types, strict=True))
-            return equation.primitive.bind(*typed, **params)
+            return operation.primitive.bind(*typed, **params)
 
         return [_each(entry, *operands)]
     if name == "reduce_sum":
@@ -147,13 +132,14 @@ def _apply(equation: Any, operands: list[np.ndarray]) -> list[np.ndarray]:
     raise _Unsupported
 
 
-def _now(equation: Any, operands: list[np.ndarray]) -> list[np.ndarray]:
+def _now(operation: Operation, operands: list[np.ndarray]) -> list[np.ndarray]:
     with jax.ensure_compile_time_eval():
-        results = equation.primitive.bind(*operands, **equation.params)
-    return [np.asarray(r) for r in (results if equation.primitive.multiple_results else [results])]
+        return [np.asarray(result) for result in perform(operation, operands)]
 
 
-def _moved(equation: Any, operands: list[np.ndarray], types: list[np.dtype]) -> list[np.ndarray]:
+def _moved(
+    operation: Operation, operands: list[np.ndarray], types: list[np.dtype]
+) -> list[np.ndarray]:
     """Move the entries' serial numbers, and see where they end up."""
     entries: list[Any] = []
 
@@ -162,8 +148,8 @@ def _moved(equation: Any, operands: list[np.ndarray], types: list[np.dtype]) -> 
         return np.arange(len(entries) - array.size, len(entries), dtype=dtype).reshape(array.shape)
 
     serials = [numbered(a, t) if t.kind == "f" else a for a, t in zip(operands, types, strict=True)]
-    results = _now(equation, serials)
-    if equation.params.get("fill_value") is not None or any(np.isnan(r).any() for r in results):
+    results = _now(operation, serials)
+    if operation.params.get("fill_value") is not None or any(np.isnan(r).any() for r in results):
         raise _Unsupported
     return [Unrolled(r.shape, [entries[int(k)] for k in r.flat]).grid for r in results]
 

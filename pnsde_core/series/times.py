@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pnsde_core import validation
-from pnsde_core.fitting.reading import dates, patterns
-from pnsde_core.fitting.reading.errors import Ambiguous, quoted
+from pnsde_core.series import dates, patterns
+from pnsde_core.series.errors import Ambiguous, quoted
 
 _PARTS = {
     "year": "year|yr|yyyy|jahr|année|annee|año|anno",

@@ -21,7 +21,7 @@ def status(error: float, standard_error: float, diverged_share: float, scale: fl
     return FITTED if error > 2 * standard_error else IN_THE_NOISE
 
 
-def fit(h: np.ndarray, error: np.ndarray, standard_error: np.ndarray) -> dict[str, float]:
+def line(h: np.ndarray, error: np.ndarray, standard_error: np.ndarray) -> dict[str, float]:
     """Least squares on ln error = slope · ln h + intercept. NaN where there are too few points.
 
     `slope_error` is the larger of two standard errors: the one that the points' Monte Carlo errors
@@ -42,10 +42,10 @@ def fit(h: np.ndarray, error: np.ndarray, standard_error: np.ndarray) -> dict[st
     return result | {"points": len(h), "slope_error": slope_error}
 
 
-def fit_table(errors: pd.DataFrame) -> pd.DataFrame:
+def table(errors: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (solver, measure), points in errors.groupby(["solver", "measure"], sort=False):
         used = points[points["status"] == FITTED]
-        line = fit(*used[["h", "error", "standard_error"]].to_numpy(float).T)
-        rows.append({"solver": solver, "measure": measure, **line})
+        found = line(*used[["h", "error", "standard_error"]].to_numpy(float).T)
+        rows.append({"solver": solver, "measure": measure, **found})
     return pd.DataFrame(rows)

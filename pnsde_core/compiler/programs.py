@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 
-from pnsde_core import validation
+from pnsde_core.compiler.tracers import being_traced, require_untraced
 
 MAX_PROGRAMS = 96  # About 3 MB each.
 
@@ -31,8 +31,8 @@ def compiled(
         except ValueError as error:
             if "compiler_options" not in str(error):
                 raise
-            raise validation.traced("The call") from None
-        validation.untraced("The call", result)
+            raise being_traced("The call") from None
+        require_untraced("The call", result)
         return result
 
     return program if nestable else outermost

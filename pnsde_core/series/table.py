@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pnsde_core.fitting.reading import patterns
-from pnsde_core.fitting.reading.cells import SPACES, Cells, require_size
-from pnsde_core.fitting.reading.errors import quoted
+from pnsde_core.series import patterns
+from pnsde_core.series.cells import SPACES, Cells, require_size
+from pnsde_core.series.errors import quoted
 
 _UNIT = re.compile(r"[\[(].*[\])]|[%°$€£].*|[mkµ]?[smgVA]|sec|min|h|days?|years?|yr|Hz|K|-|\w+/\w+")
 

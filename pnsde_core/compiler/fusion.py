@@ -11,7 +11,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Literal
+
+from pnsde_core.compiler.traces import Operation, Trace, has_own_derivative, inside, perform, walk
 
 
 def without_repeats(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -22,7 +23,7 @@ def without_repeats(function: Callable[..., Any]) -> Callable[..., Any]:
 
     def rewritten(*arguments: Any) -> Any:
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
-        results = _Rewriter().evaluate(traced, jax.tree.leaves(arguments))
+        results = _Rewriter().evaluate(Trace.of(traced), jax.tree.leaves(arguments))
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return rewritten
@@ -46,27 +47,16 @@ class _Rewriter:
         self._results: dict[Hashable, Any] = {}
         self._constants: dict[Hashable, Any] = {}
 
-    def evaluate(self, traced: Any, inputs: Sequence[Any]) -> list[Any]:
-        jaxpr = traced.jaxpr
-        values = dict(
-            zip([*jaxpr.constvars, *jaxpr.invars], [*traced.consts, *inputs], strict=True)
-        )
+    def evaluate(self, trace: Trace, inputs: Sequence[Any]) -> list[Any]:
+        return walk(trace, inputs, self._apply, self._constant)
 
-        def read(variable: Any) -> Any:
-            return self._constant(variable) if isinstance(variable, Literal) else values[variable]
-
-        for equation in jaxpr.eqns:
-            results = self._apply(equation, [read(variable) for variable in equation.invars])
-            values.update(zip(equation.outvars, results, strict=True))
-        return [read(variable) for variable in jaxpr.outvars]
-
-    def _apply(self, equation: Any, operands: list[Any]) -> list[Any]:
-        primitive, params = equation.primitive, equation.params
-        if called := params.get("jaxpr" if primitive.name == "jit" else "call_jaxpr"):
-            return self.evaluate(called, operands)
+    def _apply(self, operation: Operation, operands: list[Any]) -> list[Any]:
+        primitive, params = operation.primitive, operation.params
+        if has_own_derivative(operation):  # The derivatives have been taken by now.
+            return self.evaluate(next(inside(operation)), operands)
         if primitive.multiple_results:
-            return list(primitive.bind(*operands, **params))
-        if primitive.name == "div" and equation.outvars[0].aval.dtype.kind == "f":
+            return perform(operation, operands)
+        if primitive.name == "div" and operation.outvars[0].aval.dtype.kind == "f":
             return [
                 self._once(jnp.multiply, [operands[0], self._once(jnp.reciprocal, operands[1:])])
             ]
@@ -81,6 +71,7 @@ class _Rewriter:
             self._results[key] = operation(*operands, **params), operands
         return self._results[key][0]
 
-    def _constant(self, literal: Any) -> Any:
-        key = literal.aval, np.asarray(literal.val).tobytes()
-        return self._constants.setdefault(key, literal.val)
+    def _constant(self, value: Any, kind: Any) -> Any:
+        if kind.shape or isinstance(value, jax.Array):
+            return value
+        return self._constants.setdefault((kind, np.asarray(value).tobytes()), value)

@@ -5,15 +5,17 @@ what the function computed, so a new model sees the new value and an old model k
 """
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.core import Tracer
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Array
+
+from pnsde_core.compiler.tracers import is_traced
+from pnsde_core.compiler.traces import Trace, contents
 
 # What JAX raises when a function lacks a rule for a transformation.
 _NO_RULE = (TypeError, ValueError, NotImplementedError)
@@ -35,15 +37,16 @@ class Frozen:
         )
         (result,) = traced.out_avals
         self.shape, self.is_complex = tuple(result.shape), result.dtype.kind == "c"
-        self.jaxpr = traced.jaxpr
-        self.constants = [c if isinstance(c, jax.Array) else np.array(c) for c in traced.consts]
+        copies = [c if isinstance(c, jax.Array) else np.array(c) for c in traced.consts]
+        self.trace = Trace(traced.jaxpr, copies)
         self._vectorises = self._traced(lambda f: lambda x: jax.vmap(f)(x[None])) is not None
         # A custom rule for the derivative can read changing values of its own.
         forward = self._traced(lambda f: lambda x: jax.jvp(f, (x,), (x,)))
-        forward = None if "custom_lin" in str(forward) else forward  # What custom_vjp leaves.
+        if forward and any("custom_lin" in name for name in contents(forward).primitives):
+            forward = None  # That is what custom_vjp leaves.
         reverse = None if forward else self._traced(jax.jacrev)
         self.differentiation = "forward" if forward else "reverse" if reverse else None
-        self._digest = _digest(traced, forward or reverse)
+        self._digest = _digest(self.trace, forward or reverse)
 
     def __call__(self, *arguments: Any) -> Array:
         leaves = [jnp.asarray(leaf, dtype=jnp.float64) for leaf in jax.tree.leaves(arguments)]
@@ -66,41 +69,29 @@ class Frozen:
         return self
 
     def _evaluate(self, *leaves: Any) -> Array:
-        (value,) = jax.core.eval_jaxpr(self.jaxpr, self.constants, *leaves)
+        (value,) = self.trace.run(*leaves)
         return jnp.asarray(value, dtype=jnp.float64)
 
-    def _traced(self, transform: Callable[..., Any]) -> Any:
+    def _traced(self, transform: Callable[..., Any]) -> Trace | None:
         """The function, transformed in its first argument; None if JAX cannot do that."""
         first, *rest = jax.tree.leaves(self._example)
         if self.is_complex:
             return None
         try:
-            return jax.make_jaxpr(transform(lambda x: self._evaluate(x, *rest)))(first)
+            return Trace.of(jax.make_jaxpr(transform(lambda x: self._evaluate(x, *rest)))(first))
         except _NO_RULE:
             return None
 
 
-def _digest(*traces: Any) -> bytes:
+def _digest(*traces: Trace | None) -> bytes:
     digest = hashlib.blake2b()
     for trace in filter(None, traces):
-        digest.update(str(trace).encode())
-        for value in _constants_in(trace):
-            is_data = not isinstance(value, Tracer) and not _is_key(value)
+        digest.update(str(trace.jaxpr).encode())
+        for value in contents(trace).constants:  # The printed form leaves out arrays.
+            is_data = not is_traced(value) and not _is_key(value)
             digest.update(np.asarray(value).tobytes() if is_data else str(id(value)).encode())
     return digest.digest()
 
 
 def _is_key(value: Any) -> bool:
     return isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key)
-
-
-def _constants_in(part: Any) -> Iterator[Any]:
-    """Every number in a jaxpr, as its printed form leaves out arrays."""
-    if isinstance(part, tuple | list):
-        for item in part:
-            yield from _constants_in(item)
-        return
-    yield from getattr(part, "consts", ())
-    for equation in getattr(part, "eqns", ()):
-        yield from (variable.val for variable in equation.invars if hasattr(variable, "val"))
-        yield from _constants_in(list(equation.params.values()))

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pnsde_core import encoding
-from pnsde_core.fitting.reading.errors import quoted
-from pnsde_core.fitting.reading.patterns import MISSING, is_value
+from pnsde_core.series.errors import quoted
+from pnsde_core.series.patterns import MISSING, is_value
 
 MAX_BYTES = 20 * 2**20
 MAX_ROWS = 200_000

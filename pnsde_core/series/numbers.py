@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from pnsde_core.fitting.reading.errors import Ambiguous, quoted
+from pnsde_core.series.errors import Ambiguous, quoted
 
 DECIMALS = {".": "A decimal point: 1,234.5", ",": "A decimal comma: 1.234,5"}
 

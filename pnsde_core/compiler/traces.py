@@ -1,0 +1,92 @@
+"""Traced programs, and the one way to walk through them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import jax
+from jax.extend.core import Literal
+
+Operation: TypeAlias = Any  # An equation of a jaxpr.
+
+
+class Trace(NamedTuple):
+    jaxpr: Any
+    constants: Sequence[Any]
+
+    @classmethod
+    def of(cls, program: Any) -> "Trace":
+        """From a jaxpr, whether or not it holds its constants."""
+        return cls(getattr(program, "jaxpr", program), getattr(program, "consts", ()))
+
+    def run(self, *inputs: Any) -> list[Any]:
+        return jax.core.eval_jaxpr(self.jaxpr, self.constants, *inputs)
+
+
+class Contents(NamedTuple):
+    primitives: set[str]
+    constants: list[Any]
+
+
+def perform(operation: Operation, operands: Sequence[Any]) -> list[Any]:
+    """What an operation gives, left as it is."""
+    primitive = operation.primitive
+    bound = primitive.get_bind_params(operation.params)
+    results = primitive.bind(*operands, **bound)
+    return list(results) if primitive.multiple_results else [results]
+
+
+def walk(
+    trace: Trace,
+    inputs: Sequence[Any],
+    apply: Callable[[Operation, list[Any]], Sequence[Any]],
+    constant: Callable[[Any, Any], Any] = lambda value, kind: value,
+) -> list[Any]:
+    """Run a trace on values of any sort. Calls to jitted functions are entered.
+
+    `apply` gives an operation's results. `constant` makes a value of a constant and its type.
+    """
+    jaxpr = trace.jaxpr
+    values = dict(zip(jaxpr.invars, inputs, strict=True))
+    for variable, value in zip(jaxpr.constvars, trace.constants, strict=True):
+        values[variable] = constant(value, variable.aval)
+
+    def read(atom: Any) -> Any:
+        return constant(atom.val, atom.aval) if isinstance(atom, Literal) else values[atom]
+
+    for operation in jaxpr.eqns:
+        operands = [read(atom) for atom in operation.invars]
+        if operation.primitive.name == "jit":
+            results: Sequence[Any] = walk(next(inside(operation)), operands, apply, constant)
+        else:
+            results = apply(operation, operands)
+        values.update(zip(operation.outvars, results, strict=True))
+    return [read(atom) for atom in jaxpr.outvars]
+
+
+def inside(operation: Operation) -> Iterator[Trace]:
+    """The programs that an operation holds, as a loop or a branch does."""
+    for part in jax.tree.leaves(operation.params):
+        if hasattr(part, "eqns"):
+            yield Trace.of(part)
+
+
+def has_own_derivative(operation: Operation) -> bool:
+    return operation.primitive.name in ("custom_jvp_call", "custom_vjp_call")
+
+
+def contents(trace: Trace) -> Contents:
+    """At any depth."""
+    found = Contents(set(), [])
+
+    def visit(trace: Trace) -> None:
+        blanks = [None] * len(trace.jaxpr.invars)
+        walk(trace, blanks, note, lambda value, kind: found.constants.append(value))
+
+    def note(operation: Operation, operands: list[None]) -> list[None]:
+        found.primitives.add(operation.primitive.name)
+        for inner in inside(operation):
+            visit(inner)
+        return [None] * len(operation.outvars)
+
+    visit(trace)
+    return found
