@@ -11,6 +11,7 @@ from pages.runtime.data_requests import Request
 from pages.state import session
 from pages.widgets import coordinates, display, figures, findings, scripts
 from pages.widgets.text import EXTENSION, plain
+from pnsde_core.findings import warnings_among
 from pnsde_core.fitting import result
 from pnsde_core.fitting.simulation import Lookalikes
 from pnsde_core.language.model.typed import TypedModel
@@ -33,7 +34,7 @@ def recall(request: Request, loaded: Loaded) -> Outcome | None:
 def remember(outcome: Outcome, request: Request, loaded: Loaded) -> None:
     state, fit = st.session_state, outcome.fit
     state["fits"] = _with(state.get("fits", {}), (loaded.key, request), outcome, _KEPT)
-    doubts = [f.topic for f in fit.findings.values() if f.verdict == "warning"]
+    doubts = [f.topic for f in warnings_among(fit.findings.values())]
     row = {
         "Model": title_of(request.choice),
         "Fitted": ", ".join(fit.estimates.index) or "nothing",

@@ -11,6 +11,7 @@ from pages.state import examples, own_models, session
 from pages.state.settings import SOURCES, ModelChoice, Settings
 from pages.widgets import model_controls, scripts, sidebar
 from pages.widgets.text import plain
+from pnsde_core.fitting.simulation import usual_gap
 from pnsde_core.language.model.loading import built_in_reading
 from pnsde_core.series.cells import MAX_BYTES, MAX_ROWS
 from pnsde_core.series.errors import Ambiguous
@@ -55,7 +56,7 @@ def _simulated(settings: Settings) -> Loaded:
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         about = st.container()
         st.markdown("Every", width="content")
-        gap = settings.gap or (model.t1 - model.t0) / 50
+        gap = settings.gap or usual_gap(model)
         st.number_input(
             "The time between rows",
             1e-100,

@@ -28,6 +28,21 @@ class Finding:
     measured: dict[str, Any] = dataclasses.field(default_factory=dict)
 
 
+class Judged:
+    """A result that has findings."""
+
+    findings: dict[str, Finding]
+
+    @property
+    def passed(self) -> bool:
+        """Whether there is no warning."""
+        return not warnings_among(self.findings.values())
+
+
+def warnings_among(findings: Iterable[Finding]) -> list[Finding]:
+    return [finding for finding in findings if finding.verdict == "warning"]
+
+
 def as_text(findings: Iterable[Finding], questions: Mapping[str, str]) -> str:
     wrap = textwrap.TextWrapper(88, initial_indent=" " * 10, subsequent_indent=" " * 10).fill
     return "\n\n".join(

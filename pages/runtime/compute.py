@@ -192,7 +192,7 @@ def means(choice: ModelChoice, solver: pn.Solver, steps: int, seed: int) -> tran
 def simulation(choice: ModelChoice, gap: float | None, seed: int) -> Simulated:
     model = choice.build()
     require_compilable(model, reference_for(model))
-    return simulated(model, gap or (model.t1 - model.t0) / 50, seed)
+    return simulated(model, gap, seed)
 
 
 @_cached

@@ -11,6 +11,7 @@ from pages.runtime import compute, data_requests, results
 from pages.state.lesson_files import Experiment
 from pages.state.settings import Settings
 from pnsde_core.analysis import convergence
+from pnsde_core.findings import warnings_among
 from pnsde_core.plots import calibration as band_plots
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.convergence import check_chart, errors_chart
@@ -85,7 +86,7 @@ def _preview(experiment: Experiment, has_twin: bool) -> Preview:
                 return _fit(settings)
             case "check":
                 report = compute.report(settings.choice, settings.tolerance, settings.seed)
-                warned = [f.summary for f in report.findings.values() if f.verdict == "warning"]
+                warned = [f.summary for f in warnings_among(report.findings.values())]
                 return Preview(check_chart(report) if len(report.errors) else None, warned)
     except ValueError as error:
         return Preview(None, [str(error)])
@@ -132,7 +133,7 @@ def _fit(settings: Settings) -> Preview:
     if fit is None or fit.estimates.empty:
         return Preview(None)
     truth = {} if settings.data else settings.choice.build().params
-    warned = [f.summary for f in fit.findings.values() if f.verdict == "warning"]
+    warned = [f.summary for f in warnings_among(fit.findings.values())]
     return Preview(estimates_chart(fit, truth), warned)
 
 

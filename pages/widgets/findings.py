@@ -6,7 +6,7 @@ import streamlit as st
 
 import pnsde_core as pn
 from pages.widgets.text import plain
-from pnsde_core.findings import NOTHING
+from pnsde_core.findings import NOTHING, warnings_among
 
 _BADGES = {
     "pass": ":blue-badge[:material/check: Pass]",
@@ -17,7 +17,7 @@ _BADGES = {
 
 def lead(findings: Iterable[pn.Finding]) -> None:
     """The first warning, and what to do about it. Findings are in order, so that is the root."""
-    if warnings := [finding for finding in findings if finding.verdict == "warning"]:
+    if warnings := warnings_among(findings):
         count = "One warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
         first = f"**{count}.** {plain(warnings[0].summary)}"
         st.warning(

@@ -6,7 +6,7 @@ from scipy.linalg import expm, matrix_balance
 from pnsde_core.engine.probe import probe, probe_start
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.prior import Prior
-from pnsde_core.solvers.solver import Solver, march_of, method_of, prior_of
+from pnsde_core.solvers.solver import Solver, flaw_of, march_of, method_of, prior_of
 from pnsde_core.solvers.table import Flaw, Spread
 
 _STEPS = 2048
@@ -16,9 +16,7 @@ _COST_OF_UNITS = 4
 
 def known_failure(model: SDE, solver: Solver) -> str | None:
     """Why this solver fails on this model, in a sentence; None if it is not known to."""
-    if (solver.variant, solver.linearisation) != ("paper", "ekf1"):
-        return None
-    flaw = method_of(solver).flaw
+    flaw = flaw_of(solver)
     if flaw is Flaw.SHRINKS_NOISE:
         bias = (
             "The paper's marginalised EKF1 is biased at every step size where noise reaches a "

@@ -3,10 +3,11 @@
 import abc
 from typing import Any, NamedTuple
 
+from jaxtyping import Array
 from numpy.polynomial import Polynomial
 
 from pnsde_core.engine.dynamics import Dynamics
-from pnsde_core.engine.linalg import Vector
+from pnsde_core.engine.linalg import Matrix, Vector
 
 # The carried state is "x". A scheme may add vectors, which start at x0. It may also add the matrix
 # "cov" and the running sums "misfit" and "fallbacks", which start at zero.
@@ -49,6 +50,10 @@ class Scheme(abc.ABC):
         """Whether a step has thousands of operations, and gains from compiler/fusion.py."""
         return False
 
+    def cost(self, noises: int) -> float:
+        """Roughly what a step costs, in steps of EKF0. docs/performance.md has measurements."""
+        return 1
+
     @abc.abstractmethod
     def growth(self, numbers: Any, h: float, /) -> Polynomial | None:
         """What a step multiplies x by on dx = λx dt, in powers of λh. None if not explicit."""
@@ -56,3 +61,27 @@ class Scheme(abc.ABC):
     @abc.abstractmethod
     def advance(self, dynamics: Dynamics, numbers: Any, state: State, step: Step, /) -> State:
         """One step of one path. `numbers` are the scheme's own, such as a prior, and are traced."""
+
+
+class CarriesMoments(Scheme):
+    """A scheme that can take a Gaussian state one step on, as a fit needs."""
+
+    @abc.abstractmethod
+    def carry(
+        self, dynamics: Dynamics, numbers: Any, m: Vector, P: Matrix, t: Array, h: Array, /
+    ) -> tuple[Vector, Matrix]:
+        """The mean and covariance a time h later, over all Brownian paths."""
+
+
+class HasTransition(CarriesMoments):
+    """A scheme whose step from a known state is offered as a density."""
+
+    @abc.abstractmethod
+    def transition(
+        self, dynamics: Dynamics, numbers: Any, x: Array, t: Array, h: Array, /
+    ) -> tuple[Array, ...]:
+        """The mean, the covariance, and the matrix that was inverted for them."""
+
+    @abc.abstractmethod
+    def transition_growth(self, numbers: Any, h: float, /) -> Polynomial | None:
+        """As `growth`, for the transition."""

@@ -96,7 +96,8 @@ class Filter:
         params = jax.tree.map(lambda *each: np.array(each), *(t.model.params for t in trials))
         x0, r2 = np.array([t.model.x0 for t in trials]), np.array([t.noise for t in trials]) ** 2
         is_seen = np.isfinite(self.seen.y[0])
-        m, P = np.where(is_seen, self.seen.y[0], x0), (r2 * is_seen)[:, None] * np.eye(len(is_seen))
+        m = np.array([self.seen.first_state(t.model) for t in trials])
+        P = (r2 * is_seen)[:, None] * np.eye(len(is_seen))
         return (params, r2, np.where(np.isnan(self._typical), x0, self._typical)), (m, P)
 
 

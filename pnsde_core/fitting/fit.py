@@ -17,7 +17,14 @@ from pnsde_core.fitting.search import Ladder, Summit
 from pnsde_core.fitting.uncertainty import uncertainty
 from pnsde_core.fitting.unknowns import Trial, Unknowns
 from pnsde_core.models.sde import SDE, functions_of, require_model
-from pnsde_core.solvers.solver import CONDITIONAL, Contender, Solver, label, scheme_of
+from pnsde_core.solvers.solver import (
+    CONDITIONAL,
+    Contender,
+    Solver,
+    label,
+    method_of,
+    require_suitable,
+)
 from pnsde_core.solvers.table import CLASSICAL
 
 MAX_FREE = 40
@@ -80,7 +87,8 @@ def fit(
         return Ladder(at, substeps)
 
     ladder = ladder_on(seen)
-    summit, needed = _maximum(ladder, ladder_on(seen.head(_EXPLORED_ROWS)), unknowns, seen)
+    short = ladder_on(seen.head(_EXPLORED_ROWS)) if len(seen.t) > _EXPLORED_ROWS else ladder
+    summit, needed = _maximum(ladder, short, unknowns, seen)
     likelihood, trial = ladder.at(needed), _trial(unknowns, summit.u)
     found, values = uncertainty(likelihood, summit), unknowns.values(summit.u)
     z, predictions = _tables(likelihood.filter, trial)
@@ -102,11 +110,12 @@ def fit(
 
 def _with_density(model: SDE, solver: Any) -> Contender:
     is_known = isinstance(solver, Solver) or (isinstance(solver, str) and solver in CLASSICAL)
-    if not (is_known and hasattr(scheme_of(model, solver), "carry")):
+    if not (is_known and method_of(solver).carries_moments):
         raise ValueError(
             f"A fit needs a transition density; got {label(solver) if is_known else repr(solver)}. "
             "Leave solver out, or use Solver('marginalised', ...) or 'euler-maruyama'."
         )
+    require_suitable(solver, model)
     if functions_of(model).differentiation != "forward":
         raise ValueError(
             "A fit needs the drift's derivatives, and JAX cannot differentiate this drift in "
@@ -126,7 +135,7 @@ def _maximum(
         summit = search.polished(ladder.at(needed), summit)
         if np.isfinite(summit.here.value) and (not best or summit.here.value > best[0].here.value):
             best = summit, needed
-        if best and (len(seen.t) <= _EXPLORED_ROWS or search.is_level(best[0])):
+        if best and (short is ladder or search.is_level(best[0])):
             break
     if best is None:
         finest = ladder.at(ladder.last).filter

@@ -54,6 +54,10 @@ class Observations:
     def head(self, rows: int) -> "Observations":
         return dataclasses.replace(self, index=self.index[:rows], t=self.t[:rows], y=self.y[:rows])
 
+    def first_state(self, model: SDE) -> Float[np.ndarray, " d"]:
+        """The first row, with the model's start where that has no value."""
+        return np.where(np.isnan(self.y[0]), model.x0, self.y[0])
+
     def when(self, row: int) -> str:
         at = self.index[row]
         if self.index.dtype.kind in "iuf":

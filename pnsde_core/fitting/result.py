@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from pnsde_core.findings import Finding, as_text, jsonable
+from pnsde_core.findings import Finding, Judged, as_text, jsonable
 from pnsde_core.fitting.observations import Observations
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import Contender, label, method_of
@@ -30,7 +30,7 @@ CAVEAT = (
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Judged):
     """The result of `fit`. `print` it for a readable account.
 
     Attributes:
@@ -68,11 +68,6 @@ class Fit:
     def time_unit(self) -> str | None:
         return self._seen.time_unit
 
-    @property
-    def passed(self) -> bool:
-        """Whether there is no warning."""
-        return all(finding.verdict != "warning" for finding in self.findings.values())
-
     def to_dict(self) -> dict[str, Any]:
         """The fit as JSON can hold it, with None for a number that is not finite."""
         return jsonable(
@@ -103,7 +98,7 @@ def seen_by(fit: Fit) -> Observations:
 
 
 def density_name(solver: Contender) -> str:
-    return "Moment equations" if method_of(solver).has_budget else label(solver)
+    return method_of(solver).density or label(solver)
 
 
 def about(fit: Fit) -> str:

@@ -35,15 +35,20 @@ def lookalikes(fit: Fit) -> Lookalikes:
     seen = seen_by(fit)
     model = fit.model.with_span(seen.t[0], seen.t[-1])
     each = int(np.clip(8 * len(seen.t) * fit.substeps // _POINTS, 8, _FINEST))
-    starts = np.tile(np.where(np.isnan(seen.y[0]), model.x0, seen.y[0]), (_PATHS, 1))
+    starts = np.tile(seen.first_state(model), (_PATHS, 1))
     keep = each * np.arange(_POINTS + 1)
     march = march_of(model, reference_for(model), each * _POINTS, keep=keep, x0=starts)
     record = march.run(_PATHS)
     return Lookalikes(march.t[keep], record.states["x"], record.losses.cautions("the simulation"))
 
 
-def simulated(model: SDE, gap: float, seed: int) -> Simulated:
+def usual_gap(model: SDE) -> float:
+    return (model.t1 - model.t0) / 50
+
+
+def simulated(model: SDE, gap: float | None, seed: int) -> Simulated:
     """One path seen every `gap`, for as long as it stays where the model is defined."""
+    gap = gap or usual_gap(model)
     each = int(np.clip(32 * gap * probe_start(model).fastest_rate, 32, _FINEST))
     model = model.with_span(model.t0, model.t0 + ROWS * gap)
     keep = each * np.arange(ROWS + 1)

@@ -14,7 +14,7 @@ from pnsde_core.fitting.unknowns import Trial
 from pnsde_core.series.errors import quoted
 from pnsde_core.series.numbers import suspect_codes
 from pnsde_core.series.reader import about_codes
-from pnsde_core.solvers.solver import Contender, Solver, label, method_of
+from pnsde_core.solvers.solver import Contender, flaw_of, label
 
 _VALUES_FOR_EACH = 10
 
@@ -100,11 +100,7 @@ def density(solver: Contender, substeps: int, change: float, *, is_fixed: bool) 
             else "The estimates may be biased. Check the unit of time, or use the moment equations."
         )
         problems.append((f"The density is too coarse. {summary}", advice))
-    is_papers = isinstance(solver, Solver) and (solver.linearisation, solver.variant) == (
-        "ekf1",
-        "paper",
-    )
-    if is_papers and method_of(solver).flaw:
+    if flaw_of(solver):
         flaw = f"The paper's {label(solver)} shrinks the noise, however short its step."
         problems.append((flaw, "Use EKF0, or the drift-only variant."))
     return _finding("density", problems, summary, {"substeps": substeps, "change": float(change)})

@@ -135,7 +135,7 @@ class _Request:
         return band_plots.sweep_chart(bands.balanced_etas(self._truth(), solver), solver)
 
     def budget(self) -> Chart:
-        self._only("budget", "the conditional solver", lambda method: method.has_budget)
+        self._only("budget", "the conditional solver", lambda method: bool(method.sources))
         return band_plots.budget_chart(error_budget(self._truth()), self._name)
 
     def transition(self) -> Chart:

@@ -62,8 +62,8 @@ def require_times(source: Source, table: pd.DataFrame) -> None:
 
 def require_order(source: Source, times: np.ndarray, names: list[str]) -> None:
     """Rows are sorted by time, which would scramble them if that column were something else."""
-    gaps = np.diff(times)
-    if source.kind == "date" or (gaps >= 0).all() or (gaps <= 0).all():
+    earlier, later = times[:-1], times[1:]
+    if source.kind == "date" or (earlier <= later).all() or (earlier >= later).all():
         return
     if source.kind == "clock":
         raise ValueError("The times of day do not run one way. Add a column with the date.")

@@ -7,14 +7,14 @@ from numpy.polynomial import Polynomial
 
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector, gram
-from pnsde_core.engine.scheme import Scheme, State, Step
+from pnsde_core.engine.scheme import CarriesMoments, Scheme, State, Step
 from pnsde_core.solvers.edge import truncated_step
 from pnsde_core.solvers.moments import carry_through
 from pnsde_core.solvers.parabola import SQRT6, forcing
 
 
 @dataclasses.dataclass(frozen=True)
-class EulerMaruyama(Scheme):
+class EulerMaruyama(CarriesMoments):
     """Strong order 1 for additive noise and ½ otherwise. A step evaluates the drift once."""
 
     def growth(self, prior: None, h: float) -> Polynomial:

@@ -28,7 +28,7 @@ from pnsde_core.engine import linalg
 from pnsde_core.engine.derivatives import Function, along, jacobian, twice_along
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector, entrywise, finite_part, gram, sandwich
-from pnsde_core.engine.scheme import Scheme, State, Step
+from pnsde_core.engine.scheme import HasTransition, State, Step
 from pnsde_core.solvers import edge, moments, runge_kutta
 from pnsde_core.solvers.parabola import SQRT6
 from pnsde_core.solvers.runge_kutta import flow
@@ -46,7 +46,7 @@ class Sources(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Conditional(Scheme):
+class Conditional(HasTransition):
     """Strong order 1.5 or more where the noises commute, and ½ where they do not.
 
     A step costs six evaluations of the drift, and its first and second derivatives along each pair
@@ -71,6 +71,9 @@ class Conditional(Scheme):
     def is_long(self) -> bool:
         return True
 
+    def cost(self, noises: int) -> float:
+        return (3 + noises**2 / 6) * (2 if self.state_noise else 1)
+
     def growth(self, weights: Sources, h: float) -> Polynomial:
         return runge_kutta.GROWTH
 
@@ -94,11 +97,10 @@ class Conditional(Scheme):
     def transition(
         self, dynamics: Dynamics, _: Sources, x: Array, t: Array, h: Array
     ) -> tuple[Array, ...]:
-        """The mean and covariance over all W and H, and the matrix inverted for them: none."""
         dynamics.require_forward_derivatives()
         E = jnp.eye(len(x))
         plain = Dynamics(dynamics.structure._replace(unrolled=False), dynamics.params)
-        return *moments.carry(plain, x, 0 * E, t, h), E
+        return *moments.carry(plain, x, 0 * E, t, h), E  # Nothing is inverted.
 
     def carry(
         self, dynamics: Dynamics, _: Sources, m: Vector, P: Matrix, t: Array, h: Array

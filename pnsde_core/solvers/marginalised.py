@@ -10,14 +10,14 @@ from numpy.polynomial import Polynomial
 from pnsde_core.engine import linalg
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector, side_by_side
-from pnsde_core.engine.scheme import State, Step
+from pnsde_core.engine.scheme import HasTransition, State, Step
 from pnsde_core.solvers.moments import carry_through
 from pnsde_core.solvers.prior import Prior
-from pnsde_core.solvers.update import DrawingFilter, Outside, Working
+from pnsde_core.solvers.update import DrawingFilter, Outside, Posterior, Working
 
 
 @dataclasses.dataclass(frozen=True)
-class MarginalisedFilter(DrawingFilter):
+class MarginalisedFilter(DrawingFilter, HasTransition):
     """Algorithm 4 of arXiv:2401.03338: the parabola is unknown too, and is integrated out.
 
     The outside randomness is ξ = (B/√h, I/√(h/2)), and the result is a Gaussian transition density
@@ -46,18 +46,14 @@ class MarginalisedFilter(DrawingFilter):
     def transition(
         self, dynamics: Dynamics, prior: Prior, x: Array, t: Array, h: Array
     ) -> tuple[Array, ...]:
-        """The mean, the covariance, and the matrix that was inverted for them."""
-        step = Step(t, t + h, h, None, None, None)
-        posterior = self.work(dynamics, prior, dynamics.structure.lift(x), None, step).posterior
+        posterior = self._over_all_paths(dynamics, prior, dynamics.structure.lift(x), t, h)
         return tuple(map(linalg.dense, (posterior.mean, posterior.cov, posterior.S)))
 
     def carry(
         self, dynamics: Dynamics, prior: Prior, m: Vector, P: Matrix, t: Array, h: Array
     ) -> tuple[Vector, Matrix]:
         def law(x: Vector) -> tuple[Vector, Matrix]:
-            posterior = self.work(
-                dynamics, prior, x, None, Step(t, t + h, h, None, None, None)
-            ).posterior
+            posterior = self._over_all_paths(dynamics, prior, x, t, h)
             return posterior.mean, posterior.cov
 
         return carry_through(law, m, P)
@@ -70,3 +66,8 @@ class MarginalisedFilter(DrawingFilter):
         xi = side_by_side(step.B, math.sqrt(2) * step.I) * (1 / jnp.sqrt(step.h))
         draw = posterior.mean + posterior.F @ xi + linalg.correlate(posterior.N, step.white)
         return {"x": draw, "mean": posterior.mean, "cov": posterior.cov}
+
+    def _over_all_paths(
+        self, dynamics: Dynamics, prior: Prior, x: Vector, t: Array, h: Array
+    ) -> Posterior:
+        return self.work(dynamics, prior, x, None, Step(t, t + h, h, None, None, None)).posterior

@@ -10,7 +10,7 @@ from pnsde_core.engine.march import March
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.conditional import Sources
 from pnsde_core.solvers.prior import Prior
-from pnsde_core.solvers.table import ALGORITHMS, METHODS, Method
+from pnsde_core.solvers.table import ALGORITHMS, METHODS, Flaw, Method
 
 # The stable names, and how each is shown to people.
 LINEARISATIONS = {"ekf0": "EKF0", "ekf1": "EKF1"}
@@ -88,6 +88,14 @@ def takes(solver: Contender, model: SDE) -> bool:
     return method_of(solver).state_noise or model.calculus is None
 
 
+def require_suitable(solver: Contender, model: SDE) -> None:
+    if not takes(solver, model):
+        raise ValueError(
+            f"{label(solver)} needs additive noise, and this model's depends on the state: it "
+            "would converge to another equation. Use the conditional solver, Solver('conditional')."
+        )
+
+
 def reference_for(model: SDE, *solvers: Contender) -> str:
     """The method that is accurate enough to judge all these solvers on this model."""
     needed = {method_of(solver).reference for solver in solvers}
@@ -99,21 +107,21 @@ def refinement(model: SDE) -> int:
     return 32 if model.calculus else 8
 
 
+def flaw_of(solver: Contender) -> Flaw | None:
+    """How this solver fails on some models, at every step size."""
+    if isinstance(solver, Solver) and (solver.variant, solver.linearisation) == ("paper", "ekf1"):
+        return method_of(solver).flaw
+    return None
+
+
 def step_cost(model: SDE, solver: Contender) -> float:
-    """Roughly what a step costs, in steps of EKF0. docs/performance.md has measurements."""
-    if method_of(solver).has_budget:
-        return (3 + model.noises**2 / 6) * (2 if model.calculus else 1)
-    return 2 if getattr(solver, "linearisation", "") == "ekf1" else 1
+    return scheme_of(model, solver).cost(model.noises)
 
 
 def scheme_of(model: SDE, solver: Contender, **options: bool) -> Any:
     """`options` choose what a scheme with a carried covariance computes beside its mean."""
     method = method_of(solver)
-    if not takes(solver, model):
-        raise ValueError(
-            f"{label(solver)} needs additive noise, and this model's depends on the state: it "
-            "would converge to another equation. Use the conditional solver, Solver('conditional')."
-        )
+    require_suitable(solver, model)
     if isinstance(solver, Solver) and method.is_filter:
         return method.scheme(solver.linearisation, solver.variant, **options)
     if method.spread is None:
@@ -131,7 +139,7 @@ def prior_of(solver: Solver, h: float | np.ndarray) -> Prior:
 def numbers_of(solver: Contender, h: float | np.ndarray) -> Prior | Sources | None:
     if isinstance(solver, Solver) and method_of(solver).is_filter:
         return prior_of(solver, h)
-    return Sources() if method_of(solver).has_budget else None
+    return method_of(solver).sources
 
 
 def march_of(

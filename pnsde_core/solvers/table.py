@@ -2,11 +2,11 @@
 
 import dataclasses
 import enum
-from collections.abc import Callable
+from typing import Any
 
-from pnsde_core.engine.scheme import Scheme
+from pnsde_core.engine.scheme import CarriesMoments, HasTransition
 from pnsde_core.solvers.classical import EulerMaruyama, ShARK
-from pnsde_core.solvers.conditional import Conditional
+from pnsde_core.solvers.conditional import Conditional, Sources
 from pnsde_core.solvers.gaussian import GaussianFilter
 from pnsde_core.solvers.marginalised import MarginalisedFilter
 from pnsde_core.solvers.mixture import MixtureFilter
@@ -30,15 +30,23 @@ class Flaw(enum.Enum):
 @dataclasses.dataclass(frozen=True)
 class Method:
     title: str
-    scheme: Callable[..., Scheme]
+    scheme: type[Any]  # A `Scheme`, whose base classes say what else it can do.
     spread: Spread | None = None  # None for a classical scheme, which gives a path alone.
     is_filter: bool = False  # Whether it has a prior, a linearisation and a variant.
     calibrations: tuple[str, ...] = ()
-    has_transition: bool = False
     flaw: Flaw | None = None
     state_noise: bool = False  # Whether it takes noise that depends on the state.
-    has_budget: bool = False  # Whether its variance splits into `Sources`.
+    sources: Sources | None = None  # The parts into which its variance splits, if it does.
+    density: str | None = None  # The name of its transition density, if that has its own.
     reference: str = "shark"  # The method that is accurate enough to judge it, on a finer grid.
+
+    @property
+    def carries_moments(self) -> bool:
+        return issubclass(self.scheme, CarriesMoments)
+
+    @property
+    def has_transition(self) -> bool:
+        return issubclass(self.scheme, HasTransition)
 
 
 # The keys are public names, which programs and links rely on.
@@ -57,16 +65,15 @@ METHODS = {
         MarginalisedFilter,
         Spread.LAW,
         is_filter=True,
-        has_transition=True,
         flaw=Flaw.SHRINKS_NOISE,
     ),
     "conditional": Method(
         "Conditional (ours)",
         Conditional,
         Spread.CARRIED,
-        has_transition=True,
         state_noise=True,
-        has_budget=True,
+        sources=Sources(),
+        density="Moment equations",
         reference="conditional",
     ),
     "euler-maruyama": Method("Euler–Maruyama", EulerMaruyama, state_noise=True),

@@ -71,6 +71,9 @@ class Filter(Scheme):
     def shares_cov(self) -> bool:
         return self.linearisation == "ekf0"
 
+    def cost(self, noises: int) -> float:
+        return 2 if self.linearisation == "ekf1" else 1
+
     def growth(self, prior: Prior, h: float) -> Polynomial | None:
         if self.linearisation == "ekf1":
             return None

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from pnsde_core.findings import Finding, as_text, jsonable
+from pnsde_core.findings import Finding, Judged, as_text, jsonable
 from pnsde_core.solvers.solver import Solver
 
 QUESTIONS = {
@@ -22,7 +22,7 @@ QUESTIONS = {
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Report:
+class Report(Judged):
     """The result of `check`. `print` it for a readable account.
 
     Attributes:
@@ -41,11 +41,6 @@ class Report:
     solver: Solver | None
     steps: int | None
     errors: pd.DataFrame
-
-    @property
-    def passed(self) -> bool:
-        """Whether there is no warning."""
-        return all(finding.verdict != "warning" for finding in self.findings.values())
 
     def to_dict(self) -> dict[str, Any]:
         """The report as JSON can hold it, with None for a number that is not finite."""
