@@ -1,18 +1,28 @@
-"""Two rewrites that let XLA compile a long step as a few loops, each value computed once.
+"""Two rewrites that let XLA compile a long step as one loop, each value computed once.
 
 On a CPU, XLA gives every result a loop of its own and repeats the shared arithmetic in each. It
-also starts a new loop at every division whose result is used twice.
+also starts a new loop at every costly operation whose result is used twice and, from JAX 0.12 on,
+wherever a loop would read more than a few dozen arrays.
 """
 
-import functools
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
-from pnsde_core.compiler.traces import Operation, Trace, has_own_derivative, inside, perform, walk
+from pnsde_core.compiler.traces import (
+    ENTRYWISE,
+    Operation,
+    Trace,
+    contents,
+    has_own_derivative,
+    inside,
+    perform,
+    walk,
+)
 
 
 def without_repeats(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -29,17 +39,55 @@ def without_repeats(function: Callable[..., Any]) -> Callable[..., Any]:
     return rewritten
 
 
-def in_one_loop(tree: Any) -> Any:
-    """The same arrays, all of one shape, as the results of a single operation.
+def in_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` of floats, mapped over the arguments that are vectors. The others are shared.
 
-    A reduction is the only loop with several results that XLA has. This one takes the larger of two
-    equal copies, which the code generator computes once.
+    A reduction is the only loop with several results that XLA has, and its body is the only place
+    that XLA does not cut into loops. So the function becomes the body of one, which runs over two
+    copies of the arguments and ignores its running total. The code generator drops the first copy.
     """
-    leaves, structure = jax.tree.flatten(tree)
-    doubled = [jnp.broadcast_to(leaf, (2, *leaf.shape)) for leaf in leaves]
-    larger = functools.partial(jax.tree.map, jax.lax.max)
-    results = jax.lax.reduce(doubled, [-jnp.inf] * len(leaves), larger, (0,))
-    return jax.tree.unflatten(structure, results)
+
+    def mapped(*arguments: Any) -> Any:
+        leaves, structure = jax.tree.flatten(arguments)
+        traced, shapes = jax.make_jaxpr(
+            lambda *scalars: function(*jax.tree.unflatten(structure, scalars)), return_shape=True
+        )(*np.zeros(len(leaves)))
+        trace, leaves = Trace.of(traced), [jnp.asarray(leaf, jnp.float64) for leaf in leaves]
+        results = (_reduced if _is_on_scalars(trace) else _vmapped)(trace, leaves)
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+    return mapped
+
+
+def _is_on_scalars(trace: Trace) -> bool:
+    """Whether a reduction's body can hold it."""
+    variables = [variable for operation in trace.jaxpr.eqns for variable in operation.outvars]
+    is_plain = not trace.constants and contents(trace).primitives <= ENTRYWISE
+    return is_plain and not any(variable.aval.shape for variable in variables)
+
+
+def _vmapped(trace: Trace, inputs: list[Array]) -> list[Array]:
+    return jax.vmap(trace.run, [0 if each.ndim else None for each in inputs])(*inputs)
+
+
+def _reduced(trace: Trace, inputs: list[Array]) -> list[Array]:
+    shape = 2, *jnp.broadcast_shapes(*(each.shape for each in inputs))
+    read = {id(atom) for operation in trace.jaxpr.eqns for atom in operation.invars}
+    read |= set(map(id, trace.jaxpr.outvars))
+    used = [k for k, variable in enumerate(trace.jaxpr.invars) if id(variable) in read]
+    count = len(trace.jaxpr.outvars)
+    # A reduction has as many results as operands.
+    operands = [inputs[k] for k in used] + [jnp.zeros(())] * (count - len(used))
+
+    @jax.jit  # Written out in the body itself, it takes exponential time to convert for XLA.
+    def body(totals: list[Array], values: list[Array]) -> list[Array]:
+        given = dict(zip(used, values, strict=False))
+        results = trace.run(*(given.get(k, 0.0) for k in range(len(inputs))))
+        return [*(jnp.asarray(result, jnp.float64) for result in results), *totals[count:]]
+
+    # The barrier keeps indexing out of the loop, where it would stop it from being vectorised.
+    doubled = [jnp.broadcast_to(each, shape) for each in jax.lax.optimization_barrier(operands)]
+    return jax.lax.reduce(doubled, [0.0] * len(doubled), body, (0,))[:count]
 
 
 class _Rewriter:
@@ -56,6 +104,8 @@ class _Rewriter:
             return self.evaluate(next(inside(operation)), operands)
         if primitive.multiple_results:
             return perform(operation, operands)
+        if primitive.name.startswith("reduce_") and params.get("axes") == ():
+            return operands
         if primitive.name == "div" and operation.outvars[0].aval.dtype.kind == "f":
             return [
                 self._once(jnp.multiply, [operands[0], self._once(jnp.reciprocal, operands[1:])])

@@ -15,17 +15,19 @@ import numpy as np
 
 from pnsde_core.compiler.frozen import Frozen
 from pnsde_core.compiler.tracers import is_traced
-from pnsde_core.compiler.traces import Operation, Trace, has_own_derivative, perform, walk
-from pnsde_core.compiler.unrolled import Entrywise, Unrolled, plus, times
+from pnsde_core.compiler.traces import (
+    ENTRYWISE,
+    Operation,
+    Trace,
+    has_own_derivative,
+    perform,
+    walk,
+)
+from pnsde_core.compiler.unrolled import Entrywise, Unrolled, entries_of, plus, times
 
 _MOVES = set(
     "broadcast_in_dim concatenate copy dynamic_slice dynamic_update_slice gather pad reshape rev "
     "scatter select_n slice split squeeze stack tile transpose".split()
-)
-_ENTRYWISE = set(
-    "abs acos and asin asinh atan atan2 atanh cbrt ceil convert_element_type cos cosh div eq erf "
-    "exp expm1 floor ge gt integer_pow le log log1p logistic lt max min ne neg not or pow rsqrt "
-    "select_n sign sin sinh sqrt square sub tan tanh".split()
 )
 _LARGEST_ARRAY = 256
 
@@ -48,11 +50,7 @@ class OnScalars(Entrywise):
         return len(self.trace.jaxpr.eqns)
 
     def entries(self, x: Sequence[Any] | None, t: Any, params: Any) -> list[Any]:
-        numbers = [
-            entry
-            for leaf in jax.tree.leaves(params)
-            for entry in Unrolled.of(jnp.asarray(leaf)).entries
-        ]
+        numbers = jax.tree.leaves(entries_of(params))
         inputs = [jnp.asarray(value, jnp.float64) for value in (*(x or ()), t, *numbers)]
         results = iter(self.trace.run(*inputs))
         return [next(results) if constant is None else constant for constant in self.known]
@@ -110,7 +108,7 @@ def _apply(operation: Operation, operands: list[np.ndarray]) -> list[np.ndarray]
         return _moved(operation, operands, types)
     if name in ("add", "mul") and types[0].kind == "f":
         return [_each(plus if name == "add" else times, *operands)]
-    if name in _ENTRYWISE:
+    if name in ENTRYWISE:
 
         def entry(*scalars: Any) -> Any:
             typed = (jnp.asarray(scalar, t) for scalar, t in zip(scalars, types, strict=True))

@@ -8,6 +8,12 @@ from jax.extend.core import Literal
 
 Operation: TypeAlias = Any  # An equation of a jaxpr.
 
+ENTRYWISE = set(
+    "abs acos acosh add add_any and asin asinh atan atan2 atanh cbrt ceil convert_element_type cos "
+    "cosh div eq erf exp expm1 floor ge gt integer_pow is_finite le log log1p logistic lt max min "
+    "mul ne neg not or pow rsqrt select_n sign sin sinh sqrt square sub tan tanh".split()
+)
+
 
 class Trace(NamedTuple):
     jaxpr: Any

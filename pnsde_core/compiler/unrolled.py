@@ -113,3 +113,8 @@ class Unrolled:
     @classmethod
     def tree_unflatten(cls, shape: tuple[int, ...], entries: Sequence[Any]) -> "Unrolled":
         return cls(shape, entries)
+
+
+def entries_of(tree: Any) -> Any:
+    """The tree with each array unrolled, so that all its leaves are scalars."""
+    return jax.tree.map(lambda leaf: Unrolled.of(leaf) if np.ndim(leaf) else leaf, tree)

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from pnsde_core.compiler import fusion
-from pnsde_core.compiler.unrolled import Unrolled
+from pnsde_core.compiler.unrolled import Unrolled, entries_of
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.scheme import Scheme, State, Step, shape_of
 from pnsde_core.models.sde import Params
@@ -69,20 +69,22 @@ def run(
     structure: Structure, scheme: Scheme, constants: Constants, carry: Carry, inputs: Inputs
 ) -> tuple[Carry, State]:
     """Take `inputs.steps` steps. Returns the carry, and the recorded states with steps first."""
-    dynamics = Dynamics(structure, constants.params)
 
-    def one_path(carry: Carry, t: Array, t_next: Array, noise: tuple[Any, ...]) -> Carry:
-        step = Step(t, t_next, constants.h, *jax.tree.map(structure.lift, noise))
+    def one_path(constants: Constants, carry: Carry, t: Array, t_next: Array, noise: Any) -> Carry:
+        dynamics, step = Dynamics(structure, constants.params), Step(t, t_next, constants.h, *noise)
         state = carry.state | scheme.advance(dynamics, constants.numbers, carry.state, step)
         size = jnp.where(carry.size <= constants.bound, _size(state), carry.size)
         survived = carry.survived + (size <= constants.bound)
         return Carry(state, size, survived, jnp.maximum(carry.peak, size))
 
-    state_axes = {name: None if name == "cov" and scheme.shares_cov else 0 for name in carry.state}
-    axes = Carry(state_axes, 0, 0, 0)
-    fuses = structure.unrolled and scheme.is_long
     stepper = fusion.without_repeats(one_path) if scheme.is_long else one_path
-    all_paths = jax.vmap(stepper, in_axes=(axes, None, None, -1), out_axes=axes)
+    if structure.unrolled and scheme.is_long:
+        all_paths = fusion.in_one_loop(stepper)
+        constants = constants._replace(params=entries_of(constants.params))
+    else:
+        shared = {name: None if name == "cov" and scheme.shares_cov else 0 for name in carry.state}
+        axes = Carry(shared, 0, 0, 0)
+        all_paths = jax.vmap(stepper, in_axes=(None, axes, None, None, -1), out_axes=axes)
 
     def recorded(carry: Carry) -> State:
         return {name: carry.state[name] for name in scheme.recorded}
@@ -99,8 +101,9 @@ def run(
             )
 
         noise = jax.tree.map(row, (inputs.B, inputs.I, inputs.white))
-        carry = all_paths(loop[0], row(inputs.t), row(inputs.t, k + 1), noise)
-        carry = fusion.in_one_loop(carry) if fuses else carry
+        if structure.unrolled:
+            noise = jax.tree.map(lambda rows: Unrolled((len(rows),), list(rows)), noise)
+        carry = all_paths(constants, loop[0], row(inputs.t), row(inputs.t, k + 1), noise)
         return carry, jax.tree.map(store, loop[1], recorded(carry))
 
     blank = jax.tree.map(lambda leaf: jnp.zeros((len(inputs.B), *leaf.shape)), recorded(carry))

@@ -19,6 +19,7 @@ from jaxtyping import Array, Float
 
 from pnsde_core.compiler import fusion
 from pnsde_core.compiler.programs import compiled
+from pnsde_core.compiler.unrolled import entries_of
 from pnsde_core.engine import linalg
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import Matrix, Vector
@@ -117,8 +118,12 @@ def _tile(
     lift = structure.lift
 
     def across(function: Any, *axes: int | None) -> Any:
-        mapped = jax.vmap(fusion.without_repeats(function), axes)
-        return (lambda *a: fusion.in_one_loop(mapped(*a))) if structure.unrolled else mapped
+        once = fusion.without_repeats(function)
+        return fusion.in_one_loop(once) if structure.unrolled else jax.vmap(once, axes)
+
+    def split(tree: Any) -> Any:
+        """Arrays with a row for each lane, in the form that `across` takes."""
+        return jax.vmap(entries_of)(tree) if structure.unrolled else tree
 
     def begin(params: Any, typical: Array, m: Array, P: Array) -> tuple[Vector, Matrix]:
         # Truncation must not hide parameters for which there is no noise anywhere.
@@ -133,10 +138,10 @@ def _tile(
 
         def substep(j: Array, state: Any) -> Any:
             step = across(carry, 0, 0, None, None, None)
-            return step(params, state, gap.numbers, gap.t + j * gap.h, gap.h)
+            return step(split(params), state, gap.numbers, gap.t + j * gap.h, gap.h)
 
         state = jax.lax.fori_loop(0, gap.substeps, substep, loop[0])
-        state, found = across(_condition, 0, 0, None)(state, r2, gap.y)
+        state, found = across(_condition, 0, 0, None)(state, split(r2), lift(gap.y))
         return state, loop[1].at[k].set(jnp.stack([jnp.stack(each, -1) for each in found], 1))
 
     blank = jnp.zeros((len(gaps.t), LANES, len(Rows._fields), structure.dimension))
@@ -146,11 +151,11 @@ def _tile(
     return tuple(map(jax.vmap(linalg.dense), state)), found
 
 
-def _condition(state: tuple[Vector, Matrix], r2: Array, y: Array) -> tuple[Any, Any]:
+def _condition(state: tuple[Vector, Matrix], r2: Vector, y: Vector) -> tuple[Any, Any]:
     """On each value that is present, one at a time."""
     m, P = before = state
-    vs, Ss = [], []
-    for i in range(len(y)):
+    vs, Ss, d = [], [], y.shape[0]
+    for i in range(d):
         is_seen, v, S = ~jnp.isnan(y[i]), y[i] - m[i], P[i, i] + r2[i]
         S = jnp.where(_NO_VARIANCE * jnp.abs(before[1][i, i]) < S, S, 0)
         gain = P[i] * jnp.where(is_seen, 1 / S, 0)
@@ -159,6 +164,6 @@ def _condition(state: tuple[Vector, Matrix], r2: Array, y: Array) -> tuple[Any, 
         Ss.append(S)
 
     def entries(m: Vector, P: Matrix) -> list[list[Array]]:
-        return [[m[i] for i in range(len(y))], [P[i, i] for i in range(len(y))]]
+        return [[m[i] for i in range(d)], [P[i, i] for i in range(d)]]
 
     return (m, P), [vs, Ss, *entries(*before), *entries(m, P)]
