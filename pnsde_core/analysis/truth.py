@@ -117,8 +117,9 @@ class Truth:
 
 def ground_truth(model: SDE, steps: int, paths: int, seed: int, method: str | None = None) -> Truth:
     """The reference for `steps` steps, on `paths` paths or as many as the size limit allows."""
-    method, fine_steps = method or reference_for(model), _fine_steps(model, steps)
+    method = method or reference_for(model)
     require_compilable(model, method)
+    fine_steps = _fine_steps(model, steps)
     affordable = affordable_paths(model, steps, method)
     if affordable < min(paths, _FEWEST_PATHS):
         raise ValueError(

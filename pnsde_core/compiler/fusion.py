@@ -1,4 +1,4 @@
-"""Two rewrites that let XLA compile a long step as one loop, each value computed once.
+"""Rewrites that let XLA compile a long step as one loop, each value computed once.
 
 On a CPU, XLA gives every result a loop of its own and repeats the shared arithmetic in each. It
 also starts a new loop at every costly operation whose result is used twice and, from JAX 0.12 on,
@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from pnsde_core.compiler.tracers import is_traced
 from pnsde_core.compiler.traces import (
     ENTRYWISE,
     Operation,
@@ -23,6 +24,16 @@ from pnsde_core.compiler.traces import (
     perform,
     walk,
 )
+
+FEW_CALLS = 16  # Of functions such as sin. A model with more should have their results `stored`.
+
+
+def stored(value: Any) -> Any:
+    """The same value, which XLA must then keep, and not compute again for each loop that reads it.
+
+    Along a chain of n functions it would otherwise compile n²/2 of them.
+    """
+    return jax.lax.optimization_barrier(value) if is_traced(value) else value
 
 
 def without_repeats(function: Callable[..., Any]) -> Callable[..., Any]:

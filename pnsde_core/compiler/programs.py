@@ -1,7 +1,7 @@
 """The bounded cache of compiled programs."""
 
-import contextlib
 import functools
+import warnings
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -40,14 +40,30 @@ def compiled(
 
 @functools.cache
 def _compiler_options() -> dict[str, Any]:
-    """Those of the wanted options that this version of XLA has."""
-    wanted: dict[str, Any] = {
-        "xla_cpu_use_fusion_emitters": False,  # The older code generator takes half the time.
-        "xla_cpu_prefer_vector_width": 512,
-    }
+    """The wanted options, less any that this XLA does not know, of which there is a warning."""
     options = {}
-    for name, value in wanted.items():
-        with contextlib.suppress(jax.errors.JaxRuntimeError):
+    for name, value in wanted_options().items():
+        try:
             jax.jit(lambda x: x).lower(0.0).compile({name: value})
             options[name] = value
+        except jax.errors.JaxRuntimeError:
+            warnings.warn(
+                f"JAX {jax.__version__} has no compiler option {name}, so pnsde may be slow. The "
+                "results are not affected. Install a release of JAX that its README lists.",
+                stacklevel=2,
+            )
+    return options
+
+
+def wanted_options() -> dict[str, Any]:
+    unwanted_passes = (
+        "small-while-loop-hoisting",  # JAX 0.12 takes our longest loops for small ones.
+        "cse_barrier_expander",  # JAX 0.10 would drop the barriers of fusion.py before it fuses.
+    )
+    options = {
+        "xla_cpu_prefer_vector_width": 512,
+        "xla_disable_hlo_passes": ",".join(unwanted_passes),
+    }
+    if jax.__version_info__ < (0, 11):
+        options["xla_cpu_use_fusion_emitters"] = False  # The older generator takes half the time.
     return options

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array
 
 from pnsde_core.compiler.frozen import Frozen
+from pnsde_core.compiler.fusion import FEW_CALLS
 from pnsde_core.compiler.scalars import on_scalars
 from pnsde_core.compiler.unrolled import Entrywise, Unrolled
 from pnsde_core.engine import derivatives, linalg
@@ -44,7 +45,8 @@ class Structure(NamedTuple):
             count = drift.operations + diffusion.operations * (4 if model.calculus else 1)
             functions = functions._replace(drift=drift, diffusion=diffusion, operations=count)
         size = functions.operations * (model.dimension + model.noises)
-        return cls(functions, unrolled and size <= _LARGEST_UNROLLED_STEP)
+        is_short = size <= _LARGEST_UNROLLED_STEP and functions.costly_calls <= FEW_CALLS
+        return cls(functions, unrolled and is_short)
 
     @property
     def dimension(self) -> int:

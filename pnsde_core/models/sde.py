@@ -36,6 +36,7 @@ class Functions(NamedTuple):
     differentiation: str | None = "forward"  # The drift's; see `Frozen`.
     correction: Callable[..., Any] | None = None  # Itô's drift minus Stratonovich's, if known.
     operations: int = 0  # In a typed model's formulas.
+    costly_calls: int = 0  # Those among them that are functions such as sin.
 
 
 class SDE:

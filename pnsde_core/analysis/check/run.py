@@ -92,9 +92,9 @@ def _error_table(ladders: list[accuracy.Ladder]) -> pd.DataFrame:
 
 def _settled_survey(model: SDE, tolerance: float, seed: int) -> Survey:
     """Refine the reference until it has converged, or until refining is known not to help."""
-    for_stability = 4 * probe_start(model).fastest_rate * (model.t1 - model.t0)
     method = reference_for(model)
     require_compilable(model, method)
+    for_stability = 4 * probe_start(model).fastest_rate * (model.t1 - model.t0)
     if model.calculus and not is_affordable(model, method):
         raise ValueError(
             f"{model.noises} noises that depend on the state, on {model.dimension} coordinates, "

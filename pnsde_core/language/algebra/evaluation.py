@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from pnsde_core.compiler.fusion import stored
 from pnsde_core.language.algebra.expressions import (
     CONSTANTS,
     Call,
@@ -19,7 +20,7 @@ from pnsde_core.language.algebra.expressions import (
     children,
     names_in,
 )
-from pnsde_core.language.algebra.like_terms import Series, gathered
+from pnsde_core.language.algebra.like_terms import Series, gathered, is_costly
 
 _LARGEST_UNROLLED_POWER = 64
 
@@ -42,17 +43,23 @@ class Arithmetic(NamedTuple):
     """`library` is "numpy" or "jax".
 
     With `flat_roots`, a root has slope 0 at 0. The chain rule then gives x √(x² + y²) its true
-    slope at the origin, where it would otherwise meet 0 · ∞.
+    slope at the origin, where it would otherwise meet 0 · ∞. With `stores`, the result of each
+    costly function is kept, without which many of them take minutes to compile.
     """
 
     library: str
     flat_roots: bool = False
+    stores: bool = False
 
     @property
     def xp(self) -> ModuleType:
         return np if self.library == "numpy" else jnp
 
     def value(self, node: Expression, values: Mapping[str, Any]) -> Any:
+        result = self._computed(node, values)
+        return stored(result) if self.stores and is_costly(node) else result
+
+    def _computed(self, node: Expression, values: Mapping[str, Any]) -> Any:
         match node:
             case Number(value=value):
                 return np.float64(value)

@@ -18,9 +18,11 @@ from pnsde_core.language.algebra.expressions import (
     Sum,
     children,
     mapped,
+    unsigned,
 )
 
 _FEWEST_TERMS = 8
+_ONE_INSTRUCTION = {"sqrt", "abs", "sign", "floor", "ceil", "minimum", "maximum"}
 
 
 class Series(NamedTuple):
@@ -52,6 +54,22 @@ def operations(terms: Sequence[Expression | None]) -> int:
     alone, series = gathered(terms)
     inner = {leaf for each in series for leaves in each.columns.values() for leaf in leaves}
     return sum(map(_operations, [*alone.values(), *(each.form for each in series), *inner]))
+
+
+def is_costly(node: Expression) -> bool:
+    """Whether it is a function that compiles to a long approximation, as sin and xʸ do."""
+    if isinstance(node, Power):
+        exponent = unsigned(node.exponent)
+        return not (isinstance(exponent, Number) and (2 * exponent.value).is_integer())
+    return isinstance(node, Call) and node.function not in _ONE_INSTRUCTION
+
+
+def costly_calls(terms: Sequence[Expression | None]) -> int:
+    """How many of those are compiled for these terms."""
+    alone, series = gathered(terms)
+    inner = {leaf for each in series for leaves in each.columns.values() for leaf in leaves}
+    parts = [*alone.values(), *(each.form for each in series), *inner]
+    return sum(is_costly(part) + costly_calls(children(part)) for part in parts)
 
 
 def _operations(node: Expression) -> int:

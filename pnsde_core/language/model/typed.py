@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from pnsde_core.compiler.fusion import FEW_CALLS
 from pnsde_core.compiler.tracers import is_traced
 from pnsde_core.compiler.unrolled import Entrywise
 from pnsde_core.language.algebra.evaluation import NUMPY, Arithmetic, Values
@@ -63,7 +64,7 @@ def _field(
         tuple(terms),
         shape,
         # A root in the noise keeps its infinite slope, by which a solver knows the domain's edge.
-        Arithmetic("jax", flat_roots=is_drift),
+        Arithmetic("jax", flat_roots=is_drift, stores=reading.costly_calls > FEW_CALLS),
     )
 
 
@@ -129,6 +130,7 @@ class TypedModel(SDE):
             self.calculus,
             correction=correction,
             operations=self.reading.operations,
+            costly_calls=self.reading.costly_calls,
         )
 
     def _fixed_values(self, params: Params) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pnsde_core.language import limits
 from pnsde_core.language.algebra.expressions import Expression, Name, Number, differentials_in
-from pnsde_core.language.algebra.like_terms import operations
+from pnsde_core.language.algebra.like_terms import costly_calls, operations
 from pnsde_core.language.errors import ModelError, Position
 from pnsde_core.language.parse import statements
 from pnsde_core.language.resolve import correlations, ito_or_stratonovich
@@ -45,6 +45,7 @@ class Reading:
     derived: dict[str, Expression]  # The formulas that those two need, beside the model's own.
     notes: tuple[str, ...]  # On how the text was read.
     operations: int
+    costly_calls: int
     declared: Declarations
     scope: Scope
 
@@ -73,7 +74,8 @@ def read(text: str) -> Reading:
     diffusion = {e.coordinate: correlations.mixed(e.noise, rows) for e in equations}
     noise_terms = [term for row in diffusion.values() for term in row.values()]
     named = ([formula] for formula in (formulas | derived).values())
-    count = _operations([[e.drift for e in equations], noise_terms, *named], len(equations))
+    groups: list[Sequence[Expression | None]] = [[e.drift for e in equations], noise_terms, *named]
+    count = _operations(groups, len(equations))
 
     calculus, correction = _calculus(document, equations, scope), None
     if calculus:
@@ -98,6 +100,7 @@ def read(text: str) -> Reading:
         derived=derived,
         notes=_notes(document),
         operations=count,
+        costly_calls=sum(map(costly_calls, groups)),
         declared=declared,
         scope=scope,
     )
