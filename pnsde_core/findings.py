@@ -39,6 +39,12 @@ class Judged:
         return not warnings_among(self.findings.values())
 
 
+def parted(message: str) -> tuple[str, str]:
+    """A message that ends on its remedy, as a summary and a next step."""
+    summary, _, next_step = message.rpartition(". ")
+    return f"{summary}.", next_step
+
+
 def warnings_among(findings: Iterable[Finding]) -> list[Finding]:
     return [finding for finding in findings if finding.verdict == "warning"]
 

@@ -14,7 +14,7 @@ import pnsde_core as pn
 from pages.state.settings import ModelChoice
 from pnsde_core.analysis import bands, failures, one_step, parabolas, trajectories, transitions
 from pnsde_core.analysis.budget import error_budget
-from pnsde_core.analysis.convergence import reference_steps
+from pnsde_core.analysis.convergence import reference_steps, study_of
 from pnsde_core.analysis.limits import require_compilable
 from pnsde_core.analysis.parabolas import Approximation
 from pnsde_core.analysis.shared_parabola import SharedParabola, shared_parabola
@@ -224,13 +224,14 @@ def study(
     # A lesson's study may run ahead of its page, with nobody to show progress to.
     bar = get_script_run_ctx(suppress_warning=True) and st.progress(0.0, "Waiting for its turn")
     with STUDY_TURN:
-        result = pn.convergence(
+        result = study_of(
             model,
             solvers,
             steps,
             paths,
             seed,
-            reference=reference,
+            reference,
+            mixture_draws=False,
             progress=lambda share: bar and bar.progress(share, f"Solving {paths:,} paths"),
         )
     if bar:

@@ -15,12 +15,13 @@ from pnsde_core.analysis import power_laws
 from pnsde_core.analysis.tally import MEASURES, Mean, Tally
 from pnsde_core.engine import stability
 from pnsde_core.engine.divergence import DivergenceError, Losses
-from pnsde_core.engine.march import March
+from pnsde_core.engine.march import March, Record
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.randomness import Group, Purpose, map_groups
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers import edge
 from pnsde_core.solvers.parabola import merge
+from pnsde_core.solvers.solution import doubts, warn_of
 from pnsde_core.solvers.solver import (
     Contender,
     label,
@@ -70,6 +71,8 @@ class Study:
     reference_steps: int
     reference_error: float
     reference_diverged: int
+    _doubts: tuple[str, ...] = ()  # Why the reference may be wrong, and yet look converged.
+    _has_switch: bool = False
 
 
 def convergence(
@@ -103,6 +106,22 @@ def convergence(
             The conditional solver is always judged by its mean.
         progress: Called in the caller's thread with the share done, from 0 to 1.
     """
+    study = study_of(model, solvers, steps, paths, seed, reference, mixture_draws, progress)
+    warn_of(study._doubts)
+    return study
+
+
+def study_of(
+    model: SDE,
+    solvers: Sequence[Contender],
+    steps: Iterable[int],
+    paths: int,
+    seed: int,
+    reference: str | None,
+    mixture_draws: bool,
+    progress: Callable[[float], object] | None,
+) -> Study:
+    """`convergence`, for callers that show its `cautions` themselves."""
     model, named = require_model(model), _named(solvers)
     if progress is not None and not callable(progress):
         raise ValueError(f"progress must be a function of the share done; got {progress!r}.")
@@ -127,20 +146,21 @@ def convergence(
     errors = _error_table(totals, model, paths)
     pace = {name: _pace(model, solver, paths, mixture_draws) for name, solver in named.items()}
     errors["seconds"] = errors["solver"].map(pace) * errors["steps"]
-    unstable = experiment.unstable(paths)
+    path, record = experiment.one_path(paths)
+    unstable = experiment.unstable(record.states["x"][:1], path.t[path.keep])
     errors["unstable"] = [
         key in unstable for key in zip(errors["solver"], errors["steps"], strict=True)
     ]
     reference_error = experiment.reference_error(paths)
-    return Study(
-        errors, power_laws.table(errors), named, paths, experiment.fine, reference_error, lost
-    )
+    flaws = (f"In the reference: {each}" for each in doubts(model, 0, path.hidden_pulse(record)))
+    measured = errors, power_laws.table(errors), named, paths, experiment.fine, reference_error
+    return Study(*measured, lost, tuple(flaws), edge.has_switch(model))
 
 
 def cautions(study: Study) -> list[str]:
     """What a reader of the study must be told: diverged paths, and a reference that falls short."""
     overall = study.errors[study.errors["measure"] == "strong global"]
-    messages = []
+    messages = list(study._doubts)
     if study.reference_diverged:
         messages.append(
             f"The reference itself lost {study.reference_diverged:,} of {study.paths:,} paths, "
@@ -161,7 +181,7 @@ def cautions(study: Study) -> list[str]:
         (overall["status"] == power_laws.DIVERGED).any() and not study.reference_diverged
     ):
         messages.append("Try smaller steps or, on a stiff model with additive noise, EKF1.")
-    if message := edge.caution(overall["fallback_share"].max()):
+    if message := edge.caution(overall["fallback_share"].max(), at_switch=study._has_switch):
         messages.append(f"At worst, {message} Expect a lower order.")
     if study.reference_error > overall["error"][overall["status"] == power_laws.FITTED].min() / 3:
         messages.append(
@@ -214,17 +234,19 @@ class _Experiment:
         distances = np.linalg.norm(gap, axis=1, keepdims=True)
         return Mean.of(distances[np.isfinite(distances[:, 0])]).norm
 
-    def unstable(self, paths: int) -> set[tuple[str, int]]:
-        """The solvers and grids outside their stability region, along one reference path."""
+    def one_path(self, paths: int) -> tuple[March, Record]:
         keep = np.unique(np.linspace(0, self.fine, 257).astype(int))
         path = march_of(self.model, self.method, self.fine, keep=keep)
         # As wide as the study's own runs, whose program it then shares.
-        x = path.run(min(self.chunk, paths, 9), seed=self.seed).states["x"][:1]
+        return path, path.run(min(self.chunk, paths, 9), seed=self.seed)
+
+    def unstable(self, x: np.ndarray, t: np.ndarray) -> set[tuple[str, int]]:
+        """The solvers and grids outside their stability region, along a reference path."""
         return {
             (name, count)
             for count, marches in self.marches.items()
             for name, march in marches.items()
-            if march.growth and stability.along(self.model, march.growth, x, path.t[keep], count)
+            if march.growth and stability.along(self.model, march.growth, x, t, count)
         }
 
     def run(self, group: Group) -> tuple[Tallies, Losses]:

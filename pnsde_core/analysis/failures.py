@@ -1,17 +1,14 @@
 """The settings in which a filter is known to give a wrong answer."""
 
 import numpy as np
-from scipy.linalg import expm, matrix_balance
 
 from pnsde_core.engine.probe import probe, probe_start
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.prior import Prior
-from pnsde_core.solvers.solver import Solver, flaw_of, march_of, method_of, prior_of
-from pnsde_core.solvers.table import Flaw, Spread
+from pnsde_core.solvers import units
+from pnsde_core.solvers.solver import Solver, flaw_of, march_of
+from pnsde_core.solvers.table import Flaw
 
 _STEPS = 2048
-_NOTICEABLE_ERROR = 0.05
-_COST_OF_UNITS = 4
 
 
 def known_failure(model: SDE, solver: Solver) -> str | None:
@@ -52,45 +49,9 @@ def jacobian_varies_with_noise(model: SDE) -> bool:
 
 
 def dependence_on_units(model: SDE, solver: Solver, steps: int) -> str | None:
-    """A sentence, if EKF1 would do much better here with the coordinates in other units.
-
-    The prior has one η for all coordinates, so EKF1's mean depends on their scales. This compares
-    its step on the model's linearisation with the same step in units that balance the Jacobian.
-    """
-    gain_is_the_priors = solver.variant == "drift_only" or method_of(solver).spread is Spread.RUNS
-    if solver.linearisation != "ekf1" or not gain_is_the_priors or model.dimension == 1:
+    if not units.depends_on_units(model, solver):
         return None
-    J = probe(model, *_typical_points(model)).jacobian
-    J, h = J[np.isfinite(J).all(axis=(1, 2))], (model.t1 - model.t0) / steps
-    prior = prior_of(solver, h)
-    if not len(J):
-        return None
-    coupling = np.abs(J).mean(axis=0) * (1 - np.eye(model.dimension))
-    _, (units, _) = matrix_balance(coupling, permute=False, separate=True)
-    rescale = units / units[:, None]
-    with np.errstate(all="ignore"):
-        exact = expm(h * J * rescale)
-        given, balanced = (
-            steps * np.linalg.norm(step - exact, axis=(1, 2)).mean()
-            for step in (_ekf1_step(prior, J) * rescale, _ekf1_step(prior, J * rescale))
-        )
-    if not given > max(_NOTICEABLE_ERROR, _COST_OF_UNITS * balanced):
-        return None
-    small, large = model.names[units.argmin()], model.names[units.argmax()]
-    return (
-        "EKF1's prior has one η for all coordinates, so its answer depends on their units, and "
-        f"here that costs accuracy: {large} moves on a scale about {units.max() / units.min():g} "
-        f"times that of {small}. Its band does not show this. Measure {large} in larger units, or "
-        "use EKF0."
-    )
-
-
-def _ekf1_step(prior: Prior, J: np.ndarray) -> np.ndarray:
-    """The matrix that one step applies to x on dx = Jx dt, in the symbols of the update."""
-    E = np.eye(J.shape[-1])
-    D, U = prior.l10 * E - prior.l00 * J, E + prior.a * J
-    K = prior.l00 * D.mT @ np.linalg.pinv(D @ D.mT + prior.rest * E, hermitian=True)
-    return U - K @ (prior.b * J - J @ U)
+    return units.caution(model, solver, steps, *_typical_points(model))
 
 
 def _typical_points(model: SDE) -> tuple[np.ndarray, np.ndarray]:

@@ -125,7 +125,7 @@ def trajectories(
         euler=classical,
         euler_error=None if classical is None else target - classical,
         scores=_scores(band, exact, _deviation(draws) if law else half / Z_95),
-        needs_other_step=bool(run.instability or far_off or lost_alone),
+        needs_other_step=bool(run.instability or run.hidden or far_off or lost_alone),
         relative_error=relative,
         cautions=cautions,
     )

@@ -42,7 +42,7 @@ class Frozen:
         self._vectorises = self._traced(lambda f: lambda x: jax.vmap(f)(x[None])) is not None
         # A custom rule for the derivative can read changing values of its own.
         forward = self._traced(lambda f: lambda x: jax.jvp(f, (x,), (x,)))
-        if forward and any("custom_lin" in name for name in contents(forward).primitives):
+        if forward and "custom_lin" in contents(forward).primitives:
             forward = None  # That is what custom_vjp leaves.
         reverse = None if forward else self._traced(jax.jacrev)
         self.differentiation = "forward" if forward else "reverse" if reverse else None

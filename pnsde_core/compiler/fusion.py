@@ -22,6 +22,7 @@ from pnsde_core.compiler.traces import (
     has_own_derivative,
     inside,
     perform,
+    rewritten,
     walk,
 )
 
@@ -41,13 +42,7 @@ def without_repeats(function: Callable[..., Any]) -> Callable[..., Any]:
 
     Nested derivatives compute the same values many times over.
     """
-
-    def rewritten(*arguments: Any) -> Any:
-        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
-        results = _Rewriter().evaluate(Trace.of(traced), jax.tree.leaves(arguments))
-        return jax.tree.unflatten(jax.tree.structure(shapes), results)
-
-    return rewritten
+    return rewritten(function, lambda trace, inputs: _Rewriter().evaluate(trace, inputs))
 
 
 def in_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,6 +1,6 @@
 """Traced programs, and the one way to walk through them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import jax
@@ -33,6 +33,17 @@ class Contents(NamedTuple):
     constants: list[Any]
 
 
+def rewritten(function: Callable[..., Any], run: Callable[[Trace, list[Any]], list[Any]]) -> Any:
+    """`function`, computed by `run` from its trace and the leaves of its arguments."""
+
+    def call(*arguments: Any) -> Any:
+        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        results = run(Trace.of(traced), jax.tree.leaves(arguments))
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+    return call
+
+
 def perform(operation: Operation, operands: Sequence[Any]) -> list[Any]:
     """What an operation gives, left as it is."""
     primitive = operation.primitive
@@ -46,8 +57,9 @@ def walk(
     inputs: Sequence[Any],
     apply: Callable[[Operation, list[Any]], Sequence[Any]],
     constant: Callable[[Any, Any], Any] = lambda value, kind: value,
+    whole: Collection[str] = (),
 ) -> list[Any]:
-    """Run a trace on values of any sort. Calls to jitted functions are entered.
+    """Run a trace on values of any sort. Jitted functions are entered, unless named in `whole`.
 
     `apply` gives an operation's results. `constant` makes a value of a constant and its type.
     """
@@ -61,8 +73,8 @@ def walk(
 
     for operation in jaxpr.eqns:
         operands = [read(atom) for atom in operation.invars]
-        if operation.primitive.name == "jit":
-            results: Sequence[Any] = walk(next(inside(operation)), operands, apply, constant)
+        if operation.primitive.name == "jit" and operation.params["name"] not in whole:
+            results: Sequence[Any] = walk(next(inside(operation)), operands, apply, constant, whole)
         else:
             results = apply(operation, operands)
         values.update(zip(operation.outvars, results, strict=True))

@@ -1,6 +1,7 @@
 """A model's functions as the solvers see them."""
 
 import dataclasses
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -10,6 +11,7 @@ from jaxtyping import Array
 
 from pnsde_core.compiler.frozen import Frozen
 from pnsde_core.compiler.fusion import FEW_CALLS
+from pnsde_core.compiler.powers import with_truncated_powers
 from pnsde_core.compiler.scalars import on_scalars
 from pnsde_core.compiler.unrolled import Entrywise, Unrolled
 from pnsde_core.engine import derivatives, linalg
@@ -66,6 +68,7 @@ class Dynamics:
 
     structure: Structure
     params: Params | None
+    truncates: bool = False  # Whether a fractional power of a negative number is 0 in the drift.
 
     @property
     def is_additive(self) -> bool:
@@ -73,19 +76,24 @@ class Dynamics:
 
     def drift(self, x: Vector, t: Array) -> Vector:
         """In Itô's sense."""
-        written = self._call(self.structure.functions.drift, x.shape, x, t)
+        written = self.written_drift(x, t)
         if self.structure.functions.calculus == "stratonovich":
             # Outside its domain the noise counts as zero, and so does its effect on the drift.
             return written + linalg.finite_part(self._correction(x, t))
         return written
 
     def stratonovich_drift(self, x: Vector, t: Array) -> Vector:
-        written = self._call(self.structure.functions.drift, x.shape, x, t)
+        written = self.written_drift(x, t)
         return (
             written - self._correction(x, t)
             if self.structure.functions.calculus == "ito"
             else written
         )
+
+    def written_drift(self, x: Vector, t: Array) -> Vector:
+        """In the model's own calculus."""
+        drift = functools.partial(self._call, self.structure.functions.drift, x.shape)
+        return (with_truncated_powers(drift) if self.truncates else drift)(x, t)
 
     def jacobian(self, x: Vector, t: Array) -> Matrix:
         if self.structure.functions.differentiation is None:

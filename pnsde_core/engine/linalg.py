@@ -4,7 +4,7 @@ The solvers are written once, in matrix notation, and run on either kind. Small 
 which is several times faster; large ones do not, as compile time would grow with d³.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import jax
@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from pnsde_core.compiler.unrolled import Unrolled, divide, equals
+from pnsde_core.compiler.unrolled import Unrolled, divide, entries_of, equals
 
 # A JAX array or an `Unrolled`. The two never mix, which a union could not express.
 Vector: TypeAlias = Any
@@ -32,6 +32,14 @@ def dense(A: Vector | Matrix) -> Array:
 def like(example: Vector | Matrix, array: Any) -> Vector | Matrix:
     """`array`, as the same kind of thing as `example`."""
     return Unrolled.of(array) if isinstance(example, Unrolled) else jnp.asarray(array)
+
+
+def strung_together(example: Vector, arrays: Sequence[Array]) -> Vector:
+    """The entries of all the arrays, as one vector of the same kind as `example`."""
+    if not isinstance(example, Unrolled):
+        return jnp.concatenate([jnp.ravel(array) for array in arrays])
+    entries = jax.tree.leaves(entries_of(arrays))
+    return Unrolled((len(entries),), entries)
 
 
 def identity(example: Vector | Matrix) -> Matrix:

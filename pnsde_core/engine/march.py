@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from pnsde_core import validation
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.compiler.unrolled import Unrolled
-from pnsde_core.engine import divergence, stability, tile
+from pnsde_core.engine import divergence, pulses, stability, tile
 from pnsde_core.engine.divergence import Losses
 from pnsde_core.engine.dynamics import Structure
 from pnsde_core.engine.noise import FreshParabolas, Parabolas
@@ -105,6 +105,9 @@ class March:
             return None
         x = record.states["x"][stability.suspects(record.peak, record.losses.lost)]
         return stability.along(self.model, self.growth, x, self.t[self.keep], self.steps)
+
+    def hidden_pulse(self, record: Record) -> pulses.Hidden | None:
+        return pulses.hidden_on_grid(self.model, self.t, record.states["x"], self.t[self.keep])
 
     def _explained(self, record: Record) -> Record:
         losses = divergence.explained(record.losses, self.model, self.t, self._x0)

@@ -1,5 +1,6 @@
 """A model's drift, Jacobian and diffusion at chosen points."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import dense
 from pnsde_core.models.sde import SDE, Params
 
-_BATCH = 64  # One fixed batch size, so that one program serves any number of points.
+_BATCH = 64
 
 
 class Probe(NamedTuple):
@@ -32,9 +33,16 @@ class Probe(NamedTuple):
 
 def probe(model: SDE, x: Float[np.ndarray, "points d"], t: Float[np.ndarray, " points"]) -> Probe:
     program = compiled(_evaluate, Structure.of(model))
-    padded = np.arange(-(-len(x) // _BATCH) * _BATCH).clip(max=len(x) - 1)
-    batches = [program(model.params, x[rows], t[rows]) for rows in padded.reshape(-1, _BATCH)]
-    return Probe(*(np.concatenate(parts)[: len(x)] for parts in zip(*batches, strict=True)))
+    return Probe(*in_batches(lambda x, t: program(model.params, x, t), x, t, _BATCH))
+
+
+def in_batches(
+    program: Callable[..., Sequence[Array]], x: np.ndarray, t: np.ndarray, size: int
+) -> list[np.ndarray]:
+    """With one fixed batch size, one program serves any number of points."""
+    padded = np.arange(-(-len(x) // size) * size).clip(max=len(x) - 1)
+    batches = [program(x[rows], t[rows]) for rows in padded.reshape(-1, size)]
+    return [np.concatenate(parts)[: len(x)] for parts in zip(*batches, strict=True)]
 
 
 def probe_start(model: SDE) -> Probe:

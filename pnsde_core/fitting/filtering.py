@@ -20,7 +20,7 @@ from jaxtyping import Array, Float
 from pnsde_core.compiler import fusion
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.compiler.unrolled import entries_of
-from pnsde_core.engine import linalg
+from pnsde_core.engine import linalg, pulses
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import Matrix, Vector
 from pnsde_core.fitting.observations import Observations
@@ -87,6 +87,13 @@ class Filter:
             batches = [(lanes, run[0]) for (lanes, _), run in zip(batches, runs, strict=True)]
             found = np.concatenate([np.asarray(run[1])[:count] for run in runs], axis=1)
             yield Rows(*found[:, : len(trials)].transpose(2, 1, 0, 3))
+
+    def hidden_pulse(self, model: SDE, x: Float[np.ndarray, "rows d"]) -> pulses.Hidden | None:
+        """One that falls between the substeps, along the states `x` of all rows but the first."""
+        at_rows = np.append(0, self._gaps.substeps.cumsum())
+        grid = np.interp(np.arange(self.steps + 1), at_rows, self.seen.t)
+        path = np.vstack([self.seen.first_state(model), x])
+        return pulses.hidden_on_grid(model, grid, path[None], self.seen.t)
 
     def run(self, trial: Trial) -> Rows:
         return Rows(

@@ -17,6 +17,7 @@ from pnsde_core.fitting.search import Ladder, Summit
 from pnsde_core.fitting.uncertainty import uncertainty
 from pnsde_core.fitting.unknowns import Trial, Unknowns
 from pnsde_core.models.sde import SDE, functions_of, require_model
+from pnsde_core.solvers.solution import doubts
 from pnsde_core.solvers.solver import (
     CONDITIONAL,
     Contender,
@@ -92,11 +93,13 @@ def fit(
     likelihood, trial = ladder.at(needed), _trial(unknowns, summit.u)
     found, values = uncertainty(likelihood, summit), unknowns.values(summit.u)
     z, predictions = _tables(likelihood.filter, trial)
+    hidden = likelihood.filter.hidden_pulse(trial.model, predictions["filtered"].to_numpy())
+    change, flaws = ladder.change(summit.u, needed), doubts(trial.model, hidden=hidden)
     findings = [
         soundness.data(seen, trial, count),
         soundness.convergence(found),
         soundness.identifiability(found, unknowns.names, values),
-        soundness.density(solver, needed, ladder.change(summit.u, needed), is_fixed=bool(substeps)),
+        soundness.density(solver, needed, change, flaws, is_fixed=bool(substeps)),
         *residuals.findings(z, predictions["predicted"]),
     ]
     estimates = pd.DataFrame(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pnsde_core.findings import NOTHING, Finding
+from pnsde_core.findings import NOTHING, Finding, parted
 from pnsde_core.fitting import domain
 from pnsde_core.fitting.observations import Observations
 from pnsde_core.fitting.residuals import FEWEST
@@ -84,8 +84,10 @@ def identifiability(found: Uncertainty, names: Sequence[str], values: np.ndarray
     return _finding("identifiability", problems, summary, measured, is_note=bool(vague))
 
 
-def density(solver: Contender, substeps: int, change: float, *, is_fixed: bool) -> Finding:
-    problems: list[_Problem] = []
+def density(
+    solver: Contender, substeps: int, change: float, doubts: Sequence[str], *, is_fixed: bool
+) -> Finding:
+    problems = list(map(parted, doubts))
     steps = f"{substeps:,} substep{'s' * (substeps > 1)} between rows"
     moved = (
         f"moves the log-likelihood by {change:.2g}"

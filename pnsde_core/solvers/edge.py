@@ -1,5 +1,6 @@
-"""Steps near the edge of the noise's domain, as of √x near 0, where no expansion holds."""
+"""Steps where no expansion of the noise holds: at its edge, as of √x near 0, or at a jump."""
 
+import dataclasses
 import functools
 from typing import Any
 
@@ -8,15 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from pnsde_core.engine import linalg
+from pnsde_core.engine import linalg, switches
 from pnsde_core.engine.derivatives import twice_along
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Vector, entrywise, finite_part, gram
 from pnsde_core.engine.scheme import Step
+from pnsde_core.models.sde import SDE
 
 MAX_SHARE = 0.01  # Of steps that may fall back before users are told.
 
 _MAX_BEND = 1 / 8  # Empirical.
+_REACH = 4  # In standard deviations of one step.
 
 
 def is_clear(dynamics: Dynamics, x: Vector, step: Step) -> Array:
@@ -32,18 +35,50 @@ def is_clear(dynamics: Dynamics, x: Vector, step: Step) -> Array:
     bends = linalg.over_columns(bend, linalg.identity(step.B))
     ones = linalg.like(x, np.ones(sigma.shape[1]))
     bent, size = (entrywise(jnp.square, A) @ ones for A in (bends, sigma))
-    room = jax.tree.leaves(_MAX_BEND**2 * size - step.h**2 * bent)
+    room = jax.tree.leaves([_MAX_BEND**2 * size - step.h**2 * bent, _to_spare(dynamics, x, step)])
     return functools.reduce(jnp.logical_and, [jnp.all(entry >= 0) for entry in room])
 
 
+def _to_spare(dynamics: Dynamics, x: Vector, step: Step) -> Vector | None:
+    """How far each switch in σ lies beyond the step's reach.
+
+    Itô's correction is infinite at a jump, and derivatives give 0. A flow across one would solve
+    another equation.
+    """
+    here = switches.of_noise(dynamics, x, step.t)
+    if not here or dynamics.structure.functions.calculus != "ito":
+        return None
+    values = linalg.strung_together(x, [level.value for level in here])
+
+    def change(push: Vector, t: Array = step.t) -> Vector:
+        there = [level.value for level in switches.of_noise(dynamics, x + push, t)]
+        return finite_part(entrywise(jnp.abs, linalg.strung_together(x, there) - values))
+
+    def squared_change(push: Vector) -> Vector:
+        return entrywise(lambda a, b: jnp.maximum(a, b) ** 2, change(push), change(-push))
+
+    pushes = _REACH * jnp.sqrt(step.h) * dynamics.diffusion(x, step.t)
+    ones = linalg.like(x, np.ones(pushes.shape[1]))
+    by_noise = entrywise(jnp.sqrt, linalg.over_columns(squared_change, pushes) @ ones)
+    by_drift = change(step.h * dynamics.drift(x, step.t), step.t_next)
+    distances = linalg.strung_together(x, [level.distance for level in here])
+    return finite_part(distances - by_noise - by_drift)
+
+
 def truncated_step(dynamics: Dynamics, x: Vector, step: Step) -> Vector:
-    """Euler–Maruyama with full truncation: a noise that is undefined counts as zero."""
+    """Euler–Maruyama with full truncation.
+
+    A noise that is undefined counts as zero, and so does a fractional power of a negative number in
+    the drift.
+    """
+    dynamics = dataclasses.replace(dynamics, truncates=True)
     sigma = finite_part(dynamics.diffusion(x, step.t))
     return x + step.h * dynamics.drift(x, step.t) + sigma @ step.B
 
 
 def euler_maruyama(dynamics: Dynamics, x: Vector, step: Step, weight: float) -> list[Any]:
     """The mean, how earlier errors grow, and a covariance from how the model changes on the way."""
+    dynamics = dataclasses.replace(dynamics, truncates=True)
     h, mean = step.h, truncated_step(dynamics, x, step)
     start, end = (x, step.t), (mean, step.t_next)
     noise_change = finite_part(dynamics.diffusion(*end)) - finite_part(dynamics.diffusion(*start))
@@ -52,11 +87,32 @@ def euler_maruyama(dynamics: Dynamics, x: Vector, step: Step, weight: float) -> 
     return [mean, linalg.identity(x) + h * finite_part(dynamics.jacobian(*start)), N]
 
 
-def caution(share: float) -> str | None:
+def caution(share: float, *, at_switch: bool) -> str | None:
     if not share > MAX_SHARE:
         return None
+    fell_back = f"{share:.1%} of the steps fell back to Euler–Maruyama"
+    if at_switch:
+        return (
+            f"{fell_back}, near a switch in the noise or the edge of its domain. Paths converge "
+            "slowly, and the band is too narrow there. Their law improves with a smaller step."
+        )
     return (
-        f"{share:.1%} of the steps fell back to Euler–Maruyama, near the edge of the noise's "
-        "domain. Paths can stand slightly outside it, and the band is too narrow there. A smaller "
-        "step helps, unless the solution itself reaches the edge."
+        f"{fell_back}, near the edge of the noise's domain. Paths can stand slightly outside it, "
+        "and the band is too narrow there. A smaller step helps, unless the solution itself "
+        "reaches the edge."
+    )
+
+
+def has_switch(model: SDE) -> bool:
+    """Whether steps fall back at a switch in the noise."""
+    return model.calculus == "ito" and switches.switches_of(model).in_noise
+
+
+def unsolved_jump(model: SDE) -> str | None:
+    if model.calculus != "stratonovich" or not switches.switches_of(model).in_noise:
+        return None
+    return (
+        "This Stratonovich noise has a switch in the state. If it jumps there, the result is wrong "
+        "at every step size, as no solver here has the push that a path gets from the jump. Smooth "
+        "it, as with tanh in place of sign, or write a kink with abs, min or max."
     )

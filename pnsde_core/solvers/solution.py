@@ -3,6 +3,8 @@
 import dataclasses
 import functools
 import reprlib
+import warnings
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from pnsde_core import validation
 from pnsde_core.engine.divergence import Losses
 from pnsde_core.engine.march import March, Record
 from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.pulses import Hidden
 from pnsde_core.engine.stability import Instability
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers import edge
@@ -136,6 +139,7 @@ class Run(NamedTuple):
     losses: Losses
     instability: Instability | None
     fallback_share: float
+    hidden: Hidden | None
 
     @property
     def trouble(self) -> str | None:
@@ -144,7 +148,7 @@ class Run(NamedTuple):
         return trouble(self.losses, self.instability, ekf1_helps=explicit)
 
     def cautions(self, who: str = "the solver") -> list[str]:
-        messages = self.trouble, edge.caution(self.fallback_share)
+        messages = self.trouble, *doubts(self.solution.model, self.fallback_share, self.hidden)
         return [f"In {who}: {message}" for message in messages if message]
 
 
@@ -154,6 +158,18 @@ def trouble(
     """What went wrong in a run, and what to try."""
     unstable = instability and instability.describe(ekf1_helps=ekf1_helps)
     return losses.message(ekf1_helps=ekf1_helps) or unstable or None
+
+
+def doubts(model: SDE, share: float = 0.0, hidden: Hidden | None = None) -> list[str]:
+    """Why a run that looks sound may not be. `share` is that of the steps that fell back."""
+    fell_back = edge.caution(share, at_switch=share > 0 and edge.has_switch(model))
+    return list(filter(None, [edge.unsolved_jump(model), hidden and hidden.describe(), fell_back]))
+
+
+def warn_of(messages: Iterable[str | None]) -> None:
+    """As from the caller of the function that calls this."""
+    for message in filter(None, messages):
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
 def fallback_share(record: Record, steps: int) -> float:
@@ -172,8 +188,9 @@ def run_of(problem: Problem, **options: Any) -> Run:
         cov = np.where((t >= record.losses.at[:, None])[..., None, None], np.nan, cov)
     mean = states.get("mean", states["x"])
     solution = Solution(t, mean, cov, problem.solver.eta, record.losses.at, None, problem, record)
+    share = fallback_share(record, problem.steps)
     return Run(
-        solution, record.losses, march.instability(record), fallback_share(record, problem.steps)
+        solution, record.losses, march.instability(record), share, march.hidden_pulse(record)
     )
 
 

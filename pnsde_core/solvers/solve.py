@@ -1,16 +1,22 @@
 """The two ways to get paths: with a band, and as a reference."""
 
-import warnings
-
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from pnsde_core import validation
 from pnsde_core.engine import divergence
 from pnsde_core.models.sde import SDE, require_model
-from pnsde_core.solvers import edge
+from pnsde_core.solvers import units
 from pnsde_core.solvers.brownian import Brownian, parabolas_for
-from pnsde_core.solvers.solution import Problem, Solution, fallback_share, run_of, trouble
+from pnsde_core.solvers.solution import (
+    Problem,
+    Solution,
+    doubts,
+    fallback_share,
+    run_of,
+    trouble,
+    warn_of,
+)
 from pnsde_core.solvers.solver import Solver, march_of, reference_for, require_solver
 from pnsde_core.solvers.table import REFERENCES
 
@@ -42,7 +48,9 @@ def solve(
             `DivergenceWarning`, and `Solution.diverged_at` says which. An explicit solver also
             warns when its step is outside its stability region.
 
-    There is a `RuntimeWarning` if over 1% of the steps are among `Solution.fallbacks`.
+    There is a `RuntimeWarning` if over 1% of the steps are among `Solution.fallbacks`, if a step
+    hides a pulse in time, if a Stratonovich noise has a switch, or if the coordinates' units cost
+    EKF1 its accuracy.
     """
     model = require_model(model)
     # A copy, as `sample` and `calibrate` run over these paths again later.
@@ -62,7 +70,9 @@ def solve(
     problem = Problem(model, require_solver(solver), steps, paths, seed, parabolas, starts)
     run = run_of(problem)
     divergence.report(run.trouble, run.losses)
-    _warn_of_fallbacks(run.fallback_share)
+    warn_of(doubts(model, run.fallback_share, run.hidden))
+    if units.depends_on_units(model, solver):
+        warn_of([units.caution(model, solver, steps, *_some_points(run.solution))])
     return run.solution
 
 
@@ -84,13 +94,14 @@ def reference(
     march = march_of(model, method, brownian.steps, x0=_starts(model, x0, brownian.paths))
     record = march.run(brownian.paths, parabolas)
     divergence.report(trouble(record.losses, march.instability(record)), record.losses)
-    _warn_of_fallbacks(fallback_share(record, brownian.steps))
+    warn_of(doubts(model, fallback_share(record, brownian.steps), march.hidden_pulse(record)))
     return record.states["x"]
 
 
-def _warn_of_fallbacks(share: float) -> None:
-    if message := edge.caution(share):
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+def _some_points(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+    spaced = slice(None, -1, max(1, len(solution.t) // 16))
+    x = solution.mean[:4, spaced]
+    return x.reshape(-1, x.shape[2]), np.tile(solution.t[spaced], len(x))
 
 
 def _agreeing(name: str, asked: int | None, given: int) -> int:

@@ -11,12 +11,13 @@ from jaxtyping import Array, ArrayLike, Float
 from pnsde_core import validation
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.compiler.tracers import is_traced
-from pnsde_core.engine import stability
+from pnsde_core.engine import pulses, stability
 from pnsde_core.engine.divergence import DivergenceWarning
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import PIVOT_FLOOR
 from pnsde_core.engine.probe import probe
 from pnsde_core.models.sde import SDE, Params, require_model
+from pnsde_core.solvers.solution import doubts
 from pnsde_core.solvers.solver import Solver, method_of, numbers_of, require_solver, scheme_of
 
 _OUT_OF_PRECISION = (
@@ -81,7 +82,10 @@ def checked_transition(
     variances = np.einsum("...ii->...i", cov)
     if not caution and (variances < -1e-12 * variances.max(axis=-1, keepdims=True)).any():
         raise ValueError(f"A step of {h:g} is too long here: a variance is negative. Shorten it.")
-    return mean, cov, caution
+    spread = np.sqrt(np.abs(variances)).reshape(-1, model.dimension)[some]
+    ends = np.asarray(mean).reshape(-1, model.dimension)[some]
+    hidden = pulses.hidden_in_steps(model, at, h, starts, (np.abs(ends - starts) + spread).max(0))
+    return mean, cov, caution or next(iter(doubts(model, hidden=hidden)), None)
 
 
 def _why_not_finite(model: SDE, x: np.ndarray, t: np.ndarray, h: float) -> str:

@@ -5,9 +5,10 @@ from numpy.polynomial import Polynomial
 
 from pnsde_core.analysis.check.survey import Survey
 from pnsde_core.engine.divergence import undefined_at
-from pnsde_core.findings import NOTHING, Finding
+from pnsde_core.findings import NOTHING, Finding, parted
 from pnsde_core.models.sde import functions_of
-from pnsde_core.solvers import runge_kutta
+from pnsde_core.solvers import edge, runge_kutta
+from pnsde_core.solvers.solution import doubts
 
 CHAOTIC_AMPLIFICATION = 1e4
 REFERENCE_MARGIN = 10  # The reference must be this many times more accurate than the tolerance.
@@ -56,7 +57,7 @@ def is_chaotic(survey: Survey) -> bool:
 
 
 def is_converged(survey: Survey, tolerance: float) -> bool:
-    return survey.own_error <= tolerance / REFERENCE_MARGIN
+    return not survey.hidden and survey.own_error <= tolerance / REFERENCE_MARGIN
 
 
 def reference_quality(survey: Survey, tolerance: float) -> Finding:
@@ -66,6 +67,9 @@ def reference_quality(survey: Survey, tolerance: float) -> Finding:
         "amplification": survey.amplification,
         "chaotic": is_chaotic(survey),
     }
+    if flaws := doubts(survey.model, hidden=survey.hidden):
+        summary, next_step = parted(flaws[0])
+        return Finding("reference", "warning", f"In the reference: {summary}", next_step, measured)
     if is_chaotic(survey):
         summary = (
             f"The model is chaotic over this span: a tiny change to the start grows by a factor of "
@@ -84,7 +88,8 @@ def reference_quality(survey: Survey, tolerance: float) -> Finding:
     summary += " It has not converged for this tolerance, so pathwise errors cannot be judged."
     next_step = "Shorten the time span or relax the tolerance, and look for jumps in the drift."
     if np.nan_to_num(survey.fallback_counts).any():
-        next_step = "Relax the tolerance, or compare laws: paths converge slowly at a boundary."
+        where = "a switch in the noise" if edge.has_switch(survey.model) else "a boundary"
+        next_step = f"Relax the tolerance, or compare laws: paths converge slowly at {where}."
     return Finding("reference", "warning", summary, next_step, measured)
 
 

@@ -61,21 +61,23 @@ def boundary(survey: Survey, share_at_step: float | None = None) -> Finding:
     if not met.any() and not share:
         summary = "The state stays clear of any edge of the noise's domain."
         return Finding("boundary", "pass", summary, NOTHING, measured)
+    at_switch = edge.has_switch(survey.model)
+    place = "a switch in the noise or " * at_switch + "the edge of the noise's domain"
     if met.any():
         first = survey.times[(counts > 0).any(axis=0).argmax()]
         measured["first_time"] = float(first)
         summary = (
-            f"{met.sum():,} of {survey.paths} paths reach a boundary, the edge of the noise's "
-            f"domain, the first by t = {first:.3g}."
+            f"{met.sum():,} of {survey.paths} paths reach a boundary, {place}, the first by "
+            f"t = {first:.3g}."
         )
         next_step = (
             "Change the parameters if that is not meant. If it is, go by the measured error."
         )
     else:
-        summary = "The state comes near the edge of the noise's domain, and does not reach it."
+        summary = f"The state comes near {place}, and does not reach it."
         next_step = "Take smaller steps if you rely on the band."
     verdict = "warning" if met.any() else "note"
-    if caution := edge.caution(share):
+    if caution := edge.caution(share, at_switch=at_switch):
         return Finding("boundary", verdict, f"{summary} {caution}", next_step, measured)
     summary += f" Only {share:.2%} of the steps fall back to Euler–Maruyama there."
     return Finding("boundary", "note", summary, NOTHING, measured)

@@ -11,6 +11,7 @@ from pnsde_core.analysis.truth import root_mean_square
 from pnsde_core.engine.march import Record
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.probe import Probe, probe
+from pnsde_core.engine.pulses import hidden_on_grid
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import sample_brownian
 from pnsde_core.solvers.parabola import merge
@@ -60,6 +61,8 @@ class Survey:
         brownian = sample_brownian(model, steps, self.paths, seed)
         self._noise = {steps: Parabolas(brownian.B, brownian.I)}
         record = self._run(self.method, steps)
+        grid = np.linspace(model.t0, model.t1, steps + 1)
+        self.hidden = hidden_on_grid(model, grid, record.states["x"], self.times)
         self.x, self.losses = record.states["x"], record.losses
         self.fallback_counts = record.fallback_counts
 
