@@ -22,7 +22,7 @@ _NO_RULE = (TypeError, ValueError, NotImplementedError)
 
 
 class Frozen:
-    """Call it as the function, with arguments of the same shapes as `example`.
+    """Call it as the function, with arguments of the same shapes and types as `example`.
 
     Attributes:
         shape: The shape of the result.
@@ -31,7 +31,7 @@ class Frozen:
 
     def __init__(self, function: Callable[..., Any], example: tuple[Any, ...]) -> None:
         self.function = function
-        self._example = jax.tree.map(lambda leaf: np.zeros(np.shape(leaf)), example)
+        self._example = jax.tree.map(lambda leaf: np.zeros(np.shape(leaf), _type(leaf)), example)
         traced = jax.make_jaxpr(lambda *arguments: jnp.asarray(function(*arguments)))(
             *self._example
         )
@@ -49,7 +49,8 @@ class Frozen:
         self._digest = _digest(self.trace, forward or reverse)
 
     def __call__(self, *arguments: Any) -> Array:
-        leaves = [jnp.asarray(leaf, dtype=jnp.float64) for leaf in jax.tree.leaves(arguments)]
+        pairs = zip(jax.tree.leaves(arguments), jax.tree.leaves(self._example), strict=True)
+        leaves = [jnp.asarray(leaf, dtype=example.dtype) for leaf, example in pairs]
         return (self._evaluate if self._vectorises else sequential_vmap(self._evaluate))(*leaves)
 
     def __hash__(self) -> int:
@@ -81,6 +82,11 @@ class Frozen:
             return Trace.of(jax.make_jaxpr(transform(lambda x: self._evaluate(x, *rest)))(first))
         except _NO_RULE:
             return None
+
+
+def _type(leaf: Any) -> np.dtype:
+    dtype = np.result_type(getattr(leaf, "dtype", float))
+    return dtype if dtype.kind in "iub" else np.dtype(float)
 
 
 def _digest(*traces: Trace | None) -> bytes:

@@ -72,7 +72,8 @@ def on_scalars(function: Frozen) -> OnScalars | None:
         return [jnp.asarray(entry, jnp.float64) for entry in result.flat if is_traced(entry)]
 
     count = sum(int(np.prod(shape)) for shape in shapes)
-    if count > _LARGEST_ARRAY or is_traced(function.trace.constants):
+    is_real = all(variable.aval.dtype.kind == "f" for variable in function.trace.jaxpr.invars)
+    if count > _LARGEST_ARRAY or not is_real or is_traced(function.trace.constants):
         return None
     try:
         return OnScalars(function, Trace.of(jax.make_jaxpr(rewritten)(*np.zeros(count))), known)

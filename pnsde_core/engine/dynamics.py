@@ -16,7 +16,8 @@ from pnsde_core.compiler.scalars import on_scalars
 from pnsde_core.compiler.unrolled import Entrywise, Unrolled
 from pnsde_core.engine import derivatives, linalg
 from pnsde_core.engine.linalg import Matrix, Vector
-from pnsde_core.models.sde import SDE, Functions, Params, evaluate, functions_of
+from pnsde_core.models.parameters import Params
+from pnsde_core.models.sde import SDE, Functions, evaluate, functions_of
 
 _LARGEST_UNROLLED_STEP = 400  # The model's operations, times its coordinates and noises.
 
@@ -67,7 +68,7 @@ class Dynamics:
     """The drift μ, its Jacobian and the diffusion σ, for one path."""
 
     structure: Structure
-    params: Params | None
+    params: Params
     truncates: bool = False  # Whether a fractional power of a negative number is 0 in the drift.
 
     @property

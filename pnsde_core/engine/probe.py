@@ -11,7 +11,8 @@ from jaxtyping import Array, Float
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import dense
-from pnsde_core.models.sde import SDE, Params
+from pnsde_core.models.parameters import Params
+from pnsde_core.models.sde import SDE
 
 _BATCH = 64
 
@@ -49,7 +50,7 @@ def probe_start(model: SDE) -> Probe:
     return probe(model, model.x0[None], np.array([model.t0]))
 
 
-def _evaluate(structure: Structure, params: Params | None, x: Array, t: Array) -> tuple[Array, ...]:
+def _evaluate(structure: Structure, params: Params, x: Array, t: Array) -> tuple[Array, ...]:
     dynamics = Dynamics(structure, params)
 
     def at(x: Array, t: Array) -> tuple[Array, ...]:

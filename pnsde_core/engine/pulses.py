@@ -16,7 +16,8 @@ from pnsde_core.engine import switches
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import dense
 from pnsde_core.engine.probe import in_batches
-from pnsde_core.models.sde import SDE, Params
+from pnsde_core.models.parameters import Params
+from pnsde_core.models.sde import SDE
 
 _EVEN_SAMPLES = 4093  # A prime, so that they do not fall in step with a round period.
 _PARTS = 8  # Into which a cell is split.

@@ -11,7 +11,8 @@ from pnsde_core.compiler import levels
 from pnsde_core.compiler.levels import Level
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import Vector
-from pnsde_core.models.sde import SDE, Params
+from pnsde_core.models.parameters import Params
+from pnsde_core.models.sde import SDE
 
 
 class Switches(NamedTuple):

@@ -16,7 +16,7 @@ from pnsde_core.compiler import fusion
 from pnsde_core.compiler.unrolled import Unrolled, entries_of
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.scheme import Scheme, State, Step, shape_of
-from pnsde_core.models.sde import Params
+from pnsde_core.models.parameters import Params
 
 _NARROW = 8
 _NUMBERS_PER_TILE = 2**18
@@ -34,7 +34,7 @@ class Shape(NamedTuple):
 
 
 class Constants(NamedTuple):
-    params: Params | None
+    params: Params
     numbers: Any
     h: float
     bound: float  # A path whose size passes this has blown up.

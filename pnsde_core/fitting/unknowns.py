@@ -3,13 +3,15 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import scipy
 from jaxtyping import Float
 
 from pnsde_core import validation
 from pnsde_core.fitting.observations import Observations
-from pnsde_core.models.sde import SDE
+from pnsde_core.models.parameters import by_name
+from pnsde_core.models.sde import SDE, functions_of
 
 FIT = "fit"
 
@@ -25,17 +27,19 @@ class Unknowns:
     """A value is scale × sinh(u). So u is its logarithm, except near 0, which it can cross."""
 
     def __init__(self, model: SDE, seen: Observations, free: Any, noise: Any) -> None:
-        self._model, known = model, model.params or {}
+        self._model, known = model, by_name(model.params)
         if not isinstance(free, Iterable):
             raise ValueError(f"free must list the parameters to fit; got {free!r}.")
         listed = [free] if isinstance(free, str) else free
         chosen = [validation.one_of("parameter", name, known) for name in listed]
-        self._shapes = {name: np.shape(known[name]) for name in chosen}
-        starts: dict[str, Any] = {
-            name + (str(list(place)) if place else ""): np.asarray(known[name])[place]
-            for name, shape in self._shapes.items()
-            for place in np.ndindex(shape)
-        }
+        self._chosen = {name: known[name] for name in chosen}
+        starts: dict[str, Any] = {}
+        for name, value in self._chosen.items():
+            for path, leaf in jax.tree.leaves_with_path(value):
+                label = name + jax.tree_util.keystr(path)
+                _require_real(label, leaf, model)
+                for place in np.ndindex(np.shape(leaf)):
+                    starts[label + (str(list(place)) if place else "")] = np.asarray(leaf)[place]
         self._noise, self._fitted_noise = np.zeros(model.dimension), []
         for name, value in _noise_by_coordinate(noise, seen).items():
             i = model.names.index(name)
@@ -72,16 +76,26 @@ class Unknowns:
         """None where the model refuses these values."""
         with np.errstate(over="ignore"):
             values = iter(self.values(u))
-        params = {
-            name: np.reshape([next(values) for _ in np.ndindex(shape)], shape)
-            for name, shape in self._shapes.items()
-        }
+
+        def filled(leaf: Any) -> np.ndarray:
+            return np.reshape([next(values) for _ in range(np.size(leaf))], np.shape(leaf))
+
+        params = {name: jax.tree.map(filled, value) for name, value in self._chosen.items()}
         noise = self._noise.copy()
         noise[self._fitted_noise] = np.abs(list(values))
         try:
             return Trial(self._model.with_params(**params), noise)
         except ValueError:
             return None
+
+
+def _require_real(name: str, leaf: Any, model: SDE) -> None:
+    kind = np.asarray(leaf).dtype.kind
+    if kind == "b" or (kind != "f" and functions_of(model).needs_whole_numbers):
+        raise ValueError(
+            f"{name} holds whole numbers or truth values, which cannot be fitted; got {leaf!r}. "
+            "Give it as floats, or keep it apart from the free parameters."
+        )
 
 
 def _noise_by_coordinate(noise: Any, seen: Observations) -> Mapping[str, Any]:

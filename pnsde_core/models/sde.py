@@ -2,7 +2,7 @@
 
 import copy
 import reprlib
-from collections.abc import Callable, Mapping, Sequence, Sized
+from collections.abc import Callable, Sequence, Sized
 from typing import Any, NamedTuple, Self, TypeVar
 
 import jax.numpy as jnp
@@ -11,9 +11,8 @@ from jaxtyping import Array, ArrayLike, Float
 
 from pnsde_core import validation
 from pnsde_core.compiler.frozen import Frozen
-from pnsde_core.compiler.tracers import is_traced
-
-Params = Mapping[str, Any]
+from pnsde_core.models import parameters
+from pnsde_core.models.parameters import Params
 
 CALCULI = {"ito": "Itô", "stratonovich": "Stratonovich"}
 
@@ -37,6 +36,7 @@ class Functions(NamedTuple):
     correction: Callable[..., Any] | None = None  # Itô's drift minus Stratonovich's, if known.
     operations: int = 0  # In a typed model's formulas.
     costly_calls: int = 0  # Those among them that are functions such as sin.
+    needs_whole_numbers: bool = False  # Among its parameters, as for an index.
 
 
 class SDE:
@@ -49,8 +49,8 @@ class SDE:
         x0: The state at `t0`, of shape (d,).
         t0: The start of the time span.
         t1: Its end.
-        params: Named values that both functions then take as a last argument. Changing them
-            through `with_params` compiles nothing.
+        params: Values that both functions then take as a last argument: a dict or any other pytree
+            of numbers and arrays. Changing them through `with_params` compiles nothing.
         names: A name for each coordinate, for tables and charts.
         calculus: "ito" or "stratonovich", for noise that depends on the state. None is additive
             noise, on which the two agree.
@@ -65,7 +65,7 @@ class SDE:
         x0: ArrayLike | Sequence[float],
         t0: float = 0.0,
         t1: float = 1.0,
-        params: Params | None = None,
+        params: Params = None,
         *,
         names: Sequence[str] | None = None,
         calculus: str | None = None,
@@ -74,27 +74,51 @@ class SDE:
             None if calculus is None else validation.one_of("calculus", calculus, CALCULI)
         )
         self.drift, self.diffusion = drift, diffusion
-        self.x0 = _initial_state(x0)
+        self._x0 = _initial_state(x0)
+        self._chosen: frozenset[str] = frozenset()  # The coordinates whose start was set since.
         self.t0, self.t1 = time_span(t0, t1)
-        self.params = None if params is None else _parameters(params)
+        self.params = parameters.checked(params)
         self.dimension = len(self.x0)
         self.names = _coordinate_names(names, self.dimension)
         self._functions = self._freeze()
         self.noises = self._functions.noises
 
+    @property
+    def x0(self) -> Float[np.ndarray, " d"]:
+        return self._x0
+
+    @x0.setter
+    def x0(self, x0: ArrayLike | Sequence[float]) -> None:
+        start = _initial_state(x0)
+        if len(start) != self.dimension:
+            raise ValueError(
+                f"x0 must have shape {(self.dimension,)}, a value for each of "
+                f"{', '.join(self.names)}; got shape {start.shape}."
+            )
+        self._x0, self._chosen = start, frozenset(self.names)
+
     def with_params(self, /, **values: Any) -> Self:
         """A copy with some parameters changed. The values may be JAX tracers."""
-        known = self.params or {}
-        for name, value in _parameters(values).items():
-            validation.one_of("parameter", name, known)
-            if np.shape(value) != np.shape(known[name]):
-                raise ValueError(
-                    f"Parameter {name} must keep its shape {np.shape(known[name])}; "
-                    f"got shape {np.shape(value)}."
-                )
         changed = snapshot(self)
-        if values:
-            changed.params = {**(changed.params or {}), **_parameters(values)}
+        changed.params = parameters.changed(
+            changed.params, values, keeps_types=self._functions.needs_whole_numbers
+        )
+        return changed
+
+    def with_start(self, x0: ArrayLike | Sequence[float] | None = None, /, **values: float) -> Self:
+        """A copy with another start: all of it, or some coordinates by name.
+
+        It stays through `with_params`, `with_span` and `fit`, even where a typed model's text gives
+        it by a parameter.
+        """
+        changed = snapshot(self)
+        if x0 is not None:
+            changed.x0 = x0
+        start = changed.x0.copy()
+        for name, value in values.items():
+            i = self.names.index(validation.one_of("coordinate", name, self.names))
+            start[i] = validation.finite_number(f"The start of {name}", value)
+        changed._x0, changed._chosen = _initial_state(start), changed._chosen | values.keys()
         return changed
 
     def with_span(self, t0: float, t1: float) -> Self:
@@ -110,15 +134,24 @@ class SDE:
         )
 
     def _freeze(self) -> Functions:
+        """Whole numbers are taken as floats if the functions allow it, and can then be fitted."""
+        try:
+            return self._frozen_for(parameters.as_floats(self.params))
+        except Exception:
+            if not parameters.has_whole_numbers(self.params):
+                raise
+        return self._frozen_for(self.params)._replace(needs_whole_numbers=True)
+
+    def _frozen_for(self, params: Params) -> Functions:
         d = self.dimension
-        drift = _frozen("drift", self.drift, x=self.x0, t=self.t0, params=self.params)
+        drift = _frozen("drift", self.drift, x=self.x0, t=self.t0, params=params)
         if drift.shape != (d,) and not (d == 1 and drift.shape == ()):
             raise ValueError(
                 f"drift must return shape {(d,)}, the shape of x0; got shape {drift.shape}. "
                 "Return one value for each coordinate."
             )
         state = self.x0 if self.calculus else None
-        diffusion = _frozen("diffusion", self.diffusion, x=state, t=self.t0, params=self.params)
+        diffusion = _frozen("diffusion", self.diffusion, x=state, t=self.t0, params=params)
         noises = _count_noises(diffusion.shape, d)
         if self.calculus and {drift.differentiation, diffusion.differentiation} != {"forward"}:
             raise ValueError(
@@ -138,8 +171,8 @@ def functions_of(model: SDE) -> Functions:
 def snapshot(model: _Model) -> _Model:
     """A copy that shares no array or dict with the model."""
     copied = copy.copy(model)
-    copied.x0 = _initial_state(model.x0)
-    copied.params = None if model.params is None else _parameters(model.params)
+    copied._x0 = _initial_state(model.x0)
+    copied.params = parameters.checked(model.params)
     return copied
 
 
@@ -153,7 +186,7 @@ def require_model(model: object) -> SDE:
     )
 
 
-def evaluate(function: Callable[..., Any], *arguments: Any, params: Params | None) -> Array:
+def evaluate(function: Callable[..., Any], *arguments: Any, params: Params) -> Array:
     """Call a model's drift or diffusion, with its parameters if it has any."""
     value = function(*arguments) if params is None else function(*arguments, params)
     return jnp.asarray(value, dtype=jnp.float64)
@@ -220,19 +253,6 @@ def time_span(t0: object, t1: object) -> tuple[float, float]:
             f"±{_MAX_TIME:g}, and span more than {1 / _MAX_TIME:g}. Choose another unit of time."
         )
     return start, end
-
-
-def _parameters(params: object) -> dict[str, Any]:
-    if not isinstance(params, Mapping):
-        raise ValueError(f"params must be a dict of named numbers; got {params!r}.")
-
-    def checked(name: str, value: object) -> Any:
-        if is_traced(value):
-            return value
-        array = validation.finite_array(f"Parameter {name}", value)
-        return float(array) if array.ndim == 0 else array.copy()
-
-    return {name: checked(name, value) for name, value in params.items()}
 
 
 def _coordinate_names(names: Sequence[str] | None, dimension: int) -> tuple[str, ...]:

@@ -8,7 +8,8 @@ from pnsde_core.compiler.programs import compiled
 from pnsde_core.engine import linalg
 from pnsde_core.engine.derivatives import along
 from pnsde_core.engine.dynamics import Dynamics, Structure
-from pnsde_core.models.sde import SDE, Params
+from pnsde_core.models.parameters import Params
+from pnsde_core.models.sde import SDE
 
 _POINTS = 64
 
@@ -22,7 +23,7 @@ def commutes(model: SDE, x: Float[np.ndarray, "points d"], t: Float[np.ndarray, 
     return bool((np.abs(slopes - slopes.swapaxes(2, 3)) <= 1e-9 * size).all())
 
 
-def _slopes(structure: Structure, params: Params | None, x: Array, t: Array) -> Array:
+def _slopes(structure: Structure, params: Params, x: Array, t: Array) -> Array:
     sigma = Dynamics(structure, params).diffusion
 
     def at(point: Array, t: Array) -> Array:

@@ -16,7 +16,8 @@ from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import dense
 from pnsde_core.engine.probe import probe
 from pnsde_core.engine.scheme import Step
-from pnsde_core.models.sde import SDE, Params
+from pnsde_core.models.parameters import Params
+from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.parabola import SQRT6
 from pnsde_core.solvers.prior import Prior, moments
 from pnsde_core.solvers.solution import deviations
@@ -128,7 +129,7 @@ def _prior_noise(
 def _work(
     structure: Structure,
     scheme: Filter,
-    params: Params | None,
+    params: Params,
     prior: Prior,
     x: Array,
     P: Array,

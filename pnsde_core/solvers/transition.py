@@ -16,7 +16,8 @@ from pnsde_core.engine.divergence import DivergenceWarning
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import PIVOT_FLOOR
 from pnsde_core.engine.probe import probe
-from pnsde_core.models.sde import SDE, Params, require_model
+from pnsde_core.models.parameters import Params
+from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.solution import doubts
 from pnsde_core.solvers.solver import Solver, method_of, numbers_of, require_solver, scheme_of
 
@@ -137,7 +138,7 @@ def _states(name: str, value: ArrayLike, model: SDE) -> Any:
 def _moments(
     structure: Structure,
     scheme: Any,
-    params: Params | None,
+    params: Params,
     numbers: Any,
     h: Array,
     x: Array,

@@ -14,7 +14,8 @@ from pnsde_core.language.algebra.evaluation import NUMPY, Arithmetic, Values
 from pnsde_core.language.algebra.expressions import Expression, needed
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.resolve.reader import Reading
-from pnsde_core.models.sde import SDE, Functions, Params, time_span
+from pnsde_core.models.parameters import Params
+from pnsde_core.models.sde import SDE, Functions, time_span
 
 Formulas = tuple[tuple[str, Expression], ...]
 
@@ -69,7 +70,10 @@ def _field(
 
 
 class TypedModel(SDE):
-    """An `SDE` that knows its text. Its start and span follow the parameters that they name."""
+    """An `SDE` that knows its text.
+
+    Its start and span follow the parameters that they name, unless the start has been set.
+    """
 
     drift: Field
     params: dict[str, Any]
@@ -106,9 +110,20 @@ class TypedModel(SDE):
             return changed
         reading, fixed = self.reading, self._fixed_values(changed.params)
         self._check_correlations(fixed)
-        changed.x0 = np.array([_number(equation.initial, fixed) for equation in reading.equations])
+
+        def follows(node: Expression) -> bool:
+            return bool(reading.scope.sources(node) & values.keys())
+
+        changed._x0 = np.array(
+            [
+                _number(e.initial, fixed)
+                if follows(e.initial) and e.coordinate not in self._chosen
+                else current
+                for e, current in zip(reading.equations, self.x0, strict=True)
+            ]
+        )
         t0, t1 = (
-            _number(node, fixed) if reading.scope.sources(node) & values.keys() else current
+            _number(node, fixed) if follows(node) else current
             for node, current in zip(reading.span, (self.t0, self.t1), strict=True)
         )
         return changed.with_span(t0, t1)
