@@ -7,6 +7,7 @@ from pages.widgets import display, equations, figures, model_controls, terms, tr
 from pages.widgets.text import EXTENSION, OURS, plain
 from pnsde_core.encoding import decode, unix_lines
 from pnsde_core.language.errors import excerpt
+from pnsde_core.language.model.loading import CodePageError, parse_file
 from pnsde_core.language.resolve.blanks import blanks_in, filled
 from pnsde_core.language.show.writing import current_text
 from pnsde_core.plots.trajectories import preview_chart
@@ -20,6 +21,7 @@ HOW_TO_WRITE = """
 | `x(0) = 1` | The initial value, at the start of the span. |
 | `a = 2  # what it is` | A parameter. It gets a control, and the comment as its help. |
 | `V(y) = y^4/4` | A function. `V'(x)` is its derivative. |
+| `U = x^2 y^2` | A named formula. `∂U/∂x` and `dU/dx` are its derivative. |
 | `dW1 dW2 = rho dt` | Correlated noises. |
 | `t = 0 .. 10` | The time span, by default 0 .. 1. |
 
@@ -39,6 +41,11 @@ def adopt_upload() -> None:
         try:
             session.keep(session.settings().draft)
             adopt(decode(upload.getvalue()))
+            parse_file(upload.getvalue())
+        except CodePageError as error:
+            st.session_state["upload_error"] = str(error)
+        except pn.ModelError:
+            pass  # The preview shows it, beside the text.
         except ValueError as error:
             st.session_state["upload_error"] = str(error)
 

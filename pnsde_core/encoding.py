@@ -13,12 +13,14 @@ _MARKS = {
 }
 
 
-def decode(data: bytes) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and end every line with a line feed."""
+def decode(data: bytes, code_page: str = "cp1252") -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or else the code page, and end every line with a line feed."""
     try:
         text = data.decode(_encoding(data), errors="surrogateescape")
-        # A byte that is no UTF-8 is Windows-1252, whether the whole file is or just a pasted part.
-        text = re.sub("[\udc80-\udcff]", lambda b: bytes([ord(b[0]) & 0xFF]).decode("cp1252"), text)
+        # A byte that is no UTF-8 is of that page, whether the whole file is or just a pasted part.
+        text = re.sub(
+            "[\udc80-\udcff]", lambda b: bytes([ord(b[0]) & 0xFF]).decode(code_page), text
+        )
     except UnicodeDecodeError:
         raise ValueError(
             "The file is not plain text in a known encoding. Save it as UTF-8."
@@ -32,6 +34,10 @@ def decode(data: bytes) -> str:
 
 
 def read_text(path: str | os.PathLike[str], *, max_characters: int) -> str:
+    return decode(read_bytes(path, max_characters=max_characters))
+
+
+def read_bytes(path: str | os.PathLike[str], *, max_characters: int) -> bytes:
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"Expected the path of a file; got {path!r}.")
     max_bytes = 4 * max_characters + 4
@@ -45,7 +51,7 @@ def read_text(path: str | os.PathLike[str], *, max_characters: int) -> str:
             f"{path} is longer than the limit of {max_characters:,} characters. "
             "Check that it is the right file."
         )
-    return decode(data)
+    return data
 
 
 def unix_lines(text: str) -> str:

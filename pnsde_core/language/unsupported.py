@@ -12,9 +12,18 @@ INTEGRAL = (
 )
 SUM = "Sums and products over an index are not supported. Write out each term."
 VECTOR = "Vector notation is not supported. Write one equation for each coordinate."
+GRADIENT = f"{VECTOR} Each part of a gradient can be written as ∂V/∂x."
+INDEX = (
+    "Equations, sums and products over an index are not supported. Write one equation for each "
+    "coordinate, such as x_1 and x_2, and write out each term."
+)
 PARTIAL = (
-    "Partial derivatives are not supported. For a function of one argument, define V(x) = … and "
-    "write V'(x). Otherwise write the derivative out."
+    "A partial derivative is read only of a named formula or function. Define V = …, and write "
+    "∂V/∂x, or ∂V(x, y)/∂x for a function."
+)
+PDE = (
+    "Partial derivatives of a coordinate are not supported. For its rate of change write dx/dt; a "
+    "field needs one coordinate for each point of a grid."
 )
 AVERAGE = (
     "Averages are not supported. White noise has unit strength here, so for ⟨ξ(t) ξ(s)⟩ = "
@@ -25,7 +34,8 @@ CONDITION = "Conditions are not supported. Write a switch with sign, min or max.
 BY_CHARACTER = {
     "∫": INTEGRAL,
     **dict.fromkeys("∑∏", SUM),
-    **dict.fromkeys("∇‖\u20d7ᵀ⊤", VECTOR),
+    **dict.fromkeys("‖\u20d7ᵀ⊤", VECTOR),
+    "∇": GRADIENT,
     "∂": PARTIAL,
     **dict.fromkeys("⟨⟩", AVERAGE),
     **dict.fromkeys("<>≤≥", CONDITION),
@@ -34,14 +44,15 @@ BY_CHARACTER = {
 BY_COMMAND = {
     **dict.fromkeys("int iint oint".split(), INTEGRAL),
     **dict.fromkeys("sum prod".split(), SUM),
-    **dict.fromkeys("mathbf boldsymbol bm bf vec nabla top lVert Vert | otimes".split(), VECTOR),
-    "partial": PARTIAL,
+    **dict.fromkeys("mathbf boldsymbol bm bf vec top lVert Vert | otimes".split(), VECTOR),
+    "nabla": GRADIENT,
 }
 
 BY_WORD = {
     **dict.fromkeys("sum prod Σ Π".split(), SUM),
     **dict.fromkeys("int integral integrate".split(), INTEGRAL),
-    **dict.fromkeys("grad norm".split(), VECTOR),
+    "grad": GRADIENT,
+    "norm": VECTOR,
     **dict.fromkeys("dN dJ dP dq dQ dM Poisson".split(), JUMPS),
     "dL": FRACTIONAL,
     "if": CONDITION,

@@ -60,7 +60,7 @@ def cases(message, typed):
     + cases("over an index", r"dx = \sum_j x dW_j | dx = ∑ x dt | dx = sum(x) dt")
     + cases("Vector notation", r"d\mathbf{x} = dW | dx = -\nabla V dt | dx = (a, b) dt")
     + cases("Vector notation", r"dx = \begin{pmatrix} a \\ b \end{pmatrix} dt")
-    + cases("Partial derivatives", r"dx = -\partial_x V dt")
+    + cases("Partial derivatives", r"∂x/∂t = a | dx = \partial_t x dt")
     + cases("Fractional", "dx = dB^H | dx = dL_t")
     + cases("unit strength", r"x' = xi; \langle \xi(t) \xi(s) \rangle = 2D")
     + cases("which calculus", "x' = x xi | dx/dt = -x + sqrt(x) η(t) | x' = x dW/dt")

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import pnsde_core as pn
 from pnsde_core.encoding import decode
 from pnsde_core.language.errors import excerpt
+from pnsde_core.language.resolve.blanks import blanks_in
 from pnsde_core.language.show.typeset import latex, other_drift_rows
 from pnsde_core.models.catalogue import BUILT_IN
 
@@ -152,3 +153,43 @@ def test_any_text_gives_a_model_or_a_located_error(text):
 def test_any_bytes_give_text_or_a_value_error(data):
     with contextlib.suppress(ValueError):
         assert "\r" not in decode(data)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "dθ_i = (ω_i + K/N Σ_j sin(θ_j - θ_i)) dt + σ dW_i",
+        "dθ_i/dt = ω_i + (K/N) Σ_{j=1}^N sin(θ_j - θ_i) + ξ_i, i = 1, ..., N",
+        "dθᵢ = (ωᵢ + Σⱼ sin(θⱼ - θᵢ)) dt + dWᵢ",
+        "dx_i = -x_i dt + dW_i\nfor i = 1..N",
+        "dx_i = (x_{i+1} - x_i) dt + dW_i",
+        "dx_i = (x_j - x_i) dt + dW_i",
+        "dx[i] = -x[i] dt + dW[i]",
+        "dX^i_t = -X^i_t dt + dW^i_t",
+    ],
+)
+def test_an_indexed_model_is_refused_for_its_index(text):
+    with pytest.raises(pn.ModelError, match="over an index are not supported"):
+        pn.parse_model(text)
+    assert blanks_in(text) == []
+
+
+def test_a_subscript_i_alone_is_no_index():
+    text = "dV_i = (V_j - k V_i) dt; dV_j = dW; V_i(0) = 0; V_j(0) = 0"
+    assert blanks_in(text) == ["k"]
+    assert pn.parse_model(f"{text}; k = 1").names == ("V_i", "V_j")
+
+
+@pytest.mark.parametrize(
+    "text, code_page, message",
+    [
+        ("dx = sin(2πt) dW; x(0) = 1", "cp1253", "“π” in the Greek code page.*UTF-8.$"),
+        ("dx = sigma dW; x(0) = 1\nσ = 2", "cp1253", "Line 2, column 1: .*code page 1253"),
+        ("dx = σ dW; x(0) = 1", "cp1253", "code page 1253.*Unknown name"),
+        ("dx = 2×k dW; x(0) = 1  # é", "cp1252", "^Line 1, column 8: Unknown name k"),
+    ],
+)
+def test_a_wrong_code_page_is_named(tmp_path, text, code_page, message):
+    (path := tmp_path / "model.sde").write_bytes(text.encode(code_page))
+    with pytest.raises(pn.ModelError, match=message):
+        pn.read_model(path)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from pnsde_core.language.algebra.evaluation import constant_value
 from pnsde_core.language.algebra.expressions import (
+    BERNOULLI,
     Call,
     Expression,
     Name,
@@ -84,6 +85,8 @@ def _slopes(call: Call) -> list[Expression | None]:
             side = _product([Operand("*", HALF), Operand("*", _call("sign", _minus(x, y)))])
             slopes: list[Expression | None] = [_plus(HALF, side), _minus(HALF, side)]
             return slopes if call.function == "maximum" else slopes[::-1]
+        case name if name.startswith(BERNOULLI):
+            return [_call(f"{name}'", x)]
         case "arctan2":
             inverse = _power(_plus(square, _power(y, 2)), -1)
             return [times(y, inverse), total([("-", times(x, inverse))])]

@@ -8,7 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from pnsde_core.compiler.fusion import stored
+from pnsde_core.language.algebra import bernoulli
 from pnsde_core.language.algebra.expressions import (
+    BERNOULLI,
     CONSTANTS,
     Call,
     Expression,
@@ -79,6 +81,8 @@ class Arithmetic(NamedTuple):
         arguments = [self.value(argument, values) for argument in node.arguments]
         if node.function == "sqrt":
             return self._power(arguments[0], 0.5)
+        if node.function.startswith(BERNOULLI):
+            return bernoulli.value(self.xp, node.function.count("'"), arguments[0])
         return getattr(self.xp, node.function)(*arguments)
 
     def array(self, terms: Sequence[Expression | None], values: Mapping[str, Any]) -> Any:

@@ -30,6 +30,8 @@ FUNCTIONS = {
     "atan2": "arctan2",
 }
 APPLY = "apply"  # Calls a function of the model's own, whose name is the first argument.
+PARTIAL = "partial"  # Differentiates its first argument in the names that follow.
+BERNOULLI = "bernoulli"  # u/(eᵘ − 1). Each derivative of it adds an apostrophe.
 LEAD = "d"
 BINARY_FUNCTIONS = {"minimum", "maximum", "arctan2"}
 

@@ -57,7 +57,7 @@ def _field(
     *,
     is_drift: bool = False,
 ) -> Field:
-    formulas = reading.formulas | reading.derived
+    formulas = reading.derived
     takes_state = is_drift or reading.calculus
     return Field(
         tuple(equation.coordinate for equation in reading.equations) if takes_state else (),
@@ -93,7 +93,7 @@ class TypedModel(SDE):
         noises = reading.noises or ("",)  # With no noise, the diffusion is one column of zeros.
         noise_terms = [row.get(noise) for row in reading.diffusion for noise in noises]
         super().__init__(
-            _field(reading, [e.drift for e in reading.equations], (len(names),), is_drift=True),
+            _field(reading, reading.drift, (len(names),), is_drift=True),
             _field(reading, noise_terms, (len(names), len(noises))),
             [_number(equation.initial, values) for equation in reading.equations],
             t0,
@@ -153,8 +153,11 @@ class TypedModel(SDE):
         return _extended({name: np.float64(v) for name, v in params.items()}, formulas, NUMPY)
 
     def _formulas_without(self, sources: set[str]) -> Formulas:
-        formulas, scope = self.reading.formulas, self.reading.scope
-        return tuple((n, node) for n, node in formulas.items() if not scope.sources(node) & sources)
+        reading = self.reading
+        names = (
+            n for n, node in reading.formulas.items() if not reading.scope.sources(node) & sources
+        )
+        return tuple((name, reading.derived[name]) for name in names)
 
     def _check_correlations(self, values: Mapping[str, Any]) -> None:
         noises, matrix = self.reading.noises, np.eye(len(self.reading.noises))

@@ -45,6 +45,7 @@ class Vocabulary:
     definitions: frozenset[str]
     functions: frozenset[str]  # With the definitions that are written as f(t) = ….
     dotted: frozenset[str]  # The coordinates x for which the one character ẋ is a derivative.
+    arguments: dict[str, tuple[str, ...]]  # Of each function.
 
     def declares(self, name: str) -> bool:
         return any(
@@ -96,9 +97,9 @@ def classify(text: Text) -> tuple[list[Head], Vocabulary]:
     definitions = {head.name for head in heads if head.kind is Kind.DEFINITION}
     functions = {head.name for head in heads if head.kind is Kind.FUNCTION} | (timed & definitions)
     dotted = frozenset(head.name for head in heads if head.order)
-    return heads, Vocabulary(
-        tuple(dict.fromkeys(coordinates)), frozenset(definitions), frozenset(functions), dotted
-    )
+    arguments = {head.name: head.arguments for head in heads if head.kind is Kind.FUNCTION}
+    names = tuple(dict.fromkeys(coordinates)), frozenset(definitions), frozenset(functions)
+    return heads, Vocabulary(*names, dotted, arguments)
 
 
 def _joined(text: Text, left: list[Word]) -> list[Word]:
@@ -205,8 +206,10 @@ def _other(
         return Head(Kind.CALCULUS, _CALCULI[first.meaning.lower()])
     if _correlated(left):
         return Head(Kind.CORRELATION)
+    if "∂" in left:
+        raise ModelError(first.start, unsupported.PDE)
     for word in line.words:
-        if word in unsupported.BY_CHARACTER:
+        if word in unsupported.BY_CHARACTER and word != "∂":
             is_average = word == "<" and word is first
             raise ModelError(
                 word.start, unsupported.AVERAGE if is_average else unsupported.BY_CHARACTER[word]

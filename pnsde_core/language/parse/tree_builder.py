@@ -11,6 +11,7 @@ from pnsde_core.language.algebra.expressions import (
     APPLY,
     BINARY_FUNCTIONS,
     FUNCTIONS,
+    PARTIAL,
     Call,
     Differential,
     Expression,
@@ -57,6 +58,12 @@ class Builder(lark.Transformer[Word, Any]):
         name, arguments = parts[0], (part.node for part in parts if isinstance(part, Piece))
         node = Call(name.start, APPLY, (Name(name.start, name.meaning), *arguments))
         return _piece(node, "call", parts)
+
+    def partial(self, parts: list[Word]) -> Piece:
+        at, (call, *by) = parts[0].start, parts[0].meaning.split("∂")
+        names = tuple(Name(at, name) for name in call.split(","))
+        of = Call(at, APPLY, names) if len(names) > 1 else names[0]
+        return _piece(Call(at, PARTIAL, (of, *(Name(at, name) for name in by))), "call", parts)
 
     def group(self, parts: list[Any]) -> Piece:
         opening, inner, closing = parts

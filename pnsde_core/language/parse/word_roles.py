@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pnsde_core.language import unsupported
 from pnsde_core.language.algebra.expressions import CONSTANTS, LEAD
 from pnsde_core.language.errors import ModelError
-from pnsde_core.language.parse import noise_spellings
+from pnsde_core.language.parse import noise_spellings, partials
 from pnsde_core.language.parse.left_sides import Head, Kind, Vocabulary
 from pnsde_core.language.text import spelling
 from pnsde_core.language.text.spelling import PRIME, without_primes, without_time
@@ -32,6 +32,7 @@ class Interpreter:
     def __init__(self, text: Text, vocabulary: Vocabulary) -> None:
         self._text, self._vocabulary = text, vocabulary
         self.noises = noise_spellings.Recogniser(text, vocabulary)
+        self._partials = partials.Recogniser(text, vocabulary, self._as_declared)
         self.notes: dict[str, None] = {}
         self._spoken: dict[str, list[str]] = {}
         for name in (*vocabulary.coordinates, *vocabulary.definitions | vocabulary.functions):
@@ -76,6 +77,8 @@ class Interpreter:
         )
 
     def _word(self, word: Word, following: Word | None, head: Head) -> list[Word]:
+        if partial := self._partials.at(word, head.arguments):
+            return [partial]
         if differential := self._differential(word.start_pos, word, head):
             return [differential]
         if word.type != "NAME":
@@ -102,12 +105,14 @@ class Interpreter:
             return None
         if dt := _DT.match(self._text.code, at):
             return self._text.word("DIFFERENTIAL", *dt.span(), "dt")
+        is_formula = head.kind in (Kind.DEFINITION, Kind.FUNCTION)
+        takes_white = bool(head.order or (is_formula and self._vocabulary.dotted))
         if word is not None and PRIME in word.meaning:
-            return self.noises.rate(word) if head.order else None
+            return self.noises.rate(word) if takes_white else None
         is_aliased = (
             word is not None and spelling.as_spoken(without_time(word.meaning)) in self._spoken
         )
-        return self.noises.at(at, white=bool(head.order) and not is_aliased)
+        return self.noises.at(at, white=takes_white and not is_aliased)
 
     def _undotted(self, word: Word) -> str:
         derivative = word.type == "NAME" and spelling.undotted(word.meaning)
@@ -160,7 +165,11 @@ class Interpreter:
         parts: list[Word] = []
         at = word.start_pos
         while at < word.end_pos:
-            part = self._differential(at, None, head._replace(order=0)) if parts else None
+            part = (
+                self._differential(at, None, head._replace(kind=Kind.EQUATION, order=0))
+                if parts
+                else None
+            )
             if part is None and (letter := _ONE_LETTER.match(self._text.code, at)):
                 part = self._text.word("NAME", *letter.span())
                 before_power = part == "e" and self._text.code.startswith("^", part.end_pos)

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from pnsde_core.language.algebra.expressions import Name, Sum, names_in
+from pnsde_core.language.algebra.expressions import APPLY, Call, Name, Sum, names_in, walk
 from pnsde_core.language.errors import ModelError
-from pnsde_core.language.parse import statements
+from pnsde_core.language.parse import indices, statements
 from pnsde_core.language.resolve import unknown_names
 from pnsde_core.language.resolve.call_or_product import FUNCTION_NAMES
 from pnsde_core.language.resolve.declarations import Declarations, declare
@@ -19,6 +19,8 @@ def blanks_in(text: str) -> list[str]:
 
     There are none if the text has a fault that no such line would mend.
     """
+    if indices.refusal(text):
+        return []
     try:
         declared = declare(statements.parse(text).statements)
         blanks: dict[str, str] = {}
@@ -55,6 +57,10 @@ def _left_side(name: Name, declared: Declarations) -> str:
     stem, order = spelling.without_primes(name.text)
     if name.text.endswith("(t)"):
         return f"{stem}(t)"
+    for side, _ in declared.sides():
+        for call in walk(side.node):  # As in ∂V(x, y)/∂x.
+            if isinstance(call, Call) and call.function == APPLY and call.arguments[0] == name:
+                return f"{stem}({', '.join(each.text for each in list(names_in(call))[1:])})"
     bracket = unknown_names.bracket_after(name, declared)
     if bracket is None:
         return stem

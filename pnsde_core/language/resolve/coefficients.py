@@ -28,7 +28,7 @@ def coefficients(
     for name, term in moved.items():
         parts[name] = total([("+", parts.get(name)), ("-", term)]) or term
     if statement.head.order:
-        _refuse_differentials(statement)
+        _refuse_differentials(left, right)
         parts["dt"] = parts.pop(_NO_DIFFERENTIAL, Number(right.at, 0.0))
     elif (stray := parts.pop(_NO_DIFFERENTIAL, None)) and stray != Number(stray.at, 0.0):
         raise ModelError(
@@ -45,9 +45,9 @@ def per_time(side: Expression) -> Expression | None:
     return parts["dt"] if parts.keys() == {"dt"} else None
 
 
-def _refuse_differentials(statement: Statement) -> None:
-    for side in (statement.left, statement.right):
-        for used in differentials_in(side.node):
+def _refuse_differentials(*sides: Expression) -> None:
+    for side in sides:
+        for used in differentials_in(side):
             typed = used.typed.lstrip("∘ ")
             if used.text != LEAD and typed.startswith("d") and "/" not in typed:
                 raise ModelError(
@@ -87,7 +87,7 @@ def _split(node: Expression) -> dict[str, Expression]:
         found[0].at,
         f"{found[0].typed} stands inside a function or a power, and must enter linearly. It can "
         f"only multiply a term, as in sigma dW, which already has the size √dt."
-        + _if_white(found[0]),
+        + if_white(found[0]),
     )
 
 
@@ -112,12 +112,14 @@ def _split_product(node: Product) -> dict[str, Expression]:
             others[0].at,
             f"{first.typed} is multiplied or divided by {others[0].typed}, and each must enter "
             f"linearly. A + may be missing, as in a {first.typed} + b {others[0].typed}."
-            + (_if_white(first) or _if_white(others[0])),
+            + (if_white(first) or if_white(others[0])),
         )
     index = holders[0]
     operator, holder = node.operands[index]
     if operator == "/":
-        raise ModelError(first.at, f"Cannot divide by {first.typed}. Write dx = … dt + … dW.")
+        raise ModelError(
+            first.at, f"Cannot divide by {first.typed}. Write dx = … dt + … dW.{if_white(first)}"
+        )
 
     def scaled(coefficient: Expression) -> Expression:
         operands = list(node.operands)
@@ -129,6 +131,7 @@ def _split_product(node: Product) -> dict[str, Expression]:
     return {differential: scaled(part) for differential, part in _split(holder).items()}
 
 
-def _if_white(noise: Differential) -> str:
+def if_white(noise: Differential) -> str:
+    """The other reading of a ξ or an η that cannot be a noise where it stands."""
     is_white = noise.text.startswith(("dW_ξ", "dW_η")) and not noise.typed.startswith("d")
-    return f" {noise.typed} is white noise, unless you give it a value." * is_white
+    return f" {noise.typed} is white noise, unless you define it." * is_white

@@ -5,11 +5,18 @@ import functools
 import re
 from collections.abc import Iterator
 
-from pnsde_core.language.algebra.expressions import Expression, Product, differentials_in
+from pnsde_core.language.algebra.expressions import (
+    Expression,
+    Product,
+    differentials_in,
+    is_noise,
+    names_in,
+)
 from pnsde_core.language.errors import ModelError, Position
 from pnsde_core.language.parse.as_written import Piece
 from pnsde_core.language.parse.left_sides import Kind
 from pnsde_core.language.parse.statements import Statement
+from pnsde_core.language.resolve.coefficients import if_white
 from pnsde_core.language.text import spelling
 
 
@@ -103,11 +110,13 @@ def _check_names(found: Declarations) -> None:
         if re.fullmatch(r"t|dt|d[WB][0-9]*(_\w+)?", name):
             raise ModelError(statement.left.start, f"{name} is reserved. Choose another name.")
     for name, statement in (found.definitions | found.functions).items():
-        if used := differentials_in(statement.right.node):
+        used = differentials_in(statement.right.node)
+        if used and not (all(map(is_noise, used)) and _is_used_elsewhere(name, found)):
+            stray = next((each for each in used if not is_noise(each)), used[0])
             raise ModelError(
-                used[0].at,
-                f"{used[0].typed} belongs in an equation, whose left side is a differential. "
-                f"If {name} is a coordinate, write d{name} = … .",
+                stray.at,
+                f"{stray.typed} belongs in an equation, or in a formula that an equation uses. "
+                f"If {name} is a coordinate, write d{name} = … .{if_white(stray)}",
             )
         if (coordinate := spelling.without_time(name)) in found.equations:
             error = _defined_twice(coordinate, found.equations[coordinate], statement)
@@ -128,3 +137,13 @@ def _check_names(found: Declarations) -> None:
             )
     if not found.equations:
         raise ModelError(Position(1, 1), "There is no equation. Add one, such as dx = -x dt + dW.")
+
+
+def _is_used_elsewhere(name: str, found: Declarations) -> bool:
+    own = (found.definitions | found.functions)[name].right
+    users = [
+        side
+        for side, _ in found.sides()
+        if any(spelling.without_time(used.text) == name for used in names_in(side.node))
+    ]
+    return bool(users) and not any(side is own for side in users)

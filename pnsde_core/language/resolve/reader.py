@@ -9,7 +9,7 @@ from pnsde_core.language import limits
 from pnsde_core.language.algebra.expressions import Expression, Name, Number, differentials_in
 from pnsde_core.language.algebra.like_terms import costly_calls, operations
 from pnsde_core.language.errors import ModelError, Position
-from pnsde_core.language.parse import statements
+from pnsde_core.language.parse import indices, statements
 from pnsde_core.language.resolve import correlations, ito_or_stratonovich
 from pnsde_core.language.resolve.call_or_product import refuse_other_readings
 from pnsde_core.language.resolve.coefficients import coefficients
@@ -40,9 +40,10 @@ class Reading:
     span: tuple[Expression, Expression]
     calculus: str | None  # None if the noise is additive.
     correlations: tuple[Correlation, ...]
+    drift: tuple[Expression | None, ...]  # This and the next three are as they are computed.
     diffusion: tuple[dict[str, Expression], ...]  # Each equation's noise, on independent ones.
     correction: tuple[Expression | None, ...] | None  # Itô's drift minus Stratonovich's.
-    derived: dict[str, Expression]  # The formulas that those two need, beside the model's own.
+    derived: dict[str, Expression]  # The formulas that they need, the model's own among them.
     notes: tuple[str, ...]  # On how the text was read.
     operations: int
     costly_calls: int
@@ -55,6 +56,13 @@ class Reading:
 
 @functools.lru_cache(maxsize=64)
 def read(text: str) -> Reading:
+    try:
+        return _read(text)
+    except ModelError as error:
+        raise indices.refusal(text) or error from None
+
+
+def _read(text: str) -> Reading:
     document = statements.parse(text)
     declared = declare(document.statements)
     _check_count(declared.equations, limits.MAX_COORDINATES, "coordinates")
@@ -68,18 +76,24 @@ def read(text: str) -> Reading:
     _check_count(noises, limits.MAX_NOISES, "noises")
 
     parameters = {n: scope.definitions[n] for n in declared.definitions if not scope.is_formula(n)}
-    formulas = {name: node for name, node in scope.definitions.items() if name not in parameters}
+    formulas = scope.formulas
     correlated = correlations.read(declared.correlations, noises, scope)
     rows, derived = correlations.mixture(correlated, noises)
-    diffusion = {e.coordinate: correlations.mixed(e.noise, rows) for e in equations}
+    smooth = scope.smoother.smoothed
+    derived = {name: smooth(node) for name, node in formulas.items()} | derived
+    drift = tuple(e.drift and smooth(e.drift) for e in equations)
+    diffusion = {
+        e.coordinate: correlations.mixed({n: smooth(term) for n, term in e.noise.items()}, rows)
+        for e in equations
+    }
     noise_terms = [term for row in diffusion.values() for term in row.values()]
-    named = ([formula] for formula in (formulas | derived).values())
-    groups: list[Sequence[Expression | None]] = [[e.drift for e in equations], noise_terms, *named]
+    named = ([formula] for formula in derived.values())
+    groups: list[Sequence[Expression | None]] = [drift, noise_terms, *named]
     count = _operations(groups, len(equations))
 
     calculus, correction = _calculus(document, equations, scope), None
     if calculus:
-        correction, slopes = ito_or_stratonovich.correction(diffusion, formulas | derived)
+        correction, slopes = ito_or_stratonovich.correction(diffusion, derived)
         named = ([slope] for slope in slopes.values())
         count += _operations([correction, *named], len(equations), " to differentiate its noise")
         derived |= slopes
@@ -95,6 +109,7 @@ def read(text: str) -> Reading:
         span=_span(declared, scope),
         calculus=calculus,
         correlations=correlated,
+        drift=drift,
         diffusion=tuple(diffusion.values()),
         correction=correction,
         derived=derived,
@@ -172,7 +187,7 @@ def _fixed(node: Expression, declared: Declarations, scope: Scope) -> Expression
             f"Initial values and the time span cannot depend on {varying.text}, which varies. "
             "Use numbers and parameters.",
         )
-    return node
+    return scope.smoother.smoothed(node)
 
 
 def _check_count(things: Sized, limit: int, what: str) -> None:

@@ -5,17 +5,19 @@ import graphlib
 
 from pnsde_core.language import limits
 from pnsde_core.language.algebra.expressions import (
-    APPLY,
     CONSTANTS,
+    PARTIAL,
     Call,
     Differential,
     Expression,
     Name,
     depth_of,
+    differentials_in,
     names_in,
     rename,
     walk,
 )
+from pnsde_core.language.algebra.rates import Smoother
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.resolve import unknown_names
 from pnsde_core.language.resolve.declarations import Declarations
@@ -30,7 +32,11 @@ class Scope:
         self.declared = declared
         self.variables = {"t", *declared.equations}
         self.arguments: tuple[str, ...] = ()  # Those of the function whose body is being read.
-        self._expander = Expander()
+        # Each after those that it uses. One that holds a noise is written out, and is not here.
+        self.formulas: dict[str, Expression] = {}
+        self._fixed = CONSTANTS.keys() - declared.names
+        self.smoother = Smoother(self.formulas, self._fixed, "e" in self._fixed)
+        self._expander = Expander(self.smoother)
         statements = declared.definitions | declared.functions
         bodies = {
             n: self.within(s.head.arguments).spelled(s.right.node) for n, s in statements.items()
@@ -51,7 +57,7 @@ class Scope:
         return rename(node, self.spell)
 
     def resolve(self, node: Expression) -> Expression:
-        """Spelled, and with the model's own functions written out."""
+        """Spelled, and with functions, derivatives and noisy formulas written out."""
         return self._expanded(self.spelled(node))
 
     def sources(self, node: Expression) -> set[str]:
@@ -81,12 +87,18 @@ class Scope:
         used = {self._owner(each.text) for each in names_in(body)} - set(arguments)
         self._reach[name] = used.union(*(self._reach.get(each, ()) for each in used))
         sources = set().union(*(self._sources.get(each, ()) for each in used))
-        expanded, state = self._expanded(body), None
+        expanded, state = self.within(arguments)._expanded(body), None
         if name in self.declared.definitions:
             self.definitions[name], arguments = expanded, ("t",)
             state = min(sources & self.declared.equations.keys(), default=None)
+            if noises := differentials_in(expanded):
+                self._expander.noisy[name], state = expanded, noises[0].typed
+            elif self.is_formula(name):
+                self.formulas[name] = expanded
+            else:
+                self._fixed.add(name)
             # Where time plays no part, a call is the name itself, which keeps its control.
-            expanded = expanded if "t" in sources else Name(body.at, name)
+            expanded = expanded if "t" in sources or noises else Name(body.at, name)
         self._sources[name] = sources or {name}
         hidden = {
             a: each for a in arguments for each in sorted(used) if a in self._reach.get(each, ())
@@ -94,15 +106,37 @@ class Scope:
         self._expander.functions[name] = Function(arguments, expanded, hidden, state)
 
     def _expanded(self, node: Expression) -> Expression:
-        if not any(isinstance(part, Call) and part.function == APPLY for part in walk(node)):
+        if not self._expander.has_work(node):
             return node
-        expanded = self._expander.expand(node)
+        for part in walk(node):
+            if isinstance(part, Call) and part.function == PARTIAL:
+                self._check_partial(*part.arguments)
+        expanded = self._expander.expand(node, self.arguments)
         if depth_of(expanded) > limits.MAX_EXPANDED_DEPTH:
             raise ModelError(
                 node.at,
                 "With its functions written out, this is nested past the limit. Name a part of it.",
             )
         return expanded
+
+    def _check_partial(self, of: Expression, *variables: Expression) -> None:
+        """A derivative that is 0 for want of a variable is likely not the one that was meant."""
+        names = [name.text for name in names_in(of)]
+        reach = set(names).union(*(self._reach.get(name, ()) for name in names))
+        if names[0] in self.definitions and not self.is_formula(names[0]):
+            raise ModelError(
+                of.at, f"{names[0]} is a number, whose derivative is 0. Give it a formula."
+            )
+        by = [name.text for variable in variables for name in names_in(variable)]
+        if both := sorted(reach.intersection(self.arguments, self.formulas).difference(by)):
+            raise ModelError(
+                of.at, f"{both[0]} is an argument here, and a formula too. Rename the argument."
+            )
+        for name in by:
+            if name not in reach and name not in self.variables:
+                raise ModelError(
+                    of.at, f"{names[0]} is not written in terms of {name}. Define it with {name}."
+                )
 
     def _owner(self, name: str) -> str:
         """V for V′."""

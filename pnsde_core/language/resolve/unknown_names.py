@@ -5,11 +5,23 @@ import re
 from collections.abc import Collection
 
 from pnsde_core.language import unsupported
-from pnsde_core.language.algebra.expressions import CONSTANTS, FUNCTIONS, Name
+from pnsde_core.language.algebra.expressions import (
+    CONSTANTS,
+    FUNCTIONS,
+    PARTIAL,
+    Call,
+    Name,
+    is_noise,
+    names_in,
+    walk,
+)
 from pnsde_core.language.parse import unclear_products
 from pnsde_core.language.parse.as_written import Piece
 from pnsde_core.language.resolve.declarations import Declarations
 from pnsde_core.language.text import spelling
+
+_NOISE_WORDS = set("noise white whitenoise wn wiener rand randn random".split())
+_NOISES_IN_TIME = set("eta zeta epsilon Gamma chi nu n w".split())  # As in Γ(t).
 
 
 def for_unknown(name: Name, declared: Declarations) -> str:
@@ -17,6 +29,8 @@ def for_unknown(name: Name, declared: Declarations) -> str:
     if reason := why_no_value_will_do(name, declared):
         return reason
     define = f"give it a value on a line of its own, such as {bare} = 1."
+    if is_differentiated(name, declared):
+        return f"Unknown name {bare}. Give it a formula on a line of its own: {bare} = … ."
     if name.text.endswith("(t)"):
         return f"Unknown name {name.text}. Define it on a line of its own: {name.text} = … ."
     if bracket_after(name, declared):
@@ -65,12 +79,36 @@ def why_no_value_will_do(name: Name, declared: Declarations) -> str | None:
             f"{name.text} is white noise, which belongs in an equation for a derivative: "
             "x' = f + s xi. In differentials, write dW in place of xi dt."
         )
+    if _is_likely_noise(name, declared):
+        return (
+            f"Unknown name {name.text}, which looks like a noise. Write white noise as xi in an "
+            "equation for a derivative, x' = f + s xi, or use dW in one for a differential, "
+            "dx = f dt + s dW. If it is no noise, define it on a line of its own."
+        )
     if bare == "o":
         return "For Stratonovich noise, write ∘ dW, or the word Stratonovich on a line of its own."
     if bare[-1:] == "t" and bare[:-1] in declared.equations:
         x = bare[:-1]
         return f"Unknown name {bare}. Write {x} for its value at time t, or {x}*t for a product."
     return None
+
+
+def is_differentiated(name: Name, declared: Declarations) -> bool:
+    parts = (part for side, _ in declared.sides() for part in walk(side.node))
+    partials = (part for part in parts if isinstance(part, Call) and part.function == PARTIAL)
+    return any(next(names_in(part)) == name for part in partials)
+
+
+def _is_likely_noise(name: Name, declared: Declarations) -> bool:
+    """A number in its place would take the noise out of the model, and nothing would show it."""
+    bare = spelling.without_time(name.text)
+    stem = spelling.as_spoken(re.split("[_0-9]", bare)[0])
+    if stem.lower() in _NOISE_WORDS:
+        return True
+    noisy = [side.node for side, _ in declared.sides() if any(map(is_noise, walk(side.node)))]
+    if stem == "xi":  # Beside a dW it is Heston's parameter.
+        return not any(name in names_in(side) for side in noisy)
+    return not noisy and stem in (_NOISES_IN_TIME if name.text.endswith("(t)") else ("eta", "zeta"))
 
 
 def bracket_after(name: Name, declared: Declarations) -> Piece | None:

@@ -10,6 +10,7 @@ from typing import Any
 import sympy
 
 from pnsde_core.language.algebra.expressions import (
+    BERNOULLI,
     Expression,
     Name,
     Number,
@@ -48,10 +49,11 @@ def other_drift_rows(model: TypedModel) -> list[str]:
     reading = model.reading
     assert reading.correction
     sign, rows = -1 if reading.calculus == "ito" else 1, []
+    added = {name: node for name, node in reading.derived.items() if name not in reading.formulas}
     for equation, term in zip(reading.equations, reading.correction, strict=True):
         name = name_latex(equation.coordinate)
         try:
-            tree = 0 if term is None else sign * tidied(term, reading.derived, _latex)
+            tree = 0 if term is None else sign * tidied(term, added, _latex)
             extra = _printed(tree, order=None) if tree != 0 else ""
         except TooLong:
             extra = (
@@ -114,6 +116,9 @@ def _tree(node: Expression) -> Any:
         case Power(base=base, exponent=exponent):
             return sympy.Pow(_tree(base), _tree(exponent), evaluate=False)
     arguments = map(_tree, node.arguments)
+    if node.function.startswith(BERNOULLI):
+        rate, primes = r"\left[\frac{u}{e^u - 1}\right]", node.function.removeprefix(BERNOULLI)
+        return sympy.Symbol(f"{{{rate}{primes}_{{u = {_latex(node.arguments[0])}}}}}")
     if node.function in _UNINTERPRETED:
         return sympy.Function(_UNINTERPRETED[node.function])(*arguments)
     name = _SYMPY_NAMES.get(node.function, node.function.replace("arc", "a"))

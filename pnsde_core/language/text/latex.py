@@ -42,6 +42,7 @@ _SYMBOLS = {
     **dict.fromkeys(["le", "leq"], "≤"),
     **dict.fromkeys(["ge", "geq"], "≥"),
     **{"circ": " ∘", "div": "/", "prime": "'", "in": "∈", "ell": " ℓ", "hbar": " ħ", "infty": "∞"},
+    "partial": " ∂",
     **{"{": "{", "}": "}", "lbrack": "[", "rbrack": "]", "langle": "⟨", "rangle": "⟩"},
     **{"lvert": " abs(", "lfloor": " floor(", "lceil": " ceil("},
     **dict.fromkeys(["rvert", "rfloor", "rceil"], ")"),
