@@ -1,34 +1,35 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 
 .PHONY: run test quick lint bench
 
-run: .venv/installed
+run: $(VENV)/installed
 	$(BIN)/pnsde
 
-test: .venv/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup $(TESTS)
 
-quick: .venv/installed-dev
+quick: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 tests/test_architecture.py tests/test_promises.py \
 		tests/models tests/language tests/pages/state tests/solvers/test_known_answers.py
 
-lint: .venv/installed-dev
+lint: $(VENV)/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
-bench: .venv/installed-bench
+bench: $(VENV)/installed-bench
 	$(BIN)/python -m benchmarks
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pnsde needs Python 3.11 or newer. Try: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/installed: pyproject.toml requirements.txt | $(BIN)/pip
+$(VENV)/installed: pyproject.toml requirements.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/installed-%: pyproject.toml requirements.txt | $(BIN)/pip
+$(VENV)/installed-%: pyproject.toml requirements.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@

@@ -5,6 +5,8 @@ import inspect
 import math
 from pathlib import Path
 
+import jax.numpy as jnp
+import numpy as np
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
@@ -120,3 +122,23 @@ def test_lesson_format_1():
     assert lesson.predictions == ["Both", "Only EKF1, which uses the Jacobian", "Neither"]
     assert [(e.address, e.settings.steps) for e in lesson.experiments][2] == ("trajectories", 128)
     assert lesson.answer.startswith("**Only EKF1.**")
+
+
+def test_parameters_that_were_lists_or_whole_numbers_still_act_as_arrays_of_floats():
+    def drift(x, t, p):
+        return (p["A"] @ x).at[0].add(jnp.zeros_like(p["k"]).at[0].set(0.5)[0] * p["k"][0] ** -1)
+
+    params = {"A": [[0, 0], [0, 0]], "k": np.array([2])}
+    model = pn.SDE(drift, lambda t, p: jnp.zeros((2, 1)), [0, 0], params=params)
+    assert_allclose(pn.solve(model, pn.Solver(), 4).mean[0, -1], [0.25, 0])
+    assert_allclose(pn.solve(model.with_params(k=[0.5]), pn.Solver(), 4).mean[0, -1], [1, 0])
+
+
+def test_the_models_methods():
+    assert {"with_params", "with_span", "with_start"} <= set(dir(pn.SDE))
+
+
+def test_model_format_1_with_gradients_and_named_noises():
+    model = pn.read_model(STORED / "model-format-1-gradient.sde")
+    assert_allclose(model.drift(model.x0, 0.0, model.params), [-11.5, -3])
+    assert_allclose(model.diffusion(0.0, model.params), [[0.3], [0]])

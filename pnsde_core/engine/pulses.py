@@ -41,12 +41,16 @@ class Hidden(NamedTuple):
     effect: float  # On the coordinate.
     short_step: float  # One that would see it.
 
+    @property
+    def cause(self) -> str:
+        part = "noise" if self.in_noise else "drift"
+        return f"The {part} of {self.coordinate} changes suddenly at t = {self.t:.6g}"
+
     def describe(self) -> str:
         return (
-            f"The step {self.h:.3g} hides a switch or a pulse in time. The "
-            f"{'noise' if self.in_noise else 'drift'} of {self.coordinate} changes suddenly at "
-            f"t = {self.t:.6g}, which can put {self.coordinate} off by {self.effect:.2g} or so. "
-            f"Take steps below {self.short_step:.1g}."
+            f"The step {self.h:.3g} hides a switch or a pulse in time. {self.cause}, which can put "
+            f"{self.coordinate} off by {self.effect:.2g} or so. Take steps below "
+            f"{self.short_step:.1g}."
         )
 
 

@@ -65,8 +65,22 @@ def test_ekf1s_dependence_on_units_is_named_where_it_bites(units, error):
         pn.Solver("mixture", "ekf1", variant="drift_only"),
         ground_truth(model, 1024, 1, 0),
     )
-    errors = (pn.solve(model, solver, brownian=truth.brownian).mean - truth.paths)[..., 0]
+    errors = (truth.solve(solver).solution.mean - truth.paths)[..., 0]
     assert errors.std() == pytest.approx(error, rel=0.1)
     reason = dependence_on_units(model, solver, 1024)
     assert "Measure v in larger units" in reason if units == 1 else reason is None
     assert dependence_on_units(model, pn.Solver(variant="drift_only"), 1024) is None
+
+
+def test_the_library_warns_of_units_as_the_page_does(recwarn):
+    model = pn.parse_model(
+        "dx = (-x + y/k) dt + 0.5 dW1; dy = (-y - k sin(x)) dt + 0.5k dW2; k = 1; x(0) = 1; "
+        "y(0) = k; t = 0 .. 4"
+    )
+    solver, scaled = pn.Solver("mixture", "ekf1", variant="drift_only"), model.with_params(k=1e6)
+    pn.solve(model, solver, 64)
+    pn.solve(scaled, pn.Solver(variant="drift_only"), 64)
+    assert not recwarn.list
+    with pytest.warns(RuntimeWarning) as caught:
+        pn.solve(scaled, solver, 64)
+    assert [str(each.message) for each in caught] == [dependence_on_units(scaled, solver, 64)]

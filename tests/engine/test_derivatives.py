@@ -56,3 +56,22 @@ def test_what_needs_a_missing_jacobian_says_so():
 def test_instability_is_seen_without_a_jacobian():
     with pytest.warns(pn.DivergenceWarning, match="stability region"):
         pn.solve(model(callback(), k=100), pn.Solver(), 16)
+
+
+A = np.array([[2.0, 1], [-1, 3]])
+
+
+@pytest.mark.parametrize("solver", [EKF1, pn.Solver("conditional")])
+@pytest.mark.parametrize("divide", [jnp.linalg.solve, lambda A, x: jnp.linalg.inv(A) @ x])
+def test_a_drift_that_solves_a_linear_system(divide, solver):
+    def solved(divide):
+        model = pn.SDE(lambda x, t: -divide(A + x[0] ** 2, x), lambda t: jnp.eye(2), [1, 0])
+        return pn.solve(model, solver, 16, paths=2)
+
+    def by_cramer(M, x):
+        adjugate = jnp.array([[M[1, 1], -M[0, 1]], [-M[1, 0], M[0, 0]]])
+        return adjugate @ x / (M[0, 0] * M[1, 1] - M[0, 1] * M[1, 0])
+
+    got, expected = solved(divide), solved(by_cramer)
+    assert_allclose(got.mean, expected.mean, rtol=1e-10)
+    assert_allclose(got.std, expected.std, rtol=1e-7)

@@ -93,13 +93,23 @@ def neuron():
 @pytest.mark.parametrize(
     "seen, errors", [(["v", "w"], [0.0002, 0.12, 0.1, 0.005]), (["v"], [0.0033, 0.13, 0.1, 0.011])]
 )
-def test_a_neuron_in_which_noise_reaches_one_coordinate(neuron, seen, errors):
+def test_a_neurons_standard_errors_are_the_scatter_of_its_estimates(neuron, seen, errors):
+    model, data = neuron
+    paths = pn.reference(model, pn.sample_brownian(model, 16_000, 24, seed=0))[:, ::16]
+    tables = (pd.DataFrame(path, data.index, model.names)[seen] for path in paths)
+    estimate, error = np.array([pn.fit(model, table, NEURON).estimates for table in tables]).T
+    # One path's errors depend on how many spikes it has, by up to a factor of two.
+    assert_allclose(np.median(error, axis=1), errors, rtol=0.2)
+    z = (estimate.T - list(NEURON.values())) / error.T
+    assert np.sqrt(np.mean(z**2)) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("seen", [["v", "w"], ["v"]])
+def test_a_neuron_in_which_noise_reaches_one_coordinate(neuron, seen):
     model, data = neuron
     fit = pn.fit(model.with_params(eps=0.15, gamma=1, alpha=0.5, sigma=0.5), data[seen], NEURON)
     estimate, error = fit.estimates.to_numpy().T
     assert (np.abs(estimate - list(NEURON.values())) < 2 * error).all() and fit.passed
-    # The errors depend on how many spikes a path happens to have.
-    assert_allclose(error, errors, rtol=1)
     hidden = data["w"].iloc[1:] - fit.predictions["filtered"]["w"]
     assert np.mean(hidden.abs() <= 1.96 * fit.predictions["filtered_std"]["w"] + 1e-12) > 0.92
 

@@ -290,10 +290,20 @@ def test_the_typeset_model_names_its_calculus():
 
 
 @pytest.mark.parametrize("address", ["trajectories", "convergence", "transition", "check"])
-def test_a_model_that_would_compile_for_minutes_is_refused_at_once(address):
+def test_a_model_that_would_compile_for_minutes_is_refused_at_once(address, compilations):
     chain = "".join(f"f{k + 1} = sin(f{k}) + x\n" for k in range(200))
-    app = open_page(address, typed(f"dx = f200 dt + x dW\nx(0) = 0\nf0 = x\n{chain}"))
+    text = f"dx = f200 dt + x dW\nx(0) = 0\nf0 = x\n{chain}"
+    with compilations() as compiled:
+        app = open_page(address, typed(text))
     assert "past the limit of 300" in alerts(app)
+    assert not [each for each in compiled if "lambda" in each["fun_name"]]  # As our programs are.
+
+
+@pytest.mark.parametrize("address", ["start", "trajectories", "calibration", "convergence"])
+def test_a_step_that_hides_a_dose_is_said(address):
+    dose = "dx = (-0.1x + 1e4 (sign(t - 8.1) - sign(t - 8.1001))/2) dt + 0.1 dW"
+    app = open_page(address, typed(f"{dose}; x(0) = 0; t = 0 .. 24"), paths=256)
+    assert "changes suddenly at t = 8.1" in alerts(app).replace("\\", "")
 
 
 def test_a_pasted_equation_gets_a_field_for_all_that_it_lacks():

@@ -55,7 +55,10 @@ def test_the_truth_is_recovered_from_each_models_own_data(model):
         for name, (value, error) in estimates(app).items()
         if abs(value - truth[name]) > 4 * error
     ]
-    assert not missed or alerts(app)
+    if model == "stiff":  # Where cos y is flat, x given y is far from Gaussian.
+        assert missed == ["k", "sigma"] and "the residuals' spread" in alerts(app)
+    else:
+        assert missed == [] and not alerts(app)
 
 
 def test_a_hidden_coordinate_is_recovered():

@@ -87,7 +87,10 @@ def reference_quality(survey: Survey, tolerance: float) -> Finding:
         return Finding("reference", "pass", summary, NOTHING, measured)
     summary += " It has not converged for this tolerance, so pathwise errors cannot be judged."
     next_step = "Shorten the time span or relax the tolerance, and look for jumps in the drift."
-    if np.nan_to_num(survey.fallback_counts).any():
+    if survey.once_hidden:
+        summary += f" {survey.once_hidden.cause}."
+        next_step = "Shorten the time span round that time, or relax the tolerance."
+    elif np.nan_to_num(survey.fallback_counts).any():
         where = "a switch in the noise" if edge.has_switch(survey.model) else "a boundary"
         next_step = f"Relax the tolerance, or compare laws: paths converge slowly at {where}."
     return Finding("reference", "warning", summary, next_step, measured)

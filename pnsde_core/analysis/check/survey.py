@@ -63,13 +63,18 @@ class Survey:
         record = self._run(self.method, steps)
         grid = np.linspace(model.t0, model.t1, steps + 1)
         self.hidden = hidden_on_grid(model, grid, record.states["x"], self.times)
+        self.once_hidden = self.hidden  # Here, or from a coarser survey before this one.
         self.x, self.losses = record.states["x"], record.losses
         self.fallback_counts = record.fallback_counts
 
     def refined(self, wanted: float) -> "Survey":
         """A survey with at least `wanted` steps if possible; this one if it cannot be bettered."""
         steps = affordable_steps(self.model, wanted)
-        return Survey(self.model, steps, self.seed, self.method) if steps > self.steps else self
+        if steps <= self.steps:
+            return self
+        finer = Survey(self.model, steps, self.seed, self.method)
+        finer.once_hidden = finer.hidden or self.once_hidden
+        return finer
 
     @functools.cached_property
     def scale(self) -> Float[np.ndarray, " d"]:
