@@ -24,6 +24,7 @@ BENCHMARKS = {
     "classroom": classroom.thirty_users,
     "models": classroom.many_models,
     "conditional": method.conditional_coverage,
+    "jump": method.jump_in_the_noise,
     "coverage": method.local_coverage,
     "failures": method.failures_and_cures,
 }

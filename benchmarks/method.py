@@ -44,6 +44,25 @@ def conditional_coverage() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def jump_in_the_noise() -> pd.DataFrame:
+    """The law on 100,000 paths, and paths against the same scheme on 2¹⁵ steps on 1,000."""
+    model, rows = pn.parse_model("dx = (1 + 0.5 sign(x)) dW; x(0) = 0"), []
+    fine = pn.sample_brownian(model, 2**15, 1000)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        truth = pn.reference(model, fine)[:, -1]
+        for steps in (32, 128, 512):
+            many = pn.solve(model, CONDITIONAL, steps, 100_000)
+            few = pn.solve(model, CONDITIONAL, brownian=fine.coarsen(fine.steps // steps))
+            ends, error = many.mean[:, -1], np.abs(truth - few.mean[:, -1])
+            rows.append(
+                {"steps": steps, "mean": ends.mean(), "above 0": np.mean(ends > 0)}
+                | {"mean error": error.mean(), "coverage": np.mean(error <= Z_95 * few.std[:, -1])}
+                | {"fell back": many.fallbacks.mean()}
+            )
+    return pd.DataFrame(rows)
+
+
 def local_coverage() -> pd.DataFrame:
     cases = [(name, pn.load_model(name), 256) for name in BUILT_IN[:9]]
     pendulum = pn.load_model("pendulum")

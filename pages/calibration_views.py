@@ -24,7 +24,7 @@ _SOURCES = {
     "bending": "The first shape that the parabola leaves out, a cubic.",
     "roughness": "Kinks and jumps in the drift, within a step.",
     "ode": "The Runge–Kutta error along the parabola.",
-    "fallback": "Euler–Maruyama steps at the edge of the noise's domain.",
+    "fallback": "Euler–Maruyama steps at a switch in the noise, or the edge of its domain.",
 }
 
 

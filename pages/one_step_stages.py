@@ -168,7 +168,7 @@ def _handover(ends: Sequence[Handover], i: int) -> Stage:
 def shared_parabola(shared: SharedParabola, i: int) -> Stage:
     """The conditional solver has no stages: one picture is its whole idea."""
     landings = shared.landings[:, i]
-    edge = " This step fell back to Euler–Maruyama, at the edge of the noise's domain."
+    edge = " This step fell back to Euler–Maruyama, at a switch or an edge in the noise."
     idea = (
         "The solver sees only the parabola. Many Brownian paths share it, and their solutions land "
         "close together. The solver predicts the mean and the spread of those landings."

@@ -14,7 +14,7 @@ from jaxtyping import Array
 from pnsde_core.compiler.traces import Operation, Trace, has_own_derivative, inside, perform, walk
 
 _COMPARISONS = {"lt", "le", "gt", "ge"}
-_SEARCHES = {"argmax", "argmin", "scan", "sort", "while"}  # As in a look-up in a table.
+_PIVOTING = {"lu", "geqp3"}  # Their indices change, and what is computed with them does not.
 _SHARPENING = set(
     "abs atan cbrt cosh erf erfc exp exp2 expm1 integer_pow log log1p logistic pow rsqrt sqrt "
     "square tanh".split()
@@ -83,7 +83,8 @@ def _of_jump(operation: Operation, operands: list[_Value], results: list[Any]) -
         return [Level(u, True)]
     if name in ("round", "rem"):
         return [Level(u + 0.5 if name == "round" else u / v, True)]
-    return [Level(index + 0.5, True) for index in results if name in _SEARCHES and _is_whole(index)]
+    # Any other whole number that comes of a real one, as the index in a look-up does.
+    return [Level(k + 0.5, True) for k in results if _is_whole(k) and name not in _PIVOTING]
 
 
 def _of_bend(operation: Operation, operands: list[_Value], results: list[Any]) -> list[Level]:

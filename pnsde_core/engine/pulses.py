@@ -26,6 +26,7 @@ _ROUNDS = 32
 _NUMBERS = 2**22
 _FINEST = 1e-12  # Of the span.
 _BATCH = 512
+_PATHS = 4  # That give the ranges. The first gives the states.
 
 # What a step may get wrong, as a share of the coordinate's range. The constants are empirical.
 _MOST_UNSEEN = 1e-3  # In all the pulses together that fall between the points of a step.
@@ -92,7 +93,7 @@ def hidden_on_grid(
     model: SDE, grid: np.ndarray, x: Float[np.ndarray, "paths kept d"], kept: np.ndarray
 ) -> Hidden | None:
     """For the steps between the times of `grid`, along paths that are known at the times `kept`."""
-    x = x[np.isfinite(x[:, -1]).all(axis=1)][:4]
+    x = x[np.flatnonzero(np.isfinite(x[:, -1]).all(axis=1))[:_PATHS]]
     found = scan(model, grid[0], grid[-1]) if len(x) else None
     if found is None or not found.sudden.size:
         return None

@@ -130,7 +130,7 @@ def _tile(
 
     def split(tree: Any) -> Any:
         """Arrays with a row for each lane, in the form that `across` takes."""
-        return jax.vmap(entries_of)(tree) if structure.unrolled else tree
+        return jax.vmap(entries_of, axis_size=LANES)(tree) if structure.unrolled else tree
 
     def begin(params: Any, typical: Array, m: Array, P: Array) -> tuple[Vector, Matrix]:
         # Truncation must not hide parameters for which there is no noise anywhere.

@@ -42,7 +42,7 @@ class Sources(NamedTuple):
     bending: float = 1.0  # The first unseen polynomial, a cubic.
     roughness: float = 1.0  # Kinks and jumps within the step.
     ode: float = 1.0  # The Runge–Kutta error.
-    fallback: float = 1.0  # Euler–Maruyama steps at the edge of the domain.
+    fallback: float = 1.0  # Euler–Maruyama steps at a switch or an edge in the noise.
 
 
 @dataclasses.dataclass(frozen=True)

@@ -98,7 +98,7 @@ class Solution:
 
     @functools.cached_property
     def fallbacks(self) -> Bool[np.ndarray, "paths steps"]:
-        """Which steps fell back to Euler–Maruyama at the edge of the noise's domain, (N, K)."""
+        """Which steps fell back to Euler–Maruyama, at a switch or an edge in the noise, (N, K)."""
         return np.diff(self._record.fallback_counts, axis=1) > 0
 
     def to_frame(self) -> pd.DataFrame:

@@ -20,7 +20,7 @@ SECONDS_OF_CPU, MORE_BYTES = 10, 2**30
 WORDS = (
     r"\frac \sqrt \sqrt[ \left( \right) \dot \ddot \mathrm{ \text{ \begin{align} \end{align} \\ \ "
     r"\dd \circ \langle \rangle \bar \sin \log_ $ $$ & { } ( ) [ ] ^ _ ' | , . = / - + ; % # d dt "
-    r"dW dw x t f( V'( xi ξ corr( 0 1 2 ² ẋ ∈ ≤ .. ∘ e"
+    r"dW dw x t f( V'( xi ξ corr( 0 1 2 ² ẋ ∈ ≤ .. ∘ e ∂ ∂x \partial _i Σ exp("
 )
 PIECES = [*WORDS.split(), " ", "\n"]
 
@@ -36,12 +36,19 @@ def costly():
     yield tower("f{k}(u) = {f}'(u) {f}(u)", 60)
     yield f"dx = {'f(' * 38}x{')' * 38} dt; f(u) = u u u u"
     yield "dx = f" + "'" * 5000 + "(x) dt; f(u) = exp(sin(u))"
+    yield "dx = ∂⁴f99/∂x⁴ dt; f0 = x" + "".join(f"; f{k + 1} = f{k} sin(f{k})" for k in range(99))
+    yield "dx = f300 dt; f0 = x" + "".join(
+        f"; f{k + 1} = (f{k} + x) f{k} x/(exp(f{k} + f{k}) - 1)" for k in range(300)
+    )
+    yield "dx = f300 dt; f0 = dW" + "".join(f"; f{k + 1} = f{k} + f{k}" for k in range(300))
+    yield "i = 1" + " " * (MAX_CHARACTERS - 50)
     yield (
         "dx = "
         + " + ".join(f"x dW{k}" for k in range(50))
         + "".join(f"\ncorr(W{j}, W{k}) = 0.01" for k in range(38) for j in range(k))
     )
-    for piece in r"\frac{ \sqrt[ \dot \begin{align} \\ ( f( x' ax ξ x_ dW^ d".split():
+    pieces = r"\frac{ \sqrt[ \dot \begin{align} \\ ( f( x' ax ξ x_ dW^ d ∂ ∂_x ∂²a/∂x d²a/dx ;x_i"
+    for piece in pieces.split():
         yield "a = 1; dx = " + piece * ((MAX_CHARACTERS - 50) // len(piece)) + " dt"
 
 

@@ -32,6 +32,8 @@ def drift(typed, definitions):
         ("∂V/∂k", x**3 * np.sin(y)),
         ("∂V/∂t", 0),
         ("∂²V/∂x²", 18 * x * np.sin(y)),
+        ("d²V/dx²", 18 * x * np.sin(y)),
+        ("∂²V/∂x∂y / k", 3 * x**2 * np.cos(y)),
         ("∂²V/∂x∂y", 9 * x**2 * np.cos(y)),
         ("∂²V/∂x² ∂V/∂y", 18 * x * np.sin(y) * BY_Y),
         (r"\frac{\partial V}{\partial x_t}", BY_X),

@@ -178,6 +178,7 @@ def test_a_subscript_i_alone_is_no_index():
     text = "dV_i = (V_j - k V_i) dt; dV_j = dW; V_i(0) = 0; V_j(0) = 0"
     assert blanks_in(text) == ["k"]
     assert pn.parse_model(f"{text}; k = 1").names == ("V_i", "V_j")
+    assert blanks_in("dx = (drag(x) + g_k + g_j) dt; x(0) = 0; g_k = 1\ndrag(n) = n") == ["g_j"]
 
 
 @pytest.mark.parametrize(

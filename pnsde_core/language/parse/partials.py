@@ -10,18 +10,19 @@ from pnsde_core.language.text import spelling
 from pnsde_core.language.text.latex import FRACTION
 from pnsde_core.language.text.words import Text, Word
 
-_NAME = rf"{spelling.WORD}(?:{spelling.AT_TIME})?"
+_NAME = rf"(?>{spelling.WORD}(?:{spelling.AT_TIME})?)"
 _ORDER = r"\^\{?[2-4]\}?|[²³⁴]"
 _ARGUMENTS = rf"\( *{_NAME}(?: *, *{_NAME})* *\)"
 _OF = rf" *(?P<of>{_NAME})(?P<arguments>{_ARGUMENTS})?"
-_SUBSCRIPT = rf"∂_(?:\{{ *({spelling.WORD}) *\}}|({spelling.WORD})) *"
+_SUBSCRIPT = rf"∂_(?:\{{ *({spelling.WORD}) *\}}|((?>{spelling.WORD}))) *+"
 
 
 def _forms(d: str) -> list[re.Pattern[str]]:
     first, higher = rf"{d}(?P<order>)", rf"{d} *(?P<order>{_ORDER})"
     one = rf"{d} *{_NAME}(?:{_ORDER})?"
     # In ∂V/∂x ∂V/∂y the second ∂ starts a new factor.
-    tops = (higher, rf"(?P<by>(?: *{one}(?! */))+)"), (first, rf" *(?P<by>{one})")
+    several = rf"(?: *{one}(?! */ *∂)){{1,4}}" if d == "∂" else rf" *{one}"
+    tops = (higher, rf"(?P<by>{several})"), (first, rf" *(?P<by>{one})")
     forms = [
         form
         for top, by in tops
