@@ -4,7 +4,7 @@ import platform
 
 import jax
 
-from benchmarks import against_diffrax, classroom, dashboard, fitting, method, scaling
+from benchmarks import against_diffrax, classroom, dashboard, fitting, method, releases, scaling
 
 BENCHMARKS = {
     "speed": against_diffrax.speed,
@@ -15,6 +15,7 @@ BENCHMARKS = {
     "dimension": scaling.dimension,
     "noises": scaling.conditional_dimension,
     "first": scaling.first_solve,
+    "releases": releases.across_releases,
     "fit": fitting.fit_time,
     "intervals": fitting.interval_coverage,
     "controls": dashboard.controls,

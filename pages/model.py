@@ -5,9 +5,9 @@ from pages.runtime import results
 from pages.state import own_models, session
 from pages.widgets import display, equations, figures, model_controls, terms, trajectory_view
 from pages.widgets.text import EXTENSION, OURS, plain
-from pnsde_core.encoding import decode, unix_lines
+from pnsde_core.encoding import unix_lines
 from pnsde_core.language.errors import excerpt
-from pnsde_core.language.model.loading import CodePageError, parse_file
+from pnsde_core.language.model.loading import model_text
 from pnsde_core.language.resolve.blanks import blanks_in, filled
 from pnsde_core.language.show.writing import current_text
 from pnsde_core.plots.trajectories import preview_chart
@@ -39,13 +39,9 @@ def adopt(text: str) -> None:
 def adopt_upload() -> None:
     if upload := st.session_state["upload"]:
         try:
+            text = model_text(upload.getvalue())
             session.keep(session.settings().draft)
-            adopt(decode(upload.getvalue()))
-            parse_file(upload.getvalue())
-        except CodePageError as error:
-            st.session_state["upload_error"] = str(error)
-        except pn.ModelError:
-            pass  # The preview shows it, beside the text.
+            adopt(text)
         except ValueError as error:
             st.session_state["upload_error"] = str(error)
 

@@ -16,7 +16,8 @@ from pnsde_core.fitting.observations import SECONDS_IN
 from pnsde_core.fitting.result import Fit
 from pnsde_core.language.errors import ModelError, excerpt
 from pnsde_core.language.limits import MAX_CHARACTERS
-from pnsde_core.language.model.loading import load_model, parse_file
+from pnsde_core.language.model.files import model_text
+from pnsde_core.language.model.loading import load_model, parse_model
 from pnsde_core.models.catalogue import BUILT_IN
 from pnsde_core.models.sde import SDE
 from pnsde_core.series.dates import ORDERS
@@ -169,8 +170,8 @@ def _judge(arguments: argparse.Namespace, judge: Callable[[SDE], Report | Fit]) 
             result = judge(load_model(name))
         else:
             data = encoding.read_bytes(arguments.file, max_characters=MAX_CHARACTERS)
-            text = encoding.decode(data)
-            result = judge(parse_file(data))
+            text = encoding.decode(data)  # For the excerpt under an error.
+            result = judge(parse_model(model_text(data)))
     except ValueError as error:
         message = error.for_the_command() if isinstance(error, Ambiguous) else str(error)
         if arguments.json:

@@ -13,6 +13,7 @@ import pandas as pd
 from pnsde_core import validation
 from pnsde_core.analysis import power_laws
 from pnsde_core.analysis.tally import MEASURES, Mean, Tally
+from pnsde_core.analysis.truth import why_unconverged
 from pnsde_core.engine import stability
 from pnsde_core.engine.divergence import DivergenceError, Losses
 from pnsde_core.engine.march import March, Record
@@ -183,11 +184,12 @@ def cautions(study: Study) -> list[str]:
         messages.append("Try smaller steps or, on a stiff model with additive noise, EKF1.")
     if message := edge.caution(overall["fallback_share"].max(), at_switch=study._has_switch):
         messages.append(f"At worst, {message} Expect a lower order.")
-    if study.reference_error > overall["error"][overall["status"] == power_laws.FITTED].min() / 3:
+    smallest = overall["error"][overall["status"] == power_laws.FITTED].min()
+    if study.reference_error > smallest / 3 and not study._doubts:
         messages.append(
             f"The reference's own error, about {study.reference_error:.1g}, is not well below the "
-            "smallest errors here, so those cannot be trusted. The model may be chaotic or very "
-            "stiff: shorten the time span."
+            "smallest errors here, so those cannot be trusted. "
+            + why_unconverged(at_switch=study._has_switch)
         )
     return messages
 

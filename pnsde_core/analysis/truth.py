@@ -15,7 +15,9 @@ from pnsde_core.analysis.limits import is_quick_to_compile, require_compilable
 from pnsde_core.engine.divergence import DivergenceError, Losses
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.probe import probe_start
+from pnsde_core.engine.pulses import Hidden
 from pnsde_core.models.sde import SDE
+from pnsde_core.solvers import edge
 from pnsde_core.solvers.brownian import Brownian, sample_brownian
 from pnsde_core.solvers.parabola import merge
 from pnsde_core.solvers.solution import Problem, Run, Solution, run_of
@@ -53,6 +55,7 @@ class Truth:
     losses: Losses
     x0: Float[np.ndarray, "paths d"] | None = None
     detail: Brownian | None = None  # The fine paths, unless the seed gives them.
+    hidden: Hidden | None = None  # A pulse that even the fine steps miss.
 
     @property
     def t(self) -> np.ndarray:
@@ -100,6 +103,8 @@ class Truth:
         """
         if self.losses.lost.any():
             return self.losses.cautions("the reference")
+        if self.hidden:
+            return [f"The reference's step is too long as well. {self.hidden.cause}."]
         if estimate is None:
             return []
         error = root_mean_square((estimate - self.paths)[:_CHECKED_PATHS])
@@ -110,9 +115,15 @@ class Truth:
             return []
         return [
             "The reference has not converged here: doubling its step moves it about as much as "
-            "the error being measured. The model may be chaotic or very stiff over this span, so "
-            "errors along a path cannot be judged. Shorten the time span."
+            "the error being measured, so errors along a path cannot be judged. "
+            + why_unconverged(at_switch=edge.has_switch(self.model))
         ]
+
+
+def why_unconverged(*, at_switch: bool) -> str:
+    if at_switch:
+        return "Paths converge slowly at a switch in the noise: compare laws, or smooth it."
+    return "The model may be chaotic or very stiff over this span: shorten it."
 
 
 def ground_truth(model: SDE, steps: int, paths: int, seed: int, method: str | None = None) -> Truth:
@@ -138,7 +149,8 @@ def truth_on(
     on_grid = np.arange(0, fine_steps + 1, fine_steps // steps)
     on_curve = np.arange(0, fine_steps + 1, curve_stride(fine_steps))
     keep = np.union1d(on_grid, on_curve)
-    record = march_of(model, method, fine_steps, keep=keep, x0=x0).run(fine.paths, noise)
+    march = march_of(model, method, fine_steps, keep=keep, x0=x0)
+    record = march.run(fine.paths, noise)
     x = record.states["x"]
     at_grid = x[:, np.searchsorted(keep, on_grid)]
 
@@ -149,9 +161,8 @@ def truth_on(
     own_error = np.where(np.isfinite(gap).all(axis=(0, 1)), root_mean_square(gap), np.inf)
     curve = x[0, np.searchsorted(keep, on_curve)]
     brownian = fine.coarsen(fine_steps // steps)
-    return Truth(
-        model, seed, method, fine_steps, brownian, at_grid, curve, own_error, record.losses, x0
-    )
+    solved = brownian, at_grid, curve, own_error, record.losses
+    return Truth(model, seed, method, fine_steps, *solved, x0, hidden=march.hidden_pulse(record))
 
 
 def first_paths(brownian: Brownian, paths: int) -> Brownian:

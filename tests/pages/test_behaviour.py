@@ -304,6 +304,7 @@ def test_a_step_that_hides_a_dose_is_said(address):
     dose = "dx = (-0.1x + 1e4 (sign(t - 8.1) - sign(t - 8.1001))/2) dt + 0.1 dW"
     app = open_page(address, typed(f"{dose}; x(0) = 0; t = 0 .. 24"), paths=256)
     assert "changes suddenly at t = 8.1" in alerts(app).replace("\\", "")
+    assert "chaotic" not in alerts(app)
 
 
 def test_a_pasted_equation_gets_a_field_for_all_that_it_lacks():

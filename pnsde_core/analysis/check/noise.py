@@ -62,7 +62,7 @@ def boundary(survey: Survey, share_at_step: float | None = None) -> Finding:
         summary = "The state stays clear of any edge of the noise's domain."
         return Finding("boundary", "pass", summary, NOTHING, measured)
     at_switch = edge.has_switch(survey.model)
-    place = "a switch in the noise or " * at_switch + "the edge of the noise's domain"
+    place = "a switch or an edge in the noise" if at_switch else "the edge of the noise's domain"
     if met.any():
         first = survey.times[(counts > 0).any(axis=0).argmax()]
         measured["first_time"] = float(first)
