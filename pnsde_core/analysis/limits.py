@@ -1,7 +1,7 @@
 """How long a typed model may be for the conditional solver, on the pages and in the check.
 
-Its step holds the model's second derivatives several times over, and the time to compile that grows
-with the square of the model's length. The library itself sets no limit.
+Its step holds the model's second derivatives several times over, and a long model's then take
+minutes to compile. The library itself sets no limit.
 """
 
 from pnsde_core.models.sde import SDE, functions_of
