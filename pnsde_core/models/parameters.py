@@ -19,6 +19,11 @@ def checked(params: Params) -> Params:
     return _leaves("", params)
 
 
+def with_ints_kept(params: Params) -> Params:
+    """In a form in which `checked` does not take them for floats."""
+    return jax.tree.map(lambda leaf: np.int64(leaf) if type(leaf) is int else leaf, params)
+
+
 def by_name(params: Params) -> dict[str, Any]:
     """The keys of a dict, the fields of a named tuple or a dataclass, or else the positions."""
     if isinstance(params, Mapping):

@@ -80,7 +80,11 @@ class SDE:
         self.params = parameters.checked(params)
         self.dimension = len(self.x0)
         self.names = _coordinate_names(names, self.dimension)
-        self._functions = self._freeze()
+        try:
+            self._functions = self._freeze()
+        except ValueError:  # A plain int may be meant as an index.
+            self.params = parameters.checked(parameters.with_ints_kept(params))
+            self._functions = self._freeze()
         self.noises = self._functions.noises
 
     @property

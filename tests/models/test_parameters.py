@@ -42,6 +42,7 @@ def rates_of(model):
         (lambda p: jnp.array([p["a"]["k"], p["a"]["more"][0]]), {"a": {"k": 1, "more": [2.0]}}),
         (lambda p: p["net"][0][0] @ p["net"][0][1], {"net": [(np.eye(2), np.arange(1.0, 3))]}),
         (lambda p: p["k"][p["i"]], {"k": np.array([2.0, 9, 1]), "i": np.array([2, 0])}),
+        (lambda p: p["k"][p["row"]], {"k": [[9.0, 9], [1, 2]], "row": 1}),
         (lambda p: jnp.where(p["on"], 1, 2), {"on": np.array([True, False]), "none": None}),
         (lambda p: jnp.array([p.slow, p.fast]), Rates(1, 2)),
         (lambda p: p.k, Box(np.array([1.0, 2]))),
