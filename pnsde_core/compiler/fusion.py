@@ -51,6 +51,7 @@ def in_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
     A reduction is the only loop with several results that XLA has, and its body is the only place
     that XLA does not cut into loops. So the function becomes the body of one, which runs over two
     copies of the arguments and ignores its running total. The code generator drops the first copy.
+    Compile it with `compiled(…, in_one_loop=True)`.
     """
 
     def mapped(*arguments: Any) -> Any:

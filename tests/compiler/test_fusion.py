@@ -8,8 +8,12 @@ from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from pnsde_core.compiler import fusion, programs
-from pnsde_core.engine import probe
+from pnsde_core.engine import linalg, probe
 from pnsde_core.engine.dynamics import Structure
+
+
+def one_loop(function):
+    return programs.compiled(fusion.in_one_loop(function), in_one_loop=True)
 
 
 def step(xp, k, x, y, unused):
@@ -23,7 +27,7 @@ def test_one_loop_gives_what_numpy_does(lanes, with_array):
         return step(xp, (k * xp.arange(3.0)).sum() if with_array else k, *rest)
 
     arguments = 1.5, *np.random.default_rng(0).normal(size=(3, lanes))
-    got = jax.jit(fusion.in_one_loop(lambda *each: function(jnp, *each)))(*arguments)
+    got = one_loop(lambda *each: function(jnp, *each))(*arguments)
     for ours, expected in zip(*map(jax.tree.leaves, (got, function(np, *arguments))), strict=True):
         assert_allclose(ours, np.broadcast_to(expected, lanes), rtol=1e-13)
 
@@ -46,14 +50,15 @@ def test_a_small_models_step_is_one_loop(model, monkeypatch):
     assert np.isfinite(pn.solve(model, pn.Solver("conditional"), 64).sample).all()
 
 
-def test_this_jax_knows_every_compiler_option():
-    assert programs._compiler_options() == programs.wanted_options()
+@pytest.mark.parametrize("in_one_loop", [False, True])
+def test_this_jax_knows_every_compiler_option(in_one_loop):
+    assert programs._compiler_options(in_one_loop) == programs.wanted_options(in_one_loop)
 
 
 def test_an_unknown_option_is_warned_of(monkeypatch):
-    monkeypatch.setattr(programs, "wanted_options", lambda: {"xla_cpu_of_another_day": True})
+    monkeypatch.setattr(programs, "wanted_options", lambda _: {"xla_cpu_of_another_day": True})
     with pytest.warns(UserWarning, match="no compiler option xla_cpu_of_another_day"):
-        assert programs._compiler_options.__wrapped__() == {}
+        assert programs._compiler_options.__wrapped__(False) == {}
 
 
 @pytest.mark.parametrize("function", ["sin", "sinh"])
@@ -63,6 +68,16 @@ def test_a_chain_of_functions_compiles_to_a_size_in_proportion(function):
         model = pn.parse_model(f"dx = f{n} dt + dW; x(0) = 0.1; f0 = x\n{chain}")
         program = jax.jit(probe._evaluate, static_argnums=0)
         lowered = program.lower(Structure.of(model), {}, np.zeros((64, 1)), np.zeros(64))
-        return lowered.compile(programs.wanted_options()).as_text().count("\n")
+        return lowered.compile(programs.wanted_options(False)).as_text().count("\n")
 
     assert size(40) < 2.5 * size(20)
+
+
+@pytest.mark.parametrize("name", ["van-der-pol", "lotka-volterra"])
+def test_one_loop_and_plain_arrays_give_the_same_solution(name, monkeypatch):
+    model = pn.load_model(name)
+    fast = pn.solve(model, pn.Solver("conditional"), 64, 16)
+    monkeypatch.setattr(linalg, "unrolls", lambda dimension, noises: False)
+    plain = pn.solve(model, pn.Solver("conditional"), 64, 16)
+    assert_allclose(fast.mean, plain.mean, rtol=1e-10, atol=1e-12)
+    assert_allclose(fast.std, plain.std, rtol=1e-6)
