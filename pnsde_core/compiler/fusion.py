@@ -5,6 +5,7 @@ also starts a new loop at every costly operation whose result is used twice and,
 wherever a loop would read more than a few dozen arrays.
 """
 
+import functools
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from pnsde_core.compiler.programs import HAS_OLD_GENERATOR
 from pnsde_core.compiler.tracers import is_traced
 from pnsde_core.compiler.traces import (
     ENTRYWISE,
@@ -51,7 +53,9 @@ def in_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
     A reduction is the only loop with several results that XLA has, and its body is the only place
     that XLA does not cut into loops. So the function becomes the body of one, which runs over two
     copies of the arguments and ignores its running total. The code generator drops the first copy.
-    Compile it with `compiled(…, in_one_loop=True)`.
+
+    That must not be done with JAX 0.10's old code generator, which reorders the arithmetic in such
+    a body, and gets long ones wrong. There it is enough to end the function on a reduction.
     """
 
     def mapped(*arguments: Any) -> Any:
@@ -60,7 +64,10 @@ def in_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
             lambda *scalars: function(*jax.tree.unflatten(structure, scalars)), return_shape=True
         )(*np.zeros(len(leaves)))
         trace, leaves = Trace.of(traced), [jnp.asarray(leaf, jnp.float64) for leaf in leaves]
-        results = (_reduced if _is_on_scalars(trace) else _vmapped)(trace, leaves)
+        if HAS_OLD_GENERATOR:
+            results = _joined(_vmapped(trace, leaves))
+        else:
+            results = (_reduced if _is_on_scalars(trace) else _vmapped)(trace, leaves)
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return mapped
@@ -75,6 +82,15 @@ def _is_on_scalars(trace: Trace) -> bool:
 
 def _vmapped(trace: Trace, inputs: list[Array]) -> list[Array]:
     return jax.vmap(trace.run, [0 if each.ndim else None for each in inputs])(*inputs)
+
+
+def _joined(results: list[Array]) -> list[Array]:
+    """The same arrays, as the results of one operation: the larger of two equal copies."""
+    doubled = [
+        jnp.broadcast_to(jnp.asarray(each, jnp.float64), (2, *each.shape)) for each in results
+    ]
+    larger = functools.partial(jax.tree.map, jax.lax.max)
+    return jax.lax.reduce(doubled, [-jnp.inf] * len(doubled), larger, (0,))
 
 
 def _reduced(trace: Trace, inputs: list[Array]) -> list[Array]:

@@ -9,24 +9,21 @@ import jax
 
 from pnsde_core.compiler.tracers import being_traced, require_untraced
 
+HAS_OLD_GENERATOR = jax.__version_info__ < (0, 11)
 MAX_PROGRAMS = 96  # About 3 MB each.
 
 
 @functools.lru_cache(maxsize=MAX_PROGRAMS)
 def compiled(
-    function: Callable[..., Any],
-    *static: Hashable,
-    nestable: bool = False,
-    in_one_loop: bool = False,
+    function: Callable[..., Any], *static: Hashable, nestable: bool = False
 ) -> Callable[..., Any]:
     """`function`, jitted with its first arguments fixed.
 
     JAX's own cache for static arguments keeps thousands of programs. Here each has a `jit` of its
     own, so dropping it from this cache frees its machine code. A program that may be called inside
     another JAX transformation must be `nestable`, as compiler options are refused there.
-    One that uses `fusion.in_one_loop` must say so.
     """
-    options = None if nestable else _compiler_options(in_one_loop)
+    options = None if nestable else _compiler_options()
     program = jax.jit(lambda *arguments: function(*static, *arguments), compiler_options=options)
 
     def outermost(*arguments: Any) -> Any:
@@ -43,10 +40,10 @@ def compiled(
 
 
 @functools.cache
-def _compiler_options(in_one_loop: bool) -> dict[str, Any]:
+def _compiler_options() -> dict[str, Any]:
     """The wanted options, less any that this XLA does not know, of which there is a warning."""
     options = {}
-    for name, value in wanted_options(in_one_loop).items():
+    for name, value in wanted_options().items():
         try:
             jax.jit(lambda x: x).lower(0.0).compile({name: value})
             options[name] = value
@@ -59,7 +56,7 @@ def _compiler_options(in_one_loop: bool) -> dict[str, Any]:
     return options
 
 
-def wanted_options(in_one_loop: bool) -> dict[str, Any]:
+def wanted_options() -> dict[str, Any]:
     unwanted_passes = (
         "small-while-loop-hoisting",  # JAX 0.12 takes our longest loops for small ones.
         "cse_barrier_expander",  # JAX 0.10 would drop the barriers of fusion.py before it fuses.
@@ -68,8 +65,6 @@ def wanted_options(in_one_loop: bool) -> dict[str, Any]:
         "xla_cpu_prefer_vector_width": 512,
         "xla_disable_hlo_passes": ",".join(unwanted_passes),
     }
-    if jax.__version_info__ < (0, 11):
-        # The older code generator takes half the time. But it reorders the arithmetic in the body
-        # of a reduction, and has been seen to get a long one wrong.
-        options["xla_cpu_use_fusion_emitters"] = in_one_loop
+    if HAS_OLD_GENERATOR:
+        options["xla_cpu_use_fusion_emitters"] = False  # The older generator takes half the time.
     return options

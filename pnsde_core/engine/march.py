@@ -57,8 +57,7 @@ class March:
         self.keep = np.arange(steps + 1) if keep is None else keep
         self._x0 = x0
         self._structure = (Structure.for_long_steps if scheme.is_long else Structure.of)(model)
-        in_one_loop = tile.is_one_loop(self._structure, scheme)
-        self._program = compiled(tile.run, self._structure, scheme, in_one_loop=in_one_loop)
+        self._program = compiled(tile.run, self._structure, scheme)
         h = (model.t1 - model.t0) / steps
         self.growth = scheme.growth(numbers, h)
         self._constants = tile.Constants(model.params, numbers, h, divergence.bound(model, x0))

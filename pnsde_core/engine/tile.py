@@ -65,10 +65,6 @@ def start(structure: Structure, scheme: Scheme, x0: Float[np.ndarray, "paths d"]
     return Carry({**state, "misfit": np.zeros(paths)}, *np.zeros((3, paths)))
 
 
-def is_one_loop(structure: Structure, scheme: Scheme) -> bool:
-    return structure.unrolled and scheme.is_long
-
-
 def run(
     structure: Structure, scheme: Scheme, constants: Constants, carry: Carry, inputs: Inputs
 ) -> tuple[Carry, State]:
@@ -82,7 +78,7 @@ def run(
         return Carry(state, size, survived, jnp.maximum(carry.peak, size))
 
     stepper = fusion.without_repeats(one_path) if scheme.is_long else one_path
-    if is_one_loop(structure, scheme):
+    if structure.unrolled and scheme.is_long:
         all_paths = fusion.in_one_loop(stepper)
         constants = constants._replace(params=entries_of(constants.params))
     else:

@@ -66,8 +66,8 @@ class Filter:
         h = gaps / counts
         numbers = jax.tree.map(lambda a: np.broadcast_to(a, h.shape), numbers_of(solver, h))
         self._gaps = _Gaps(seen.t[:-1], h, counts.astype(int), numbers, seen.y[1:])
-        structure, scheme = Structure.for_long_steps(model), scheme_of(model, solver)
-        self._program = compiled(_tile, structure, scheme, in_one_loop=structure.unrolled)
+        self._structure = Structure.for_long_steps(model)
+        self._program = compiled(_tile, self._structure, scheme_of(model, solver))
         self._typical = np.full(model.dimension, np.nan)
         for i in seen.observed:
             values = seen.y[np.isfinite(seen.y[:, i]), i]

@@ -12,10 +12,6 @@ from pnsde_core.engine import linalg, probe
 from pnsde_core.engine.dynamics import Structure
 
 
-def one_loop(function):
-    return programs.compiled(fusion.in_one_loop(function), in_one_loop=True)
-
-
 def step(xp, k, x, y, unused):
     return {"sum": k * xp.sin(x) + y / x, "same": y, "known": 2.0, "more": [x * y, x - k, x > y]}
 
@@ -27,7 +23,7 @@ def test_one_loop_gives_what_numpy_does(lanes, with_array):
         return step(xp, (k * xp.arange(3.0)).sum() if with_array else k, *rest)
 
     arguments = 1.5, *np.random.default_rng(0).normal(size=(3, lanes))
-    got = one_loop(lambda *each: function(jnp, *each))(*arguments)
+    got = jax.jit(fusion.in_one_loop(lambda *each: function(jnp, *each)))(*arguments)
     for ours, expected in zip(*map(jax.tree.leaves, (got, function(np, *arguments))), strict=True):
         assert_allclose(ours, np.broadcast_to(expected, lanes), rtol=1e-13)
 
@@ -43,22 +39,21 @@ def test_one_loop_gives_what_numpy_does(lanes, with_array):
     ],
 )
 def test_a_small_models_step_is_one_loop(model, monkeypatch):
-    """The other way gives the same numbers, ten times as slowly."""
-    monkeypatch.setattr(fusion, "_vmapped", None)
+    """The other way is wrong on the old code generator, and ten times as slow on the new."""
+    monkeypatch.setattr(fusion, "_reduced" if programs.HAS_OLD_GENERATOR else "_vmapped", None)
     programs.compiled.cache_clear()
     assert Structure.for_long_steps(model).unrolled
     assert np.isfinite(pn.solve(model, pn.Solver("conditional"), 64).sample).all()
 
 
-@pytest.mark.parametrize("in_one_loop", [False, True])
-def test_this_jax_knows_every_compiler_option(in_one_loop):
-    assert programs._compiler_options(in_one_loop) == programs.wanted_options(in_one_loop)
+def test_this_jax_knows_every_compiler_option():
+    assert programs._compiler_options() == programs.wanted_options()
 
 
 def test_an_unknown_option_is_warned_of(monkeypatch):
-    monkeypatch.setattr(programs, "wanted_options", lambda _: {"xla_cpu_of_another_day": True})
+    monkeypatch.setattr(programs, "wanted_options", lambda: {"xla_cpu_of_another_day": True})
     with pytest.warns(UserWarning, match="no compiler option xla_cpu_of_another_day"):
-        assert programs._compiler_options.__wrapped__(False) == {}
+        assert programs._compiler_options.__wrapped__() == {}
 
 
 @pytest.mark.parametrize("function", ["sin", "sinh"])
@@ -68,7 +63,7 @@ def test_a_chain_of_functions_compiles_to_a_size_in_proportion(function):
         model = pn.parse_model(f"dx = f{n} dt + dW; x(0) = 0.1; f0 = x\n{chain}")
         program = jax.jit(probe._evaluate, static_argnums=0)
         lowered = program.lower(Structure.of(model), {}, np.zeros((64, 1)), np.zeros(64))
-        return lowered.compile(programs.wanted_options(False)).as_text().count("\n")
+        return lowered.compile(programs.wanted_options()).as_text().count("\n")
 
     assert size(40) < 2.5 * size(20)
 
