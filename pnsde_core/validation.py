@@ -48,6 +48,11 @@ def whole_number(name: str, value: object, *, least: int = 1, most: int | None =
     return number
 
 
+def progress_function(value: object) -> None:
+    if value is not None and not callable(value):
+        raise ValueError(f"progress must be a function of the share done; got {value!r}.")
+
+
 def one_of(name: str, value: object, valid: Collection[str]) -> str:
     if isinstance(value, str) and value in valid:
         return value

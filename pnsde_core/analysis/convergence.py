@@ -17,11 +17,10 @@ from pnsde_core.analysis.truth import why_unconverged
 from pnsde_core.engine import stability
 from pnsde_core.engine.divergence import DivergenceError, Losses
 from pnsde_core.engine.march import March, Record
-from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.noise import Parabolas, merge
 from pnsde_core.engine.randomness import Group, Purpose, map_groups
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers import edge
-from pnsde_core.solvers.parabola import merge
 from pnsde_core.solvers.solution import doubts, warn_of
 from pnsde_core.solvers.solver import (
     Contender,
@@ -124,8 +123,7 @@ def study_of(
 ) -> Study:
     """`convergence`, for callers that show its `cautions` themselves."""
     model, named = require_model(model), _named(solvers)
-    if progress is not None and not callable(progress):
-        raise ValueError(f"progress must be a function of the share done; got {progress!r}.")
+    validation.progress_function(progress)
     counts = _step_counts(steps)
     paths = validation.whole_number("paths", paths, least=2, most=MAX_PATHS)
     seed = validation.whole_number("seed", seed, least=0)

@@ -13,13 +13,12 @@ from jaxtyping import Float
 
 from pnsde_core.analysis.limits import is_quick_to_compile, require_compilable
 from pnsde_core.engine.divergence import DivergenceError, Losses
-from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.noise import Parabolas, merge
 from pnsde_core.engine.probe import probe_start
 from pnsde_core.engine.pulses import Hidden
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers import edge
 from pnsde_core.solvers.brownian import Brownian, sample_brownian
-from pnsde_core.solvers.parabola import merge
 from pnsde_core.solvers.solution import Problem, Run, Solution, run_of
 from pnsde_core.solvers.solver import Solver, march_of, reference_for, refinement, step_cost
 

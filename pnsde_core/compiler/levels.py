@@ -25,6 +25,7 @@ _CONTINUOUS = ("_interp",)  # Functions of JAX's that hold a switch, and yet do 
 class Level(NamedTuple):
     value: Array
     repeats: bool  # Whether something happens at every whole number, and not at 0 alone.
+    result: Any = None  # What is made of the value: the jump, the kink or the peak itself.
 
     @property
     def distance(self) -> Array:
@@ -38,29 +39,35 @@ class _Value(NamedTuple):
 
 def jumps(function: Callable[[Any], Any], argument: Any) -> list[Level]:
     """Where the function may jump as its argument moves."""
-    return _levels(function, argument, _of_jump, _CONTINUOUS)
+    return _levels(function, argument, _of_jump, enters_continuous=False)
 
 
 def jumps_and_bends(function: Callable[[Any], Any], argument: Any) -> list[Level]:
     """Also the values near whose zeros and extremes it may have a kink or a narrow peak."""
-    return _levels(function, argument, lambda *seen: _of_jump(*seen) or _of_bend(*seen), ())
+    return _levels(function, argument, lambda *seen: _of_jump(*seen) or _of_bend(*seen))
 
 
 def _levels(
     function: Callable[[Any], Any],
     argument: Any,
     rule: Callable[[Operation, list[_Value], list[Any]], list[Level]],
-    whole: tuple[str, ...],
+    *,
+    enters_continuous: bool = True,
 ) -> list[Level]:
     found: list[Level] = []
 
     def visit(trace: Trace, inputs: list[_Value]) -> None:
-        walk(trace, inputs, apply, lambda constant, kind: _Value(constant, False), whole)
+        walk(trace, inputs, apply, lambda constant, kind: _Value(constant, False), _CONTINUOUS)
 
     def apply(operation: Operation, operands: list[_Value]) -> list[_Value]:
         results = perform(operation, [operand.array for operand in operands])
         if any(operand.varies and _is_real(operand.array) for operand in operands):
-            found.extend(rule(operation, operands, results))
+            for level in rule(operation, operands, results):
+                found.append(level._replace(result=_made_of(level, operation, results)))
+        if operation.primitive.name == "jit" and enters_continuous:
+            before = len(found)
+            visit(next(inside(operation)), operands)
+            found[before:] = [level._replace(result=results[0]) for level in found[before:]]
         if operation.primitive.name == "cond":
             for branch in inside(operation):
                 visit(branch, operands[1:])
@@ -69,6 +76,13 @@ def _levels(
     trace = Trace.of(jax.make_jaxpr(function)(argument))
     visit(trace, [_Value(leaf, True) for leaf in jax.tree.leaves(argument)])
     return found
+
+
+def _made_of(level: Level, operation: Operation, results: list[Any]) -> Any:
+    if level.repeats:
+        return jnp.floor(level.value)
+    # A quotient itself can be 0 throughout, by a factor that does not vary.
+    return 1 / level.value if operation.primitive.name == "div" else results[0]
 
 
 def _of_jump(operation: Operation, operands: list[_Value], results: list[Any]) -> list[Level]:

@@ -15,15 +15,16 @@ MAX_PROGRAMS = 96  # About 3 MB each.
 
 @functools.lru_cache(maxsize=MAX_PROGRAMS)
 def compiled(
-    function: Callable[..., Any], *static: Hashable, nestable: bool = False
+    function: Callable[..., Any], *static: Hashable, nestable: bool = False, kernel: bool = False
 ) -> Callable[..., Any]:
     """`function`, jitted with its first arguments fixed.
 
     JAX's own cache for static arguments keeps thousands of programs. Here each has a `jit` of its
     own, so dropping it from this cache frees its machine code. A program that may be called inside
-    another JAX transformation must be `nestable`, as compiler options are refused there.
+    another JAX transformation must be `nestable`, as compiler options are refused there. One
+    that uses kernel.py must say so with `kernel`.
     """
-    options = None if nestable else _compiler_options()
+    options = None if nestable else _compiler_options(kernel)
     program = jax.jit(lambda *arguments: function(*static, *arguments), compiler_options=options)
 
     def outermost(*arguments: Any) -> Any:
@@ -39,11 +40,16 @@ def compiled(
     return program if nestable else outermost
 
 
+def has_kernel_options() -> bool:
+    """Without them, XLA may put calls to its libraries inside a kernel."""
+    return _compiler_options(True) == wanted_options(kernel=True)
+
+
 @functools.cache
-def _compiler_options() -> dict[str, Any]:
+def _compiler_options(kernel: bool = False) -> dict[str, Any]:
     """The wanted options, less any that this XLA does not know, of which there is a warning."""
     options = {}
-    for name, value in wanted_options().items():
+    for name, value in wanted_options(kernel=kernel).items():
         try:
             jax.jit(lambda x: x).lower(0.0).compile({name: value})
             options[name] = value
@@ -56,7 +62,7 @@ def _compiler_options() -> dict[str, Any]:
     return options
 
 
-def wanted_options() -> dict[str, Any]:
+def wanted_options(*, kernel: bool = False) -> dict[str, Any]:
     unwanted_passes = (
         "small-while-loop-hoisting",  # JAX 0.12 takes our longest loops for small ones.
         "cse_barrier_expander",  # JAX 0.10 would drop the barriers of fusion.py before it fuses.
@@ -67,4 +73,9 @@ def wanted_options() -> dict[str, Any]:
     }
     if HAS_OLD_GENERATOR:
         options["xla_cpu_use_fusion_emitters"] = False  # The older generator takes half the time.
+    if kernel:
+        options["xla_cpu_experimental_ynn_fusion_type"] = ""
+        options["xla_disable_hlo_passes"] = ",".join(
+            [*unwanted_passes, "cpu-parallel-task-assigner"]
+        )
     return options

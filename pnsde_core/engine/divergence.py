@@ -26,6 +26,7 @@ class Losses(NamedTuple):
     at: Float[np.ndarray, " paths"]  # When each path was lost; infinity if it never was.
     undefined: Bool[np.ndarray, " paths"]  # Lost to a NaN, not to growth.
     singularity: str = ""  # If the model itself is undefined at a time: when, and what to do.
+    is_final: bool = False  # Whether the steps were as short as the paths asked for.
 
     @classmethod
     def none(cls, paths: int) -> "Losses":
@@ -33,8 +34,8 @@ class Losses(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Losses"]) -> "Losses":
-        at, undefined, singularities = zip(*parts, strict=True)
-        return cls(np.concatenate(at), np.concatenate(undefined), max(singularities))
+        at, undefined, singularities, final = zip(*parts, strict=True)
+        return cls(np.concatenate(at), np.concatenate(undefined), max(singularities), all(final))
 
     def select(self, paths: slice) -> "Losses":
         return self._replace(at=self.at[paths], undefined=self.undefined[paths])
@@ -76,17 +77,18 @@ class Losses(NamedTuple):
         return f"{who} {how}, the first at t = {first} and half of them by t = {median}."
 
     def _remedy(self, ekf1_helps: bool) -> str:
-        if self.mostly_undefined:
-            return (
-                "Try a smaller step. If that does not help, the solution itself reaches a point "
-                "where the drift or its Jacobian is undefined, such as the root of a negative "
-                "number: extend the drift there, or shorten the time span."
-            )
         stiff = ", or EKF1, which stays stable on stiff models" if ekf1_helps else ""
-        return (
-            f"Try a smaller step{stiff}. If that does not help, the solution itself blows up: "
-            "shorten the time span."
-        )
+        if self.mostly_undefined:
+            stiff = ""
+            fate = (
+                "reaches a point where the drift or its Jacobian is undefined, such as the root of "
+                "a negative number: extend the drift there, or shorten the time span."
+            )
+        else:
+            fate = "blows up: shorten the time span."
+        if self.is_final:
+            return f"Shorter steps did not help, so the solution itself {fate}"
+        return f"Try a smaller step{stiff}. If that does not help, the solution itself {fate}"
 
 
 def report(message: str | None, losses: Losses) -> None:

@@ -34,6 +34,16 @@ class Record:
         return self.states.get("fallbacks", np.broadcast_to(0.0, self.states["x"].shape[:2]))
 
 
+def grid_of(model: SDE, steps: int) -> Float[np.ndarray, " times"]:
+    t = np.linspace(model.t0, model.t1, steps + 1)
+    if not (np.diff(t) > 0).all():
+        raise ValueError(
+            f"{steps} steps are too many for floating point to tell apart on "
+            f"[{model.t0!r}, {model.t1!r}]. Shift the time span towards 0."
+        )
+    return t
+
+
 class March:
     """A scheme on a model, with `steps` equal steps, recorded at the grid indices `keep`."""
 
@@ -48,12 +58,7 @@ class March:
         x0: Float[np.ndarray, "paths d"] | None = None,
     ) -> None:
         self.model, self.scheme, self.steps = model, scheme, steps
-        self.t = np.linspace(model.t0, model.t1, steps + 1)
-        if not (np.diff(self.t) > 0).all():
-            raise ValueError(
-                f"{steps} steps are too many for floating point to tell apart on "
-                f"[{model.t0!r}, {model.t1!r}]. Shift the time span towards 0."
-            )
+        self.t = grid_of(model, steps)
         self.keep = np.arange(steps + 1) if keep is None else keep
         self._x0 = x0
         self._structure = (Structure.for_long_steps if scheme.is_long else Structure.of)(model)

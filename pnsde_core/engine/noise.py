@@ -1,12 +1,15 @@
 """What drives a scheme: an increment B ~ N(0, h) and a bend I ~ N(0, h/2) on each step."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.engine.randomness import Normals
 from pnsde_core.models.sde import SDE
+
+SQRT6 = math.sqrt(6)
 
 Coefficients = Float[np.ndarray, "paths steps noises"]
 
@@ -30,6 +33,28 @@ class Parabolas(NamedTuple):
 
     def over(self, span: slice) -> "Parabolas":
         return Parabolas(self.B[:, span], self.I[:, span])
+
+
+def halves(B: Any, I: Any, midpoint: Any, tilt: Any) -> tuple[Parabolas, Parabolas]:
+    """A step's two halves, given the step. The other two are N(0, h/16) and N(0, h/8).
+
+    The law is that of Jelinčič, Foster and Kidger, in "Single-seed generation of Brownian paths and
+    integrals".
+    """
+    lead, bend = midpoint - SQRT6 / 4 * I, I / 4 + SQRT6 / 2 * midpoint
+    return Parabolas(B / 2 + lead, bend + tilt), Parabolas(B / 2 - lead, bend - tilt)
+
+
+def merge(fine: Parabolas, factor: int) -> Parabolas:
+    """Join every `factor` steps into one, exactly."""
+    if factor == 1:
+        return fine
+    paths, steps, noises = fine.B.shape
+    B, I = (part.reshape(paths, steps // factor, factor, noises) for part in fine)
+    # An early increment lifts the path above its chord, and a late one lowers it.
+    lever = SQRT6 * (2 * np.arange(factor) + 1 - factor) / (2 * factor)
+    bend = np.einsum("nkjm,j->nkm", B, lever) + np.einsum("nkjm->nkm", I) / factor
+    return Parabolas(np.einsum("nkjm->nkm", B), bend)
 
 
 class FreshParabolas:

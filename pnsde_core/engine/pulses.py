@@ -60,9 +60,10 @@ class Scan(NamedTuple):
 
     t: Float[np.ndarray, " times"]
     sudden: Float[np.ndarray, " some"]  # Those that were added to the even ones.
+    is_whole: bool  # Whether it closed in on all that it saw.
 
 
-def scan(model: SDE, start: float, end: float) -> Scan | None:
+def scan(model: SDE, start: float, end: float, at_once: float = _CELLS_AT_ONCE) -> Scan | None:
     """None if nothing in the model could change suddenly."""
     repeats = np.array(switches.switches_of(model).in_time)
     if not repeats.size:
@@ -78,7 +79,7 @@ def scan(model: SDE, start: float, end: float) -> Scan | None:
     for _ in range(_ROUNDS):
         is_open = np.diff(t) > finest
         wanted = _eventful(levels, repeats, rounding) & is_open[:, None]
-        wanted = (wanted & (wanted.cumsum(axis=0) <= _CELLS_AT_ONCE)).any(axis=1)
+        wanted = (wanted & (wanted.cumsum(axis=0) <= at_once)).any(axis=1)
         # With their neighbours, so that the cells grow gradually away from a peak.
         cells = np.flatnonzero((np.convolve(wanted, [1, 1, 1], "same") > 0) & is_open)
         if not cells.size or levels.size + cells.size * _PARTS * repeats.size > _NUMBERS:
@@ -86,7 +87,12 @@ def scan(model: SDE, start: float, end: float) -> Scan | None:
         added = np.linspace(t[cells], t[cells + 1], _PARTS + 1, axis=1)[:, 1:-1].ravel()
         places = np.repeat(cells + 1, _PARTS - 1)
         t, levels = np.insert(t, places, added), np.insert(levels, places, levels_at(added), axis=0)
-    return Scan(t, np.setdiff1d(t, even))
+    return Scan(t, np.setdiff1d(t, even), not cells.size)
+
+
+def shapes_at(model: SDE, t: np.ndarray) -> Float[np.ndarray, "times n"]:
+    """The jumps, kinks and peaks themselves, before any factor that depends on the state."""
+    return _sample(model, np.tile(model.x0, (len(t), 1)), t)[2]
 
 
 def hidden_on_grid(
@@ -182,19 +188,23 @@ def _eventful(
 
 
 def _sample(model: SDE, x: np.ndarray, t: np.ndarray) -> list[np.ndarray]:
-    """The levels in time, and the drift beside each coordinate's variance for unit time."""
+    """The levels in time, the drift beside each coordinate's variance, and the levels' results."""
     program = compiled(_evaluate, Structure.of(model))
     found = in_batches(lambda x, t: program(model.params, x, t), x, t, _BATCH)
     return [np.nan_to_num(each, posinf=0, neginf=0).clip(-1e300, 1e300) for each in found]
 
 
-def _evaluate(structure: Structure, params: Params, x: Array, t: Array) -> tuple[Array, Array]:
+def _evaluate(structure: Structure, params: Params, x: Array, t: Array) -> tuple[Array, ...]:
     dynamics = Dynamics(structure, params)
 
-    def at(point: Array, t: Array) -> tuple[Array, Array]:
+    def at(point: Array, t: Array) -> tuple[Array, ...]:
         x = structure.lift(point)
-        levels = [level.value.ravel() for level in switches.of_time(dynamics, x, t)]
+        levels = switches.of_time(dynamics, x, t)
+        values, results = (
+            jnp.concatenate([jnp.ravel(getattr(level, part)).astype(float) for level in levels])
+            for part in ("value", "result")
+        )
         variance = (dense(dynamics.diffusion(x, t)) ** 2).sum(axis=1)
-        return jnp.concatenate(levels), jnp.append(dense(dynamics.written_drift(x, t)), variance)
+        return values, jnp.append(dense(dynamics.written_drift(x, t)), variance), results
 
     return jax.vmap(at)(x, t)

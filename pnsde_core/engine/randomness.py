@@ -28,6 +28,7 @@ class Purpose(enum.IntEnum):
     BROWNIAN = 0
     BRIDGE = 1
     SOLVER = 2
+    TREE = 3
 
 
 class Group(NamedTuple):
@@ -80,6 +81,11 @@ def slices(start: int, stop: int, length: int) -> Iterator[slice]:
     return (slice(first, min(first + length, stop)) for first in range(start, stop, length))
 
 
+def thread_count() -> int:
+    """One more than there are cores, which fills the gaps while another waits for XLA."""
+    return min((os.cpu_count() or 1) + 1, _MAX_THREADS)
+
+
 def map_groups(work: Callable[[Group], _Result], paths: int) -> Iterator[_Result]:
     """Do `work` on each group, in parallel, and yield the results in order."""
     groups = [Group(rows.start, rows.stop) for rows in slices(0, paths, GROUP_SIZE)]
@@ -87,8 +93,7 @@ def map_groups(work: Callable[[Group], _Result], paths: int) -> Iterator[_Result
         yield work(groups[0])
         return
     # A pool for each call, so that nobody's small request queues behind a long study.
-    # One thread more than there are cores fills the gaps while another waits for XLA.
-    pool = ThreadPoolExecutor(min((os.cpu_count() or 1) + 1, _MAX_THREADS))
+    pool = ThreadPoolExecutor(thread_count())
     try:
         yield from pool.map(work, groups)
     finally:

@@ -63,6 +63,30 @@ class Scheme(abc.ABC):
         """One step of one path. `numbers` are the scheme's own, such as a prior, and are traced."""
 
 
+class Trial(NamedTuple):
+    """A step that may yet be split, on plain arrays."""
+
+    mean: Array
+    Phi: Array  # How earlier errors grow.
+    N: Array  # The covariance that the step adds.
+    doubt: Array  # The variances by which it is judged.
+    low: Array  # What it adds to the coordinates' ranges, as it is judged.
+    high: Array
+    fell_back: Array
+
+
+class Steered(abc.ABC):
+    """A scheme whose steps say what they cost in accuracy. Subclasses are frozen dataclasses."""
+
+    @abc.abstractmethod
+    def speed(self, dynamics: Dynamics, x: Array, t: Array, /) -> Array:
+        """The rate of the fastest mode. A step is stiff when h times this passes 2."""
+
+    @abc.abstractmethod
+    def attempt(self, dynamics: Dynamics, x: Array, step: Step, is_stiff: Array, /) -> Trial:
+        """One step of one path. One that is not finite is split."""
+
+
 class CarriesMoments(Scheme):
     """A scheme that can take a Gaussian state one step on, as a fit needs."""
 

@@ -7,10 +7,11 @@ import numpy as np
 from jaxtyping import ArrayLike
 
 from pnsde_core import validation
-from pnsde_core.engine.noise import Coefficients, Parabolas
+from pnsde_core.engine.noise import Coefficients, Parabolas, merge
 from pnsde_core.engine.randomness import Group, Purpose, for_each_group, slices
+from pnsde_core.engine.tree.nodes import Forest
 from pnsde_core.models.sde import SDE, require_model
-from pnsde_core.solvers.parabola import halve, merge
+from pnsde_core.solvers.parabola import halve
 
 _NUMBERS_AT_ONCE = 2**20
 
@@ -119,6 +120,26 @@ def sample_brownian(
     return _lasting(model.t1 - model.t0, B, I)
 
 
+def on_grid(forest: Forest, steps: int) -> Brownian:
+    steps = validation.whole_number("steps", steps, most=validation.MAX_STEPS)
+    if not is_refinement(steps, forest.roots):
+        raise ValueError(
+            f"These paths can be given on {forest.roots:,} steps times a power of two, such as "
+            f"{8 * forest.roots:,}; got {steps:,}. For fewer steps, use coarsen on the result."
+        )
+    paths, _, noises = forest.known.B.shape
+    validation.fits_in_memory(paths=paths, steps=steps, numbers_each=2 * noises)
+    B, I = np.empty((2, paths, steps, noises))
+    for rows in slices(0, paths, max(1, _NUMBERS_AT_ONCE // (steps * noises))):
+        B[rows], I[rows] = forest.select(rows).on_grid(steps)
+    return _lasting(forest.duration, B, I)
+
+
+def is_refinement(fine: int, coarse: int) -> bool:
+    factor, remainder = divmod(fine, coarse)
+    return not remainder and factor.bit_count() == 1
+
+
 def _lasting(duration: float | None, B: Coefficients, I: Coefficients) -> Brownian:
     """Paths that take over arrays which nobody else holds, and so need no copy."""
     brownian = Brownian.__new__(Brownian)
@@ -127,8 +148,7 @@ def _lasting(duration: float | None, B: Coefficients, I: Coefficients) -> Browni
 
 
 def _check_refinement(given: Brownian, steps: int, paths: int) -> None:
-    factor, remainder = divmod(steps, given.steps)
-    if remainder or factor.bit_count() != 1 or paths != given.paths:
+    if not is_refinement(steps, given.steps) or paths != given.paths:
         raise ValueError(
             f"Cannot refine {given.paths} paths of {given.steps} steps into {paths} paths of "
             f"{steps}. Keep the number of paths, and multiply the steps by a power of two."

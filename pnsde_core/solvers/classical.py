@@ -7,10 +7,11 @@ from numpy.polynomial import Polynomial
 
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector, gram
+from pnsde_core.engine.noise import SQRT6
 from pnsde_core.engine.scheme import CarriesMoments, Scheme, State, Step
 from pnsde_core.solvers.edge import truncated_step
 from pnsde_core.solvers.moments import carry_through
-from pnsde_core.solvers.parabola import SQRT6, forcing
+from pnsde_core.solvers.parabola import forcing
 
 
 @dataclasses.dataclass(frozen=True)

@@ -28,9 +28,9 @@ from pnsde_core.engine import linalg
 from pnsde_core.engine.derivatives import Function, along, jacobian, twice_along
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector, entrywise, finite_part, gram, sandwich
+from pnsde_core.engine.noise import SQRT6
 from pnsde_core.engine.scheme import HasTransition, State, Step
 from pnsde_core.solvers import edge, moments, runge_kutta
-from pnsde_core.solvers.parabola import SQRT6
 from pnsde_core.solvers.runge_kutta import flow
 
 
@@ -80,7 +80,7 @@ class Conditional(HasTransition):
     def advance(self, dynamics: Dynamics, weights: Sources, state: State, step: Step) -> State:
         dynamics.require_forward_derivatives()
         x, after = state["x"], {}
-        move = _expansion(dynamics, weights, x, step, self.banded)
+        move = expansion(dynamics, weights, x, step, self.banded)
         if self.state_noise:
             holds = edge.is_clear(dynamics, x, step) & linalg.all_finite(move)
             fallback = edge.euler_maruyama(dynamics, x, step, weights.fallback)
@@ -111,7 +111,7 @@ class Conditional(HasTransition):
         return runge_kutta.GROWTH(Polynomial([0, 2]))  # A variance moves twice as fast as a mean.
 
 
-def _expansion(
+def expansion(
     dynamics: Dynamics, weights: Sources, x: Vector, step: Step, banded: bool
 ) -> list[Any]:
     """The mean and, if `banded`, how earlier errors grow and the covariance that the step adds."""

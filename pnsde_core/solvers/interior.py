@@ -14,11 +14,11 @@ from pnsde_core.compiler.programs import compiled
 from pnsde_core.compiler.unrolled import Unrolled
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import dense
+from pnsde_core.engine.noise import SQRT6
 from pnsde_core.engine.probe import probe
 from pnsde_core.engine.scheme import Step
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.parabola import SQRT6
 from pnsde_core.solvers.prior import Prior, moments
 from pnsde_core.solvers.solution import deviations
 from pnsde_core.solvers.solver import Solver, method_of, prior_of, scheme_of

@@ -43,7 +43,8 @@ def flow(field: Function, x: Vector, t: Array, t_end: Array) -> tuple[Vector, Ve
         # A loop, so that a large model's field is compiled once and not six times.
         def stage(k: Array, slopes: Array) -> Array:
             here = x + jnp.asarray(_STAGES)[k] @ slopes
-            return slopes.at[k].set(field(here, clock(jnp.asarray(_NODES)[k])))
+            slope = field(here, clock(jnp.asarray(_NODES)[k]))
+            return jax.lax.dynamic_update_index_in_dim(slopes, slope, k, 0)
 
         slopes = jax.lax.fori_loop(0, 6, stage, jnp.zeros((6, len(x))))
         return x + _FIFTH @ slopes, (_FIFTH - _FOURTH) @ slopes

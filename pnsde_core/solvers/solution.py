@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from pnsde_core import validation
 from pnsde_core.engine.divergence import Losses
@@ -17,10 +17,14 @@ from pnsde_core.engine.march import March, Record
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.pulses import Hidden
 from pnsde_core.engine.stability import Instability
+from pnsde_core.engine.tree.nodes import Forest, keys_of
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers import edge
+from pnsde_core.solvers.brownian import Brownian, on_grid, parabolas_for, sample_brownian
+from pnsde_core.solvers.shortfall import shortfall, unfound_pulses
 from pnsde_core.solvers.solver import Solver, march_of, method_of
 from pnsde_core.solvers.table import Spread
+from pnsde_core.solvers.tolerance import Steering, steer
 
 
 class Problem(NamedTuple):
@@ -31,19 +35,33 @@ class Problem(NamedTuple):
     steps: int
     paths: int
     seed: int
-    parabolas: Parabolas | None
+    parabolas: Parabolas | None  # With a tolerance, they may be on a finer grid than `steps`.
     x0: Float[np.ndarray, "paths d"] | None
 
     def march(self, **options: Any) -> March:
         return march_of(self.model, self.solver, self.steps, x0=self.x0, **options)
 
+    def forest(self) -> Forest:
+        known = self.parabolas or parabolas_for(
+            self.model, sample_brownian(self.model, self.steps, self.paths, self.seed)
+        )
+        return Forest(
+            self.steps, self.model.t1 - self.model.t0, known, keys_of(self.seed, self.paths)
+        )
+
+    def steer(self, **options: Any) -> Steering:
+        tolerance, max_steps = self.solver.tolerance or 1, self.solver.max_steps
+        return steer(self.model, self.forest(), tolerance, max_steps, self.x0, **options)
+
     def run(self, **options: Any) -> Record:
+        if self.solver.tolerance:
+            return self.steer(**options)
         return self.march(**options).run(self.paths, self.parabolas, seed=self.seed)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """N paths on a grid of K steps. `mean` and `cov` are read-only; copy one to change it.
+    """N paths, reported on a grid of K steps. `mean` and `cov` are read-only; copy to change.
 
     For the mixture filter and the conditional solver, `mean` and `cov` describe the whole error so
     far, given the Brownian path. For the other two they describe one step, taken from the
@@ -101,6 +119,27 @@ class Solution:
         """Which steps fell back to Euler–Maruyama, at a switch or an edge in the noise, (N, K)."""
         return np.diff(self._record.fallback_counts, axis=1) > 0
 
+    @functools.cached_property
+    def steps_taken(self) -> Int[np.ndarray, "paths steps"]:
+        """The steps within each reported one, (N, K). All 1 unless the solver has a tolerance."""
+        if "steps" not in self._record.states:
+            return np.ones((len(self.mean), len(self.t) - 1), dtype=int)
+        return np.diff(self._record.states["steps"], axis=1).astype(int)
+
+    @functools.cached_property
+    def horizon(self) -> Float[np.ndarray, " paths"]:
+        """The last time up to which the band is within the tolerance, (N,).
+
+        With no tolerance, it is the last time that the path reached.
+        """
+        if isinstance(self._record, Steering):
+            return self._record.horizon.copy()
+        return self.t[np.searchsorted(self.t, self.diverged_at) - 1]
+
+    def brownian(self, steps: int | None = None) -> Brownian:
+        """The same Brownian paths on K·2ʲ equal steps, for any other solver."""
+        return on_grid(self._problem.forest(), len(self.t) - 1 if steps is None else steps)
+
     def to_frame(self) -> pd.DataFrame:
         """A tidy table with the columns path, t, coordinate, mean, std and sample."""
         index = pd.MultiIndex.from_product(
@@ -127,6 +166,10 @@ def problem_of(solution: Solution) -> Problem:
     return solution._problem
 
 
+def steering_of(solution: Solution) -> Steering | None:
+    return solution._record if isinstance(solution._record, Steering) else None
+
+
 def deviations(cov: Float[np.ndarray, "*batch d d"]) -> Float[np.ndarray, "*batch d"]:
     # Rounding can leave a variance that should be zero just below it.
     return np.sqrt(np.maximum(np.einsum("...ii->...i", cov), 0))
@@ -140,6 +183,11 @@ class Run(NamedTuple):
     instability: Instability | None
     fallback_share: float
     hidden: Hidden | None
+    shortfalls: tuple[str, ...] = ()  # Of a solver with a tolerance.
+
+    @property
+    def doubts(self) -> list[str]:
+        return [*doubts(self.solution.model, self.fallback_share, self.hidden), *self.shortfalls]
 
     @property
     def trouble(self) -> str | None:
@@ -148,7 +196,7 @@ class Run(NamedTuple):
         return trouble(self.losses, self.instability, ekf1_helps=explicit)
 
     def cautions(self, who: str = "the solver") -> list[str]:
-        messages = self.trouble, *doubts(self.solution.model, self.fallback_share, self.hidden)
+        messages = self.trouble, *self.doubts
         return [f"In {who}: {message}" for message in messages if message]
 
 
@@ -179,19 +227,27 @@ def fallback_share(record: Record, steps: int) -> float:
 
 
 def run_of(problem: Problem, **options: Any) -> Run:
+    if tolerance := problem.solver.tolerance:
+        steered = problem.steer(**options)
+        messages = shortfall(problem.model, tolerance, steered), unfound_pulses(steered)
+        solution = _solution(problem, steered)
+        return Run(solution, steered.losses, None, 0.0, None, tuple(filter(None, messages)))
     march = problem.march(**options)
     record = march.run(problem.paths, problem.parabolas, seed=problem.seed)
+    share, solution = fallback_share(record, problem.steps), _solution(problem, record)
+    return Run(
+        solution, record.losses, march.instability(record), share, march.hidden_pulse(record)
+    )
+
+
+def _solution(problem: Problem, record: Record) -> Solution:
     model, states = problem.model, record.states
     t = np.linspace(model.t0, model.t1, problem.steps + 1)
     cov = np.broadcast_to(states["cov"], (problem.paths, *states["cov"].shape[1:]))
     if record.losses.lost.any():
         cov = np.where((t >= record.losses.at[:, None])[..., None, None], np.nan, cov)
     mean = states.get("mean", states["x"])
-    solution = Solution(t, mean, cov, problem.solver.eta, record.losses.at, None, problem, record)
-    share = fallback_share(record, problem.steps)
-    return Run(
-        solution, record.losses, march.instability(record), share, march.hidden_pulse(record)
-    )
+    return Solution(t, mean, cov, problem.solver.eta, record.losses.at, None, problem, record)
 
 
 def calibrate(solution: Solution, method: str = "mle") -> Solution:

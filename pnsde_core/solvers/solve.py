@@ -1,13 +1,17 @@
 """The two ways to get paths: with a band, and as a reference."""
 
+from collections.abc import Callable
+
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from pnsde_core import validation
 from pnsde_core.engine import divergence
+from pnsde_core.engine.tree.nodes import MOST_KNOWN
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers import units
-from pnsde_core.solvers.brownian import Brownian, parabolas_for
+from pnsde_core.solvers.brownian import Brownian, is_refinement, parabolas_for
+from pnsde_core.solvers.progress import shown
 from pnsde_core.solvers.solution import (
     Problem,
     Solution,
@@ -20,6 +24,8 @@ from pnsde_core.solvers.solution import (
 from pnsde_core.solvers.solver import Solver, march_of, reference_for, require_solver
 from pnsde_core.solvers.table import REFERENCES
 
+_REPORTED_STEPS = 128
+
 
 def solve(
     model: SDE,
@@ -30,18 +36,22 @@ def solve(
     *,
     brownian: Brownian | None = None,
     x0: ArrayLike | None = None,
+    progress: Callable[[float], object] | None = None,
 ) -> Solution:
     """Solve an SDE with a probabilistic solver.
 
     Args:
         model: The SDE.
         solver: The algorithm, its linearisation and its prior.
-        steps: The number of equal steps. Not needed with `brownian`.
+        steps: The number of equal steps. Not needed with `brownian`. With a tolerance they only say
+            where results are reported: by default at 128, and `brownian` may have 2ʲ times as many.
         paths: The number of paths. By default that of `brownian` or `x0`, or else 1.
         seed: Fixes the solver's own draws, and the Brownian paths unless they are given. They are
             the ones that `sample_brownian` draws for the same seed.
         brownian: The Brownian paths to use, as when comparing with `reference`.
         x0: A start for each path, (N, d), in place of the model's.
+        progress: With a tolerance, called with the share done, from 0 to 1. By default a long run
+            draws a bar on standard error.
 
     Raises:
         DivergenceError: If most paths blow up or leave the model's domain. If fewer do, there is a
@@ -49,17 +59,27 @@ def solve(
             warns when its step is outside its stability region.
 
     There is a `RuntimeWarning` if over 1% of the steps are among `Solution.fallbacks`, if a step
-    hides a pulse in time, if a Stratonovich noise has a switch, or if the coordinates' units cost
-    EKF1 its accuracy.
+    hides a pulse in time, if a Stratonovich noise has a switch, if the coordinates' units cost
+    EKF1 its accuracy, or if a tolerance is out of reach.
     """
-    model = require_model(model)
+    model, solver = require_model(model), require_solver(solver)
+    validation.progress_function(progress)
     # A copy, as `sample` and `calibrate` run over these paths again later.
     parabolas = None if brownian is None else parabolas_for(model, brownian).copy()
     if brownian is not None:
-        steps = _agreeing("steps", steps, brownian.steps)
+        steps = (
+            _reported(steps, brownian)
+            if solver.tolerance
+            else _agreeing("steps", steps, brownian.steps)
+        )
         paths = _agreeing("paths", paths, brownian.paths)
+    elif steps is None and solver.tolerance:
+        steps = min(_REPORTED_STEPS, solver.max_steps or _REPORTED_STEPS)
     elif steps is None:
-        raise ValueError("solve needs a grid. Give it steps=, or brownian= from sample_brownian.")
+        raise ValueError(
+            "solve needs a grid. Give it steps=, or brownian= from sample_brownian, or let "
+            "Solver('conditional', tolerance=0.01) choose its own."
+        )
     steps = validation.whole_number("steps", steps, most=validation.MAX_STEPS)
     if paths is not None:
         paths = validation.whole_number("paths", paths)
@@ -67,10 +87,11 @@ def solve(
     paths = paths or (1 if starts is None else len(starts))
     seed = validation.whole_number("seed", seed, least=0)
 
-    problem = Problem(model, require_solver(solver), steps, paths, seed, parabolas, starts)
-    run = run_of(problem)
+    problem = Problem(model, solver, steps, paths, seed, parabolas, starts)
+    with shown(progress) as report:
+        run = run_of(problem, progress=report) if solver.tolerance else run_of(problem)
     divergence.report(run.trouble, run.losses)
-    warn_of(doubts(model, run.fallback_share, run.hidden))
+    warn_of(run.doubts)
     if units.depends_on_units(model, solver):
         warn_of([units.caution(model, solver, steps, *_some_points(run.solution))])
     return run.solution
@@ -102,6 +123,18 @@ def _some_points(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     spaced = slice(None, -1, max(1, len(solution.t) // 16))
     x = solution.mean[:4, spaced]
     return x.reshape(-1, x.shape[2]), np.tile(solution.t[spaced], len(x))
+
+
+def _reported(steps: int | None, brownian: Brownian) -> int:
+    if steps is None:
+        return brownian.steps
+    steps = validation.whole_number("steps", steps)
+    if not is_refinement(brownian.steps, steps) or brownian.steps > MOST_KNOWN * steps:
+        raise ValueError(
+            f"steps={steps}, but the Brownian paths have {brownian.steps:,} steps, which is not "
+            f"that times a power of two up to {MOST_KNOWN:,}. Leave steps out, or coarsen them."
+        )
+    return steps
 
 
 def _agreeing(name: str, asked: int | None, given: int) -> int:

@@ -24,7 +24,7 @@ class Solver:
     Attributes:
         algorithm: "gaussian", "mixture" or "marginalised": Algorithms 2, 3 and 4 of
             arXiv:2401.03338, for additive noise. Or "conditional", this project's own, which takes
-            any noise and none of the other arguments.
+            any noise, and of the other arguments only the last two.
         linearisation: "ekf0" takes the drift's Jacobian as zero. "ekf1" uses it, which costs more
             and stays stable on stiff models.
         theta: How fast the prior's slope reverts to zero. 0 gives integrated Brownian motion.
@@ -32,6 +32,9 @@ class Solver:
         measurement_noise: c in the residual's noise variance R = c h².
         variant: "paper", or "drift_only": this project's extension, in which the residual informs
             the drift alone. The evidence for it is numerical; there is no proof.
+        tolerance: The conditional solver then chooses its own steps, so that on each path the 95%
+            band reaches no further from the mean than this share of each coordinate's range.
+        max_steps: With a tolerance, the most steps that one path may take. By default 262,144.
     """
 
     algorithm: str = "mixture"
@@ -40,6 +43,8 @@ class Solver:
     eta: float = 1.0
     measurement_noise: float = 0.0
     variant: str = "paper"
+    tolerance: float | None = None
+    max_steps: int | None = None
 
     def __post_init__(self) -> None:
         validation.one_of("algorithm", self.algorithm, ALGORITHMS)
@@ -52,12 +57,44 @@ class Solver:
         ):
             object.__setattr__(self, name, check(name, getattr(self, name)))
         if not METHODS[self.algorithm].is_filter:
-            for field in dataclasses.fields(self)[1:]:
+            for field in dataclasses.fields(self)[1:-2]:
                 if (value := getattr(self, field.name)) != field.default:
                     raise ValueError(
                         f"The {self.algorithm} solver has no prior and no linearisation, so it "
                         f"takes no {field.name}; got {value!r}. Write Solver({self.algorithm!r})."
                     )
+        if self.tolerance is not None:
+            object.__setattr__(
+                self, "tolerance", _checked_tolerance(self.algorithm, self.tolerance)
+            )
+        if self.max_steps is not None:
+            object.__setattr__(
+                self, "max_steps", validation.whole_number("max_steps", self.max_steps, most=2**53)
+            )
+            if self.tolerance is None:
+                raise ValueError(
+                    f"max_steps={self.max_steps} is the budget for meeting a tolerance, and there "
+                    "is none. Give tolerance= as well, or give solve the number of equal steps."
+                )
+
+    def __repr__(self) -> str:
+        given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
+        return f"Solver({', '.join(given)})"
+
+
+def _checked_tolerance(algorithm: str, tolerance: object) -> float:
+    if not METHODS[algorithm].takes_tolerance:
+        raise ValueError(
+            f"The {algorithm} filter takes equal steps and no tolerance, as its band does not say "
+            f"where the error is born; got {tolerance!r}. Write Solver('conditional', tolerance=…)."
+        )
+    share = validation.positive_number("tolerance", tolerance)
+    if share > 1:
+        raise ValueError(
+            f"tolerance is a share of each coordinate's range, so at most 1; got {share:g}. For "
+            "1%, write 0.01."
+        )
+    return share
 
 
 CONDITIONAL = Solver("conditional")
@@ -75,11 +112,24 @@ def method_of(solver: Contender) -> Method:
     return METHODS[solver if isinstance(solver, str) else solver.algorithm]
 
 
+def tolerance_of(solver: Contender) -> float | None:
+    return None if isinstance(solver, str) else solver.tolerance
+
+
+def require_equal_steps(solver: Solver, what: str) -> Solver:
+    if require_solver(solver).tolerance is not None:
+        raise ValueError(
+            f"A tolerance has no meaning for {what}: it holds for a whole path, given its Brownian "
+            f"path; got tolerance={solver.tolerance:g}. Use Solver({solver.algorithm!r})."
+        )
+    return solver
+
+
 def label(solver: Contender) -> str:
     """The name under which a solver, or a classical scheme, is shown."""
     method = method_of(solver)
     if isinstance(solver, str) or not method.is_filter:
-        return method.title
+        return method.title + " with a tolerance" * bool(tolerance_of(solver))
     name = f"{method.title} {LINEARISATIONS[solver.linearisation]}"
     return name if solver.variant == "paper" else f"{name}, drift-only"
 

@@ -38,6 +38,7 @@ class Method:
     state_noise: bool = False  # Whether it takes noise that depends on the state.
     sources: Sources | None = None  # The parts into which its variance splits, if it does.
     density: str | None = None  # The name of its transition density, if that has its own.
+    takes_tolerance: bool = False  # Whether its band can choose its steps.
     reference: str = "shark"  # The method that is accurate enough to judge it, on a finer grid.
 
     @property
@@ -74,6 +75,7 @@ METHODS = {
         state_noise=True,
         sources=Sources(),
         density="Moment equations",
+        takes_tolerance=True,
         reference="conditional",
     ),
     "euler-maruyama": Method("Euler–Maruyama", EulerMaruyama, state_noise=True),

@@ -19,7 +19,7 @@ from pnsde_core.engine.probe import probe
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.solution import doubts
-from pnsde_core.solvers.solver import Solver, method_of, numbers_of, require_solver, scheme_of
+from pnsde_core.solvers.solver import Solver, method_of, numbers_of, require_equal_steps, scheme_of
 
 _OUT_OF_PRECISION = (
     "Floating point runs out over a step of {h:g}: the noise is so much larger than the prior's "
@@ -52,7 +52,7 @@ def checked_transition(
     model: SDE, solver: Solver, x: ArrayLike, t: ArrayLike, step: float
 ) -> tuple[Array, Array, str | None]:
     """The mean, the covariance, and a caution for the caller to pass on."""
-    if not method_of(require_solver(solver)).has_transition:
+    if not method_of(require_equal_steps(solver, "a transition density")).has_transition:
         raise ValueError(
             "Only the marginalised filter and the conditional solver have a transition density; "
             f"got {solver.algorithm!r}. Use Solver('marginalised', ...) or Solver('conditional')."

@@ -25,8 +25,9 @@ from numpy.polynomial import Polynomial
 from pnsde_core.engine import linalg
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector
+from pnsde_core.engine.noise import SQRT6
 from pnsde_core.engine.scheme import Scheme, Step
-from pnsde_core.solvers.parabola import SQRT6, forcing
+from pnsde_core.solvers.parabola import forcing
 from pnsde_core.solvers.prior import Prior
 
 

@@ -9,12 +9,11 @@ from jaxtyping import Float
 from pnsde_core.analysis.calibration import standardise
 from pnsde_core.analysis.truth import root_mean_square
 from pnsde_core.engine.march import Record
-from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.noise import Parabolas, merge
 from pnsde_core.engine.probe import Probe, probe
 from pnsde_core.engine.pulses import hidden_on_grid
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import sample_brownian
-from pnsde_core.solvers.parabola import merge
 from pnsde_core.solvers.solution import deviations, fallback_share
 from pnsde_core.solvers.solver import Contender, Solver, march_of, method_of, step_cost
 

@@ -1,0 +1,52 @@
+"""A whole loop as one compiled function.
+
+XLA runs a loop as a list of small kernels, and pays for each on every turn. It can be asked to
+compile a call as one kernel, but then checks nothing, and ends the process where the call holds
+something that needs its runtime, such as a sort, a scatter or a call to LAPACK. So only operations
+that are known to be safe go in, and any other loop is left as it is.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+from pnsde_core.compiler.programs import has_kernel_options
+from pnsde_core.compiler.traces import ENTRYWISE, Operation, Trace, inside, rewritten
+
+# These pass large buffers along, and compute nothing on them.
+_CARRIERS = set("cond custom_jvp_call dynamic_slice dynamic_update_slice jit scan while".split())
+_SAFE = ENTRYWISE | set(
+    "argmax argmin broadcast_in_dim clamp concatenate copy dot_general erfc exp2 gather iota "
+    "optimization_barrier pad population_count reduce_and reduce_max reduce_min reduce_or "
+    "reduce_prod reduce_sum rem reshape rev round shift_left shift_right_arithmetic "
+    "shift_right_logical slice split squeeze stack stop_gradient tile transpose unstack xor".split()
+)
+_TYPES = {"bool", "float64", "int32", "int64", "uint64"}
+_LARGEST_ARRAY = 4096  # Past it, XLA's runtime is the faster.
+
+
+def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a program that is `compiled` with `kernel=True`."""
+
+    def run(trace: Trace, inputs: list[Any]) -> list[Any]:
+        if not (has_kernel_options() and _is_safe(trace)):
+            return trace.run(*inputs)
+        results = jax.jit(trace.run)(*inputs)
+        return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+
+    return rewritten(function, run)
+
+
+def _is_safe(trace: Trace) -> bool:
+    return all(map(_can_hold, trace.jaxpr.eqns))
+
+
+def _can_hold(operation: Operation) -> bool:
+    if operation.primitive.name in _CARRIERS:
+        return all(map(_is_safe, inside(operation)))
+    kinds = [atom.aval for atom in (*operation.invars, *operation.outvars)]
+    return operation.primitive.name in _SAFE and all(
+        kind.size <= _LARGEST_ARRAY and str(kind.dtype) in _TYPES for kind in kinds
+    )

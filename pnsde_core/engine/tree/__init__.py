@@ -1,0 +1,1 @@
+"""Steps of unequal length: the leaves of a binary tree on each reported step."""

@@ -1,0 +1,105 @@
+"""A Brownian path in any detail, as a forest of binary trees.
+
+The K roots are the nodes K to 2K − 1, and the halves of node n are 2n and 2n + 1. What a split adds
+is a function of the path's key and the node alone, so every walk through the forest sees one path.
+The functions take NumPy's arrays and JAX's alike.
+"""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int, UInt64
+
+from pnsde_core.engine.noise import Parabolas, halves, merge
+from pnsde_core.engine.randomness import Purpose
+
+DEEPEST = 40
+MOST_KNOWN = 2**10  # Steps of a given path, in one root.
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def hashed(key: Any, counter: Any) -> Any:
+    """Output number `counter` of Steele, Lea and Flood's SplitMix64, seeded with `key`."""
+    z = key + counter.astype(np.uint64) * _GOLDEN
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+def normals(key: Any, node: Any, count: int) -> tuple[Any, Any]:
+    """Two sets of `count` standard normals along a new last axis, by Box and Muller's method."""
+    xp, own, counters = key.__array_namespace__(), hashed(key, node)[..., None], np.arange(count)
+    u, v = (
+        ((hashed(own, 2 * counters + k) >> np.uint64(11)).astype(np.int64) + 0.5) * 2.0**-53
+        for k in (1, 2)
+    )
+    radius, angle = xp.sqrt(-2 * xp.log(u)), 2 * math.pi * v
+    return radius * xp.cos(angle), radius * xp.sin(angle)
+
+
+def split(key: Any, node: Any, h: Any, B: Any, I: Any) -> tuple[Parabolas, Parabolas]:
+    one, other = normals(key, node, B.shape[-1])
+    root = key.__array_namespace__().sqrt(h)
+    return halves(B, I, one * (root / 4), other * (root / math.sqrt(8)))
+
+
+def keys_of(seed: int, paths: int) -> UInt64[np.ndarray, " paths"]:
+    base = np.random.SeedSequence(seed, spawn_key=(Purpose.TREE,)).generate_state(1, np.uint64)
+    return hashed(base, np.arange(1, paths + 1))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Forest:
+    """Brownian paths that are `known` on K·2ʲ equal steps, and follow from their keys below."""
+
+    roots: int
+    duration: float
+    known: Parabolas
+    keys: UInt64[np.ndarray, " paths"]
+
+    @property
+    def known_levels(self) -> int:
+        return (self.known.B.shape[1] // self.roots).bit_length() - 1
+
+    def select(self, paths: Any) -> "Forest":
+        return dataclasses.replace(self, known=self.known.select(paths), keys=self.keys[paths])
+
+    def on_grid(self, steps: int) -> Parabolas:
+        """For K·2ʲ equal steps."""
+        return self.at(np.arange(steps, 2 * steps))
+
+    def table(self) -> Float[np.ndarray, "paths roots nodes 2 m"]:
+        """B and I of each root's known nodes, numbered as if that root were node 1."""
+        paths, _, m = self.known.B.shape
+        grids = [merge(self.known, 2**j) for j in range(self.known_levels, -1, -1)]
+        rows = [np.stack(grid, axis=2).reshape(paths, self.roots, -1, 2, m) for grid in grids]
+        return np.concatenate([rows[0], *rows], axis=2)
+
+    def at(self, nodes: Int[np.ndarray, " nodes"]) -> Parabolas:
+        paths, count, m = self.known.B.shape
+        found = Parabolas(*np.empty((2, paths, len(nodes), m)))
+        levels = self.levels_of(nodes)
+        for level in range(levels.min(), levels.max() + 1):
+            if level <= self.known_levels:
+                here = np.arange(self.roots << level, self.roots << level + 1)
+                grid = merge(self.known, count // len(here))
+            else:
+                if level == levels.min():
+                    here = np.arange(self.roots << level - 1, self.roots << level)
+                    grid = self.at(here)
+                parents = np.unique(nodes[levels >= level] >> levels[levels >= level] - level + 1)
+                whole = (part[:, np.searchsorted(here, parents)] for part in grid)
+                h = np.float64(self.duration / (self.roots << level - 1))
+                pairs = zip(*split(self.keys[:, None], parents, h, *whole), strict=True)
+                grid = Parabolas(*(np.stack(pair, axis=2).reshape(paths, -1, m) for pair in pairs))
+                here = (2 * parents[:, None] + [0, 1]).ravel()
+            rows = np.searchsorted(here, nodes[levels == level])
+            for target, part in zip(found, grid, strict=True):
+                target[:, levels == level] = part[:, rows]
+        return found
+
+    def levels_of(self, nodes: np.ndarray) -> np.ndarray:
+        return np.frexp(nodes // self.roots)[1].astype(np.int64) - 1

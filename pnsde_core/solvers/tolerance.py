@@ -1,0 +1,239 @@
+"""Meeting a tolerance on the whole path: walk it, read its band, and walk it again if need be.
+
+A pass holds each step's own error to ε times the coordinate's range. The band then says what all
+the steps together have cost, and so what ε the next pass needs. Steering by the band is this
+project's addition. The evidence for it is numerical; there is no proof.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from scipy.special import ndtri
+
+from pnsde_core import validation
+from pnsde_core.engine import divergence
+from pnsde_core.engine.divergence import Losses
+from pnsde_core.engine.march import Record, grid_of
+from pnsde_core.engine.probe import probe_start
+from pnsde_core.engine.tree.nodes import DEEPEST, Forest
+from pnsde_core.engine.tree.stems import stems_of
+from pnsde_core.engine.tree.walk import Order, Path, Status, row_length
+from pnsde_core.engine.tree.walker import Walked, Walker
+from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.adaptive import Adaptive
+
+BUDGET = 2**18  # Steps for one path, unless `max_steps` is given.
+
+_MOST_PASSES = 12  # After which only a path that has never got through is walked again.
+_GROWTH_OF_STEPS = 0.4  # They go as ε to minus this power, until two passes have measured it.
+_SECOND_OPINION = 0.03  # What ε is multiplied by before a path counts as lost.
+_LIKELY_STIFF = 2000  # The fastest rate at the start, times the span.
+_COARSE = 0.05  # An ε above this can bias the law.
+_STILL = 1e-9  # A coordinate's range counts as at least this share of its size.
+
+Progress = Callable[[int, float], object]  # Takes the pass, from 1, and the share of it done.
+
+
+@dataclasses.dataclass(frozen=True)
+class Steering(Record):
+    horizon: Float[np.ndarray, " paths"]
+    width: Float[np.ndarray, " paths"]
+    growth: Float[np.ndarray, " paths"]  # How many times wider the band is for errors growing.
+    is_coarse: Bool[np.ndarray, " paths"]  # Whether even single steps are far from accurate.
+    budget: int
+    found_all_pulses: bool
+    every_step: Callable[[int], Path]  # Of one path, which is walked again for it.
+
+
+def steer(
+    model: SDE,
+    forest: Forest,
+    tolerance: float,
+    max_steps: int | None,
+    x0: Float[np.ndarray, "paths d"] | None,
+    *,
+    sampled: bool = False,
+    progress: Progress | None = None,
+) -> Steering:
+    t, paths = grid_of(model, forest.roots), len(forest.keys)
+    validation.fits_in_memory(paths=paths, steps=len(t), numbers_each=row_length(model.dimension))
+    bound, stems = divergence.bound(model, x0), stems_of(model, forest.roots)
+    budget = _budget(max_steps, forest.roots, len(stems.nodes))
+    walker = Walker(model, forest, stems.nodes, bound, budget)
+    starts = np.tile(model.x0, (paths, 1)) if x0 is None else x0
+    search = _Search(walker, tolerance, budget, starts)
+    search.run(sampled, progress or (lambda number, share: None))
+
+    reported, last = search.best
+    lost = np.isin(last.status, [Status.BLEW_UP, Status.UNDEFINED])
+    losses = Losses(np.where(lost, last.t, np.inf), last.status == Status.UNDEFINED, is_final=True)
+    # A covariance that overflows ends no path.
+    overflowed = np.isnan(reported.cov) & ~np.isnan(reported.x[..., None])
+    states = {"x": reported.x, "cov": np.where(overflowed, np.inf, reported.cov)}
+    states["fallbacks"] = reported.fallbacks
+    states["steps"] = np.where(np.isnan(reported.steps), last.steps[:, None], reported.steps)
+    if sampled:
+        states["sample"] = reported.x + reported.error
+    widths = _widths(search.best)
+    within = np.logical_and.accumulate(widths <= tolerance, axis=1).sum(axis=1)
+    with np.errstate(all="ignore"):
+        unamplified = ndtri(0.975) * (np.sqrt(last.born) / _ranges(last)).max(axis=1)
+        growth = widths.max(axis=1) / unamplified
+    return Steering(
+        states,
+        misfit=np.zeros(paths),
+        peak=np.maximum(np.abs(last.low), np.abs(last.high)).max(axis=1),
+        losses=divergence.explained(losses, model, t, x0),
+        horizon=t[np.maximum(within - 1, 0)],
+        width=widths.max(axis=1),
+        growth=growth,
+        is_coarse=search.best_orders.epsilon > _COARSE,
+        budget=budget,
+        found_all_pulses=stems.is_whole,
+        every_step=search.every_step,
+    )
+
+
+class _Search:
+    """Each path's search for its ε, which depends on no other path."""
+
+    def __init__(self, walker: Walker, tolerance: float, budget: int, x0: np.ndarray) -> None:
+        self.walker, self.tolerance, self.budget = walker, tolerance, budget
+        model, each = walker.model, np.ones(len(x0), dtype=int)
+        epsilon = min(tolerance, 0.01) / 8 * each
+        self.orders = Order(
+            x0, np.zeros_like(x0), epsilon, DEEPEST * each, each == 0, walker.forest.keys
+        )
+        self.best: Any = None  # The last pass that ended with the span or with the path.
+        self.best_orders = Order(*map(np.copy, self.orders))
+        self.has_best, self.was_lost = each == 0, each == 0
+        # One program that can take both steps compiles sooner than two.
+        self.expects_stiff = (
+            probe_start(model).fastest_rate * walker.forest.duration > _LIKELY_STIFF
+        )
+
+    def run(self, draws: bool, progress: Progress) -> None:
+        waiting, number = np.ones_like(self.has_best), 0
+        while waiting.any():
+            number += 1
+            kinds = self.orders.takes_stiff | self.expects_stiff
+            groups = [np.flatnonzero(waiting & (kinds == stiff)) for stiff in (False, True)]
+            count, before = waiting.sum(), 0
+            for stiff, paths in enumerate(groups):
+                if not paths.size:
+                    continue
+
+                def report(
+                    share: float,
+                    n: int = number,
+                    a: int = before,
+                    b: int = len(paths),
+                    c: int = count,
+                ) -> None:
+                    progress(n, (a + share * b) / c)
+
+                order = _rows(self.orders, paths)
+                walked = self.walker.run(
+                    Adaptive(bool(stiff)), paths, order, draws=draws, progress=report
+                )
+                waiting[paths], before = self._judge(paths, order, walked), len(paths)
+            waiting &= ~self.has_best | (number < _MOST_PASSES)
+
+    def every_step(self, path: int) -> Path:
+        order = _rows(self.best_orders, np.array([path]))
+        scheme = Adaptive(bool(order.takes_stiff[0] or self.expects_stiff))
+        return self.walker.every_step(scheme, path, order)
+
+    def _judge(self, paths: Int[np.ndarray, " paths"], order: Order, walked: Walked) -> np.ndarray:
+        """Keep what got through, and set the next orders. Returns which paths need them."""
+        last, had_best = walked.last, self.has_best[paths]
+        is_whole, is_stiff, is_over = (
+            last.status == status for status in (Status.FINE, Status.STIFF, Status.OVER_BUDGET)
+        )
+        is_lost = ~(is_whole | is_stiff | is_over)
+        with np.errstate(all="ignore"):
+            tighter, is_worth_it = self._tighter(paths, order, walked)
+            model = self.walker.model
+            looser = (2 * (model.t1 - model.t0) / (last.t - model.t0)) ** (1 / _GROWTH_OF_STEPS)
+        self._keep(paths, order, walked, is_whole | is_lost)
+        is_retried = is_lost & ~self.was_lost[paths]
+        is_loosened = is_over & ~had_best
+        self.was_lost[paths] |= is_lost
+
+        factor = np.select(
+            [is_whole, is_lost, is_loosened], [tighter, _SECOND_OPINION, looser.clip(16, 1e6)], 1
+        )
+        # Where no ε will do, steps of one length fit the budget, and the band says what they cost.
+        is_capped = is_loosened & (order.epsilon >= 1)
+        fitting = int(np.log2(self.budget / len(self.walker.stems)))
+        self.orders.deepest[paths[is_capped]] = fitting
+        self.orders.epsilon[paths] = np.minimum(order.epsilon * factor, 1)
+        self.orders.ranges[paths[is_whole]] = (last.high - last.low)[is_whole]
+        self.orders.takes_stiff[paths] |= is_stiff
+        return (is_whole & is_worth_it) | is_stiff | is_retried | is_loosened
+
+    def _tighter(
+        self, paths: np.ndarray, order: Order, walked: Walked
+    ) -> tuple[Float[np.ndarray, " paths"], Bool[np.ndarray, " paths"]]:
+        """The factor for ε after a whole pass, and whether another is needed and can help."""
+        width, steps = _widths(walked).max(axis=1), walked.last.steps
+        factor = ((0.6 * self.tolerance / width) ** 1.4).clip(0.001, 0.4)
+        power, narrowed = np.full(len(paths), _GROWTH_OF_STEPS), np.ones(len(paths), dtype=bool)
+        if self.best is not None:
+            before = Walked(*(_rows(part, paths) for part in self.best))
+            compares = self.has_best[paths] & (before.last.status == Status.FINE)
+            tightened = self.best_orders.epsilon[paths] / order.epsilon
+            measured = np.log(steps / before.last.steps) / np.log(tightened)
+            power = np.where(compares, np.fmax(measured, 0.2), power)
+            # A cheap pass can be on another branch than the next, so its band proves little.
+            is_cheap = (64 * steps < self.budget) & np.isfinite(width)
+            narrowed = ~compares | is_cheap | (width < _widths(before).max(axis=1))
+        fits = (steps * factor**-power <= self.budget) & (order.deepest == DEEPEST)
+        return factor, (width > self.tolerance) & narrowed & fits
+
+    def _keep(self, paths: np.ndarray, order: Order, walked: Walked, kept: np.ndarray) -> None:
+        if self.best is None:
+            count = len(self.has_best)
+            blanks = (Path(*(np.zeros((count, *f.shape[1:])) for f in part)) for part in walked)
+            self.best = Walked(*blanks)
+        olds = *self.best.reported, *self.best.last, *self.best_orders
+        for old, new in zip(olds, (*walked.reported, *walked.last, *order), strict=True):
+            old[paths[kept]] = new[kept]
+        self.has_best[paths[kept]] = True
+
+
+def _rows(fields: Any, rows: np.ndarray) -> Any:
+    return fields._make(field[rows] for field in fields)
+
+
+def _ranges(last: Path) -> Float[np.ndarray, "paths d"]:
+    return np.maximum(last.high - last.low, np.maximum(_STILL * np.abs(last.high), 1e-300))
+
+
+def _widths(walked: Walked) -> Float[np.ndarray, "paths times"]:
+    """The 95% band's half-width as a share of the range, on the worst coordinate."""
+    reported, last = walked
+    with np.errstate(all="ignore"):
+        # A lost path has no range but that of its reported times.
+        is_lost = (last.status != Status.FINE)[:, None]
+        spans = np.fmax.reduce(reported.high - reported.low, axis=1)
+        ranges = np.where(is_lost, np.maximum(spans, 1e-300), _ranges(last))
+        shares = np.sqrt(np.abs(np.einsum("...ii->...i", reported.cov))) / ranges[:, None]
+        return np.nan_to_num(ndtri(0.975) * shares.max(axis=2), nan=np.inf, posinf=np.inf)
+
+
+def _budget(max_steps: int | None, roots: int, stems: int) -> int:
+    if max_steps is None:
+        return max(BUDGET, 4 * stems)
+    if max_steps < stems:
+        why = (
+            "report the results" if stems == roots else "follow the model's sudden changes in time"
+        )
+        raise ValueError(
+            f"max_steps is {max_steps:,}, but it takes {stems:,} steps to {why}. Raise max_steps"
+            + (", or lower steps." if stems == roots else ", or shorten the time span.")
+        )
+    return max_steps
