@@ -33,8 +33,13 @@ if settings.pins:
         if caution
     )
     chart = pins.tagged(compared_chart(runs, *shown), tags)
+    below = (
+        "Under the path: the length of each step. Below"
+        if any(each.course for each in runs)
+        else "Below"
+    )
     caption = (
-        "All columns have one Brownian path and the same axes. Below: the reference minus the "
+        f"All columns have one Brownian path and the same axes. {below}: the reference minus the "
         f"mean, which a good band holds 95% of the time. The numbers are for this path. {BOTH_OURS}"
     )
 else:

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import threading
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,18 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 import pnsde_core as pn
 from pages.state.settings import ModelChoice
-from pnsde_core.analysis import bands, failures, one_step, parabolas, trajectories, transitions
+from pnsde_core.analysis import (
+    bands,
+    failures,
+    one_step,
+    parabolas,
+    steered_truth,
+    trajectories,
+    transitions,
+)
 from pnsde_core.analysis.budget import error_budget
-from pnsde_core.analysis.convergence import reference_steps, study_of
+from pnsde_core.analysis.convergence import study_of
+from pnsde_core.analysis.grid_study import reference_steps
 from pnsde_core.analysis.limits import require_compilable
 from pnsde_core.analysis.parabolas import Approximation
 from pnsde_core.analysis.shared_parabola import SharedParabola, shared_parabola
@@ -45,9 +55,36 @@ def _many_paths(choice: ModelChoice, steps: int, seed: int, method: str) -> Trut
         return ground_truth(choice.build(), steps, MANY_PATHS, seed, method)
 
 
+@_cached
+def _steered(choice: ModelChoice, solver: pn.Solver, steps: int, seed: int, many: bool) -> Truth:
+    if not many:
+        return steered_truth.on_base_grid(choice.build(), solver, steps, 1, seed)
+    paths = steered_truth.affordable_paths(_steered(choice, solver, steps, seed, False))
+    with _progress_bar() as show, _MANY_PATHS_TURN:
+        return steered_truth.on_base_grid(
+            choice.build(),
+            solver,
+            steps,
+            paths,
+            seed,
+            lambda number, share: show(share, f"Solving {paths:,} reference paths, pass {number}"),
+        )
+
+
+@contextlib.contextmanager
+def _progress_bar() -> Iterator[Callable[[float, str], object]]:
+    # A lesson's experiment may run ahead of its page, with nobody to show progress to.
+    bar = get_script_run_ctx(suppress_warning=True) and st.progress(0.0, "Waiting for its turn")
+    yield lambda share, text: bar and bar.progress(share, text)
+    if bar:
+        bar.empty()
+
+
 def _truth(
     choice: ModelChoice, solver: pn.Solver, steps: int, seed: int, *, many: bool = False
 ) -> Truth:
+    if solver.tolerance:
+        return _steered(choice, solver, steps, seed, many)
     method = reference_for(choice.as_written, solver)
     return (_many_paths if many else _one_path)(choice, steps, seed, method)
 
@@ -221,10 +258,8 @@ def study(
             "This study is past the dashboard's size limit, of about a minute's work. Choose fewer "
             "paths or solvers, or a larger smallest step. The library has room for more."
         )
-    # A lesson's study may run ahead of its page, with nobody to show progress to.
-    bar = get_script_run_ctx(suppress_warning=True) and st.progress(0.0, "Waiting for its turn")
-    with STUDY_TURN:
-        result = study_of(
+    with _progress_bar() as show, STUDY_TURN:
+        return study_of(
             model,
             solvers,
             steps,
@@ -232,8 +267,5 @@ def study(
             seed,
             reference,
             mixture_draws=False,
-            progress=lambda share: bar and bar.progress(share, f"Solving {paths:,} paths"),
+            progress=lambda share: show(share, f"Solving {paths:,} paths"),
         )
-    if bar:
-        bar.empty()
-    return result

@@ -11,7 +11,7 @@ _CLOSE_ENOUGH = 0.05  # The error, as a share of the path's spread.
 
 
 def works(settings: Settings) -> bool:
-    run = results.run(settings.changed(euler=False))
+    run = results.run(settings.on_equal_steps.changed(euler=False))
     close = run.reference_law is not None or run.relative_error <= _CLOSE_ENOUGH
     return close and not run.needs_other_step
 
@@ -47,7 +47,7 @@ def with_workable_step(settings: Settings) -> Settings:
     try:
         if compute.known_failure(settings.choice, settings.solver):
             return settings
-        is_bad = results.run(settings.changed(euler=False)).needs_other_step
+        is_bad = results.run(settings.on_equal_steps.changed(euler=False)).needs_other_step
     except ValueError:
         return settings
     fallback = max(settings.steps, MOST_STEPS // 2) if is_bad else settings.steps

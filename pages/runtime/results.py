@@ -23,8 +23,8 @@ def coordinate(settings: Settings) -> int:
 def run(settings: Settings) -> Trajectories:
     return compute.run(
         settings.choice,
-        settings.solver,
-        settings.steps,
+        settings.path_solver,
+        settings.path_steps,
         settings.seed,
         settings.calibration,
         settings.euler,
@@ -33,7 +33,7 @@ def run(settings: Settings) -> Trajectories:
 
 def story(settings: Settings) -> list[Settings]:
     """Start's bands: the paper's filter, and a calibrated one."""
-    settings = settings.changed(euler=False, pins=())
+    settings = settings.on_equal_steps.changed(euler=False, pins=())
     ours = settings.changed(algorithm="conditional")
     if settings.has_state_noise:
         return [ours]
@@ -43,11 +43,13 @@ def story(settings: Settings) -> list[Settings]:
 
 
 def recipe(settings: Settings) -> Recipe:
-    return Recipe(settings.solver, settings.calibration)
+    return Recipe(settings.path_solver, settings.calibration)
 
 
 def own_band(settings: Settings, *, many: bool = True) -> Comparison:
-    return compute.judged(settings.choice, recipe(settings), settings.steps, settings.seed, many)
+    return compute.judged(
+        settings.choice, recipe(settings), settings.path_steps, settings.seed, many
+    )
 
 
 def leading_filter(settings: Settings) -> pn.Solver:
@@ -56,15 +58,18 @@ def leading_filter(settings: Settings) -> pn.Solver:
 
 
 def comparisons(settings: Settings) -> list[Comparison]:
-    """The pinned bands and the current one or, with no pins, the current solver's rivals."""
-    if settings.pins:
+    """The pinned bands and the current one or, with no pins, the current solver's rivals.
+
+    A tolerance has none, as the steps of any rival would be a guess.
+    """
+    if settings.pins or settings.has_tolerance:
         return [own_band(each) for each in settings.compared]
     solver = leading_filter(settings)
     return [compute.comparison(settings.choice, solver, settings.steps, settings.seed)]
 
 
 def widths(settings: Settings) -> compute.Widths:
-    wanted = [recipe(each) for each in settings.compared] if settings.pins else None
+    wanted = [recipe(each.on_equal_steps) for each in settings.compared] if settings.pins else None
     return compute.widths(settings.choice, leading_filter(settings), settings.seed, wanted)
 
 

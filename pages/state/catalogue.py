@@ -7,6 +7,7 @@ _FOLDER = Path(__file__).parent.parent
 
 _MODEL = frozenset({"model"})
 _ALL = _MODEL | {"parameters", "algorithm", "prior", "steps", "seed"}
+_PATHS = _ALL | {"stepping"}
 _LEARN, _EXPLORE, _CHECK = "Learn", "Explore", "Check your model"
 
 
@@ -21,8 +22,8 @@ PAGES = {
     "start": Page("", "Start", "An SDE solver that reports its own error", _MODEL),
     "lessons": Page(_LEARN, "Lessons", "Lessons", frozenset()),
     "one-step": Page(_LEARN, "One step", "One step in slow motion", _ALL),
-    "trajectories": Page(_EXPLORE, "Trajectories", "Trajectories and their bands", _ALL),
-    "calibration": Page(_EXPLORE, "Calibration", "Can the band be trusted?", _ALL),
+    "trajectories": Page(_EXPLORE, "Trajectories", "Trajectories and their bands", _PATHS),
+    "calibration": Page(_EXPLORE, "Calibration", "Can the band be trusted?", _PATHS),
     "convergence": Page(_EXPLORE, "Convergence", "How fast does the error fall?", _ALL - {"steps"}),
     "transition": Page(_EXPLORE, "Transition", "Where does one step land?", _ALL - {"algorithm"}),
     "model": Page(_CHECK, "Your model", "Type a model of your own", _MODEL),

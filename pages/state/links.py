@@ -10,12 +10,12 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 from pages.state import settings as options
-from pages.state.settings import TYPED, Pin, Settings
+from pages.state.settings import TYPED, Pin, Settings, TolerancePin
 from pnsde_core.language.limits import MAX_CHARACTERS, MAX_COORDINATES
 from pnsde_core.language.show.writing import number_text
 from pnsde_core.models.catalogue import BUILT_IN
 from pnsde_core.solvers.solver import LINEARISATIONS, VARIANTS
-from pnsde_core.solvers.table import ALGORITHMS, CLASSICAL
+from pnsde_core.solvers.table import ALGORITHMS, CLASSICAL, METHODS
 
 VERSION = "1"
 
@@ -85,14 +85,16 @@ def _unpack(packed: str) -> str:
     raise ValueError("it is damaged, cut short or too long")
 
 
-def _read_pin(text: str) -> Pin:
+def _read_pin(text: str) -> Pin | TolerancePin:
     parts = text.split("~")
-    if len(parts) != len(Pin._fields):
-        raise ValueError(f"a pin is {'~'.join(Pin._fields)}")
-    return Pin._make(_FIELDS[n].read(part) for n, part in zip(Pin._fields, parts, strict=True))
+    is_steered = len(parts) == 2 and parts[0] in METHODS and METHODS[parts[0]].takes_tolerance
+    kind = TolerancePin if is_steered else Pin
+    if len(parts) != len(kind._fields):
+        raise ValueError(f"a pin is {'~'.join(Pin._fields)}, or conditional~accuracy")
+    return kind._make(_FIELDS[n].read(part) for n, part in zip(kind._fields, parts, strict=True))
 
 
-def _write_pin(pin: Pin) -> str:
+def _write_pin(pin: Pin | TolerancePin) -> str:
     return "~".join(_FIELDS[name].write(value) for name, value in pin._asdict().items())
 
 
@@ -106,6 +108,8 @@ _FIELDS: dict[str, _Field] = {
     "theta": _number(0, 1e6),
     "eta": _number(*options.ETA_RANGE),
     "steps": _choice(options.STEPS),
+    "stepping": _choice(options.STEPPINGS),
+    "accuracy": _number(1e-8, 1),
     "seed": _number(0, options.MAX_SEED, whole=True),
     "coordinates": _listed(_Field(str), options.MAX_COORDINATES_SHOWN),
     "coordinate": _Field(str),

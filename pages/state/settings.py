@@ -17,12 +17,15 @@ TYPED = "typed"
 STEPS = tuple(sorted([50, *(2**k for k in range(2, 16))]))
 STUDY_STEPS = tuple(2**k for k in range(2, 11))
 STUDY_PATHS = (256, 1024, 4096, 20_000)
+TOLERANCES = (0.01, 0.003, 0.001, 3e-4, 1e-4, 3e-5, 1e-5)
+REPORTED_STEPS = 50  # With a tolerance. The base grid is this times a power of two.
 MAX_SEED = 2**31 - 1
 MAX_COORDINATES_SHOWN = 3
 MAX_PINS = 3
 ETA_RANGE = (1e-6, 1e6)
 
 BANDS = {"fixed": "Fixed η", "mle": "Fitted η", "local": "Local (ours)"}
+STEPPINGS = {"equal": "Equal steps", "tolerance": "A tolerance"}
 VIEWS = {
     "path": "One path",
     "many": "Many paths",
@@ -88,6 +91,11 @@ class Pin(NamedTuple):
     band: str
 
 
+class TolerancePin(NamedTuple):
+    algorithm: str
+    accuracy: float
+
+
 @dataclasses.dataclass(frozen=True)
 class Settings:
     model: str = "fitzhugh-nagumo"
@@ -102,6 +110,8 @@ class Settings:
     theta: float = 0.0
     eta: float = 1.0
     steps: int = 32
+    stepping: str = "equal"  # On the pages that offer a choice.
+    accuracy: float = 0.01  # The solver's tolerance. `tolerance` is the model check's.
     seed: int = 0
     # What single pages show.
     coordinates: tuple[str, ...] = ()
@@ -120,7 +130,7 @@ class Settings:
     time: float | None = None
     tolerance: float = 0.01
     lesson: str = ""
-    pins: tuple[Pin, ...] = ()
+    pins: tuple[Pin | TolerancePin, ...] = ()
     # How to fit. Users' data, and the names of their columns, are no setting.
     data: str = ""
     gap: float | None = None
@@ -145,6 +155,25 @@ class Settings:
         return chosen if takes(chosen, self.choice.as_written) else CONDITIONAL
 
     @property
+    def has_tolerance(self) -> bool:
+        return self.stepping == "tolerance" and self.method.takes_tolerance
+
+    @property
+    def path_solver(self) -> pn.Solver:
+        """With its tolerance, if it has one. `solver` always takes equal steps."""
+        return dataclasses.replace(
+            self.solver, tolerance=self.accuracy if self.has_tolerance else None
+        )
+
+    @property
+    def path_steps(self) -> int:
+        return REPORTED_STEPS if self.has_tolerance else self.steps
+
+    @property
+    def on_equal_steps(self) -> "Settings":
+        return self.changed(stepping="equal")
+
+    @property
     def has_state_noise(self) -> bool:
         return self.choice.as_written.calculus is not None
 
@@ -161,16 +190,20 @@ class Settings:
         return self.band if possible and self.band in self.method.calibrations else None
 
     @property
-    def pin(self) -> Pin:
+    def pin(self) -> Pin | TolerancePin:
         """Without the settings that this solver ignores, so that equal runs are equal pins."""
         solver = self.solver
+        if self.has_tolerance:
+            return TolerancePin(solver.algorithm, self.accuracy)
         own = (getattr(solver, name) for name in Pin._fields[:5])
         return Pin._make([*own, self.steps, self.calibration or "fixed"])
 
     @property
     def compared(self) -> list["Settings"]:
         """The pinned settings, and last the current ones."""
-        return [*(self.changed(**pin._asdict()) for pin in self.pins), self]
+        steppings = {Pin: "equal", TolerancePin: "tolerance"}
+        pinned = (self.changed(**pin._asdict(), stepping=steppings[type(pin)]) for pin in self.pins)
+        return [*pinned, self]
 
     def contender(self, key: str) -> pn.Solver | str:
         if key in CLASSICAL:

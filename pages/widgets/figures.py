@@ -85,7 +85,10 @@ def wording(chart: Chart) -> str:
 
 def hold(chart: Chart, name: str) -> bool:
     """Keep the axes still while a slider moves. Returns whether one is now far too long."""
-    scene = session.settings().changed(theta=0, eta=1, steps=4, step=1), len(chart.panels)
+    scene = (
+        session.settings().changed(theta=0, eta=1, steps=4, step=1, accuracy=1),
+        len(chart.panels),
+    )
     last_scene, held = st.session_state.setdefault("axes", {}).get(name, (None, None))
     needed = [panel.extent() for panel in chart.panels]
     ranges = chart.hold(held if last_scene == scene else None)
@@ -104,12 +107,15 @@ def _about(settings: Settings, solvers: list[str] | None, model: Any) -> list[st
     title = model.reading.title or f"{first_equation.left.text} = {first_equation.right.text}"
     span = f"t from {words.number(model.t0, 6)} to {words.number(model.t1, 6)}"
     if solvers is None:
+        settings = settings if "stepping" in controls else settings.on_equal_steps
         solvers = [described(settings, with_steps="steps" in controls)]
     listed = ", ".join([*values[:12], *["…"] * (len(values) > 12), span])
     return [f"{title[:120]} ({listed})", *solvers, f"seed {settings.seed}"]
 
 
 def described(settings: Settings, *, with_steps: bool = True) -> str:
+    if settings.has_tolerance:
+        return f"{label(settings.path_solver)} of {settings.accuracy:g}"
     own = list(words.settings_of(settings.solver, settings.steps).values())
     band = [f"band: {BANDS[settings.calibration]}"] if settings.calibration else []
     return ", ".join([label(settings.solver), *(own if with_steps else own[:-1]), *band])

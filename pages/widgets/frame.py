@@ -50,7 +50,7 @@ def draw(before_page: Callable[[], object]) -> None:
             equations.in_a_line(session.settings().choice.as_written)
         _report(ignored)
         if "steps" in page.controls and buttons.is_narrow():
-            sidebar.steps()  # On a phone the sidebar would cover the plot.
+            sidebar.steps(page.controls)  # On a phone the sidebar would cover the plot.
     with display.calmly():
         selected.run()
 

@@ -22,8 +22,10 @@ class Run(NamedTuple):
 
 def run_of(settings: Settings, *, many: bool = False) -> Run:
     many = many or settings.method.spread is Spread.LAW
-    request = settings.choice, settings.solver, settings.steps, settings.seed
-    return Run(results.recipe(settings), settings.steps, compute.reference(*request, many=many))
+    request = settings.choice, settings.path_solver, settings.path_steps, settings.seed
+    return Run(
+        results.recipe(settings), settings.path_steps, compute.reference(*request, many=many)
+    )
 
 
 def solved(settings: Settings, runs: Sequence[Run]) -> list[list[str]]:
@@ -32,6 +34,8 @@ def solved(settings: Settings, runs: Sequence[Run]) -> list[list[str]]:
     for (solver, calibration), steps, reference in runs:
         lines = _reference(settings.seed, reference) if reference != last else []
         noise = f"brownian=fine.coarsen({reference.fine_steps // steps}), seed={settings.seed}"
+        if solver.tolerance:
+            noise = f"steps={steps}, brownian=fine, seed={settings.seed}"
         lines.append(f"solver = {_solver(solver)}")
         lines.append(f"solution = pn.solve(model, solver, {noise})")
         if calibration:
@@ -73,7 +77,9 @@ def transition(settings: Settings, solvers: Sequence[pn.Solver], shown: Sequence
         f"ends = [pn.solve(step, solver, 1, seed={settings.seed}, x0=[x]) for solver in solvers]",
         f"pn.plot(ends, view='transition', coordinates={list(shown)!r}).show()",
     ]
-    over_time = solved(settings, [run_of(settings.changed(algorithm="marginalised"), many=True)])
+    over_time = solved(
+        settings, [run_of(settings.on_equal_steps.changed(algorithm="marginalised"), many=True)]
+    )
     means = [plot(view="means", coordinates=list(shown))]
     return script(settings, _listed(solvers), step, *over_time, means)
 
@@ -138,7 +144,9 @@ def _solver(solver: pn.Solver | str) -> str:
     if isinstance(solver, str):
         return repr(solver)
     if not method_of(solver).is_filter:
-        return f"pn.Solver({solver.algorithm!r})"
+        given = {"tolerance": solver.tolerance, "max_steps": solver.max_steps}
+        options = "".join(f", {name}={value!r}" for name, value in given.items() if value)
+        return f"pn.Solver({solver.algorithm!r}{options})"
     return (
         f"pn.Solver({solver.algorithm!r}, {solver.linearisation!r}, theta={solver.theta!r}, "
         f"eta={solver.eta!r}, variant={solver.variant!r})"
@@ -146,8 +154,12 @@ def _solver(solver: pn.Solver | str) -> str:
 
 
 def _reference(seed: int, reference: Reference) -> list[str]:
-    method, fine_steps, paths = reference
+    method, fine_steps, paths, steered = reference
     lines = [f"fine = pn.sample_brownian(model, {BASE_STEPS}, paths={paths}, seed={seed})"]
     if fine_steps != BASE_STEPS:
         lines.append(f"fine = pn.sample_brownian(model, {fine_steps}, seed={seed}, given=fine)")
+    if steered:
+        lines.append(f"tighter = {_solver(steered.solver)}")
+        options = f"steps={steered.reported}, brownian=fine, seed={seed}"
+        return [*lines, f"truth = pn.solve(model, tighter, {options}).mean"]
     return [*lines, f"truth = pn.reference(model, fine, {method!r})"]

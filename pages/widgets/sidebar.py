@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 import streamlit as st
 
 from pages.state import session
-from pages.state.settings import MAX_SEED, STEPS
+from pages.state.settings import MAX_SEED, STEPPINGS, STEPS, TOLERANCES
 from pages.widgets import buttons, model_controls
 from pages.widgets.text import EXTENSION
 from pnsde_core.analysis.paper import CALIBRATION_ETA
@@ -30,7 +30,7 @@ def draw(controls: Collection[str]) -> None:
         if "parameters" in controls:
             _details()
         if "steps" in controls and not buttons.is_narrow():
-            steps()
+            steps(controls)
         settings = session.settings()
         if "algorithm" in controls:
             _algorithm()
@@ -146,7 +146,24 @@ def _eta(idle: bool) -> None:
     scale("Prior's scale η", "eta", _ETAS, help, disabled=idle)
 
 
-def steps() -> None:
+def steps(controls: Collection[str] = ()) -> None:
+    settings = session.settings()
+    if "stepping" in controls and settings.method.takes_tolerance:
+        help = (
+            "With **a tolerance** the band chooses the steps, and halves them where the error is "
+            "born. Only the conditional solver's band says where that is."
+        )
+        choice("Steps", "stepping", STEPPINGS, help, bare=True)
+    if "stepping" in controls and settings.has_tolerance:
+        st.select_slider(
+            "Tolerance",
+            sorted({*TOLERANCES, settings.accuracy}, reverse=True),
+            format_func="{:g}".format,
+            help="How far the 95% band may reach from the mean, as a share of each coordinate's "
+            "range. The Brownian path stays the same as this changes.",
+            **session.bound("accuracy"),
+        )
+        return
     model = model_controls.usable_model()
     st.select_slider(
         f"Step size h = {number((model.t1 - model.t0) / session.settings().steps, 4)}",

@@ -1,5 +1,6 @@
 """What the pages say about one run."""
 
+import numpy as np
 import streamlit as st
 
 from pages.runtime import compute, remedies, results
@@ -38,6 +39,8 @@ def solved(settings: Settings) -> Trajectories:
     display.cautions(run.cautions)
     if run.needs_other_step:
         offer_remedies(settings)
+    elif not (settings.has_tolerance or np.isfinite(run.reference).all()):
+        offer_tolerance()
     return run
 
 
@@ -56,6 +59,17 @@ def offer_remedies(settings: Settings) -> None:
             if steps or stable
             else f"No step up to {remedies.MOST_STEPS:,} follows this path. Shorten the time span."
         )
+        offer_tolerance()
+
+
+def offer_tolerance() -> None:
+    st.button(
+        "Use a tolerance",
+        help="Let the conditional solver choose its own steps, on Trajectories.",
+        on_click=session.go_to,
+        args=("trajectories",),
+        kwargs={"algorithm": "conditional", "stepping": "tolerance"},
+    )
 
 
 def how_to_read(run: Trajectories) -> str:
@@ -70,6 +84,12 @@ def how_to_read(run: Trajectories) -> str:
         if run.spread is Spread.CARRIED
         else f"The band is the spread of {run.paths} runs of the filter on one Brownian path."
     )
+    if run.course:
+        return (
+            "The band chose the steps: under the path is the length of each. Below that: the "
+            f"reference minus the mean at {len(run.t) - 1} times, where the tolerance holds. The "
+            f"numbers are for this one path. {OURS}"
+        )
     if not method_of(run.solver).is_filter:
         meaning = f"The band is what the parabolas leave unknown, with nothing to tune. {OURS}"
     return (

@@ -10,6 +10,7 @@ from jaxtyping import Float
 from scipy.special import ndtri
 
 from pnsde_core.analysis.calibration import Z_95, Score, standardise, z_ratio, z_scores
+from pnsde_core.analysis.course import Course
 from pnsde_core.analysis.estimates import Estimate, estimate
 from pnsde_core.analysis.truth import Reference, Truth
 from pnsde_core.solvers.solver import CONDITIONAL, Solver, label, method_of, reference_for, takes
@@ -42,6 +43,8 @@ class Judged:
     recipe: Recipe
     t: np.ndarray
     paths: int
+    steps: int  # For each path, on average.
+    course: Course | None  # Of the first path, if the solver chose its own steps.
     reference: Float[np.ndarray, "times d"]
     mean: Float[np.ndarray, "times d"]
     std: Float[np.ndarray, "times d"]
@@ -158,6 +161,8 @@ def _judge(truth: Truth, recipe: Recipe, found: Estimate) -> Judged:
         recipe=recipe,
         t=truth.t,
         paths=len(scores),
+        steps=round(found.steps or len(truth.t) - 1),
+        course=found.course,
         reference=found.truth[0].copy(),
         mean=found.mean[0].copy(),
         std=found.std[0].copy(),

@@ -1,46 +1,34 @@
 """How the strong and weak errors fall with the step size."""
 
 import dataclasses
+import functools
 import itertools
-import math
-import reprlib
-import timeit
 from collections.abc import Callable, Iterable, Sequence
 
-import numpy as np
 import pandas as pd
 
 from pnsde_core import validation
-from pnsde_core.analysis import power_laws
-from pnsde_core.analysis.tally import MEASURES, Mean, Tally
+from pnsde_core.analysis import grid_study, power_laws, tolerance_study
+from pnsde_core.analysis.tally import Measured
 from pnsde_core.analysis.truth import why_unconverged
-from pnsde_core.engine import stability
-from pnsde_core.engine.divergence import DivergenceError, Losses
-from pnsde_core.engine.march import March, Record
-from pnsde_core.engine.noise import Parabolas, merge
-from pnsde_core.engine.randomness import Group, Purpose, map_groups
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers import edge
-from pnsde_core.solvers.solution import doubts, warn_of
+from pnsde_core.solvers.solution import warn_of
 from pnsde_core.solvers.solver import (
     Contender,
+    Solver,
     label,
-    march_of,
     method_of,
     reference_for,
-    refinement,
     require_solver,
+    tolerance_of,
 )
 from pnsde_core.solvers.table import CLASSICAL, REFERENCES
 
 MAX_PATHS = 10_000_000
 
-_MIN_REFERENCE_STEPS = 1024
-_NUMBERS_PER_CHUNK = 2**22
-_TIMED_STEPS = 128
+_REPORTED_STEPS = 32
 _MAX_GRIDS = 256  # No grid within the limit on steps contains more.
-
-Tallies = dict[tuple[str, int], Tally]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -53,6 +41,8 @@ class Study:
             (of steps, as in `Solution.fallbacks`), seconds (the solver's run time for each path:
             its best time for a step, times the steps), and
             unstable (whether the step is outside the solver's stability region on a typical path).
+            Solvers with a tolerance share one name and add the column tolerance. Their steps are
+            the mean for a path, their seconds count all passes, and they have no local error.
         fits: A row for each solver and measure, with the columns slope, intercept, residual_std,
             r_squared, points and slope_error (the slope's standard error), for
             ln error = slope · ln h + intercept.
@@ -78,7 +68,7 @@ class Study:
 def convergence(
     model: SDE,
     solvers: Sequence[Contender],
-    steps: Iterable[int],
+    steps: Iterable[int] | None = None,
     paths: int = 1000,
     seed: int = 0,
     *,
@@ -95,7 +85,10 @@ def convergence(
     Args:
         model: The SDE.
         solvers: `Solver`s, and the classical schemes "euler-maruyama" and "shark".
-        steps: The numbers of steps to try.
+            Those with a tolerance are judged on paths of their own, against a tolerance 8 times
+            below the tightest.
+        steps: The numbers of steps to try. Tolerances hold at the times of the coarsest grid, or of
+            32 steps if there is none.
         paths: The number of Brownian paths.
         seed: Fixes the Brownian paths and the solvers' own draws.
         reference: By default "shark", or "conditional" where that solver is studied or the noise
@@ -114,7 +107,7 @@ def convergence(
 def study_of(
     model: SDE,
     solvers: Sequence[Contender],
-    steps: Iterable[int],
+    steps: Iterable[int] | None,
     paths: int,
     seed: int,
     reference: str | None,
@@ -124,36 +117,46 @@ def study_of(
     """`convergence`, for callers that show its `cautions` themselves."""
     model, named = require_model(model), _named(solvers)
     validation.progress_function(progress)
-    counts = _step_counts(steps)
     paths = validation.whole_number("paths", paths, least=2, most=MAX_PATHS)
     seed = validation.whole_number("seed", seed, least=0)
     method = _reference(model, solvers, reference)
-    experiment = _Experiment(model, named, counts, seed, method, mixture_draws)
-    report = progress or (lambda share: None)
-
-    report(0.0)
-    totals: Tallies = {}
-    done, lost, example = 0, 0, None
-    for tallies, losses in map_groups(experiment.run, paths):
-        totals = _merged(totals, tallies)
-        done, lost = done + len(losses.at), lost + int(losses.lost.sum())
-        example = example or (losses if losses.lost.any() else None)
-        report(done / paths)
-    if example and 2 * lost > paths:
-        raise DivergenceError(f"The reference failed. {example.message()}")
-
-    errors = _error_table(totals, model, paths)
-    pace = {name: _pace(model, solver, paths, mixture_draws) for name, solver in named.items()}
-    errors["seconds"] = errors["solver"].map(pace) * errors["steps"]
-    path, record = experiment.one_path(paths)
-    unstable = experiment.unstable(record.states["x"][:1], path.t[path.keep])
-    errors["unstable"] = [
-        key in unstable for key in zip(errors["solver"], errors["steps"], strict=True)
+    on_grids = {name: solver for name, solver in named.items() if not tolerance_of(solver)}
+    steered = [
+        each for each in dict.fromkeys(solvers) if isinstance(each, Solver) and each.tolerance
     ]
-    reference_error = experiment.reference_error(paths)
-    flaws = (f"In the reference: {each}" for each in doubts(model, 0, path.hidden_pulse(record)))
-    measured = errors, power_laws.table(errors), named, paths, experiment.fine, reference_error
-    return Study(*measured, lost, tuple(flaws), edge.has_switch(model))
+    counts = _step_counts(steps) if on_grids or steps is not None else [_REPORTED_STEPS]
+    parts: list[Callable[[Callable[[float], object]], Measured]] = []
+    if on_grids:
+        parts.append(
+            functools.partial(
+                grid_study.measure, model, on_grids, counts, paths, seed, method, mixture_draws
+            )
+        )
+    if steered:
+        parts.append(
+            functools.partial(tolerance_study.measure, model, steered, counts[0], paths, seed)
+        )
+
+    def report(part: int, share: float) -> None:
+        if progress:
+            progress((part + share) / len(parts))
+
+    report(0, 0.0)
+    found = [measure(functools.partial(report, k)) for k, measure in enumerate(parts)]
+    errors, first = pd.concat([each.errors for each in found], ignore_index=True), found[0]
+    if not steered:
+        errors = errors.drop(columns="tolerance")
+    doubts = tuple(doubt for each in found for doubt in each.doubts)
+    reference_found = first.reference_steps, first.reference_error, first.reference_diverged
+    return Study(
+        errors,
+        power_laws.table(errors),
+        named,
+        paths,
+        *reference_found,
+        doubts,
+        edge.has_switch(model),
+    )
 
 
 def cautions(study: Study) -> list[str]:
@@ -180,9 +183,10 @@ def cautions(study: Study) -> list[str]:
         (overall["status"] == power_laws.DIVERGED).any() and not study.reference_diverged
     ):
         messages.append("Try smaller steps or, on a stiff model with additive noise, EKF1.")
-    if message := edge.caution(overall["fallback_share"].max(), at_switch=study._has_switch):
+    on_grids = overall[overall["solver"].map(lambda name: not tolerance_of(study.solvers[name]))]
+    if message := edge.caution(on_grids["fallback_share"].max(), at_switch=study._has_switch):
         messages.append(f"At worst, {message} Expect a lower order.")
-    smallest = overall["error"][overall["status"] == power_laws.FITTED].min()
+    smallest = on_grids["error"][on_grids["status"] == power_laws.FITTED].min()
     if study.reference_error > smallest / 3 and not study._doubts:
         messages.append(
             f"The reference's own error, about {study.reference_error:.1g}, is not well below the "
@@ -190,116 +194,6 @@ def cautions(study: Study) -> list[str]:
             + why_unconverged(at_switch=study._has_switch)
         )
     return messages
-
-
-def reference_steps(model: SDE, counts: Sequence[int], reference: str) -> int:
-    finest, common = max(counts), 2 * math.lcm(*counts)
-    least = finest**2 if reference == "euler-maruyama" else _MIN_REFERENCE_STEPS
-    return common * math.ceil(max(least, refinement(model) * finest) / common)
-
-
-class _Experiment:
-    def __init__(
-        self,
-        model: SDE,
-        solvers: dict[str, Contender],
-        counts: list[int],
-        seed: int,
-        reference: str,
-        mixture_draws: bool,
-    ) -> None:
-        self.model, self.counts, self.seed = model, counts, seed
-        self.method = reference
-        self.fine = reference_steps(model, counts, reference)
-        if self.fine > validation.MAX_STEPS:
-            raise ValueError(
-                f"A reference that contains grids of {reprlib.repr(counts)} steps is past the "
-                f"limit of {validation.MAX_STEPS:,} steps. Use fewer steps, in powers of two."
-            )
-        self.chunk = max(1, _NUMBERS_PER_CHUNK // (self.fine * model.noises))
-        keep = np.unique([self.fine, *(self.fine // count for count in counts)])
-        self.reference = march_of(model, self.method, self.fine, keep=keep)
-        self.marches = {
-            count: {name: _march(model, s, count, mixture_draws) for name, s in solvers.items()}
-            for count in counts
-        }
-
-    def reference_error(self, paths: int) -> float:
-        size, half = min(paths, self.chunk, 64), self.fine // 2
-        stream = Group(0, size).stream(self.seed, Purpose.BROWNIAN, self.fine)
-        fine = Parabolas.draw(stream, self.model, self.fine, size)
-        halved = march_of(self.model, self.method, half, keep=np.array([half]))
-        gap = self.reference.run_chunk(fine, stream).states["x"][:, -1]
-        gap = gap - halved.run_chunk(merge(fine, 2), stream).states["x"][:, -1]
-        distances = np.linalg.norm(gap, axis=1, keepdims=True)
-        return Mean.of(distances[np.isfinite(distances[:, 0])]).norm
-
-    def one_path(self, paths: int) -> tuple[March, Record]:
-        keep = np.unique(np.linspace(0, self.fine, 257).astype(int))
-        path = march_of(self.model, self.method, self.fine, keep=keep)
-        # As wide as the study's own runs, whose program it then shares.
-        return path, path.run(min(self.chunk, paths, 9), seed=self.seed)
-
-    def unstable(self, x: np.ndarray, t: np.ndarray) -> set[tuple[str, int]]:
-        """The solvers and grids outside their stability region, along a reference path."""
-        return {
-            (name, count)
-            for count, marches in self.marches.items()
-            for name, march in marches.items()
-            if march.growth and stability.along(self.model, march.growth, x, t, count)
-        }
-
-    def run(self, group: Group) -> tuple[Tallies, Losses]:
-        brownian = group.stream(self.seed, Purpose.BROWNIAN, self.fine)
-        own = {
-            (name, count): group.stream(self.seed, Purpose.SOLVER, count)
-            for count, marches in self.marches.items()
-            for name in marches
-        }
-        totals: Tallies = {}
-        losses = []
-        for first in range(0, group.size, self.chunk):
-            size = min(self.chunk, group.size - first)
-            fine = Parabolas.draw(brownian, self.model, self.fine, size)
-            truth = self.reference.run_chunk(fine, brownian)
-            totals = _merged(totals, self._compare(fine, truth.states["x"], own))
-            losses.append(truth.losses)
-        return totals, Losses.joined(losses)
-
-    def _compare(
-        self, fine: Parabolas, truth: np.ndarray, own: dict[tuple[str, int], np.random.Generator]
-    ) -> Tallies:
-        tallies, noise = {}, fine
-        for count in reversed(self.counts):
-            source = fine if noise.B.shape[1] % count else noise
-            noise = merge(source, source.B.shape[1] // count)
-            ends = truth[:, np.searchsorted(self.reference.keep, [self.fine // count, self.fine])]
-            for name, march in self.marches[count].items():
-                record = march.run_chunk(noise, own[name, count])
-                estimate = record.states.get("sample", record.states["x"])[:, [0, -1]]
-                tallies[name, count] = Tally.of(estimate, ends, record.fallback_counts[:, -1])
-        return tallies
-
-
-def _march(model: SDE, solver: Contender, count: int, mixture_draws: bool) -> March:
-    keep = np.unique([1, count])
-    if mixture_draws and method_of(solver).calibrations:
-        return march_of(model, solver, count, keep=keep, sampled=True)
-    return march_of(model, solver, count, keep=keep)
-
-
-def _pace(model: SDE, solver: Contender, paths: int, mixture_draws: bool) -> float:
-    """Seconds for each path and step. Timed apart from the study, whose threads disturb a clock."""
-    march = _march(model, solver, _TIMED_STEPS, mixture_draws)
-    size = min(paths, march.paths_at_once)
-    stream = Group(0, size).stream(0, Purpose.BROWNIAN, _TIMED_STEPS)
-    noise = Parabolas.draw(stream, model, _TIMED_STEPS, size)
-    times = timeit.repeat(lambda: march.run_chunk(noise, stream), repeat=4, number=1)
-    return min(times) / (size * _TIMED_STEPS)
-
-
-def _merged(totals: Tallies, more: Tallies) -> Tallies:
-    return {key: totals[key] + tally if totals else tally for key, tally in more.items()}
 
 
 def _reference(model: SDE, solvers: Sequence[Contender], asked: str | None) -> str:
@@ -316,7 +210,7 @@ def _reference(model: SDE, solvers: Sequence[Contender], asked: str | None) -> s
     return asked
 
 
-def _step_counts(steps: Iterable[int]) -> list[int]:
+def _step_counts(steps: Iterable[int] | None) -> list[int]:
     listed = list(itertools.islice(steps, _MAX_GRIDS + 1)) if isinstance(steps, Iterable) else []
     if len(listed) > _MAX_GRIDS:
         raise ValueError(
@@ -336,7 +230,9 @@ def _named(solvers: Sequence[Contender]) -> dict[str, Contender]:
             validation.one_of("classical scheme", solver, CLASSICAL)
         else:
             require_solver(solver)
-    distinct = list(dict.fromkeys(solvers))
+    # Those with a tolerance make one curve, under the name of the tightest.
+    tightest = sorted(filter(tolerance_of, solvers), key=lambda each: tolerance_of(each) or 0)[:1]
+    distinct = [*dict.fromkeys(each for each in solvers if not tolerance_of(each)), *tightest]
     labels = [label(solver) for solver in distinct]
 
     def name(solver: Contender) -> str:
@@ -345,30 +241,3 @@ def _named(solvers: Sequence[Contender]) -> dict[str, Contender]:
         return f"{label(solver)} (θ={solver.theta}, η={solver.eta}, c={solver.measurement_noise})"
 
     return {name(solver): solver for solver in distinct}
-
-
-def _error_table(totals: Tallies, model: SDE, paths: int) -> pd.DataFrame:
-    rows = []
-    for name in dict.fromkeys(name for name, _ in totals):
-        for index, measure in enumerate(MEASURES):
-            for count in sorted(count for other, count in totals if other == name):
-                tally = totals[name, count]
-                mean = tally.errors[index]
-                diverged = paths - mean.count
-                scale = tally.size.norm ** (2 if measure == "weak" else 1)
-                rows.append(
-                    {
-                        "solver": name,
-                        "measure": measure,
-                        "steps": count,
-                        "h": (model.t1 - model.t0) / count,
-                        "error": mean.norm,
-                        "standard_error": mean.standard_error,
-                        "diverged": diverged,
-                        "status": power_laws.status(
-                            mean.norm, mean.standard_error, diverged / paths, scale
-                        ),
-                        "fallback_share": tally.fallbacks.norm / count,
-                    }
-                )
-    return pd.DataFrame(rows)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from pnsde_core.analysis.course import Course, course_of
 from pnsde_core.analysis.truth import Truth
 from pnsde_core.solvers.solution import calibrate, deviations
 from pnsde_core.solvers.solver import Solver, label, method_of
@@ -34,6 +35,8 @@ class Estimate(NamedTuple):
     kept: Bool[np.ndarray, " paths"]  # By both the solver and the reference.
     eta: float  # On the first path.
     cautions: list[str]
+    steps: float | None = None  # The mean for a path, if the solver chose them.
+    course: Course | None = None
 
     @property
     def mostly_lost(self) -> bool:
@@ -53,7 +56,11 @@ def estimate(truth: Truth, solver: Solver, calibration: str | None, coarser: int
     solution = calibrate(run.solution, calibration or "") if can_calibrate else run.solution
     cautions = run.cautions(label(solver)) + (truth.cautions(solution.mean) if coarser == 1 else [])
     eta, kept = float(np.ravel(solution.eta)[0]), truth.survivors(solution)
-    return Estimate(truth.paths[:, ::coarser], solution.mean, solution.std, kept, eta, cautions)
+    steps, course = None, None
+    if solver.tolerance:
+        steps, course = float(solution.steps_taken.sum(axis=1).mean()), course_of(solution)
+    exact = truth.paths[:, ::coarser]
+    return Estimate(exact, solution.mean, solution.std, kept, eta, cautions, steps, course)
 
 
 def _of_runs(truth: Truth, solver: Solver, coarser: int) -> Estimate:

@@ -7,10 +7,11 @@ from jaxtyping import ArrayLike
 
 from pnsde_core.analysis import truth as truths
 from pnsde_core.analysis.calibration import checked_truth
+from pnsde_core.analysis.steered_truth import steered_truth
 from pnsde_core.analysis.truth import Truth
 from pnsde_core.engine.divergence import Losses
-from pnsde_core.solvers.brownian import Brownian, parabolas_for, sample_brownian
-from pnsde_core.solvers.solution import Solution, problem_of
+from pnsde_core.solvers.brownian import Brownian, is_refinement, parabolas_for, sample_brownian
+from pnsde_core.solvers.solution import Problem, Solution, problem_of
 from pnsde_core.solvers.solver import reference_for
 
 _FEWEST_FINE_STEPS = 1024
@@ -27,7 +28,16 @@ def truth_of(
         coarse = sample_brownian(model, steps, count, seed)
     else:
         coarse = Brownian(*parabolas.select(slice(count)))
-    if fine is not None:
+    if solver.tolerance:
+        problem = problem_of(solution)._replace(
+            paths=count, parabolas=parabolas_for(model, coarse), x0=x0
+        )
+        if fine is not None:
+            _require_own_detail(fine, problem)
+        if reference is None:
+            return steered_truth(problem)
+        fine, coarse = coarse, coarse.coarsen(coarse.steps // steps)
+    elif fine is not None:
         fine = _checked(fine, coarse, solution)
     else:
         least = max(truths.least_fine_steps(model, steps), _FEWEST_FINE_STEPS)
@@ -45,6 +55,18 @@ def truth_of(
     losses = Losses(np.where(lost, solution.t[missing.argmax(axis=1)], np.inf), np.zeros_like(lost))
     exact = np.zeros(model.dimension)
     return Truth(model, seed, method, fine.steps, coarse, on_grid, curve, exact, losses, x0, fine)
+
+
+def _require_own_detail(fine: Brownian, problem: Problem) -> None:
+    given = parabolas_for(problem.model, fine).B[:1]
+    own = is_refinement(fine.steps, problem.steps) and problem.forest().select(slice(1)).on_grid(
+        fine.steps
+    )
+    if not (own and np.allclose(given, own.B, atol=1e-9 * given.std())):
+        raise ValueError(
+            "A solver with a tolerance draws its own detail of the Brownian path, and brownian has "
+            f"another; got {fine!r}. Take it from solution.brownian, or leave this argument out."
+        )
 
 
 def _checked(fine: Brownian, coarse: Brownian, solution: Solution) -> Brownian:

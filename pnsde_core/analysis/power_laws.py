@@ -29,12 +29,12 @@ def line(h: np.ndarray, error: np.ndarray, standard_error: np.ndarray) -> dict[s
     """
     result = dict.fromkeys(("slope", "intercept", "residual_std", "r_squared"), np.nan)
     slope_error = np.nan
-    if len(h) >= 2:
+    if len(set(h)) >= 2:  # Loose tolerances can take the same steps.
         x, y = np.log(h), np.log(error)
         result["slope"], result["intercept"] = np.polyfit(x, y, 1)
         weights = (x - x.mean()) / (len(h) * x.var())
         slope_error = float(np.linalg.norm(weights * standard_error / error))
-    if len(h) >= 3:
+    if len(h) >= 3 and len(set(h)) >= 2:
         squares = np.sum((y - result["slope"] * x - result["intercept"]) ** 2)
         result["residual_std"] = np.sqrt(squares / (len(h) - 2))
         result["r_squared"] = 1 - squares / (len(h) * y.var()) if y.var() else np.nan

@@ -1,9 +1,13 @@
 """Running sums of one solver's errors at one step size, so that paths need not be kept."""
 
 import dataclasses
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
+
+from pnsde_core.analysis import power_laws
 
 MEASURES = ("strong local", "strong global", "weak")
 
@@ -60,6 +64,31 @@ class Tally:
     def __add__(self, other: "Tally") -> "Tally":
         errors = tuple(a + b for a, b in zip(self.errors, other.errors, strict=True))
         return Tally(errors, self.size + other.size, self.fallbacks + other.fallbacks)
+
+    def row(self, solver: str, measure: str, steps: int, span: float, paths: int) -> dict[str, Any]:
+        mean = self.errors[MEASURES.index(measure)]
+        diverged, scale = paths - mean.count, self.size.norm ** (2 if measure == "weak" else 1)
+        return {
+            "solver": solver,
+            "measure": measure,
+            "steps": steps,
+            "h": span / steps,
+            "error": mean.norm,
+            "standard_error": mean.standard_error,
+            "diverged": diverged,
+            "status": power_laws.status(mean.norm, mean.standard_error, diverged / paths, scale),
+            "fallback_share": self.fallbacks.norm / steps,
+        }
+
+
+class Measured(NamedTuple):
+    """Rows for a study's table of errors, and what is known of their reference."""
+
+    errors: pd.DataFrame
+    reference_steps: int
+    reference_error: float
+    reference_diverged: int
+    doubts: list[str]
 
 
 def _second_moments(x: Float[np.ndarray, "paths d"]) -> Float[np.ndarray, "paths d*d"]:

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import Z_95, Score, standardise
+from pnsde_core.analysis.course import Course, course_of
 from pnsde_core.analysis.truth import MANY_PATHS, Truth, root_mean_square
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.solvers.solution import calibrate, trouble
@@ -44,7 +45,9 @@ class Trajectories:
     paths: int  # The runs that survived, and lie behind the band.
     band: Band
     draws: Float[np.ndarray, "draws times d"]
-    reference: Path  # One fine path, or the mean of many; equally spaced over the span.
+    course: Course | None  # If the solver chose its own steps. It then has no draws.
+    reference: Path  # One fine path, or the mean of many.
+    reference_t: np.ndarray
     reference_law: Band | None
     error: Band  # The reference minus the band's centre, and the band about zero.
     euler: Path | None
@@ -58,10 +61,15 @@ class Trajectories:
     def spread(self) -> Spread | None:
         return method_of(self.solver).spread
 
+    @property
+    def steps(self) -> int:
+        return self.course.steps if self.course else len(self.t) - 1
 
-def _runs(truth: Truth, spread: Spread | None) -> int:
+
+def _runs(truth: Truth, solver: Solver) -> int:
+    spread = method_of(solver).spread
     if spread is not Spread.RUNS:
-        return DRAWS if spread is Spread.CARRIED else 1
+        return DRAWS if spread is Spread.CARRIED and not solver.tolerance else 1
     each = truth.brownian.steps * truth.model.dimension**2
     return int(np.clip(_NUMBERS_IN_RUNS // each, 16, MANY_PATHS))
 
@@ -70,8 +78,8 @@ def trajectories(
     truth: Truth, solver: Solver, *, calibration: str | None = None, euler: bool = False
 ) -> Trajectories:
     spread = method_of(solver).spread
-    options = {"sampled": True} if spread is Spread.CARRIED and calibration != "local" else {}
-    run = truth.solve(solver, runs=_runs(truth, spread), **options)
+    samples = spread is Spread.CARRIED and calibration != "local" and not solver.tolerance
+    run = truth.solve(solver, runs=_runs(truth, solver), **{"sampled": True} if samples else {})
     solution, losses = run.solution, run.losses
     lost = losses.lost
     # η cannot be fitted to a path that was lost.
@@ -81,7 +89,7 @@ def trajectories(
     lost |= truth.losses.lost
     # With no survivors, show the paths up to the point where they were lost.
     kept = np.ones_like(lost) if lost.all() else ~lost
-    draws, law = solution.sample[kept], None
+    draws, law = solution.mean[:0] if solver.tolerance else solution.sample[kept], None
     exact = truth.paths[kept] if spread is Spread.LAW else truth.paths
 
     if spread is Spread.CARRIED:
@@ -91,7 +99,7 @@ def trajectories(
     else:
         band, law = Band.of_law(draws), Band.of_law(exact)
     target = exact.mean(axis=0)
-    half = band.upper - band.centre
+    half = Z_95 * solution.std[0] if spread is Spread.CARRIED else band.upper - band.centre
     if law is not None:
         half = Z_95 * _deviation(exact - draws) / np.sqrt(len(draws))
 
@@ -111,6 +119,9 @@ def trajectories(
         classical = record.states["x"][kept if law else slice(1)].mean(axis=0)
         if message := trouble(record.losses, march.instability(record)):
             cautions.append(f"In Euler–Maruyama: {message}")
+    curve = truth.curve if law is None else target
+    evenly = np.linspace(truth.model.t0, truth.model.t1, len(curve))
+    fails = run.instability or run.hidden or far_off or lost_alone
     return Trajectories(
         solver=solver,
         names=truth.model.names,
@@ -119,13 +130,15 @@ def trajectories(
         paths=len(draws),
         band=band,
         draws=draws[:DRAWS].copy(),
-        reference=truth.curve if law is None else target,
+        course=course_of(solution) if solver.tolerance else None,
+        reference=curve,
+        reference_t=evenly if truth.curve_t is None else truth.curve_t,
         reference_law=law,
         error=Band(target - band.centre, -half, half),
         euler=classical,
         euler_error=None if classical is None else target - classical,
         scores=_scores(band, exact, _deviation(draws) if law else half / Z_95),
-        needs_other_step=bool(run.instability or run.hidden or far_off or lost_alone),
+        needs_other_step=bool(fails) and not solver.tolerance,
         relative_error=relative,
         cautions=cautions,
     )

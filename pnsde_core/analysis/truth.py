@@ -15,7 +15,6 @@ from pnsde_core.analysis.limits import is_quick_to_compile, require_compilable
 from pnsde_core.engine.divergence import DivergenceError, Losses
 from pnsde_core.engine.noise import Parabolas, merge
 from pnsde_core.engine.probe import probe_start
-from pnsde_core.engine.pulses import Hidden
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers import edge
 from pnsde_core.solvers.brownian import Brownian, sample_brownian
@@ -33,12 +32,21 @@ _FEWEST_PATHS = 16
 _CHECKED_PATHS = 8
 
 
+class Steered(NamedTuple):
+    """A reference that chose its own steps."""
+
+    solver: Solver
+    reported: int
+    taken: int  # On the first path.
+
+
 class Reference(NamedTuple):
     """How a reference was made, which with the seed is enough to make it again."""
 
     method: str
     fine_steps: int
     paths: int
+    steered: Steered | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -54,7 +62,9 @@ class Truth:
     losses: Losses
     x0: Float[np.ndarray, "paths d"] | None = None
     detail: Brownian | None = None  # The fine paths, unless the seed gives them.
-    hidden: Hidden | None = None  # A pulse that even the fine steps miss.
+    doubt: str | None = None  # Why it may be wrong, though no path was lost.
+    curve_t: Float[np.ndarray, " points"] | None = None  # Unless they are equally spaced.
+    steered: Steered | None = None
 
     @property
     def t(self) -> np.ndarray:
@@ -62,12 +72,13 @@ class Truth:
 
     @property
     def reference(self) -> Reference:
-        return Reference(self.method, self.fine_steps, len(self.paths))
+        return Reference(self.method, self.fine_steps, len(self.paths), self.steered)
 
     def solve(self, solver: Solver, *, coarser: int = 1, runs: int = 1, **options: Any) -> Run:
         """Solve on these Brownian paths. Lost paths are the caller's to report."""
         noise = self.brownian.coarsen(coarser).repeat(runs)
-        parabolas = Parabolas(noise.B, noise.I)
+        known = self._fine(noise.paths) if solver.tolerance else noise
+        parabolas = Parabolas(known.B, known.I)
         x0 = None if self.x0 is None else self.x0.repeat(runs, axis=0)
         problem = Problem(self.model, solver, noise.steps, noise.paths, self.seed, parabolas, x0)
         return run_of(problem, **options)
@@ -83,7 +94,10 @@ class Truth:
 
     def fine_increments(self) -> Float[np.ndarray, "fine m"]:
         """Those of the first Brownian path."""
-        return (self.detail or fine_brownian(self.model, self.fine_steps, 1, self.seed)).B[0]
+        return self._fine(1).B[0]
+
+    def _fine(self, paths: int) -> Brownian:
+        return self.detail or fine_brownian(self.model, self.fine_steps, paths, self.seed)
 
     def survivors(self, solution: Solution) -> np.ndarray:
         """Which paths both the solution and the reference kept to the end."""
@@ -102,8 +116,8 @@ class Truth:
         """
         if self.losses.lost.any():
             return self.losses.cautions("the reference")
-        if self.hidden:
-            return [f"The reference's step is too long as well. {self.hidden.cause}."]
+        if self.doubt:
+            return [self.doubt]
         if estimate is None:
             return []
         error = root_mean_square((estimate - self.paths)[:_CHECKED_PATHS])
@@ -161,7 +175,9 @@ def truth_on(
     curve = x[0, np.searchsorted(keep, on_curve)]
     brownian = fine.coarsen(fine_steps // steps)
     solved = brownian, at_grid, curve, own_error, record.losses
-    return Truth(model, seed, method, fine_steps, *solved, x0, hidden=march.hidden_pulse(record))
+    hidden = march.hidden_pulse(record)
+    doubt = f"The reference's step is too long as well. {hidden.cause}." if hidden else None
+    return Truth(model, seed, method, fine_steps, *solved, x0, doubt=doubt)
 
 
 def first_paths(brownian: Brownian, paths: int) -> Brownian:

@@ -26,7 +26,7 @@ class Losses(NamedTuple):
     at: Float[np.ndarray, " paths"]  # When each path was lost; infinity if it never was.
     undefined: Bool[np.ndarray, " paths"]  # Lost to a NaN, not to growth.
     singularity: str = ""  # If the model itself is undefined at a time: when, and what to do.
-    is_final: bool = False  # Whether the steps were as short as the paths asked for.
+    cure: str = "Try a smaller step"  # Empty if the steps were as short as the paths asked for.
 
     @classmethod
     def none(cls, paths: int) -> "Losses":
@@ -34,8 +34,8 @@ class Losses(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Losses"]) -> "Losses":
-        at, undefined, singularities, final = zip(*parts, strict=True)
-        return cls(np.concatenate(at), np.concatenate(undefined), max(singularities), all(final))
+        at, undefined, singularities, cures = zip(*parts, strict=True)
+        return cls(np.concatenate(at), np.concatenate(undefined), max(singularities), max(cures))
 
     def select(self, paths: slice) -> "Losses":
         return self._replace(at=self.at[paths], undefined=self.undefined[paths])
@@ -86,9 +86,9 @@ class Losses(NamedTuple):
             )
         else:
             fate = "blows up: shorten the time span."
-        if self.is_final:
+        if not self.cure:
             return f"Shorter steps did not help, so the solution itself {fate}"
-        return f"Try a smaller step{stiff}. If that does not help, the solution itself {fate}"
+        return f"{self.cure}{stiff}. If that does not help, the solution itself {fate}"
 
 
 def report(message: str | None, losses: Losses) -> None:

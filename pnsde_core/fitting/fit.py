@@ -24,6 +24,7 @@ from pnsde_core.solvers.solver import (
     Solver,
     label,
     method_of,
+    require_equal_steps,
     require_suitable,
 )
 from pnsde_core.solvers.table import CLASSICAL
@@ -119,6 +120,8 @@ def _with_density(model: SDE, solver: Any) -> Contender:
             "Leave solver out, or use Solver('marginalised', ...) or 'euler-maruyama'."
         )
     require_suitable(solver, model)
+    if isinstance(solver, Solver):
+        require_equal_steps(solver, "the transition density of a fit")
     if functions_of(model).differentiation != "forward":
         raise ValueError(
             "A fit needs the drift's derivatives, and JAX cannot differentiate this drift in "

@@ -19,6 +19,8 @@ BUILT_IN = (
     "lotka-volterra",
     "sir",
     "heston",
+    "relaxation-oscillator",
+    "oregonator",
 )
 
 

@@ -13,7 +13,7 @@ from pnsde_core.analysis.bands import (
     Recipe,
 )
 from pnsde_core.analysis.calibration import Z_95
-from pnsde_core.plots import words
+from pnsde_core.plots import steps, words
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.gaussians import normal_density
 from pnsde_core.plots.panel import Panel
@@ -38,6 +38,13 @@ def one_path_chart(bands: Sequence[Judged], name: str, i: int) -> Chart:
         solver, mean, half = label(band.recipe.solver), band.mean[:, i], Z_95 * band.std[:, i]
         path, error, z = (Panel("Time t", y, band.recipe.title) for y in (name, "Error", "Z-score"))
         path.facts = [*own, *words.scored(band.scores[i])]
+        if band.course and (limits := steps.limits(band.course, i)):
+            reach = (limits[1] - limits[0]) / 2
+            path.y_range, error.y_range, half = (
+                limits,
+                (-reach, reach),
+                steps.within_sight(half, limits),
+            )
         path.band("95% band", t, mean - half, mean + half, style)
         path.line("Reference", t, truth, REFERENCE)
         path.line(solver, t, mean, style)
@@ -46,9 +53,16 @@ def one_path_chart(bands: Sequence[Judged], name: str, i: int) -> Chart:
         z.band("95% band", t[[0, -1]], [-Z_95] * 2, [Z_95] * 2, style)
         z.line(solver, t, band.z[:, i], style)
         z.note, z.y_range = _NO_Z if np.isnan(band.z[:, i]).all() else "", (-6, 6)
-        return [path, error, z]
+        panels = [path, error, z]
+        if with_steps:
+            panels.insert(1, steps.steps_panel(band.course, t, style))
+        steps.mark_horizon(panels, band.course)
+        return panels
 
-    return Chart([*map(column, bands, _differences(bands))], 460, linked=True, shared=True)
+    with_steps = any(band.course for band in bands)
+    return Chart(
+        [*map(column, bands, _differences(bands))], 460 + 60 * with_steps, linked=True, shared=True
+    )
 
 
 def many_paths_chart(bands: Sequence[Judged]) -> Chart:
@@ -126,4 +140,4 @@ def _settings(recipe: Recipe, steps: int) -> dict[str, str]:
 
 
 def _differences(bands: Sequence[Judged]) -> list[list[str]]:
-    return words.differences([_settings(band.recipe, len(band.t) - 1) for band in bands])
+    return words.differences([_settings(band.recipe, band.steps) for band in bands])

@@ -16,10 +16,10 @@ from pnsde_core.solvers.table import METHODS
 
 def errors_chart(study: Study) -> Chart:
     fits = study.fits.set_index(["solver", "measure"])
-    columns = []
-    for measure in MEASURES:
+    columns, measures = [], [each for each in MEASURES if (study.errors["measure"] == each).any()]
+    for measure in measures:
         rows = study.errors[study.errors["measure"] == measure]
-        panel = _log_panel("Step size h", "Error", rows)
+        panel = _log_panel("Step size h" + " (mean)" * ("tolerance" in rows), "Error", rows)
         panel.title, panel.x_ticks = measure.capitalize(), rows["h"].to_numpy()
         for name, points in rows.groupby("solver", sort=False):
             style, line = style_of(study.solvers[name]), fits.loc[name, measure]
@@ -33,26 +33,34 @@ def errors_chart(study: Study) -> Chart:
                 panel.guide(name, h, np.exp(line["intercept"]) * h ** line["slope"], style)
         columns.append([panel])
     orders = {
-        name: f"{name}: " + ", ".join(_order(fits.loc[name, measure]) for measure in MEASURES)
+        name: f"{name}: " + ", ".join(_order(fits, name, measure) for measure in measures)
         for name in study.solvers
     }
     return Chart(columns, height=420, shared=True, legend=orders)
 
 
-def _order(line: pd.Series) -> str:
-    slope, doubt = line["slope"], line["slope_error"]
+def _order(fits: pd.DataFrame, name: str, measure: str) -> str:
+    slope, doubt = fits.reindex([(name, measure)])[["slope", "slope_error"]].iloc[0]
     if np.isnan(slope):
         return "none"
     return f"{slope:.2f}" if doubt < 0.05 else f"{slope:.1f} ± {doubt:.1f}"
 
 
 def cost_chart(study: Study) -> Chart:
+    return _against(study, "Run time for each path (µs)", 1e6 * study.errors["seconds"])
+
+
+def work_chart(study: Study) -> Chart:
+    return _against(study, "Steps for each path", study.errors["steps"])
+
+
+def _against(study: Study, x_label: str, x: pd.Series) -> Chart:
     errors = study.errors
     rows = errors[(errors["measure"] == "strong global") & (errors["status"] == FITTED)]
-    panel = _log_panel("Run time for each path (µs)", "Strong global error", rows)
+    panel = _log_panel(x_label, "Strong global error", rows)
     for name, points in rows.groupby("solver", sort=False):
         style = style_of(study.solvers[name])
-        panel.line(name, 1e6 * points["seconds"], points["error"], style, markers=True)
+        panel.line(name, x[points.index], points["error"], style, markers=True)
     return Chart([[panel]], height=420)
 
 

@@ -46,6 +46,7 @@ class Grid:
             "modebar": {"orientation": "v"},  # In the right margin, clear of the legend.
             "hovermode": "closest",
             "annotations": [],
+            "shapes": [],
         }
         number = 0
         for place, (column, x_span) in enumerate(zip(self.columns, self._across(), strict=True)):
@@ -61,6 +62,8 @@ class Grid:
                 layout |= {f"xaxis{x[1:]}": x_axis, f"yaxis{y[1:]}": y_axis}
                 if (lines := self._heading(panel)) and not (self.linked and row):
                     layout["annotations"].append(_label("<br>".join(lines), x, y, 1))
+                if panel.shaded:
+                    layout["shapes"].append(_shade(*panel.shaded, x, y))
                 if panel.note:
                     layout["annotations"].append(_label(literal(panel.note), x, y, 0.7))
         return layout
@@ -80,9 +83,10 @@ class Grid:
             return _LINE * lines + 10 * bool(lines) + 50 * bool(row)
 
         gaps = np.array([above(row) for row in range(len(column))]) / (self.height - _FRAME_HEIGHT)
-        size = (1 - gaps.sum()) / len(column)
-        bottoms = 1 - np.cumsum(gaps + size)
-        return [[max(bottom, 0), min(bottom + size, 1)] for bottom in bottoms.tolist()]
+        heights = np.array([panel.height for panel in column])
+        sizes = (1 - gaps.sum()) * heights / heights.sum()
+        bottoms = 1 - np.cumsum(gaps + sizes)
+        return np.column_stack([bottoms, bottoms + sizes]).clip(0, 1).tolist()
 
     def _heading(self, panel: Panel) -> list[str]:
         room, lines = (self.width - _FRAME_WIDTH) / len(self.columns) / _LETTER, [""]
@@ -144,6 +148,13 @@ def _log_ticks(extent: Range | None) -> dict[str, Any]:
     }
     is_plain = low > -3 and high < 4
     return {"tickvals": [*ticks], "ticktext": [f"{v:g}" if is_plain else ticks[v] for v in ticks]}
+
+
+def _shade(start: float, end: float, text: str, x: str, y: str) -> dict[str, Any]:
+    place = {"xref": x, "x0": start, "x1": end, "yref": f"{y} domain", "y0": 0, "y1": 1}
+    label = {"text": literal(text), "textposition": "top left", "font": _FONT}
+    look = {"fillcolor": "rgba(128,128,128,0.2)", "line": {"width": 0}, "layer": "below"}
+    return place | look | {"type": "rect", "label": label}
 
 
 def _label(text: str, x: str, y: str, height: float) -> dict[str, Any]:

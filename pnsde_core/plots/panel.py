@@ -32,6 +32,9 @@ class Panel:
     y_range: Range | None = None
     x_ticks: np.ndarray | None = None
     cells: tuple[np.ndarray, np.ndarray] | None = None  # The values along a grid's two axes.
+    height: float = 1.0  # Against the others in its column.
+    is_thinned: bool = True  # Whether long series are. Those at unequal times must not be.
+    shaded: tuple[float, float, str] | None = None  # A stretch of x, and its label.
     note: str = ""  # Written across the panel, to explain why it is empty.
     facts: Sequence[str] = ()  # Short phrases under the title.
     traces: list[dict[str, Any]] = dataclasses.field(default_factory=list)
@@ -61,7 +64,14 @@ class Panel:
         self.series.append({"series": name, "x": x, "y": y})
         marker = {"symbol": style.marker, "size": 5, "color": style.colour}
         mode = "lines+markers" if markers else "lines"
-        self._trace(name, _thinned(x), _thinned(y), mode=mode, line=_pen(style), marker=marker)
+        self._trace(
+            name, self._drawn(x), self._drawn(y), mode=mode, line=_pen(style), marker=marker
+        )
+
+    def stairs(self, name: str, x: np.ndarray, y: np.ndarray, style: Style) -> None:
+        """Each y holds from the x before it up to its own."""
+        self.series.append({"series": name, "x": x, "y": y})
+        self._trace(name, x, y, mode="lines", line=_pen(style) | {"shape": "vh"})
 
     def lines(self, name: str, x: ArrayLike, y: np.ndarray, style: Style) -> None:
         """Several lines as one trace with gaps, which serialises far faster than one each."""
@@ -82,7 +92,7 @@ class Panel:
         opacity: float = 0.3,
     ) -> None:
         self.series.append({"series": name, "x": x, "lower": lower, "upper": upper})
-        x, lower, upper = (_thinned(values) for values in (x, lower, upper))
+        x, lower, upper = (self._drawn(values) for values in (x, lower, upper))
         finite = np.isfinite(lower + upper)
         self._trace(
             name,
@@ -182,6 +192,9 @@ class Panel:
     def outline_cell(self, name: str, column: int, row: int) -> None:
         x, y = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]]) * 0.47
         self.guide(name, column + x, row + y, MARK)
+
+    def _drawn(self, values: ArrayLike) -> np.ndarray:
+        return _thinned(values) if self.is_thinned else np.asarray(values, dtype=np.float64)
 
     def _trace(self, name: str, x: ArrayLike, y: ArrayLike, **attributes: Any) -> None:
         trace = {"type": "scatter", "name": literal(name), "x": _compact(x), "y": _compact(y)}

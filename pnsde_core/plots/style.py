@@ -7,7 +7,7 @@ other solvers have a dash or a marker of their own as well.
 
 from typing import NamedTuple
 
-from pnsde_core.solvers.solver import Solver, method_of
+from pnsde_core.solvers.solver import Solver, method_of, tolerance_of
 
 
 class Style(NamedTuple):
@@ -45,6 +45,7 @@ _OTHERS = {
     "shark": REFERENCE,
     "conditional": Style("#CC33B8", marker="star", width=2.4),
 }
+_STEERED = Style("#8F4BE0", marker="hexagram", width=2.4)
 
 SOURCES = {
     "area": Style("#D55E00"),
@@ -60,6 +61,8 @@ DIVERGING_SCALE = [[0.0, "#5BA3D0"], [0.5, "#F7F7F7"], [1.0, "#E8894A"]]
 
 
 def style_of(solver: Solver | str) -> Style:
+    if tolerance_of(solver):
+        return _STEERED
     if isinstance(solver, str) or not method_of(solver).is_filter:
         return _OTHERS[solver if isinstance(solver, str) else solver.algorithm]
     paper, drift_only = _COLOURS[solver.algorithm, solver.linearisation]

@@ -7,7 +7,7 @@ import numpy as np
 from pnsde_core.analysis.bands import METHODS
 from pnsde_core.analysis.parabolas import Approximation
 from pnsde_core.analysis.trajectories import Trajectories
-from pnsde_core.plots import words
+from pnsde_core.plots import steps, words
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import EULER, REFERENCE, style_of
@@ -22,25 +22,26 @@ _BANDS: dict[Spread | None, str] = {
 
 
 def paths_chart(run: Trajectories, coordinates: Sequence[int]) -> Chart:
-    columns = [[_path(run, i), _error(run, i)] for i in coordinates]
-    for (top, _), i in zip(columns, coordinates, strict=True):
-        top.facts = words.scored(run.scores[i])
-    return Chart(columns, linked=True)
+    columns = [_column(run, i, with_steps=bool(run.course)) for i in coordinates]
+    for (top, *_), i in zip(columns, coordinates, strict=True):
+        top.facts = [f"{run.steps:,} steps"] * bool(run.course) + words.scored(run.scores[i])
+    return Chart(columns, 480 if run.course else 440, linked=True)
 
 
 def compared_chart(runs: Sequence[Trajectories], i: int, *, height: int = 460) -> Chart:
     """One coordinate, with a column for each run."""
     settings = [
-        words.settings_of(run.solver, len(run.t) - 1)
+        words.settings_of(run.solver, run.steps)
         | ({"band": METHODS[run.calibration]} if method_of(run.solver).calibrations else {})
         for run in runs
     ]
-    columns = [[_path(run, i), _error(run, i)] for run in runs]
-    for (top, _), run, own in zip(columns, runs, words.differences(settings), strict=True):
+    with_steps = any(run.course for run in runs)
+    columns = [_column(run, i, with_steps=with_steps) for run in runs]
+    for (top, *_), run, own in zip(columns, runs, words.differences(settings), strict=True):
         top.title, top.facts = label(run.solver), [*own, *words.scored(run.scores[i])]
     # The titles name the solvers, so one entry does for all their means.
     means = {_mean_name(run): "Mean" for run in runs}
-    return Chart(columns, height, linked=True, shared=True, legend=means)
+    return Chart(columns, height + 40 * with_steps, linked=True, shared=True, legend=means)
 
 
 def preview_chart(run: Trajectories) -> Chart:
@@ -60,32 +61,44 @@ def parabolas_chart(shown: Approximation) -> Chart:
 def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
     panel = Panel(run.names[i], run.names[j], x_range=_limits(run, i), y_range=_limits(run, j))
     style = style_of(run.solver).solid
-    panel.lines("Draws", run.draws[..., i], run.draws[..., j], style.faint)
+    panel.is_thinned, mean = not run.course, run.course.mean if run.course else run.band.centre
+    if len(run.draws):
+        panel.lines("Draws", run.draws[..., i], run.draws[..., j], style.faint)
     panel.line(_reference_name(run), run.reference[:, i], run.reference[:, j], REFERENCE)
     if run.euler is not None:
         panel.line(label("euler-maruyama"), run.euler[:, i], run.euler[:, j], EULER)
-    panel.line(
-        _mean_name(run),
-        run.band.centre[:, i],
-        run.band.centre[:, j],
-        style,
-        markers=len(run.t) <= 65,
-    )
+    panel.line(_mean_name(run), mean[:, i], mean[:, j], style, markers=len(mean) <= 65)
     panel.points("Start", run.reference[0, i], run.reference[0, j], REFERENCE)
     return Chart([[panel]], height=400)
+
+
+def _column(run: Trajectories, i: int, *, with_steps: bool) -> list[Panel]:
+    panels = [_path(run, i), _error(run, i)]
+    if with_steps:
+        panels.insert(1, steps.steps_panel(run.course, run.t, style_of(run.solver).solid))
+        panels[2].height = 0.7
+    steps.mark_horizon(panels, run.course)
+    return panels
 
 
 def _path(run: Trajectories, i: int, *, with_draws: bool = True) -> Panel:
     panel = Panel("Time t", run.names[i], y_range=_limits(run, i))
     style, t = style_of(run.solver).solid, run.t
+    if run.course:
+        # Under the mean, which is too close to it to be seen otherwise.
+        panel.is_thinned, wide = False, REFERENCE._replace(width=4)
+        panel.line(_reference_name(run), run.reference_t, run.reference[:, i], wide)
+        steps.draw_course(panel, run.course, i, _mean_name(run), style._replace(width=1.8))
+        if run.euler is not None:
+            panel.line(label("euler-maruyama"), t, run.euler[:, i], EULER)
+        return panel
     panel.band(_BANDS[run.spread], t, run.band.lower[:, i], run.band.upper[:, i], style)
     if with_draws:
         panel.lines("Draws", t, run.draws[..., i], style.faint)
     if law := run.reference_law:
         edges = np.stack([law.lower[:, i], law.upper[:, i]])
         panel.lines("Reference: middle 95%", t, edges, REFERENCE._replace(dash="dash"))
-    fine_t = np.linspace(t[0], t[-1], len(run.reference))
-    panel.line(_reference_name(run), fine_t, run.reference[:, i], REFERENCE)
+    panel.line(_reference_name(run), run.reference_t, run.reference[:, i], REFERENCE)
     if run.euler is not None:
         panel.line(label("euler-maruyama"), t, run.euler[:, i], EULER)
     panel.line(_mean_name(run), t, run.band.centre[:, i], style, markers=len(t) <= 65)
@@ -102,7 +115,8 @@ def _error(run: Trajectories, i: int) -> Panel:
             "Monte Carlo noise (95%)", run.t, error.lower[:, i], error.upper[:, i], REFERENCE
         )
     else:
-        panel.band(_BANDS[run.spread], run.t, error.lower[:, i], error.upper[:, i], style)
+        half = steps.within_sight(error.upper[:, i], panel.y_range if run.course else None)
+        panel.band(_BANDS[run.spread], run.t, -half, half, style)
     if run.euler_error is not None:
         panel.line(label("euler-maruyama"), run.t, run.euler_error[:, i], EULER)
     panel.line(_mean_name(run), run.t, error.centre[:, i], style, markers=len(run.t) <= 65)
@@ -126,5 +140,5 @@ def _limits(run: Trajectories, i: int) -> tuple[float, float] | None:
     reach = (high - low) or max(abs(high), 1.0)
     shown = [run.band.centre] if run.euler is None else [run.band.centre, run.euler]
     if whole and all((np.abs(path[:, i] - low) < 20 * reach).all() for path in shown):
-        return None
+        return steps.limits(run.course, i) if run.course else None
     return float(low - reach), float(high + reach)

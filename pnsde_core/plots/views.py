@@ -14,6 +14,7 @@ from pnsde_core.analysis import bands, one_step, transitions
 from pnsde_core.analysis.budget import error_budget
 from pnsde_core.analysis.check.report import Report
 from pnsde_core.analysis.convergence import Study
+from pnsde_core.analysis.course import course_of
 from pnsde_core.analysis.own_truth import truth_of
 from pnsde_core.analysis.parabolas import approximation
 from pnsde_core.analysis.shared_parabola import shared_parabola
@@ -29,6 +30,7 @@ from pnsde_core.plots import trajectories as path_plots
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.one_step import STAGES, step_chart
 from pnsde_core.plots.shared_parabola import shared_parabola_chart
+from pnsde_core.plots.steps import steps_chart
 from pnsde_core.plots.transitions import densities_chart, means_chart
 from pnsde_core.solvers.brownian import Brownian
 from pnsde_core.solvers.solution import Solution, problem_of
@@ -36,7 +38,11 @@ from pnsde_core.solvers.solver import label, method_of
 from pnsde_core.solvers.table import Method, Spread
 
 _OF_RESULTS: dict[type, dict[str, Callable[[Any], Chart]]] = {
-    Study: {"errors": study_plots.errors_chart, "run-time": study_plots.cost_chart},
+    Study: {
+        "errors": study_plots.errors_chart,
+        "run-time": study_plots.cost_chart,
+        "steps": study_plots.work_chart,
+    },
     Report: {"errors": study_plots.check_chart},
 }
 
@@ -59,11 +65,11 @@ def plot(
         truth: The `reference` on the solution's Brownian paths, or a list with one for each
             solution. By default it is solved here, on those paths in finer detail. For a fit,
             the true state at each row, (rows, d), if it is known.
-        view: For solutions: "paths", "phase", "parabolas", "z-scores", "coverage", "widths",
-            "prior-sweep", "budget", "transition", "means", "landings", or a stage of one step:
-            "parabola", "prior", "residual", "posterior", "handover". For a study: "errors",
-            "run-time". For a fit: "predictions", "residuals", "simulations". The first is
-            the default.
+        view: For solutions: "paths", "steps", "phase", "z-scores", "coverage". With equal steps
+            also "parabolas", "widths", "prior-sweep", "budget", "transition", "means", "landings",
+            or a stage of one step: "parabola", "prior", "residual", "posterior", "handover". For a
+            study: "errors", "run-time", "steps". For a fit: "predictions", "residuals",
+            "simulations". The first is the default.
         coordinates: The names of those to draw. By default the first ones.
         step: For "landings" and the stages, which step, counting from 1.
         brownian: The fine paths that the solution's were coarsened from, for the views that draw
@@ -101,6 +107,12 @@ class _Request:
     cautions: list[str] = dataclasses.field(default_factory=list)
 
     def chart(self, view: str) -> Chart:
+        if view not in _WITH_TOLERANCE and any(each.solver.tolerance for each in self.solutions):
+            raise ValueError(
+                f"The view {view!r} is about steps of one length, and has no meaning with a "
+                "tolerance. Solve with Solver('conditional'), or choose one of "
+                f"{', '.join(map(repr, _WITH_TOLERANCE))}."
+            )
         return self.stage(view) if view in STAGES else _VIEWS[view](self)
 
     def paths(self) -> Chart:
@@ -108,6 +120,10 @@ class _Request:
         if len(runs) > 1:
             return path_plots.compared_chart(runs, self.shown[0])
         return path_plots.paths_chart(runs[0], self.shown)
+
+    def steps(self) -> Chart:
+        runs = [(each.solver, course_of(each)) for each in self.solutions]
+        return steps_chart(runs, self.solutions[0].model.names, self.shown)
 
     def phase(self) -> Chart:
         self._only("phase")
@@ -210,8 +226,10 @@ class _Request:
         return result
 
 
+_WITH_TOLERANCE = ("paths", "steps", "phase", "z-scores", "coverage")
 _VIEWS: dict[str, Callable[[_Request], Chart]] = {
     "paths": _Request.paths,
+    "steps": _Request.steps,
     "phase": _Request.phase,
     "parabolas": _Request.parabolas,
     "z-scores": _Request.z_scores,

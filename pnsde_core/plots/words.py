@@ -28,13 +28,14 @@ def scored(score: Score) -> list[str]:
 
 def settings_of(solver: Solver, steps: int) -> dict[str, str]:
     prior = {"theta": f"θ = {number(solver.theta)}", "eta": f"η = {number(solver.eta)}"}
-    return (prior if method_of(solver).is_filter else {}) | {"steps": f"{steps:,} steps"}
+    asked = {"tolerance": f"tolerance {number(solver.tolerance)}"} if solver.tolerance else {}
+    return (prior if method_of(solver).is_filter else {}) | asked | {"steps": f"{steps:,} steps"}
 
 
 def differences(columns: Sequence[dict[str, str]]) -> list[list[str]]:
-    """For each column, those of its settings that are not the same in all."""
+    """For each column, its tolerance, and those of its settings that are not the same in all."""
 
     def varies(key: str) -> bool:
-        return len({column[key] for column in columns if key in column}) > 1
+        return key == "tolerance" or len({column[key] for column in columns if key in column}) > 1
 
     return [[phrase for key, phrase in column.items() if varies(key)] for column in columns]

@@ -6,6 +6,7 @@ project's addition. The evidence for it is numerical; there is no proof.
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -45,6 +46,7 @@ class Steering(Record):
     is_coarse: Bool[np.ndarray, " paths"]  # Whether even single steps are far from accurate.
     budget: int
     found_all_pulses: bool
+    seconds: float  # For all passes, without compiling.
     every_step: Callable[[int], Path]  # Of one path, which is walked again for it.
 
 
@@ -57,19 +59,21 @@ def steer(
     *,
     sampled: bool = False,
     progress: Progress | None = None,
+    threads: int | None = None,
 ) -> Steering:
     t, paths = grid_of(model, forest.roots), len(forest.keys)
     validation.fits_in_memory(paths=paths, steps=len(t), numbers_each=row_length(model.dimension))
     bound, stems = divergence.bound(model, x0), stems_of(model, forest.roots)
     budget = _budget(max_steps, forest.roots, len(stems.nodes))
-    walker = Walker(model, forest, stems.nodes, bound, budget)
+    walker = Walker(model, forest, stems.nodes, bound, budget, threads)
     starts = np.tile(model.x0, (paths, 1)) if x0 is None else x0
     search = _Search(walker, tolerance, budget, starts)
     search.run(sampled, progress or (lambda number, share: None))
 
-    reported, last = search.best
+    reported, last = search.kept
     lost = np.isin(last.status, [Status.BLEW_UP, Status.UNDEFINED])
-    losses = Losses(np.where(lost, last.t, np.inf), last.status == Status.UNDEFINED, is_final=True)
+    cure = f"Raise max_steps, as {budget:,} were too few" * bool(search.was_loosened[lost].any())
+    losses = Losses(np.where(lost, last.t, np.inf), last.status == Status.UNDEFINED, cure=cure)
     # A covariance that overflows ends no path.
     overflowed = np.isnan(reported.cov) & ~np.isnan(reported.x[..., None])
     states = {"x": reported.x, "cov": np.where(overflowed, np.inf, reported.cov)}
@@ -77,7 +81,7 @@ def steer(
     states["steps"] = np.where(np.isnan(reported.steps), last.steps[:, None], reported.steps)
     if sampled:
         states["sample"] = reported.x + reported.error
-    widths = _widths(search.best)
+    widths = _widths(search.kept)
     within = np.logical_and.accumulate(widths <= tolerance, axis=1).sum(axis=1)
     with np.errstate(all="ignore"):
         unamplified = ndtri(0.975) * (np.sqrt(last.born) / _ranges(last)).max(axis=1)
@@ -90,9 +94,10 @@ def steer(
         horizon=t[np.maximum(within - 1, 0)],
         width=widths.max(axis=1),
         growth=growth,
-        is_coarse=search.best_orders.epsilon > _COARSE,
+        is_coarse=search.kept_orders.epsilon > _COARSE,
         budget=budget,
         found_all_pulses=stems.is_whole,
+        seconds=walker.seconds,
         every_step=search.every_step,
     )
 
@@ -102,107 +107,99 @@ class _Search:
 
     def __init__(self, walker: Walker, tolerance: float, budget: int, x0: np.ndarray) -> None:
         self.walker, self.tolerance, self.budget = walker, tolerance, budget
-        model, each = walker.model, np.ones(len(x0), dtype=int)
-        epsilon = min(tolerance, 0.01) / 8 * each
+        forest, paths = walker.forest, len(x0)
+        epsilon, deepest = np.full(paths, min(tolerance, 0.01) / 8), np.full(paths, DEEPEST)
         self.orders = Order(
-            x0, np.zeros_like(x0), epsilon, DEEPEST * each, each == 0, walker.forest.keys
+            x0, np.zeros_like(x0), epsilon, deepest, np.zeros(paths, bool), forest.keys
         )
-        self.best: Any = None  # The last pass that ended with the span or with the path.
-        self.best_orders = Order(*map(np.copy, self.orders))
-        self.has_best, self.was_lost = each == 0, each == 0
+        # The last pass that ended with the span or with the path, and not with the budget.
+        self.kept, self.kept_orders = walker.blank(paths), Order(*map(np.copy, self.orders))
+        self.has_kept, self.was_lost, self.was_loosened, self.forgets_ranges = np.zeros(
+            (4, paths), bool
+        )
         # One program that can take both steps compiles sooner than two.
         self.expects_stiff = (
-            probe_start(model).fastest_rate * walker.forest.duration > _LIKELY_STIFF
+            probe_start(walker.model).fastest_rate * forest.duration > _LIKELY_STIFF
         )
 
     def run(self, draws: bool, progress: Progress) -> None:
-        waiting, number = np.ones_like(self.has_best), 0
+        waiting, number = np.ones_like(self.has_kept), 0
         while waiting.any():
             number += 1
-            kinds = self.orders.takes_stiff | self.expects_stiff
-            groups = [np.flatnonzero(waiting & (kinds == stiff)) for stiff in (False, True)]
-            count, before = waiting.sum(), 0
-            for stiff, paths in enumerate(groups):
-                if not paths.size:
-                    continue
-
-                def report(
-                    share: float,
-                    n: int = number,
-                    a: int = before,
-                    b: int = len(paths),
-                    c: int = count,
-                ) -> None:
-                    progress(n, (a + share * b) / c)
-
-                order = _rows(self.orders, paths)
-                walked = self.walker.run(
-                    Adaptive(bool(stiff)), paths, order, draws=draws, progress=report
-                )
-                waiting[paths], before = self._judge(paths, order, walked), len(paths)
-            waiting &= ~self.has_best | (number < _MOST_PASSES)
+            needs_stiff = self.orders.takes_stiff | self.expects_stiff
+            groups = {
+                stiff: np.flatnonzero(waiting & (needs_stiff == stiff)) for stiff in (False, True)
+            }
+            count, done = int(waiting.sum()), 0
+            for stiff, paths in groups.items():
+                if paths.size:
+                    order = _rows(self.orders, paths)
+                    report = functools.partial(_report, progress, number, done, count)
+                    walked = self.walker.run(
+                        Adaptive(stiff), paths, order, draws=draws, progress=report
+                    )
+                    with np.errstate(all="ignore"):
+                        waiting[paths], done = self._judge(paths, order, walked), len(paths)
+            waiting &= ~self.has_kept | (number < _MOST_PASSES)
 
     def every_step(self, path: int) -> Path:
-        order = _rows(self.best_orders, np.array([path]))
+        order = _rows(self.kept_orders, np.array([path]))
         scheme = Adaptive(bool(order.takes_stiff[0] or self.expects_stiff))
         return self.walker.every_step(scheme, path, order)
 
     def _judge(self, paths: Int[np.ndarray, " paths"], order: Order, walked: Walked) -> np.ndarray:
         """Keep what got through, and set the next orders. Returns which paths need them."""
-        last, had_best = walked.last, self.has_best[paths]
+        last, had_kept, orders = walked.last, self.has_kept[paths], self.orders
         is_whole, is_stiff, is_over = (
             last.status == status for status in (Status.FINE, Status.STIFF, Status.OVER_BUDGET)
         )
         is_lost = ~(is_whole | is_stiff | is_over)
-        with np.errstate(all="ignore"):
-            tighter, is_worth_it = self._tighter(paths, order, walked)
-            model = self.walker.model
-            looser = (2 * (model.t1 - model.t0) / (last.t - model.t0)) ** (1 / _GROWTH_OF_STEPS)
-        self._keep(paths, order, walked, is_whole | is_lost)
-        is_retried = is_lost & ~self.was_lost[paths]
-        is_loosened = is_over & ~had_best
-        self.was_lost[paths] |= is_lost
-
-        factor = np.select(
-            [is_whole, is_lost, is_loosened], [tighter, _SECOND_OPINION, looser.clip(16, 1e6)], 1
+        before = Walked(*(_rows(part, paths) for part in self.kept))
+        width = _widths(walked).max(axis=1)
+        compares = is_whole & had_kept & (before.last.status == Status.FINE)
+        is_no_better = compares & ~(width < _widths(before).max(axis=1))
+        # A late spike's range can loosen the early steps, whose errors then mistime the spike.
+        is_redone = is_no_better & order.ranges.any(axis=1) & np.isfinite(width)
+        tighter = ((0.6 * self.tolerance / width) ** 1.4).clip(0.001, 0.4)
+        tightened = self.kept_orders.epsilon[paths] / order.epsilon
+        measured = np.log(last.steps / before.last.steps) / np.log(tightened)
+        power = np.where(compares, np.fmax(measured, _GROWTH_OF_STEPS / 2), _GROWTH_OF_STEPS)
+        # A first pass knows no ranges yet, and that alone can have put it over the budget.
+        fits = (last.steps * tighter**-power <= self.budget) | (
+            self.was_loosened[paths] & ~had_kept
         )
+        # A cheap pass can be on another branch than the one before, so its band proves little.
+        is_cheap = (64 * last.steps < self.budget) & np.isfinite(width)
+        is_tightened = is_whole & (width > self.tolerance) & fits & (is_cheap | ~is_no_better)
+        is_retried, is_loosened = is_lost & ~self.was_lost[paths], is_over & ~had_kept
+
+        self._keep(paths, order, walked, (is_whole | is_lost) & ~is_redone)
+        self.was_lost[paths] |= is_lost
+        self.was_loosened[paths] |= is_loosened
+        self.forgets_ranges[paths] |= is_redone
+        orders.takes_stiff[paths] |= is_stiff
+        orders.ranges[paths[is_whole]] = (last.high - last.low)[is_whole]
+        orders.ranges[self.forgets_ranges] = 0
+        reached = (last.t - self.walker.model.t0) / self.walker.forest.duration
+        looser = ((2 / reached) ** (1 / _GROWTH_OF_STEPS)).clip(16, 1e6)
+        cases = [is_whole & ~is_redone, is_lost, is_loosened]
+        factor = np.select(cases, [tighter, _SECOND_OPINION, looser], 1)
+        orders.epsilon[paths] = np.minimum(order.epsilon * factor, 1)
         # Where no ε will do, steps of one length fit the budget, and the band says what they cost.
-        is_capped = is_loosened & (order.epsilon >= 1)
         fitting = int(np.log2(self.budget / len(self.walker.stems)))
-        self.orders.deepest[paths[is_capped]] = fitting
-        self.orders.epsilon[paths] = np.minimum(order.epsilon * factor, 1)
-        self.orders.ranges[paths[is_whole]] = (last.high - last.low)[is_whole]
-        self.orders.takes_stiff[paths] |= is_stiff
-        return (is_whole & is_worth_it) | is_stiff | is_retried | is_loosened
+        orders.deepest[paths[is_whole]] = DEEPEST
+        orders.deepest[paths[is_loosened & (order.epsilon >= 1)]] = fitting
+        return is_tightened | is_redone | is_stiff | is_retried | is_loosened
 
-    def _tighter(
-        self, paths: np.ndarray, order: Order, walked: Walked
-    ) -> tuple[Float[np.ndarray, " paths"], Bool[np.ndarray, " paths"]]:
-        """The factor for ε after a whole pass, and whether another is needed and can help."""
-        width, steps = _widths(walked).max(axis=1), walked.last.steps
-        factor = ((0.6 * self.tolerance / width) ** 1.4).clip(0.001, 0.4)
-        power, narrowed = np.full(len(paths), _GROWTH_OF_STEPS), np.ones(len(paths), dtype=bool)
-        if self.best is not None:
-            before = Walked(*(_rows(part, paths) for part in self.best))
-            compares = self.has_best[paths] & (before.last.status == Status.FINE)
-            tightened = self.best_orders.epsilon[paths] / order.epsilon
-            measured = np.log(steps / before.last.steps) / np.log(tightened)
-            power = np.where(compares, np.fmax(measured, 0.2), power)
-            # A cheap pass can be on another branch than the next, so its band proves little.
-            is_cheap = (64 * steps < self.budget) & np.isfinite(width)
-            narrowed = ~compares | is_cheap | (width < _widths(before).max(axis=1))
-        fits = (steps * factor**-power <= self.budget) & (order.deepest == DEEPEST)
-        return factor, (width > self.tolerance) & narrowed & fits
-
-    def _keep(self, paths: np.ndarray, order: Order, walked: Walked, kept: np.ndarray) -> None:
-        if self.best is None:
-            count = len(self.has_best)
-            blanks = (Path(*(np.zeros((count, *f.shape[1:])) for f in part)) for part in walked)
-            self.best = Walked(*blanks)
-        olds = *self.best.reported, *self.best.last, *self.best_orders
+    def _keep(self, paths: np.ndarray, order: Order, walked: Walked, which: np.ndarray) -> None:
+        olds = *self.kept.reported, *self.kept.last, *self.kept_orders
         for old, new in zip(olds, (*walked.reported, *walked.last, *order), strict=True):
-            old[paths[kept]] = new[kept]
-        self.has_best[paths[kept]] = True
+            old[paths[which]] = new[which]
+        self.has_kept[paths[which]] = True
+
+
+def _report(progress: Progress, number: int, before: int, count: int, done: float) -> None:
+    progress(number, (before + done) / count)
 
 
 def _rows(fields: Any, rows: np.ndarray) -> Any:

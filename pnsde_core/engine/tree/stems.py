@@ -15,7 +15,7 @@ from pnsde_core.engine.tree.nodes import DEEPEST
 from pnsde_core.models.sde import SDE
 
 _PARTS = 4  # Of a node, over each of which a shape is taken as straight.
-_MOST_UNSEEN = 0.25  # Of a shape's range within the node.
+_MOST_UNSEEN = 0.25  # Of how far the shape is seen to stray from its chord.
 _NEGLIGIBLE = 1e-9  # Of its size over the span.
 
 
@@ -56,6 +56,7 @@ def _in_rough_node(
     for shape in shapes.T:
         seen = np.interp(points, place, shape)
         unseen = np.abs(shape[inner] - np.interp(place[inner], points.ravel(), seen.ravel()))
-        allowed = np.maximum(_MOST_UNSEEN * np.ptp(seen, axis=1), _NEGLIGIBLE)
+        chord = np.linspace(seen[:, 0], seen[:, -1], _PARTS + 1, axis=1)
+        allowed = np.maximum(_MOST_UNSEEN * np.ptp(seen - chord, axis=1), _NEGLIGIBLE)
         is_rough |= np.maximum.reduceat(unseen, firsts) > allowed
     return is_rough[which]

@@ -39,8 +39,10 @@ class Walker:
         stems: Int[np.ndarray, " stems"],
         bound: float,
         budget: int,
+        threads: int | None = None,
     ) -> None:
         self.model, self.forest, self.stems = model, forest, stems
+        self.seconds, self._threads = 0.0, threads or thread_count()
         self._structure = Structure.of(model)._replace(unrolled=False)
         self._levels = forest.levels_of(stems)
         self._roots = (stems >> self._levels) - forest.roots
@@ -62,7 +64,10 @@ class Walker:
         draws: bool = False,
         progress: Callable[[float], object],
     ) -> Walked:
-        """`orders` has a row for each of `paths`. `progress` is called in the caller's thread."""
+        """`orders` has a row for each of `paths`.
+
+        `progress` is called in the caller's thread, with the number of paths done.
+        """
         d, roots, stems = self.model.dimension, self.forest.roots, len(self.stems)
         reported = np.full((len(paths), roots + 1, self._width), np.nan)
         last, done = np.empty((len(paths), self._width)), np.zeros(len(paths))
@@ -85,18 +90,25 @@ class Walker:
 
         known = 2 * roots << self.forest.known_levels
         most = _NUMBERS_IN_CHUNK // (max(stems, known) * self.model.noises) or 1
-        size = min(most, -(-len(paths) // (_CHUNKS_FOR_THREAD * thread_count())))
+        size = min(most, -(-len(paths) // (_CHUNKS_FOR_THREAD * self._threads)))
         self._compile(scheme, orders)
-        pool = concurrent.futures.ThreadPoolExecutor(thread_count())
+        pool, began = concurrent.futures.ThreadPoolExecutor(self._threads), time.perf_counter()
         try:
             for job in [pool.submit(fill, chunk) for chunk in slices(0, len(paths), size)]:
                 while concurrent.futures.wait([job], 4 * _SECONDS_IN_CALL).not_done:
-                    progress(float(done.sum()) / len(paths))
+                    progress(float(done.sum()))
                 job.result()
         finally:
             stopped.set()
             pool.shutdown(cancel_futures=True)
+        self.seconds += time.perf_counter() - began
         return Walked(walk.unpacked(reported, d)[1], walk.unpacked(last, d)[1])
+
+    def blank(self, paths: int) -> Walked:
+        shapes = (paths, self.forest.roots + 1, self._width), (paths, self._width)
+        return Walked(
+            *(walk.unpacked(np.zeros(shape), self.model.dimension)[1] for shape in shapes)
+        )
 
     def every_step(self, scheme: Steered, path: int, order: Order) -> Path:
         """One path at its start and after each of its steps."""

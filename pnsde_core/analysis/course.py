@@ -1,0 +1,51 @@
+"""One path through every step that it took, thinned to what a chart can show."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from pnsde_core.solvers.solution import Solution, deviations, steering_of
+
+_POINTS = 3200
+_FEWEST_BINS = 100
+
+
+class Course(NamedTuple):
+    t: Float[np.ndarray, " points"]
+    mean: Float[np.ndarray, "points d"]
+    std: Float[np.ndarray, "points d"]
+    h: Float[np.ndarray, " points"]  # Of the step that ends there. At the start, of the first.
+    steps: int
+    horizon: float | None  # None if the band is within the tolerance throughout.
+
+
+def course_of(solution: Solution) -> Course:
+    """Of the first path."""
+    steering, horizon = steering_of(solution), None
+    if steering is None:
+        t, mean, std = solution.t, solution.mean[0], solution.std[0]
+        h = np.full(len(t), (t[-1] - t[0]) / (len(t) - 1))
+    else:
+        path = steering.every_step(0)
+        t, std = path.t, np.nan_to_num(deviations(path.cov), nan=np.inf, posinf=np.inf)
+        mean = np.where((t >= solution.diverged_at[0])[:, None], np.nan, path.x)
+        # Far from t = 0, the ends of a very short step can be one float.
+        h = np.maximum(np.diff(t), np.spacing(np.abs(t[1:])))[np.r_[0, : len(t) - 1]]
+        if solution.horizon[0] < solution.t[-1] and np.isinf(solution.diverged_at[0]):
+            horizon = float(solution.horizon[0])
+    kept = _extremes(t, np.column_stack([mean, h]))
+    return Course(t[kept], mean[kept], std[kept], h[kept], len(t) - 1, horizon)
+
+
+def _extremes(t: np.ndarray, columns: Float[np.ndarray, "points n"]) -> np.ndarray:
+    """The rows that hold a column's least or greatest value in a short stretch of time."""
+    if len(t) <= _POINTS:
+        return np.arange(len(t))
+    count = max(_FEWEST_BINS, _POINTS // (2 * columns.shape[1]))
+    bins = ((t - t[0]) / (t[-1] - t[0]) * count).astype(int)
+    firsts = np.flatnonzero(np.diff(bins, prepend=-1))
+    ends = np.concatenate([firsts, firsts - 1])
+    return np.unique(
+        [0, *np.concatenate([np.lexsort((c, bins))[ends] for c in columns.T]), len(t) - 1]
+    )

@@ -1,0 +1,71 @@
+"""Where a solver's steps fell, and the horizon past which it missed its tolerance."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pnsde_core.analysis.calibration import Z_95
+from pnsde_core.analysis.course import Course
+from pnsde_core.plots import words
+from pnsde_core.plots.chart import Chart
+from pnsde_core.plots.panel import Panel, Range
+from pnsde_core.plots.style import Style, style_of
+from pnsde_core.solvers.solver import Solver, label
+
+_FAR = 3  # In heights of the axis. Plotly cannot fill a shape that reaches much further.
+
+
+def steps_chart(
+    runs: Sequence[tuple[Solver, Course]], names: Sequence[str], shown: Sequence[int]
+) -> Chart:
+    """A column for each run: its coordinates, over its steps."""
+
+    def column(solver: Solver, course: Course) -> list[Panel]:
+        style, panels = style_of(solver).solid, []
+        for i in shown:
+            panel = Panel("Time t", names[i], label(solver), y_range=limits(course, i))
+            panel.facts = [*words.settings_of(solver, course.steps).values()]
+            draw_course(panel, course, i, "Mean", style)
+            panels.append(panel)
+        panels.append(steps_panel(course, course.t, style))
+        mark_horizon(panels, course)
+        return panels
+
+    columns = [column(*run) for run in runs]
+    return Chart(columns, 300 + 130 * len(shown), linked=True, shared=len(runs) > 1)
+
+
+def steps_panel(course: Course | None, grid: np.ndarray, style: Style) -> Panel:
+    """With no course, the steps are those of the grid."""
+    t, h = (course.t, course.h) if course else (grid[[0, -1]], np.full(2, grid[1] - grid[0]))
+    panel = Panel("Time t", "Step size", log_y=True, height=0.7)
+    panel.stairs("Step size", t, h, style._replace(width=1.6))
+    panel.y_range = float(h.min() / 2), float(h.max() * 2)
+    return panel
+
+
+def draw_course(panel: Panel, course: Course, i: int, name: str, style: Style) -> None:
+    panel.is_thinned, mean = False, course.mean[:, i]
+    half = within_sight(Z_95 * course.std[:, i], panel.y_range)
+    panel.band("95% band", course.t, mean - half, mean + half, style)
+    panel.line(name, course.t, mean, style)
+
+
+def mark_horizon(panels: Sequence[Panel], course: Course | None) -> None:
+    if course and course.horizon is not None:
+        for panel in panels:
+            text = f"Past the horizon, t = {words.number(course.horizon)}" * (panel is panels[0])
+            panel.shaded = course.horizon, float(course.t[-1]), text
+        panels[0].series.append({"series": "Horizon", "x": [course.horizon]})
+
+
+def limits(course: Course, i: int) -> Range | None:
+    """Keep the axis on the path, where its band has grown far past it."""
+    low, high = np.nanmin(course.mean[:, i]), np.nanmax(course.mean[:, i])
+    if not Z_95 * np.nanmax(course.std[:, i]) > high - low > 0:
+        return None
+    return float(low - (high - low) / 4), float(high + (high - low) / 4)
+
+
+def within_sight(half_width: np.ndarray, axis: Range | None) -> np.ndarray:
+    return half_width if axis is None else np.minimum(half_width, _FAR * (axis[1] - axis[0]))
