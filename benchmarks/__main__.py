@@ -4,7 +4,17 @@ import platform
 
 import jax
 
-from benchmarks import against_diffrax, classroom, dashboard, fitting, method, releases, scaling
+from benchmarks import (
+    adaptive_diffrax,
+    against_diffrax,
+    classroom,
+    dashboard,
+    fitting,
+    method,
+    releases,
+    scaling,
+    tolerance,
+)
 
 BENCHMARKS = {
     "speed": against_diffrax.speed,
@@ -16,6 +26,12 @@ BENCHMARKS = {
     "noises": scaling.conditional_dimension,
     "first": scaling.first_solve,
     "releases": releases.across_releases,
+    "tolerance": tolerance.band_and_steps,
+    "tolerance-diffrax": adaptive_diffrax.at_equal_error,
+    "tolerance-equal": tolerance.against_equal_steps,
+    "tolerance-size": tolerance.paths_and_span,
+    "tolerance-dimension": tolerance.dimension,
+    "tolerance-first": tolerance.first_path,
     "fit": fitting.fit_time,
     "intervals": fitting.interval_coverage,
     "controls": dashboard.controls,

@@ -8,7 +8,7 @@ import pandas as pd
 
 import pnsde_core as pn
 from pnsde_core.analysis.calibration import Z_95
-from pnsde_core.models.catalogue import BUILT_IN
+from pnsde_core.models.catalogue import BUILT_IN, NEED_TOLERANCE
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, VARIANTS
 
 _ROUGH = {
@@ -24,7 +24,8 @@ def conditional_coverage() -> pd.DataFrame:
 
     Where the band has no width and there is an error, that counts as a miss.
     """
-    models = {name: pn.load_model(name) for name in BUILT_IN if "integrated" not in name}
+    left_out = "integrated-brownian-motion", *NEED_TOLERANCE
+    models = {name: pn.load_model(name) for name in BUILT_IN if name not in left_out}
     models |= {name: pn.parse_model(text) for name, text in _ROUGH.items()}
     rows = []
     for name, model in models.items():

@@ -3,12 +3,13 @@
 import functools
 import subprocess
 import sys
+from collections.abc import Sequence
 
 import pandas as pd
 
 import pnsde_core as pn
 from benchmarks.timing import median_seconds, seconds
-from pnsde_core.models.catalogue import BUILT_IN
+from pnsde_core.models.catalogue import BUILT_IN, NEED_TOLERANCE
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, label
 
 SOLVERS = [pn.Solver("mixture", name) for name in LINEARISATIONS]
@@ -65,5 +66,9 @@ def first_solve() -> pd.DataFrame:
         "pn.solve(pn.load_model(sys.argv[1]), pn.Solver('conditional'), 256, 100); "
         "print(time.perf_counter() - started)"
     )
-    times = [float(subprocess.check_output([sys.executable, "-c", script, n])) for n in BUILT_IN]
-    return pd.DataFrame({"model": BUILT_IN, "seconds": times})
+    return in_new_processes(script, [name for name in BUILT_IN if name not in NEED_TOLERANCE])
+
+
+def in_new_processes(script: str, names: Sequence[str]) -> pd.DataFrame:
+    times = [float(subprocess.check_output([sys.executable, "-c", script, n])) for n in names]
+    return pd.DataFrame({"model": names, "seconds": times})

@@ -26,21 +26,25 @@ def on_our_paths(model, solver, brownian):
     return np.asarray(jax.jit(jax.vmap(solve))(brownian.B, -brownian.I / np.sqrt(6)))
 
 
-def diffeqsolve(model, solver, noise, steps):
-    """Its solvers are Stratonovich's, so an Itô drift is converted here, by JAX alone."""
+def terms(model, noise, *, as_written=False):
+    """Most of its solvers are Stratonovich's, so an Itô drift is converted here, by JAX alone."""
 
     def diffusion(t, x, _=None):
         return model.diffusion(*[x] * bool(model.calculus), t, model.params)
 
     def drift(t, x, _):
         written = model.drift(x, t, model.params)
-        if model.calculus != "ito":
+        if model.calculus != "ito" or as_written:
             return written
         slopes = jax.jacfwd(functools.partial(diffusion, t))(x)
         return written - 0.5 * jnp.einsum("ijk,kj->i", slopes, diffusion(t, x))
 
+    return diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(diffusion, noise))
+
+
+def diffeqsolve(model, solver, noise, steps):
     return diffrax.diffeqsolve(
-        diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(diffusion, noise)),
+        terms(model, noise),
         solver,
         model.t0,
         model.t1,

@@ -12,7 +12,7 @@ from pages.widgets.text import plain
 from pnsde_core.language.model.loading import built_in_reading
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.language.show.symbols import name_latex
-from pnsde_core.models.catalogue import BUILT_IN
+from pnsde_core.models.catalogue import BUILT_IN, NEED_TOLERANCE
 
 
 def usable_model() -> TypedModel:
@@ -89,6 +89,8 @@ def _choose(own: dict[str, str], option: str) -> None:
     if option in own:
         session.replace(own_models.adopted(settings, own[option]))
     else:
+        if option in NEED_TOLERANCE:
+            settings = settings.changed(algorithm="conditional", stepping="tolerance")
         session.replace(settings.on_model(option, own_models.text_in_use(settings)))
 
 

@@ -144,8 +144,7 @@ def _solver(solver: pn.Solver | str) -> str:
     if isinstance(solver, str):
         return repr(solver)
     if not method_of(solver).is_filter:
-        given = {"tolerance": solver.tolerance, "max_steps": solver.max_steps}
-        options = "".join(f", {name}={value!r}" for name, value in given.items() if value)
+        options = f", tolerance={solver.tolerance!r}" * bool(solver.tolerance)
         return f"pn.Solver({solver.algorithm!r}{options})"
     return (
         f"pn.Solver({solver.algorithm!r}, {solver.linearisation!r}, theta={solver.theta!r}, "
@@ -154,12 +153,10 @@ def _solver(solver: pn.Solver | str) -> str:
 
 
 def _reference(seed: int, reference: Reference) -> list[str]:
-    method, fine_steps, paths, steered = reference
+    method, fine_steps, paths, is_steered = reference
     lines = [f"fine = pn.sample_brownian(model, {BASE_STEPS}, paths={paths}, seed={seed})"]
     if fine_steps != BASE_STEPS:
         lines.append(f"fine = pn.sample_brownian(model, {fine_steps}, seed={seed}, given=fine)")
-    if steered:
-        lines.append(f"tighter = {_solver(steered.solver)}")
-        options = f"steps={steered.reported}, brownian=fine, seed={seed}"
-        return [*lines, f"truth = pn.solve(model, tighter, {options}).mean"]
+    if is_steered:
+        return [*lines, "truth = None  # plot solves the same paths again, in far more detail."]
     return [*lines, f"truth = pn.reference(model, fine, {method!r})"]

@@ -57,7 +57,7 @@ def offer_remedies(settings: Settings) -> None:
         st.caption(
             "Tried on this path, and it works." + f" {EXTENSION}" * bool(stable)
             if steps or stable
-            else f"No step up to {remedies.MOST_STEPS:,} follows this path. Shorten the time span."
+            else f"No step up to {remedies.MOST_STEPS:,} follows this path."
         )
         offer_tolerance()
 

@@ -85,8 +85,8 @@ def convergence(
     Args:
         model: The SDE.
         solvers: `Solver`s, and the classical schemes "euler-maruyama" and "shark".
-            Those with a tolerance are judged on paths of their own, against a tolerance 8 times
-            below the tightest.
+            Those with a tolerance are judged on paths of their own, against the tightest one
+            with far shorter steps.
         steps: The numbers of steps to try. Tolerances hold at the times of the coarsest grid, or of
             32 steps if there is none.
         paths: The number of Brownian paths.

@@ -1,4 +1,4 @@
-"""The reference for a solver with a tolerance: the same tree, at a tighter one.
+"""The reference for a solver with a tolerance: the same tree, in far more detail.
 
 No grid of equal steps would do, as the solver may go deeper than any that fits in memory.
 """
@@ -10,48 +10,56 @@ import numpy as np
 from pnsde_core import validation
 from pnsde_core.analysis.course import course_of
 from pnsde_core.analysis.limits import require_compilable
-from pnsde_core.analysis.truth import BASE_STEPS, MANY_PATHS, Steered, Truth, fine_brownian
+from pnsde_core.analysis.truth import BASE_STEPS, MANY_PATHS, Truth, fine_brownian
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import on_grid, parabolas_for
-from pnsde_core.solvers.solution import Problem, Solution, run_of, steering_of
+from pnsde_core.solvers.solution import Problem, Solution, solution_of
 from pnsde_core.solvers.solver import Solver
-from pnsde_core.solvers.tolerance import BUDGET, Progress, Steering
+from pnsde_core.solvers.tolerance import Progress, Steering
 
-FINER = 8  # Its tolerance, and its longest step.
+FINER = 8  # Its longest step.
 
+_TIGHTER = 4, 64  # Its ε: as far within these as `_STEPS` allows, were the order only ½.
+_STEPS = 2**20  # For one path.
 _WORK = 2**23  # Steps of all paths, times coordinates and noises.
 _FEWEST_PATHS = 8
 _MOST_UNSURE = 0.1  # Of the paths.
-
-
-def tighter(solver: Solver) -> Solver:
-    assert solver.tolerance
-    budget = 2 * max(BUDGET, solver.max_steps or 0)
-    return dataclasses.replace(solver, tolerance=solver.tolerance / FINER, max_steps=budget)
+_MARGIN = 3  # By which its band must be within the tolerance.
 
 
 def reference_run(problem: Problem, progress: Progress | None = None) -> tuple[Solution, Steering]:
-    forest, solver = problem.forest(), tighter(problem.solver)
+    """The problem's own last pass, with every step held far tighter.
+
+    A tighter tolerance would not do: its search could leave some stretches as coarse as before.
+    """
+    own, forest = problem.steer(progress=progress), problem.forest()
     steps = problem.steps * (FINER if FINER * problem.steps <= validation.MAX_STEPS else 1)
-    if FINER * steps > (solver.max_steps or 0):
-        solver = dataclasses.replace(solver, max_steps=FINER * steps)
+    taken = own.states["steps"][:, -1]
+    orders = own.orders._replace(epsilon=own.orders.epsilon / (_STEPS / taken).clip(*_TIGHTER))
+    budget = 2 * max(_STEPS, _TIGHTER[0] * int(taken.max()), FINER * int(taken.min()))
+    solver = dataclasses.replace(problem.solver, max_steps=budget)
     known = forest.known if forest.known.B.shape[1] >= steps else forest.on_grid(steps)
     finer = problem._replace(solver=solver, steps=steps, parabolas=known)
-    solution = run_of(finer, progress=progress).solution
-    steering = steering_of(solution)
-    assert steering
-    return solution, steering
+    steering = finer.steer(progress=progress, orders=orders)
+    return solution_of(finer, steering), steering
 
 
-def doubt_in(steering: Steering, solver: Solver) -> str | None:
-    """Why this reference cannot judge that solver."""
-    unsure = (steering.width > (solver.tolerance or 0) / 3) & ~steering.losses.lost
+def doubt_in(reference: Steering, problem: Problem) -> str | None:
+    """Why it cannot judge the problem's solver."""
+    each, allowed = (
+        (len(reference.t) - 1) // problem.steps,
+        (problem.solver.tolerance or 0) / _MARGIN,
+    )
+    judged = dataclasses.replace(
+        reference, t=reference.t[::each], widths=reference.widths[:, ::each]
+    )
+    unsure = judged.misses(allowed)
     if not unsure.mean() > _MOST_UNSURE:
         return None
     where = f" on {unsure.sum():,} of {len(unsure):,} paths, typically" * (len(unsure) > 1)
     return (
-        f"The reference falls short of its own tolerance{where} after t = "
-        f"{np.median(steering.horizon[unsure]):.4g}, so later errors cannot be judged."
+        f"The reference is itself too unsure{where} after t = "
+        f"{np.median(judged.horizon(allowed)[unsure]):.4g}, so later errors cannot be judged."
     )
 
 
@@ -71,9 +79,9 @@ def steered_truth(problem: Problem, progress: Progress | None = None) -> Truth:
         losses=steering.losses,
         x0=problem.x0,
         detail=on_grid(forest, known_steps),
-        doubt=doubt_in(steering, problem.solver),
+        doubt=doubt_in(steering, problem),
         curve_t=course.t,
-        steered=Steered(solution.solver, len(solution.t) - 1, course.steps),
+        steps_taken=course.steps,
     )
 
 
@@ -89,6 +97,5 @@ def on_base_grid(
 
 def affordable_paths(one: Truth) -> int:
     """Judging by the reference on the first."""
-    assert one.steered
-    each = one.steered.taken * (one.model.dimension + one.model.noises)
+    each = (one.steps_taken or one.fine_steps) * (one.model.dimension + one.model.noises)
     return int(np.clip(_WORK // each, _FEWEST_PATHS, MANY_PATHS))

@@ -50,7 +50,7 @@ def measure(
                 reference_error = Mean.of(
                     np.linalg.norm(truth.std[~steering.losses.lost, -1], axis=1)[:, None]
                 ).norm
-            flaws += filter(None, [doubt_in(steering, solvers[-1]), unfound_pulses(steering)])
+            flaws += filter(None, [doubt_in(steering, problem), unfound_pulses(steering)])
         reference_steps += truth.steps_taken.sum()
         for solver in solvers:
             # The first group is timed, and so runs in one thread, as the other solvers do.
@@ -59,7 +59,7 @@ def measure(
             ends = run.states["x"][:, [0, -1]], truth.mean[:, [0, -1]]
             tallies[solver].append(Tally.of(*ends, run.fallback_counts[:, -1]))
             taken[solver] += run.states["steps"][:, -1].sum()
-            missed[solver] += int(((run.width > (solver.tolerance or 0)) & ~run.losses.lost).sum())
+            missed[solver] += int(run.misses(solver.tolerance or 0).sum())
         report(rows.stop / paths)
 
     table = [

@@ -32,21 +32,13 @@ _FEWEST_PATHS = 16
 _CHECKED_PATHS = 8
 
 
-class Steered(NamedTuple):
-    """A reference that chose its own steps."""
-
-    solver: Solver
-    reported: int
-    taken: int  # On the first path.
-
-
 class Reference(NamedTuple):
     """How a reference was made, which with the seed is enough to make it again."""
 
     method: str
     fine_steps: int
     paths: int
-    steered: Steered | None = None
+    is_steered: bool = False  # Then only `plot` can make it.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -64,7 +56,7 @@ class Truth:
     detail: Brownian | None = None  # The fine paths, unless the seed gives them.
     doubt: str | None = None  # Why it may be wrong, though no path was lost.
     curve_t: Float[np.ndarray, " points"] | None = None  # Unless they are equally spaced.
-    steered: Steered | None = None
+    steps_taken: int | None = None  # On the first path, if it chose its own.
 
     @property
     def t(self) -> np.ndarray:
@@ -72,7 +64,7 @@ class Truth:
 
     @property
     def reference(self) -> Reference:
-        return Reference(self.method, self.fine_steps, len(self.paths), self.steered)
+        return Reference(self.method, self.fine_steps, len(self.paths), bool(self.steps_taken))
 
     def solve(self, solver: Solver, *, coarser: int = 1, runs: int = 1, **options: Any) -> Run:
         """Solve on these Brownian paths. Lost paths are the caller's to report."""

@@ -22,6 +22,7 @@ BUILT_IN = (
     "relaxation-oscillator",
     "oregonator",
 )
+NEED_TOLERANCE = BUILT_IN[-2:]  # Equal steps follow them only by the thousand, or not at all.
 
 
 def text_of(name: str) -> str:

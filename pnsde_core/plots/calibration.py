@@ -45,9 +45,13 @@ def one_path_chart(bands: Sequence[Judged], name: str, i: int) -> Chart:
                 (-reach, reach),
                 steps.within_sight(half, limits),
             )
-        path.band("95% band", t, mean - half, mean + half, style)
-        path.line("Reference", t, truth, REFERENCE)
-        path.line(solver, t, mean, style)
+        if band.course:
+            steps.draw_course(path, band.course, i, solver, style)
+            path.points("Reference", t, truth, REFERENCE, size=5)
+        else:
+            path.band("95% band", t, mean - half, mean + half, style)
+            path.line("Reference", t, truth, REFERENCE)
+            path.line(solver, t, mean, style)
         error.band("95% band", t, -half, half, style)
         error.line(solver, t, truth - mean, style)
         z.band("95% band", t[[0, -1]], [-Z_95] * 2, [Z_95] * 2, style)
@@ -61,7 +65,7 @@ def one_path_chart(bands: Sequence[Judged], name: str, i: int) -> Chart:
 
     with_steps = any(band.course for band in bands)
     return Chart(
-        [*map(column, bands, _differences(bands))], 460 + 60 * with_steps, linked=True, shared=True
+        [*map(column, bands, _differences(bands))], 460 + 30 * with_steps, linked=True, shared=True
     )
 
 

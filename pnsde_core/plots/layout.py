@@ -152,7 +152,7 @@ def _log_ticks(extent: Range | None) -> dict[str, Any]:
 
 def _shade(start: float, end: float, text: str, x: str, y: str) -> dict[str, Any]:
     place = {"xref": x, "x0": start, "x1": end, "yref": f"{y} domain", "y0": 0, "y1": 1}
-    label = {"text": literal(text), "textposition": "top left", "font": _FONT}
+    label = {"text": literal(text), "textposition": "bottom right", "font": _FONT}
     look = {"fillcolor": "rgba(128,128,128,0.2)", "line": {"width": 0}, "layer": "below"}
     return place | look | {"type": "rect", "label": label}
 

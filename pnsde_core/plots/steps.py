@@ -40,7 +40,8 @@ def steps_panel(course: Course | None, grid: np.ndarray, style: Style) -> Panel:
     t, h = (course.t, course.h) if course else (grid[[0, -1]], np.full(2, grid[1] - grid[0]))
     panel = Panel("Time t", "Step size", log_y=True, height=0.7)
     panel.stairs("Step size", t, h, style._replace(width=1.6))
-    panel.y_range = float(h.min() / 2), float(h.max() * 2)
+    room = 8 if course and course.horizon is not None else 2  # For its label.
+    panel.y_range = float(h.min() / room), float(h.max() * 2)
     return panel
 
 
@@ -54,7 +55,7 @@ def draw_course(panel: Panel, course: Course, i: int, name: str, style: Style) -
 def mark_horizon(panels: Sequence[Panel], course: Course | None) -> None:
     if course and course.horizon is not None:
         for panel in panels:
-            text = f"Past the horizon, t = {words.number(course.horizon)}" * (panel is panels[0])
+            text = f"Past the horizon, t = {words.number(course.horizon)}" * panel.log_y
             panel.shaded = course.horizon, float(course.t[-1]), text
         panels[0].series.append({"series": "Horizon", "x": [course.horizon]})
 

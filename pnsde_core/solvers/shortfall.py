@@ -8,13 +8,14 @@ from pnsde_core.solvers.commutation import commutes
 from pnsde_core.solvers.tolerance import Steering
 
 _CHAOTIC_GROWTH = 100  # Empirical.
+_COARSE = 0.05  # An ε above this can bias the law.
 
 
 def shortfall(model: SDE, tolerance: float, run: Steering) -> str | None:
-    missed = (run.width > tolerance) & ~run.losses.lost
+    missed = run.misses(tolerance)
     if not missed.any():
         return None
-    horizon, count = run.horizon[missed], int(missed.sum())
+    horizon, count = run.horizon(tolerance)[missed], int(missed.sum())
     first, median = f"{horizon.min():.4g}", f"{np.median(horizon):.4g}"
     where = "this path" if len(missed) == 1 else f"{count:,} of {len(missed):,} paths"
     until = f"t = {first}" + f" on all of them, and t = {median} on half" * (first != median)
@@ -56,9 +57,9 @@ def _causes(model: SDE, run: Steering, missed: np.ndarray) -> tuple[list[str], b
 
 
 def _worth(run: Steering, missed: np.ndarray) -> str:
-    if run.is_coarse[missed].mean() > 0.1:
+    if np.mean(run.orders.epsilon[missed] > _COARSE) > 0.1:
         return "Past it, the steps are too long for the path or its law to be trusted."
     return (
-        "Past it, the band says how far the path can be from the solution for this Brownian path. "
-        "It is still a fair draw of the model, and good for statistics."
+        "Past it, a path is still a fair draw of the model, and good for statistics, but may not "
+        "be the solution for its Brownian path."
     )

@@ -132,8 +132,8 @@ class Solution:
 
         With no tolerance, it is the last time that the path reached.
         """
-        if isinstance(self._record, Steering):
-            return self._record.horizon.copy()
+        if isinstance(self._record, Steering) and self.solver.tolerance:
+            return self._record.horizon(self.solver.tolerance)
         return self.t[np.searchsorted(self.t, self.diverged_at) - 1]
 
     def brownian(self, steps: int | None = None) -> Brownian:
@@ -230,17 +230,17 @@ def run_of(problem: Problem, **options: Any) -> Run:
     if tolerance := problem.solver.tolerance:
         steered = problem.steer(**options)
         messages = shortfall(problem.model, tolerance, steered), unfound_pulses(steered)
-        solution = _solution(problem, steered)
+        solution = solution_of(problem, steered)
         return Run(solution, steered.losses, None, 0.0, None, tuple(filter(None, messages)))
     march = problem.march(**options)
     record = march.run(problem.paths, problem.parabolas, seed=problem.seed)
-    share, solution = fallback_share(record, problem.steps), _solution(problem, record)
+    share, solution = fallback_share(record, problem.steps), solution_of(problem, record)
     return Run(
         solution, record.losses, march.instability(record), share, march.hidden_pulse(record)
     )
 
 
-def _solution(problem: Problem, record: Record) -> Solution:
+def solution_of(problem: Problem, record: Record) -> Solution:
     model, states = problem.model, record.states
     t = np.linspace(model.t0, model.t1, problem.steps + 1)
     cov = np.broadcast_to(states["cov"], (problem.paths, *states["cov"].shape[1:]))

@@ -32,7 +32,6 @@ _MOST_PASSES = 12  # After which only a path that has never got through is walke
 _GROWTH_OF_STEPS = 0.4  # They go as ε to minus this power, until two passes have measured it.
 _SECOND_OPINION = 0.03  # What ε is multiplied by before a path counts as lost.
 _LIKELY_STIFF = 2000  # The fastest rate at the start, times the span.
-_COARSE = 0.05  # An ε above this can bias the law.
 _STILL = 1e-9  # A coordinate's range counts as at least this share of its size.
 
 Progress = Callable[[int, float], object]  # Takes the pass, from 1, and the share of it done.
@@ -40,14 +39,21 @@ Progress = Callable[[int, float], object]  # Takes the pass, from 1, and the sha
 
 @dataclasses.dataclass(frozen=True)
 class Steering(Record):
-    horizon: Float[np.ndarray, " paths"]
-    width: Float[np.ndarray, " paths"]
+    t: Float[np.ndarray, " times"]
+    widths: Float[np.ndarray, "paths times"]  # Of the band, in the tolerance's terms.
+    ranges: Float[np.ndarray, "paths d"]  # Over all steps.
     growth: Float[np.ndarray, " paths"]  # How many times wider the band is for errors growing.
-    is_coarse: Bool[np.ndarray, " paths"]  # Whether even single steps are far from accurate.
+    orders: Order  # Those of each path's last pass.
     budget: int
     found_all_pulses: bool
     seconds: float  # For all passes, without compiling.
     every_step: Callable[[int], Path]  # Of one path, which is walked again for it.
+
+    def horizon(self, tolerance: float) -> Float[np.ndarray, " paths"]:
+        return self.t[_last_within(self.widths, tolerance)]
+
+    def misses(self, tolerance: float) -> Bool[np.ndarray, " paths"]:
+        return (self.widths > tolerance).any(axis=1) & ~self.losses.lost
 
 
 def steer(
@@ -60,7 +66,9 @@ def steer(
     sampled: bool = False,
     progress: Progress | None = None,
     threads: int | None = None,
+    orders: Order | None = None,
 ) -> Steering:
+    """With `orders`, no pass is tightened."""
     t, paths = grid_of(model, forest.roots), len(forest.keys)
     validation.fits_in_memory(paths=paths, steps=len(t), numbers_each=row_length(model.dimension))
     bound, stems = divergence.bound(model, x0), stems_of(model, forest.roots)
@@ -68,6 +76,8 @@ def steer(
     walker = Walker(model, forest, stems.nodes, bound, budget, threads)
     starts = np.tile(model.x0, (paths, 1)) if x0 is None else x0
     search = _Search(walker, tolerance, budget, starts)
+    if orders is not None:
+        search.orders, search.tolerance = orders, np.inf
     search.run(sampled, progress or (lambda number, share: None))
 
     reported, last = search.kept
@@ -81,8 +91,7 @@ def steer(
     states["steps"] = np.where(np.isnan(reported.steps), last.steps[:, None], reported.steps)
     if sampled:
         states["sample"] = reported.x + reported.error
-    widths = _widths(search.kept)
-    within = np.logical_and.accumulate(widths <= tolerance, axis=1).sum(axis=1)
+    widths = search.widths
     with np.errstate(all="ignore"):
         unamplified = ndtri(0.975) * (np.sqrt(last.born) / _ranges(last)).max(axis=1)
         growth = widths.max(axis=1) / unamplified
@@ -91,10 +100,11 @@ def steer(
         misfit=np.zeros(paths),
         peak=np.maximum(np.abs(last.low), np.abs(last.high)).max(axis=1),
         losses=divergence.explained(losses, model, t, x0),
-        horizon=t[np.maximum(within - 1, 0)],
-        width=widths.max(axis=1),
+        t=t,
+        widths=widths,
+        ranges=_ranges(last),
         growth=growth,
-        is_coarse=search.kept_orders.epsilon > _COARSE,
+        orders=search.kept_orders,
         budget=budget,
         found_all_pulses=stems.is_whole,
         seconds=walker.seconds,
@@ -114,6 +124,7 @@ class _Search:
         )
         # The last pass that ended with the span or with the path, and not with the budget.
         self.kept, self.kept_orders = walker.blank(paths), Order(*map(np.copy, self.orders))
+        self.widths = np.zeros((paths, forest.roots + 1))
         self.has_kept, self.was_lost, self.was_loosened, self.forgets_ranges = np.zeros(
             (4, paths), bool
         )
@@ -154,15 +165,17 @@ class _Search:
             last.status == status for status in (Status.FINE, Status.STIFF, Status.OVER_BUDGET)
         )
         is_lost = ~(is_whole | is_stiff | is_over)
-        before = Walked(*(_rows(part, paths) for part in self.kept))
-        width = _widths(walked).max(axis=1)
-        compares = is_whole & had_kept & (before.last.status == Status.FINE)
-        is_no_better = compares & ~(width < _widths(before).max(axis=1))
+        before, widths, earlier = _rows(self.kept.last, paths), _widths(walked), self.widths[paths]
+        width = widths.max(axis=1)
+        compares = is_whole & had_kept & (before.status == Status.FINE)
+        is_narrower = width < earlier.max(axis=1)
+        lasts_longer = _last_within(widths, self.tolerance) > _last_within(earlier, self.tolerance)
+        is_no_better = compares & ~is_narrower & ~lasts_longer
         # A late spike's range can loosen the early steps, whose errors then mistime the spike.
         is_redone = is_no_better & order.ranges.any(axis=1) & np.isfinite(width)
         tighter = ((0.6 * self.tolerance / width) ** 1.4).clip(0.001, 0.4)
         tightened = self.kept_orders.epsilon[paths] / order.epsilon
-        measured = np.log(last.steps / before.last.steps) / np.log(tightened)
+        measured = np.log(last.steps / before.steps) / np.log(tightened)
         power = np.where(compares, np.fmax(measured, _GROWTH_OF_STEPS / 2), _GROWTH_OF_STEPS)
         # A first pass knows no ranges yet, and that alone can have put it over the budget.
         fits = (last.steps * tighter**-power <= self.budget) | (
@@ -173,7 +186,7 @@ class _Search:
         is_tightened = is_whole & (width > self.tolerance) & fits & (is_cheap | ~is_no_better)
         is_retried, is_loosened = is_lost & ~self.was_lost[paths], is_over & ~had_kept
 
-        self._keep(paths, order, walked, (is_whole | is_lost) & ~is_redone)
+        self._keep(paths, order, walked, widths, (is_whole | is_lost) & ~is_redone)
         self.was_lost[paths] |= is_lost
         self.was_loosened[paths] |= is_loosened
         self.forgets_ranges[paths] |= is_redone
@@ -191,9 +204,11 @@ class _Search:
         orders.deepest[paths[is_loosened & (order.epsilon >= 1)]] = fitting
         return is_tightened | is_redone | is_stiff | is_retried | is_loosened
 
-    def _keep(self, paths: np.ndarray, order: Order, walked: Walked, which: np.ndarray) -> None:
-        olds = *self.kept.reported, *self.kept.last, *self.kept_orders
-        for old, new in zip(olds, (*walked.reported, *walked.last, *order), strict=True):
+    def _keep(
+        self, paths: np.ndarray, order: Order, walked: Walked, widths: np.ndarray, which: np.ndarray
+    ) -> None:
+        olds = *self.kept.reported, *self.kept.last, *self.kept_orders, self.widths
+        for old, new in zip(olds, (*walked.reported, *walked.last, *order, widths), strict=True):
             old[paths[which]] = new[which]
         self.has_kept[paths[which]] = True
 
@@ -214,12 +229,18 @@ def _widths(walked: Walked) -> Float[np.ndarray, "paths times"]:
     """The 95% band's half-width as a share of the range, on the worst coordinate."""
     reported, last = walked
     with np.errstate(all="ignore"):
-        # A lost path has no range but that of its reported times.
-        is_lost = (last.status != Status.FINE)[:, None]
-        spans = np.fmax.reduce(reported.high - reported.low, axis=1)
-        ranges = np.where(is_lost, np.maximum(spans, 1e-300), _ranges(last))
-        shares = np.sqrt(np.abs(np.einsum("...ii->...i", reported.cov))) / ranges[:, None]
-        return np.nan_to_num(ndtri(0.975) * shares.max(axis=2), nan=np.inf, posinf=np.inf)
+        # A lost path's range is the one that it had when it was last reported.
+        ranges, is_lost = _ranges(last), last.status != Status.FINE
+        ranges[is_lost] = np.fmax.reduce(_ranges(_rows(reported, is_lost)), axis=1)
+        shares = (
+            np.sqrt(np.abs(reported.cov[..., i, i])) / r[:, None] for i, r in enumerate(ranges.T)
+        )
+        widths = ndtri(0.975) * functools.reduce(np.maximum, shares)
+    return np.where(np.isnan(widths), np.inf, widths)
+
+
+def _last_within(widths: Float[np.ndarray, "paths times"], tolerance: float) -> np.ndarray:
+    return np.logical_and.accumulate(widths[:, 1:] <= tolerance, axis=1).sum(axis=1)
 
 
 def _budget(max_steps: int | None, roots: int, stems: int) -> int:

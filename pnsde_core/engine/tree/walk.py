@@ -7,6 +7,9 @@ in, and a call can stop after any step, for the next one to carry on.
 """
 
 import enum
+import functools
+import itertools
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -111,8 +114,15 @@ def start(d: int, m: int) -> Carry:
     return Carry(place, Path.at(np.float64(0), np.zeros(d)))
 
 
+@functools.cache
+def _columns(d: int) -> list[tuple[slice, tuple[int, ...]]]:
+    shapes = [np.shape(field) for field in Path.at(0.0, np.zeros(d))]
+    ends = itertools.accumulate(map(math.prod, shapes), initial=1)
+    return list(zip(itertools.starmap(slice, itertools.pairwise(ends)), shapes, strict=True))
+
+
 def row_length(d: int) -> int:
-    return 1 + sum(map(np.size, Path.at(0.0, np.zeros(d))))
+    return _columns(d)[-1][0].stop
 
 
 def first_rows(t0: float, x0: Float[np.ndarray, "paths d"]) -> Float[np.ndarray, "paths row"]:
@@ -124,17 +134,14 @@ def first_rows(t0: float, x0: Float[np.ndarray, "paths d"]) -> Float[np.ndarray,
 
 def unpacked(rows: np.ndarray, d: int) -> tuple[np.ndarray, Path]:
     """The stem of each row, and views of its fields."""
-    shapes = [np.shape(field) for field in Path.at(0.0, np.zeros(d))]
-    ends = np.cumsum([1, *(int(np.prod(shape)) for shape in shapes)])
-    parts = zip(ends, ends[1:], shapes, strict=False)
-    fields = (rows[..., a:b].reshape(rows.shape[:-1] + shape) for a, b, shape in parts)
+    fields = (rows[..., part].reshape(rows.shape[:-1] + shape) for part, shape in _columns(d))
     return rows[..., 0], Path._make(fields)
 
 
 def run(
     structure: Structure, scheme: Steered, constants: Constants, window: Window, carry: Carry
-) -> tuple[Carry, Array, Array, Array]:
-    """Returns the carry, the rows, how many of them were written, and the steps that were tried."""
+) -> tuple[Carry, Array, Array]:
+    """Returns the carry, the rows, and three counts: rows written, steps tried and stems done."""
 
     def walk(constants: Constants, window: Window, carry: Carry, rows: Array) -> Any:
         def goes_on(loop: Any) -> Array:
@@ -157,7 +164,8 @@ def run(
         return jax.lax.while_loop(goes_on, turn, (carry, rows, 0, 0))
 
     rows = jnp.zeros((len(window.noise), row_length(structure.dimension)))
-    return as_one_kernel(walk)(constants, window, carry, rows)
+    carry, rows, written, tries = as_one_kernel(walk)(constants, window, carry, rows)
+    return carry, rows, jnp.stack([written, tries, carry.place.stem])
 
 
 def _try(

@@ -1,6 +1,7 @@
 """Walk many paths through their trees: in threads, and in calls short enough to interrupt."""
 
 import concurrent.futures
+import functools
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -20,15 +21,21 @@ from pnsde_core.engine.tree.walk import Order, Path
 from pnsde_core.models.sde import SDE
 
 _SECONDS_IN_CALL = 0.05
-_FIRST_TRIES = 4096  # Over the number of coordinates.
+_FIRST_TRIES = 2**15  # Over the square of the number of coordinates.
 _NUMBERS_IN_WINDOW, _NUMBERS_IN_CHUNK = 2**16, 2**21
 _TABLE_ROWS = 16 * MOST_KNOWN
-_CHUNKS_FOR_THREAD = 4
+_CHUNKS_FOR_THREAD = 2
 
 
 class Walked(NamedTuple):
     reported: Path  # (paths, roots + 1, …); NaN from where a path ended early.
     last: Path  # (paths, …)
+
+
+@functools.lru_cache(maxsize=8)
+def _blanks(d: int, m: int) -> tuple[walk.Carry, Any]:
+    """Handed to JAX once, and not with each call."""
+    return jax.device_put((walk.start(d, m), np.zeros((_TABLE_ROWS, 2, m))))
 
 
 class Walker:
@@ -51,9 +58,10 @@ class Walker:
             model.params, model.t0, model.t1, bound, *sizes, draws=False, keeps_all=False
         )
         self._width = walk.row_length(model.dimension)
-        self._rows = int(np.clip(_NUMBERS_IN_WINDOW // self._width, 16, 2048))
-        self._no_table = jax.device_put(np.zeros((_TABLE_ROWS, 2, model.noises)))
-        self._tries = _FIRST_TRIES // model.dimension + 1
+        self._rows = int(np.clip(_NUMBERS_IN_WINDOW // self._width, 16, 1024))
+        self._start, self._no_table = _blanks(model.dimension, model.noises)
+        self._compiled: set[Steered] = set()
+        self._tries = _FIRST_TRIES // model.dimension**2 + 1
 
     def run(
         self,
@@ -91,7 +99,8 @@ class Walker:
         known = 2 * roots << self.forest.known_levels
         most = _NUMBERS_IN_CHUNK // (max(stems, known) * self.model.noises) or 1
         size = min(most, -(-len(paths) // (_CHUNKS_FOR_THREAD * self._threads)))
-        self._compile(scheme, orders)
+        if scheme not in self._compiled:
+            self._compile(scheme, orders)
         pool, began = concurrent.futures.ThreadPoolExecutor(self._threads), time.perf_counter()
         try:
             for job in [pool.submit(fill, chunk) for chunk in slices(0, len(paths), size)]:
@@ -118,12 +127,12 @@ class Walker:
 
     def _compile(self, scheme: Steered, orders: Order) -> None:
         """Before the threads start, or each would do it."""
-        d, m = self.model.dimension, self.model.noises
-        blank = np.zeros(self._rows, int)
+        blank, m = np.zeros(self._rows, int), self.model.noises
         stems, noise = np.zeros((self._rows, 3), int), np.zeros((self._rows, 2, m))
         orders = Order(*(field[blank] for field in orders))
         window = walk.Window(0, 0, 0, orders, stems, noise, self._no_table)
-        self._program(scheme)(self._constants, window, walk.start(d, m))
+        self._program(scheme)(self._constants, window, self._start)
+        self._compiled.add(scheme)
 
     def _program(self, scheme: Steered) -> Callable[..., Any]:
         return compiled(walk.run, self._structure, scheme, kernel=True)
@@ -135,16 +144,16 @@ class Walker:
         forest, program = self.forest.select(paths), self._program(scheme)
         noise = np.stack(forest.at(self.stems), axis=2)
         table = forest.table() if forest.known_levels else None
-        carry, first = walk.start(self.model.dimension, self.model.noises), 0
+        carry, first = self._start, 0
         while first < len(paths) * len(self.stems):
             window = self._window(first, orders, noise, table)
             began = time.perf_counter()
-            carry, rows, written, tries = jax.device_get(program(constants, window, carry))
+            carry, rows, counts = program(constants, window, carry)
+            written, tries, first = np.asarray(counts).tolist()
             # The clock only cuts the work into calls, and changes no result.
             pace = (time.perf_counter() - began) / tries
             self._tries = max(self._tries // 2, int(_SECONDS_IN_CALL / pace), 1)
-            first = int(carry.place.stem)
-            yield rows[:written], first
+            yield np.asarray(rows)[:written], first
 
     def _window(
         self,

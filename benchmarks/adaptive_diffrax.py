@@ -1,0 +1,140 @@
+"""A tolerance beside diffrax's adaptive solvers on a Brownian tree, at equal error."""
+
+import functools
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import diffrax
+import jax
+import numpy as np
+import pandas as pd
+
+import pnsde_core as pn
+from benchmarks.timing import median_seconds
+from benchmarks.tolerance import PATHS, REPORTED, end_error, own_ladder
+from tests.solvers.hard_models import FAST_WELL, SQUARE_ROOT
+from tests.witness import terms
+
+# The noise is 0 outside its domain, as ours is. Then Stratonovich's drift has no 0 · ∞ there.
+_CLIPPED = "dx = (1 - x) dt + 1.5 sqrt(max(x, 0)) dW; x(0) = 1; t = 0 .. 4"
+_CONVERTED = (
+    "dx = (1 - x - 0.5625 (1 + sign(x))/2) dt + 1.5 sqrt(max(x, 0)) ∘ dW; x(0) = 1; t = 0 .. 4"
+)
+_TRUE_DEPTH = 16
+_THREADS = 2
+
+
+class Rival(NamedTuple):
+    name: str
+    solver: Any
+    text: str
+    tolerance: float
+    depth: int  # Of its tree, which also bounds its steps.
+    gains: tuple[float, float] = (0.1, 0.3)  # The controller that its manual advises for SDEs.
+    lanes: int = PATHS // _THREADS  # Paths under one vmap.
+
+
+RIVALS = {
+    FAST_WELL: [],
+    SQUARE_ROOT: [],
+}
+
+
+def at_equal_error() -> pd.DataFrame:
+    """Each side's error is its mean distance at the end from a reference on its own paths."""
+    rows = []
+    for text, rivals in RIVALS.items():
+        model = pn.parse_model(text)
+        truth, ladder = _truth_on_trees(model), own_ladder(model)
+        for rival in rivals:
+            run = _runner(rival)
+            error = end_error(run()[0], truth)
+            # The loosest of our tolerances that is at least as accurate.
+            ours = ladder[ladder["error"] <= error].iloc[0]
+            solver = pn.Solver("conditional", tolerance=ours["tolerance"])
+            own = functools.partial(pn.solve, model, solver, REPORTED, PATHS)
+            times = median_seconds({"theirs": run, "ours": own}, rounds=3)
+            rows.append(
+                {
+                    "model": model.reading.title,
+                    "rival": rival.name,
+                    "its error": error,
+                    "its tries": run()[1].mean(),
+                }
+                | {
+                    "its ms": 1e3 * times["theirs"],
+                    "tolerance": ours["tolerance"],
+                    "error": ours["error"],
+                }
+                | {
+                    "steps": ours["steps"],
+                    "ms": 1e3 * times["ours"],
+                    "speed": times["theirs"] / times["ours"],
+                }
+            )
+    return pd.DataFrame(rows)
+
+
+def _keys() -> jax.Array:
+    return jax.random.split(jax.random.key(0), PATHS)
+
+
+def _tree(model: pn.SDE, depth: int, key: jax.Array) -> Any:
+    shortest, area = (model.t1 - model.t0) / 2**depth, diffrax.SpaceTimeLevyArea
+    return diffrax.VirtualBrownianTree(model.t0, model.t1, shortest, (model.noises,), key, area)
+
+
+def _truth_on_trees(model: pn.SDE) -> np.ndarray:
+    t = np.linspace(model.t0, model.t1, 2**_TRUE_DEPTH + 1)
+
+    @jax.jit
+    def read(key: jax.Array) -> Any:
+        evaluate = functools.partial(_tree(model, _TRUE_DEPTH, key).evaluate, use_levy=True)
+        return jax.vmap(evaluate)(t[:-1], t[1:])
+
+    def end(key: jax.Array) -> np.ndarray:
+        steps = read(key)
+        brownian = pn.Brownian(steps.W[None], -np.sqrt(6) * steps.H[None])
+        solver = pn.Solver("conditional", tolerance=1e-4, max_steps=2**20)
+        return pn.solve(model, solver, 2**_TRUE_DEPTH // 2**8, brownian=brownian).mean[0, -1]
+
+    return np.array([end(key) for key in _keys()])
+
+
+def _runner(rival: Rival) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
+    """The ends of its paths, and the steps that it tried. It gets as many cores as we use."""
+    model = pn.parse_model(rival.text)
+    controller = diffrax.PIDController(
+        rtol=0,
+        atol=rival.tolerance,
+        pcoeff=rival.gains[0],
+        icoeff=rival.gains[1],
+        dtmin=(model.t1 - model.t0) / 2**rival.depth,
+    )
+
+    def one_path(key: jax.Array) -> Any:
+        solution = diffrax.diffeqsolve(
+            terms(model, _tree(model, rival.depth, key), as_written=True),
+            rival.solver,
+            model.t0,
+            model.t1,
+            (model.t1 - model.t0) / 256,
+            jax.numpy.asarray(model.x0),
+            stepsize_controller=controller,
+            max_steps=2**20,
+            adjoint=diffrax.RecursiveCheckpointAdjoint(1),
+        )
+        return solution.ys[0], solution.stats["num_steps"]
+
+    program = jax.jit(lambda keys: jax.lax.map(one_path, keys, batch_size=rival.lanes))
+    shares = list(_keys().reshape(_THREADS, -1))
+
+    def run() -> tuple[np.ndarray, np.ndarray]:
+        with ThreadPoolExecutor(_THREADS) as pool:
+            ends, tries = zip(
+                *pool.map(lambda keys: jax.device_get(program(keys)), shares), strict=True
+            )
+        return np.concatenate(ends), np.concatenate(tries)
+
+    return run
