@@ -21,7 +21,7 @@ _CLIPPED = "dx = (1 - x) dt + 1.5 sqrt(max(x, 0)) dW; x(0) = 1; t = 0 .. 4"
 _CONVERTED = (
     "dx = (1 - x - 0.5625 (1 + sign(x))/2) dt + 1.5 sqrt(max(x, 0)) ∘ dW; x(0) = 1; t = 0 .. 4"
 )
-_TRUE_DEPTH = 16
+_TRUE_DEPTH = 14
 _THREADS = 2
 
 
@@ -35,9 +35,18 @@ class Rival(NamedTuple):
     lanes: int = PATHS // _THREADS  # Paths under one vmap.
 
 
+# The fastest at their errors among ShARK, SRA1, SPaRK and step doubling on GeneralShARK, Heun and
+# Milstein, with shallow and deep trees, two controllers and 1 to 128 paths under one vmap.
 RIVALS = {
-    FAST_WELL: [],
-    SQUARE_ROOT: [],
+    FAST_WELL: [
+        Rival("ShARK", diffrax.ShARK(), FAST_WELL, 1e-2, 10),
+        Rival("ShARK", diffrax.ShARK(), FAST_WELL, 2e-3, 12),
+    ],
+    SQUARE_ROOT: [
+        Rival("SPaRK", diffrax.SPaRK(), _CONVERTED, 1e-3, 14),
+        Rival("SPaRK", diffrax.SPaRK(), _CONVERTED, 2e-4, 14),
+        Rival("Milstein", diffrax.HalfSolver(diffrax.ItoMilstein()), _CLIPPED, 1e-3, 14),
+    ],
 }
 
 

@@ -23,8 +23,7 @@ def recommend(report: pn.Report) -> None:
         type="primary",
         on_click=session.go_to,
         args=("trajectories",),
-        kwargs=recommended
-        | {"steps": report.steps, "stepping": "equal", "step": 1, "band": "local"},
+        kwargs=recommended | {"steps": report.steps, "accuracy": None, "step": 1, "band": "local"},
     )
 
 

@@ -142,3 +142,15 @@ def test_model_format_1_with_gradients_and_named_noises():
     model = pn.read_model(STORED / "model-format-1-gradient.sde")
     assert_allclose(model.drift(model.x0, 0.0, model.params), [-11.5, -3])
     assert_allclose(model.diffusion(0.0, model.params), [[0.3], [0]])
+
+
+def test_link_format_1_with_a_tolerance():
+    settings, ignored = opened((STORED / "link-format-1-tolerance.txt").read_text().strip())
+    assert not ignored
+    assert [each.path_solver.tolerance for each in settings.compared] == [0.01, None, 0.001]
+
+
+def test_the_names_that_go_with_a_tolerance():
+    assert list(inspect.signature(pn.Solver).parameters)[6:8] == ["tolerance", "max_steps"]
+    assert "progress" in inspect.signature(pn.solve).parameters
+    assert {"steps_taken", "horizon", "brownian"} <= set(dir(pn.Solution))

@@ -108,7 +108,6 @@ _FIELDS: dict[str, _Field] = {
     "theta": _number(0, 1e6),
     "eta": _number(*options.ETA_RANGE),
     "steps": _choice(options.STEPS),
-    "stepping": _choice(options.STEPPINGS),
     "accuracy": _number(1e-8, 1),
     "seed": _number(0, options.MAX_SEED, whole=True),
     "coordinates": _listed(_Field(str), options.MAX_COORDINATES_SHOWN),

@@ -25,7 +25,7 @@ MAX_PINS = 3
 ETA_RANGE = (1e-6, 1e6)
 
 BANDS = {"fixed": "Fixed η", "mle": "Fitted η", "local": "Local (ours)"}
-STEPPINGS = {"equal": "Equal steps", "tolerance": "A tolerance"}
+WITH_TOLERANCE: dict[str, Any] = {"algorithm": "conditional", "accuracy": TOLERANCES[0]}
 VIEWS = {
     "path": "One path",
     "many": "Many paths",
@@ -110,8 +110,7 @@ class Settings:
     theta: float = 0.0
     eta: float = 1.0
     steps: int = 32
-    stepping: str = "equal"  # On the pages that offer a choice.
-    accuracy: float = 0.01  # The solver's tolerance. `tolerance` is the model check's.
+    accuracy: float | None = None  # The solver's tolerance. `tolerance` is the model check's.
     seed: int = 0
     # What single pages show.
     coordinates: tuple[str, ...] = ()
@@ -156,7 +155,7 @@ class Settings:
 
     @property
     def has_tolerance(self) -> bool:
-        return self.stepping == "tolerance" and self.method.takes_tolerance
+        return self.accuracy is not None and self.method.takes_tolerance
 
     @property
     def path_solver(self) -> pn.Solver:
@@ -171,7 +170,7 @@ class Settings:
 
     @property
     def on_equal_steps(self) -> "Settings":
-        return self.changed(stepping="equal")
+        return self.changed(accuracy=None)
 
     @property
     def has_state_noise(self) -> bool:
@@ -193,17 +192,15 @@ class Settings:
     def pin(self) -> Pin | TolerancePin:
         """Without the settings that this solver ignores, so that equal runs are equal pins."""
         solver = self.solver
-        if self.has_tolerance:
-            return TolerancePin(solver.algorithm, self.accuracy)
+        if tolerance := self.path_solver.tolerance:
+            return TolerancePin(solver.algorithm, tolerance)
         own = (getattr(solver, name) for name in Pin._fields[:5])
         return Pin._make([*own, self.steps, self.calibration or "fixed"])
 
     @property
     def compared(self) -> list["Settings"]:
         """The pinned settings, and last the current ones."""
-        steppings = {Pin: "equal", TolerancePin: "tolerance"}
-        pinned = (self.changed(**pin._asdict(), stepping=steppings[type(pin)]) for pin in self.pins)
-        return [*pinned, self]
+        return [*(self.on_equal_steps.changed(**pin._asdict()) for pin in self.pins), self]
 
     def contender(self, key: str) -> pn.Solver | str:
         if key in CLASSICAL:

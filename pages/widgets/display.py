@@ -9,6 +9,7 @@ import streamlit as st
 import pnsde_core as pn
 from pages.runtime import compute
 from pages.state import session
+from pages.state.settings import WITH_TOLERANCE
 from pages.widgets.text import EXTENSION, plain
 
 
@@ -27,6 +28,19 @@ def offer(message: str, label: str, **changes: Any) -> None:
     words, remedy = st.columns([5, 1], vertical_alignment="center")
     words.warning(message, icon=":material/warning:")
     remedy.button(label, key=f"offer.{label}", on_click=session.change, kwargs=changes, wrap=True)
+
+
+def offer_tolerance() -> None:
+    # One page can fail in several places.
+    offers = st.session_state["tolerance_offers"] = st.session_state.get("tolerance_offers", 0) + 1
+    st.button(
+        "Use a tolerance",
+        key=f"tolerance.{offers}",
+        help="Let the conditional solver choose its own steps, on Trajectories.",
+        on_click=session.go_to,
+        args=("trajectories",),
+        kwargs=WITH_TOLERANCE,
+    )
 
 
 def known_failure(solver: pn.Solver, label: str = "Switch to drift-only", **changes: Any) -> None:
@@ -48,3 +62,8 @@ def calmly() -> Iterator[None]:
         yield
     except ValueError as error:
         st.error(plain(str(error)), icon=":material/info:")
+        is_in_use = (
+            session.settings().has_tolerance and st.session_state["address"] == "trajectories"
+        )
+        if isinstance(error, pn.DivergenceError) and not is_in_use:
+            offer_tolerance()

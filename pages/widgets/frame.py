@@ -30,6 +30,7 @@ def draw(before_page: Callable[[], object]) -> None:
     st.set_page_config(f"{page.title} · pnsde", _ICON, layout="wide", initial_sidebar_state=340)
 
     ignored = session.begin_run(address)
+    st.session_state["tolerance_offers"] = 0
     if st.session_state.get("needs_step"):
         with st.spinner("Finding a step that suits this model"):
             session.replace(remedies.with_workable_step(session.settings()))

@@ -7,7 +7,7 @@ import math
 import streamlit as st
 
 from pages.state import own_models, session
-from pages.state.settings import TYPED
+from pages.state.settings import TYPED, WITH_TOLERANCE
 from pages.widgets.text import plain
 from pnsde_core.language.model.loading import built_in_reading
 from pnsde_core.language.model.typed import TypedModel
@@ -90,7 +90,7 @@ def _choose(own: dict[str, str], option: str) -> None:
         session.replace(own_models.adopted(settings, own[option]))
     else:
         if option in NEED_TOLERANCE:
-            settings = settings.changed(algorithm="conditional", stepping="tolerance")
+            settings = settings.changed(**WITH_TOLERANCE)
         session.replace(settings.on_model(option, own_models.text_in_use(settings)))
 
 

@@ -1,11 +1,11 @@
 """The one sidebar. Each page shows the controls that have an effect on it."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import streamlit as st
 
 from pages.state import session
-from pages.state.settings import MAX_SEED, STEPPINGS, STEPS, TOLERANCES
+from pages.state.settings import MAX_SEED, STEPS, TOLERANCES
 from pages.widgets import buttons, model_controls
 from pages.widgets.text import EXTENSION
 from pnsde_core.analysis.paper import CALIBRATION_ETA
@@ -15,6 +15,7 @@ from pnsde_core.solvers.table import ALGORITHMS
 
 _THETAS = (0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.0)
 _ETAS = (*(float(f"{m}e{e}") for e in range(-2, 3) for m in (1, 2, 5)), 1000.0, CALIBRATION_ETA)
+_STEPPINGS = {"equal": "Equal steps", "tolerance": "A tolerance"}
 _NO_PRIOR = "This solver has no prior and no linearisation to set."
 _NO_FILTER = (
     "This noise depends on the state, so the paper's filters would solve another equation. The "
@@ -60,6 +61,7 @@ def choice(
     bare: bool = False,
     disabled: bool = False,
     value: str | None = None,
+    store: Callable[[str], None] | None = None,
 ) -> None:
     st.segmented_control(
         label,
@@ -71,7 +73,10 @@ def choice(
         label_visibility="collapsed" if bare else "visible",
         disabled=disabled,
         **session.bound(
-            name, getattr(session.settings(), name) if value is None else value, argument="default"
+            name,
+            getattr(session.settings(), name) if value is None else value,
+            store,
+            argument="default",
         ),
     )
 
@@ -153,11 +158,12 @@ def steps(controls: Collection[str] = ()) -> None:
             "With **a tolerance** the band chooses the steps, and halves them where the error is "
             "born. Only the conditional solver's band says where that is."
         )
-        choice("Steps", "stepping", STEPPINGS, help, bare=True)
-    if "stepping" in controls and settings.has_tolerance:
+        kind = "tolerance" if settings.has_tolerance else "equal"
+        choice("Steps", "stepping", _STEPPINGS, help, bare=True, value=kind, store=_set_stepping)
+    if "stepping" in controls and (tolerance := settings.path_solver.tolerance):
         st.select_slider(
             "Tolerance",
-            sorted({*TOLERANCES, settings.accuracy}, reverse=True),
+            sorted({*TOLERANCES, tolerance}, reverse=True),
             format_func="{:g}".format,
             help="How far the 95% band may reach from the mean, as a share of each coordinate's "
             "range. The Brownian path stays the same as this changes.",
@@ -172,6 +178,10 @@ def steps(controls: Collection[str] = ()) -> None:
         help="The Brownian path stays the same as this changes, so you can watch the error shrink.",
         **session.bound("steps", store=_set_steps),
     )
+
+
+def _set_stepping(kind: str) -> None:
+    session.change(accuracy=TOLERANCES[0] if kind == "tolerance" else None)
 
 
 def _set_steps(steps: int) -> None:

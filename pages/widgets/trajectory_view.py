@@ -40,7 +40,7 @@ def solved(settings: Settings) -> Trajectories:
     if run.needs_other_step:
         offer_remedies(settings)
     elif not (settings.has_tolerance or np.isfinite(run.reference).all()):
-        offer_tolerance()
+        display.offer_tolerance()
     return run
 
 
@@ -59,17 +59,7 @@ def offer_remedies(settings: Settings) -> None:
             if steps or stable
             else f"No step up to {remedies.MOST_STEPS:,} follows this path."
         )
-        offer_tolerance()
-
-
-def offer_tolerance() -> None:
-    st.button(
-        "Use a tolerance",
-        help="Let the conditional solver choose its own steps, on Trajectories.",
-        on_click=session.go_to,
-        args=("trajectories",),
-        kwargs={"algorithm": "conditional", "stepping": "tolerance"},
-    )
+        display.offer_tolerance()
 
 
 def how_to_read(run: Trajectories) -> str:

@@ -11,8 +11,11 @@ from typing import Any
 
 import jax
 from jax.experimental.xla_metadata import set_xla_metadata
+from jaxtyping import Array
 
-from pnsde_core.compiler.programs import has_kernel_options
+from pnsde_core.compiler.products import run_with_sums
+from pnsde_core.compiler.programs import HAS_OLD_GENERATOR, has_kernel_options
+from pnsde_core.compiler.tracers import is_traced
 from pnsde_core.compiler.traces import ENTRYWISE, Operation, Trace, inside, rewritten
 
 # These pass large buffers along, and compute nothing on them.
@@ -27,16 +30,29 @@ _TYPES = {"bool", "float64", "int32", "int64", "uint64"}
 _LARGEST_ARRAY = 4096  # Past it, XLA's runtime is the faster.
 
 
-def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For a program that is `compiled` with `kernel=True`."""
+def as_one_kernel(function: Callable[..., Any]) -> Callable[..., tuple[Any, Array]]:
+    """For a program that is `compiled` with `kernel=True`. Gives the result, and a receipt.
+
+    The program must return the receipt, which depends on every input. JAX 0.10 ends the process
+    if XLA simplifies a kernel so far that one of its inputs goes unread.
+    """
 
     def run(trace: Trace, inputs: list[Any]) -> list[Any]:
-        if not (has_kernel_options() and _is_safe(trace)):
+        def with_receipt(inputs: list[Any]) -> list[Any]:
+            results = trace.run(*inputs) if HAS_OLD_GENERATOR else run_with_sums(trace, inputs)
+            return [*results[:-1], sum(each[(0,) * each.ndim].astype(float) for each in inputs)]
+
+        kinds = [variable.aval for variable in trace.jaxpr.invars]
+        can_be_read = all(kind.size and str(kind.dtype) in _TYPES for kind in kinds)
+        if is_traced(trace.constants) or not (
+            can_be_read and has_kernel_options() and _is_safe(trace)
+        ):
             return trace.run(*inputs)
-        results = jax.jit(trace.run)(*inputs)
+        # An input that XLA knows to be constant would be copied in, and so go unread as well.
+        results = jax.jit(with_receipt)(jax.lax.optimization_barrier(inputs))
         return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
 
-    return rewritten(function, run)
+    return rewritten(lambda *arguments: (function(*arguments), 0.0), run)
 
 
 def _is_safe(trace: Trace) -> bool:

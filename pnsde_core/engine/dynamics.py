@@ -35,7 +35,7 @@ class Structure(NamedTuple):
     @classmethod
     def for_long_steps(cls, model: SDE) -> "Structure":
         """A long step unrolls only on few scalar operations; more take minutes to compile."""
-        functions, unrolled = plain = cls.of(model)
+        functions, unrolled = cls.of(model)
         if (
             unrolled
             and isinstance(functions.drift, Frozen)
@@ -43,13 +43,17 @@ class Structure(NamedTuple):
         ):
             drift, diffusion = on_scalars(functions.drift), on_scalars(functions.diffusion)
             if not (drift and diffusion):
-                return plain._replace(unrolled=False)
+                return cls(functions, False)
             # An Itô correction takes about three times the diffusion's operations.
             count = drift.operations + diffusion.operations * (4 if model.calculus else 1)
             functions = functions._replace(drift=drift, diffusion=diffusion, operations=count)
         size = functions.operations * (model.dimension + model.noises)
         is_short = size <= _LARGEST_UNROLLED_STEP and functions.costly_calls <= FEW_CALLS
         return cls(functions, unrolled and is_short)
+
+    @property
+    def plain(self) -> "Structure":
+        return self._replace(unrolled=False)
 
     @property
     def dimension(self) -> int:

@@ -62,14 +62,13 @@ class March:
         self.keep = np.arange(steps + 1) if keep is None else keep
         self._x0 = x0
         self._structure = (Structure.for_long_steps if scheme.is_long else Structure.of)(model)
-        self._program = compiled(tile.run, self._structure, scheme)
         h = (model.t1 - model.t0) / steps
         self.growth = scheme.growth(numbers, h)
         self._constants = tile.Constants(model.params, numbers, h, divergence.bound(model, x0))
 
     @property
     def paths_at_once(self) -> int:
-        return tile.Shape.suiting(self._structure, GROUP_SIZE).paths
+        return tile.Shape.suiting(self._structure, self.scheme, GROUP_SIZE).paths
 
     def run(
         self, paths: int, parabolas: Parabolas | None = None, *, seed: int = 0, narrow: bool = False
@@ -79,7 +78,7 @@ class March:
         `narrow` asks for the program for few paths, which is worth compiling for a long run.
         """
         record = self._allocate(paths)
-        shape = tile.Shape.suiting(self._structure, 1 if narrow else paths)
+        shape = tile.Shape.suiting(self._structure, self.scheme, 1 if narrow else paths)
 
         def run_group(group: Group) -> None:
             brownian = group.stream(seed, Purpose.BROWNIAN, self.steps)
@@ -99,7 +98,7 @@ class March:
         """Run in this thread, with the solver's own draws taken from `own`."""
         paths = len(parabolas.B)
         record = self._allocate(paths)
-        shape = tile.Shape.suiting(self._structure, paths)
+        shape = tile.Shape.suiting(self._structure, self.scheme, paths)
         for rows in slices(0, paths, shape.paths):
             self._fill(record, rows, shape, parabolas.select(rows), own)
         return self._explained(record)
@@ -152,13 +151,15 @@ class March:
             for view in views.values():
                 view[:, 0] = x0[:paths] if view.ndim == 3 else 0
 
-        carry = tile.start(self._structure, self.scheme, x0)
+        structure = self._structure.plain if shape.paths == 1 else self._structure
+        program = compiled(tile.run, structure, self.scheme, kernel=shape.paths == 1)
+        carry = tile.start(structure, self.scheme, x0)
         for span in slices(0, self.steps, shape.steps):
             t = self.t[np.arange(span.start, span.start + shape.steps + 1).clip(max=self.steps)]
             B, I = (_padded(part, shape) for part in parabolas.over(span))
             draws = None if white is None else _padded(white.take(span), shape)
             inputs = tile.Inputs(span.stop - span.start, t, B, I, draws)
-            carry, states = self._program(self._constants, carry, inputs)
+            carry, states, _ = program(self._constants, carry, inputs)
             self._store(views, states, span)
 
         record.misfit[rows] = np.asarray(carry.state["misfit"])[:paths]

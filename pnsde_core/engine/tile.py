@@ -5,6 +5,8 @@ number of paths and the step size compile nothing, the working set stays in the 
 and no call holds the processor for long.
 """
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +15,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from pnsde_core.compiler import fusion
+from pnsde_core.compiler.kernel import as_one_kernel
 from pnsde_core.compiler.unrolled import Unrolled, entries_of
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.scheme import Scheme, State, Step, shape_of
@@ -27,8 +30,10 @@ class Shape(NamedTuple):
     paths: int
 
     @classmethod
-    def suiting(cls, structure: Structure, paths: int) -> "Shape":
-        width = _NARROW if paths <= _NARROW else 256 if structure.unrolled else 64
+    def suiting(cls, structure: Structure, scheme: Scheme, paths: int) -> "Shape":
+        """A long step on few paths takes them one by one, each as one kernel."""
+        narrow = 1 if scheme.is_long else _NARROW
+        width = narrow if paths <= _NARROW else 256 if structure.unrolled else 64
         each = max(structure.dimension**2, structure.noises)
         return cls(int(np.clip(_NUMBERS_PER_TILE // (width * each), 16, 1024)), width)
 
@@ -67,9 +72,31 @@ def start(structure: Structure, scheme: Scheme, x0: Float[np.ndarray, "paths d"]
 
 def run(
     structure: Structure, scheme: Scheme, constants: Constants, carry: Carry, inputs: Inputs
-) -> tuple[Carry, State]:
-    """Take `inputs.steps` steps. Returns the carry, and the recorded states with steps first."""
+) -> tuple[Carry, State, Any]:
+    """Take `inputs.steps` steps. Returns the carry, the states (steps first), and a receipt."""
+    steps = functools.partial(_steps, structure, scheme)
+    blank = jax.tree.map(
+        lambda leaf: jnp.zeros((len(inputs.B), *leaf.shape)), _recorded(scheme, carry)
+    )
+    if len(carry.size) > 1:
+        (carry, states), receipt = steps(constants, carry, inputs, blank), None
+    else:
+        (carry, states), receipt = as_one_kernel(steps)(constants, carry, inputs, blank)
+    return carry, states, receipt
 
+
+def _recorded(scheme: Scheme, carry: Carry) -> State:
+    return {name: carry.state[name] for name in scheme.recorded}
+
+
+def _steps(
+    structure: Structure,
+    scheme: Scheme,
+    constants: Constants,
+    carry: Carry,
+    inputs: Inputs,
+    blank: State,
+) -> tuple[Carry, State]:
     def one_path(constants: Constants, carry: Carry, t: Array, t_next: Array, noise: Any) -> Carry:
         dynamics, step = Dynamics(structure, constants.params), Step(t, t_next, constants.h, *noise)
         state = carry.state | scheme.advance(dynamics, constants.numbers, carry.state, step)
@@ -78,16 +105,15 @@ def run(
         return Carry(state, size, survived, jnp.maximum(carry.peak, size))
 
     stepper = fusion.without_repeats(one_path) if scheme.is_long else one_path
-    if structure.unrolled and scheme.is_long:
+    if len(carry.size) == 1:
+        all_paths: Callable[..., Carry] = functools.partial(_alone, stepper)
+    elif structure.unrolled and scheme.is_long:
         all_paths = fusion.in_one_loop(stepper)
         constants = constants._replace(params=entries_of(constants.params))
     else:
         shared = {name: None if name == "cov" and scheme.shares_cov else 0 for name in carry.state}
         axes = Carry(shared, 0, 0, 0)
         all_paths = jax.vmap(stepper, in_axes=(None, axes, None, None, -1), out_axes=axes)
-
-    def recorded(carry: Carry) -> State:
-        return {name: carry.state[name] for name in scheme.recorded}
 
     def advance(k: Array, loop: tuple[Carry, State]) -> tuple[Carry, State]:
         def row(array: Any, k: Array = k) -> Array:
@@ -104,10 +130,16 @@ def run(
         if structure.unrolled:
             noise = jax.tree.map(lambda rows: Unrolled((len(rows),), list(rows)), noise)
         carry = all_paths(constants, loop[0], row(inputs.t), row(inputs.t, k + 1), noise)
-        return carry, jax.tree.map(store, loop[1], recorded(carry))
+        return carry, jax.tree.map(store, loop[1], _recorded(scheme, carry))
 
-    blank = jax.tree.map(lambda leaf: jnp.zeros((len(inputs.B), *leaf.shape)), recorded(carry))
     return jax.lax.fori_loop(0, inputs.steps, advance, (carry, blank))
+
+
+def _alone(stepper: Callable[..., Carry], constants: Constants, carry: Carry, *step: Any) -> Carry:
+    """A step of a tile that is one path wide, with no axis for the paths."""
+    t, t_next, noise = step
+    own, noise = jax.tree.map(lambda a: a[0], carry), jax.tree.map(lambda a: a[..., 0], noise)
+    return jax.tree.map(lambda leaf: leaf[None], stepper(constants, own, t, t_next, noise))
 
 
 def _size(state: State) -> Array:

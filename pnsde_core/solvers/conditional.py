@@ -99,7 +99,7 @@ class Conditional(HasTransition):
     ) -> tuple[Array, ...]:
         dynamics.require_forward_derivatives()
         E = jnp.eye(len(x))
-        plain = Dynamics(dynamics.structure._replace(unrolled=False), dynamics.params)
+        plain = Dynamics(dynamics.structure.plain, dynamics.params)
         return *moments.carry(plain, x, 0 * E, t, h), E  # Nothing is inverted.
 
     def carry(

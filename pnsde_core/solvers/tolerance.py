@@ -194,7 +194,7 @@ class _Search:
         orders.ranges[paths[is_whole]] = (last.high - last.low)[is_whole]
         orders.ranges[self.forgets_ranges] = 0
         reached = (last.t - self.walker.model.t0) / self.walker.forest.duration
-        looser = ((2 / reached) ** (1 / _GROWTH_OF_STEPS)).clip(16, 1e6)
+        looser = ((1.5 / reached) ** 1.5).clip(4, 1e6)  # Sooner too little than too much.
         cases = [is_whole & ~is_redone, is_lost, is_loosened]
         factor = np.select(cases, [tighter, _SECOND_OPINION, looser], 1)
         orders.epsilon[paths] = np.minimum(order.epsilon * factor, 1)

@@ -10,9 +10,9 @@ import json
 import numpy as np
 import pytest
 
-from pages.state.settings import STAGES, VIEWS, Settings
+from pages.state.settings import STAGES, VIEWS, WITH_TOLERANCE, Settings
 from pnsde_core.engine import tile
-from pnsde_core.models.catalogue import BUILT_IN
+from pnsde_core.models.catalogue import BUILT_IN, NEED_TOLERANCE
 from pnsde_core.solvers.solver import LINEARISATIONS, VARIANTS
 from pnsde_core.solvers.table import FILTERS
 from tests.pages.driver import alerts, figures, open_page, revisit, values, words
@@ -24,6 +24,8 @@ KINDS = list(itertools.product(LINEARISATIONS, VARIANTS))
 
 def cases(address, name, model):
     conditional = [{"algorithm": "conditional"}]
+    if name in NEED_TOLERANCE:
+        return [WITH_TOLERANCE]
     if address == "calibration":
         views = VIEWS if model.calculus else ["budget"]
         conditional = [conditional[0] | {"view": view} for view in views if view != "sweep"]
@@ -67,6 +69,7 @@ VISITS = [
     for turn, name in enumerate(BUILT_IN)
     for place, address in enumerate(ADDRESSES)
     if IS_FULL or name == "fitzhugh-nagumo" or place == 0 or (turn + place) % 3 == 0
+    if name not in NEED_TOLERANCE or address in ("trajectories", "calibration", "model")
 ]
 
 

@@ -156,6 +156,27 @@ def _(*apps):
     assert "too coarse" in alerts(apps[0]) and not alerts(apps[2])
 
 
+@claim("12-where-to-spend-steps")
+def _(rate, spike):
+    mean = "Conditional (ours) with a tolerance: mean"
+    r, h = series(rate, mean, panel=4), series(rate, "Step size", panel=5)
+    assert r[h < h.max() / 16].max() < r.max() / 20 and h[r > r.max() / 2].min() == pytest.approx(
+        h.max()
+    )
+    assert len(h) == pytest.approx(512 / 3, rel=0.15)
+    equal, steered = (float(re.search(r"Error (\S+)$", note)[1]) for note in notes(rate))
+    assert steered < equal
+    t, x, h = (
+        series(spike, mean, axis="x"),
+        series(spike, mean),
+        series(spike, "Step size", panel=2),
+    )
+    rise, *_, fall = t[x > x.max() / 10]
+    shortest = t[h < 3 * h.min()]
+    assert np.minimum(abs(shortest - rise), abs(shortest - fall)).max() < 0.2
+    assert h[x > 0.7 * x.max()].max() > 10 * h.min()
+
+
 @pytest.mark.parametrize("name", LESSONS)
 def test_the_answer_holds(name):
     apps = []

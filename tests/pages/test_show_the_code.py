@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
-from pages.state.settings import STAGES, VIEWS, Pin, Settings
+from pages.state.settings import STAGES, VIEWS, Pin, Settings, TolerancePin
 from pages.widgets.text import latex_number
 from pnsde_core.plots.words import number, percent
 from tests.pages.driver import band, figures, open_page, run_script, series, typed, values, words
@@ -26,6 +26,11 @@ CASES = [
     ("trajectories", {"band": "local", "variant": "drift_only"}),
     *(("trajectories", {"algorithm": a}) for a in ("gaussian", "marginalised", "conditional")),
     ("trajectories", {"pins": PINS}),
+    *(
+        (page, {"algorithm": "conditional", "accuracy": 0.001})
+        for page in ("trajectories", "calibration")
+    ),
+    ("trajectories", {"pins": (TolerancePin("conditional", 0.003),)}),
     ("trajectories", {"model": "fitzhugh-nagumo", "params": (), "t1": None}),
     *(("one-step", {"stage": stage, "step": 7}) for stage in STAGES),
     ("one-step", {"algorithm": "conditional", "step": 7}),

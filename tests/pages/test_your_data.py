@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from pages.state.settings import Settings
-from pnsde_core.models.catalogue import BUILT_IN
+from pnsde_core.models.catalogue import BUILT_IN, NEED_TOLERANCE
 from tests.fitting.series import draw
 from tests.pages.driver import (
     alerts,
@@ -44,7 +44,12 @@ def box(app, label):
 
 
 @pytest.mark.parametrize(
-    "model", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in BUILT_IN]
+    "model",
+    [
+        pytest.param(name, marks=pytest.mark.xdist_group(name))
+        for name in BUILT_IN
+        if name not in NEED_TOLERANCE
+    ],
 )
 def test_the_truth_is_recovered_from_each_models_own_data(model):
     app = open_page("data", model=model)

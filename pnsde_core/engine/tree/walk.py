@@ -140,8 +140,8 @@ def unpacked(rows: np.ndarray, d: int) -> tuple[np.ndarray, Path]:
 
 def run(
     structure: Structure, scheme: Steered, constants: Constants, window: Window, carry: Carry
-) -> tuple[Carry, Array, Array]:
-    """Returns the carry, the rows, and three counts: rows written, steps tried and stems done."""
+) -> tuple[Carry, Array, Array, Array]:
+    """Returns the carry, the rows, the counts of rows, tries and stems done, and a receipt."""
 
     def walk(constants: Constants, window: Window, carry: Carry, rows: Array) -> Any:
         def goes_on(loop: Any) -> Array:
@@ -164,8 +164,8 @@ def run(
         return jax.lax.while_loop(goes_on, turn, (carry, rows, 0, 0))
 
     rows = jnp.zeros((len(window.noise), row_length(structure.dimension)))
-    carry, rows, written, tries = as_one_kernel(walk)(constants, window, carry, rows)
-    return carry, rows, jnp.stack([written, tries, carry.place.stem])
+    (carry, rows, written, tries), receipt = as_one_kernel(walk)(constants, window, carry, rows)
+    return carry, rows, jnp.stack([written, tries, carry.place.stem]), receipt
 
 
 def _try(

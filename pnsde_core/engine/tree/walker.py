@@ -50,7 +50,7 @@ class Walker:
     ) -> None:
         self.model, self.forest, self.stems = model, forest, stems
         self.seconds, self._threads = 0.0, threads or thread_count()
-        self._structure = Structure.of(model)._replace(unrolled=False)
+        self._structure = Structure.of(model).plain
         self._levels = forest.levels_of(stems)
         self._roots = (stems >> self._levels) - forest.roots
         sizes = forest.roots, len(stems), forest.known_levels, budget
@@ -148,7 +148,7 @@ class Walker:
         while first < len(paths) * len(self.stems):
             window = self._window(first, orders, noise, table)
             began = time.perf_counter()
-            carry, rows, counts = program(constants, window, carry)
+            carry, rows, counts, _ = program(constants, window, carry)
             written, tries, first = np.asarray(counts).tolist()
             # The clock only cuts the work into calls, and changes no result.
             pace = (time.perf_counter() - began) / tries

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pages.state.links import from_query, to_query
-from pages.state.settings import Settings
+from pages.state.settings import Settings, TolerancePin
 from tests.pages.driver import alerts, figures, open_query, typed
 
 TEXT = "# Café\ndθ = -λ θ dt + dW\ndy = θ dt\nθ(0) = 1\ny(0) = 0\nλ = 2\n"
@@ -47,7 +47,8 @@ EVERYTHING = Settings(
 
 # With the settings that the stored link of EVERYTHING does not have.
 LATER = EVERYTHING.changed(
-    pins=(EVERYTHING.pin, Settings(eta=1e-6).pin),
+    pins=(EVERYTHING.pin, Settings(eta=1e-6).pin, TolerancePin("conditional", 1e-4)),
+    accuracy=0.003,
     data="lynx-hare",
     gap=0.5,
     fixed=tuple(EVERYTHING.choice.as_written.params),

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from pages.state.settings import Pin, Settings, TolerancePin
+from tests.pages.driver import alerts, checked, click, figures, notes, open_page, series, words
+
+pytestmark = pytest.mark.xdist_group("fitzhugh-nagumo")
+
+MEAN = "Conditional (ours) with a tolerance: mean"
+
+
+def stepping(app):
+    return [each for each in app.get("button_group") if each.label == "Steps"]
+
+
+@pytest.mark.parametrize("address", ["trajectories", "calibration"])
+def test_the_conditional_solver_offers_a_tolerance_and_draws_its_steps(address):
+    assert not stepping(open_page(address, accuracy=0.01))
+    app = open_page(address, algorithm="conditional")
+    checked(stepping(app)[0].set_value("tolerance").run())
+    loose = series(app, "Step size", panel=2)
+    checked(next(s for s in app.select_slider if s.label == "Tolerance").set_value(1e-4).run())
+    tight = series(app, "Step size", panel=2)
+    assert app.query_params["accuracy"] in ("0.0001", ["0.0001"]) and not alerts(app)
+    assert len(tight) > 3 * len(loose) and tight[1:].sum() == pytest.approx(1)
+    checked(stepping(app)[0].set_value("equal").run())
+    assert "accuracy" not in app.query_params
+
+
+def test_a_pin_keeps_its_tolerance_beside_other_solvers_on_one_path():
+    app = click(open_page("trajectories", algorithm="conditional", accuracy=1e-4), "Pin")
+    settings = app.session_state["settings"]
+    assert settings.pins == (TolerancePin("conditional", 1e-4),)
+    pins = (*settings.pins, Pin("conditional", "ekf0", "paper", 0, 1, 50, "fixed"))
+    app = open_page("trajectories", settings, pins=pins, algorithm="mixture")
+    assert ["tolerance 0.0001" in note for note in notes(app)] == [True, False, False]
+    t, mean = (series(app, MEAN, axis=axis) for axis in "xy")
+    reference = series(app, "Reference", panel=4)[::16]
+    assert_allclose(np.interp(np.linspace(0, 1, 51), t, mean), reference, atol=3e-4)
+    assert set(series(app, "Step size", panel=8)) == {1 / 32}
+
+
+def test_a_horizon_is_drawn_and_explained():
+    app = open_page("trajectories", model="lorenz", t1=40.0, algorithm="conditional", accuracy=0.01)
+    assert "chaos" in alerts(app) and "later errors cannot be judged" in alerts(app)
+    assert "Past the horizon" in str(figures(app)[0]["layout"]["shapes"])
+
+
+@pytest.mark.parametrize("address", ["start", "one-step", "transition"])
+def test_other_pages_keep_equal_steps(address):
+    plain, asked = (open_page(address, algorithm="conditional", accuracy=a) for a in (None, 1e-3))
+    assert figures(plain) == figures(asked) and "tolerance" not in words(asked)
+
+
+def test_a_run_that_fails_offers_a_tolerance():
+    app = click(open_page("trajectories", Settings("stiff")), "Use a tolerance")
+    assert not alerts(app) and np.isfinite(series(app, MEAN)).all()
+
+
+def test_choosing_a_model_that_needs_a_tolerance_gives_it_one():
+    app = open_page("trajectories")
+    checked(app.sidebar.selectbox[0].set_value("relaxation-oscillator").run())
+    assert not alerts(app) and series(app, MEAN).min() == pytest.approx(-2, abs=0.1)

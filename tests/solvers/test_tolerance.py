@@ -1,0 +1,220 @@
+"""The conditional solver with a tolerance: what a program can rely on."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pnsde_core as pn
+from pnsde_core.solvers import progress
+from tests.solvers import hard_models as hard
+
+pytestmark = pytest.mark.xdist_group("tolerance")
+
+NEURON, LORENZ = pn.load_model("fitzhugh-nagumo"), pn.load_model("lorenz")
+
+
+def at(tolerance, max_steps=None):
+    return pn.Solver("conditional", tolerance=tolerance, max_steps=max_steps)
+
+
+def warned(model, solver, *arguments):
+    with pytest.warns(RuntimeWarning) as caught:
+        solution = pn.solve(model, solver, *arguments)
+    (warning,) = caught
+    assert np.isfinite(solution.mean).all() and not np.isnan(solution.std).any()
+    assert solution.steps_taken.sum(axis=1).max() <= (solver.max_steps or 2**18)
+    return solution, str(warning.message)
+
+
+def test_the_band_is_within_the_tolerance_of_each_range():
+    solution = pn.solve(NEURON, at(1e-4), paths=20)
+    assert solution.mean.shape == (20, 129, 2) and solution.steps_taken.shape == (20, 128)
+    assert (1.96 * solution.std.max(axis=1) < 1.01e-4 * np.ptp(solution.mean, axis=1)).all()
+    assert (solution.horizon == 1).all() and pn.calibrate(solution) is solution
+
+
+def test_equal_steps_count_one_each_and_have_no_horizon_short_of_the_end():
+    solution = pn.solve(NEURON, pn.Solver(), 16, 3)
+    assert_array_equal(solution.steps_taken, np.ones((3, 16)))
+    assert_array_equal(solution.horizon, [1, 1, 1])
+
+
+def test_where_no_step_is_split_it_is_the_solver_on_equal_steps():
+    solvers = at(0.1, max_steps=64), pn.Solver("conditional")
+    steered, equal = (pn.solve(NEURON, solver, 64, 3, 7) for solver in solvers)
+    assert (steered.steps_taken == 1).all()
+    assert_allclose(steered.mean, equal.mean, atol=1e-13)
+    assert_allclose(steered.cov, equal.cov, rtol=1e-6, atol=1e-24)
+
+
+def test_more_paths_leave_the_first_as_they_are():
+    few, many = (pn.solve(NEURON, at(1e-3), 8, paths, 2) for paths in (2, 600))
+    assert_array_equal(few.mean, many.mean[:2])
+    assert_array_equal(few.sample, many.sample[:2])
+    assert_array_equal(few.brownian(64).B, many.brownian(64).B[:2])
+
+
+def test_a_seed_is_one_path_at_every_tolerance_and_in_any_detail():
+    loose, tight = (pn.solve(NEURON, at(tolerance), 8, 50, 2) for tolerance in (1e-3, 1e-5))
+    assert np.abs(loose.mean - tight.mean).max() < 5e-3 < tight.mean[:, -1, 0].std() / 10
+    for steps in (8, 32, 8192):
+        again = pn.solve(NEURON, at(1e-5), 8, seed=2, brownian=loose.brownian(steps))
+        assert_allclose(again.mean, tight.mean, atol=1e-12)
+
+
+def test_given_detail_and_starts_are_followed():
+    fine, x0 = pn.sample_brownian(NEURON, 4096, 40, 9), np.linspace([-1, 0], [1, 1], 40)
+    solution = pn.solve(NEURON, at(1e-3), 16, brownian=fine, x0=x0)
+    z = pn.z_scores(solution, pn.reference(NEURON, fine, "conditional", x0=x0))
+    assert_array_equal(solution.mean[:, 0], x0)
+    assert pn.z_ratio(z) == pytest.approx(1, abs=0.2)
+
+
+def test_the_sample_has_the_bands_law():
+    solution = pn.solve(NEURON, at(1e-2), 4, 3000)
+    z = (solution.sample - solution.mean)[:, 1:] / solution.std[:, 1:]
+    assert_allclose(z.std(axis=0), 1, atol=0.05)
+    claimed = solution.cov[:, -1, 0, 1] / solution.std[:, -1].prod(axis=1)
+    assert z[:, -1].prod(axis=1).mean() == pytest.approx(claimed.mean(), abs=0.07)
+
+
+def test_numbers_compile_nothing(compilations):
+    pn.solve(NEURON, at(1e-2), 8)
+    other = NEURON.with_params(sigma=0.5).with_span(1, 4)
+    fine = pn.sample_brownian(other, 400, 700)
+    with compilations() as seen:
+        assert pn.solve(other, at(1e-3, 10**6), 50, seed=3, brownian=fine).sample.shape[0] == 700
+        pn.solve(other, at(1e-5), 3000, x0=[[1, 2]])
+    assert seen == []
+
+
+def test_a_change_of_units_changes_no_step():
+    model = pn.parse_model(
+        "dx = c (a/b y - 50 (x - a cos(y/b))) dt + 0.1 sqrt(c) x dW1\n"
+        "dy = -c y^3/b^2 dt + b sqrt(c) dW2\n"
+        "x(0) = a; y(0) = 0; a = 1; b = 1; c = 1; t = 0 .. 4/c"
+    )
+    scaled = model.with_params(a=1e6, b=1e-4, c=1e3)
+    one, other = (pn.solve(each, at(1e-2), 8, 16) for each in (model, scaled))
+    assert len(np.unique(one.steps_taken)) > 5
+    assert_array_equal(one.steps_taken, other.steps_taken)
+    assert_allclose(other.mean / [1e6, 1e-4], one.mean, atol=1e-9)
+
+
+def test_chaos_gives_the_whole_path_and_a_horizon_that_can_be_trusted():
+    model = LORENZ.with_span(0, 40)
+    solution, message = warned(model, at(1e-2, 20_000), 80, 4)
+    assert (
+        "chaos" in message and "fair draw" in message and f"{solution.horizon.min():g}" in message
+    )
+    assert ((solution.horizon > 2) & (solution.horizon < 20)).all()
+    truth = pn.reference(model, solution.brownian(80 * 1024), "conditional")[:, ::1024]
+    error = np.abs(solution.mean - truth).max(axis=2) / np.ptp(truth, axis=1).min(axis=1)[:, None]
+    assert error[solution.t <= solution.horizon[:, None]].max() < 0.02 < error[:, -20:].mean()
+
+
+def test_a_band_that_overflows_ends_no_path():
+    solution, _ = warned(LORENZ.with_span(0, 1500), at(1e-2, 40_000), 10)
+    assert np.isinf(solution.std[0, -1]).all() and np.abs(solution.mean).max() < 60
+
+
+def test_a_boundary_is_named_and_kept_to():
+    solution, message = warned(
+        pn.parse_model(hard.SHORT_RATE).with_params(s=0.4), at(1e-2, 30_000), 256, 32
+    )
+    assert "boundary" in message and "chaos" not in message
+    assert (solution.mean.min(axis=1) > -0.01 * np.ptp(solution.mean, axis=1)).all()
+
+
+def test_noises_that_do_not_commute_are_named():
+    _, message = warned(pn.load_model("heston"), at(1e-4, 5000), 8)
+    assert "do not commute" in message and "boundary" not in message
+
+
+def test_a_first_pass_past_the_budget_still_gives_a_whole_path_with_its_band():
+    solution, message = warned(NEURON, at(1e-13, 500), 8, 50)
+    assert "more steps than that" in message and "raise max_steps" in message
+    z = pn.z_scores(solution, pn.reference(NEURON, solution.brownian(8192), "conditional"))
+    assert pn.z_ratio(z) == pytest.approx(1, abs=0.25)
+
+
+def test_a_start_that_hardly_moves_does_not_put_a_stiff_model_out_of_reach():
+    model = pn.parse_model("dx = -1e9 (x - cos(t)) dt + dW; x(0) = 1; t = 0 .. 10")
+    solution = pn.solve(model, at(1e-2, 20_000), 20)
+    assert_allclose(solution.mean[0, :, 0], np.cos(solution.t), atol=0.02)
+
+
+@pytest.mark.parametrize("power, when", [(2, "1"), (3, "0.5")])
+def test_a_blow_up_is_reported_with_its_time(power, when):
+    model = pn.parse_model(f"dx = x^{power} dt + 1e-6 dW; x(0) = 1; t = 0 .. 2")
+    with pytest.raises(pn.DivergenceError, match=f"blew up at t = {when}. Shorter steps did not"):
+        pn.solve(model, at(1e-3), 7)
+    with pytest.warns(pn.DivergenceWarning, match="1 of 3 paths"):
+        solution = pn.solve(model, at(1e-3), 7, x0=[[0.1], [1], [0.2]])
+    assert solution.diverged_at[1] == pytest.approx(float(when), rel=1e-3)
+    assert_array_equal(np.isnan(solution.mean[1, :, 0]), solution.t > float(when))
+    assert solution.horizon[1] < float(when) and solution.steps_taken.min() == 0
+
+
+def test_a_budget_that_is_too_small_is_not_taken_for_a_blow_up():
+    with pytest.raises(pn.DivergenceError, match="Raise max_steps, as 100 were too few"):
+        pn.solve(LORENZ.with_span(0, 100), at(1e-2, 100), 24)
+
+
+def test_progress_rises_to_one_and_a_long_run_draws_it(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    shares, request = [], (NEURON, at(1e-7), 8, 200)
+    pn.solve(*request, progress=shares.append)
+    assert len(shares) > 1 and shares == sorted(shares) and shares[-1] == 1
+    assert capsys.readouterr().err == ""
+    pn.solve(*request)
+    assert "Solving, pass" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(os.name == "nt", reason="It sends itself a signal.")
+def test_ctrl_c_ends_a_run_that_would_take_hours_and_all_its_threads():
+    script = """
+import os, signal, threading, pnsde_core as pn
+signal.signal(signal.SIGINT, signal.default_int_handler)
+model = pn.load_model("lorenz").with_span(0, 1e9)
+solver = pn.Solver("conditional", tolerance=0.01, max_steps=10**12)
+try:
+    pn.solve(model, solver, 1, 8, progress=lambda share: os.kill(os.getpid(), signal.SIGINT))
+except KeyboardInterrupt:
+    print("threads:", threading.active_count())
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], timeout=300) == b"threads: 1\n"
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (lambda: pn.Solver("mixture", tolerance=0.01), "takes equal steps and no tolerance"),
+        (lambda: at(0), "greater than 0"),
+        (lambda: at(5), "For 1%, write 0.01"),
+        (lambda: at("0.1"), "single real number"),
+        (lambda: at(None, 100), "there is none"),
+        (lambda: at(0.1, 1.5), "whole number"),
+        (lambda: pn.solve(NEURON, at(0.1, 10), 16), "takes 16 steps to report"),
+        (lambda: pn.solve(NEURON, at(0.1), progress=True), "progress must be a function"),
+        (
+            lambda: pn.solve(NEURON, at(0.1), 8, brownian=pn.sample_brownian(NEURON, 24)),
+            "power of two",
+        ),
+        (lambda: pn.solve(NEURON, at(0.1), 8).brownian(24), "such as 64; got 24"),
+        (lambda: pn.transition(NEURON, at(0.1), [0, 0], 0, 0.1), "no meaning for a transition"),
+        (lambda: pn.transition_log_density(NEURON, at(0.1), [0, 0], 0, 0.1, [0, 0]), "no meaning"),
+        (
+            lambda: pn.fit(NEURON, None, solver=at(0.1)),
+            "no meaning for the transition density of a",
+        ),
+        (lambda: pn.plot(pn.solve(NEURON, at(0.1), 8), view="budget"), "no meaning with a"),
+    ],
+)
+def test_what_has_no_meaning_says_so(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

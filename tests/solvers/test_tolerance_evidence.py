@@ -1,0 +1,118 @@
+"""The conditional solver with a tolerance, against closed forms, diffrax and known figures."""
+
+import diffrax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import cumulative_trapezoid
+
+import pnsde_core as pn
+from pnsde_core.analysis.steered_truth import reference_run
+from pnsde_core.solvers.solution import problem_of
+from tests.solvers import hard_models as hard
+from tests.witness import on_our_paths
+
+
+def solved(model, tolerance, paths, steps=32, max_steps=None):
+    solver = pn.Solver("conditional", tolerance=tolerance, max_steps=max_steps)
+    return pn.solve(model, solver, steps, paths)
+
+
+def assert_calibrated(z):
+    assert 0.9 < pn.coverage(z) < 0.98
+    assert 0.7 < pn.z_ratio(z) < 1.25
+
+
+# The mean steps at each tolerance, as an independent prototype of the method measured them.
+TABLE = {
+    "fitzhugh-nagumo": {1e-2: 50, 1e-4: 287},
+    "lorenz": {1e-2: 45, 1e-4: 284},
+    "lotka-volterra": {1e-2: 34, 1e-4: 197},
+    "stiff": {1e-2: 803, 1e-4: 6536},
+    "relaxation-oscillator": {1e-2: 5605, 1e-3: 11_756},
+    hard.FAST_WELL: {1e-2: 125, 1e-4: 785},
+    hard.SQUARE_ROOT: {1e-2: 191, 1e-4: 1308},
+    hard.SHORT_RATE: {1e-2: 150, 1e-3: 615},
+    hard.FAST_CHASE: {1e-2: 15_067},
+}
+
+
+@pytest.mark.filterwarnings("ignore:The tolerance .* is out of reach on [1-5] of 512")
+@pytest.mark.parametrize("name", TABLE, ids=lambda name: name.splitlines()[0])
+def test_the_steps_and_the_band(name):
+    model = pn.parse_model(name) if "=" in name else pn.load_model(name)
+    for tolerance, steps in TABLE[name].items():
+        solution = solved(model, tolerance, 32 if steps > 5000 else 512 if model.calculus else 128)
+        truth, reference = reference_run(problem_of(solution))
+        assert solution.steps_taken.sum(axis=1).mean() == pytest.approx(steps, rel=0.2)
+        assert_calibrated(pn.z_scores(solution, truth.mean))
+        errors = np.abs(solution.mean - truth.mean[:, ::8]).max(axis=1) / reference.ranges
+        assert np.mean(errors.max(axis=1) <= tolerance) > 0.87
+
+
+def test_the_oregonator_takes_stiff_steps_unasked():
+    """Explicit steps alone number about a million."""
+    solution = solved(pn.load_model("oregonator"), 1e-2, 32)
+    assert solution.steps_taken.sum(axis=1).mean() < 2000 and solution.mean.min() > 0
+    assert_calibrated(pn.z_scores(solution, reference_run(problem_of(solution))[0].mean))
+
+
+def brownian_motion(solution, steps):
+    W = np.pad(solution.brownian(steps).B[..., 0].cumsum(axis=1), ((0, 0), (1, 0)))
+    return np.linspace(solution.t[0], solution.t[-1], steps + 1), W
+
+
+def test_the_logistic_equations_closed_form():
+    solution = solved(pn.load_model("logistic"), 1e-3, 128)
+    t, W = brownian_motion(solution, 2**15)
+    growth = np.exp((1.5 - 0.5**2 / 2) * t + 0.5 * W)
+    # The areas under the path make the trapezoids accurate enough to judge the solver by.
+    bends = solution.brownian(2**15).I[..., 0] * -0.5 * (t[1] / np.sqrt(6)) * growth[:, 1:]
+    integral = cumulative_trapezoid(growth, t, initial=0) + np.pad(
+        bends.cumsum(1), ((0, 0), (1, 0))
+    )
+    exact = 0.1 * growth / (1 + 0.15 * integral)
+    assert_calibrated(pn.z_scores(solution, exact[..., None]))
+
+
+@pytest.mark.parametrize("end", [0.02, 20])
+def test_a_stiff_equations_closed_form(end):
+    text = f"du = -(500 + u) (1 - u^2) dt + (1 - u^2) dW; u(0) = 0; t = 0 .. {end}"
+    solution = solved(pn.parse_model(text), 1e-3, 64)
+    t, W = brownian_motion(solution, 32)
+    assert_allclose(solution.mean[..., 0], np.tanh(W - 500 * t), atol=1e-3)
+    assert solution.steps_taken.sum(axis=1).max() < 1500  # A stable explicit step is 1/500.
+
+
+@pytest.mark.parametrize(
+    "name, witness", [("fitzhugh-nagumo", diffrax.ShARK()), ("lotka-volterra", diffrax.SlowRK())]
+)
+def test_diffrax_lands_in_the_band_on_the_same_paths(name, witness):
+    solution = solved(pn.load_model(name), 1e-2, 64)
+    theirs = on_our_paths(solution.model, witness, solution.brownian(4096))
+    assert_calibrated(pn.z_scores(solution, theirs))
+
+
+@pytest.mark.filterwarnings("ignore:The tolerance .* is out of reach")
+def test_choosing_steps_does_not_bias_a_martingale_whose_noises_do_not_commute():
+    """z = ∫ x dW₂ has the mean 0 and the variance t²/2, which is also its covariance with xy."""
+    model = pn.parse_model(
+        "dx = dW1; dy = dW2; dz = x dW2; x(0) = 0; y(0) = 0; z(0) = 0; t = 0 .. 1"
+    )
+    solution, paths = solved(model, 0.1, 20_000, steps=1, max_steps=40), 20_000
+    x, y, z = solution.mean[:, -1].T
+    assert solution.steps_taken.std() > 0.1 * solution.steps_taken.mean()
+    square = z**2 + solution.std[:, -1, 2] ** 2
+    for values, exact in ((z, 0), (square, 1 / 2), (x * y * z, 1 / 2), (z * y, 0)):
+        assert abs(values.mean() - exact) < 3.5 * values.std() / paths**0.5
+
+
+def test_the_heston_price_is_right_where_the_tolerance_is_out_of_reach():
+    """Andersen (2008) gives 13.085. Equal steps give 15.1 with 160."""
+    model = pn.load_model("heston").with_params(mu=0, kappa=0.5, theta=0.04, xi=1, rho=-0.9)
+    model = model.with_start([100, 0.04]).with_span(0, 10)
+    with pytest.warns(RuntimeWarning, match="boundary.*fair draw"):
+        solution = solved(model, 0.01, 3000, steps=10, max_steps=3000)
+    payoff = np.maximum(solution.mean[:, -1, 0] - 100, 0)
+    assert payoff.mean() == pytest.approx(13.085, abs=3 * payoff.std() / len(payoff) ** 0.5)
+    assert payoff.std() / len(payoff) ** 0.5 < 0.3
