@@ -40,7 +40,7 @@ def reference_run(problem: Problem, progress: Progress | None = None) -> tuple[S
     solver = dataclasses.replace(problem.solver, max_steps=budget)
     known = forest.known if forest.known.B.shape[1] >= steps else forest.on_grid(steps)
     finer = problem._replace(solver=solver, steps=steps, parabolas=known)
-    steering = finer.steer(progress=progress, orders=orders)
+    steering = finer.steer(progress=progress, like=orders)
     return solution_of(finer, steering), steering
 
 

@@ -78,7 +78,7 @@ class March:
         `narrow` asks for the program for few paths, which is worth compiling for a long run.
         """
         record = self._allocate(paths)
-        shape = tile.Shape.suiting(self._structure, self.scheme, 1 if narrow else paths)
+        shape = tile.Shape.suiting(self._structure, self.scheme, paths, narrow=narrow)
 
         def run_group(group: Group) -> None:
             brownian = group.stream(seed, Purpose.BROWNIAN, self.steps)

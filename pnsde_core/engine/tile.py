@@ -22,6 +22,7 @@ from pnsde_core.engine.scheme import Scheme, State, Step, shape_of
 from pnsde_core.models.parameters import Params
 
 _NARROW = 8
+_SMALL_STEP = 100  # Up to this, a kernel takes longer to compile than it would save.
 _NUMBERS_PER_TILE = 2**18
 
 
@@ -30,10 +31,15 @@ class Shape(NamedTuple):
     paths: int
 
     @classmethod
-    def suiting(cls, structure: Structure, scheme: Scheme, paths: int) -> "Shape":
-        """A long step on few paths takes them one by one, each as one kernel."""
-        narrow = 1 if scheme.is_long else _NARROW
-        width = narrow if paths <= _NARROW else 256 if structure.unrolled else 64
+    def suiting(
+        cls, structure: Structure, scheme: Scheme, paths: int, *, narrow: bool = False
+    ) -> "Shape":
+        """Few paths of a large step go one by one, each as one kernel."""
+        size = structure.functions.operations * (structure.dimension + structure.noises)
+        kernel_wins = not structure.unrolled or (size > _SMALL_STEP and not narrow)
+        width = 256 if structure.unrolled else 64
+        if paths <= _NARROW or (narrow and _NARROW):
+            width = 1 if scheme.is_long and kernel_wins else _NARROW
         each = max(structure.dimension**2, structure.noises)
         return cls(int(np.clip(_NUMBERS_PER_TILE // (width * each), 16, 1024)), width)
 

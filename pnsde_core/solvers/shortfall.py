@@ -8,7 +8,6 @@ from pnsde_core.solvers.commutation import commutes
 from pnsde_core.solvers.tolerance import Steering
 
 _CHAOTIC_GROWTH = 100  # Empirical.
-_COARSE = 0.05  # An ε above this can bias the law.
 
 
 def shortfall(model: SDE, tolerance: float, run: Steering) -> str | None:
@@ -57,8 +56,8 @@ def _causes(model: SDE, run: Steering, missed: np.ndarray) -> tuple[list[str], b
 
 
 def _worth(run: Steering, missed: np.ndarray) -> str:
-    if np.mean(run.orders.epsilon[missed] > _COARSE) > 0.1:
-        return "Past it, the steps are too long for the path or its law to be trusted."
+    if run.is_coarse[missed].mean() > 0.1:
+        return "Past it, the budget leaves the steps so long that even statistics may be biased."
     return (
         "Past it, a path is still a fair draw of the model, and good for statistics, but may not "
         "be the solution for its Brownian path."

@@ -191,9 +191,9 @@ class Run(NamedTuple):
 
     @property
     def trouble(self) -> str | None:
-        solution = self.solution
-        explicit = solution.solver.linearisation == "ekf0" and solution.model.calculus is None
-        return trouble(self.losses, self.instability, ekf1_helps=explicit)
+        solver, model = self.solution.solver, self.solution.model
+        helps = solver.linearisation == "ekf0" and not (model.calculus or solver.tolerance)
+        return trouble(self.losses, self.instability, ekf1_helps=helps)
 
     def cautions(self, who: str = "the solver") -> list[str]:
         messages = self.trouble, *self.doubts

@@ -78,8 +78,12 @@ class Solver:
                 )
 
     def __repr__(self) -> str:
-        given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
-        return f"Solver({', '.join(given)})"
+        return f"Solver({', '.join(f'{k}={v!r}' for k, v in settings_of(self).items())})"
+
+
+def settings_of(solver: Solver) -> dict[str, Any]:
+    """Without the tolerance and its budget, where there is none."""
+    return {name: value for name, value in vars(solver).items() if value is not None}
 
 
 def _checked_tolerance(algorithm: str, tolerance: object) -> float:

@@ -19,19 +19,18 @@ from pnsde_core.engine import divergence
 from pnsde_core.engine.divergence import Losses
 from pnsde_core.engine.march import Record, grid_of
 from pnsde_core.engine.probe import probe_start
-from pnsde_core.engine.tree.nodes import DEEPEST, Forest
+from pnsde_core.engine.tree.nodes import Forest
 from pnsde_core.engine.tree.stems import stems_of
 from pnsde_core.engine.tree.walk import Order, Path, Status, row_length
 from pnsde_core.engine.tree.walker import Walked, Walker
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.adaptive import Adaptive
+from pnsde_core.solvers.search import Pass, Search, first_epsilon
 
 BUDGET = 2**18  # Steps for one path, unless `max_steps` is given.
 
-_MOST_PASSES = 12  # After which only a path that has never got through is walked again.
-_GROWTH_OF_STEPS = 0.4  # They go as ε to minus this power, until two passes have measured it.
-_SECOND_OPINION = 0.03  # What ε is multiplied by before a path counts as lost.
 _LIKELY_STIFF = 2000  # The fastest rate at the start, times the span.
+_COARSE = 0.01  # The band that the steps' own errors add up to, as a share of the range.
 _STILL = 1e-9  # A coordinate's range counts as at least this share of its size.
 
 Progress = Callable[[int, float], object]  # Takes the pass, from 1, and the share of it done.
@@ -43,6 +42,7 @@ class Steering(Record):
     widths: Float[np.ndarray, "paths times"]  # Of the band, in the tolerance's terms.
     ranges: Float[np.ndarray, "paths d"]  # Over all steps.
     growth: Float[np.ndarray, " paths"]  # How many times wider the band is for errors growing.
+    is_coarse: Bool[np.ndarray, " paths"]  # Whether the budget may have biased its law.
     orders: Order  # Those of each path's last pass.
     budget: int
     found_all_pulses: bool
@@ -66,23 +66,28 @@ def steer(
     sampled: bool = False,
     progress: Progress | None = None,
     threads: int | None = None,
-    orders: Order | None = None,
+    like: Order | None = None,
 ) -> Steering:
-    """With `orders`, no pass is tightened."""
+    """With `like`, paths take its ε and its kind of step, and are not tightened further."""
     t, paths = grid_of(model, forest.roots), len(forest.keys)
     validation.fits_in_memory(paths=paths, steps=len(t), numbers_each=row_length(model.dimension))
     bound, stems = divergence.bound(model, x0), stems_of(model, forest.roots)
     budget = _budget(max_steps, forest.roots, len(stems.nodes))
     walker = Walker(model, forest, stems.nodes, bound, budget, threads)
     starts = np.tile(model.x0, (paths, 1)) if x0 is None else x0
-    search = _Search(walker, tolerance, budget, starts)
-    if orders is not None:
-        search.orders, search.tolerance = orders, np.inf
-    search.run(sampled, progress or (lambda number, share: None))
+    fitting = int(np.log2(budget / len(stems.nodes)))
+    if like is None:
+        searches = [Search(tolerance, budget, fitting, first_epsilon(tolerance)) for _ in starts]
+    else:
+        given = zip(like.epsilon.tolist(), like.takes_stiff.tolist(), strict=True)
+        searches = [Search(np.inf, budget, fitting, *each) for each in given]
+    passes = _Passes(walker, searches, starts)
+    passes.run(tolerance, sampled, progress or (lambda number, share: None))
 
-    reported, last = search.kept
+    reported, last = passes.kept
     lost = np.isin(last.status, [Status.BLEW_UP, Status.UNDEFINED])
-    cure = f"Raise max_steps, as {budget:,} were too few" * bool(search.was_loosened[lost].any())
+    is_short = np.array([search.is_short_of_steps for search in searches])
+    cure = f"Raise max_steps, as {budget:,} were too few" * bool(is_short[lost].any())
     losses = Losses(np.where(lost, last.t, np.inf), last.status == Status.UNDEFINED, cure=cure)
     # A covariance that overflows ends no path.
     overflowed = np.isnan(reported.cov) & ~np.isnan(reported.x[..., None])
@@ -91,7 +96,7 @@ def steer(
     states["steps"] = np.where(np.isnan(reported.steps), last.steps[:, None], reported.steps)
     if sampled:
         states["sample"] = reported.x + reported.error
-    widths = search.widths
+    widths = passes.widths
     with np.errstate(all="ignore"):
         unamplified = ndtri(0.975) * (np.sqrt(last.born) / _ranges(last)).max(axis=1)
         growth = widths.max(axis=1) / unamplified
@@ -104,113 +109,66 @@ def steer(
         widths=widths,
         ranges=_ranges(last),
         growth=growth,
-        orders=search.kept_orders,
+        is_coarse=is_short & ~(unamplified < _COARSE),
+        orders=passes.orders,
         budget=budget,
         found_all_pulses=stems.is_whole,
         seconds=walker.seconds,
-        every_step=search.every_step,
+        every_step=passes.every_step,
     )
 
 
-class _Search:
-    """Each path's search for its ε, which depends on no other path."""
+class _Passes:
+    """Walks all paths that need another pass, and holds each one's result so far."""
 
-    def __init__(self, walker: Walker, tolerance: float, budget: int, x0: np.ndarray) -> None:
-        self.walker, self.tolerance, self.budget = walker, tolerance, budget
-        forest, paths = walker.forest, len(x0)
-        epsilon, deepest = np.full(paths, min(tolerance, 0.01) / 8), np.full(paths, DEEPEST)
-        self.orders = Order(
-            x0, np.zeros_like(x0), epsilon, deepest, np.zeros(paths, bool), forest.keys
-        )
-        # The last pass that ended with the span or with the path, and not with the budget.
-        self.kept, self.kept_orders = walker.blank(paths), Order(*map(np.copy, self.orders))
-        self.widths = np.zeros((paths, forest.roots + 1))
-        self.has_kept, self.was_lost, self.was_loosened, self.forgets_ranges = np.zeros(
-            (4, paths), bool
-        )
+    def __init__(self, walker: Walker, searches: list[Search], x0: np.ndarray) -> None:
+        self.walker, self.searches, self.x0 = walker, searches, x0
+        self.kept = walker.blank(len(x0))
+        self.widths = np.zeros((len(x0), walker.forest.roots + 1))
+        self.orders = self._orders(np.arange(len(x0)))
         # One program that can take both steps compiles sooner than two.
-        self.expects_stiff = (
-            probe_start(walker.model).fastest_rate * forest.duration > _LIKELY_STIFF
-        )
+        stiffness = probe_start(walker.model).fastest_rate * walker.forest.duration
+        self._expects_stiff = stiffness > _LIKELY_STIFF
 
-    def run(self, draws: bool, progress: Progress) -> None:
-        waiting, number = np.ones_like(self.has_kept), 0
-        while waiting.any():
-            number += 1
-            needs_stiff = self.orders.takes_stiff | self.expects_stiff
-            groups = {
-                stiff: np.flatnonzero(waiting & (needs_stiff == stiff)) for stiff in (False, True)
-            }
-            count, done = int(waiting.sum()), 0
-            for stiff, paths in groups.items():
-                if paths.size:
-                    order = _rows(self.orders, paths)
-                    report = functools.partial(_report, progress, number, done, count)
-                    walked = self.walker.run(
-                        Adaptive(stiff), paths, order, draws=draws, progress=report
-                    )
-                    with np.errstate(all="ignore"):
-                        waiting[paths], done = self._judge(paths, order, walked), len(paths)
-            waiting &= ~self.has_kept | (number < _MOST_PASSES)
+    def run(self, tolerance: float, draws: bool, progress: Progress) -> None:
+        waiting, number = np.arange(len(self.searches)), 0
+        while waiting.size:
+            number, done = number + 1, 0
+            takes_stiff = np.array([self.searches[path].takes_stiff for path in waiting])
+            for stiff in (False, True):
+                if (paths := waiting[(takes_stiff | self._expects_stiff) == stiff]).size:
+                    order = self._orders(paths)
+                    report = functools.partial(_report, progress, number, done, len(waiting))
+                    walked = self.walker.run(Adaptive(stiff), paths, order, draws, report)
+                    self._judge(paths, order, walked, tolerance)
+                    done = len(paths)
+            waiting = waiting[[not self.searches[path].is_done for path in waiting]]
 
     def every_step(self, path: int) -> Path:
-        order = _rows(self.kept_orders, np.array([path]))
-        scheme = Adaptive(bool(order.takes_stiff[0] or self.expects_stiff))
+        order = _rows(self.orders, np.array([path]))
+        scheme = Adaptive(bool(order.takes_stiff[0] or self._expects_stiff))
         return self.walker.every_step(scheme, path, order)
 
-    def _judge(self, paths: Int[np.ndarray, " paths"], order: Order, walked: Walked) -> np.ndarray:
-        """Keep what got through, and set the next orders. Returns which paths need them."""
-        last, had_kept, orders = walked.last, self.has_kept[paths], self.orders
-        is_whole, is_stiff, is_over = (
-            last.status == status for status in (Status.FINE, Status.STIFF, Status.OVER_BUDGET)
-        )
-        is_lost = ~(is_whole | is_stiff | is_over)
-        before, widths, earlier = _rows(self.kept.last, paths), _widths(walked), self.widths[paths]
-        width = widths.max(axis=1)
-        compares = is_whole & had_kept & (before.status == Status.FINE)
-        is_narrower = width < earlier.max(axis=1)
-        lasts_longer = _last_within(widths, self.tolerance) > _last_within(earlier, self.tolerance)
-        is_no_better = compares & ~is_narrower & ~lasts_longer
-        # A late spike's range can loosen the early steps, whose errors then mistime the spike.
-        is_redone = is_no_better & order.ranges.any(axis=1) & np.isfinite(width)
-        tighter = ((0.6 * self.tolerance / width) ** 1.4).clip(0.001, 0.4)
-        tightened = self.kept_orders.epsilon[paths] / order.epsilon
-        measured = np.log(last.steps / before.steps) / np.log(tightened)
-        power = np.where(compares, np.fmax(measured, _GROWTH_OF_STEPS / 2), _GROWTH_OF_STEPS)
-        # A first pass knows no ranges yet, and that alone can have put it over the budget.
-        fits = (last.steps * tighter**-power <= self.budget) | (
-            self.was_loosened[paths] & ~had_kept
-        )
-        # A cheap pass can be on another branch than the one before, so its band proves little.
-        is_cheap = (64 * last.steps < self.budget) & np.isfinite(width)
-        is_tightened = is_whole & (width > self.tolerance) & fits & (is_cheap | ~is_no_better)
-        is_retried, is_loosened = is_lost & ~self.was_lost[paths], is_over & ~had_kept
+    def _orders(self, paths: Int[np.ndarray, " paths"]) -> Order:
+        wanted = (self.searches[path] for path in paths)
+        rows = ((each.uses_ranges, each.epsilon, each.deepest, each.takes_stiff) for each in wanted)
+        uses_ranges, epsilon, deepest, takes_stiff = map(np.array, zip(*rows, strict=True))
+        known = self.kept.last.high[paths] - self.kept.last.low[paths]
+        ranges, keys = np.where(uses_ranges[:, None], known, 0), self.walker.forest.keys[paths]
+        return Order(self.x0[paths], ranges, epsilon, deepest, takes_stiff, keys)
 
-        self._keep(paths, order, walked, widths, (is_whole | is_lost) & ~is_redone)
-        self.was_lost[paths] |= is_lost
-        self.was_loosened[paths] |= is_loosened
-        self.forgets_ranges[paths] |= is_redone
-        orders.takes_stiff[paths] |= is_stiff
-        orders.ranges[paths[is_whole]] = (last.high - last.low)[is_whole]
-        orders.ranges[self.forgets_ranges] = 0
+    def _judge(self, paths: np.ndarray, order: Order, walked: Walked, tolerance: float) -> None:
+        last, widths = walked.last, _widths(walked)
         reached = (last.t - self.walker.model.t0) / self.walker.forest.duration
-        looser = ((1.5 / reached) ** 1.5).clip(4, 1e6)  # Sooner too little than too much.
-        cases = [is_whole & ~is_redone, is_lost, is_loosened]
-        factor = np.select(cases, [tighter, _SECOND_OPINION, looser], 1)
-        orders.epsilon[paths] = np.minimum(order.epsilon * factor, 1)
-        # Where no ε will do, steps of one length fit the budget, and the band says what they cost.
-        fitting = int(np.log2(self.budget / len(self.walker.stems)))
-        orders.deepest[paths[is_whole]] = DEEPEST
-        orders.deepest[paths[is_loosened & (order.epsilon >= 1)]] = fitting
-        return is_tightened | is_redone | is_stiff | is_retried | is_loosened
-
-    def _keep(
-        self, paths: np.ndarray, order: Order, walked: Walked, widths: np.ndarray, which: np.ndarray
-    ) -> None:
-        olds = *self.kept.reported, *self.kept.last, *self.kept_orders, self.widths
-        for old, new in zip(olds, (*walked.reported, *walked.last, *order, widths), strict=True):
-            old[paths[which]] = new[which]
-        self.has_kept[paths[which]] = True
+        band = widths.max(axis=1), _last_within(widths, tolerance)
+        columns = (
+            each.tolist() for each in (order.epsilon, last.status, last.steps, reached, *band)
+        )
+        latest = zip(paths.tolist(), map(Pass, *columns), strict=True)
+        is_kept = np.array([self.searches[path].take(each) for path, each in latest])
+        olds = *self.kept.reported, *self.kept.last, *self.orders, self.widths
+        for old, new in zip(olds, (*walked.reported, *last, *order, widths), strict=True):
+            old[paths[is_kept]] = new[is_kept]
 
 
 def _report(progress: Progress, number: int, before: int, count: int, done: float) -> None:

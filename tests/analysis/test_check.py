@@ -64,6 +64,11 @@ def test_too_stiff_to_follow_is_not_called_the_models_fault():
     assert check("dx = -1e9x dt + dW\nx(0) = 1").findings["finite"].measured["cause"] == "too stiff"
 
 
+def test_stiffness_that_comes_later_is_not_called_a_blow_up():
+    finite = check("dx = -1e9 t^8 x dt + dW\nx(0) = 1").findings["finite"]
+    assert finite.measured["cause"] == "too stiff" and "with a tolerance" in finite.next_step
+
+
 def test_blow_up():
     report = check("dx = x^2 dt + 0.1 dW\nx(0) = 2")
     measured = report.findings["finite"].measured

@@ -8,7 +8,7 @@ from scipy.stats import linregress
 
 import pnsde_core as pn
 from pnsde_core.analysis import convergence as module
-from pnsde_core.analysis import power_laws
+from pnsde_core.analysis import grid_study, power_laws
 
 FHN = pn.load_model("fitzhugh-nagumo")
 
@@ -88,7 +88,7 @@ def test_marginalised_ekf1_is_biased_only_in_the_papers_variant():
 
 @pytest.mark.parametrize("numbers_per_chunk", [2**22, 2**17])
 def test_errors_against_a_computation_by_hand(monkeypatch, numbers_per_chunk):
-    monkeypatch.setattr(module, "_NUMBERS_PER_CHUNK", numbers_per_chunk)
+    monkeypatch.setattr(grid_study, "_NUMBERS_PER_CHUNK", numbers_per_chunk)
     shares, solver = [], pn.Solver("gaussian")
     study = pn.convergence(FHN, [solver], [20, 32, 50], paths=700, seed=3, progress=shares.append)
     assert shares == [0, 512 / 700, 1]

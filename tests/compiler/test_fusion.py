@@ -51,7 +51,7 @@ def test_this_jax_knows_every_compiler_option():
 
 
 def test_an_unknown_option_is_warned_of(monkeypatch):
-    monkeypatch.setattr(programs, "wanted_options", lambda: {"xla_cpu_of_another_day": True})
+    monkeypatch.setattr(programs, "wanted_options", lambda kernel: {"xla_cpu_of_another_day": True})
     with pytest.warns(UserWarning, match="no compiler option xla_cpu_of_another_day"):
         assert programs._compiler_options.__wrapped__() == {}
 

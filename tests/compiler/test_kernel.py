@@ -32,7 +32,9 @@ def test_a_typed_model_does_get_one_kernel(monkeypatch):
     monkeypatch.setattr(kernel, "set_xla_metadata", lambda *a, **k: asked.append(k) or ask(*a, **k))
     model = pn.parse_model("dx = -3000.5 x/(exp(x) - 1) x dt + sqrt(1 + abs(x)) dW; x(0) = 1")
     pn.solve(model, pn.Solver("conditional", tolerance=0.1))
-    pn.solve(model, pn.Solver("conditional"), 4096)
+    ring = "dx{0} = (x{1} - 1.0625 x{0}^3) dt + dW{0}; x{0}(0) = 0\n"
+    large = pn.parse_model("".join(ring.format(i, (i + 1) % 6) for i in range(6)))
+    pn.solve(large, pn.Solver("conditional"), 64)
     assert len(asked) == 2
 
 

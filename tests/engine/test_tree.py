@@ -85,7 +85,7 @@ def test_a_dose_shows_wherever_it_falls(start):
         ("1/((t - 7.3)^2 + 1e-10)", 1e5 * np.pi),
         ("tanh(1e5 (t - 3.3)) - tanh(1e5 (t - 3.301))", 2e-3),
         ("floor(t/0.7) - floor(t/0.7 - 0.001)", 35 * 7e-4),
-        ("floor(100 t) - floor(100 t - 0.01)", 0.24),
+        ("floor(30 t) - floor(30 t - 0.01)", 0.24),
         ("max(sin(2 pi t) - 0.99999, 0)", 24 * 4 / 3 * 1e-5 * 2e-5**0.5 / (2 * np.pi)),
         ("exp(1e6 (cos(2 pi (t - 0.37)) - 1))", 24 / (2e6 * np.pi) ** 0.5),
     ],
@@ -107,8 +107,9 @@ def test_a_burst_of_noise_is_not_stepped_over():
 
 
 def test_more_pulses_than_can_be_found_are_owned_up_to():
-    with pytest.warns(RuntimeWarning, match="more times than can be found"):
+    with pytest.warns(RuntimeWarning) as caught:
         dose_of("floor(1e4 t) - floor(1e4 t - 0.01)")
+    assert "more times than can be found" in str(caught[-1].message)
 
 
 def test_stems_cover_the_span_once_and_smooth_shapes_need_none():

@@ -115,7 +115,8 @@ def test_a_typed_model_gets_a_workable_step():
 
 def test_only_a_remedy_that_works_is_offered():
     app = open_page("trajectories", typed(DUFFING))
-    (remedy,) = (b.label for b in app.button if b.label.startswith(("Use", "Switch")))
+    remedy, other = (b.label for b in app.button if b.label.startswith(("Use", "Switch")))
+    assert other == "Use a tolerance"
     assert remedy.startswith("Use") and not alerts(click(app, remedy))
     hidden = open_page("trajectories", typed(DUFFING), linearisation="ekf1", variant="drift_only")
     assert "far from the reference" in alerts(hidden)

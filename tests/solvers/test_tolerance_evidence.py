@@ -8,7 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 
 import pnsde_core as pn
 from pnsde_core.analysis.steered_truth import reference_run
-from pnsde_core.solvers.solution import problem_of
+from pnsde_core.solvers.solution import problem_of, steering_of
 from tests.solvers import hard_models as hard
 from tests.witness import on_our_paths
 
@@ -93,26 +93,37 @@ def test_diffrax_lands_in_the_band_on_the_same_paths(name, witness):
     assert_calibrated(pn.z_scores(solution, theirs))
 
 
-@pytest.mark.filterwarnings("ignore:The tolerance .* is out of reach")
+def one_pass(like, epsilon, paths):
+    """Loose steps, as a bias would show most there."""
+    orders = steering_of(like).orders._replace(
+        epsilon=np.full(paths, epsilon), takes_stiff=np.zeros(paths, bool)
+    )
+    return problem_of(like)._replace(paths=paths).steer(like=orders)
+
+
 def test_choosing_steps_does_not_bias_a_martingale_whose_noises_do_not_commute():
     """z = ∫ x dW₂ has the mean 0 and the variance t²/2, which is also its covariance with xy."""
     model = pn.parse_model(
         "dx = dW1; dy = dW2; dz = x dW2; x(0) = 0; y(0) = 0; z(0) = 0; t = 0 .. 1"
     )
-    solution, paths = solved(model, 0.1, 20_000, steps=1, max_steps=40), 20_000
-    x, y, z = solution.mean[:, -1].T
-    assert solution.steps_taken.std() > 0.1 * solution.steps_taken.mean()
-    square = z**2 + solution.std[:, -1, 2] ** 2
+    run = one_pass(solved(model, 0.1, 1, steps=1), 0.03, paths := 20_000)
+    (x, y, z), steps = run.states["x"][:, -1].T, run.states["steps"][:, -1]
+    square = z**2 + run.states["cov"][:, -1, 2, 2]
+    assert steps.std() > 0.1 * steps.mean()
     for values, exact in ((z, 0), (square, 1 / 2), (x * y * z, 1 / 2), (z * y, 0)):
         assert abs(values.mean() - exact) < 3.5 * values.std() / paths**0.5
 
 
 def test_the_heston_price_is_right_where_the_tolerance_is_out_of_reach():
-    """Andersen (2008) gives 13.085. Equal steps give 15.1 with 160."""
+    """Andersen (2008) gives 13.085. Equal steps give 15.1 with 160. One loose pass is enough."""
     model = pn.load_model("heston").with_params(mu=0, kappa=0.5, theta=0.04, xi=1, rho=-0.9)
-    model = model.with_start([100, 0.04]).with_span(0, 10)
+    model, paths = model.with_start([100, 0.04]).with_span(0, 10), 3000
+    with pytest.warns(RuntimeWarning, match="boundary.*even statistics may be biased"):
+        solved(model, 0.01, 20, steps=10, max_steps=100)
     with pytest.warns(RuntimeWarning, match="boundary.*fair draw"):
-        solution = solved(model, 0.01, 3000, steps=10, max_steps=3000)
-    payoff = np.maximum(solution.mean[:, -1, 0] - 100, 0)
-    assert payoff.mean() == pytest.approx(13.085, abs=3 * payoff.std() / len(payoff) ** 0.5)
-    assert payoff.std() / len(payoff) ** 0.5 < 0.3
+        few = solved(model, 0.01, 2, steps=10)
+    run = one_pass(few, 0.01, paths)
+    payoff = np.maximum(run.states["x"][:, -1, 0] - 100, 0)
+    assert run.misses(0.01).mean() > 0.9 and run.states["steps"][:, -1].mean() < 2200
+    assert payoff.std() / paths**0.5 < 0.3
+    assert payoff.mean() == pytest.approx(13.085, abs=3 * payoff.std() / paths**0.5)

@@ -8,7 +8,8 @@ from pnsde_core.engine.divergence import undefined_at
 from pnsde_core.findings import NOTHING, Finding, parted
 from pnsde_core.models.sde import functions_of
 from pnsde_core.solvers import edge, runge_kutta
-from pnsde_core.solvers.solution import doubts
+from pnsde_core.solvers.solution import Problem, doubts
+from pnsde_core.solvers.solver import Solver
 
 CHAOTIC_AMPLIFICATION = 1e4
 REFERENCE_MARGIN = 10  # The reference must be this many times more accurate than the tolerance.
@@ -32,7 +33,14 @@ def finiteness(survey: Survey) -> Finding:
         summary = f"All {survey.paths} paths stay finite up to t = {survey.model.t1:g}."
         return Finding("finite", "pass", summary, NOTHING, measured)
     summary = losses.describe()
-    if _start_outruns_reference(survey):
+    if _survives_a_tolerance(survey):
+        cause = "too stiff"
+        summary += (
+            " That is the fault of equal steps: where the conditional solver chooses its own, "
+            "paths stay finite."
+        )
+        next_step = "Solve it with a tolerance. The check takes equal steps, and cannot judge it."
+    elif _start_outruns_reference(survey):
         cause = "too stiff"
         summary += (
             " The model is too stiff for the reference, so that may be the reference's fault."
@@ -133,6 +141,18 @@ def stiffness(survey: Survey) -> Finding:
     next_step = "Use EKF1, or keep EKF0's" if implicit else "Keep the"
     next_step += f" step below {step:.3g}."
     return Finding("stiffness", "warning", f"Stiff. {summary}", next_step, measured)
+
+
+def _survives_a_tolerance(survey: Survey) -> bool:
+    """Asked only if so many paths were lost that a few would not all survive by luck."""
+    model = survey.model
+    if not survey.losses.mostly_lost or functions_of(model).differentiation != "forward":
+        return False
+    solver = Solver("conditional", tolerance=0.01, max_steps=2**16)
+    try:
+        return not Problem(model, solver, 32, 16, survey.seed, None, None).run().losses.lost.any()
+    except ValueError:  # It has more pulses than that many steps can follow.
+        return False
 
 
 def _start_outruns_reference(survey: Survey) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pnsde_core.findings import Finding, Judged, as_text, jsonable
-from pnsde_core.solvers.solver import Solver
+from pnsde_core.solvers.solver import Solver, settings_of
 
 QUESTIONS = {
     "finite": "Do paths stay finite?",
@@ -48,7 +48,7 @@ class Report(Judged):
             {
                 "passed": self.passed,
                 "tolerance": self.tolerance,
-                "solver": self.solver and dataclasses.asdict(self.solver),
+                "solver": self.solver and settings_of(self.solver),
                 "steps": self.steps,
                 "findings": [dataclasses.asdict(finding) for finding in self.findings.values()],
             }

@@ -68,8 +68,7 @@ class Walker:
         scheme: Steered,
         paths: Int[np.ndarray, " paths"],
         orders: Order,
-        *,
-        draws: bool = False,
+        draws: bool,
         progress: Callable[[float], object],
     ) -> Walked:
         """`orders` has a row for each of `paths`.

@@ -1,0 +1,103 @@
+"""One path's search for the ε that meets its tolerance. It depends on no other path."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+from pnsde_core.engine.tree.nodes import DEEPEST
+from pnsde_core.engine.tree.walk import Status
+
+_MOST_PASSES = 12  # After which a path that has a result keeps it.
+_GROWTH_OF_STEPS = 0.4  # They go as ε to minus this power, until two passes have measured it.
+_SECOND_OPINION = 0.03  # What ε is multiplied by before a path counts as lost.
+
+
+def first_epsilon(tolerance: float) -> float:
+    return min(tolerance, 0.01) / 8
+
+
+class Pass(NamedTuple):
+    epsilon: float
+    status: int
+    steps: float
+    reached: float  # The share of the span.
+    width: float  # The band's, in the tolerance's terms.
+    horizon: int  # As a reported time's number.
+
+
+@dataclasses.dataclass(slots=True)
+class Search:
+    tolerance: float
+    budget: int
+    fitting: int  # The depth at which even steps of one length fit the budget.
+    # How to walk the next pass.
+    epsilon: float
+    takes_stiff: bool = False
+    deepest: int = DEEPEST
+    uses_ranges: bool = False  # Those of the last pass that was kept.
+    # What the passes so far have shown.
+    kept: Pass | None = None
+    passes: int = 0
+    is_done: bool = False
+    is_short_of_steps: bool = False
+    was_lost: bool = False
+    ranges_hurt: bool = False
+
+    def take(self, latest: Pass) -> bool:
+        """Prepare the next pass, if one is needed. Returns whether the latest is now the result."""
+        self.passes += 1
+        if latest.status == Status.STIFF:
+            self.takes_stiff = True
+        elif latest.status == Status.OVER_BUDGET:
+            self._after_too_many_steps(latest)
+        elif latest.status == Status.FINE:
+            self._after_whole(latest)
+        else:
+            self._after_loss(latest)
+        self.is_done |= self.kept is not None and self.passes >= _MOST_PASSES
+        return self.kept is latest
+
+    def _after_whole(self, latest: Pass) -> None:
+        before = self.kept if self.kept and self.kept.status == Status.FINE else None
+        is_better = not before or latest.width < before.width or latest.horizon > before.horizon
+        if not is_better and self.uses_ranges and math.isfinite(latest.width):
+            # A late spike's range can loosen the early steps, whose errors then mistime the spike.
+            self.uses_ranges, self.ranges_hurt = False, True
+            return
+        self.kept, self.uses_ranges = latest, not self.ranges_hurt
+        if latest.width <= self.tolerance:
+            self.is_done = True
+        elif self.deepest < DEEPEST:
+            self.deepest = DEEPEST  # With the ranges known, the same ε may fit after all.
+        else:
+            factor = min(max((0.6 * self.tolerance / latest.width) ** 1.4, 0.001), 0.4)
+            fits = latest.steps * factor ** -_power(before, latest) <= self.budget
+            # A cheap pass can be on another branch than the one before, so its band proves little.
+            is_cheap = 64 * latest.steps < self.budget and math.isfinite(latest.width)
+            self.is_done = not (fits and (is_better or is_cheap))
+            self.epsilon *= factor
+
+    def _after_too_many_steps(self, latest: Pass) -> None:
+        if not self.kept:
+            self.deepest, self.is_short_of_steps = self.fitting, True
+        elif self.is_short_of_steps and self.kept.status != Status.FINE and self.epsilon < 1:
+            self.epsilon = min(self.epsilon * max(4, (1.5 / max(latest.reached, 1e-4)) ** 1.5), 1)
+        else:
+            self.is_done = True
+
+    def _after_loss(self, latest: Pass) -> None:
+        if self.deepest < DEEPEST and not self.takes_stiff:
+            self.takes_stiff = True  # Steps that may not be split can be too long to be stable.
+            return
+        self.kept, self.is_done, self.was_lost = latest, self.was_lost, True
+        if self.deepest < DEEPEST:  # It needs a few very short steps, so the others must be longer.
+            self.deepest, self.epsilon = DEEPEST, 4 * self.epsilon
+        else:
+            self.epsilon *= _SECOND_OPINION
+
+
+def _power(before: Pass | None, latest: Pass) -> float:
+    if not before or before.epsilon <= latest.epsilon:
+        return _GROWTH_OF_STEPS
+    measured = math.log(latest.steps / before.steps) / math.log(before.epsilon / latest.epsilon)
+    return max(measured, _GROWTH_OF_STEPS / 2)
