@@ -16,13 +16,15 @@ from tests.solvers import hard_models as hard
 
 PATHS, REPORTED = 256, 32
 
-_LADDER = 0.01 * 0.5 ** np.arange(0, 6, 0.5)
+_LADDER = 0.01 * 0.5 ** np.arange(0, 8.5, 0.5)
 
 
-def solved(model: pn.SDE, tolerance: float, paths: int = PATHS) -> pn.Solution:
+def solved(
+    model: pn.SDE, tolerance: float, paths: int = PATHS, steps: int = REPORTED
+) -> pn.Solution:
     solver = pn.Solver("conditional", tolerance=tolerance)
     with warnings.catch_warnings(action="ignore"):  # The tables say which paths fall short.
-        return pn.solve(model, solver, REPORTED, paths, progress=lambda share: None)
+        return pn.solve(model, solver, steps, paths, progress=lambda share: None)
 
 
 def end_error(ends: np.ndarray, truth: np.ndarray) -> float:
@@ -30,7 +32,8 @@ def end_error(ends: np.ndarray, truth: np.ndarray) -> float:
 
 
 def own_ladder(model: pn.SDE) -> pd.DataFrame:
-    solutions = [solved(model, tolerance) for tolerance in _LADDER]
+    """With the end alone reported, as diffrax has it."""
+    solutions = [solved(model, tolerance, steps=1) for tolerance in _LADDER]
     truth = reference_run(problem_of(solutions[-1]))[0].mean[:, -1]
     return pd.DataFrame(
         {
@@ -110,7 +113,7 @@ def dimension() -> pd.DataFrame:
     for d in (1, 3, 5, 10, 19, 50):
         row = {"d = m": float(d)}
         for kind, model in (("additive", ring(d)), ("state", ring(d, "sqrt(1 + {neighbour}^2)"))):
-            call = functools.partial(solved, model, 0.1, 1)
+            call = functools.partial(solved, model, 0.1, max(2, 512 // d**2))
             first, warm = seconds(call), seconds(call)
             row |= {
                 f"{kind} µs a step": 1e6 * warm / call().steps_taken.sum(),

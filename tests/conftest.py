@@ -9,6 +9,12 @@ import pytest
 # Tracing makes millions of small objects, and the usual threshold has them scanned again and again.
 gc.set_threshold(100_000, 20, 20)
 
+# Where workers fill all cores, XLA's idle threads spin at each other's cost, unless each has one.
+if hasattr(os, "sched_setaffinity") and "PYTEST_XDIST_WORKER" in os.environ:
+    CORES = sorted(os.sched_getaffinity(0))
+    if len(CORES) == int(os.environ["PYTEST_XDIST_WORKER_COUNT"]):
+        os.sched_setaffinity(0, [CORES[int(os.environ["PYTEST_XDIST_WORKER"][2:]) % len(CORES)]])
+
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 

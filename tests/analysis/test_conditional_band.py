@@ -59,7 +59,7 @@ def grouped(names):
 
 
 @pytest.mark.filterwarnings("ignore:.*(fell back|on some paths)")
-@pytest.mark.parametrize("name", grouped(BANDS))
+@pytest.mark.parametrize("name", grouped(name for name in BANDS if IS_FULL or name != "sir"))
 def test_coverage_and_z_ratio(name):
     model = model_of(name)
     fine = pn.sample_brownian(model, round(2048 * model.t1), 1000)

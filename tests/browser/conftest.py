@@ -46,3 +46,14 @@ def page(laptop):
     yield page
     page.close()
     assert not problems
+
+
+@pytest.fixture(scope="package", autouse=True)
+def all_cores():
+    """A server and a browser need more than the one that a worker may be kept to."""
+    own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    if own:
+        os.sched_setaffinity(0, os.sched_getaffinity(os.getppid()))
+    yield
+    if own:
+        os.sched_setaffinity(0, own)

@@ -10,6 +10,7 @@ from scipy import linalg, optimize, stats
 import pnsde_core as pn
 from pages.state import examples
 from tests.fitting.series import FREE, TRUTH, VASICEK, draw, log_likelihood, warned
+from tests.tiers import IS_FULL
 
 pytestmark = pytest.mark.xdist_group("fitting")
 
@@ -91,8 +92,10 @@ def neuron():
 
 
 @pytest.mark.parametrize(
-    "seen, errors", [(["v", "w"], [0.0002, 0.12, 0.1, 0.005]), (["v"], [0.0033, 0.13, 0.1, 0.011])]
+    "seen, errors",
+    [(["v"], [0.0033, 0.13, 0.1, 0.011]), *[(["v", "w"], [0.0002, 0.12, 0.1, 0.005])] * IS_FULL],
 )
+@pytest.mark.statistical
 def test_a_neurons_standard_errors_are_the_scatter_of_its_estimates(neuron, seen, errors):
     model, data = neuron
     paths = pn.reference(model, pn.sample_brownian(model, 16_000, 24, seed=0))[:, ::16]
@@ -139,6 +142,7 @@ def test_the_papers_filter_tends_to_the_same_fit():
     assert coarse.log_likelihood == pytest.approx(float(one_step), abs=1e-8)
 
 
+@pytest.mark.statistical
 def test_intervals_cover_the_truth_and_a_right_model_is_left_in_peace():
     fits = [pn.fit(VASICEK, draw(seed, gap=0.25), FREE) for seed in range(100)]
     estimate, error = np.array([fit.estimates for fit in fits]).T

@@ -63,7 +63,7 @@ def damaged(count):
         yield text
 
 
-def main(count=1500 if IS_FULL else 400):
+def main(count=1500 if IS_FULL else 250):
     pn.parse_model("dx = dW; x(0) = 0")
     held = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
     resource.setrlimit(resource.RLIMIT_AS, (held + MORE_BYTES, resource.RLIM_INFINITY))

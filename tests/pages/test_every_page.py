@@ -68,7 +68,7 @@ VISITS = [
     pytest.param(name, address, marks=pytest.mark.xdist_group(name))
     for turn, name in enumerate(BUILT_IN)
     for place, address in enumerate(ADDRESSES)
-    if IS_FULL or name == "fitzhugh-nagumo" or place == 0 or (turn + place) % 3 == 0
+    if IS_FULL or name == "fitzhugh-nagumo" or place == 0 or (turn + place) % 4 == 0
     if name not in NEED_TOLERANCE or address in ("trajectories", "calibration", "model")
 ]
 

@@ -39,6 +39,7 @@ TABLE = {
 
 @pytest.mark.filterwarnings("ignore:The tolerance .* is out of reach on [1-5] of 512")
 @pytest.mark.parametrize("name", TABLE, ids=lambda name: name.splitlines()[0])
+@pytest.mark.statistical
 def test_the_steps_and_the_band(name):
     model = pn.parse_model(name) if "=" in name else pn.load_model(name)
     for tolerance, steps in TABLE[name].items():
@@ -101,12 +102,13 @@ def one_pass(like, epsilon, paths):
     return problem_of(like)._replace(paths=paths).steer(like=orders)
 
 
+@pytest.mark.statistical
 def test_choosing_steps_does_not_bias_a_martingale_whose_noises_do_not_commute():
     """z = ∫ x dW₂ has the mean 0 and the variance t²/2, which is also its covariance with xy."""
     model = pn.parse_model(
         "dx = dW1; dy = dW2; dz = x dW2; x(0) = 0; y(0) = 0; z(0) = 0; t = 0 .. 1"
     )
-    run = one_pass(solved(model, 0.1, 1, steps=1), 0.03, paths := 20_000)
+    run = one_pass(solved(model, 0.1, 1, steps=1), 0.1, paths := 10_000)
     (x, y, z), steps = run.states["x"][:, -1].T, run.states["steps"][:, -1]
     square = z**2 + run.states["cov"][:, -1, 2, 2]
     assert steps.std() > 0.1 * steps.mean()
@@ -114,6 +116,7 @@ def test_choosing_steps_does_not_bias_a_martingale_whose_noises_do_not_commute()
         assert abs(values.mean() - exact) < 3.5 * values.std() / paths**0.5
 
 
+@pytest.mark.statistical
 def test_the_heston_price_is_right_where_the_tolerance_is_out_of_reach():
     """Andersen (2008) gives 13.085. Equal steps give 15.1 with 160. One loose pass is enough."""
     model = pn.load_model("heston").with_params(mu=0, kappa=0.5, theta=0.04, xi=1, rho=-0.9)

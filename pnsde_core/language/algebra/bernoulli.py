@@ -21,6 +21,7 @@ def value(xp: ModuleType, order: int, u: Any) -> Any:
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+@functools.partial(jax.jit, static_argnums=0)  # Nested derivatives ask for it a hundred times.
 def _in_jax(order: int, u: Any) -> Any:
     return _value(jnp, order, u)
 
