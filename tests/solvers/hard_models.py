@@ -11,4 +11,4 @@ dr = 0.5 (0.04 - r) dt + s sqrt(r) dW; s = 0.25; r(0) = 0.04; t = 0 .. 2"""
 FAST_CHASE = """# Fast chase
 dx = -2000 (x - cos(y)) dt; dy = (x - y) dt + dW; x(0) = 1; y(0) = 0; t = 0 .. 10"""
 KINK = """# Kink
-dx = (1 - 2 abs(x) - 3 x) dt + dW; x(0) = 0; t = 0 .. 1"""
+dx = (1 - 2 abs(x) - 3 x) dt + dW; x(0) = 0.5; t = 0 .. 1"""
