@@ -3,7 +3,7 @@
 import functools
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
@@ -48,13 +48,22 @@ def ring(d: int, noise: str = "") -> pn.SDE:
 
 
 def conditional_dimension() -> pd.DataFrame:
-    rows, steps = [], 64
-    for d in (1, 3, 4, 5, 10, 20):
-        row, paths = {"d = m": float(d)}, 4096 if d < 5 else 256
+    def solve(model: pn.SDE) -> pn.Solution:
+        return pn.solve(model, CONDITIONAL, 64, 4096 if model.dimension < 5 else 256)
+
+    return on_rings((1, 3, 4, 5, 10, 20), solve)
+
+
+def on_rings(sizes: Sequence[int], solve: Callable[[pn.SDE], pn.Solution]) -> pd.DataFrame:
+    """The time for each path and step, and for compiling."""
+    rows = []
+    for d in sizes:
+        row = {"d = m": float(d)}
         for kind, model in (("additive", ring(d)), ("state", ring(d, "sqrt(1 + {neighbour}^2)"))):
-            call = functools.partial(pn.solve, model, CONDITIONAL, steps, paths)
+            call = functools.partial(solve, model)
             first, warm = seconds(call), median_seconds({"": call}, rounds=3)[""]
-            row |= {f"{kind} ns": 1e9 * warm / (steps * paths), f"{kind} compile s": first - warm}
+            steps = call().steps_taken.sum()
+            row |= {f"{kind} ns": 1e9 * warm / steps, f"{kind} compile s": first - warm}
         rows.append(row)
     return pd.DataFrame(rows)
 

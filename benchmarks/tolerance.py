@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import pnsde_core as pn
-from benchmarks.scaling import in_new_processes, ring
-from benchmarks.timing import median_seconds, seconds
+from benchmarks.scaling import in_new_processes, on_rings
+from benchmarks.timing import median_seconds
 from pnsde_core.analysis.steered_truth import reference_run
 from pnsde_core.models.catalogue import BUILT_IN
 from pnsde_core.solvers.solution import problem_of
@@ -109,18 +109,9 @@ def paths_and_span() -> pd.DataFrame:
 
 
 def dimension() -> pd.DataFrame:
-    rows = []
-    for d in (1, 3, 5, 10, 19, 50):
-        row = {"d = m": float(d)}
-        for kind, model in (("additive", ring(d)), ("state", ring(d, "sqrt(1 + {neighbour}^2)"))):
-            call = functools.partial(solved, model, 0.1, max(2, 512 // d**2))
-            first, warm = seconds(call), seconds(call)
-            row |= {
-                f"{kind} µs a step": 1e6 * warm / call().steps_taken.sum(),
-                f"{kind} compile s": first - warm,
-            }
-        rows.append(row)
-    return pd.DataFrame(rows)
+    return on_rings(
+        (1, 3, 5, 10, 19, 50), lambda model: solved(model, 0.1, max(2, 512 // model.dimension**2))
+    )
 
 
 def first_path() -> pd.DataFrame:
