@@ -26,6 +26,7 @@ _SAFE = ENTRYWISE | set(
     "reduce_prod reduce_sum rem reshape rev round shift_left shift_right_arithmetic "
     "shift_right_logical slice split squeeze stack stop_gradient tile transpose unstack xor".split()
 )
+_SAFE |= {"log2", "one_minus_square"}  # JAX 0.12 has these, the second in the slope of tanh.
 _TYPES = {"bool", "float64", "int32", "int64", "uint64"}
 _LARGEST_ARRAY = 4096  # Past it, XLA's runtime is the faster.
 

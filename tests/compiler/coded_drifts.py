@@ -20,7 +20,10 @@ DRIFTS = {
     "scatter": (3, lambda x, t, p: (-x).at[jnp.array([0, 0, 2])].add(jnp.sin(x) / 3)),
     "sort": (3, lambda x, t, p: jnp.sort(x) / 4 - x),
     "solve": (3, lambda x, t, p: -jnp.linalg.solve(jnp.eye(3) + jnp.outer(x, x), x)),
-    "cond": (2, lambda x, t, p: jax.lax.cond(t < 0.5, lambda: -x, lambda: -(x**3))),
+    "cond": (
+        2,
+        lambda x, t, p: jax.lax.cond(t < 0.5, lambda: -x, lambda: -(x**3) * jnp.log2(2 + x**2)),
+    ),
     "table": (1, lambda x, t, p: jnp.interp(x, TABLE, -np.tanh(TABLE))),
     "fft": (4, lambda x, t, p: jnp.fft.irfft(jnp.fft.rfft(x) * jnp.array([0, -1, -4]))),
     "unread parameter": (1, lambda x, t, p: jnp.where(True, -x, p["k"])),

@@ -30,7 +30,7 @@ def test_a_typed_model_does_get_one_kernel(monkeypatch):
     """Without it a step takes twenty times as long, and every other test would still pass."""
     asked, ask = [], kernel.set_xla_metadata
     monkeypatch.setattr(kernel, "set_xla_metadata", lambda *a, **k: asked.append(k) or ask(*a, **k))
-    model = pn.parse_model("dx = -3000.5 x/(exp(x) - 1) x dt + sqrt(1 + abs(x)) dW; x(0) = 1")
+    model = pn.parse_model("dx = -3000.5 x/(exp(x) - 1) x dt + sqrt(2 + tanh(x)) dW; x(0) = 1")
     pn.solve(model, pn.Solver("conditional", tolerance=0.1))
     ring = "dx{0} = (x{1} - 1.0625 x{0}^3) dt + dW{0}; x{0}(0) = 0\n"
     large = pn.parse_model("".join(ring.format(i, (i + 1) % 6) for i in range(6)))
