@@ -77,9 +77,7 @@ class Losses(NamedTuple):
         return f"{who} {how}, the first at t = {first} and half of them by t = {median}."
 
     def _remedy(self, ekf1_helps: bool) -> str:
-        stiff = ", or EKF1, which stays stable on stiff models" if ekf1_helps else ""
         if self.mostly_undefined:
-            stiff = ""
             fate = (
                 "reaches a point where the drift or its Jacobian is undefined, such as the root of "
                 "a negative number: extend the drift there, or shorten the time span."
@@ -88,6 +86,8 @@ class Losses(NamedTuple):
             fate = "blows up: shorten the time span."
         if not self.cure:
             return f"Shorter steps did not help, so the solution itself {fate}"
+        helps = ekf1_helps and not self.mostly_undefined
+        stiff = ", or EKF1, which stays stable on stiff models" if helps else ""
         return f"{self.cure}{stiff}. If that does not help, the solution itself {fate}"
 
 

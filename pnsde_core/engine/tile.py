@@ -38,7 +38,7 @@ class Shape(NamedTuple):
         size = structure.functions.operations * (structure.dimension + structure.noises)
         kernel_wins = not structure.unrolled or (size > _SMALL_STEP and not narrow)
         width = 256 if structure.unrolled else 64
-        if paths <= _NARROW or (narrow and _NARROW):
+        if (1 if narrow else paths) <= _NARROW:
             width = 1 if scheme.is_long and kernel_wins else _NARROW
         each = max(structure.dimension**2, structure.noises)
         return cls(int(np.clip(_NUMBERS_PER_TILE // (width * each), 16, 1024)), width)
