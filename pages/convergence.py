@@ -1,7 +1,7 @@
 import streamlit as st
 
 from pages import convergence_controls
-from pages.runtime import results
+from pages.runtime import studies
 from pages.state import session
 from pages.widgets import display, figures, scripts
 from pages.widgets.text import EXTENSION, OURS
@@ -9,7 +9,7 @@ from pnsde_core.analysis.convergence import cautions
 from pnsde_core.analysis.paper import beside_the_paper
 from pnsde_core.plots.convergence import cost_chart, errors_chart
 from pnsde_core.plots.words import number
-from pnsde_core.solvers.solver import CONDITIONAL
+from pnsde_core.solvers.solver import CONDITIONAL, label
 
 HEADINGS = {
     "solver": "Solver",
@@ -25,12 +25,18 @@ HEADINGS = {
 }
 
 settings = session.settings()
-convergence_controls.draw(settings)
-study, solvers = results.study(settings), results.design(settings).solvers
-about = [figures.described(settings, with_steps=False), f"{settings.paths:,} paths"]
+with st.spinner("Finding steps that suit this model"):
+    design = studies.design(settings)
+if design.steps:
+    convergence_controls.draw(settings, design)
+elif not convergence_controls.without_equal_steps(settings):
+    st.stop()
+study, solvers = studies.study(settings), design.solvers
+own = figures.described(settings.on_equal_steps, with_steps=False)
+about = [own if design.steps else label(solvers[0]), f"{design.paths:,} paths"]
 display.cautions(cautions(study))
 extension = f" {EXTENSION}" * any(getattr(s, "variant", "") == "drift_only" for s in solvers)
-extension += f" {OURS}" * (CONDITIONAL in solvers)
+extension += f" {OURS}" * (CONDITIONAL in solvers or not design.steps)
 figures.show(
     errors_chart(study),
     "convergence",

@@ -3,17 +3,17 @@
 import streamlit as st
 
 import pnsde_core as pn
-from pages.runtime import results
+from pages.runtime import results, studies
 from pages.state import session
-from pages.state.settings import STUDY_PATHS, STUDY_STEPS, Settings
+from pages.state.settings import STUDY_PATHS, STUDY_STEPS, TOLERANCES, WITH_TOLERANCE, Settings
 from pages.widgets import display, sidebar
 from pnsde_core.solvers.solver import label
 
 _REFERENCES = {"shark": "ShARK, 8 times finer", "euler-maruyama": "Euler–Maruyama at h²"}
 
 
-def draw(settings: Settings) -> None:
-    offered, compare, *_, reference = results.design(settings)
+def draw(settings: Settings, design: studies.Design) -> None:
+    offered, compare, _, steps, reference, paths = design
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(f"**{label(settings.solver)}** against", width="content")
         st.multiselect(
@@ -26,14 +26,39 @@ def draw(settings: Settings) -> None:
         )
         with st.popover("Size of the study"):
             _size(settings, reference)
+    if steps != studies.chosen_steps(settings):
+        st.caption(
+            f"Fewer than {steps[0]:,} steps do not follow this model, so the study starts there."
+        )
+    if 0 < paths < settings.paths:
+        st.caption(f"To keep the wait short, the study takes {paths:,} paths.")
 
-    display.solver_warnings(settings.solver, settings.finest)
+    display.solver_warnings(settings.solver, steps[-1])
     for key in compare:
         solver = settings.contender(key)
         if isinstance(solver, pn.Solver) and solver != settings.solver:
             twin = key.replace("paper", "drift_only")
             swapped = tuple(dict.fromkeys(twin if k == key else k for k in settings.compare))
             display.known_failure(solver, f"Switch {label(solver)} to drift-only", compare=swapped)
+
+
+def without_equal_steps(settings: Settings) -> bool:
+    """Say why, and offer the way on. Returns whether tolerances are to be compared."""
+    model, seen = settings.choice.build(), results.glance(settings)
+    why = f"Equal steps do not follow this model within this page's limit of {STUDY_STEPS[-1]:,}."
+    if seen and seen.horizon < model.t1:
+        length = max(seen.horizon - model.t0, (model.t1 - model.t0) / 256)
+        end = model.t0 + float(f"{length:.2g}")
+        why += " Nor does a tolerance, to the end of the span, where errors are measured. Model "
+        why += "check says whether the statistics hold."
+        display.offer(why, f"End the span at t = {end:g}", t1=end)
+        return False
+    if not settings.has_tolerance:
+        display.offer(why, "Compare tolerances", **WITH_TOLERANCE)
+        return False
+    listed = ", ".join(f"{each:g}" for each in TOLERANCES[:3])
+    st.info(f"{why} So this is the conditional solver with the tolerances {listed}.")
+    return True
 
 
 def _size(settings: Settings, reference: str) -> None:

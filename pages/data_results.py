@@ -136,7 +136,7 @@ def _ways_on(outcome: Outcome, request: Request, loaded: Loaded) -> None:
     def carry() -> None:
         remember(outcome, request._replace(choice=fitted), loaded)
         session.change(params=fitted.params)
-        st.session_state["needs_step"] = True
+        st.session_state["is_new_model"] = True
 
     with st.container(horizontal=True, gap="xsmall"):
         st.button(

@@ -33,7 +33,7 @@ include `sin`, `cos`, `tan`, `exp`, `log`, `sqrt`, `abs`, `tanh`, `sign`, `min` 
 def adopt(text: str) -> None:
     session.replace(own_models.adopted(session.settings(), unix_lines(text)))
     # The frame finds the step, once the text is safe from an interrupted run.
-    st.session_state["needs_step"] = not session.settings().draft
+    st.session_state["is_new_model"] = not session.settings().draft
 
 
 def adopt_upload() -> None:
@@ -67,7 +67,7 @@ def draw_a_path() -> None:
     display.known_failure(shown.solver)
     display.cautions(run.cautions)
     if run.needs_other_step:
-        trajectory_view.offer_remedies(shown)
+        trajectory_view.offer_remedies(shown, run.cautions)
     figures.plot(preview_chart(run), "preview", "One path of the model", share=0.5)
     ours = OURS if not shown.method.is_filter else EXTENSION * (shown.variant == "drift_only")
     st.caption(f"One path by {figures.described(shown)}, over the reference. {ours}")

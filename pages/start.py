@@ -38,7 +38,8 @@ def judged(settings: Settings) -> str:
 
 
 settings = session.settings()
-bands = results.story(settings)
+with st.spinner("Solving"):
+    bands = results.story(settings)
 story, slider = st.columns([7, 3], gap="medium")
 story.markdown(
     "An ordinary solver returns a path and says nothing of its error. [Le Fay, Särkkä and "
@@ -46,7 +47,7 @@ story.markdown(
     "parabola, and solve the resulting ODE with a Kalman filter. So each path has a 95% band."
 )
 with slider:
-    sidebar.steps()
+    sidebar.steps(["stepping"] * bands[0].has_tolerance)
 i = results.coordinate(settings)
 name = settings.choice.as_written.names[i]
 figure, ways_in = st.container(gap="xsmall"), st.columns(3)
@@ -59,7 +60,7 @@ terms.explain(" ".join([*map(figures.described, bands), "band, reference, Z-scor
 with figure, display.calmly():
     display.known_failure(bands[0].solver)
     problems, (noise, solutions) = st.container(), st.columns([3, 7], gap="small")
-    request = settings.choice, bands[0].solver, settings.steps, settings.seed
+    request = settings.choice, bands[0].path_solver, bands[0].path_steps, settings.seed
     with noise:
         chart = parabolas_chart(compute.approximation(*request))
         chart.height = 340
@@ -71,7 +72,7 @@ with figure, display.calmly():
     with problems:
         display.cautions(c for each in found for c in (*each.failed.values(), *each.cautions))
         if found[0].failed:
-            trajectory_view.offer_remedies(bands[0])
+            trajectory_view.offer_remedies(bands[0], found[0].failed.values())
     if drawn := [each for each, one in zip(bands, found, strict=True) if one.bands]:
         chart = one_path_chart([band for one in found for band in one.bands], name, i)
         chart.height = 340
@@ -84,12 +85,9 @@ with figure, display.calmly():
                 column.markdown(f":small[{judged(each)}]")
 
 with contextlib.suppress(ValueError):  # Already shown.
-    runs = [
-        scripts.Run(results.recipe(each), each.steps, results.own_band(each, many=False).reference)
-        for each in bands
-    ]
+    runs = [scripts.run_of(each) for each in bands]
     plots = [
-        scripts.plot(view="parabolas", fine=True),
+        *[scripts.plot(view="parabolas", fine=True)] * (not bands[0].has_tolerance),
         scripts.plot(several=len(bands) > 1, view="z-scores", coordinates=name),
     ]
     display.code(scripts.of_runs(settings, runs, *plots))

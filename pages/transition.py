@@ -4,7 +4,8 @@ import streamlit as st
 
 from pages.runtime import compute, results
 from pages.state import session
-from pages.widgets import coordinates, display, figures, model_controls, scripts
+from pages.state.settings import STEPS
+from pages.widgets import coordinates, display, figures, model_controls, scripts, sidebar
 from pages.widgets.text import EXTENSION, OURS, plain
 from pnsde_core.plots.transitions import densities_chart, means_chart
 from pnsde_core.plots.words import number
@@ -24,7 +25,8 @@ def offer_the_jacobian(held: float) -> None:
     changes = {"linearisation": "ekf1", "variant": "drift_only"}
     other = settings.changed(**changes)
     found = results.densities(other)
-    if (better := found.share_inside(found.laws[results.leap(other).solver], shown)) > held + 0.1:
+    law = found.laws.get(results.leap(other).solver)
+    if law and (better := found.share_inside(law, shown)) > held + 0.1:
         display.offer(
             f"EKF0's density holds only {held:.0%} of the draws: without the Jacobian it cannot "
             f"see how the drift passes noise on. Drift-only EKF1's holds {better:.0%}. "
@@ -49,9 +51,13 @@ display.solver_warnings(solver, settings.steps)
 solvers = [solver]
 with display.calmly():
     densities = results.densities(settings)
-    solvers = list(densities.laws)
+    solvers = list(densities.laws) or solvers
     display.cautions(densities.cautions)
-    offer_the_jacobian(densities.share_inside(densities.laws[solver], shown))
+    stable = [n for n in STEPS if h * settings.steps / n <= densities.stable_step < h]
+    if stable and densities.cautions:
+        st.button(f"Use {stable[0]:,} steps", on_click=sidebar.set_steps, args=(stable[0],))
+    if solver in densities.laws:
+        offer_the_jacobian(densities.share_inside(densities.laws[solver], shown))
     figures.show(
         densities_chart(densities, shown),
         "transition",
@@ -67,8 +73,9 @@ with display.calmly():
 
 st.markdown("##### The mean over time")
 with display.calmly():
+    part = display.first_part(settings)
     with st.spinner("Solving many paths"):
-        means = compute.means(settings.choice, solver, settings.steps, settings.seed)
+        means = compute.means(part.choice, solver, part.steps, settings.seed)
     display.cautions(means.cautions)
     figures.show(
         means_chart(means, shown),

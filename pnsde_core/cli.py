@@ -72,6 +72,9 @@ def _parser() -> argparse.ArgumentParser:
         default=DEFAULT_TOLERANCE,
         help="the error allowed, as a share of each coordinate's scale (default: %(default)s)",
     )
+    checking.add_argument(
+        "--filters", action="store_true", help="compare the paper's filters, whatever that costs"
+    )
     checking.set_defaults(run=_check)
 
     fitting = commands.add_parser(
@@ -136,7 +139,8 @@ def _dashboard(arguments: argparse.Namespace) -> int:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    return _judge(arguments, lambda model: check(model, arguments.tolerance))
+    options = {"tolerance": arguments.tolerance, "filters": arguments.filters}
+    return _judge(arguments, lambda model: check(model, **options))
 
 
 def _fit(arguments: argparse.Namespace) -> int:

@@ -23,14 +23,15 @@ from pnsde_core.analysis import (
     transitions,
 )
 from pnsde_core.analysis.budget import error_budget
+from pnsde_core.analysis.check import glance as glances
+from pnsde_core.analysis.check.run import check_aloud
 from pnsde_core.analysis.convergence import study_of
-from pnsde_core.analysis.grid_study import reference_steps
 from pnsde_core.analysis.limits import require_compilable
 from pnsde_core.analysis.parabolas import Approximation
 from pnsde_core.analysis.shared_parabola import SharedParabola, shared_parabola
 from pnsde_core.analysis.truth import MANY_PATHS, Reference, Truth, ground_truth, has_room_for_many
 from pnsde_core.fitting.simulation import Simulated, simulated
-from pnsde_core.solvers.solver import CONDITIONAL, method_of, reference_for, step_cost
+from pnsde_core.solvers.solver import CONDITIONAL, method_of, reference_for
 from pnsde_core.solvers.table import Spread
 
 _cached = st.cache_data(max_entries=128, max_size="24MiB", show_spinner=False)
@@ -39,9 +40,6 @@ _cached = st.cache_data(max_entries=128, max_size="24MiB", show_spinner=False)
 # their own turns, and a single path needs none: nobody waits behind a long study.
 _MANY_PATHS_TURN = threading.BoundedSemaphore(2)
 STUDY_TURN = threading.BoundedSemaphore(3)
-
-_MAX_STUDY_WORK = 6e9
-_MAX_STUDY_REFERENCE_STEPS = 2**16
 
 
 @_cached
@@ -233,9 +231,32 @@ def simulation(choice: ModelChoice, gap: float | None, seed: int) -> Simulated:
 
 
 @_cached
-def report(choice: ModelChoice, tolerance: float, seed: int) -> pn.Report:
+def glance(choice: ModelChoice) -> glances.Glance | None:
+    return glances.glance(choice.build())
+
+
+@_cached
+def report(
+    choice: ModelChoice,
+    tolerance: float,
+    seed: int,
+    filters: bool = False,
+    _show: Callable[[pn.Finding], object] | None = None,
+) -> pn.Report:
+    """`_show` draws each finding as it arrives, until the report takes their place."""
+    slot = _show and st.empty()
+    so_far = slot and slot.container()
+
+    def tell(finding: pn.Finding) -> None:
+        if _show and so_far:
+            with so_far:
+                _show(finding)
+
     with STUDY_TURN:
-        return pn.check(choice.build(), tolerance, seed)
+        found = check_aloud(choice.build(), tolerance, seed, filters, tell)
+    if slot:
+        slot.empty()
+    return found
 
 
 @_cached
@@ -249,20 +270,11 @@ def study(
 ) -> pn.Study:
     model = choice.build()
     require_compilable(model, reference)
-    fine = reference_steps(model, steps, reference)
-    costs = sum(max(1, step_cost(model, solver) / 2) for solver in solvers)
-    each = fine * (model.dimension + model.noises) * step_cost(model, reference)
-    each += 2 * sum(steps) * model.dimension**2 * costs
-    if paths * each > _MAX_STUDY_WORK or fine > _MAX_STUDY_REFERENCE_STEPS:
-        raise ValueError(
-            "This study is past the dashboard's size limit, of about a minute's work. Choose fewer "
-            "paths or solvers, or a larger smallest step. The library has room for more."
-        )
     with _progress_bar() as show, STUDY_TURN:
         return study_of(
             model,
             solvers,
-            steps,
+            steps or None,
             paths,
             seed,
             reference,

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import streamlit as st
 
-from pages.runtime import compute, data_requests, results
+from pages.runtime import compute, data_requests, results, studies
 from pages.state.lesson_files import Experiment
 from pages.state.settings import Settings
 from pnsde_core.analysis import convergence
 from pnsde_core.findings import warnings_among
 from pnsde_core.plots import calibration as band_plots
 from pnsde_core.plots.chart import Chart
-from pnsde_core.plots.convergence import check_chart, errors_chart
+from pnsde_core.plots.check import check_chart
+from pnsde_core.plots.convergence import errors_chart
 from pnsde_core.plots.fit import estimates_chart
 from pnsde_core.plots.one_step import step_chart
 from pnsde_core.plots.panel import Panel, share_scale
@@ -78,7 +79,7 @@ def _preview(experiment: Experiment, has_twin: bool) -> Preview:
             case "calibration":
                 return _calibration(settings, alone=has_twin and not settings.pins)
             case "convergence":
-                study = results.study(settings)
+                study = studies.study(settings)
                 return Preview(errors_chart(study), convergence.cautions(study))
             case "transition":
                 return _transition(settings)

@@ -4,15 +4,18 @@ from typing import NamedTuple
 
 import pnsde_core as pn
 from pages.runtime import compute
-from pages.state.settings import CONTENDERS, STUDY_STEPS, Settings
+from pages.state.settings import (
+    CHEAP_STEPS,
+    Settings,
+)
 from pnsde_core.analysis.bands import Comparison, Recipe
+from pnsde_core.analysis.check.glance import CLOSE, Glance
 from pnsde_core.analysis.limits import is_quick_to_compile
 from pnsde_core.analysis.one_step import Handover, OneStep
 from pnsde_core.analysis.shared_parabola import SharedParabola
 from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.analysis.transitions import Densities
-from pnsde_core.solvers.solver import CONDITIONAL, reference_for, takes
-from pnsde_core.solvers.table import CLASSICAL
+from pnsde_core.solvers.solver import CONDITIONAL
 
 
 def coordinate(settings: Settings) -> int:
@@ -31,9 +34,17 @@ def run(settings: Settings) -> Trajectories:
     )
 
 
+def glance(settings: Settings) -> Glance | None:
+    return None if settings.choice.is_known_to_be_easy else compute.glance(settings.choice)
+
+
 def story(settings: Settings) -> list[Settings]:
-    """Start's bands: the paper's filter, and a calibrated one."""
-    settings = settings.on_equal_steps.changed(euler=False, pins=())
+    """Start's bands: the paper's filter, and a calibrated one. Or a tolerance, if it is needed."""
+    settings = settings.changed(euler=False, pins=())
+    seen = glance(settings) if settings.has_tolerance else None
+    if seen and not seen.steps_within(CLOSE) <= settings.steps <= CHEAP_STEPS:
+        return [settings]
+    settings = settings.on_equal_steps
     ours = settings.changed(algorithm="conditional")
     if settings.has_state_noise:
         return [ours]
@@ -81,30 +92,6 @@ def inside_step(settings: Settings) -> tuple[OneStep, list[Handover]]:
 
 def landings(settings: Settings) -> SharedParabola:
     return compute.landings(settings.choice, settings.steps, settings.seed, settings.step - 1)
-
-
-class Design(NamedTuple):
-    offered: list[str]  # The contenders that take this model.
-    compare: list[str]
-    solvers: list[pn.Solver | str]  # The sidebar's comes first.
-    steps: list[int]
-    reference: str
-
-
-def design(settings: Settings) -> Design:
-    model = settings.choice.as_written
-    offered = [key for key in CONTENDERS if takes(settings.contender(key), model)]
-    compare = [key for key in settings.compare if key in offered]
-    solvers = list(dict.fromkeys([settings.solver, *map(settings.contender, compare)]))
-    steps = [n for n in STUDY_STEPS if settings.coarsest <= n <= settings.finest]
-    needed = reference_for(model, *solvers)
-    reference = settings.reference if needed in CLASSICAL else needed
-    return Design(offered, compare, solvers, steps, reference)
-
-
-def study(settings: Settings) -> pn.Study:
-    *_, solvers, steps, reference = design(settings)
-    return compute.study(settings.choice, solvers, steps, settings.paths, settings.seed, reference)
 
 
 class Leap(NamedTuple):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import pnsde_core as pn
 from pnsde_core.language.model.typed import TypedModel
+from pnsde_core.models.catalogue import NEED_TOLERANCE
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, VARIANTS, method_of, takes
 from pnsde_core.solvers.table import CLASSICAL, FILTERS, METHODS, REFERENCES, Method
 
@@ -19,6 +20,7 @@ STUDY_STEPS = tuple(2**k for k in range(2, 11))
 STUDY_PATHS = (256, 1024, 4096, 20_000)
 TOLERANCES = (0.01, 0.003, 0.001, 3e-4, 1e-4, 3e-5, 1e-5)
 REPORTED_STEPS = 50  # With a tolerance. The base grid is this times a power of two.
+CHEAP_STEPS = 1024  # Past it, a model is drawn with a tolerance.
 MAX_SEED = 2**31 - 1
 MAX_COORDINATES_SHOWN = 3
 MAX_PINS = 3
@@ -72,6 +74,10 @@ class ModelChoice(NamedTuple):
     @property
     def as_written(self) -> TypedModel:
         return _load(self.name, self.text)
+
+    @property
+    def is_known_to_be_easy(self) -> bool:
+        return self[1:] == ("", (), None, None) and self.name not in NEED_TOLERANCE
 
     def build(self) -> TypedModel:
         model = self.as_written.with_params(**dict(self.params))
@@ -171,6 +177,13 @@ class Settings:
     @property
     def on_equal_steps(self) -> "Settings":
         return self.changed(accuracy=None)
+
+    def first_part(self) -> "Settings":
+        """For many paths on equal steps that are costly: the same h, over less of the span."""
+        if not self.has_tolerance or self.steps <= CHEAP_STEPS:
+            return self
+        model, steps = self.choice.build(), CHEAP_STEPS // 2
+        return self.changed(steps=steps, t1=model.t0 + (model.t1 - model.t0) * steps / self.steps)
 
     @property
     def has_state_noise(self) -> bool:

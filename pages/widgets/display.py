@@ -9,7 +9,7 @@ import streamlit as st
 import pnsde_core as pn
 from pages.runtime import compute
 from pages.state import session
-from pages.state.settings import WITH_TOLERANCE
+from pages.state.settings import WITH_TOLERANCE, Settings
 from pages.widgets.text import EXTENSION, plain
 
 
@@ -21,6 +21,12 @@ def code(script: str) -> None:
 def cautions(messages: Iterable[str]) -> None:
     if text := "  \n".join(map(plain, dict.fromkeys(messages))):
         st.warning(text, icon=":material/warning:")
+
+
+def first_part(settings: Settings) -> Settings:
+    if (part := settings.first_part()) != settings:
+        st.caption(f"Equal steps are costly here, so this view ends at t = {part.t1:.3g}.")
+    return part
 
 
 def offer(message: str, label: str, **changes: Any) -> None:

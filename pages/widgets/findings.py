@@ -25,25 +25,25 @@ def lead(findings: Iterable[pn.Finding]) -> None:
         )
 
 
+def show(finding: pn.Finding, questions: Mapping[str, str]) -> None:
+    with st.container(gap=None):
+        heading = f"{_BADGES[finding.verdict]} **{questions[finding.topic]}**"
+        st.markdown(f"{heading}  \n{plain(finding.summary)}")
+        if finding.next_step != NOTHING:
+            st.caption(plain(f"Next: {finding.next_step}"))
+
+
 def rest(findings: Iterable[pn.Finding], questions: Mapping[str, str]) -> None:
     """All but the first warning, with those that passed folded away."""
-
-    def show(finding: pn.Finding) -> None:
-        with st.container(gap=None):
-            heading = f"{_BADGES[finding.verdict]} **{questions[finding.topic]}**"
-            st.markdown(f"{heading}  \n{plain(finding.summary)}")
-            if finding.next_step != NOTHING:
-                st.caption(plain(f"Next: {finding.next_step}"))
-
     by_verdict: dict[str, list[pn.Finding]] = {verdict: [] for verdict in (*_BADGES, "skipped")}
     for finding in findings:
         by_verdict[finding.verdict].append(finding)
     for finding in by_verdict["warning"][1:] + by_verdict["note"]:
-        show(finding)
+        show(finding, questions)
     if passed := by_verdict["pass"]:
         with st.expander(f"Passed: {len(passed)}", icon=":material/check:"):
             for finding in passed:
-                show(finding)
+                show(finding, questions)
     if skipped := by_verdict["skipped"]:
         asked = " ".join(questions[finding.topic] for finding in skipped)
         st.caption(f"{skipped[0].summary.removesuffix('.')}: {asked}")

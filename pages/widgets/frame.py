@@ -1,14 +1,16 @@
 """What surrounds every page: the navigation, the link, the sidebar and the heading."""
 
+import contextlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import streamlit as st
 
-from pages.runtime import remedies
+from pages.runtime import stepping
 from pages.state import session
 from pages.state.catalogue import PAGES, script_of
+from pages.state.settings import Settings
 from pages.widgets import buttons, display, equations, lesson_controls, sidebar
 from pages.widgets.text import plain
 
@@ -31,11 +33,9 @@ def draw(before_page: Callable[[], object]) -> None:
 
     ignored = session.begin_run(address)
     st.session_state["tolerance_offers"] = 0
-    if st.session_state.get("needs_step"):
-        with st.spinner("Finding a step that suits this model"):
-            session.replace(remedies.with_workable_step(session.settings()))
-        st.session_state["needs_step"] = False
-        session.write_link()
+    if st.session_state.get("is_new_model"):
+        _suit_the_steps()
+        st.session_state["is_new_model"] = False
     buttons.restore_models()
     st.html(_STYLE)
     sidebar.draw(page.controls)
@@ -54,6 +54,26 @@ def draw(before_page: Callable[[], object]) -> None:
             sidebar.steps(page.controls)  # On a phone the sidebar would cover the plot.
     with display.calmly():
         selected.run()
+
+
+def _suit_the_steps() -> None:
+    """What was chosen for the last model is undone, unless the user has changed it since."""
+    settings = session.settings()
+    own, chosen = st.session_state.get("stepping", ({}, None))
+    if _stepping(settings) == chosen:
+        settings = settings.changed(**own, step=min(settings.step, own["steps"]))
+    suited = settings
+    with contextlib.suppress(ValueError), st.spinner("Finding steps that suit this model"):
+        suited = stepping.suited(settings)  # If it cannot be solved, the page says why.
+    if suited.has_tolerance and not settings.has_tolerance:
+        st.toast("Equal steps would be costly on this model, so the solver follows a tolerance.")
+    st.session_state["stepping"] = _stepping(settings), _stepping(suited)
+    session.replace(suited)
+    session.write_link()
+
+
+def _stepping(settings: Settings) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in ("algorithm", "steps", "accuracy")}
 
 
 def _report(ignored: list[str]) -> None:

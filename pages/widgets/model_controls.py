@@ -7,12 +7,12 @@ import math
 import streamlit as st
 
 from pages.state import own_models, session
-from pages.state.settings import TYPED, WITH_TOLERANCE
+from pages.state.settings import TYPED
 from pages.widgets.text import plain
 from pnsde_core.language.model.loading import built_in_reading
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.language.show.symbols import name_latex
-from pnsde_core.models.catalogue import BUILT_IN, NEED_TOLERANCE
+from pnsde_core.models.catalogue import BUILT_IN
 
 
 def usable_model() -> TypedModel:
@@ -89,9 +89,8 @@ def _choose(own: dict[str, str], option: str) -> None:
     if option in own:
         session.replace(own_models.adopted(settings, own[option]))
     else:
-        if option in NEED_TOLERANCE:
-            settings = settings.changed(**WITH_TOLERANCE)
         session.replace(settings.on_model(option, own_models.text_in_use(settings)))
+    st.session_state["is_new_model"] = True
 
 
 def _set_parameter(name: str, value: float) -> None:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pnsde_core as pn
-from pages.runtime import compute, results
+from pages.runtime import compute, results, studies
 from pages.runtime.data_requests import Request
 from pages.state.settings import TYPED, ModelChoice, Settings
 from pnsde_core.analysis.bands import Recipe
+from pnsde_core.analysis.stand_in import STAND_IN
 from pnsde_core.analysis.truth import BASE_STEPS, Reference
 from pnsde_core.fitting.simulation import ROWS, Simulated
 from pnsde_core.solvers.solver import method_of
@@ -57,10 +58,10 @@ def of_runs(settings: Settings, runs: Sequence[Run], *plots: str) -> str:
 
 
 def convergence(settings: Settings) -> str:
-    *_, solvers, steps, reference = results.design(settings)
-    options = f"paths={settings.paths}, seed={settings.seed}, reference={reference!r}"
+    *_, solvers, steps, reference, paths = studies.design(settings)
+    options = f"paths={paths}, seed={settings.seed}, reference={reference!r}"
     lines = [
-        f"study = pn.convergence(model, solvers, {steps}, {options})",
+        f"study = pn.convergence(model, solvers, {steps or None}, {options})",
         "print(study.fits)",
         "pn.plot(study).show()",
         "pn.plot(study, view='run-time').show()",
@@ -77,16 +78,20 @@ def transition(settings: Settings, solvers: Sequence[pn.Solver], shown: Sequence
         f"ends = [pn.solve(step, solver, 1, seed={settings.seed}, x0=[x]) for solver in solvers]",
         f"pn.plot(ends, view='transition', coordinates={list(shown)!r}).show()",
     ]
-    over_time = solved(
-        settings, [run_of(settings.on_equal_steps.changed(algorithm="marginalised"), many=True)]
-    )
+    part = settings.first_part().on_equal_steps.changed(algorithm="marginalised")
+    over_time = solved(part, [run_of(part, many=True)])
+    if part.t1 != settings.t1:
+        over_time.insert(0, [f"model = model.with_span(model.t0, {part.t1!r})"])
     means = [plot(view="means", coordinates=list(shown))]
     return script(settings, _listed(solvers), step, *over_time, means)
 
 
-def check(settings: Settings, *, has_chart: bool) -> str:
-    call = f"report = pn.check(model, tolerance={settings.tolerance!r}, seed={settings.seed})"
-    return script(settings, [call, "print(report)", *["pn.plot(report).show()"] * has_chart])
+def check(settings: Settings, filters: bool, drawn: dict[str, str] | None) -> str:
+    options = f"tolerance={settings.tolerance!r}, seed={settings.seed}" + ", filters=True" * filters
+    lines = [f"report = pn.check(model, {options})", "print(report)"]
+    if drawn:
+        lines.append(f"pn.plot(report{''.join(f', {k}={v!r}' for k, v in drawn.items())}).show()")
+    return script(settings, lines)
 
 
 def simulation(truth: ModelChoice, found: Simulated, seed: int) -> list[str]:
@@ -153,10 +158,13 @@ def _solver(solver: pn.Solver | str) -> str:
 
 
 def _reference(seed: int, reference: Reference) -> list[str]:
-    method, fine_steps, paths, is_steered = reference
+    method, fine_steps, paths, is_steered, reported = reference
     lines = [f"fine = pn.sample_brownian(model, {BASE_STEPS}, paths={paths}, seed={seed})"]
     if fine_steps != BASE_STEPS:
         lines.append(f"fine = pn.sample_brownian(model, {fine_steps}, seed={seed}, given=fine)")
     if is_steered:
         return [*lines, "truth = None  # plot solves the same paths again, in far more detail."]
+    if reported:
+        call = f"pn.solve(model, {_solver(STAND_IN)}, {reported}, brownian=fine, seed={seed})"
+        return [*lines, f"truth = {call}.mean  # Equal steps fail on this model."]
     return [*lines, f"truth = pn.reference(model, fine, {method!r})"]

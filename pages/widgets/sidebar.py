@@ -176,7 +176,7 @@ def steps(controls: Collection[str] = ()) -> None:
         STEPS,
         format_func="{:,} steps".format,
         help="The Brownian path stays the same as this changes, so you can watch the error shrink.",
-        **session.bound("steps", store=_set_steps),
+        **session.bound("steps", store=set_steps),
     )
 
 
@@ -184,7 +184,7 @@ def _set_stepping(kind: str) -> None:
     session.change(accuracy=TOLERANCES[0] if kind == "tolerance" else None)
 
 
-def _set_steps(steps: int) -> None:
+def set_steps(steps: int) -> None:
     # One step keeps looking at the same moment in time.
     settings = session.settings()
     session.change(steps=steps, step=(settings.step - 1) * steps // settings.steps + 1)

@@ -1,13 +1,16 @@
 """What the pages say about one run."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import streamlit as st
 
-from pages.runtime import compute, remedies, results
+from pages.runtime import compute, results, stepping
 from pages.state import session
-from pages.state.settings import Settings
-from pages.widgets import display
+from pages.state.settings import STEPS, Settings
+from pages.widgets import display, sidebar
 from pages.widgets.text import EXTENSION, OURS
+from pnsde_core.analysis.check.glance import CLOSE
 from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread
@@ -38,27 +41,28 @@ def solved(settings: Settings) -> Trajectories:
         run = results.run(settings)
     display.cautions(run.cautions)
     if run.needs_other_step:
-        offer_remedies(settings)
+        offer_remedies(settings, run.cautions)
     elif not (settings.has_tolerance or np.isfinite(run.reference).all()):
         display.offer_tolerance()
     return run
 
 
-def offer_remedies(settings: Settings) -> None:
+def offer_remedies(settings: Settings, cautions: Iterable[str]) -> None:
     if compute.known_failure(settings.choice, settings.solver):
         return  # No step cures that, and its own remedy is on offer.
-    with st.spinner("Looking for a remedy"):
-        steps, stable = remedies.enough_steps(settings), remedies.stable_solver(settings)
+    steps = max(stepping.enough_steps(settings), 2 ** settings.steps.bit_length())
+    seen = compute.glance(settings.choice)
     with st.container(horizontal=True, vertical_alignment="center"):
-        if steps:
-            st.button(f"Use {steps:,} steps", on_click=session.change, kwargs={"steps": steps})
-        if stable:
-            st.button("Switch to EKF1", on_click=session.change, kwargs=stable)
-        st.caption(
-            "Tried on this path, and it works." + f" {EXTENSION}" * bool(stable)
-            if steps or stable
-            else f"No step up to {remedies.MOST_STEPS:,} follows this path."
-        )
+        if steps <= max(STEPS) and not (seen and np.isinf(seen.steps_within(CLOSE))):
+            st.button(f"Use {steps:,} steps", on_click=sidebar.set_steps, args=(steps,))
+        if (
+            any("EKF1" in caution for caution in cautions)
+            and settings.solver.linearisation == "ekf0"
+        ):
+            changes = {"linearisation": "ekf1", "variant": "drift_only"}
+            if not settings.method.is_filter:
+                changes |= {"algorithm": "mixture", "band": "local"}
+            st.button("Switch to EKF1", help=EXTENSION, on_click=session.change, kwargs=changes)
         display.offer_tolerance()
 
 

@@ -10,9 +10,24 @@ from pnsde_core.solvers.solver import Contender, label, scheme_of
 MAX_OPERATIONS = 300
 MAX_OPERATIONS_UNASKED = 120  # For adding it beside the solver that was chosen.
 
+_MOST_STEP_WORK = 40  # Past it, ShARK is the cheaper reference. That is about ten coordinates.
+
 
 def is_quick_to_compile(model: SDE) -> bool:
     return functions_of(model).operations <= MAX_OPERATIONS_UNASKED
+
+
+def step_work(model: SDE) -> float:
+    """Roughly what a step with a tolerance costs, against one of the smallest model."""
+    each_noise = functions_of(model).operations / 200 + model.dimension**2 / 25
+    return 1 + each_noise * model.noises * (2 if model.calculus else 1)
+
+
+def can_steer(model: SDE) -> bool:
+    """Whether a tolerance may be used unasked. Noise that depends on the state leaves no choice."""
+    functions = functions_of(model)
+    is_small = functions.operations <= MAX_OPERATIONS and step_work(model) <= _MOST_STEP_WORK
+    return bool(model.calculus) or (is_small and functions.differentiation == "forward")
 
 
 def require_compilable(model: SDE, *solvers: Contender) -> None:

@@ -7,7 +7,6 @@ import dataclasses
 
 import numpy as np
 
-from pnsde_core import validation
 from pnsde_core.analysis.course import course_of
 from pnsde_core.analysis.limits import require_compilable
 from pnsde_core.analysis.truth import BASE_STEPS, MANY_PATHS, Truth, fine_brownian
@@ -19,7 +18,7 @@ from pnsde_core.solvers.tolerance import Progress, Steering
 
 FINER = 8  # Its longest step.
 
-_TIGHTER = 4, 64  # Its ε: as far within these as `_STEPS` allows, were the order only ½.
+_TIGHTER = 4, 64  # Its ε: as far within these as the steps allow, were the order only ½.
 _STEPS = 2**20  # For one path.
 _WORK = 2**23  # Steps of all paths, times coordinates and noises.
 _FEWEST_PATHS = 8
@@ -28,38 +27,41 @@ _MARGIN = 3  # By which its band must be within the tolerance.
 
 
 def reference_run(problem: Problem, progress: Progress | None = None) -> tuple[Solution, Steering]:
-    """The problem's own last pass, with every step held far tighter.
+    own = problem.steer(progress=progress)
+    factor = (_STEPS / own.states["steps"][:, -1]).clip(*_TIGHTER)
+    steering = tightened(problem, own, factor, _STEPS, progress)
+    return solution_of(problem, steering), steering
+
+
+def tightened(
+    problem: Problem,
+    own: Steering,
+    factor: float | np.ndarray,
+    steps: float,
+    progress: Progress | None = None,
+) -> Steering:
+    """The last pass of the first paths of `own`, with ε over `factor` and room for `steps` steps.
 
     A tighter tolerance would not do: its search could leave some stretches as coarse as before.
     """
-    own, forest = problem.steer(progress=progress), problem.forest()
-    steps = problem.steps * (FINER if FINER * problem.steps <= validation.MAX_STEPS else 1)
-    taken = own.states["steps"][:, -1]
-    orders = own.orders._replace(epsilon=own.orders.epsilon / (_STEPS / taken).clip(*_TIGHTER))
-    budget = 2 * max(_STEPS, _TIGHTER[0] * int(taken.max()), FINER * int(taken.min()))
+    taken = own.states["steps"][: problem.paths, -1]
+    epsilon = own.orders.epsilon[: problem.paths] / factor
+    orders = list(zip(epsilon.tolist(), own.orders.takes_stiff.tolist(), strict=False))
+    budget = 2 * int(max(steps, _TIGHTER[0] * taken.max(), FINER * taken.min()))
     solver = dataclasses.replace(problem.solver, max_steps=budget)
-    known = forest.known if forest.known.B.shape[1] >= steps else forest.on_grid(steps)
-    finer = problem._replace(solver=solver, steps=steps, parabolas=known)
-    steering = finer.steer(progress=progress, like=orders)
-    return solution_of(finer, steering), steering
+    return problem._replace(solver=solver).steer(progress=progress, like=orders, finer=FINER)
 
 
 def doubt_in(reference: Steering, problem: Problem) -> str | None:
     """Why it cannot judge the problem's solver."""
-    each, allowed = (
-        (len(reference.t) - 1) // problem.steps,
-        (problem.solver.tolerance or 0) / _MARGIN,
-    )
-    judged = dataclasses.replace(
-        reference, t=reference.t[::each], widths=reference.widths[:, ::each]
-    )
-    unsure = judged.misses(allowed)
+    allowed = (problem.solver.tolerance or 0) / _MARGIN
+    unsure = reference.misses(allowed)
     if not unsure.mean() > _MOST_UNSURE:
         return None
     where = f" on {unsure.sum():,} of {len(unsure):,} paths, typically" * (len(unsure) > 1)
     return (
         f"The reference is itself too unsure{where} after t = "
-        f"{np.median(judged.horizon(allowed)[unsure]):.4g}, so later errors cannot be judged."
+        f"{np.median(reference.horizon(allowed)[unsure]):.4g}, so later errors cannot be judged."
     )
 
 
@@ -73,7 +75,7 @@ def steered_truth(problem: Problem, progress: Progress | None = None) -> Truth:
         method=problem.solver.algorithm,
         fine_steps=known_steps,
         brownian=on_grid(forest, problem.steps),
-        paths=solution.mean[:, :: (len(solution.t) - 1) // problem.steps].copy(),
+        paths=solution.mean.copy(),
         curve=course.mean,
         own_error=np.zeros(model.dimension),
         losses=steering.losses,

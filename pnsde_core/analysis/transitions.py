@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
+from numpy.polynomial import Polynomial
 from scipy.special import chdtri
 
 from pnsde_core.analysis.limits import require_compilable
 from pnsde_core.analysis.truth import Truth
+from pnsde_core.engine import stability
 from pnsde_core.engine.divergence import DivergenceError
 from pnsde_core.engine.probe import probe
 from pnsde_core.models.sde import SDE
@@ -26,6 +28,8 @@ from pnsde_core.solvers.transition import checked_transition
 
 CLOUD_SIZE = 2000
 
+_STABLE = 1.8  # A decay's rate times the step. The moment equations' limit is the lowest.
+
 
 class Normal(NamedTuple):
     mean: Float[np.ndarray, " d"]
@@ -38,7 +42,8 @@ class Densities:
     h: float
     cloud: Float[np.ndarray, "draws d"]
     laws: dict[Solver, Normal]
-    euler: Normal
+    euler: Normal | None  # Like the other laws, it is left out where it is unstable.
+    stable_step: float  # For all of them.
     cautions: list[str]
 
     def share_inside(self, law: Normal, coordinates: Sequence[int]) -> float:
@@ -54,7 +59,7 @@ class Densities:
         laws = {
             "Reference draws": Normal(self.cloud.mean(0), np.atleast_2d(np.cov(self.cloud.T))),
             **{label(solver): law for solver, law in self.laws.items()},
-            label("euler-maruyama"): self.euler,
+            **({label("euler-maruyama"): self.euler} if self.euler else {}),
         }
         return pd.DataFrame(
             {"coordinate": name, "law": title, "mean": law.mean[i], "variance": law.cov[i, i]}
@@ -84,7 +89,12 @@ def densities(
     laws, warnings = _laws(model, solvers, x, t, h)
     here = probe(model, x[None], np.array([t]))
     sigma = here.diffusion[0]
-    euler = Normal(x + h * here.drift[0], h * sigma @ sigma.T)
+    euler: Normal | None = Normal(x + h * here.drift[0], h * sigma @ sigma.T)
+    if unstable := stability.in_one_step(model, Polynomial([1, 1]), x[None], np.array([t]), h):
+        euler = None
+        warnings.append(
+            f"Euler–Maruyama is left out: it is stable only below h = {unstable.stable_step:.2g}."
+        )
     steps = int(np.clip(16 * here.fastest_rate * h, 64, 2048))
     starts = np.tile(x, (CLOUD_SIZE, 1))
     march = march_of(
@@ -96,27 +106,27 @@ def densities(
     if losses.mostly_lost:
         raise DivergenceError(cautions[0])
     cloud = record.states["x"][~losses.lost, 0]
-    return Densities(model.names, h, cloud, laws, euler, warnings + cautions)
+    stable_step = _STABLE / max(here.fastest_rate, 1e-300)
+    return Densities(model.names, h, cloud, laws, euler, stable_step, warnings + cautions)
 
 
 def _laws(
     model: SDE, solvers: Sequence[Solver], x: np.ndarray, t: float, h: float
 ) -> tuple[dict[Solver, Normal], list[str]]:
-    """The first solver's density, and each other one's if it is sound."""
+    """The densities that are sound, and why the others are not."""
     laws: dict[Solver, Normal] = {}
     cautions = []
     for solver in solvers:
         try:
             mean, cov, caution = checked_transition(model, solver, x, t, h)
         except ValueError as error:
-            if not laws:
+            if solver == solvers[0]:
                 raise
             caution = str(error)
-        if caution and laws:
-            cautions.append(f"{label(solver)} is left out. {caution}")
+        if caution:
+            cautions.append(f"The density of {label(solver)} is left out. {caution}")
             continue
         laws[solver] = Normal(np.asarray(mean), np.asarray(cov))
-        cautions += [f"In {label(solver)}: {caution}"] if caution else []
     return laws, cautions
 
 
@@ -134,7 +144,7 @@ def means_over_time(truth: Truth, solver: Solver) -> Means:
         solution = run.solution
         cautions += run.cautions(label(contender))
         kept = truth.survivors(solution)
-        if 2 * kept.sum() >= len(kept):
+        if 2 * kept.sum() >= len(kept) and not run.instability:
             carried = method_of(contender).spread is Spread.CARRIED
             means[contender] = (solution.mean if carried else solution.sample)[kept].mean(axis=0)
     reference = truth.paths[~truth.losses.lost].mean(axis=0)

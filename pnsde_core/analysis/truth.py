@@ -12,13 +12,15 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.analysis.limits import is_quick_to_compile, require_compilable
+from pnsde_core.analysis.stand_in import stand_in
 from pnsde_core.engine.divergence import DivergenceError, Losses
 from pnsde_core.engine.noise import Parabolas, merge
 from pnsde_core.engine.probe import probe_start
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers import edge
 from pnsde_core.solvers.brownian import Brownian, sample_brownian
-from pnsde_core.solvers.solution import Problem, Run, Solution, run_of
+from pnsde_core.solvers.shortfall import unfound_pulses
+from pnsde_core.solvers.solution import Problem, Run, Solution, deviations, run_of
 from pnsde_core.solvers.solver import Solver, march_of, reference_for, refinement, step_cost
 
 BASE_STEPS = 6400  # 25 × 256: it holds the paper's 50 steps and the powers of two.
@@ -30,6 +32,7 @@ _NUMBERS = 2**23
 _WORK = 2**26  # Numbers, each weighted by the cost of a step.
 _FEWEST_PATHS = 16
 _CHECKED_PATHS = 8
+_UNSURE = 0.01  # The change on doubling the step, as a share of how far paths move.
 
 
 class Reference(NamedTuple):
@@ -39,6 +42,7 @@ class Reference(NamedTuple):
     fine_steps: int
     paths: int
     is_steered: bool = False  # Then only `plot` can make it.
+    reported: int = 0  # If equal steps failed, and a tolerance took over: its reported steps.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -57,6 +61,7 @@ class Truth:
     doubt: str | None = None  # Why it may be wrong, though no path was lost.
     curve_t: Float[np.ndarray, " points"] | None = None  # Unless they are equally spaced.
     steps_taken: int | None = None  # On the first path, if it chose its own.
+    reported: int = 0
 
     @property
     def t(self) -> np.ndarray:
@@ -64,7 +69,8 @@ class Truth:
 
     @property
     def reference(self) -> Reference:
-        return Reference(self.method, self.fine_steps, len(self.paths), bool(self.steps_taken))
+        paths, is_steered = len(self.paths), bool(self.steps_taken)
+        return Reference(self.method, self.fine_steps, paths, is_steered, self.reported)
 
     def solve(self, solver: Solver, *, coarser: int = 1, runs: int = 1, **options: Any) -> Run:
         """Solve on these Brownian paths. Lost paths are the caller's to report."""
@@ -119,7 +125,7 @@ class Truth:
         if not (self.own_error > np.maximum(error / 3, rounding)).any():
             return []
         return [
-            "The reference has not converged here: doubling its step moves it about as much as "
+            "The reference has not converged here: its own error is about as large as "
             "the error being measured, so errors along a path cannot be judged. "
             + why_unconverged(at_switch=edge.has_switch(self.model))
         ]
@@ -144,11 +150,42 @@ def ground_truth(model: SDE, steps: int, paths: int, seed: int, method: str | No
             "Choose a larger step, a shorter span or a smaller model, or use the library."
         )
     fine = fine_brownian(model, fine_steps, min(paths, affordable), seed)
-    return truth_on(model, fine, steps, seed, method)
+    return truth_on(model, fine, steps, seed, method, may_drop_paths=True)
 
 
 def truth_on(
-    model: SDE, fine: Brownian, steps: int, seed: int, method: str, x0: np.ndarray | None = None
+    model: SDE,
+    fine: Brownian,
+    steps: int,
+    seed: int,
+    method: str,
+    x0: np.ndarray | None = None,
+    *,
+    may_drop_paths: bool = False,
+) -> Truth:
+    """On equal steps or, where those fail and it does better, with a tolerance."""
+    truth = _on_equal_steps(model, fine, steps, seed, method, x0)
+    spread = root_mean_square(truth.paths - truth.paths[:, :1])
+    fails = truth.losses.lost.any() or truth.doubt or (truth.own_error > _UNSURE * spread).any()
+    if not fails or truth.losses.singularity:
+        return truth
+    run = stand_in(model, fine, steps, seed, x0, may_drop_paths)
+    if not run or (run.losses.lost.any() and run.losses.lost.mean() >= truth.losses.lost.mean()):
+        return truth
+    x, reported = run.states["x"], len(run.t) - 1
+    return dataclasses.replace(
+        truth.first(len(x)),
+        paths=x[:, :: reported // steps].copy(),
+        curve=x[0, :: curve_stride(reported)].copy(),
+        own_error=root_mean_square(deviations(run.states["cov"][:_CHECKED_PATHS])),
+        losses=run.losses,
+        doubt=unfound_pulses(run),
+        reported=reported,
+    )
+
+
+def _on_equal_steps(
+    model: SDE, fine: Brownian, steps: int, seed: int, method: str, x0: np.ndarray | None
 ) -> Truth:
     noise, fine_steps = Parabolas(fine.B, fine.I), fine.steps
     on_grid = np.arange(0, fine_steps + 1, fine_steps // steps)

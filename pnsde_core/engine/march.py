@@ -70,15 +70,10 @@ class March:
     def paths_at_once(self) -> int:
         return tile.Shape.suiting(self._structure, self.scheme, GROUP_SIZE).paths
 
-    def run(
-        self, paths: int, parabolas: Parabolas | None = None, *, seed: int = 0, narrow: bool = False
-    ) -> Record:
-        """Run on the given parabolas, or else on those that `sample_brownian` draws for `seed`.
-
-        `narrow` asks for the program for few paths, which is worth compiling for a long run.
-        """
+    def run(self, paths: int, parabolas: Parabolas | None = None, *, seed: int = 0) -> Record:
+        """Run on the given parabolas, or else on those that `sample_brownian` draws for `seed`."""
         record = self._allocate(paths)
-        shape = tile.Shape.suiting(self._structure, self.scheme, paths, narrow=narrow)
+        shape = tile.Shape.suiting(self._structure, self.scheme, paths)
 
         def run_group(group: Group) -> None:
             brownian = group.stream(seed, Purpose.BROWNIAN, self.steps)

@@ -27,10 +27,10 @@ class Instability(NamedTuple):
     stable_step: float
     on_every_path: bool = True  # Of those that were looked at.
 
-    def describe(self, *, ekf1_helps: bool) -> str:
+    def describe(self, *, ekf1_helps: bool, whose: str = "the solver's") -> str:
         where, what = ("", "the result") if self.on_every_path else (" on some paths", "those")
         return (
-            f"The step {self.h:.3g} is outside the solver's stability region from about "
+            f"The step {self.h:.3g} is outside {whose} stability region from about "
             f"t = {self.t:.3g}{where}, so errors grow that the model would damp, and {what} cannot "
             f"be trusted. Take steps below {self.stable_step:.2g}"
             + (", or use EKF1, which stays stable on stiff models." if ekf1_helps else ".")

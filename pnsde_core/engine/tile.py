@@ -31,14 +31,12 @@ class Shape(NamedTuple):
     paths: int
 
     @classmethod
-    def suiting(
-        cls, structure: Structure, scheme: Scheme, paths: int, *, narrow: bool = False
-    ) -> "Shape":
+    def suiting(cls, structure: Structure, scheme: Scheme, paths: int) -> "Shape":
         """Few paths of a large step go one by one, each as one kernel."""
         size = structure.functions.operations * (structure.dimension + structure.noises)
-        kernel_wins = not structure.unrolled or (size > _SMALL_STEP and not narrow)
+        kernel_wins = not structure.unrolled or size > _SMALL_STEP
         width = 256 if structure.unrolled else 64
-        if (1 if narrow else paths) <= _NARROW:
+        if paths <= _NARROW:
             width = 1 if scheme.is_long and kernel_wins else _NARROW
         each = max(structure.dimension**2, structure.noises)
         return cls(int(np.clip(_NUMBERS_PER_TILE // (width * each), 16, 1024)), width)

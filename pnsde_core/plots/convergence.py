@@ -3,15 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from pnsde_core.analysis.check.report import Report
 from pnsde_core.analysis.convergence import Study
 from pnsde_core.analysis.power_laws import FITTED
 from pnsde_core.analysis.tally import MEASURES
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel
-from pnsde_core.plots.style import GUIDE, style_of
-from pnsde_core.solvers.solver import Solver, label
-from pnsde_core.solvers.table import METHODS
+from pnsde_core.plots.style import style_of
 
 
 def errors_chart(study: Study) -> Chart:
@@ -62,23 +59,6 @@ def _against(study: Study, x_label: str, x: pd.Series) -> Chart:
         style = style_of(study.solvers[name])
         panel.line(name, x[points.index], points["error"], style, markers=True)
     return Chart([[panel]], height=420)
-
-
-def check_chart(report: Report) -> Chart:
-    panel = Panel("Step size h", "Error relative to scale", log_x=True, log_y=True)
-    errors = report.errors
-    panel.x_ticks = errors["h"].to_numpy()
-    for (algorithm, linearisation), points in errors.groupby(["algorithm", "linearisation"]):
-        settings = {"linearisation": linearisation, "variant": "drift_only"}
-        solver = (
-            Solver(algorithm, **settings) if METHODS[algorithm].is_filter else Solver(algorithm)
-        )
-        panel.line(label(solver), points["h"], points["error"], style_of(solver), markers=True)
-    ends = [errors["h"].min(), errors["h"].max()]
-    panel.line("Tolerance", ends, [report.tolerance] * 2, GUIDE)
-    shown = [*errors["error"][errors["error"].between(1e-17, 100)], report.tolerance]
-    panel.y_range = (min(shown) / 3, max(shown) * 3)
-    return Chart([[panel]], height=330)
 
 
 def _log_panel(x_label: str, y_label: str, rows: pd.DataFrame) -> Panel:

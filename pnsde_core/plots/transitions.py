@@ -48,8 +48,9 @@ def means_chart(means: Means, coordinates: Sequence[int]) -> Chart:
 
 
 def _laws(densities: Densities) -> list[tuple[str, Normal, Style]]:
+    euler = densities.euler
     return [
-        (label("euler-maruyama"), densities.euler, EULER._replace(width=2.5)),
+        *([(label("euler-maruyama"), euler, EULER._replace(width=2.5))] if euler else []),
         *((label(solver), law, style_of(solver).solid) for solver, law in densities.laws.items()),
     ]
 

@@ -24,6 +24,7 @@ from pnsde_core.engine.divergence import DivergenceError
 from pnsde_core.fitting.result import Fit, seen_by
 from pnsde_core.fitting.simulation import lookalikes
 from pnsde_core.plots import calibration as band_plots
+from pnsde_core.plots import check as check_plots
 from pnsde_core.plots import convergence as study_plots
 from pnsde_core.plots import fit as fit_plots
 from pnsde_core.plots import trajectories as path_plots
@@ -37,13 +38,10 @@ from pnsde_core.solvers.solution import Solution, problem_of
 from pnsde_core.solvers.solver import label, method_of
 from pnsde_core.solvers.table import Method, Spread
 
-_OF_RESULTS: dict[type, dict[str, Callable[[Any], Chart]]] = {
-    Study: {
-        "errors": study_plots.errors_chart,
-        "run-time": study_plots.cost_chart,
-        "steps": study_plots.work_chart,
-    },
-    Report: {"errors": study_plots.check_chart},
+_OF_STUDY = {
+    "errors": study_plots.errors_chart,
+    "run-time": study_plots.cost_chart,
+    "steps": study_plots.work_chart,
 }
 
 
@@ -69,7 +67,8 @@ def plot(
             also "parabolas", "widths", "prior-sweep", "budget", "transition", "means", "landings",
             or a stage of one step: "parabola", "prior", "residual", "posterior", "handover". For a
             study: "errors", "run-time", "steps". For a fit: "predictions", "residuals",
-            "simulations". The first is the default.
+            "simulations". The first is the default. For a report: "statistics" where it has any,
+            and else "errors".
         coordinates: The names of those to draw. By default the first ones.
         step: For "landings" and the stages, which step, counting from 1.
         brownian: The fine paths that the solution's were coarsened from, for the views that draw
@@ -78,8 +77,10 @@ def plot(
     """
     if isinstance(result, Fit):
         return _of_fit(result, truth, view or "predictions", coordinates).figure()
-    if views := _OF_RESULTS.get(type(result)):
-        return views[validation.one_of("view", view or next(iter(views)), views)](result).figure()
+    if isinstance(result, Study):
+        return _OF_STUDY[validation.one_of("view", view or "errors", _OF_STUDY)](result).figure()
+    if isinstance(result, Report):
+        return _of_report(result, view, coordinates).figure()
     solutions = _solutions(result)
     is_listed = not isinstance(result, Solution) and isinstance(truth, list | tuple)
     truths: Any = truth if is_listed else [truth] * len(solutions)
@@ -241,6 +242,14 @@ _VIEWS: dict[str, Callable[[_Request], Chart]] = {
     "means": _Request.means,
     "landings": _Request.landings,
 }
+
+
+def _of_report(report: Report, view: str | None, coordinates: str | Sequence[str] | None) -> Chart:
+    found = report._statistics
+    view = view or ("statistics" if found else "errors")
+    if validation.one_of("view", view, ["errors", "statistics"]) == "errors":
+        return check_plots.errors_chart(report)
+    return check_plots.statistics_chart(report, _indices(coordinates, found.names) if found else ())
 
 
 def _of_fit(fit: Fit, truth: Any, view: str, coordinates: str | Sequence[str] | None) -> Chart:

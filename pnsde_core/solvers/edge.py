@@ -87,19 +87,21 @@ def euler_maruyama(dynamics: Dynamics, x: Vector, step: Step, weight: float) -> 
     return [mean, linalg.identity(x) + h * finite_part(dynamics.jacobian(*start)), N]
 
 
-def caution(share: float, *, at_switch: bool) -> str | None:
+def caution(share: float, *, at_switch: bool, outside: str | None = None) -> str | None:
+    """`outside` says how far paths stand outside the domain."""
     if not share > MAX_SHARE:
         return None
     fell_back = f"{share:.1%} of the steps fell back to Euler–Maruyama"
+    stand = f" Paths stand outside it: {outside}." if outside else ""
     if at_switch:
         return (
             f"{fell_back}, near a switch in the noise or the edge of its domain. Paths converge "
-            "slowly, and the band is too narrow there. Their law improves with a smaller step."
+            f"slowly, and the band is too narrow there.{stand} Their law improves with a smaller "
+            "step."
         )
     return (
-        f"{fell_back}, near the edge of the noise's domain. Paths can stand slightly outside it, "
-        "and the band is too narrow there. A smaller step helps, unless the solution itself "
-        "reaches the edge."
+        f"{fell_back}, near the edge of the noise's domain, and the band is too narrow there."
+        f"{stand} A smaller step helps, unless the solution itself reaches the edge."
     )
 
 

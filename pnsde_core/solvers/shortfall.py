@@ -18,11 +18,11 @@ def shortfall(model: SDE, tolerance: float, run: Steering) -> str | None:
     first, median = f"{horizon.min():.4g}", f"{np.median(horizon):.4g}"
     where = "this path" if len(missed) == 1 else f"{count:,} of {len(missed):,} paths"
     until = f"t = {first}" + f" on all of them, and t = {median} on half" * (first != median)
-    causes, is_hopeless = _causes(model, run, missed)
+    causes, is_hopeless = causes_of(model, run, missed)
     remedy = "shorten the time span" if is_hopeless else "loosen the tolerance or raise max_steps"
     return (
         f"The tolerance {tolerance:g} is out of reach on {where}, with a budget of {run.budget:,} "
-        f"steps: {'; and '.join(causes)}. The band is within it up to the horizon, {until}. "
+        f"steps: {causes}. The band is within it up to the horizon, {until}. "
         f"{_worth(run, missed)} To meet it throughout, {remedy}."
     )
 
@@ -36,7 +36,7 @@ def unfound_pulses(run: Steering) -> str | None:
     )
 
 
-def _causes(model: SDE, run: Steering, missed: np.ndarray) -> tuple[list[str], bool]:
+def causes_of(model: SDE, run: Steering, missed: np.ndarray) -> tuple[str, bool]:
     """Also whether more steps would do little."""
     x, states = run.states["x"][missed], run.states
     fell_back = np.median(states["fallbacks"][missed, -1] / states["steps"][missed, -1])
@@ -52,7 +52,7 @@ def _causes(model: SDE, run: Steering, missed: np.ndarray) -> tuple[list[str], b
     t = np.tile(np.linspace(model.t0, model.t1, x.shape[1]), len(x))
     if model.calculus and model.noises > 1 and not commutes(model, x.reshape(len(t), -1), t):
         causes.append("the noises do not commute, so half the error takes four times the steps")
-    return causes or ["it takes more steps than that"], bool(is_chaotic)
+    return "; and ".join(causes) or "it takes more steps than the budget allows", bool(is_chaotic)
 
 
 def _worth(run: Steering, missed: np.ndarray) -> str:

@@ -21,6 +21,7 @@ from pnsde_core.engine.tree.nodes import Forest, keys_of
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers import edge
 from pnsde_core.solvers.brownian import Brownian, on_grid, parabolas_for, sample_brownian
+from pnsde_core.solvers.overshoot import overshoot
 from pnsde_core.solvers.shortfall import shortfall, unfound_pulses
 from pnsde_core.solvers.solver import Solver, march_of, method_of
 from pnsde_core.solvers.table import Spread
@@ -187,7 +188,8 @@ class Run(NamedTuple):
 
     @property
     def doubts(self) -> list[str]:
-        return [*doubts(self.solution.model, self.fallback_share, self.hidden), *self.shortfalls]
+        model, x = self.solution.model, self.solution.mean
+        return [*doubts(model, self.fallback_share, self.hidden, x), *self.shortfalls]
 
     @property
     def trouble(self) -> str | None:
@@ -208,9 +210,12 @@ def trouble(
     return losses.message(ekf1_helps=ekf1_helps) or unstable or None
 
 
-def doubts(model: SDE, share: float = 0.0, hidden: Hidden | None = None) -> list[str]:
-    """Why a run that looks sound may not be. `share` is that of the steps that fell back."""
-    fell_back = edge.caution(share, at_switch=share > 0 and edge.has_switch(model))
+def doubts(
+    model: SDE, share: float = 0.0, hidden: Hidden | None = None, x: np.ndarray | None = None
+) -> list[str]:
+    """Why a run that looks sound may not be. `share` is that of the steps of `x` that fell back."""
+    outside = overshoot(model, x) if x is not None and share > edge.MAX_SHARE else None
+    fell_back = edge.caution(share, at_switch=share > 0 and edge.has_switch(model), outside=outside)
     return list(filter(None, [edge.unsolved_jump(model), hidden and hidden.describe(), fell_back]))
 
 

@@ -115,8 +115,9 @@ def reference(
     march = march_of(model, method, brownian.steps, x0=_starts(model, x0, brownian.paths))
     record = march.run(brownian.paths, parabolas)
     divergence.report(trouble(record.losses, march.instability(record)), record.losses)
-    warn_of(doubts(model, fallback_share(record, brownian.steps), march.hidden_pulse(record)))
-    return record.states["x"]
+    share, x = fallback_share(record, brownian.steps), record.states["x"]
+    warn_of(doubts(model, share, march.hidden_pulse(record), x))
+    return x
 
 
 def _some_points(solution: Solution) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ project's addition. The evidence for it is numerical; there is no proof.
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -66,21 +66,24 @@ def steer(
     sampled: bool = False,
     progress: Progress | None = None,
     threads: int | None = None,
-    like: Order | None = None,
+    like: Sequence[tuple[float, bool]] | None = None,
+    finer: int = 1,
 ) -> Steering:
-    """With `like`, paths take its ε and its kind of step, and are not tightened further."""
+    """`like` gives each path its ε and whether it takes stiff steps. None is tightened further.
+
+    No step is longer than a reported one over `finer`, which is a power of two.
+    """
     t, paths = grid_of(model, forest.roots), len(forest.keys)
     validation.fits_in_memory(paths=paths, steps=len(t), numbers_each=row_length(model.dimension))
-    bound, stems = divergence.bound(model, x0), stems_of(model, forest.roots)
+    bound, stems = divergence.bound(model, x0), stems_of(model, finer * forest.roots)
     budget = _budget(max_steps, forest.roots, len(stems.nodes))
     walker = Walker(model, forest, stems.nodes, bound, budget, threads)
     starts = np.tile(model.x0, (paths, 1)) if x0 is None else x0
-    fitting = int(np.log2(budget / len(stems.nodes)))
+    fitting = int(np.log2(finer * budget / len(stems.nodes)))
     if like is None:
         searches = [Search(tolerance, budget, fitting, first_epsilon(tolerance)) for _ in starts]
     else:
-        given = zip(like.epsilon.tolist(), like.takes_stiff.tolist(), strict=True)
-        searches = [Search(np.inf, budget, fitting, *each) for each in given]
+        searches = [Search(np.inf, budget, fitting, *each) for each in like]
     passes = _Passes(walker, searches, starts)
     passes.run(tolerance, sampled, progress or (lambda number, share: None))
 
@@ -118,6 +121,22 @@ def steer(
     )
 
 
+def on_equal_steps(model: SDE, forest: Forest, depth: int) -> Path:
+    """The conditional solver on the leaves at one depth, by the program that `steer` compiles."""
+    roots, each = np.arange(forest.roots, 2 * forest.roots), np.ones(len(forest.keys), dtype=int)
+    walker = Walker(model, forest, roots, divergence.bound(model, None), forest.roots << depth)
+    x0 = each[:, None] * model.x0
+    # No step meets an ε that is NaN, so all are split as far as they may be.
+    orders = Order(x0, 0 * x0, each * np.nan, each * depth, each < 0, forest.keys)
+    scheme, paths = Adaptive(_expects_stiff(model)), np.arange(len(each))
+    return walker.run(scheme, paths, orders, False, lambda done: None).reported
+
+
+def _expects_stiff(model: SDE) -> bool:
+    """One program that can take both steps compiles sooner than two."""
+    return probe_start(model).fastest_rate * (model.t1 - model.t0) > _LIKELY_STIFF
+
+
 class _Passes:
     """Walks all paths that need another pass, and holds each one's result so far."""
 
@@ -126,9 +145,7 @@ class _Passes:
         self.kept = walker.blank(len(x0))
         self.widths = np.zeros((len(x0), walker.forest.roots + 1))
         self.orders = self._orders(np.arange(len(x0)))
-        # One program that can take both steps compiles sooner than two.
-        stiffness = probe_start(walker.model).fastest_rate * walker.forest.duration
-        self._expects_stiff = stiffness > _LIKELY_STIFF
+        self._expects_stiff = _expects_stiff(walker.model)
 
     def run(self, tolerance: float, draws: bool, progress: Progress) -> None:
         waiting, number = np.arange(len(self.searches)), 0

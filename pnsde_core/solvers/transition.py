@@ -31,6 +31,10 @@ _SINGULAR = (
     "noise reaches a coordinate, or the step is too long. Give each coordinate some noise, or "
     "shorten the step."
 )
+_PATHS_GO_FURTHER = (
+    " That limit is the density's alone: a variance decays twice as fast as a path, so paths stay "
+    "stable on steps twice as long."
+)
 _CHECKED_STATES = 256
 
 
@@ -80,6 +84,9 @@ def checked_transition(
         raise ValueError(_OUT_OF_PRECISION.format(h=h))
     unstable = stability.in_one_step(model, scheme.transition_growth(numbers, h), starts, at, h)
     caution = unstable and unstable.describe(ekf1_helps=model.calculus is None)
+    if unstable and not method_of(solver).is_filter:
+        caution = unstable.describe(ekf1_helps=not model.calculus, whose="the moment equations'")
+        caution += _PATHS_GO_FURTHER
     variances = np.einsum("...ii->...i", cov)
     if not caution and (variances < -1e-12 * variances.max(axis=-1, keepdims=True)).any():
         raise ValueError(f"A step of {h:g} is too long here: a variance is negative. Shorten it.")

@@ -1,171 +1,139 @@
-"""Findings on the solvers: the order, and the step to use."""
-
-from collections.abc import Sequence
-from typing import NamedTuple
+"""Findings on the solvers: the order, and what to use."""
 
 import numpy as np
 
 from pnsde_core.analysis import power_laws
-from pnsde_core.analysis.check.survey import Error, Survey, affordable_steps
+from pnsde_core.analysis.check.statistics import Statistics
+from pnsde_core.analysis.check.survey import ROUNDING, Survey, Trial, variances
 from pnsde_core.findings import NOTHING, Finding
-from pnsde_core.solvers.solver import Solver, label, method_of, refinement, step_cost
+from pnsde_core.solvers.solver import label, method_of
 
-_ROUNDING = 1e-11
-_SENSITIVE = 100  # The growth of a change to the start, on the path where it is largest.
-
-
-class Ladder(NamedTuple):
-    """A solver's error at each number of steps tried."""
-
-    survey: Survey
-    solver: Solver
-    rungs: dict[int, Error]
-
-    @property
-    def errors(self) -> dict[int, float]:
-        return {steps: error.value for steps, error in sorted(self.rungs.items())}
-
-    def fewest_steps(self, tolerance: float) -> float:
-        """From where on the tolerance is met. Past the last rung, an estimate at order 1."""
-        finest = max(self.errors)
-        failed = [steps for steps, error in self.errors.items() if not error <= tolerance]
-        if finest in failed:
-            return float(np.nan_to_num(finest * self.errors[finest] / tolerance, nan=np.inf))
-        return 2 * max(failed) if failed else min(self.errors)
-
-    def cost(self, tolerance: float, *, stiff: bool) -> float:
-        if stiff and self.solver.linearisation == "ekf1":
-            # It has no edge of stability to fall over, which is worth up to twice the steps.
-            return 0.49 * self.fewest_steps(tolerance)
-        return step_cost(self.survey.model, self.solver) * self.fewest_steps(tolerance)
+_FAR_OFF = 0.3  # Larger errors say nothing of the order.
+_OURS = "{} is this project's own: the evidence for it is numerical, with no proof."
 
 
-class Expectation(NamedTuple):
-    order: float
-    words: str
-
-    @property
-    def lowest(self) -> float:
-        return 0.75 * self.order
-
-    @classmethod
-    def of(cls, solver: Solver, *, commuting: bool, at_boundary: bool) -> "Expectation":
-        if method_of(solver).is_filter:
-            return cls(1, "Expect 1, or 2 where there is little noise.")
-        if not commuting:
-            return cls(0.5, "Expect ½, as the noises do not commute.")
-        if at_boundary:
-            return cls(0.5, "Expect about ½, as the state reaches a boundary.")
-        return cls(1.5, "Expect 1.5 or more, as the noises commute.")
-
-
-class Trial(NamedTuple):
-    """A run on paths that played no part in choosing the step."""
-
-    survey: Survey
-    solver: Solver
-    steps: int
-    error: float
-
-
-def climb(survey: Survey, solvers: Sequence[Solver], tolerance: float) -> list[Ladder]:
-    """Try ever smaller steps, on a finer reference if the tolerance asks for one."""
-    ladders = [_ladder(survey, solver, tolerance) for solver in solvers]
-    needed = min(ladder.fewest_steps(tolerance) for ladder in ladders)
-    finer = survey.refined(refinement(survey.model) * needed)
-    return ladders if finer is survey else climb(finer, solvers, tolerance)
-
-
-def confirm(ladder: Ladder, tolerance: float) -> Trial:
-    """Run the chosen step on fresh paths, and halve it on yet others until it holds.
-
-    The ladder keeps the worse of the two errors at each step, so that there is one figure for it.
-    """
-    survey, finer = ladder.survey, refinement(ladder.survey.model)
-    finest = affordable_steps(survey.model, np.inf) // finer
-    steps, seed = int(min(ladder.fewest_steps(tolerance), finest)), survey.seed
-    while True:
-        seed += 1
-        fresh = Survey(survey.model, max(survey.steps, finer * steps), seed, survey.method)
-        lost = Error(np.nan, np.nan)
-        measured = lost if fresh.losses.mostly_lost else fresh.error_of(ladder.solver, steps)
-        if not measured.value <= ladder.errors.get(steps, 0):
-            ladder.rungs[steps] = measured
-        error = ladder.rungs.setdefault(steps, measured).value
-        if error <= tolerance or steps == finest:
-            return Trial(fresh, ladder.solver, steps, error)
-        steps *= 2
-
-
-def order(ladder: Ladder, expected: Expectation) -> Finding:
-    survey = ladder.survey
-    usable = [steps for steps, error in ladder.errors.items() if error > _ROUNDING][-4:]
-    if all(error <= _ROUNDING for error in list(ladder.errors.values())[-2:]):
+def order(survey: Survey, own: list[Trial], until: int, *, is_regular: bool) -> Finding:
+    """`own` are the recommended solver's trials, and `until` counts the times that are trusted."""
+    if all(each.error <= ROUNDING for each in own[-2:]):
         summary = "The solver is exact to rounding on this model, so there is no order to measure."
         return Finding("order", "note", summary, NOTHING)
-    errors = np.reshape([ladder.rungs[steps] for steps in usable], (-1, 2))
-    line = power_laws.line(survey.span / np.array(usable), *errors.T)
-    slope, doubt = float(line["slope"]), float(line["slope_error"])
-    if np.isnan(slope):
-        summary = "The solver diverges at nearly every step tried, so no order can be measured."
-        return Finding("order", "warning", summary, "Shorten the time span.")
-    measured = {"order": slope, "standard_error": doubt, "expected": expected.order}
+    usable = [each for each in own if ROUNDING < each.error < _FAR_OFF][-4:]
+    if is_fitted := len(usable) > 1:
+        steps, errors, doubts = np.array([(e.taken, e.error, e.relative_doubt) for e in usable]).T
+        line = power_laws.line(1 / steps, errors, errors * doubts)
+        slope, doubt = float(line["slope"]), float(line["slope_error"])
+    else:
+        slope, doubt, steps = _order_of_band(survey, own[-1], until)
+    if not np.isfinite(slope):
+        summary = "Too few numbers of steps were within the check's budget, so this is unsettled."
+        return Finding("order", "note", summary, "Go by the measured error.")
+    expected, words = 1.5, "Expect 1.5 or more, as the noises commute."
+    if method_of(own[0].solver).is_filter:
+        expected, words = 1, "Expect 1, or 2 where there is little noise."
+    elif not is_regular:
+        expected, words = 0.5, "Expect ½, as with noises that do not commute, or at a boundary."
+    elif not is_fitted:
+        words += " It is less while steps are long against the fastest decay."
+    measured = {"order": slope, "standard_error": doubt, "expected": expected}
     summary = (
-        f"The observed strong order is {slope:.2f} ± {doubt:.2f}, from {usable[0]:,} to "
-        f"{usable[-1]:,} steps. {expected.words}"
+        f"The {'observed strong' if is_fitted else 'band falls at an'} order "
+        f"{'is' if is_fitted else 'of'} {slope:.2f} ± {doubt:.2f}, from {steps[0]:,.0f} to "
+        f"{steps[-1]:,.0f} steps. {words}"
     )
-    if slope >= expected.lowest:
+    if slope >= 0.75 * expected:
         return Finding("order", "pass", summary, NOTHING, measured)
-    if (growth := survey.amplifications.max()) > _SENSITIVE:
-        summary += (
-            f" The model is sensitive to errors: on some paths a small one grows {growth:.0e} "
-            "times, until the path goes another way, however small the step."
-        )
-        next_step = "Shorten the time span, or compare laws and not paths: see the weak error."
-        return Finding("order", "warning", summary, next_step, measured)
-    if slope + 2 * doubt >= expected.lowest:
-        summary += f" On {survey.paths} paths, the shortfall may be sampling error."
-        return Finding("order", "note", summary, "Go by the measured error.", measured)
-    if expected.order < 1:
+    if slope + 2 * doubt >= 0.75 * expected or expected < 1 or not is_fitted:
         return Finding("order", "note", summary, "Go by the measured error.", measured)
     next_step = "Look for a jump or kink in the drift, or a time scale that these steps miss."
     return Finding("order", "warning", summary, next_step, measured)
 
 
-def recommendation(trial: Trial, ladder: Ladder, tolerance: float) -> Finding:
-    h = trial.survey.span / trial.steps
-    scale = dict(zip(trial.survey.model.names, trial.survey.scale.tolist(), strict=True))
-    measured = {"steps": trial.steps, "h": h, "error": trial.error, "scale": scale}
-    run = f"{label(trial.solver)} with h = {h:.3g} ({trial.steps:,} steps)"
-    if trial.error <= tolerance:
-        summary = (
-            f"{run} meets the tolerance of {tolerance:g}. Its error is {trial.error:.2g} of each "
-            f"coordinate's scale at most, confirmed on {trial.survey.paths} fresh paths."
-        )
-        next_step = (
-            "Use it with local calibration. Drift-only is this project's extension: the evidence "
-            "for it is numerical, with no proof."
-            if method_of(trial.solver).is_filter
-            else "Its band needs no calibration. The solver is this project's own: the evidence "
-            "for it is numerical, with no proof."
-        )
-        return Finding("recommendation", "pass", summary, next_step, measured)
-    outcome = f"has an error of {trial.error:.2g}" if np.isfinite(trial.error) else "diverges"
-    summary = f"No step tried meets the tolerance of {tolerance:g}: {run} {outcome}."
-    needed = max(ladder.fewest_steps(tolerance), 2 * trial.steps)
-    if needed < 1e12:
-        rounded = float(f"{needed:.1g}")
-        summary += f" At order 1 it would take about {rounded:,.0f} steps; that was not confirmed."
+def recommendation(
+    survey: Survey, best: Trial, equal: list[Trial], tried: list[Trial], band: Finding | None
+) -> Finding:
+    """`equal` holds the fewest equal steps that will do, for each solver that has any."""
+    summary = (
+        f"{_named(survey, best)} meets the tolerance of {survey.tolerance:g}. Its error is at most "
+        f"{best.error:.2g} of each coordinate's scale, on {best.paths} paths."
+    )
+    if best.solver.tolerance and (costly := survey.set_aside.sum()):
+        budget = survey.steered.budget
+        summary += f" That leaves out {costly}, unsettled, which need over {budget:,} steps."
+    fewest = min(equal, key=lambda each: each.steps, default=None)
+    if best.solver.tolerance and fewest:
+        summary += f" On equal steps, {label(fewest.solver)} needs about {fewest.steps:,}."
+    elif best.solver.tolerance:
+        most = max(each.steps for each in tried)
+        summary += f" Equal steps do not, up to {most:,}; how many would is unsettled."
+    is_filter = method_of(best.solver).is_filter
+    advice = "Use it with local calibration." if is_filter else "Its band needs no calibration."
+    if not band or band.verdict != "pass":
+        advice = band.next_step if band else "Do not rely on its band."
+    next_step = f"{advice} {_OURS.format('Drift-only' if is_filter else 'The solver')}"
+    on_equal = fewest if best.solver.tolerance else best
+    measured = _measured(survey, best) | {"equal_steps": on_equal and on_equal.steps}
+    return Finding("recommendation", "pass", summary, next_step, measured)
+
+
+def unsettled(survey: Survey, tried: list[Trial]) -> Finding:
+    last = min(reversed(tried), key=lambda each: each.error)
+    outcome = f"has an error of {last.error:.2g}" if np.isfinite(last.error) else "diverges"
+    summary = (
+        f"Unsettled: no step within the check's budget meets the tolerance of {survey.tolerance:g}."
+        f" {_named(survey, last)} {outcome}."
+    )
     next_step = "Relax the tolerance, or shorten the time span."
-    return Finding("recommendation", "warning", summary, next_step, measured)
+    return Finding("recommendation", "warning", summary, next_step, _measured(survey, last))
 
 
-def _ladder(survey: Survey, solver: Solver, tolerance: float) -> Ladder:
-    errors: dict[int, Error] = {}
-    steps = 4
-    while steps * refinement(survey.model) <= survey.steps:
-        errors[steps] = survey.error_of(solver, steps)
-        if steps >= 256 and all(errors[n].value <= tolerance for n in (steps // 2, steps)):
-            break
-        steps *= 2
-    return Ladder(survey, solver, errors)
+def for_statistics(
+    survey: Survey, best: Trial, horizon: float, found: Statistics | None
+) -> Finding:
+    measured = _measured(survey, best) | {"equal_steps": None, "statistics_hold": False}
+    next_step = "Shorten the time span, or raise max_steps in the library and compare again."
+    if found is None:
+        summary = "The statistics are unsettled, as the check's budget has no two runs to compare."
+        return Finding("recommendation", "warning", summary, next_step, measured)
+    loose, tight = found.runs
+    how = f"when the tolerance is tightened from {loose.steps:,} to {tight.steps:,} steps a path"
+    if found.moved:
+        summary = f"The statistics are unsettled: {found.moved} moves beyond sampling error {how}."
+        return Finding("recommendation", "warning", summary, next_step, measured)
+    summary = (
+        f"The statistics hold still. The mean, spread and quantiles stay within sampling error "
+        f"{how}. On {found.paths} paths, a mean that moved by {found.resolution:.1g} of its scale "
+        "would show."
+    )
+    single = f", and for one path up to t = {horizon:.3g}" * (horizon > survey.model.t0)
+    next_step = f"Use {_named(survey, best)} for statistics{single}. {_OURS.format('The solver')}"
+    measured |= {"statistics_hold": True, "resolution": found.resolution}
+    return Finding("recommendation", "note", summary, next_step, measured)
+
+
+def _order_of_band(survey: Survey, trial: Trial, until: int) -> tuple[float, float, np.ndarray]:
+    """Path by path, from the run with a tolerance to its reference."""
+    if not trial.solver.tolerance:
+        return np.nan, np.nan, np.empty(0)
+    some, runs = len(survey.reference.peak), (trial.states, survey.reference.states)
+    steps = np.array([run["steps"][:some, until - 1] for run in runs])
+    with np.errstate(all="ignore"):
+        bands = [(variances(run)[:some, :until] / survey.scale**2).max(axis=(1, 2)) for run in runs]
+        slopes = np.log(bands[0] / bands[1]) / (2 * np.log(steps[1] / steps[0]))
+    if len(slopes := slopes[np.isfinite(slopes)]) < 2:
+        return np.nan, np.nan, steps
+    return float(slopes.mean()), float(slopes.std(ddof=1)) / len(slopes) ** 0.5, steps.mean(axis=1)
+
+
+def _named(survey: Survey, trial: Trial) -> str:
+    if tolerance := trial.solver.tolerance:
+        rounded = float(f"{trial.taken:.2g}")
+        return f"{label(trial.solver)} of {tolerance:g} (about {rounded:,.0f} steps)"
+    h = (survey.model.t1 - survey.model.t0) / trial.steps
+    return f"{label(trial.solver)} with h = {h:.3g} ({trial.steps:,} steps)"
+
+
+def _measured(survey: Survey, trial: Trial) -> dict[str, object]:
+    model = survey.model
+    scale = dict(zip(model.names, survey.scale.tolist(), strict=True))
+    h = (model.t1 - model.t0) / trial.taken
+    return {"steps": round(trial.taken), "h": h, "error": trial.error, "scale": scale}

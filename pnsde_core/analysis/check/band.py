@@ -7,11 +7,11 @@ from scipy.special import stdtrit
 
 from pnsde_core.analysis import bands
 from pnsde_core.analysis.calibration import Z_95, z_ratio
-from pnsde_core.analysis.check.accuracy import Trial
+from pnsde_core.analysis.check.survey import Survey, Trial
 from pnsde_core.findings import NOTHING, Finding
-from pnsde_core.solvers.solver import refinement
 
 _FALSE_ALARMS = 0.025  # For all the coordinates together.
+_WIDEST_MARGIN = 0.15
 
 
 class Coverage(NamedTuple):
@@ -42,38 +42,39 @@ class Coverage(NamedTuple):
         return [n for n in self.share if self.share[n] + self.margin[n] < bands.ENOUGH_COVERAGE]
 
 
-def band_coverage(trial: Trial) -> Finding:
-    seen = _coverage(trial, trial.steps)
+def band_coverage(survey: Survey, trial: Trial, tried: list[Trial], until: int) -> Finding:
+    """`until` counts the times that are trusted."""
+    seen = Coverage.of(trial.z[:, :until], survey.model.names)
     if not seen.share:
-        summary = "The band has no width, so Z-scores are undefined."
+        summary = "The band has no width, or the error none, so Z-scores are undefined."
         return Finding("coverage", "note", summary, "Go by the measured error.")
     worst = min(seen.short or seen.share, key=seen.share.__getitem__)
     share, margin = seen.share[worst], seen.margin[worst]
     measured = {"coverage": seen.share, "margin": seen.margin, "z_ratio": seen.z_ratio}
-    where = f" on {worst}, its worst coordinate" if len(seen.share) > 1 else ""
-    summary = f"At {trial.steps:,} steps the band holds the truth {share:.0%} of the time{where}. "
+    where = f" on {worst}, its worst coordinate" * (len(seen.share) > 1)
+    where += ", up to the horizon" * (until < len(survey.t))
+    summary = f"On {len(trial.z)} paths the band holds the truth {share:.0%} of the time{where}. "
+    verdict, next_step = "note", "Do not rely on the band: go by the measured error."
     if seen.short:
         summary += bands.verdict(share, seen.z_ratio)
-        return _remedy(trial, summary, measured)
-    if share < bands.ENOUGH_COVERAGE:
-        summary += f"Sampling error on {trial.survey.paths} paths allows {margin:.0%} more. "
-    summary += bands.verdict(share + margin, seen.z_ratio)
-    if seen.z_ratio < 0.5:
-        return Finding("coverage", "note", summary, "Read the band as a safe bound.", measured)
-    return Finding("coverage", "pass", summary, NOTHING, measured)
-
-
-def _remedy(trial: Trial, summary: str, measured: dict[str, object]) -> Finding:
-    # A loose tolerance allows a grid too coarse for the band, which is no fault of the model.
-    steps = 2 * trial.steps
-    while steps * refinement(trial.survey.model) <= trial.survey.steps:
-        if (finer := _coverage(trial, steps)).share and not finer.short:
-            next_step = f"If you rely on the band, use {steps:,} steps, where it covers."
-            return Finding("coverage", "note", summary, next_step, measured)
-        steps *= 2
-    next_step = "Do not rely on the band: it falls short at every step tried. Go by the error."
-    return Finding("coverage", "warning", summary, next_step, measured)
-
-
-def _coverage(trial: Trial, steps: int) -> Coverage:
-    return Coverage.of(trial.survey.scores(trial.solver, steps), trial.survey.model.names)
+        # A loose tolerance allows a grid too coarse for the band, which is no fault of the model.
+        finer = [each for each in tried if each.solver == trial.solver and each.steps > trial.steps]
+        finer += [each for each in tried if each.solver.tolerance and each is not trial]
+        covering = (each for each in finer if not Coverage.of(each.z, survey.model.names).short)
+        if other := next(covering, None):
+            tolerance = other.solver.tolerance
+            use = f"a tolerance of {tolerance:g}" if tolerance else f"{other.steps:,} steps"
+            next_step = f"If you rely on the band, use {use}, where it covers."
+        else:
+            verdict = "warning"
+    elif share < bands.ENOUGH_COVERAGE and margin > _WIDEST_MARGIN:
+        summary += f"Sampling error allows {margin:.0%} more, so this is unsettled."
+    else:
+        if share < bands.ENOUGH_COVERAGE:
+            summary += f"Sampling error allows {margin:.0%} more. "
+        summary += bands.verdict(share + margin, seen.z_ratio)
+        is_wide = seen.z_ratio < 0.5
+        verdict, next_step = (
+            ("note", "Read the band as a safe bound.") if is_wide else ("pass", NOTHING)
+        )
+    return Finding("coverage", verdict, summary, next_step, measured)

@@ -3,48 +3,41 @@
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from pnsde_core.analysis.check.survey import Survey
+from pnsde_core.analysis.check.survey import Survey, Trial, variances
 from pnsde_core.engine.divergence import undefined_at
+from pnsde_core.engine.pulses import hidden_on_grid
 from pnsde_core.findings import NOTHING, Finding, parted
 from pnsde_core.models.sde import functions_of
-from pnsde_core.solvers import edge, runge_kutta
-from pnsde_core.solvers.solution import Problem, doubts
-from pnsde_core.solvers.solver import Solver
+from pnsde_core.solvers import runge_kutta
+from pnsde_core.solvers.shortfall import causes_of, unfound_pulses
+from pnsde_core.solvers.solution import doubts
+from pnsde_core.solvers.tolerance import Steering
 
-CHAOTIC_AMPLIFICATION = 1e4
-REFERENCE_MARGIN = 10  # The reference must be this many times more accurate than the tolerance.
-
+_REFERENCE_MARGIN = 3  # By which a reference on equal steps must be within the tolerance.
 _STIFF_RATIO = 100
 _EKF0_GROWTH = Polynomial([1, 1, 1 / 2])  # At θ = 0, as Heun's method.
 
 
 def finiteness(survey: Survey) -> Finding:
-    losses = survey.losses
+    run, model = survey.run, survey.model
+    losses, paths = run.losses, len(run.peak)
     times = losses.at[losses.lost]
-    measured: dict[str, object] = {"paths": survey.paths, "share_lost": float(losses.lost.mean())}
-    # The reference never evaluates the drift at the very end, and the solvers do.
-    end = np.array([survey.model.t1])
-    at_the_end = None if times.size else undefined_at(survey.model, end, survey.x[0, -1])
+    measured: dict[str, object] = {"paths": paths, "share_lost": float(losses.lost.mean())}
+    # ShARK never evaluates the drift at the very end, and the solvers do.
+    at_the_end = not times.size and undefined_at(model, survey.t[-1:], run.states["x"][0, -1])
     if reason := losses.singularity or at_the_end:
         summary, _, next_step = reason.partition(" there. ")
         measured |= {"share_lost": 1.0, "cause": "undefined"}
         return Finding("finite", "warning", f"{summary} there.", next_step, measured)
     if not times.size:
-        summary = f"All {survey.paths} paths stay finite up to t = {survey.model.t1:g}."
+        summary = f"All {paths} paths stay finite up to t = {model.t1:g}."
         return Finding("finite", "pass", summary, NOTHING, measured)
     summary = losses.describe()
-    if _survives_a_tolerance(survey):
+    h = (model.t1 - model.t0) / run.states["steps"].max()
+    is_unstable = -survey.along_paths.eigenvalues.real.min(initial=0) * h > 2
+    if losses.cure if isinstance(run, Steering) else is_unstable:
         cause = "too stiff"
-        summary += (
-            " That is the fault of equal steps: where the conditional solver chooses its own, "
-            "paths stay finite."
-        )
-        next_step = "Solve it with a tolerance. The check takes equal steps, and cannot judge it."
-    elif _start_outruns_reference(survey):
-        cause = "too stiff"
-        summary += (
-            " The model is too stiff for the reference, so that may be the reference's fault."
-        )
+        summary += " That is unsettled: the check's budget allowed no shorter steps."
         next_step = "Shorten the time span, or replace the fastest coordinate by its equilibrium."
     elif losses.mostly_undefined:
         cause = "domain"
@@ -60,48 +53,56 @@ def finiteness(survey: Survey) -> Finding:
     return Finding("finite", "warning", summary, next_step, measured | when | {"cause": cause})
 
 
-def is_chaotic(survey: Survey) -> bool:
-    return survey.amplification > CHAOTIC_AMPLIFICATION
+def flaw_in_reference(survey: Survey) -> Finding | None:
+    """What no band would show."""
+    run, model = survey.run, survey.model
+    if isinstance(run, Steering):
+        flaws = [*doubts(model), *filter(None, [unfound_pulses(run)])]
+    else:
+        grid = np.linspace(model.t0, model.t1, run.states["steps"].max() + 1)
+        flaws = doubts(model, hidden=hidden_on_grid(model, grid, run.states["x"], survey.t))
+    return Finding("reference", "warning", *parted(flaws[0])) if flaws else None
 
 
-def is_converged(survey: Survey, tolerance: float) -> bool:
-    return not survey.hidden and survey.own_error <= tolerance / REFERENCE_MARGIN
-
-
-def reference_quality(survey: Survey, tolerance: float) -> Finding:
-    measured = {
-        "steps": survey.steps,
-        "change_on_halving": survey.own_error,
-        "amplification": survey.amplification,
-        "chaotic": is_chaotic(survey),
-    }
-    if flaws := doubts(survey.model, hidden=survey.hidden):
-        summary, next_step = parted(flaws[0])
-        return Finding("reference", "warning", f"In the reference: {summary}", next_step, measured)
-    if is_chaotic(survey):
+def horizon(survey: Survey, steered: Trial | None) -> Finding:
+    """Until when the error is within the tolerance."""
+    reference, model = survey.reference, survey.model
+    own = survey.bound(variances(reference.states)[~reference.losses.lost], margin=0)[0]
+    last = survey.horizon(steered.errors if steered else _REFERENCE_MARGIN * own)
+    steps = round(reference.states["steps"][:, -1].mean())
+    measured = {"horizon": last, "steps": steps, "change_on_halving": float(own.max())}
+    measured["chaotic"] = False
+    if steered:
+        measured["amplification"] = float(np.median(np.nan_to_num(survey.steered.growth, nan=1)))
+    if last == model.t1:
         summary = (
-            f"The model is chaotic over this span: a tiny change to the start grows by a factor of "
-            f"{survey.amplification:.0e}. Pathwise errors cannot be judged."
+            f"Over the whole span. On {len(reference.peak)} paths, a reference of {steps:,} "
+            f"steps is itself off by {own.max():.1g} of the model's scale."
         )
-        next_step = "Shorten the time span, or compare laws and not paths: see the weak error."
-        return Finding("reference", "warning", summary, next_step, measured)
-    change = (
-        f"moves it by {survey.own_error:.2g} of the model's scale"
-        if np.isfinite(survey.own_error)
-        else "decides whether some paths survive"
-    )
-    summary = f"Halving the reference's step, to {survey.steps:,} steps, {change}."
-    if is_converged(survey, tolerance):
         return Finding("reference", "pass", summary, NOTHING, measured)
-    summary += " It has not converged for this tolerance, so pathwise errors cannot be judged."
-    next_step = "Shorten the time span or relax the tolerance, and look for jumps in the drift."
-    if survey.once_hidden:
-        summary += f" {survey.once_hidden.cause}."
-        next_step = "Shorten the time span round that time, or relax the tolerance."
-    elif np.nan_to_num(survey.fallback_counts).any():
-        where = "a switch in the noise" if edge.has_switch(survey.model) else "a boundary"
-        next_step = f"Relax the tolerance, or compare laws: paths converge slowly at {where}."
-    return Finding("reference", "warning", summary, next_step, measured)
+    summary = f"One path can be trusted until t = {last:.3g}, of {model.t1:g}"
+    if last == model.t0:
+        summary = f"Not every path can be trusted even until t = {survey.t[1]:.3g}"
+    causes, further = "equal steps do not converge, as in chaos or at a jump.", last
+    if steered:
+        run, tolerance = survey.steered, survey.solver.tolerance or 0
+        causes = "its error is larger than its band says, as at a kink or a jump in the drift"
+        if survey.bound(variances(run.states)[~run.losses.lost])[0].max() > survey.tolerance:
+            causes = "the error still falls with the tolerance, but the check tightened no further"
+        if (missed := survey.missed(run)).any():
+            causes, measured["chaotic"] = causes_of(model, run, missed)
+        if (typical := float(np.median(run.horizon(tolerance)))) > 1.2 * last:
+            summary += f", and a typical one until {typical:.3g}"
+        causes += f". That is on about {_rounded(steered.taken)} steps."
+        if (further := max(survey.horizon(own), last)) > last:
+            causes += f" On {_rounded(steps)} it is until t = {further:.3g}."
+    next_step = "To follow one path, shorten the span or relax the tolerance."
+    if further == model.t1:
+        next_step = "To follow one path to the end, tighten the tolerance and raise max_steps."
+    elif further > model.t0:
+        next_step = f"To follow one path, end the span by t = {further:.3g}."
+    next_step += " Otherwise go by the statistics." * bool(steered)
+    return Finding("reference", "warning", f"{summary}: {causes}", next_step, measured)
 
 
 def has_jacobian(survey: Survey) -> bool:
@@ -119,45 +120,41 @@ def stiffness(survey: Survey) -> Finding:
             "Use EKF0, or rewrite the drift: at 0, abs(x) has a usable slope and sqrt(x**2) none.",
             {"jacobian_finite": False},
         )
-    rates = survey.along_paths.eigenvalues
+    rates, span = survey.along_paths.eigenvalues, survey.model.t1 - survey.model.t0
     decay = np.maximum(-rates.real, 0).max(axis=1)
-    # Decay is stiff when nothing else, neither growth nor rotation nor the span, is as fast.
-    other = np.maximum(np.maximum(rates.real, np.abs(rates.imag)).max(axis=1), 1 / survey.span)
+    # Decay is stiff when nothing else, neither growth nor rotation nor the path, is as fast.
+    other = np.maximum(np.maximum(rates.real, np.abs(rates.imag)).max(axis=1), _slowest(survey))
     stiff = bool(np.quantile(decay / other, 0.9) > _STIFF_RATIO)
-    step = _largest_stable_step(_EKF0_GROWTH, rates.ravel(), survey.span)
+    step = _largest_stable_step(_EKF0_GROWTH, rates.ravel(), span)
     measured = {"stiff": stiff, "fastest_decay": float(decay.max()), "ekf0_stable_step": step}
     explicit = "EKF0"
     if survey.model.calculus:
         explicit = "The conditional solver"
-        step = _largest_stable_step(runge_kutta.GROWTH, rates.ravel(), survey.span)
-    limit = "at any step" if step == survey.span else f"for steps up to {step:.3g}"
+        step = _largest_stable_step(runge_kutta.GROWTH, rates.ravel(), span)
+    limit = "at any step" if step == span else f"for equal steps up to {step:.3g}"
     summary = f"The fastest decay on the paths has rate {decay.max():.3g}. "
     summary += f"{explicit} is stable {limit}."
     if not has_jacobian(survey):
         summary += " JAX cannot differentiate the drift, so EKF1 and the local band are ruled out."
     if not stiff:
         return Finding("stiffness", "pass", f"Not stiff. {summary}", NOTHING, measured)
-    implicit = has_jacobian(survey) and not survey.model.calculus
-    next_step = "Use EKF1, or keep EKF0's" if implicit else "Keep the"
-    next_step += f" step below {step:.3g}."
-    return Finding("stiffness", "warning", f"Stiff. {summary}", next_step, measured)
+    summary = f"Stiff: it decays far faster than it moves. {summary}"
+    next_step = "Use a tolerance" + " or EKF1" * (
+        has_jacobian(survey) and not survey.model.calculus
+    )
+    next_step = f"{next_step}, or keep" if has_jacobian(survey) else "Keep"
+    return Finding("stiffness", "warning", summary, f"{next_step} steps below that.", measured)
 
 
-def _survives_a_tolerance(survey: Survey) -> bool:
-    """Asked only if so many paths were lost that a few would not all survive by luck."""
-    model = survey.model
-    if not survey.losses.mostly_lost or functions_of(model).differentiation != "forward":
-        return False
-    solver = Solver("conditional", tolerance=0.01, max_steps=2**16)
-    try:
-        return not Problem(model, solver, 32, 16, survey.seed, None, None).run().losses.lost.any()
-    except ValueError:  # It has more pulses than that many steps can follow.
-        return False
+def _slowest(survey: Survey) -> float:
+    """The rate at which the slowest coordinate forgets where it was.
 
-
-def _start_outruns_reference(survey: Survey) -> bool:
-    rates = np.linalg.eigvals(np.nan_to_num(survey.along_paths.jacobian[0], posinf=0, neginf=0))
-    return bool(-rates.real.min() * survey.span / survey.steps > 2)
+    One that forgets between two reported times is fast, however long the span.
+    """
+    x, span = survey.run.states["x"][~survey.run.losses.lost], survey.t[-1] - survey.t[0]
+    squares = np.median((np.diff(x, axis=1) / survey.scale) ** 2, axis=(0, 1))
+    forgotten = squares.min() / (2 * 0.455)  # The median of χ² is 0.455 of its mean.
+    return np.inf if forgotten > 0.5 else max(forgotten * (len(survey.t) - 1), 1) / span
 
 
 def _largest_stable_step(growth: Polynomial, rates: np.ndarray, span: float) -> float:
@@ -175,3 +172,7 @@ def _largest_stable_step(growth: Polynomial, rates: np.ndarray, span: float) -> 
         middle = float(np.sqrt(low) * np.sqrt(high))
         low, high = (middle, high) if stable(middle) else (low, middle)
     return low
+
+
+def _rounded(steps: float) -> str:
+    return f"{float(f'{steps:.2g}'):,.0f}"

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from pnsde_core.analysis.check.survey import Survey
+from pnsde_core.analysis.check.survey import Survey, Trial
 from pnsde_core.findings import NOTHING, Finding
 from pnsde_core.solvers import edge
 from pnsde_core.solvers.commutation import commutes
+from pnsde_core.solvers.overshoot import overshoot
 
 
 def noise_reach(survey: Survey) -> Finding:
-    along, names = survey.along_paths, np.array(survey.model.names)
+    along, names, x = survey.along_paths, np.array(survey.model.names), survey.run.states["x"]
     direct = (np.abs(along.diffusion) > 0).any(axis=(0, 2))
     # Paths show a dependence that the Jacobian misses, such as sign(y); the Jacobian shows one
     # that paths miss by being lost early.
-    reached = direct | (np.abs(survey.x - survey.x[:1]) > 1e-12 * np.abs(survey.x)).any(axis=(0, 1))
+    reached = direct | (np.abs(x - x[:1]) > 1e-12 * np.abs(x)).any(axis=(0, 1))
     coupled = (np.abs(along.jacobian) > 0).any(axis=0)
     for _ in names:
         reached = reached | (coupled @ reached)
@@ -50,13 +51,10 @@ def commutation(survey: Survey) -> Finding:
     return Finding("commutation", "note", summary, next_step, {"commute": False})
 
 
-def boundary(survey: Survey, share_at_step: float | None = None) -> Finding:
-    """`share_at_step` is the share of steps that fall back at the recommended step."""
-    counts = np.nan_to_num(survey.fallback_counts)
+def boundary(survey: Survey, trial: Trial) -> Finding:
+    counts = np.nan_to_num(survey.reference.fallback_counts)
     met = (counts > 0).any(axis=1)
-    share = float(
-        counts.max(axis=1).mean() / survey.steps if share_at_step is None else share_at_step
-    )
+    share = float(np.nanmean(trial.states.get("fallbacks", counts)[:, -1]) / trial.taken)
     measured = {"share_of_paths": float(met.mean()), "fallback_share": share}
     if not met.any() and not share:
         summary = "The state stays clear of any edge of the noise's domain."
@@ -64,10 +62,10 @@ def boundary(survey: Survey, share_at_step: float | None = None) -> Finding:
     at_switch = edge.has_switch(survey.model)
     place = "a switch or an edge in the noise" if at_switch else "the edge of the noise's domain"
     if met.any():
-        first = survey.times[(counts > 0).any(axis=0).argmax()]
+        first = survey.t[(counts > 0).any(axis=0).argmax()]
         measured["first_time"] = float(first)
         summary = (
-            f"{met.sum():,} of {survey.paths} paths reach a boundary, {place}, the first by "
+            f"{met.sum():,} of {len(met)} paths reach a boundary, {place}, the first by "
             f"t = {first:.3g}."
         )
         next_step = (
@@ -77,7 +75,8 @@ def boundary(survey: Survey, share_at_step: float | None = None) -> Finding:
         summary = f"The state comes near {place}, and does not reach it."
         next_step = "Take smaller steps if you rely on the band."
     verdict = "warning" if met.any() else "note"
-    if caution := edge.caution(share, at_switch=at_switch):
+    outside = overshoot(survey.model, trial.states["x"]) if share > edge.MAX_SHARE else None
+    if caution := edge.caution(share, at_switch=at_switch, outside=outside):
         return Finding("boundary", verdict, f"{summary} {caution}", next_step, measured)
     summary += f" Only {share:.2%} of the steps fall back to Euler–Maruyama there."
     return Finding("boundary", "note", summary, NOTHING, measured)

@@ -1,121 +1,122 @@
 """The order of the check's measurements. Each runs only if the earlier ones leave it meaningful."""
 
-import pandas as pd
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
 
 from pnsde_core import validation
-from pnsde_core.analysis.check import accuracy, band, behaviour, noise
-from pnsde_core.analysis.check.report import QUESTIONS, Report
-from pnsde_core.analysis.check.survey import FEWEST_STEPS, Survey, affordable_steps, is_affordable
-from pnsde_core.analysis.limits import is_quick_to_compile, require_compilable
-from pnsde_core.engine.probe import probe_start
+from pnsde_core.analysis.check import accuracy, band, behaviour, noise, trials
+from pnsde_core.analysis.check.report import QUESTIONS, Report, error_table
+from pnsde_core.analysis.check.statistics import statistics
+from pnsde_core.analysis.check.survey import TIMES, GridSurvey, Survey, Trial
+from pnsde_core.analysis.limits import can_steer, is_quick_to_compile, require_compilable
 from pnsde_core.findings import Finding
-from pnsde_core.models.sde import SDE, functions_of, require_model
-from pnsde_core.solvers.solver import CONDITIONAL, Solver, method_of, reference_for
+from pnsde_core.models.sde import SDE, require_model
+from pnsde_core.solvers.solver import LINEARISATIONS, Solver, reference_for, step_cost
 
 DEFAULT_TOLERANCE = 0.01
 
 _MAX_LOST_SHARE = 0.05  # Up to this, errors are measured on the surviving paths.
-_ERROR_COLUMNS = ["linearisation", "steps", "h", "error", "algorithm"]
+_CHEAP_STEPS = 4096  # Of EKF0. Unasked, the filters are not tried against a costlier solver.
 
 
-def check(model: SDE, tolerance: float = DEFAULT_TOLERANCE, seed: int = 0) -> Report:
-    """Measure whether a model behaves, which solver suits it, and how small the step must be.
+def check(
+    model: SDE, tolerance: float = DEFAULT_TOLERANCE, seed: int = 0, *, filters: bool = False
+) -> Report:
+    """Measure whether a model behaves, and find the cheapest way to meet a tolerance.
 
     `tolerance` bounds the root-mean-square error over paths, at the worst time and coordinate, as a
-    share of that coordinate's standard deviation over all paths and times.
+    share of that coordinate's standard deviation over all paths and times. With additive noise the
+    mixture filters are compared where that is cheap; `filters` compares them whatever it costs.
     """
+    return check_aloud(model, tolerance, seed, filters, lambda finding: None)
+
+
+def check_aloud(
+    model: SDE, tolerance: float, seed: int, filters: bool, tell: Callable[[Finding], object]
+) -> Report:
+    """`check`, with each finding told as soon as it is known."""
     model = require_model(model)
     tolerance = validation.positive_number("tolerance", tolerance)
     seed = validation.whole_number("seed", seed, least=0)
-    survey = _settled_survey(model, tolerance, seed)
-    finite, commutation = behaviour.finiteness(survey), noise.commutation(survey)
-    boundary = noise.boundary(survey)
-    findings = [finite, noise.noise_reach(survey), commutation, boundary]
-    no_errors = pd.DataFrame(columns=_ERROR_COLUMNS)
-    if finite.measured["share_lost"] > _MAX_LOST_SHARE:
-        complete = _completed(findings, "Not judged, as too many paths are lost.")
-        return Report(complete, tolerance, None, None, no_errors)
+    found: dict[str, Finding] = {}
 
-    quality, stiffness = behaviour.reference_quality(survey, tolerance), behaviour.stiffness(survey)
-    findings += [quality, stiffness]
-    if quality.verdict == "warning":
-        complete = _completed(findings, "Not judged, as there is no reference to trust.")
-        return Report(complete, tolerance, None, None, no_errors)
+    def note(finding: Finding) -> Finding:
+        found[finding.topic] = finding
+        tell(finding)
+        return finding
 
-    ladders = _ladders(survey, tolerance, plain=stiffness.verdict == "pass")
-    stiff = stiffness.measured.get("stiff", False)
-    best = min(ladders, key=lambda ladder: ladder.cost(tolerance, stiff=stiff))
-    expected = accuracy.Expectation.of(
-        best.solver,
-        commuting=commutation.measured["commute"],
-        at_boundary=boundary.measured["share_of_paths"] > 0,
-    )
-    findings.append(accuracy.order(best, expected))  # Before fresh paths enter the ladder.
-    trial = accuracy.confirm(best, tolerance)
-    findings.append(accuracy.recommendation(trial, best, tolerance))
-    if model.calculus:
-        findings.append(
-            noise.boundary(survey, trial.survey.fallback_share(trial.solver, trial.steps))
-        )
-    if behaviour.has_jacobian(survey) or model.calculus:
-        findings.append(band.band_coverage(trial))
-    complete = _completed(findings, "Not judged, as the local band needs the drift's Jacobian.")
-    solver, steps = (trial.solver, trial.steps) if trial.error <= tolerance else (None, None)
-    return Report(complete, tolerance, solver, steps, _error_table(ladders))
+    def report(why: str, tried: list[Trial], best: Trial | None = None, **more: object) -> Report:
+        skipped = f"Not judged, as {why}.", "Deal with the warning above, and check again."
+        complete = {t: found.get(t) or Finding(t, "skipped", *skipped) for t in QUESTIONS}
+        solver, steps = (best.solver, best.steps) if best else (None, None)
+        errors = error_table(tried, model.t1 - model.t0)
+        return Report(complete, tolerance, solver, steps, errors, **more)  # type: ignore[arg-type]
+
+    require_compilable(model, reference_for(model))
+    survey = (Survey if can_steer(model) else GridSurvey)(model, tolerance, seed)
+    lost = note(behaviour.finiteness(survey)).measured["share_lost"]
+    note(noise.noise_reach(survey))
+    commute = note(noise.commutation(survey)).measured["commute"]
+    if lost > _MAX_LOST_SHARE:
+        return report("too many paths are lost", [])
+    note(behaviour.stiffness(survey))
+    if flaw := behaviour.flaw_in_reference(survey):
+        note(flaw)
+        return report("there is no reference to trust", [])
+
+    steered = None if isinstance(survey, GridSurvey) else trials.with_a_tolerance(survey)
+    horizon = note(behaviour.horizon(survey, steered)).measured["horizon"]
+    if horizon < model.t1 and not steered:
+        return report("there is no reference to trust", [])
+    ladders, rivals = [], [steered] if steered else []
+    if horizon == model.t1:
+        if steered:
+            ladders.append(
+                trials.doubling(survey, functools.partial(trials.conditional, survey), math.inf)
+            )
+            rivals += filter(None, [trials.fewest(survey, ladders[0])])
+        ladders += _filters(survey, rivals, asked=filters)
+    equal = [each for ladder in ladders if (each := trials.fewest(survey, ladder))]
+    sure = [*filter(trials.is_sure, [*equal, *rivals])] or equal
+    best = min(sure, key=functools.partial(trials.cost, survey), default=None)
+    tried = [each for ladder in ladders for each in ladder] + rivals[:1]
+    if best is None:
+        note(accuracy.unsettled(survey, tried))
+        return report("no step tried meets the tolerance", tried)
+
+    until = int(np.searchsorted(survey.t, horizon)) + 1
+    at_boundary = note(noise.boundary(survey, best)).measured["share_of_paths"] > 0
+    if until > 1:
+        own = [each for each in tried if each.solver == best.solver]
+        note(accuracy.order(survey, own, until, is_regular=commute and not at_boundary))
+        if behaviour.has_jacobian(survey) or model.calculus:
+            note(band.band_coverage(survey, best, tried, until))
+    if horizon == model.t1:
+        note(accuracy.recommendation(survey, best, equal, tried, found.get("coverage")))
+        return report("the local band needs the drift's Jacobian", tried, best)
+    drawn = statistics(survey, horizon)
+    if drawn and not drawn.moved and drawn.tolerance < min(best.solver.tolerance or 0, 0.01) / 2:
+        survey.tighten(drawn.tolerance / (best.solver.tolerance or 1))
+        best = survey.judge(survey.solver, TIMES, survey.steered.states)
+    holds = note(accuracy.for_statistics(survey, best, horizon, drawn)).verdict != "warning"
+    why = "no stretch of one path can be trusted"
+    return report(why, tried, best if holds else None, _statistics=drawn)
 
 
-def _ladders(survey: Survey, tolerance: float, *, plain: bool) -> list[accuracy.Ladder]:
-    """Each candidate's errors. A model is `plain` if it has a Jacobian and is not stiff."""
-    model, method = survey.model, reference_for(survey.model, CONDITIONAL)
-    if survey.method == method:
-        return accuracy.climb(survey, [CONDITIONAL], tolerance)
-    linearisations = ("ekf0", "ekf1") if behaviour.has_jacobian(survey) else ("ekf0",)
-    filters = [Solver("mixture", name, variant="drift_only") for name in linearisations]
-    ladders = accuracy.climb(survey, filters, tolerance)
-    is_cheap = is_affordable(model, method) and is_quick_to_compile(model)
-    if plain and is_cheap and functions_of(model).differentiation == "forward":
-        own = Survey(model, FEWEST_STEPS, survey.seed, method)
-        if own.losses.lost.mean() <= _MAX_LOST_SHARE:
-            ladders += accuracy.climb(own, [CONDITIONAL], tolerance)
+def _filters(survey: Survey, rivals: list[Trial], *, asked: bool) -> list[list[Trial]]:
+    """Their drift-only variant, as it alone has a band that follows the error."""
+    model, has_jacobian = survey.model, behaviour.has_jacobian(survey)
+    to_beat = min((trials.cost(survey, each) for each in rivals), default=math.inf)
+    is_cheap = is_quick_to_compile(model) and to_beat <= _CHEAP_STEPS
+    if model.calculus or (rivals and not (is_cheap or asked)):
+        return []
+    ladders = []
+    for linearisation in list(LINEARISATIONS)[: 1 + has_jacobian]:
+        solver = Solver("mixture", linearisation, variant="drift_only")
+        attempt = functools.partial(trials.filtered, survey, solver, has_jacobian)
+        most = math.inf if asked else to_beat / step_cost(model, solver)
+        ladders.append(trials.doubling(survey, attempt, most))
     return ladders
-
-
-def _error_table(ladders: list[accuracy.Ladder]) -> pd.DataFrame:
-    rows = []
-    for ladder in ladders:
-        solver, span = ladder.solver, ladder.survey.span
-        linearisation = solver.linearisation if method_of(solver).is_filter else "none"
-        for steps, error in ladder.errors.items():
-            rows.append((linearisation, steps, span / steps, error, solver.algorithm))
-    return pd.DataFrame(rows, columns=_ERROR_COLUMNS)
-
-
-def _settled_survey(model: SDE, tolerance: float, seed: int) -> Survey:
-    """Refine the reference until it has converged, or until refining is known not to help."""
-    method = reference_for(model)
-    require_compilable(model, method)
-    for_stability = 4 * probe_start(model).fastest_rate * (model.t1 - model.t0)
-    if model.calculus and not is_affordable(model, method):
-        raise ValueError(
-            f"{model.noises} noises that depend on the state, on {model.dimension} coordinates, "
-            "are past the check's limit. Check a smaller model, or use convergence with few paths."
-        )
-    survey = Survey(model, affordable_steps(model, for_stability), seed, method)
-    if survey.losses.lost.any():
-        survey = survey.refined(4 * survey.steps)  # In case the loss was the reference's fault.
-    while not (
-        survey.losses.lost.any()
-        or behaviour.is_converged(survey, tolerance)
-        or behaviour.is_chaotic(survey)
-    ):
-        finer = survey.refined(4 * survey.steps)
-        if finer is survey:
-            break
-        survey = finer
-    return survey
-
-
-def _completed(findings: list[Finding], reason: str) -> dict[str, Finding]:
-    by_topic = {finding.topic: finding for finding in findings}
-    next_step = "Deal with the warning above, and check again."
-    return {t: by_topic.get(t) or Finding(t, "skipped", reason, next_step) for t in QUESTIONS}

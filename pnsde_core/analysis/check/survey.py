@@ -1,151 +1,221 @@
-"""A bundle of reference paths, and the measurements that the check takes on it."""
+"""The paths on which the check measures, and the count of work that bounds them."""
 
+import dataclasses
 import functools
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import standardise
-from pnsde_core.analysis.truth import root_mean_square
+from pnsde_core.analysis.limits import step_work
+from pnsde_core.analysis.steered_truth import tightened
 from pnsde_core.engine.march import Record
 from pnsde_core.engine.noise import Parabolas, merge
-from pnsde_core.engine.probe import Probe, probe
-from pnsde_core.engine.pulses import hidden_on_grid
+from pnsde_core.engine.probe import Probe, probe, probe_start
+from pnsde_core.engine.tree.stems import stems_of
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.brownian import sample_brownian
-from pnsde_core.solvers.solution import deviations, fallback_share
-from pnsde_core.solvers.solver import Contender, Solver, march_of, method_of, step_cost
+from pnsde_core.solvers.search import first_epsilon
+from pnsde_core.solvers.solution import Problem, deviations
+from pnsde_core.solvers.solver import Solver, march_of, method_of
+from pnsde_core.solvers.tolerance import BUDGET, Steering
 
-FEWEST_STEPS = 4096
+TIMES = 128
+FEWEST_PATHS, MOST_PATHS = 8, 256
+ROUNDING = 1e-11  # As a share of the scale.
 
-_MOST_STEPS = 2**18
-_NUMBERS = 2**22
-_WORK = 2**26  # Numbers, each weighted by the cost of a step.
-_FEWEST_PATHS, _MOST_PATHS = 16, 256
-_TIMES = 256  # Errors are measured at up to this many equally spaced times.
-_NUDGE = 1e-9
+_WORK = 400_000  # For each stage of the check, in steps of the smallest model.
+_PASSES = 2  # Of a path that is solved to a tolerance, typically.
+_JUDGED_PATHS = 32
+_MOST_SET_ASIDE = 0.15
+_TIGHTEST = 256  # The reference's ε, against the solver's.
+_NUMBERS_ON_GRID = 2**22
 
 Paths = Float[np.ndarray, "paths times d"]
 
 
-class Error(NamedTuple):
-    value: float
-    standard_error: float
+class Trial(NamedTuple):
+    """How a solver did. Errors are shares of the scale, on the worst coordinate."""
 
+    solver: Solver
+    steps: int  # As `solve` takes them.
+    taken: float  # On a path, on average.
+    errors: Float[np.ndarray, " times"]
+    relative_doubt: float  # The largest error's standard error, over that error.
+    z: Paths  # On the reference's paths.
+    states: dict[str, np.ndarray]
 
-def is_affordable(model: SDE, method: str) -> bool:
-    numbers = FEWEST_STEPS * _FEWEST_PATHS * max(model.dimension, model.noises)
-    return numbers * step_cost(model, method) <= _WORK
+    @property
+    def error(self) -> float:
+        return float(self.errors.max())
 
-
-def affordable_steps(model: SDE, wanted: float) -> int:
-    """The power of two at or above `wanted`, kept within the check's size limit."""
-    limit = _NUMBERS // (_FEWEST_PATHS * max(model.dimension, model.noises))
-    steps = FEWEST_STEPS
-    while steps < wanted and 2 * steps <= min(limit, _MOST_STEPS):
-        steps *= 2
-    return steps
+    @property
+    def paths(self) -> int:
+        return len(self.states["x"])
 
 
 class Survey:
-    """The reference on `steps` steps, with as many paths as the size limit allows."""
+    """Three runs on the same paths, each on as many of them as the allowance covers.
 
-    def __init__(self, model: SDE, steps: int, seed: int, method: str) -> None:
-        self.model, self.steps, self.seed, self.method = model, steps, seed, method
-        self.span = model.t1 - model.t0
-        budget = min(_NUMBERS, _WORK / step_cost(model, method))
-        affordable = budget // (steps * max(model.dimension, model.noises))
-        self.paths = int(np.clip(affordable, _FEWEST_PATHS, _MOST_PATHS))
-        brownian = sample_brownian(model, steps, self.paths, seed)
-        self._noise = {steps: Parabolas(brownian.B, brownian.I)}
-        record = self._run(self.method, steps)
-        grid = np.linspace(model.t0, model.t1, steps + 1)
-        self.hidden = hidden_on_grid(model, grid, record.states["x"], self.times)
-        self.once_hidden = self.hidden  # Here, or from a coarser survey before this one.
-        self.x, self.losses = record.states["x"], record.losses
-        self.fallback_counts = record.fallback_counts
+    `run` is a single pass, for what needs many paths and only their law. `steered` is what `solve`
+    gives with a tolerance, and `reference` is that again with far shorter steps.
+    """
 
-    def refined(self, wanted: float) -> "Survey":
-        """A survey with at least `wanted` steps if possible; this one if it cannot be bettered."""
-        steps = affordable_steps(self.model, wanted)
-        if steps <= self.steps:
-            return self
-        finer = Survey(self.model, steps, self.seed, self.method)
-        finer.once_hidden = finer.hidden or self.once_hidden
-        return finer
+    def __init__(self, model: SDE, tolerance: float, seed: int, paths: int = MOST_PATHS) -> None:
+        self.model, self.tolerance, self.seed, self.most_paths = model, tolerance, seed, paths
+        self.t = np.linspace(model.t0, model.t1, TIMES + 1)
+        self.allowance = _WORK / step_work(model)
+        least = max(8 * TIMES, 2 * len(stems_of(model, TIMES).nodes))
+        budget = 2 ** math.ceil(math.log2(max(self.allowance / FEWEST_PATHS, least)))
+        self._larger_budget = max(budget, min(4 * budget, BUDGET))
+        self.solver = Solver("conditional", tolerance=min(tolerance, 1), max_steps=budget)
+        self.run: Record = self._sketch()
+        x = self.run.states["x"][~self.run.losses.lost]
+        # Each coordinate's standard deviation over paths and time; its size if it never moves.
+        spread, size = (x.std(axis=(0, 1)), np.abs(x).max(axis=(0, 1))) if len(x) else (0, 0)
+        self.scale = np.where(spread > 1e-12 * size, spread, np.where(size > 0, size, 1.0))
+
+    def problem(self, paths: int) -> Problem:
+        return Problem(self.model, self.solver, TIMES, paths, self.seed, None, None)
+
+    def noise(self, steps: int, paths: int) -> Parabolas:
+        return merge(self.problem(paths).forest().on_grid(max(steps, TIMES)), -(-TIMES // steps))
+
+    def one_pass(self, paths: int, epsilon: float) -> Steering:
+        return self.problem(paths).steer(like=[(epsilon, False)] * paths)
+
+    def tighten(self, factor: float) -> None:
+        wanted = (self.solver.tolerance or 1) * factor
+        decade = 10.0 ** math.floor(math.log10(wanted))
+        rounded = float(f"{max(k for k in (1, 2, 5) if k <= wanted / decade + 1e-9) * decade:.1g}")
+        self.solver = dataclasses.replace(self.solver, tolerance=rounded)
+        for stale in ("steered", "reference"):
+            vars(self).pop(stale, None)
 
     @functools.cached_property
-    def scale(self) -> Float[np.ndarray, " d"]:
-        """Each coordinate's standard deviation over paths and time; its size if it never moves."""
-        x = self.x[~self.losses.lost]
-        spread, size = x.std(axis=(0, 1)), np.abs(x).max(axis=(0, 1))
-        return np.where(spread > 1e-12 * size, spread, np.where(size > 0, size, 1.0))
+    def steered(self) -> Steering:
+        """If most paths fit the check's first budget, the others get a larger one."""
+        few = self.problem(FEWEST_PATHS).steer()
+        missed = self.missed(few).mean()
+        if missed > 0.5:
+            return few
+        if self.solver.max_steps != self._larger_budget:
+            self.solver = dataclasses.replace(self.solver, max_steps=self._larger_budget)
+            few = self.problem(FEWEST_PATHS).steer() if missed else few
+        paths = self._covered(few, len(self.run.peak), _PASSES)
+        return self.problem(paths).steer() if paths > FEWEST_PATHS else few
+
+    def missed(self, run: Steering) -> np.ndarray:
+        return run.misses(self.solver.tolerance or 0)
 
     @property
-    def times(self) -> np.ndarray:
-        return np.linspace(self.model.t0, self.model.t1, _TIMES + 1)
+    def set_aside(self) -> np.ndarray:
+        """A few paths that miss for the check's budget alone. `solve` has a larger one."""
+        missed = self.missed(self.steered)
+        return missed & (self.steered.budget < BUDGET) & (missed.mean() <= _MOST_SET_ASIDE)
+
+    @functools.cached_property
+    def reference(self) -> Record:
+        """As tight as leaves room for enough paths to judge a band."""
+        own, factor = self.steered, 4.0
+        steps = self.allowance / min(_JUDGED_PATHS, len(own.peak))
+        few = tightened(self.problem(2), own, factor, 4 * steps)
+        while factor < _TIGHTEST and 1.5 * _taken(few) < steps:
+            tighter = tightened(self.problem(2), own, 4 * factor, 4 * steps)
+            if _taken(tighter) > steps:
+                break
+            few, factor = tighter, 4 * factor
+        taken = own.states["steps"][:, -1]
+        paths = np.searchsorted(taken.cumsum() * _taken(few) / taken[:2].mean(), self.allowance)
+        return tightened(self.problem(max(int(paths), FEWEST_PATHS)), own, factor, 4 * steps)
 
     @functools.cached_property
     def points(self) -> tuple[np.ndarray, np.ndarray]:
         """States and times along the first paths, for as long as these last."""
-        x = self.x[:_FEWEST_PATHS, ::4]
+        x = self.run.states["x"][:FEWEST_PATHS]
         finite = np.isfinite(x).all(axis=2)
-        return x[finite], np.broadcast_to(self.times[::4], finite.shape)[finite]
+        return x[finite], np.broadcast_to(self.t, finite.shape)[finite]
 
     @functools.cached_property
     def along_paths(self) -> Probe:
         return probe(self.model, *self.points)
 
-    @functools.cached_property
-    def own_error(self) -> float:
-        return self._error(self._run(self.method, self.steps // 2).states["x"]).value
+    def judge(self, solver: Solver, steps: int, states: dict[str, np.ndarray]) -> Trial:
+        """By the larger of what the band says on all paths and what the reference measures on some.
 
-    @functools.cached_property
-    def amplifications(self) -> Float[np.ndarray, " paths"]:
-        """The factor by which a tiny change to the start grows, under the same noise."""
-        early = np.minimum(root_mean_square(self.x[:, : _TIMES // 32]), self.scale)
-        direction = np.random.default_rng(self.seed).normal(size=(self.paths, len(early)))
-        nudged = self._run(self.method, self.steps, self.model.x0 + _NUDGE * early * direction)
-        gap = np.abs(nudged.states["x"] - self.x)[~self.losses.lost] / self.scale
-        return np.nan_to_num(gap, nan=1.0).max(axis=(1, 2)) / _NUDGE
+        A filter's band is not taken at its word.
+        """
+        x, truth = states["x"], self.reference
+        some, each = min(len(x), len(truth.peak)), TIMES // (x.shape[1] - 1)
+        kept = ~self.run.losses.lost[: len(x)]
+        kept[:some] &= ~truth.losses.lost[:some]
+        if solver.tolerance:
+            kept &= ~self.set_aside
+        exact, unseen = truth.states["x"][:some, ::each], variances(truth.states)[:some, ::each]
+        with np.errstate(all="ignore"):
+            band = variances(states)
+            measured = ((x[:some] - exact) ** 2 + unseen)[kept[:some]]
+            # What the reference has not resolved either cannot show in the gap between the two.
+            std = np.sqrt(np.fmax(band[:some] - unseen, band[:some] / 4))
+            is_exact = np.abs(x[:some] - exact).max(axis=1, keepdims=True) <= ROUNDING * self.scale
+            z = np.where(is_exact, np.nan, standardise(exact, x[:some], std))[kept[:some]]
+        errors, doubt = self.bound(measured if method_of(solver).is_filter else band[kept])
+        errors = np.maximum(errors, self.bound(measured, margin=0)[0])
+        taken = states["steps"][kept, -1].mean() if solver.tolerance else steps
+        return Trial(solver, steps, float(taken), errors, doubt, z, states)
 
-    @property
-    def amplification(self) -> float:
-        return float(np.median(self.amplifications))
+    def bound(self, squares: Paths, margin: float = 2) -> tuple[Float[np.ndarray, " times"], float]:
+        """The root mean square over paths, with `margin` standard errors added."""
+        with np.errstate(all="ignore"):
+            rms = np.sqrt(squares.mean(axis=0))
+            doubt = np.nan_to_num(squares.std(axis=0) / (2 * rms**2 * len(squares) ** 0.5))
+            errors = np.nan_to_num(
+                rms * (1 + margin * doubt) / self.scale, nan=np.inf, posinf=np.inf
+            )
+        return errors.max(axis=1), float(doubt.flat[errors.argmax()])
 
-    def error_of(self, solver: Solver, steps: int) -> Error:
-        record = self._run(solver, steps)
-        return self._error(record.states["x"])
+    def horizon(self, errors: Float[np.ndarray, " times"]) -> float:
+        return float(self.t[np.logical_and.accumulate(errors[1:] <= self.tolerance).sum()])
 
-    def fallback_share(self, solver: Solver, steps: int) -> float:
-        return fallback_share(self._run(solver, steps), steps)
+    def _sketch(self) -> Record:
+        few = self.one_pass(FEWEST_PATHS, first_epsilon(1))
+        paths = self._covered(few, self.most_paths)
+        return self.one_pass(paths, first_epsilon(1)) if paths > FEWEST_PATHS else few
 
-    def scores(self, solver: Solver, steps: int) -> Paths:
-        """Of the best band that the solver has."""
-        options = {"local": True} if "local" in method_of(solver).calibrations else {}
-        states = self._run(solver, steps, None, **options).states
-        z = standardise(self._at_times_of(states["x"]), states["x"], deviations(states["cov"]))
-        return z[~self.losses.lost]
+    def _covered(self, few: Steering, most: int, passes: int = 1) -> int:
+        """How many paths like these few the allowance covers, and at least enough to judge."""
+        return min(most, max(int(self.allowance / (passes * _taken(few))), _JUDGED_PATHS))
 
-    def _error(self, estimate: Paths) -> Error:
-        """The RMS error over paths, relative to scale, at the worst time and coordinate."""
-        error = (estimate - self._at_times_of(estimate))[~self.losses.lost] / self.scale
-        squares = error.reshape(len(error), -1) ** 2
-        worst = squares[:, squares.mean(axis=0).argmax()]
-        value = float(np.sqrt(worst.mean()))
-        return Error(value, float(worst.std() / (2 * value * len(worst) ** 0.5)) if value else 0.0)
 
-    def _at_times_of(self, estimate: Paths) -> Paths:
-        return self.x[:, :: _TIMES // (estimate.shape[1] - 1)]
+class GridSurvey(Survey):
+    """For additive noise that the conditional solver cannot take: ShARK, on a fine grid."""
 
-    def _run(
-        self, solver: Contender, steps: int, x0: np.ndarray | None = None, **options: Any
-    ) -> Record:
-        if steps not in self._noise:
-            finer = min(count for count in self._noise if count > steps)
-            self._noise[steps] = merge(self._noise[finer], finer // steps)
-        keep = np.arange(0, steps + 1, max(1, steps // _TIMES))
-        march = march_of(self.model, solver, steps, keep=keep, x0=x0, **options)
-        narrow = self.paths <= 4 * _FEWEST_PATHS and steps > 4 * FEWEST_STEPS
-        return march.run(self.paths, self._noise[steps], narrow=narrow)
+    def _sketch(self) -> Record:
+        model = self.model
+        numbers = _NUMBERS_ON_GRID // max(model.dimension, model.noises)
+        stable = 4 * probe_start(model).fastest_rate * (model.t1 - model.t0)
+        wanted = min(max(stable, 16 / self.tolerance), numbers / 32)
+        steps = 2 ** math.ceil(math.log2(max(wanted, 4096)))
+        paths = int(np.clip(numbers // steps, FEWEST_PATHS, self.most_paths))
+        self.allowance, noise = steps * paths / 4, self.noise(steps, paths)
+        fine, halved = (
+            march_of(model, "shark", n, keep=np.arange(0, n + 1, n // TIMES)).run(
+                paths, merge(noise, steps // n)
+            )
+            for n in (steps, steps // 2)
+        )
+        x = fine.states["x"]
+        fine.states["variance"] = (x - halved.states["x"]) ** 2
+        fine.states["steps"] = np.full((paths, 1), steps)
+        self.reference = fine
+        return fine
+
+
+def variances(states: dict[str, np.ndarray]) -> Paths:
+    own = states["variance"] if "variance" in states else deviations(states["cov"]) ** 2
+    return np.broadcast_to(own, states["x"].shape)
+
+
+def _taken(run: Steering) -> float:
+    return max(float(run.states["steps"][:, -1].mean()), 1)

@@ -1,0 +1,43 @@
+"""Steps that suit a model, or a tolerance where equal steps would be costly."""
+
+import math
+
+from pages.runtime import compute, results
+from pages.state.settings import CHEAP_STEPS, WITH_TOLERANCE, Settings
+from pnsde_core.analysis.check.glance import CLOSE, MOST_STEPS
+from pnsde_core.engine.probe import probe_start
+
+_CLOSE_ENOUGH = 0.05  # The error, as a share of the path's spread.
+
+
+def suited(settings: Settings) -> Settings:
+    """For a model that was just chosen. Settings that draw it right stay as they are."""
+    if settings.choice.is_known_to_be_easy:
+        return settings
+    if _stable_steps(settings) <= settings.steps and _works(settings):
+        return settings
+    finer = settings.changed(steps=max(settings.steps, enough_steps(settings)))
+    if not compute.glance(settings.choice) or (finer.steps <= CHEAP_STEPS and _works(finer)):
+        return finer
+    return finer if finer.has_tolerance else finer.changed(**WITH_TOLERANCE)
+
+
+def enough_steps(settings: Settings) -> int:
+    """Twice what the conditional solver's paths need suits its density, and four times a filter."""
+    seen = compute.glance(settings.choice)
+    steps = seen.steps_within(CLOSE) if seen else _stable_steps(settings)
+    steps *= 2 if settings.has_state_noise else 4
+    return 2 ** math.ceil(math.log2(min(max(steps, 4), MOST_STEPS)))
+
+
+def _stable_steps(settings: Settings) -> float:
+    model = settings.choice.build()
+    return probe_start(model).fastest_rate * (model.t1 - model.t0) / 2
+
+
+def _works(settings: Settings) -> bool:
+    if compute.known_failure(settings.choice, settings.solver):
+        return True  # No step cures that, and the page offers its own remedy.
+    run = results.run(settings.on_equal_steps.changed(euler=False))
+    close = run.reference_law is not None or run.relative_error <= _CLOSE_ENOUGH
+    return close and not run.needs_other_step
