@@ -7,6 +7,7 @@ import jax
 from benchmarks import (
     adaptive_diffrax,
     against_diffrax,
+    check,
     classroom,
     dashboard,
     fitting,
@@ -32,6 +33,7 @@ BENCHMARKS = {
     "tolerance-size": tolerance.paths_and_span,
     "tolerance-dimension": tolerance.dimension,
     "tolerance-first": tolerance.first_path,
+    "check": check.check_times,
     "fit": fitting.fit_time,
     "intervals": fitting.interval_coverage,
     "controls": dashboard.controls,

@@ -1,8 +1,8 @@
 """One server under a class's load."""
 
-import re
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,10 +11,17 @@ import pandas as pd
 from benchmarks.client import Server, View, fresh_server, open_tab
 from pages.state import lesson_files
 from pages.state.settings import CONTENDERS, STUDY_PATHS, Settings
+from pnsde_core.models.catalogue import text_of
 
-USERS, ROUNDS, MODELS = 30, 5, 200
+USERS, MODELS = 30, 200
 PAUSE = 10.0  # Seconds from one click of a student to the next.
-TOUR = ("trajectories", "trajectories", "calibration", "trajectories", "transition", "one-step")
+TYPED = (
+    "double-well pendulum van-der-pol lorenz stiff logistic cox-ingersoll-ross lotka-volterra "
+    "heston oregonator"
+).split()
+TOUR = (
+    "trajectories check trajectories calibration trajectories transition one-step trajectories"
+).split()
 LARGEST_STUDY = Settings(compare=CONTENDERS, coarsest=4, finest=1024, paths=max(STUDY_PATHS))
 
 
@@ -35,14 +42,18 @@ def lessons() -> pd.DataFrame:
 
 
 def thirty_users() -> pd.DataFrame:
-    """Each user has a typed model of their own, and clicks on with no pause."""
+    """From a cold server: three users type each of ten models, and tour the pages with it."""
     rows = []
     with fresh_server() as server, ThreadPoolExecutor(USERS + 1) as pool:
-        for turn in range(ROUNDS):
+        for turn, load in enumerate(("from cold", "again, with new seeds")):
             with _PeakMemory(server) as memory:
                 tours = [pool.submit(_tour, server, user, turn) for user in range(USERS)]
-                waits = [view.seconds for tour in tours for view in tour.result()]
-            rows.append(_row(f"round {turn + 1}", waits, memory.peak))
+                cached = _revisit(server, lambda: all(each.done() for each in tours))  # noqa: B023
+            waits = np.array([tour.result() for tour in tours])
+            rows.append(_row(load, waits.ravel().tolist(), memory.peak))
+            for click, address in enumerate(("model", *TOUR) * (not turn)):
+                rows.append(_row(f"  {address}", waits[:, click].tolist(), memory.peak))
+            rows.append(_row("  a cached view meanwhile", cached, memory.peak))
 
         with _PeakMemory(server) as memory, open_tab(server) as tab, open_tab(server) as other:
             tab.show("trajectories", Settings())
@@ -70,8 +81,7 @@ def _study(server: Server, user: int, names: list[str]) -> list[float]:
     shelf, waits = lesson_files.shelf().lessons, []
 
     def note(view: View) -> None:
-        waits.append(view.seconds)
-        time.sleep(max(0.0, PAUSE - view.seconds))
+        waits.append(_paused(view))
 
     time.sleep(PAUSE * user / USERS)
     with open_tab(server) as tab:
@@ -91,15 +101,31 @@ def _own_model(user: int) -> Settings:
     return Settings().on_model("typed", text)
 
 
-def _tour(server: Server, user: int, turn: int) -> list[View]:
-    views = []
+def _tour(server: Server, user: int, turn: int) -> list[float]:
+    time.sleep(PAUSE * user / USERS)
     with open_tab(server) as tab:
+        tab.show("model", Settings(seed=turn))
+        waits = [_paused(tab.type(text_of(TYPED[user % len(TYPED)])))]
         for click, address in enumerate(TOUR):
-            settings = _own_model(user).changed(seed=turn, eta=1 + click, stage="posterior")
-            views.append(tab.show(address, settings))
-            if set(re.findall(r"user(\d+)x", views[-1].charts)) != {str(user)}:
-                raise AssertionError(f"User {user} saw another's model on {address}.")
-    return views
+            # Each looks at Brownian paths of their own.
+            seed = 100 * (turn * USERS + user) + click if address == "trajectories" else turn
+            waits.append(_paused(tab.show(address, tab.settings.changed(seed=seed))))
+    return waits
+
+
+def _revisit(server: Server, is_over: Callable[[], bool]) -> list[float]:
+    waits = []
+    with open_tab(server) as tab:
+        tab.show("trajectories", Settings())
+        while not is_over():
+            waits.append(tab.show("trajectories", Settings()).seconds)
+            time.sleep(PAUSE / 4)
+    return waits
+
+
+def _paused(view: View) -> float:
+    time.sleep(max(0.0, PAUSE - view.seconds))
+    return view.seconds
 
 
 def _row(load: str, waits: list[float], megabytes: float) -> dict[str, object]:

@@ -5,7 +5,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from typing import NamedTuple
-from urllib.parse import urlencode
+from urllib.parse import parse_qsl, urlencode
 
 import psutil
 from streamlit.proto.Alert_pb2 import Alert
@@ -14,7 +14,7 @@ from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 from streamlit.proto.Radio_pb2 import Radio
 from websockets.sync.client import ClientConnection, connect
 
-from pages.state.links import to_query
+from pages.state.links import from_query, to_query
 from pages.state.settings import Settings
 from tests.server import dashboard
 
@@ -38,10 +38,12 @@ class Tab:
     def __init__(self, socket: ClientConnection) -> None:
         self._socket, self._request = socket, BackMsg()
         self._radios: dict[str, Radio] = {}
+        self._editor = ""
+        self.settings = Settings()  # As the address bar has them.
 
     def show(self, address: str, settings: Settings, *, has_chart: bool = True) -> View:
         """Rerun a page with these settings, and fail if it shows an error or no chart."""
-        self._request = BackMsg()
+        self._request, self.settings = BackMsg(), settings
         self._request.rerun_script.page_name = address
         self._request.rerun_script.query_string = urlencode(to_query(settings))
         self._request.rerun_script.is_history_navigation = True  # So that the query is read.
@@ -52,6 +54,12 @@ class Tab:
         radio = self._radios[label]
         option = radio.options[index % len(radio.options)]
         self._request.rerun_script.widget_states.widgets.add(id=radio.id, string_value=option)
+        return self._rerun(has_chart=True)
+
+    def type(self, text: str) -> View:
+        """Apply a model in the editor."""
+        self._request.rerun_script.is_history_navigation = False
+        self._request.rerun_script.widget_states.widgets.add(id=self._editor, string_value=text)
         return self._rerun(has_chart=True)
 
     def _rerun(self, has_chart: bool) -> View:
@@ -66,6 +74,10 @@ class Tab:
                 raise AssertionError(f"{address} showed an error: {element}")
             if element.HasField("radio"):
                 self._radios[element.radio.label] = element.radio
+            self._editor = element.text_area.id or self._editor
+            if message.HasField("page_info_changed"):
+                query = dict(parse_qsl(message.page_info_changed.query_string))
+                self.settings = from_query(query).settings
             charts += element.plotly_chart.spec
             if message.HasField("script_finished"):
                 break

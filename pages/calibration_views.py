@@ -34,7 +34,10 @@ def show(settings: Settings, i: int) -> None:
     if settings.view not in ("path", "many"):
         if any(each.has_tolerance for each in settings.compared):
             st.caption("This view is about steps of one length, so it leaves the tolerance out.")
-        settings = display.first_part(settings).on_equal_steps
+        # The ladder of steps must reach from above h to well below it.
+        settings = display.first_part(
+            settings, 32 if settings.view == "steps" else 512
+        ).on_equal_steps
     with st.spinner("Solving many paths"):
         match settings.view:
             case "steps":

@@ -6,7 +6,9 @@ from pages.runtime import compute, results
 from pages.state.settings import CHEAP_STEPS, WITH_TOLERANCE, Settings
 from pnsde_core.analysis.check.glance import CLOSE, MOST_STEPS
 from pnsde_core.engine.probe import probe_start
+from pnsde_core.fitting.simulation import usual_gap
 
+_LONGEST_GAP = 5  # Between simulated rows, times the fastest rate. Past it, a fit takes minutes.
 _CLOSE_ENOUGH = 0.05  # The error, as a share of the path's spread.
 
 
@@ -14,6 +16,9 @@ def suited(settings: Settings) -> Settings:
     """For a model that was just chosen. Settings that draw it right stay as they are."""
     if settings.choice.is_known_to_be_easy:
         return settings
+    model = settings.choice.build()
+    if (rate := probe_start(model).fastest_rate) * usual_gap(model) > _LONGEST_GAP:
+        settings = settings.changed(gap=settings.gap or float(f"{1 / rate:.1g}"))
     if _stable_steps(settings) <= settings.steps and _works(settings):
         return settings
     finer = settings.changed(steps=max(settings.steps, enough_steps(settings)))
@@ -26,8 +31,11 @@ def enough_steps(settings: Settings) -> int:
     """Twice what the conditional solver's paths need suits its density, and four times a filter."""
     seen = compute.glance(settings.choice)
     steps = seen.steps_within(CLOSE) if seen else _stable_steps(settings)
-    steps *= 2 if settings.has_state_noise else 4
-    return 2 ** math.ceil(math.log2(min(max(steps, 4), MOST_STEPS)))
+    if seen and math.isinf(steps):
+        steps = max(seen.taken / 2, CHEAP_STEPS)  # They are stable, at least where it is calm.
+    # With such noise the reference is four times finer again, which sets the limit.
+    steps = min(2 * steps, MOST_STEPS) if settings.has_state_noise else 4 * min(steps, MOST_STEPS)
+    return 2 ** math.ceil(math.log2(max(steps, 4)))
 
 
 def _stable_steps(settings: Settings) -> float:

@@ -178,11 +178,11 @@ class Settings:
     def on_equal_steps(self) -> "Settings":
         return self.changed(accuracy=None)
 
-    def first_part(self) -> "Settings":
+    def first_part(self, steps: int = 512) -> "Settings":
         """For many paths on equal steps that are costly: the same h, over less of the span."""
         if not self.has_tolerance or self.steps <= CHEAP_STEPS:
             return self
-        model, steps = self.choice.build(), CHEAP_STEPS // 2
+        model = self.choice.build()
         return self.changed(steps=steps, t1=model.t0 + (model.t1 - model.t0) * steps / self.steps)
 
     @property

@@ -23,8 +23,8 @@ def cautions(messages: Iterable[str]) -> None:
         st.warning(text, icon=":material/warning:")
 
 
-def first_part(settings: Settings) -> Settings:
-    if (part := settings.first_part()) != settings:
+def first_part(settings: Settings, steps: int = 512) -> Settings:
+    if (part := settings.first_part(steps)) != settings:
         st.caption(f"Equal steps are costly here, so this view ends at t = {part.t1:.3g}.")
     return part
 

@@ -10,7 +10,6 @@ import streamlit as st
 from pages.runtime import stepping
 from pages.state import session
 from pages.state.catalogue import PAGES, script_of
-from pages.state.settings import Settings
 from pages.widgets import buttons, display, equations, lesson_controls, sidebar
 from pages.widgets.text import plain
 
@@ -59,21 +58,19 @@ def draw(before_page: Callable[[], object]) -> None:
 def _suit_the_steps() -> None:
     """What was chosen for the last model is undone, unless the user has changed it since."""
     settings = session.settings()
-    own, chosen = st.session_state.get("stepping", ({}, None))
-    if _stepping(settings) == chosen:
-        settings = settings.changed(**own, step=min(settings.step, own["steps"]))
+    for name, (own, chosen) in st.session_state.get("suited", {}).items():
+        if getattr(settings, name) == chosen:
+            settings = settings.changed(**{name: own})
+    settings = settings.changed(step=min(settings.step, settings.steps))
     suited = settings
     with contextlib.suppress(ValueError), st.spinner("Finding steps that suit this model"):
         suited = stepping.suited(settings)  # If it cannot be solved, the page says why.
     if suited.has_tolerance and not settings.has_tolerance:
         st.toast("Equal steps would be costly on this model, so the solver follows a tolerance.")
-    st.session_state["stepping"] = _stepping(settings), _stepping(suited)
+    pairs = {name: (own, getattr(suited, name)) for name, own in vars(settings).items()}
+    st.session_state["suited"] = {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
     session.replace(suited)
     session.write_link()
-
-
-def _stepping(settings: Settings) -> dict[str, Any]:
-    return {name: getattr(settings, name) for name in ("algorithm", "steps", "accuracy")}
 
 
 def _report(ignored: list[str]) -> None:

@@ -94,13 +94,14 @@ def horizon(survey: Survey, steered: Trial | None) -> Finding:
         if (typical := float(np.median(run.horizon(tolerance)))) > 1.2 * last:
             summary += f", and a typical one until {typical:.3g}"
         causes += f". That is on about {_rounded(steered.taken)} steps."
-        if (further := max(survey.horizon(own), last)) > last:
-            causes += f" On {_rounded(steps)} it is until t = {further:.3g}."
-    next_step = "To follow one path, shorten the span or relax the tolerance."
-    if further == model.t1:
-        next_step = "To follow one path to the end, tighten the tolerance and raise max_steps."
-    elif further > model.t0:
-        next_step = f"To follow one path, end the span by t = {further:.3g}."
+        if missed.mean() > 0.5 and (best := survey.with_more_steps()) is not None:
+            further = max(last, float(best.horizon(tolerance).min()))
+            most = _rounded(best.states["steps"][:, -1].max())
+            causes += f" On up to {most}, two paths hold until t = {further:.3g}." * (
+                further > last
+            )
+    remedy = f"end the span by t = {last:.3g}" if last > model.t0 else "shorten the span"
+    next_step = f"To follow one path, {remedy}{', or raise max_steps' * (further > last)}."
     next_step += " Otherwise go by the statistics." * bool(steered)
     return Finding("reference", "warning", f"{summary}: {causes}", next_step, measured)
 

@@ -106,6 +106,16 @@ class Survey:
         paths = self._covered(few, len(self.run.peak), _PASSES)
         return self.problem(paths).steer() if paths > FEWEST_PATHS else few
 
+    def with_more_steps(self) -> Steering | None:
+        """Two paths, on as much of the solver's own budget as the allowance covers."""
+        budget = min(BUDGET, 2 ** round(math.log2(2 * self.allowance)))
+        solver = dataclasses.replace(self.solver, max_steps=budget)
+        return (
+            self.problem(2)._replace(solver=solver).steer()
+            if budget > self.steered.budget
+            else None
+        )
+
     def missed(self, run: Steering) -> np.ndarray:
         return run.misses(self.solver.tolerance or 0)
 
