@@ -1,6 +1,7 @@
 """The bounded cache of compiled programs."""
 
 import functools
+import threading
 import warnings
 from collections.abc import Callable, Hashable
 from typing import Any
@@ -10,7 +11,11 @@ import jax
 from pnsde_core.compiler.tracers import being_traced, require_untraced
 
 HAS_OLD_GENERATOR = jax.__version_info__ < (0, 11)
-MAX_PROGRAMS = 96  # About 3 MB each.
+MAX_PROGRAMS = 192  # About 3 MB each. A model takes about twelve on a tour of the pages.
+
+# Tracing holds Python's lock. Many threads at it would starve those whose programs are ready.
+_COMPILING = threading.Semaphore(2)
+_own = threading.local()
 
 
 @functools.lru_cache(maxsize=MAX_PROGRAMS)
@@ -25,15 +30,26 @@ def compiled(
     that uses kernel.py must say so with `kernel`.
     """
     options = None if nestable else _compiler_options(kernel)
-    program = jax.jit(lambda *arguments: function(*static, *arguments), compiler_options=options)
+
+    def traced(*arguments: Any) -> Any:
+        if not nestable and not getattr(_own, "has_turn", False):
+            _own.has_turn = _COMPILING.acquire()
+        return function(*static, *arguments)
+
+    program = jax.jit(traced, compiler_options=options)
 
     def outermost(*arguments: Any) -> Any:
+        had_turn = getattr(_own, "has_turn", False)
         try:
             result = program(*arguments)
         except ValueError as error:
             if "compiler_options" not in str(error):
                 raise
             raise being_traced("The call") from None
+        finally:
+            if getattr(_own, "has_turn", False) and not had_turn:
+                _own.has_turn = False
+                _COMPILING.release()
         require_untraced("The call", result)
         return result
 
