@@ -105,11 +105,13 @@ def _tour(server: Server, user: int, turn: int) -> list[float]:
     time.sleep(PAUSE * user / USERS)
     with open_tab(server) as tab:
         tab.show("model", Settings(seed=turn))
-        waits = [_paused(tab.type(text_of(TYPED[user % len(TYPED)])))]
+        waits = [_paused(tab.type(text := text_of(TYPED[user % len(TYPED)])))]
         for click, address in enumerate(TOUR):
             # Each looks at Brownian paths of their own.
             seed = 100 * (turn * USERS + user) + click if address == "trajectories" else turn
             waits.append(_paused(tab.show(address, tab.settings.changed(seed=seed))))
+            if tab.settings.text != text:
+                raise AssertionError(f"User {user} lost their model on {address}.")
     return waits
 
 

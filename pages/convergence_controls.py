@@ -5,7 +5,7 @@ import streamlit as st
 import pnsde_core as pn
 from pages.runtime import results, studies
 from pages.state import session
-from pages.state.settings import STUDY_PATHS, STUDY_STEPS, TOLERANCES, WITH_TOLERANCE, Settings
+from pages.state.settings import STUDY_PATHS, STUDY_STEPS, WITH_TOLERANCE, Settings
 from pages.widgets import display, sidebar
 from pnsde_core.solvers.solver import label
 
@@ -56,7 +56,7 @@ def without_equal_steps(settings: Settings) -> bool:
     if not settings.has_tolerance:
         display.offer(why, "Compare tolerances", **WITH_TOLERANCE)
         return False
-    listed = ", ".join(f"{each:g}" for each in TOLERANCES[:3])
+    listed = ", ".join(f"{each:g}" for each in studies.COMPARED_TOLERANCES)
     st.info(f"{why} So this is the conditional solver with the tolerances {listed}.")
     return True
 

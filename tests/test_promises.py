@@ -154,3 +154,13 @@ def test_the_names_that_go_with_a_tolerance():
     assert list(inspect.signature(pn.Solver).parameters)[6:8] == ["tolerance", "max_steps"]
     assert "progress" in inspect.signature(pn.solve).parameters
     assert {"steps_taken", "horizon", "brownian"} <= set(dir(pn.Solution))
+
+
+def test_the_checks_names():
+    assert list(inspect.signature(pn.check).parameters)[:4] == [
+        "model",
+        "tolerance",
+        "seed",
+        "filters",
+    ]
+    assert {"findings", "tolerance", "solver", "steps", "errors"} <= set(pn.Report.__annotations__)

@@ -4,7 +4,7 @@ import math
 
 from pages.runtime import compute, results
 from pages.state.settings import CHEAP_STEPS, WITH_TOLERANCE, Settings
-from pnsde_core.analysis.check.glance import CLOSE, MOST_STEPS
+from pnsde_core.analysis.check.glance import CLOSE, MOST_STEPS, Glance
 from pnsde_core.engine.probe import probe_start
 from pnsde_core.fitting.simulation import usual_gap
 
@@ -19,23 +19,23 @@ def suited(settings: Settings) -> Settings:
     model = settings.choice.build()
     if (rate := probe_start(model).fastest_rate) * usual_gap(model) > _LONGEST_GAP:
         settings = settings.changed(gap=settings.gap or float(f"{1 / rate:.1g}"))
-    if _stable_steps(settings) <= settings.steps and _works(settings):
-        return settings
-    finer = settings.changed(steps=max(settings.steps, enough_steps(settings)))
-    if not compute.glance(settings.choice) or (finer.steps <= CHEAP_STEPS and _works(finer)):
-        return finer
-    return finer if finer.has_tolerance else finer.changed(**WITH_TOLERANCE)
-
-
-def enough_steps(settings: Settings) -> int:
-    """Twice what the conditional solver's paths need suits its density, and four times a filter."""
+    if _stable_steps(settings) <= settings.steps and (cheap := _on_cheap_steps(settings)):
+        return cheap
     seen = compute.glance(settings.choice)
+    finer = settings.changed(steps=max(settings.steps, enough_steps(settings, seen)))
+    if finer.steps <= CHEAP_STEPS and (cheap := _on_cheap_steps(finer)):
+        return cheap
+    return finer if finer.has_tolerance or not seen else finer.changed(**WITH_TOLERANCE)
+
+
+def enough_steps(settings: Settings, seen: Glance | None) -> int:
+    """Twice what the conditional solver's paths need suits its density, and four times a filter."""
     steps = seen.steps_within(CLOSE) if seen else _stable_steps(settings)
     if seen and math.isinf(steps):
         steps = max(seen.taken / 2, CHEAP_STEPS)  # They are stable, at least where it is calm.
     # With such noise the reference is four times finer again, which sets the limit.
     steps = min(2 * steps, MOST_STEPS) if settings.has_state_noise else 4 * min(steps, MOST_STEPS)
-    return 2 ** math.ceil(math.log2(max(steps, 4)))
+    return _power_of_two(steps)
 
 
 def _stable_steps(settings: Settings) -> float:
@@ -43,9 +43,18 @@ def _stable_steps(settings: Settings) -> float:
     return probe_start(model).fastest_rate * (model.t1 - model.t0) / 2
 
 
-def _works(settings: Settings) -> bool:
+def _on_cheap_steps(settings: Settings) -> Settings | None:
+    """These steps or, as a filter's error falls with h, as many more as its error asks for."""
     if compute.known_failure(settings.choice, settings.solver):
-        return True  # No step cures that, and the page offers its own remedy.
+        return settings  # No step cures that, and the page offers its own remedy.
     run = results.run(settings.on_equal_steps.changed(euler=False))
-    close = run.reference_law is not None or run.relative_error <= _CLOSE_ENOUGH
-    return close and not run.needs_other_step
+    if run.needs_other_step:
+        return None
+    if run.reference_law or run.relative_error <= _CLOSE_ENOUGH:
+        return settings
+    steps = _power_of_two(settings.steps * min(run.relative_error, 1) / CLOSE)
+    return _on_cheap_steps(settings.changed(steps=steps)) if steps <= CHEAP_STEPS else None
+
+
+def _power_of_two(steps: float) -> int:
+    return 2 ** math.ceil(math.log2(max(steps, 4)))

@@ -11,9 +11,11 @@ from pnsde_core.analysis.trajectories import FAR_OFF
 from pnsde_core.solvers.solver import reference_for, step_cost, takes
 from pnsde_core.solvers.table import CLASSICAL
 
+COMPARED_TOLERANCES = TOLERANCES[1:4]
+
 _WORK, _WORK_UNASKED = 6e9, 1e9  # About a minute, and ten seconds.
 _REFERENCE_STEPS = 2**16
-_STEERED_WORK = 2**18  # Steps at the loosest tolerance. The rest takes some fifty times that.
+_STEERED_WORK = 2**18  # Steps at a tolerance of 0.01. The study takes some fifty times that.
 _FEWEST_STEERED_PATHS = 16
 
 
@@ -42,7 +44,7 @@ def design(settings: Settings) -> Design:
         if len(steps) < 2:
             paths = int(_STEERED_WORK / (seen.taken * step_work(model)))
             paths = min(max(paths, _FEWEST_STEERED_PATHS), STUDY_PATHS[0])
-            solvers = [pn.Solver("conditional", tolerance=each) for each in TOLERANCES[:3]]
+            solvers = [pn.Solver("conditional", tolerance=each) for each in COMPARED_TOLERANCES]
             return Design(offered, compare, solvers, [], "conditional", paths)
     needed = reference_for(model, *solvers)
     reference = settings.reference if needed in CLASSICAL else needed

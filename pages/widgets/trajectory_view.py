@@ -7,11 +7,12 @@ import streamlit as st
 
 from pages.runtime import compute, results, stepping
 from pages.state import session
-from pages.state.settings import STEPS, Settings
+from pages.state.settings import STEPS, TYPED, Settings
 from pages.widgets import display, sidebar
 from pages.widgets.text import EXTENSION, OURS
 from pnsde_core.analysis.check.glance import CLOSE
 from pnsde_core.analysis.trajectories import Trajectories
+from pnsde_core.models.catalogue import NEED_TOLERANCE
 from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread
 
@@ -50,10 +51,12 @@ def solved(settings: Settings) -> Trajectories:
 def offer_remedies(settings: Settings, cautions: Iterable[str]) -> None:
     if compute.known_failure(settings.choice, settings.solver):
         return  # No step cures that, and its own remedy is on offer.
-    steps = max(stepping.enough_steps(settings), 2 ** settings.steps.bit_length())
-    seen = compute.glance(settings.choice)
+    # A glance compiles, which a slider on a lesson's model should not wait for.
+    seen = compute.glance(settings.choice) if settings.model in (TYPED, *NEED_TOLERANCE) else None
+    steps = max(stepping.enough_steps(settings, seen), 2 << settings.steps.bit_length())
+    steps = min(steps, max(STEPS))
     with st.container(horizontal=True, vertical_alignment="center"):
-        if steps <= max(STEPS) and not (seen and np.isinf(seen.steps_within(CLOSE))):
+        if steps > settings.steps and not (seen and np.isinf(seen.steps_within(CLOSE))):
             st.button(f"Use {steps:,} steps", on_click=sidebar.set_steps, args=(steps,))
         if (
             any("EKF1" in caution for caution in cautions)

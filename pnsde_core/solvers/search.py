@@ -60,7 +60,8 @@ class Search:
     def _after_whole(self, latest: Pass) -> None:
         before = self.kept if self.kept and self.kept.status == Status.FINE else None
         is_better = not before or latest.width < before.width or latest.horizon > before.horizon
-        if not is_better and self.uses_ranges and math.isfinite(latest.width):
+        is_looser = before and latest.width > before.width and latest.steps < before.steps
+        if (is_looser or not is_better) and self.uses_ranges and math.isfinite(latest.width):
             # A late spike's range can loosen the early steps, whose errors then mistime the spike.
             self.uses_ranges, self.ranges_hurt = False, True
             return

@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 import pnsde_core as pn
-from pnsde_core.analysis import limits
+from benchmarks.check import fresh_error
 from pnsde_core.analysis.check.band import Coverage
+from pnsde_core.analysis.check.run import check_aloud
+from pnsde_core.analysis.check.statistics import compared
 
 
 def check(text, **options):
@@ -50,6 +52,7 @@ def test_a_grid_too_coarse_for_the_band_gets_a_note_and_a_remedy():
     band = report.findings["coverage"]
     assert report.passed and band.measured["coverage"]["x"] < 0.9
     assert "steps, where it covers" in band.next_step
+    assert report.findings["recommendation"].next_step.startswith(band.next_step)
 
 
 def test_stiff():
@@ -60,13 +63,26 @@ def test_stiff():
     )
 
 
-def test_too_stiff_to_follow_is_not_called_the_models_fault():
-    assert check("dx = -1e9x dt + dW\nx(0) = 1").findings["finite"].measured["cause"] == "too stiff"
+def test_stiffness_that_comes_later_and_is_past_any_equal_step_gets_a_tolerance():
+    report = check("dx = -1e9 t^8 x dt + dW\nx(0) = 1")
+    assert warnings(report) == {"stiffness"} and report.solver.tolerance
+    assert report.findings["recommendation"].measured["equal_steps"] is None
 
 
-def test_stiffness_that_comes_later_is_not_called_a_blow_up():
-    finite = check("dx = -1e9 t^8 x dt + dW\nx(0) = 1").findings["finite"]
-    assert finite.measured["cause"] == "too stiff" and "with a tolerance" in finite.next_step
+@pytest.mark.xdist_group("oregonator")
+def test_the_oregonator_is_stiff_and_finite_and_the_advice_holds_on_fresh_paths():
+    model = pn.load_model("oregonator")
+    report = pn.check(model)
+    assert warnings(report) == {"stiffness"} and "blew up" not in str(report)
+    assert report.solver.tolerance and fresh_error(model, report, paths=32) <= 0.01
+
+
+def test_a_long_span_alone_is_not_stiffness():
+    model = pn.load_model("ornstein-uhlenbeck").with_start([0]).with_span(0, 250)
+    report = pn.check(model)
+    assert report.passed and not report.findings["stiffness"].measured["stiff"]
+    assert report.solver == pn.Solver("conditional") and report.steps <= 2048
+    assert fresh_error(model, report, paths=32) <= 0.01
 
 
 def test_blow_up():
@@ -100,11 +116,34 @@ def test_a_jacobian_that_the_chain_rule_makes_nan():
     assert (warnings(naive), naive.solver.linearisation) == ({"stiffness"}, "ekf0")
 
 
-def test_chaos():
-    report = pn.check(pn.load_model("lorenz").with_span(0, 30))
-    assert (warnings(report), report.solver) == ({"reference"}, None)
-    assert report.findings["reference"].measured["chaotic"]
-    assert "cannot be judged" in report.findings["reference"].summary
+@pytest.mark.xdist_group("lorenz")
+def test_chaos_has_a_horizon_and_then_statistics():
+    model = pn.load_model("lorenz").with_span(0, 30)
+    report = pn.check(model)
+    found, advice = (report.findings[topic].measured for topic in ("reference", "recommendation"))
+    assert warnings(report) == {"reference"} and found["chaotic"] and advice["statistics_hold"]
+    with pytest.warns(RuntimeWarning, match="out of reach"):
+        solution = pn.solve(model, report.solver, report.steps, paths=8)
+    truth = pn.reference(model, solution.brownian(2**17))[:, :: 2**17 // report.steps]
+    errors = (np.sqrt(((solution.mean - truth) ** 2).mean(axis=0)) / truth.std(axis=(0, 1))).max(1)
+    assert found["horizon"] > 1 and errors[solution.t <= found["horizon"]].max() < 0.01 < errors[-1]
+    drawn = pn.plot(report, coordinates="z")
+    height = pn.reference(model, pn.sample_brownian(model, 4096, 256, seed=5))[:, 2048:, 2].mean()
+    assert [np.mean(drawn.data[k].y[64:]) for k in (1, 3)] == pytest.approx([height] * 2, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "change, moved",
+    [
+        (lambda x: x, {None}),
+        (lambda x: x + 0.5, {"the mean of x", "the 50% quantile of x"}),
+        (lambda x: 1.5 * x, {"the spread of x"}),
+    ],
+)
+def test_statistics_that_move_are_told_from_sampling_error(change, moved):
+    samples = np.random.default_rng(0).normal(size=(30, 2, 200, 1, 1)).repeat(9, axis=3)
+    found = [compared(one, change(other), ("x",), 0.01)[0] for one, other in samples]
+    assert sum(each in moved for each in found) >= (29 if moved == {None} else 22)
 
 
 def test_plain_growth_is_not_chaos():
@@ -132,16 +171,19 @@ def test_a_bad_tolerance(tolerance):
         pn.check(pn.load_model("double-well"), tolerance)
 
 
-def test_sensitivity_is_not_taken_for_a_kink(monkeypatch):
-    duffing = "dx = v dt; dv = (-0.2v + x - x^3 + 0.3cos(1.2t)) dt + 0.2 dW\nx(0) = 1; v(0) = 0"
-    assert check(f"{duffing}; t = 0 .. 40").solver == pn.Solver("conditional")
-    monkeypatch.setattr(limits, "MAX_OPERATIONS_UNASKED", 0)  # Which leaves the filters.
-    report = check(f"{duffing}; t = 0 .. 40")
-    order, advice = report.findings["order"], report.findings["recommendation"]
-    assert "sensitive to errors" in order.summary and "kink" not in order.next_step
-    charted = report.errors.query(f"steps == {advice.measured['steps']}")["error"]
-    assert advice.measured["error"] in charted.tolist()
-    assert f"error of {advice.measured['error']:.2g}" in advice.summary
+def test_the_same_model_gets_the_same_report_and_each_finding_is_told():
+    told, model = [], pn.parse_model(WELL)
+    report = check_aloud(model, 0.01, 0, False, told.append)
+    assert report.to_dict() == pn.check(model).to_dict()
+    assert {finding.topic: finding for finding in told} == report.findings
+    with pytest.raises(ValueError, match="no statistics"):
+        pn.plot(report, view="statistics")
+
+
+def test_costly_filters_are_compared_on_request():
+    model = pn.parse_model(WELL).with_span(0, 60)
+    unasked, asked = (pn.check(model, 0.003, filters=each).errors for each in (False, True))
+    assert set(unasked["algorithm"]) == {"conditional"} and "mixture" in set(asked["algorithm"])
 
 
 def test_the_worst_of_fifty_coordinates_is_allowed_its_sampling_error():
@@ -165,11 +207,11 @@ def test_a_drift_that_is_undefined_at_the_end():
     assert check("dx = (1-x)/(1-t) dt + dW\nx(0) = 0\nt = 0 .. 0.99").solver
 
 
-def test_the_conditional_solver_is_recommended_where_it_wins_and_ekf1_where_it_is_stiff():
-    smooth, stiff = (pn.check(pn.load_model(name)) for name in ("double-well", "stiff"))
+def test_the_cheapest_solver_is_recommended():
+    smooth, rough = pn.check(pn.load_model("double-well")), check("dx = -sign(x) dt + dW; x(0) = 0")
     assert smooth.solver == pn.Solver("conditional") and smooth.passed
     assert set(smooth.errors["algorithm"]) == {"mixture", "conditional"}
-    assert stiff.solver == pn.Solver("mixture", "ekf1", variant="drift_only")
+    assert rough.solver == pn.Solver("mixture", variant="drift_only")
 
 
 @pytest.mark.parametrize(
@@ -189,3 +231,11 @@ def test_a_boundary():
     reached = pn.check(model.with_params(kappa=0.5, sigma=0.4), tolerance=0.1).findings["boundary"]
     assert reached.verdict == "warning" and reached.measured["share_of_paths"] > 0.5
     assert "reach a boundary" in reached.summary and "band is too narrow" in reached.summary
+
+
+def test_the_distance_outside_the_domain_is_given():
+    model = pn.load_model("heston").with_params(xi=1)
+    with pytest.warns(RuntimeWarning, match="past its edge at 0") as caught:
+        lowest = pn.solve(model, pn.Solver("conditional"), 40, paths=2000).mean.min(axis=(0, 1))
+    for name, value in zip(model.names, lowest, strict=True):
+        assert (f"{name} reaches {value:.3g}" in str(caught[0].message)) == (value < 0)

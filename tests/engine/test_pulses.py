@@ -95,7 +95,8 @@ def test_every_way_to_solve_says_so():
     assert HIDES in pn.fit(model, data).findings["density"].summary
 
 
-def test_the_check_does_not_pass_what_it_cannot_see():
-    report = pn.check(forced(f"-0.1x + {DOSE}"))
-    assert not report.passed and report.steps is None
-    assert "changes suddenly at t = 8.1" in report.findings["reference"].summary
+def test_the_check_recommends_nothing_that_steps_over_a_dose():
+    model = forced(f"-0.1x + {DOSE}")
+    report = pn.check(model)
+    assert report.solver.tolerance and report.findings["recommendation"].measured["steps"] < 1000
+    assert (report.errors["error"][report.errors["tolerance"].isna()].fillna(1) > 0.01).all()

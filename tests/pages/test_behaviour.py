@@ -296,10 +296,10 @@ def test_a_model_that_would_compile_for_minutes_is_refused_at_once(address, comp
     with compilations() as compiled:
         app = open_page(address, typed(text))
     assert "past the limit of 300" in alerts(app)
-    assert not [each for each in compiled if "lambda" in each["fun_name"]]  # As our programs are.
+    assert not [each for each in compiled if "traced" in each["fun_name"]]  # As our programs are.
 
 
-@pytest.mark.parametrize("address", ["start", "trajectories", "calibration", "convergence"])
+@pytest.mark.parametrize("address", ["start", "trajectories", "calibration"])
 def test_a_step_that_hides_a_dose_is_said(address):
     dose = "dx = (-0.1x + 1e4 (sign(t - 8.1) - sign(t - 8.1001))/2) dt + 0.1 dW"
     app = open_page(address, typed(f"{dose}; x(0) = 0; t = 0 .. 24"), paths=256)

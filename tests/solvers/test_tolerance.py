@@ -9,7 +9,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pnsde_core as pn
+from pnsde_core.engine.tree.walk import Status
 from pnsde_core.solvers import progress
+from pnsde_core.solvers.search import Pass, Search
 from tests.solvers import hard_models as hard
 
 pytestmark = pytest.mark.xdist_group("tolerance")
@@ -137,7 +139,7 @@ def test_noises_that_do_not_commute_are_named():
 
 def test_a_first_pass_past_the_budget_still_gives_a_whole_path_with_its_band():
     solution, message = warned(NEURON, at(1e-13, 500), 8, 50)
-    assert "more steps than that" in message and "raise max_steps" in message
+    assert "more steps than the budget allows" in message and "raise max_steps" in message
     z = pn.z_scores(solution, pn.reference(NEURON, solution.brownian(8192), "conditional"))
     assert pn.z_ratio(z) == pytest.approx(1, abs=0.25)
 
@@ -223,3 +225,10 @@ except KeyboardInterrupt:
 def test_what_has_no_meaning_says_so(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_ranges_that_loosen_a_pass_are_dropped_though_its_horizon_is_later():
+    search = Search(0.01, 2**18, 11, 1e-3)
+    assert search.take(Pass(1e-3, Status.FINE, 1143, 1.0, 0.05, 88)) and search.uses_ranges
+    assert not search.take(Pass(search.epsilon, Status.FINE, 640, 1.0, 0.79, 89))
+    assert not (search.uses_ranges or search.is_done)

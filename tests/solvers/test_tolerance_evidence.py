@@ -8,7 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 
 import pnsde_core as pn
 from pnsde_core.analysis.steered_truth import reference_run
-from pnsde_core.solvers.solution import problem_of, steering_of
+from pnsde_core.solvers.solution import problem_of
 from tests.solvers import hard_models as hard
 from tests.witness import on_our_paths
 
@@ -47,7 +47,7 @@ def test_the_steps_and_the_band(name):
         truth, reference = reference_run(problem_of(solution))
         assert solution.steps_taken.sum(axis=1).mean() == pytest.approx(steps, rel=0.2)
         assert_calibrated(pn.z_scores(solution, truth.mean))
-        errors = np.abs(solution.mean - truth.mean[:, ::8]).max(axis=1) / reference.ranges
+        errors = np.abs(solution.mean - truth.mean).max(axis=1) / reference.ranges
         assert np.mean(errors.max(axis=1) <= tolerance) > 0.87
 
 
@@ -96,10 +96,7 @@ def test_diffrax_lands_in_the_band_on_the_same_paths(name, witness):
 
 def one_pass(like, epsilon, paths):
     """Loose steps, as a bias would show most there."""
-    orders = steering_of(like).orders._replace(
-        epsilon=np.full(paths, epsilon), takes_stiff=np.zeros(paths, bool)
-    )
-    return problem_of(like)._replace(paths=paths).steer(like=orders)
+    return problem_of(like)._replace(paths=paths).steer(like=[(epsilon, False)] * paths)
 
 
 @pytest.mark.statistical

@@ -138,7 +138,8 @@ class Survey:
             few, factor = tighter, 4 * factor
         taken = own.states["steps"][:, -1]
         paths = np.searchsorted(taken.cumsum() * _taken(few) / taken[:2].mean(), self.allowance)
-        return tightened(self.problem(max(int(paths), FEWEST_PATHS)), own, factor, 4 * steps)
+        paths = min(max(paths, _JUDGED_PATHS // 2), len(taken))
+        return tightened(self.problem(int(paths)), own, factor, 4 * steps)
 
     @functools.cached_property
     def points(self) -> tuple[np.ndarray, np.ndarray]:

@@ -11,11 +11,12 @@ from pnsde_core.engine import pulses, stability
 from pnsde_core.engine.tree.nodes import Forest
 from pnsde_core.solvers import runge_kutta
 from pnsde_core.solvers.solver import CONDITIONAL, Solver, march_of, step_cost
-from pnsde_core.solvers.tolerance import BUDGET, on_equal_steps
+from pnsde_core.solvers.tolerance import BUDGET, Steering, on_equal_steps
 
 FOR_AN_ORDER = 256  # Equal steps are tried up to this many, though fewer may do.
 
 _ROUNDS = 4
+_USUAL_RANGE = 6  # Of one path, in units of the scale.
 _MANY, _SURE = 128, 0.1
 _MOST_MISSED = 0.25  # Of the paths. Past it, a tighter tolerance would be out of reach as well.
 _CHOOSING = 3  # What a chosen step costs against an equal one, with its tries and passes.
@@ -23,6 +24,11 @@ _CHOOSING = 3  # What a chosen step costs against an equal one, with its tries a
 
 def with_a_tolerance(survey: Survey) -> Trial:
     """Tighten the solver's tolerance until it meets the check's, or is out of reach."""
+    # A spike's range allows a rare path an error that a few paths would not show.
+    assert isinstance(survey.run, Steering)
+    ranges = survey.run.ranges[~survey.run.losses.lost]
+    if (spikiness := (np.median(ranges, axis=0) / survey.scale).max()) > _USUAL_RANGE:
+        survey.tighten(max(_USUAL_RANGE / spikiness, 0.1))
     for rounds_left in reversed(range(_ROUNDS)):
         run = survey.steered
         is_last = not rounds_left or survey.missed(run).mean() > _MOST_MISSED

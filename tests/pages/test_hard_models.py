@@ -1,0 +1,78 @@
+"""Models that equal steps follow only by the thousand, on each page."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.pages.driver import (
+    alerts,
+    checked,
+    click,
+    figures,
+    open_page,
+    run_script,
+    series,
+    typed,
+    words,
+)
+
+pytestmark = pytest.mark.xdist_group("fast chase")
+
+CHASE = "dx = -k (x - cos t) dt + 0.3 x dW; x(0) = 1; k = 500; t = 0 .. 10"
+MEAN = "Conditional (ours) with a tolerance: mean"
+
+
+def applied(app, text):
+    return checked(app.text_area[0].set_value(text).run())
+
+
+def test_it_is_drawn_right_the_first_time_and_the_next_model_gets_the_old_settings():
+    app = applied(open_page("model", steps=64), CHASE)
+    assert_allclose(series(app, MEAN), np.cos(series(app, MEAN, axis="x")), atol=0.05)
+    for address in ("start", "transition"):
+        other = open_page(address, app.session_state["settings"])
+        assert not alerts(other) and len(figures(other)) == 2
+    assert "this view ends at t = 1.25" in words(other)
+    settings = checked(app.sidebar.selectbox[0].set_value("pendulum").run()).session_state.settings
+    assert settings == typed(CHASE).changed(model="pendulum", steps=64, text=settings.text)
+
+
+def test_a_tolerance_stands_in_for_a_reference_that_fails():
+    later = typed("dx = -1e5 t^4 (x - cos t) dt + 0.1 dW; x(0) = 1; t = 0 .. 2")
+    app = open_page("trajectories", later, linearisation="ekf1", variant="drift_only")
+    assert "reference" not in alerts(app)
+    assert series(app, "Reference")[-1] == pytest.approx(np.cos(2), abs=0.002)
+    names, _ = run_script(app)
+    assert_allclose(names["truth"][0, :, 0], series(app, "Reference"), atol=1e-6)
+
+
+def test_convergence_says_at_once_that_no_step_works_and_compares_tolerances():
+    app = open_page("convergence", typed(CHASE))
+    assert "limit of 1,024" in alerts(app) and not figures(app)
+    app = click(app, "Compare tolerances")
+    errors = series(app, "Conditional (ours) with a tolerance")
+    assert len(errors) == 3 and (np.diff(errors) < 0).all() and not alerts(app)
+
+
+def test_convergence_moves_to_steps_that_work():
+    app = open_page("convergence", typed(CHASE).changed(params=(("k", 60.0),), paths=256))
+    assert "starts there" in words(app) and "Conditional (ours)" not in alerts(app)
+    assert_allclose(series(app, "Conditional (ours)", axis="x"), 10 / np.array([256, 512, 1024]))
+
+
+def test_transition_says_whose_limit_it_is_and_draws_no_unstable_density():
+    app = open_page("transition", typed(CHASE), steps=2048, accuracy=0.01)
+    assert "the moment equations' stability region" in alerts(app)
+    assert "paths stay stable" in alerts(app) and "holds" not in str(figures(app)[0]["data"])
+    app = click(app, "Use 4,096 steps")
+    assert not alerts(app) and "Conditional (ours): holds 9" in str(figures(app)[0]["data"])
+
+
+@pytest.mark.xdist_group("lorenz")
+def test_a_chaotic_span_gets_its_statistics_drawn_and_a_shorter_span_for_convergence():
+    app = open_page("check", model="lorenz", t1=30.0)
+    assert "The statistics hold still" in words(app) and "can be trusted until" in alerts(app)
+    assert "Past the horizon" in str(figures(app)[0]["layout"]["shapes"])
+    assert click(app, "Open it on Trajectories").session_state["settings"].accuracy == 0.01
+    app = open_page("convergence", model="lorenz", t1=30.0)
+    assert any(button.label.startswith("End the span") for button in app.button)
