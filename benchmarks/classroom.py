@@ -49,16 +49,16 @@ def thirty_users() -> pd.DataFrame:
             with _PeakMemory(server) as memory:
                 tours = [pool.submit(_tour, server, user, turn) for user in range(USERS)]
                 cached = _revisit(server, lambda: all(each.done() for each in tours))  # noqa: B023
-            waits = np.array([tour.result() for tour in tours])
-            rows.append(_row(load, waits.ravel().tolist(), memory.peak))
+            by_user = np.array([tour.result() for tour in tours])
+            rows.append(_row(load, by_user.ravel().tolist(), memory.peak))
             for click, address in enumerate(("model", *TOUR) * (not turn)):
-                rows.append(_row(f"  {address}", waits[:, click].tolist(), memory.peak))
+                rows.append(_row(f"  {address}", by_user[:, click].tolist(), memory.peak))
             rows.append(_row("  a cached view meanwhile", cached, memory.peak))
 
         with _PeakMemory(server) as memory, open_tab(server) as tab, open_tab(server) as other:
             tab.show("trajectories", Settings())
             study = pool.submit(other.show, "convergence", LARGEST_STUDY)
-            waits = []
+            waits: list[float] = []
             while not study.done() and len(waits) < 5000:
                 waits.append(tab.show("trajectories", Settings(seed=len(waits) + 1)).seconds)
         rows.append(_row("one user, during the largest study", waits, memory.peak))

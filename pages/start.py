@@ -1,4 +1,5 @@
 import contextlib
+import dataclasses
 
 import streamlit as st
 
@@ -74,7 +75,9 @@ with figure, display.calmly():
         if found[0].failed:
             trajectory_view.offer_remedies(bands[0], found[0].failed.values())
     if drawn := [each for each, one in zip(bands, found, strict=True) if one.bands]:
-        chart = one_path_chart([band for one in found for band in one.bands], name, i)
+        # There is no room for the lengths of the steps, which Trajectories shows.
+        shown = [dataclasses.replace(band, course=None) for one in found for band in one.bands]
+        chart = one_path_chart(shown, name, i)
         chart.height = 340
         for top, *_ in chart.columns:
             top.facts = ()  # One path's numbers would contradict those of many, which follow.

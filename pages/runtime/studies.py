@@ -39,8 +39,9 @@ def design(settings: Settings) -> Design:
     solvers = list(dict.fromkeys([settings.solver, *map(settings.contender, compare)]))
     # EKF1 is stable where the solver that was glanced at is not.
     if seen and settings.solver.linearisation != "ekf1":
-        if 2 * (least := seen.steps_within(FAR_OFF)) > max(settings.finest, 8):
-            steps = [n for n in STUDY_STEPS if least <= n <= 8 * least]
+        least, is_usual = seen.steps_within(FAR_OFF), steps == chosen_steps(Settings())
+        if least > (settings.coarsest if is_usual else max(settings.finest / 2, 4)):
+            steps = [n for n in STUDY_STEPS if least <= n <= max(8 * least, settings.finest)]
         if len(steps) < 2:
             paths = int(_STEERED_WORK / (seen.taken * step_work(model)))
             paths = min(max(paths, _FEWEST_STEERED_PATHS), STUDY_PATHS[0])
@@ -53,7 +54,8 @@ def design(settings: Settings) -> Design:
     each += (
         2 * sum(steps) * model.dimension**2 * sum(max(1, step_cost(model, s) / 2) for s in solvers)
     )
-    work = _WORK_UNASKED if seen and settings.paths == Settings.paths else _WORK
+    is_unasked = seen and settings.paths == Settings.paths
+    work = _WORK_UNASKED / step_work(model) if is_unasked else _WORK
     fewer = [n for n in STUDY_PATHS if n < settings.paths]
     paths = next((n for n in (settings.paths, *fewer[::-1]) if n * each <= work), STUDY_PATHS[0])
     is_too_large = paths * each > _WORK or fine > _REFERENCE_STEPS

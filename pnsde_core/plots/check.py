@@ -19,7 +19,8 @@ def errors_chart(report: Report) -> Chart:
     panel = Panel("Step size h", "Error relative to scale", log_x=True, log_y=True)
     errors = report.errors
     is_steered = errors["tolerance"].notna()
-    panel.x_ticks = errors["h"][~is_steered].to_numpy() if not is_steered.all() else None
+    on_grids = errors["h"][~is_steered & errors["error"].notna()].to_numpy()
+    panel.x_ticks = on_grids if len(on_grids) > 1 else None
     for (algorithm, kind), points in errors[~is_steered].groupby(["algorithm", "linearisation"]):
         is_filter = METHODS[algorithm].is_filter
         solver = Solver(algorithm, kind, variant="drift_only") if is_filter else CONDITIONAL
@@ -55,6 +56,6 @@ def statistics_chart(report: Report, coordinates: Sequence[int] = (0,)) -> Chart
             level.band(title, found.t, low, high, style, opacity=0.15)
             level.line(title, found.t, run.mean[:, i], style)
             spread.line(title, found.t, run.spread[:, i], style)
-        level.shaded = (found.horizon, found.t[-1], "Past the horizon")
+        spread.shaded = (found.horizon, found.t[-1], "Past the horizon")
         columns.append([level, spread])
-    return Chart(columns, height=400, linked=True)
+    return Chart(columns, height=360, linked=True)

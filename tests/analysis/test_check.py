@@ -74,7 +74,7 @@ def test_the_oregonator_is_stiff_and_finite_and_the_advice_holds_on_fresh_paths(
     model = pn.load_model("oregonator")
     report = pn.check(model)
     assert warnings(report) == {"stiffness"} and "blew up" not in str(report)
-    assert report.solver.tolerance and fresh_error(model, report, paths=32) <= 0.01
+    assert report.solver.tolerance and fresh_error(model, report, paths=64) <= 0.01
 
 
 def test_a_long_span_alone_is_not_stiffness():
@@ -144,6 +144,10 @@ def test_statistics_that_move_are_told_from_sampling_error(change, moved):
     samples = np.random.default_rng(0).normal(size=(30, 2, 200, 1, 1)).repeat(9, axis=3)
     found = [compared(one, change(other), ("x",), 0.01)[0] for one, other in samples]
     assert sum(each in moved for each in found) >= (29 if moved == {None} else 22)
+
+
+def test_rounding_far_from_zero_is_not_taken_for_a_kink():
+    assert check("dx = (m - x) dt + 0.001 dW\nx(0) = m\nm = 5e6").passed
 
 
 def test_plain_growth_is_not_chaos():

@@ -4,7 +4,7 @@ import numpy as np
 
 from pnsde_core.analysis import power_laws
 from pnsde_core.analysis.check.statistics import Statistics
-from pnsde_core.analysis.check.survey import ROUNDING, Survey, Trial, variances
+from pnsde_core.analysis.check.survey import Survey, Trial, variances
 from pnsde_core.findings import NOTHING, Finding
 from pnsde_core.solvers.solver import label, method_of
 
@@ -14,10 +14,11 @@ _OURS = "{} is this project's own: the evidence for it is numerical, with no pro
 
 def order(survey: Survey, own: list[Trial], until: int, *, is_regular: bool) -> Finding:
     """`own` are the recommended solver's trials, and `until` counts the times that are trusted."""
-    if all(each.error <= ROUNDING for each in own[-2:]):
+    rounding = survey.rounding.max()
+    if all(each.error <= rounding for each in own):
         summary = "The solver is exact to rounding on this model, so there is no order to measure."
         return Finding("order", "note", summary, NOTHING)
-    usable = [each for each in own if ROUNDING < each.error < _FAR_OFF][-4:]
+    usable = [each for each in own if rounding < each.error < _FAR_OFF][-4:]
     if is_fitted := len(usable) > 1:
         steps, errors, doubts = np.array([(e.taken, e.error, e.relative_doubt) for e in usable]).T
         line = power_laws.line(1 / steps, errors, errors * doubts)

@@ -83,7 +83,7 @@ def horizon(survey: Survey, steered: Trial | None) -> Finding:
     summary = f"One path can be trusted until t = {last:.3g}, of {model.t1:g}"
     if last == model.t0:
         summary = f"Not every path can be trusted even until t = {survey.t[1]:.3g}"
-    causes, further = "equal steps do not converge, as in chaos or at a jump.", last
+    causes, further = "the finest grid that the check affords has not converged.", last
     if steered:
         run, tolerance = survey.steered, survey.solver.tolerance or 0
         causes = "its error is larger than its band says, as at a kink or a jump in the drift"

@@ -23,7 +23,6 @@ from pnsde_core.solvers.tolerance import BUDGET, Steering
 
 TIMES = 128
 FEWEST_PATHS, MOST_PATHS = 8, 256
-ROUNDING = 1e-11  # As a share of the scale.
 
 _WORK = 400_000  # For each stage of the check, in steps of the smallest model.
 _PASSES = 2  # Of a path that is solved to a tolerance, typically.
@@ -75,6 +74,7 @@ class Survey:
         # Each coordinate's standard deviation over paths and time; its size if it never moves.
         spread, size = (x.std(axis=(0, 1)), np.abs(x).max(axis=(0, 1))) if len(x) else (0, 0)
         self.scale = np.where(spread > 1e-12 * size, spread, np.where(size > 0, size, 1.0))
+        self.rounding = np.maximum(1e-11, 1e-14 * size / self.scale)  # As a share of the scale.
 
     def problem(self, paths: int) -> Problem:
         return Problem(self.model, self.solver, TIMES, paths, self.seed, None, None)
@@ -138,8 +138,8 @@ class Survey:
             few, factor = tighter, 4 * factor
         taken = own.states["steps"][:, -1]
         paths = np.searchsorted(taken.cumsum() * _taken(few) / taken[:2].mean(), self.allowance)
-        paths = min(max(paths, _JUDGED_PATHS // 2), len(taken))
-        return tightened(self.problem(int(paths)), own, factor, 4 * steps)
+        judged = min(max(int(paths), _JUDGED_PATHS // 2), len(taken))
+        return tightened(self.problem(judged), own, factor, 4 * steps)
 
     @functools.cached_property
     def points(self) -> tuple[np.ndarray, np.ndarray]:
@@ -169,7 +169,8 @@ class Survey:
             measured = ((x[:some] - exact) ** 2 + unseen)[kept[:some]]
             # What the reference has not resolved either cannot show in the gap between the two.
             std = np.sqrt(np.fmax(band[:some] - unseen, band[:some] / 4))
-            is_exact = np.abs(x[:some] - exact).max(axis=1, keepdims=True) <= ROUNDING * self.scale
+            gaps = np.abs(x[:some] - exact).max(axis=1, keepdims=True)
+            is_exact = gaps <= self.rounding * self.scale
             z = np.where(is_exact, np.nan, standardise(exact, x[:some], std))[kept[:some]]
         errors, doubt = self.bound(measured if method_of(solver).is_filter else band[kept])
         errors = np.maximum(errors, self.bound(measured, margin=0)[0])
@@ -205,8 +206,8 @@ class GridSurvey(Survey):
     def _sketch(self) -> Record:
         model = self.model
         numbers = _NUMBERS_ON_GRID // max(model.dimension, model.noises)
-        stable = 4 * probe_start(model).fastest_rate * (model.t1 - model.t0)
-        wanted = min(max(stable, 16 / self.tolerance), numbers / 32)
+        stable = 16 * probe_start(model).fastest_rate * (model.t1 - model.t0)
+        wanted = min(max(stable, 16 / self.tolerance), numbers / 16)
         steps = 2 ** math.ceil(math.log2(max(wanted, 4096)))
         paths = int(np.clip(numbers // steps, FEWEST_PATHS, self.most_paths))
         self.allowance, noise = steps * paths / 4, self.noise(steps, paths)

@@ -32,7 +32,9 @@ def with_a_tolerance(survey: Survey) -> Trial:
     for rounds_left in reversed(range(_ROUNDS)):
         run = survey.steered
         is_last = not rounds_left or survey.missed(run).mean() > _MOST_MISSED
-        error = survey.bound(variances(run.states)[~(run.losses.lost | survey.set_aside)])[0].max()
+        band = variances(run.states)[~(run.losses.lost | survey.set_aside)]
+        # Where a few paths make most of the error, the first guess must pass with room to spare.
+        error = survey.bound(band, margin=4 if rounds_left == _ROUNDS - 1 else 2)[0].max()
         if is_last or error <= survey.tolerance:
             trial = survey.judge(survey.solver, TIMES, run.states)
             if is_last or (error := trial.error) <= survey.tolerance:
