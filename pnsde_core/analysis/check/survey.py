@@ -24,7 +24,7 @@ from pnsde_core.solvers.tolerance import BUDGET, Steering
 TIMES = 128
 FEWEST_PATHS, MOST_PATHS = 8, 256
 
-_WORK = 400_000  # For each stage of the check, in steps of the smallest model.
+_WORK = 360_000  # For each stage of the check, in steps of the smallest model.
 _PASSES = 2  # Of a path that is solved to a tolerance, typically.
 _JUDGED_PATHS = 32
 _MOST_SET_ASIDE = 0.15
@@ -82,8 +82,8 @@ class Survey:
     def noise(self, steps: int, paths: int) -> Parabolas:
         return merge(self.problem(paths).forest().on_grid(max(steps, TIMES)), -(-TIMES // steps))
 
-    def one_pass(self, paths: int, epsilon: float) -> Steering:
-        return self.problem(paths).steer(like=[(epsilon, False)] * paths)
+    def one_pass(self, paths: int, epsilon: float, stiff: bool = False) -> Steering:
+        return self.problem(paths).steer(like=[(epsilon, stiff)] * paths)
 
     def tighten(self, factor: float) -> None:
         wanted = (self.solver.tolerance or 1) * factor
@@ -137,8 +137,9 @@ class Survey:
                 break
             few, factor = tighter, 4 * factor
         taken = own.states["steps"][:, -1]
-        paths = np.searchsorted(taken.cumsum() * _taken(few) / taken[:2].mean(), self.allowance)
-        judged = min(max(int(paths), _JUDGED_PATHS // 2), len(taken))
+        work = taken.cumsum() * _taken(few) / taken[:2].mean()
+        paths, at_a_stretch = np.searchsorted(work, [self.allowance, 2 * self.allowance]).tolist()
+        judged = max(paths, min(at_a_stretch, _JUDGED_PATHS // 2), FEWEST_PATHS)
         return tightened(self.problem(judged), own, factor, 4 * steps)
 
     @functools.cached_property
@@ -172,7 +173,9 @@ class Survey:
             gaps = np.abs(x[:some] - exact).max(axis=1, keepdims=True)
             is_exact = gaps <= self.rounding * self.scale
             z = np.where(is_exact, np.nan, standardise(exact, x[:some], std))[kept[:some]]
-        errors, doubt = self.bound(measured if method_of(solver).is_filter else band[kept])
+        # On equal steps nothing holds back a rare, sensitive path, so they get a wider margin.
+        squares = measured if method_of(solver).is_filter else band[kept]
+        errors, doubt = self.bound(squares, margin=2 if solver.tolerance else 4)
         errors = np.maximum(errors, self.bound(measured, margin=0)[0])
         taken = states["steps"][kept, -1].mean() if solver.tolerance else steps
         return Trial(solver, steps, float(taken), errors, doubt, z, states)
@@ -193,7 +196,8 @@ class Survey:
     def _sketch(self) -> Record:
         few = self.one_pass(FEWEST_PATHS, first_epsilon(1))
         paths = self._covered(few, self.most_paths)
-        return self.one_pass(paths, first_epsilon(1)) if paths > FEWEST_PATHS else few
+        stiff = bool(few.orders.takes_stiff.any())
+        return self.one_pass(paths, first_epsilon(1), stiff) if paths > FEWEST_PATHS else few
 
     def _covered(self, few: Steering, most: int, passes: int = 1) -> int:
         """How many paths like these few the allowance covers, and at least enough to judge."""
