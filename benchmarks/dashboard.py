@@ -71,7 +71,7 @@ def studies() -> pd.DataFrame:
     rows = []
     with fresh_server() as server, open_tab(server) as tab:
         tab.show("trajectories", Settings())
-        for address in ("convergence", "check", "calibration"):
+        for address in ("convergence", "calibration"):
             cold, *warm = (tab.show(address, Settings(seed=seed)).seconds for seed in range(8))
             summary = {"warm median (s)": np.median(warm), "warm worst (s)": max(warm)}
             rows.append({"page": address, "first (s)": cold, **summary})

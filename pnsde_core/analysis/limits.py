@@ -1,4 +1,4 @@
-"""How long a typed model may be for the conditional solver, on the pages and in the check.
+"""What a model costs the conditional solver, and how long it may be on the pages and in the check.
 
 Its step holds the model's second derivatives several times over, and a long model's then take
 minutes to compile. The library itself sets no limit.
@@ -10,11 +10,17 @@ from pnsde_core.solvers.solver import Contender, label, scheme_of
 MAX_OPERATIONS = 300
 MAX_OPERATIONS_UNASKED = 120  # For adding it beside the solver that was chosen.
 
+_USUAL_OPERATIONS = 80
 _MOST_STEP_WORK = 40  # Past it, ShARK is the cheaper reference. That is about ten coordinates.
 
 
 def is_quick_to_compile(model: SDE) -> bool:
     return functions_of(model).operations <= MAX_OPERATIONS_UNASKED
+
+
+def length_of(model: SDE) -> float:
+    """How many times longer a step takes for the model's formulas, beyond its size."""
+    return max(1, (functions_of(model).operations / _USUAL_OPERATIONS) ** 2)
 
 
 def step_work(model: SDE) -> float:

@@ -8,7 +8,7 @@ import dataclasses
 import numpy as np
 
 from pnsde_core.analysis.course import course_of
-from pnsde_core.analysis.limits import require_compilable
+from pnsde_core.analysis.limits import length_of, require_compilable
 from pnsde_core.analysis.truth import BASE_STEPS, MANY_PATHS, Truth, fine_brownian
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import on_grid, parabolas_for
@@ -100,4 +100,4 @@ def on_base_grid(
 def affordable_paths(one: Truth) -> int:
     """Judging by the reference on the first."""
     each = (one.steps_taken or one.fine_steps) * (one.model.dimension + one.model.noises)
-    return int(np.clip(_WORK // each, _FEWEST_PATHS, MANY_PATHS))
+    return int(np.clip(_WORK / (each * length_of(one.model)), _FEWEST_PATHS, MANY_PATHS))

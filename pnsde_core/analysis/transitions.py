@@ -28,6 +28,7 @@ from pnsde_core.solvers.transition import checked_transition
 
 CLOUD_SIZE = 2000
 
+_ENOUGH_KEPT = 0.95
 _STABLE = 1.8  # A decay's rate times the step. The moment equations' limit is the lowest.
 
 
@@ -144,7 +145,8 @@ def means_over_time(truth: Truth, solver: Solver) -> Means:
         solution = run.solution
         cautions += run.cautions(label(contender))
         kept = truth.survivors(solution)
-        if 2 * kept.sum() >= len(kept) and not run.instability:
+        # The paths that a solver loses are not typical, so a mean without many is biased.
+        if kept.sum() >= _ENOUGH_KEPT * (~truth.losses.lost).sum() and not run.instability:
             carried = method_of(contender).spread is Spread.CARRIED
             means[contender] = (solution.mean if carried else solution.sample)[kept].mean(axis=0)
     reference = truth.paths[~truth.losses.lost].mean(axis=0)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from pnsde_core.analysis.limits import is_quick_to_compile, require_compilable
+from pnsde_core.analysis.limits import is_quick_to_compile, length_of, require_compilable
 from pnsde_core.analysis.stand_in import stand_in
 from pnsde_core.engine.divergence import DivergenceError, Losses
 from pnsde_core.engine.noise import Parabolas, merge
@@ -79,7 +79,10 @@ class Truth:
         parabolas = Parabolas(known.B, known.I)
         x0 = None if self.x0 is None else self.x0.repeat(runs, axis=0)
         problem = Problem(self.model, solver, noise.steps, noise.paths, self.seed, parabolas, x0)
-        return run_of(problem, **options)
+        run = run_of(problem, **options)
+        return run._replace(
+            losses=run.losses._replace(is_the_solvers_fault=not self.losses.lost.any())
+        )
 
     def first(self, paths: int) -> "Truth":
         return dataclasses.replace(
@@ -224,7 +227,8 @@ def least_fine_steps(model: SDE, steps: int) -> float:
 
 def affordable_paths(model: SDE, steps: int, method: str) -> int:
     numbers = _fine_steps(model, steps) * max(model.dimension, model.noises)
-    return min(_NUMBERS // numbers, int(_WORK / (numbers * step_cost(model, method))))
+    paths = _WORK / (numbers * step_cost(model, method))
+    return int(min(_NUMBERS // numbers, paths, max(paths / length_of(model), _FEWEST_PATHS)))
 
 
 def has_room_for_many(model: SDE, steps: int, method: str) -> bool:

@@ -27,6 +27,7 @@ class Losses(NamedTuple):
     undefined: Bool[np.ndarray, " paths"]  # Lost to a NaN, not to growth.
     singularity: str = ""  # If the model itself is undefined at a time: when, and what to do.
     cure: str = "Try a smaller step"  # Empty if the steps were as short as the paths asked for.
+    is_the_solvers_fault: bool = False  # As a reference has kept these paths.
 
     @classmethod
     def none(cls, paths: int) -> "Losses":
@@ -34,7 +35,7 @@ class Losses(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Losses"]) -> "Losses":
-        at, undefined, singularities, cures = zip(*parts, strict=True)
+        at, undefined, singularities, cures, _ = zip(*parts, strict=True)
         return cls(np.concatenate(at), np.concatenate(undefined), max(singularities), max(cures))
 
     def select(self, paths: slice) -> "Losses":
@@ -88,6 +89,8 @@ class Losses(NamedTuple):
             return f"Shorter steps did not help, so the solution itself {fate}"
         helps = ekf1_helps and not self.mostly_undefined
         stiff = ", or EKF1, which stays stable on stiff models" if helps else ""
+        if self.is_the_solvers_fault:
+            return f"The reference does not, so the model is not at fault. {self.cure}{stiff}."
         return f"{self.cure}{stiff}. If that does not help, the solution itself {fate}"
 
 

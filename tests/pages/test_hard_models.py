@@ -46,6 +46,11 @@ def test_a_tolerance_stands_in_for_a_reference_that_fails():
     assert_allclose(names["truth"][0, :, 0], series(app, "Reference"), atol=1e-6)
 
 
+def test_a_step_that_blows_up_is_not_blamed_on_the_model():
+    said = alerts(open_page("trajectories", typed(CHASE)))
+    assert "the model is not at fault" in said and "solution itself" not in said
+
+
 def test_convergence_says_at_once_that_no_step_works_and_compares_tolerances():
     app = open_page("convergence", typed(CHASE))
     assert "limit of 1,024" in alerts(app) and not figures(app)
