@@ -25,7 +25,8 @@ def suited(settings: Settings) -> Settings:
     finer = settings.changed(steps=max(settings.steps, enough_steps(settings, seen)))
     if finer.steps <= CHEAP_STEPS and (cheap := _on_cheap_steps(finer)):
         return cheap
-    return finer if finer.has_tolerance or not seen else finer.changed(**WITH_TOLERANCE)
+    own = {"accuracy": settings.accuracy} if settings.accuracy else {}
+    return finer.changed(**WITH_TOLERANCE | own) if seen else finer
 
 
 def enough_steps(settings: Settings, seen: Glance | None) -> int:

@@ -58,10 +58,7 @@ def offer_remedies(settings: Settings, cautions: Iterable[str]) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         if steps > settings.steps and not (seen and np.isinf(seen.steps_within(CLOSE))):
             st.button(f"Use {steps:,} steps", on_click=sidebar.set_steps, args=(steps,))
-        if (
-            any("EKF1" in caution for caution in cautions)
-            and settings.solver.linearisation == "ekf0"
-        ):
+        if settings.solver.linearisation == "ekf0" and "EKF1" in " ".join(cautions):
             changes = {"linearisation": "ekf1", "variant": "drift_only"}
             if not settings.method.is_filter:
                 changes |= {"algorithm": "mixture", "band": "local"}
