@@ -30,7 +30,7 @@ def test_check_tells_pass_warnings_and_bad_input_apart(check):
 
 def test_check_as_json(check):
     report = json.loads(check("dx = -x dt + dW\nx(0) = 1", "--json", "--tolerance", "0.05")[1].out)
-    assert (report["passed"], report["tolerance"], report["steps"]) == (True, 0.05, 8)
+    assert (report["passed"], report["tolerance"], report["steps"]) == (True, 0.05, 4)
     status, output = check("dx = -k x dt\nx(0) = 2", "--json")
     assert (status, json.loads(output.out)["column"]) == (2, 7)
 
