@@ -21,12 +21,13 @@ def shown(callback: Callable[[float], object] | None) -> Iterator[Progress]:
     bars: list[tqdm] = []
 
     def draw(number: int, share: float) -> None:
+        title = f"Solving, pass {number}"
         if not bars:  # Not sooner, as compiling would count as waiting.
             form = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
             bars.append(
-                tqdm(total=1, bar_format=form, delay=_QUIET_SECONDS, leave=False, miniters=0)
+                tqdm(None, title, 1, bar_format=form, delay=_QUIET_SECONDS, leave=False, miniters=0)
             )
-        bars[0].set_description_str(f"Solving, pass {number}", refresh=False)
+        bars[0].set_description_str(title, refresh=False)
         bars[0].n = share
         bars[0].update(0)
 
