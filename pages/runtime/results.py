@@ -4,10 +4,7 @@ from typing import NamedTuple
 
 import pnsde_core as pn
 from pages.runtime import compute
-from pages.state.settings import (
-    CHEAP_STEPS,
-    Settings,
-)
+from pages.state.settings import CHEAP_STEPS, Settings
 from pnsde_core.analysis.bands import Comparison, Recipe
 from pnsde_core.analysis.check.glance import CLOSE, Glance
 from pnsde_core.analysis.limits import is_quick_to_compile

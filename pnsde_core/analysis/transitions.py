@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
-from numpy.polynomial import Polynomial
 from scipy.special import chdtri
 
 from pnsde_core.analysis.limits import require_compilable
@@ -91,7 +90,8 @@ def densities(
     here = probe(model, x[None], np.array([t]))
     sigma = here.diffusion[0]
     euler: Normal | None = Normal(x + h * here.drift[0], h * sigma @ sigma.T)
-    if unstable := stability.in_one_step(model, Polynomial([1, 1]), x[None], np.array([t]), h):
+    growth = march_of(model, "euler-maruyama", 1).growth
+    if unstable := stability.in_one_step(model, growth, x[None], np.array([t]), h):
         euler = None
         warnings.append(
             f"Euler–Maruyama is left out: it is stable only below h = {unstable.stable_step:.2g}."

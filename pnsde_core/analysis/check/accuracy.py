@@ -4,7 +4,7 @@ import numpy as np
 
 from pnsde_core.analysis import power_laws
 from pnsde_core.analysis.check.statistics import Statistics
-from pnsde_core.analysis.check.survey import Survey, Trial, variances
+from pnsde_core.analysis.check.survey import Survey, Trial, roughly, variances
 from pnsde_core.findings import NOTHING, Finding
 from pnsde_core.solvers.solver import label, method_of
 
@@ -127,8 +127,7 @@ def _order_of_band(survey: Survey, trial: Trial, until: int) -> tuple[float, flo
 
 def _named(survey: Survey, trial: Trial) -> str:
     if tolerance := trial.solver.tolerance:
-        rounded = float(f"{trial.taken:.2g}")
-        return f"{label(trial.solver)} of {tolerance:g} (about {rounded:,.0f} steps)"
+        return f"{label(trial.solver)} of {tolerance:g} (about {roughly(trial.taken)} steps)"
     h = (survey.model.t1 - survey.model.t0) / trial.steps
     return f"{label(trial.solver)} with h = {h:.3g} ({trial.steps:,} steps)"
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from pnsde_core.analysis.check.survey import Survey, Trial, variances
+from pnsde_core.analysis.check.survey import Survey, Trial, roughly, variances
 from pnsde_core.engine.divergence import undefined_at
 from pnsde_core.engine.pulses import hidden_on_grid
 from pnsde_core.findings import NOTHING, Finding, parted
@@ -93,10 +93,10 @@ def horizon(survey: Survey, steered: Trial | None) -> Finding:
             causes, measured["chaotic"] = causes_of(model, run, missed)
         if (typical := float(np.median(run.horizon(tolerance)))) > 1.2 * last:
             summary += f", and a typical one until {typical:.3g}"
-        causes += f". That is on about {_rounded(steered.taken)} steps."
+        causes += f". That is on about {roughly(steered.taken)} steps."
         if missed.mean() > 0.5 and (best := survey.with_more_steps()) is not None:
             further = max(last, float(best.horizon(tolerance).min()))
-            most = _rounded(best.states["steps"][:, -1].max())
+            most = roughly(best.states["steps"][:, -1].max())
             causes += f" On up to {most}, two paths hold until t = {further:.3g}." * (
                 further > last
             )
@@ -173,7 +173,3 @@ def _largest_stable_step(growth: Polynomial, rates: np.ndarray, span: float) -> 
         middle = float(np.sqrt(low) * np.sqrt(high))
         low, high = (middle, high) if stable(middle) else (low, middle)
     return low
-
-
-def _rounded(steps: float) -> str:
-    return f"{float(f'{steps:.2g}'):,.0f}"

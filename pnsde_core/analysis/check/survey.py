@@ -233,5 +233,9 @@ def variances(states: dict[str, np.ndarray]) -> Paths:
     return np.broadcast_to(own, states["x"].shape)
 
 
+def roughly(steps: float) -> str:
+    return f"{float(f'{steps:.2g}'):,.0f}"
+
+
 def _taken(run: Steering) -> float:
     return max(float(run.states["steps"][:, -1].mean()), 1)
