@@ -40,9 +40,9 @@ def design(settings: Settings) -> Design:
     # EKF1 is stable where the solver that was glanced at is not.
     if seen and settings.solver.linearisation != "ekf1":
         least, is_usual = seen.steps_within(FAR_OFF), steps == chosen_steps(Settings())
-        if least > (settings.coarsest if is_usual else max(settings.finest / 2, 4)):
+        if least > (settings.coarsest if is_usual else max(settings.finest / 2, settings.coarsest)):
             steps = [n for n in STUDY_STEPS if least <= n <= max(8 * least, settings.finest)]
-        if len(steps) < 2:
+        if len(steps) < 2 and least > settings.coarsest:
             paths = int(_STEERED_WORK / (seen.taken * step_work(model)))
             paths = min(max(paths, _FEWEST_STEERED_PATHS), STUDY_PATHS[0])
             solvers = [pn.Solver("conditional", tolerance=each) for each in COMPARED_TOLERANCES]

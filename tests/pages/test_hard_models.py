@@ -65,6 +65,12 @@ def test_convergence_moves_to_steps_that_work():
     assert_allclose(series(app, "Conditional (ours)", axis="x"), 10 / np.array([256, 512, 1024]))
 
 
+def test_one_grid_that_works_is_not_said_to_fail():
+    slow = typed(CHASE).changed(params=(("k", 1.0),), paths=256, compare=())
+    app = open_page("convergence", slow, coarsest=64, finest=64)
+    assert figures(app) and "do not follow" not in words(app)
+
+
 def test_transition_says_whose_limit_it_is_and_draws_no_unstable_density():
     app = open_page("transition", typed(CHASE), steps=2048, accuracy=0.01)
     assert "the moment equations' stability region" in alerts(app)
