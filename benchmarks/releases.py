@@ -12,7 +12,7 @@ import pandas as pd
 
 import pnsde_core as pn
 from benchmarks.timing import median_seconds, seconds
-from pnsde_core.fitting.simulation import simulated
+from pnsde_core.fitting.simulation.examples import simulated
 from pnsde_core.solvers.solver import CONDITIONAL
 
 _ROOT = Path(__file__).parent.parent

@@ -6,8 +6,9 @@ from pages.data_sources import Loaded
 from pages.runtime import data_requests
 from pages.state import examples, session
 from pages.widgets import display, figures, terms
-from pnsde_core.fitting.observations import observations
-from pnsde_core.fitting.simulation import lookalikes
+from pnsde_core.fitting.inputs.observations import observations
+from pnsde_core.fitting.result import estimate_of
+from pnsde_core.fitting.simulation.lookalikes import lookalikes
 from pnsde_core.plots.fit import data_chart
 
 
@@ -18,7 +19,7 @@ def fitted(request: data_requests.Request, loaded: Loaded) -> Outcome:
             fit = data_requests.run(
                 request, loaded.data, lambda n: progress.caption(f"{n} passes over the data")
             )
-            outcome = Outcome(fit, lookalikes(fit))
+            outcome = Outcome(fit, lookalikes(estimate_of(fit)))
     finally:
         progress.empty()
     data_results.remember(outcome, request, loaded)

@@ -9,7 +9,7 @@ from pages.state import session
 from pages.state.settings import DENSITIES, NOISES, SUBSTEPS, Settings
 from pages.widgets import buttons, model_controls, sidebar
 from pages.widgets.text import plain
-from pnsde_core.fitting.observations import SECONDS_IN
+from pnsde_core.fitting.inputs.timeline import SECONDS_IN
 from pnsde_core.language.show.symbols import name_latex
 from pnsde_core.solvers.table import FILTERS
 

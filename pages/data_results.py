@@ -13,7 +13,7 @@ from pages.widgets import coordinates, display, figures, findings, scripts
 from pages.widgets.text import EXTENSION, plain
 from pnsde_core.findings import warnings_among
 from pnsde_core.fitting import result
-from pnsde_core.fitting.simulation import Lookalikes
+from pnsde_core.fitting.simulation.lookalikes import Lookalikes
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.language.show.writing import current_text
 from pnsde_core.plots import fit as plots

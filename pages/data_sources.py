@@ -11,7 +11,7 @@ from pages.state import examples, own_models, session
 from pages.state.settings import SOURCES, ModelChoice, Settings
 from pages.widgets import model_controls, scripts, sidebar
 from pages.widgets.text import plain
-from pnsde_core.fitting.simulation import usual_gap
+from pnsde_core.fitting.simulation.examples import usual_gap
 from pnsde_core.language.model.loading import built_in_reading
 from pnsde_core.series.cells import MAX_BYTES, MAX_ROWS
 from pnsde_core.series.errors import Ambiguous

@@ -12,7 +12,7 @@ from pnsde_core import encoding
 from pnsde_core.analysis.check.report import Report
 from pnsde_core.analysis.check.run import DEFAULT_TOLERANCE, check
 from pnsde_core.fitting.fit import fit
-from pnsde_core.fitting.observations import SECONDS_IN
+from pnsde_core.fitting.inputs.timeline import SECONDS_IN
 from pnsde_core.fitting.result import Fit
 from pnsde_core.language.errors import ModelError, excerpt
 from pnsde_core.language.limits import MAX_CHARACTERS

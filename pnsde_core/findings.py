@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 NOTHING = "Nothing to do."
@@ -43,6 +43,10 @@ def parted(message: str) -> tuple[str, str]:
     """A message that ends on its remedy, as a summary and a next step."""
     summary, _, next_step = message.rpartition(". ")
     return f"{summary}.", next_step
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def warnings_among(findings: Iterable[Finding]) -> list[Finding]:

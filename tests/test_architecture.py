@@ -11,7 +11,7 @@ from tests.server import ROOT
 BASE = {"compiler", "validation", "encoding", "findings"}
 ENGINE = BASE | {"models", "engine"}
 ANALYSIS = ENGINE | {"solvers", "analysis"}
-FITTING = ENGINE | {"solvers", "series", "fitting"}
+FITTING = ENGINE | {"solvers", "series", "language", "fitting"}
 CORE = ANALYSIS | FITTING | {"language", "plots", "reproduction"}
 STATE = CORE | {"pnsde_core", "streamlit", "state"}
 

@@ -30,7 +30,7 @@ from pnsde_core.analysis.limits import require_compilable
 from pnsde_core.analysis.parabolas import Approximation
 from pnsde_core.analysis.shared_parabola import SharedParabola, shared_parabola
 from pnsde_core.analysis.truth import MANY_PATHS, Reference, Truth, ground_truth, has_room_for_many
-from pnsde_core.fitting.simulation import Simulated, simulated
+from pnsde_core.fitting.simulation.examples import Simulated, simulated
 from pnsde_core.solvers.solver import CONDITIONAL, method_of, reference_for
 from pnsde_core.solvers.table import Spread
 

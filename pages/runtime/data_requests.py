@@ -11,8 +11,9 @@ from pages.runtime import compute
 from pages.state import examples
 from pages.state.settings import ModelChoice, Settings
 from pnsde_core.analysis.limits import require_compilable
-from pnsde_core.fitting.observations import SECONDS_IN, matching
-from pnsde_core.fitting.unknowns import FIT
+from pnsde_core.fitting.inputs.measures import matching
+from pnsde_core.fitting.inputs.timeline import SECONDS_IN
+from pnsde_core.fitting.inputs.unknowns import FIT
 from pnsde_core.solvers.solver import CONDITIONAL
 from pnsde_core.solvers.table import CLASSICAL
 

@@ -6,7 +6,7 @@ from pages.runtime import compute, results
 from pages.state.settings import CHEAP_STEPS, WITH_TOLERANCE, Settings
 from pnsde_core.analysis.check.glance import CLOSE, MOST_STEPS, Glance
 from pnsde_core.engine.probe import probe_start
-from pnsde_core.fitting.simulation import usual_gap
+from pnsde_core.fitting.simulation.examples import usual_gap
 
 _LONGEST_GAP = 5  # Between simulated rows, times the fastest rate. Past it, a fit takes minutes.
 _CLOSE_ENOUGH = 0.05  # The error, as a share of the path's spread.

@@ -9,6 +9,7 @@ from pages.state import session
 from pages.state.catalogue import PAGES
 from pages.state.settings import BANDS, Settings
 from pages.widgets import buttons, terms
+from pnsde_core.language.show.writing import title_of
 from pnsde_core.plots import words
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.layout import PAGE_WIDTH
@@ -103,8 +104,7 @@ def hold(chart: Chart, name: str) -> bool:
 def _about(settings: Settings, solvers: list[str] | None, model: Any) -> list[str]:
     model, controls = model or settings.choice.build(), PAGES[st.session_state["address"]].controls
     values = [f"{name} = {words.number(value, 6)}" for name, value in model.params.items()]
-    first_equation = model.reading.declared.equations[model.names[0]]
-    title = model.reading.title or f"{first_equation.left.text} = {first_equation.right.text}"
+    title = title_of(model.reading)
     span = f"t from {words.number(model.t0, 6)} to {words.number(model.t1, 6)}"
     if solvers is None:
         settings = settings if "stepping" in controls else settings.on_equal_steps

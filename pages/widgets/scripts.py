@@ -10,7 +10,7 @@ from pages.state.settings import TYPED, ModelChoice, Settings
 from pnsde_core.analysis.bands import Recipe
 from pnsde_core.analysis.stand_in import STAND_IN
 from pnsde_core.analysis.truth import BASE_STEPS, Reference
-from pnsde_core.fitting.simulation import ROWS, Simulated
+from pnsde_core.fitting.simulation.examples import ROWS, Simulated
 from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread
 

@@ -8,7 +8,9 @@ The trials fill the processor's vector lanes, so derivatives by differences cost
 one run. The rows, the substeps and the choice of free parameters compile nothing.
 """
 
+import collections
 import dataclasses
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -23,19 +25,21 @@ from pnsde_core.compiler.unrolled import entries_of
 from pnsde_core.engine import linalg, pulses
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import Matrix, Vector
-from pnsde_core.fitting.observations import Observations
-from pnsde_core.fitting.unknowns import Trial
+from pnsde_core.fitting import updates
+from pnsde_core.fitting.inputs.observations import Observations, Series
+from pnsde_core.fitting.inputs.unknowns import Trial
+from pnsde_core.language.model.formulas import Formula
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import Contender, numbers_of, scheme_of
 
 LANES = 8
 
 _ROWS = 512
-_NO_VARIANCE = 1e-13  # Of the variance before this row's other values were used.
+_SERIES_SCANNED = 16
 
 
 class Rows(NamedTuple):
-    """Each is (trials, rows, d). v and S are given the values to their left in the row."""
+    """Each is (trials, rows, outputs). v and S are given the values to their left in the row."""
 
     v: np.ndarray
     S: np.ndarray
@@ -45,14 +49,19 @@ class Rows(NamedTuple):
     filtered_variance: np.ndarray
 
 
+class Gaussian(NamedTuple):
+    m: Float[np.ndarray, "*trials d"]
+    P: Float[np.ndarray, "*trials d d"]
+
+
 class _Gaps(NamedTuple):
-    """From each row to the next."""
+    """Each leads up to a row."""
 
     t: Float[np.ndarray, " rows"]
+    t_next: Float[np.ndarray, " rows"]
     h: Float[np.ndarray, " rows"]
     substeps: np.ndarray
     numbers: Any
-    y: Float[np.ndarray, "rows d"]
 
 
 class Filter:
@@ -60,53 +69,113 @@ class Filter:
 
     def __init__(self, model: SDE, solver: Contender, seen: Observations, substeps: int) -> None:
         self.seen, self.substeps = seen, substeps
-        gaps = np.diff(seen.t)
-        counts = substeps * np.ceil(gaps / max(np.median(gaps), gaps.mean()) - 0.25).clip(min=1)
+        before = np.roll(seen.t, 1)
+        before[[each.rows.start for each in seen.series]] = list(map(seen.origin, seen.series))
+        gaps = seen.t - before
+        counts = substeps * shares(gaps, gaps[seen.is_predicted])
         self.steps = int(counts.sum())
-        h = gaps / counts
+        h = np.where(counts, gaps, 1) / counts.clip(min=1)
         numbers = jax.tree.map(lambda a: np.broadcast_to(a, h.shape), numbers_of(solver, h))
-        self._gaps = _Gaps(seen.t[:-1], h, counts.astype(int), numbers, seen.y[1:])
-        self._structure = Structure.for_long_steps(model)
-        self._program = compiled(_tile, self._structure, scheme_of(model, solver))
+        self._gaps = _Gaps(before, seen.t, h, counts, numbers)
+        self._block = functools.cache(self._block_from)
+        structure = Structure.for_long_steps(model)
+        self._program = compiled(_tile, structure, scheme_of(model, solver), seen.formulas)
         self._typical = np.full(model.dimension, np.nan)
-        for i in seen.observed:
-            values = seen.y[np.isfinite(seen.y[:, i]), i]
+        for i, column in enumerate(seen.y.T[: model.dimension]):
+            values = column[np.isfinite(column)]
             self._typical[i] = np.median(values) if values.size else np.nan
 
-    def tiles(self, trials: Sequence[Trial]) -> Iterator[Rows]:
-        """All rows but the first, a block at a time."""
-        padded = [*trials, *[trials[0]] * (-len(trials) % LANES)]
-        batches = [self._start(padded[k : k + LANES]) for k in range(0, len(padded), LANES)]
-        for first in range(0, len(self._gaps.t), _ROWS):
-            rows = np.arange(first, first + _ROWS).clip(max=len(self._gaps.t) - 1)
-            gaps, count = (
-                jax.tree.map(lambda a, rows=rows: a[rows], self._gaps),
-                rows[-1] + 1 - first,
-            )
-            runs = [self._program(lanes, state, gaps, count) for lanes, state in batches]
-            batches = [(lanes, run[0]) for (lanes, _), run in zip(batches, runs, strict=True)]
-            found = np.concatenate([np.asarray(run[1])[:count] for run in runs], axis=1)
-            yield Rows(*found[:, : len(trials)].transpose(2, 1, 0, 3))
-
-    def hidden_pulse(self, model: SDE, x: Float[np.ndarray, "rows d"]) -> pulses.Hidden | None:
-        """One that falls between the substeps, along the states `x` of all rows but the first."""
-        at_rows = np.append(0, self._gaps.substeps.cumsum())
-        grid = np.interp(np.arange(self.steps + 1), at_rows, self.seen.t)
-        path = np.vstack([self.seen.first_state(model), x])
-        return pulses.hidden_on_grid(model, grid, path[None], self.seen.t)
+    def tiles(self, trials: Sequence[Trial], y: np.ndarray | None = None) -> Iterator[Rows]:
+        """The rows that are predicted, a block at a time. `y` stands in for the data."""
+        for k in range(len(self.seen.series)):
+            for rows, _ in self._through(trials, k, self.seen.y if y is None else y):
+                yield rows
 
     def run(self, trial: Trial) -> Rows:
         return Rows(
             *(np.concatenate(each, axis=1)[0] for each in zip(*self.tiles([trial]), strict=True))
         )
 
-    def _start(self, trials: Sequence[Trial]) -> tuple[Any, Any]:
-        params = jax.tree.map(lambda *each: np.array(each), *(t.model.params for t in trials))
-        x0, r2 = np.array([t.model.x0 for t in trials]), np.array([t.noise for t in trials]) ** 2
-        is_seen = np.isfinite(self.seen.y[0])
-        m = np.array([self.seen.first_state(t.model) for t in trials])
-        P = (r2 * is_seen)[:, None] * np.eye(len(is_seen))
-        return (params, r2, np.where(np.isnan(self._typical), x0, self._typical)), (m, P)
+    def opening(self, trial: Trial, k: int) -> tuple[float, Gaussian]:
+        """When and in what state series k begins: at its first row, or at the model's start."""
+        series, (m, P) = self.seen.series[k], self._begin([trial] * LANES, k)[1]
+        t = self.seen.origin(series) if self.seen.from_model else self.seen.t[series.rows.start]
+        return float(t), Gaussian(m[0], P[0])
+
+    def closing(self, trials: Sequence[Trial], k: int) -> Gaussian:
+        """Each trial's state at the last row of series k."""
+        (_, states), *_ = collections.deque(self._through(trials, k, self.seen.y), maxlen=1)
+        return Gaussian(
+            *(np.concatenate(part)[: len(trials)] for part in zip(*states, strict=True))
+        )
+
+    def hidden_pulse(self, trial: Trial, x: Float[np.ndarray, "rows d"]) -> pulses.Hidden | None:
+        """One that falls between the substeps, along the states `x` of the predicted rows."""
+        states = np.empty((len(self.seen.t), x.shape[1]))
+        states[self.seen.is_predicted] = x
+        for k, (_, rows, _) in enumerate(self.seen.series[:_SERIES_SCANNED]):
+            if not self.seen.from_model:
+                states[rows.start] = self.opening(trial, k)[1].m
+            t = np.append(self._gaps.t[rows.start], self.seen.t[rows])
+            at_rows = np.append(0, self._gaps.substeps[rows].cumsum())
+            grid = np.interp(np.arange(at_rows[-1] + 1), at_rows, t)
+            path = np.vstack([states[rows.start], states[rows]])
+            if len(grid) > 1 and (
+                found := pulses.hidden_on_grid(trial.each[k], grid, path[None], t)
+            ):
+                return found
+        return None
+
+    def _through(
+        self, trials: Sequence[Trial], k: int, y: np.ndarray
+    ) -> Iterator[tuple[Rows, Any]]:
+        padded = [*trials, *[trials[0]] * (-len(trials) % LANES)]
+        batches = [self._begin(padded[n : n + LANES], k) for n in range(0, len(padded), LANES)]
+        rows = self.seen.series[k].rows
+        begin = rows.start + (not self.seen.from_model)
+        for first in range(begin, max(rows.stop, begin + 1), _ROWS):
+            (at, gaps), count = self._block(first), min(_ROWS, rows.stop - first)
+            runs = [self._program(lanes, state, gaps, y[at], count) for lanes, state in batches]
+            batches = [(lanes, run[0]) for (lanes, _), run in zip(batches, runs, strict=True)]
+            found = np.concatenate([np.asarray(run[1])[:count] for run in runs], axis=1)
+            yield Rows(*found[:, : len(trials)].transpose(2, 1, 0, 3)), [run[0] for run in runs]
+
+    def _block_from(self, first: int) -> tuple[np.ndarray, _Gaps]:
+        at = np.arange(first, first + _ROWS).clip(max=len(self.seen.t) - 1)
+        return at, jax.tree.map(lambda array: array[at], self._gaps)
+
+    def _begin(self, trials: Sequence[Trial], k: int) -> tuple[Any, Any]:
+        models, series = [trial.each[k] for trial in trials], self.seen.series[k]
+        params = jax.tree.map(lambda *each: np.array(each), *(model.params for model in models))
+        m, r2 = np.array([model.x0 for model in models]), np.array([t.noise for t in trials]) ** 2
+        lanes = params, r2, np.where(np.isnan(self._typical), m, self._typical)
+        state, first = (m, np.zeros((*m.shape, m.shape[1]))), series.rows.start
+        if self._gaps.substeps[first] and not self.seen.from_model:
+            nothing = np.full((_ROWS, len(self.seen.names)), np.nan)
+            state = self._program(lanes, state, self._block(first)[1], nothing, 1)[0]
+        return lanes, self._set_by_first_row(series, params, r2, *map(np.array, state))
+
+    def _set_by_first_row(
+        self, series: Series, params: Any, r2: np.ndarray, m: np.ndarray, P: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """What the model said of these coordinates is dropped, as its start may be far off."""
+        seen, first = self.seen, series.rows.start
+        for i, j in seen.setters(series).items():
+            y, slope = seen.y[first, j], 1.0
+            if formula := seen.measures[seen.names[j]].formula:
+                solve = compiled(updates.inverted, formula)
+                y, slope = np.array(solve(params, m, seen.t[first], y, seen.natural(j, y))).T
+            m[:, i], P[:, i], P[:, :, i] = y, 0, 0
+            with np.errstate(all="ignore"):
+                P[:, i, i] = r2[:, j] / slope**2
+        return m, P
+
+
+def shares(gaps: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """How many of the `usual` gaps each gap counts for."""
+    usual = usual[usual > 0]
+    typical = max(np.median(usual), usual.mean()) if usual.size else 1.0
+    return (np.ceil(gaps / typical - 0.25).clip(1, 2**40) * (gaps > 0)).astype(int)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -119,7 +188,14 @@ class _Truncated(Dynamics):
 
 
 def _tile(
-    structure: Structure, scheme: Any, lanes: Any, state: Any, gaps: _Gaps, count: Array
+    structure: Structure,
+    scheme: Any,
+    formulas: tuple[Formula, ...],
+    lanes: Any,
+    state: Any,
+    gaps: _Gaps,
+    y: Array,
+    count: Array,
 ) -> tuple[Any, Array]:
     params, r2, typical = lanes
     lift = structure.lift
@@ -140,6 +216,10 @@ def _tile(
     def carry(params: Any, state: Any, numbers: Any, t: Array, h: Array) -> Any:
         return scheme.carry(_Truncated(structure, params), numbers, *state, t, h)
 
+    def on_outputs(params: Any, state: Any, *row: Array) -> tuple[Any, Array]:
+        state, found = updates.on_outputs(formulas, params, tuple(map(linalg.dense, state)), *row)
+        return tuple(map(lift, state)), found
+
     def row(k: Array, loop: tuple[Any, Array]) -> tuple[Any, Array]:
         gap = jax.tree.map(lambda array: array[k], gaps)
 
@@ -148,29 +228,17 @@ def _tile(
             return step(split(params), state, gap.numbers, gap.t + j * gap.h, gap.h)
 
         state = jax.lax.fori_loop(0, gap.substeps, substep, loop[0])
-        state, found = across(_condition, 0, 0, None)(state, split(r2), lift(gap.y))
-        return state, loop[1].at[k].set(jnp.stack([jnp.stack(each, -1) for each in found], 1))
+        if formulas:
+            state, found = jax.vmap(on_outputs, (0, 0, 0, None, None))(
+                params, state, r2, y[k], gap.t_next
+            )
+        else:
+            state, found = across(updates.on_coordinates, 0, 0, None)(state, split(r2), lift(y[k]))
+            found = jnp.stack([jnp.stack(each, -1) for each in found], 1)
+        return state, loop[1].at[k].set(found)
 
-    blank = jnp.zeros((len(gaps.t), LANES, len(Rows._fields), structure.dimension))
+    blank = jnp.zeros((len(y), LANES, len(Rows._fields), y.shape[1]))
     state, found = jax.lax.fori_loop(
         0, count, row, (jax.vmap(begin)(params, typical, *state), blank)
     )
     return tuple(map(jax.vmap(linalg.dense), state)), found
-
-
-def _condition(state: tuple[Vector, Matrix], r2: Vector, y: Vector) -> tuple[Any, Any]:
-    """On each value that is present, one at a time."""
-    m, P = before = state
-    vs, Ss, d = [], [], y.shape[0]
-    for i in range(d):
-        is_seen, v, S = ~jnp.isnan(y[i]), y[i] - m[i], P[i, i] + r2[i]
-        S = jnp.where(_NO_VARIANCE * jnp.abs(before[1][i, i]) < S, S, 0)
-        gain = P[i] * jnp.where(is_seen, 1 / S, 0)
-        m, P = m + gain * jnp.where(is_seen, v, 0), linalg.symmetric(P - linalg.outer(gain, P[i]))
-        vs.append(v)
-        Ss.append(S)
-
-    def entries(m: Vector, P: Matrix) -> list[list[Array]]:
-        return [[m[i] for i in range(d)], [P[i, i] for i in range(d)]]
-
-    return (m, P), [vs, Ss, *entries(*before), *entries(m, P)]

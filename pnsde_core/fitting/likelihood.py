@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.fitting.filtering import Filter
-from pnsde_core.fitting.unknowns import Unknowns
+from pnsde_core.fitting.inputs.unknowns import Unknowns
 
 _STEP = 1e-5
 _ROUNDING = 1e-14
@@ -23,9 +23,10 @@ class Likelihood(NamedTuple):
     filter: Filter
     unknowns: Unknowns
     tick: Callable[[], object]  # Called before each run.
+    y: np.ndarray | None = None  # Simulated values, in place of the data.
 
     def values(self, points: Sequence[np.ndarray]) -> np.ndarray:
-        total = np.zeros(len(points))
+        total = np.full(len(points), self.filter.seen.log_jacobian)
         for v, S in self._innovations(points):
             total += _log_density(v, S)
         return np.where(np.isfinite(total), total, -np.inf)
@@ -33,7 +34,7 @@ class Likelihood(NamedTuple):
     def local(self, u: np.ndarray) -> Local:
         """By central differences of v and S, or one-sided ones at the edge of the model's range."""
         p = len(u)
-        value, gradient, information = 0.0, np.zeros(p), np.zeros((p, p))
+        value, gradient, information = self.filter.seen.log_jacobian, np.zeros(p), np.zeros((p, p))
         for v, S in self._innovations([u, *(u + _STEP * np.eye(p)), *(u - _STEP * np.eye(p))]):
             densities = _log_density(v, S)
             if not np.isfinite(densities[0]):
@@ -70,9 +71,9 @@ class Likelihood(NamedTuple):
         if stand_in is None:
             yield np.full((len(points), 1), np.nan), np.ones((len(points), 1))
             return
-        is_refused, first = np.array([trial is None for trial in trials])[:, None], 1
-        for rows in self.filter.tiles([trial or stand_in for trial in trials]):
-            is_seen = np.isfinite(self.filter.seen.y[first : first + rows.v.shape[1]])
+        is_refused, first = np.array([trial is None for trial in trials])[:, None], 0
+        for rows in self.filter.tiles([trial or stand_in for trial in trials], self.y):
+            is_seen = self.filter.seen.is_counted[first : first + rows.v.shape[1]]
             first += len(is_seen)
             yield np.where(is_refused, np.nan, rows.v[:, is_seen]), rows.S[:, is_seen]
 

@@ -77,31 +77,62 @@ def explore(ladder: Ladder, points: Sequence[np.ndarray]) -> list[np.ndarray]:
     if substeps := ladder.workable(points, most=substeps or _SCREENING_SUBSTEPS):
         values = ladder.at(substeps).values(points)
         starts |= {k: substeps for k in np.argsort(-values)[:_CLIMBED] if np.isfinite(values[k])}
-    summits = [ascend(ladder, points[k], n, share=1e-3)[0] for k, n in starts.items()]
+    summits = _race(ladder, [(points[k], substeps) for k, substeps in starts.items()])
     # Of summits that are as good as equal, the one above the first point comes first.
     enough = max((summit.here.value for summit in summits), default=0) - 10 * SETTLED
     return [each.u for each in sorted(summits, key=lambda each: -min(each.here.value, enough))]
 
 
-def ascend(
-    ladder: Ladder, u: np.ndarray, substeps: int, *, share: float = 0.0
-) -> tuple[Summit, int]:
+def ascend(ladder: Ladder, u: np.ndarray, substeps: int) -> tuple[Summit, int]:
     """Climb, and climb again with more substeps for as long as the summit calls for them."""
     while True:
-        summit = _climb(ladder.at(substeps), u)
-        if (higher := _across_the_plain(ladder.at(substeps), summit)) is not None:
-            summit = _climb(ladder.at(substeps), higher)
-        needed = ladder.enough(summit.u, substeps, share=share)
+        summit, u, needed = _stage(ladder, u, substeps, share=0.0)
         if needed == substeps:
             return summit, substeps
-        # A coarse density can have a false summit, from which a fine one finds no way.
-        substeps = needed if np.isfinite(ladder.at(needed).values([summit.u])[0]) else 2 * substeps
-        u = (u, summit.u)[int(ladder.at(substeps).values([u, summit.u]).argmax())]
+        substeps = needed
+
+
+def _race(ladder: Ladder, starts: list[tuple[np.ndarray, int]]) -> list[Summit]:
+    """Ascend from each start, the cheapest first.
+
+    A start that is behind, and has strayed to where the model is far stiffer, is given up.
+    """
+    waiting = [(substeps, k, u) for k, (u, substeps) in enumerate(starts)]
+    summits: dict[int, Summit] = {}
+    best, affordable = -np.inf, MAX_SUBSTEPS
+    while waiting:
+        waiting.sort(key=lambda entry: entry[:2])
+        substeps, k, u = waiting.pop(0)
+        if substeps > affordable and ladder.at(substeps).values([u])[0] < best:
+            continue
+        summit, u, needed = _stage(ladder, u, substeps, share=1e-3)
+        if needed > substeps:
+            waiting.append((needed, k, u))
+            continue
+        summits[k] = summit
+        if summit.here.value > best:
+            best, affordable = summit.here.value, max(8 * substeps, _SCREENING_SUBSTEPS)
+    return [summits[k] for k in sorted(summits)]
+
+
+def _stage(
+    ladder: Ladder, u: np.ndarray, substeps: int, *, share: float
+) -> tuple[Summit, np.ndarray, int]:
+    """The summit at these substeps, and the point and the substeps to go on with."""
+    summit = climb(ladder.at(substeps), u)
+    if (higher := _across_the_plain(ladder.at(substeps), summit)) is not None:
+        summit = climb(ladder.at(substeps), higher)
+    needed = ladder.enough(summit.u, substeps, share=share)
+    if needed == substeps:
+        return summit, summit.u, substeps
+    # A coarse density can have a false summit, from which a fine one finds no way.
+    substeps = needed if np.isfinite(ladder.at(needed).values([summit.u])[0]) else 2 * substeps
+    return summit, (u, summit.u)[int(ladder.at(substeps).values([u, summit.u]).argmax())], substeps
 
 
 def polished(likelihood: Likelihood, summit: Summit) -> Summit:
     """By Newton's method, where Fisher's information is a poor guide: far from a right model."""
-    return summit if is_level(summit) else _climb(likelihood, summit.u, newton=True)
+    return summit if is_level(summit) else climb(likelihood, summit.u, newton=True)
 
 
 def is_level(summit: Summit) -> bool:
@@ -137,7 +168,7 @@ def _across_the_plain(likelihood: Likelihood, summit: Summit) -> np.ndarray | No
     return points[values.argmax()] if values.max() > summit.here.value + SETTLED else None
 
 
-def _climb(likelihood: Likelihood, u: np.ndarray, *, newton: bool = False) -> Summit:
+def climb(likelihood: Likelihood, u: np.ndarray, *, newton: bool = False) -> Summit:
     """A parameter that runs into the edge of its range stays there while the others go on."""
     summit, moving = Summit(u, likelihood.local(u), np.zeros(len(u), bool)), np.ones(len(u), bool)
     for _ in range(len(u) + 1):

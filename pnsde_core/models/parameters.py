@@ -1,5 +1,6 @@
 """A model's parameters: any pytree of numbers, whose top level gives them their names."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -55,6 +56,8 @@ def has_whole_numbers(params: Params) -> bool:
 
 def _value(name: str, value: Any) -> Any:
     """A plain number is a float, and a list of rows that make a rectangle is one array."""
+    if _is_plain(value):
+        return value
     if type(value) not in (int, list, tuple) or is_traced(value):
         return _leaves(name, value)
     try:
@@ -82,6 +85,8 @@ def _leaf(name: str, value: Any) -> Any:
 
 
 def _like(name: str, old: Any, value: Any, keeps_types: bool) -> Any:
+    if _is_plain(old) and _is_plain(value):
+        return value
     structure: Any = jax.tree.structure(old)
     new = _value(name, value) if jax.tree_util.all_leaves([old]) else _leaves(name, value)
     if value is None or structure != jax.tree.structure(new):
@@ -109,6 +114,11 @@ def _like(name: str, old: Any, value: Any, keeps_types: bool) -> Any:
         return _leaf(name, np.asarray(after, float))
 
     return jax.tree.map(leaf, old, new)
+
+
+def _is_plain(value: Any) -> bool:
+    """The usual case. A fit meets it many thousand times, and skips the walk through a tree."""
+    return type(value) is float and math.isfinite(value)
 
 
 def _kind(leaf: Any) -> str:

@@ -46,8 +46,9 @@ class Chart:
         """A row for each point of each series, at full length and precision."""
         frames = [
             pd.DataFrame(
-                {"panel": ", ".join(filter(None, [panel.title, *panel.facts]))}
-                | {"series": series["series"], "x_label": panel.x_label, "y_label": panel.y_label}
+                {"panel": inert(", ".join(filter(None, [panel.title, *panel.facts])))}
+                | {"series": inert(series["series"])}
+                | {"x_label": inert(panel.x_label), "y_label": inert(panel.y_label)}
                 | {key: _column(series[key]) for key in _COLUMNS if key in series}
                 | ({"x": pd.to_datetime(np.round(series["x"]), unit="ms")} if panel.dated else {})
             )
@@ -78,6 +79,11 @@ class Chart:
                 in_legend.add(shown)
         # On a phone, a drag must scroll the page.
         return go.Figure(traces, grid.layout() | {"dragmode": False if stacked else "zoom"})
+
+
+def inert(text: str) -> str:
+    """A cell that a spreadsheet will not take for a formula."""
+    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + text
 
 
 def _column(values: Any) -> Any:

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from pnsde_core.fitting.observations import Observations
-from pnsde_core.fitting.residuals import autocorrelation
+from pnsde_core.fitting.findings.residuals import autocorrelation
+from pnsde_core.fitting.inputs.observations import Observations
 from pnsde_core.fitting.result import Fit, seen_by, with_error
-from pnsde_core.fitting.simulation import Lookalikes
+from pnsde_core.fitting.simulation.forecast import Forecast
+from pnsde_core.fitting.simulation.lookalikes import Lookalikes
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel, stride
 from pnsde_core.plots.style import GUIDE, REFERENCE, Style, style_of
@@ -17,43 +18,79 @@ from pnsde_core.plots.words import percent
 _Z95 = float(ndtri(0.975))
 _DATA = Style("#D55E00", width=1.4)
 _MODEL = Style("#1682C5", width=1.2)
-_QUANTILES, _LAGS = 400, 20
+_QUANTILES, _JOINED = 400, 5000
 
 
 def observed_first(seen: Observations) -> list[int]:
-    return list(dict.fromkeys([*seen.observed, *range(len(seen.names))]))
+    """A coordinate that a formula of its own stands for comes last."""
+    behind = {seen.coordinate_behind(j) for j in seen.observed}
+    others = sorted(range(len(seen.names)), key=lambda i: i in behind)
+    return list(dict.fromkeys([*seen.observed, *others]))
 
 
 def data_chart(seen: Observations) -> Chart:
-    panels = [_over_time(seen, _label(seen, i)) for i in seen.observed[:3]]
-    for panel, i in zip(panels, seen.observed, strict=False):
-        panel.dots("Data", _x(seen, seen.t), seen.y[:, i], _DATA)
+    """All series together."""
+    x = np.concatenate([_x(seen, k, seen.t[each.rows]) for k, each in enumerate(seen.series)])
+    panels = [_over(seen, x, _label(seen, j)) for j in seen.observed[:3]]
+    for panel, j in zip(panels, seen.observed, strict=False):
+        y = seen.natural(j, seen.y[:, j])
+        panel.dots("Data", x, y, _DATA)
+        if seen.has_labels:
+            panel.title, ends = f"{len(seen.series):,} series", [s.rows.stop for s in seen.series]
+            at, joined = (np.insert(values, ends, np.nan)[:_JOINED] for values in (x, y))
+            panel.guide("Data", at, joined, _DATA.faint)
     return Chart([[panel] for panel in panels], 330)
 
 
-def predictions_chart(fit: Fit, shown: Sequence[int], truth: np.ndarray | None = None) -> Chart:
-    """`truth` holds the true state at each row, where it is known."""
+def predictions_chart(
+    fit: Fit, shown: Sequence[int], truth: np.ndarray | None = None, k: int = 0
+) -> Chart:
+    """For series k. `truth` holds the true state at each row, where it is known."""
     seen, columns = seen_by(fit), []
-    x = _x(seen, seen.t[1:])
-    for i in shown:
-        name, is_seen = seen.names[i], i in seen.observed
+    is_own = np.zeros(len(seen.t), bool)
+    is_own[seen.series[k].rows] = True
+    rows, predictions = is_own & seen.is_predicted, fit.predictions[is_own[seen.is_predicted]]
+    x, span = _x(seen, k, seen.t[rows]), _x(seen, k, seen.t[is_own])
+    for j in shown:
+        name, is_seen = seen.names[j], j in seen.observed
         kind, words = ("predicted", "One-step prediction") if is_seen else ("filtered", "Recovered")
-        mean, std = (fit.predictions[key][name].to_numpy() for key in (kind, f"{kind}_std"))
-        top, bottom = _over_time(seen, _label(seen, i)), _over_time(seen, "Minus the mean")
+        mean, std = (predictions[key][name].to_numpy() for key in (kind, f"{kind}_std"))
+        is_logged = is_seen and seen.measures[name].is_logged
+        top = _over(seen, span, _label(seen, j))
+        bottom = _over(seen, span, "Log minus its mean" if is_logged else "Minus the mean")
         top.title = words if is_seen else "Unobserved: recovered"
-        for panel, centre in ((top, mean), (bottom, 0 * mean)):
-            panel.band("95% band", x, centre - _Z95 * std, centre + _Z95 * std, _MODEL)
-        top.line("Mean", x, mean, _MODEL)
+        lower, centre, upper = (seen.natural(j, mean + z * std) for z in (-_Z95, 0, _Z95))
+        top.band("95% band", x, lower, upper, _MODEL)
+        bottom.band("95% band", x, -_Z95 * std, _Z95 * std, _MODEL)
+        top.line("Mean", x, centre, _MODEL)
+        top.facts = _which(seen, k)
         if is_seen or truth is not None:
-            y = seen.y[1:, i] if is_seen or truth is None else truth[1:, i]
+            y = seen.y[rows, j] if is_seen or truth is None else truth[rows, j]
             series, style = ("Data", _DATA) if is_seen else ("Hidden truth", REFERENCE)
-            top.dots(series, x, y, style)
+            top.dots(series, x, seen.natural(j, y), style)
             bottom.dots(series, x, y - mean, style)
             inside = (np.abs(y - mean) <= _Z95 * std)[np.isfinite(y)]
-            top.facts = [f"Coverage {percent(inside.mean())}"] * bool(inside.size)
-        top.facts = [*top.facts, *[f"one row in {stride(len(x))} drawn"] * (stride(len(x)) > 1)]
+            top.facts += [f"Coverage {percent(inside.mean())}"] if inside.size else []
+        top.facts += [f"one row in {stride(len(x))} drawn"] * (stride(len(x)) > 1)
         columns.append([top, bottom])
     return Chart(columns, 400, linked=True)
+
+
+def forecast_chart(fit: Fit, found: Forecast, shown: Sequence[int], k: int = 0) -> Chart:
+    """With as much of the data as is three times the forecast's length."""
+    seen, panels = seen_by(fit), []
+    t, y = seen.t[seen.series[k].rows], seen.y[seen.series[k].rows]
+    is_recent = t >= t[-1] - 3 * (found.t[-1] - t[-1])
+    past, ahead = _x(seen, k, t[is_recent]), _x(seen, k, found.t)
+    for j in shown:
+        panel = _over(seen, np.append(past, ahead), _label(seen, j))
+        panel.facts = _which(seen, k)
+        panel.band("95% band", ahead, found.lower[:, j], found.upper[:, j], _MODEL)
+        panel.line("Mean", ahead, found.mean[:, j], _MODEL)
+        if j in seen.observed:
+            panel.dots("Data", past, seen.natural(j, y[is_recent, j]), _DATA)
+        panels.append([panel])
+    return Chart(panels, 330)
 
 
 def residuals_chart(fit: Fit, shown: Sequence[int]) -> Chart:
@@ -72,24 +109,27 @@ def residuals_chart(fit: Fit, shown: Sequence[int]) -> Chart:
         ranks = np.unique(even) if len(z) > _QUANTILES else slice(None)
         quantiles.line("A right model", normal[[0, -1]], normal[[0, -1]], GUIDE)
         quantiles.points("Residuals", normal[ranks], np.sort(z)[ranks], _DATA, size=4)
-        lags, chance = min(_LAGS, len(z) // 2), np.full(2, _Z95 / len(z) ** 0.5)
+        rho, chance = autocorrelation(z), np.full(2, _Z95 / len(z) ** 0.5)
+        lags = len(rho)
         memory.band("95% by chance", [0.5, lags + 0.5], -chance, chance, REFERENCE, opacity=0.2)
-        memory.bars("Residuals", np.arange(lags + 1) + 0.5, autocorrelation(z, lags), _DATA)
+        memory.bars("Residuals", np.arange(lags + 1) + 0.5, rho, _DATA)
     if len(columns) > 4:
         return Chart([a + b for a, b in zip(columns[::2], columns[1::2], strict=True)], 520)
     return Chart(columns, 320)
 
 
-def simulations_chart(fit: Fit, found: Lookalikes, shown: Sequence[int]) -> Chart:
+def simulations_chart(fit: Fit, found: Lookalikes, shown: Sequence[int], k: int = 0) -> Chart:
     seen = seen_by(fit)
-    shown = [i for i in shown if i in seen.observed] or seen.observed[:1]
-    data, paths = ([_over_time(seen, _label(seen, i)) for i in shown] for _ in range(2))
+    shown = [j for j in shown if j in seen.observed] or seen.observed[:1]
+    rows, x = seen.series[k].rows, _x(seen, k, found.t)
+    data, paths = ([_over(seen, x, _label(seen, j)) for j in shown] for _ in range(2))
     data[0].title, paths[0].title = "The data", f"{len(found.x)} paths of the fitted model"
-    for i, left, right in zip(shown, data, paths, strict=True):
-        is_there = np.isfinite(seen.y[:, i])
-        left.line("Data", _x(seen, seen.t[is_there]), seen.y[is_there, i], _DATA)
-        right.lines("Other paths", _x(seen, found.t), found.x[1:, :, i], REFERENCE.faint)
-        right.line("One path", _x(seen, found.t), found.x[0, :, i], _MODEL)
+    data[0].facts = _which(seen, k)
+    for j, left, right in zip(shown, data, paths, strict=True):
+        y, simulated = seen.natural(j, seen.y[rows, j]), seen.natural(j, found.x[..., j])
+        left.line("Data", _x(seen, k, seen.t[rows][np.isfinite(y)]), y[np.isfinite(y)], _DATA)
+        right.lines("Other paths", x, simulated[1:], REFERENCE.faint)
+        right.line("One path", x, simulated[0], _MODEL)
     return Chart([data, paths], 160 + 150 * len(shown), linked=True, shared=True)
 
 
@@ -107,18 +147,27 @@ def estimates_chart(fit: Fit, truth: Mapping[str, float]) -> Chart:
     return Chart([panels], 380, linked=True)
 
 
-def _over_time(seen: Observations, label: str) -> Panel:
-    first, last = _x(seen, seen.t[[0, -1]]).tolist()
-    span = first - 0.03 * (last - first), last + 0.03 * (last - first)
-    return Panel("Date" if seen.is_dated else "Time t", label, dated=seen.is_dated, x_range=span)
+def _over(seen: Observations, x: np.ndarray, label: str) -> Panel:
+    margin = 0.03 * float(np.ptp(x)) or 1.0
+    span, unit = (float(x.min()) - margin, float(x.max()) + margin), seen.clock.unit
+    time = "Date" if seen.is_dated else "Time t" + f", in {unit}s" * bool(unit)
+    return Panel(time, label, dated=seen.is_dated, x_range=span)
 
 
-def _x(seen: Observations, t: np.ndarray) -> np.ndarray:
-    return seen.dates_at(t).astype(np.int64) / 1e3 if seen.is_dated else t
+def _x(seen: Observations, k: int, t: np.ndarray) -> np.ndarray:
+    if not seen.is_dated:
+        return t
+    dates = seen.clock.times(t, seen.times[seen.series[k].rows.start]).tz_localize(None)
+    return dates.to_numpy("datetime64[us]").astype(np.int64) / 1e3
 
 
-def _label(seen: Observations, i: int) -> str:
-    """The coordinate comes first, so that no spreadsheet takes a column's name for a formula."""
-    name = seen.names[i]
-    column = str(seen.columns.get(name, name))
-    return name if column == name else f"{name} ({column[:30]})"
+def _which(seen: Observations, k: int) -> list[str]:
+    return [f"Series {str(seen.series[k].label)[:30]}"] * seen.has_labels
+
+
+def _label(seen: Observations, j: int) -> str:
+    name = seen.names[j]
+    if not (measure := seen.measures.get(name)):
+        return name
+    column = str(measure.column)[:30]
+    return column if measure.formula or column == name else f"{name} ({column})"

@@ -21,8 +21,9 @@ from pnsde_core.analysis.shared_parabola import shared_parabola
 from pnsde_core.analysis.trajectories import Trajectories, trajectories
 from pnsde_core.analysis.truth import Truth
 from pnsde_core.engine.divergence import DivergenceError
-from pnsde_core.fitting.result import Fit, seen_by
-from pnsde_core.fitting.simulation import lookalikes
+from pnsde_core.fitting.result import Fit, best_estimate, estimate_of, seen_by
+from pnsde_core.fitting.simulation.forecast import forecast, times_ahead
+from pnsde_core.fitting.simulation.lookalikes import lookalikes
 from pnsde_core.plots import calibration as band_plots
 from pnsde_core.plots import check as check_plots
 from pnsde_core.plots import convergence as study_plots
@@ -54,6 +55,7 @@ def plot(
     step: int = 1,
     brownian: Brownian | None = None,
     euler: bool = False,
+    series: Any = None,
 ) -> go.Figure:
     """One of the dashboard's figures. What its page would warn of is a `RuntimeWarning`.
 
@@ -67,16 +69,17 @@ def plot(
             also "parabolas", "widths", "prior-sweep", "budget", "transition", "means", "landings",
             or a stage of one step: "parabola", "prior", "residual", "posterior", "handover". For a
             study: "errors", "run-time", "steps". For a fit: "predictions", "residuals",
-            "simulations". The first is the default. For a report: "statistics" where it has any,
-            and else "errors".
+            "simulations", "forecast". The first is the default. For a report: "statistics" where it
+            has any, and else "errors".
         coordinates: The names of those to draw. By default the first ones.
         step: For "landings" and the stages, which step, counting from 1.
         brownian: The fine paths that the solution's were coarsened from, for the views that draw
             them. By default finer detail is drawn at random.
         euler: Whether to add Euler–Maruyama to "paths" and "phase".
+        series: For a fit to several series, the one to draw. By default the first.
     """
     if isinstance(result, Fit):
-        return _of_fit(result, truth, view or "predictions", coordinates).figure()
+        return _of_fit(result, truth, view or "predictions", coordinates, series).figure()
     if isinstance(result, Study):
         return _OF_STUDY[validation.one_of("view", view or "errors", _OF_STUDY)](result).figure()
     if isinstance(result, Report):
@@ -252,20 +255,29 @@ def _of_report(report: Report, view: str | None, coordinates: str | Sequence[str
     return check_plots.statistics_chart(report, _indices(coordinates, found.names) if found else ())
 
 
-def _of_fit(fit: Fit, truth: Any, view: str, coordinates: str | Sequence[str] | None) -> Chart:
+def _of_fit(
+    fit: Fit, truth: Any, view: str, coordinates: str | Sequence[str] | None, series: Any
+) -> Chart:
     seen = seen_by(fit)
     shown = _indices(coordinates, seen.names) if coordinates else fit_plots.observed_first(seen)[:3]
-    validation.one_of("view", view, ["predictions", "residuals", "simulations"])
+    k = 0 if series is None else seen.number_of(series)
+    validation.one_of("view", view, ["predictions", "residuals", "simulations", "forecast"])
     if view == "residuals":
         return fit_plots.residuals_chart(fit, shown)
-    if view == "simulations":
-        found = lookalikes(fit)
-        for caution in found.cautions:
-            warnings.warn(caution, RuntimeWarning, stacklevel=3)
-        return fit_plots.simulations_chart(fit, found, shown)
-    if truth is not None and (truth := validation.real_array("truth", truth)).shape != seen.y.shape:
-        raise ValueError(f"truth must have shape {seen.y.shape}, (rows, d); got {truth.shape}.")
-    return fit_plots.predictions_chart(fit, shown, truth)
+    if view == "predictions":
+        shape = len(seen.t), len(seen.coordinates)
+        if truth is not None and (truth := validation.real_array("truth", truth)).shape != shape:
+            raise ValueError(f"truth must have shape {shape}, (rows, d); got {truth.shape}.")
+        return fit_plots.predictions_chart(fit, shown, truth, k)
+    if view == "forecast":
+        ahead = forecast(best_estimate(fit), k, times_ahead(seen, k), seed=0)
+        chart, cautions = fit_plots.forecast_chart(fit, ahead, shown, k), ahead.cautions
+    else:
+        found = lookalikes(estimate_of(fit), k)
+        chart, cautions = fit_plots.simulations_chart(fit, found, shown, k), found.cautions
+    for caution in cautions:
+        warnings.warn(caution, RuntimeWarning, stacklevel=3)
+    return chart
 
 
 def _solutions(result: Any) -> list[Solution]:

@@ -51,6 +51,17 @@ def is_value(cell: str) -> bool:
 
 def names_time(name: str) -> bool:
     """With a unit or without. A capital T is more often a temperature."""
-    words = "(?i:timestamp|datetime|datum|zeit|temps|(time|date|year|month|week|day|hour|second)s?)"
-    unit = r" ?[(\[].*|[ _](?i:in )?(?i:m?s|sec|min|h|d|yr|utc|(second|minute|hour|day|year)s?)"
+    words = (
+        "(?i:timestamp|date[ _/]?time|datum|zeit|temps|position_t|elapsed([ _]?time)?"
+        "|(time|date|year|month|week|day|hour|minute|second)s?)"
+    )
+    unit = (
+        r" ?[(\[,/].*|[ _.](?i:in )?(?i:m?s|sec|min|hr?|d|yr|utc|(second|minute|hour|day|year)s?)"
+    )
     return bool(re.fullmatch(f"(t|{words})({unit})?", name))
+
+
+def names_counter(name: str) -> bool:
+    """Whether this is a usual name for the numbers of the rows."""
+    counter = r"#|frame|index|idx|row( ?names| ?number)?|record|no[.]?|nr|obs|sample|unnamed: 0"
+    return bool(re.fullmatch(counter, name, re.IGNORECASE))

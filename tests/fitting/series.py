@@ -1,4 +1,6 @@
-"""Exact draws and the exact likelihood of the Ornstein–Uhlenbeck process."""
+"""Series whose truth is known, drawn without the library. Most are of Ornstein and Uhlenbeck."""
+
+import json
 
 import numpy as np
 import pandas as pd
@@ -35,3 +37,32 @@ def log_likelihood(data, *params):
 
 def warned(fit):
     return [topic for topic, finding in fit.findings.items() if finding.verdict == "warning"]
+
+
+DOSE = pn.parse_model(
+    "dA = -ka A dt; dC = (ka A/V - ke C) dt; A(0) = Dose; C(0) = 0; t = 0 .. 24\n"
+    "ka = 1; ke = 0.1; V = 10; Dose = 100"
+)
+WELL = pn.parse_model("dx = (a x - b x^3) dt + s dW; x(0) = 1; a = 1; b = 1; s = 0.7")
+
+
+def concentration(t, ka=1.2, ke=0.15, V=20, dose=100):
+    """Bateman's closed form."""
+    return dose * ka / (V * (ka - ke)) * (np.exp(-ke * t) - np.exp(-ka * t))
+
+
+def double_wells(samples, gap, rows=300):
+    """By Euler and Maruyama's method, in steps of 0.002."""
+    rng, x, kept = np.random.default_rng(0), np.ones(samples), []
+    for _ in range(rows):
+        kept.append(x)
+        for z in rng.normal(size=(round(gap / 0.002), samples)):
+            x = x + 0.002 * (x - x**3) + 0.7 * 0.002**0.5 * z
+    return [pd.DataFrame({"x": path}, gap * np.arange(rows)) for path in np.transpose(kept)]
+
+
+def said(fit, topic, verdict="warning"):
+    assert fit.findings[topic].verdict == verdict and not (verdict == "warning" and fit.passed)
+    assert "nan" not in str(fit).lower() and not fit.estimates.isna().any(axis=None)
+    json.dumps(fit.to_dict(), allow_nan=False)
+    return f"{fit.findings[topic].summary} {fit.findings[topic].next_step}"

@@ -1,26 +1,18 @@
 """A bad fit is never passed off as a good one."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from pnsde_core.fitting import search
-from tests.fitting.series import FREE, VASICEK, draw, warned
+from tests.fitting.series import FREE, VASICEK, draw, said
 
 pytestmark = pytest.mark.xdist_group("fitting")
 
 RNG = np.random.default_rng(3)
 WHITE, HEAVY = RNG.normal(size=500), RNG.standard_t(3, 499) / 3**0.5
-
-
-def said(fit, topic):
-    assert topic in warned(fit) and not fit.passed
-    assert "nan" not in str(fit).lower() and not fit.estimates.isna().any(axis=None)
-    json.dumps(fit.to_dict(), allow_nan=False)
-    return f"{fit.findings[topic].summary} {fit.findings[topic].next_step}"
 
 
 @pytest.mark.parametrize(
@@ -98,6 +90,47 @@ def test_doubtful_data_are_named():
     )
 
 
+def test_a_level_far_from_its_start_is_found():
+    plain = pn.fit(VASICEK, draw(), FREE).estimates
+    far = pn.fit(VASICEK, draw() + 5e6, FREE)
+    assert far.passed
+    assert_allclose(far.estimates - [[0, 0], [5e6, 0], [0, 0]], plain, rtol=5e-3)
+
+
+def test_a_variance_at_zero_gets_a_note():
+    smoother = draw(shocks=(WHITE[1:] + 0.12 * WHITE[:-1]))
+    fit = pn.fit(VASICEK, smoother, FREE, observation_noise="fit")
+    assert "The best noise[x] is 0" in said(fit, "convergence", "note")
+    assert fit.log_likelihood == pytest.approx(
+        pn.fit(VASICEK, smoother, FREE).log_likelihood, abs=0.01
+    )
+
+
+def test_the_text_and_the_chart_agree_on_the_largest_autocorrelation():
+    fit = pn.fit(VASICEK, draw(shocks=WHITE[1:] + 0.5 * np.roll(WHITE, 13)[1:]), FREE)
+    assert "at lag 13" in said(fit, "autocorrelation")
+    (bars,) = pn.plot(fit, view="residuals").select_traces({"type": "bar"})
+    assert np.abs(bars.y).argmax() + 1 == 13
+
+
+def test_a_mean_reversion_that_the_data_do_not_show_is_named():
+    t = 0.1 * np.arange(500)
+    walk = pn.fit(VASICEK, pd.DataFrame({"x": 0.1 * WHITE.cumsum()}, t), FREE)
+    assert "not distinguishable from 0" in said(walk, "identifiability", "note")
+    growing = np.exp(0.05 * t) * (3 + (0.1 * np.exp(-0.05 * t) * WHITE).cumsum())
+    fit = pn.fit(VASICEK, pd.DataFrame({"x": growing}, t), FREE)
+    assert "is negative" in said(fit, "identifiability")
+    assert pn.fit(VASICEK, draw(), FREE).findings["identifiability"].verdict == "pass"
+
+
+def test_a_column_of_times_counts_before_the_numbers_of_the_rows():
+    fit = pn.fit(VASICEK, draw().rename_axis("t").reset_index(), FREE)
+    assert_allclose(fit.estimates, pn.fit(VASICEK, draw(), FREE).estimates)
+    assert "The time is 't'" in fit.findings["data"].summary
+    counted = pn.fit(VASICEK, draw().reset_index(drop=True), FREE)
+    assert "rows are counted" in said(counted, "data", "note")
+
+
 @pytest.mark.parametrize(
     "model, data, options, message",
     [
@@ -114,6 +147,12 @@ def test_doubtful_data_are_named():
         (VASICEK, draw().assign(y=1).add_prefix("a"), {}, "columns={'x': 'ax'}"),
         (VASICEK, draw().astype(str), {}, "not numbers"),
         (VASICEK, draw().set_axis([0, *range(499)]), {}, "t = 0 is repeated"),
+        (VASICEK, draw().reset_index(names="t").assign(day=1), {}, "could be in 't' or 'day'"),
+        (VASICEK, draw(), {"start": "first"}, "'data'"),
+        (VASICEK, draw(), {"observe": {"x": "2 z"}}, "formula '2 z' cannot be read"),
+        (VASICEK, draw(), {"observe": {"x": "kappa"}}, "no coordinate"),
+        (VASICEK, draw() - 1, {"observe": {"log(x)": "log(x)"}}, "has no logarithm"),
+        (VASICEK, draw().set_axis(draw().index - 1), {"start": "model"}, "before the model's"),
         (VASICEK, "data.csv", {}, "read_series"),
         (VASICEK, draw(), {"observation_noise": -1}, "0 or greater"),
         (VASICEK, draw(), {"solver": pn.Solver("mixture")}, "needs a transition density"),

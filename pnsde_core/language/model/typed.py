@@ -50,7 +50,7 @@ class Field(Entrywise):
         return _extended(values, self.formulas, self.arithmetic)
 
 
-def _field(
+def field_of(
     reading: Reading,
     terms: Sequence[Expression | None],
     shape: tuple[int, ...],
@@ -93,8 +93,8 @@ class TypedModel(SDE):
         noises = reading.noises or ("",)  # With no noise, the diffusion is one column of zeros.
         noise_terms = [row.get(noise) for row in reading.diffusion for noise in noises]
         super().__init__(
-            _field(reading, reading.drift, (len(names),), is_drift=True),
-            _field(reading, noise_terms, (len(names), len(noises))),
+            field_of(reading, reading.drift, (len(names),), is_drift=True),
+            field_of(reading, noise_terms, (len(names), len(noises))),
             [_number(equation.initial, values) for equation in reading.equations],
             t0,
             t1,
@@ -136,7 +136,7 @@ class TypedModel(SDE):
         if not (isinstance(self.drift, Field) and isinstance(self.diffusion, Field)):
             return super()._freeze()
         (d, m), known = self.diffusion.shape, self.reading.correction
-        correction = _field(self.reading, known, (d,)) if known else None
+        correction = field_of(self.reading, known, (d,)) if known else None
         return Functions(
             self.drift,
             self.diffusion,

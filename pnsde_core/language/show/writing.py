@@ -3,6 +3,7 @@
 from pnsde_core.language.errors import Source
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.language.parse.as_written import Piece
+from pnsde_core.language.resolve.reader import Reading
 
 
 def current_text(model: TypedModel) -> str:
@@ -11,16 +12,22 @@ def current_text(model: TypedModel) -> str:
     for name, node in reading.parameters.items():
         if model.written_value(node) != model.params[name]:
             edits.append((declared.definitions[name].right, number_text(model.params[name])))
-    for equation in reading.equations:
+    added = []
+    for equation, start in zip(reading.equations, model.x0, strict=True):
         time, name = equation.initial_time, equation.coordinate
+        if model.written_value(equation.initial) != start:
+            if name in declared.initial:
+                edits.append((declared.initial[name].right, number_text(start)))
+            else:
+                added.append(f"{name}({number_text(model.t0)}) = {number_text(start)}")
         if time is not None and model.written_value(time) != model.t0:
             edits.append((declared.initial[name].left, f"{name}({number_text(model.t0)})"))
 
-    text, ending = reading.text, ""
+    text = reading.text
     if tuple(map(model.written_value, reading.span)) != (model.t0, model.t1):
         span = f"{number_text(model.t0)} .. {number_text(model.t1)}"
         if declared.span is None or declared.span.until is None:
-            ending = f"t = {span}\n" if text.endswith("\n") else f"\nt = {span}"
+            added.append(f"t = {span}")
         else:
             ends = (declared.span.right, model.t0), (declared.span.until, model.t1)
             edits += [(piece, number_text(time)) for piece, time in ends]
@@ -29,7 +36,13 @@ def current_text(model: TypedModel) -> str:
     source = Source(text)
     for piece, new in sorted(edits, key=lambda edit: edit[0].start, reverse=True):
         text = text[: source.offset(piece.start)] + new + text[source.offset(piece.end) :]
-    return text + ending
+    return text + "".join(f"{line}\n" if text.endswith("\n") else f"\n{line}" for line in added)
+
+
+def title_of(reading: Reading) -> str:
+    """The first comment, or else the first equation."""
+    first = next(iter(reading.declared.equations.values()))
+    return reading.title or f"{first.left.text} = {first.right.text}"
 
 
 def number_text(value: float) -> str:

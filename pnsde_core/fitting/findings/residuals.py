@@ -11,8 +11,8 @@ from pnsde_core.findings import NOTHING, Finding
 
 FEWEST = 20
 
-_SIGNIFICANT = 0.002  # For each of the five tests, so that a right model has a 1% chance of one.
-_GROUPS = 4
+SIGNIFICANT = 0.002  # For each of the five tests, so that a right model has a 1% chance of one.
+_GROUPS, _LAGS = 4, 20
 
 
 class _Test(NamedTuple):
@@ -23,9 +23,9 @@ class _Test(NamedTuple):
     value: float
 
 
-def autocorrelation(z: np.ndarray, lags: int) -> np.ndarray:
-    """At lags 1, 2, …, counted in the values that are present."""
-    centred = z - z.mean()
+def autocorrelation(z: np.ndarray) -> np.ndarray:
+    """At lags 1, 2, …, counted in the values that are present. For the test and for the chart."""
+    centred, lags = z - z.mean(), np.clip(len(z) // 5, 1, _LAGS)
     products = [centred[lag:] @ centred[:-lag] for lag in range(1, lags + 1)]
     return np.array(products) / (centred @ centred or 1)
 
@@ -46,7 +46,7 @@ def findings(residuals: pd.DataFrame, levels: pd.DataFrame) -> list[Finding]:
 
 
 def _finding(topic: str, tests: dict[str, _Test]) -> Finding:
-    failed = {name: t for name, t in tests.items() if not t.p > _SIGNIFICANT / len(tests)}
+    failed = {name: t for name, t in tests.items() if not t.p > SIGNIFICANT / len(tests)}
     summary = " ".join(f"For {name}, {test.words}." for name, test in (failed or tests).items())
     measured = {name: {"value": float(t.value), "p": float(t.p)} for name, t in tests.items()}
     if not failed:
@@ -97,8 +97,8 @@ def _tails(z: np.ndarray, _: np.ndarray) -> _Test:
 
 def _memory(z: np.ndarray, _: np.ndarray) -> _Test:
     """Ljung and Box's test."""
-    n, lags = len(z), np.arange(1, min(10, len(z) // 5) + 1)
-    rho = autocorrelation(z, len(lags))
+    n, rho = len(z), autocorrelation(z)
+    lags = np.arange(1, len(rho) + 1)
     worst = np.abs(rho).argmax()
     return _Test(
         scipy.stats.chi2.sf(n * (n + 2) * np.sum(rho**2 / (n - lags)), len(lags)),

@@ -4,8 +4,8 @@ import numpy as np
 
 from pnsde_core.engine.probe import probe
 from pnsde_core.fitting.filtering import Filter
-from pnsde_core.fitting.observations import Observations
-from pnsde_core.fitting.unknowns import Trial
+from pnsde_core.fitting.inputs.observations import Observations
+from pnsde_core.fitting.inputs.unknowns import Trial
 from pnsde_core.series.errors import quoted
 
 
@@ -14,14 +14,17 @@ def outside(trial: Trial, seen: Observations) -> str | None:
 
     A noisy value may lie outside while the state does not, so its column's median stands in for it.
     """
-    x = np.tile(trial.model.x0, (len(seen.t), 1))
-    for i in seen.observed:
+    x = np.tile(trial.each[0].x0, (len(seen.t), 1))
+    observed = [i for i in seen.observed if i < x.shape[1] and np.isfinite(seen.y[:, i]).any()]
+    if not observed:
+        return None
+    for i in observed:
         is_exact = np.isfinite(seen.y[:, i]) & (trial.noise[i] == 0)
         x[:, i] = np.where(is_exact, seen.y[:, i], np.nanmedian(seen.y[:, i]))
-    found = probe(trial.model, x, seen.t)
+    found = probe(trial.each[0], x, seen.t)
     for what, values in (("drift", found.drift), ("noise", found.diffusion)):
         if (rows := np.flatnonzero(~np.isfinite(values.reshape(len(x), -1)).all(axis=1))).size:
-            state = ", ".join(f"{seen.names[i]} = {x[rows[0], i]:g}" for i in seen.observed)
+            state = ", ".join(f"{seen.names[i]} = {x[rows[0], i]:g}" for i in observed)
             return (
                 f"The data lie outside the model's domain: its {what} is undefined at "
                 f"{len(rows):,} of {len(x):,} rows, first at {seen.when(rows[0])}, where {state}."
@@ -32,9 +35,19 @@ def outside(trial: Trial, seen: Observations) -> str | None:
 def why_no_likelihood(filter: Filter, trial: Trial) -> str:
     seen, rows = filter.seen, filter.run(trial)
     with np.errstate(all="ignore"):
-        is_bad = np.isfinite(seen.y[1:]) & ~np.isfinite(rows.v**2 / rows.S)
+        is_bad = seen.is_counted & ~np.isfinite(rows.v**2 / rows.S)
     row, i = np.argwhere(is_bad)[0] if is_bad.any() else (0, seen.observed[0])
-    where = f"{quoted(seen.columns[seen.names[i]])} at {seen.when(row + 1)}"
+    measure = seen.measures[seen.names[i]]
+    where = f"{quoted(measure.column)} at {seen.when(np.flatnonzero(seen.is_predicted)[row])}"
+    if (
+        measure.formula
+        and np.isfinite(rows.predicted[row, : len(seen.coordinates)]).all()
+        and not np.isfinite(rows.predicted[row, i])
+    ):
+        return (
+            f"The formula {quoted(measure.text)} is undefined where the model predicts {where}. "
+            "Start the model inside the formula's domain, or leave that row out."
+        )
     if rows.S[row, i] == 0 and rows.predicted_variance[row, i] >= 0:
         return (
             f"The model leaves no doubt about {where}, so that value has no density. This happens "

@@ -1,26 +1,17 @@
-"""Paths of a fitted model to set beside its data, and data whose truth is known."""
+"""Data whose truth is known."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
 from pnsde_core.engine.probe import probe, probe_start
-from pnsde_core.fitting.result import Fit, seen_by
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import march_of, reference_for
 
 ROWS = 500
 
-_PATHS, _POINTS = 4, 1024
-_FINEST = 256  # Steps for each point that is kept.
-
-
-class Lookalikes(NamedTuple):
-    t: Float[np.ndarray, " points"]
-    x: Float[np.ndarray, "paths points d"]
-    cautions: list[str]
+_FINEST = 256  # Steps for each row.
 
 
 class Simulated(NamedTuple):
@@ -28,18 +19,6 @@ class Simulated(NamedTuple):
     gap: float
     substeps: int
     first: int  # The first row, counted from the model's start.
-
-
-def lookalikes(fit: Fit) -> Lookalikes:
-    """From the data's first row, over their span, with no observation noise."""
-    seen = seen_by(fit)
-    model = fit.model.with_span(seen.t[0], seen.t[-1])
-    each = int(np.clip(8 * len(seen.t) * fit.substeps // _POINTS, 8, _FINEST))
-    starts = np.tile(seen.first_state(model), (_PATHS, 1))
-    keep = each * np.arange(_POINTS + 1)
-    march = march_of(model, reference_for(model), each * _POINTS, keep=keep, x0=starts)
-    record = march.run(_PATHS)
-    return Lookalikes(march.t[keep], record.states["x"], record.losses.cautions("the simulation"))
 
 
 def usual_gap(model: SDE) -> float:

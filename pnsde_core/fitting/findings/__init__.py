@@ -1,0 +1,1 @@
+"""Whether a fit can be believed, one question to a function."""

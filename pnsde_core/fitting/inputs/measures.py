@@ -1,0 +1,119 @@
+"""What each column measures: a coordinate or a formula of the state, or else a parameter."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pnsde_core import validation
+from pnsde_core.language.model.formulas import Formula, read_formula
+from pnsde_core.models.parameters import by_name
+from pnsde_core.models.sde import SDE
+from pnsde_core.series.errors import Ambiguous, quoted
+from pnsde_core.series.patterns import names_counter
+
+
+class Measure(NamedTuple):
+    column: Any
+    is_logged: bool = False  # Whether the noise acts on the column's logarithm.
+    formula: Formula | None = None  # None for a coordinate.
+    text: str = ""  # The formula, as it was written.
+
+    @property
+    def key(self) -> str:
+        return f"log({self.column})" if self.is_logged else str(self.column)
+
+
+class Unmatched(Ambiguous):
+    def __init__(self, reason: str, name: str, column: object) -> None:
+        super().__init__(reason, "columns", {f"{name}={column}": ""})
+        self.args = (f"{reason} Match them, as in columns={ {name: column} }.",)
+
+
+def measures(model: SDE, available: list[Any], columns: Any, observe: Any) -> dict[str, Measure]:
+    """By name: first the coordinates that are seen, and then the formulas."""
+    observed = [_observed(model, available, *pair) for pair in _items("observe", observe)]
+    taken = [measure.column for measure in observed]
+    rest = [column for column in available if column not in taken]
+    if columns is None:
+        matched = matching(model.names, rest, by_name_only=bool(observed))
+    else:
+        matched = _checked(model, available, columns)
+    if len({*taken, *matched.values()}) < len(taken) + len(matched):
+        raise ValueError("One column is matched twice, and would count twice. Leave one match out.")
+    plain, formulas = {name: Measure(column) for name, column in matched.items()}, {}
+    for measure in observed:
+        assert measure.formula
+        coordinate = model.names[measure.formula.coordinates[0]]
+        if measure.formula.is_coordinate and coordinate not in plain and not measure.is_logged:
+            plain[coordinate] = measure._replace(formula=None)
+        else:
+            formulas["measured " * (measure.key in model.names) + measure.key] = measure
+    if not (plain or formulas):
+        reason = (
+            f"No column is named after a coordinate. The model has {', '.join(model.names)}, and "
+            f"the data {', '.join(map(quoted, available[:10]))}."
+        )
+        raise Unmatched(reason, model.names[0], available[-1] if available else "name")
+    return {name: plain[name] for name in model.names if name in plain} | formulas
+
+
+def matching(
+    names: Sequence[str], columns: Sequence[Any], *, by_name_only: bool = False
+) -> dict[str, Any]:
+    """By name, in any case if that leaves no doubt. One column suits a model of one coordinate."""
+    matched = {}
+    for name in names:
+        alike = [c for c in columns if str(c).lower() == name.lower() and c not in names]
+        if name in columns or len(alike) == 1:
+            matched[name] = name if name in columns else alike[0]
+    values = [column for column in columns if not names_counter(str(column))] or columns
+    is_obvious = len(names) == len(values) == 1 and not (matched or by_name_only)
+    return {names[0]: values[0]} if is_obvious else matched
+
+
+def named_like_parameters(model: SDE, data: pd.DataFrame) -> dict[str, Any]:
+    """The column for each parameter that has one. For one series the case must agree too."""
+    names = [name for name, value in by_name(model.params).items() if np.isscalar(value)]
+    numeric = [c for c in data if data[c].dtype.kind in "iuf" and c not in model.names]
+    found = matching(names, numeric, by_name_only=True)
+    return {name: c for name, c in found.items() if name == c or data.index.nlevels > 1}
+
+
+def constant_among(data: pd.DataFrame) -> list[Any]:
+    """The columns that hold one value in each series, whatever their gaps."""
+    several = data.index.nlevels > 1
+    counts = data.groupby(level=0).nunique().max() if several else data.nunique()
+    return list(counts.index[counts == 1])
+
+
+def column_in(key: Any, available: list[Any]) -> tuple[Any, bool]:
+    """The column that a key of `observe` names, and whether that is under a logarithm."""
+    inner = re.fullmatch(r"(?:log|ln) ?\((.*)\)", str(key).strip())
+    is_logged = bool(inner) and key not in available
+    return _column(inner[1].strip() if inner and is_logged else key, available), is_logged
+
+
+def _observed(model: SDE, available: list[Any], key: Any, text: Any) -> Measure:
+    return Measure(*column_in(key, available), read_formula(model, text), text.strip())
+
+
+def _checked(model: SDE, available: list[Any], columns: Any) -> dict[str, Any]:
+    return {
+        validation.one_of("coordinate", name, model.names): _column(column, available)
+        for name, column in _items("columns", columns)
+    }
+
+
+def _column(name: Any, available: list[Any]) -> Any:
+    spelled = {str(column): column for column in available}
+    return name if name in available else spelled[validation.one_of("column", name, spelled)]
+
+
+def _items(argument: str, given: Any) -> list[tuple[Any, Any]]:
+    if not isinstance(given, Mapping | None):
+        meaning = "columns to formulas" if argument == "observe" else "coordinates to column names"
+        raise ValueError(f"{argument} must map {meaning}; got {given!r}.")
+    return list((given or {}).items())

@@ -1,0 +1,1 @@
+"""Paths of a fitted model, and what follows from them."""

@@ -1,0 +1,91 @@
+"""The bias of a Gaussian likelihood, its correction, and forecasts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import pnsde_core as pn
+from tests.fitting.series import FREE, TRUTH, VASICEK, WELL, double_wells, draw, law, said
+from tests.tiers import IS_FULL
+
+pytestmark = pytest.mark.xdist_group("fitting")
+
+SAMPLES = 12 if IS_FULL else 3
+
+
+@pytest.mark.statistical
+def test_a_double_well_that_is_seen_seldom_is_biased_and_corrected():
+    fits = [pn.fit(WELL, data, list(WELL.params)) for data in double_wells(SAMPLES, 1)]
+    assert all("too low" in said(fit, "bias") for fit in fits)
+
+    def z(tables):
+        estimate, error = np.array(tables).T
+        return (estimate.T - [1, 1, 0.7]) / error.T
+
+    assert z([fit.estimates for fit in fits]).mean() < -2.5
+    assert np.abs(z([fit.corrected() for fit in fits])).mean() < 1.3
+    corrected = pn.parse_model(fits[0].model_text(corrected=True))
+    assert_allclose(list(corrected.params.values()), fits[0].corrected()["estimate"])
+
+
+def test_one_that_is_seen_often_is_not():
+    for data in double_wells(SAMPLES, 0.1):
+        assert pn.fit(WELL, data, list(WELL.params)).findings["bias"].verdict == "pass"
+
+
+def test_an_exact_likelihood_needs_no_correction():
+    fit = pn.fit(VASICEK, draw(), FREE)
+    assert "exact" in said(fit, "bias", "pass") and fit.corrected().equals(fit.estimates)
+
+
+def test_a_forecast_with_known_parameters_is_the_closed_form():
+    data = draw(rows=30)
+    ahead = np.array([0, 0.1, 0.5, 3])
+    found = pn.fit(VASICEK, data).forecast(data.index[-1] + ahead)
+    assert list(found) == ["t", "coordinate", "mean", "lower", "upper"]
+    mean, std = law(data["x"].iloc[-1], ahead, **TRUTH)
+    # Three standard errors of a quantile among 4,096 paths.
+    for name, z in {"mean": 0, "lower": -1.96, "upper": 1.96}.items():
+        assert (np.abs(found[name] - mean - z * std) <= 0.13 * std + 1e-12).all()
+
+
+def test_a_forecast_includes_the_uncertainty_of_the_estimates():
+    model = pn.parse_model("dx = m dt + 0.5 dW; x(0) = 0; m = 1")
+    data = draw(rows=41)
+    (found,) = pn.fit(model, data, ["m"]).forecast([4 + 12]).itertuples()
+    # Four units of time give m a variance of σ²/4, which counts with the square of the 12 ahead.
+    assert found.upper - found.lower == pytest.approx(2 * 1.96 * 0.5 * (12 + 36) ** 0.5, rel=0.06)
+
+
+@pytest.mark.statistical
+def test_forecasts_cover_what_comes():
+    inside = []
+    for seed in range(200 if IS_FULL else 40):
+        data = draw(seed, rows=140, gap=0.25)
+        ahead = data.iloc[[100, 109, 119, 129, 139]]
+        found = pn.fit(VASICEK, data.iloc[:100], FREE).forecast(ahead.index, seed=seed)
+        inside += list(ahead["x"].reset_index(drop=True).between(found["lower"], found["upper"]))
+    assert np.mean(inside) == pytest.approx(0.95, abs=2.6 * (0.95 * 0.05 / len(inside)) ** 0.5)
+
+
+def test_a_forecast_speaks_in_the_datas_own_times_and_series():
+    dated = draw(rows=50).set_axis(pd.date_range("2024-01-01", periods=50))
+    fit = pn.fit(VASICEK, pd.concat({"a": dated, "b": dated + 9}), time_unit="week")
+    found = fit.forecast(["2024-02-26"])
+    assert list(found["series"]) == ["a", "b"] and set(found["t"]) == {pd.Timestamp("2024-02-26")}
+    mean, _ = law(dated["x"].iloc[-1] + np.array([0, 9]), 1, **TRUTH)
+    assert_allclose(found["mean"], mean, atol=0.02)
+    for times, message in [(["2024-01-02"], "begins at the last row"), ([3], "like the data's")]:
+        with pytest.raises(ValueError, match=message):
+            fit.forecast(times, series="a")
+
+
+def test_the_text_of_a_fit_has_the_datas_start_span_and_unit():
+    data = (draw(rows=181) + 1.5).set_axis(pd.date_range("2024-01-01", periods=181))
+    fit = pn.fit(VASICEK, data, FREE, time_unit="day")
+    kept = pn.parse_model(fit.model_text())
+    assert (kept.t0, kept.t1, kept.x0[0]) == (0, 180, 2.5) and kept.params == fit.model.params
+    assert "Time is in days from 2024-01-01, and rates are per day" in fit.model_text()
+    again = pn.fit(kept, data, time_unit="week").model_text()
+    assert again.count("fitted") == 1 and "per week" in again and "per day" not in again
