@@ -181,7 +181,8 @@ def _maximum(
     if best is None:
         finest = ladder.at(ladder.last).filter
         raise ValueError(domain.why_no_likelihood(finest, unknowns.trial(points[0])))
-    return search.with_signs_of(unknowns.start, ladder.at(best[1]), best[0]), best[1]
+    summit, needed = search.sharpened(ladder, *best)
+    return search.with_signs_of(unknowns.start, ladder.at(needed), summit), needed
 
 
 def _inside_the_domain(unknowns: Unknowns, seen: Observations) -> list[np.ndarray]:

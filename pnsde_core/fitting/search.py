@@ -14,7 +14,7 @@ SETTLED = 0.01  # The change in log-likelihood under which substeps are enough.
 CONVERGED = 1e-3  # The log-likelihood that a further Newton step may promise.
 MAX_SUBSTEPS = 4096
 
-_MAX_STEPS = 2**22
+_CHEAP_STEPS, _MAX_STEPS = 1024, 2**22
 _ITERATIONS, _NEWTON_ITERATIONS = 80, 15
 _CLIMBED, _SCREENING_SUBSTEPS = 3, 64
 _EDGE = 1e-4
@@ -90,6 +90,15 @@ def ascend(ladder: Ladder, u: np.ndarray, substeps: int) -> tuple[Summit, int]:
         if needed == substeps:
             return summit, substeps
         substeps = needed
+
+
+def sharpened(ladder: Ladder, summit: Summit, substeps: int) -> tuple[Summit, int]:
+    """Where one more doubling costs next to nothing, it gives a short series another digit."""
+    is_cheap = ladder.can_double(substeps) and ladder.at(substeps).filter.steps <= _CHEAP_STEPS
+    if not (is_cheap and SETTLED / 10 < ladder.change(summit.u, substeps) < SETTLED):
+        return summit, substeps
+    finer, needed = ascend(ladder, summit.u, 2 * substeps)
+    return polished(ladder.at(needed), finer), needed
 
 
 def _race(ladder: Ladder, starts: list[tuple[np.ndarray, int]]) -> list[Summit]:

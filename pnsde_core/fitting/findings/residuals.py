@@ -107,7 +107,7 @@ def _memory(z: np.ndarray, _: np.ndarray) -> _Test:
         "One error is undone by the next, as with errors of measurement. Fit observation noise."
         if worst == 0 and rho[0] < 0
         else "Errors persist, so the drift misses something: a term, a season or a hidden "
-        "coordinate. Values that are averages over a period do this too.",
+        "coordinate. Averages over a period do this too, as do series that differ in a parameter.",
         rho[worst],
     )
 

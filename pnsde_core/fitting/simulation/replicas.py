@@ -29,15 +29,23 @@ class Replicas:
         self._estimate, self._seen = estimate, estimate.seen.head(_MAX_ROWS)
         self._likelihood = estimate._replace(seen=self._seen).likelihood(tick)
         self.share = self._seen.count / estimate.seen.count  # Of the data that one series is like.
-        routes = list(self._routes(estimate.trial, np.random.default_rng(0)))
+        self._substeps, self.error = estimate.substeps, np.inf
+        self.refine(estimate.u)
+
+    def refine(self, u: np.ndarray) -> bool:
+        """Take enough steps for the model at u. True if that is more, and so gives other noise."""
+        if not (trial := self._estimate.unknowns.at(u)):
+            return False
+        routes, before = list(self._routes(trial, np.random.default_rng(0))), self._substeps
         judged = sorted(routes, key=lambda route: -len(route.times))[:_SERIES_JUDGED]
         budget = _MAX_STEPS * len(judged) // len(routes)
-        self._substeps, self.error = paths.enough_substeps(judged, estimate.substeps, budget)
+        self._substeps, self.error = paths.enough_substeps(judged, before, budget)
+        return self._substeps > before
 
     def gradients(self, u: np.ndarray, seed: int = 0) -> Float[np.ndarray, "kept p"]:
         """For the series simulated at u that have a likelihood. A seed fixes their noise."""
         trial, at = self._estimate.unknowns.at(u), self._estimate.u
-        series = self._simulated(trial, seed) if trial else np.zeros(0)
+        series = list(self._simulated(trial, seed)) if trial else []
         found = (self._likelihood._replace(y=y).local(at) for y in series)
         return np.reshape([e.gradient for e in found if np.isfinite(e.value)], (-1, len(u)))
 
@@ -62,7 +70,7 @@ class Replicas:
 
 
 def corrected(estimate: Estimate, tick: Callable[[], object]) -> Estimate:
-    """By Newton's method, with the same random numbers throughout."""
+    """By Newton's method, with the same random numbers at each point that is compared."""
     replicas, free = Replicas(estimate, tick), np.flatnonzero(estimate.is_regular)
     errors = estimate.errors[free] / np.sqrt(replicas.share)
     inverse = estimate.covariance[free] / replicas.share
@@ -88,11 +96,14 @@ def corrected(estimate: Estimate, tick: Callable[[], object]) -> Estimate:
         step = np.zeros(len(u))
         step[free] = -np.linalg.lstsq(D, here.mean(axis=0))[0]
         step /= max(1, np.abs(step).max() / 0.7)
+        if replicas.refine(u + step):
+            here = shifts(u)
         tried = ((u + share * step, shifts(u + share * step)) for share in (1, 0.5, 0.2))
         if not (better := next((t for t in tried if _distance(t[1]) < _distance(here)), None)):
             break
         u, here = better
         D = slopes(u)
+    replicas.refine(u)
     is_solved = _distance(here) < _NEARLY_SOLVED and np.isfinite(D).all()
     if not is_solved or replicas.error > paths.ROUGH:
         raise ValueError(
