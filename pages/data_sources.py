@@ -13,8 +13,8 @@ from pages.widgets import model_controls, scripts, sidebar
 from pages.widgets.text import plain
 from pnsde_core.fitting.simulation.examples import usual_gap
 from pnsde_core.language.model.loading import built_in_reading
-from pnsde_core.series.cells import MAX_BYTES, MAX_ROWS
 from pnsde_core.series.errors import Ambiguous
+from pnsde_core.series.layout.cells import MAX_BYTES, MAX_ROWS
 from pnsde_core.series.reader import Options, Series, about_codes, parse
 
 PRIVACY = (

@@ -20,10 +20,12 @@ from pnsde_core.language.model.files import model_text
 from pnsde_core.language.model.loading import load_model, parse_model
 from pnsde_core.models.catalogue import BUILT_IN
 from pnsde_core.models.sde import SDE
-from pnsde_core.series.dates import ORDERS
 from pnsde_core.series.errors import Ambiguous
+from pnsde_core.series.groups import REPEATS
+from pnsde_core.series.layout.files import contents
 from pnsde_core.series.numbers import DECIMALS
-from pnsde_core.series.reader import REPEATS, Options, contents, parse
+from pnsde_core.series.reader import Options, parse
+from pnsde_core.series.times.dates import ORDERS
 from pnsde_core.solvers.solver import Solver
 
 PASSED, WARNINGS, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130

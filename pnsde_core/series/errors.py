@@ -3,6 +3,9 @@
 import shlex
 from collections.abc import Mapping
 
+import numpy as np
+import pandas as pd
+
 
 class Ambiguous(ValueError):
     """The file has several readings. `option` is the argument that chooses among `choices`."""
@@ -15,6 +18,16 @@ class Ambiguous(ValueError):
     def for_the_command(self) -> str:
         listed = " or ".join(map(shlex.quote, list(self.choices)[:8]))
         return f"{self.reason} Add --{self.option.replace('_', '-')} with {listed}."
+
+
+def require(is_good: np.ndarray, cells: pd.Series, what: str) -> None:
+    """For a column of times."""
+    if not is_good.all():
+        row = is_good.argmin()
+        raise ValueError(
+            f"Line {cells.index[row]} has {quoted(cells.iloc[row])}, which is no {what}. Mend it, "
+            "or give the time format, such as '%d.%m.%Y %H:%M'."
+        )
 
 
 def quoted(text: object) -> str:

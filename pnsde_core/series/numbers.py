@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from pnsde_core.series import patterns
 from pnsde_core.series.errors import Ambiguous, quoted
 
 DECIMALS = {".": "A decimal point: 1,234.5", ",": "A decimal comma: 1.234,5"}
@@ -16,20 +17,29 @@ _CODES = {
 } | {-9.0, -9.99, -32768.0, 1e20, 1e30, -1e30}
 
 
-def numbers_in(columns: pd.DataFrame, decimal: str | None, delimiter: str | None) -> pd.DataFrame:
+def is_numeric(cells: pd.Series) -> bool:
+    given = cells[cells != ""].iloc[:: 1 + len(cells) // 2000]
+    is_date = patterns.matches(given, patterns.DATE)
+    return bool((patterns.matches(given, patterns.NUMBER) & ~is_date).mean() > 0.5)
+
+
+def numbers_in(
+    columns: pd.DataFrame, decimal: str | None, delimiter: str | None, wanted: list[str]
+) -> pd.DataFrame:
     bare = columns.apply(_bare)
     reads = {mark: bare.apply(_readable, mark=mark) for mark in DECIMALS}
     # A column that reads only one way settles the columns that read both ways.
     settled = {mark for mark in DECIMALS if (reads[mark].all() & ~reads[_other(mark)].all()).any()}
     found = {}
-    for name, cells in bare.items():
+    for name, cells in bare[wanted].items():
         possible = [m for m in ([decimal] if decimal else DECIMALS) if reads[m][name].all()]
         if not possible:
             likelier = decimal or max(DECIMALS, key=lambda mark: reads[mark][name].sum())
-            line = reads[likelier][name].idxmin()
+            row = reads[likelier][name].argmin()
             raise ValueError(
-                f"Line {line} has {quoted(columns.loc[line, name])} in the column {quoted(name)}, "
-                f"which is no number with {likelier!r} as the decimal mark. Write it as the others."
+                f"Line {columns.index[row]} has {quoted(columns[name].iloc[row])} in the column "
+                f"{quoted(name)}, which is no number with {likelier!r} as the decimal mark. Write "
+                "it as the others."
             )
         if len(possible) > 1:
             possible = list(settled) if len(settled) == 1 else [_likeliest(cells, delimiter)]

@@ -2,6 +2,8 @@
 
 import re
 
+import pandas as pd
+
 MISSING = {""} | set(
     ". .. ... - -- --- – — ? * na n/a n.a. n.a #n/a #na #nv <na> nan -nan nat null none nil nd "
     "n.d. missing #div/0! #value! #num! #ref!".split()
@@ -15,10 +17,19 @@ MONTH = (
     "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
     "|oct(ober)?|nov(ember)?|dec(ember)?)[.]?"
 )
-CLOCK = (
-    r"(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(:(?P<second>[0-9]{2}([.,][0-9]+)?))?"
-    r"( ?(?P<half>[ap])\.?m\.?)?( ?(z|utc|gmt))?( ?(?P<offset>[-+][0-9]{2}(:?[0-9]{2})?))?"
+_AFTER_CLOCK = (
+    r"( ?(?P<half>[ap])\.?m\.?)?( ?(?P<zone>z|utc|mes?z|msk|[a-z]{2,3}t))?"
+    r"( ?(?P<offset>[-+][0-9]{1,2}(:?[0-9]{2})?))?"
 )
+_SECOND = "(?P<second>[0-9]{2}([.,][0-9]+)?)"
+CLOCK = f"(?P<hour>[0-9]{{1,2}}):(?P<minute>[0-9]{{2}})(:{_SECOND})?{_AFTER_CLOCK}"
+DOTTED_CLOCK = r"([01]?[0-9]|2[0-4])\.[0-5][0-9]\.[0-5][0-9]([.,][0-9]+)?"
+ELAPSED = (
+    r"((?P<days>-?[0-9]{1,6}) days?,? [+]?|(?P<minus>-))?(?P<first>[0-9]{1,7}):"
+    r"((?P<middle>[0-9]{2}):)?(?P<last>[0-9]{2}([.,][0-9]+)?)"
+)
+WEEK = "[0-9]{4}[- ]?w[0-9]{1,2}(-[1-7])?"
+SEASON = "[0-9]{4}[-/–]([0-9]{2}){1,2}"
 _DAY, _YEAR, _BREAK = "[0-9]{1,2}(st|nd|rd|th)?", "([0-9]{4}|[0-9]{2})", "[-/., ]{0,2}"
 DATE = "((mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? )?({})".format(
     "|".join(
@@ -34,19 +45,33 @@ DATE = "((mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? )?({})".format(
         ]
     )
 )
-MOMENT = f"(?P<date>{DATE})((t|,? |_){CLOCK})?"
+_CLOCK_AFTER_DATE = CLOCK.replace("):(?P<minute>", ")[:.](?P<minute>").replace("(:(", "([:.](")
+MOMENT = f"(?P<date>{DATE})((t|,? |_){_CLOCK_AFTER_DATE})?"
 
 
 def unnamed(pattern: str) -> str:
     return re.sub(r"\?P<\w+>", "", pattern)
 
 
-VALUE = unnamed(f"({NUMBER}|{MOMENT}|{CLOCK}|{MONTH}|q[1-4])")
+VALUE = unnamed(f"({NUMBER}|{MOMENT}|{CLOCK}|{ELAPSED}|{WEEK}|{SEASON}|{MONTH}|q[1-4])")
 
 
 def is_value(cell: str) -> bool:
     """Whether this is a number, a date or a part of one."""
     return bool(re.fullmatch(VALUE, cell.lower()))
+
+
+def matches(cells: pd.Series, pattern: str) -> pd.Series:
+    """For the cells that are not empty."""
+    return cells[cells != ""].str.fullmatch(unnamed(pattern)).astype(bool)
+
+
+def mostly(cells: pd.Series, pattern: str) -> bool:
+    return bool(matches(cells.iloc[:: 1 + len(cells) // 2000], pattern).mean() > 0.5)
+
+
+def always(cells: pd.Series, pattern: str) -> bool:
+    return mostly(cells, pattern) and bool(matches(cells, pattern).all())
 
 
 def names_time(name: str) -> bool:
@@ -65,3 +90,12 @@ def names_counter(name: str) -> bool:
     """Whether this is a usual name for the numbers of the rows."""
     counter = r"#|frame|index|idx|row( ?names| ?number)?|record|no[.]?|nr|obs|sample|unnamed: 0"
     return bool(re.fullmatch(counter, name, re.IGNORECASE))
+
+
+def names_series(name: str) -> bool:
+    """Whether this is a usual name for what tells several series apart."""
+    kinds = (
+        "subj(ect)?|patient|participant|individual|animal|mouse|rat|series|track|particle|cell|"
+        "trajectory|path|run|trial|rep(licate)?|group|batch|well|site|station|country|ticker|symbol"
+    )
+    return bool(re.fullmatch(f"(?i)({kinds})([ _.]?(id|no|number|name))?|(.*[ _.])?id", name))

@@ -4,39 +4,21 @@ import zipfile
 
 import hypothesis
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-import pnsde_core as pn
+from tests.series.files import read, workbook
 
 DATES = pd.to_datetime(["2024-01-03", "2024-01-04", "2024-02-15"])
 VALUES = [[1234.5, 12], [-0.25, np.nan], [3.125, 2e6]]
 CLEAN = "date,prix €,n\n2024-01-03,1234.5,12\n2024-01-04,-0.25,\n2024-02-15,3.125,2000000\n"
 
 
-def read(content, **options):
-    return pn.read_series(
-        io.BytesIO(content.encode() if isinstance(content, str) else content), **options
-    )
-
-
 def assert_clean(table):
     assert list(table) == ["prix €", "n"] and list(table.index) == list(DATES)
     assert_array_equal(table, VALUES)
-
-
-def workbook(*sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for rows in sheets:
-        sheet = book.create_sheet()
-        for row in rows:
-            sheet.append(row)
-    book.save(file := io.BytesIO())
-    return file.getvalue()
 
 
 HEAD, *LINES = CLEAN.splitlines(keepends=True)
@@ -170,7 +152,7 @@ def test_what_is_ambiguous_names_the_argument_that_settles_it(text, cause, optio
     "content, message",
     [
         ("", "no rows"),
-        ("x\n1\n2", "No row has both a time and a number"),
+        ("x\ny\nz", "No column holds numbers"),
         ("t,x\n0,oops\n1,2\n2,3", "Line 2 has 'oops'"),
         ("t,x\n0,1\n\n1,inf\n2,3", "Line 4 has 'inf'"),
         ("t,x\nNA,1\n1,2\n2,3", "Line 2 has values, but no time"),

@@ -20,8 +20,8 @@ from pnsde_core.fitting.inputs.measures import Measure
 from pnsde_core.fitting.inputs.timeline import SECONDS_IN, Clock
 from pnsde_core.language.model.formulas import Formula
 from pnsde_core.models.sde import SDE
-from pnsde_core.series.cells import MAX_ROWS
 from pnsde_core.series.errors import quoted
+from pnsde_core.series.layout.cells import MAX_ROWS
 
 STARTS = ("data", "model")
 

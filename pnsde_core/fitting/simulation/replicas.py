@@ -19,7 +19,7 @@ KEPT = 0.75  # The share of the series that must have a likelihood.
 
 _MAX_ROWS, _MAX_STEPS = 20_000, 2**18
 _SERIES_JUDGED = 4
-_ITERATIONS, _SOLVED, _NEARLY_SOLVED = 12, 0.05, 0.5  # The last two in standard errors.
+_ITERATIONS, _SOLVED, _NEARLY_SOLVED = 12, 0.05, 1.0  # The last two in standard errors.
 
 
 class Replicas:
@@ -112,6 +112,8 @@ def corrected(estimate: Estimate, tick: Callable[[], object]) -> Estimate:
         )
     covariance, back = estimate.covariance.copy(), np.linalg.pinv(D)
     spread = back @ np.atleast_2d(np.cov(here.T)) @ back.T * (replicas.share + 1 / len(here))
+    # Where the series hardly depend on the values, the nearest may leave a step that counts too.
+    spread += np.outer(back @ here.mean(axis=0), back @ here.mean(axis=0))
     covariance[free], covariance[:, free] = 0, 0
     covariance[np.ix_(free, free)] = spread
     return estimate._replace(u=u, uncertainty=estimate.uncertainty._replace(covariance=covariance))

@@ -1,4 +1,4 @@
-"""Dates and times of day, in the usual spellings."""
+"""Dates, in the usual spellings."""
 
 import datetime
 import re
@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pnsde_core.series import patterns
-from pnsde_core.series.errors import Ambiguous, quoted
+from pnsde_core.series.errors import Ambiguous, quoted, require
+from pnsde_core.series.times.clocks import since_midnight
 
 ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
 
@@ -32,22 +33,15 @@ def dates_in(cells: pd.Series, order: str | None, notes: list[str]) -> np.ndarra
     if any(max(len(field) for field in one[1:]) < 3 for one in fields):
         years = days.astype("datetime64[Y]")
         notes.append(f"Years have two digits, and are read as {years.min()} to {years.max()}.")
-    return days[rows].astype("datetime64[us]") + _since_midnight(parts, cells)
+    return days[rows].astype("datetime64[us]") + since_midnight(parts, cells, notes)
 
 
-def seconds_in(cells: pd.Series) -> np.ndarray:
-    parts = cells.str.extract(f"^{patterns.CLOCK}$")
-    require(parts["hour"].notna().to_numpy(), cells, "time of day")
-    return _since_midnight(parts, cells) / np.timedelta64(1, "s")
-
-
-def require(is_good: np.ndarray, cells: pd.Series, what: str) -> None:
-    if not is_good.all():
-        line = cells.index[is_good.argmin()]
-        raise ValueError(
-            f"Line {line} has {quoted(cells[line])}, which is no {what}. Mend it, or write all "
-            "times like 2024-12-31 23:59."
-        )
+def can_be_dates(cells: pd.Series) -> bool:
+    try:
+        dates_in(cells[cells != ""], None, [])
+    except ValueError as error:
+        return isinstance(error, Ambiguous)
+    return True
 
 
 def _fields(spelling: str) -> tuple[str, str, str, str]:
@@ -105,20 +99,3 @@ def _settled(readings: dict[str, np.ndarray], rows: np.ndarray, cells: pd.Series
             {order: ORDERS[order] for order in readings},
         )
     return first
-
-
-def _since_midnight(parts: pd.DataFrame, cells: pd.Series) -> np.ndarray:
-    """In UTC, where an offset is given."""
-
-    def field(text: pd.Series) -> np.ndarray:
-        text = text.fillna("").astype(str).str.replace(",", ".")
-        return text.mask(text == "", "0").to_numpy(object).astype(float)
-
-    hour, minute, second = (field(parts[name]) for name in ("hour", "minute", "second"))
-    require((hour <= 24) & (minute < 60) & (second < 61), cells, "time of day")
-    half = parts["half"].fillna("").to_numpy(object)
-    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
-    offset = parts["offset"].fillna("").astype(str).str.replace(":", "")
-    east = np.where(offset.str.startswith("-"), -1, 1)
-    minute -= east * (60 * field(offset.str.slice(1, 3)) + field(offset.str.slice(3)))
-    return np.round(1e6 * (3600 * hour + 60 * minute + second)).astype("timedelta64[us]")

@@ -1,0 +1,1 @@
+"""From columns of text to the time of each row."""

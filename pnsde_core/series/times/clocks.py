@@ -1,0 +1,98 @@
+"""Times of day, and elapsed times."""
+
+import numpy as np
+import pandas as pd
+
+from pnsde_core.series import patterns
+from pnsde_core.series.errors import Ambiguous, quoted, require
+
+_READINGS = {"%H:%M": "Hours and minutes", "%M:%S": "Minutes and seconds"}
+_ZONES = {  # By hours east of UTC.
+    0: "z utc gmt wet",
+    1: "cet mez west bst",
+    2: "cest mesz eet",
+    3: "eest msk",
+    9: "jst kst",
+    10: "aest",
+    11: "aedt",
+    12: "nzst",
+    13: "nzdt",
+    -4: "edt",
+    -5: "est cdt",
+    -6: "cst mdt",
+    -7: "mst pdt",
+    -8: "pst",
+}
+_HOURS_EAST = {name: hours for hours, names in _ZONES.items() for name in names.split()}
+_SHARED = {"cst", "bst", "pst", "mst"}  # Alone, each could be on either of two continents.
+
+
+def seconds_in(cells: pd.Series, notes: list[str]) -> np.ndarray:
+    if not patterns.always(cells, patterns.ELAPSED) and patterns.mostly(cells, patterns.CLOCK):
+        parts = cells.str.extract(f"^{patterns.CLOCK}$")
+        require(parts["hour"].notna().to_numpy(), cells, "time of day")
+        return since_midnight(parts, cells, notes) / np.timedelta64(1, "s")
+    parts = cells.str.extract(f"^{patterns.ELAPSED}$")
+    days, first, middle, last = (field(parts[name]) for name in ("days", "first", "middle", "last"))
+    require(parts["first"].notna().to_numpy() & (middle < 60) & (last < 61), cells, "time")
+    is_short, sign = ~_is_given(parts["middle"]), np.where(_is_given(parts["minus"]), -1, 1)
+    short, long = 60 * first + last, 3600 * first + 60 * middle + last
+    in_minutes, in_hours = (
+        86400 * days + sign * np.where(is_short, k * short, long) for k in (1, 60)
+    )
+    if cells[is_short].str.contains("[.,][0-9]").any():
+        return in_minutes
+    if is_short.all():
+        again = "The times do not run one way. Add a column with the date, if they lack one. "
+        raise Ambiguous(
+            again * (not runs_one_way(in_hours)) + f"Line {cells.index[-1]} has "
+            f"{quoted(cells.iloc[-1])}, which could be hours and minutes, or minutes and seconds.",
+            "time_format",
+            _READINGS,
+        )
+    # A stopwatch shows the hours only once there are some.
+    return in_minutes if runs_one_way(in_minutes) and not runs_one_way(in_hours) else in_hours
+
+
+def since_midnight(parts: pd.DataFrame, cells: pd.Series, notes: list[str]) -> np.ndarray:
+    """In UTC, where an offset or a known zone is given."""
+    hour, minute, second = (field(parts[name]) for name in ("hour", "minute", "second"))
+    require((hour <= 24) & (minute < 60) & (second < 61), cells, "time of day")
+    half = parts["half"].fillna("").to_numpy(object)
+    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
+    hours_east, minutes_east = np.zeros((2, len(cells)))
+    if _is_given(parts["offset"]).any():
+        offset = parts["offset"].fillna("").astype(str).str.replace(":", "")
+        digits = field(offset)
+        hours_east = np.where(offset.str.len() > 3, np.fix(digits / 100), digits)
+        minutes_east = np.where(offset.str.len() > 3, digits - 100 * hours_east, 0)
+    hour = hour - hours_east - _zones(parts["zone"].fillna(""), cells, notes)
+    seconds = 3600 * hour + 60 * (minute - minutes_east) + second
+    return np.round(1e6 * seconds).astype("timedelta64[us]")
+
+
+def runs_one_way(times: np.ndarray) -> bool:
+    earlier, later = times[:-1], times[1:]
+    return bool((earlier <= later).all() or (earlier >= later).all())
+
+
+def field(text: pd.Series) -> np.ndarray:
+    """0 where it is left out."""
+    text = text.fillna("").astype(str).str.replace(",", ".")
+    return text.mask(text == "", "0").to_numpy(object).astype(float)
+
+
+def _is_given(text: pd.Series) -> np.ndarray:
+    return (text.fillna("") != "").to_numpy()
+
+
+def _zones(names: pd.Series, cells: pd.Series, notes: list[str]) -> np.ndarray | float:
+    found = set(names.unique())
+    if len(found) == 1 and (name := found.pop()) not in _HOURS_EAST.keys() - _SHARED:
+        notes.extend([f"The times are in {name.upper()}, as written."] * bool(name))
+        return 0.0
+    hours = names.map({"": 0} | _HOURS_EAST).to_numpy(float)
+    require(np.isfinite(hours), cells, "time in a known zone, as the others are in another")
+    if hours.any():
+        notes.append("The times name their zone, and are converted to UTC.")
+    return hours

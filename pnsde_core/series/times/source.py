@@ -1,0 +1,178 @@
+"""The columns that could give the time, and what each says."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pnsde_core.series import numbers, patterns
+from pnsde_core.series.errors import quoted, require
+from pnsde_core.series.layout.table import Table
+from pnsde_core.series.times import clocks, dates, formats, parts, periods
+
+ROW_NUMBER = "row number"
+
+_SERIAL = "[1-6][0-9]{4}([.,][0-9]+)?|[1-6][.][0-9]+e.04"
+_COMPACT = "(1[89]|2[01])[0-9]{2}(0[1-9]|1[0-2])"
+_NO_DATE = "^(0 days?,? |(1899-12-3[01]|1900-01-01|1970-01-01)[ t])"
+
+
+class Source(NamedTuple):
+    """The time, still as text."""
+
+    columns: list[str]
+    cells: pd.Series
+    kind: str  # See `times_in`.
+    time_format: str = ""
+
+    @property
+    def name(self) -> str:
+        return " ".join(self.columns) or ROW_NUMBER
+
+    @property
+    def is_calendar(self) -> bool:
+        return self.kind in ("date", "split date", "week", "season", "serial")
+
+
+class Times(NamedTuple):
+    source: Source
+    at: np.ndarray
+    notes: list[str]
+
+    @property
+    def is_in_seconds(self) -> bool:
+        return self.source.kind in ("clock", "seconds", "format") and self.at.dtype.kind == "f"
+
+
+def sources_in(table: pd.DataFrame) -> list[Source]:
+    """Those of several columns first, and then one for each column that they leave."""
+    alone = {name: _of_column(table, name) for name in table}
+    found, rest = [], table.drop(columns=[n for n, each in alone.items() if each.is_calendar])
+    if split := parts.date_parts(table):
+        columns, cells, kind = split
+        found.append(Source(columns, cells, "split date" if kind == "date" else kind))
+        rest = rest.drop(columns=columns, errors="ignore")
+    found += [each for each in alone.values() if each.is_calendar and not _is_in(each, found)]
+    if not found and (elapsed := parts.elapsed_parts(table)):
+        found.append(Source(*elapsed, "seconds"))
+    of_day = [each[:2] for each in alone.values() if each.kind == "clock"]
+    if clock := next(iter(of_day), None) or (found and parts.clock_parts(rest)):
+        found = [_with_clock(each, *clock) for each in found]
+    return found + [each for each in alone.values() if not _is_in(each, found)]
+
+
+def formatted(table: Table, columns: list[str], time_format: str) -> Source:
+    cells = table.written[columns[0]]
+    for name in columns[1:]:
+        cells = cells + " " + table.written[name].to_numpy()
+    return Source(columns, cells, "format", time_format)
+
+
+def times_in(source: Source, table: Table, order: str | None, decimal: str | None) -> Times:
+    cells, notes = source.cells, list[str]()
+    if (lacking := (table.written[source.columns] == "").any(axis=1)).any():
+        raise ValueError(
+            f"Line {lacking.idxmax()} has values, but no time in {quoted(source.columns[0])}. "
+            "Give it one, or remove the line."
+        )
+    match source.kind:
+        case "date" | "split date":
+            at = dates.dates_in(cells, order if source.kind == "date" else "ymd", notes)
+        case "week":
+            at = periods.weeks_in(cells, notes)
+        case "season":
+            at = periods.years_in(cells)
+            notes.append(f"A season such as {quoted(cells.iloc[0])} counts as its first year.")
+        case "serial":
+            at = _serial_days(cells)
+            notes.append("The dates are numbers, and are read as a spreadsheet's days since 1900.")
+        case "clock":
+            at = clocks.seconds_in(cells, notes)
+        case "format":
+            at = formats.times_in(cells, source.time_format, notes)
+        case "seconds":
+            at = clocks.field(cells)
+        case _:
+            require(cells.str.fullmatch(patterns.NUMBER).to_numpy(bool), cells, "number")
+            at = _numbers(source, table, decimal)
+    times = Times(source, at, notes)
+    notes.extend(["The times have no date, and are read in seconds."] * times.is_in_seconds)
+    return times
+
+
+def _numbers(source: Source, table: Table, decimal: str | None) -> np.ndarray:
+    """The other columns may settle the decimal mark."""
+    own, delimiter = table.values[source.columns], table.cells.delimiter
+    if own.iloc[:, 0].str.fullmatch(r"-?[0-9]{1,3}([.,][0-9]{3})?").all():
+        own = table.values.loc[:, table.values.apply(numbers.is_numeric) & ~table.is_word.any()]
+    return numbers.numbers_in(own, decimal, delimiter, source.columns)[source.name].to_numpy()
+
+
+def _of_column(table: pd.DataFrame, name: str) -> Source:
+    cells = table[name]
+    if periods.are_seasons(cells):
+        return Source([name], cells, "season")
+    if periods.are_weeks(cells, name):
+        return Source([name], cells, "week")
+    if patterns.always(cells, patterns.DOTTED_CLOCK) and _is_dotted_clock(table, name):
+        return Source([name], cells.str.replace(".", ":", n=2), "clock")
+    if patterns.always(cells, _NO_DATE[1:] + patterns.CLOCK) and _follows_a_date(table, name):
+        return Source([name], cells.str.replace(_NO_DATE, "", regex=True), "clock")
+    if _is_dated(cells):
+        return Source([name], cells, "date")
+    if patterns.mostly(cells, f"{patterns.CLOCK}|{patterns.ELAPSED}"):
+        return Source([name], cells, "clock")
+    if (spelled := _compact_dates(cells, name)) is not None:
+        return Source([name], spelled, "date")
+    is_serial = re.search("(?i)date|datum", name) and patterns.mostly(cells, _SERIAL)
+    return Source([name], cells, "serial" if is_serial else "number")
+
+
+def _is_dated(cells: pd.Series) -> bool:
+    is_grouped = patterns.mostly(cells, r"[0-9]{1,3}(\.[0-9]{3})+")
+    return patterns.mostly(cells, patterns.MOMENT) and not is_grouped
+
+
+def _follows_a_date(table: pd.DataFrame, name: str) -> bool:
+    return any(_is_dated(table[other]) for other in table.columns[: table.columns.get_loc(name)])
+
+
+def _is_dotted_clock(table: pd.DataFrame, name: str) -> bool:
+    """10.11.12 could be a date too."""
+    is_beside = _follows_a_date(table, name) and not re.search("(?i)dat", name)
+    return is_beside or not dates.can_be_dates(table[name])
+
+
+def _is_in(source: Source, others: list[Source]) -> bool:
+    return any(source.columns[0] in other.columns for other in others)
+
+
+def _with_clock(day: Source, columns: list[str], clock: pd.Series) -> Source:
+    """A workbook's date comes with a midnight."""
+    if day.kind not in ("date", "split date") or not patterns.mostly(clock, patterns.CLOCK):
+        return day
+    cells = day.cells.str.replace(r"[ t]0?0:00(:00([.]0+)?)?$", "", regex=True)
+    if cells.str.contains(r":[0-9]{2}|[ t][0-9]{1,2}\.[0-9]{2}(?:\.[0-9]{2})?$").any():
+        return day
+    return day._replace(columns=[*day.columns, *columns], cells=cells + " " + clock.to_numpy())
+
+
+def _compact_dates(cells: pd.Series, name: str) -> pd.Series | None:
+    """20240131 and 202401, with their hyphens."""
+    day = "-" + cells.str.slice(6)
+    if not patterns.always(cells, _COMPACT + "(0[1-9]|[12][0-9]|3[01])"):
+        if not patterns.always(cells, _COMPACT):
+            return None
+        if cells[cells != ""].str.slice(0, 4).nunique() < 2 and not re.search(
+            "(?i)date|month", name
+        ):
+            return None
+        day = ""
+    return cells.str.slice(0, 4) + "-" + cells.str.slice(4, 6) + day
+
+
+def _serial_days(cells: pd.Series) -> np.ndarray:
+    days = pd.to_numeric(cells.str.replace(",", "."), errors="coerce").to_numpy(float)
+    require(np.abs(days) < 1e6, cells, "date")
+    return np.datetime64("1899-12-30", "us") + np.round(86400 * days).astype("timedelta64[s]")
