@@ -1,55 +1,44 @@
 import streamlit as st
 
-from pages import data_controls, data_results, data_sources
-from pages.data_results import Outcome
+from pages import data_controls, data_fits, data_reading, data_results, data_sources
 from pages.data_sources import Loaded
 from pages.runtime import data_requests
 from pages.state import examples, session
 from pages.widgets import display, figures, terms
 from pnsde_core.fitting.inputs.observations import observations
-from pnsde_core.fitting.result import estimate_of
-from pnsde_core.fitting.simulation.lookalikes import lookalikes
 from pnsde_core.plots.fit import data_chart
 
 
-def fitted(request: data_requests.Request, loaded: Loaded) -> Outcome:
-    progress = st.empty()
-    try:
-        with st.spinner("Fitting", show_time=True):
-            fit = data_requests.run(
-                request, loaded.data, lambda n: progress.caption(f"{n} passes over the data")
-            )
-            outcome = Outcome(fit, lookalikes(estimate_of(fit)))
-    finally:
-        progress.empty()
-    data_results.remember(outcome, request, loaded)
-    return outcome
-
-
 def study(loaded: Loaded) -> None:
+    state = st.session_state
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
-        request = data_controls.what(settings, loaded)
+        data_controls.what(settings, loaded)
+        request = data_requests.request_of(settings, data_controls.matches_for(loaded), loaded.data)
         is_wanted = st.button("Fit" if request.free else "Check", type="primary", width=80)
-    request = data_controls.how(settings, request, loaded)
-    if not request.columns:
+    data_controls.how(settings, loaded)
+    if not (request.columns or request.observe):
         raise ValueError("No coordinate is observed. Choose a column for at least one.")
     is_example = not settings.data or settings.data in examples.EXAMPLES
-    is_wanted |= is_example and st.session_state.get("fit_wanted", False)
-    outcome = data_results.recall(request, loaded)
-    if is_wanted and not outcome:
-        with display.calmly():
-            outcome = fitted(request, loaded)
-    st.session_state["fit_wanted"] = False
-    if outcome:
-        data_results.show(outcome, request, loaded)
-        return
-    seen = observations(
-        settings.choice.build(), loaded.data, dict(request.columns), request.time_unit
-    )
-    figures.plot(data_chart(seen), "data", "The data")
-    st.caption("Fit finds the parameters under which these data are most likely.")
-    terms.explain("likelihood, transition density")
-    data_results.compare(request, loaded)
+    is_wanted |= (is_example and state.get("fit_wanted", False)) or state.get("refit_wanted", False)
+    kept = data_fits.recall(request, loaded)
+    fit = kept and kept.fit
+    if not fit and (is_wanted or kept):
+        with display.calmly(), data_results.working("Fitting") as progress:
+            fit = data_requests.run(request, loaded.data, progress)
+    state.update(fit_wanted=False, refit_wanted=False)
+    if kept and kept.fit:
+        data_results.show(kept, kept.fit, request, loaded)
+    elif fit:
+        data_fits.remember(fit, request, loaded)
+        data_reading.settle()
+        st.rerun()  # The list of models is drawn before this page, and has a new one.
+    else:
+        model, columns = settings.choice.build(), dict(request.columns)
+        seen = observations(model, loaded.data, columns, request.time_unit, dict(request.observe))
+        figures.plot(data_chart(seen), "data", "The data")
+        st.caption("Fit finds the parameters under which these data are most likely.")
+        terms.explain("likelihood, transition density")
+        data_fits.compare(request, loaded)
 
 
 settings = session.settings()

@@ -1,72 +1,87 @@
 """What to fit on the page Your data, and how."""
 
+import functools
+from typing import Any
+
 import streamlit as st
 
 from pages.data_sources import Loaded
 from pages.runtime import data_requests
-from pages.runtime.data_requests import Request
+from pages.runtime.data_requests import Matches
 from pages.state import session
-from pages.state.settings import DENSITIES, NOISES, SUBSTEPS, Settings
+from pages.state.settings import DENSITIES, NOISES, STARTS, SUBSTEPS, Settings
 from pages.widgets import buttons, model_controls, sidebar
 from pages.widgets.text import plain
 from pnsde_core.fitting.inputs.timeline import SECONDS_IN
 from pnsde_core.language.show.symbols import name_latex
 from pnsde_core.solvers.table import FILTERS
 
+_FORMULAS = (
+    "For a column that is a formula of the state: `cases = rho I`. With `log(cases) = log(rho I)`, "
+    "the noise acts on the logarithm. Separate several by `;`."
+)
 
-def what(settings: Settings, loaded: Loaded) -> Request:
-    """The columns, the unit of time and the free parameters."""
-    usual, model = data_requests.usual_request(settings, loaded.data), settings.choice.as_written
-    options, columns = ["", *loaded.data], {}
-    for name in model.names:
-        columns[name] = st.selectbox(
+
+def matches_for(loaded: Loaded) -> Matches:
+    """They are kept for each table and each set of coordinates."""
+    model = session.settings().choice.as_written
+    kept = st.session_state.setdefault("matches", {}).get((loaded.key, model.names))
+    return kept or data_requests.usual_matches(model, loaded.data)
+
+
+def match(loaded: Loaded, **changes: Any) -> None:
+    key = loaded.key, session.settings().choice.as_written.names
+    st.session_state["matches"][key] = matches_for(loaded)._replace(**changes)
+
+
+def what(settings: Settings, loaded: Loaded) -> None:
+    """The columns, the unit of time and what is free."""
+    matches, names = matches_for(loaded), settings.choice.as_written.names
+    coordinates = st.container(horizontal=True, gap="xsmall", width="content")
+    st.text_input(
+        "Or a formula",
+        placeholder="column = formula",
+        help=_FORMULAS,
+        width=280 if matches.formulas else 150,
+        **session.bound("formulas", matches.formulas, lambda text: match(loaded, formulas=text)),
+    )
+    direct, taken = matches.direct(loaded.data), matches.in_formulas(loaded.data)
+    options = ["", *(column for column in loaded.data if column not in taken)]
+    for name in names:
+        store = functools.partial(_set_in, loaded, "columns", name)
+        coordinates.selectbox(
             f"${name_latex(name)}$ is",
             options,
-            index=options.index(dict(usual.columns).get(name, "")),
-            format_func=lambda column: column or "unobserved",
-            key=f"column.{loaded.key}.{model.names}.{name}",
+            format_func=lambda column: column or ("no column" if taken else "unobserved"),
             width=135,
-            persist_state="session",
+            **session.bound(f"column.{name}", direct.get(name, ""), store, among=options),
         )
-    unit = usual.time_unit and st.selectbox(
-        "Unit of time",
-        list(SECONDS_IN),
-        index=list(SECONDS_IN).index(usual.time_unit),
-        help="The model's rates are for this unit. A year is 365.25 days.",
-        key=f"unit.{loaded.key}",
-        width=115,
-        persist_state="session",
-    )
-
-    def set_free(free: list[str]) -> None:
-        session.change(fixed=tuple(name for name in model.params if name not in free))
-
-    if model.params:
-        st.pills(
-            "Parameters to fit",
-            list(model.params),
-            selection_mode="multi",
-            format_func=lambda name: f"${name_latex(name)}$",
-            help="They start at their values in the sidebar. With none, the model is only checked.",
+    if matches.time_unit:
+        units = list(SECONDS_IN)
+        st.selectbox(
+            "Unit of time",
+            units,
+            help="The model's rates are for this unit. A year is 365.25 days.",
+            width=115,
             **session.bound(
-                f"free.{[*model.params]}", list(usual.free), set_free, argument="default"
+                "unit", matches.time_unit, lambda unit: match(loaded, time_unit=unit), among=units
             ),
         )
-    matched = tuple((name, column) for name, column in columns.items() if column)
-    return usual._replace(columns=matched, time_unit=unit)
+    _free(settings, *data_requests.freeable(settings, direct, loaded.data))
 
 
-def how(settings: Settings, request: Request, loaded: Loaded) -> Request:
-    """The observation noise and the transition density."""
+def how(settings: Settings, loaded: Loaded) -> None:
+    """The start, the observation noise and the transition density."""
     with (
         st.expander("How to fit") if buttons.is_narrow() else st.sidebar,
         st.container(gap="xsmall"),
     ):
+        help = "From the model's own start, as after a dose, the first row counts like the others."
+        sidebar.choice("Start", "start", STARTS, help)
         help = "The standard deviation of the error in each measurement."
         sidebar.choice("Observation noise", "noise", NOISES, help)
         if settings.noise == "given":
-            given = [(name, _noise_in(column, loaded)) for name, column in request.columns]
-            request = request._replace(noise=tuple(given))
+            _noises(loaded)
         st.selectbox(
             "Transition density",
             list(DENSITIES),
@@ -83,16 +98,48 @@ def how(settings: Settings, request: Request, loaded: Loaded) -> Request:
         )
         if settings.density in FILTERS:
             sidebar.prior()
-    return request
 
 
-def _noise_in(column: str, loaded: Loaded) -> float:
-    spread = float(loaded.data[column].std())
-    return st.number_input(
-        plain(f"Noise in {column}"),
-        0.0,
-        step=model_controls.increment(spread if spread > 0 else 0),
-        format="%g",
-        key=f"noise.{loaded.key}.{column}",
-        persist_state="session",
-    )
+def _free(settings: Settings, params: list[str], coordinates: list[str]) -> None:
+    starts = {f"{name}(0)": name for name in coordinates}
+    labels = {name: f"${name_latex(name)}$" for name in params}
+    labels |= {start: f"${name_latex(name)}(0)$" for start, name in starts.items()}
+    chosen = [name for name in params if name not in settings.fixed]
+    chosen += [start for start, name in starts.items() if name in settings.starts]
+
+    def store(free: list[str]) -> None:
+        session.change(
+            fixed=tuple(name for name in params if name not in free),
+            starts=tuple(name for start, name in starts.items() if start in free),
+        )
+
+    if labels:
+        st.pills(
+            "To fit",
+            list(labels),
+            selection_mode="multi",
+            format_func=labels.__getitem__,
+            help="The search begins at the model's values. With none, the model is only checked.",
+            **session.bound(f"free.{[*labels]}", chosen, store, argument="default"),
+        )
+
+
+def _noises(loaded: Loaded) -> None:
+    matches, data = matches_for(loaded), loaded.data
+    keys = {column: column for column in matches.direct(data).values()}
+    keys |= dict(zip(matches.in_formulas(data), matches.observe, strict=True))
+    for k, (column, key) in enumerate(keys.items()):
+        spread = float(data[column].std()) if key == column else 0.1
+        store = functools.partial(_set_in, loaded, "noises", column)
+        st.number_input(
+            plain(f"Noise in {key}"),
+            0.0,
+            step=model_controls.increment(spread if spread > 0 else 0),
+            format="%g",
+            **session.bound(f"noise.{k}", dict(matches.noises).get(column, 0.0), store),
+        )
+
+
+def _set_in(loaded: Loaded, field: str, key: str, value: Any) -> None:
+    pairs = dict(getattr(matches_for(loaded), field)) | {key: value}
+    match(loaded, **{field: tuple(pairs.items())})

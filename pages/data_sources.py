@@ -1,32 +1,27 @@
 """Where the page Your data gets its table. A user's own stays in their session, and only there."""
 
 import hashlib
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 import streamlit as st
 
+from pages import data_reading
 from pages.runtime import compute
 from pages.state import examples, own_models, session
 from pages.state.settings import SOURCES, ModelChoice, Settings
 from pages.widgets import model_controls, scripts, sidebar
 from pages.widgets.text import plain
 from pnsde_core.fitting.simulation.examples import usual_gap
-from pnsde_core.language.model.loading import built_in_reading
-from pnsde_core.series.errors import Ambiguous
+from pnsde_core.language.show.writing import title_of
+from pnsde_core.series.examples import EXAMPLES
 from pnsde_core.series.layout.cells import MAX_BYTES, MAX_ROWS
-from pnsde_core.series.reader import Options, Series, about_codes, parse
+from pnsde_core.series.layout.files import is_workbook
 
 PRIVACY = (
     "Your data stay in the server's memory, for this browser tab alone: never in a link, on disk "
     f"or in reach of another user. Up to {MAX_BYTES // 2**20} MB and {MAX_ROWS:,} rows."
 )
-_QUESTIONS = {
-    "time": "The time is in",
-    "date_order": "The order in a date",
-    "decimal": "The numbers have",
-    "repeats": "For a repeated time",
-}
 
 
 class Loaded(NamedTuple):
@@ -74,13 +69,11 @@ def _simulated(settings: Settings) -> Loaded:
         )
     with st.spinner("Simulating"):
         found = compute.simulation(truth, settings.gap, settings.seed)
-    about.caption(f"{len(found.data)} rows of {plain(title_of(truth))}, so the truth is known.")
+    about.caption(
+        f"{len(found.data)} rows of {plain(title_of(model.reading))}, so the truth is known."
+    )
     code = scripts.simulation(truth, found, settings.seed)
     return Loaded(found.data, _digest(repr((truth, gap, settings.seed)).encode()), code, truth)
-
-
-def title_of(choice: ModelChoice) -> str:
-    return own_models.first_line(choice.text) or built_in_reading(choice.name).title
 
 
 def _example(settings: Settings) -> Loaded:
@@ -95,11 +88,12 @@ def _example(settings: Settings) -> Loaded:
         st.caption(example.credit)
         for title, suggestion in example.suggestions.items():
             st.button(f"Try {title}", on_click=use, args=(suggestion,))
-        table = examples.path_of(name).read_bytes()
+        table = EXAMPLES[name].read_bytes()
         st.download_button(
             "Table", table, f"{name}.csv", "text/csv", on_click="ignore", icon=":material/download:"
         )
-    return Loaded(examples.table(name), name, [f"data = pn.read_series('{name}.csv')"])
+    by = f", by={example.by!r}" * bool(example.by)
+    return Loaded(examples.table(name), name, [f"data = pn.read_series('{name}.csv'{by})"])
 
 
 def _uploaded() -> bytes:
@@ -125,7 +119,7 @@ def _uploaded() -> bytes:
 
 
 def _forget() -> None:
-    for key in ("uploaded", "readings", "fits", "comparisons"):
+    for key in ("uploaded", "reading", "fits", "matches"):
         st.session_state.pop(key, None)
 
 
@@ -140,78 +134,15 @@ def _pasted() -> bytes:
 
 
 def _read(content: bytes) -> Loaded | None:
-    digest, chosen = _digest(content), dict[str, Any]()
-    if content.startswith(b"PK"):
-        key = f"sheet.{digest}"
-        sheet = st.text_input(
-            "Sheet",
-            placeholder="The first with a table",
-            key=key,
-            width=220,
-            persist_state="session",
-        )
-        chosen["sheet"] = sheet or None
-    if not (found := _settled(content, digest, chosen)):
+    digest = _digest(content)
+    if not (found := data_reading.read(content, digest)):
         return None
-    details = st.expander(f"How it was read: {len(found.data):,} rows", key=f"details.{digest}")
-    if "time" not in chosen:
-        detected = found.data.index.name
-        other = details.selectbox(
-            _QUESTIONS["time"],
-            ["", *found.data],
-            format_func=lambda name: name or detected,
-            key=f"other-time.{digest}",
-            width=320,
-            persist_state="session",
-        )
-        chosen["time"] = other or None
-        if not (found := _settled(content, digest, chosen)):
-            return None
-    for k, (column, codes) in enumerate(found.codes.items()):
-        label = plain(f"{about_codes(column, codes)} Read it as missing.")
-        if st.checkbox(label, key=f"codes.{k}.{digest}", persist_state="session"):
-            chosen["missing"] = (*chosen.get("missing", ()), *codes)
-    series = _parsed(content, digest, Options(**chosen))
-    assert isinstance(series, Series)
-    data = series.data
-    details.dataframe(data.head(8).reset_index(allow_duplicates=True), hide_index=True)
-    if series.notes:
-        st.caption(plain(" ".join(series.notes)))
-    arguments = "".join(f", {name}={value!r}" for name, value in chosen.items() if value)
-    code = [f"data = pn.read_series('your-file.csv'{arguments})"]
+    data, options = found
+    given = {name: value for name, value in options._asdict().items() if value not in (None, ())}
+    arguments = "".join(f", {name}={value!r}" for name, value in given.items())
+    name = "your-file.xlsx" if is_workbook(content) else "your-file.csv"
+    code = [f"data = pn.read_series({name!r}{arguments})"]
     return Loaded(data, _digest(f"{digest}{arguments}".encode()), code)
-
-
-def _settled(content: bytes, digest: str, chosen: dict[str, Any]) -> Series | None:
-    """Ask about each thing that the file leaves open, and add the answers to `chosen`."""
-    while isinstance(found := _parsed(content, digest, Options(**chosen)), Ambiguous):
-        problem = st.empty()
-        chosen[found.option] = st.selectbox(
-            _QUESTIONS[found.option],
-            list(found.choices),
-            index=None,
-            format_func=found.choices.__getitem__,
-            key=f"{found.option}.{digest}",
-            width=320,
-            persist_state="session",
-        )
-        if chosen[found.option] is None:
-            problem.warning(plain(found.reason), icon=":material/help:")
-            return None
-    return found
-
-
-def _parsed(content: bytes, digest: str, options: Options) -> Series | Ambiguous:
-    """Kept in the session, for the current file alone."""
-    known = st.session_state.get("readings", {}).get(digest, {})
-    st.session_state["readings"] = {digest: known}
-    if options not in known:
-        try:
-            with st.spinner("Reading"):
-                known[options] = parse(content, options)
-        except Ambiguous as question:
-            known[options] = question.with_traceback(None)
-    return known[options]
 
 
 def _digest(content: bytes) -> str:

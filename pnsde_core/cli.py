@@ -5,15 +5,17 @@ import contextlib
 import json
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from pnsde_core import encoding
-from pnsde_core.analysis.check.report import Report
 from pnsde_core.analysis.check.run import DEFAULT_TOLERANCE, check
+from pnsde_core.findings import jsonable
 from pnsde_core.fitting.fit import fit
+from pnsde_core.fitting.inputs.measures import formulas_in, set_by_columns
+from pnsde_core.fitting.inputs.observations import STARTS
 from pnsde_core.fitting.inputs.timeline import SECONDS_IN
-from pnsde_core.fitting.result import Fit
+from pnsde_core.fitting.result import Fit, as_lines
 from pnsde_core.language.errors import ModelError, excerpt
 from pnsde_core.language.limits import MAX_CHARACTERS
 from pnsde_core.language.model.files import model_text
@@ -21,6 +23,7 @@ from pnsde_core.language.model.loading import load_model, parse_model
 from pnsde_core.models.catalogue import BUILT_IN
 from pnsde_core.models.sde import SDE
 from pnsde_core.series.errors import Ambiguous
+from pnsde_core.series.examples import EXAMPLES
 from pnsde_core.series.groups import REPEATS
 from pnsde_core.series.layout.files import contents
 from pnsde_core.series.numbers import DECIMALS
@@ -102,19 +105,28 @@ def _parser() -> argparse.ArgumentParser:
 def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, metavar="MODEL", help="a model file, or a built-in model's name")
-    add("data", type=Path, metavar="DATA", help="a delimited text file or an .xlsx workbook")
+    examples = ", ".join(EXAMPLES)
+    add("data", type=Path, metavar="DATA", help=f"a text file, an .xlsx workbook, or: {examples}")
     add("--json", action="store_true", help="print the fit as JSON")
-    add("--free", nargs="*", metavar="NAME", help="the parameters to fit (default: all)")
+    add("--free", nargs="*", metavar="NAME", help="parameters, or starts: 'v(0)' (default: all)")
     add("--columns", nargs="+", metavar="X=COLUMN", help="default: matched by name")
+    add("--observe", nargs="+", metavar="COLUMN=FORMULA", help="such as 'log(cases)=log(rho I)'")
+    add("--start", choices=STARTS, default="data", help="begin at the first row, or as the model")
     add("--time-unit", choices=SECONDS_IN, help="needed for dates")
     add("--observation-noise", metavar="SD", help="a standard deviation, or: fit")
     add("--marginalised", action="store_true", help="use the paper's marginalised EKF0")
+    add("--corrected", action="store_true", help="also correct the estimates by simulation")
+    add("--forecast", nargs="+", metavar="TIME", help="also forecast the state at these times")
+    add("--save", type=Path, metavar="FILE", help="write the fitted model to a new file")
     add = parser.add_argument_group("reading the data").add_argument
-    add("--time", metavar="COLUMN", help="the column with the times")
+    add("--header", type=int, metavar="LINE", help="the line with the names, from 1; 0 for none")
+    add("--time", action="append", metavar="COLUMN", help="the time's column; repeat for several")
+    add("--time-format", metavar="FORMAT", help="such as %%d.%%m.%%Y or %%M:%%S")
+    add("--by", metavar="COLUMN", help="the column that tells several series apart")
     add("--date-order", choices=ORDERS, help="for dates such as 01/02/03")
     add("--decimal", choices=DECIMALS, metavar="MARK", help="a point or a comma")
     add("--repeats", choices=REPEATS, help="what to keep of rows with the same time")
-    add("--missing", nargs="+", type=float, default=(), metavar="CODE", help="such as -999")
+    add("--missing", nargs="+", default=(), metavar="CODE", help="such as -999 or BLQ")
     add("--sheet", help="default: the first with a table")
 
 
@@ -141,43 +153,82 @@ def _dashboard(arguments: argparse.Namespace) -> int:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    options = {"tolerance": arguments.tolerance, "filters": arguments.filters}
-    return _judge(arguments, lambda model: check(model, **options))
+    with _explained(arguments) as model:
+        report = check(model(), tolerance=arguments.tolerance, filters=arguments.filters)
+    print(json.dumps(report.to_dict(), indent=2) if arguments.json else report)
+    return PASSED if report.passed else WARNINGS
 
 
 def _fit(arguments: argparse.Namespace) -> int:
-    def fit_to_file(model: SDE) -> Fit:
-        options = Options(*(getattr(arguments, name) for name in Options._fields))
-        series = parse(contents(arguments.data), options)
-        for note in series.notes:
-            print(f"pnsde: {note}", file=sys.stderr)
-        free = model.params if arguments.free is None else ",".join(arguments.free).split(",")
-        noise = arguments.observation_noise
-        with contextlib.suppress(TypeError, ValueError):
-            noise = float(noise)
-        return fit(
-            model,
-            series.data,
-            list(filter(None, free or ())),
-            columns=arguments.columns
-            and dict(pair.partition("=")[::2] for pair in arguments.columns),
-            time_unit=arguments.time_unit,
-            observation_noise=noise,
-            solver=Solver("marginalised") if arguments.marginalised else None,
-        )
-
-    return _judge(arguments, fit_to_file)
-
-
-def _judge(arguments: argparse.Namespace, judge: Callable[[SDE], Report | Fit]) -> int:
-    text, name = "", str(arguments.file)
+    with _explained(arguments) as model:
+        if arguments.save and arguments.save.exists():
+            raise ValueError(f"{arguments.save} exists already. Give --save a new name.")
+        found = _fitted(model(), arguments)
+    whole, parts, status = found.to_dict(), [str(found)], PASSED if found.passed else WARNINGS
+    # The fit is printed even if what follows from it fails.
     try:
+        if arguments.corrected:
+            whole["corrected"] = jsonable(found.corrected().to_dict("index"))
+            parts.append(f"Corrected by simulation:\n{as_lines(found.corrected())}")
+        if arguments.save:
+            text = found.model_text(corrected=arguments.corrected)
+            with arguments.save.open("x", encoding="utf-8") as file:
+                file.write(text)
+        if arguments.forecast:
+            table = found.forecast(list(map(_number_or_text, arguments.forecast)))
+            whole["forecast"] = jsonable(table.to_dict("records"))
+            parts.append(f"Forecast, with a 95% band:\n{table.to_string(index=False)}")
+    except (ValueError, OSError) as error:
+        whole["error"], status = str(error), BAD_INPUT
+    print(json.dumps(whole, indent=2, default=str) if arguments.json else "\n\n".join(parts))
+    if status == BAD_INPUT:
+        print(f"pnsde: {whole['error']}", file=sys.stderr)
+    return status
+
+
+def _fitted(model: SDE, arguments: argparse.Namespace) -> Fit:
+    path = arguments.data
+    options = Options(*(getattr(arguments, name) for name in Options._fields))
+    series = parse(contents(path if path.exists() else EXAMPLES.get(str(path), path)), options)
+    for note in series.notes:
+        print(f"pnsde: {note}", file=sys.stderr)
+    free = [name for name in model.params if name not in set_by_columns(model, series.data)]
+    if arguments.free is not None:
+        free = list(filter(None, ",".join(arguments.free).split(",")))
+    return fit(
+        model,
+        series.data,
+        free,
+        columns=arguments.columns and dict(pair.partition("=")[::2] for pair in arguments.columns),
+        time_unit=arguments.time_unit,
+        observation_noise=_number_or_text(arguments.observation_noise),
+        solver=Solver("marginalised") if arguments.marginalised else None,
+        start=arguments.start,
+        observe=formulas_in(arguments.observe or ()),
+    )
+
+
+def _number_or_text(text: str) -> float | str:
+    with contextlib.suppress(TypeError, ValueError):
+        return float(text)
+    return text
+
+
+@contextlib.contextmanager
+def _explained(arguments: argparse.Namespace) -> Iterator[Callable[[], SDE]]:
+    """Gives what reads the model. An error within is put in the command's own terms."""
+    text, name = "", str(arguments.file)
+
+    def model() -> SDE:
+        nonlocal text
         if name in BUILT_IN and not arguments.file.exists():
-            result = judge(load_model(name))
-        else:
-            data = encoding.read_bytes(arguments.file, max_characters=MAX_CHARACTERS)
-            text = encoding.decode(data)  # For the excerpt under an error.
-            result = judge(parse_model(model_text(data)))
+            return load_model(name)
+        data = encoding.read_bytes(arguments.file, max_characters=MAX_CHARACTERS)
+        text = encoding.decode(data)  # For the excerpt under an error.
+        return parse_model(model_text(data))
+
+    try:
+        yield model
     except ValueError as error:
         message = error.for_the_command() if isinstance(error, Ambiguous) else str(error)
         if arguments.json:
@@ -186,8 +237,6 @@ def _judge(arguments: argparse.Namespace, judge: Callable[[SDE], Report | Fit]) 
         if isinstance(error, ModelError):
             message = f"{arguments.file}: {error}\n{excerpt(text, error)}"
         raise ValueError(message) from error
-    print(json.dumps(result.to_dict(), indent=2) if arguments.json else result)
-    return PASSED if result.passed else WARNINGS
 
 
 def _reproduce(arguments: argparse.Namespace) -> int:

@@ -4,6 +4,7 @@ import re
 import pandas as pd
 import pytest
 
+import pnsde_core as pn
 from pnsde_core.cli import main
 from pnsde_core.reproduction import run
 from tests.fitting.series import draw
@@ -94,3 +95,27 @@ def test_fit(tmp_path, capsys):
     assert fit["estimates"]["s"]["estimate"] == pytest.approx(0.5 / 10**0.5, rel=0.05)
     status, fit = run("--time-unit", "day", "--free")
     assert status == 1 and fit["estimates"] == {}
+
+
+def test_fit_reads_as_told_and_saves_corrects_and_forecasts(tmp_path, capsys):
+    table, saved = tmp_path / "mine.csv", tmp_path / "fitted.sde"
+    data = pd.concat({"a": draw(0, 60), "b": draw(1, 60)}) * 2
+    rows = (f"{who},{t:.1f}s,{x}\n" for (who, t), x in data["x"].items())
+    table.write_text("who,when,volts\nx,y,z\n" + "".join(rows) + "b,7.0s,BLQ\n")
+    command = ["fit", "vasicek", str(table), "--json", "--header", "1", "--by", "who"]
+    command += ["--time", "when", "--time-format", "%Ss", "--missing", "BLQ", "-999"]
+    command += ["--observe", "volts=2 r", "--corrected", "--save", str(saved), "--forecast"]
+    assert main([*command, "50"]) == 0
+    fit = json.loads(capsys.readouterr().out)
+    theta = fit["estimates"]["theta"]["estimate"]
+    assert theta == pytest.approx(1, abs=0.2)
+    assert pn.read_model(saved).params["theta"] == fit["corrected"]["theta"]["estimate"]
+    means = [row["mean"] for row in fit["forecast"] if row["series"] == "b"]
+    assert means == pytest.approx([theta, 2 * theta], rel=0.03)
+    before = saved.read_text()
+    assert main([*command, "50"]) == 2 and saved.read_text() == before
+    assert "exists already" in json.loads(capsys.readouterr().out)["error"]
+    saved.unlink()
+    assert main([*command, "1"]) == 2
+    fit = json.loads(capsys.readouterr().out)
+    assert "begins at the last row" in fit["error"] and fit["estimates"]

@@ -1,6 +1,7 @@
 """Every example in the docs runs, and every link between them leads somewhere."""
 
 import re
+import shlex
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from pages.state import lesson_files, links
+from pnsde_core.cli import main
 from tests.pages.state.test_links import LATER
 from tests.server import ROOT
 
@@ -28,6 +30,15 @@ def test_python_examples(name):
     code = "\n".join(blocks(name, "python"))
     assert "assert " in code
     exec(code, {})  # noqa: S102
+
+
+@pytest.mark.xdist_group("fitting")
+@pytest.mark.parametrize("line", "".join(blocks("fitting.md", "sh")).splitlines())
+def test_shell_examples(line, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    command, *arguments = shlex.split(line, comments=True)
+    assert (command, main(arguments)) == ("pnsde", int("Warns" in line))
+    assert "ikelihood" in capsys.readouterr().out
 
 
 def test_model_examples():

@@ -164,3 +164,24 @@ def test_the_checks_names():
         "filters",
     ]
     assert {"findings", "tolerance", "solver", "steps", "errors"} <= set(pn.Report.__annotations__)
+
+
+def test_the_names_that_go_with_several_series_and_forecasts():
+    def arguments(function):
+        return " ".join(inspect.signature(function).parameters)
+
+    assert arguments(pn.read_series).startswith(
+        f"{SIGNATURES['read_series']} header time_format by"
+    )
+    assert arguments(pn.fit).startswith(f"{SIGNATURES['fit']} start observe")
+    assert "series" in inspect.signature(pn.plot).parameters
+    assert arguments(pn.Fit.forecast).startswith("self times series seed")
+    assert arguments(pn.Fit.model_text).startswith("self corrected")
+    assert arguments(pn.Fit.corrected).startswith("self")
+
+
+def test_link_format_1_with_fitted_starts():
+    settings, ignored = opened((STORED / "link-format-1-starts.txt").read_text().strip())
+    assert not ignored
+    assert (settings.model, settings.data) == ("vasicek", "cultures")
+    assert (settings.starts, settings.start) == (("r",), "model")

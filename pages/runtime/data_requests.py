@@ -1,7 +1,10 @@
 """Fits for the pages. A user's data pass through here, so nothing here is cached."""
 
+import contextlib
+import itertools
+import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -11,59 +14,126 @@ from pages.runtime import compute
 from pages.state import examples
 from pages.state.settings import ModelChoice, Settings
 from pnsde_core.analysis.limits import require_compilable
-from pnsde_core.fitting.inputs.measures import matching
+from pnsde_core.fitting.inputs import measures
 from pnsde_core.fitting.inputs.timeline import SECONDS_IN
 from pnsde_core.fitting.inputs.unknowns import FIT
+from pnsde_core.series.patterns import names_counter
 from pnsde_core.solvers.solver import CONDITIONAL
 from pnsde_core.solvers.table import CLASSICAL
 
 MAX_SECONDS = 180
 
 
+class Matches(NamedTuple):
+    """What a table's columns mean. These name the user's columns, so they are no setting."""
+
+    columns: tuple[tuple[str, str], ...] = ()  # For each coordinate.
+    formulas: str = ""
+    time_unit: str | None = None
+    noises: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def observe(self) -> dict[str, str]:
+        return measures.formulas_in(re.split("[;\n]", self.formulas))
+
+    def in_formulas(self, data: pd.DataFrame) -> list[str]:
+        return [measures.column_in(key, list(data))[0] for key in self.observe]
+
+    def direct(self, data: pd.DataFrame) -> dict[str, str]:
+        """A column that has a formula is no coordinate."""
+        taken = self.in_formulas(data)
+        return {name: column for name, column in self.columns if column not in ("", *taken)}
+
+
 class Request(NamedTuple):
     choice: ModelChoice
     free: tuple[str, ...]
     columns: tuple[tuple[str, str], ...]
+    observe: tuple[tuple[str, str], ...]
+    start: str | None
     time_unit: str | None
     noise: tuple[tuple[str, float], ...] | str | None
     solver: pn.Solver | str | None
     substeps: int | None
 
     def options(self) -> dict[str, Any]:
-        """For `pn.fit`."""
-        return {
+        """For `pn.fit`, without those that are at their default."""
+        options = {
             "free": list(self.free),
             "columns": dict(self.columns),
+            "observe": dict(self.observe),
+            "start": self.start,
             "time_unit": self.time_unit,
             "observation_noise": dict(self.noise) if isinstance(self.noise, tuple) else self.noise,
             "solver": self.solver,
             "substeps": self.substeps,
         }
+        return {name: value for name, value in options.items() if value or name == "columns"}
 
 
-def usual_request(settings: Settings, data: pd.DataFrame) -> Request:
-    """With the columns and the unit of time that most likely are meant."""
-    model, density = settings.choice.as_written, settings.density
+def usual_matches(model: pn.SDE, data: pd.DataFrame) -> Matches:
+    """The columns and the unit of time that most likely are meant."""
+    given, constant = measures.set_by_columns(model, data).values(), measures.constant_among(data)
+    columns = [column for column in data if column not in given]
+    values = [c for c in columns if c not in constant and not names_counter(c)] or columns
+    matched = measures.matching(model.names, columns).items() or zip(
+        model.names, values, strict=False
+    )
+    return Matches(tuple(matched), time_unit=_likely_unit(data))
+
+
+def request_of(settings: Settings, matches: Matches, data: pd.DataFrame) -> Request:
+    model, density, direct = settings.choice.as_written, settings.density, matches.direct(data)
     solver = (
         density if density in CLASSICAL else settings.solver_named(density) if density else None
     )
+    params, starts = freeable(settings, direct, data)
+    free = [name for name in params if name not in settings.fixed]
+    free += [f"{name}(0)" for name in model.names if name in starts and name in settings.starts]
+    used = [*direct.values(), *matches.in_formulas(data)]
+    by_column = dict(matches.noises)
+    keys = [*direct, *matches.observe]
+    given = tuple((key, by_column.get(c, 0.0)) for key, c in zip(keys, used, strict=True))
     return Request(
         settings.choice,
-        tuple(name for name in model.params if name not in settings.fixed),
-        _likely_columns(model.names, list(data)),
-        _likely_unit(data.index),
-        FIT if settings.noise == FIT else None,
+        tuple(free),
+        tuple(direct.items()),
+        tuple(matches.observe.items()),
+        settings.start or None,
+        matches.time_unit,
+        given if settings.noise == "given" else FIT if settings.noise == FIT else None,
         solver,
         settings.substeps or None,
     )
 
 
+def freeable(
+    settings: Settings, direct: dict[str, str], data: pd.DataFrame
+) -> tuple[list[str], list[str]]:
+    """The parameters that no column sets, and the coordinates whose start the data do not give."""
+    model = settings.choice.as_written
+    given = measures.set_by_columns(model, data)
+    first = data.groupby(level=0).head(1) if data.index.nlevels > 1 else data.head(1)
+    known = [
+        n for n, column in direct.items() if first[column].notna().all() and not settings.start
+    ]
+    return [n for n in model.params if n not in given], [n for n in model.names if n not in known]
+
+
 def run(request: Request, data: pd.DataFrame, progress: Callable[[int], object]) -> pn.Fit:
     model = request.choice.build()
     require_compilable(model, CONDITIONAL)
+    with in_turn(progress) as tick:
+        return pn.fit(model, data, **request.options(), progress=lambda _: tick())
 
-    def watch(runs: int) -> None:
-        progress(runs)
+
+@contextlib.contextmanager
+def in_turn(progress: Callable[[int], object]) -> Iterator[Callable[[], None]]:
+    """Gives what to call before each pass over the data, which holds the work to its time."""
+    passes = itertools.count(1)
+
+    def tick() -> None:
+        progress(next(passes))
         if time.monotonic() - started > MAX_SECONDS:
             raise ValueError(
                 f"This fit is past the dashboard's limit of {MAX_SECONDS // 60} minutes. Start "
@@ -72,7 +142,7 @@ def run(request: Request, data: pd.DataFrame, progress: Callable[[int], object])
 
     with compute.STUDY_TURN:
         started = time.monotonic()
-        return pn.fit(model, data, **request.options(), progress=watch)
+        yield tick
 
 
 def of_example(settings: Settings) -> pn.Fit | None:
@@ -84,15 +154,13 @@ def of_example(settings: Settings) -> pn.Fit | None:
         if settings.data
         else compute.simulation(settings.choice, settings.gap, settings.seed).data
     )
-    return run(usual_request(settings, data), data, lambda runs: None)
+    matches = usual_matches(settings.choice.as_written, data)
+    return run(request_of(settings, matches, data), data, lambda passes: None)
 
 
-def _likely_columns(names: Sequence[str], columns: list[str]) -> tuple[tuple[str, str], ...]:
-    return tuple(matching(names, columns).items() or zip(names, columns, strict=False))
-
-
-def _likely_unit(index: pd.Index) -> str | None:
-    if not isinstance(index, pd.DatetimeIndex):
-        return None
-    span = (index[-1] - index[0]).total_seconds()
+def _likely_unit(data: pd.DataFrame) -> str | None:
+    times = data.index.get_level_values(-1)
+    if not isinstance(times, pd.DatetimeIndex):
+        return data.attrs.get("time_unit")
+    span = (times.max() - times.min()).total_seconds()
     return next((u for u in ("year", "day", "hour", "minute") if span >= SECONDS_IN[u]), "second")

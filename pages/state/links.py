@@ -130,6 +130,8 @@ _FIELDS: dict[str, _Field] = {
     "data": _choice(options.SOURCES),
     "gap": _number(1e-100, 1e100),
     "fixed": _listed(_Field(str), MAX_CHARACTERS),
+    "starts": _listed(_Field(str), MAX_COORDINATES),
+    "start": _choice(options.STARTS),
     "noise": _choice(options.NOISES),
     "density": _choice(options.DENSITIES),
     "substeps": _choice(options.SUBSTEPS),
@@ -205,6 +207,8 @@ def _fitted_to_model(settings: Settings, ignored: list[str]) -> Settings:
         drop("coordinate", "the model has no such coordinate")
     if not set(settings.fixed) <= set(model.params):
         drop("fixed", "the model has no such parameter")
+    if not set(settings.starts) <= set(model.names):
+        drop("starts", "the model has no such coordinate")
     if len(settings.state) != model.dimension:
         drop("state", f"the model has {model.dimension} coordinates")
     if settings.step > settings.steps:

@@ -1,10 +1,12 @@
-"""The models that one user has typed, numbered in the order in which they came."""
+"""The models that one user has typed or fitted, numbered in the order in which they came."""
 
 import contextlib
+import functools
 
 from pages.state.settings import TYPED, Settings
+from pnsde_core.fitting.model_file import fit_number, is_kept_fit
 from pnsde_core.language.resolve import reader
-from pnsde_core.language.show.writing import current_text
+from pnsde_core.language.show.writing import current_text, title_of
 
 MAX_MODELS = 100
 
@@ -14,7 +16,15 @@ Shelf = dict[int, str]
 def with_text(shelf: Shelf, text: str) -> Shelf:
     if not text.strip() or text in shelf.values():
         return shelf
-    return dict([*shelf.items(), (max(shelf, default=0) + 1, text)][-MAX_MODELS:])
+    kept = dict(shelf)
+    if len(kept) >= MAX_MODELS:  # A fit can be made again, so it gives way before what was typed.
+        fits = (number for number, old in kept.items() if is_kept_fit(title(old)))
+        del kept[next(fits, next(iter(kept)))]
+    return kept | {max(shelf, default=0) + 1: text}
+
+
+def next_fit_number(shelf: Shelf) -> int:
+    return 1 + max((fit_number(title(text)) for text in shelf.values()), default=0)
 
 
 def after_change(shelf: Shelf, old: Settings, new: Settings) -> Shelf:
@@ -51,11 +61,16 @@ def number_of(shelf: Shelf, text: str) -> int:
     return next(number for number, kept in shelf.items() if kept == text)
 
 
-def first_line(text: str) -> str:
-    return next(filter(None, (line.strip("# \t") for line in text.split("\n"))), "")[:60]
+@functools.lru_cache(maxsize=4 * MAX_MODELS)
+def title(text: str) -> str:
+    """For a draft that cannot be read, its first line."""
+    try:
+        return title_of(reader.read(text))[:70]
+    except ValueError:
+        return next(filter(None, (line.strip("# \t") for line in text.split("\n"))), "")[:70]
 
 
 def _outline(text: str) -> object:
     reading = reader.read(text)
     terms = [(e.coordinate, e.drift, e.noise) for e in reading.equations]
-    return first_line(text), terms, reading.formulas
+    return reading.title, terms, reading.formulas

@@ -46,10 +46,12 @@ SOURCES = {
     "": "Simulated",
     "federal-funds": "Federal funds rate",
     "lynx-hare": "Lynx and hare",
+    "cultures": "Six cultures",
     "upload": "Upload",
     "paste": "Paste",
 }
 NOISES = {"": "None", "given": "Given", "fit": "Fitted"}
+STARTS = {"": "The first row", "model": "The model's"}
 DENSITIES = {
     "": "Moment equations",
     "marginalised": "The paper's marginalised filter",
@@ -140,6 +142,8 @@ class Settings:
     data: str = ""
     gap: float | None = None
     fixed: tuple[str, ...] = ()
+    starts: tuple[str, ...] = ()  # The coordinates whose start is fitted.
+    start: str = ""
     noise: str = ""
     density: str = ""
     substeps: int = 0
@@ -239,6 +243,7 @@ class Settings:
             state=(),
             time=None,
             fixed=(),
+            starts=(),
         )
 
 

@@ -58,6 +58,8 @@ def draw(before_page: Callable[[], object]) -> None:
 def _suit_the_steps() -> None:
     """What was chosen for the last model is undone, unless the user has changed it since."""
     settings = session.settings()
+    # A fit that is put to use stays with the simulated data that it was made on.
+    held = {"gap": settings.gap} if st.session_state.pop("is_fitted_model", False) else {}
     for name, (own, chosen) in st.session_state.get("suited", {}).items():
         if getattr(settings, name) == chosen:
             settings = settings.changed(**{name: own})
@@ -65,6 +67,7 @@ def _suit_the_steps() -> None:
     suited = settings
     with contextlib.suppress(ValueError), st.spinner("Finding steps that suit this model"):
         suited = stepping.suited(settings)  # If it cannot be solved, the page says why.
+    settings, suited = settings.changed(**held), suited.changed(**held)
     if suited.has_tolerance and not settings.has_tolerance:
         st.toast("Equal steps would be costly on this model, so the solver follows a tolerance.")
     pairs = {name: (own, getattr(suited, name)) for name, own in vars(settings).items()}

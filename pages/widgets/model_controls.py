@@ -29,7 +29,7 @@ def picker() -> None:
     shelf = session.shelf()
     own = {_option(number): text for number, text in shelf.items()}
     titles = {name: built_in_reading(name).title for name in BUILT_IN}
-    titles |= {_option(n): f"Yours {n}: {own_models.first_line(text)}" for n, text in shelf.items()}
+    titles |= {_option(n): f"Yours {n}: {own_models.title(text)}" for n, text in shelf.items()}
     typed = settings.model == TYPED
     current = _option(own_models.number_of(shelf, settings.text)) if typed else settings.model
     options = [*reversed(own), *BUILT_IN]
@@ -37,7 +37,7 @@ def picker() -> None:
         "Model",
         options,
         format_func=titles.__getitem__,
-        help="The equation to solve. Those that you type stay in this list.",
+        help="The equation to solve. Those that you type or fit stay in this list.",
         **session.bound("model", current, functools.partial(_choose, own), among=options),
     )
     reading = settings.choice.as_written.reading

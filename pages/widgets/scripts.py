@@ -1,6 +1,6 @@
 """Short scripts, on the library's public interface, that draw what the pages show."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import pnsde_core as pn
@@ -107,14 +107,16 @@ def simulation(truth: ModelChoice, found: Simulated, seed: int) -> list[str]:
     ]
 
 
-def fit(request: Request, data: list[str], shown: list[str], *, has_truth: bool) -> str:
-    given = {name: value for name, value in request.options().items() if value}
-    spelled = (f"    {k}={_solver(v) if k == 'solver' else repr(v)}," for k, v in given.items())
+def fit(request: Request, data: list[str], view: dict[str, Any], has: Collection[str]) -> str:
+    """`has` may name a truth, a correction and a forecast."""
+    given = request.options().items()
+    spelled = (f"    {k}={_solver(v) if k == 'solver' else repr(v)}," for k, v in given)
     call = ["fit = pn.fit(", "    model,", "    data,", *spelled, ")", "print(fit)"]
-    plots = [
-        f"pn.plot(fit{option}, coordinates={shown!r}).show()"
-        for option in (", truth=data" * has_truth, ", view='residuals'", ", view='simulations'")
-    ]
+    call += ["print(fit.corrected())"] * ("correction" in has)
+    shown = "".join(f", {name}={value!r}" for name, value in view.items() if value is not None)
+    views = ["residuals", "simulations", *["forecast"] * ("forecast" in has)]
+    options = [", truth=data" * ("truth" in has), *(f", view={name!r}" for name in views)]
+    plots = [f"pn.plot(fit{option}{shown}).show()" for option in options]
     imports = ["import pandas as pd"] * any("pd." in line for line in data)
     return _joined([*imports, "import pnsde_core as pn"], data, _model(request.choice), call, plots)
 

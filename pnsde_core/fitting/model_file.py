@@ -6,13 +6,22 @@ from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.language.show.writing import current_text, title_of
 
-_SUFFIX = re.compile(r", fit(ted| \d+)(, corrected)?$")
+_SUFFIX = re.compile(r", fit(ted| (\d{1,9}))(, corrected)?$")
 _ACCOUNT = re.compile(r"Fitted to [\d,]+ rows\b")
 
 
 def base_title(model: TypedModel) -> str:
     """Without what an earlier fit added."""
-    return _SUFFIX.sub("", title_of(model.reading))[:80]
+    return _SUFFIX.sub("", title_of(model.reading))[:40]
+
+
+def is_kept_fit(title: str) -> bool:
+    return bool(_SUFFIX.search(title))
+
+
+def fit_number(title: str) -> int:
+    found = _SUFFIX.search(title)
+    return int(found[2] or 0) if found else 0
 
 
 def text_of(estimate: Estimate, suffix: str, warnings: list[str]) -> str:

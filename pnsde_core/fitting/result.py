@@ -135,6 +135,12 @@ def estimate_of(fit: Fit) -> Estimate:
     return fit._estimate
 
 
+def reservations(fit: Fit) -> list[Finding]:
+    """The notes that bear on the estimates themselves."""
+    found = (fit.findings[topic] for topic in ("convergence", "identifiability", "bias"))
+    return [finding for finding in found if finding.verdict == "note"]
+
+
 def is_biased(fit: Fit) -> bool:
     return fit.findings["bias"].verdict == "warning"
 

@@ -15,6 +15,7 @@ BUILT_IN = (
     "integrated-brownian-motion",
     "geometric-brownian-motion",
     "logistic",
+    "vasicek",
     "cox-ingersoll-ross",
     "lotka-volterra",
     "sir",

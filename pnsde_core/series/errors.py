@@ -13,11 +13,12 @@ class Ambiguous(ValueError):
     def __init__(self, reason: str, option: str, choices: Mapping[str, str]) -> None:
         self.reason, self.option, self.choices = reason, option, dict(choices)
         listed = " or ".join(f"{option}={choice!r}" for choice in list(choices)[:6])
-        super().__init__(f"{reason} Pass {listed}.")
+        self._empty = f" An empty name means: {choices[''].lower()}." if "" in choices else ""
+        super().__init__(f"{reason} Pass {listed}.{self._empty}")
 
     def for_the_command(self) -> str:
         listed = " or ".join(map(shlex.quote, list(self.choices)[:8]))
-        return f"{self.reason} Add --{self.option.replace('_', '-')} with {listed}."
+        return f"{self.reason} Add --{self.option.replace('_', '-')} with {listed}.{self._empty}"
 
 
 def require(is_good: np.ndarray, cells: pd.Series, what: str) -> None:

@@ -13,7 +13,7 @@ from pnsde_core.series.times.clocks import runs_one_way
 from pnsde_core.series.times.source import Times
 
 REPEATS = {"mean": "Take their mean", "first": "Keep the first", "last": "Keep the last"}
-ONE_SERIES = "None: it is one series"
+ONE_SERIES = "All rows are one series"
 
 
 def labels_in(table: Table, by: str) -> np.ndarray:
@@ -53,8 +53,8 @@ def about_series(names: list[str], table: Table) -> str:
 
 
 def which_series(names: list[str], table: Table) -> Ambiguous:
-    reason = f"{about_series(names, table)} An empty name keeps them as one."
-    return Ambiguous(reason, "by", {name: name for name in names} | {"": ONE_SERIES})
+    choices = {name: f"One series for each {name}" for name in names} | {"": ONE_SERIES}
+    return Ambiguous(about_series(names, table), "by", choices)
 
 
 def require_whole_time(table: Table, times: Times, index: pd.Index) -> None:

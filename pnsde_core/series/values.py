@@ -67,5 +67,5 @@ def _require_no_words(table: Table, names: list[str]) -> None:
                 f"Line {words.index[0]} has {quoted(words.iloc[0])} in the column {quoted(name)}, "
                 "which is no number. Mend it, unless it stands for a missing value.",
                 "missing",
-                {word: word for word in words.unique()[:8]},
+                {word: f"Read {word} as missing" for word in words.unique()[:8]},
             )

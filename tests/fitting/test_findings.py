@@ -144,7 +144,7 @@ def test_a_column_of_times_counts_before_the_numbers_of_the_rows():
         (pn.parse_model("dx = -x dt; x(0) = 1"), draw(rows=5), {}, "Add observation noise"),
         (pn.parse_model("dx = 99 x^3 dt + dW; x(0) = 1"), draw(rows=5), {}, "not finite"),
         (VASICEK, draw(), {"free": ["kapa"]}, "Did you mean 'kappa'"),
-        (VASICEK, draw().assign(y=1).add_prefix("a"), {}, "columns={'x': 'ay'}"),
+        (VASICEK, draw().assign(y=1).add_prefix("a"), {}, "columns={'x': 'ax'}"),
         (VASICEK, draw().astype(str), {}, "not numbers"),
         (VASICEK, draw().set_axis([0, *range(499)]), {}, "t = 0 is repeated"),
         (VASICEK, draw().reset_index(names="t").assign(day=1), {}, "could be in 't' or 'day'"),

@@ -24,6 +24,7 @@ BUILT_IN = {
     "integrated-brownian-motion": ([y, 0], [[0], [1]], [0, 0], 1),
     "geometric-brownian-motion": ([0.1 * x], [[0.4 * x]], [1], 1),
     "logistic": ([1.5 * x * (1 - x)], [[0.5 * x]], [0.1], 4),
+    "vasicek": ([0.05 - x], [[0.05]], [0.03], 10),
     "cox-ingersoll-ross": ([2 * (0.05 - x)], [[0.2 * x**0.5]], [0.03], 2),
     "lotka-volterra": ([x * (1.5 - y), y * (x - 3)], np.diag([0.2 * x, 0.2 * y]), [2, 1], 4),
     "sir": (

@@ -45,7 +45,7 @@ def checked(app):
 
 
 def click(app, label):
-    return checked(next(b for b in app.button if b.label == label).click().run())
+    return checked(next(b for b in app.button if b.label.replace("\\", "") == label).click().run())
 
 
 def alerts(app):

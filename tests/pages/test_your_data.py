@@ -1,15 +1,19 @@
 import json
+import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from pages.state.settings import Settings
+from pnsde_core.language.show.writing import current_text
 from pnsde_core.models.catalogue import BUILT_IN, NEED_TOLERANCE
-from tests.fitting.series import draw
+from tests.fitting.series import DOSE, WELL, concentration, double_wells, draw
 from tests.pages.driver import (
     alerts,
+    band,
     checked,
     click,
     figures,
@@ -34,9 +38,17 @@ def estimates(app):
     return {name: tuple(map(float, text.split(" ± "))) for name, text in rows.items()}
 
 
-def paste(text):
-    app = open_page("data", typed(MODEL), data="paste")
+def paste(text, model=MODEL, **changes):
+    app = open_page("data", typed(model), data="paste", **changes)
     return checked(app.text_area[0].set_value(text).run())
+
+
+def entry(app, label):
+    return next(each for each in app.text_input if each.label == label)
+
+
+def own_models(app):
+    return {name for name in box(app, "Model").options if name.startswith("Yours")}
 
 
 def box(app, label):
@@ -84,9 +96,7 @@ def test_simulated_data_stay_while_other_models_are_fitted():
 
 
 def test_two_models_of_the_federal_funds_rate_and_the_way_on():
-    app = click(
-        click(open_page("data", data="federal-funds"), "Try Vasicek"), "Try Cox–Ingersoll–Ross"
-    )
+    app = click(open_page("data", model="vasicek", data="federal-funds"), "Try Cox–Ingersoll–Ross")
     assert "Time is in years" in words(app) and "quasi-likelihood" in words(app)
     compared = table(app, "AIC").set_index("Model")["ΔAIC"]
     assert compared.index[0] == "Cox–Ingersoll–Ross"
@@ -94,7 +104,78 @@ def test_two_models_of_the_federal_funds_rate_and_the_way_on():
     sigma, error = estimates(app)["sigma"]
     used = click(app, "Use on every page").session_state["settings"].choice.build()
     assert used.params["sigma"] == pytest.approx(sigma, abs=error / 10)
+    assert (used.x0[0], used.t1) == (0.0292, pytest.approx(431 / 12, abs=0.01))
+    assert "rates are per year" in used.reading.text
     assert estimates(app)["sigma"] == (sigma, error) and len(table(app, "AIC")) == len(compared)
+
+    checked(box(app, "Model").set_value("ornstein-uhlenbeck").run())
+    assert {"Yours 1: Vasicek, fit 1", "Yours 2: Cox–Ingersoll–Ross, fit 2"} <= own_models(app)
+    key = next(each.key for each in app.dataframe if "AIC" in each.value)
+    app.session_state[key] = {"selection": {"rows": [1], "columns": [], "cells": []}}
+    assert estimates(checked(app.run()))["sigma"][0] == pytest.approx(0.0224, abs=1e-4)
+    assert app.session_state["settings"].choice.build().reading.title == "Vasicek, fit 1"
+
+
+def test_models_with_no_title_are_named_by_their_equation_and_titles_stay_text():
+    latex = (
+        "\\begin{equation}\ndX_t = -k X_t\\,dt + s\\,dW_t\n\\end{equation}\nX(0) = 1; k = 1; s = 1"
+    )
+    (name,) = own_models(open_page("data", typed(latex), data="paste"))
+    assert "begin" not in name and "dX" in name
+    app = click(paste(draw().rename_axis("t").to_csv(), f"# =1+1\n{MODEL}"), "Fit")
+    assert table(app, "AIC")["Model"].tolist() == ["'=1+1"]
+
+
+def test_a_biased_fit_is_corrected_and_forecast():
+    (data,) = double_wells(1, 1)
+    app = click(paste(data.rename_axis("t").to_csv(), WELL.reading.text), "Fit")
+    assert "The estimates are biased" in alerts(app)
+    rows = table(click(app, "Correct by simulation"), "Corrected")
+    before, after = (float(rows[name][0].split()[0]) for name in rows.columns[1:])
+    assert after > 1.3 * before
+    used = click(app, "Use on every page").session_state["settings"].choice.build()
+    assert used.params["a"] == pytest.approx(after, rel=0.05)
+    lower, upper = band(click(app, "Forecast"), "95% band", figure=3)
+    assert lower[-1] < -1 < 1 < upper[-1]
+
+
+def test_subjects_formulas_and_starts():
+    t = np.arange(1.0, 16)
+    noise = np.exp(np.random.default_rng(0).normal(0, 0.02, (2, 15)))
+    parts = {
+        who: pd.DataFrame({"Dose": dose, "secret": 2 * concentration(t, dose=dose) * error}, t)
+        for who, dose, error in zip(("Ann", "Bo"), (50, 200), noise, strict=True)
+    }
+    text = pd.concat(parts, names=["who", "t"]).to_csv()
+    app = paste(text, DOSE.reading.text, noise="fit", start="model")
+    assert "2 series" in alerts(app) and "mean" not in str([each.label for each in app.button])
+    click(app, "One series for each who")
+    checked(entry(app, "Or a formula").set_value("log(secret) = log(2 C)").run())
+    found = estimates(click(app, "Fit"))
+    assert list(found) == ["ka", "ke", "V", "noise[log(secret)]"]
+    assert found["V"][0] == pytest.approx(20, abs=3 * found["V"][1]) and found["V"][1] < 0.5
+    checked(box(app, "Series").set_value(1).run())
+    assert_allclose(series(app, "Data"), parts["Bo"]["secret"], rtol=1e-6)
+    settings = click(app, "Use on every page").session_state["settings"]
+    assert not {"secret", "Ann"} & set(re.findall(r"\w+", repr(settings)))
+
+
+def test_a_wrong_start_is_freed_with_a_button():
+    t = np.arange(1.0, 25)
+    C = concentration(t, 1, V=10) + np.random.default_rng(0).normal(0, 0.05, 24)
+    text = pd.DataFrame({"t": t, "C": C}).to_csv(index=False)
+    model = DOSE.with_start(C=9)
+    shifted = paste(
+        text, current_text(model), noise="fit", start="model", fixed=("Dose", "ka", "V")
+    )
+    value, error = estimates(click(click(shifted, "Fit"), "Fit the start too"))["C(0)"]
+    assert abs(value) < 3 * error < 1
+
+
+def test_a_random_walk_is_not_passed_without_a_word():
+    walk = pd.DataFrame({"t": range(300), "x": np.random.default_rng(3).normal(size=300).cumsum()})
+    (banner,) = click(paste(walk.to_csv(index=False)), "Fit").info
+    assert "do not contradict" in banner.value and "not distinguishable from 0" in banner.value
 
 
 def test_the_lynx_and_hare_cycle_in_about_ten_years():
@@ -118,18 +199,26 @@ def test_each_doubt_about_a_table_has_a_control():
         "when;x\n01/02/2024;1,5\n01/02/2024;2,5\n01/03/2024;-999\n01/04/2024;1\n01/05/2024;3"
     )
     assert "day and month" in alerts(app)
-    checked(box(app, "The order in a date").set_value("dmy").run())
-    assert "same time" in alerts(app)
-    checked(box(app, "For a repeated time").set_value("mean").run())
-    assert series(app, "Data").tolist() == [2, -999, 1, 3]
-    assert_allclose(series(checked(app.checkbox[0].check().run()), "Data"), [2, np.nan, 1, 3])
+    assert "same time" in alerts(click(app, "Day, month, year"))
+    assert series(click(app, "Take their mean"), "Data").tolist() == [2, -999, 1, 3]
+    assert_allclose(series(click(app, "Read it as missing"), "Data"), [2, np.nan, 1, 3])
     assert box(app, "Unit of time").value == "day"
+    assert "same time" in alerts(checked(box(app, "For a repeated time").set_value("").run()))
 
 
-def test_another_column_can_be_the_time():
-    app = paste("id,elapsed,x\n1,0.5,7\n2,1.5,8")
-    checked(box(app, "The time is in").set_value("elapsed").run())
-    assert series(app, "Data", axis="x").tolist() == [0.5, 1.5]
+def test_the_file_stands_beside_its_table_and_the_controls_settle_it():
+    text = "lap,split,x\nn,clock,level\n1,0m58,7\n2,1m02,BLQ\n3,1m30,8"
+    app = paste(text)
+    assert app.code[0].value == text
+    checked(next(e for e in app.number_input if e.label == "Header line").set_value(1).run())
+    checked(next(e for e in app.multiselect if e.label == "The time is in").select("split").run())
+    assert "no known time" in alerts(app) and app.code[0].value == text
+    checked(entry(app, "Time format").set_value("%Mm%S").run())
+    assert "Line 4 has 'BLQ'" in alerts(app)
+    click(app, "Read BLQ as missing")
+    assert entry(app, "Missing values").value == "BLQ"
+    assert_allclose(table(app, "split"), [[58, 1, 7], [62, 2, np.nan], [90, 3, 8]])
+    assert box(app, "Unit of time").value == "second"
 
 
 def test_a_faulty_table_is_kept_with_its_cause():

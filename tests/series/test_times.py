@@ -148,7 +148,7 @@ def test_durations_beside_the_time_are_values():
             {"time_format": "%Hh %Mm"},
             [5400, 93900],
         ),
-        ("when,x\n1h 30m,1\n26h 5m,2", "counts the rows", {"time": ""}, [0, 1]),
+        ("when,x\n1h 30m,1\n26h 5m,2", "count the rows", {"time": ""}, [0, 1]),
         (
             "date,time,x\n2024-07-13,1800,1\n2024-07-13,1905,2",
             "'time' tells them apart",

@@ -40,8 +40,8 @@ def data(seen: Observations, trial: Trial, unknowns: Unknowns) -> Finding:
         advice = "Treat the standard errors as rough. Fit fewer parameters, or use more rows."
         problems.append((few, advice))
     rows = f"{len(seen.t):,} rows" + f" in {len(seen.series):,} series" * seen.has_labels
-    first = "the first of each, of" if seen.has_labels else "the first of"
-    words = [f"{seen.count:,} values {'in' if seen.from_model else f'after {first}'} {rows}."]
+    first = f", after the first{' of each' * seen.has_labels}" * (not seen.from_model)
+    words = [f"There are {rows}, and {seen.count:,} values count{first}."]
     words += dict.fromkeys([seen.time_source, *seen.remarks])
     if seen.has_labels and seen.is_dated:
         words.append("The first date of each series is the model's t0.")
@@ -67,8 +67,8 @@ def convergence(found: Uncertainty) -> Finding:
         )
     summary = "The optimiser converged." if found.is_determined.size else "No parameter is free."
     if found.at_zero:
-        summary += (
-            f" The best {listed(found.at_zero)} is 0: the data show no such noise or variance. A "
+        summary = (
+            f"The best {listed(found.at_zero)} is 0: the data show no such noise or variance. A "
             "standard error does not hold there, and the model may do without it."
         )
     measured = {"converged": found.converged, "at_zero": found.at_zero}
@@ -94,16 +94,15 @@ def identifiability(estimate: Estimate, weak: Sequence[Reversion]) -> Finding:
         for name, value, error in rows
         if abs(value) < 1.96 * error and name not in found.at_zero
     ]
-    words = ["Each free parameter has its own effect." if names else "No parameter is free."]
-    words += [f"The 95% interval includes 0 for {listed(vague)}."] if vague else []
+    words = [f"The 95% interval includes 0 for {listed(vague)}."] if vague else []
     advice = "Read no long-run level from this fit. Try a model with a trend, or a longer series."
     problems += [(each.words, advice) for each in weak if each.is_repelling]
     words += [each.words for each in weak]
     measured = {"no_effect": found.idle, "confounded": found.confounded}
     measured |= {"no_reversion": [each.name for each in weak]}
-    finding = _finding(
-        "identifiability", problems, " ".join(words), measured, is_note=len(words) > 1
-    )
+    plain = "Each free parameter has its own effect." if names else "No parameter is free."
+    summary = " ".join(words) or plain
+    finding = _finding("identifiability", problems, summary, measured, is_note=bool(words))
     return dataclasses.replace(finding, next_step=advice) if weak and not problems else finding
 
 

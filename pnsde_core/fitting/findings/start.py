@@ -49,7 +49,7 @@ def finding(estimate: Estimate, tick: Callable[[], object]) -> Finding:
         f"The data ask for {listed(moves)}: that raises the log-likelihood by {gain:.3g}. The "
         "estimates make up for the wrong start.",
         f"Fit {listed([names[k] for k in wrong])} too, or correct the model's start.",
-        measured,
+        measured | {"wrong": [names[k] for k in wrong]},
     )
 
 

@@ -1,7 +1,7 @@
 """What each column measures: a coordinate or a formula of the state, or else a parameter."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,7 +56,8 @@ def measures(model: SDE, available: list[Any], columns: Any, observe: Any) -> di
             f"No column is named after a coordinate. The model has {', '.join(model.names)}, and "
             f"the data {', '.join(map(quoted, available[:10]))}."
         )
-        raise Unmatched(reason, model.names[0], available[-1] if available else "name")
+        likely = (column for column in available if not names_counter(str(column)))
+        raise Unmatched(reason, model.names[0], next(likely, "name"))
     return {name: plain[name] for name in model.names if name in plain} | formulas
 
 
@@ -82,11 +83,29 @@ def named_like_parameters(model: SDE, data: pd.DataFrame) -> dict[str, Any]:
     return {name: c for name, c in found.items() if name == c or data.index.nlevels > 1}
 
 
+def set_by_columns(model: SDE, data: pd.DataFrame) -> dict[str, Any]:
+    alike = named_like_parameters(model, data)
+    constant = constant_among(data[list(alike.values())])
+    return {name: column for name, column in alike.items() if column in constant}
+
+
 def constant_among(data: pd.DataFrame) -> list[Any]:
     """The columns that hold one value in each series, whatever their gaps."""
     several = data.index.nlevels > 1
     counts = data.groupby(level=0).nunique().max() if several else data.nunique()
     return list(counts.index[counts == 1])
+
+
+def formulas_in(lines: Iterable[str]) -> dict[str, str]:
+    """`observe`, from lines such as `cases = rho I`."""
+    pairs = [line.rpartition("=") for line in lines if line.strip()]
+    for column, _, formula in pairs:
+        if not column.strip():
+            raise ValueError(
+                f"{quoted(formula.strip())} names no column. Write the column, =, and the formula, "
+                "as in 'cases = rho I'."
+            )
+    return {column.strip(): formula.strip() for column, _, formula in pairs}
 
 
 def column_in(key: Any, available: list[Any]) -> tuple[Any, bool]:

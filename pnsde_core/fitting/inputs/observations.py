@@ -165,8 +165,8 @@ def observations(
     named = [*model.names, *(columns.values() if isinstance(columns, Mapping) else ())]
     data, time_source, is_numbered = timeline.timed(data, named)
     alike = columns_of.named_like_parameters(model, data)
-    constant = columns_of.constant_among(data[list(alike.values())])
-    given = {name: c for name, c in alike.items() if c in constant and name not in free}
+    constant = columns_of.set_by_columns(model, data)
+    given = {name: column for name, column in constant.items() if name not in free}
     available = [column for column in data if column not in given.values()]
     measures = columns_of.measures(model, available, columns, observe)
 
@@ -199,7 +199,7 @@ def observations(
         remarks.append(f"Series with no values are left out: {', '.join(empty[:10])}.")
     doubts = [
         f"The column {quoted(c)} does not set {name}, as "
-        + (f"{name} is free." if c in constant else "it varies within a series.")
+        + (f"{name} is free." if name in constant else "it varies within a series.")
         for name, c in alike.items()
         if name not in given and c not in used and data.index.nlevels > 1
     ]

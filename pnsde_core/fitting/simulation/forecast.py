@@ -121,7 +121,7 @@ def _like_the_data(seen: Observations, times: Any) -> pd.Index:
     if kind in "iuf":
         return pd.Index(validation.finite_array("times", given.to_numpy()))
     try:
-        own = (pd.to_datetime if kind == "M" else pd.to_timedelta)(given)
+        own = pd.to_datetime(given, format="ISO8601") if kind == "M" else pd.to_timedelta(given)
         own - seen.times[0]  # Both have a time zone, or neither.
         if given.dtype.kind not in "iuf" and not own.hasnans:
             return own

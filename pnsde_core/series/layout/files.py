@@ -59,20 +59,24 @@ def about_unsaved(places: tuple[str, ...]) -> str:
     )
 
 
-def first_lines(data: bytes, sheet: str | None, count: int) -> dict[int, str]:
+def first_lines(data: bytes, sheet: str | None, count: int) -> list[str]:
+    _require_readable(data)
     if is_workbook(data):
-        rows = workbooks.first_rows(data, sheet, count)
-        lines = [" │ ".join(row) for row in rows.values()]
+        lines = [" │ ".join(row) for row in workbooks.first_rows(data, sheet, count)]
     else:
         lines = encoding.decode(data).split("\n", count)[:count]
-    return {number: line[:_WIDEST_LINE] for number, line in enumerate(lines, 1)}
+    return [line[:_WIDEST_LINE] for line in lines]
 
 
-def _grids(data: bytes, sheet: str | None, first_line: int) -> Iterator[Cells]:
+def _require_readable(data: bytes) -> None:
     if len(data) > MAX_BYTES:
         raise cells.past(f"{MAX_BYTES // 2**20} MB")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("This is an old .xls or a locked workbook. Save it as .xlsx or as CSV.")
+
+
+def _grids(data: bytes, sheet: str | None, first_line: int) -> Iterator[Cells]:
+    _require_readable(data)
     if is_workbook(data):
         return workbooks.sheets_in(data, sheet, first_line)
     return iter([cells.of_text(encoding.decode(data), first_line)])

@@ -93,7 +93,9 @@ def _commented(cells: Cells, before: int, chosen: int | None) -> pd.DataFrame:
     width = int(columns[-1]) + 1
     for line, (mark, *rest) in cells.comments.items():
         name = COMMENT.sub("", mark, count=1) if COMMENT.match(mark) else mark
-        is_alone = not name and (len(rest) == width or cells.delimiter == SPACES)
+        is_alone = not name and (
+            cells.delimiter == SPACES or (cells.delimiter, len(rest)) == ("\t", width)
+        )
         row = rest if is_alone else [name or mark, *rest]
         is_wide = len(row) == width or (
             len(row) > width and (row[0] == "#" or not any(row[width:]))

@@ -35,16 +35,13 @@ def sheets_in(data: bytes, name: str | None, first_line: int) -> Iterator[Cells]
                 yield Cells(grid, None, comments, title, unsaved=_unsaved(data, sheet))
 
 
-def first_rows(data: bytes, name: str | None, count: int) -> dict[int, list[str]]:
+def first_rows(data: bytes, name: str | None, count: int) -> list[list[str]]:
     with _opened(data) as book:
         for sheet in _shown(book, name):
             sheet.reset_dimensions()
-            rows = itertools.islice(sheet.iter_rows(values_only=True), count)
-            return {
-                number: ["" if value is None else str(value) for value in _filled(row)]
-                for number, row in enumerate(rows, 1)
-            }
-    return {}
+            rows = map(_filled, itertools.islice(sheet.iter_rows(values_only=True), count))
+            return [["" if value is None else str(value) for value in row] for row in rows]
+    return []
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ from pnsde_core.series.times import formats
 from pnsde_core.series.times.clocks import runs_one_way
 from pnsde_core.series.times.source import Source, Times, formatted, sources_in
 
-COUNTED = "None: count the rows"
+COUNTED = "No column: count the rows"
 
 _Read = Callable[[Source], Times]
 
@@ -160,7 +160,7 @@ def _either(sources: list[Source]) -> Ambiguous:
 
 def _question(reason: str, table: Table) -> Ambiguous:
     choices = {name: name for name in table.written}
-    return Ambiguous(f"{reason} An empty name counts the rows.", "time", {"": COUNTED} | choices)
+    return Ambiguous(reason, "time", {"": COUNTED} | choices)
 
 
 def _unreadable(table: Table, name: str) -> ValueError:

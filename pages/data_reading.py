@@ -1,0 +1,202 @@
+"""A user's file beside the table that was read from it, and the controls that correct that."""
+
+import dataclasses
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from pages.state import session
+from pages.widgets.text import plain
+from pnsde_core.plots.chart import inert
+from pnsde_core.series import groups, numbers, reader
+from pnsde_core.series.errors import Ambiguous
+from pnsde_core.series.layout import files
+from pnsde_core.series.layout.table import Table
+from pnsde_core.series.reader import Options, Series
+from pnsde_core.series.times import choice, dates
+
+_LINES, _ROWS, _HEIGHT = 60, 30, 178
+_ANSWERS: dict[str, tuple[str, Mapping[str, str]]] = {
+    "date_order": ("The order in a date", dates.ORDERS),
+    "decimal": ("The numbers have", numbers.DECIMALS),
+    "repeats": ("For a repeated time", groups.REPEATS),
+}
+
+
+@dataclasses.dataclass
+class _Reading:
+    """Kept in the session, for the current file alone."""
+
+    digest: str
+    options: Options = dataclasses.field(default_factory=Options)
+    is_settled: bool = False  # Once it is fitted, the file makes room for the fit.
+    last: dict[str, tuple[Any, Any]] = dataclasses.field(default_factory=dict)
+
+    def change(self, **changes: Any) -> None:
+        self.options, self.is_settled = self.options._replace(**changes), False
+
+    def attempt(self, stage: str, inputs: Any, work: Callable[[], Any]) -> Any:
+        """The result or its error, worked out again only if the inputs are new."""
+        if stage not in self.last or self.last[stage][0] != inputs:
+            try:
+                with st.spinner("Reading"):
+                    self.last[stage] = inputs, work()
+            except ValueError as error:
+                self.last[stage] = inputs, error.with_traceback(None)
+        return self.last[stage][1]
+
+
+def read(content: bytes, digest: str) -> tuple[pd.DataFrame, Options] | None:
+    if getattr(reading := st.session_state.get("reading"), "digest", None) != digest:
+        reading = st.session_state["reading"] = _Reading(digest)
+    assert reading
+    options = reading.options
+    layout = options.sheet, options.header, options.missing
+    found = table = reading.attempt("table", layout, lambda: reader.table_in(content, options))
+    if not isinstance(table, ValueError):
+        found = reading.attempt("series", options, lambda: reader.series_in(table, options))
+    if is_faulty := isinstance(found, ValueError):
+        _ask(found, reading)
+    else:
+        _point_out_codes(found, reading)
+    title = "The file" if is_faulty else plain(f"{len(found.data):,} rows. {found.notes[0]}")
+    is_open = is_faulty or not reading.is_settled
+    with st.expander(title, is_open, key=f"details.{digest}.{is_open}"), st.container(gap="xsmall"):
+        known = None if isinstance(table, ValueError) else table
+        left, right = st.columns(2, gap="xsmall")
+        with left:
+            _first_lines(content, reading, known)
+        if not is_faulty:
+            _preview(right, found.data)
+        with st.container(horizontal=True, gap="xsmall"):
+            _controls(reading, known, None if is_faulty else found, files.is_workbook(content))
+    if is_faulty:
+        return None
+    if notes := found.notes[1:]:
+        st.caption(plain(" ".join(notes)))
+    return found.data, options
+
+
+def settle() -> None:
+    if reading := st.session_state.get("reading"):
+        reading.is_settled = True
+
+
+def _ask(problem: ValueError, reading: _Reading) -> None:
+    if not isinstance(problem, Ambiguous):
+        st.error(plain(str(problem)), icon=":material/info:")
+        return
+    st.warning(plain(problem.reason), icon=":material/help:")
+    with st.container(horizontal=True, gap="xsmall"):
+        for k, (value, label) in enumerate(list(problem.choices.items())[:12]):
+            answer = (*_missing(reading), value) if problem.option == "missing" else value
+            changes = {problem.option: answer}
+            st.button(plain(label), key=f"answer.{k}", on_click=reading.change, kwargs=changes)
+
+
+def _point_out_codes(found: Series, reading: _Reading) -> None:
+    for k, (column, codes) in enumerate(list(found.codes.items())[:4]):
+        words, remedy = st.columns([4, 1], vertical_alignment="center")
+        words.warning(plain(reader.about_codes(column, codes)), icon=":material/help:")
+        changes = {"missing": (*_missing(reading), *(f"{code:.15g}" for code in codes))}
+        remedy.button("Read it as missing", f"codes.{k}", on_click=reading.change, kwargs=changes)
+
+
+def _first_lines(content: bytes, reading: _Reading, table: Table | None) -> None:
+    sheet = reading.options.sheet or (table.cells.sheet if table else "") or None
+    count = _LINES + (reading.options.header or (table.header if table else 0))
+    lines = reading.attempt(
+        "lines", (sheet, count), lambda: files.first_lines(content, sheet, count)
+    )
+    if not isinstance(lines, ValueError):
+        st.code("\n".join(lines), language=None, line_numbers=True, height=_HEIGHT)
+
+
+def _preview(place: Any, data: pd.DataFrame) -> None:
+    """Its toolbar saves a CSV, in which the file's words must stay text."""
+    shown = data.head(_ROWS).reset_index(allow_duplicates=True)
+    shown = shown.map(lambda cell: inert(cell) if isinstance(cell, str) else cell)
+    names = pd.Index([inert(str(name)) for name in shown])
+    names = names.where(~names.duplicated(), names + " ")
+    place.dataframe(shown.set_axis(names, axis=1), hide_index=True, row_height=28, height=_HEIGHT)
+
+
+def _controls(
+    reading: _Reading, table: Table | None, found: Series | None, has_sheets: bool
+) -> None:
+    options, names = reading.options, list(table.written) if table else []
+
+    def bound(option: str, value: Any, read: Callable[[Any], Any], **more: Any) -> dict[str, Any]:
+        return session.bound(
+            option, value, lambda new: reading.change(**{option: read(new)}), **more
+        )
+
+    def text(label: str, option: str, example: str, help: str) -> None:
+        shown = bound(option, getattr(options, option) or "", lambda new: new or None)
+        st.text_input(label, placeholder=example, help=help, width=150, **shown)
+
+    if has_sheets:
+        text("Sheet", "sheet", "The first table", "The name of the workbook's sheet.")
+    st.number_input(
+        "Header line",
+        0,
+        2**20,
+        placeholder=str(table.header) if table else "",
+        help="The line with the names, or 0 for none.",
+        width=110,
+        **bound("header", options.header, lambda line: line),
+    )
+    time = [options.time] if isinstance(options.time, str) else list(options.time or ())
+    st.multiselect(
+        "The time is in",
+        list(dict.fromkeys([*names, *time, ""])),
+        format_func=lambda name: name or choice.COUNTED,
+        placeholder=str(found.data.index.names[-1]) if found else "",
+        help="One column, or several that hold the time together.",
+        width=210,
+        **bound("time", time, _time_of, argument="default"),
+    )
+    text("Time format", "time_format", "", "Such as `%d.%m.%Y %H:%M`, or `%M:%S`.")
+    series = list(dict.fromkeys([None, *names, options.by, ""]))
+    st.selectbox(
+        "Several series, by",
+        series,
+        format_func=lambda name: "" if name is None else name or groups.ONE_SERIES,
+        help="The column that tells subjects or runs apart. They share the parameters.",
+        width=160,
+        **bound("by", options.by, lambda name: name, among=series),
+    )
+    st.text_input(
+        "Missing values",
+        help="Words or numbers that stand for one, such as `BLQ; -999`.",
+        width=140,
+        **bound("missing", "; ".join(_missing(reading)), _words_in),
+    )
+    for option, (label, meanings) in _ANSWERS.items():
+        if answer := getattr(options, option):
+            labels = {**meanings, "": "Ask again"}
+            valid = list(labels)
+            st.selectbox(
+                label,
+                valid,
+                format_func=labels.__getitem__,
+                width=190,
+                **bound(option, answer, lambda new: new or None, among=valid),
+            )
+
+
+def _missing(reading: _Reading) -> tuple[str, ...]:
+    assert isinstance(reading.options.missing, tuple)
+    return reading.options.missing
+
+
+def _time_of(names: list[str]) -> str | tuple[str, ...] | None:
+    names = [""] if names[-1:] == [""] else list(filter(None, names))
+    return tuple(names) if len(names) > 1 else next(iter(names), None)
+
+
+def _words_in(text: str) -> tuple[str, ...]:
+    return tuple(filter(None, map(str.strip, re.split(";|,(?![0-9])", text))))
