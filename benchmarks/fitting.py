@@ -1,13 +1,17 @@
 """How long reading a table and fitting a model take, and how often the intervals are right."""
 
+import contextlib
 import io
 import time
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 import pnsde_core as pn
+from pnsde_core.series.examples import EXAMPLES
+from tests.fitting.series import WELL, double_wells
 
 FREE = ["kappa", "theta", "sigma"]
 CIR = pn.load_model("cox-ingersoll-ross")
@@ -33,6 +37,51 @@ def interval_coverage() -> pd.DataFrame:
     covered = np.abs(estimate.T - [CIR.params[name] for name in FREE]) < 1.96 * error.T
     warned = np.mean([not fit.passed for fit in fits])
     return pd.DataFrame([dict(zip(FREE, covered.mean(axis=0), strict=True)) | {"warned": warned}])
+
+
+def lynx_and_hare() -> pd.DataFrame:
+    """Processor time for all six parameters, from the built-in values. Run it first, to compile."""
+    model, data = pn.load_model("lotka-volterra"), pn.read_series(EXAMPLES["lynx-hare"])
+    started = time.process_time()
+    fit = pn.fit(model, data, list(model.params), columns={"x": "hare", "y": "lynx"})
+    seconds = time.process_time() - started
+    return pd.DataFrame([{"processor (s)": seconds, "log-likelihood": fit.log_likelihood}])
+
+
+def bias_and_correction() -> pd.DataFrame:
+    """On 40 samples of a double well, each of 300 rows: medians, and the intervals' coverage."""
+    truth, rows = list(WELL.params.values()), []
+    for gap in (1, 0.1):
+        fits = [pn.fit(WELL, data, list(WELL.params)) for data in double_wells(40, gap)]
+        warned = sum(fit.findings["bias"].verdict == "warning" for fit in fits)
+        corrected = []
+        for fit in fits:
+            with contextlib.suppress(ValueError):
+                corrected.append(fit.corrected())
+        for kind, tables in {"plain": [f.estimates for f in fits], "corrected": corrected}.items():
+            estimate, error = np.array(tables).transpose(2, 0, 1)
+            found = {
+                "median": np.median(estimate, axis=0).round(2),
+                "cover": (np.abs(estimate - truth) < 1.96 * error).mean(axis=0).round(2),
+            }
+            rows.append({"gap": gap, "warned": warned, "kind": kind, "fits": len(tables), **found})
+    return pd.DataFrame(rows)
+
+
+def forecast_coverage() -> pd.DataFrame:
+    """On 400 exact draws of the square-root process, fitted to their first rows."""
+    rows, ahead = [], np.array([1, 6, 24])
+    for known in (40, 200):
+        inside = []
+        for seed in range(400):
+            data = _draw(known + ahead[-1], seed)
+            truth = data["r"].iloc[known - 1 + ahead]
+            with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
+                found = pn.fit(CIR, data.iloc[:known], FREE).forecast(truth.index, seed=seed)
+                inside.append((found["lower"] <= truth.array) & (found["upper"] >= truth.array))
+        shares = dict(zip((f"{k} ahead" for k in ahead), np.mean(inside, axis=0), strict=True))
+        rows.append({"rows": known, "forecasts": len(inside), **shares})
+    return pd.DataFrame(rows)
 
 
 def _draw(rows: int, seed: int, gap: float = 1 / 12) -> pd.DataFrame:

@@ -62,7 +62,7 @@ def read(content: bytes, digest: str) -> tuple[pd.DataFrame, Options] | None:
         _ask(found, reading)
     else:
         _point_out_codes(found, reading)
-    title = "The file" if is_faulty else plain(f"{len(found.data):,} rows. {found.notes[0]}")
+    title = "The file" if is_faulty else plain(_summary(found))
     is_open = is_faulty or not reading.is_settled
     with st.expander(title, is_open, key=f"details.{digest}.{is_open}"), st.container(gap="xsmall"):
         known = None if isinstance(table, ValueError) else table
@@ -83,6 +83,12 @@ def read(content: bytes, digest: str) -> tuple[pd.DataFrame, Options] | None:
 def settle() -> None:
     if reading := st.session_state.get("reading"):
         reading.is_settled = True
+
+
+def _summary(found: Series) -> str:
+    index = found.data.index
+    several = f" in {len(index.unique(0)):,} series" * (index.nlevels > 1)
+    return f"{len(index):,} rows{several}. {found.notes[0]}"
 
 
 def _ask(problem: ValueError, reading: _Reading) -> None:
@@ -164,8 +170,9 @@ def _controls(
     st.selectbox(
         "Several series, by",
         series,
-        format_func=lambda name: "" if name is None else name or groups.ONE_SERIES,
+        format_func=lambda name: "No column" if name is None else name or groups.ONE_SERIES,
         help="The column that tells subjects or runs apart. They share the parameters.",
+        placeholder="No column",
         width=160,
         **bound("by", options.by, lambda name: name, among=series),
     )

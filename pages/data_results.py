@@ -46,6 +46,9 @@ def show(kept: Kept, fit: pn.Fit, request: Request, loaded: Loaded) -> None:
         said = _verdict(fit)
         _estimates(kept, fit, truth if truth and truth.drift == fit.model.drift else None)
         _ways_on(kept, fit, loaded)
+        ours = f" {EXTENSION}" * (getattr(fit.solver, "variant", "") == "drift_only")
+        totals = f"Log-likelihood {fit.log_likelihood:.2f}. {result.about(fit)} {result.CAVEAT}"
+        st.caption(plain(totals + ours))
     with picture.container(gap="xsmall"):
         with st.container(horizontal=True, gap="xsmall"):
             shown, k = _outputs(seen), _series(seen)
@@ -105,9 +108,6 @@ def _estimates(kept: Kept, fit: pn.Fit, truth: TypedModel | None) -> None:
         table["Truth"] = [number(values.get(name, 0), 4) for name in names]
     if names:
         st.dataframe(pd.DataFrame(table), hide_index=True, row_height=28, height="content")
-    ours = f" {EXTENSION}" * (getattr(fit.solver, "variant", "") == "drift_only")
-    totals = f"Log-likelihood {fit.log_likelihood:.2f}. {result.about(fit)} {result.CAVEAT}"
-    st.caption(plain(totals + ours))
 
 
 def _ways_on(kept: Kept, fit: pn.Fit, loaded: Loaded) -> None:
@@ -123,7 +123,8 @@ def _ways_on(kept: Kept, fit: pn.Fit, loaded: Loaded) -> None:
         is_wanted = is_correctable and st.button("Correct by simulation", type="primary")
         st.button(
             "In use on every page" if kept.is_in_use else "Use on every page",
-            help="With these estimates, and the data's start, span and unit of time.",
+            help="With these estimates, and the data's first values, span and unit of time. A link "
+            "then holds those too.",
             disabled=kept.is_in_use,
             on_click=data_fits.use,
             args=(kept, loaded),

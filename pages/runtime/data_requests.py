@@ -76,10 +76,12 @@ def usual_matches(model: pn.SDE, data: pd.DataFrame) -> Matches:
     given, constant = measures.set_by_columns(model, data).values(), measures.constant_among(data)
     columns = [column for column in data if column not in given]
     values = [c for c in columns if c not in constant and not names_counter(c)] or columns
-    matched = measures.matching(model.names, columns).items() or zip(
-        model.names, values, strict=False
-    )
-    return Matches(tuple(matched), time_unit=_likely_unit(data))
+    initials = {name: [c for c in values if c[:1].lower() == name.lower()] for name in model.names}
+    by_initial = {name: found[0] for name, found in initials.items() if len(found) == 1}
+    is_whole = len(set(by_initial.values())) == len(by_initial) == min(len(values), len(initials))
+    in_order = dict(zip(model.names, values, strict=False))
+    matched = measures.matching(model.names, columns) or (by_initial if is_whole else in_order)
+    return Matches(tuple(matched.items()), time_unit=_likely_unit(data))
 
 
 def request_of(settings: Settings, matches: Matches, data: pd.DataFrame) -> Request:

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
+from pages.state import examples
 from tests.fitting.series import FREE, TRUTH, VASICEK, WELL, double_wells, draw, law, said
 from tests.tiers import IS_FULL
 
@@ -17,7 +18,7 @@ SAMPLES = 12 if IS_FULL else 3
 @pytest.mark.statistical
 def test_a_double_well_that_is_seen_seldom_is_biased_and_corrected():
     fits = [pn.fit(WELL, data, list(WELL.params)) for data in double_wells(SAMPLES, 1)]
-    assert all("too low" in said(fit, "bias") for fit in fits)
+    assert all("in standard errors is -" in said(fit, "bias") for fit in fits)
 
     def z(tables):
         estimate, error = np.array(tables).T
@@ -67,6 +68,14 @@ def test_forecasts_cover_what_comes():
         found = pn.fit(VASICEK, data.iloc[:100], FREE).forecast(ahead.index, seed=seed)
         inside += list(ahead["x"].reset_index(drop=True).between(found["lower"], found["upper"]))
     assert np.mean(inside) == pytest.approx(0.95, abs=2.6 * (0.95 * 0.05 / len(inside)) ** 0.5)
+
+
+def test_a_forecast_stays_in_the_models_domain():
+    fit = pn.fit(
+        pn.load_model("cox-ingersoll-ross"), examples.table("federal-funds"), FREE, time_unit="year"
+    )
+    found = fit.forecast(["2000-01-01", "2020-01-01"])
+    assert found["lower"][0] > 0.01 and 0 <= found["lower"][1] < 0.01
 
 
 def test_a_forecast_speaks_in_the_datas_own_times_and_series():

@@ -46,12 +46,12 @@ def finding(estimate: Estimate, tick: Callable[[], object]) -> Finding:
     }
     on = f"On {len(shifts)} series simulated from the fit"
     if (large := np.flatnonzero((size > _LARGE) & (size > 3 * chance))).size:
-        each = [f"{names[k]} {size[k]:.2g} too {'high' if bias[k] > 0 else 'low'}" for k in large]
+        each = [f"{bias[k]:+.2g} for {names[k]}" for k in large]
         return Finding(
             "bias",
             "warning",
             f"The estimates are biased, as the true density between rows is not the Gaussian that "
-            f"was used. {on}, in standard errors, it puts {listed(each)}.",
+            f"was used. {on}, the bias in standard errors is {listed(each)}.",
             "Use the estimates corrected by simulation, or rows that are closer in time.",
             measured,
         )

@@ -14,7 +14,7 @@ from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.fitting.filtering import Gaussian
 from pnsde_core.fitting.inputs.observations import Observations
 from pnsde_core.fitting.inputs.unknowns import Trial
-from pnsde_core.fitting.simulation import paths
+from pnsde_core.fitting.simulation import edges, paths
 from pnsde_core.fitting.simulation.paths import PATHS, Route
 from pnsde_core.series.errors import quoted
 
@@ -52,7 +52,8 @@ def forecast(estimate: Estimate, k: int, t: np.ndarray, seed: int) -> Forecast:
         x = np.concatenate(
             [route.x0[:, None], paths.walk(route, substeps, [4, seed, k, n])], axis=1
         )
-        parts.append(paths.with_formulas(route.model, seen.formulas, x[:, wanted], t))
+        x = edges.held_inside(route, x[:, wanted], t)
+        parts.append(paths.with_formulas(route.model, seen.formulas, x, t))
     x = np.concatenate(parts)
     x = np.stack([seen.natural(j, x[..., j]) for j in range(len(seen.names))], axis=-1)
     is_kept = np.isfinite(x).all(axis=(1, 2))
