@@ -54,7 +54,9 @@ class Likelihood(NamedTuple):
     def curvature(self, u: np.ndarray, here: Local) -> Float[np.ndarray, "p p"]:
         """Minus the Hessian, from differences of the gradient."""
         rows = []
-        steps = 0.01 / np.sqrt(np.diag(here.information).clip(min=100))
+        # In standard errors. Data that are far from 0 leave few digits for a short step.
+        reach = np.clip(1e-8 * self.filter.seen.level_in_moves, 0.01, 0.5)
+        steps = reach / np.sqrt(np.diag(here.information).clip(min=100))
         for k, push in enumerate(np.diag(steps)):
             up, down = self.local(u + push), self.local(u - push)
             is_inside = np.isfinite(up.value + down.value)

@@ -13,7 +13,7 @@ class Ambiguous(ValueError):
     def __init__(self, reason: str, option: str, choices: Mapping[str, str]) -> None:
         self.reason, self.option, self.choices = reason, option, dict(choices)
         listed = " or ".join(f"{option}={choice!r}" for choice in list(choices)[:6])
-        self._empty = f" An empty name means: {choices[''].lower()}." if "" in choices else ""
+        self._empty = f" With an empty name: {choices[''].lower()}." if "" in choices else ""
         super().__init__(f"{reason} Pass {listed}.{self._empty}")
 
     def for_the_command(self) -> str:

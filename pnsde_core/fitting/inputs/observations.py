@@ -85,6 +85,13 @@ class Observations:
         logged = [self.names.index(name) for name, each in self.measures.items() if each.is_logged]
         return -float(np.nansum(self.y[self.is_predicted][:, logged]))
 
+    @functools.cached_property
+    def level_in_moves(self) -> float:
+        """The largest size of a column, as a multiple of its mean move from row to row."""
+        columns = (column[np.isfinite(column)] for column in self.y.T)
+        varying = (y for y in columns if np.diff(y).any())
+        return max((np.abs(y).max() / np.abs(np.diff(y)).mean() for y in varying), default=0.0)
+
     def natural(self, j: int, values: np.ndarray) -> np.ndarray:
         """Values of output j, on the scale of its column."""
         measure = self.measures.get(self.names[j])

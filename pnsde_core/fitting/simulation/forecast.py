@@ -1,5 +1,6 @@
 """What comes after the last row, over the model's noise and the estimates' uncertainty."""
 
+import contextlib
 import warnings
 from typing import Any, NamedTuple
 
@@ -121,13 +122,12 @@ def _like_the_data(seen: Observations, times: Any) -> pd.Index:
     kind = seen.times.dtype.kind
     if kind in "iuf":
         return pd.Index(validation.finite_array("times", given.to_numpy()))
-    try:
-        own = pd.to_datetime(given, format="ISO8601") if kind == "M" else pd.to_timedelta(given)
-        own - seen.times[0]  # Both have a time zone, or neither.
-        if given.dtype.kind not in "iuf" and not own.hasnans:
-            return own
-    except (ValueError, TypeError):
-        pass
+    if given.dtype.kind not in "iuf":
+        with contextlib.suppress(ValueError, TypeError):
+            own = pd.to_datetime(given, format="ISO8601") if kind == "M" else pd.to_timedelta(given)
+            own - seen.times[0]  # Both have a time zone, or neither.
+            if not own.hasnans:
+                return own
     raise ValueError(
         f"The times must be like the data's, as in {quoted(seen.times[-1])}; got "
         f"{quoted(given[0])}."
