@@ -12,7 +12,6 @@ import pandas as pd
 
 import pnsde_core as pn
 from benchmarks.timing import median_seconds, seconds
-from pnsde_core.fitting.simulation.examples import simulated
 from pnsde_core.solvers.solver import CONDITIONAL
 
 _ROOT = Path(__file__).parent.parent
@@ -23,18 +22,12 @@ def _solving(name: str, solver: pn.Solver, steps: int) -> Callable[[], object]:
     return lambda: pn.solve(pn.load_model(name), solver, steps, _PATHS)
 
 
-def _fitting() -> object:
-    model = pn.load_model("cox-ingersoll-ross")
-    return pn.fit(model, simulated(model, None, 0).data, list(model.params))
-
-
 _CASES = {
     "FitzHugh–Nagumo, mixture EKF0": _solving("fitzhugh-nagumo", pn.Solver(), 256),
     "FitzHugh–Nagumo, mixture EKF1": _solving("fitzhugh-nagumo", pn.Solver("mixture", "ekf1"), 256),
     "FitzHugh–Nagumo, conditional": _solving("fitzhugh-nagumo", CONDITIONAL, 120),
     "Lotka–Volterra, conditional": _solving("lotka-volterra", CONDITIONAL, 56),
     "SIR, conditional": _solving("sir", CONDITIONAL, 128),
-    "Simulating and fitting 500 rows": _fitting,
 }
 
 

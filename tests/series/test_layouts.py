@@ -96,6 +96,7 @@ def test_a_column_for_each_month():
     first, second = (",".join(map(str, range(k, k + 12))) for k in (0, 12))
     table = read(f"{head}2000,{first},***\n2001,{second},9\n")
     assert table["value"].to_dict() == dict(zip(months, range(24), strict=True))
+    assert read(f"{head}2000.0,{first},***\n2001.0,{second},9\n").equals(table)
     unfinished = f"{head}2000,{first},5\n2001,{second.replace('23', '***')},***\n"
     assert read(unfinished, missing="***")["value"].count() == 23
     assert read(f"{head}2000,{first},1\n2001,{second},9\n", time="Year")["Feb"].tolist() == [1, 13]

@@ -94,7 +94,7 @@ def elapsed_parts(table: pd.DataFrame) -> tuple[list[str], pd.Series] | None:
 def months_as_rows(table: Table) -> Table | None:
     """A table of years with a column for each month, as one with a row for each month."""
     months = {n[:3].lower(): n for n in table.written if re.fullmatch(patterns.MONTH, n.lower())}
-    years = [name for name, cells in table.values.items() if patterns.always(cells, _YEAR)]
+    years = [name for name, cells in table.values.items() if patterns.always(_whole(cells), _YEAR)]
     years = [name for name in years if name not in months.values()]
     if len(months) < 12 or not years:
         return None

@@ -150,7 +150,12 @@ def _is_in(source: Source, others: list[Source]) -> bool:
 
 def _with_clock(day: Source, columns: list[str], clock: pd.Series) -> Source:
     """A workbook's date comes with a midnight."""
-    if day.kind not in ("date", "split date") or not patterns.mostly(clock, patterns.CLOCK):
+    if not patterns.mostly(clock, patterns.CLOCK):
+        return day
+    if day.kind == "serial" and day.cells.str.fullmatch("[0-9]{5}([.,]0+)?").all():
+        spelled = np.datetime_as_string(_serial_days(day.cells), "D")
+        day = day._replace(cells=pd.Series(spelled, day.cells.index, str), kind="split date")
+    if day.kind not in ("date", "split date"):
         return day
     cells = day.cells.str.replace(r"[ t]0?0:00(:00([.]0+)?)?$", "", regex=True)
     if cells.str.contains(r":[0-9]{2}|[ t][0-9]{1,2}\.[0-9]{2}(?:\.[0-9]{2})?$").any():
