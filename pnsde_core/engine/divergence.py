@@ -94,9 +94,9 @@ class Losses(NamedTuple):
         return f"{self.cure}{stiff}. If that does not help, the solution itself {fate}"
 
 
-def report(message: str | None, losses: Losses) -> None:
+def report(message: str | None, losses: Losses, *, throw: bool = True) -> None:
     """Raise if most paths were lost, and else warn of what there is to say."""
-    if losses.mostly_lost:
+    if losses.mostly_lost and throw:
         raise DivergenceError(message)
     if message:
         warnings.warn(DivergenceWarning(message), stacklevel=3)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from pnsde_core.fitting.likelihood import Likelihood
 from pnsde_core.fitting.search import CONVERGED, SETTLED, Summit, promised
@@ -52,7 +52,7 @@ def uncertainty(likelihood: Likelihood, summit: Summit) -> Uncertainty:
     rates, directions = np.linalg.eigh(fisher / scale / scale[:, None])
     ridge = directions[:, rates < _FLAT]
     is_tied = np.abs(ridge @ ridge.T) > _INVOLVED
-    _, labels = connected_components(is_tied)
+    _, labels = scipy.sparse.csgraph.connected_components(is_tied)
     groups = [active[labels == label] for label in np.unique(labels[np.diag(is_tied)])]
 
     # Across the ridges, with each parameter at an edge given its information in place of curvature.

@@ -37,6 +37,7 @@ def solve(
     brownian: Brownian | None = None,
     x0: ArrayLike | None = None,
     progress: Callable[[float], object] | None = None,
+    throw: bool = True,
 ) -> Solution:
     """Solve an SDE with a probabilistic solver.
 
@@ -52,6 +53,7 @@ def solve(
         x0: A start for each path, (N, d), in place of the model's.
         progress: With a tolerance, called with the share done, from 0 to 1. By default a long run
             draws a bar on standard error.
+        throw: With False, the loss of most paths is only a warning too. A lost path ends in NaN.
 
     Raises:
         DivergenceError: If most paths blow up or leave the model's domain. If fewer do, there is a
@@ -90,7 +92,7 @@ def solve(
     problem = Problem(model, solver, steps, paths, seed, parabolas, starts)
     with shown(progress) as report:
         run = run_of(problem, progress=report) if solver.tolerance else run_of(problem)
-    divergence.report(run.trouble, run.losses)
+    divergence.report(run.trouble, run.losses, throw=throw)
     warn_of(run.doubts)
     if units.depends_on_units(model, solver):
         warn_of([units.caution(model, solver, steps, *_some_points(run.solution))])
@@ -98,7 +100,12 @@ def solve(
 
 
 def reference(
-    model: SDE, brownian: Brownian, method: str | None = None, *, x0: ArrayLike | None = None
+    model: SDE,
+    brownian: Brownian,
+    method: str | None = None,
+    *,
+    x0: ArrayLike | None = None,
+    throw: bool = True,
 ) -> Float[np.ndarray, "paths times d"]:
     """Solve on the grid of `brownian`, with no band. Returns (N, K+1, d).
 
@@ -114,7 +121,7 @@ def reference(
     parabolas = parabolas_for(model, brownian)
     march = march_of(model, method, brownian.steps, x0=_starts(model, x0, brownian.paths))
     record = march.run(brownian.paths, parabolas)
-    divergence.report(trouble(record.losses, march.instability(record)), record.losses)
+    divergence.report(trouble(record.losses, march.instability(record)), record.losses, throw=throw)
     share, x = fallback_share(record, brownian.steps), record.states["x"]
     warn_of(doubts(model, share, march.hidden_pulse(record), x))
     return x

@@ -1,7 +1,7 @@
 """EKF1's prior has one η for all coordinates, so its mean depends on their units."""
 
 import numpy as np
-from scipy.linalg import expm, matrix_balance
+import scipy
 
 from pnsde_core.engine.probe import probe
 from pnsde_core.models.sde import SDE
@@ -30,10 +30,10 @@ def caution(model: SDE, solver: Solver, steps: int, x: np.ndarray, t: np.ndarray
     if not len(J):
         return None
     coupling = np.abs(J).mean(axis=0) * (1 - np.eye(model.dimension))
-    _, (units, _) = matrix_balance(coupling, permute=False, separate=True)
+    _, (units, _) = scipy.linalg.matrix_balance(coupling, permute=False, separate=True)
     rescale = units / units[:, None]
     with np.errstate(all="ignore"):
-        exact = expm(h * J * rescale)
+        exact = scipy.linalg.expm(h * J * rescale)
         given, balanced = (
             steps * np.linalg.norm(step - exact, axis=(1, 2)).mean()
             for step in (_ekf1_step(prior, J) * rescale, _ekf1_step(prior, J * rescale))

@@ -1,5 +1,6 @@
 """Partial derivatives of a formula or a function: ∂V/∂x, ∂/∂x V, ∂_x V, dV/dx, and their LaTeX."""
 
+import functools
 import re
 from collections.abc import Callable, Collection
 
@@ -14,9 +15,11 @@ _NAME = rf"(?>{spelling.WORD}(?:{spelling.AT_TIME})?)"
 _ORDER = r"\^\{?[2-4]\}?|[²³⁴]"
 _ARGUMENTS = rf"\( *{_NAME}(?: *, *{_NAME})* *\)"
 _OF = rf" *(?P<of>{_NAME})(?P<arguments>{_ARGUMENTS})?"
+_SIGNS = {"∂": "∂", "d": "[/(] *d"}  # What every form of each has in it.
 _SUBSCRIPT = rf"∂_(?:\{{ *({spelling.WORD}) *\}}|((?>{spelling.WORD}))) *+"
 
 
+@functools.cache  # Compiling them takes long, and most models need none.
 def _forms(d: str) -> list[re.Pattern[str]]:
     first, higher = rf"{d}(?P<order>)", rf"{d} *(?P<order>{_ORDER})"
     one = rf"{d} *{_NAME}(?:{_ORDER})?"
@@ -33,25 +36,23 @@ def _forms(d: str) -> list[re.Pattern[str]]:
             rf"{FRACTION}\( *{top} *\)\({by} *\)(?P<ahead>){_OF}",
         )
     ]
+    forms += [rf"(?P<by>(?:{_SUBSCRIPT}){{1,4}})(?P<ahead>){_OF}"] * (d == "∂")
     return [re.compile(form) for form in forms]
-
-
-_FORMS = {"∂": [*_forms("∂"), re.compile(rf"(?P<by>(?:{_SUBSCRIPT}){{1,4}})(?P<ahead>){_OF}")]}
-_FORMS["d"] = _forms("d")
 
 
 class Recogniser:
     def __init__(self, text: Text, vocabulary: Vocabulary, spell: Callable[[str], str]) -> None:
         self._text, self._vocabulary, self._spell = text, vocabulary, spell
+        self._signs = [d for d, sign in _SIGNS.items() if re.search(sign, text.code)]
 
     def at(self, word: Word, in_scope: Collection[str]) -> Word | None:
         """One word, whose meaning is V,x,y∂x for ∂V(x, y)/∂x.
 
         `in_scope` are the arguments of the function whose body this is.
         """
-        for d, forms in _FORMS.items() if word[0] in ("∂", "d", FRACTION) else ():
+        for d in self._signs if word[0] in ("∂", "d", FRACTION) else ():
             for found in filter(
-                None, (form.match(self._text.code, word.start_pos) for form in forms)
+                None, (form.match(self._text.code, word.start_pos) for form in _forms(d))
             ):
                 of, by = self._name(found["of"]), self._variables(found["by"], d)
                 if d == "∂" or self._is_derivative(of, by, in_scope):
