@@ -41,6 +41,7 @@ BENCHMARKS = {
     "intervals": fitting.interval_coverage,
     "controls": dashboard.controls,
     "startup": dashboard.first_chart,
+    "frames": dashboard.moving_figures,
     "studies": dashboard.studies,
     "lessons": classroom.lessons,
     "classroom": classroom.thirty_users,

@@ -79,6 +79,8 @@ class Tab:
                 query = dict(parse_qsl(message.page_info_changed.query_string))
                 self.settings = from_query(query).settings
             charts += element.plotly_chart.spec
+            if "reel" in element.bidi_component.component_name:
+                charts += element.bidi_component.json
             if message.HasField("script_finished"):
                 break
         if has_chart and not charts:

@@ -1,17 +1,34 @@
 """What one user waits for."""
 
+import json
+import sys
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 from playwright.sync_api import sync_playwright
 
-from benchmarks.client import Server, fresh_server, open_tab
+from benchmarks.client import fresh_server, open_tab
+from pages.export import web_page
+from pages.reels.shooting import reel_of
+from pages.state import lesson_files
 from pages.state.settings import Settings
 from pnsde_core.solvers.table import ALGORITHMS
 from tests.server import dashboard, launch_chromium
+
+_PNSDE = str(Path(sys.executable).with_name("pnsde"))
+_SMALL_SCRIPT = "import streamlit as st\nst.plotly_chart({'data': [{'y': [1, 3, 2]}]})"
+_DRAG = """async (slider) => {
+  const started = performance.now()
+  for (let k = 1; k <= 120; k++) {
+    slider.value = k % (Number(slider.max) + 1)
+    slider.dispatchEvent(new Event("input"))
+    await new Promise(requestAnimationFrame)
+  }
+  return 120_000 / (performance.now() - started)
+}"""
 
 
 def controls() -> pd.DataFrame:
@@ -42,29 +59,47 @@ def controls() -> pd.DataFrame:
 
 
 def first_chart() -> pd.DataFrame:
-    """From the command to a chart: sent by the server alone, and drawn by a Chromium beside it."""
+    """Until a Chromium beside the server has drawn Start's figure, or a small script's chart."""
     rows = []
     with sync_playwright() as playwright:
         browser = launch_chromium(playwright)
+        for app in ("script", "pnsde") * 7:
+            with tempfile.TemporaryDirectory() as folder:
+                script = Path(folder, "small.py")
+                script.write_text(_SMALL_SCRIPT)
+                launch = {"script": script} if app == "script" else {"command": [_PNSDE]}
+                for start in ("first start", "second start"):
+                    pages, started = [browser.new_page() for _ in range(2)], time.perf_counter()
+                    with dashboard(folder, **launch) as (url, _):
+                        for case, page in zip((start, "visitor"), pages, strict=True):
+                            page.goto(url)
+                            page.wait_for_selector(".js-plotly-plot .trace, .reel .plot path")
+                            rows.append((case, app, time.perf_counter() - started))
+                            page.wait_for_selector('[data-test-script-state="notRunning"]')
+                            page.close()
+                            started = time.perf_counter()
+    table = pd.DataFrame(rows, columns=["case", "app", "seconds"])
+    medians = table.pivot_table("seconds", "case", "app", "median")
+    return medians.assign(ratio=medians["pnsde"] / medians["script"]).reset_index()
 
-        def sent(server: Server) -> None:
-            with open_tab(server) as tab:
-                tab.show("start", Settings())
 
-        def drawn(server: Server) -> None:
-            page.goto(server.url)
-            page.wait_for_selector(".js-plotly-plot .legend")
-
-        for wait in (sent, drawn) * 5:
-            with tempfile.TemporaryDirectory() as cache:
-                for start in ("first", "second"):
-                    page, started = browser.new_page(), time.perf_counter()
-                    with dashboard(cache) as (url, process):
-                        wait(Server(url, psutil.Process(process.pid)))
-                        rows.append((start, wait.__name__, time.perf_counter() - started))
-                    page.close()
-    table = pd.DataFrame(rows, columns=["start", "chart", "seconds"])
-    return table.groupby(["chart", "start"], as_index=False).median()
+def moving_figures() -> pd.DataFrame:
+    """Each lesson's frames: their size, and how many a second are painted as the slider moves."""
+    rows = []
+    with sync_playwright() as playwright, fresh_server() as server:
+        page = launch_chromium(playwright).new_page(viewport={"width": 1366, "height": 768})
+        for name, lesson in lesson_files.shelf().lessons.items():
+            assert lesson.slider
+            size = len(json.dumps(reel_of(lesson.slider).drawn)) / 1e3
+            page.goto(f"{server.url}/lessons?v=1&lesson={name}")
+            page.get_by_text("Show it now").click()
+            slider = page.locator(".reel input")
+            slider.wait_for(timeout=120_000)
+            page.wait_for_timeout(8000)  # The server works ahead on the next lesson.
+            exported = len(web_page.of_lesson(name, lesson).encode()) / 1e3
+            rate = slider.evaluate(_DRAG)
+            rows.append({"lesson": name, "kB": size, "exported kB": exported, "frames/s": rate})
+    return pd.DataFrame(rows)
 
 
 def studies() -> pd.DataFrame:

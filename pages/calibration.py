@@ -19,7 +19,7 @@ settings = session.settings()
 with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
     sidebar.choice("View", "view", VIEWS, "What to look at.", bare=True)
     coordinate = coordinates.pick_one(settings.choice.as_written.names)
-    if settings.pins and settings.method.calibrations:
+    if settings.shown_pins and settings.method.calibrations:
         sidebar.choice("Band", "band", BANDS, "How the band's width is set.", bare=True)
     pins.buttons()
     if not settings.pins:
@@ -28,5 +28,6 @@ with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
             help="FitzHugh–Nagumo with θ = 0, η = √10 and h = 0.02.",
             on_click=use_the_papers_settings,
         )
+pins.say_which_rest()
 display.solver_warnings(settings.solver, settings.steps)
 calibration_views.show(settings, coordinate)

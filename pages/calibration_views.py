@@ -5,9 +5,10 @@ import streamlit as st
 
 from pages.runtime import compute, results
 from pages.state import session
+from pages.state.descriptions import described
 from pages.state.settings import ETA_RANGE, Settings
 from pages.widgets import display, figures, pins, scripts
-from pages.widgets.text import BOTH_OURS, OURS, plain
+from pages.widgets.text import plain
 from pnsde_core.analysis.bands import LADDER_STEPS, Judged, verdict
 from pnsde_core.analysis.estimates import RUNS
 from pnsde_core.plots import calibration as plots
@@ -59,20 +60,20 @@ def _bands(settings: Settings, name: str, i: int) -> str | None:
     if not bands:
         return None
     if settings.view == "path":
-        chart, file = plots.one_path_chart(bands, name, i), "calibration"
+        chart = plots.one_path_chart(bands, name, i, own_scales=settings.own_scales)
+        file = "calibration"
         caption = (
             "Z is the error divided by the band's standard deviation. A calibrated Z roams over "
-            "the shaded ±1.96; one that hugs zero means that the band is too wide. The numbers "
-            f"are for {plain(name)}, over many paths."
+            "the shaded ±1.96; one that hugs zero means that the band is too wide. One path can "
+            "be lucky: the cards below judge many."
         )
     else:
-        chart, file = plots.many_paths_chart(bands), "z-scores"
+        chart, file = plots.many_paths_chart(bands, found[0].names), "z-scores"
         caption = (
             "Calibrated Z-scores fill the grey bell, and their coverage follows the diagonal. "
-            "Above it the band is too wide. The outer bars hold the tails, and tall ones are cut. "
-            "The numbers are for all coordinates."
+            "Above it the band is too wide. The outer bars hold all that lies beyond ±4."
         )
-    if settings.pins:
+    if settings.shown_pins:
         pins.tagged(chart, [tag for tag, each in zip(tags, found, strict=True) if each.bands])
     caption += _footnote(settings)
     figures.show(chart, file, caption, still=True, about=pins.about(settings))
@@ -81,7 +82,8 @@ def _bands(settings: Settings, name: str, i: int) -> str | None:
             _card(band, name, i)
     runs = [scripts.Run(b.recipe, len(b.t) - 1, e.reference) for e in found for b in e.bands]
     view = "z-scores" if settings.view == "path" else "coverage"
-    plot = scripts.plot(several=len(runs) > 1, view=view, coordinates=name)
+    own_scales = settings.own_scales and chart.can_part_scales
+    plot = scripts.plot(several=len(runs) > 1, view=view, coordinates=name, own_scales=own_scales)
     return scripts.of_runs(settings, runs, plot)
 
 
@@ -107,9 +109,9 @@ def _budget(settings: Settings, name: str) -> str:
     figures.show(
         plots.budget_chart(budget, name),
         "error-budget",
-        f"The conditional solver's variance, averaged over the paths, by its source. {OURS}",
+        "The conditional solver's variance, averaged over the paths, by its source.",
         still=True,
-        about=[figures.described(settings)],
+        about=[described(settings)],
     )
     totals = budget[budget["coordinate"] == name].groupby("source", sort=False)["variance"].sum()
     for column, (source, total) in zip(st.columns(len(totals)), totals.items(), strict=True):
@@ -146,9 +148,7 @@ def _over_the_prior(settings: Settings) -> str | None:
         "The Z-ratio of the mixture filter's fixed band for each prior. It is 1, and the cell "
         "white, where the band matches the error. Click a cell to take its θ and η."
     )
-    figures.show(
-        chart, "prior-sweep", caption, about=[figures.described(settings)], on_click=choose
-    )
+    figures.show(chart, "prior-sweep", caption, about=[described(settings)], on_click=choose)
     if ETA_RANGE[0] <= best <= ETA_RANGE[1]:
         st.button(
             f"Set η = {number(best)}, which matches the error at θ = {number(settings.theta)}",
@@ -163,7 +163,7 @@ def _over_the_prior(settings: Settings) -> str | None:
 def _footnote(settings: Settings) -> str:
     spreads = {each.method.spread for each in settings.compared}
     meanings = [meaning for spread, meaning in _MEANINGS.items() if spread in spreads]
-    return " ".join(["", *meanings, OURS if settings.has_state_noise else BOTH_OURS])
+    return " ".join(["", *meanings])
 
 
 def _report_losses(table: pd.DataFrame, column: str, symbol: str) -> None:
@@ -176,7 +176,8 @@ def _report_losses(table: pd.DataFrame, column: str, symbol: str) -> None:
 def _card(band: Judged, name: str, i: int) -> None:
     _, covered, ratio = band.score
     st.markdown(f"**{band.recipe.title}**  \n{verdict(covered, ratio)}")
-    st.caption(f"Over {band.paths} paths and all coordinates:")
+    over = "all coordinates" if len(band.scores) > 1 else plain(name)
+    st.caption(f"Over {band.paths} paths, in {over}:")
     with st.container(horizontal=True):
         st.metric("Coverage", percent(covered), help="The share of |Z| below 1.96. Aim: 95%.")
         st.metric("Z-ratio", number(ratio, 2), help="Median |Z| ÷ 0.6745. Aim: 1.")

@@ -4,7 +4,7 @@ import pnsde_core as pn
 from pages.runtime import compute
 from pages.state import session
 from pages.widgets import coordinates, display, figures, findings, scripts, sidebar, terms
-from pages.widgets.text import OURS, plain
+from pages.widgets.text import plain
 from pnsde_core.analysis.check.report import QUESTIONS
 from pnsde_core.plots.check import errors_chart, statistics_chart
 from pnsde_core.solvers.solver import method_of
@@ -58,14 +58,11 @@ with evidence:
         drawn = {"view": "statistics", "coordinates": found.names[i]}
         how_to_read = (
             f"The same {found.paths} paths at two tolerances. Where the statistics hold still, the "
-            f"two differ by sampling error alone. {OURS}"
+            "two differ by sampling error alone."
         )
         figures.show(statistics_chart(report, [i]), "check", how_to_read, share=0.45, about=about)
     elif (report.errors["error"] > 0).any():
         drawn = {"view": "errors"}
-        how_to_read = (
-            "Steps whose error lies under the dotted line will do. These solvers are this "
-            "project's own: numerical evidence, no proof."
-        )
+        how_to_read = "Steps whose error lies under the dotted line will do."
         figures.show(errors_chart(report), "check", how_to_read, share=0.45, about=about)
 display.code(scripts.check(settings, filters, drawn))

@@ -3,13 +3,13 @@ import streamlit as st
 from pages import convergence_controls
 from pages.runtime import studies
 from pages.state import session
+from pages.state.descriptions import described
 from pages.widgets import display, figures, scripts
-from pages.widgets.text import EXTENSION, OURS
 from pnsde_core.analysis.convergence import cautions
 from pnsde_core.analysis.paper import beside_the_paper
 from pnsde_core.plots.convergence import cost_chart, errors_chart
 from pnsde_core.plots.words import number
-from pnsde_core.solvers.solver import CONDITIONAL, label
+from pnsde_core.solvers.solver import label
 
 HEADINGS = {
     "solver": "Solver",
@@ -32,17 +32,15 @@ if design.steps:
 elif not convergence_controls.without_equal_steps(settings):
     st.stop()
 study, solvers = studies.study(settings), design.solvers
-own = figures.described(settings.on_equal_steps, with_steps=False)
+own = described(settings.on_equal_steps, with_steps=False)
 about = [own if design.steps else label(solvers[0]), f"{design.paths:,} paths"]
 display.cautions(cautions(study))
-extension = f" {EXTENSION}" * any(getattr(s, "variant", "") == "drift_only" for s in solvers)
-extension += f" {OURS}" * (CONDITIONAL in solvers or not design.steps)
 figures.show(
     errors_chart(study),
     "convergence",
-    "A line's slope is the order; the legend gives it for each panel. Bars are two standard "
+    "A line's slope is its order, which stands at its left end. Bars are two standard "
     "errors of Monte Carlo noise. Hollow points are lost in that noise, exact, or diverged, and "
-    f"stay out of the fit. Errors are against the reference.{extension}",
+    "stay out of the fit. Errors are against the reference.",
     still=True,
     about=about,
 )

@@ -4,7 +4,7 @@ from pages import data_controls, data_fits, data_reading, data_results, data_sou
 from pages.data_sources import Loaded
 from pages.runtime import data_requests
 from pages.state import examples, session
-from pages.widgets import display, figures, terms
+from pages.widgets import display, figures
 from pnsde_core.fitting.inputs.observations import observations
 from pnsde_core.plots.fit import data_chart
 
@@ -35,9 +35,8 @@ def study(loaded: Loaded) -> None:
     else:
         model, columns = settings.choice.build(), dict(request.columns)
         seen = observations(model, loaded.data, columns, request.time_unit, dict(request.observe))
-        figures.plot(data_chart(seen), "data", "The data")
-        st.caption("Fit finds the parameters under which these data are most likely.")
-        terms.explain("likelihood, transition density")
+        caption = "Fit finds the parameters that give these data the highest likelihood."
+        figures.show(data_chart(seen), "data", caption, about=["the data, not yet fitted"])
         data_fits.compare(request, loaded)
 
 

@@ -13,8 +13,8 @@ from pages.data_sources import Loaded
 from pages.runtime import data_requests
 from pages.runtime.data_requests import Request
 from pages.state import own_models, session
-from pages.widgets import coordinates, display, figures, findings, model_controls, scripts
-from pages.widgets.text import EXTENSION, plain
+from pages.widgets import coordinates, display, figures, findings, model_controls, scripts, terms
+from pages.widgets.text import plain
 from pnsde_core.findings import NOTHING
 from pnsde_core.fitting import result
 from pnsde_core.fitting.inputs.observations import Observations
@@ -46,9 +46,9 @@ def show(kept: Kept, fit: pn.Fit, request: Request, loaded: Loaded) -> None:
         said = _verdict(fit)
         _estimates(kept, fit, truth if truth and truth.drift == fit.model.drift else None)
         _ways_on(kept, fit, loaded)
-        ours = f" {EXTENSION}" * (getattr(fit.solver, "variant", "") == "drift_only")
         totals = f"Log-likelihood {fit.log_likelihood:.2f}. {result.about(fit)} {result.CAVEAT}"
-        st.caption(plain(totals + ours))
+        st.caption(plain(totals))
+        terms.explain(totals)
     with picture.container(gap="xsmall"):
         with st.container(horizontal=True, gap="xsmall"):
             shown, k = _outputs(seen), _series(seen)

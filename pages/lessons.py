@@ -1,10 +1,9 @@
-from typing import Any
-
 import streamlit as st
 
-from pages.runtime import previews
-from pages.state import lesson_files, session
-from pages.widgets import buttons, display, lesson_controls, terms
+from pages.export import web_page
+from pages.reels import ahead
+from pages.state import glossary, lesson_files, session
+from pages.widgets import buttons, display, lesson_controls
 
 lessons, problems = lesson_files.shelf()
 name = session.settings().lesson
@@ -15,46 +14,69 @@ names = list(lessons)
 name = name if name in lessons else names[0]
 lesson, following = lessons[name], names[names.index(name) + 1 :][:1]
 for each in (name, *following):
-    previews.prepare(lessons[each].experiments)
+    ahead.prepare(lessons[each])
 
-# In the sidebar, like every page's controls, so that nothing moves sideways as the page opens.
-with st.container() if buttons.is_narrow() else st.sidebar:
-    chooser: Any = st.selectbox if buttons.is_narrow() else st.radio
-    chooser(
-        "Choose a lesson",
-        names,
-        format_func=lambda key: lessons[key].title,
-        **session.bound("lesson", name, among=names),
-    )
-    with st.popover("Glossary", icon=":material/menu_book:"):
-        st.markdown(terms.GLOSSARY)
+with st.container(key="lesson", gap="xsmall"):
+    # One large figure stands beside its text. Several small ones go under it.
+    if lesson.slider:
+        text, figure = st.columns([25, 75], gap="small")
+        question = prediction = text.container(gap="xsmall")
+        ending = st.container() if buttons.is_narrow() else question
+    else:
+        question, prediction = st.columns(2, gap="large")
+        figure = ending = st.container()
 
-question, prediction = st.columns(2, gap="large")
+question.selectbox(
+    "Choose a lesson",
+    names,
+    format_func=lambda key: lesson_files.listed_as(key, lessons[key]),
+    label_visibility="collapsed",
+    **session.bound("lesson", name, among=names),
+)
 question.markdown(f"#### {lesson.title}\n\n{lesson.question}")
-with prediction:
-    st.markdown(f"#### Predict\n\n{lesson.prompt}")
-    if lesson.predictions:
-        st.radio(
-            "Your prediction",
-            lesson.predictions,
-            index=None,
-            key=f"prediction.{name}",
-            label_visibility="collapsed",
-            persist_state="session",
-        )
+prediction.markdown(f"##### Predict\n\n{lesson.prompt}")
+if lesson.predictions:
+    prediction.radio(
+        "Your prediction",
+        lesson.predictions,
+        index=None,
+        key=f"prediction.{name}",
+        label_visibility="collapsed",
+        persist_state="session",
+    )
 
-# The charts would give the answer away.
+# The figure would give the answer away.
 opened = st.session_state.setdefault("opened_lessons", set())
-if st.session_state.get(f"prediction.{name}") or name in opened:
-    st.markdown(f"#### Experiment\n\n{lesson.instructions}")
-    lesson_controls.experiments(name, lesson)
-    lesson_controls.answer(name, lesson)
-    for each in following:
-        st.button(
-            f"Next lesson: {lessons[each].title}",
-            type="primary",
-            on_click=session.change,
-            kwargs={"lesson": each},
+is_open = st.session_state.get(f"prediction.{name}") or name in opened
+with figure.container(key="lesson-figure", gap="xxsmall"):
+    if not is_open:
+        with st.container(
+            border=True, height=300, horizontal_alignment="center", vertical_alignment="center"
+        ):
+            st.markdown(
+                "The experiment appears here once you have made a prediction.", width="content"
+            )
+            st.button("Show it now", on_click=opened.add, args=(name,))
+    elif lesson.slider:
+        lesson_controls.moving_figure(name, lesson, lesson.slider)
+    else:
+        st.markdown(f"#### Experiment\n\n{lesson.instructions}")
+        lesson_controls.experiments(name, lesson)
+with ending:
+    if is_open:
+        lesson_controls.answer(name, lesson)
+    with st.container(horizontal=True, gap="xsmall"):
+        for each in following * bool(is_open):
+            st.button(
+                "Next lesson", type="primary", on_click=session.change, kwargs={"lesson": each}
+            )
+        with st.popover("Glossary"):
+            st.markdown(glossary.TABLE)
+        st.download_button(
+            "Download",
+            lambda: web_page.of_lesson(name, lesson),
+            f"{name}.html",
+            "text/html",
+            help="This lesson as one web page, which needs no server and no network.",
+            on_click="ignore",
         )
-else:
-    st.button("Show the experiments", on_click=opened.add, args=(name,))

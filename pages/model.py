@@ -3,8 +3,9 @@ import streamlit as st
 import pnsde_core as pn
 from pages.runtime import results
 from pages.state import own_models, session
-from pages.widgets import display, equations, figures, model_controls, terms, trajectory_view
-from pages.widgets.text import EXTENSION, OURS, plain
+from pages.state.descriptions import described
+from pages.widgets import display, equations, figures, model_controls, trajectory_view
+from pages.widgets.text import plain
 from pnsde_core.encoding import unix_lines
 from pnsde_core.language.errors import excerpt
 from pnsde_core.language.model.loading import model_text
@@ -68,10 +69,8 @@ def draw_a_path() -> None:
     display.cautions(run.cautions)
     if run.needs_other_step:
         trajectory_view.offer_remedies(shown, run.cautions)
-    figures.plot(preview_chart(run), "preview", "One path of the model", share=0.5)
-    ours = OURS if not shown.method.is_filter else EXTENSION * (shown.variant == "drift_only")
-    st.caption(f"One path by {figures.described(shown)}, over the reference. {ours}")
-    terms.explain(f"{figures.described(shown)} reference")
+    caption = f"One path by {described(shown)}, over the reference."
+    figures.show(preview_chart(run), "preview", caption, share=0.5, about=[described(shown)])
 
 
 settings = session.settings()

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pages.one_step_symbols import Symbols
-from pages.widgets.text import OURS
 from pages.widgets.text import latex_number as n
 from pnsde_core.analysis.one_step import Handover, OneStep
 from pnsde_core.analysis.shared_parabola import SharedParabola
@@ -181,7 +180,7 @@ def shared_parabola(shared: SharedParabola, i: int) -> Stage:
     )
     caption = (
         f"The Gaussian is worked out from the parabola, not fitted to the {len(landings)} landings."
-        f"{edge * shared.fell_back} {OURS}"
+        f"{edge * shared.fell_back}"
     )
     return Stage([(idea, numbers)], caption)
 

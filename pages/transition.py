@@ -4,15 +4,16 @@ import streamlit as st
 
 from pages.runtime import compute, results
 from pages.state import session
+from pages.state.descriptions import described
 from pages.state.settings import STEPS
 from pages.widgets import coordinates, display, figures, model_controls, scripts, sidebar
-from pages.widgets.text import EXTENSION, OURS, plain
+from pages.widgets.text import plain
 from pnsde_core.plots.transitions import densities_chart, means_chart
 from pnsde_core.plots.words import number
 
 settings = session.settings()
 model, (solver, x, t, h) = settings.choice.build(), results.leap(settings)
-about = [figures.described(settings.changed(algorithm="marginalised"))]
+about = [described(settings.changed(algorithm="marginalised"))]
 
 
 def set_state(index: int, value: float) -> None:
@@ -27,13 +28,14 @@ def offer_the_jacobian(held: float) -> None:
     found = results.densities(other)
     law = found.laws.get(results.leap(other).solver)
     if law and (better := found.share_inside(law, shown)) > held + 0.1:
-        display.offer(
-            f"EKF0's density holds only {held:.0%} of the draws: without the Jacobian it cannot "
-            f"see how the drift passes noise on. Drift-only EKF1's holds {better:.0%}. "
-            "The conditional solver's follows the variance through the whole step.",
-            "Switch to drift-only EKF1",
-            **changes,
-        )
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.markdown(
+                f"EKF0's density holds {held:.0%} of the draws: without the Jacobian it cannot see "
+                f"how the drift passes noise on. Drift-only EKF1's holds {better:.0%}. The "
+                "conditional solver's follows the variance through the whole step.",
+                width="stretch",
+            )
+            st.button("Switch to drift-only EKF1", on_click=session.change, kwargs=changes)
 
 
 with st.container(horizontal=True, vertical_alignment="center"):
@@ -56,15 +58,15 @@ with display.calmly():
     stable = [n for n in STEPS if h * settings.steps / n <= densities.stable_step < h]
     if stable and densities.cautions:
         st.button(f"Use {stable[0]:,} steps", on_click=sidebar.set_steps, args=(stable[0],))
-    if solver in densities.laws:
-        offer_the_jacobian(densities.share_inside(densities.laws[solver], shown))
     figures.show(
         densities_chart(densities, shown),
         "transition",
         "Grey is where the SDE really goes. A good transition density holds 95% of those draws in "
-        f"its 95% region. One that collapses to a line has no variance in that direction. {OURS}",
+        "its 95% region. One that collapses to a line has no variance in that direction.",
         about=[*about, f"from {start} at t = {number(t)}"],
     )
+    if solver in densities.laws:
+        offer_the_jacobian(densities.share_inside(densities.laws[solver], shown))
     moments = densities.moments().assign(scaled=lambda table: table["variance"] / h**3)
     moments = moments[moments["coordinate"].isin([model.names[i] for i in shown])]
     moments.columns = ["Coordinate", "Law", "Mean", "Variance", "Variance ÷ h³"]
@@ -84,7 +86,7 @@ with display.calmly():
         + (
             "biased."
             if model.calculus
-            else f"biased, as the paper reports of its marginalised EKF1. {EXTENSION}"
+            else "biased, as the paper reports of its marginalised EKF1."
         ),
         about=about,
     )

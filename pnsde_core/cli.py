@@ -2,6 +2,8 @@
 
 import argparse
 import contextlib
+import gc
+import importlib
 import json
 import os
 import sys
@@ -91,6 +93,23 @@ def _parser() -> argparse.ArgumentParser:
     _add_fit_options(fitting)
     fitting.set_defaults(run=_fit)
 
+    exporting = commands.add_parser(
+        "export",
+        help="write lessons as web pages",
+        description="Write lessons as web pages that need no server and no network.",
+        allow_abbrev=False,
+    )
+    add = exporting.add_argument
+    add("folder", type=Path, metavar="FOLDER")
+    add(
+        "--lesson", action="append", default=[], help="only this one, by number or name; repeatable"
+    )
+    # With no default, so that it may stand before the command too.
+    add(
+        "--lessons", type=Path, metavar="FOLDER", default=argparse.SUPPRESS, help="your own lessons"
+    )
+    exporting.set_defaults(run=_export)
+
     reproducing = commands.add_parser(
         "reproduce", help="rerun the paper's experiments", allow_abbrev=False
     )
@@ -131,25 +150,44 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _dashboard(arguments: argparse.Namespace) -> int:
+    gc.freeze()  # What is imported so far lasts, and collecting would walk it at each import.
     from streamlit.web import cli as streamlit
 
     if arguments.port is not None and not 0 < arguments.port < 2**16:
         raise ValueError(f"--port must be from 1 to 65535; got {arguments.port}.")
-    if arguments.lessons:
-        if not arguments.lessons.is_dir():
-            raise ValueError(f"--lessons needs a folder of .md files; {arguments.lessons} is none.")
-        os.environ["PNSDE_LESSONS"] = str(arguments.lessons.resolve())
-    package = Path(__file__).parent
-    installed, checkout = package / "_app" / "app.py", package.parent / "app.py"
+    if lessons := _own_lessons(arguments):
+        os.environ["PNSDE_LESSONS"] = str(lessons.resolve())
     options = {
         "server.port": arguments.port,
         "server.address": arguments.host,
         "server.headless": arguments.no_browser,
     }
     flags = [f"--{name}={value}" for name, value in options.items() if value]
-    app = installed if installed.exists() else checkout
-    streamlit.main(["run", str(app), *flags], standalone_mode=False)
+    streamlit.main(["run", str(_app_folder() / "app.py"), *flags], standalone_mode=False)
     return PASSED
+
+
+def _export(arguments: argparse.Namespace) -> int:
+    from streamlit import logger
+
+    logger.set_log_level("error")  # Or each of its caches says that there is no server.
+    sys.path.insert(0, str(_app_folder()))
+    # The lessons belong to the dashboard, which is found at run time, as for `streamlit run`.
+    write = importlib.import_module("pages.export.folder").write
+    for path in write(arguments.folder, arguments.lesson, _own_lessons(arguments)):
+        print(path, flush=True)
+    return PASSED
+
+
+def _own_lessons(arguments: argparse.Namespace) -> Path | None:
+    if arguments.lessons and not arguments.lessons.is_dir():
+        raise ValueError(f"--lessons needs a folder of .md files; {arguments.lessons} is none.")
+    return arguments.lessons
+
+
+def _app_folder() -> Path:
+    package = Path(__file__).parent
+    return package / "_app" if (package / "_app").exists() else package.parent
 
 
 def _check(arguments: argparse.Namespace) -> int:

@@ -11,7 +11,6 @@ import urllib.request
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-FROM_CHECKOUT = (sys.executable, "-m", "streamlit", "run", str(ROOT / "app.py"))
 
 
 def find_chromium():
@@ -27,7 +26,7 @@ def launch_chromium(playwright):
 
 
 @contextlib.contextmanager
-def dashboard(folder, command=None, environment=None):
+def dashboard(folder, command=None, environment=None, script=ROOT / "app.py"):
     """Start a server with its working folder and its caches in `folder`. Yields (url, process)."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -35,7 +34,9 @@ def dashboard(folder, command=None, environment=None):
     if command:
         command = [*command, "--no-browser", f"--port={port}"]
     else:
-        command = [*FROM_CHECKOUT, "--server.headless=true", f"--server.port={port}"]
+        options = ["headless=true", "address=127.0.0.1", f"port={port}"]
+        command = [sys.executable, "-m", "streamlit", "run", script, "--browser.gatherUsageStats=0"]
+        command += [f"--server.{option}" for option in options]
     env = os.environ | {"XDG_CACHE_HOME": str(folder)} | (environment or {})
     url, log = f"http://127.0.0.1:{port}", Path(folder, "server.log")
     with log.open("w") as output:

@@ -31,13 +31,16 @@ ALLOWED = {
     "plots": ANALYSIS | FITTING | {"plots"},
     "reproduction": CORE,
     "pnsde_core": CORE,
-    "cli": CORE | {"streamlit"},  # To start the server, and only then.
+    "cli": CORE | {"streamlit"},  # To start the server or export lessons, and only then.
     "state": STATE,
     "runtime": STATE | {"runtime"},
-    "widgets": STATE | {"runtime", "widgets"},
-    "pages": STATE | {"runtime", "widgets", "pages"},
+    "reels": STATE | {"runtime", "reels"},
+    "export": STATE | {"runtime", "reels", "export"},
+    "widgets": STATE | {"runtime", "reels", "widgets"},
+    "pages": STATE | {"runtime", "reels", "export", "widgets", "pages"},
 }
-ROUTER = ROOT / "pages" / "runtime" / "router.py"  # An entry script, like the pages.
+# Where the server enters, as it does at the pages.
+ENTRIES = {ROOT / "pages" / "runtime" / name for name in ("router.py", "startup.py")}
 SOURCES = sorted(path for top in ("pages", "pnsde_core") for path in (ROOT / top).rglob("*.py"))
 
 
@@ -63,7 +66,7 @@ def test_imports_run_one_way():
     wrong = []
     for path in SOURCES:
         module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-        allowed = ALLOWED["pages" if path == ROUTER else part_of(module)]
+        allowed = ALLOWED["pages" if path in ENTRIES else part_of(module)]
         for name in imported(path):
             if part_of(name) in {*ALLOWED, "streamlit", "tests", "benchmarks"} - allowed:
                 wrong.append(f"{module} imports {name}")

@@ -122,6 +122,27 @@ def test_lesson_format_1():
     assert lesson.predictions == ["Both", "Only EKF1, which uses the Jacobian", "Neither"]
     assert [(e.address, e.settings.steps) for e in lesson.experiments][2] == ("trajectories", 128)
     assert lesson.answer.startswith("**Only EKF1.**")
+    assert lesson.slider is None
+
+
+def test_lesson_format_1_with_a_slider():
+    lesson = lesson_files.parse((STORED / "lesson-format-1-slider.md").read_text(encoding="utf-8"))
+    assert lesson.slider.values == ("16", "32", "64", "128", "256", "512")
+    error, widths = lesson.slider.frames[2]
+    assert (error.view, error.words, widths.view) == ("error", ("width", "error"), "widths")
+    assert (error.experiment.settings.steps, error.experiment.settings.band) == (64, "mle")
+    assert [each.label for each in lesson.further] == ["The paper's figure"]
+
+
+def test_the_names_of_released_lessons():
+    """Links hold them, and a lecturer's file replaces the one of its name."""
+    names = (
+        "1-two-kinds-of-randomness 2-why-a-parabola 3-theta-and-eta 4-stiffness "
+        "5-strong-and-weak-order 6-reading-z-scores 7-calibration 8-marginalising "
+        "9-what-a-parabola-cannot-see 10-ito-against-stratonovich 11-a-coarse-density "
+        "12-where-to-spend-steps"
+    )
+    assert set(names.split()) <= lesson_files.shelf().lessons.keys()
 
 
 def test_parameters_that_were_lists_or_whole_numbers_still_act_as_arrays_of_floats():
@@ -185,3 +206,8 @@ def test_link_format_1_with_fitted_starts():
     assert not ignored
     assert (settings.model, settings.data) == ("vasicek", "cultures")
     assert (settings.starts, settings.start) == (("r",), "model")
+
+
+def test_the_arguments_for_lost_paths_and_for_scales():
+    for function, name in ((pn.solve, "throw"), (pn.reference, "throw"), (pn.plot, "own_scales")):
+        assert name in inspect.signature(function).parameters

@@ -27,7 +27,6 @@ from pnsde_core.analysis.check import glance as glances
 from pnsde_core.analysis.check.run import check_aloud
 from pnsde_core.analysis.convergence import study_of
 from pnsde_core.analysis.limits import require_compilable
-from pnsde_core.analysis.parabolas import Approximation
 from pnsde_core.analysis.shared_parabola import SharedParabola, shared_parabola
 from pnsde_core.analysis.truth import MANY_PATHS, Reference, Truth, ground_truth, has_room_for_many
 from pnsde_core.fitting.simulation.examples import Simulated, simulated
@@ -78,7 +77,7 @@ def _progress_bar() -> Iterator[Callable[[float, str], object]]:
         bar.empty()
 
 
-def _truth(
+def truth_for(
     choice: ModelChoice, solver: pn.Solver, steps: int, seed: int, *, many: bool = False
 ) -> Truth:
     if solver.tolerance:
@@ -91,7 +90,7 @@ def _truth_for_every_band(choice: ModelChoice, solver: pn.Solver, steps: int, se
     """One that can judge the conditional solver too, unless the model is too large for that."""
     model = choice.build()
     has_room = has_room_for_many(model, steps, reference_for(model, CONDITIONAL))
-    return _truth(choice, CONDITIONAL if has_room else solver, steps, seed, many=True)
+    return truth_for(choice, CONDITIONAL if has_room else solver, steps, seed, many=True)
 
 
 @_cached
@@ -114,7 +113,7 @@ def run(
     euler: bool,
 ) -> trajectories.Trajectories:
     of_law = method_of(solver).spread is Spread.LAW
-    truth = _truth(choice, solver, steps, seed, many=of_law)
+    truth = truth_for(choice, solver, steps, seed, many=of_law)
     return trajectories.trajectories(truth, solver, calibration=calibration, euler=euler)
 
 
@@ -122,26 +121,26 @@ def run(
 def inside_step(
     choice: ModelChoice, solver: pn.Solver, steps: int, seed: int, index: int
 ) -> one_step.OneStep:
-    return one_step.one_step(_truth(choice, solver, steps, seed), solver, index)
+    return one_step.one_step(truth_for(choice, solver, steps, seed), solver, index)
 
 
 @_cached
 def handovers(
     choice: ModelChoice, solver: pn.Solver, steps: int, seed: int, index: int
 ) -> list[one_step.Handover]:
-    return one_step.handovers(_truth(choice, solver, steps, seed), solver, index)
+    return one_step.handovers(truth_for(choice, solver, steps, seed), solver, index)
 
 
 @_cached
 def landings(choice: ModelChoice, steps: int, seed: int, index: int) -> SharedParabola:
-    truth = _truth(choice, CONDITIONAL, steps, seed)
+    truth = truth_for(choice, CONDITIONAL, steps, seed)
     with _MANY_PATHS_TURN:
         return shared_parabola(truth, index)
 
 
 @_cached
 def budget(choice: ModelChoice, steps: int, seed: int) -> pd.DataFrame:
-    truth = _truth(choice, CONDITIONAL, steps, seed, many=True)
+    truth = truth_for(choice, CONDITIONAL, steps, seed, many=True)
     with _MANY_PATHS_TURN:
         return error_budget(truth)
 
@@ -154,11 +153,9 @@ def comparison(choice: ModelChoice, solver: pn.Solver, steps: int, seed: int) ->
 
 
 @_cached
-def judged(
-    choice: ModelChoice, recipe: bands.Recipe, steps: int, seed: int, many: bool
-) -> bands.Comparison:
-    truth = _truth(choice, recipe.solver, steps, seed, many=many)
-    with _MANY_PATHS_TURN if many else contextlib.nullcontext():
+def judged(choice: ModelChoice, recipe: bands.Recipe, steps: int, seed: int) -> bands.Comparison:
+    truth = truth_for(choice, recipe.solver, steps, seed, many=True)
+    with _MANY_PATHS_TURN:
         return bands.compare_bands(truth, [recipe])
 
 
@@ -179,27 +176,29 @@ def widths(
         wanted = [own, *[fitted] * bool(method_of(own.solver).calibrations), *rivals]
         wanted = [each for each in wanted if each.method != "mle" or each == fitted]
     elif reference_for(truth.model, *(recipe.solver for recipe in wanted)) != truth.method:
-        truth = _truth(choice, CONDITIONAL, bands.LADDER_STEPS, seed, many=True)
+        truth = truth_for(choice, CONDITIONAL, bands.LADDER_STEPS, seed, many=True)
     with _MANY_PATHS_TURN:
         tables = {recipe: bands.widths_by_step(truth, recipe) for recipe in dict.fromkeys(wanted)}
     return Widths(tables, truth.reference)
 
 
 @_cached
-def approximation(choice: ModelChoice, solver: pn.Solver, steps: int, seed: int) -> Approximation:
-    return parabolas.approximation(_truth(choice, solver, steps, seed))
+def noise_in_step(choice: ModelChoice, steps: int, seed: int, index: int) -> parabolas.InStep:
+    return parabolas.in_step(
+        _one_path(choice, steps, seed, reference_for(choice.as_written)), index
+    )
 
 
 @_cached
 def reference(
     choice: ModelChoice, solver: pn.Solver, steps: int, seed: int, *, many: bool = False
 ) -> Reference:
-    return _truth(choice, solver, steps, seed, many=many).reference
+    return truth_for(choice, solver, steps, seed, many=many).reference
 
 
 @_cached
 def balanced_etas(choice: ModelChoice, solver: pn.Solver, steps: int, seed: int) -> pd.DataFrame:
-    truth = _truth(choice, solver, steps, seed, many=True)
+    truth = truth_for(choice, solver, steps, seed, many=True)
     with _MANY_PATHS_TURN:
         return bands.balanced_etas(truth, solver)
 
@@ -218,7 +217,7 @@ def densities(
 
 @_cached
 def means(choice: ModelChoice, solver: pn.Solver, steps: int, seed: int) -> transitions.Means:
-    truth = _truth(choice, solver, steps, seed, many=True)
+    truth = truth_for(choice, solver, steps, seed, many=True)
     with _MANY_PATHS_TURN:
         return transitions.means_over_time(truth, solver)
 

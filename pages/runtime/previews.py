@@ -1,16 +1,15 @@
-"""A lesson's experiments as small charts, computed while the student still reads the question."""
+"""The experiments of a lesson that has no slider, as small charts."""
 
-import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import streamlit as st
 
 from pages.runtime import compute, data_requests, results, studies
-from pages.state.lesson_files import Experiment
 from pages.state.settings import Settings
+from pages.state.sliders import Experiment
 from pnsde_core.analysis import convergence
+from pnsde_core.analysis.limits import is_quick_to_compile
 from pnsde_core.findings import warnings_among
 from pnsde_core.plots import calibration as band_plots
 from pnsde_core.plots.chart import Chart
@@ -23,25 +22,10 @@ from pnsde_core.plots.shared_parabola import shared_parabola_chart
 from pnsde_core.plots.trajectories import compared_chart
 from pnsde_core.plots.transitions import densities_chart
 
-_AHEAD = ThreadPoolExecutor(1, "lessons")
-_asked: set[tuple[Experiment, ...]] = set()
-
 
 class Preview(NamedTuple):
     chart: Chart | None  # None for a page that has none, or a run that failed.
     cautions: Sequence[str] = ()
-
-
-def prepare(experiments: Sequence[Experiment]) -> None:
-    """Compute these in the background, once."""
-
-    def work() -> None:
-        if threading.main_thread().is_alive():  # Or the queue would hold up the server's exit.
-            previews(key)
-
-    if (key := tuple(experiments)) not in _asked:
-        _asked.add(key)
-        _AHEAD.submit(work)
 
 
 @st.cache_resource(max_entries=32, show_spinner=False, hash_funcs={Experiment: repr})
@@ -71,13 +55,16 @@ def _preview(experiment: Experiment, has_twin: bool) -> Preview:
     try:
         match experiment.address:
             case "start":
-                return _paths(results.story(settings))
+                shown = results.on_start(settings)
+                ours = shown.changed(algorithm="conditional")
+                has_room = is_quick_to_compile(settings.choice.as_written)
+                return _paths(list(dict.fromkeys([shown, *[ours] * has_room])))
             case "trajectories":
                 return _paths(settings.compared)
             case "one-step":
                 return _one_step(settings)
             case "calibration":
-                return _calibration(settings, alone=has_twin and not settings.pins)
+                return _calibration(settings, alone=has_twin and not settings.shown_pins)
             case "convergence":
                 study = studies.study(settings)
                 return Preview(errors_chart(study), convergence.cautions(study))
@@ -126,7 +113,7 @@ def _calibration(settings: Settings, *, alone: bool) -> Preview:
         return Preview(None, cautions)
     if settings.view == "path":
         return Preview(band_plots.one_path_chart(bands, name, i), cautions)
-    return Preview(band_plots.many_paths_chart(bands), cautions)
+    return Preview(band_plots.many_paths_chart(bands, found[0].names), cautions)
 
 
 def _fit(settings: Settings) -> Preview:

@@ -35,29 +35,24 @@ def glance(settings: Settings) -> Glance | None:
     return None if settings.choice.is_known_to_be_easy else compute.glance(settings.choice)
 
 
-def story(settings: Settings) -> list[Settings]:
-    """Start's bands: the paper's filter, and a calibrated one. Or a tolerance, if it is needed."""
-    settings = settings.changed(euler=False, pins=())
-    seen = glance(settings) if settings.has_tolerance else None
-    if seen and not seen.steps_within(CLOSE) <= settings.steps <= CHEAP_STEPS:
-        return [settings]
-    settings = settings.on_equal_steps
-    ours = settings.changed(algorithm="conditional")
-    if settings.has_state_noise:
-        return [ours]
-    if not is_quick_to_compile(settings.choice.as_written):
-        ours = settings.changed(algorithm="mixture", variant="drift_only", band="local")
-    return [settings.changed(algorithm=leading_filter(settings).algorithm), ours]
+def on_start(settings: Settings) -> Settings:
+    """What Start draws: a filter or the conditional solver, with a tolerance only if needed."""
+    names = "model params t0 t1 linearisation variant theta eta steps accuracy seed band".split()
+    kept = {name: getattr(settings, name) for name in names} | {"text": settings.choice.text}
+    algorithm = "mixture" if settings.method.is_filter else "conditional"
+    shown = Settings().changed(**kept, algorithm=algorithm)
+    seen = glance(shown) if shown.has_tolerance else None
+    is_needed = seen and not seen.steps_within(CLOSE) <= shown.steps <= CHEAP_STEPS
+    name = settings.choice.as_written.names[coordinate(settings)]
+    return (shown if is_needed else shown.on_equal_steps).changed(coordinate=name)
 
 
 def recipe(settings: Settings) -> Recipe:
     return Recipe(settings.path_solver, settings.calibration)
 
 
-def own_band(settings: Settings, *, many: bool = True) -> Comparison:
-    return compute.judged(
-        settings.choice, recipe(settings), settings.path_steps, settings.seed, many
-    )
+def own_band(settings: Settings) -> Comparison:
+    return compute.judged(settings.choice, recipe(settings), settings.path_steps, settings.seed)
 
 
 def leading_filter(settings: Settings) -> pn.Solver:
@@ -70,14 +65,15 @@ def comparisons(settings: Settings) -> list[Comparison]:
 
     A tolerance has none, as the steps of any rival would be a guess.
     """
-    if settings.pins or settings.has_tolerance:
+    if settings.shown_pins or settings.has_tolerance:
         return [own_band(each) for each in settings.compared]
     solver = leading_filter(settings)
     return [compute.comparison(settings.choice, solver, settings.steps, settings.seed)]
 
 
 def widths(settings: Settings) -> compute.Widths:
-    wanted = [recipe(each.on_equal_steps) for each in settings.compared] if settings.pins else None
+    pinned = [recipe(each.on_equal_steps) for each in settings.compared]
+    wanted = pinned if settings.shown_pins else None
     return compute.widths(settings.choice, leading_filter(settings), settings.seed, wanted)
 
 

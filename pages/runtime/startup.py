@@ -1,6 +1,7 @@
 """What the server does once, as it starts."""
 
 import contextlib
+import gc
 import sys
 import threading
 from collections.abc import AsyncIterator
@@ -11,9 +12,6 @@ from starlette.formparsers import MultiPartParser
 
 @contextlib.asynccontextmanager
 async def lifespan(app: object) -> AsyncIterator[None]:
-    # Plotly uses pandas and NumPy as soon as it sees them, even half-imported by another thread.
-    import pandas  # noqa: F401
-
     keep_uploads_in_memory()
     # A page hands Python's lock back at every NumPy call and message. While another thread traces a
     # model, it would wait 5 ms each time to get it again.
@@ -29,13 +27,21 @@ def keep_uploads_in_memory() -> None:
 
 
 def _warm_up() -> None:
-    """Import the library, and compile what the first chart needs."""
+    # Imports make many objects that last, and collecting would only walk them again and again.
+    gc.disable()
+    try:
+        _draw_the_first_figure()
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _draw_the_first_figure() -> None:
+    from pages.reels import opening, shooting
     from pages.runtime import results
     from pages.state.settings import Settings
     from pnsde_core.compiler.disk_cache import keep_programs_in
 
     # Compiled programs are executable content, so they go in the user's own cache folder.
     keep_programs_in(platformdirs.user_cache_path("pnsde"))
-
-    for settings in results.story(Settings()):
-        results.own_band(settings, many=False)
+    shooting.reel_of(opening.slider_for(results.on_start(Settings())))

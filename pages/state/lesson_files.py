@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import parse_qsl, urlsplit
 
-from pages.state import links
+from pages.state import links, sliders
 from pages.state.catalogue import PAGES
-from pages.state.outline import Outline
-from pages.state.settings import Settings
+from pages.state.outline import Link, Outline
+from pages.state.sliders import Experiment, Slider
 from pnsde_core.encoding import read_text
 
 BUILT_IN = Path(__file__).parents[2] / "lessons"
@@ -20,12 +20,6 @@ _SECTIONS = ("Question", "Predict", "Experiment", "Answer")
 _BOX = re.compile(r"^\[[ xX]\] ")
 _MAX_CHARACTERS = 200_000
 _SYSTEM_FILES = ("._", ".#", "~$")  # What macOS and editors leave beside a file.
-
-
-class Experiment(NamedTuple):
-    label: str
-    address: str
-    settings: Settings
 
 
 class Lesson(NamedTuple):
@@ -37,6 +31,8 @@ class Lesson(NamedTuple):
     experiments: list[Experiment]
     answer: str
     right: list[str]  # The predictions that the file marks as right, if any.
+    slider: Slider | None
+    further: list[Experiment]  # Those that are no part of the slider's figure.
 
 
 class Shelf(NamedTuple):
@@ -45,8 +41,12 @@ class Shelf(NamedTuple):
 
 
 def shelf() -> Shelf:
-    """The built-in lessons and the lecturer's own, which replace any of the same name."""
-    folders = [BUILT_IN, Path(os.environ.get("PNSDE_LESSONS") or BUILT_IN)]
+    """The built-in lessons and the lecturer's own."""
+    return read([BUILT_IN, Path(os.environ.get("PNSDE_LESSONS") or BUILT_IN)])
+
+
+def read(folders: list[Path]) -> Shelf:
+    """A lesson replaces any of the same name from an earlier folder."""
     found = Shelf({}, [])
     files: dict[str, Path] = {}
     for folder in dict.fromkeys(folders):
@@ -91,17 +91,46 @@ def parse(text: str) -> Lesson:
     buttons = [item.link for item in outline.items_in(section["Experiment"]) if item.link]
     if not buttons:
         raise ValueError("Under “## Experiment”, list at least one “- [Label](a copied link)”.")
+    experiments = [_experiment(link.label, link.target) for link in buttons]
+    prose = outline.prose_in(section["Experiment"])
+    asked = {n: found for n, line in prose.items() if (found := sliders.LINE.fullmatch(line))}
+    if len(asked) > 1:
+        raise ValueError(
+            "There are several “Slider:” lines, and a lesson has one figure. Keep one."
+        )
+    panels = [link for link in buttons if link.lines.start < min(asked, default=0)]
+    unspoken = [*(link.lines for link in buttons), *(range(n, n + 1) for n in asked)]
     introduction = outline.text(range(title.lines.stop, ends[0]))
     return Lesson(
         title=title.text,
         question=f"{introduction}\n\n{outline.text(section['Question'])}".strip(),
         prompt=outline.text(section["Predict"], without=[choice.lines for choice in choices]),
         predictions=[_BOX.sub("", choice.text) for choice in choices],
-        instructions=outline.text(section["Experiment"], without=[link.lines for link in buttons]),
-        experiments=[_experiment(link.label, link.target) for link in buttons],
+        instructions=outline.text(section["Experiment"], without=unspoken),
+        experiments=experiments,
         answer=outline.text(section["Answer"]),
         right=[_BOX.sub("", c.text) for c in choices if c.text.lower().startswith("[x] ")],
+        slider=next((_slider(line, panels, experiments) for line in asked.values()), None),
+        further=experiments[len(panels) :],
     )
+
+
+def listed_as(name: str, lesson: Lesson) -> str:
+    number = number_of(name)
+    return lesson.title if number is None else f"{number}. {lesson.title}"
+
+
+def number_of(name: str) -> int | None:
+    """The number with which a file's name begins."""
+    return int(found[0]) if (found := re.match("[0-9]{1,9}", name)) else None
+
+
+def _slider(line: re.Match[str], panels: list[Link], experiments: list[Experiment]) -> Slider:
+    try:
+        shots = list(map(sliders.shot_of, experiments, (link.title for link in panels)))
+        return sliders.from_line(line, shots)
+    except ValueError as error:
+        raise ValueError(f"The figure of “{line[0][:60]}” is faulty. {error}") from None
 
 
 def _in_counting_order(name: str) -> list[str | int]:

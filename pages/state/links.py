@@ -38,7 +38,7 @@ def _choice(valid: Collection[Any]) -> _Field:
 
     def read(text: str) -> Any:
         if text not in by_text:
-            raise ValueError("it is not one of the choices")
+            raise ValueError(f"the choices are {', '.join(filter(None, by_text))}")
         return by_text[text]
 
     return _Field(read)
@@ -98,10 +98,12 @@ def _write_pin(pin: Pin | TolerancePin) -> str:
     return "~".join(_FIELDS[name].write(value) for name, value in pin._asdict().items())
 
 
+NUMBER = _number()
+_SWITCH = _Field(lambda text: bool(_choice([0, 1]).read(text)), lambda on: str(int(on)))
 _FIELDS: dict[str, _Field] = {
     "model": _choice([*BUILT_IN, TYPED]),
-    "t0": _number(),
-    "t1": _number(),
+    "t0": NUMBER,
+    "t1": NUMBER,
     "algorithm": _choice(ALGORITHMS),
     "linearisation": _choice(LINEARISATIONS),
     "variant": _choice(VARIANTS),
@@ -113,7 +115,8 @@ _FIELDS: dict[str, _Field] = {
     "coordinates": _listed(_Field(str), options.MAX_COORDINATES_SHOWN),
     "coordinate": _Field(str),
     "band": _choice(options.BANDS),
-    "euler": _Field(lambda text: bool(_choice([0, 1]).read(text)), lambda on: str(int(on))),
+    "euler": _SWITCH,
+    "own_scales": _SWITCH,
     "stage": _choice(options.STAGES),
     "step": _number(1, max(options.STEPS), whole=True),
     "view": _choice(options.VIEWS),
@@ -122,8 +125,8 @@ _FIELDS: dict[str, _Field] = {
     "finest": _choice(options.STUDY_STEPS),
     "paths": _choice(options.STUDY_PATHS),
     "reference": _choice(CLASSICAL),
-    "state": _listed(_number(), MAX_COORDINATES, distinct=False),
-    "time": _number(),
+    "state": _listed(NUMBER, MAX_COORDINATES, distinct=False),
+    "time": NUMBER,
     "tolerance": _number(1e-6, 1),
     "lesson": _Field(str),
     "pins": _listed(_Field(_read_pin, _write_pin), options.MAX_PINS),
@@ -159,7 +162,7 @@ def from_query(query: Mapping[str, str]) -> Opened:
     for name, text in query.items():
         try:
             if name.startswith(_PARAMETER):
-                params[name.removeprefix(_PARAMETER)] = _number().read(text)
+                params[name.removeprefix(_PARAMETER)] = NUMBER.read(text)
             elif name in _FIELDS:
                 values[name] = _FIELDS[name].read(text)
             elif name != "v":
@@ -218,9 +221,9 @@ def _fitted_to_model(settings: Settings, ignored: list[str]) -> Settings:
             drop(name, "the coarsest grid is finer than the finest")
     try:
         settings.choice.build()
-    except ValueError:
+    except ValueError as error:
         for name in ("t0", "t1"):
-            drop(name, "the time span must end after it starts")
+            drop(name, str(error).removesuffix("."))
     return settings
 
 

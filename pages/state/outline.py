@@ -19,6 +19,7 @@ class Heading(NamedTuple):
 class Link(NamedTuple):
     label: str
     target: str
+    title: str
     lines: range
 
 
@@ -41,6 +42,11 @@ class Outline:
             if node.type == "heading"
         ]
         self._items = [item for item in _items(tree) if item.text]
+        self._prose = {n for node in tree.walk() if node.type == "inline" for n in _lines_of(node)}
+
+    def prose_in(self, lines: range) -> dict[int, str]:
+        """The lines that are neither code nor formula, by their numbers."""
+        return {n: self._lines[n].strip() for n in lines if n in self._prose}
 
     def items_in(self, lines: range) -> list[Item]:
         return [item for item in self._items if item.lines.start in lines]
@@ -104,7 +110,8 @@ def _link(inline: SyntaxTreeNode) -> Link | None:
             ):
                 first = _lines_of(inline).start
                 label = words[1 : words.rindex("](")]
-                return Link(label, str(links[0].attrs["href"]), range(first, first + count))
+                target, title = (str(links[0].attrs.get(key, "")) for key in ("href", "title"))
+                return Link(label, target, title, range(first, first + count))
     return None
 
 
@@ -145,10 +152,16 @@ def _list_block(state: StateBlock, start: int, end: int, silent: bool) -> bool:
     return found
 
 
+def as_on_the_pages(parser: MarkdownIt) -> MarkdownIt:
+    """For one that knows dollar formulas."""
+    parser.disable("code")
+    parser.block.ruler.at("math_block", _formula_block, {"alt": ["paragraph"]})
+    parser.block.ruler.at("list", _list_block, {"alt": ["paragraph", "reference", "blockquote"]})
+    return parser
+
+
 _MAX_LINES_OF_A_LINK = 4
 _FORMULA = math_block_dollar(allow_labels=False, allow_blank_lines=True)
 
-_PARSER = MarkdownIt().disable("code").use(dollarmath_plugin)
+_PARSER = as_on_the_pages(MarkdownIt().use(dollarmath_plugin))
 _PARSER.block.ruler.at("html_block", _comment_block, {"alt": ["paragraph", "blockquote"]})
-_PARSER.block.ruler.at("math_block", _formula_block, {"alt": ["paragraph"]})
-_PARSER.block.ruler.at("list", _list_block, {"alt": ["paragraph", "reference", "blockquote"]})

@@ -11,6 +11,7 @@ from pages.state.catalogue import script_of
 from pages.state.settings import Settings
 
 _MISSING = object()
+_OWN: dict[str, Any] = {"settings": Settings(), "suited": {}, "simulated_from": None}
 
 
 class _Binding(NamedTuple):
@@ -35,6 +36,26 @@ def start_afresh(new: Settings) -> None:
     st.session_state.update(simulated_from=None, fit_wanted=True)
 
 
+def begin_experiment(new: Settings) -> None:
+    """The user's own settings are put aside until it ends."""
+    state = st.session_state
+    keep(settings().text)
+    state.setdefault("aside", {name: state[name] for name in _OWN if name in state})
+    state.update(settings=new, ignored=[], suited={}, simulated_from=None, fit_wanted=True)
+
+
+def end_experiment(lesson: str) -> None:
+    if (own := st.session_state.pop("aside", None)) is not None:
+        st.session_state.update(_OWN | own, ignored=[], fit_wanted=False)
+    st.session_state["settings"] = settings().changed(lesson=lesson)
+
+
+def put_aside() -> Settings | None:
+    """The user's own settings, while an experiment runs."""
+    own = st.session_state.get("aside")
+    return None if own is None else (_OWN | own)["settings"]
+
+
 def shelf() -> own_models.Shelf:
     return own_models.with_text(st.session_state.get("shelf", {}), settings().text)
 
@@ -43,8 +64,10 @@ def keep(text: str) -> None:
     st.session_state["shelf"] = own_models.with_text(shelf(), text)
 
 
-def restore(texts: list[str]) -> None:
+def restore(texts: list[str], aside: Settings | None) -> None:
     """Put back what the browser kept over a reload, ahead of what this session has added."""
+    if aside and settings().lesson and st.session_state["address"] != "lessons":
+        st.session_state["aside"] = {"settings": aside}
     restored: own_models.Shelf = {}
     for text in (*texts, *shelf().values()):
         restored = own_models.with_text(restored, text)
@@ -70,8 +93,13 @@ def begin_run(address: str) -> list[str]:
     # On any other run the browser may still show the address from before the last change.
     if query and (not state.get("link_opened") or _came_by_back_or_forward()):
         opened = links.from_query(query)
-        start_afresh(opened.settings)
+        # The browser's history can lead back into an experiment that has ended.
+        was_outside = state.get("address") == "lessons" or not settings().lesson
+        is_entered = state.get("link_opened") and opened.settings.lesson and was_outside
+        (begin_experiment if is_entered and address != "lessons" else start_afresh)(opened.settings)
         state["ignored"] = opened.ignored
+    if address == "lessons" and put_aside():
+        end_experiment(settings().lesson)
     state.update(address=address, link_opened=True)
     write_link()
     return state.get("ignored", [])

@@ -125,6 +125,7 @@ class Settings:
     coordinate: str = ""
     band: str = "fixed"
     euler: bool = False
+    own_scales: bool = False
     stage: str = "parabola"
     step: int = 4
     view: str = "path"
@@ -214,10 +215,18 @@ class Settings:
         own = (getattr(solver, name) for name in Pin._fields[:5])
         return Pin._make([*own, self.steps, self.calibration or "fixed"])
 
+    def with_pin(self, pin: Pin | TolerancePin) -> "Settings":
+        return self.on_equal_steps.changed(**pin._asdict())
+
+    @property
+    def shown_pins(self) -> list[Pin | TolerancePin]:
+        """Those whose solver takes this model."""
+        return [pin for pin in self.pins if self.with_pin(pin).solver.algorithm == pin.algorithm]
+
     @property
     def compared(self) -> list["Settings"]:
         """The pinned settings, and last the current ones."""
-        return [*(self.on_equal_steps.changed(**pin._asdict()) for pin in self.pins), self]
+        return [*map(self.with_pin, self.shown_pins), self]
 
     def contender(self, key: str) -> pn.Solver | str:
         if key in CLASSICAL:

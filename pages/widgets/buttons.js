@@ -72,13 +72,13 @@ async function saveChart(button, { chart: name, about }, format) {
   }
 }
 
-function keepModels({ session, restored, models }, setStateValue) {
+function keepOverReload({ session, restored, models, aside }, setStateValue) {
   try {
     const kept = JSON.parse(sessionStorage.getItem("pnsde.models"))
-    if (kept?.models.length && kept.session !== session && !restored) {
-      setStateValue("models", kept.models)
+    if ((kept?.models.length || kept?.aside) && kept.session !== session && !restored) {
+      setStateValue("kept", [kept.models, kept.aside ?? ""])
     } else {
-      sessionStorage.setItem("pnsde.models", JSON.stringify({ session, models }))
+      sessionStorage.setItem("pnsde.models", JSON.stringify({ session, models, aside }))
     }
   } catch {
     // With storage switched off or full, the list lasts as long as the session.
@@ -99,7 +99,10 @@ export default function ({ data, parentElement, setStateValue }) {
     return
   }
   add("Copy link", (button) => copyLink(button, data.query))
-  keepModels(data, setStateValue)
-  const narrow = window.innerWidth < PHONE_WIDTH
-  if (narrow !== data.narrow) setStateValue("narrow", narrow)
+  keepOverReload(data, setStateValue)
+  const narrow = matchMedia(`(width < ${PHONE_WIDTH}px)`)
+  if (row.narrow) row.narrow.onchange = null
+  row.narrow = narrow
+  narrow.onchange = () => setStateValue("narrow", narrow.matches) // As when a phone is turned.
+  if (narrow.matches !== data.narrow) narrow.onchange()
 }

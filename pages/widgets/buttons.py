@@ -3,7 +3,7 @@
 import secrets
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlencode
+from urllib.parse import parse_qsl, urlencode
 
 import streamlit as st
 
@@ -16,23 +16,27 @@ _JS, _CSS = (
 
 
 def copy_link() -> None:
-    """As this button is on every page, it also reports a narrow window and keeps typed models."""
+    """As this button is on every page, it also reports a narrow window and outlives a reload."""
+    aside = session.put_aside()
     data = {
         "query": urlencode(links.to_query(session.settings())),
+        "aside": urlencode(links.to_query(aside)) if aside else "",
         "narrow": is_narrow(),
         "session": st.session_state.setdefault("token", secrets.token_hex(8)),
         "restored": st.session_state.get("restored", False),
         "models": list(session.shelf().values()),
     }
-    _mount(key="link", data=data, on_narrow_change=lambda: None, on_models_change=lambda: None)
+    _mount(key="link", data=data, on_narrow_change=lambda: None, on_kept_change=lambda: None)
 
 
-def restore_models() -> None:
-    """Take in the models that this browser tab held before it was reloaded."""
-    texts = st.session_state.get("link", {}).get("models")
-    if isinstance(texts, list) and not st.session_state.get("restored"):
-        session.restore([text for text in texts[-MAX_MODELS:] if isinstance(text, str)])
-        st.session_state["restored"] = True
+def restore_kept() -> None:
+    """Take in the models and the settings put aside that this tab held before it was reloaded."""
+    match st.session_state.get("link", {}).get("kept"):
+        case [list(texts), str(query)] if not st.session_state.get("restored"):
+            aside = links.from_query(dict(parse_qsl(query, keep_blank_values=True))).settings
+            texts = [text for text in texts[-MAX_MODELS:] if isinstance(text, str)]
+            session.restore(texts, aside if query else None)
+            st.session_state["restored"] = True
 
 
 def save_chart(name: str, about: list[str]) -> None:
@@ -41,7 +45,11 @@ def save_chart(name: str, about: list[str]) -> None:
 
 
 def is_narrow() -> bool:
-    return bool(st.session_state.get("link", {}).get("narrow"))
+    """Until the browser has reported its width, a phone is known by its name."""
+    reported = st.session_state.get("link", {}).get("narrow")
+    return bool(
+        "Mobi" in st.context.headers.get("User-Agent", "") if reported is None else reported
+    )
 
 
 def _mount(**arguments: Any) -> None:

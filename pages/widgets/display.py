@@ -10,7 +10,7 @@ import pnsde_core as pn
 from pages.runtime import compute
 from pages.state import session
 from pages.state.settings import WITH_TOLERANCE, Settings
-from pages.widgets.text import EXTENSION, plain
+from pages.widgets.text import plain
 
 
 def code(script: str) -> None:
@@ -51,7 +51,7 @@ def offer_tolerance() -> None:
 
 def known_failure(solver: pn.Solver, label: str = "Switch to drift-only", **changes: Any) -> None:
     if reason := compute.known_failure(session.settings().choice, solver):
-        offer(f"{reason} {EXTENSION}", label, **(changes or {"variant": "drift_only"}))
+        offer(reason, label, **(changes or {"variant": "drift_only"}))
 
 
 def solver_warnings(solver: pn.Solver, steps: int) -> None:

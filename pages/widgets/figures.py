@@ -5,15 +5,12 @@ from typing import Any
 
 import streamlit as st
 
-from pages.state import session
+from pages.state import descriptions, session
 from pages.state.catalogue import PAGES
-from pages.state.settings import BANDS, Settings
+from pages.state.descriptions import described
 from pages.widgets import buttons, terms
-from pnsde_core.language.show.writing import title_of
-from pnsde_core.plots import words
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.layout import PAGE_WIDTH
-from pnsde_core.solvers.solver import label
 
 _UNWANTED = ["toImage", "select2d", "lasso2d", "zoomIn2d", "zoomOut2d", "autoScale2d"]
 _PLOTLY = {"displaylogo": False, "modeBarButtonsToRemove": _UNWANTED}
@@ -35,26 +32,35 @@ def show(
 
     An export names the solver by `about` and the typed `model`, in place of the sidebar's.
     """
-    is_loose = still and hold(chart, name)
+    solvers = [_own_solver()] if about is None else about
+    is_loose = still and _hold(chart, name)
     with st.container(key=f"figure-{name}", gap="xxsmall"):
         plot(chart, name, how_to_read, share=share, on_click=on_click)
         text, tools = st.columns([3, 1], gap="xsmall") if share > 0.8 else (st, st)
         with text.container(gap="xxsmall"):
             st.markdown(f":small[{how_to_read}]")
-            terms.explain(f"{how_to_read} {wording(chart)}")
+            terms.explain(f"{how_to_read} {chart.wording}", " ".join(solvers))
         with tools.container(horizontal=True, gap="xsmall", horizontal_alignment="right"):
-            st.download_button(
-                "CSV",
-                lambda: chart.table().to_csv(index=False),
-                file_name=f"pnsde-{name}.csv",
-                mime="text/csv",
-                key=f"csv-{name}",
-                on_click="ignore",
-            )
-            buttons.save_chart(name, _about(session.settings(), about, model))
+            downloads(chart, name, descriptions.about(session.settings(), solvers, model))
+            if chart.can_part_scales:
+                help = "Give each column's error an axis of its own."
+                st.toggle("Own error scales", help=help, **session.bound("own_scales"))
             if is_loose:
                 held = st.session_state["axes"]
                 st.button("Fit the axes", key=f"fit-{name}", on_click=held.pop, args=(name, None))
+
+
+def downloads(chart: Chart, name: str, about: list[str]) -> None:
+    """For the chart in the container whose key is figure-`name`."""
+    st.download_button(
+        "CSV",
+        lambda: chart.table().to_csv(index=False),
+        file_name=f"pnsde-{name}.csv",
+        mime="text/csv",
+        key=f"csv-{name}",
+        on_click="ignore",
+    )
+    buttons.save_chart(name, about)
 
 
 def plot(
@@ -76,15 +82,7 @@ def plot(
     st.plotly_chart(figure, config=_PLOTLY, key=key, alt=alt, **clicks)
 
 
-def wording(chart: Chart) -> str:
-    """All the words on a chart."""
-    return " ".join(
-        " ".join([panel.title, *panel.facts, *(series["series"] for series in panel.series)])
-        for panel in chart.panels
-    )
-
-
-def hold(chart: Chart, name: str) -> bool:
+def _hold(chart: Chart, name: str) -> bool:
     """Keep the axes still while a slider moves. Returns whether one is now far too long."""
     scene = (
         session.settings().changed(theta=0, eta=1, steps=4, step=1, accuracy=1),
@@ -101,21 +99,7 @@ def hold(chart: Chart, name: str) -> bool:
     )
 
 
-def _about(settings: Settings, solvers: list[str] | None, model: Any) -> list[str]:
-    model, controls = model or settings.choice.build(), PAGES[st.session_state["address"]].controls
-    values = [f"{name} = {words.number(value, 6)}" for name, value in model.params.items()]
-    title = title_of(model.reading)
-    span = f"t from {words.number(model.t0, 6)} to {words.number(model.t1, 6)}"
-    if solvers is None:
-        settings = settings if "stepping" in controls else settings.on_equal_steps
-        solvers = [described(settings, with_steps="steps" in controls)]
-    listed = ", ".join([*values[:12], *["…"] * (len(values) > 12), span])
-    return [f"{title[:120]} ({listed})", *solvers, f"seed {settings.seed}"]
-
-
-def described(settings: Settings, *, with_steps: bool = True) -> str:
-    if settings.has_tolerance:
-        return f"{label(settings.path_solver)} of {settings.accuracy:g}"
-    own = list(words.settings_of(settings.solver, settings.steps).values())
-    band = [f"band: {BANDS[settings.calibration]}"] if settings.calibration else []
-    return ", ".join([label(settings.solver), *(own if with_steps else own[:-1]), *band])
+def _own_solver() -> str:
+    settings, controls = session.settings(), PAGES[st.session_state["address"]].controls
+    settings = settings if "stepping" in controls else settings.on_equal_steps
+    return described(settings, with_steps="steps" in controls)

@@ -17,6 +17,7 @@ from pages.widgets.text import plain
 _ICON = Path(__file__).with_name("icon.svg")
 _STYLE = Path(__file__).with_suffix(".css")
 _MAX_LISTED = 12
+_TOLERANCE = "Equal steps would be costly on this model, so the solver follows a tolerance."
 
 
 def draw(before_page: Callable[[], object]) -> None:
@@ -31,11 +32,11 @@ def draw(before_page: Callable[[], object]) -> None:
     st.set_page_config(f"{page.title} · pnsde", _ICON, layout="wide", initial_sidebar_state=340)
 
     ignored = session.begin_run(address)
-    st.session_state["tolerance_offers"] = 0
+    st.session_state.update(tolerance_offers=0, called_ours=set())
     if st.session_state.get("is_new_model"):
         _suit_the_steps()
         st.session_state["is_new_model"] = False
-    buttons.restore_models()
+    buttons.restore_kept()
     st.html(_STYLE)
     sidebar.draw(page.controls)
     before_page()
@@ -45,10 +46,11 @@ def draw(before_page: Callable[[], object]) -> None:
             lesson_controls.way_back()
         buttons.copy_link()
     with st.container(gap="xsmall"):
-        # Lessons and Your model show their own.
-        if address not in ("lessons", "model"):
+        if address not in ("start", "lessons", "model"):  # They place their own.
             equations.in_a_line(session.settings().choice.as_written)
         _report(ignored)
+        if news := st.session_state.pop("news", ""):
+            st.caption(news)
         if "steps" in page.controls and buttons.is_narrow():
             sidebar.steps(page.controls)  # On a phone the sidebar would cover the plot.
     with display.calmly():
@@ -69,7 +71,7 @@ def _suit_the_steps() -> None:
         suited = stepping.suited(settings)  # If it cannot be solved, the page says why.
     settings, suited = settings.changed(**held), suited.changed(**held)
     if suited.has_tolerance and not settings.has_tolerance:
-        st.toast("Equal steps would be costly on this model, so the solver follows a tolerance.")
+        st.session_state["news"] = _TOLERANCE
     pairs = {name: (own, getattr(suited, name)) for name, own in vars(settings).items()}
     st.session_state["suited"] = {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
     session.replace(suited)

@@ -4,15 +4,36 @@ import itertools
 
 import streamlit as st
 
+from pages.reels.shooting import reel_of
 from pages.runtime.previews import Preview, previews
-from pages.state import lesson_files, session
-from pages.state.lesson_files import Experiment, Lesson
-from pages.widgets import display, equations, figures, terms
+from pages.state import descriptions, lesson_files, session
+from pages.state.lesson_files import Lesson
+from pages.state.sliders import Experiment, Slider
+from pages.widgets import display, equations, figures, reels, terms
+from pages.widgets.text import plain
+from pnsde_core.plots.chart import Chart
 
 _ROOM = 6  # Columns of panels, in the page's width.
 
 
+def moving_figure(name: str, lesson: Lesson, slider: Slider) -> None:
+    st.markdown(lesson.instructions)
+    places, label = st.session_state.setdefault("frames", {}), "lesson"
+    at = places[name, slider.values] = reels.show(
+        slider, label, places.get((name, slider.values), slider.first)
+    )
+    panels = {shot.experiment[1:]: shot.experiment for shot in reversed(slider.frames[at])}
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        st.caption("As a full page:", width="content")
+        for k, experiment in enumerate([*reversed(panels.values()), *lesson.further]):
+            own = k < len(panels)
+            _full_page(name, experiment, plain(experiment.label) if own else experiment.label, k)
+        reels.table_button(slider, label)
+    terms.explain(f"{lesson.question} {lesson.instructions} {reel_of(slider).wording}")
+
+
 def experiments(name: str, lesson: Lesson) -> None:
+    """For a lesson with no slider."""
     with st.spinner("Running the experiments"):
         shown = previews(tuple(lesson.experiments))
     for row in _rows(shown, [experiment.address for experiment in lesson.experiments]):
@@ -27,18 +48,18 @@ def experiments(name: str, lesson: Lesson) -> None:
                 if len(models) > 1:
                     equations.in_a_line(experiment.settings.choice.as_written, key=f"-{k}")
                 if chart:
-                    share = 0.94 * width / sum(widths)
-                    figures.plot(chart, f"{name}.{k}", experiment.label, share=share)
+                    _chart(chart, experiment, k, share=1.25 * width / sum(widths))
                 display.cautions(cautions)
-                st.button(
-                    "Open the full page",
-                    key=f"experiment.{k}",
-                    icon=":material/open_in_full:",
-                    type="tertiary",
-                    on_click=_set_up,
-                    args=(name, experiment),
-                )
-    terms.explain(" ".join(figures.wording(each.chart) for each in shown if each.chart))
+                _full_page(name, experiment, "Open the full page", k)
+    terms.explain(" ".join(each.chart.wording for each in shown if each.chart))
+
+
+def _chart(chart: Chart, experiment: Experiment, k: int, share: float) -> None:
+    with st.container(key=f"figure-experiment-{k}", gap="xxsmall"):
+        figures.plot(chart, f"{session.settings().lesson}.{k}", experiment.label, share=share)
+        with st.container(horizontal=True, gap="xsmall"):
+            about = descriptions.about(experiment.settings, [experiment.label])
+            figures.downloads(chart, f"experiment-{k}", about)
 
 
 def answer(name: str, lesson: Lesson) -> None:
@@ -58,7 +79,13 @@ def way_back() -> None:
             on_click=session.go_to,
             args=("lessons",),
         )
-        st.button("End it", type="tertiary", on_click=session.change, kwargs={"lesson": ""})
+        is_running = bool(session.put_aside())
+        st.button(
+            "End it, and bring back my settings" if is_running else "End it",
+            type="tertiary",
+            on_click=session.end_experiment,
+            args=("",),
+        )
 
 
 def _width(preview: Preview) -> float:
@@ -84,8 +111,10 @@ def _rows(shown: list[Preview], addresses: list[str]) -> list[list[int]]:
     return rows
 
 
-def _set_up(name: str, experiment: Experiment) -> None:
-    own, wanted = session.settings(), experiment.settings
-    # The student's own typed model stays within reach, unless the lesson brings one.
-    session.start_afresh(wanted.changed(text=wanted.text or own.text, draft=own.draft))
-    session.go_to(experiment.address, lesson=name)
+def _full_page(name: str, experiment: Experiment, label: str, k: int) -> None:
+    def set_up() -> None:
+        session.begin_experiment(experiment.settings)
+        session.go_to(experiment.address, lesson=name)
+
+    icon = ":material/open_in_full:"
+    st.button(label, key=f"experiment.{k}", icon=icon, type="tertiary", on_click=set_up)

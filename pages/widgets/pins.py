@@ -3,8 +3,9 @@
 import streamlit as st
 
 from pages.state import session
+from pages.state.descriptions import described
 from pages.state.settings import MAX_PINS, Settings
-from pages.widgets import figures
+from pnsde_core.findings import listed
 from pnsde_core.plots.chart import Chart
 
 
@@ -21,20 +22,33 @@ def buttons() -> None:
         disabled=is_full or settings.pin in pins,
         on_click=_pin,
     )
-    for number, pinned in enumerate(settings.compared[:-1], 1):
+    for number, pin in enumerate(pins, 1):
         st.button(
             f"Pin {number}",
             icon=":material/close:",
             type="tertiary",
-            help=f"Remove it: {figures.described(pinned)}.",
+            help=f"Remove it: {described(settings.with_pin(pin))}."
+            if pin in settings.shown_pins
+            else "Remove it. Its filter does not take this model.",
             on_click=session.change,
             kwargs={"pins": pins[: number - 1] + pins[number:]},
         )
 
 
+def say_which_rest() -> None:
+    settings = session.settings()
+    if resting := [
+        f"Pin {n}" for n, p in enumerate(settings.pins, 1) if p not in settings.shown_pins
+    ]:
+        st.info(
+            f"Left out: {listed(resting)}. This model's noise depends on the state, and the "
+            "paper's filters do not take that. Pins come back with a model that suits them."
+        )
+
+
 def tags(settings: Settings) -> list[str]:
     """For each of the compared settings."""
-    return [*(f"Pin {number + 1}" for number in range(len(settings.pins))), "Now"]
+    return [*(f"Pin {settings.pins.index(pin) + 1}" for pin in settings.shown_pins), "Now"]
 
 
 def tagged(chart: Chart, names: list[str]) -> Chart:
@@ -45,7 +59,7 @@ def tagged(chart: Chart, names: list[str]) -> Chart:
 
 def about(settings: Settings) -> list[str] | None:
     pairs = zip(tags(settings), settings.compared, strict=True)
-    return [f"{tag}: {figures.described(each)}" for tag, each in pairs] if settings.pins else None
+    return [f"{tag}: {described(each)}" for tag, each in pairs] if settings.shown_pins else None
 
 
 def _pin() -> None:

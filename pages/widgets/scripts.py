@@ -24,9 +24,10 @@ class Run(NamedTuple):
 def run_of(settings: Settings, *, many: bool = False) -> Run:
     many = many or settings.method.spread is Spread.LAW
     request = settings.choice, settings.path_solver, settings.path_steps, settings.seed
-    return Run(
-        results.recipe(settings), settings.path_steps, compute.reference(*request, many=many)
-    )
+    recipe = results.recipe(settings)
+    if recipe.method and not many:  # A path that is lost is not calibrated.
+        recipe = recipe._replace(method=results.run(settings).calibration)
+    return Run(recipe, settings.path_steps, compute.reference(*request, many=many))
 
 
 def solved(settings: Settings, runs: Sequence[Run]) -> list[list[str]]:
@@ -38,7 +39,7 @@ def solved(settings: Settings, runs: Sequence[Run]) -> list[list[str]]:
         if solver.tolerance:
             noise = f"steps={steps}, brownian=fine, seed={settings.seed}"
         lines.append(f"solver = {_solver(solver)}")
-        lines.append(f"solution = pn.solve(model, solver, {noise})")
+        lines.append(f"solution = pn.solve(model, solver, {noise}, throw=False)")
         if calibration:
             lines.append(f"solution = pn.calibrate(solution, {calibration!r})")
         if len(runs) > 1:
@@ -167,6 +168,7 @@ def _reference(seed: int, reference: Reference) -> list[str]:
     if is_steered:
         return [*lines, "truth = None  # plot solves the same paths again, in far more detail."]
     if reported:
-        call = f"pn.solve(model, {_solver(STAND_IN)}, {reported}, brownian=fine, seed={seed})"
+        options = f"brownian=fine, seed={seed}, throw=False"
+        call = f"pn.solve(model, {_solver(STAND_IN)}, {reported}, {options})"
         return [*lines, f"truth = {call}.mean  # Equal steps fail on this model."]
-    return [*lines, f"truth = pn.reference(model, fine, {method!r})"]
+    return [*lines, f"truth = pn.reference(model, fine, {method!r}, throw=False)"]

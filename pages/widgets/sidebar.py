@@ -7,7 +7,6 @@ import streamlit as st
 from pages.state import session
 from pages.state.settings import MAX_SEED, STEPS, TOLERANCES
 from pages.widgets import buttons, model_controls
-from pages.widgets.text import EXTENSION
 from pnsde_core.analysis.paper import CALIBRATION_ETA
 from pnsde_core.plots.words import number
 from pnsde_core.solvers.solver import LINEARISATIONS
@@ -108,7 +107,8 @@ def _algorithm() -> None:
     help = (
         "What one step hands to the next. **Gaussian:** a draw. **Mixture:** a mean and a "
         "covariance. **Marginalised:** a draw, with the Brownian motion integrated out. "
-        "**Conditional:** no filter, but the solution's mean and covariance given the parabolas."
+        "**Conditional** (ours): no filter, but the solution's mean and covariance given the "
+        "parabolas."
     )
     settings = session.settings()
     used = settings.solver.algorithm
@@ -128,7 +128,7 @@ def _linearisation(idle: bool) -> None:
 def _variant(idle: bool) -> None:
     help = (
         "**Paper** is the method as published. In **drift-only** the residual informs the drift "
-        f"and nothing else. {EXTENSION}"
+        "and nothing else."
     )
     choice(
         "Variant",
@@ -137,8 +137,6 @@ def _variant(idle: bool) -> None:
         help,
         disabled=idle,
     )
-    if session.settings().variant == "drift_only" and not idle:
-        st.caption(EXTENSION)
 
 
 def _theta(idle: bool) -> None:
@@ -162,7 +160,7 @@ def steps(controls: Collection[str] = ()) -> None:
         choice("Steps", "stepping", _STEPPINGS, help, bare=True, value=kind, store=_set_stepping)
     if "stepping" in controls and (tolerance := settings.path_solver.tolerance):
         st.select_slider(
-            "Tolerance",
+            "Tolerance, tighter to the right",
             sorted({*TOLERANCES, tolerance}, reverse=True),
             format_func="{:g}".format,
             help="How far the 95% band may reach from the mean, as a share of each coordinate's "
@@ -172,9 +170,9 @@ def steps(controls: Collection[str] = ()) -> None:
         return
     model = model_controls.usable_model()
     st.select_slider(
-        f"Step size h = {number((model.t1 - model.t0) / session.settings().steps, 4)}",
+        f"Number of steps (each h = {number((model.t1 - model.t0) / session.settings().steps)})",
         STEPS,
-        format_func="{:,} steps".format,
+        format_func="{:,}".format,
         help="The Brownian path stays the same as this changes, so you can watch the error shrink.",
         **session.bound("steps", store=set_steps),
     )

@@ -2,10 +2,6 @@
 
 import re
 
-EXTENSION = "Drift-only is this project's extension of the paper: numerical evidence, no proof."
-OURS = "The conditional solver is this project's own: numerical evidence, no proof."
-BOTH_OURS = "Drift-only and conditional are this project's own: numerical evidence, no proof."
-
 
 def plain(text: str) -> str:
     """Markdown that shows `text` as it is, with no links, images, formulas or emoji."""

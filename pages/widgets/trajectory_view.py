@@ -9,7 +9,6 @@ from pages.runtime import compute, results, stepping
 from pages.state import session
 from pages.state.settings import STEPS, TYPED, Settings
 from pages.widgets import display, sidebar
-from pages.widgets.text import EXTENSION, OURS
 from pnsde_core.analysis.check.glance import CLOSE
 from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.models.catalogue import NEED_TOLERANCE
@@ -33,7 +32,7 @@ def solved(settings: Settings) -> Trajectories:
         }[settings.band]
         display.offer(
             f"{reason}: the paper's residual is dominated by the known jump in the parabola's "
-            f"slope. {EXTENSION}",
+            "slope.",
             "Switch to drift-only and local",
             variant="drift_only",
             band="local",
@@ -62,7 +61,12 @@ def offer_remedies(settings: Settings, cautions: Iterable[str]) -> None:
             changes = {"linearisation": "ekf1", "variant": "drift_only"}
             if not settings.method.is_filter:
                 changes |= {"algorithm": "mixture", "band": "local"}
-            st.button("Switch to EKF1", help=EXTENSION, on_click=session.change, kwargs=changes)
+            st.button(
+                "Switch to EKF1",
+                help="In our drift-only variant.",
+                on_click=session.change,
+                kwargs=changes,
+            )
         display.offer_tolerance()
 
 
@@ -81,12 +85,10 @@ def how_to_read(run: Trajectories) -> str:
     if run.course:
         return (
             "The band chose the steps: under the path is the length of each. Below that: the "
-            f"reference minus the mean at {len(run.t) - 1} times, where the tolerance holds. The "
-            f"numbers are for this one path. {OURS}"
+            f"reference minus the mean at {len(run.t) - 1} times, where the tolerance holds."
         )
     if not method_of(run.solver).is_filter:
-        meaning = f"The band is what the parabolas leave unknown, with nothing to tune. {OURS}"
+        meaning = "The band is what the parabolas leave unknown, with nothing to tune."
     return (
-        f"{meaning} Below: the reference minus the mean, which a good band holds 95% of the time. "
-        "The numbers are for this one path."
+        f"{meaning} Below: the reference minus the mean, which a good band holds 95% of the time."
     )

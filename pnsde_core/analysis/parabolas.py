@@ -19,6 +19,20 @@ class Approximation(NamedTuple):
     joints: tuple[np.ndarray, np.ndarray]
 
 
+class InStep(NamedTuple):
+    """Of the first noise, from 0 at the step's start."""
+
+    u: np.ndarray  # The share of the step.
+    path: np.ndarray
+    parabola: np.ndarray
+
+
+def in_step(truth: Truth, index: int) -> InStep:
+    increments = truth.fine_increments()[:, 0].reshape(truth.brownian.steps, -1)[index]
+    u = np.linspace(0, 1, len(increments) + 1)
+    return InStep(u, np.append(0, increments.cumsum()), parabola(step_of(truth, index), u)[:, 0])
+
+
 def approximation(truth: Truth) -> Approximation:
     steps, increments = truth.brownian.steps, truth.fine_increments()[:, 0]
     shown, each = -(-steps // 4), len(increments) // steps

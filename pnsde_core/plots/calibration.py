@@ -12,11 +12,12 @@ from pnsde_core.analysis.bands import (
     Judged,
     Recipe,
 )
-from pnsde_core.analysis.calibration import Z_95
+from pnsde_core.analysis.calibration import Z_95, Score
 from pnsde_core.plots import steps, words
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.gaussians import normal_density
 from pnsde_core.plots.panel import Panel
+from pnsde_core.plots.scales import compare_bands
 from pnsde_core.plots.style import REFERENCE, SOURCES, style_of
 from pnsde_core.solvers.solver import LINEARISATIONS, Solver, label, method_of
 
@@ -32,12 +33,14 @@ SOURCE_NAMES = {
 _NO_Z = "Z is undefined: no variance"
 
 
-def one_path_chart(bands: Sequence[Judged], name: str, i: int) -> Chart:
+def one_path_chart(
+    bands: Sequence[Judged], name: str, i: int, *, own_scales: bool = False
+) -> Chart:
     def column(band: Judged, own: list[str]) -> list[Panel]:
         t, truth, style = band.t, band.reference[:, i], style_of(band.recipe.solver).solid
         solver, mean, half = label(band.recipe.solver), band.mean[:, i], Z_95 * band.std[:, i]
         path, error, z = (Panel("Time t", y, band.recipe.title) for y in (name, "Error", "Z-score"))
-        path.facts = [*own, *words.scored(band.scores[i])]
+        path.facts = [*own, *words.scored(Score.of(truth - mean, band.z[:, i]), 1, name)]
         if band.course and (limits := steps.limits(band.course, i)):
             reach = (limits[1] - limits[0]) / 2
             path.y_range, error.y_range, half = (
@@ -56,7 +59,9 @@ def one_path_chart(bands: Sequence[Judged], name: str, i: int) -> Chart:
         error.line(solver, t, truth - mean, style)
         z.band("95% band", t[[0, -1]], [-Z_95] * 2, [Z_95] * 2, style)
         z.line(solver, t, band.z[:, i], style)
-        z.note, z.y_range = _NO_Z if np.isnan(band.z[:, i]).all() else "", (-6, 6)
+        z.note, z.has_own_scale = _NO_Z if np.isnan(band.z[:, i]).all() else "", True
+        farthest = 1.1 * np.abs(band.z[np.isfinite(band.z[:, i]), i]).max(initial=4)
+        z.y_range = -farthest, farthest
         panels = [path, error, z]
         if with_steps:
             panels.insert(1, steps.steps_panel(band.course, t, style))
@@ -64,19 +69,23 @@ def one_path_chart(bands: Sequence[Judged], name: str, i: int) -> Chart:
         return panels
 
     with_steps = any(band.course for band in bands)
-    return Chart(
-        [*map(column, bands, _differences(bands))], 460 + 30 * with_steps, linked=True, shared=True
-    )
+    columns = [*map(column, bands, _differences(bands))]
+    compare_bands([each[-2] for each in columns], own_scales=own_scales)
+    height = 480 + 30 * with_steps
+    return Chart(columns, height, linked=True, shared=True, can_part_scales=len(bands) > 1)
 
 
-def many_paths_chart(bands: Sequence[Judged]) -> Chart:
-    grid = np.linspace(-4, 4, 161)
+def many_paths_chart(bands: Sequence[Judged], names: Sequence[str]) -> Chart:
+    grid, over = np.linspace(-4, 4, 161), "all coordinates" if len(names) > 1 else names[0]
 
     def column(band: Judged, own: list[str]) -> list[Panel]:
         style, solver = style_of(band.recipe.solver).solid, label(band.recipe.solver)
-        histogram = Panel("Z-score", "Density", band.recipe.title, y_range=(0, 0.8))
+        histogram = Panel("Z-score", "Density", band.recipe.title, has_own_scale=True)
+        histogram.y_range = 0, 1.25 * np.nan_to_num(band.density).max(initial=0.5)
+        if (beyond := (band.density * np.diff(HISTOGRAM_EDGES))[[0, -1]].sum()) >= 0.01:
+            histogram.corner = f"{words.percent(beyond)} in the outer bars"
         histogram.note = _NO_Z if np.isnan(band.score.z_ratio) else ""
-        histogram.facts = [*own, *words.scored(band.score)]
+        histogram.facts = [*own, *words.scored(band.score, band.paths, over)]
         histogram.bars(solver, HISTOGRAM_EDGES, band.density, style)
         histogram.line("A calibrated band", grid, normal_density(grid, 0, 1), REFERENCE)
         cover = Panel("Nominal coverage (%)", "Observed (%)", y_range=(-3, 103))

@@ -21,15 +21,20 @@ class Chart:
     linked: bool = False  # Each column shares its x axis.
     shared: bool = False  # Each row shares its y axis.
     legend: Mapping[str, str] = dataclasses.field(default_factory=dict)  # For a series' name.
+    can_part_scales: bool = False  # Whether it has errors that may each take their own.
 
     def __post_init__(self) -> None:
         if self.shared:
             for row in zip(*self.columns, strict=True):
-                share_scale(row)
+                share_scale([panel for panel in row if not panel.has_own_scale])
 
     @property
     def panels(self) -> list[Panel]:
         return [panel for column in self.columns for panel in column]
+
+    @property
+    def wording(self) -> str:
+        return " ".join(panel.wording for panel in self.panels)
 
     def hold(self, held: list[Range | None] | None) -> list[Range | None]:
         """Keep the y axes at these ranges, widened where something would be cut off."""
@@ -58,14 +63,12 @@ class Chart:
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
     def figure(self, *, stacked: bool = False, width: int = layout.PAGE_WIDTH) -> go.Figure:
-        """`stacked` is for a phone: one column, unless two are being compared.
+        """`stacked` is for a phone: one column.
 
         `width` is a guess, for breaking lines.
         """
-        is_pair = self.shared and len(self.columns) == 2
-        width = layout.PHONE_WIDTH if stacked else width
         grid = layout.Grid(self.columns, width, self.height, self.linked, self.shared)
-        if stacked and not is_pair:
+        if stacked:
             grid = layout.Grid.stacked(self.panels)
         traces, in_legend = [], set()
         for number, panel in enumerate(self.panels, 1):

@@ -2,13 +2,16 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from pnsde_core.analysis.convergence import Study
 from pnsde_core.analysis.power_laws import FITTED
 from pnsde_core.analysis.tally import MEASURES
 from pnsde_core.plots.chart import Chart
-from pnsde_core.plots.panel import Panel
+from pnsde_core.plots.panel import Label, Panel
 from pnsde_core.plots.style import style_of
+
+_LABEL_HEIGHT = 0.07  # As a share of the axis.
 
 
 def errors_chart(study: Study) -> Chart:
@@ -27,20 +30,38 @@ def errors_chart(study: Study) -> Chart:
                 )
             if line["points"] >= 2:
                 h = points.loc[points["status"] == FITTED, "h"].to_numpy()
-                panel.guide(name, h, np.exp(line["intercept"]) * h ** line["slope"], style)
+                fitted = np.exp(line["intercept"]) * h ** line["slope"]
+                panel.guide(name, h, fitted, style)
+                order = order_of(study, name, measure)
+                panel.labels.append(Label(order, h.min(), fitted[h.argmin()], style.colour))
         columns.append([panel])
-    orders = {
-        name: f"{name}: " + ", ".join(_order(fits, name, measure) for measure in measures)
-        for name in study.solvers
-    }
-    return Chart(columns, height=420, shared=True, legend=orders)
+    chart = Chart(columns, height=420, shared=True)
+    for panel in chart.panels:
+        _make_room_for_labels(panel)
+    return chart
 
 
-def _order(fits: pd.DataFrame, name: str, measure: str) -> str:
+def order_of(study: Study, name: str, measure: str, decimals: int = 2) -> str:
+    fits = study.fits.set_index(["solver", "measure"])
     slope, doubt = fits.reindex([(name, measure)])[["slope", "slope_error"]].iloc[0]
     if np.isnan(slope):
-        return "none"
-    return f"{slope:.2f}" if doubt < 0.05 else f"{slope:.1f} ± {doubt:.1f}"
+        return "unknown"
+    return f"{slope:.{decimals}f}" if doubt < 5 / 10**decimals else f"{slope:.1f} ± {doubt:.1f}"
+
+
+def _make_room_for_labels(panel: Panel) -> None:
+    """To their left on the axis, and between those of lines that end close together."""
+    if not (panel.labels and panel.y_range and (across := panel.extent("x"))):
+        return
+    low, high = across
+    longest = max(len(label.text) for label in panel.labels)
+    panel.x_range = low / (high / low) ** (0.07 * longest + 0.04), high * (high / low) ** 0.06
+    bottom, top = np.log(panel.y_range)
+    labels = sorted(panel.labels, key=lambda label: label.y)
+    steps = _LABEL_HEIGHT * (top - bottom) * np.arange(len(labels))
+    # The nearest places that keep their order and their distance.
+    places = steps + scipy.optimize.isotonic_regression(np.log([e.y for e in labels]) - steps).x
+    panel.labels = [e._replace(y=y) for e, y in zip(labels, np.exp(places).tolist(), strict=True)]
 
 
 def cost_chart(study: Study) -> Chart:

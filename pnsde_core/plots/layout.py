@@ -1,11 +1,12 @@
 """Where a chart's panels, axes and titles go."""
 
 import dataclasses
+import textwrap
 from typing import Any
 
 import numpy as np
 
-from pnsde_core.plots.panel import Panel, Range, literal
+from pnsde_core.plots.panel import Label, Panel, Range, literal
 
 PAGE_WIDTH, PHONE_WIDTH = 940, 360
 
@@ -58,18 +59,26 @@ class Grid:
                 if self.linked and (below := len(column) - 1 - row):
                     x_axis |= _following(axes_of(number + below)[0])
                 if self.shared and place:
-                    y_axis |= _following(axes_of(row + 1)[1])
+                    same = (
+                        {"title": None} if panel.has_own_scale else _following(axes_of(row + 1)[1])
+                    )
+                    y_axis |= same
                 layout |= {f"xaxis{x[1:]}": x_axis, f"yaxis{y[1:]}": y_axis}
                 if (lines := self._heading(panel)) and not (self.linked and row):
                     layout["annotations"].append(_label("<br>".join(lines), x, y, 1))
                 if panel.shaded:
                     layout["shapes"].append(_shade(*panel.shaded, x, y))
+                if panel.corner:
+                    corner = _label(literal(panel.corner), x, y, 1) | {"yanchor": "top"}
+                    layout["annotations"].append(corner)
+                layout["annotations"] += [_beside(label, panel, x, y) for label in panel.labels]
                 if panel.note:
                     layout["annotations"].append(_label(literal(panel.note), x, y, 0.7))
         return layout
 
     def _across(self) -> list[list[float]]:
-        gap = (24 if self.shared else 80) / (self.width - _FRAME_WIDTH)
+        has_ticks = any(panel.has_own_scale for panel in self.columns[-1])
+        gap = ((54 if has_ticks else 24) if self.shared else 80) / (self.width - _FRAME_WIDTH)
         size = (1 + gap) / len(self.columns) - gap
         starts = (k * (size + gap) for k in range(len(self.columns)))
         return [[start, round(start + size, 9)] for start in starts]
@@ -89,13 +98,15 @@ class Grid:
         return np.column_stack([bottoms, bottoms + sizes]).clip(0, 1).tolist()
 
     def _heading(self, panel: Panel) -> list[str]:
-        room, lines = (self.width - _FRAME_WIDTH) / len(self.columns) / _LETTER, [""]
+        room, lines = int((self.width - _FRAME_WIDTH) / len(self.columns) / _LETTER), [""]
         for fact in panel.facts:
             if len(lines[-1]) + len(fact) + 3 > room:
                 lines.append("")
             lines[-1] += " · " * bool(lines[-1]) + fact
-        title = [f"<b>{literal(panel.title)}</b>"] * bool(panel.title)
-        return title + [literal(line) for line in lines if line]
+        title = [f"<b>{literal(line)}</b>" for line in textwrap.wrap(panel.title, max(room - 3, 8))]
+        return title + [
+            literal(part) for line in lines for part in textwrap.wrap(line, max(room, 8))
+        ]
 
 
 def _following(axis: str) -> dict[str, Any]:
@@ -155,6 +166,18 @@ def _shade(start: float, end: float, text: str, x: str, y: str) -> dict[str, Any
     label = {"text": literal(text), "textposition": "bottom right", "font": _FONT}
     look = {"fillcolor": "rgba(128,128,128,0.2)", "line": {"width": 0}, "layer": "below"}
     return place | look | {"type": "rect", "label": label}
+
+
+def _beside(label: Label, panel: Panel, x: str, y: str) -> dict[str, Any]:
+    place = {"xref": x, "yref": y, "xanchor": "right", "xshift": -6, "showarrow": False}
+    place |= {"x": np.log10(label.x) if panel.log_x else label.x}
+    place |= {"y": np.log10(label.y) if panel.log_y else label.y}
+    if label.x > min(each.x for each in panel.labels):  # It may lie over other lines.
+        place["bgcolor"] = "rgba(255,255,255,0.9)"
+    return place | {
+        "text": f"<b>{literal(label.text)}</b>",
+        "font": _FONT | {"color": label.colour},
+    }
 
 
 def _label(text: str, x: str, y: str, height: float) -> dict[str, Any]:

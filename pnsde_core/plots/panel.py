@@ -3,7 +3,7 @@
 import dataclasses
 import html
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,15 @@ Range = tuple[float, float]
 def literal(text: str) -> str:
     """Plotly reads a subset of HTML in every label; this keeps text as text."""
     return html.escape(text, quote=False)
+
+
+class Label(NamedTuple):
+    """Words to the left of a point."""
+
+    text: str
+    x: float
+    y: float
+    colour: str
 
 
 @dataclasses.dataclass
@@ -36,9 +45,16 @@ class Panel:
     is_thinned: bool = True  # Whether long series are. Those at unequal times must not be.
     shaded: tuple[float, float, str] | None = None  # A stretch of x, and its label.
     note: str = ""  # Written across the panel, to explain why it is empty.
+    corner: str = ""  # A few words inside it, at the top.
+    has_own_scale: bool = False  # Even in a chart whose rows share theirs.
+    labels: list[Label] = dataclasses.field(default_factory=list)
     facts: Sequence[str] = ()  # Short phrases under the title.
     traces: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     series: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+
+    @property
+    def wording(self) -> str:
+        return " ".join([self.title, *self.facts, *(series["series"] for series in self.series)])
 
     def extent(self, axis: str = "y") -> Range | None:
         """The axis' set range, or else that of what is drawn."""
@@ -154,6 +170,10 @@ class Panel:
     def guide(self, name: str, x: ArrayLike, y: ArrayLike, style: Style) -> None:
         """A line that belongs to the legend entry `name`, but adds no data to it."""
         self._trace(name, x, y, mode="lines", line=_pen(style), hoverinfo="skip")
+
+    def upright(self, name: str, x: float, style: Style) -> None:
+        """A line as high as what is drawn so far."""
+        self.line(name, [x, x], [0, (self.extent() or (0, 1))[1]], style)
 
     def ratios(self, name: str, x: np.ndarray, y: np.ndarray, values: np.ndarray) -> None:
         """A grid of ratios, (len(y), len(x)), coloured by distance from 1.

@@ -8,11 +8,14 @@ from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.gaussians import draw_normal
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import REFERENCE, style_of
-from pnsde_core.plots.words import percent
+from pnsde_core.plots.words import over, percent
 from pnsde_core.solvers.parabola import parabola
 from pnsde_core.solvers.solver import CONDITIONAL
 
-_TRUE, _PREDICTED = "True paths and their solutions", "The solver's parabola and its prediction"
+_TRUE, _PREDICTED = (
+    "True paths and their solutions",
+    "The conditional solver's parabola and prediction",
+)
 
 
 def shared_parabola_chart(shared: SharedParabola, i: int) -> Chart:
@@ -31,7 +34,7 @@ def shared_parabola_chart(shared: SharedParabola, i: int) -> Chart:
     )
 
     landings = Panel(f"{name} minus the mean", "Density", "3. Where they land")
-    landings.facts = [f"Coverage {percent(coverage(shared.z[:, i]))}"]
+    landings.facts = [over(len(shared.z), name), f"Coverage {percent(coverage(shared.z[:, i]))}"]
     misses, spike = shared.landings[:, i] - shared.mean[i], 1.0
     if np.ptp(misses) > 1e-13 * np.abs(shared.landings[:, i]).max():
         heights, edges = np.histogram(misses, bins=24, density=True)

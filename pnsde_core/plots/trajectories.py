@@ -10,6 +10,7 @@ from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.plots import steps, words
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel
+from pnsde_core.plots.scales import compare_bands
 from pnsde_core.plots.style import EULER, REFERENCE, style_of
 from pnsde_core.solvers.solver import Solver, label, method_of
 from pnsde_core.solvers.table import Spread
@@ -24,11 +25,13 @@ _BANDS: dict[Spread | None, str] = {
 def paths_chart(run: Trajectories, coordinates: Sequence[int]) -> Chart:
     columns = [_column(run, i, with_steps=bool(run.course)) for i in coordinates]
     for (top, *_), i in zip(columns, coordinates, strict=True):
-        top.facts = [f"{run.steps:,} steps"] * bool(run.course) + words.scored(run.scores[i])
+        top.facts = [f"{run.steps:,} steps"] * bool(run.course) + _scored(run, i)
     return Chart(columns, 480 if run.course else 440, linked=True)
 
 
-def compared_chart(runs: Sequence[Trajectories], i: int, *, height: int = 460) -> Chart:
+def compared_chart(
+    runs: Sequence[Trajectories], i: int, *, height: int = 460, own_scales: bool = False
+) -> Chart:
     """One coordinate, with a column for each run."""
     settings = [
         words.settings_of(run.solver, run.steps)
@@ -38,10 +41,14 @@ def compared_chart(runs: Sequence[Trajectories], i: int, *, height: int = 460) -
     with_steps = any(run.course for run in runs)
     columns = [_column(run, i, with_steps=with_steps) for run in runs]
     for (top, *_), run, own in zip(columns, runs, words.differences(settings), strict=True):
-        top.title, top.facts = label(run.solver), [*own, *words.scored(run.scores[i])]
+        top.title, top.facts = label(run.solver), [*own, *_scored(run, i)]
     # The titles name the solvers, so one entry does for all their means.
     means = {_mean_name(run): "Mean" for run in runs}
-    return Chart(columns, height + 40 * with_steps, linked=True, shared=True, legend=means)
+    compare_bands([column[-1] for column in columns], own_scales=own_scales)
+    height += 40 * with_steps
+    return Chart(
+        columns, height, linked=True, shared=True, legend=means, can_part_scales=len(runs) > 1
+    )
 
 
 def preview_chart(run: Trajectories) -> Chart:
@@ -70,6 +77,10 @@ def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
     panel.line(_mean_name(run), mean[:, i], mean[:, j], style, markers=len(mean) <= 65)
     panel.points("Start", run.reference[0, i], run.reference[0, j], REFERENCE)
     return Chart([[panel]], height=400)
+
+
+def _scored(run: Trajectories, i: int) -> list[str]:
+    return words.scored(run.scores[i], run.paths if run.reference_law else 1, run.names[i])
 
 
 def _column(run: Trajectories, i: int, *, with_steps: bool) -> list[Panel]:

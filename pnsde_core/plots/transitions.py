@@ -18,14 +18,17 @@ _CLOUD = "Reference draws"
 def densities_chart(densities: Densities, coordinates: Sequence[int]) -> Chart:
     """Curves for one coordinate; for a pair, ellipses and both curves."""
     curves = [_curves(densities, i) for i in coordinates[:2]]
+    names = " and ".join(densities.names[i] for i in coordinates[:2])
+    over = f"Shares are of {len(densities.cloud):,} draws, in {names}"
     held = {
         name: f"{name}: holds {densities.share_inside(law, coordinates[:2]):.0%}"
         for name, law, _ in _laws(densities)
     }
     if len(curves) == 1:
+        curves[0].facts = [*curves[0].facts, over]
         return Chart([curves], height=420, legend=held)
     i, j = pair = list(coordinates[:2])
-    plane = Panel(curves[0].x_label, curves[1].x_label)
+    plane = Panel(curves[0].x_label, curves[1].x_label, facts=[over])
     dots = REFERENCE._replace(marker="circle", opacity=0.45)
     plane.points(_CLOUD, densities.cloud[:, i], densities.cloud[:, j], dots, size=3)
     for name, law, style in _laws(densities):

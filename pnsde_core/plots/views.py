@@ -56,6 +56,7 @@ def plot(
     brownian: Brownian | None = None,
     euler: bool = False,
     series: Any = None,
+    own_scales: bool = False,
 ) -> go.Figure:
     """One of the dashboard's figures. What its page would warn of is a `RuntimeWarning`.
 
@@ -77,6 +78,7 @@ def plot(
             them. By default finer detail is drawn at random.
         euler: Whether to add Euler–Maruyama to "paths" and "phase".
         series: For a fit to several series, the one to draw. By default the first.
+        own_scales: For several solutions, whether each error gets an axis of its own.
     """
     if isinstance(result, Fit):
         return _of_fit(result, truth, view or "predictions", coordinates, series).figure()
@@ -93,7 +95,7 @@ def plot(
             "one for each."
         )
     shown = _indices(coordinates, solutions[0].model.names)
-    request = _Request(solutions, truths, shown, step, brownian, euler)
+    request = _Request(solutions, truths, shown, step, brownian, euler, own_scales)
     chart = request.chart(validation.one_of("view", view or "paths", [*_VIEWS, *STAGES]))
     for caution in dict.fromkeys(request.cautions):
         warnings.warn(caution, RuntimeWarning, stacklevel=2)
@@ -108,6 +110,7 @@ class _Request:
     step: int
     brownian: Brownian | None
     euler: bool
+    own_scales: bool
     cautions: list[str] = dataclasses.field(default_factory=list)
 
     def chart(self, view: str) -> Chart:
@@ -122,7 +125,7 @@ class _Request:
     def paths(self) -> Chart:
         runs = [self._run(k) for k in range(len(self.solutions))]
         if len(runs) > 1:
-            return path_plots.compared_chart(runs, self.shown[0])
+            return path_plots.compared_chart(runs, self.shown[0], own_scales=self.own_scales)
         return path_plots.paths_chart(runs[0], self.shown)
 
     def steps(self) -> Chart:
@@ -140,10 +143,12 @@ class _Request:
         return path_plots.parabolas_chart(approximation(self._truth(paths=1)))
 
     def z_scores(self) -> Chart:
-        return band_plots.one_path_chart(self._judged(), self._name, self.shown[0])
+        return band_plots.one_path_chart(
+            self._judged(), self._name, self.shown[0], own_scales=self.own_scales
+        )
 
     def coverage(self) -> Chart:
-        return band_plots.many_paths_chart(self._judged())
+        return band_plots.many_paths_chart(self._judged(), self.solutions[0].model.names)
 
     def widths(self) -> Chart:
         recipes = enumerate(self._recipes)

@@ -18,11 +18,17 @@ def percent(share: float) -> str:
     return "undefined" if math.isnan(share) else f"{share:.0%}"
 
 
-def scored(score: Score) -> list[str]:
+def over(paths: int, coordinate: str) -> str:
+    """What a number is taken over."""
+    return f"{'This path' if paths == 1 else f'{paths:,} paths'}, in {coordinate}"
+
+
+def scored(score: Score, paths: int, coordinate: str) -> list[str]:
     return [
+        over(paths, coordinate),
         f"Coverage {percent(score.coverage)}",
         f"Z-ratio {number(score.z_ratio, 2)}",
-        f"Error {number(score.error, 2)}",
+        f"RMS error {number(score.error, 2)}",
     ]
 
 

@@ -1,9 +1,11 @@
+import itertools
 import re
 import shutil
 import subprocess
 import sys
 import zipfile
 from urllib.parse import urlencode
+from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
@@ -76,7 +78,7 @@ def test_settings_are_kept_across_pages_and_the_back_button(page, url):
     page.go_back()
     expect(chart(page)).to_contain_text("Gaussian EKF0")
     visit(page, "Lessons")  # It shows no controls at all.
-    expect(page.get_by_text("Choose a lesson")).to_be_visible()
+    expect(page.get_by_role("heading", name="What is an SDE?")).to_be_visible()
     visit(page, "Trajectories")
     expect(chart(page)).to_contain_text("Gaussian EKF0")
     expect(page.get_by_role("radio", name="Gaussian")).to_be_checked()
@@ -152,7 +154,10 @@ def test_a_copied_link_opens_on_a_cold_server_from_the_wheel(page, url, tmp_path
         assert plotted(page) == before
         expect(page.get_by_role("radio", name="Drift-only")).to_be_checked()
         visit(page, "Lessons")
-        expect(page.get_by_text("Why a parabola?")).to_be_visible()
+        expect(page.get_by_role("heading", name="What is an SDE?")).to_be_visible()
+    export = [*command, "export", "course", "--lesson", "3"]
+    subprocess.run(export, cwd=tmp_path, env=environment, check=True)
+    assert (tmp_path / "course" / "3-theta-and-eta.html").exists()
     assert f"URL: {cold}" in (tmp_path / "server.log").read_text()  # Loopback, and nothing else.
 
 
@@ -174,23 +179,70 @@ def install_wheel(folder):
     return [sys.executable, "-S", command], {"PYTHONPATH": ":".join(path)}
 
 
-def test_a_lesson(page, url):
-    page.goto(f"{url}/lessons")
-    page.get_by_text("EKF0 against EKF1 on a stiff model").click()
+def test_a_lessons_figure_follows_the_hand_with_no_word_to_the_server(page, url):
+    sent = []
+    page.on("websocket", lambda socket: socket.on("framesent", lambda frame: sent.append(frame)))
+    page.goto(f"{url}/lessons?v=1&lesson=4-stiffness")
     page.get_by_text("Neither").click()
-    expect(page.locator(".js-plotly-plot .legend")).to_have_count(3)
-    expect(page.get_by_role("alert")).to_contain_text("blew up")
+    expect(page.locator(".caution .shown")).to_contain_text("blew up")
     settle(page)
-    assert len({each.bounding_box()["y"] for each in page.locator(".js-plotly-plot").all()}) == 1
-    page.get_by_role("button", name="Open the full page").nth(1).click()
-    expect(page.get_by_role("heading", name="Trajectories and their bands")).to_be_visible()
-    expect(chart(page)).to_contain_text("Mixture EKF1")
-    expect(page.get_by_role("alert")).to_have_count(0)
+    grids = [each.bounding_box() for each in page.locator(".reel .grid").all()]
+    assert [(box["width"] >= 400, box["height"] >= 250) for box in grids] == [(True, True)] * 2
+    box, before, seen = page.get_by_role("slider").bounding_box(), len(sent), set()
+    assert box["y"] + box["height"] <= 768
+    page.mouse.move(box["x"] + 8, box["y"] + 14)
+    page.mouse.down()
+    for share in (0, 0.25, 0.5, 1, 0.75):
+        page.mouse.move(box["x"] + 8 + share * (box["width"] - 16), box["y"] + 14)
+        seen.add(page.locator(".reel .plot").first.inner_html())
+        assert [each.bounding_box() for each in page.locator(".reel .grid").all()] == grids
+    assert len(seen) == 5 and len(sent) == before
+    page.mouse.up()
+    page.wait_for_timeout(300)
+    settle(page)
+    page.get_by_role("button", name="EKF1").click(delay=100)
+    expect(page).to_have_url(re.compile("trajectories.*linearisation=ekf1.*steps=128"))
     settle(page)
     button(page, "Back to the lesson").click()
+    expect(page.locator(".value .shown")).to_have_text("Steps: 128")
     page.get_by_text("What it shows").click()
     expect(page.get_by_text("Not this time You predicted: Neither")).to_be_visible()
-    expect(page.get_by_text("as an implicit method does")).to_be_visible()
+    with page.expect_download() as saved:
+        page.get_by_role("button", name="Download", exact=True).click()
+    assert saved.value.suggested_filename == "4-stiffness.html"
+    assert "as an implicit method does" in saved.value.path().read_text("utf-8")
+
+
+def test_own_settings_come_back_from_an_experiment_that_was_reloaded(page, url):
+    page.goto(f"{url}/lessons?v=1&lesson=3-theta-and-eta&seed=7&eta=5")
+    button(page, "Show it now").click()
+    expect(page.get_by_role("slider")).to_be_visible()
+    settle(page)
+    button(page, "With θ = 10").click()
+    expect(chart(page)).to_contain_text("Error in x")
+    settle(page)
+    page.reload()
+    expect(button(page, "bring back my settings")).to_be_visible()
+    settle(page)
+    button(page, "bring back my settings").click()
+    expect(page).to_have_url(re.compile(r"trajectories\?v=1&eta=5&seed=7$"))
+
+
+def test_start_plays_keeps_its_steps_and_saves_its_picture(page, url):
+    page.goto(url)
+    button(page, "Play").click()
+    expect(page.locator(".value .shown")).to_have_text("Steps: 8")
+    expect(page).to_have_url(re.compile("steps=256"))
+    expect(page.get_by_text("with 256 steps")).to_be_visible()
+    with page.expect_download() as saved:
+        button(page, "SVG").click()
+    words = " ".join(ElementTree.parse(saved.value.path()).getroot().itertext())
+    assert all(part in words for part in ("True error", "Steps: 256", "FitzHugh–Nagumo", "seed 0"))
+    with page.expect_download() as saved:
+        button(page, "PNG").click()
+    assert saved.value.path().stat().st_size > 50_000
+    page.go_back()
+    expect(page.locator(".value .shown")).to_have_text("Steps: 32")
 
 
 def test_downloads(page, url):
@@ -254,7 +306,7 @@ def test_each_main_figure_shows_without_scrolling(page, url):
         visit(page, PAGES[address].title)
         expect(page.get_by_role("heading", name=PAGES[address].heading)).to_be_visible()
         settle(page)
-        box = chart(page).bounding_box()
+        box = page.locator(".js-plotly-plot, .reel .controls").first.bounding_box()
         assert box["y"] + box["height"] <= 768, address
 
 
@@ -266,6 +318,12 @@ def test_a_phone_gets_one_column(page, url):
     assert chart(page).bounding_box()["width"] <= 390
     expect(page.get_by_test_id("stSidebar")).to_have_attribute("data-collapsed", "true")
     expect(page.get_by_test_id("stMain").get_by_test_id("stSlider")).to_be_in_viewport()
+    page.goto(f"{url}/trajectories?v=1&variant=drift_only&pins=mixture~ekf1~paper~0~1~32~fixed")
+    page.wait_for_function("document.querySelector('.js-plotly-plot')?.layout?.height > 1000")
+    titles = [each.bounding_box() for each in chart(page).locator(".annotation").all()]
+    titles.sort(key=lambda box: box["y"])
+    assert all(a["y"] + a["height"] <= b["y"] + 1 for a, b in itertools.pairwise(titles))
+    assert len(titles) > 1 and all(0 <= box["x"] <= 390 - box["width"] for box in titles)
     # Reporting the width starts a second run on the heels of the first.
     page.goto(f"{url}/model?v=1&p.eps=0.25")
     expect(page.get_by_role("spinbutton").first).to_have_value("0.25")

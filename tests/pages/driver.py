@@ -49,7 +49,9 @@ def click(app, label):
 
 
 def alerts(app):
-    return " ".join(alert.value for alert in (*app.error, *app.warning)).replace("\\", "")
+    shown = [alert.value for alert in (*app.error, *app.warning)]
+    shown += filter(None, (each["reel"]["cautions"][each["at"]] for each in reels(app)))
+    return " ".join(shown).replace("\\", "")
 
 
 def words(app):
@@ -59,6 +61,12 @@ def words(app):
 
 def figures(app):
     return [json.loads(chart.proto.spec) for chart in app.get("plotly_chart")]
+
+
+def reels(app):
+    """What is sent for each figure that follows a slider."""
+    parts = (each.proto for each in app.get("bidi_component"))
+    return [json.loads(part.json) for part in parts if part.component_name.endswith("reel")]
 
 
 def values(array):
@@ -93,6 +101,13 @@ def run_script(app):
 def notes(app, figure=0):
     """The titles and numbers that stand on a chart."""
     return [note["text"] for note in figures(app)[figure]["layout"]["annotations"]]
+
+
+def headings(app, figure=0):
+    """Those over the panels, on one line each."""
+    above = figures(app)[figure]["layout"]["annotations"]
+    above = [note for note in above if (note["y"], note.get("yanchor")) == (1, "bottom")]
+    return [note["text"].replace("<br>", " · ") for note in above]
 
 
 def y_range(app, panel=1, figure=0):

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -15,8 +16,11 @@ from tests.pages.driver import (
     checked,
     click,
     figures,
+    headings,
     notes,
     open_page,
+    reels,
+    run_script,
     series,
     typed,
     words,
@@ -40,8 +44,8 @@ def test_a_pin_stays_while_the_controls_change():
     assert band(app, "95% band", panel=4)[1] == pytest.approx(10 * alone, rel=1e-6)
     assert_array_equal(series(app, "Reference"), series(app, "Reference", panel=3))
     assert y_range(app, 2) == y_range(app, 4)
-    pinned, now = notes(app)
-    assert all(part in pinned for part in ("Pin 1", "η = 1 ", "Coverage 66%", "Z-ratio", "Error"))
+    pinned, now = headings(app)
+    assert all(part in pinned for part in ("Pin 1", "η = 1 ", "Coverage 66%", "This path, in v"))
     assert all(part in now for part in ("Now", "η = 10", "Coverage 100%"))
     assert from_query(app.query_params).settings.pins == (Settings().pin,)
 
@@ -61,9 +65,45 @@ def test_a_pinned_failure_is_reported_beside_a_run_that_works(address):
     assert "blew up" in alerts(app) and figures(app)
 
 
-def test_a_filters_pin_on_state_noise_shows_the_solver_that_ran():
-    app = open_page("trajectories", model="logistic", pins=(Settings().pin,), steps=64)
-    assert all("Conditional" in note for note in notes(app))
+@pytest.mark.parametrize("address", ["trajectories", "calibration"])
+def test_a_filters_pin_rests_on_state_noise_and_says_so(address):
+    pins = Settings().pin, Settings(algorithm="conditional").pin
+    app = open_page(address, model="logistic", pins=pins, steps=64)
+    assert [re.search(r"Pin \d|Now", each)[0] for each in headings(app)] == ["Pin 2", "Now"]
+    assert "Left out: Pin 1." in words(app) and app.session_state["settings"].pins == pins
+
+
+def test_errors_can_take_their_own_scales_and_the_ratio_is_said():
+    app = open_page("trajectories", pins=(Settings().pin,), eta=100.0)
+    assert "1/100 of the widest band" in notes(app) and y_range(app, 2) == y_range(app, 4)
+    checked(app.toggle("trajectories.own_scales").set_value(True).run())
+    assert np.ptp(y_range(app, 4)) > 10 * np.ptp(y_range(app, 2))
+    assert y_range(app, 1) == y_range(app, 3) and "1/100 of the widest band" in notes(app)
+    assert "matches" not in run_script(app)[1][0]["layout"]["yaxis4"]
+
+
+def test_no_z_score_runs_off_its_axis():
+    app = open_page("calibration", eta=0.01)
+    z = series(app, "Mixture EKF0", panel=3)
+    assert y_range(app, 3)[1] >= np.nanmax(np.abs(z)) > 100
+    app = open_page("calibration", eta=0.01, view="many")
+    assert y_range(app, 1)[1] >= series(app, "Mixture EKF0").max() > 1
+
+
+def test_each_coverage_says_what_it_is_over_and_the_pages_agree():
+    one = "This path, in v · Coverage 66% · Z-ratio 1.8 · RMS error 0.023"
+    assert one in headings(open_page("trajectories"))[0]
+    calibration = open_page("calibration")
+    assert one in headings(calibration)[0]
+    error = series(calibration, "Mixture EKF0", panel=2)
+    assert np.sqrt(np.mean(error**2)) == pytest.approx(0.023, abs=5e-4)
+    many = headings(open_page("calibration", view="many"))[0]
+    assert f"256 paths, in all coordinates · Coverage {calibration.metric[0].value}" in many
+    (start,) = reels(open_page("start"))
+    assert (
+        "v is inside 66% of the time on this path"
+        in start["reel"]["panels"][1]["facts"][start["at"]]
+    )
 
 
 def test_axes_hold_still_so_that_a_band_is_seen_to_shrink():
@@ -88,15 +128,17 @@ def test_calibration_judges_every_algorithm(algorithm):
     app = open_page("calibration", algorithm=algorithm)
     assert not alerts(app)
     assert any(ALGORITHMS[algorithm].split()[0] in t["meta"] for t in figures(app)[0]["data"])
-    assert all("Coverage" in note and "Z-ratio" in note for note in notes(app))
+    assert all("Coverage" in note and "Z-ratio" in note for note in headings(app))
 
 
-def test_start_has_one_slider_and_explains_its_misses():
+def test_start_says_what_an_sde_is_and_judges_each_band():
     app = open_page("start")
-    assert len(app.select_slider) == 1 and not app.number_input and not app.get("button_group")
-    paper, ours = map(int, re.findall(r"holds the truth (\d+)%", words(app)))
-    assert paper < 80 and 93 <= ours <= 97
-    assert "nothing has tuned" in words(app)
+    assert "stochastic differential equation" in app.main.markdown[0].value
+    assert not app.select_slider and not figures(app) and "nothing has tuned" in words(app)
+    covered = r"Over 256 paths, in v, with 32 steps, it holds the truth (\d+)%"
+    assert int(re.search(covered, words(app))[1]) < 80
+    checked(app.get("button_group")[0].set_value("conditional").run())
+    assert 93 <= int(re.search(covered, words(app))[1]) <= 97
 
 
 @pytest.mark.parametrize("address", [address for address in PAGES if address != "lessons"])
@@ -124,8 +166,8 @@ def test_the_steps_that_are_offered_work():
 
 def test_the_default_transition_shows_the_way_forward():
     app = open_page("transition")
-    assert "without the Jacobian" in alerts(app)
-    assert not alerts(click(app, "Switch to drift-only EKF1"))
+    assert "without the Jacobian" in words(app) and not alerts(app)
+    assert "without the Jacobian" not in words(click(app, "Switch to drift-only EKF1"))
 
 
 def test_the_filters_symbols_keep_clear_of_the_models():
@@ -133,3 +175,11 @@ def test_the_filters_symbols_keep_clear_of_the_models():
     shown = " ".join(f.value for f in open_page("one-step", model, stage="prior").main.latex[1:])
     assert r"\mathbf{A}_{\mathrm{KF}}" in shown and r"\mathbf{Q}_{\mathrm{KF}}" in shown
     assert r"\mathbf{P}_{\mathrm{KF}}" not in shown
+
+
+@pytest.mark.parametrize("address", PAGES)
+def test_every_chart_can_be_saved(address):
+    app = open_page(address, model="ornstein-uhlenbeck", paths=256, lesson="3-theta-and-eta")
+    app = click(app, "Show it now") if address == "lessons" else app
+    tables = [each for each in app.get("download_button") if each.proto.label == "CSV"]
+    assert len(tables) == len(figures(app)) + len(reels(app)) > 0

@@ -6,6 +6,7 @@ at the four kinds of filter, and only the paper's own model gets them all.
 
 import itertools
 import json
+import re
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from pnsde_core.engine import tile
 from pnsde_core.models.catalogue import BUILT_IN, NEED_TOLERANCE
 from pnsde_core.solvers.solver import LINEARISATIONS, VARIANTS
 from pnsde_core.solvers.table import FILTERS
-from tests.pages.driver import alerts, figures, open_page, revisit, values, words
+from tests.pages.driver import alerts, figures, open_page, reels, revisit, values, words
 from tests.tiers import IS_FULL
 
 ADDRESSES = "trajectories start one-step calibration convergence transition check model".split()
@@ -81,14 +82,22 @@ def test_a_page_draws_finite_charts_in_plain_words(model, address):
         settings = base.changed(**changes)
         app = revisit(app, settings) if app else open_page(address, settings)
         assert not app.error, (changes, alerts(app))
-        assert figures(app), changes
+        assert figures(app) or reels(app), changes
+        assert not re.search(r"\b(nan|inf)\b|Nothing to draw", json.dumps(reels(app))), changes
         for figure in figures(app):
             drawn = [values(trace["z" if "z" in trace else "y"]) for trace in figure["data"]]
             notes = json.dumps(figure["layout"].get("annotations"))
             assert any(np.isfinite(y).any() for y in drawn) or "Nothing to draw" in notes, changes
-            axes = [axis for name, axis in figure["layout"].items() if name[1:5] == "axis"]
-            assert all(axis.get("matches") or axis["title"]["text"] for axis in axes)
+            axes = {name: axis for name, axis in figure["layout"].items() if name[1:5] == "axis"}
+            for name, axis in axes.items():
+                # In a row of like panels, the first names the axis.
+                alike = (
+                    a for n, a in axes.items() if (n[0], a["domain"]) == (name[0], axis["domain"])
+                )
+                assert any(each.get("title", {}).get("text") for each in alike), changes
         shown = words(app) + json.dumps([t.get("name") for f in figures(app) for t in f["data"]])
         assert not any(raw in shown for raw in ("drift_only", "ekf0", "ekf1", " nan")), changes
         if "drift-only" in shown.lower() or "Conditional (ours)" in shown:
-            assert "no proof" in shown, changes
+            notes = " ".join(each.proto.body for each in app.get("html"))
+            assert 1 <= notes.count("not the paper’s") <= 2, changes
+        assert words(app).count("no proof") <= 1, changes

@@ -10,6 +10,7 @@ from tests.pages.driver import (
     click,
     figures,
     open_page,
+    reels,
     run_script,
     series,
     typed,
@@ -31,7 +32,7 @@ def test_it_is_drawn_right_the_first_time_and_the_next_model_gets_the_old_settin
     assert_allclose(series(app, MEAN), np.cos(series(app, MEAN, axis="x")), atol=0.05)
     for address in ("start", "transition"):
         other = open_page(address, app.session_state["settings"])
-        assert not alerts(other) and len(figures(other)) == 2
+        assert not alerts(other) and len(figures(other) or reels(other)[0]["reel"]["panels"]) == 2
     assert "this view ends at t = 1.25" in words(other)
     settings = checked(app.sidebar.selectbox[0].set_value("pendulum").run()).session_state.settings
     assert settings == typed(CHASE).changed(model="pendulum", steps=64, text=settings.text)

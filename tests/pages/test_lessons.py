@@ -1,25 +1,32 @@
 """Each lesson's experiments run as a student runs them, and its answer is held to the result."""
 
+import json
 import re
+import shutil
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from pages.reels.shooting import reel_of
 from pages.state import lesson_files
 from pages.state.catalogue import PAGES
+from pages.state.settings import Settings
 from tests.pages.driver import (
     alerts,
-    band,
     checked,
     click,
     figures,
+    headings,
     notes,
     open_page,
+    reels,
     series,
+    typed,
     words,
     y_range,
 )
+from tests.server import ROOT
 
 pytestmark = pytest.mark.xdist_group("lessons")
 
@@ -31,9 +38,26 @@ def claim(name):
     return lambda check: CLAIMS.setdefault(name, check)
 
 
-def final_width(app, name):
-    lower, upper = band(app, name)
-    return upper[-1] - lower[-1]
+class Figure:
+    """A lesson's frames, by the slider's value."""
+
+    def __init__(self, name):
+        self.frames = {frame.value: frame for frame in reel_of(LESSONS[name].slider).frames}
+
+    def curve(self, value, panel, name, key="y"):
+        drawn = self.frames[value].panels[panel].series
+        return np.asarray(next(each for each in drawn if each["series"].startswith(name))[key])
+
+    def width(self, value, panel, name="95%"):
+        return self.curve(value, panel, name, "upper") - self.curve(value, panel, name, "lower")
+
+    def numbers(self, value, panel):
+        facts = " ".join(self.frames[value].panels[panel].facts)
+        return [float(each) for each in re.findall(r"(?<![\w.])\d+\.?\d*", facts)]
+
+    def order(self, value, panel, name):
+        steps, errors = (self.curve(value, panel, name, key) for key in "xy")
+        return -np.polyfit(np.log(steps), np.log(errors), 1)[0]
 
 
 def order(app, solver, error):
@@ -46,131 +70,149 @@ def cards(app):
     return np.reshape(numbers, (4, 3))
 
 
+@claim("0-what-is-an-sde")
+def _(figure):
+    t, calm = (figure.curve("1", 0, "True path", key) for key in "xy")
+    assert_allclose(calm, np.exp(-2 * t), rtol=1e-5)
+    truth = figure.curve("2", 0, "True path")
+    assert_allclose(figure.curve("3", 0, "The first path"), truth)
+    assert np.abs(figure.curve("4", 0, "Euler") - truth[::200]).max() > 0.1
+    lower, upper = (figure.curve("5", 0, "95%", key) for key in ("lower", "upper"))
+    assert ((lower <= truth[::200]) & (truth[::200] <= upper)).all()
+    assert not any(frame.caution for frame in figure.frames.values())
+
+
 @claim("1-two-kinds-of-randomness")
-def _(coarse, fine, law_coarse, law_fine):
-    ratio = final_width(coarse, "95% band of runs") / final_width(fine, "95% band of runs")
-    assert ratio == pytest.approx(16, rel=0.2)
-    for law in (law_coarse, law_fine):
-        assert final_width(law, "Middle 95% of X") == pytest.approx(1, rel=0.2)
+def _(figure):
+    assert figure.width("16", 0)[-1] / figure.width("256", 0)[-1] == pytest.approx(16, rel=0.2)
+    for steps in figure.frames:
+        assert figure.width(steps, 1)[-1] == pytest.approx(1, rel=0.2)
+        assert figure.numbers(steps, 0) == [pytest.approx(figure.width(steps, 0)[-1], rel=0.005)]
 
 
 @claim("2-why-a-parabola")
-def _(step, study):
-    path, parabola, line = (
-        np.trapezoid(series(step, name), series(step, name, axis="x"))
-        for name in ("Fine path", "Parabola", "Line, as Euler–Maruyama sees it")
+def _(figure, study):
+    path, line, parabola = (
+        np.array([np.trapezoid(figure.curve(step, *which)) for step in figure.frames])
+        for which in ((0, "Brownian path"), (0, "Line"), (1, "Parabola"))
     )
-    assert abs(parabola - path) < 0.02 * abs(line - path)
+    assert np.abs(parabola - path).max() < 0.02 * np.abs(line - path).mean()
     assert order(study, "ShARK", "strong global") >= 1.5
     for solver in ("Euler–Maruyama", "Mixture EKF0"):
         assert order(study, solver, "strong global") == pytest.approx(1, abs=0.15)
 
 
 @claim("3-theta-and-eta")
-def _(base, wide, reverting):
-    errors = [series(app, "Mixture EKF0: mean", panel=2) for app in (base, wide, reverting)]
-    halves = [band(app, "95% band", panel=2)[1] for app in (base, wide, reverting)]
-    assert_allclose(errors[1], errors[0], atol=1e-7)
-    assert_allclose(halves[1], 10 * halves[0], rtol=1e-6)
-    assert np.abs(errors[2]).max() > 2 * np.abs(errors[1]).max()
-    assert halves[2][-1] < halves[1][-1]
+def _(figure):
+    base, wide, reverting = (
+        figure.curve(*at, "True error") for at in (("1", 0), ("10", 0), ("10", 1))
+    )
+    assert_allclose(wide, base, atol=1e-7)
+    assert_allclose(figure.width("10", 0), 10 * figure.width("1", 0), rtol=1e-6)
+    assert np.abs(reverting).max() > 2 * np.abs(wide).max()
+    assert figure.numbers("10", 1)[0] < figure.numbers("10", 0)[0]
 
 
 @claim("4-stiffness")
-def _(ekf0, ekf1, small_steps):
-    assert "blew up" in alerts(ekf0)
-    path = series(ekf0, "Mixture EKF0, drift-only: mean")
+def _(figure):
+    assert re.match("EKF0: .*blew up", figure.frames["32"].caution)
+    assert "EKF1: " not in figure.frames["32"].caution and not figure.frames["128"].caution
+    path = figure.curve("32", 0, "Solver")
     assert path[9] / path[8] == pytest.approx(14, abs=0.5)
-    for app, name in ((ekf1, "EKF1"), (small_steps, "EKF0")):
-        assert not alerts(app)
-        assert np.abs(series(app, f"Mixture {name}, drift-only: mean", panel=2)).max() < 0.15
+    for steps, panel in (("32", 1), ("128", 0)):
+        mean, truth = (figure.curve(steps, panel, name) for name in ("Solver", "True path"))
+        truth = np.interp(np.linspace(0, 1, len(mean)), np.linspace(0, 1, len(truth)), truth)
+        assert np.abs(mean - truth).max() < 0.15
 
 
 @claim("5-strong-and-weak-order")
-def _(study, double_well):
-    assert order(study, "Mixture EKF0", "strong global") == pytest.approx(1, abs=0.1)
-    assert order(study, "Mixture EKF0", "weak") == pytest.approx(2, abs=0.25)
-    euler, filtered = (series(study, name, panel=3) for name in ("Euler–Maruyama", "Mixture EKF0"))
-    assert (euler > 10 * filtered).all()
+def _(figure, double_well):
+    assert figure.order("256", 0, "Mixture EKF0") == pytest.approx(1, abs=0.1)
+    assert figure.order("256", 1, "Mixture EKF0") == pytest.approx(2, abs=0.25)
+    assert (figure.curve("256", 1, "Euler") > 10 * figure.curve("256", 1, "Mixture")).all()
+    assert figure.curve("64", 1, "Mixture", "x").tolist() == [32, 64]
     assert order(double_well, "Mixture EKF0", "weak") == pytest.approx(1, abs=0.1)
 
 
 @claim("6-reading-z-scores")
-def _(wide, narrow, right):
-    assert cards(wide)[0, :2] == pytest.approx([100, 0.14], abs=0.005)
-    assert cards(narrow)[0, 0] < 50
-    assert cards(right)[0, 1] == pytest.approx(1, abs=0.05)
-    assert "Too wide" in words(wide) and "Too narrow" in words(narrow)
+def _(figure):
+    assert figure.numbers("10", 1) == [256, 100, 0.14]
+    assert figure.numbers("0.1", 1)[1] < 50
+    assert figure.numbers("1.4", 1)[2] == pytest.approx(1, abs=0.05)
 
 
 @claim("7-calibration")
-def _(figure, shrinking):
-    assert cards(figure)[1, 1] < 0.1
-    needed = "Width that the true error calls for"
-    fitted, error = (series(shrinking, name, panel=2) for name in ("Mixture EKF0: band", needed))
+def _(figure, papers):
+    fitted, error = (figure.curve("512", 1, name) for name in ("The band", "What the error"))
     assert error[0] > 10 * error[-1]
     assert error[-1] < 0.01 * fitted[-1]
     assert fitted[-1] == pytest.approx(fitted[0], rel=0.25)
+    assert cards(papers)[1, 1] < 0.1
+    shrinking = open_page("calibration", view="steps", steps=512, coordinate="w")
     local = series(shrinking, "Mixture EKF0, drift-only: band", panel=3)
-    assert_allclose(local, series(shrinking, needed, panel=3), rtol=0.3)
+    needed = series(shrinking, "Width that the true error calls for", panel=3)
+    assert_allclose(local, needed, rtol=0.3)
 
 
 @claim("8-marginalising")
-def _(ours, paper):
-    ours, paper = (app.dataframe[0].value["Variance ÷ h³"].to_numpy() for app in (ours, paper))
-    assert ours[:4] == pytest.approx([3, 2.3, 3, 0], rel=0.1)
-    assert paper[5] < paper[4] / 2
+def _(figure, paper):
+    true, ours = (figure.curve("256", 0, name)[-1] * 256**3 for name in ("True", "Marginalised"))
+    assert (true, ours) == pytest.approx([3, 2.3], rel=0.1)
+    assert figure.numbers("512", 0) + figure.numbers("512", 1) == pytest.approx([8, 2], rel=0.05)
+    variances = paper.dataframe[0].value["Variance ÷ h³"].to_numpy()
+    assert variances[3] == 0 and variances[5] < variances[4] / 2
 
 
 @claim("9-what-a-parabola-cannot-see")
-def _(one_noise, two_noises, commuting, not_commuting, budget):
-    for app in (one_noise, two_noises):
+def _(figure, one_step, budget):
+    assert figure.numbers("64", 0) == pytest.approx([4, 2], rel=0.1)
+    for name in ("Conditional", "Euler–Maruyama"):
+        assert figure.order("128", 0, name) == pytest.approx(0.5, abs=0.1)
+    assert figure.order("128", 1, "Conditional") > 1.5
+    for app in (one_step, open_page("one-step", model="logistic")):
         assert 92 <= int(re.search(r"Coverage (\d+)%", notes(app)[-1])[1]) <= 98
-    solver = "Conditional (ours)"
-    assert order(commuting, solver, "strong global") > 1.5
-    for name in (solver, "Euler–Maruyama"):
-        assert order(not_commuting, name, "strong global") == pytest.approx(0.5, abs=0.1)
     assert "Area: 100%" in words(budget)
 
 
 @claim("10-ito-against-stratonovich")
-def _(ito, stratonovich, converted, ito_mean, stratonovich_mean):
-    paths = [series(app, "Conditional (ours): mean") for app in (ito, stratonovich, converted)]
-    assert paths[1][-1] / paths[0][-1] == pytest.approx(np.exp(0.5), rel=1e-4)
-    assert_allclose(paths[2], paths[1], rtol=1e-6)
+def _(figure, converted, ito_mean, stratonovich_mean):
+    for seed in figure.frames:
+        ito, stratonovich = (figure.curve(seed, panel, "True path")[-1] for panel in (0, 1))
+        assert stratonovich / ito == pytest.approx(np.exp(0.5), rel=1e-4)
+    own = open_page("trajectories", LESSONS["10-ito-against-stratonovich"].experiments[1].settings)
+    assert_allclose(
+        *(series(app, "Conditional (ours): mean") for app in (converted, own)), rtol=1e-6
+    )
     means = [app.dataframe[0].value["Mean"].to_numpy()[:2] for app in (ito_mean, stratonovich_mean)]
     assert_allclose(means, [[1, 1], [np.exp(0.125)] * 2], rtol=0.03)
 
 
 @claim("11-a-coarse-density")
-def _(*apps):
-    cells = [app.dataframe[0].value["Estimate ± s.e."] for app in apps]
-    (k, error), (sigma, _) = np.array(
-        [[c.split(" ± ") for c in each] for each in cells], float
-    ).transpose(1, 2, 0)
-    assert k[0] == pytest.approx((1 - np.exp(-1)) / 0.5, abs=error[0])
-    assert 2 - k[0] > 5 * error[0] and sigma[0] < 0.35
-    assert (k[2] - k[1]) / (k[2] - k[0]) == pytest.approx(1 / 3, abs=0.05)
-    assert abs(k[2] - 2) < 2 * error[2]
-    assert len({re.search(r"Log-likelihood (\S+)", words(app))[1] for app in apps}) == 1
-    assert "too coarse" in alerts(apps[0]) and not alerts(apps[2])
+def _(figure, exact):
+    (coarse, error), (four, _) = figure.numbers("1", 0), figure.numbers("4", 0)
+    k, own_error = map(float, exact.dataframe[0].value["Estimate ± s.e."][0].split(" ± "))
+    assert coarse == pytest.approx((1 - np.exp(-1)) / 0.5, abs=error)
+    assert 2 - coarse > 5 * error and figure.numbers("1", 1)[0] < 0.35
+    assert (k - four) / (k - coarse) == pytest.approx(1 / 3, abs=0.05)
+    assert abs(k - 2) < 2 * own_error
+    one_step = open_page("data", LESSONS["11-a-coarse-density"].experiments[0].settings)
+    assert (
+        len({re.search(r"Log-likelihood (\S+)", words(app))[1] for app in (one_step, exact)}) == 1
+    )
+    assert "too coarse" in figure.frames["1"].caution and not alerts(exact)
 
 
 @claim("12-where-to-spend-steps")
-def _(rate, spike):
-    mean = "Conditional (ours) with a tolerance: mean"
-    r, h = series(rate, mean, panel=4), series(rate, "Step size", panel=5)
-    assert r[h < h.max() / 16].max() < r.max() / 20 and h[r > r.max() / 2].min() == pytest.approx(
-        h.max()
-    )
+def _(figure, against, spike):
+    r, h = figure.curve("0.01", 0, "A dot"), figure.curve("0.01", 1, "Step size")
+    assert r[h < h.max() / 16].max() < r.max() / 20
+    assert h[r > r.max() / 2].min() == pytest.approx(h.max())
     assert len(h) == pytest.approx(512 / 3, rel=0.15)
-    equal, steered = (float(re.search(r"Error (\S+)$", note)[1]) for note in notes(rate))
+    equal, steered = (float(re.search(r"error (\S+)$", note)[1]) for note in headings(against))
     assert steered < equal
-    t, x, h = (
-        series(spike, mean, axis="x"),
-        series(spike, mean),
-        series(spike, "Step size", panel=2),
-    )
+    mean = "Conditional (ours) with a tolerance: mean"
+    t, x = (series(spike, mean, axis=axis) for axis in "xy")
+    h = series(spike, "Step size", panel=2)
     rise, *_, fall = t[x > x.max() / 10]
     shortest = t[h < 3 * h.min()]
     assert np.minimum(abs(shortest - rise), abs(shortest - fall)).max() < 0.2
@@ -179,14 +221,10 @@ def _(rate, spike):
 
 @pytest.mark.parametrize("name", LESSONS)
 def test_the_answer_holds(name):
-    apps = []
-    for k, experiment in enumerate(LESSONS[name].experiments):
-        app = click(open_page("lessons", lesson=name), "Show the experiments")
-        assert len(figures(app)) == len(LESSONS[name].experiments)
-        checked(app.button(f"experiment.{k}").click().run())
-        assert app.subheader[0].value == PAGES[experiment.address].heading
-        apps.append(app)
-    CLAIMS[name](*apps)
+    (sent,) = reels(click(open_page("lessons", lesson=name), "Show it now"))
+    assert len(json.dumps(sent)) < 1e6 and len(sent["reel"]["panels"]) <= 2
+    further = (open_page(each.address, each.settings) for each in LESSONS[name].further)
+    CLAIMS[name](Figure(name), *further)
 
 
 @pytest.mark.parametrize("name", LESSONS)
@@ -195,24 +233,50 @@ def test_the_marked_prediction_is_among_the_choices(name):
     assert right in LESSONS[name].predictions
 
 
-def test_a_lesson_hides_its_charts_marks_the_prediction_and_leads_on():
+def test_a_lesson_hides_its_figure_marks_the_prediction_and_leads_on():
     app = open_page("lessons", lesson="3-theta-and-eta")
-    assert not figures(app)
+    assert not reels(app)
     lesson = LESSONS["3-theta-and-eta"]
     for prediction in lesson.predictions:
         checked(app.radio("prediction.3-theta-and-eta").set_value(prediction).run())
         assert ("Right]" in words(app)) == (prediction in lesson.right)
         assert ("Not this time" in words(app)) != (prediction in lesson.right)
-    assert y_range(app, 2, figure=0) == y_range(app, 2, figure=1)
-    click(app, f"Next lesson: {LESSONS['4-stiffness'].title}")
-    assert app.session_state["settings"].lesson == "4-stiffness" and not figures(app)
+    assert reels(app)
+    click(app, "Next lesson")
+    assert app.session_state["settings"].lesson == "4-stiffness" and not reels(app)
+
+
+def test_a_stored_lesson_shows_its_charts_side_by_side(tmp_path, monkeypatch):
+    shutil.copy(ROOT / "tests" / "stored" / "lesson-format-1.md", tmp_path / "old.md")
+    monkeypatch.setenv("PNSDE_LESSONS", str(tmp_path))
+    app = click(open_page("lessons", lesson="old"), "Show it now")
+    assert len(figures(app)) == 3 and "blew up" in alerts(app) and not reels(app)
+    assert y_range(app, 2, figure=1) == y_range(app, 2, figure=2)
+    checked(app.button("experiment.2").click().run())
+    assert app.subheader[0].value == PAGES["trajectories"].heading
+    assert app.session_state["settings"].steps == 128
+
+
+@pytest.mark.parametrize("way", ["Back to the lesson", "End it, and bring back my settings"])
+def test_an_experiment_gives_the_users_settings_back(way):
+    own = typed("dx = -k x dt + dW; x(0) = 1; k = 2").changed(params=(("k", 3.0),), eta=5.0, seed=9)
+    own = own.changed(pins=(own.pin,), draft="dx = ", lesson="3-theta-and-eta")
+    app = click(open_page("lessons", own), "Show it now")
+    shelf = dict(app.session_state["shelf"])
+    checked(app.button("experiment.1").click().run())
+    assert app.session_state["settings"] == Settings("oscillator", theta=10, lesson=own.lesson)
+    app.switch_page("../trajectories.py")
+    checked(app.select_slider("trajectories.eta").set_value(2.0).run())
+    click(app, way)
+    assert app.session_state["settings"] == own.changed(lesson=own.lesson * ("Back" in way))
+    assert app.session_state["shelf"] == shelf
 
 
 def test_a_lecturers_folder_adds_lessons_and_reports_faulty_ones(tmp_path, monkeypatch):
     text = (lesson_files.BUILT_IN / "4-stiffness.md").read_text(encoding="utf-8")
     mine = text.replace("(trajectories?", "(http://localhost:8501/trajectories?")
     (tmp_path / "9-mine.md").write_bytes(mine.replace("\n", "\r\n").encode("utf-16"))
-    (tmp_path / "typo.md").write_text(text.replace("steps=128", "steps=127"), encoding="utf-8")
+    (tmp_path / "typo.md").write_text(text.replace("64, 128", "64, 127"), encoding="utf-8")
     (tmp_path / "short.md").write_text("# Title\n## Question\nWhy?")
     monkeypatch.setenv("PNSDE_LESSONS", str(tmp_path))
     assert lesson_files.shelf().lessons["9-mine"] == LESSONS["4-stiffness"]

@@ -5,10 +5,23 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
+from pages.reels import opening
+from pages.reels.shooting import reel_of
+from pages.runtime import results
 from pages.state.settings import STAGES, VIEWS, Pin, Settings, TolerancePin
 from pages.widgets.text import latex_number
 from pnsde_core.plots.words import number, percent
-from tests.pages.driver import band, figures, open_page, run_script, series, typed, values, words
+from tests.pages.driver import (
+    alerts,
+    band,
+    figures,
+    open_page,
+    run_script,
+    series,
+    typed,
+    values,
+    words,
+)
 
 pytestmark = pytest.mark.xdist_group("ornstein-uhlenbeck")
 
@@ -21,7 +34,6 @@ PINS = (
 )
 
 CASES = [
-    ("start", {}),
     ("trajectories", {"steps": 512, "euler": True}),
     ("trajectories", {"band": "local", "variant": "drift_only"}),
     *(("trajectories", {"algorithm": a}) for a in ("gaussian", "marginalised", "conditional")),
@@ -55,6 +67,38 @@ def test_the_script_draws_the_pages_figures(address, changes):
             assert a["name"] == b["name"]
             for axis in {"x", "y", "z"} & set(b) - ({"x"} if is_timed else set()):
                 assert_allclose(values(a[axis]), values(b[axis]), rtol=1e-6, atol=1e-12)
+
+
+def test_starts_script_draws_its_frame():
+    shown = results.on_start(MINE)
+    slider = opening.slider_for(shown)
+    _, error = reel_of(slider).frames[slider.first].panels
+    (figure,) = run_script(open_page("start", MINE))[1]
+    assert_allclose(values(figure["data"][-1]["y"]), error.series[-1]["y"], rtol=1e-6, atol=1e-12)
+
+
+STIFF = Settings("stiff")
+EXPLOSIVE = typed("dx = x^2 dt + 0.1 dW; x(0) = 2")
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    "address, settings",
+    [
+        ("trajectories", STIFF),
+        ("trajectories", STIFF.changed(band="mle")),
+        ("trajectories", STIFF.changed(algorithm="gaussian", pins=(STIFF.pin,))),
+        ("trajectories", EXPLOSIVE),
+        ("calibration", STIFF.changed(view="steps")),
+        ("transition", STIFF.changed(steps=64)),
+    ],
+)
+def test_the_script_draws_a_blow_up_as_the_page_does(address, settings):
+    app = open_page(address, settings)
+    ours, theirs = run_script(app)[1][0], figures(app)[0]
+    assert alerts(app) and theirs["data"]
+    for a, b in zip(ours["data"], theirs["data"], strict=True):
+        assert_allclose(values(a["y"]), values(b["y"]), rtol=1e-5, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -95,7 +139,10 @@ def test_convergence_shows_the_librarys_slopes():
     app = open_page("convergence", MINE, paths=256)
     slopes = run_script(app)[0]["study"].fits["slope"]
     assert_allclose(app.dataframe[0].value["Order (slope)"], slopes.round(3))
-    assert f"{slopes[1]:.2f}" in figures(app)[0]["data"][0]["name"]
+    layout = figures(app)[0]["layout"]
+    label = next(n for n in layout["annotations"] if n["text"] == f"<b>{slopes[1]:.2f}</b>")
+    assert (label["xref"], 10 ** label["x"]) == ("x2", pytest.approx(2 / 256))
+    assert 10 ** label["y"] == pytest.approx(series(app, "Mixture EKF0", panel=2)[-1], rel=1)
 
 
 def test_transition_shows_the_librarys_laws():

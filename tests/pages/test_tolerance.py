@@ -3,7 +3,16 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pages.state.settings import Pin, Settings, TolerancePin
-from tests.pages.driver import alerts, checked, click, figures, notes, open_page, series, words
+from tests.pages.driver import (
+    alerts,
+    checked,
+    click,
+    figures,
+    headings,
+    open_page,
+    series,
+    words,
+)
 
 pytestmark = pytest.mark.xdist_group("fitzhugh-nagumo")
 
@@ -20,7 +29,7 @@ def test_the_conditional_solver_offers_a_tolerance_and_draws_its_steps(address):
     app = open_page(address, algorithm="conditional")
     checked(stepping(app)[0].set_value("tolerance").run())
     loose = series(app, "Step size", panel=2)
-    checked(next(s for s in app.select_slider if s.label == "Tolerance").set_value(1e-4).run())
+    checked(next(s for s in app.select_slider if "Tolerance" in s.label).set_value(1e-4).run())
     tight = series(app, "Step size", panel=2)
     assert app.query_params["accuracy"] in ("0.0001", ["0.0001"]) and not alerts(app)
     assert len(tight) > 3 * len(loose) and tight[1:].sum() == pytest.approx(1)
@@ -34,7 +43,7 @@ def test_a_pin_keeps_its_tolerance_beside_other_solvers_on_one_path():
     assert settings.pins == (TolerancePin("conditional", 1e-4),)
     pins = (*settings.pins, Pin("conditional", "ekf0", "paper", 0, 1, 50, "fixed"))
     app = open_page("trajectories", settings, pins=pins, algorithm="mixture")
-    assert ["tolerance 0.0001" in note for note in notes(app)] == [True, False, False]
+    assert ["tolerance 0.0001" in note for note in headings(app)] == [True, False, False]
     t, mean = (series(app, MEAN, axis=axis) for axis in "xy")
     reference = series(app, "Reference", panel=4)[::16]
     assert_allclose(np.interp(np.linspace(0, 1, 51), t, mean), reference, atol=3e-4)

@@ -1,0 +1,1 @@
+"""Lessons as web pages that need no server and no network."""

@@ -1,0 +1,62 @@
+"""Markdown and its formulas as HTML, in which a file's own text stays text."""
+
+import html
+import re
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from latex2mathml.converter import convert_to_element
+from markdown_it import MarkdownIt
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+
+from pages.state.outline import as_on_the_pages
+
+_LAYOUT = set(
+    "accent accentunder columnalign depth display displaystyle fence form height largeop "
+    "linethickness lspace mathvariant maxsize minsize movablelimits rspace scriptlevel stretchy "
+    "symmetric voffset width".split()
+)
+_MACRO = re.compile(r"\\([egx]?def|(re)?new(command|environment)|DeclareMathOperator)")
+
+
+def block(markdown: str) -> str:
+    return _RENDERER.render(markdown)
+
+
+def inline(markdown: str) -> str:
+    return _RENDERER.renderInline(markdown)
+
+
+def _formula(latex: str, options: dict[str, Any]) -> str:
+    """MathML, which browsers set themselves. What cannot be converted is shown as written."""
+    as_written = f"<code>{html.escape(latex)}</code>"
+    if _MACRO.search(latex):  # A few lines of macros can expand without end.
+        return as_written
+    try:
+        return _written(
+            convert_to_element(latex, display="block" if options["display_mode"] else "inline")
+        )
+    except Exception:  # The converter's errors have no common base.
+        return as_written
+
+
+def _written(element: Element) -> str:
+    """The converter's own writer escapes nothing, and passes links and styles through."""
+    tag = element.tag if re.fullmatch("m[a-z]+|none", element.tag) else "mrow"
+    kept = (f' {k}="{html.escape(v)}"' for k, v in element.attrib.items() if k in _LAYOUT)
+    text = html.escape(html.unescape(element.text or ""))
+    return f"<{tag}{''.join(kept)}>{text}{''.join(map(_written, element))}</{tag}>"
+
+
+def _image(renderer: Any, tokens: list[Any], index: int, options: Any, env: Any) -> str:
+    """As a link, since showing it would call its host."""
+    address, words = html.escape(tokens[index].attrs["src"]), html.escape(tokens[index].content)
+    return f'<a href="{address}">{words or address}</a>'
+
+
+_RENDERER = as_on_the_pages(
+    MarkdownIt("commonmark", {"html": False})
+    .enable(["table", "strikethrough"])
+    .use(dollarmath_plugin, allow_labels=False, double_inline=True, renderer=_formula)
+)
+_RENDERER.add_render_rule("image", _image)

@@ -1,0 +1,152 @@
+// Shows one frame of a reel at a time. The dashboard and the exported lessons both run this.
+
+const SVG = "http://www.w3.org/2000/svg"
+const FONT = "Arial, Helvetica, sans-serif"
+const PLAY = "M7 4v16l13-8z"
+const PAUSE = "M6 4h4v16H6zM14 4h4v16h-4z"
+
+function add(parent, tag, attributes = {}, text = "") {
+  const isDrawn = tag === "svg" || parent.namespaceURI === SVG
+  const element = isDrawn ? document.createElementNS(SVG, tag) : document.createElement(tag)
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value)
+  element.textContent = text
+  return parent.appendChild(element)
+}
+
+// Every frame's words lie in one cell, so that the longest sets the height and nothing jumps.
+function words(parent, kind, texts) {
+  const cell = add(parent, "div", { class: `words ${kind}` })
+  const spans = new Map([...new Set(texts)].map((text) => [text, add(cell, "span", {}, text)]))
+  return (k) => spans.forEach((span, text) => span.classList.toggle("shown", text === texts[k]))
+}
+
+function scene(parent, { size, box, axes, frames }, pieces, kind) {
+  const picture = add(parent, "svg", { viewBox: `0 0 ${size.join(" ")}`, class: kind, role: "img" })
+  picture.innerHTML = axes
+  const [x, y, width, height] = box
+  const inside = add(picture, "svg", { x, y, width, height, viewBox: box.join(" "), class: "plot" })
+  for (const [name, value] of [["font-size", 16], ["font-weight", 600], ["fill", "currentColor"]]) {
+    inside.setAttribute(name, value)
+  }
+  return (k, about) => {
+    inside.innerHTML = frames[k].map((piece) => pieces[piece]).join("")
+    picture.setAttribute("aria-label", about)
+  }
+}
+
+function panel(parent, { titles, facts, scenes }, pieces) {
+  const figure = add(parent, "figure")
+  const kinds = scenes.length > 1 ? ["on-phone", "on-screen"] : [""]
+  const parts = [
+    words(figure, "title", titles),
+    words(figure, "facts", facts),
+    ...scenes.map((each, n) => scene(figure, each, pieces, kinds[n])),
+  ]
+  return (k) => parts.forEach((show) => show(k, `${titles[k]}. ${facts[k]}`))
+}
+
+function inLines(text, width, size) {
+  const letters = Math.floor(width / (0.53 * size))
+  return text.match(new RegExp(`\\S.{0,${letters - 1}}(?=\\s|$)|\\S{${letters}}`, "g")) ?? []
+}
+
+// The panels as they stand, with their words, on white.
+function asOnePicture(root, footer) {
+  const whole = add(document.createElement("div"), "svg", { "font-family": FONT, color: "#222" })
+  add(whole, "rect", { width: "100%", height: "100%", fill: "#fff" })
+  const write = (text, x, y, width, size, weight = 400) => {
+    for (const line of inLines(text, width, size)) {
+      add(whole, "text", { x, y: (y += 1.3 * size), "font-size": size, "font-weight": weight }, line)
+    }
+    return y
+  }
+  let [x, bottom] = [10, 0]
+  for (const figure of root.querySelectorAll("figure")) {
+    const picture = whole.appendChild(figure.lastElementChild.cloneNode(true))
+    const { width, height } = picture.viewBox.baseVal
+    const [title, facts] = [...figure.querySelectorAll(".shown")].map((span) => span.textContent)
+    const y = Math.max(80, write(facts, x, write(title, x, 4, width, 17, 700), width, 15) + 8)
+    for (const [name, value] of Object.entries({ x, y, width, height })) picture.setAttribute(name, value)
+    x += width + 10
+    bottom = Math.max(bottom, y + height)
+  }
+  whole.setAttribute("width", x)
+  whole.setAttribute("height", Math.ceil(write(footer, 10, bottom + 4, x - 20, 13) + 12))
+  return new XMLSerializer().serializeToString(whole)
+}
+
+async function save(svg, name, format) {
+  let href = `data:image/svg+xml,${encodeURIComponent(svg)}`
+  if (format === "png") {
+    const image = Object.assign(new Image(), { src: href })
+    await image.decode()
+    const size = { width: 2 * image.width, height: 2 * image.height }
+    const canvas = Object.assign(document.createElement("canvas"), size)
+    canvas.getContext("2d").drawImage(image, 0, 0, size.width, size.height)
+    href = canvas.toDataURL()
+  }
+  Object.assign(document.createElement("a"), { href, download: `pnsde-${name}.${format}` }).click()
+}
+
+// `rest` hears of the frame on which the slider is let go. Returns what moves it from outside.
+function mountReel(root, reel, { at, name }, rest = () => {}) {
+  root.replaceChildren()
+  const last = reel.values.length - 1
+  const row = add(root, "div", { class: "panels" })
+  const parts = reel.panels.map((each) => panel(row, each, reel.pieces))
+  const controls = add(root, "div", { class: "controls" })
+  parts.push(words(root, "caution", reel.cautions))
+
+  const play = add(controls, "button", { class: "play" })
+  const icon = add(add(play, "svg", { viewBox: "0 0 24 24" }), "path")
+  parts.push(words(controls, "value", reel.values.map((value) => `${reel.control}: ${value}`)))
+  const track = add(controls, "div", { class: "track" })
+  const slider = add(track, "input", { type: "range", max: last, "aria-label": reel.control })
+  const stops = add(track, "div", { class: "stops", "aria-hidden": true })
+  for (const value of last < 9 ? reel.values : [reel.values[0], reel.values[last]]) {
+    add(add(stops, "div"), "span", {}, value)
+  }
+
+  let timer = null
+  const show = (k) => {
+    slider.value = k
+    slider.setAttribute("aria-valuetext", reel.values[k])
+    parts.forEach((part) => part(k))
+  }
+  const run = (isOn) => {
+    clearInterval(timer)
+    timer = isOn ? setInterval(advance, Math.max(150, Math.min(6000 / last, 1500))) : null
+    icon.setAttribute("d", isOn ? PAUSE : PLAY)
+    play.setAttribute("aria-label", isOn ? "Pause" : "Play")
+  }
+  const stop = () => {
+    run(false)
+    if (root.isConnected) rest(slider.valueAsNumber)
+  }
+  const advance = () => {
+    show(Math.min(slider.valueAsNumber + 1, last))
+    if (slider.valueAsNumber === last) stop()
+  }
+  play.onclick = () => {
+    if (timer) return stop()
+    show(0)
+    run(true)
+  }
+  slider.oninput = () => {
+    run(false)
+    show(slider.valueAsNumber)
+  }
+  slider.onchange = stop
+  for (const format of ["svg", "png"]) {
+    add(controls, "button", { class: "save" }, format.toUpperCase()).onclick = () => {
+      const k = slider.valueAsNumber
+      const footer = [`${reel.control}: ${reel.values[k]}`, reel.about[k], reel.cautions[k]]
+      save(asOnePicture(root, footer.filter(Boolean).join(" · ")), name, format)
+    }
+  }
+  run(false)
+  show(at)
+  return (k) => {
+    if (!timer && !slider.matches(":active")) show(k)
+  }
+}
