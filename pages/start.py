@@ -22,7 +22,7 @@ from pages.widgets.text import plain
 from pnsde_core.analysis.bands import verdict
 from pnsde_core.plots.words import over, percent
 
-SOLVERS = {"mixture": "The paper's filter", "conditional": "Conditional (ours)"}
+FILTERS = {"paper": "The paper's filter", "drift_only": "Drift-only (ours)"}
 METHOD = (
     "The method is that of [Le Fay, Särkkä and Corenflos](https://arxiv.org/abs/2401.03338). They "
     "swap the noise on each step for a parabola, and solve the ODE that results with a Kalman "
@@ -87,7 +87,7 @@ with display.calmly():
         sidebar.choice(
             "Solver",
             "algorithm",
-            SOLVERS,
+            {"mixture": FILTERS[settings.variant], "conditional": "Conditional (ours)"},
             help,
             disabled=settings.has_state_noise,
             value=shown.algorithm,

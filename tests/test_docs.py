@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
-from pages.state import lesson_files, links
+from pages.state import lesson_files, links, sliders
 from pnsde_core.cli import main
 from tests.pages.state.test_links import LATER
 from tests.server import ROOT
@@ -54,7 +54,9 @@ def test_model_examples():
 
 def test_the_lesson_example():
     lesson = lesson_files.parse(*blocks("lessons.md", "markdown"))
-    assert [e.settings.params for e in lesson.experiments] == [(), (("sigma", 1),)]
+    assert [shot.view for shot in lesson.slider.frames[0]] == ["path", "error"]
+    assert lesson.slider.values[lesson.slider.first] == "0.5"
+    assert all(f"`{name}`" in text_of("lessons.md") for name in (*sliders.VIEWS, *sliders.NUMBERS))
 
 
 def test_every_key_of_a_link_is_documented():

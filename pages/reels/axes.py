@@ -75,7 +75,9 @@ class Axes(NamedTuple):
         alike = [
             p for p in (*frames, *beside) if p.y_label == model.y_label and p.log_y == model.log_y
         ]
-        y = Scale.holding([panel.extent() for panel in alike], model.log_y, 0.08)
+        y = Scale.holding(
+            [panel.extent() for panel in alike], model.log_y, 0.12 if model.log_y else 0.08
+        )
         x = Scale.holding(
             [p.extent("x") for p in frames], model.log_x, 0.07 if model.log_x else 0.02
         )

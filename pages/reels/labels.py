@@ -69,6 +69,6 @@ def _places(ink: np.ndarray, length: float, axes: Axes) -> np.ndarray:
 def _costs(boxes: np.ndarray, ink: np.ndarray, taken: Sequence[np.ndarray]) -> np.ndarray:
     left, top, right, bottom, away = boxes.T[:, :, None]
     (x, y), others = ink.T, np.reshape(taken, (-1, 5)).T
-    covered = (left < x) & (x < right) & (top - 2 < y) & (y < bottom + 2)
+    covered = (left < x) & (x < right) & (top - _GAP < y) & (y < bottom + _GAP)
     meets = (left < others[2]) & (others[0] < right) & (top < others[3]) & (others[1] < bottom)
     return covered.sum(axis=1) + _ON_A_LABEL * meets.sum(axis=1) + away[:, 0] / 5 * bool(len(ink))

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pages.reels.axes import Axes
+from pages.reels.axes import Axes, text
+from pnsde_core.plots.panel import Panel
 
 _DASHES = {"solid": "none", "dot": "2 4", "dash": "9 5", "dashdot": "9 4 2 4"}
+_SHADE = "rgba(128,128,128,0.2)"
 _BOLDER = 1.3  # For the back row.
 
 
@@ -46,6 +48,17 @@ def mark(trace: dict[str, Any], axes: Axes) -> Mark:
     colour = pen.get("color") or dot["color"]
     opaque = colour.rpartition(",")[0] + ",1)" if colour.startswith("rgba") else colour
     return Mark(html.unescape(trace["name"]), opaque, points, svg)
+
+
+def backdrop(panel: Panel, axes: Axes) -> str:
+    """The panel's note, and the stretch past its horizon."""
+    _, top, _, height = axes.box
+    svg = text(panel.note, axes.width / 2, top + height / 3, "middle", ' class="label"')
+    if panel.shaded:
+        start, end = axes.x(panel.shaded[:2]).tolist()
+        svg += f'<path d="M{start:.1f} {top}H{end:.1f}v{height}H{start:.1f}z" fill="{_SHADE}"/>'
+        svg += text("Past the horizon", end - 4, top + 18, "end", ' class="label"')
+    return svg
 
 
 def _path(points: np.ndarray) -> str:

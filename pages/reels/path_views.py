@@ -15,7 +15,7 @@ from pnsde_core.solvers.solver import label
 
 TRUTH = "True path"
 
-_MANY, _MOST_DOTS = 40, 65
+_MANY, _MOST_DOTS, _MOST_SMALL_DOTS = 40, 65, 1500
 
 
 class Sketch(NamedTuple):
@@ -30,9 +30,11 @@ def path(shot: Shot) -> Sketch:
         panel.band("95% of all paths", run.t, run.band.lower[:, i], run.band.upper[:, i], style)
         panel.lines("", run.t, run.draws[..., i], style.faint)
     elif run.course:
-        panel.is_thinned = False
-        panel.line("", run.course.t, run.course.mean[:, i], style._replace(width=1))
-        panel.points("A dot for each step", run.course.t, run.course.mean[:, i], style, size=3)
+        panel.is_thinned, t, x = False, run.course.t, run.course.mean[:, i]
+        has_dots = run.steps <= _MOST_SMALL_DOTS
+        panel.line("" if has_dots else "Solver", t, x, style._replace(width=1))
+        if has_dots:
+            panel.points("A dot for each step", t, x, style, size=3)
     else:
         panel.band("95% band", run.t, run.band.lower[:, i], run.band.upper[:, i], style)
         panel.line(TRUTH, run.reference_t, run.reference[:, i], REFERENCE)
@@ -49,7 +51,7 @@ def error(shot: Shot) -> Sketch:
     name = "Monte Carlo noise" if run.reference_law else "95% band"
     panel.band(name, run.t, run.error.lower[:, i], run.error.upper[:, i], style)
     panel.line("True error", run.t, run.error.centre[:, i], REFERENCE._replace(width=2.4))
-    if run.needs_other_step:
+    if run.needs_other_step or panel.shaded:
         reach = min(np.ptp(_extent(run.reference[:, i])) / 2, _extent(run.error.upper[:, i])[1])
         panel.y_range = -reach, reach
     return Sketch(panel, run.cautions)
@@ -135,15 +137,18 @@ def _true_paths(shot: Shot, *, many: bool) -> tuple[np.ndarray, np.ndarray, list
 
 
 def _with_numbers(panel: Panel, shot: Shot) -> Panel:
+    """And with the horizon, if there is one."""
     run, i, _ = _run(shot)
     name, score = run.names[i], run.scores[i]
+    step_plots.mark_horizon([panel], run.course)
     over = f"{run.paths} paths" if run.reference_law else "this path"
+    moments = f"{len(run.t) - 1} times judged" if run.course else "steps"
     width = number(run.band.upper[-1, i] - run.band.lower[-1, i])
     phrases = {
         "end": _end(name, run.t, run.band.centre[:, i]),
         "width": f"The band ends {width} wide",
         "error": f"RMS error {number(score.error, 2)} on {over}",
-        "coverage": f"{name} is inside {percent(score.coverage)} of the time on {over}",
+        "coverage": f"On {over}, {name} is inside at {percent(score.coverage)} of the {moments}",
         "steps": f"{run.steps:,} steps",
     }
     panel.facts = [phrases[word] for word in shot.words]

@@ -99,8 +99,11 @@ function mountReel(root, reel, { at, name }, rest = () => {}) {
 
   const play = add(controls, "button", { class: "play" })
   const icon = add(add(play, "svg", { viewBox: "0 0 24 24" }), "path")
-  parts.push(words(controls, "value", reel.values.map((value) => `${reel.control}: ${value}`)))
+  // The sign points to a caution that may lie below the edge of the screen.
+  const values = reel.values.map((value, k) => `${reel.control}: ${value}${reel.cautions[k] && " ⚠"}`)
+  parts.push(words(controls, "value", values))
   const track = add(controls, "div", { class: "track" })
+  if (!last) play.style.display = track.style.display = "none"
   const slider = add(track, "input", { type: "range", max: last, "aria-label": reel.control })
   const stops = add(track, "div", { class: "stops", "aria-hidden": true })
   for (const value of last < 9 ? reel.values : [reel.values[0], reel.values[last]]) {

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pages.reels import labels
-from pages.reels.axes import HEIGHT, NARROW, WIDE, Axes, text
-from pages.reels.marks import mark
+from pages.reels.axes import HEIGHT, NARROW, WIDE, Axes
+from pages.reels.marks import backdrop, mark
 from pages.state import glossary
 from pnsde_core.plots.chart import Chart, inert
 from pnsde_core.plots.panel import Panel
@@ -52,7 +52,7 @@ def drawn(control: str, frames: list[Frame]) -> dict[str, Any]:
     def scene(panels: tuple[Panel, ...], width: int) -> dict[str, Any]:
         axes = Axes.of(panels, every, width)
         marks = [[mark(trace, axes) for trace in panel.traces] for panel in panels]
-        notes = [text(p.note, width / 2, HEIGHT / 3, "middle", ' class="label"') for p in panels]
+        notes = [backdrop(panel, axes) for panel in panels]
         numbers = [
             [pieces.setdefault(svg, len(pieces)) for svg in (*(m.svg for m in own), *words)]
             for own, *words in zip(marks, labels.labelled(marks, axes), notes, strict=True)

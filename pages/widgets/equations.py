@@ -1,6 +1,7 @@
 """The model, typeset so that a long equation wraps."""
 
 import functools
+import re
 
 import streamlit as st
 
@@ -8,11 +9,19 @@ from pages.widgets import buttons
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.models.sde import CALCULI
 
+_UNSEEN = re.compile(r"\\[a-zA-Z]+|\\.|[{}^_ ]")
+_TWO_LINES = 150  # In characters that are seen.
+
 
 def in_a_line(model: TypedModel, key: str = "") -> None:
     between = r" \\ \textstyle " if buttons.is_narrow() else r",\qquad\allowbreak "
+    rows = _rows(model)[0]
+    if sum(len(_UNSEEN.sub("", row)) for row in rows) > _TWO_LINES:
+        with st.expander("The equations"), st.container(key=f"equation-folded{key}"):
+            st.latex(r" \\[4pt] ".join(rows))
+        return
     with st.container(key=f"equation-line{key}"):
-        st.latex(r"\textstyle " + between.join(_rows(model)[0]))
+        st.latex(r"\textstyle " + between.join(rows))
 
 
 def in_full(model: TypedModel) -> None:

@@ -101,7 +101,7 @@ def test_each_coverage_says_what_it_is_over_and_the_pages_agree():
     assert f"256 paths, in all coordinates · Coverage {calibration.metric[0].value}" in many
     (start,) = reels(open_page("start"))
     assert (
-        "v is inside 66% of the time on this path"
+        "On this path, v is inside at 66% of the steps"
         in start["reel"]["panels"][1]["facts"][start["at"]]
     )
 

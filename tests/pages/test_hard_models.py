@@ -1,9 +1,12 @@
 """Models that equal steps follow only by the thousand, on each page."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from pages.state.settings import Settings
 from tests.pages.driver import (
     alerts,
     checked,
@@ -88,3 +91,12 @@ def test_a_chaotic_span_gets_its_statistics_drawn_and_a_shorter_span_for_converg
     assert click(app, "Open it on Trajectories").session_state["settings"].accuracy == 0.01
     app = open_page("convergence", model="lorenz", t1=30.0)
     assert any(button.label.startswith("End the span") for button in app.button)
+
+
+def test_start_shades_what_lies_past_the_horizon_and_keeps_its_axis_on_the_path():
+    chaos = Settings("lorenz", t1=40.0, algorithm="conditional", accuracy=0.01)
+    app = open_page("start", chaos)
+    (sent,) = reels(app)
+    assert "chaos" in alerts(app) and "Past the horizon" in str(sent["reel"]["pieces"])
+    ticks = re.findall(r'"end">−?([\d.e+]+)<', sent["reel"]["panels"][1]["scenes"][0]["axes"])
+    assert 1 < max(map(float, ticks)) < 30
