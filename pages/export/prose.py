@@ -27,14 +27,16 @@ def inline(markdown: str) -> str:
     return _RENDERER.renderInline(markdown)
 
 
-def _formula(latex: str, options: dict[str, Any]) -> str:
+def formula(latex: str, options: dict[str, Any] | None = None) -> str:
     """MathML, which browsers set themselves. What cannot be converted is shown as written."""
     as_written = f"<code>{html.escape(latex)}</code>"
     if _MACRO.search(latex):  # A few lines of macros can expand without end.
         return as_written
     try:
         return _written(
-            convert_to_element(latex, display="block" if options["display_mode"] else "inline")
+            convert_to_element(
+                latex, display="block" if options and options["display_mode"] else "inline"
+            )
         )
     except Exception:  # The converter's errors have no common base.
         return as_written
@@ -57,6 +59,6 @@ def _image(renderer: Any, tokens: list[Any], index: int, options: Any, env: Any)
 _RENDERER = as_on_the_pages(
     MarkdownIt("commonmark", {"html": False})
     .enable(["table", "strikethrough"])
-    .use(dollarmath_plugin, allow_labels=False, double_inline=True, renderer=_formula)
+    .use(dollarmath_plugin, allow_labels=False, double_inline=True, renderer=formula)
 )
 _RENDERER.add_render_rule("image", _image)

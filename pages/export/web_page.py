@@ -8,12 +8,13 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from pages.export.prose import block, inline
+from pages.export.prose import block, formula, inline
 from pages.reels.reel import PLAYER, STYLE
 from pages.reels.shooting import reel_of
 from pages.runtime.previews import previews
 from pages.state import glossary
 from pages.state.lesson_files import Lesson, listed_as
+from pnsde_core.language.model.typed import TypedModel
 
 _SCRIPT, _STYLE = (
     Path(__file__).with_suffix(suffix).read_text(encoding="utf-8") for suffix in (".js", ".css")
@@ -72,7 +73,8 @@ def _moving(name: str, lesson: Lesson) -> tuple[str, Any, str, str]:
     assert lesson.slider
     reel = reel_of(lesson.slider)
     data = {"reel": reel.drawn, "at": lesson.slider.first, "name": name}
-    return '<div class="reel"></div>', data, PLAYER, reel.wording
+    equations = "".join(map(_equations, lesson.slider.models))
+    return f'<div class="reel"></div>{equations}', data, PLAYER, reel.wording
 
 
 def _still(lesson: Lesson) -> tuple[str, Any, str, str]:
@@ -82,6 +84,7 @@ def _still(lesson: Lesson) -> tuple[str, Any, str, str]:
     charts = [chart for chart, _ in shown if chart]
     figure = "".join(
         f"<h3>{inline(experiment.label)}</h3>"
+        + _equations(experiment.settings.choice.as_written)
         + '<div class="chart"></div>' * bool(chart)
         + "".join(f'<p class="warning">{escape(caution)}</p>' for caution in cautions)
         + "<p>This experiment has no chart, and needs the dashboard.</p>"
@@ -90,6 +93,12 @@ def _still(lesson: Lesson) -> tuple[str, Any, str, str]:
     )
     data = {"charts": [json.loads(chart.figure().to_json()) for chart in charts]}
     return figure, data, get_plotlyjs(), " ".join(chart.wording for chart in charts)
+
+
+def _equations(model: TypedModel) -> str:
+    from pnsde_core.language.show.typeset import rows  # SymPy takes a while to load.
+
+    return f'<p class="equations">{"".join(formula(row) for row in rows(model))}</p>'
 
 
 def _mark(lesson: Lesson, choice: str) -> str:

@@ -26,8 +26,9 @@ class Scale(NamedTuple):
     @classmethod
     def holding(cls, extents: Sequence[Range | None], is_log: bool, margin: float) -> "Scale":
         known = union([each for each in extents if each] or [(1, 2)])
-        low, high = np.log(known) if is_log else known
-        room = margin * (high - low) if high > low else 0.1 * abs(high) or 1.0
+        low, high = np.log(known) if is_log else np.clip(known, -1e300, 1e300)
+        is_flat = high - low <= max(1e-10 * abs(high), 1e-300)
+        room = (0.1 * abs(high) + (abs(high) < 1e-290)) if is_flat else margin * (high - low)
         ends = np.array([low - room, high + room])
         return cls(tuple((np.exp(ends) if is_log else ends).tolist()), is_log)
 
@@ -75,17 +76,12 @@ class Axes(NamedTuple):
         alike = [
             p for p in (*frames, *beside) if p.y_label == model.y_label and p.log_y == model.log_y
         ]
-        y = Scale.holding(
-            [panel.extent() for panel in alike], model.log_y, 0.12 if model.log_y else 0.08
-        )
-        x = Scale.holding(
-            [p.extent("x") for p in frames], model.log_x, 0.07 if model.log_x else 0.02
-        )
+        heights, widths = [p.extent() for p in alike], [p.extent("x") for p in frames]
+        y = Scale.holding(heights, model.log_y, margin=0.12 if model.log_y else 0.08)
+        x = Scale.holding(widths, model.log_x, margin=0.07 if model.log_x else 0.02)
         left = 10 + round(7 * max([5, *map(len, y.ticks().values())]))
-        x, y = (
-            x._replace(pixels=(left, width - _RIGHT)),
-            y._replace(pixels=(HEIGHT - _BOTTOM, _TOP)),
-        )
+        x = x._replace(pixels=(left, width - _RIGHT))
+        y = y._replace(pixels=(HEIGHT - _BOTTOM, _TOP))
         return cls(x, y, width, model)
 
     def drawn(self) -> str:

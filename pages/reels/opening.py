@@ -5,7 +5,7 @@ from pages.state import sliders
 from pages.state.settings import STEPS, TOLERANCES, Settings
 from pages.state.sliders import Experiment, Shot, Slider
 
-USUAL_MOST = 256
+USUAL_MOST = 512
 
 _COSTLY = 8192  # Steps. Past that, tighter tolerances are not solved unasked.
 

@@ -52,7 +52,9 @@ def error(shot: Shot) -> Sketch:
     panel.band(name, run.t, run.error.lower[:, i], run.error.upper[:, i], style)
     panel.line("True error", run.t, run.error.centre[:, i], REFERENCE._replace(width=2.4))
     if run.needs_other_step or panel.shaded:
-        reach = min(np.ptp(_extent(run.reference[:, i])) / 2, _extent(run.error.upper[:, i])[1])
+        reach = min(
+            np.ptp(_extent(run.reference[:, i])) / 2, _extent(np.abs(run.error)[..., i].ravel())[1]
+        )
         panel.y_range = -reach, reach
     return Sketch(panel, run.cautions)
 

@@ -31,7 +31,7 @@ def replace(new: Settings) -> None:
 
 
 def start_afresh(new: Settings) -> None:
-    """From a link or a lesson, which brings its own example and shows it fitted."""
+    """From a link, which brings its own example and shows it fitted."""
     replace(new)
     st.session_state.update(simulated_from=None, fit_wanted=True)
 
@@ -46,6 +46,7 @@ def begin_experiment(new: Settings) -> None:
 
 def end_experiment(lesson: str) -> None:
     if (own := st.session_state.pop("aside", None)) is not None:
+        keep(settings().draft)
         st.session_state.update(_OWN | own, ignored=[], fit_wanted=False)
     st.session_state["settings"] = settings().changed(lesson=lesson)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pages.state import links
 from pages.state.settings import STEPS, SUBSTEPS, Settings
+from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.validation import one_of
 
 _VALUE = r"[^\s,]+"
@@ -60,6 +61,11 @@ class Slider(NamedTuple):
     values: tuple[str, ...]
     frames: tuple[tuple[Shot, ...], ...]
     first: int = 0  # The frame that it opens on.
+
+    @property
+    def models(self) -> list[TypedModel]:
+        shots = (shot for frame in self.frames for shot in frame)
+        return list(dict.fromkeys(shot.experiment.settings.choice.as_written for shot in shots))
 
 
 def shot_of(experiment: Experiment, title: str) -> Shot:

@@ -30,6 +30,8 @@ def moving_figure(name: str, lesson: Lesson, slider: Slider) -> None:
             _full_page(name, experiment, plain(experiment.label) if own else experiment.label, k)
         reels.table_button(slider, label)
     terms.explain(f"{lesson.question} {lesson.instructions} {reel_of(slider).wording}")
+    for k, model in enumerate(slider.models):
+        equations.in_a_line(model, key=f"-{k}")
 
 
 def experiments(name: str, lesson: Lesson) -> None:

@@ -73,7 +73,7 @@ def test_a_lecturers_text_stays_text_and_a_stored_lesson_has_its_charts(offline,
         expect(offline.locator(place)).to_have_text(HOSTILE)
     expect(offline).to_have_title(HOSTILE)
     assert not offline.locator("img, math [href], math [style], [href^=javascript]").count()
-    expect(offline.locator("math").last).to_have_text("a<b")
+    expect(offline.locator("#question math").last).to_have_text("a<b")
     offline.get_by_role("link", name="Next lesson").click()
     offline.get_by_role("button", name="Show it now").click()
     expect(offline.locator(".js-plotly-plot .legend")).to_have_count(3)

@@ -231,13 +231,13 @@ def test_own_settings_come_back_from_an_experiment_that_was_reloaded(page, url):
 def test_start_plays_keeps_its_steps_and_saves_its_picture(page, url):
     page.goto(url)
     button(page, "Play").click()
-    expect(page.locator(".value .shown")).to_have_text("Steps: 8")
-    expect(page).to_have_url(re.compile("steps=256"))
-    expect(page.get_by_text("with 256 steps")).to_be_visible()
+    expect(page.locator(".value .shown")).to_have_text("Steps: 16")
+    expect(page).to_have_url(re.compile("steps=512"))
+    expect(page.get_by_text("with 512 steps")).to_be_visible()
     with page.expect_download() as saved:
         button(page, "SVG").click()
     words = " ".join(ElementTree.parse(saved.value.path()).getroot().itertext())
-    assert all(part in words for part in ("True error", "Steps: 256", "FitzHugh–Nagumo", "seed 0"))
+    assert all(part in words for part in ("True error", "Steps: 512", "FitzHugh–Nagumo", "seed 0"))
     with page.expect_download() as saved:
         button(page, "PNG").click()
     assert saved.value.path().stat().st_size > 50_000

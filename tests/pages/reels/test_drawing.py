@@ -102,3 +102,10 @@ def test_words_stay_words_in_the_picture_and_in_the_table():
     assert {each.text for each in inside.iter("text")} == {"<b>&amp;</b>", "<script>"}
     assert "<script>" in [each.text for each in axes.iter("text")]
     assert set(Reel([hostile], {}).table()["slider"]) == {"'=1"}
+
+
+@pytest.mark.parametrize("y", [0 * X, 1 + 1e-16 * X, 1e-320 * X, 1e307 * np.sin(X)])
+def test_flat_and_vast_curves_get_an_axis(y):
+    axes, inside = elements(drawn("k", [frame(y)]), 0)
+    labels = [each.text for each in axes.iter("text") if each.get("text-anchor") == "end"]
+    assert 3 <= len(set(labels)) == len(labels) and inside.find("path").get("d")
