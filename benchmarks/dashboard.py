@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.client import fresh_server, open_tab
 from pages.export import web_page
@@ -63,7 +63,7 @@ def first_chart() -> pd.DataFrame:
     rows = []
     with sync_playwright() as playwright:
         browser = launch_chromium(playwright)
-        for app in ("script", "pnsde") * 7:
+        for app in ("script", "pnsde") * 9:
             with tempfile.TemporaryDirectory() as folder:
                 script = Path(folder, "small.py")
                 script.write_text(_SMALL_SCRIPT)
@@ -73,7 +73,7 @@ def first_chart() -> pd.DataFrame:
                     with dashboard(folder, **launch) as (url, _):
                         for case, page in zip((start, "visitor"), pages, strict=True):
                             page.goto(url)
-                            page.wait_for_selector(".js-plotly-plot .trace, .reel .plot path")
+                            _until_drawn(page)
                             rows.append((case, app, time.perf_counter() - started))
                             page.wait_for_selector('[data-test-script-state="notRunning"]')
                             page.close()
@@ -81,6 +81,12 @@ def first_chart() -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=["case", "app", "seconds"])
     medians = table.pivot_table("seconds", "case", "app", "median")
     return medians.assign(ratio=medians["pnsde"] / medians["script"]).reset_index()
+
+
+def _until_drawn(page: Page) -> None:
+    """Playwright's own waits look only twice a second."""
+    while not page.locator(".js-plotly-plot .trace, .reel .plot path").count():
+        page.wait_for_timeout(50)
 
 
 def moving_figures() -> pd.DataFrame:

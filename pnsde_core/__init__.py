@@ -1,25 +1,11 @@
 """Probabilistic solvers for stochastic differential equations."""
 
-import jax
+# ruff: noqa: F405
 
-from pnsde_core.analysis.calibration import coverage, z_ratio, z_scores
-from pnsde_core.analysis.check.report import Report
-from pnsde_core.analysis.check.run import check
-from pnsde_core.analysis.convergence import Study, convergence
-from pnsde_core.engine.divergence import DivergenceError, DivergenceWarning
-from pnsde_core.findings import Finding
-from pnsde_core.fitting.fit import fit
-from pnsde_core.fitting.result import Fit
-from pnsde_core.language.errors import ModelError
-from pnsde_core.language.model.loading import load_model, parse_model, read_model
-from pnsde_core.models.sde import SDE
-from pnsde_core.plots.views import plot
-from pnsde_core.series.reader import read_series
-from pnsde_core.solvers.brownian import Brownian, sample_brownian
-from pnsde_core.solvers.solution import Solution, calibrate
-from pnsde_core.solvers.solve import reference, solve
-from pnsde_core.solvers.solver import Solver
-from pnsde_core.solvers.transition import transition, transition_log_density
+import importlib
+from typing import TYPE_CHECKING
+
+import jax
 
 __all__ = [
     "SDE",
@@ -54,3 +40,15 @@ __all__ = [
 
 # Globally, as the context manager holds for one thread only and the solvers use several.
 jax.config.update("jax_enable_x64", True)
+
+if TYPE_CHECKING:
+    from pnsde_core.exports import *  # noqa: F403
+else:
+    # On first use, so that the command can start its server while the library still loads.
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'pnsde_core' has no attribute {name!r}")
+        return getattr(importlib.import_module("pnsde_core.exports"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

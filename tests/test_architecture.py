@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -30,8 +32,9 @@ ALLOWED = {
     "fitting": FITTING,
     "plots": ANALYSIS | FITTING | {"plots"},
     "reproduction": CORE,
-    "pnsde_core": CORE,
-    "cli": CORE | {"streamlit"},  # To start the server or export lessons, and only then.
+    "pnsde_core": CORE | {"exports"},
+    "exports": CORE,
+    "cli": CORE | {"cli", "streamlit"},  # To start the server or export lessons, and only then.
     "state": STATE,
     "runtime": STATE | {"runtime"},
     "reels": STATE | {"runtime", "reels"},
@@ -113,3 +116,11 @@ def test_a_solutions_private_fields_stay_in_its_module():
         if isinstance(node, ast.Attribute) and node.attr in ("_record", "_problem")
     }
     assert readers == {"solution.py"}
+
+
+def test_the_command_reaches_its_server_without_loading_the_library():
+    code = (
+        "import sys, jax.numpy, pnsde_core.cli; "
+        "print(jax.numpy.ones(1).dtype, {'pandas', 'pnsde_core.solvers'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "float64 set()\n"

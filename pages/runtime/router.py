@@ -4,6 +4,8 @@ from urllib.parse import urlsplit
 
 import streamlit as st
 
+from pages.runtime.startup import IMPORTING
+
 # The browser takes a while to load plotly, and starts only when it meets a chart. On a page that
 # needs it, a blank one lets it do that while a server that has just started is still importing JAX.
 blank = st.empty()
@@ -16,6 +18,7 @@ if needs_plotly and "address" not in st.session_state:
     layout = {"xaxis": hidden, "yaxis": hidden, "template": {}}
     blank.plotly_chart({"data": [{}], "layout": layout}, height=10, config={"staticPlot": True})
 
-from pages.widgets import frame  # noqa: E402
+with IMPORTING:
+    from pages.widgets import frame
 
 frame.draw(before_page=blank.empty)

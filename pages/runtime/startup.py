@@ -9,6 +9,9 @@ from collections.abc import AsyncIterator
 import platformdirs
 from starlette.formparsers import MultiPartParser
 
+# Two threads that import one package can each meet it half done.
+IMPORTING = threading.Lock()
+
 
 @contextlib.asynccontextmanager
 async def lifespan(app: object) -> AsyncIterator[None]:
@@ -37,10 +40,11 @@ def _warm_up() -> None:
 
 
 def _draw_the_first_figure() -> None:
-    from pages.reels import opening, shooting
-    from pages.runtime import results
-    from pages.state.settings import Settings
-    from pnsde_core.compiler.disk_cache import keep_programs_in
+    with IMPORTING:
+        from pages.reels import opening, shooting
+        from pages.runtime import results
+        from pages.state.settings import Settings
+        from pnsde_core.compiler.disk_cache import keep_programs_in
 
     # Compiled programs are executable content, so they go in the user's own cache folder.
     keep_programs_in(platformdirs.user_cache_path("pnsde"))

@@ -1,17 +1,16 @@
-"""The `pnsde` command."""
+"""The subcommands and their flags."""
 
 import argparse
 import contextlib
-import gc
-import importlib
 import json
-import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from pnsde_core import encoding
 from pnsde_core.analysis.check.run import DEFAULT_TOLERANCE, check
+from pnsde_core.cli import dashboard
+from pnsde_core.cli.status import BAD_INPUT, PASSED, WARNINGS
 from pnsde_core.findings import jsonable
 from pnsde_core.fitting.fit import fit
 from pnsde_core.fitting.inputs.measures import formulas_in, set_by_columns
@@ -33,36 +32,14 @@ from pnsde_core.series.reader import Options, parse
 from pnsde_core.series.times.dates import ORDERS
 from pnsde_core.solvers.solver import Solver
 
-PASSED, WARNINGS, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
-
-def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
-    # A console that cannot show θ should not end the run.
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    try:
-        return int(arguments.run(arguments))
-    except (ValueError, OSError) as error:
-        print(f"pnsde: {error}", file=sys.stderr)
-        return BAD_INPUT
-    except KeyboardInterrupt:
-        print("pnsde: interrupted.", file=sys.stderr)
-        return INTERRUPTED
-
-
-def _parser() -> argparse.ArgumentParser:
+def parser_of_all() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "pnsde",
         description="Probabilistic solvers for SDEs. With no command, start the dashboard.",
+        parents=[dashboard.options()],
         allow_abbrev=False,
     )
-    parser.add_argument("--port", type=int, help="default: the first free one from 8501")
-    parser.add_argument("--host", help="the address to listen on (default: 127.0.0.1)")
-    parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
-    parser.add_argument("--lessons", type=Path, metavar="FOLDER", help="add your own lessons")
-    parser.set_defaults(run=_dashboard)
     commands = parser.add_subparsers(title="commands")
 
     checking = commands.add_parser(
@@ -108,7 +85,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--lessons", type=Path, metavar="FOLDER", default=argparse.SUPPRESS, help="your own lessons"
     )
-    exporting.set_defaults(run=_export)
+    exporting.set_defaults(run=dashboard.export)
 
     reproducing = commands.add_parser(
         "reproduce", help="rerun the paper's experiments", allow_abbrev=False
@@ -147,47 +124,6 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     add("--repeats", choices=REPEATS, help="what to keep of rows with the same time")
     add("--missing", nargs="+", default=(), metavar="CODE", help="such as -999 or BLQ")
     add("--sheet", help="default: the first with a table")
-
-
-def _dashboard(arguments: argparse.Namespace) -> int:
-    gc.freeze()  # What is imported so far lasts, and collecting would walk it at each import.
-    from streamlit.web import cli as streamlit
-
-    if arguments.port is not None and not 0 < arguments.port < 2**16:
-        raise ValueError(f"--port must be from 1 to 65535; got {arguments.port}.")
-    if lessons := _own_lessons(arguments):
-        os.environ["PNSDE_LESSONS"] = str(lessons.resolve())
-    options = {
-        "server.port": arguments.port,
-        "server.address": arguments.host,
-        "server.headless": arguments.no_browser,
-    }
-    flags = [f"--{name}={value}" for name, value in options.items() if value]
-    streamlit.main(["run", str(_app_folder() / "app.py"), *flags], standalone_mode=False)
-    return PASSED
-
-
-def _export(arguments: argparse.Namespace) -> int:
-    from streamlit import logger
-
-    logger.set_log_level("error")  # Or each of its caches says that there is no server.
-    sys.path.insert(0, str(_app_folder()))
-    # The lessons belong to the dashboard, which is found at run time, as for `streamlit run`.
-    write = importlib.import_module("pages.export.folder").write
-    for path in write(arguments.folder, arguments.lesson, _own_lessons(arguments)):
-        print(path, flush=True)
-    return PASSED
-
-
-def _own_lessons(arguments: argparse.Namespace) -> Path | None:
-    if arguments.lessons and not arguments.lessons.is_dir():
-        raise ValueError(f"--lessons needs a folder of .md files; {arguments.lessons} is none.")
-    return arguments.lessons
-
-
-def _app_folder() -> Path:
-    package = Path(__file__).parent
-    return package / "_app" if (package / "_app").exists() else package.parent
 
 
 def _check(arguments: argparse.Namespace) -> int:
