@@ -18,6 +18,8 @@ from pages.state.links import from_query, to_query
 from pages.state.settings import Settings
 from tests.server import dashboard
 
+_RERUN = ForwardMsg.FINISHED_EARLY_FOR_RERUN
+
 
 class Server(NamedTuple):
     url: str
@@ -81,7 +83,7 @@ class Tab:
             charts += element.plotly_chart.spec
             if "reel" in element.bidi_component.component_name:
                 charts += element.bidi_component.json
-            if message.HasField("script_finished"):
+            if message.HasField("script_finished") and message.script_finished != _RERUN:
                 break
         if has_chart and not charts:
             raise AssertionError(f"{address} showed no chart.")

@@ -1,10 +1,11 @@
 """A slider's settings, solved and drawn."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import streamlit as st
 
-from pages.reels import path_views, summary_views
+from pages.reels import disk_cache, path_views, summary_views
 from pages.reels.path_views import Sketch
 from pages.reels.reel import Frame, Reel, drawn
 from pages.state.descriptions import about, described
@@ -17,15 +18,25 @@ _VIEWS: dict[str, Callable[[Shot], Sketch]] = {
 }
 
 
+_files: dict[str, Path] = {}
+
+
 def reel_of(slider: Slider) -> Reel:
     """All users get the same one: change nothing in it."""
     return _reel(repr(slider.frames), slider.control, slider)
 
 
+def keep_on_disk(slider: Slider, file: Path) -> None:
+    _files[repr(slider.frames)] = file
+
+
 @st.cache_resource(max_entries=48, show_spinner=False)
 def _reel(key: str, control: str, _slider: Slider) -> Reel:
-    frames = list(map(_frame, _slider.values, _slider.frames))
-    return Reel(frames, drawn(control, frames))
+    def make() -> Reel:
+        frames = list(map(_frame, _slider.values, _slider.frames))
+        return Reel(frames, drawn(control, frames))
+
+    return disk_cache.kept_in(_files[key], key, make) if key in _files else make()
 
 
 def _frame(value: str, shots: tuple[Shot, ...]) -> Frame:

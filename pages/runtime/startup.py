@@ -46,6 +46,9 @@ def _draw_the_first_figure() -> None:
         from pages.state.settings import Settings
         from pnsde_core.compiler.disk_cache import keep_programs_in
 
-    # Compiled programs are executable content, so they go in the user's own cache folder.
-    keep_programs_in(platformdirs.user_cache_path("pnsde"))
-    shooting.reel_of(opening.slider_for(results.on_start(Settings())))
+        # Compiled programs and pickles are executable content, so they go in the user's own folder.
+        folder = platformdirs.user_cache_path("pnsde")
+        keep_programs_in(folder)
+        slider = opening.slider_for(results.on_start(Settings()))
+        shooting.keep_on_disk(slider, folder / "start.pickle")
+    shooting.reel_of(slider)

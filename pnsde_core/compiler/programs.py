@@ -1,5 +1,6 @@
 """The bounded cache of compiled programs."""
 
+import contextlib
 import functools
 import threading
 import warnings
@@ -64,8 +65,11 @@ def has_kernel_options() -> bool:
 @functools.cache
 def _compiler_options(kernel: bool = False) -> dict[str, Any]:
     """The wanted options, less any that this XLA does not know, of which there is a warning."""
-    options = {}
-    for name, value in wanted_options(kernel=kernel).items():
+    options, wanted = {}, wanted_options(kernel=kernel)
+    with contextlib.suppress(jax.errors.JaxRuntimeError):
+        jax.jit(lambda x: x).lower(0.0).compile(wanted)
+        return wanted
+    for name, value in wanted.items():
         try:
             jax.jit(lambda x: x).lower(0.0).compile({name: value})
             options[name] = value
