@@ -9,10 +9,9 @@ import streamlit as st
 from pages.state import own_models, session
 from pages.state.settings import TYPED
 from pages.widgets.text import plain
-from pnsde_core.language.model.loading import built_in_reading
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.language.show.symbols import name_latex
-from pnsde_core.models.catalogue import BUILT_IN
+from pnsde_core.models.catalogue import BUILT_IN, title_of
 
 
 def usable_model() -> TypedModel:
@@ -28,7 +27,7 @@ def picker() -> None:
     settings = session.settings()
     shelf = session.shelf()
     own = {_option(number): text for number, text in shelf.items()}
-    titles = {name: built_in_reading(name).title for name in BUILT_IN}
+    titles = {name: title_of(name) for name in BUILT_IN}
     titles |= {_option(n): f"Yours {n}: {own_models.title(text)}" for n, text in shelf.items()}
     typed = settings.model == TYPED
     current = _option(own_models.number_of(shelf, settings.text)) if typed else settings.model

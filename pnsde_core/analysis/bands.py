@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 from jaxtyping import Float
-from scipy.special import ndtri
 
 from pnsde_core.analysis.calibration import Z_95, Score, standardise, z_ratio, z_scores
 from pnsde_core.analysis.course import Course
@@ -122,7 +122,7 @@ def widths_by_step(truth: Truth, recipe: Recipe) -> pd.DataFrame:
     rows, span = [], truth.model.t1 - truth.model.t0
     for factor in (n for n in (32, 16, 8, 4, 2, 1) if truth.brownian.steps % n == 0):
         exact, mean, std, kept, *_ = estimate(truth, *recipe, factor)
-        typical = np.abs(exact - mean) / ndtri(0.75)
+        typical = np.abs(exact - mean) / scipy.special.ndtri(0.75)
         widths = (2 * Z_95 * _median(values[kept, 1:]) for values in (std, typical))
         shared = {"h": span * factor / truth.brownian.steps, "diverged": int((~kept).sum())}
         rows += [
@@ -154,7 +154,7 @@ def _judge(truth: Truth, recipe: Recipe, found: Estimate) -> Judged:
     z, error = scores[found.kept], (found.truth - found.mean)[found.kept, 1:]
     defined = z[np.isfinite(z)]
     counts, _ = np.histogram(defined.clip(-4, 4), HISTOGRAM_EDGES)
-    inside = np.searchsorted(np.sort(np.abs(defined)), ndtri(0.5 + LEVELS / 2))
+    inside = np.searchsorted(np.sort(np.abs(defined)), scipy.special.ndtri(0.5 + LEVELS / 2))
     total = defined.size or np.nan
     never = np.isnan(z).all(axis=(0, 1))
     return Judged(

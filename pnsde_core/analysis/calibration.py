@@ -1,17 +1,17 @@
 """How well a band matches the error: Z-scores, coverage and the Z-ratio."""
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import ArrayLike, Float
-from scipy.special import ndtri
 
 from pnsde_core import validation
 from pnsde_core.solvers.solution import Solution, require_solution
 
-Z_95 = float(ndtri(0.975))
+Z_95 = NormalDist().inv_cdf(0.975)
 
-_MEDIAN_ABS_Z = float(ndtri(0.75))
+_MEDIAN_ABS_Z = NormalDist().inv_cdf(0.75)
 # A band narrower than this share of the value is rounding, and says nothing about the error.
 _RESOLUTION = 1e-14
 
@@ -60,7 +60,7 @@ def coverage(z: ArrayLike, level: float = 0.95) -> float:
     if not 0 < validation.finite_number("level", level) < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level}.")
     sizes = _defined_sizes(z)
-    return float(np.mean(sizes < ndtri(0.5 + level / 2))) if sizes.size else np.nan
+    return float(np.mean(sizes < -NormalDist().inv_cdf((1 - level) / 2))) if sizes.size else np.nan
 
 
 def z_ratio(z: ArrayLike) -> float:

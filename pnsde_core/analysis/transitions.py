@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 from jaxtyping import Float
-from scipy.special import chdtri
 
 from pnsde_core.analysis.limits import require_compilable
 from pnsde_core.analysis.truth import Truth
@@ -53,7 +53,9 @@ class Densities:
         # A direction with no variance holds only what lies on it, to rounding.
         floor = np.diag((1e-12 * np.abs(self.cloud[:, some]).max(axis=0)) ** 2 + 1e-300)
         scaled = np.linalg.solve(cov + floor + 1e-12 * np.diag(np.diag(cov)), misses.T).T
-        return float(np.mean(np.einsum("ni,ni->n", misses, scaled) < chdtri(len(some), 0.05)))
+        return float(
+            np.mean(np.einsum("ni,ni->n", misses, scaled) < scipy.special.chdtri(len(some), 0.05))
+        )
 
     def moments(self) -> pd.DataFrame:
         laws = {

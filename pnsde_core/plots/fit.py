@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
+from pnsde_core.analysis.calibration import Z_95
 from pnsde_core.fitting.findings.residuals import autocorrelation
 from pnsde_core.fitting.inputs.observations import Observations
 from pnsde_core.fitting.result import Fit, seen_by, with_error
@@ -15,7 +16,6 @@ from pnsde_core.plots.panel import Panel, stride
 from pnsde_core.plots.style import GUIDE, REFERENCE, Style, style_of
 from pnsde_core.plots.words import percent
 
-_Z95 = float(ndtri(0.975))
 _DATA = Style("#D55E00", width=1.4)
 _MODEL = Style("#1682C5", width=1.2)
 _QUANTILES, _JOINED = 400, 5000
@@ -59,9 +59,9 @@ def predictions_chart(
         top = _over(seen, span, _label(seen, j))
         bottom = _over(seen, span, "Log minus its mean" if is_logged else "Minus the mean")
         top.title = words if is_seen else "Unobserved: recovered"
-        lower, centre, upper = (seen.natural(j, mean + z * std) for z in (-_Z95, 0, _Z95))
+        lower, centre, upper = (seen.natural(j, mean + z * std) for z in (-Z_95, 0, Z_95))
         top.band("95% band", x, lower, upper, _MODEL)
-        bottom.band("95% band", x, -_Z95 * std, _Z95 * std, _MODEL)
+        bottom.band("95% band", x, -Z_95 * std, Z_95 * std, _MODEL)
         top.line("Mean", x, centre, _MODEL)
         top.facts = _which(seen, k)
         if is_seen or truth is not None:
@@ -69,7 +69,7 @@ def predictions_chart(
             series, style = ("Data", _DATA) if is_seen else ("Hidden truth", REFERENCE)
             top.dots(series, x, seen.natural(j, y), style)
             bottom.dots(series, x, y - mean, style)
-            inside = (np.abs(y - mean) <= _Z95 * std)[np.isfinite(y)]
+            inside = (np.abs(y - mean) <= Z_95 * std)[np.isfinite(y)]
             top.facts += [f"Coverage {percent(inside.mean())}"] if inside.size else []
         top.facts += [f"one row in {stride(len(x))} drawn"] * (stride(len(x)) > 1)
         columns.append([top, bottom])
@@ -103,13 +103,13 @@ def residuals_chart(fit: Fit, shown: Sequence[int]) -> Chart:
         if len(z) < 4:
             quantiles.note = memory.note = "Too few residuals"
             continue
-        normal = ndtri((np.arange(len(z)) + 0.5) / len(z))
+        normal = scipy.special.ndtri((np.arange(len(z)) + 0.5) / len(z))
         # Evenly along the axis, which keeps the tails of a long series.
         even = np.searchsorted(normal, np.linspace(normal[0], normal[-1], _QUANTILES))
         ranks = np.unique(even) if len(z) > _QUANTILES else slice(None)
         quantiles.line("A right model", normal[[0, -1]], normal[[0, -1]], GUIDE)
         quantiles.points("Residuals", normal[ranks], np.sort(z)[ranks], _DATA, size=4)
-        rho, chance = autocorrelation(z), np.full(2, _Z95 / len(z) ** 0.5)
+        rho, chance = autocorrelation(z), np.full(2, Z_95 / len(z) ** 0.5)
         lags = len(rho)
         memory.band("95% by chance", [0.5, lags + 0.5], -chance, chance, REFERENCE, opacity=0.2)
         memory.bars("Residuals", np.arange(lags + 1) + 0.5, rho, _DATA)
@@ -141,7 +141,7 @@ def estimates_chart(fit: Fit, truth: Mapping[str, float]) -> Chart:
         panel.facts = [f"{name} = {with_error(estimate, error)}"]
         if name in truth:
             panel.line("Truth", [n - 1, n + 1], [truth[name]] * 2, GUIDE)
-        reach = _Z95 * error if np.isfinite(error) else None
+        reach = Z_95 * error if np.isfinite(error) else None
         panel.points("95% interval", n, estimate, style_of(fit.solver), error=reach)
         panels.append(panel)
     return Chart([panels], 380, linked=True)

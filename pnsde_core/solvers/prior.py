@@ -9,7 +9,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import exprel
 
 # The Taylor series of q00 / (η² h³) in −θh, which reaches full precision for θh < 1.
 _Q00_SERIES = [(2 ** (n + 2) - 2) / math.factorial(n + 3) for n in range(24)]
@@ -26,7 +25,7 @@ class Moments(NamedTuple):
 def moments(theta: float, eta: float, h: float | np.ndarray) -> Moments:
     """The prior's transition over a time h, to full precision for every θh ≥ 0."""
     x = theta * np.asarray(h, dtype=np.float64)
-    once, twice = exprel(-x), exprel(-2 * x)
+    once, twice = _mean_decay(x), _mean_decay(2 * x)
     # The closed form cancels for small θh. Each branch gets only arguments that suit it.
     series = np.polynomial.polynomial.polyval(-np.minimum(x, 1), _Q00_SERIES)
     closed = (1 - 2 * once + twice) / np.maximum(x, 1) ** 2
@@ -37,6 +36,11 @@ def moments(theta: float, eta: float, h: float | np.ndarray) -> Moments:
         q01=eta**2 * (h * once) ** 2 / 2,
         q11=eta**2 * h * twice,
     )
+
+
+def _mean_decay(x: np.ndarray) -> np.ndarray:
+    """(1 − e⁻ˣ)/x. SciPy has it, and would add a tenth of a second to the dashboard's start."""
+    return np.divide(-np.expm1(-x), x, out=np.ones_like(x), where=x > 0)
 
 
 class Prior(NamedTuple):

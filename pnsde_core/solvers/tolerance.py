@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float, Int
-from scipy.special import ndtri
 
 from pnsde_core import validation
 from pnsde_core.engine import divergence
@@ -101,7 +101,7 @@ def steer(
         states["sample"] = reported.x + reported.error
     widths = passes.widths
     with np.errstate(all="ignore"):
-        unamplified = ndtri(0.975) * (np.sqrt(last.born) / _ranges(last)).max(axis=1)
+        unamplified = scipy.special.ndtri(0.975) * (np.sqrt(last.born) / _ranges(last)).max(axis=1)
         growth = widths.max(axis=1) / unamplified
     return Steering(
         states,
@@ -210,7 +210,7 @@ def _widths(walked: Walked) -> Float[np.ndarray, "paths times"]:
         shares = (
             np.sqrt(np.abs(reported.cov[..., i, i])) / r[:, None] for i, r in enumerate(ranges.T)
         )
-        widths = ndtri(0.975) * functools.reduce(np.maximum, shares)
+        widths = scipy.special.ndtri(0.975) * functools.reduce(np.maximum, shares)
     return np.where(np.isnan(widths), np.inf, widths)
 
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from pnsde_core.analysis import bands
 from pnsde_core.analysis.calibration import Z_95, z_ratio
@@ -29,7 +29,11 @@ class Coverage(NamedTuple):
         defined, inside, paths = defined[:, judged], inside[:, judged], len(z)
         share = inside.sum(axis=0) / defined.sum(axis=0)
         scatter = (inside - share * defined).std(axis=0, ddof=1) / defined.mean(axis=0)
-        margin = stdtrit(paths - 1, 1 - _FALSE_ALARMS / max(len(judged), 1)) * scatter / paths**0.5
+        margin = (
+            scipy.special.stdtrit(paths - 1, 1 - _FALSE_ALARMS / max(len(judged), 1))
+            * scatter
+            / paths**0.5
+        )
         named = (
             dict(zip(np.take(names, judged).tolist(), v.tolist(), strict=True))
             for v in (share, margin)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy.special import stdtrit
 
 from pnsde_core.analysis.check.survey import MOST_PATHS, Paths, Survey
 from pnsde_core.solvers.search import first_epsilon
@@ -94,7 +94,7 @@ def compared(
     means = np.stack([part.mean(axis=2) for part in parts], axis=2)
     shift, paths = np.abs(np.subtract(*means.mean(axis=1))), len(one)
     chance = _FALSE_ALARMS / (2 * shift.size)
-    allowed = stdtrit(paths - 1, 1 - chance) * np.sqrt(
+    allowed = scipy.special.stdtrit(paths - 1, 1 - chance) * np.sqrt(
         means.var(axis=1, ddof=1).sum(axis=0) / paths
     )
     excess = shift / np.maximum(allowed, tolerance)

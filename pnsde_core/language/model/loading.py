@@ -32,9 +32,9 @@ def read_model(path: str | os.PathLike[str]) -> TypedModel:
 
 def load_model(name: str) -> TypedModel:
     """A built-in model, such as "fitzhugh-nagumo". An unknown name's error lists them all."""
-    return TypedModel(built_in_reading(validation.one_of("model", name, BUILT_IN)))
+    return TypedModel(_built_in_reading(validation.one_of("model", name, BUILT_IN)))
 
 
 @functools.cache
-def built_in_reading(name: str) -> reader.Reading:
+def _built_in_reading(name: str) -> reader.Reading:
     return reader.read(text_of(name))
