@@ -41,7 +41,8 @@ def test_at_a_boundary_a_tolerance_beats_five_times_as_many_equal_steps():
     study = pn.convergence(model, [at(1e-2), pn.Solver("conditional")], [32, 1024], 128)
     _, equal, steered = study.errors.query("measure == 'strong global'").itertuples()
     assert 5 * steered.steps < equal.steps and steered.error < equal.error
-    assert f"{NAME}: none, none, none" in [each.name for each in pn.plot(study).data]
+    figure = pn.plot(study)  # One point has no line, and so no order.
+    assert {each.mode for each in figure.data if each.name == NAME} == {"markers"}
 
 
 def test_a_study_says_when_a_tolerance_is_missed():

@@ -141,9 +141,12 @@ def test_start_says_what_an_sde_is_and_judges_each_band():
     assert 93 <= int(re.search(covered, words(app))[1]) <= 97
 
 
-@pytest.mark.parametrize("address", [address for address in PAGES if address != "lessons"])
-def test_the_equation_and_the_terms_are_on_every_page(address):
+@pytest.mark.parametrize("address", PAGES)
+def test_every_page_has_the_equation_the_terms_and_a_way_to_save_each_chart(address):
     app = open_page(address, model="ornstein-uhlenbeck", paths=256)
+    app = click(app, "Show it now") if address == "lessons" else app
+    tables = [each for each in app.get("download_button") if each.proto.label == "CSV"]
+    assert len(tables) == len(figures(app)) + len(reels(app)) > 0
     assert r"\sigma" in app.main.latex[0].value
     assert any("<dfn" in element.proto.body for element in app.get("html"))
 
@@ -175,11 +178,3 @@ def test_the_filters_symbols_keep_clear_of_the_models():
     shown = " ".join(f.value for f in open_page("one-step", model, stage="prior").main.latex[1:])
     assert r"\mathbf{A}_{\mathrm{KF}}" in shown and r"\mathbf{Q}_{\mathrm{KF}}" in shown
     assert r"\mathbf{P}_{\mathrm{KF}}" not in shown
-
-
-@pytest.mark.parametrize("address", PAGES)
-def test_every_chart_can_be_saved(address):
-    app = open_page(address, model="ornstein-uhlenbeck", paths=256, lesson="3-theta-and-eta")
-    app = click(app, "Show it now") if address == "lessons" else app
-    tables = [each for each in app.get("download_button") if each.proto.label == "CSV"]
-    assert len(tables) == len(figures(app)) + len(reels(app)) > 0
