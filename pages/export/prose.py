@@ -32,6 +32,9 @@ def formula(latex: str, options: dict[str, Any] | None = None) -> str:
     as_written = f"<code>{html.escape(latex)}</code>"
     if _MACRO.search(latex):  # A few lines of macros can expand without end.
         return as_written
+    # The converter knows these only in the second spelling.
+    latex = re.sub(r"\\(begin|end)\{(aligned|gathered)\}", r"\\\1{align*}", latex)
+    latex = re.sub(r"\\mathrm\{([A-Za-z])\}", r"{\\mathrm \1}", latex)
     try:
         return _written(
             convert_to_element(

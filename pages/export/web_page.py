@@ -98,7 +98,8 @@ def _still(lesson: Lesson) -> tuple[str, Any, str, str]:
 def _equations(model: TypedModel) -> str:
     from pnsde_core.language.show.typeset import rows  # SymPy takes a while to load.
 
-    return f'<p class="equations">{"".join(formula(row) for row in rows(model))}</p>'
+    formulas = (formula(row.replace("&=", "=")) for row in rows(model))
+    return f'<p class="equations">{"".join(formulas)}</p>'
 
 
 def _mark(lesson: Lesson, choice: str) -> str:

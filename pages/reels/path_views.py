@@ -15,6 +15,7 @@ from pnsde_core.solvers.solver import label
 
 TRUTH = "True path"
 
+_OF_A_LAW = "Monte Carlo noise", "Error of the mean"
 _MANY, _MOST_DOTS, _MOST_SMALL_DOTS = 40, 65, 1500
 
 
@@ -48,9 +49,9 @@ def path(shot: Shot) -> Sketch:
 def error(shot: Shot) -> Sketch:
     run, i, style = _run(shot)
     panel = _with_numbers(Panel("Time t", f"Error in {run.names[i]}"), shot)
-    name = "Monte Carlo noise" if run.reference_law else "95% band"
-    panel.band(name, run.t, run.error.lower[:, i], run.error.upper[:, i], style)
-    panel.line("True error", run.t, run.error.centre[:, i], REFERENCE._replace(width=2.4))
+    band, name = _OF_A_LAW if run.reference_law else ("95% band", "True error")
+    panel.band(band, run.t, run.error.lower[:, i], run.error.upper[:, i], style)
+    panel.line(name, run.t, run.error.centre[:, i], REFERENCE._replace(width=2.4))
     if run.needs_other_step or panel.shaded:
         reach = min(
             np.ptp(_extent(run.reference[:, i])) / 2, _extent(np.abs(run.error)[..., i].ravel())[1]

@@ -47,6 +47,7 @@ def test_every_lesson_moves_and_fits_the_screen(offline, tmp_path):
         before = plot.inner_html()
         slider.press("End" if slider.input_value() == "0" else "Home")
         assert plot.inner_html() != before, name
+        assert "&" not in offline.locator(".equations").first.inner_text()
         offline.get_by_text("What it shows").click()
         expect(offline.locator("#mark")).to_contain_text("Right.")
         assert (
