@@ -64,7 +64,7 @@ def since_midnight(parts: pd.DataFrame, cells: pd.Series, notes: list[str]) -> n
     if _is_given(parts["offset"]).any():
         offset = parts["offset"].fillna("").astype(str).str.replace(":", "")
         digits = field(offset)
-        hours_east = np.where(offset.str.len() > 3, np.fix(digits / 100), digits)
+        hours_east = np.where(offset.str.len() > 3, np.trunc(digits / 100), digits)
         minutes_east = np.where(offset.str.len() > 3, digits - 100 * hours_east, 0)
     hour = hour - hours_east - _zones(parts["zone"].fillna(""), cells, notes)
     seconds = 3600 * hour + 60 * (minute - minutes_east) + second

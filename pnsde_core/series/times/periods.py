@@ -10,6 +10,7 @@ from pnsde_core.series.errors import require
 from pnsde_core.series.times.clocks import field
 
 _NUMBERED = "(1[89]|2[01])[0-9]{2}([-/ ][1-9]|[-/ ]?(0[1-9]|[1-4][0-9]|5[0-3]))"
+_DAY = np.timedelta64(1, "D")
 _NUMBERINGS = {0: "ISO weeks, each at its Monday", -1: "US weeks, each at its Sunday"}
 
 
@@ -33,7 +34,7 @@ def weeks_in(cells: pd.Series, notes: list[str]) -> np.ndarray:
     readings, exists = {}, {}
     for shift in _NUMBERINGS:
         begin, end = (_first_week(year + k, shift) for k in (0, 1))
-        days = begin + 7 * (week - 1) + (day - 1).clip(min=0)
+        days = begin + (7 * (week - 1) + (day - 1).clip(min=0)) * _DAY
         exists[shift] = (week > 0) & (days < end)
         if exists[shift].all():
             readings[shift] = days
@@ -56,5 +57,5 @@ def years_in(seasons: pd.Series) -> np.ndarray:
 
 
 def _first_week(year: np.ndarray, shift: int) -> np.ndarray:
-    fourth = (year - 1970).astype("datetime64[Y]").astype("datetime64[D]") + 3
-    return fourth - (fourth.astype(int) + 3 - shift) % 7  # Day 0 is a Thursday.
+    fourth = (year - 1970).astype("datetime64[Y]").astype("datetime64[D]") + 3 * _DAY
+    return fourth - (fourth.astype(int) + 3 - shift) % 7 * _DAY  # Day 0 is a Thursday.
