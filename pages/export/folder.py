@@ -9,7 +9,6 @@ from pages.state import lesson_files
 from pages.state.lesson_files import BUILT_IN, Lesson
 
 _INDEX = "index.html"
-_OUR_MARK = b"<footer>Made with pnsde"
 
 
 def write(folder: Path, wanted: Sequence[str], own: Path | None) -> Iterator[Path]:
@@ -18,7 +17,7 @@ def write(folder: Path, wanted: Sequence[str], own: Path | None) -> Iterator[Pat
     # A lesson called index must not take the index's place.
     files = {name: f"{name}{'-lesson' * (name.lower() == 'index')}.html" for name in lessons}
     for path in (folder / file for file in (*files.values(), _INDEX)):
-        if path.exists() and _OUR_MARK not in path.read_bytes():
+        if path.exists() and web_page.SIGNATURE.encode() not in path.read_bytes():
             raise ValueError(f"{path} exists, and is no export. Move it, or choose another folder.")
     if folder.is_file():
         raise ValueError(f"{folder} is a file. Name a folder to write the pages into.")

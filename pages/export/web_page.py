@@ -20,8 +20,9 @@ _SCRIPT, _STYLE = (
     Path(__file__).with_suffix(suffix).read_text(encoding="utf-8") for suffix in (".js", ".css")
 )
 _LESS_THAN = r"\u003c"  # So that no text can close its script.
+SIGNATURE = "<footer>Made with pnsde"  # By which an earlier export is known.
 _CREDIT = (
-    '<footer>Made with pnsde, after <a href="https://arxiv.org/abs/2401.03338">Le Fay, Särkkä and '
+    f'{SIGNATURE}, after <a href="https://arxiv.org/abs/2401.03338">Le Fay, Särkkä and '
     "Corenflos</a>.</footer>"
 )
 

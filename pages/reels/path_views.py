@@ -26,7 +26,7 @@ class Sketch(NamedTuple):
 
 def path(shot: Shot) -> Sketch:
     run, i, style = _run(shot)
-    panel = _with_numbers(Panel("Time t", run.names[i]), shot)
+    panel = _with_numbers(Panel("Time t", run.names[i]), run, i, shot.words)
     if run.reference_law:
         panel.band("95% of all paths", run.t, run.band.lower[:, i], run.band.upper[:, i], style)
         panel.lines("", run.t, run.draws[..., i], style.faint)
@@ -48,7 +48,7 @@ def path(shot: Shot) -> Sketch:
 
 def error(shot: Shot) -> Sketch:
     run, i, style = _run(shot)
-    panel = _with_numbers(Panel("Time t", f"Error in {run.names[i]}"), shot)
+    panel = _with_numbers(Panel("Time t", f"Error in {run.names[i]}"), run, i, shot.words)
     band, name = _OF_A_LAW if run.reference_law else ("95% band", "True error")
     panel.band(band, run.t, run.error.lower[:, i], run.error.upper[:, i], style)
     panel.line(name, run.t, run.error.centre[:, i], REFERENCE._replace(width=2.4))
@@ -61,8 +61,9 @@ def error(shot: Shot) -> Sketch:
 
 
 def steps(shot: Shot) -> Sketch:
-    run, _, style = _run(shot)
-    return Sketch(_with_numbers(step_plots.steps_panel(run.course, run.t, style), shot), [])
+    run, i, style = _run(shot)
+    panel = step_plots.steps_panel(run.course, run.t, style)
+    return Sketch(_with_numbers(panel, run, i, shot.words), [])
 
 
 def solution(shot: Shot) -> Sketch:
@@ -139,9 +140,8 @@ def _true_paths(shot: Shot, *, many: bool) -> tuple[np.ndarray, np.ndarray, list
     return np.linspace(truth.model.t0, truth.model.t1, x.shape[1]), x, truth.cautions()
 
 
-def _with_numbers(panel: Panel, shot: Shot) -> Panel:
+def _with_numbers(panel: Panel, run: Trajectories, i: int, wanted: tuple[str, ...]) -> Panel:
     """And with the horizon, if there is one."""
-    run, i, _ = _run(shot)
     name, score = run.names[i], run.scores[i]
     step_plots.mark_horizon([panel], run.course)
     over = f"{run.paths} paths" if run.reference_law else "this path"
@@ -154,7 +154,7 @@ def _with_numbers(panel: Panel, shot: Shot) -> Panel:
         "coverage": f"On {over}, {name} is inside at {percent(score.coverage)} of the {moments}",
         "steps": f"{run.steps:,} steps",
     }
-    panel.facts = [phrases[word] for word in shot.words]
+    panel.facts = [phrases[word] for word in wanted]
     return panel
 
 
