@@ -12,9 +12,10 @@ from pnsde_core.analysis.limits import length_of, require_compilable
 from pnsde_core.analysis.truth import BASE_STEPS, MANY_PATHS, Truth, fine_brownian
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import on_grid, parabolas_for
+from pnsde_core.solvers.passes import Progress
 from pnsde_core.solvers.solution import Problem, Solution, solution_of
 from pnsde_core.solvers.solver import Solver
-from pnsde_core.solvers.tolerance import Progress, Steering
+from pnsde_core.solvers.tolerance import Steering
 
 FINER = 8  # Its longest step.
 

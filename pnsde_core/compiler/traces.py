@@ -92,6 +92,11 @@ def has_own_derivative(operation: Operation) -> bool:
     return operation.primitive.name in ("custom_jvp_call", "custom_vjp_call")
 
 
+def name_of(operation: Operation) -> str:
+    """Return the name of the function that an operation with its own derivative calls."""
+    return str(next(inside(operation)).jaxpr.debug_info.func_name)
+
+
 def contents(trace: Trace) -> Contents:
     """At any depth."""
     found = Contents(set(), [])

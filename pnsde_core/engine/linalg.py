@@ -64,6 +64,10 @@ def diagonal(v: Vector) -> Matrix:
     return Unrolled((d, d), [v[i] if i == j else 0.0 for i, j in np.ndindex(d, d)])
 
 
+def row_sums(A: Matrix) -> Vector:
+    return A @ like(A, np.ones(A.shape[1]))
+
+
 def gram(A: Matrix) -> Matrix:
     """A Aᵀ."""
     return symmetric(A @ A.T)
@@ -94,6 +98,23 @@ def all_finite(*arrays: Any) -> Array:
 
 def choose(condition: Array, one: Any, other: Any) -> Any:
     return entrywise(lambda a, b: jnp.where(condition, a, b), one, other)
+
+
+def changed_if(condition: Array, change: Callable[[], Any], kept: Any) -> Any:
+    """Return the arrays that `change` gives if the condition holds, and else those of `kept`.
+
+    Plain arrays skip the work where it does not hold. Unrolled ones run in vector lanes, and cannot.
+    """
+
+    def is_unrolled(part: Any) -> bool:
+        return isinstance(part, Unrolled)
+
+    def chosen(new: Any, old: Any) -> Any:
+        return choose(condition, new, old)
+
+    if not any(map(is_unrolled, jax.tree.leaves(kept, is_leaf=is_unrolled))):
+        return jax.lax.cond(condition, change, lambda: kept)
+    return jax.tree.map(chosen, change(), kept, is_leaf=is_unrolled)
 
 
 def over_columns(function: Callable[[Vector], Any], A: Matrix) -> Any:
@@ -159,10 +180,11 @@ def correlate(P: Matrix, white: Vector) -> Vector:
         column = rest[k] * jnp.where(exhausted, 0.0, 1 / jnp.sqrt(rest[k, k]))
         return rest - outer(column, column), draw + column * white[k]
 
-    return _for_each_pivot(P, eliminate, (P, white * 0.0))[1]
+    return for_each_row(P, eliminate, (P, white * 0.0))[1]
 
 
-def _for_each_pivot(A: Matrix, body: Callable[[int, Any], Any], carry: Any) -> Any:
+def for_each_row(A: Vector | Matrix, body: Callable[[Any, Any], Any], carry: Any) -> Any:
+    """Run `carry = body(k, carry)` for each row k: in a loop, or written out if A is unrolled."""
     if not isinstance(A, Unrolled):
         return jax.lax.fori_loop(0, A.shape[0], body, carry)
     for k in range(A.shape[0]):

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -11,6 +11,7 @@ from pnsde_core import validation
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.compiler.unrolled import Unrolled
 from pnsde_core.engine import divergence, pulses, stability, tile
+from pnsde_core.engine.band import BIAS_COLUMNS
 from pnsde_core.engine.divergence import Losses
 from pnsde_core.engine.dynamics import Structure
 from pnsde_core.engine.noise import FreshParabolas, Parabolas
@@ -32,6 +33,17 @@ class Record:
     def fallback_counts(self) -> Float[np.ndarray, "paths kept"]:
         """How many steps had fallen back by each kept time; NaN once a path is lost."""
         return self.states.get("fallbacks", np.broadcast_to(0.0, self.states["x"].shape[:2]))
+
+
+class _OwnDraws(NamedTuple):
+    """A solver's own random streams: one that every step reads, and one that a path reads once."""
+
+    white: np.random.Generator
+    lasting: np.random.Generator
+
+    @classmethod
+    def of(cls, stream: np.random.Generator) -> "_OwnDraws":
+        return cls(stream, *stream.spawn(1))
 
 
 def grid_of(model: SDE, steps: int) -> Float[np.ndarray, " times"]:
@@ -77,7 +89,7 @@ class March:
 
         def run_group(group: Group) -> None:
             brownian = group.stream(seed, Purpose.BROWNIAN, self.steps)
-            own = group.stream(seed, Purpose.SOLVER, self.steps)
+            own = _OwnDraws.of(group.stream(seed, Purpose.SOLVER, self.steps))
             for rows in slices(group.start, group.stop, shape.paths):
                 noise = (
                     FreshParabolas(brownian, self.model, self.steps, rows.stop - rows.start)
@@ -94,8 +106,9 @@ class March:
         paths = len(parabolas.B)
         record = self._allocate(paths)
         shape = tile.Shape.suiting(self._structure, self.scheme, paths)
+        draws = _OwnDraws.of(own)
         for rows in slices(0, paths, shape.paths):
-            self._fill(record, rows, shape, parabolas.select(rows), own)
+            self._fill(record, rows, shape, parabolas.select(rows), draws)
         return self._explained(record)
 
     def instability(self, record: Record) -> stability.Instability | None:
@@ -134,10 +147,11 @@ class March:
         rows: slice,
         shape: tile.Shape,
         parabolas: Parabolas | FreshParabolas,
-        own: np.random.Generator,
+        own: _OwnDraws,
     ) -> None:
         paths, d = rows.stop - rows.start, self.model.dimension
-        white = Normals(own, (paths,), self.steps, d) if self.scheme.draws else None
+        white = Normals(own.white, (paths,), self.steps, d) if self.scheme.draws else None
+        lasting = own.lasting.standard_normal((shape.paths, BIAS_COLUMNS))
         x0 = np.tile(self.model.x0, (shape.paths, 1))
         if self._x0 is not None:
             x0[:paths] = self._x0[rows]
@@ -148,7 +162,7 @@ class March:
 
         structure = self._structure.plain if shape.paths == 1 else self._structure
         program = compiled(tile.run, structure, self.scheme, kernel=shape.paths == 1)
-        carry = tile.start(structure, self.scheme, x0)
+        carry = tile.start(structure, self.scheme, x0, lasting)
         for span in slices(0, self.steps, shape.steps):
             t = self.t[np.arange(span.start, span.start + shape.steps + 1).clip(max=self.steps)]
             B, I = (_padded(part, shape) for part in parabolas.over(span))

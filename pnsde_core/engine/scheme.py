@@ -6,16 +6,19 @@ from typing import Any, NamedTuple
 from jaxtyping import Array
 from numpy.polynomial import Polynomial
 
+from pnsde_core.engine.band import BIAS_COLUMNS, Move
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector
 
-# The carried state is "x". A scheme may add vectors, which start at x0. It may also add the matrix
-# "cov" and the running sums "misfit" and "fallbacks", which start at zero.
+# The carried state is "x". A scheme may add vectors, which start at x0. It may also add the matrices
+# "cov" and "bias" and the running sums "misfit" and "fallbacks", which start at zero, and "lasting",
+# the normals that a path's draw of the bias keeps throughout.
 State = dict[str, Any]
 
 
 def shape_of(name: str, d: int) -> tuple[int, ...]:
-    return {"cov": (d, d), "misfit": (), "fallbacks": ()}.get(name, (d,))
+    of_band = {"cov": (d, d), "bias": (d, BIAS_COLUMNS), "lasting": (BIAS_COLUMNS,)}
+    return (of_band | {"misfit": (), "fallbacks": ()}).get(name, (d,))
 
 
 class Step(NamedTuple):
@@ -34,6 +37,11 @@ class Scheme(abc.ABC):
     def recorded(self) -> tuple[str, ...]:
         """The parts of the state that are kept at every step."""
         return ("x",)
+
+    @property
+    def unrecorded(self) -> tuple[str, ...]:
+        """The parts of the state that only the next step reads."""
+        return ()
 
     @property
     def draws(self) -> bool:
@@ -66,9 +74,7 @@ class Scheme(abc.ABC):
 class Trial(NamedTuple):
     """A step that may yet be split, on plain arrays."""
 
-    mean: Array
-    Phi: Array  # How earlier errors grow.
-    N: Array  # The covariance that the step adds.
+    move: Move
     doubt: Array  # The variances by which it is judged.
     low: Array  # What it adds to the coordinates' ranges, as it is judged.
     high: Array

@@ -1,4 +1,4 @@
-"""Whether a model's noise has switches in the state, and its functions sudden changes in time."""
+"""Where a model changes suddenly: in its noise, in its drift, and in time."""
 
 import dataclasses
 import functools
@@ -8,6 +8,7 @@ import jax
 from jaxtyping import Array
 
 from pnsde_core.compiler import levels
+from pnsde_core.compiler.features import Feature, Kind, features
 from pnsde_core.compiler.levels import Level
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import Vector
@@ -18,10 +19,16 @@ from pnsde_core.models.sde import SDE
 class Switches(NamedTuple):
     in_noise: bool
     in_time: tuple[bool, ...]  # `Level.repeats`, for each entry of the levels in time.
+    in_drift: frozenset[Kind]
 
 
 def of_noise(dynamics: Dynamics, x: Vector, t: Array) -> list[Level]:
     return levels.jumps(lambda x: dynamics.diffusion(x, t), x)
+
+
+def of_drift(dynamics: Dynamics, x: Vector, t: Array, kinds: set[Kind]) -> list[Feature]:
+    """List the features of the Stratonovich drift, in which a kink of Itô noise is a jump."""
+    return features(lambda x: dynamics.stratonovich_drift(x, t), x, kinds)
 
 
 def of_time(dynamics: Dynamics, x: Vector, t: Array) -> list[Level]:
@@ -48,7 +55,8 @@ def _survey(equations: _Equations) -> Switches:
     def look(x: Array, t: Array, params: Params) -> None:
         dynamics, x = Dynamics(structure, params), structure.lift(x)
         repeats = (each.repeats for each in of_time(dynamics, x, t) for _ in range(each.value.size))
-        found.append(Switches(bool(of_noise(dynamics, x, t)), tuple(repeats)))
+        kinds = frozenset(each.kind for each in of_drift(dynamics, x, t, set(Kind)))
+        found.append(Switches(bool(of_noise(dynamics, x, t)), tuple(repeats), kinds))
 
     jax.eval_shape(look, model.x0, model.t0, model.params)
     return found[0]

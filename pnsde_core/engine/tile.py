@@ -64,14 +64,26 @@ class Carry(NamedTuple):
     peak: Any
 
 
-def start(structure: Structure, scheme: Scheme, x0: Float[np.ndarray, "paths d"]) -> Carry:
+def start(
+    structure: Structure,
+    scheme: Scheme,
+    x0: Float[np.ndarray, "paths d"],
+    lasting: Float[np.ndarray, "paths 2"],
+) -> Carry:
     paths, d = x0.shape
-    zero = np.zeros(() if scheme.shares_cov else paths)
-    x = Unrolled((d,), list(x0.T)) if structure.unrolled else x0
-    cov = Unrolled((d, d), [zero] * d**2) if structure.unrolled else np.zeros((*zero.shape, d, d))
-    by_rank = [np.zeros(paths), x, cov]
-    state: State = {name: by_rank[len(shape_of(name, d))] for name in scheme.recorded}
-    return Carry({**state, "misfit": np.zeros(paths)}, *np.zeros((3, paths)))
+
+    def first(name: str) -> Any:
+        shape = shape_of(name, d)
+        rows = () if name == "cov" and scheme.shares_cov else (paths,)
+        value = np.zeros((*rows, *shape))
+        if len(shape) == 1:
+            value = lasting if name == "lasting" else x0
+        if not (structure.unrolled and shape):
+            return value
+        return Unrolled(shape, [value[..., *index] for index in np.ndindex(shape)])
+
+    names = *scheme.recorded, *scheme.unrecorded, "misfit"
+    return Carry({name: first(name) for name in names}, *np.zeros((3, paths)))
 
 
 def run(

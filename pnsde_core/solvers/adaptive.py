@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,10 +13,11 @@ from jaxtyping import Array
 
 from pnsde_core.compiler.fusion import without_repeats
 from pnsde_core.engine import linalg
+from pnsde_core.engine.band import Move, no_bias
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import finite_part
 from pnsde_core.engine.scheme import Steered, Step, Trial
-from pnsde_core.solvers import edge, exponential
+from pnsde_core.solvers import absorption, crossings, edge, exponential
 from pnsde_core.solvers.conditional import Sources, expansion
 
 _OFF_BEAT = (3 - math.sqrt(5)) / 2  # A share of the step that no period divides.
@@ -36,42 +38,51 @@ class Adaptive(Steered):
         return jnp.maximum(jnp.sqrt(jnp.sqrt(fourth)), third ** (1 / 3))
 
     def attempt(self, dynamics: Dynamics, x: Array, step: Step, is_stiff: Array) -> Trial:
-        def branch(kind: Callable[[Dynamics, Array, Step], Trial]) -> Callable[[], Trial]:
+        def branch(kind: Callable[[Dynamics, Array, Step], _Outcome]) -> Callable[[], _Outcome]:
             return lambda: without_repeats(functools.partial(kind, dynamics))(x, step)
 
         smooth = [branch(_explicit), *[branch(_exponential)] * self.stiff]
         if dynamics.is_additive:
-            return jax.lax.switch(is_stiff.astype(int), smooth)
+            trial, response = jax.lax.switch(is_stiff.astype(int), smooth)
+            return crossings.judged(dynamics, x, trial, step, response)
         is_clear = edge.is_clear(dynamics, x, step)
         # What is not a number can be neither accepted nor taken for an expansion that held.
-        none = _judged(x * np.nan, *np.zeros((2, len(x), len(x))))
+        none = _judged(Move(x * np.nan, *np.zeros((2, len(x), len(x))), no_bias(x)))
         kind = jnp.where(is_clear, 1 + is_stiff, 0)
-        trial = jax.lax.switch(kind, [lambda: none, *smooth])
-        holds = is_stiff | linalg.all_finite(trial[:3])
-        return jax.lax.cond(holds, lambda: trial, branch(_at_edge))
+        tried = jax.lax.switch(kind, [lambda: _Outcome(none, jnp.eye(len(x))), *smooth])
+        holds = is_stiff | linalg.all_finite(tried.trial.move)
+        trial, response = jax.lax.cond(holds, lambda: tried, branch(_at_edge))
+        trial = crossings.judged(dynamics, x, trial, step, response)
+        return trial._replace(move=absorption.absorbed(dynamics, x, trial.move, step))
 
 
-def _explicit(dynamics: Dynamics, x: Array, step: Step) -> Trial:
-    return _judged(*expansion(dynamics, Sources(), x, step, banded=True))
+class _Outcome(NamedTuple):
+    trial: Trial
+    response: Array  # How much of a steady push is left at the step's end: less if it is stiff.
 
 
-def _exponential(dynamics: Dynamics, x: Array, step: Step) -> Trial:
-    *move, phi1 = exponential.advance(dynamics, x, step)
-    trial = _judged(*move)
-    return trial._replace(doubt=trial.doubt + _between_ends(dynamics, x, step, phi1))
+def _explicit(dynamics: Dynamics, x: Array, step: Step) -> _Outcome:
+    move = expansion(dynamics, Sources(), x, step, banded=True)
+    return _Outcome(_judged(move), jnp.eye(len(x)))
 
 
-def _at_edge(dynamics: Dynamics, x: Array, step: Step) -> Trial:
+def _exponential(dynamics: Dynamics, x: Array, step: Step) -> _Outcome:
+    mean, Phi, N, phi1 = exponential.advance(dynamics, x, step)
+    trial = _judged(Move(mean, Phi, N, no_bias(x)))
+    doubt = trial.doubt + _between_ends(dynamics, x, step, phi1)
+    return _Outcome(trial._replace(doubt=doubt), phi1)
+
+
+def _at_edge(dynamics: Dynamics, x: Array, step: Step) -> _Outcome:
     """This is no conditional mean, so accepting it by its own noise would bias the law."""
-    dynamics = dataclasses.replace(dynamics, truncates=True)
+    dynamics, E = dataclasses.replace(dynamics, truncates=True), jnp.eye(len(x))
     typical = jnp.sqrt(step.h) * np.vstack([np.eye(len(step.B)), -np.eye(len(step.B))])
-    means, Phis, Ns = jax.vmap(lambda B: edge.euler_maruyama(dynamics, x, step._replace(B=B), 1.0))(
+    moves = jax.vmap(lambda B: edge.euler_maruyama(dynamics, x, step._replace(B=B), 1.0))(
         jnp.vstack([step.B, typical])
     )
-    doubt = _variances(Ns[1:].sum(axis=0)) / 2 + _between_ends(dynamics, x, step, jnp.eye(len(x)))
-    return Trial(
-        means[0], Phis[0], Ns[0], doubt, means[1:].min(0), means[1:].max(0), jnp.array(True)
-    )
+    own, means = Move(*(part[0] for part in moves)), moves.mean[1:]
+    doubt = _variances(moves.N[1:].sum(axis=0)) / 2 + _between_ends(dynamics, x, step, E)
+    return _Outcome(Trial(own, doubt, means.min(0), means.max(0), jnp.array(True)), E)
 
 
 def _between_ends(dynamics: Dynamics, x: Array, step: Step, response: Array) -> Array:
@@ -86,8 +97,8 @@ def _between_ends(dynamics: Dynamics, x: Array, step: Step, response: Array) -> 
     return (step.h / 2 * sway(dynamics.written_drift)) ** 2 + step.h / 2 * by_noise
 
 
-def _judged(mean: Array, Phi: Array, N: Array) -> Trial:
-    return Trial(mean, Phi, N, _variances(N), mean, mean, jnp.array(False))
+def _judged(move: Move) -> Trial:
+    return Trial(move, _variances(move.N), move.mean, move.mean, jnp.array(False))
 
 
 def _variances(N: Array) -> Array:

@@ -5,10 +5,12 @@ import dataclasses
 from jaxtyping import Array
 from numpy.polynomial import Polynomial
 
+from pnsde_core.engine.band import Move
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector, gram
 from pnsde_core.engine.noise import SQRT6
 from pnsde_core.engine.scheme import CarriesMoments, Scheme, State, Step
+from pnsde_core.solvers.absorption import absorbed
 from pnsde_core.solvers.edge import truncated_step
 from pnsde_core.solvers.moments import carry_through
 from pnsde_core.solvers.parabola import forcing
@@ -24,7 +26,7 @@ class EulerMaruyama(CarriesMoments):
     def advance(self, dynamics: Dynamics, prior: None, state: State, step: Step) -> State:
         x = state["x"]
         if not dynamics.is_additive:
-            return {"x": truncated_step(dynamics, x, step)}
+            return {"x": absorbed(dynamics, x, Move(truncated_step(dynamics, x, step)), step).mean}
         return {
             "x": x + step.h * dynamics.drift(x, step.t) + dynamics.diffusion(x, step.t) @ step.B
         }

@@ -12,7 +12,8 @@ numerical; there is no proof. The symbols:
     [a, b]     the Lie bracket (∂b) a − (∂a) b, with time as one more coordinate
     u          the middle of the step, where the brackets are taken
     A, C, K    [gᵢ, gⱼ], the symmetric part of [gᵢ, [gⱼ, f]], and [F, [F, gⱼ]]
-    S          the Jacobian of half a step
+    M, S       half of ∂F/∂x, and exp(M), the Jacobian of half a step
+    e          the Runge–Kutta error
     ρ          near 0 where f is smooth, and ½ or more at a jump or a cusp
 """
 
@@ -20,17 +21,17 @@ import dataclasses
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 from numpy.polynomial import Polynomial
 
 from pnsde_core.engine import linalg
+from pnsde_core.engine.band import Move
 from pnsde_core.engine.derivatives import Function, along, jacobian, twice_along
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector, entrywise, finite_part, gram, sandwich
 from pnsde_core.engine.noise import SQRT6
 from pnsde_core.engine.scheme import HasTransition, State, Step
-from pnsde_core.solvers import edge, moments, runge_kutta
+from pnsde_core.solvers import absorption, crossings, edge, moments, runge_kutta
 from pnsde_core.solvers.runge_kutta import flow
 
 
@@ -64,6 +65,11 @@ class Conditional(HasTransition):
         return ("x", *(name for name, wanted in extras.items() if wanted))
 
     @property
+    def unrecorded(self) -> tuple[str, ...]:
+        extras = {"bias": self.banded, "lasting": self.sampled}
+        return tuple(name for name, wanted in extras.items() if wanted)
+
+    @property
     def draws(self) -> bool:
         return self.sampled
 
@@ -81,17 +87,21 @@ class Conditional(HasTransition):
         dynamics.require_forward_derivatives()
         x, after = state["x"], {}
         move = expansion(dynamics, weights, x, step, self.banded)
+        if self.banded:
+            move = crossings.over_sharp(dynamics, x, move, step, weights.roughness)
         if self.state_noise:
             holds = edge.is_clear(dynamics, x, step) & linalg.all_finite(move)
             fallback = edge.euler_maruyama(dynamics, x, step, weights.fallback)
-            move = [linalg.choose(holds, *pair) for pair in zip(move, fallback, strict=False)]
+            parts = zip(move, fallback, strict=True)
+            move = Move(*(linalg.choose(holds, a, b) for a, b in parts if a is not None))
+            move = absorption.absorbed(dynamics, x, move, step)
             after["fallbacks"] = state["fallbacks"] + ~holds
-        after["x"] = move[0]
+        after["x"] = move.mean
         if self.banded:
-            mean, Phi, N = move
-            after["cov"] = sandwich(Phi, state["cov"]) + N
+            after["cov"], after["bias"] = move.carry(state["cov"], state["bias"])
         if self.sampled:
-            after["sample"] = mean + Phi @ (state["sample"] - x) + linalg.correlate(N, step.white)
+            error = move.carry_draw(state["sample"] - x, step.white, state["lasting"])
+            after["sample"] = move.mean + error
         return after
 
     def transition(
@@ -113,8 +123,8 @@ class Conditional(HasTransition):
 
 def expansion(
     dynamics: Dynamics, weights: Sources, x: Vector, step: Step, banded: bool
-) -> list[Any]:
-    """The mean and, if `banded`, how earlier errors grow and the covariance that the step adds."""
+) -> Move:
+    """Take one step by the expansion. Unless `banded`, only its mean is computed."""
     f, sigma = dynamics.stratonovich_drift, dynamics.diffusion
     h, W, H = step.h, step.B, step.I * (-1 / SQRT6)
     # With state noise a step that is not finite falls back. Without, it sits exactly on a kink.
@@ -151,7 +161,7 @@ def expansion(
     CH, pairs = C @ H, C.reshape(d, m * m)
     mean = y + h / 10 * (CH @ H) + h**2 / 30 * (pairs @ linalg.identity(W).reshape(m * m))
     if not banded:
-        return [mean]
+        return Move(mean)
 
     K = usable(_bracket(F, h, _bracket(F, h, sigma))(*u))
     kinks = entrywise(lambda rho, n: rho**2 * n, rho, nonlinearity)
@@ -168,9 +178,18 @@ def expansion(
             + weights.area * h / 5 * gram(A @ H)
             + weights.area * h**2 / 40 * gram(A.reshape(d, m * m))
         )
-    M, E = 0.5 * usable(jacobian(F, *u)), linalg.identity(x)
-    S = E + M @ (E + M @ (0.5 * E + M * (1 / 6)))
-    return [mean, S @ S, sandwich(S, Q) + weights.ode * gram((e1 + e2 + e3)[:, None])]
+    M = 0.5 * usable(jacobian(F, *u))
+    S, e = _exponential(M), (jnp.sqrt(weights.ode) * (e1 + e2 + e3))[:, None]
+    # The second column of the bias points along the next order's error.
+    return Move(mean, S @ S, sandwich(S, Q) + gram(e), linalg.side_by_side(e, 2.0 * (M @ e)))
+
+
+def _exponential(M: Matrix) -> Matrix:
+    """Sum the series of exp(M) up to M⁶. A shorter one shrinks a rotation, and fades the band."""
+    E, M2 = linalg.identity(M), M @ M
+    M3 = M2 @ M
+    tail = E * (1 / 6) + M * (1 / 24) + M2 * (1 / 120) + M3 * (1 / 720)
+    return E + M + 0.5 * M2 + M3 @ tail
 
 
 def _bracket(V: Function, clock: Any, M: Function) -> Function:
@@ -200,7 +219,6 @@ def _roughness(
     across = probe(0.5 * (b - a), step.h / 2, f(b, step.t_next), f(a, step.t))
     pushes = 0.6 * jnp.sqrt(step.h) * dynamics.diffusion(x, t)
     sideways = linalg.over_columns(lambda p: probe(p, 0.0, f(x + p, t), f(x - p, t)), pushes)
-    ones = linalg.like(x, np.ones(pushes.shape[1]))
-    N, R, linear = (one + each @ ones for one, each in zip(across, sideways, strict=True))
+    N, R, linear = (one + linalg.row_sums(each) for one, each in zip(across, sideways, strict=True))
     total = R + N + 1e-16 * (squares(here) + linear)
     return finite_part(entrywise(jnp.divide, R, total)), N

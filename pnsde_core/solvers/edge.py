@@ -2,14 +2,13 @@
 
 import dataclasses
 import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 
 from pnsde_core.engine import linalg, switches
+from pnsde_core.engine.band import Move, no_bias
 from pnsde_core.engine.derivatives import twice_along
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Vector, entrywise, finite_part, gram
@@ -33,8 +32,7 @@ def is_clear(dynamics: Dynamics, x: Vector, step: Step) -> Array:
         return twice_along(lambda x, t: dynamics.diffusion(x, t) @ unit, x, step.t, sigma @ unit)
 
     bends = linalg.over_columns(bend, linalg.identity(step.B))
-    ones = linalg.like(x, np.ones(sigma.shape[1]))
-    bent, size = (entrywise(jnp.square, A) @ ones for A in (bends, sigma))
+    bent, size = (linalg.row_sums(entrywise(jnp.square, A)) for A in (bends, sigma))
     room = jax.tree.leaves([_MAX_BEND**2 * size - step.h**2 * bent, _to_spare(dynamics, x, step)])
     return functools.reduce(jnp.logical_and, [jnp.all(entry >= 0) for entry in room])
 
@@ -58,8 +56,7 @@ def _to_spare(dynamics: Dynamics, x: Vector, step: Step) -> Vector | None:
         return entrywise(lambda a, b: jnp.maximum(a, b) ** 2, change(push), change(-push))
 
     pushes = _REACH * jnp.sqrt(step.h) * dynamics.diffusion(x, step.t)
-    ones = linalg.like(x, np.ones(pushes.shape[1]))
-    by_noise = entrywise(jnp.sqrt, linalg.over_columns(squared_change, pushes) @ ones)
+    by_noise = entrywise(jnp.sqrt, linalg.row_sums(linalg.over_columns(squared_change, pushes)))
     by_drift = change(step.h * dynamics.drift(x, step.t), step.t_next)
     distances = linalg.strung_together(x, [level.distance for level in here])
     return finite_part(distances - by_noise - by_drift)
@@ -76,15 +73,16 @@ def truncated_step(dynamics: Dynamics, x: Vector, step: Step) -> Vector:
     return x + step.h * dynamics.drift(x, step.t) + sigma @ step.B
 
 
-def euler_maruyama(dynamics: Dynamics, x: Vector, step: Step, weight: float) -> list[Any]:
-    """The mean, how earlier errors grow, and a covariance from how the model changes on the way."""
+def euler_maruyama(dynamics: Dynamics, x: Vector, step: Step, weight: float) -> Move:
+    """Take a truncated step, with a covariance from how the model changes on the way."""
     dynamics = dataclasses.replace(dynamics, truncates=True)
     h, mean = step.h, truncated_step(dynamics, x, step)
     start, end = (x, step.t), (mean, step.t_next)
     noise_change = finite_part(dynamics.diffusion(*end)) - finite_part(dynamics.diffusion(*start))
     drift_change = dynamics.drift(*end) - dynamics.drift(*start)
     N = weight * h / 2 * gram(noise_change) + weight * h**2 / 4 * gram(drift_change[:, None])
-    return [mean, linalg.identity(x) + h * finite_part(dynamics.jacobian(*start)), N]
+    Phi = linalg.identity(x) + h * finite_part(dynamics.jacobian(*start))
+    return Move(mean, Phi, N, no_bias(x))
 
 
 def caution(share: float, *, at_switch: bool, outside: str | None = None) -> str | None:

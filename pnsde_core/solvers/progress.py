@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from tqdm import tqdm
 
-from pnsde_core.solvers.tolerance import Progress
+from pnsde_core.solvers.passes import Progress
 
 _QUIET_SECONDS = 3
 

@@ -1,4 +1,8 @@
-"""One path's search for the ε that meets its tolerance. It depends on no other path."""
+"""One path's search for the ε that meets its tolerance. It depends on no other path.
+
+Where the budget ends the search, ε is the smallest power of two that fits. All tolerances that are
+out of reach then end on the same pass, so asking for more never gives less.
+"""
 
 import dataclasses
 import math
@@ -10,10 +14,12 @@ from pnsde_core.engine.tree.walk import Status
 _MOST_PASSES = 12  # After which a path that has a result keeps it.
 _GROWTH_OF_STEPS = 0.4  # They go as ε to minus this power, until two passes have measured it.
 _SECOND_OPINION = 0.03  # What ε is multiplied by before a path counts as lost.
+_LOOSEST = 0.01 / 8
+_TIGHTEST = 2.0**-52  # Below it, rounding decides the steps.
 
 
 def first_epsilon(tolerance: float) -> float:
-    return min(tolerance, 0.01) / 8
+    return min(tolerance / 8, _LOOSEST)
 
 
 class Pass(NamedTuple):
@@ -38,6 +44,8 @@ class Search:
     # What the passes so far have shown.
     kept: Pass | None = None
     passes: int = 0
+    power: float = _GROWTH_OF_STEPS
+    too_tight: float = 0.0  # The largest ε that has overrun the budget.
     is_done: bool = False
     is_short_of_steps: bool = False
     was_lost: bool = False
@@ -57,31 +65,53 @@ class Search:
         self.is_done |= self.kept is not None and self.passes >= _MOST_PASSES
         return self.kept is latest
 
+    def aim_at(self, tolerance: float) -> None:
+        """Take a finished search up again, with a tighter tolerance."""
+        self.tolerance, self.passes = tolerance, 0
+        if whole := self._whole:
+            self._plan(whole)
+
+    @property
+    def _whole(self) -> Pass | None:
+        """The pass that was kept, if it reached the end of the span."""
+        return self.kept if self.kept and self.kept.status == Status.FINE else None
+
     def _after_whole(self, latest: Pass) -> None:
-        before = self.kept if self.kept and self.kept.status == Status.FINE else None
+        before = self._whole
         is_better = not before or latest.width < before.width or latest.horizon > before.horizon
         is_looser = before and latest.width > before.width and latest.steps < before.steps
         if (is_looser or not is_better) and self.uses_ranges and math.isfinite(latest.width):
             # A late spike's range can loosen the early steps, whose errors then mistime the spike.
             self.uses_ranges, self.ranges_hurt = False, True
             return
+        self._measure_power(latest.epsilon, latest.steps)
         self.kept, self.uses_ranges = latest, not self.ranges_hurt
-        if latest.width <= self.tolerance:
-            self.is_done = True
-        elif self.deepest < DEEPEST:
+        self._plan(latest)
+
+    def _plan(self, kept: Pass) -> None:
+        """Choose the next ε: the one that the band asks for, or else the smallest that fits."""
+        self.is_done = kept.width <= self.tolerance
+        if self.is_done:
+            return
+        if self.deepest < DEEPEST:
             self.deepest = DEEPEST  # With the ranges known, the same ε may fit after all.
-        else:
-            factor = min(max((0.6 * self.tolerance / latest.width) ** 1.4, 0.001), 0.4)
-            fits = latest.steps * factor ** -_power(before, latest) <= self.budget
-            # A cheap pass can be on another branch than the one before, so its band proves little.
-            is_cheap = 64 * latest.steps < self.budget and math.isfinite(latest.width)
-            self.is_done = not (fits and (is_better or is_cheap))
-            self.epsilon *= factor
+            return
+        factor = min(max((0.6 * self.tolerance / kept.width) ** 1.4, 0.001), 0.4)
+        fitting = kept.epsilon * (kept.steps / self.budget) ** (1 / self.power)
+        least = 2.0 ** (math.floor(math.log2(max(fitting, self.too_tight, _TIGHTEST))) + 1)
+        self.epsilon = max(kept.epsilon * factor, least)
+        self.is_done = self.epsilon >= kept.epsilon
 
     def _after_too_many_steps(self, latest: Pass) -> None:
-        if not self.kept:
+        self.too_tight = max(self.too_tight, latest.epsilon)
+        if whole := self._whole:
+            self._measure_power(latest.epsilon, latest.steps / max(latest.reached, 0.25))
+            self._plan(whole)
+        elif not self.kept and self.epsilon < _LOOSEST and math.isfinite(self.tolerance):
+            self.epsilon = _LOOSEST  # From there, the search comes down as far as it can.
+        elif not self.kept:
             self.deepest, self.is_short_of_steps = self.fitting, True
-        elif self.is_short_of_steps and self.kept.status != Status.FINE and self.epsilon < 1:
+        elif self.is_short_of_steps and self.epsilon < 1:
             self.epsilon = min(self.epsilon * max(4, (1.5 / max(latest.reached, 1e-4)) ** 1.5), 1)
         else:
             self.is_done = True
@@ -96,9 +126,7 @@ class Search:
         else:
             self.epsilon *= _SECOND_OPINION
 
-
-def _power(before: Pass | None, latest: Pass) -> float:
-    if not before or before.epsilon <= latest.epsilon:
-        return _GROWTH_OF_STEPS
-    measured = math.log(latest.steps / before.steps) / math.log(before.epsilon / latest.epsilon)
-    return max(measured, _GROWTH_OF_STEPS / 2)
+    def _measure_power(self, epsilon: float, steps: float) -> None:
+        if (before := self._whole) and epsilon < before.epsilon:
+            measured = math.log(steps / before.steps) / math.log(before.epsilon / epsilon)
+            self.power = max(measured, _GROWTH_OF_STEPS / 2)

@@ -40,7 +40,7 @@ def causes_of(model: SDE, run: Steering, missed: np.ndarray) -> tuple[str, bool]
     """Also whether more steps would do little."""
     x, states = run.states["x"][missed], run.states
     fell_back = np.median(states["fallbacks"][missed, -1] / states["steps"][missed, -1])
-    at_edge, growth = fell_back > edge.MAX_SHARE, np.median(run.growth[missed])
+    at_edge, growth = fell_back > edge.MAX_SHARE, np.median(run.growth[missed].max(axis=1))
     is_chaotic = growth > _CHAOTIC_GROWTH and not at_edge
     causes = []
     if at_edge:

@@ -73,7 +73,9 @@ def test_the_known_parts_of_the_first_step(noise):
             "cov"
         ][0, 1]
 
-    agree(part("ode"), known["ode"], 1e-7)  # A small difference, squared.
+    # It counts twice, as the bias holds it too. That leaves the bias's second column, squared.
+    none, second = linalg.eigvalsh(part("ode") - 2 * np.array(known["ode"]))
+    assert abs(none) < 1e-7 * np.max(known["ode"]) < 1e-3 * second
     for source in ("area", "curvature", "roughness"):
         expected = linalg.eigvalsh(known[source], known["bending"])
         agree(linalg.eigvalsh(part(source), part("bending")), expected, 1e-7)

@@ -73,7 +73,7 @@ def horizon(survey: Survey, steered: Trial | None) -> Finding:
     measured = {"horizon": last, "steps": steps, "change_on_halving": float(own.max())}
     measured["chaotic"] = False
     if steered:
-        measured["amplification"] = float(np.median(np.nan_to_num(survey.steered.growth, nan=1)))
+        measured["amplification"] = float(np.median(np.nan_to_num(survey.steered.growth.max(axis=1), nan=1)))
     if last == model.t1:
         summary = (
             f"Over the whole span. On {len(reference.peak)} paths, a reference of {steps:,} "

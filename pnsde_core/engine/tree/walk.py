@@ -19,6 +19,7 @@ from jaxtyping import Array, Float, Int, UInt64
 
 from pnsde_core.compiler.kernel import as_one_kernel
 from pnsde_core.engine import linalg
+from pnsde_core.engine.band import BIAS_COLUMNS
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.scheme import Steered, Step
 from pnsde_core.engine.tree import nodes
@@ -80,6 +81,7 @@ class Path(NamedTuple):
     t: Any
     x: Any
     cov: Any
+    bias: Any
     error: Any  # One draw of it.
     born: Any  # The variances that the steps added, had nothing grown or faded since.
     low: Any
@@ -87,12 +89,14 @@ class Path(NamedTuple):
     steps: Any
     fallbacks: Any
     held: Any  # The steps that would have been longer but for the rate.
+    level: Any  # Of the last step.
     status: Any
 
     @classmethod
     def at(cls, t: Any, x: Any) -> "Path":
         zero, d = np.zeros(x.shape), len(x)
-        return cls(t, x, np.zeros((d, d)), zero, zero, x, x, *np.zeros(4))
+        band = np.zeros((d, d)), np.zeros((d, BIAS_COLUMNS))
+        return cls(t, x, *band, zero, zero, x, x, *np.zeros(5))
 
 
 class Place(NamedTuple):
@@ -210,16 +214,17 @@ def _try(
     rate = h * speed
     step = Step(path.t, t_next, h, place.noise[0], place.noise[1], None)
     trial = scheme.attempt(dynamics, path.x, step, (rate > STIFF_RATE) & order.takes_stiff)
+    move = trial.move
 
     ranges = jnp.maximum(path.high, trial.high) - jnp.minimum(path.low, trial.low)
     allowed = order.epsilon * jnp.maximum(ranges, order.ranges) + _ROUNDING * jnp.abs(trial.high)
     deviation = jnp.sqrt(jnp.maximum(trial.doubt, 0))
-    is_sound = (deviation <= allowed).all() & linalg.all_finite(trial[:3])
+    is_sound = (deviation <= allowed).all() & linalg.all_finite(move)
     has_room = (4 * deviation <= allowed).all()
     may_grow = has_room & ((2 * rate <= STIFF_RATE) | order.takes_stiff)
 
     def accept() -> Path:
-        size, steps = jnp.abs(trial.mean).sum(), path.steps + 1
+        size, steps = jnp.abs(move.mean).sum(), path.steps + 1
         held = path.held + (has_room & ~may_grow)
         is_last = (number + 1 == constants.stems) & (climb >= place.level - stem_level)
         is_over = (steps >= constants.budget) & ~is_last
@@ -235,19 +240,22 @@ def _try(
 
         def drawn_error() -> Array:
             white = nodes.normals(~order.key, place.node, len(path.x))[0]
-            return trial.Phi @ path.error + linalg.correlate(trial.N, white)
+            # No node has the number 0.
+            lasting = nodes.normals(~order.key, 0 * place.node, BIAS_COLUMNS)[0]
+            return move.carry_draw(path.error, white, lasting)
 
         return Path(
             t_next,
-            trial.mean,
-            linalg.sandwich(trial.Phi, path.cov) + trial.N,
+            move.mean,
+            *move.carry(path.cov, path.bias),
             jax.lax.cond(constants.draws, drawn_error, lambda: path.error),
-            path.born + (trial.N * np.eye(len(path.x))).sum(axis=0),
-            jnp.minimum(path.low, trial.mean),
-            jnp.maximum(path.high, trial.mean),
+            path.born + (move.N * np.eye(len(path.x))).sum(axis=0),
+            jnp.minimum(path.low, move.mean),
+            jnp.maximum(path.high, move.mean),
             steps,
             path.fallbacks + trial.fell_back,
             held,
+            place.level.astype(float),
             status.astype(float),
         )
 

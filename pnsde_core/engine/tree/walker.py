@@ -16,7 +16,7 @@ from pnsde_core.engine.dynamics import Structure
 from pnsde_core.engine.randomness import slices, thread_count
 from pnsde_core.engine.scheme import Steered
 from pnsde_core.engine.tree import walk
-from pnsde_core.engine.tree.nodes import MOST_KNOWN, Forest
+from pnsde_core.engine.tree.nodes import DEEPEST, MOST_KNOWN, Forest
 from pnsde_core.engine.tree.walk import Order, Path
 from pnsde_core.models.sde import SDE
 
@@ -123,6 +123,40 @@ class Walker:
         calls = self._calls(scheme, self._constants._replace(keeps_all=True), [path], order)
         rows = [walk.first_rows(self.model.t0, order.x0), *(rows for rows, _ in calls)]
         return walk.unpacked(np.concatenate(rows), self.model.dimension)[1]
+
+    def leaves(
+        self, scheme: Steered, path: int, order: Order, roots: int, report: Callable[[], object]
+    ) -> Int[np.ndarray, " leaves"]:
+        """Return the nodes that one path takes as its steps, in its first `roots` roots."""
+        parts, began = [], time.perf_counter()
+        for rows, reached in self._calls(
+            scheme, self._constants._replace(keeps_all=True), [path], order
+        ):
+            report()
+            stems, steps = walk.unpacked(rows, self.model.dimension)
+            parts.append(steps.level[self._roots[stems.astype(int)] < roots].astype(np.int64))
+            if reached >= np.searchsorted(self._roots, roots):
+                break
+        self.seconds += time.perf_counter() - began
+        levels = np.concatenate(parts)
+        lengths = 1 << DEEPEST - levels
+        return ((self.forest.roots << DEEPEST) + lengths.cumsum() - lengths) >> DEEPEST - levels
+
+    def within(
+        self,
+        scheme: Steered,
+        path: int,
+        order: Order,
+        stems: Int[np.ndarray, " stems"],
+        budget: int,
+        report: Callable[[], object],
+    ) -> Walked:
+        """Walk one path through stems of its own, which may end before the last root."""
+        alone = Walker(self.model, self.forest, stems, self._constants.bound, budget, threads=1)
+        alone._compiled, alone._tries = self._compiled, self._tries
+        walked = alone.run(scheme, np.array([path]), order, False, lambda done: report())
+        self.seconds += alone.seconds
+        return walked
 
     def _compile(self, scheme: Steered, orders: Order) -> None:
         """Before the threads start, or each would do it."""

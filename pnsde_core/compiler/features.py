@@ -1,0 +1,182 @@
+"""The jumps, kinks and thin features of a function, read from its trace.
+
+Each belongs to one operation and has a *level*: a value whose zero marks the place. To measure a
+feature, the function is evaluated with that level held at a chosen value, and all else left as it
+is. That isolates the feature, however close the next one lies.
+"""
+
+import enum
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from pnsde_core.compiler import levels
+from pnsde_core.compiler.levels import Level, Value
+from pnsde_core.compiler.traces import (
+    Operation,
+    Trace,
+    has_own_derivative,
+    inside,
+    name_of,
+    perform,
+    rewritten,
+    walk,
+)
+
+# Each of these changes its shape where its argument is within a few units of 0.
+_SHAPES = set("atan cosh erf erfc exp exp2 logistic tanh".split())
+_EXPONENTIAL = {"cosh", "exp", "exp2", "expm1", "sinh"}
+_POWERS = {"integer_pow", "pow", "rsqrt", "sqrt", "square"}
+_SMOOTH = ("hypot", "sinc")  # Functions of JAX's whose inner switches cancel.
+_RAMPS = ("relu", "relu6")  # They have derivatives of their own, and a plain kink inside.
+
+
+class Kind(enum.Enum):
+    JUMP = enum.auto()  # As of sign, floor or a comparison.
+    KINK = enum.auto()  # As of abs, min or max.
+    THIN = enum.auto()  # Smooth, and about one unit of its level wide, as tanh(x/w) is.
+
+
+class Feature(NamedTuple):
+    kind: Kind
+    level: Level
+
+
+class _Term(NamedTuple):
+    """A value in the trace, with what is known of how it was made."""
+
+    array: Any
+    varies: bool
+    is_exponential: bool = False  # Its size then says nothing of a distance.
+    offset: Any = None  # K, if the value is K + V and only V varies; or the same power of K.
+    is_sum: bool = False
+
+
+def features(function: Callable[[Any], Any], argument: Any, kinds: set[Kind]) -> list[Feature]:
+    """List the features that the function has as its argument moves."""
+    found: list[Feature] = []
+
+    def note(feature: Feature, results: list[Any]) -> list[Any]:
+        found.append(feature)
+        return results
+
+    _evaluated(function, kinds, note)(argument)
+    return found
+
+
+def holding(
+    function: Callable[[Any], Any], kinds: set[Kind], number: Any, value: Any
+) -> Callable[[Any], Any]:
+    """Return the function with one level held at `value`.
+
+    `number` counts through the entries of all the levels that `features` lists. None has −1.
+    """
+
+    def held(argument: Any) -> Any:
+        first = 0
+
+        def hold(feature: Feature, results: list[Any]) -> list[Any]:
+            nonlocal first
+            level = feature.level
+            numbers = first + np.arange(level.value.size).reshape(level.value.shape)
+            first += level.value.size
+            if isinstance(number, int) and number not in numbers:
+                return results
+            changed = level.were(jnp.where(numbers == number, value, level.value))
+            return [
+                old if new is None else jnp.where(numbers == number, new, old)
+                for old, new in zip(results, changed, strict=True)
+            ]
+
+        return _evaluated(function, kinds, hold)(argument)
+
+    return held
+
+
+def _evaluated(
+    function: Callable[[Any], Any],
+    kinds: set[Kind],
+    meet: Callable[[Feature, list[Any]], list[Any]],
+) -> Callable[[Any], Any]:
+    """Return the function, with `meet` giving the results of each operation that has a feature."""
+
+    def visit(trace: Trace, inputs: list[_Term]) -> list[_Term]:
+        return walk(trace, inputs, apply, lambda constant, kind: _Term(constant, False), _SMOOTH)
+
+    def apply(operation: Operation, operands: list[_Term]) -> list[_Term]:
+        varies = any(each.varies for each in operands)
+        if varies and operation.primitive.name == "cond":
+            branches = [visit(branch, operands[1:]) for branch in inside(operation)]
+            choose = functools.partial(jax.lax.select_n, operands[0].array)
+            options = zip(*branches, strict=True)
+            return [_Term(choose(*(term.array for term in each)), True) for each in options]
+        if varies and has_own_derivative(operation) and name_of(operation) in _RAMPS:
+            return visit(next(inside(operation)), operands)
+        results = perform(operation, [operand.array for operand in operands])
+        if any(each.varies and levels.is_real(each.array) for each in operands):
+            for feature in _features_of(operation, operands, results):
+                if feature.kind in kinds:
+                    results = meet(feature, results)
+        if not varies:
+            return [_Term(result, False) for result in results]
+        return [_Term(result, True, *_history(operation, operands)) for result in results]
+
+    def run(trace: Trace, inputs: list[Any]) -> list[Any]:
+        return [term.array for term in visit(trace, [_Term(each, True) for each in inputs])]
+
+    return rewritten(function, run)
+
+
+def _features_of(operation: Operation, operands: list[_Term], results: list[Any]) -> list[Feature]:
+    plain = [Value(each.array, each.varies) for each in operands]
+    return [
+        *(Feature(Kind.JUMP, level) for level in levels.of_jump(operation, plain, results)),
+        *(Feature(Kind.KINK, level) for level in levels.of_kink(operation, plain, results)),
+        *(Feature(Kind.THIN, level) for level in _of_thin(operation, operands)),
+    ]
+
+
+def _of_thin(operation: Operation, operands: list[_Term]) -> list[Level]:
+    name, arrays = operation.primitive.name, [each.array for each in operands]
+    term = operands[1] if name == "div" else operands[0]
+    if term.is_exponential:
+        return []
+
+    def given(replacement: Array) -> list[Any]:
+        changed = [arrays[0], replacement] if name == "div" else [replacement, *arrays[1:]]
+        return perform(operation, changed)
+
+    if name in _SHAPES:
+        return [Level(term.array, False, given)]
+    if has_own_derivative(operation) and name_of(operation) == "logaddexp":  # As in softplus.
+        return [Level(arrays[0] - arrays[1], False, lambda level: given(arrays[1] + level))]
+    divides = name in ("div", "rsqrt") or (name == "integer_pow" and operation.params["y"] < 0)
+    if divides and term.offset is not None:  # 1/(K + V) changes its shape where V is about K.
+        quotient = term.array / term.offset - 1
+        return [Level(quotient, False, lambda level: given(term.offset * (1 + level)))]
+    return []
+
+
+def _history(operation: Operation, operands: list[_Term]) -> tuple[bool, Any, bool]:
+    """Return the last three fields of the `_Term` that an operation makes."""
+    name = operation.primitive.name
+    is_exponential = name in _EXPONENTIAL or any(each.is_exponential for each in operands)
+    if name in ("add", "sub"):
+        parts = [
+            (each.offset if each.is_sum else None) if each.varies else each.array
+            for each in operands
+        ]
+        if all(part is None for part in parts):
+            return is_exponential, None, True
+        one, other = (0.0 if part is None else part for part in parts)
+        return is_exponential, one + other if name == "add" else one - other, True
+    parts = [each.offset if each.varies else each.array for each in operands]
+    if name in {"mul", *_POWERS} and not any(part is None for part in parts):
+        typed = [jnp.asarray(p, jax.typeof(e.array).dtype) for p, e in zip(parts, operands, strict=True)]
+        return is_exponential, perform(operation, typed)[0], False
+    return is_exponential, None, False

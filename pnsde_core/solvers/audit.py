@@ -1,0 +1,108 @@
+"""The audit: a solve with a tolerance measures its own error on its first few paths.
+
+A band is a model of the error, and a model can be wrong. So those paths are walked again with
+shorter steps. If the two walks differ by far more than the band, every path's band is widened by
+that factor, and all are solved to a tolerance that is as much tighter.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from pnsde_core.engine.tree.nodes import DEEPEST
+from pnsde_core.engine.tree.walk import Status
+from pnsde_core.solvers.passes import Passes, Progress, last_within, ranges_of
+
+ALARM = 2.5  # The largest difference over the widest band. Empirical: less gives false alarms.
+
+_ROUNDS = 3
+_MOST_PATHS = 8
+_TIGHTER = 2, 16  # The second walk's ε is smaller by the larger of these, if its steps allow.
+_STEPS = 2**20  # What that walk may take on one path, were the order only ½.
+# After the first path, more are audited until that has taken the larger of these.
+_CHEAP_STEPS = 2**16  # Over the square of the number of coordinates.
+_CHEAP_SHARE = 1 / 16  # Of all paths' steps.
+_ROUNDING = 8 * np.finfo(float).eps  # Of a coordinate's size, in each step.
+
+
+class Audit(NamedTuple):
+    """What the audit did to a solve. The defaults are those of one that raised no alarm."""
+
+    widening: float = 1.0  # Of every path's band.
+    disagrees_at: int | None = None  # The first reported time at which the walks differ too much.
+
+
+def audit(passes: Passes, progress: Progress) -> Audit:
+    """Audit passes that are done, and carry them on if their band proves too narrow."""
+    widening = 1.0
+    factor, differences = _measure(passes, progress)
+    if factor <= ALARM:
+        return Audit()
+    for _ in range(_ROUNDS - 1):
+        # A band with no width cannot be widened, nor steer the steps.
+        if not ALARM * widening < factor < np.inf:
+            break
+        widening, before = factor, passes.count
+        for search in passes.searches:
+            search.aim_at(passes.tolerance / widening)
+        passes.run(progress)
+        if passes.count > before:
+            factor, differences = _measure(passes, progress)
+    if ALARM * widening < factor < np.inf:
+        widening = factor
+    agreed = int(last_within(differences, ALARM * passes.tolerance))
+    # Shorter steps may have found what the first ones missed, and then the band is right again.
+    widening = float(np.clip(ALARM * factor, 1, widening))
+    return Audit(widening, agreed + 1 if agreed + 1 < len(differences) else None)
+
+
+def _measure(passes: Passes, progress: Progress) -> tuple[float, Float[np.ndarray, " times"]]:
+    """Return the largest factor among the audited paths, and their largest difference at each time.
+
+    Each path counts up to its horizon, and its differences are shares of its ranges.
+    """
+    last, horizons = passes.kept.last, last_within(passes.widths, passes.tolerance)
+    paths = np.flatnonzero((last.status == Status.FINE) & (horizons > 0))[:_MOST_PATHS]
+    allowance = max(_CHEAP_STEPS / last.x.shape[1] ** 2, _CHEAP_SHARE * last.steps.sum())
+    factor, largest = 0.0, np.zeros(passes.widths.shape[1])
+    passes.count += 1
+    for number, path in enumerate(paths.tolist()):
+        report = functools.partial(progress, passes.count, number / len(paths))
+        differences, steps = _differences(passes, path, int(horizons[path]), report)
+        if differences.any():
+            with np.errstate(divide="ignore", over="ignore"):
+                own = differences.max() / passes.widths[path, : len(differences)].max()
+            factor = max(factor, float(own))
+            largest[: len(differences)] = np.maximum(largest[: len(differences)], differences)
+        if (allowance := allowance - steps) < 0:
+            break
+    return factor, largest
+
+
+def _differences(
+    passes: Passes, path: int, horizon: int, report: Callable[[], object]
+) -> tuple[Float[np.ndarray, " times"], float]:
+    """Walk one path again up to its horizon. Return how far it moves, and the steps that took.
+
+    Each step is at least halved, as a smaller ε alone leaves a step whose error the band misses.
+    """
+    scheme, order = passes.last_of(path)
+    leaves = passes.walker.leaves(scheme, path, order, horizon, report)
+    can_split = passes.walker.forest.levels_of(leaves) < DEEPEST
+    halves = np.where(can_split[:, None], 2 * leaves[:, None] + [0, 1], leaves[:, None] * [1, 0])
+    tighter = np.clip(_STEPS / len(leaves), *_TIGHTER)
+    order = order._replace(epsilon=order.epsilon / tighter, deepest=np.array([DEEPEST]))
+    budget = max(4 * _STEPS, 8 * len(leaves))
+    reported, last = passes.walker.within(scheme, path, order, halves[halves > 0], budget, report)
+
+    own = passes.kept.reported.x[path, : horizon + 1]
+    with np.errstate(all="ignore"):
+        gaps = np.abs(reported.x[0, : horizon + 1] - own)
+        gaps[gaps <= _ROUNDING * np.sqrt(last.steps[0]) * np.abs(own).max(axis=0)] = 0
+        shares = (gaps / ranges_of(passes.kept.last)[path]).max(axis=1)
+    # A walk that ran out of steps says nothing of the rest. One that was lost does.
+    is_lost = last.status[0] in (Status.BLEW_UP, Status.UNDEFINED)
+    return np.where(np.isnan(shares), np.inf if is_lost else 0, shares), float(last.steps[0])

@@ -1,0 +1,183 @@
+"""What a step's error gains near a jump, a kink or a thin feature of the drift.
+
+No derivative shows these, and a few probes can miss them. So each is found in the model's own
+arithmetic, and a step that can reach it measures it. The symbols, for one level c:
+
+    n        ∇c/|∇c|², the move that raises c by one
+    q        half of how far the step can move c
+    z±       the points at which c is ±q, to first order
+    ℓ        the time that the step spends at the level, for each unit of c
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from pnsde_core.compiler.features import Kind, holding
+from pnsde_core.engine import linalg, switches
+from pnsde_core.engine.band import Move
+from pnsde_core.engine.derivatives import Function, jacobian
+from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.linalg import Vector, finite_part, outer
+from pnsde_core.engine.reach import Passage, passage
+from pnsde_core.engine.scheme import Step, Trial
+
+_SHARP = {Kind.JUMP, Kind.KINK}
+
+# These are empirical. Those for thin features are in units of the level, so in widths.
+_MISPLACED = 0.15  # The share of a step that is on the wrong side of a jump, as a deviation.
+_THIN_MARGIN = 3  # A step that stays further from a thin feature does not feel it.
+_RESOLVED = 1  # A step that moves no more than this follows the feature's shape.
+_AS_A_JUMP = 3  # To a step that moves more, the feature is sudden.
+_OUTWEIGHED = 0.1  # Under this ratio of its push to the noise's, a feature stops no path.
+
+_MOST_GROWTH = 10  # Of errors at one jump, as a logarithm. It keeps the band finite.
+_ERFCX_FIT = 2.7889  # erfcx(z) is a/((a − 1) √π z + √(π z² + a²)) with this a, within 1%.
+
+
+class Crossing(NamedTuple):
+    """The effect on a step of all the features that it can reach."""
+
+    Phi: Any  # The step's own, with the pull of the jumps.
+    N: Any  # What they add to its covariance.
+    skipped: Any  # The most widths that it moves near a thin feature which could stop the path.
+
+
+def over_sharp(dynamics: Dynamics, x: Vector, move: Move, step: Step, weight: float) -> Move:
+    """Add the drift's jumps and kinks to the band of a step whose length is given."""
+    found = crossing(dynamics, _SHARP, dynamics.drift, dynamics.diffusion, x, move, step)
+    return move._replace(Phi=found.Phi, N=move.N + weight * found.N) if found else move
+
+
+def judged(dynamics: Dynamics, x: Array, trial: Trial, step: Step, response: Array) -> Trial:
+    """Add all of the drift's features to a step that may yet be split.
+
+    `response` damps the drift and the noise, as the fast modes of a stiff step do.
+    """
+
+    def damped(function: Function) -> Function:
+        return lambda x, t: response @ finite_part(function(x, t))
+
+    move, motion = trial.move, map(damped, (dynamics.drift, dynamics.diffusion))
+    found = crossing(dynamics, set(Kind), *motion, x, move, step)
+    if not found:
+        return trial
+    # A step that falls back has measured the drift's change already, by typical noises.
+    Phi, N = jnp.where(trial.fell_back, move.Phi, found.Phi), jnp.where(trial.fell_back, 0, found.N)
+    added = jnp.where(np.eye(len(x), dtype=bool), N, 0).sum(axis=0)
+    doubt = jnp.where(found.skipped > _RESOLVED, jnp.inf, trial.doubt + added)
+    return trial._replace(move=move._replace(Phi=Phi, N=move.N + N), doubt=doubt)
+
+
+def crossing(
+    dynamics: Dynamics,
+    kinds: set[Kind],
+    drift: Function,
+    diffusion: Function,
+    x: Vector,
+    move: Move,
+    step: Step,
+) -> Crossing | None:
+    """Measure the features of these kinds. None if the drift has none, which then costs nothing.
+
+    The path is taken to follow `drift` and `diffusion` from x to the move's mean.
+    """
+    features = switches.of_drift(dynamics, x, step.t, kinds)
+    if not features:
+        return None
+
+    def levels(x: Vector, t: Array) -> Vector:
+        found = switches.of_drift(dynamics, x, t, kinds)
+        return linalg.strung_together(x, [each.level.value for each in found])
+
+    def f(number: Any, value: Array, z: Vector) -> Vector:
+        return holding(lambda z: dynamics.stratonovich_drift(z, step.t), kinds, number, value)(z)
+
+    sizes = [each.level.value.size for each in features]
+    rows = [(e.level.repeats, e.kind is Kind.JUMP, e.kind is Kind.THIN) for e in features]
+    traits = np.repeat(rows, sizes, axis=0)
+    passages = passage(levels, drift, diffusion, x, move.mean, step)
+    gradients = finite_part(jacobian(levels, x, step.t))
+
+    def add(k: Any, so_far: Crossing) -> Crossing:
+        own = Passage(*(field[k] for field in passages))
+        level = _Level(k, *(traits if isinstance(k, int) else jnp.asarray(traits))[k], gradients[k])
+        return _with_level(so_far, level, own, f, x, step.h)
+
+    return linalg.for_each_row(gradients, add, Crossing(move.Phi, 0.0 * linalg.identity(x), 0.0))
+
+
+class _Level(NamedTuple):
+    number: Any
+    repeats: Any
+    is_jump: Any
+    is_thin: Any
+    gradient: Vector
+
+
+def _with_level(
+    so_far: Crossing, level: _Level, own: Passage, f: Callable[..., Vector], x: Vector, h: Array
+) -> Crossing:
+    nearest = jnp.where(level.repeats, jnp.floor((own.start + own.end + 1) / 2), 0)
+    own = own._replace(start=own.start - nearest, end=own.end - nearest)
+    margin, least = (jnp.where(level.is_thin, each, 0) for each in (_THIN_MARGIN, _RESOLVED))
+
+    def measured() -> Crossing:
+        jump, kink = _jump_and_kink(level, own, nearest, f, x)
+        push = jnp.abs(level.gradient @ jump) + jnp.abs(level.gradient @ kink)
+        # The level of a bell is a square, whose slope at a distance overstates the noise's part.
+        is_outweighed = h * push * jnp.sqrt(1 + own.travel) < _OUTWEIGHED * own.variance
+        skipped = jnp.where(level.is_thin & ~is_outweighed, own.travel, 0)
+
+        is_sudden = ~level.is_thin | (own.travel > _AS_A_JUMP)
+        N = jnp.where(is_sudden, _MISPLACED * h, 0) ** 2 * (outer(jump, jump) + outer(kink, kink))
+        time = jnp.where(is_sudden, time_at_level(own, h), 0)
+        k = jnp.minimum(time * (level.gradient @ jump), _MOST_GROWTH)
+        gain = jnp.where(jnp.abs(k) < 1e-9, time, jnp.expm1(k) / (level.gradient @ jump))
+        Phi = so_far.Phi + gain * outer(jump, so_far.Phi.T @ level.gradient)
+        return Crossing(Phi, so_far.N + N, jnp.maximum(so_far.skipped, skipped))
+
+    is_near = (own.clearance <= margin) & (own.travel > least) & jnp.isfinite(own.travel)
+    return linalg.changed_if(is_near, measured, so_far)
+
+
+def _jump_and_kink(
+    level: _Level, own: Passage, nearest: Array, f: Callable[..., Vector], x: Vector
+) -> tuple[Vector, Vector]:
+    """Return the rise of the drift across the level, and how far its kink bends it over q.
+
+    At each z± the drift is evaluated twice: with the level on that point's own side, and with it on
+    the other side of a jump, or else at 0. Their difference is due to this feature alone.
+    """
+    n = finite_part(level.gradient * (1 / jnp.asarray(level.gradient @ level.gradient)))
+    q = jnp.minimum(own.travel / 2, jnp.where(level.repeats, 0.25, jnp.inf))
+
+    def at(side: Any, is_own: Any) -> Vector:
+        z = x + (side * q - own.start) * n
+        value = nearest + side * q * jnp.where(is_own, 1, jnp.where(level.is_jump, -1, 0))
+        if isinstance(level.number, int):  # Unrolled, and so not thin.
+            return f(level.number, value, z)
+        # A thin feature's level may have no other side, as −u² has none.
+        return f(jnp.where(is_own & level.is_thin, -1, level.number), value, z)
+
+    sides, is_own = np.array([1.0, 1, -1, -1]), np.array([True, False, True, False])
+    evaluate = functools.partial(map, at) if isinstance(level.number, int) else jax.vmap(at)
+    above, above_held, below, below_held = evaluate(sides, is_own)
+    up, down = finite_part(above - above_held), finite_part(below - below_held)
+    # Across a jump, each difference holds all of it.
+    jump = jnp.where(level.is_jump, 0.5, jnp.where(level.is_thin, 1, 0)) * (up - down)
+    return jump, jnp.where(level.is_jump, 0.25, 0.5) * (up + down)
+
+
+def time_at_level(own: Passage, h: Array) -> Array:
+    """Return ℓ, a Brownian bridge's mean local time. With no noise, a crossing has h/|c₁ − c₀|."""
+    a, distance, product = _ERFCX_FIT, jnp.abs(own.start) + jnp.abs(own.end), own.start * own.end
+    touches = jnp.where(product > 0, jnp.exp(-2 * product / own.variance), 1)
+    spread = jnp.sqrt(distance**2 + 2 * a**2 / math.pi * own.variance)
+    return finite_part(h * touches * a / ((a - 1) * distance + spread))

@@ -1,0 +1,115 @@
+"""The passes over a forest of paths, and the band of each in the tolerance's terms."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy
+from jaxtyping import Float, Int
+
+from pnsde_core.engine.probe import probe_start
+from pnsde_core.engine.tree.walk import Order, Path, Status
+from pnsde_core.engine.tree.walker import Walked, Walker
+from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.adaptive import Adaptive
+from pnsde_core.solvers.search import Pass, Search
+
+_LIKELY_STIFF = 2000  # The fastest rate at the start, times the span.
+_STILL = 1e-9  # A coordinate's range counts as at least this share of its size.
+
+Progress = Callable[[int, float], object]  # Takes the pass, from 1, and the share of it done.
+
+
+class Passes:
+    """Walks all paths that need another pass, and holds each one's result so far."""
+
+    def __init__(
+        self,
+        walker: Walker,
+        searches: list[Search],
+        x0: Float[np.ndarray, "paths d"],
+        tolerance: float,
+        draws: bool,
+    ) -> None:
+        self.walker, self.searches, self.x0 = walker, searches, x0
+        self.tolerance, self.draws, self.count = tolerance, draws, 0
+        self.kept = walker.blank(len(x0))
+        self.widths = np.zeros((len(x0), walker.forest.roots + 1))
+        self.orders = self._orders(np.arange(len(x0)))
+        self._expects_stiff = expects_stiff(walker.model)
+
+    def run(self, progress: Progress) -> None:
+        """Walk until every path's search is done."""
+        while (waiting := np.flatnonzero([not each.is_done for each in self.searches])).size:
+            self.count, done = self.count + 1, 0
+            takes_stiff = np.array([self.searches[path].takes_stiff for path in waiting])
+            for stiff in (False, True):
+                if (paths := waiting[(takes_stiff | self._expects_stiff) == stiff]).size:
+                    order = self._orders(paths)
+                    report = functools.partial(_report, progress, self.count, done, len(waiting))
+                    walked = self.walker.run(Adaptive(stiff), paths, order, self.draws, report)
+                    self._judge(paths, order, walked)
+                    done = len(paths)
+
+    def last_of(self, path: int) -> tuple[Adaptive, Order]:
+        """Return how to walk one path's kept pass again."""
+        order = _rows(self.orders, np.array([path]))
+        return Adaptive(bool(order.takes_stiff[0] or self._expects_stiff)), order
+
+    def _orders(self, paths: Int[np.ndarray, " paths"]) -> Order:
+        wanted = (self.searches[path] for path in paths)
+        rows = ((each.uses_ranges, each.epsilon, each.deepest, each.takes_stiff) for each in wanted)
+        uses_ranges, epsilon, deepest, takes_stiff = map(np.array, zip(*rows, strict=True))
+        known = self.kept.last.high[paths] - self.kept.last.low[paths]
+        ranges, keys = np.where(uses_ranges[:, None], known, 0), self.walker.forest.keys[paths]
+        return Order(self.x0[paths], ranges, epsilon, deepest, takes_stiff, keys)
+
+    def _judge(self, paths: np.ndarray, order: Order, walked: Walked) -> None:
+        last, widths = walked.last, _widths(walked)
+        reached = (last.t - self.walker.model.t0) / self.walker.forest.duration
+        band = widths.max(axis=1), last_within(widths, self.tolerance)
+        columns = (
+            each.tolist() for each in (order.epsilon, last.status, last.steps, reached, *band)
+        )
+        latest = zip(paths.tolist(), map(Pass, *columns), strict=True)
+        is_kept = np.array([self.searches[path].take(each) for path, each in latest])
+        olds = *self.kept.reported, *self.kept.last, *self.orders, self.widths
+        for old, new in zip(olds, (*walked.reported, *last, *order, widths), strict=True):
+            old[paths[is_kept]] = new[is_kept]
+
+
+def expects_stiff(model: SDE) -> bool:
+    """Say whether to compile the stiff step at once: one program for both is sooner than two."""
+    return probe_start(model).fastest_rate * (model.t1 - model.t0) > _LIKELY_STIFF
+
+
+def ranges_of(path: Path) -> Float[np.ndarray, "*paths d"]:
+    return np.maximum(path.high - path.low, np.maximum(_STILL * np.abs(path.high), 1e-300))
+
+
+def last_within(widths: Float[np.ndarray, "*paths times"], tolerance: float) -> np.ndarray:
+    """Return the number of the last reported time up to which the widths are within a tolerance."""
+    return np.logical_and.accumulate(widths[..., 1:] <= tolerance, axis=-1).sum(axis=-1)
+
+
+def _widths(walked: Walked) -> Float[np.ndarray, "paths times"]:
+    """The 95% band's half-width as a share of the range, on the worst coordinate."""
+    reported, last = walked
+    with np.errstate(all="ignore"):
+        # A lost path's range is the one that it had when it was last reported.
+        ranges, is_lost = ranges_of(last), last.status != Status.FINE
+        ranges[is_lost] = np.fmax.reduce(ranges_of(_rows(reported, is_lost)), axis=1)
+        shares = (
+            np.sqrt(np.abs(reported.cov[..., i, i])) / r[:, None] for i, r in enumerate(ranges.T)
+        )
+        widths = scipy.special.ndtri(0.975) * functools.reduce(np.maximum, shares)
+    return np.where(np.isnan(widths), np.inf, widths)
+
+
+def _report(progress: Progress, number: int, before: int, count: int, done: float) -> None:
+    progress(number, (before + done) / count)
+
+
+def _rows(fields: Any, rows: np.ndarray) -> Any:
+    return fields._make(field[rows] for field in fields)
