@@ -85,7 +85,7 @@ def holding(
             level = feature.level
             numbers = first + np.arange(level.value.size).reshape(level.value.shape)
             first += level.value.size
-            if isinstance(number, int) and number not in numbers:
+            if isinstance(number, int) and not np.any(numbers == number):
                 return results
             changed = level.were(jnp.where(numbers == number, value, level.value))
             return [
@@ -177,6 +177,8 @@ def _history(operation: Operation, operands: list[_Term]) -> tuple[bool, Any, bo
         return is_exponential, one + other if name == "add" else one - other, True
     parts = [each.offset if each.varies else each.array for each in operands]
     if name in {"mul", *_POWERS} and not any(part is None for part in parts):
-        typed = [jnp.asarray(p, jax.typeof(e.array).dtype) for p, e in zip(parts, operands, strict=True)]
+        typed = [
+            jnp.asarray(p, jax.typeof(e.array).dtype) for p, e in zip(parts, operands, strict=True)
+        ]
         return is_exponential, perform(operation, typed)[0], False
     return is_exponential, None, False

@@ -12,7 +12,7 @@ import functools
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Bool
 
 from pnsde_core.compiler.levels import under_roots
 from pnsde_core.engine import linalg
@@ -24,7 +24,8 @@ from pnsde_core.engine.scheme import Step
 
 # Two steps of Newton's method find the edge. These empirical shares allow for what they leave.
 _NEGLIGIBLE = 1e-3
-_SLIGHT_OUTFLOW = 0.1
+_SLIGHT_FLOW = 0.1
+_WITHIN_REACH = 4  # In standard deviations of one step.
 
 
 def absorbed(dynamics: Dynamics, x: Vector, move: Move, step: Step) -> Move:
@@ -55,6 +56,30 @@ def absorbed(dynamics: Dynamics, x: Vector, move: Move, step: Step) -> Move:
     return linalg.changed_if(passed @ passed > 0, on_edge, move)
 
 
+def is_at_stake(dynamics: Dynamics, x: Array, step: Step) -> Bool[Array, " d"]:
+    """Say which coordinates may reach an edge in this step that they could never leave.
+
+    A line through the variance finds the edge, and one through the drift the inflow there.
+    """
+    variance, drift = functools.partial(_variance, dynamics), dynamics.drift
+    here, rise, pull = (
+        variance(x, step.t),
+        *(_own_slopes(f, x, step.t) for f in (variance, drift)),
+    )
+    distance = here / rise
+    inflow = drift(x, step.t) - pull * distance
+    is_near = distance**2 < _WITHIN_REACH**2 * step.h * here
+    return is_near & (jnp.abs(inflow) <= _SLIGHT_FLOW * jnp.abs(pull * distance))
+
+
+def _own_slopes(function: Function, x: Array, t: Array) -> Array:
+    return jnp.where(np.eye(len(x), dtype=bool), jacobian(function, x, t), 0).sum(axis=1)
+
+
+def _variance(dynamics: Dynamics, x: Vector, t: Array) -> Vector:
+    return row_sums(entrywise(jnp.square, finite_part(dynamics.diffusion(x, t))))
+
+
 def _edge_beside(bases: Function, passed: Vector, x: Vector, y: Vector, t: Array) -> Vector:
     """Bring each base that has passed 0 back to it, by the coordinate that moved it most."""
 
@@ -71,7 +96,10 @@ def _edge_beside(bases: Function, passed: Vector, x: Vector, y: Vector, t: Array
     own = entrywise(sign_if_most, slopes, moved, linalg.outer(linalg.like(x, np.ones(d)), most))
 
     def newton(z: Vector, slopes: Matrix) -> Vector:
-        value, slope = own @ finite_part(bases(z, t)), row_sums(entrywise(jnp.multiply, own, slopes))
+        value, slope = (
+            own @ finite_part(bases(z, t)),
+            row_sums(entrywise(jnp.multiply, own, slopes)),
+        )
         return z - finite_part(entrywise(jnp.divide, value, slope))
 
     first = newton(y, slopes)
@@ -81,17 +109,14 @@ def _edge_beside(bases: Function, passed: Vector, x: Vector, y: Vector, t: Array
 
 def _stays(dynamics: Dynamics, x: Vector, y: Vector, z: Vector, step: Step) -> Vector:
     """Return 0 for each coordinate that is to move from y to the edge z, and 1 for the others."""
-
-    def variance(x: Vector, t: Array) -> Vector:
-        return row_sums(entrywise(jnp.square, finite_part(dynamics.diffusion(x, t))))
-
     outside, on_edge = (dynamics.drift(point, step.t_next) for point in (y, z))
     matters = (outside - on_edge) @ (outside - on_edge) > 0
 
     def stays(back: Array, outside: Array, on_edge: Array, left: Array, before: Array) -> Array:
         pull, inflow = jnp.sign(back) * outside, jnp.sign(back) * on_edge
-        is_closed = (left <= _NEGLIGIBLE**2 * before) & (inflow >= -_SLIGHT_OUTFLOW * jnp.abs(pull))
+        is_closed = (left <= _NEGLIGIBLE**2 * before) & (inflow >= -_SLIGHT_FLOW * jnp.abs(pull))
         is_led_back = (pull > 0) & (inflow > _NEGLIGIBLE * pull)
         return jnp.where((back != 0) & matters & is_closed & ~is_led_back, 0.0, 1.0)
 
-    return entrywise(stays, z - y, outside, on_edge, variance(z, step.t_next), variance(x, step.t))
+    variances = _variance(dynamics, z, step.t_next), _variance(dynamics, x, step.t)
+    return entrywise(stays, z - y, outside, on_edge, *variances)

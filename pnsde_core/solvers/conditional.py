@@ -121,9 +121,7 @@ class Conditional(HasTransition):
         return runge_kutta.GROWTH(Polynomial([0, 2]))  # A variance moves twice as fast as a mean.
 
 
-def expansion(
-    dynamics: Dynamics, weights: Sources, x: Vector, step: Step, banded: bool
-) -> Move:
+def expansion(dynamics: Dynamics, weights: Sources, x: Vector, step: Step, banded: bool) -> Move:
     """Take one step by the expansion. Unless `banded`, only its mean is computed."""
     f, sigma = dynamics.stratonovich_drift, dynamics.diffusion
     h, W, H = step.h, step.B, step.I * (-1 / SQRT6)

@@ -16,7 +16,8 @@ def overshoot(model: SDE, x: Float[np.ndarray, "paths times d"]) -> str | None:
     for i, name in enumerate(model.names):
         values = x[..., i][np.isfinite(x[..., i])]
         for extreme in (values.min(), values.max()):
-            if (edge := _edge_before(model, i, extreme)) is not None:
+            edge = _edge_before(model, i, extreme)
+            if edge is not None and edge != extreme:
                 distance = abs(extreme - edge)
                 words = f"{name} reaches {extreme:.3g}, {distance:.2g} past its edge at {edge:g}"
                 found.append((distance / np.ptp(values), words))

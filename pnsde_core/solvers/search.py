@@ -13,6 +13,7 @@ from pnsde_core.engine.tree.walk import Status
 
 _MOST_PASSES = 12  # After which a path that has a result keeps it.
 _GROWTH_OF_STEPS = 0.4  # They go as ε to minus this power, until two passes have measured it.
+_LEAST_GROWTH = 0.2
 _SECOND_OPINION = 0.03  # What ε is multiplied by before a path counts as lost.
 _LOOSEST = 0.01 / 8
 _TIGHTEST = 2.0**-52  # Below it, rounding decides the steps.
@@ -97,10 +98,19 @@ class Search:
             self.deepest = DEEPEST  # With the ranges known, the same ε may fit after all.
             return
         factor = min(max((0.6 * self.tolerance / kept.width) ** 1.4, 0.001), 0.4)
-        fitting = kept.epsilon * (kept.steps / self.budget) ** (1 / self.power)
-        least = 2.0 ** (math.floor(math.log2(max(fitting, self.too_tight, _TIGHTEST))) + 1)
+        least = self._least_epsilon(kept)
         self.epsilon = max(kept.epsilon * factor, least)
         self.is_done = self.epsilon >= kept.epsilon
+        # Known ranges would make this pass depend on the way here, and so on the tolerance.
+        self.uses_ranges = self.epsilon > least and not self.ranges_hurt
+
+    def _least_epsilon(self, kept: Pass) -> float:
+        """Return the smallest power of two that is expected to fit the budget, or is worth a try."""
+        used = kept.steps / self.budget
+        unfit = kept.epsilon * used ** (1 / self.power)
+        if used * 2**_LEAST_GROWTH <= 1:  # A guess must not end the search a power too soon.
+            unfit = min(unfit, 0.499 * kept.epsilon)
+        return 2.0 ** (math.floor(math.log2(max(unfit, self.too_tight, _TIGHTEST))) + 1)
 
     def _after_too_many_steps(self, latest: Pass) -> None:
         self.too_tight = max(self.too_tight, latest.epsilon)
@@ -129,4 +139,4 @@ class Search:
     def _measure_power(self, epsilon: float, steps: float) -> None:
         if (before := self._whole) and epsilon < before.epsilon:
             measured = math.log(steps / before.steps) / math.log(before.epsilon / epsilon)
-            self.power = max(measured, _GROWTH_OF_STEPS / 2)
+            self.power = max(measured, _LEAST_GROWTH)

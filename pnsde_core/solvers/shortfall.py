@@ -1,13 +1,19 @@
 """Why a tolerance was out of reach, and what the paths are still good for."""
 
 import numpy as np
+from jaxtyping import Float
 
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers import edge
 from pnsde_core.solvers.commutation import commutes
 from pnsde_core.solvers.tolerance import Steering
 
-_CHAOTIC_GROWTH = 100  # Empirical.
+# These are empirical.
+_AMPLIFIED = 100  # The band, over what the steps' own errors add up to.
+_EXPONENTIAL = 15  # Its growth over half of the span. Errors that pile up on an orbit stay below.
+_BEYOND_ANY_ORBIT = 1e7  # This needs no rate, which too few reported times cannot give.
+
+_DISAGREES = "an audit solved the first paths again with shorter steps, and they came out otherwise"
 
 
 def shortfall(model: SDE, tolerance: float, run: Steering) -> str | None:
@@ -18,6 +24,13 @@ def shortfall(model: SDE, tolerance: float, run: Steering) -> str | None:
     first, median = f"{horizon.min():.4g}", f"{np.median(horizon):.4g}"
     where = "this path" if len(missed) == 1 else f"{count:,} of {len(missed):,} paths"
     until = f"t = {first}" + f" on all of them, and t = {median} on half" * (first != median)
+    if run.audit.disagrees_at is not None:
+        return (
+            f"The tolerance {tolerance:g} does not hold on {where}: {_DISAGREES}. The horizon is "
+            f"{until}, and past it neither the paths nor their bands can be trusted. The model may "
+            "have a jump or a thin feature that the solver cannot see, as inside a loop. Write it "
+            "in plain arithmetic, or raise steps, which bounds the length of every step."
+        )
     causes, is_hopeless = causes_of(model, run, missed)
     remedy = "shorten the time span" if is_hopeless else "loosen the tolerance or raise max_steps"
     return (
@@ -37,22 +50,47 @@ def unfound_pulses(run: Steering) -> str | None:
 
 
 def causes_of(model: SDE, run: Steering, missed: np.ndarray) -> tuple[str, bool]:
-    """Also whether more steps would do little."""
+    """Say why these paths missed their tolerance, and whether that is chaos."""
+    if run.audit.disagrees_at is not None:
+        return _DISAGREES, False
     x, states = run.states["x"][missed], run.states
     fell_back = np.median(states["fallbacks"][missed, -1] / states["steps"][missed, -1])
     at_edge, growth = fell_back > edge.MAX_SHARE, np.median(run.growth[missed].max(axis=1))
-    is_chaotic = growth > _CHAOTIC_GROWTH and not at_edge
+    is_amplified = growth > _AMPLIFIED and not at_edge
+    is_chaotic = is_amplified and _keeps_growing(run.growth[missed])
     causes = []
+    if run.audit.widening > 1:
+        causes.append(
+            f"an audit found the band too narrow, so it is {_times(run.audit.widening)} wider"
+        )
     if at_edge:
-        what = "a switch in the noise or " * edge.has_switch(model) + "the boundary of its domain"
+        what = "the boundary of its domain"
+        if edge.has_switch(model):
+            what = f"a switch in the noise or {what}"
         causes.append(f"the path keeps touching {what}, where steps converge slowly")
     if is_chaotic:
-        size = f"about {float(f'{growth:.1g}'):,.0f}" if growth < 1e9 else "over a billion"
-        causes.append(f"small errors grow {size} times along the path, as they do in chaos")
+        causes.append(f"small errors grow {_times(growth)} along the path, as they do in chaos")
+    elif is_amplified:
+        causes.append(
+            f"small errors grow up to {_times(growth)}, as when they shift the timing of a sudden "
+            "jump or of a long oscillation"
+        )
     t = np.tile(np.linspace(model.t0, model.t1, x.shape[1]), len(x))
     if model.calculus and model.noises > 1 and not commutes(model, x.reshape(len(t), -1), t):
         causes.append("the noises do not commute, so half the error takes four times the steps")
     return "; and ".join(causes) or "it takes more steps than the budget allows", bool(is_chaotic)
+
+
+def _keeps_growing(growth: Float[np.ndarray, "paths times"]) -> bool:
+    """Tell chaos from a limit cycle, whose errors peak at each jump and then fall back."""
+    quarters = np.array_split(growth.repeat(4, axis=1)[:, 4:], 4, axis=1)
+    _, early, _, late = (np.quantile(part, 0.5, axis=1, method="lower") for part in quarters)
+    is_sustained = (late > _AMPLIFIED) & (late / _EXPONENTIAL >= early)
+    return bool(np.mean(is_sustained | (late > _BEYOND_ANY_ORBIT)) >= 0.5)
+
+
+def _times(factor: float) -> str:
+    return f"about {float(f'{factor:.1g}'):,.0f} times" if factor < 1e9 else "over a billion times"
 
 
 def _worth(run: Steering, missed: np.ndarray) -> str:

@@ -25,6 +25,7 @@ from pnsde_core.solvers.overshoot import overshoot
 from pnsde_core.solvers.shortfall import shortfall, unfound_pulses
 from pnsde_core.solvers.solver import Solver, march_of, method_of
 from pnsde_core.solvers.table import Spread
+from pnsde_core.solvers.thin_features import stepped_over
 from pnsde_core.solvers.tolerance import Steering, steer
 
 
@@ -129,7 +130,7 @@ class Solution:
 
     @functools.cached_property
     def horizon(self) -> Float[np.ndarray, " paths"]:
-        """The last time up to which the band is within the tolerance, (N,).
+        """The last time up to which the band is within the tolerance and the audit agrees, (N,).
 
         With no tolerance, it is the last time that the path reached.
         """
@@ -184,7 +185,7 @@ class Run(NamedTuple):
     instability: Instability | None
     fallback_share: float
     hidden: Hidden | None
-    shortfalls: tuple[str, ...] = ()  # Of a solver with a tolerance.
+    shortfalls: tuple[str, ...] = ()  # Of a tolerance, or of equal steps at a thin feature.
 
     @property
     def doubts(self) -> list[str]:
@@ -240,9 +241,9 @@ def run_of(problem: Problem, **options: Any) -> Run:
     march = problem.march(**options)
     record = march.run(problem.paths, problem.parabolas, seed=problem.seed)
     share, solution = fallback_share(record, problem.steps), solution_of(problem, record)
-    return Run(
-        solution, record.losses, march.instability(record), share, march.hidden_pulse(record)
-    )
+    hidden, skipped = march.hidden_pulse(record), stepped_over(problem.model, record.states["x"])
+    shortfalls = (skipped,) if skipped else ()
+    return Run(solution, record.losses, march.instability(record), share, hidden, shortfalls)
 
 
 def solution_of(problem: Problem, record: Record) -> Solution:

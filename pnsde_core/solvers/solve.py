@@ -23,6 +23,7 @@ from pnsde_core.solvers.solution import (
 )
 from pnsde_core.solvers.solver import Solver, march_of, reference_for, require_solver
 from pnsde_core.solvers.table import REFERENCES
+from pnsde_core.solvers.thin_features import stepped_over
 
 _REPORTED_STEPS = 128
 
@@ -44,8 +45,10 @@ def solve(
     Args:
         model: The SDE.
         solver: The algorithm, its linearisation and its prior.
-        steps: The number of equal steps. Not needed with `brownian`. With a tolerance they only say
+        steps: The number of equal steps. Not needed with `brownian`. With a tolerance they say
             where results are reported: by default at 128, and `brownian` may have 2ʲ times as many.
+            A seed gives another Brownian path for each number of steps. To keep one, draw it once
+            with `sample_brownian` on the finest grid, and pass it as `brownian` with each `steps`.
         paths: The number of paths. By default that of `brownian` or `x0`, or else 1.
         seed: Fixes the solver's own draws, and the Brownian paths unless they are given. They are
             the ones that `sample_brownian` draws for the same seed.
@@ -61,8 +64,8 @@ def solve(
             warns when its step is outside its stability region.
 
     There is a `RuntimeWarning` if over 1% of the steps are among `Solution.fallbacks`, if a step
-    hides a pulse in time, if a Stratonovich noise has a switch, if the coordinates' units cost
-    EKF1 its accuracy, or if a tolerance is out of reach.
+    hides a pulse in time or passes over a thin feature of the drift, if a Stratonovich noise has a
+    switch, if the coordinates' units cost EKF1 its accuracy, or if a tolerance is out of reach.
     """
     model, solver = require_model(model), require_solver(solver)
     validation.progress_function(progress)
@@ -123,7 +126,7 @@ def reference(
     record = march.run(brownian.paths, parabolas)
     divergence.report(trouble(record.losses, march.instability(record)), record.losses, throw=throw)
     share, x = fallback_share(record, brownian.steps), record.states["x"]
-    warn_of(doubts(model, share, march.hidden_pulse(record), x))
+    warn_of([*doubts(model, share, march.hidden_pulse(record), x), stepped_over(model, x)])
     return x
 
 

@@ -101,7 +101,9 @@ def steer(
     if sampled:
         states["sample"] = reported.x + audited.widening * reported.error
     with np.errstate(all="ignore"):
-        unamplified = scipy.special.ndtri(0.975) * (np.sqrt(last.born) / ranges_of(last)).max(axis=1)
+        unamplified = scipy.special.ndtri(0.975) * (np.sqrt(last.born) / ranges_of(last)).max(
+            axis=1
+        )
         growth, widths = passes.widths / unamplified[:, None], audited.widening * passes.widths
     if audited.disagrees_at is not None:
         widths[:, audited.disagrees_at :] = np.inf

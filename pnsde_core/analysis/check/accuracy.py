@@ -4,7 +4,14 @@ import numpy as np
 
 from pnsde_core.analysis import power_laws
 from pnsde_core.analysis.check.statistics import Statistics
-from pnsde_core.analysis.check.survey import Survey, Trial, roughly, variances
+from pnsde_core.analysis.check.survey import (
+    FEWEST_PATHS,
+    Survey,
+    Trial,
+    WholePaths,
+    roughly,
+    variances,
+)
 from pnsde_core.findings import NOTHING, Finding
 from pnsde_core.solvers.solver import label, method_of
 
@@ -85,6 +92,21 @@ def unsettled(survey: Survey, tried: list[Trial]) -> Finding:
     )
     next_step = "Relax the tolerance, or shorten the time span."
     return Finding("recommendation", "warning", summary, next_step, _measured(survey, last))
+
+
+def by_range(survey: Survey, best: Trial, whole: WholePaths) -> Finding:
+    summary = (
+        f"{label(whole.solver)} of {whole.solver.tolerance:g} (about {roughly(whole.taken)} steps) "
+        f"keeps {whole.held} of {FEWEST_PATHS} paths within that share of their range, over the "
+        "whole span. No run that was tried meets the check's tolerance, which is a share of the "
+        "standard deviation."
+    )
+    next_step = (
+        f"Use it, and heed its warning on a path that it cannot hold. {_OURS.format('The solver')}"
+    )
+    h = (survey.model.t1 - survey.model.t0) / whole.taken
+    own = {"steps": round(whole.taken), "h": h, "error": None, "equal_steps": None}
+    return Finding("recommendation", "note", summary, next_step, _measured(survey, best) | own)
 
 
 def for_statistics(

@@ -1,10 +1,13 @@
 """Findings on the model itself: finiteness, sensitivity and stiffness."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from pnsde_core.analysis.check.survey import Survey, Trial, roughly, variances
 from pnsde_core.engine.divergence import undefined_at
+from pnsde_core.engine.probe import probe
 from pnsde_core.engine.pulses import hidden_on_grid
 from pnsde_core.findings import NOTHING, Finding, parted
 from pnsde_core.models.sde import functions_of
@@ -64,16 +67,22 @@ def flaw_in_reference(survey: Survey) -> Finding | None:
     return Finding("reference", "warning", *parted(flaws[0])) if flaws else None
 
 
-def horizon(survey: Survey, steered: Trial | None) -> Finding:
-    """Until when the error is within the tolerance."""
+def horizon(
+    survey: Survey, steered: Trial | None, span_that_holds: Callable[[float], float | None]
+) -> Finding:
+    """Find until when the error is within the tolerance.
+
+    `span_that_holds` gives an end before the horizon with which the check passes, if it finds one.
+    """
     reference, model = survey.reference, survey.model
-    own = survey.bound(variances(reference.states)[~reference.losses.lost], margin=0)[0]
-    last = survey.horizon(steered.errors if steered else _REFERENCE_MARGIN * own)
+    own, last = _of_reference(survey), last_trusted(survey, steered)
     steps = round(reference.states["steps"][:, -1].mean())
     measured = {"horizon": last, "steps": steps, "change_on_halving": float(own.max())}
     measured["chaotic"] = False
     if steered:
-        measured["amplification"] = float(np.median(np.nan_to_num(survey.steered.growth.max(axis=1), nan=1)))
+        measured["amplification"] = float(
+            np.median(np.nan_to_num(survey.steered.growth.max(axis=1), nan=1))
+        )
     if last == model.t1:
         summary = (
             f"Over the whole span. On {len(reference.peak)} paths, a reference of {steps:,} "
@@ -86,7 +95,7 @@ def horizon(survey: Survey, steered: Trial | None) -> Finding:
     causes, further = "the finest grid that the check affords has not converged.", last
     if steered:
         run, tolerance = survey.steered, survey.solver.tolerance or 0
-        causes = "its error is larger than its band says, as at a kink or a jump in the drift"
+        causes = "its error is larger than its band says"
         if survey.bound(variances(run.states)[~run.losses.lost])[0].max() > survey.tolerance:
             causes = "the error still falls with the tolerance, but the check tightened no further"
         if (missed := survey.missed(run)).any():
@@ -94,16 +103,43 @@ def horizon(survey: Survey, steered: Trial | None) -> Finding:
         if (typical := float(np.median(run.horizon(tolerance)))) > 1.2 * last:
             summary += f", and a typical one until {typical:.3g}"
         causes += f". That is on about {roughly(steered.taken)} steps."
+        if not measured["chaotic"] and (whole := survey.whole_paths):
+            causes += (
+                f" Against its range, which is a looser measure, a path holds until {model.t1:g}."
+            )
+            next_step = (
+                f"Use a tolerance of {whole.solver.tolerance:g}, and go by each path's band."
+            )
+            measured["holds_by_range"] = True
+            return Finding("reference", "warning", f"{summary}: {causes}", next_step, measured)
         if missed.mean() > 0.5 and (best := survey.with_more_steps()) is not None:
             further = max(last, float(best.horizon(tolerance).min()))
             most = roughly(best.states["steps"][:, -1].max())
             causes += f" On up to {most}, two paths hold until t = {further:.3g}." * (
                 further > last
             )
-    remedy = f"end the span by t = {last:.3g}" if last > model.t0 else "shorten the span"
-    next_step = f"To follow one path, {remedy}{', or raise max_steps' * (further > last)}."
-    next_step += " Otherwise go by the statistics." * bool(steered)
+    end = measured["span_that_holds"] = span_that_holds(last)
+    remedies = [] if end is None else [f"end the span at t = {end:.12g}"]
+    if further > last:
+        remedies.append("raise max_steps")
+    remedy = (
+        ", or ".join(remedies) or "relax the tolerance, as no shorter span that was tried holds"
+    )
+    next_step = f"To follow one path, {remedy}."
+    if steered:
+        next_step += " Otherwise go by the statistics."
     return Finding("reference", "warning", f"{summary}: {causes}", next_step, measured)
+
+
+def last_trusted(survey: Survey, steered: Trial | None) -> float:
+    """Return the horizon: that of the solver with a tolerance, or else that of the reference."""
+    return survey.horizon(steered.errors if steered else _REFERENCE_MARGIN * _of_reference(survey))
+
+
+def _of_reference(survey: Survey) -> np.ndarray:
+    """Return the reference's own error at each time."""
+    reference = survey.reference
+    return survey.bound(variances(reference.states)[~reference.losses.lost], margin=0)[0]
 
 
 def has_jacobian(survey: Survey) -> bool:
@@ -124,7 +160,8 @@ def stiffness(survey: Survey) -> Finding:
     rates, span = survey.along_paths.eigenvalues, survey.model.t1 - survey.model.t0
     decay = np.maximum(-rates.real, 0).max(axis=1)
     # Decay is stiff when nothing else, neither growth nor rotation nor the path, is as fast.
-    other = np.maximum(np.maximum(rates.real, np.abs(rates.imag)).max(axis=1), _slowest(survey))
+    motion = max(_slowest(survey), _forcing(survey, 1 / max(np.quantile(decay, 0.9), 100 / span)))
+    other = np.maximum(np.maximum(rates.real, np.abs(rates.imag)).max(axis=1), motion)
     stiff = bool(np.quantile(decay / other, 0.9) > _STIFF_RATIO)
     step = _largest_stable_step(_EKF0_GROWTH, rates.ravel(), span)
     measured = {"stiff": stiff, "fastest_decay": float(decay.max()), "ekf0_stable_step": step}
@@ -150,12 +187,36 @@ def stiffness(survey: Survey) -> Finding:
 def _slowest(survey: Survey) -> float:
     """The rate at which the slowest coordinate forgets where it was.
 
-    One that forgets between two reported times is fast, however long the span.
+    One that forgets between two reported times is fast, however long the span. One that only adds
+    up what the others do sets no time scale.
     """
     x, span = survey.run.states["x"][~survey.run.losses.lost], survey.t[-1] - survey.t[0]
     squares = np.median((np.diff(x, axis=1) / survey.scale) ** 2, axis=(0, 1))
-    forgotten = squares.min() / (2 * 0.455)  # The median of χ² is 0.455 of its mean.
+    acts = survey.along_paths.jacobian.any(axis=(0, 1))
+    # The median of χ² is 0.455 of its mean.
+    forgotten = squares.min(where=acts, initial=np.inf) / (2 * 0.455)
     return np.inf if forgotten > 0.5 else max(forgotten * (len(survey.t) - 1), 1) / span
+
+
+def _forcing(survey: Survey, tick: float) -> float:
+    """Return the angular frequency at which clocks turn the drift, if it is below about 1/tick.
+
+    A clock is time, or a coordinate such as a phase, whose drift does not depend on itself.
+    """
+    (x, t), along = survey.points, survey.along_paths
+    speeds = along.drift * ~np.einsum("nii->ni", along.jacobian).any(axis=0)
+    # The reported times may all fall on one phase.
+    back = np.minimum(np.random.default_rng(0).uniform(0, 100 * tick, len(t)), t - survey.t[0])
+    drifts = [
+        probe(survey.model, x - shift[:, None] * speeds, t - shift).drift
+        for shift in (back, back - tick, back - 2 * tick)
+    ]
+    with np.errstate(all="ignore"):
+        first, second = (
+            np.median(np.nan_to_num(np.abs(np.diff(drifts, n, axis=0)[0])), axis=0) for n in (1, 2)
+        )
+        turns = np.where(first > 1e-9 * np.median(np.abs(along.drift), axis=0), second / first, 0)
+    return float(turns.max() / tick)
 
 
 def _largest_stable_step(growth: Polynomial, rates: np.ndarray, span: float) -> float:

@@ -19,6 +19,8 @@ from pnsde_core.solvers.solver import LINEARISATIONS, Solver, reference_for, ste
 DEFAULT_TOLERANCE = 0.01
 
 _MAX_LOST_SHARE = 0.05  # Up to this, errors are measured on the surviving paths.
+_SPANS_TRIED = 3
+_SHORTER = 0.9  # Than the horizon. Empirical: the first span that is tried then mostly holds.
 _CHEAP_STEPS = 4096  # Of EKF0. Unasked, the filters are not tried against a costlier solver.
 
 
@@ -56,7 +58,7 @@ def check_aloud(
         return Report(complete, tolerance, solver, steps, errors, **more)  # type: ignore[arg-type]
 
     require_compilable(model, reference_for(model))
-    survey = (Survey if can_steer(model) else GridSurvey)(model, tolerance, seed)
+    survey = _survey(model, tolerance, seed)
     lost = note(behaviour.finiteness(survey)).measured["share_lost"]
     note(noise.noise_reach(survey))
     commute = note(noise.commutation(survey)).measured["commute"]
@@ -67,8 +69,9 @@ def check_aloud(
         note(flaw)
         return report("there is no reference to trust", [])
 
-    steered = None if isinstance(survey, GridSurvey) else trials.with_a_tolerance(survey)
-    horizon = note(behaviour.horizon(survey, steered)).measured["horizon"]
+    steered = _steered(survey)
+    trust = note(behaviour.horizon(survey, steered, functools.partial(_span_that_holds, survey)))
+    horizon = trust.measured["horizon"]
     if horizon < model.t1 and not steered:
         return report("there is no reference to trust", [])
     ladders, rivals = [], [steered] if steered else []
@@ -97,13 +100,42 @@ def check_aloud(
     if horizon == model.t1:
         note(accuracy.recommendation(survey, best, equal, tried, found.get("coverage")))
         return report("the local band needs the drift's Jacobian", tried, best)
+    why = "no stretch of one path can be trusted"
+    if trust.measured.get("holds_by_range") and (whole := survey.whole_paths):
+        note(accuracy.by_range(survey, best, whole))
+        return report(why, tried, best._replace(solver=whole.solver))
     drawn = statistics(survey, horizon)
     if drawn and not drawn.moved and drawn.tolerance < min(best.solver.tolerance or 0, 0.01) / 2:
         survey.tighten(drawn.tolerance / (best.solver.tolerance or 1))
         best = survey.judge(survey.solver, TIMES, survey.steered.states)
     holds = note(accuracy.for_statistics(survey, best, horizon, drawn)).verdict != "warning"
-    why = "no stretch of one path can be trusted"
     return report(why, tried, best if holds else None, _statistics=drawn)
+
+
+def _survey(model: SDE, tolerance: float, seed: int) -> Survey:
+    return (Survey if can_steer(model) else GridSurvey)(model, tolerance, seed)
+
+
+def _steered(survey: Survey) -> Trial | None:
+    return None if isinstance(survey, GridSurvey) else trials.with_a_tolerance(survey)
+
+
+def _span_that_holds(survey: Survey, horizon: float) -> float | None:
+    """Try shorter spans as a user would, and return the end of the first that can be trusted.
+
+    The horizon itself need not do: another span has other Brownian paths, scales and times.
+    """
+    model = survey.model
+    for _ in range(_SPANS_TRIED):
+        length = max(_SHORTER * (horizon - model.t0), (model.t1 - model.t0) / (2 * TIMES))
+        end = round(model.t0 + length, 1 - math.floor(math.log10(length)))
+        model = model.with_span(model.t0, end)
+        shorter = _survey(model, survey.tolerance, survey.seed)
+        if shorter.run.losses.lost.mean() > _MAX_LOST_SHARE:
+            return None
+        if (horizon := behaviour.last_trusted(shorter, _steered(shorter))) == end:
+            return end
+    return None
 
 
 def _filters(survey: Survey, rivals: list[Trial], *, asked: bool) -> list[list[Trial]]:

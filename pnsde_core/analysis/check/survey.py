@@ -54,6 +54,14 @@ class Trial(NamedTuple):
         return len(self.states["x"])
 
 
+class WholePaths(NamedTuple):
+    """A solver that follows paths to the end by its own measure, though not by the check's."""
+
+    solver: Solver
+    taken: float  # Steps on a path, on average.
+    held: int  # Of the first `FEWEST_PATHS` paths.
+
+
 class Survey:
     """Three runs on the same paths, each on as many of them as the allowance covers.
 
@@ -108,13 +116,33 @@ class Survey:
 
     def with_more_steps(self) -> Steering | None:
         """Two paths, on as much of the solver's own budget as the allowance covers."""
-        budget = min(BUDGET, 2 ** round(math.log2(2 * self.allowance)))
+        budget = self._most_steps
         solver = dataclasses.replace(self.solver, max_steps=budget)
         return (
             self.problem(2)._replace(solver=solver).steer()
             if budget > self.steered.budget
             else None
         )
+
+    @functools.cached_property
+    def whole_paths(self) -> WholePaths | None:
+        """What `solve` gives with the check's tolerance, if that holds on the first few paths.
+
+        A solver's tolerance is a share of the range, and a spike can put that far above the scale.
+        """
+        solver = Solver("conditional", tolerance=min(self.tolerance, 1))
+        budget = max(self._most_steps, self.steered.budget)
+        problem = self.problem(2)._replace(solver=dataclasses.replace(solver, max_steps=budget))
+        for paths in (2, FEWEST_PATHS):
+            run = problem._replace(paths=paths).steer()
+            if (run.horizon(solver.tolerance or 0) < self.model.t1).mean() > _MOST_SET_ASIDE:
+                return None
+        held = int((run.horizon(solver.tolerance or 0) == self.model.t1).sum())
+        return WholePaths(solver, _taken(run), held)
+
+    @property
+    def _most_steps(self) -> int:
+        return min(BUDGET, 2 ** round(math.log2(2 * self.allowance)))
 
     def missed(self, run: Steering) -> np.ndarray:
         return run.misses(self.solver.tolerance or 0)

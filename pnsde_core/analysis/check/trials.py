@@ -9,8 +9,10 @@ import numpy as np
 from pnsde_core.analysis.check.survey import FEWEST_PATHS, TIMES, Survey, Trial, variances
 from pnsde_core.engine import pulses, stability
 from pnsde_core.engine.tree.nodes import Forest
+from pnsde_core.engine.tree.walk import Path
 from pnsde_core.solvers import runge_kutta
 from pnsde_core.solvers.solver import CONDITIONAL, Solver, march_of, step_cost
+from pnsde_core.solvers.thin_features import has_thin_features, stepped_over
 from pnsde_core.solvers.tolerance import BUDGET, Steering, on_equal_steps
 
 FOR_AN_ORDER = 256  # Equal steps are tried up to this many, though fewer may do.
@@ -79,22 +81,34 @@ def fewest(survey: Survey, trials: list[Trial]) -> Trial | None:
 
 
 def conditional(survey: Survey, steps: int, paths: int) -> Trial:
-    model, forest, roots = survey.model, survey.problem(paths).forest(), min(steps, TIMES)
-    forest = Forest(roots, forest.duration, survey.noise(roots, paths), forest.keys)
-    path = on_equal_steps(model, forest, (steps // roots).bit_length() - 1)
+    model, roots = survey.model, min(steps, TIMES)
+    path = _on_equal_steps(survey, steps, paths, roots)
     trial = survey.judge(CONDITIONAL, steps, path._asdict())
     if trial.error > survey.tolerance:
         return trial
     # What `solve` would warn of is not to be recommended, however small its error.
     t, grid = survey.t[:: TIMES // roots], np.linspace(model.t0, model.t1, steps + 1)
     is_unstable = stability.along(model, runge_kutta.GROWTH, path.x[:4], t, steps)
-    if is_unstable or pulses.hidden_on_grid(model, grid, path.x, t):
-        return trial._replace(errors=trial.errors + np.inf)
-    return trial
+    is_warned_of = is_unstable or pulses.hidden_on_grid(model, grid, path.x, t)
+    if not is_warned_of and has_thin_features(model):
+        is_warned_of = stepped_over(model, _on_equal_steps(survey, steps, FEWEST_PATHS, steps).x)
+    return trial._replace(errors=trial.errors + np.inf) if is_warned_of else trial
+
+
+def _on_equal_steps(survey: Survey, steps: int, paths: int, reported: int) -> Path:
+    forest = survey.problem(paths).forest()
+    forest = Forest(reported, forest.duration, survey.noise(reported, paths), forest.keys)
+    return on_equal_steps(survey.model, forest, (steps // reported).bit_length() - 1)
 
 
 def filtered(survey: Survey, solver: Solver, local: bool, steps: int, paths: int) -> Trial:
     """Always on all the reference's paths, as a second width would be a second program."""
     paths, keep = len(survey.reference.peak), np.arange(0, steps + 1, max(1, steps // TIMES))
     march = march_of(survey.model, solver, steps, keep=keep, local=local)
-    return survey.judge(solver, steps, march.run(paths, survey.noise(steps, paths)).states)
+    noise = survey.noise(steps, paths)
+    trial = survey.judge(solver, steps, march.run(paths, noise).states)
+    if trial.error <= survey.tolerance and has_thin_features(survey.model):
+        every_step = march_of(survey.model, solver, steps, local=local).run(paths, noise)
+        if stepped_over(survey.model, every_step.states["x"]):
+            return trial._replace(errors=trial.errors + np.inf)
+    return trial

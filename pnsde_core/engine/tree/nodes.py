@@ -79,7 +79,6 @@ class Forest:
         return np.concatenate([rows[0], *rows], axis=2)
 
     def at(self, nodes: Int[np.ndarray, " nodes"]) -> Parabolas:
-        """Return the parabolas of nodes that do not overlap, and are given from left to right."""
         paths, count, m = self.known.B.shape
         found = Parabolas(*np.empty((2, paths, len(nodes), m)))
         levels = self.levels_of(nodes)
@@ -88,8 +87,8 @@ class Forest:
                 here = np.arange(self.roots << level, self.roots << level + 1)
                 grid = merge(self.known, count // len(here))
             else:
-                above = nodes[levels >= level] >> levels[levels >= level] - level + 1
-                parents = above[np.diff(above, prepend=0) > 0]
+                above = np.sort(nodes[levels >= level] >> levels[levels >= level] - level + 1)
+                parents = above[np.diff(above, prepend=0) > 0]  # Far faster than np.unique.
                 if level == levels.min():
                     here, grid = parents, self.at(parents)
                 whole = (part[:, np.searchsorted(here, parents)] for part in grid)
