@@ -10,7 +10,7 @@ import pytest
 from pnsde_core.solvers.table import ALGORITHMS
 from tests.server import ROOT
 
-BASE = {"compiler", "validation", "encoding", "findings"}
+BASE = {"compiler", "validation", "encoding", "findings", "thinning"}
 ENGINE = BASE | {"models", "engine"}
 ANALYSIS = ENGINE | {"solvers", "analysis"}
 FITTING = ENGINE | {"solvers", "series", "language", "fitting"}
@@ -24,6 +24,7 @@ ALLOWED = {
     "series": BASE | {"series"},
     "encoding": set(),
     "findings": set(),
+    "thinning": set(),
     "models": BASE | {"models"},
     "language": BASE | {"models", "language"},
     "engine": ENGINE,

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from pnsde_core.analysis.calibration import Z_95
 from pnsde_core.solvers.solution import Solution, deviations, steering_of
+from pnsde_core.thinning import extremes
 
-_POINTS = 3200
-_FEWEST_BINS = 100
+COURSE_POINTS = 3200
 
 
 class Course(NamedTuple):
@@ -34,18 +35,7 @@ def course_of(solution: Solution) -> Course:
         h = np.maximum(np.diff(t), np.spacing(np.abs(t[1:])))[np.r_[0, : len(t) - 1]]
         if solution.horizon[0] < solution.t[-1] and np.isinf(solution.diverged_at[0]):
             horizon = float(solution.horizon[0])
-    kept = _extremes(t, np.column_stack([mean, h]))
-    return Course(t[kept], mean[kept], std[kept], h[kept], len(t) - 1, horizon)
-
-
-def _extremes(t: np.ndarray, columns: Float[np.ndarray, "points n"]) -> np.ndarray:
-    """The rows that hold a column's least or greatest value in a short stretch of time."""
-    if len(t) <= _POINTS:
-        return np.arange(len(t))
-    count = max(_FEWEST_BINS, _POINTS // (2 * columns.shape[1]))
-    bins = ((t - t[0]) / (t[-1] - t[0]) * count).astype(int)
-    firsts = np.flatnonzero(np.diff(bins, prepend=-1))
-    ends = np.concatenate([firsts, firsts - 1])
-    return np.unique(
-        [0, *np.concatenate([np.lexsort((c, bins))[ends] for c in columns.T]), len(t) - 1]
+    kept = extremes(
+        t, np.column_stack([mean, mean - Z_95 * std, mean + Z_95 * std, h]), COURSE_POINTS
     )
+    return Course(t[kept], mean[kept], std[kept], h[kept], len(t) - 1, horizon)
