@@ -6,6 +6,7 @@ import numpy as np
 
 from pages.runtime import compute, results
 from pages.state.sliders import Shot
+from pnsde_core.analysis.course import COURSE_POINTS
 from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.plots import steps as step_plots
 from pnsde_core.plots.panel import Panel
@@ -31,7 +32,7 @@ def path(shot: Shot) -> Sketch:
         panel.band("95% of all paths", run.t, run.band.lower[:, i], run.band.upper[:, i], style)
         panel.lines("", run.t, run.draws[..., i], style.faint)
     elif run.course:
-        panel.is_thinned, t, x = False, run.course.t, run.course.mean[:, i]
+        panel.most_points, t, x = COURSE_POINTS, run.course.t, run.course.mean[:, i]
         has_dots = run.steps <= _MOST_SMALL_DOTS
         panel.line("" if has_dots else "Solver", t, x, style._replace(width=1))
         if has_dots:

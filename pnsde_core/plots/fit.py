@@ -12,9 +12,10 @@ from pnsde_core.fitting.result import Fit, seen_by, with_error
 from pnsde_core.fitting.simulation.forecast import Forecast
 from pnsde_core.fitting.simulation.lookalikes import Lookalikes
 from pnsde_core.plots.chart import Chart
-from pnsde_core.plots.panel import Panel, stride
+from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import GUIDE, REFERENCE, Style, style_of
 from pnsde_core.plots.words import percent
+from pnsde_core.thinning import extremes
 
 _DATA = Style("#D55E00", width=1.4)
 _MODEL = Style("#1682C5", width=1.2)
@@ -37,8 +38,9 @@ def data_chart(seen: Observations) -> Chart:
         panel.dots("Data", x, y, _DATA)
         if seen.has_labels:
             panel.title, ends = f"{len(seen.series):,} series", [s.rows.stop for s in seen.series]
-            at, joined = (np.insert(values, ends, np.nan)[:_JOINED] for values in (x, y))
-            panel.guide("Data", at, joined, _DATA.faint)
+            at, joined = (np.insert(values, ends, np.nan) for values in (x, y))
+            kept = extremes(at, joined, _JOINED)
+            panel.guide("Data", at[kept], joined[kept], _DATA.faint)
     return Chart([[panel] for panel in panels], 330)
 
 
@@ -71,7 +73,8 @@ def predictions_chart(
             bottom.dots(series, x, y - mean, style)
             inside = (np.abs(y - mean) <= Z_95 * std)[np.isfinite(y)]
             top.facts += [f"Coverage {percent(inside.mean())}"] if inside.size else []
-        top.facts += [f"one row in {stride(len(x))} drawn"] * (stride(len(x)) > 1)
+            if inside.size > top.most_points:
+                top.facts += ["extremes and a sample drawn"]
         columns.append([top, bottom])
     return Chart(columns, 400, linked=True)
 

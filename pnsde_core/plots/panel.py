@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pnsde_core.plots.style import DIVERGING_SCALE, MARK, Style, translucent
+from pnsde_core.thinning import extremes
 
 _MAX_DRAWN_POINTS = 1025
+_EXTREME_DOTS = 0.25  # The share of a thinned cloud's dots that go to its extremes.
 
 Range = tuple[float, float]
 
@@ -42,7 +44,7 @@ class Panel:
     x_ticks: np.ndarray | None = None
     cells: tuple[np.ndarray, np.ndarray] | None = None  # The values along a grid's two axes.
     height: float = 1.0  # Against the others in its column.
-    is_thinned: bool = True  # Whether long series are. Those at unequal times must not be.
+    most_points: int = _MAX_DRAWN_POINTS  # A longer series is thinned to its extremes.
     shaded: tuple[float, float, str] | None = None  # A stretch of x, and its label.
     note: str = ""  # Written across the panel, to explain why it is empty.
     corner: str = ""  # A few words inside it, at the top.
@@ -80,9 +82,7 @@ class Panel:
         self.series.append({"series": name, "x": x, "y": y})
         marker = {"symbol": style.marker, "size": 5, "color": style.colour}
         mode = "lines+markers" if markers else "lines"
-        self._trace(
-            name, self._drawn(x), self._drawn(y), mode=mode, line=_pen(style), marker=marker
-        )
+        self._trace(name, *self._drawn(x, y), mode=mode, line=_pen(style), marker=marker)
 
     def stairs(self, name: str, x: np.ndarray, y: np.ndarray, style: Style) -> None:
         """Each y holds from the x before it up to its own."""
@@ -93,8 +93,7 @@ class Panel:
         """Several lines as one trace with gaps, which serialises far faster than one each."""
         xs = np.broadcast_to(np.asarray(x), y.shape)
         self.series += [{"series": name, "member": i, "x": xs[i], "y": y[i]} for i in range(len(y))]
-        gap = np.full((len(y), 1), np.nan)
-        joined = (np.hstack([_thinned(values), gap]).ravel() for values in (xs, y))
+        joined = _with_gaps([self._drawn(*member) for member in zip(xs, y, strict=True)])
         self._trace(name, *joined, mode="lines", line=_pen(style), hoverinfo="skip")
 
     def band(
@@ -108,12 +107,16 @@ class Panel:
         opacity: float = 0.3,
     ) -> None:
         self.series.append({"series": name, "x": x, "lower": lower, "upper": upper})
-        x, lower, upper = (self._drawn(values) for values in (x, lower, upper))
-        finite = np.isfinite(lower + upper)
+        x, lower, upper = self._drawn(x, lower, upper)
+        finite = np.isfinite(lower) & np.isfinite(upper)
+        runs = np.flatnonzero(np.diff(finite, prepend=False, append=False)).reshape(-1, 2)
+        outlines = [
+            np.hstack([[x[a:b], upper[a:b]], np.flip([x[a:b], lower[a:b]], axis=1)])
+            for a, b in runs
+        ]
         self._trace(
             name,
-            np.concatenate([x[finite], x[finite][::-1]]),
-            np.concatenate([upper[finite], lower[finite][::-1]]),
+            *_with_gaps(outlines),
             mode="lines",
             fill="toself",
             fillcolor=translucent(style.colour, opacity),
@@ -156,10 +159,19 @@ class Panel:
         self._trace(name, x, y, mode="markers", marker=marker, **extra)
 
     def dots(self, name: str, x: ArrayLike, y: ArrayLike, style: Style) -> None:
-        """Many points, drawn at the same places as a line or a band of their length."""
+        """Draw a cloud of points. Of too many, draw the extremes and a random sample."""
         self.series.append({"series": name, "x": x, "y": y})
         marker = {"size": 6 if np.size(x) < 60 else 3, "color": style.colour}
-        self._trace(name, _thinned(x), _thinned(y), mode="markers", marker=marker)
+        cloud = np.array([x, y], dtype=np.float64)
+        if cloud.shape[1] > self.most_points:
+            cloud = cloud[:, np.isfinite(cloud).all(axis=0)]
+            cloud = cloud[:, np.argsort(cloud[0], kind="stable")]
+            outer = extremes(cloud[0], cloud[1], int(_EXTREME_DOTS * self.most_points))
+            # Extremes alone would leave the cloud hollow, and every nth point would alias.
+            rest = np.delete(np.arange(cloud.shape[1]), outer)
+            others = np.random.default_rng(0).permutation(rest)
+            cloud = cloud[:, np.union1d(outer, others[: self.most_points - len(outer)])]
+        self._trace(name, *cloud, mode="markers", marker=marker)
 
     def bars(self, name: str, edges: np.ndarray, heights: np.ndarray, style: Style) -> None:
         centres = (edges[1:] + edges[:-1]) / 2
@@ -213,8 +225,10 @@ class Panel:
         x, y = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]]) * 0.47
         self.guide(name, column + x, row + y, MARK)
 
-    def _drawn(self, values: ArrayLike) -> np.ndarray:
-        return _thinned(values) if self.is_thinned else np.asarray(values, dtype=np.float64)
+    def _drawn(self, x: ArrayLike, *columns: ArrayLike) -> np.ndarray:
+        """Return x and the columns, one to a row, at the points that are drawn."""
+        table = np.array([x, *columns], dtype=np.float64)
+        return table[:, extremes(table[0], table[1:].T, self.most_points)]
 
     def _trace(self, name: str, x: ArrayLike, y: ArrayLike, **attributes: Any) -> None:
         trace = {"type": "scatter", "name": literal(name), "x": _compact(x), "y": _compact(y)}
@@ -238,13 +252,10 @@ def _pen(style: Style) -> dict[str, Any]:
     return {"color": colour, "dash": style.dash, "width": style.width}
 
 
-def _thinned(values: ArrayLike) -> np.ndarray:
-    array = np.asarray(values, dtype=np.float64)
-    return array[..., :: stride(array.shape[-1])]
-
-
-def stride(points: int) -> int:
-    return -(-(points - 1) // (_MAX_DRAWN_POINTS - 1)) or 1
+def _with_gaps(pieces: Sequence[np.ndarray]) -> np.ndarray:
+    """Join curves, each (2, points), into one with a gap between them."""
+    gap = np.full((2, 1), np.nan)
+    return np.hstack([gap, *(part for piece in pieces for part in (piece, gap))])[:, 1:-1]
 
 
 def _compact(values: ArrayLike) -> np.ndarray:

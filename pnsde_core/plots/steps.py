@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pnsde_core.analysis.calibration import Z_95
-from pnsde_core.analysis.course import Course
+from pnsde_core.analysis.course import COURSE_POINTS, Course
 from pnsde_core.plots import words
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel, Range
@@ -46,7 +46,7 @@ def steps_panel(course: Course | None, grid: np.ndarray, style: Style) -> Panel:
 
 
 def draw_course(panel: Panel, course: Course, i: int, name: str, style: Style) -> None:
-    panel.is_thinned, mean = False, course.mean[:, i]
+    panel.most_points, mean = COURSE_POINTS, course.mean[:, i]
     half = within_sight(Z_95 * course.std[:, i], panel.y_range)
     panel.band("95% band", course.t, mean - half, mean + half, style)
     panel.line(name, course.t, mean, style)

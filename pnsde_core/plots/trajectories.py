@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pnsde_core.analysis.bands import METHODS
+from pnsde_core.analysis.course import COURSE_POINTS
 from pnsde_core.analysis.parabolas import Approximation
 from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.plots import steps, words
@@ -68,7 +69,9 @@ def parabolas_chart(shown: Approximation) -> Chart:
 def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
     panel = Panel(run.names[i], run.names[j], x_range=_limits(run, i), y_range=_limits(run, j))
     style = style_of(run.solver).solid
-    panel.is_thinned, mean = not run.course, run.course.mean if run.course else run.band.centre
+    mean = run.band.centre
+    if run.course:
+        panel.most_points, mean = COURSE_POINTS, run.course.mean
     if len(run.draws):
         panel.lines("Draws", run.draws[..., i], run.draws[..., j], style.faint)
     panel.line(_reference_name(run), run.reference[:, i], run.reference[:, j], REFERENCE)
@@ -97,7 +100,7 @@ def _path(run: Trajectories, i: int, *, with_draws: bool = True) -> Panel:
     style, t = style_of(run.solver).solid, run.t
     if run.course:
         # Under the mean, which is too close to it to be seen otherwise.
-        panel.is_thinned, wide = False, REFERENCE._replace(width=4)
+        panel.most_points, wide = COURSE_POINTS, REFERENCE._replace(width=4)
         panel.line(_reference_name(run), run.reference_t, run.reference[:, i], wide)
         steps.draw_course(panel, run.course, i, _mean_name(run), style._replace(width=1.8))
         if run.euler is not None:
