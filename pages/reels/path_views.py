@@ -137,8 +137,8 @@ def _true_paths(shot: Shot, *, many: bool) -> tuple[np.ndarray, np.ndarray, list
     truth = compute.truth_for(
         settings.choice, settings.solver, settings.steps, settings.seed, many=many
     )
-    x = (truth.paths if many else truth.curve[None])[..., results.coordinate(settings)]
-    return np.linspace(truth.model.t0, truth.model.t1, x.shape[1]), x, truth.cautions()
+    t, x = (truth.t, truth.paths) if many else (truth.curve_t, truth.curve[None])
+    return t, x[..., results.coordinate(settings)], truth.cautions()
 
 
 def _with_numbers(panel: Panel, run: Trajectories, i: int, wanted: tuple[str, ...]) -> Panel:

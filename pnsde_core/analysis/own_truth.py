@@ -49,12 +49,15 @@ def truth_of(
         return dataclasses.replace(solved, brownian=coarse, detail=fine)
 
     values, factor = checked_truth(solution, reference)
-    on_grid, curve = values[:count, ::factor], values[0, :: truths.curve_stride(factor * steps)]
+    on_grid, t = values[:count, ::factor], np.linspace(model.t0, model.t1, values.shape[1])
+    curve, curve_t = truths.curve_of(t, values[0], solution.t)
     missing = ~np.isfinite(on_grid).all(axis=2)
     lost = missing.any(axis=1)
     losses = Losses(np.where(lost, solution.t[missing.argmax(axis=1)], np.inf), np.zeros_like(lost))
     exact = np.zeros(model.dimension)
-    return Truth(model, seed, method, fine.steps, coarse, on_grid, curve, exact, losses, x0, fine)
+    return Truth(
+        model, seed, method, fine.steps, coarse, on_grid, curve, curve_t, exact, losses, x0, fine
+    )
 
 
 def _require_own_detail(fine: Brownian, problem: Problem) -> None:

@@ -77,12 +77,12 @@ def steered_truth(problem: Problem, progress: Progress | None = None) -> Truth:
         brownian=on_grid(forest, problem.steps),
         paths=solution.mean.copy(),
         curve=course.mean,
+        curve_t=course.t,
         own_error=np.zeros(model.dimension),
         losses=steering.losses,
         x0=problem.x0,
         detail=on_grid(forest, known_steps),
         doubt=doubt_in(steering, problem),
-        curve_t=course.t,
         steps_taken=course.steps,
     )
 

@@ -119,8 +119,7 @@ def trajectories(
         classical = record.states["x"][kept if law else slice(1)].mean(axis=0)
         if message := trouble(record.losses, march.instability(record)):
             cautions.append(f"In Euler–Maruyama: {message}")
-    curve = truth.curve if law is None else target
-    evenly = np.linspace(truth.model.t0, truth.model.t1, len(curve))
+    curve, curve_t = (truth.curve, truth.curve_t) if law is None else (target, truth.t)
     fails = run.instability or run.hidden or far_off or lost_alone
     return Trajectories(
         solver=solver,
@@ -132,7 +131,7 @@ def trajectories(
         draws=draws[:DRAWS].copy(),
         course=course_of(solution) if solver.tolerance else None,
         reference=curve,
-        reference_t=evenly if truth.curve_t is None else truth.curve_t,
+        reference_t=curve_t,
         reference_law=law,
         error=Band(target - band.centre, -half, half),
         euler=classical,

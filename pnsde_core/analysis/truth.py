@@ -5,7 +5,6 @@ is coarsened or refined as needed.
 """
 
 import dataclasses
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,11 +21,13 @@ from pnsde_core.solvers.brownian import Brownian, sample_brownian
 from pnsde_core.solvers.shortfall import unfound_pulses
 from pnsde_core.solvers.solution import Problem, Run, Solution, deviations, run_of
 from pnsde_core.solvers.solver import Solver, march_of, reference_for, refinement, step_cost
+from pnsde_core.thinning import extremes
 
 BASE_STEPS = 6400  # 25 × 256: it holds the paper's 50 steps and the powers of two.
 MANY_PATHS = 256
 
-_CURVE_STEPS = 800
+_CURVE_EXTREMES = 720  # With the shared grids, few enough that a panel draws them all.
+_SHARED_GRIDS = 50, 256
 _MAX_STEPS = BASE_STEPS * 128
 _NUMBERS = 2**23
 _WORK = 2**26  # Numbers, each weighted by the cost of a step.
@@ -53,13 +54,13 @@ class Truth:
     fine_steps: int
     brownian: Brownian  # On the solver's grid.
     paths: Float[np.ndarray, "paths times d"]  # On the solver's grid.
-    curve: Float[np.ndarray, "points d"]  # The first path, on a grid fit for drawing.
+    curve: Float[np.ndarray, "points d"]  # The first path, thinned for drawing.
+    curve_t: Float[np.ndarray, " points"]
     own_error: Float[np.ndarray, " d"]  # The RMS change when the reference's step is doubled.
     losses: Losses
     x0: Float[np.ndarray, "paths d"] | None = None
     detail: Brownian | None = None  # The fine paths, unless the seed gives them.
     doubt: str | None = None  # Why it may be wrong, though no path was lost.
-    curve_t: Float[np.ndarray, " points"] | None = None  # Unless they are equally spaced.
     steps_taken: int | None = None  # On the first path, if it chose its own.
     reported: int = 0
 
@@ -176,10 +177,14 @@ def truth_on(
     if not run or (run.losses.lost.any() and run.losses.lost.mean() >= truth.losses.lost.mean()):
         return truth
     x, reported = run.states["x"], len(run.t) - 1
+    first = run.every_step(0)
+    alive = np.where((first.t >= run.losses.at[0])[:, None], np.nan, first.x)
+    curve, curve_t = curve_of(first.t, alive, truth.t)
     return dataclasses.replace(
         truth.first(len(x)),
         paths=x[:, :: reported // steps].copy(),
-        curve=x[0, :: curve_stride(reported)].copy(),
+        curve=curve,
+        curve_t=curve_t,
         own_error=root_mean_square(deviations(run.states["cov"][:_CHECKED_PATHS])),
         losses=run.losses,
         doubt=unfound_pulses(run),
@@ -192,21 +197,19 @@ def _on_equal_steps(
 ) -> Truth:
     noise, fine_steps = Parabolas(fine.B, fine.I), fine.steps
     on_grid = np.arange(0, fine_steps + 1, fine_steps // steps)
-    on_curve = np.arange(0, fine_steps + 1, curve_stride(fine_steps))
-    keep = np.union1d(on_grid, on_curve)
-    march = march_of(model, method, fine_steps, keep=keep, x0=x0)
+    march = march_of(model, method, fine_steps, x0=x0)
     record = march.run(fine.paths, noise)
     x = record.states["x"]
-    at_grid = x[:, np.searchsorted(keep, on_grid)]
+    at_grid = x[:, on_grid]
 
     few = merge(noise.select(slice(_CHECKED_PATHS)), 2)
     starts = None if x0 is None else x0[:_CHECKED_PATHS]
     halved = march_of(model, method, fine_steps // 2, keep=on_grid[::2] // 2, x0=starts)
     gap = halved.run(len(few.B), few).states["x"] - at_grid[:_CHECKED_PATHS, ::2]
     own_error = np.where(np.isfinite(gap).all(axis=(0, 1)), root_mean_square(gap), np.inf)
-    curve = x[0, np.searchsorted(keep, on_curve)]
+    curve, curve_t = curve_of(march.t, x[0], march.t[on_grid])
     brownian = fine.coarsen(fine_steps // steps)
-    solved = brownian, at_grid, curve, own_error, record.losses
+    solved = brownian, at_grid, curve, curve_t, own_error, record.losses
     hidden = march.hidden_pulse(record)
     doubt = f"The reference's step is too long as well. {hidden.cause}." if hidden else None
     return Truth(model, seed, method, fine_steps, *solved, x0, doubt=doubt)
@@ -216,8 +219,16 @@ def first_paths(brownian: Brownian, paths: int) -> Brownian:
     return Brownian(brownian.B[:paths], brownian.I[:paths])
 
 
-def curve_stride(fine_steps: int) -> int:
-    return math.gcd(fine_steps, max(1, fine_steps // _CURVE_STEPS))
+def curve_of(
+    t: np.ndarray, x: Float[np.ndarray, "times d"], grid: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Thin a path to its extremes and the solver's `grid`, and return its values and times."""
+    # Coarse grids share one curve, so that it stays put while a slider changes the steps.
+    if any(steps % (len(grid) - 1) == 0 for steps in _SHARED_GRIDS):
+        grid = np.concatenate([np.linspace(grid[0], grid[-1], n + 1) for n in _SHARED_GRIDS])
+    nearest = np.interp(grid, t, np.arange(len(t))).round().astype(int)
+    kept = np.union1d(extremes(t, x, _CURVE_EXTREMES), nearest)
+    return x[kept], t[kept]
 
 
 def least_fine_steps(model: SDE, steps: int) -> float:

@@ -26,10 +26,14 @@ def test_a_smaller_step_sees_the_same_path_and_a_smaller_error():
     app, references, errors = open_page("trajectories"), [], []
     for steps in (50, 256, 2048):
         checked(app.select_slider("trajectories.steps").set_value(steps).run())
-        references.append(series(app, "Reference", panel=3))
+        references.append([series(app, "Reference", panel=3, axis=axis) for axis in "xy"])
         errors.append(np.abs(series(app, "Mixture EKF0: mean", panel=4)).max())
     assert_array_equal(references[0], references[1])
-    assert_allclose(references[2], references[0], atol=1e-4)
+    # The finest run has a finer reference, whose extremes fall at other times.
+    (t, x), (finer_t, finer) = references[0], references[2]
+    shared, rows, finer_rows = np.intersect1d(t, finer_t, return_indices=True)
+    assert len(shared) > 100
+    assert_allclose(finer[finer_rows], x[rows], atol=1e-4)
     assert errors[0] > 2 * errors[1] > 8 * errors[2]
 
 

@@ -47,7 +47,8 @@ def test_a_tolerance_stands_in_for_a_reference_that_fails():
     assert "reference" not in alerts(app)
     assert series(app, "Reference")[-1] == pytest.approx(np.cos(2), abs=0.002)
     names, _ = run_script(app)
-    assert_allclose(names["truth"][0, :, 0], series(app, "Reference"), atol=1e-6)
+    drawn = np.interp(np.linspace(0, 2, 51), *(series(app, "Reference", axis=a) for a in "xy"))
+    assert_allclose(names["truth"][0, ::16, 0], drawn, atol=1e-6)
 
 
 def test_a_step_that_blows_up_is_not_blamed_on_the_model():

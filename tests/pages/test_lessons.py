@@ -74,11 +74,12 @@ def cards(app):
 def _(figure):
     t, calm = (figure.curve("1", 0, "True path", key) for key in "xy")
     assert_allclose(calm, np.exp(-2 * t), rtol=1e-5)
-    truth = figure.curve("2", 0, "True path")
+    t, truth = (figure.curve("2", 0, "True path", key) for key in "xy")
     assert_allclose(figure.curve("3", 0, "The first path"), truth)
-    assert np.abs(figure.curve("4", 0, "Euler") - truth[::200]).max() > 0.1
+    at_steps = np.interp(figure.curve("4", 0, "Euler", "x"), t, truth)
+    assert np.abs(figure.curve("4", 0, "Euler") - at_steps).max() > 0.1
     lower, upper = (figure.curve("5", 0, "95%", key) for key in ("lower", "upper"))
-    assert ((lower <= truth[::200]) & (truth[::200] <= upper)).all()
+    assert ((lower <= at_steps) & (at_steps <= upper)).all()
     assert not any(frame.caution for frame in figure.frames.values())
 
 

@@ -45,8 +45,9 @@ def test_a_pin_keeps_its_tolerance_beside_other_solvers_on_one_path():
     app = open_page("trajectories", settings, pins=pins, algorithm="mixture")
     assert ["tolerance 0.0001" in note for note in headings(app)] == [True, False, False]
     t, mean = (series(app, MEAN, axis=axis) for axis in "xy")
-    reference = series(app, "Reference", panel=4)[::16]
-    assert_allclose(np.interp(np.linspace(0, 1, 51), t, mean), reference, atol=3e-4)
+    reference = (series(app, "Reference", panel=4, axis=axis) for axis in "xy")
+    judged = np.linspace(0, 1, 51)
+    assert_allclose(np.interp(judged, t, mean), np.interp(judged, *reference), atol=3e-4)
     assert set(series(app, "Step size", panel=8)) == {1 / 32}
 
 
