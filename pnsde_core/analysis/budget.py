@@ -8,23 +8,19 @@ from pnsde_core.engine.divergence import DivergenceError
 from pnsde_core.solvers.conditional import Sources
 from pnsde_core.solvers.solver import CONDITIONAL
 
-_TIMES = 512
-
 
 def error_budget(truth: Truth) -> pd.DataFrame:
     """A row for each source, time and coordinate, with the variance averaged over the paths.
 
     The variances of the sources add up to that of the band. "fallback" is left out if it is zero.
     """
-    tables, some = [], slice(None, None, max(1, truth.brownian.steps // _TIMES))
-    index = pd.MultiIndex.from_product(
-        [truth.t[some], truth.model.names], names=["t", "coordinate"]
-    )
+    tables = []
+    index = pd.MultiIndex.from_product([truth.t, truth.model.names], names=["t", "coordinate"])
     for source, weights in zip(Sources._fields, np.eye(len(Sources._fields)).tolist(), strict=True):
         run = truth.solve(CONDITIONAL, sources=Sources(*weights))
         if run.losses.mostly_lost:
             raise DivergenceError(run.cautions()[0])
-        variance = (run.solution.std[~run.losses.lost, some] ** 2).mean(axis=0)
+        variance = (run.solution.std[~run.losses.lost] ** 2).mean(axis=0)
         if variance.any() or source != "fallback":
             tables.append(pd.DataFrame({"source": source, "variance": variance.ravel()}, index))
     return pd.concat(tables).reset_index()

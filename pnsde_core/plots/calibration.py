@@ -31,6 +31,7 @@ SOURCE_NAMES = {
 }
 
 _NO_Z = "Z is undefined: no variance"
+_BUDGET_POINTS = 513  # Fewer than usual, as each source has a line and a band.
 
 
 def one_path_chart(
@@ -117,6 +118,7 @@ def budget_chart(budget: pd.DataFrame, coordinate: str) -> Chart:
     t, total = parts.index.to_numpy(), parts.sum(axis=1).to_numpy()
     sizes = Panel("Time t", f"Variance of {coordinate}", "Each source", log_y=True)
     shares = Panel("Time t", "Share of the variance (%)", "Their shares", y_range=(0, 100))
+    sizes.most_points = shares.most_points = _BUDGET_POINTS
     if not total.any():
         sizes.note = shares.note = "Nothing to draw: the band has no width"
         return Chart([[sizes], [shares]], height=420)

@@ -8,9 +8,10 @@ from jaxtyping import Float
 from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.fitting.simulation.paths import with_formulas
 from pnsde_core.solvers.solver import march_of, reference_for
+from pnsde_core.thinning import extremes
 
 _PATHS, _POINTS = 4, 1024
-_FINEST = 256  # Steps for each point that is kept.
+_FINEST = 256  # Steps for each point that is drawn.
 
 
 class Lookalikes(NamedTuple):
@@ -23,8 +24,9 @@ def lookalikes(estimate: Estimate, k: int = 0) -> Lookalikes:
     """Over the span of series k, with no observation noise."""
     model, t = estimate.as_seen(k), estimate.seen.t[estimate.seen.series[k].rows]
     each = int(np.clip(8 * len(t) * estimate.substeps // _POINTS, 8, _FINEST))
-    keep = each * np.arange(_POINTS + 1)
-    march = march_of(model, reference_for(model), each * _POINTS, keep=keep)
+    march = march_of(model, reference_for(model), each * _POINTS)
     record = march.run(_PATHS)
-    x = with_formulas(model, estimate.seen.formulas, record.states["x"], march.t[keep])
-    return Lookalikes(march.t[keep], x, record.losses.cautions("the simulation"))
+    x = with_formulas(model, estimate.seen.formulas, record.states["x"], march.t)
+    # The paths share their times, so each brings its own allowance of points.
+    kept = extremes(march.t, np.hstack(list(x)), _PATHS * _POINTS)
+    return Lookalikes(march.t[kept], x[:, kept], record.losses.cautions("the simulation"))
