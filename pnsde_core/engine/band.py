@@ -2,7 +2,8 @@
 
 Most of what a step gets wrong is independent of the other steps, so those variances add. The
 Runge–Kutta error is not: on an oscillation every step errs the same way, and the errors add with
-their signs. That sum is the *bias* b, a d×2 matrix. The covariance is the independent part plus b bᵀ.
+their signs. That sum is the *bias* b, a d×2 matrix. The covariance is the independent part
+plus b bᵀ.
 """
 
 from typing import NamedTuple

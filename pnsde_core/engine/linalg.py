@@ -103,7 +103,7 @@ def choose(condition: Array, one: Any, other: Any) -> Any:
 def changed_if(condition: Array, change: Callable[[], Any], kept: Any) -> Any:
     """Return the arrays that `change` gives if the condition holds, and else those of `kept`.
 
-    Plain arrays skip the work where it does not hold. Unrolled ones run in vector lanes, and cannot.
+    Plain arrays skip the work where it does not hold. Unrolled ones, in vector lanes, cannot.
     """
 
     def is_unrolled(part: Any) -> bool:

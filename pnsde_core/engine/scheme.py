@@ -10,9 +10,9 @@ from pnsde_core.engine.band import BIAS_COLUMNS, Move
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector
 
-# The carried state is "x". A scheme may add vectors, which start at x0. It may also add the matrices
-# "cov" and "bias" and the running sums "misfit" and "fallbacks", which start at zero, and "lasting",
-# the normals that a path's draw of the bias keeps throughout.
+# The carried state is "x". A scheme may add vectors, which start at x0. It may also add the
+# matrices "cov" and "bias" and the running sums "misfit" and "fallbacks", which start at zero, and
+# "lasting", the normals that a path's draw of the bias keeps throughout.
 State = dict[str, Any]
 
 

@@ -9,6 +9,7 @@ import scipy
 from jaxtyping import Float, Int
 
 from pnsde_core.engine.probe import probe_start
+from pnsde_core.engine.tree.nodes import DEEPEST
 from pnsde_core.engine.tree.walk import Order, Path, Status
 from pnsde_core.engine.tree.walker import Walked, Walker
 from pnsde_core.models.sde import SDE
@@ -16,6 +17,7 @@ from pnsde_core.solvers.adaptive import Adaptive
 from pnsde_core.solvers.search import Pass, Search
 
 _LIKELY_STIFF = 2000  # The fastest rate at the start, times the span.
+_LOOSER = 4  # Enough to change the steps.
 _STILL = 1e-9  # A coordinate's range counts as at least this share of its size.
 
 Progress = Callable[[int, float], object]  # Takes the pass, from 1, and the share of it done.
@@ -56,6 +58,15 @@ class Passes:
         """Return how to walk one path's kept pass again."""
         order = _rows(self.orders, np.array([path]))
         return Adaptive(bool(order.takes_stiff[0] or self._expects_stiff)), order
+
+    def sensitivity(self, path: int) -> Float[np.ndarray, " times"]:
+        """Return how far a looser pass moves one path, as a share of its range."""
+        scheme, order = self.last_of(path)
+        deepest = np.where(order.deepest < DEEPEST, np.maximum(order.deepest - 1, 0), DEEPEST)
+        order = order._replace(epsilon=_LOOSER * order.epsilon, deepest=deepest)
+        walked = self.walker.run(scheme, np.array([path]), order, False, lambda done: None)
+        gaps = np.abs(walked.reported.x[0] - self.kept.reported.x[path])
+        return np.nan_to_num((gaps / ranges_of(self.kept.last)[path]).max(axis=1), nan=np.inf)
 
     def _orders(self, paths: Int[np.ndarray, " paths"]) -> Order:
         wanted = (self.searches[path] for path in paths)

@@ -105,7 +105,7 @@ class Search:
         self.uses_ranges = self.epsilon > least and not self.ranges_hurt
 
     def _least_epsilon(self, kept: Pass) -> float:
-        """Return the smallest power of two that is expected to fit the budget, or is worth a try."""
+        """Return the smallest power of two that may yet fit the budget."""
         used = kept.steps / self.budget
         unfit = kept.epsilon * used ** (1 / self.power)
         if used * 2**_LEAST_GROWTH <= 1:  # A guess must not end the search a power too soon.

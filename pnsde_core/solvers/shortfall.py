@@ -12,6 +12,7 @@ from pnsde_core.solvers.tolerance import Steering
 _AMPLIFIED = 100  # The band, over what the steps' own errors add up to.
 _EXPONENTIAL = 15  # Its growth over half of the span. Errors that pile up on an orbit stay below.
 _BEYOND_ANY_ORBIT = 1e7  # This needs no rate, which too few reported times cannot give.
+_PARTED = 0.05  # Of the range: two passes that end further apart follow different paths.
 
 _DISAGREES = "an audit solved the first paths again with shorter steps, and they came out otherwise"
 
@@ -57,7 +58,7 @@ def causes_of(model: SDE, run: Steering, missed: np.ndarray) -> tuple[str, bool]
     fell_back = np.median(states["fallbacks"][missed, -1] / states["steps"][missed, -1])
     at_edge, growth = fell_back > edge.MAX_SHARE, np.median(run.growth[missed].max(axis=1))
     is_amplified = growth > _AMPLIFIED and not at_edge
-    is_chaotic = is_amplified and _keeps_growing(run.growth[missed])
+    is_chaotic = is_amplified and _is_chaos(run, missed)
     causes = []
     if run.audit.widening > 1:
         causes.append(
@@ -72,8 +73,8 @@ def causes_of(model: SDE, run: Steering, missed: np.ndarray) -> tuple[str, bool]
         causes.append(f"small errors grow {_times(growth)} along the path, as they do in chaos")
     elif is_amplified:
         causes.append(
-            f"small errors grow up to {_times(growth)}, as when they shift the timing of a sudden "
-            "jump or of a long oscillation"
+            f"the band grows up to {_times(growth)} along the path, as where errors shift the "
+            "timing of a sudden jump or of a long oscillation"
         )
     t = np.tile(np.linspace(model.t0, model.t1, x.shape[1]), len(x))
     if model.calculus and model.noises > 1 and not commutes(model, x.reshape(len(t), -1), t):
@@ -81,12 +82,25 @@ def causes_of(model: SDE, run: Steering, missed: np.ndarray) -> tuple[str, bool]
     return "; and ".join(causes) or "it takes more steps than the budget allows", bool(is_chaotic)
 
 
-def _keeps_growing(growth: Float[np.ndarray, "paths times"]) -> bool:
-    """Tell chaos from a limit cycle, whose errors peak at each jump and then fall back."""
-    quarters = np.array_split(growth.repeat(4, axis=1)[:, 4:], 4, axis=1)
-    _, early, _, late = (np.quantile(part, 0.5, axis=1, method="lower") for part in quarters)
+def _is_chaos(run: Steering, missed: np.ndarray) -> bool:
+    """Tell chaos from a limit cycle or a long oscillation, whose bands grow as well.
+
+    In chaos the band grows exponentially to the end, and other steps do lead elsewhere.
+    """
+    early, late = _by_quarter(run.growth[missed])[1::2]
     is_sustained = (late > _AMPLIFIED) & (late / _EXPONENTIAL >= early)
-    return bool(np.mean(is_sustained | (late > _BEYOND_ANY_ORBIT)) >= 0.5)
+    is_sustained |= late > _BEYOND_ANY_ORBIT
+    if is_sustained.mean() < 0.5:
+        return False
+    path = int(np.flatnonzero(missed)[is_sustained][0])
+    moved, band = _by_quarter(np.stack([run.sensitivity(path), run.widths[path]]))[-1]
+    return bool(moved > min(band / 10, _PARTED))
+
+
+def _by_quarter(values: Float[np.ndarray, "paths times"]) -> Float[np.ndarray, "4 paths"]:
+    """Return the median over each quarter of the span."""
+    quarters = values[:, 1:].repeat(4, axis=1).reshape(len(values), 4, -1)
+    return np.quantile(quarters, 0.5, axis=2, method="lower").T
 
 
 def _times(factor: float) -> str:

@@ -27,7 +27,7 @@ def has_thin_features(model: SDE) -> bool:
 
 
 def stepped_over(model: SDE, x: Float[np.ndarray, "paths times d"]) -> str | None:
-    """Return a warning if one of the first paths, known at every step, has jumped such a feature."""
+    """Return a warning if one of the first paths, known at every step, has passed over one."""
     if not has_thin_features(model):
         return None
     steps = x.shape[1] - 1

@@ -46,6 +46,7 @@ class Steering(Record):
     found_all_pulses: bool
     seconds: float  # For all passes, without compiling.
     every_step: Callable[[int], Path]  # Of one path, which is walked again for it.
+    sensitivity: Callable[[int], np.ndarray]  # See `Passes.sensitivity`.
 
     def horizon(self, tolerance: float) -> Float[np.ndarray, " paths"]:
         return self.t[last_within(self.widths, tolerance)]
@@ -123,6 +124,7 @@ def steer(
         found_all_pulses=stems.is_whole,
         seconds=walker.seconds,
         every_step=functools.partial(_every_step, passes, audited.widening),
+        sensitivity=passes.sensitivity,
     )
 
 

@@ -160,7 +160,7 @@ def stiffness(survey: Survey) -> Finding:
     rates, span = survey.along_paths.eigenvalues, survey.model.t1 - survey.model.t0
     decay = np.maximum(-rates.real, 0).max(axis=1)
     # Decay is stiff when nothing else, neither growth nor rotation nor the path, is as fast.
-    motion = max(_slowest(survey), _forcing(survey, 1 / max(np.quantile(decay, 0.9), 100 / span)))
+    motion = max(_slowest(survey), _forcing(survey, max(np.quantile(decay, 0.9), 100 / span)))
     other = np.maximum(np.maximum(rates.real, np.abs(rates.imag)).max(axis=1), motion)
     stiff = bool(np.quantile(decay / other, 0.9) > _STIFF_RATIO)
     step = _largest_stable_step(_EKF0_GROWTH, rates.ravel(), span)
@@ -198,12 +198,13 @@ def _slowest(survey: Survey) -> float:
     return np.inf if forgotten > 0.5 else max(forgotten * (len(survey.t) - 1), 1) / span
 
 
-def _forcing(survey: Survey, tick: float) -> float:
-    """Return the angular frequency at which clocks turn the drift, if it is below about 1/tick.
+def _forcing(survey: Survey, decay: float) -> float:
+    """Return the angular frequency at which clocks turn the drift, up to about that of `decay`.
 
     A clock is time, or a coordinate such as a phase, whose drift does not depend on itself.
     """
     (x, t), along = survey.points, survey.along_paths
+    tick = 1 / (np.e * decay)  # No round period divides it.
     speeds = along.drift * ~np.einsum("nii->ni", along.jacobian).any(axis=0)
     # The reported times may all fall on one phase.
     back = np.minimum(np.random.default_rng(0).uniform(0, 100 * tick, len(t)), t - survey.t[0])
