@@ -14,6 +14,7 @@ import numpy as np
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Array
 
+from pnsde_core.compiler.precision import require_float64
 from pnsde_core.compiler.tracers import is_traced
 from pnsde_core.compiler.traces import Trace, contents
 
@@ -30,6 +31,7 @@ class Frozen:
     """
 
     def __init__(self, function: Callable[..., Any], example: tuple[Any, ...]) -> None:
+        require_float64()  # The trace would keep float32 for good.
         self.function = function
         self._example = jax.tree.map(lambda leaf: np.zeros(np.shape(leaf), _type(leaf)), example)
         traced = jax.make_jaxpr(lambda *arguments: jnp.asarray(function(*arguments)))(

@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 
+from pnsde_core.compiler.precision import require_float64
 from pnsde_core.compiler.tracers import being_traced, require_untraced
 
 HAS_OLD_GENERATOR = jax.__version_info__ < (0, 11)
@@ -40,6 +41,7 @@ def compiled(
     program = jax.jit(traced, compiler_options=options)
 
     def outermost(*arguments: Any) -> Any:
+        require_float64()
         had_turn = getattr(_own, "has_turn", False)
         try:
             result = program(*arguments)

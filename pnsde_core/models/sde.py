@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from pnsde_core import validation
 from pnsde_core.compiler.frozen import Frozen
+from pnsde_core.compiler.precision import require_float64
 from pnsde_core.models import parameters
 from pnsde_core.models.parameters import Params
 
@@ -181,7 +182,8 @@ def snapshot(model: _Model) -> _Model:
 
 
 def require_model(model: object) -> SDE:
-    """A snapshot of the argument, once it is known to be a model."""
+    """A snapshot of the argument, once it is known to be a model that can be solved in float64."""
+    require_float64()
     if isinstance(model, SDE):
         return snapshot(model)
     raise ValueError(
