@@ -23,12 +23,13 @@ from pnsde_core.solvers.solver import (
     reference_for,
 )
 from pnsde_core.solvers.table import Spread
-from pnsde_core.solvers.transition import checked_transition
+from pnsde_core.solvers.transition import checked_transition, longest_step, too_long
 
 CLOUD_SIZE = 2000
 
 _ENOUGH_KEPT = 0.95
-_STABLE = 1.8  # A decay's rate times the step. The moment equations' limit is the lowest.
+_STABLE = 1.8  # A decay's rate times the step, a little within Euler–Maruyama's limit.
+_CLOUD_RESOLVES = 0.5  # A rate times the step of the reference draws. Empirical.
 
 
 class Normal(NamedTuple):
@@ -43,7 +44,7 @@ class Densities:
     cloud: Float[np.ndarray, "draws d"]
     laws: dict[Solver, Normal]
     euler: Normal | None  # Like the other laws, it is left out where it is unstable.
-    stable_step: float  # For all of them.
+    stable_step: float  # On which all of them are stable, and the filters follow the model.
     cautions: list[str]
 
     def share_inside(self, law: Normal, coordinates: Sequence[int]) -> float:
@@ -92,13 +93,21 @@ def densities(
     here = probe(model, x[None], np.array([t]))
     sigma = here.diffusion[0]
     euler: Normal | None = Normal(x + h * here.drift[0], h * sigma @ sigma.T)
+    rate = here.fastest_rate
+    limits = [_STABLE / max(rate, 1e-300), *(longest_step(solver, rate) for solver in solvers)]
     growth = march_of(model, "euler-maruyama", 1).growth
     if unstable := stability.in_one_step(model, growth, x[None], np.array([t]), h):
         euler = None
+        limits.append(unstable.stable_step)
         warnings.append(
             f"Euler–Maruyama is left out: it is stable only below h = {unstable.stable_step:.2g}."
         )
-    steps = int(np.clip(16 * here.fastest_rate * h, 64, 2048))
+    steps = int(np.clip(16 * rate * h, 64, 2048))
+    if rate * h > _CLOUD_RESOLVES * steps:
+        warnings.append(
+            f"The reference draws cannot be trusted: {steps:,} steps are too few for them over so "
+            "long a step. Shorten it."
+        )
     starts = np.tile(x, (CLOUD_SIZE, 1))
     march = march_of(
         model.with_span(t, t + h), reference_for(model), steps, keep=np.array([steps]), x0=starts
@@ -109,8 +118,7 @@ def densities(
     if losses.mostly_lost:
         raise DivergenceError(cautions[0])
     cloud = record.states["x"][~losses.lost, 0]
-    stable_step = _STABLE / max(here.fastest_rate, 1e-300)
-    return Densities(model.names, h, cloud, laws, euler, stable_step, warnings + cautions)
+    return Densities(model.names, h, cloud, laws, euler, min(limits), warnings + cautions)
 
 
 def _laws(
@@ -130,6 +138,9 @@ def _laws(
             cautions.append(f"The density of {label(solver)} is left out. {caution}")
             continue
         laws[solver] = Normal(np.asarray(mean), np.asarray(cov))
+        # It is still drawn, as the draws show how far off it is.
+        if caution := too_long(model, solver, x, t, h):
+            cautions.append(f"In {label(solver)}: {caution}")
     return laws, cautions
 
 

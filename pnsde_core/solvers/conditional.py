@@ -100,15 +100,15 @@ class Conditional(HasTransition):
         dynamics.require_forward_derivatives()
         E = jnp.eye(len(x))
         plain = Dynamics(dynamics.structure.plain, dynamics.params)
-        return *moments.carry(plain, x, 0 * E, t, h), E  # Nothing is inverted.
+        return *moments.from_state(plain, x, t, h), E  # Nothing is inverted.
 
     def carry(
         self, dynamics: Dynamics, _: Sources, m: Vector, P: Matrix, t: Array, h: Array
     ) -> tuple[Vector, Matrix]:
         return moments.carry(dynamics, m, P, t, h)
 
-    def transition_growth(self, weights: Sources, h: float) -> Polynomial:
-        return runge_kutta.GROWTH(Polynomial([0, 2]))  # A variance moves twice as fast as a mean.
+    def transition_growth(self, weights: Sources, h: float) -> None:
+        return None  # The step is split until it is stable.
 
 
 def expansion(

@@ -20,6 +20,7 @@ from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.solution import doubts
 from pnsde_core.solvers.solver import Solver, method_of, numbers_of, require_equal_steps, scheme_of
+from pnsde_core.solvers.splitting import MOST_PARTS
 
 _OUT_OF_PRECISION = (
     "Floating point runs out over a step of {h:g}: the noise is so much larger than the prior's "
@@ -31,11 +32,21 @@ _SINGULAR = (
     "noise reaches a coordinate, or the step is too long. Give each coordinate some noise, or "
     "shorten the step."
 )
-_PATHS_GO_FURTHER = (
-    " That limit is the density's alone: a variance decays twice as fast as a path, so paths stay "
-    "stable on steps twice as long."
+_UNSOLVED = (
+    "The step {h:g} is too long for the moment equations{where}, so the result is NaN. The law "
+    "spreads over a drift that is far from linear, or its moments blow up or leave the model's "
+    "domain, or {parts:,} parts are too few to follow them. Shorten the step."
+)
+_TOO_LONG = (
+    "The step {h:.3g} is too long for the marginalised filter at t = {t:.3g}: {cause}, so its "
+    "density can be far off. {remedy}, or use Solver('conditional'), which splits the step."
 )
 _CHECKED_STATES = 256
+
+# These limits are empirical. The first is on a mode's rate times the step. There a linear model's
+# variance is 0.6 to 1.6 of the true one for EKF0, and 0.7 or more for EKF1.
+_LONGEST = {"ekf0": 0.5, "ekf1": 1.0}
+_MOST_MISSED = 0.25  # Of the drift or the variance, by seeing them at the step's ends alone.
 
 
 def transition(
@@ -45,8 +56,15 @@ def transition(
 
     The solver is the marginalised filter, or the conditional solver with its moment equations.
     `x` is one state, (d,), or a batch of them, (..., d). `t` is one time, or one for each state.
+
+    The conditional solver splits a long step as its error asks. Where even that fails, the result
+    is NaN. The filter always takes one step. Both have a `DivergenceWarning` for a step that is too
+    long, except under `jax.jit` or `jax.grad`.
     """
-    mean, cov, caution = checked_transition(require_model(model), solver, x, t, step)
+    model = require_model(model)
+    mean, cov, caution = checked_transition(model, solver, x, t, step)
+    if not (caution or is_traced(mean)):
+        caution = too_long(model, solver, x, t, step)
     if caution:
         warnings.warn(DivergenceWarning(caution), stacklevel=2)
     return mean, cov
@@ -74,30 +92,70 @@ def checked_transition(
     mean, cov, S = program(model.params, numbers, h, states, times)
     if is_traced(mean) or not mean.size:
         return mean, cov, None
-    some = slice(None, None, -(-mean.size // (model.dimension * _CHECKED_STATES)))
-    starts = states.reshape(-1, model.dimension)[some]
-    at = np.broadcast_to(times, states.shape[:-1]).ravel()[some]
-    if not (np.isfinite(mean).all() and np.isfinite(cov).all()):
-        raise ValueError(_why_not_finite(model, starts, at, h))
+    is_lost = ~(np.isfinite(mean).all(axis=-1) & np.isfinite(cov).all(axis=(-2, -1)))
+    if is_lost.any():
+        starts, at, _ = _some(states[is_lost], np.broadcast_to(times, is_lost.shape)[is_lost])
+        seen = probe(model, np.vstack([starts, starts]), np.concatenate([at, at + h]))
+        if method_of(solver).is_filter or not all(np.isfinite(each).all() for each in seen):
+            raise ValueError(_why_not_finite(seen.diffusion, h))
+        where = f" from {is_lost.sum():,} of {is_lost.size:,} states" if is_lost.ndim else ""
+        return mean, cov, _UNSOLVED.format(h=h, where=where, parts=MOST_PARTS)
+    starts, at, some = _some(states, times)
     scale = np.sqrt(np.einsum("...ii->...i", S))
     if (np.linalg.eigvalsh(S / scale[..., None] / scale[..., None, :]) < PIVOT_FLOOR / 2).any():
         raise ValueError(_OUT_OF_PRECISION.format(h=h))
     unstable = stability.in_one_step(model, scheme.transition_growth(numbers, h), starts, at, h)
     caution = unstable and unstable.describe(ekf1_helps=model.calculus is None)
-    if unstable and not method_of(solver).is_filter:
-        caution = unstable.describe(ekf1_helps=not model.calculus, whose="the moment equations'")
-        caution += _PATHS_GO_FURTHER
-    variances = np.einsum("...ii->...i", cov)
-    if not caution and (variances < -1e-12 * variances.max(axis=-1, keepdims=True)).any():
-        raise ValueError(f"A step of {h:g} is too long here: a variance is negative. Shorten it.")
-    spread = np.sqrt(np.abs(variances)).reshape(-1, model.dimension)[some]
+    if not method_of(solver).is_filter:  # Its parts end at each pulse.
+        return mean, cov, next(iter(doubts(model)), None)
+    spread = np.sqrt(np.abs(np.einsum("...ii->...i", cov))).reshape(-1, model.dimension)[some]
     ends = np.asarray(mean).reshape(-1, model.dimension)[some]
     hidden = pulses.hidden_in_steps(model, at, h, starts, (np.abs(ends - starts) + spread).max(0))
     return mean, cov, caution or next(iter(doubts(model, hidden=hidden)), None)
 
 
-def _why_not_finite(model: SDE, x: np.ndarray, t: np.ndarray, h: float) -> str:
-    sigma = probe(model, np.vstack([x, x]), np.concatenate([t, t + h])).diffusion
+def longest_step(solver: Solver, rate: float) -> float:
+    """Return the longest step on which the solver's density follows a mode of this rate."""
+    if not (method_of(solver).is_filter and rate):
+        return np.inf
+    return _LONGEST[solver.linearisation] / rate
+
+
+def too_long(model: SDE, solver: Solver, x: ArrayLike, t: ArrayLike, h: float) -> str | None:
+    """Return a caution if a filter's one step, though stable, is too coarse for the model."""
+    if not (method_of(solver).is_filter and np.size(x)):
+        return None
+    starts, at, _ = _some(_states("x", x, model), _checked("t", t))
+    here = probe(model, starts, at)
+    rates = np.abs(np.linalg.eigvals(np.nan_to_num(here.jacobian, posinf=0, neginf=0))).max(axis=1)
+    if h > (longest := longest_step(solver, rates.max())):
+        cause = f"the model moves at a rate of {rates.max():.3g}"
+        remedy = f"Take steps below {0.95 * longest:.2g}"  # Printing rounds by up to 5%.
+        return _TOO_LONG.format(h=h, t=at[rates.argmax()], cause=cause, remedy=remedy)
+    # Gauss's rule for the mean over the step, against the mean of its two ends.
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    seen = [here, *(probe(model, starts, at + h * (1 + node) / 2) for node in (1, *nodes))]
+    drift = np.stack([each.drift for each in seen])
+    variance = np.stack([(each.diffusion**2).sum(axis=2) for each in seen])
+    gap = np.append([1, 1], -weights) / 2
+    is_off = np.zeros(len(starts), bool)
+    for values, floor in ((drift, np.sqrt(variance.max(axis=0) / h)), (variance, 0)):
+        size = np.maximum(np.abs(values).max(axis=0), floor)
+        is_off |= (np.abs(np.tensordot(gap, values, 1)) > _MOST_MISSED * size).any(axis=1)
+    if not is_off.any():
+        return None
+    cause = "the model changes in time between the step's ends"
+    return _TOO_LONG.format(h=h, t=at[is_off.argmax()], cause=cause, remedy="Shorten the step")
+
+
+def _some(states: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, slice]:
+    """Return the states that are checked, their times, and their rows in the flattened batch."""
+    flat = states.reshape(-1, states.shape[-1])
+    some = slice(None, None, -(-len(flat) // _CHECKED_STATES))
+    return flat[some], np.broadcast_to(times, states.shape[:-1]).ravel()[some], some
+
+
+def _why_not_finite(sigma: np.ndarray, h: float) -> str:
     if np.isfinite(sigma).all() and np.abs(sigma).max() > 1e100:
         return _OUT_OF_PRECISION.format(h=h)
     culprit = "the drift or its Jacobian" if np.isfinite(sigma).all() else "the noise"
@@ -119,7 +177,7 @@ def transition_log_density(
     if mean.ndim > 1 and arrival.shape != mean.shape:
         raise ValueError(f"x_next must have the shape of x, {mean.shape}; got {arrival.shape}.")
     density = jnp.asarray(multivariate_normal.logpdf(arrival, mean, cov))
-    if not is_traced(density) and np.isnan(density).any():
+    if not is_traced(density) and (np.isnan(density) & np.isfinite(mean).all(axis=-1)).any():
         raise ValueError(
             (_OUT_OF_PRECISION if method_of(solver).is_filter else _SINGULAR).format(h=step)
         )

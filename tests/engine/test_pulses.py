@@ -87,7 +87,7 @@ def test_every_way_to_solve_says_so():
     for call in (
         lambda: pn.reference(model, pn.sample_brownian(model, 512)),
         lambda: pn.convergence(model, [pn.Solver()], [16, 32], paths=8),
-        lambda: pn.transition(model, CONDITIONAL, 0.0, 8, 0.375),
+        lambda: pn.transition(model, pn.Solver("marginalised"), 0.0, 8, 0.375),
     ):
         with pytest.warns(RuntimeWarning, match=HIDES):
             call()

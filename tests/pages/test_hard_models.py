@@ -75,10 +75,10 @@ def test_one_grid_that_works_is_not_said_to_fail():
     assert figures(app) and "do not follow" not in words(app)
 
 
-def test_transition_says_whose_limit_it_is_and_draws_no_unstable_density():
+def test_transition_splits_a_stiff_step_and_draws_no_unstable_density():
     app = open_page("transition", typed(CHASE), steps=2048, accuracy=0.01)
-    assert "the moment equations' stability region" in alerts(app)
-    assert "paths stay stable" in alerts(app) and "holds" not in str(figures(app)[0]["data"])
+    assert "Euler–Maruyama is left out" in alerts(app) and "moment equations" not in alerts(app)
+    assert "Conditional (ours): holds 9" in str(figures(app)[0]["data"])
     app = click(app, "Use 4,096 steps")
     assert not alerts(app) and "Conditional (ours): holds 9" in str(figures(app)[0]["data"])
 

@@ -19,6 +19,7 @@ def test_noise_reaches_the_first_coordinate_at_third_order():
     assert draws.var() / h**3 == pytest.approx(3, rel=0.04)
 
 
+@pytest.mark.filterwarnings("ignore:The step 0.1 is too long")
 def test_log_density_of_a_batch_against_scipy():
     rng = np.random.default_rng(0)
     x, x_next, t = rng.normal(size=(4, 2)), rng.normal(size=(4, 2)), rng.random(4)
