@@ -18,14 +18,14 @@ from pnsde_core.models.sde import SDE
 
 _MOST_MODES = 8  # The cost grows with the sixth power of this.
 _STEADY = 0.15  # How much a slope may change within a step's reach. Empirical.
-_NEGLIGIBLE = 0.01  # A step times the fastest rate, below which no span adds up to an alarm.
+_NEGLIGIBLE = 0.5  # A step's excess is about (h times the fastest rate)², and an alarm takes 1.
 
 Matrices = Float[np.ndarray, "points d d"]
 Slopes = Float[np.ndarray, "points m d d"]
 
 
 def excess_at(
-    model: SDE, growth: Polynomial, x: np.ndarray, t: np.ndarray, h: float
+    model: SDE, growth: Polynomial, x: np.ndarray, t: np.ndarray, h: float, steps: int = 1
 ) -> Callable[[float], Float[np.ndarray, " points"]]:
     """Return a function that says, for a step up to h, how much it overgrows a second moment.
 
@@ -35,9 +35,15 @@ def excess_at(
     if model.calculus is None:
         return lambda step: nothing
     with np.errstate(all="ignore"):
-        J, G = map(np.stack, zip(*map(functools.partial(_linear, model, h), x, t), strict=True))
+        if model.dimension <= _MOST_MODES:
+            J, G = _linear(model, x, t, h)
+        else:  # Point by point, as each has d²m slopes.
+            each = (_linear(model, x[[k]], t[[k]], h) for k in range(len(x)))
+            reduced = (_most_at_risk(J[0], G[0], h) for J, G in each)
+            J, G = map(np.stack, zip(*reduced, strict=True))
         speed = np.abs(J).sum(axis=2).max(axis=1) + (G**2).sum(axis=(1, 2, 3))
-    matters = G.any(axis=(1, 2, 3)) & (h * speed > _NEGLIGIBLE) & np.isfinite(speed)
+        can_add_up = steps * (h * speed) ** 2 > _NEGLIGIBLE
+    matters = G.any(axis=(1, 2, 3)) & can_add_up & np.isfinite(speed)
     if not matters.any():
         return lambda step: nothing
     J, G = J[matters], _principal(G[matters])
@@ -64,21 +70,25 @@ def excess_at(
     return excess
 
 
-def _linear(model: SDE, h: float, x: np.ndarray, t: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return J and the Gⱼ at one point, in at most `_MOST_MODES` dimensions.
+def _linear(model: SDE, x: np.ndarray, t: np.ndarray, h: float) -> tuple[Matrices, Slopes]:
+    """Return J and the Gⱼ at each point.
 
     A slope counts only if it holds as far as a step's noise reaches. That of √x near 0 is steep,
     but the path leaves it at once.
     """
-    here = probe(model, x[None], np.array([t]))
-    J, sigma = np.nan_to_num(here.jacobian[0], posinf=0, neginf=0), here.diffusion[0]
-    reach = np.nan_to_num(h**0.5 * np.linalg.norm(sigma, axis=1)) + 1e-6 * np.abs(x)
+    here, (points, d) = probe(model, x, t), x.shape
+    reach = np.nan_to_num(h**0.5 * np.linalg.norm(here.diffusion, axis=2)) + 1e-6 * np.abs(x)
     reach = np.where(reach > 1e-100, reach, 1e-6) * np.where(x < 0, -1, 1)
-    near, far = (probe(model, x + k * np.diag(reach), np.full(len(x), t)).diffusion for k in (1, 2))
-    is_steady = np.abs(far - 2 * near + sigma) < _STEADY * np.abs(near - sigma)
-    G = np.where(is_steady, (near - sigma) / reach[:, None, None], 0).T
-    if len(x) <= _MOST_MODES:
-        return J, G
+    pushed = x[:, None] + np.multiply.outer([1, 2], reach[..., None] * np.eye(d))
+    there = probe(model, pushed.reshape(-1, d), np.tile(t.repeat(d), 2)).diffusion
+    near, far = there.reshape(2, points, d, d, -1) - here.diffusion[:, None]
+    is_steady = np.abs(far - 2 * near) < _STEADY * np.abs(near)
+    G = np.where(is_steady, near / reach[..., None, None], 0).swapaxes(1, 3)
+    return np.nan_to_num(here.jacobian, posinf=0, neginf=0), G
+
+
+def _most_at_risk(J: np.ndarray, G: np.ndarray, h: float) -> tuple[np.ndarray, np.ndarray]:
+    """Project one point's J and Gⱼ on `_MOST_MODES` of J's modes."""
     rates, modes = np.linalg.eig(J)
     modes = np.where(rates.imag < 0, modes.imag, modes.real)
     # Euler–Maruyama overgrows first the damped modes on which this is largest.

@@ -71,7 +71,7 @@ def along(
     count = np.clip(_MEAN_SQUARE_TIMES**2 // model.dimension, 1, _MEAN_SQUARE_TIMES)
     few = np.array([part[len(part) // 2] for part in np.array_split(spaced, count) if len(part)])
     in_mean_square = mean_square.excess_at(
-        model, growth, x[:, few].reshape(-1, model.dimension), np.tile(t[few], len(x)), h
+        model, growth, x[:, few].reshape(-1, model.dimension), np.tile(t[few], len(x)), h, steps
     )
     noisy = in_mean_square(h).reshape(len(x), -1)
     with np.errstate(over="ignore"):
