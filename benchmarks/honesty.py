@@ -1,0 +1,142 @@
+"""Whether a tolerance holds on random models, or else says that it does not.
+
+The judge shares no code with the solvers. It joins the Brownian path's points by straight lines,
+and follows the resulting ODE with the classical Runge–Kutta method, in Stratonovich's form.
+"""
+
+import functools
+import multiprocessing
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+import pnsde_core as pn
+from benchmarks.random_models import random_model
+from pnsde_core.solvers.solution import steering_of
+
+MODELS, PATHS = 300, 16
+ALLOWED = 3  # The error, in tolerances.
+
+_GRIDS = 2**15, 2**17, 2**19
+_CHUNK = 128  # Steps in one call.
+
+
+def random_models() -> pd.DataFrame:
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        rows = pd.DataFrame(pool.imap(outcome, range(MODELS), chunksize=3))
+    print(rows[rows["verdict"] != "holds"].drop(columns="warning").to_string(index=False))
+    groups = {"all": rows, "smooth, not chaotic": rows[rows["smooth"]]}
+    return pd.DataFrame(
+        {"models": name, "count": len(group)}
+        | {
+            each: (group["verdict"] == each).sum()
+            for each in ("holds", "warns", "misses", "unjudged")
+        }
+        | {"audit's alarms": group["alarm"].sum(), "worst that holds": _worst(group)}
+        for name, group in groups.items()
+    )
+
+
+def _worst(rows: pd.DataFrame) -> float:
+    return float(rows.loc[rows["verdict"] == "holds", "error"].max())
+
+
+def outcome(seed: int, paths: int = PATHS) -> dict[str, Any]:
+    """Solve one random model, and judge it unless it warns."""
+    drawn, began = random_model(seed), time.perf_counter()
+    model, solver = pn.parse_model(drawn.text), pn.Solver("conditional", tolerance=drawn.tolerance)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        solution = pn.solve(model, solver, None, paths, seed, progress=lambda _: None, throw=False)
+    steering = steering_of(solution)
+    row = {
+        "seed": seed,
+        "model": ", ".join(drawn.parts),
+        "smooth": drawn.is_smooth,
+        "tolerance": drawn.tolerance,
+        "steps": round(solution.steps_taken.sum(axis=1).mean()),
+        "seconds": time.perf_counter() - began,
+        "alarm": bool(steering and steering.audit != type(steering.audit)()),
+        "warning": " ".join(str(each.message) for each in caught),
+    }
+    if caught:
+        return row | {"verdict": "warns"}
+    error, judged = largest_error(solution, is_positive=drawn.is_positive)
+    verdict = "misses" if error > ALLOWED else "holds" if judged >= 0.5 else "unjudged"
+    return row | {"error": error, "judged": judged, "verdict": verdict}
+
+
+def largest_error(solution: pn.Solution, *, is_positive: bool = False) -> tuple[float, float]:
+    """Return the largest error in tolerances, and the share of the points that could be judged.
+
+    A path is judged for as long as the plain solution agrees with itself on a grid twice as coarse.
+    """
+    tolerance, reported = solution.solver.tolerance or 1, len(solution.t) - 1
+    for steps in _GRIDS:
+        W = solution.brownian(steps).B
+        truth, ranges = plain_solution(solution.model, W, reported, is_positive)
+        coarse, _ = plain_solution(solution.model, W[:, ::2] + W[:, 1::2], reported, is_positive)
+        unsure, error = (
+            (np.abs(x - truth) / ranges[:, None]).max(axis=2) / tolerance
+            for x in (coarse, solution.mean)
+        )
+        if (unsure < 0.5).all() and error.max() < ALLOWED / 2:
+            break
+    is_judged = np.logical_and.accumulate(unsure < 1, axis=1)
+    return float(error[is_judged].max()), float(is_judged.mean())
+
+
+def plain_solution(
+    model: pn.SDE, W: np.ndarray, reported: int, is_positive: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the paths at the reported times, and each coordinate's range on each path."""
+    paths, steps, _ = W.shape
+    h, advance = (
+        (model.t1 - model.t0) / steps,
+        _stepper(model.drift, model.diffusion, model.calculus, is_positive),
+    )
+    x = np.tile(model.x0, (paths, 1))
+    state, kept = (x, x, x), [x]
+    for k in range(0, steps, _CHUNK):
+        state = advance(state, model.t0 + k * h, W[:, k : k + _CHUNK], h, model.params)
+        if (k + _CHUNK) % (steps // reported) == 0:
+            kept.append(state[0])
+    return np.stack(kept, axis=1), np.maximum(np.asarray(state[2] - state[1]), 1e-300)
+
+
+@functools.lru_cache(maxsize=4)
+def _stepper(
+    drift: Any, diffusion: Any, calculus: str | None, is_positive: bool
+) -> Callable[..., Any]:
+    def chunk(state: Any, t0: float, W: jax.Array, h: float, params: Any) -> Any:
+        extra = () if params is None else (params,)
+
+        def sigma(x: jax.Array, t: jax.Array) -> jax.Array:
+            value = diffusion(x, t, *extra) if calculus else diffusion(t, *extra)
+            return jnp.reshape(value, (len(x), -1))
+
+        def field(x: jax.Array, t: jax.Array, dW: jax.Array) -> jax.Array:
+            x = jnp.maximum(x, 1e-100) if is_positive else x
+            slope = drift(x, t, *extra)
+            if calculus == "ito":
+                slope -= (jax.jacfwd(sigma)(x, t) * sigma(x, t).T).sum(axis=(1, 2)) / 2
+            return h * slope + (sigma(x, t) * dW).sum(axis=1)
+
+        def step(state: Any, inputs: Any) -> tuple[Any, None]:
+            (x, low, high), (t, dW) = state, inputs
+            a = field(x, t, dW)
+            b = field(x + a / 2, t + h / 2, dW)
+            c = field(x + b / 2, t + h / 2, dW)
+            y = x + (a + 2 * b + 2 * c + field(x + c, t + h, dW)) / 6
+            if is_positive:  # With no inflow, a path that has reached 0 stays there.
+                y = jnp.where((x <= 0) & (drift(0 * x, t, *extra) <= 0), 0, jnp.maximum(y, 0))
+            return (y, jnp.minimum(low, y), jnp.maximum(high, y)), None
+
+        return jax.lax.scan(step, state, (t0 + h * jnp.arange(len(W)), W))[0]
+
+    return jax.jit(jax.vmap(chunk, in_axes=(0, None, 0, None, None)))
