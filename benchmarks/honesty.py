@@ -1,6 +1,6 @@
 """Whether a tolerance holds on random models, or else says that it does not.
 
-The judge shares no code with the solvers. It joins the Brownian path's points by straight lines,
+The judge shares no code with the solvers. It replaces the Brownian path by very many parabolas,
 and follows the resulting ODE with the classical Runge–Kutta method, in Stratonovich's form.
 """
 
@@ -23,8 +23,8 @@ from pnsde_core.solvers.solution import steering_of
 MODELS, PATHS = 300, 16
 ALLOWED = 3  # The error, in tolerances.
 
-_GRIDS = 2**15, 2**17, 2**19
-_CHUNK = 128  # Steps in one call.
+_GRIDS = 2**15, 2**17, 2**20
+_CHUNK = 64  # Steps in one call.
 
 
 def random_models() -> pd.DataFrame:
@@ -74,37 +74,36 @@ def outcome(seed: int, paths: int = PATHS) -> dict[str, Any]:
 def largest_error(solution: pn.Solution, *, is_positive: bool = False) -> tuple[float, float]:
     """Return the largest error in tolerances, and the share of the points that could be judged.
 
-    A path is judged for as long as the plain solution agrees with itself on a grid twice as coarse.
+    A path is judged for as long as the plain solutions on three grids agree within a tolerance.
     """
     tolerance, reported = solution.solver.tolerance or 1, len(solution.t) - 1
     for steps in _GRIDS:
-        W = solution.brownian(steps).B
-        truth, ranges = plain_solution(solution.model, W, reported, is_positive)
-        coarse, _ = plain_solution(solution.model, W[:, ::2] + W[:, 1::2], reported, is_positive)
-        unsure, error = (
-            (np.abs(x - truth) / ranges[:, None]).max(axis=2) / tolerance
-            for x in (coarse, solution.mean)
+        fine = solution.brownian(steps)
+        (truth, ranges), (half, _), (quarter, _) = (
+            plain_solution(solution.model, fine.coarsen(n), reported, is_positive)
+            for n in (1, 2, 4)
         )
-        if (unsure < 0.5).all() and error.max() < ALLOWED / 2:
+        error, *gaps = (
+            (np.abs(x - truth) / ranges[:, None]).max(axis=2) / tolerance
+            for x in (solution.mean, half, quarter)
+        )
+        is_judged = np.logical_and.accumulate(np.maximum(*gaps) < 1, axis=1)
+        if is_judged.all() and error.max() < ALLOWED / 2:
             break
-    is_judged = np.logical_and.accumulate(unsure < 1, axis=1)
     return float(error[is_judged].max()), float(is_judged.mean())
 
 
 def plain_solution(
-    model: pn.SDE, W: np.ndarray, reported: int, is_positive: bool
+    model: pn.SDE, brownian: pn.Brownian, reported: int, is_positive: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the paths at the reported times, and each coordinate's range on each path."""
-    paths, steps, _ = W.shape
-    h, advance = (
-        (model.t1 - model.t0) / steps,
-        _stepper(model.drift, model.diffusion, model.calculus, is_positive),
-    )
-    x = np.tile(model.x0, (paths, 1))
+    advance = _stepper(model.drift, model.diffusion, model.calculus, is_positive)
+    h, x = (model.t1 - model.t0) / brownian.steps, np.tile(model.x0, (brownian.paths, 1))
     state, kept = (x, x, x), [x]
-    for k in range(0, steps, _CHUNK):
-        state = advance(state, model.t0 + k * h, W[:, k : k + _CHUNK], h, model.params)
-        if (k + _CHUNK) % (steps // reported) == 0:
+    for k in range(0, brownian.steps, _CHUNK):
+        noise = brownian.B[:, k : k + _CHUNK], brownian.I[:, k : k + _CHUNK]
+        state = advance(state, model.t0 + k * h, noise, h, model.params)
+        if (k + _CHUNK) % (brownian.steps // reported) == 0:
             kept.append(state[0])
     return np.stack(kept, axis=1), np.maximum(np.asarray(state[2] - state[1]), 1e-300)
 
@@ -113,7 +112,7 @@ def plain_solution(
 def _stepper(
     drift: Any, diffusion: Any, calculus: str | None, is_positive: bool
 ) -> Callable[..., Any]:
-    def chunk(state: Any, t0: float, W: jax.Array, h: float, params: Any) -> Any:
+    def chunk(state: Any, t0: float, noise: Any, h: float, params: Any) -> Any:
         extra = () if params is None else (params,)
 
         def sigma(x: jax.Array, t: jax.Array) -> jax.Array:
@@ -128,15 +127,16 @@ def _stepper(
             return h * slope + (sigma(x, t) * dW).sum(axis=1)
 
         def step(state: Any, inputs: Any) -> tuple[Any, None]:
-            (x, low, high), (t, dW) = state, inputs
-            a = field(x, t, dW)
-            b = field(x + a / 2, t + h / 2, dW)
-            c = field(x + b / 2, t + h / 2, dW)
-            y = x + (a + 2 * b + 2 * c + field(x + c, t + h, dW)) / 6
+            (x, low, high), (t, B, I) = state, inputs
+            a = field(x, t, B - 6**0.5 * I)
+            b = field(x + a / 2, t + h / 2, B)
+            c = field(x + b / 2, t + h / 2, B)
+            y = x + (a + 2 * b + 2 * c + field(x + c, t + h, B + 6**0.5 * I)) / 6
             if is_positive:  # With no inflow, a path that has reached 0 stays there.
-                y = jnp.where((x <= 0) & (drift(0 * x, t, *extra) <= 0), 0, jnp.maximum(y, 0))
+                is_dead = (x[0] <= 0) & (drift(0 * x, t, *extra)[0] <= 0)
+                y = y.at[0].set(jnp.where(is_dead, 0, jnp.maximum(y[0], 0)))
             return (y, jnp.minimum(low, y), jnp.maximum(high, y)), None
 
-        return jax.lax.scan(step, state, (t0 + h * jnp.arange(len(W)), W))[0]
+        return jax.lax.scan(step, state, (t0 + h * jnp.arange(_CHUNK), *noise))[0]
 
     return jax.jit(jax.vmap(chunk, in_axes=(0, None, 0, None, None)))

@@ -136,7 +136,7 @@ def _equations(base: Base, feature: str, forcing: str, noise: str) -> list[str]:
     ]
     for x, drift, own, start in zip("xyz", drifts, noises, starts, strict=False):
         terms = [f"size/tick ({drift}) dt"]
-        terms += [f"size/sqrt(tick) {term}" for term in re.split(r"(?<=dW\d) \+ ", own) if term]
+        terms += [f"size/sqrt(tick) * {term}" for term in re.split(r"(?<=dW\d) \+ ", own) if term]
         lines += [f"d{x} = {' + '.join(terms)}", f"{x}(0) = {start} size"]
     if feature == CLOCKED:
         lines += ["dq = (1 + sign(u - c))/2 dt", "q(0) = 0"]

@@ -1,4 +1,4 @@
-"""What a step's error gains near a jump, a kink or a thin feature of the drift.
+"""What a step's error gains near a jump, a kink or a thin feature of the model.
 
 No derivative shows these, and a few probes can miss them. So each is found in the model's own
 arithmetic, and a step that can reach it measures it. The symbols, for one level c:
@@ -24,7 +24,7 @@ from pnsde_core.engine import linalg, switches
 from pnsde_core.engine.band import Move
 from pnsde_core.engine.derivatives import Function, jacobian
 from pnsde_core.engine.dynamics import Dynamics
-from pnsde_core.engine.linalg import Vector, finite_part, outer
+from pnsde_core.engine.linalg import Matrix, Vector, finite_part, gram, outer
 from pnsde_core.engine.reach import Passage, passage
 from pnsde_core.engine.scheme import Step, Trial
 
@@ -50,13 +50,13 @@ class Crossing(NamedTuple):
 
 
 def over_sharp(dynamics: Dynamics, x: Vector, move: Move, step: Step, weight: float) -> Move:
-    """Add the drift's jumps and kinks to the band of a step whose length is given."""
+    """Add the model's jumps and kinks to the band of a step whose length is given."""
     found = crossing(dynamics, _SHARP, dynamics.drift, dynamics.diffusion, x, move, step)
     return move._replace(Phi=found.Phi, N=move.N + weight * found.N) if found else move
 
 
 def judged(dynamics: Dynamics, x: Array, trial: Trial, step: Step, response: Array) -> Trial:
-    """Add all of the drift's features to a step that may yet be split.
+    """Add all of the model's features to a step that may yet be split.
 
     `response` damps the drift and the noise, as the fast modes of a stiff step do.
     """
@@ -84,20 +84,20 @@ def crossing(
     move: Move,
     step: Step,
 ) -> Crossing | None:
-    """Measure the features of these kinds. None if the drift has none, which then costs nothing.
+    """Measure the features of these kinds. None if the model has none, which then costs nothing.
 
     The path is taken to follow `drift` and `diffusion` from x to the move's mean.
     """
-    features = switches.of_drift(dynamics, x, step.t, kinds)
+    features = switches.of_state(dynamics, x, step.t, kinds)
     if not features:
         return None
 
     def levels(x: Vector, t: Array) -> Vector:
-        found = switches.of_drift(dynamics, x, t, kinds)
+        found = switches.of_state(dynamics, x, t, kinds)
         return linalg.strung_together(x, [each.level.value for each in found])
 
-    def f(number: Any, value: Array, z: Vector) -> Vector:
-        return holding(lambda z: dynamics.stratonovich_drift(z, step.t), kinds, number, value)(z)
+    def fields(number: Any, value: Array, z: Vector) -> Matrix:
+        return holding(lambda z: switches.fields(dynamics, z, step.t), kinds, number, value)(z)
 
     sizes = [each.level.value.size for each in features]
     rows = [(e.level.repeats, e.kind is Kind.JUMP, e.kind is Kind.THIN) for e in features]
@@ -108,7 +108,7 @@ def crossing(
     def add(k: Any, so_far: Crossing) -> Crossing:
         own = Passage(*(field[k] for field in passages))
         level = _Level(k, *(traits if isinstance(k, int) else jnp.asarray(traits))[k], gradients[k])
-        return _with_level(so_far, level, own, f, x, step.h)
+        return _with_level(so_far, level, own, fields, x, step.h)
 
     return linalg.for_each_row(gradients, add, Crossing(move.Phi, 0.0 * linalg.identity(x), 0.0))
 
@@ -122,21 +122,30 @@ class _Level(NamedTuple):
 
 
 def _with_level(
-    so_far: Crossing, level: _Level, own: Passage, f: Callable[..., Vector], x: Vector, h: Array
+    so_far: Crossing,
+    level: _Level,
+    own: Passage,
+    fields: Callable[..., Matrix],
+    x: Vector,
+    h: Array,
 ) -> Crossing:
     nearest = jnp.where(level.repeats, jnp.floor((own.start + own.end + 1) / 2), 0)
     own = own._replace(start=own.start - nearest, end=own.end - nearest)
     margin, least = (jnp.where(level.is_thin, each, 0) for each in (_THIN_MARGIN, _RESOLVED))
 
     def measured() -> Crossing:
-        jump, kink = _jump_and_kink(level, own, nearest, f, x)
+        jumps, kinks = _jump_and_kink(level, own, nearest, fields, x)
+        jump, kink = jumps[:, 0], kinks[:, 0]  # Those of the drift.
         push = jnp.abs(level.gradient @ jump) + jnp.abs(level.gradient @ kink)
         # The level of a bell is a square, whose slope at a distance overstates the noise's part.
         is_outweighed = h * push * jnp.sqrt(1 + own.travel) < _OUTWEIGHED * own.variance
         skipped = jnp.where(level.is_thin & ~is_outweighed, own.travel, 0)
 
         is_sudden = ~level.is_thin | (own.travel > _AS_A_JUMP)
-        N = jnp.where(is_sudden, _MISPLACED * h, 0) ** 2 * (outer(jump, jump) + outer(kink, kink))
+        variance = h**2 * (outer(jump, jump) + outer(kink, kink))
+        if jumps.shape[1] > 1:
+            variance = variance + h * (gram(jumps[:, 1:]) + gram(kinks[:, 1:]))
+        N = jnp.where(is_sudden, _MISPLACED**2, 0) * variance
         time = jnp.where(is_sudden, time_at_level(own, h), 0)
         k = jnp.minimum(time * (level.gradient @ jump), _MOST_GROWTH)
         gain = jnp.where(jnp.abs(k) < 1e-9, time, jnp.expm1(k) / (level.gradient @ jump))
@@ -148,23 +157,23 @@ def _with_level(
 
 
 def _jump_and_kink(
-    level: _Level, own: Passage, nearest: Array, f: Callable[..., Vector], x: Vector
-) -> tuple[Vector, Vector]:
-    """Return the rise of the drift across the level, and how far its kink bends it over q.
+    level: _Level, own: Passage, nearest: Array, fields: Callable[..., Matrix], x: Vector
+) -> tuple[Matrix, Matrix]:
+    """Return the rise of each field across the level, and how far its kink bends it over q.
 
-    At each z± the drift is evaluated twice: with the level on that point's own side, and with it on
+    At each z± they are evaluated twice: with the level on that point's own side, and with it on
     the other side of a jump, or else at 0. Their difference is due to this feature alone.
     """
     n = finite_part(level.gradient * (1 / jnp.asarray(level.gradient @ level.gradient)))
     q = jnp.minimum(own.travel / 2, jnp.where(level.repeats, 0.25, jnp.inf))
 
-    def at(side: Any, is_own: Any) -> Vector:
+    def at(side: Any, is_own: Any) -> Matrix:
         z = x + (side * q - own.start) * n
         value = nearest + side * q * jnp.where(is_own, 1, jnp.where(level.is_jump, -1, 0))
         if isinstance(level.number, int):  # Unrolled, and so not thin.
-            return f(level.number, value, z)
+            return fields(level.number, value, z)
         # A thin feature's level may have no other side, as −u² has none.
-        return f(jnp.where(is_own & level.is_thin, -1, level.number), value, z)
+        return fields(jnp.where(is_own & level.is_thin, -1, level.number), value, z)
 
     sides, is_own = np.array([1.0, 1, -1, -1]), np.array([True, False, True, False])
     evaluate = functools.partial(map, at) if isinstance(level.number, int) else jax.vmap(at)

@@ -80,9 +80,8 @@ class Passes:
         last, widths = walked.last, _widths(walked)
         reached = (last.t - self.walker.model.t0) / self.walker.forest.duration
         band = widths.max(axis=1), last_within(widths, self.tolerance)
-        columns = (
-            each.tolist() for each in (order.epsilon, last.status, last.steps, reached, *band)
-        )
+        fields = order.epsilon, last.status, last.steps, reached, *band, order.deepest
+        columns = (each.tolist() for each in fields)
         latest = zip(paths.tolist(), map(Pass, *columns), strict=True)
         is_kept = np.array([self.searches[path].take(each) for path, each in latest])
         olds = *self.kept.reported, *self.kept.last, *self.orders, self.widths

@@ -30,6 +30,7 @@ class Pass(NamedTuple):
     reached: float  # The share of the span.
     width: float  # The band's, in the tolerance's terms.
     horizon: int  # As a reported time's number.
+    deepest: int = DEEPEST  # The level at which its tree was cut.
 
 
 @dataclasses.dataclass(slots=True)
@@ -47,6 +48,7 @@ class Search:
     passes: int = 0
     power: float = _GROWTH_OF_STEPS
     too_tight: float = 0.0  # The largest ε that has overrun the budget.
+    too_deep: int = DEEPEST + 1  # The shallowest cut that has, once there was a result.
     is_done: bool = False
     is_short_of_steps: bool = False
     was_lost: bool = False
@@ -94,8 +96,8 @@ class Search:
         self.is_done = kept.width <= self.tolerance
         if self.is_done:
             return
-        if self.deepest < DEEPEST:
-            self.deepest = DEEPEST  # With the ranges known, the same ε may fit after all.
+        if kept.deepest < DEEPEST:
+            self._deepen(kept)
             return
         factor = min(max((0.6 * self.tolerance / kept.width) ** 1.4, 0.001), 0.4)
         least = self._least_epsilon(kept)
@@ -103,6 +105,15 @@ class Search:
         self.is_done = self.epsilon >= kept.epsilon
         # Known ranges would make this pass depend on the way here, and so on the tolerance.
         self.uses_ranges = self.epsilon > least and not self.ranges_hurt
+
+    def _deepen(self, kept: Pass) -> None:
+        """Follow a pass whose tree was cut with a whole one, or else with the deepest that fits."""
+        if self.too_deep > DEEPEST:
+            self.deepest = DEEPEST  # With the ranges known, the same ε may fit after all.
+            return
+        spare = int(math.log2(self.budget / kept.steps))
+        self.deepest = min(kept.deepest + spare, self.too_deep - 1)
+        self.is_done, self.uses_ranges = self.deepest <= kept.deepest, False
 
     def _least_epsilon(self, kept: Pass) -> float:
         """Return the smallest power of two that may yet fit the budget."""
@@ -115,6 +126,7 @@ class Search:
     def _after_too_many_steps(self, latest: Pass) -> None:
         self.too_tight = max(self.too_tight, latest.epsilon)
         if whole := self._whole:
+            self.too_deep = min(self.too_deep, latest.deepest)
             self._measure_power(latest.epsilon, latest.steps / max(latest.reached, 0.25))
             self._plan(whole)
         elif not self.kept and self.epsilon < _LOOSEST and math.isfinite(self.tolerance):

@@ -64,7 +64,7 @@ def solve(
             warns when its step is outside its stability region.
 
     There is a `RuntimeWarning` if over 1% of the steps are among `Solution.fallbacks`, if a step
-    hides a pulse in time or passes over a thin feature of the drift, if a Stratonovich noise has a
+    hides a pulse in time or passes over a thin feature of the model, if a Stratonovich noise has a
     switch, if the coordinates' units cost EKF1 its accuracy, or if a tolerance is out of reach.
     """
     model, solver = require_model(model), require_solver(solver)

@@ -1,4 +1,4 @@
-"""Whether equal steps have passed over a thin feature of the drift, such as a wall."""
+"""Whether equal steps have passed over a thin feature of the model, such as a wall."""
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,7 @@ _UNSEEN = 16  # In widths. Empirical: on a shorter move, some point of the step 
 
 def has_thin_features(model: SDE) -> bool:
     is_differentiable = functions_of(model).differentiation == "forward"
-    return is_differentiable and Kind.THIN in switches.switches_of(model).in_drift
+    return is_differentiable and Kind.THIN in switches.switches_of(model).in_state
 
 
 def stepped_over(model: SDE, x: Float[np.ndarray, "paths times d"]) -> str | None:
@@ -39,7 +39,7 @@ def stepped_over(model: SDE, x: Float[np.ndarray, "paths times d"]) -> str | Non
     if not (moved > _UNSEEN).any():
         return None
     return (
-        f"The step {h:.3g} passes over a thin feature of the drift, such as a wall or a steep "
+        f"The step {h:.3g} passes over a thin feature of the model, such as a wall or a steep "
         f"switch, at about t = {starts[moved > _UNSEEN].min():.4g}. The path may be wrong from "
         "there on, and its band need not show it. Give the conditional solver a tolerance."
     )
