@@ -74,20 +74,22 @@ def outcome(seed: int, paths: int = PATHS) -> dict[str, Any]:
 def largest_error(solution: pn.Solution, *, is_positive: bool = False) -> tuple[float, float]:
     """Return the largest error in tolerances, and the share of the points that could be judged.
 
-    A path is judged for as long as the plain solutions on three grids agree within a tolerance.
+    A path is judged for as long as plain solutions on rougher noise agree within a tolerance.
     """
     tolerance, reported = solution.solver.tolerance or 1, len(solution.t) - 1
     for steps in _GRIDS:
         fine = solution.brownian(steps)
-        (truth, ranges), (half, _), (quarter, _) = (
-            plain_solution(solution.model, fine.coarsen(n), reported, is_positive)
-            for n in (1, 2, 4)
+        rougher = [fine.coarsen(2), fine.coarsen(4)]
+        if steps == _GRIDS[-1]:  # Where chance decides at a wall, one scheme can err thrice alike.
+            rougher.append(pn.Brownian(fine.B, 0 * fine.I))
+        (truth, ranges), *others = (
+            plain_solution(solution.model, each, reported, is_positive) for each in (fine, *rougher)
         )
         error, *gaps = (
             (np.abs(x - truth) / ranges[:, None]).max(axis=2) / tolerance
-            for x in (solution.mean, half, quarter)
+            for x in (solution.mean, *(paths for paths, _ in others))
         )
-        is_judged = np.logical_and.accumulate(np.maximum(*gaps) < 1, axis=1)
+        is_judged = np.logical_and.accumulate(np.max(gaps, axis=0) < 1, axis=1)
         if is_judged.all() and error.max() < ALLOWED / 2:
             break
     return float(error[is_judged].max()), float(is_judged.mean())

@@ -30,7 +30,9 @@ BASES = {
     "limit cycle": Base(("v", "k (1 - u^2) v - u"), (2, 0), (5, 50), (0.3, 20)),
     "stiff": Base(("-k (u - cos(v))", "u - v"), (1, 0), (1, 5), (100, 10_000)),
     "cascade": Base(("k (v - u)", "w - v", "-w"), (1, 0.5, 0), (2, 20), (1, 1000)),
-    "chaos": Base(("k (v - u)", "u (28 - 10 w) - v", "10 u v - 8/3 w"), (0.1, 0.1, 2), (1, 12), (9, 11)),
+    "chaos": Base(
+        ("k (v - u)", "u (28 - 10 w) - v", "10 u v - 8/3 w"), (0.1, 0.1, 2), (1, 12), (9, 11)
+    ),
     "logistic": Base(("k u (1 - u)",), (0.1,), (2, 20), noise="sigma u dW1"),
     "square root": Base(("k (0.5 - u)",), (1,), (1, 5), noise="sigma sqrt(u) dW1"),
     "extinction": Base(("k u (1 - u)",), (0.05,), (2, 10), noise="sigma sqrt(u) dW1"),

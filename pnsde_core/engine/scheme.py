@@ -78,7 +78,8 @@ class Trial(NamedTuple):
     doubt: Array  # The variances by which it is judged.
     low: Array  # What it adds to the coordinates' ranges, as it is judged.
     high: Array
-    fell_back: Array
+    fell_back: Any
+    is_blind: Any  # It passes over a thin feature, so no band says what it gets wrong.
 
 
 class Steered(abc.ABC):

@@ -23,9 +23,7 @@ from pnsde_core.models.sde import SDE
 _PATHS_OF_EACH_KIND = 2
 _SPACED_TIMES = 48
 _JUMPS = 16
-_MEAN_SQUARE_TIMES = (
-    8  # That test costs more, so it takes fewer times, and fewer still if d is large.
-)
+_MEAN_SQUARE_TIMES = 8  # That test costs more. It takes fewer still if d is large.
 
 
 class Instability(NamedTuple):

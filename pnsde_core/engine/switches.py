@@ -26,6 +26,10 @@ def of_noise(dynamics: Dynamics, x: Vector, t: Array) -> list[Level]:
     return levels.jumps(lambda x: dynamics.diffusion(x, t), x)
 
 
+def jumps_of_noise_in_time(dynamics: Dynamics, x: Vector, t: Array) -> list[Level]:
+    return levels.jumps(lambda t: dynamics.diffusion(x, t), t)
+
+
 def of_state(dynamics: Dynamics, x: Vector, t: Array, kinds: set[Kind]) -> list[Feature]:
     return features(lambda x: fields(dynamics, x, t), x, kinds)
 

@@ -50,7 +50,8 @@ class Adaptive(Steered):
             return crossings.judged(dynamics, x, trial, step, response)
         is_clear = edge.is_clear(dynamics, x, step)
         # What is not a number can be neither accepted nor taken for an expansion that held.
-        none = _judged(Move(x * np.nan, *np.zeros((2, len(x), len(x))), no_bias(x)))
+        zero = np.zeros((len(x), len(x)))
+        none = _judged(Move(x * np.nan, zero, zero, no_bias(x)))
         kind = jnp.where(is_clear, 1 + is_stiff, 0)
         tried = jax.lax.switch(kind, [lambda: _Outcome(none, jnp.eye(len(x))), *smooth])
         holds = is_stiff | linalg.all_finite(tried.trial.move)
@@ -86,7 +87,7 @@ def _at_edge(dynamics: Dynamics, x: Array, step: Step) -> _Outcome:
     own, means = Move(*(part[0] for part in moves)), moves.mean[1:]
     doubt = _variances(moves.N[1:].sum(axis=0)) / 2 + _between_ends(dynamics, x, step, E)
     doubt *= jnp.where(absorption.is_at_stake(dynamics, x, step), _FINER_AT_STAKE**2, 1)
-    return _Outcome(Trial(own, doubt, means.min(0), means.max(0), jnp.array(True)), E)
+    return _Outcome(Trial(own, doubt, means.min(0), means.max(0), np.True_, np.False_), E)
 
 
 def _between_ends(dynamics: Dynamics, x: Array, step: Step, response: Array) -> Array:
@@ -102,7 +103,7 @@ def _between_ends(dynamics: Dynamics, x: Array, step: Step, response: Array) -> 
 
 
 def _judged(move: Move) -> Trial:
-    return Trial(move, _variances(move.N), move.mean, move.mean, jnp.array(False))
+    return Trial(move, _variances(move.N), move.mean, move.mean, np.False_, np.False_)
 
 
 def _variances(N: Array) -> Array:

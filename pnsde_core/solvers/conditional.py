@@ -24,7 +24,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 from numpy.polynomial import Polynomial
 
-from pnsde_core.engine import linalg
+from pnsde_core.engine import linalg, switches
 from pnsde_core.engine.band import Move
 from pnsde_core.engine.derivatives import Function, along, jacobian, twice_along
 from pnsde_core.engine.dynamics import Dynamics
@@ -176,6 +176,8 @@ def expansion(dynamics: Dynamics, weights: Sources, x: Vector, step: Step, bande
             + weights.area * h / 5 * gram(A @ H)
             + weights.area * h**2 / 40 * gram(A.reshape(d, m * m))
         )
+    if switches.jumps_of_noise_in_time(dynamics, x, step.t):
+        Q = Q + weights.roughness * h / 6 * gram(_jump_in_time(sigma, u[0], step))
     M = 0.5 * usable(jacobian(F, *u))
     S, e = _exponential(M), (jnp.sqrt(weights.ode) * (e1 + e2 + e3))[:, None]
     # The second column of the bias points along the next order's error.
@@ -188,6 +190,12 @@ def _exponential(M: Matrix) -> Matrix:
     M3 = M2 @ M
     tail = E * (1 / 6) + M * (1 / 24) + M2 * (1 / 120) + M3 * (1 / 720)
     return E + M + 0.5 * M2 + M3 @ tail
+
+
+def _jump_in_time(sigma: Function, x: Vector, step: Step) -> Matrix:
+    """Return the change of the noise over the step that its slope in time does not explain."""
+    steady = along(sigma, x, step.t + step.h / 2, 0.0 * x, step.h)
+    return finite_part(sigma(x, step.t_next) - sigma(x, step.t) - steady)
 
 
 def _bracket(V: Function, clock: Any, M: Function) -> Function:

@@ -36,6 +36,7 @@ _THIN_MARGIN = 3  # A step that stays further from a thin feature does not feel 
 _RESOLVED = 1  # A step that moves no more than this follows the feature's shape.
 _AS_A_JUMP = 3  # To a step that moves more, the feature is sudden.
 _OUTWEIGHED = 0.1  # Under this ratio of its push to the noise's, a feature stops no path.
+_CLOSER = 0.25  # A jump is probed at this share of q, or a cusp such as ±√|x| would pass for one.
 
 _MOST_GROWTH = 10  # Of errors at one jump, as a logarithm. It keeps the band finite.
 _ERFCX_FIT = 2.7889  # erfcx(z) is a/((a − 1) √π z + √(π z² + a²)) with this a, within 1%.
@@ -64,15 +65,15 @@ def judged(dynamics: Dynamics, x: Array, trial: Trial, step: Step, response: Arr
     def damped(function: Function) -> Function:
         return lambda x, t: response @ finite_part(function(x, t))
 
-    move, motion = trial.move, map(damped, (dynamics.drift, dynamics.diffusion))
-    found = crossing(dynamics, set(Kind), *motion, x, move, step)
+    move, drift, diffusion = trial.move, damped(dynamics.drift), damped(dynamics.diffusion)
+    found = crossing(dynamics, set(Kind), drift, diffusion, x, move, step)
     if not found:
         return trial
     # A step that falls back has measured the drift's change already, by typical noises.
     Phi, N = jnp.where(trial.fell_back, move.Phi, found.Phi), jnp.where(trial.fell_back, 0, found.N)
     added = jnp.where(np.eye(len(x), dtype=bool), N, 0).sum(axis=0)
-    doubt = jnp.where(found.skipped > _RESOLVED, jnp.inf, trial.doubt + added)
-    return trial._replace(move=move._replace(Phi=Phi, N=move.N + N), doubt=doubt)
+    move, is_blind = move._replace(Phi=Phi, N=move.N + N), found.skipped > _RESOLVED
+    return trial._replace(move=move, doubt=trial.doubt + added, is_blind=is_blind)
 
 
 def crossing(
@@ -107,7 +108,8 @@ def crossing(
 
     def add(k: Any, so_far: Crossing) -> Crossing:
         own = Passage(*(field[k] for field in passages))
-        level = _Level(k, *(traits if isinstance(k, int) else jnp.asarray(traits))[k], gradients[k])
+        repeats, is_jump, is_thin = (traits if isinstance(k, int) else jnp.asarray(traits))[k]
+        level = _Level(k, repeats, is_jump, is_thin, gradients[k])
         return _with_level(so_far, level, own, fields, x, step.h)
 
     return linalg.for_each_row(gradients, add, Crossing(move.Phi, 0.0 * linalg.identity(x), 0.0))
@@ -168,7 +170,7 @@ def _jump_and_kink(
     q = jnp.minimum(own.travel / 2, jnp.where(level.repeats, 0.25, jnp.inf))
 
     def at(side: Any, is_own: Any) -> Matrix:
-        z = x + (side * q - own.start) * n
+        z = x + (side * q * jnp.where(level.is_jump, _CLOSER, 1) - own.start) * n
         value = nearest + side * q * jnp.where(is_own, 1, jnp.where(level.is_jump, -1, 0))
         if isinstance(level.number, int):  # Unrolled, and so not thin.
             return fields(level.number, value, z)
@@ -181,7 +183,7 @@ def _jump_and_kink(
     up, down = finite_part(above - above_held), finite_part(below - below_held)
     # Across a jump, each difference holds all of it.
     jump = jnp.where(level.is_jump, 0.5, jnp.where(level.is_thin, 1, 0)) * (up - down)
-    return jump, jnp.where(level.is_jump, 0.25, 0.5) * (up + down)
+    return jump, jnp.where(level.is_jump, 0.25 / _CLOSER, 0.5) * (up + down)
 
 
 def time_at_level(own: Passage, h: Array) -> Array:

@@ -114,7 +114,7 @@ def _widths(walked: Walked) -> Float[np.ndarray, "paths times"]:
             np.sqrt(np.abs(reported.cov[..., i, i])) / r[:, None] for i, r in enumerate(ranges.T)
         )
         widths = scipy.special.ndtri(0.975) * functools.reduce(np.maximum, shares)
-    return np.where(np.isnan(widths), np.inf, widths)
+    return np.where(np.isnan(widths) | (reported.blind > 0), np.inf, widths)
 
 
 def _report(progress: Progress, number: int, before: int, count: int, done: float) -> None:

@@ -15,12 +15,13 @@ _MOST_PASSES = 12  # After which a path that has a result keeps it.
 _GROWTH_OF_STEPS = 0.4  # They go as ε to minus this power, until two passes have measured it.
 _LEAST_GROWTH = 0.2
 _SECOND_OPINION = 0.03  # What ε is multiplied by before a path counts as lost.
-_LOOSEST = 0.01 / 8
+_USUAL = 0.01 / 8  # The first ε of every tolerance from 0.01 up.
+_LOOSEST = 0.08
 _TIGHTEST = 2.0**-52  # Below it, rounding decides the steps.
 
 
 def first_epsilon(tolerance: float) -> float:
-    return min(tolerance / 8, _LOOSEST)
+    return min(tolerance / 8, _USUAL)
 
 
 class Pass(NamedTuple):
@@ -58,7 +59,7 @@ class Search:
         """Prepare the next pass, if one is needed. Returns whether the latest is now the result."""
         self.passes += 1
         if latest.status == Status.STIFF:
-            self.takes_stiff = True
+            self.takes_stiff, self.too_tight = True, 0.0
         elif latest.status == Status.OVER_BUDGET:
             self._after_too_many_steps(latest)
         elif latest.status == Status.FINE:
@@ -129,14 +130,24 @@ class Search:
             self.too_deep = min(self.too_deep, latest.deepest)
             self._measure_power(latest.epsilon, latest.steps / max(latest.reached, 0.25))
             self._plan(whole)
-        elif not self.kept and self.epsilon < _LOOSEST and math.isfinite(self.tolerance):
-            self.epsilon = _LOOSEST  # From there, the search comes down as far as it can.
         elif not self.kept:
-            self.deepest, self.is_short_of_steps = self.fitting, True
+            self._fit_the_budget(latest)
         elif self.is_short_of_steps and self.epsilon < 1:
-            self.epsilon = min(self.epsilon * max(4, (1.5 / max(latest.reached, 1e-4)) ** 1.5), 1)
+            self.epsilon = min(_loosened(latest), 1)
         else:
             self.is_done = True
+
+    def _fit_the_budget(self, latest: Pass) -> None:
+        """Get a first whole pass: with a looser ε, or else by cutting the tree at some depth."""
+        may_loosen = math.isfinite(self.tolerance)  # Without one, the caller has chosen ε.
+        if may_loosen and self.epsilon < _USUAL:
+            self.epsilon = _USUAL  # From there, the search comes down as far as it can.
+            return
+        self.is_short_of_steps = True
+        if may_loosen and self.epsilon < _LOOSEST:
+            self.epsilon = min(_loosened(latest), _LOOSEST)
+        else:
+            self.deepest, self.epsilon = self.fitting, _USUAL if may_loosen else self.epsilon
 
     def _after_loss(self, latest: Pass) -> None:
         if self.deepest < DEEPEST and not self.takes_stiff:
@@ -152,3 +163,8 @@ class Search:
         if (before := self._whole) and epsilon < before.epsilon:
             measured = math.log(steps / before.steps) / math.log(before.epsilon / epsilon)
             self.power = max(measured, _LEAST_GROWTH)
+
+
+def _loosened(overrun: Pass) -> float:
+    """Return an ε at which the budget should last to the end of the span."""
+    return overrun.epsilon * max(4, (1.5 / max(overrun.reached, 1e-4)) ** 1.5)

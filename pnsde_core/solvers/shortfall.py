@@ -12,6 +12,7 @@ from pnsde_core.solvers.tolerance import Steering
 _AMPLIFIED = 100  # The band, over what the steps' own errors add up to.
 _EXPONENTIAL = 15  # Its growth over half of the span. Errors that pile up on an orbit stay below.
 _BEYOND_ANY_ORBIT = 1e7  # This needs no rate, which too few reported times cannot give.
+_UNSPENT = 0.1  # Of the budget. A search that the budget ends has used more.
 _PARTED = 0.05  # Of the range: two passes that end further apart follow different paths.
 
 _DISAGREES = "an audit solved the first paths again with shorter steps, and they came out otherwise"
@@ -32,11 +33,15 @@ def shortfall(model: SDE, tolerance: float, run: Steering) -> str | None:
             "have a jump or a thin feature that the solver cannot see, as inside a loop. Write it "
             "in plain arithmetic, or raise steps, which bounds the length of every step."
         )
-    causes, is_hopeless = causes_of(model, run, missed)
-    remedy = "shorten the time span" if is_hopeless else "loosen the tolerance or raise max_steps"
+    causes, is_chaotic = causes_of(model, run, missed)
+    remedy, budget = "loosen the tolerance", ""
+    if not _has_steps_left(run, missed):
+        remedy, budget = f"{remedy} or raise max_steps", f", with a budget of {run.budget:,} steps"
+    if is_chaotic:
+        remedy = "shorten the time span"
     return (
-        f"The tolerance {tolerance:g} is out of reach on {where}, with a budget of {run.budget:,} "
-        f"steps: {causes}. The band is within it up to the horizon, {until}. "
+        f"The tolerance {tolerance:g} is out of reach on {where}{budget}: "
+        f"{causes}. The band is within it up to the horizon, {until}. "
         f"{_worth(run, missed)} To meet it throughout, {remedy}."
     )
 
@@ -54,10 +59,12 @@ def causes_of(model: SDE, run: Steering, missed: np.ndarray) -> tuple[str, bool]
     """Say why these paths missed their tolerance, and whether that is chaos."""
     if run.audit.disagrees_at is not None:
         return _DISAGREES, False
+    if run.is_blind[missed].mean() >= 0.5:
+        return "a thin feature of the model, such as a wall, takes too many short steps", False
     x, states = run.states["x"][missed], run.states
     fell_back = np.median(states["fallbacks"][missed, -1] / states["steps"][missed, -1])
     at_edge, growth = fell_back > edge.MAX_SHARE, np.median(run.growth[missed].max(axis=1))
-    is_amplified = growth > _AMPLIFIED and not at_edge
+    is_amplified = bool(growth > _AMPLIFIED and not at_edge)
     is_chaotic = is_amplified and _is_chaos(run, missed)
     causes = []
     if run.audit.widening > 1:
@@ -79,7 +86,13 @@ def causes_of(model: SDE, run: Steering, missed: np.ndarray) -> tuple[str, bool]
     t = np.tile(np.linspace(model.t0, model.t1, x.shape[1]), len(x))
     if model.calculus and model.noises > 1 and not commutes(model, x.reshape(len(t), -1), t):
         causes.append("the noises do not commute, so half the error takes four times the steps")
-    return "; and ".join(causes) or "it takes more steps than the budget allows", bool(is_chaotic)
+    if not causes and _has_steps_left(run, missed):
+        causes.append("the steps that matter are as short as floating point lets them be")
+    return "; and ".join(causes) or "it takes more steps than the budget allows", is_chaotic
+
+
+def _has_steps_left(run: Steering, missed: np.ndarray) -> bool:
+    return bool(np.median(run.states["steps"][missed, -1]) < _UNSPENT * run.budget)
 
 
 def _is_chaos(run: Steering, missed: np.ndarray) -> bool:
@@ -108,7 +121,7 @@ def _times(factor: float) -> str:
 
 
 def _worth(run: Steering, missed: np.ndarray) -> str:
-    if run.is_coarse[missed].mean() > 0.1:
+    if (run.is_coarse | run.is_blind)[missed].mean() > 0.1:
         return "Past it, the budget leaves the steps so long that even statistics may be biased."
     return (
         "Past it, a path is still a fair draw of the model, and good for statistics, but may not "

@@ -40,6 +40,7 @@ class Steering(Record):
     ranges: Float[np.ndarray, "paths d"]  # Over all steps.
     growth: Float[np.ndarray, "paths times"]  # The widths, over what the steps' errors add up to.
     is_coarse: Bool[np.ndarray, " paths"]  # Whether the budget may have biased its law.
+    is_blind: Bool[np.ndarray, " paths"]  # Whether it made a step pass over a thin feature.
     orders: Order  # Those of each path's last pass.
     audit: Audit
     budget: int
@@ -93,10 +94,7 @@ def steer(
     is_short = np.array([search.is_short_of_steps for search in searches])
     cure = f"Raise max_steps, as {budget:,} were too few" * bool(is_short[lost].any())
     losses = Losses(np.where(lost, last.t, np.inf), last.status == Status.UNDEFINED, cure=cure)
-    # A covariance that overflows ends no path.
-    overflowed = np.isnan(reported.cov) & ~np.isnan(reported.x[..., None])
-    cov = _widened(np.where(overflowed, np.inf, reported.cov), audited.widening)
-    states = {"x": reported.x, "cov": cov}
+    states = {"x": reported.x, "cov": _covariance(reported, audited.widening)}
     states["fallbacks"] = reported.fallbacks
     states["steps"] = np.where(np.isnan(reported.steps), last.steps[:, None], reported.steps)
     if sampled:
@@ -118,6 +116,7 @@ def steer(
         ranges=ranges_of(last),
         growth=growth,
         is_coarse=is_short & ~(unamplified < _COARSE),
+        is_blind=last.blind > 0,
         orders=passes.orders,
         audit=audited,
         budget=budget,
@@ -146,12 +145,15 @@ def _silent(number: int, share: float) -> None:
 def _every_step(passes: Passes, widening: float, path: int) -> Path:
     scheme, order = passes.last_of(path)
     steps = passes.walker.every_step(scheme, path, order)
-    return steps._replace(cov=_widened(steps.cov, widening))
+    return steps._replace(cov=_covariance(steps, widening))
 
 
-def _widened(cov: np.ndarray, widening: float) -> np.ndarray:
+def _covariance(path: Path, widening: float) -> np.ndarray:
+    """Return the covariance to report: infinite after an overflow, or a blind step."""
+    overflowed = np.isnan(path.cov) & ~np.isnan(path.x[..., None])
+    is_unknown = overflowed | (path.blind > 0)[..., None, None]
     with np.errstate(over="ignore"):
-        return cov * widening * widening
+        return np.where(is_unknown, np.inf, path.cov * widening * widening)
 
 
 def _budget(max_steps: int | None, roots: int, stems: int) -> int:

@@ -1,4 +1,6 @@
 import json
+import math
+import re
 
 import jax.numpy as jnp
 import numpy as np
@@ -7,8 +9,10 @@ import pytest
 import pnsde_core as pn
 from benchmarks.check import fresh_error
 from pnsde_core.analysis.check.band import Coverage
+from pnsde_core.analysis.check.behaviour import stiffness
 from pnsde_core.analysis.check.run import check_aloud
 from pnsde_core.analysis.check.statistics import compared
+from pnsde_core.analysis.check.survey import Survey
 
 
 def check(text, **options):
@@ -130,6 +134,35 @@ def test_chaos_has_a_horizon_and_then_statistics():
     drawn = pn.plot(report, coordinates="z")
     height = pn.reference(model, pn.sample_brownian(model, 4096, 256, seed=5))[:, 2048:, 2].mean()
     assert [np.mean(drawn.data[k].y[64:]) for k in (1, 3)] == pytest.approx([height] * 2, abs=0.2)
+    end = float(re.search(r"end the span at t = ([\d.]*\d)", str(report.findings["reference"]))[1])
+    assert pn.check(model.with_span(0, end)).findings["reference"].verdict == "pass"
+
+
+@pytest.mark.statistical
+def test_a_limit_cycle_is_not_chaos_and_gets_a_solver_that_holds():
+    text = "dx = y dt; dy = (100 (1 - x^2) y - x) dt + 0.5 dW; x(0) = 2; y(0) = 0; t = 0 .. 300"
+    report = check(text)
+    assert report.findings["reference"].measured["chaotic"] is False
+    solution = pn.solve(pn.parse_model(text), report.solver, report.steps, seed=5)
+    assert solution.horizon[0] == 300
+
+
+@pytest.mark.parametrize("rate, is_stiff", [(1, False), (2000, True)])
+def test_a_phase_or_a_running_sum_is_not_a_slow_coordinate(rate, is_stiff):
+    text = (
+        "dx = k (10 cos(p) - x) dt + 0.1 dW; dp = 2 pi dt; dy = x^2 dt\n"
+        f"x(0) = 0; p(0) = 0; y(0) = 0; k = {rate}; t = 0 .. {4 if is_stiff else 256}"
+    )
+    survey = Survey(pn.parse_model(text), 0.01, 0, 8)
+    assert stiffness(survey).measured["stiff"] == is_stiff
+
+
+def test_the_stable_step_allows_for_the_noises_slope():
+    model = pn.parse_model("dx = -3x dt + sqrt(3) x dW; x(0) = 1; t = 0 .. 10")
+    summary = stiffness(Survey(model, 0.01, 0, 8)).summary
+    step = float(re.search(r"steps up to ([\d.]*\d)", summary)[1])
+    assert 0.25 < step < 0.45
+    pn.solve(model, pn.Solver("conditional"), math.ceil(10 / step))  # It does not warn.
 
 
 @pytest.mark.parametrize(
@@ -212,7 +245,8 @@ def test_a_drift_that_is_undefined_at_the_end():
 
 
 def test_the_cheapest_solver_is_recommended():
-    smooth, rough = pn.check(pn.load_model("double-well")), check("dx = -sign(x) dt + dW; x(0) = 0")
+    smooth = pn.check(pn.load_model("double-well"))
+    rough = check("dx = -sign(x) dt + dW; x(0) = 0", tolerance=0.03)
     assert smooth.solver == pn.Solver("conditional") and smooth.passed
     assert set(smooth.errors["algorithm"]) == {"mixture", "conditional"}
     assert rough.solver == pn.Solver("mixture", variant="drift_only")

@@ -34,19 +34,18 @@ BANDS = {
     "van-der-pol": (96, 0.99),
     "lorenz": (95, 0.98),
     "seasonal": (95, 1.03),
-    "geometric-brownian-motion": (100, 0.18),
     "logistic": (96, 1.00),
     "cox-ingersoll-ross": (95, 1.06),
     "lotka-volterra": (96, 0.96),
     "sir": (95, 1.01),
     "heston": (95, 1.02),
     "reaches 0": (84, 1.10),
-    "jump": (97, 0.61),
-    "kink": (93, 1.13),
-    "cusp": (97, 0.59),
     "pole": (96, 1.06),
     "jump in time": (98, 0.69),
 }
+# The prototype has neither the bias nor the term for a jump, and here those decide the band. So it
+# must cover, and be at most this many times too wide, as docs/conditional.md says.
+WIDE = {"geometric-brownian-motion": 8, "jump": 2.2, "kink": 2.5, "cusp": 4.5}
 
 
 def model_of(name):
@@ -58,16 +57,26 @@ def grouped(names):
     return [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in names]
 
 
-@pytest.mark.filterwarnings("ignore:.*(fell back|on some paths)")
-@pytest.mark.parametrize("name", grouped(name for name in BANDS if IS_FULL or name != "sir"))
-def test_coverage_and_z_ratio(name):
+def z_scores_of(name):
     model = model_of(name)
     fine = pn.sample_brownian(model, round(2048 * model.t1), 1000)
     solution = pn.solve(model, SOLVER, brownian=fine.coarsen(64))
     truth = pn.reference(model, fine, "conditional")[:, ::64]
     inexact = np.abs(truth - solution.mean) > 1e-13
     # A band with no width has no Z-score, and misses.
-    z = np.nan_to_num(pn.z_scores(solution, truth)[inexact], nan=1e9)
+    return np.nan_to_num(pn.z_scores(solution, truth)[inexact], nan=1e9)
+
+
+@pytest.mark.parametrize("name", grouped(WIDE))
+def test_a_wide_band_covers_and_is_no_wider_than_stated(name):
+    z = z_scores_of(name)
+    assert pn.coverage(z) > 0.95 and 1 / WIDE[name] < pn.z_ratio(z) < 1
+
+
+@pytest.mark.filterwarnings("ignore:.*(fell back|on some paths)")
+@pytest.mark.parametrize("name", grouped(name for name in BANDS if IS_FULL or name != "sir"))
+def test_coverage_and_z_ratio(name):
+    z = z_scores_of(name)
     assert 100 * pn.coverage(z) == pytest.approx(BANDS[name][0], abs=3)
     assert pn.z_ratio(z) == pytest.approx(BANDS[name][1], rel=0.1)
 

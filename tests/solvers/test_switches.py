@@ -94,6 +94,6 @@ def test_a_fractional_power_of_a_negative_number_is_zero_in_a_step_that_falls_ba
 
 
 def test_a_whole_power_of_a_negative_number_stays():
-    model = pn.parse_model("dx = x^n dt + sqrt(x) dW; n = 3; x(0) = 1; t = 0 .. 0.1")
+    model = pn.parse_model("dx = (1 - x^n) dt + sqrt(x) dW; n = 3; x(0) = 1; t = 0 .. 0.1")
     path = pn.reference(model, pn.sample_brownian(model, 1), "euler-maruyama", x0=[[-2]])
-    assert_allclose(path[0, 1], -2 - 0.8)
+    assert_allclose(path[0, 1], -2 + 0.9)

@@ -232,3 +232,22 @@ def test_ranges_that_loosen_a_pass_are_dropped_though_its_horizon_is_later():
     assert search.take(Pass(1e-3, Status.FINE, 1143, 1.0, 0.05, 88)) and search.uses_ranges
     assert not search.take(Pass(search.epsilon, Status.FINE, 640, 1.0, 0.79, 89))
     assert not (search.uses_ranges or search.is_done)
+
+
+def test_tolerances_that_are_out_of_reach_all_spend_the_budget_on_the_same_path():
+    model = LORENZ.with_span(0, 30)
+    loose, *tighter = (warned(model, at(each, 30_000), 16)[0] for each in (1e-2, 1e-3, 1e-9))
+    assert loose.steps_taken.sum() > 15_000
+    for solution in tighter:
+        assert_array_equal(solution.mean, loose.mean)
+
+
+def test_a_long_oscillation_that_is_out_of_reach_is_not_called_chaos():
+    model = pn.parse_model("dx = v dt; dv = -sin(x) dt; x(0) = 2; v(0) = 0; t = 0 .. 3000")
+    assert "chaos" not in warned(model, at(1e-6, 20_000), 16)[1]
+
+
+def test_one_brownian_path_serves_any_number_of_reported_steps():
+    fine = pn.sample_brownian(NEURON, 1024)
+    few, many = (pn.solve(NEURON, at(1e-4), steps, brownian=fine) for steps in (8, 64))
+    assert_allclose(few.mean, many.mean[:, ::8], atol=5e-4)

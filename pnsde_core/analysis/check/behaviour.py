@@ -1,11 +1,13 @@
 """Findings on the model itself: finiteness, sensitivity and stiffness."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from pnsde_core.analysis.check.survey import Survey, Trial, roughly, variances
+from pnsde_core.analysis.check.survey import FEWEST_PATHS, Survey, Trial, roughly, variances
+from pnsde_core.engine import stability
 from pnsde_core.engine.divergence import undefined_at
 from pnsde_core.engine.probe import probe
 from pnsde_core.engine.pulses import hidden_on_grid
@@ -169,6 +171,10 @@ def stiffness(survey: Survey) -> Finding:
     if survey.model.calculus:
         explicit = "The conditional solver"
         step = _largest_stable_step(runge_kutta.GROWTH, rates.ravel(), span)
+        # The noise's own slope can ask for less.
+        x, steps = survey.run.states["x"][:FEWEST_PATHS], math.ceil(span / step)
+        if unstable := stability.along(survey.model, runge_kutta.GROWTH, x, survey.t, steps):
+            step = unstable.stable_step
     limit = "at any step" if step == span else f"for equal steps up to {step:.3g}"
     summary = f"The fastest decay on the paths has rate {decay.max():.3g}. "
     summary += f"{explicit} is stable {limit}."

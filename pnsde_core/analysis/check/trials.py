@@ -89,9 +89,11 @@ def conditional(survey: Survey, steps: int, paths: int) -> Trial:
     # What `solve` would warn of is not to be recommended, however small its error.
     t, grid = survey.t[:: TIMES // roots], np.linspace(model.t0, model.t1, steps + 1)
     is_unstable = stability.along(model, runge_kutta.GROWTH, path.x[:4], t, steps)
-    is_warned_of = is_unstable or pulses.hidden_on_grid(model, grid, path.x, t)
+    is_warned_of = bool(is_unstable or pulses.hidden_on_grid(model, grid, path.x, t))
     if not is_warned_of and has_thin_features(model):
-        is_warned_of = stepped_over(model, _on_equal_steps(survey, steps, FEWEST_PATHS, steps).x)
+        is_warned_of = bool(
+            stepped_over(model, _on_equal_steps(survey, steps, FEWEST_PATHS, steps).x)
+        )
     return trial._replace(errors=trial.errors + np.inf) if is_warned_of else trial
 
 

@@ -26,7 +26,7 @@ def usual_gap(model: SDE) -> float:
 
 
 def simulated(model: SDE, gap: float | None, seed: int) -> Simulated:
-    """One path seen every `gap`, for as long as it stays where the model is defined."""
+    """One path seen every `gap`, until it dies out or leaves the model's domain."""
     gap = gap or usual_gap(model)
     each = int(np.clip(32 * gap * probe_start(model).fastest_rate, 32, _FINEST))
     model = model.with_span(model.t0, model.t0 + ROWS * gap)
@@ -35,11 +35,14 @@ def simulated(model: SDE, gap: float | None, seed: int) -> Simulated:
     t, x = march.t[keep], march.run(1, seed=seed).states["x"][0]
     found = probe(model, x, t)
     is_inside = np.isfinite(x + found.drift + found.diffusion.sum(axis=-1)).all(axis=1)
-    rows = int(np.append(is_inside, False).argmin())
+    is_noisy = found.diffusion.any(axis=2)
+    has_died_out = (is_noisy.any(axis=0) & ~is_noisy & (x == x[-1])).any(axis=1)
+    has_died_out[0] = False  # A path may start on the edge that it ends on.
+    rows = int(np.append(is_inside & ~has_died_out, False).argmin())
     if rows < 3:
         raise ValueError(
-            "The simulated path blows up or leaves the model's domain at once. Shorten the time "
-            "between rows."
+            "The simulated path blows up, dies out or leaves the model's domain at once. Shorten "
+            "the time between rows."
         )
     # Where the drift is flat at the start, it passes on no noise, and the next row has no density.
     is_quiet = (found.diffusion[0] == 0).all(axis=1)
