@@ -23,7 +23,7 @@ _SOURCES = {
     "area": "The order in which two noises act within a step.",
     "curvature": "Wiggles that the parabola leaves out, through a curved drift.",
     "bending": "The first shape that the parabola leaves out, a cubic.",
-    "roughness": "Kinks and jumps in the drift, within a step.",
+    "roughness": "Kinks and jumps in the model, within a step.",
     "ode": "The Runge–Kutta error along the parabola.",
     "fallback": "Euler–Maruyama steps at a switch in the noise, or the edge of its domain.",
 }

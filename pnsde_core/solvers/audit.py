@@ -23,7 +23,7 @@ _MOST_PATHS = 8
 _TIGHTER = 2, 16  # The second walk's ε is smaller by the larger of these, if its steps allow.
 _STEPS = 2**20  # What that walk may take on one path, were the order only ½.
 # After the first path, more are audited until that has taken the larger of these.
-_CHEAP_STEPS = 2**16  # Over the square of the number of coordinates.
+_CHEAP_STEPS = 2**18  # Over the square of the number of coordinates.
 _CHEAP_SHARE = 1 / 16  # Of all paths' steps.
 _ROUNDING = 8 * np.finfo(float).eps  # Of a coordinate's size, in each step.
 
@@ -38,7 +38,9 @@ class Audit(NamedTuple):
 def audit(passes: Passes, progress: Progress) -> Audit:
     """Audit passes that are done, and carry them on if their band proves too narrow."""
     widening = 1.0
-    factor, differences = _measure(passes, progress)
+    last = passes.kept.last
+    cheap = max(_CHEAP_STEPS / last.x.shape[1] ** 2, _CHEAP_SHARE * last.steps.sum())
+    factor, differences = _measure(passes, progress, cheap)
     if factor <= ALARM:
         return Audit()
     for _ in range(_ROUNDS - 1):
@@ -50,7 +52,8 @@ def audit(passes: Passes, progress: Progress) -> Audit:
             search.aim_at(passes.tolerance / widening)
         passes.run(progress)
         if passes.count > before:
-            factor, differences = _measure(passes, progress)
+            # In full, or the path that raised the alarm might be left out.
+            factor, differences = _measure(passes, progress, np.inf)
     if ALARM * widening < factor < np.inf:
         widening = factor
     agreed = int(last_within(differences, ALARM * passes.tolerance))
@@ -59,14 +62,16 @@ def audit(passes: Passes, progress: Progress) -> Audit:
     return Audit(widening, agreed + 1 if agreed + 1 < len(differences) else None)
 
 
-def _measure(passes: Passes, progress: Progress) -> tuple[float, Float[np.ndarray, " times"]]:
+def _measure(
+    passes: Passes, progress: Progress, allowance: float
+) -> tuple[float, Float[np.ndarray, " times"]]:
     """Return the largest factor among the audited paths, and their largest difference at each time.
 
-    Each path counts up to its horizon, and its differences are shares of its ranges.
+    Each path counts up to its horizon, and its differences are shares of its ranges. No further path
+    is begun once they have taken `allowance` steps.
     """
     last, horizons = passes.kept.last, last_within(passes.widths, passes.tolerance)
     paths = np.flatnonzero((last.status == Status.FINE) & (horizons > 0))[:_MOST_PATHS]
-    allowance = max(_CHEAP_STEPS / last.x.shape[1] ** 2, _CHEAP_SHARE * last.steps.sum())
     factor, largest = 0.0, np.zeros(passes.widths.shape[1])
     passes.count += 1
     for number, path in enumerate(paths.tolist()):

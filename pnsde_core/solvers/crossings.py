@@ -46,19 +46,21 @@ class Crossing(NamedTuple):
     """The effect on a step of all the features that it can reach."""
 
     Phi: Any  # The step's own, with the pull of the jumps.
-    N: Any  # What they add to its covariance.
+    N: Any  # What they add to its covariance, should the path touch them all.
+    on_average: Any  # The same, with each weighted by the chance of that.
     skipped: Any  # The most widths that it moves near a thin feature which could stop the path.
 
 
 def over_sharp(dynamics: Dynamics, x: Vector, move: Move, step: Step, weight: float) -> Move:
     """Add the model's jumps and kinks to the band of a step whose length is given."""
     found = crossing(dynamics, _SHARP, dynamics.drift, dynamics.diffusion, x, move, step)
-    return move._replace(Phi=found.Phi, N=move.N + weight * found.N) if found else move
+    return move._replace(Phi=found.Phi, N=move.N + weight * found.on_average) if found else move
 
 
 def judged(dynamics: Dynamics, x: Array, trial: Trial, step: Step, response: Array) -> Trial:
     """Add all of the model's features to a step that may yet be split.
 
+    Each counts in full, as a solver that chooses its steps keeps those that flatter it most.
     `response` damps the drift and the noise, as the fast modes of a stiff step do.
     """
 
@@ -112,7 +114,8 @@ def crossing(
         level = _Level(k, repeats, is_jump, is_thin, gradients[k])
         return _with_level(so_far, level, own, fields, x, step.h)
 
-    return linalg.for_each_row(gradients, add, Crossing(move.Phi, 0.0 * linalg.identity(x), 0.0))
+    zero = 0.0 * linalg.identity(x)
+    return linalg.for_each_row(gradients, add, Crossing(move.Phi, zero, zero, 0.0))
 
 
 class _Level(NamedTuple):
@@ -152,7 +155,8 @@ def _with_level(
         k = jnp.minimum(time * (level.gradient @ jump), _MOST_GROWTH)
         gain = jnp.where(jnp.abs(k) < 1e-9, time, jnp.expm1(k) / (level.gradient @ jump))
         Phi = so_far.Phi + gain * outer(jump, so_far.Phi.T @ level.gradient)
-        return Crossing(Phi, so_far.N + N, jnp.maximum(so_far.skipped, skipped))
+        on_average = so_far.on_average + _chance_to_touch(own) * N
+        return Crossing(Phi, so_far.N + N, on_average, jnp.maximum(so_far.skipped, skipped))
 
     is_near = (own.clearance <= margin) & (own.travel > least) & jnp.isfinite(own.travel)
     return linalg.changed_if(is_near, measured, so_far)
@@ -188,7 +192,12 @@ def _jump_and_kink(
 
 def time_at_level(own: Passage, h: Array) -> Array:
     """Return ℓ, a Brownian bridge's mean local time. With no noise, a crossing has h/|c₁ − c₀|."""
-    a, distance, product = _ERFCX_FIT, jnp.abs(own.start) + jnp.abs(own.end), own.start * own.end
-    touches = jnp.where(product > 0, jnp.exp(-2 * product / own.variance), 1)
+    a, distance = _ERFCX_FIT, jnp.abs(own.start) + jnp.abs(own.end)
     spread = jnp.sqrt(distance**2 + 2 * a**2 / math.pi * own.variance)
-    return finite_part(h * touches * a / ((a - 1) * distance + spread))
+    return finite_part(h * _chance_to_touch(own) * a / ((a - 1) * distance + spread))
+
+
+def _chance_to_touch(own: Passage) -> Array:
+    """Return the chance that a Brownian bridge between the step's ends meets the level."""
+    product = own.start * own.end
+    return jnp.where(product > 0, jnp.exp(-2 * product / own.variance), 1)

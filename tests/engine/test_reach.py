@@ -34,5 +34,7 @@ def test_a_level_stays_within_its_reach_and_comes_near_it():
     inside = jax.vmap(jax.vmap(levels), (0, None))(x, t)[:, 1:].reshape(paths, steps, each, 3)
     above = inside.max(axis=2) - np.maximum(found.start, found.end)
     below = np.minimum(found.start, found.end) - inside.min(axis=2)
-    used = (np.maximum(above, below) / found.reach).max(axis=(0, 1))
-    assert ((used > 0.4) & (used < 1)).all()
+    used = np.maximum(above, below) / found.reach
+    assert (used.max(axis=(0, 1)) > 0.4).all() and used[..., :2].max() < 1
+    # The bound is to first order in the noise, so a curved level passes it now and then.
+    assert np.mean(used[..., 2] > 1) < 0.002
