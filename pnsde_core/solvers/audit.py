@@ -19,6 +19,7 @@ from pnsde_core.solvers.passes import Passes, Progress, last_within, ranges_of
 ALARM = 2.5  # The largest difference over the widest band. Empirical: less gives false alarms.
 
 _ROUNDS = 3
+_PROGRESS = 0.9  # A round that leaves more than this share of the difference is the last.
 _MOST_PATHS = 8
 _TIGHTER = 2, 16  # The second walk's ε is smaller by the larger of these, if its steps allow.
 _STEPS = 2**20  # What that walk may take on one path, were the order only ½.
@@ -47,13 +48,15 @@ def audit(passes: Passes, progress: Progress) -> Audit:
         # A band with no width cannot be widened, nor steer the steps.
         if not ALARM * widening < factor < np.inf:
             break
-        widening, before = factor, passes.count
+        widening, before, largest = factor, passes.count, differences.max()
         for search in passes.searches:
             search.aim_at(passes.tolerance / widening)
         passes.run(progress)
         if passes.count > before:
             # In full, or the path that raised the alarm might be left out.
             factor, differences = _measure(passes, progress, np.inf)
+        if differences.max() > _PROGRESS * largest:
+            break  # A smaller ε does not reach the steps that are at fault.
     if ALARM * widening < factor < np.inf:
         widening = factor
     agreed = int(last_within(differences, ALARM * passes.tolerance))

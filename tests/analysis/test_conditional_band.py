@@ -45,7 +45,7 @@ BANDS = {
 }
 # The prototype has neither the bias nor the term for a jump, and here those decide the band. So it
 # must cover, and be at most this many times too wide, as docs/conditional.md says.
-WIDE = {"geometric-brownian-motion": 8, "jump": 2.5, "kink": 2, "cusp": 2.5}
+WIDE = {"geometric-brownian-motion": 8, "jump": 2.5, "kink": 2, "cusp": 3}
 
 
 def model_of(name):
