@@ -51,7 +51,9 @@ def band_and_steps() -> pd.DataFrame:
     ]
     tight += map(pn.parse_model, (hard.FAST_WELL, hard.SQUARE_ROOT, hard.KINK))
     loose = [pn.load_model(name) for name in ("sir", "relaxation-oscillator", "oregonator")]
-    loose += map(pn.parse_model, (hard.DUFFING, hard.SHORT_RATE))
+    loose += map(
+        pn.parse_model, (hard.DUFFING, hard.SHORT_RATE, hard.SWITCH, hard.TIME_ABOVE, hard.WALL)
+    )
     cases = [(model, tolerance) for model in tight for tolerance in (1e-2, 1e-4)]
     cases += [(model, tolerance) for model in loose for tolerance in (1e-2, 1e-3)]
     rows = []

@@ -47,8 +47,7 @@ def without_equal_steps(settings: Settings) -> bool:
     model, seen = settings.choice.build(), results.glance(settings)
     why = f"Equal steps do not follow this model within this page's limit of {STUDY_STEPS[-1]:,}."
     if seen and seen.horizon < model.t1:
-        length = max(seen.horizon - model.t0, (model.t1 - model.t0) / 256)
-        end = model.t0 + float(f"{length:.2g}")
+        end = studies.span_that_holds(settings)
         why += " Nor does a tolerance, to the end of the span, where errors are measured. Model "
         why += "check says whether the statistics hold."
         display.offer(why, f"End the span at t = {end:g}", t1=end)

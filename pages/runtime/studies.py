@@ -5,6 +5,7 @@ from typing import NamedTuple
 import pnsde_core as pn
 from pages.runtime import compute, results
 from pages.state.settings import CONTENDERS, STUDY_PATHS, STUDY_STEPS, TOLERANCES, Settings
+from pnsde_core.analysis.check.survey import SPANS_TRIED, shortened
 from pnsde_core.analysis.grid_study import reference_steps
 from pnsde_core.analysis.limits import step_work
 from pnsde_core.analysis.trajectories import FAR_OFF
@@ -60,6 +61,18 @@ def design(settings: Settings) -> Design:
     paths = next((n for n in (settings.paths, *fewer[::-1]) if n * each <= work), STUDY_PATHS[0])
     is_too_large = paths * each > _WORK or fine > _REFERENCE_STEPS
     return Design(offered, compare, solvers, steps, reference, 0 if is_too_large else paths)
+
+
+def span_that_holds(settings: Settings) -> float:
+    """Return an end up to which a tolerance follows the model, as tried on the shorter span."""
+    model = settings.choice.build()
+    for _ in range(SPANS_TRIED):
+        seen = compute.glance(settings.choice)
+        if not seen or seen.horizon == model.t1:
+            break
+        model = shortened(model, seen.horizon)
+        settings = settings.changed(t1=model.t1)
+    return model.t1
 
 
 def study(settings: Settings) -> pn.Study:

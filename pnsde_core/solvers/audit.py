@@ -70,8 +70,8 @@ def _measure(
 ) -> tuple[float, Float[np.ndarray, " times"]]:
     """Return the largest factor among the audited paths, and their largest difference at each time.
 
-    Each path counts up to its horizon, and its differences are shares of its ranges. No further path
-    is begun once they have taken `allowance` steps.
+    Each path counts up to its horizon, and its differences are shares of its ranges. No further
+    path is begun once they have taken `allowance` steps.
     """
     last, horizons = passes.kept.last, last_within(passes.widths, passes.tolerance)
     paths = np.flatnonzero((last.status == Status.FINE) & (horizons > 0))[:_MOST_PATHS]

@@ -10,7 +10,14 @@ from pnsde_core import validation
 from pnsde_core.analysis.check import accuracy, band, behaviour, noise, trials
 from pnsde_core.analysis.check.report import QUESTIONS, Report, error_table
 from pnsde_core.analysis.check.statistics import statistics
-from pnsde_core.analysis.check.survey import TIMES, GridSurvey, Survey, Trial
+from pnsde_core.analysis.check.survey import (
+    SPANS_TRIED,
+    TIMES,
+    GridSurvey,
+    Survey,
+    Trial,
+    shortened,
+)
 from pnsde_core.analysis.limits import can_steer, is_quick_to_compile, require_compilable
 from pnsde_core.findings import Finding
 from pnsde_core.models.sde import SDE, require_model
@@ -19,8 +26,6 @@ from pnsde_core.solvers.solver import LINEARISATIONS, Solver, reference_for, ste
 DEFAULT_TOLERANCE = 0.01
 
 _MAX_LOST_SHARE = 0.05  # Up to this, errors are measured on the surviving paths.
-_SPANS_TRIED = 3
-_SHORTER = 0.9  # Than the horizon. Empirical: the first span that is tried then mostly holds.
 _CHEAP_STEPS = 4096  # Of EKF0. Unasked, the filters are not tried against a costlier solver.
 
 
@@ -126,15 +131,13 @@ def _span_that_holds(survey: Survey, horizon: float) -> float | None:
     The horizon itself need not do: another span has other Brownian paths, scales and times.
     """
     model = survey.model
-    for _ in range(_SPANS_TRIED):
-        length = max(_SHORTER * (horizon - model.t0), (model.t1 - model.t0) / (2 * TIMES))
-        end = round(model.t0 + length, 1 - math.floor(math.log10(length)))
-        model = model.with_span(model.t0, end)
+    for _ in range(SPANS_TRIED):
+        model = shortened(model, horizon)
         shorter = _survey(model, survey.tolerance, survey.seed)
         if shorter.run.losses.lost.mean() > _MAX_LOST_SHARE:
             return None
-        if (horizon := behaviour.last_trusted(shorter, _steered(shorter))) == end:
-            return end
+        if (horizon := behaviour.last_trusted(shorter, _steered(shorter))) == model.t1:
+            return model.t1
     return None
 
 

@@ -23,12 +23,14 @@ from pnsde_core.solvers.tolerance import BUDGET, Steering
 
 TIMES = 128
 FEWEST_PATHS, MOST_PATHS = 8, 256
+SPANS_TRIED = 3  # In the search for one on which a path can be trusted.
 
 _WORK = 360_000  # For each stage of the check, in steps of the smallest model.
 _PASSES = 2  # Of a path that is solved to a tolerance, typically.
 _JUDGED_PATHS = 32
 _MOST_SET_ASIDE = 0.15
 _TIGHTEST = 256  # The reference's ε, against the solver's.
+_SHORTER = 0.9  # Than the horizon. Empirical: the first span that is tried then mostly holds.
 _NUMBERS_ON_GRID = 2**22
 
 Paths = Float[np.ndarray, "paths times d"]
@@ -254,6 +256,12 @@ class GridSurvey(Survey):
         fine.states["steps"] = np.full((paths, 1), steps)
         self.reference = fine
         return fine
+
+
+def shortened(model: SDE, horizon: float) -> SDE:
+    """Return the model on a span that ends at a round time, a little before the horizon."""
+    length = max(_SHORTER * (horizon - model.t0), (model.t1 - model.t0) / (2 * TIMES))
+    return model.with_span(model.t0, round(model.t0 + length, 1 - math.floor(math.log10(length))))
 
 
 def variances(states: dict[str, np.ndarray]) -> Paths:
