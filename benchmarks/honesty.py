@@ -61,7 +61,7 @@ def outcome(seed: int, paths: int = PATHS) -> dict[str, Any]:
         "tolerance": drawn.tolerance,
         "steps": round(solution.steps_taken.sum(axis=1).mean()),
         "seconds": time.perf_counter() - began,
-        "alarm": bool(steering and steering.audit != type(steering.audit)()),
+        "alarm": bool(steering and steering.audit.alarmed),
         "warning": " ".join(str(each.message) for each in caught),
     }
     if caught:
@@ -90,7 +90,7 @@ def largest_error(solution: pn.Solution, *, is_positive: bool = False) -> tuple[
             for x in (solution.mean, *(paths for paths, _ in others))
         )
         is_judged = np.logical_and.accumulate(np.max(gaps, axis=0) < 1, axis=1)
-        if is_judged.all() and error.max() < ALLOWED / 2:
+        if is_judged.mean() > 0.9 and error.max() < ALLOWED / 2:
             break
     return float(error[is_judged].max()), float(is_judged.mean())
 

@@ -31,7 +31,10 @@ from pnsde_core.compiler.traces import (
 # Each of these changes its shape where its argument is within a few units of 0.
 _SHAPES = set("atan cosh erf erfc exp exp2 logistic tanh".split())
 _EXPONENTIAL = {"cosh", "exp", "exp2", "expm1", "sinh"}
-_POWERS = {"integer_pow", "pow", "rsqrt", "sqrt", "square"}
+_KEEP_OFFSETS = set(
+    "broadcast_in_dim convert_element_type div integer_pow mul neg pow reshape rsqrt slice sqrt "
+    "square squeeze".split()
+)
 _SMOOTH = ("hypot", "sinc")  # Functions of JAX's whose inner switches cancel.
 _RAMPS = ("relu", "relu6")  # They have derivatives of their own, and a plain kink inside.
 
@@ -52,8 +55,8 @@ class _Term(NamedTuple):
 
     array: Any
     varies: bool
-    is_exponential: bool = False  # Its size then says nothing of a distance.
-    offset: Any = None  # K, if the value is K + V and only V varies; or the same power of K.
+    is_exponential: bool = False  # A multiple of exp(u), whose size says nothing of a distance.
+    offset: Any = None  # K, if the value is K + V and only V varies; or what then became of K.
     is_sum: bool = False
 
 
@@ -124,7 +127,7 @@ def _evaluated(
                     results = meet(feature, results)
         if not varies:
             return [_Term(result, False) for result in results]
-        return [_Term(result, True, *_history(operation, operands)) for result in results]
+        return [_varying_term(operation, operands, result) for result in results]
 
     def run(trace: Trace, inputs: list[Any]) -> list[Any]:
         return [term.array for term in visit(trace, [_Term(each, True) for each in inputs])]
@@ -155,30 +158,35 @@ def _of_thin(operation: Operation, operands: list[_Term]) -> list[Level]:
         return [Level(term.array, False, given)]
     if has_own_derivative(operation) and name_of(operation) == "logaddexp":  # As in softplus.
         return [Level(arrays[0] - arrays[1], False, lambda level: given(arrays[1] + level))]
-    divides = name in ("div", "rsqrt") or (name == "integer_pow" and operation.params["y"] < 0)
-    if divides and term.offset is not None:  # 1/(K + V) changes its shape where V is about K.
+    divides = name in ("div", "pow", "rsqrt") or (
+        name == "integer_pow" and operation.params["y"] < 0
+    )
+    if divides and term.offset is not None and levels.is_real(term.array):
+        # 1/(K + V) changes its shape where V is about K.
         quotient = term.array / term.offset - 1
         return [Level(quotient, False, lambda level: given(term.offset * (1 + level)))]
     return []
 
 
-def _history(operation: Operation, operands: list[_Term]) -> tuple[bool, Any, bool]:
-    """Return the last three fields of the `_Term` that an operation makes."""
+def _varying_term(operation: Operation, operands: list[_Term], result: Any) -> _Term:
+    """Return an operation's result, with what follows from how its operands were made."""
     name = operation.primitive.name
     is_exponential = name in _EXPONENTIAL or any(each.is_exponential for each in operands)
-    if name in ("add", "sub"):
-        parts = [
-            (each.offset if each.is_sum else None) if each.varies else each.array
-            for each in operands
-        ]
-        if all(part is None for part in parts):
-            return is_exponential, None, True
-        one, other = (0.0 if part is None else part for part in parts)
-        return is_exponential, one + other if name == "add" else one - other, True
+    if name in ("add", "sub", "add_any"):
+        # 1 + exp(u) has no offset, as the level u already marks where it changes.
+        offset = None if is_exponential else _constant_part(name, operands, result)
+        return _Term(result, True, False, offset, is_sum=True)
     parts = [each.offset if each.varies else each.array for each in operands]
-    if name in {"mul", *_POWERS} and not any(part is None for part in parts):
-        typed = [
-            jnp.asarray(p, jax.typeof(e.array).dtype) for p, e in zip(parts, operands, strict=True)
-        ]
-        return is_exponential, perform(operation, typed)[0], False
-    return is_exponential, None, False
+    if name not in _KEEP_OFFSETS or any(part is None for part in parts):
+        return _Term(result, True, is_exponential)
+    return _Term(result, True, is_exponential, perform(operation, parts)[0])
+
+
+def _constant_part(name: str, operands: list[_Term], result: Any) -> Any:
+    one, other = (
+        (each.offset if each.is_sum else None) if each.varies else each.array for each in operands
+    )
+    if (one is None and other is None) or not levels.is_real(result):
+        return None
+    one, other = (0.0 if part is None else part for part in (one, other))
+    return jnp.full_like(result, one - other if name == "sub" else one + other)

@@ -79,7 +79,7 @@ class Trial(NamedTuple):
     low: Array  # What it adds to the coordinates' ranges, as it is judged.
     high: Array
     fell_back: Any
-    is_blind: Any  # It passes over a thin feature, so no band says what it gets wrong.
+    is_unresolved: Any  # It passes over a thin feature, so no band says what it gets wrong.
 
 
 class Steered(abc.ABC):

@@ -56,7 +56,7 @@ def absorbed(dynamics: Dynamics, x: Vector, move: Move, step: Step) -> Move:
     return linalg.changed_if(passed @ passed > 0, on_edge, move)
 
 
-def is_at_stake(dynamics: Dynamics, x: Array, step: Step) -> Bool[Array, " d"]:
+def may_be_absorbed(dynamics: Dynamics, x: Array, step: Step) -> Bool[Array, " d"]:
     """Say which coordinates may reach an edge in this step that they could never leave.
 
     A line through the variance finds the edge, and one through the drift the inflow there.

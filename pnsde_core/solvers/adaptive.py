@@ -23,7 +23,7 @@ from pnsde_core.solvers.conditional import Sources, expansion
 _OFF_BEAT = (3 - math.sqrt(5)) / 2  # A share of the step that no period divides.
 # Whether a path dies out decides all that follows, so there its error is held this many times
 # smaller. It is empirical, and cheap: the steps grow with its logarithm.
-_FINER_AT_STAKE = 1000
+_FINER_NEAR_ABSORPTION = 1000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,7 +86,7 @@ def _at_edge(dynamics: Dynamics, x: Array, step: Step) -> _Outcome:
     )
     own, means = Move(*(part[0] for part in moves)), moves.mean[1:]
     doubt = _variances(moves.N[1:].sum(axis=0)) / 2 + _between_ends(dynamics, x, step, E)
-    doubt *= jnp.where(absorption.is_at_stake(dynamics, x, step), _FINER_AT_STAKE**2, 1)
+    doubt *= jnp.where(absorption.may_be_absorbed(dynamics, x, step), _FINER_NEAR_ABSORPTION**2, 1)
     return _Outcome(Trial(own, doubt, means.min(0), means.max(0), np.True_, np.False_), E)
 
 

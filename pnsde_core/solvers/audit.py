@@ -30,52 +30,59 @@ _ROUNDING = 8 * np.finfo(float).eps  # Of a coordinate's size, in each step.
 
 
 class Audit(NamedTuple):
-    """What the audit did to a solve. The defaults are those of one that raised no alarm."""
+    """What the audit did to a solve."""
 
+    alarmed: bool = False
     widening: float = 1.0  # Of every path's band.
     disagrees_at: int | None = None  # The first reported time at which the walks differ too much.
 
 
+class _Measurement(NamedTuple):
+    ratio: float  # A path's largest difference over its widest band, on the worst path.
+    differences: Float[np.ndarray, " times"]  # On the worst path at each time.
+
+    def asks_for_more_than(self, widening: float) -> bool:
+        """Say whether to widen further. A band with no width cannot be, nor steer the steps."""
+        return ALARM * widening < self.ratio < np.inf
+
+
 def audit(passes: Passes, progress: Progress) -> Audit:
     """Audit passes that are done, and carry them on if their band proves too narrow."""
-    widening = 1.0
     last = passes.kept.last
-    cheap = max(_CHEAP_STEPS / last.x.shape[1] ** 2, _CHEAP_SHARE * last.steps.sum())
-    factor, differences = _measure(passes, progress, cheap)
-    if factor <= ALARM:
+    allowance = max(_CHEAP_STEPS / last.x.shape[1] ** 2, _CHEAP_SHARE * last.steps.sum())
+    found, widening = _measure(passes, progress, allowance), 1.0
+    if found.ratio <= ALARM:
         return Audit()
     for _ in range(_ROUNDS - 1):
-        # A band with no width cannot be widened, nor steer the steps.
-        if not ALARM * widening < factor < np.inf:
+        if not found.asks_for_more_than(widening):
             break
-        widening, before, largest = factor, passes.count, differences.max()
-        for search in passes.searches:
-            search.aim_at(passes.tolerance / widening)
-        passes.run(progress)
-        if passes.count > before:
-            # In full, or the path that raised the alarm might be left out.
-            factor, differences = _measure(passes, progress, np.inf)
-        if differences.max() > _PROGRESS * largest:
+        earlier, widening = found, found.ratio
+        if passes.tighten(widening, progress):
+            # On all its paths, or the one that raised the alarm might be left out.
+            found = _measure(passes, progress, np.inf)
+        if found.differences.max() > _PROGRESS * earlier.differences.max():
             break  # A smaller ε does not reach the steps that are at fault.
-    if ALARM * widening < factor < np.inf:
-        widening = factor
-    agreed = int(last_within(differences, ALARM * passes.tolerance))
+    return _verdict(found, widening, passes.tolerance)
+
+
+def _verdict(found: _Measurement, widening: float, tolerance: float) -> Audit:
+    """Settle the widening by the last measurement, and find where the two walks part."""
+    if found.asks_for_more_than(widening):
+        widening = found.ratio
     # Shorter steps may have found what the first ones missed, and then the band is right again.
-    widening = float(np.clip(ALARM * factor, 1, widening))
-    return Audit(widening, agreed + 1 if agreed + 1 < len(differences) else None)
+    widening = float(np.clip(ALARM * found.ratio, 1, widening))
+    parted = int(last_within(found.differences, ALARM * tolerance)) + 1
+    return Audit(True, widening, parted if parted < len(found.differences) else None)
 
 
-def _measure(
-    passes: Passes, progress: Progress, allowance: float
-) -> tuple[float, Float[np.ndarray, " times"]]:
-    """Return the largest factor among the audited paths, and their largest difference at each time.
+def _measure(passes: Passes, progress: Progress, allowance: float) -> _Measurement:
+    """Walk the first paths again, each up to its horizon.
 
-    Each path counts up to its horizon, and its differences are shares of its ranges. No further
-    path is begun once they have taken `allowance` steps.
+    No further path is begun once they have taken `allowance` steps.
     """
     last, horizons = passes.kept.last, last_within(passes.widths, passes.tolerance)
     paths = np.flatnonzero((last.status == Status.FINE) & (horizons > 0))[:_MOST_PATHS]
-    factor, largest = 0.0, np.zeros(passes.widths.shape[1])
+    ratio, largest = 0.0, np.zeros(passes.widths.shape[1])
     passes.count += 1
     for number, path in enumerate(paths.tolist()):
         report = functools.partial(progress, passes.count, number / len(paths))
@@ -83,11 +90,11 @@ def _measure(
         if differences.any():
             with np.errstate(divide="ignore", over="ignore"):
                 own = differences.max() / passes.widths[path, : len(differences)].max()
-            factor = max(factor, float(own))
+            ratio = max(ratio, float(own))
             largest[: len(differences)] = np.maximum(largest[: len(differences)], differences)
         if (allowance := allowance - steps) < 0:
             break
-    return factor, largest
+    return _Measurement(ratio, largest)
 
 
 def _differences(

@@ -54,6 +54,14 @@ class Passes:
                     self._judge(paths, order, walked)
                     done = len(paths)
 
+    def tighten(self, factor: float, progress: Progress) -> bool:
+        """Carry on to the tolerance over `factor`. Returns whether that took another pass."""
+        before = self.count
+        for search in self.searches:
+            search.aim_at(self.tolerance / factor)
+        self.run(progress)
+        return self.count > before
+
     def last_of(self, path: int) -> tuple[Adaptive, Order]:
         """Return how to walk one path's kept pass again."""
         order = _rows(self.orders, np.array([path]))
@@ -114,7 +122,7 @@ def _widths(walked: Walked) -> Float[np.ndarray, "paths times"]:
             np.sqrt(np.abs(reported.cov[..., i, i])) / r[:, None] for i, r in enumerate(ranges.T)
         )
         widths = scipy.special.ndtri(0.975) * functools.reduce(np.maximum, shares)
-    return np.where(np.isnan(widths) | (reported.blind > 0), np.inf, widths)
+    return np.where(np.isnan(widths) | (reported.unresolved > 0), np.inf, widths)
 
 
 def _report(progress: Progress, number: int, before: int, count: int, done: float) -> None:

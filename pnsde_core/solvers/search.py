@@ -1,7 +1,7 @@
 """One path's search for the ε that meets its tolerance. It depends on no other path.
 
-Where the budget ends the search, ε is the smallest power of two that fits. All tolerances that are
-out of reach then end on the same pass, so asking for more never gives less.
+Where the budget ends the search, ε is the smallest power of two that fits. Tolerances that are out
+of reach then end on the same pass, unless one had met a slightly smaller ε on its way.
 """
 
 import dataclasses

@@ -39,6 +39,8 @@ def shortfall(model: SDE, tolerance: float, run: Steering) -> str | None:
         remedy, budget = f"{remedy} or raise max_steps", f", with a budget of {run.budget:,} steps"
     if is_chaotic:
         remedy = "shorten the time span"
+    if _is_unresolved(run, missed):
+        remedy = "raise max_steps"
     return (
         f"The tolerance {tolerance:g} is out of reach on {where}{budget}: "
         f"{causes}. The band is within it up to the horizon, {until}. "
@@ -59,7 +61,7 @@ def causes_of(model: SDE, run: Steering, missed: np.ndarray) -> tuple[str, bool]
     """Say why these paths missed their tolerance, and whether that is chaos."""
     if run.audit.disagrees_at is not None:
         return _DISAGREES, False
-    if run.is_blind[missed].mean() >= 0.5:
+    if _is_unresolved(run, missed):
         return "a thin feature of the model, such as a wall, takes too many short steps", False
     x, states = run.states["x"][missed], run.states
     fell_back = np.median(states["fallbacks"][missed, -1] / states["steps"][missed, -1])
@@ -69,7 +71,7 @@ def causes_of(model: SDE, run: Steering, missed: np.ndarray) -> tuple[str, bool]
     causes = []
     if run.audit.widening > 1:
         causes.append(
-            f"an audit found the band too narrow, so it is {_times(run.audit.widening)} wider"
+            f"an audit found the band too narrow, so it is {_times(run.audit.widening)} as wide"
         )
     if at_edge:
         what = "the boundary of its domain"
@@ -87,8 +89,14 @@ def causes_of(model: SDE, run: Steering, missed: np.ndarray) -> tuple[str, bool]
     if model.calculus and model.noises > 1 and not commutes(model, x.reshape(len(t), -1), t):
         causes.append("the noises do not commute, so half the error takes four times the steps")
     if not causes and _has_steps_left(run, missed):
-        causes.append("the steps that matter are as short as floating point lets them be")
+        causes.append(
+            "asking more of each step does not narrow the band, as at the limits of floating point"
+        )
     return "; and ".join(causes) or "it takes more steps than the budget allows", is_chaotic
+
+
+def _is_unresolved(run: Steering, missed: np.ndarray) -> bool:
+    return bool(run.is_unresolved[missed].mean() >= 0.5)
 
 
 def _has_steps_left(run: Steering, missed: np.ndarray) -> bool:
@@ -117,11 +125,13 @@ def _by_quarter(values: Float[np.ndarray, "paths times"]) -> Float[np.ndarray, "
 
 
 def _times(factor: float) -> str:
+    if factor < 10:
+        return f"about {factor:.1f} times"
     return f"about {float(f'{factor:.1g}'):,.0f} times" if factor < 1e9 else "over a billion times"
 
 
 def _worth(run: Steering, missed: np.ndarray) -> str:
-    if (run.is_coarse | run.is_blind)[missed].mean() > 0.1:
+    if (run.is_coarse | run.is_unresolved)[missed].mean() > 0.1:
         return "Past it, the budget leaves the steps so long that even statistics may be biased."
     return (
         "Past it, a path is still a fair draw of the model, and good for statistics, but may not "

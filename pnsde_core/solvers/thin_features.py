@@ -46,7 +46,10 @@ def stepped_over(model: SDE, x: Float[np.ndarray, "paths times d"]) -> str | Non
 
 
 def _widths_moved(structure: Structure, params: Params, h: Array, ends: Array, t: Array) -> Array:
-    """Take each step as a straight line, since only its ends are known."""
+    """Return how many widths each step moves past a thin feature that has any effect.
+
+    Each is taken as a straight line, since only its ends are known.
+    """
     dynamics, still = Dynamics(structure, params), jnp.zeros(structure.noises)
 
     def one(ends: Array, t: Array) -> Array:

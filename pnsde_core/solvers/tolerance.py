@@ -40,7 +40,9 @@ class Steering(Record):
     ranges: Float[np.ndarray, "paths d"]  # Over all steps.
     growth: Float[np.ndarray, "paths times"]  # The widths, over what the steps' errors add up to.
     is_coarse: Bool[np.ndarray, " paths"]  # Whether the budget may have biased its law.
-    is_blind: Bool[np.ndarray, " paths"]  # Whether it made a step pass over a thin feature.
+    is_unresolved: Bool[
+        np.ndarray, " paths"
+    ]  # Whether the budget made a step pass over a thin feature.
     orders: Order  # Those of each path's last pass.
     audit: Audit
     budget: int
@@ -69,10 +71,10 @@ def steer(
     like: Sequence[tuple[float, bool]] | None = None,
     finer: int = 1,
 ) -> Steering:
-    """`like` gives each path its ε and whether it takes stiff steps. That pass is all: none is
-    tightened further, nor audited.
+    """Solve each of the forest's paths to the tolerance, and audit the result.
 
-    No step is longer than a reported one over `finer`, which is a power of two.
+    With `like`, which gives each path its ε and whether it takes stiff steps, there is one pass and
+    no audit. No step is longer than a reported one over `finer`, which is a power of two.
     """
     t, paths = grid_of(model, forest.roots), len(forest.keys)
     validation.fits_in_memory(paths=paths, steps=len(t), numbers_each=row_length(model.dimension))
@@ -116,7 +118,7 @@ def steer(
         ranges=ranges_of(last),
         growth=growth,
         is_coarse=is_short & ~(unamplified < _COARSE),
-        is_blind=last.blind > 0,
+        is_unresolved=last.unresolved > 0,
         orders=passes.orders,
         audit=audited,
         budget=budget,
@@ -149,9 +151,9 @@ def _every_step(passes: Passes, widening: float, path: int) -> Path:
 
 
 def _covariance(path: Path, widening: float) -> np.ndarray:
-    """Return the covariance to report: infinite after an overflow, or a blind step."""
+    """Return the covariance to report: infinite after an overflow, or an unresolved step."""
     overflowed = np.isnan(path.cov) & ~np.isnan(path.x[..., None])
-    is_unknown = overflowed | (path.blind > 0)[..., None, None]
+    is_unknown = overflowed | (path.unresolved > 0)[..., None, None]
     with np.errstate(over="ignore"):
         return np.where(is_unknown, np.inf, path.cov * widening * widening)
 

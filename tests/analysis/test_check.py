@@ -135,6 +135,7 @@ def test_chaos_has_a_horizon_and_then_statistics():
     height = pn.reference(model, pn.sample_brownian(model, 4096, 256, seed=5))[:, 2048:, 2].mean()
     assert [np.mean(drawn.data[k].y[64:]) for k in (1, 3)] == pytest.approx([height] * 2, abs=0.2)
     end = float(re.search(r"end the span at t = ([\d.]*\d)", str(report.findings["reference"]))[1])
+    assert end == found["span_that_holds"]
     assert pn.check(model.with_span(0, end)).findings["reference"].verdict == "pass"
 
 
@@ -142,7 +143,8 @@ def test_chaos_has_a_horizon_and_then_statistics():
 def test_a_limit_cycle_is_not_chaos_and_gets_a_solver_that_holds():
     text = "dx = y dt; dy = (100 (1 - x^2) y - x) dt + 0.5 dW; x(0) = 2; y(0) = 0; t = 0 .. 300"
     report = check(text)
-    assert report.findings["reference"].measured["chaotic"] is False
+    found = report.findings["reference"].measured
+    assert (found["chaotic"], found["holds_by_range"]) == (False, True)
     solution = pn.solve(pn.parse_model(text), report.solver, report.steps, seed=5)
     assert solution.horizon[0] == 300
 

@@ -104,7 +104,7 @@ def test_a_spike_in_a_table_on_a_steep_trend_is_not_stepped_over():
 def test_a_burst_of_noise_is_not_stepped_over():
     model = pn.parse_model("dx = 50 (sign(t - 8.9) - sign(t - 8.9001)) dW; x(0) = 0; t = 0 .. 24")
     # Its two ends are placed to about 10⁻¹¹, which the band of a few paths shows.
-    with pytest.warns(RuntimeWarning, match=r"on \d\d? of 2,000 paths: .* as short as floating"):
+    with pytest.warns(RuntimeWarning, match=r"on \d\d? of 2,000 paths: .* limits of floating"):
         solution = pn.solve(model, SOLVER, 4, 2000)
     assert solution.mean[:, -1].std() == pytest.approx(1, abs=0.05)
 

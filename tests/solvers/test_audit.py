@@ -60,7 +60,7 @@ def test_it_catches_a_jump_that_a_loop_hides():
 def test_it_raises_few_false_alarms(name):
     model = pn.load_model(name)
     solutions = (pn.solve(model, TIGHT, 32, 8, seed) for seed in range(50))
-    assert all(steering_of(each).audit.widening == 1 for each in solutions)
+    assert not any(steering_of(each).audit.alarmed for each in solutions)
 
 
 @pytest.mark.statistical

@@ -23,7 +23,7 @@ def coded(drift):
 def unaudited(model, paths=8):
     """The audit must not be what puts these right."""
     solution = pn.solve(model, TIGHT, 16, paths)
-    assert steering_of(solution).audit.widening == 1
+    assert not steering_of(solution).audit.alarmed
     return solution
 
 
@@ -53,9 +53,18 @@ def test_the_error_is_within_the_tolerance(name):
         "2 (x - 5)/w^2 exp(-((x - 5)/w)^2)",
         "2 w^2 (x - 5)/(w^2 + (x - 5)^2)^2",
         "2 tanh((x - 5)/w)/(w cosh(min(abs(x - 5)/w, 300))^2)",
+        "3 (x - 5)/w^2 (1 + ((x - 5)/w)^2)^(-2.5)",
+        "2 (x - 5)/w^2 exp(-((exp(x - 5) - 1)/w)^2)",
         "-(sign(x - 5 + w) - sign(x - 5))/(2 w)",
     ],
-    ids=["bell", "resonance line", "hyperbolic secant", "two switches"],
+    ids=[
+        "bell",
+        "resonance line",
+        "hyperbolic secant",
+        "power",
+        "logarithmic scale",
+        "two switches",
+    ],
 )
 def test_a_particle_bounces_off_a_thin_wall(force):
     """The wall is twice as high as the particle's energy."""
@@ -92,7 +101,9 @@ def test_equal_steps_warn_of_a_thin_feature_that_they_pass_over(solver):
 
 def test_a_budget_that_cannot_resolve_a_wall_ends_the_horizon_there():
     model = pn.parse_model(hard.BARRIER)
-    with pytest.warns(RuntimeWarning, match="a thin feature of the model"):
+    with pytest.warns(
+        RuntimeWarning, match="a thin feature of the model.* throughout, raise max_steps"
+    ):
         solution = pn.solve(model, pn.Solver("conditional", tolerance=0.01, max_steps=20), 16)
     assert solution.horizon[0] == 0.125 and np.isinf(solution.std[0, 3:]).all()
 

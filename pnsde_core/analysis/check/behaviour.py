@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -74,13 +75,17 @@ def horizon(
 ) -> Finding:
     """Find until when the error is within the tolerance.
 
-    `span_that_holds` gives an end before the horizon with which the check passes, if it finds one.
+    `span_that_holds` gives an earlier end up to which one path can be trusted, if it finds one.
     """
     reference, model = survey.reference, survey.model
     own, last = _of_reference(survey), last_trusted(survey, steered)
     steps = round(reference.states["steps"][:, -1].mean())
-    measured = {"horizon": last, "steps": steps, "change_on_halving": float(own.max())}
-    measured["chaotic"] = False
+    measured: dict[str, Any] = {
+        "horizon": last,
+        "steps": steps,
+        "change_on_halving": float(own.max()),
+    }
+    measured |= {"chaotic": False, "holds_by_range": False, "span_that_holds": None}
     if steered:
         measured["amplification"] = float(
             np.median(np.nan_to_num(survey.steered.growth.max(axis=1), nan=1))

@@ -106,7 +106,7 @@ def check_aloud(
         note(accuracy.recommendation(survey, best, equal, tried, found.get("coverage")))
         return report("the local band needs the drift's Jacobian", tried, best)
     why = "no stretch of one path can be trusted"
-    if trust.measured.get("holds_by_range") and (whole := survey.whole_paths):
+    if trust.measured["holds_by_range"] and (whole := survey.whole_paths):
         note(accuracy.by_range(survey, best, whole))
         return report(why, tried, best._replace(solver=whole.solver))
     drawn = statistics(survey, horizon)

@@ -128,18 +128,18 @@ class Survey:
 
     @functools.cached_property
     def whole_paths(self) -> WholePaths | None:
-        """What `solve` gives with the check's tolerance, if that holds on the first few paths.
+        """Try `solve` with the check's tolerance as its own. None if that fails on the first paths.
 
         A solver's tolerance is a share of the range, and a spike can put that far above the scale.
         """
         solver = Solver("conditional", tolerance=min(self.tolerance, 1))
         budget = max(self._most_steps, self.steered.budget)
         problem = self.problem(2)._replace(solver=dataclasses.replace(solver, max_steps=budget))
-        for paths in (2, FEWEST_PATHS):
+        for paths in (2, FEWEST_PATHS):  # Two show cheaply where it is hopeless.
             run = problem._replace(paths=paths).steer()
-            if (run.horizon(solver.tolerance or 0) < self.model.t1).mean() > _MOST_SET_ASIDE:
+            held = int((run.horizon(solver.tolerance or 0) == self.model.t1).sum())
+            if held < paths - 1:
                 return None
-        held = int((run.horizon(solver.tolerance or 0) == self.model.t1).sum())
         return WholePaths(solver, _taken(run), held)
 
     @property

@@ -89,7 +89,7 @@ class Path(NamedTuple):
     steps: Any
     fallbacks: Any
     held: Any  # The steps that would have been longer but for the rate.
-    blind: Any  # The steps that passed over a thin feature, as the tree was cut above it.
+    unresolved: Any  # The steps that passed over a thin feature, as the tree was cut above it.
     level: Any  # Of the last step.
     status: Any
 
@@ -220,7 +220,7 @@ def _try(
     ranges = jnp.maximum(path.high, trial.high) - jnp.minimum(path.low, trial.low)
     allowed = order.epsilon * jnp.maximum(ranges, order.ranges) + _ROUNDING * jnp.abs(trial.high)
     deviation = jnp.sqrt(jnp.maximum(trial.doubt, 0))
-    is_sound = (deviation <= allowed).all() & linalg.all_finite(move) & ~trial.is_blind
+    is_sound = (deviation <= allowed).all() & linalg.all_finite(move) & ~trial.is_unresolved
     has_room = (4 * deviation <= allowed).all()
     may_grow = has_room & ((2 * rate <= STIFF_RATE) | order.takes_stiff)
 
@@ -256,7 +256,7 @@ def _try(
             steps,
             path.fallbacks + trial.fell_back,
             held,
-            path.blind + (trial.is_blind & (place.level < nodes.DEEPEST)),
+            path.unresolved + (trial.is_unresolved & (place.level < nodes.DEEPEST)),
             place.level.astype(float),
             status.astype(float),
         )
