@@ -44,11 +44,9 @@ def uncertainty(likelihood: Likelihood, summit: Summit) -> Uncertainty:
     active = np.flatnonzero(~is_idle)
 
     # Fisher's information shows a ridge exactly, even where the optimiser stopped beside it.
-    # It is unresolved to a noise at 0, which has its curvature instead.
-    unresolved = np.diag(np.abs(np.diag(curvature)))
-    fisher = np.where(is_zero | is_zero[:, None], unresolved, here.information)[
-        np.ix_(active, active)
-    ]
+    # It is blind to a noise at 0, which has its curvature instead.
+    blind = np.diag(np.abs(np.diag(curvature)))
+    fisher = np.where(is_zero | is_zero[:, None], blind, here.information)[np.ix_(active, active)]
     fisher = fisher + np.diag(np.diag(fisher) == 0)
     scale = np.sqrt(np.diag(fisher))
     rates, directions = np.linalg.eigh(fisher / scale / scale[:, None])
