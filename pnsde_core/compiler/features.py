@@ -35,6 +35,8 @@ _KEEP_OFFSETS = set(
     "broadcast_in_dim convert_element_type div integer_pow mul neg pow reshape rsqrt slice sqrt "
     "square squeeze".split()
 )
+_LOOK_UPS = {"dynamic_slice", "gather"}
+_MOST_RIVALS = 32  # In an argmax. Its levels cost the square of their number.
 _SMOOTH = ("hypot", "sinc")  # Functions of JAX's whose inner switches cancel.
 _RAMPS = ("relu", "relu6")  # They have derivatives of their own, and a plain kink inside.
 
@@ -48,6 +50,7 @@ class Kind(enum.Enum):
 class Feature(NamedTuple):
     kind: Kind
     level: Level
+    may_index: bool = False  # Whether it may pick from a table, any entry of which can stand out.
 
 
 class _Term(NamedTuple):
@@ -68,8 +71,9 @@ def features(function: Callable[[Any], Any], argument: Any, kinds: set[Kind]) ->
         found.append(feature)
         return results
 
-    _evaluated(function, kinds, note)(argument)
-    return found
+    look_ups: list[Operation] = []
+    _evaluated(function, kinds, note, look_ups.append)(argument)
+    return [each._replace(may_index=each.level.repeats and bool(look_ups)) for each in found]
 
 
 def holding(
@@ -90,9 +94,12 @@ def holding(
             first += level.value.size
             if isinstance(number, int) and not np.any(numbers == number):
                 return results
-            changed = level.were(jnp.where(numbers == number, value, level.value))
+            is_held = numbers == number
+            changed = level.were(jnp.where(is_held, value, level.value))
+            if any(jnp.shape(old) != numbers.shape for old in results):
+                is_held = is_held.any()
             return [
-                old if new is None else jnp.where(numbers == number, new, old)
+                old if new is None else jnp.where(is_held, new, old)
                 for old, new in zip(results, changed, strict=True)
             ]
 
@@ -105,6 +112,7 @@ def _evaluated(
     function: Callable[[Any], Any],
     kinds: set[Kind],
     meet: Callable[[Feature, list[Any]], list[Any]],
+    meet_look_up: Callable[[Operation], object] = lambda operation: None,
 ) -> Callable[[Any], Any]:
     """Return the function, with `meet` giving the results of each operation that has a feature."""
 
@@ -120,6 +128,8 @@ def _evaluated(
             return [_Term(choose(*(term.array for term in each)), True) for each in options]
         if varies and has_own_derivative(operation) and name_of(operation) in _RAMPS:
             return visit(next(inside(operation)), operands)
+        if operation.primitive.name in _LOOK_UPS and any(each.varies for each in operands[1:]):
+            meet_look_up(operation)
         results = perform(operation, [operand.array for operand in operands])
         if any(each.varies and levels.is_real(each.array) for each in operands):
             for feature in _features_of(operation, operands, results):
@@ -137,11 +147,26 @@ def _evaluated(
 
 def _features_of(operation: Operation, operands: list[_Term], results: list[Any]) -> list[Feature]:
     plain = [Value(each.array, each.varies) for each in operands]
+    jumps = _of_choice(operation, operands[0].array) or levels.of_jump(operation, plain, results)
     return [
-        *(Feature(Kind.JUMP, level) for level in levels.of_jump(operation, plain, results)),
+        *(Feature(Kind.JUMP, level) for level in jumps),
         *(Feature(Kind.KINK, level) for level in levels.of_kink(operation, plain, results)),
         *(Feature(Kind.THIN, level) for level in _of_thin(operation, operands)),
     ]
+
+
+def _of_choice(operation: Operation, values: Array) -> list[Level]:
+    """Return, for an argmax or argmin of a vector, each entry's lead over all before it."""
+    sign = {"argmax": 1, "argmin": -1}.get(operation.primitive.name)
+    if not (sign and jnp.ndim(values) == 1 and 1 < len(values) <= _MOST_RIVALS):
+        return []
+    is_before = np.tri(len(values), k=-1, dtype=bool)[1:]
+    best = jnp.where(is_before, sign * values, -jnp.inf).max(axis=1)
+
+    def were(leads: Array) -> list[Any]:
+        return perform(operation, [jnp.concatenate([values[:1], sign * (best + leads)])])
+
+    return [Level(sign * values[1:] - best, False, were)]
 
 
 def _of_thin(operation: Operation, operands: list[_Term]) -> list[Level]:

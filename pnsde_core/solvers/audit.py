@@ -14,7 +14,7 @@ from jaxtyping import Float
 
 from pnsde_core.engine.tree.nodes import DEEPEST
 from pnsde_core.engine.tree.walk import Status
-from pnsde_core.solvers.passes import Passes, Progress, last_within, ranges_of
+from pnsde_core.solvers.passes import Passes, Progress, last_within
 
 ALARM = 2.5  # The largest difference over the widest band. Empirical: less gives false alarms.
 
@@ -116,8 +116,9 @@ def _differences(
     own = passes.kept.reported.x[path, : horizon + 1]
     with np.errstate(all="ignore"):
         gaps = np.abs(reported.x[0, : horizon + 1] - own)
-        gaps[gaps <= _ROUNDING * np.sqrt(last.steps[0]) * np.abs(own).max(axis=0)] = 0
-        shares = (gaps / ranges_of(passes.kept.last)[path]).max(axis=1)
+        sizes = np.maximum(np.abs(own).max(axis=0), passes.inputs[path])
+        gaps[gaps <= _ROUNDING * np.sqrt(last.steps[0]) * sizes] = 0
+        shares = (gaps / passes.ranges[path]).max(axis=1)
     # A walk that ran out of steps says nothing of the rest. One that was lost does.
     is_lost = last.status[0] in (Status.BLEW_UP, Status.UNDEFINED)
     return np.where(np.isnan(shares), np.inf if is_lost else 0, shares), float(last.steps[0])

@@ -36,6 +36,8 @@ _THIN_MARGIN = 3  # A step that stays further from a thin feature does not feel 
 _RESOLVED = 1  # A step that moves no more than this follows the feature's shape.
 _AS_A_JUMP = 3  # To a step that moves more, the feature is sudden.
 _OUTWEIGHED = 0.1  # Under this ratio of its push to the noise's, a feature stops no path.
+_BLURRED = 16  # A table of which the noise sweeps so many entries in a step is as good as smooth.
+_BEYOND_NOISE = 4  # In standard deviations of a step.
 _CLOSER = 0.25  # A jump is probed at this share of q, or a cusp such as ±√|x| would pass for one.
 
 _MOST_GROWTH = 10  # Of errors at one jump, as a logarithm. It keeps the band finite.
@@ -48,7 +50,7 @@ class Crossing(NamedTuple):
     Phi: Any  # The step's own, with the pull of the jumps.
     N: Any  # What they add to its covariance, should the path touch them all.
     on_average: Any  # The same, with each weighted by the chance of that.
-    skipped: Any  # The most widths that it moves near a thin feature which could stop the path.
+    skipped: Any  # The most widths that it moves near a thin feature, or entries of a table.
 
 
 def over_sharp(dynamics: Dynamics, x: Vector, move: Move, step: Step, weight: float) -> Move:
@@ -103,15 +105,18 @@ def crossing(
         return holding(lambda z: switches.fields(dynamics, z, step.t), kinds, number, value)(z)
 
     sizes = [each.level.value.size for each in features]
-    rows = [(e.level.repeats, e.kind is Kind.JUMP, e.kind is Kind.THIN) for e in features]
+    rows = [
+        (e.level.repeats, e.kind is Kind.JUMP, e.kind is Kind.THIN, e.may_index) for e in features
+    ]
     traits = np.repeat(rows, sizes, axis=0)
     passages = passage(levels, drift, diffusion, x, move.mean, step)
     gradients = finite_part(jacobian(levels, x, step.t))
 
     def add(k: Any, so_far: Crossing) -> Crossing:
         own = Passage(*(field[k] for field in passages))
-        repeats, is_jump, is_thin = (traits if isinstance(k, int) else jnp.asarray(traits))[k]
-        level = _Level(k, repeats, is_jump, is_thin, gradients[k])
+        level = _Level._make(
+            [k, *(traits if isinstance(k, int) else jnp.asarray(traits))[k], gradients[k]]
+        )
         return _with_level(so_far, level, own, fields, x, step.h)
 
     zero = 0.0 * linalg.identity(x)
@@ -123,6 +128,7 @@ class _Level(NamedTuple):
     repeats: Any
     is_jump: Any
     is_thin: Any
+    may_index: Any
     gradient: Vector
 
 
@@ -145,6 +151,9 @@ def _with_level(
         # The level of a bell is a square, whose slope at a distance overstates the noise's part.
         is_outweighed = h * push * jnp.sqrt(1 + own.travel) < _OUTWEIGHED * own.variance
         skipped = jnp.where(level.is_thin & ~is_outweighed, own.travel, 0)
+        # Only the nearest jump is measured, so a step may reach one entry of a table and no more.
+        is_table = level.may_index & (level.gradient @ level.gradient > 0)
+        skipped = jnp.where(is_table & (own.variance < _BLURRED**2), 2 * own.travel, skipped)
 
         is_sudden = ~level.is_thin | (own.travel > _AS_A_JUMP)
         variance = h**2 * (outer(jump, jump) + outer(kink, kink))
@@ -155,7 +164,9 @@ def _with_level(
         k = jnp.minimum(time * (level.gradient @ jump), _MOST_GROWTH)
         gain = jnp.where(jnp.abs(k) < 1e-9, time, jnp.expm1(k) / (level.gradient @ jump))
         Phi = so_far.Phi + gain * outer(jump, so_far.Phi.T @ level.gradient)
-        on_average = so_far.on_average + _chance_to_touch(own) * N
+        # A reach that the noise cannot explain is the level's own turn, as at a narrow window.
+        chance = jnp.where(own.reach**2 > _BEYOND_NOISE**2 * own.variance, 1, _chance_to_touch(own))
+        on_average = so_far.on_average + chance * N
         return Crossing(Phi, so_far.N + N, on_average, jnp.maximum(so_far.skipped, skipped))
 
     is_near = (own.clearance <= margin) & (own.travel > least) & jnp.isfinite(own.travel)

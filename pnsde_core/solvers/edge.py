@@ -98,7 +98,7 @@ def caution(share: float, *, at_switch: bool, outside: str | None = None) -> str
             "step."
         )
     return (
-        f"{fell_back}, near the edge of the noise's domain, and the band is too narrow there."
+        f"{fell_back}, near the edge of the model's domain, and the band is too narrow there."
         f"{stand} A smaller step helps, unless the solution itself reaches the edge."
     )
 

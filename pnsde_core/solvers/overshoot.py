@@ -8,6 +8,7 @@ from pnsde_core.models.sde import SDE
 
 _POINTS, _ZOOMS = 64, 5
 _WORST = 3
+_ON_EDGE = 1e-6  # Of the range, which is as closely as an edge is given.
 
 
 def overshoot(model: SDE, x: Float[np.ndarray, "paths times d"]) -> str | None:
@@ -17,7 +18,7 @@ def overshoot(model: SDE, x: Float[np.ndarray, "paths times d"]) -> str | None:
         values = x[..., i][np.isfinite(x[..., i])]
         for extreme in (values.min(), values.max()):
             edge = _edge_before(model, i, extreme)
-            if edge is not None and edge != extreme:
+            if edge is not None and abs(extreme - edge) > _ON_EDGE * np.ptp(values):
                 distance = abs(extreme - edge)
                 words = f"{name} reaches {extreme:.3g}, {distance:.2g} past its edge at {edge:g}"
                 found.append((distance / np.ptp(values), words))

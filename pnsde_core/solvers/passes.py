@@ -18,7 +18,8 @@ from pnsde_core.solvers.search import Pass, Search
 
 _LIKELY_STIFF = 2000  # The fastest rate at the start, times the span.
 _LOOSER = 4  # Enough to change the steps.
-_STILL = 1e-9  # A coordinate's range counts as at least this share of its size.
+_STILL = 1e-9  # A coordinate's range counts as at least this share of its size,
+_CANCELLED = 1e-11  # and this share of what the others feed into it.
 
 Progress = Callable[[int, float], object]  # Takes the pass, from 1, and the share of it done.
 
@@ -36,6 +37,7 @@ class Passes:
     ) -> None:
         self.walker, self.searches, self.x0 = walker, searches, x0
         self.tolerance, self.draws, self.count = tolerance, draws, 0
+        self.inputs = _inputs(walker.model, x0)
         self.kept = walker.blank(len(x0))
         self.widths = np.zeros((len(x0), walker.forest.roots + 1))
         self.orders = self._orders(np.arange(len(x0)))
@@ -62,6 +64,11 @@ class Passes:
         self.run(progress)
         return self.count > before
 
+    @property
+    def ranges(self) -> Float[np.ndarray, "paths d"]:
+        """Return the ranges of the kept passes, of which the tolerance is a share."""
+        return _ranges(self.kept.last, self.inputs)
+
     def last_of(self, path: int) -> tuple[Adaptive, Order]:
         """Return how to walk one path's kept pass again."""
         order = _rows(self.orders, np.array([path]))
@@ -74,18 +81,21 @@ class Passes:
         order = order._replace(epsilon=_LOOSER * order.epsilon, deepest=deepest)
         walked = self.walker.run(scheme, np.array([path]), order, False, lambda done: None)
         gaps = np.abs(walked.reported.x[0] - self.kept.reported.x[path])
-        return np.nan_to_num((gaps / ranges_of(self.kept.last)[path]).max(axis=1), nan=np.inf)
+        return np.nan_to_num((gaps / self.ranges[path]).max(axis=1), nan=np.inf)
 
     def _orders(self, paths: Int[np.ndarray, " paths"]) -> Order:
         wanted = (self.searches[path] for path in paths)
         rows = ((each.uses_ranges, each.epsilon, each.deepest, each.takes_stiff) for each in wanted)
         uses_ranges, epsilon, deepest, takes_stiff = map(np.array, zip(*rows, strict=True))
         known = self.kept.last.high[paths] - self.kept.last.low[paths]
-        ranges, keys = np.where(uses_ranges[:, None], known, 0), self.walker.forest.keys[paths]
+        ranges = np.maximum(
+            np.where(uses_ranges[:, None], known, 0), _CANCELLED * self.inputs[paths]
+        )
+        keys = self.walker.forest.keys[paths]
         return Order(self.x0[paths], ranges, epsilon, deepest, takes_stiff, keys)
 
     def _judge(self, paths: np.ndarray, order: Order, walked: Walked) -> None:
-        last, widths = walked.last, _widths(walked)
+        last, widths = walked.last, _widths(walked, self.inputs[paths])
         reached = (last.t - self.walker.model.t0) / self.walker.forest.duration
         band = widths.max(axis=1), last_within(widths, self.tolerance)
         fields = order.epsilon, last.status, last.steps, reached, *band, order.deepest
@@ -102,8 +112,20 @@ def expects_stiff(model: SDE) -> bool:
     return probe_start(model).fastest_rate * (model.t1 - model.t0) > _LIKELY_STIFF
 
 
-def ranges_of(path: Path) -> Float[np.ndarray, "*paths d"]:
-    return np.maximum(path.high - path.low, np.maximum(_STILL * np.abs(path.high), 1e-300))
+def _inputs(model: SDE, x0: Float[np.ndarray, "paths d"]) -> Float[np.ndarray, "paths d"]:
+    """Estimate how far the others would move each coordinate, if nothing in its drift cancelled.
+
+    A balance that should stay 0 picks up rounding in proportion to this.
+    """
+    drift, J, sigma = (np.nan_to_num(np.abs(each[0]), posinf=0) for each in probe_start(model))
+    memory = 1 / np.maximum(np.diag(J), 1 / (model.t1 - model.t0))
+    sizes = np.abs(x0) + memory * drift + np.sqrt(memory) * sigma.sum(axis=1)
+    return memory * np.einsum("pj,ij->pi", sizes, J - np.diag(np.diag(J)))
+
+
+def _ranges(path: Path, inputs: np.ndarray) -> Float[np.ndarray, "*paths d"]:
+    least = np.maximum(_STILL * np.abs(path.high), np.maximum(_CANCELLED * inputs, 1e-300))
+    return np.maximum(path.high - path.low, least)
 
 
 def last_within(widths: Float[np.ndarray, "*paths times"], tolerance: float) -> np.ndarray:
@@ -111,13 +133,14 @@ def last_within(widths: Float[np.ndarray, "*paths times"], tolerance: float) -> 
     return np.logical_and.accumulate(widths[..., 1:] <= tolerance, axis=-1).sum(axis=-1)
 
 
-def _widths(walked: Walked) -> Float[np.ndarray, "paths times"]:
+def _widths(walked: Walked, inputs: np.ndarray) -> Float[np.ndarray, "paths times"]:
     """The 95% band's half-width as a share of the range, on the worst coordinate."""
     reported, last = walked
     with np.errstate(all="ignore"):
         # A lost path's range is the one that it had when it was last reported.
-        ranges, is_lost = ranges_of(last), last.status != Status.FINE
-        ranges[is_lost] = np.fmax.reduce(ranges_of(_rows(reported, is_lost)), axis=1)
+        ranges, is_lost = _ranges(last, inputs), last.status != Status.FINE
+        so_far = _ranges(_rows(reported, is_lost), inputs[is_lost, None])
+        ranges[is_lost] = np.fmax.reduce(so_far, axis=1)
         shares = (
             np.sqrt(np.abs(reported.cov[..., i, i])) / r[:, None] for i, r in enumerate(ranges.T)
         )

@@ -62,7 +62,10 @@ def causes_of(model: SDE, run: Steering, missed: np.ndarray) -> tuple[str, bool]
     if run.audit.disagrees_at is not None:
         return _DISAGREES, False
     if _is_unresolved(run, missed):
-        return "a thin feature of the model, such as a wall, takes too many short steps", False
+        return (
+            "a thin feature of the model, such as a wall or a table, takes too many short steps",
+            False,
+        )
     x, states = run.states["x"][missed], run.states
     fell_back = np.median(states["fallbacks"][missed, -1] / states["steps"][missed, -1])
     at_edge, growth = fell_back > edge.MAX_SHARE, np.median(run.growth[missed].max(axis=1))

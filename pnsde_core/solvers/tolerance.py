@@ -25,7 +25,7 @@ from pnsde_core.engine.tree.walker import Walker
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.adaptive import Adaptive
 from pnsde_core.solvers.audit import Audit, audit
-from pnsde_core.solvers.passes import Passes, Progress, expects_stiff, last_within, ranges_of
+from pnsde_core.solvers.passes import Passes, Progress, expects_stiff, last_within
 from pnsde_core.solvers.search import Search, first_epsilon
 
 BUDGET = 2**18  # Steps for one path, unless `max_steps` is given.
@@ -102,9 +102,7 @@ def steer(
     if sampled:
         states["sample"] = reported.x + audited.widening * reported.error
     with np.errstate(all="ignore"):
-        unamplified = scipy.special.ndtri(0.975) * (np.sqrt(last.born) / ranges_of(last)).max(
-            axis=1
-        )
+        unamplified = scipy.special.ndtri(0.975) * (np.sqrt(last.born) / passes.ranges).max(axis=1)
         growth, widths = passes.widths / unamplified[:, None], audited.widening * passes.widths
     if audited.disagrees_at is not None:
         widths[:, audited.disagrees_at :] = np.inf
@@ -115,7 +113,7 @@ def steer(
         losses=divergence.explained(losses, model, t, x0),
         t=t,
         widths=widths,
-        ranges=ranges_of(last),
+        ranges=passes.ranges,
         growth=growth,
         is_coarse=is_short & ~(unamplified < _COARSE),
         is_unresolved=last.unresolved > 0,

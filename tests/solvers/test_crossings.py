@@ -27,6 +27,7 @@ def unaudited(model, paths=8):
     return solution
 
 
+STAIRS = -0.7 * jnp.round(jnp.linspace(-3, 3, 61))
 ROUGH = {
     "switch": pn.parse_model(hard.SWITCH),
     "time above a level": pn.parse_model(hard.TIME_ABOVE),
@@ -37,6 +38,10 @@ ROUGH = {
     ),
     "coded where": coded(lambda x: jnp.where(x > 0, -1.0, 1.0)),
     "coded cond": coded(lambda x: jax.lax.cond(x[0] > 0, lambda: -x - 1, lambda: 1 + 0 * x)),
+    "table": coded(lambda x: STAIRS[jnp.clip(jnp.round(10 * x + 30).astype(int), 0, 60)]),
+    "winner takes all": pn.SDE(
+        lambda x, t: jax.nn.one_hot(jnp.argmax(x), 3) - x, lambda t: jnp.eye(3) / 2, [0.2, 0, 0]
+    ),
     "coded relu": coded(lambda x: 100 * jax.nn.relu(-x) - 1),
 }
 
@@ -80,6 +85,24 @@ def test_a_window_inside_a_kink_is_found():
 
     solution = unaudited(pn.SDE(drift, lambda t: jnp.zeros((2, 1)), [0, 0]), 1)
     assert solution.mean[0, -1, 1] == pytest.approx(2, rel=2e-3)
+
+
+def test_one_entry_of_a_long_table_is_found():
+    table = jnp.zeros(1000).at[513].set(100.0)
+
+    def drift(x, t):
+        return jnp.array([1.0, table[jnp.floor(100 * x[0]).astype(int)]])
+
+    solution = unaudited(pn.SDE(drift, lambda t: jnp.zeros((2, 1)), [0, 0], t1=9.9), 1)
+    assert solution.mean[0, -1, 1] == pytest.approx(1, rel=2e-3)
+
+
+def test_the_band_on_equal_steps_holds_a_zone_that_they_pass_over():
+    def drift(x, t):
+        return jnp.array([1.0, jnp.where((x[0] - 0.53) ** 2 < 0.001**2, 500, 0)])
+
+    solution = pn.solve(pn.SDE(drift, lambda t: jnp.zeros((2, 1)), [0, 0]), CONDITIONAL, 8)
+    assert abs(solution.mean[0, -1, 1] - 1) < 1.96 * solution.std[0, -1, 1]
 
 
 @pytest.mark.xdist_group("barrier")

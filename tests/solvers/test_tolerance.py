@@ -251,3 +251,16 @@ def test_one_brownian_path_serves_any_number_of_reported_steps():
     fine = pn.sample_brownian(NEURON, 1024)
     few, many = (pn.solve(NEURON, at(1e-4), steps, brownian=fine) for steps in (8, 64))
     assert_allclose(few.mean, many.mean[:, ::8], atol=5e-4)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "dx = (0.5 y - x) dt + 0.1 dW; dy = (x - 0.5 y) dt - 0.1 dW; dz = (x + y - 1) dt; x(0) = 1",
+        "dx = (sin(t) - x) dt + 0.5 dW; dy = (sin(t) - y) dt + 0.5 dW; dz = (x - y) dt; x(0) = 0",
+    ],
+)
+def test_a_balance_that_stays_zero_leaves_the_tolerance_in_reach(text):
+    solution = pn.solve(pn.parse_model(f"{text}; y(0) = 0; z(0) = 0; t = 0 .. 5"), at(1e-3), 32, 4)
+    assert solution.steps_taken.sum(axis=1).max() < 5000
+    assert np.abs(solution.mean[..., 2]).max() < 1e-13
