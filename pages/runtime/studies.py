@@ -65,7 +65,7 @@ def design(settings: Settings) -> Design:
 
 def span_that_holds(settings: Settings) -> float:
     """Return an end up to which a tolerance follows the model, as tried on the shorter span."""
-    model = settings.choice.build()
+    model: pn.SDE = settings.choice.build()
     for _ in range(SPANS_TRIED):
         seen = compute.glance(settings.choice)
         if not seen or seen.horizon == model.t1:
