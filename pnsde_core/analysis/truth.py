@@ -21,6 +21,7 @@ from pnsde_core.solvers.brownian import Brownian, sample_brownian
 from pnsde_core.solvers.shortfall import unfound_pulses
 from pnsde_core.solvers.solution import Problem, Run, Solution, deviations, run_of
 from pnsde_core.solvers.solver import Solver, march_of, reference_for, refinement, step_cost
+from pnsde_core.solvers.thin_features import stepped_over
 from pnsde_core.thinning import extremes
 
 BASE_STEPS = 6400  # 25 × 256: it holds the paper's 50 steps and the powers of two.
@@ -33,6 +34,7 @@ _NUMBERS = 2**23
 _WORK = 2**26  # Numbers, each weighted by the cost of a step.
 _FEWEST_PATHS = 16
 _CHECKED_PATHS = 8
+_WIDTHS_IN_STEP = 4  # Of a thin feature. A reference must follow one, and not only feel it.
 _UNSURE = 0.01  # The change on doubling the step, as a share of how far paths move.
 
 
@@ -212,6 +214,8 @@ def _on_equal_steps(
     solved = brownian, at_grid, curve, curve_t, own_error, record.losses
     hidden = march.hidden_pulse(record)
     doubt = f"The reference's step is too long as well. {hidden.cause}." if hidden else None
+    if not doubt and stepped_over(model, x, widths=_WIDTHS_IN_STEP):
+        doubt = "The reference's step passes over a thin feature of the model as well."
     return Truth(model, seed, method, fine_steps, *solved, x0, doubt=doubt)
 
 

@@ -26,7 +26,9 @@ def has_thin_features(model: SDE) -> bool:
     return is_differentiable and Kind.THIN in switches.switches_of(model).in_state
 
 
-def stepped_over(model: SDE, x: Float[np.ndarray, "paths times d"]) -> str | None:
+def stepped_over(
+    model: SDE, x: Float[np.ndarray, "paths times d"], widths: float = _UNSEEN
+) -> str | None:
     """Return a warning if one of the first paths, known at every step, has passed over one."""
     if not has_thin_features(model):
         return None
@@ -36,11 +38,11 @@ def stepped_over(model: SDE, x: Float[np.ndarray, "paths times d"]) -> str | Non
     starts, h = np.tile(t[:-1], len(x)), t[1] - t[0]
     program = compiled(_widths_moved, Structure.of(model).plain)
     (moved,) = in_batches(lambda x, t: [program(model.params, h, x, t)], ends, starts, _BATCH)
-    if not (moved > _UNSEEN).any():
+    if not (moved > widths).any():
         return None
     return (
         f"The step {h:.3g} passes over a thin feature of the model, such as a wall or a steep "
-        f"switch, at about t = {starts[moved > _UNSEEN].min():.4g}. The path may be wrong from "
+        f"switch, at about t = {starts[moved > widths].min():.4g}. The path may be wrong from "
         "there on, and its band need not show it. Give the conditional solver a tolerance."
     )
 

@@ -8,6 +8,7 @@ import scipy
 
 import pnsde_core as pn
 from benchmarks.honesty import largest_error
+from pnsde_core.analysis.truth import ground_truth
 from pnsde_core.engine.reach import Passage
 from pnsde_core.solvers.crossings import time_at_level
 from pnsde_core.solvers.solution import steering_of
@@ -120,6 +121,12 @@ def test_equal_steps_warn_of_a_thin_feature_that_they_pass_over(solver):
     with pytest.warns(RuntimeWarning, match=r"passes over a thin feature.* t = 0\.15"):
         pn.solve(model, solver, 128)
     pn.solve(model.with_span(0, 0.1), solver, 128)  # It is not reached by then.
+
+
+@pytest.mark.xdist_group("barrier")
+def test_the_reference_that_is_drawn_stops_at_the_barrier():
+    truth = ground_truth(pn.parse_model(hard.BARRIER), 128, 1, 0)
+    assert truth.curve.max() == pytest.approx(0.3, abs=1e-4)
 
 
 def test_a_budget_that_cannot_resolve_a_wall_ends_the_horizon_there():
