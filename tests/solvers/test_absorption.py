@@ -20,6 +20,7 @@ def assert_share(happened, chance):
 @pytest.mark.parametrize(
     "solver, steps", [(LOOSE, 32), (CONDITIONAL, 2048), ("euler-maruyama", 2048)]
 )
+@pytest.mark.statistical
 def test_an_outbreak_dies_out_and_no_path_is_lost(solver, steps):
     """Feller's diffusion dies out with the chance exp(−2 (β − γ) N I₀/(β + γ))."""
     if isinstance(solver, str):
@@ -39,6 +40,7 @@ def test_a_guard_under_the_root_changes_nothing(root):
     assert not solution.std[is_dead, -1].any()
 
 
+@pytest.mark.statistical
 def test_an_edge_that_is_not_at_zero():
     """Kimura's chance that a harmful allele takes over all the same."""
     model = pn.parse_model("dx = -3 x (1 - x) dt + sqrt(x (1 - x)) dW; x(0) = 0.9; t = 0 .. 10")
