@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy
 
 import pnsde_core as pn
 
@@ -48,3 +49,14 @@ def test_a_wild_geometric_brownian_motion_is_covered_at_the_end():
     solution = pn.solve(model, CONDITIONAL, 16, 1000)
     truth = np.exp(-2.5 * 5 + 6**0.5 * solution.brownian().B.sum(axis=1))
     assert np.mean(np.abs(solution.mean[:, -1] - truth) < 1.96 * solution.std[:, -1]) > 0.92
+
+
+def test_a_long_swing_of_a_pendulum_keeps_its_tolerance_and_its_band():
+    model = pn.parse_model("dx = v dt; dv = -sin(x) dt; x(0) = 0.2; v(0) = 0; t = 0 .. 1000")
+    k = np.sin(0.1)
+    for solver, steps in ((pn.Solver("conditional", tolerance=0.01), 128), (CONDITIONAL, 4096)):
+        solution = pn.solve(model, solver, steps)
+        sn, cn, *_ = scipy.special.ellipj(solution.t + scipy.special.ellipk(k**2), k**2)
+        truth = np.stack([2 * np.arcsin(k * sn), 2 * k * cn], -1)
+        assert np.abs(solution.mean[0] - truth).max() < 0.01 * 0.4
+        assert pn.coverage(pn.z_scores(solution, truth[None])) > 0.95

@@ -32,6 +32,7 @@ STAIRS = -0.7 * jnp.round(jnp.linspace(-3, 3, 61))
 ROUGH = {
     "switch": pn.parse_model(hard.SWITCH),
     "time above a level": pn.parse_model(hard.TIME_ABOVE),
+    "thin wall": pn.parse_model(hard.WALL),
     "staircase": pn.parse_model("dx = -0.3 floor(3 x) dt + 0.5 dW; x(0) = 1; t = 0 .. 2"),
     "soft wall": pn.parse_model("dx = (-1 - 100 min(x, 0)) dt + 0.5 dW; x(0) = 0.5"),
     "kink in the noise": pn.parse_model(
