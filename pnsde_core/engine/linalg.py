@@ -64,6 +64,11 @@ def diagonal(v: Vector) -> Matrix:
     return Unrolled((d, d), [v[i] if i == j else 0.0 for i, j in np.ndindex(d, d)])
 
 
+def diagonal_of(A: Array) -> Array:
+    """Return a plain array's diagonal, by operations that one kernel can hold."""
+    return jnp.where(np.eye(len(A), dtype=bool), A, 0).sum(axis=0)
+
+
 def row_sums(A: Matrix) -> Vector:
     return A @ like(A, np.ones(A.shape[1]))
 

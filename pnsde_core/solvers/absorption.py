@@ -62,18 +62,12 @@ def may_be_absorbed(dynamics: Dynamics, x: Array, step: Step) -> Bool[Array, " d
     A line through the variance finds the edge, and one through the drift the inflow there.
     """
     variance, drift = functools.partial(_variance, dynamics), dynamics.drift
-    here, rise, pull = (
-        variance(x, step.t),
-        *(_own_slopes(f, x, step.t) for f in (variance, drift)),
-    )
+    here = variance(x, step.t)
+    rise, pull = (linalg.diagonal_of(jacobian(f, x, step.t)) for f in (variance, drift))
     distance = here / rise
     inflow = drift(x, step.t) - pull * distance
     is_near = distance**2 < _WITHIN_REACH**2 * step.h * here
     return is_near & (jnp.abs(inflow) <= _SLIGHT_FLOW * jnp.abs(pull * distance))
-
-
-def _own_slopes(function: Function, x: Array, t: Array) -> Array:
-    return jnp.where(np.eye(len(x), dtype=bool), jacobian(function, x, t), 0).sum(axis=1)
 
 
 def _variance(dynamics: Dynamics, x: Vector, t: Array) -> Vector:

@@ -85,7 +85,7 @@ def _at_edge(dynamics: Dynamics, x: Array, step: Step) -> _Outcome:
         jnp.vstack([step.B, typical])
     )
     own, means = Move(*(part[0] for part in moves)), moves.mean[1:]
-    doubt = _variances(moves.N[1:].sum(axis=0)) / 2 + _between_ends(dynamics, x, step, E)
+    doubt = linalg.diagonal_of(moves.N[1:].sum(axis=0)) / 2 + _between_ends(dynamics, x, step, E)
     doubt *= jnp.where(absorption.may_be_absorbed(dynamics, x, step), _FINER_NEAR_ABSORPTION**2, 1)
     return _Outcome(Trial(own, doubt, means.min(0), means.max(0), np.True_, np.False_), E)
 
@@ -103,8 +103,4 @@ def _between_ends(dynamics: Dynamics, x: Array, step: Step, response: Array) -> 
 
 
 def _judged(move: Move) -> Trial:
-    return Trial(move, _variances(move.N), move.mean, move.mean, np.False_, np.False_)
-
-
-def _variances(N: Array) -> Array:
-    return jnp.where(np.eye(len(N), dtype=bool), N, 0).sum(axis=0)
+    return Trial(move, linalg.diagonal_of(move.N), move.mean, move.mean, np.False_, np.False_)

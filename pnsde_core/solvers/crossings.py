@@ -75,7 +75,7 @@ def judged(dynamics: Dynamics, x: Array, trial: Trial, step: Step, response: Arr
         return trial
     # A step that falls back has measured the drift's change already, by typical noises.
     Phi, N = jnp.where(trial.fell_back, move.Phi, found.Phi), jnp.where(trial.fell_back, 0, found.N)
-    added = jnp.where(np.eye(len(x), dtype=bool), N, 0).sum(axis=0)
+    added = linalg.diagonal_of(N)
     move, is_unresolved = move._replace(Phi=Phi, N=move.N + N), found.skipped > _RESOLVED
     return trial._replace(move=move, doubt=trial.doubt + added, is_unresolved=is_unresolved)
 

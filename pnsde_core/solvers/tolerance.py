@@ -40,9 +40,7 @@ class Steering(Record):
     ranges: Float[np.ndarray, "paths d"]  # Over all steps.
     growth: Float[np.ndarray, "paths times"]  # The widths, over what the steps' errors add up to.
     is_coarse: Bool[np.ndarray, " paths"]  # Whether the budget may have biased its law.
-    is_unresolved: Bool[
-        np.ndarray, " paths"
-    ]  # Whether the budget made a step pass over a thin feature.
+    is_unresolved: Bool[np.ndarray, " paths"]  # Whether it made a step pass over a thin feature.
     orders: Order  # Those of each path's last pass.
     audit: Audit
     budget: int
