@@ -18,7 +18,7 @@ import pandas as pd
 
 import pnsde_core as pn
 from benchmarks.random_models import random_model
-from pnsde_core.solvers.solution import steering_of
+from pnsde_core.solvers.solution import adaptive_record_of
 
 MODELS, PATHS = 300, 16
 ALLOWED = 3  # The error, in tolerances.
@@ -53,7 +53,7 @@ def outcome(seed: int, paths: int = PATHS) -> dict[str, Any]:
     model, solver = pn.parse_model(drawn.text), pn.Solver("conditional", tolerance=drawn.tolerance)
     with warnings.catch_warnings(record=True, action="always") as caught:
         solution = pn.solve(model, solver, None, paths, seed, progress=lambda _: None, throw=False)
-    steering = steering_of(solution)
+    steering = adaptive_record_of(solution)
     row = {
         "seed": seed,
         "model": ", ".join(drawn.parts),

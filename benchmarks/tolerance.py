@@ -9,7 +9,7 @@ import pandas as pd
 import pnsde_core as pn
 from benchmarks.scaling import in_new_processes, on_rings
 from benchmarks.timing import median_seconds
-from pnsde_core.analysis.steered_truth import reference_run
+from pnsde_core.analysis.reference.steered_truth import reference_run
 from pnsde_core.models.catalogue import BUILT_IN
 from pnsde_core.solvers.solution import problem_of
 from tests.solvers import hard_models as hard

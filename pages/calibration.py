@@ -4,7 +4,7 @@ from pages import calibration_views
 from pages.state import session
 from pages.state.settings import BANDS, VIEWS
 from pages.widgets import coordinates, display, pins, sidebar
-from pnsde_core.analysis.paper import CALIBRATION_ETA, CALIBRATION_STEPS
+from pnsde_core.analysis.convergence.paper import CALIBRATION_ETA, CALIBRATION_STEPS
 
 
 def use_the_papers_settings() -> None:

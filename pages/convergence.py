@@ -5,8 +5,8 @@ from pages.runtime import studies
 from pages.state import session
 from pages.state.descriptions import described
 from pages.widgets import display, figures, scripts
-from pnsde_core.analysis.convergence import cautions
-from pnsde_core.analysis.paper import beside_the_paper
+from pnsde_core.analysis.convergence.paper import beside_the_paper
+from pnsde_core.analysis.convergence.study import cautions
 from pnsde_core.plots.convergence import cost_chart, errors_chart
 from pnsde_core.plots.words import number
 from pnsde_core.solvers.solver import label

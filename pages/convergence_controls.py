@@ -44,7 +44,7 @@ def draw(settings: Settings, design: studies.Design) -> None:
 
 def without_equal_steps(settings: Settings) -> bool:
     """Say why, and offer the way on. Returns whether tolerances are to be compared."""
-    model, seen = settings.choice.build(), results.glance(settings)
+    model, seen = settings.choice.build(), results.estimate_steps(settings)
     why = f"Equal steps do not follow this model within this page's limit of {STUDY_STEPS[-1]:,}."
     if seen and seen.horizon < model.t1:
         end = studies.span_that_holds(settings)

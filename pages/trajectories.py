@@ -35,7 +35,7 @@ if settings.shown_pins:
     chart = pins.tagged(compared_chart(runs, *shown, own_scales=settings.own_scales), tags)
     below = (
         "Under the path: the length of each step. Below"
-        if any(each.course for each in runs)
+        if any(each.full_path for each in runs)
         else "Below"
     )
     caption = (

@@ -5,8 +5,8 @@
 from pnsde_core.analysis.calibration import coverage, z_ratio, z_scores
 from pnsde_core.analysis.check.report import Report
 from pnsde_core.analysis.check.run import check
-from pnsde_core.analysis.convergence import Study, convergence
-from pnsde_core.engine.divergence import DivergenceError, DivergenceWarning
+from pnsde_core.analysis.convergence.study import Study, convergence
+from pnsde_core.engine.diagnostics.divergence import DivergenceError, DivergenceWarning
 from pnsde_core.findings import Finding
 from pnsde_core.fitting.fit import fit
 from pnsde_core.fitting.result import Fit

@@ -20,12 +20,10 @@ hypothesis.settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def shared_programs(tmp_path_factory):
-    """Compiled programs go on disk, where the workers share them."""
-    home = tmp_path_factory.getbasetemp()
-    home = home.parent if "PYTEST_XDIST_WORKER" in os.environ else home
+def shared_programs(pytestconfig):
+    """Compiled programs go in pytest's cache, where the workers and later runs share them."""
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    jax.config.update("jax_compilation_cache_dir", str(home / "programs"))
+    jax.config.update("jax_compilation_cache_dir", str(pytestconfig.cache.mkdir("programs")))
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import pytest
 from pnsde_core.solvers.table import ALGORITHMS
 from tests.server import ROOT
 
-BASE = {"compiler", "validation", "encoding", "findings", "thinning"}
+BASE = {"compiler", "validation", "encoding", "findings", "thinning", "cautions"}
 ENGINE = BASE | {"models", "engine"}
 ANALYSIS = ENGINE | {"solvers", "analysis"}
 FITTING = ENGINE | {"solvers", "series", "language", "fitting"}
@@ -19,11 +19,12 @@ STATE = CORE | {"pnsde_core", "streamlit", "state"}
 
 # What each part may import, of the project's own parts and Streamlit.
 ALLOWED = {
-    "compiler": {"compiler"},
+    "compiler": {"compiler", "cautions"},
     "validation": {"compiler"},
     "series": BASE | {"series"},
     "encoding": set(),
-    "findings": set(),
+    "cautions": set(),
+    "findings": {"cautions"},
     "thinning": set(),
     "models": BASE | {"models"},
     "language": BASE | {"models", "language"},

@@ -6,7 +6,7 @@ import numpy as np
 
 from pages.runtime import compute, results
 from pages.state.sliders import Shot
-from pnsde_core.analysis.course import COURSE_POINTS
+from pnsde_core.analysis.full_path import FULL_PATH_POINTS
 from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.plots import steps as step_plots
 from pnsde_core.plots.panel import Panel
@@ -31,8 +31,8 @@ def path(shot: Shot) -> Sketch:
     if run.reference_law:
         panel.band("95% of all paths", run.t, run.band.lower[:, i], run.band.upper[:, i], style)
         panel.lines("", run.t, run.draws[..., i], style.faint)
-    elif run.course:
-        panel.most_points, t, x = COURSE_POINTS, run.course.t, run.course.mean[:, i]
+    elif run.full_path:
+        panel.most_points, t, x = FULL_PATH_POINTS, run.full_path.t, run.full_path.mean[:, i]
         has_dots = run.steps <= _MOST_SMALL_DOTS
         panel.line("" if has_dots else "Solver", t, x, style._replace(width=1))
         if has_dots:
@@ -63,7 +63,7 @@ def error(shot: Shot) -> Sketch:
 
 def steps(shot: Shot) -> Sketch:
     run, i, style = _run(shot)
-    panel = step_plots.steps_panel(run.course, run.t, style)
+    panel = step_plots.steps_panel(run.full_path, run.t, style)
     return Sketch(_with_numbers(panel, run, i, shot.words), [])
 
 
@@ -144,9 +144,9 @@ def _true_paths(shot: Shot, *, many: bool) -> tuple[np.ndarray, np.ndarray, list
 def _with_numbers(panel: Panel, run: Trajectories, i: int, wanted: tuple[str, ...]) -> Panel:
     """And with the horizon, if there is one."""
     name, score = run.names[i], run.scores[i]
-    step_plots.mark_horizon([panel], run.course)
+    step_plots.mark_horizon([panel], run.full_path)
     over = f"{run.paths} paths" if run.reference_law else "this path"
-    moments = f"{len(run.t) - 1} times judged" if run.course else "steps"
+    moments = f"{len(run.t) - 1} times judged" if run.full_path else "steps"
     width = number(run.band.upper[-1, i] - run.band.lower[-1, i])
     phrases = {
         "end": _end(name, run.t, run.band.centre[:, i]),

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from pages.reels.path_views import Sketch
 from pages.runtime import compute, data_requests, results, studies
 from pages.state.sliders import Shot
-from pnsde_core.analysis import convergence
 from pnsde_core.analysis.bands import HISTOGRAM_EDGES
-from pnsde_core.analysis.power_laws import FITTED
+from pnsde_core.analysis.convergence import study as convergence
+from pnsde_core.analysis.convergence.power_laws import FITTED
 from pnsde_core.findings import warnings_among
 from pnsde_core.fitting.result import with_error
 from pnsde_core.plots.convergence import order_of

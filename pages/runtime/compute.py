@@ -13,22 +13,21 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 import pnsde_core as pn
 from pages.state.settings import ModelChoice
-from pnsde_core.analysis import (
-    bands,
-    failures,
-    one_step,
-    parabolas,
-    steered_truth,
-    trajectories,
-    transitions,
-)
+from pnsde_core.analysis import bands, failures, one_step, parabolas, trajectories, transitions
 from pnsde_core.analysis.budget import error_budget
-from pnsde_core.analysis.check import glance as glances
+from pnsde_core.analysis.check import step_estimate as step_estimate
 from pnsde_core.analysis.check.run import check_aloud
-from pnsde_core.analysis.convergence import study_of
+from pnsde_core.analysis.convergence.study import study_of
 from pnsde_core.analysis.limits import require_compilable
+from pnsde_core.analysis.reference import steered_truth
+from pnsde_core.analysis.reference.truth import (
+    MANY_PATHS,
+    Reference,
+    Truth,
+    ground_truth,
+    has_room_for_many,
+)
 from pnsde_core.analysis.shared_parabola import SharedParabola, shared_parabola
-from pnsde_core.analysis.truth import MANY_PATHS, Reference, Truth, ground_truth, has_room_for_many
 from pnsde_core.fitting.simulation.examples import Simulated, simulated
 from pnsde_core.solvers.solver import CONDITIONAL, method_of, reference_for
 from pnsde_core.solvers.table import Spread
@@ -230,8 +229,8 @@ def simulation(choice: ModelChoice, gap: float | None, seed: int) -> Simulated:
 
 
 @_cached
-def glance(choice: ModelChoice) -> glances.Glance | None:
-    return glances.glance(choice.build())
+def estimate_steps(choice: ModelChoice) -> step_estimate.StepEstimate | None:
+    return step_estimate.estimate_steps(choice.build())
 
 
 @_cached

@@ -8,7 +8,7 @@ import streamlit as st
 from pages.runtime import compute, data_requests, results, studies
 from pages.state.settings import Settings
 from pages.state.sliders import Experiment
-from pnsde_core.analysis import convergence
+from pnsde_core.analysis.convergence import study as convergence
 from pnsde_core.analysis.limits import is_quick_to_compile
 from pnsde_core.findings import warnings_among
 from pnsde_core.plots import calibration as band_plots

@@ -6,7 +6,7 @@ import pnsde_core as pn
 from pages.runtime import compute
 from pages.state.settings import CHEAP_STEPS, Settings
 from pnsde_core.analysis.bands import Comparison, Recipe
-from pnsde_core.analysis.check.glance import CLOSE, Glance
+from pnsde_core.analysis.check.step_estimate import CLOSE, StepEstimate
 from pnsde_core.analysis.limits import is_quick_to_compile
 from pnsde_core.analysis.one_step import Handover, OneStep
 from pnsde_core.analysis.shared_parabola import SharedParabola
@@ -31,8 +31,8 @@ def run(settings: Settings) -> Trajectories:
     )
 
 
-def glance(settings: Settings) -> Glance | None:
-    return None if settings.choice.is_known_to_be_easy else compute.glance(settings.choice)
+def estimate_steps(settings: Settings) -> StepEstimate | None:
+    return None if settings.choice.is_known_to_be_easy else compute.estimate_steps(settings.choice)
 
 
 def on_start(settings: Settings) -> Settings:
@@ -41,7 +41,7 @@ def on_start(settings: Settings) -> Settings:
     kept = {name: getattr(settings, name) for name in names} | {"text": settings.choice.text}
     algorithm = "mixture" if settings.method.is_filter else "conditional"
     shown = Settings().changed(**kept, algorithm=algorithm)
-    seen = glance(shown) if shown.has_tolerance else None
+    seen = estimate_steps(shown) if shown.has_tolerance else None
     is_needed = seen and not seen.steps_within(CLOSE) <= shown.steps <= CHEAP_STEPS
     name = settings.choice.as_written.names[coordinate(settings)]
     return (shown if is_needed else shown.on_equal_steps).changed(coordinate=name)
@@ -87,7 +87,7 @@ def landings(settings: Settings) -> SharedParabola:
     return compute.landings(settings.choice, settings.steps, settings.seed, settings.step - 1)
 
 
-class Leap(NamedTuple):
+class TransitionStep(NamedTuple):
     """The one step that Transition looks at."""
 
     solver: pn.Solver
@@ -96,9 +96,9 @@ class Leap(NamedTuple):
     h: float
 
 
-def leap(settings: Settings) -> Leap:
+def leap(settings: Settings) -> TransitionStep:
     model = settings.choice.build()
-    return Leap(
+    return TransitionStep(
         settings.changed(algorithm="marginalised").solver,
         settings.state or tuple(model.x0.tolist()),
         model.t0 if settings.time is None else settings.time,

@@ -4,8 +4,8 @@ import math
 
 from pages.runtime import compute, results
 from pages.state.settings import CHEAP_STEPS, WITH_TOLERANCE, Settings
-from pnsde_core.analysis.check.glance import CLOSE, MOST_STEPS, Glance
-from pnsde_core.engine.probe import probe_start
+from pnsde_core.analysis.check.step_estimate import CLOSE, MOST_STEPS, StepEstimate
+from pnsde_core.engine.diagnostics.probe import probe_start
 from pnsde_core.fitting.simulation.examples import usual_gap
 
 _LONGEST_GAP = 5  # Between simulated rows, times the fastest rate. Past it, a fit takes minutes.
@@ -21,7 +21,7 @@ def suited(settings: Settings) -> Settings:
         settings = settings.changed(gap=settings.gap or float(f"{1 / rate:.1g}"))
     if _stable_steps(settings) <= settings.steps and (cheap := _on_cheap_steps(settings)):
         return cheap
-    seen = compute.glance(settings.choice)
+    seen = compute.estimate_steps(settings.choice)
     finer = settings.changed(steps=max(settings.steps, enough_steps(settings, seen)))
     if finer.steps <= CHEAP_STEPS and (cheap := _on_cheap_steps(finer)):
         return cheap
@@ -29,7 +29,7 @@ def suited(settings: Settings) -> Settings:
     return finer.changed(**WITH_TOLERANCE | own) if seen else finer
 
 
-def enough_steps(settings: Settings, seen: Glance | None) -> int:
+def enough_steps(settings: Settings, seen: StepEstimate | None) -> int:
     """Twice what the conditional solver's paths need suits its density, and four times a filter."""
     steps = seen.steps_within(CLOSE) if seen else _stable_steps(settings)
     if seen and math.isinf(steps):

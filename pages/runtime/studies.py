@@ -6,7 +6,7 @@ import pnsde_core as pn
 from pages.runtime import compute, results
 from pages.state.settings import CONTENDERS, STUDY_PATHS, STUDY_STEPS, TOLERANCES, Settings
 from pnsde_core.analysis.check.survey import SPANS_TRIED, shortened
-from pnsde_core.analysis.grid_study import reference_steps
+from pnsde_core.analysis.convergence.grid_study import reference_steps
 from pnsde_core.analysis.limits import step_work
 from pnsde_core.analysis.trajectories import FAR_OFF
 from pnsde_core.solvers.solver import reference_for, step_cost, takes
@@ -34,7 +34,11 @@ def chosen_steps(settings: Settings) -> list[int]:
 
 
 def design(settings: Settings) -> Design:
-    model, seen, steps = settings.choice.build(), results.glance(settings), chosen_steps(settings)
+    model, seen, steps = (
+        settings.choice.build(),
+        results.estimate_steps(settings),
+        chosen_steps(settings),
+    )
     offered = [key for key in CONTENDERS if takes(settings.contender(key), model)]
     compare = [key for key in settings.compare if key in offered]
     solvers = list(dict.fromkeys([settings.solver, *map(settings.contender, compare)]))
@@ -67,7 +71,7 @@ def span_that_holds(settings: Settings) -> float:
     """Return an end up to which a tolerance follows the model, as tried on the shorter span."""
     model: pn.SDE = settings.choice.build()
     for _ in range(SPANS_TRIED):
-        seen = compute.glance(settings.choice)
+        seen = compute.estimate_steps(settings.choice)
         if not seen or seen.horizon == model.t1:
             break
         model = shortened(model, seen.horizon)

@@ -8,8 +8,8 @@ from pages.runtime import compute, results, studies
 from pages.runtime.data_requests import Request
 from pages.state.settings import TYPED, ModelChoice, Settings
 from pnsde_core.analysis.bands import Recipe
-from pnsde_core.analysis.stand_in import STAND_IN
-from pnsde_core.analysis.truth import BASE_STEPS, Reference
+from pnsde_core.analysis.reference.stand_in import STAND_IN
+from pnsde_core.analysis.reference.truth import BASE_STEPS, Reference
 from pnsde_core.fitting.simulation.examples import ROWS, Simulated
 from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread

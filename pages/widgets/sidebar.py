@@ -7,7 +7,7 @@ import streamlit as st
 from pages.state import session
 from pages.state.settings import MAX_SEED, STEPS, TOLERANCES
 from pages.widgets import buttons, model_controls
-from pnsde_core.analysis.paper import CALIBRATION_ETA
+from pnsde_core.analysis.convergence.paper import CALIBRATION_ETA
 from pnsde_core.plots.words import number
 from pnsde_core.solvers.solver import LINEARISATIONS
 from pnsde_core.solvers.table import ALGORITHMS

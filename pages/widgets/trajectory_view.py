@@ -9,7 +9,7 @@ from pages.runtime import compute, results, stepping
 from pages.state import session
 from pages.state.settings import STEPS, TYPED, Settings
 from pages.widgets import display, sidebar
-from pnsde_core.analysis.check.glance import CLOSE
+from pnsde_core.analysis.check.step_estimate import CLOSE
 from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.models.catalogue import NEED_TOLERANCE
 from pnsde_core.solvers.solver import method_of
@@ -51,7 +51,11 @@ def offer_remedies(settings: Settings, cautions: Iterable[str]) -> None:
     if compute.known_failure(settings.choice, settings.solver):
         return  # No step cures that, and its own remedy is on offer.
     # A glance compiles, which a slider on a lesson's model should not wait for.
-    seen = compute.glance(settings.choice) if settings.model in (TYPED, *NEED_TOLERANCE) else None
+    seen = (
+        compute.estimate_steps(settings.choice)
+        if settings.model in (TYPED, *NEED_TOLERANCE)
+        else None
+    )
     steps = max(stepping.enough_steps(settings, seen), 2 << settings.steps.bit_length())
     steps = min(steps, max(STEPS))
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -82,7 +86,7 @@ def how_to_read(run: Trajectories) -> str:
         if run.spread is Spread.CARRIED
         else f"The band is the spread of {run.paths} runs of the filter on one Brownian path."
     )
-    if run.course:
+    if run.full_path:
         return (
             "The band chose the steps: under the path is the length of each. Below that: the "
             f"reference minus the mean at {len(run.t) - 1} times, where the tolerance holds."

@@ -10,9 +10,9 @@ import scipy
 from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import Z_95, Score, standardise, z_ratio, z_scores
-from pnsde_core.analysis.course import Course
 from pnsde_core.analysis.estimates import Estimate, estimate
-from pnsde_core.analysis.truth import Reference, Truth
+from pnsde_core.analysis.full_path import FullPath
+from pnsde_core.analysis.reference.truth import Reference, Truth
 from pnsde_core.solvers.solver import CONDITIONAL, Solver, label, method_of, reference_for, takes
 from pnsde_core.solvers.table import Spread
 
@@ -44,7 +44,7 @@ class Judged:
     t: np.ndarray
     paths: int
     steps: int  # For each path, on average.
-    course: Course | None  # Of the first path, if the solver chose its own steps.
+    full_path: FullPath | None  # Of the first path, if the solver chose its own steps.
     reference: Float[np.ndarray, "times d"]
     mean: Float[np.ndarray, "times d"]
     std: Float[np.ndarray, "times d"]
@@ -162,7 +162,7 @@ def _judge(truth: Truth, recipe: Recipe, found: Estimate) -> Judged:
         t=truth.t,
         paths=len(scores),
         steps=round(found.steps or len(truth.t) - 1),
-        course=found.course,
+        full_path=found.full_path,
         reference=found.truth[0].copy(),
         mean=found.mean[0].copy(),
         std=found.std[0].copy(),

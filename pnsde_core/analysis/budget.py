@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from pnsde_core.analysis.truth import Truth
-from pnsde_core.engine.divergence import DivergenceError
-from pnsde_core.solvers.conditional import Sources
+from pnsde_core.analysis.reference.truth import Truth
+from pnsde_core.engine.diagnostics.divergence import DivergenceError
+from pnsde_core.solvers.conditional.step import Sources
 from pnsde_core.solvers.solver import CONDITIONAL
 
 

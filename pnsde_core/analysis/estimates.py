@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from pnsde_core.analysis.course import Course, course_of
-from pnsde_core.analysis.truth import Truth
+from pnsde_core.analysis.full_path import FullPath, full_path_of
+from pnsde_core.analysis.reference.truth import Truth
 from pnsde_core.solvers.solution import calibrate, deviations
 from pnsde_core.solvers.solver import Solver, label, method_of
 from pnsde_core.solvers.table import Spread
@@ -36,7 +36,7 @@ class Estimate(NamedTuple):
     eta: float  # On the first path.
     cautions: list[str]
     steps: float | None = None  # The mean for a path, if the solver chose them.
-    course: Course | None = None
+    full_path: FullPath | None = None
 
     @property
     def mostly_lost(self) -> bool:
@@ -56,11 +56,11 @@ def estimate(truth: Truth, solver: Solver, calibration: str | None, coarser: int
     solution = calibrate(run.solution, calibration or "") if can_calibrate else run.solution
     cautions = run.cautions(label(solver)) + (truth.cautions(solution.mean) if coarser == 1 else [])
     eta, kept = float(np.ravel(solution.eta)[0]), truth.survivors(solution)
-    steps, course = None, None
+    steps, full_path = None, None
     if solver.tolerance:
-        steps, course = float(solution.steps_taken.sum(axis=1).mean()), course_of(solution)
+        steps, full_path = float(solution.steps_taken.sum(axis=1).mean()), full_path_of(solution)
     exact = truth.paths[:, ::coarser]
-    return Estimate(exact, solution.mean, solution.std, kept, eta, cautions, steps, course)
+    return Estimate(exact, solution.mean, solution.std, kept, eta, cautions, steps, full_path)
 
 
 def _of_runs(truth: Truth, solver: Solver, coarser: int) -> Estimate:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pnsde_core.engine.probe import probe, probe_start
+from pnsde_core.engine.diagnostics.probe import probe, probe_start
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers import units
-from pnsde_core.solvers.solver import Solver, flaw_of, march_of
+from pnsde_core.solvers.filters import units
+from pnsde_core.solvers.solver import Solver, equal_step_run, flaw_of
 from pnsde_core.solvers.table import Flaw
 
 _STEPS = 2048
@@ -55,5 +55,5 @@ def dependence_on_units(model: SDE, solver: Solver, steps: int) -> str | None:
 
 
 def _typical_points(model: SDE) -> tuple[np.ndarray, np.ndarray]:
-    march = march_of(model, "shark", _STEPS, keep=np.arange(0, _STEPS, _STEPS // 16))
+    march = equal_step_run(model, "shark", _STEPS, keep=np.arange(0, _STEPS, _STEPS // 16))
     return march.run(4).states["x"].reshape(-1, model.dimension), np.tile(march.t[march.keep], 4)

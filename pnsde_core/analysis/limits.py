@@ -29,7 +29,7 @@ def step_work(model: SDE) -> float:
     return 1 + each_noise * model.noises * (2 if model.calculus else 1)
 
 
-def can_steer(model: SDE) -> bool:
+def can_use_tolerance(model: SDE) -> bool:
     """Whether a tolerance may be used unasked. Noise that depends on the state leaves no choice."""
     functions = functions_of(model)
     is_small = functions.operations <= MAX_OPERATIONS and step_work(model) <= _MOST_STEP_WORK

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from pnsde_core.analysis.truth import Truth
-from pnsde_core.engine.divergence import DivergenceError
+from pnsde_core.analysis.reference.truth import Truth
+from pnsde_core.engine.diagnostics.divergence import DivergenceError
+from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.engine.noise import Parabolas
-from pnsde_core.engine.probe import probe
 from pnsde_core.engine.scheme import Step
-from pnsde_core.solvers.interior import POINTS, Interior, interior
-from pnsde_core.solvers.parabola import parabola
-from pnsde_core.solvers.prior import Moments, moments
+from pnsde_core.solvers.filters.interior import POINTS, Interior, interior
+from pnsde_core.solvers.filters.parabola import parabola
+from pnsde_core.solvers.filters.prior import Moments, moments
 from pnsde_core.solvers.solution import Run
-from pnsde_core.solvers.solver import Solver, label, march_of, method_of
+from pnsde_core.solvers.solver import Solver, equal_step_run, label, method_of
 from pnsde_core.solvers.table import FILTERS, Spread
 
 _SUBSTEPS = 16 * (POINTS - 1)
@@ -64,7 +64,7 @@ def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
     pieces = np.diff(parabola(step, np.linspace(0, 1, _SUBSTEPS + 1)), axis=0)[None]
     noise = Parabolas(pieces, np.broadcast_to(step.I / _SUBSTEPS**2, pieces.shape))
     keep = np.arange(0, _SUBSTEPS + 1, _SUBSTEPS // (POINTS - 1))
-    march = march_of(model.with_span(t, t_next), "shark", _SUBSTEPS, keep=keep, x0=x[None])
+    march = equal_step_run(model.with_span(t, t_next), "shark", _SUBSTEPS, keep=keep, x0=x[None])
     record = march.run(1, noise)
     cautions = run.cautions() + record.losses.cautions("the exact solution")
     return OneStep(

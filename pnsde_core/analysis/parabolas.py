@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pnsde_core.analysis.one_step import step_of
-from pnsde_core.analysis.truth import Truth
-from pnsde_core.solvers.parabola import parabola
+from pnsde_core.analysis.reference.truth import Truth
+from pnsde_core.solvers.filters.parabola import parabola
 
 _POINTS = 400
 

@@ -7,13 +7,13 @@ from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import standardise
 from pnsde_core.analysis.one_step import run_through, step_of
-from pnsde_core.analysis.truth import Truth
-from pnsde_core.engine.divergence import DivergenceError
+from pnsde_core.analysis.reference.truth import Truth
+from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.scheme import Step
 from pnsde_core.solvers.brownian import Brownian, sample_brownian
 from pnsde_core.solvers.solution import deviations
-from pnsde_core.solvers.solver import CONDITIONAL, march_of, reference_for
+from pnsde_core.solvers.solver import CONDITIONAL, equal_step_run, reference_for
 
 DRAWS = 500
 SUBSTEPS = 128
@@ -50,12 +50,14 @@ def shared_parabola(truth: Truth, index: int) -> SharedParabola:
     run, step = run_through(truth, CONDITIONAL, index, sampled=True), step_of(truth, index)
     model, x = truth.model.with_span(step.t, step.t_next), run.solution.mean[0, index]
     given = Brownian(step.B[None, None], step.I[None, None])
-    predicted = march_of(model, CONDITIONAL, 1, x0=x[None], sampled=True).run(
+    predicted = equal_step_run(model, CONDITIONAL, 1, x0=x[None], sampled=True).run(
         1, Parabolas(given.B, given.I)
     )
 
     fine = sample_brownian(model, SUBSTEPS, seed=truth.seed, given=given.repeat(DRAWS))
-    march = march_of(model, reference_for(model, CONDITIONAL), SUBSTEPS, x0=np.tile(x, (DRAWS, 1)))
+    march = equal_step_run(
+        model, reference_for(model, CONDITIONAL), SUBSTEPS, x0=np.tile(x, (DRAWS, 1))
+    )
     record = march.run(DRAWS, Parabolas(fine.B, fine.I))
     cautions = record.losses.cautions("the true solutions")
     if record.losses.mostly_lost:

@@ -7,11 +7,11 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import Z_95, Score, standardise
-from pnsde_core.analysis.course import Course, course_of
-from pnsde_core.analysis.truth import MANY_PATHS, Truth, root_mean_square
+from pnsde_core.analysis.full_path import FullPath, full_path_of
+from pnsde_core.analysis.reference.truth import MANY_PATHS, Truth, root_mean_square
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.solvers.solution import calibrate, trouble
-from pnsde_core.solvers.solver import Solver, march_of, method_of
+from pnsde_core.solvers.solver import Solver, equal_step_run, method_of
 from pnsde_core.solvers.table import Spread
 
 DRAWS = 5
@@ -45,7 +45,7 @@ class Trajectories:
     paths: int  # The runs that survived, and lie behind the band.
     band: Band
     draws: Float[np.ndarray, "draws times d"]
-    course: Course | None  # If the solver chose its own steps. It then has no draws.
+    full_path: FullPath | None  # If the solver chose its own steps. It then has no draws.
     reference: Path  # One fine path, or the mean of many.
     reference_t: np.ndarray
     reference_law: Band | None
@@ -63,7 +63,7 @@ class Trajectories:
 
     @property
     def steps(self) -> int:
-        return self.course.steps if self.course else len(self.t) - 1
+        return self.full_path.steps if self.full_path else len(self.t) - 1
 
 
 def _runs(truth: Truth, solver: Solver) -> int:
@@ -114,7 +114,7 @@ def trajectories(
     classical = None
     if euler:
         noise = Parabolas(truth.brownian.B, truth.brownian.I)
-        march = march_of(truth.model, "euler-maruyama", truth.brownian.steps, x0=truth.x0)
+        march = equal_step_run(truth.model, "euler-maruyama", truth.brownian.steps, x0=truth.x0)
         record = march.run(len(noise.B), noise)
         classical = record.states["x"][kept if law else slice(1)].mean(axis=0)
         if message := trouble(record.losses, march.instability(record)):
@@ -129,7 +129,7 @@ def trajectories(
         paths=len(draws),
         band=band,
         draws=draws[:DRAWS].copy(),
-        course=course_of(solution) if solver.tolerance else None,
+        full_path=full_path_of(solution) if solver.tolerance else None,
         reference=curve,
         reference_t=curve_t,
         reference_law=law,

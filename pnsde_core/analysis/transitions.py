@@ -10,15 +10,15 @@ import scipy
 from jaxtyping import Float
 
 from pnsde_core.analysis.limits import require_compilable
-from pnsde_core.analysis.truth import Truth
-from pnsde_core.engine import stability
-from pnsde_core.engine.divergence import DivergenceError
-from pnsde_core.engine.probe import probe
+from pnsde_core.analysis.reference.truth import Truth
+from pnsde_core.engine.diagnostics import stability
+from pnsde_core.engine.diagnostics.divergence import DivergenceError
+from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import (
     Solver,
+    equal_step_run,
     label,
-    march_of,
     method_of,
     reference_for,
 )
@@ -95,7 +95,7 @@ def densities(
     euler: Normal | None = Normal(x + h * here.drift[0], h * sigma @ sigma.T)
     rate = here.fastest_rate
     limits = [_STABLE / max(rate, 1e-300), *(longest_step(solver, rate) for solver in solvers)]
-    growth = march_of(model, "euler-maruyama", 1).growth
+    growth = equal_step_run(model, "euler-maruyama", 1).growth
     if unstable := stability.in_one_step(model, growth, x[None], np.array([t]), h):
         euler = None
         limits.append(unstable.stable_step)
@@ -109,7 +109,7 @@ def densities(
             "long a step. Shorten it."
         )
     starts = np.tile(x, (CLOUD_SIZE, 1))
-    march = march_of(
+    march = equal_step_run(
         model.with_span(t, t + h), reference_for(model), steps, keep=np.array([steps]), x0=starts
     )
     record = march.run(CLOUD_SIZE, seed=seed)

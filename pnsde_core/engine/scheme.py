@@ -71,7 +71,7 @@ class Scheme(abc.ABC):
         """One step of one path. `numbers` are the scheme's own, such as a prior, and are traced."""
 
 
-class Trial(NamedTuple):
+class Attempt(NamedTuple):
     """A step that may yet be split, on plain arrays."""
 
     move: Move
@@ -82,7 +82,7 @@ class Trial(NamedTuple):
     is_unresolved: Any  # It passes over a thin feature, so no band says what it gets wrong.
 
 
-class Steered(abc.ABC):
+class AdaptiveScheme(abc.ABC):
     """A scheme whose steps say what they cost in accuracy. Subclasses are frozen dataclasses."""
 
     @abc.abstractmethod
@@ -90,7 +90,7 @@ class Steered(abc.ABC):
         """The rate of the fastest mode. A step is stiff when h times this passes 2."""
 
     @abc.abstractmethod
-    def attempt(self, dynamics: Dynamics, x: Array, step: Step, is_stiff: Array, /) -> Trial:
+    def attempt(self, dynamics: Dynamics, x: Array, step: Step, is_stiff: Array, /) -> Attempt:
         """One step of one path. One that is not finite is split."""
 
 

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float
 
 from pnsde_core.fitting.filtering import Filter
 from pnsde_core.fitting.inputs.observations import Observations
-from pnsde_core.fitting.inputs.unknowns import Trial, Unknowns
+from pnsde_core.fitting.inputs.unknowns import Candidate, Unknowns
 from pnsde_core.fitting.likelihood import Likelihood
 from pnsde_core.fitting.uncertainty import Uncertainty
 from pnsde_core.models.sde import SDE
@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
     uncertainty: Uncertainty
 
     @property
-    def trial(self) -> Trial:
+    def trial(self) -> Candidate:
         return self.unknowns.trial(self.u)
 
     @property

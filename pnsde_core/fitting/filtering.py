@@ -22,12 +22,13 @@ from jaxtyping import Array, Float
 from pnsde_core.compiler import fusion
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.compiler.unrolled import entries_of
-from pnsde_core.engine import linalg, pulses
+from pnsde_core.engine import linalg
+from pnsde_core.engine.diagnostics import pulses
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import Matrix, Vector
 from pnsde_core.fitting import updates
 from pnsde_core.fitting.inputs.observations import Observations, Series
-from pnsde_core.fitting.inputs.unknowns import Trial
+from pnsde_core.fitting.inputs.unknowns import Candidate
 from pnsde_core.language.model.formulas import Formula
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import Contender, numbers_of, scheme_of
@@ -85,31 +86,33 @@ class Filter:
             values = column[np.isfinite(column)]
             self._typical[i] = np.median(values) if values.size else np.nan
 
-    def tiles(self, trials: Sequence[Trial], y: np.ndarray | None = None) -> Iterator[Rows]:
+    def tiles(self, trials: Sequence[Candidate], y: np.ndarray | None = None) -> Iterator[Rows]:
         """The rows that are predicted, a block at a time. `y` stands in for the data."""
         for k in range(len(self.seen.series)):
             for rows, _ in self._through(trials, k, self.seen.y if y is None else y):
                 yield rows
 
-    def run(self, trial: Trial) -> Rows:
+    def run(self, trial: Candidate) -> Rows:
         return Rows(
             *(np.concatenate(each, axis=1)[0] for each in zip(*self.tiles([trial]), strict=True))
         )
 
-    def opening(self, trial: Trial, k: int) -> tuple[float, Gaussian]:
+    def opening(self, trial: Candidate, k: int) -> tuple[float, Gaussian]:
         """When and in what state series k begins: at its first row, or at the model's start."""
         series, (m, P) = self.seen.series[k], self._begin([trial] * LANES, k)[1]
         t = self.seen.origin(series) if self.seen.from_model else self.seen.t[series.rows.start]
         return float(t), Gaussian(m[0], P[0])
 
-    def closing(self, trials: Sequence[Trial], k: int) -> Gaussian:
+    def closing(self, trials: Sequence[Candidate], k: int) -> Gaussian:
         """Each trial's state at the last row of series k."""
         (_, states), *_ = collections.deque(self._through(trials, k, self.seen.y), maxlen=1)
         return Gaussian(
             *(np.concatenate(part)[: len(trials)] for part in zip(*states, strict=True))
         )
 
-    def hidden_pulse(self, trial: Trial, x: Float[np.ndarray, "rows d"]) -> pulses.Hidden | None:
+    def hidden_pulse(
+        self, trial: Candidate, x: Float[np.ndarray, "rows d"]
+    ) -> pulses.Hidden | None:
         """One that falls between the substeps, along the states `x` of the predicted rows."""
         states = np.empty((len(self.seen.t), x.shape[1]))
         states[self.seen.is_predicted] = x
@@ -127,7 +130,7 @@ class Filter:
         return None
 
     def _through(
-        self, trials: Sequence[Trial], k: int, y: np.ndarray
+        self, trials: Sequence[Candidate], k: int, y: np.ndarray
     ) -> Iterator[tuple[Rows, Any]]:
         padded = [*trials, *[trials[0]] * (-len(trials) % LANES)]
         batches = [self._begin(padded[n : n + LANES], k) for n in range(0, len(padded), LANES)]
@@ -144,7 +147,7 @@ class Filter:
         at = np.arange(first, first + _ROWS).clip(max=len(self.seen.t) - 1)
         return at, jax.tree.map(lambda array: array[at], self._gaps)
 
-    def _begin(self, trials: Sequence[Trial], k: int) -> tuple[Any, Any]:
+    def _begin(self, trials: Sequence[Candidate], k: int) -> tuple[Any, Any]:
         models, series = [trial.each[k] for trial in trials], self.seen.series[k]
         params = jax.tree.map(lambda *each: np.array(each), *(model.params for model in models))
         m, r2 = np.array([model.x0 for model in models]), np.array([t.noise for t in trials]) ** 2

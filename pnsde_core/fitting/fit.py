@@ -15,7 +15,7 @@ from pnsde_core.fitting.findings import bias, domain, residuals, soundness
 from pnsde_core.fitting.findings import start as starts
 from pnsde_core.fitting.findings.linearity import Linearity
 from pnsde_core.fitting.inputs.observations import Observations, observations
-from pnsde_core.fitting.inputs.unknowns import Trial, Unknowns, listed
+from pnsde_core.fitting.inputs.unknowns import Candidate, Unknowns, listed
 from pnsde_core.fitting.likelihood import Likelihood
 from pnsde_core.fitting.result import Fit
 from pnsde_core.fitting.search import Ladder, Summit
@@ -200,7 +200,7 @@ def _inside_the_domain(unknowns: Unknowns, seen: Observations) -> list[np.ndarra
     return points
 
 
-def _tables(filter: Filter, trial: Trial) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _tables(filter: Filter, trial: Candidate) -> tuple[pd.DataFrame, pd.DataFrame]:
     seen, rows = filter.seen, filter.run(trial)
 
     def table(values: np.ndarray) -> pd.DataFrame:

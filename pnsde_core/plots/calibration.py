@@ -42,15 +42,15 @@ def one_path_chart(
         solver, mean, half = label(band.recipe.solver), band.mean[:, i], Z_95 * band.std[:, i]
         path, error, z = (Panel("Time t", y, band.recipe.title) for y in (name, "Error", "Z-score"))
         path.facts = [*own, *words.scored(Score.of(truth - mean, band.z[:, i]), 1, name)]
-        if band.course and (limits := steps.limits(band.course, i)):
+        if band.full_path and (limits := steps.limits(band.full_path, i)):
             reach = (limits[1] - limits[0]) / 2
             path.y_range, error.y_range, half = (
                 limits,
                 (-reach, reach),
                 steps.within_sight(half, limits),
             )
-        if band.course:
-            steps.draw_course(path, band.course, i, solver, style)
+        if band.full_path:
+            steps.draw_full_path(path, band.full_path, i, solver, style)
             path.points("Reference", t, truth, REFERENCE, size=5)
         else:
             path.band("95% band", t, mean - half, mean + half, style)
@@ -65,11 +65,11 @@ def one_path_chart(
         z.y_range = -farthest, farthest
         panels = [path, error, z]
         if with_steps:
-            panels.insert(1, steps.steps_panel(band.course, t, style))
-        steps.mark_horizon(panels, band.course)
+            panels.insert(1, steps.steps_panel(band.full_path, t, style))
+        steps.mark_horizon(panels, band.full_path)
         return panels
 
-    with_steps = any(band.course for band in bands)
+    with_steps = any(band.full_path for band in bands)
     columns = [*map(column, bands, _differences(bands))]
     compare_bands([each[-2] for each in columns], own_scales=own_scales)
     height = 480 + 30 * with_steps

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from pnsde_core.analysis.convergence import Study
-from pnsde_core.analysis.power_laws import FITTED
-from pnsde_core.analysis.tally import MEASURES
+from pnsde_core.analysis.convergence.power_laws import FITTED
+from pnsde_core.analysis.convergence.study import Study
+from pnsde_core.analysis.convergence.tally import MEASURES
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Label, Panel
 from pnsde_core.plots.style import style_of

@@ -10,7 +10,7 @@ from pnsde_core.analysis.one_step import Handover, OneStep
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import EULER, GUIDE, REFERENCE, Style, style_of
-from pnsde_core.solvers.interior import Curve
+from pnsde_core.solvers.filters.interior import Curve
 from pnsde_core.solvers.solver import method_of
 
 STAGES = ("parabola", "prior", "residual", "posterior", "handover")

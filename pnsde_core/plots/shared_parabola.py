@@ -9,7 +9,7 @@ from pnsde_core.plots.gaussians import draw_normal
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import REFERENCE, style_of
 from pnsde_core.plots.words import over, percent
-from pnsde_core.solvers.parabola import parabola
+from pnsde_core.solvers.filters.parabola import parabola
 from pnsde_core.solvers.solver import CONDITIONAL
 
 _TRUE, _PREDICTED = (

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pnsde_core.analysis.calibration import Z_95
-from pnsde_core.analysis.course import COURSE_POINTS, Course
+from pnsde_core.analysis.full_path import FULL_PATH_POINTS, FullPath
 from pnsde_core.plots import words
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel, Range
@@ -16,54 +16,56 @@ _FAR = 3  # In heights of the axis. Plotly cannot fill a shape that reaches much
 
 
 def steps_chart(
-    runs: Sequence[tuple[Solver, Course]], names: Sequence[str], shown: Sequence[int]
+    runs: Sequence[tuple[Solver, FullPath]], names: Sequence[str], shown: Sequence[int]
 ) -> Chart:
     """A column for each run: its coordinates, over its steps."""
 
-    def column(solver: Solver, course: Course) -> list[Panel]:
+    def column(solver: Solver, full_path: FullPath) -> list[Panel]:
         style, panels = style_of(solver).solid, []
         for i in shown:
-            panel = Panel("Time t", names[i], label(solver), y_range=limits(course, i))
-            panel.facts = [*words.settings_of(solver, course.steps).values()]
-            draw_course(panel, course, i, "Mean", style)
+            panel = Panel("Time t", names[i], label(solver), y_range=limits(full_path, i))
+            panel.facts = [*words.settings_of(solver, full_path.steps).values()]
+            draw_full_path(panel, full_path, i, "Mean", style)
             panels.append(panel)
-        panels.append(steps_panel(course, course.t, style))
-        mark_horizon(panels, course)
+        panels.append(steps_panel(full_path, full_path.t, style))
+        mark_horizon(panels, full_path)
         return panels
 
     columns = [column(*run) for run in runs]
     return Chart(columns, 300 + 130 * len(shown), linked=True, shared=len(runs) > 1)
 
 
-def steps_panel(course: Course | None, grid: np.ndarray, style: Style) -> Panel:
+def steps_panel(full_path: FullPath | None, grid: np.ndarray, style: Style) -> Panel:
     """With no course, the steps are those of the grid."""
-    t, h = (course.t, course.h) if course else (grid[[0, -1]], np.full(2, grid[1] - grid[0]))
+    t, h = (
+        (full_path.t, full_path.h) if full_path else (grid[[0, -1]], np.full(2, grid[1] - grid[0]))
+    )
     panel = Panel("Time t", "Step size", log_y=True, height=0.7)
     panel.stairs("Step size", t, h, style._replace(width=1.6))
-    room = 8 if course and course.horizon is not None else 2  # For its label.
+    room = 8 if full_path and full_path.horizon is not None else 2  # For its label.
     panel.y_range = float(h.min() / room), float(h.max() * 2)
     return panel
 
 
-def draw_course(panel: Panel, course: Course, i: int, name: str, style: Style) -> None:
-    panel.most_points, mean = COURSE_POINTS, course.mean[:, i]
-    half = within_sight(Z_95 * course.std[:, i], panel.y_range)
-    panel.band("95% band", course.t, mean - half, mean + half, style)
-    panel.line(name, course.t, mean, style)
+def draw_full_path(panel: Panel, full_path: FullPath, i: int, name: str, style: Style) -> None:
+    panel.most_points, mean = FULL_PATH_POINTS, full_path.mean[:, i]
+    half = within_sight(Z_95 * full_path.std[:, i], panel.y_range)
+    panel.band("95% band", full_path.t, mean - half, mean + half, style)
+    panel.line(name, full_path.t, mean, style)
 
 
-def mark_horizon(panels: Sequence[Panel], course: Course | None) -> None:
-    if course and course.horizon is not None:
+def mark_horizon(panels: Sequence[Panel], full_path: FullPath | None) -> None:
+    if full_path and full_path.horizon is not None:
         for panel in panels:
-            text = f"Past the horizon, t = {words.number(course.horizon)}" * panel.log_y
-            panel.shaded = course.horizon, float(course.t[-1]), text
-        panels[0].series.append({"series": "Horizon", "x": [course.horizon]})
+            text = f"Past the horizon, t = {words.number(full_path.horizon)}" * panel.log_y
+            panel.shaded = full_path.horizon, float(full_path.t[-1]), text
+        panels[0].series.append({"series": "Horizon", "x": [full_path.horizon]})
 
 
-def limits(course: Course, i: int) -> Range | None:
+def limits(full_path: FullPath, i: int) -> Range | None:
     """Keep the axis on the path, where its band has grown far past it."""
-    low, high = np.nanmin(course.mean[:, i]), np.nanmax(course.mean[:, i])
-    if not Z_95 * np.nanmax(course.std[:, i]) > high - low > 0:
+    low, high = np.nanmin(full_path.mean[:, i]), np.nanmax(full_path.mean[:, i])
+    if not Z_95 * np.nanmax(full_path.std[:, i]) > high - low > 0:
         return None
     return float(low - (high - low) / 4), float(high + (high - low) / 4)
 

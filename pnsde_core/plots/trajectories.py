@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pnsde_core.analysis.bands import METHODS
-from pnsde_core.analysis.course import COURSE_POINTS
+from pnsde_core.analysis.full_path import FULL_PATH_POINTS
 from pnsde_core.analysis.parabolas import Approximation
 from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.plots import steps, words
@@ -24,10 +24,10 @@ _BANDS: dict[Spread | None, str] = {
 
 
 def paths_chart(run: Trajectories, coordinates: Sequence[int]) -> Chart:
-    columns = [_column(run, i, with_steps=bool(run.course)) for i in coordinates]
+    columns = [_column(run, i, with_steps=bool(run.full_path)) for i in coordinates]
     for (top, *_), i in zip(columns, coordinates, strict=True):
-        top.facts = [f"{run.steps:,} steps"] * bool(run.course) + _scored(run, i)
-    return Chart(columns, 480 if run.course else 440, linked=True)
+        top.facts = [f"{run.steps:,} steps"] * bool(run.full_path) + _scored(run, i)
+    return Chart(columns, 480 if run.full_path else 440, linked=True)
 
 
 def compared_chart(
@@ -39,7 +39,7 @@ def compared_chart(
         | ({"band": METHODS[run.calibration]} if method_of(run.solver).calibrations else {})
         for run in runs
     ]
-    with_steps = any(run.course for run in runs)
+    with_steps = any(run.full_path for run in runs)
     columns = [_column(run, i, with_steps=with_steps) for run in runs]
     for (top, *_), run, own in zip(columns, runs, words.differences(settings), strict=True):
         top.title, top.facts = label(run.solver), [*own, *_scored(run, i)]
@@ -70,8 +70,8 @@ def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
     panel = Panel(run.names[i], run.names[j], x_range=_limits(run, i), y_range=_limits(run, j))
     style = style_of(run.solver).solid
     mean = run.band.centre
-    if run.course:
-        panel.most_points, mean = COURSE_POINTS, run.course.mean
+    if run.full_path:
+        panel.most_points, mean = FULL_PATH_POINTS, run.full_path.mean
     if len(run.draws):
         panel.lines("Draws", run.draws[..., i], run.draws[..., j], style.faint)
     panel.line(_reference_name(run), run.reference[:, i], run.reference[:, j], REFERENCE)
@@ -89,20 +89,20 @@ def _scored(run: Trajectories, i: int) -> list[str]:
 def _column(run: Trajectories, i: int, *, with_steps: bool) -> list[Panel]:
     panels = [_path(run, i), _error(run, i)]
     if with_steps:
-        panels.insert(1, steps.steps_panel(run.course, run.t, style_of(run.solver).solid))
+        panels.insert(1, steps.steps_panel(run.full_path, run.t, style_of(run.solver).solid))
         panels[2].height = 0.7
-    steps.mark_horizon(panels, run.course)
+    steps.mark_horizon(panels, run.full_path)
     return panels
 
 
 def _path(run: Trajectories, i: int, *, with_draws: bool = True) -> Panel:
     panel = Panel("Time t", run.names[i], y_range=_limits(run, i))
     style, t = style_of(run.solver).solid, run.t
-    if run.course:
+    if run.full_path:
         # Under the mean, which is too close to it to be seen otherwise.
-        panel.most_points, wide = COURSE_POINTS, REFERENCE._replace(width=4)
+        panel.most_points, wide = FULL_PATH_POINTS, REFERENCE._replace(width=4)
         panel.line(_reference_name(run), run.reference_t, run.reference[:, i], wide)
-        steps.draw_course(panel, run.course, i, _mean_name(run), style._replace(width=1.8))
+        steps.draw_full_path(panel, run.full_path, i, _mean_name(run), style._replace(width=1.8))
         if run.euler is not None:
             panel.line(label("euler-maruyama"), t, run.euler[:, i], EULER)
         return panel
@@ -129,7 +129,7 @@ def _error(run: Trajectories, i: int) -> Panel:
             "Monte Carlo noise (95%)", run.t, error.lower[:, i], error.upper[:, i], REFERENCE
         )
     else:
-        half = steps.within_sight(error.upper[:, i], panel.y_range if run.course else None)
+        half = steps.within_sight(error.upper[:, i], panel.y_range if run.full_path else None)
         panel.band(_BANDS[run.spread], run.t, -half, half, style)
     if run.euler_error is not None:
         panel.line(label("euler-maruyama"), run.t, run.euler_error[:, i], EULER)
@@ -154,5 +154,5 @@ def _limits(run: Trajectories, i: int) -> tuple[float, float] | None:
     reach = (high - low) or max(abs(high), 1.0)
     shown = [run.band.centre] if run.euler is None else [run.band.centre, run.euler]
     if whole and all((np.abs(path[:, i] - low) < 20 * reach).all() for path in shown):
-        return steps.limits(run.course, i) if run.course else None
+        return steps.limits(run.full_path, i) if run.full_path else None
     return float(low - reach), float(high + reach)

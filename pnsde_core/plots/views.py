@@ -13,14 +13,14 @@ from pnsde_core import validation
 from pnsde_core.analysis import bands, one_step, transitions
 from pnsde_core.analysis.budget import error_budget
 from pnsde_core.analysis.check.report import Report
-from pnsde_core.analysis.convergence import Study
-from pnsde_core.analysis.course import course_of
-from pnsde_core.analysis.own_truth import truth_of
+from pnsde_core.analysis.convergence.study import Study
+from pnsde_core.analysis.full_path import full_path_of
 from pnsde_core.analysis.parabolas import approximation
+from pnsde_core.analysis.reference.own_truth import truth_of
+from pnsde_core.analysis.reference.truth import Truth
 from pnsde_core.analysis.shared_parabola import shared_parabola
 from pnsde_core.analysis.trajectories import Trajectories, trajectories
-from pnsde_core.analysis.truth import Truth
-from pnsde_core.engine.divergence import DivergenceError
+from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.fitting.result import Fit, best_estimate, estimate_of, seen_by
 from pnsde_core.fitting.simulation.forecast import forecast, times_ahead
 from pnsde_core.fitting.simulation.lookalikes import lookalikes
@@ -129,7 +129,7 @@ class _Request:
         return path_plots.paths_chart(runs[0], self.shown)
 
     def steps(self) -> Chart:
-        runs = [(each.solver, course_of(each)) for each in self.solutions]
+        runs = [(each.solver, full_path_of(each)) for each in self.solutions]
         return steps_chart(runs, self.solutions[0].model.names, self.shown)
 
     def phase(self) -> Chart:

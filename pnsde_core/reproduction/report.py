@@ -7,7 +7,7 @@ from importlib import resources
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from pnsde_core.analysis.convergence import Study, cautions
+from pnsde_core.analysis.convergence.study import Study, cautions
 from pnsde_core.plots.chart import Chart
 
 _HEADINGS = {

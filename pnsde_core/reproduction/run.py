@@ -7,11 +7,11 @@ import pandas as pd
 from tqdm import tqdm
 
 from pnsde_core import validation
-from pnsde_core.analysis import paper
 from pnsde_core.analysis.bands import compare_bands, recipes
-from pnsde_core.analysis.convergence import MAX_PATHS, convergence
+from pnsde_core.analysis.convergence import paper
+from pnsde_core.analysis.convergence.study import MAX_PATHS, convergence
+from pnsde_core.analysis.reference.truth import MANY_PATHS, ground_truth
 from pnsde_core.analysis.transitions import means_over_time
-from pnsde_core.analysis.truth import MANY_PATHS, ground_truth
 from pnsde_core.language.model.loading import load_model
 from pnsde_core.plots.calibration import one_path_chart
 from pnsde_core.plots.convergence import errors_chart

@@ -11,7 +11,7 @@ from pnsde_core.engine.noise import Coefficients, Parabolas, merge
 from pnsde_core.engine.randomness import Group, Purpose, for_each_group, slices
 from pnsde_core.engine.tree.nodes import Forest
 from pnsde_core.models.sde import SDE, require_model
-from pnsde_core.solvers.parabola import halve
+from pnsde_core.solvers.filters.parabola import halve
 
 _NUMBERS_AT_ONCE = 2**20
 

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float
 
-from pnsde_core.engine.probe import probe
+from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.models.sde import SDE
 
 _POINTS, _ZOOMS = 64, 5

@@ -12,21 +12,21 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from pnsde_core import validation
-from pnsde_core.engine.divergence import Losses
-from pnsde_core.engine.march import March, Record
+from pnsde_core.engine.diagnostics.divergence import Losses
+from pnsde_core.engine.diagnostics.pulses import Hidden
+from pnsde_core.engine.diagnostics.stability import Instability
+from pnsde_core.engine.equal_steps.run import EqualStepRun, Record
 from pnsde_core.engine.noise import Parabolas
-from pnsde_core.engine.pulses import Hidden
-from pnsde_core.engine.stability import Instability
 from pnsde_core.engine.tree.nodes import Forest, keys_of
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers import edge
 from pnsde_core.solvers.brownian import Brownian, on_grid, parabolas_for, sample_brownian
+from pnsde_core.solvers.conditional import edge
 from pnsde_core.solvers.overshoot import overshoot
-from pnsde_core.solvers.shortfall import shortfall, unfound_pulses
-from pnsde_core.solvers.solver import Solver, march_of, method_of
+from pnsde_core.solvers.solver import Solver, equal_step_run, method_of
 from pnsde_core.solvers.table import Spread
 from pnsde_core.solvers.thin_features import stepped_over
-from pnsde_core.solvers.tolerance import Steering, steer
+from pnsde_core.solvers.tolerance.run import AdaptiveRecord, solve_to_tolerance
+from pnsde_core.solvers.tolerance.shortfall import shortfall, unfound_pulses
 
 
 class Problem(NamedTuple):
@@ -40,8 +40,8 @@ class Problem(NamedTuple):
     parabolas: Parabolas | None  # With a tolerance, they may be on a finer grid than `steps`.
     x0: Float[np.ndarray, "paths d"] | None
 
-    def march(self, **options: Any) -> March:
-        return march_of(self.model, self.solver, self.steps, x0=self.x0, **options)
+    def march(self, **options: Any) -> EqualStepRun:
+        return equal_step_run(self.model, self.solver, self.steps, x0=self.x0, **options)
 
     def forest(self) -> Forest:
         known = self.parabolas or parabolas_for(
@@ -51,13 +51,15 @@ class Problem(NamedTuple):
             self.steps, self.model.t1 - self.model.t0, known, keys_of(self.seed, self.paths)
         )
 
-    def steer(self, **options: Any) -> Steering:
+    def solve_to_tolerance(self, **options: Any) -> AdaptiveRecord:
         tolerance, max_steps = self.solver.tolerance or 1, self.solver.max_steps
-        return steer(self.model, self.forest(), tolerance, max_steps, self.x0, **options)
+        return solve_to_tolerance(
+            self.model, self.forest(), tolerance, max_steps, self.x0, **options
+        )
 
     def run(self, **options: Any) -> Record:
         if self.solver.tolerance:
-            return self.steer(**options)
+            return self.solve_to_tolerance(**options)
         return self.march(**options).run(self.paths, self.parabolas, seed=self.seed)
 
 
@@ -134,7 +136,7 @@ class Solution:
 
         With no tolerance, it is the last time that the path reached.
         """
-        if isinstance(self._record, Steering) and self.solver.tolerance:
+        if isinstance(self._record, AdaptiveRecord) and self.solver.tolerance:
             return self._record.horizon(self.solver.tolerance)
         return self.t[np.searchsorted(self.t, self.diverged_at) - 1]
 
@@ -168,8 +170,8 @@ def problem_of(solution: Solution) -> Problem:
     return solution._problem
 
 
-def steering_of(solution: Solution) -> Steering | None:
-    return solution._record if isinstance(solution._record, Steering) else None
+def adaptive_record_of(solution: Solution) -> AdaptiveRecord | None:
+    return solution._record if isinstance(solution._record, AdaptiveRecord) else None
 
 
 def deviations(cov: Float[np.ndarray, "*batch d d"]) -> Float[np.ndarray, "*batch d"]:
@@ -234,7 +236,7 @@ def fallback_share(record: Record, steps: int) -> float:
 
 def run_of(problem: Problem, **options: Any) -> Run:
     if tolerance := problem.solver.tolerance:
-        steered = problem.steer(**options)
+        steered = problem.solve_to_tolerance(**options)
         messages = shortfall(problem.model, tolerance, steered), unfound_pulses(steered)
         solution = solution_of(problem, steered)
         return Run(solution, steered.losses, None, 0.0, None, tuple(filter(None, messages)))

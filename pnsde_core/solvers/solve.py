@@ -6,12 +6,11 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from pnsde_core import validation
-from pnsde_core.engine import divergence
+from pnsde_core.engine.diagnostics import divergence
 from pnsde_core.engine.tree.nodes import MOST_KNOWN
 from pnsde_core.models.sde import SDE, require_model
-from pnsde_core.solvers import units
 from pnsde_core.solvers.brownian import Brownian, is_refinement, parabolas_for
-from pnsde_core.solvers.progress import shown
+from pnsde_core.solvers.filters import units
 from pnsde_core.solvers.solution import (
     Problem,
     Solution,
@@ -21,9 +20,10 @@ from pnsde_core.solvers.solution import (
     trouble,
     warn_of,
 )
-from pnsde_core.solvers.solver import Solver, march_of, reference_for, require_solver
+from pnsde_core.solvers.solver import Solver, equal_step_run, reference_for, require_solver
 from pnsde_core.solvers.table import REFERENCES
 from pnsde_core.solvers.thin_features import stepped_over
+from pnsde_core.solvers.tolerance.progress import shown
 
 _REPORTED_STEPS = 128
 
@@ -122,7 +122,7 @@ def reference(
         "method", reference_for(model) if method is None else method, REFERENCES
     )
     parabolas = parabolas_for(model, brownian)
-    march = march_of(model, method, brownian.steps, x0=_starts(model, x0, brownian.paths))
+    march = equal_step_run(model, method, brownian.steps, x0=_starts(model, x0, brownian.paths))
     record = march.run(brownian.paths, parabolas)
     divergence.report(trouble(record.losses, march.instability(record)), record.losses, throw=throw)
     share, x = fallback_share(record, brownian.steps), record.states["x"]

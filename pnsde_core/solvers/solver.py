@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pnsde_core import validation
-from pnsde_core.engine.march import March
+from pnsde_core.engine.equal_steps.run import EqualStepRun
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.conditional import Sources
-from pnsde_core.solvers.prior import Prior
+from pnsde_core.solvers.conditional.step import Sources
+from pnsde_core.solvers.filters.prior import Prior
 from pnsde_core.solvers.table import ALGORITHMS, METHODS, Flaw, Method
 
 # The stable names, and how each is shown to people.
@@ -196,7 +196,7 @@ def numbers_of(solver: Contender, h: float | np.ndarray) -> Prior | Sources | No
     return method_of(solver).sources
 
 
-def march_of(
+def equal_step_run(
     model: SDE,
     solver: Contender,
     steps: int,
@@ -205,8 +205,8 @@ def march_of(
     x0: np.ndarray | None = None,
     sources: Sources | None = None,
     **options: Any,
-) -> March:
+) -> EqualStepRun:
     """Hand a solver to the engine."""
     scheme = scheme_of(model, solver, **options)
     numbers = sources or numbers_of(solver, (model.t1 - model.t0) / steps)
-    return March(model, scheme, numbers, steps, keep=keep, x0=x0)
+    return EqualStepRun(model, scheme, numbers, steps, keep=keep, x0=x0)

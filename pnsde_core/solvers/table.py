@@ -5,11 +5,12 @@ import enum
 from typing import Any
 
 from pnsde_core.engine.scheme import CarriesMoments, HasTransition
-from pnsde_core.solvers.classical import EulerMaruyama, ShARK
-from pnsde_core.solvers.conditional import Conditional, Sources
-from pnsde_core.solvers.gaussian import GaussianFilter
-from pnsde_core.solvers.marginalised import MarginalisedFilter
-from pnsde_core.solvers.mixture import MixtureFilter
+from pnsde_core.solvers.classical.euler_maruyama import EulerMaruyama
+from pnsde_core.solvers.classical.shark import ShARK
+from pnsde_core.solvers.conditional.step import Conditional, Sources
+from pnsde_core.solvers.filters.gaussian import GaussianFilter
+from pnsde_core.solvers.filters.marginalised import MarginalisedFilter
+from pnsde_core.solvers.filters.mixture import MixtureFilter
 
 
 class Spread(enum.Enum):

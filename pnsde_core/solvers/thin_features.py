@@ -7,14 +7,14 @@ from jaxtyping import Array, Float
 
 from pnsde_core.compiler.features import Kind
 from pnsde_core.compiler.programs import compiled
-from pnsde_core.engine import switches
 from pnsde_core.engine.band import Move
+from pnsde_core.engine.diagnostics import switches
+from pnsde_core.engine.diagnostics.probe import in_batches
 from pnsde_core.engine.dynamics import Dynamics, Structure
-from pnsde_core.engine.probe import in_batches
 from pnsde_core.engine.scheme import Step
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE, functions_of
-from pnsde_core.solvers.crossings import crossing
+from pnsde_core.solvers.conditional.crossings import crossing
 
 _PATHS, _STEPS = 8, 2**16  # The most that are looked at. One path always is.
 _BATCH = 512

@@ -11,16 +11,16 @@ from jaxtyping import Array, ArrayLike, Float
 from pnsde_core import validation
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.compiler.tracers import is_traced
-from pnsde_core.engine import pulses, stability
-from pnsde_core.engine.divergence import DivergenceWarning
+from pnsde_core.engine.diagnostics import pulses, stability
+from pnsde_core.engine.diagnostics.divergence import DivergenceWarning
+from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import PIVOT_FLOOR
-from pnsde_core.engine.probe import probe
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE, require_model
+from pnsde_core.solvers.conditional.splitting import MOST_PARTS
 from pnsde_core.solvers.solution import doubts
 from pnsde_core.solvers.solver import Solver, method_of, numbers_of, require_equal_steps, scheme_of
-from pnsde_core.solvers.splitting import MOST_PARTS
 
 _OUT_OF_PRECISION = (
     "Floating point runs out over a step of {h:g}: the noise is so much larger than the prior's "

@@ -6,9 +6,9 @@ import pytest
 
 import pnsde_core as pn
 from pnsde_core.analysis.budget import error_budget
+from pnsde_core.analysis.reference.truth import ground_truth
 from pnsde_core.analysis.shared_parabola import shared_parabola
 from pnsde_core.analysis.trajectories import trajectories
-from pnsde_core.analysis.truth import ground_truth
 from tests import witness
 from tests.tiers import IS_FULL
 

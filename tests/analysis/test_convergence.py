@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import linregress
 
 import pnsde_core as pn
-from pnsde_core.analysis import convergence as module
-from pnsde_core.analysis import grid_study, power_laws
+from pnsde_core.analysis.convergence import grid_study, power_laws
+from pnsde_core.analysis.convergence import study as module
 
 FHN = pn.load_model("fitzhugh-nagumo")
 

@@ -3,7 +3,7 @@ import pytest
 import pnsde_core as pn
 from pnsde_core.analysis.bands import balanced_etas, verdict
 from pnsde_core.analysis.failures import dependence_on_units, known_failure
-from pnsde_core.analysis.truth import ground_truth
+from pnsde_core.analysis.reference.truth import ground_truth
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
-from pnsde_core.analysis.course import course_of
+from pnsde_core.analysis.full_path import full_path_of
 from tests.solvers import hard_models as hard
 
 pytestmark = pytest.mark.xdist_group("tolerance")
@@ -70,9 +70,9 @@ def test_the_horizon_is_drawn_and_the_axis_stays_on_the_path():
     figure = pn.plot(solution, view="steps", coordinates="x")
     assert {(shape.x0, shape.x1) for shape in figure.layout.shapes} == {(solution.horizon[0], 1500)}
     assert 20 < max(figure.layout.yaxis.range) < 40
-    course = course_of(solution)
-    assert len(course.t) < 4000 < course.steps
-    assert (course.mean.max(axis=0) >= solution.mean[0].max(axis=0)).all()
+    full_path = full_path_of(solution)
+    assert len(full_path.t) < 4000 < full_path.steps
+    assert (full_path.mean.max(axis=0) >= solution.mean[0].max(axis=0)).all()
 
 
 def test_a_figure_judges_it_on_its_own_detail_of_the_path():

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from pnsde_core.compiler import fusion, programs
-from pnsde_core.engine import linalg, probe
+from pnsde_core.engine import linalg
+from pnsde_core.engine.diagnostics import probe
 from pnsde_core.engine.dynamics import Structure
 
 

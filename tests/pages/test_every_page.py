@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from pages.state.settings import STAGES, VIEWS, WITH_TOLERANCE, Settings
-from pnsde_core.engine import tile
+from pnsde_core.engine.equal_steps import tile
 from pnsde_core.models.catalogue import BUILT_IN, NEED_TOLERANCE
 from pnsde_core.solvers.solver import LINEARISATIONS, VARIANTS
 from pnsde_core.solvers.table import FILTERS

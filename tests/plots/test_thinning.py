@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pnsde_core as pn
-from pnsde_core.analysis import truth as truths
 from pnsde_core.analysis.budget import error_budget
+from pnsde_core.analysis.reference import truth as truths
 from pnsde_core.fitting.result import seen_by
 from pnsde_core.plots.calibration import budget_chart
 from pnsde_core.plots.fit import data_chart

@@ -9,10 +9,10 @@ import pytest
 import pnsde_core as pn
 from benchmarks.honesty import outcome
 from pnsde_core.compiler.programs import compiled
-from pnsde_core.engine import switches
 from pnsde_core.engine.band import Move
+from pnsde_core.engine.diagnostics import switches
 from pnsde_core.engine.linalg import sandwich
-from pnsde_core.solvers.solution import steering_of
+from pnsde_core.solvers.solution import adaptive_record_of
 from tests.solvers import hard_models as hard
 
 TIGHT = pn.Solver("conditional", tolerance=1e-3)
@@ -36,7 +36,7 @@ def test_it_catches_a_long_oscillation(naive_band):
     model = pn.parse_model("dx = v dt; dv = -x dt; x(0) = 1; v(0) = 0; t = 0 .. 1000")
     solution = pn.solve(model, pn.Solver("conditional", tolerance=0.01))
     error = np.abs(solution.mean[0, :, 0] - np.cos(solution.t))
-    assert steering_of(solution).audit.widening > 2.5
+    assert adaptive_record_of(solution).audit.widening > 2.5
     assert error.max() < 0.02 and error.max() < 2.5 * 1.96 * solution.std.max()
 
 
@@ -60,7 +60,7 @@ def test_it_catches_a_jump_that_a_loop_hides():
 def test_it_raises_few_false_alarms(name):
     model = pn.load_model(name)
     solutions = (pn.solve(model, TIGHT, 32, 8, seed) for seed in range(50))
-    assert not any(steering_of(each).audit.alarmed for each in solutions)
+    assert not any(adaptive_record_of(each).audit.alarmed for each in solutions)
 
 
 @pytest.mark.statistical

@@ -14,8 +14,8 @@ from scipy.integrate import quad_vec
 
 import pnsde_core as pn
 from pnsde_core.engine.noise import Parabolas
-from pnsde_core.solvers.conditional import Sources
-from pnsde_core.solvers.solver import march_of
+from pnsde_core.solvers.conditional.step import Sources
+from pnsde_core.solvers.solver import equal_step_run
 
 SOLVER = pn.Solver("conditional")
 ANSWERS = json.loads(Path(__file__).with_name("conditional_answers.json").read_text())
@@ -68,7 +68,7 @@ def test_the_known_parts_of_the_first_step(noise):
 
     def part(source):
         alone = Sources(**{name: float(name == source) for name in Sources._fields})
-        march = march_of(model, SOLVER, 3, sources=alone)
+        march = equal_step_run(model, SOLVER, 3, sources=alone)
         return march.run(1, Parabolas(np.array([ANSWERS["B"]]), np.array([ANSWERS["I"]]))).states[
             "cov"
         ][0, 1]

@@ -8,10 +8,10 @@ import scipy
 
 import pnsde_core as pn
 from benchmarks.honesty import largest_error
-from pnsde_core.analysis.truth import ground_truth
+from pnsde_core.analysis.reference.truth import ground_truth
 from pnsde_core.engine.reach import Passage
-from pnsde_core.solvers.crossings import time_at_level
-from pnsde_core.solvers.solution import steering_of
+from pnsde_core.solvers.conditional.crossings import time_at_level
+from pnsde_core.solvers.solution import adaptive_record_of
 from tests.solvers import hard_models as hard
 
 CONDITIONAL, TIGHT = pn.Solver("conditional"), pn.Solver("conditional", tolerance=1e-3)
@@ -24,7 +24,7 @@ def coded(drift):
 def unaudited(model, paths=8):
     """The audit must not be what puts these right."""
     solution = pn.solve(model, TIGHT, 16, paths)
-    assert not steering_of(solution).audit.alarmed
+    assert not adaptive_record_of(solution).audit.alarmed
     return solution
 
 

@@ -12,7 +12,7 @@ from scipy.linalg import expm
 import pnsde_core as pn
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.scheme import Step
-from pnsde_core.solvers import exponential
+from pnsde_core.solvers.conditional import exponential
 
 J = np.array([[-900.0, 400, 0], [1, -2, 3], [0, -30, -0.5]])
 G = np.array([[0.3, 0], [0, 0], [1, -2]])

@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 
 import pnsde_core as pn
 from pnsde_core.analysis.one_step import one_step
-from pnsde_core.analysis.truth import ground_truth
+from pnsde_core.analysis.reference.truth import ground_truth
 from tests import oracle
 
 pytestmark = pytest.mark.xdist_group("interior")

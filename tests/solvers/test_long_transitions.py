@@ -12,7 +12,7 @@ from scipy.linalg import expm
 import pnsde_core as pn
 from pnsde_core.analysis.transitions import densities
 from pnsde_core.engine.dynamics import Dynamics, Structure
-from pnsde_core.solvers import moments
+from pnsde_core.solvers.conditional import moments
 
 SOLVER = pn.Solver("conditional")
 LINEAR = pn.parse_model("dx = -k x dt + dW; x(0) = 1; k = 1")

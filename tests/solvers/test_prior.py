@@ -2,7 +2,7 @@ import mpmath
 import pytest
 from numpy.testing import assert_allclose
 
-from pnsde_core.solvers.prior import moments
+from pnsde_core.solvers.filters.prior import moments
 
 H, ETA = 1.234, 1.7
 

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pnsde_core as pn
 from pnsde_core.engine.tree.walk import Status
-from pnsde_core.solvers import progress
-from pnsde_core.solvers.search import Pass, Search
+from pnsde_core.solvers.tolerance import progress
+from pnsde_core.solvers.tolerance.search import Pass, Search
 from tests.solvers import hard_models as hard
 
 pytestmark = pytest.mark.xdist_group("tolerance")

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_trapezoid
 
 import pnsde_core as pn
-from pnsde_core.analysis.steered_truth import reference_run
+from pnsde_core.analysis.reference.steered_truth import reference_run
 from pnsde_core.solvers.solution import problem_of
 from tests.solvers import hard_models as hard
 from tests.witness import on_our_paths
@@ -100,7 +100,9 @@ def test_diffrax_lands_in_the_band_on_the_same_paths(name, witness):
 
 def one_pass(like, epsilon, paths):
     """Loose steps, as a bias would show most there."""
-    return problem_of(like)._replace(paths=paths).steer(like=[(epsilon, False)] * paths)
+    return (
+        problem_of(like)._replace(paths=paths).solve_to_tolerance(like=[(epsilon, False)] * paths)
+    )
 
 
 @pytest.mark.statistical

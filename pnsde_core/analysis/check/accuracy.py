@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from pnsde_core.analysis import power_laws
 from pnsde_core.analysis.check.statistics import Statistics
 from pnsde_core.analysis.check.survey import (
     FEWEST_PATHS,
+    Score,
     Survey,
-    Trial,
     WholePaths,
     roughly,
     variances,
 )
+from pnsde_core.analysis.convergence import power_laws
 from pnsde_core.findings import NOTHING, Finding
 from pnsde_core.solvers.solver import label, method_of
 
@@ -19,7 +19,7 @@ _FAR_OFF = 0.3  # Larger errors say nothing of the order.
 _OURS = "{} is this project's own: the evidence for it is numerical, with no proof."
 
 
-def order(survey: Survey, own: list[Trial], until: int, *, is_regular: bool) -> Finding:
+def order(survey: Survey, own: list[Score], until: int, *, is_regular: bool) -> Finding:
     """`own` are the recommended solver's trials, and `until` counts the times that are trusted."""
     rounding = survey.rounding.max()
     if all(each.error <= rounding for each in own):
@@ -57,7 +57,7 @@ def order(survey: Survey, own: list[Trial], until: int, *, is_regular: bool) -> 
 
 
 def recommendation(
-    survey: Survey, best: Trial, equal: list[Trial], tried: list[Trial], band: Finding | None
+    survey: Survey, best: Score, equal: list[Score], tried: list[Score], band: Finding | None
 ) -> Finding:
     """`equal` holds the fewest equal steps that will do, for each solver that has any."""
     summary = (
@@ -83,7 +83,7 @@ def recommendation(
     return Finding("recommendation", "pass", summary, next_step, measured)
 
 
-def unsettled(survey: Survey, tried: list[Trial]) -> Finding:
+def unsettled(survey: Survey, tried: list[Score]) -> Finding:
     last = min(reversed(tried), key=lambda each: each.error)
     outcome = f"has an error of {last.error:.2g}" if np.isfinite(last.error) else "diverges"
     summary = (
@@ -94,7 +94,7 @@ def unsettled(survey: Survey, tried: list[Trial]) -> Finding:
     return Finding("recommendation", "warning", summary, next_step, _measured(survey, last))
 
 
-def by_range(survey: Survey, best: Trial, whole: WholePaths) -> Finding:
+def by_range(survey: Survey, best: Score, whole: WholePaths) -> Finding:
     summary = (
         f"{label(whole.solver)} of {whole.solver.tolerance:g} (about {roughly(whole.taken)} steps) "
         f"keeps {whole.held} of {FEWEST_PATHS} paths within that share of their range, over the "
@@ -110,7 +110,7 @@ def by_range(survey: Survey, best: Trial, whole: WholePaths) -> Finding:
 
 
 def for_statistics(
-    survey: Survey, best: Trial, horizon: float, found: Statistics | None
+    survey: Survey, best: Score, horizon: float, found: Statistics | None
 ) -> Finding:
     measured = _measured(survey, best) | {"equal_steps": None, "statistics_hold": False}
     next_step = "Shorten the time span, or raise max_steps in the library and compare again."
@@ -133,7 +133,7 @@ def for_statistics(
     return Finding("recommendation", "note", summary, next_step, measured)
 
 
-def _order_of_band(survey: Survey, trial: Trial, until: int) -> tuple[float, float, np.ndarray]:
+def _order_of_band(survey: Survey, trial: Score, until: int) -> tuple[float, float, np.ndarray]:
     """Path by path, from the run with a tolerance to its reference."""
     if not trial.solver.tolerance:
         return np.nan, np.nan, np.empty(0)
@@ -147,14 +147,14 @@ def _order_of_band(survey: Survey, trial: Trial, until: int) -> tuple[float, flo
     return float(slopes.mean()), float(slopes.std(ddof=1)) / len(slopes) ** 0.5, steps.mean(axis=1)
 
 
-def _named(survey: Survey, trial: Trial) -> str:
+def _named(survey: Survey, trial: Score) -> str:
     if tolerance := trial.solver.tolerance:
         return f"{label(trial.solver)} of {tolerance:g} (about {roughly(trial.taken)} steps)"
     h = (survey.model.t1 - survey.model.t0) / trial.steps
     return f"{label(trial.solver)} with h = {h:.3g} ({trial.steps:,} steps)"
 
 
-def _measured(survey: Survey, trial: Trial) -> dict[str, object]:
+def _measured(survey: Survey, trial: Score) -> dict[str, object]:
     model = survey.model
     scale = dict(zip(model.names, survey.scale.tolist(), strict=True))
     h = (model.t1 - model.t0) / trial.taken

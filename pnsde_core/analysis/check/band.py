@@ -7,7 +7,7 @@ import scipy
 
 from pnsde_core.analysis import bands
 from pnsde_core.analysis.calibration import Z_95, z_ratio
-from pnsde_core.analysis.check.survey import Survey, Trial
+from pnsde_core.analysis.check.survey import Score, Survey
 from pnsde_core.findings import NOTHING, Finding
 
 _FALSE_ALARMS = 0.025  # For all the coordinates together.
@@ -46,7 +46,7 @@ class Coverage(NamedTuple):
         return [n for n in self.share if self.share[n] + self.margin[n] < bands.ENOUGH_COVERAGE]
 
 
-def band_coverage(survey: Survey, trial: Trial, tried: list[Trial], until: int) -> Finding:
+def band_coverage(survey: Survey, trial: Score, tried: list[Score], until: int) -> Finding:
     """`until` counts the times that are trusted."""
     seen = Coverage.of(trial.z[:, :until], survey.model.names)
     if not seen.share:

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from pnsde_core.analysis.check.survey import FEWEST_PATHS, Survey, Trial, roughly, variances
-from pnsde_core.engine import stability
-from pnsde_core.engine.divergence import undefined_at
-from pnsde_core.engine.probe import probe
-from pnsde_core.engine.pulses import hidden_on_grid
+from pnsde_core.analysis.check.survey import FEWEST_PATHS, Score, Survey, roughly, variances
+from pnsde_core.engine.diagnostics import stability
+from pnsde_core.engine.diagnostics.divergence import undefined_at
+from pnsde_core.engine.diagnostics.probe import probe
+from pnsde_core.engine.diagnostics.pulses import hidden_on_grid
 from pnsde_core.findings import NOTHING, Finding, parted
 from pnsde_core.models.sde import functions_of
-from pnsde_core.solvers import runge_kutta
-from pnsde_core.solvers.shortfall import causes_of, unfound_pulses
+from pnsde_core.solvers.conditional import runge_kutta
 from pnsde_core.solvers.solution import doubts
-from pnsde_core.solvers.tolerance import Steering
+from pnsde_core.solvers.tolerance.run import AdaptiveRecord
+from pnsde_core.solvers.tolerance.shortfall import causes_of, unfound_pulses
 
 _REFERENCE_MARGIN = 3  # By which a reference on equal steps must be within the tolerance.
 _STIFF_RATIO = 100
@@ -41,7 +41,7 @@ def finiteness(survey: Survey) -> Finding:
     summary = losses.describe()
     h = (model.t1 - model.t0) / run.states["steps"].max()
     is_unstable = -survey.along_paths.eigenvalues.real.min(initial=0) * h > 2
-    if losses.cure if isinstance(run, Steering) else is_unstable:
+    if losses.cure if isinstance(run, AdaptiveRecord) else is_unstable:
         cause = "too stiff"
         summary += " That is unsettled: the check's budget allowed no shorter steps."
         next_step = "Shorten the time span, or replace the fastest coordinate by its equilibrium."
@@ -62,7 +62,7 @@ def finiteness(survey: Survey) -> Finding:
 def flaw_in_reference(survey: Survey) -> Finding | None:
     """What no band would show."""
     run, model = survey.run, survey.model
-    if isinstance(run, Steering):
+    if isinstance(run, AdaptiveRecord):
         flaws = [*doubts(model), *filter(None, [unfound_pulses(run)])]
     else:
         grid = np.linspace(model.t0, model.t1, run.states["steps"].max() + 1)
@@ -71,7 +71,7 @@ def flaw_in_reference(survey: Survey) -> Finding | None:
 
 
 def horizon(
-    survey: Survey, steered: Trial | None, span_that_holds: Callable[[float], float | None]
+    survey: Survey, steered: Score | None, span_that_holds: Callable[[float], float | None]
 ) -> Finding:
     """Find until when the error is within the tolerance.
 
@@ -138,7 +138,7 @@ def horizon(
     return Finding("reference", "warning", f"{summary}: {causes}", next_step, measured)
 
 
-def last_trusted(survey: Survey, steered: Trial | None) -> float:
+def last_trusted(survey: Survey, steered: Score | None) -> float:
     """Return the horizon: that of the solver with a tolerance, or else that of the reference."""
     return survey.horizon(steered.errors if steered else _REFERENCE_MARGIN * _of_reference(survey))
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pnsde_core.analysis.check.survey import Survey, Trial
+from pnsde_core.analysis.check.survey import Score, Survey
 from pnsde_core.findings import NOTHING, Finding
-from pnsde_core.solvers import edge
-from pnsde_core.solvers.commutation import commutes
+from pnsde_core.solvers.conditional import edge
+from pnsde_core.solvers.conditional.commutation import commutes
 from pnsde_core.solvers.overshoot import overshoot
 
 
@@ -51,7 +51,7 @@ def commutation(survey: Survey) -> Finding:
     return Finding("commutation", "note", summary, next_step, {"commute": False})
 
 
-def boundary(survey: Survey, trial: Trial) -> Finding:
+def boundary(survey: Survey, trial: Score) -> Finding:
     counts = np.nan_to_num(survey.reference.fallback_counts)
     met = (counts > 0).any(axis=1)
     share = float(np.nanmean(trial.states.get("fallbacks", counts)[:, -1]) / trial.taken)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pnsde_core.analysis.check.statistics import Statistics
-from pnsde_core.analysis.check.survey import Trial
+from pnsde_core.analysis.check.survey import Score
 from pnsde_core.findings import Finding, Judged, as_text, jsonable
 from pnsde_core.solvers.solver import Solver, method_of, settings_of
 
@@ -63,7 +63,7 @@ class Report(Judged):
         return as_text(self.findings.values(), QUESTIONS)
 
 
-def error_table(trials: list[Trial], span: float) -> pd.DataFrame:
+def error_table(trials: list[Score], span: float) -> pd.DataFrame:
     rows = [
         (
             solver.linearisation if method_of(solver).is_filter else "none",

@@ -14,11 +14,11 @@ from pnsde_core.analysis.check.survey import (
     SPANS_TRIED,
     TIMES,
     GridSurvey,
+    Score,
     Survey,
-    Trial,
     shortened,
 )
-from pnsde_core.analysis.limits import can_steer, is_quick_to_compile, require_compilable
+from pnsde_core.analysis.limits import can_use_tolerance, is_quick_to_compile, require_compilable
 from pnsde_core.findings import Finding
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.solver import LINEARISATIONS, Solver, reference_for, step_cost
@@ -55,7 +55,7 @@ def check_aloud(
         tell(finding)
         return finding
 
-    def report(why: str, tried: list[Trial], best: Trial | None = None, **more: object) -> Report:
+    def report(why: str, tried: list[Score], best: Score | None = None, **more: object) -> Report:
         skipped = f"Not judged, as {why}.", "Deal with the warning above, and check again."
         complete = {t: found.get(t) or Finding(t, "skipped", *skipped) for t in QUESTIONS}
         solver, steps = (best.solver, best.steps) if best else (None, None)
@@ -118,10 +118,10 @@ def check_aloud(
 
 
 def _survey(model: SDE, tolerance: float, seed: int) -> Survey:
-    return (Survey if can_steer(model) else GridSurvey)(model, tolerance, seed)
+    return (Survey if can_use_tolerance(model) else GridSurvey)(model, tolerance, seed)
 
 
-def _steered(survey: Survey) -> Trial | None:
+def _steered(survey: Survey) -> Score | None:
     return None if isinstance(survey, GridSurvey) else trials.with_a_tolerance(survey)
 
 
@@ -141,7 +141,7 @@ def _span_that_holds(survey: Survey, horizon: float) -> float | None:
     return None
 
 
-def _filters(survey: Survey, rivals: list[Trial], *, asked: bool) -> list[list[Trial]]:
+def _filters(survey: Survey, rivals: list[Score], *, asked: bool) -> list[list[Score]]:
     """Their drift-only variant, as it alone has a band that follows the error."""
     model, has_jacobian = survey.model, behaviour.has_jacobian(survey)
     to_beat = min((trials.cost(survey, each) for each in rivals), default=math.inf)

@@ -9,8 +9,8 @@ import scipy
 from jaxtyping import Float
 
 from pnsde_core.analysis.check.survey import MOST_PATHS, Paths, Survey
-from pnsde_core.solvers.search import first_epsilon
-from pnsde_core.solvers.tolerance import Steering
+from pnsde_core.solvers.tolerance.run import AdaptiveRecord
+from pnsde_core.solvers.tolerance.search import first_epsilon
 
 LEVELS = (0.05, 0.5, 0.95)
 
@@ -29,7 +29,7 @@ class Summary(NamedTuple):
     quantiles: Float[np.ndarray, "levels times d"]
 
     @classmethod
-    def of(cls, run: Steering, kept: np.ndarray) -> "Summary":
+    def of(cls, run: AdaptiveRecord, kept: np.ndarray) -> "Summary":
         x, steps = run.states["x"][kept], round(run.states["steps"][kept, -1].mean())
         return cls(steps, x.mean(axis=0), x.std(axis=0, ddof=1), np.quantile(x, LEVELS, axis=0))
 

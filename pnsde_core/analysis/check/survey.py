@@ -10,16 +10,16 @@ from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import standardise
 from pnsde_core.analysis.limits import step_work
-from pnsde_core.analysis.steered_truth import tightened
-from pnsde_core.engine.march import Record
+from pnsde_core.analysis.reference.steered_truth import tightened
+from pnsde_core.engine.diagnostics.probe import Probe, probe, probe_start
+from pnsde_core.engine.equal_steps.run import Record
 from pnsde_core.engine.noise import Parabolas, merge
-from pnsde_core.engine.probe import Probe, probe, probe_start
 from pnsde_core.engine.tree.stems import stems_of
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.search import first_epsilon
 from pnsde_core.solvers.solution import Problem, deviations
-from pnsde_core.solvers.solver import Solver, march_of, method_of
-from pnsde_core.solvers.tolerance import BUDGET, Steering
+from pnsde_core.solvers.solver import Solver, equal_step_run, method_of
+from pnsde_core.solvers.tolerance.run import BUDGET, AdaptiveRecord
+from pnsde_core.solvers.tolerance.search import first_epsilon
 
 TIMES = 128
 FEWEST_PATHS, MOST_PATHS = 8, 256
@@ -36,7 +36,7 @@ _NUMBERS_ON_GRID = 2**22
 Paths = Float[np.ndarray, "paths times d"]
 
 
-class Trial(NamedTuple):
+class Score(NamedTuple):
     """How a solver did. Errors are shares of the scale, on the worst coordinate."""
 
     solver: Solver
@@ -92,8 +92,8 @@ class Survey:
     def noise(self, steps: int, paths: int) -> Parabolas:
         return merge(self.problem(paths).forest().on_grid(max(steps, TIMES)), -(-TIMES // steps))
 
-    def one_pass(self, paths: int, epsilon: float, stiff: bool = False) -> Steering:
-        return self.problem(paths).steer(like=[(epsilon, stiff)] * paths)
+    def one_pass(self, paths: int, epsilon: float, stiff: bool = False) -> AdaptiveRecord:
+        return self.problem(paths).solve_to_tolerance(like=[(epsilon, stiff)] * paths)
 
     def tighten(self, factor: float) -> None:
         wanted = (self.solver.tolerance or 1) * factor
@@ -104,24 +104,24 @@ class Survey:
             vars(self).pop(stale, None)
 
     @functools.cached_property
-    def steered(self) -> Steering:
+    def steered(self) -> AdaptiveRecord:
         """If most paths fit the check's first budget, the others get a larger one."""
-        few = self.problem(FEWEST_PATHS).steer()
+        few = self.problem(FEWEST_PATHS).solve_to_tolerance()
         missed = self.missed(few).mean()
         if missed > 0.5:
             return few
         if self.solver.max_steps != self._larger_budget:
             self.solver = dataclasses.replace(self.solver, max_steps=self._larger_budget)
-            few = self.problem(FEWEST_PATHS).steer() if missed else few
+            few = self.problem(FEWEST_PATHS).solve_to_tolerance() if missed else few
         paths = self._covered(few, len(self.run.peak), _PASSES)
-        return self.problem(paths).steer() if paths > FEWEST_PATHS else few
+        return self.problem(paths).solve_to_tolerance() if paths > FEWEST_PATHS else few
 
-    def with_more_steps(self) -> Steering | None:
+    def with_more_steps(self) -> AdaptiveRecord | None:
         """Two paths, on as much of the solver's own budget as the allowance covers."""
         budget = self._most_steps
         solver = dataclasses.replace(self.solver, max_steps=budget)
         return (
-            self.problem(2)._replace(solver=solver).steer()
+            self.problem(2)._replace(solver=solver).solve_to_tolerance()
             if budget > self.steered.budget
             else None
         )
@@ -136,7 +136,7 @@ class Survey:
         budget = max(self._most_steps, self.steered.budget)
         problem = self.problem(2)._replace(solver=dataclasses.replace(solver, max_steps=budget))
         for paths in (2, FEWEST_PATHS):  # Two show cheaply where it is hopeless.
-            run = problem._replace(paths=paths).steer()
+            run = problem._replace(paths=paths).solve_to_tolerance()
             held = int((run.horizon(solver.tolerance or 0) == self.model.t1).sum())
             if held < paths - 1:
                 return None
@@ -146,7 +146,7 @@ class Survey:
     def _most_steps(self) -> int:
         return min(BUDGET, 2 ** round(math.log2(2 * self.allowance)))
 
-    def missed(self, run: Steering) -> np.ndarray:
+    def missed(self, run: AdaptiveRecord) -> np.ndarray:
         return run.misses(self.solver.tolerance or 0)
 
     @property
@@ -183,7 +183,7 @@ class Survey:
     def along_paths(self) -> Probe:
         return probe(self.model, *self.points)
 
-    def judge(self, solver: Solver, steps: int, states: dict[str, np.ndarray]) -> Trial:
+    def judge(self, solver: Solver, steps: int, states: dict[str, np.ndarray]) -> Score:
         """By the larger of what the band says on all paths and what the reference measures on some.
 
         A filter's band is not taken at its word.
@@ -208,7 +208,7 @@ class Survey:
         errors, doubt = self.bound(squares, margin=2 if solver.tolerance else 4)
         errors = np.maximum(errors, self.bound(measured, margin=0)[0])
         taken = states["steps"][kept, -1].mean() if solver.tolerance else steps
-        return Trial(solver, steps, float(taken), errors, doubt, z, states)
+        return Score(solver, steps, float(taken), errors, doubt, z, states)
 
     def bound(self, squares: Paths, margin: float = 2) -> tuple[Float[np.ndarray, " times"], float]:
         """The root mean square over paths, with `margin` standard errors added."""
@@ -229,7 +229,7 @@ class Survey:
         stiff = bool(few.orders.takes_stiff.any())
         return self.one_pass(paths, first_epsilon(1), stiff) if paths > FEWEST_PATHS else few
 
-    def _covered(self, few: Steering, most: int, passes: int = 1) -> int:
+    def _covered(self, few: AdaptiveRecord, most: int, passes: int = 1) -> int:
         """How many paths like these few the allowance covers, and at least enough to judge."""
         return min(most, max(int(self.allowance / (passes * _taken(few))), _JUDGED_PATHS))
 
@@ -246,7 +246,7 @@ class GridSurvey(Survey):
         paths = int(np.clip(numbers // steps, FEWEST_PATHS, self.most_paths))
         self.allowance, noise = steps * paths / 4, self.noise(steps, paths)
         fine, halved = (
-            march_of(model, "shark", n, keep=np.arange(0, n + 1, n // TIMES)).run(
+            equal_step_run(model, "shark", n, keep=np.arange(0, n + 1, n // TIMES)).run(
                 paths, merge(noise, steps // n)
             )
             for n in (steps, steps // 2)
@@ -273,5 +273,5 @@ def roughly(steps: float) -> str:
     return f"{float(f'{steps:.2g}'):,.0f}"
 
 
-def _taken(run: Steering) -> float:
+def _taken(run: AdaptiveRecord) -> float:
     return max(float(run.states["steps"][:, -1].mean()), 1)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from pnsde_core.engine import pulses
+from pnsde_core.engine.diagnostics import pulses
 from pnsde_core.engine.tree.nodes import DEEPEST
 from pnsde_core.models.sde import SDE
 

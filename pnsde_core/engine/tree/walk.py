@@ -21,7 +21,7 @@ from pnsde_core.compiler.kernel import as_one_kernel
 from pnsde_core.engine import linalg
 from pnsde_core.engine.band import BIAS_COLUMNS
 from pnsde_core.engine.dynamics import Dynamics, Structure
-from pnsde_core.engine.scheme import Steered, Step
+from pnsde_core.engine.scheme import AdaptiveScheme, Step
 from pnsde_core.engine.tree import nodes
 from pnsde_core.models.parameters import Params
 
@@ -54,7 +54,7 @@ class Constants(NamedTuple):
     keeps_all: bool  # Whether every step gets a row, and not only the last of a stem.
 
 
-class Order(NamedTuple):
+class WalkSettings(NamedTuple):
     """How to walk one path. In a window, each field has a row for each stem."""
 
     x0: Float[np.ndarray, "rows d"]
@@ -69,7 +69,7 @@ class Window(NamedTuple):
     first: int  # Its place in the queue.
     length: int
     tries: int  # After which the call ends.
-    orders: Order
+    orders: WalkSettings
     stems: Int[np.ndarray, "rows 3"]  # The node, its level, and where its root's table starts.
     noise: Float[np.ndarray, "rows 2 m"]
     table: Float[np.ndarray, "known 2 m"]  # See `Forest.table`.
@@ -144,7 +144,7 @@ def unpacked(rows: np.ndarray, d: int) -> tuple[np.ndarray, Path]:
 
 
 def run(
-    structure: Structure, scheme: Steered, constants: Constants, window: Window, carry: Carry
+    structure: Structure, scheme: AdaptiveScheme, constants: Constants, window: Window, carry: Carry
 ) -> tuple[Carry, Array, Array, Array]:
     """Returns the carry, the rows, the counts of rows, tries and stems done, and a receipt."""
 
@@ -174,7 +174,7 @@ def run(
 
 
 def _try(
-    structure: Structure, scheme: Steered, constants: Constants, window: Window, carry: Carry
+    structure: Structure, scheme: AdaptiveScheme, constants: Constants, window: Window, carry: Carry
 ) -> tuple[Carry, Array]:
     """Try one step. Also says whether the path after it is to be kept as a row."""
     (place, path), dynamics = carry, Dynamics(structure, constants.params)

@@ -14,10 +14,10 @@ from jaxtyping import Float, Int
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.engine.dynamics import Structure
 from pnsde_core.engine.randomness import slices, thread_count
-from pnsde_core.engine.scheme import Steered
+from pnsde_core.engine.scheme import AdaptiveScheme
 from pnsde_core.engine.tree import walk
 from pnsde_core.engine.tree.nodes import DEEPEST, MOST_KNOWN, Forest
-from pnsde_core.engine.tree.walk import Order, Path
+from pnsde_core.engine.tree.walk import Path, WalkSettings
 from pnsde_core.models.sde import SDE
 
 _SECONDS_IN_CALL = 0.05
@@ -60,14 +60,14 @@ class Walker:
         self._width = walk.row_length(model.dimension)
         self._rows = int(np.clip(_NUMBERS_IN_WINDOW // self._width, 16, 1024))
         self._start, self._no_table = _blanks(model.dimension, model.noises)
-        self._compiled: set[Steered] = set()
+        self._compiled: set[AdaptiveScheme] = set()
         self._tries = _FIRST_TRIES // model.dimension**2 + 1
 
     def run(
         self,
-        scheme: Steered,
+        scheme: AdaptiveScheme,
         paths: Int[np.ndarray, " paths"],
-        orders: Order,
+        orders: WalkSettings,
         draws: bool,
         progress: Callable[[float], object],
     ) -> Walked:
@@ -83,7 +83,7 @@ class Walker:
         constants, stopped = self._constants._replace(draws=draws), threading.Event()
 
         def fill(chunk: slice) -> None:
-            own = Order(*(field[chunk] for field in orders))
+            own = WalkSettings(*(field[chunk] for field in orders))
             for rows, reached in self._calls(scheme, constants, paths[chunk], own):
                 if stopped.is_set():
                     return
@@ -118,14 +118,19 @@ class Walker:
             *(walk.unpacked(np.zeros(shape), self.model.dimension)[1] for shape in shapes)
         )
 
-    def every_step(self, scheme: Steered, path: int, order: Order) -> Path:
+    def every_step(self, scheme: AdaptiveScheme, path: int, order: WalkSettings) -> Path:
         """One path at its start and after each of its steps."""
         calls = self._calls(scheme, self._constants._replace(keeps_all=True), [path], order)
         rows = [walk.first_rows(self.model.t0, order.x0), *(rows for rows, _ in calls)]
         return walk.unpacked(np.concatenate(rows), self.model.dimension)[1]
 
     def leaves(
-        self, scheme: Steered, path: int, order: Order, roots: int, report: Callable[[], object]
+        self,
+        scheme: AdaptiveScheme,
+        path: int,
+        order: WalkSettings,
+        roots: int,
+        report: Callable[[], object],
     ) -> Int[np.ndarray, " leaves"]:
         """Return the nodes that one path takes as its steps, in its first `roots` roots."""
         parts, began = [], time.perf_counter()
@@ -144,9 +149,9 @@ class Walker:
 
     def within(
         self,
-        scheme: Steered,
+        scheme: AdaptiveScheme,
         path: int,
-        order: Order,
+        order: WalkSettings,
         stems: Int[np.ndarray, " stems"],
         budget: int,
         report: Callable[[], object],
@@ -158,20 +163,20 @@ class Walker:
         self.seconds += alone.seconds
         return walked
 
-    def _compile(self, scheme: Steered, orders: Order) -> None:
+    def _compile(self, scheme: AdaptiveScheme, orders: WalkSettings) -> None:
         """Before the threads start, or each would do it."""
         blank, m = np.zeros(self._rows, int), self.model.noises
         stems, noise = np.zeros((self._rows, 3), int), np.zeros((self._rows, 2, m))
-        orders = Order(*(field[blank] for field in orders))
+        orders = WalkSettings(*(field[blank] for field in orders))
         window = walk.Window(0, 0, 0, orders, stems, noise, self._no_table)
         self._program(scheme)(self._constants, window, self._start)
         self._compiled.add(scheme)
 
-    def _program(self, scheme: Steered) -> Callable[..., Any]:
+    def _program(self, scheme: AdaptiveScheme) -> Callable[..., Any]:
         return compiled(walk.run, self._structure, scheme, kernel=True)
 
     def _calls(
-        self, scheme: Steered, constants: walk.Constants, paths: Any, orders: Order
+        self, scheme: AdaptiveScheme, constants: walk.Constants, paths: Any, orders: WalkSettings
     ) -> Iterator[tuple[np.ndarray, int]]:
         """The rows of each call, and how far along the queue it got."""
         forest, program = self.forest.select(paths), self._program(scheme)
@@ -191,7 +196,7 @@ class Walker:
     def _window(
         self,
         first: int,
-        orders: Order,
+        orders: WalkSettings,
         noise: Float[np.ndarray, "paths stems 2 m"],
         table: Float[np.ndarray, "paths roots nodes 2 m"] | None,
     ) -> walk.Window:
@@ -206,6 +211,6 @@ class Walker:
             rows = table.reshape(-1, *table.shape[3:])[trees[0] * each :][:_TABLE_ROWS]
             known = np.pad(rows, ((0, _TABLE_ROWS - len(rows)), (0, 0), (0, 0)))
         stems = np.column_stack([self.stems[stem], self._levels[stem], starts])
-        own = Order(*(field[path] for field in orders))
+        own = WalkSettings(*(field[path] for field in orders))
         length = int(is_real.sum())
         return walk.Window(first, length, self._tries, own, stems, noise[path, stem], known)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from pnsde_core.engine.probe import probe
+from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.fitting.filtering import Filter
 from pnsde_core.fitting.inputs.observations import Observations
-from pnsde_core.fitting.inputs.unknowns import Trial
+from pnsde_core.fitting.inputs.unknowns import Candidate
 from pnsde_core.series.errors import quoted
 
 
-def outside(trial: Trial, seen: Observations) -> str | None:
+def outside(trial: Candidate, seen: Observations) -> str | None:
     """The first row at which the model is undefined, in words.
 
     A noisy value may lie outside while the state does not, so its column's median stands in for it.
@@ -32,7 +32,7 @@ def outside(trial: Trial, seen: Observations) -> str | None:
     return None
 
 
-def why_no_likelihood(filter: Filter, trial: Trial) -> str:
+def why_no_likelihood(filter: Filter, trial: Candidate) -> str:
     seen, rows = filter.seen, filter.run(trial)
     with np.errstate(all="ignore"):
         is_bad = seen.is_counted & ~np.isfinite(rows.v**2 / rows.S)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from pnsde_core.engine.probe import probe
+from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.fitting.estimate import Estimate
 
 _POINTS = 32

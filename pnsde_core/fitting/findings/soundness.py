@@ -11,7 +11,7 @@ from pnsde_core.fitting.findings import domain, start
 from pnsde_core.fitting.findings.linearity import Reversion
 from pnsde_core.fitting.findings.residuals import FEWEST
 from pnsde_core.fitting.inputs.observations import Observations
-from pnsde_core.fitting.inputs.unknowns import Trial, Unknowns
+from pnsde_core.fitting.inputs.unknowns import Candidate, Unknowns
 from pnsde_core.fitting.search import SETTLED
 from pnsde_core.fitting.uncertainty import Uncertainty
 from pnsde_core.series.numbers import suspect_codes
@@ -23,7 +23,7 @@ _VALUES_FOR_EACH = 10
 _Problem = tuple[str, str]  # What is wrong, and what to do.
 
 
-def data(seen: Observations, trial: Trial, unknowns: Unknowns) -> Finding:
+def data(seen: Observations, trial: Candidate, unknowns: Unknowns) -> Finding:
     problems: list[_Problem] = []
     if reason := domain.outside(trial, seen):
         problems.append((reason, "Check those values, or change the model."))

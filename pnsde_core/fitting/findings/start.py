@@ -10,7 +10,7 @@ from pnsde_core.fitting import search
 from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.fitting.findings.residuals import SIGNIFICANT
 from pnsde_core.fitting.inputs.observations import Observations
-from pnsde_core.fitting.inputs.unknowns import Trial, Unknowns
+from pnsde_core.fitting.inputs.unknowns import Candidate, Unknowns
 from pnsde_core.fitting.likelihood import Likelihood
 
 _WORTH_A_CLIMB = 1.0  # The log-likelihood that one step promises.
@@ -64,7 +64,7 @@ def unobserved(seen: Observations) -> str:
     return f"Unobserved, and at the model's own start in the first row: {listed(names)}."
 
 
-def doubts(seen: Observations, trial: Trial, unknowns: Unknowns) -> list[tuple[str, str]]:
+def doubts(seen: Observations, trial: Candidate, unknowns: Unknowns) -> list[tuple[str, str]]:
     """Starts that may have been put at the wrong time, with what to do. One of each kind."""
     found, t0 = {}, seen.clock.t0
     for series, model in zip(seen.series, trial.each, strict=True):

@@ -19,7 +19,7 @@ _LINEAR_BELOW = 0.05  # Of the starting value.
 _MAX_LEVELLED = 48
 
 
-class Trial(NamedTuple):
+class Candidate(NamedTuple):
     model: SDE
     noise: Float[np.ndarray, " outputs"]  # The observation noise's standard deviation.
     each: tuple[SDE, ...]  # For each series, with what its columns set.
@@ -96,7 +96,7 @@ class Unknowns:
     def slopes(self, u: np.ndarray) -> np.ndarray:
         return self._scale * np.cosh(u)
 
-    def at(self, u: np.ndarray) -> Trial | None:
+    def at(self, u: np.ndarray) -> Candidate | None:
         """None where the model refuses these values."""
         with np.errstate(over="ignore"):
             values = iter(self.values(u).tolist())
@@ -117,9 +117,9 @@ class Unknowns:
             own = {each: model.with_params(**dict(each)) if each else model for each in settings}
         except ValueError:
             return None
-        return Trial(model, noise, tuple(own[series.params] for series in self._seen.series))
+        return Candidate(model, noise, tuple(own[series.params] for series in self._seen.series))
 
-    def trial(self, u: np.ndarray) -> Trial:
+    def trial(self, u: np.ndarray) -> Candidate:
         """At a point that the model is known to take."""
         trial = self.at(u)
         assert trial

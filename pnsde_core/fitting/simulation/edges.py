@@ -7,8 +7,8 @@ from jaxtyping import Array
 
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.engine import linalg
+from pnsde_core.engine.diagnostics.probe import in_batches
 from pnsde_core.engine.dynamics import Dynamics, Structure
-from pnsde_core.engine.probe import in_batches
 from pnsde_core.fitting.simulation.paths import Paths, Route
 from pnsde_core.models.parameters import Params
 

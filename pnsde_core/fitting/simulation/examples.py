@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pnsde_core.engine.probe import probe, probe_start
+from pnsde_core.engine.diagnostics.probe import probe, probe_start
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.solver import march_of, reference_for
+from pnsde_core.solvers.solver import equal_step_run, reference_for
 
 ROWS = 500
 
@@ -31,7 +31,7 @@ def simulated(model: SDE, gap: float | None, seed: int) -> Simulated:
     each = int(np.clip(32 * gap * probe_start(model).fastest_rate, 32, _FINEST))
     model = model.with_span(model.t0, model.t0 + ROWS * gap)
     keep = each * np.arange(ROWS + 1)
-    march = march_of(model, reference_for(model), each * ROWS, keep=keep)
+    march = equal_step_run(model, reference_for(model), each * ROWS, keep=keep)
     t, x = march.t[keep], march.run(1, seed=seed).states["x"][0]
     found = probe(model, x, t)
     is_inside = np.isfinite(x + found.drift + found.diffusion.sum(axis=-1)).all(axis=1)

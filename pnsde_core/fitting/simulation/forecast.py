@@ -10,11 +10,11 @@ import scipy
 from jaxtyping import Float
 
 from pnsde_core import validation
-from pnsde_core.engine.divergence import DivergenceError
+from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.fitting.filtering import Gaussian
 from pnsde_core.fitting.inputs.observations import Observations
-from pnsde_core.fitting.inputs.unknowns import Trial
+from pnsde_core.fitting.inputs.unknowns import Candidate
 from pnsde_core.fitting.simulation import edges, paths
 from pnsde_core.fitting.simulation.paths import PATHS, Route
 from pnsde_core.series.errors import quoted
@@ -102,7 +102,7 @@ def table(estimate: Estimate, times: Any, series: Any, seed: int) -> pd.DataFram
     return pd.concat(tables, ignore_index=True)
 
 
-def _trials(estimate: Estimate, seed: int) -> list[Trial]:
+def _trials(estimate: Estimate, seed: int) -> list[Candidate]:
     """The estimates, and draws from their normal law that the data can have come from."""
     unknowns, u = estimate.unknowns, estimate.u
     if not u.size:

@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.fitting.simulation.paths import with_formulas
-from pnsde_core.solvers.solver import march_of, reference_for
+from pnsde_core.solvers.solver import equal_step_run, reference_for
 from pnsde_core.thinning import extremes
 
 _PATHS, _POINTS = 4, 1024
@@ -24,7 +24,7 @@ def lookalikes(estimate: Estimate, k: int = 0) -> Lookalikes:
     """Over the span of series k, with no observation noise."""
     model, t = estimate.as_seen(k), estimate.seen.t[estimate.seen.series[k].rows]
     each = int(np.clip(8 * len(t) * estimate.substeps // _POINTS, 8, _FINEST))
-    march = march_of(model, reference_for(model), each * _POINTS)
+    march = equal_step_run(model, reference_for(model), each * _POINTS)
     record = march.run(_PATHS)
     x = with_formulas(model, estimate.seen.formulas, record.states["x"], march.t)
     # The paths share their times, so each brings its own allowance of points.

@@ -12,10 +12,10 @@ from pnsde_core.compiler import fusion
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.compiler.unrolled import entries_of
 from pnsde_core.engine import linalg
-from pnsde_core.engine.divergence import GROWTH_LIMIT
+from pnsde_core.engine.diagnostics.divergence import GROWTH_LIMIT
+from pnsde_core.engine.diagnostics.probe import in_batches
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.noise import Parabolas, merge
-from pnsde_core.engine.probe import in_batches
 from pnsde_core.engine.scheme import Step
 from pnsde_core.fitting.filtering import Gaussian, shares
 from pnsde_core.language.model.formulas import Formula

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.fitting.estimate import Estimate
-from pnsde_core.fitting.inputs.unknowns import Trial
+from pnsde_core.fitting.inputs.unknowns import Candidate
 from pnsde_core.fitting.simulation import paths
 from pnsde_core.fitting.simulation.paths import PATHS, Route
 
@@ -49,7 +49,7 @@ class Replicas:
         found = (self._likelihood._replace(y=y).local(at) for y in series)
         return np.reshape([e.gradient for e in found if np.isfinite(e.value)], (-1, len(u)))
 
-    def _routes(self, trial: Trial, rng: np.random.Generator) -> Iterator[Route]:
+    def _routes(self, trial: Candidate, rng: np.random.Generator) -> Iterator[Route]:
         for k, (_, rows, _) in enumerate(self._seen.series):
             t, state = self._likelihood.filter.opening(trial, k)
             is_known = np.isfinite(state.P).all()
@@ -58,7 +58,7 @@ class Replicas:
                 trial.each[k], x0, np.append(t, self._seen.t[rows][self._seen.is_predicted[rows]])
             )
 
-    def _simulated(self, trial: Trial, seed: int) -> Float[np.ndarray, "paths rows outputs"]:
+    def _simulated(self, trial: Candidate, seed: int) -> Float[np.ndarray, "paths rows outputs"]:
         seen, rng, parts = self._seen, np.random.default_rng([1, seed]), []
         for k, route in enumerate(self._routes(trial, rng)):
             x = paths.walk(route, self._substeps, [2, seed, k])

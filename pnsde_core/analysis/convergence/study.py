@@ -1,0 +1,243 @@
+"""How the strong and weak errors fall with the step size."""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+
+import pandas as pd
+
+from pnsde_core import validation
+from pnsde_core.analysis.convergence import grid_study, power_laws, tolerance_study
+from pnsde_core.analysis.convergence.tally import Measured
+from pnsde_core.analysis.reference.truth import why_unconverged
+from pnsde_core.models.sde import SDE, require_model
+from pnsde_core.solvers.conditional import edge
+from pnsde_core.solvers.solution import warn_of
+from pnsde_core.solvers.solver import (
+    Contender,
+    Solver,
+    label,
+    method_of,
+    reference_for,
+    require_solver,
+    tolerance_of,
+)
+from pnsde_core.solvers.table import CLASSICAL, REFERENCES
+
+MAX_PATHS = 10_000_000
+
+_REPORTED_STEPS = 32
+_MAX_GRIDS = 256  # No grid within the limit on steps contains more.
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Study:
+    """The result of `convergence`.
+
+    Attributes:
+        errors: A row for each solver, step size and measure, with the columns solver, measure,
+            steps, h, error, standard_error, diverged (a count of paths), status, fallback_share
+            (of steps, as in `Solution.fallbacks`), seconds (the solver's run time for each path:
+            its best time for a step, times the steps), and
+            unstable (whether the step is outside the solver's stability region on a typical path).
+            Solvers with a tolerance share one name and add the column tolerance. Their steps are
+            the mean for a path, their seconds count all passes, and they have no local error.
+        fits: A row for each solver and measure, with the columns slope, intercept, residual_std,
+            r_squared, points and slope_error (the slope's standard error), for
+            ln error = slope · ln h + intercept.
+        solvers: The solvers, by the names in those tables.
+        paths: The number of paths.
+        reference_steps: The number of steps that the reference took.
+        reference_error: The mean distance at t1 between the reference and itself on a grid half as
+            fine, over the first paths. Errors that are not well above it cannot be trusted.
+        reference_diverged: The number of paths that the reference itself lost.
+    """
+
+    errors: pd.DataFrame
+    fits: pd.DataFrame
+    solvers: dict[str, Contender]
+    paths: int
+    reference_steps: int
+    reference_error: float
+    reference_diverged: int
+    _doubts: tuple[str, ...] = ()  # Why the reference may be wrong, and yet look converged.
+    _has_switch: bool = False
+
+
+def convergence(
+    model: SDE,
+    solvers: Sequence[Contender],
+    steps: Iterable[int] | None = None,
+    paths: int = 1000,
+    seed: int = 0,
+    *,
+    reference: str | None = None,
+    mixture_draws: bool = False,
+    progress: Callable[[float], object] | None = None,
+) -> Study:
+    """Measure the strong local, strong global and weak errors, and fit their orders.
+
+    All solvers and step sizes share one reference on the same Brownian paths. Paths go in chunks,
+    so memory does not grow with their number. A path that diverges is counted, and left out of the
+    means.
+
+    Args:
+        model: The SDE.
+        solvers: `Solver`s, and the classical schemes "euler-maruyama" and "shark".
+            Those with a tolerance are judged on paths of their own, against the tightest one
+            with far shorter steps.
+        steps: The numbers of steps to try. Tolerances hold at the times of the coarsest grid, or of
+            32 steps if there is none.
+        paths: The number of Brownian paths.
+        seed: Fixes the Brownian paths and the solvers' own draws.
+        reference: By default "shark", or "conditional" where that solver is studied or the noise
+            depends on the state. Its grid is at least 8 times finer than the finest, or 32 times
+            with such noise. The paper's is "euler-maruyama", on the square of the finest number of
+            steps.
+        mixture_draws: Judge the mixture filter by a draw, as the paper does, and not by its mean.
+            The conditional solver is always judged by its mean.
+        progress: Called in the caller's thread with the share done, from 0 to 1.
+    """
+    study = study_of(model, solvers, steps, paths, seed, reference, mixture_draws, progress)
+    warn_of(study._doubts)
+    return study
+
+
+def study_of(
+    model: SDE,
+    solvers: Sequence[Contender],
+    steps: Iterable[int] | None,
+    paths: int,
+    seed: int,
+    reference: str | None,
+    mixture_draws: bool,
+    progress: Callable[[float], object] | None,
+) -> Study:
+    """`convergence`, for callers that show its `cautions` themselves."""
+    model, named = require_model(model), _named(solvers)
+    validation.progress_function(progress)
+    paths = validation.whole_number("paths", paths, least=2, most=MAX_PATHS)
+    seed = validation.whole_number("seed", seed, least=0)
+    method = _reference(model, solvers, reference)
+    on_grids = {name: solver for name, solver in named.items() if not tolerance_of(solver)}
+    steered = [
+        each for each in dict.fromkeys(solvers) if isinstance(each, Solver) and each.tolerance
+    ]
+    counts = _step_counts(steps) if on_grids or steps is not None else [_REPORTED_STEPS]
+    parts: list[Callable[[Callable[[float], object]], Measured]] = []
+    if on_grids:
+        parts.append(
+            functools.partial(
+                grid_study.measure, model, on_grids, counts, paths, seed, method, mixture_draws
+            )
+        )
+    if steered:
+        parts.append(
+            functools.partial(tolerance_study.measure, model, steered, counts[0], paths, seed)
+        )
+
+    def report(part: int, share: float) -> None:
+        if progress:
+            progress((part + share) / len(parts))
+
+    report(0, 0.0)
+    found = [measure(functools.partial(report, k)) for k, measure in enumerate(parts)]
+    errors, first = pd.concat([each.errors for each in found], ignore_index=True), found[0]
+    if not steered:
+        errors = errors.drop(columns="tolerance")
+    doubts = tuple(doubt for each in found for doubt in each.doubts)
+    reference_found = first.reference_steps, first.reference_error, first.reference_diverged
+    return Study(
+        errors,
+        power_laws.table(errors),
+        named,
+        paths,
+        *reference_found,
+        doubts,
+        edge.has_switch(model),
+    )
+
+
+def cautions(study: Study) -> list[str]:
+    """What a reader of the study must be told: diverged paths, and a reference that falls short."""
+    overall = study.errors[study.errors["measure"] == "strong global"]
+    messages = list(study._doubts)
+    if study.reference_diverged:
+        messages.append(
+            f"The reference itself lost {study.reference_diverged:,} of {study.paths:,} paths, "
+            "which are left out. Shorten the time span."
+        )
+    for name, rows in overall[overall["diverged"] > study.reference_diverged].groupby("solver"):
+        counts = ", ".join(f"{row.diverged:,} at h = {row.h:.3g}" for row in rows.itertuples())
+        messages.append(
+            f"{name}: of {study.paths:,} paths, these diverged and are left out: {counts}."
+        )
+    unstable = overall[overall["unstable"] & (overall["status"] == power_laws.FITTED)]
+    for name, rows in unstable.groupby("solver"):
+        steps = ", ".join(f"{h:.3g}" for h in rows["h"])
+        messages.append(
+            f"{name} is outside its stability region at h = {steps}, which skews its fit."
+        )
+    if len(unstable) or (
+        (overall["status"] == power_laws.DIVERGED).any() and not study.reference_diverged
+    ):
+        messages.append("Try smaller steps or, on a stiff model with additive noise, EKF1.")
+    on_grids = overall[overall["solver"].map(lambda name: not tolerance_of(study.solvers[name]))]
+    if message := edge.caution(on_grids["fallback_share"].max(), at_switch=study._has_switch):
+        messages.append(f"At worst, {message} Expect a lower order.")
+    smallest = on_grids["error"][on_grids["status"] == power_laws.FITTED].min()
+    if study.reference_error > smallest / 3 and not study._doubts:
+        messages.append(
+            f"The reference's own error, about {study.reference_error:.1g}, is not well below the "
+            "smallest errors here, so those cannot be trusted. "
+            + why_unconverged(at_switch=study._has_switch)
+        )
+    return messages
+
+
+def _reference(model: SDE, solvers: Sequence[Contender], asked: str | None) -> str:
+    needed = reference_for(model, *solvers)
+    if asked is None:
+        return needed
+    validation.one_of("reference", asked, REFERENCES)
+    for solver in solvers:
+        if asked in CLASSICAL and method_of(solver).reference not in CLASSICAL:
+            raise ValueError(
+                f"{REFERENCES[asked]} can be less accurate than {label(solver)}, and cannot judge "
+                f"it. Leave reference out, or pass {needed!r}."
+            )
+    return asked
+
+
+def _step_counts(steps: Iterable[int] | None) -> list[int]:
+    listed = list(itertools.islice(steps, _MAX_GRIDS + 1)) if isinstance(steps, Iterable) else []
+    if len(listed) > _MAX_GRIDS:
+        raise ValueError(
+            f"steps lists more than {_MAX_GRIDS} grids, past the limit of one study. A few powers "
+            "of two are enough to fit an order, such as [16, 32, 64, 128]."
+        )
+    if not listed:
+        raise ValueError(f"steps must list numbers of steps, such as [16, 32, 64]; got {steps!r}.")
+    return sorted({validation.whole_number("steps", n, most=validation.MAX_STEPS) for n in listed})
+
+
+def _named(solvers: Sequence[Contender]) -> dict[str, Contender]:
+    if isinstance(solvers, str) or not isinstance(solvers, Sequence) or not solvers:
+        raise ValueError(f"solvers must be a list with at least one Solver; got {solvers!r}.")
+    for solver in solvers:
+        if isinstance(solver, str):
+            validation.one_of("classical scheme", solver, CLASSICAL)
+        else:
+            require_solver(solver)
+    # Those with a tolerance make one curve, under the name of the tightest.
+    tightest = sorted(filter(tolerance_of, solvers), key=lambda each: tolerance_of(each) or 0)[:1]
+    distinct = [*dict.fromkeys(each for each in solvers if not tolerance_of(each)), *tightest]
+    labels = [label(solver) for solver in distinct]
+
+    def name(solver: Contender) -> str:
+        if isinstance(solver, str) or labels.count(label(solver)) == 1:
+            return label(solver)
+        return f"{label(solver)} (θ={solver.theta}, η={solver.eta}, c={solver.measurement_noise})"
+
+    return {name(solver): solver for solver in distinct}

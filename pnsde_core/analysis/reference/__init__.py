@@ -1,0 +1,1 @@
+"""The reference is a far more accurate solution on the same Brownian path."""

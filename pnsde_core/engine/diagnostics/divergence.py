@@ -1,0 +1,146 @@
+"""Paths that blow up or leave the drift's domain: how they are recognised and reported."""
+
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from pnsde_core.engine.diagnostics.probe import probe, probe_start
+from pnsde_core.models.sde import SDE
+
+# An unstable scheme can stay finite to the end: 10³⁷ is a float. So growth is bounded too.
+GROWTH_LIMIT = 1e12
+
+
+class DivergenceError(ValueError):
+    """Most paths blew up, or left the domain of the drift."""
+
+
+class DivergenceWarning(RuntimeWarning):
+    """Some paths blew up or left the drift's domain, or the step is too long to be stable."""
+
+
+class Losses(NamedTuple):
+    at: Float[np.ndarray, " paths"]  # When each path was lost; infinity if it never was.
+    undefined: Bool[np.ndarray, " paths"]  # Lost to a NaN, not to growth.
+    singularity: str = ""  # If the model itself is undefined at a time: when, and what to do.
+    cure: str = "Try a smaller step"  # Empty if the steps were as short as the paths asked for.
+    is_the_solvers_fault: bool = False  # As a reference has kept these paths.
+
+    @classmethod
+    def none(cls, paths: int) -> "Losses":
+        return cls(np.full(paths, np.inf), np.zeros(paths, dtype=bool))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Losses"]) -> "Losses":
+        at, undefined, singularities, cures, _ = zip(*parts, strict=True)
+        return cls(np.concatenate(at), np.concatenate(undefined), max(singularities), max(cures))
+
+    def select(self, paths: slice) -> "Losses":
+        return self._replace(at=self.at[paths], undefined=self.undefined[paths])
+
+    @property
+    def lost(self) -> Bool[np.ndarray, " paths"]:
+        return np.isfinite(self.at)
+
+    @property
+    def mostly_lost(self) -> bool:
+        return bool(2 * self.lost.sum() > len(self.at))
+
+    @property
+    def mostly_undefined(self) -> bool:
+        return bool(2 * self.undefined.sum() > self.lost.sum())
+
+    def message(self, *, ekf1_helps: bool = False) -> str | None:
+        """What happened and what to try, or None if no path was lost."""
+        if not self.lost.any():
+            return None
+        return self.singularity or f"{self.describe()} {self._remedy(ekf1_helps)}"
+
+    def cautions(self, who: str) -> list[str]:
+        """For callers that show the message and carry on."""
+        return [f"In {who}: {message}"] if (message := self.message()) else []
+
+    def describe(self) -> str:
+        """How many paths were lost, how and when. There must be some."""
+        times = self.at[self.lost]
+        who = "The path" if len(self.at) == 1 else f"{len(times):,} of {len(self.at):,} paths"
+        how = (
+            "left the domain of the model (a value became NaN)"
+            if self.mostly_undefined
+            else "blew up"
+        )
+        first, median = f"{times.min():.4g}", f"{np.median(times):.4g}"
+        if first == median:
+            return f"{who} {how} at t = {first}."
+        return f"{who} {how}, the first at t = {first} and half of them by t = {median}."
+
+    def _remedy(self, ekf1_helps: bool) -> str:
+        if self.mostly_undefined:
+            fate = (
+                "reaches a point where the drift or its Jacobian is undefined, such as the root of "
+                "a negative number: extend the drift there, or shorten the time span."
+            )
+        else:
+            fate = "blows up: shorten the time span."
+        if not self.cure:
+            return f"Shorter steps did not help, so the solution itself {fate}"
+        helps = ekf1_helps and not self.mostly_undefined
+        stiff = ", or EKF1, which stays stable on stiff models" if helps else ""
+        if self.is_the_solvers_fault:
+            return f"The reference does not, so the model is not at fault. {self.cure}{stiff}."
+        return f"{self.cure}{stiff}. If that does not help, the solution itself {fate}"
+
+
+def report(message: str | None, losses: Losses, *, throw: bool = True) -> None:
+    """Raise if most paths were lost, and else warn of what there is to say."""
+    if losses.mostly_lost and throw:
+        raise DivergenceError(message)
+    if message:
+        warnings.warn(DivergenceWarning(message), stacklevel=3)
+
+
+def explained(losses: Losses, model: SDE, grid: np.ndarray, x0: np.ndarray | None) -> Losses:
+    """Tell a model that is undefined at one time, such as 1/(1 − t), from paths that blow up."""
+    if not losses.lost.all():
+        return losses
+    last = int(np.searchsorted(grid, losses.at.max()))
+    if np.mean(losses.at == grid[last]) <= 0.5:
+        return losses
+    # A scheme may meet the time at the end of a step, or at the start of the next.
+    times = grid[last - 1 : last + 1]
+    singularity = undefined_at(model, times, model.x0 if x0 is None else x0[0])
+    return losses._replace(singularity=singularity or "")
+
+
+def undefined_at(model: SDE, times: np.ndarray, x: np.ndarray) -> str | None:
+    """The first of `times` at which the model at x is not finite, though it is just before."""
+    earlier = times - (times - model.t0) / 100
+    seen = probe(model, np.tile(x, (2 * len(times), 1)), np.concatenate([earlier, times]))
+    for name, values in (("drift", seen.drift), ("noise", seen.diffusion)):
+        before, then = np.isfinite(values).reshape(2, len(times), -1).all(axis=2)
+        for k in np.flatnonzero(before & ~then):
+            where = ", the end of the time span" * bool(times[k] == model.t1)
+            return (
+                f"The {name} is undefined at t = {times[k]:g}{where}, and the solver has to "
+                f"evaluate it there. End the span before that, such as at t = {earlier[k]:.6g}."
+            )
+    return None
+
+
+def bound(model: SDE, x0: Float[np.ndarray, "paths d"] | None) -> float:
+    """The size at which a path has blown up, from the scales that the model shows at its start."""
+    start, span = probe_start(model), model.t1 - model.t0
+    for name, value in (("drift", start.drift), ("diffusion", start.diffusion)):
+        if not np.isfinite(value).all() and (
+            x0 is None or (name == "diffusion" and not model.calculus)
+        ):
+            raise ValueError(
+                f"The {name} is not finite at the start, t = {model.t0:g}: it is "
+                f"{value[0].tolist()}. Change the parameters, the initial values or the time span."
+            )
+    scales = [model.x0 if x0 is None else x0, start.drift * span, start.diffusion * span**0.5]
+    largest = max(np.abs(scale[np.isfinite(scale)]).max(initial=1.0) for scale in scales)
+    return float(min(GROWTH_LIMIT * float(largest), 1e300))

@@ -1,0 +1,122 @@
+"""Stability in mean square, for noise that depends on the state.
+
+Near a path an error obeys dδ = J δ dt + Σⱼ Gⱼ δ dWⱼ, where Gⱼ is the slope of noise j. Its second
+moment moves at the rates of J ⊗ E + E ⊗ J + Σⱼ Gⱼ ⊗ Gⱼ. A step multiplies δ by the scheme's
+polynomial A = R(h J + Σⱼ Gⱼ Wⱼ), and the second moment by the mean of A ⊗ A. Beyond degree 1 a
+scheme follows the noise as an ODE would, and its J is that of the Stratonovich drift.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+from jaxtyping import Float
+from numpy.polynomial import Polynomial, hermite_e
+
+from pnsde_core.engine.diagnostics.probe import probe
+from pnsde_core.models.sde import SDE
+
+_MOST_MODES = 8  # The cost grows with the sixth power of this.
+_STEADY = 0.15  # How much a slope may change within a step's reach. Empirical.
+_NEGLIGIBLE = 0.5  # A step's excess is about (h times the fastest rate)², and an alarm takes 1.
+
+Matrices = Float[np.ndarray, "points d d"]
+Slopes = Float[np.ndarray, "points m d d"]
+
+
+def excess_at(
+    model: SDE, growth: Polynomial, x: np.ndarray, t: np.ndarray, h: float, steps: int = 1
+) -> Callable[[float], Float[np.ndarray, " points"]]:
+    """Return a function that says, for a step up to h, how much it overgrows a second moment.
+
+    That is a logarithm for each point, and 0 unless the step grows a moment that the model damps.
+    """
+    nothing = np.zeros(len(x))
+    if model.calculus is None:
+        return lambda step: nothing
+    with np.errstate(all="ignore"):
+        if model.dimension <= _MOST_MODES:
+            J, G = _linear(model, x, t, h)
+        else:  # Point by point, as each has d²m slopes.
+            each = (_linear(model, x[[k]], t[[k]], h) for k in range(len(x)))
+            reduced = (_most_at_risk(J[0], G[0], h) for J, G in each)
+            J, G = map(np.stack, zip(*reduced, strict=True))
+        speed = np.abs(J).sum(axis=2).max(axis=1) + (G**2).sum(axis=(1, 2, 3))
+        can_add_up = steps * (h * speed) ** 2 > _NEGLIGIBLE
+    matters = G.any(axis=(1, 2, 3)) & can_add_up & np.isfinite(speed)
+    if not matters.any():
+        return lambda step: nothing
+    J, G = J[matters], _principal(G[matters])
+    E = np.broadcast_to(np.eye(J.shape[1]), J.shape)
+    generator = _kron(np.stack([J, E], 1), np.stack([E, J], 1)) + _kron(G, G)
+    rates = np.sort(np.linalg.eigvals(generator).real)
+    if growth.degree() > 1:
+        J = J - (G @ G).sum(axis=1) / 2
+    nodes, weights = _quadrature(G.shape[1], growth.degree())
+    noise = np.einsum("qj,pjab->pqab", nodes, G)
+
+    def excess(step: float) -> np.ndarray:
+        Z, found = step * J[:, None] + step**0.5 * noise, nothing.copy()
+        with np.errstate(all="ignore"):
+            A = np.zeros_like(Z)
+            for coefficient in growth.coef[::-1]:
+                A = A @ Z + coefficient * E[:, None]
+            factor = np.nan_to_num(_kron(weights[:, None, None] * A, A), nan=1e99).clip(-1e99, 1e99)
+            # Paired by rank, so that a mode which truly grows does not hide one that should not.
+            gains = np.sort(np.log(np.abs(np.linalg.eigvals(factor))))
+        found[matters] = np.where((gains > 0) & (rates < 0), gains - step * rates, 0).max(axis=1)
+        return found
+
+    return excess
+
+
+def _linear(model: SDE, x: np.ndarray, t: np.ndarray, h: float) -> tuple[Matrices, Slopes]:
+    """Return J and the Gⱼ at each point.
+
+    A slope counts only if it holds as far as a step's noise reaches. That of √x near 0 is steep,
+    but the path leaves it at once.
+    """
+    here, (points, d) = probe(model, x, t), x.shape
+    reach = np.nan_to_num(h**0.5 * np.linalg.norm(here.diffusion, axis=2)) + 1e-6 * np.abs(x)
+    reach = np.where(reach > 1e-100, reach, 1e-6) * np.where(x < 0, -1, 1)
+    pushed = x[:, None] + np.multiply.outer([1, 2], reach[..., None] * np.eye(d))
+    there = probe(model, pushed.reshape(-1, d), np.tile(t.repeat(d), 2)).diffusion
+    near, far = there.reshape(2, points, d, d, -1) - here.diffusion[:, None]
+    is_steady = np.abs(far - 2 * near) < _STEADY * np.abs(near)
+    G = np.where(is_steady, near / reach[..., None, None], 0).swapaxes(1, 3)
+    return np.nan_to_num(here.jacobian, posinf=0, neginf=0), G
+
+
+def _most_at_risk(J: np.ndarray, G: np.ndarray, h: float) -> tuple[np.ndarray, np.ndarray]:
+    """Project one point's J and Gⱼ on `_MOST_MODES` of J's modes."""
+    rates, modes = np.linalg.eig(J)
+    modes = np.where(rates.imag < 0, modes.imag, modes.real)
+    # Euler–Maruyama overgrows first the damped modes on which this is largest.
+    risk = h * np.abs(rates) ** 2 + 2 * rates.real + (own := ((G @ modes) ** 2).sum(axis=(0, 1)))
+    order = np.lexsort((-risk, 2 * rates.real + own >= 0))
+    basis = np.linalg.qr(modes[:, order[:_MOST_MODES]])[0]
+    return basis.T @ J @ basis, basis.T @ G @ basis
+
+
+def _principal(G: Slopes) -> Slopes:
+    """Rotate the noises, which keeps their law, so that the first carry most of the slope."""
+    turn = np.linalg.eigh(np.einsum("piab,pjab->pij", G, G))[1][..., ::-1]
+    return np.einsum("pij,piab->pjab", turn[..., : G.shape[2] ** 2], G)
+
+
+@functools.cache
+def _quadrature(noises: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return normal nodes and weights: the first two noises jointly, and the others one by one."""
+    line, shares = hermite_e.hermegauss(degree + 1)
+    shares, joint = shares / shares.sum(), min(noises, 2)
+    grid, axes = np.indices([degree + 1] * joint).reshape(joint, -1).T, np.eye(noises)
+    nodes = [line[grid] @ axes[:joint], *(np.outer(line, axis) for axis in axes[joint:])]
+    weights = [shares[grid].prod(axis=1), *(shares for _ in axes[joint:])]
+    return np.vstack([*nodes, np.zeros(noises)]), np.hstack([*weights, joint - noises])
+
+
+def _kron(A: Slopes, B: Slopes) -> Matrices:
+    """Return Σⱼ Aⱼ ⊗ Bⱼ at each point."""
+    points, terms, d, _ = A.shape
+    products = A.reshape(points, terms, -1).swapaxes(1, 2) @ B.reshape(points, terms, -1)
+    return products.reshape(points, d, d, d, d).swapaxes(2, 3).reshape(points, d * d, d * d)

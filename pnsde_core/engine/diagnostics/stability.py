@@ -1,0 +1,132 @@
+"""Whether an explicit scheme's step lies outside its stability region.
+
+A step multiplies a mode of rate λ by a polynomial R(λh), where the equation multiplies it by
+exp(λh). It is outside the region where |R| passes both 1 and that. A run is unstable when such
+steps have made a mode e times larger than it should be. One step too long for a decay does that,
+while the slight gain that a small step gives an oscillation has to add up first.
+
+Noise that depends on the state narrows the region. mean_square.py measures that, and here a second
+moment counts as one more mode.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Complex, Float
+from numpy.polynomial import Polynomial
+
+from pnsde_core.engine.diagnostics import mean_square
+from pnsde_core.engine.diagnostics.probe import probe
+from pnsde_core.models.sde import SDE
+
+_PATHS_OF_EACH_KIND = 2
+_SPACED_TIMES = 48
+_JUMPS = 16
+_MEAN_SQUARE_TIMES = 8  # That test costs more. It takes fewer still if d is large.
+
+
+class Instability(NamedTuple):
+    t: float
+    h: float
+    stable_step: float
+    on_every_path: bool = True  # Of those that were looked at.
+
+    def describe(self, *, ekf1_helps: bool) -> str:
+        where, what = ("", "the result") if self.on_every_path else (" on some paths", "those")
+        return (
+            f"The step {self.h:.3g} is outside the solver's stability region from about "
+            f"t = {self.t:.3g}{where}, so errors grow that the model would damp, and {what} cannot "
+            f"be trusted. Take steps below {self.stable_step:.2g}"
+            + (", or use EKF1, which stays stable on stiff models." if ekf1_helps else ".")
+        )
+
+
+def suspects(peak: Float[np.ndarray, " paths"], lost: np.ndarray) -> np.ndarray:
+    """The paths worth a look: the first ones, and those that went furthest."""
+    whole = np.flatnonzero(~lost)
+    furthest = whole[np.argsort(peak[whole])[-_PATHS_OF_EACH_KIND:]]
+    return np.union1d(whole[:_PATHS_OF_EACH_KIND], furthest)
+
+
+def along(
+    model: SDE,
+    growth: Polynomial,
+    x: Float[np.ndarray, "paths times d"],
+    t: Float[np.ndarray, " times"],
+    steps: int,
+) -> Instability | None:
+    """Look along the paths: at spaced times, and where they jump most."""
+    x = x[np.isfinite(x[:, -1]).all(axis=1)]
+    if not len(x):
+        return None
+    h, starts = (model.t1 - model.t0) / steps, len(t) - 1
+    spaced = np.unique(np.linspace(0, starts - 1, _SPACED_TIMES).astype(int))
+    jumps = np.argsort(np.abs(np.diff(x, axis=1)).sum(axis=2), axis=1)[:, -_JUMPS:]
+    times = np.hstack([np.tile(spaced, (len(x), 1)), jumps])
+    points = np.take_along_axis(x, times[..., None], axis=1).reshape(-1, model.dimension)
+    jacobians = _jacobians(model, points, t[times].ravel())
+    count = np.clip(_MEAN_SQUARE_TIMES**2 // model.dimension, 1, _MEAN_SQUARE_TIMES)
+    few = np.array([part[len(part) // 2] for part in np.array_split(spaced, count) if len(part)])
+    in_mean_square = mean_square.excess_at(
+        model, growth, x[:, few].reshape(-1, model.dimension), np.tile(t[few], len(x)), h, steps
+    )
+    noisy = in_mean_square(h).reshape(len(x), -1)
+    with np.errstate(over="ignore"):
+        if not noisy.any() and steps * (h * np.abs(jacobians).sum(axis=2).max()) ** 2 < 1:
+            return None  # No mode is fast enough, so the eigenvalues are not needed.
+    rates = np.linalg.eigvals(jacobians).reshape(*times.shape, -1)
+
+    def gains(step: float) -> Float[np.ndarray, " paths"]:
+        each = excess(growth, rates * step).max(axis=2)
+        typical, sudden = each[:, : len(spaced)], each[:, len(spaced) :]
+        steps_for_each_time = min(1, steps / starts)
+        of_moments = in_mean_square(step).reshape(len(x), -1).mean(axis=1)
+        sustained = np.maximum(typical.mean(axis=1), of_moments) * steps * h / step
+        return np.maximum(sustained, sudden.sum(axis=1) * steps_for_each_time)
+
+    unstable = gains(h) > 1
+    if not unstable.any():
+        return None
+    outside = excess(growth, rates * h).max(axis=2)
+    if not outside.any():
+        # Each of the few times stands for the stretch since the one before.
+        outside, times = noisy, np.tile(np.append(0, few[:-1]), (len(x), 1))
+    first = times[outside >= outside.max() / 2].min()
+    stable = _stable_step(lambda step: gains(step).max(), h)
+    return Instability(float(t[first]), h, stable, bool(unstable.all()))
+
+
+def in_one_step(
+    model: SDE, growth: Polynomial | None, x: np.ndarray, t: np.ndarray, h: float
+) -> Instability | None:
+    """The same for single steps, one from each x."""
+    if growth is None:
+        return None
+    rates = np.linalg.eigvals(_jacobians(model, x, t))
+    in_mean_square = mean_square.excess_at(model, growth, x, t, h)
+    outside = np.maximum(excess(growth, rates * h).max(axis=1), in_mean_square(h))
+    if outside.max() <= 1:
+        return None
+
+    def gain(step: float) -> float:
+        return np.inf if in_mean_square(step).any() else excess(growth, rates * step).max()
+
+    return Instability(float(t[outside.argmax()]), h, _stable_step(gain, h))
+
+
+def _jacobians(model: SDE, x: np.ndarray, t: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(probe(model, x, t).jacobian, posinf=0, neginf=0)
+
+
+def _stable_step(gain: Callable[[float], float], h: float) -> float:
+    # Rounded as they are printed, so that the advice is the step that was tested.
+    shorter = [float(f"{step:.2g}") for step in h * 0.85 ** np.arange(1, 250)]
+    return float(next((step for step in shorter if gain(step) <= 1), shorter[-1]))
+
+
+def excess(growth: Polynomial, z: Complex[np.ndarray, "*modes"]) -> Float[np.ndarray, "*modes"]:
+    """How much one step outside the region overgrows a mode with λh = z, as a logarithm."""
+    with np.errstate(all="ignore"):
+        gain = np.log(np.abs(growth(z)))
+    return np.where(gain >= np.maximum(z.real, 0), gain - z.real, 0)

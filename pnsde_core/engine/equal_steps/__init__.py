@@ -1,0 +1,1 @@
+"""This loop runs a scheme on a grid of equal steps, in tiles of many paths."""

@@ -1,0 +1,119 @@
+"""Steps where no expansion of the noise holds: at its edge, as of √x near 0, or at a jump."""
+
+import dataclasses
+import functools
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from pnsde_core.engine import linalg
+from pnsde_core.engine.band import Move, no_bias
+from pnsde_core.engine.derivatives import twice_along
+from pnsde_core.engine.diagnostics import switches
+from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.linalg import Vector, entrywise, finite_part, gram
+from pnsde_core.engine.scheme import Step
+from pnsde_core.models.sde import SDE
+
+MAX_SHARE = 0.01  # Of steps that may fall back before users are told.
+
+_MAX_BEND = 1 / 8  # Empirical.
+_REACH = 4  # In standard deviations of one step.
+
+
+def is_clear(dynamics: Dynamics, x: Vector, step: Step) -> Array:
+    """Whether the noise is close to linear over the step.
+
+    This must not look at the step's own noise: choosing a scheme by it would bias the law.
+    """
+    sigma = dynamics.diffusion(x, step.t)
+
+    def bend(unit: Vector) -> Vector:
+        return twice_along(lambda x, t: dynamics.diffusion(x, t) @ unit, x, step.t, sigma @ unit)
+
+    bends = linalg.over_columns(bend, linalg.identity(step.B))
+    bent, size = (linalg.row_sums(entrywise(jnp.square, A)) for A in (bends, sigma))
+    room = jax.tree.leaves([_MAX_BEND**2 * size - step.h**2 * bent, _to_spare(dynamics, x, step)])
+    return functools.reduce(jnp.logical_and, [jnp.all(entry >= 0) for entry in room])
+
+
+def _to_spare(dynamics: Dynamics, x: Vector, step: Step) -> Vector | None:
+    """How far each switch in σ lies beyond the step's reach.
+
+    Itô's correction is infinite at a jump, and derivatives give 0. A flow across one would solve
+    another equation.
+    """
+    here = switches.of_noise(dynamics, x, step.t)
+    if not here or dynamics.structure.functions.calculus != "ito":
+        return None
+    values = linalg.strung_together(x, [level.value for level in here])
+
+    def change(push: Vector, t: Array = step.t) -> Vector:
+        there = [level.value for level in switches.of_noise(dynamics, x + push, t)]
+        return finite_part(entrywise(jnp.abs, linalg.strung_together(x, there) - values))
+
+    def squared_change(push: Vector) -> Vector:
+        return entrywise(lambda a, b: jnp.maximum(a, b) ** 2, change(push), change(-push))
+
+    pushes = _REACH * jnp.sqrt(step.h) * dynamics.diffusion(x, step.t)
+    by_noise = entrywise(jnp.sqrt, linalg.row_sums(linalg.over_columns(squared_change, pushes)))
+    by_drift = change(step.h * dynamics.drift(x, step.t), step.t_next)
+    distances = linalg.strung_together(x, [level.distance for level in here])
+    return finite_part(distances - by_noise - by_drift)
+
+
+def truncated_step(dynamics: Dynamics, x: Vector, step: Step) -> Vector:
+    """Euler–Maruyama with full truncation.
+
+    A noise that is undefined counts as zero, and so does a fractional power of a negative number in
+    the drift.
+    """
+    dynamics = dataclasses.replace(dynamics, truncates=True)
+    sigma = finite_part(dynamics.diffusion(x, step.t))
+    return x + step.h * dynamics.drift(x, step.t) + sigma @ step.B
+
+
+def euler_maruyama(dynamics: Dynamics, x: Vector, step: Step, weight: float) -> Move:
+    """Take a truncated step, with a covariance from how the model changes on the way."""
+    dynamics = dataclasses.replace(dynamics, truncates=True)
+    h, mean = step.h, truncated_step(dynamics, x, step)
+    start, end = (x, step.t), (mean, step.t_next)
+    noise_change = finite_part(dynamics.diffusion(*end)) - finite_part(dynamics.diffusion(*start))
+    drift_change = dynamics.drift(*end) - dynamics.drift(*start)
+    N = weight * h / 2 * gram(noise_change) + weight * h**2 / 4 * gram(drift_change[:, None])
+    Phi = linalg.identity(x) + h * finite_part(dynamics.jacobian(*start))
+    return Move(mean, Phi, N, no_bias(x))
+
+
+def caution(share: float, *, at_switch: bool, outside: str | None = None) -> str | None:
+    """`outside` says how far paths stand outside the domain."""
+    if not share > MAX_SHARE:
+        return None
+    fell_back = f"{share:.1%} of the steps fell back to Euler–Maruyama"
+    stand = f" Paths stand outside it: {outside}." if outside else ""
+    if at_switch:
+        return (
+            f"{fell_back}, near a switch in the noise or the edge of its domain. Paths converge "
+            f"slowly, and the band is too narrow there.{stand} Their law improves with a smaller "
+            "step."
+        )
+    return (
+        f"{fell_back}, near the edge of the model's domain, and the band is too narrow there."
+        f"{stand} A smaller step helps, unless the solution itself reaches the edge."
+    )
+
+
+def has_switch(model: SDE) -> bool:
+    """Whether steps fall back at a switch in the noise."""
+    return model.calculus == "ito" and switches.switches_of(model).in_noise
+
+
+def unsolved_jump(model: SDE) -> str | None:
+    if model.calculus != "stratonovich" or not switches.switches_of(model).in_noise:
+        return None
+    return (
+        "This Stratonovich noise has a switch in the state. If it jumps there, the result is wrong "
+        "at every step size, as no solver here has the push that a path gets from the jump. Smooth "
+        "it, as with tanh in place of sign, or write a kink with abs, min or max."
+    )

@@ -1,0 +1,68 @@
+"""The Gaussian mixture SDE filter."""
+
+import dataclasses
+import math
+
+from pnsde_core.engine import linalg
+from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.linalg import Matrix, Vector
+from pnsde_core.engine.scheme import State, Step
+from pnsde_core.solvers.filters.prior import Prior
+from pnsde_core.solvers.filters.update import Filter, Outside, Working
+
+
+@dataclasses.dataclass(frozen=True)
+class MixtureFilter(Filter):
+    """Algorithm 3 of arXiv:2401.03338: each step inherits the last one's mean and covariance.
+
+    Strong order 1, proved for EKF0. A step costs two evaluations of the drift, and two of its
+    Jacobian for EKF1. Pick it for a band round each path: it is the one that can be calibrated.
+
+    With `local`, the covariance is P ← Φ P Φᵀ + (K z)(K z)ᵀ/3 in place of the prior's. A step's
+    leading error is h (∂μ) σ H, its correction −K z is (h/2)(∂μ) σ B, and Var H = Var B / 12.
+    With `sampled`, one draw follows the same linear recursion as the covariance.
+    """
+
+    local: bool = False
+    sampled: bool = False
+
+    @property
+    def recorded(self) -> tuple[str, ...]:
+        return ("x", "cov", "sample") if self.sampled else ("x", "cov")
+
+    @property
+    def draws(self) -> bool:
+        return self.sampled
+
+    @property
+    def shares_cov(self) -> bool:
+        return super().shares_cov and not self.local
+
+    def work(self, dynamics: Dynamics, prior: Prior, x: Vector, P: Matrix, step: Step) -> Working:
+        prediction = self.predict(dynamics, prior, x, step)
+        U, W = _sensitivities(prior, self.jacobian(dynamics, x, step.t), prediction.J1)
+        return self.update(prior, prediction, Outside(U, W, P))
+
+    def advance(self, dynamics: Dynamics, prior: Prior, state: State, step: Step) -> State:
+        x, P = state["x"], state["cov"]
+        prediction, _, posterior = self.work(dynamics, prior, x, P, step)
+        Phi, cov = posterior.F, posterior.cov
+        error = posterior.K @ prediction.z * (1 / math.sqrt(3))
+        if self.local:
+            # Errors grow by the true Jacobians, whatever the linearisation.
+            J0, J1 = dynamics.jacobian(x, step.t), dynamics.jacobian(prediction.x, step.t_next)
+            U, W = _sensitivities(prior, J0, J1)
+            Phi = U - posterior.K @ W
+            cov = linalg.symmetric(Phi @ P @ Phi.T + linalg.outer(error, error))
+        after = {"x": posterior.mean, "cov": cov, "misfit": state["misfit"] + posterior.misfit}
+        if self.sampled:
+            white = step.white
+            fresh = error * white[0] if self.local else linalg.correlate(posterior.N, white)
+            after["sample"] = posterior.mean + Phi @ (state["sample"] - x) + fresh
+        return after
+
+
+def _sensitivities(prior: Prior, J0: Matrix, J1: Matrix) -> tuple[Matrix, Matrix]:
+    """How an error in the step's start moves x⁻ and z."""
+    U = linalg.identity(J0) + prior.a * J0
+    return U, prior.b * J0 - J1 @ U

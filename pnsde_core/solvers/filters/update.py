@@ -1,0 +1,138 @@
+"""The one Kalman update behind all three filters (arXiv:2401.03338, section 3).
+
+A step predicts the next state with the prior, measures how far the prediction is from obeying the
+parabola ODE dx/dt = μ(x, t) + σ(t) dβ/dt at the end of the step, and corrects it. The symbols:
+
+    x⁻, z      the prediction and its residual
+    J0, J1     the drift's Jacobians at x and at x⁻; zero for EKF0
+    ξ, P       randomness from outside the step, and its covariance
+    Gx, Gz     how ξ moves x⁻ and z
+    S, C, K    the variance of z, its covariance with the state, and the gain C S⁻¹
+    F, N       how ξ moves the result, and the covariance that the step itself adds
+    E          the identity
+
+The variant "paper" lets z explain the Brownian forcing and ξ as well as the drift. "drift_only",
+this project's extension, lets z inform the drift alone, so the other two pass through unchanged.
+"""
+
+import abc
+import dataclasses
+from typing import NamedTuple
+
+from jaxtyping import Array
+from numpy.polynomial import Polynomial
+
+from pnsde_core.engine import linalg
+from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.linalg import Matrix, Vector
+from pnsde_core.engine.noise import SQRT6
+from pnsde_core.engine.scheme import Scheme, Step
+from pnsde_core.solvers.filters.parabola import forcing
+from pnsde_core.solvers.filters.prior import Prior
+
+
+class Prediction(NamedTuple):
+    x: Vector
+    z: Vector
+    J1: Matrix
+
+
+class Outside(NamedTuple):
+    Gx: Matrix
+    Gz: Matrix
+    P: Matrix
+
+
+class Posterior(NamedTuple):
+    mean: Vector
+    cov: Matrix
+    K: Matrix
+    F: Matrix
+    N: Matrix
+    S: Matrix
+    misfit: Array  # zᵀ S⁻¹ z
+
+
+class Working(NamedTuple):
+    """All that went into one step, for those who want to look inside it."""
+
+    prediction: Prediction
+    outside: Outside
+    posterior: Posterior
+
+
+@dataclasses.dataclass(frozen=True)
+class Filter(Scheme):
+    """The prediction and the update. Subclasses say what ξ is and what the next step is given."""
+
+    linearisation: str
+    variant: str
+
+    @property
+    def shares_cov(self) -> bool:
+        return self.linearisation == "ekf0"
+
+    def cost(self, noises: int) -> float:
+        return 2 if self.linearisation == "ekf1" else 1
+
+    def growth(self, prior: Prior, h: float) -> Polynomial | None:
+        if self.linearisation == "ekf1":
+            return None
+        a, K = prior.a / h, prior.l00 * prior.l10 / (prior.l10**2 + prior.rest) / h
+        return Polynomial([1, a + K * (1 - prior.b), K * a])
+
+    def jacobian(self, dynamics: Dynamics, x: Vector, t: Array) -> Matrix:
+        if self.linearisation == "ekf0":
+            return 0.0 * linalg.identity(x)
+        return dynamics.jacobian(x, t)
+
+    def predict(self, dynamics: Dynamics, prior: Prior, x: Vector, step: Step) -> Prediction:
+        B, I = step.B, step.I
+        sigma0, sigma1 = dynamics.diffusion(x, step.t), dynamics.diffusion(x, step.t_next)
+        slope = dynamics.drift(x, step.t)
+        if self.variant == "paper":
+            slope = slope + sigma0 @ (B - SQRT6 * I) * (1 / step.h)
+            x_pred = x + prior.a * slope
+            target = dynamics.drift(x_pred, step.t_next) + sigma1 @ (B + SQRT6 * I) * (1 / step.h)
+        else:
+            x_pred = x + prior.a * slope + forcing(sigma0, sigma1, B, I)
+            target = dynamics.drift(x_pred, step.t_next)
+        J1 = self.jacobian(dynamics, x_pred, step.t_next)
+        return Prediction(x_pred, prior.b * slope - target, J1)
+
+    def update(self, prior: Prior, prediction: Prediction, outside: Outside) -> Working:
+        x_pred, z, J1 = prediction
+        Gx, Gz, P = outside
+        E = linalg.identity(z)
+        # The prior's noise ε moves x⁻ by l00 ε and z by D ε.
+        D = prior.l10 * E - prior.l00 * J1
+        S = D @ D.T + prior.rest * E
+        C = prior.l00 * D.T
+        if self.variant == "paper":
+            PGz = P @ Gz.T
+            S, C = S + Gz @ PGz, C + Gx @ PGz
+        K = linalg.solve(S, C.T).T
+        F = Gx - K @ Gz
+        # Joseph's form: a sum of squares, so rounding cannot make a variance negative.
+        M = prior.l00 * E - K @ D
+        N = linalg.symmetric(M @ M.T + prior.rest * (K @ K.T))
+        cov = linalg.symmetric(F @ P @ F.T + N)
+        misfit = z @ linalg.solve(S, z[:, None])[:, 0]
+        posterior = Posterior(x_pred - K @ z, cov, K, F, N, S, misfit)
+        return Working(prediction, outside, posterior)
+
+    @abc.abstractmethod
+    def work(self, dynamics: Dynamics, prior: Prior, x: Vector, P: Matrix, step: Step) -> Working:
+        """Predict and update from x, whose covariance P only the mixture filter reads."""
+
+
+class DrawingFilter(Filter):
+    """A filter that carries a draw as its state, and records the step's mean and covariance."""
+
+    @property
+    def recorded(self) -> tuple[str, ...]:
+        return ("x", "mean", "cov")
+
+    @property
+    def draws(self) -> bool:
+        return True

@@ -1,0 +1,156 @@
+"""The passes over a forest of paths, and the band of each in the tolerance's terms."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy
+from jaxtyping import Float, Int
+
+from pnsde_core.engine.diagnostics.probe import probe_start
+from pnsde_core.engine.tree.nodes import DEEPEST
+from pnsde_core.engine.tree.walk import Path, Status, WalkSettings
+from pnsde_core.engine.tree.walker import Walked, Walker
+from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.conditional.adaptive import Adaptive
+from pnsde_core.solvers.tolerance.search import Pass, Search
+
+_LIKELY_STIFF = 2000  # The fastest rate at the start, times the span.
+_LOOSER = 4  # Enough to change the steps.
+_STILL = 1e-9  # A coordinate's range counts as at least this share of its size,
+_CANCELLED = 1e-11  # and this share of what the others feed into it.
+
+Progress = Callable[[int, float], object]  # Takes the pass, from 1, and the share of it done.
+
+
+class Passes:
+    """Walks all paths that need another pass, and holds each one's result so far."""
+
+    def __init__(
+        self,
+        walker: Walker,
+        searches: list[Search],
+        x0: Float[np.ndarray, "paths d"],
+        tolerance: float,
+        draws: bool,
+    ) -> None:
+        self.walker, self.searches, self.x0 = walker, searches, x0
+        self.tolerance, self.draws, self.count = tolerance, draws, 0
+        self.inputs = _inputs(walker.model, x0)
+        self.kept = walker.blank(len(x0))
+        self.widths = np.zeros((len(x0), walker.forest.roots + 1))
+        self.orders = self._orders(np.arange(len(x0)))
+        self._expects_stiff = expects_stiff(walker.model)
+
+    def run(self, progress: Progress) -> None:
+        """Walk until every path's search is done."""
+        while (waiting := np.flatnonzero([not each.is_done for each in self.searches])).size:
+            self.count, done = self.count + 1, 0
+            takes_stiff = np.array([self.searches[path].takes_stiff for path in waiting])
+            for stiff in (False, True):
+                if (paths := waiting[(takes_stiff | self._expects_stiff) == stiff]).size:
+                    order = self._orders(paths)
+                    report = functools.partial(_report, progress, self.count, done, len(waiting))
+                    walked = self.walker.run(Adaptive(stiff), paths, order, self.draws, report)
+                    self._judge(paths, order, walked)
+                    done = len(paths)
+
+    def tighten(self, factor: float, progress: Progress) -> bool:
+        """Carry on to the tolerance over `factor`. Returns whether that took another pass."""
+        before = self.count
+        for search in self.searches:
+            search.aim_at(self.tolerance / factor)
+        self.run(progress)
+        return self.count > before
+
+    @property
+    def ranges(self) -> Float[np.ndarray, "paths d"]:
+        """Return the ranges of the kept passes, of which the tolerance is a share."""
+        return _ranges(self.kept.last, self.inputs)
+
+    def last_of(self, path: int) -> tuple[Adaptive, WalkSettings]:
+        """Return how to walk one path's kept pass again."""
+        order = _rows(self.orders, np.array([path]))
+        return Adaptive(bool(order.takes_stiff[0] or self._expects_stiff)), order
+
+    def sensitivity(self, path: int) -> Float[np.ndarray, " times"]:
+        """Return how far a looser pass moves one path, as a share of its range."""
+        scheme, order = self.last_of(path)
+        deepest = np.where(order.deepest < DEEPEST, np.maximum(order.deepest - 1, 0), DEEPEST)
+        order = order._replace(epsilon=_LOOSER * order.epsilon, deepest=deepest)
+        walked = self.walker.run(scheme, np.array([path]), order, False, lambda done: None)
+        gaps = np.abs(walked.reported.x[0] - self.kept.reported.x[path])
+        return np.nan_to_num((gaps / self.ranges[path]).max(axis=1), nan=np.inf)
+
+    def _orders(self, paths: Int[np.ndarray, " paths"]) -> WalkSettings:
+        wanted = (self.searches[path] for path in paths)
+        rows = ((each.uses_ranges, each.epsilon, each.deepest, each.takes_stiff) for each in wanted)
+        uses_ranges, epsilon, deepest, takes_stiff = map(np.array, zip(*rows, strict=True))
+        known = self.kept.last.high[paths] - self.kept.last.low[paths]
+        ranges = np.maximum(
+            np.where(uses_ranges[:, None], known, 0), _CANCELLED * self.inputs[paths]
+        )
+        keys = self.walker.forest.keys[paths]
+        return WalkSettings(self.x0[paths], ranges, epsilon, deepest, takes_stiff, keys)
+
+    def _judge(self, paths: np.ndarray, order: WalkSettings, walked: Walked) -> None:
+        last, widths = walked.last, _widths(walked, self.inputs[paths])
+        reached = (last.t - self.walker.model.t0) / self.walker.forest.duration
+        band = widths.max(axis=1), last_within(widths, self.tolerance)
+        fields = order.epsilon, last.status, last.steps, reached, *band, order.deepest
+        columns = (each.tolist() for each in fields)
+        latest = zip(paths.tolist(), map(Pass, *columns), strict=True)
+        is_kept = np.array([self.searches[path].take(each) for path, each in latest])
+        olds = *self.kept.reported, *self.kept.last, *self.orders, self.widths
+        for old, new in zip(olds, (*walked.reported, *last, *order, widths), strict=True):
+            old[paths[is_kept]] = new[is_kept]
+
+
+def expects_stiff(model: SDE) -> bool:
+    """Say whether to compile the stiff step at once: one program for both is sooner than two."""
+    return probe_start(model).fastest_rate * (model.t1 - model.t0) > _LIKELY_STIFF
+
+
+def _inputs(model: SDE, x0: Float[np.ndarray, "paths d"]) -> Float[np.ndarray, "paths d"]:
+    """Estimate how far the others would move each coordinate, if nothing in its drift cancelled.
+
+    A balance that should stay 0 picks up rounding in proportion to this.
+    """
+    drift, J, sigma = (np.nan_to_num(np.abs(each[0]), posinf=0) for each in probe_start(model))
+    memory = 1 / np.maximum(np.diag(J), 1 / (model.t1 - model.t0))
+    sizes = np.abs(x0) + memory * drift + np.sqrt(memory) * sigma.sum(axis=1)
+    return memory * np.einsum("pj,ij->pi", sizes, J - np.diag(np.diag(J)))
+
+
+def _ranges(path: Path, inputs: np.ndarray) -> Float[np.ndarray, "*paths d"]:
+    least = np.maximum(_STILL * np.abs(path.high), np.maximum(_CANCELLED * inputs, 1e-300))
+    return np.maximum(path.high - path.low, least)
+
+
+def last_within(widths: Float[np.ndarray, "*paths times"], tolerance: float) -> np.ndarray:
+    """Return the number of the last reported time up to which the widths are within a tolerance."""
+    return np.logical_and.accumulate(widths[..., 1:] <= tolerance, axis=-1).sum(axis=-1)
+
+
+def _widths(walked: Walked, inputs: np.ndarray) -> Float[np.ndarray, "paths times"]:
+    """The 95% band's half-width as a share of the range, on the worst coordinate."""
+    reported, last = walked
+    with np.errstate(all="ignore"):
+        # A lost path's range is the one that it had when it was last reported.
+        ranges, is_lost = _ranges(last, inputs), last.status != Status.FINE
+        so_far = _ranges(_rows(reported, is_lost), inputs[is_lost, None])
+        ranges[is_lost] = np.fmax.reduce(so_far, axis=1)
+        shares = (
+            np.sqrt(np.abs(reported.cov[..., i, i])) / r[:, None] for i, r in enumerate(ranges.T)
+        )
+        widths = scipy.special.ndtri(0.975) * functools.reduce(np.maximum, shares)
+    return np.where(np.isnan(widths) | (reported.unresolved > 0), np.inf, widths)
+
+
+def _report(progress: Progress, number: int, before: int, count: int, done: float) -> None:
+    progress(number, (before + done) / count)
+
+
+def _rows(fields: Any, rows: np.ndarray) -> Any:
+    return fields._make(field[rows] for field in fields)
