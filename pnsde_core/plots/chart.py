@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from pnsde_core.plots import layout
 from pnsde_core.plots.panel import Panel, Range, literal, share_scale, union
+from pnsde_core.plots.render.plotly import layout
+from pnsde_core.plots.render.plotly.layout import PAGE_WIDTH
 
 _COLUMNS = ("member", "x", "y", "lower", "upper", "z", "remark")
 
@@ -62,7 +63,7 @@ class Chart:
         ]
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
-    def figure(self, *, stacked: bool = False, width: int = layout.PAGE_WIDTH) -> go.Figure:
+    def figure(self, *, stacked: bool = False, width: int = PAGE_WIDTH) -> go.Figure:
         """`stacked` is for a phone: one column.
 
         `width` is a guess, for breaking lines.

@@ -5,8 +5,8 @@ from numpy.testing import assert_array_equal
 import pnsde_core as pn
 from pages.state.settings import CONTENDERS, Settings
 from pnsde_core.plots.chart import Chart
-from pnsde_core.plots.convergence import errors_chart
-from pnsde_core.plots.gaussians import ellipse
+from pnsde_core.plots.charts.convergence import errors_chart
+from pnsde_core.plots.charts.gaussians import ellipse
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import REFERENCE, style_of
 

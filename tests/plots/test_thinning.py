@@ -9,8 +9,8 @@ import pnsde_core as pn
 from pnsde_core.analysis.budget import error_budget
 from pnsde_core.analysis.reference import truth as truths
 from pnsde_core.fitting.result import seen_by
-from pnsde_core.plots.calibration import budget_chart
-from pnsde_core.plots.fit import data_chart
+from pnsde_core.plots.charts.calibration import budget_chart
+from pnsde_core.plots.charts.fit import data_chart
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import REFERENCE
 from pnsde_core.thinning import extremes

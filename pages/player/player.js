@@ -89,31 +89,32 @@ async function save(svg, name, format) {
 }
 
 // `rest` hears of the frame on which the slider is let go. Returns what moves it from outside.
-function mountReel(root, reel, { at, name }, rest = () => {}) {
+function mountPlayer(root, animation, { at, name }, rest = () => {}) {
+  root.classList.add("player")
   root.replaceChildren()
-  const last = reel.values.length - 1
+  const last = animation.values.length - 1
   const row = add(root, "div", { class: "panels" })
-  const parts = reel.panels.map((each) => panel(row, each, reel.pieces))
+  const parts = animation.panels.map((each) => panel(row, each, animation.pieces))
   const controls = add(root, "div", { class: "controls" })
-  parts.push(words(root, "caution", reel.cautions))
+  parts.push(words(root, "caution", animation.cautions))
 
   const play = add(controls, "button", { class: "play" })
   const icon = add(add(play, "svg", { viewBox: "0 0 24 24" }), "path")
   // The sign points to a caution that may lie below the edge of the screen.
-  const values = reel.values.map((value, k) => `${reel.control}: ${value}${reel.cautions[k] && " ⚠"}`)
+  const values = animation.values.map((value, k) => `${animation.control}: ${value}${animation.cautions[k] && " ⚠"}`)
   parts.push(words(controls, "value", values))
   const track = add(controls, "div", { class: "track" })
   if (!last) play.style.display = track.style.display = "none"
-  const slider = add(track, "input", { type: "range", max: last, "aria-label": reel.control })
+  const slider = add(track, "input", { type: "range", max: last, "aria-label": animation.control })
   const stops = add(track, "div", { class: "stops", "aria-hidden": true })
-  for (const value of last < 9 ? reel.values : [reel.values[0], reel.values[last]]) {
+  for (const value of last < 9 ? animation.values : [animation.values[0], animation.values[last]]) {
     add(add(stops, "div"), "span", {}, value)
   }
 
   let timer = null
   const show = (k) => {
     slider.value = k
-    slider.setAttribute("aria-valuetext", reel.values[k])
+    slider.setAttribute("aria-valuetext", animation.values[k])
     parts.forEach((part) => part(k))
   }
   const run = (isOn) => {
@@ -143,7 +144,7 @@ function mountReel(root, reel, { at, name }, rest = () => {}) {
   for (const format of ["svg", "png"]) {
     add(controls, "button", { class: "save" }, format.toUpperCase()).onclick = () => {
       const k = slider.valueAsNumber
-      const footer = [`${reel.control}: ${reel.values[k]}`, reel.about[k], reel.cautions[k]]
+      const footer = [`${animation.control}: ${animation.values[k]}`, animation.about[k], animation.cautions[k]]
       save(asOnePicture(root, footer.filter(Boolean).join(" · ")), name, format)
     }
   }
@@ -153,3 +154,5 @@ function mountReel(root, reel, { at, name }, rest = () => {}) {
     if (!timer && !slider.matches(":active")) show(k)
   }
 }
+
+const mountReel = mountPlayer // SHIM: use mountPlayer

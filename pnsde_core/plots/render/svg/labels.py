@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pages.reels.axes import LETTER, Axes, text
-from pages.reels.marks import Mark
+from pnsde_core.plots.render.svg.axes import LETTER, Axes, text
+from pnsde_core.plots.render.svg.marks import Mark
 
 _PLACES, _JUDGED_FRAMES = 9, 7
 _LINE, _GAP, _CELL = 18, 5, 5  # In pixels.

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pages.reels.axes import LETTER
-from pages.reels.reel import Frame, Reel, drawn
+from pages.player.animation import Animation, Frame, payload_of
 from pnsde_core.plots.panel import Panel
+from pnsde_core.plots.render.svg.axes import LETTER
 from pnsde_core.plots.style import EULER, REFERENCE
 
 X = np.linspace(1, 9, 17)
@@ -61,7 +61,7 @@ def read_back(axes, path, is_log):
     ],
 )
 def test_every_frame_stands_where_the_axis_says(curves, is_log):
-    found = drawn("k", [frame(y, log_y=is_log) for y in curves])
+    found = payload_of("k", [frame(y, log_y=is_log) for y in curves])
     for k, y in enumerate(curves):
         axes, inside = elements(found, k)
         heights, _ = read_back(axes, inside.find("path"), is_log)
@@ -72,7 +72,7 @@ def test_every_frame_stands_where_the_axis_says(curves, is_log):
 
 def test_a_lost_stretch_is_a_gap_and_nothing_at_all_is_no_error():
     y = np.where((X > 4) & (X < 6), [np.nan, np.inf] * 8 + [0], X)
-    found = drawn("k", [frame(y), frame(np.nan * X)])
+    found = payload_of("k", [frame(y), frame(np.nan * X)])
     axes, inside = elements(found, 0)
     heights, pieces = read_back(axes, inside.find("path"), is_log=False)
     assert pieces == 2
@@ -83,7 +83,7 @@ def test_labels_of_curves_that_coincide_stay_apart_and_inside():
     crowded = frame(X, "The first")
     for name in ("The second", "The third"):
         crowded.panels[0].line(name, X, X, EULER)
-    found = drawn("k", [crowded])
+    found = payload_of("k", [crowded])
     left, top, width, height = found["panels"][0]["scenes"][0]["box"]
     texts = [each for each in list(elements(found, 0))[1].iter("text") if each.text]
     places = [(float(e.get("x")), float(e.get("y")), LETTER * len(e.text) / 2) for e in texts]
@@ -98,14 +98,14 @@ def test_labels_of_curves_that_coincide_stay_apart_and_inside():
 def test_words_stay_words_in_the_picture_and_in_the_table():
     hostile = frame(X, "<b>&amp;</b>")
     hostile.panels[0].y_label = hostile.panels[0].note = "<script>"
-    axes, inside = elements(drawn("k", [hostile]), 0)
+    axes, inside = elements(payload_of("k", [hostile]), 0)
     assert {each.text for each in inside.iter("text")} == {"<b>&amp;</b>", "<script>"}
     assert "<script>" in [each.text for each in axes.iter("text")]
-    assert set(Reel([hostile], {}).table()["slider"]) == {"'=1"}
+    assert set(Animation([hostile], {}).table()["slider"]) == {"'=1"}
 
 
 @pytest.mark.parametrize("y", [0 * X, 1 + 1e-16 * X, 1e-320 * X, 1e307 * np.sin(X)])
 def test_flat_and_vast_curves_get_an_axis(y):
-    axes, inside = elements(drawn("k", [frame(y)]), 0)
+    axes, inside = elements(payload_of("k", [frame(y)]), 0)
     labels = [each.text for each in axes.iter("text") if each.get("text-anchor") == "end"]
     assert 3 <= len(set(labels)) == len(labels) and inside.find("path").get("d")

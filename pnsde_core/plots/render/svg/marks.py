@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pages.reels.axes import Axes, text
 from pnsde_core.plots.panel import Panel
+from pnsde_core.plots.render.svg.axes import Axes, text
 
 _DASHES = {"solid": "none", "dot": "2 4", "dash": "9 5", "dashdot": "9 4 2 4"}
 _SHADE = "rgba(128,128,128,0.2)"

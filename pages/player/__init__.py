@@ -1,0 +1,1 @@
+"""The player shows the frames of an animation in the browser, following a slider."""

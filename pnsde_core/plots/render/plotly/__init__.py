@@ -1,0 +1,1 @@
+"""This package draws a chart as a plotly figure."""
