@@ -1,14 +1,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: run test quick lint bench
+.PHONY: run quick test evidence exhaustive lint bench
 
 run: $(VENV)/installed
 	$(BIN)/pnsde
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup $(TESTS)
+	$(PYTEST) -m 'not statistical and not exhaustive' $(TESTS)
+
+evidence: $(VENV)/installed-dev
+	$(PYTEST) -m 'statistical and not exhaustive' $(TESTS)
+
+exhaustive: $(VENV)/installed-dev
+	PNSDE_FULL=1 $(PYTEST) -m '' $(TESTS)  # SHIM: use the marker, and drop the variable
 
 quick: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 tests/test_architecture.py tests/test_promises.py \

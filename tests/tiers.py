@@ -2,4 +2,4 @@
 
 import os
 
-IS_FULL = bool(os.environ.get("PNSDE_FULL"))
+IS_FULL = bool(os.environ.get("PNSDE_FULL"))  # SHIM: use pytest.mark.exhaustive
