@@ -35,4 +35,7 @@ PAGES = {
 
 
 def script_of(address: str) -> Path:
-    return _FOLDER / f"{address.replace('-', '_')}.py"
+    """Return a page's script, which is `<name>/page.py` if the page has a folder."""
+    name = address.replace("-", "_")
+    in_folder = _FOLDER / name / "page.py"
+    return in_folder if in_folder.exists() else _FOLDER / f"{name}.py"

@@ -1,16 +1,20 @@
 """How every page shows a script and a problem."""
 
 import contextlib
+import itertools
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+from streamlit.errors import StreamlitDuplicateElementKey
 
 import pnsde_core as pn
 from pages.runtime import compute
 from pages.state import session
 from pages.state.settings import WITH_TOLERANCE, Settings
 from pages.widgets.text import plain
+from pnsde_core.cautions import Caution
 
 
 def code(script: str) -> None:
@@ -18,9 +22,22 @@ def code(script: str) -> None:
         st.code(script)
 
 
+def coded(*messages: str) -> DeltaGenerator:
+    """Return a container to show these cautions in. Its key lists their codes, for tests to read.
+
+    Every caution on a page goes through here: `coded(caution).warning(plain(caution))`.
+    """
+    names = ".".join(each.code.name for each in messages if isinstance(each, Caution))
+    copies = itertools.count()
+    while True:  # A page may show one caution twice, but a key must be unique.
+        with contextlib.suppress(StreamlitDuplicateElementKey):
+            return st.container(key=f"caution.{next(copies)}.{names}".rstrip("."))
+
+
 def cautions(messages: Iterable[str]) -> None:
-    if text := "  \n".join(map(plain, dict.fromkeys(messages))):
-        st.warning(text, icon=":material/warning:")
+    """Show the messages in one warning, each once and as plain text."""
+    if distinct := list(dict.fromkeys(messages)):
+        coded(*distinct).warning("  \n".join(map(plain, distinct)), icon=":material/warning:")
 
 
 def first_part(settings: Settings, steps: int = 512) -> Settings:
@@ -30,9 +47,9 @@ def first_part(settings: Settings, steps: int = 512) -> Settings:
 
 
 def offer(message: str, label: str, **changes: Any) -> None:
-    """A warning with a button that puts it right."""
-    words, remedy = st.columns([5, 1], vertical_alignment="center")
-    words.warning(message, icon=":material/warning:")
+    """Show a warning, as plain text, with a button that changes the settings to put it right."""
+    words, remedy = coded(message).columns([5, 1], vertical_alignment="center")
+    words.warning(plain(message), icon=":material/warning:")
     remedy.button(label, key=f"offer.{label}", on_click=session.change, kwargs=changes, wrap=True)
 
 
@@ -58,7 +75,7 @@ def solver_warnings(solver: pn.Solver, steps: int) -> None:
     """What is known to go wrong with the page's own solver, each with its remedy."""
     known_failure(solver)
     if reason := compute.dependence_on_units(session.settings().choice, solver, steps):
-        offer(plain(reason), "Switch to EKF0", linearisation="ekf0")
+        offer(reason, "Switch to EKF0", linearisation="ekf0")
 
 
 @contextlib.contextmanager

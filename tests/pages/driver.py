@@ -11,6 +11,7 @@ from streamlit.testing.v1 import AppTest
 from pages.state.catalogue import script_of
 from pages.state.links import to_query
 from pages.state.settings import Settings
+from pnsde_core.cautions import Code
 from tests.server import ROOT
 
 
@@ -19,7 +20,7 @@ def open_query(address, query):
     if address != "start":
         # The router must run once to register its pages; a faulty span makes that run cheap.
         app.session_state["settings"] = Settings(t1=-1.0)
-        app.run().switch_page(f"../{script_of(address).name}")
+        app.run().switch_page(script_of(address))
         app.session_state["link_opened"] = False
     app.query_params = dict(query)
     return checked(app.run())
@@ -52,6 +53,13 @@ def alerts(app):
     shown = [alert.value for alert in (*app.error, *app.warning)]
     shown += filter(None, (each["reel"]["cautions"][each["at"]] for each in reels(app)))
     return " ".join(shown).replace("\\", "")
+
+
+def codes(app):
+    """Return the codes of the cautions that the page shows."""
+    keys = [block.key or "" for block in app.get("container")]
+    named = [key.split(".")[2:] for key in keys if key.startswith("caution.")]
+    return {Code(name) for names in named for name in names}
 
 
 def words(app):
