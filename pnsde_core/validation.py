@@ -1,4 +1,8 @@
-"""Argument checks. Each error names the cause, the value received and the remedy."""
+"""This module checks arguments. Each error names the cause, the value received and the remedy.
+
+Most functions take the argument's name, as the message should give it, and its value. They return
+the value as a plain Python or NumPy type, or raise `ValueError`.
+"""
 
 import difflib
 import math
@@ -9,11 +13,13 @@ import numpy as np
 
 from pnsde_core.compiler.tracers import require_untraced
 
+# These limits turn a slip of the finger into an error, before it exhausts the memory.
 MAX_ARRAY_BYTES = 2**31
 MAX_STEPS = 2**20
 
 
 def finite_number(name: str, value: object) -> float:
+    """Return a real scalar as a float. Refuse truth values, NaN, infinity and JAX tracers."""
     require_untraced(name, value)
     if isinstance(value, bool) or not _is_real_scalar(value):
         raise ValueError(f"{name} must be a single real number; got {value!r}.")
@@ -38,6 +44,7 @@ def non_negative_number(name: str, value: object) -> float:
 
 
 def whole_number(name: str, value: object, *, least: int = 1, most: int | None = None) -> int:
+    """Return an integer from `least` to `most`. Refuse truth values, and floats such as 2.0."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise ValueError(f"{name} must be a whole number, {least} or more; got {value!r}.")
     number = int(value)
@@ -49,11 +56,13 @@ def whole_number(name: str, value: object, *, least: int = 1, most: int | None =
 
 
 def progress_function(value: object) -> None:
+    """Refuse a `progress` argument that is neither None nor callable."""
     if value is not None and not callable(value):
         raise ValueError(f"progress must be a function of the share done; got {value!r}.")
 
 
 def one_of(name: str, value: object, valid: Collection[str]) -> str:
+    """Return the value if it is among the valid names. Otherwise suggest the nearest one."""
     if isinstance(value, str) and value in valid:
         return value
     nearest = difflib.get_close_matches(str(value).lower(), valid, n=1)
@@ -63,6 +72,7 @@ def one_of(name: str, value: object, valid: Collection[str]) -> str:
 
 
 def real_array(name: str, value: object) -> np.ndarray:
+    """Return an array of integers or floats as float64. It may hold NaN and infinity."""
     require_untraced(name, value)
     try:
         array = np.asarray(value)

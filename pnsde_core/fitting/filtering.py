@@ -73,7 +73,7 @@ class Filter:
         before = np.roll(seen.t, 1)
         before[[each.rows.start for each in seen.series]] = list(map(seen.origin, seen.series))
         gaps = seen.t - before
-        counts = substeps * shares(gaps, gaps[seen.is_predicted])
+        counts = substeps * gap_multiples(gaps, gaps[seen.is_predicted])
         self.steps = int(counts.sum())
         h = np.where(counts, gaps, 1) / counts.clip(min=1)
         numbers = jax.tree.map(lambda a: np.broadcast_to(a, h.shape), numbers_of(solver, h))
@@ -174,11 +174,14 @@ class Filter:
         return m, P
 
 
-def shares(gaps: np.ndarray, usual: np.ndarray) -> np.ndarray:
+def gap_multiples(gaps: np.ndarray, usual: np.ndarray) -> np.ndarray:
     """How many of the `usual` gaps each gap counts for."""
     usual = usual[usual > 0]
     typical = max(np.median(usual), usual.mean()) if usual.size else 1.0
     return (np.ceil(gaps / typical - 0.25).clip(1, 2**40) * (gaps > 0)).astype(int)
+
+
+shares = gap_multiples  # SHIM: use gap_multiples
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pnsde_core import validation
-from pnsde_core.findings import Finding, Judged, as_text, jsonable, warnings_among
+from pnsde_core.findings import Finding, HasFindings, as_text, jsonable, warnings_among
 from pnsde_core.fitting import model_file
 from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.fitting.findings import bias
@@ -38,7 +38,7 @@ CAVEAT = (
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Fit(Judged):
+class Fit(HasFindings):
     """The result of `fit`. `print` it for a readable account.
 
     Attributes:
@@ -113,7 +113,9 @@ class Fit(Judged):
                 "log_likelihood": self.log_likelihood,
                 "aic": self.aic,
                 "time_unit": self.time_unit,
-                "columns": {n: str(each.column) for n, each in seen_by(self).measures.items()},
+                "columns": {
+                    n: str(each.column) for n, each in observations_of(self).measures.items()
+                },
                 "density": density_name(self.solver),
                 "substeps": self.substeps,
                 "caveat": CAVEAT,
@@ -127,8 +129,11 @@ class Fit(Judged):
         return "\n\n".join(filter(None, [*parts, as_text(self.findings.values(), QUESTIONS)]))
 
 
-def seen_by(fit: Fit) -> Observations:
+def observations_of(fit: Fit) -> Observations:
     return fit._estimate.seen
+
+
+seen_by = observations_of  # SHIM: use observations_of
 
 
 def estimate_of(fit: Fit) -> Estimate:

@@ -35,10 +35,13 @@ class Options(NamedTuple):
     by: str | None = None
 
 
-class Series(NamedTuple):
+class ParsedSeries(NamedTuple):
     data: pd.DataFrame
     notes: list[str]  # How the file was read.
     codes: dict[str, list[float]]  # By column, the values that look like codes for "missing".
+
+
+Series = ParsedSeries  # SHIM: use ParsedSeries
 
 
 def read_series(
@@ -88,7 +91,7 @@ def about_codes(column: str, codes: list[float]) -> str:
     return f"In {quoted(column)}, {listed} looks like a code for a missing value."
 
 
-def parse(data: bytes, options: Options) -> Series:
+def parse(data: bytes, options: Options) -> ParsedSeries:
     return series_in(table_in(data, options), options)
 
 
@@ -99,7 +102,7 @@ def table_in(data: bytes, options: Options) -> Table:
     return files.first_table(data, options.sheet, header, codes_and_words(options.missing)[1])
 
 
-def series_in(table: Table, options: Options) -> Series:
+def series_in(table: Table, options: Options) -> ParsedSeries:
     choices = {"date_order": dates.ORDERS, "decimal": numbers.DECIMALS, "repeats": groups.REPEATS}
     for name, valid in choices.items():
         if (chosen := getattr(options, name)) is not None:
@@ -117,7 +120,7 @@ def series_in(table: Table, options: Options) -> Series:
     return found
 
 
-def _series_in(table: Table, options: Options) -> Series:
+def _series_in(table: Table, options: Options) -> ParsedSeries:
     if options.time is None and not options.time_format:
         table = parts.months_as_rows(table) or table
     by = options.by
@@ -147,7 +150,7 @@ def _series_in(table: Table, options: Options) -> Series:
     data = data.groupby(level=levels).agg(options.repeats) if index.has_duplicates else data
     data = data.sort_index()
     data.attrs |= {"time_unit": "second"} if times.is_in_seconds else {}
-    return Series(data, notes, {name: found for name, found in codes.items() if found})
+    return ParsedSeries(data, notes, {name: found for name, found in codes.items() if found})
 
 
 def _times(table: Table, options: Options, labels: np.ndarray) -> Times:

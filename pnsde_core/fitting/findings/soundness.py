@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pnsde_core.findings import NOTHING, Finding, listed, parted
+from pnsde_core.findings import NOTHING, Finding, listed, split_remedy
 from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.fitting.findings import domain, start
 from pnsde_core.fitting.findings.linearity import Reversion
@@ -109,7 +109,7 @@ def identifiability(estimate: Estimate, weak: Sequence[Reversion]) -> Finding:
 def density(
     solver: Contender, substeps: int, change: float, doubts: Sequence[str], *, is_fixed: bool
 ) -> Finding:
-    problems = list(map(parted, doubts))
+    problems = list(map(split_remedy, doubts))
     steps = f"{substeps:,} substep{'s' * (substeps > 1)} between rows"
     moved = (
         f"moves the log-likelihood by {change:.2g}"
