@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: run quick test evidence exhaustive lint bench
+.PHONY: run quick test evidence exhaustive lint docs bench
 
 run: $(VENV)/installed
 	$(BIN)/pnsde
@@ -25,6 +25,9 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+docs: $(VENV)/installed-dev
+	$(BIN)/python -m docs.scripts.api
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python -m benchmarks

@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from pages.state.catalogue import PAGES
 from pnsde_core.solvers.table import ALGORITHMS
 from tests.server import ROOT
 
@@ -16,6 +17,7 @@ ANALYSIS = ENGINE | {"solvers", "analysis"}
 FITTING = ENGINE | {"solvers", "series", "language", "fitting"}
 CORE = ANALYSIS | FITTING | {"language", "plots", "reproduction"}
 STATE = CORE | {"pnsde_core", "streamlit", "state"}
+SLIDES = STATE | {"runtime", "player", "slides", "reels"}
 
 # What each part may import, of the project's own parts and Streamlit.
 ALLOWED = {
@@ -39,10 +41,12 @@ ALLOWED = {
     "cli": CORE | {"cli", "streamlit"},  # To start the server or export lessons, and only then.
     "state": STATE,
     "runtime": STATE | {"runtime"},
-    "reels": STATE | {"runtime", "reels"},
-    "export": STATE | {"runtime", "reels", "export"},
-    "widgets": STATE | {"runtime", "reels", "widgets"},
-    "pages": STATE | {"runtime", "reels", "export", "widgets", "pages"},
+    "player": STATE | {"player"},
+    "reels": SLIDES,  # SHIM: use "slides"
+    "slides": SLIDES,
+    "export": SLIDES | {"export"},
+    "widgets": SLIDES | {"widgets"},
+    "pages": SLIDES | {"export", "widgets", "pages"},
 }
 # Where the server enters, as it does at the pages.
 ENTRIES = {ROOT / "pages" / "runtime" / name for name in ("router.py", "startup.py")}
@@ -96,7 +100,9 @@ def test_each_stage_of_the_language_imports_only_earlier_ones():
 
 @pytest.mark.parametrize("top, parts", [("pnsde_core", CORE | {"cli"}), ("pages", ALLOWED)])
 def test_every_folder_has_a_rule(top, parts):
-    assert {path.parent.name for path in (ROOT / top).glob("*/*.py")} <= set(parts)
+    """A folder that is named after a page has the rule of the pages' scripts."""
+    folders = {path.parent.name for path in (ROOT / top).glob("*/*.py")}
+    assert folders <= {*parts, *(address.replace("-", "_") for address in PAGES if top == "pages")}
 
 
 def test_nothing_branches_on_an_algorithms_name():
