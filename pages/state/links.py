@@ -1,232 +1,147 @@
-"""Settings as a link's query, and back. A link may come from a stranger, so every value is checked.
+"""This module writes settings as a link's query, and reads them back. docs/links.md has the format.
 
-docs/links.md describes the format.
+A link may come from a stranger. Each value is checked by its setting's codec, and then against the
+model and the other values. What fails is left out and reported, and the rest is kept.
 """
 
-import base64
-import math
-import zlib
-from collections.abc import Callable, Collection, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
-from pages.state import settings as options
-from pages.state.settings import TYPED, Pin, Settings, TolerancePin
-from pnsde_core.language.limits import MAX_CHARACTERS, MAX_COORDINATES
-from pnsde_core.language.show.writing import number_text
-from pnsde_core.models.catalogue import BUILT_IN
-from pnsde_core.solvers.solver import LINEARISATIONS, VARIANTS
-from pnsde_core.solvers.table import ALGORITHMS, CLASSICAL, METHODS
+from pages.state.settings import FIELDS, TYPED, ModelSettings, Settings
+from pages.state.settings.fields import NUMBER, PACKED_TEXT
+from pnsde_core.cautions import Caution, Code
+from pnsde_core.language.limits import MAX_CHARACTERS
 
 VERSION = "1"
 
-_PARAMETER = "p."
-_DEFAULTS = Settings()
+NEWER_FORMAT = Code("link-of-newer-format")
+UNKNOWN_SETTING = Code("link-has-unknown-setting")
+BAD_VALUE = Code("link-has-bad-value")
+UNSUITED_VALUE = Code("link-has-unsuited-value")
+FAULTY_MODEL = Code("link-has-faulty-model")
+MODEL_REPLACED = Code("link-model-replaced")
+
+_PARAMETER = "p."  # Each parameter has a key of its own, which starts with this.
+_MAX_QUOTED = 40  # The characters of an ignored part that its message repeats.
+# Packed texts go last, so that a link which is cut short loses nothing else.
+_KEYS = sorted(
+    (name for name in FIELDS if name != "params"),
+    key=lambda name: FIELDS[name].codec is PACKED_TEXT,
+)
 
 
 class Opened(NamedTuple):
+    """An opened link gives settings, and says what it left out of them and why."""
+
     settings: Settings
-    ignored: list[str]  # For each part that was left out: what it was, and why.
-
-
-class _Field(NamedTuple):
-    read: Callable[[str], Any]  # Raises ValueError, with the reason.
-    write: Callable[[Any], str] = str
-
-
-def _choice(valid: Collection[Any]) -> _Field:
-    by_text = {str(value): value for value in valid}
-
-    def read(text: str) -> Any:
-        if text not in by_text:
-            raise ValueError(f"the choices are {', '.join(filter(None, by_text))}")
-        return by_text[text]
-
-    return _Field(read)
-
-
-def _number(low: float = -1e300, high: float = 1e300, *, whole: bool = False) -> _Field:
-    def read(text: str) -> float:
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value) or (whole and not value.is_integer()):
-            raise ValueError(f"it is not a {'whole' if whole else 'finite'} number")
-        if not low <= value <= high:
-            raise ValueError(f"it is outside {low:g} to {high:g}")
-        return int(value) if whole else value
-
-    return _Field(read, number_text)
-
-
-def _listed(item: _Field, most: int, *, distinct: bool = True) -> _Field:
-    def read(text: str) -> tuple[Any, ...]:
-        parts = text.split(",") if text else []
-        if len(parts) > most:
-            raise ValueError(f"it lists more than {most}")
-        return tuple(map(item.read, dict.fromkeys(parts) if distinct else parts))
-
-    return _Field(read, lambda values: ",".join(map(item.write, values)))
-
-
-def _pack(text: str) -> str:
-    packed = zlib.compress(text.encode(errors="replace"), 9)
-    return base64.urlsafe_b64encode(packed).decode().rstrip("=")
-
-
-def _unpack(packed: str) -> str:
-    inflater = zlib.decompressobj()
-    try:
-        data = inflater.decompress(base64.urlsafe_b64decode(packed + "=="), 4 * MAX_CHARACTERS + 1)
-        if inflater.eof:
-            return data.decode()
-    except (ValueError, zlib.error):
-        pass
-    raise ValueError("it is damaged, cut short or too long")
-
-
-def _read_pin(text: str) -> Pin | TolerancePin:
-    parts = text.split("~")
-    is_steered = len(parts) == 2 and parts[0] in METHODS and METHODS[parts[0]].takes_tolerance
-    kind = TolerancePin if is_steered else Pin
-    if len(parts) != len(kind._fields):
-        raise ValueError(f"a pin is {'~'.join(Pin._fields)}, or conditional~accuracy")
-    return kind._make(_FIELDS[n].read(part) for n, part in zip(kind._fields, parts, strict=True))
-
-
-def _write_pin(pin: Pin | TolerancePin) -> str:
-    return "~".join(_FIELDS[name].write(value) for name, value in pin._asdict().items())
-
-
-NUMBER = _number()
-_SWITCH = _Field(lambda text: bool(_choice([0, 1]).read(text)), lambda on: str(int(on)))
-_FIELDS: dict[str, _Field] = {
-    "model": _choice([*BUILT_IN, TYPED]),
-    "t0": NUMBER,
-    "t1": NUMBER,
-    "algorithm": _choice(ALGORITHMS),
-    "linearisation": _choice(LINEARISATIONS),
-    "variant": _choice(VARIANTS),
-    "theta": _number(0, 1e6),
-    "eta": _number(*options.ETA_RANGE),
-    "steps": _choice(options.STEPS),
-    "accuracy": _number(1e-8, 1),
-    "seed": _number(0, options.MAX_SEED, whole=True),
-    "coordinates": _listed(_Field(str), options.MAX_COORDINATES_SHOWN),
-    "coordinate": _Field(str),
-    "band": _choice(options.BANDS),
-    "euler": _SWITCH,
-    "own_scales": _SWITCH,
-    "stage": _choice(options.STAGES),
-    "step": _number(1, max(options.STEPS), whole=True),
-    "view": _choice(options.VIEWS),
-    "compare": _listed(_choice(options.CONTENDERS), len(options.CONTENDERS)),
-    "coarsest": _choice(options.STUDY_STEPS),
-    "finest": _choice(options.STUDY_STEPS),
-    "paths": _choice(options.STUDY_PATHS),
-    "reference": _choice(CLASSICAL),
-    "state": _listed(NUMBER, MAX_COORDINATES, distinct=False),
-    "time": NUMBER,
-    "tolerance": _number(1e-6, 1),
-    "lesson": _Field(str),
-    "pins": _listed(_Field(_read_pin, _write_pin), options.MAX_PINS),
-    "data": _choice(options.SOURCES),
-    "gap": _number(1e-100, 1e100),
-    "fixed": _listed(_Field(str), MAX_CHARACTERS),
-    "starts": _listed(_Field(str), MAX_COORDINATES),
-    "start": _choice(options.STARTS),
-    "noise": _choice(options.NOISES),
-    "density": _choice(options.DENSITIES),
-    "substeps": _choice(options.SUBSTEPS),
-    # Last, so that a link which is cut short loses nothing else.
-    "text": _Field(_unpack, _pack),
-    "draft": _Field(_unpack, _pack),
-}
+    ignored: list[Caution]
 
 
 def to_query(settings: Settings) -> dict[str, str]:
-    query = {"v": VERSION} | {_PARAMETER + name: number_text(v) for name, v in settings.params}
-    for name, field in _FIELDS.items():
-        value = getattr(settings, name)
-        too_long = isinstance(value, str) and len(value) > MAX_CHARACTERS
-        if value != getattr(_DEFAULTS, name) and not too_long:
-            query[name] = field.write(value)
+    """Return the query of a link to these settings. It leaves out what is at its default."""
+    values, query = settings.as_dict(), {"v": VERSION}
+    for name, value in settings.modelling.params:
+        query[_PARAMETER + name] = FIELDS["params"].codec.write(value)
+    for name in _KEYS:
+        value, field = values[name], FIELDS[name]
+        is_too_long = isinstance(value, str) and len(value) > MAX_CHARACTERS
+        if value != field.default and not is_too_long:
+            query[name] = field.codec.write(value)
     return query
 
 
 def from_query(query: Mapping[str, str]) -> Opened:
+    """Return the settings that a link's query gives. No query makes this raise an error."""
     if query.get("v", VERSION) != VERSION:
-        reason = f"this pnsde reads format {VERSION}. If the link is from a newer one, upgrade"
-        return Opened(_DEFAULTS, [_ignored("v", query["v"], reason + ". Nothing in it was used")])
+        reason = (
+            f"this pnsde reads format {VERSION}. If the link is from a newer one, upgrade. Nothing "
+            "in it was used"
+        )
+        return Opened(Settings(), [_ignored(NEWER_FORMAT, "v", query["v"], reason)])
     values, params, ignored = {}, {}, []
     for name, text in query.items():
         try:
             if name.startswith(_PARAMETER):
-                params[name.removeprefix(_PARAMETER)] = NUMBER.read(text)
-            elif name in _FIELDS:
-                values[name] = _FIELDS[name].read(text)
+                params[name.removeprefix(_PARAMETER)] = FIELDS["params"].codec.read(text)
+            elif name in _KEYS:
+                values[name] = FIELDS[name].codec.read(text)
             elif name != "v":
-                raise ValueError("there is no such setting")
+                ignored.append(_ignored(UNKNOWN_SETTING, name, text, "there is no such setting"))
         except ValueError as reason:
-            ignored.append(_ignored(name, text, str(reason)))
+            ignored.append(_ignored(BAD_VALUE, name, text, str(reason)))
     settings = Settings(**values, params=tuple(sorted(params.items())))
     settings = _with_readable_model(settings, "model" in query and "model" not in values, ignored)
-    return Opened(_fitted_to_model(settings, ignored), ignored)
+    settings = _without_unknown_parameters(settings, ignored)
+    return Opened(_without_unsuited_values(settings, ignored), ignored)
 
 
 def _with_readable_model(
-    settings: Settings, model_was_ignored: bool, ignored: list[str]
+    settings: Settings, model_was_ignored: bool, ignored: list[Caution]
 ) -> Settings:
-    if settings.text:
+    """Move a faulty typed model to the editor, and use the default model if none is left."""
+    if text := settings.modelling.text:
         try:
-            settings.on_model(TYPED, settings.text).choice.build()
+            settings.on_model(TYPED, text).choice.build()
         except ValueError as error:
-            ignored.append(f"The typed model, which is kept on the page Your model. {error}")
-            settings = settings.changed(text="", draft=settings.draft or settings.text)
-    if model_was_ignored or (settings.model == TYPED and not settings.text):
-        ignored.append("The link's model, with its parameters and span. The default one is shown.")
-        return settings.on_model(_DEFAULTS.model, settings.text)
+            what = f"The typed model, which is kept on the page Your model. {error}"
+            ignored.append(FAULTY_MODEL.caution(what))
+            settings = settings.changed(text="", draft=settings.modelling.draft or text)
+    if model_was_ignored or (settings.modelling.is_typed and not settings.modelling.text):
+        what = "The link's model, with its parameters and span. The default one is shown."
+        ignored.append(MODEL_REPLACED.caution(what))
+        return settings.on_model(ModelSettings.model, settings.modelling.text)
     return settings
 
 
-def _fitted_to_model(settings: Settings, ignored: list[str]) -> Settings:
-    """Drop the values that make sense alone, but not with this model or with one another."""
-    model = settings.choice.as_written
-    for name, value in settings.params:
-        if name not in model.params:
+def _without_unknown_parameters(settings: Settings, ignored: list[Caution]) -> Settings:
+    known = []
+    for name, value in settings.modelling.params:
+        if name in settings.choice.as_written.params:
+            known.append((name, value))
+        else:
             reason = "the model has no such parameter"
-            ignored.append(_ignored(_PARAMETER + name, number_text(value), reason))
-    settings = settings.changed(params=tuple(p for p in settings.params if p[0] in model.params))
+            ignored.append(_ignored(UNSUITED_VALUE, _PARAMETER + name, NUMBER.write(value), reason))
+    return settings.changed(params=tuple(known))
 
-    def drop(name: str, reason: str) -> None:
-        nonlocal settings
-        if (value := getattr(settings, name)) != getattr(_DEFAULTS, name):
-            ignored.append(_ignored(name, _FIELDS[name].write(value), reason))
-            settings = settings.changed(**{name: getattr(_DEFAULTS, name)})
 
-    if not set(settings.coordinates) <= set(model.names):
-        drop("coordinates", "the model has no such coordinate")
-    if settings.coordinate not in model.names:
-        drop("coordinate", "the model has no such coordinate")
-    if not set(settings.fixed) <= set(model.params):
-        drop("fixed", "the model has no such parameter")
-    if not set(settings.starts) <= set(model.names):
-        drop("starts", "the model has no such coordinate")
-    if len(settings.state) != model.dimension:
-        drop("state", f"the model has {model.dimension} coordinates")
-    if settings.step > settings.steps:
-        drop("step", f"there are only {settings.steps} steps")
-    if settings.coarsest > settings.finest:
-        for name in ("coarsest", "finest"):
-            drop(name, "the coarsest grid is finer than the finest")
+def _without_unsuited_values(settings: Settings, ignored: list[Caution]) -> Settings:
+    """Drop the values that make sense alone, but not with this model or with one another."""
+    values = settings.as_dict()
+    for name, reason in _conflicts(settings).items():
+        field = FIELDS[name]
+        if values[name] != field.default:
+            ignored.append(_ignored(UNSUITED_VALUE, name, field.codec.write(values[name]), reason))
+            values[name] = field.default
+    return Settings(**values)
+
+
+def _conflicts(settings: Settings) -> dict[str, str]:
+    """Return the reason against each setting that does not suit the rest, even at its default."""
+    model, viewing, fitting = settings.choice.as_written, settings.viewing, settings.fitting
+    reasons = {}
+    if not set(viewing.coordinates) <= set(model.names):
+        reasons["coordinates"] = "the model has no such coordinate"
+    if viewing.coordinate not in model.names:
+        reasons["coordinate"] = "the model has no such coordinate"
+    if not set(fitting.fixed) <= set(model.params):
+        reasons["fixed"] = "the model has no such parameter"
+    if not set(fitting.starts) <= set(model.names):
+        reasons["starts"] = "the model has no such coordinate"
+    if len(viewing.state) != model.dimension:
+        reasons["state"] = f"the model has {model.dimension} coordinates"
+    if viewing.step > settings.solving.steps:
+        reasons["step"] = f"there are only {settings.solving.steps} steps"
+    if viewing.coarsest > viewing.finest:
+        reasons["coarsest"] = reasons["finest"] = "the coarsest grid is finer than the finest"
     try:
         settings.choice.build()
     except ValueError as error:
-        for name in ("t0", "t1"):
-            drop(name, str(error).removesuffix("."))
-    return settings
+        reasons["t0"] = reasons["t1"] = str(error).removesuffix(".")
+    return reasons
 
 
-def _ignored(name: str, text: str, reason: str) -> str:
-    shown = f"{name}={text}"
-    return f"{shown[:40]}{'…' * (len(shown) > 40)}: {reason}."
+def _ignored(code: Code, name: str, text: str, reason: str) -> Caution:
+    quoted = f"{name}={text}"
+    if len(quoted) > _MAX_QUOTED:
+        quoted = quoted[:_MAX_QUOTED] + "…"
+    return code.caution(f"{quoted}: {reason}.")

@@ -72,7 +72,7 @@ def _suit_the_steps() -> None:
     settings, suited = settings.changed(**held), suited.changed(**held)
     if suited.has_tolerance and not settings.has_tolerance:
         st.session_state["news"] = _TOLERANCE
-    pairs = {name: (own, getattr(suited, name)) for name, own in vars(settings).items()}
+    pairs = {name: (own, getattr(suited, name)) for name, own in settings.as_dict().items()}
     st.session_state["suited"] = {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
     session.replace(suited)
     session.write_link()

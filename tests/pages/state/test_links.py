@@ -1,5 +1,4 @@
 import base64
-import dataclasses
 import zlib
 from urllib.parse import parse_qsl, urlencode
 
@@ -66,9 +65,9 @@ def opened(query):
 
 
 def test_every_setting_makes_the_round_trip():
-    defaults = dataclasses.asdict(Settings())
+    defaults = Settings().as_dict()
     settings = LATER
-    assert all(getattr(settings, name) != value for name, value in defaults.items())
+    assert all(settings.as_dict()[name] != value for name, value in defaults.items())
     assert opened(urlencode(to_query(settings))) == (settings, [])
 
 

@@ -1,0 +1,69 @@
+"""These settings choose the solver, its steps or its tolerance, and the seed."""
+
+import dataclasses
+from typing import Any
+
+import pnsde_core as pn
+from pages.state.settings.fields import number, one_of, setting
+from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, VARIANTS, method_of, takes
+from pnsde_core.solvers.table import ALGORITHMS, CLASSICAL, FILTERS, METHODS, REFERENCES
+
+STEPS = tuple(sorted([50, *(2**k for k in range(2, 16))]))
+TOLERANCES = (0.01, 0.003, 0.001, 3e-4, 1e-4, 3e-5, 1e-5)
+MAX_SEED = 2**31 - 1
+ETA_RANGE = (1e-6, 1e6)
+# The changes that switch to a tolerance, at its loosest.
+WITH_TOLERANCE: dict[str, Any] = {"algorithm": "conditional", "accuracy": TOLERANCES[0]}
+# The keys of the solvers that a convergence study can compare.
+CONTENDERS = (
+    *REFERENCES,
+    *(
+        f"{algorithm}.{linearisation}.{variant}"
+        for variant in VARIANTS
+        for algorithm in FILTERS
+        for linearisation in LINEARISATIONS
+    ),
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class SolverSettings:
+    """The solver settings are the sidebar's. They keep values that the chosen solver ignores."""
+
+    algorithm: str = setting("mixture", one_of(ALGORITHMS))
+    linearisation: str = setting("ekf0", one_of(LINEARISATIONS))
+    variant: str = setting("paper", one_of(VARIANTS))
+    theta: float = setting(0.0, number(0, 1e6))
+    eta: float = setting(1.0, number(*ETA_RANGE))
+    steps: int = setting(32, one_of(STEPS))
+    # This is the solver's tolerance. In a link, `tolerance` is that of the model check.
+    accuracy: float | None = setting(None, number(1e-8, 1))
+    seed: int = setting(0, number(0, MAX_SEED, whole=True))
+
+    def solver_for(self, model: pn.SDE) -> pn.Solver:
+        """Return the chosen solver or, if the model's noise rules it out, the one that takes it.
+
+        This is where the dashboard decides whether there is a tolerance: there is one if the user
+        set one and the solver can follow it.
+        """
+        solver = self.solver_named(self.algorithm)
+        if not takes(solver, model):
+            solver = CONDITIONAL
+        if method_of(solver).takes_tolerance:
+            return dataclasses.replace(solver, tolerance=self.accuracy)
+        return solver
+
+    def solver_named(self, algorithm: str) -> pn.Solver:
+        """Return this algorithm with the chosen prior, linearisation and variant, if it has any."""
+        if not METHODS[algorithm].is_filter:
+            return pn.Solver(algorithm)
+        return pn.Solver(algorithm, self.linearisation, self.theta, self.eta, variant=self.variant)
+
+    def contender(self, key: str) -> pn.Solver | str:
+        """Return the solver that a key of `CONTENDERS` names. A filter gets the chosen prior."""
+        if key in CLASSICAL:
+            return key
+        if key in METHODS:
+            return pn.Solver(key)
+        algorithm, linearisation, variant = key.split(".")
+        return pn.Solver(algorithm, linearisation, self.theta, self.eta, variant=variant)
