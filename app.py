@@ -1,4 +1,4 @@
-"""The dashboard: `streamlit run app.py`."""
+"""This is the dashboard's entry point: `streamlit run app.py`."""
 
 from pathlib import Path
 

@@ -1,18 +1,23 @@
+"""This is the page Your model: an editor, beside the model as it was read and one of its paths."""
+
 import streamlit as st
 
 import pnsde_core as pn
 from pages.runtime import results
 from pages.state import own_models, session
 from pages.state.descriptions import described
-from pages.widgets import display, equations, figures, model_controls, trajectory_view
+from pages.widgets import display, equations, figures, trajectory_view
+from pages.widgets.controls import model_controls
 from pages.widgets.text import plain
 from pnsde_core.encoding import unix_lines
 from pnsde_core.language.errors import excerpt
 from pnsde_core.language.model.loading import model_text
 from pnsde_core.language.resolve.blanks import blanks_in, filled
 from pnsde_core.language.show.writing import current_text
-from pnsde_core.plots.trajectories import preview_chart
+from pnsde_core.plots.charts.trajectories import preview_chart
 
+PER_ROW = 3  # The fields that stand side by side.
+MAX_NOTES = 12  # On how the text was read, so that they do not bury the preview.
 HOW_TO_WRITE = """
 | Write | For |
 |---|---|
@@ -32,22 +37,24 @@ include `sin`, `cos`, `tan`, `exp`, `log`, `sqrt`, `abs`, `tanh`, `sign`, `min` 
 
 
 def adopt(text: str) -> None:
+    """Make `text` the current model or, if it has an error, the draft."""
     session.replace(own_models.adopted(session.settings(), unix_lines(text)))
     # The frame finds the step, once the text is safe from an interrupted run.
-    st.session_state["is_new_model"] = not session.settings().draft
+    st.session_state["is_new_model"] = not session.settings().modelling.draft
 
 
 def adopt_upload() -> None:
     if upload := st.session_state["upload"]:
         try:
             text = model_text(upload.getvalue())
-            session.keep(session.settings().draft)
+            session.save_draft()
             adopt(text)
         except ValueError as error:
             st.session_state["upload_error"] = str(error)
 
 
 def ask_for(blanks: list[str], draft: str) -> None:
+    """Draw a form for the names that the draft uses and does not define."""
     keys = {left: f"blank.{left}" for left in blanks}
 
     def write_in() -> None:
@@ -55,10 +62,25 @@ def ask_for(blanks: list[str], draft: str) -> None:
 
     with st.form("blanks"):
         st.markdown("**This model still needs these.** Give a number, or a formula for a function.")
-        for first in range(0, len(blanks), 3):
-            for column, left in zip(st.columns(3), blanks[first : first + 3], strict=False):
+        for first in range(0, len(blanks), PER_ROW):
+            row = blanks[first : first + PER_ROW]
+            for column, left in zip(st.columns(PER_ROW), row, strict=False):
                 column.text_input(f"`{left}` =", key=keys[left])
         st.form_submit_button("Write them into the model", type="primary", on_click=write_in)
+
+
+def explain_fault(draft: str) -> None:
+    """Ask for the values that a draft lacks, and show any error that no value would mend."""
+    blanks = blanks_in(draft)
+    if blanks:
+        ask_for(blanks, draft)
+    try:
+        pn.parse_model(draft)
+    except pn.ModelError as error:
+        # Its hint may name a slip of the keys, which no value would mend.
+        if not blanks or "Did you mean" in error.reason:
+            st.error(plain(str(error)), icon=":material/edit_note:")
+            st.code(excerpt(draft, error), language=None)
 
 
 def draw_a_path() -> None:
@@ -74,7 +96,8 @@ def draw_a_path() -> None:
 
 
 settings = session.settings()
-text = settings.draft or current_text(model_controls.usable_model())
+draft = settings.modelling.draft
+text = draft or current_text(model_controls.usable_model())
 editor, preview = st.columns(2, gap="medium")
 with editor:
     st.container(key="editor").text_area(
@@ -86,9 +109,7 @@ with editor:
         # Leaving the editor is what applies it; this button is somewhere to go.
         st.button("Apply", type="primary", help="Or press Ctrl+Enter in the editor.")
         st.download_button("Download", text, "model.sde", "text/plain", on_click="ignore")
-        st.button(
-            "Check it", on_click=session.go_to, args=("check",), disabled=bool(settings.draft)
-        )
+        st.button("Check it", on_click=session.go_to, args=("check",), disabled=bool(draft))
     st.file_uploader(
         "Or open a model file", key="upload", on_change=adopt_upload, max_upload_size=1
     )
@@ -97,25 +118,16 @@ with editor:
     with st.expander("How to write a model"):
         st.markdown(HOW_TO_WRITE)
 with preview:
-    if settings.draft:
-        blanks = blanks_in(settings.draft)
-        if blanks:
-            ask_for(blanks, settings.draft)
-        try:
-            pn.parse_model(settings.draft)
-        except pn.ModelError as error:
-            # Its hint may name a slip of the keys, which no value would mend.
-            if not blanks or "Did you mean" in error.reason:
-                st.error(plain(str(error)), icon=":material/edit_note:")
-                st.code(excerpt(settings.draft, error), language=None)
+    if draft:
+        explain_fault(draft)
         st.button("Discard this edit", on_click=session.change, kwargs={"draft": ""})
         st.caption("Until this is mended, the other pages keep the last model that could be read:")
     equations.in_full(settings.choice.as_written)
-    if notes := settings.choice.as_written.reading.notes:
-        st.info(plain(" ".join(notes[:12])), icon=":material/spellcheck:")
+    if notes := settings.choice.as_written.reading.notes[:MAX_NOTES]:
+        display.coded(*notes).info(plain(" ".join(notes)), icon=":material/spellcheck:")
     path = st.container()
-    model_controls.parameters(per_row=3)
+    model_controls.parameters(per_row=PER_ROW)
     with path, display.calmly():
         settings.choice.build()  # A bad value in a control is reported here.
-        if not settings.draft:
+        if not draft:
             draw_a_path()

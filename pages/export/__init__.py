@@ -1,1 +1,1 @@
-"""Lessons as web pages that need no server and no network."""
+"""This package writes lessons as web pages that need no server and no network."""

@@ -1,4 +1,4 @@
-// A lesson's page: the prediction uncovers the figure, and is marked beside the answer.
+// This script runs a lesson's page. A prediction uncovers the figure, and is marked beside the answer.
 
 const lesson = JSON.parse(document.getElementById("data").textContent)
 const [waiting, experiment, answer, marked] = ["waiting", "experiment", "answer", "mark"].map((id) =>
@@ -10,7 +10,7 @@ function uncover() {
   if (waiting.hidden) return
   waiting.hidden = true
   experiment.hidden = answer.hidden = false
-  if (lesson.reel) return mountReel(experiment.querySelector(".reel"), lesson.reel, lesson)
+  if (lesson.animation) return mountPlayer(experiment.querySelector(".player"), lesson.animation, lesson)
   experiment.querySelectorAll(".chart").forEach((place, k) => {
     const { data, layout } = lesson.charts[k]
     Plotly.newPlot(place, data, layout, { displaylogo: false, responsive: true, showSendToCloud: false })

@@ -1,4 +1,4 @@
-"""One lesson, or a list of them, as a page that holds all that it needs."""
+"""This module writes one lesson, or a list of them, as a page that holds all that it needs."""
 
 import base64
 import hashlib
@@ -6,10 +6,10 @@ import json
 from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pages.export.prose import block, formula, inline
-from pages.reels.reel import PLAYER, STYLE
+from pages.player import animation
 from pages.reels.shooting import reel_of
 from pages.runtime.previews import previews
 from pages.state import glossary
@@ -20,27 +20,40 @@ _SCRIPT, _STYLE = (
     Path(__file__).with_suffix(suffix).read_text(encoding="utf-8") for suffix in (".js", ".css")
 )
 _LESS_THAN = r"\u003c"  # So that no text can close its script.
-SIGNATURE = "<footer>Made with pnsde"  # By which an earlier export is known.
+SIGNATURE = "<footer>Made with pnsde"  # An earlier export is recognised by this.
 _CREDIT = (
     f'{SIGNATURE}, after <a href="https://arxiv.org/abs/2401.03338">Le Fay, Särkkä and '
     "Corenflos</a>.</footer>"
 )
 
 
-def of_lesson(name: str, lesson: Lesson, ways: Mapping[str, str] | None = None) -> str:
-    """`ways` are links to other pages, by their words."""
-    figure, data, library, wording = _moving(name, lesson) if lesson.slider else _still(lesson)
+class _Figure(NamedTuple):
+    """A figure is the part of a lesson's page that shows its experiments."""
+
+    html: str
+    data: dict[str, Any]  # What web_page.js draws.
+    library: str  # The script that it draws with.
+    wording: str  # The words on the figure, whose terms the page explains.
+
+
+def of_lesson(name: str, lesson: Lesson, navigation: Mapping[str, str] | None = None) -> str:
+    """Return a lesson's HTML page. `navigation` maps the words of links to their addresses."""
+    figure = _animated_figure(name, lesson) if lesson.slider else _still_figure(lesson)
     choices = "".join(
         f'<label><input type="radio" name="prediction" value="{_mark(lesson, choice)}">'
         f"<span>{inline(choice)}</span></label>"
         for choice in lesson.predictions
     )
-    spoken = " ".join([lesson.question, lesson.prompt, lesson.instructions, lesson.answer, wording])
-    terms = [*glossary.terms_in(spoken), *[glossary.OURS] * bool(glossary.ours_in(spoken))]
+    texts = [lesson.question, lesson.prompt, lesson.instructions, lesson.answer, figure.wording]
+    wording = " ".join(texts)
+    terms = glossary.terms_in(wording)
+    if glossary.ours_in(wording):
+        terms.append(glossary.OURS)
     entries = "".join(f"<dt>{term}</dt><dd>{inline(glossary.ENTRIES[term])}</dd>" for term in terms)
     links = "".join(
-        f'<a href="{escape(to)}">{escape(words)}</a>' for words, to in (ways or {}).items()
+        f'<a href="{escape(to)}">{escape(words)}</a>' for words, to in (navigation or {}).items()
     )
+    data = json.dumps(figure.data).replace("<", _LESS_THAN)
     body = f"""<nav>{links}</nav>
 <main>
 <section id="question">
@@ -50,7 +63,7 @@ def of_lesson(name: str, lesson: Lesson, ways: Mapping[str, str] | None = None) 
 <section id="figure">
 <p id="waiting">The experiment appears here once you have made a prediction.
 <button>Show it now</button></p>
-<div id="experiment" hidden>{block(lesson.instructions)}{figure}</div>
+<div id="experiment" hidden>{block(lesson.instructions)}{figure.html}</div>
 </section>
 <section id="ending">
 <details id="answer" hidden><summary>What it shows</summary>
@@ -58,11 +71,12 @@ def of_lesson(name: str, lesson: Lesson, ways: Mapping[str, str] | None = None) 
 <details><summary>Terms</summary><dl>{entries}</dl></details>
 </section>
 </main>
-<script id="data" type="application/json">{json.dumps(data).replace("<", _LESS_THAN)}</script>"""
-    return _page(lesson.title, body, [library, _SCRIPT])
+<script id="data" type="application/json">{data}</script>"""
+    return _page(lesson.title, body, [figure.library, _SCRIPT])
 
 
 def index(lessons: Mapping[str, Lesson], addresses: Mapping[str, str]) -> str:
+    """Return the HTML page that lists the lessons, each linked to its address."""
     items = "".join(
         f'<li><a href="{escape(addresses[name])}">{inline(listed_as(name, lesson))}</a></li>'
         for name, lesson in lessons.items()
@@ -70,30 +84,33 @@ def index(lessons: Mapping[str, Lesson], addresses: Mapping[str, str]) -> str:
     return _page("Lessons", f'<h1>Lessons</h1><ul id="lessons">{items}</ul>', [])
 
 
-def _moving(name: str, lesson: Lesson) -> tuple[str, Any, str, str]:
+def _animated_figure(name: str, lesson: Lesson) -> _Figure:
+    """Return the figure of a lesson with a slider, with all its frames drawn ahead."""
     assert lesson.slider
-    reel = reel_of(lesson.slider)
-    data = {"reel": reel.drawn, "at": lesson.slider.first, "name": name}
+    frames = reel_of(lesson.slider)
+    data = {"animation": frames.payload, "at": lesson.slider.first, "name": name}
     equations = "".join(map(_equations, lesson.slider.models))
-    return f'<div class="reel"></div>{equations}', data, PLAYER, reel.wording
+    html = f'<div class="player"></div>{equations}'
+    return _Figure(html, data, animation.SCRIPT, frames.wording)
 
 
-def _still(lesson: Lesson) -> tuple[str, Any, str, str]:
+def _still_figure(lesson: Lesson) -> _Figure:
+    """Return a plotly chart for each experiment, for a lesson with no slider."""
     from plotly.offline import get_plotlyjs
 
     shown = previews(tuple(lesson.experiments))
     charts = [chart for chart, _ in shown if chart]
-    figure = "".join(
-        f"<h3>{inline(experiment.label)}</h3>"
-        + _equations(experiment.settings.choice.as_written)
-        + '<div class="chart"></div>' * bool(chart)
-        + "".join(f'<p class="warning">{escape(caution)}</p>' for caution in cautions)
-        + "<p>This experiment has no chart, and needs the dashboard.</p>"
-        * (not (chart or cautions))
-        for experiment, (chart, cautions) in zip(lesson.experiments, shown, strict=True)
-    )
+    parts = []
+    for experiment, (chart, cautions) in zip(lesson.experiments, shown, strict=True):
+        parts.append(f"<h3>{inline(experiment.label)}</h3>")
+        parts.append(_equations(experiment.settings.choice.as_written))
+        if chart:
+            parts.append('<div class="chart"></div>')
+        parts += [f'<p class="warning">{escape(caution)}</p>' for caution in cautions]
+        if not (chart or cautions):
+            parts.append("<p>This experiment has no chart, and needs the dashboard.</p>")
     data = {"charts": [json.loads(chart.figure().to_json()) for chart in charts]}
-    return figure, data, get_plotlyjs(), " ".join(chart.wording for chart in charts)
+    return _Figure("".join(parts), data, get_plotlyjs(), " ".join(each.wording for each in charts))
 
 
 def _equations(model: TypedModel) -> str:
@@ -104,11 +121,14 @@ def _equations(model: TypedModel) -> str:
 
 
 def _mark(lesson: Lesson, choice: str) -> str:
-    return "right" if choice in lesson.right else "wrong" * bool(lesson.right)
+    """Return "right" or "wrong" for a prediction, or nothing if the lesson marks none as right."""
+    if not lesson.right:
+        return ""
+    return "right" if choice in lesson.right else "wrong"
 
 
 def _page(title: str, body: str, scripts: Sequence[str]) -> str:
-    # The browser runs these scripts and no other, and fetches nothing.
+    """Return a whole document, whose policy lets it run only these scripts and fetch nothing."""
     digests = (
         base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts
     )
@@ -124,7 +144,7 @@ def _page(title: str, body: str, scripts: Sequence[str]) -> str:
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{escape(title)}</title>
 <link rel="icon" href="data:,">
-<style>{_STYLE}{STYLE}</style>
+<style>{_STYLE}{animation.STYLE}</style>
 </head>
 <body>
 {body}

@@ -1,4 +1,7 @@
-"""Fits for the pages. A user's data pass through here, so nothing here is cached."""
+"""This module turns the settings and a table into a call of `pn.fit`, and runs it.
+
+A user's data pass through here, so nothing here is cached: the caches are shared between users.
+"""
 
 import contextlib
 import itertools
@@ -21,31 +24,40 @@ from pnsde_core.series.patterns import names_counter
 from pnsde_core.solvers.solver import CONDITIONAL
 from pnsde_core.solvers.table import CLASSICAL
 
-MAX_SECONDS = 180
+MAX_SECONDS = (
+    180  # Users take turns at long work, so this is also how long one can hold up another.
+)
 
 
-class Matches(NamedTuple):
-    """What a table's columns mean. These name the user's columns, so they are no setting."""
+class ColumnRoles(NamedTuple):
+    """The roles say what a table's columns measure, in which unit of time and with what noise.
 
-    columns: tuple[tuple[str, str], ...] = ()  # For each coordinate.
-    formulas: str = ""
+    They name the user's columns, so they are no setting and stay out of links.
+    """
+
+    columns: tuple[tuple[str, str], ...] = ()  # Pairs of a coordinate and its column.
+    formulas: str = ""  # As typed, such as "cases = rho I".
     time_unit: str | None = None
-    noises: tuple[tuple[str, float], ...] = ()
+    noises: tuple[tuple[str, float], ...] = ()  # Each column's standard deviation.
 
     @property
     def observe(self) -> dict[str, str]:
+        """Return the formulas as `pn.fit` takes them: each right side, under its left side."""
         return measures.formulas_in(re.split("[;\n]", self.formulas))
 
     def in_formulas(self, data: pd.DataFrame) -> list[str]:
+        """Return the column that each formula observes."""
         return [measures.column_in(key, list(data))[0] for key in self.observe]
 
     def direct(self, data: pd.DataFrame) -> dict[str, str]:
-        """A column that has a formula is no coordinate."""
+        """Return the column of each coordinate that is observed directly, and not by a formula."""
         taken = self.in_formulas(data)
         return {name: column for name, column in self.columns if column not in ("", *taken)}
 
 
-class Request(NamedTuple):
+class FitRequest(NamedTuple):
+    """A request holds all that decides a fit apart from the data, in values that compare."""
+
     choice: ModelChoice
     free: tuple[str, ...]
     columns: tuple[tuple[str, str], ...]
@@ -57,7 +69,7 @@ class Request(NamedTuple):
     substeps: int | None
 
     def options(self) -> dict[str, Any]:
-        """For `pn.fit`, without those that are at their default."""
+        """Return the keyword arguments for `pn.fit`, leaving out those at their default."""
         options = {
             "free": list(self.free),
             "columns": dict(self.columns),
@@ -71,58 +83,79 @@ class Request(NamedTuple):
         return {name: value for name, value in options.items() if value or name == "columns"}
 
 
-def usual_matches(model: pn.SDE, data: pd.DataFrame) -> Matches:
-    """The columns and the unit of time that most likely are meant."""
+Request = FitRequest  # SHIM: use FitRequest
+
+
+def likely_roles(model: pn.SDE, data: pd.DataFrame) -> ColumnRoles:
+    """Guess which column measures which coordinate, and the unit of time.
+
+    Columns are matched by name, or else by their first letters, or else in their order.
+    """
     given, constant = measures.set_by_columns(model, data).values(), measures.constant_among(data)
     columns = [column for column in data if column not in given]
     values = [c for c in columns if c not in constant and not names_counter(c)] or columns
     initials = {name: [c for c in values if c[:1].lower() == name.lower()] for name in model.names}
     by_initial = {name: found[0] for name, found in initials.items() if len(found) == 1}
-    is_whole = len(set(by_initial.values())) == len(by_initial) == min(len(values), len(initials))
-    in_order = dict(zip(model.names, values, strict=False))
-    matched = measures.matching(model.names, columns) or (by_initial if is_whole else in_order)
-    return Matches(tuple(matched.items()), time_unit=_likely_unit(data))
-
-
-def request_of(settings: Settings, matches: Matches, data: pd.DataFrame) -> Request:
-    model, density, direct = settings.choice.as_written, settings.density, matches.direct(data)
-    solver = (
-        density if density in CLASSICAL else settings.solver_named(density) if density else None
+    is_complete = (
+        len(set(by_initial.values())) == len(by_initial) == min(len(values), len(initials))
     )
-    params, starts = freeable(settings, direct, data)
-    free = [name for name in params if name not in settings.fixed]
-    free += [f"{name}(0)" for name in model.names if name in starts and name in settings.starts]
-    used = [*direct.values(), *matches.in_formulas(data)]
-    by_column = dict(matches.noises)
-    keys = [*direct, *matches.observe]
-    given = tuple((key, by_column.get(c, 0.0)) for key, c in zip(keys, used, strict=True))
-    return Request(
+    in_order = dict(zip(model.names, values, strict=False))
+    by_name = measures.matching(model.names, columns)
+    matched = by_name or (by_initial if is_complete else in_order)
+    return ColumnRoles(tuple(matched.items()), time_unit=_likely_unit(data))
+
+
+def request_of(settings: Settings, roles: ColumnRoles, data: pd.DataFrame) -> FitRequest:
+    """Return the fit that the settings and the columns' roles ask for."""
+    model, fitting, direct = settings.choice.as_written, settings.fitting, roles.direct(data)
+    params, starts = fittable(settings, direct, data)
+    free = fitting.free_among(params)
+    free += [f"{name}(0)" for name in model.names if name in starts and name in fitting.starts]
+    return FitRequest(
         settings.choice,
         tuple(free),
         tuple(direct.items()),
-        tuple(matches.observe.items()),
-        settings.start or None,
-        matches.time_unit,
-        given if settings.noise == "given" else FIT if settings.noise == FIT else None,
-        solver,
-        settings.substeps or None,
+        tuple(roles.observe.items()),
+        fitting.start or None,
+        roles.time_unit,
+        _observation_noise(fitting.noise, roles, data),
+        _solver(settings),
+        fitting.substeps or None,
     )
 
 
-def freeable(
+def _observation_noise(
+    kind: str, roles: ColumnRoles, data: pd.DataFrame
+) -> tuple[tuple[str, float], ...] | str | None:
+    if kind != "given":
+        return FIT if kind == FIT else None
+    direct, by_column = roles.direct(data), dict(roles.noises)
+    keys, columns = [*direct, *roles.observe], [*direct.values(), *roles.in_formulas(data)]
+    return tuple((key, by_column.get(c, 0.0)) for key, c in zip(keys, columns, strict=True))
+
+
+def _solver(settings: Settings) -> pn.Solver | str | None:
+    """Return the solver whose transition density was chosen, or None for the fit's default."""
+    if not (density := settings.fitting.density):
+        return None
+    return density if density in CLASSICAL else settings.solving.solver_named(density)
+
+
+def fittable(
     settings: Settings, direct: dict[str, str], data: pd.DataFrame
 ) -> tuple[list[str], list[str]]:
-    """The parameters that no column sets, and the coordinates whose start the data do not give."""
+    """Return the parameters that no column sets, and the coordinates whose start is unknown."""
     model = settings.choice.as_written
     given = measures.set_by_columns(model, data)
     first = data.groupby(level=0).head(1) if data.index.nlevels > 1 else data.head(1)
-    known = [
-        n for n, column in direct.items() if first[column].notna().all() and not settings.start
-    ]
+    known = []
+    if not settings.fitting.start:
+        known = [name for name, column in direct.items() if first[column].notna().all()]
     return [n for n in model.params if n not in given], [n for n in model.names if n not in known]
 
 
-def run(request: Request, data: pd.DataFrame, progress: Callable[[int], object]) -> pn.Fit:
+def run(request: FitRequest, data: pd.DataFrame, progress: Callable[[int], object]) -> pn.Fit:
+    """Fit the model. `progress` is called with the count of passes over the data."""
     model = request.choice.build()
     require_compilable(model, CONDITIONAL)
     with in_turn(progress) as tick:
@@ -131,7 +164,10 @@ def run(request: Request, data: pd.DataFrame, progress: Callable[[int], object])
 
 @contextlib.contextmanager
 def in_turn(progress: Callable[[int], object]) -> Iterator[Callable[[], None]]:
-    """Gives what to call before each pass over the data, which holds the work to its time."""
+    """Wait for this user's turn at long work, and yield a function to call before each pass.
+
+    That function reports progress, and raises ValueError once the work is past its time.
+    """
     passes = itertools.count(1)
 
     def tick() -> None:
@@ -148,19 +184,20 @@ def in_turn(progress: Callable[[int], object]) -> Iterator[Callable[[], None]]:
 
 
 def of_example(settings: Settings) -> pn.Fit | None:
-    """None where the settings ask for a user's own data."""
-    if settings.data and settings.data not in examples.EXAMPLES:
+    """Fit the example or simulated data of the settings. Return None for a user's own data."""
+    fitting = settings.fitting
+    if fitting.has_users_data:
         return None
-    data = (
-        examples.table(settings.data)
-        if settings.data
-        else compute.simulation(settings.choice, settings.gap, settings.seed).data
-    )
-    matches = usual_matches(settings.choice.as_written, data)
-    return run(request_of(settings, matches, data), data, lambda passes: None)
+    if fitting.data:
+        data = examples.table(fitting.data)
+    else:
+        data = compute.simulation(settings.choice, fitting.gap, settings.solving.seed).data
+    roles = likely_roles(settings.choice.as_written, data)
+    return run(request_of(settings, roles, data), data, lambda passes: None)
 
 
 def _likely_unit(data: pd.DataFrame) -> str | None:
+    """Return the unit that the file names or, for dates, the longest unit that they span."""
     times = data.index.get_level_values(-1)
     if not isinstance(times, pd.DatetimeIndex):
         return data.attrs.get("time_unit")

@@ -1,4 +1,4 @@
-"""The script that Streamlit runs for every page."""
+"""Streamlit runs this script for every page. It draws the frame, which runs the page."""
 
 from urllib.parse import urlsplit
 
@@ -15,10 +15,10 @@ if needs_plotly and "address" not in st.session_state:
     import pandas  # noqa: F401
 
     hidden = {"visible": False}
-    layout = {"xaxis": hidden, "yaxis": hidden, "template": {}}
-    blank.plotly_chart({"data": [{}], "layout": layout}, height=10, config={"staticPlot": True})
+    empty = {"xaxis": hidden, "yaxis": hidden, "template": {}}
+    blank.plotly_chart({"data": [{}], "layout": empty}, height=10, config={"staticPlot": True})
 
 with IMPORTING:
-    from pages.widgets import frame
+    from pages.widgets.frame import layout
 
-frame.draw(before_page=blank.empty)
+layout.draw(before_page=blank.empty)

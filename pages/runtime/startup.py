@@ -1,4 +1,4 @@
-"""What the server does once, as it starts."""
+"""This module does what the server needs once, as it starts."""
 
 import contextlib
 import gc
@@ -11,25 +11,29 @@ from starlette.formparsers import MultiPartParser
 
 # Two threads that import one package can each meet it half done.
 IMPORTING = threading.Lock()
+# A page hands Python's lock back at every NumPy call and message. While another thread traces a
+# model, it would wait the default 5 ms each time to get it again. This interval, in seconds, is
+# empirical: a shorter one makes pages more responsive, and spends more time on switching threads.
+_SWITCH_INTERVAL = 0.0005
 
 
 @contextlib.asynccontextmanager
 async def lifespan(app: object) -> AsyncIterator[None]:
+    """Set the process up for serving, and begin to prepare the first page."""
     keep_uploads_in_memory()
-    # A page hands Python's lock back at every NumPy call and message. While another thread traces a
-    # model, it would wait 5 ms each time to get it again.
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(_SWITCH_INTERVAL)
     # In the background, so that it overlaps with the first browser loading the page.
     threading.Thread(target=_warm_up, daemon=True).start()
     yield
 
 
 def keep_uploads_in_memory() -> None:
-    """Past 1 MB, the web server would pass an upload through a temporary file."""
+    """Stop the web server from passing an upload of over 1 MB through a temporary file."""
     MultiPartParser.spool_max_size = sys.maxsize
 
 
 def _warm_up() -> None:
+    """Import the library and draw the first figure, with the garbage collector paused."""
     # Imports make many objects that last, and collecting would only walk them again and again.
     gc.disable()
     try:
@@ -40,6 +44,7 @@ def _warm_up() -> None:
 
 
 def _draw_the_first_figure() -> None:
+    """Turn on the caches on disk, and fill them with the figure of the page Start."""
     with IMPORTING:
         from pages.reels import opening, shooting
         from pages.runtime import results

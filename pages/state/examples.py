@@ -1,4 +1,4 @@
-"""The time series that come with the dashboard, and models that suit them."""
+"""This module lists the time series that come with the dashboard, and models that suit them."""
 
 import functools
 from typing import NamedTuple
@@ -11,17 +11,22 @@ from pnsde_core.series.examples import EXAMPLES as FILES
 
 
 class Suggestion(NamedTuple):
+    """A suggestion is a built-in model, with parameters from which a fit can start."""
+
     model: str
     params: tuple[tuple[str, float], ...] = ()
 
-    def applied_to(self, settings: Settings, own_text: str) -> Settings:
-        return settings.on_model(self.model, own_text).changed(params=self.params)
+    def applied_to(self, settings: Settings, typed_text: str) -> Settings:
+        """Return the settings on this model. The user's `typed_text` is kept for later."""
+        return settings.on_model(self.model, typed_text).changed(params=self.params)
 
 
 class Example(NamedTuple):
+    """An example says where its data come from, and suggests models by their titles."""
+
     credit: str
     suggestions: dict[str, Suggestion]
-    by: str | None = None
+    by: str | None = None  # The column that tells its series apart, if it has several.
 
 
 EXAMPLES = {
@@ -51,4 +56,5 @@ EXAMPLES = {
 
 @functools.cache
 def table(name: str) -> pd.DataFrame:
+    """Return an example's data. All users share the table, so it must not be changed."""
     return pn.read_series(FILES[name], by=EXAMPLES[name].by)

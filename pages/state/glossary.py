@@ -1,4 +1,4 @@
-"""The glossary, and which of its terms a text uses."""
+"""This module reads glossary.md, and finds which of its terms a text uses."""
 
 import re
 from pathlib import Path
@@ -7,18 +7,25 @@ TABLE = Path(__file__).with_suffix(".md").read_text(encoding="utf-8")
 ENTRIES: dict[str, str] = dict(re.findall(r"(?m)^\| \*\*(.+?)\*\* \| (.+) \|$", TABLE))
 OURS = "Ours"
 
+# What this project adds to the paper, by the word that gives it away in a text.
 _ADDITIONS = {"conditional": "the conditional solver", "drift-only": "drift-only"}
 
 
 def terms_in(text: str) -> list[str]:
-    return [t for t in ENTRIES if t != OURS and re.search(_pattern(t), text, re.IGNORECASE)]
+    """Return the glossary's terms that occur in `text`."""
+    terms = (term for term in ENTRIES if term != OURS)
+    return [term for term in terms if re.search(_pattern(term), text, re.IGNORECASE)]
 
 
 def ours_in(text: str) -> list[str]:
-    return [name for sign, name in _ADDITIONS.items() if sign in text.lower()]
+    """Return the names of the methods in `text` that are this project's, and not the paper's."""
+    return [name for word, name in _ADDITIONS.items() if word in text.lower()]
 
 
 def _pattern(term: str) -> str:
-    """A chart says Mixture for the mixture filter, and Residual for the residual z."""
+    """Return a regular expression for a term, singular or plural, and for its short form.
+
+    A chart says "Mixture" for the mixture filter, and "Residual" for the residual z.
+    """
     words = (re.sub(" (filter|solver|error|[zK])$", "", each) for each in term.split(", "))
     return rf"\b({'|'.join(re.escape(word.removesuffix('s')) for word in words)})s?\b"

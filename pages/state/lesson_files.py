@@ -1,4 +1,4 @@
-"""Lessons as Markdown files. docs/lessons.md describes the format."""
+"""This module reads lessons from Markdown files. docs/lessons.md describes the format."""
 
 import difflib
 import functools
@@ -12,17 +12,30 @@ from pages.state import links, sliders
 from pages.state.catalogue import PAGES
 from pages.state.outline import Link, Outline
 from pages.state.sliders import Experiment, Slider
+from pnsde_core.cautions import Code
 from pnsde_core.encoding import read_text
 
 BUILT_IN = Path(__file__).parents[2] / "lessons"
 
+SAME_NAME = Code("lessons-share-a-name")
+FAULTY_LESSON = Code("faulty-lesson")
+
 _SECTIONS = ("Question", "Predict", "Experiment", "Answer")
 _BOX = re.compile(r"^\[[ xX]\] ")
-_MAX_CHARACTERS = 200_000
+_MAX_CHARACTERS = 200_000  # Far more than any lesson needs, and still quick to parse.
+_MAX_QUOTED = 60  # The characters of a faulty line that its error repeats.
+# How like a page's address a prefix may be before it counts as a misspelling. It is empirical: a
+# lower value catches more slips, and refuses more real prefixes.
+_MISSPELLING_SIMILARITY = 0.75
 _SYSTEM_FILES = ("._", ".#", "~$")  # What macOS and editors leave beside a file.
 
 
 class Lesson(NamedTuple):
+    """A lesson asks a question, takes a prediction, runs experiments and gives the answer.
+
+    Its texts are Markdown.
+    """
+
     title: str
     question: str
     prompt: str
@@ -36,39 +49,41 @@ class Lesson(NamedTuple):
 
 
 class Shelf(NamedTuple):
+    """A shelf holds the lessons of some folders, and says which files could not be read."""
+
     lessons: dict[str, Lesson]  # By file name, without .md.
-    problems: list[str]
+    problems: list[str]  # One for each file that was left out.
 
 
 def shelf() -> Shelf:
-    """The built-in lessons and the lecturer's own."""
+    """Return the built-in lessons, and the lecturer's own from the folder in PNSDE_LESSONS."""
     return read([BUILT_IN, Path(os.environ.get("PNSDE_LESSONS") or BUILT_IN)])
 
 
 def read(folders: list[Path]) -> Shelf:
-    """A lesson replaces any of the same name from an earlier folder."""
+    """Read the lessons in these folders. A lesson replaces an earlier one of the same name."""
     found = Shelf({}, [])
     files: dict[str, Path] = {}
     for folder in dict.fromkeys(folders):
-        own: dict[str, Path] = {}
+        in_folder: dict[str, Path] = {}
         for path in sorted(folder.glob("*.[mM][dD]"), reverse=True):
             if path.name.startswith(_SYSTEM_FILES) or path.is_dir():
                 continue
-            if own.setdefault(path.stem, path) != path:
-                found.problems.append(
-                    f"{path.name}: {own[path.stem].name} has the same name. Rename one."
-                )
-        files |= own
+            if in_folder.setdefault(path.stem, path) != path:
+                problem = f"{path.name}: {in_folder[path.stem].name} has the same name. Rename one."
+                found.problems.append(SAME_NAME.caution(problem))
+        files |= in_folder
     for name, path in sorted(files.items(), key=lambda file: _in_counting_order(file[0])):
         try:
             found.lessons[name] = parse(read_text(path, max_characters=_MAX_CHARACTERS))
         except ValueError as error:
-            found.problems.append(f"{path.name}: {error}")
+            found.problems.append(FAULTY_LESSON.caution(f"{path.name}: {error}"))
     return found
 
 
 @functools.lru_cache(maxsize=128)
 def parse(text: str) -> Lesson:
+    """Return the lesson that a Markdown text describes, or raise ValueError with its fault."""
     outline = Outline(text.replace("\xa0", " ").replace("\t", "    "))
     headings = [h for h in outline.headings if h.level == 2 and h.text.capitalize() in _SECTIONS]
     names = [heading.text.capitalize() for heading in headings]
@@ -93,57 +108,63 @@ def parse(text: str) -> Lesson:
         raise ValueError("Under “## Experiment”, list at least one “- [Label](a copied link)”.")
     experiments = [_experiment(link.label, link.target) for link in buttons]
     prose = outline.prose_in(section["Experiment"])
-    asked = {n: found for n, line in prose.items() if (found := sliders.LINE.fullmatch(line))}
-    if len(asked) > 1:
+    slider_lines = {
+        n: found for n, line in prose.items() if (found := sliders.LINE.fullmatch(line))
+    }
+    if len(slider_lines) > 1:
         raise ValueError(
             "There are several “Slider:” lines, and a lesson has one figure. Keep one."
         )
-    panels = [link for link in buttons if link.lines.start < min(asked, default=0)]
-    unspoken = [*(link.lines for link in buttons), *(range(n, n + 1) for n in asked)]
+    panels = [link for link in buttons if link.lines.start < min(slider_lines, default=0)]
+    not_prose = [*(link.lines for link in buttons), *(range(n, n + 1) for n in slider_lines)]
     introduction = outline.text(range(title.lines.stop, ends[0]))
     return Lesson(
         title=title.text,
         question=f"{introduction}\n\n{outline.text(section['Question'])}".strip(),
         prompt=outline.text(section["Predict"], without=[choice.lines for choice in choices]),
         predictions=[_BOX.sub("", choice.text) for choice in choices],
-        instructions=outline.text(section["Experiment"], without=unspoken),
+        instructions=outline.text(section["Experiment"], without=not_prose),
         experiments=experiments,
         answer=outline.text(section["Answer"]),
         right=[_BOX.sub("", c.text) for c in choices if c.text.lower().startswith("[x] ")],
-        slider=next((_slider(line, panels, experiments) for line in asked.values()), None),
+        slider=next((_slider(line, panels, experiments) for line in slider_lines.values()), None),
         further=experiments[len(panels) :],
     )
 
 
 def listed_as(name: str, lesson: Lesson) -> str:
+    """Return a lesson's title, after its number if its file's name begins with one."""
     number = number_of(name)
     return lesson.title if number is None else f"{number}. {lesson.title}"
 
 
 def number_of(name: str) -> int | None:
-    """The number with which a file's name begins."""
+    """Return the number with which a file's name begins, if it does."""
     return int(found[0]) if (found := re.match("[0-9]{1,9}", name)) else None
 
 
 def _slider(line: re.Match[str], panels: list[Link], experiments: list[Experiment]) -> Slider:
+    """Return the figure that a “Slider:” line asks for, with a panel for each link above it."""
     try:
         shots = list(map(sliders.shot_of, experiments, (link.title for link in panels)))
         return sliders.from_line(line, shots)
     except ValueError as error:
-        raise ValueError(f"The figure of “{line[0][:60]}” is faulty. {error}") from None
+        raise ValueError(f"The figure of “{line[0][:_MAX_QUOTED]}” is faulty. {error}") from None
 
 
 def _in_counting_order(name: str) -> list[str | int]:
-    """So that lesson 10 follows lesson 9."""
+    """Return a key for sorting names, by which lesson 10 follows lesson 9."""
     return [int(part) if i % 2 else part for i, part in enumerate(re.split("([0-9]+)", name))]
 
 
 def _experiment(label: str, link: str) -> Experiment:
+    """Return the page and the settings that a link opens. No part of it may be ignored."""
     parts = urlsplit(link)
     address = parts.path.rstrip("/").rpartition("/")[2] or "start"
     # A server may stand under a prefix, as in https://host/pnsde/, which opens Start.
     under_prefix = parts.path.endswith("/") and (parts.scheme or parts.path.startswith("/"))
-    if under_prefix and not difflib.get_close_matches(address.lower(), PAGES, cutoff=0.75):
+    similar = difflib.get_close_matches(address.lower(), PAGES, cutoff=_MISSPELLING_SIMILARITY)
+    if under_prefix and not similar:
         address = "start"
     if address not in PAGES:
         raise ValueError(f"“{label}” opens {address}, but the pages are {', '.join(PAGES)}.")

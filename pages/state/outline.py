@@ -1,4 +1,4 @@
-"""The headings and list items of a Markdown text, with the lines on which they stand."""
+"""This module finds the headings and list items of a Markdown text, and their line numbers."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -17,6 +17,8 @@ class Heading(NamedTuple):
 
 
 class Link(NamedTuple):
+    """A link is written `[label](target "title")`."""
+
     label: str
     target: str
     title: str
@@ -24,12 +26,16 @@ class Link(NamedTuple):
 
 
 class Item(NamedTuple):
+    """An item is one entry of a list, with its text on one line."""
+
     text: str
     lines: range  # Without those of a list inside it.
     link: Link | None  # If it opens with a link that has a line to itself.
 
 
 class Outline:
+    """An outline is a parsed Markdown text, from which HTML comments have been removed."""
+
     def __init__(self, text: str) -> None:
         tree = SyntaxTreeNode(_PARSER.parse(text))
         self._lines = text.split("\n")
@@ -45,13 +51,15 @@ class Outline:
         self._prose = {n for node in tree.walk() if node.type == "inline" for n in _lines_of(node)}
 
     def prose_in(self, lines: range) -> dict[int, str]:
-        """The lines that are neither code nor formula, by their numbers."""
+        """Return those of these lines that are neither code nor formula, by their numbers."""
         return {n: self._lines[n].strip() for n in lines if n in self._prose}
 
     def items_in(self, lines: range) -> list[Item]:
+        """Return the list items that begin on these lines."""
         return [item for item in self._items if item.lines.start in lines]
 
     def text(self, lines: range, without: Sequence[range] = ()) -> str:
+        """Return the Markdown on these lines, leaving out the lines `without`."""
         dropped = {number for span in without for number in span}
         return "\n".join(self._lines[n] for n in lines if n not in dropped).strip()
 
@@ -64,29 +72,31 @@ class Outline:
                 self._blank(_lines_of(node), comment)
 
     def _blank(self, lines: range, comment: str) -> None:
+        """Remove a comment from these lines, and keep the lines so that their numbers hold."""
         for part in filter(None, map(str.strip, comment.split("\n"))):
             if (number := next((n for n in lines if part in self._lines[n]), None)) is not None:
                 self._lines[number] = self._lines[number].replace(part, "", 1)
 
 
 def _items(node: SyntaxTreeNode) -> Iterator[Item]:
-    """Those of nested lists too, but not those in a quotation."""
+    """Yield the items of a node's lists and of nested lists, but not those in a quotation."""
     for each_list in (child for child in node.children if child.type.endswith("_list")):
         for item in each_list.children:
-            own = [block for block in item.children if not block.type.endswith("_list")]
+            blocks = [block for block in item.children if not block.type.endswith("_list")]
             inner = [block for block in item.children if block.type.endswith("_list")]
             lines = range(
                 _lines_of(item).start, _lines_of(inner[0]).start if inner else _lines_of(item).stop
             )
             text = " ".join(
-                filter(None, (_block_text(b) for b in own if _lines_of(b).start in lines))
+                filter(None, (_block_text(b) for b in blocks if _lines_of(b).start in lines))
             )
-            opens_with_text = own and own[0].type == "paragraph"
-            yield Item(text, lines, _link(own[0].children[0]) if opens_with_text else None)
+            opens_with_text = blocks and blocks[0].type == "paragraph"
+            yield Item(text, lines, _link(blocks[0].children[0]) if opens_with_text else None)
             yield from _items(item)
 
 
 def _block_text(block: SyntaxTreeNode) -> str:
+    """Return a block as one line of Markdown."""
     if block.type == "inline":
         return _words(block)
     if block.children or block.type == "html_block":
@@ -96,6 +106,7 @@ def _block_text(block: SyntaxTreeNode) -> str:
 
 
 def _link(inline: SyntaxTreeNode) -> Link | None:
+    """Return the link with which a paragraph opens, if nothing follows it on its last line."""
     lines = inline.content.split("\n")
     for count in range(1, min(len(lines), _MAX_LINES_OF_A_LINK) + 1):
         opening = SyntaxTreeNode(_PARSER.parseInline(" ".join(lines[:count]))).children[0]
@@ -116,6 +127,7 @@ def _link(inline: SyntaxTreeNode) -> Link | None:
 
 
 def _words(inline: SyntaxTreeNode) -> str:
+    """Return a paragraph's Markdown on one line, without its comments."""
     text = inline.content
     for comment in _comments(inline):
         text = text.replace(comment, "")
@@ -132,20 +144,23 @@ def _lines_of(node: SyntaxTreeNode) -> range:
 
 
 def _comment_block(state: StateBlock, start: int, end: int, silent: bool) -> bool:
-    """The pages show no HTML, so a tag must not swallow the lines after it."""
+    """Parse an HTML block only if it is a comment.
+
+    The pages show no HTML, so a tag must not swallow the lines after it.
+    """
     opens = state.src.startswith("<!--", state.bMarks[start] + state.tShift[start])
     return opens and html_block(state, start, end, silent)
 
 
 def _formula_block(state: StateBlock, start: int, end: int, silent: bool) -> bool:
-    """As on the pages, a formula may follow a line of text with no blank line between."""
+    """Parse a displayed formula, which may follow a line of text with no blank line between."""
     if silent:
         return state.src[state.bMarks[start] : state.eMarks[start]].lstrip().startswith("$$")
     return _FORMULA(state, start, end, silent)
 
 
 def _list_block(state: StateBlock, start: int, end: int, silent: bool) -> bool:
-    """With no indented code, a list may be indented by any amount."""
+    """Parse a list. As there is no indented code, it may be indented by any amount."""
     indent, state.listIndent = state.listIndent, -1
     found = list_block(state, start, end, silent)
     state.listIndent = indent
@@ -153,14 +168,17 @@ def _list_block(state: StateBlock, start: int, end: int, silent: bool) -> bool:
 
 
 def as_on_the_pages(parser: MarkdownIt) -> MarkdownIt:
-    """For one that knows dollar formulas."""
+    """Make a parser read blocks as the dashboard's pages do, and return it.
+
+    The parser must already have the plugin for formulas between dollar signs.
+    """
     parser.disable("code")
     parser.block.ruler.at("math_block", _formula_block, {"alt": ["paragraph"]})
     parser.block.ruler.at("list", _list_block, {"alt": ["paragraph", "reference", "blockquote"]})
     return parser
 
 
-_MAX_LINES_OF_A_LINK = 4
+_MAX_LINES_OF_A_LINK = 4  # Each further line costs one more parse of every item.
 _FORMULA = math_block_dollar(allow_labels=False, allow_blank_lines=True)
 
 _PARSER = as_on_the_pages(MarkdownIt().use(dollarmath_plugin))

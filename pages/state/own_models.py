@@ -1,4 +1,8 @@
-"""The models that one user has typed or fitted, numbered in the order in which they came."""
+"""This module keeps the list of models that one user has typed or fitted.
+
+The list is a dict from a number to a model's text. Models are numbered in the order in which they
+came, and keep their numbers when another one leaves.
+"""
 
 import contextlib
 import functools
@@ -8,69 +12,81 @@ from pnsde_core.fitting.model_file import fit_number, is_kept_fit
 from pnsde_core.language.resolve import reader
 from pnsde_core.language.show.writing import current_text, title_of
 
-MAX_MODELS = 100
+MAX_MODELS = 100  # Every run sends the whole list to the browser, which stores it.
+_MAX_TITLE = 70  # In characters, for one entry of a menu.
 
-Shelf = dict[int, str]
-
-
-def with_text(shelf: Shelf, text: str) -> Shelf:
-    if not text.strip() or text in shelf.values():
-        return shelf
-    kept = dict(shelf)
-    if len(kept) >= MAX_MODELS:  # A fit can be made again, so it gives way before what was typed.
-        fits = (number for number, old in kept.items() if is_kept_fit(title(old)))
-        del kept[next(fits, next(iter(kept)))]
-    return kept | {max(shelf, default=0) + 1: text}
+SavedModels = dict[int, str]
 
 
-def next_fit_number(shelf: Shelf) -> int:
-    return 1 + max((fit_number(title(text)) for text in shelf.values()), default=0)
+def with_text(saved: SavedModels, text: str) -> SavedModels:
+    """Return the list with this text added, unless it is blank or already there.
+
+    A full list loses its oldest fit, which can be made again, or else its oldest model.
+    """
+    if not text.strip() or text in saved.values():
+        return saved
+    remaining = dict(saved)
+    if len(saved) >= MAX_MODELS:
+        fits = (number for number, old in saved.items() if is_kept_fit(title(old)))
+        del remaining[next(fits, next(iter(saved)))]
+    return remaining | {max(saved, default=0) + 1: text}
 
 
-def after_change(shelf: Shelf, old: Settings, new: Settings) -> Shelf:
-    """New numbers for the model in use change its entry. Any other text gets a new entry."""
-    shelf = with_text(shelf, old.text)
-    if old.model == TYPED and (new.model, new.text) != (TYPED, old.text):
-        revised = new.model == TYPED and _outline(new.text) == _outline(old.text)
-        latest = new.text if revised and new.text not in shelf.values() else text_in_use(old)
-        if latest not in shelf.values():
-            shelf = shelf | {number_of(shelf, old.text): latest}
-    return with_text(shelf, new.text)
+def next_fit_number(saved: SavedModels) -> int:
+    """Return the number for a new fit's title, which is higher than any in the list."""
+    return 1 + max((fit_number(title(text)) for text in saved.values()), default=0)
+
+
+def after_change(saved: SavedModels, old: Settings, new: Settings) -> SavedModels:
+    """Return the list as it is once the settings have changed from `old` to `new`.
+
+    New values in the model that is in use change its entry. Any other text gets a new entry.
+    """
+    before, after = old.modelling, new.modelling
+    saved = with_text(saved, before.text)
+    if before.is_typed and (after.model, after.text) != (TYPED, before.text):
+        is_revised = after.is_typed and _structure(after.text) == _structure(before.text)
+        latest = after.text if is_revised and after.text not in saved.values() else text_in_use(old)
+        if latest not in saved.values():
+            saved = saved | {number_of(saved, before.text): latest}
+    return with_text(saved, after.text)
 
 
 def text_in_use(settings: Settings) -> str:
-    """The typed model, with the values of its controls written into it."""
-    if settings.model == TYPED:
+    """Return the typed model's text. If it is in use, its controls' values are written into it."""
+    if settings.modelling.is_typed:
         for choice in (settings.choice, settings.choice._replace(t0=None, t1=None)):
             with contextlib.suppress(ValueError):
                 return current_text(choice.build())
-    return settings.text
+    return settings.modelling.text
 
 
 def adopted(settings: Settings, text: str) -> Settings:
-    """With `text` as the current model or, if it has an error, as the draft."""
+    """Return the settings with `text` as the current model or, if it has an error, as the draft."""
     typed = settings.on_model(TYPED, text).changed(draft="")
     try:
         typed.choice.build()
     except ValueError:
-        return settings.changed(draft=text or "\n")
+        return settings.changed(draft=text or "\n")  # An empty draft would mean that there is none.
     return typed
 
 
-def number_of(shelf: Shelf, text: str) -> int:
-    return next(number for number, kept in shelf.items() if kept == text)
+def number_of(saved: SavedModels, text: str) -> int:
+    return next(number for number, each in saved.items() if each == text)
 
 
 @functools.lru_cache(maxsize=4 * MAX_MODELS)
 def title(text: str) -> str:
-    """For a draft that cannot be read, its first line."""
+    """Return a model's title or, for a draft that cannot be read, its first line."""
     try:
-        return title_of(reader.read(text))[:70]
+        return title_of(reader.read(text))[:_MAX_TITLE]
     except ValueError:
-        return next(filter(None, (line.strip("# \t") for line in text.split("\n"))), "")[:70]
+        lines = (line.strip("# \t") for line in text.split("\n"))
+        return next(filter(None, lines), "")[:_MAX_TITLE]
 
 
-def _outline(text: str) -> object:
+def _structure(text: str) -> object:
+    """Return what makes two texts the same model, whatever their parameters, start and span."""
     reading = reader.read(text)
-    terms = [(e.coordinate, e.drift, e.noise) for e in reading.equations]
+    terms = [(each.coordinate, each.drift, each.noise) for each in reading.equations]
     return reading.title, terms, reading.formulas

@@ -1,4 +1,8 @@
-"""One user's settings, which outlive any widget and stay in step with the address bar."""
+"""This module holds one user's settings, and keeps the widgets and the address bar in step.
+
+Streamlit forgets a widget's value on a page that does not draw it. So the settings live here, and
+widgets only show and change them.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -9,12 +13,21 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 from pages.state import links, own_models
 from pages.state.catalogue import script_of
 from pages.state.settings import Settings
+from pnsde_core.cautions import Caution
 
 _MISSING = object()
-_OWN: dict[str, Any] = {"settings": Settings(), "suited": {}, "simulated_from": None}
+# What an experiment puts aside, with its values in a new session.
+_PUT_ASIDE: dict[str, Any] = {
+    "settings": Settings(),
+    "automatic_changes": {},
+    "simulated_from": None,
+}
+_SAVED_MODELS = "shelf"  # SHIM: use "saved_models", once tests/pages/test_lessons.py does
 
 
 class _Binding(NamedTuple):
+    """A binding ties a widget to the function that stores its value."""
+
     key: str
     revision: int
     value: Any  # As the widget last showed it.
@@ -22,71 +35,88 @@ class _Binding(NamedTuple):
 
 
 def settings() -> Settings:
+    """Return this user's current settings."""
     return st.session_state.get("settings", Settings())
 
 
 def replace(new: Settings) -> None:
-    kept = own_models.after_change(shelf(), settings(), new)
-    st.session_state.update(settings=new, shelf=kept, ignored=[])
+    """Make these the current settings, and bring the user's list of models up to date."""
+    saved = own_models.after_change(saved_models(), settings(), new)
+    st.session_state.update({"settings": new, _SAVED_MODELS: saved, "ignored": []})
 
 
-def start_afresh(new: Settings) -> None:
-    """From a link, which brings its own example and shows it fitted."""
+def _start_afresh(new: Settings) -> None:
+    """Take the settings of a link, which brings its own example data and shows them fitted."""
     replace(new)
     st.session_state.update(simulated_from=None, fit_wanted=True)
 
 
 def begin_experiment(new: Settings) -> None:
-    """The user's own settings are put aside until it ends."""
+    """Take the settings of a lesson's experiment, and put the user's own aside until it ends."""
     state = st.session_state
-    keep(settings().text)
-    state.setdefault("aside", {name: state[name] for name in _OWN if name in state})
-    state.update(settings=new, ignored=[], suited={}, simulated_from=None, fit_wanted=True)
+    save_model(settings().modelling.text)
+    state.setdefault("aside", {name: state[name] for name in _PUT_ASIDE if name in state})
+    state.update(_PUT_ASIDE | {"settings": new}, ignored=[], fit_wanted=True)
 
 
 def end_experiment(lesson: str) -> None:
-    if (own := st.session_state.pop("aside", None)) is not None:
-        keep(settings().draft)
-        st.session_state.update(_OWN | own, ignored=[], fit_wanted=False)
+    """Bring back the user's own settings, with `lesson` as the open lesson."""
+    if (aside := st.session_state.pop("aside", None)) is not None:
+        save_draft()
+        st.session_state.update(_PUT_ASIDE | aside, ignored=[], fit_wanted=False)
     st.session_state["settings"] = settings().changed(lesson=lesson)
 
 
-def put_aside() -> Settings | None:
-    """The user's own settings, while an experiment runs."""
-    own = st.session_state.get("aside")
-    return None if own is None else (_OWN | own)["settings"]
+def settings_put_aside() -> Settings | None:
+    """Return the user's own settings while an experiment runs, and None otherwise."""
+    aside = st.session_state.get("aside")
+    return None if aside is None else (_PUT_ASIDE | aside)["settings"]
 
 
-def shelf() -> own_models.Shelf:
-    return own_models.with_text(st.session_state.get("shelf", {}), settings().text)
+put_aside = settings_put_aside  # SHIM: use settings_put_aside
 
 
-def keep(text: str) -> None:
-    st.session_state["shelf"] = own_models.with_text(shelf(), text)
+def saved_models() -> own_models.SavedModels:
+    """Return the models that this user has typed or fitted, the current one included."""
+    return own_models.with_text(st.session_state.get(_SAVED_MODELS, {}), settings().modelling.text)
+
+
+def save_model(text: str) -> None:
+    """Add a model's text to the user's list."""
+    st.session_state[_SAVED_MODELS] = own_models.with_text(saved_models(), text)
+
+
+def save_draft() -> None:
+    """Add the editor's faulty text, if there is one, to the list, before something replaces it."""
+    save_model(settings().modelling.draft)
 
 
 def restore(texts: list[str], aside: Settings | None) -> None:
     """Put back what the browser kept over a reload, ahead of what this session has added."""
-    if aside and settings().lesson and st.session_state["address"] != "lessons":
+    if aside and settings().viewing.lesson and st.session_state["address"] != "lessons":
         st.session_state["aside"] = {"settings": aside}
-    restored: own_models.Shelf = {}
-    for text in (*texts, *shelf().values()):
+    restored: own_models.SavedModels = {}
+    for text in (*texts, *saved_models().values()):
         restored = own_models.with_text(restored, text)
-    st.session_state["shelf"] = restored
+    st.session_state[_SAVED_MODELS] = restored
 
 
 def change(**changes: Any) -> None:
+    """Change some settings, by their names in a link."""
     replace(settings().changed(**changes))
 
 
 def go_to(address: str, **changes: Any) -> None:
-    """For a button's callback. The router makes the move, once the pages are known."""
+    """Change some settings and move to another page, from a button's callback.
+
+    `begin_run` makes the move, once the pages are known.
+    """
     change(**changes)
     st.session_state["destination"] = address
 
 
-def begin_run(address: str) -> list[str]:
-    """Bring the settings and the address bar up to date. Returns what the link had to ignore."""
+def begin_run(address: str) -> list[Caution]:
+    """Bring the settings and the address bar up to date, and return what a link had to ignore."""
     state, query = st.session_state, st.query_params.to_dict()
     take_in_widgets()
     if (destination := state.pop("destination", address)) != address:
@@ -94,21 +124,30 @@ def begin_run(address: str) -> list[str]:
     # On any other run the browser may still show the address from before the last change.
     if query and (not state.get("link_opened") or _came_by_back_or_forward()):
         opened = links.from_query(query)
-        # The browser's history can lead back into an experiment that has ended.
-        was_outside = state.get("address") == "lessons" or not settings().lesson
-        is_entered = state.get("link_opened") and opened.settings.lesson and was_outside
-        (begin_experiment if is_entered and address != "lessons" else start_afresh)(opened.settings)
+        if _re_enters_experiment(address, opened.settings):
+            begin_experiment(opened.settings)
+        else:
+            _start_afresh(opened.settings)
         state["ignored"] = opened.ignored
-    if address == "lessons" and put_aside():
-        end_experiment(settings().lesson)
+    if address == "lessons" and settings_put_aside():
+        end_experiment(settings().viewing.lesson)
     state.update(address=address, link_opened=True)
     write_link()
     return state.get("ignored", [])
 
 
 def write_link() -> None:
+    """Write the current settings into the address bar."""
     if st.query_params.to_dict() != (current := links.to_query(settings())):
         st.query_params.from_dict(current)
+
+
+def _re_enters_experiment(address: str, linked: Settings) -> bool:
+    """Return whether the browser's history has led back into an experiment that had ended."""
+    state = st.session_state
+    was_outside = state.get("address") == "lessons" or not settings().viewing.lesson
+    is_inside = address != "lessons" and linked.viewing.lesson
+    return bool(state.get("link_opened") and was_outside and is_inside)
 
 
 def _came_by_back_or_forward() -> bool:
@@ -124,16 +163,18 @@ def bound(
     argument: str = "value",
     among: Sequence[Any] | None = None,
 ) -> dict[str, Any]:
-    """Keyword arguments that tie a widget to the setting `name`, or else to `value` and `store`.
+    """Return the keyword arguments that tie a widget to the setting `name`.
 
-    The value is the widget's default too, under the name `argument` or as an index `among` its
-    options. A browser that sees two quick runs may draw only the second, and start from that.
+    If they are given, the widget shows `value` and its changes go to `store`, and `name` need not
+    be a setting. The value is the widget's default too, under the name `argument` or as an index
+    `among` its options: a browser that sees two quick runs may draw only the second, and start from
+    that.
 
     When anything but the widget changes its value, it gets a new key. A click that follows quickly
     still carries the old value, which under the old key would look like the user's choice.
     """
     if value is _MISSING:
-        value = getattr(settings(), name)
+        value = settings().as_dict()[name]
 
     def store_setting(chosen: Any) -> None:
         change(**{name: tuple(chosen) if isinstance(chosen, list) else chosen})
@@ -146,14 +187,16 @@ def bound(
     if state.get(key, _MISSING) != value:
         state[key] = value
     bindings[base] = _Binding(key, revision, value, store or store_setting)
-    return {"key": key} | ({argument: value} if among is None else {"index": among.index(value)})
+    if among is None:
+        return {"key": key, argument: value}
+    return {"key": key, "index": among.index(value)}
 
 
 def take_in_widgets() -> None:
     """Store each widget's value that differs from the one it was given.
 
-    Not by `on_change`: a second interaction can interrupt a callback, which is then never repeated,
-    and what was typed would be lost.
+    This is not left to `on_change`, because a second interaction can interrupt a callback. That is
+    then never repeated, and what was typed would be lost.
     """
     state = st.session_state
     bindings = state.get("bindings", {})

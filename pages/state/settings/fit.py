@@ -41,6 +41,11 @@ class FitSettings:
     density: str = setting("", one_of(DENSITIES))
     substeps: int = setting(0, one_of(SUBSTEPS))
 
+    @property
+    def has_users_data(self) -> bool:
+        """Return whether the data come from the user, and not from an example or a simulation."""
+        return self.data in ("upload", "paste")
+
     def free_among(self, parameters: Iterable[str]) -> list[str]:
         """Return those of a model's parameters that are to be fitted."""
         return [name for name in parameters if name not in self.fixed]

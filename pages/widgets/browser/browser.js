@@ -1,6 +1,11 @@
-// Work that only the browser can do: copy a link, save a chart as drawn, and outlive a reload.
+// This script does what only the browser can: copy a link, save a chart as drawn, and outlive a reload.
 
-const PHONE_WIDTH = 700
+const PHONE_WIDTH = 700 // In pixels. A narrower window gets one column.
+const FEEDBACK_MS = 2000 // How long a button says what happened.
+const [POLL_MS, MAX_POLLS] = [100, 300] // Wait up to half a minute for a chart.
+// The caption of a saved chart, in pixels. These are empirical: smaller values save room, and risk
+// a line that is cut off or runs into the axis.
+const CAPTION = { size: 12, letterWidth: 7, lineHeight: 18, padding: 16, belowAxis: 54 }
 const FONT = "Arial, Helvetica, sans-serif"
 
 async function copy(text) {
@@ -21,15 +26,15 @@ async function copyLink(button, query) {
   } catch {
     button.textContent = "Copy the address bar"
   }
-  setTimeout(() => (button.textContent = "Copy link"), 2000)
+  setTimeout(() => (button.textContent = "Copy link"), FEEDBACK_MS)
 }
 
 async function drawnChart(name) {
   // Just after loading, the buttons can be there before plotly is.
-  for (let tries = 0; tries < 300; tries++) {
+  for (let tries = 0; tries < MAX_POLLS; tries++) {
     const chart = document.querySelector(`.st-key-figure-${name} .js-plotly-plot`)
     if (window.Plotly && chart?._fullLayout && chart.data?.length) return chart
-    await new Promise((resolve) => setTimeout(resolve, 100))
+    await new Promise((resolve) => setTimeout(resolve, POLL_MS))
   }
   throw new Error("The chart is not drawn.")
 }
@@ -42,6 +47,7 @@ function inSystemFont(value) {
   return Object.fromEntries(entries.map(([k, v]) => [k, k === "family" ? FONT : inSystemFont(v)]))
 }
 
+// Join the phrases, and break them into escaped lines of about this many letters.
 function inLines(phrases, letters) {
   const lines = [""]
   for (const part of phrases.join(" · ").split(/(?<=[,·]) /)) {
@@ -55,23 +61,24 @@ async function saveChart(button, { chart: name, about }, format) {
   try {
     const chart = await drawnChart(name)
     const width = chart.clientWidth
-    const lines = inLines(about, width / 7)
-    const extra = 18 * lines.length + 16
+    const lines = inLines(about, width / CAPTION.letterWidth)
+    const extra = CAPTION.lineHeight * lines.length + CAPTION.padding
     const layout = inSystemFont(chart.layout)
     layout.font = { ...layout.font, family: FONT }
     layout.margin = { ...layout.margin, b: layout.margin.b + extra }
-    const place = { x: 0, y: 0, xref: "paper", yref: "paper", yanchor: "top", yshift: -54 }
+    const place = { x: 0, y: 0, xref: "paper", yref: "paper", yanchor: "top", yshift: -CAPTION.belowAxis }
     const note = { ...place, text: lines.join("<br>"), align: "left", showarrow: false }
-    layout.annotations = [...(layout.annotations ?? []), { ...note, font: { size: 12 } }]
+    layout.annotations = [...(layout.annotations ?? []), { ...note, font: { size: CAPTION.size } }]
     const size = { width, height: chart.clientHeight + extra, scale: format === "png" ? 2 : 1 }
     const figure = { data: inSystemFont(chart.data), layout }
     await window.Plotly.downloadImage(figure, { format, ...size, filename: `pnsde-${name}` })
   } catch {
     button.textContent = "Try again"
-    setTimeout(() => (button.textContent = format.toUpperCase()), 2000)
+    setTimeout(() => (button.textContent = format.toUpperCase()), FEEDBACK_MS)
   }
 }
 
+// Store the user's models and the settings put aside, or hand those of an earlier session back.
 function keepOverReload({ session, restored, models, aside }, setStateValue) {
   try {
     const kept = JSON.parse(sessionStorage.getItem("pnsde.models"))

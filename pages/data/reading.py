@@ -1,4 +1,4 @@
-"""A user's file beside the table that was read from it, and the controls that correct that."""
+"""This module shows a user's file beside the table read from it, with controls to correct that."""
 
 import dataclasses
 import re
@@ -9,16 +9,26 @@ import pandas as pd
 import streamlit as st
 
 from pages.state import session
+from pages.widgets import display
 from pages.widgets.text import plain
+from pnsde_core.cautions import Code
 from pnsde_core.plots.chart import inert
 from pnsde_core.series import groups, numbers, reader
 from pnsde_core.series.errors import Ambiguous
 from pnsde_core.series.layout import files
 from pnsde_core.series.layout.table import Table
-from pnsde_core.series.reader import Options, Series
+from pnsde_core.series.reader import Options, ParsedSeries
 from pnsde_core.series.times import choice, dates
 
-_LINES, _ROWS, _HEIGHT = 60, 30, 178
+AMBIGUOUS_FILE = Code("file-has-several-readings")
+MISSING_VALUE_CODE = Code("number-looks-like-missing-value")
+
+# The file and its table are only previewed, as a long one would be slow to send.
+_LINES, _ROWS = 60, 30
+_HEIGHT = 178  # Of both previews, in pixels.
+_MAX_ANSWERS, _MAX_CODED_COLUMNS = 12, 4  # More buttons than these would bury the page.
+_MAX_HEADER_LINE = 2**20  # As many rows as a workbook can have.
+# The options that get a control once a question about them is answered: its label and its choices.
 _ANSWERS: dict[str, tuple[str, Mapping[str, str]]] = {
     "date_order": ("The order in a date", dates.ORDERS),
     "decimal": ("The numbers have", numbers.DECIMALS),
@@ -28,18 +38,19 @@ _ANSWERS: dict[str, tuple[str, Mapping[str, str]]] = {
 
 @dataclasses.dataclass
 class _Reading:
-    """Kept in the session, for the current file alone."""
+    """A reading holds the options for one file, and what they gave. Only the latest is kept."""
 
     digest: str
     options: Options = dataclasses.field(default_factory=Options)
-    is_settled: bool = False  # Once it is fitted, the file makes room for the fit.
+    is_folded: bool = False  # Once it is fitted, the file makes room for the fit.
+    # For each stage of reading, its latest inputs and its result or error.
     last: dict[str, tuple[Any, Any]] = dataclasses.field(default_factory=dict)
 
     def change(self, **changes: Any) -> None:
-        self.options, self.is_settled = self.options._replace(**changes), False
+        self.options, self.is_folded = self.options._replace(**changes), False
 
     def attempt(self, stage: str, inputs: Any, work: Callable[[], Any]) -> Any:
-        """The result or its error, worked out again only if the inputs are new."""
+        """Return the result of `work` or its ValueError, running it only if the inputs are new."""
         if stage not in self.last or self.last[stage][0] != inputs:
             try:
                 with st.spinner("Reading"):
@@ -50,6 +61,10 @@ class _Reading:
 
 
 def read(content: bytes, digest: str) -> tuple[pd.DataFrame, Options] | None:
+    """Show a file and its controls. Return its table and the options that were used.
+
+    Return None while the file has an error, or a question about it is open.
+    """
     if getattr(reading := st.session_state.get("reading"), "digest", None) != digest:
         reading = st.session_state["reading"] = _Reading(digest)
     assert reading
@@ -63,50 +78,55 @@ def read(content: bytes, digest: str) -> tuple[pd.DataFrame, Options] | None:
     else:
         _point_out_codes(found, reading)
     title = "The file" if is_faulty else plain(_summary(found))
-    is_open = is_faulty or not reading.is_settled
+    is_open = is_faulty or not reading.is_folded
     with st.expander(title, is_open, key=f"details.{digest}.{is_open}"), st.container(gap="xsmall"):
-        known = None if isinstance(table, ValueError) else table
+        readable = None if isinstance(table, ValueError) else table
         left, right = st.columns(2, gap="xsmall")
         with left:
-            _first_lines(content, reading, known)
+            _first_lines(content, reading, readable)
         if not is_faulty:
             _preview(right, found.data)
         with st.container(horizontal=True, gap="xsmall"):
-            _controls(reading, known, None if is_faulty else found, files.is_workbook(content))
+            _controls(reading, readable, None if is_faulty else found, files.is_workbook(content))
     if is_faulty:
         return None
     if notes := found.notes[1:]:
-        st.caption(plain(" ".join(notes)))
+        display.coded(*notes).caption(plain(" ".join(notes)))
     return found.data, options
 
 
-def settle() -> None:
+def fold_away() -> None:
+    """Close the view of the file, until one of its options changes."""
     if reading := st.session_state.get("reading"):
-        reading.is_settled = True
+        reading.is_folded = True
 
 
-def _summary(found: Series) -> str:
+def _summary(found: ParsedSeries) -> str:
     index = found.data.index
-    several = f" in {len(index.unique(0)):,} series" * (index.nlevels > 1)
+    several = f" in {len(index.unique(0)):,} series" if index.nlevels > 1 else ""
     return f"{len(index):,} rows{several}. {found.notes[0]}"
 
 
 def _ask(problem: ValueError, reading: _Reading) -> None:
+    """Show why the file cannot be read and, if it has several readings, a button for each."""
     if not isinstance(problem, Ambiguous):
         st.error(plain(str(problem)), icon=":material/info:")
         return
-    st.warning(plain(problem.reason), icon=":material/help:")
+    question = AMBIGUOUS_FILE.caution(problem.reason)
+    display.coded(question).warning(plain(question), icon=":material/help:")
     with st.container(horizontal=True, gap="xsmall"):
-        for k, (value, label) in enumerate(list(problem.choices.items())[:12]):
+        for k, (value, label) in enumerate(list(problem.choices.items())[:_MAX_ANSWERS]):
             answer = (*_missing(reading), value) if problem.option == "missing" else value
             changes = {problem.option: answer}
             st.button(plain(label), key=f"answer.{k}", on_click=reading.change, kwargs=changes)
 
 
-def _point_out_codes(found: Series, reading: _Reading) -> None:
-    for k, (column, codes) in enumerate(list(found.codes.items())[:4]):
-        words, remedy = st.columns([4, 1], vertical_alignment="center")
-        words.warning(plain(reader.about_codes(column, codes)), icon=":material/help:")
+def _point_out_codes(found: ParsedSeries, reading: _Reading) -> None:
+    """Warn of numbers such as -999 that may stand for a missing value, and offer to drop them."""
+    for k, (column, codes) in enumerate(list(found.codes.items())[:_MAX_CODED_COLUMNS]):
+        caution = MISSING_VALUE_CODE.caution(reader.about_codes(column, codes))
+        words, remedy = display.coded(caution).columns([4, 1], vertical_alignment="center")
+        words.warning(plain(caution), icon=":material/help:")
         changes = {"missing": (*_missing(reading), *(f"{code:.15g}" for code in codes))}
         remedy.button("Read it as missing", f"codes.{k}", on_click=reading.change, kwargs=changes)
 
@@ -122,7 +142,7 @@ def _first_lines(content: bytes, reading: _Reading, table: Table | None) -> None
 
 
 def _preview(place: Any, data: pd.DataFrame) -> None:
-    """Its toolbar saves a CSV, in which the file's words must stay text."""
+    """Show the table's first rows. Its toolbar saves a CSV, in which words must stay text."""
     shown = data.head(_ROWS).reset_index(allow_duplicates=True)
     shown = shown.map(lambda cell: inert(cell) if isinstance(cell, str) else cell)
     names = pd.Index([inert(str(name)) for name in shown])
@@ -131,8 +151,9 @@ def _preview(place: Any, data: pd.DataFrame) -> None:
 
 
 def _controls(
-    reading: _Reading, table: Table | None, found: Series | None, has_sheets: bool
+    reading: _Reading, table: Table | None, found: ParsedSeries | None, has_sheets: bool
 ) -> None:
+    """Draw a control for each option of the reader."""
     options, names = reading.options, list(table.written) if table else []
 
     def bound(option: str, value: Any, read: Callable[[Any], Any], **more: Any) -> dict[str, Any]:
@@ -149,7 +170,7 @@ def _controls(
     st.number_input(
         "Header line",
         0,
-        2**20,
+        _MAX_HEADER_LINE,
         placeholder=str(table.header) if table else "",
         help="The line with the names, or 0 for none.",
         width=110,
@@ -201,9 +222,14 @@ def _missing(reading: _Reading) -> tuple[str, ...]:
 
 
 def _time_of(names: list[str]) -> str | tuple[str, ...] | None:
+    """Return the option `time` for the chosen columns.
+
+    The empty name means that the rows are counted, which goes with no other choice.
+    """
     names = [""] if names[-1:] == [""] else list(filter(None, names))
     return tuple(names) if len(names) > 1 else next(iter(names), None)
 
 
 def _words_in(text: str) -> tuple[str, ...]:
+    """Split a list at semicolons, and at commas that are not decimal commas."""
     return tuple(filter(None, map(str.strip, re.split(";|,(?![0-9])", text))))

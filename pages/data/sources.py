@@ -1,4 +1,7 @@
-"""Where the page Your data gets its table. A user's own stays in their session, and only there."""
+"""This module gets the table for the page Your data: simulated, an example, uploaded or pasted.
+
+A user's own data stay in their session, and only there.
+"""
 
 import hashlib
 from typing import NamedTuple
@@ -6,11 +9,12 @@ from typing import NamedTuple
 import pandas as pd
 import streamlit as st
 
-from pages import data_reading
+from pages.data import reading
 from pages.runtime import compute
 from pages.state import examples, own_models, session
 from pages.state.settings import SOURCES, ModelChoice, Settings
-from pages.widgets import model_controls, scripts, sidebar
+from pages.widgets import scripts
+from pages.widgets.controls import inputs
 from pages.widgets.text import plain
 from pnsde_core.fitting.simulation.examples import usual_gap
 from pnsde_core.language.show.writing import title_of
@@ -24,38 +28,41 @@ PRIVACY = (
 )
 
 
-class Loaded(NamedTuple):
+class Dataset(NamedTuple):
+    """A dataset is a table to fit, with where it came from."""
+
     data: pd.DataFrame
     key: str  # The same for the same table.
     code: list[str]  # Lines that define `data`.
-    truth: ModelChoice | None = None
+    truth: ModelChoice | None = None  # The model that the data were simulated from, if they were.
 
 
-def load(settings: Settings) -> Loaded | None:
-    sidebar.choice("Data", "data", SOURCES, "Where the data come from.", bare=True)
-    if not settings.data:
+def load(settings: Settings) -> Dataset | None:
+    """Draw the choice of data and its controls. Return the data, or None if there are none yet."""
+    inputs.choice("Data", "data", SOURCES, "Where the data come from.", bare=True)
+    if not settings.fitting.data:
         return _simulated(settings)
-    if settings.data in examples.EXAMPLES:
+    if settings.fitting.data in examples.EXAMPLES:
         return _example(settings)
-    content = _uploaded() if settings.data == "upload" else _pasted()
+    content = _uploaded() if settings.fitting.data == "upload" else _pasted()
     st.caption(PRIVACY)
     return _read(content) if content.strip() else None
 
 
-def _simulated(settings: Settings) -> Loaded:
-    # The data stay as they are while other models are fitted to them.
-    state = st.session_state
-    settings.choice.build()
+def _simulated(settings: Settings) -> Dataset:
+    """Return data simulated from a model. They stay as they are while others are fitted to them."""
+    state, seed = st.session_state, settings.solving.seed
+    settings.choice.build()  # A bad value in a control is reported here.
     truth = state["simulated_from"] = state.get("simulated_from") or settings.choice
     model = truth.build()
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         about = st.container()
         st.markdown("Every", width="content")
-        gap = settings.gap or usual_gap(model)
+        gap = settings.fitting.gap or usual_gap(model)
         st.number_input(
             "The time between rows",
             1e-100,
-            step=model_controls.increment(10 * gap),
+            step=inputs.increment(10 * gap),
             format="%g",
             label_visibility="collapsed",
             width=130,
@@ -68,16 +75,17 @@ def _simulated(settings: Settings) -> Loaded:
             kwargs={"simulated_from": None},
         )
     with st.spinner("Simulating"):
-        found = compute.simulation(truth, settings.gap, settings.seed)
+        found = compute.simulation(truth, settings.fitting.gap, seed)
     about.caption(
         f"{len(found.data)} rows of {plain(title_of(model.reading))}, so the truth is known."
     )
-    code = scripts.simulation(truth, found, settings.seed)
-    return Loaded(found.data, _digest(repr((truth, gap, settings.seed)).encode()), code, truth)
+    code = scripts.simulation(truth, found, seed)
+    return Dataset(found.data, _digest(repr((truth, gap, seed)).encode()), code, truth)
 
 
-def _example(settings: Settings) -> Loaded:
-    name, example = settings.data, examples.EXAMPLES[settings.data]
+def _example(settings: Settings) -> Dataset:
+    """Return an example's data, and offer the models that suit them."""
+    name, example = settings.fitting.data, examples.EXAMPLES[settings.fitting.data]
 
     def use(suggestion: examples.Suggestion) -> None:
         now = session.settings()
@@ -92,12 +100,15 @@ def _example(settings: Settings) -> Loaded:
         st.download_button(
             "Table", table, f"{name}.csv", "text/csv", on_click="ignore", icon=":material/download:"
         )
-    by = f", by={example.by!r}" * bool(example.by)
-    return Loaded(examples.table(name), name, [f"data = pn.read_series('{name}.csv'{by})"])
+    by = f", by={example.by!r}" if example.by else ""
+    return Dataset(examples.table(name), name, [f"data = pn.read_series('{name}.csv'{by})"])
 
 
 def _uploaded() -> bytes:
-    # The widget forgets its file when the user looks at another page.
+    """Draw the field for a file, and return its contents.
+
+    The session keeps the file, as the widget forgets it when the user looks at another page.
+    """
     state = st.session_state
     file = st.file_uploader(
         "A text file or an .xlsx workbook",
@@ -119,7 +130,8 @@ def _uploaded() -> bytes:
 
 
 def _forget() -> None:
-    for key in ("uploaded", "reading", "fits", "matches"):
+    """Drop the uploaded file, and all that was made from it."""
+    for key in ("uploaded", "reading", "fits", "column_roles"):
         st.session_state.pop(key, None)
 
 
@@ -133,16 +145,16 @@ def _pasted() -> bytes:
     return text.encode(errors="replace")
 
 
-def _read(content: bytes) -> Loaded | None:
+def _read(content: bytes) -> Dataset | None:
     digest = _digest(content)
-    if not (found := data_reading.read(content, digest)):
+    if not (found := reading.read(content, digest)):
         return None
     data, options = found
     given = {name: value for name, value in options._asdict().items() if value not in (None, ())}
     arguments = "".join(f", {name}={value!r}" for name, value in given.items())
     name = "your-file.xlsx" if is_workbook(content) else "your-file.csv"
     code = [f"data = pn.read_series({name!r}{arguments})"]
-    return Loaded(data, _digest(f"{digest}{arguments}".encode()), code)
+    return Dataset(data, _digest(f"{digest}{arguments}".encode()), code)
 
 
 def _digest(content: bytes) -> str:

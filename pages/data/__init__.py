@@ -1,0 +1,1 @@
+"""This package is the page Your data. Its script is page.py."""

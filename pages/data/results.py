@@ -1,0 +1,255 @@
+"""This module shows a fit: its verdict, estimates, residuals, sample paths and forecast.
+
+Throughout, `shown` lists the outputs that are drawn, and `k` is the index of the series.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator
+
+import pandas as pd
+import streamlit as st
+
+import pnsde_core as pn
+from pages.data import fits
+from pages.data.fits import SavedFit
+from pages.data.sources import Dataset
+from pages.runtime import data_requests
+from pages.runtime.data_requests import FitRequest
+from pages.state import own_models, session
+from pages.widgets import coordinates, display, figures, findings, scripts, terms
+from pages.widgets.controls import inputs
+from pages.widgets.text import plain
+from pnsde_core.cautions import Code
+from pnsde_core.findings import NOTHING
+from pnsde_core.fitting import result
+from pnsde_core.fitting.inputs.observations import Observations
+from pnsde_core.fitting.simulation import forecast
+from pnsde_core.fitting.simulation.sample_paths import sample_paths
+from pnsde_core.language.model.typed import TypedModel
+from pnsde_core.plots.chart import Chart
+from pnsde_core.plots.charts import fit as plots
+from pnsde_core.plots.words import number
+
+NOT_CONTRADICTED = Code("fit-not-contradicted")
+PARTLY_OPEN = Code("fit-leaves-some-open")
+
+_MAX_SHOWN = 2  # The outputs that fit beside the estimates.
+
+
+@contextlib.contextmanager
+def working(label: str) -> Iterator[Callable[[int], object]]:
+    """Show a spinner, and yield a function that shows the count of passes over the data."""
+    place = st.empty()
+    try:
+        with st.spinner(label, show_time=True):
+            yield lambda passes: place.caption(f"{passes} passes over the data")
+    finally:
+        place.empty()
+
+
+def show(saved: SavedFit, fit: pn.Fit, request: FitRequest, dataset: Dataset) -> None:
+    """Draw everything about a fit, and last the code that makes it."""
+    observed = result.observations_of(fit)
+    truth = dataset.truth.build() if dataset.truth else None
+    is_truth_known = truth is not None and truth.names == observed.coordinates
+    words, picture = st.columns([2, 3], gap="small")
+    with words.container(gap="xsmall"):
+        shown_notes = _verdict(fit)
+        _estimates(saved, fit, truth if truth and truth.drift == fit.model.drift else None)
+        _next_steps(saved, fit, dataset)
+        totals = f"Log-likelihood {fit.log_likelihood:.2f}. {result.about(fit)} {result.CAVEAT}"
+        st.caption(plain(totals))
+        terms.explain(totals)
+    with picture.container(gap="xsmall"):
+        with st.container(horizontal=True, gap="xsmall"):
+            shown, k = _outputs(observed), _series(observed)
+        true_states = dataset.data.to_numpy() if is_truth_known else None
+        chart = plots.predictions_chart(fit, shown, true_states, k)
+        caption = (
+            "Each band is for one row, given the rows before it, and should hold 95% of the data. "
+            "An unobserved coordinate is recovered from the rows so far. The bands take the "
+            "estimates as exact."
+        )
+        _figure(fit, chart, "fit", caption, share=0.6)
+    findings.rest([f for f in fit.findings.values() if f not in shown_notes], result.QUESTIONS)
+    fits.compare(request, dataset)
+
+    st.markdown("##### The residuals")
+    caption = (
+        "Each residual is a value minus its prediction, in standard deviations. Under a right "
+        "model the Q–Q plot follows the line, and the autocorrelation stays in the grey."
+    )
+    _figure(fit, plots.residuals_chart(fit, shown), "residuals", caption)
+    st.markdown("##### Does the model look like the data?")
+    with display.calmly():
+        _sample_paths(saved, fit, shown, k)
+    st.markdown("##### Forecast")
+    with display.calmly():
+        _forecast(saved, fit, shown, k)
+    view = {"coordinates": [observed.names[i] for i in shown], "series": observed.series[k].label}
+    has = {
+        "truth": is_truth_known,
+        "correction": saved.is_corrected,
+        "forecast": "forecast" in saved.simulated,
+    }
+    display.code(scripts.fit(request, dataset.code, view, {name for name in has if has[name]}))
+
+
+def _verdict(fit: pn.Fit) -> list[pn.Finding]:
+    """Show the first warning, or say that the fit passed. Return the notes that this showed."""
+    findings.lead(fit.findings.values())
+    if not fit.passed:
+        return []
+    notes = result.reservations(fit)
+    if not notes:
+        verdict = NOT_CONTRADICTED.caution("The data do not contradict this model.")
+        display.coded(verdict).info(f"**{verdict}**", icon=":material/check:")
+        return []
+    verdict = PARTLY_OPEN.caution(
+        "The data do not contradict this model, but leave some of it open."
+    )
+    sentences = []
+    for note in notes:
+        sentences.append(note.summary)
+        if note.next_step != NOTHING:
+            sentences.append(note.next_step)
+    text = f"**{verdict}** {plain(' '.join(sentences))}"
+    display.coded(verdict, *sentences).info(text, icon=":material/info:")
+    return notes
+
+
+def _estimates(saved: SavedFit, fit: pn.Fit, truth: TypedModel | None) -> None:
+    """Show the table of estimates, with the corrected and the true values where they are known."""
+
+    def column(table: pd.DataFrame) -> list[str]:
+        return [result.with_error(*row) for row in table.to_numpy()]
+
+    names = list(fit.estimates.index)
+    table = {"Parameter": names, "Estimate ± s.e.": column(fit.estimates)}
+    if saved.is_corrected:
+        with working("Correcting"):  # Again, only if the fit was made again.
+            table["Corrected"] = column(fit.corrected())
+    if truth:
+        values = truth.params | {f"{n}(0)": x for n, x in zip(truth.names, truth.x0, strict=True)}
+        table["Truth"] = [number(values.get(name, 0), 4) for name in names]
+    if names:
+        st.dataframe(pd.DataFrame(table), hide_index=True, row_height=28, height="content")
+
+
+def _next_steps(saved: SavedFit, fit: pn.Fit, dataset: Dataset) -> None:
+    """Draw the buttons that improve the fit, put it to use and download it."""
+
+    def free_the_starts() -> None:
+        wrong = [name.removesuffix("(0)") for name in fit.findings["start"].measured["wrong"]]
+        session.change(starts=(*session.settings().fitting.starts, *wrong))
+        st.session_state["refit_wanted"] = True
+
+    with st.container(horizontal=True, gap="xsmall"):
+        if fit.findings["start"].verdict == "warning":
+            st.button("Fit the start too", type="primary", on_click=free_the_starts)
+        is_correctable = result.is_biased(fit) and not saved.is_corrected
+        is_wanted = is_correctable and st.button("Correct by simulation", type="primary")
+        st.button(
+            "In use on every page" if saved.is_in_use else "Use on every page",
+            help="With these estimates, and the data's first values, span and unit of time. A link "
+            "then holds those too.",
+            disabled=saved.is_in_use,
+            on_click=fits.use,
+            args=(saved, dataset),
+        )
+        st.download_button(
+            "Fitted model",
+            saved.text,
+            "fitted.sde",
+            "text/plain",
+            on_click="ignore",
+            icon=":material/download:",
+        )
+    st.caption(plain(f"It is in your list of models as “{own_models.title(saved.text)}”."))
+    if is_wanted:
+        with display.calmly():
+            with working("Correcting") as progress, data_requests.in_turn(progress) as tick:
+                result.correction_of(fit, tick)
+            fits.correct(saved)
+            st.rerun()
+
+
+def _outputs(observed: Observations) -> list[int]:
+    """Return the indices of the outputs to draw. The user chooses if there are too many."""
+    order = plots.observed_first(observed)
+    if len(order) <= _MAX_SHOWN:
+        return order
+    if not observed.formulas:
+        return coordinates.pick_some(observed.names, _MAX_SHOWN)
+    # A formula's name is a column's, and must stay out of the link.
+    chosen = st.multiselect(
+        "Shown",
+        order,
+        order[:_MAX_SHOWN],
+        format_func=observed.names.__getitem__,
+        max_selections=_MAX_SHOWN,
+        label_visibility="collapsed",
+        width=320,
+    )
+    return chosen or order[:_MAX_SHOWN]
+
+
+def _series(observed: Observations) -> int:
+    """Return the index of the series to draw. The user chooses if the series have labels."""
+    if not observed.has_labels:
+        return 0
+    return st.selectbox(
+        "Series",
+        range(len(observed.series)),
+        format_func=lambda k: f"Series {observed.series[k].label}",
+        label_visibility="collapsed",
+        width=170,
+    )
+
+
+def _sample_paths(saved: SavedFit, fit: pn.Fit, shown: list[int], k: int) -> None:
+    """Draw paths simulated from the fitted model, beside the data."""
+    estimate = result.correction_of(fit) if saved.is_corrected else result.estimate_of(fit)
+    if saved.simulated.get("paths", [None])[0] != (k, saved.is_corrected):
+        with st.spinner("Simulating"):
+            saved.simulated["paths"] = (k, saved.is_corrected), sample_paths(estimate, k)
+    found = saved.simulated["paths"][1]
+    display.cautions(found.cautions)
+    caption = "The paths start as the data do, and should share their character, not their course."
+    _figure(fit, plots.simulations_chart(fit, found, shown, k), "simulations", caption)
+
+
+def _forecast(saved: SavedFit, fit: pn.Fit, shown: list[int], k: int) -> None:
+    """Draw the forecast's controls and, once it has been asked for, the forecast."""
+    observed = result.observations_of(fit)
+    usual = forecast.usual_length(observed, k)
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+        length = st.number_input(
+            f"How far ahead, in {fit.time_unit}s" if fit.time_unit else "How far ahead",
+            1e-100,
+            value=usual,
+            step=inputs.increment(10 * usual),
+            format="%g",
+            width=190,
+        )
+        is_wanted = "forecast" in saved.simulated or st.button("Forecast")
+    if not is_wanted:
+        return
+    if saved.simulated.get("forecast", [None])[0] != (k, length):
+        with working("Forecasting") as progress, data_requests.in_turn(progress) as tick:
+            estimate, t = result.best_estimate(fit, tick), forecast.times_ahead(observed, k, length)
+            saved.simulated["forecast"] = (k, length), forecast.forecast(estimate, k, t, seed=0)
+    found = saved.simulated["forecast"][1]
+    display.cautions(found.cautions)
+    estimates = "corrected estimates" if result.is_biased(fit) else "estimates"
+    caption = (
+        "The band holds 95% of paths simulated from the last row. It includes the uncertainty of "
+        f"the {estimates} and no observation noise, and takes the model as right."
+    )
+    if not fit.passed:
+        caption += " The fit's warnings speak against that."
+    _figure(fit, plots.forecast_chart(fit, found, shown, k), "forecast", caption)
+
+
+def _figure(fit: pn.Fit, chart: Chart, name: str, caption: str, share: float = 1.0) -> None:
+    figures.show(chart, name, caption, share=share, about=[result.about(fit)], model=fit.model)

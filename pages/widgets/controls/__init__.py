@@ -1,0 +1,1 @@
+"""This package has the controls that change the settings, in the sidebar and on the pages."""

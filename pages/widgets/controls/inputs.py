@@ -1,0 +1,66 @@
+"""These are the kinds of control that set one setting, in the sidebar or on a page."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import streamlit as st
+
+from pages.state import session
+from pnsde_core.plots.words import number
+
+_TINY = 1e-290  # A step for a smaller number would be close to underflow.
+
+
+def choice(
+    label: str,
+    name: str,
+    labels: Mapping[str, str],
+    help: str,
+    *,
+    bare: bool = False,
+    disabled: bool = False,
+    value: str | None = None,
+    store: Callable[[str], None] | None = None,
+) -> None:
+    """Draw a row of buttons that sets the setting `name` to one of the keys of `labels`.
+
+    A `bare` row hides its label. `value` and `store` replace the reading and the writing of the
+    setting, as they do in `session.bound`.
+    """
+    if value is None:
+        value = session.settings().as_dict()[name]
+    st.segmented_control(
+        label,
+        list(labels),
+        format_func=labels.__getitem__,
+        required=True,
+        wrap=True,
+        help=help,
+        label_visibility="collapsed" if bare else "visible",
+        disabled=disabled,
+        **session.bound(name, value, store, argument="default"),
+    )
+
+
+def scale(
+    label: str, name: str, stops: Sequence[float], help: str, *, disabled: bool = False
+) -> None:
+    """Draw a slider that sets the setting `name` to one of the `stops`.
+
+    The current value is a stop too, as a link may have set one between them.
+    """
+    st.select_slider(
+        label,
+        sorted({*stops, session.settings().as_dict()[name]}),
+        format_func=lambda value: number(value, 4),
+        help=help,
+        disabled=disabled,
+        **session.bound(name),
+    )
+
+
+def increment(typical: float) -> float:
+    """Return a round step for a number's + and − buttons: up to a tenth of its typical value."""
+    if not typical:
+        return 0.1
+    return 10.0 ** (math.floor(math.log10(max(abs(typical), _TINY))) - 1)

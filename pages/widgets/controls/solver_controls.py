@@ -1,0 +1,108 @@
+"""These controls choose the solver, its steps or its tolerance, and the seed."""
+
+import streamlit as st
+
+from pages.state import session
+from pages.state.settings import MAX_SEED, STEPS, TOLERANCES
+from pages.widgets.controls import inputs, model_controls
+from pnsde_core.analysis.convergence.paper import CALIBRATION_ETA
+from pnsde_core.plots.words import number
+from pnsde_core.solvers.solver import LINEARISATIONS
+from pnsde_core.solvers.table import ALGORITHMS
+
+_THETAS = (0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.0)
+_ETAS = (*(float(f"{m}e{e}") for e in range(-2, 3) for m in (1, 2, 5)), 1000.0, CALIBRATION_ETA)
+_VARIANTS = {"paper": "Paper", "drift_only": "Drift-only (ours)"}
+_STEPPINGS = {"equal": "Equal steps", "tolerance": "A tolerance"}
+
+
+def algorithm() -> None:
+    """Draw the choice of algorithm. It shows the one in use, which the model's noise may force."""
+    help = (
+        "What one step hands to the next. **Gaussian:** a draw. **Mixture:** a mean and a "
+        "covariance. **Marginalised:** a draw, with the Brownian motion integrated out. "
+        "**Conditional** (ours): no filter, but the solution's mean and covariance given the "
+        "parabolas."
+    )
+    settings = session.settings()
+    in_use = settings.solver.algorithm
+    inputs.choice(
+        "Algorithm", "algorithm", ALGORITHMS, help, disabled=settings.has_state_noise, value=in_use
+    )
+
+
+def filter_settings(*, disabled: bool = False) -> None:
+    """Draw the controls that only a filter has: its linearisation, its variant and its prior."""
+    help = (
+        "**EKF0** takes the drift's Jacobian as zero, which is cheap. **EKF1** uses it, and stays "
+        "stable on stiff models."
+    )
+    inputs.choice("Linearisation", "linearisation", LINEARISATIONS, help, disabled=disabled)
+    help = (
+        "**Paper** is the method as published. In **drift-only** the residual informs the drift "
+        "and nothing else."
+    )
+    inputs.choice("Variant", "variant", _VARIANTS, help, disabled=disabled)
+    help = "How fast the prior expects the slope to fade. At 0 it expects the slope to persist."
+    inputs.scale("Prior's mean reversion θ", "theta", _THETAS, help, disabled=disabled)
+    help = "How far the prior expects the slope to wander. The solver's band grows in proportion."
+    inputs.scale("Prior's scale η", "eta", _ETAS, help, disabled=disabled)
+
+
+def steps(*, offer_tolerance: bool) -> None:
+    """Draw the slider for the number of steps or, if one is offered and chosen, the tolerance."""
+    settings = session.settings()
+    if not (offer_tolerance and settings.method.takes_tolerance):
+        _number_of_steps()
+    elif tolerance := settings.path_solver.tolerance:
+        _stepping("tolerance")
+        _tolerance(tolerance)
+    else:
+        _stepping("equal")
+        _number_of_steps()
+
+
+def set_steps(steps: int) -> None:
+    """Change the number of steps, so that the page One step stays at the same moment in time."""
+    settings = session.settings()
+    step = (settings.viewing.step - 1) * steps // settings.solving.steps + 1
+    session.change(steps=steps, step=step)
+
+
+def seed() -> None:
+    help = "Picks the Brownian path and the solver's own draws."
+    st.number_input("Seed", 0, MAX_SEED, help=help, **session.bound("seed"))
+
+
+def _stepping(current: str) -> None:
+    def store(chosen: str) -> None:
+        session.change(accuracy=TOLERANCES[0] if chosen == "tolerance" else None)
+
+    help = (
+        "With **a tolerance** the band chooses the steps, and halves them where the error is "
+        "born. Only the conditional solver's band says where that is."
+    )
+    inputs.choice("Steps", "stepping", _STEPPINGS, help, bare=True, value=current, store=store)
+
+
+def _tolerance(current: float) -> None:
+    st.select_slider(
+        "Tolerance, tighter to the right",
+        sorted({*TOLERANCES, current}, reverse=True),
+        format_func="{:g}".format,
+        help="How far the 95% band may reach from the mean, as a share of each coordinate's "
+        "range. The Brownian path stays the same as this changes.",
+        **session.bound("accuracy"),
+    )
+
+
+def _number_of_steps() -> None:
+    model = model_controls.usable_model()
+    h = (model.t1 - model.t0) / session.settings().solving.steps
+    st.select_slider(
+        f"Number of steps (each h = {number(h)})",
+        STEPS,
+        format_func="{:,}".format,
+        help="The Brownian path stays the same as this changes, so you can watch the error shrink.",
+        **session.bound("steps", store=set_steps),
+    )

@@ -1,0 +1,1 @@
+"""This package draws the frame that surrounds every page."""
