@@ -1,13 +1,15 @@
-"""Every example in the docs runs, and every link between them leads somewhere."""
+"""These tests run the manual's examples, follow its links, and keep its API reference fresh."""
 
 import re
 import shlex
+from collections import Counter
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
+from docs.scripts import api
 from pages.state import lesson_files, links, sliders
 from pnsde_core.cli import main
 from tests.pages.state.test_links import LATER
@@ -59,17 +61,63 @@ def test_the_lesson_example():
     assert all(f"`{name}`" in text_of("lessons.md") for name in (*sliders.VIEWS, *sliders.NUMBERS))
 
 
-def test_every_key_of_a_link_is_documented():
+def test_every_key_of_a_link_is_documented(api_page):
     keys = links.to_query(LATER.changed(params=()))
     assert [key for key in keys if f"`{key}`" not in text_of("links.md")] == []
 
 
+def test_the_tutorial_pastes_the_same_equation_in_the_dashboard_and_in_python():
+    (pasted,) = blocks("tutorial.md", "latex")
+    _, equation, span = pasted.splitlines()
+    assert f"{equation}\n{span};" in blocks("tutorial.md", "python")[0]
+
+
+@pytest.fixture(scope="module")
+def api_page():
+    return api.page()
+
+
+def test_the_api_reference_is_fresh(api_page):
+    is_fresh = text_of("api.md") == api_page
+    assert is_fresh, "docs/api.md is stale. Renew it with `make docs`."
+
+
+def test_every_public_name_is_documented(api_page):
+    undocumented = [part for part in api_page.split("\n#") if api.UNDOCUMENTED in part]
+    assert undocumented == [], "Write a docstring, or an entry under the class's Attributes."
+
+
+@pytest.mark.parametrize("name", [name for name in pn.__all__ if name[0].isupper()])
+def test_the_api_reference_misses_no_member_of_a_class(api_page, name):
+    """The page is made without importing the library, so this compares it with the real classes."""
+    section = api_page.split(f"\n### `{name}`")[1].split("\n### ")[0]
+    members = {member for member in dir(getattr(pn, name)) if member[0] != "_"}
+    assert members - set(dir(Exception)) <= set(re.findall(r"(\w+)`", section))
+
+
+def prose_of(path):
+    return re.sub(r"(?ms)^```.*?^```", "", path.read_text(encoding="utf-8"))
+
+
+def anchors_of(path):
+    """Yield each heading's anchor as GitHub makes it, with a number if it repeats another."""
+    earlier = Counter()
+    for heading in re.findall(r"(?m)^#+ (.*)", prose_of(path)):
+        anchor = re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+        yield f"{anchor}-{earlier[anchor]}" if earlier[anchor] else anchor
+        earlier[anchor] += 1
+
+
 @pytest.mark.parametrize("name", sorted(DOCS))
 def test_links_between_the_docs(name):
-    prose = re.sub(r"(?ms)^```.*?^```", "", text_of(name))
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]+)#?([^)]*)\)", prose):
-        path = DOCS[name].parent / target
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose_of(DOCS[name])):
+        path = DOCS[name].parent / (target or name)
         assert path.exists(), target
         if anchor:
-            headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in anchors_of(path), f"{target}#{anchor}"
+
+
+@pytest.mark.parametrize("name", sorted(DOCS))
+def test_the_files_that_the_docs_cite_exist(name):
+    cited = re.findall(r"`((?:pnsde_core|pages|tests|lessons)/[\w./-]*)`", text_of(name))
+    assert [path for path in cited if not (ROOT / path).exists()] == []
