@@ -1,4 +1,7 @@
-"""What the language leaves out, by name, each with what can be done."""
+"""This module words the refusals of what the language leaves out, each with what to do instead.
+
+The three tables give the refusal that a character, a LaTeX command or a word calls for.
+"""
 
 DELAY = "This is the state at another time, and delays are not supported."
 JUMPS = (

@@ -1,1 +1,1 @@
-"""The SDE type, and the built-in models as text files."""
+"""This package holds the `SDE` type, and the built-in models as text files."""

@@ -1,4 +1,4 @@
-"""The built-in models, in the order in which they are offered."""
+"""This module lists the built-in models, in the order in which they are offered."""
 
 import functools
 from importlib import resources
@@ -24,14 +24,19 @@ BUILT_IN = (
     "relaxation-oscillator",
     "oregonator",
 )
-NEED_TOLERANCE = BUILT_IN[-2:]  # Equal steps follow them only by the thousand, or not at all.
+# These models need thousands of equal steps, or cannot be followed by equal steps at all.
+NEED_TOLERANCE = ("relaxation-oscillator", "oregonator")
 
 
 def text_of(name: str) -> str:
+    """Return the text of a built-in model's file."""
     return resources.files(__package__).joinpath("builtin", f"{name}.sde").read_text("utf-8")
 
 
 @functools.cache
 def title_of(name: str) -> str:
-    """From its first line, since reading every model for a list of them takes a while."""
+    """Return a built-in model's title.
+
+    It comes straight from the file's first line, since parsing every model for a menu is slow.
+    """
     return text_of(name).partition("\n")[0].removeprefix("# ")

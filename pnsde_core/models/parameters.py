@@ -1,4 +1,7 @@
-"""A model's parameters: any pytree of numbers, whose top level gives them their names."""
+"""This module validates and changes a model's parameters.
+
+The parameters are any pytree of numbers. Its top level gives them their names.
+"""
 
 import math
 from collections.abc import Mapping
@@ -14,19 +17,23 @@ Params: TypeAlias = Any
 
 
 def checked(params: Params) -> Params:
-    """A copy that shares no array or container with the original."""
+    """Return a validated copy, which shares no array or container with the original."""
     if isinstance(params, Mapping):
-        return {name: _value(name, value) for name, value in params.items()}
-    return _leaves("", params)
+        return {name: _checked_value(name, value) for name, value in params.items()}
+    return _checked_leaves("", params)
 
 
 def with_ints_kept(params: Params) -> Params:
-    """In a form in which `checked` does not take them for floats."""
+    """Turn Python's ints into NumPy's, which `checked` does not convert to floats."""
     return jax.tree.map(lambda leaf: np.int64(leaf) if type(leaf) is int else leaf, params)
 
 
 def by_name(params: Params) -> dict[str, Any]:
-    """The keys of a dict, the fields of a named tuple or a dataclass, or else the positions."""
+    """Return the top level of the pytree as a dict.
+
+    The names are the keys of a dict, the fields of a named tuple or dataclass, or else the
+    positions.
+    """
     if isinstance(params, Mapping):
         return dict(params)
     entries = jax.tree.leaves_with_path(params, is_leaf=lambda part: part is not params)
@@ -34,93 +41,112 @@ def by_name(params: Params) -> dict[str, Any]:
 
 
 def changed(params: Params, values: Mapping[str, Any], *, keeps_types: bool) -> Params:
-    """With `keeps_types`, what holds whole numbers must go on holding them."""
+    """Return the parameters with new values for some names, each of the same shape as before.
+
+    With `keeps_types`, a parameter that holds integers must go on holding them.
+    """
+    if not values:
+        return params
     named = by_name(params)
     for name, value in values.items():
         old = named[validation.one_of("parameter", name, named)]
-        named[name] = _like(name, old, value, keeps_types)
-    if isinstance(params, Mapping) or not values:
-        return named if values else params
-    top: Any = jax.tree.structure(params, is_leaf=lambda part: part is not params)
-    return top.unflatten(named.values())
+        named[name] = _checked_replacement(name, old, value, keeps_types)
+    if isinstance(params, Mapping):
+        return named
+    top_level: Any = jax.tree.structure(params, is_leaf=lambda part: part is not params)
+    return top_level.unflatten(named.values())
 
 
-def as_floats(params: Params) -> Params:
-    """Zeros of the same shapes, with floats in place of whole numbers."""
-    return jax.tree.map(lambda a: np.zeros(np.shape(a), bool if _kind(a) == "b" else float), params)
-
-
-def has_whole_numbers(params: Params) -> bool:
-    return any(_kind(leaf) in "iu" for leaf in jax.tree.leaves(params))
-
-
-def _value(name: str, value: Any) -> Any:
-    """A plain number is a float, and a list of rows that make a rectangle is one array."""
-    if _is_plain(value):
-        return value
-    if type(value) not in (int, list, tuple) or is_traced(value):
-        return _leaves(name, value)
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        return _leaves(name, value)
-    if array.dtype.kind not in "iuf":
-        return _leaves(name, value)
-    return _leaf(name, array if array.ndim else float(value))
-
-
-def _leaves(name: str, tree: Any) -> Any:
-    return jax.tree.map_with_path(
-        lambda path, leaf: _leaf(f"{name}{jax.tree_util.keystr(path)}", leaf), tree
+def float_zeros_like(params: Params) -> Params:
+    """Return zeros of the same shapes to trace with, with floats in place of integers."""
+    return jax.tree.map(
+        lambda a: np.zeros(np.shape(a), bool if _dtype_kind(a) == "b" else float), params
     )
 
 
-def _leaf(name: str, value: Any) -> Any:
+def has_whole_numbers(params: Params) -> bool:
+    return any(_dtype_kind(leaf) in "iu" for leaf in jax.tree.leaves(params))
+
+
+def _checked_value(name: str, value: Any) -> Any:
+    """Validate what stands under one key of a dict.
+
+    A Python number becomes a float, and a list of rows that make a rectangle becomes one array.
+    """
+    if _is_finite_float(value):
+        return value
+    if type(value) not in (int, list, tuple) or is_traced(value):
+        return _checked_leaves(name, value)
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return _checked_leaves(name, value)
+    if array.dtype.kind not in "iuf":
+        return _checked_leaves(name, value)
+    return _checked_leaf(name, array if array.ndim else float(value))
+
+
+def _checked_leaves(name: str, tree: Any) -> Any:
+    return jax.tree.map_with_path(
+        lambda path, leaf: _checked_leaf(f"{name}{jax.tree_util.keystr(path)}", leaf), tree
+    )
+
+
+def _checked_leaf(name: str, value: Any) -> Any:
+    """Return a finite copy of one leaf. Tracers pass as they are, and integers keep their type."""
     if is_traced(value):
         return value
-    if isinstance(value, bool | np.bool_) or _kind(value) in "iub":
+    if isinstance(value, bool | np.bool_) or _dtype_kind(value) in "iub":
         return np.array(value)[()]
     array = validation.finite_array(f"Parameter {name}" if name else "params", value)
     return float(array) if array.ndim == 0 else array.copy()
 
 
-def _like(name: str, old: Any, value: Any, keeps_types: bool) -> Any:
-    if _is_plain(old) and _is_plain(value):
+def _checked_replacement(name: str, old: Any, value: Any, keeps_types: bool) -> Any:
+    """Validate a parameter's new value against the structure, shapes and types of the old."""
+    if _is_finite_float(old) and _is_finite_float(value):
         return value
     structure: Any = jax.tree.structure(old)
-    new = _value(name, value) if jax.tree_util.all_leaves([old]) else _leaves(name, value)
+    new = (
+        _checked_value(name, value)
+        if jax.tree_util.all_leaves([old])
+        else _checked_leaves(name, value)
+    )
     if value is None or structure != jax.tree.structure(new):
         shape = f"shape {np.shape(old)}" if jax.tree_util.all_leaves([old]) else "structure"
         raise ValueError(f"Parameter {name} must keep its {shape}, as in {old!r}; got {value!r}.")
 
-    def leaf(before: Any, after: Any) -> Any:
+    def conformed(before: Any, after: Any) -> Any:
         if np.shape(after) != np.shape(before):
             raise ValueError(
                 f"Parameter {name} must keep its shape {np.shape(before)}; "
                 f"got shape {np.shape(after)}."
             )
-        if (_kind(before) == "b") != (_kind(after) == "b"):
-            wanted = "True or False" if _kind(before) == "b" else "real numbers"
+        if (_dtype_kind(before) == "b") != (_dtype_kind(after) == "b"):
+            wanted = "True or False" if _dtype_kind(before) == "b" else "real numbers"
             raise ValueError(f"Parameter {name} must hold {wanted}; got {after!r}.")
-        if is_traced(after) or _kind(before) == "b":
+        if is_traced(after) or _dtype_kind(before) == "b":
             return after
-        if _kind(before) != "f" and np.all(after == np.round(after)):
+        if _dtype_kind(before) != "f" and np.all(after == np.round(after)):
             return np.asarray(after).astype(np.result_type(before, np.int64))[()]
-        if _kind(before) != "f" and keeps_types:
+        if _dtype_kind(before) != "f" and keeps_types:
             raise ValueError(
                 f"Parameter {name} must hold whole numbers, as the model uses such as they are, "
                 f"for an index or the like; got {after!r}. Or build the model with floats in it."
             )
-        return _leaf(name, np.asarray(after, float))
+        return _checked_leaf(name, np.asarray(after, float))
 
-    return jax.tree.map(leaf, old, new)
+    return jax.tree.map(conformed, old, new)
 
 
-def _is_plain(value: Any) -> bool:
-    """The usual case. A fit meets it many thousand times, and skips the walk through a tree."""
+def _is_finite_float(value: Any) -> bool:
+    """Return whether the value is a finite Python float, which is the usual case.
+
+    A fit meets it many thousand times, and can then skip the walk through a pytree.
+    """
     return type(value) is float and math.isfinite(value)
 
 
-def _kind(leaf: Any) -> str:
-    """NumPy's letter for its type."""
+def _dtype_kind(leaf: Any) -> str:
+    """Return NumPy's letter for the leaf's type: "b", "i", "u" or "f" for a real number."""
     return getattr(getattr(leaf, "dtype", None), "kind", "i" if type(leaf) is int else "f")

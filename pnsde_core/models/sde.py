@@ -1,4 +1,4 @@
-"""The model type: dX = drift dt + diffusion dW on [t0, t1]."""
+"""This module defines the model type: dX = drift dt + diffusion dW on [t0, t1]."""
 
 import copy
 import reprlib
@@ -23,9 +23,10 @@ _Model = TypeVar("_Model", bound="SDE")
 
 
 class Functions(NamedTuple):
-    """All that a compiled program knows of a model. Its numbers arrive as arguments.
+    """These are a model's functions, which are all that a compiled program knows of it.
 
-    Equal for models that compute the same, which then share their programs.
+    The start, the time span and the parameters reach the program as arguments. Models that compute
+    the same thing have equal `Functions`, and so share their compiled programs.
     """
 
     drift: Callable[..., Any]
@@ -35,28 +36,46 @@ class Functions(NamedTuple):
     calculus: str | None
     differentiation: str | None = "forward"  # The drift's; see `Frozen`.
     correction: Callable[..., Any] | None = None  # Itô's drift minus Stratonovich's, if known.
-    operations: int = 0  # In a typed model's formulas.
-    costly_calls: int = 0  # Those among them that are functions such as sin.
-    needs_whole_numbers: bool = False  # Among its parameters, as for an index.
+    operations: int = 0  # How many a typed model's formulas take.
+    costly_calls: int = 0  # How many of those are calls of functions such as sin.
+    needs_whole_numbers: bool = False  # Whether a parameter must stay an integer, as an index must.
 
 
 class SDE:
-    """A stochastic differential equation.
+    """An `SDE` is a stochastic differential equation, with its start and its time span.
+
+    The equation is dX = drift(X, t) dt + diffusion(t) dW for t from `t0` to `t1`, with X(t0) = x0.
+    The state X has d coordinates, and W is m independent Brownian motions. To write the equation as
+    text and not as functions, use `parse_model`.
+
+        model = SDE(lambda x, t, p: -p["k"] * x, lambda t, p: 0.5, x0=[1.0], params={"k": 2.0})
+
+    Both functions are traced when the model is built. Any value that they read from outside
+    `params`, such as a global, is fixed from then on.
 
     Args:
-        drift: `drift(x, t)`, of shape (d,), for one path, written in `jax.numpy`.
-        diffusion: `diffusion(t)`, of shape (d, m). A scalar or (1,) will do when d = 1. With a
-            `calculus` it is `diffusion(x, t)`.
+        drift: The function `drift(x, t)`, written in `jax.numpy` for one path. It returns shape
+            (d,).
+        diffusion: The function `diffusion(t)`, or `diffusion(x, t)` if a `calculus` is given. It
+            returns shape (d, m). A scalar or shape (1,) will do when d = 1.
         x0: The state at `t0`, of shape (d,).
         t0: The start of the time span.
-        t1: Its end.
-        params: Values that both functions then take as a last argument: a dict or any other pytree
-            of numbers and arrays. Changing them through `with_params` compiles nothing.
-        names: A name for each coordinate, for tables and charts.
-        calculus: "ito" or "stratonovich", for noise that depends on the state. None is additive
-            noise, on which the two agree.
+        t1: The end of the time span.
+        params: A dict, or any other pytree, of numbers and arrays. If it is given, both functions
+            take it as their last argument. Changing it through `with_params` compiles nothing.
+        names: A name for each coordinate, for tables and charts. The default is x, or x1, x2, ….
+        calculus: "ito" or "stratonovich", for noise that depends on the state. None means that the
+            noise is additive, in which case the two agree.
 
-    Any other value that the functions read is fixed when the model is built.
+    Attributes:
+        dimension: The number of coordinates, d.
+        noises: The number of Brownian motions, m.
+
+    Each argument is also an attribute of the same name.
+
+    Raises:
+        ValueError: If a value is out of range, or a function cannot be traced or returns the wrong
+            shape.
     """
 
     def __init__(
@@ -76,7 +95,8 @@ class SDE:
         )
         self.drift, self.diffusion = drift, diffusion
         self._x0 = _initial_state(x0)
-        self._chosen: frozenset[str] = frozenset()  # The coordinates whose start was set since.
+        # The coordinates whose start was set by `with_start`, or by assigning to `x0`.
+        self._overridden_starts: frozenset[str] = frozenset()
         self.t0, self.t1 = time_span(t0, t1)
         self.params = parameters.checked(params)
         self.dimension = len(self.x0)
@@ -90,6 +110,10 @@ class SDE:
 
     @property
     def x0(self) -> Float[np.ndarray, " d"]:
+        """This is the state at `t0`, as a read-only array of shape (d,).
+
+        Assigning a new array to it does what `with_start` does, but changes this model.
+        """
         return self._x0
 
     @x0.setter
@@ -100,10 +124,20 @@ class SDE:
                 f"x0 must have shape {(self.dimension,)}, a value for each of "
                 f"{', '.join(self.names)}; got shape {start.shape}."
             )
-        self._x0, self._chosen = start, frozenset(self.names)
+        self._x0, self._overridden_starts = start, frozenset(self.names)
 
     def with_params(self, /, **values: Any) -> Self:
-        """A copy with some parameters changed. The values may be JAX tracers."""
+        """Return a copy of the model with some parameters changed, as in `with_params(k=2)`.
+
+        The copy shares this model's compiled programs.
+
+        Args:
+            **values: The new values, by the names at the top level of `params`. Each must keep its
+                shape. They may be JAX tracers.
+
+        Raises:
+            ValueError: If a name is unknown, or a value is not finite or has another shape.
+        """
         changed = snapshot(self)
         changed.params = parameters.changed(
             changed.params, values, keeps_types=self._functions.needs_whole_numbers
@@ -111,10 +145,18 @@ class SDE:
         return changed
 
     def with_start(self, x0: ArrayLike | Sequence[float] | None = None, /, **values: float) -> Self:
-        """A copy with another start: all of it, or some coordinates by name.
+        """Return a copy of the model that starts from another state.
 
-        It stays through `with_params`, `with_span` and `fit`, even where a typed model's text gives
-        it by a parameter.
+        Give the whole state, as in `with_start([1, 0])`, or some coordinates by name, as in
+        `with_start(v=1)`. The new start stays through `with_params`, `with_span` and `fit`, even
+        where a typed model's text gives the start in terms of a parameter.
+
+        Args:
+            x0: The new state at `t0`, of shape (d,). None keeps the current one.
+            **values: The new starts of single coordinates. They take precedence over `x0`.
+
+        Raises:
+            ValueError: If a name is unknown, a value is not finite, or `x0` has the wrong shape.
         """
         changed = snapshot(self)
         if x0 is not None:
@@ -123,11 +165,20 @@ class SDE:
         for name, value in values.items():
             i = self.names.index(validation.one_of("coordinate", name, self.names))
             start[i] = validation.finite_number(f"The start of {name}", value)
-        changed._x0, changed._chosen = _initial_state(start), changed._chosen | values.keys()
+        changed._x0, changed._overridden_starts = (
+            _initial_state(start),
+            changed._overridden_starts | values.keys(),
+        )
         return changed
 
     def with_span(self, t0: float, t1: float) -> Self:
-        """A copy on another time span, which starts from the same `x0`."""
+        """Return a copy of the model on the time span from `t0` to `t1`.
+
+        The copy starts from the same state `x0`, at the new `t0`.
+
+        Raises:
+            ValueError: If `t1` is not later than `t0`, or a time is out of range.
+        """
         changed = snapshot(self)
         changed.t0, changed.t1 = time_span(t0, t1)
         return changed
@@ -139,15 +190,20 @@ class SDE:
         )
 
     def _freeze(self) -> Functions:
-        """Whole numbers are taken as floats if the functions allow it, and can then be fitted."""
+        """Trace the drift and the diffusion, and return them as `Functions`.
+
+        Integer parameters are passed as floats if the functions allow it, so that they can be
+        fitted.
+        """
         try:
-            return self._frozen_for(parameters.as_floats(self.params))
+            return self._frozen_for(parameters.float_zeros_like(self.params))
         except Exception:
             if not parameters.has_whole_numbers(self.params):
                 raise
         return self._frozen_for(self.params)._replace(needs_whole_numbers=True)
 
     def _frozen_for(self, params: Params) -> Functions:
+        """Trace both functions with these example parameters, and check their shapes."""
         d = self.dimension
         drift = _frozen("drift", self.drift, x=self.x0, t=self.t0, params=params)
         if drift.shape != (d,) and not (d == 1 and drift.shape == ()):
@@ -167,14 +223,15 @@ class SDE:
 
 
 def functions_of(model: SDE) -> Functions:
-    held = (getattr(function, "function", function) for function in model._functions[:2])
-    if any(old is not new for old, new in zip(held, (model.drift, model.diffusion), strict=True)):
-        model._functions = model._freeze()  # One of them was assigned to.
+    """Return the model's `Functions`, traced again if its drift or diffusion was assigned to."""
+    traced = (getattr(function, "function", function) for function in model._functions[:2])
+    if any(old is not new for old, new in zip(traced, (model.drift, model.diffusion), strict=True)):
+        model._functions = model._freeze()
     return model._functions
 
 
 def snapshot(model: _Model) -> _Model:
-    """A copy that shares no array or dict with the model."""
+    """Return a copy that shares no array or dict with the model."""
     copied = copy.copy(model)
     copied._x0 = _initial_state(model.x0)
     copied.params = parameters.checked(model.params)
@@ -182,7 +239,7 @@ def snapshot(model: _Model) -> _Model:
 
 
 def require_model(model: object) -> SDE:
-    """A snapshot of the argument, once it is known to be a model that can be solved in float64."""
+    """Return a snapshot of the argument. Raise unless it is a model and float64 is on."""
     require_float64()
     if isinstance(model, SDE):
         return snapshot(model)
@@ -199,6 +256,7 @@ def evaluate(function: Callable[..., Any], *arguments: Any, params: Params) -> A
 
 
 def _frozen(name: str, function: Callable[..., Any], **example: Any) -> Frozen:
+    """Trace a user's function on the example's arguments that are not None, or say why not."""
     example = {key: value for key, value in example.items() if value is not None}
     signature = f"{name}({', '.join(example)})"
     try:
@@ -219,6 +277,7 @@ def _frozen(name: str, function: Callable[..., Any], **example: Any) -> Frozen:
 
 
 def _count_noises(shape: tuple[int, ...], d: int) -> int:
+    """Return the number of noises m, given the shape that the diffusion returns."""
     if d == 1 and shape in ((), (1,)):
         return 1
     if shape == (d,):
@@ -236,6 +295,7 @@ def _count_noises(shape: tuple[int, ...], d: int) -> int:
 
 
 def _initial_state(x0: object) -> Float[np.ndarray, " d"]:
+    """Return a validated, read-only copy of a start."""
     state = np.atleast_1d(validation.finite_array("x0", x0)).copy()
     if state.ndim != 1 or state.size == 0:
         raise ValueError(
@@ -247,6 +307,7 @@ def _initial_state(x0: object) -> Float[np.ndarray, " d"]:
 
 
 def time_span(t0: object, t1: object) -> tuple[float, float]:
+    """Return the two times as floats, or raise if they make no span that can be solved."""
     start, end = validation.finite_number("t0", t0), validation.finite_number("t1", t1)
     if end <= start:
         raise ValueError(

@@ -1,1 +1,1 @@
-"""Expression trees, which every stage shares: evaluating and differentiating them."""
+"""This package defines, evaluates and differentiates the expression trees of all the stages."""

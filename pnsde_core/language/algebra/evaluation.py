@@ -1,4 +1,4 @@
-"""The value of an expression, in NumPy or in JAX."""
+"""This module evaluates an expression, in NumPy or in JAX."""
 
 from collections.abc import Mapping, Sequence
 from types import ModuleType
@@ -22,13 +22,14 @@ from pnsde_core.language.algebra.expressions import (
     children,
     names_in,
 )
-from pnsde_core.language.algebra.like_terms import Series, gathered, is_costly
+from pnsde_core.language.algebra.like_terms import LikeTerms, group_like_terms, is_costly
 
+# An integer power up to this one is computed by multiplying, and a larger one by the general power.
 _LARGEST_UNROLLED_POWER = 64
 
 
 class Values(dict[str, Any]):
-    """Named values, and a state whose coordinates are picked out as they are needed."""
+    """This dict maps names to values, and indexes the state only when a coordinate is asked for."""
 
     def __init__(self, named: Mapping[str, Any], coordinates: Sequence[str], state: Any) -> None:
         super().__init__(named)
@@ -42,11 +43,14 @@ class Values(dict[str, Any]):
 
 
 class Arithmetic(NamedTuple):
-    """`library` is "numpy" or "jax".
+    """An arithmetic evaluates expressions, with one array library and two options.
 
-    With `flat_roots`, a root has slope 0 at 0. The chain rule then gives x √(x² + y²) its true
-    slope at the origin, where it would otherwise meet 0 · ∞. With `stores`, the result of each
-    costly function is kept, without which many of them take minutes to compile.
+    Attributes:
+        library: "numpy" or "jax".
+        flat_roots: Whether a root has slope 0 at 0. The chain rule then gives x √(x² + y²) its true
+            slope at the origin, where it would otherwise meet 0 · ∞.
+        stores: Whether the result of each costly function is stored, and not fused into its users.
+            Without that, a model with many such functions takes minutes to compile.
     """
 
     library: str
@@ -58,6 +62,7 @@ class Arithmetic(NamedTuple):
         return np if self.library == "numpy" else jnp
 
     def value(self, node: Expression, values: Mapping[str, Any]) -> Any:
+        """Return the value of an expression, given the values of the names in it."""
         result = self._computed(node, values)
         return stored(result) if self.stores and is_costly(node) else result
 
@@ -86,40 +91,46 @@ class Arithmetic(NamedTuple):
         return getattr(self.xp, node.function)(*arguments)
 
     def array(self, terms: Sequence[Expression | None], values: Mapping[str, Any]) -> Any:
-        """The terms' values as one vector, with 0 for None."""
-        alone, series = self._gathered(terms)
+        """Return the terms' values as one vector, with 0 for None."""
+        alone, groups = self._grouped(terms)
         singles = [0.0, *(self.value(term, values) for term in alone.values())]
-        sources, places = np.zeros(len(terms), dtype=int), [*alone]
-        places += [place for each in series for place in each.places]
-        sources[places] = np.arange(1, len(places) + 1)
-        if not series and len(terms) < 2 * len(singles):
-            return self.xp.array([singles[source] for source in sources])
-        parts = [self.xp.array(singles), *(self._series(each, values) for each in series)]
-        return self.xp.concatenate(parts)[sources]
+        # The values are computed in this order: the zero, the lone terms, and then each group.
+        places = [*alone, *(place for group in groups for place in group.places)]
+        order = np.zeros(len(terms), dtype=int)
+        order[places] = np.arange(1, len(places) + 1)
+        is_mostly_zeros = len(terms) >= 2 * len(singles)
+        if not groups and not is_mostly_zeros:
+            return self.xp.array([singles[index] for index in order])
+        parts = [self.xp.array(singles), *(self._group_values(group, values) for group in groups)]
+        return self.xp.concatenate(parts)[order]
 
-    def _gathered(
+    def _grouped(
         self, terms: Sequence[Expression | None]
-    ) -> tuple[dict[int, Expression], list[Series]]:
+    ) -> tuple[dict[int, Expression], list[LikeTerms]]:
         if self.xp is np:  # Nothing is compiled, so there is nothing to gain.
             return {place: term for place, term in enumerate(terms) if term is not None}, []
-        return gathered(terms)
+        return group_like_terms(terms)
 
     def _sum(self, node: Sum, values: Mapping[str, Any]) -> Any:
-        alone, series = self._gathered(children(node))
+        alone, groups = self._grouped(children(node))
         signs = np.array([-1.0 if sign == "-" else 1.0 for sign, _ in node.operands])
         parts = [(signs[place], self.value(term, values)) for place, term in alone.items()]
-        parts += [(1, (signs[each.places] * self._series(each, values)).sum()) for each in series]
+        parts += [
+            (1, (signs[group.places] * self._group_values(group, values)).sum()) for group in groups
+        ]
         (sign, total), *rest = parts
         total = -total if sign < 0 else total
         for sign, part in rest:
             total = total - part if sign < 0 else total + part
         return total
 
-    def _series(self, series: Series, values: Mapping[str, Any]) -> Any:
-        columns = {name: self._column(leaves, values) for name, leaves in series.columns.items()}
-        return self.xp.broadcast_to(self.value(series.form, columns), (len(series.places),))
+    def _group_values(self, group: LikeTerms, values: Mapping[str, Any]) -> Any:
+        """Return the vector of a group's terms, by evaluating their form once on arrays."""
+        columns = {name: self._column(leaves, values) for name, leaves in group.columns.items()}
+        return self.xp.broadcast_to(self.value(group.form, columns), (len(group.places),))
 
     def _column(self, leaves: tuple[Expression, ...], values: Mapping[str, Any]) -> Any:
+        """Return what one placeholder stands for: a vector, or a scalar if all terms agree."""
         if all(leaf == leaves[0] for leaf in leaves):
             return self.value(leaves[0], values)
         if all(isinstance(leaf, Number) for leaf in leaves):
@@ -131,16 +142,16 @@ class Arithmetic(NamedTuple):
         return self.xp.array([self.value(leaf, values) for leaf in leaves])
 
     def _power(self, base: Any, exponent: Any) -> Any:
-        xp, known = self.xp, isinstance(exponent, float)
-        if known and exponent.is_integer() and abs(exponent) <= _LARGEST_UNROLLED_POWER:
+        xp, is_constant = self.xp, isinstance(exponent, float)
+        if is_constant and exponent.is_integer() and abs(exponent) <= _LARGEST_UNROLLED_POWER:
             return base ** int(exponent)
 
         def raised(base: Any) -> Any:
-            return xp.sqrt(base) if known and exponent == 0.5 else xp.power(base, exponent)
+            return xp.sqrt(base) if is_constant and exponent == 0.5 else xp.power(base, exponent)
 
-        if not self.flat_roots or (known and not 0 < exponent < 1):
+        if not self.flat_roots or (is_constant and not 0 < exponent < 1):
             return raised(base)
-        at_zero = base == 0 if known else (base == 0) & (exponent > 0) & (exponent < 1)
+        at_zero = base == 0 if is_constant else (base == 0) & (exponent > 0) & (exponent < 1)
         return xp.where(at_zero, 0.0, raised(xp.where(at_zero, 1.0, base)))
 
 
@@ -148,7 +159,7 @@ NUMPY = Arithmetic("numpy")
 
 
 def constant_value(node: Expression) -> float | None:
-    """The value of an expression made of numbers alone, or None if it has a name in it."""
+    """Return the value of an expression made of numbers alone, or None if it has a name in it."""
     if any(names_in(node)):
         return None
     with np.errstate(all="ignore"):

@@ -1,11 +1,10 @@
-"""The arithmetic of typed models, as a tree of plain data.
+"""This module defines the expression tree, which holds a typed model's arithmetic as plain data.
 
-Model text is only ever turned into these nodes, so it can do nothing but arithmetic. Two trees are
-equal when they compute the same thing in the same way, wherever they stood in the text.
+A model's text is only ever turned into these nodes, so it can do nothing but arithmetic. Two trees
+are equal when they compute the same thing in the same way, wherever they stood in the text.
 """
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeAlias
@@ -14,7 +13,7 @@ from pnsde_core.language.errors import Position
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 
-# Each function as typed, and its name in both NumPy and jax.numpy.
+# This maps each function as it is typed to the name that it has in both NumPy and jax.numpy.
 FUNCTIONS = {
     **{name: name for name in "sin cos tan sinh cosh tanh exp log log2 log10".split()},
     **{name: name for name in "sqrt abs sign floor ceil".split()},
@@ -29,15 +28,21 @@ FUNCTIONS = {
     "max": "maximum",
     "atan2": "arctan2",
 }
-APPLY = "apply"  # Calls a function of the model's own, whose name is the first argument.
-PARTIAL = "partial"  # Differentiates its first argument in the names that follow.
-BERNOULLI = "bernoulli"  # u/(eᵘ − 1). Each derivative of it adds an apostrophe.
-LEAD = "d"
 BINARY_FUNCTIONS = {"minimum", "maximum", "arctan2"}
+
+# A `Call` may also name one of these, which cannot be typed.
+APPLY = "apply"  # It calls a function that the model defines, whose name is the first argument.
+PARTIAL = "partial"  # It differentiates its first argument with respect to the names that follow.
+BERNOULLI = "bernoulli"  # It is u/(eᵘ − 1). Each derivative adds an apostrophe to the name.
+
+# This is the name of the `Differential` that an equation is solved for: the dx, x′ or x″.
+SOLVED_FOR = "d"
 
 
 @dataclasses.dataclass(frozen=True)
 class Node:
+    """Every node knows where it stood in the text, for the sake of error messages."""
+
     at: Position = dataclasses.field(compare=False, repr=False)
 
 
@@ -53,7 +58,10 @@ class Name(Node):
 
 @dataclasses.dataclass(frozen=True)
 class Differential(Name):
-    """dt, a noise, or LEAD: what an equation is solved for. Each may only multiply a term."""
+    """A differential is dt, a noise or `SOLVED_FOR`. It may only multiply a term.
+
+    `text` is its one canonical name, and `typed` is how it was spelled.
+    """
 
     typed: str = dataclasses.field(compare=False)
 
@@ -65,11 +73,15 @@ class Operand(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Sum(Node):
+    """A sum adds and subtracts its operands. A sum of one operand is a sign, as in −x."""
+
     operands: tuple[Operand, ...]
 
 
 @dataclasses.dataclass(frozen=True)
 class Product(Node):
+    """A product multiplies and divides by its operands. The first operator is always "*"."""
+
     operands: tuple[Operand, ...]
 
 
@@ -89,7 +101,7 @@ Expression: TypeAlias = Number | Name | Sum | Product | Power | Call
 
 
 def walk(node: Expression) -> Iterator[Expression]:
-    """The node and all below it, in reading order."""
+    """Yield the node and all the nodes below it, in reading order."""
     waiting = [node]
     while waiting:
         yield (part := waiting.pop())
@@ -111,8 +123,8 @@ def children(node: Expression) -> tuple[Expression, ...]:
     return ()
 
 
-def mapped(node: Expression, change: Callable[[Expression], Expression]) -> Expression:
-    """The node with `change` applied to each of its children."""
+def map_children(node: Expression, change: Callable[[Expression], Expression]) -> Expression:
+    """Return the node with `change` applied to each of its children."""
     match node:
         case Sum() | Product():
             operands = [Operand(operator, change(value)) for operator, value in node.operands]
@@ -124,12 +136,13 @@ def mapped(node: Expression, change: Callable[[Expression], Expression]) -> Expr
     return node
 
 
-def rename(node: Expression, new_text: Callable[[Name], str]) -> Expression:
+def map_names(node: Expression, change: Callable[[Name], Expression]) -> Expression:
+    """Return the tree with `change` applied to each name in it. Differentials stay as they are."""
     if isinstance(node, Differential):
         return node
     if isinstance(node, Name):
-        return Name(node.at, new_text(node))
-    return mapped(node, functools.partial(rename, new_text=new_text))
+        return change(node)
+    return map_children(node, lambda child: map_names(child, change))
 
 
 def differentials_in(node: Expression) -> list[Differential]:
@@ -137,18 +150,23 @@ def differentials_in(node: Expression) -> list[Differential]:
 
 
 def is_noise(node: Expression) -> bool:
-    return isinstance(node, Differential) and node.text not in ("dt", LEAD)
+    return isinstance(node, Differential) and node.text not in ("dt", SOLVED_FOR)
 
 
 def unsigned(node: Expression) -> Expression:
-    """x for −x."""
+    """Return the node without its leading signs: x for −x."""
     while isinstance(node, Sum) and len(node.operands) == 1:
         node = node.operands[0].value
     return node
 
 
-def needed(formulas: Mapping[str, Expression], terms: Iterable[Expression | None]) -> list[str]:
-    """The formulas that the terms use in the end. Each formula must follow those that it uses."""
+def formulas_used_by(
+    formulas: Mapping[str, Expression], terms: Iterable[Expression | None]
+) -> list[str]:
+    """Return the names of the formulas that the terms use, directly or through other formulas.
+
+    Each of `formulas` must come after those that it uses. The result keeps that order.
+    """
     wanted = {name.text for term in terms if term is not None for name in names_in(term)}
     for name in reversed(list(formulas)):
         if name in wanted:
@@ -157,6 +175,7 @@ def needed(formulas: Mapping[str, Expression], terms: Iterable[Expression | None
 
 
 def depth_of(node: Expression) -> int:
+    """Return the number of levels in the tree."""
     depth, level = 0, [node]
     while level:
         depth, level = depth + 1, [child for part in level for child in children(part)]

@@ -1,7 +1,8 @@
-"""Rates such as a (V₀ − V)/(exp((V₀ − V)/k) − 1), written so that they are smooth at V₀.
+"""This module rewrites rates such as u/(exp(u) − 1), so that they are smooth where they are 0/0.
 
-Where a product has a divisor eᵘ − 1 and a factor c u, the two become c B(u), with the B of
-bernoulli.py. So do the same the other way up, and 1 − eᵘ.
+Hodgkin and Huxley's a (V₀ − V)/(exp((V₀ − V)/k) − 1) is such a rate. Where a product has a divisor
+eᵘ − 1 and a factor c u, the two become c B(u), with the B of bernoulli.py. The reciprocal of this
+form is rewritten too, and so are both with 1 − eᵘ.
 """
 
 import itertools
@@ -20,62 +21,70 @@ from pnsde_core.language.algebra.expressions import (
     Power,
     Product,
     Sum,
-    mapped,
+    map_children,
     names_in,
     unsigned,
 )
 
-# A stranger's model must not set a long problem.
+# A product beyond these sizes is left as it is, so that a stranger's model cannot take long here.
 _MOST_FACTORS = 16
 _MOST_TERMS = 16
-_MOST_PARTS = 64
+_MOST_NODES = 64
 
-Factor = tuple[Expression, int]  # With its power.
-Polynomial = dict[frozenset[Factor], float]
+_ROUNDING = 1e-14  # Coefficients this close differ only by rounding, as 0.1 · 25 and 25/10 may.
+
+Factor = tuple[Expression, int]  # A factor and its power.
+Polynomial = dict[frozenset[Factor], float]  # The coefficient of each product of factors.
 
 _Key = TypeVar("_Key")
 _Amount = TypeVar("_Amount", int, float)
 
 
 class _TooLong(Exception):
-    pass
+    """An expression is too long to be multiplied out."""
 
 
-class Smoother(NamedTuple):
+class RateRewriter(NamedTuple):
+    """A rewriter finds such rates in one model's expressions, and writes them in terms of B."""
+
     formulas: Mapping[str, Expression]  # These are looked into, as u or eᵘ may have a name.
     fixed: Collection[str]  # The parameters and constants.
     e_is_constant: bool
 
-    def without(self, names: Collection[str]) -> "Smoother":
-        """For a place where these names are variables in their own right."""
-        return Smoother(
+    def without(self, names: Collection[str]) -> "RateRewriter":
+        """Return a rewriter for a place where these names are variables, as arguments are."""
+        return RateRewriter(
             {name: node for name, node in self.formulas.items() if name not in names},
             {name for name in self.fixed if name not in names},
             self.e_is_constant and "e" not in names,
         )
 
-    def smoothed(self, node: Expression) -> Expression:
-        node = mapped(node, self.smoothed)
+    def rewritten(self, node: Expression) -> Expression:
+        """Return the expression with each such rate in it written in terms of B."""
+        node = map_children(node, self.rewritten)
         factors = list(itertools.islice(_factors(node, 1), _MOST_FACTORS + 1))
         if len(factors) > _MOST_FACTORS:
             return node
         for k, j in itertools.permutations(range(len(factors)), 2):
-            (one, power), (other, other_power) = factors[k], factors[j]
-            found = self._as_exp_minus_one(one) if power != other_power else None
-            if found and (ratio := self._ratio(other, found[1])):
-                sign, rate = Number(node.at, found[0]), Call(node.at, BERNOULLI, found[1:])
-                factors[k], factors[j] = (rate, -power), (_product([(sign, 1), *ratio]), -power)
+            (factor, power), (other, other_power) = factors[k], factors[j]
+            if power == other_power or not (found := self._as_exp_minus_one(factor)):
+                continue
+            sign, u = found
+            if ratio := self._ratio(other, u):
+                factors[k] = Call(node.at, BERNOULLI, (u,)), -power
+                factors[j] = _product([(Number(node.at, sign), 1), *ratio]), -power
                 node = _product(factors)
         return node
 
-    def _named(self, node: Expression) -> Expression:
+    def _written_out(self, node: Expression) -> Expression:
+        """Return the formula that a name stands for, or else the node itself."""
         return self.formulas.get(node.text, node) if isinstance(node, Name) else node
 
     def _as_exp_minus_one(self, node: Expression) -> tuple[float, Expression] | None:
-        """The sign and the u of ±(eᵘ − 1)."""
-        if not isinstance(node := self._named(node), Sum) or len(node.operands) != 2:
+        """Return the sign and the u of ±(eᵘ − 1), or None if the node has another form."""
+        if not isinstance(node := self._written_out(node), Sum) or len(node.operands) != 2:
             return None
-        terms = [(_sign(term), self._named(unsigned(term.value))) for term in node.operands]
+        terms = [(_sign(term), self._written_out(unsigned(term.value))) for term in node.operands]
         for (sign, term), other in (terms, terms[::-1]):
             match term if other == (-sign, ONE) else None:
                 case Call(function="exp", arguments=(u,)):
@@ -85,47 +94,50 @@ class Smoother(NamedTuple):
         return None
 
     def _ratio(self, n: Expression, u: Expression) -> list[Factor] | None:
-        """The factors of n/u, if that is one term and does not divide by anything that varies."""
+        """Return the factors of n/u, if that is one term which divides by nothing that varies."""
         try:
-            above, below = (self._expanded(each, itertools.count()) for each in (n, u))
+            numerator, denominator = (self._expanded(each, itertools.count()) for each in (n, u))
         except _TooLong:
             return None
-        for term in above.items() if len(above) == len(below) else ():
-            ratio = _times(dict([term]), _inverse(*next(iter(below.items()))))
-            product = _times(ratio, below)
+        for term in numerator.items() if len(numerator) == len(denominator) else ():
+            ratio = _times(dict([term]), _inverse(*next(iter(denominator.items()))))
+            product = _times(ratio, denominator)
             if ratio and all(
-                math.isclose(product.get(m, 0), c, rel_tol=1e-14) for m, c in above.items()
+                math.isclose(product.get(factors, 0), coefficient, rel_tol=_ROUNDING)
+                for factors, coefficient in numerator.items()
             ):
                 ((factors, number),) = ratio.items()
-                is_constant = len(above) == 1 and not any(self._varies(f) for f, _ in term[0])
+                is_constant = len(numerator) == 1 and not any(self._varies(f) for f, _ in term[0])
                 if is_constant or any(k < 0 and self._varies(f) for f, k in factors):
                     return None
                 return [(Number(n.at, number), 1), *sorted(factors, key=repr)]
         return None
 
     def _varies(self, node: Expression) -> bool:
-        waiting, seen = [node], set[str]()
+        """Return whether the node depends on anything but parameters and constants."""
+        waiting, visited = [node], set[str]()
         while waiting:
-            for name in {name.text for name in names_in(waiting.pop())} - seen:
-                seen.add(name)
+            for name in {name.text for name in names_in(waiting.pop())} - visited:
+                visited.add(name)
                 if name in self.formulas:
                     waiting.append(self.formulas[name])
                 elif name not in self.fixed:
                     return True
         return False
 
-    def _expanded(self, node: Expression, parts: Iterator[int]) -> Polynomial:
-        if next(parts) > _MOST_PARTS:
+    def _expanded(self, node: Expression, counter: Iterator[int]) -> Polynomial:
+        """Multiply the node out into a polynomial. `counter` counts the nodes that are visited."""
+        if next(counter) > _MOST_NODES:
             raise _TooLong
         if isinstance(node, Number):
             return _collected([(frozenset(), node.value)])
         if isinstance(node, Name) and node.text in self.formulas:
-            return self._expanded(self.formulas[node.text], parts)
+            return self._expanded(self.formulas[node.text], counter)
         if not isinstance(node, Sum | Product):
             return {frozenset([(node, 1)]): 1.0}
         total: Polynomial = {} if isinstance(node, Sum) else {frozenset(): 1.0}
         for operator, operand in node.operands:
-            part = self._expanded(operand, parts)
+            part = self._expanded(operand, counter)
             if operator == "/":
                 (term,) = part.items() if len(part) == 1 else [(frozenset([(operand, 1)]), 1.0)]
                 part = _inverse(*term)
@@ -140,6 +152,7 @@ class Smoother(NamedTuple):
 
 
 def _sign(term: Operand) -> float:
+    """Return the sign of a sum's operand, through any further signs inside it."""
     sign, inner = -1.0 if term.operator == "-" else 1.0, term.value
     if isinstance(inner, Sum) and len(inner.operands) == 1:
         return sign * _sign(inner.operands[0])
@@ -147,7 +160,7 @@ def _sign(term: Operand) -> float:
 
 
 def _factors(node: Expression, power: int) -> Iterator[Factor]:
-    """Each with the power 1 or −1."""
+    """Yield the factors of a product, however it is nested, each with the power 1 or −1."""
     match node:
         case Product(operands=operands):
             for operator, factor in operands:
@@ -176,6 +189,7 @@ def _times(left: Polynomial, right: Polynomial) -> Polynomial:
 
 
 def _collected(terms: Iterable[tuple[_Key, _Amount]]) -> dict[_Key, _Amount]:
+    """Add up the amounts that share a key, and drop those that come to zero."""
     sums: dict[_Key, _Amount] = {}
     for key, amount in terms:
         sums[key] = sums.get(key, 0) + amount

@@ -1,1 +1,1 @@
-"""Equations in, an `SDE` out."""
+"""This package turns the equations that were read into an `SDE`."""

@@ -1,4 +1,4 @@
-"""Whether a typed model can be solved from where it starts."""
+"""This module checks that a typed model can be solved from where it starts."""
 
 import dataclasses
 from collections.abc import Callable
@@ -10,9 +10,20 @@ from pnsde_core.language.algebra.evaluation import NUMPY, Arithmetic
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.model.typed import TypedModel
 
+# An infinite slope is told from two difference quotients, whose steps are relative to the state.
+# These numbers are empirical. They trade missing a mild singularity, such as that of x^0.99,
+# against mistaking rounding error in the narrow quotient for one.
+_WIDE_STEP, _NARROW_STEP = 1e-6, 1e-10
+_LEAST_GROWTH = 1.5
+_ROUNDING_ALLOWANCE = 1e-4
+
 
 def check_start(model: TypedModel) -> None:
-    # Op by op: nothing is compiled for this model, which may never be solved.
+    """Raise `ModelError` unless the drift, its Jacobian and the noise are finite at the start.
+
+    They are evaluated operation by operation. No program is compiled, as the model may never be
+    solved.
+    """
     t = np.float64(model.t0)
     params = {name: np.float64(value) for name, value in model.params.items()}
 
@@ -20,36 +31,37 @@ def check_start(model: TypedModel) -> None:
         function = dataclasses.replace(model.drift, arithmetic=arithmetic)
         return lambda x: function(x, t, params)
 
-    def has_slope(arithmetic: Arithmetic) -> np.ndarray:
+    def has_finite_slope(arithmetic: Arithmetic) -> np.ndarray:
         return np.isfinite(jax.jvp(drift(arithmetic), (model.x0,), (np.ones(model.dimension),))[1])
 
     remedy = "Change the initial values, the parameters or the time span."
-    _require(model, np.isfinite(drift(NUMPY)(model.x0)), "drift", remedy)
-    sigma = model.diffusion(*[model.x0] * bool(model.calculus), t, params)
-    _require(model, np.isfinite(sigma).all(axis=1), "noise", remedy)
-    smooth = has_slope(Arithmetic("jax"))
+    _require_finite(model, np.isfinite(drift(NUMPY)(model.x0)), "drift", remedy)
+    sigma = model.diffusion(model.x0, t, params) if model.calculus else model.diffusion(t, params)
+    _require_finite(model, np.isfinite(sigma).all(axis=1), "noise", remedy)
+    smooth = has_finite_slope(Arithmetic("jax"))
     if not smooth.all():
         # A root stands at 0. That is harmless in x √(x² + y²), and an infinite slope in √x.
-        smooth |= has_slope(model.drift.arithmetic) & ~_steepens(drift(NUMPY), model.x0)
+        smooth |= has_finite_slope(model.drift.arithmetic) & ~_steepens(drift(NUMPY), model.x0)
     remedy = (
         "The drift has an infinite or undefined slope there, as √x has at 0. "
         "Start a little away from that point."
     )
-    _require(model, smooth, "Jacobian of the drift", remedy)
+    _require_finite(model, smooth, "Jacobian of the drift", remedy)
 
 
 def _steepens(drift: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:
-    """For each coordinate of the drift, whether a difference quotient grows as its step shrinks."""
-    here, pushes = drift(x), np.diag(np.maximum(np.abs(x), 1))
+    """Return, for each drift entry, whether a difference quotient grows as its step shrinks."""
+    at_x, axes = drift(x), np.diag(np.maximum(np.abs(x), 1))
     wide, narrow = (
-        np.array([np.abs(drift(x + size * push) - here) / size for push in (*pushes, *-pushes)])
-        for size in (1e-6, 1e-10)
+        np.array([np.abs(drift(x + step * axis) - at_x) / step for axis in (*axes, *-axes)])
+        for step in (_WIDE_STEP, _NARROW_STEP)
     )
-    rounding = 1e-4 * (1 + np.abs(here))
-    return (narrow > 1.5 * wide + rounding).any(axis=0)
+    rounding = _ROUNDING_ALLOWANCE * (1 + np.abs(at_x))
+    return (narrow > _LEAST_GROWTH * wide + rounding).any(axis=0)
 
 
-def _require(model: TypedModel, finite: np.ndarray, what: str, remedy: str) -> None:
+def _require_finite(model: TypedModel, finite: np.ndarray, what: str, remedy: str) -> None:
+    """Raise at the first equation whose entry of `finite` is false."""
     for equation, is_finite in zip(model.reading.equations, finite, strict=True):
         if not is_finite:
             raise ModelError(

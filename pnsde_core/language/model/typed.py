@@ -1,4 +1,4 @@
-"""A model that was typed as text."""
+"""This module defines the `SDE` of a model that was typed as text."""
 
 import dataclasses
 import math
@@ -11,20 +11,24 @@ from pnsde_core.compiler.fusion import FEW_CALLS
 from pnsde_core.compiler.tracers import is_traced
 from pnsde_core.compiler.unrolled import Entrywise
 from pnsde_core.language.algebra.evaluation import NUMPY, Arithmetic, Values
-from pnsde_core.language.algebra.expressions import Expression, needed
+from pnsde_core.language.algebra.expressions import Expression, formulas_used_by
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.resolve.reader import Reading
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE, Functions, time_span
 
-Formulas = tuple[tuple[str, Expression], ...]
+Formulas = tuple[tuple[str, Expression], ...]  # Each named formula follows those that it uses.
+
+_EIGENVALUE_ROUNDING = 1e-15  # A singular correlation matrix may come out this far below zero.
 
 
 @dataclasses.dataclass(frozen=True)
 class Field(Entrywise):
-    """A drift or a diffusion, as a function of (x, t, params), or with no coordinates (t, params).
+    """A field is a typed model's drift or diffusion, as a function that JAX can trace.
 
-    Equal for equal equations, so that models which differ in their numbers share a program.
+    It takes (x, t, params), or (t, params) if `coordinates` is empty. `terms` are its entries, row
+    by row, with None for zero. Fields of equal equations are equal, so models that differ only in
+    their parameters share a compiled program.
     """
 
     coordinates: tuple[str, ...]
@@ -47,7 +51,7 @@ class Field(Entrywise):
 
     def _values(self, x: Any, t: Any, params: Params) -> dict[str, Any]:
         values = Values({**params, "t": t}, self.coordinates, x)
-        return _extended(values, self.formulas, self.arithmetic)
+        return _with_formulas(values, self.formulas, self.arithmetic)
 
 
 def field_of(
@@ -57,11 +61,12 @@ def field_of(
     *,
     is_drift: bool = False,
 ) -> Field:
+    """Return the field with these entries, and with those of the model's formulas that they use."""
     formulas = reading.derived
     takes_state = is_drift or reading.calculus
     return Field(
         tuple(equation.coordinate for equation in reading.equations) if takes_state else (),
-        tuple((name, formulas[name]) for name in needed(formulas, terms)),
+        tuple((name, formulas[name]) for name in formulas_used_by(formulas, terms)),
         tuple(terms),
         shape,
         # A root in the noise keeps its infinite slope, by which a solver knows the domain's edge.
@@ -70,9 +75,9 @@ def field_of(
 
 
 class TypedModel(SDE):
-    """An `SDE` that knows its text.
+    """A typed model is an `SDE` that was read from text. `reading` holds all that was read.
 
-    Its start and span follow the parameters that they name, unless the start has been set.
+    Its start and its time span follow the parameters that they name, unless the start has been set.
     """
 
     drift: Field
@@ -81,9 +86,9 @@ class TypedModel(SDE):
     def __init__(self, reading: Reading) -> None:
         self.reading = reading
         names = tuple(equation.coordinate for equation in reading.equations)
-        params = {name: _number(node, {}) for name, node in reading.parameters.items()}
+        params = {name: _finite_value(node, {}) for name, node in reading.parameters.items()}
         values = self._fixed_values(params)
-        t0, t1 = (_number(node, values) for node in reading.span)
+        t0, t1 = (_finite_value(node, values) for node in reading.span)
         try:
             time_span(t0, t1)
         except ValueError as error:
@@ -95,7 +100,7 @@ class TypedModel(SDE):
         super().__init__(
             field_of(reading, reading.drift, (len(names),), is_drift=True),
             field_of(reading, noise_terms, (len(names), len(noises))),
-            [_number(equation.initial, values) for equation in reading.equations],
+            [_finite_value(equation.initial, values) for equation in reading.equations],
             t0,
             t1,
             params,
@@ -104,6 +109,11 @@ class TypedModel(SDE):
         )
 
     def with_params(self, /, **values: Any) -> Self:
+        """Return a copy of the model with some parameters changed, as in `with_params(k=2)`.
+
+        An initial value or an end of the time span that names a changed parameter is computed
+        again, except for a start that was set by `with_start`.
+        """
         changed = super().with_params(**values)
         # Traced values serve the transition density, which reads neither the start nor the span.
         if is_traced(changed.params):
@@ -111,32 +121,34 @@ class TypedModel(SDE):
         reading, fixed = self.reading, self._fixed_values(changed.params)
         self._check_correlations(fixed)
 
-        def follows(node: Expression) -> bool:
+        def is_affected(node: Expression) -> bool:
             return bool(reading.scope.sources(node) & values.keys())
 
         changed._x0 = np.array(
             [
-                _number(e.initial, fixed)
-                if follows(e.initial) and e.coordinate not in self._chosen
+                _finite_value(equation.initial, fixed)
+                if is_affected(equation.initial)
+                and equation.coordinate not in self._overridden_starts
                 else current
-                for e, current in zip(reading.equations, self.x0, strict=True)
+                for equation, current in zip(reading.equations, self.x0, strict=True)
             ]
         )
         t0, t1 = (
-            _number(node, fixed) if follows(node) else current
+            _finite_value(node, fixed) if is_affected(node) else current
             for node, current in zip(reading.span, (self.t0, self.t1), strict=True)
         )
         return changed.with_span(t0, t1)
 
     def written_value(self, node: Expression) -> float:
-        """The value that a fixed expression of the text has under the current parameters."""
-        return _number(node, self._fixed_values(self.params))
+        """Return the value of a constant expression of the text, under the current parameters."""
+        return _finite_value(node, self._fixed_values(self.params))
 
     def _freeze(self) -> Functions:
+        """Return the fields untraced, unless one was replaced by a Python function."""
         if not (isinstance(self.drift, Field) and isinstance(self.diffusion, Field)):
             return super()._freeze()
-        (d, m), known = self.diffusion.shape, self.reading.correction
-        correction = field_of(self.reading, known, (d,)) if known else None
+        (d, m), terms = self.diffusion.shape, self.reading.correction
+        correction = field_of(self.reading, terms, (d,)) if terms else None
         return Functions(
             self.drift,
             self.diffusion,
@@ -149,24 +161,25 @@ class TypedModel(SDE):
         )
 
     def _fixed_values(self, params: Params) -> dict[str, Any]:
-        formulas = self._formulas_without({"t", *self.reading.declared.equations})
-        return _extended({name: np.float64(v) for name, v in params.items()}, formulas, NUMPY)
-
-    def _formulas_without(self, sources: set[str]) -> Formulas:
+        """Return the values of the parameters, and of the formulas that do not vary."""
         reading = self.reading
-        names = (
-            n for n, node in reading.formulas.items() if not reading.scope.sources(node) & sources
+        formulas = tuple(
+            (name, reading.derived[name])
+            for name, node in reading.formulas.items()
+            if not reading.scope.varies(node)
         )
-        return tuple((name, reading.derived[name]) for name in names)
+        values = {name: np.float64(value) for name, value in params.items()}
+        return _with_formulas(values, formulas, NUMPY)
 
     def _check_correlations(self, values: Mapping[str, Any]) -> None:
+        """Raise unless the correlations make a valid correlation matrix."""
         noises, matrix = self.reading.noises, np.eye(len(self.reading.noises))
         for one, other, value, at in self.reading.correlations:
-            i, j, rho = noises.index(one), noises.index(other), _number(value, values)
+            i, j, rho = noises.index(one), noises.index(other), _finite_value(value, values)
             matrix[i, j] = matrix[j, i] = rho
             if abs(rho) > 1:
                 raise ModelError(at, f"The correlation is {rho:g}. Choose one from −1 to 1.")
-        if self.reading.correlations and np.linalg.eigvalsh(matrix)[0] < -1e-15:
+        if self.reading.correlations and np.linalg.eigvalsh(matrix)[0] < -_EIGENVALUE_ROUNDING:
             raise ModelError(
                 self.reading.correlations[-1].at,
                 "No noises have these correlations, with 0 for the pairs that are not given: their "
@@ -174,8 +187,10 @@ class TypedModel(SDE):
             )
 
     def _check_initial_times(self, t0: float, values: Mapping[str, Any]) -> None:
-        for name, _, _, _, time, _ in self.reading.equations:
-            if time is not None and not math.isclose(given := _number(time, values), t0):
+        """Raise if an initial value is given at another time than t0."""
+        for equation in self.reading.equations:
+            name, time = equation.coordinate, equation.initial_time
+            if time is not None and not math.isclose(given := _finite_value(time, values), t0):
                 raise ModelError(
                     time.at,
                     f"{name} is given at t = {given:g}, but the time span starts at {t0:g}. Write "
@@ -183,14 +198,18 @@ class TypedModel(SDE):
                 )
 
 
-def _extended(values: dict[str, Any], formulas: Formulas, arithmetic: Arithmetic) -> dict[str, Any]:
+def _with_formulas(
+    values: dict[str, Any], formulas: Formulas, arithmetic: Arithmetic
+) -> dict[str, Any]:
+    """Add each formula's value to `values`, in order, and return that dict."""
     with np.errstate(all="ignore"):
         for name, node in formulas:
             values[name] = arithmetic.value(node, values)
     return values
 
 
-def _number(node: Expression, values: Mapping[str, Any]) -> float:
+def _finite_value(node: Expression, values: Mapping[str, Any]) -> float:
+    """Evaluate an expression to a float, and raise at its place if that is not finite."""
     with np.errstate(all="ignore"):
         number = float(NUMPY.value(node, values))
     if not math.isfinite(number):

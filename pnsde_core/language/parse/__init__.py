@@ -1,1 +1,1 @@
-"""Words in, statements out, each an expression tree with what it declares."""
+"""This package turns tokens into statements, each with its trees and what it declares."""

@@ -1,4 +1,4 @@
-"""Parse a model's text into statements, each with what it declares."""
+"""This module parses a model's text into statements, and words the errors of syntax."""
 
 import functools
 import re
@@ -8,16 +8,20 @@ from typing import Any, NamedTuple
 
 import lark
 
+from pnsde_core.cautions import Caution
 from pnsde_core.language import unsupported
 from pnsde_core.language.errors import ModelError, Position
 from pnsde_core.language.parse.as_written import Piece
 from pnsde_core.language.parse.left_sides import NO_EQUALS, Head, Kind, classify
-from pnsde_core.language.parse.noise_spellings import Use
+from pnsde_core.language.parse.noise_spellings import NoiseUse
 from pnsde_core.language.parse.tree_builder import Builder
 from pnsde_core.language.parse.word_roles import Interpreter
 from pnsde_core.language.text import spelling
 from pnsde_core.language.text.words import Line, Text, Word
 
+_CONTEXT = 40  # The cause of an unexpected token is sought this many characters around it.
+
+# These are the remedies for unexpected tokens.
 _HINTS = {
     **dict.fromkeys("∘°", "∘ belongs straight before each noise, as in x ∘ dW. Multiply with *."),
     "|": "Write abs(x) for an absolute value.",
@@ -35,6 +39,8 @@ _HINTS = {
 
 
 class Statement(NamedTuple):
+    """A statement is `left = right`, with what it declares and the comment beside it."""
+
     head: Head
     left: Piece
     right: Piece
@@ -43,16 +49,25 @@ class Statement(NamedTuple):
 
 
 class CalculusLine(NamedTuple):
+    """This records that the text names a calculus, "ito" or "stratonovich", and where."""
+
     name: str
     at: Position
 
 
 class Document(NamedTuple):
+    """A document is a whole text, parsed. Its names have not been checked yet."""
+
     heading: list[str]  # The comment lines before the first statement.
     statements: list[Statement]
     calculi: list[CalculusLine]
-    noises: list[Use]
-    notes: list[str]  # On how doubtful spellings were read.
+    noises: list[NoiseUse]
+    notes: list[Caution]  # They say how spellings that leave room for doubt were read.
+
+    @property
+    def white_noises(self) -> dict[str, Word]:
+        """Return a word for each noise that is written as a rate, such as ξ, by its name."""
+        return {use.word.meaning: use.word for use in self.noises if use.is_white}
 
 
 def parse(typed: str) -> Document:
@@ -67,13 +82,15 @@ def parse(typed: str) -> Document:
             continue
         left, right, *until = _sides(interpreter.words(line, head), line, text)
         statements.append(Statement(head, left, right, until[0] if until else None, line.comment))
-    interpreter.noises.refuse_doubtful()
+    interpreter.noises.refuse_ambiguous()
     return Document(
         text.heading, statements, calculi, interpreter.noises.uses, [*interpreter.notes]
     )
 
 
 class _GivenWords(lark.lexer.Lexer):
+    """This lexer hands lark the words that have already been made."""
+
     def __init__(self, settings: object) -> None:
         pass
 
@@ -90,6 +107,7 @@ def _parser() -> lark.Lark:
 
 
 def _sides(words: list[Word], line: Line, text: Text) -> list[Piece]:
+    """Run the grammar on one statement, and return its two sides and the end of any span."""
     try:
         return _parser().parse(words)  # type: ignore[return-value]
     except lark.UnexpectedToken as error:
@@ -99,8 +117,9 @@ def _sides(words: list[Word], line: Line, text: Text) -> list[Piece]:
 
 
 def _unexpected(found: Word, line: Line, text: Text) -> ModelError:
-    before = text.code[max(line.words[0].start_pos, found.start_pos - 40) : found.start_pos]
-    after, at = text.code[found.end_pos : found.end_pos + 40], found.start
+    """Return the error for a token that the grammar did not expect, with its likely cause."""
+    before = text.plain[max(line.words[0].start_pos, found.start_pos - _CONTEXT) : found.start_pos]
+    after, at = text.plain[found.end_pos : found.end_pos + _CONTEXT], found.start
     if found in unsupported.BY_CHARACTER:
         return ModelError(at, unsupported.BY_CHARACTER[found])
     if found == "," and before[-1:].isdigit() and after[:1].isdigit():
@@ -132,6 +151,7 @@ def _unexpected(found: Word, line: Line, text: Text) -> ModelError:
 
 
 def _unfinished(line: Line) -> ModelError:
+    """Return the error for a statement that ends before the grammar is done."""
     kinds, at = [word.type for word in line.words], line.words[-1].end
     if "_EQUALS" not in kinds:
         return ModelError(line.words[0].start, NO_EQUALS)

@@ -1,4 +1,4 @@
-"""Build expressions as the parser recognises them."""
+"""This module builds the expression of each grammar rule as the parser recognises it."""
 
 import math
 from collections.abc import Sequence
@@ -29,11 +29,11 @@ from pnsde_core.language.parse.as_written import Part, Piece
 from pnsde_core.language.text import spelling
 from pnsde_core.language.text.words import Word
 
-_NESTING = ("group", "call", "signed", "power")
+_NESTING_RULES = ("group", "call", "signed", "power")
 
 
 class Builder(lark.Transformer[Word, Any]):
-    """One method for each rule of grammar.lark."""
+    """The builder has one method for each rule of grammar.lark, which returns a `Piece`."""
 
     def statement(self, sides: list[Piece]) -> list[Piece]:
         unclear_products.refuse_equation_number(sides[-1])
@@ -55,11 +55,13 @@ class Builder(lark.Transformer[Word, Any]):
         return _piece(Product(mark.start, operands), "fraction", parts)
 
     def own_call(self, parts: list[Any]) -> Piece:
+        """Build a call of a function that the model defines."""
         name, arguments = parts[0], (part.node for part in parts if isinstance(part, Piece))
         node = Call(name.start, APPLY, (Name(name.start, name.meaning), *arguments))
         return _piece(node, "call", parts)
 
     def partial(self, parts: list[Word]) -> Piece:
+        """Build a derivative from its word, whose meaning is "V,x,y∂x" for ∂V(x, y)/∂x."""
         at, (call, *by) = parts[0].start, parts[0].meaning.split("∂")
         names = tuple(Name(at, name) for name in call.split(","))
         of = Call(at, APPLY, names) if len(names) > 1 else names[0]
@@ -86,10 +88,10 @@ class Builder(lark.Transformer[Word, Any]):
     def product(self, parts: list[Any]) -> Piece:
         if len(parts) == 1:
             return parts[0]
-        joints = unclear_products.joints(parts)
-        for joint in joints:
-            unclear_products.refuse_if_unclear(joint)
-        rest = (Operand("/" if joint.sign == "/" else "*", joint.right.node) for joint in joints)
+        factor_pairs = unclear_products.factor_pairs(parts)
+        for pair in factor_pairs:
+            unclear_products.refuse_if_unclear(pair)
+        rest = (Operand("/" if pair.sign == "/" else "*", pair.right.node) for pair in factor_pairs)
         node = Product(parts[0].start, (Operand("*", parts[0].node), *rest))
         return _piece(node, "product", parts)
 
@@ -107,6 +109,7 @@ class Builder(lark.Transformer[Word, Any]):
         return _call("call", parts)
 
     def bare_call(self, parts: list[Any]) -> Piece:
+        """Build a call whose argument has no brackets, as in sin x."""
         return _call("bare_call", parts)
 
     def root(self, parts: list[Any]) -> Piece:
@@ -116,10 +119,13 @@ class Builder(lark.Transformer[Word, Any]):
         return self.root([parts[0], self.superscript(parts[1:])])
 
 
-def _piece(node: Expression, form: str, parts: Sequence[Part]) -> Piece:
+def _piece(node: Expression, rule: str, parts: Sequence[Part]) -> Piece:
+    """Wrap a node with how it was written. Refuse deep nesting, and a number that is not finite."""
     start, inner = parts[0].start, [part for part in parts if isinstance(part, Piece)]
     # Levels are what a person would count: brackets, signs and powers, but no sums or products.
-    depth = (form in _NESTING) + max((part.depth for part in inner), default=1)
+    depth = max((part.depth for part in inner), default=1)
+    if rule in _NESTING_RULES:
+        depth += 1
     if depth > MAX_NESTING:
         raise ModelError(
             start,
@@ -131,11 +137,12 @@ def _piece(node: Expression, form: str, parts: Sequence[Part]) -> Piece:
         problem = "is undefined" if math.isnan(value) else "is too large, or divides by zero"
         raise ModelError(start, f"This number {problem}. Use a finite number below 1e308.")
     return Piece(
-        node, form, start, parts[-1].end, parts[0].start_pos, parts[-1].end_pos, depth, tuple(parts)
+        node, rule, start, parts[-1].end, parts[0].start_pos, parts[-1].end_pos, depth, tuple(parts)
     )
 
 
-def _call(form: str, parts: list[Any]) -> Piece:
+def _call(rule: str, parts: list[Any]) -> Piece:
+    """Build a call of a built-in function, with the power of sin² x if it has one."""
     name, arguments = parts[0], [part for part in parts if isinstance(part, Piece)]
     function = FUNCTIONS[name]
     wanted = 2 if function in BINARY_FUNCTIONS else 1
@@ -153,4 +160,4 @@ def _call(form: str, parts: list[Any]) -> Piece:
         node = Power(
             name.start, node, Number(name.start, float(parts[1].translate(spelling.SUPERSCRIPTS)))
         )
-    return _piece(node, form, parts)
+    return _piece(node, rule, parts)

@@ -1,7 +1,7 @@
-"""Things that stand side by side multiply, unless a person could read them in another way.
+"""This module refuses a product that a person could read in another way, such as 1/2x.
 
-This module refuses the cases that show in the writing alone. resolve/call_or_product.py has those
-that depend on what the names mean.
+Things that stand side by side multiply. The cases here show in the writing alone, and
+resolve/call_or_product.py has those that depend on what the names mean.
 """
 
 import re
@@ -14,13 +14,16 @@ from pnsde_core.language.parse.as_written import Piece, touch
 from pnsde_core.language.text.words import Word
 
 
-class Joint(NamedTuple):
-    """Two neighbours in a product."""
+class FactorPair(NamedTuple):
+    """A pair is two neighbours in a product, with the * or / between them if there is one.
+
+    `before` is the pair to its left, which ends with this pair's `left`.
+    """
 
     left: Piece
     sign: Word | None
     right: Piece
-    before: "Joint | None"
+    before: "FactorPair | None"
 
     @property
     def touching(self) -> bool:
@@ -28,19 +31,20 @@ class Joint(NamedTuple):
 
     @property
     def stands_apart(self) -> bool:
-        """Whether the right side is plainly a factor of its own, as dt and cos t are."""
+        """Return whether the right side is plainly a factor of its own, as dt and cos t are."""
         right = self.right
-        exponential = right.form == "power" and right.first.text == "e"
-        root = right.form == "root" and right.last.form == "group"
-        return is_differential(right) or exponential or root or right.form in ("call", "bare_call")
+        exponential = right.rule == "power" and right.first.text == "e"
+        root = right.rule == "root" and right.last.rule == "group"
+        return is_differential(right) or exponential or root or right.rule in ("call", "bare_call")
 
 
-def joints(parts: Sequence[Any]) -> list[Joint]:
-    found: list[Joint] = []
+def factor_pairs(parts: Sequence[Any]) -> list[FactorPair]:
+    """Return each pair of neighbours among the parts of a product."""
+    found: list[FactorPair] = []
     left, sign = parts[0], None
     for part in parts[1:]:
         if isinstance(part, Piece):
-            found.append(Joint(left, sign, part, found[-1] if found else None))
+            found.append(FactorPair(left, sign, part, found[-1] if found else None))
             left, sign = part, None
         else:
             sign = part
@@ -51,20 +55,30 @@ def is_differential(piece: Piece) -> bool:
     return isinstance(piece.node, Differential)
 
 
-def refuse_if_unclear(joint: Joint) -> None:
-    for check in (_after_noise, _number, _argument, _exponent, _divisor, _star):
-        check(joint)
+def refuse_if_unclear(pair: FactorPair) -> None:
+    """Raise if the two factors could be read as something other than their product."""
+    for check in (
+        _check_after_noise,
+        _check_number,
+        _check_argument,
+        _check_exponent,
+        _check_divisor,
+        _check_star,
+    ):
+        check(pair)
 
 
 def refuse_equation_number(side: Piece) -> None:
-    """The (2.1) at the end of a line that was copied from a paper."""
-    term = side.parts[-1] if side.form == "sum" else side
-    if term.form != "product":
+    """Raise for the (2.1) at the end of a line that was copied from a paper."""
+    term = side.parts[-1] if side.rule == "sum" else side
+    if term.rule != "product":
         return
-    joint = joints(term.parts)[-1]
-    label, after_differential = joint.right, is_differential(joint.left.unsigned)
-    pattern = r"[0-9.]+(-[0-9]+)?" + "[a-d]?" * after_differential
-    if joint.sign or joint.touching or not re.fullmatch(rf"[(\[] ?{pattern} ?[)\]]", label.text):
+    pair = factor_pairs(term.parts)[-1]
+    label, after_differential = pair.right, is_differential(pair.left.unsigned)
+    pattern = r"[0-9.]+(-[0-9]+)?"
+    if after_differential:  # Elsewhere (2a) is taken for a factor.
+        pattern += "[a-d]?"
+    if pair.sign or pair.touching or not re.fullmatch(rf"[(\[] ?{pattern} ?[)\]]", label.text):
         return
     raise ModelError(
         label.start,
@@ -73,21 +87,21 @@ def refuse_equation_number(side: Piece) -> None:
 
 
 def refuse_starred_difference(bracketed: Piece) -> None:
-    """(θ*-x), which has no spaces to tell by."""
-    if bracketed.form == "product" and len(bracketed.parts) == 3:
-        joint = joints(bracketed.parts)[0]
-        named = joint.left.form == joint.right.unsigned.form == "name"
-        starred = joint.sign == "*" and touch(joint.left, joint.sign)
-        if named and starred and joint.right.form == "signed":
-            raise _starred(joint)
+    """Raise for (θ*-x), which has no spaces to tell a starred name from a product."""
+    if bracketed.rule == "product" and len(bracketed.parts) == 3:
+        pair = factor_pairs(bracketed.parts)[0]
+        named = pair.left.rule == pair.right.unsigned.rule == "name"
+        starred = pair.sign == "*" and touch(pair.left, pair.sign)
+        if named and starred and pair.right.rule == "signed":
+            raise _unclear_star(pair)
 
 
-def _after_noise(joint: Joint) -> None:
-    """dW t and dW 2 are what a PDF's subscripts become when pasted."""
-    noise, right = joint.left.unsigned, joint.right.first
-    if joint.sign or not is_noise(noise.node):
+def _check_after_noise(pair: FactorPair) -> None:
+    """Raise for dW t and dW 2, which are what a PDF's subscripts become when pasted."""
+    noise, right = pair.left.unsigned, pair.right.first
+    if pair.sign or not is_noise(noise.node):
         return
-    if right.text == "t" or (right.form == "number" and (right.text.isdigit() or joint.touching)):
+    if right.text == "t" or (right.rule == "number" and (right.text.isdigit() or pair.touching)):
         raise ModelError(
             right.start,
             f"{right.text} could be a subscript of {noise.text} or a factor. Write "
@@ -95,22 +109,24 @@ def _after_noise(joint: Joint) -> None:
         )
 
 
-def _number(joint: Joint) -> None:
-    if not joint.sign and joint.right.form == "number" and not is_differential(joint.left):
+def _check_number(pair: FactorPair) -> None:
+    """Raise for a number with no operator before it, as in x 2 and 1 000."""
+    if not pair.sign and pair.right.rule == "number" and not is_differential(pair.left):
         raise ModelError(
-            joint.right.start,
+            pair.right.start,
             "An operator is missing before this number. Write * to multiply or ^ for a power, "
             "and no spaces inside a number.",
         )
 
 
-def _argument(joint: Joint) -> None:
-    left = joint.left.unsigned
-    if left.last.form == "bare_call":
-        unclear = joint.sign == "/" or not joint.stands_apart
+def _check_argument(pair: FactorPair) -> None:
+    """Raise where an argument without brackets may run on, as in sin 3t and √2x."""
+    left = pair.left.unsigned
+    if left.last.rule == "bare_call":
+        unclear = pair.sign == "/" or not pair.stands_apart
     else:
-        bare_root = left.form == "root" and left.parts[1].form != "group"
-        unclear = bare_root and joint.touching and not is_differential(joint.right)
+        bare_root = left.rule == "root" and left.parts[1].rule != "group"
+        unclear = bare_root and pair.touching and not is_differential(pair.right)
     if unclear:
         raise ModelError(
             left.start,
@@ -118,25 +134,27 @@ def _argument(joint: Joint) -> None:
         )
 
 
-def _exponent(joint: Joint) -> None:
-    power = joint.left.unsigned
-    if power.form != "power" or is_differential(joint.right):
+def _check_exponent(pair: FactorPair) -> None:
+    """Raise where an exponent without brackets may run on, as in e^-2t and x^1/2."""
+    power = pair.left.unsigned
+    if power.rule != "power" or is_differential(pair.right):
         return
     base, _, exponent = power.parts
-    if exponent.form == "group":
+    if exponent.rule == "group":
         return
     exponential = isinstance(base.node, Number) or base.text == "e"
-    if joint.touching and (exponential or isinstance(exponent.node, Sum)):
-        raise unclear_exponent(joint)
+    if pair.touching and (exponential or isinstance(exponent.node, Sum)):
+        raise unclear_exponent(pair)
     first_power = unsigned(exponent.node) == Number(base.start, 1.0)
-    if first_power and joint.sign == "/" and joint.right.form == "number":  # x^1/2
-        raise unclear_exponent(joint)
+    if first_power and pair.sign == "/" and pair.right.rule == "number":  # x^1/2
+        raise unclear_exponent(pair)
 
 
-def unclear_exponent(joint: Joint) -> ModelError:
-    power = joint.left.unsigned
+def unclear_exponent(pair: FactorPair) -> ModelError:
+    """Return the error that offers both readings of an exponent which may run on."""
+    power = pair.left.unsigned
     base, exponent = power.parts[0].text, power.parts[2].text
-    rest = f"{joint.sign or ' '}{joint.right.text}"
+    rest = f"{pair.sign or ' '}{pair.right.text}"
     return ModelError(
         power.start,
         f"It is unclear where this exponent ends. Bracket it: {base}^({exponent}{rest}) or "
@@ -144,13 +162,14 @@ def unclear_exponent(joint: Joint) -> ModelError:
     )
 
 
-def _divisor(joint: Joint) -> None:
-    fraction = joint.before
-    if joint.sign or is_differential(joint.right) or not fraction or fraction.sign != "/":
+def _check_divisor(pair: FactorPair) -> None:
+    """Raise where a divisor may run on, as in 1/2x."""
+    fraction = pair.before
+    if pair.sign or is_differential(pair.right) or not fraction or fraction.sign != "/":
         return
     # In g/L sin(x) the spacing makes the fraction plain. In 1/2x and a / b c it does not.
     slash = fraction.sign
-    if joint.touching or not (touch(fraction.left, slash) and touch(slash, fraction.right)):
+    if pair.touching or not (touch(fraction.left, slash) and touch(slash, fraction.right)):
         raise ModelError(
             slash.start,
             "It is unclear what this divides by: a/b c could be (a/b) c or a/(b c). "
@@ -158,21 +177,21 @@ def _divisor(joint: Joint) -> None:
         )
 
 
-def _star(joint: Joint) -> None:
-    """In θ* − x the star is part of a name. In a*-2 and a * -x it multiplies."""
-    star, right = joint.sign, joint.right
-    if star != "*" or right.form != "signed" or joint.left.last.form != "name":
+def _check_star(pair: FactorPair) -> None:
+    """Raise where a star may be part of a name, as in θ* − x. In a*-2 and a * -x it multiplies."""
+    star, right = pair.sign, pair.right
+    if star != "*" or right.rule != "signed" or pair.left.last.rule != "name":
         return
     sign, operand = right.parts
-    lopsided = touch(joint.left, star) and not (touch(star, sign) and touch(sign, operand))
-    if lopsided or (sign == "+" and touch(joint.left, star)):
-        raise _starred(joint)
+    lopsided = touch(pair.left, star) and not (touch(star, sign) and touch(sign, operand))
+    if lopsided or (sign == "+" and touch(pair.left, star)):
+        raise _unclear_star(pair)
 
 
-def _starred(joint: Joint) -> ModelError:
-    name, (sign, operand) = joint.left.last.text, joint.right.parts
+def _unclear_star(pair: FactorPair) -> ModelError:
+    name, (sign, operand) = pair.left.last.text, pair.right.parts
     return ModelError(
-        joint.left.last.start,
+        pair.left.last.start,
         f"{name}* could be a starred name, or {name} times {sign}{operand.text}. For a name, write "
         f"{name}_star. For a product, write {name}*({sign}{operand.text}).",
     )

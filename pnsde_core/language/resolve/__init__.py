@@ -1,1 +1,1 @@
-"""Statements in, equations out: names, functions, noises and correlations."""
+"""This package turns statements into equations, by resolving names, functions and noises."""

@@ -1,4 +1,7 @@
-"""What a pasted model still lacks: values, functions and starts, all at once."""
+"""This module lists all that a pasted model still lacks: values, functions and initial values.
+
+The Model page asks for them all at once, where the reader would stop at the first.
+"""
 
 from collections.abc import Mapping
 
@@ -11,34 +14,33 @@ from pnsde_core.language.resolve.declarations import Declarations, declare
 from pnsde_core.language.resolve.scope import known_spelling
 from pnsde_core.language.text import spelling
 
-MAX_BLANKS = 60
+MAX_BLANKS = 60  # A text with more unknown names than this would make too long a form.
 
 
 def blanks_in(text: str) -> list[str]:
-    """The left sides of the lines to add, such as k, V(x) and x(0).
+    """Return the left sides of the lines that the text lacks, such as k, V(x) and x(0).
 
-    There are none if the text has a fault that no such line would mend.
+    The list is empty if the text has a fault that no such line would mend.
     """
     if indices.refusal(text):
         return []
     try:
         declared = declare(statements.parse(text).statements)
-        blanks: dict[str, str] = {}
+        blanks: dict[str, str] = {}  # The left side that would define each unknown name.
         for side, arguments in declared.sides():
             for name in names_in(side.node):
-                stem = spelling.without_primes(name.text)[0]
+                base = spelling.without_primes(name.text)[0]
                 if len(blanks) > MAX_BLANKS:
                     return []
-                if stem in blanks or known_spelling(name, declared, arguments) is not None:
+                if base in blanks or known_spelling(name, declared, arguments) is not None:
                     continue
                 if unknown_names.why_no_value_will_do(name, declared):
                     return []
-                factors = unknown_names.undefined_factors(
-                    spelling.without_time(name.text), declared
-                )
-                blanks |= {factor: factor for factor in factors} or {
-                    stem: _left_side(name, declared)
-                }
+                bare = spelling.without_time(name.text)
+                if factors := unknown_names.undefined_factors(bare, declared):
+                    blanks |= {factor: factor for factor in factors}
+                else:
+                    blanks[base] = _left_side(name, declared)
     except ModelError:
         return []
     start = declared.span.right.text if declared.span else "0"
@@ -49,25 +51,27 @@ def blanks_in(text: str) -> list[str]:
 
 
 def filled(text: str, answers: Mapping[str, str]) -> str:
+    """Return the text with a line added for each blank that has an answer."""
     lines = [f"{left} = {answer.strip()}" for left, answer in answers.items() if answer.strip()]
     return "\n".join([text.rstrip("\n"), *lines]) + "\n" if lines else text
 
 
 def _left_side(name: Name, declared: Declarations) -> str:
-    stem, order = spelling.without_primes(name.text)
+    """Return the left side that would define an unknown name: k if it is a value, or else f(x)."""
+    base, order = spelling.without_primes(name.text)
     if name.text.endswith("(t)"):
-        return f"{stem}(t)"
+        return f"{base}(t)"
     for side, _ in declared.sides():
         for call in walk(side.node):  # As in ∂V(x, y)/∂x.
             if isinstance(call, Call) and call.function == APPLY and call.arguments[0] == name:
-                return f"{stem}({', '.join(each.text for each in list(names_in(call))[1:])})"
+                return f"{base}({', '.join(each.text for each in list(names_in(call))[1:])})"
     bracket = unknown_names.bracket_after(name, declared)
     if bracket is None:
-        return stem
+        return base
     # a(b − x) is a product. f(x), V′(x − y) and H(t − 1) are calls.
     of_time = any(used.text == "t" for used in names_in(bracket.node))
     is_sum = isinstance(bracket.node, Sum) and len(bracket.node.operands) > 1
-    if is_sum and not (order or of_time or stem in FUNCTION_NAMES):
-        return stem
+    if is_sum and not (order or of_time or base in FUNCTION_NAMES):
+        return base
     lone = isinstance(bracket.node, Name) and spelling.without_primes(bracket.node.text)
-    return f"{stem}({lone[0] if lone and not lone[1] else 'u'})"
+    return f"{base}({lone[0] if lone and not lone[1] else 'u'})"

@@ -1,8 +1,11 @@
-"""Solve an equation for its differential or derivative: the coefficient of dt and of each noise."""
+"""This module finds what multiplies dt and each noise, once an equation is solved for its dx.
 
-from pnsde_core.language.algebra.derivatives import ONE, total
+For example, dS/S = r dt + σ dW gives {"dt": r S, "dW": σ S}.
+"""
+
+from pnsde_core.language.algebra.derivatives import ONE, sum_of
 from pnsde_core.language.algebra.expressions import (
-    LEAD,
+    SOLVED_FOR,
     Differential,
     Expression,
     Number,
@@ -14,19 +17,23 @@ from pnsde_core.language.algebra.expressions import (
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.parse.statements import Statement
 
-_NO_DIFFERENTIAL = ""
+_NO_DIFFERENTIAL = ""  # This is the key of the terms that no differential multiplies.
 
 
 def coefficients(
     statement: Statement, left: Expression, right: Expression
 ) -> dict[str, Expression]:
-    """By the name of each differential. `left` and `right` are the statement's sides, resolved."""
-    parts, moved = _split(right), _split(left)
-    factor = moved.pop(LEAD, None)
+    """Return the coefficient of dt and of each noise, by the differential's name.
+
+    `left` and `right` are the statement's sides, resolved. x' = f + s xi is read as dx = f dt + s
+    dW.
+    """
+    parts, left_parts = _split(right), _split(left)
+    factor = left_parts.pop(SOLVED_FOR, None)
     if factor is None:
         raise ModelError(statement.left.start, "Write this as dx = … dt + … dW, or as x' = … .")
-    for name, term in moved.items():
-        parts[name] = total([("+", parts.get(name)), ("-", term)]) or term
+    for name, term in left_parts.items():
+        parts[name] = sum_of([("+", parts.get(name)), ("-", term)]) or term
     if statement.head.order:
         _refuse_differentials(left, right)
         parts["dt"] = parts.pop(_NO_DIFFERENTIAL, Number(right.at, 0.0))
@@ -40,16 +47,17 @@ def coefficients(
 
 
 def per_time(side: Expression) -> Expression | None:
-    """The ρ of ρ dt; None if the side is no multiple of dt alone."""
+    """Return the ρ of ρ dt, or None if the side is no multiple of dt alone."""
     parts = _split(side)
     return parts["dt"] if parts.keys() == {"dt"} else None
 
 
 def _refuse_differentials(*sides: Expression) -> None:
+    """Raise for a dt or dW in an equation for a derivative. ξ and dW/dt may stand there."""
     for side in sides:
         for used in differentials_in(side):
             typed = used.typed.lstrip("∘ ")
-            if used.text != LEAD and typed.startswith("d") and "/" not in typed:
+            if used.text != SOLVED_FOR and typed.startswith("d") and "/" not in typed:
                 raise ModelError(
                     used.at,
                     f"{typed} cannot stand in an equation for a derivative. Write x' = f + s xi, "
@@ -58,6 +66,7 @@ def _refuse_differentials(*sides: Expression) -> None:
 
 
 def _divided(term: Expression, factor: Expression) -> Expression:
+    """Return term/factor, tidied for display: dividing by 1/S multiplies by S."""
     if factor == ONE:
         return term
     match factor:
@@ -65,14 +74,13 @@ def _divided(term: Expression, factor: Expression) -> Expression:
             operands = Operand("*", term), Operand("*", divisor)
         case _:
             operands = Operand("*", term), Operand("/", factor)
-    return (
-        operands[1].value
-        if term == ONE and operands[1].operator == "*"
-        else Product(term.at, operands)
-    )
+    if term == ONE and operands[1].operator == "*":
+        return operands[1].value
+    return Product(term.at, operands)
 
 
 def _split(node: Expression) -> dict[str, Expression]:
+    """Return the coefficient of each differential in the node, or raise unless it is linear."""
     found = differentials_in(node)
     if not found:
         return {_NO_DIFFERENTIAL: node}
@@ -87,7 +95,7 @@ def _split(node: Expression) -> dict[str, Expression]:
         found[0].at,
         f"{found[0].typed} stands inside a function or a power, and must enter linearly. It can "
         f"only multiply a term, as in sigma dW, which already has the size √dt."
-        + if_white(found[0]),
+        + white_noise_hint(found[0]),
     )
 
 
@@ -96,29 +104,28 @@ def _split_sum(node: Sum) -> dict[str, Expression]:
     for sign, term in node.operands:
         for differential, coefficient in _split(term).items():
             terms.setdefault(differential, []).append(Operand(sign, coefficient))
-
-    def added(operands: list[Operand]) -> Expression:
-        sign, first = operands[0]
-        return first if len(operands) == 1 and sign == "+" else Sum(first.at, tuple(operands))
-
-    return {differential: added(operands) for differential, operands in terms.items()}
+    return {name: total for name, operands in terms.items() if (total := sum_of(operands))}
 
 
 def _split_product(node: Product) -> dict[str, Expression]:
-    holders = [i for i, (_, factor) in enumerate(node.operands) if differentials_in(factor)]
-    first, *others = (differentials_in(node.operands[i].value)[0] for i in holders)
+    """Split the one factor that holds differentials, and scale its parts by the others."""
+    with_differentials = [
+        i for i, (_, factor) in enumerate(node.operands) if differentials_in(factor)
+    ]
+    first, *others = (differentials_in(node.operands[i].value)[0] for i in with_differentials)
     if others:
         raise ModelError(
             others[0].at,
             f"{first.typed} is multiplied or divided by {others[0].typed}, and each must enter "
             f"linearly. A + may be missing, as in a {first.typed} + b {others[0].typed}."
-            + (if_white(first) or if_white(others[0])),
+            + (white_noise_hint(first) or white_noise_hint(others[0])),
         )
-    index = holders[0]
-    operator, holder = node.operands[index]
+    index = with_differentials[0]
+    operator, linear_factor = node.operands[index]
     if operator == "/":
         raise ModelError(
-            first.at, f"Cannot divide by {first.typed}. Write dx = … dt + … dW.{if_white(first)}"
+            first.at,
+            f"Cannot divide by {first.typed}. Write dx = … dt + … dW.{white_noise_hint(first)}",
         )
 
     def scaled(coefficient: Expression) -> Expression:
@@ -128,10 +135,14 @@ def _split_product(node: Product) -> dict[str, Expression]:
             del operands[index]
         return operands[0].value if len(operands) == 1 else Product(node.at, tuple(operands))
 
-    return {differential: scaled(part) for differential, part in _split(holder).items()}
+    return {differential: scaled(part) for differential, part in _split(linear_factor).items()}
 
 
-def if_white(noise: Differential) -> str:
-    """The other reading of a ξ or an η that cannot be a noise where it stands."""
-    is_white = noise.text.startswith(("dW_ξ", "dW_η")) and not noise.typed.startswith("d")
-    return f" {noise.typed} is white noise, unless you define it." * is_white
+def white_noise_hint(noise: Differential) -> str:
+    """Return a sentence for an error about a ξ or η, which may have been meant as a parameter.
+
+    For any other differential it is empty.
+    """
+    if noise.text.startswith(("dW_ξ", "dW_η")) and not noise.typed.startswith("d"):
+        return f" {noise.typed} is white noise, unless you define it."
+    return ""

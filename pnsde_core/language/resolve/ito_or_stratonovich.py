@@ -1,24 +1,30 @@
-"""Which calculus a typed model is written in, and what that adds to its drift."""
+"""This module finds which calculus a text names, and derives the drift's correction."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from pnsde_core.language.algebra.derivatives import HALF, derivative, times, total
-from pnsde_core.language.algebra.expressions import Expression, Name, needed
+from pnsde_core.language.algebra.derivatives import HALF, derivative, product_of, sum_of
+from pnsde_core.language.algebra.expressions import Expression, Name, formulas_used_by
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.parse.statements import CalculusLine, Document
 from pnsde_core.models.sde import CALCULI
 
 
 class Correction(NamedTuple):
-    """Itô's drift minus Stratonovich's: ½ Σⱼ (∂gⱼ) gⱼ, where gⱼ is the column of noise j."""
+    """The correction is Itô's drift minus Stratonovich's.
+
+    It is ½ Σⱼ (∂gⱼ) gⱼ, where gⱼ is the diffusion's column for noise j and ∂gⱼ is its Jacobian.
+    """
 
     terms: tuple[Expression | None, ...]
     formulas: dict[str, Expression]  # The derivatives of the model's formulas.
 
 
 def stated(document: Document) -> str | None:
-    """The calculus that the text names, by a line or by ∘ dW."""
+    """Return the calculus that the text names by a line or by ∘ dW, or None if it names none.
+
+    It raises if the text mixes the two.
+    """
     lines, uses = document.calculi, document.noises
     claims = [*lines, *(CalculusLine("stratonovich", u.word.start) for u in uses if u.is_circled)]
     if claims and not lines:
@@ -36,21 +42,22 @@ def stated(document: Document) -> str | None:
 def correction(
     noise: Mapping[str, Mapping[str, Expression]], formulas: Mapping[str, Expression]
 ) -> Correction:
-    """`noise` has each coordinate's coefficients by noise."""
+    """Derive the correction. `noise` has each coordinate's coefficient of each noise."""
     terms: dict[str, list[Expression | None]] = {name: [] for name in noise}
     derived: dict[str, Expression] = {}
-    for each in dict.fromkeys(each for row in noise.values() for each in row):
-        column = {name: row[each] for name, row in noise.items() if each in row}
+    for noise_name in dict.fromkeys(name for row in noise.values() for name in row):
+        column = {name: row[noise_name] for name, row in noise.items() if noise_name in row}
+        # (∂g) g is the derivative of g along g, in which each coordinate's slope is its entry of g.
         slopes = dict(column)
 
         def of_name(name: Name, slopes: dict[str, Expression] = slopes) -> Expression | None:
             return slopes.get(name.text)
 
-        for name in needed(formulas, column.values()):
+        for name in formulas_used_by(formulas, column.values()):
             if (slope := derivative(formulas[name], of_name)) is not None:
-                derived[key := f"∂{name}/{each}"] = slope
+                derived[key := f"∂{name}/{noise_name}"] = slope
                 slopes[name] = Name(slope.at, key)
         for name, coefficient in column.items():
             terms[name].append(derivative(coefficient, of_name))
-    halves = (times(HALF, total(("+", term) for term in row)) for row in terms.values())
+    halves = (product_of(HALF, sum_of(("+", term) for term in row)) for row in terms.values())
     return Correction(tuple(halves), derived)

@@ -1,1 +1,1 @@
-"""A typed model in, LaTeX or its own text out."""
+"""This package turns a typed model into LaTeX, or back into its own text."""

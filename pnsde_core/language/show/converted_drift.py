@@ -1,7 +1,7 @@
-"""The term that turns a drift from one calculus into the other, tidied by SymPy for the eye.
+"""This module tidies, for display, the term that converts a drift to the other calculus.
 
-Only sums, products and small powers reach SymPy, with numbers as floats, so that a stranger's model
-cannot set it a hard problem.
+SymPy multiplies it out and collects like terms. Only sums, products and small powers reach SymPy,
+with numbers as floats, so that a stranger's model cannot set it a hard problem.
 """
 
 import math
@@ -24,8 +24,15 @@ from pnsde_core.language.algebra.expressions import (
 )
 from pnsde_core.language.show.symbols import name_latex
 
+# These limits are empirical. They trade how many models have the term written out against SymPy's
+# time, and against the length of what is shown.
 _MAX_NODES = 400
 _MAX_TERMS = 64
+_MAX_POWER = 8
+
+# A multiple of ⅛ below this size is shown as a fraction, and any other number to these digits.
+_MAX_FRACTION = 100
+_DIGITS = 6
 
 
 class TooLong(Exception):
@@ -35,13 +42,17 @@ class TooLong(Exception):
 def tidied(
     term: Expression, derived: Mapping[str, Expression], opaque: Callable[[Expression], str]
 ) -> Any:
-    """`derived` has the formulas to write out, and `opaque` typesets what is kept as it is."""
-    seen = 0
+    """Return the term as a tidied SymPy expression, or raise `TooLong`.
+
+    `derived` has the formulas to write out. `opaque` typesets a part that is kept as it is, such as
+    sin(x), which SymPy then takes for a symbol.
+    """
+    visited = 0
 
     def convert(node: Expression) -> tuple[Any, int]:
-        """The SymPy tree, and a bound on its number of terms once expanded."""
-        nonlocal seen
-        if (seen := seen + 1) > _MAX_NODES:
+        """Return the SymPy tree, and a bound on its number of terms once it is expanded."""
+        nonlocal visited
+        if (visited := visited + 1) > _MAX_NODES:
             raise TooLong
         match node:
             case Number(value=value):
@@ -54,8 +65,8 @@ def tidied(
                 trees, sizes = zip(*map(convert, children(node)), strict=True)
                 signs = (operator for operator, _ in operands)
                 parts = [
-                    -p if s == "-" else 1 / p if s == "/" else p
-                    for s, p in zip(signs, trees, strict=True)
+                    -tree if sign == "-" else 1 / tree if sign == "/" else tree
+                    for sign, tree in zip(signs, trees, strict=True)
                 ]
                 size = sum(sizes) if isinstance(node, Sum) else math.prod(sizes)
                 if size > _MAX_TERMS:
@@ -64,7 +75,7 @@ def tidied(
             case Call(function="sqrt", arguments=(radicand,)):
                 tree, size = convert(radicand)
                 return sympy.sqrt(tree), size
-            case Power(base=base, exponent=exponent) if _is_small(
+            case Power(base=base, exponent=exponent) if _is_simple_power(
                 power := constant_value(exponent)
             ):
                 tree, size = convert(base)
@@ -77,15 +88,16 @@ def tidied(
         expanded = sympy.expand(convert(term)[0], multinomial=False)
     except (ZeroDivisionError, RecursionError):
         raise TooLong from None
-    return expanded.xreplace({number: _plain(number) for number in expanded.atoms(sympy.Float)})
+    return expanded.xreplace({number: _readable(number) for number in expanded.atoms(sympy.Float)})
 
 
-def _is_small(power: float | None) -> bool:
-    return power is not None and abs(power) <= 8 and (4 * power).is_integer()
+def _is_simple_power(power: float | None) -> bool:
+    """Return whether an exponent is a constant multiple of ¼ that SymPy may work with."""
+    return power is not None and abs(power) <= _MAX_POWER and (4 * power).is_integer()
 
 
-def _plain(number: Any) -> Any:
-    """½ for 0.5, and 0.08 for 0.08000000000000002."""
+def _readable(number: Any) -> Any:
+    """Return a number as a person writes it: ½ for 0.5, and 0.08 for 0.08000000000000002."""
     value = float(number)
-    simple = 0 < abs(value) < 100 and (8 * value).is_integer()
-    return sympy.Rational(value) if simple else sympy.Float(number, 6)
+    simple = 0 < abs(value) < _MAX_FRACTION and (8 * value).is_integer()
+    return sympy.Rational(value) if simple else sympy.Float(number, _DIGITS)

@@ -1,7 +1,8 @@
-"""A model's names as LaTeX symbols."""
+"""This module typesets a model's names as LaTeX symbols."""
 
 from pnsde_core.language.text.spelling import PRIME
 
+# These are the Greek letters for which LaTeX has a command.
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
@@ -10,13 +11,16 @@ _COMMANDS = {word: f"\\{word}" for word in _GREEK.split()} | {"eps": r"\varepsil
 
 
 def name_latex(name: str) -> str:
-    """A name holds only letters, digits, underscores and primes: no command."""
+    r"""Return the LaTeX of a name: \sigma_{1} for sigma1, and k_{\mathrm{on}} for k_on.
+
+    Nothing needs escaping, because a name holds only letters, digits, underscores and primes.
+    """
     name, order = name.rstrip(PRIME), name.count(PRIME)
     head, *subscripts = name.split("_")
-    stem = head.rstrip("0123456789")
-    subscripts = [part for part in (head[len(stem) :], *subscripts) if part]
+    base = head.rstrip("0123456789")
+    subscripts = [part for part in (head[len(base) :], *subscripts) if part]
     lowered = "_{" + ",".join(map(_word, subscripts)) + "}" if subscripts else ""
-    return _word(stem) + lowered + "'" * order
+    return _word(base) + lowered + "'" * order
 
 
 def _word(word: str) -> str:

@@ -1,4 +1,4 @@
-"""Typeset a typed model as it was understood, with SymPy's LaTeX printer.
+"""This module typesets a typed model as it was understood, with SymPy's LaTeX printer.
 
 SymPy gets a tree that is built here, never text. Numbers enter as symbols and nothing is evaluated,
 so it neither simplifies what was typed nor computes with it.
@@ -30,11 +30,12 @@ _UNINTERPRETED = {"minimum": "min", "maximum": "max", "log2": "log_2", "log10": 
 
 
 def latex(model: TypedModel) -> str:
-    """The equations and the named formulas, as one aligned block."""
+    """Return the model's rows as one aligned block of LaTeX."""
     return _aligned(rows(model))
 
 
 def rows(model: TypedModel) -> list[str]:
+    """Return a row of LaTeX for each equation, named formula and correlation."""
     times = r" \circ " if model.calculus == "stratonovich" else r"\,"
     rows = [_equation(equation, times) for equation in model.reading.equations]
     rows += [f"{name_latex(n)} &= {_latex(node)}" for n, node in model.reading.formulas.items()]
@@ -45,7 +46,10 @@ def rows(model: TypedModel) -> list[str]:
 
 
 def other_drift_rows(model: TypedModel) -> list[str]:
-    """The drift of a model with state noise, in the calculus that it was not written in."""
+    """Return a row for each coordinate's drift, in the calculus that the model is not in.
+
+    The model's noise must depend on the state.
+    """
     reading = model.reading
     assert reading.correction
     sign, rows = -1 if reading.calculus == "ito" else 1, []
@@ -56,9 +60,8 @@ def other_drift_rows(model: TypedModel) -> list[str]:
             tree = 0 if term is None else sign * tidied(term, added, _latex)
             extra = _printed(tree, order=None) if tree != 0 else ""
         except TooLong:
-            extra = (
-                "-" * (sign < 0) + rf"\tfrac12 \sum_j (\sigma_j \cdot \nabla) \sigma_{{{name},j}}"
-            )
+            general = rf"\tfrac12 \sum_j (\sigma_j \cdot \nabla) \sigma_{{{name},j}}"
+            extra = f"-{general}" if sign < 0 else general
         drift = "" if equation.drift is None else _latex(equation.drift)
         joiner = " + " if drift and extra and not extra.startswith("-") else " "
         rows.append(rf"{name}:\quad & {(drift + joiner + extra).strip() or 0}")
@@ -66,7 +69,10 @@ def other_drift_rows(model: TypedModel) -> list[str]:
 
 
 def breakable(row: str) -> str:
-    """A row that a page may break at its signs, which it cannot do inside \\left( … \\right)."""
+    r"""Return a row in a form that a page can break at its signs.
+
+    A line cannot break inside \left( … \right), so those become brackets of a fixed size.
+    """
     return row.replace("&", "").replace(r"\left(", r"\bigl(").replace(r"\right)", r"\bigr)")
 
 
@@ -86,6 +92,7 @@ def _equation(equation: Equation, times_noise: str) -> str:
 
 
 def _factor(coefficient: Expression) -> str:
+    """Typeset the coefficient of a differential, with brackets round a sum and without a lone 1."""
     if isinstance(coefficient, Sum) and len(coefficient.operands) > 1:
         return rf"\left({_latex(coefficient)}\right)"
     return re.sub(r"^(- ?)?1$", r"\1", _latex(coefficient))
@@ -101,11 +108,13 @@ def _printed(tree: Any, order: str | None) -> str:
 
 
 def _tree(node: Expression) -> Any:
+    """Convert an expression to an unevaluated SymPy tree, with symbols named by their LaTeX."""
     match node:
         case Number(value=value):
             digits, _, exponent = number_text(abs(value)).partition("e")
             power = rf" \cdot 10^{{{int(exponent)}}}" if exponent else ""
-            return sympy.Symbol("-" * (value < 0) + (digits + power).removeprefix(r"1 \cdot "))
+            magnitude = (digits + power).removeprefix(r"1 \cdot ")
+            return sympy.Symbol(f"-{magnitude}" if value < 0 else magnitude)
         case Name(text=text):
             return sympy.Symbol(name_latex(text))
         case Sum(operands=operands):

@@ -1,4 +1,4 @@
-"""Write a typed model's current values back into its text, and leave the rest as it was typed."""
+"""This module writes a typed model's current values back into its text."""
 
 from pnsde_core.language.errors import Source
 from pnsde_core.language.model.typed import TypedModel
@@ -7,6 +7,10 @@ from pnsde_core.language.resolve.reader import Reading
 
 
 def current_text(model: TypedModel) -> str:
+    """Return the model's text with its current parameters, start and time span.
+
+    Only values that have changed are rewritten. All else, comments included, stays as it was typed.
+    """
     reading, declared = model.reading, model.reading.declared
     edits: list[tuple[Piece, str]] = []
     for name, node in reading.parameters.items():
@@ -32,7 +36,7 @@ def current_text(model: TypedModel) -> str:
             ends = (declared.span.right, model.t0), (declared.span.until, model.t1)
             edits += [(piece, number_text(time)) for piece, time in ends]
 
-    # From the right, so that an edit does not move the columns of the next.
+    # The last edit is made first, so that no edit moves the place of the next.
     source = Source(text)
     for piece, new in sorted(edits, key=lambda edit: edit[0].start, reverse=True):
         text = text[: source.offset(piece.start)] + new + text[source.offset(piece.end) :]
@@ -40,11 +44,11 @@ def current_text(model: TypedModel) -> str:
 
 
 def title_of(reading: Reading) -> str:
-    """The first comment, or else the first equation."""
+    """Return a model's title, which is its first comment or else its first equation."""
     first = next(iter(reading.declared.equations.values()))
     return reading.title or f"{first.left.text} = {first.right.text}"
 
 
 def number_text(value: float) -> str:
-    """The shortest text that reads back as the same number."""
+    """Return the shortest text that reads back as the same number."""
     return repr(float(value)).removesuffix(".0")

@@ -1,1 +1,1 @@
-"""Characters in, words out: LaTeX, spellings and tokens."""
+"""This package turns a model's characters into tokens, whether it is in LaTeX or plain notation."""

@@ -1,7 +1,9 @@
-"""LaTeX, transliterated into the plain notation, with where each character came from.
+r"""This module transliterates LaTeX into the plain notation: \sigma\sqrt{x} becomes "σ sqrt(x)".
 
-Only lines that hold a backslash or stand inside $ … $ or an environment are touched. TeX's tokens
-are one regular expression, and no package is needed to know the few commands that have arguments.
+It records where each character came from, so that an error can point into the text as it was typed.
+Only lines that hold a backslash or a $, or that stand inside $ … $ or an environment, are read as
+LaTeX. TeX's tokens are one regular expression, and only a few commands have arguments, so no LaTeX
+package is needed.
 """
 
 import re
@@ -13,8 +15,11 @@ from pnsde_core.language.errors import ModelError, Source
 from pnsde_core.language.limits import MAX_NESTING
 from pnsde_core.language.text.spelling import GREEK_LETTERS, SUPERSCRIPTS, plain_character
 
-# Marks that no typed text can hold, as plain_character makes them spaces.
-FRACTION, GAP, ROW = "\x1c", "\x1d", "\x1e"  # \frac; a place where a statement may end; \\.
+# These marks stand for what the plain notation lacks. No typed text can hold them, because
+# `plain_character` turns them into spaces.
+FRACTION = "\x1c"  # \frac{a}{b} becomes this mark and then (a)(b).
+GAP = "\x1d"  # A statement may end at a wide gap, such as \quad or &.
+ROW = "\x1e"  # \\ ends a row of an environment.
 
 _TOKEN = re.compile(r"\\(?:[a-zA-Z]+|.)|\$\$|.", re.DOTALL)
 _SIZES = r"left|right|middle|[bB]igg?[lrm]?"
@@ -50,23 +55,27 @@ _SYMBOLS = {
 _RAISED = {digit: raised for raised, digit in SUPERSCRIPTS.items()}
 
 
-class Code(NamedTuple):
+class Transliteration(NamedTuple):
+    """This is a text in plain notation. Character k stands for `source[starts[k]:ends[k]]`."""
+
     text: str
-    starts: list[int]  # For each character, the part of the source that it stands for.
+    starts: list[int]
     ends: list[int]
 
 
 class _Part(NamedTuple):
+    """A part is some plain text, with the offsets of the source that it stands for."""
+
     text: str
     start: int
     end: int
 
 
-def transliterate(source: Source, text: str) -> Code:
-    """`text` is the source with its comments blanked."""
+def transliterate(source: Source, text: str) -> Transliteration:
+    """Return `text` in plain notation. Its comments must have been blanked."""
     parts = _Transliterator(source, text).document()
     starts = [part.start for part in parts for _ in part.text]
-    return Code(_text(parts), starts, [part.end for part in parts for _ in part.text])
+    return Transliteration(_text(parts), starts, [part.end for part in parts for _ in part.text])
 
 
 def _text(parts: list[_Part]) -> str:
@@ -74,13 +83,21 @@ def _text(parts: list[_Part]) -> str:
 
 
 class _Transliterator:
+    """A transliterator reads through a text once, by recursive descent.
+
+    Most methods are called just after the token that they handle, whose offset is `start`. They
+    read on through its arguments, and return the parts that replace it all.
+    """
+
     def __init__(self, source: Source, text: str) -> None:
         self._source, self._text, self._at = source, text, 0
-        self._open: list[_Part] = []  # Delimiters and environments.
-        self._depth, self._in_bars = 0, False
-        self._greek: dict[str, str] = {}
+        self._open: list[_Part] = []  # The delimiters and environments that are still open.
+        self._depth = 0  # How many commands' arguments enclose this place.
+        self._in_bars = False  # Whether the next | closes an absolute value.
+        self._greek: dict[str, str] = {}  # The command that first gave each Greek letter.
 
     def document(self) -> list[_Part]:
+        """Transliterate the whole text."""
         parts: list[_Part] = []
         while self._at < len(self._text):
             end = self._text.find("\n", self._at) + 1 or len(self._text)
@@ -89,11 +106,8 @@ class _Transliterator:
                     parts += self._next()
                 continue
             for at, character in enumerate(self._text[self._at : end], self._at):
-                parts.append(
-                    _Part(
-                        character if character == "\n" else plain_character(character), at, at + 1
-                    )
-                )
+                plain = character if character == "\n" else plain_character(character)
+                parts.append(_Part(plain, at, at + 1))
             self._at = end
         if self._open:
             raise self._error(
@@ -102,10 +116,11 @@ class _Transliterator:
         return parts
 
     def _next(self) -> list[_Part]:
+        """Transliterate the next token, with its arguments."""
         start = self._at
         if self._skip(_UPRIGHT_D):
-            glued = self._argument() if self._text.startswith("{", self._at) else []
-            return [self._part(" d", start)._replace(end=start + 1), *glued]
+            argument = self._argument() if self._text.startswith("{", self._at) else []
+            return [self._part(" d", start)._replace(end=start + 1), *argument]
         token = self._token()
         if token[0] == "\\" and len(token) > 1:
             return self._command(token[1:], start)
@@ -113,6 +128,7 @@ class _Transliterator:
             return self._delimiter(
                 token, start, closes=bool(self._open) and self._open[-1].text == token
             )
+        # A % starts a comment, but after a digit it may be a percentage, and is refused later.
         if token == "%" and not re.search(r"[0-9] ?$", self._text[max(start - 2, 0) : start]):
             self._skip(r"[^\n]*")
             return []
@@ -134,9 +150,8 @@ class _Transliterator:
         if name in ("begin", "end"):
             return self._environment(name, start)
         if name in "[(])":
-            return self._delimiter(
-                "\\" + name.translate({93: "[", 41: "("}), start, closes=name in "])"
-            )
+            opening = "\\" + name.replace("]", "[").replace(")", "(")
+            return self._delimiter(opening, start, closes=name in "])")
         if name == "\\":
             self._skip(r"\s*\[[^\]\n]*[a-z]{2}\]")
             return [self._part(ROW, start)]
@@ -162,6 +177,7 @@ class _Transliterator:
         return self._with_arguments(name, start)
 
     def _with_arguments(self, name: str, start: int) -> list[_Part]:
+        """Transliterate a fraction, a root, a font or an accent. Refuse any other command."""
         head = self._part("", start)
         if name in ("frac", "dfrac", "tfrac", "cfrac"):
             return self._fraction(head)
@@ -178,19 +194,20 @@ class _Transliterator:
                 return [self._part(GAP, start)]
             # It stays glued to a d before it, and apart from other letters.
             after_d = self._text[start - 1 : start] == "d"
-            return [head._replace(text="" if after_d else " "), *inner, self._apart(start)]
+            return [head._replace(text="" if after_d else " "), *inner, self._separator(start)]
         if name in ("dot", "ddot"):
             return [
                 head._replace(text=" "),
                 *self._argument(),
-                self._part("'" * (len(name) - 2), start),
-                self._apart(start),
+                self._part("'" if name == "dot" else "''", start),
+                self._separator(start),
             ]
         if name in _ACCENTS:
             return [*self._argument(), self._part(f"_{{{_ACCENTS[name]}}}", start)]
         raise self._error(start, f"\\{name} is not known here. Remove it, or write it out.")
 
     def _fraction(self, head: _Part) -> list[_Part]:
+        """Write a time derivative as dx/dt, and any other fraction with its mark."""
         above, below = self._argument(), self._argument()
         numerator, denominator = (_text(side).replace(" ", "") for side in (above, below))
         if re.fullmatch(r"dt(\^\{?2\}?)?", denominator) and numerator.startswith("d"):
@@ -204,6 +221,7 @@ class _Transliterator:
         return [head._replace(text=FRACTION), *self._bracketed(above), *self._bracketed(below)]
 
     def _function(self, name: str, start: int) -> list[_Part]:
+        r"""Transliterate a function's name, with the base of \log_2 or the power of \sin^2."""
         base = self._skip(r"_\{?(2|10)\}?") if name == "log" else None
         power = self._skip(r"\s*\^\s*(?:\{([2-9])\}|([2-9]))")
         raised = chr(_RAISED[ord(power[1] or power[2])]) if power else ""
@@ -220,6 +238,7 @@ class _Transliterator:
         return [self._part(f"_{{{re.sub('[_{}]', '', content)}}}", start)]
 
     def _superscript(self, start: int) -> list[_Part]:
+        """Transliterate a star as part of a name, primes as primes, and else a power."""
         if self._skip(r"\s*(\{\s*(\*|\\ast|\\star)\s*\}|\*|\\ast\b|\\star\b)"):
             return [self._part("_{star}", start)]
         if primes := self._skip(r"\s*(\{(\s*\\prime)+\s*\}|\\prime)"):
@@ -243,14 +262,16 @@ class _Transliterator:
         return self._delimiter(f"\\begin{{{name}}}", start, closes=which == "end")
 
     def _delimiter(self, opening: str, start: int, *, closes: bool) -> list[_Part]:
+        """Open or close a formula. The outermost delimiters end a statement."""
         if not closes:
             self._open.append(self._part(opening, start))
         elif not self._open or self._open.pop().text != opening:
             raise self._error(start, f"This closes {opening}, which is not open. Remove it.")
-        return [self._part(GAP if len(self._open) > (not closes) else "\n", start)]
+        enclosing = self._open if closes else self._open[:-1]
+        return [self._part(GAP if enclosing else "\n", start)]
 
     def _argument(self) -> list[_Part]:
-        """A group in braces, or else one token."""
+        """Transliterate a command's argument: a group in braces, or else one token."""
         self._skip(r"\s*")
         start, self._depth = self._at, self._depth + 1
         if self._depth > MAX_NESTING:
@@ -277,7 +298,8 @@ class _Transliterator:
         first = parts[0].start if parts else self._at - 1
         return [_Part(brackets[0], first, first + 1), *parts, self._part(brackets[1], self._at - 1)]
 
-    def _apart(self, start: int) -> _Part:
+    def _separator(self, start: int) -> _Part:
+        """Return a space if a letter or digit follows, so that two names do not merge."""
         return self._part(" " if self._text[self._at : self._at + 1].isalnum() else "", start)
 
     def _token(self) -> str:
@@ -287,6 +309,7 @@ class _Transliterator:
         return token[0]
 
     def _skip(self, pattern: str | re.Pattern[str]) -> re.Match[str] | None:
+        """Move past the pattern if it matches here, and return the match."""
         if found := re.compile(pattern).match(self._text, self._at):
             self._at = found.end()
         return found

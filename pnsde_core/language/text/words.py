@@ -1,4 +1,4 @@
-"""Cut a model's text into statements, and these into tokens, before any name has a meaning."""
+"""This module cuts a model's text into statements and tokens, before any name has a meaning."""
 
 import re
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import lark
 
-from pnsde_core.language.errors import ModelError, Position, Source
+from pnsde_core.language.errors import START_OF_TEXT, ModelError, Position, Source
 from pnsde_core.language.limits import MAX_CHARACTERS
 from pnsde_core.language.text import latex, spelling
 from pnsde_core.language.text.latex import FRACTION, GAP, ROW
@@ -14,11 +14,12 @@ from pnsde_core.language.text.latex import FRACTION, GAP, ROW
 _SQUARED = r"(?:\^\{?2\}?|²)"
 _TIMED_WORD = rf"(?:{spelling.WORD}|\{{{spelling.WORD}\}})(?:{spelling.AT_TIME})?"
 _PER_TIME = rf" */ *d *t(?(order){_SQUARED})(?!\w)"
-# dx/dt, d²x/dt² and d/dt x.
+# Each of dx/dt, d²x/dt² and d/dt x is one token.
 _DERIVATIVES = [
     re.compile(rf"d *(?P<order>{_SQUARED})? *(?P<of>{_TIMED_WORD}){_PER_TIME}"),
     re.compile(rf"d *(?P<order>{_SQUARED})?{_PER_TIME} *(?P<of>{_TIMED_WORD})"),
 ]
+# These are the kinds of token, as grammar.lark names them. The first that matches wins.
 _KINDS = {
     "END": r"[\n;]",
     "ROW": ROW,
@@ -44,7 +45,7 @@ _KINDS = {
 _TOKEN = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _KINDS.items()))
 _CONNECTIVES = ("and", "where", "with")
 
-# Spellings that parse, but to another number than a person may have meant.
+# These spellings would parse, but to another number than a person may have meant.
 _DOT_IN_NUMBER = re.compile(r"(?<![\w.^])([0-9]+)[·⋅∙•]([0-9]+)(?![0-9.]| *(\^|\*\*|[⁻⁰¹²³⁴-⁹]))")
 _LOOKALIKES = {
     r"\.{4}": "Write the time span with two points, as in t = 0 .. 0.5.",
@@ -59,7 +60,11 @@ _LOOKALIKES = {
 
 
 class Word(lark.Token):
-    """A token. Its value is as typed, and its offsets are in the transliterated text."""
+    """A word is a token. Its value is as it was typed, and `type` is its kind.
+
+    `start_pos` and `end_pos` are offsets in the transliterated text. `start` and `end` are
+    positions in the text as it was typed.
+    """
 
     meaning: str  # A name's canonical spelling.
     start_pos: int
@@ -69,13 +74,14 @@ class Word(lark.Token):
 
 
 class Line(NamedTuple):
-    """One statement's tokens."""
+    """A line holds the tokens of one statement, and the comment beside it."""
 
     words: list[Word]
     comment: str
 
     @property
     def sides(self) -> tuple[list[Word], list[Word]]:
+        """Return the words before the first = sign, and those after it."""
         cut = next(
             (k for k, word in enumerate(self.words) if word.type == "_EQUALS"), len(self.words)
         )
@@ -83,12 +89,17 @@ class Line(NamedTuple):
 
 
 class Text:
-    """A model's text, whose lines end in line feeds."""
+    """A text is a model cut into statements. The lines that it is given must end in line feeds.
+
+    Attributes:
+        plain: The text in plain notation, without its comments.
+        lines: Its statements, of which several may stand on one line as it was typed.
+    """
 
     def __init__(self, text: str) -> None:
         if len(text) > MAX_CHARACTERS:
             raise ModelError(
-                Position(1, 1),
+                START_OF_TEXT,
                 f"The text has {len(text):,} characters, past the limit of {MAX_CHARACTERS:,}. "
                 "Shorten it, by naming the parts that repeat.",
             )
@@ -96,46 +107,49 @@ class Text:
         self._comments = [
             _printable(line.partition("#")[2].lstrip("#")) for line in text.split("\n")
         ]
-        blanked = re.sub("#.*", lambda comment: " " * len(comment[0]), text)
-        self._code = latex.transliterate(self._source, blanked)
-        self.code = self._code.text
+        blanked = blank_comments(text)
+        self._transliteration = latex.transliterate(self._source, blanked)
+        self.plain = self._transliteration.text
         self._refuse_lookalikes(blanked)
         self.lines = [self._line(words) for words in _statements(list(self._words()))]
 
     @property
     def heading(self) -> list[str]:
-        """The comment lines before the first statement."""
+        """Return the comment lines before the first statement."""
         end = self.lines[0].words[0].start.line - 1 if self.lines else None
         return list(filter(None, self._comments[:end]))
 
     def word(self, kind: str, start: int, end: int, meaning: str = "") -> Word:
-        word = Word(kind, self.code[start:end], start_pos=start, end_pos=end)
-        word.start = self._source.position(self._code.starts[start])
-        word.end = self._source.position(self._code.ends[end - 1])
+        """Make a word of this kind from `plain[start:end]`. Later stages recut words with it."""
+        word = Word(kind, self.plain[start:end], start_pos=start, end_pos=end)
+        word.start = self._source.position(self._transliteration.starts[start])
+        word.end = self._source.position(self._transliteration.ends[end - 1])
         word.meaning = meaning or (spelling.canonical(word) if kind == "NAME" else str(word))
         return word
 
     def _words(self) -> Iterator[Word]:
         at = 0
-        while at < len(self.code):
-            if self.code[at] == " ":
+        while at < len(self.plain):
+            if self.plain[at] == " ":
                 at += 1
                 continue
-            if rate := next(
-                filter(None, (pattern.match(self.code, at) for pattern in _DERIVATIVES)), None
-            ):
-                of = spelling.without_time(spelling.canonical(rate["of"]))
-                word = self.word(
-                    "NAME", *rate.span(), of + spelling.PRIME * (2 if rate["order"] else 1)
-                )
-            else:
-                token = _TOKEN.match(self.code, at)
-                assert token and token.lastgroup
-                word = self.word(token.lastgroup, *token.span())
+            word = self._word_at(at)
             yield word
             at = word.end_pos
 
+    def _word_at(self, at: int) -> Word:
+        for pattern in _DERIVATIVES:
+            if derivative := pattern.match(self.plain, at):
+                name = spelling.without_time(spelling.canonical(derivative["of"]))
+                order = 2 if derivative["order"] else 1
+                return self.word("NAME", *derivative.span(), name + spelling.PRIME * order)
+        token = _TOKEN.match(self.plain, at)
+        assert token and token.lastgroup
+        return self.word(token.lastgroup, *token.span())
+
     def _line(self, words: list[Word]) -> Line:
+        """Make a statement of the words, with t ∈ [0, 1] and 0 ≤ t ≤ 1 read as t = 0 .. 1."""
+
         def as_kind(kind: str, word: Word) -> Word:
             return self.word(kind, word.start_pos, word.end_pos)
 
@@ -149,6 +163,7 @@ class Text:
         return Line(words, self._comments[max(word.end.line for word in words) - 1])
 
     def _refuse_lookalikes(self, typed: str) -> None:
+        """Raise for a number that could be read in two ways, such as 0·5."""
         if dot := _DOT_IN_NUMBER.search(typed):
             raise ModelError(
                 self._source.position(dot.start()),
@@ -156,11 +171,19 @@ class Text:
                 f"{dot[1]}*{dot[2]}. Write one of those.",
             )
         for pattern, reason in _LOOKALIKES.items():
-            if found := re.search(pattern, self.code):
-                raise ModelError(self._source.position(self._code.starts[found.start()]), reason)
+            if found := re.search(pattern, self.plain):
+                raise ModelError(
+                    self._source.position(self._transliteration.starts[found.start()]), reason
+                )
+
+
+def blank_comments(text: str) -> str:
+    """Replace each comment by spaces, so that every other character keeps its offset."""
+    return re.sub("#.*", lambda comment: " " * len(comment[0]), text)
 
 
 def _statements(words: list[Word]) -> Iterator[list[Word]]:
+    """Yield each statement's words, without the punctuation and connectives of the prose around."""
     rows: list[list[Word]] = [[]]
     for k, word in enumerate(words):
         if word.type not in ("END", "ROW"):
@@ -168,7 +191,7 @@ def _statements(words: list[Word]) -> Iterator[list[Word]]:
         elif word.type == "END" or not _continues(words, k + 1):
             rows.append([])
     for row in rows:
-        for statement in _parted(row):
+        for statement in _split_row(row):
             kept = [word for word in statement if word.type != "GAP"]
             while kept and kept[-1] in (",", "."):
                 kept.pop()
@@ -182,42 +205,49 @@ def _statements(words: list[Word]) -> Iterator[list[Word]]:
 
 
 def _continues(words: list[Word], start: int) -> bool:
-    """Whether an aligned row goes on with the last one: it opens with a sign, and has no =."""
+    """Return whether an aligned row continues the last: it opens with a sign, and has no =."""
     row = []
     for k in range(start, len(words)):
         if words[k].type in ("END", "ROW"):
             break
-        row += [words[k].type] * (words[k].type != "GAP")
+        if words[k].type != "GAP":
+            row.append(words[k].type)
     return bool(row) and row[0] in ("SIGN", "TIMES") and "_EQUALS" not in row
 
 
-def _parted(row: list[Word]) -> Iterator[list[Word]]:
-    """Between two = signs, a comma or else the last wide gap ends a statement."""
-    start, depth, related = 0, 0, False
+def _split_row(row: list[Word]) -> Iterator[list[Word]]:
+    """Split a row such as "a = 1, b = 2" into its statements.
+
+    Between two = signs, the last comma outside brackets ends a statement, or else the last wide
+    gap.
+    """
+    start, depth, has_relation = 0, 0, False
     commas: list[int] = []
     gaps: list[int] = []
-    content = 0  # Where the last word that is no gap stands.
+    last_word = 0  # The index of the last word that is no gap.
     for k, word in enumerate(row):
-        depth += (word.type == "OPEN" or word == "⟨") - (word.type == "CLOSE" or word == "⟩")
-        if word.type in ("_EQUALS", "RELATION"):
-            cuts = commas or [gap for gap in gaps if gap < content]
-            if related and cuts:
+        if word.type == "OPEN" or word == "⟨":
+            depth += 1
+        elif word.type == "CLOSE" or word == "⟩":
+            depth -= 1
+        elif word.type in ("_EQUALS", "RELATION"):
+            cuts = commas or [gap for gap in gaps if gap < last_word]
+            if has_relation and cuts:
                 yield row[start : cuts[-1]]
                 start = cuts[-1] + 1
-            related, commas, gaps = True, [], []
+            has_relation, commas, gaps = True, [], []
         elif depth == 0 and word.type == "GAP":
             gaps.append(k)
-        elif (
-            depth == 0
-            and word == ","
-            and not any(
-                after.type == "NUMBER" and after.start_pos == word.end_pos
-                for after in row[k + 1 : k + 2]
-            )
-        ):
+        elif depth == 0 and word == "," and not _may_be_decimal_comma(row, k):
             commas.append(k)
-        content = content if word.type == "GAP" else k
+        if word.type != "GAP":
+            last_word = k
     yield row[start:]
+
+
+def _may_be_decimal_comma(row: list[Word], k: int) -> bool:
+    following = row[k + 1 : k + 2]
+    return any(word.type == "NUMBER" and word.start_pos == row[k].end_pos for word in following)
 
 
 def _printable(comment: str) -> str:
