@@ -1,22 +1,25 @@
-"""Read texts that are built to be costly, and damaged ones, in a process with capped resources.
+"""This script reads costly texts and damaged ones, in a process whose resources are capped.
 
-Each must give a model or a ModelError. One that runs away is killed, and fails the test.
+Each must give a model or a ModelError. One that runs away is killed, and fails the test. The
+script's argument is the number of damaged texts.
 """
 
 import contextlib
+import functools
 import random
 import resource
 import signal
+import sys
 from pathlib import Path
 
 import pnsde_core as pn
 from pnsde_core.language.limits import MAX_CHARACTERS
+from pnsde_core.language.parse import statements
 from pnsde_core.language.resolve.blanks import blanks_in
 from pnsde_core.language.show.typeset import latex
 from tests.language.pasted_models import MODELS
-from tests.tiers import IS_FULL
 
-SECONDS_OF_CPU, MORE_BYTES = 10, 2**30
+SECONDS_OF_CPU, MORE_BYTES = 5, 2**30  # The first is for each text, and the second for them all.
 WORDS = (
     r"\frac \sqrt \sqrt[ \left( \right) \dot \ddot \mathrm{ \text{ \begin{align} \end{align} \\ \ "
     r"\dd \circ \langle \rangle \bar \sin \log_ $ $$ & { } ( ) [ ] ^ _ ' | , . = / - + ; % # d dt "
@@ -26,6 +29,8 @@ PIECES = [*WORDS.split(), " ", "\n"]
 
 
 def costly():
+    """Yield texts that try to blow up: towers of functions, and one token repeated to the limit."""
+
     def tower(level, count, first="f0(u) = sin(u) u"):
         levels = (level.format(k=k + 1, f=f"f{k}") for k in range(count))
         return "\n".join([f"dx = f{count}(x) dt", first, *levels])
@@ -53,20 +58,46 @@ def costly():
 
 
 def damaged(count):
-    chance = random.Random(0)
+    """Yield the pasted models, each with a few random edits."""
+    generator = random.Random(0)
     texts = [f"{model.text}\n{model.numbers}" for model in MODELS.values()]
     for _ in range(count):
-        text = chance.choice(texts)
-        for _ in range(chance.randint(1, 3)):
-            cut, new = chance.randrange(len(text)), chance.choices(PIECES, k=chance.randint(0, 3))
-            text = text[:cut] + "".join(new) + text[cut + chance.randint(0, 5) :]
+        text = generator.choice(texts)
+        for _ in range(generator.randint(1, 3)):
+            cut, new = (
+                generator.randrange(len(text)),
+                generator.choices(PIECES, k=generator.randint(0, 3)),
+            )
+            text = text[:cut] + "".join(new) + text[cut + generator.randint(0, 5) :]
         yield text
 
 
-def main(count=1500 if IS_FULL else 250):
+def remembering_last(parse):
+    """Return a `parse` that gives the last text's document or error again without the work.
+
+    `parse_model` and `blanks_in` both start by parsing, which is most of this script's time.
+    """
+
+    @functools.lru_cache(maxsize=1)
+    def outcome(text):
+        try:
+            return parse(text)
+        except pn.ModelError as error:
+            return error
+
+    def remembered(text):
+        if isinstance(result := outcome(text), pn.ModelError):
+            raise result
+        return result
+
+    return remembered
+
+
+def main(count):
+    statements.parse = remembering_last(statements.parse)
     pn.parse_model("dx = dW; x(0) = 0")
-    held = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-    resource.setrlimit(resource.RLIMIT_AS, (held + MORE_BYTES, resource.RLIM_INFINITY))
+    bytes_in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (bytes_in_use + MORE_BYTES, resource.RLIM_INFINITY))
     for text in [*(f"{text}\nx(0) = 1" for text in costly()), *damaged(count)]:
         print(repr(text[:250]), flush=True)
         signal.setitimer(signal.ITIMER_PROF, SECONDS_OF_CPU)
@@ -76,4 +107,4 @@ def main(count=1500 if IS_FULL else 250):
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]))

@@ -1,6 +1,6 @@
-"""Models in the notation of their fields.
+"""These are models in the notation of their own fields.
 
-Each has its drift and σσᵀ at its own start and at t = 0.5, worked out without the reader.
+Each comes with its drift and σσᵀ at its own start and at t = 0.5, worked out without the reader.
 """
 
 from math import cos, exp, log, pi, sin, tanh

@@ -1,4 +1,4 @@
-"""Noise that depends on the state, in Itô's and Stratonovich's sense."""
+"""These tests read noise that depends on the state, in Itô's and in Stratonovich's sense."""
 
 import jax
 import numpy as np

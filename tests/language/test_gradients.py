@@ -1,4 +1,4 @@
-"""Partial derivatives of formulas and functions."""
+"""These tests read partial derivatives of formulas and functions."""
 
 import numpy as np
 import pytest

@@ -1,10 +1,11 @@
-"""A noise inside a named formula, and names that are likely noises."""
+"""These tests read a noise inside a named formula, and refuse names that are likely noises."""
 
 import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from pnsde_core.language.resolve.blanks import blanks_in
+from pnsde_core.language.resolve.unknown_names import NOT_A_VALUE
 
 
 @pytest.mark.parametrize(
@@ -21,7 +22,8 @@ from pnsde_core.language.resolve.blanks import blanks_in
 def test_a_formula_may_hold_a_noise(text, drift, noise):
     model = pn.parse_model(f"{text}; v(0) = 2")
     assert_allclose(model.drift(model.x0, 0.0, model.params), [drift])
-    assert_allclose(model.diffusion(*[model.x0] * bool(model.calculus), 0.0, model.params), [noise])
+    state = [model.x0] if model.calculus else []
+    assert_allclose(model.diffusion(*state, 0.0, model.params), [noise])
 
 
 @pytest.mark.parametrize(
@@ -57,7 +59,8 @@ def test_it_must_enter_as_a_noise_can(text, message):
 def test_no_number_is_advised_for_a_likely_noise(text):
     with pytest.raises(pn.ModelError, match="looks like a noise") as caught:
         pn.parse_model(f"{text}; v(0) = 2")
-    assert "= 1" not in str(caught.value) and blanks_in(text) == []
+    assert caught.value.reason.code == NOT_A_VALUE and blanks_in(text) == []
+    assert "= 1" not in str(caught.value)
 
 
 def test_beside_a_noise_those_names_are_parameters():

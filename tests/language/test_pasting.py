@@ -1,4 +1,4 @@
-"""Equations as their authors write them."""
+"""These tests read equations as their authors write them, and as a user would paste them."""
 
 import subprocess
 import sys
@@ -8,15 +8,19 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
+from pnsde_core.language.parse.word_roles import READ_AS_OTHER_SPELLING, READ_AS_PRODUCT
 from pnsde_core.language.resolve.blanks import blanks_in, filled
+from pnsde_core.language.resolve.reader import READ_AS_WHITE_NOISE
 from pnsde_core.language.show.typeset import latex
 from pnsde_core.language.show.writing import current_text
 from pnsde_core.models.catalogue import BUILT_IN
+from tests.cautions import codes_of
 from tests.language.pasted_models import MODELS, TIME
 from tests.server import ROOT
 
 
 def coefficients(model, x):
+    """Return the model's drift and σσᵀ at x."""
     state = [x] if model.calculus else []
     noise = np.asarray(model.diffusion(*state, TIME, model.params))
     return np.asarray(model.drift(x, TIME, model.params)), noise @ noise.T
@@ -127,19 +131,30 @@ def test_second_order_has_x_and_then_its_derivative():
 def test_a_correlation_is_a_parameter_like_any_other(compilations):
     model, solver = pasted("two factors"), pn.Solver("conditional")
     pn.solve(model, solver, 8, 20_000)
-    with compilations() as seen:
+    with compilations() as compiled:
         changed = model.with_params(ρ=-0.8, a=0, b=0)
         ends = pn.solve(changed, solver, 8, 20_000, seed=1).mean[:, -1]
-    assert not seen
+    assert not compiled
     assert np.corrcoef(ends.T)[0, 1] == pytest.approx(-0.8, abs=0.01)
     assert pn.parse_model(current_text(changed)).params["ρ"] == -0.8
     with pytest.raises(ValueError, match="from −1 to 1"):
         model.with_params(ρ=2)
 
 
-def test_the_notes_say_how_a_text_was_read():
-    assert "BT is read as the product B T." in pasted("energy balance").reading.notes
-    assert "σ is read as sigma." in pasted("Vasicek").reading.notes
+@pytest.mark.parametrize(
+    "name, code, words",
+    [
+        ("energy balance", READ_AS_PRODUCT, ["BT", "B T"]),
+        ("Vasicek", READ_AS_OTHER_SPELLING, ["σ", "sigma"]),
+    ],
+)
+def test_a_note_says_how_a_word_was_read(name, code, words):
+    notes = [note for note in pasted(name).reading.notes if note.code == code]
+    assert any(all(word in note for word in words) for note in notes)
+
+
+def test_white_noise_has_a_note_and_a_plain_model_has_none():
+    assert codes_of(pn.parse_model("x' = xi; x(0) = 0").reading.notes) == {READ_AS_WHITE_NOISE}
     assert not pn.load_model("heston").reading.notes
 
 
@@ -167,7 +182,8 @@ def test_filling_the_blanks_gives_a_model_with_those_controls(name):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="The caps are Linux's.")
-def test_hostile_texts_stay_within_caps_on_time_and_memory():
-    command = [sys.executable, "-m", "tests.language.hostile_texts"]
+@pytest.mark.parametrize("damaged", [250, pytest.param(1500, marks=pytest.mark.exhaustive)])
+def test_hostile_texts_stay_within_caps_on_time_and_memory(damaged):
+    command = [sys.executable, "-m", "tests.language.hostile_texts", str(damaged)]
     run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stdout[-300:] + run.stderr[-3000:]

@@ -1,4 +1,4 @@
-"""Hodgkin and Huxley's rates, at and near the point where they are 0/0."""
+"""These tests evaluate Hodgkin and Huxley's rates at and near the point where they are 0/0."""
 
 import jax
 import mpmath

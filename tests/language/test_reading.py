@@ -1,4 +1,4 @@
-"""What people type, and what it must mean."""
+"""These tests hold what people type to what it must mean."""
 
 import codecs
 import math

@@ -1,3 +1,5 @@
+"""These tests hold a faulty text to an error that gives the place, the cause and the remedy."""
+
 import contextlib
 import pickle
 

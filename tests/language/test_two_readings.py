@@ -1,4 +1,4 @@
-"""Text that once meant a product, and what a person means by it."""
+"""These tests cover products that could be read in two ways, roots at zero, and long models."""
 
 import math
 import pickle
@@ -9,6 +9,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pnsde_core as pn
+from pnsde_core.language.resolve.unknown_names import (
+    MISTYPED_NAME,
+    NOT_A_VALUE,
+    UNDEFINED_NAME,
+    suggests_a_slip,
+)
 from pnsde_core.language.show.typeset import latex
 
 x, t, a, b = 0.7, 0.4, 2.0, 3.0
@@ -112,19 +118,20 @@ def test_the_span(span):
 
 
 @pytest.mark.parametrize(
-    "typed, offered, withheld",
+    "typed, offered, code",
     [
-        ("dU", "written dW, dB or dZ", "dU = 1"),
-        ("xt dt", "x for its value at time t", "Did you mean"),
-        ("sinx dt", "sin(x)", "product"),
-        ("cot(x) dt", "If it is a function, define it", "Did you mean"),
-        ("x0 dt", "x0 = 1", "Did you mean"),
+        ("dU", "written dW, dB or dZ", NOT_A_VALUE),
+        ("xt dt", "x for its value at time t", NOT_A_VALUE),
+        ("sinx dt", "sin(x)? If not", MISTYPED_NAME),
+        ("cot(x) dt", "If it is a function, define it", UNDEFINED_NAME),
+        ("x0 dt", "x0 = 1", UNDEFINED_NAME),
     ],
 )
-def test_hints_lead_to_the_model_that_was_meant(typed, offered, withheld):
+def test_hints_lead_to_the_model_that_was_meant(typed, offered, code):
     with pytest.raises(pn.ModelError) as caught:
         read(f"dx = {typed}")
-    assert offered in str(caught.value) and withheld not in str(caught.value)
+    assert offered in str(caught.value) and caught.value.reason.code == code
+    assert suggests_a_slip(pickle.loads(pickle.dumps(caught.value))) == (code == MISTYPED_NAME)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Parameters as any pytree, and a start that is set after the model is built."""
+"""These tests cover parameters as any pytree, and a start that is set after the model is built."""
 
 import dataclasses
 import pickle

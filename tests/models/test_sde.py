@@ -1,3 +1,5 @@
+"""These tests cover the built-in models, and the bad input that `SDE` refuses."""
+
 import dataclasses
 
 import jax.numpy as jnp
@@ -9,7 +11,7 @@ import pnsde_core as pn
 
 E = np.eye(2)
 
-# Drift at x = (0.3, 0.7, 1.1) and t = 0.4, diffusion then, x0 and t1.
+# Each row has the drift and the diffusion at this state and time, and then x0 and t1.
 x, y, z, t = 0.3, 0.7, 1.1, 0.4
 BUILT_IN = {
     "fitzhugh-nagumo": ([(x - x**3 - y) / 0.1, 0.8 + 1.5 * x - y], [[0], [0.3]], [0, 0], 1),
@@ -55,7 +57,8 @@ def test_built_in_models(name):
     model = pn.parse_model(pn.load_model(name).reading.text)
     state = np.array([x, y, z][: len(x0)])
     assert_allclose(model.drift(state, t, model.params), drift)
-    assert_allclose(model.diffusion(*[state] * bool(model.calculus), t, model.params), diffusion)
+    arguments = (state, t) if model.calculus else (t,)
+    assert_allclose(model.diffusion(*arguments, model.params), diffusion)
     assert (model.x0.tolist(), model.t0, model.t1) == (x0, 0, t1)
     assert model.reading.title and model.reading.description
     assert all(model.reading.declared.definitions[name].comment for name in model.params)

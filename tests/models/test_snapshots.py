@@ -18,7 +18,7 @@ def silent(t, *params):
 
 
 def rate(model, solver=EKF1):
-    """k, from a solution of dx = −k x dt."""
+    """Return the k of a model dx = −k x dt, as its solution shows it."""
     return pytest.approx(-np.log(pn.solve(model, solver, 512).mean[0, -1, 0]), rel=1e-3)
 
 
