@@ -73,6 +73,7 @@ def _product(operands: Sequence[Operand]) -> Expression:
 def _product_rule(
     operands: Sequence[Operand], of_name: Callable[[Name], Expression | None]
 ) -> Expression | None:
+    """Return the derivative of the product of these operands."""
     if len(operands) == 1:
         operator, factor = operands[0]
         slope = derivative(factor, of_name)

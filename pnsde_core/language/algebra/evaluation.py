@@ -112,6 +112,7 @@ class Arithmetic(NamedTuple):
         return group_like_terms(terms)
 
     def _sum(self, node: Sum, values: Mapping[str, Any]) -> Any:
+        """Return the value of a sum, with each group of like terms summed as one array."""
         alone, groups = self._grouped(children(node))
         signs = np.array([-1.0 if sign == "-" else 1.0 for sign, _ in node.operands])
         parts = [(signs[place], self.value(term, values)) for place, term in alone.items()]
@@ -142,6 +143,7 @@ class Arithmetic(NamedTuple):
         return self.xp.array([self.value(leaf, values) for leaf in leaves])
 
     def _power(self, base: Any, exponent: Any) -> Any:
+        """Return a power. A small integer one is a product, which allows a negative base."""
         xp, is_constant = self.xp, isinstance(exponent, float)
         if is_constant and exponent.is_integer() and abs(exponent) <= _LARGEST_UNROLLED_POWER:
             return base ** int(exponent)

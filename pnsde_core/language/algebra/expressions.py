@@ -41,7 +41,7 @@ SOLVED_FOR = "d"
 
 @dataclasses.dataclass(frozen=True)
 class Node:
-    """Every node knows where it stood in the text, for the sake of error messages."""
+    """A node is one part of a tree. It knows where it stood in the text, for error messages."""
 
     at: Position = dataclasses.field(compare=False, repr=False)
 

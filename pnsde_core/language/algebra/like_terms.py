@@ -82,6 +82,7 @@ def _compiled_parts(terms: Sequence[Expression | None]) -> list[Expression]:
 
 
 def _operations(node: Expression) -> int:
+    """Count the operations that are compiled for one expression."""
     match node:
         case Sum():
             alone, groups = group_like_terms(children(node))

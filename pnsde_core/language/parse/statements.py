@@ -71,7 +71,7 @@ class Document(NamedTuple):
 
 
 def parse(typed: str) -> Document:
-    """Parse text whose lines end in line feeds."""
+    """Parse a model's text, whose lines end in line feeds, into a `Document`."""
     text = Text(typed)
     heads, vocabulary = classify(text)
     interpreter = Interpreter(text, vocabulary)

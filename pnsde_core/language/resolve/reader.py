@@ -83,6 +83,7 @@ def read(text: str) -> Reading:
 
 
 def _read(text: str) -> Reading:
+    """Parse the text, resolve its names, solve its equations, and derive what is computed."""
     document = statements.parse(text)
     declared = declare(document.statements)
     _check_count(declared.equations, limits.MAX_COORDINATES, "coordinates")

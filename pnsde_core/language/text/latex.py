@@ -145,6 +145,7 @@ class _Transliterator:
         return [self._part(special.get(token) or plain_character(token), start)]
 
     def _command(self, name: str, start: int) -> list[_Part]:
+        """Transliterate the command that follows a backslash, or refuse it."""
         if name in unsupported.BY_COMMAND:
             raise self._error(start, unsupported.BY_COMMAND[name])
         if name in ("begin", "end"):
@@ -228,6 +229,7 @@ class _Transliterator:
         return [self._part(f" {name}{base[1] if base else ''}{raised} ", start)]
 
     def _subscript(self, start: int) -> list[_Part]:
+        """Transliterate a subscript into the braced form, _{…}."""
         # X_tdt and σ_1X end after one sign, as in TeX. k_on is surely not meant to.
         if word := self._skip(r"\s*(t(?=[dA-Z])|[0-9]+|[a-zA-Z]+)"):
             content = word[1]
@@ -252,6 +254,7 @@ class _Transliterator:
         return [caret, *self._bracketed(inner, "{}")]
 
     def _environment(self, which: str, start: int) -> list[_Part]:
+        """Open or close an environment. `which` is "begin" or "end"."""
         found = self._skip(r"\s*\{([a-zA-Z]+)\*?\}")
         name = found[1] if found else ""
         if name not in _ENVIRONMENTS:

@@ -138,6 +138,7 @@ class Text:
             at = word.end_pos
 
     def _word_at(self, at: int) -> Word:
+        """Return the token that starts at this offset. dx/dt is one name, which means x′."""
         for pattern in _DERIVATIVES:
             if derivative := pattern.match(self.plain, at):
                 name = spelling.without_time(spelling.canonical(derivative["of"]))
