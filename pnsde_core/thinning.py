@@ -1,11 +1,14 @@
-"""Thinning a long series to the rows that a chart needs, so that no swing or outlier is lost."""
+"""This module thins a long series to the rows that a chart needs, and loses no swing or outlier."""
 
 import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
+# Empirical: fewer bins would keep many rough columns within their limit of rows, and blur the line.
 _FEWEST_BINS = 100
-_SHRINK = 0.95  # Of the bins that should just fit, so that few tries are needed.
+# Empirical: each try takes this share of the bins that should just fit. A share nearer 1 keeps more
+# rows, and needs more tries.
+_SHRINK = 0.95
 
 
 def extremes(x: ArrayLike, columns: ArrayLike, most: int) -> Int[np.ndarray, " kept"]:
@@ -23,15 +26,16 @@ def extremes(x: ArrayLike, columns: ArrayLike, most: int) -> Int[np.ndarray, " k
     if not (x[0] < x[-1] and (x[:-1] <= x[1:]).all()):
         x, table = np.arange(len(x)), np.column_stack([x, table])
     by_column = np.where(np.isfinite(table), table, np.nan).T.copy()
-    share, count = (x - x[0]) / (x[-1] - x[0]), most - 1
+    position, bin_count = (x - x[0]) / (x[-1] - x[0]), most - 1
     while True:
-        kept = _kept(by_column, (share * count).astype(int))
-        if len(kept) <= most or count <= _FEWEST_BINS:
+        kept = _kept(by_column, (position * bin_count).astype(int))
+        if len(kept) <= most or bin_count <= _FEWEST_BINS:
             return kept
-        count = max(_FEWEST_BINS, int(_SHRINK * count * most / len(kept)))
+        bin_count = max(_FEWEST_BINS, int(_SHRINK * bin_count * most / len(kept)))
 
 
 def _kept(columns: Float[np.ndarray, "n rows"], bins: Int[np.ndarray, " rows"]) -> np.ndarray:
+    """Return the rows to keep, given the bin of each row: the ends, extremes and gaps' edges."""
     peaks = [_peaks(sign * column, bins) for column in columns for sign in (1, -1)]
     rows = np.unique(np.concatenate([[0, len(bins) - 1], *peaks]))
     return np.unique(np.concatenate([rows, *(_gap_edges(column, rows) for column in columns)]))

@@ -1,4 +1,4 @@
-"""The frames of one figure, as a table and as what player.js takes."""
+"""An animation is the frames of one figure, one for each value of a slider."""
 
 import hashlib
 import json
@@ -8,26 +8,28 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pages.state import glossary
-from pnsde_core.plots.chart import Chart, inert
+from pnsde_core.plots.chart import PAGE_WIDTH, Chart, inert
 from pnsde_core.plots.panel import Panel
-from pnsde_core.plots.render.svg import labels
-from pnsde_core.plots.render.svg.axes import HEIGHT, NARROW, WIDE, Axes
-from pnsde_core.plots.render.svg.marks import backdrop, mark
+from pnsde_core.plots.render.svg.scene import scene_of
 
-SCRIPT, STYLE = (
-    Path(__file__).with_name(name).read_text(encoding="utf-8")
-    for name in ("player.js", "player.css")
-)
+SCRIPT = Path(__file__).with_name("player.js").read_text(encoding="utf-8")
+STYLE = Path(__file__).with_name("player.css").read_text(encoding="utf-8")
+
+_HALF_PAGE_WIDTH = 460  # In pixels: two panels of this width and a gap fill the page.
 
 
 class Frame(NamedTuple):
-    value: str
-    panels: list[Panel]
+    """A frame is what the figure shows at one value of the slider."""
+
+    value: str  # As the slider shows it.
+    panels: list[Panel]  # From left to right.
     caution: str
-    about: str  # The settings, for under a saved picture.
+    about: str  # The settings, which are written under a saved picture.
 
 
 class Animation(NamedTuple):
+    """An animation has its frames both as panels and as the payload that the player takes."""
+
     frames: list[Frame]
     payload: dict[str, Any]
 
@@ -37,43 +39,47 @@ class Animation(NamedTuple):
 
     @property
     def wording(self) -> str:
-        """The words on it, and whichever of its solvers are ours."""
-        *_, last = self.frames
+        """These are the last frame's words, and its solvers that are not from the paper.
+
+        A page looks for glossary terms in them.
+        """
+        last = self.frames[-1]
         return " ".join([*(panel.wording for panel in last.panels), *glossary.ours_in(last.about)])
 
     def table(self) -> pd.DataFrame:
+        """Return the tables of all the frames as one, with the slider's value in a first column."""
         tables = [Chart([frame.panels]).table() for frame in self.frames]
-        keys = [inert(frame.value) for frame in self.frames]
-        return pd.concat(tables, keys=keys, names=["slider", None]).reset_index(0)
+        values = [inert(frame.value) for frame in self.frames]
+        return pd.concat(tables, keys=values, names=["slider", None]).reset_index(0)
 
 
 def payload_of(control: str, frames: list[Frame]) -> dict[str, Any]:
-    """Pieces of SVG are listed once, and a frame holds their numbers. The rest is plain text."""
+    """Draw the frames, and return them as the JSON that `mountPlayer` in player.js takes.
+
+    `control` is the slider's label. Many fragments of SVG are the same in several frames, so each
+    is listed once under "pieces", and a frame holds their indices. Only those and each scene's
+    "axes" are markup; all other strings are plain text. The "id" is a digest of all the rest.
+    """
     pieces: dict[str, int] = {}
     columns = list(zip(*(frame.panels for frame in frames), strict=True))
-    every = [panel for column in columns for panel in column]
+    all_panels = [panel for column in columns for panel in column]
 
-    def scene(panels: tuple[Panel, ...], width: int) -> dict[str, Any]:
-        axes = Axes.of(panels, every, width)
-        marks = [[mark(trace, axes) for trace in panel.traces] for panel in panels]
-        notes = [backdrop(panel, axes) for panel in panels]
-        numbers = [
-            [pieces.setdefault(svg, len(pieces)) for svg in (*(m.svg for m in own), *words)]
-            for own, *words in zip(marks, labels.labelled(marks, axes), notes, strict=True)
-        ]
-        return {"size": [width, HEIGHT], "box": axes.box, "axes": axes.drawn(), "frames": numbers}
+    def packed_scene(column: tuple[Panel, ...], width: int) -> dict[str, Any]:
+        scene = scene_of(column, all_panels, width)
+        indices = [[pieces.setdefault(svg, len(pieces)) for svg in each] for each in scene.frames]
+        return {"size": [*scene.size], "box": scene.box, "axes": scene.axes, "frames": indices}
 
-    # A panel that stands alone is wide, except on a phone.
-    widths = [NARROW, *[WIDE] * (len(columns) == 1)]
+    # A panel that stands alone fills the page, and has a narrow scene as well for a phone.
+    widths = [_HALF_PAGE_WIDTH, PAGE_WIDTH] if len(columns) == 1 else [_HALF_PAGE_WIDTH]
     panels = [
         {
             "titles": [panel.title for panel in column],
             "facts": [" · ".join(panel.facts) for panel in column],
-            "scenes": [scene(column, width) for width in widths],
+            "scenes": [packed_scene(column, width) for width in widths],
         }
         for column in columns
     ]
-    found = {
+    payload = {
         "control": control,
         "values": [frame.value for frame in frames],
         "cautions": [frame.caution for frame in frames],
@@ -81,4 +87,5 @@ def payload_of(control: str, frames: list[Frame]) -> dict[str, Any]:
         "panels": panels,
         "pieces": list(pieces),
     }
-    return found | {"id": hashlib.blake2b(json.dumps(found).encode(), digest_size=8).hexdigest()}
+    digest = hashlib.blake2b(json.dumps(payload).encode(), digest_size=8).hexdigest()
+    return payload | {"id": digest}

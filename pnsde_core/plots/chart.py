@@ -1,28 +1,31 @@
-"""A grid of panels, as a plotly figure or as a tidy table."""
+"""A chart is a grid of panels, which can be had as a plotly figure or as a tidy table."""
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from pnsde_core.plots.panel import Panel, Range, literal, share_scale, union
-from pnsde_core.plots.render.plotly import layout
-from pnsde_core.plots.render.plotly.layout import PAGE_WIDTH
+from pnsde_core.plots.marks import Series
+from pnsde_core.plots.panel import Panel, Range, share_scale, union
+from pnsde_core.plots.render.plotly.figure import figure_of
+from pnsde_core.plots.render.plotly.layout import Grid
 
-_COLUMNS = ("member", "x", "y", "lower", "upper", "z", "remark")
+PAGE_WIDTH = 940  # In pixels: about that of the dashboard's main column on a laptop.
 
 
 @dataclasses.dataclass
 class Chart:
+    """A chart arranges panels in columns, and says which of their axes they share."""
+
     columns: list[list[Panel]]  # Each from the top down.
-    height: int = 440
-    linked: bool = False  # Each column shares its x axis.
-    shared: bool = False  # Each row shares its y axis.
-    legend: Mapping[str, str] = dataclasses.field(default_factory=dict)  # For a series' name.
-    can_part_scales: bool = False  # Whether it has errors that may each take their own.
+    height: int = 440  # In pixels.
+    linked: bool = False  # Whether the panels of each column share their x axis.
+    shared: bool = False  # Whether the panels of each row share their y axis.
+    # What the legend says in place of a mark's name. The table keeps the name.
+    legend: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    can_part_scales: bool = False  # Whether a page may offer each column's error its own y axis.
 
     def __post_init__(self) -> None:
         if self.shared:
@@ -35,11 +38,15 @@ class Chart:
 
     @property
     def wording(self) -> str:
+        """These are the words that the chart shows, in which a page looks for glossary terms."""
         return " ".join(panel.wording for panel in self.panels)
 
-    def hold(self, held: list[Range | None] | None) -> list[Range | None]:
-        """Keep the y axes at these ranges, widened where something would be cut off."""
-        for panel, kept in zip(self.panels, held or [None] * len(self.panels), strict=True):
+    def hold(self, ranges: list[Range | None] | None) -> list[Range | None]:
+        """Keep the y axes at these ranges, one for each panel, and return the ranges now in use.
+
+        A range is widened where something would be cut off.
+        """
+        for panel, kept in zip(self.panels, ranges or [None] * len(self.panels), strict=True):
             needed = panel.extent()
             if panel.y_range is None:
                 panel.show(needed)
@@ -49,46 +56,37 @@ class Chart:
         return [panel.y_range for panel in self.panels]
 
     def table(self) -> pd.DataFrame:
-        """A row for each point of each series, at full length and precision."""
-        frames = [
-            pd.DataFrame(
-                {"panel": inert(", ".join(filter(None, [panel.title, *panel.facts])))}
-                | {"series": inert(series["series"])}
-                | {"x_label": inert(panel.x_label), "y_label": inert(panel.y_label)}
-                | {key: _column(series[key]) for key in _COLUMNS if key in series}
-                | ({"x": pd.to_datetime(np.round(series["x"]), unit="ms")} if panel.dated else {})
-            )
-            for panel in self.panels
-            for series in panel.series
-        ]
-        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+        """Return a row for each point of each series, at full length and precision."""
+        blocks = [_rows(panel, series) for panel in self.panels for series in panel.series]
+        return pd.concat(blocks, ignore_index=True) if blocks else pd.DataFrame()
 
     def figure(self, *, stacked: bool = False, width: int = PAGE_WIDTH) -> go.Figure:
-        """`stacked` is for a phone: one column.
+        """Return the chart as a plotly figure.
 
-        `width` is a guess, for breaking lines.
+        Args:
+            stacked: Whether to put all the panels in one column, for a phone.
+            width: A guess of the figure's width in pixels, for breaking lines and sizing gaps.
         """
-        grid = layout.Grid(self.columns, width, self.height, self.linked, self.shared)
         if stacked:
-            grid = layout.Grid.stacked(self.panels)
-        traces, in_legend = [], set()
-        for number, panel in enumerate(self.panels, 1):
-            for trace in panel.traces:
-                name = trace.get("name", "")
-                shown = literal(self.legend[name]) if name in self.legend else name
-                entry = {"name": shown, "meta": name, "legendgroup": shown}
-                entry["showlegend"] = bool(shown) and shown not in in_legend
-                x, y = layout.axes_of(number)
-                traces.append(trace | entry | {"xaxis": x, "yaxis": y})
-                in_legend.add(shown)
-        # On a phone, a drag must scroll the page.
-        return go.Figure(traces, grid.layout() | {"dragmode": False if stacked else "zoom"})
+            # On a phone, a drag must scroll the page.
+            return figure_of(Grid.stacked(self.panels), self.legend, drag_zooms=False)
+        grid = Grid(self.columns, width, self.height, self.linked, self.shared)
+        return figure_of(grid, self.legend, drag_zooms=True)
 
 
 def inert(text: str) -> str:
-    """A cell that a spreadsheet will not take for a formula."""
-    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + text
+    """Return the text as a cell that a spreadsheet will not take for a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def _column(values: Any) -> Any:
-    return values if np.isscalar(values) else np.asarray(values)
+def _rows(panel: Panel, series: Series) -> pd.DataFrame:
+    words = {
+        "panel": ", ".join(filter(None, [panel.title, *panel.facts])),
+        "series": series["series"],
+        "x_label": panel.x_label,
+        "y_label": panel.y_label,
+    }
+    values = {column: value for column, value in series.items() if column not in words}
+    if panel.dated:
+        values["x"] = pd.to_datetime(np.round(series["x"]), unit="ms")
+    return pd.DataFrame({column: inert(text) for column, text in words.items()} | values)

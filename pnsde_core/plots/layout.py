@@ -1,3 +1,3 @@
 """This module has moved."""
 
-from pnsde_core.plots.render.plotly.layout import *  # noqa: F403  # SHIM: use plots.chart
+from pnsde_core.plots.chart import PAGE_WIDTH  # noqa: F401  # SHIM: use plots.chart

@@ -1,38 +1,47 @@
-"""One pair of axes. Whatever is drawn on it is also kept as data, so the two cannot disagree."""
+"""A panel is one pair of axes, with the marks that are drawn on it."""
 
 import dataclasses
-import html
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pnsde_core.plots.style import DIVERGING_SCALE, MARK, Style, translucent
-from pnsde_core.thinning import extremes
+from pnsde_core.plots.marks import (
+    Band,
+    Bars,
+    Dots,
+    Guide,
+    HeatMap,
+    Horizon,
+    Label,
+    Line,
+    Lines,
+    Mark,
+    Points,
+    Series,
+    Stairs,
+)
+from pnsde_core.plots.style import HIGHLIGHT, Style
 
-_MAX_DRAWN_POINTS = 1025
-_EXTREME_DOTS = 0.25  # The share of a thinned cloud's dots that go to its extremes.
+# Empirical: about one point for each pixel of a wide panel. More would show finer detail on
+# zooming in, and make the page heavier.
+_MOST_POINTS = 1025
+# Empirical: the share of its range that an axis leaves free at each end. More keeps marks clear of
+# the frame, and makes them smaller.
+_MARGIN = 0.08
 
 Range = tuple[float, float]
-
-
-def literal(text: str) -> str:
-    """Plotly reads a subset of HTML in every label; this keeps text as text."""
-    return html.escape(text, quote=False)
-
-
-class Label(NamedTuple):
-    """Words to the left of a point."""
-
-    text: str
-    x: float
-    y: float
-    colour: str
+Axis = Literal["x", "y"]
 
 
 @dataclasses.dataclass
 class Panel:
+    """A panel describes its axes and its words, and collects marks from back to front.
+
+    Each drawing method adds one mark, whose `name` is its entry in the legend and in the table.
+    """
+
     x_label: str
     y_label: str
     title: str = ""
@@ -42,59 +51,78 @@ class Panel:
     x_range: Range | None = None
     y_range: Range | None = None
     x_ticks: np.ndarray | None = None
-    cells: tuple[np.ndarray, np.ndarray] | None = None  # The values along a grid's two axes.
-    height: float = 1.0  # Against the others in its column.
-    most_points: int = _MAX_DRAWN_POINTS  # A longer series is thinned to its extremes.
-    shaded: tuple[float, float, str] | None = None  # A stretch of x, and its label.
-    note: str = ""  # Written across the panel, to explain why it is empty.
-    corner: str = ""  # A few words inside it, at the top.
-    has_own_scale: bool = False  # Even in a chart whose rows share theirs.
-    labels: list[Label] = dataclasses.field(default_factory=list)
+    height: float = 1.0  # Relative to the other panels in its column.
+    most_points: int = _MOST_POINTS  # A longer series is thinned to its extremes for drawing.
+    has_own_scale: bool = False  # Whether it keeps its y axis in a chart whose rows share theirs.
     facts: Sequence[str] = ()  # Short phrases under the title.
-    traces: list[dict[str, Any]] = dataclasses.field(default_factory=list)
-    series: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    note: str = ""  # Words across the panel, mostly to explain why it is empty.
+    corner: str = ""  # A few words inside it, at the top.
+    labels: list[Label] = dataclasses.field(default_factory=list)
+    marks: list[Mark] = dataclasses.field(default_factory=list)
+
+    @property
+    def series(self) -> list[Series]:
+        """These are the data of all its marks, as they go into the table."""
+        return [series for mark in self.marks for series in mark.series()]
+
+    @property
+    def shaded(self) -> list[Horizon]:
+        """These are the horizons among its marks. Most panels have none."""
+        return [mark for mark in self.marks if isinstance(mark, Horizon)]
+
+    @property
+    def cells(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """These are the values of its heat map's columns and rows, if it has a heat map."""
+        return next(((mark.x, mark.y) for mark in self.marks if isinstance(mark, HeatMap)), None)
 
     @property
     def wording(self) -> str:
+        """These are the words that the panel shows, in which a page looks for glossary terms."""
         return " ".join([self.title, *self.facts, *(series["series"] for series in self.series)])
 
-    def extent(self, axis: str = "y") -> Range | None:
-        """The axis' set range, or else that of what is drawn."""
+    def extent(self, axis: Axis = "y") -> Range | None:
+        """Return the range that is set for an axis, or else that of the data it can show."""
         if given := self.y_range if axis == "y" else self.x_range:
             return given
-        keys, log = (("y", "lower", "upper"), self.log_y) if axis == "y" else (("x",), self.log_x)
-        parts = [np.ravel(series[key]) for series in self.series for key in keys if key in series]
-        values = np.concatenate([[], *parts])
-        values = values[np.isfinite(values) & ((values > 0) | (not log))]
+        if axis == "y":
+            is_log = self.log_y
+            parts = [s.get(key, ()) for s in self.series for key in ("y", "lower", "upper")]
+        else:
+            is_log, parts = self.log_x, [s["x"] for s in self.series]
+        values = np.concatenate([[], *(np.ravel(np.asarray(part)) for part in parts)])
+        values = values[np.isfinite(values)]
+        if is_log:
+            values = values[values > 0]
         return (float(values.min()), float(values.max())) if values.size else None
 
     def show(self, *extents: Range | None) -> None:
-        """Set the y axis to hold all of these, with a margin."""
+        """Set the y axis to hold all of these extents, with a margin."""
         if known := [extent for extent in extents if extent]:
             low, high = np.log(union(known)) if self.log_y else union(known)
-            margin = 0.08 * (high - low) or 0.1 * abs(high) or 1.0
+            margin = _MARGIN * (high - low) or 0.1 * abs(high) or 1.0
             ends = np.array([low - margin, high + margin])
             self.y_range = tuple((np.exp(ends) if self.log_y else ends).tolist())
 
     def line(
         self, name: str, x: ArrayLike, y: ArrayLike, style: Style, *, markers: bool = False
     ) -> None:
-        self.series.append({"series": name, "x": x, "y": y})
-        marker = {"symbol": style.marker, "size": 5, "color": style.colour}
-        mode = "lines+markers" if markers else "lines"
-        self._trace(name, *self._drawn(x, y), mode=mode, line=_pen(style), marker=marker)
-
-    def stairs(self, name: str, x: np.ndarray, y: np.ndarray, style: Style) -> None:
-        """Each y holds from the x before it up to its own."""
-        self.series.append({"series": name, "x": x, "y": y})
-        self._trace(name, x, y, mode="lines", line=_pen(style) | {"shape": "vh"})
+        self.marks.append(Line(name, np.asarray(x), np.asarray(y), style, markers))
 
     def lines(self, name: str, x: ArrayLike, y: np.ndarray, style: Style) -> None:
-        """Several lines as one trace with gaps, which serialises far faster than one each."""
-        xs = np.broadcast_to(np.asarray(x), y.shape)
-        self.series += [{"series": name, "member": i, "x": xs[i], "y": y[i]} for i in range(len(y))]
-        joined = _with_gaps([self._drawn(*member) for member in zip(xs, y, strict=True)])
-        self._trace(name, *joined, mode="lines", line=_pen(style), hoverinfo="skip")
+        """Draw a line for each row of `y`. They may share one `x`."""
+        self.marks.append(Lines(name, np.broadcast_to(x, y.shape), np.asarray(y), style))
+
+    def stairs(self, name: str, x: np.ndarray, y: np.ndarray, style: Style) -> None:
+        """Draw a step function, in which each y holds from the previous x up to its own."""
+        self.marks.append(Stairs(name, x, y, style))
+
+    def guide(self, name: str, x: ArrayLike, y: ArrayLike, style: Style) -> None:
+        """Draw a line that belongs to the legend entry `name`, but adds no data to the table."""
+        self.marks.append(Guide(name, np.asarray(x), np.asarray(y), style))
+
+    def upright(self, name: str, x: float, style: Style) -> None:
+        """Draw a vertical line from zero to the top of what is drawn so far."""
+        self.line(name, [x, x], [0, (self.extent() or (0, 1))[1]], style)
 
     def band(
         self,
@@ -106,24 +134,8 @@ class Panel:
         *,
         opacity: float = 0.3,
     ) -> None:
-        self.series.append({"series": name, "x": x, "lower": lower, "upper": upper})
-        x, lower, upper = self._drawn(x, lower, upper)
-        finite = np.isfinite(lower) & np.isfinite(upper)
-        runs = np.flatnonzero(np.diff(finite, prepend=False, append=False)).reshape(-1, 2)
-        outlines = [
-            np.hstack([[x[a:b], upper[a:b]], np.flip([x[a:b], lower[a:b]], axis=1)])
-            for a, b in runs
-        ]
-        self._trace(
-            name,
-            *_with_gaps(outlines),
-            mode="lines",
-            fill="toself",
-            fillcolor=translucent(style.colour, opacity),
-            # The edge keeps a band visible on a dark page, and where it is very thin.
-            line={"width": 0.8, "color": translucent(style.colour, 0.7)},
-            hoverinfo="skip",
-        )
+        fill = style._replace(opacity=opacity)
+        self.marks.append(Band(name, np.asarray(x), np.asarray(lower), np.asarray(upper), fill))
 
     def points(
         self,
@@ -137,105 +149,36 @@ class Panel:
         hollow: bool = False,
         remark: Sequence[str] | None = None,
     ) -> None:
+        """Draw one point or several, with bars of ± `error` and with a `remark` for each."""
         x, y = np.atleast_1d(x), np.atleast_1d(y)
-        series: dict[str, Any] = {"series": name, "x": x, "y": y}
-        marker = {
-            "symbol": style.marker + "-open" * hollow,
-            "size": size,
-            "color": style.colour,
-            "opacity": style.opacity,
-        }
-        extra: dict[str, Any] = {}
-        if error is not None:
-            spread = np.asarray(error)
-            series |= {"lower": y - spread, "upper": y + spread}
-            # A logarithmic axis cannot reach zero, so a bar stops a decade below its point.
-            below = np.minimum(spread, 0.9 * y) if self.log_y else spread
-            bars = {"array": spread, "arrayminus": below, "thickness": 1, "width": 2}
-            extra["error_y"] = bars | {"color": style.colour}
-        if remark is not None:
-            series["remark"], extra["text"] = remark, [literal(text) for text in remark]
-        self.series.append(series)
-        self._trace(name, x, y, mode="markers", marker=marker, **extra)
+        error = None if error is None else np.asarray(error)
+        self.marks.append(Points(name, x, y, style, size, error, hollow, remark))
 
     def dots(self, name: str, x: ArrayLike, y: ArrayLike, style: Style) -> None:
-        """Draw a cloud of points. Of too many, draw the extremes and a random sample."""
-        self.series.append({"series": name, "x": x, "y": y})
-        marker = {"size": 6 if np.size(x) < 60 else 3, "color": style.colour}
-        cloud = np.array([x, y], dtype=np.float64)
-        if cloud.shape[1] > self.most_points:
-            cloud = cloud[:, np.isfinite(cloud).all(axis=0)]
-            cloud = cloud[:, np.argsort(cloud[0], kind="stable")]
-            outer = extremes(cloud[0], cloud[1], int(_EXTREME_DOTS * self.most_points))
-            # Extremes alone would leave the cloud hollow, and every nth point would alias.
-            rest = np.delete(np.arange(cloud.shape[1]), outer)
-            others = np.random.default_rng(0).permutation(rest)
-            cloud = cloud[:, np.union1d(outer, others[: self.most_points - len(outer)])]
-        self._trace(name, *cloud, mode="markers", marker=marker)
+        """Draw a cloud of points. Of too many, the extremes and a random sample are drawn."""
+        self.marks.append(Dots(name, np.asarray(x), np.asarray(y), style))
 
     def bars(self, name: str, edges: np.ndarray, heights: np.ndarray, style: Style) -> None:
+        """Draw a bar between each two neighbouring edges."""
         centres = (edges[1:] + edges[:-1]) / 2
-        self.series.append({"series": name, "x": centres, "y": heights})
-        marker = {"color": translucent(style.colour, 0.65), "line": {"width": 0}}
-        self._trace(name, centres, heights, type="bar", width=np.diff(edges), marker=marker)
-
-    def guide(self, name: str, x: ArrayLike, y: ArrayLike, style: Style) -> None:
-        """A line that belongs to the legend entry `name`, but adds no data to it."""
-        self._trace(name, x, y, mode="lines", line=_pen(style), hoverinfo="skip")
-
-    def upright(self, name: str, x: float, style: Style) -> None:
-        """A line as high as what is drawn so far."""
-        self.line(name, [x, x], [0, (self.extent() or (0, 1))[1]], style)
+        self.marks.append(Bars(name, centres, np.asarray(heights), style, np.diff(edges)))
 
     def ratios(self, name: str, x: np.ndarray, y: np.ndarray, values: np.ndarray) -> None:
-        """A grid of ratios, (len(y), len(x)), coloured by distance from 1.
-
-        Cell (j, i) stands at the point (i, j). Unseen markers there take clicks, which a heat map
-        does not report.
-        """
-        self.cells, (xs, ys) = (x, y), np.meshgrid(x, y)
-        self.series.append({"series": name, "x": xs.ravel(), "y": ys.ravel(), "z": values.ravel()})
-        with np.errstate(divide="ignore"):
-            shade = np.log10(values).clip(-2, 2)
-        text = [["" if np.isnan(v) else f"{float(f'{v:.2g}'):g}" for v in row] for row in values]
-        self.traces.append(
-            {
-                "type": "heatmap",
-                "z": shade,
-                "text": text,
-                "texttemplate": "%{text}",
-                "textfont": {"color": "#1A1A1A"},
-                "hoverinfo": "skip",
-                "zmin": -2,
-                "zmax": 2,
-                "colorscale": DIVERGING_SCALE,
-                "colorbar": {
-                    "title": {"text": literal(name)},
-                    "tickvals": [-2, 0, 2],
-                    "ticktext": ["too wide", "1", "too narrow"],
-                    "thickness": 12,
-                },
-            }
-        )
-        columns, rows = np.indices((len(x), len(y))).reshape(2, -1)
-        unseen = {"symbol": "square", "size": 30, "color": "rgba(0,0,0,0)"}
-        self._trace("", columns, rows, mode="markers", marker=unseen, hoverinfo="none")
+        """Draw a heat map of Z-ratios, (len(y), len(x))."""
+        self.marks.append(HeatMap(name, x, y, values))
 
     def outline_cell(self, name: str, column: int, row: int) -> None:
+        """Draw a frame just inside one cell of the heat map."""
         x, y = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]]) * 0.47
-        self.guide(name, column + x, row + y, MARK)
+        self.guide(name, column + x, row + y, HIGHLIGHT)
 
-    def _drawn(self, x: ArrayLike, *columns: ArrayLike) -> np.ndarray:
-        """Return x and the columns, one to a row, at the points that are drawn."""
-        table = np.array([x, *columns], dtype=np.float64)
-        return table[:, extremes(table[0], table[1:].T, self.most_points)]
-
-    def _trace(self, name: str, x: ArrayLike, y: ArrayLike, **attributes: Any) -> None:
-        trace = {"type": "scatter", "name": literal(name), "x": _compact(x), "y": _compact(y)}
-        self.traces.append(trace | attributes)
+    def horizon(self, t: float, end: float, text: str, *, in_table: bool) -> None:
+        """Grey out the times from the horizon `t` to `end`, and write `text` there."""
+        self.marks.append(Horizon(t, end, text, in_table))
 
 
 def union(extents: Sequence[Range]) -> Range:
+    """Return the smallest range that holds all of these."""
     return min(low for low, _ in extents), max(high for _, high in extents)
 
 
@@ -245,23 +188,3 @@ def share_scale(panels: Sequence[Panel]) -> None:
     if len(set(extents)) > 1 or not all(panel.y_range for panel in panels):
         for panel in panels:
             panel.show(*extents)
-
-
-def _pen(style: Style) -> dict[str, Any]:
-    colour = translucent(style.colour, style.opacity)
-    return {"color": colour, "dash": style.dash, "width": style.width}
-
-
-def _with_gaps(pieces: Sequence[np.ndarray]) -> np.ndarray:
-    """Join curves, each (2, points), into one with a gap between them."""
-    gap = np.full((2, 1), np.nan)
-    return np.hstack([gap, *(part for piece in pieces for part in (piece, gap))])[:, 1:-1]
-
-
-def _compact(values: ArrayLike) -> np.ndarray:
-    """Single precision, which halves the page's traffic, wherever the eye could not tell."""
-    array = np.asarray(values, dtype=np.float64)
-    finite = array[np.isfinite(array)]
-    size = np.abs(finite).max(initial=0)
-    fits = 1e-20 < size < 1e20 and np.ptp(finite) > 0.1 * size
-    return array.astype(np.float32) if fits else array

@@ -1,4 +1,4 @@
-"""One look for each solver, the same in every chart and legible on white and on black.
+"""Each solver has one style, which is the same in every chart and legible on white and on black.
 
 The paper's six solvers take six colours of Okabe and Ito's colour-blind-safe palette, with the blue
 lightened for dark backgrounds. No palette keeps fifteen colours apart for every eye, so the
@@ -11,10 +11,12 @@ from pnsde_core.solvers.solver import Solver, method_of, tolerance_of
 
 
 class Style(NamedTuple):
-    colour: str
+    """A style says how a mark looks. Dashes and markers go by plotly's names."""
+
+    colour: str  # As #RRGGBB.
     dash: str = "solid"
     marker: str = "circle"
-    width: float = 2.0
+    width: float = 2.0  # In pixels.
     opacity: float = 1.0
 
     @property
@@ -25,13 +27,25 @@ class Style(NamedTuple):
     def faint(self) -> "Style":
         return self._replace(dash="solid", width=1.0, opacity=0.6)
 
+    @property
+    def opaque(self) -> "Style":
+        return self._replace(opacity=1)
+
+    @property
+    def rgba(self) -> str:
+        """This is the colour with its opacity, as CSS writes it."""
+        red, green, blue = bytes.fromhex(self.colour[1:])
+        return f"rgba({red},{green},{blue},{self.opacity})"
+
 
 REFERENCE = Style("#858585", marker="square", width=1.6)
 GUIDE = Style("#858585", dash="dot", width=1.2)
-MARK = Style("#CC33B8", width=3)
+HIGHLIGHT = Style("#CC33B8", width=3)
 EULER = Style("#999933", dash="dashdot", marker="triangle-up")
+SHADE_COLOUR = "rgba(128,128,128,0.2)"
 
-_COLOURS = {
+# For each filter and linearisation, the colours of the paper's variant and of the drift-only one.
+_FILTER_COLOURS = {
     ("mixture", "ekf0"): ("#1682C5", "#7C6FE8"),
     ("mixture", "ekf1"): ("#D55E00", "#E4476B"),
     ("gaussian", "ekf0"): ("#009E73", "#3CB8B0"),
@@ -45,8 +59,9 @@ _OTHERS = {
     "shark": REFERENCE,
     "conditional": Style("#CC33B8", marker="star", width=2.4),
 }
-_STEERED = Style("#8F4BE0", marker="hexagram", width=2.4)
+_ADAPTIVE = Style("#8F4BE0", marker="hexagram", width=2.4)
 
+# For each source of the conditional solver's variance.
 SOURCES = {
     "area": Style("#D55E00"),
     "curvature": Style("#009E73"),
@@ -56,19 +71,15 @@ SOURCES = {
     "fallback": EULER.solid,
 }
 
-# Too wide, right, too narrow.
+# The colours of a band that is too wide, right and too narrow.
 DIVERGING_SCALE = [[0.0, "#5BA3D0"], [0.5, "#F7F7F7"], [1.0, "#E8894A"]]
 
 
 def style_of(solver: Solver | str) -> Style:
+    """Return the style of a solver, or of a classical scheme that is given by its name."""
     if tolerance_of(solver):
-        return _STEERED
+        return _ADAPTIVE
     if isinstance(solver, str) or not method_of(solver).is_filter:
         return _OTHERS[solver if isinstance(solver, str) else solver.algorithm]
-    paper, drift_only = _COLOURS[solver.algorithm, solver.linearisation]
+    paper, drift_only = _FILTER_COLOURS[solver.algorithm, solver.linearisation]
     return Style(paper) if solver.variant == "paper" else Style(drift_only, "dash", "diamond")
-
-
-def translucent(colour: str, opacity: float) -> str:
-    red, green, blue = bytes.fromhex(colour[1:])
-    return f"rgba({red},{green},{blue},{opacity})"

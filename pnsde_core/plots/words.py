@@ -1,4 +1,4 @@
-"""The numbers and settings that stand on a chart."""
+"""This module words the numbers and the settings that stand on a chart."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ from pnsde_core.solvers.solver import Solver, method_of
 
 
 def number(value: float, digits: int = 3) -> str:
+    """Write a value to this many significant digits, with a true minus sign."""
     if math.isnan(value):
         return "undefined"
     rounded = float(f"{value:.{digits}g}")
@@ -19,11 +20,12 @@ def percent(share: float) -> str:
 
 
 def over(paths: int, coordinate: str) -> str:
-    """What a number is taken over."""
+    """Say which paths and which coordinate a statistic is taken over."""
     return f"{'This path' if paths == 1 else f'{paths:,} paths'}, in {coordinate}"
 
 
 def scored(score: Score, paths: int, coordinate: str) -> list[str]:
+    """Return the phrases that say how well a band did, for a panel's facts."""
     return [
         over(paths, coordinate),
         f"Coverage {percent(score.coverage)}",
@@ -33,13 +35,20 @@ def scored(score: Score, paths: int, coordinate: str) -> list[str]:
 
 
 def settings_of(solver: Solver, steps: int) -> dict[str, str]:
-    prior = {"theta": f"θ = {number(solver.theta)}", "eta": f"η = {number(solver.eta)}"}
-    asked = {"tolerance": f"tolerance {number(solver.tolerance)}"} if solver.tolerance else {}
-    return (prior if method_of(solver).is_filter else {}) | asked | {"steps": f"{steps:,} steps"}
+    """Return a phrase for each setting of a run that its solver's label leaves out."""
+    phrases: dict[str, str] = {}
+    if method_of(solver).is_filter:
+        phrases |= {"theta": f"θ = {number(solver.theta)}", "eta": f"η = {number(solver.eta)}"}
+    if solver.tolerance:
+        phrases["tolerance"] = f"tolerance {number(solver.tolerance)}"
+    return phrases | {"steps": f"{steps:,} steps"}
 
 
 def differences(columns: Sequence[dict[str, str]]) -> list[list[str]]:
-    """For each column, its tolerance, and those of its settings that are not the same in all."""
+    """Return, for each column's settings, the phrases that tell it from the other columns.
+
+    A tolerance is always named, even if all the columns have the same one.
+    """
 
     def varies(key: str) -> bool:
         return key == "tolerance" or len({column[key] for column in columns if key in column}) > 1

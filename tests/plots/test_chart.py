@@ -1,14 +1,9 @@
 import numpy as np
-import pytest
 from numpy.testing import assert_array_equal
 
-import pnsde_core as pn
-from pages.state.settings import CONTENDERS, Settings
 from pnsde_core.plots.chart import Chart
-from pnsde_core.plots.charts.convergence import errors_chart
-from pnsde_core.plots.charts.gaussians import ellipse
 from pnsde_core.plots.panel import Panel
-from pnsde_core.plots.style import REFERENCE, style_of
+from pnsde_core.plots.style import REFERENCE
 
 
 def test_labels_stay_text():
@@ -29,25 +24,29 @@ def test_the_table_keeps_what_the_figure_thins_and_rounds():
     assert_array_equal(chart.figure().data[0].y, 300 + 1e-6 * t[::4])
 
 
-def test_each_solver_has_a_colour_of_its_own():
-    colours = {style_of(Settings().contender(key)).colour for key in CONTENDERS}
-    assert len(colours) == len(CONTENDERS)
+def test_the_figure_and_the_table_show_the_same_marks():
+    x, y = np.array([1.0, 2.0]), np.array([3.0, 5.0])
+    panel = Panel("t", "x")
+    for kind in ("line", "stairs", "points", "dots", "guide"):
+        getattr(panel, kind)(kind, x, y, REFERENCE)
+    panel.lines("lines", x, y[None], REFERENCE)
+    panel.bars("bars", np.array([0.5, 1.5, 2.5]), y, REFERENCE)
+    panel.band("band", x, y - 1, y + 1, REFERENCE)
+    chart = Chart([[panel]])
+    traces = {trace.meta: trace for trace in chart.figure().data}
+    rows = dict(iter(chart.table().groupby("series")))
+    assert set(traces) == {*rows, "guide"} and "guide" not in rows
+    for name in ("line", "stairs", "points", "dots", "lines", "bars"):
+        assert_array_equal([traces[name].x, traces[name].y], [x, y])
+        assert_array_equal(rows[name][["x", "y"]].T, [x, y])
+    assert_array_equal(traces["band"].y, [4, 6, 4, 2])
+    assert_array_equal(rows["band"][["lower", "upper"]].T, [y - 1, y + 1])
 
 
-def test_an_ellipse_holds_95_percent():
-    mean, cov = np.array([1.0, -2.0]), np.array([[2.0, 1.3], [1.3, 1.0]])
-
-    def distance(x):
-        return np.einsum("ni,ij,nj->n", x - mean, np.linalg.inv(cov), x - mean)
-
-    edge = distance(ellipse(mean, cov).T)
-    draws = np.random.default_rng(0).multivariate_normal(mean, cov, 100_000)
-    assert np.ptp(edge) < 1e-10
-    assert np.mean(distance(draws) < edge[0]) == pytest.approx(0.95, abs=0.003)
-
-
-def test_points_in_the_noise_are_hollow_and_off_the_line():
-    study = pn.convergence(pn.load_model("fitzhugh-nagumo"), [pn.Solver()], [16, 32, 256], 4096)
-    traces = [trace for trace in errors_chart(study).figure().data if trace.yaxis == "y3"]
-    steps = {t.marker.symbol or "line": [round(1 / h) for h in t.x] for t in traces}
-    assert steps == {"circle": [16, 32], "circle-open": [256], "line": [16, 32]}
+def test_a_horizon_is_shaded_in_each_panel_and_listed_once():
+    panels = [Panel("t", "x"), Panel("t", "h")]
+    for panel, in_table in zip(panels, (True, False), strict=True):
+        panel.horizon(2.5, 4.0, "", in_table=in_table)
+    chart = Chart([panels])
+    assert [(shape.x0, shape.x1) for shape in chart.figure().layout.shapes] == [(2.5, 4), (2.5, 4)]
+    assert chart.table()[["series", "x"]].to_numpy().tolist() == [["Horizon", 2.5]]

@@ -1,4 +1,4 @@
-"""Whatever is thinned for drawing keeps its extremes."""
+"""Whatever is thinned for drawing keeps its extremes, from one mark up to a whole chart."""
 
 import numpy as np
 import pandas as pd
@@ -28,12 +28,13 @@ def noise(*shape):
 
 
 def drawn(kind, *data):
+    """Return the x and y that are drawn for one mark of this kind."""
     panel = Panel("x", "y")
     getattr(panel, kind)("", *data, REFERENCE)
-    return (panel.traces[0][key] for key in "xy")
+    return panel.marks[0].drawn(panel.most_points)
 
 
-def ends(values):
+def least_and_most(values):
     return np.float32([np.nanmin(values), np.nanmax(values)])
 
 
@@ -42,7 +43,7 @@ def trace(figure, name):
 
 
 def swings(line):
-    """In each of 63 stretches of time, after the transient."""
+    """Return the line's range in each of 63 stretches of time, after the transient."""
     return [np.ptp(line.y[line.x // 16 == k]) for k in range(1, 64)]
 
 
@@ -59,7 +60,7 @@ def test_each_of_several_lines_keeps_its_own_extremes():
     y = noise(3)
     _, shown = drawn("lines", T, y)
     members = np.split(shown, np.flatnonzero(np.isnan(shown)))
-    assert_array_equal([*map(ends, members)], [*map(ends, y)])
+    assert_array_equal([*map(least_and_most, members)], [*map(least_and_most, y)])
 
 
 def test_a_band_keeps_its_envelope_and_its_gap():
@@ -69,7 +70,7 @@ def test_a_band_keeps_its_envelope_and_its_gap():
     (gap,) = np.flatnonzero(np.isnan(y))
     assert (x[:gap].max(), x[gap + 1 :].min()) == (7000, 7004)
     for part, rows in ((y[:gap], slice(7001)), (y[gap:], slice(7004, None))):
-        assert_array_equal(ends(part), ends([lower[rows], upper[rows]]))
+        assert_array_equal(least_and_most(part), least_and_most([lower[rows], upper[rows]]))
 
 
 @pytest.mark.parametrize("missing", [0.0005, 0.05, 0.5])
@@ -78,7 +79,7 @@ def test_a_line_never_crosses_a_gap(missing):
     x, shown = drawn("line", T, y)
     gaps_so_far = np.isnan(y).cumsum()[x.astype(int)]
     assert not np.diff(gaps_so_far)[np.isfinite(np.diff(shown))].any()
-    assert_array_equal(ends(shown), ends(y))
+    assert_array_equal(least_and_most(shown), least_and_most(y))
     assert len(x) <= 1025
 
 
@@ -113,7 +114,7 @@ def test_a_series_with_no_values_draws_nothing(kind):
 def test_a_fast_swing_is_drawn_in_full():
     solution = pn.solve(FORCED, pn.Solver("conditional"), 16_384, seed=0)
     figure = pn.plot(solution)
-    assert_array_equal(ends(trace(figure, "mean").y), ends(solution.mean))
+    assert_array_equal(least_and_most(trace(figure, "mean").y), least_and_most(solution.mean))
     for name in ("mean", "95% band", "Reference"):
         assert_allclose(swings(trace(figure, name)), SWING, rtol=0.02)
     assert len(trace(figure, "mean").x) <= 1025 >= len(trace(figure, "Reference").x)
@@ -125,7 +126,7 @@ def test_a_given_reference_keeps_a_spike_between_the_steps():
     truth[0, 4001] = 9
     solution = pn.solve(DECAY, pn.Solver("conditional"), brownian=fine.coarsen(512))
     line = trace(pn.plot(solution, truth), "Reference")
-    assert_array_equal(ends(line.y), ends(truth))
+    assert_array_equal(least_and_most(line.y), least_and_most(truth))
     assert np.isin(solution.t, line.x).all()
 
 
@@ -140,7 +141,7 @@ def test_a_tolerance_that_stands_in_for_the_reference_keeps_its_swing():
     text = "dx = -1e6 (x - sin(1600 pi t)) dt + 0.01 dW\nx(0) = 0\nt = 0 .. 1"
     truth = truths.ground_truth(pn.parse_model(text), 50, 1, seed=0)
     assert truth.reported == 800
-    assert_allclose(ends(truth.curve), [-1, 1], atol=0.05)
+    assert_allclose(least_and_most(truth.curve), [-1, 1], atol=0.05)
 
 
 def test_the_budget_keeps_a_variance_that_swings():
@@ -148,7 +149,7 @@ def test_the_budget_keeps_a_variance_that_swings():
     truth = truths.ground_truth(pn.parse_model(text), 2048, 2, seed=0)
     variance = (truth.solve(pn.Solver("conditional")).solution.std[:, 1:] ** 2).mean(axis=0)
     band = trace(budget_chart(error_budget(truth), "x").figure(), "The band")
-    assert_allclose(ends(band.y), ends(variance), rtol=1e-5)
+    assert_allclose(least_and_most(band.y), least_and_most(variance), rtol=1e-5)
 
 
 def test_a_fit_shows_one_outlier_among_20_000_rows():
@@ -157,7 +158,7 @@ def test_a_fit_shows_one_outlier_among_20_000_rows():
     x[12_347] = 9
     figure = pn.plot(pn.fit(DECAY, pd.DataFrame({"t": path.t, "x": x}), free=["s"]))
     top, bottom = (each for each in figure.data if each.meta == "Data")
-    assert_array_equal(ends(top.y), ends(x))
+    assert_array_equal(least_and_most(top.y), least_and_most(x))
     assert bottom.y.max() > 7 and len(top.y) <= 1025
 
 
@@ -167,7 +168,7 @@ def test_the_last_of_many_series_is_joined_too():
     data = pd.DataFrame({"id": T[:8000] // 1000, "t": T[:8000] % 1000, "x": x})
     fit = pn.fit(DECAY, data.set_index(["id", "t"]), free=["s"])
     _, joined = data_chart(seen_by(fit)).figure().data
-    assert_array_equal(ends(joined.y), ends(x))
+    assert_array_equal(least_and_most(joined.y), least_and_most(x))
     assert np.isnan(joined.y).sum() == 8 and len(joined.y) <= 5000
 
 

@@ -1,4 +1,6 @@
-"""Errors against the step size and against run time, on logarithmic axes."""
+"""These charts show a study's errors against step size, run time or steps, on logarithmic axes."""
+
+import dataclasses
 
 import numpy as np
 import pandas as pd
@@ -7,30 +9,44 @@ import scipy
 from pnsde_core.analysis.convergence.power_laws import FITTED
 from pnsde_core.analysis.convergence.study import Study
 from pnsde_core.analysis.convergence.tally import MEASURES
+from pnsde_core.cautions import Code
 from pnsde_core.plots.chart import Chart
-from pnsde_core.plots.panel import Label, Panel
+from pnsde_core.plots.marks import Label
+from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import style_of
 
-_LABEL_HEIGHT = 0.07  # As a share of the axis.
+NO_ERRORS = Code("no-errors-to-draw")
+
+# Empirical: a label's height and a letter's width, as shares of the axes. Larger ones keep labels
+# apart and inside the panel, and move them from their lines or squeeze the data.
+_LABEL_HEIGHT, _LETTER_WIDTH = 0.07, 0.07
+# Empirical: the y axis leaves out errors over this many times the median. A larger ratio shows more
+# of an unstable run, and squeezes all the others into a line.
+_MOST_OVER_MEDIAN = 1e4
 
 
 def errors_chart(study: Study) -> Chart:
+    """Draw a panel for each measure of error, with each solver's fitted power law and its order.
+
+    A point that was left out of the fit is hollow. Its bar spans two standard errors either way.
+    """
     fits = study.fits.set_index(["solver", "measure"])
     columns, measures = [], [each for each in MEASURES if (study.errors["measure"] == each).any()]
     for measure in measures:
         rows = study.errors[study.errors["measure"] == measure]
-        panel = _log_panel("Step size h" + " (mean)" * ("tolerance" in rows), "Error", rows)
+        x_label = "Step size h (mean)" if "tolerance" in rows else "Step size h"
+        panel = _log_panel(x_label, "Error", rows)
         panel.title, panel.x_ticks = measure.capitalize(), rows["h"].to_numpy()
         for name, points in rows.groupby("solver", sort=False):
-            style, line = style_of(study.solvers[name]), fits.loc[name, measure]
+            style, power_law = style_of(study.solvers[name]), fits.loc[name, measure]
             for hollow, part in points.groupby(points["status"] != FITTED):
                 error, remark = 2 * part["standard_error"], _remarks(part, study.paths)
                 panel.points(
                     name, part["h"], part["error"], style, error=error, hollow=hollow, remark=remark
                 )
-            if line["points"] >= 2:
+            if power_law["points"] >= 2:
                 h = points.loc[points["status"] == FITTED, "h"].to_numpy()
-                fitted = np.exp(line["intercept"]) * h ** line["slope"]
+                fitted = np.exp(power_law["intercept"]) * h ** power_law["slope"]
                 panel.guide(name, h, fitted, style)
                 order = order_of(study, name, measure)
                 panel.labels.append(Label(order, h.min(), fitted[h.argmin()], style.colour))
@@ -42,37 +58,42 @@ def errors_chart(study: Study) -> Chart:
 
 
 def order_of(study: Study, name: str, measure: str, decimals: int = 2) -> str:
+    """Write the fitted order of the solver `name`, with its error if that blurs the decimals."""
     fits = study.fits.set_index(["solver", "measure"])
-    slope, doubt = fits.reindex([(name, measure)])[["slope", "slope_error"]].iloc[0]
+    slope, error = fits.reindex([(name, measure)])[["slope", "slope_error"]].iloc[0]
     if np.isnan(slope):
         return "unknown"
-    return f"{slope:.{decimals}f}" if doubt < 5 / 10**decimals else f"{slope:.1f} ± {doubt:.1f}"
+    return f"{slope:.{decimals}f}" if error < 5 / 10**decimals else f"{slope:.1f} ± {error:.1f}"
 
 
 def _make_room_for_labels(panel: Panel) -> None:
-    """To their left on the axis, and between those of lines that end close together."""
-    if not (panel.labels and panel.y_range and (across := panel.extent("x"))):
+    """Extend the x axis to the left to hold the labels, and move apart those that would overlap."""
+    if not (panel.labels and panel.y_range and (x_extent := panel.extent("x"))):
         return
-    low, high = across
+    low, high = x_extent
     longest = max(len(label.text) for label in panel.labels)
-    panel.x_range = low / (high / low) ** (0.07 * longest + 0.04), high * (high / low) ** 0.06
+    left_share, right_share = _LETTER_WIDTH * longest + 0.04, 0.06
+    panel.x_range = low / (high / low) ** left_share, high * (high / low) ** right_share
     bottom, top = np.log(panel.y_range)
     labels = sorted(panel.labels, key=lambda label: label.y)
-    steps = _LABEL_HEIGHT * (top - bottom) * np.arange(len(labels))
-    # The nearest places that keep their order and their distance.
-    places = steps + scipy.optimize.isotonic_regression(np.log([e.y for e in labels]) - steps).x
-    panel.labels = [e._replace(y=y) for e, y in zip(labels, np.exp(places).tolist(), strict=True)]
+    offsets = _LABEL_HEIGHT * (top - bottom) * np.arange(len(labels))
+    wanted = np.log([label.y for label in labels])
+    # Isotonic regression finds the nearest heights that keep the labels in order and apart.
+    heights = np.exp(offsets + scipy.optimize.isotonic_regression(wanted - offsets).x).tolist()
+    panel.labels = [dataclasses.replace(each, y=y) for each, y in zip(labels, heights, strict=True)]
 
 
 def cost_chart(study: Study) -> Chart:
-    return _against(study, "Run time for each path (µs)", 1e6 * study.errors["seconds"])
+    """Draw each solver's strong global error against its run time."""
+    return _error_against(study, "Run time for each path (µs)", 1e6 * study.errors["seconds"])
 
 
 def work_chart(study: Study) -> Chart:
-    return _against(study, "Steps for each path", study.errors["steps"])
+    """Draw each solver's strong global error against its number of steps."""
+    return _error_against(study, "Steps for each path", study.errors["steps"])
 
 
-def _against(study: Study, x_label: str, x: pd.Series) -> Chart:
+def _error_against(study: Study, x_label: str, x: pd.Series) -> Chart:
     errors = study.errors
     rows = errors[(errors["measure"] == "strong global") & (errors["status"] == FITTED)]
     panel = _log_panel(x_label, "Strong global error", rows)
@@ -83,18 +104,19 @@ def _against(study: Study, x_label: str, x: pd.Series) -> Chart:
 
 
 def _log_panel(x_label: str, y_label: str, rows: pd.DataFrame) -> Panel:
+    """Return an empty panel with logarithmic axes, whose y range suits the errors in `rows`."""
     errors = rows["error"][rows["error"] > 0]
     panel = Panel(x_label, y_label, log_x=True, log_y=True)
     if errors.empty:
-        panel.note = "Nothing to draw: exact or diverged"
+        panel.note = NO_ERRORS.caution("Nothing to draw: exact or diverged")
         return panel
-    # An unstable run must not squeeze all the others into a line.
-    top = min(errors.max(), 1e4 * errors.median())
+    top = min(errors.max(), _MOST_OVER_MEDIAN * errors.median())
     panel.y_range = (errors.min() / 4, top * 2.5)
     return panel
 
 
 def _remarks(points: pd.DataFrame, paths: int) -> list[str]:
+    """Return the words that each point shows on hovering."""
     return [
         status + (f"; {lost:,} of {paths:,} paths diverged" if lost else "")
         for status, lost in zip(points["status"], points["diverged"], strict=True)

@@ -1,11 +1,11 @@
-"""Normal distributions as curves and ellipses."""
+"""This module draws normal distributions, as density curves and as ellipses."""
 
 import numpy as np
 
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import Style
 
-_RADIUS_95 = np.sqrt(-2 * np.log(0.05))
+_RADIUS_95 = np.sqrt(-2 * np.log(0.05))  # Of the circle that holds 95% of a standard normal.
 
 
 def normal_density(x: np.ndarray, mean: float, std: float) -> np.ndarray:
@@ -15,7 +15,7 @@ def normal_density(x: np.ndarray, mean: float, std: float) -> np.ndarray:
 def draw_normal(
     panel: Panel, name: str, mean: float, std: float, style: Style, *, spike: float
 ) -> None:
-    """A density curve or, with no variance, a vertical line of height `spike`."""
+    """Draw a normal density, or a vertical line of height `spike` if it has no variance."""
     if std <= 1e-14 * abs(mean):
         panel.line(name, [mean, mean], [0, spike], style)
         return
@@ -24,7 +24,7 @@ def draw_normal(
 
 
 def ellipse(mean: np.ndarray, cov: np.ndarray) -> np.ndarray:
-    """The curve, (2, points), that holds 95% of a normal in the plane. It may be flat."""
+    """Return the curve, (2, points), that holds 95% of a normal in the plane. It may be flat."""
     variances, axes = np.linalg.eigh(cov)
     angle = np.linspace(0, 2 * np.pi, 129)
     circle = np.stack([np.cos(angle), np.sin(angle)])

@@ -1,27 +1,35 @@
-"""Bands of very different widths, side by side."""
+"""This module helps to compare bands of very different widths that stand side by side."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from pnsde_core.plots.marks import Band
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.words import number
 
-_NOTABLE = 3
+# Empirical: a band gets a remark if the widest is more than this many times as wide. A smaller
+# ratio would also remark on differences that the eye can judge for itself.
+_NOTABLE_RATIO = 3
 
 
-def compare_bands(errors: Sequence[Panel], *, own_scales: bool) -> None:
-    """Say how much narrower each panel's band is than the widest, by their median widths."""
-    widths = list(map(_width, errors))
+def note_narrow_bands(errors: Sequence[Panel], *, own_scales: bool) -> None:
+    """Write on each panel how much narrower its band is than the widest, by their median widths.
+
+    With `own_scales`, each panel also keeps a y axis of its own.
+    """
+    widths = [_median_width(panel) for panel in errors]
     for panel, width in zip(errors, widths, strict=True):
         panel.has_own_scale = own_scales
-        if 0 < _NOTABLE * width < max(widths):
+        if 0 < _NOTABLE_RATIO * width < max(widths):
             panel.corner = f"1/{number(max(widths) / width, 2)} of the widest band"
-            if own_scales and (extent := panel.extent()):  # Room for those words.
-                panel.show(extent, (extent[1], extent[1] + (extent[1] - extent[0]) / 3))
+            if own_scales and (extent := panel.extent()):
+                low, high = extent
+                panel.show((low, high + (high - low) / 3))  # Make room for those words.
 
 
-def _width(panel: Panel) -> float:
-    band = next(series for series in panel.series if "upper" in series)
-    widths = (band["upper"] - band["lower"])[1:]
+def _median_width(panel: Panel) -> float:
+    """Return the median width of the panel's band after its start, or 0 if it is not all finite."""
+    band = next(mark for mark in panel.marks if isinstance(mark, Band))
+    widths = (band.upper - band.lower)[1:]
     return float(np.median(widths)) if np.isfinite(widths).all() else 0.0

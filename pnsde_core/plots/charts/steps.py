@@ -1,4 +1,4 @@
-"""Where a solver's steps fell, and the horizon past which it missed its tolerance."""
+"""This module draws a solver's step sizes, and the horizon past which it missed its tolerance."""
 
 from collections.abc import Sequence
 
@@ -12,18 +12,20 @@ from pnsde_core.plots.panel import Panel, Range
 from pnsde_core.plots.style import Style, style_of
 from pnsde_core.solvers.solver import Solver, label
 
-_FAR = 3  # In heights of the axis. Plotly cannot fill a shape that reaches much further.
+# Empirical: a band's half-width is cut to this many heights of its axis. More leaves more to see on
+# zooming out, but plotly cannot fill a shape that reaches much further.
+_WIDEST_BAND = 3
 
 
 def steps_chart(
     runs: Sequence[tuple[Solver, FullPath]], names: Sequence[str], shown: Sequence[int]
 ) -> Chart:
-    """A column for each run: its coordinates, over its steps."""
+    """Draw a column for each run, with its `shown` coordinates above its step sizes."""
 
     def column(solver: Solver, full_path: FullPath) -> list[Panel]:
         style, panels = style_of(solver).solid, []
         for i in shown:
-            panel = Panel("Time t", names[i], label(solver), y_range=limits(full_path, i))
+            panel = Panel("Time t", names[i], label(solver), y_range=range_of_path(full_path, i))
             panel.facts = [*words.settings_of(solver, full_path.steps).values()]
             draw_full_path(panel, full_path, i, "Mean", style)
             panels.append(panel)
@@ -36,39 +38,54 @@ def steps_chart(
 
 
 def steps_panel(full_path: FullPath | None, grid: np.ndarray, style: Style) -> Panel:
-    """With no course, the steps are those of the grid."""
-    t, h = (
-        (full_path.t, full_path.h) if full_path else (grid[[0, -1]], np.full(2, grid[1] - grid[0]))
-    )
+    """Draw the step size over time: that of the full path, or else that of the equal `grid`."""
+    if full_path:
+        t, h = full_path.t, full_path.h
+    else:
+        t, h = grid[[0, -1]], np.full(2, grid[1] - grid[0])
     panel = Panel("Time t", "Step size", log_y=True, height=0.7)
     panel.stairs("Step size", t, h, style._replace(width=1.6))
-    room = 8 if full_path and full_path.horizon is not None else 2  # For its label.
-    panel.y_range = float(h.min() / room), float(h.max() * 2)
+    # A horizon's words need room under the shortest step.
+    room_below = 8 if full_path and full_path.horizon is not None else 2
+    panel.y_range = float(h.min() / room_below), float(h.max() * 2)
     return panel
 
 
 def draw_full_path(panel: Panel, full_path: FullPath, i: int, name: str, style: Style) -> None:
+    """Draw a path's mean and 95% band through all its steps. Set the panel's y range first."""
     panel.most_points, mean = FULL_PATH_POINTS, full_path.mean[:, i]
-    half = within_sight(Z_95 * full_path.std[:, i], panel.y_range)
-    panel.band("95% band", full_path.t, mean - half, mean + half, style)
+    half_width = clip_half_width(Z_95 * full_path.std[:, i], panel.y_range)
+    panel.band("95% band", full_path.t, mean - half_width, mean + half_width, style)
     panel.line(name, full_path.t, mean, style)
 
 
 def mark_horizon(panels: Sequence[Panel], full_path: FullPath | None) -> None:
-    if full_path and full_path.horizon is not None:
-        for panel in panels:
-            text = f"Past the horizon, t = {words.number(full_path.horizon)}" * panel.log_y
-            panel.shaded = full_path.horizon, float(full_path.t[-1]), text
-        panels[0].series.append({"series": "Horizon", "x": [full_path.horizon]})
+    """Shade a column of panels past the path's horizon, if it has one."""
+    if full_path is None or full_path.horizon is None:
+        return
+    text = f"Past the horizon, t = {words.number(full_path.horizon)}"
+    for row, panel in enumerate(panels):
+        # The words go on the panel of step sizes, which is the logarithmic one.
+        shown = text if panel.log_y else ""
+        panel.horizon(full_path.horizon, float(full_path.t[-1]), shown, in_table=row == 0)
 
 
-def limits(full_path: FullPath, i: int) -> Range | None:
-    """Keep the axis on the path, where its band has grown far past it."""
+def range_of_path(full_path: FullPath, i: int) -> Range | None:
+    """Return a y range that fits the path if its band has grown far past it, and else None."""
     low, high = np.nanmin(full_path.mean[:, i]), np.nanmax(full_path.mean[:, i])
     if not Z_95 * np.nanmax(full_path.std[:, i]) > high - low > 0:
         return None
     return float(low - (high - low) / 4), float(high + (high - low) / 4)
 
 
-def within_sight(half_width: np.ndarray, axis: Range | None) -> np.ndarray:
-    return half_width if axis is None else np.minimum(half_width, _FAR * (axis[1] - axis[0]))
+def centred_on_zero(y_range: Range | None) -> Range | None:
+    """Return a range as long as a path's and centred on zero, for the panel of its error."""
+    half = (y_range[1] - y_range[0]) / 2 if y_range else 0
+    return (-half, half) if half else None
+
+
+def clip_half_width(half_width: np.ndarray, y_range: Range | None) -> np.ndarray:
+    """Cut off a band far outside the y range, so that plotly can still fill it."""
+    if y_range is None:
+        return half_width
+    return np.minimum(half_width, _WIDEST_BAND * (y_range[1] - y_range[0]))

@@ -1,4 +1,4 @@
-"""Paths with their bands, and the error inside the band."""
+"""These charts show a solver's path with its band, and its error inside that band."""
 
 from collections.abc import Sequence
 
@@ -11,64 +11,76 @@ from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.plots import words
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.charts import steps
-from pnsde_core.plots.charts.scales import compare_bands
-from pnsde_core.plots.panel import Panel
+from pnsde_core.plots.charts.scales import note_narrow_bands
+from pnsde_core.plots.panel import Panel, Range
 from pnsde_core.plots.style import EULER, REFERENCE, style_of
 from pnsde_core.solvers.solver import Solver, label, method_of
 from pnsde_core.solvers.table import Spread
 
-_BANDS: dict[Spread | None, str] = {
+_BAND_NAMES: dict[Spread | None, str] = {
     Spread.CARRIED: "95% band",
     Spread.RUNS: "95% band of runs",
     Spread.LAW: "Middle 95% of X",
 }
 
+# Empirical: a mean with up to this many points has a marker on each, and so do up to this many
+# joints of parabolas. Markers show where the steps are, until they merge and hide the line.
+_MOST_MARKERS, _MOST_JOINTS = 65, 33
+# Empirical: a path has blown up if it strays this many times the reference's range. A larger
+# multiple keeps more of a bad path in sight, and flattens the reference.
+_BLOWN_UP = 20
+
 
 def paths_chart(run: Trajectories, coordinates: Sequence[int]) -> Chart:
+    """Draw one run, with a column for each coordinate."""
     columns = [_column(run, i, with_steps=bool(run.full_path)) for i in coordinates]
     for (top, *_), i in zip(columns, coordinates, strict=True):
-        top.facts = [f"{run.steps:,} steps"] * bool(run.full_path) + _scored(run, i)
+        top.facts = _scored(run, i)
+        if run.full_path:
+            top.facts = [f"{run.steps:,} steps", *top.facts]
     return Chart(columns, 480 if run.full_path else 440, linked=True)
 
 
 def compared_chart(
     runs: Sequence[Trajectories], i: int, *, height: int = 460, own_scales: bool = False
 ) -> Chart:
-    """One coordinate, with a column for each run."""
-    settings = [
-        words.settings_of(run.solver, run.steps)
-        | ({"band": METHODS[run.calibration]} if method_of(run.solver).calibrations else {})
-        for run in runs
-    ]
+    """Draw one coordinate, with a column for each run that names the settings which differ."""
+    differences = words.differences([_settings(run) for run in runs])
     with_steps = any(run.full_path for run in runs)
     columns = [_column(run, i, with_steps=with_steps) for run in runs]
-    for (top, *_), run, own in zip(columns, runs, words.differences(settings), strict=True):
-        top.title, top.facts = label(run.solver), [*own, *_scored(run, i)]
+    for (top, *_), run, settings in zip(columns, runs, differences, strict=True):
+        top.title, top.facts = label(run.solver), [*settings, *_scored(run, i)]
     # The titles name the solvers, so one entry does for all their means.
     means = {_mean_name(run): "Mean" for run in runs}
-    compare_bands([column[-1] for column in columns], own_scales=own_scales)
-    height += 40 * with_steps
+    note_narrow_bands([column[-1] for column in columns], own_scales=own_scales)
+    if with_steps:
+        height += 40
     return Chart(
         columns, height, linked=True, shared=True, legend=means, can_part_scales=len(runs) > 1
     )
 
 
 def preview_chart(run: Trajectories) -> Chart:
+    """Draw the paths of the first two coordinates in a small chart, with no errors or draws."""
     panels = [_path(run, i, with_draws=False) for i in range(min(len(run.names), 2))]
     return Chart([panels], 170 + 70 * len(panels), linked=True, legend={_mean_name(run): "Mean"})
 
 
-def parabolas_chart(shown: Approximation) -> Chart:
+def parabolas_chart(approximation: Approximation) -> Chart:
+    """Draw a Brownian path, and the parabolas that a solver takes in its place."""
     panel, style = Panel("Time t", "Brownian motion"), style_of(Solver())
-    panel.line("Brownian path", *shown.path, REFERENCE._replace(width=1))
-    panel.line("Parabolas", *shown.parabolas, style._replace(width=2.5))
-    if len(shown.joints[0]) <= 33:
-        panel.points("Parabolas", *shown.joints, style, size=6)
+    panel.line("Brownian path", *approximation.path, REFERENCE._replace(width=1))
+    panel.line("Parabolas", *approximation.parabolas, style._replace(width=2.5))
+    if len(approximation.joints[0]) <= _MOST_JOINTS:
+        panel.points("Parabolas", *approximation.joints, style, size=6)
     return Chart([[panel]], height=370)
 
 
 def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
-    panel = Panel(run.names[i], run.names[j], x_range=_limits(run, i), y_range=_limits(run, j))
+    """Draw the run in the plane of two coordinates."""
+    panel = Panel(
+        run.names[i], run.names[j], x_range=_axis_range(run, i), y_range=_axis_range(run, j)
+    )
     style = style_of(run.solver).solid
     mean = run.band.centre
     if run.full_path:
@@ -78,9 +90,16 @@ def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
     panel.line(_reference_name(run), run.reference[:, i], run.reference[:, j], REFERENCE)
     if run.euler is not None:
         panel.line(label("euler-maruyama"), run.euler[:, i], run.euler[:, j], EULER)
-    panel.line(_mean_name(run), mean[:, i], mean[:, j], style, markers=len(mean) <= 65)
+    panel.line(_mean_name(run), mean[:, i], mean[:, j], style, markers=len(mean) <= _MOST_MARKERS)
     panel.points("Start", run.reference[0, i], run.reference[0, j], REFERENCE)
     return Chart([[panel]], height=400)
+
+
+def _settings(run: Trajectories) -> dict[str, str]:
+    phrases = words.settings_of(run.solver, run.steps)
+    if method_of(run.solver).calibrations:
+        phrases["band"] = METHODS[run.calibration]
+    return phrases
 
 
 def _scored(run: Trajectories, i: int) -> list[str]:
@@ -88,6 +107,7 @@ def _scored(run: Trajectories, i: int) -> list[str]:
 
 
 def _column(run: Trajectories, i: int, *, with_steps: bool) -> list[Panel]:
+    """Return the panels of one coordinate: its path, the step sizes if wanted, and its error."""
     panels = [_path(run, i), _error(run, i)]
     if with_steps:
         panels.insert(1, steps.steps_panel(run.full_path, run.t, style_of(run.solver).solid))
@@ -97,17 +117,18 @@ def _column(run: Trajectories, i: int, *, with_steps: bool) -> list[Panel]:
 
 
 def _path(run: Trajectories, i: int, *, with_draws: bool = True) -> Panel:
-    panel = Panel("Time t", run.names[i], y_range=_limits(run, i))
+    """Draw the solver's mean and band, with the reference."""
+    panel = Panel("Time t", run.names[i], y_range=_axis_range(run, i))
     style, t = style_of(run.solver).solid, run.t
     if run.full_path:
-        # Under the mean, which is too close to it to be seen otherwise.
+        # The reference is wide and lies behind the mean, which would otherwise hide it.
         panel.most_points, wide = FULL_PATH_POINTS, REFERENCE._replace(width=4)
         panel.line(_reference_name(run), run.reference_t, run.reference[:, i], wide)
         steps.draw_full_path(panel, run.full_path, i, _mean_name(run), style._replace(width=1.8))
         if run.euler is not None:
             panel.line(label("euler-maruyama"), t, run.euler[:, i], EULER)
         return panel
-    panel.band(_BANDS[run.spread], t, run.band.lower[:, i], run.band.upper[:, i], style)
+    panel.band(_BAND_NAMES[run.spread], t, run.band.lower[:, i], run.band.upper[:, i], style)
     if with_draws:
         panel.lines("Draws", t, run.draws[..., i], style.faint)
     if law := run.reference_law:
@@ -116,25 +137,27 @@ def _path(run: Trajectories, i: int, *, with_draws: bool = True) -> Panel:
     panel.line(_reference_name(run), run.reference_t, run.reference[:, i], REFERENCE)
     if run.euler is not None:
         panel.line(label("euler-maruyama"), t, run.euler[:, i], EULER)
-    panel.line(_mean_name(run), t, run.band.centre[:, i], style, markers=len(t) <= 65)
+    panel.line(_mean_name(run), t, run.band.centre[:, i], style, markers=len(t) <= _MOST_MARKERS)
     return panel
 
 
 def _error(run: Trajectories, i: int) -> Panel:
-    limits = _limits(run, i)
-    reach = None if limits is None else (limits[1] - limits[0]) / 2
-    panel = Panel("Time t", f"Error in {run.names[i]}", y_range=(-reach, reach) if reach else None)
+    """Draw the reference minus the solver's mean, in a band about zero."""
+    y_range = steps.centred_on_zero(_axis_range(run, i))
+    panel = Panel("Time t", f"Error in {run.names[i]}", y_range=y_range)
     style, error = style_of(run.solver).solid, run.error
     if run.reference_law:
         panel.band(
             "Monte Carlo noise (95%)", run.t, error.lower[:, i], error.upper[:, i], REFERENCE
         )
     else:
-        half = steps.within_sight(error.upper[:, i], panel.y_range if run.full_path else None)
-        panel.band(_BANDS[run.spread], run.t, -half, half, style)
+        half = steps.clip_half_width(error.upper[:, i], y_range if run.full_path else None)
+        panel.band(_BAND_NAMES[run.spread], run.t, -half, half, style)
     if run.euler_error is not None:
         panel.line(label("euler-maruyama"), run.t, run.euler_error[:, i], EULER)
-    panel.line(_mean_name(run), run.t, error.centre[:, i], style, markers=len(run.t) <= 65)
+    panel.line(
+        _mean_name(run), run.t, error.centre[:, i], style, markers=len(run.t) <= _MOST_MARKERS
+    )
     return panel
 
 
@@ -146,14 +169,17 @@ def _reference_name(run: Trajectories) -> str:
     return "Reference: mean" if run.reference_law else "Reference"
 
 
-def _limits(run: Trajectories, i: int) -> tuple[float, float] | None:
-    """When something blows up, keep the axis on the reference, and let the rest run off it."""
+def _axis_range(run: Trajectories, i: int) -> Range | None:
+    """Return a range for a coordinate's axis, or None if the axis should hold all that is drawn.
+
+    When something blows up, the axis stays on the reference, and the rest runs off it.
+    """
     reference = run.reference[:, i]
     finite = reference[np.isfinite(reference)]
-    whole = len(finite) == len(reference)
-    low, high = np.quantile(finite, [0, 1] if whole else [0.05, 0.95])
-    reach = (high - low) or max(abs(high), 1.0)
-    shown = [run.band.centre] if run.euler is None else [run.band.centre, run.euler]
-    if whole and all((np.abs(path[:, i] - low) < 20 * reach).all() for path in shown):
-        return steps.limits(run.full_path, i) if run.full_path else None
-    return float(low - reach), float(high + reach)
+    is_whole = len(finite) == len(reference)
+    low, high = np.quantile(finite, [0, 1] if is_whole else [0.05, 0.95])
+    span = (high - low) or max(abs(high), 1.0)
+    paths = [run.band.centre] if run.euler is None else [run.band.centre, run.euler]
+    if is_whole and all((np.abs(path[:, i] - low) < _BLOWN_UP * span).all() for path in paths):
+        return steps.range_of_path(run.full_path, i) if run.full_path else None
+    return float(low - span), float(high + span)

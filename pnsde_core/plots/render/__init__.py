@@ -1,1 +1,1 @@
-"""The two renderers, which draw the marks of panels as a plotly figure or as SVG."""
+"""This package has the two renderers, which draw the marks of panels with plotly or as SVG."""
