@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pnsde_core as pn
 from pnsde_core.analysis.budget import error_budget
 from pnsde_core.analysis.reference import truth as truths
-from pnsde_core.fitting.result import seen_by
+from pnsde_core.fitting.result import observations_of
 from pnsde_core.plots.charts.calibration import budget_chart
 from pnsde_core.plots.charts.fit import data_chart
 from pnsde_core.plots.panel import Panel
@@ -167,7 +167,7 @@ def test_the_last_of_many_series_is_joined_too():
     x[-7] = 9
     data = pd.DataFrame({"id": T[:8000] // 1000, "t": T[:8000] % 1000, "x": x})
     fit = pn.fit(DECAY, data.set_index(["id", "t"]), free=["s"])
-    _, joined = data_chart(seen_by(fit)).figure().data
+    _, joined = data_chart(observations_of(fit)).figure().data
     assert_array_equal(least_and_most(joined.y), least_and_most(x))
     assert np.isnan(joined.y).sum() == 8 and len(joined.y) <= 5000
 

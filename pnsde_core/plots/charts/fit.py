@@ -12,9 +12,9 @@ from pnsde_core.analysis.calibration import Z_95
 from pnsde_core.cautions import Code
 from pnsde_core.fitting.findings.residuals import autocorrelation
 from pnsde_core.fitting.inputs.observations import Observations
-from pnsde_core.fitting.result import Fit, seen_by, with_error
+from pnsde_core.fitting.result import Fit, observations_of, with_error
 from pnsde_core.fitting.simulation.forecast import Forecast
-from pnsde_core.fitting.simulation.lookalikes import Lookalikes
+from pnsde_core.fitting.simulation.sample_paths import SamplePaths
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import GUIDE, REFERENCE, Style, style_of
@@ -72,7 +72,7 @@ def predictions_chart(
     An observed output has its one-step predictions, and a hidden one its filtered estimate.
     `truth` holds the true state at each row, where it is known.
     """
-    data, columns = seen_by(fit), []
+    data, columns = observations_of(fit), []
     in_series = np.zeros(len(data.t), bool)
     in_series[data.series[k].rows] = True
     rows = in_series & data.is_predicted
@@ -107,7 +107,7 @@ def predictions_chart(
 
 def forecast_chart(fit: Fit, forecast: Forecast, shown: Sequence[int], k: int = 0) -> Chart:
     """Draw the forecast's mean and 95% band, after the most recent data."""
-    data, panels = seen_by(fit), []
+    data, panels = observations_of(fit), []
     t, y = data.t[data.series[k].rows], data.y[data.series[k].rows]
     is_recent = t >= t[-1] - _HISTORY * (forecast.t[-1] - t[-1])
     past, ahead = _positions(data, k, t[is_recent]), _positions(data, k, forecast.t)
@@ -124,7 +124,7 @@ def forecast_chart(fit: Fit, forecast: Forecast, shown: Sequence[int], k: int = 
 
 def residuals_chart(fit: Fit, shown: Sequence[int]) -> Chart:
     """Draw a Q–Q plot and the autocorrelation of each observed output's residuals."""
-    data, columns = seen_by(fit), []
+    data, columns = observations_of(fit), []
     for i in [i for i in shown if i in data.observed] or data.observed[:1]:
         z = fit.residuals[data.names[i]].dropna().to_numpy()
         quantiles = Panel("Normal quantile", "Residual", f"Q–Q plot of {data.names[i]}")
@@ -148,9 +148,9 @@ def residuals_chart(fit: Fit, shown: Sequence[int]) -> Chart:
     return Chart(columns, 320)
 
 
-def simulations_chart(fit: Fit, samples: Lookalikes, shown: Sequence[int], k: int = 0) -> Chart:
+def simulations_chart(fit: Fit, samples: SamplePaths, shown: Sequence[int], k: int = 0) -> Chart:
     """Draw the data beside paths of the fitted model, on the same axes."""
-    data = seen_by(fit)
+    data = observations_of(fit)
     shown = [j for j in shown if j in data.observed] or data.observed[:1]
     rows, x = data.series[k].rows, _positions(data, k, samples.t)
     lefts, rights = ([_time_panel(data, x, _axis_label(data, j)) for j in shown] for _ in range(2))
