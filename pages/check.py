@@ -1,23 +1,28 @@
+"""Model check says whether the model behaves, and which solver and steps suit it."""
+
 import streamlit as st
 
 import pnsde_core as pn
-from pages.runtime import compute
+from pages.runtime import cache
 from pages.state import session
 from pages.widgets import coordinates, display, figures, findings, scripts, sidebar, terms
 from pages.widgets.text import plain
 from pnsde_core.analysis.check.report import QUESTIONS
-from pnsde_core.plots.check import errors_chart, statistics_chart
+from pnsde_core.plots.views import check
 from pnsde_core.solvers.solver import method_of
 
 
 def recommend(report: pn.Report) -> None:
+    """Name the solver that the check recommends, with a button that opens it."""
     if report.solver is None:
         return
     advice = report.findings["recommendation"]
-    lead = "**The model behaves.** " * report.passed
+    lead = "**The model behaves.** " if report.passed else ""
     st.info(f"{lead}{plain(advice.summary)} {plain(advice.next_step)}")
-    prior = ("linearisation", "variant", "theta", "eta") * method_of(report.solver).is_filter
-    recommended = {name: getattr(report.solver, name) for name in ("algorithm", *prior)}
+    names = ["algorithm"]
+    if method_of(report.solver).is_filter:
+        names += ["linearisation", "variant", "theta", "eta"]
+    recommended = {name: getattr(report.solver, name) for name in names}
     recommended |= {"accuracy": report.solver.tolerance, "step": 1, "band": "local"}
     st.button(
         "Open it on Trajectories",
@@ -29,6 +34,7 @@ def recommend(report: pn.Report) -> None:
 
 
 settings = session.settings()
+tolerance = settings.viewing.tolerance
 words, evidence = st.columns([6, 5], gap="medium")
 with evidence:
     sidebar.scale(
@@ -41,8 +47,8 @@ with evidence:
         "Compare the paper's filters", help="Even where they cost more than the best solver found."
     )
 with words, st.spinner("Measuring the model"):
-    request = settings.choice, settings.tolerance, settings.seed, filters
-    report = compute.report(*request, lambda finding: findings.show(finding, QUESTIONS))
+    request = settings.choice, tolerance, settings.solving.seed, filters
+    report = cache.report(*request, lambda finding: findings.show(finding, QUESTIONS))
 with words:
     findings.lead(report.findings.values())
     recommend(report)
@@ -51,18 +57,18 @@ with words:
     ]
     findings.rest(others, QUESTIONS)
     terms.explain(" ".join(finding.summary for finding in report.findings.values()))
-drawn, about = None, [f"tolerance {settings.tolerance:g}"]
+drawing, about = None, [f"tolerance {tolerance:g}"]
 with evidence:
     if found := report._statistics:
-        i = coordinates.pick_one(found.names)
-        drawn = {"view": "statistics", "coordinates": found.names[i]}
+        name = found.names[coordinates.pick_one(found.names)]
+        drawing = check.statistics.draw(report, coordinates=name)
         how_to_read = (
             f"The same {found.paths} paths at two tolerances. Where the statistics hold still, the "
             "two differ by sampling error alone."
         )
-        figures.show(statistics_chart(report, [i]), "check", how_to_read, share=0.45, about=about)
     elif (report.errors["error"] > 0).any():
-        drawn = {"view": "errors"}
+        drawing = check.errors.draw(report)
         how_to_read = "Steps whose error lies under the dotted line will do."
-        figures.show(errors_chart(report), "check", how_to_read, share=0.45, about=about)
-display.code(scripts.check(settings, filters, drawn))
+    if drawing:
+        figures.show(drawing.chart, "check", how_to_read, share=0.45, about=about)
+display.code(scripts.of_check(settings, filters, drawing))

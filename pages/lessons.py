@@ -1,14 +1,17 @@
+"""Lessons asks a question, takes a prediction, and then shows the experiment and the answer."""
+
 import streamlit as st
 
+from pages.animations import ahead
 from pages.export import web_page
-from pages.reels import ahead
 from pages.state import glossary, lesson_files, session
 from pages.widgets import buttons, display, lesson_controls
 
 lessons, problems = lesson_files.shelf()
-name = session.settings().lesson
+name = session.settings().viewing.lesson
 if name and name not in lessons:
-    problems.append(f"The link's lesson, {name[:60]}, is not on this server, and was ignored.")
+    text = f"The link's lesson, {name[:60]}, is not on this server, and was ignored."
+    problems.append(lesson_controls.UNKNOWN_LESSON.caution(text))
 display.cautions(problems)
 names = list(lessons)
 name = name if name in lessons else names[0]
@@ -19,8 +22,8 @@ for each in (name, *following):
 with st.container(key="lesson", gap="xsmall"):
     # One large figure stands beside its text. Several small ones go under it.
     if lesson.slider:
-        text, figure = st.columns([25, 75], gap="small")
-        question = prediction = text.container(gap="xsmall")
+        side, figure = st.columns([25, 75], gap="small")
+        question = prediction = side.container(gap="xsmall")
         ending = st.container() if buttons.is_narrow() else question
     else:
         question, prediction = st.columns(2, gap="large")
@@ -66,10 +69,9 @@ with ending:
     if is_open:
         lesson_controls.answer(name, lesson)
     with st.container(horizontal=True, gap="xsmall"):
-        for each in following * bool(is_open):
-            st.button(
-                "Next lesson", type="primary", on_click=session.change, kwargs={"lesson": each}
-            )
+        if following and is_open:
+            change = {"lesson": following[0]}
+            st.button("Next lesson", type="primary", on_click=session.change, kwargs=change)
         with st.popover("Glossary"):
             st.markdown(glossary.TABLE)
         st.download_button(

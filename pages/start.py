@@ -1,18 +1,20 @@
+"""Start introduces the idea with one figure and a slider, and leads on to the other pages."""
+
 import contextlib
 
 import streamlit as st
 
-from pages.reels import opening
-from pages.runtime import results
+from pages.animations import start
+from pages.runtime import drawings, subjects
 from pages.state import session
 from pages.state.catalogue import script_of
 from pages.state.descriptions import described
 from pages.state.settings import Settings
 from pages.widgets import (
+    animation,
     buttons,
     display,
     equations,
-    reels,
     scripts,
     sidebar,
     terms,
@@ -20,6 +22,7 @@ from pages.widgets import (
 )
 from pages.widgets.text import plain
 from pnsde_core.analysis.bands import verdict
+from pnsde_core.plots.views import bands, paths
 from pnsde_core.plots.words import over, percent
 
 FILTERS = {"paper": "The paper's filter", "drift_only": "Drift-only (ours)"}
@@ -35,8 +38,8 @@ WAYS_IN = {
 }
 
 
-def judged(shown: Settings) -> str:
-    """The band's record over many paths."""
+def band_record(shown: Settings) -> str:
+    """Say where the band comes from, and how often it holds the truth over many paths."""
     words = {
         None: "This band comes from a prior that nothing has tuned.",
         "mle": "This band has its scale fitted to the filter's residuals.",
@@ -44,28 +47,31 @@ def judged(shown: Settings) -> str:
     }[shown.calibration]
     if not shown.method.is_filter:
         words = "This band needs no tuning."
-    for band in results.own_band(shown).bands:
-        _, covered, ratio = band.scores[results.coordinate(shown)]
+    found, name = bands.judged(subjects.run_of(shown)), drawings.coordinate(shown)
+    for band in found.bands:
+        _, covered, ratio = band.scores[found.names.index(name)]
         words += (
-            f" Over {over(band.paths, shown.coordinate)}, with {band.steps:,} steps, it holds the "
+            f" Over {over(band.paths, name)}, with {band.steps:,} steps, it holds the "
             f"truth {percent(covered)} of the time. {verdict(covered, ratio)}"
         )
     return plain(words)
 
 
 def follow_the_slider(shown: Settings) -> Settings:
+    """Show the figure, and return the settings at which the user has left its slider."""
     # The slider keeps the reach that a model has needed, wherever it is moved.
     model, most = st.session_state.get("most_steps", (None, 0))
-    most = max(most * (model == shown.choice), opening.USUAL_MOST, shown.steps)
+    most = max(most if model == shown.choice else 0, start.USUAL_MOST_STEPS, shown.solving.steps)
     st.session_state["most_steps"] = shown.choice, most
-    slider = opening.slider_for(shown, most)
-    moved = slider.frames[reels.show(slider, "start", slider.first)][0].experiment.settings
+    slider = start.slider_for(shown, most)
+    frame = slider.frames[animation.show(slider, "start", slider.first)]
+    moved = frame[0].experiment.settings
     if moved != shown:
-        session.change(accuracy=moved.accuracy or settings.accuracy)
-        sidebar.set_steps(moved.steps)
+        session.change(accuracy=moved.solving.accuracy or settings.solving.accuracy)
+        sidebar.set_steps(moved.solving.steps)
         session.write_link()
     with downloads:
-        reels.table_button(slider, "start")
+        animation.table_button(slider, "start")
     return moved
 
 
@@ -77,7 +83,7 @@ st.markdown(
 )
 equation = st.container(key="equation-line-start")
 with display.calmly():
-    shown = results.on_start(settings)
+    shown = drawings.start_settings(settings)
     figure = st.container()
     method, downloads = st.columns([10, 1])
     method.markdown(METHOD)
@@ -87,10 +93,10 @@ with display.calmly():
         sidebar.choice(
             "Solver",
             "algorithm",
-            {"mixture": FILTERS[settings.variant], "conditional": "Conditional (ours)"},
+            {"mixture": FILTERS[settings.solving.variant], "conditional": "Conditional (ours)"},
             help,
             disabled=settings.has_state_noise,
-            value=shown.algorithm,
+            value=shown.solving.algorithm,
         )
         record = st.container()
     with figure:
@@ -98,9 +104,9 @@ with display.calmly():
     with equation:  # After the figure, which should not wait for the typesetter to load.
         equations.in_a_line(settings.choice.as_written)
     display.known_failure(shown.solver)
-    if (run := results.run(shown)).needs_other_step:
+    if (run := drawings.trajectories(shown)).needs_other_step:
         trajectory_view.offer_remedies(shown, run.cautions)
-    record.markdown(judged(shown))
+    record.markdown(band_record(shown))
 
 for column, (address, (use, icon, invitation)) in zip(st.columns(3), WAYS_IN.items(), strict=True):
     with column.container(border=True, gap=None, height="stretch"):
@@ -108,7 +114,7 @@ for column, (address, (use, icon, invitation)) in zip(st.columns(3), WAYS_IN.ite
         st.caption(invitation)
 terms.explain("SDE, band, true path, error, parabola, conditional solver", described(settings))
 
-with contextlib.suppress(ValueError):  # Already shown.
-    shown = results.on_start(session.settings())
-    plot = scripts.plot(coordinates=shown.coordinate)
-    display.code(scripts.of_runs(shown, [scripts.run_of(shown)], plot))
+with contextlib.suppress(ValueError):  # The error is already on the page.
+    shown = drawings.start_settings(session.settings())
+    drawing = drawings.draw(paths.paths, shown, coordinates=drawings.coordinate(shown))
+    display.code(scripts.of_drawings(shown, drawing))

@@ -1,12 +1,15 @@
+"""Trajectories draws a solver's paths and bands over the reference, alone or beside its pins."""
+
 from typing import Any
 
 import streamlit as st
 
-from pages.runtime import compute, results
+from pages.runtime import cache, drawings
 from pages.state import session
 from pages.state.settings import BANDS, MAX_COORDINATES_SHOWN
 from pages.widgets import coordinates, display, figures, pins, scripts, sidebar, trajectory_view
-from pnsde_core.plots.trajectories import compared_chart, paths_chart, phase_chart
+from pnsde_core.plots.views import paths
+from pnsde_core.plots.views.view import Drawing
 
 settings = session.settings()
 names = settings.choice.as_written.names
@@ -14,47 +17,41 @@ with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
     if settings.method.calibrations:
         sidebar.choice("Band", "band", BANDS, "How the band's width is set.", bare=True)
     if settings.shown_pins:
-        shown = [coordinates.pick_one(names)]
+        shown = [names[coordinates.pick_one(names)]]
     else:
-        shown = coordinates.pick_some(names, MAX_COORDINATES_SHOWN)
+        shown = [names[i] for i in coordinates.pick_some(names, MAX_COORDINATES_SHOWN)]
     st.toggle("Euler–Maruyama", help="Add it, on the same Brownian path.", **session.bound("euler"))
     pins.buttons()
 pins.say_which_rest()
 
-run = trajectory_view.solved(settings)
-caption = trajectory_view.how_to_read(run)
+caption = trajectory_view.how_to_read(trajectory_view.solve_and_warn(settings))
+options = {"coordinates": shown, "euler": settings.viewing.euler}
+over_time = drawings.draw(paths.paths, settings, own_scales=settings.viewing.own_scales, **options)
 if settings.shown_pins:
-    runs = [results.run(each) for each in settings.compared]
-    tags = pins.tags(settings)
+    tags, runs = pins.tags(settings), over_time.measured
     display.cautions(
-        f"{tag}. {caution}"
-        for tag, each, pinned in zip(tags, settings.compared, runs[:-1], strict=False)
-        for caution in (*pinned.cautions, compute.known_failure(each.choice, each.solver))
+        display.prefixed(f"{tag}.", caution)
+        for tag, pinned in zip(tags[:-1], runs[:-1], strict=True)
+        for caution in (*pinned.cautions, cache.known_failure(settings.choice, pinned.solver))
         if caution
     )
-    chart = pins.tagged(compared_chart(runs, *shown, own_scales=settings.own_scales), tags)
-    below = (
-        "Under the path: the length of each step. Below"
-        if any(each.full_path for each in runs)
-        else "Below"
-    )
+    pins.tagged(over_time.chart, tags)
+    below = "Below"
+    if any(run.full_path for run in runs):
+        below = "Under the path: the length of each step. Below"
     caption = (
         f"All columns have one Brownian path. {below}: the reference minus the mean, which a good "
         "band holds 95% of the time."
     )
-else:
-    chart = paths_chart(run, shown)
-figures.show(chart, "trajectories", caption, still=True, about=pins.about(settings))
+figures.show(over_time.chart, "trajectories", caption, still=True, about=pins.about(settings))
 
-options: dict[str, Any] = {"coordinates": [names[i] for i in shown], "euler": settings.euler}
-several = bool(settings.shown_pins)
-plots = [scripts.plot(several=several, own_scales=several and settings.own_scales, **options)]
+drawn: list[Drawing[Any]] = [over_time]
 if len(shown) > 1:
     st.markdown("##### Phase plane")
+    drawn.append(drawings.draw(paths.phase, settings, **options))
     figures.show(
-        phase_chart(run, *shown[:2]),
+        drawn[-1].chart,
         "phase-plane",
         "The same paths with time left out: the first chosen coordinate against the second.",
     )
-    plots.append(scripts.plot(view="phase", **options))
-display.code(scripts.of_runs(settings, [*map(scripts.run_of, settings.compared)], *plots))
+display.code(scripts.of_drawings(settings, *drawn))

@@ -1,18 +1,25 @@
+"""Transition compares a solver's density for one step with where the SDE really goes."""
+
 import functools
 
 import streamlit as st
 
-from pages.runtime import compute, results
+from pages.runtime import drawings, subjects
 from pages.state import session
 from pages.state.descriptions import described
 from pages.state.settings import STEPS
 from pages.widgets import coordinates, display, figures, model_controls, scripts, sidebar
 from pages.widgets.text import plain
-from pnsde_core.plots.transitions import densities_chart, means_chart
+from pnsde_core.plots.views import transitions
 from pnsde_core.plots.words import number
 
+# These shares of the draws are empirical. EKF1 is offered where EKF0's density holds no more than
+# the first, and EKF1's holds the second more. Looser values would offer it for little gain.
+POOR_SHARE, CLEAR_GAIN = 0.85, 0.1
+
 settings = session.settings()
-model, (solver, x, t, h) = settings.choice.build(), results.leap(settings)
+steps = settings.solving.steps
+model, (solver, x, t, h) = settings.choice.build(), subjects.transition_step(settings)
 about = [described(settings.changed(algorithm="marginalised"))]
 
 
@@ -20,18 +27,19 @@ def set_state(index: int, value: float) -> None:
     session.change(state=(*x[:index], value, *x[index + 1 :]))
 
 
-def offer_the_jacobian(held: float) -> None:
-    if held > 0.85 or solver.linearisation != "ekf0" or settings.has_state_noise:
+def offer_the_jacobian(share: float) -> None:
+    """Offer EKF1 if its density holds far more of the draws than the `share` that EKF0's does."""
+    if share > POOR_SHARE or solver.linearisation != "ekf0" or settings.has_state_noise:
         return
     changes = {"linearisation": "ekf1", "variant": "drift_only"}
     other = settings.changed(**changes)
-    found = results.densities(other)
-    law = found.laws.get(results.leap(other).solver)
-    if law and (better := found.share_inside(law, shown)) > held + 0.1:
+    found = subjects.subject_of(transitions.transition, other)
+    law = found.laws.get(subjects.transition_step(other).solver)
+    if law and (better := found.share_inside(law, shown)) > share + CLEAR_GAIN:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(
-                f"EKF0's density holds {held:.0%} of the draws: without the Jacobian it cannot see "
-                f"how the drift passes noise on. Drift-only EKF1's holds {better:.0%}. The "
+                f"EKF0's density holds {share:.0%} of the draws: without the Jacobian it cannot "
+                f"see how the drift passes noise on. Drift-only EKF1's holds {better:.0%}. The "
                 "conditional solver's follows the variance through the whole step.",
                 width="stretch",
             )
@@ -46,20 +54,22 @@ with st.container(horizontal=True, vertical_alignment="center"):
             step = model_controls.increment(model.x0[i])
             st.number_input(plain(name), step=step, format="%g", **binding)
         st.number_input("Time", step=h, format="%g", **session.bound("time", t))
+    names = [model.names[i] for i in shown]
     start = ", ".join(f"{model.names[i]} = {number(x[i])}" for i in shown)
     st.caption(plain(f"One step of h = {number(h)} from {start} at t = {number(t)}"))
-display.solver_warnings(solver, settings.steps)
+display.solver_warnings(solver, steps)
 
 solvers = [solver]
 with display.calmly():
-    densities = results.densities(settings)
+    one_step = drawings.draw(transitions.transition, settings, coordinates=names)
+    densities = one_step.measured
     solvers = list(densities.laws) or solvers
-    display.cautions(densities.cautions)
-    stable = [n for n in STEPS if h * settings.steps / n <= densities.stable_step < h]
+    display.cautions(one_step.cautions)
+    stable = [n for n in STEPS if h * steps / n <= densities.stable_step < h]
     if stable and densities.cautions:
         st.button(f"Use {stable[0]:,} steps", on_click=sidebar.set_steps, args=(stable[0],))
     figures.show(
-        densities_chart(densities, shown),
+        one_step.chart,
         "transition",
         "Grey is where the SDE really goes. A good transition density holds 95% of those draws in "
         "its 95% region. One that collapses to a line has no variance in that direction.",
@@ -68,26 +78,23 @@ with display.calmly():
     if solver in densities.laws:
         offer_the_jacobian(densities.share_inside(densities.laws[solver], shown))
     moments = densities.moments().assign(scaled=lambda table: table["variance"] / h**3)
-    moments = moments[moments["coordinate"].isin([model.names[i] for i in shown])]
+    moments = moments[moments["coordinate"].isin(names)]
     moments.columns = ["Coordinate", "Law", "Mean", "Variance", "Variance ÷ h³"]
     formats = {name: st.column_config.NumberColumn(format="%.3g") for name in moments.columns[2:]}
     st.dataframe(moments, hide_index=True, column_config=formats)
 
 st.markdown("##### The mean over time")
 with display.calmly():
-    part = display.first_part(settings)
+    part = display.first_part(settings).changed(algorithm="marginalised")
     with st.spinner("Solving many paths"):
-        means = compute.means(part.choice, solver, part.steps, settings.seed)
+        means = drawings.draw(transitions.means, part, coordinates=names)
     display.cautions(means.cautions)
+    biased = "biased" if model.calculus else "biased, as the paper reports of its marginalised EKF1"
     figures.show(
-        means_chart(means, shown),
+        means.chart,
         "means",
-        f"Means over {means.paths} paths. A line that stays off the grey one as h shrinks is "
-        + (
-            "biased."
-            if model.calculus
-            else "biased, as the paper reports of its marginalised EKF1."
-        ),
+        f"Means over {means.measured.paths} paths. A line that stays off the grey one as h shrinks "
+        f"is {biased}.",
         about=about,
     )
-    display.code(scripts.transition(settings, solvers, [model.names[i] for i in shown]))
+    display.code(scripts.of_transition(settings, solvers, part, means))

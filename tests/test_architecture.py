@@ -17,7 +17,7 @@ ANALYSIS = ENGINE | {"solvers", "analysis"}
 FITTING = ENGINE | {"solvers", "series", "language", "fitting"}
 CORE = ANALYSIS | FITTING | {"language", "plots", "reproduction"}
 STATE = CORE | {"pnsde_core", "streamlit", "state"}
-SLIDES = STATE | {"runtime", "player", "slides", "reels"}
+ANIMATIONS = STATE | {"runtime", "player", "animations", "reels"}
 
 # What each part may import, of the project's own parts and Streamlit.
 ALLOWED = {
@@ -42,11 +42,11 @@ ALLOWED = {
     "state": STATE,
     "runtime": STATE | {"runtime"},
     "player": STATE | {"player"},
-    "reels": SLIDES,  # SHIM: use "slides"
-    "slides": SLIDES,
-    "export": SLIDES | {"export"},
-    "widgets": SLIDES | {"widgets"},
-    "pages": SLIDES | {"export", "widgets", "pages"},
+    "reels": ANIMATIONS,  # SHIM: use "animations"
+    "animations": ANIMATIONS,
+    "export": ANIMATIONS | {"export"},
+    "widgets": ANIMATIONS | {"widgets"},
+    "pages": ANIMATIONS | {"export", "widgets", "pages"},
 }
 # Where the server enters, as it does at the pages.
 ENTRIES = {ROOT / "pages" / "runtime" / name for name in ("router.py", "startup.py")}

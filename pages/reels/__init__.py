@@ -1,4 +1,1 @@
-"""Figures that follow a slider. Each frame is drawn ahead, so the browser only swaps them.
-
-They are SVG and not plotly's, whose script alone is several megabytes and takes seconds to load.
-"""
+"""This package has moved."""  # SHIM: use pages.animations

@@ -1,37 +1,33 @@
-"""The experiments of a lesson that has no slider, as small charts."""
+"""This module draws the experiments of a lesson that has no slider, each as its page would."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import streamlit as st
 
-from pages.runtime import compute, data_requests, results, studies
-from pages.state.settings import Settings
+from pages.runtime import drawings, subjects
 from pages.state.sliders import Experiment
-from pnsde_core.analysis.convergence import study as convergence
 from pnsde_core.analysis.limits import is_quick_to_compile
-from pnsde_core.findings import warnings_among
-from pnsde_core.plots import calibration as band_plots
 from pnsde_core.plots.chart import Chart
-from pnsde_core.plots.check import check_chart
-from pnsde_core.plots.convergence import errors_chart
-from pnsde_core.plots.fit import estimates_chart
-from pnsde_core.plots.one_step import step_chart
 from pnsde_core.plots.panel import Panel, share_scale
-from pnsde_core.plots.shared_parabola import shared_parabola_chart
-from pnsde_core.plots.trajectories import compared_chart
-from pnsde_core.plots.transitions import densities_chart
+from pnsde_core.plots.views import check, convergence, fit, paths, transitions
+from pnsde_core.plots.views.view import Drawing
 
 
 class Preview(NamedTuple):
-    chart: Chart | None  # None for a page that has none, or a run that failed.
+    """A preview is an experiment's chart, with what its page would warn of."""
+
+    chart: Chart | None  # It is None for a page that has no chart, or a run that failed.
     cautions: Sequence[str] = ()
 
 
 @st.cache_resource(max_entries=32, show_spinner=False, hash_funcs={Experiment: repr})
 def previews(experiments: tuple[Experiment, ...]) -> list[Preview]:
-    """Experiments of one kind share their scales. All users get the same charts: change none."""
-    kinds = [_kind(experiment) for experiment in experiments]
+    """Return a preview of each experiment. Those of one kind share their scales.
+
+    All users get the same charts, so a caller must not change them.
+    """
+    kinds = list(map(_kind, experiments))
     found = [_preview(e, kinds.count(k) > 1) for e, k in zip(experiments, kinds, strict=True)]
     alike: dict[object, list[Panel]] = {}
     for kind, (chart, _) in zip(kinds, found, strict=True):
@@ -45,87 +41,50 @@ def previews(experiments: tuple[Experiment, ...]) -> list[Preview]:
 
 
 def _kind(experiment: Experiment) -> object:
-    settings = experiment.settings
-    model = settings.model, settings.choice.as_written.names
-    return experiment.address, settings.view, settings.stage, settings.method.spread, model
+    """Return a key that is equal for experiments whose charts are to be compared."""
+    settings, viewing = experiment.settings, experiment.settings.viewing
+    model = settings.modelling.model, settings.choice.as_written.names
+    return experiment.address, viewing.view, viewing.stage, settings.method.spread, model
 
 
 def _preview(experiment: Experiment, has_twin: bool) -> Preview:
-    settings = experiment.settings
     try:
-        match experiment.address:
-            case "start":
-                shown = results.on_start(settings)
-                ours = shown.changed(algorithm="conditional")
-                has_room = is_quick_to_compile(settings.choice.as_written)
-                return _paths(list(dict.fromkeys([shown, *[ours] * has_room])))
-            case "trajectories":
-                return _paths(settings.compared)
-            case "one-step":
-                return _one_step(settings)
-            case "calibration":
-                return _calibration(settings, alone=has_twin and not settings.shown_pins)
-            case "convergence":
-                study = studies.study(settings)
-                return Preview(errors_chart(study), convergence.cautions(study))
-            case "transition":
-                return _transition(settings)
-            case "data":
-                return _fit(settings)
-            case "check":
-                report = compute.report(settings.choice, settings.tolerance, settings.seed)
-                warned = [f.summary for f in warnings_among(report.findings.values())]
-                return Preview(check_chart(report) if len(report.errors) else None, warned)
+        drawing = _drawing(experiment, has_twin)
     except ValueError as error:
         return Preview(None, [str(error)])
-    return Preview(None)
+    return Preview(drawing.chart if drawing.chart.panels else None, drawing.cautions)
 
 
-def _paths(compared: list[Settings]) -> Preview:
-    runs = [results.run(each) for each in compared]
-    chart = compared_chart(runs, results.coordinate(compared[-1]), height=420)
-    return Preview(chart, [caution for run in runs for caution in run.cautions])
-
-
-def _one_step(settings: Settings) -> Preview:
-    i = results.coordinate(settings)
-    if not settings.method.is_filter:
-        shared = results.landings(settings)
-        return Preview(shared_parabola_chart(shared, i), shared.cautions)
-    one, ends = results.inside_step(settings)
-    return Preview(step_chart(one, i, settings.stage, ends), one.cautions)
-
-
-def _calibration(settings: Settings, *, alone: bool) -> Preview:
-    i = results.coordinate(settings)
-    name, mixture = settings.choice.as_written.names[i], settings.solver_named("mixture")
-    if settings.view == "steps":
-        return Preview(band_plots.widths_chart(results.widths(settings).tables, name))
-    if settings.view == "budget":
-        budget = compute.budget(settings.choice, settings.steps, settings.seed)
-        return Preview(band_plots.budget_chart(budget, name))
-    if settings.view == "sweep":
-        balanced = compute.balanced_etas(settings.choice, mixture, settings.steps, settings.seed)
-        return Preview(band_plots.sweep_chart(balanced, mixture))
-    found = [results.own_band(settings)] if alone else results.comparisons(settings)
-    cautions = [c for each in found for c in (*each.failed.values(), *each.cautions)]
-    if not (bands := [band for each in found for band in each.bands]):
-        return Preview(None, cautions)
-    if settings.view == "path":
-        return Preview(band_plots.one_path_chart(bands, name, i), cautions)
-    return Preview(band_plots.many_paths_chart(bands, found[0].names), cautions)
-
-
-def _fit(settings: Settings) -> Preview:
-    fit = data_requests.of_example(settings)
-    if fit is None or fit.estimates.empty:
-        return Preview(None)
-    truth = {} if settings.data else settings.choice.build().params
-    warned = [f.summary for f in warnings_among(fit.findings.values())]
-    return Preview(estimates_chart(fit, truth), warned)
-
-
-def _transition(settings: Settings) -> Preview:
-    found = results.densities(settings)
-    shown = [found.names.index(name) for name in (settings.coordinates or found.names)[:2]]
-    return Preview(densities_chart(found, shown), found.cautions)
+def _drawing(experiment: Experiment, has_twin: bool) -> Drawing[Any]:
+    """Draw the main figure of the experiment's page. A band that has a twin needs no rivals."""
+    settings = experiment.settings.changed(own_scales=False)
+    name, names = drawings.coordinate(settings), settings.choice.as_written.names
+    match experiment.address:
+        case "start":
+            compared = [drawings.start_settings(settings)]
+            if settings.method.is_filter and is_quick_to_compile(settings.choice.as_written):
+                compared.append(compared[0].changed(algorithm="conditional"))
+            runs = list(map(subjects.run_of, compared))
+            return paths.paths.draw(runs, coordinates=name, is_compact=True)
+        case "trajectories":
+            euler = settings.viewing.euler
+            return drawings.draw(
+                paths.paths, settings, coordinates=name, euler=euler, is_compact=True
+            )
+        case "one-step":
+            return drawings.inside_step(settings)
+        case "calibration":
+            return drawings.calibration(settings, alone=has_twin and not settings.shown_pins)
+        case "convergence":
+            return drawings.draw(convergence.errors, settings)
+        case "transition":
+            shown = (settings.viewing.coordinates or names)[:2]
+            return drawings.draw(transitions.transition, settings, coordinates=shown)
+        case "data":
+            return drawings.draw(fit.estimates, settings)
+        case "check":
+            report = subjects.subject_of(check.errors, settings)
+            if report.errors.empty:
+                return Drawing(Chart([]), report, check.warnings_in(report))
+            return check.usual_view(report).draw(report, coordinates=names[0])
+    return Drawing(Chart([]), None)

@@ -1,4 +1,4 @@
-"""The pages. Their keys are their addresses, which links rely on."""
+"""This module lists the pages. Their keys are their addresses, which links rely on."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +12,9 @@ _LEARN, _EXPLORE, _CHECK = "Learn", "Explore", "Check your model"
 
 
 class Page(NamedTuple):
-    group: str  # In the navigation.
+    """This says how a page appears in the navigation, and what its frame shows."""
+
+    group: str
     title: str
     heading: str
     controls: frozenset[str]  # The sidebar's controls that have an effect there.

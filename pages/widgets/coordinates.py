@@ -1,15 +1,16 @@
-"""The controls that pick which coordinates a page draws."""
+"""These controls pick the coordinates that a page draws. A model with only one gets none."""
 
 from collections.abc import Sequence
 
 import streamlit as st
 
-from pages.runtime import results
+from pages.runtime import drawings
 from pages.state import session
 
 
 def pick_one(names: Sequence[str]) -> int:
-    name = names[results.coordinate(session.settings())]
+    """Offer a choice of one coordinate, and return its position."""
+    name = drawings.coordinate(session.settings())
     if len(names) > 1:
         st.selectbox(
             "Coordinate",
@@ -23,7 +24,8 @@ def pick_one(names: Sequence[str]) -> int:
 
 
 def pick_some(names: Sequence[str], most: int) -> list[int]:
-    chosen = list(session.settings().coordinates or names)[:most]
+    """Offer a choice of up to `most` coordinates, and return their positions."""
+    chosen = list(session.settings().viewing.coordinates or names)[:most]
     if len(names) > 1:
         st.multiselect(
             "Coordinates",

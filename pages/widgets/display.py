@@ -1,4 +1,4 @@
-"""How every page shows a script and a problem."""
+"""This module shows what every page has besides its figures: its code, warnings and errors."""
 
 import contextlib
 import itertools
@@ -10,14 +10,16 @@ from streamlit.delta_generator import DeltaGenerator
 from streamlit.errors import StreamlitDuplicateElementKey
 
 import pnsde_core as pn
-from pages.runtime import compute
+from pages.runtime import cache
 from pages.state import session
 from pages.state.settings import WITH_TOLERANCE, Settings
 from pages.widgets.text import plain
+from pnsde_core.analysis.failures import dependence_on_units
 from pnsde_core.cautions import Caution
 
 
 def code(script: str) -> None:
+    """Offer the script that draws the page's figures."""
     with st.expander("Show the code", icon=":material/code:"):
         st.code(script)
 
@@ -40,9 +42,17 @@ def cautions(messages: Iterable[str]) -> None:
         coded(*distinct).warning("  \n".join(map(plain, distinct)), icon=":material/warning:")
 
 
-def first_part(settings: Settings, steps: int = 512) -> Settings:
-    if (part := settings.first_part(steps)) != settings:
-        st.caption(f"Equal steps are costly here, so this view ends at t = {part.t1:.3g}.")
+def prefixed(prefix: str, message: str) -> str:
+    """Return the message after a prefix. A caution keeps its code."""
+    text = f"{prefix} {message}"
+    return message.code.caution(text) if isinstance(message, Caution) else text
+
+
+def first_part(settings: Settings, steps: int | None = None) -> Settings:
+    """Return `settings.first_part(steps)`, and say so if that shortens the span."""
+    part = settings.first_part(steps) if steps else settings.first_part()
+    if part != settings:
+        st.caption(f"Equal steps are costly here, so this view ends at t = {part.choice.t1:.3g}.")
     return part
 
 
@@ -54,7 +64,8 @@ def offer(message: str, label: str, **changes: Any) -> None:
 
 
 def offer_tolerance() -> None:
-    # One page can fail in several places.
+    """Show a button that opens Trajectories with a tolerance."""
+    # One page can fail in several places, and each button needs a key of its own.
     offers = st.session_state["tolerance_offers"] = st.session_state.get("tolerance_offers", 0) + 1
     st.button(
         "Use a tolerance",
@@ -67,20 +78,24 @@ def offer_tolerance() -> None:
 
 
 def known_failure(solver: pn.Solver, label: str = "Switch to drift-only", **changes: Any) -> None:
-    if reason := compute.known_failure(session.settings().choice, solver):
+    """Warn if this solver is known to fail on the model, and offer the changes that cure it."""
+    if reason := cache.known_failure(session.settings().choice, solver):
         offer(reason, label, **(changes or {"variant": "drift_only"}))
 
 
 def solver_warnings(solver: pn.Solver, steps: int) -> None:
-    """What is known to go wrong with the page's own solver, each with its remedy."""
+    """Warn of all that is known to go wrong with the page's solver, each with its remedy."""
     known_failure(solver)
-    if reason := compute.dependence_on_units(session.settings().choice, solver, steps):
+    if reason := cache.of_model(dependence_on_units, session.settings().choice, solver, steps):
         offer(reason, "Switch to EKF0", linearisation="ekf0")
 
 
 @contextlib.contextmanager
 def calmly() -> Iterator[None]:
-    """The library's errors name a cause and a remedy, so they are shown as they are."""
+    """Show a `ValueError` as a message, and go on with the page.
+
+    The library's errors name a cause and a remedy, so they are shown as they are.
+    """
     try:
         yield
     except ValueError as error:

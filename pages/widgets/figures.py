@@ -1,4 +1,4 @@
-"""How every page shows a figure: with how to read it, its terms and its downloads."""
+"""This module shows a chart, together with its caption, its terms and its downloads."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,12 +9,14 @@ from pages.state import descriptions, session
 from pages.state.catalogue import PAGES
 from pages.state.descriptions import described
 from pages.widgets import buttons, terms
-from pnsde_core.plots.chart import Chart
-from pnsde_core.plots.layout import PAGE_WIDTH
+from pnsde_core.plots.chart import PAGE_WIDTH, Chart
 
 _UNWANTED = ["toImage", "select2d", "lasso2d", "zoomIn2d", "zoomOut2d", "autoScale2d"]
 _PLOTLY = {"displaylogo": False, "modeBarButtonsToRemove": _UNWANTED}
-_LOOSE = 3  # A held axis that is this many times too long can be let go.
+# A button offers to fit a still axis once it is this many times too long. The ratio is empirical:
+# a smaller one would show the button at nearly every move of a slider.
+_TOO_LONG = 3
+_ROOM_FOR_TOOLS = 0.8  # A figure with more of the page's width has its tools beside its caption.
 
 
 def show(
@@ -28,15 +30,23 @@ def show(
     model: Any = None,
     on_click: Callable[[int, int], None] | None = None,
 ) -> None:
-    """`share` is that of the page's width. With `still`, the axes hold while a slider moves.
+    """Show a chart with the caption `how_to_read`.
 
-    An export names the solver by `about` and the typed `model`, in place of the sidebar's.
+    Args:
+        chart: The chart.
+        name: The name of its downloads, which must be unique on the page.
+        how_to_read: Its caption.
+        share: Its share of the page's width.
+        still: Whether its axes hold still while a slider moves.
+        about: The solvers that a saved picture names, in place of the sidebar's.
+        model: The typed model that a saved picture names, in place of the sidebar's.
+        on_click: A function that gets the column and the row of a cell that is clicked.
     """
-    solvers = [_own_solver()] if about is None else about
-    is_loose = still and _hold(chart, name)
+    solvers = [_sidebar_solver()] if about is None else about
+    is_too_long = still and _keep_axes_still(chart, name)
     with st.container(key=f"figure-{name}", gap="xxsmall"):
         plot(chart, name, how_to_read, share=share, on_click=on_click)
-        text, tools = st.columns([3, 1], gap="xsmall") if share > 0.8 else (st, st)
+        text, tools = st.columns([3, 1], gap="xsmall") if share > _ROOM_FOR_TOOLS else (st, st)
         with text.container(gap="xxsmall"):
             st.markdown(f":small[{how_to_read}]")
             terms.explain(f"{how_to_read} {chart.wording}", " ".join(solvers))
@@ -45,13 +55,13 @@ def show(
             if chart.can_part_scales:
                 help = "Give each column's error an axis of its own."
                 st.toggle("Own error scales", help=help, **session.bound("own_scales"))
-            if is_loose:
-                held = st.session_state["axes"]
-                st.button("Fit the axes", key=f"fit-{name}", on_click=held.pop, args=(name, None))
+            if is_too_long:
+                ranges = st.session_state["axes"]
+                st.button("Fit the axes", key=f"fit-{name}", on_click=ranges.pop, args=(name, None))
 
 
 def downloads(chart: Chart, name: str, about: list[str]) -> None:
-    """For the chart in the container whose key is figure-`name`."""
+    """Offer the numbers and the picture of the chart in the container keyed figure-`name`."""
     st.download_button(
         "CSV",
         lambda: chart.table().to_csv(index=False),
@@ -71,7 +81,7 @@ def plot(
     share: float = 1.0,
     on_click: Callable[[int, int], None] | None = None,
 ) -> None:
-    """The chart alone. `on_click` gets the column and the row of a grid's cell."""
+    """Show the chart alone. `on_click` gets the column and the row of a grid's cell."""
 
     def clicked() -> None:
         if on_click and (points := st.session_state[key]["selection"]["points"]):
@@ -82,24 +92,26 @@ def plot(
     st.plotly_chart(figure, config=_PLOTLY, key=key, alt=alt, **clicks)
 
 
-def _hold(chart: Chart, name: str) -> bool:
-    """Keep the axes still while a slider moves. Returns whether one is now far too long."""
+def _keep_axes_still(chart: Chart, name: str) -> bool:
+    """Give the axes their last ranges, and return whether one is now far too long."""
+    # The axes start afresh when anything changes that is not on a slider.
     scene = (
         session.settings().changed(theta=0, eta=1, steps=4, step=1, accuracy=1),
         len(chart.panels),
     )
-    last_scene, held = st.session_state.setdefault("axes", {}).get(name, (None, None))
+    last_scene, last_ranges = st.session_state.setdefault("axes", {}).get(name, (None, None))
     needed = [panel.extent() for panel in chart.panels]
-    ranges = chart.hold(held if last_scene == scene else None)
+    ranges = chart.hold(last_ranges if last_scene == scene else None)
     st.session_state["axes"][name] = scene, ranges
     return any(
-        kept[1] - kept[0] > _LOOSE * (own[1] - own[0]) > 0
-        for kept, own in zip(ranges, needed, strict=True)
-        if kept and own
+        kept[1] - kept[0] > _TOO_LONG * (need[1] - need[0]) > 0
+        for kept, need in zip(ranges, needed, strict=True)
+        if kept and need
     )
 
 
-def _own_solver() -> str:
+def _sidebar_solver() -> str:
+    """Describe the chosen solver, by those of its settings that have an effect on this page."""
     settings, controls = session.settings(), PAGES[st.session_state["address"]].controls
     settings = settings if "stepping" in controls else settings.on_equal_steps
     return described(settings, with_steps="steps" in controls)

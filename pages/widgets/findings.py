@@ -1,10 +1,11 @@
-"""A list of findings, for the model check and for a fit."""
+"""This module shows a list of findings, for the model check and for a fit."""
 
 from collections.abc import Iterable, Mapping
 
 import streamlit as st
 
 import pnsde_core as pn
+from pages.widgets import display
 from pages.widgets.text import plain
 from pnsde_core.findings import NOTHING, warnings_among
 
@@ -16,17 +17,18 @@ _BADGES = {
 
 
 def lead(findings: Iterable[pn.Finding]) -> None:
-    """The first warning, and what to do about it. Findings are in order, so that is the root."""
+    """Show the first warning and its remedy. Findings are in order, so it is the root cause."""
     if warnings := warnings_among(findings):
         count = "One warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
         first = f"**{count}.** {plain(warnings[0].summary)}"
-        st.warning(
+        display.coded(warnings[0].summary).warning(
             f"{first}\n\n**First:** {plain(warnings[0].next_step)}", icon=":material/warning:"
         )
 
 
 def show(finding: pn.Finding, questions: Mapping[str, str]) -> None:
-    with st.container(gap=None):
+    """Show one finding under its question, which `questions` gives for its topic."""
+    with display.coded(finding.summary), st.container(gap=None):
         heading = f"{_BADGES[finding.verdict]} **{questions[finding.topic]}**"
         st.markdown(f"{heading}  \n{plain(finding.summary)}")
         if finding.next_step != NOTHING:
@@ -34,7 +36,7 @@ def show(finding: pn.Finding, questions: Mapping[str, str]) -> None:
 
 
 def rest(findings: Iterable[pn.Finding], questions: Mapping[str, str]) -> None:
-    """All but the first warning, with those that passed folded away."""
+    """Show all but the first warning, with those that passed folded away."""
     by_verdict: dict[str, list[pn.Finding]] = {verdict: [] for verdict in (*_BADGES, "skipped")}
     for finding in findings:
         by_verdict[finding.verdict].append(finding)

@@ -1,41 +1,48 @@
-"""A lesson's experiments and answer, and the way between a lesson and the full pages."""
+"""This module shows a lesson's experiments and answer, and leads to the full pages and back."""
 
 import itertools
 
 import streamlit as st
 
-from pages.reels.shooting import reel_of
+from pages.animations.frames import animation_of
 from pages.runtime.previews import Preview, previews
 from pages.state import descriptions, lesson_files, session
 from pages.state.lesson_files import Lesson
 from pages.state.sliders import Experiment, Slider
-from pages.widgets import display, equations, figures, reels, terms
+from pages.widgets import animation, display, equations, figures, terms
 from pages.widgets.text import plain
+from pnsde_core.cautions import Code
 from pnsde_core.plots.chart import Chart
 
-_ROOM = 6  # Columns of panels, in the page's width.
+UNKNOWN_LESSON = Code("unknown-lesson")
+
+# Widths are counted in columns of panels. These are empirical, and trade the size of each chart
+# against having the charts that are to be compared in one row.
+_ROW_WIDTH = 6
+_AXIS_WIDTH = 0.5
+_WIDEST_OF_A_PAIR = 3.5
 
 
 def moving_figure(name: str, lesson: Lesson, slider: Slider) -> None:
+    """Show the figure that follows the lesson's slider, with links to its panels' pages."""
     st.markdown(lesson.instructions)
-    places, label = st.session_state.setdefault("frames", {}), "lesson"
-    at = places[name, slider.values] = reels.show(
-        slider, label, places.get((name, slider.values), slider.first)
-    )
-    panels = {shot.experiment[1:]: shot.experiment for shot in reversed(slider.frames[at])}
+    positions, key = st.session_state.setdefault("frames", {}), (name, slider.values)
+    at = positions[key] = animation.show(slider, "lesson", positions.get(key, slider.first))
+    # Panels with the same page and settings get one link, under the first one's label.
+    panels = {spec.experiment[1:]: spec.experiment for spec in reversed(slider.frames[at])}
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.caption("As a full page:", width="content")
         for k, experiment in enumerate([*reversed(panels.values()), *lesson.further]):
-            own = k < len(panels)
-            _full_page(name, experiment, plain(experiment.label) if own else experiment.label, k)
-        reels.table_button(slider, label)
-    terms.explain(f"{lesson.question} {lesson.instructions} {reel_of(slider).wording}")
+            label = plain(experiment.label) if k < len(panels) else experiment.label
+            _full_page(name, experiment, label, k)
+        animation.table_button(slider, "lesson")
+    terms.explain(f"{lesson.question} {lesson.instructions} {animation_of(slider).wording}")
     for k, model in enumerate(slider.models):
         equations.in_a_line(model, key=f"-{k}")
 
 
 def experiments(name: str, lesson: Lesson) -> None:
-    """For a lesson with no slider."""
+    """Show each experiment of a lesson that has no slider, as a small chart."""
     with st.spinner("Running the experiments"):
         shown = previews(tuple(lesson.experiments))
     for row in _rows(shown, [experiment.address for experiment in lesson.experiments]):
@@ -58,23 +65,30 @@ def experiments(name: str, lesson: Lesson) -> None:
 
 def _chart(chart: Chart, experiment: Experiment, k: int, share: float) -> None:
     with st.container(key=f"figure-experiment-{k}", gap="xxsmall"):
-        figures.plot(chart, f"{session.settings().lesson}.{k}", experiment.label, share=share)
+        figures.plot(
+            chart, f"{session.settings().viewing.lesson}.{k}", experiment.label, share=share
+        )
         with st.container(horizontal=True, gap="xsmall"):
             about = descriptions.about(experiment.settings, [experiment.label])
             figures.downloads(chart, f"experiment-{k}", about)
 
 
 def answer(name: str, lesson: Lesson) -> None:
+    """Offer the answer, and mark the student's prediction if the lesson has a right one."""
     with st.expander("What it shows", icon=":material/lightbulb:", key=f"answer.{name}"):
         if prediction := st.session_state.get(f"prediction.{name}"):
-            mark = ":blue-badge[:material/check: Right]" * (prediction in lesson.right)
-            mark = mark or ":orange-badge[:material/close: Not this time]" * bool(lesson.right)
+            mark = ""
+            if prediction in lesson.right:
+                mark = ":blue-badge[:material/check: Right]"
+            elif lesson.right:
+                mark = ":orange-badge[:material/close: Not this time]"
             st.markdown(f"{mark} You predicted: {prediction}")
         st.markdown(lesson.answer)
 
 
 def way_back() -> None:
-    if (name := session.settings().lesson) and name in lesson_files.shelf().lessons:
+    """On a page that a lesson has opened, offer to return to the lesson or to end it."""
+    if (name := session.settings().viewing.lesson) and name in lesson_files.shelf().lessons:
         st.button(
             "Back to the lesson",
             icon=":material/school:",
@@ -91,16 +105,15 @@ def way_back() -> None:
 
 
 def _width(preview: Preview) -> float:
-    """A chart needs room for its axis too."""
-    return 0.5 + len(preview.chart.columns) if preview.chart else 1.5
+    return _AXIS_WIDTH + (len(preview.chart.columns) if preview.chart else 1)
 
 
 def _rows(shown: list[Preview], addresses: list[str]) -> list[list[int]]:
-    """Neighbours from one page stay in one row, if they can."""
+    """Sort the previews' numbers into rows. Neighbours from one page share a row if they can."""
 
     def fit(row: list[int]) -> bool:
         widths = [_width(shown[k]) for k in row]
-        return sum(widths) <= _ROOM or (len(widths) <= 2 and max(widths) <= 3.5)
+        return sum(widths) <= _ROW_WIDTH or (len(widths) <= 2 and max(widths) <= _WIDEST_OF_A_PAIR)
 
     rows: list[list[int]] = []
     for _, group in itertools.groupby(range(len(shown)), addresses.__getitem__):
@@ -114,6 +127,8 @@ def _rows(shown: list[Preview], addresses: list[str]) -> list[list[int]]:
 
 
 def _full_page(name: str, experiment: Experiment, label: str, k: int) -> None:
+    """Show a button that opens the experiment on its page."""
+
     def set_up() -> None:
         session.begin_experiment(experiment.settings)
         session.go_to(experiment.address, lesson=name)

@@ -1,139 +1,188 @@
-"""Short scripts, on the library's public interface, that draw what the pages show."""
+"""This module writes the scripts of "Show the code", which use only the public interface.
 
-from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+A script solves a drawing's runs again, and passes `pn.plot` the arguments that made the drawing.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import pnsde_core as pn
-from pages.runtime import compute, results, studies
+from pages.runtime import studies, subjects
 from pages.runtime.data_requests import Request
 from pages.state.settings import TYPED, ModelChoice, Settings
-from pnsde_core.analysis.bands import Recipe
 from pnsde_core.analysis.reference.stand_in import STAND_IN
-from pnsde_core.analysis.reference.truth import BASE_STEPS, Reference
+from pnsde_core.analysis.reference.truth import BASE_STEPS, Reference, Truth
 from pnsde_core.fitting.simulation.examples import ROWS, Simulated
+from pnsde_core.plots.views import convergence, paths
+from pnsde_core.plots.views.runs import SolverRun
+from pnsde_core.plots.views.view import Drawing, View
 from pnsde_core.solvers.solver import method_of
-from pnsde_core.solvers.table import Spread
+
+Paragraph = list[str]
 
 
-class Run(NamedTuple):
-    recipe: Recipe
-    steps: int
-    reference: Reference
+def of_drawings(settings: Settings, *drawings: Drawing[Any]) -> str:
+    """Return a script that solves the first drawing's runs, and plots each drawing.
+
+    The later drawings must show the same runs, or only the last of them.
+    """
+    return _script(settings, *_solved(settings, drawings[0].runs), list(map(_plot_runs, drawings)))
 
 
-def run_of(settings: Settings, *, many: bool = False) -> Run:
-    many = many or settings.method.spread is Spread.LAW
-    request = settings.choice, settings.path_solver, settings.path_steps, settings.seed
-    recipe = results.recipe(settings)
-    if recipe.method and not many:  # A path that is lost is not calibrated.
-        recipe = recipe._replace(method=results.run(settings).calibration)
-    return Run(recipe, settings.path_steps, compute.reference(*request, many=many))
-
-
-def solved(settings: Settings, runs: Sequence[Run]) -> list[list[str]]:
-    """Paragraphs that define `solution` and `truth` or, for several runs, lists of them."""
-    paragraphs, last = [["solutions, truths = [], []"]] * (len(runs) > 1), None
-    for (solver, calibration), steps, reference in runs:
-        lines = _reference(settings.seed, reference) if reference != last else []
-        noise = f"brownian=fine.coarsen({reference.fine_steps // steps}), seed={settings.seed}"
-        if solver.tolerance:
-            noise = f"steps={steps}, brownian=fine, seed={settings.seed}"
-        lines.append(f"solver = {_solver(solver)}")
-        lines.append(f"solution = pn.solve(model, solver, {noise}, throw=False)")
-        if calibration:
-            lines.append(f"solution = pn.calibrate(solution, {calibration!r})")
-        if len(runs) > 1:
-            lines += ["solutions.append(solution)", "truths.append(truth)"]
-        paragraphs, last = [*paragraphs, lines], reference
-    return paragraphs
-
-
-def plot(*, several: bool = False, fine: bool = False, **options: Any) -> str:
-    arguments = ["solutions, truths" if several else "solution, truth"]
-    arguments += [f"{name}={value!r}" for name, value in options.items() if value]
-    return f"pn.plot({', '.join(arguments + ['brownian=fine'] * fine)}).show()"
-
-
-def of_runs(settings: Settings, runs: Sequence[Run], *plots: str) -> str:
-    return script(settings, *solved(settings, runs), list(plots))
-
-
-def convergence(settings: Settings) -> str:
-    *_, solvers, steps, reference, paths = studies.design(settings)
-    options = f"paths={paths}, seed={settings.seed}, reference={reference!r}"
+def of_study(settings: Settings, *drawings: Drawing[pn.Study]) -> str:
+    """Return a script that runs the convergence study, and plots each drawing."""
+    design = studies.design(settings)
+    options = f"paths={design.paths}, seed={settings.solving.seed}, reference={design.reference!r}"
     lines = [
-        f"study = pn.convergence(model, solvers, {steps or None}, {options})",
+        f"study = pn.convergence(model, solvers, {design.steps or None}, {options})",
         "print(study.fits)",
-        "pn.plot(study).show()",
-        "pn.plot(study, view='run-time').show()",
+        *(_plot("study", each.arguments, default=convergence.errors) for each in drawings),
     ]
-    return script(settings, _listed(solvers), lines)
+    return _script(settings, _listed(design.solvers), lines)
 
 
-def transition(settings: Settings, solvers: Sequence[pn.Solver], shown: Sequence[str]) -> str:
-    _, x, t, h = results.leap(settings)
+def of_transition(
+    settings: Settings, solvers: Sequence[pn.Solver], part: Settings, means: Drawing[Any]
+) -> str:
+    """Return a script that draws these solvers' densities, and then the means over `part`."""
+    _, x, t, h = subjects.transition_step(settings)
+    seed = settings.solving.seed
     step = [
         f"x, t, h = {list(x)}, {t!r}, {h!r}",
         "laws = [pn.transition(model, solver, x, t, h) for solver in solvers]",
         "step = model.with_span(t, t + h)",
-        f"ends = [pn.solve(step, solver, 1, seed={settings.seed}, x0=[x]) for solver in solvers]",
-        f"pn.plot(ends, view='transition', coordinates={list(shown)!r}).show()",
+        f"ends = [pn.solve(step, solver, 1, seed={seed}, x0=[x]) for solver in solvers]",
+        _plot("ends", {**means.arguments, "view": "transition"}),
     ]
-    part = settings.first_part().on_equal_steps.changed(algorithm="marginalised")
-    over_time = solved(part, [run_of(part, many=True)])
-    if part.t1 != settings.t1:
-        over_time.insert(0, [f"model = model.with_span(model.t0, {part.t1!r})"])
-    means = [plot(view="means", coordinates=list(shown))]
-    return script(settings, _listed(solvers), step, *over_time, means)
+    over_time = _solved(part, means.runs)
+    if part.choice.t1 != settings.choice.t1:
+        over_time.insert(0, [f"model = model.with_span(model.t0, {part.choice.t1!r})"])
+    return _script(settings, _listed(solvers), step, *over_time, [_plot_runs(means)])
 
 
-def check(settings: Settings, filters: bool, drawn: dict[str, str] | None) -> str:
-    options = f"tolerance={settings.tolerance!r}, seed={settings.seed}" + ", filters=True" * filters
+def of_check(settings: Settings, filters: bool, drawing: Drawing[pn.Report] | None) -> str:
+    """Return a script that checks the model, and plots the evidence if there is any."""
+    options = f"tolerance={settings.viewing.tolerance!r}, seed={settings.solving.seed}"
+    if filters:
+        options += ", filters=True"
     lines = [f"report = pn.check(model, {options})", "print(report)"]
-    if drawn:
-        lines.append(f"pn.plot(report{''.join(f', {k}={v!r}' for k, v in drawn.items())}).show()")
-    return script(settings, lines)
+    if drawing:
+        lines.append(_plot("report", drawing.arguments))
+    return _script(settings, lines)
 
 
-def simulation(truth: ModelChoice, found: Simulated, seed: int) -> list[str]:
-    model, each = truth.build(), found.substeps
+def simulation(truth: ModelChoice, found: Simulated, seed: int) -> Paragraph:
+    """Return the lines that simulate these data again, as `data`."""
+    model, substeps = truth.build(), found.substeps
     first, last = found.first, found.first + len(found.data)
     return [
         *_model(truth),
         f"model = model.with_span({model.t0!r}, {model.t0 + ROWS * found.gap!r})",
-        f"fine = pn.sample_brownian(model, {ROWS * each}, seed={seed})",
-        f"path = pn.reference(model, fine)[0, ::{each}][{first}:{last}]",
+        f"fine = pn.sample_brownian(model, {ROWS * substeps}, seed={seed})",
+        f"path = pn.reference(model, fine)[0, ::{substeps}][{first}:{last}]",
         f"times = [model.t0 + {found.gap!r} * k for k in range({first}, {last})]",
         "data = pd.DataFrame(path, times, model.names)",
     ]
 
 
-def fit(request: Request, data: list[str], view: dict[str, Any], has: Collection[str]) -> str:
-    """`has` may name a truth, a correction and a forecast."""
+def fit(request: Request, data: Paragraph, view: dict[str, Any], has: Collection[str]) -> str:
+    """Return a script that runs the lines `data`, fits the model and plots the fit.
+
+    `view` holds options for every plot. `has` may name a "truth", a "correction" and a "forecast".
+    """
     given = request.options().items()
     spelled = (f"    {k}={_solver(v) if k == 'solver' else repr(v)}," for k, v in given)
     call = ["fit = pn.fit(", "    model,", "    data,", *spelled, ")", "print(fit)"]
-    call += ["print(fit.corrected())"] * ("correction" in has)
-    shown = "".join(f", {name}={value!r}" for name, value in view.items() if value is not None)
-    views = ["residuals", "simulations", *["forecast"] * ("forecast" in has)]
-    options = [", truth=data" * ("truth" in has), *(f", view={name!r}" for name in views)]
-    plots = [f"pn.plot(fit{option}{shown}).show()" for option in options]
-    imports = ["import pandas as pd"] * any("pd." in line for line in data)
-    return _joined([*imports, "import pnsde_core as pn"], data, _model(request.choice), call, plots)
+    if "correction" in has:
+        call.append("print(fit.corrected())")
+    others = ["residuals", "simulations"]
+    if "forecast" in has:
+        others.append("forecast")
+    plots = [_plot("fit, truth=data" if "truth" in has else "fit", view)]
+    plots += [_plot("fit", {"view": name, **view}) for name in others]
+    imports = ["import pnsde_core as pn"]
+    if any("pd." in line for line in data):
+        imports.insert(0, "import pandas as pd")
+    return _joined(imports, data, _model(request.choice), call, plots)
 
 
-def script(settings: Settings, *paragraphs: list[str]) -> str:
+def _script(settings: Settings, *paragraphs: Paragraph) -> str:
     return _joined(["import pnsde_core as pn"], _model(settings.choice), *paragraphs)
 
 
-def _joined(*paragraphs: list[str]) -> str:
+def _joined(*paragraphs: Paragraph) -> str:
     return "\n\n".join("\n".join(lines) for lines in paragraphs) + "\n"
 
 
-def _model(choice: ModelChoice) -> list[str]:
+def _plot(result: str, arguments: Mapping[str, Any], default: View[Any] | None = None) -> str:
+    """Return a call of `pn.plot`, without the arguments that change nothing."""
+    given = {name: v for name, v in arguments.items() if v is not None and v is not False}
+    if default and given["view"] == default.name:
+        del given["view"]
+    return f"pn.plot({', '.join([result, *(f'{k}={v!r}' for k, v in given.items())])}).show()"
+
+
+def _plot_runs(drawing: Drawing[Any]) -> str:
+    arguments = dict(drawing.arguments)
+    if not drawing.chart.can_part_scales:
+        arguments.pop("own_scales", None)
+    if drawing.shows_fine_path:
+        arguments["brownian"] = _Variable("fine")
+    result = "solutions, truths" if len(drawing.runs) > 1 else "solution, truth"
+    return _plot(result, arguments, default=paths.paths)
+
+
+class _Variable(str):
+    """This is a name in the script, which is written without quotes."""
+
+    __repr__ = str.__str__
+
+
+def _solved(settings: Settings, runs: Sequence[SolverRun]) -> list[Paragraph]:
+    """Return paragraphs that define `solution` and `truth` or, for several runs, lists of them."""
+    paragraphs = [["solutions, truths = [], []"]] if len(runs) > 1 else []
+    seed, last_reference = settings.solving.seed, None
+    for run in runs:
+        reference = run.measure(_provenance)
+        lines = _reference(seed, reference) if reference != last_reference else []
+        if run.solver.tolerance:
+            noise = f"steps={run.steps}, brownian=fine"
+        else:
+            noise = f"brownian=fine.coarsen({reference.fine_steps // run.steps})"
+        lines.append(f"solver = {_solver(run.solver)}")
+        lines.append(f"solution = pn.solve(model, solver, {noise}, seed={seed}, throw=False)")
+        if run.calibration:
+            lines.append(f"solution = pn.calibrate(solution, {run.calibration!r})")
+        if len(runs) > 1:
+            lines += ["solutions.append(solution)", "truths.append(truth)"]
+        paragraphs.append(lines)
+        last_reference = reference
+    return paragraphs
+
+
+def _provenance(truth: Truth) -> Reference:
+    return truth.reference
+
+
+def _reference(seed: int, reference: Reference) -> Paragraph:
+    """Return the lines that define the fine Brownian paths `fine`, and `truth` on them."""
+    method, fine_steps, count, is_adaptive, stand_in_steps = reference
+    lines = [f"fine = pn.sample_brownian(model, {BASE_STEPS}, paths={count}, seed={seed})"]
+    if fine_steps != BASE_STEPS:
+        lines.append(f"fine = pn.sample_brownian(model, {fine_steps}, seed={seed}, given=fine)")
+    if is_adaptive:
+        return [*lines, "truth = None  # plot solves the same paths again, in far more detail."]
+    if stand_in_steps:
+        options = f"brownian=fine, seed={seed}, throw=False"
+        call = f"pn.solve(model, {_solver(STAND_IN)}, {stand_in_steps}, {options})"
+        return [*lines, f"truth = {call}.mean  # Equal steps fail on this model."]
+    return [*lines, f"truth = pn.reference(model, fine, {method!r}, throw=False)"]
+
+
+def _model(choice: ModelChoice) -> Paragraph:
     lines = [f"model = pn.load_model({choice.name!r})"]
     if choice.name == TYPED:
-        # Through repr, so that nothing in a model's text can become code.
+        # The text goes through repr, so that nothing in it can become code.
         quoted = (f"    {line + chr(10)!r}" for line in choice.text.rstrip().split("\n"))
         lines = ["model = pn.parse_model(", *quoted, ")"]
     if choice.params:
@@ -144,31 +193,18 @@ def _model(choice: ModelChoice) -> list[str]:
     return lines
 
 
-def _listed(solvers: Sequence[pn.Solver | str]) -> list[str]:
+def _listed(solvers: Sequence[pn.Solver | str]) -> Paragraph:
     return ["solvers = [", *(f"    {_solver(solver)}," for solver in solvers), "]"]
 
 
 def _solver(solver: pn.Solver | str) -> str:
     if isinstance(solver, str):
         return repr(solver)
+    if solver.tolerance:
+        return f"pn.Solver({solver.algorithm!r}, tolerance={solver.tolerance!r})"
     if not method_of(solver).is_filter:
-        options = f", tolerance={solver.tolerance!r}" * bool(solver.tolerance)
-        return f"pn.Solver({solver.algorithm!r}{options})"
+        return f"pn.Solver({solver.algorithm!r})"
     return (
         f"pn.Solver({solver.algorithm!r}, {solver.linearisation!r}, theta={solver.theta!r}, "
         f"eta={solver.eta!r}, variant={solver.variant!r})"
     )
-
-
-def _reference(seed: int, reference: Reference) -> list[str]:
-    method, fine_steps, paths, is_steered, reported = reference
-    lines = [f"fine = pn.sample_brownian(model, {BASE_STEPS}, paths={paths}, seed={seed})"]
-    if fine_steps != BASE_STEPS:
-        lines.append(f"fine = pn.sample_brownian(model, {fine_steps}, seed={seed}, given=fine)")
-    if is_steered:
-        return [*lines, "truth = None  # plot solves the same paths again, in far more detail."]
-    if reported:
-        options = f"brownian=fine, seed={seed}, throw=False"
-        call = f"pn.solve(model, {_solver(STAND_IN)}, {reported}, {options})"
-        return [*lines, f"truth = {call}.mean  # Equal steps fail on this model."]
-    return [*lines, f"truth = pn.reference(model, fine, {method!r}, throw=False)"]

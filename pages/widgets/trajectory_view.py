@@ -1,19 +1,22 @@
-"""What the pages say about one run."""
+"""This module says what a run's paths mean, and offers remedies where the run fails."""
 
 from collections.abc import Iterable
 
 import numpy as np
 import streamlit as st
 
-from pages.runtime import compute, results, stepping
+from pages.runtime import cache, drawings, stepping
 from pages.state import session
 from pages.state.settings import STEPS, TYPED, Settings
 from pages.widgets import display, sidebar
 from pnsde_core.analysis.check.step_estimate import CLOSE
 from pnsde_core.analysis.trajectories import Trajectories
+from pnsde_core.cautions import Code
 from pnsde_core.models.catalogue import NEED_TOLERANCE
 from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread
+
+PAPERS_BAND = Code("papers-band")
 
 _MIXTURE_BANDS = {
     None: "from the prior's η, which nothing has tuned to this model",
@@ -22,23 +25,22 @@ _MIXTURE_BANDS = {
 }
 
 
-def solved(settings: Settings) -> Trajectories:
-    """The run, after any warnings that it calls for."""
-    display.solver_warnings(settings.solver, settings.steps)
-    if settings.variant == "paper" and settings.band in settings.method.calibrations:
+def solve_and_warn(settings: Settings) -> Trajectories:
+    """Return the current run, after showing any warnings that it calls for."""
+    display.solver_warnings(settings.solver, settings.solving.steps)
+    band = settings.viewing.band
+    if settings.solving.variant == "paper" and band in settings.method.calibrations:
         reason = {
             "mle": "The paper's fitted band does not narrow as the step shrinks",
             "local": "The local band needs the drift-only variant, so the fixed one is shown",
-        }[settings.band]
-        display.offer(
+        }[band]
+        caution = PAPERS_BAND.caution(
             f"{reason}: the paper's residual is dominated by the known jump in the parabola's "
-            "slope.",
-            "Switch to drift-only and local",
-            variant="drift_only",
-            band="local",
+            "slope."
         )
+        display.offer(caution, "Switch to drift-only and local", variant="drift_only", band="local")
     with st.spinner("Solving"):
-        run = results.run(settings)
+        run = drawings.trajectories(settings)
     display.cautions(run.cautions)
     if run.needs_other_step:
         offer_remedies(settings, run.cautions)
@@ -48,18 +50,17 @@ def solved(settings: Settings) -> Trajectories:
 
 
 def offer_remedies(settings: Settings, cautions: Iterable[str]) -> None:
-    if compute.known_failure(settings.choice, settings.solver):
+    """Offer more steps, EKF1 and a tolerance, as far as each may help a run that fails."""
+    if cache.known_failure(settings.choice, settings.solver):
         return  # No step cures that, and its own remedy is on offer.
-    # A glance compiles, which a slider on a lesson's model should not wait for.
-    seen = (
-        compute.estimate_steps(settings.choice)
-        if settings.model in (TYPED, *NEED_TOLERANCE)
-        else None
-    )
-    steps = max(stepping.enough_steps(settings, seen), 2 << settings.steps.bit_length())
+    # The estimate compiles a program, which a slider on a lesson's model should not wait for.
+    may_be_hard = settings.modelling.model in (TYPED, *NEED_TOLERANCE)
+    estimate = cache.estimate_steps(settings.choice) if may_be_hard else None
+    current = settings.solving.steps
+    steps = max(stepping.enough_steps(settings, estimate), 2 << current.bit_length())
     steps = min(steps, max(STEPS))
     with st.container(horizontal=True, vertical_alignment="center"):
-        if steps > settings.steps and not (seen and np.isinf(seen.steps_within(CLOSE))):
+        if steps > current and not (estimate and np.isinf(estimate.steps_within(CLOSE))):
             st.button(f"Use {steps:,} steps", on_click=sidebar.set_steps, args=(steps,))
         if settings.solver.linearisation == "ekf0" and "EKF1" in " ".join(cautions):
             changes = {"linearisation": "ekf1", "variant": "drift_only"}
@@ -75,6 +76,7 @@ def offer_remedies(settings: Settings, cautions: Iterable[str]) -> None:
 
 
 def how_to_read(run: Trajectories) -> str:
+    """Return the caption of a run's figure, which says what its band means."""
     if run.spread is Spread.LAW:
         return (
             f"The band is the law of X over {run.paths} Brownian paths, and should match the "

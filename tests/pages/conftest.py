@@ -11,4 +11,4 @@ def no_component_search(monkeypatch):
 @pytest.fixture(autouse=True)
 def no_work_ahead(monkeypatch):
     """A lesson that compiles in the background would be counted against a later test."""
-    monkeypatch.setattr("pages.reels.ahead.prepare", lambda lesson: None)
+    monkeypatch.setattr("pages.animations.ahead.prepare", lambda lesson: None)

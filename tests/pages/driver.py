@@ -51,7 +51,7 @@ def click(app, label):
 
 def alerts(app):
     shown = [alert.value for alert in (*app.error, *app.warning)]
-    shown += filter(None, (each["reel"]["cautions"][each["at"]] for each in reels(app)))
+    shown += filter(None, (each["animation"]["cautions"][each["at"]] for each in animations(app)))
     return " ".join(shown).replace("\\", "")
 
 
@@ -71,10 +71,13 @@ def figures(app):
     return [json.loads(chart.proto.spec) for chart in app.get("plotly_chart")]
 
 
-def reels(app):
-    """What is sent for each figure that follows a slider."""
+def animations(app):
+    """Return what is sent for each figure that follows a slider."""
     parts = (each.proto for each in app.get("bidi_component"))
-    return [json.loads(part.json) for part in parts if part.component_name.endswith("reel")]
+    return [json.loads(part.json) for part in parts if part.component_name.endswith("animation")]
+
+
+reels = animations  # SHIM: use animations
 
 
 def values(array):

@@ -12,6 +12,7 @@ from pages.state.settings import Settings
 from pnsde_core.solvers.table import ALGORITHMS
 from tests.pages.driver import (
     alerts,
+    animations,
     band,
     checked,
     click,
@@ -19,7 +20,6 @@ from tests.pages.driver import (
     headings,
     notes,
     open_page,
-    reels,
     run_script,
     series,
     typed,
@@ -99,10 +99,10 @@ def test_each_coverage_says_what_it_is_over_and_the_pages_agree():
     assert np.sqrt(np.mean(error**2)) == pytest.approx(0.023, abs=5e-4)
     many = headings(open_page("calibration", view="many"))[0]
     assert f"256 paths, in all coordinates · Coverage {calibration.metric[0].value}" in many
-    (start,) = reels(open_page("start"))
+    (start,) = animations(open_page("start"))
     assert (
         "On this path, v is inside at 66% of the steps"
-        in start["reel"]["panels"][1]["facts"][start["at"]]
+        in start["animation"]["panels"][1]["facts"][start["at"]]
     )
 
 
@@ -146,7 +146,7 @@ def test_every_page_has_the_equation_the_terms_and_a_way_to_save_each_chart(addr
     app = open_page(address, model="ornstein-uhlenbeck", paths=256)
     app = click(app, "Show it now") if address == "lessons" else app
     tables = [each for each in app.get("download_button") if each.proto.label == "CSV"]
-    assert len(tables) == len(figures(app)) + len(reels(app)) > 0
+    assert len(tables) == len(figures(app)) + len(animations(app)) > 0
     assert r"\sigma" in app.main.latex[0].value
     assert any("<dfn" in element.proto.body for element in app.get("html"))
 

@@ -16,7 +16,7 @@ from pnsde_core.engine.equal_steps import tile
 from pnsde_core.models.catalogue import BUILT_IN, NEED_TOLERANCE
 from pnsde_core.solvers.solver import LINEARISATIONS, VARIANTS
 from pnsde_core.solvers.table import FILTERS
-from tests.pages.driver import alerts, figures, open_page, reels, revisit, values, words
+from tests.pages.driver import alerts, animations, figures, open_page, revisit, values, words
 from tests.tiers import IS_FULL
 
 ADDRESSES = "trajectories start one-step calibration convergence transition check model".split()
@@ -82,8 +82,8 @@ def test_a_page_draws_finite_charts_in_plain_words(model, address):
         settings = base.changed(**changes)
         app = revisit(app, settings) if app else open_page(address, settings)
         assert not app.error, (changes, alerts(app))
-        assert figures(app) or reels(app), changes
-        assert not re.search(r"\b(nan|inf)\b|Nothing to draw", json.dumps(reels(app))), changes
+        assert figures(app) or animations(app), changes
+        assert not re.search(r"\b(nan|inf)\b|Nothing to draw", json.dumps(animations(app))), changes
         for figure in figures(app):
             drawn = [values(trace["z" if "z" in trace else "y"]) for trace in figure["data"]]
             notes = json.dumps(figure["layout"].get("annotations"))

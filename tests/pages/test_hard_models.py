@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose
 from pages.state.settings import Settings
 from tests.pages.driver import (
     alerts,
+    animations,
     checked,
     click,
     figures,
     open_page,
-    reels,
     run_script,
     series,
     typed,
@@ -35,7 +35,10 @@ def test_it_is_drawn_right_the_first_time_and_the_next_model_gets_the_old_settin
     assert_allclose(series(app, MEAN), np.cos(series(app, MEAN, axis="x")), atol=0.05)
     for address in ("start", "transition"):
         other = open_page(address, app.session_state["settings"])
-        assert not alerts(other) and len(figures(other) or reels(other)[0]["reel"]["panels"]) == 2
+        assert (
+            not alerts(other)
+            and len(figures(other) or animations(other)[0]["animation"]["panels"]) == 2
+        )
     assert "this view ends at t = 1.25" in words(other)
     settings = checked(app.sidebar.selectbox[0].set_value("pendulum").run()).session_state.settings
     assert settings == typed(CHASE).changed(model="pendulum", steps=64, text=settings.text)
@@ -97,7 +100,7 @@ def test_a_chaotic_span_gets_its_statistics_drawn_and_a_shorter_span_for_converg
 def test_start_shades_what_lies_past_the_horizon_and_keeps_its_axis_on_the_path():
     chaos = Settings("lorenz", t1=40.0, algorithm="conditional", accuracy=0.01)
     app = open_page("start", chaos)
-    (sent,) = reels(app)
-    assert "chaos" in alerts(app) and "Past the horizon" in str(sent["reel"]["pieces"])
-    ticks = re.findall(r'"end">−?([\d.e+]+)<', sent["reel"]["panels"][1]["scenes"][0]["axes"])
+    (sent,) = animations(app)
+    assert "chaos" in alerts(app) and "Past the horizon" in str(sent["animation"]["pieces"])
+    ticks = re.findall(r'"end">−?([\d.e+]+)<', sent["animation"]["panels"][1]["scenes"][0]["axes"])
     assert 1 < max(map(float, ticks)) < 30

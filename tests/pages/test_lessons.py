@@ -8,19 +8,19 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pages.reels.shooting import reel_of
+from pages.animations.frames import animation_of
 from pages.state import lesson_files
 from pages.state.catalogue import PAGES
 from pages.state.settings import Settings
 from tests.pages.driver import (
     alerts,
+    animations,
     checked,
     click,
     figures,
     headings,
     notes,
     open_page,
-    reels,
     series,
     typed,
     words,
@@ -42,7 +42,7 @@ class Figure:
     """A lesson's frames, by the slider's value."""
 
     def __init__(self, name):
-        self.frames = {frame.value: frame for frame in reel_of(LESSONS[name].slider).frames}
+        self.frames = {frame.value: frame for frame in animation_of(LESSONS[name].slider).frames}
 
     def curve(self, value, panel, name, key="y"):
         drawn = self.frames[value].panels[panel].series
@@ -222,8 +222,8 @@ def _(figure, against, spike):
 
 @pytest.mark.parametrize("name", LESSONS)
 def test_the_answer_holds(name):
-    (sent,) = reels(click(open_page("lessons", lesson=name), "Show it now"))
-    assert len(json.dumps(sent)) < 1e6 and len(sent["reel"]["panels"]) <= 2
+    (sent,) = animations(click(open_page("lessons", lesson=name), "Show it now"))
+    assert len(json.dumps(sent)) < 1e6 and len(sent["animation"]["panels"]) <= 2
     further = (open_page(each.address, each.settings) for each in LESSONS[name].further)
     CLAIMS[name](Figure(name), *further)
 
@@ -236,22 +236,22 @@ def test_the_marked_prediction_is_among_the_choices(name):
 
 def test_a_lesson_hides_its_figure_marks_the_prediction_and_leads_on():
     app = open_page("lessons", lesson="3-theta-and-eta")
-    assert not reels(app)
+    assert not animations(app)
     lesson = LESSONS["3-theta-and-eta"]
     for prediction in lesson.predictions:
         checked(app.radio("prediction.3-theta-and-eta").set_value(prediction).run())
         assert ("Right]" in words(app)) == (prediction in lesson.right)
         assert ("Not this time" in words(app)) != (prediction in lesson.right)
-    assert reels(app)
+    assert animations(app)
     click(app, "Next lesson")
-    assert app.session_state["settings"].lesson == "4-stiffness" and not reels(app)
+    assert app.session_state["settings"].lesson == "4-stiffness" and not animations(app)
 
 
 def test_a_stored_lesson_shows_its_charts_side_by_side(tmp_path, monkeypatch):
     shutil.copy(ROOT / "tests" / "stored" / "lesson-format-1.md", tmp_path / "old.md")
     monkeypatch.setenv("PNSDE_LESSONS", str(tmp_path))
     app = click(open_page("lessons", lesson="old"), "Show it now")
-    assert len(figures(app)) == 3 and "blew up" in alerts(app) and not reels(app)
+    assert len(figures(app)) == 3 and "blew up" in alerts(app) and not animations(app)
     assert y_range(app, 2, figure=1) == y_range(app, 2, figure=2)
     checked(app.button("experiment.2").click().run())
     assert app.subheader[0].value == PAGES["trajectories"].heading

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
-from pages.reels import opening
-from pages.reels.shooting import reel_of
-from pages.runtime import results
+from pages.animations import start
+from pages.animations.frames import animation_of
+from pages.runtime import drawings
 from pages.state.settings import STAGES, VIEWS, Pin, Settings, TolerancePin
 from pages.widgets.text import latex_number
 from pnsde_core.plots.words import number, percent
@@ -70,9 +70,9 @@ def test_the_script_draws_the_pages_figures(address, changes):
 
 
 def test_starts_script_draws_its_frame():
-    shown = results.on_start(MINE)
-    slider = opening.slider_for(shown)
-    _, error = reel_of(slider).frames[slider.first].panels
+    shown = drawings.start_settings(MINE)
+    slider = start.slider_for(shown)
+    _, error = animation_of(slider).frames[slider.first].panels
     (figure,) = run_script(open_page("start", MINE))[1]
     assert_allclose(values(figure["data"][-1]["y"]), error.series[-1]["y"], rtol=1e-6, atol=1e-12)
 

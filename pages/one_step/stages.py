@@ -1,11 +1,14 @@
-"""What One step says at each stage, in the terms of the Kalman filter, with this step's numbers."""
+"""This module words each stage of One step in the Kalman filter's terms, with the step's numbers.
+
+In the text, `@h` stands for the filter's symbol h. `Symbols` typesets it.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pages.one_step_symbols import Symbols
+from pages.one_step.symbols import Symbols
 from pages.widgets.text import latex_number as n
 from pnsde_core.analysis.one_step import Handover, OneStep
 from pnsde_core.analysis.shared_parabola import SharedParabola
@@ -14,15 +17,19 @@ from pnsde_core.plots.words import number
 from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread
 
+# This ratio of widths is empirical. Nearer to 1, rounding and luck would be reported as a finding.
+_VISIBLY_WIDER = 1.05
+
 
 class Stage(NamedTuple):
-    parts: list[tuple[str, str]]  # Words, and the formula that follows them.
+    """This is what the page says beside a stage's figure, and under it."""
+
+    parts: list[tuple[str, str]]  # Each is some words, and the formula that follows them.
     how_to_read: str
 
 
-def explained(
-    stage: str, one: OneStep, i: int, symbols: Symbols, ends: Sequence[Handover]
-) -> Stage:
+def explain(stage: str, one: OneStep, i: int, symbols: Symbols, ends: Sequence[Handover]) -> Stage:
+    """Explain one stage of a filter's step, for coordinate `i`."""
     found = _handover(ends, i) if stage == "handover" else _WITHIN_STEP[stage](one, i)
     return found._replace(parts=[(symbols(a), symbols(b)) for a, b in found.parts])
 
@@ -58,6 +65,10 @@ def _prior(one: OneStep, i: int) -> Stage:
         Spread.LAW: "The parabola counts as unknown, and its variance enters as $@P$ does.",
     }[method_of(one.solver).spread or Spread.RUNS]
     is_driven = one.solver.variant != "paper" and method_of(one.solver).spread is not Spread.LAW
+    predict, mean = "**Predict.**", "@A@m"
+    if is_driven:
+        predict += " The input $@c$ is the parabola's known effect."
+        mean += " + @c"
     parts = [
         (
             "The **state vector** $@Y$ is the coordinate and its slope, with mean $@m$ and "
@@ -73,8 +84,8 @@ def _prior(one: OneStep, i: int) -> Stage:
             f"@Q = {_matrix(prior.q00, prior.q01, prior.q01, prior.q11)}",
         ),
         (
-            "**Predict.**" + " The input $@c$ is the parabola's known effect." * is_driven,
-            f"@m^- = @A@m{' + @c' * is_driven} = "
+            predict,
+            f"@m^- = {mean} = "
             rf"{_column(n(state.mean[-1, i], 3), n(slope.mean[-1, i], 3))}, \quad\allowbreak "
             r"@P^- = @A@P@A^\top + @Q",
         ),
@@ -112,13 +123,15 @@ def _residual(one: OneStep, i: int) -> Stage:
 def _posterior(one: OneStep, i: int) -> Stage:
     prediction, _, result = one.inside.working
     before, after = one.inside.state.prior.std[-1, i], np.sqrt(max(result.cov[i, i], 0))
-    is_paper, x = one.solver.variant == "paper", name_latex(one.names[i])
-    doubt, move = "@P^-" if is_paper else "@Q", -(result.K @ prediction.z)[i]
+    x, move = name_latex(one.names[i]), -(result.K @ prediction.z)[i]
+    gain, covariance = "$@S$ is the **innovation's variance**, and $@K$ the **gain**.", "@P^-"
+    if one.solver.variant != "paper":
+        gain += " Drift-only takes both from this step's $@Q$ alone."
+        covariance = "@Q"
     parts = [
         (
-            "$@S$ is the **innovation's variance**, and $@K$ the **gain**."
-            + " Drift-only takes both from this step's $@Q$ alone." * (not is_paper),
-            rf"@S = @H{doubt}@H^\top + @R, \quad\allowbreak @K = {doubt}@H^\top@S^{{-1}}",
+            gain,
+            rf"@S = @H{covariance}@H^\top + @R, \quad\allowbreak @K = {covariance}@H^\top@S^{{-1}}",
         ),
         (
             f"For ${x}$, their own entries are",
@@ -154,7 +167,7 @@ def _handover(ends: Sequence[Handover], i: int) -> Stage:
         ratio = spreads[Spread.LAW] / spreads[Spread.RUNS]
     verdict = (
         f"Here the unknown parabola makes it {number(ratio, 2)} times as wide as the Gaussian one."
-        if ratio > 1.05
+        if ratio > _VISIBLY_WIDER
         else "Here that adds no width: this filter sees no noise reach this coordinate in one step."
     )
     caption = (
@@ -164,25 +177,25 @@ def _handover(ends: Sequence[Handover], i: int) -> Stage:
     return Stage([*map(part, ends), (verdict, "")], caption)
 
 
-def shared_parabola(shared: SharedParabola, i: int) -> Stage:
-    """The conditional solver has no stages: one picture is its whole idea."""
+def explain_landings(shared: SharedParabola, i: int) -> Stage:
+    """Explain the conditional solver's step. It has no stages: one picture is its whole idea."""
     landings = shared.landings[:, i]
-    edge = " This step fell back to Euler–Maruyama, at a switch or an edge in the noise."
     idea = (
         "The solver sees only the parabola. Many Brownian paths share it, and their solutions land "
         "close together. The solver predicts the mean and the spread of those landings."
     )
     predicted = _normal(shared.mean[i], shared.std[i], 7)
-    numbers = (
+    formula = (
         rf"\begin{{aligned}} \text{{Predicted:}} \quad & {predicted}"
         rf" \\ \text{{Landed:}} \quad & \text{{mean }} {n(landings.mean(), 7)},"
         rf"\text{{ standard deviation }} {n(landings.std(), 3)} \end{{aligned}}"
     )
     caption = (
         f"The Gaussian is worked out from the parabola, not fitted to the {len(landings)} landings."
-        f"{edge * shared.fell_back}"
     )
-    return Stage([(idea, numbers)], caption)
+    if shared.fell_back:
+        caption += " This step fell back to Euler–Maruyama, at a switch or an edge in the noise."
+    return Stage([(idea, formula)], caption)
 
 
 _WITHIN_STEP = {

@@ -1,4 +1,4 @@
-"""The filter's symbols, set so that none can be taken for a name of the model."""
+"""This module typesets the filter's symbols so that none can be taken for a name of the model."""
 
 import re
 
@@ -11,6 +11,8 @@ _LETTERS |= {name: f"\\{name}" for name in ("beta", "eta", "theta")}
 
 
 class Symbols:
+    """This is a function that typesets the filter's symbols in a text, beside one model."""
+
     def __init__(self, model: TypedModel) -> None:
         self._taken = {as_spoken(name) for name in model.reading.declared.names}
 
@@ -19,5 +21,5 @@ class Symbols:
         return re.sub("@(beta|theta|eta|[A-Za-z])", lambda found: self._symbol(found[1]), text)
 
     def _symbol(self, name: str) -> str:
-        mark = r"_{\mathrm{KF}}" * (name in self._taken)
+        mark = r"_{\mathrm{KF}}" if name in self._taken else ""
         return f"{{{_LETTERS[name]}{mark}}}"

@@ -1,13 +1,14 @@
+"""Convergence measures how fast each solver's error falls with the step, and at what cost."""
+
 import streamlit as st
 
-from pages import convergence_controls
+from pages.convergence import controls
 from pages.runtime import studies
 from pages.state import session
 from pages.state.descriptions import described
 from pages.widgets import display, figures, scripts
 from pnsde_core.analysis.convergence.paper import beside_the_paper
-from pnsde_core.analysis.convergence.study import cautions
-from pnsde_core.plots.convergence import cost_chart, errors_chart
+from pnsde_core.plots.views import convergence
 from pnsde_core.plots.words import number
 from pnsde_core.solvers.solver import label
 
@@ -28,15 +29,16 @@ settings = session.settings()
 with st.spinner("Finding steps that suit this model"):
     design = studies.design(settings)
 if design.steps:
-    convergence_controls.draw(settings, design)
-elif not convergence_controls.without_equal_steps(settings):
+    controls.draw(settings, design)
+elif not controls.explain_no_equal_steps(settings):
     st.stop()
-study, solvers = studies.study(settings), design.solvers
-own = described(settings.on_equal_steps, with_steps=False)
-about = [own if design.steps else label(solvers[0]), f"{design.paths:,} paths"]
-display.cautions(cautions(study))
+study = studies.study(settings)
+errors, run_time = convergence.errors.draw(study), convergence.run_time.draw(study)
+chosen = described(settings.on_equal_steps, with_steps=False)
+about = [chosen if design.steps else label(design.solvers[0]), f"{design.paths:,} paths"]
+display.cautions(errors.cautions)
 figures.show(
-    errors_chart(study),
+    errors.chart,
     "convergence",
     "A line's slope is its order, which stands at its left end. Bars are two standard "
     "errors of Monte Carlo noise. Hollow points are lost in that noise, exact, or diverged, and "
@@ -65,10 +67,10 @@ st.caption(
 
 st.markdown("##### Error against run time")
 figures.show(
-    cost_chart(study),
+    run_time.chart,
     "run-time",
     "Lower left is better. Times are this server's, without compilation or drawing the Brownian "
     "paths. At equal accuracy ShARK beats the filters, whose time buys the band.",
     about=about,
 )
-display.code(scripts.convergence(settings))
+display.code(scripts.of_study(settings, errors, run_time))

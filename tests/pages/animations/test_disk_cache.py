@@ -1,7 +1,7 @@
 import itertools
 
-from pages.reels import disk_cache
-from pages.reels.reel import Reel
+from pages.animations import disk_cache
+from pages.player.animation import Animation
 
 
 def test_a_figure_is_made_again_only_if_it_could_differ(tmp_path, monkeypatch):
@@ -10,7 +10,8 @@ def test_a_figure_is_made_again_only_if_it_could_differ(tmp_path, monkeypatch):
     file, count = tmp_path / "kept", itertools.count(1)
 
     def made(key="a", file=file):
-        return disk_cache.kept_in(file, key, lambda: Reel([], {"n": next(count)})).drawn["n"]
+        kept = disk_cache.kept_in(file, key, lambda: Animation([], {"n": next(count)}))
+        return kept.payload["n"]
 
     assert [made(), made(), made("b"), made("b")] == [1, 1, 2, 2]
     (source / "solver.py").write_text("")

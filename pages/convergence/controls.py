@@ -1,59 +1,65 @@
-"""The Convergence page's own controls."""
+"""These controls choose the solvers and the size of the study on Convergence."""
 
 import streamlit as st
 
 import pnsde_core as pn
-from pages.runtime import results, studies
+from pages.runtime import cache, studies
 from pages.state import session
 from pages.state.settings import STUDY_PATHS, STUDY_STEPS, WITH_TOLERANCE, Settings
 from pages.widgets import display, sidebar
+from pnsde_core.cautions import Code
 from pnsde_core.solvers.solver import label
+
+NEEDS_TOLERANCE = Code("study-needs-tolerance")
+NEEDS_SHORTER_SPAN = Code("study-needs-shorter-span")
 
 _REFERENCES = {"shark": "ShARK, 8 times finer", "euler-maruyama": "Euler–Maruyama at h²"}
 
 
 def draw(settings: Settings, design: studies.Design) -> None:
-    offered, compare, _, steps, reference, paths = design
+    """Draw the controls, and say where the study departs from them or is known to fail."""
+    compare, steps, paths = design.compare, design.steps, design.paths
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(f"**{label(settings.solver)}** against", width="content")
         st.multiselect(
             "Compare with",
-            offered,
-            format_func=lambda key: label(settings.contender(key)),
+            design.offered,
+            format_func=lambda key: label(settings.solving.contender(key)),
             label_visibility="collapsed",
             placeholder="Add solvers",
             **session.bound("compare", compare, argument="default"),
         )
         with st.popover("Size of the study"):
-            _size(settings, reference)
+            _size(settings, design.reference)
     if steps != studies.chosen_steps(settings):
         st.caption(
             f"Fewer than {steps[0]:,} steps do not follow this model, so the study starts there."
         )
-    if 0 < paths < settings.paths:
+    if 0 < paths < settings.viewing.paths:
         st.caption(f"To keep the wait short, the study takes {paths:,} paths.")
 
     display.solver_warnings(settings.solver, steps[-1])
     for key in compare:
-        solver = settings.contender(key)
+        solver = settings.solving.contender(key)
         if isinstance(solver, pn.Solver) and solver != settings.solver:
             twin = key.replace("paper", "drift_only")
-            swapped = tuple(dict.fromkeys(twin if k == key else k for k in settings.compare))
+            keys = (twin if each == key else each for each in settings.viewing.compare)
+            swapped = tuple(dict.fromkeys(keys))
             display.known_failure(solver, f"Switch {label(solver)} to drift-only", compare=swapped)
 
 
-def without_equal_steps(settings: Settings) -> bool:
-    """Say why, and offer the way on. Returns whether tolerances are to be compared."""
-    model, seen = settings.choice.build(), results.estimate_steps(settings)
+def explain_no_equal_steps(settings: Settings) -> bool:
+    """Say that no equal steps will do, and offer a way on. Return whether a study can run."""
+    model, estimate = settings.choice.build(), cache.estimate_steps_unless_easy(settings.choice)
     why = f"Equal steps do not follow this model within this page's limit of {STUDY_STEPS[-1]:,}."
-    if seen and seen.horizon < model.t1:
+    if estimate and estimate.horizon < model.t1:
         end = studies.span_that_holds(settings)
         why += " Nor does a tolerance, to the end of the span, where errors are measured. Model "
         why += "check says whether the statistics hold."
-        display.offer(why, f"End the span at t = {end:g}", t1=end)
+        display.offer(NEEDS_SHORTER_SPAN.caution(why), f"End the span at t = {end:g}", t1=end)
         return False
     if not settings.has_tolerance:
-        display.offer(why, "Compare tolerances", **WITH_TOLERANCE)
+        display.offer(NEEDS_TOLERANCE.caution(why), "Compare tolerances", **WITH_TOLERANCE)
         return False
     listed = ", ".join(f"{each:g}" for each in studies.COMPARED_TOLERANCES)
     st.info(f"{why} So this is the conditional solver with the tolerances {listed}.")
@@ -61,7 +67,8 @@ def without_equal_steps(settings: Settings) -> bool:
 
 
 def _size(settings: Settings, reference: str) -> None:
-    ends = (settings.coarsest, settings.finest)
+    """Offer the range of steps, the number of paths and the reference."""
+    ends = (settings.viewing.coarsest, settings.viewing.finest)
     st.select_slider(
         "Numbers of steps",
         STUDY_STEPS,

@@ -1,9 +1,9 @@
-"""Figures that are worked out before they are asked for."""
+"""This module draws a lesson's figure in the background, before the student asks for it."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from pages.reels.shooting import reel_of
+from pages.animations.frames import animation_of
 from pages.runtime.previews import previews
 from pages.state.lesson_files import Lesson
 
@@ -12,13 +12,13 @@ _asked: set[object] = set()
 
 
 def prepare(lesson: Lesson) -> None:
-    """Once, in the background, while the student still reads the question."""
+    """Start to fill the caches for this lesson, once, while the student reads the question."""
 
     def work() -> None:
-        if not threading.main_thread().is_alive():  # Or the queue would hold up the server's exit.
+        if not threading.main_thread().is_alive():  # The queue must not delay the server's exit.
             return
         if lesson.slider:
-            reel_of(lesson.slider)
+            animation_of(lesson.slider)
         else:
             previews(experiments)
 

@@ -1,4 +1,4 @@
-"""A figure kept on disk, from one start of the server to the next."""
+"""This module keeps an animation on disk, from one start of the server to the next."""
 
 import contextlib
 import hashlib
@@ -10,26 +10,31 @@ import jax
 import numpy as np
 
 import pnsde_core
-from pages.reels.reel import Reel
+from pages.player.animation import Animation
 
 _SOURCES = Path(pnsde_core.__file__).parent, Path(__file__).parents[1]
+_DIGEST_BYTES = hashlib.sha256().digest_size
 
 
-def kept_in(file: Path, key: str, make: Callable[[], Reel]) -> Reel:
-    """It is made anew if `key`, any source file or the numerical libraries have changed."""
+def kept_in(file: Path, key: str, make: Callable[[], Animation]) -> Animation:
+    """Return the animation in `file`, or else make it and store it there.
+
+    It is made anew if `key`, any source file or the numerical libraries have changed.
+    """
     paths = (path for top in _SOURCES for path in top.rglob("*.*") if path.suffix != ".pyc")
     stamps = sorted((str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in paths)
     origin = repr((key, stamps, jax.__version__, np.__version__)).encode()
     with contextlib.suppress(OSError):
         stored = file.read_bytes()
+        digest, pickled = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
         # The digest covers the contents too, so that a damaged file is never unpickled.
-        if stored[:32] == _digest(origin, stored[32:]):
-            return pickle.loads(stored[32:])
-    reel = make()
+        if digest == _digest(origin, pickled):
+            return pickle.loads(pickled)
+    animation = make()
     with contextlib.suppress(OSError):
-        pickled = pickle.dumps(reel)
+        pickled = pickle.dumps(animation)
         file.write_bytes(_digest(origin, pickled) + pickled)
-    return reel
+    return animation
 
 
 def _digest(origin: bytes, pickled: bytes) -> bytes:

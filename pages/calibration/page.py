@@ -1,6 +1,8 @@
+"""Calibration asks whether a solver's band holds the truth as often as it claims to."""
+
 import streamlit as st
 
-from pages import calibration_views
+from pages.calibration import sections
 from pages.state import session
 from pages.state.settings import BANDS, VIEWS
 from pages.widgets import coordinates, display, pins, sidebar
@@ -8,8 +10,9 @@ from pnsde_core.analysis.convergence.paper import CALIBRATION_ETA, CALIBRATION_S
 
 
 def use_the_papers_settings() -> None:
+    """Set up the paper's figure of the fitted band."""
     settings = session.settings()
-    paper = settings.on_model("fitzhugh-nagumo", settings.text).changed(
+    paper = settings.on_model("fitzhugh-nagumo", settings.modelling.text).changed(
         algorithm="mixture", variant="paper", view="path", pins=()
     )
     session.replace(paper.changed(theta=0.0, eta=CALIBRATION_ETA, steps=CALIBRATION_STEPS, step=1))
@@ -18,16 +21,16 @@ def use_the_papers_settings() -> None:
 settings = session.settings()
 with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
     sidebar.choice("View", "view", VIEWS, "What to look at.", bare=True)
-    coordinate = coordinates.pick_one(settings.choice.as_written.names)
+    coordinates.pick_one(settings.choice.as_written.names)
     if settings.shown_pins and settings.method.calibrations:
         sidebar.choice("Band", "band", BANDS, "How the band's width is set.", bare=True)
     pins.buttons()
-    if not settings.pins:
+    if not settings.viewing.pins:
         st.button(
             "The paper's figure",
             help="FitzHugh–Nagumo with θ = 0, η = √10 and h = 0.02.",
             on_click=use_the_papers_settings,
         )
 pins.say_which_rest()
-display.solver_warnings(settings.solver, settings.steps)
-calibration_views.show(settings, coordinate)
+display.solver_warnings(settings.solver, settings.solving.steps)
+sections.show(settings)

@@ -1,0 +1,31 @@
+"""This module defines the slider of the figure on Start."""
+
+from pages.runtime import drawings
+from pages.state import sliders
+from pages.state.settings import STEPS, TOLERANCES, Settings
+from pages.state.sliders import Experiment, PanelSpec, Slider
+
+# These numbers of steps are empirical. Higher ones let the slider reach further, and make the first
+# figure slower. Past the second, tighter tolerances are not solved unasked.
+USUAL_MOST_STEPS = 512
+_COSTLY_STEPS = 8192
+
+
+def slider_for(shown: Settings, most_steps: int = USUAL_MOST_STEPS) -> Slider:
+    """Return a slider over six numbers of steps up to `most_steps`, or over tolerances.
+
+    The current setting is always among its values.
+    """
+    panels = [
+        PanelSpec(Experiment("The solution", "trajectories", shown), "path", ("error",)),
+        PanelSpec(
+            Experiment("Its error, magnified", "trajectories", shown), "error", ("coverage",)
+        ),
+    ]
+    if tolerance := shown.path_solver.tolerance:
+        if drawings.trajectories(shown.changed(accuracy=TOLERANCES[0])).steps > _COSTLY_STEPS:
+            return Slider("Tolerance", (repr(tolerance),), (tuple(panels),))
+        tolerances = sorted({*TOLERANCES[:3], tolerance}, reverse=True)
+        return sliders.over("accuracy", list(map(repr, tolerances)), panels)
+    steps = {n for n in STEPS if most_steps / 32 <= n <= most_steps and n.bit_count() == 1}
+    return sliders.over("steps", list(map(str, sorted({*steps, shown.solving.steps}))), panels)

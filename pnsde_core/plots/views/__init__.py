@@ -1,0 +1,147 @@
+"""This package defines each view once, and `plot`, which draws them for a program.
+
+`view.py` says what a view is, `runs.py` how it gets its numbers, and `table.py` lists them all.
+"""
+
+import reprlib
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import plotly.graph_objects as go
+from jaxtyping import ArrayLike
+
+from pnsde_core import validation
+from pnsde_core.analysis.check.report import Report
+from pnsde_core.analysis.convergence.study import Study
+from pnsde_core.engine.diagnostics.divergence import DivergenceError
+from pnsde_core.fitting.result import Fit
+from pnsde_core.plots.views import check, transitions
+from pnsde_core.plots.views.runs import GivenRun
+from pnsde_core.plots.views.table import FIGURES
+from pnsde_core.plots.views.view import Options, Subject, View
+from pnsde_core.solvers.brownian import Brownian
+from pnsde_core.solvers.solution import Solution
+from pnsde_core.solvers.solver import label, method_of
+
+_OF_SOLUTIONS = Subject.RUN, Subject.RUNS, Subject.SOLUTIONS, Subject.DENSITIES
+
+
+def plot(
+    result: Solution | Sequence[Solution] | Study | Report | Fit,
+    truth: ArrayLike | Sequence[ArrayLike] | None = None,
+    *,
+    view: str | None = None,
+    coordinates: str | Sequence[str] | None = None,
+    step: int = 1,
+    brownian: Brownian | None = None,
+    euler: bool = False,
+    series: Any = None,
+    own_scales: bool = False,
+) -> go.Figure:
+    """Draw a result as the dashboard does, and return the plotly figure.
+
+    What the dashboard's page would warn of is issued as a `RuntimeWarning`.
+
+    Args:
+        result: A solution, a list of solutions of one model to compare, a study, a report or
+            a fit.
+        truth: The `reference` on the solution's Brownian paths, or a list with one for each
+            solution. By default it is solved here, on those paths in finer detail. For a fit,
+            it is the true state at each row, with shape (rows, d), if that is known.
+        view: The figure to draw. Solutions have "paths", "steps", "phase", "z-scores" and
+            "coverage". With equal steps they also have "parabolas", "widths", "prior-sweep",
+            "budget", "transition", "means", "landings", and the stages of one step: "parabola",
+            "prior", "residual", "posterior" and "handover". A study has "errors", "run-time" and
+            "steps". A fit has "predictions", "residuals", "simulations" and "forecast". In each
+            case the first is the default. A report has "statistics", which is the default if it
+            has any, and "errors".
+        coordinates: The names of the coordinates to draw. By default the first ones are drawn.
+        step: The step that "landings" and the stages look at, counting from 1.
+        brownian: The fine paths that the solution's were coarsened from, for the views that draw
+            them. By default finer detail is drawn at random.
+        euler: Whether to add Euler–Maruyama to "paths" and "phase".
+        series: The series to draw, for a fit to several. By default it is the first.
+        own_scales: Whether each error gets an axis of its own, for several solutions.
+    """
+    # A study and a report gave their warnings when they were made.
+    if isinstance(result, Study):
+        return _named(view, Subject.STUDY).draw(result).chart.figure()
+    if isinstance(result, Report):
+        chosen = _named(view or check.usual_view(result).name, Subject.REPORT)
+        return chosen.draw(result, coordinates=coordinates).chart.figure()
+
+    if isinstance(result, Fit):
+        chosen = _named(view, Subject.FIT)
+        drawing = chosen.draw(result, coordinates=coordinates, series=series, truth=truth)
+    else:
+        runs = _runs(result, truth, brownian)
+        Options(coordinates).indices(runs[0].model.names)  # Reject a wrong name before solving.
+        chosen = _named(view, *_OF_SOLUTIONS)
+        _require_suitable(chosen, runs)
+        subject = _subject(chosen, runs)
+        drawing = chosen.draw(
+            subject, coordinates=coordinates, step=step, euler=euler, own_scales=own_scales
+        )
+    if drawing.failures:
+        raise DivergenceError(drawing.failures[0])
+    for caution in dict.fromkeys(drawing.cautions):
+        warnings.warn(RuntimeWarning(caution), stacklevel=2)
+    return drawing.chart.figure()
+
+
+def _named(name: str | None, *subjects: Subject) -> View[Any]:
+    """Return the view of this name among those of these subjects, by default the first."""
+    views = {each.name: each for each in FIGURES if each.subject in subjects}
+    return views[validation.one_of("view", name or next(iter(views)), views)]
+
+
+def _runs(result: Any, truth: Any, fine: Brownian | None) -> list[GivenRun]:
+    """Pair each solution with its reference."""
+    solutions = list(result) if isinstance(result, list | tuple) else [result]
+    if not (solutions and all(isinstance(each, Solution) for each in solutions)):
+        raise ValueError(
+            "plot takes a solution, a list of solutions, a study, a report or a fit; got "
+            f"{reprlib.repr(result)}."
+        )
+    if len({each.model.names for each in solutions}) > 1:
+        raise ValueError("These solutions have different coordinates. Plot each alone.")
+    is_listed = not isinstance(result, Solution) and isinstance(truth, list | tuple)
+    truths = truth if is_listed else [truth] * len(solutions)
+    if len(truths) != len(solutions):
+        raise ValueError(
+            f"Got {len(solutions)} solutions and {len(truths)} references. Give one for all, or "
+            "one for each."
+        )
+    return [GivenRun.of(each, known, fine) for each, known in zip(solutions, truths, strict=True)]
+
+
+def _require_suitable(view: View[Any], runs: Sequence[GivenRun]) -> None:
+    if not view.takes_tolerance and any(run.solver.tolerance for run in runs):
+        others = (v.name for v in FIGURES if v.subject in _OF_SOLUTIONS and v.takes_tolerance)
+        raise ValueError(
+            f"The view {view.name!r} is about steps of one length, and has no meaning with a "
+            "tolerance. Solve with Solver('conditional'), or choose one of "
+            f"{', '.join(map(repr, others))}."
+        )
+    if view.subject is Subject.RUN and len(runs) > 1:
+        raise ValueError(f"The view {view.name!r} takes one solution; got a list. Plot each alone.")
+    for run in runs:
+        if view.needs and not view.needs.is_met_by(method_of(run.solver)):
+            raise ValueError(
+                f"The view {view.name!r} needs {view.needs.words}; got {label(run.solver)}. "
+                "Solve with that."
+            )
+
+
+def _subject(view: View[Any], runs: Sequence[GivenRun]) -> Any:
+    """Return the runs in the form that the view takes."""
+    solutions = [run.solution for run in runs]
+    match view.subject:
+        case Subject.RUN:
+            return runs[0]
+        case Subject.SOLUTIONS:
+            return solutions
+        case Subject.DENSITIES:
+            return transitions.densities_of_first_step(solutions)
+    return runs

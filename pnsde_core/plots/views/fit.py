@@ -1,0 +1,103 @@
+"""These views draw a model that was fitted to data."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pnsde_core import validation
+from pnsde_core.findings import warnings_among
+from pnsde_core.fitting.result import Fit, best_estimate, estimate_of, observations_of, with_error
+from pnsde_core.fitting.simulation import forecast as forecasting
+from pnsde_core.fitting.simulation.sample_paths import sample_paths
+from pnsde_core.plots.chart import Chart
+from pnsde_core.plots.charts import fit as charts
+from pnsde_core.plots.charts.gaussians import draw_normal
+from pnsde_core.plots.panel import Panel
+from pnsde_core.plots.style import REFERENCE, Style
+from pnsde_core.plots.views.view import Drawing, Options, Subject, one_panel, view
+from pnsde_core.plots.words import number
+
+_ESTIMATE = Style("#1682C5", width=2.5)
+
+
+class ExampleFit(NamedTuple):
+    """This is a fit to a lesson's data, with the true parameters if the data are simulated."""
+
+    fit: Fit | None  # It is None if the lesson's link asks for a user's own data.
+    true_params: Mapping[str, float]
+
+
+@view("predictions", Subject.FIT)
+def predictions(fit: Fit, options: Options) -> Drawing[None]:
+    """Draw each row's prediction from the rows before it, under the data."""
+    shown, series = _chosen(fit, options)
+    observations, truth = observations_of(fit), options.truth
+    shape = len(observations.t), len(observations.coordinates)
+    if truth is not None and (truth := validation.real_array("truth", truth)).shape != shape:
+        raise ValueError(f"truth must have shape {shape}, (rows, d); got {truth.shape}.")
+    return Drawing(charts.predictions_chart(fit, shown, truth, series), None)
+
+
+@view("residuals", Subject.FIT)
+def residuals(fit: Fit, options: Options) -> Drawing[None]:
+    """Draw the standardised residuals, their Q–Q plot and their autocorrelation."""
+    shown, _ = _chosen(fit, options)
+    return Drawing(charts.residuals_chart(fit, shown), None)
+
+
+@view("simulations", Subject.FIT)
+def simulations(fit: Fit, options: Options) -> Drawing[None]:
+    """Draw paths of the fitted model beside the data."""
+    shown, series = _chosen(fit, options)
+    found = sample_paths(estimate_of(fit), series)
+    return Drawing(charts.simulations_chart(fit, found, shown, series), None, found.cautions)
+
+
+@view("forecast", Subject.FIT)
+def forecast(fit: Fit, options: Options) -> Drawing[None]:
+    """Draw the band of paths that go on from the last row."""
+    shown, series = _chosen(fit, options)
+    times = forecasting.times_ahead(observations_of(fit), series)
+    found = forecasting.forecast(best_estimate(fit), series, times, seed=0)
+    return Drawing(charts.forecast_chart(fit, found, shown, series), None, found.cautions)
+
+
+@view("estimates", Subject.EXAMPLE_FIT)
+def estimates(example: ExampleFit, options: Options) -> Drawing[None]:
+    """Draw every estimate with its interval, beside the truth."""
+    fit, true_params = example
+    if fit is None or fit.estimates.empty:
+        return Drawing(Chart([]), None)
+    return Drawing(charts.estimates_chart(fit, true_params), None, _warnings_in(fit))
+
+
+@view("estimate", Subject.EXAMPLE_FIT)
+def estimate_panel(example: ExampleFit, options: Options) -> Drawing[None]:
+    """Draw the normal law of one estimate beside the truth. By default it is the first."""
+    fit, true_params = example
+    name = next(iter([*options.quoted, *(fit.estimates.index if fit else ())]), "")
+    if fit is None or name not in fit.estimates.index:
+        raise ValueError("There is no estimate to draw. Choose example data, and a free parameter.")
+    value, error = fit.estimates.loc[name]
+    panel = Panel(name, f"How likely each {name} is")
+    panel.facts = [f"{name} = {with_error(value, error)}"]
+    if 0 < error < np.inf:
+        draw_normal(panel, "The estimate", value, error, _ESTIMATE, spike=1)
+    if (truth := true_params.get(name)) is not None:
+        panel.upright(f"The truth, {number(truth)}", truth, REFERENCE._replace(width=2.4))
+    return one_panel(panel, _warnings_in(fit)[:1])
+
+
+def _chosen(fit: Fit, options: Options) -> tuple[list[int], int]:
+    """Return the positions of the coordinates to draw, and the number of the series."""
+    observations = observations_of(fit)
+    if options.coordinates:
+        shown = options.indices(observations.names)
+    else:
+        shown = charts.observed_first(observations)[:3]
+    return shown, 0 if options.series is None else observations.number_of(options.series)
+
+
+def _warnings_in(fit: Fit) -> list[str]:
+    return [finding.summary for finding in warnings_among(fit.findings.values())]
