@@ -1,4 +1,4 @@
-"""A real dashboard on loopback, and a Chromium to look at it. The benchmarks use these too."""
+"""This module starts a real dashboard on loopback, and a Chromium. The benchmarks use it too."""
 
 import contextlib
 import os
@@ -19,6 +19,7 @@ def find_chromium():
 
 
 def launch_chromium(playwright):
+    """Return a headless Chromium that can reach nothing but loopback."""
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
     args = [*quiet, "--no-proxy-server", offline]
@@ -27,7 +28,11 @@ def launch_chromium(playwright):
 
 @contextlib.contextmanager
 def dashboard(folder, command=None, environment=None, script=ROOT / "app.py"):
-    """Start a server with its working folder and its caches in `folder`. Yields (url, process)."""
+    """Start a server, and yield its address and its process.
+
+    It works in `folder`, and keeps its caches there unless `environment` says otherwise. `command`
+    is the command `pnsde` to start it with, in the place of `streamlit run script`.
+    """
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]

@@ -1,3 +1,5 @@
+"""These fixtures give the browser tests one Chromium and one server, and each test a new tab."""
+
 import os
 
 import pytest
@@ -18,14 +20,19 @@ def browser():
 
 
 @pytest.fixture(scope="package")
-def url(browser, tmp_path_factory):
-    with dashboard(tmp_path_factory.mktemp("server")) as (url, _):
+def url(browser, tmp_path_factory, pytestconfig):
+    """Start the one server that the tests share. Later runs share its compiled programs too.
+
+    They do not go with the other tests' programs, as the server prunes its folder.
+    """
+    caches = {"XDG_CACHE_HOME": str(pytestconfig.cache.mkdir("server"))}
+    with dashboard(tmp_path_factory.mktemp("server"), environment=caches) as (url, _):
         yield url
 
 
 @pytest.fixture(scope="package")
 def laptop(browser):
-    """Shared, so that Streamlit's and plotly's scripts are loaded and compiled once."""
+    """Open one window for all tests, so that Streamlit's and plotly's scripts load only once."""
     return browser.new_context(
         viewport={"width": 1366, "height": 768}, permissions=["clipboard-read", "clipboard-write"]
     )
@@ -33,7 +40,7 @@ def laptop(browser):
 
 @pytest.fixture
 def page(laptop):
-    """A new tab. The test fails if the page throws, or calls anything but the server."""
+    """Open a new tab. The test fails if the page throws, or calls anything but the server."""
     page, problems = laptop.new_page(), []
     page.set_default_timeout(60_000)
     page.on("pageerror", lambda error: problems.append(error))
@@ -50,10 +57,10 @@ def page(laptop):
 
 @pytest.fixture(scope="package", autouse=True)
 def all_cores():
-    """A server and a browser need more than the one that a worker may be kept to."""
-    own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-    if own:
+    """Use every core, as a server and a browser need more than the one a worker may be kept to."""
+    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    if allowed:
         os.sched_setaffinity(0, os.sched_getaffinity(os.getppid()))
     yield
-    if own:
-        os.sched_setaffinity(0, own)
+    if allowed:
+        os.sched_setaffinity(0, allowed)

@@ -1,4 +1,4 @@
-"""Exported lessons, opened from disk with the network off."""
+"""Exported lessons work when they are opened from disk, with the network off."""
 
 import shutil
 
@@ -37,7 +37,7 @@ def test_every_lesson_moves_and_fits_the_screen(offline, tmp_path):
             offline.get_by_role("link", name="Next lesson").click()
         expect(offline).to_have_title(lesson.title)
         assert (tmp_path / f"{name}.html").stat().st_size < 1e6
-        expect(offline.locator(".reel")).to_be_hidden()
+        expect(offline.locator(".player")).to_be_hidden()
         offline.get_by_role("radio").nth(lesson.predictions.index(lesson.right[0])).check()
         for grid in offline.locator(".grid:visible").all():
             box = grid.bounding_box()

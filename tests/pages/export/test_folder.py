@@ -1,4 +1,4 @@
-"""`pnsde export`. tests/browser/ opens what it writes."""
+"""`pnsde export` writes the right files, or none. tests/browser/ opens what it writes."""
 
 import pytest
 
@@ -12,11 +12,14 @@ MINE = lesson(experiment="- [Go](trajectories?v=1&model=oscillator)\nSlider: eta
 
 @pytest.fixture
 def export(tmp_path, capsys):
+    """Return a function that runs the command, and gives its status, its files and its errors."""
+
     def call(*flags, own=None):
         for name, text in (own or {}).items():
             (tmp_path / "own").mkdir(exist_ok=True)
             (tmp_path / "own" / name).write_text(text, encoding="utf-8")
-        flags += ("--lessons", str(tmp_path / "own")) * (own is not None)
+        if own is not None:
+            flags += ("--lessons", str(tmp_path / "own"))
         status = main(["export", str(tmp_path / "site"), *flags])
         return status, {path.name for path in tmp_path.glob("site/*")}, capsys.readouterr().err
 

@@ -86,3 +86,9 @@ def test_which_files_are_lessons(tmp_path, monkeypatch):
     monkeypatch.setenv("PNSDE_LESSONS", str(tmp_path))
     lessons, problems = lesson_files.shelf()
     assert "a" in lessons and problems == []
+
+
+def test_a_file_that_is_left_out_is_named_with_its_cause(tmp_path):
+    (tmp_path / "a.md").write_text("# Title")
+    (problem,) = lesson_files.read([tmp_path]).problems
+    assert problem.code == lesson_files.FAULTY_LESSON and problem.startswith("a.md")

@@ -1,3 +1,5 @@
+"""Settings make the round trip through a link, and a damaged link loses only what is damaged."""
+
 import base64
 import zlib
 from urllib.parse import parse_qsl, urlencode
@@ -6,9 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pages.state import links
 from pages.state.links import from_query, to_query
 from pages.state.settings import Settings, TolerancePin
-from tests.pages.driver import alerts, figures, open_query, typed
+from tests.cautions import codes_of
+from tests.pages.driver import alerts, codes, figures, open_query, typed
 
 TEXT = "# Café\ndθ = -λ θ dt + dW\ndy = θ dt\nθ(0) = 1\ny(0) = 0\nλ = 2\n"
 EVERYTHING = Settings(
@@ -44,7 +48,7 @@ EVERYTHING = Settings(
 )
 
 
-# With the settings that the stored link of EVERYTHING does not have.
+# This adds the settings that the stored link of EVERYTHING does not have.
 LATER = EVERYTHING.changed(
     pins=(EVERYTHING.pin, Settings(eta=1e-6).pin, TolerancePin("conditional", 1e-4)),
     accuracy=0.003,
@@ -72,36 +76,36 @@ def test_every_setting_makes_the_round_trip():
 
 
 @pytest.mark.parametrize(
-    "damage, reason",
+    "damage, code, reason",
     [
-        ("theta=-1", "theta=-1: it is outside 0 to"),
-        ("eta=nan", "eta=nan: it is not a finite number"),
-        ("steps=65536", "the choices are 4, 8, 16, 32, 50, 64"),
-        ("step=33", "only 32 steps"),
-        ("algorithm=Mixture", "the choices are gaussian, mixture"),
-        ("pins=mixture~ekf0", "a pin is algorithm~"),
-        ("pins=mixture~ekf0~paper~0~-1~32~fixed", "it is outside"),
-        ("pins=a,b,c,d", "more than 3"),
-        ("colour=red", "no such setting"),
-        ("p.zeta=1", "no such parameter"),
-        ("t1=-1", "must end after it starts"),
-        ("t1=1e300", "times must stay within ±1e+100"),
-        ("coordinates=v,q", "no such coordinate"),
-        ("state=1", "has 2 coordinates"),
-        ("coarsest=512", "finer than the finest"),
-        ("model=nope&p.sigma=9", "The default one is shown"),
-        ("model=typed&text=eNor", "damaged"),
+        ("theta=-1", links.BAD_VALUE, "theta=-1: it is outside 0 to"),
+        ("eta=nan", links.BAD_VALUE, "eta=nan: it is not a finite number"),
+        ("steps=65536", links.BAD_VALUE, "the choices are 4, 8, 16, 32, 50, 64"),
+        ("step=33", links.UNSUITED_VALUE, "only 32 steps"),
+        ("algorithm=Mixture", links.BAD_VALUE, "the choices are gaussian, mixture"),
+        ("pins=mixture~ekf0", links.BAD_VALUE, "a pin is algorithm~"),
+        ("pins=mixture~ekf0~paper~0~-1~32~fixed", links.BAD_VALUE, "it is outside"),
+        ("pins=a,b,c,d", links.BAD_VALUE, "more than 3"),
+        ("colour=red", links.UNKNOWN_SETTING, "no such setting"),
+        ("p.zeta=1", links.UNSUITED_VALUE, "no such parameter"),
+        ("t1=-1", links.UNSUITED_VALUE, "must end after it starts"),
+        ("t1=1e300", links.UNSUITED_VALUE, "times must stay within ±1e+100"),
+        ("coordinates=v,q", links.UNSUITED_VALUE, "no such coordinate"),
+        ("state=1", links.UNSUITED_VALUE, "has 2 coordinates"),
+        ("coarsest=512", links.UNSUITED_VALUE, "finer than the finest"),
+        ("model=nope&p.sigma=9", links.MODEL_REPLACED, "The default one is shown"),
+        ("model=typed&text=eNor", links.BAD_VALUE, "damaged"),
     ],
 )
-def test_what_is_ignored_is_said_and_the_rest_is_kept(damage, reason):
+def test_what_is_ignored_is_said_and_the_rest_is_kept(damage, code, reason):
     settings, ignored = opened(f"v=1&seed=7&{damage}")
     assert settings == Settings(seed=7)
-    assert reason in " ".join(ignored)
+    assert any(each.code == code and reason in each for each in ignored)
 
 
 def test_a_newer_format_is_not_guessed_at():
     settings, (message,) = opened("v=2&seed=7")
-    assert settings == Settings() and "upgrade" in message
+    assert settings == Settings() and message.code == links.NEWER_FORMAT and "upgrade" in message
 
 
 def test_a_compression_bomb_is_refused():
@@ -111,7 +115,8 @@ def test_a_compression_bomb_is_refused():
 
 def test_a_faulty_model_in_a_link_goes_to_the_editor():
     settings, ignored = from_query(to_query(typed("dx = oops dt\nx(0) = 1")))
-    assert (settings.model, settings.draft) == ("fitzhugh-nagumo", "dx = oops dt\nx(0) = 1")
+    assert settings == Settings(draft="dx = oops dt\nx(0) = 1")
+    assert codes_of(ignored) == {links.FAULTY_MODEL, links.MODEL_REPLACED}
     assert "Unknown name oops" in ignored[0]
 
 
@@ -132,6 +137,6 @@ def test_any_link_gives_settings_that_open_cleanly(damage, on_top_of_a_good_link
 
 def test_the_page_says_what_was_ignored():
     app = open_query("trajectories", {"v": "1", "eta": "-3", "theta": "0.123"})
-    assert "eta=-3" in alerts(app)
+    assert links.BAD_VALUE in codes(app) and "eta=-3" in alerts(app)
     assert app.select_slider("trajectories.theta").value == 0.123
     assert figures(app)

@@ -1,4 +1,4 @@
-"""The line that asks for a moving figure."""
+"""A lesson's “Slider:” line asks for a moving figure."""
 
 import pytest
 
@@ -35,7 +35,7 @@ def test_each_panel_takes_each_value_and_later_links_stay_apart():
         ("path", ()),
         ("error", ("width",)),
     ]
-    settings = [shot.experiment.settings for shot in found.slider.frames[1]]
+    settings = [shot.experiment.settings.solving for shot in found.slider.frames[1]]
     assert [(s.eta, s.theta, s.steps) for s in settings] == [(3, 0, 64), (3, 2, 32)]
     assert [each.label for each in found.further] == ["More"]
 

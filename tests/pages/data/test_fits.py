@@ -1,3 +1,5 @@
+"""The page Your data fits models, compares the fits and puts them to use."""
+
 import json
 import re
 
@@ -7,15 +9,29 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
+from pages.data.results import NOT_CONTRADICTED, PARTLY_OPEN
 from pages.state.settings import Settings
 from pnsde_core.language.show.writing import current_text
 from pnsde_core.models.catalogue import BUILT_IN, NEED_TOLERANCE
+from pnsde_core.series.groups import REPEATS
 from tests.fitting.series import DOSE, WELL, concentration, double_wells, draw
+from tests.pages.data.driver import (
+    MODEL,
+    answers,
+    box,
+    entry,
+    estimates,
+    first_warning,
+    own_models,
+    paste,
+    table,
+)
 from tests.pages.driver import (
     alerts,
     band,
     checked,
     click,
+    codes,
     figures,
     notes,
     open_page,
@@ -25,34 +41,6 @@ from tests.pages.driver import (
 )
 
 pytestmark = pytest.mark.xdist_group("fitting")
-
-MODEL = "dx = kappa (theta - x) dt + sigma dW; x(0) = 1; kappa = 1; theta = 2; sigma = 1"
-
-
-def table(app, column):
-    return next(each.value for each in app.dataframe if column in each.value)
-
-
-def estimates(app):
-    rows = table(app, "Parameter").set_index("Parameter")["Estimate ± s.e."]
-    return {name: tuple(map(float, text.split(" ± "))) for name, text in rows.items()}
-
-
-def paste(text, model=MODEL, **changes):
-    app = open_page("data", typed(model), data="paste", **changes)
-    return checked(app.text_area[0].set_value(text).run())
-
-
-def entry(app, label):
-    return next(each for each in app.text_input if each.label == label)
-
-
-def own_models(app):
-    return {name for name in box(app, "Model").options if name.startswith("Yours")}
-
-
-def box(app, label):
-    return next(each for each in app.selectbox if each.label == label)
 
 
 @pytest.mark.parametrize(
@@ -73,9 +61,9 @@ def test_the_truth_is_recovered_from_each_models_own_data(model):
         if abs(value - truth[name]) > 4 * error
     ]
     if model == "stiff":  # Where cos y is flat, x given y is far from Gaussian.
-        assert missed == ["k", "sigma"] and "the residuals' spread" in alerts(app)
+        assert missed == ["k", "sigma"] and first_warning(app) == "spread"
     else:
-        assert missed == [] and not alerts(app)
+        assert missed == [] and not alerts(app) and codes(app) & {NOT_CONTRADICTED, PARTLY_OPEN}
 
 
 def test_a_hidden_coordinate_is_recovered():
@@ -95,7 +83,7 @@ def test_simulated_data_stay_while_other_models_are_fitted():
     assert table(app, "AIC")["Model"].tolist() == ["Double well", "Ornstein–Uhlenbeck"]
 
 
-def test_two_models_of_the_federal_funds_rate_and_the_way_on():
+def test_two_models_of_the_federal_funds_rate_and_the_next_steps():
     app = click(open_page("data", model="vasicek", data="federal-funds"), "Try Cox–Ingersoll–Ross")
     assert "Time is in years" in words(app) and "quasi-likelihood" in words(app)
     compared = table(app, "AIC").set_index("Model")["ΔAIC"]
@@ -129,7 +117,7 @@ def test_models_with_no_title_are_named_by_their_equation_and_titles_stay_text()
 def test_a_biased_fit_is_corrected_and_forecast():
     (data,) = double_wells(1, 1)
     app = click(paste(data.rename_axis("t").to_csv(), WELL.reading.text), "Fit")
-    assert "The estimates are biased" in alerts(app)
+    assert first_warning(app) == "bias"
     rows = table(click(app, "Correct by simulation"), "Corrected")
     before, after = (float(rows[name][0].split()[0]) for name in rows.columns[1:])
     assert after > 1.3 * before
@@ -148,7 +136,7 @@ def test_subjects_formulas_and_starts():
     }
     text = pd.concat(parts, names=["who", "t"]).to_csv()
     app = paste(text, DOSE.reading.text, noise="fit", start="model")
-    assert "2 series" in alerts(app) and "mean" not in str([each.label for each in app.button])
+    assert "2 series" in alerts(app) and not set(REPEATS.values()) & set(answers(app))
     click(app, "One series for each who")
     checked(entry(app, "Or a formula").set_value("log(secret) = log(2 C)").run())
     found = estimates(click(app, "Fit"))
@@ -174,8 +162,9 @@ def test_a_wrong_start_is_freed_with_a_button():
 
 def test_a_random_walk_is_not_passed_without_a_word():
     walk = pd.DataFrame({"t": range(300), "x": np.random.default_rng(3).normal(size=300).cumsum()})
-    (banner,) = click(paste(walk.to_csv(index=False)), "Fit").info
-    assert "do not contradict" in banner.value and "not distinguishable from 0" in banner.value
+    app = click(paste(walk.to_csv(index=False)), "Fit")
+    (banner,) = app.info
+    assert PARTLY_OPEN in codes(app) and "a random walk" in banner.value
 
 
 def test_the_lynx_and_hare_cycle_in_about_ten_years():
@@ -192,38 +181,6 @@ def test_a_users_data_stay_out_of_links_and_other_sessions_and_stay_text():
     assert "secret" not in str(app.query_params) and "<a" not in json.dumps(figures(app))
     assert "never in a link" in words(app)
     assert not figures(open_page("data", typed(MODEL), data="paste"))
-
-
-def test_each_doubt_about_a_table_has_a_control():
-    app = paste(
-        "when;x\n01/02/2024;1,5\n01/02/2024;2,5\n01/03/2024;-999\n01/04/2024;1\n01/05/2024;3"
-    )
-    assert "day and month" in alerts(app)
-    assert "same time" in alerts(click(app, "Day, month, year"))
-    assert series(click(app, "Take their mean"), "Data").tolist() == [2, -999, 1, 3]
-    assert_allclose(series(click(app, "Read it as missing"), "Data"), [2, np.nan, 1, 3])
-    assert box(app, "Unit of time").value == "day"
-    assert "same time" in alerts(checked(box(app, "For a repeated time").set_value("").run()))
-
-
-def test_the_file_stands_beside_its_table_and_the_controls_settle_it():
-    text = "lap,split,x\nn,clock,level\n1,0m58,7\n2,1m02,BLQ\n3,1m30,8"
-    app = paste(text)
-    assert app.code[0].value == text
-    checked(next(e for e in app.number_input if e.label == "Header line").set_value(1).run())
-    checked(next(e for e in app.multiselect if e.label == "The time is in").select("split").run())
-    assert "no known time" in alerts(app) and app.code[0].value == text
-    checked(entry(app, "Time format").set_value("%Mm%S").run())
-    assert "Line 4 has 'BLQ'" in alerts(app)
-    click(app, "Read BLQ as missing")
-    assert entry(app, "Missing values").value == "BLQ"
-    assert_allclose(table(app, "split"), [[58, 1, 7], [62, 2, np.nan], [90, 3, 8]])
-    assert box(app, "Unit of time").value == "second"
-
-
-def test_a_faulty_table_is_kept_with_its_cause():
-    app = paste("t,x\n0,1\n1,oops\n2,3")
-    assert "Line 3 has 'oops'" in alerts(app) and "oops" in app.text_area[0].value
 
 
 def test_the_papers_filter_is_offered_where_it_applies():

@@ -1,0 +1,59 @@
+"""The pages fit a laptop and a phone, and show a stranger's words as plain text."""
+
+import itertools
+from urllib.parse import urlencode
+
+import pytest
+from playwright.sync_api import expect
+
+from pages.state.catalogue import PAGES
+from pages.state.links import to_query
+from pages.state.settings import Settings
+from tests.browser.actions import (
+    chart,
+    settle,
+    visit,
+)
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+
+def test_words_from_a_link_stay_words(page, url):
+    words = "![x](http://127.0.0.1:9/x) <b>b</b> www.example.test me@example.test :smile: $x$ **b**"
+    text = f"# {words}\ndx = -k x dt + dW\nx(0) = 1\nk = 1 # {words}"
+    query = to_query(Settings().on_model("typed", text)) | {"[a](http://127.0.0.1:9)": "<i>"}
+    page.goto(f"{url}/model?{urlencode(query)}")
+    expect(page.get_by_role("alert")).to_contain_text("no such setting")
+    caption = page.get_by_test_id("stSidebar").get_by_test_id("stCaptionContainer")
+    assert caption.inner_text().replace("\u2060", "") == words
+    for place in (caption, page.get_by_role("alert")):
+        expect(place.locator("a, img, b, strong, i, .katex")).to_have_count(0)
+
+
+def test_each_main_figure_shows_without_scrolling(page, url):
+    page.goto(url)
+    for address in [name for name in PAGES if name not in ("model", "lessons")]:
+        visit(page, PAGES[address].title)
+        expect(page.get_by_role("heading", name=PAGES[address].heading)).to_be_visible()
+        settle(page)
+        box = page.locator(".js-plotly-plot, .player .controls").first.bounding_box()
+        assert box["y"] + box["height"] <= 768, address
+
+
+def test_a_phone_gets_one_column(page, url):
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto(f"{url}/trajectories")
+    page.wait_for_function("document.querySelector('.js-plotly-plot')?.layout?.height > 1000")
+    assert chart(page).evaluate("c => c.layout.xaxis4.domain") == [0, 1]
+    assert chart(page).bounding_box()["width"] <= 390
+    expect(page.get_by_test_id("stSidebar")).to_have_attribute("data-collapsed", "true")
+    expect(page.get_by_test_id("stMain").get_by_test_id("stSlider")).to_be_in_viewport()
+    page.goto(f"{url}/trajectories?v=1&variant=drift_only&pins=mixture~ekf1~paper~0~1~32~fixed")
+    page.wait_for_function("document.querySelector('.js-plotly-plot')?.layout?.height > 1000")
+    titles = [each.bounding_box() for each in chart(page).locator(".annotation").all()]
+    titles.sort(key=lambda box: box["y"])
+    assert all(a["y"] + a["height"] <= b["y"] + 1 for a, b in itertools.pairwise(titles))
+    assert len(titles) > 1 and all(0 <= box["x"] <= 390 - box["width"] for box in titles)
+    # Reporting the width starts a second run on the heels of the first.
+    page.goto(f"{url}/model?v=1&p.eps=0.25")
+    expect(page.get_by_role("spinbutton").first).to_have_value("0.25")

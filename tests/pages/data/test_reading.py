@@ -1,0 +1,49 @@
+"""The page Your data shows how it read a file, and asks about what the file leaves open."""
+
+import numpy as np
+from numpy.testing import assert_allclose
+
+from pages.data.reading import AMBIGUOUS_FILE, MISSING_VALUE_CODE
+from tests.pages.data.driver import answers, box, entry, paste, table
+from tests.pages.driver import (
+    alerts,
+    checked,
+    click,
+    codes,
+    series,
+)
+
+
+def test_each_question_about_a_table_has_a_control():
+    app = paste(
+        "when;x\n01/02/2024;1,5\n01/02/2024;2,5\n01/03/2024;-999\n01/04/2024;1\n01/05/2024;3"
+    )
+    assert "Day, month, year" in answers(app)
+    assert "Take their mean" in answers(click(app, "Day, month, year"))
+    assert series(click(app, "Take their mean"), "Data").tolist() == [2, -999, 1, 3]
+    assert MISSING_VALUE_CODE in codes(app) and AMBIGUOUS_FILE not in codes(app)
+    assert_allclose(series(click(app, "Read it as missing"), "Data"), [2, np.nan, 1, 3])
+    assert box(app, "Unit of time").value == "day"
+    assert "Take their mean" in answers(
+        checked(box(app, "For a repeated time").set_value("").run())
+    )
+
+
+def test_the_file_stands_beside_its_table_and_the_controls_settle_it():
+    text = "lap,split,x\nn,clock,level\n1,0m58,7\n2,1m02,BLQ\n3,1m30,8"
+    app = paste(text)
+    assert app.code[0].value == text
+    checked(next(e for e in app.number_input if e.label == "Header line").set_value(1).run())
+    checked(next(e for e in app.multiselect if e.label == "The time is in").select("split").run())
+    assert "no known time" in alerts(app) and app.code[0].value == text
+    checked(entry(app, "Time format").set_value("%Mm%S").run())
+    assert "Line 4 has 'BLQ'" in alerts(app)
+    click(app, "Read BLQ as missing")
+    assert entry(app, "Missing values").value == "BLQ"
+    assert_allclose(table(app, "split"), [[58, 1, 7], [62, 2, np.nan], [90, 3, 8]])
+    assert box(app, "Unit of time").value == "second"
+
+
+def test_a_faulty_table_is_kept_with_its_cause():
+    app = paste("t,x\n0,1\n1,oops\n2,3")
+    assert "Line 3 has 'oops'" in alerts(app) and "oops" in app.text_area[0].value
