@@ -13,6 +13,7 @@ from pnsde_core.encoding import unix_lines
 from pnsde_core.language.errors import excerpt
 from pnsde_core.language.model.loading import model_text
 from pnsde_core.language.resolve.blanks import blanks_in, filled
+from pnsde_core.language.resolve.unknown_names import suggests_a_slip
 from pnsde_core.language.show.writing import current_text
 from pnsde_core.plots.charts.trajectories import preview_chart
 
@@ -78,7 +79,7 @@ def explain_fault(draft: str) -> None:
         pn.parse_model(draft)
     except pn.ModelError as error:
         # Its hint may name a slip of the keys, which no value would mend.
-        if not blanks or "Did you mean" in error.reason:
+        if not blanks or suggests_a_slip(error):
             st.error(plain(str(error)), icon=":material/edit_note:")
             st.code(excerpt(draft, error), language=None)
 
