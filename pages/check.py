@@ -5,7 +5,8 @@ import streamlit as st
 import pnsde_core as pn
 from pages.runtime import cache
 from pages.state import session
-from pages.widgets import coordinates, display, figures, findings, scripts, sidebar, terms
+from pages.widgets import coordinates, display, figures, findings, scripts, terms
+from pages.widgets.controls import inputs
 from pages.widgets.text import plain
 from pnsde_core.analysis.check.report import QUESTIONS
 from pnsde_core.plots.views import check
@@ -37,7 +38,7 @@ settings = session.settings()
 tolerance = settings.viewing.tolerance
 words, evidence = st.columns([6, 5], gap="medium")
 with evidence:
-    sidebar.scale(
+    inputs.scale(
         "Tolerance",
         "tolerance",
         (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1),

@@ -5,7 +5,7 @@ import streamlit as st
 from pages.animations import ahead
 from pages.export import web_page
 from pages.state import glossary, lesson_files, session
-from pages.widgets import buttons, display, lesson_controls
+from pages.widgets import browser, display, lesson_controls
 
 lessons, problems = lesson_files.shelf()
 name = session.settings().viewing.lesson
@@ -24,7 +24,7 @@ with st.container(key="lesson", gap="xsmall"):
     if lesson.slider:
         side, figure = st.columns([25, 75], gap="small")
         question = prediction = side.container(gap="xsmall")
-        ending = st.container() if buttons.is_narrow() else question
+        ending = st.container() if browser.is_narrow() else question
     else:
         question, prediction = st.columns(2, gap="large")
         figure = ending = st.container()

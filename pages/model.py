@@ -3,7 +3,7 @@
 import streamlit as st
 
 import pnsde_core as pn
-from pages.runtime import results
+from pages.runtime import drawings
 from pages.state import own_models, session
 from pages.state.descriptions import described
 from pages.widgets import display, equations, figures, trajectory_view
@@ -87,7 +87,7 @@ def explain_fault(draft: str) -> None:
 def draw_a_path() -> None:
     shown = settings.changed(euler=False)
     with st.spinner("Solving"):
-        run = results.run(shown)
+        run = drawings.trajectories(shown)
     display.known_failure(shown.solver)
     display.cautions(run.cautions)
     if run.needs_other_step:

@@ -10,16 +10,8 @@ from pages.state import session
 from pages.state.catalogue import script_of
 from pages.state.descriptions import described
 from pages.state.settings import Settings
-from pages.widgets import (
-    animation,
-    buttons,
-    display,
-    equations,
-    scripts,
-    sidebar,
-    terms,
-    trajectory_view,
-)
+from pages.widgets import animation, browser, display, equations, scripts, terms, trajectory_view
+from pages.widgets.controls import inputs, solver_controls
 from pages.widgets.text import plain
 from pnsde_core.analysis.bands import verdict
 from pnsde_core.plots.views import bands, paths
@@ -68,7 +60,7 @@ def follow_the_slider(shown: Settings) -> Settings:
     moved = frame[0].experiment.settings
     if moved != shown:
         session.change(accuracy=moved.solving.accuracy or settings.solving.accuracy)
-        sidebar.set_steps(moved.solving.steps)
+        solver_controls.set_steps(moved.solving.steps)
         session.write_link()
     with downloads:
         animation.table_button(slider, "start")
@@ -87,10 +79,10 @@ with display.calmly():
     figure = st.container()
     method, downloads = st.columns([10, 1])
     method.markdown(METHOD)
-    tools = st.container() if buttons.is_narrow() else st.sidebar
+    tools = st.container() if browser.is_narrow() else st.sidebar
     with tools:
         help = "The paper's filters take only noise that does not depend on the state."
-        sidebar.choice(
+        inputs.choice(
             "Solver",
             "algorithm",
             {"mixture": FILTERS[settings.solving.variant], "conditional": "Conditional (ours)"},

@@ -7,7 +7,8 @@ import streamlit as st
 from pages.runtime import cache, drawings
 from pages.state import session
 from pages.state.settings import BANDS, MAX_COORDINATES_SHOWN
-from pages.widgets import coordinates, display, figures, pins, scripts, sidebar, trajectory_view
+from pages.widgets import coordinates, display, figures, scripts, trajectory_view
+from pages.widgets.controls import inputs, pins
 from pnsde_core.plots.views import paths
 from pnsde_core.plots.views.view import Drawing
 
@@ -15,14 +16,14 @@ settings = session.settings()
 names = settings.choice.as_written.names
 with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
     if settings.method.calibrations:
-        sidebar.choice("Band", "band", BANDS, "How the band's width is set.", bare=True)
+        inputs.choice("Band", "band", BANDS, "How the band's width is set.", bare=True)
     if settings.shown_pins:
         shown = [names[coordinates.pick_one(names)]]
     else:
         shown = [names[i] for i in coordinates.pick_some(names, MAX_COORDINATES_SHOWN)]
     st.toggle("Euler–Maruyama", help="Add it, on the same Brownian path.", **session.bound("euler"))
     pins.buttons()
-pins.say_which_rest()
+pins.say_which_are_left_out()
 
 caption = trajectory_view.how_to_read(trajectory_view.solve_and_warn(settings))
 options = {"coordinates": shown, "euler": settings.viewing.euler}

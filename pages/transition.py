@@ -8,7 +8,8 @@ from pages.runtime import drawings, subjects
 from pages.state import session
 from pages.state.descriptions import described
 from pages.state.settings import STEPS
-from pages.widgets import coordinates, display, figures, model_controls, scripts, sidebar
+from pages.widgets import coordinates, display, figures, scripts
+from pages.widgets.controls import inputs, solver_controls
 from pages.widgets.text import plain
 from pnsde_core.plots.views import transitions
 from pnsde_core.plots.words import number
@@ -51,7 +52,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
     with st.popover("Starting state and time"):
         for i, name in enumerate(model.names):
             binding = session.bound(f"state.{i}", x[i], functools.partial(set_state, i))
-            step = model_controls.increment(model.x0[i])
+            step = inputs.increment(model.x0[i])
             st.number_input(plain(name), step=step, format="%g", **binding)
         st.number_input("Time", step=h, format="%g", **session.bound("time", t))
     names = [model.names[i] for i in shown]
@@ -67,7 +68,7 @@ with display.calmly():
     display.cautions(one_step.cautions)
     stable = [n for n in STEPS if h * steps / n <= densities.stable_step < h]
     if stable and densities.cautions:
-        st.button(f"Use {stable[0]:,} steps", on_click=sidebar.set_steps, args=(stable[0],))
+        st.button(f"Use {stable[0]:,} steps", on_click=solver_controls.set_steps, args=(stable[0],))
     figures.show(
         one_step.chart,
         "transition",

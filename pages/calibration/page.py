@@ -5,7 +5,8 @@ import streamlit as st
 from pages.calibration import sections
 from pages.state import session
 from pages.state.settings import BANDS, VIEWS
-from pages.widgets import coordinates, display, pins, sidebar
+from pages.widgets import coordinates, display
+from pages.widgets.controls import inputs, pins
 from pnsde_core.analysis.convergence.paper import CALIBRATION_ETA, CALIBRATION_STEPS
 
 
@@ -20,10 +21,10 @@ def use_the_papers_settings() -> None:
 
 settings = session.settings()
 with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-    sidebar.choice("View", "view", VIEWS, "What to look at.", bare=True)
+    inputs.choice("View", "view", VIEWS, "What to look at.", bare=True)
     coordinates.pick_one(settings.choice.as_written.names)
     if settings.shown_pins and settings.method.calibrations:
-        sidebar.choice("Band", "band", BANDS, "How the band's width is set.", bare=True)
+        inputs.choice("Band", "band", BANDS, "How the band's width is set.", bare=True)
     pins.buttons()
     if not settings.viewing.pins:
         st.button(
@@ -31,6 +32,6 @@ with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
             help="FitzHugh–Nagumo with θ = 0, η = √10 and h = 0.02.",
             on_click=use_the_papers_settings,
         )
-pins.say_which_rest()
+pins.say_which_are_left_out()
 display.solver_warnings(settings.solver, settings.solving.steps)
 sections.show(settings)

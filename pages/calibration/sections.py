@@ -7,7 +7,8 @@ from pages.runtime import drawings, subjects
 from pages.state import session
 from pages.state.descriptions import described
 from pages.state.settings import ETA_RANGE, Settings
-from pages.widgets import display, figures, pins, scripts
+from pages.widgets import display, figures, scripts
+from pages.widgets.controls import pins
 from pages.widgets.text import plain
 from pnsde_core.analysis.bands import Judged, Recipe, verdict
 from pnsde_core.analysis.estimates import RUNS

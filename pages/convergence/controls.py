@@ -6,7 +6,8 @@ import pnsde_core as pn
 from pages.runtime import cache, studies
 from pages.state import session
 from pages.state.settings import STUDY_PATHS, STUDY_STEPS, WITH_TOLERANCE, Settings
-from pages.widgets import display, sidebar
+from pages.widgets import display
+from pages.widgets.controls import inputs
 from pnsde_core.cautions import Code
 from pnsde_core.solvers.solver import label
 
@@ -90,4 +91,4 @@ def _size(settings: Settings, reference: str) -> None:
         )
         return
     help = "What stands in for the true solution. The paper's, Euler–Maruyama, is much slower."
-    sidebar.choice("Reference", "reference", _REFERENCES, help)
+    inputs.choice("Reference", "reference", _REFERENCES, help)

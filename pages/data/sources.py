@@ -10,7 +10,7 @@ import pandas as pd
 import streamlit as st
 
 from pages.data import reading
-from pages.runtime import compute
+from pages.runtime import cache
 from pages.state import examples, own_models, session
 from pages.state.settings import SOURCES, ModelChoice, Settings
 from pages.widgets import scripts
@@ -75,7 +75,7 @@ def _simulated(settings: Settings) -> Dataset:
             kwargs={"simulated_from": None},
         )
     with st.spinner("Simulating"):
-        found = compute.simulation(truth, settings.fitting.gap, seed)
+        found = cache.simulation(truth, settings.fitting.gap, seed)
     about.caption(
         f"{len(found.data)} rows of {plain(title_of(model.reading))}, so the truth is known."
     )

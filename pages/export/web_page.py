@@ -8,9 +8,9 @@ from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pages.animations.frames import animation_of
 from pages.export.prose import block, formula, inline
 from pages.player import animation
-from pages.reels.shooting import reel_of
 from pages.runtime.previews import previews
 from pages.state import glossary
 from pages.state.lesson_files import Lesson, listed_as
@@ -87,7 +87,7 @@ def index(lessons: Mapping[str, Lesson], addresses: Mapping[str, str]) -> str:
 def _animated_figure(name: str, lesson: Lesson) -> _Figure:
     """Return the figure of a lesson with a slider, with all its frames drawn ahead."""
     assert lesson.slider
-    frames = reel_of(lesson.slider)
+    frames = animation_of(lesson.slider)
     data = {"animation": frames.payload, "at": lesson.slider.first, "name": name}
     equations = "".join(map(_equations, lesson.slider.models))
     html = f'<div class="player"></div>{equations}'

@@ -7,7 +7,8 @@ from pages.one_step.symbols import Symbols
 from pages.runtime import drawings
 from pages.state import session
 from pages.state.settings import STAGES
-from pages.widgets import coordinates, display, figures, scripts, sidebar
+from pages.widgets import coordinates, display, figures, scripts
+from pages.widgets.controls import inputs
 from pages.widgets.text import plain
 from pnsde_core.plots.words import number
 
@@ -15,7 +16,7 @@ settings = session.settings()
 model, viewing, steps = settings.choice.as_written, settings.viewing, settings.solving.steps
 with st.container(horizontal=True, vertical_alignment="center"):
     if settings.method.is_filter:
-        sidebar.choice("Stage", "stage", STAGES, "The stages of one step, in order.", bare=True)
+        inputs.choice("Stage", "stage", STAGES, "The stages of one step, in order.", bare=True)
     i = coordinates.pick_one(model.names)
     st.markdown("Step", width="content")
     st.number_input(

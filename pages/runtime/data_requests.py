@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 import pnsde_core as pn
-from pages.runtime import compute
+from pages.runtime import cache
 from pages.state import examples
 from pages.state.settings import ModelChoice, Settings
 from pnsde_core.analysis.limits import require_compilable
@@ -178,7 +178,7 @@ def in_turn(progress: Callable[[int], object]) -> Iterator[Callable[[], None]]:
                 "nearer to the answer, fit fewer parameters or rows, or use the command pnsde fit."
             )
 
-    with compute.STUDY_TURN:
+    with cache.STUDY_TURN:
         started = time.monotonic()
         yield tick
 
@@ -191,7 +191,7 @@ def of_example(settings: Settings) -> pn.Fit | None:
     if fitting.data:
         data = examples.table(fitting.data)
     else:
-        data = compute.simulation(settings.choice, fitting.gap, settings.solving.seed).data
+        data = cache.simulation(settings.choice, fitting.gap, settings.solving.seed).data
     roles = likely_roles(settings.choice.as_written, data)
     return run(request_of(settings, roles, data), data, lambda passes: None)
 

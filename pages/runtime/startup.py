@@ -46,14 +46,14 @@ def _warm_up() -> None:
 def _draw_the_first_figure() -> None:
     """Turn on the caches on disk, and fill them with the figure of the page Start."""
     with IMPORTING:
-        from pages.reels import opening, shooting
-        from pages.runtime import results
+        from pages.animations import frames, start
+        from pages.runtime import drawings
         from pages.state.settings import Settings
         from pnsde_core.compiler.disk_cache import keep_programs_in
 
         # Compiled programs and pickles are executable content, so they go in the user's own folder.
         folder = platformdirs.user_cache_path("pnsde")
         keep_programs_in(folder)
-        slider = opening.slider_for(results.on_start(Settings()))
-        shooting.keep_on_disk(slider, folder / "start.pickle")
-    shooting.reel_of(slider)
+        slider = start.slider_for(drawings.start_settings(Settings()))
+        frames.keep_on_disk(slider, folder / "start.pickle")
+    frames.animation_of(slider)

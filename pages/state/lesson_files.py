@@ -146,8 +146,8 @@ def number_of(name: str) -> int | None:
 def _slider(line: re.Match[str], panels: list[Link], experiments: list[Experiment]) -> Slider:
     """Return the figure that a “Slider:” line asks for, with a panel for each link above it."""
     try:
-        shots = list(map(sliders.shot_of, experiments, (link.title for link in panels)))
-        return sliders.from_line(line, shots)
+        specs = list(map(sliders.panel_of, experiments, (link.title for link in panels)))
+        return sliders.from_line(line, specs)
     except ValueError as error:
         raise ValueError(f"The figure of “{line[0][:_MAX_QUOTED]}” is faulty. {error}") from None
 

@@ -22,7 +22,7 @@ _PUT_ASIDE: dict[str, Any] = {
     "automatic_changes": {},
     "simulated_from": None,
 }
-_SAVED_MODELS = "shelf"  # SHIM: use "saved_models", once tests/pages/test_lessons.py does
+_SAVED_MODELS = "saved_models"
 
 
 class _Binding(NamedTuple):

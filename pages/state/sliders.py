@@ -91,9 +91,6 @@ def panel_of(experiment: Experiment, title: str) -> PanelSpec:
     return PanelSpec(experiment, view, quoted)
 
 
-shot_of = panel_of  # SHIM: use panel_of
-
-
 def from_line(line: re.Match[str], panels: Sequence[PanelSpec]) -> Slider:
     """Return the slider that a match of `LINE` asks for, over the links above it."""
     if not (key := line["key"]):

@@ -28,8 +28,7 @@ def show(slider: Slider, name: str, at: int) -> int:
                 at = frame
     component = st.components.v2.component(_NAME, html=_HOST, css=STYLE, js=_JS)
     data = {"animation": animation.payload, "at": at, "name": name, "heard": last_moves.get(name)}
-    with st.container(key=f"reel-{name}"):  # SHIM: use .st-key-animation-lesson in frame.css
-        component(key=key, data=data, on_rest_change=lambda: None)
+    component(key=key, data=data, on_rest_change=lambda: None)
     return at
 
 

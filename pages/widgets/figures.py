@@ -8,7 +8,7 @@ import streamlit as st
 from pages.state import descriptions, session
 from pages.state.catalogue import PAGES
 from pages.state.descriptions import described
-from pages.widgets import buttons, terms
+from pages.widgets import browser, terms
 from pnsde_core.plots.chart import PAGE_WIDTH, Chart
 
 _UNWANTED = ["toImage", "select2d", "lasso2d", "zoomIn2d", "zoomOut2d", "autoScale2d"]
@@ -70,7 +70,7 @@ def downloads(chart: Chart, name: str, about: list[str]) -> None:
         key=f"csv-{name}",
         on_click="ignore",
     )
-    buttons.save_chart(name, about)
+    browser.save_chart(name, about)
 
 
 def plot(
@@ -87,7 +87,7 @@ def plot(
         if on_click and (points := st.session_state[key]["selection"]["points"]):
             on_click(round(points[0]["x"]), round(points[0]["y"]))
 
-    figure = chart.figure(stacked=buttons.is_narrow(), width=round(PAGE_WIDTH * share))
+    figure = chart.figure(stacked=browser.is_narrow(), width=round(PAGE_WIDTH * share))
     clicks: dict[str, Any] = {"on_select": clicked, "selection_mode": "points"} if on_click else {}
     st.plotly_chart(figure, config=_PLOTLY, key=key, alt=alt, **clicks)
 

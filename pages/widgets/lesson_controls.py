@@ -95,7 +95,7 @@ def way_back() -> None:
             on_click=session.go_to,
             args=("lessons",),
         )
-        is_running = bool(session.put_aside())
+        is_running = bool(session.settings_put_aside())
         st.button(
             "End it, and bring back my settings" if is_running else "End it",
             type="tertiary",

@@ -8,7 +8,7 @@ from typing import Any
 
 import pnsde_core as pn
 from pages.runtime import studies, subjects
-from pages.runtime.data_requests import Request
+from pages.runtime.data_requests import FitRequest
 from pages.state.settings import TYPED, ModelChoice, Settings
 from pnsde_core.analysis.reference.stand_in import STAND_IN
 from pnsde_core.analysis.reference.truth import BASE_STEPS, Reference, Truth
@@ -85,7 +85,7 @@ def simulation(truth: ModelChoice, found: Simulated, seed: int) -> Paragraph:
     ]
 
 
-def fit(request: Request, data: Paragraph, view: dict[str, Any], has: Collection[str]) -> str:
+def fit(request: FitRequest, data: Paragraph, view: dict[str, Any], has: Collection[str]) -> str:
     """Return a script that runs the lines `data`, fits the model and plots the fit.
 
     `view` holds options for every plot. `has` may name a "truth", a "correction" and a "forecast".

@@ -8,7 +8,8 @@ import streamlit as st
 from pages.runtime import cache, drawings, stepping
 from pages.state import session
 from pages.state.settings import STEPS, TYPED, Settings
-from pages.widgets import display, sidebar
+from pages.widgets import display
+from pages.widgets.controls import solver_controls
 from pnsde_core.analysis.check.step_estimate import CLOSE
 from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.cautions import Code
@@ -61,7 +62,7 @@ def offer_remedies(settings: Settings, cautions: Iterable[str]) -> None:
     steps = min(steps, max(STEPS))
     with st.container(horizontal=True, vertical_alignment="center"):
         if steps > current and not (estimate and np.isinf(estimate.steps_within(CLOSE))):
-            st.button(f"Use {steps:,} steps", on_click=sidebar.set_steps, args=(steps,))
+            st.button(f"Use {steps:,} steps", on_click=solver_controls.set_steps, args=(steps,))
         if settings.solver.linearisation == "ekf0" and "EKF1" in " ".join(cautions):
             changes = {"linearisation": "ekf1", "variant": "drift_only"}
             if not settings.method.is_filter:

@@ -77,9 +77,6 @@ def animations(app):
     return [json.loads(part.json) for part in parts if part.component_name.endswith("animation")]
 
 
-reels = animations  # SHIM: use animations
-
-
 def values(array):
     if isinstance(array, dict):
         return np.frombuffer(base64.b64decode(array["bdata"]), array["dtype"]).astype(float)

@@ -263,14 +263,14 @@ def test_an_experiment_gives_the_users_settings_back(way):
     own = typed("dx = -k x dt + dW; x(0) = 1; k = 2").changed(params=(("k", 3.0),), eta=5.0, seed=9)
     own = own.changed(pins=(own.pin,), draft="dx = ", lesson="3-theta-and-eta")
     app = click(open_page("lessons", own), "Show it now")
-    shelf = dict(app.session_state["shelf"])
+    shelf = dict(app.session_state["saved_models"])
     checked(app.button("experiment.1").click().run())
     assert app.session_state["settings"] == Settings("oscillator", theta=10, lesson=own.lesson)
     app.switch_page("../trajectories.py")
     checked(app.select_slider("trajectories.eta").set_value(2.0).run())
     click(app, way)
     assert app.session_state["settings"] == own.changed(lesson=own.lesson * ("Back" in way))
-    assert app.session_state["shelf"] == shelf
+    assert app.session_state["saved_models"] == shelf
 
 
 def test_a_lecturers_folder_adds_lessons_and_reports_faulty_ones(tmp_path, monkeypatch):

@@ -31,11 +31,11 @@ def test_values(line, values, first):
 def test_each_panel_takes_each_value_and_later_links_stay_apart():
     two = f'{LINK}\n- [Other](calibration?v=1&theta=2 "error: width")'
     found = read("Slider: eta = 2, 3\n- [More](check)", two)
-    assert [(shot.view, shot.words) for shot in found.slider.frames[1]] == [
+    assert [(spec.view, spec.quoted) for spec in found.slider.frames[1]] == [
         ("path", ()),
         ("error", ("width",)),
     ]
-    settings = [shot.experiment.settings.solving for shot in found.slider.frames[1]]
+    settings = [spec.experiment.settings.solving for spec in found.slider.frames[1]]
     assert [(s.eta, s.theta, s.steps) for s in settings] == [(3, 0, 64), (3, 2, 32)]
     assert [each.label for each in found.further] == ["More"]
 
