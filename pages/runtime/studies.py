@@ -1,89 +1,116 @@
-"""The convergence study that suits the settings and the model, within the dashboard's limits."""
+"""This module designs the convergence study that suits the settings, within the page's budget."""
 
 from typing import NamedTuple
 
 import pnsde_core as pn
 from pages.runtime import compute, results
-from pages.state.settings import CONTENDERS, STUDY_PATHS, STUDY_STEPS, TOLERANCES, Settings
-from pnsde_core.analysis.check.survey import SPANS_TRIED, shortened
+from pages.state.settings import (
+    CONTENDERS,
+    STUDY_PATHS,
+    STUDY_STEPS,
+    TOLERANCES,
+    Settings,
+    ViewSettings,
+)
+from pnsde_core.analysis import cost
+from pnsde_core.analysis.check import horizon
+from pnsde_core.analysis.check.step_estimate import StepEstimate
 from pnsde_core.analysis.convergence.grid_study import reference_steps
-from pnsde_core.analysis.limits import step_work
 from pnsde_core.analysis.trajectories import FAR_OFF
-from pnsde_core.solvers.solver import reference_for, step_cost, takes
+from pnsde_core.solvers.solver import reference_for, takes
 from pnsde_core.solvers.table import CLASSICAL
 
 COMPARED_TOLERANCES = TOLERANCES[1:4]
 
-_WORK, _WORK_UNASKED = 6e9, 1e9  # About a minute, and ten seconds.
-_REFERENCE_STEPS = 2**16
-_STEERED_WORK = 2**18  # Steps at a tolerance of 0.01. The study takes some fifty times that.
-_FEWEST_STEERED_PATHS = 16
+# These are empirical. Larger values steady the fitted order, and take longer.
+_FEWEST_ADAPTIVE_PATHS = 16
+_RANGE_OF_STEPS = 8  # A study that is moved to finer steps spans at least this factor.
+
+_MAX_REFERENCE_STEPS = 2**16  # This limits memory.
 
 
 class Design(NamedTuple):
+    """A design says what a study solves."""
+
     offered: list[str]  # The contenders that take this model.
-    compare: list[str]
+    compare: list[str]  # The chosen ones among them.
     solvers: list[pn.Solver | str]  # The sidebar's comes first.
     steps: list[int]  # Empty if none works, and the solvers have tolerances.
     reference: str
-    paths: int
+    paths: int  # 0 if the study is too large.
 
 
 def chosen_steps(settings: Settings) -> list[int]:
-    return [n for n in STUDY_STEPS if settings.coarsest <= n <= settings.finest]
+    return [n for n in STUDY_STEPS if settings.viewing.coarsest <= n <= settings.viewing.finest]
 
 
 def design(settings: Settings) -> Design:
-    model, seen, steps = (
-        settings.choice.build(),
-        results.estimate_steps(settings),
-        chosen_steps(settings),
-    )
-    offered = [key for key in CONTENDERS if takes(settings.contender(key), model)]
-    compare = [key for key in settings.compare if key in offered]
-    solvers = list(dict.fromkeys([settings.solver, *map(settings.contender, compare)]))
-    # EKF1 is stable where the solver that was glanced at is not.
-    if seen and settings.solver.linearisation != "ekf1":
-        least, is_usual = seen.steps_within(FAR_OFF), steps == chosen_steps(Settings())
-        if least > (settings.coarsest if is_usual else max(settings.finest / 2, settings.coarsest)):
-            steps = [n for n in STUDY_STEPS if least <= n <= max(8 * least, settings.finest)]
-        if len(steps) < 2 and least > settings.coarsest:
-            paths = int(_STEERED_WORK / (seen.taken * step_work(model)))
-            paths = min(max(paths, _FEWEST_STEERED_PATHS), STUDY_PATHS[0])
-            solvers = [pn.Solver("conditional", tolerance=each) for each in COMPARED_TOLERANCES]
-            return Design(offered, compare, solvers, [], "conditional", paths)
+    """Return the study that was asked for, or the nearest one that works and is affordable."""
+    model, estimate = settings.choice.build(), results.estimate_steps(settings)
+    contender, view = settings.solving.contender, settings.viewing
+    offered = [key for key in CONTENDERS if takes(contender(key), model)]
+    compare = [key for key in view.compare if key in offered]
+    steps = _working_steps(settings, estimate)
+    if estimate and not steps:
+        return _with_tolerances(model, estimate, offered, compare)
+    solvers = list(dict.fromkeys([settings.solver, *map(contender, compare)]))
     needed = reference_for(model, *solvers)
-    reference = settings.reference if needed in CLASSICAL else needed
-    fine = reference_steps(model, steps, reference)
-    each = fine * (model.dimension + model.noises) * step_cost(model, reference)
-    each += (
-        2 * sum(steps) * model.dimension**2 * sum(max(1, step_cost(model, s) / 2) for s in solvers)
-    )
-    is_unasked = seen and settings.paths == Settings.paths
-    work = _WORK_UNASKED / step_work(model) if is_unasked else _WORK
-    fewer = [n for n in STUDY_PATHS if n < settings.paths]
-    paths = next((n for n in (settings.paths, *fewer[::-1]) if n * each <= work), STUDY_PATHS[0])
-    is_too_large = paths * each > _WORK or fine > _REFERENCE_STEPS
+    reference = view.reference if needed in CLASSICAL else needed
+    fine_steps = reference_steps(model, steps, reference)
+    each_path = cost.work(model, reference, fine_steps)
+    each_path += sum(cost.work(model, solver, sum(steps)) for solver in solvers)
+    is_unasked = estimate and view.paths == ViewSettings.paths
+    budget = cost.STUDY_UNASKED if is_unasked else cost.STUDY
+    affordable = (n for n in (*STUDY_PATHS, view.paths) if n <= min(view.paths, budget / each_path))
+    paths = max(affordable, default=STUDY_PATHS[0])
+    is_too_large = paths * each_path > cost.STUDY or fine_steps > _MAX_REFERENCE_STEPS
     return Design(offered, compare, solvers, steps, reference, 0 if is_too_large else paths)
 
 
 def span_that_holds(settings: Settings) -> float:
     """Return an end up to which a tolerance follows the model, as tried on the shorter span."""
-    model: pn.SDE = settings.choice.build()
-    for _ in range(SPANS_TRIED):
-        seen = compute.estimate_steps(settings.choice)
-        if not seen or seen.horizon == model.t1:
-            break
-        model = shortened(model, seen.horizon)
-        settings = settings.changed(t1=model.t1)
-    return model.t1
+    model, estimate = settings.choice.build(), compute.estimate_steps(settings.choice)
+    if not estimate or estimate.horizon == model.t1:
+        return model.t1
+
+    def horizon_of(shorter: pn.SDE) -> float | None:
+        estimate = compute.estimate_steps(settings.changed(t1=shorter.t1).choice)
+        return estimate.horizon if estimate else None
+
+    return horizon.span_that_holds(model, estimate.horizon, horizon_of).end
 
 
 def study(settings: Settings) -> pn.Study:
+    """Run the study that `design` gives for these settings."""
     *_, solvers, steps, reference, paths = design(settings)
     if not paths:
         raise ValueError(
             "This study is past the dashboard's size limit, of about a minute's work. Choose fewer "
             "solvers, or a larger smallest step. The library has room for more."
         )
-    return compute.study(settings.choice, solvers, steps, paths, settings.seed, reference)
+    return compute.study(settings.choice, solvers, steps, paths, settings.solving.seed, reference)
+
+
+def _working_steps(settings: Settings, estimate: StepEstimate | None) -> list[int]:
+    """Return the chosen steps, or finer ones if those are far off, or none if too few are left."""
+    steps, view = chosen_steps(settings), settings.viewing
+    # The estimate is of the conditional solver, and EKF1 is stable where that is not.
+    if not estimate or settings.solver.linearisation == "ekf1":
+        return steps
+    least = estimate.steps_within(FAR_OFF)
+    if least <= view.coarsest:
+        return steps
+    # Steps that the user chose are kept as long as the finest two work.
+    if steps == chosen_steps(Settings()) or least > view.finest / 2:
+        steps = [n for n in STUDY_STEPS if least <= n <= max(_RANGE_OF_STEPS * least, view.finest)]
+    return steps if len(steps) > 1 else []
+
+
+def _with_tolerances(
+    model: pn.SDE, estimate: StepEstimate, offered: list[str], compare: list[str]
+) -> Design:
+    """Return a study of tolerances, for a model that no equal steps on the page can follow."""
+    solvers = [pn.Solver("conditional", tolerance=each) for each in COMPARED_TOLERANCES]
+    affordable = int(cost.TOLERANCE_STUDY / cost.work(model, solvers[0], estimate.taken))
+    paths = min(max(affordable, _FEWEST_ADAPTIVE_PATHS), STUDY_PATHS[0])
+    return Design(offered, compare, [*solvers], [], reference_for(model, *solvers), paths)

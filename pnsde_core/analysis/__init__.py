@@ -1,1 +1,1 @@
-"""Solutions in, tidy tables out."""
+"""This package measures solutions: their errors, their bands and their cost."""

@@ -1,4 +1,4 @@
-"""The solvers' bands, judged over many paths."""
+"""This module judges the solvers' bands over many paths."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -12,19 +12,36 @@ from jaxtyping import Float
 from pnsde_core.analysis.calibration import Z_95, Score, standardise, z_ratio, z_scores
 from pnsde_core.analysis.estimates import Estimate, estimate
 from pnsde_core.analysis.full_path import FullPath
-from pnsde_core.analysis.reference.truth import Reference, Truth
+from pnsde_core.analysis.reference import Provenance, Truth
+from pnsde_core.cautions import Caution, Code
 from pnsde_core.solvers.solver import CONDITIONAL, Solver, label, method_of, reference_for, takes
 from pnsde_core.solvers.table import Spread
 
-METHODS = {None: "Fixed η", "mle": "Fitted η", "local": "Local"}
+BAND_UNDEFINED = Code("band-undefined")
+BAND_TOO_WIDE = Code("band-too-wide")
+BAND_TOO_NARROW = Code("band-too-narrow")
+BAND_NARROW_IN_PLACES = Code("band-narrow-in-places")
+BAND_ABOUT_RIGHT = Code("band-about-right")
+
+METHODS = {None: "Fixed η", "mle": "Fitted η", "local": "Local"}  # The calibrations' titles.
+
+# These are empirical. Values nearer to the ideal fault more bands, some by sampling error alone.
 ENOUGH_COVERAGE = 0.9  # Of a 95% band.
-LADDER_STEPS = 512
-HISTOGRAM_EDGES = np.linspace(-4.125, 4.125, 34)
+TOO_WIDE_RATIO, _A_LITTLE_WIDE_RATIO, _TOO_NARROW_RATIO = 0.5, 0.75, 1.5  # Of the Z-ratio.
+_EXACT_RATIO = 1e-6  # Below it, the error is only rounding.
+
+# The views' grids are empirical. Finer or wider ones show more, and take longer.
+LADDER_STEPS = 512  # The finest grid of `widths_by_step`,
+_LADDER_FACTORS = (32, 16, 8, 4, 2, 1)  # and how much longer its other steps are.
+_LARGEST_Z = 4
+HISTOGRAM_EDGES = np.linspace(-4.125, 4.125, 34)  # Bins of ¼, centred on 0 and on the largest Z.
 LEVELS = np.linspace(0.01, 0.99, 50)
 SWEPT_THETAS = (0.0, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0)
 
 
 class Recipe(NamedTuple):
+    """A recipe says how to make a band: with which solver, and which method of calibration."""
+
     solver: Solver
     method: str | None
 
@@ -38,7 +55,7 @@ class Recipe(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Judged:
-    """One band: how it looks on the first path, and how it does over all of them."""
+    """A judged band holds how it looks on the first path, and how it does over all of them."""
 
     recipe: Recipe
     t: np.ndarray
@@ -60,15 +77,17 @@ class Judged:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Comparison:
+    """A comparison holds several bands that were judged against one reference."""
+
     names: tuple[str, ...]
-    reference: Reference
+    reference: Provenance
     bands: list[Judged]
     failed: dict[Recipe, str]  # The bands that lost most of their paths, and why.
     cautions: list[str]
 
 
 def recipes(truth: Truth, solver: Solver) -> list[Recipe]:
-    """This solver's band, and the others that suit the model and that this reference can judge.
+    """Return this solver's band, and the others that suit the model and the truth can judge.
 
     Local calibration exists for the drift-only variant alone, so it always uses that.
     """
@@ -78,49 +97,60 @@ def recipes(truth: Truth, solver: Solver) -> list[Recipe]:
     mixture = dataclasses.replace(solver, algorithm="mixture")
     drift_only = dataclasses.replace(mixture, variant="drift_only")
     second = Recipe(mixture, "mle" if solver == mixture else None)
-    filters = [Recipe(solver, None), second, Recipe(drift_only, "local")]
-    can_judge = truth.method == reference_for(truth.model, CONDITIONAL)
-    return filters * takes(solver, truth.model) + [Recipe(CONDITIONAL, None)] * can_judge
+    suitable = []
+    if takes(solver, truth.model):
+        suitable += [Recipe(solver, None), second, Recipe(drift_only, "local")]
+    if truth.provenance.method == reference_for(truth.model, CONDITIONAL):
+        suitable.append(Recipe(CONDITIONAL, None))
+    return suitable
 
 
 def compare_bands(truth: Truth, wanted: Sequence[Recipe]) -> Comparison:
+    """Make each wanted band on the truth's paths, and judge it."""
     truth.require_survivors()
     bands, failed, cautions = [], {}, []
     for recipe in wanted:
-        found = estimate(truth, *recipe)
-        if found.mostly_lost:
-            failed[recipe] = found.cautions[0]
+        band = estimate(truth, *recipe)
+        if band.mostly_lost:
+            failed[recipe] = band.cautions[0]
         else:
-            bands.append(_judge(truth, recipe, found))
-            cautions += found.cautions
+            bands.append(_judge(truth, recipe, band))
+            cautions += band.cautions
     return Comparison(
         names=truth.model.names,
-        reference=truth.reference,
+        reference=truth.provenance,
         bands=bands,
         failed=failed,
         cautions=list(dict.fromkeys(cautions)),
     )
 
 
-def verdict(covered: float, ratio: float) -> str:
+def verdict(covered: float, ratio: float) -> Caution:
+    """Put a band's coverage and Z-ratio into words."""
     if np.isnan(ratio):
-        return "Undefined: the band has no width, so there is no Z-score."
-    if ratio < 1e-6:
-        return "Far too wide: at most points the solver is exact to rounding."
-    if ratio < 0.5 and covered >= ENOUGH_COVERAGE:
-        return f"Too wide, by a factor of about {_two_digits(1 / ratio)}."
-    if ratio > 1.5:
-        return f"Too narrow, by a factor of about {_two_digits(ratio)}."
+        return BAND_UNDEFINED.caution("Undefined: the band has no width, so there is no Z-score.")
+    if ratio < _EXACT_RATIO:
+        return BAND_TOO_WIDE.caution(
+            "Far too wide: at most points the solver is exact to rounding."
+        )
+    if ratio < TOO_WIDE_RATIO and covered >= ENOUGH_COVERAGE:
+        return BAND_TOO_WIDE.caution(f"Too wide, by a factor of about {_two_digits(1 / ratio)}.")
+    if ratio > _TOO_NARROW_RATIO:
+        return BAND_TOO_NARROW.caution(f"Too narrow, by a factor of about {_two_digits(ratio)}.")
     if covered < ENOUGH_COVERAGE:
-        return f"Too narrow in places: it misses the truth {1 - covered:.0%} of the time."
-    return "About right." if ratio > 0.75 else "About right, and a little wide."
+        return BAND_NARROW_IN_PLACES.caution(
+            f"Too narrow in places: it misses the truth {1 - covered:.0%} of the time."
+        )
+    if ratio > _A_LITTLE_WIDE_RATIO:
+        return BAND_ABOUT_RIGHT.caution("About right.")
+    return BAND_ABOUT_RIGHT.caution("About right, and a little wide.")
 
 
 def widths_by_step(truth: Truth, recipe: Recipe) -> pd.DataFrame:
-    """A band's median width as the step shrinks, beside the width that its error calls for."""
+    """Return a band's median width as the step shrinks, and the width that its error needs."""
     truth.require_survivors()
     rows, span = [], truth.model.t1 - truth.model.t0
-    for factor in (n for n in (32, 16, 8, 4, 2, 1) if truth.brownian.steps % n == 0):
+    for factor in (n for n in _LADDER_FACTORS if truth.brownian.steps % n == 0):
         exact, mean, std, kept, *_ = estimate(truth, *recipe, factor)
         typical = np.abs(exact - mean) / scipy.special.ndtri(0.75)
         widths = (2 * Z_95 * _median(values[kept, 1:]) for values in (std, typical))
@@ -133,7 +163,7 @@ def widths_by_step(truth: Truth, recipe: Recipe) -> pd.DataFrame:
 
 
 def balanced_etas(truth: Truth, solver: Solver) -> pd.DataFrame:
-    """For each θ, the η at which the fixed band has a Z-ratio of 1.
+    """Return, for each θ, the η at which the fixed band has a Z-ratio of 1.
 
     With no measurement noise η scales the band and leaves the mean alone, so the Z-ratio at any
     other η is this η divided by that one.
@@ -149,11 +179,11 @@ def balanced_etas(truth: Truth, solver: Solver) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _judge(truth: Truth, recipe: Recipe, found: Estimate) -> Judged:
-    scores = standardise(found.truth, found.mean, found.std)
-    z, error = scores[found.kept], (found.truth - found.mean)[found.kept, 1:]
+def _judge(truth: Truth, recipe: Recipe, band: Estimate) -> Judged:
+    scores = standardise(band.truth, band.mean, band.std)
+    z, error = scores[band.kept], (band.truth - band.mean)[band.kept, 1:]
     defined = z[np.isfinite(z)]
-    counts, _ = np.histogram(defined.clip(-4, 4), HISTOGRAM_EDGES)
+    counts, _ = np.histogram(defined.clip(-_LARGEST_Z, _LARGEST_Z), HISTOGRAM_EDGES)
     inside = np.searchsorted(np.sort(np.abs(defined)), scipy.special.ndtri(0.5 + LEVELS / 2))
     total = defined.size or np.nan
     never = np.isnan(z).all(axis=(0, 1))
@@ -161,16 +191,16 @@ def _judge(truth: Truth, recipe: Recipe, found: Estimate) -> Judged:
         recipe=recipe,
         t=truth.t,
         paths=len(scores),
-        steps=round(found.steps or len(truth.t) - 1),
-        full_path=found.full_path,
-        reference=found.truth[0].copy(),
-        mean=found.mean[0].copy(),
-        std=found.std[0].copy(),
+        steps=round(band.steps or len(truth.t) - 1),
+        full_path=band.full_path,
+        reference=band.truth[0].copy(),
+        mean=band.mean[0].copy(),
+        std=band.std[0].copy(),
         z=scores[0].copy(),
-        eta=found.eta,
+        eta=band.eta,
         score=Score.of(error, defined),
         scores=[Score.of(error[..., i], z[..., i]) for i in range(z.shape[2])],
-        width=2 * Z_95 * _median(found.std[found.kept, 1:]),
+        width=2 * Z_95 * _median(band.std[band.kept, 1:]),
         undefined=tuple(np.array(truth.model.names)[never].tolist()),
         density=counts / total / np.diff(HISTOGRAM_EDGES),
         observed=inside / total,

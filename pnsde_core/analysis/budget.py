@@ -1,26 +1,5 @@
-"""The conditional solver's variance over time, split by its source."""
+"""SHIM: use pnsde_core.analysis.variance_sources.variance_by_source."""
 
-import numpy as np
-import pandas as pd
+from pnsde_core.analysis.variance_sources import variance_by_source
 
-from pnsde_core.analysis.reference.truth import Truth
-from pnsde_core.engine.diagnostics.divergence import DivergenceError
-from pnsde_core.solvers.conditional.step import Sources
-from pnsde_core.solvers.solver import CONDITIONAL
-
-
-def error_budget(truth: Truth) -> pd.DataFrame:
-    """A row for each source, time and coordinate, with the variance averaged over the paths.
-
-    The variances of the sources add up to that of the band. "fallback" is left out if it is zero.
-    """
-    tables = []
-    index = pd.MultiIndex.from_product([truth.t, truth.model.names], names=["t", "coordinate"])
-    for source, weights in zip(Sources._fields, np.eye(len(Sources._fields)).tolist(), strict=True):
-        run = truth.solve(CONDITIONAL, sources=Sources(*weights))
-        if run.losses.mostly_lost:
-            raise DivergenceError(run.cautions()[0])
-        variance = (run.solution.std[~run.losses.lost] ** 2).mean(axis=0)
-        if variance.any() or source != "fallback":
-            tables.append(pd.DataFrame({"source": source, "variance": variance.ravel()}, index))
-    return pd.concat(tables).reset_index()
+error_budget = variance_by_source

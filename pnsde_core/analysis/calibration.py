@@ -1,4 +1,4 @@
-"""How well a band matches the error: Z-scores, coverage and the Z-ratio."""
+"""This module measures how well a band matches the error, by Z-scores and their summaries."""
 
 from statistics import NormalDist
 from typing import NamedTuple
@@ -17,6 +17,8 @@ _RESOLUTION = 1e-14
 
 
 class Score(NamedTuple):
+    """A score sums up an error, and how well its band matches it."""
+
     error: float  # The root mean square.
     coverage: float
     z_ratio: float
@@ -27,7 +29,7 @@ class Score(NamedTuple):
 
 
 def z_scores(solution: Solution, truth: ArrayLike) -> Float[np.ndarray, "paths times d"]:
-    """(truth − mean) / standard deviation, of shape (N, K+1, d).
+    """Return the Z-scores, (truth − mean) / standard deviation, of shape (N, K+1, d).
 
     `truth` is a `reference` on the same Brownian paths, on the solution's grid or on a finer one
     that contains it. Z is NaN where it is undefined: at t0, on coordinates with no variance, and on
@@ -38,7 +40,7 @@ def z_scores(solution: Solution, truth: ArrayLike) -> Float[np.ndarray, "paths t
 
 
 def checked_truth(solution: Solution, truth: ArrayLike) -> tuple[np.ndarray, int]:
-    """With the number of its steps in one of the solution's."""
+    """Check a user's reference, and return it with its number of steps in one of the solution's."""
     values = validation.real_array("truth", truth)
     paths, times, d = require_solution(solution).mean.shape
     factor, remainder = divmod(values.shape[1] - 1, times - 1) if values.ndim == 3 else (0, 0)
@@ -51,12 +53,17 @@ def checked_truth(solution: Solution, truth: ArrayLike) -> tuple[np.ndarray, int
 
 
 def standardise(truth: np.ndarray, mean: np.ndarray, std: np.ndarray) -> np.ndarray:
+    """Return the Z-scores, with NaN where the band has no width."""
     error, defined = truth - mean, std > _RESOLUTION * np.abs(mean)
     return np.divide(error, std, out=np.full_like(error, np.nan), where=defined)
 
 
 def coverage(z: ArrayLike, level: float = 0.95) -> float:
-    """The share of defined Z-scores inside the central `level` band. NaN if none is defined."""
+    """Return the share of Z-scores that lie inside the central band of probability `level`.
+
+    A calibrated band gives `level`. Z-scores that are NaN are left out, and if all are, the result
+    is NaN.
+    """
     if not 0 < validation.finite_number("level", level) < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level}.")
     sizes = _defined_sizes(z)
@@ -64,9 +71,10 @@ def coverage(z: ArrayLike, level: float = 0.95) -> float:
 
 
 def z_ratio(z: ArrayLike) -> float:
-    """median |Z| / 0.6745: 1 is calibrated, and 0.01 is a band 100 times too wide.
+    """Return the Z-ratio, median |Z| / 0.6745, which is the error's size against its band's.
 
-    NaN if no Z-score is defined.
+    A calibrated band gives 1, and one that is 100 times too wide gives 0.01. Z-scores that are NaN
+    are left out, and if all are, the result is NaN.
     """
     sizes = _defined_sizes(z)
     return float(np.median(sizes)) / _MEDIAN_ABS_Z if sizes.size else np.nan

@@ -1,4 +1,4 @@
-"""Any solver's band as a mean and a standard deviation on each path, so that it can be judged.
+"""This module puts any solver's band in one form, a mean and a standard deviation on each path.
 
 | Spread  | The band                            | Is to hold                          |
 |---------|-------------------------------------|-------------------------------------|
@@ -10,24 +10,24 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 
 from pnsde_core.analysis.full_path import FullPath, full_path_of
-from pnsde_core.analysis.reference.truth import Truth
+from pnsde_core.analysis.reference.truth import Paths, Truth
 from pnsde_core.solvers.solution import calibrate, deviations
 from pnsde_core.solvers.solver import Solver, label, method_of
 from pnsde_core.solvers.table import Spread
 from pnsde_core.solvers.transition import checked_transition
 
-RUNS = 64
+# These are empirical. Larger values steady a band that is made from runs, and take longer.
+RUNS = 64  # On each Brownian path.
+_MOST_PATHS_WITH_RUNS = 64
 
-_NUMBERS_IN_RUNS, _NUMBERS_IN_DENSITIES = 2**23, 2**17
-
-Paths = Float[np.ndarray, "paths times d"]
+_NUMBERS_IN_RUNS, _NUMBERS_IN_DENSITIES = 2**23, 2**17  # These limit memory.
 
 
 class Estimate(NamedTuple):
-    """On as many of the reference's paths as the size limit allows."""
+    """An estimate is a band beside the reference, on as many paths as the size limit allows."""
 
     truth: Paths
     mean: Paths
@@ -44,12 +44,17 @@ class Estimate(NamedTuple):
 
 
 def estimate(truth: Truth, solver: Solver, calibration: str | None, coarser: int = 1) -> Estimate:
+    """Return a solver's band on the truth's paths, with steps `coarser` times as long."""
     spread = method_of(solver).spread
-    each = truth.brownian.steps // coarser * truth.model.dimension**2
+    numbers_per_path = truth.brownian.steps // coarser * truth.model.dimension**2
     if spread is Spread.LAW:
-        return _of_densities(truth.first(max(2, _NUMBERS_IN_DENSITIES // each)), solver, coarser)
+        return _of_densities(
+            truth.first(max(2, _NUMBERS_IN_DENSITIES // numbers_per_path)), solver, coarser
+        )
     if spread is Spread.RUNS:
-        paths = int(np.clip(_NUMBERS_IN_RUNS // (RUNS * each), 2, 64))
+        paths = int(
+            np.clip(_NUMBERS_IN_RUNS // (RUNS * numbers_per_path), 2, _MOST_PATHS_WITH_RUNS)
+        )
         return _of_runs(truth.first(paths), solver, coarser)
     run = truth.solve(solver, coarser=coarser)
     can_calibrate = calibration and not run.losses.mostly_lost
@@ -64,6 +69,7 @@ def estimate(truth: Truth, solver: Solver, calibration: str | None, coarser: int
 
 
 def _of_runs(truth: Truth, solver: Solver, coarser: int) -> Estimate:
+    """Make the band from the spread of many runs on each Brownian path."""
     run, exact = truth.solve(solver, coarser=coarser, runs=RUNS), truth.paths[:, ::coarser]
     draws = run.solution.sample.reshape(len(exact), RUNS, *exact.shape[1:])
     kept = ~(run.losses.lost.reshape(-1, RUNS).any(axis=1) | truth.losses.lost)
@@ -73,6 +79,7 @@ def _of_runs(truth: Truth, solver: Solver, coarser: int) -> Estimate:
 
 
 def _of_densities(truth: Truth, solver: Solver, coarser: int) -> Estimate:
+    """Make the band from each step's density, started from the reference."""
     exact, t, kept = truth.paths[:, ::coarser], truth.t[::coarser], ~truth.losses.lost
     starts = exact[kept, :-1]
     times = np.broadcast_to(t[:-1], starts.shape[:2])

@@ -1,4 +1,4 @@
-"""One step of a solver's run, taken apart."""
+"""This module takes one step of a filter's run apart."""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from pnsde_core.analysis.reference.truth import Truth
+from pnsde_core.analysis.reference import Truth
 from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.engine.noise import Parabolas
@@ -18,11 +18,14 @@ from pnsde_core.solvers.solution import Run
 from pnsde_core.solvers.solver import Solver, equal_step_run, label, method_of
 from pnsde_core.solvers.table import FILTERS, Spread
 
+# The exact solution takes so many steps. It is empirical: more are more exact, and take longer.
 _SUBSTEPS = 16 * (POINTS - 1)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class OneStep:
+    """This holds what a filter starts one step from, and what it believes inside that step."""
+
     solver: Solver
     names: tuple[str, ...]
     step: Step
@@ -38,13 +41,13 @@ class OneStep:
         return parabola(self.step, u)
 
     def noise_acting_on(self, i: int) -> int:
-        """The noise that acts most on this coordinate or, if none does, on any."""
+        """Return the noise that acts most on this coordinate or, if none does, on any."""
         strength = np.abs(self.sigma)
         return int((strength[i] if strength[i].any() else strength.max(axis=0)).argmax())
 
 
 class Handover(NamedTuple):
-    """What one algorithm has at the end of the step, in its own run on the same Brownian path."""
+    """A handover is what one filter has at the end of the step, in its own run on the same path."""
 
     solver: Solver
     mean: Float[np.ndarray, " d"]
@@ -53,7 +56,7 @@ class Handover(NamedTuple):
 
 
 def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
-    """Step number `index`, counted from 0, of the run on the first Brownian path."""
+    """Take apart step `index`, counted from 0, of the run on the first Brownian path."""
     model, run = truth.model, run_through(truth, solver, index)
     solution = run.solution
     t, t_next, h, *_ = step = step_of(truth, index)
@@ -64,8 +67,10 @@ def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
     pieces = np.diff(parabola(step, np.linspace(0, 1, _SUBSTEPS + 1)), axis=0)[None]
     noise = Parabolas(pieces, np.broadcast_to(step.I / _SUBSTEPS**2, pieces.shape))
     keep = np.arange(0, _SUBSTEPS + 1, _SUBSTEPS // (POINTS - 1))
-    march = equal_step_run(model.with_span(t, t_next), "shark", _SUBSTEPS, keep=keep, x0=x[None])
-    record = march.run(1, noise)
+    exact_run = equal_step_run(
+        model.with_span(t, t_next), "shark", _SUBSTEPS, keep=keep, x0=x[None]
+    )
+    record = exact_run.run(1, noise)
     cautions = run.cautions() + record.losses.cautions("the exact solution")
     return OneStep(
         solver=solver,
@@ -82,6 +87,8 @@ def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
 
 
 def handovers(truth: Truth, solver: Solver, index: int) -> list[Handover]:
+    """Return what each of the filters, with this solver's settings, has after step `index`."""
+
     def handover(algorithm: str) -> Handover:
         run = run_through(truth, dataclasses.replace(solver, algorithm=algorithm), index).solution
         end = 0, index + 1
@@ -92,6 +99,7 @@ def handovers(truth: Truth, solver: Solver, index: int) -> list[Handover]:
 
 
 def step_of(truth: Truth, index: int) -> Step:
+    """Return the times and the first Brownian path's parabola in step `index`."""
     t, t_next = truth.t[index : index + 2]
     h = (truth.model.t1 - truth.model.t0) / truth.brownian.steps
     return Step(t, t_next, h, truth.brownian.B[0, index], truth.brownian.I[0, index], None)
@@ -102,6 +110,7 @@ def _carries(solver: Solver) -> bool:
 
 
 def run_through(truth: Truth, solver: Solver, index: int, **options: Any) -> Run:
+    """Run a solver, and raise DivergenceError unless its first path outlasts step `index`."""
     run = truth.solve(solver, **options)
     if run.losses.at[0] <= truth.t[index + 1]:
         raise DivergenceError(f"{run.cautions(label(solver))[0]} Or look at an earlier step.")

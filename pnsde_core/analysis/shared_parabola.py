@@ -1,4 +1,4 @@
-"""One step of the conditional solver, beside many true solutions that share its parabola."""
+"""This module sets one conditional step beside many true solutions that share its parabola."""
 
 import dataclasses
 
@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import standardise
 from pnsde_core.analysis.one_step import run_through, step_of
-from pnsde_core.analysis.reference.truth import Truth
+from pnsde_core.analysis.reference import Truth
 from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.scheme import Step
@@ -15,14 +15,16 @@ from pnsde_core.solvers.brownian import Brownian, sample_brownian
 from pnsde_core.solvers.solution import deviations
 from pnsde_core.solvers.solver import CONDITIONAL, equal_step_run, reference_for
 
+# These are empirical. Larger values show the true law better, and take longer or crowd the picture.
 DRAWS = 500
 SUBSTEPS = 128
-
-_SHOWN = 12
+_SHOWN = 12  # The draws whose whole path is kept.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class SharedParabola:
+    """This holds where true solutions land after one step, and where the solver expects them."""
+
     names: tuple[str, ...]
     step: Step
     t: Float[np.ndarray, " points"]
@@ -39,13 +41,13 @@ class SharedParabola:
         return standardise(self.landings, self.mean, self.std)
 
     def noise_acting_on(self, i: int) -> int:
-        """The noise whose detail moves this coordinate's solutions most."""
+        """Return the noise whose detail moves this coordinate's solutions most."""
         paths, solutions = (v - v.mean(axis=0) for v in (self.brownian, self.solutions[..., i]))
         return int(np.abs(np.einsum("npm,np->m", paths, solutions)).argmax())
 
 
 def shared_parabola(truth: Truth, index: int) -> SharedParabola:
-    """Step number `index`, counted from 0, of the run on the first Brownian path."""
+    """Draw true solutions through step `index`, counted from 0, of the first path's run."""
     # With `sampled`, these runs share their program with Trajectories.
     run, step = run_through(truth, CONDITIONAL, index, sampled=True), step_of(truth, index)
     model, x = truth.model.with_span(step.t, step.t_next), run.solution.mean[0, index]
@@ -55,10 +57,10 @@ def shared_parabola(truth: Truth, index: int) -> SharedParabola:
     )
 
     fine = sample_brownian(model, SUBSTEPS, seed=truth.seed, given=given.repeat(DRAWS))
-    march = equal_step_run(
+    fine_run = equal_step_run(
         model, reference_for(model, CONDITIONAL), SUBSTEPS, x0=np.tile(x, (DRAWS, 1))
     )
-    record = march.run(DRAWS, Parabolas(fine.B, fine.I))
+    record = fine_run.run(DRAWS, Parabolas(fine.B, fine.I))
     cautions = record.losses.cautions("the true solutions")
     if record.losses.mostly_lost:
         raise DivergenceError(cautions[0])
@@ -66,7 +68,7 @@ def shared_parabola(truth: Truth, index: int) -> SharedParabola:
     return SharedParabola(
         names=model.names,
         step=step,
-        t=march.t,
+        t=fine_run.t,
         brownian=np.pad(fine.B[kept[:_SHOWN]].cumsum(axis=1), ((0, 0), (1, 0), (0, 0))),
         solutions=record.states["x"][kept[:_SHOWN]],
         landings=record.states["x"][kept, -1],

@@ -1,28 +1,46 @@
-"""A solver's band beside the reference. What the band means depends on the algorithm."""
+"""This module sets a solver's band beside the reference, over time.
+
+What the band means depends on the solver's `Spread`.
+"""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import Z_95, Score, standardise
 from pnsde_core.analysis.full_path import FullPath, full_path_of
-from pnsde_core.analysis.reference.truth import MANY_PATHS, Truth, root_mean_square
+from pnsde_core.analysis.reference import MANY_PATHS, Truth
+from pnsde_core.analysis.reference.truth import root_mean_square
+from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.solvers.solution import calibrate, trouble
 from pnsde_core.solvers.solver import Solver, equal_step_run, method_of
 from pnsde_core.solvers.table import Spread
 
-DRAWS = 5
-FAR_OFF = 0.3  # Of the reference's spread.
+MEAN_FAR_OFF = Code("mean-far-off")
 
-_NUMBERS_IN_RUNS = 2**22
+# An error past this share of the reference's spread is warned of. It is empirical: less would warn
+# of pictures that are coarse but not misleading.
+FAR_OFF = 0.3
+# A coordinate's spread counts as at least this share of its size. It is empirical: less would warn
+# of a coordinate that hardly moves, and more would hide its errors.
+_LEAST_SPREAD = 1e-3
+
+# These are empirical. More draws show the spread better and crowd the picture; more runs steady a
+# band and take longer.
+DRAWS = 5
+_FEWEST_RUNS = 16
+
+_NUMBERS_IN_RUNS = 2**22  # This limits memory.
 
 Path = Float[np.ndarray, "times d"]
 
 
 class Band(NamedTuple):
+    """A band is a centre line, with the bounds that hold 95% about it."""
+
     centre: Path
     lower: Path
     upper: Path
@@ -38,6 +56,8 @@ class Band(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Trajectories:
+    """These are a solver's band and draws, the reference, and the error between them."""
+
     solver: Solver
     names: tuple[str, ...]
     t: np.ndarray
@@ -48,7 +68,7 @@ class Trajectories:
     full_path: FullPath | None  # If the solver chose its own steps. It then has no draws.
     reference: Path  # One fine path, or the mean of many.
     reference_t: np.ndarray
-    reference_law: Band | None
+    reference_law: Band | None  # If the band is that of many Brownian paths.
     error: Band  # The reference minus the band's centre, and the band about zero.
     euler: Path | None
     euler_error: Path | None
@@ -67,19 +87,22 @@ class Trajectories:
 
 
 def _runs(truth: Truth, solver: Solver) -> int:
+    """Return how often the solver is run on each Brownian path."""
     spread = method_of(solver).spread
     if spread is not Spread.RUNS:
         return DRAWS if spread is Spread.CARRIED and not solver.tolerance else 1
     each = truth.brownian.steps * truth.model.dimension**2
-    return int(np.clip(_NUMBERS_IN_RUNS // each, 16, MANY_PATHS))
+    return int(np.clip(_NUMBERS_IN_RUNS // each, _FEWEST_RUNS, MANY_PATHS))
 
 
 def trajectories(
     truth: Truth, solver: Solver, *, calibration: str | None = None, euler: bool = False
 ) -> Trajectories:
+    """Run a solver on the truth's paths, and Euler–Maruyama too if `euler` is set."""
     spread = method_of(solver).spread
-    samples = spread is Spread.CARRIED and calibration != "local" and not solver.tolerance
-    run = truth.solve(solver, runs=_runs(truth, solver), **{"sampled": True} if samples else {})
+    needs_draws = spread is Spread.CARRIED and calibration != "local" and not solver.tolerance
+    options: dict[str, Any] = {"sampled": True} if needs_draws else {}
+    run = truth.solve(solver, runs=_runs(truth, solver), **options)
     solution, losses = run.solution, run.losses
     lost = losses.lost
     # η cannot be fitted to a path that was lost.
@@ -99,9 +122,9 @@ def trajectories(
     else:
         band, law = Band.of_law(draws), Band.of_law(exact)
     target = exact.mean(axis=0)
-    half = Z_95 * solution.std[0] if spread is Spread.CARRIED else band.upper - band.centre
+    half_width = Z_95 * solution.std[0] if spread is Spread.CARRIED else band.upper - band.centre
     if law is not None:
-        half = Z_95 * _deviation(exact - draws) / np.sqrt(len(draws))
+        half_width = Z_95 * _deviation(exact - draws) / np.sqrt(len(draws))
 
     # With a carried covariance the runs differ in their draws alone, so they count as one path.
     distinct = losses.select(slice(1)) if spread is Spread.CARRIED else losses
@@ -114,10 +137,10 @@ def trajectories(
     classical = None
     if euler:
         noise = Parabolas(truth.brownian.B, truth.brownian.I)
-        march = equal_step_run(truth.model, "euler-maruyama", truth.brownian.steps, x0=truth.x0)
-        record = march.run(len(noise.B), noise)
+        euler_run = equal_step_run(truth.model, "euler-maruyama", truth.brownian.steps, x0=truth.x0)
+        record = euler_run.run(len(noise.B), noise)
         classical = record.states["x"][kept if law else slice(1)].mean(axis=0)
-        if message := trouble(record.losses, march.instability(record)):
+        if message := trouble(record.losses, euler_run.instability(record)):
             cautions.append(f"In Euler–Maruyama: {message}")
     curve, curve_t = (truth.curve, truth.curve_t) if law is None else (target, truth.t)
     fails = run.instability or run.hidden or far_off or lost_alone
@@ -133,10 +156,10 @@ def trajectories(
         reference=curve,
         reference_t=curve_t,
         reference_law=law,
-        error=Band(target - band.centre, -half, half),
+        error=Band(target - band.centre, -half_width, half_width),
         euler=classical,
         euler_error=None if classical is None else target - classical,
-        scores=_scores(band, exact, _deviation(draws) if law else half / Z_95),
+        scores=_scores(band, exact, _deviation(draws) if law else half_width / Z_95),
         needs_other_step=bool(fails) and not solver.tolerance,
         relative_error=relative,
         cautions=cautions,
@@ -148,6 +171,7 @@ def _deviation(paths: Float[np.ndarray, "paths times d"]) -> Path:
 
 
 def _scores(band: Band, exact: Float[np.ndarray, "paths times d"], std: Path) -> list[Score]:
+    """Score the band on each coordinate."""
     z, error = standardise(exact, band.centre, std), exact.mean(axis=0) - band.centre
     scores = [Score.of(error[:, i], z[..., i]) for i in range(std.shape[1])]
     if len(exact) == 1:
@@ -158,16 +182,18 @@ def _scores(band: Band, exact: Float[np.ndarray, "paths times d"], std: Path) ->
 
 
 def _relative_error(error: Path, exact: Float[np.ndarray, "paths times d"]) -> float:
+    """Return the root-mean-square error over the reference's spread, on the worst coordinate."""
     spread = root_mean_square(exact - exact.mean(axis=(0, 1)))
     # A coordinate that hardly moves is judged by its size.
-    scale = np.maximum(spread, 1e-3 * root_mean_square(exact))
+    scale = np.maximum(spread, _LEAST_SPREAD * root_mean_square(exact))
     errors = np.sqrt(np.mean(error**2, axis=0))
     return float(np.nan_to_num(errors / np.where(scale > 0, scale, np.inf), nan=np.inf).max())
 
 
-def _far_off(relative: float) -> list[str]:
-    """A stable solver can follow the wrong path, and an unstable one need not blow up."""
+def _far_off(relative: float) -> list[Caution]:
+    """Warn of a large error, as a solver can follow the wrong path without blowing up."""
     if relative <= FAR_OFF:
         return []
     size = f"{relative:.0%} of" if relative < 2 else "several times"
-    return [f"The mean is far from the reference here: its error is {size} the path's spread."]
+    text = f"The mean is far from the reference here: its error is {size} the path's spread."
+    return [MEAN_FAR_OFF.caution(text)]

@@ -1,4 +1,4 @@
-"""Transition densities and the mean over time, beside the reference's."""
+"""This module computes transition densities and the mean over time, beside the reference's."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -9,8 +9,9 @@ import pandas as pd
 import scipy
 from jaxtyping import Float
 
-from pnsde_core.analysis.limits import require_compilable
-from pnsde_core.analysis.reference.truth import Truth
+from pnsde_core.analysis.cost import require_compilable
+from pnsde_core.analysis.reference import Truth
+from pnsde_core.cautions import Code
 from pnsde_core.engine.diagnostics import stability
 from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.engine.diagnostics.probe import probe
@@ -25,11 +26,21 @@ from pnsde_core.solvers.solver import (
 from pnsde_core.solvers.table import Spread
 from pnsde_core.solvers.transition import checked_transition, longest_step, too_long
 
-CLOUD_SIZE = 2000
+EULER_LEFT_OUT = Code("euler-density-left-out")
+DRAWS_UNRESOLVED = Code("reference-draws-unresolved")
+DENSITY_LEFT_OUT = Code("density-left-out")
 
-_ENOUGH_KEPT = 0.95
+# These set the reference draws. They are empirical: larger values are surer, and take longer.
+CLOUD_SIZE = 2000
+_STEPS_PER_DECAY = 16  # In the time scale of the fastest rate,
+_FEWEST_STEPS, _MOST_STEPS = 64, 2048  # within these bounds.
+
+# These are empirical too. They trade how much is drawn against how far it can be trusted.
+_CLOUD_RESOLVES = 0.5  # The largest rate times the step of the reference draws.
 _STABLE = 1.8  # A decay's rate times the step, a little within Euler–Maruyama's limit.
-_CLOUD_RESOLVES = 0.5  # A rate times the step of the reference draws. Empirical.
+_ENOUGH_KEPT = 0.95  # Of the paths, for a solver's mean.
+
+_ROUNDING = 1e-12  # As a share of a coordinate's size, or of its variance.
 
 
 class Normal(NamedTuple):
@@ -39,6 +50,8 @@ class Normal(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Densities:
+    """These are the solvers' laws after one step, and a cloud of reference draws to judge them."""
+
     names: tuple[str, ...]
     h: float
     cloud: Float[np.ndarray, "draws d"]
@@ -48,22 +61,24 @@ class Densities:
     cautions: list[str]
 
     def share_inside(self, law: Normal, coordinates: Sequence[int]) -> float:
-        """Of the draws, in the law's 95% interval or ellipse."""
+        """Return the share of the draws that lie in the law's 95% interval or ellipse."""
         some = list(coordinates)
         cov, misses = law.cov[np.ix_(some, some)], (self.cloud - law.mean)[:, some]
         # A direction with no variance holds only what lies on it, to rounding.
-        floor = np.diag((1e-12 * np.abs(self.cloud[:, some]).max(axis=0)) ** 2 + 1e-300)
-        scaled = np.linalg.solve(cov + floor + 1e-12 * np.diag(np.diag(cov)), misses.T).T
+        floor = np.diag((_ROUNDING * np.abs(self.cloud[:, some]).max(axis=0)) ** 2 + 1e-300)
+        scaled = np.linalg.solve(cov + floor + _ROUNDING * np.diag(np.diag(cov)), misses.T).T
         return float(
             np.mean(np.einsum("ni,ni->n", misses, scaled) < scipy.special.chdtri(len(some), 0.05))
         )
 
     def moments(self) -> pd.DataFrame:
+        """Return each law's mean and variance, in a row for each coordinate and law."""
         laws = {
             "Reference draws": Normal(self.cloud.mean(0), np.atleast_2d(np.cov(self.cloud.T))),
             **{label(solver): law for solver, law in self.laws.items()},
-            **({label("euler-maruyama"): self.euler} if self.euler else {}),
         }
+        if self.euler:
+            laws[label("euler-maruyama")] = self.euler
         return pd.DataFrame(
             {"coordinate": name, "law": title, "mean": law.mean[i], "variance": law.cov[i, i]}
             for i, name in enumerate(self.names)
@@ -72,6 +87,8 @@ class Densities:
 
 
 class Means(NamedTuple):
+    """These are the means over many paths, of the reference and of the solvers that kept enough."""
+
     names: tuple[str, ...]
     t: np.ndarray
     paths: int
@@ -83,13 +100,14 @@ class Means(NamedTuple):
 def densities(
     model: SDE, solvers: Sequence[Solver], x: np.ndarray, t: float, h: float, seed: int
 ) -> Densities:
+    """Return the law of one step of length h from x at time t, for each solver and in truth."""
     if not model.t0 <= t <= model.t1 - h * (1 - 1e-9):
         raise ValueError(
             f"A step of {h:g} from t = {t:g} leaves the time span. "
             f"Choose a time from {model.t0:g} to {model.t1 - h:g}."
         )
     require_compilable(model, reference_for(model))
-    laws, warnings = _laws(model, solvers, x, t, h)
+    laws, cautions = _laws(model, solvers, x, t, h)
     here = probe(model, x[None], np.array([t]))
     sigma = here.diffusion[0]
     euler: Normal | None = Normal(x + h * here.drift[0], h * sigma @ sigma.T)
@@ -99,34 +117,39 @@ def densities(
     if unstable := stability.in_one_step(model, growth, x[None], np.array([t]), h):
         euler = None
         limits.append(unstable.stable_step)
-        warnings.append(
-            f"Euler–Maruyama is left out: it is stable only below h = {unstable.stable_step:.2g}."
+        cautions.append(
+            EULER_LEFT_OUT.caution(
+                "Euler–Maruyama is left out: it is stable only below "
+                f"h = {unstable.stable_step:.2g}."
+            )
         )
-    steps = int(np.clip(16 * rate * h, 64, 2048))
+    steps = int(np.clip(_STEPS_PER_DECAY * rate * h, _FEWEST_STEPS, _MOST_STEPS))
     if rate * h > _CLOUD_RESOLVES * steps:
-        warnings.append(
-            f"The reference draws cannot be trusted: {steps:,} steps are too few for them over so "
-            "long a step. Shorten it."
+        cautions.append(
+            DRAWS_UNRESOLVED.caution(
+                f"The reference draws cannot be trusted: {steps:,} steps are too few for them over "
+                "so long a step. Shorten it."
+            )
         )
     starts = np.tile(x, (CLOUD_SIZE, 1))
-    march = equal_step_run(
+    run = equal_step_run(
         model.with_span(t, t + h), reference_for(model), steps, keep=np.array([steps]), x0=starts
     )
-    record = march.run(CLOUD_SIZE, seed=seed)
+    record = run.run(CLOUD_SIZE, seed=seed)
     losses = record.losses
-    cautions = losses.cautions("the reference")
     if losses.mostly_lost:
-        raise DivergenceError(cautions[0])
+        raise DivergenceError(losses.cautions("the reference")[0])
+    cautions += losses.cautions("the reference")
     cloud = record.states["x"][~losses.lost, 0]
-    return Densities(model.names, h, cloud, laws, euler, min(limits), warnings + cautions)
+    return Densities(model.names, h, cloud, laws, euler, min(limits), cautions)
 
 
 def _laws(
     model: SDE, solvers: Sequence[Solver], x: np.ndarray, t: float, h: float
 ) -> tuple[dict[Solver, Normal], list[str]]:
-    """The densities that are sound, and why the others are not."""
+    """Return the densities that are sound, and say why the others are not."""
     laws: dict[Solver, Normal] = {}
-    cautions = []
+    cautions: list[str] = []
     for solver in solvers:
         try:
             mean, cov, caution = checked_transition(model, solver, x, t, h)
@@ -135,7 +158,8 @@ def _laws(
                 raise
             caution = str(error)
         if caution:
-            cautions.append(f"The density of {label(solver)} is left out. {caution}")
+            text = f"The density of {label(solver)} is left out. {caution}"
+            cautions.append(DENSITY_LEFT_OUT.caution(text))
             continue
         laws[solver] = Normal(np.asarray(mean), np.asarray(cov))
         # It is still drawn, as the draws show how far off it is.
@@ -145,7 +169,7 @@ def _laws(
 
 
 def means_over_time(truth: Truth, solver: Solver) -> Means:
-    """The solver's mean, and marginalised EKF1's in both variants if it is a filter."""
+    """Return the solver's mean, and marginalised EKF1's in both variants if it is a filter."""
     truth.require_survivors()
     pair = (
         dataclasses.replace(solver, linearisation="ekf1", variant=variant)

@@ -10,9 +10,9 @@ import pnsde_core as pn
 from benchmarks.check import fresh_error
 from pnsde_core.analysis.check.band import Coverage
 from pnsde_core.analysis.check.behaviour import stiffness
-from pnsde_core.analysis.check.run import check_aloud
-from pnsde_core.analysis.check.statistics import compared
-from pnsde_core.analysis.check.survey import Survey
+from pnsde_core.analysis.check.run import check_with_progress
+from pnsde_core.analysis.check.statistics import largest_shift
+from pnsde_core.analysis.check.survey import take_survey
 
 
 def check(text, **options):
@@ -155,13 +155,13 @@ def test_a_phase_or_a_running_sum_is_not_a_slow_coordinate(rate, is_stiff):
         "dx = k (10 cos(p) - x) dt + 0.1 dW; dp = 2 pi dt; dy = x^2 dt\n"
         f"x(0) = 0; p(0) = 0; y(0) = 0; k = {rate}; t = 0 .. {4 if is_stiff else 256}"
     )
-    survey = Survey(pn.parse_model(text), 0.01, 0, 8)
+    survey = take_survey(pn.parse_model(text), 0.01, 0, 8)
     assert stiffness(survey).measured["stiff"] == is_stiff
 
 
 def test_the_stable_step_allows_for_the_noises_slope():
     model = pn.parse_model("dx = -3x dt + sqrt(3) x dW; x(0) = 1; t = 0 .. 10")
-    summary = stiffness(Survey(model, 0.01, 0, 8)).summary
+    summary = stiffness(take_survey(model, 0.01, 0, 8)).summary
     step = float(re.search(r"steps up to ([\d.]*\d)", summary)[1])
     assert 0.25 < step < 0.45
     pn.solve(model, pn.Solver("conditional"), math.ceil(10 / step))  # It does not warn.
@@ -177,7 +177,7 @@ def test_the_stable_step_allows_for_the_noises_slope():
 )
 def test_statistics_that_move_are_told_from_sampling_error(change, moved):
     samples = np.random.default_rng(0).normal(size=(30, 2, 200, 1, 1)).repeat(9, axis=3)
-    found = [compared(one, change(other), ("x",), 0.01)[0] for one, other in samples]
+    found = [largest_shift(one, change(other), ("x",), 0.01)[0] for one, other in samples]
     assert sum(each in moved for each in found) >= (29 if moved == {None} else 22)
 
 
@@ -212,7 +212,7 @@ def test_a_bad_tolerance(tolerance):
 
 def test_the_same_model_gets_the_same_report_and_each_finding_is_told():
     told, model = [], pn.parse_model(WELL)
-    report = check_aloud(model, 0.01, 0, False, told.append)
+    report = check_with_progress(model, 0.01, 0, False, told.append)
     assert report.to_dict() == pn.check(model).to_dict()
     assert {finding.topic: finding for finding in told} == report.findings
     with pytest.raises(ValueError, match="no statistics"):

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import pnsde_core as pn
-from pnsde_core.analysis.budget import error_budget
 from pnsde_core.analysis.reference.truth import ground_truth
 from pnsde_core.analysis.shared_parabola import shared_parabola
 from pnsde_core.analysis.trajectories import trajectories
+from pnsde_core.analysis.variance_sources import variance_by_source
 from tests import witness
 from tests.tiers import IS_FULL
 
@@ -127,7 +127,7 @@ def test_the_pages_reference_passes_the_test_of_halving_its_step(name, steps):
 )
 def test_the_budget_adds_up_to_the_band(name, largest):
     truth = ground_truth(pn.load_model(name), 32, 16, 0, "conditional")
-    budget = error_budget(truth)
+    budget = variance_by_source(truth)
     total = budget.groupby(["t", "coordinate"], sort=False)["variance"].sum()
     band = (truth.solve(SOLVER).solution.std ** 2).mean(axis=0)
     np.testing.assert_allclose(total, band.ravel(), rtol=1e-10)

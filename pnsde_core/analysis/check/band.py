@@ -1,4 +1,4 @@
-"""The finding on the band: does it cover the truth?"""
+"""This module words the finding on the band, which says whether it covers the truth."""
 
 from typing import NamedTuple
 
@@ -7,15 +7,22 @@ import scipy
 
 from pnsde_core.analysis import bands
 from pnsde_core.analysis.calibration import Z_95, z_ratio
-from pnsde_core.analysis.check.survey import Score, Survey
+from pnsde_core.analysis.check.scores import Score
+from pnsde_core.analysis.check.survey import Survey
+from pnsde_core.cautions import Code
 from pnsde_core.findings import NOTHING, Finding
 
+NO_Z_SCORES = Code("check-no-z-scores")
+BAND_FALLS_SHORT = Code("check-band-falls-short")
+COVERAGE_UNSETTLED = Code("check-coverage-unsettled")
+
+# These are empirical. Smaller values raise fewer alarms and passes by chance, and settle less.
 _FALSE_ALARMS = 0.025  # For all the coordinates together.
-_WIDEST_MARGIN = 0.15
+_WIDEST_MARGIN = 0.15  # Past it, sampling error leaves a low coverage unsettled.
 
 
 class Coverage(NamedTuple):
-    """On each coordinate where Z is defined."""
+    """A coverage says how often the band holds the truth, on each coordinate that has a Z."""
 
     share: dict[str, float]
     margin: dict[str, float]  # How far below its true value sampling may have put each share.
@@ -23,7 +30,10 @@ class Coverage(NamedTuple):
 
     @classmethod
     def of(cls, z: np.ndarray, names: tuple[str, ...]) -> "Coverage":
-        """Z-scores along a path are correlated, so each path counts as one observation."""
+        """Return the coverage of these Z-scores.
+
+        Those along a path are correlated, so each path counts as one observation.
+        """
         defined, inside = (~np.isnan(z)).sum(axis=1), (np.abs(z) < Z_95).sum(axis=1)
         judged = np.flatnonzero(defined.any(axis=0))
         defined, inside, paths = defined[:, judged], inside[:, judged], len(z)
@@ -42,28 +52,33 @@ class Coverage(NamedTuple):
 
     @property
     def short(self) -> list[str]:
-        """The coordinates that fall short by more than sampling explains."""
+        """These are the coordinates that fall short by more than sampling explains."""
         return [n for n in self.share if self.share[n] + self.margin[n] < bands.ENOUGH_COVERAGE]
 
 
-def band_coverage(survey: Survey, trial: Score, tried: list[Score], until: int) -> Finding:
-    """`until` counts the times that are trusted."""
-    seen = Coverage.of(trial.z[:, :until], survey.model.names)
-    if not seen.share:
+def band_coverage(survey: Survey, best: Score, tried: list[Score], trusted_times: int) -> Finding:
+    """Judge the recommended run's band up to the horizon, and else name a run that covers."""
+    coverage = Coverage.of(best.z[:, :trusted_times], survey.model.names)
+    if not coverage.share:
         summary = "The band has no width, or the error none, so Z-scores are undefined."
-        return Finding("coverage", "note", summary, "Go by the measured error.")
-    worst = min(seen.short or seen.share, key=seen.share.__getitem__)
-    share, margin = seen.share[worst], seen.margin[worst]
-    measured = {"coverage": seen.share, "margin": seen.margin, "z_ratio": seen.z_ratio}
-    where = f" on {worst}, its worst coordinate" * (len(seen.share) > 1)
-    where += ", up to the horizon" * (until < len(survey.t))
-    summary = f"On {len(trial.z)} paths the band holds the truth {share:.0%} of the time{where}. "
+        return Finding(
+            "coverage", "note", NO_Z_SCORES.caution(summary), "Go by the measured error."
+        )
+    worst = min(coverage.short or coverage.share, key=coverage.share.__getitem__)
+    share, margin = coverage.share[worst], coverage.margin[worst]
+    measured = {"coverage": coverage.share, "margin": coverage.margin, "z_ratio": coverage.z_ratio}
+    where = ""
+    if len(coverage.share) > 1:
+        where += f" on {worst}, its worst coordinate"
+    if trusted_times < len(survey.t):
+        where += ", up to the horizon"
+    summary = f"On {len(best.z)} paths the band holds the truth {share:.0%} of the time{where}. "
     verdict, next_step = "note", "Do not rely on the band: go by the measured error."
-    if seen.short:
-        summary += bands.verdict(share, seen.z_ratio)
+    if coverage.short:
+        summary = BAND_FALLS_SHORT.caution(summary + bands.verdict(share, coverage.z_ratio))
         # A loose tolerance allows a grid too coarse for the band, which is no fault of the model.
-        finer = [each for each in tried if each.solver == trial.solver and each.steps > trial.steps]
-        finer += [each for each in tried if each.solver.tolerance and each is not trial]
+        finer = [each for each in tried if each.solver == best.solver and each.steps > best.steps]
+        finer += [each for each in tried if each.solver.tolerance and each is not best]
         covering = (each for each in finer if not Coverage.of(each.z, survey.model.names).short)
         if other := next(covering, None):
             tolerance = other.solver.tolerance
@@ -73,12 +88,13 @@ def band_coverage(survey: Survey, trial: Score, tried: list[Score], until: int) 
             verdict = "warning"
     elif share < bands.ENOUGH_COVERAGE and margin > _WIDEST_MARGIN:
         summary += f"Sampling error allows {margin:.0%} more, so this is unsettled."
+        summary = COVERAGE_UNSETTLED.caution(summary)
     else:
         if share < bands.ENOUGH_COVERAGE:
             summary += f"Sampling error allows {margin:.0%} more. "
-        summary += bands.verdict(share + margin, seen.z_ratio)
-        is_wide = seen.z_ratio < 0.5
-        verdict, next_step = (
-            ("note", "Read the band as a safe bound.") if is_wide else ("pass", NOTHING)
-        )
+        summary += bands.verdict(share + margin, coverage.z_ratio)
+        if coverage.z_ratio < bands.TOO_WIDE_RATIO:
+            next_step = "Read the band as a safe bound."
+        else:
+            verdict, next_step = "pass", NOTHING
     return Finding("coverage", verdict, summary, next_step, measured)

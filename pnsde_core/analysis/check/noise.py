@@ -1,20 +1,28 @@
-"""Findings on the noise: where it reaches, whether its parts commute, and where it ends."""
+"""This module words the findings on the noise: its reach, its commutation and its boundary."""
 
 import numpy as np
 
-from pnsde_core.analysis.check.survey import Score, Survey
+from pnsde_core.analysis.check.scores import Judge, Score
+from pnsde_core.analysis.check.survey import Survey
+from pnsde_core.cautions import Code
 from pnsde_core.findings import NOTHING, Finding
 from pnsde_core.solvers.conditional import edge
 from pnsde_core.solvers.conditional.commutation import commutes
 from pnsde_core.solvers.overshoot import overshoot
 
+REACHES_BOUNDARY = Code("check-reaches-boundary")
+NEARS_BOUNDARY = Code("check-nears-boundary")
+
+_ROUNDING = 1e-12  # Paths that differ by less than this share of their size are the same.
+
 
 def noise_reach(survey: Survey) -> Finding:
-    along, names, x = survey.along_paths, np.array(survey.model.names), survey.run.states["x"]
+    """Say which coordinates get noise directly, which through the drift, and which none."""
+    along, names, x = survey.along_paths, np.array(survey.model.names), survey.x
     direct = (np.abs(along.diffusion) > 0).any(axis=(0, 2))
     # Paths show a dependence that the Jacobian misses, such as sign(y); the Jacobian shows one
     # that paths miss by being lost early.
-    reached = direct | (np.abs(x - x[:1]) > 1e-12 * np.abs(x)).any(axis=(0, 1))
+    reached = direct | (np.abs(x - x[:1]) > _ROUNDING * np.abs(x)).any(axis=(0, 1))
     coupled = (np.abs(along.jacobian) > 0).any(axis=0)
     for _ in names:
         reached = reached | (coupled @ reached)
@@ -35,6 +43,7 @@ def noise_reach(survey: Survey) -> Finding:
 
 
 def commutation(survey: Survey) -> Finding:
+    """Say whether the noises commute, which decides the order that a solver can have."""
     model = survey.model
     if model.calculus is None or model.noises == 1:
         why = "There is one noise" if model.noises == 1 else "The noises are additive"
@@ -51,21 +60,25 @@ def commutation(survey: Survey) -> Finding:
     return Finding("commutation", "note", summary, next_step, {"commute": False})
 
 
-def boundary(survey: Survey, trial: Score) -> Finding:
-    counts = np.nan_to_num(survey.reference.fallback_counts)
-    met = (counts > 0).any(axis=1)
-    share = float(np.nanmean(trial.states.get("fallbacks", counts)[:, -1]) / trial.taken)
-    measured = {"share_of_paths": float(met.mean()), "fallback_share": share}
-    if not met.any() and not share:
+def boundary(judge: Judge, best: Score) -> Finding:
+    """Say whether paths reach an edge of the noise's domain, where steps have to fall back.
+
+    The reference's fallbacks show that a path reaches it, and the best run's that it is near.
+    """
+    survey, counts = judge.survey, np.nan_to_num(judge.reference.accounts.fallbacks)
+    reaches = (counts > 0).any(axis=1)
+    share = float(np.nanmean(best.states.get("fallbacks", counts)[:, -1]) / best.mean_steps)
+    measured = {"share_of_paths": float(reaches.mean()), "fallback_share": share}
+    if not reaches.any() and not share:
         summary = "The state stays clear of any edge of the noise's domain."
         return Finding("boundary", "pass", summary, NOTHING, measured)
     at_switch = edge.has_switch(survey.model)
     place = "a switch or an edge in the noise" if at_switch else "the edge of the noise's domain"
-    if met.any():
+    if reaches.any():
         first = survey.t[(counts > 0).any(axis=0).argmax()]
         measured["first_time"] = float(first)
         summary = (
-            f"{met.sum():,} of {len(met)} paths reach a boundary, {place}, the first by "
+            f"{reaches.sum():,} of {len(reaches)} paths reach a boundary, {place}, the first by "
             f"t = {first:.3g}."
         )
         next_step = (
@@ -74,9 +87,11 @@ def boundary(survey: Survey, trial: Score) -> Finding:
     else:
         summary = f"The state comes near {place}, and does not reach it."
         next_step = "Take smaller steps if you rely on the band."
-    verdict = "warning" if met.any() else "note"
-    outside = overshoot(survey.model, trial.states["x"]) if share > edge.MAX_SHARE else None
+    verdict, code = ("warning", REACHES_BOUNDARY) if reaches.any() else ("note", NEARS_BOUNDARY)
+    outside = overshoot(survey.model, best.states["x"]) if share > edge.MAX_SHARE else None
     if caution := edge.caution(share, at_switch=at_switch, outside=outside):
-        return Finding("boundary", verdict, f"{summary} {caution}", next_step, measured)
+        return Finding(
+            "boundary", verdict, code.caution(f"{summary} {caution}"), next_step, measured
+        )
     summary += f" Only {share:.2%} of the steps fall back to Euler–Maruyama there."
-    return Finding("boundary", "note", summary, NOTHING, measured)
+    return Finding("boundary", "note", code.caution(summary), NOTHING, measured)

@@ -1,14 +1,15 @@
-"""What the model check returns."""
+"""A report is what the model check returns."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pnsde_core.analysis.check.scores import Score
 from pnsde_core.analysis.check.statistics import Statistics
-from pnsde_core.analysis.check.survey import Score
-from pnsde_core.findings import Finding, Judged, as_text, jsonable
+from pnsde_core.findings import Finding, HasFindings, as_text, jsonable
 from pnsde_core.solvers.solver import Solver, method_of, settings_of
 
 QUESTIONS = {
@@ -25,8 +26,8 @@ QUESTIONS = {
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Report(Judged):
-    """The result of `check`. `print` it for a readable account.
+class Report(HasFindings):
+    """A report is the result of `check`. `print` it for a readable account.
 
     Attributes:
         findings: By topic: "finite", "reference", "stiffness", "noise", "commutation", "boundary",
@@ -35,9 +36,11 @@ class Report(Judged):
         solver: The cheapest solver that met it, or None. Where one path can be trusted only up to
             a horizon, "reference" is a warning, and this solver is good for statistics after it.
         steps: What to give `solve` with it, or None.
-        errors: The error of each run, with the columns linearisation ("none" for the conditional
-            solver), steps, h, error, algorithm and tolerance (NaN on equal steps; with one, steps
-            and h are means). An error is NaN where the solver diverged.
+        errors: A table with a row for each run that was tried. The column error is a share of the
+            scale, and NaN where the solver diverged. The columns algorithm, linearisation and
+            tolerance name the solver: the linearisation is "none" for the conditional solver, and
+            the tolerance is NaN on equal steps. The columns steps and h give the grid or, with a
+            tolerance, the means over paths.
     """
 
     findings: dict[str, Finding]
@@ -48,7 +51,7 @@ class Report(Judged):
     _statistics: Statistics | None = dataclasses.field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The report as JSON can hold it, with None for a number that is not finite."""
+        """Return the report as JSON can hold it, with None for a number that is not finite."""
         return jsonable(
             {
                 "passed": self.passed,
@@ -63,16 +66,17 @@ class Report(Judged):
         return as_text(self.findings.values(), QUESTIONS)
 
 
-def error_table(trials: list[Score], span: float) -> pd.DataFrame:
+def error_table(scores: Sequence[Score], span: float) -> pd.DataFrame:
+    """Return the table for `Report.errors`."""
     rows = [
         (
-            solver.linearisation if method_of(solver).is_filter else "none",
-            round(taken),
-            span / taken,
-            errors.max() if np.isfinite(errors).all() else np.nan,
-            solver.algorithm,
-            solver.tolerance or np.nan,
+            score.solver.linearisation if method_of(score.solver).is_filter else "none",
+            round(score.mean_steps),
+            span / score.mean_steps,
+            score.error if np.isfinite(score.errors).all() else np.nan,
+            score.solver.algorithm,
+            score.solver.tolerance or np.nan,
         )
-        for solver, _, taken, errors, *_ in trials
+        for score in scores
     ]
     return pd.DataFrame(rows, columns="linearisation steps h error algorithm tolerance".split())

@@ -1,4 +1,7 @@
-"""Past the horizon: do the statistics hold still when the steps are held tighter?"""
+"""This module asks whether the statistics hold still when the steps are made shorter.
+
+That is the question past the horizon, where no single path can be trusted.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -8,21 +11,32 @@ import numpy as np
 import scipy
 from jaxtyping import Float
 
-from pnsde_core.analysis.check.survey import MOST_PATHS, Paths, Survey
+from pnsde_core.analysis.check.adaptive import PILOT_PATHS, AdaptiveRun
+from pnsde_core.analysis.check.survey import MOST_PATHS, one_pass
+from pnsde_core.analysis.reference.truth import Paths
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord
 from pnsde_core.solvers.tolerance.search import first_epsilon
 
 LEVELS = (0.05, 0.5, 0.95)
 
-_TIGHTER = 8
-_FINER = 1.7  # Where stability sets the steps, a tighter ε changes none of them at first.
 _STATISTICS = ("mean", "spread", *(f"{level:.0%} quantile" for level in LEVELS))
-_STRETCHES = 4
-_FALSE_ALARMS = 0.01  # For all the comparisons together.
+
+# These are empirical. Larger values show a smaller bias, and take longer.
+_TIGHTER = 8  # Each pass's ε is this many times smaller than the last one's.
+_PASSES = 6  # The number of such ε that are tried.
+_FINER = 1.7  # A pass must take this many times the steps. Where stability sets them, ε does not.
+_COMPARISONS = 3
 _FEWEST_PATHS = 96
+
+# These are empirical. Larger values raise more alarms, true and false.
+_STRETCHES = 4  # The parts of the span that are compared by themselves too.
+_FALSE_ALARMS = 0.01  # For all the comparisons together.
+_LEAST_KEPT = 0.9  # Of the paths. The survivors of more losses than that are not typical.
 
 
 class Summary(NamedTuple):
+    """A summary holds the statistics of one pass over time, and the mean steps of a path."""
+
     steps: int
     mean: Float[np.ndarray, "times d"]
     spread: Float[np.ndarray, "times d"]
@@ -35,53 +49,58 @@ class Summary(NamedTuple):
 
 
 class Statistics(NamedTuple):
+    """These are the statistics of two passes over the same paths, and how well they agree."""
+
     names: tuple[str, ...]
     t: np.ndarray
     horizon: float
     paths: int
     runs: list[Summary]  # The looser first.
     tolerance: float  # Up to which the solver's first pass is tighter than the looser run.
-    moved: str | None  # The one that moves furthest, if any does beyond sampling error.
+    moved: str | None  # The statistic that moves furthest, if any does beyond sampling error.
     resolution: float  # The shift of a mean that would show, as a share of the scale.
 
 
-def statistics(survey: Survey, horizon: float) -> Statistics | None:
+def compare_passes(run: AdaptiveRun, horizon: float) -> Statistics | None:
     """Compare single passes, each tighter than the last, until two agree.
 
-    The first is looser than the solver's own. None if there are no two to compare.
+    The first is looser than the solver's own. Return None if there are no two to compare.
     """
-    found = None
-    for (looser, _), (tighter, steps) in itertools.islice(itertools.pairwise(_rungs(survey)), 3):
+    survey, names, statistics = run.survey, run.survey.model.names, None
+    pairs = itertools.islice(itertools.pairwise(_epsilons(run)), _COMPARISONS)
+    for (looser, _), (tighter, steps) in pairs:
         paths = int(np.clip(2 * survey.allowance / steps, _FEWEST_PATHS, MOST_PATHS))
-        runs = [survey.one_pass(paths, epsilon) for epsilon in (looser, tighter)]
-        if (kept := ~(runs[0].losses.lost | runs[1].losses.lost)).mean() < 0.9:
+        problem = survey.problem(run.solver, paths)
+        records = [one_pass(problem, epsilon) for epsilon in (looser, tighter)]
+        if (kept := ~(records[0].losses.lost | records[1].losses.lost)).mean() < _LEAST_KEPT:
             continue
-        one, other = (run.states["x"][kept] for run in runs)
-        summaries = [Summary.of(run, kept) for run in runs]
-        names = survey.model.names
-        outcome = compared(one, other, names, survey.tolerance)
-        found = Statistics(names, survey.t, horizon, len(one), summaries, looser, *outcome)
-        if not found.moved:
+        one, other = (record.states["x"][kept] for record in records)
+        summaries = [Summary.of(record, kept) for record in records]
+        outcome = largest_shift(one, other, names, survey.tolerance)
+        statistics = Statistics(names, survey.t, horizon, len(one), summaries, looser, *outcome)
+        if not statistics.moved:
             break
-    return found
+    return statistics
 
 
-def _rungs(survey: Survey) -> Iterator[tuple[float, float]]:
-    """Each ε that takes clearly more steps than the last, with their number."""
-    last = 0.0
-    for epsilon in first_epsilon(survey.solver.tolerance or 1) * _TIGHTER ** np.arange(1.0, -5, -1):
-        steps = survey.one_pass(2, epsilon).states["steps"][:, -1].mean()
+def _epsilons(run: AdaptiveRun) -> Iterator[tuple[float, float]]:
+    """Yield each ε that takes clearly more steps than the last, with the number of those steps."""
+    problem, last = run.survey.problem(run.solver, PILOT_PATHS), 0.0
+    for epsilon in first_epsilon(run.tolerance) * _TIGHTER ** (1.0 - np.arange(_PASSES)):
+        steps = one_pass(problem, epsilon).states["steps"][:, -1].mean()
         if steps > _FINER * last:
             yield epsilon, (last := steps)
 
 
-def compared(
+def largest_shift(
     one: Paths, other: Paths, names: tuple[str, ...], tolerance: float
 ) -> tuple[str | None, float]:
-    """Each statistic is a mean over paths: of x, of its square, or of being under a quantile.
+    """Name the statistic that differs most between two samples, if any does beyond sampling error.
 
-    Averaged over each quarter of the span and over all of it, a path is one observation. A shift
-    within the tolerance does not count, however sure it is.
+    The shift of a mean that would have shown comes second. Each statistic is a mean over paths: of
+    x, of its square, or of being under a quantile. Averaged over each quarter of the span and over
+    all of it, a path is one observation. A shift within the tolerance does not count, however sure
+    it is.
     """
     both = np.stack([one, other])[:, :, 1:]
     scale = both.std(axis=(0, 1, 2))

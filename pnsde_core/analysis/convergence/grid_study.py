@@ -1,4 +1,8 @@
-"""The part of a convergence study that runs on grids of equal steps."""
+"""This module runs the part of a convergence study that is on grids of equal steps.
+
+A study may have millions of paths, so its reference is never held whole, as a `Truth` is. It is
+solved chunk by chunk, kept at the few times that are compared, and dropped.
+"""
 
 import math
 import reprlib
@@ -10,6 +14,7 @@ import pandas as pd
 
 from pnsde_core import validation
 from pnsde_core.analysis.convergence.tally import MEASURES, Mean, Measured, Tally
+from pnsde_core.analysis.reference.equal_steps import FEWEST_STEPS, with_doubled_steps
 from pnsde_core.engine.diagnostics import stability
 from pnsde_core.engine.diagnostics.divergence import DivergenceError, Losses
 from pnsde_core.engine.equal_steps.run import EqualStepRun, Record
@@ -24,9 +29,16 @@ from pnsde_core.solvers.solver import (
     refinement,
 )
 
-_MIN_REFERENCE_STEPS = 1024
-_NUMBERS_PER_CHUNK = 2**22
-_TIMED_STEPS = 128
+_NUMBERS_PER_CHUNK = 2**22  # This limits memory.
+
+# These are empirical. Larger values make the side measurements steadier, and take longer.
+_CHECKED_PATHS = 64  # For the reference's own_draws error.
+_PROBED_STEPS = 256  # At whose ends stability is judged.
+_TIMED_STEPS, _TIMINGS = 128, 4
+
+_WIDE_PATHS = (
+    9  # From so many on, a run shares the wide program that the study's own_draws runs use.
+)
 
 Tallies = dict[tuple[str, int], Tally]
 
@@ -41,24 +53,31 @@ def measure(
     mixture_draws: bool,
     report: Callable[[float], object],
 ) -> Measured:
+    """Measure each solver's errors on each of the step `counts`, against the method `reference`.
+
+    `report` takes the share done.
+    """
     experiment = _Experiment(model, solvers, counts, seed, reference, mixture_draws)
     totals: Tallies = {}
-    done, lost, example = 0, 0, None
+    done, lost, failure = 0, 0, None
     for tallies, losses in map_groups(experiment.run, paths):
         totals = _merged(totals, tallies)
         done, lost = done + len(losses.at), lost + int(losses.lost.sum())
-        example = example or (losses if losses.lost.any() else None)
+        failure = failure or (losses if losses.lost.any() else None)
         report(done / paths)
-    if example and 2 * lost > paths:
-        raise DivergenceError(f"The reference failed. {example.message()}")
+    if failure and 2 * lost > paths:
+        raise DivergenceError(f"The reference failed. {failure.message()}")
 
-    pace = {name: _pace(model, solver, paths, mixture_draws) for name, solver in solvers.items()}
-    path, record = experiment.one_path(paths)
-    unstable = experiment.unstable(record.states["x"][:1], path.t[path.keep])
+    step_seconds = {
+        name: _seconds_per_step(model, solver, paths, mixture_draws)
+        for name, solver in solvers.items()
+    }
+    probe, record = experiment.first_paths(paths)
+    unstable = experiment.unstable(record.states["x"][:1], probe.t[probe.keep])
     rows = [
         totals[name, count].row(name, measure, count, model.t1 - model.t0, paths)
         | {
-            "seconds": pace[name] * count,
+            "seconds": step_seconds[name] * count,
             "unstable": (name, count) in unstable,
             "tolerance": np.nan,
         }
@@ -66,19 +85,24 @@ def measure(
         for measure in MEASURES
         for count in counts
     ]
-    flaws = [f"In the reference: {each}" for each in doubts(model, 0, path.hidden_pulse(record))]
+    cautions = [
+        f"In the reference: {each}" for each in doubts(model, 0, probe.hidden_pulse(record))
+    ]
     return Measured(
-        pd.DataFrame(rows), experiment.fine, experiment.reference_error(paths), lost, flaws
+        pd.DataFrame(rows), experiment.fine, experiment.reference_error(paths), lost, cautions
     )
 
 
 def reference_steps(model: SDE, counts: Sequence[int], reference: str) -> int:
+    """Return the steps of a reference whose grid, even halved, contains all of the `counts`."""
     finest, common = max(counts), 2 * math.lcm(*counts)
-    least = finest**2 if reference == "euler-maruyama" else _MIN_REFERENCE_STEPS
+    least = finest**2 if reference == "euler-maruyama" else FEWEST_STEPS
     return common * math.ceil(max(least, refinement(model) * finest) / common)
 
 
 class _Experiment:
+    """An experiment holds the prepared runs of the reference, and of each solver on each grid."""
+
     def __init__(
         self,
         model: SDE,
@@ -99,42 +123,43 @@ class _Experiment:
         self.chunk = max(1, _NUMBERS_PER_CHUNK // (self.fine * model.noises))
         keep = np.unique([self.fine, *(self.fine // count for count in counts)])
         self.reference = equal_step_run(model, self.method, self.fine, keep=keep)
-        self.marches = {
-            count: {name: _march(model, s, count, mixture_draws) for name, s in solvers.items()}
+        self.runs = {
+            count: {name: _run_of(model, s, count, mixture_draws) for name, s in solvers.items()}
             for count in counts
         }
 
     def reference_error(self, paths: int) -> float:
-        size, half = min(paths, self.chunk, 64), self.fine // 2
+        """Return the mean distance at t1 that doubling the reference's step makes."""
+        size = min(paths, self.chunk, _CHECKED_PATHS)
         stream = Group(0, size).stream(self.seed, Purpose.BROWNIAN, self.fine)
         fine = Parabolas.draw(stream, self.model, self.fine, size)
-        halved = equal_step_run(self.model, self.method, half, keep=np.array([half]))
-        gap = self.reference.run_chunk(fine, stream).states["x"][:, -1]
-        gap = gap - halved.run_chunk(merge(fine, 2), stream).states["x"][:, -1]
+        doubled = with_doubled_steps(self.model, self.method, fine, np.array([self.fine]))
+        gap = self.reference.run_chunk(fine, stream).states["x"][:, -1] - doubled[:, -1]
         distances = np.linalg.norm(gap, axis=1, keepdims=True)
         return Mean.of(distances[np.isfinite(distances[:, 0])]).norm
 
-    def one_path(self, paths: int) -> tuple[EqualStepRun, Record]:
-        keep = np.unique(np.linspace(0, self.fine, 257).astype(int))
-        path = equal_step_run(self.model, self.method, self.fine, keep=keep)
-        # As wide as the study's own runs, whose program it then shares.
-        return path, path.run(min(self.chunk, paths, 9), seed=self.seed)
+    def first_paths(self, paths: int) -> tuple[EqualStepRun, Record]:
+        """Solve the reference's first paths again, and keep them at many times."""
+        keep = np.unique(np.linspace(0, self.fine, _PROBED_STEPS + 1).astype(int))
+        run = equal_step_run(self.model, self.method, self.fine, keep=keep)
+        return run, run.run(min(self.chunk, paths, _WIDE_PATHS), seed=self.seed)
 
     def unstable(self, x: np.ndarray, t: np.ndarray) -> set[tuple[str, int]]:
-        """The solvers and grids outside their stability region, along a reference path."""
+        """Return the solvers and grids outside their stability region, along a reference path."""
         return {
             (name, count)
-            for count, marches in self.marches.items()
-            for name, march in marches.items()
-            if march.growth and stability.along(self.model, march.growth, x, t, count)
+            for count, runs in self.runs.items()
+            for name, run in runs.items()
+            if run.growth and stability.along(self.model, run.growth, x, t, count)
         }
 
     def run(self, group: Group) -> tuple[Tallies, Losses]:
+        """Return the tallies of one group of paths, and the reference's losses among them."""
         brownian = group.stream(self.seed, Purpose.BROWNIAN, self.fine)
-        own = {
+        own_draws = {
             (name, count): group.stream(self.seed, Purpose.SOLVER, count)
-            for count, marches in self.marches.items()
-            for name in marches
+            for count, runs in self.runs.items()
+            for name in runs
         }
         totals: Tallies = {}
         losses = []
@@ -142,39 +167,43 @@ class _Experiment:
             size = min(self.chunk, group.size - first)
             fine = Parabolas.draw(brownian, self.model, self.fine, size)
             truth = self.reference.run_chunk(fine, brownian)
-            totals = _merged(totals, self._compare(fine, truth.states["x"], own))
+            totals = _merged(totals, self._compare(fine, truth.states["x"], own_draws))
             losses.append(truth.losses)
         return totals, Losses.joined(losses)
 
     def _compare(
-        self, fine: Parabolas, truth: np.ndarray, own: dict[tuple[str, int], np.random.Generator]
+        self,
+        fine: Parabolas,
+        truth: np.ndarray,
+        own_draws: dict[tuple[str, int], np.random.Generator],
     ) -> Tallies:
+        """Run every solver on every grid, from the finest down, merging the noise on the way."""
         tallies, noise = {}, fine
         for count in reversed(self.counts):
             source = fine if noise.B.shape[1] % count else noise
             noise = merge(source, source.B.shape[1] // count)
             ends = truth[:, np.searchsorted(self.reference.keep, [self.fine // count, self.fine])]
-            for name, march in self.marches[count].items():
-                record = march.run_chunk(noise, own[name, count])
+            for name, run in self.runs[count].items():
+                record = run.run_chunk(noise, own_draws[name, count])
                 estimate = record.states.get("sample", record.states["x"])[:, [0, -1]]
                 tallies[name, count] = Tally.of(estimate, ends, record.fallback_counts[:, -1])
         return tallies
 
 
-def _march(model: SDE, solver: Contender, count: int, mixture_draws: bool) -> EqualStepRun:
+def _run_of(model: SDE, solver: Contender, count: int, mixture_draws: bool) -> EqualStepRun:
     keep = np.unique([1, count])
     if mixture_draws and method_of(solver).calibrations:
         return equal_step_run(model, solver, count, keep=keep, sampled=True)
     return equal_step_run(model, solver, count, keep=keep)
 
 
-def _pace(model: SDE, solver: Contender, paths: int, mixture_draws: bool) -> float:
-    """Seconds for each path and step. Timed apart from the study, whose threads disturb a clock."""
-    march = _march(model, solver, _TIMED_STEPS, mixture_draws)
-    size = min(paths, march.paths_at_once)
+def _seconds_per_step(model: SDE, solver: Contender, paths: int, mixture_draws: bool) -> float:
+    """Time one step of one path. This runs apart from the study, whose threads disturb a clock."""
+    run = _run_of(model, solver, _TIMED_STEPS, mixture_draws)
+    size = min(paths, run.paths_at_once)
     stream = Group(0, size).stream(0, Purpose.BROWNIAN, _TIMED_STEPS)
     noise = Parabolas.draw(stream, model, _TIMED_STEPS, size)
-    times = timeit.repeat(lambda: march.run_chunk(noise, stream), repeat=4, number=1)
+    times = timeit.repeat(lambda: run.run_chunk(noise, stream), repeat=_TIMINGS, number=1)
     return min(times) / (size * _TIMED_STEPS)
 
 

@@ -1,4 +1,4 @@
-"""What Le Fay, Särkkä and Corenflos prove and report (arXiv:2401.03338)."""
+"""This module records what Le Fay, Särkkä and Corenflos prove and report (arXiv:2401.03338)."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ from pnsde_core.solvers.solver import Solver
 
 
 class Fit(NamedTuple):
+    """A fit is one line of the paper's tables, for ln error = slope · ln h + intercept."""
+
     slope: float
     intercept: float
     residual_std: float
@@ -45,7 +47,7 @@ CALIBRATION_STEPS = 50
 
 
 def beside_the_paper(study: Study) -> pd.DataFrame:
-    """The study's fits, with the order that the paper proves and the fit that it reports."""
+    """Return the study's fits, with the order that the paper proves and the fit that it reports."""
     rows = []
     for name, measure in zip(study.fits["solver"], study.fits["measure"], strict=True):
         solver, key = study.solvers[name], ("", "", "")

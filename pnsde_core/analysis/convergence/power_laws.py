@@ -1,4 +1,4 @@
-"""Power laws through the points of a convergence study."""
+"""This module fits power laws through the points of a convergence study."""
 
 import numpy as np
 import pandas as pd
@@ -8,12 +8,14 @@ IN_THE_NOISE = "within Monte Carlo noise"
 ROUNDING = "exact to rounding"
 DIVERGED = "diverged"
 
+# A point with more lost paths than this is not fitted. It is empirical: the survivors are not
+# typical, so a larger share would keep more points, and bias them.
 _MAX_DIVERGED_SHARE = 0.01
-_ROUNDING_LEVEL = 1e-12
+_ROUNDING_LEVEL = 1e-12  # As a share of the size of what was compared.
 
 
 def status(error: float, standard_error: float, diverged_share: float, scale: float) -> str:
-    """Whether a point enters the fit and, if not, why. `scale` is the size of what was compared."""
+    """Say whether a point is fitted and, if not, why. `scale` is the size of what was compared."""
     if diverged_share > _MAX_DIVERGED_SHARE or not np.isfinite(error + standard_error):
         return DIVERGED
     if error <= _ROUNDING_LEVEL * scale:
@@ -22,7 +24,7 @@ def status(error: float, standard_error: float, diverged_share: float, scale: fl
 
 
 def line(h: np.ndarray, error: np.ndarray, standard_error: np.ndarray) -> dict[str, float]:
-    """Least squares on ln error = slope · ln h + intercept. NaN where there are too few points.
+    """Fit ln error = slope · ln h + intercept by least squares. Too few points give NaN.
 
     `slope_error` is the larger of two standard errors: the one that the points' Monte Carlo errors
     give, taken as independent, and the one that their scatter about the line gives.
@@ -43,9 +45,10 @@ def line(h: np.ndarray, error: np.ndarray, standard_error: np.ndarray) -> dict[s
 
 
 def table(errors: pd.DataFrame) -> pd.DataFrame:
+    """Return the table for `Study.fits`, with a line for each solver and measure."""
     rows = []
     for (solver, measure), points in errors.groupby(["solver", "measure"], sort=False):
         used = points[points["status"] == FITTED]
-        found = line(*used[["h", "error", "standard_error"]].to_numpy(float).T)
-        rows.append({"solver": solver, "measure": measure, **found})
+        fit = line(*used[["h", "error", "standard_error"]].to_numpy(float).T)
+        rows.append({"solver": solver, "measure": measure, **fit})
     return pd.DataFrame(rows)

@@ -1,4 +1,4 @@
-"""How the strong and weak errors fall with the step size."""
+"""A study measures how the strong and weak errors fall with the step size."""
 
 import dataclasses
 import functools
@@ -10,7 +10,8 @@ import pandas as pd
 from pnsde_core import validation
 from pnsde_core.analysis.convergence import grid_study, power_laws, tolerance_study
 from pnsde_core.analysis.convergence.tally import Measured
-from pnsde_core.analysis.reference.truth import why_unconverged
+from pnsde_core.analysis.reference.truth import MARGIN, why_unconverged
+from pnsde_core.cautions import Code
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.conditional import edge
 from pnsde_core.solvers.solution import warn_of
@@ -25,22 +26,30 @@ from pnsde_core.solvers.solver import (
 )
 from pnsde_core.solvers.table import CLASSICAL, REFERENCES
 
-MAX_PATHS = 10_000_000
+REFERENCE_LOST_PATHS = Code("study-reference-lost-paths")
+SOLVER_LOST_PATHS = Code("study-solver-lost-paths")
+UNSTABLE_IN_FIT = Code("study-unstable-in-fit")
+TRY_SMALLER_STEPS = Code("study-try-smaller-steps")
+REFERENCE_TOO_COARSE = Code("study-reference-too-coarse")
 
-_REPORTED_STEPS = 32
+MAX_PATHS = 10_000_000  # This catches a mistyped number, which would run for days.
+
+_REPORTED_STEPS = 32  # Tolerances hold at the ends of so many steps, if no grid is given.
 _MAX_GRIDS = 256  # No grid within the limit on steps contains more.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Study:
-    """The result of `convergence`.
+    """A study is the result of `convergence`.
 
     Attributes:
-        errors: A row for each solver, step size and measure, with the columns solver, measure,
-            steps, h, error, standard_error, diverged (a count of paths), status, fallback_share
-            (of steps, as in `Solution.fallbacks`), seconds (the solver's run time for each path:
-            its best time for a step, times the steps), and
-            unstable (whether the step is outside the solver's stability region on a typical path).
+        errors: A table with a row for each solver, measure and step size. The columns solver,
+            measure, steps and h say which. The columns error and standard_error give the result,
+            and status says whether it enters the fit. The column diverged counts the paths that
+            were lost, and fallback_share is the share of steps among `Solution.fallbacks`. The
+            column seconds is the solver's run time for each path: its best time for a step, times
+            the steps. The column unstable says whether the step is outside the solver's stability
+            region on a typical path.
             Solvers with a tolerance share one name and add the column tolerance. Their steps are
             the mean for a path, their seconds count all passes, and they have no local error.
         fits: A row for each solver and measure, with the columns slope, intercept, residual_std,
@@ -61,7 +70,7 @@ class Study:
     reference_steps: int
     reference_error: float
     reference_diverged: int
-    _doubts: tuple[str, ...] = ()  # Why the reference may be wrong, and yet look converged.
+    _flaws: tuple[str, ...] = ()  # Why the reference may be wrong, and yet look converged.
     _has_switch: bool = False
 
 
@@ -88,7 +97,7 @@ def convergence(
             Those with a tolerance are judged on paths of their own, against the tightest one
             with far shorter steps.
         steps: The numbers of steps to try. Tolerances hold at the times of the coarsest grid, or of
-            32 steps if there is none.
+            32 steps if there is none. It may be left out only if every solver has a tolerance.
         paths: The number of Brownian paths.
         seed: Fixes the Brownian paths and the solvers' own draws.
         reference: By default "shark", or "conditional" where that solver is studied or the noise
@@ -98,9 +107,12 @@ def convergence(
         mixture_draws: Judge the mixture filter by a draw, as the paper does, and not by its mean.
             The conditional solver is always judged by its mean.
         progress: Called in the caller's thread with the share done, from 0 to 1.
+
+    Returns:
+        A `Study`, with a table of the errors and one of the fitted orders.
     """
     study = study_of(model, solvers, steps, paths, seed, reference, mixture_draws, progress)
-    warn_of(study._doubts)
+    warn_of(study._flaws)
     return study
 
 
@@ -114,14 +126,14 @@ def study_of(
     mixture_draws: bool,
     progress: Callable[[float], object] | None,
 ) -> Study:
-    """`convergence`, for callers that show its `cautions` themselves."""
+    """Run `convergence` without its warnings, for callers that show its `cautions` themselves."""
     model, named = require_model(model), _named(solvers)
     validation.progress_function(progress)
     paths = validation.whole_number("paths", paths, least=2, most=MAX_PATHS)
     seed = validation.whole_number("seed", seed, least=0)
-    method = _reference(model, solvers, reference)
+    method = _reference_method(model, solvers, reference)
     on_grids = {name: solver for name, solver in named.items() if not tolerance_of(solver)}
-    steered = [
+    adaptive = [
         each for each in dict.fromkeys(solvers) if isinstance(each, Solver) and each.tolerance
     ]
     counts = _step_counts(steps) if on_grids or steps is not None else [_REPORTED_STEPS]
@@ -132,9 +144,9 @@ def study_of(
                 grid_study.measure, model, on_grids, counts, paths, seed, method, mixture_draws
             )
         )
-    if steered:
+    if adaptive:
         parts.append(
-            functools.partial(tolerance_study.measure, model, steered, counts[0], paths, seed)
+            functools.partial(tolerance_study.measure, model, adaptive, counts[0], paths, seed)
         )
 
     def report(part: int, share: float) -> None:
@@ -142,61 +154,74 @@ def study_of(
             progress((part + share) / len(parts))
 
     report(0, 0.0)
-    found = [measure(functools.partial(report, k)) for k, measure in enumerate(parts)]
-    errors, first = pd.concat([each.errors for each in found], ignore_index=True), found[0]
-    if not steered:
+    results = [measure(functools.partial(report, k)) for k, measure in enumerate(parts)]
+    errors, first = pd.concat([each.errors for each in results], ignore_index=True), results[0]
+    if not adaptive:
         errors = errors.drop(columns="tolerance")
-    doubts = tuple(doubt for each in found for doubt in each.doubts)
-    reference_found = first.reference_steps, first.reference_error, first.reference_diverged
+    flaws = tuple(caution for each in results for caution in each.cautions)
+    about_reference = first.reference_steps, first.reference_error, first.reference_diverged
     return Study(
         errors,
         power_laws.table(errors),
         named,
         paths,
-        *reference_found,
-        doubts,
+        *about_reference,
+        flaws,
         edge.has_switch(model),
     )
 
 
 def cautions(study: Study) -> list[str]:
-    """What a reader of the study must be told: diverged paths, and a reference that falls short."""
+    """Return what a reader must be told: diverged paths, and a reference that falls short."""
     overall = study.errors[study.errors["measure"] == "strong global"]
-    messages = list(study._doubts)
+    messages = list(study._flaws)
     if study.reference_diverged:
         messages.append(
-            f"The reference itself lost {study.reference_diverged:,} of {study.paths:,} paths, "
-            "which are left out. Shorten the time span."
+            REFERENCE_LOST_PATHS.caution(
+                f"The reference itself lost {study.reference_diverged:,} of {study.paths:,} paths, "
+                "which are left out. Shorten the time span."
+            )
         )
     for name, rows in overall[overall["diverged"] > study.reference_diverged].groupby("solver"):
         counts = ", ".join(f"{row.diverged:,} at h = {row.h:.3g}" for row in rows.itertuples())
         messages.append(
-            f"{name}: of {study.paths:,} paths, these diverged and are left out: {counts}."
+            SOLVER_LOST_PATHS.caution(
+                f"{name}: of {study.paths:,} paths, these diverged and are left out: {counts}."
+            )
         )
     unstable = overall[overall["unstable"] & (overall["status"] == power_laws.FITTED)]
     for name, rows in unstable.groupby("solver"):
         steps = ", ".join(f"{h:.3g}" for h in rows["h"])
         messages.append(
-            f"{name} is outside its stability region at h = {steps}, which skews its fit."
+            UNSTABLE_IN_FIT.caution(
+                f"{name} is outside its stability region at h = {steps}, which skews its fit."
+            )
         )
     if len(unstable) or (
         (overall["status"] == power_laws.DIVERGED).any() and not study.reference_diverged
     ):
-        messages.append("Try smaller steps or, on a stiff model with additive noise, EKF1.")
+        messages.append(
+            TRY_SMALLER_STEPS.caution(
+                "Try smaller steps or, on a stiff model with additive noise, EKF1."
+            )
+        )
     on_grids = overall[overall["solver"].map(lambda name: not tolerance_of(study.solvers[name]))]
     if message := edge.caution(on_grids["fallback_share"].max(), at_switch=study._has_switch):
         messages.append(f"At worst, {message} Expect a lower order.")
     smallest = on_grids["error"][on_grids["status"] == power_laws.FITTED].min()
-    if study.reference_error > smallest / 3 and not study._doubts:
+    if study.reference_error > smallest / MARGIN and not study._flaws:
         messages.append(
-            f"The reference's own error, about {study.reference_error:.1g}, is not well below the "
-            "smallest errors here, so those cannot be trusted. "
-            + why_unconverged(at_switch=study._has_switch)
+            REFERENCE_TOO_COARSE.caution(
+                f"The reference's own error, about {study.reference_error:.1g}, is not well below "
+                "the smallest errors here, so those cannot be trusted. "
+                + why_unconverged(at_switch=study._has_switch)
+            )
         )
     return messages
 
 
-def _reference(model: SDE, solvers: Sequence[Contender], asked: str | None) -> str:
+def _reference_method(model: SDE, solvers: Sequence[Contender], asked: str | None) -> str:
+    """Return the method that was asked for, once it is known to be able to judge the solvers."""
     needed = reference_for(model, *solvers)
     if asked is None:
         return needed
@@ -223,6 +248,7 @@ def _step_counts(steps: Iterable[int] | None) -> list[int]:
 
 
 def _named(solvers: Sequence[Contender]) -> dict[str, Contender]:
+    """Check the solvers, and return them under names that tell them apart."""
     if isinstance(solvers, str) or not isinstance(solvers, Sequence) or not solvers:
         raise ValueError(f"solvers must be a list with at least one Solver; got {solvers!r}.")
     for solver in solvers:

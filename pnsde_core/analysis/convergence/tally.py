@@ -1,4 +1,4 @@
-"""Running sums of one solver's errors at one step size, so that paths need not be kept."""
+"""This module keeps running sums of a solver's errors, so that paths need not be kept."""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ Ends = Float[np.ndarray, "paths 2 d"]  # The states after one step and at t1.
 
 @dataclasses.dataclass(frozen=True)
 class Mean:
-    """The mean of random vectors, from their count, their sum and the sum of their squares."""
+    """A mean of random vectors is kept as their count, their sum and the sum of their squares."""
 
     count: int
     total: np.ndarray
@@ -37,7 +37,7 @@ class Mean:
 
     @property
     def standard_error(self) -> float:
-        """The typical length of the Monte Carlo error in the mean vector."""
+        """This is the typical length of the Monte Carlo error in the mean vector."""
         if self.count < 2:
             return np.nan
         scatter = np.sum(self.squares - self.total**2 / self.count)
@@ -46,7 +46,7 @@ class Mean:
 
 @dataclasses.dataclass(frozen=True)
 class Tally:
-    """Each measure's mean over the paths on which both the solver and the reference survived."""
+    """A tally holds each measure's mean, over the paths that both solver and reference kept."""
 
     errors: tuple[Mean, ...]
     size: Mean  # Of the reference at t1.
@@ -66,6 +66,7 @@ class Tally:
         return Tally(errors, self.size + other.size, self.fallbacks + other.fallbacks)
 
     def row(self, solver: str, measure: str, steps: int, span: float, paths: int) -> dict[str, Any]:
+        """Return one measure as a row of `Study.errors`."""
         mean = self.errors[MEASURES.index(measure)]
         diverged, scale = paths - mean.count, self.size.norm ** (2 if measure == "weak" else 1)
         return {
@@ -82,13 +83,13 @@ class Tally:
 
 
 class Measured(NamedTuple):
-    """Rows for a study's table of errors, and what is known of their reference."""
+    """These are rows for a study's table of errors, and what is known of their reference."""
 
     errors: pd.DataFrame
     reference_steps: int
     reference_error: float
     reference_diverged: int
-    doubts: list[str]
+    cautions: list[str]
 
 
 def _second_moments(x: Float[np.ndarray, "paths d"]) -> Float[np.ndarray, "paths d*d"]:

@@ -1,4 +1,4 @@
-"""The part of a convergence study in which the solver chooses its steps, at several tolerances."""
+"""This module runs the part of a convergence study in which the solver has a tolerance."""
 
 import functools
 import operator
@@ -8,14 +8,22 @@ import numpy as np
 import pandas as pd
 
 from pnsde_core.analysis.convergence.tally import MEASURES, Mean, Measured, Tally
-from pnsde_core.analysis.reference.steered_truth import doubt_in, reference_run
-from pnsde_core.engine.diagnostics.divergence import DivergenceError, Losses
+from pnsde_core.analysis.reference import Request, Truth, truth_for
+from pnsde_core.cautions import Code
+from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.randomness import GROUP_SIZE, Group, Purpose, slices
 from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.brownian import Brownian
 from pnsde_core.solvers.solution import Problem, doubts
 from pnsde_core.solvers.solver import Solver, label
-from pnsde_core.solvers.tolerance.shortfall import unfound_pulses
+from pnsde_core.solvers.tolerance.run import AdaptiveRecord
+
+TOLERANCE_MISSED = Code("study-tolerance-missed")
+
+# Up to this share of paths may miss a tolerance unremarked. It is empirical: less warns of rare
+# paths that do not move the means.
+_MOST_MISSED = 0.01
 
 
 def measure(
@@ -26,39 +34,43 @@ def measure(
     seed: int,
     report: Callable[[float], object],
 ) -> Measured:
+    """Measure each tolerance's errors at t1, against the reference of the tightest one.
+
+    The tolerances hold at the ends of `steps` equal steps. `report` takes the share done.
+    """
     solvers = sorted(solvers, key=lambda solver: -(solver.tolerance or 0))
     tallies: dict[Solver, list[Tally]] = {solver: [] for solver in solvers}
     taken, missed = dict.fromkeys(solvers, 0.0), dict.fromkeys(solvers, 0)
     seconds: dict[Solver, float] = {}
-    losses, reference_steps, reference_error, flaws = [], 0.0, np.nan, doubts(model)
+    lost, reference_steps, reference_error, cautions = 0, 0.0, np.nan, doubts(model)
     for rows in slices(0, paths, GROUP_SIZE):
         group, is_first = Group(rows.start, rows.stop), rows.start == 0
         roots = Parabolas.draw(
             group.stream(seed, Purpose.BROWNIAN, steps), model, steps, group.size
         )
         # The trees below the roots follow from the seed, so each group needs its own.
-        own_seed = int(group.stream(seed, Purpose.TREE, steps).integers(2**63))
-        problem = Problem(model, solvers[-1], steps, group.size, own_seed, roots, None)
-        truth, steering = reference_run(
-            problem, functools.partial(_still, report, rows.start / paths)
-        )
-        losses.append(steering.losses)
+        tree_seed = int(group.stream(seed, Purpose.TREE, steps).integers(2**63))
+        problem = Problem(model, solvers[-1], steps, group.size, tree_seed, roots, None)
+        # The first group is timed, and so runs in one thread, as the other solvers do.
+        threads = 1 if is_first else None
+        tightest = problem.solve_to_tolerance(threads=threads)
+        still_working = functools.partial(_repeat_share, report, rows.start / paths)
+        truth = _truth_of(problem, Brownian(*roots), tightest, still_working)
         if is_first:
-            if steering.losses.mostly_lost:
-                raise DivergenceError(f"The reference failed. {steering.losses.message()}")
+            if truth.losses.mostly_lost:
+                raise DivergenceError(f"The reference failed. {truth.losses.message()}")
             with np.errstate(over="ignore"):
-                reference_error = Mean.of(
-                    np.linalg.norm(truth.std[~steering.losses.lost, -1], axis=1)[:, None]
-                ).norm
-            flaws += filter(None, [doubt_in(steering, problem), unfound_pulses(steering)])
-        reference_steps += truth.steps_taken.sum()
+                variances = truth.accounts.variance[~truth.losses.lost, -1]
+                reference_error = Mean.of(np.sqrt(variances.sum(axis=1, keepdims=True))).norm
+            cautions += truth.flaws
+        lost += int(truth.losses.lost.sum())
+        reference_steps += truth.accounts.steps[:, -1].sum()
         for solver in solvers:
-            # The first group is timed, and so runs in one thread, as the other solvers do.
-            run = problem._replace(solver=solver).solve_to_tolerance(
-                threads=1 if is_first else None
-            )
+            run = tightest
+            if solver != problem.solver:
+                run = problem._replace(solver=solver).solve_to_tolerance(threads=threads)
             seconds.setdefault(solver, run.seconds / group.size)
-            ends = run.states["x"][:, [0, -1]], truth.mean[:, [0, -1]]
+            ends = run.states["x"][:, [0, -1]], truth.paths[:, [0, -1]]
             tallies[solver].append(Tally.of(*ends, run.fallback_counts[:, -1]))
             taken[solver] += run.states["steps"][:, -1].sum()
             missed[solver] += int(run.misses(solver.tolerance or 0).sum())
@@ -72,19 +84,29 @@ def measure(
         for kind in MEASURES[1:]
         for solver in solvers
     ]
-    if counts := [
-        f"{n:,} at {solver.tolerance:g}" for solver, n in missed.items() if n > paths / 100
-    ]:
-        flaws.append(
-            f"Of {paths:,} paths, these missed their tolerance, and count all the same: "
-            f"{', '.join(counts)}."
+    many_missed = {solver: n for solver, n in missed.items() if n > _MOST_MISSED * paths}
+    if counts := ", ".join(f"{n:,} at {solver.tolerance:g}" for solver, n in many_missed.items()):
+        cautions.append(
+            TOLERANCE_MISSED.caution(
+                f"Of {paths:,} paths, these missed their tolerance, and count all the same: "
+                f"{counts}."
+            )
         )
-    lost = int(Losses.joined(losses).lost.sum())
     return Measured(
-        pd.DataFrame(table), round(reference_steps / paths), reference_error, lost, flaws
+        pd.DataFrame(table), round(reference_steps / paths), reference_error, lost, cautions
     )
 
 
-def _still(report: Callable[[float], object], share: float, *_: object) -> None:
+def _truth_of(
+    problem: Problem, brownian: Brownian, solved: AdaptiveRecord, progress: Callable[..., object]
+) -> Truth:
+    model, solver, steps, paths, seed, *_ = problem
+    request = Request(
+        model, solver, steps, paths, seed, brownian=brownian, solved=solved, is_for_figure=False
+    )
+    return truth_for(request, progress)
+
+
+def _repeat_share(report: Callable[[float], object], share: float, *_: object) -> None:
     """Repeat the share done, so that the caller can interrupt a long reference."""
     report(share)

@@ -1,226 +1,184 @@
-"""The reference against which the dashboard judges a solver.
-
-For one seed, every step size sees the same Brownian paths: they are drawn on one base grid, which
-is coarsened or refined as needed.
-"""
+"""A truth is a reference solution, together with what is known of its own accuracy."""
 
 import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
-from pnsde_core.analysis.limits import is_quick_to_compile, length_of, require_compilable
-from pnsde_core.analysis.reference.stand_in import stand_in
+from pnsde_core.analysis.reference.request import CHECKED_PATHS
+from pnsde_core.analysis.reference.shared_paths import first_paths, shared_paths
+from pnsde_core.cautions import Code
 from pnsde_core.engine.diagnostics.divergence import DivergenceError, Losses
-from pnsde_core.engine.diagnostics.probe import probe_start
-from pnsde_core.engine.noise import Parabolas, merge
+from pnsde_core.engine.noise import Parabolas
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.brownian import Brownian, sample_brownian
+from pnsde_core.solvers.brownian import Brownian
 from pnsde_core.solvers.conditional import edge
-from pnsde_core.solvers.solution import Problem, Run, Solution, deviations, run_of
-from pnsde_core.solvers.solver import Solver, equal_step_run, reference_for, refinement, step_cost
-from pnsde_core.solvers.thin_features import stepped_over
-from pnsde_core.solvers.tolerance.shortfall import unfound_pulses
+from pnsde_core.solvers.solution import Problem, Run, Solution, run_of
+from pnsde_core.solvers.solver import Solver
 from pnsde_core.thinning import extremes
 
-BASE_STEPS = 6400  # 25 × 256: it holds the paper's 50 steps and the powers of two.
-MANY_PATHS = 256
+REFERENCE_UNCONVERGED = Code("reference-unconverged")
 
-_CURVE_EXTREMES = 720  # With the shared grids, few enough that a panel draws them all.
-_SHARED_GRIDS = 50, 256
-_MAX_STEPS = BASE_STEPS * 128
-_NUMBERS = 2**23
-_WORK = 2**26  # Numbers, each weighted by the cost of a step.
-_FEWEST_PATHS = 16
-_CHECKED_PATHS = 8
-_WIDTHS_IN_STEP = 4  # Of a thin feature. A reference must follow one, and not only feel it.
-_UNSURE = 0.01  # The change on doubling the step, as a share of how far paths move.
+# A reference must be this many times more accurate than what it judges. It is empirical: a larger
+# margin warns of references that would have done, and a smaller one lets their error into a plot.
+MARGIN = 3
+
+_ROUNDING = 1e-10  # An error below this share of the path's size says nothing of convergence.
+_CURVE_EXTREMES = 720  # With the shared grids, these are few enough that a panel draws them all.
+_SHARED_GRIDS = 50, 256  # The paper's steps, and the powers of two that a slider passes through.
+
+Paths = Float[np.ndarray, "paths times d"]
 
 
-class Reference(NamedTuple):
-    """How a reference was made, which with the seed is enough to make it again."""
+class Provenance(NamedTuple):
+    """A provenance says how a reference was made. With the seed, that is enough to remake it."""
 
     method: str
-    fine_steps: int
+    fine_steps: int  # The grid on which its Brownian paths were drawn.
     paths: int
-    is_steered: bool = False  # Then only `plot` can make it.
-    reported: int = 0  # If equal steps failed, and a tolerance took over: its reported steps.
+    is_adaptive: bool = False  # It judges a tolerance, and in the library only `plot` can make it.
+    stand_in_steps: int = 0  # The stand-in's reported steps, if equal steps failed.
+
+
+class Accounts(NamedTuple):
+    """These are a reference's own error and effort, at the solver's times, on the checked paths."""
+
+    variance: Paths  # Its band or, on equal steps, the squared change on doubling the step.
+    steps: Float[np.ndarray, "paths times"]  # How many it has taken so far.
+    fallbacks: Float[np.ndarray, "paths times"]  # How many of those fell back to Euler–Maruyama.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Truth:
+    """A truth holds the reference on each Brownian path, and can run any solver on the same paths.
+
+    Attributes:
+        model: The SDE.
+        seed: Fixes the solvers' own draws, and any detail of the paths that is not stored.
+        provenance: How the reference was made.
+        brownian: The Brownian paths, on the solver's grid.
+        paths: The reference, on the solver's grid.
+        curve: The first path between the solver's steps too, thinned for drawing.
+        curve_t: The times of that curve.
+        own_error: The root mean square of the reference's own error, on each coordinate. It is 0
+            where `flaws` speak for it, or where the user gave the reference.
+        accounts: The reference's own error and steps, path by path.
+        losses: Which paths the reference lost, and when.
+        flaws: Why the reference may be wrong, even where no path was lost.
+        x0: A start for each path, in place of the model's.
+        fine: The Brownian paths on the finer grid, unless they are the pages' shared ones.
+        solver_run: The solver's own run, if making the reference took one.
+    """
+
     model: SDE
     seed: int
-    method: str
-    fine_steps: int
-    brownian: Brownian  # On the solver's grid.
-    paths: Float[np.ndarray, "paths times d"]  # On the solver's grid.
-    curve: Float[np.ndarray, "points d"]  # The first path, thinned for drawing.
+    provenance: Provenance
+    brownian: Brownian
+    paths: Paths
+    curve: Float[np.ndarray, "points d"]
     curve_t: Float[np.ndarray, " points"]
-    own_error: Float[np.ndarray, " d"]  # The RMS change when the reference's step is doubled.
+    own_error: Float[np.ndarray, " d"]
+    accounts: Accounts
     losses: Losses
+    flaws: tuple[str, ...] = ()
     x0: Float[np.ndarray, "paths d"] | None = None
-    detail: Brownian | None = None  # The fine paths, unless the seed gives them.
-    doubt: str | None = None  # Why it may be wrong, though no path was lost.
-    steps_taken: int | None = None  # On the first path, if it chose its own.
-    reported: int = 0
+    fine: Brownian | None = None
+    solver_run: Run | None = None
 
     @property
-    def t(self) -> np.ndarray:
+    def t(self) -> Float[np.ndarray, " times"]:
         return np.linspace(self.model.t0, self.model.t1, self.brownian.steps + 1)
 
     @property
-    def reference(self) -> Reference:
-        paths, is_steered = len(self.paths), bool(self.steps_taken)
-        return Reference(self.method, self.fine_steps, paths, is_steered, self.reported)
+    def reference(self) -> Provenance:  # SHIM: use provenance
+        return self.provenance
+
+    @property
+    def method(self) -> str:  # SHIM: use provenance.method
+        return self.provenance.method
+
+    @property
+    def reported(self) -> int:  # SHIM: use provenance.stand_in_steps
+        return self.provenance.stand_in_steps
 
     def solve(self, solver: Solver, *, coarser: int = 1, runs: int = 1, **options: Any) -> Run:
-        """Solve on these Brownian paths. Lost paths are the caller's to report."""
-        noise = self.brownian.coarsen(coarser).repeat(runs)
-        known = self._fine(noise.paths) if solver.tolerance else noise
-        parabolas = Parabolas(known.B, known.I)
-        x0 = None if self.x0 is None else self.x0.repeat(runs, axis=0)
-        problem = Problem(self.model, solver, noise.steps, noise.paths, self.seed, parabolas, x0)
-        run = run_of(problem, **options)
-        return run._replace(
-            losses=run.losses._replace(is_the_solvers_fault=not self.losses.lost.any())
-        )
+        """Run a solver on these Brownian paths, `runs` times on each, with steps `coarser` as long.
+
+        Lost paths are the caller's to report.
+        """
+        run = self.solver_run
+        if not run or run.solution.solver != solver or coarser > 1 or runs > 1 or options:
+            run = run_of(self._problem_for(solver, coarser, runs), **options)
+        losses = run.losses._replace(is_the_solvers_fault=not self.losses.lost.any())
+        return run._replace(losses=losses)
 
     def first(self, paths: int) -> "Truth":
+        """Return the same truth on no more than its first `paths` paths."""
         return dataclasses.replace(
             self,
+            provenance=self.provenance._replace(paths=min(paths, len(self.paths))),
             brownian=first_paths(self.brownian, paths),
             paths=self.paths[:paths],
+            accounts=Accounts(*(each[:paths] for each in self.accounts)),
             losses=self.losses.select(slice(paths)),
             x0=None if self.x0 is None else self.x0[:paths],
+            solver_run=None,
         )
 
     def fine_increments(self) -> Float[np.ndarray, "fine m"]:
-        """Those of the first Brownian path."""
-        return self._fine(1).B[0]
+        """Return the first Brownian path's increments on the finer grid."""
+        return self._fine_paths(1).B[0]
 
-    def _fine(self, paths: int) -> Brownian:
-        return self.detail or fine_brownian(self.model, self.fine_steps, paths, self.seed)
-
-    def survivors(self, solution: Solution) -> np.ndarray:
-        """Which paths both the solution and the reference kept to the end."""
+    def survivors(self, solution: Solution) -> Bool[np.ndarray, " paths"]:
+        """Return which paths both the solution and the reference kept to the end."""
         return np.isinf(solution.diverged_at) & ~self.losses.lost
 
     def require_survivors(self) -> None:
+        """Raise DivergenceError if the reference lost most of its paths."""
         if self.losses.mostly_lost:
             raise DivergenceError(self.cautions()[0])
 
-    def cautions(
-        self, estimate: np.ndarray | None = None, std: np.ndarray | None = None
-    ) -> list[str]:
-        """Why the reference cannot be trusted, as a judge of `estimate` if that is given.
+    def cautions(self, estimate: Paths | None = None, std: Paths | None = None) -> list[str]:
+        """Say why the reference cannot be trusted, as a judge of `estimate` if that is given.
 
         `std` is the error to expect, where that is known. One path's can be smaller by luck.
         """
         if self.losses.lost.any():
             return self.losses.cautions("the reference")
-        if self.doubt:
-            return [self.doubt]
-        if estimate is None:
-            return []
-        error = root_mean_square((estimate - self.paths)[:_CHECKED_PATHS])
+        if self.flaws or estimate is None:
+            return list(self.flaws)
+        error = root_mean_square((estimate - self.paths)[:CHECKED_PATHS])
         if std is not None:
-            error = np.maximum(error, root_mean_square(std[:_CHECKED_PATHS]))
-        rounding = 1e-10 * root_mean_square(self.paths[:_CHECKED_PATHS])
-        if not (self.own_error > np.maximum(error / 3, rounding)).any():
+            error = np.maximum(error, root_mean_square(std[:CHECKED_PATHS]))
+        rounding = _ROUNDING * root_mean_square(self.paths[:CHECKED_PATHS])
+        if not (self.own_error > np.maximum(error / MARGIN, rounding)).any():
             return []
         return [
-            "The reference has not converged here: its own error is about as large as "
-            "the error being measured, so errors along a path cannot be judged. "
-            + why_unconverged(at_switch=edge.has_switch(self.model))
+            REFERENCE_UNCONVERGED.caution(
+                "The reference has not converged here: its own error is about as large as "
+                "the error being measured, so errors along a path cannot be judged. "
+                + why_unconverged(at_switch=edge.has_switch(self.model))
+            )
         ]
+
+    def _problem_for(self, solver: Solver, coarser: int, runs: int) -> Problem:
+        noise = self.brownian.coarsen(coarser).repeat(runs)
+        # A solver with a tolerance looks inside its steps, and must find the reference's detail.
+        known = self._fine_paths(noise.paths) if solver.tolerance else noise
+        x0 = None if self.x0 is None else self.x0.repeat(runs, axis=0)
+        parabolas = Parabolas(known.B, known.I)
+        return Problem(self.model, solver, noise.steps, noise.paths, self.seed, parabolas, x0)
+
+    def _fine_paths(self, paths: int) -> Brownian:
+        return self.fine or shared_paths(self.model, self.provenance.fine_steps, paths, self.seed)
 
 
 def why_unconverged(*, at_switch: bool) -> str:
+    """Return the likely cause and remedy of a reference that has not converged."""
     if at_switch:
         return "Paths converge slowly at a switch in the noise: compare laws, or smooth it."
     return "The model may be chaotic or very stiff over this span: shorten it."
-
-
-def ground_truth(model: SDE, steps: int, paths: int, seed: int, method: str | None = None) -> Truth:
-    """The reference for `steps` steps, on `paths` paths or as many as the size limit allows."""
-    method = method or reference_for(model)
-    require_compilable(model, method)
-    fine_steps = _fine_steps(model, steps)
-    affordable = affordable_paths(model, steps, method)
-    if affordable < min(paths, _FEWEST_PATHS):
-        raise ValueError(
-            f"This view needs {min(paths, _FEWEST_PATHS)} or more reference paths of "
-            f"{fine_steps:,} steps, which is past the dashboard's limit on memory and time. "
-            "Choose a larger step, a shorter span or a smaller model, or use the library."
-        )
-    fine = fine_brownian(model, fine_steps, min(paths, affordable), seed)
-    return truth_on(model, fine, steps, seed, method, may_drop_paths=True)
-
-
-def truth_on(
-    model: SDE,
-    fine: Brownian,
-    steps: int,
-    seed: int,
-    method: str,
-    x0: np.ndarray | None = None,
-    *,
-    may_drop_paths: bool = False,
-) -> Truth:
-    """On equal steps or, where those fail and it does better, with a tolerance."""
-    truth = _on_equal_steps(model, fine, steps, seed, method, x0)
-    spread = root_mean_square(truth.paths - truth.paths[:, :1])
-    fails = truth.losses.lost.any() or truth.doubt or (truth.own_error > _UNSURE * spread).any()
-    if not fails or truth.losses.singularity:
-        return truth
-    run = stand_in(model, fine, steps, seed, x0, may_drop_paths)
-    if not run or (run.losses.lost.any() and run.losses.lost.mean() >= truth.losses.lost.mean()):
-        return truth
-    x, reported = run.states["x"], len(run.t) - 1
-    first = run.every_step(0)
-    alive = np.where((first.t >= run.losses.at[0])[:, None], np.nan, first.x)
-    curve, curve_t = curve_of(first.t, alive, truth.t)
-    return dataclasses.replace(
-        truth.first(len(x)),
-        paths=x[:, :: reported // steps].copy(),
-        curve=curve,
-        curve_t=curve_t,
-        own_error=root_mean_square(deviations(run.states["cov"][:_CHECKED_PATHS])),
-        losses=run.losses,
-        doubt=unfound_pulses(run),
-        reported=reported,
-    )
-
-
-def _on_equal_steps(
-    model: SDE, fine: Brownian, steps: int, seed: int, method: str, x0: np.ndarray | None
-) -> Truth:
-    noise, fine_steps = Parabolas(fine.B, fine.I), fine.steps
-    on_grid = np.arange(0, fine_steps + 1, fine_steps // steps)
-    march = equal_step_run(model, method, fine_steps, x0=x0)
-    record = march.run(fine.paths, noise)
-    x = record.states["x"]
-    at_grid = x[:, on_grid]
-
-    few = merge(noise.select(slice(_CHECKED_PATHS)), 2)
-    starts = None if x0 is None else x0[:_CHECKED_PATHS]
-    halved = equal_step_run(model, method, fine_steps // 2, keep=on_grid[::2] // 2, x0=starts)
-    gap = halved.run(len(few.B), few).states["x"] - at_grid[:_CHECKED_PATHS, ::2]
-    own_error = np.where(np.isfinite(gap).all(axis=(0, 1)), root_mean_square(gap), np.inf)
-    curve, curve_t = curve_of(march.t, x[0], march.t[on_grid])
-    brownian = fine.coarsen(fine_steps // steps)
-    solved = brownian, at_grid, curve, curve_t, own_error, record.losses
-    hidden = march.hidden_pulse(record)
-    doubt = f"The reference's step is too long as well. {hidden.cause}." if hidden else None
-    if not doubt and stepped_over(model, x, widths=_WIDTHS_IN_STEP):
-        doubt = "The reference's step passes over a thin feature of the model as well."
-    return Truth(model, seed, method, fine_steps, *solved, x0, doubt=doubt)
-
-
-def first_paths(brownian: Brownian, paths: int) -> Brownian:
-    return Brownian(brownian.B[:paths], brownian.I[:paths])
 
 
 def curve_of(
@@ -235,39 +193,26 @@ def curve_of(
     return x[kept], t[kept]
 
 
-def least_fine_steps(model: SDE, steps: int) -> float:
-    for_stability = 4 * probe_start(model).fastest_rate * (model.t1 - model.t0)
-    return min(max(refinement(model) * steps, min(for_stability, _MAX_STEPS / 8)), _MAX_STEPS)
-
-
-def affordable_paths(model: SDE, steps: int, method: str) -> int:
-    numbers = _fine_steps(model, steps) * max(model.dimension, model.noises)
-    paths = _WORK / (numbers * step_cost(model, method))
-    return int(min(_NUMBERS // numbers, paths, max(paths / length_of(model), _FEWEST_PATHS)))
-
-
-def has_room_for_many(model: SDE, steps: int, method: str) -> bool:
-    return is_quick_to_compile(model) and affordable_paths(model, steps, method) >= _FEWEST_PATHS
-
-
-def fine_brownian(model: SDE, fine_steps: int, paths: int, seed: int) -> Brownian:
-    base = sample_brownian(model, BASE_STEPS, paths, seed)
-    if fine_steps == BASE_STEPS:
-        return base
-    return sample_brownian(model, fine_steps, seed=seed, given=base)
-
-
-def root_mean_square(values: Float[np.ndarray, "paths times d"]) -> Float[np.ndarray, " d"]:
-    """For each coordinate, over the finite values."""
+def root_mean_square(values: Paths) -> Float[np.ndarray, " d"]:
+    """Return each coordinate's root mean square, over its finite values."""
     finite = np.isfinite(values)
     squares = np.where(finite, values, 0) ** 2
     return np.sqrt(squares.sum(axis=(0, 1)) / np.maximum(finite.sum(axis=(0, 1)), 1))
 
 
-def _fine_steps(model: SDE, steps: int) -> int:
-    least, fine = least_fine_steps(model, steps), BASE_STEPS
-    while fine <= _MAX_STEPS:
-        if fine >= least and fine % steps == 0:
-            return fine
-        fine *= 2
-    raise ValueError(f"steps must divide {_MAX_STEPS:,}, as 50 and powers of two do; got {steps}.")
+Reference = Provenance  # SHIM: use analysis.reference.Provenance
+MANY_PATHS, BASE_STEPS = 256, 6400  # SHIM: use analysis.reference
+
+
+def ground_truth(  # SHIM: use analysis.reference.truth_for
+    model: SDE, steps: int, paths: int, seed: int, method: str | None = None
+) -> Truth:
+    from pnsde_core.analysis.reference import Request, truth_for
+
+    return truth_for(Request(model, method or "shark", steps, paths, seed))
+
+
+def has_room_for_many(model: SDE, steps: int, method: str) -> bool:  # SHIM: use analysis.reference
+    from pnsde_core.analysis.reference import equal_steps
+
+    return equal_steps.has_room_for_many(model, steps, method)
