@@ -173,5 +173,3 @@ function mountPlayer(root, animation, { at, name }, onRest = () => {}) {
     if (!timer && !slider.matches(":active")) show(k)
   }
 }
-
-const mountReel = mountPlayer // SHIM: use mountPlayer

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pnsde_core as pn
-from pnsde_core.analysis.budget import error_budget
-from pnsde_core.analysis.reference import truth as truths
+from pnsde_core.analysis.reference import Request, truth_for
+from pnsde_core.analysis.variance_sources import variance_by_source
 from pnsde_core.fitting.result import observations_of
 from pnsde_core.plots.charts.calibration import budget_chart
 from pnsde_core.plots.charts.fit import data_chart
@@ -131,7 +131,7 @@ def test_a_given_reference_keeps_a_spike_between_the_steps():
 
 
 def test_the_pages_reference_swings_between_steps_of_one_period():
-    truth = truths.ground_truth(FORCED.with_span(0, 800), 800, 1, seed=0)
+    truth = truth_for(Request(FORCED.with_span(0, 800), "shark", 800, 1, seed=0))
     assert np.ptp(truth.paths[0, 16:]) < 0.1
     assert np.ptp(truth.curve[truth.curve_t > 16]) == pytest.approx(SWING, rel=0.02)
     assert_array_equal(truth.curve[np.isin(truth.curve_t, truth.t)], truth.paths[0])
@@ -139,16 +139,16 @@ def test_the_pages_reference_swings_between_steps_of_one_period():
 
 def test_a_tolerance_that_stands_in_for_the_reference_keeps_its_swing():
     text = "dx = -1e6 (x - sin(1600 pi t)) dt + 0.01 dW\nx(0) = 0\nt = 0 .. 1"
-    truth = truths.ground_truth(pn.parse_model(text), 50, 1, seed=0)
-    assert truth.reported == 800
+    truth = truth_for(Request(pn.parse_model(text), "shark", 50, 1, seed=0))
+    assert truth.provenance.stand_in_steps == 800
     assert_allclose(least_and_most(truth.curve), [-1, 1], atol=0.05)
 
 
 def test_the_budget_keeps_a_variance_that_swings():
     text = "dx = -2000 x dt + sin(512 pi t) dW\nx(0) = 0\nt = 0 .. 1"
-    truth = truths.ground_truth(pn.parse_model(text), 2048, 2, seed=0)
+    truth = truth_for(Request(pn.parse_model(text), "shark", 2048, 2, seed=0))
     variance = (truth.solve(pn.Solver("conditional")).solution.std[:, 1:] ** 2).mean(axis=0)
-    band = trace(budget_chart(error_budget(truth), "x").figure(), "The band")
+    band = trace(budget_chart(variance_by_source(truth), "x").figure(), "The band")
     assert_allclose(least_and_most(band.y), least_and_most(variance), rtol=1e-5)
 
 

@@ -14,11 +14,6 @@ from pnsde_core.solvers.table import METHODS
 _ERRORS_SHOWN = 1e-17, 100
 
 
-def check_chart(report: Report) -> Chart:
-    """Draw the evidence on which the check decided: its statistics if any, and else its errors."""
-    return statistics_chart(report) if report._statistics else errors_chart(report)
-
-
 def errors_chart(report: Report) -> Chart:
     """Draw the error of each run against its step size, with the error that is allowed."""
     panel = Panel("Step size h", "Error relative to scale", log_x=True, log_y=True)
