@@ -12,6 +12,7 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from pnsde_core import validation
+from pnsde_core.cautions import Caution
 from pnsde_core.engine.diagnostics.divergence import Losses
 from pnsde_core.engine.diagnostics.pulses import Hidden
 from pnsde_core.engine.diagnostics.stability import Instability
@@ -187,42 +188,44 @@ class Run(NamedTuple):
     instability: Instability | None
     fallback_share: float
     hidden: Hidden | None
-    shortfalls: tuple[str, ...] = ()  # Of a tolerance, or of equal steps at a thin feature.
+    shortfalls: tuple[Caution, ...] = ()  # Of a tolerance, or of equal steps at a thin feature.
 
     @property
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Caution]:
         model, x = self.solution.model, self.solution.mean
         return [*doubts(model, self.fallback_share, self.hidden, x), *self.shortfalls]
 
     @property
-    def trouble(self) -> str | None:
+    def trouble(self) -> Caution | None:
         solver, model = self.solution.solver, self.solution.model
         helps = solver.linearisation == "ekf0" and not (model.calculus or solver.tolerance)
         return trouble(self.losses, self.instability, ekf1_helps=helps)
 
     def cautions(self, who: str = "the solver") -> list[str]:
         messages = self.trouble, *self.doubts
-        return [f"In {who}: {message}" for message in messages if message]
+        return [message.about(who) for message in messages if message]
 
 
 def trouble(
     losses: Losses, instability: Instability | None, *, ekf1_helps: bool = False
-) -> str | None:
+) -> Caution | None:
     """What went wrong in a run, and what to try."""
-    unstable = instability and instability.describe(ekf1_helps=ekf1_helps)
-    return losses.message(ekf1_helps=ekf1_helps) or unstable or None
+    unstable = instability.describe(ekf1_helps=ekf1_helps) if instability else None
+    return losses.message(ekf1_helps=ekf1_helps) or unstable
 
 
 def doubts(
     model: SDE, share: float = 0.0, hidden: Hidden | None = None, x: np.ndarray | None = None
-) -> list[str]:
+) -> list[Caution]:
     """Why a run that looks sound may not be. `share` is that of the steps of `x` that fell back."""
     outside = overshoot(model, x) if x is not None and share > edge.MAX_SHARE else None
     fell_back = edge.caution(share, at_switch=share > 0 and edge.has_switch(model), outside=outside)
-    return list(filter(None, [edge.unsolved_jump(model), hidden and hidden.describe(), fell_back]))
+    return list(
+        filter(None, [edge.unsolved_jump(model), hidden.describe() if hidden else None, fell_back])
+    )
 
 
-def warn_of(messages: Iterable[str | None]) -> None:
+def warn_of(messages: Iterable[str | None]) -> None:  # SHIM: use cautions.warn
     """As from the caller of the function that calls this."""
     for message in filter(None, messages):
         warnings.warn(message, RuntimeWarning, stacklevel=3)

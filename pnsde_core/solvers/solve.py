@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from pnsde_core import validation
+from pnsde_core.cautions import warn
 from pnsde_core.engine.diagnostics import divergence
 from pnsde_core.engine.tree.nodes import MOST_KNOWN
 from pnsde_core.models.sde import SDE, require_model
@@ -18,7 +19,6 @@ from pnsde_core.solvers.solution import (
     fallback_share,
     run_of,
     trouble,
-    warn_of,
 )
 from pnsde_core.solvers.solver import Solver, equal_step_run, reference_for, require_solver
 from pnsde_core.solvers.table import REFERENCES
@@ -96,9 +96,9 @@ def solve(
     with shown(progress) as report:
         run = run_of(problem, progress=report) if solver.tolerance else run_of(problem)
     divergence.report(run.trouble, run.losses, throw=throw)
-    warn_of(run.doubts)
+    warn(run.doubts)
     if units.depends_on_units(model, solver):
-        warn_of([units.caution(model, solver, steps, *_some_points(run.solution))])
+        warn([units.caution(model, solver, steps, *_some_points(run.solution))])
     return run.solution
 
 
@@ -126,7 +126,7 @@ def reference(
     record = march.run(brownian.paths, parabolas)
     divergence.report(trouble(record.losses, march.instability(record)), record.losses, throw=throw)
     share, x = fallback_share(record, brownian.steps), record.states["x"]
-    warn_of([*doubts(model, share, march.hidden_pulse(record), x), stepped_over(model, x)])
+    warn([*doubts(model, share, march.hidden_pulse(record), x), stepped_over(model, x)])
     return x
 
 

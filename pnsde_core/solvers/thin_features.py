@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from pnsde_core.cautions import Caution, Code
 from pnsde_core.compiler.features import Kind
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.engine.band import Move
@@ -15,6 +16,8 @@ from pnsde_core.engine.scheme import Step
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE, functions_of
 from pnsde_core.solvers.conditional.crossings import crossing
+
+THIN_FEATURE = Code("thin-feature")
 
 _PATHS, _STEPS = 8, 2**16  # The most that are looked at. One path always is.
 _BATCH = 512
@@ -28,7 +31,7 @@ def has_thin_features(model: SDE) -> bool:
 
 def stepped_over(
     model: SDE, x: Float[np.ndarray, "paths times d"], widths: float = _UNSEEN
-) -> str | None:
+) -> Caution | None:
     """Return a warning if one of the first paths, known at every step, has passed over one."""
     if not has_thin_features(model):
         return None
@@ -40,7 +43,7 @@ def stepped_over(
     (moved,) = in_batches(lambda x, t: [program(model.params, h, x, t)], ends, starts, _BATCH)
     if not (moved > widths).any():
         return None
-    return (
+    return THIN_FEATURE.caution(
         f"The step {h:.3g} passes over a thin feature of the model, such as a wall or a steep "
         f"switch, at about t = {starts[moved > widths].min():.4g}. The path may be wrong from "
         "there on, and its band need not show it. Give the conditional solver a tolerance."

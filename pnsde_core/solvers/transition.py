@@ -1,6 +1,5 @@
 """Gaussian transition densities, in a form that JAX can differentiate."""
 
-import warnings
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,6 +8,7 @@ from jax.scipy.stats import multivariate_normal
 from jaxtyping import Array, ArrayLike, Float
 
 from pnsde_core import validation
+from pnsde_core.cautions import Caution, Code, warn
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.compiler.tracers import is_traced
 from pnsde_core.engine.diagnostics import pulses, stability
@@ -21,6 +21,10 @@ from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.conditional.splitting import MOST_PARTS
 from pnsde_core.solvers.solution import doubts
 from pnsde_core.solvers.solver import Solver, method_of, numbers_of, require_equal_steps, scheme_of
+
+MOMENTS_UNSOLVED = Code("moments-unsolved")
+TOO_LONG_FOR_RATE = Code("too-long-for-rate")
+TOO_LONG_FOR_FORCING = Code("too-long-for-forcing")
 
 _OUT_OF_PRECISION = (
     "Floating point runs out over a step of {h:g}: the noise is so much larger than the prior's "
@@ -65,14 +69,13 @@ def transition(
     mean, cov, caution = checked_transition(model, solver, x, t, step)
     if not (caution or is_traced(mean)):
         caution = too_long(model, solver, x, t, step)
-    if caution:
-        warnings.warn(DivergenceWarning(caution), stacklevel=2)
+    warn([caution], DivergenceWarning)
     return mean, cov
 
 
 def checked_transition(
     model: SDE, solver: Solver, x: ArrayLike, t: ArrayLike, step: float
-) -> tuple[Array, Array, str | None]:
+) -> tuple[Array, Array, Caution | None]:
     """The mean, the covariance, and a caution for the caller to pass on."""
     if not method_of(require_equal_steps(solver, "a transition density")).has_transition:
         raise ValueError(
@@ -99,13 +102,17 @@ def checked_transition(
         if method_of(solver).is_filter or not all(np.isfinite(each).all() for each in seen):
             raise ValueError(_why_not_finite(seen.diffusion, h))
         where = f" from {is_lost.sum():,} of {is_lost.size:,} states" if is_lost.ndim else ""
-        return mean, cov, _UNSOLVED.format(h=h, where=where, parts=MOST_PARTS)
+        return (
+            mean,
+            cov,
+            MOMENTS_UNSOLVED.caution(_UNSOLVED.format(h=h, where=where, parts=MOST_PARTS)),
+        )
     starts, at, some = _some(states, times)
     scale = np.sqrt(np.einsum("...ii->...i", S))
     if (np.linalg.eigvalsh(S / scale[..., None] / scale[..., None, :]) < PIVOT_FLOOR / 2).any():
         raise ValueError(_OUT_OF_PRECISION.format(h=h))
     unstable = stability.in_one_step(model, scheme.transition_growth(numbers, h), starts, at, h)
-    caution = unstable and unstable.describe(ekf1_helps=model.calculus is None)
+    caution = unstable.describe(ekf1_helps=model.calculus is None) if unstable else None
     if not method_of(solver).is_filter:  # Its parts end at each pulse.
         return mean, cov, next(iter(doubts(model)), None)
     spread = np.sqrt(np.abs(np.einsum("...ii->...i", cov))).reshape(-1, model.dimension)[some]
@@ -121,7 +128,7 @@ def longest_step(solver: Solver, rate: float) -> float:
     return _LONGEST[solver.linearisation] / rate
 
 
-def too_long(model: SDE, solver: Solver, x: ArrayLike, t: ArrayLike, h: float) -> str | None:
+def too_long(model: SDE, solver: Solver, x: ArrayLike, t: ArrayLike, h: float) -> Caution | None:
     """Return a caution if a filter's one step, though stable, is too coarse for the model."""
     if not (method_of(solver).is_filter and np.size(x)):
         return None
@@ -131,7 +138,9 @@ def too_long(model: SDE, solver: Solver, x: ArrayLike, t: ArrayLike, h: float) -
     if h > (longest := longest_step(solver, rates.max())):
         cause = f"the model moves at a rate of {rates.max():.3g}"
         remedy = f"Take steps below {0.95 * longest:.2g}"  # Printing rounds by up to 5%.
-        return _TOO_LONG.format(h=h, t=at[rates.argmax()], cause=cause, remedy=remedy)
+        return TOO_LONG_FOR_RATE.caution(
+            _TOO_LONG.format(h=h, t=at[rates.argmax()], cause=cause, remedy=remedy)
+        )
     # Gauss's rule for the mean over the step, against the mean of its two ends.
     nodes, weights = np.polynomial.legendre.leggauss(4)
     seen = [here, *(probe(model, starts, at + h * (1 + node) / 2) for node in (1, *nodes))]
@@ -145,7 +154,9 @@ def too_long(model: SDE, solver: Solver, x: ArrayLike, t: ArrayLike, h: float) -
     if not is_off.any():
         return None
     cause = "the model changes in time between the step's ends"
-    return _TOO_LONG.format(h=h, t=at[is_off.argmax()], cause=cause, remedy="Shorten the step")
+    return TOO_LONG_FOR_FORCING.caution(
+        _TOO_LONG.format(h=h, t=at[is_off.argmax()], cause=cause, remedy="Shorten the step")
+    )
 
 
 def _some(states: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, slice]:

@@ -1,17 +1,21 @@
 """Paths that blow up or leave the drift's domain: how they are recognised and reported."""
 
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
+from pnsde_core.cautions import Caution, Code, warn
 from pnsde_core.engine.diagnostics.probe import probe, probe_start
 from pnsde_core.models.sde import SDE
 
 # An unstable scheme can stay finite to the end: 10³⁷ is a float. So growth is bounded too.
 GROWTH_LIMIT = 1e12
+
+BLEW_UP = Code("blew-up")
+LEFT_DOMAIN = Code("left-domain")
+UNDEFINED_AT_A_TIME = Code("undefined-at-a-time")
 
 
 class DivergenceError(ValueError):
@@ -53,15 +57,18 @@ class Losses(NamedTuple):
     def mostly_undefined(self) -> bool:
         return bool(2 * self.undefined.sum() > self.lost.sum())
 
-    def message(self, *, ekf1_helps: bool = False) -> str | None:
+    def message(self, *, ekf1_helps: bool = False) -> Caution | None:
         """What happened and what to try, or None if no path was lost."""
         if not self.lost.any():
             return None
-        return self.singularity or f"{self.describe()} {self._remedy(ekf1_helps)}"
+        if self.singularity:
+            return UNDEFINED_AT_A_TIME.caution(self.singularity)
+        code = LEFT_DOMAIN if self.mostly_undefined else BLEW_UP
+        return code.caution(f"{self.describe()} {self._remedy(ekf1_helps)}")
 
     def cautions(self, who: str) -> list[str]:
         """For callers that show the message and carry on."""
-        return [f"In {who}: {message}"] if (message := self.message()) else []
+        return [message.about(who)] if (message := self.message()) else []
 
     def describe(self) -> str:
         """How many paths were lost, how and when. There must be some."""
@@ -94,12 +101,11 @@ class Losses(NamedTuple):
         return f"{self.cure}{stiff}. If that does not help, the solution itself {fate}"
 
 
-def report(message: str | None, losses: Losses, *, throw: bool = True) -> None:
+def report(message: Caution | None, losses: Losses, *, throw: bool = True) -> None:
     """Raise if most paths were lost, and else warn of what there is to say."""
     if losses.mostly_lost and throw:
         raise DivergenceError(message)
-    if message:
-        warnings.warn(DivergenceWarning(message), stacklevel=3)
+    warn([message], DivergenceWarning, stacklevel=3)
 
 
 def explained(losses: Losses, model: SDE, grid: np.ndarray, x0: np.ndarray | None) -> Losses:
@@ -115,15 +121,15 @@ def explained(losses: Losses, model: SDE, grid: np.ndarray, x0: np.ndarray | Non
     return losses._replace(singularity=singularity or "")
 
 
-def undefined_at(model: SDE, times: np.ndarray, x: np.ndarray) -> str | None:
+def undefined_at(model: SDE, times: np.ndarray, x: np.ndarray) -> Caution | None:
     """The first of `times` at which the model at x is not finite, though it is just before."""
     earlier = times - (times - model.t0) / 100
     seen = probe(model, np.tile(x, (2 * len(times), 1)), np.concatenate([earlier, times]))
     for name, values in (("drift", seen.drift), ("noise", seen.diffusion)):
         before, then = np.isfinite(values).reshape(2, len(times), -1).all(axis=2)
         for k in np.flatnonzero(before & ~then):
-            where = ", the end of the time span" * bool(times[k] == model.t1)
-            return (
+            where = ", the end of the time span" if times[k] == model.t1 else ""
+            return UNDEFINED_AT_A_TIME.caution(
                 f"The {name} is undefined at t = {times[k]:g}{where}, and the solver has to "
                 f"evaluate it there. End the span before that, such as at t = {earlier[k]:.6g}."
             )

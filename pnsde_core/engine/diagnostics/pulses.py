@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from pnsde_core.cautions import Caution, Code
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.engine.diagnostics import switches
 from pnsde_core.engine.diagnostics.probe import in_batches
@@ -18,6 +19,8 @@ from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import dense
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE
+
+HIDDEN_PULSE = Code("hidden-pulse")
 
 _EVEN_SAMPLES = 4093  # A prime, so that they do not fall in step with a round period.
 _PARTS = 8  # Into which a cell is split.
@@ -47,8 +50,8 @@ class Hidden(NamedTuple):
         part = "noise" if self.in_noise else "drift"
         return f"The {part} of {self.coordinate} changes suddenly at t = {self.t:.6g}"
 
-    def describe(self) -> str:
-        return (
+    def describe(self) -> Caution:
+        return HIDDEN_PULSE.caution(
             f"The step {self.h:.3g} hides a switch or a pulse in time. {self.cause}, which can put "
             f"{self.coordinate} off by {self.effect:.2g} or so. Take steps below "
             f"{self.short_step:.1g}, or give the conditional solver a tolerance."

@@ -16,9 +16,12 @@ import numpy as np
 from jaxtyping import Complex, Float
 from numpy.polynomial import Polynomial
 
+from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.diagnostics import mean_square
 from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.models.sde import SDE
+
+UNSTABLE_STEP = Code("unstable-step")
 
 _PATHS_OF_EACH_KIND = 2
 _SPACED_TIMES = 48
@@ -32,9 +35,9 @@ class Instability(NamedTuple):
     stable_step: float
     on_every_path: bool = True  # Of those that were looked at.
 
-    def describe(self, *, ekf1_helps: bool) -> str:
+    def describe(self, *, ekf1_helps: bool) -> Caution:
         where, what = ("", "the result") if self.on_every_path else (" on some paths", "those")
-        return (
+        return UNSTABLE_STEP.caution(
             f"The step {self.h:.3g} is outside the solver's stability region from about "
             f"t = {self.t:.3g}{where}, so errors grow that the model would damp, and {what} cannot "
             f"be trusted. Take steps below {self.stable_step:.2g}"

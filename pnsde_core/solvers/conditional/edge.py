@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine import linalg
 from pnsde_core.engine.band import Move, no_bias
 from pnsde_core.engine.derivatives import twice_along
@@ -15,6 +16,10 @@ from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Vector, entrywise, finite_part, gram
 from pnsde_core.engine.scheme import Step
 from pnsde_core.models.sde import SDE
+
+FELL_BACK_AT_EDGE = Code("fell-back-at-edge")
+FELL_BACK_AT_SWITCH = Code("fell-back-at-switch")
+STRATONOVICH_SWITCH = Code("stratonovich-switch")
 
 MAX_SHARE = 0.01  # Of steps that may fall back before users are told.
 
@@ -86,19 +91,19 @@ def euler_maruyama(dynamics: Dynamics, x: Vector, step: Step, weight: float) -> 
     return Move(mean, Phi, N, no_bias(x))
 
 
-def caution(share: float, *, at_switch: bool, outside: str | None = None) -> str | None:
+def caution(share: float, *, at_switch: bool, outside: str | None = None) -> Caution | None:
     """`outside` says how far paths stand outside the domain."""
     if not share > MAX_SHARE:
         return None
     fell_back = f"{share:.1%} of the steps fell back to Euler–Maruyama"
     stand = f" Paths stand outside it: {outside}." if outside else ""
     if at_switch:
-        return (
+        return FELL_BACK_AT_SWITCH.caution(
             f"{fell_back}, near a switch in the noise or the edge of its domain. Paths converge "
             f"slowly, and the band is too narrow there.{stand} Their law improves with a smaller "
             "step."
         )
-    return (
+    return FELL_BACK_AT_EDGE.caution(
         f"{fell_back}, near the edge of the model's domain, and the band is too narrow there."
         f"{stand} A smaller step helps, unless the solution itself reaches the edge."
     )
@@ -109,10 +114,10 @@ def has_switch(model: SDE) -> bool:
     return model.calculus == "ito" and switches.switches_of(model).in_noise
 
 
-def unsolved_jump(model: SDE) -> str | None:
+def unsolved_jump(model: SDE) -> Caution | None:
     if model.calculus != "stratonovich" or not switches.switches_of(model).in_noise:
         return None
-    return (
+    return STRATONOVICH_SWITCH.caution(
         "This Stratonovich noise has a switch in the state. If it jumps there, the result is wrong "
         "at every step size, as no solver here has the push that a path gets from the jump. Smooth "
         "it, as with tanh in place of sign, or write a kink with abs, min or max."

@@ -3,11 +3,14 @@
 import numpy as np
 import scipy
 
+from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.filters.prior import Prior
 from pnsde_core.solvers.solver import Solver, method_of, prior_of
 from pnsde_core.solvers.table import Spread
+
+UNEVEN_UNITS = Code("uneven-units")
 
 _NOTICEABLE_ERROR = 0.05
 _COST_OF_UNITS = 4
@@ -18,7 +21,7 @@ def depends_on_units(model: SDE, solver: Solver) -> bool:
     return solver.linearisation == "ekf1" and gain_is_the_priors and model.dimension > 1
 
 
-def caution(model: SDE, solver: Solver, steps: int, x: np.ndarray, t: np.ndarray) -> str | None:
+def caution(model: SDE, solver: Solver, steps: int, x: np.ndarray, t: np.ndarray) -> Caution | None:
     """A sentence, if EKF1 would do much better at these points in other units.
 
     This compares its step on the model's linearisation with the same step in units that balance
@@ -42,7 +45,7 @@ def caution(model: SDE, solver: Solver, steps: int, x: np.ndarray, t: np.ndarray
         return None
     small, large = model.names[units.argmin()], model.names[units.argmax()]
     ratio = float(f"{units.max() / units.min():.1g}")
-    return (
+    return UNEVEN_UNITS.caution(
         "EKF1's prior has one η for all coordinates, so its answer depends on their units, and "
         f"here that costs accuracy: {large} moves on a scale about {ratio:,.0f} "
         f"times that of {small}. Its band does not show this. Measure {large} in larger units, or "

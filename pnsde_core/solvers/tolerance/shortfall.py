@@ -3,10 +3,15 @@
 import numpy as np
 from jaxtyping import Float
 
+from pnsde_core.cautions import Caution, Code
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.conditional import edge
 from pnsde_core.solvers.conditional.commutation import commutes
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord
+
+OUT_OF_REACH = Code("tolerance-out-of-reach")
+AUDIT_DISAGREES = Code("audit-disagrees")
+UNFOUND_PULSES = Code("unfound-pulses")
 
 # These are empirical.
 _AMPLIFIED = 100  # The band, over what the steps' own errors add up to.
@@ -18,16 +23,18 @@ _PARTED = 0.05  # Of the range: two passes that end further apart follow differe
 _DISAGREES = "an audit solved the first paths again with shorter steps, and they came out otherwise"
 
 
-def shortfall(model: SDE, tolerance: float, run: AdaptiveRecord) -> str | None:
+def shortfall(model: SDE, tolerance: float, run: AdaptiveRecord) -> Caution | None:
     missed = run.misses(tolerance)
     if not missed.any():
         return None
     horizon, count = run.horizon(tolerance)[missed], int(missed.sum())
     first, median = f"{horizon.min():.4g}", f"{np.median(horizon):.4g}"
     where = "this path" if len(missed) == 1 else f"{count:,} of {len(missed):,} paths"
-    until = f"t = {first}" + f" on all of them, and t = {median} on half" * (first != median)
+    until = f"t = {first}"
+    if first != median:
+        until += f" on all of them, and t = {median} on half"
     if run.audit.disagrees_at is not None:
-        return (
+        return AUDIT_DISAGREES.caution(
             f"The tolerance {tolerance:g} does not hold on {where}: {_DISAGREES}. The horizon is "
             f"{until}, and past it neither the paths nor their bands can be trusted. The model may "
             "have a jump or a thin feature that the solver cannot see, as inside a loop. Write it "
@@ -41,17 +48,17 @@ def shortfall(model: SDE, tolerance: float, run: AdaptiveRecord) -> str | None:
         remedy = "shorten the time span"
     if _is_unresolved(run, missed):
         remedy = "raise max_steps"
-    return (
+    return OUT_OF_REACH.caution(
         f"The tolerance {tolerance:g} is out of reach on {where}{budget}: "
         f"{causes}. The band is within it up to the horizon, {until}. "
         f"{_worth(run, missed)} To meet it throughout, {remedy}."
     )
 
 
-def unfound_pulses(run: AdaptiveRecord) -> str | None:
+def unfound_pulses(run: AdaptiveRecord) -> Caution | None:
     if run.found_all_pulses:
         return None
-    return (
+    return UNFOUND_PULSES.caution(
         "The model changes suddenly at more times than can be found before solving, so a pulse "
         "may have been stepped over, and the band would not show it. Shorten the time span."
     )
