@@ -150,6 +150,7 @@ def _laws(
     """Return the densities that are sound, and say why the others are not."""
     laws: dict[Solver, Normal] = {}
     cautions: list[str] = []
+    caution: str | None
     for solver in solvers:
         try:
             mean, cov, caution = checked_transition(model, solver, x, t, h)

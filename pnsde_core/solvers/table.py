@@ -41,6 +41,7 @@ class Method:
     density: str | None = None  # The name of its transition density, if that has its own.
     takes_tolerance: bool = False  # Whether its band can choose its steps.
     reference: str = "shark"  # The method that is accurate enough to judge it, on a finer grid.
+    needs_squared_grid: bool = False
 
     @property
     def carries_moments(self) -> bool:
@@ -79,7 +80,9 @@ METHODS = {
         takes_tolerance=True,
         reference="conditional",
     ),
-    "euler-maruyama": Method("Euler–Maruyama", EulerMaruyama, state_noise=True),
+    "euler-maruyama": Method(
+        "Euler–Maruyama", EulerMaruyama, state_noise=True, needs_squared_grid=True
+    ),
     "shark": Method("ShARK", ShARK),
 }
 

@@ -42,7 +42,8 @@ def measure(
     tallies: dict[Solver, list[Tally]] = {solver: [] for solver in solvers}
     taken, missed = dict.fromkeys(solvers, 0.0), dict.fromkeys(solvers, 0)
     seconds: dict[Solver, float] = {}
-    lost, reference_steps, reference_error, cautions = 0, 0.0, np.nan, doubts(model)
+    lost, reference_steps, reference_error = 0, 0.0, np.nan
+    cautions: list[str] = [*doubts(model)]
     for rows in slices(0, paths, GROUP_SIZE):
         group, is_first = Group(rows.start, rows.stop), rows.start == 0
         roots = Parabolas.draw(
