@@ -1,3 +1,5 @@
+"""The command's subcommands print their results, and exit with the right status."""
+
 import json
 import re
 

@@ -1,4 +1,4 @@
-"""The `pnsde` command."""
+"""This package is the `pnsde` command, which starts the dashboard or runs a subcommand."""
 
 import sys
 from collections.abc import Sequence
@@ -8,11 +8,12 @@ from pnsde_core.cli.status import BAD_INPUT, INTERRUPTED
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, or with the process's own. Return its exit status."""
     arguments, rest = dashboard.options().parse_known_args(argv)
-    if rest:  # These load the whole library, which the dashboard does in the background.
-        from pnsde_core.cli.commands import parser_of_all
+    if rest:  # A subcommand loads the whole library. The dashboard does that in the background.
+        from pnsde_core.cli.commands import full_parser
 
-        arguments = parser_of_all().parse_args(argv)
+        arguments = full_parser().parse_args(argv)
     # A console that cannot show θ should not end the run.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

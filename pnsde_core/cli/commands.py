@@ -1,4 +1,4 @@
-"""The subcommands and their flags."""
+"""This module declares the subcommands and their flags, and runs `check`, `fit` and `reproduce`."""
 
 import argparse
 import contextlib
@@ -33,7 +33,8 @@ from pnsde_core.series.times.dates import ORDERS
 from pnsde_core.solvers.solver import Solver
 
 
-def parser_of_all() -> argparse.ArgumentParser:
+def full_parser() -> argparse.ArgumentParser:
+    """Return the parser of the dashboard's flags and of every subcommand."""
     parser = argparse.ArgumentParser(
         "pnsde",
         description="Probabilistic solvers for SDEs. With no command, start the dashboard.",
@@ -127,40 +128,42 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    with _explained(arguments) as model:
-        report = check(model(), tolerance=arguments.tolerance, filters=arguments.filters)
+    with _reporting_errors(arguments) as read_model:
+        report = check(read_model(), tolerance=arguments.tolerance, filters=arguments.filters)
     print(json.dumps(report.to_dict(), indent=2) if arguments.json else report)
     return PASSED if report.passed else WARNINGS
 
 
 def _fit(arguments: argparse.Namespace) -> int:
-    with _explained(arguments) as model:
+    """Run `pnsde fit`, with the correction, the saved model and the forecast that it asks for."""
+    with _reporting_errors(arguments) as read_model:
         if arguments.save and arguments.save.exists():
             raise ValueError(f"{arguments.save} exists already. Give --save a new name.")
-        found = _fitted(model(), arguments)
-    whole, parts, status = found.to_dict(), [str(found)], PASSED if found.passed else WARNINGS
+        result = _fitted(read_model(), arguments)
+    as_json, parts, status = result.to_dict(), [str(result)], PASSED if result.passed else WARNINGS
     # The fit is printed even if what follows from it fails.
     try:
         if arguments.corrected:
-            whole["corrected"] = jsonable(found.corrected().to_dict("index"))
-            parts.append(f"Corrected by simulation:\n{as_lines(found.corrected())}")
+            as_json["corrected"] = jsonable(result.corrected().to_dict("index"))
+            parts.append(f"Corrected by simulation:\n{as_lines(result.corrected())}")
         if arguments.save:
-            text = found.model_text(corrected=arguments.corrected)
+            text = result.model_text(corrected=arguments.corrected)
             with arguments.save.open("x", encoding="utf-8") as file:
                 file.write(text)
         if arguments.forecast:
-            table = found.forecast(list(map(_number_or_text, arguments.forecast)))
-            whole["forecast"] = jsonable(table.to_dict("records"))
+            table = result.forecast(list(map(_number_or_text, arguments.forecast)))
+            as_json["forecast"] = jsonable(table.to_dict("records"))
             parts.append(f"Forecast, with a 95% band:\n{table.to_string(index=False)}")
     except (ValueError, OSError) as error:
-        whole["error"], status = str(error), BAD_INPUT
-    print(json.dumps(whole, indent=2, default=str) if arguments.json else "\n\n".join(parts))
+        as_json["error"], status = str(error), BAD_INPUT
+    print(json.dumps(as_json, indent=2, default=str) if arguments.json else "\n\n".join(parts))
     if status == BAD_INPUT:
-        print(f"pnsde: {whole['error']}", file=sys.stderr)
+        print(f"pnsde: {as_json['error']}", file=sys.stderr)
     return status
 
 
 def _fitted(model: SDE, arguments: argparse.Namespace) -> Fit:
+    """Read the data and fit the model, as the flags say."""
     path = arguments.data
     options = Options(*(getattr(arguments, name) for name in Options._fields))
     series = parse(contents(path if path.exists() else EXAMPLES.get(str(path), path)), options)
@@ -189,11 +192,15 @@ def _number_or_text(text: str) -> float | str:
 
 
 @contextlib.contextmanager
-def _explained(arguments: argparse.Namespace) -> Iterator[Callable[[], SDE]]:
-    """Gives what reads the model. An error within is put in the command's own terms."""
+def _reporting_errors(arguments: argparse.Namespace) -> Iterator[Callable[[], SDE]]:
+    """Yield a function that reads the model, and put any error in the command's own terms.
+
+    An error names flags in place of arguments, shows the faulty line of a model, and is printed as
+    JSON too if that was asked for.
+    """
     text, name = "", str(arguments.file)
 
-    def model() -> SDE:
+    def read_model() -> SDE:
         nonlocal text
         if name in BUILT_IN and not arguments.file.exists():
             return load_model(name)
@@ -202,7 +209,7 @@ def _explained(arguments: argparse.Namespace) -> Iterator[Callable[[], SDE]]:
         return parse_model(model_text(data))
 
     try:
-        yield model
+        yield read_model
     except ValueError as error:
         message = error.for_the_command() if isinstance(error, Ambiguous) else str(error)
         if arguments.json:

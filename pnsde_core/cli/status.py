@@ -1,3 +1,3 @@
-"""The command's exit statuses."""
+"""This module names the command's exit statuses."""
 
 PASSED, WARNINGS, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130

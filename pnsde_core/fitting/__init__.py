@@ -1,1 +1,7 @@
-"""A time series in, estimates and residuals out."""
+"""This package fits a model's parameters to a time series, and judges the result.
+
+`fit.py` joins the stages. `inputs/` turns the table into observations and says what is free.
+`filtering.py` runs a Gaussian filter over the rows, `likelihood.py` sums its innovations,
+`search.py` maximises that sum, and `uncertainty.py` gives the standard errors. `findings/` then
+says whether the fit can be believed, and `simulation/` measures its bias and forecasts from it.
+"""

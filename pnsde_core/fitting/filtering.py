@@ -1,11 +1,12 @@
-"""A Gaussian filter over the rows of the data, for several trial models side by side.
+"""This module runs a Gaussian filter over the rows of the data, for several models side by side.
 
     m, P    the state's mean and covariance, given the rows so far
-    r       the observation noise's standard deviation
-    v, S    a value minus its prediction, and the variance of that
+    r, r2   the observation noise's standard deviation, and its variance
+    v, S    the innovation (a value minus its prediction), and its variance
 
-The trials fill the processor's vector lanes, so derivatives by differences cost little more than
-one run. The rows, the substeps and the choice of free parameters compile nothing.
+Each candidate model takes one of the processor's vector lanes, so derivatives by differences cost
+little more than one run. The rows go through one compiled program in tiles of a fixed size. So
+other rows, other substeps or another choice of free parameters compile nothing.
 """
 
 import collections
@@ -33,14 +34,24 @@ from pnsde_core.language.model.formulas import Formula
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import Contender, numbers_of, scheme_of
 
+# These two give a tile's shape: the candidates that run side by side, and the rows in one call.
+# Both are empirical. A larger tile needs fewer calls, and wastes more on padding.
 LANES = 8
-
-_ROWS = 512
+_TILE_ROWS = 512
+# Only this many series are searched for a hidden pulse. The number is empirical, and trades the
+# time of the search against missing a pulse that only a later series has.
 _SERIES_SCANNED = 16
+# A gap may exceed a multiple of the typical gap by this share before it takes more steps. The share
+# is empirical. It keeps jitter in the times from doubling the work, at the price of longer steps.
+_GAP_SLACK = 0.25
+_MAX_MULTIPLE = 2**40  # This keeps the count of steps within an integer's range.
 
 
-class Rows(NamedTuple):
-    """Each is (trials, rows, outputs). v and S are given the values to their left in the row."""
+class FilterOutput(NamedTuple):
+    """This holds what the filter found at each row, as arrays of (candidates, rows, outputs).
+
+    A row's values are used one at a time, so v and S are also given the values to their left.
+    """
 
     v: np.ndarray
     S: np.ndarray
@@ -51,123 +62,155 @@ class Rows(NamedTuple):
 
 
 class Gaussian(NamedTuple):
+    """A Gaussian is the mean and the covariance of the state, for one or several candidates."""
+
     m: Float[np.ndarray, "*trials d"]
     P: Float[np.ndarray, "*trials d d"]
 
 
 class _Gaps(NamedTuple):
-    """Each leads up to a row."""
+    """This holds, for each row, the interval that leads up to it and the steps that cross it."""
 
     t: Float[np.ndarray, " rows"]
     t_next: Float[np.ndarray, " rows"]
-    h: Float[np.ndarray, " rows"]
+    h: Float[np.ndarray, " rows"]  # The length of a substep.
     substeps: np.ndarray
-    numbers: Any
+    constants: Any  # The scheme's traced settings, for a step of that length.
 
 
 class Filter:
-    """A typical gap takes `substeps` steps, and a longer one more in proportion."""
+    """A filter carries the state's mean and covariance through the data, with one solver.
 
-    def __init__(self, model: SDE, solver: Contender, seen: Observations, substeps: int) -> None:
-        self.seen, self.substeps = seen, substeps
-        before = np.roll(seen.t, 1)
-        before[[each.rows.start for each in seen.series]] = list(map(seen.origin, seen.series))
-        gaps = seen.t - before
-        counts = substeps * gap_multiples(gaps, gaps[seen.is_predicted])
+    A typical gap between rows takes `substeps` steps, and a longer one more in proportion.
+    """
+
+    def __init__(self, model: SDE, solver: Contender, data: Observations, substeps: int) -> None:
+        self.data, self.substeps = data, substeps
+        before = np.roll(data.t, 1)
+        before[[each.rows.start for each in data.series]] = list(map(data.origin, data.series))
+        gaps = data.t - before
+        counts = substeps * gap_multiples(gaps, gaps[data.is_predicted])
         self.steps = int(counts.sum())
         h = np.where(counts, gaps, 1) / counts.clip(min=1)
-        numbers = jax.tree.map(lambda a: np.broadcast_to(a, h.shape), numbers_of(solver, h))
-        self._gaps = _Gaps(before, seen.t, h, counts, numbers)
-        self._block = functools.cache(self._block_from)
+        constants = jax.tree.map(lambda a: np.broadcast_to(a, h.shape), numbers_of(solver, h))
+        self._gaps = _Gaps(before, data.t, h, counts, constants)
+        self._tile_at = functools.cache(self._tile_from)
         structure = Structure.for_long_steps(model)
-        self._program = compiled(_tile, structure, scheme_of(model, solver), seen.formulas)
+        self._program = compiled(_filter_tile, structure, scheme_of(model, solver), data.formulas)
+        # Each coordinate's median in the data is a state at which the noise should be defined.
         self._typical = np.full(model.dimension, np.nan)
-        for i, column in enumerate(seen.y.T[: model.dimension]):
+        for i, column in enumerate(data.y.T[: model.dimension]):
             values = column[np.isfinite(column)]
             self._typical[i] = np.median(values) if values.size else np.nan
 
-    def tiles(self, trials: Sequence[Candidate], y: np.ndarray | None = None) -> Iterator[Rows]:
-        """The rows that are predicted, a block at a time. `y` stands in for the data."""
-        for k in range(len(self.seen.series)):
-            for rows, _ in self._through(trials, k, self.seen.y if y is None else y):
+    def tiles(
+        self, candidates: Sequence[Candidate], y: np.ndarray | None = None
+    ) -> Iterator[FilterOutput]:
+        """Yield the output for the predicted rows, a tile at a time. `y` replaces the data."""
+        for k in range(len(self.data.series)):
+            for rows, _ in self._run_series(candidates, k, self.data.y if y is None else y):
                 yield rows
 
-    def run(self, trial: Candidate) -> Rows:
-        return Rows(
-            *(np.concatenate(each, axis=1)[0] for each in zip(*self.tiles([trial]), strict=True))
+    def run(self, candidate: Candidate) -> FilterOutput:
+        """Return one candidate's output at all the predicted rows, as arrays of (rows, outputs)."""
+        return FilterOutput(
+            *(
+                np.concatenate(each, axis=1)[0]
+                for each in zip(*self.tiles([candidate]), strict=True)
+            )
         )
 
-    def opening(self, trial: Candidate, k: int) -> tuple[float, Gaussian]:
-        """When and in what state series k begins: at its first row, or at the model's start."""
-        series, (m, P) = self.seen.series[k], self._begin([trial] * LANES, k)[1]
-        t = self.seen.origin(series) if self.seen.from_model else self.seen.t[series.rows.start]
+    def initial_state(self, candidate: Candidate, k: int) -> tuple[float, Gaussian]:
+        """Return the time and state at which series k begins: its first row, or the model's t0."""
+        series, (m, P) = self.data.series[k], self._start([candidate] * LANES, k)[1]
+        t = (
+            self.data.origin(series)
+            if self.data.starts_from_model
+            else self.data.t[series.rows.start]
+        )
         return float(t), Gaussian(m[0], P[0])
 
-    def closing(self, trials: Sequence[Candidate], k: int) -> Gaussian:
-        """Each trial's state at the last row of series k."""
-        (_, states), *_ = collections.deque(self._through(trials, k, self.seen.y), maxlen=1)
+    def final_states(self, candidates: Sequence[Candidate], k: int) -> Gaussian:
+        """Return each candidate's state at the last row of series k."""
+        (_, states), *_ = collections.deque(self._run_series(candidates, k, self.data.y), maxlen=1)
         return Gaussian(
-            *(np.concatenate(part)[: len(trials)] for part in zip(*states, strict=True))
+            *(np.concatenate(part)[: len(candidates)] for part in zip(*states, strict=True))
         )
 
     def hidden_pulse(
-        self, trial: Candidate, x: Float[np.ndarray, "rows d"]
+        self, candidate: Candidate, x: Float[np.ndarray, "rows d"]
     ) -> pulses.Hidden | None:
-        """One that falls between the substeps, along the states `x` of the predicted rows."""
-        states = np.empty((len(self.seen.t), x.shape[1]))
-        states[self.seen.is_predicted] = x
-        for k, (_, rows, _) in enumerate(self.seen.series[:_SERIES_SCANNED]):
-            if not self.seen.from_model:
-                states[rows.start] = self.opening(trial, k)[1].m
-            t = np.append(self._gaps.t[rows.start], self.seen.t[rows])
+        """Return a pulse in the model that falls between the substeps, if there is one.
+
+        The search follows `x`, the filtered states at the predicted rows.
+        """
+        states = np.empty((len(self.data.t), x.shape[1]))
+        states[self.data.is_predicted] = x
+        for k, (_, rows, _) in enumerate(self.data.series[:_SERIES_SCANNED]):
+            if not self.data.starts_from_model:
+                states[rows.start] = self.initial_state(candidate, k)[1].m
+            t = np.append(self._gaps.t[rows.start], self.data.t[rows])
             at_rows = np.append(0, self._gaps.substeps[rows].cumsum())
             grid = np.interp(np.arange(at_rows[-1] + 1), at_rows, t)
             path = np.vstack([states[rows.start], states[rows]])
             if len(grid) > 1 and (
-                found := pulses.hidden_on_grid(trial.each[k], grid, path[None], t)
+                found := pulses.hidden_on_grid(candidate.by_series[k], grid, path[None], t)
             ):
                 return found
         return None
 
-    def _through(
-        self, trials: Sequence[Candidate], k: int, y: np.ndarray
-    ) -> Iterator[tuple[Rows, Any]]:
-        padded = [*trials, *[trials[0]] * (-len(trials) % LANES)]
-        batches = [self._begin(padded[n : n + LANES], k) for n in range(0, len(padded), LANES)]
-        rows = self.seen.series[k].rows
-        begin = rows.start + (not self.seen.from_model)
-        for first in range(begin, max(rows.stop, begin + 1), _ROWS):
-            (at, gaps), count = self._block(first), min(_ROWS, rows.stop - first)
+    def _run_series(
+        self, candidates: Sequence[Candidate], k: int, y: np.ndarray
+    ) -> Iterator[tuple[FilterOutput, Any]]:
+        """Yield the output of each tile of series k, and each batch's state at the tile's end."""
+        padded = [*candidates, *[candidates[0]] * (-len(candidates) % LANES)]
+        batches = [self._start(padded[n : n + LANES], k) for n in range(0, len(padded), LANES)]
+        rows = self.data.series[k].rows
+        begin = rows.start + (not self.data.starts_from_model)
+        for first in range(begin, max(rows.stop, begin + 1), _TILE_ROWS):
+            (at, gaps), count = self._tile_at(first), min(_TILE_ROWS, rows.stop - first)
             runs = [self._program(lanes, state, gaps, y[at], count) for lanes, state in batches]
             batches = [(lanes, run[0]) for (lanes, _), run in zip(batches, runs, strict=True)]
-            found = np.concatenate([np.asarray(run[1])[:count] for run in runs], axis=1)
-            yield Rows(*found[:, : len(trials)].transpose(2, 1, 0, 3)), [run[0] for run in runs]
+            output = np.concatenate([np.asarray(run[1])[:count] for run in runs], axis=1)
+            yield (
+                FilterOutput(*output[:, : len(candidates)].transpose(2, 1, 0, 3)),
+                [run[0] for run in runs],
+            )
 
-    def _block_from(self, first: int) -> tuple[np.ndarray, _Gaps]:
-        at = np.arange(first, first + _ROWS).clip(max=len(self.seen.t) - 1)
+    def _tile_from(self, first: int) -> tuple[np.ndarray, _Gaps]:
+        """Return the rows of the tile that begins at `first`, and their gaps. The last repeats."""
+        at = np.arange(first, first + _TILE_ROWS).clip(max=len(self.data.t) - 1)
         return at, jax.tree.map(lambda array: array[at], self._gaps)
 
-    def _begin(self, trials: Sequence[Candidate], k: int) -> tuple[Any, Any]:
-        models, series = [trial.each[k] for trial in trials], self.seen.series[k]
+    def _start(self, candidates: Sequence[Candidate], k: int) -> tuple[Any, Any]:
+        """Return what is fixed in each lane, and the lanes' state when series k begins."""
+        models, series = [candidate.by_series[k] for candidate in candidates], self.data.series[k]
         params = jax.tree.map(lambda *each: np.array(each), *(model.params for model in models))
-        m, r2 = np.array([model.x0 for model in models]), np.array([t.noise for t in trials]) ** 2
+        m, r2 = (
+            np.array([model.x0 for model in models]),
+            np.array([t.noise for t in candidates]) ** 2,
+        )
         lanes = params, r2, np.where(np.isnan(self._typical), m, self._typical)
         state, first = (m, np.zeros((*m.shape, m.shape[1]))), series.rows.start
-        if self._gaps.substeps[first] and not self.seen.from_model:
-            nothing = np.full((_ROWS, len(self.seen.names)), np.nan)
-            state = self._program(lanes, state, self._block(first)[1], nothing, 1)[0]
-        return lanes, self._set_by_first_row(series, params, r2, *map(np.array, state))
+        if self._gaps.substeps[first] and not self.data.starts_from_model:
+            # The coordinates that the first row does not set are carried to it from t0.
+            nothing = np.full((_TILE_ROWS, len(self.data.names)), np.nan)
+            state = self._program(lanes, state, self._tile_at(first)[1], nothing, 1)[0]
+        return lanes, self._apply_first_row(series, params, r2, *map(np.array, state))
 
-    def _set_by_first_row(
+    def _apply_first_row(
         self, series: Series, params: Any, r2: np.ndarray, m: np.ndarray, P: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """What the model said of these coordinates is dropped, as its start may be far off."""
-        seen, first = self.seen, series.rows.start
-        for i, j in seen.setters(series).items():
-            y, slope = seen.y[first, j], 1.0
-            if formula := seen.measures[seen.names[j]].formula:
+        """Set the coordinates that the first row observes to their observed values.
+
+        What the model predicted for them is dropped, as its own start may be far off.
+        """
+        data, first = self.data, series.rows.start
+        for i, j in data.set_by_first_row(series).items():
+            y, slope = data.y[first, j], 1.0
+            if formula := data.measures[data.names[j]].formula:
                 solve = compiled(updates.inverted, formula)
-                y, slope = np.array(solve(params, m, seen.t[first], y, seen.natural(j, y))).T
+                y, slope = np.array(solve(params, m, data.t[first], y, data.natural(j, y))).T
             m[:, i], P[:, i], P[:, :, i] = y, 0, 0
             with np.errstate(all="ignore"):
                 P[:, i, i] = r2[:, j] / slope**2
@@ -175,10 +218,13 @@ class Filter:
 
 
 def gap_multiples(gaps: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """How many of the `usual` gaps each gap counts for."""
+    """Return how many typical gaps each gap counts for: 0 if it is empty, and else at least 1.
+
+    The typical gap is the larger of the median and the mean of `usual`.
+    """
     usual = usual[usual > 0]
     typical = max(np.median(usual), usual.mean()) if usual.size else 1.0
-    return (np.ceil(gaps / typical - 0.25).clip(1, 2**40) * (gaps > 0)).astype(int)
+    return (np.ceil(gaps / typical - _GAP_SLACK).clip(1, _MAX_MULTIPLE) * (gaps > 0)).astype(int)
 
 
 shares = gap_multiples  # SHIM: use gap_multiples
@@ -186,14 +232,14 @@ shares = gap_multiples  # SHIM: use gap_multiples
 
 @dataclasses.dataclass(frozen=True)
 class _Truncated(Dynamics):
-    """An uncertain mean can stray out of the noise's domain, where the noise counts as zero."""
+    """These dynamics count the noise as zero outside its domain, where an uncertain mean may go."""
 
     def diffusion(self, x: Vector, t: Array) -> Matrix:
         sigma = super().diffusion(x, t)
         return sigma if self.is_additive else linalg.finite_part(sigma)
 
 
-def _tile(
+def _filter_tile(
     structure: Structure,
     scheme: Any,
     formulas: tuple[Formula, ...],
@@ -203,15 +249,17 @@ def _tile(
     y: Array,
     count: Array,
 ) -> tuple[Any, Array]:
+    """Filter the first `count` rows of a tile. Return the last state, and each row's output."""
     params, r2, typical = lanes
     lift = structure.lift
 
     def across(function: Any, *axes: int | None) -> Any:
+        """Map a function over the lanes."""
         once = fusion.without_repeats(function)
         return fusion.in_one_loop(once) if structure.unrolled else jax.vmap(once, axes)
 
     def split(tree: Any) -> Any:
-        """Arrays with a row for each lane, in the form that `across` takes."""
+        """Put arrays that have a row for each lane into the form that `across` takes."""
         return jax.vmap(entries_of, axis_size=LANES)(tree) if structure.unrolled else tree
 
     def begin(params: Any, typical: Array, m: Array, P: Array) -> tuple[Vector, Matrix]:
@@ -219,32 +267,32 @@ def _tile(
         sigma = Dynamics(structure, params).diffusion(lift(typical), gaps.t[0])
         return lift(jnp.where(linalg.all_finite(sigma), m, jnp.nan)), lift(P)
 
-    def carry(params: Any, state: Any, numbers: Any, t: Array, h: Array) -> Any:
-        return scheme.carry(_Truncated(structure, params), numbers, *state, t, h)
+    def carry(params: Any, state: Any, constants: Any, t: Array, h: Array) -> Any:
+        return scheme.carry(_Truncated(structure, params), constants, *state, t, h)
 
     def on_outputs(params: Any, state: Any, *row: Array) -> tuple[Any, Array]:
-        state, found = updates.on_outputs(formulas, params, tuple(map(linalg.dense, state)), *row)
-        return tuple(map(lift, state)), found
+        state, output = updates.on_outputs(formulas, params, tuple(map(linalg.dense, state)), *row)
+        return tuple(map(lift, state)), output
 
     def row(k: Array, loop: tuple[Any, Array]) -> tuple[Any, Array]:
         gap = jax.tree.map(lambda array: array[k], gaps)
 
         def substep(j: Array, state: Any) -> Any:
             step = across(carry, 0, 0, None, None, None)
-            return step(split(params), state, gap.numbers, gap.t + j * gap.h, gap.h)
+            return step(split(params), state, gap.constants, gap.t + j * gap.h, gap.h)
 
         state = jax.lax.fori_loop(0, gap.substeps, substep, loop[0])
         if formulas:
-            state, found = jax.vmap(on_outputs, (0, 0, 0, None, None))(
+            state, output = jax.vmap(on_outputs, (0, 0, 0, None, None))(
                 params, state, r2, y[k], gap.t_next
             )
         else:
-            state, found = across(updates.on_coordinates, 0, 0, None)(state, split(r2), lift(y[k]))
-            found = jnp.stack([jnp.stack(each, -1) for each in found], 1)
-        return state, loop[1].at[k].set(found)
+            state, output = across(updates.on_coordinates, 0, 0, None)(state, split(r2), lift(y[k]))
+            output = jnp.stack([jnp.stack(each, -1) for each in output], 1)
+        return state, loop[1].at[k].set(output)
 
-    blank = jnp.zeros((len(y), LANES, len(Rows._fields), y.shape[1]))
-    state, found = jax.lax.fori_loop(
+    blank = jnp.zeros((len(y), LANES, len(FilterOutput._fields), y.shape[1]))
+    state, output = jax.lax.fori_loop(
         0, count, row, (jax.vmap(begin)(params, typical, *state), blank)
     )
-    return tuple(map(jax.vmap(linalg.dense), state)), found
+    return tuple(map(jax.vmap(linalg.dense), state)), output

@@ -1,4 +1,4 @@
-"""`fit`: maximum likelihood for a model's parameters."""
+"""This module defines `fit`, which estimates a model's parameters by maximum likelihood."""
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
@@ -15,10 +15,10 @@ from pnsde_core.fitting.findings import bias, domain, residuals, soundness
 from pnsde_core.fitting.findings import start as starts
 from pnsde_core.fitting.findings.linearity import Linearity
 from pnsde_core.fitting.inputs.observations import Observations, observations
-from pnsde_core.fitting.inputs.unknowns import Candidate, Unknowns, listed
+from pnsde_core.fitting.inputs.unknowns import Candidate, Unknowns, free_names
 from pnsde_core.fitting.likelihood import Likelihood
 from pnsde_core.fitting.result import Fit
-from pnsde_core.fitting.search import Ladder, Summit
+from pnsde_core.fitting.search import Optimum, Refinements
 from pnsde_core.fitting.uncertainty import uncertainty
 from pnsde_core.models.sde import SDE, functions_of, require_model
 from pnsde_core.solvers.solution import doubts
@@ -33,9 +33,12 @@ from pnsde_core.solvers.solver import (
 )
 from pnsde_core.solvers.table import CLASSICAL
 
-MAX_FREE = 40
+MAX_FREE = 40  # Each one adds two candidates to every gradient.
 
-_EXPLORED_ROWS = 2000  # Starts are compared on this much of a long series.
+# Starts are compared on this many rows of a long series. The number is empirical, and trades the
+# time of the search against choosing a start that suits only the first rows.
+_EXPLORED_ROWS = 2000
+_SAME_START = 1e-9  # A first value within this relative distance of x0 is x0, up to rounding.
 
 
 def fit(
@@ -58,96 +61,121 @@ def fit(
     otherwise. Read `Fit.findings` before the estimates: a poor fit raises no error.
 
     Args:
-        model: The SDE. The search begins at its parameters.
-        data: Indexed by time, or by (series, time), as `read_series` gives it. NaN is a missing
-            value. A column that is named like a parameter, and constant in each series, sets it.
-        free: The parameters to fit, and starts such as "v(0)". With none, the model is checked as
-            it stands.
-        columns: The column for each observed coordinate. By default they are matched by name.
-        time_unit: For dates: "year", "month", "week", "day", "hour", "minute" or "second". The
-            first row is then at the model's t0.
-        observation_noise: A standard deviation or "fit", for all columns or by name.
-        solver: Whose transition density to use: a marginalised `Solver`, or "euler-maruyama". By
-            default the conditional solver's, which is that of the moment equations.
-        substeps: The steps over a typical gap between rows. By default they double until the
-            log-likelihood moves by less than 0.01.
-        progress: Called with the number of runs of the filter so far.
-        start: With "data", the first row sets the coordinates that it observes. The others are
-            carried there from the model's start if that row lies in the model's span, and else
-            begin there. With "model", all begin at the model's (t0, x0), and the first row counts.
-        observe: What a column measures, as in {"cases": "rho I"}. With {"log(hare)": "log(x)"}, the
-            noise acts on the logarithm.
+        model: The SDE to fit. The search begins at its parameters.
+        data: A table that is indexed by time, or by (series, time), as `read_series` returns it.
+            NaN is a missing value. A column that is named like a parameter, and is constant in each
+            series, sets that parameter.
+        free: The names of the parameters to fit, and of starts such as "v(0)". If there are none,
+            the model is checked against the data as it stands.
+        columns: A mapping from each observed coordinate to its column. By default they are matched
+            by name.
+        time_unit: The model's unit of time, which dates need: "year", "month", "week", "day",
+            "hour", "minute" or "second". The first date is then at the model's t0.
+        observation_noise: The standard deviation of the errors of measurement, or "fit" to estimate
+            it. Give one for all columns, or a mapping by name. By default the values are exact.
+        solver: The solver whose transition density is used: a marginalised `Solver`, or
+            "euler-maruyama". The default is the conditional solver, whose density is that of the
+            moment equations.
+        substeps: The number of steps over a typical gap between rows. By default it doubles until
+            the log-likelihood moves by less than 0.01.
+        progress: A function that is called with the number of runs of the filter so far.
+        start: Where each series begins. With "data", the first row sets the coordinates that it
+            observes. The others are carried there from the model's start if that row lies in the
+            model's span, and otherwise take the model's x0 at that row. With "model", all begin at
+            the model's (t0, x0), and the first row counts in the likelihood.
+        observe: A mapping from a column to the formula that it measures, as in {"cases": "rho I"}.
+            With {"log(hare)": "log(x)"}, the observation noise acts on the logarithm.
+
+    Returns:
+        A `Fit`, with the estimates, their standard errors, the residuals and the findings.
+
+    Raises:
+        ValueError: If the data do not suit the model, or it gives them no likelihood.
     """
     model = require_model(model)
-    solver = _with_density(model, CONDITIONAL if solver is None else solver)
-    free = listed(free)
-    seen = observations(model, data, columns, time_unit, observe, start, free)
-    unknowns = Unknowns(model, seen, free, observation_noise)
-    seen = seen.without(_unused_first_values(seen, unknowns))
+    solver = _require_density(model, CONDITIONAL if solver is None else solver)
+    free = free_names(free)
+    observed = observations(model, data, columns, time_unit, observe, start, free)
+    unknowns = Unknowns(model, observed, free, observation_noise)
+    observed = observed.without(_unused_first_values(observed, unknowns))
     count = validation.whole_number(
         "The number of free values", len(unknowns.names), least=0, most=MAX_FREE
     )
-    if seen.count <= count:
+    if observed.count <= count:
         raise ValueError(
-            f"Too few rows: {seen.count} values cannot determine {count} "
+            f"Too few rows: {observed.count} values cannot determine {count} "
             "parameters. Fit fewer, or use a longer series."
         )
     if substeps is not None:
         substeps = validation.whole_number("substeps", substeps, most=search.MAX_SUBSTEPS)
     runs = itertools.count(1)
 
-    def tick() -> object:
+    def on_run() -> object:
         return progress and progress(next(runs))
 
-    def ladder_on(rows: Observations) -> Ladder:
+    def refinements_on(rows: Observations) -> Refinements:
         def at(substeps: int) -> Likelihood:
-            return Likelihood(Filter(model, solver, rows, substeps), unknowns, tick)
+            return Likelihood(Filter(model, solver, rows, substeps), unknowns, on_run)
 
-        return Ladder(at, substeps)
+        return Refinements(at, substeps)
 
-    ladder = ladder_on(seen)
-    short = ladder_on(seen.head(_EXPLORED_ROWS)) if len(seen.t) > _EXPLORED_ROWS else ladder
-    summit, needed = _maximum(ladder, short, unknowns, seen)
-    likelihood, trial = ladder.at(needed), unknowns.trial(summit.u)
-    found = uncertainty(likelihood, summit)
-    estimate = Estimate(unknowns, seen, solver, needed, summit.u, found)
-    z, predictions = _tables(likelihood.filter, trial)
+    refinements = refinements_on(observed)
+    is_long = len(observed.t) > _EXPLORED_ROWS
+    exploring = refinements_on(observed.head(_EXPLORED_ROWS)) if is_long else refinements
+    optimum, substeps_used = _maximise(refinements, exploring, unknowns, observed)
+    likelihood, candidate = refinements.at(substeps_used), unknowns.candidate(optimum.u)
+    estimate = Estimate(
+        unknowns, observed, solver, substeps_used, optimum.u, uncertainty(likelihood, optimum)
+    )
+    z, predictions = _tables(likelihood.filter, candidate)
     states = predictions["filtered"].to_numpy()[:, : model.dimension]
-    flaws = doubts(trial.model, hidden=likelihood.filter.hidden_pulse(trial, states))
-    change, linearity = ladder.change(summit.u, needed), Linearity(estimate, states)
+    cautions = doubts(candidate.model, hidden=likelihood.filter.hidden_pulse(candidate, states))
+    change, linearity = refinements.change(optimum.u, substeps_used), Linearity(estimate, states)
     is_exact = linearity.is_gaussian and solver == CONDITIONAL and change < search.SETTLED
     findings = [
-        soundness.data(seen, trial, unknowns),
-        soundness.convergence(found),
+        soundness.suitability(observed, candidate, unknowns),
+        soundness.convergence(estimate.uncertainty),
         soundness.identifiability(estimate, linearity.weak_reversions()),
-        soundness.density(solver, needed, change, flaws, is_fixed=bool(substeps)),
-        starts.finding(estimate, tick),
-        bias.EXACT if is_exact else bias.finding(estimate, tick),
+        soundness.density(solver, substeps_used, change, cautions, is_fixed=bool(substeps)),
+        starts.finding(estimate, on_run),
+        bias.EXACT if is_exact else bias.finding(estimate, on_run),
         *residuals.findings(z, predictions["predicted"]),
     ]
-    by_topic = {finding.topic: finding for finding in findings}
-    value = float(summit.here.value)
     return Fit(
-        estimate.table(), value, trial.model, z, by_topic, predictions, solver, needed, estimate
+        estimates=estimate.table(),
+        log_likelihood=float(optimum.value),
+        model=candidate.model,
+        residuals=z,
+        findings={finding.topic: finding for finding in findings},
+        predictions=predictions,
+        solver=solver,
+        substeps=substeps_used,
+        _estimate=estimate,
     )
 
 
-def _unused_first_values(seen: Observations, unknowns: Unknowns) -> np.ndarray:
-    """Exact values at the model's start have no density, and noisy ones set no free start."""
-    unused = np.zeros(seen.y.shape, bool)
-    for series in seen.series:
+def _unused_first_values(data: Observations, unknowns: Unknowns) -> np.ndarray:
+    """Return which values in the first rows the likelihood must leave out.
+
+    An exact value at the model's own start has no density. A noisy value must not set a start that
+    is being fitted.
+    """
+    unused = np.zeros(data.y.shape, bool)
+    for series in data.series:
         row = series.rows.start
-        for j in seen.observed:
-            i, is_exact = seen.coordinate_behind(j), unknowns.is_exact(j)
-            if not seen.from_model:
-                unused[row, j] = i in unknowns.freed and not is_exact
-            elif is_exact and i == j and seen.t[row] == seen.clock.t0:
+        for j in data.observed:
+            i, is_exact = data.coordinate_behind(j), unknowns.is_exact(j)
+            if not data.starts_from_model:
+                unused[row, j] = i in unknowns.free_starts and not is_exact
+            elif is_exact and i == j and data.t[row] == data.clock.t0:
                 x0 = unknowns.model.with_params(**dict(series.params)).x0[j]
-                unused[row, j] = j not in unknowns.freed and np.isclose(seen.y[row, j], x0, 1e-9, 0)
+                is_x0 = np.isclose(data.y[row, j], x0, _SAME_START, 0)
+                unused[row, j] = is_x0 and j not in unknowns.free_starts
     return unused
 
 
-def _with_density(model: SDE, solver: Any) -> Contender:
+def _require_density(model: SDE, solver: Any) -> Contender:
+    """Return the solver if it gives this model a transition density, and refuse it otherwise."""
     is_known = isinstance(solver, Solver) or (isinstance(solver, str) and solver in CLASSICAL)
     if not (is_known and method_of(solver).carries_moments):
         raise ValueError(
@@ -165,33 +193,44 @@ def _with_density(model: SDE, solver: Any) -> Contender:
     return solver
 
 
-def _maximum(
-    ladder: Ladder, short: Ladder, unknowns: Unknowns, seen: Observations
-) -> tuple[Summit, int]:
-    points = _inside_the_domain(unknowns, seen)
-    summits = search.explore(short, points)
+def _maximise(
+    refinements: Refinements, exploring: Refinements, unknowns: Unknowns, data: Observations
+) -> tuple[Optimum, int]:
+    """Return the optimum on all the data, and the substeps that it needs.
+
+    The starts are compared with `exploring`, which covers only the first rows of a long series.
+    """
+    points = _starts_inside_the_domain(unknowns, data)
+    optima = search.explore(exploring, points)
     best = None
-    for u in [*summits, *points[: bool(summits)]]:
-        summit, needed = search.ascend(ladder, u, ladder.enough(u, ladder.first))
-        summit = search.polished(ladder.at(needed), summit)
-        if np.isfinite(summit.here.value) and (not best or summit.here.value > best[0].here.value):
-            best = summit, needed
-        if best and (short is ladder or search.is_level(best[0])):
+    # The given start is the last resort, in case the optima of the first rows suit no later ones.
+    for u in [*optima, points[0]] if optima else []:
+        optimum, needed = search.maximise_and_refine(
+            refinements, u, refinements.enough(u, refinements.first)
+        )
+        optimum = search.polished(refinements.at(needed), optimum)
+        if np.isfinite(optimum.value) and (not best or optimum.value > best[0].value):
+            best = optimum, needed
+        if best and (exploring is refinements or search.is_stationary(best[0])):
             break
     if best is None:
-        finest = ladder.at(ladder.last).filter
-        raise ValueError(domain.why_no_likelihood(finest, unknowns.trial(points[0])))
-    summit, needed = search.sharpened(ladder, *best)
-    return search.with_signs_of(unknowns.start, ladder.at(needed), summit), needed
+        finest = refinements.at(refinements.last).filter
+        raise ValueError(domain.why_no_likelihood(finest, unknowns.candidate(points[0])))
+    optimum, needed = search.sharpened(refinements, *best)
+    return search.with_signs_of(unknowns.start, refinements.at(needed), optimum), needed
 
 
-def _inside_the_domain(unknowns: Unknowns, seen: Observations) -> list[np.ndarray]:
-    """Points to start from. Where a parameter bounds the domain, the given start may be outside."""
+def _starts_inside_the_domain(unknowns: Unknowns, data: Observations) -> list[np.ndarray]:
+    """Return the points to start from, which the model accepts.
+
+    Where a parameter bounds the domain, the data may lie outside it at the given start. Then only
+    the points whose domain holds the data are returned.
+    """
     points = [u for u in unknowns.starts() if unknowns.at(u)]
     if not points:
         raise ValueError("The model refuses values next to the start. Start away from the edge.")
-    if reason := domain.outside(unknowns.trial(points[0]), seen):
-        points = [u for u in points[1:] if not domain.outside(unknowns.trial(u), seen)]
+    if reason := domain.outside(unknowns.candidate(points[0]), data):
+        points = [u for u in points[1:] if not domain.outside(unknowns.candidate(u), data)]
         if not points:
             raise ValueError(
                 f"{reason} Check those values and their unit, add observation noise, or change "
@@ -200,18 +239,19 @@ def _inside_the_domain(unknowns: Unknowns, seen: Observations) -> list[np.ndarra
     return points
 
 
-def _tables(filter: Filter, trial: Candidate) -> tuple[pd.DataFrame, pd.DataFrame]:
-    seen, rows = filter.seen, filter.run(trial)
+def _tables(filter: Filter, candidate: Candidate) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the tables `Fit.residuals` and `Fit.predictions`."""
+    data, rows = filter.data, filter.run(candidate)
 
     def table(values: np.ndarray) -> pd.DataFrame:
-        return pd.DataFrame(values, seen.index[seen.is_predicted], list(seen.names))
+        return pd.DataFrame(values, data.index[data.is_predicted], list(data.names))
 
     with np.errstate(all="ignore"):
         statistics = {
             "predicted": rows.predicted,
-            "predicted_std": np.sqrt(rows.predicted_variance + trial.noise**2),
+            "predicted_std": np.sqrt(rows.predicted_variance + candidate.noise**2),
             "filtered": rows.filtered,
             "filtered_std": np.sqrt(rows.filtered_variance.clip(min=0)),
         }
-        z = table(rows.v / np.sqrt(rows.S))[list(seen.measures)]
+        z = table(rows.v / np.sqrt(rows.S))[list(data.measures)]
     return z, pd.concat({name: table(values) for name, values in statistics.items()}, axis=1)

@@ -1,4 +1,4 @@
-"""A fit as the text of a model, with the data's start, span and unit of time."""
+"""This module writes a fit as a model file, with the data's start, span and unit of time."""
 
 import re
 
@@ -6,35 +6,45 @@ from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.language.show.writing import current_text, title_of
 
+# These match what an earlier fit added to the title and to the description.
 _SUFFIX = re.compile(r", fit(ted| (\d{1,9}))(, corrected)?$")
 _ACCOUNT = re.compile(r"Fitted to [\d,]+ rows\b")
+_MAX_TITLE = 40  # Characters, which leaves room for the suffix in a list of models.
 
 
 def base_title(model: TypedModel) -> str:
-    """Without what an earlier fit added."""
-    return _SUFFIX.sub("", title_of(model.reading))[:40]
+    """Return the model's title, without the suffix that an earlier fit added."""
+    return _SUFFIX.sub("", title_of(model.reading))[:_MAX_TITLE]
 
 
 def is_kept_fit(title: str) -> bool:
+    """Return whether a model with this title was written by a fit."""
     return bool(_SUFFIX.search(title))
 
 
 def fit_number(title: str) -> int:
+    """Return the number in a title such as "Vasicek, fit 3", or 0 if it has none."""
     found = _SUFFIX.search(title)
     return int(found[2] or 0) if found else 0
 
 
 def text_of(estimate: Estimate, suffix: str, warnings: list[str]) -> str:
-    """Such a text can end up in a link, so it names no file, column or series."""
-    model, seen = estimate.as_seen(0), estimate.seen
+    """Return the fitted model's text, with `suffix` in its title and the warnings' topics below.
+
+    Such a text can end up in a link, so it names no file, column or series.
+    """
+    model, data = estimate.model_for_series(0), estimate.data
     if not isinstance(model, TypedModel):
         raise ValueError("This model was written in Python, and has no text. Use fit.model.")
-    account = [
-        f"Fitted to {len(seen.t):,} rows" + ", and set as their first series" * seen.has_labels
-    ]
-    if unit := seen.clock.unit:
-        since = f" from {str(seen.times[0]).removesuffix(' 00:00:00')}" * seen.is_dated
-        since += f" at t = {model.t0:g}" * bool(since and model.t0)
+    account = [f"Fitted to {len(data.t):,} rows"]
+    if data.has_labels:
+        account[0] += ", and set as their first series"
+    if unit := data.clock.unit:
+        since = ""
+        if data.is_dated:
+            since = f" from {str(data.times[0]).removesuffix(' 00:00:00')}"
+            if model.t0:
+                since += f" at t = {model.t0:g}"
         account.append(f"Time is in {unit}s{since}, and rates are per {unit}")
     else:
         account.append("Time and rates are in the unit of the data's times")

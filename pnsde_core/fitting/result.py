@@ -1,4 +1,4 @@
-"""What a fit returns."""
+"""This module defines `Fit`, the result of `fit`, and the helpers that pages and plots use."""
 
 import dataclasses
 import math
@@ -39,23 +39,24 @@ CAVEAT = (
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Fit(HasFindings):
-    """The result of `fit`. `print` it for a readable account.
+    """A fit holds what `fit` estimated and what it found. `print` it for a readable account.
 
     Attributes:
-        estimates: By parameter: estimate and standard_error, which is infinite where the data do
-            not determine it. A fitted observation noise is named noise[x].
-        log_likelihood: Of all rows but the first, given the first, or with start="model" of all.
-            It is on the data's own scale, also where their logarithm is observed.
-        model: The model with the estimates.
-        residuals: For the rows that count, by observed coordinate or formula: each value minus its
-            prediction, in standard deviations.
-        findings: By topic: "data", "convergence", "identifiability", "density", "start",
-            "bias", "mean", "spread", "level", "autocorrelation" and "tails".
-        predictions: By time, with columns (statistic, coordinate). "predicted" and "predicted_std"
-            are given the earlier rows, with observation noise. "filtered" and "filtered_std" are
-            the state given this row too.
-        solver: Whose transition density was used.
-        substeps: Its steps over a typical gap between rows.
+        estimates: A table with a row for each parameter, and the columns "estimate" and
+            "standard_error". The error is infinite where the data do not determine the parameter.
+            A fitted observation noise is named like "noise[x]".
+        log_likelihood: The log-likelihood of the later rows given the first, or of all rows with
+            start="model". It is on the data's own scale, even where their logarithm is observed.
+        model: The model with the estimates as its parameters.
+        residuals: A table of each value minus its prediction, in standard deviations. It has the
+            rows that count in the likelihood, and a column for each observed coordinate or formula.
+        findings: A `Finding` for each of the topics "data", "convergence", "identifiability",
+            "density", "start", "bias", "mean", "spread", "level", "autocorrelation" and "tails".
+        predictions: A table by time, whose columns are pairs (statistic, coordinate). "predicted"
+            and "predicted_std" are given the earlier rows, and include the observation noise.
+            "filtered" and "filtered_std" describe the state, given this row too.
+        solver: The solver whose transition density was used.
+        substeps: The number of its steps over a typical gap between rows.
     """
 
     estimates: pd.DataFrame
@@ -71,41 +72,51 @@ class Fit(HasFindings):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. Among fits to the same values, lower is better."""
+        """This is Akaike's information criterion. Of fits to the same values, lower is better."""
         return 2 * len(self.estimates) - 2 * self.log_likelihood
 
     @property
     def time_unit(self) -> str | None:
-        return self._estimate.seen.clock.unit
+        """This is the unit of the model's time, such as "day", or None if it is not known."""
+        return self._estimate.data.clock.unit
 
     def corrected(self) -> pd.DataFrame:
-        """Like `estimates`, without the bias that a Gaussian likelihood leaves.
+        """Return a table like `estimates`, without the bias that a Gaussian likelihood leaves.
 
-        These are the values whose simulated series give the estimates that the data gave. Where the
-        likelihood is exact, they are the estimates themselves.
+        The corrected values are those whose simulated series give the estimates that the data gave.
+        Where the likelihood is exact, they are the estimates themselves. The first call runs the
+        simulations, and raises `ValueError` if it finds no such values.
         """
         return correction_of(self).table()
 
     def forecast(self, times: Any, *, series: Any = None, seed: int = 0) -> pd.DataFrame:
-        """The state after the last row, with the columns t, coordinate, mean, lower and upper.
+        """Forecast the state after the data's last row, with a 95% band from simulated paths.
 
-        The 95% band is from simulated paths. It includes the estimates' uncertainty, and no
-        observation noise. If the finding "bias" warns, the paths use the `corrected` estimates.
+        The band includes the estimates' uncertainty, and no observation noise. If the finding
+        "bias" is a warning, the paths use the `corrected` estimates.
 
         Args:
-            times: Numbers or dates, like the data's.
-            series: Of several series, the one to forecast. By default all, in a column "series".
-            seed: Fixes the paths.
+            times: The times to forecast, as numbers or dates like the data's.
+            series: The label of the series to forecast, if there are several. By default all are
+                forecast, and the table has a column "series".
+            seed: The seed of the simulated paths.
+
+        Returns:
+            A table with the columns "t", "coordinate", "mean", "lower" and "upper".
         """
         seed = validation.whole_number("seed", seed, least=0)
         return forecast.table(best_estimate(self), times, series, seed)
 
     def model_text(self, *, corrected: bool = False) -> str:
-        """A model file with the estimates, and the data's start, span and unit of time."""
+        """Return a model file with the estimates, and the data's start, span and unit of time.
+
+        With `corrected`, it holds the corrected estimates. A model that was written in Python has
+        no text, and raises `ValueError`.
+        """
         return text_of(self, "fitted", corrected=corrected)
 
     def to_dict(self) -> dict[str, Any]:
-        """The fit as JSON can hold it, with None for a number that is not finite."""
+        """Return the fit as a dict that JSON can hold, with None for NaN and infinity."""
         return jsonable(
             {
                 "passed": self.passed,
@@ -130,18 +141,20 @@ class Fit(HasFindings):
 
 
 def observations_of(fit: Fit) -> Observations:
-    return fit._estimate.seen
+    """Return the data as the fit took them."""
+    return fit._estimate.data
 
 
 seen_by = observations_of  # SHIM: use observations_of
 
 
 def estimate_of(fit: Fit) -> Estimate:
+    """Return the plain estimates, in the form from which they can be simulated."""
     return fit._estimate
 
 
 def reservations(fit: Fit) -> list[Finding]:
-    """The notes that bear on the estimates themselves."""
+    """Return the notes that bear on the estimates themselves."""
     found = (fit.findings[topic] for topic in ("convergence", "identifiability", "bias"))
     return [finding for finding in found if finding.verdict == "note"]
 
@@ -150,45 +163,50 @@ def is_biased(fit: Fit) -> bool:
     return fit.findings["bias"].verdict == "warning"
 
 
-def best_estimate(fit: Fit, tick: Callable[[], object] = lambda: None) -> Estimate:
-    return correction_of(fit, tick) if is_biased(fit) else fit._estimate
+def best_estimate(fit: Fit, on_run: Callable[[], object] = lambda: None) -> Estimate:
+    """Return the corrected estimates if the plain ones are biased, and otherwise the plain ones."""
+    return correction_of(fit, on_run) if is_biased(fit) else fit._estimate
 
 
-def correction_of(fit: Fit, tick: Callable[[], object] = lambda: None) -> Estimate:
+def correction_of(fit: Fit, on_run: Callable[[], object] = lambda: None) -> Estimate:
+    """Return the estimates corrected by simulation. They are computed once for each fit."""
     if fit.findings["bias"] == bias.EXACT or not fit._estimate.is_regular.any():
         return fit._estimate
     if not fit._corrections:
-        fit._corrections.append(replicas.corrected(fit._estimate, tick))
+        fit._corrections.append(replicas.corrected(fit._estimate, on_run))
     return fit._corrections[0]
 
 
 def text_of(fit: Fit, suffix: str, *, corrected: bool) -> str:
+    """Return the fit as a model file whose title ends in `suffix`."""
     topics = [f.topic for f in warnings_among(fit.findings.values())]
     if not corrected:
         return model_file.text_of(fit._estimate, suffix, topics)
-    left = [topic for topic in topics if topic != "bias"]
-    return model_file.text_of(correction_of(fit), f"{suffix}, corrected", left)
+    remaining = [topic for topic in topics if topic != "bias"]
+    return model_file.text_of(correction_of(fit), f"{suffix}, corrected", remaining)
 
 
 def density_name(solver: Contender) -> str:
+    """Return the name under which a solver's transition density is shown."""
     return method_of(solver).density or label(solver)
 
 
 def about(fit: Fit) -> str:
+    """Return two sentences that give the fit's unit of time and its density."""
     unit = f"{fit.time_unit}s" if fit.time_unit else "the data's own unit"
     return f"Time is in {unit}. Density: {density_name(fit.solver)}."
 
 
 def as_lines(estimates: pd.DataFrame) -> str:
+    """Lay out a table of estimates for a console, with one parameter on each line."""
     width = max(map(len, estimates.index), default=0) + 2
     return "\n".join(f"{name:<{width}}{with_error(*row)}" for name, *row in estimates.itertuples())
 
 
 def with_error(estimate: float, error: float) -> str:
-    """Both to the error's second digit."""
+    """Write "estimate ± error", both rounded to the error's second digit."""
     if not 0 < error < math.inf:
         return f"{estimate:.4g} (not determined)"
     digits = math.floor(math.log10(abs(estimate) or error)) - math.floor(math.log10(error)) + 2
-    return f"{estimate:#.{min(max(digits, 2), 15)}g} ± {error:#.2g}".replace(
-        ". ", " "
-    ).removesuffix(".")
+    text = f"{estimate:#.{min(max(digits, 2), 15)}g} ± {error:#.2g}"
+    return text.replace(". ", " ").removesuffix(".")  # "#" keeps the zeros, and a bare point too.

@@ -1,7 +1,7 @@
-"""What one row of data does to the state. filtering.py defines the symbols.
+"""This module conditions the state on one row of data. `filtering.py` defines the symbols.
 
-A formula h is linearised where the state most likely is, given the value: the iterated extended
-Kalman filter. So an exact value of log x leaves the same state as an exact value of x.
+A formula h is linearised where the state most likely is, given the value. That is the iterated
+extended Kalman filter. So an exact value of log x leaves the same state as an exact value of x.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,19 +16,32 @@ from pnsde_core.engine.linalg import Matrix, Vector
 from pnsde_core.language.model.formulas import Formula
 from pnsde_core.models.parameters import Params
 
-_NO_VARIANCE = 1e-13  # Of the variance before this row's other values were used.
-_ITERATIONS, _SETTLED = 60, 1e-13
+# A variance below this share of what it was before the row counts as 0. The share is empirical: a
+# smaller one takes rounding for variance, and a larger one refuses precise measurements.
+_NO_VARIANCE = 1e-13
+# The iteration ends after this many steps, or once its relative change is this small. Both are
+# empirical, and trade the time for each row against the accuracy of the linearisation point.
+_MAX_ITERATIONS, _SETTLED = 60, 1e-13
+# A formula counts as inverted within this relative error. It is empirical: a smaller one refuses a
+# root for its rounding, and a larger one accepts a near miss.
+_ROOT_TOLERANCE = 1e-8
 
 
 def on_coordinates(state: tuple[Vector, Matrix], r2: Vector, y: Vector) -> tuple[Any, Any]:
-    """Condition on each value that is present, one at a time."""
+    """Condition the state on each coordinate that the row holds, one at a time.
+
+    Return the new state, and the fields of `FilterOutput` as lists. A missing value is NaN.
+    """
     m, P = before = state
     vs, Ss, d = [], [], y.shape[0]
     for i in range(d):
-        is_seen, v, S = ~jnp.isnan(y[i]), y[i] - m[i], P[i, i] + r2[i]
+        is_present, v, S = ~jnp.isnan(y[i]), y[i] - m[i], P[i, i] + r2[i]
         S = jnp.where(_NO_VARIANCE * jnp.abs(before[1][i, i]) < S, S, 0)
-        gain = P[i] * jnp.where(is_seen, 1 / S, 0)
-        m, P = m + gain * jnp.where(is_seen, v, 0), linalg.symmetric(P - linalg.outer(gain, P[i]))
+        gain = P[i] * jnp.where(is_present, 1 / S, 0)
+        m, P = (
+            m + gain * jnp.where(is_present, v, 0),
+            linalg.symmetric(P - linalg.outer(gain, P[i])),
+        )
         vs.append(v)
         Ss.append(S)
 
@@ -41,11 +54,11 @@ def on_coordinates(state: tuple[Vector, Matrix], r2: Vector, y: Vector) -> tuple
 def on_outputs(
     formulas: tuple[Formula, ...], params: Params, state: Any, r2: Array, y: Array, t: Array
 ) -> tuple[Any, Array]:
-    """The same for coordinates and then formulas, on plain arrays."""
+    """Condition the state on the row's coordinates and then on its formulas, in plain arrays."""
     d, before = len(state[0]), state
     hs = [lambda x, formula=formula: formula(x, t, params) for formula in formulas]
-    state, found = on_coordinates(state, r2[:d], y[:d])
-    vs, Ss = found[:2]
+    state, output = on_coordinates(state, r2[:d], y[:d])
+    vs, Ss = output[:2]
     for j, h in enumerate(hs, d):
         state, v, S = _on_formula(h, state, r2[j], y[j])
         S = jnp.where(_NO_VARIANCE * _moments([h], *before)[1][-1] < S, S, 0)
@@ -54,23 +67,29 @@ def on_outputs(
 
 
 def inverted(formula: Formula, params: Params, x: Array, t: Array, y: Array, guess: Array) -> Array:
-    """For a formula of one coordinate: where it equals y, and its slope there. NaN if nowhere."""
+    """Solve formula = y for the formula's one coordinate, in each lane.
+
+    Return the root and the formula's slope there, or NaN if none is found. The search begins at x,
+    or at `guess` if the formula is undefined or flat at x.
+    """
     (i,) = formula.coordinates
 
-    def from_(x: Array, params: Params) -> Array:
+    def solve(x: Array, params: Params) -> Array:
         def h(x: Array) -> Array:
             return formula(x, t, params)
 
         x = jnp.where(jnp.isfinite(h(x) / jax.jacfwd(h)(x)[i]), x, x.at[i].set(guess))
         x = _most_likely(h, x, y, lambda H: jnp.eye(len(x))[i] / H[i])
         slope = jax.jacfwd(h)(x)[i]
-        is_root = jnp.abs(h(x) - y) <= 1e-8 * (jnp.abs(y) + jnp.abs(slope * x[i])) + 1e-30
+        size = jnp.abs(y) + jnp.abs(slope * x[i])
+        is_root = jnp.abs(h(x) - y) <= _ROOT_TOLERANCE * size + 1e-30
         return jnp.where(is_root, jnp.array([x[i], slope]), jnp.nan)
 
-    return jax.vmap(from_)(x, params)
+    return jax.vmap(solve)(x, params)
 
 
 def _on_formula(h: Callable[[Array], Array], state: Any, r2: Array, y: Array) -> tuple[Any, ...]:
+    """Condition the state on y = h(x) + noise. Return the new state, v and S."""
     m, P = state
 
     def gain(H: Array) -> Array:
@@ -86,27 +105,32 @@ def _on_formula(h: Callable[[Array], Array], state: Any, r2: Array, y: Array) ->
 def _most_likely(
     h: Callable[[Array], Array], m: Array, y: Array, gain: Callable[[Array], Array]
 ) -> Array:
-    """Gauss and Newton's method. A step that leaves the domain of h is halved."""
+    """Find the most likely state given y, by the Gauss–Newton method from the mean m.
+
+    `gain` turns the gradient of h into the Kalman gain. A step that leaves h's domain is halved.
+    """
 
     def step(loop: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        count, good, x = loop
+        count, last_inside, x = loop
         H = jax.jacfwd(h)(x)
         further = m + gain(H) * (y - h(x) - H @ (m - x))
         is_inside = jnp.isfinite(further).all()
         return (
             count + 1,
-            jnp.where(is_inside, x, good),
-            jnp.where(is_inside, further, (good + x) / 2),
+            jnp.where(is_inside, x, last_inside),
+            jnp.where(is_inside, further, (last_inside + x) / 2),
         )
 
-    def moves(loop: tuple[Array, Array, Array]) -> Array:
-        count, good, x = loop
-        return (count == 0) | (count < _ITERATIONS) & (abs(x - good) > _SETTLED * abs(x)).any()
+    def is_unsettled(loop: tuple[Array, Array, Array]) -> Array:
+        count, last_inside, x = loop
+        return (count == 0) | (count < _MAX_ITERATIONS) & (
+            abs(x - last_inside) > _SETTLED * abs(x)
+        ).any()
 
-    return jax.lax.while_loop(moves, step, (jnp.array(0), m, m))[1]
+    return jax.lax.while_loop(is_unsettled, step, (jnp.array(0), m, m))[1]
 
 
 def _moments(hs: Sequence[Callable[[Array], Array]], m: Array, P: Array) -> list[list[Array]]:
-    """The outputs' means and variances."""
+    """Return the means and the variances of the coordinates, and then of the formulas `hs`."""
     slopes = [jax.jacfwd(h)(m) for h in hs]
     return [[*m, *(h(m) for h in hs)], [*jnp.diag(P), *(H @ P @ H for H in slopes)]]

@@ -1,1 +1,1 @@
-"""The paper's experiments, rerun at the paper's size."""
+"""This package reruns the paper's experiments at the paper's size, for `pnsde reproduce`."""

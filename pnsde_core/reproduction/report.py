@@ -1,4 +1,4 @@
-"""The reproduction as one HTML file that needs no network."""
+"""This module writes the reproduction's report, as one HTML file that needs no network."""
 
 import string
 from html import escape
@@ -9,6 +9,10 @@ from plotly.offline import get_plotlyjs
 
 from pnsde_core.analysis.convergence.study import Study, cautions
 from pnsde_core.plots.chart import Chart
+
+# A slope within this of the paper's agrees with it. The margin is empirical: a narrower one fails
+# on Monte Carlo error, and a wider one would blur the difference between two orders.
+_AGREES_WITHIN = 0.1
 
 _HEADINGS = {
     "solver": "Solver",
@@ -27,6 +31,8 @@ _HEADINGS = {
 
 
 def fits_table(fits: pd.DataFrame) -> pd.DataFrame:
+    """Return the fitted power laws beside the paper's, with headings and rounded numbers."""
+
     def cell(value: object) -> object:
         return "–" if pd.isna(value) else f"{value:.3f}" if isinstance(value, float) else value
 
@@ -34,17 +40,19 @@ def fits_table(fits: pd.DataFrame) -> pd.DataFrame:
 
 
 def agreement(fits: pd.DataFrame) -> str:
+    """Return two sentences on how well the strong slopes agree with the paper's."""
     strong = fits[fits["measure"] != "weak"].dropna(subset="paper_slope")
     gaps = (strong["slope"] - strong["paper_slope"]).abs()
     return (
-        f"{(gaps <= 0.1).sum()} of the {len(gaps)} strong slopes agree with the paper's within "
-        f"0.1. The largest difference is {gaps.max():.3f}."
+        f"{(gaps <= _AGREES_WITHIN).sum()} of the {len(gaps)} strong slopes agree with the paper's "
+        f"within {_AGREES_WITHIN}. The largest difference is {gaps.max():.3f}."
     )
 
 
 def html(
     study: Study, fits: pd.DataFrame, errors: Chart, means: Chart, calibration: dict[str, Chart]
 ) -> str:
+    """Fill in the template `report.html`. `calibration` holds its charts by title."""
     template = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     return string.Template(template).substitute(
         plotly=get_plotlyjs(),

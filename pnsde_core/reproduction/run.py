@@ -1,4 +1,4 @@
-"""Run the experiments, and write their tables and the report."""
+"""This module runs the paper's experiments, and writes their tables and the report."""
 
 import tempfile
 from pathlib import Path
@@ -13,14 +13,14 @@ from pnsde_core.analysis.convergence.study import MAX_PATHS, convergence
 from pnsde_core.analysis.reference.truth import MANY_PATHS, ground_truth
 from pnsde_core.analysis.transitions import means_over_time
 from pnsde_core.language.model.loading import load_model
-from pnsde_core.plots.calibration import one_path_chart
-from pnsde_core.plots.convergence import errors_chart
-from pnsde_core.plots.transitions import means_chart
+from pnsde_core.plots.charts.calibration import one_path_chart
+from pnsde_core.plots.charts.convergence import errors_chart
+from pnsde_core.plots.charts.transitions import means_chart
 from pnsde_core.reproduction import report
 from pnsde_core.solvers.solver import LINEARISATIONS, Solver, label
 from pnsde_core.solvers.table import FILTERS
 
-STEPS = [2**k for k in range(4, 11)]
+STEPS = [2**k for k in range(4, 11)]  # The paper's.
 SOLVERS = [Solver(algorithm, name) for algorithm in FILTERS for name in LINEARISATIONS]
 
 
@@ -28,8 +28,8 @@ def reproduce(paths: int, folder: Path) -> str:
     """Write the results into `folder`, and return a summary."""
     paths = validation.whole_number("paths", paths, least=2, most=MAX_PATHS)
     folder.mkdir(parents=True, exist_ok=True)
-    # Made first, so that a folder which cannot be written fails now and not after the work. Files
-    # are written there and then renamed, so an interruption leaves none half-written.
+    # The staging folder is made first, so that a place which cannot be written fails before the
+    # work. Files are written there and then renamed, so an interruption leaves none half-written.
     with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder) as staging:
         files, summary = _results(paths)
         for name, text in files.items():
@@ -40,6 +40,7 @@ def reproduce(paths: int, folder: Path) -> str:
 
 
 def _results(paths: int) -> tuple[dict[str, str], str]:
+    """Run the experiments. Return the text of each file by its name, and a summary."""
     model = load_model("fitzhugh-nagumo")
     with tqdm(total=paths, unit=" paths", desc="Convergence") as bar:
         study = convergence(
@@ -52,10 +53,12 @@ def _results(paths: int) -> tuple[dict[str, str], str]:
         )
     fits = paper.beside_the_paper(study)
 
-    few = min(paths, MANY_PATHS)
-    bias = means_over_time(ground_truth(model, STEPS[-1], few, 0), Solver("marginalised", "ekf1"))
+    fewer_paths = min(paths, MANY_PATHS)
+    bias = means_over_time(
+        ground_truth(model, STEPS[-1], fewer_paths, 0), Solver("marginalised", "ekf1")
+    )
     means = means_chart(bias, range(model.dimension))
-    truth, calibration = ground_truth(model, paper.CALIBRATION_STEPS, few, 0), {}
+    truth, calibration = ground_truth(model, paper.CALIBRATION_STEPS, fewer_paths, 0), {}
     for linearisation in LINEARISATIONS:
         solver = Solver("mixture", linearisation, eta=paper.CALIBRATION_ETA)
         comparison = compare_bands(truth, recipes(truth, solver))

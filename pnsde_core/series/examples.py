@@ -1,4 +1,4 @@
-"""The tables that come with pnsde. The comments in each file say where it is from."""
+"""This module lists the tables that come with pnsde. Each file says where its data are from."""
 
 from pathlib import Path
 

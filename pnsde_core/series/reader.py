@@ -1,7 +1,6 @@
-"""`read_series`: a file as a table of floats, indexed by time."""
+"""This module defines `read_series`, which reads a file as a table of floats, indexed by time."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from typing import IO, Any, NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pnsde_core import validation
+from pnsde_core.cautions import Caution, Code, warn
 from pnsde_core.findings import listed
 from pnsde_core.series import groups, numbers
 from pnsde_core.series.errors import Ambiguous, quoted
@@ -18,11 +18,13 @@ from pnsde_core.series.times import choice, clocks, dates, parts
 from pnsde_core.series.times.source import Source, Times, times_in
 from pnsde_core.series.values import NO_NUMBERS, codes_and_words, values_in
 
-_COUNTED = "No column is the time, so the rows are counted from 0."
+TIME_COLUMN = Code("time-column")
+ROWS_COUNTED = Code("rows-counted")
+SUSPECT_CODE = Code("suspect-missing-code")
 
 
 class Options(NamedTuple):
-    """The arguments of `read_series`."""
+    """Options are the keyword arguments of `read_series`, which describes them."""
 
     time: str | Sequence[str] | None = None
     date_order: str | None = None
@@ -36,8 +38,10 @@ class Options(NamedTuple):
 
 
 class ParsedSeries(NamedTuple):
+    """This is the table that was read from a file, with what its reader should be told."""
+
     data: pd.DataFrame
-    notes: list[str]  # How the file was read.
+    notes: list[str]  # How the file was read. The first says which column is the time.
     codes: dict[str, list[float]]  # By column, the values that look like codes for "missing".
 
 
@@ -57,52 +61,74 @@ def read_series(
     time_format: str | None = None,
     by: str | None = None,
 ) -> pd.DataFrame:
-    """Read a delimited text file or an .xlsx workbook. A missing value is NaN.
+    """Read a time series from a delimited text file or an .xlsx workbook.
 
-    The index is the time, as numbers or dates, oldest first. `attrs["notes"]` says which column
-    that is, and what was left out or assumed. A value that looks like a code for "missing" gives a
-    `UserWarning`. Where the file has two readings, the error names the argument that settles it.
+    The separator, the encoding, the header and the time's column are found from the file. A value
+    that looks like a code for "missing", such as −999, gives a `UserWarning`.
 
     Args:
         path: The file's path, or an open file.
-        time: The column with the times, or several that hold them together. "" counts the rows.
-        date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/03.
-        decimal: "." or ",".
-        repeats: "mean", "first" or "last": what to keep of rows that have the same time.
+        time: The name of the column with the times, or the names of several that hold them
+            together. With "", the rows are counted from 0.
+        date_order: The order within dates such as 01/02/03: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark: "." or ",".
+        repeats: What to keep of rows that have the same time: "mean", "first" or "last".
         missing: Numbers or words that stand for a missing value, such as −999 or "BLQ".
-        sheet: The name of the workbook's sheet. By default the first that holds a table.
-        header: The line with the names, counted from 1, or 0 for none.
-        time_format: In the codes of `strptime`, such as "%d.%m.%Y" or "%M:%S". Several columns are
-            joined by a space. With no date in it, the times are seconds.
-        by: The column that tells several series apart. The index is then (series, time). "" says
-            that the rows are one series.
+        sheet: The name of the workbook's sheet. The default is the first that holds a table.
+        header: The line with the columns' names, counted from 1, or 0 if there is none.
+        time_format: The times' format in the codes of `strptime`, such as "%d.%m.%Y" or "%M:%S".
+            Several columns are joined by a space. If it has no date, the times are in seconds.
+        by: The column that tells several series apart. The index is then (series, time). With "",
+            the rows are one series.
+
+    Returns:
+        A table of floats, with NaN for a missing value. Its index is the time, as numbers or dates,
+        oldest first. Its `attrs["notes"]` says which column that is, and what was left out or
+        assumed.
+
+    Raises:
+        ValueError: If the file cannot be read. Where it can be read in two ways, the message names
+            the argument that settles it.
     """
     options = Options(time, date_order, decimal, repeats, missing, sheet, header, time_format, by)
-    found = parse(files.contents(path), options)
-    for name, values in found.codes.items():
-        message = f"{about_codes(name, values)} If so, pass missing={values}."
-        warnings.warn(message, UserWarning, stacklevel=2)
-    found.data.attrs["notes"] = found.notes
-    return found.data
+    parsed = parse(files.contents(path), options)
+    for name, codes in parsed.codes.items():
+        message = f"{about_codes(name, codes)} If so, pass missing={codes}."
+        warn([SUSPECT_CODE.caution(message)], UserWarning)
+    # The notes are plain strings, so that a pickled table opens without this package.
+    parsed.data.attrs["notes"] = list(map(str, parsed.notes))
+    return parsed.data
 
 
-def about_codes(column: str, codes: list[float]) -> str:
-    listed = " and ".join(f"{code:g}" for code in codes)
-    return f"In {quoted(column)}, {listed} looks like a code for a missing value."
+def about_time(columns: list[str]) -> Caution:
+    """Return the note that says which columns hold the time, or that none does."""
+    if not columns:
+        return ROWS_COUNTED.caution("No column is the time, so the rows are counted from 0.")
+    return TIME_COLUMN.caution(f"The time is {listed(list(map(quoted, columns)))}.")
+
+
+def about_codes(column: str, codes: list[float]) -> Caution:
+    """Return the caution that these values in a column may stand for a missing one."""
+    values = " and ".join(f"{code:g}" for code in codes)
+    return SUSPECT_CODE.caution(
+        f"In {quoted(column)}, {values} looks like a code for a missing value."
+    )
 
 
 def parse(data: bytes, options: Options) -> ParsedSeries:
+    """Read a series from a file's bytes, by `table_in` and then `series_in`."""
     return series_in(table_in(data, options), options)
 
 
 def table_in(data: bytes, options: Options) -> Table:
-    """It depends on `sheet`, `header` and the words in `missing` alone."""
+    """Find the table in a file. Only `sheet`, `header` and the words in `missing` affect it."""
     header = options.header
     header = None if header is None else validation.whole_number("header", header, least=0)
     return files.first_table(data, options.sheet, header, codes_and_words(options.missing)[1])
 
 
 def series_in(table: Table, options: Options) -> ParsedSeries:
+    """Read the times and the values of a table, as the options say."""
     choices = {"date_order": dates.ORDERS, "decimal": numbers.DECIMALS, "repeats": groups.REPEATS}
     for name, valid in choices.items():
         if (chosen := getattr(options, name)) is not None:
@@ -111,13 +137,14 @@ def series_in(table: Table, options: Options) -> ParsedSeries:
         raise ValueError(f"time_format must be text, such as '%M:%S'; got {options.time_format!r}.")
     unsaved = files.about_unsaved(table.cells.unsaved) if table.cells.unsaved else ""
     try:
-        found = _series_in(table, options)
+        parsed = _series_in(table, options)
     except ValueError as error:
         if unsaved and not isinstance(error, Ambiguous):
             raise ValueError(f"{unsaved} As it is: {error}") from error
         raise
-    found.notes.extend([unsaved] * bool(unsaved))
-    return found
+    if unsaved:
+        parsed.notes.append(unsaved)
+    return parsed
 
 
 def _series_in(table: Table, options: Options) -> ParsedSeries:
@@ -130,8 +157,7 @@ def _series_in(table: Table, options: Options) -> ParsedSeries:
         table = table._replace(is_word=table.is_word[table.values.columns])
     times = _times(table, options, labels)
     columns = times.source.columns
-    which = f"The time is {listed(list(map(quoted, columns)))}." if columns else _COUNTED
-    notes = [which, *times.notes, *table.notes]
+    notes = [about_time(columns), *times.notes, *table.notes]
     values = values_in(table, [*columns, by or ""], options.decimal, options.missing, notes)
     index = pd.Index(times.at, name=times.source.name)
     if by:
@@ -139,7 +165,7 @@ def _series_in(table: Table, options: Options) -> ParsedSeries:
     elif by is None and (names := groups.series_columns(table, times)):
         if not options.repeats:
             raise groups.which_series(names, table)
-        notes.append(f"{groups.about_series(names, table)} They are read as one.")
+        notes.append(groups.read_as_one(names, table))
     elif times.source.kind == "clock" and not clocks.runs_one_way(times.at):
         raise ValueError("The times of day do not run one way. Add a column with the date.")
     if index.has_duplicates and not options.repeats:
@@ -149,11 +175,16 @@ def _series_in(table: Table, options: Options) -> ParsedSeries:
     data, levels = values.set_axis(index), list(range(index.nlevels))
     data = data.groupby(level=levels).agg(options.repeats) if index.has_duplicates else data
     data = data.sort_index()
-    data.attrs |= {"time_unit": "second"} if times.is_in_seconds else {}
-    return ParsedSeries(data, notes, {name: found for name, found in codes.items() if found})
+    if times.is_in_seconds:
+        data.attrs["time_unit"] = "second"
+    return ParsedSeries(
+        data, notes, {name: suspects for name, suspects in codes.items() if suspects}
+    )
 
 
 def _times(table: Table, options: Options, labels: np.ndarray) -> Times:
+    """Read the time from the columns that the options name, or else from the likeliest ones."""
+
     def read(source: Source) -> Times:
         return times_in(source, table, options.date_order, options.decimal)
 

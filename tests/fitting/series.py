@@ -1,5 +1,9 @@
-"""Series whose truth is known, drawn without the library. Most are of Ornstein and Uhlenbeck."""
+"""These series have a known truth, and are drawn without the library.
 
+Most come from the Ornstein–Uhlenbeck process `VASICEK`, whose transition law is known exactly.
+"""
+
+import functools
 import json
 
 import numpy as np
@@ -16,11 +20,13 @@ VASICEK = pn.parse_model(
 
 
 def law(x, gap, kappa, theta, sigma):
+    """Return the exact mean and standard deviation a `gap` after x."""
     decay = np.exp(-kappa * gap)
     return theta + (x - theta) * decay, sigma * np.sqrt((1 - decay**2) / (2 * kappa))
 
 
 def draw(seed=0, rows=500, gap=0.1, shocks=None):
+    """Draw a series from the exact law. `shocks` replace its standard normal draws."""
     rng = np.random.default_rng(seed)
     gaps, x = np.broadcast_to(gap, rows - 1), [1.0]
     for h, z in zip(gaps, rng.normal(size=rows - 1) if shocks is None else shocks, strict=True):
@@ -30,13 +36,16 @@ def draw(seed=0, rows=500, gap=0.1, shocks=None):
 
 
 def log_likelihood(data, *params):
+    """Return the exact log-likelihood of the later rows, given the first."""
     x = data.iloc[:, 0].dropna()
     mean, std = law(x.to_numpy()[:-1], np.diff(x.index), *params)
     return norm.logpdf(x.to_numpy()[1:], mean, std).sum()
 
 
-def warned(fit):
-    return [topic for topic, finding in fit.findings.items() if finding.verdict == "warning"]
+@functools.cache
+def plain_fit():
+    """Return the fit of all three parameters to `draw()`, with which many tests compare theirs."""
+    return pn.fit(VASICEK, draw(), FREE)
 
 
 DOSE = pn.parse_model(
@@ -47,12 +56,12 @@ WELL = pn.parse_model("dx = (a x - b x^3) dt + s dW; x(0) = 1; a = 1; b = 1; s =
 
 
 def concentration(t, ka=1.2, ke=0.15, V=20, dose=100):
-    """Bateman's closed form."""
+    """Return the solution of `DOSE` for C, in Bateman's closed form."""
     return dose * ka / (V * (ka - ke)) * (np.exp(-ke * t) - np.exp(-ka * t))
 
 
 def double_wells(samples, gap, rows=300):
-    """By Euler and Maruyama's method, in steps of 0.002."""
+    """Draw series of `WELL` by the Euler–Maruyama method, in steps of 0.002."""
     rng, x, kept = np.random.default_rng(0), np.ones(samples), []
     for _ in range(rows):
         kept.append(x)
@@ -61,8 +70,11 @@ def double_wells(samples, gap, rows=300):
     return [pd.DataFrame({"x": path}, gap * np.arange(rows)) for path in np.transpose(kept)]
 
 
-def said(fit, topic, verdict="warning"):
-    assert fit.findings[topic].verdict == verdict and not (verdict == "warning" and fit.passed)
+def said(fit, topic, verdict="warning", *, code=None):
+    """Require a finding's verdict and code, and a fit free of NaN. Return the finding's text."""
+    finding = fit.findings[topic]
+    assert finding.verdict == verdict and not (verdict == "warning" and fit.passed)
+    assert code is None or finding.summary.code == code
     assert "nan" not in str(fit).lower() and not fit.estimates.isna().any(axis=None)
     json.dumps(fit.to_dict(), allow_nan=False)
-    return f"{fit.findings[topic].summary} {fit.findings[topic].next_step}"
+    return f"{finding.summary} {finding.next_step}"

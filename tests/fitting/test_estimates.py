@@ -1,3 +1,5 @@
+"""A fit's estimates and standard errors agree with closed forms and with simulation."""
+
 import itertools
 
 import jax.numpy as jnp
@@ -9,8 +11,7 @@ from scipy import linalg, optimize, stats
 
 import pnsde_core as pn
 from pages.state import examples
-from tests.fitting.series import FREE, TRUTH, VASICEK, draw, log_likelihood, warned
-from tests.tiers import IS_FULL
+from tests.fitting.series import FREE, TRUTH, VASICEK, draw, log_likelihood, plain_fit
 
 pytestmark = pytest.mark.xdist_group("fitting")
 
@@ -35,29 +36,29 @@ def test_the_closed_form_with_gaps_and_uneven_times():
     assert fit.residuals["x"].isna().equals(data["x"].iloc[1:].isna())
 
 
-@pytest.mark.parametrize("d, seen", [(2, [0]), (5, [0, 3])])
-def test_a_plain_kalman_filter_on_a_partly_observed_linear_model(d, seen):
+@pytest.mark.parametrize("d, observed", [(2, [0]), (5, [0, 3])])
+def test_a_plain_kalman_filter_on_a_partly_observed_linear_model(d, observed):
     rng = np.random.default_rng(d)
     A, L, x0 = rng.normal(size=(d, d)) - 2 * np.eye(d), rng.normal(size=(d, 2)), rng.normal(size=d)
     model = pn.SDE(lambda x, t, p: p["A"] @ x, lambda t, p: jnp.asarray(L), x0, params={"A": A})
-    t, y, r = 1 + rng.uniform(0.05, 0.3, 60).cumsum(), rng.normal(size=(60, len(seen))), 0.3
+    t, y, r = 1 + rng.uniform(0.05, 0.3, 60).cumsum(), rng.normal(size=(60, len(observed))), 0.3
     y[rng.choice(np.arange(1, 59), 10), 0] = np.nan
 
     m, P, total, means = x0.copy(), np.zeros((d, d)), 0, []
-    m[seen], P[seen, seen] = y[0], r**2
+    m[observed], P[observed, observed] = y[0], r**2
     for h, row in zip(np.diff(t), y[1:], strict=True):
         block = linalg.expm(h * np.block([[-A, L @ L.T], [0 * A, A.T]]))  # Van Loan's method.
         F = block[d:, d:].T
         m, P = F @ m, F @ P @ F.T + F @ block[:d, d:]
         if (there := np.isfinite(row)).any():
-            H = np.eye(d)[seen][there]
+            H = np.eye(d)[observed][there]
             S = H @ P @ H.T + r**2 * np.eye(len(H))
             total += stats.multivariate_normal(H @ m, S).logpdf(row[there])
             K = P @ H.T @ np.linalg.inv(S)
             m, P = m + K @ (row[there] - H @ m), P - K @ S @ K.T
         means.append(m)
 
-    data = pd.DataFrame(y, t, [model.names[i] for i in seen])
+    data = pd.DataFrame(y, t, [model.names[i] for i in observed])
     fit = pn.fit(model, data, observation_noise=r, substeps=32)
     assert fit.log_likelihood == pytest.approx(total, abs=1e-6)
     assert_allclose(fit.predictions["filtered"], means, atol=1e-7)
@@ -92,14 +93,17 @@ def neuron():
 
 
 @pytest.mark.parametrize(
-    "seen, errors",
-    [(["v"], [0.0033, 0.13, 0.1, 0.011]), *[(["v", "w"], [0.0002, 0.12, 0.1, 0.005])] * IS_FULL],
+    "observed, errors",
+    [
+        (["v"], [0.0033, 0.13, 0.1, 0.011]),
+        pytest.param(["v", "w"], [0.0002, 0.12, 0.1, 0.005], marks=pytest.mark.exhaustive),
+    ],
 )
 @pytest.mark.statistical
-def test_a_neurons_standard_errors_are_the_scatter_of_its_estimates(neuron, seen, errors):
+def test_a_neurons_standard_errors_are_the_scatter_of_its_estimates(neuron, observed, errors):
     model, data = neuron
     paths = pn.reference(model, pn.sample_brownian(model, 16_000, 24, seed=0))[:, ::16]
-    tables = (pd.DataFrame(path, data.index, model.names)[seen] for path in paths)
+    tables = (pd.DataFrame(path, data.index, model.names)[observed] for path in paths)
     estimate, error = np.array([pn.fit(model, table, NEURON).estimates for table in tables]).T
     # One path's errors depend on how many spikes it has, by up to a factor of two.
     assert_allclose(np.median(error, axis=1), errors, rtol=0.2)
@@ -107,10 +111,10 @@ def test_a_neurons_standard_errors_are_the_scatter_of_its_estimates(neuron, seen
     assert np.sqrt(np.mean(z**2)) == pytest.approx(1, abs=0.2)
 
 
-@pytest.mark.parametrize("seen", [["v", "w"], ["v"]])
-def test_a_neuron_in_which_noise_reaches_one_coordinate(neuron, seen):
+@pytest.mark.parametrize("observed", [["v", "w"], ["v"]])
+def test_a_neuron_in_which_noise_reaches_one_coordinate(neuron, observed):
     model, data = neuron
-    fit = pn.fit(model.with_params(eps=0.15, gamma=1, alpha=0.5, sigma=0.5), data[seen], NEURON)
+    fit = pn.fit(model.with_params(eps=0.15, gamma=1, alpha=0.5, sigma=0.5), data[observed], NEURON)
     estimate, error = fit.estimates.to_numpy().T
     assert (np.abs(estimate - list(NEURON.values())) < 2 * error).all() and fit.passed
     hidden = data["w"].iloc[1:] - fit.predictions["filtered"]["w"]
@@ -148,7 +152,7 @@ def test_intervals_cover_the_truth_and_a_right_model_is_left_in_peace():
     estimate, error = np.array([fit.estimates for fit in fits]).T
     covered = np.abs(estimate.T - list(TRUTH.values())) < 1.96 * error.T
     assert 0.92 <= covered.mean() <= 0.98 and covered.mean(axis=0).min() >= 0.89
-    assert sum(bool(warned(fit)) for fit in fits) <= 4
+    assert sum(not fit.passed for fit in fits) <= 4
 
 
 def test_observation_noise_is_recovered():
@@ -165,7 +169,7 @@ def test_dates_are_counted_in_the_unit(unit, days):
     dated = data.set_axis(pd.Timestamp("2000-01-01") + pd.to_timedelta(data.index * 10, "D"))
     with pytest.raises(ValueError, match="time_unit='year'"):
         pn.fit(VASICEK, dated)
-    fit, plain = pn.fit(VASICEK, dated, FREE, time_unit=unit), pn.fit(VASICEK, data, FREE)
+    fit, plain = pn.fit(VASICEK, dated, FREE, time_unit=unit), plain_fit()
     factors = [days / 10, 1, (days / 10) ** 0.5]
     assert_allclose(fit.estimates["estimate"], plain.estimates["estimate"] * factors, rtol=1e-3)
     assert f"Time is in {unit}s" in " ".join(str(fit).split())
@@ -173,7 +177,7 @@ def test_dates_are_counted_in_the_unit(unit, days):
 
 @pytest.mark.parametrize("scale, shift", [(1e-8, 0), (1e8, 0), (1, -3)])
 def test_data_in_another_unit_or_of_the_other_sign(scale, shift):
-    plain = pn.fit(VASICEK, draw(), FREE).estimates["estimate"]
+    plain = plain_fit().estimates["estimate"]
     found = pn.fit(VASICEK, draw() * scale + shift, FREE).estimates["estimate"]
     assert_allclose(found, plain * [1, scale, scale] + [0, shift, 0], rtol=1e-3)
 
@@ -192,7 +196,7 @@ def test_a_parameter_that_is_an_array_or_a_start():
 
 
 def test_new_rows_and_parameters_compile_nothing(compilations):
-    pn.fit(VASICEK, draw(), FREE)
+    pn.fit(VASICEK, draw(rows=50), FREE)
     with compilations() as compiled:
         pn.fit(
             VASICEK.with_params(kappa=9),

@@ -7,7 +7,9 @@ from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from pnsde_core.fitting import search
-from tests.fitting.series import FREE, VASICEK, draw, said
+from pnsde_core.fitting.findings import linearity, soundness, start
+from pnsde_core.series import reader
+from tests.fitting.series import FREE, VASICEK, draw, plain_fit, said
 
 pytestmark = pytest.mark.xdist_group("fitting")
 
@@ -27,7 +29,8 @@ WHITE, HEAVY = RNG.normal(size=500), RNG.standard_t(3, 499) / 3**0.5
 )
 def test_a_wrong_model_is_found_out(topic, data, free, advice):
     assert advice in said(pn.fit(VASICEK, data, free), topic)
-    assert pn.fit(VASICEK, draw(), free).findings[topic].verdict == "pass"
+    right = plain_fit() if free else pn.fit(VASICEK, draw())
+    assert right.findings[topic].verdict == "pass"
 
 
 def test_errors_of_measurement_suggest_observation_noise():
@@ -41,9 +44,11 @@ def test_parameters_that_cannot_be_told_apart_or_have_no_effect():
         "a = 1; b = 3; c = 2; s = 1; u = 1"
     )
     fit = pn.fit(model, draw(), list(model.params))
-    assert "cannot tell a and b apart" in said(fit, "identifiability")
-    assert "u has no effect" in said(fit, "identifiability")
-    errors, plain = fit.estimates["standard_error"], pn.fit(VASICEK, draw(), FREE).estimates
+    text = said(fit, "identifiability", code=soundness.CONFOUNDED)
+    assert "a and b" in text and "u has no effect" in text
+    measured = fit.findings["identifiability"].measured
+    assert (measured["confounded"], measured["no_effect"]) == ([["a", "b"]], ["u"])
+    errors, plain = fit.estimates["standard_error"], plain_fit().estimates
     assert np.isinf(errors[["a", "b", "u"]]).all() and "not determined" in str(fit)
     assert errors[["c", "s"]].tolist() == pytest.approx(
         plain["standard_error"].iloc[1:].tolist(), rel=1e-3
@@ -61,37 +66,35 @@ def test_a_parameter_stays_in_its_range():
         shocks=WHITE[1:] / (1 + 2 * np.abs(draw(shocks=WHITE[1:])["x"].to_numpy()[:-1] - 1))
     )
     fit = pn.fit(model, calmer_far_out, ["D", "s"])
-    assert "D is at the edge" in said(fit, "convergence")
+    assert " D " in said(fit, "convergence", code=soundness.AT_EDGE)
     assert 0 <= fit.model.params["D"] < 1e-4
     alone = pn.fit(VASICEK, calmer_far_out, ["sigma"]).model.params["sigma"]
     assert fit.model.params["s"] == pytest.approx(alone, rel=1e-3)
 
 
 def test_an_optimiser_that_stops_early_is_named(monkeypatch):
-    monkeypatch.setattr(search, "_ITERATIONS", 1)
-    monkeypatch.setattr(search, "_NEWTON_ITERATIONS", 1)
-    assert "did not converge" in said(pn.fit(VASICEK, 50 * draw(), FREE), "convergence")
+    monkeypatch.setattr(search, "_MAX_ITERATIONS", 1)
+    monkeypatch.setattr(search, "_MAX_NEWTON_ITERATIONS", 1)
+    said(pn.fit(VASICEK, 50 * draw(), FREE), "convergence", code=soundness.NOT_CONVERGED)
 
 
 def test_a_likelihood_with_no_top_is_named():
-    assert "did not converge" in said(
-        pn.fit(VASICEK, 0 * draw(rows=50) + 1, ["sigma"]), "convergence"
-    )
+    fit = pn.fit(VASICEK, 0 * draw(rows=50) + 1, ["sigma"])
+    said(fit, "convergence", code=soundness.NOT_CONVERGED)
 
 
 def test_doubtful_data_are_named():
-    assert "Too few rows" in said(pn.fit(VASICEK, draw(rows=12), FREE), "data")
+    said(pn.fit(VASICEK, draw(rows=12), FREE), "data", code=soundness.TOO_FEW_ROWS)
     data = draw()
     data.iloc[7] = -999
-    assert "-999 looks like a code" in said(pn.fit(VASICEK, data), "data")
+    assert "-999" in said(pn.fit(VASICEK, data), "data", code=reader.SUSPECT_CODE)
     both = pd.DataFrame({"v": [0, 0.01, 0.02], "w": [np.nan, 0, 0]}, [0, 0.01, 0.02])
-    assert "w has no value in the first row" in said(
-        pn.fit(pn.load_model("fitzhugh-nagumo"), both), "data"
-    )
+    fit = pn.fit(pn.load_model("fitzhugh-nagumo"), both)
+    assert said(fit, "data", code=start.NO_FIRST_VALUE).startswith("w ")
 
 
 def test_a_level_far_from_its_start_is_found():
-    plain = pn.fit(VASICEK, draw(), FREE).estimates
+    plain = plain_fit().estimates
     far = pn.fit(VASICEK, draw() + 5e6, FREE)
     assert far.passed
     assert_allclose(far.estimates.to_numpy() - [[0, 0], [5e6, 0], [0, 0]], plain, rtol=5e-3)
@@ -100,7 +103,7 @@ def test_a_level_far_from_its_start_is_found():
 def test_a_variance_at_zero_gets_a_note():
     smoother = draw(shocks=(WHITE[1:] + 0.12 * WHITE[:-1]))
     fit = pn.fit(VASICEK, smoother, FREE, observation_noise="fit")
-    assert "The best noise[x] is 0" in said(fit, "convergence", "note")
+    assert "noise[x]" in said(fit, "convergence", "note", code=soundness.AT_ZERO)
     assert fit.log_likelihood == pytest.approx(
         pn.fit(VASICEK, smoother, FREE).log_likelihood, abs=0.01
     )
@@ -117,18 +120,19 @@ def test_a_mean_reversion_that_the_data_do_not_show_is_named():
     t = 0.1 * np.arange(500)
     walk = pn.fit(VASICEK, pd.DataFrame({"x": 0.1 * WHITE.cumsum()}, t), FREE)
     assert "not distinguishable from 0" in said(walk, "identifiability", "note")
+    assert walk.findings["identifiability"].measured["no_reversion"] == ["x"]
     growing = np.exp(0.05 * t) * (3 + (0.1 * np.exp(-0.05 * t) * WHITE).cumsum())
     fit = pn.fit(VASICEK, pd.DataFrame({"x": growing}, t), FREE)
-    assert "is negative" in said(fit, "identifiability")
-    assert pn.fit(VASICEK, draw(), FREE).findings["identifiability"].verdict == "pass"
+    said(fit, "identifiability", code=linearity.REPELLING)
+    assert plain_fit().findings["identifiability"].verdict == "pass"
 
 
 def test_a_column_of_times_counts_before_the_numbers_of_the_rows():
     fit = pn.fit(VASICEK, draw().rename_axis("t").reset_index(), FREE)
-    assert_allclose(fit.estimates, pn.fit(VASICEK, draw(), FREE).estimates)
+    assert_allclose(fit.estimates, plain_fit().estimates)
     assert "The time is 't'" in fit.findings["data"].summary
     counted = pn.fit(VASICEK, draw().reset_index(drop=True), FREE)
-    assert "rows are counted" in said(counted, "data", "note")
+    said(counted, "data", "note", code=reader.ROWS_COUNTED)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Columns that are a formula of the state."""
+"""A column may measure a formula of the state."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""The bias of a Gaussian likelihood, its correction, and forecasts."""
+"""Simulation shows the bias of a Gaussian likelihood, corrects it, and forecasts."""
 
 import numpy as np
 import pandas as pd
@@ -7,18 +7,29 @@ from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from pages.state import examples
-from tests.fitting.series import FREE, TRUTH, VASICEK, WELL, double_wells, draw, law, said
-from tests.tiers import IS_FULL
+from pnsde_core.fitting.findings import bias
+from tests.fitting.series import (
+    FREE,
+    TRUTH,
+    VASICEK,
+    WELL,
+    double_wells,
+    draw,
+    law,
+    plain_fit,
+    said,
+)
 
 pytestmark = pytest.mark.xdist_group("fitting")
 
-SAMPLES = 12 if IS_FULL else 3
+SAMPLES = [3, pytest.param(12, marks=pytest.mark.exhaustive)]
 
 
 @pytest.mark.statistical
-def test_a_double_well_that_is_seen_seldom_is_biased_and_corrected():
-    fits = [pn.fit(WELL, data, list(WELL.params)) for data in double_wells(SAMPLES, 1)]
-    assert all("in standard errors is -" in said(fit, "bias") for fit in fits)
+@pytest.mark.parametrize("samples", SAMPLES)
+def test_a_double_well_that_is_seen_seldom_is_biased_and_corrected(samples):
+    fits = [pn.fit(WELL, data, list(WELL.params)) for data in double_wells(samples, 1)]
+    assert all("in standard errors is -" in said(fit, "bias", code=bias.BIASED) for fit in fits)
 
     def z(tables):
         estimate, error = np.array(tables).T
@@ -30,14 +41,16 @@ def test_a_double_well_that_is_seen_seldom_is_biased_and_corrected():
     assert_allclose(list(corrected.params.values()), fits[0].corrected()["estimate"])
 
 
-def test_one_that_is_seen_often_is_not():
-    for data in double_wells(SAMPLES, 0.1):
+@pytest.mark.parametrize("samples", SAMPLES)
+def test_one_that_is_seen_often_is_not(samples):
+    for data in double_wells(samples, 0.1):
         assert pn.fit(WELL, data, list(WELL.params)).findings["bias"].verdict == "pass"
 
 
 def test_an_exact_likelihood_needs_no_correction():
-    fit = pn.fit(VASICEK, draw(), FREE)
-    assert "exact" in said(fit, "bias", "pass") and fit.corrected().equals(fit.estimates)
+    fit = plain_fit()
+    said(fit, "bias", "pass", code=bias.LIKELIHOOD_IS_EXACT)
+    assert fit.corrected().equals(fit.estimates)
 
 
 def test_a_forecast_with_known_parameters_is_the_closed_form():
@@ -60,9 +73,10 @@ def test_a_forecast_includes_the_uncertainty_of_the_estimates():
 
 
 @pytest.mark.statistical
-def test_forecasts_cover_what_comes():
+@pytest.mark.parametrize("samples", [40, pytest.param(200, marks=pytest.mark.exhaustive)])
+def test_forecasts_cover_what_comes(samples):
     inside = []
-    for seed in range(200 if IS_FULL else 40):
+    for seed in range(samples):
         data = draw(seed, rows=140, gap=0.25)
         ahead = data.iloc[[100, 109, 119, 129, 139]]
         found = pn.fit(VASICEK, data.iloc[:100], FREE).forecast(ahead.index, seed=seed)

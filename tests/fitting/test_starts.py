@@ -1,4 +1,4 @@
-"""Where a series begins, and several series."""
+"""A series begins at its first row or at the model's start, and several series can be pooled."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import pnsde_core as pn
+from pnsde_core.fitting.findings.start import FIRST_ROW_PAST_SPAN
+from pnsde_core.fitting.inputs.observations import COLUMN_DOES_NOT_SET
 from tests.fitting.series import (
     DOSE,
     FREE,
@@ -33,7 +35,7 @@ def test_a_dose_is_carried_to_the_first_row():
         assert abs(estimate - 20) < 2 * error < (1 if start == "model" else 5) and fit.passed
         assert len(fit.residuals) == 47 - (start == "data")
     late = pn.fit(DOSE.with_span(0, 0.5), data, RATES, observation_noise=0.05)
-    assert "past the model's span" in said(late, "data")
+    said(late, "data", code=FIRST_ROW_PAST_SPAN)
 
 
 def test_from_the_models_start_the_first_row_counts():
@@ -84,4 +86,4 @@ def test_subjects_with_their_own_doses_are_pooled_least_squares():
 
     data.iloc[1, 0] = 7
     varying = pn.fit(DOSE, data, observation_noise=1, start="model")
-    assert "varies within a series" in said(varying, "data")
+    assert "varies within a series" in said(varying, "data", code=COLUMN_DOES_NOT_SET)

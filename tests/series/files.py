@@ -1,17 +1,29 @@
+"""These helpers make files in memory, and read them."""
+
 import io
 
 import openpyxl
 
 import pnsde_core as pn
+from pnsde_core.series import reader
 
 
 def read(content, **options):
-    return pn.read_series(
-        io.BytesIO(content.encode() if isinstance(content, str) else content), **options
-    )
+    return pn.read_series(io.BytesIO(_as_bytes(content)), **options)
+
+
+def notes_on(content, **options):
+    """Return the reader's notes on a file, by their codes."""
+    parsed = reader.parse(_as_bytes(content), reader.Options(**options))
+    return {note.code: note for note in parsed.notes}
+
+
+def _as_bytes(content):
+    return content.encode() if isinstance(content, str) else content
 
 
 def workbook(*sheets):
+    """Return the bytes of an .xlsx file. Each sheet is a list of rows."""
     book = openpyxl.Workbook()
     book.remove(book.active)
     for rows in sheets:

@@ -1,4 +1,4 @@
-"""Where the names are, and tables of other shapes."""
+"""The reader finds the columns' names, and reads tables of other shapes."""
 
 import io
 import re
@@ -9,7 +9,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from tests.series.files import read, workbook
+from pnsde_core.series.layout.files import UNSAVED_FORMULA
+from pnsde_core.series.reader import ROWS_COUNTED
+from tests.series.files import notes_on, read, workbook
 
 ROWS = "2024-01-03,1.5,7\n2024-01-04,2.5,6\n"
 
@@ -87,7 +89,7 @@ def test_a_table_from_r_has_no_name_over_its_row_names(text, times):
 def test_one_column_of_values_is_counted(text):
     table = read(text)
     assert_array_equal(table.reindex([0, 1, 2, 3]).iloc[:, 0], [5, np.nan, 3, 4])
-    assert "rows are counted" in table.attrs["notes"][0]
+    assert table.attrs["notes"][0] == notes_on(text)[ROWS_COUNTED]
 
 
 def test_a_column_for_each_month():
@@ -117,7 +119,7 @@ def test_a_formula_with_no_saved_value_is_named():
     with pytest.raises(ValueError, match=r"B2 has a formula and no saved value.*save it again"):
         read(unsaved)
     partly = workbook([["t", "x"], [0, 1], [1, "=A3*2"], [2, 3]])
-    assert "B3 has a formula" in read(partly).attrs["notes"][-1]
+    assert "B3" in notes_on(partly)[UNSAVED_FORMULA]
 
     with zipfile.ZipFile(saved := io.BytesIO(), "w") as new:
         for name in (old := zipfile.ZipFile(io.BytesIO(unsaved))).namelist():

@@ -1,3 +1,5 @@
+"""The reader gives the same table however a file was saved, or says what is wrong with it."""
+
 import datetime
 import io
 import zipfile
@@ -9,6 +11,7 @@ import pytest
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+from pnsde_core.series.reader import SUSPECT_CODE
 from tests.series.files import read, workbook
 
 DATES = pd.to_datetime(["2024-01-03", "2024-01-04", "2024-02-15"])
@@ -174,9 +177,10 @@ def test_a_fault_is_named(content, message):
 
 def test_a_code_for_missing_is_pointed_out():
     text = "t,x,y\n0,1.5,998\n1,-999,999\n2,2,1003"
-    with pytest.warns(UserWarning, match=r"In 'x', -999 looks like a code.*missing=") as caught:
+    with pytest.warns(UserWarning, match=r"'x'.*-999.*missing=") as caught:
         assert read(text)["x"][1] == -999
-    assert len(caught) == 1
+    assert [each.message.args[0].code for each in caught] == [SUSPECT_CODE]
+    assert caught[0].filename.endswith("files.py")  # It points at the caller.
     assert_array_equal(read(text, missing=-999)["x"], [1.5, np.nan, 2])
 
 

@@ -1,4 +1,4 @@
-"""Which columns are the time, what they say, and several series."""
+"""The reader finds the columns that are the time, reads them, and tells several series apart."""
 
 import datetime as dt
 import io
@@ -174,7 +174,7 @@ def test_durations_beside_the_time_are_values():
 def test_a_time_that_is_open_is_asked_for_and_never_averaged(text, message, options, times):
     with pytest.raises(ValueError, match=message) as caught:
         read(text)
-    assert "mean" not in str(caught.value)
+    assert getattr(caught.value, "option", None) != "repeats"
     assert times_of(read(text, **options)) == expected(times)
 
 
@@ -197,7 +197,7 @@ def test_a_wrong_time_format_is_named(time_format):
 def test_several_series_are_never_averaged(text, by, labels):
     with pytest.raises(ValueError, match=f"2 series.*by='{by}'") as caught:
         read(text)
-    assert "mean" not in str(caught.value)
+    assert caught.value.option == "by"
     table = read(text, by=by)
     assert table.index.names[0] == by and list(table) == ["x"]
     assert [table.loc[label, "x"].tolist() for label in labels] == [[1, 2], [3, 4]]

@@ -1,1 +1,1 @@
-"""Whether a fit can be believed, one question to a function."""
+"""This package judges whether a fit can be believed. One function answers each question."""

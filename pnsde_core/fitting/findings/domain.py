@@ -1,47 +1,51 @@
-"""Why a model gives the data no likelihood."""
+"""This module explains why a model gives the data no likelihood."""
 
 import numpy as np
 
+from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.fitting.filtering import Filter
 from pnsde_core.fitting.inputs.observations import Observations
 from pnsde_core.fitting.inputs.unknowns import Candidate
 from pnsde_core.series.errors import quoted
 
+OUTSIDE_DOMAIN = Code("data-outside-domain")
 
-def outside(trial: Candidate, seen: Observations) -> str | None:
-    """The first row at which the model is undefined, in words.
+
+def outside(candidate: Candidate, data: Observations) -> Caution | None:
+    """Return a caution that names the first row at which the model is undefined, if there is one.
 
     A noisy value may lie outside while the state does not, so its column's median stands in for it.
     """
-    x = np.tile(trial.each[0].x0, (len(seen.t), 1))
-    observed = [i for i in seen.observed if i < x.shape[1] and np.isfinite(seen.y[:, i]).any()]
+    x = np.tile(candidate.by_series[0].x0, (len(data.t), 1))
+    observed = [i for i in data.observed if i < x.shape[1] and np.isfinite(data.y[:, i]).any()]
     if not observed:
         return None
     for i in observed:
-        is_exact = np.isfinite(seen.y[:, i]) & (trial.noise[i] == 0)
-        x[:, i] = np.where(is_exact, seen.y[:, i], np.nanmedian(seen.y[:, i]))
-    found = probe(trial.each[0], x, seen.t)
-    for what, values in (("drift", found.drift), ("noise", found.diffusion)):
+        is_exact = np.isfinite(data.y[:, i]) & (candidate.noise[i] == 0)
+        x[:, i] = np.where(is_exact, data.y[:, i], np.nanmedian(data.y[:, i]))
+    probed = probe(candidate.by_series[0], x, data.t)
+    for what, values in (("drift", probed.drift), ("noise", probed.diffusion)):
         if (rows := np.flatnonzero(~np.isfinite(values.reshape(len(x), -1)).all(axis=1))).size:
-            state = ", ".join(f"{seen.names[i]} = {x[rows[0], i]:g}" for i in observed)
-            return (
+            state = ", ".join(f"{data.names[i]} = {x[rows[0], i]:g}" for i in observed)
+            return OUTSIDE_DOMAIN.caution(
                 f"The data lie outside the model's domain: its {what} is undefined at "
-                f"{len(rows):,} of {len(x):,} rows, first at {seen.when(rows[0])}, where {state}."
+                f"{len(rows):,} of {len(x):,} rows, first at {data.when(rows[0])}, where {state}."
             )
     return None
 
 
-def why_no_likelihood(filter: Filter, trial: Candidate) -> str:
-    seen, rows = filter.seen, filter.run(trial)
+def why_no_likelihood(filter: Filter, candidate: Candidate) -> str:
+    """Return an error message about the first value that the filter gives no density."""
+    data, rows = filter.data, filter.run(candidate)
     with np.errstate(all="ignore"):
-        is_bad = seen.is_counted & ~np.isfinite(rows.v**2 / rows.S)
-    row, i = np.argwhere(is_bad)[0] if is_bad.any() else (0, seen.observed[0])
-    measure = seen.measures[seen.names[i]]
-    where = f"{quoted(measure.column)} at {seen.when(np.flatnonzero(seen.is_predicted)[row])}"
+        is_bad = data.is_counted & ~np.isfinite(rows.v**2 / rows.S)
+    row, i = np.argwhere(is_bad)[0] if is_bad.any() else (0, data.observed[0])
+    measure = data.measures[data.names[i]]
+    where = f"{quoted(measure.column)} at {data.when(np.flatnonzero(data.is_predicted)[row])}"
     if (
         measure.formula
-        and np.isfinite(rows.predicted[row, : len(seen.coordinates)]).all()
+        and np.isfinite(rows.predicted[row, : len(data.coordinates)]).all()
         and not np.isfinite(rows.predicted[row, i])
     ):
         return (

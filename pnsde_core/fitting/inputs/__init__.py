@@ -1,1 +1,1 @@
-"""What a fit is given: the times, what each column measures, and what is free."""
+"""This package prepares a fit's input: the times, what each column measures, and what is free."""

@@ -1,4 +1,4 @@
-"""A table's rows, as one or several series of times on the model's clock."""
+"""This module divides a table's rows into series, and puts their times on the model's clock."""
 
 from collections.abc import Collection, Hashable
 from typing import Any, NamedTuple
@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pnsde_core import validation
-from pnsde_core.series.errors import Ambiguous, quoted
+from pnsde_core.series.errors import MAX_CHOICES, Ambiguous, quoted
 from pnsde_core.series.patterns import names_time
+from pnsde_core.series.reader import about_time
 
 _DAY = 86400.0
 SECONDS_IN = {
@@ -22,39 +23,47 @@ SECONDS_IN = {
 }
 
 
-class Timed(NamedTuple):
-    data: pd.DataFrame  # Indexed by time, or by series and time.
+class TimedTable(NamedTuple):
+    """This is a table whose index holds the time, with an account of where that came from."""
+
+    data: pd.DataFrame  # It is indexed by time, or by series and time.
     source: str  # Where the time was found, as a sentence.
     is_counted: bool  # Whether the rows' numbers stand in for it.
 
 
-def timed(data: pd.DataFrame, measured: Collection[Any]) -> Timed:
-    """An index of row numbers gives way to a column of times."""
+def indexed_by_time(data: pd.DataFrame, measured: Collection[Any]) -> TimedTable:
+    """Return the table with its time as the last level of the index.
+
+    An index of row numbers gives way to a column of times. A `measured` column is never the time.
+    """
     index = data.index
     if index.nlevels > 2:
         raise ValueError(
             f"The index has {index.nlevels} levels. Index the rows by time, or by (series, time)."
         )
     if index.name is None and index.nlevels == 1 and index.dtype.kind in "iu":
-        free = {name: data[name] for name in data if name not in measured}
-        found = [n for n, column in free.items() if column.dtype.kind in "Mm" or names_time(str(n))]
-        if len(found) > 1:
+        others = {name: data[name] for name in data if name not in measured}
+        time_columns = [
+            n for n, column in others.items() if column.dtype.kind in "Mm" or names_time(str(n))
+        ]
+        if len(time_columns) > 1:
+            choices = " or ".join(map(quoted, time_columns[:MAX_CHOICES]))
             raise ValueError(
-                f"The time could be in {' or '.join(map(quoted, found[:6]))}. Choose one, as in "
-                f"data.set_index({found[0]!r})."
+                f"The time could be in {choices}. Choose one, as in "
+                f"data.set_index({time_columns[0]!r})."
             )
-        if found:
-            return timed(data.set_index(found[0]), measured)
+        if time_columns:
+            return indexed_by_time(data.set_index(time_columns[0]), measured)
         if index.equals(pd.RangeIndex(len(index))):
-            return Timed(data, "No column is the time, so the rows are counted from 0.", True)
+            return TimedTable(data, about_time([]), True)
     if index.nlevels == 2 and _is_time(index, 0) and not _is_time(index, 1):
         data = data.swaplevel()
     name = data.index.names[-1]
-    return Timed(data, f"The time is {'the index' if name is None else quoted(name)}.", False)
+    return TimedTable(data, f"The time is {'the index' if name is None else quoted(name)}.", False)
 
 
 def series_in(index: pd.Index) -> list[tuple[Hashable, np.ndarray]]:
-    """The label of each series, and its rows in the order of time."""
+    """Return the label of each series, and its rows in the order of time."""
     codes, labels = np.zeros(len(index), int), [None]
     if index.nlevels == 2:
         codes, levels = pd.factorize(index.get_level_values(0))
@@ -67,6 +76,7 @@ def series_in(index: pd.Index) -> list[tuple[Hashable, np.ndarray]]:
 
 
 def times_of(index: pd.Index) -> pd.Index:
+    """Return the times in an index, as numbers, dates or durations. Refuse any other kind."""
     times = index.get_level_values(-1)
     times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
     if times.dtype.kind not in "iufMm" or times.hasnans:
@@ -79,16 +89,19 @@ def times_of(index: pd.Index) -> pd.Index:
 
 
 class Clock(NamedTuple):
-    """How the data's own times become the model's t."""
+    """A clock converts between the data's own times and the model's t."""
 
     t0: float
-    unit: str | None  # The model's.
-    own_unit: str | None  # That of times which are numbers, if the reader knew it.
+    unit: str | None  # The unit of the model's time.
+    data_unit: str | None  # The unit of times that are numbers, if the reader knew it.
 
     def t(self, times: pd.Index, first: Any) -> np.ndarray:
-        """A series' `first` date is at t0."""
+        """Convert the data's times to the model's t. The series' `first` date is put at t0."""
         if times.dtype.kind in "iuf":
-            return validation.finite_array("The time", times.to_numpy(float)) / self._stretch
+            return (
+                validation.finite_array("The time", times.to_numpy(float))
+                / self._data_units_per_unit
+            )
         if self.unit is None:
             raise Ambiguous(
                 "The times are dates, and the model's rates need a unit of time.",
@@ -99,17 +112,19 @@ class Clock(NamedTuple):
         return self.t0 + elapsed.total_seconds().to_numpy() / SECONDS_IN[self.unit]
 
     def times(self, t: np.ndarray, first: Any) -> pd.Index:
-        """The inverse of `t`."""
+        """Convert the model's t to the data's times. This is the inverse of `t`."""
         if not isinstance(first, pd.Timestamp | pd.Timedelta):
-            return pd.Index(t * self._stretch)
+            return pd.Index(t * self._data_units_per_unit)
         seconds = (t - self.t0) * SECONDS_IN[self.unit or "second"]
         elapsed = pd.TimedeltaIndex((1e6 * seconds).round().astype("timedelta64[us]"))
         return first.as_unit("us") + elapsed if isinstance(first, pd.Timestamp) else elapsed
 
     @property
-    def _stretch(self) -> float:
+    def _data_units_per_unit(self) -> float:
         return (
-            SECONDS_IN[self.unit] / SECONDS_IN[self.own_unit] if self.unit and self.own_unit else 1
+            SECONDS_IN[self.unit] / SECONDS_IN[self.data_unit]
+            if self.unit and self.data_unit
+            else 1
         )
 
 

@@ -1,1 +1,1 @@
-"""Paths of a fitted model, and what follows from them."""
+"""This package simulates a fitted model, to measure its bias, forecast, and draw sample paths."""

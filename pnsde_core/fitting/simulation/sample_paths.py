@@ -1,5 +1,6 @@
-"""Paths of a fitted model to set beside its data."""
+"""This module simulates a few paths of a fitted model, to be drawn beside its data."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,23 +11,28 @@ from pnsde_core.fitting.simulation.paths import with_formulas
 from pnsde_core.solvers.solver import equal_step_run, reference_for
 from pnsde_core.thinning import extremes
 
+# These are empirical. They trade the time and the size of a figure against its detail.
 _PATHS, _POINTS = 4, 1024
-_FINEST = 256  # Steps for each point that is drawn.
+_MIN_STEPS_PER_POINT, _MAX_STEPS_PER_POINT = 8, 256
+_REFINEMENT = 8  # The paths take this many steps for each of the fit's substeps.
 
 
 class SamplePaths(NamedTuple):
+    """These are simulated outputs, thinned for drawing, with cautions about any lost paths."""
+
     t: Float[np.ndarray, " points"]
     x: Float[np.ndarray, "paths points outputs"]
-    cautions: list[str]
+    cautions: Sequence[str]
 
 
 def sample_paths(estimate: Estimate, k: int = 0) -> SamplePaths:
-    """Over the span of series k, with no observation noise."""
-    model, t = estimate.as_seen(k), estimate.seen.t[estimate.seen.series[k].rows]
-    each = int(np.clip(8 * len(t) * estimate.substeps // _POINTS, 8, _FINEST))
-    march = equal_step_run(model, reference_for(model), each * _POINTS)
-    record = march.run(_PATHS)
-    x = with_formulas(model, estimate.seen.formulas, record.states["x"], march.t)
+    """Simulate the fitted model over the span of series k, with no observation noise."""
+    model, t = estimate.model_for_series(k), estimate.data.t[estimate.data.series[k].rows]
+    wanted = _REFINEMENT * len(t) * estimate.substeps // _POINTS
+    per_point = int(np.clip(wanted, _MIN_STEPS_PER_POINT, _MAX_STEPS_PER_POINT))
+    run = equal_step_run(model, reference_for(model), per_point * _POINTS)
+    record = run.run(_PATHS)
+    x = with_formulas(model, estimate.data.formulas, record.states["x"], run.t)
     # The paths share their times, so each brings its own allowance of points.
-    kept = extremes(march.t, np.hstack(list(x)), _PATHS * _POINTS)
-    return SamplePaths(march.t[kept], x[:, kept], record.losses.cautions("the simulation"))
+    kept = extremes(run.t, np.hstack(list(x)), _PATHS * _POINTS)
+    return SamplePaths(run.t[kept], x[:, kept], record.losses.cautions("the simulation"))

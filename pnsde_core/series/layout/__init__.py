@@ -1,1 +1,1 @@
-"""From a file's bytes to named columns of text."""
+"""This package turns a file's bytes into named columns of text."""

@@ -1,4 +1,4 @@
-"""Find the table in a grid: its rows of data, its columns of values and their names."""
+"""This module finds the table in a grid: its rows of data, its columns and their names."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -6,63 +6,84 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pnsde_core.cautions import Code
 from pnsde_core.series import patterns
 from pnsde_core.series.errors import quoted
 from pnsde_core.series.layout.cells import Cells, require_size
 from pnsde_core.series.layout.header import aligned, header_of
 
+SHEET_CHOSEN = Code("sheet-chosen")
+FOOTER_LEFT_OUT = Code("footer-left-out")
+
 
 class NoTable(ValueError):
-    pass
+    """This error says that a grid holds no table, so the next sheet may be tried."""
 
 
 class Table(NamedTuple):
-    """Text by line number, with "" for a missing value."""
+    """A table is the rows of data as text, indexed by line number, with "" for a missing value.
 
-    written: pd.DataFrame  # Every column, as the file has it.
-    values: pd.DataFrame  # The columns that hold numbers, dates or times, in lower case.
-    is_word: pd.DataFrame  # Their cells that hold none of those.
-    header: int  # Its line, or 0.
+    Attributes:
+        written: Every column, as the file has it.
+        values: The columns that hold numbers, dates or times, in lower case.
+        is_word: Which cells of `values` hold none of those.
+        header: The header's line, or 0 if there is none.
+        cells: The grid in which the table was found.
+        notes: What was left out or assumed.
+    """
+
+    written: pd.DataFrame
+    values: pd.DataFrame
+    is_word: pd.DataFrame
+    header: int
     cells: Cells
     notes: list[str]
 
 
 def table_in(cells: Cells, header_line: int | None, missing: Collection[str]) -> Table:
+    """Find the table between a grid's preamble and its footer. `missing` lists words for a gap."""
     grid = cells.grid
     text = grid.apply(lambda column: column.str.lower())
     text = text.mask(text.isin(patterns.MISSING | {word.lower() for word in missing}), "")
     is_value = text.apply(lambda column: column.str.fullmatch(patterns.VALUE)).astype(bool)
-    is_names = text.isin(patterns.MONTHS).sum(axis=1) > 2
+    # A line with several months is a header, though a month's name is otherwise a value.
+    names_months = text.isin(patterns.MONTHS).sum(axis=1) > 2
     if header_line and grid.index[-1] <= header_line:
         raise NoTable(f"No row comes after line {header_line}. Give the header's line, from 1.")
-    is_value[is_names | (grid.index == header_line)] = False
+    is_value[names_months | (grid.index == header_line)] = False
     is_word = (text != "") & ~is_value
-    rich = _rich_rows(is_value)
-    valued = grid.columns[is_value[rich].sum() > is_word[rich].sum()]
-    if valued.empty:
+    is_full = _full_rows(is_value)
+    value_columns = grid.columns[is_value[is_full].sum() > is_word[is_full].sum()]
+    if value_columns.empty:
         raise NoTable(
             "No column holds numbers. Give a column of times and a column of values, separated by "
             "commas, semicolons, tabs or spaces."
         )
-    faults = is_word[valued].sum(axis=1).where(rich)
-    first = _first_row(text[valued], is_value[valued], int(faults.argmin()))
+    faults = is_word[value_columns].sum(axis=1).where(is_full)
+    first = _first_row(text[value_columns], is_value[value_columns], int(faults.argmin()))
     first = max(first, int(grid.index.searchsorted(header_line or 0, side="right")))
-    is_data = is_value[valued[0]] | (rich & ~is_word[valued[0]])
-    if len(valued) == 1:
-        is_data |= text[valued[0]].eq("") & grid[valued[0]].ne("")
+    is_data = is_value[value_columns[0]] | (is_full & ~is_word[value_columns[0]])
+    if len(value_columns) == 1:
+        is_data |= text[value_columns[0]].eq("") & grid[value_columns[0]].ne("")
     last = int(np.flatnonzero(is_data)[-1])
-    header = header_of(cells, first, valued, header_line)
+    header = header_of(cells, first, value_columns, header_line)
     body = grid.index[first : last + 1]
+    # Files that were joined repeat their header.
     body = body[~(grid.loc[body] == header.names).all(axis=1)] if header.line else body
     require_size(len(body), 0, spare=0)
     names = _names(aligned(header, grid.loc[body], cells))
 
-    notes = [f"Read from the sheet {quoted(cells.sheet)}."] * bool(cells.sheet) + header.notes
+    notes = list(header.notes)
+    if cells.sheet:
+        notes.insert(0, SHEET_CHOSEN.caution(f"Read from the sheet {quoted(cells.sheet)}."))
     if len(footer := grid.iloc[last + 1 :]):
         start = quoted(" ".join(footer.iloc[0]).strip())
-        notes.append(f"From line {footer.index[0]} on, {start}, there is no time: left out.")
-    kept = [k for k in valued if k in names]
-    if len(valued) > 1:  # Otherwise the rows may be counted, and one with no value counts too.
+        note = f"From line {footer.index[0]} on, {start}, there is no time: left out."
+        notes.append(FOOTER_LEFT_OUT.caution(note))
+    kept = [k for k in value_columns if k in names]
+    if (
+        len(value_columns) > 1
+    ):  # Otherwise the rows may be counted, and one with no value counts too.
         body = body[(text.loc[body, kept] != "").any(axis=1)]
     shown = [k for k in names if k in kept or header.names[k] or text.loc[body, k].any()]
     parts = (
@@ -74,17 +95,25 @@ def table_in(cells: Cells, header_line: int | None, missing: Collection[str]) ->
     return Table(written, values, words, header.line, cells, notes)
 
 
-def _rich_rows(is_value: pd.DataFrame) -> pd.Series:
-    """Those with two values, so that a long preamble has no say. Or with one, if the data have."""
+def _full_rows(is_value: pd.DataFrame) -> pd.Series:
+    """Return which rows have enough values to count as data.
+
+    That is two, so that a long preamble has no say. It is one if the data have a single column,
+    which shows in more values after the last row with two than there are such rows.
+    """
     counts = is_value.sum(axis=1)
-    since_two = counts[(counts >= 2).iloc[::-1].cumsum().iloc[::-1] == 0]
-    return counts >= (
-        1 if since_two.sum() > max(1, (counts >= 2).sum()) else min(2, counts.max()) or 1
-    )
+    has_two = counts >= 2
+    trailing = counts[has_two.iloc[::-1].cumsum().iloc[::-1] == 0]
+    if has_two.any() and trailing.sum() <= has_two.sum():
+        return has_two
+    return counts >= 1
 
 
 def _first_row(text: pd.DataFrame, is_value: pd.DataFrame, clean: int) -> int:
-    """Rows with a gap or a fault may come before the first clean one, and are no header."""
+    """Return the position of the first row of data, given that of the first `clean` row.
+
+    Rows with a gap or a fault may come before the clean one, and are no header.
+    """
     is_data = (is_value.any(axis=1) | (text == "").all(axis=1)).to_numpy()[:clean]
     first = int(np.flatnonzero(~is_data).max(initial=-1)) + 1
     if first and (text.iloc[first - 1, 1:] != "").all():
@@ -95,6 +124,7 @@ def _first_row(text: pd.DataFrame, is_value: pd.DataFrame, clean: int) -> int:
 
 
 def _names(header: pd.Series) -> dict[int, str]:
+    """Return a distinct name for each column. One with no name is called by its position."""
     names: dict[int, str] = {}
     for position, (k, given) in enumerate(header.items(), 1):
         name = given or f"column {position}"

@@ -1,1 +1,1 @@
-"""From columns of text to the time of each row."""
+"""This package finds the columns that hold the time, and reads the time of each row from them."""

@@ -1,10 +1,14 @@
-"""Times of day, and elapsed times."""
+"""This module reads times of day and elapsed times."""
 
 import numpy as np
 import pandas as pd
 
+from pnsde_core.cautions import Code
 from pnsde_core.series import patterns
 from pnsde_core.series.errors import Ambiguous, quoted, require
+
+ZONE_AS_WRITTEN = Code("zone-as-written")
+CONVERTED_TO_UTC = Code("converted-to-utc")
 
 _READINGS = {"%H:%M": "Hours and minutes", "%M:%S": "Minutes and seconds"}
 _ZONES = {  # By hours east of UTC.
@@ -24,10 +28,11 @@ _ZONES = {  # By hours east of UTC.
     -8: "pst",
 }
 _HOURS_EAST = {name: hours for hours, names in _ZONES.items() for name in names.split()}
-_SHARED = {"cst", "bst", "pst", "mst"}  # Alone, each could be on either of two continents.
+_AMBIGUOUS_ZONES = {"cst", "bst", "pst", "mst"}  # Alone, each could be on either of two continents.
 
 
 def seconds_in(cells: pd.Series, notes: list[str]) -> np.ndarray:
+    """Return times of day or elapsed times in seconds. Ask whether 12:34 has hours, if unclear."""
     if not patterns.always(cells, patterns.ELAPSED) and patterns.mostly(cells, patterns.CLOCK):
         parts = cells.str.extract(f"^{patterns.CLOCK}$")
         require(parts["hour"].notna().to_numpy(), cells, "time of day")
@@ -43,10 +48,17 @@ def seconds_in(cells: pd.Series, notes: list[str]) -> np.ndarray:
     if cells[is_short].str.contains("[.,][0-9]").any():
         return in_minutes
     if is_short.all():
-        again = "The times do not run one way. Add a column with the date, if they lack one. "
+        reason = (
+            f"Line {cells.index[-1]} has {quoted(cells.iloc[-1])}, which could be hours and "
+            "minutes, or minutes and seconds."
+        )
+        if not runs_one_way(in_hours):
+            reason = (
+                "The times do not run one way. Add a column with the date, if they lack one. "
+                + reason
+            )
         raise Ambiguous(
-            again * (not runs_one_way(in_hours)) + f"Line {cells.index[-1]} has "
-            f"{quoted(cells.iloc[-1])}, which could be hours and minutes, or minutes and seconds.",
+            reason,
             "time_format",
             _READINGS,
         )
@@ -55,29 +67,33 @@ def seconds_in(cells: pd.Series, notes: list[str]) -> np.ndarray:
 
 
 def since_midnight(parts: pd.DataFrame, cells: pd.Series, notes: list[str]) -> np.ndarray:
-    """In UTC, where an offset or a known zone is given."""
+    """Return the time since midnight, from the groups that `patterns.CLOCK` extracted.
+
+    It is in UTC where an offset or a known zone is given.
+    """
     hour, minute, second = (field(parts[name]) for name in ("hour", "minute", "second"))
     require((hour <= 24) & (minute < 60) & (second < 61), cells, "time of day")
     half = parts["half"].fillna("").to_numpy(object)
-    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
+    hour = np.where(half == "", hour, hour % 12 + np.where(half == "p", 12, 0))
     hours_east, minutes_east = np.zeros((2, len(cells)))
     if _is_given(parts["offset"]).any():
         offset = parts["offset"].fillna("").astype(str).str.replace(":", "")
         digits = field(offset)
         hours_east = np.where(offset.str.len() > 3, np.trunc(digits / 100), digits)
         minutes_east = np.where(offset.str.len() > 3, digits - 100 * hours_east, 0)
-    hour = hour - hours_east - _zones(parts["zone"].fillna(""), cells, notes)
+    hour = hour - hours_east - _hours_east_of(parts["zone"].fillna(""), cells, notes)
     seconds = 3600 * hour + 60 * (minute - minutes_east) + second
     return np.round(1e6 * seconds).astype("timedelta64[us]")
 
 
 def runs_one_way(times: np.ndarray) -> bool:
+    """Return whether the times never fall, or never rise."""
     earlier, later = times[:-1], times[1:]
     return bool((earlier <= later).all() or (earlier >= later).all())
 
 
 def field(text: pd.Series) -> np.ndarray:
-    """0 where it is left out."""
+    """Return one field of a time as floats, with 0 where it is left out."""
     text = text.fillna("").astype(str).str.replace(",", ".")
     return text.mask(text == "", "0").to_numpy(object).astype(float)
 
@@ -86,13 +102,17 @@ def _is_given(text: pd.Series) -> np.ndarray:
     return (text.fillna("") != "").to_numpy()
 
 
-def _zones(names: pd.Series, cells: pd.Series, notes: list[str]) -> np.ndarray | float:
-    found = set(names.unique())
-    if len(found) == 1 and (name := found.pop()) not in _HOURS_EAST.keys() - _SHARED:
-        notes.extend([f"The times are in {name.upper()}, as written."] * bool(name))
+def _hours_east_of(names: pd.Series, cells: pd.Series, notes: list[str]) -> np.ndarray | float:
+    """Return the offset of each named zone. A lone zone that is not surely known counts as 0."""
+    zones = set(names.unique())
+    if len(zones) == 1 and (name := zones.pop()) not in _HOURS_EAST.keys() - _AMBIGUOUS_ZONES:
+        if name:
+            notes.append(ZONE_AS_WRITTEN.caution(f"The times are in {name.upper()}, as written."))
         return 0.0
     hours = names.map({"": 0} | _HOURS_EAST).to_numpy(float)
     require(np.isfinite(hours), cells, "time in a known zone, as the others are in another")
     if hours.any():
-        notes.append("The times name their zone, and are converted to UTC.")
+        notes.append(
+            CONVERTED_TO_UTC.caution("The times name their zone, and are converted to UTC.")
+        )
     return hours

@@ -1,4 +1,4 @@
-"""Dates, in the usual spellings."""
+"""This module reads dates in their usual spellings, and settles the order of day and month."""
 
 import datetime
 import re
@@ -6,16 +6,22 @@ import re
 import numpy as np
 import pandas as pd
 
+from pnsde_core.cautions import Code
 from pnsde_core.series import patterns
 from pnsde_core.series.errors import Ambiguous, quoted, require
 from pnsde_core.series.times.clocks import since_midnight
 
 ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
 
-_FORESIGHT = 10  # Years by which dates with two-digit years may lie ahead.
+TWO_DIGIT_YEARS = Code("two-digit-years")
+
+# A two-digit year may lie this many years ahead. The number is empirical, and trades reading a
+# projection as a century old against reading an old record as a future one.
+_MAX_YEARS_AHEAD = 10
 
 
 def dates_in(cells: pd.Series, order: str | None, notes: list[str]) -> np.ndarray:
+    """Return the dates, with their times of day. With no `order`, each one is tried."""
     parts = cells.str.extract(f"^{patterns.MOMENT}$")
     require(parts["date"].notna().to_numpy(), cells, "date")
     rows, spellings = pd.factorize(parts["date"])
@@ -24,19 +30,21 @@ def dates_in(cells: pd.Series, order: str | None, notes: list[str]) -> np.ndarra
     orders = [order or "ymd"] if order or all(one[0] for one in fields) else ORDERS
     for each in orders:
         year, month, day = np.array([_in_order(one, each) for one in fields]).T
-        days, exists[each] = _days(_in_full(year), month, day)
+        days, exists[each] = _days(_full_years(year), month, day)
         if exists[each].all():
             readings[each] = days
     if not readings:
         require(max(exists.values(), key=np.sum)[rows], cells, "date that fits the others")
-    days = _settled(readings, rows, cells)
+    days = _only_reading(readings, rows, cells)
     if any(max(len(field) for field in one[1:]) < 3 for one in fields):
         years = days.astype("datetime64[Y]")
-        notes.append(f"Years have two digits, and are read as {years.min()} to {years.max()}.")
+        note = f"Years have two digits, and are read as {years.min()} to {years.max()}."
+        notes.append(TWO_DIGIT_YEARS.caution(note))
     return days[rows].astype("datetime64[us]") + since_midnight(parts, cells, notes)
 
 
 def can_be_dates(cells: pd.Series) -> bool:
+    """Return whether the cells are dates in at least one order."""
     try:
         dates_in(cells[cells != ""], None, [])
     except ValueError as error:
@@ -45,7 +53,7 @@ def can_be_dates(cells: pd.Series) -> bool:
 
 
 def _fields(spelling: str) -> tuple[str, str, str, str]:
-    """The order, if the spelling shows it, and three numbers."""
+    """Return a date's order, or "" if its spelling does not show it, and its three numbers."""
     numbers = re.findall("[0-9]+", spelling)
     if quarter := re.search("q([1-4])", spelling):
         year = re.findall("[0-9]{4}", spelling.replace(quarter[0], " "))[0]
@@ -57,32 +65,37 @@ def _fields(spelling: str) -> tuple[str, str, str, str]:
     if len(numbers) == 2:
         month, year = sorted(numbers, key=len)
         return "ymd", year, month, "1"
-    return "ymd" * (len(numbers[0]) > 2), numbers[0], numbers[1], numbers[2]
+    order = "ymd" if len(numbers[0]) > 2 else ""
+    return order, numbers[0], numbers[1], numbers[2]
 
 
 def _in_order(fields: tuple[str, str, str, str], order: str) -> tuple[int, int, int]:
+    """Return the year, the month and the day, using `order` if the fields have none."""
     named = dict(zip(fields[0] or order, map(int, fields[1:]), strict=True))
     return named["y"], named["m"], named["d"]
 
 
-def _in_full(year: np.ndarray) -> np.ndarray:
-    """Two-digit years, as the latest run of years that has no needless gap."""
+def _full_years(year: np.ndarray) -> np.ndarray:
+    """Expand two-digit years to the latest run of years that has no needless gap."""
     short = np.unique(year[year < 100])
     if not short.size:
         return year
     last = short[np.diff(short, append=short[0] + 100).argmax()]
-    latest = datetime.date.today().year + _FORESIGHT
+    latest = datetime.date.today().year + _MAX_YEARS_AHEAD
     return np.where(year < 100, latest - (latest - last) % 100 - (last - year) % 100, year)
 
 
 def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The dates, and whether each exists."""
+    """Return the dates, and whether each exists."""
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1)
     return days, (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
 
 
-def _settled(readings: dict[str, np.ndarray], rows: np.ndarray, cells: pd.Series) -> np.ndarray:
+def _only_reading(
+    readings: dict[str, np.ndarray], rows: np.ndarray, cells: pd.Series
+) -> np.ndarray:
+    """Return the dates on which all possible orders agree, or ask for the order."""
     # The year seldom comes first in two digits, so that counts only if it makes a shorter series.
     others = [days for order, days in readings.items() if order != "ymd"]
     if others and "ymd" in readings and np.ptp(readings["ymd"]) >= min(map(np.ptp, others)):

@@ -1,15 +1,19 @@
-"""A time that is split over several columns, or a table with a column for each month."""
+"""This module joins a time that is split over several columns, or over a column for each month."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
+from pnsde_core.cautions import Code
 from pnsde_core.series import patterns
+from pnsde_core.series.errors import MAX_LISTED
 from pnsde_core.series.layout.table import Table
 from pnsde_core.series.times.clocks import field
 
-MONTH, VALUE = "month", "value"
+MONTHS_STACKED = Code("months-stacked")
+
+MONTH, VALUE = "month", "value"  # The columns that replace the twelve.
 
 _DATE_PARTS = {
     "year": "year|yr|yyyy|yy|jahr|année|annee|año|anno",
@@ -34,65 +38,67 @@ _YEAR = "[12][0-9]{3}"
 
 
 def date_parts(table: pd.DataFrame) -> tuple[list[str], pd.Series, str] | None:
-    """The columns that hold a date together, its spelling, and whether that is a date or a week."""
-    found = _named(table, _DATE_PARTS)
-    if not ("year" in found and found.keys() - {"year", "day"}):
-        found = _unnamed(table)
+    """Return the columns that hold a date together, its text, and its kind: "date" or "week"."""
+    by_part = _by_name(table, _DATE_PARTS)
+    if not ("year" in by_part and by_part.keys() - {"year", "day"}):
+        by_part = _by_position(table)
 
     def cells(part: str, default: str = "") -> pd.Series:
-        return _whole(table[found[part]]) if part in found else pd.Series(default, table.index)
+        return _whole(table[by_part[part]]) if part in by_part else pd.Series(default, table.index)
 
     def columns(*parts: str) -> list[str]:
-        return [found[part] for part in ("year", *parts) if part in found]
+        return [by_part[part] for part in ("year", *parts) if part in by_part]
 
     year = cells("year")
-    if "month" in found and ("day" in found or not found.keys() & {"day of the year", "week"}):
+    if "month" in by_part and (
+        "day" in by_part or not by_part.keys() & {"day of the year", "week"}
+    ):
         return (
             columns("month", "day"),
             year + "-" + cells("month") + "-" + cells("day", "1"),
             "date",
         )
-    if "day of the year" in found:
+    if "day of the year" in by_part:
         written = year + " day " + cells("day of the year")
         days = pd.to_datetime(written, format="%Y day %j", errors="coerce")
         if days.notna().mean() > 0.5:
             return columns("day of the year"), days.dt.strftime("%Y-%m-%d").fillna(written), "date"
-    if "week" in found and patterns.always(cells("week"), "[0-4]?[0-9]|5[0-3]"):
+    if "week" in by_part and patterns.always(cells("week"), "[0-4]?[0-9]|5[0-3]"):
         return columns("week"), year + "-w" + cells("week"), "week"
-    if "quarter" in found:
+    if "quarter" in by_part:
         return columns("quarter"), year + "-q" + cells("quarter").str.removeprefix("q"), "date"
     return None
 
 
 def clock_parts(table: pd.DataFrame) -> tuple[list[str], pd.Series] | None:
-    """The columns for the hour and what follows it, and the time of day that they spell."""
-    found = _in_range(table, _named(table, _CLOCK_PARTS), list(_CLOCK_PARTS))
-    if not found or (found["hour"].lower() == "h" and len(found) == 1):
+    """Return the columns for the hour and its smaller units, and the time of day as text."""
+    by_part = _in_range(table, _by_name(table, _CLOCK_PARTS), list(_CLOCK_PARTS))
+    if not by_part or (by_part["hour"].lower() == "h" and len(by_part) == 1):
         return None
     hour, minute, second = (
-        _whole(table[found[part]]) if part in found else pd.Series("0", table.index)
+        _whole(table[by_part[part]]) if part in by_part else pd.Series("0", table.index)
         for part in _CLOCK_PARTS
     )
     seconds = second.str.replace(",", ".").map(lambda s: f"{float(s):09.6f}" if s else s)
-    return list(found.values()), hour + ":" + minute.str.zfill(2) + ":" + seconds
+    return list(by_part.values()), hour + ":" + minute.str.zfill(2) + ":" + seconds
 
 
 def elapsed_parts(table: pd.DataFrame) -> tuple[list[str], pd.Series] | None:
-    """Columns such as `day, hour` or `min, sec`, and the seconds that they add up to."""
-    found = _named(table, {"day": "days?"} | _CLOCK_PARTS)
-    if len(found) < 2:
+    """Return columns such as `day, hour` or `min, sec`, and the seconds that they add up to."""
+    by_part = _by_name(table, {"day": "days?"} | _CLOCK_PARTS)
+    if len(by_part) < 2:
         return None
-    largest, *_ = found
-    smaller = _in_range(table, found, list(_SECONDS)[list(_SECONDS).index(largest) + 1 :])
-    if not (smaller and patterns.always(_whole(table[found[largest]]), "[0-9]+")):
+    largest, *_ = by_part
+    smaller = _in_range(table, by_part, list(_SECONDS)[list(_SECONDS).index(largest) + 1 :])
+    if not (smaller and patterns.always(_whole(table[by_part[largest]]), "[0-9]+")):
         return None
-    used = {largest: found[largest]} | smaller
+    used = {largest: by_part[largest]} | smaller
     seconds = sum(_SECONDS[part] * field(table[name]) for part, name in used.items())
     return list(used.values()), pd.Series(np.char.mod("%.6f", seconds), table.index, dtype=str)
 
 
 def months_as_rows(table: Table) -> Table | None:
-    """A table of years with a column for each month, as one with a row for each month."""
+    """Turn a table with a column for each month into one with a row for each, or return None."""
     months = {n[:3].lower(): n for n in table.written if re.fullmatch(patterns.MONTH, n.lower())}
     years = [name for name, cells in table.values.items() if patterns.always(_whole(cells), _YEAR)]
     years = [name for name in years if name not in months.values()]
@@ -110,26 +116,35 @@ def months_as_rows(table: Table) -> Table | None:
     written = stacked(table.written)
     values = written[["year", MONTH, VALUE]].apply(lambda column: column.str.lower())
     is_word = values.ne("") & ~values.apply(lambda c: c.str.fullmatch(patterns.VALUE))
-    left = f" Left out: {', '.join(map(repr, [n for n in others if n not in labels][:10]))}."
-    note = f"The twelve columns of months are read as one, {VALUE!r}.{left * (others != labels)}"
+    note = f"The twelve columns of months are read as one, {VALUE!r}."
+    if left_out := [name for name in others if name not in labels]:
+        note += f" Left out: {', '.join(map(repr, left_out[:MAX_LISTED]))}."
     return table._replace(
-        written=written, values=values, is_word=is_word, notes=[*table.notes, note]
+        written=written,
+        values=values,
+        is_word=is_word,
+        notes=[*table.notes, MONTHS_STACKED.caution(note)],
     )
 
 
-def _named(table: pd.DataFrame, spellings: dict[str, str]) -> dict[str, str]:
-    found: dict[str, str] = {}
+def _by_name(table: pd.DataFrame, spellings: dict[str, str]) -> dict[str, str]:
+    """Return the column for each part whose name has one of its spellings."""
+    by_part: dict[str, str] = {}
     for part, pattern in spellings.items():
-        names = [n for n in table if re.fullmatch(pattern, n, re.I) and n not in found.values()]
-        found |= {part: names[0]} if names else {}
-    return found
+        names = [n for n in table if re.fullmatch(pattern, n, re.I) and n not in by_part.values()]
+        if names:
+            by_part[part] = names[0]
+    return by_part
 
 
-def _in_range(table: pd.DataFrame, found: dict[str, str], parts: list[str]) -> dict[str, str]:
-    """The first of these parts that are there, up to one that is not. `min` may be a minimum."""
+def _in_range(table: pd.DataFrame, by_part: dict[str, str], parts: list[str]) -> dict[str, str]:
+    """Return the columns of these parts, up to the first that is missing or out of its range.
+
+    A column `min` beside a column `max` is a minimum, and no minute.
+    """
     kept = {}
     for part in parts:
-        name = found.get(part, "")
+        name = by_part.get(part, "")
         is_minimum = name.lower() == "min" and "max" in map(str.lower, table)
         if not name or is_minimum or not patterns.always(_whole(table[name]), _RANGES[part]):
             break
@@ -137,7 +152,8 @@ def _in_range(table: pd.DataFrame, found: dict[str, str], parts: list[str]) -> d
     return kept
 
 
-def _unnamed(table: pd.DataFrame) -> dict[str, str]:
+def _by_position(table: pd.DataFrame) -> dict[str, str]:
+    """Return the first columns as year, month and perhaps day, if their values look like that."""
     if len(table.columns) < 3:
         return {}
     year, month, *rest = table
@@ -151,4 +167,5 @@ def _unnamed(table: pd.DataFrame) -> dict[str, str]:
 
 
 def _whole(cells: pd.Series) -> pd.Series:
+    """Return the cells without a fraction that is zero, as in 2024.0."""
     return cells.str.replace(r"[.,]0+$", "", regex=True)

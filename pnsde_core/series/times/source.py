@@ -1,4 +1,4 @@
-"""The columns that could give the time, and what each says."""
+"""This module lists the columns that could give the time, and reads the times from one of them."""
 
 import re
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pnsde_core.cautions import Code
 from pnsde_core.series import numbers, patterns
 from pnsde_core.series.errors import quoted, require
 from pnsde_core.series.layout.table import Table
@@ -13,17 +14,25 @@ from pnsde_core.series.times import clocks, dates, formats, parts, periods
 
 ROW_NUMBER = "row number"
 
+SEASON_AS_YEAR = Code("season-as-year")
+SERIAL_DATES = Code("serial-dates")
+IN_SECONDS = Code("times-in-seconds")
+
+# A serial date is a spreadsheet's count of days, such as 45294.
+_MAX_SERIAL = 1e6  # A larger count is thousands of years away.
 _SERIAL = "[1-6][0-9]{4}([.,][0-9]+)?|[1-6][.][0-9]+e.04"
+# A compact date has no separators, as in 202401.
 _COMPACT = "(1[89]|2[01])[0-9]{2}(0[1-9]|1[0-2])"
+# Programs put one of these dummy dates before a time of day.
 _NO_DATE = "^(0 days?,? |(1899-12-3[01]|1900-01-01|1970-01-01)[ t])"
 
 
 class Source(NamedTuple):
-    """The time, still as text."""
+    """A source is one or several columns that could be the time, joined and still as text."""
 
     columns: list[str]
     cells: pd.Series
-    kind: str  # See `times_in`.
+    kind: str  # It says how `times_in` reads the cells.
     time_format: str = ""
 
     @property
@@ -36,6 +45,8 @@ class Source(NamedTuple):
 
 
 class Times(NamedTuple):
+    """These are the rows' times as numbers or dates, with their source and notes on reading it."""
+
     source: Source
     at: np.ndarray
     notes: list[str]
@@ -46,23 +57,26 @@ class Times(NamedTuple):
 
 
 def sources_in(table: pd.DataFrame) -> list[Source]:
-    """Those of several columns first, and then one for each column that they leave."""
-    alone = {name: _of_column(table, name) for name in table}
-    found, rest = [], table.drop(columns=[n for n, each in alone.items() if each.is_calendar])
+    """Return a table's sources: dates and times in several columns, then each remaining column."""
+    by_column = {name: _of_column(table, name) for name in table}
+    sources, rest = [], table.drop(columns=[n for n, each in by_column.items() if each.is_calendar])
     if split := parts.date_parts(table):
         columns, cells, kind = split
-        found.append(Source(columns, cells, "split date" if kind == "date" else kind))
+        sources.append(Source(columns, cells, "split date" if kind == "date" else kind))
         rest = rest.drop(columns=columns, errors="ignore")
-    found += [each for each in alone.values() if each.is_calendar and not _is_in(each, found)]
-    if not found and (elapsed := parts.elapsed_parts(table)):
-        found.append(Source(*elapsed, "seconds"))
-    of_day = [each[:2] for each in alone.values() if each.kind == "clock"]
-    if clock := next(iter(of_day), None) or (found and parts.clock_parts(rest)):
-        found = [_with_clock(each, *clock) for each in found]
-    return found + [each for each in alone.values() if not _is_in(each, found)]
+    sources += [
+        each for each in by_column.values() if each.is_calendar and not _is_in(each, sources)
+    ]
+    if not sources and (elapsed := parts.elapsed_parts(table)):
+        sources.append(Source(*elapsed, "seconds"))
+    of_day = [each[:2] for each in by_column.values() if each.kind == "clock"]
+    if clock := next(iter(of_day), None) or (sources and parts.clock_parts(rest)):
+        sources = [_with_clock(each, *clock) for each in sources]
+    return sources + [each for each in by_column.values() if not _is_in(each, sources)]
 
 
 def formatted(table: Table, columns: list[str], time_format: str) -> Source:
+    """Return the source that reads these columns, joined by spaces, in the user's format."""
     cells = table.written[columns[0]]
     for name in columns[1:]:
         cells = cells + " " + table.written[name].to_numpy()
@@ -70,6 +84,7 @@ def formatted(table: Table, columns: list[str], time_format: str) -> Source:
 
 
 def times_in(source: Source, table: Table, order: str | None, decimal: str | None) -> Times:
+    """Read a source's times. `order` and `decimal` are the user's choices, if there are any."""
     cells, notes = source.cells, list[str]()
     if (lacking := (table.written[source.columns] == "").any(axis=1)).any():
         raise ValueError(
@@ -83,10 +98,12 @@ def times_in(source: Source, table: Table, order: str | None, decimal: str | Non
             at = periods.weeks_in(cells, notes)
         case "season":
             at = periods.years_in(cells)
-            notes.append(f"A season such as {quoted(cells.iloc[0])} counts as its first year.")
+            note = f"A season such as {quoted(cells.iloc[0])} counts as its first year."
+            notes.append(SEASON_AS_YEAR.caution(note))
         case "serial":
             at = _serial_days(cells)
-            notes.append("The dates are numbers, and are read as a spreadsheet's days since 1900.")
+            note = "The dates are numbers, and are read as a spreadsheet's days since 1900."
+            notes.append(SERIAL_DATES.caution(note))
         case "clock":
             at = clocks.seconds_in(cells, notes)
         case "format":
@@ -97,19 +114,21 @@ def times_in(source: Source, table: Table, order: str | None, decimal: str | Non
             require(cells.str.fullmatch(patterns.NUMBER).to_numpy(bool), cells, "number")
             at = _numbers(source, table, decimal)
     times = Times(source, at, notes)
-    notes.extend(["The times have no date, and are read in seconds."] * times.is_in_seconds)
+    if times.is_in_seconds:
+        notes.append(IN_SECONDS.caution("The times have no date, and are read in seconds."))
     return times
 
 
 def _numbers(source: Source, table: Table, decimal: str | None) -> np.ndarray:
-    """The other columns may settle the decimal mark."""
-    own, delimiter = table.values[source.columns], table.cells.delimiter
-    if own.iloc[:, 0].str.fullmatch(r"-?[0-9]{1,3}([.,][0-9]{3})?").all():
-        own = table.values.loc[:, table.values.apply(numbers.is_numeric) & ~table.is_word.any()]
-    return numbers.numbers_in(own, decimal, delimiter, source.columns)[source.name].to_numpy()
+    """Read a time that is a plain number. The other columns may settle its decimal mark."""
+    columns, delimiter = table.values[source.columns], table.cells.delimiter
+    if columns.iloc[:, 0].str.fullmatch(r"-?[0-9]{1,3}([.,][0-9]{3})?").all():
+        columns = table.values.loc[:, table.values.apply(numbers.is_numeric) & ~table.is_word.any()]
+    return numbers.numbers_in(columns, decimal, delimiter, source.columns)[source.name].to_numpy()
 
 
 def _of_column(table: pd.DataFrame, name: str) -> Source:
+    """Return one column as a source, of the kind that its cells and its name suggest."""
     cells = table[name]
     if periods.are_seasons(cells):
         return Source([name], cells, "season")
@@ -139,7 +158,7 @@ def _follows_a_date(table: pd.DataFrame, name: str) -> bool:
 
 
 def _is_dotted_clock(table: pd.DataFrame, name: str) -> bool:
-    """10.11.12 could be a date too."""
+    """Return whether cells like 10.11.12 are times of day, and not dates."""
     is_beside = _follows_a_date(table, name) and not re.search("(?i)dat", name)
     return is_beside or not dates.can_be_dates(table[name])
 
@@ -149,7 +168,10 @@ def _is_in(source: Source, others: list[Source]) -> bool:
 
 
 def _with_clock(day: Source, columns: list[str], clock: pd.Series) -> Source:
-    """A workbook's date comes with a midnight."""
+    """Join a source of dates with a time of day, unless it has one already.
+
+    A workbook's date comes with a midnight, which does not count as one.
+    """
     if not patterns.mostly(clock, patterns.CLOCK):
         return day
     if day.kind == "serial" and day.cells.str.fullmatch("[0-9]{5}([.,]0+)?").all():
@@ -164,20 +186,20 @@ def _with_clock(day: Source, columns: list[str], clock: pd.Series) -> Source:
 
 
 def _compact_dates(cells: pd.Series, name: str) -> pd.Series | None:
-    """20240131 and 202401, with their hyphens."""
-    day = "-" + cells.str.slice(6)
-    if not patterns.always(cells, _COMPACT + "(0[1-9]|[12][0-9]|3[01])"):
-        if not patterns.always(cells, _COMPACT):
-            return None
-        if cells[cells != ""].str.slice(0, 4).nunique() < 2 and not re.search(
-            "(?i)date|month", name
-        ):
-            return None
-        day = ""
-    return cells.str.slice(0, 4) + "-" + cells.str.slice(4, 6) + day
+    """Return dates like 20240131 or 202401 with their hyphens, or None if the cells are not."""
+    year, month, day = cells.str.slice(0, 4), cells.str.slice(4, 6), cells.str.slice(6)
+    if patterns.always(cells, _COMPACT + "(0[1-9]|[12][0-9]|3[01])"):
+        return year + "-" + month + "-" + day
+    # Six digits within one year could be any count, unless the column's name says otherwise.
+    if patterns.always(cells, _COMPACT) and (
+        year[cells != ""].nunique() > 1 or re.search("(?i)date|month", name)
+    ):
+        return year + "-" + month
+    return None
 
 
 def _serial_days(cells: pd.Series) -> np.ndarray:
+    """Return the dates that a spreadsheet's counts of days stand for, to the second."""
     days = pd.to_numeric(cells.str.replace(",", "."), errors="coerce").to_numpy(float)
-    require(np.abs(days) < 1e6, cells, "date")
+    require(np.abs(days) < _MAX_SERIAL, cells, "date")
     return np.datetime64("1899-12-30", "us") + np.round(86400 * days).astype("timedelta64[s]")
