@@ -10,7 +10,7 @@ from pnsde_core import validation
 from pnsde_core.analysis.bands import compare_bands, recipes
 from pnsde_core.analysis.convergence import paper
 from pnsde_core.analysis.convergence.study import MAX_PATHS, convergence
-from pnsde_core.analysis.reference.truth import MANY_PATHS, ground_truth
+from pnsde_core.analysis.reference import MANY_PATHS, Request, truth_for
 from pnsde_core.analysis.transitions import means_over_time
 from pnsde_core.language.model.loading import load_model
 from pnsde_core.plots.charts.calibration import one_path_chart
@@ -54,11 +54,11 @@ def _results(paths: int) -> tuple[dict[str, str], str]:
     fits = paper.beside_the_paper(study)
 
     fewer_paths = min(paths, MANY_PATHS)
-    bias = means_over_time(
-        ground_truth(model, STEPS[-1], fewer_paths, 0), Solver("marginalised", "ekf1")
-    )
+    truth = truth_for(Request(model, "shark", STEPS[-1], fewer_paths, seed=0))
+    bias = means_over_time(truth, Solver("marginalised", "ekf1"))
     means = means_chart(bias, range(model.dimension))
-    truth, calibration = ground_truth(model, paper.CALIBRATION_STEPS, fewer_paths, 0), {}
+    truth = truth_for(Request(model, "shark", paper.CALIBRATION_STEPS, fewer_paths, seed=0))
+    calibration = {}
     for linearisation in LINEARISATIONS:
         solver = Solver("mixture", linearisation, eta=paper.CALIBRATION_ETA)
         comparison = compare_bands(truth, recipes(truth, solver))

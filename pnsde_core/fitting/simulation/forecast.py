@@ -1,7 +1,6 @@
 """This module forecasts the state, over the model's noise and the estimates' uncertainty."""
 
 import contextlib
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +41,7 @@ class Forecast(NamedTuple):
     mean: Float[np.ndarray, "times outputs"]
     lower: Float[np.ndarray, "times outputs"]
     upper: Float[np.ndarray, "times outputs"]
-    cautions: Sequence[str]
+    cautions: list[Caution]
 
 
 def forecast(estimate: Estimate, k: int, t: np.ndarray, seed: int) -> Forecast:
