@@ -53,10 +53,6 @@ def split_remedy(message: str) -> tuple[str, str]:
     return f"{summary}.", next_step
 
 
-parted = split_remedy  # SHIM: use split_remedy
-Judged = HasFindings  # SHIM: use HasFindings
-
-
 def joined(sentences: Sequence[str]) -> str:
     """Join sentences into one summary, which takes the code of the first caution among them."""
     text = " ".join(sentences)

@@ -145,9 +145,6 @@ def observations_of(fit: Fit) -> Observations:
     return fit._estimate.data
 
 
-seen_by = observations_of  # SHIM: use observations_of
-
-
 def estimate_of(fit: Fit) -> Estimate:
     """Return the plain estimates, in the form from which they can be simulated."""
     return fit._estimate

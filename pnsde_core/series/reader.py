@@ -45,9 +45,6 @@ class ParsedSeries(NamedTuple):
     codes: dict[str, list[float]]  # By column, the values that look like codes for "missing".
 
 
-Series = ParsedSeries  # SHIM: use ParsedSeries
-
-
 def read_series(
     path: str | os.PathLike[str] | IO[Any],
     *,

@@ -9,7 +9,7 @@ import scipy
 from jaxtyping import Float
 
 from pnsde_core import validation
-from pnsde_core.cautions import Code, warn
+from pnsde_core.cautions import Caution, Code, warn
 from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.fitting.filtering import Gaussian
