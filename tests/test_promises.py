@@ -1,12 +1,15 @@
-"""What programs and stored files rely on. Add to these tests; do not change what they expect."""
+"""These tests hold what programs and stored files rely on.
 
-import dataclasses
+Add to them, but do not change what they expect.
+"""
+
 import inspect
 import math
 from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
@@ -15,6 +18,7 @@ from pages.state.catalogue import PAGES
 from tests.pages.state.test_links import EVERYTHING, opened
 
 STORED = Path(__file__).with_name("stored")
+DECAY = pn.parse_model("dx = -k x dt + sigma dW; x(0) = 1; k = 1; sigma = 0.5")
 
 SIGNATURES = {
     "SDE": "drift diffusion x0 t0 t1 params names calculus",
@@ -73,7 +77,7 @@ def test_model_format_1_in_pasted_notations():
 
 def test_link_format_1():
     assert opened((STORED / "link-format-1.txt").read_text().strip()) == (EVERYTHING, [])
-    set_by_a_bare_link = {k: v for k, v in dataclasses.asdict(opened("v=1")[0]).items() if v}
+    set_by_a_bare_link = {k: v for k, v in opened("v=1")[0].as_dict().items() if v}
     assert set_by_a_bare_link == {
         "model": "fitzhugh-nagumo",
         "algorithm": "mixture",
@@ -97,7 +101,7 @@ def test_link_format_1():
 def test_link_format_1_with_pins():
     settings, ignored = opened((STORED / "link-format-1-pins.txt").read_text().strip())
     assert not ignored
-    assert settings.pins == (
+    assert settings.viewing.pins == (
         ("mixture", "ekf1", "drift_only", 2, 0.5, 64, "local"),
         ("gaussian", "ekf0", "paper", 0, 1, 32, "fixed"),
     )
@@ -106,8 +110,9 @@ def test_link_format_1_with_pins():
 def test_link_format_1_with_a_fit():
     settings, ignored = opened((STORED / "link-format-1-fit.txt").read_text().strip())
     assert not ignored
-    assert (settings.data, settings.gap, settings.fixed) == ("lynx-hare", 0.5, ("s", "eps"))
-    assert (settings.noise, settings.density, settings.substeps) == ("fit", "euler-maruyama", 4)
+    fitting = settings.fitting
+    assert (fitting.data, fitting.gap, fitting.fixed) == ("lynx-hare", 0.5, ("s", "eps"))
+    assert (fitting.noise, fitting.density, fitting.substeps) == ("fit", "euler-maruyama", 4)
 
 
 def test_lesson_format_1_with_a_marked_prediction():
@@ -120,7 +125,8 @@ def test_lesson_format_1():
     lesson = lesson_files.parse((STORED / "lesson-format-1.md").read_text(encoding="utf-8"))
     assert lesson.title == "EKF0 against EKF1 on a stiff model"
     assert lesson.predictions == ["Both", "Only EKF1, which uses the Jacobian", "Neither"]
-    assert [(e.address, e.settings.steps) for e in lesson.experiments][2] == ("trajectories", 128)
+    third = lesson.experiments[2]
+    assert (third.address, third.settings.solving.steps) == ("trajectories", 128)
     assert lesson.answer.startswith("**Only EKF1.**")
     assert lesson.slider is None
 
@@ -129,8 +135,9 @@ def test_lesson_format_1_with_a_slider():
     lesson = lesson_files.parse((STORED / "lesson-format-1-slider.md").read_text(encoding="utf-8"))
     assert lesson.slider.values == ("16", "32", "64", "128", "256", "512")
     error, widths = lesson.slider.frames[2]
-    assert (error.view, error.words, widths.view) == ("error", ("width", "error"), "widths")
-    assert (error.experiment.settings.steps, error.experiment.settings.band) == (64, "mle")
+    assert (error.view, error.quoted, widths.view) == ("error", ("width", "error"), "widths")
+    settings = error.experiment.settings
+    assert (settings.solving.steps, settings.viewing.band) == (64, "mle")
     assert [each.label for each in lesson.further] == ["The paper's figure"]
 
 
@@ -155,8 +162,12 @@ def test_parameters_that_were_lists_or_whole_numbers_still_act_as_arrays_of_floa
     assert_allclose(pn.solve(model.with_params(k=[0.5]), pn.Solver(), 4).mean[0, -1], [1, 0])
 
 
-def test_the_models_methods():
-    assert {"with_params", "with_span", "with_start"} <= set(dir(pn.SDE))
+def test_the_models_methods_change_a_copy():
+    changed = DECAY.with_params(k=2, sigma=0).with_span(1, 3).with_start([5])
+    solution = pn.solve(changed, pn.Solver("conditional"), 64)
+    assert_allclose(solution.t, np.linspace(1, 3, 65))
+    assert_allclose(solution.mean[0, :, 0], 5 * np.exp(-2 * (solution.t - 1)), rtol=1e-4)
+    assert (DECAY.params, DECAY.t0, DECAY.t1, *DECAY.x0) == ({"k": 1, "sigma": 0.5}, 0, 1, 1)
 
 
 def test_model_format_1_with_gradients_and_named_noises():
@@ -173,8 +184,18 @@ def test_link_format_1_with_a_tolerance():
 
 def test_the_names_that_go_with_a_tolerance():
     assert list(inspect.signature(pn.Solver).parameters)[6:8] == ["tolerance", "max_steps"]
-    assert "progress" in inspect.signature(pn.solve).parameters
-    assert {"steps_taken", "horizon", "brownian"} <= set(dir(pn.Solution))
+
+
+def test_a_tolerance_is_met_on_the_solutions_own_brownian_path():
+    solver, shares = pn.Solver("conditional", tolerance=1e-3), []
+    solution = pn.solve(DECAY, solver, 4, paths=2, progress=shares.append)
+    assert shares[-1] == 1
+    assert solution.horizon.tolist() == [DECAY.t1, DECAY.t1]
+    assert solution.steps_taken.shape == (2, 4) and solution.steps_taken.min() >= 1
+    # The exact solution is exp(−t) (1 + σ ∫ exp(s) dW).
+    increments, midpoints = solution.brownian(4096).B[..., 0], (np.arange(4096) + 0.5) / 4096
+    exact = np.exp(-1) * (1 + 0.5 * increments @ np.exp(midpoints))
+    assert_allclose(solution.mean[:, -1, 0], exact, atol=1e-3)
 
 
 def test_the_checks_names():
@@ -184,7 +205,17 @@ def test_the_checks_names():
         "seed",
         "filters",
     ]
-    assert {"findings", "tolerance", "solver", "steps", "errors"} <= set(pn.Report.__annotations__)
+
+
+def test_a_reports_advice_meets_its_tolerance():
+    report = pn.check(DECAY, tolerance=0.02)
+    assert report.tolerance == 0.02
+    assert isinstance(report.findings["recommendation"], pn.Finding) and report.passed
+    assert {"linearisation", "steps", "h", "error", "algorithm", "tolerance"} <= set(report.errors)
+    assert report.errors["error"].min() <= 0.02
+    solution = pn.solve(DECAY, report.solver, report.steps, paths=16, seed=1)
+    truth = pn.reference(DECAY, solution.brownian(64 * report.steps))[:, ::64]
+    assert np.sqrt(np.mean((solution.mean - truth) ** 2)) <= 0.02 * truth.std()
 
 
 def test_the_names_that_go_with_several_series_and_forecasts():
@@ -204,10 +235,18 @@ def test_the_names_that_go_with_several_series_and_forecasts():
 def test_link_format_1_with_fitted_starts():
     settings, ignored = opened((STORED / "link-format-1-starts.txt").read_text().strip())
     assert not ignored
-    assert (settings.model, settings.data) == ("vasicek", "cultures")
-    assert (settings.starts, settings.start) == (("r",), "model")
+    assert (settings.modelling.model, settings.fitting.data) == ("vasicek", "cultures")
+    assert (settings.fitting.starts, settings.fitting.start) == (("r",), "model")
 
 
 def test_the_arguments_for_lost_paths_and_for_scales():
     for function, name in ((pn.solve, "throw"), (pn.reference, "throw"), (pn.plot, "own_scales")):
         assert name in inspect.signature(function).parameters
+
+
+def test_lost_paths_raise_unless_throw_is_off():
+    model = DECAY.with_params(k=-1e300)
+    with pytest.raises(pn.DivergenceError):
+        pn.solve(model, pn.Solver(), 64)
+    with pytest.warns(pn.DivergenceWarning):
+        assert np.isnan(pn.solve(model, pn.Solver(), 64, throw=False).mean[0, -1, 0])
