@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
+INSTALL := $(BIN)/pip install --quiet $(PIP_OPTIONS)
 
-.PHONY: run quick test evidence exhaustive lint docs bench
+.PHONY: run quick test evidence exhaustive oldest lint docs bench
 
 run: $(VENV)/installed
 	$(BIN)/pnsde
@@ -18,8 +19,17 @@ exhaustive: $(VENV)/installed-dev
 	PNSDE_FULL=1 $(PYTEST) -m '' $(TESTS)  # SHIM: use the marker, and drop the variable
 
 quick: $(VENV)/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 tests/test_architecture.py tests/test_promises.py \
+	$(PYTEST) -m 'not statistical and not exhaustive' \
+		tests/test_architecture.py tests/test_promises.py tests/test_requirements.py \
 		tests/models tests/language tests/pages/state tests/solvers/test_known_answers.py
+
+# Use Python 3.11 for this, as the oldest releases have no wheels for the newest Pythons.
+oldest: .venv-oldest/bounds.txt
+	$(MAKE) quick VENV=.venv-oldest PIP_OPTIONS='--constraint $<'
+
+.venv-oldest/bounds.txt: requirements.txt
+	mkdir -p $(@D)
+	sed -nE 's/^([A-Za-z0-9_.-]+)>=([0-9.]+).*/\1==\2/p' $< > $@
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check
@@ -37,9 +47,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: pyproject.toml requirements.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) --editable .
 	touch $@
 
 $(VENV)/installed-%: pyproject.toml requirements.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(INSTALL) --editable '.[$*]'
 	touch $@
