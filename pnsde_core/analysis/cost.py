@@ -43,10 +43,10 @@ def work(model: SDE, solver: Contender, steps: float = 1) -> float:
     The model's size sets the work of a step with a tolerance. Any other step is cheaper than that
     in the proportion that its scheme declares.
     """
-    own = scheme_of(model, solver).cost(model.noises)
+    own = scheme_of(model, solver).cost(functions_of(model))
     if tolerance_of(solver):
         own *= _ADAPTIVE_FACTOR
-    adaptive = scheme_of(model, CONDITIONAL).cost(model.noises) * _ADAPTIVE_FACTOR
+    adaptive = scheme_of(model, CONDITIONAL).cost(functions_of(model)) * _ADAPTIVE_FACTOR
     return steps * _adaptive_step(model, operations_of(model)) * (own / adaptive)
 
 

@@ -32,7 +32,7 @@ def full_path_of(solution: Solution) -> FullPath:
         h = np.full(len(t), (t[-1] - t[0]) / (len(t) - 1))
     else:
         path = record.every_step(0)
-        t, std = path.t, np.nan_to_num(deviations(path.cov), nan=np.inf, posinf=np.inf)
+        t, std = path.t, np.nan_to_num(deviations(path.state["cov"]), nan=np.inf, posinf=np.inf)
         mean = np.where((t >= solution.diverged_at[0])[:, None], np.nan, path.x)
         # Far from t = 0, the ends of a very short step can be one float.
         h = np.maximum(np.diff(t), np.spacing(np.abs(t[1:])))[np.r_[0, : len(t) - 1]]

@@ -14,7 +14,7 @@ from pnsde_core.engine.scheme import Step
 from pnsde_core.solvers.filters.interior import POINTS, Interior, interior
 from pnsde_core.solvers.filters.parabola import parabola
 from pnsde_core.solvers.filters.prior import Moments, moments
-from pnsde_core.solvers.solution import Run
+from pnsde_core.solvers.run import Run
 from pnsde_core.solvers.solver import Solver, equal_step_run, label, method_of
 from pnsde_core.solvers.table import FILTERS, Spread
 

@@ -15,7 +15,8 @@ from pnsde_core.analysis.reference import MANY_PATHS, Truth
 from pnsde_core.analysis.reference.truth import root_mean_square
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.noise import Parabolas
-from pnsde_core.solvers.solution import calibrate, trouble
+from pnsde_core.solvers.run import trouble
+from pnsde_core.solvers.solution import calibrate
 from pnsde_core.solvers.solver import Solver, equal_step_run, method_of
 from pnsde_core.solvers.table import Spread
 

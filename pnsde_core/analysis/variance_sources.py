@@ -17,7 +17,7 @@ def variance_by_source(truth: Truth) -> pd.DataFrame:
     tables = []
     index = pd.MultiIndex.from_product([truth.t, truth.model.names], names=["t", "coordinate"])
     for source, weights in zip(Sources._fields, np.eye(len(Sources._fields)).tolist(), strict=True):
-        run = truth.solve(CONDITIONAL, sources=Sources(*weights))
+        run = truth.solve(CONDITIONAL, args=Sources(*weights))
         if run.losses.mostly_lost:
             raise DivergenceError(run.cautions()[0])
         variance = (run.solution.std[~run.losses.lost] ** 2).mean(axis=0)

@@ -1,4 +1,4 @@
-"""How a step carries a path's band on.
+"""This module carries a path's band over one step.
 
 Most of what a step gets wrong is independent of the other steps, so those variances add. The
 Runge–Kutta error is not: on an oscillation every step errs the same way, and the errors add with
@@ -11,12 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pnsde_core.engine.linalg import Matrix, Vector, correlate, like, sandwich, symmetric
+from pnsde_core.engine.state import Kept, Start, Variable
 
 BIAS_COLUMNS = 2
 
+# A draw of the bias uses the same normals on every step of a path.
+BIAS_NORMALS = Variable((BIAS_COLUMNS,), Start.NORMALS, Kept.NEVER)
+
 
 class Move(NamedTuple):
-    """Where one step leads, and what it does to the error. Without a band it has the mean alone."""
+    """A move says where one step leads and, if there is a band, what it does to the error."""
 
     mean: Vector
     Phi: Matrix = None  # How earlier errors grow.
@@ -30,12 +34,20 @@ class Move(NamedTuple):
         cross = self.bias @ (grown + 0.5 * self.bias).T
         return sandwich(self.Phi, cov) + self.N + symmetric(cross + cross.T), grown + self.bias
 
-    def carry_draw(self, error: Vector, white: Vector, lasting: Vector) -> Vector:
+    def carry_draw(self, error: Vector, white: Vector, bias_normals: Vector) -> Vector:
         """Return one draw of the error after the step.
 
-        `white` are the step's own d normals, and `lasting` two that the path keeps throughout.
+        `white` are the step's own d normals, and `bias_normals` those of `BIAS_NORMALS`.
         """
-        return self.Phi @ error + correlate(self.N, white) + self.bias @ lasting
+        return self.Phi @ error + correlate(self.N, white) + self.bias @ bias_normals
+
+
+def band_variables(d: int, *, must_be_finite: bool) -> dict[str, Variable]:
+    """Declare the covariance and the bias that `Move.carry` takes."""
+    return {
+        "cov": Variable((d, d), must_be_finite=must_be_finite),
+        "bias": Variable((d, BIAS_COLUMNS), kept=Kept.NEVER),
+    }
 
 
 def no_bias(x: Vector) -> Matrix:

@@ -1,4 +1,8 @@
-"""What a time-stepping scheme is: a rule for one step of one path."""
+"""A scheme is a rule for one step of one path. Every loop runs it through `Scheme.advance`.
+
+A scheme is a frozen dataclass, whose fields select a compiled program. Values that must change
+without compiling again, such as a prior, reach it as `args`.
+"""
 
 import abc
 from typing import Any, NamedTuple
@@ -6,113 +10,113 @@ from typing import Any, NamedTuple
 from jaxtyping import Array
 from numpy.polynomial import Polynomial
 
-from pnsde_core.engine.band import BIAS_COLUMNS, Move
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector
-
-# The carried state is "x". A scheme may add vectors, which start at x0. It may also add the
-# matrices "cov" and "bias" and the running sums "misfit" and "fallbacks", which start at zero, and
-# "lasting", the normals that a path's draw of the bias keeps throughout.
-State = dict[str, Any]
-
-
-def shape_of(name: str, d: int) -> tuple[int, ...]:
-    of_band = {"cov": (d, d), "bias": (d, BIAS_COLUMNS), "lasting": (BIAS_COLUMNS,)}
-    return (of_band | {"misfit": (), "fallbacks": ()}).get(name, (d,))
+from pnsde_core.engine.state import Start, State, Variable
+from pnsde_core.models.sde import Functions
 
 
 class Step(NamedTuple):
+    """A step is an interval of time, with the randomness that drives a scheme over it."""
+
     t: Any
     t_next: Any
     h: Any
-    B: Vector
-    I: Vector
-    white: Vector  # d standard normals for the solver's own draws, or None if it makes none.
+    B: Vector  # The Brownian increment.
+    I: Vector  # The bend of the parabola.
+    white: Vector  # d standard normals for the scheme's own draws, or None if it makes none.
+
+
+class ErrorEstimate(NamedTuple):
+    """An error estimate tells the controller what one step may have got wrong."""
+
+    variance: Array  # Of the step's own error, on each coordinate.
+    low: Array  # The step stretches each coordinate's range to these two, while it is judged.
+    high: Array
+    is_finite: Array
+    is_unresolved: Array  # It passes over a thin feature, so no variance says what it gets wrong.
+
+
+class Proposal(NamedTuple):
+    """A proposal is what a step returns. A loop that chooses its steps may yet reject it."""
+
+    state: State
+    error: ErrorEstimate | None = None  # Only an `AdaptiveScheme` must give one.
 
 
 class Scheme(abc.ABC):
-    """Subclasses are frozen dataclasses, whose fields select a compiled program."""
+    """A scheme declares the state that it carries along a path, and advances it by one step."""
 
-    @property
-    def recorded(self) -> tuple[str, ...]:
-        """The parts of the state that are kept at every step."""
-        return ("x",)
+    @abc.abstractmethod
+    def advance(self, dynamics: Dynamics, args: Any, state: State, step: Step, /) -> Proposal:
+        """Take one step of one path. A variable that the proposal leaves out stays as it is."""
 
-    @property
-    def unrecorded(self) -> tuple[str, ...]:
-        """The parts of the state that only the next step reads."""
-        return ()
+    def variables(self, model: Functions) -> dict[str, Variable]:
+        """Declare the state. It must hold "x", the position from which the next step starts."""
+        return {"x": Variable((model.dimension,), Start.X0)}
+
+    @abc.abstractmethod
+    def growth(self, args: Any, h: float, /) -> Polynomial | None:
+        """Return what a step multiplies x by on dx = λx dt, as a polynomial in λh.
+
+        The warnings on stability read it. A scheme that is not explicit returns None.
+        """
+
+    def cost(self, model: Functions) -> float:
+        """Estimate what a step costs, in steps of EKF0. docs/performance.md has measurements."""
+        return 1
 
     @property
     def draws(self) -> bool:
-        """Whether a step reads `Step.white`."""
-        return False
-
-    @property
-    def shares_cov(self) -> bool:
-        """Whether all paths have the same covariance, which is then computed once."""
+        """This says whether a step reads `Step.white`."""
         return False
 
     @property
     def is_long(self) -> bool:
-        """Whether a step has thousands of operations, and gains from compiler/fusion.py."""
+        """This says whether a step has thousands of operations, and so gains from fusion."""
         return False
 
-    def cost(self, noises: int) -> float:
-        """Roughly what a step costs, in steps of EKF0. docs/performance.md has measurements."""
-        return 1
+
+class Mode(NamedTuple):
+    """A mode is the `args` of an adaptive scheme. It says what the loop asks of this step."""
+
+    is_stiff: Array  # Whether the step is too long for an explicit method.
+    draws: Any  # Whether to carry a draw of the error. If not, the step's normals are zeros.
+
+
+class AdaptiveScheme(Scheme):
+    """An adaptive scheme estimates each step's error, so that a controller can choose the steps.
+
+    It runs on plain arrays, and its `args` are a `Mode`.
+    """
 
     @abc.abstractmethod
-    def growth(self, numbers: Any, h: float, /) -> Polynomial | None:
-        """What a step multiplies x by on dx = λx dt, in powers of λh. None if not explicit."""
+    def fastest_rate(self, dynamics: Dynamics, x: Array, t: Array, /) -> Array:
+        """Estimate the spectral radius of the drift's Jacobian, which bounds an explicit step."""
 
-    @abc.abstractmethod
-    def advance(self, dynamics: Dynamics, numbers: Any, state: State, step: Step, /) -> State:
-        """One step of one path. `numbers` are the scheme's own, such as a prior, and are traced."""
-
-
-class Attempt(NamedTuple):
-    """A step that may yet be split, on plain arrays."""
-
-    move: Move
-    doubt: Array  # The variances by which it is judged.
-    low: Array  # What it adds to the coordinates' ranges, as it is judged.
-    high: Array
-    fell_back: Any
-    is_unresolved: Any  # It passes over a thin feature, so no band says what it gets wrong.
-
-
-class AdaptiveScheme(abc.ABC):
-    """A scheme whose steps say what they cost in accuracy. Subclasses are frozen dataclasses."""
-
-    @abc.abstractmethod
-    def speed(self, dynamics: Dynamics, x: Array, t: Array, /) -> Array:
-        """The rate of the fastest mode. A step is stiff when h times this passes 2."""
-
-    @abc.abstractmethod
-    def attempt(self, dynamics: Dynamics, x: Array, step: Step, is_stiff: Array, /) -> Attempt:
-        """One step of one path. One that is not finite is split."""
+    def growth(self, mode: Mode, h: float, /) -> None:
+        return None  # The controller keeps each step stable.
 
 
 class CarriesMoments(Scheme):
-    """A scheme that can take a Gaussian state one step on, as a fit needs."""
+    """A scheme of this kind can take a Gaussian state one step on, as a fit needs."""
 
     @abc.abstractmethod
     def carry(
-        self, dynamics: Dynamics, numbers: Any, m: Vector, P: Matrix, t: Array, h: Array, /
+        self, dynamics: Dynamics, args: Any, m: Vector, P: Matrix, t: Array, h: Array, /
     ) -> tuple[Vector, Matrix]:
-        """The mean and covariance a time h later, over all Brownian paths."""
+        """Return the mean and covariance a time h after N(m, P), over all Brownian paths."""
 
 
 class HasTransition(CarriesMoments):
-    """A scheme whose step from a known state is offered as a density."""
+    """A scheme of this kind offers its step from a known state as a Gaussian density."""
 
     @abc.abstractmethod
     def transition(
-        self, dynamics: Dynamics, numbers: Any, x: Array, t: Array, h: Array, /
+        self, dynamics: Dynamics, args: Any, x: Array, t: Array, h: Array, /
     ) -> tuple[Array, ...]:
-        """The mean, the covariance, and the matrix that was inverted for them."""
+        """Return the mean, the covariance, and the matrix that was inverted to find them."""
 
     @abc.abstractmethod
-    def transition_growth(self, numbers: Any, h: float, /) -> Polynomial | None:
-        """As `growth`, for the transition."""
+    def transition_growth(self, args: Any, h: float, /) -> Polynomial | None:
+        """Return what the transition multiplies x by, as `growth` does for a step."""

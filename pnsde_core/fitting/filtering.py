@@ -32,7 +32,7 @@ from pnsde_core.fitting.inputs.observations import Observations, Series
 from pnsde_core.fitting.inputs.unknowns import Candidate
 from pnsde_core.language.model.formulas import Formula
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.solver import Contender, numbers_of, scheme_of
+from pnsde_core.solvers.solver import Contender, args_of, scheme_of
 
 # These two give a tile's shape: the candidates that run side by side, and the rows in one call.
 # Both are empirical. A larger tile needs fewer calls, and wastes more on padding.
@@ -75,7 +75,7 @@ class _Gaps(NamedTuple):
     t_next: Float[np.ndarray, " rows"]
     h: Float[np.ndarray, " rows"]  # The length of a substep.
     substeps: np.ndarray
-    constants: Any  # The scheme's traced settings, for a step of that length.
+    args: Any  # The scheme's traced arguments, for a step of that length.
 
 
 class Filter:
@@ -92,8 +92,8 @@ class Filter:
         counts = substeps * gap_multiples(gaps, gaps[data.is_predicted])
         self.steps = int(counts.sum())
         h = np.where(counts, gaps, 1) / counts.clip(min=1)
-        constants = jax.tree.map(lambda a: np.broadcast_to(a, h.shape), numbers_of(solver, h))
-        self._gaps = _Gaps(before, data.t, h, counts, constants)
+        args = jax.tree.map(lambda a: np.broadcast_to(a, h.shape), args_of(solver, h))
+        self._gaps = _Gaps(before, data.t, h, counts, args)
         self._tile_at = functools.cache(self._tile_from)
         structure = Structure.for_long_steps(model)
         self._program = compiled(_filter_tile, structure, scheme_of(model, solver), data.formulas)
@@ -227,9 +227,6 @@ def gap_multiples(gaps: np.ndarray, usual: np.ndarray) -> np.ndarray:
     return (np.ceil(gaps / typical - _GAP_SLACK).clip(1, _MAX_MULTIPLE) * (gaps > 0)).astype(int)
 
 
-shares = gap_multiples  # SHIM: use gap_multiples
-
-
 @dataclasses.dataclass(frozen=True)
 class _Truncated(Dynamics):
     """These dynamics count the noise as zero outside its domain, where an uncertain mean may go."""
@@ -267,8 +264,8 @@ def _filter_tile(
         sigma = Dynamics(structure, params).diffusion(lift(typical), gaps.t[0])
         return lift(jnp.where(linalg.all_finite(sigma), m, jnp.nan)), lift(P)
 
-    def carry(params: Any, state: Any, constants: Any, t: Array, h: Array) -> Any:
-        return scheme.carry(_Truncated(structure, params), constants, *state, t, h)
+    def carry(params: Any, state: Any, args: Any, t: Array, h: Array) -> Any:
+        return scheme.carry(_Truncated(structure, params), args, *state, t, h)
 
     def on_outputs(params: Any, state: Any, *row: Array) -> tuple[Any, Array]:
         state, output = updates.on_outputs(formulas, params, tuple(map(linalg.dense, state)), *row)
@@ -279,7 +276,7 @@ def _filter_tile(
 
         def substep(j: Array, state: Any) -> Any:
             step = across(carry, 0, 0, None, None, None)
-            return step(split(params), state, gap.constants, gap.t + j * gap.h, gap.h)
+            return step(split(params), state, gap.args, gap.t + j * gap.h, gap.h)
 
         state = jax.lax.fori_loop(0, gap.substeps, substep, loop[0])
         if formulas:

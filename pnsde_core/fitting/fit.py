@@ -21,7 +21,7 @@ from pnsde_core.fitting.result import Fit
 from pnsde_core.fitting.search import Optimum, Refinements
 from pnsde_core.fitting.uncertainty import uncertainty
 from pnsde_core.models.sde import SDE, functions_of, require_model
-from pnsde_core.solvers.solution import doubts
+from pnsde_core.solvers.run import caveats
 from pnsde_core.solvers.solver import (
     CONDITIONAL,
     Contender,
@@ -129,7 +129,7 @@ def fit(
     )
     z, predictions = _tables(likelihood.filter, candidate)
     states = predictions["filtered"].to_numpy()[:, : model.dimension]
-    cautions = doubts(candidate.model, hidden=likelihood.filter.hidden_pulse(candidate, states))
+    cautions = caveats(candidate.model, hidden=likelihood.filter.hidden_pulse(candidate, states))
     change, linearity = refinements.change(optimum.u, substeps_used), Linearity(estimate, states)
     is_exact = linearity.is_gaussian and solver == CONDITIONAL and change < search.SETTLED
     findings = [

@@ -1,4 +1,4 @@
-"""The two ways to get paths: with a band, and as a reference."""
+"""These are the two public ways to get paths: with a band, and as a reference."""
 
 from collections.abc import Callable
 
@@ -12,20 +12,15 @@ from pnsde_core.engine.tree.nodes import MOST_KNOWN
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.brownian import Brownian, is_refinement, parabolas_for
 from pnsde_core.solvers.filters import units
-from pnsde_core.solvers.solution import (
-    Problem,
-    Solution,
-    doubts,
-    fallback_share,
-    run_of,
-    trouble,
-)
+from pnsde_core.solvers.problem import Problem
+from pnsde_core.solvers.run import caveats, fallback_share, run_of, trouble
+from pnsde_core.solvers.solution import Solution
 from pnsde_core.solvers.solver import Solver, equal_step_run, reference_for, require_solver
 from pnsde_core.solvers.table import REFERENCES
 from pnsde_core.solvers.thin_features import stepped_over
 from pnsde_core.solvers.tolerance.progress import shown
 
-_REPORTED_STEPS = 128
+_REPORTED_STEPS = 128  # With a tolerance, unless the caller says otherwise.
 
 
 def solve(
@@ -71,20 +66,9 @@ def solve(
     validation.progress_function(progress)
     # A copy, as `sample` and `calibrate` run over these paths again later.
     parabolas = None if brownian is None else parabolas_for(model, brownian).copy()
+    steps = _reported(steps, brownian, solver) if solver.tolerance else _equal(steps, brownian)
     if brownian is not None:
-        steps = (
-            _reported(steps, brownian)
-            if solver.tolerance
-            else _agreeing("steps", steps, brownian.steps)
-        )
         paths = _agreeing("paths", paths, brownian.paths)
-    elif steps is None and solver.tolerance:
-        steps = min(_REPORTED_STEPS, solver.max_steps or _REPORTED_STEPS)
-    elif steps is None:
-        raise ValueError(
-            "solve needs a grid. Give it steps=, or brownian= from sample_brownian, or let "
-            "Solver('conditional', tolerance=0.01) choose its own."
-        )
     steps = validation.whole_number("steps", steps, most=validation.MAX_STEPS)
     if paths is not None:
         paths = validation.whole_number("paths", paths)
@@ -94,9 +78,9 @@ def solve(
 
     problem = Problem(model, solver, steps, paths, seed, parabolas, starts)
     with shown(progress) as report:
-        run = run_of(problem, progress=report) if solver.tolerance else run_of(problem)
+        run = run_of(problem, report)
     divergence.report(run.trouble, run.losses, throw=throw)
-    warn(run.doubts)
+    warn(run.caveats)
     if units.depends_on_units(model, solver):
         warn([units.caution(model, solver, steps, *_some_points(run.solution))])
     return run.solution
@@ -110,7 +94,7 @@ def reference(
     x0: ArrayLike | None = None,
     throw: bool = True,
 ) -> Float[np.ndarray, "paths times d"]:
-    """Solve on the grid of `brownian`, with no band. Returns (N, K+1, d).
+    """Solve on the grid of `brownian` with no band, and return the paths as (N, K+1, d).
 
     `method` is "shark", "conditional" or "euler-maruyama". By default it is ShARK for additive
     noise, and else the conditional solver's mean, which alone is accurate enough to judge that
@@ -122,21 +106,37 @@ def reference(
         "method", reference_for(model) if method is None else method, REFERENCES
     )
     parabolas = parabolas_for(model, brownian)
-    march = equal_step_run(model, method, brownian.steps, x0=_starts(model, x0, brownian.paths))
-    record = march.run(brownian.paths, parabolas)
-    divergence.report(trouble(record.losses, march.instability(record)), record.losses, throw=throw)
+    run = equal_step_run(model, method, brownian.steps, x0=_starts(model, x0, brownian.paths))
+    record = run.run(brownian.paths, parabolas)
+    divergence.report(trouble(record.losses, run.instability(record)), record.losses, throw=throw)
     share, x = fallback_share(record, brownian.steps), record.states["x"]
-    warn([*doubts(model, share, march.hidden_pulse(record), x), stepped_over(model, x)])
+    warn([*caveats(model, share, run.hidden_pulse(record), x), stepped_over(model, x)])
     return x
 
 
 def _some_points(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+    """Return a few states along the first paths, and their times."""
     spaced = slice(None, -1, max(1, len(solution.t) // 16))
     x = solution.mean[:4, spaced]
     return x.reshape(-1, x.shape[2]), np.tile(solution.t[spaced], len(x))
 
 
-def _reported(steps: int | None, brownian: Brownian) -> int:
+def _equal(steps: int | None, brownian: Brownian | None) -> int:
+    """Return the number of equal steps, from whichever argument gives it."""
+    if brownian is not None:
+        return _agreeing("steps", steps, brownian.steps)
+    if steps is None:
+        raise ValueError(
+            "solve needs a grid. Give it steps=, or brownian= from sample_brownian, or let "
+            "Solver('conditional', tolerance=0.01) choose its own."
+        )
+    return steps
+
+
+def _reported(steps: int | None, brownian: Brownian | None, solver: Solver) -> int:
+    """Return the number of steps at which a solver with a tolerance reports its paths."""
+    if brownian is None:
+        return min(_REPORTED_STEPS, solver.max_steps or _REPORTED_STEPS) if steps is None else steps
     if steps is None:
         return brownian.steps
     steps = validation.whole_number("steps", steps)

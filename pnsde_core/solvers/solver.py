@@ -1,4 +1,4 @@
-"""The choice of a probabilistic solver."""
+"""A `Solver` names a method and its settings. The functions here look it up in the table."""
 
 import dataclasses
 from typing import Any, TypeAlias
@@ -8,23 +8,25 @@ import numpy as np
 from pnsde_core import validation
 from pnsde_core.engine.equal_steps.run import EqualStepRun
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.conditional.step import Sources
-from pnsde_core.solvers.filters.prior import Prior
-from pnsde_core.solvers.table import ALGORITHMS, METHODS, Flaw, Method
+from pnsde_core.solvers.table import ALGORITHMS, METHODS, SETTINGS, Flaw, Method
 
-# The stable names, and how each is shown to people.
+# The keys are public names, and the values are how they are shown to people.
 LINEARISATIONS = {"ekf0": "EKF0", "ekf1": "EKF1"}
 VARIANTS = {"paper": "Paper", "drift_only": "Drift-only"}
+
+# These are empirical, and trade a reference's time against its own error. With noise that depends
+# on the state, its order can be as low as ½.
+_FINER, _FINER_WITH_STATE_NOISE = 8, 32
 
 
 @dataclasses.dataclass(frozen=True)
 class Solver:
-    """A probabilistic SDE solver.
+    """A `Solver` chooses a probabilistic SDE solver and its settings.
 
     Attributes:
         algorithm: "gaussian", "mixture" or "marginalised": Algorithms 2, 3 and 4 of
             arXiv:2401.03338, for additive noise. Or "conditional", this project's own, which takes
-            any noise, and of the other arguments only the last two.
+            any noise, and has no settings but `tolerance` and `max_steps`.
         linearisation: "ekf0" takes the drift's Jacobian as zero. "ekf1" uses it, which costs more
             and stays stable on stiff models.
         theta: How fast the prior's slope reverts to zero. 0 gives integrated Brownian motion.
@@ -56,17 +58,9 @@ class Solver:
             ("measurement_noise", validation.non_negative_number),
         ):
             object.__setattr__(self, name, check(name, getattr(self, name)))
-        if not METHODS[self.algorithm].is_filter:
-            for field in dataclasses.fields(self)[1:-2]:
-                if (value := getattr(self, field.name)) != field.default:
-                    raise ValueError(
-                        f"The {self.algorithm} solver has no prior and no linearisation, so it "
-                        f"takes no {field.name}; got {value!r}. Write Solver({self.algorithm!r})."
-                    )
+        _refuse_unused_settings(self)
         if self.tolerance is not None:
-            object.__setattr__(
-                self, "tolerance", _checked_tolerance(self.algorithm, self.tolerance)
-            )
+            object.__setattr__(self, "tolerance", _checked_tolerance(self.tolerance))
         if self.max_steps is not None:
             object.__setattr__(
                 self, "max_steps", validation.whole_number("max_steps", self.max_steps, most=2**53)
@@ -82,16 +76,29 @@ class Solver:
 
 
 def settings_of(solver: Solver) -> dict[str, Any]:
-    """Without the tolerance and its budget, where there is none."""
+    """Return the solver's fields, leaving out those that are None."""
     return {name: value for name, value in vars(solver).items() if value is not None}
 
 
-def _checked_tolerance(algorithm: str, tolerance: object) -> float:
-    if not METHODS[algorithm].takes_tolerance:
+def _refuse_unused_settings(solver: Solver) -> None:
+    """Raise ValueError for a setting that was changed, though the method does not take it."""
+    name, method = solver.algorithm, METHODS[solver.algorithm]
+    if solver.tolerance is not None and not method.takes_tolerance:
         raise ValueError(
-            f"The {algorithm} filter takes equal steps and no tolerance, as its band does not say "
-            f"where the error is born; got {tolerance!r}. Write Solver('conditional', tolerance=…)."
+            f"The {name} {'filter' if method.is_filter else 'solver'} takes equal steps and no "
+            f"tolerance, as its band does not say where the error arises; got "
+            f"{solver.tolerance!r}. Write Solver('conditional', tolerance=…)."
         )
+    for setting in SETTINGS:
+        value = getattr(solver, setting)
+        if setting not in method.settings and value != getattr(Solver, setting):
+            raise ValueError(
+                f"The {name} solver has no prior and no linearisation, so it takes no {setting}; "
+                f"got {value!r}. Write Solver({name!r})."
+            )
+
+
+def _checked_tolerance(tolerance: object) -> float:
     share = validation.positive_number("tolerance", tolerance)
     if share > 1:
         raise ValueError(
@@ -103,7 +110,8 @@ def _checked_tolerance(algorithm: str, tolerance: object) -> float:
 
 CONDITIONAL = Solver("conditional")
 
-Contender: TypeAlias = Solver | str  # Or a method by its name, if it has no settings.
+# A contender is a solver with its band, or the name of a method that is to give its path alone.
+Contender: TypeAlias = Solver | str
 
 
 def require_solver(solver: object) -> Solver:
@@ -121,6 +129,7 @@ def tolerance_of(solver: Contender) -> float | None:
 
 
 def require_equal_steps(solver: Solver, what: str) -> Solver:
+    """Return the solver, or raise ValueError if it has a tolerance, which `what` cannot use."""
     if require_solver(solver).tolerance is not None:
         raise ValueError(
             f"A tolerance has no meaning for {what}: it holds for a whole path, given its Brownian "
@@ -130,15 +139,18 @@ def require_equal_steps(solver: Solver, what: str) -> Solver:
 
 
 def label(solver: Contender) -> str:
-    """The name under which a solver, or a classical scheme, is shown."""
+    """Return the name under which a solver, or a classical scheme, is shown."""
     method = method_of(solver)
+    if tolerance_of(solver):
+        return f"{method.title} with a tolerance"
     if isinstance(solver, str) or not method.is_filter:
-        return method.title + " with a tolerance" * bool(tolerance_of(solver))
+        return method.title
     name = f"{method.title} {LINEARISATIONS[solver.linearisation]}"
     return name if solver.variant == "paper" else f"{name}, drift-only"
 
 
 def takes(solver: Contender, model: SDE) -> bool:
+    """Say whether the solver can solve a model with this kind of noise."""
     return method_of(solver).state_noise or model.calculus is None
 
 
@@ -151,49 +163,36 @@ def require_suitable(solver: Contender, model: SDE) -> None:
 
 
 def reference_for(model: SDE, *solvers: Contender) -> str:
-    """The method that is accurate enough to judge all these solvers on this model."""
+    """Name the method that is accurate enough to judge all these solvers on this model."""
     needed = {method_of(solver).reference for solver in solvers}
     return "shark" if takes("shark", model) and needed <= {"shark"} else CONDITIONAL.algorithm
 
 
 def refinement(model: SDE) -> int:
-    """How much finer a reference's grid must be. With state noise its order can be as low as ½."""
-    return 32 if model.calculus else 8
+    """Return how many times finer than a solver's grid its reference's must be."""
+    return _FINER_WITH_STATE_NOISE if model.calculus else _FINER
 
 
 def flaw_of(solver: Contender) -> Flaw | None:
-    """How this solver fails on some models, at every step size."""
+    """Return how this solver fails on some models at every step size, if it does."""
     if isinstance(solver, Solver) and (solver.variant, solver.linearisation) == ("paper", "ekf1"):
         return method_of(solver).flaw
     return None
 
 
-def step_cost(model: SDE, solver: Contender) -> float:
-    return scheme_of(model, solver).cost(model.noises)
-
-
 def scheme_of(model: SDE, solver: Contender, **options: bool) -> Any:
-    """`options` choose what a scheme with a carried covariance computes beside its mean."""
+    """Build the solver's scheme. `options` go to its constructor, as `sampled` does for a draw."""
     method = method_of(solver)
     require_suitable(solver, model)
-    if isinstance(solver, Solver) and method.is_filter:
-        return method.scheme(solver.linearisation, solver.variant, **options)
-    if method.spread is None:
-        return method.scheme()
-    # Named and not built as a Solver, it stands in for a classical scheme.
-    return method.scheme(model.calculus is not None, banded=isinstance(solver, Solver), **options)
+    if isinstance(solver, str):
+        return method.scheme(**method.without_band, **options)
+    return method.scheme(**_picked(solver, method.scheme_settings), **options)
 
 
-def prior_of(solver: Solver, h: float | np.ndarray) -> Prior:
-    return Prior.over(
-        h, theta=solver.theta, eta=solver.eta, measurement_noise=solver.measurement_noise
-    )
-
-
-def numbers_of(solver: Contender, h: float | np.ndarray) -> Prior | Sources | None:
-    if isinstance(solver, Solver) and method_of(solver).is_filter:
-        return prior_of(solver, h)
-    return method_of(solver).sources
+def args_of(solver: Contender, h: float | np.ndarray) -> Any:
+    """Build the traced arguments of the solver's scheme, such as a prior, for steps of length h."""
+    method = method_of(solver)
+    return method.args(h, **_picked(solver, method.args_settings))
 
 
 def equal_step_run(
@@ -203,10 +202,14 @@ def equal_step_run(
     *,
     keep: np.ndarray | None = None,
     x0: np.ndarray | None = None,
-    sources: Sources | None = None,
-    **options: Any,
+    args: Any = None,
+    **options: bool,
 ) -> EqualStepRun:
-    """Hand a solver to the engine."""
+    """Set a solver up on equal steps. `args` replaces its own, and `options` go to its scheme."""
     scheme = scheme_of(model, solver, **options)
-    numbers = sources or numbers_of(solver, (model.t1 - model.t0) / steps)
-    return EqualStepRun(model, scheme, numbers, steps, keep=keep, x0=x0)
+    args = args or args_of(solver, (model.t1 - model.t0) / steps)
+    return EqualStepRun(model, scheme, args, steps, keep=keep, x0=x0)
+
+
+def _picked(solver: Contender, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(solver, name) for name in names}

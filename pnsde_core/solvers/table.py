@@ -1,7 +1,12 @@
-"""What each solver has. Pages and analyses read this table, and never branch on a name."""
+"""The table says what each method has, which settings it takes, and how to build it from them.
+
+Pages and analyses read the table, and never branch on a method's name.
+"""
 
 import dataclasses
 import enum
+import functools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from pnsde_core.engine.scheme import CarriesMoments, HasTransition
@@ -11,10 +16,12 @@ from pnsde_core.solvers.conditional.step import Conditional, Sources
 from pnsde_core.solvers.filters.gaussian import GaussianFilter
 from pnsde_core.solvers.filters.marginalised import MarginalisedFilter
 from pnsde_core.solvers.filters.mixture import MixtureFilter
+from pnsde_core.solvers.filters.prior import Prior
+from pnsde_core.solvers.filters.update import Filter
 
 
 class Spread(enum.Enum):
-    """Where a solver's band comes from."""
+    """A spread says where a solver's band comes from."""
 
     CARRIED = "a covariance that is carried along one Brownian path"
     RUNS = "many runs on one Brownian path"
@@ -22,7 +29,7 @@ class Spread(enum.Enum):
 
 
 class Flaw(enum.Enum):
-    """How a filter fails with the paper's EKF1."""
+    """A flaw is a way in which a filter fails with the paper's EKF1."""
 
     SHRINKS_NOISE = enum.auto()
     MISREADS_CURVATURE = enum.auto()
@@ -30,18 +37,56 @@ class Flaw(enum.Enum):
 
 @dataclasses.dataclass(frozen=True)
 class Method:
+    """A method is one row of the table.
+
+    Attributes:
+        title: Its name on pages and charts.
+        scheme: Its subclass of `Scheme`, whose base classes say what else it can do.
+        spread: Where its band comes from. It is None for a classical scheme, which has none.
+        scheme_settings: The fields of `Solver` that the scheme's constructor takes. Each new value
+            compiles a program.
+        args_settings: The fields of `Solver` that `args` takes. These compile nothing.
+        args: Makes the scheme's traced arguments, from the step's length and those settings.
+        without_band: What to tell the scheme's constructor when only the path is wanted.
+        takes_tolerance: Whether its band can choose its steps.
+        state_noise: Whether it takes noise that depends on the state.
+        calibrations: The ways in which `calibrate` can fit its band.
+        flaw: How it fails with the paper's EKF1.
+        density: The name of its transition density, if that has one of its own.
+        reference: The method that is accurate enough to judge it, on a finer grid.
+        needs_squared_grid: Whether, as the reference for K steps, it needs K² of its own.
+    """
+
     title: str
-    scheme: type[Any]  # A `Scheme`, whose base classes say what else it can do.
-    spread: Spread | None = None  # None for a classical scheme, which gives a path alone.
-    is_filter: bool = False  # Whether it has a prior, a linearisation and a variant.
+    scheme: type[Any]
+    spread: Spread | None = None
+    _: dataclasses.KW_ONLY
+    scheme_settings: tuple[str, ...] = ()
+    args_settings: tuple[str, ...] = ()
+    args: Callable[..., Any] = lambda h: None
+    without_band: Mapping[str, Any] = dataclasses.field(default_factory=dict, hash=False)
+    takes_tolerance: bool = False
+    state_noise: bool = False
     calibrations: tuple[str, ...] = ()
     flaw: Flaw | None = None
-    state_noise: bool = False  # Whether it takes noise that depends on the state.
-    sources: Sources | None = None  # The parts into which its variance splits, if it does.
-    density: str | None = None  # The name of its transition density, if that has its own.
-    takes_tolerance: bool = False  # Whether its band can choose its steps.
-    reference: str = "shark"  # The method that is accurate enough to judge it, on a finer grid.
+    density: str | None = None
+    reference: str = "shark"
     needs_squared_grid: bool = False
+
+    @property
+    def settings(self) -> tuple[str, ...]:
+        """These are the fields of `Solver` from which the method is built."""
+        return *self.scheme_settings, *self.args_settings
+
+    @property
+    def is_filter(self) -> bool:
+        """This says whether it is one of the paper's filters, with a prior and a linearisation."""
+        return issubclass(self.scheme, Filter)
+
+    @property
+    def has_sources(self) -> bool:
+        """This says whether its variance splits into `Sources`."""
+        return issubclass(self.scheme, Conditional)
 
     @property
     def carries_moments(self) -> bool:
@@ -52,32 +97,35 @@ class Method:
         return issubclass(self.scheme, HasTransition)
 
 
+_filter = functools.partial(
+    Method,
+    scheme_settings=("linearisation", "variant"),
+    args_settings=("theta", "eta", "measurement_noise"),
+    args=Prior.over,
+)
+
 # The keys are public names, which programs and links rely on.
 METHODS = {
-    "gaussian": Method("Gaussian", GaussianFilter, Spread.RUNS, is_filter=True),
-    "mixture": Method(
+    "gaussian": _filter("Gaussian", GaussianFilter, Spread.RUNS),
+    "mixture": _filter(
         "Mixture",
         MixtureFilter,
         Spread.CARRIED,
-        is_filter=True,
         calibrations=("mle", "local"),
         flaw=Flaw.MISREADS_CURVATURE,
     ),
-    "marginalised": Method(
-        "Marginalised",
-        MarginalisedFilter,
-        Spread.LAW,
-        is_filter=True,
-        flaw=Flaw.SHRINKS_NOISE,
+    "marginalised": _filter(
+        "Marginalised", MarginalisedFilter, Spread.LAW, flaw=Flaw.SHRINKS_NOISE
     ),
     "conditional": Method(
         "Conditional (ours)",
         Conditional,
         Spread.CARRIED,
-        state_noise=True,
-        sources=Sources(),
-        density="Moment equations",
+        args=lambda h: Sources(),
+        without_band={"banded": False},
         takes_tolerance=True,
+        state_noise=True,
+        density="Moment equations",
         reference="conditional",
     ),
     "euler-maruyama": Method(
@@ -86,6 +134,7 @@ METHODS = {
     "shark": Method("ShARK", ShARK),
 }
 
+SETTINGS = tuple(dict.fromkeys(name for method in METHODS.values() for name in method.settings))
 ALGORITHMS = {name: method.title for name, method in METHODS.items() if method.spread}
 CLASSICAL = {name: method.title for name, method in METHODS.items() if not method.spread}
 FILTERS = tuple(name for name, method in METHODS.items() if method.is_filter)

@@ -1,4 +1,4 @@
-"""Gaussian transition densities, in a form that JAX can differentiate."""
+"""This module gives Gaussian transition densities, in a form that JAX can differentiate."""
 
 from typing import Any
 
@@ -19,8 +19,8 @@ from pnsde_core.engine.linalg import PIVOT_FLOOR
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.conditional.splitting import MOST_PARTS
-from pnsde_core.solvers.solution import doubts
-from pnsde_core.solvers.solver import Solver, method_of, numbers_of, require_equal_steps, scheme_of
+from pnsde_core.solvers.run import caveats
+from pnsde_core.solvers.solver import Solver, args_of, method_of, require_equal_steps, scheme_of
 
 MOMENTS_UNSOLVED = Code("moments-unsolved")
 TOO_LONG_FOR_RATE = Code("too-long-for-rate")
@@ -45,10 +45,13 @@ _TOO_LONG = (
     "The step {h:.3g} is too long for the marginalised filter at t = {t:.3g}: {cause}, so its "
     "density can be far off. {remedy}, or use Solver('conditional'), which splits the step."
 )
+
+# This is empirical. Checking more of a batch's states finds more trouble, and takes longer.
 _CHECKED_STATES = 256
 
-# These limits are empirical. The first is on a mode's rate times the step. There a linear model's
-# variance is 0.6 to 1.6 of the true one for EKF0, and 0.7 or more for EKF1.
+# These limits are empirical, and trade a needless warning against a wrong density. The first is on
+# a mode's rate times the step. There a linear model's variance is 0.6 to 1.6 of the true one for
+# EKF0, and 0.7 or more for EKF1.
 _LONGEST = {"ekf0": 0.5, "ekf1": 1.0}
 _MOST_MISSED = 0.25  # Of the drift or the variance, by seeing them at the step's ends alone.
 
@@ -56,7 +59,7 @@ _MOST_MISSED = 0.25  # Of the drift or the variance, by seeing them at the step'
 def transition(
     model: SDE, solver: Solver, x: ArrayLike, t: ArrayLike, step: float
 ) -> tuple[Float[Array, "*batch d"], Float[Array, "*batch d d"]]:
-    """The mean and covariance of X(t + step) given X(t) = x.
+    """Return the mean and covariance of X(t + step) given X(t) = x.
 
     The solver is the marginalised filter, or the conditional solver with its moment equations.
     `x` is one state, (d,), or a batch of them, (..., d). `t` is one time, or one for each state.
@@ -76,7 +79,7 @@ def transition(
 def checked_transition(
     model: SDE, solver: Solver, x: ArrayLike, t: ArrayLike, step: float
 ) -> tuple[Array, Array, Caution | None]:
-    """The mean, the covariance, and a caution for the caller to pass on."""
+    """Return the mean, the covariance, and a caution for the caller to pass on."""
     if not method_of(require_equal_steps(solver, "a transition density")).has_transition:
         raise ValueError(
             "Only the marginalised filter and the conditional solver have a transition density; "
@@ -91,8 +94,8 @@ def checked_transition(
         )
     scheme = scheme_of(model, solver)
     program = compiled(_moments, Structure.of(model), scheme, nestable=True)
-    numbers = numbers_of(solver, h)
-    mean, cov, S = program(model.params, numbers, h, states, times)
+    args = args_of(solver, h)
+    mean, cov, S = program(model.params, args, h, states, times)
     if is_traced(mean) or not mean.size:
         return mean, cov, None
     is_lost = ~(np.isfinite(mean).all(axis=-1) & np.isfinite(cov).all(axis=(-2, -1)))
@@ -111,14 +114,14 @@ def checked_transition(
     scale = np.sqrt(np.einsum("...ii->...i", S))
     if (np.linalg.eigvalsh(S / scale[..., None] / scale[..., None, :]) < PIVOT_FLOOR / 2).any():
         raise ValueError(_OUT_OF_PRECISION.format(h=h))
-    unstable = stability.in_one_step(model, scheme.transition_growth(numbers, h), starts, at, h)
+    unstable = stability.in_one_step(model, scheme.transition_growth(args, h), starts, at, h)
     caution = unstable.describe(ekf1_helps=model.calculus is None) if unstable else None
     if not method_of(solver).is_filter:  # Its parts end at each pulse.
-        return mean, cov, next(iter(doubts(model)), None)
+        return mean, cov, next(iter(caveats(model)), None)
     spread = np.sqrt(np.abs(np.einsum("...ii->...i", cov))).reshape(-1, model.dimension)[some]
     ends = np.asarray(mean).reshape(-1, model.dimension)[some]
     hidden = pulses.hidden_in_steps(model, at, h, starts, (np.abs(ends - starts) + spread).max(0))
-    return mean, cov, caution or next(iter(doubts(model, hidden=hidden)), None)
+    return mean, cov, caution or next(iter(caveats(model, hidden=hidden)), None)
 
 
 def longest_step(solver: Solver, rate: float) -> float:
@@ -179,9 +182,10 @@ def _why_not_finite(sigma: np.ndarray, h: float) -> str:
 def transition_log_density(
     model: SDE, solver: Solver, x: ArrayLike, t: ArrayLike, step: float, x_next: ArrayLike
 ) -> Float[Array, "*batch"]:
-    """The log-density of X(t + step) = x_next given X(t) = x. Arguments are as for `transition`.
+    """Return the log-density of X(t + step) = x_next given X(t) = x.
 
-    `jax.grad` differentiates it through `model.with_params`.
+    The other arguments are as for `transition`. `jax.grad` differentiates it through
+    `model.with_params`.
     """
     mean, cov = transition(model, solver, x, t, step)
     arrival = _states("x_next", x_next, model)
@@ -215,12 +219,12 @@ def _moments(
     structure: Structure,
     scheme: Any,
     params: Params,
-    numbers: Any,
+    args: Any,
     h: Array,
     x: Array,
     t: Array,
 ) -> tuple[Array, ...]:
     def one(x: Array, t: Array) -> tuple[Array, ...]:
-        return scheme.transition(Dynamics(structure, params), numbers, x, t, h)
+        return scheme.transition(Dynamics(structure, params), args, x, t, h)
 
     return jnp.vectorize(one, signature="(d),()->(d),(d,d),(d,d)")(x, t)

@@ -14,7 +14,7 @@ from pnsde_core.engine.diagnostics.pulses import hidden_on_grid
 from pnsde_core.findings import NOTHING, Finding, split_remedy
 from pnsde_core.models.sde import functions_of
 from pnsde_core.solvers.conditional import runge_kutta
-from pnsde_core.solvers.solution import doubts
+from pnsde_core.solvers.run import caveats
 from pnsde_core.solvers.tolerance.shortfall import unfound_pulses
 
 STIFF = Code("check-stiff")
@@ -73,10 +73,10 @@ def hidden_flaw(survey: Survey) -> Finding | None:
     """Warn of what makes every run wrong and no band would show, such as a pulse in a step."""
     model = survey.model
     if isinstance(survey, AdaptiveSurvey):
-        flaws = [*doubts(model), *filter(None, [unfound_pulses(survey.record)])]
+        flaws = [*caveats(model), *filter(None, [unfound_pulses(survey.record)])]
     else:
         grid = np.linspace(model.t0, model.t1, int(survey.steps) + 1)
-        flaws = doubts(model, hidden=hidden_on_grid(model, grid, survey.x, survey.t))
+        flaws = caveats(model, hidden=hidden_on_grid(model, grid, survey.x, survey.t))
     return Finding("reference", "warning", *split_remedy(flaws[0])) if flaws else None
 
 

@@ -17,7 +17,7 @@ from pnsde_core.analysis.check.scores import Judge, Score
 from pnsde_core.analysis.check.survey import FEWEST_PATHS, TIMES, Survey
 from pnsde_core.engine.diagnostics import pulses, stability
 from pnsde_core.engine.tree.nodes import Forest
-from pnsde_core.engine.tree.walk import Path
+from pnsde_core.engine.tree.path import Path
 from pnsde_core.solvers.conditional import runge_kutta
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, Solver, equal_step_run
 from pnsde_core.solvers.thin_features import has_thin_features, stepped_over
@@ -123,7 +123,7 @@ def _try_conditional(judge: Judge, steps: int, paths: int) -> Score:
     """Score the conditional solver. What `solve` would warn of is ruled out, however accurate."""
     survey, model, reported = judge.survey, judge.survey.model, min(steps, TIMES)
     path = _conditional_paths(survey, steps, paths, reported)
-    score = judge.score(CONDITIONAL, steps, path._asdict())
+    score = judge.score(CONDITIONAL, steps, path.state)
     if score.error > survey.tolerance:
         return score
     t, grid = survey.t[:: TIMES // reported], np.linspace(model.t0, model.t1, steps + 1)

@@ -14,10 +14,10 @@ from pnsde_core.analysis.reference.truth import Paths
 from pnsde_core.engine.diagnostics.divergence import Losses
 from pnsde_core.engine.diagnostics.probe import Probe, probe, probe_start
 from pnsde_core.engine.noise import Parabolas, merge
-from pnsde_core.engine.tree.stems import stems_of
+from pnsde_core.engine.tree.segments import segments_of
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian
-from pnsde_core.solvers.solution import Problem
+from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.solver import CONDITIONAL, Solver
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord
 from pnsde_core.solvers.tolerance.search import first_epsilon
@@ -134,7 +134,7 @@ def take_survey(model: SDE, tolerance: float, seed: int, paths: int = MOST_PATHS
 
 def one_pass(problem: Problem, epsilon: float, stiff: bool = False) -> AdaptiveRecord:
     """Solve each path once, with the error `epsilon` allowed in a step, and with no audit."""
-    return problem.solve_to_tolerance(like=[(epsilon, stiff)] * problem.paths)
+    return problem.solve_to_tolerance(single_pass=[(epsilon, stiff)] * problem.paths)
 
 
 def covered_paths(allowance: float, pilot: AdaptiveRecord, most: int) -> int:
@@ -145,13 +145,13 @@ def covered_paths(allowance: float, pilot: AdaptiveRecord, most: int) -> int:
 def _adaptive_survey(model: SDE, tolerance: float, seed: int, most_paths: int) -> Survey:
     solver = Solver("conditional", tolerance=min(tolerance, 1))
     allowance = cost.CHECK_STAGE / cost.work(model, solver)
-    least = max(_STEPS_PER_TIME * TIMES, 2 * len(stems_of(model, TIMES).nodes))
+    least = max(_STEPS_PER_TIME * TIMES, 2 * len(segments_of(model, TIMES).nodes))
     max_steps = 2 ** math.ceil(math.log2(max(allowance / FEWEST_PATHS, least)))
     solver = dataclasses.replace(solver, max_steps=max_steps)
     problem = Problem(model, solver, TIMES, FEWEST_PATHS, seed, None, None)
     record = one_pass(problem, first_epsilon(1))
     if (paths := covered_paths(allowance, record, most_paths)) > FEWEST_PATHS:
-        stiff = bool(record.orders.takes_stiff.any())
+        stiff = bool(record.controller.takes_stiff.any())
         record = one_pass(problem._replace(paths=paths), first_epsilon(1), stiff)
     x, steps = record.states["x"], record.states["steps"].max()
     return AdaptiveSurvey(

@@ -17,11 +17,12 @@ from pnsde_core.analysis.convergence.tally import MEASURES, Mean, Measured, Tall
 from pnsde_core.analysis.reference.equal_steps import FEWEST_STEPS, with_doubled_steps
 from pnsde_core.engine.diagnostics import stability
 from pnsde_core.engine.diagnostics.divergence import DivergenceError, Losses
-from pnsde_core.engine.equal_steps.run import EqualStepRun, Record
+from pnsde_core.engine.equal_steps.run import EqualStepRun
 from pnsde_core.engine.noise import Parabolas, merge
 from pnsde_core.engine.randomness import Group, Purpose, map_groups
+from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.solution import doubts
+from pnsde_core.solvers.run import caveats
 from pnsde_core.solvers.solver import (
     Contender,
     equal_step_run,
@@ -86,7 +87,7 @@ def measure(
         for count in counts
     ]
     cautions = [
-        f"In the reference: {each}" for each in doubts(model, 0, probe.hidden_pulse(record))
+        f"In the reference: {each}" for each in caveats(model, 0, probe.hidden_pulse(record))
     ]
     return Measured(
         pd.DataFrame(rows), experiment.fine, experiment.reference_error(paths), lost, cautions

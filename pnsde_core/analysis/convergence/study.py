@@ -11,10 +11,9 @@ from pnsde_core import validation
 from pnsde_core.analysis.convergence import grid_study, power_laws, tolerance_study
 from pnsde_core.analysis.convergence.tally import Measured
 from pnsde_core.analysis.reference.truth import MARGIN, why_unconverged
-from pnsde_core.cautions import Code
+from pnsde_core.cautions import Code, warn
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.conditional import edge
-from pnsde_core.solvers.solution import warn_of
 from pnsde_core.solvers.solver import (
     Contender,
     Solver,
@@ -112,7 +111,7 @@ def convergence(
         A `Study`, with a table of the errors and one of the fitted orders.
     """
     study = study_of(model, solvers, steps, paths, seed, reference, mixture_draws, progress)
-    warn_of(study._flaws)
+    warn(study._flaws)
     return study
 
 

@@ -15,7 +15,8 @@ from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.randomness import GROUP_SIZE, Group, Purpose, slices
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian
-from pnsde_core.solvers.solution import Problem, doubts
+from pnsde_core.solvers.problem import Problem
+from pnsde_core.solvers.run import caveats
 from pnsde_core.solvers.solver import Solver, label
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord
 
@@ -43,7 +44,7 @@ def measure(
     taken, missed = dict.fromkeys(solvers, 0.0), dict.fromkeys(solvers, 0)
     seconds: dict[Solver, float] = {}
     lost, reference_steps, reference_error = 0, 0.0, np.nan
-    cautions: list[str] = [*doubts(model)]
+    cautions: list[str] = [*caveats(model)]
     for rows in slices(0, paths, GROUP_SIZE):
         group, is_first = Group(rows.start, rows.stop), rows.start == 0
         roots = Parabolas.draw(

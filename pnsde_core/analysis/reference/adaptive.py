@@ -18,13 +18,13 @@ from pnsde_core.analysis.reference.shared_paths import BASE_STEPS, shared_paths
 from pnsde_core.analysis.reference.truth import MARGIN, Accounts, Provenance, Truth
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.solvers.brownian import on_grid, parabolas_for
+from pnsde_core.solvers.problem import Problem
+from pnsde_core.solvers.run import run_of
 from pnsde_core.solvers.solution import (
-    Problem,
     Solution,
     adaptive_record_of,
     deviations,
     problem_of,
-    run_of,
     solution_of,
 )
 from pnsde_core.solvers.solver import require_solver
@@ -170,12 +170,12 @@ def _repeat(
 ) -> AdaptiveRecord:
     """Repeat the last pass of the problem's paths, with ε over `factor` and room for `steps`."""
     taken = solved.states["steps"][: problem.paths, -1]
-    epsilon = solved.orders.epsilon[: problem.paths] / factor
-    settings = list(zip(epsilon.tolist(), solved.orders.takes_stiff.tolist(), strict=False))
+    epsilon = solved.controller.epsilon[: problem.paths] / factor
+    settings = list(zip(epsilon.tolist(), solved.controller.takes_stiff.tolist(), strict=False))
     max_steps = 2 * int(max(steps, _LEAST_FACTOR * taken.max(), _FINER * taken.min()))
     solver = dataclasses.replace(problem.solver, max_steps=max_steps)
     return problem._replace(solver=solver).solve_to_tolerance(
-        progress=progress, like=settings, finer=_FINER
+        progress=progress, single_pass=settings, finer=_FINER
     )
 
 

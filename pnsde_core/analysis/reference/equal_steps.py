@@ -20,8 +20,9 @@ from pnsde_core.analysis.reference.truth import (
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.diagnostics.divergence import Losses
 from pnsde_core.engine.diagnostics.probe import probe_start
-from pnsde_core.engine.equal_steps.run import EqualStepRun, Record
+from pnsde_core.engine.equal_steps.run import EqualStepRun
 from pnsde_core.engine.noise import Parabolas, merge
+from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian, sample_brownian
 from pnsde_core.solvers.solver import Contender, equal_step_run, reference_for, refinement

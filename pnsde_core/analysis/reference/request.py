@@ -10,7 +10,8 @@ from pnsde_core.analysis.reference.shared_paths import first_paths
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian, is_refinement, parabolas_for, sample_brownian
-from pnsde_core.solvers.solution import Problem, Solution, problem_of
+from pnsde_core.solvers.problem import Problem
+from pnsde_core.solvers.solution import Solution, problem_of
 from pnsde_core.solvers.solver import Contender, reference_for, tolerance_of
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord
 

@@ -10,11 +10,11 @@ from pnsde_core.analysis.reference.request import Request
 from pnsde_core.analysis.reference.truth import Truth, curve_of, root_mean_square
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.tree.nodes import MOST_KNOWN
-from pnsde_core.engine.tree.walk import row_length
 from pnsde_core.solvers.brownian import Brownian
-from pnsde_core.solvers.solution import Problem, deviations
+from pnsde_core.solvers.problem import Problem
+from pnsde_core.solvers.solution import deviations
 from pnsde_core.solvers.solver import Solver
-from pnsde_core.solvers.tolerance.run import AdaptiveRecord
+from pnsde_core.solvers.tolerance.run import AdaptiveRecord, floats_per_time
 from pnsde_core.solvers.tolerance.shortfall import unfound_pulses
 
 # These are empirical. Each trades the reference's accuracy against the wait for it.
@@ -74,7 +74,7 @@ def _solve_affordable(request: Request, fine: Brownian) -> AdaptiveRecord | None
     times = min(suitable, default=fine.steps)
     # A user's own paths must all be judged.
     fewest = min(fine.paths, _FEWEST_PATHS) if request.is_on_shared_paths else fine.paths
-    in_memory = _MAX_NUMBERS // (times * row_length(model.dimension))
+    in_memory = _MAX_NUMBERS // (times * floats_per_time(model))
     if in_memory < fewest or not cost.can_use_tolerance(model):
         return None
 

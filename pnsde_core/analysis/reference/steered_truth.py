@@ -3,7 +3,9 @@
 from typing import Any
 
 from pnsde_core.analysis.reference import MANY_PATHS, Request, Truth, adaptive, truth_for
-from pnsde_core.solvers.solution import Problem, run_of, solution_of
+from pnsde_core.solvers.problem import Problem
+from pnsde_core.solvers.run import run_of
+from pnsde_core.solvers.solution import solution_of
 
 
 def reference_run(problem: Problem) -> tuple[Any, Any]:

@@ -14,7 +14,9 @@ from pnsde_core.engine.noise import Parabolas
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian
 from pnsde_core.solvers.conditional import edge
-from pnsde_core.solvers.solution import Problem, Run, Solution, run_of
+from pnsde_core.solvers.problem import Problem
+from pnsde_core.solvers.run import Run, run_of
+from pnsde_core.solvers.solution import Solution
 from pnsde_core.solvers.solver import Solver
 from pnsde_core.thinning import extremes
 

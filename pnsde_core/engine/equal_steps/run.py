@@ -1,46 +1,31 @@
-"""Run a scheme over a grid, tile by tile, and collect what it records."""
+"""This module runs a scheme over a grid of equal steps, tile by tile, and collects its record."""
 
 import dataclasses
-from collections.abc import Iterator
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from pnsde_core import validation
-from pnsde_core.compiler.programs import compiled
-from pnsde_core.compiler.unrolled import Unrolled
-from pnsde_core.engine.band import BIAS_COLUMNS
 from pnsde_core.engine.diagnostics import divergence, pulses, stability
 from pnsde_core.engine.diagnostics.divergence import Losses
 from pnsde_core.engine.dynamics import Structure
 from pnsde_core.engine.equal_steps import tile
+from pnsde_core.engine.hook import Status
 from pnsde_core.engine.noise import FreshParabolas, Parabolas
 from pnsde_core.engine.randomness import GROUP_SIZE, Group, Normals, Purpose, for_each_group, slices
-from pnsde_core.engine.scheme import Scheme, shape_of
+from pnsde_core.engine.record import Record
+from pnsde_core.engine.scheme import Scheme, Step
+from pnsde_core.engine.state import Kept, State, Variable, initial_state, kept
 from pnsde_core.models.sde import SDE
 
 
-@dataclasses.dataclass(frozen=True)
-class Record:
-    """The recorded states, each (paths, kept times, …). A lost path is NaN from then on."""
-
-    states: dict[str, np.ndarray]
-    misfit: Float[np.ndarray, " paths"]
-    peak: Float[np.ndarray, " paths"]  # The largest ‖x‖₁ on the way.
-    losses: Losses
-
-    @property
-    def fallback_counts(self) -> Float[np.ndarray, "paths kept"]:
-        """How many steps had fallen back by each kept time; NaN once a path is lost."""
-        return self.states.get("fallbacks", np.broadcast_to(0.0, self.states["x"].shape[:2]))
-
-
 class _OwnDraws(NamedTuple):
-    """A solver's own random streams: one that every step reads, and one that a path reads once."""
+    """These are the random streams for a scheme's own draws."""
 
-    white: np.random.Generator
-    lasting: np.random.Generator
+    each_step: np.random.Generator
+    at_start: np.random.Generator
 
     @classmethod
     def of(cls, stream: np.random.Generator) -> "_OwnDraws":
@@ -48,6 +33,7 @@ class _OwnDraws(NamedTuple):
 
 
 def grid_of(model: SDE, steps: int) -> Float[np.ndarray, " times"]:
+    """Return the times of so many equal steps, or raise ValueError if two would be one float."""
     t = np.linspace(model.t0, model.t1, steps + 1)
     if not (np.diff(t) > 0).all():
         raise ValueError(
@@ -58,13 +44,17 @@ def grid_of(model: SDE, steps: int) -> Float[np.ndarray, " times"]:
 
 
 class EqualStepRun:
-    """A scheme on a model, with `steps` equal steps, recorded at the grid indices `keep`."""
+    """This is a scheme, set up to solve a model on `steps` equal steps.
+
+    It keeps the states at the grid indices `keep`, by default all. `x0` gives each path its own
+    start.
+    """
 
     def __init__(
         self,
         model: SDE,
         scheme: Scheme,
-        numbers: Any,
+        args: Any,
         steps: int,
         *,
         keep: Int[np.ndarray, " kept"] | None = None,
@@ -75,12 +65,14 @@ class EqualStepRun:
         self.keep = np.arange(steps + 1) if keep is None else keep
         self._x0 = x0
         self._structure = (Structure.for_long_steps if scheme.is_long else Structure.of)(model)
-        h = (model.t1 - model.t0) / steps
-        self.growth = scheme.growth(numbers, h)
-        self._constants = tile.Constants(model.params, numbers, h, divergence.bound(model, x0))
+        self._variables = scheme.variables(self._structure.functions)
+        self._h = (model.t1 - model.t0) / steps
+        self.growth = scheme.growth(args, self._h)
+        self._constants = tile.Constants(model.params, args, divergence.bound(model, x0))
 
     @property
     def paths_at_once(self) -> int:
+        """This is the number of paths that fill a wide tile."""
         return tile.Shape.suiting(self._structure, self.scheme, GROUP_SIZE).paths
 
     def run(self, paths: int, parabolas: Parabolas | None = None, *, seed: int = 0) -> Record:
@@ -103,7 +95,7 @@ class EqualStepRun:
         return self._explained(record)
 
     def run_chunk(self, parabolas: Parabolas, own: np.random.Generator) -> Record:
-        """Run in this thread, with the solver's own draws taken from `own`."""
+        """Run in this thread, with the scheme's own draws taken from `own`."""
         paths = len(parabolas.B)
         record = self._allocate(paths)
         shape = tile.Shape.suiting(self._structure, self.scheme, paths)
@@ -113,13 +105,14 @@ class EqualStepRun:
         return self._explained(record)
 
     def instability(self, record: Record) -> stability.Instability | None:
-        """Where the scheme left its stability region along the recorded paths, if it did."""
+        """Say where the scheme left its stability region along the recorded paths, if it did."""
         if self.growth is None:
             return None
         x = record.states["x"][stability.suspects(record.peak, record.losses.lost)]
         return stability.along(self.model, self.growth, x, self.t[self.keep], self.steps)
 
     def hidden_pulse(self, record: Record) -> pulses.Hidden | None:
+        """Return a pulse in time that falls between the grid's points, if there is one."""
         return pulses.hidden_on_grid(self.model, self.t, record.states["x"], self.t[self.keep])
 
     def _explained(self, record: Record) -> Record:
@@ -127,20 +120,21 @@ class EqualStepRun:
         return dataclasses.replace(record, losses=losses)
 
     def _allocate(self, paths: int) -> Record:
-        d, kept = self.model.dimension, len(self.keep)
-        shapes = {name: shape_of(name, d) for name in self.scheme.recorded}
-        numbers = sum(int(np.prod(shape)) for shape in shapes.values())
-        validation.fits_in_memory(paths=paths, steps=kept, numbers_each=numbers)
+        along, times = kept(self._variables, Kept.ALONG_THE_PATH), len(self.keep)
+        size = sum(math.prod(variable.shape) for variable in along.values())
+        validation.fits_in_memory(paths=paths, steps=times, numbers_each=size)
 
-        def array(name: str, shape: tuple[int, ...]) -> np.ndarray:
-            # Laid out as the tiles are, so that storing a tile is a plain copy.
-            rows = 1 if name == "cov" and self.scheme.shares_cov else paths
+        def array(variable: Variable) -> np.ndarray:
+            # It is laid out as the tiles are, so that storing a tile is a plain copy.
+            rows = 1 if variable.is_shared else paths
             if self._structure.unrolled:
-                return np.moveaxis(np.empty((*shape, kept, rows)), (-1, -2), (0, 1))
-            return np.empty((kept, rows, *shape)).swapaxes(0, 1)
+                return np.moveaxis(np.empty((*variable.shape, times, rows)), (-1, -2), (0, 1))
+            return np.empty((times, rows, *variable.shape)).swapaxes(0, 1)
 
-        states = {name: array(name, shape) for name, shape in shapes.items()}
-        return Record(states, np.empty(paths), np.empty(paths), Losses.none(paths))
+        states = {name: array(variable) for name, variable in along.items()}
+        at_end = kept(self._variables, Kept.AT_THE_END)
+        totals = {name: np.empty((paths, *variable.shape)) for name, variable in at_end.items()}
+        return Record(states, totals, np.empty(paths), Losses.none(paths))
 
     def _fill(
         self,
@@ -150,66 +144,64 @@ class EqualStepRun:
         parabolas: Parabolas | FreshParabolas,
         own: _OwnDraws,
     ) -> None:
+        """Solve the paths `rows`, which are at most one tile wide, and write their record."""
         paths, d = rows.stop - rows.start, self.model.dimension
-        white = Normals(own.white, (paths,), self.steps, d) if self.scheme.draws else None
-        lasting = own.lasting.standard_normal((shape.paths, BIAS_COLUMNS))
+        white = Normals(own.each_step, (paths,), self.steps, d) if self.scheme.draws else None
         x0 = np.tile(self.model.x0, (shape.paths, 1))
         if self._x0 is not None:
             x0[:paths] = self._x0[rows]
-        views = {name: _rows_of(array, rows) for name, array in record.states.items()}
-        if self.keep[0] == 0:
-            for view in views.values():
-                view[:, 0] = x0[:paths] if view.ndim == 3 else 0
+        start = initial_state(self._variables, x0, own.at_start.standard_normal)
+        views = {}
+        for name, array in record.states.items():
+            is_shared = self._variables[name].is_shared
+            views[name] = array if is_shared else array[rows]
+            if self.keep[0] == 0:
+                views[name][:, 0] = start[name] if is_shared else start[name][:paths]
 
-        structure = self._structure.plain if shape.paths == 1 else self._structure
-        program = compiled(tile.run, structure, self.scheme, kernel=shape.paths == 1)
-        carry = tile.start(structure, self.scheme, x0, lasting)
+        loop = tile.Loop(self._structure, self.scheme, self._constants, start)
         for span in slices(0, self.steps, shape.steps):
             t = self.t[np.arange(span.start, span.start + shape.steps + 1).clip(max=self.steps)]
             B, I = (_padded(part, shape) for part in parabolas.over(span))
             draws = None if white is None else _padded(white.take(span), shape)
-            inputs = tile.Inputs(span.stop - span.start, t, B, I, draws)
-            carry, states, _ = program(self._constants, carry, inputs)
-            self._store(views, states, span)
+            steps = Step(t[:-1], t[1:], np.full(shape.steps, self._h), B, I, draws)
+            self._store(views, loop.advance(tile.Inputs(span.stop - span.start, steps)), span)
+        self._finish(record, rows, loop.carry)
 
-        record.misfit[rows] = np.asarray(carry.state["misfit"])[:paths]
-        record.peak[rows] = np.asarray(carry.peak)[:paths]
-        survived = np.asarray(carry.survived)[:paths].astype(int)
-        for path in np.flatnonzero(survived < self.steps):
-            record.losses.at[rows.start + path] = self.t[survived[path] + 1]
-            for name, view in views.items():
-                if not (name == "cov" and self.scheme.shares_cov):
-                    view[path, self.keep > survived[path]] = np.nan
-        record.losses.undefined[rows] = np.isnan(np.asarray(carry.size)[:paths])
-
-    def _store(self, views: dict[str, np.ndarray], states: dict[str, Any], span: slice) -> None:
+    def _store(self, views: dict[str, np.ndarray], states: State, span: slice) -> None:
+        """Copy a tile's states at the times that are kept."""
         first, last = np.searchsorted(self.keep, [span.start, span.stop], side="right")
         count = span.stop - span.start
         wanted = slice(count) if last - first == count else self.keep[first:last] - span.start - 1
         for name, view in views.items():
-            shared = name == "cov" and self.scheme.shares_cov
-            for index, leaf in _leaves(states[name]):
-                values = np.asarray(leaf)[wanted]
-                values = values[None] if shared else values[:, : len(view)].swapaxes(0, 1)
+            is_shared = self._variables[name].is_shared
+            for index, part in tile.entries(states[name]):
+                values = part[wanted]
+                values = values[None] if is_shared else values[:, : len(view)].swapaxes(0, 1)
                 entry: Any = (slice(None), slice(first, last), *index)
                 view[entry] = values
 
-
-def _rows_of(array: np.ndarray, rows: slice) -> np.ndarray:
-    return array if len(array) == 1 else array[rows]
+    def _finish(self, record: Record, rows: slice, carry: tile.Carry) -> None:
+        """Write how the paths `rows` ended, and blank each lost one from then on."""
+        paths = rows.stop - rows.start
+        for name, total in record.totals.items():
+            for index, part in tile.entries(carry.state[name]):
+                entry: Any = (rows, *index)
+                total[entry] = part if self._variables[name].is_shared else part[:paths]
+        record.peak[rows] = np.asarray(carry.peak)[:paths]
+        record.losses.undefined[rows] = np.asarray(carry.status)[:paths] == Status.UNDEFINED
+        survived = np.asarray(carry.survived)[:paths].astype(int)
+        for path in np.flatnonzero(survived < self.steps):
+            record.losses.at[rows.start + path] = self.t[survived[path] + 1]
+            for name, array in record.states.items():
+                if not self._variables[name].is_shared:
+                    array[rows.start + path, self.keep > survived[path]] = np.nan
 
 
 def _padded(block: Float[np.ndarray, "paths steps n"], shape: tile.Shape) -> np.ndarray:
+    """Return the block with its paths last, filled up with zeros to the tile's shape."""
     paths, steps, n = block.shape
     if (steps, paths) == shape:
         return block.transpose(1, 2, 0)
     padded = np.zeros((shape.steps, n, shape.paths))
     padded[:steps, :, :paths] = block.transpose(1, 2, 0)
     return padded
-
-
-def _leaves(value: Any) -> Iterator[tuple[tuple[int, ...], Any]]:
-    if isinstance(value, Unrolled):
-        yield from zip(np.ndindex(value.shape), value.entries, strict=True)
-    else:
-        yield (), value

@@ -1,4 +1,4 @@
-"""The compiled inner loop: a fixed-size tile of paths and steps.
+"""A tile is a block of paths and steps, which one call of a compiled loop advances.
 
 A run is cut into tiles of one shape, and the number of steps to take is a traced value. So the
 number of paths and the step size compile nothing, the working set stays in the processor's cache,
@@ -6,7 +6,7 @@ and no call holds the processor for long.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -16,96 +16,124 @@ from jaxtyping import Array, Float
 
 from pnsde_core.compiler import fusion
 from pnsde_core.compiler.kernel import as_one_kernel
+from pnsde_core.compiler.programs import compiled
 from pnsde_core.compiler.unrolled import Unrolled, entries_of
+from pnsde_core.engine import hook, linalg, pytrees
 from pnsde_core.engine.dynamics import Dynamics, Structure
-from pnsde_core.engine.scheme import Scheme, State, Step, shape_of
+from pnsde_core.engine.hook import Status
+from pnsde_core.engine.scheme import Scheme, Step
+from pnsde_core.engine.state import Kept, State, kept
 from pnsde_core.models.parameters import Params
 
-_NARROW = 8
-_SMALL_STEP = 100  # Up to this, a kernel takes longer to compile than it would save.
+# These are empirical. A larger tile spends less time between calls, and more on padding and on
+# waiting for memory.
+_NARROW, _WIDE, _WIDE_UNROLLED = 8, 64, 256  # The paths in a tile.
+_FEWEST_STEPS, _MOST_STEPS = 16, 1024
 _NUMBERS_PER_TILE = 2**18
+
+# This size of a step is empirical. Up to it, a kernel takes longer to compile than it would save.
+_SMALL_STEP = 100
 
 
 class Shape(NamedTuple):
+    """A shape says how many steps and paths a tile holds. Each shape compiles once."""
+
     steps: int
     paths: int
 
     @classmethod
     def suiting(cls, structure: Structure, scheme: Scheme, paths: int) -> "Shape":
-        """Few paths of a large step go one by one, each as one kernel."""
+        """Choose the shape for so many paths. A few, on a large step, go one by one as kernels."""
         size = structure.functions.operations * (structure.dimension + structure.noises)
         kernel_wins = not structure.unrolled or size > _SMALL_STEP
-        width = 256 if structure.unrolled else 64
+        width = _WIDE_UNROLLED if structure.unrolled else _WIDE
         if paths <= _NARROW:
             width = 1 if scheme.is_long and kernel_wins else _NARROW
-        each = max(structure.dimension**2, structure.noises)
-        return cls(int(np.clip(_NUMBERS_PER_TILE // (width * each), 16, 1024)), width)
+        steps = _NUMBERS_PER_TILE // (width * max(structure.dimension**2, structure.noises))
+        return cls(int(np.clip(steps, _FEWEST_STEPS, _MOST_STEPS)), width)
 
 
 class Constants(NamedTuple):
+    """The constants are the traced values that stay the same throughout a run."""
+
     params: Params
-    numbers: Any
-    h: float
+    args: Any  # The scheme's.
     bound: float  # A path whose size passes this has blown up.
 
 
 class Inputs(NamedTuple):
-    steps: int  # How many of the tile's steps to take.
-    t: Float[np.ndarray, " steps+1"]
-    B: Float[np.ndarray, "steps m paths"]
-    I: Float[np.ndarray, "steps m paths"]
-    white: Float[np.ndarray, "steps d paths"] | None
+    """The inputs drive one tile. Each array has the steps first, and any paths last."""
+
+    length: int  # How many of the tile's steps to take. The rest are padding.
+    steps: Step
+    # Where this is not NaN, a step starts from it and not from where the last one ended.
+    restarts: Float[np.ndarray, "steps d paths"] | None = None
 
 
 class Carry(NamedTuple):
+    """The carry is what one tile hands to the next. A path that has ended is still advanced."""
+
     state: State
-    size: Any  # ‖x‖₁, frozen at the step where a path is lost.
-    survived: Any  # The number of steps before that.
-    peak: Any
+    status: Any
+    survived: Any  # The number of steps before the one at which the path ended.
+    peak: Any  # The largest ‖x‖₁ up to that one.
 
 
-def start(
-    structure: Structure,
-    scheme: Scheme,
-    x0: Float[np.ndarray, "paths d"],
-    lasting: Float[np.ndarray, "paths 2"],
-) -> Carry:
-    paths, d = x0.shape
+class Loop:
+    """A loop advances one set of paths, a tile at a time, from the state that it is given."""
 
-    def first(name: str) -> Any:
-        shape = shape_of(name, d)
-        rows = () if name == "cov" and scheme.shares_cov else (paths,)
-        value = np.zeros((*rows, *shape))
-        if len(shape) == 1:
-            value = lasting if name == "lasting" else x0
-        if not (structure.unrolled and shape):
-            return value
-        return Unrolled(shape, [value[..., *index] for index in np.ndindex(shape)])
+    def __init__(
+        self, structure: Structure, scheme: Scheme, constants: Constants, state: State
+    ) -> None:
+        paths = len(state["x"])
+        if paths == 1:
+            structure = structure.plain
+        if structure.unrolled:
+            variables = scheme.variables(structure.functions)
+            state = {name: _unrolled(state[name], each.shape) for name, each in variables.items()}
+        self.carry = Carry(state, *np.zeros((3, paths)))
+        self._constants = constants
+        self._program = compiled(_run, structure, scheme, kernel=paths == 1)
 
-    names = *scheme.recorded, *scheme.unrecorded, "misfit"
-    return Carry({name: first(name) for name in names}, *np.zeros((3, paths)))
+    def advance(self, inputs: Inputs) -> State:
+        """Run one tile, and return what is kept after each step. Read that with `entries`."""
+        self.carry, states, _ = self._program(self._constants, self.carry, inputs)
+        return states
 
 
-def run(
+def entries(value: Any) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
+    """Yield the parts of one of a loop's variables, each with its index in the whole variable.
+
+    An unrolled variable has a part for each entry, and a plain one is a single part.
+    """
+    if isinstance(value, Unrolled):
+        yield from zip(np.ndindex(value.shape), map(np.asarray, value.entries), strict=True)
+    else:
+        yield (), np.asarray(value)
+
+
+def _unrolled(value: np.ndarray, shape: tuple[int, ...]) -> Any:
+    return Unrolled(shape, [value[..., *index] for index in np.ndindex(shape)]) if shape else value
+
+
+def _run(
     structure: Structure, scheme: Scheme, constants: Constants, carry: Carry, inputs: Inputs
 ) -> tuple[Carry, State, Any]:
-    """Take `inputs.steps` steps. Returns the carry, the states (steps first), and a receipt."""
-    steps = functools.partial(_steps, structure, scheme)
+    """Return the carry after the tile, the kept states, and the receipt that a kernel needs."""
+    names = kept(scheme.variables(structure.functions), Kept.ALONG_THE_PATH)
     blank = jax.tree.map(
-        lambda leaf: jnp.zeros((len(inputs.B), *leaf.shape)), _recorded(scheme, carry)
+        lambda leaf: jnp.zeros((len(inputs.steps.t), *leaf.shape)),
+        {name: carry.state[name] for name in names},
     )
-    if len(carry.size) > 1:
-        (carry, states), receipt = steps(constants, carry, inputs, blank), None
+    loop = functools.partial(_loop, structure, scheme)
+    if len(carry.status) > 1:
+        (carry, states), receipt = loop(constants, carry, inputs, blank), None
     else:
-        (carry, states), receipt = as_one_kernel(steps)(constants, carry, inputs, blank)
+        (carry, states), receipt = as_one_kernel(loop)(constants, carry, inputs, blank)
     return carry, states, receipt
 
 
-def _recorded(scheme: Scheme, carry: Carry) -> State:
-    return {name: carry.state[name] for name in scheme.recorded}
-
-
-def _steps(
+def _loop(
     structure: Structure,
     scheme: Scheme,
     constants: Constants,
@@ -113,53 +141,60 @@ def _steps(
     inputs: Inputs,
     blank: State,
 ) -> tuple[Carry, State]:
-    def one_path(constants: Constants, carry: Carry, t: Array, t_next: Array, noise: Any) -> Carry:
-        dynamics, step = Dynamics(structure, constants.params), Step(t, t_next, constants.h, *noise)
-        state = carry.state | scheme.advance(dynamics, constants.numbers, carry.state, step)
-        size = jnp.where(carry.size <= constants.bound, _size(state), carry.size)
-        survived = carry.survived + (size <= constants.bound)
-        return Carry(state, size, survived, jnp.maximum(carry.peak, size))
+    step_all = _on_all_paths(structure, scheme, constants, len(carry.status))
 
-    stepper = fusion.without_repeats(one_path) if scheme.is_long else one_path
-    if len(carry.size) == 1:
-        all_paths: Callable[..., Carry] = functools.partial(_alone, stepper)
-    elif structure.unrolled and scheme.is_long:
-        all_paths = fusion.in_one_loop(stepper)
-        constants = constants._replace(params=entries_of(constants.params))
-    else:
-        shared = {name: None if name == "cov" and scheme.shares_cov else 0 for name in carry.state}
-        axes = Carry(shared, 0, 0, 0)
-        all_paths = jax.vmap(stepper, in_axes=(None, axes, None, None, -1), out_axes=axes)
+    def lifted(rows: Any) -> Any:
+        return (
+            Unrolled((len(rows),), list(rows)) if structure.unrolled and rows is not None else rows
+        )
 
-    def advance(k: Array, loop: tuple[Carry, State]) -> tuple[Carry, State]:
-        def row(array: Any, k: Array = k) -> Array:
-            return jax.lax.dynamic_index_in_dim(
-                array, k, keepdims=False, allow_negative_indices=False
-            )
+    def turn(k: Array, loop: tuple[Carry, State]) -> tuple[Carry, State]:
+        carry, states = loop
+        (t, t_next, h, *noise), restart = pytrees.get((inputs.steps, inputs.restarts), k)
+        carry = step_all(carry, Step(t, t_next, h, *map(lifted, noise)), lifted(restart))
+        return carry, pytrees.put(states, k, {name: carry.state[name] for name in states})
 
-        def store(array: Array, value: Array) -> Array:
-            return jax.lax.dynamic_update_index_in_dim(
-                array, value, k, 0, allow_negative_indices=False
-            )
-
-        noise = jax.tree.map(row, (inputs.B, inputs.I, inputs.white))
-        if structure.unrolled:
-            noise = jax.tree.map(lambda rows: Unrolled((len(rows),), list(rows)), noise)
-        carry = all_paths(constants, loop[0], row(inputs.t), row(inputs.t, k + 1), noise)
-        return carry, jax.tree.map(store, loop[1], _recorded(scheme, carry))
-
-    return jax.lax.fori_loop(0, inputs.steps, advance, (carry, blank))
+    return jax.lax.fori_loop(0, inputs.length, turn, (carry, blank))
 
 
-def _alone(stepper: Callable[..., Carry], constants: Constants, carry: Carry, *step: Any) -> Carry:
-    """A step of a tile that is one path wide, with no axis for the paths."""
-    t, t_next, noise = step
-    own, noise = jax.tree.map(lambda a: a[0], carry), jax.tree.map(lambda a: a[..., 0], noise)
-    return jax.tree.map(lambda leaf: leaf[None], stepper(constants, own, t, t_next, noise))
+def _step(
+    structure: Structure, scheme: Scheme, constants: Constants, carry: Carry, step: Step, start: Any
+) -> Carry:
+    """Take one step of one path, from `start` if that is given and is not NaN."""
+    state = carry.state
+    if start is not None:
+        x = linalg.entrywise(lambda new, x: jnp.where(jnp.isnan(new), x, new), start, state["x"])
+        state = state | {"x": x}
+    proposal = scheme.advance(Dynamics(structure, constants.params), constants.args, state, step)
+    variables = scheme.variables(structure.functions)
+    after = hook.after_step(variables, state | proposal.state, constants.bound)
+    was_fine = carry.status == float(Status.FINE)
+    status = jnp.where(was_fine, after.status, carry.status)
+    peak = jnp.where(was_fine, jnp.maximum(carry.peak, after.size), carry.peak)
+    return Carry(after.state, status, carry.survived + (status == float(Status.FINE)), peak)
 
 
-def _size(state: State) -> Array:
-    """‖x‖₁, or NaN if the covariance is not finite."""
-    size = sum(jnp.abs(leaf).sum() for leaf in jax.tree.leaves(state["x"]))
-    variances = sum(jnp.sum(leaf) for leaf in jax.tree.leaves(state.get("cov")))
-    return jnp.where(size < jnp.inf, size + 0 * variances, size)
+def _on_all_paths(
+    structure: Structure, scheme: Scheme, constants: Constants, paths: int
+) -> Callable[[Carry, Step, Any], Carry]:
+    """Map `_step` over a tile's paths, in the way that XLA compiles best."""
+    one_path: Callable[..., Carry] = functools.partial(_step, structure, scheme)
+    if scheme.is_long:
+        one_path = fusion.without_repeats(one_path)
+
+    def alone(carry: Carry, step: Step, start: Any) -> Carry:
+        """Step a tile that is one path wide, with no axis for the paths."""
+        noise, start = jax.tree.map(lambda leaf: leaf[..., 0], (step[3:], start))
+        own = jax.tree.map(lambda leaf: leaf[0], carry)
+        after = one_path(constants, own, Step(*step[:3], *noise), start)
+        return jax.tree.map(lambda leaf: leaf[None], after)
+
+    if paths == 1:
+        return alone
+    if structure.unrolled and scheme.is_long:
+        scalars = constants._replace(params=entries_of(constants.params))
+        return functools.partial(fusion.in_one_loop(one_path), scalars)
+    variables = scheme.variables(structure.functions)
+    axes = Carry({name: None if each.is_shared else 0 for name, each in variables.items()}, 0, 0, 0)
+    step_axes = Step(t=None, t_next=None, h=None, B=-1, I=-1, white=-1)
+    return functools.partial(jax.vmap(one_path, (None, axes, step_axes, -1), axes), constants)

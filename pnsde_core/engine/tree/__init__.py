@@ -1,1 +1,11 @@
-"""Steps of unequal length: the leaves of a binary tree on each reported step."""
+"""This loop chooses its own steps, as the leaves of a binary tree on each reported step.
+
+To *walk* a path is to take its leaves from left to right, splitting each step that is too rough.
+
+- `nodes` gives the Brownian path on any node of the tree.
+- `segments` finds the nodes that no step may straddle.
+- `cursor` is the place in the tree, and moves down and along it.
+- `controller` judges a step, and says how long the next should be.
+- `path` is the record of a path so far.
+- `loop` joins those three in a compiled loop, and `walker` feeds many paths through it.
+"""

@@ -1,4 +1,4 @@
-"""A Brownian path in any detail, as a forest of binary trees.
+"""A forest of binary trees gives a Brownian path in any detail.
 
 The K roots are the nodes K to 2K − 1, and the halves of node n are 2n and 2n + 1. What a split adds
 is a function of the path's key and the node alone, so every walk through the forest sees one path.
@@ -15,14 +15,14 @@ from jaxtyping import Float, Int, UInt64
 from pnsde_core.engine.noise import Parabolas, halves, merge
 from pnsde_core.engine.randomness import Purpose
 
-DEEPEST = 40
-MOST_KNOWN = 2**10  # Steps of a given path, in one root.
+DEEPEST = 40  # The level of the shortest step. Below it, a node's number could overflow.
+MOST_KNOWN = 2**10  # The most steps that a given Brownian path may have in one root.
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def hashed(key: Any, counter: Any) -> Any:
-    """Output number `counter` of Steele, Lea and Flood's SplitMix64, seeded with `key`."""
+    """Return output number `counter` of Steele, Lea and Flood's SplitMix64, seeded with `key`."""
     z = key + counter.astype(np.uint64) * _GOLDEN
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -30,7 +30,7 @@ def hashed(key: Any, counter: Any) -> Any:
 
 
 def normals(key: Any, node: Any, count: int) -> tuple[Any, Any]:
-    """Two sets of `count` standard normals along a new last axis, by Box and Muller's method."""
+    """Draw two sets of `count` standard normals along a new last axis, by the Box–Muller method."""
     xp, own, counters = key.__array_namespace__(), hashed(key, node)[..., None], np.arange(count)
     u, v = (
         ((hashed(own, 2 * counters + k) >> np.uint64(11)).astype(np.int64) + 0.5) * 2.0**-53
@@ -41,19 +41,24 @@ def normals(key: Any, node: Any, count: int) -> tuple[Any, Any]:
 
 
 def split(key: Any, node: Any, h: Any, B: Any, I: Any) -> tuple[Parabolas, Parabolas]:
+    """Draw the two halves of a node of length h, given its own B and I."""
     one, other = normals(key, node, B.shape[-1])
     root = key.__array_namespace__().sqrt(h)
     return halves(B, I, one * (root / 4), other * (root / math.sqrt(8)))
 
 
 def keys_of(seed: int, paths: int) -> UInt64[np.ndarray, " paths"]:
+    """Return each path's key, which depends on the seed and the path's index alone."""
     base = np.random.SeedSequence(seed, spawn_key=(Purpose.TREE,)).generate_state(1, np.uint64)
     return hashed(base, np.arange(1, paths + 1))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Forest:
-    """Brownian paths that are `known` on K·2ʲ equal steps, and follow from their keys below."""
+    """A forest holds Brownian paths that are `known` on K·2ʲ equal steps.
+
+    On shorter steps they follow from their keys.
+    """
 
     roots: int
     duration: float
@@ -68,17 +73,18 @@ class Forest:
         return dataclasses.replace(self, known=self.known.select(paths), keys=self.keys[paths])
 
     def on_grid(self, steps: int) -> Parabolas:
-        """For K·2ʲ equal steps."""
+        """Return the paths on K·2ʲ equal steps."""
         return self.at(np.arange(steps, 2 * steps))
 
     def table(self) -> Float[np.ndarray, "paths roots nodes 2 m"]:
-        """B and I of each root's known nodes, numbered as if that root were node 1."""
+        """Return B and I of each root's known nodes, numbered as if that root were node 1."""
         paths, _, m = self.known.B.shape
         grids = [merge(self.known, 2**j) for j in range(self.known_levels, -1, -1)]
         rows = [np.stack(grid, axis=2).reshape(paths, self.roots, -1, 2, m) for grid in grids]
         return np.concatenate([rows[0], *rows], axis=2)
 
     def at(self, nodes: Int[np.ndarray, " nodes"]) -> Parabolas:
+        """Return each path's B and I on these nodes, which may be at any levels."""
         paths, count, m = self.known.B.shape
         found = Parabolas(*np.empty((2, paths, len(nodes), m)))
         levels = self.levels_of(nodes)

@@ -1,7 +1,11 @@
-"""Walk many paths through their trees: in threads, and in calls short enough to interrupt."""
+"""The walker takes many paths through the loop: in threads, and in calls that end often.
+
+Short calls let Python report progress and answer an interrupt.
+"""
 
 import concurrent.futures
 import functools
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -13,204 +17,235 @@ from jaxtyping import Float, Int
 
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.engine.dynamics import Structure
+from pnsde_core.engine.hook import Status
 from pnsde_core.engine.randomness import slices, thread_count
 from pnsde_core.engine.scheme import AdaptiveScheme
-from pnsde_core.engine.tree import walk
+from pnsde_core.engine.tree import loop
+from pnsde_core.engine.tree.controller import Controller
+from pnsde_core.engine.tree.cursor import Layout, Segment
 from pnsde_core.engine.tree.nodes import DEEPEST, MOST_KNOWN, Forest
-from pnsde_core.engine.tree.walk import Path, WalkSettings
-from pnsde_core.models.sde import SDE
+from pnsde_core.engine.tree.path import Path, RowFormat, row_format
+from pnsde_core.models.sde import SDE, Functions
 
-_SECONDS_IN_CALL = 0.05
-_FIRST_TRIES = 2**15  # Over the square of the number of coordinates.
+# These are empirical, and change no result. Longer calls and larger windows or chunks spend less
+# time in Python, but take more memory, and answer an interrupt later.
+_SECONDS_IN_CALL, _SECONDS_BETWEEN_REPORTS = 0.05, 0.2
+_FIRST_TRIES = 2**15  # Before any call is timed. It is divided by the square of the dimension.
 _NUMBERS_IN_WINDOW, _NUMBERS_IN_CHUNK = 2**16, 2**21
+_FEWEST_ROWS, _MOST_ROWS = 16, 1024  # Of a window.
 _TABLE_ROWS = 16 * MOST_KNOWN
-_CHUNKS_FOR_THREAD = 2
+_CHUNKS_FOR_THREAD = 2  # With more than one, a thread that is done early can help another.
+
+
+class Walk(NamedTuple):
+    """A walk says which of the forest's paths to solve, and how."""
+
+    scheme: AdaptiveScheme
+    paths: Int[np.ndarray, " paths"]
+    x0: Float[np.ndarray, "paths d"]
+    controller: Controller  # It has a row for each of the paths.
+
+    def select(self, rows: slice) -> "Walk":
+        return Walk(self.scheme, *select((self.paths, self.x0, self.controller), rows))
 
 
 class Walked(NamedTuple):
-    reported: Path  # (paths, roots + 1, …); NaN from where a path ended early.
-    last: Path  # (paths, …)
+    """This is the result of a walk."""
+
+    reported: Path  # At each root's end, (paths, roots + 1, …). It is NaN once a path has ended.
+    last: Path  # After the last step, (paths, …).
 
 
-@functools.lru_cache(maxsize=8)
-def _blanks(d: int, m: int) -> tuple[walk.Carry, Any]:
-    """Handed to JAX once, and not with each call."""
-    return jax.device_put((walk.start(d, m), np.zeros((_TABLE_ROWS, 2, m))))
+def select(arrays: Any, rows: Any) -> Any:
+    """Return these rows of each array in a pytree."""
+    return jax.tree.map(lambda array: array[rows], arrays)
 
 
 class Walker:
+    """A walker solves a model on a forest's Brownian paths, with steps inside `segments`.
+
+    A path ends if its size passes `bound`, or once it has taken `budget` steps. `seconds` adds up
+    the time that the walks took, without compiling.
+    """
+
     def __init__(
         self,
         model: SDE,
         forest: Forest,
-        stems: Int[np.ndarray, " stems"],
+        segments: Int[np.ndarray, " segments"],
         bound: float,
         budget: int,
         threads: int | None = None,
     ) -> None:
-        self.model, self.forest, self.stems = model, forest, stems
+        self.model, self.forest, self.segments = model, forest, segments
         self.seconds, self._threads = 0.0, threads or thread_count()
         self._structure = Structure.of(model).plain
-        self._levels = forest.levels_of(stems)
-        self._roots = (stems >> self._levels) - forest.roots
-        sizes = forest.roots, len(stems), forest.known_levels, budget
-        self._constants = walk.Constants(
-            model.params, model.t0, model.t1, bound, *sizes, draws=False, keeps_all=False
-        )
-        self._width = walk.row_length(model.dimension)
-        self._rows = int(np.clip(_NUMBERS_IN_WINDOW // self._width, 16, 1024))
-        self._start, self._no_table = _blanks(model.dimension, model.noises)
+        self._levels = forest.levels_of(segments)
+        self._roots = (segments >> self._levels) - forest.roots  # That each segment lies in.
+        layout = Layout(model.t0, model.t1, forest.roots, len(segments), forest.known_levels)
+        self._constants = loop.Constants(model.params, layout, bound, budget)
         self._compiled: set[AdaptiveScheme] = set()
         self._tries = _FIRST_TRIES // model.dimension**2 + 1
 
     def run(
-        self,
-        scheme: AdaptiveScheme,
-        paths: Int[np.ndarray, " paths"],
-        orders: WalkSettings,
-        draws: bool,
-        progress: Callable[[float], object],
+        self, walk: Walk, progress: Callable[[float], object] | None = None, *, draws: bool = False
     ) -> Walked:
-        """`orders` has a row for each of `paths`.
+        """Walk the paths to their ends. With `draws`, each carries a draw of its error.
 
         `progress` is called in the caller's thread, with the number of paths done.
         """
-        d, roots, stems = self.model.dimension, self.forest.roots, len(self.stems)
-        reported = np.full((len(paths), roots + 1, self._width), np.nan)
-        last, done = np.empty((len(paths), self._width)), np.zeros(len(paths))
-        reported[:, 0] = walk.first_rows(self.model.t0, orders.x0)
+        form, count, roots = self._format(walk.scheme), len(walk.paths), self.forest.roots
+        reported = np.full((count, roots + 1, form.width), np.nan)
+        reported[:, 0] = form.first_rows(self.model.t0, walk.x0)
+        last, done = np.empty((count, form.width)), np.zeros(count)
         ends_root = np.diff(self._roots, append=roots) > 0
         constants, stopped = self._constants._replace(draws=draws), threading.Event()
 
         def fill(chunk: slice) -> None:
-            own = WalkSettings(*(field[chunk] for field in orders))
-            for rows, reached in self._calls(scheme, constants, paths[chunk], own):
+            for rows, reached in self._calls(walk.select(chunk), constants):
                 if stopped.is_set():
                     return
-                queued, fields = walk.unpacked(rows, d)
-                path, stem = np.divmod(queued.astype(int), stems)
-                kept = ends_root[stem] & (fields.status == walk.Status.FINE)
-                reported[chunk][path[kept], self._roots[stem[kept]] + 1] = rows[kept]
+                path, segment = np.divmod(form.positions(rows), len(self.segments))
+                kept = ends_root[segment] & (form.unpack(rows).status == Status.FINE)
+                reported[chunk][path[kept], self._roots[segment[kept]] + 1] = rows[kept]
                 is_latest = np.diff(path, append=-1) != 0
                 last[chunk][path[is_latest]] = rows[is_latest]
-                done[chunk.start] = reached / stems
+                done[chunk.start] = reached / len(self.segments)
 
-        known = 2 * roots << self.forest.known_levels
-        most = _NUMBERS_IN_CHUNK // (max(stems, known) * self.model.noises) or 1
-        size = min(most, -(-len(paths) // (_CHUNKS_FOR_THREAD * self._threads)))
-        if scheme not in self._compiled:
-            self._compile(scheme, orders)
+        self._compile(walk)
         pool, began = concurrent.futures.ThreadPoolExecutor(self._threads), time.perf_counter()
         try:
-            for job in [pool.submit(fill, chunk) for chunk in slices(0, len(paths), size)]:
-                while concurrent.futures.wait([job], 4 * _SECONDS_IN_CALL).not_done:
-                    progress(float(done.sum()))
+            for job in [pool.submit(fill, chunk) for chunk in self._chunks(count)]:
+                while concurrent.futures.wait([job], _SECONDS_BETWEEN_REPORTS).not_done:
+                    if progress:
+                        progress(float(done.sum()))
                 job.result()
         finally:
             stopped.set()
             pool.shutdown(cancel_futures=True)
         self.seconds += time.perf_counter() - began
-        return Walked(walk.unpacked(reported, d)[1], walk.unpacked(last, d)[1])
+        return Walked(form.unpack(reported), form.unpack(last))
 
-    def blank(self, paths: int) -> Walked:
-        shapes = (paths, self.forest.roots + 1, self._width), (paths, self._width)
-        return Walked(
-            *(walk.unpacked(np.zeros(shape), self.model.dimension)[1] for shape in shapes)
-        )
+    def blank(self, scheme: AdaptiveScheme, paths: int) -> Walked:
+        """Return zeros in the shape of a walk's result."""
+        form = self._format(scheme)
+        shapes = (paths, self.forest.roots + 1, form.width), (paths, form.width)
+        return Walked(*(form.unpack(np.zeros(shape)) for shape in shapes))
 
-    def every_step(self, scheme: AdaptiveScheme, path: int, order: WalkSettings) -> Path:
-        """One path at its start and after each of its steps."""
-        calls = self._calls(scheme, self._constants._replace(keeps_all=True), [path], order)
-        rows = [walk.first_rows(self.model.t0, order.x0), *(rows for rows, _ in calls)]
-        return walk.unpacked(np.concatenate(rows), self.model.dimension)[1]
+    def every_step(self, walk: Walk) -> Path:
+        """Return a single path at its start and after each of its steps."""
+        form, calls = self._format(walk.scheme), self._calls_for_every_step(walk)
+        rows = [form.first_rows(self.model.t0, walk.x0), *(rows for rows, _ in calls)]
+        return form.unpack(np.concatenate(rows))
 
     def leaves(
-        self,
-        scheme: AdaptiveScheme,
-        path: int,
-        order: WalkSettings,
-        roots: int,
-        report: Callable[[], object],
+        self, walk: Walk, roots: int, report: Callable[[], object]
     ) -> Int[np.ndarray, " leaves"]:
-        """Return the nodes that one path takes as its steps, in its first `roots` roots."""
-        parts, began = [], time.perf_counter()
-        for rows, reached in self._calls(
-            scheme, self._constants._replace(keeps_all=True), [path], order
-        ):
+        """Return the nodes that a single path takes as its steps, in its first `roots` roots."""
+        form, parts, began = self._format(walk.scheme), [], time.perf_counter()
+        for rows, reached in self._calls_for_every_step(walk):
             report()
-            stems, steps = walk.unpacked(rows, self.model.dimension)
-            parts.append(steps.level[self._roots[stems.astype(int)] < roots].astype(np.int64))
+            is_wanted = self._roots[form.positions(rows)] < roots
+            parts.append(form.unpack(rows).level[is_wanted].astype(np.int64))
             if reached >= np.searchsorted(self._roots, roots):
                 break
         self.seconds += time.perf_counter() - began
+        # The steps lie end to end, so their levels alone say which nodes they are.
         levels = np.concatenate(parts)
         lengths = 1 << DEEPEST - levels
         return ((self.forest.roots << DEEPEST) + lengths.cumsum() - lengths) >> DEEPEST - levels
 
     def within(
         self,
-        scheme: AdaptiveScheme,
-        path: int,
-        order: WalkSettings,
-        stems: Int[np.ndarray, " stems"],
+        walk: Walk,
+        segments: Int[np.ndarray, " segments"],
         budget: int,
         report: Callable[[], object],
     ) -> Walked:
-        """Walk one path through stems of its own, which may end before the last root."""
-        alone = Walker(self.model, self.forest, stems, self._constants.bound, budget, threads=1)
+        """Walk a single path through segments of its own, which may end before the last root."""
+        alone = Walker(self.model, self.forest, segments, self._constants.bound, budget, threads=1)
         alone._compiled, alone._tries = self._compiled, self._tries
-        walked = alone.run(scheme, np.array([path]), order, False, lambda done: report())
+        walked = alone.run(walk, lambda done: report())
         self.seconds += alone.seconds
         return walked
 
-    def _compile(self, scheme: AdaptiveScheme, orders: WalkSettings) -> None:
-        """Before the threads start, or each would do it."""
-        blank, m = np.zeros(self._rows, int), self.model.noises
-        stems, noise = np.zeros((self._rows, 3), int), np.zeros((self._rows, 2, m))
-        orders = WalkSettings(*(field[blank] for field in orders))
-        window = walk.Window(0, 0, 0, orders, stems, noise, self._no_table)
-        self._program(scheme)(self._constants, window, self._start)
-        self._compiled.add(scheme)
+    def _format(self, scheme: AdaptiveScheme) -> RowFormat:
+        return row_format(scheme, self._structure.functions)
 
-    def _program(self, scheme: AdaptiveScheme) -> Callable[..., Any]:
-        return compiled(walk.run, self._structure, scheme, kernel=True)
+    def _chunks(self, paths: int) -> Iterator[slice]:
+        """Divide the paths among the threads, in chunks whose noise takes little memory."""
+        known = 2 * self.forest.roots << self.forest.known_levels
+        most = _NUMBERS_IN_CHUNK // (max(len(self.segments), known) * self.model.noises) or 1
+        return slices(0, paths, min(most, math.ceil(paths / (_CHUNKS_FOR_THREAD * self._threads))))
 
-    def _calls(
-        self, scheme: AdaptiveScheme, constants: walk.Constants, paths: Any, orders: WalkSettings
-    ) -> Iterator[tuple[np.ndarray, int]]:
-        """The rows of each call, and how far along the queue it got."""
-        forest, program = self.forest.select(paths), self._program(scheme)
-        noise = np.stack(forest.at(self.stems), axis=2)
+    def _compile(self, walk: Walk) -> None:
+        """Compile by a call that tries no step. Otherwise each thread would do it, on the clock."""
+        if walk.scheme not in self._compiled:
+            noise = np.zeros((1, len(self.segments), 2, self.model.noises))
+            window = self._window(walk, 0, noise, None)._replace(tries=0)
+            self._call(walk.scheme, self._constants, window, None)
+            self._compiled.add(walk.scheme)
+
+    def _call(
+        self,
+        scheme: AdaptiveScheme,
+        constants: loop.Constants,
+        window: loop.Window,
+        carry: loop.Carry | None,
+    ) -> Any:
+        carry = carry or _first_carry(scheme, self._structure.functions)
+        return compiled(loop.run, self._structure, scheme, kernel=True)(constants, window, carry)
+
+    def _calls_for_every_step(self, walk: Walk) -> Iterator[tuple[np.ndarray, int]]:
+        return self._calls(walk, self._constants._replace(keeps_all=True))
+
+    def _calls(self, walk: Walk, constants: loop.Constants) -> Iterator[tuple[np.ndarray, int]]:
+        """Call the loop until the queue is done. Yield each call's rows and final position."""
+        forest = self.forest.select(walk.paths)
+        noise = np.stack(forest.at(self.segments), axis=2)
         table = forest.table() if forest.known_levels else None
-        carry, first = self._start, 0
-        while first < len(paths) * len(self.stems):
-            window = self._window(first, orders, noise, table)
-            began = time.perf_counter()
-            carry, rows, counts, _ = program(constants, window, carry)
-            written, tries, first = np.asarray(counts).tolist()
+        carry, position = None, 0
+        while position < len(walk.paths) * len(self.segments):
+            window, began = self._window(walk, position, noise, table), time.perf_counter()
+            carry, rows, counts, _ = self._call(walk.scheme, constants, window, carry)
+            written, tries, position = np.asarray(counts).tolist()
             # The clock only cuts the work into calls, and changes no result.
             pace = (time.perf_counter() - began) / tries
             self._tries = max(self._tries // 2, int(_SECONDS_IN_CALL / pace), 1)
-            yield np.asarray(rows)[:written], first
+            yield np.asarray(rows)[:written], position
 
     def _window(
         self,
+        walk: Walk,
         first: int,
-        orders: WalkSettings,
-        noise: Float[np.ndarray, "paths stems 2 m"],
+        noise: Float[np.ndarray, "paths segments 2 m"],
         table: Float[np.ndarray, "paths roots nodes 2 m"] | None,
-    ) -> walk.Window:
-        queue = np.arange(first, first + self._rows)
+    ) -> loop.Window:
+        """Return the window that begins at the queue position `first`."""
+        rows = _NUMBERS_IN_WINDOW // self._format(walk.scheme).width
+        queue = first + np.arange(min(max(rows, _FEWEST_ROWS), _MOST_ROWS))
         is_real = queue < noise.shape[0] * noise.shape[1]
-        path, stem = np.divmod(np.where(is_real, queue, first), len(self.stems))
-        starts, known = np.zeros_like(queue), self._no_table
+        path, segment = np.divmod(np.where(is_real, queue, first), len(self.segments))
+        starts, known = np.zeros_like(queue), _empty_table(self.model.noises)
         if table is not None:
-            trees, each = path * self.forest.roots + self._roots[stem], table.shape[2]
+            trees, each = path * self.forest.roots + self._roots[segment], table.shape[2]
             starts = (trees - trees[0]) * each
             is_real &= starts + each <= _TABLE_ROWS
-            rows = table.reshape(-1, *table.shape[3:])[trees[0] * each :][:_TABLE_ROWS]
-            known = np.pad(rows, ((0, _TABLE_ROWS - len(rows)), (0, 0), (0, 0)))
-        stems = np.column_stack([self.stems[stem], self._levels[stem], starts])
-        own = WalkSettings(*(field[path] for field in orders))
-        length = int(is_real.sum())
-        return walk.Window(first, length, self._tries, own, stems, noise[path, stem], known)
+            known = table.reshape(-1, *table.shape[3:])[trees[0] * each :][:_TABLE_ROWS]
+            known = np.pad(known, ((0, _TABLE_ROWS - len(known)), (0, 0), (0, 0)))
+        nodes, levels = self.segments[segment], self._levels[segment]
+        keys = self.forest.keys[walk.paths[path]]
+        segments = Segment(nodes, levels, noise[path, segment], keys, starts)
+        controllers, x0 = select((walk.controller, walk.x0), path)
+        return loop.Window(segments, controllers, x0, known, first, int(is_real.sum()), self._tries)
+
+
+# These two are handed to JAX once, and not with each call.
+@functools.lru_cache(maxsize=16)
+def _first_carry(scheme: AdaptiveScheme, model: Functions) -> loop.Carry:
+    return jax.device_put(loop.Carry.first(scheme, model))
+
+
+@functools.lru_cache(maxsize=8)
+def _empty_table(noises: int) -> Any:
+    return jax.device_put(np.zeros((_TABLE_ROWS, 2, noises)))

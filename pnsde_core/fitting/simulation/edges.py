@@ -1,4 +1,4 @@
-"""A simulated value past the edge of the model's domain, such as a rate below 0 under a root."""
+"""This module keeps simulated values inside the model's domain, as a rate must be under a root."""
 
 import jax
 import jax.numpy as jnp
@@ -9,25 +9,28 @@ from pnsde_core.compiler.programs import compiled
 from pnsde_core.engine import linalg
 from pnsde_core.engine.diagnostics.probe import in_batches
 from pnsde_core.engine.dynamics import Dynamics, Structure
-from pnsde_core.fitting.simulation.paths import Paths, Route
+from pnsde_core.fitting.simulation.paths import Paths, Simulation
 from pnsde_core.models.parameters import Params
 
-_BATCH, _HALVINGS = 1024, 40
+_BATCH = 1024
+_HALVINGS = 40  # These find an edge to 10⁻¹² of the distance.
 
 
-def held_inside(route: Route, x: Paths, t: np.ndarray) -> Paths:
-    """The solver lets a path go on there without noise. This puts it on the edge."""
-    model = route.model
+def clipped_to_domain(simulation: Simulation, x: Paths, t: np.ndarray) -> Paths:
+    """Put each value that lies outside on the edge. The solver lets a path go on out there."""
+    model = simulation.model
     if model.calculus is None:
         return x
-    program, inside = compiled(_held, Structure.of(model)), np.median(route.x0, axis=0)
+    program, inside = compiled(_clip, Structure.of(model)), np.median(simulation.x0, axis=0)
     points, times = x.reshape(-1, x.shape[-1]), np.tile(t, len(x))
-    (held,) = in_batches(lambda x, t: [program(model.params, inside, x, t)], points, times, _BATCH)
-    return held.reshape(x.shape)
+    (clipped,) = in_batches(
+        lambda x, t: [program(model.params, inside, x, t)], points, times, _BATCH
+    )
+    return clipped.reshape(x.shape)
 
 
-def _held(structure: Structure, params: Params, inside: Array, x: Array, t: Array) -> Array:
-    """One coordinate at a time moves towards `inside`, if that alone is enough."""
+def _clip(structure: Structure, params: Params, inside: Array, x: Array, t: Array) -> Array:
+    """Move one coordinate at a time towards `inside`, by bisection, if that alone is enough."""
     dynamics = Dynamics(structure, params)
 
     @jax.vmap

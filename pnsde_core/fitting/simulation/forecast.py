@@ -17,7 +17,7 @@ from pnsde_core.fitting.inputs.measures import formula_name
 from pnsde_core.fitting.inputs.observations import Observations
 from pnsde_core.fitting.inputs.unknowns import Candidate
 from pnsde_core.fitting.simulation import edges, paths
-from pnsde_core.fitting.simulation.paths import PATHS, Route
+from pnsde_core.fitting.simulation.paths import PATHS, Simulation
 from pnsde_core.series.errors import quoted
 
 PATHS_LOST = Code("forecast-paths-lost")
@@ -52,19 +52,21 @@ def forecast(estimate: Estimate, k: int, t: np.ndarray, seed: int) -> Forecast:
     stages = np.clip((t.max() - past[-1]) / gap, _MIN_STAGES, _MAX_STAGES)
     times = np.union1d(np.linspace(past[-1], t.max(), int(stages) + 1), t)
     states = estimate.likelihood().filter.final_states(candidates, k)
-    routes = [
-        Route(candidate.by_series[k], paths.drawn(Gaussian(m, P), rng), times)
+    simulations = [
+        Simulation(candidate.by_series[k], paths.drawn(Gaussian(m, P), rng), times)
         for candidate, m, P in zip(candidates, *states, strict=True)
     ]
-    substeps, error = paths.enough_substeps(routes[:1], estimate.substeps, _MAX_STEPS)
-    validation.fits_in_memory(paths=len(routes) * PATHS, steps=len(t), numbers_each=len(data.names))
+    substeps, error = paths.enough_substeps(simulations[:1], estimate.substeps, _MAX_STEPS)
+    validation.fits_in_memory(
+        paths=len(simulations) * PATHS, steps=len(t), numbers_each=len(data.names)
+    )
     parts, wanted = [], np.searchsorted(times, t)
-    for n, route in enumerate(routes):
+    for n, simulation in enumerate(simulations):
         x = np.concatenate(
-            [route.x0[:, None], paths.walk(route, substeps, [4, seed, k, n])], axis=1
+            [simulation.x0[:, None], paths.simulate(simulation, substeps, [4, seed, k, n])], axis=1
         )
-        x = edges.held_inside(route, x[:, wanted], t)
-        parts.append(paths.with_formulas(route.model, data.formulas, x, t))
+        x = edges.clipped_to_domain(simulation, x[:, wanted], t)
+        parts.append(paths.with_formulas(simulation.model, data.formulas, x, t))
     x = np.concatenate(parts)
     x = np.stack([data.natural(j, x[..., j]) for j in range(len(data.names))], axis=-1)
     is_kept = np.isfinite(x).all(axis=(1, 2))

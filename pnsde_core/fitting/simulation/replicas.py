@@ -13,7 +13,7 @@ from jaxtyping import Float
 from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.fitting.inputs.unknowns import Candidate
 from pnsde_core.fitting.simulation import paths
-from pnsde_core.fitting.simulation.paths import PATHS, Route
+from pnsde_core.fitting.simulation.paths import PATHS, Simulation
 
 # This share of the replicas must have a likelihood. It is empirical, and trades giving no answer
 # against giving one from the survivors alone.
@@ -52,9 +52,10 @@ class Replicas:
         """
         if not (candidate := self._estimate.unknowns.at(u)):
             return False
-        routes, before = list(self._routes(candidate, np.random.default_rng(0))), self._substeps
-        judged = sorted(routes, key=lambda route: -len(route.times))[:_SERIES_JUDGED]
-        budget = _MAX_STEPS * len(judged) // len(routes)
+        simulations = list(self._simulations(candidate, np.random.default_rng(0)))
+        before = self._substeps
+        judged = sorted(simulations, key=lambda each: -len(each.times))[:_SERIES_JUDGED]
+        budget = _MAX_STEPS * len(judged) // len(simulations)
         self._substeps, self.error = paths.enough_substeps(judged, before, budget)
         return self._substeps > before
 
@@ -68,13 +69,13 @@ class Replicas:
         expansions = (self._likelihood._replace(y=y).expansion(at) for y in series)
         return np.reshape([e.gradient for e in expansions if np.isfinite(e.value)], (-1, len(u)))
 
-    def _routes(self, candidate: Candidate, rng: np.random.Generator) -> Iterator[Route]:
+    def _simulations(self, candidate: Candidate, rng: np.random.Generator) -> Iterator[Simulation]:
         """Yield each series' model, starting states and times."""
         for k, (_, rows, _) in enumerate(self._data.series):
             t, state = self._likelihood.filter.initial_state(candidate, k)
             is_known = np.isfinite(state.P).all()
             x0 = paths.drawn(state if is_known else state._replace(P=np.zeros_like(state.P)), rng)
-            yield Route(
+            yield Simulation(
                 candidate.by_series[k],
                 x0,
                 np.append(t, self._data.t[rows][self._data.is_predicted[rows]]),
@@ -85,9 +86,11 @@ class Replicas:
     ) -> Float[np.ndarray, "paths rows outputs"]:
         """Return the replicas' values, which are missing wherever the data's are."""
         data, rng, parts = self._data, np.random.default_rng([1, seed]), []
-        for k, route in enumerate(self._routes(candidate, rng)):
-            x = paths.walk(route, self._substeps, [2, seed, k])
-            parts.append(paths.with_formulas(route.model, data.formulas, x, route.times[1:]))
+        for k, simulation in enumerate(self._simulations(candidate, rng)):
+            x = paths.simulate(simulation, self._substeps, [2, seed, k])
+            parts.append(
+                paths.with_formulas(simulation.model, data.formulas, x, simulation.times[1:])
+            )
         values, y = np.concatenate(parts, axis=1), np.tile(data.y, (PATHS, 1, 1))
         values += candidate.noise * rng.standard_normal(values.shape)
         y[:, data.is_predicted] = np.where(data.is_counted, values, np.nan)

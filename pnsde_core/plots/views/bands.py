@@ -56,7 +56,7 @@ def prior_sweep(run: SolverRun, options: Options) -> Drawing[pd.DataFrame]:
     return Drawing(charts.sweep_chart(etas, run.solver), etas, runs=[run])
 
 
-@view("budget", Subject.RUN, needs=Needs("the conditional solver", lambda m: m.sources))
+@view("budget", Subject.RUN, needs=Needs("the conditional solver", lambda m: m.has_sources))
 def budget(run: SolverRun, options: Options) -> Drawing[pd.DataFrame]:
     """Draw the conditional solver's variance by its source."""
     names, variances = run.model.names, run.measure(error_budget)

@@ -1,4 +1,4 @@
-"""The Euler–Maruyama scheme."""
+"""This module holds the Euler–Maruyama scheme."""
 
 import dataclasses
 
@@ -8,7 +8,8 @@ from numpy.polynomial import Polynomial
 from pnsde_core.engine.band import Move
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector, gram
-from pnsde_core.engine.scheme import CarriesMoments, State, Step
+from pnsde_core.engine.scheme import CarriesMoments, Proposal, Step
+from pnsde_core.engine.state import State
 from pnsde_core.solvers.absorption import absorbed
 from pnsde_core.solvers.conditional.edge import truncated_step
 from pnsde_core.solvers.conditional.moments import carry_through
@@ -16,21 +17,24 @@ from pnsde_core.solvers.conditional.moments import carry_through
 
 @dataclasses.dataclass(frozen=True)
 class EulerMaruyama(CarriesMoments):
-    """Strong order 1 for additive noise and ½ otherwise. A step evaluates the drift once."""
+    """Euler–Maruyama holds the drift and the noise at their values at the start of each step.
 
-    def growth(self, prior: None, h: float) -> Polynomial:
+    Its strong order is 1 for additive noise, and ½ otherwise. A step evaluates the drift once.
+    """
+
+    def growth(self, args: None, h: float) -> Polynomial:
         return Polynomial([1, 1])
 
-    def advance(self, dynamics: Dynamics, prior: None, state: State, step: Step) -> State:
-        x = state["x"]
-        if not dynamics.is_additive:
-            return {"x": absorbed(dynamics, x, Move(truncated_step(dynamics, x, step)), step).mean}
-        return {
-            "x": x + step.h * dynamics.drift(x, step.t) + dynamics.diffusion(x, step.t) @ step.B
-        }
+    def advance(self, dynamics: Dynamics, args: None, state: State, step: Step) -> Proposal:
+        x, t = state["x"], step.t
+        if dynamics.is_additive:
+            x_next = x + step.h * dynamics.drift(x, t) + dynamics.diffusion(x, t) @ step.B
+        else:
+            x_next = absorbed(dynamics, x, Move(truncated_step(dynamics, x, step)), step).mean
+        return Proposal({"x": x_next})
 
     def carry(
-        self, dynamics: Dynamics, prior: None, m: Vector, P: Matrix, t: Array, h: Array
+        self, dynamics: Dynamics, args: None, m: Vector, P: Matrix, t: Array, h: Array
     ) -> tuple[Vector, Matrix]:
         def law(x: Vector) -> tuple[Vector, Matrix]:
             return x + h * dynamics.drift(x, t), h * gram(dynamics.diffusion(x, t))

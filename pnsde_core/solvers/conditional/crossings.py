@@ -1,4 +1,4 @@
-"""What a step's error gains near a jump, a kink or a thin feature of the model.
+"""This module measures what a step's error gains near a jump, a kink or a thin feature.
 
 No derivative shows these, and a few probes can miss them. So each is found in the model's own
 arithmetic, and a step that can reach it measures it. The symbols, for one level c:
@@ -27,14 +27,15 @@ from pnsde_core.engine.diagnostics import switches
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector, finite_part, gram, outer
 from pnsde_core.engine.reach import Passage, passage
-from pnsde_core.engine.scheme import Attempt, Step
+from pnsde_core.engine.scheme import Step
 
 _SHARP = {Kind.JUMP, Kind.KINK}
 
-# These are empirical. Those for thin features are in units of the level, so in widths.
+# These are empirical, and trade a band that misses a feature against needlessly short steps. Those
+# for thin features are in units of the level, so in widths.
 _MISPLACED = 0.15  # The share of a step that is on the wrong side of a jump, as a deviation.
 _THIN_MARGIN = 3  # A step that stays further from a thin feature does not feel it.
-_RESOLVED = 1  # A step that moves no more than this follows the feature's shape.
+RESOLVED = 1  # A step that moves no more than this follows the feature's shape.
 _AS_A_JUMP = 3  # To a step that moves more, the feature is sudden.
 _OUTWEIGHED = 0.1  # Under this ratio of its push to the noise's, a feature stops no path.
 _BLURRED = 16  # A table of which the noise sweeps so many entries in a step is as good as smooth.
@@ -46,7 +47,7 @@ _ERFCX_FIT = 2.7889  # erfcx(z) is a/((a − 1) √π z + √(π z² + a²)) wit
 
 
 class Crossing(NamedTuple):
-    """The effect on a step of all the features that it can reach."""
+    """A crossing is the effect on a step of all the features that it can reach."""
 
     Phi: Any  # The step's own, with the pull of the jumps.
     N: Any  # What they add to its covariance, should the path touch them all.
@@ -60,27 +61,6 @@ def over_sharp(dynamics: Dynamics, x: Vector, move: Move, step: Step, weight: fl
     return move._replace(Phi=found.Phi, N=move.N + weight * found.on_average) if found else move
 
 
-def judged(dynamics: Dynamics, x: Array, trial: Attempt, step: Step, response: Array) -> Attempt:
-    """Add all of the model's features to a step that may yet be split.
-
-    Each counts in full, as a solver that chooses its steps keeps those that flatter it most.
-    `response` damps the drift and the noise, as the fast modes of a stiff step do.
-    """
-
-    def damped(function: Function) -> Function:
-        return lambda x, t: response @ finite_part(function(x, t))
-
-    move, drift, diffusion = trial.move, damped(dynamics.drift), damped(dynamics.diffusion)
-    found = crossing(dynamics, set(Kind), drift, diffusion, x, move, step)
-    if not found:
-        return trial
-    # A step that falls back has measured the drift's change already, by typical noises.
-    Phi, N = jnp.where(trial.fell_back, move.Phi, found.Phi), jnp.where(trial.fell_back, 0, found.N)
-    added = linalg.diagonal_of(N)
-    move, is_unresolved = move._replace(Phi=Phi, N=move.N + N), found.skipped > _RESOLVED
-    return trial._replace(move=move, doubt=trial.doubt + added, is_unresolved=is_unresolved)
-
-
 def crossing(
     dynamics: Dynamics,
     kinds: set[Kind],
@@ -90,7 +70,7 @@ def crossing(
     move: Move,
     step: Step,
 ) -> Crossing | None:
-    """Measure the features of these kinds. None if the model has none, which then costs nothing.
+    """Measure the features of these kinds. Return None, at no cost, if the model has none.
 
     The path is taken to follow `drift` and `diffusion` from x to the move's mean.
     """
@@ -125,6 +105,8 @@ def crossing(
 
 
 class _Level(NamedTuple):
+    """This is one of the model's levels, with its gradient at the step's start."""
+
     number: Any
     repeats: Any
     is_jump: Any
@@ -141,9 +123,10 @@ def _with_level(
     x: Vector,
     h: Array,
 ) -> Crossing:
+    """Add one level's effect to the crossing so far, if the step comes near it."""
     nearest = jnp.where(level.repeats, jnp.floor((own.start + own.end + 1) / 2), 0)
     own = own._replace(start=own.start - nearest, end=own.end - nearest)
-    margin, least = (jnp.where(level.is_thin, each, 0) for each in (_THIN_MARGIN, _RESOLVED))
+    margin, least = (jnp.where(level.is_thin, each, 0) for each in (_THIN_MARGIN, RESOLVED))
 
     def measured() -> Crossing:
         jumps, kinks = _jump_and_kink(level, own, nearest, fields, x)
@@ -195,8 +178,8 @@ def _jump_and_kink(
 
     sides, is_own = np.array([1.0, 1, -1, -1]), np.array([True, False, True, False])
     evaluate = functools.partial(map, at) if isinstance(level.number, int) else jax.vmap(at)
-    above, above_held, below, below_held = evaluate(sides, is_own)
-    up, down = finite_part(above - above_held), finite_part(below - below_held)
+    above, above_moved, below, below_moved = evaluate(sides, is_own)
+    up, down = finite_part(above - above_moved), finite_part(below - below_moved)
     # Across a jump, each difference holds all of it.
     jump = jnp.where(level.is_jump, 0.5, jnp.where(level.is_thin, 1, 0)) * (up - down)
     return jump, jnp.where(level.is_jump, 0.25 / _CLOSER, 0.5) * (up + down)

@@ -1,4 +1,4 @@
-"""The conditional solver: the solution's mean and covariance, given each step's parabola.
+"""The conditional solver gives the solution's mean and covariance, given each step's parabola.
 
 What the parabola leaves out of the Brownian path has a known law, so the band needs no prior and no
 calibration. The mean and variance of the space-space-time Lévy area are those of Foster, Lyons and
@@ -25,20 +25,28 @@ from jaxtyping import Array
 from numpy.polynomial import Polynomial
 
 from pnsde_core.engine import linalg
-from pnsde_core.engine.band import Move
+from pnsde_core.engine.band import BIAS_NORMALS, Move, band_variables
 from pnsde_core.engine.derivatives import Function, along, jacobian, twice_along
 from pnsde_core.engine.diagnostics import switches
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector, entrywise, finite_part, gram, sandwich
 from pnsde_core.engine.noise import SQRT6
-from pnsde_core.engine.scheme import HasTransition, State, Step
+from pnsde_core.engine.scheme import HasTransition, Proposal, Step
+from pnsde_core.engine.state import Start, State, Variable
+from pnsde_core.models.sde import Functions
 from pnsde_core.solvers import absorption
 from pnsde_core.solvers.conditional import crossings, edge, moments, runge_kutta
 from pnsde_core.solvers.conditional.runge_kutta import flow
 
+# These are empirical. Larger values widen the band at a kink, where it would else be too narrow.
+_PROBE = 0.6  # The drift is probed so many of a step's standard deviations to each side.
+_KINK_VARIANCE = 0.09  # The variance at a kink, over the square of what the probes find.
+
+_ROUNDING = 1e-16  # This share of the drift's square keeps rounding from passing for roughness.
+
 
 class Sources(NamedTuple):
-    """A weight for each source of variance. They add, so one weight alone gives its share."""
+    """These weigh the sources of variance. They add, so one weight alone gives its share."""
 
     area: float = 1.0  # The unseen Lévy areas between noises.
     curvature: float = 1.0  # Unseen wiggles, through a curved drift.
@@ -50,26 +58,27 @@ class Sources(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Conditional(HasTransition):
-    """Strong order 1.5 or more where the noises commute, and ½ where they do not.
+    """The conditional scheme expands the solution about each step's parabola.
 
-    A step costs six evaluations of the drift, and its first and second derivatives along each pair
-    of noises. Pick it unless the model is stiff: it is explicit. With `banded` off it gives the
-    mean alone, as a reference does. With `sampled`, one draw follows the covariance's recursion.
+    Its strong order is 1.5 or more where the noises commute, and ½ where they do not. A step costs
+    six evaluations of the drift, and its first and second derivatives along each pair of noises.
+    Pick it unless the model is stiff: it is explicit. With `banded` off it gives the mean alone, as
+    a reference does. With `sampled`, one draw follows the covariance's recursion.
     """
 
-    state_noise: bool
     banded: bool = True
     sampled: bool = False
 
-    @property
-    def recorded(self) -> tuple[str, ...]:
-        extras = {"cov": self.banded, "sample": self.sampled, "fallbacks": self.state_noise}
-        return ("x", *(name for name, wanted in extras.items() if wanted))
-
-    @property
-    def unrecorded(self) -> tuple[str, ...]:
-        extras = {"bias": self.banded, "lasting": self.sampled}
-        return tuple(name for name, wanted in extras.items() if wanted)
+    def variables(self, model: Functions) -> dict[str, Variable]:
+        variables = super().variables(model)
+        if self.banded:
+            variables |= band_variables(model.dimension, must_be_finite=True)
+        if self.sampled:
+            variables["sample"] = Variable((model.dimension,), Start.X0)
+            variables["bias_normals"] = BIAS_NORMALS
+        if model.calculus:
+            variables["fallbacks"] = Variable(())
+        return variables
 
     @property
     def draws(self) -> bool:
@@ -79,19 +88,20 @@ class Conditional(HasTransition):
     def is_long(self) -> bool:
         return True
 
-    def cost(self, noises: int) -> float:
-        return (3 + noises**2 / 6) * (2 if self.state_noise else 1)
+    def cost(self, model: Functions) -> float:
+        # This is an empirical fit to measured times.
+        return (3 + model.noises**2 / 6) * (2 if model.calculus else 1)
 
     def growth(self, weights: Sources, h: float) -> Polynomial:
         return runge_kutta.GROWTH
 
-    def advance(self, dynamics: Dynamics, weights: Sources, state: State, step: Step) -> State:
+    def advance(self, dynamics: Dynamics, weights: Sources, state: State, step: Step) -> Proposal:
         dynamics.require_forward_derivatives()
         x, after = state["x"], {}
         move = expansion(dynamics, weights, x, step, self.banded)
         if self.banded:
             move = crossings.over_sharp(dynamics, x, move, step, weights.roughness)
-        if self.state_noise:
+        if not dynamics.is_additive:
             holds = edge.is_clear(dynamics, x, step) & linalg.all_finite(move)
             fallback = edge.euler_maruyama(dynamics, x, step, weights.fallback)
             parts = zip(move, fallback, strict=True)
@@ -102,9 +112,9 @@ class Conditional(HasTransition):
         if self.banded:
             after["cov"], after["bias"] = move.carry(state["cov"], state["bias"])
         if self.sampled:
-            error = move.carry_draw(state["sample"] - x, step.white, state["lasting"])
+            error = move.carry_draw(state["sample"] - x, step.white, state["bias_normals"])
             after["sample"] = move.mean + error
-        return after
+        return Proposal(after)
 
     def transition(
         self, dynamics: Dynamics, _: Sources, x: Array, t: Array, h: Array
@@ -144,7 +154,7 @@ def expansion(dynamics: Dynamics, weights: Sources, x: Vector, step: Step, bande
     u = 0.5 * (a + b), step.t + h / 2
 
     def with_each_noise(M: Function) -> Any:
-        """[gᵢ, Mⱼ] at u, indexed by coordinate, j and i."""
+        """Return [gᵢ, Mⱼ] at u, indexed by coordinate, j and i."""
 
         def one(unit: Vector) -> Matrix:
             return _bracket(lambda x, t: sigma(x, t) @ unit, 0.0, M)(*u)
@@ -169,7 +179,7 @@ def expansion(dynamics: Dynamics, weights: Sources, x: Vector, step: Step, bande
         weights.curvature * h**3 / 700 * gram(CH)
         + weights.curvature * 11 * h**4 / 25200 * gram(pairs)
         + weights.bending * h / 720 * gram(K)
-        + weights.roughness * 0.09 * h**2 * linalg.diagonal(kinks)
+        + weights.roughness * _KINK_VARIANCE * h**2 * linalg.diagonal(kinks)
     )
     if not dynamics.is_additive:
         A = with_each_noise(sigma)
@@ -201,16 +211,16 @@ def _jump_in_time(sigma: Function, x: Vector, step: Step) -> Matrix:
 
 
 def _bracket(V: Function, clock: Any, M: Function) -> Function:
-    """[V, each column of M]. Along V time runs at the speed `clock`; along M it stands still."""
+    """Return [V, each column of M]. Time runs at the speed `clock` along V, and not along M."""
     return lambda x, t: along(M, x, t, V(x, t), clock) - jacobian(V, x, t) @ M(x, t)
 
 
 def _roughness(
     dynamics: Dynamics, a: Vector, b: Vector, u: tuple[Vector, Array], step: Step
 ) -> tuple[Vector, Vector]:
-    """Do f's derivatives tell the truth? Probe it across the step and along each noise.
+    """Measure how badly f's derivatives predict it, across the step and along each noise.
 
-    Returns ρ, and the squares of what the first derivative leaves out. The constants are empirical.
+    Returns ρ, and the squares of what the first derivative leaves out.
     """
     f, (x, t) = dynamics.stratonovich_drift, u
     here = f(x, t)
@@ -225,8 +235,8 @@ def _roughness(
         return [squares(up, down), squares(up - bend, down - bend), squares(slope)]
 
     across = probe(0.5 * (b - a), step.h / 2, f(b, step.t_next), f(a, step.t))
-    pushes = 0.6 * jnp.sqrt(step.h) * dynamics.diffusion(x, t)
+    pushes = _PROBE * jnp.sqrt(step.h) * dynamics.diffusion(x, t)
     sideways = linalg.over_columns(lambda p: probe(p, 0.0, f(x + p, t), f(x - p, t)), pushes)
     N, R, linear = (one + linalg.row_sums(each) for one, each in zip(across, sideways, strict=True))
-    total = R + N + 1e-16 * (squares(here) + linear)
+    total = R + N + _ROUNDING * (squares(here) + linear)
     return finite_part(entrywise(jnp.divide, R, total)), N

@@ -1,4 +1,4 @@
-"""The prior and the posterior inside one step, in continuous time.
+"""This module gives the prior and the posterior inside one step, in continuous time.
 
 The end of the step comes from the filter's own update. The rest follows from the prior's
 covariance between each time and the end. The symbols are those of update.py.
@@ -22,7 +22,7 @@ from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.filters.prior import Prior, moments
 from pnsde_core.solvers.filters.update import Filter, Working
 from pnsde_core.solvers.solution import deviations
-from pnsde_core.solvers.solver import Solver, method_of, prior_of, scheme_of
+from pnsde_core.solvers.solver import Solver, args_of, method_of, scheme_of
 from pnsde_core.solvers.table import Spread
 
 POINTS = 129
@@ -35,7 +35,7 @@ class Curve(NamedTuple):
 
 
 class Belief(NamedTuple):
-    """What is believed of X, or of its slope, across the step."""
+    """A belief is the filter's law of X, or of its slope, across the step."""
 
     prior: Curve
     draws: Float[np.ndarray, "draws points d"]  # From the prior.
@@ -43,6 +43,8 @@ class Belief(NamedTuple):
 
 
 class Interior(NamedTuple):
+    """The interior holds the beliefs inside one step, and the update that ends it."""
+
     t: Float[np.ndarray, " points"]
     state: Belief
     slope: Belief
@@ -55,7 +57,7 @@ def interior(
     """Look inside the step from N(x, P). Only the mixture filter reads P."""
     h, d, spread = float(step.h), model.dimension, method_of(solver).spread
     program = compiled(_work, Structure.of(model), scheme_of(model, solver))
-    working = jax.tree.map(np.asarray, program(model.params, prior_of(solver, h), x, P, step))
+    working = jax.tree.map(np.asarray, program(model.params, args_of(solver, h), x, P, step))
     (_, z, J1), (_, Gz, P), S = working.prediction, working.outside, working.posterior.S
 
     u = np.linspace(0, 1, POINTS)[:, None, None]
@@ -75,7 +77,7 @@ def interior(
     response = _response_to_parabola(solver, u, h, *ends.diffusion)
 
     def belief(order: int) -> Belief:
-        """Order 0 is X, and order 1 its slope."""
+        """Return the belief in this derivative: 0 for X, and 1 for its slope."""
         gain, variance = ((so_far.a, so_far.q00), (so_far.b, so_far.q11))[order]
         with_X, with_slope = ((so_far.q00, so_far.q01), (so_far.q01, so_far.q11))[order]
         mean = (1 - order) * x + gain[:, 0] * mu
@@ -102,7 +104,7 @@ def interior(
 def _response_to_parabola(
     solver: Solver, u: np.ndarray, h: float, sigma0: np.ndarray, sigma1: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The matrices that carry (B, I) into the prior's X and into its slope, at each u."""
+    """Return the matrices that carry (B, I) into the prior's X and into its slope, at each u."""
     if solver.variant == "paper":
         so_far = moments(solver.theta, solver.eta, u * h)
         kick = np.hstack([sigma0, -SQRT6 * sigma0]) / h
@@ -117,6 +119,7 @@ def _response_to_parabola(
 def _prior_noise(
     solver: Solver, h: float, d: int, rng: np.random.Generator
 ) -> Float[np.ndarray, "2 draws points d"]:
+    """Draw the prior's own wandering across the step, of X and of its slope."""
     prior = Prior.over(h / (POINTS - 1), theta=solver.theta, eta=solver.eta, measurement_noise=0)
     noise = np.zeros((2, DRAWS, POINTS, d))
     for k, (shared, own) in enumerate(rng.standard_normal((POINTS - 1, 2, DRAWS, d))):

@@ -1,4 +1,4 @@
-"""The marginalised Gaussian SDE filter."""
+"""This module holds the marginalised Gaussian SDE filter."""
 
 import dataclasses
 import math
@@ -10,7 +10,8 @@ from numpy.polynomial import Polynomial
 from pnsde_core.engine import linalg
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector, side_by_side
-from pnsde_core.engine.scheme import HasTransition, State, Step
+from pnsde_core.engine.scheme import HasTransition, Proposal, Step
+from pnsde_core.engine.state import State
 from pnsde_core.solvers.conditional.moments import carry_through
 from pnsde_core.solvers.filters.prior import Prior
 from pnsde_core.solvers.filters.update import DrawingFilter, Outside, Posterior, Working
@@ -18,11 +19,12 @@ from pnsde_core.solvers.filters.update import DrawingFilter, Outside, Posterior,
 
 @dataclasses.dataclass(frozen=True)
 class MarginalisedFilter(DrawingFilter, HasTransition):
-    """Algorithm 4 of arXiv:2401.03338: the parabola is unknown too, and is integrated out.
+    """The marginalised filter takes the parabola as unknown too, and integrates it out.
 
-    The outside randomness is ξ = (B/√h, I/√(h/2)), and the result is a Gaussian transition density
-    in closed form. No order is proved; EKF0 shows weak order 1. A step costs two evaluations of the
-    drift, and one of its Jacobian for EKF1. Pick it for the law of X, or for a likelihood.
+    It is Algorithm 4 of arXiv:2401.03338. The outside randomness is ξ = (B/√h, I/√(h/2)), and the
+    result is a Gaussian transition density in closed form. No order is proved; EKF0 shows weak
+    order 1. A step costs two evaluations of the drift, and one of its Jacobian for EKF1. Pick it
+    for the law of X, or for a likelihood.
 
     Draws take ξ from the Brownian path in hand. Their law is unchanged by that, and they can then
     be paired with a reference on the same path.
@@ -61,11 +63,11 @@ class MarginalisedFilter(DrawingFilter, HasTransition):
     def transition_growth(self, prior: Prior, h: float) -> Polynomial | None:
         return self.growth(prior, h)
 
-    def advance(self, dynamics: Dynamics, prior: Prior, state: State, step: Step) -> State:
+    def advance(self, dynamics: Dynamics, prior: Prior, state: State, step: Step) -> Proposal:
         posterior = self.work(dynamics, prior, state["x"], None, step).posterior
         xi = side_by_side(step.B, math.sqrt(2) * step.I) * (1 / jnp.sqrt(step.h))
         draw = posterior.mean + posterior.F @ xi + linalg.correlate(posterior.N, step.white)
-        return {"x": draw, "mean": posterior.mean, "cov": posterior.cov}
+        return Proposal({"x": draw, "mean": posterior.mean, "cov": posterior.cov})
 
     def _over_all_paths(
         self, dynamics: Dynamics, prior: Prior, x: Vector, t: Array, h: Array

@@ -1,4 +1,4 @@
-"""The Gaussian mixture SDE filter."""
+"""This module holds the Gaussian mixture SDE filter."""
 
 import dataclasses
 import math
@@ -6,17 +6,20 @@ import math
 from pnsde_core.engine import linalg
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector
-from pnsde_core.engine.scheme import State, Step
+from pnsde_core.engine.scheme import Proposal, Step
+from pnsde_core.engine.state import Kept, Start, State, Variable
+from pnsde_core.models.sde import Functions
 from pnsde_core.solvers.filters.prior import Prior
 from pnsde_core.solvers.filters.update import Filter, Outside, Working
 
 
 @dataclasses.dataclass(frozen=True)
 class MixtureFilter(Filter):
-    """Algorithm 3 of arXiv:2401.03338: each step inherits the last one's mean and covariance.
+    """The mixture filter starts each step from the last one's mean and covariance.
 
-    Strong order 1, proved for EKF0. A step costs two evaluations of the drift, and two of its
-    Jacobian for EKF1. Pick it for a band round each path: it is the one that can be calibrated.
+    It is Algorithm 3 of arXiv:2401.03338, and has strong order 1, which is proved for EKF0. A step
+    costs two evaluations of the drift, and two of its Jacobian for EKF1. Pick it for a band round
+    each path: it is the filter that can be calibrated.
 
     With `local`, the covariance is P ← Φ P Φᵀ + (K z)(K z)ᵀ/3 in place of the prior's. A step's
     leading error is h (∂μ) σ H, its correction −K z is (h/2)(∂μ) σ B, and Var H = Var B / 12.
@@ -26,9 +29,11 @@ class MixtureFilter(Filter):
     local: bool = False
     sampled: bool = False
 
-    @property
-    def recorded(self) -> tuple[str, ...]:
-        return ("x", "cov", "sample") if self.sampled else ("x", "cov")
+    def variables(self, model: Functions) -> dict[str, Variable]:
+        variables = super().variables(model) | {"misfit": Variable((), kept=Kept.AT_THE_END)}
+        if self.sampled:
+            variables["sample"] = Variable((model.dimension,), Start.X0)
+        return variables
 
     @property
     def draws(self) -> bool:
@@ -43,7 +48,7 @@ class MixtureFilter(Filter):
         U, W = _sensitivities(prior, self.jacobian(dynamics, x, step.t), prediction.J1)
         return self.update(prior, prediction, Outside(U, W, P))
 
-    def advance(self, dynamics: Dynamics, prior: Prior, state: State, step: Step) -> State:
+    def advance(self, dynamics: Dynamics, prior: Prior, state: State, step: Step) -> Proposal:
         x, P = state["x"], state["cov"]
         prediction, _, posterior = self.work(dynamics, prior, x, P, step)
         Phi, cov = posterior.F, posterior.cov
@@ -59,10 +64,10 @@ class MixtureFilter(Filter):
             white = step.white
             fresh = error * white[0] if self.local else linalg.correlate(posterior.N, white)
             after["sample"] = posterior.mean + Phi @ (state["sample"] - x) + fresh
-        return after
+        return Proposal(after)
 
 
 def _sensitivities(prior: Prior, J0: Matrix, J1: Matrix) -> tuple[Matrix, Matrix]:
-    """How an error in the step's start moves x⁻ and z."""
+    """Return the matrices by which an error in the step's start moves x⁻ and z."""
     U = linalg.identity(J0) + prior.a * J0
     return U, prior.b * J0 - J1 @ U

@@ -1,4 +1,7 @@
-"""EKF1's prior has one η for all coordinates, so its mean depends on their units."""
+"""This module warns where the coordinates' units cost EKF1 its accuracy.
+
+The prior has one η for all coordinates, so the mean depends on their units.
+"""
 
 import numpy as np
 import scipy
@@ -7,29 +10,31 @@ from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.filters.prior import Prior
-from pnsde_core.solvers.solver import Solver, method_of, prior_of
+from pnsde_core.solvers.solver import Solver, args_of, method_of
 from pnsde_core.solvers.table import Spread
 
 UNEVEN_UNITS = Code("uneven-units")
 
-_NOTICEABLE_ERROR = 0.05
-_COST_OF_UNITS = 4
+# These are empirical, and trade a needless warning against an error that the band hides.
+_NOTICEABLE_ERROR = 0.05  # The steps' errors must add up to this,
+_COST_OF_UNITS = 4  # and be so many times those in balanced units.
 
 
 def depends_on_units(model: SDE, solver: Solver) -> bool:
+    """Say whether rescaling a coordinate can change this solver's mean by much."""
     gain_is_the_priors = solver.variant == "drift_only" or method_of(solver).spread is Spread.RUNS
     return solver.linearisation == "ekf1" and gain_is_the_priors and model.dimension > 1
 
 
 def caution(model: SDE, solver: Solver, steps: int, x: np.ndarray, t: np.ndarray) -> Caution | None:
-    """A sentence, if EKF1 would do much better at these points in other units.
+    """Return a caution if EKF1 would do much better at these points in other units.
 
     This compares its step on the model's linearisation with the same step in units that balance
     the Jacobian.
     """
     J = probe(model, x, t).jacobian
     J, h = J[np.isfinite(J).all(axis=(1, 2))], (model.t1 - model.t0) / steps
-    prior = prior_of(solver, h)
+    prior = args_of(solver, h)
     if not len(J):
         return None
     coupling = np.abs(J).mean(axis=0) * (1 - np.eye(model.dimension))
@@ -54,7 +59,7 @@ def caution(model: SDE, solver: Solver, steps: int, x: np.ndarray, t: np.ndarray
 
 
 def _ekf1_step(prior: Prior, J: np.ndarray) -> np.ndarray:
-    """The matrix that one step applies to x on dx = Jx dt, in the symbols of the update."""
+    """Return the matrix that one step applies to x on dx = Jx dt, in the symbols of the update."""
     E = np.eye(J.shape[-1])
     D, U = prior.l10 * E - prior.l00 * J, E + prior.a * J
     K = prior.l00 * D.mT @ np.linalg.pinv(D @ D.mT + prior.rest * E, hermitian=True)

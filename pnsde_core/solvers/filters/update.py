@@ -1,4 +1,4 @@
-"""The one Kalman update behind all three filters (arXiv:2401.03338, section 3).
+"""All three filters share this one Kalman update (arXiv:2401.03338, section 3).
 
 A step predicts the next state with the prior, measures how far the prediction is from obeying the
 parabola ODE dx/dt = μ(x, t) + σ(t) dβ/dt at the end of the step, and corrects it. The symbols:
@@ -27,23 +27,31 @@ from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector
 from pnsde_core.engine.noise import SQRT6
 from pnsde_core.engine.scheme import Scheme, Step
+from pnsde_core.engine.state import Start, Variable
+from pnsde_core.models.sde import Functions
 from pnsde_core.solvers.filters.parabola import forcing
 from pnsde_core.solvers.filters.prior import Prior
 
 
 class Prediction(NamedTuple):
+    """A prediction is the prior's guess at the step's end, with its residual."""
+
     x: Vector
     z: Vector
     J1: Matrix
 
 
 class Outside(NamedTuple):
+    """This is the randomness ξ from outside the step, such as the error of its start."""
+
     Gx: Matrix
     Gz: Matrix
     P: Matrix
 
 
 class Posterior(NamedTuple):
+    """A posterior is the law of the step's end, given that the residual is zero."""
+
     mean: Vector
     cov: Matrix
     K: Matrix
@@ -54,7 +62,7 @@ class Posterior(NamedTuple):
 
 
 class Working(NamedTuple):
-    """All that went into one step, for those who want to look inside it."""
+    """The working holds all that went into one step, so that a page can show it."""
 
     prediction: Prediction
     outside: Outside
@@ -63,16 +71,22 @@ class Working(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Filter(Scheme):
-    """The prediction and the update. Subclasses say what ξ is and what the next step is given."""
+    """A filter predicts and updates. Subclasses say what ξ is, and what the next step is given."""
 
     linearisation: str
     variant: str
 
     @property
     def shares_cov(self) -> bool:
+        """This says whether all paths have one covariance, as they do when it needs no Jacobian."""
         return self.linearisation == "ekf0"
 
-    def cost(self, noises: int) -> float:
+    def variables(self, model: Functions) -> dict[str, Variable]:
+        d = model.dimension
+        cov = Variable((d, d), is_shared=self.shares_cov, must_be_finite=True)
+        return {"x": Variable((d,), Start.X0), "cov": cov}
+
+    def cost(self, model: Functions) -> float:
         return 2 if self.linearisation == "ekf1" else 1
 
     def growth(self, prior: Prior, h: float) -> Polynomial | None:
@@ -87,6 +101,7 @@ class Filter(Scheme):
         return dynamics.jacobian(x, t)
 
     def predict(self, dynamics: Dynamics, prior: Prior, x: Vector, step: Step) -> Prediction:
+        """Extrapolate from x with the prior, and measure the residual at the step's end."""
         B, I = step.B, step.I
         sigma0, sigma1 = dynamics.diffusion(x, step.t), dynamics.diffusion(x, step.t_next)
         slope = dynamics.drift(x, step.t)
@@ -101,6 +116,7 @@ class Filter(Scheme):
         return Prediction(x_pred, prior.b * slope - target, J1)
 
     def update(self, prior: Prior, prediction: Prediction, outside: Outside) -> Working:
+        """Condition the prediction on a residual of zero."""
         x_pred, z, J1 = prediction
         Gx, Gz, P = outside
         E = linalg.identity(z)
@@ -127,11 +143,10 @@ class Filter(Scheme):
 
 
 class DrawingFilter(Filter):
-    """A filter that carries a draw as its state, and records the step's mean and covariance."""
+    """A drawing filter carries a draw as its x, and keeps each step's mean and covariance."""
 
-    @property
-    def recorded(self) -> tuple[str, ...]:
-        return ("x", "mean", "cov")
+    def variables(self, model: Functions) -> dict[str, Variable]:
+        return super().variables(model) | {"mean": Variable((model.dimension,), Start.X0)}
 
     @property
     def draws(self) -> bool:

@@ -1,4 +1,4 @@
-"""The audit: a solve with a tolerance measures its own error on its first few paths.
+"""In the audit, a solve with a tolerance measures its own error on its first few paths.
 
 A band is a model of the error, and a model can be wrong. So those paths are walked again with
 shorter steps. If the two walks differ by far more than the band, every path's band is widened by
@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from pnsde_core.engine.hook import LOST, Status
 from pnsde_core.engine.tree.nodes import DEEPEST
-from pnsde_core.engine.tree.walk import Status
 from pnsde_core.solvers.tolerance.passes import Passes, Progress, last_within
 
 ALARM = 2.5  # The largest difference over the widest band. Empirical: less gives false alarms.
 
+# These are empirical, and trade the audit's time against what it can find and mend.
 _ROUNDS = 3
 _PROGRESS = 0.9  # A round that leaves more than this share of the difference is the last.
 _MOST_PATHS = 8
@@ -30,7 +31,7 @@ _ROUNDING = 8 * np.finfo(float).eps  # Of a coordinate's size, in each step.
 
 
 class Audit(NamedTuple):
-    """What the audit did to a solve."""
+    """This says what the audit did to a solve."""
 
     alarmed: bool = False
     widening: float = 1.0  # Of every path's band.
@@ -38,11 +39,13 @@ class Audit(NamedTuple):
 
 
 class _Measurement(NamedTuple):
+    """A measurement says how far the second walks were from the first."""
+
     ratio: float  # A path's largest difference over its widest band, on the worst path.
     differences: Float[np.ndarray, " times"]  # On the worst path at each time.
 
     def asks_for_more_than(self, widening: float) -> bool:
-        """Say whether to widen further. A band with no width cannot be, nor steer the steps."""
+        """Say whether to widen further. A band with no width cannot be made wider."""
         return ALARM * widening < self.ratio < np.inf
 
 
@@ -104,14 +107,17 @@ def _differences(
 
     Each step is at least halved, as a smaller ε alone leaves a step whose error the band misses.
     """
-    scheme, order = passes.last_of(path)
-    leaves = passes.walker.leaves(scheme, path, order, horizon, report)
+    walk = passes.last_walk(path)
+    leaves = passes.walker.leaves(walk, horizon, report)
     can_split = passes.walker.forest.levels_of(leaves) < DEEPEST
     halves = np.where(can_split[:, None], 2 * leaves[:, None] + [0, 1], leaves[:, None] * [1, 0])
     tighter = np.clip(_STEPS / len(leaves), *_TIGHTER)
-    order = order._replace(epsilon=order.epsilon / tighter, deepest=np.array([DEEPEST]))
+    epsilon = walk.controller.epsilon / tighter
+    controller = walk.controller._replace(epsilon=epsilon, deepest=np.array([DEEPEST]))
     budget = max(4 * _STEPS, 8 * len(leaves))
-    reported, last = passes.walker.within(scheme, path, order, halves[halves > 0], budget, report)
+    reported, last = passes.walker.within(
+        walk._replace(controller=controller), halves[halves > 0], budget, report
+    )
 
     own = passes.kept.reported.x[path, : horizon + 1]
     with np.errstate(all="ignore"):
@@ -120,5 +126,5 @@ def _differences(
         gaps[gaps <= _ROUNDING * np.sqrt(last.steps[0]) * sizes] = 0
         shares = (gaps / passes.ranges[path]).max(axis=1)
     # A walk that ran out of steps says nothing of the rest. One that was lost does.
-    is_lost = last.status[0] in (Status.BLEW_UP, Status.UNDEFINED)
+    is_lost = last.status[0] in LOST
     return np.where(np.isnan(shares), np.inf if is_lost else 0, shares), float(last.steps[0])

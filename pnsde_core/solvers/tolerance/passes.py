@@ -1,23 +1,31 @@
-"""The passes over a forest of paths, and the band of each in the tolerance's terms."""
+"""A pass walks paths once, each with one ε. This module runs passes until the searches end."""
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
+import jax
 import numpy as np
 import scipy
 from jaxtyping import Float, Int
 
 from pnsde_core.engine.diagnostics.probe import probe_start
+from pnsde_core.engine.hook import Status
+from pnsde_core.engine.tree.controller import Controller
 from pnsde_core.engine.tree.nodes import DEEPEST
-from pnsde_core.engine.tree.walk import Path, Status, WalkSettings
-from pnsde_core.engine.tree.walker import Walked, Walker
+from pnsde_core.engine.tree.path import Path
+from pnsde_core.engine.tree.walker import Walk, Walked, Walker, select
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.conditional.adaptive import Adaptive
 from pnsde_core.solvers.tolerance.search import Pass, Search
 
-_LIKELY_STIFF = 2000  # The fastest rate at the start, times the span.
-_LOOSER = 4  # Enough to change the steps.
+# This is empirical, and trades compiling the stiff step in vain against compiling twice. It is the
+# fastest rate at the start, times the span.
+_LIKELY_STIFF = 2000
+
+_LOOSER = 4  # An ε so many times larger is enough to change the steps.
+
+# These are empirical. Smaller values follow a nearly constant coordinate more closely, and spend
+# steps on its rounding.
 _STILL = 1e-9  # A coordinate's range counts as at least this share of its size,
 _CANCELLED = 1e-11  # and this share of what the others feed into it.
 
@@ -25,7 +33,15 @@ Progress = Callable[[int, float], object]  # Takes the pass, from 1, and the sha
 
 
 class Passes:
-    """Walks all paths that need another pass, and holds each one's result so far."""
+    """This walks all paths that need another pass, and holds each one's best result so far.
+
+    Attributes:
+        count: The number of passes so far.
+        kept: Each path's result.
+        widths: Its 95% band's half-width as a share of the range, on the worst coordinate.
+        controller: The settings that gave it.
+        inputs: How far the other coordinates could move each one, which sets its rounding.
+    """
 
     def __init__(
         self,
@@ -38,10 +54,10 @@ class Passes:
         self.walker, self.searches, self.x0 = walker, searches, x0
         self.tolerance, self.draws, self.count = tolerance, draws, 0
         self.inputs = _inputs(walker.model, x0)
-        self.kept = walker.blank(len(x0))
-        self.widths = np.zeros((len(x0), walker.forest.roots + 1))
-        self.orders = self._orders(np.arange(len(x0)))
         self._expects_stiff = expects_stiff(walker.model)
+        self.kept = walker.blank(Adaptive(self._expects_stiff), len(x0))
+        self.widths = np.zeros((len(x0), walker.forest.roots + 1))
+        self.controller = self._next_controller(np.arange(len(x0)))
 
     def run(self, progress: Progress) -> None:
         """Walk until every path's search is done."""
@@ -50,14 +66,14 @@ class Passes:
             takes_stiff = np.array([self.searches[path].takes_stiff for path in waiting])
             for stiff in (False, True):
                 if (paths := waiting[(takes_stiff | self._expects_stiff) == stiff]).size:
-                    order = self._orders(paths)
+                    controller = self._next_controller(paths)
+                    walk = Walk(Adaptive(stiff), paths, self.x0[paths], controller)
                     report = functools.partial(_report, progress, self.count, done, len(waiting))
-                    walked = self.walker.run(Adaptive(stiff), paths, order, self.draws, report)
-                    self._judge(paths, order, walked)
+                    self._keep_better(walk, self.walker.run(walk, report, draws=self.draws))
                     done = len(paths)
 
     def tighten(self, factor: float, progress: Progress) -> bool:
-        """Carry on to the tolerance over `factor`. Returns whether that took another pass."""
+        """Carry on to the tolerance over `factor`. Return whether that took another pass."""
         before = self.count
         for search in self.searches:
             search.aim_at(self.tolerance / factor)
@@ -66,24 +82,27 @@ class Passes:
 
     @property
     def ranges(self) -> Float[np.ndarray, "paths d"]:
-        """Return the ranges of the kept passes, of which the tolerance is a share."""
+        """These are the ranges of the kept passes, of which the tolerance is a share."""
         return _ranges(self.kept.last, self.inputs)
 
-    def last_of(self, path: int) -> tuple[Adaptive, WalkSettings]:
-        """Return how to walk one path's kept pass again."""
-        order = _rows(self.orders, np.array([path]))
-        return Adaptive(bool(order.takes_stiff[0] or self._expects_stiff)), order
+    def last_walk(self, path: int) -> Walk:
+        """Return the walk that repeats one path's kept pass."""
+        paths = np.array([path])
+        scheme = Adaptive(bool(self.controller.takes_stiff[path] or self._expects_stiff))
+        return Walk(scheme, paths, self.x0[paths], select(self.controller, paths))
 
     def sensitivity(self, path: int) -> Float[np.ndarray, " times"]:
         """Return how far a looser pass moves one path, as a share of its range."""
-        scheme, order = self.last_of(path)
-        deepest = np.where(order.deepest < DEEPEST, np.maximum(order.deepest - 1, 0), DEEPEST)
-        order = order._replace(epsilon=_LOOSER * order.epsilon, deepest=deepest)
-        walked = self.walker.run(scheme, np.array([path]), order, False, lambda done: None)
+        walk = self.last_walk(path)
+        own = walk.controller
+        deepest = np.where(own.deepest < DEEPEST, np.maximum(own.deepest - 1, 0), DEEPEST)
+        looser = own._replace(epsilon=_LOOSER * own.epsilon, deepest=deepest)
+        walked = self.walker.run(walk._replace(controller=looser))
         gaps = np.abs(walked.reported.x[0] - self.kept.reported.x[path])
         return np.nan_to_num((gaps / self.ranges[path]).max(axis=1), nan=np.inf)
 
-    def _orders(self, paths: Int[np.ndarray, " paths"]) -> WalkSettings:
+    def _next_controller(self, paths: Int[np.ndarray, " paths"]) -> Controller:
+        """Return the settings that these paths' searches ask for."""
         wanted = (self.searches[path] for path in paths)
         rows = ((each.uses_ranges, each.epsilon, each.deepest, each.takes_stiff) for each in wanted)
         uses_ranges, epsilon, deepest, takes_stiff = map(np.array, zip(*rows, strict=True))
@@ -91,19 +110,20 @@ class Passes:
         ranges = np.maximum(
             np.where(uses_ranges[:, None], known, 0), _CANCELLED * self.inputs[paths]
         )
-        keys = self.walker.forest.keys[paths]
-        return WalkSettings(self.x0[paths], ranges, epsilon, deepest, takes_stiff, keys)
+        return Controller(epsilon, ranges, deepest, takes_stiff, adapts=np.ones(len(paths), bool))
 
-    def _judge(self, paths: np.ndarray, order: WalkSettings, walked: Walked) -> None:
+    def _keep_better(self, walk: Walk, walked: Walked) -> None:
+        """Tell each search how its pass went, and keep the pass if the search prefers it."""
+        paths, controller = walk.paths, walk.controller
         last, widths = walked.last, _widths(walked, self.inputs[paths])
         reached = (last.t - self.walker.model.t0) / self.walker.forest.duration
         band = widths.max(axis=1), last_within(widths, self.tolerance)
-        fields = order.epsilon, last.status, last.steps, reached, *band, order.deepest
+        fields = controller.epsilon, last.status, last.steps, reached, *band, controller.deepest
         columns = (each.tolist() for each in fields)
         latest = zip(paths.tolist(), map(Pass, *columns), strict=True)
         is_kept = np.array([self.searches[path].take(each) for path, each in latest])
-        olds = *self.kept.reported, *self.kept.last, *self.orders, self.widths
-        for old, new in zip(olds, (*walked.reported, *last, *order, widths), strict=True):
+        olds = jax.tree.leaves((self.kept, self.controller, self.widths))
+        for old, new in zip(olds, jax.tree.leaves((walked, controller, widths)), strict=True):
             old[paths[is_kept]] = new[is_kept]
 
 
@@ -134,23 +154,18 @@ def last_within(widths: Float[np.ndarray, "*paths times"], tolerance: float) -> 
 
 
 def _widths(walked: Walked, inputs: np.ndarray) -> Float[np.ndarray, "paths times"]:
-    """The 95% band's half-width as a share of the range, on the worst coordinate."""
+    """Return the 95% band's half-width as a share of the range, on the worst coordinate."""
     reported, last = walked
     with np.errstate(all="ignore"):
         # A lost path's range is the one that it had when it was last reported.
         ranges, is_lost = _ranges(last, inputs), last.status != Status.FINE
-        so_far = _ranges(_rows(reported, is_lost), inputs[is_lost, None])
+        so_far = _ranges(select(reported, is_lost), inputs[is_lost, None])
         ranges[is_lost] = np.fmax.reduce(so_far, axis=1)
-        shares = (
-            np.sqrt(np.abs(reported.cov[..., i, i])) / r[:, None] for i, r in enumerate(ranges.T)
-        )
+        cov = reported.state["cov"]
+        shares = (np.sqrt(np.abs(cov[..., i, i])) / r[:, None] for i, r in enumerate(ranges.T))
         widths = scipy.special.ndtri(0.975) * functools.reduce(np.maximum, shares)
     return np.where(np.isnan(widths) | (reported.unresolved > 0), np.inf, widths)
 
 
 def _report(progress: Progress, number: int, before: int, count: int, done: float) -> None:
     progress(number, (before + done) / count)
-
-
-def _rows(fields: Any, rows: np.ndarray) -> Any:
-    return fields._make(field[rows] for field in fields)

@@ -1,4 +1,4 @@
-"""Showing how far a solver with a tolerance has got."""
+"""This module shows how far a solver with a tolerance has got."""
 
 import contextlib
 from collections.abc import Callable, Iterator

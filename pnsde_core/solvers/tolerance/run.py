@@ -1,9 +1,9 @@
-"""Meeting a tolerance on the whole path: walk it, read its band, and walk it again if need be.
+"""To meet a tolerance on a whole path, walk it, read its band, and walk it again if need be.
 
 A pass holds each step's own error to ε times the coordinate's range. The band then says what all
 the steps together have cost, and so what ε the next pass needs. An audit then tests the band
-itself. Steering by the band is this project's addition. The evidence for it is numerical; there is
-no proof.
+itself. Choosing the steps by the band is this project's addition. The evidence for it is numerical;
+there is no proof.
 """
 
 import dataclasses
@@ -17,42 +17,69 @@ from jaxtyping import Bool, Float
 from pnsde_core import validation
 from pnsde_core.engine.diagnostics import divergence
 from pnsde_core.engine.diagnostics.divergence import Losses
-from pnsde_core.engine.equal_steps.run import Record, grid_of
+from pnsde_core.engine.equal_steps.run import grid_of
+from pnsde_core.engine.hook import LOST, Status
+from pnsde_core.engine.record import Record
+from pnsde_core.engine.tree.controller import Controller
 from pnsde_core.engine.tree.nodes import Forest
-from pnsde_core.engine.tree.stems import stems_of
-from pnsde_core.engine.tree.walk import Path, Status, WalkSettings, row_length
-from pnsde_core.engine.tree.walker import Walker
-from pnsde_core.models.sde import SDE
+from pnsde_core.engine.tree.path import Path, row_format
+from pnsde_core.engine.tree.segments import segments_of
+from pnsde_core.engine.tree.walker import Walk, Walker
+from pnsde_core.models.sde import SDE, functions_of
 from pnsde_core.solvers.conditional.adaptive import Adaptive
 from pnsde_core.solvers.tolerance.audit import Audit, audit
 from pnsde_core.solvers.tolerance.passes import Passes, Progress, expects_stiff, last_within
 from pnsde_core.solvers.tolerance.search import Search, first_epsilon
 
-BUDGET = 2**18  # Steps for one path, unless `max_steps` is given.
+# These are empirical. A larger budget meets more tolerances, and takes longer to give up on chaos.
+BUDGET = 2**18  # The steps for one path, unless `max_steps` is given.
+_STEPS_PER_SEGMENT = 4  # That budget grows to this many for each segment, if there are very many.
 
-_COARSE = 0.01  # The band that the steps' own errors add up to, as a share of the range.
+# This is empirical, and trades a needless warning against statistics that are biased in silence.
+# A path is coarse if its steps' own errors add up to this share of its range.
+_COARSE = 0.01
 
 
 @dataclasses.dataclass(frozen=True)
 class AdaptiveRecord(Record):
+    """This is the record of a solve with a tolerance. Its states include the count of "steps".
+
+    Attributes:
+        t: The reported times.
+        widths: The 95% band's half-width as a share of the range, on the worst coordinate.
+        ranges: Each coordinate's range over all steps.
+        growth: The widths, over what the steps' own errors add up to.
+        is_coarse: Whether the budget may have biased the path's law.
+        is_unresolved: Whether the budget made a step pass over a thin feature.
+        controller: The settings of each path's last pass.
+        audit: What the audit did.
+        budget: The most steps that a path was allowed.
+        found_all_pulses: Whether the segments follow all of the model's sudden changes in time.
+        seconds: What all passes took, without compiling.
+        every_step: Walks one path again, and returns it after each of its steps.
+        sensitivity: Returns how far a looser pass moves one path, as a share of its range.
+    """
+
     t: Float[np.ndarray, " times"]
-    widths: Float[np.ndarray, "paths times"]  # Of the band, in the tolerance's terms.
-    ranges: Float[np.ndarray, "paths d"]  # Over all steps.
-    growth: Float[np.ndarray, "paths times"]  # The widths, over what the steps' errors add up to.
-    is_coarse: Bool[np.ndarray, " paths"]  # Whether the budget may have biased its law.
-    is_unresolved: Bool[np.ndarray, " paths"]  # Whether it made a step pass over a thin feature.
-    orders: WalkSettings  # Those of each path's last pass.
+    widths: Float[np.ndarray, "paths times"]
+    ranges: Float[np.ndarray, "paths d"]
+    growth: Float[np.ndarray, "paths times"]
+    is_coarse: Bool[np.ndarray, " paths"]
+    is_unresolved: Bool[np.ndarray, " paths"]
+    controller: Controller
     audit: Audit
     budget: int
     found_all_pulses: bool
-    seconds: float  # For all passes, without compiling.
-    every_step: Callable[[int], Path]  # Of one path, which is walked again for it.
-    sensitivity: Callable[[int], np.ndarray]  # See `Passes.sensitivity`.
+    seconds: float
+    every_step: Callable[[int], Path]
+    sensitivity: Callable[[int], np.ndarray]
 
     def horizon(self, tolerance: float) -> Float[np.ndarray, " paths"]:
+        """Return the last time up to which each path's band is within the tolerance."""
         return self.t[last_within(self.widths, tolerance)]
 
     def misses(self, tolerance: float) -> Bool[np.ndarray, " paths"]:
+        """Say which paths pass the tolerance somewhere. A lost path does not count."""
         return (self.widths > tolerance).any(axis=1) & ~self.losses.lost
 
 
@@ -66,47 +93,42 @@ def solve_to_tolerance(
     sampled: bool = False,
     progress: Progress | None = None,
     threads: int | None = None,
-    like: Sequence[tuple[float, bool]] | None = None,
+    single_pass: Sequence[tuple[float, bool]] | None = None,
     finer: int = 1,
 ) -> AdaptiveRecord:
     """Solve each of the forest's paths to the tolerance, and audit the result.
 
-    With `like`, which gives each path its ε and whether it takes stiff steps, there is one pass and
-    no audit. No step is longer than a reported one over `finer`, which is a power of two.
+    With `single_pass`, which gives each path its ε and whether it takes stiff steps, there is no
+    search and no audit. No step is longer than a reported one over `finer`, a power of two.
     """
     t, paths = grid_of(model, forest.roots), len(forest.keys)
-    validation.fits_in_memory(paths=paths, steps=len(t), numbers_each=row_length(model.dimension))
-    bound, stems = divergence.bound(model, x0), stems_of(model, finer * forest.roots)
-    budget = _budget(max_steps, forest.roots, len(stems.nodes))
-    walker = Walker(model, forest, stems.nodes, bound, budget, threads)
+    validation.fits_in_memory(paths=paths, steps=len(t), numbers_each=floats_per_time(model))
+    segments = segments_of(model, finer * forest.roots)
+    budget = _budget(max_steps, forest.roots, len(segments.nodes))
+    walker = Walker(model, forest, segments.nodes, divergence.bound(model, x0), budget, threads)
     starts = np.tile(model.x0, (paths, 1)) if x0 is None else x0
-    fitting = int(np.log2(finer * budget / len(stems.nodes)))
-    if like is None:
-        searches = [Search(tolerance, budget, fitting, first_epsilon(tolerance)) for _ in starts]
+    safe_depth = int(np.log2(finer * budget / len(segments.nodes)))
+    if single_pass is None:
+        searches = [Search(tolerance, budget, safe_depth, first_epsilon(tolerance)) for _ in starts]
     else:
-        searches = [Search(np.inf, budget, fitting, *each) for each in like]
+        searches = [Search(np.inf, budget, safe_depth, *each) for each in single_pass]
     passes, progress = Passes(walker, searches, starts, tolerance, sampled), progress or _silent
     passes.run(progress)
-    audited = audit(passes, progress) if like is None else Audit()
+    audited = audit(passes, progress) if single_pass is None else Audit()
 
-    reported, last = passes.kept
-    lost = np.isin(last.status, [Status.BLEW_UP, Status.UNDEFINED])
-    is_short = np.array([search.is_short_of_steps for search in searches])
-    cure = f"Raise max_steps, as {budget:,} were too few" * bool(is_short[lost].any())
+    last, is_short = passes.kept.last, np.array([each.is_short_of_steps for each in searches])
+    lost = np.isin(last.status, LOST)
+    cure = f"Raise max_steps, as {budget:,} were too few" if is_short[lost].any() else ""
     losses = Losses(np.where(lost, last.t, np.inf), last.status == Status.UNDEFINED, cure=cure)
-    states = {"x": reported.x, "cov": _covariance(reported, audited.widening)}
-    states["fallbacks"] = reported.fallbacks
-    states["steps"] = np.where(np.isnan(reported.steps), last.steps[:, None], reported.steps)
-    if sampled:
-        states["sample"] = reported.x + audited.widening * reported.error
     with np.errstate(all="ignore"):
-        unamplified = scipy.special.ndtri(0.975) * (np.sqrt(last.born) / passes.ranges).max(axis=1)
+        added = np.sqrt(last.state["added_variance"]) / passes.ranges
+        unamplified = scipy.special.ndtri(0.975) * added.max(axis=1)
         growth, widths = passes.widths / unamplified[:, None], audited.widening * passes.widths
     if audited.disagrees_at is not None:
         widths[:, audited.disagrees_at :] = np.inf
     return AdaptiveRecord(
-        states,
-        misfit=np.zeros(paths),
+        states=_states(passes, audited.widening),
+        totals={},
         peak=np.maximum(np.abs(last.low), np.abs(last.high)).max(axis=1),
         losses=divergence.explained(losses, model, t, x0),
         t=t,
@@ -115,54 +137,72 @@ def solve_to_tolerance(
         growth=growth,
         is_coarse=is_short & ~(unamplified < _COARSE),
         is_unresolved=last.unresolved > 0,
-        orders=passes.orders,
+        controller=passes.controller,
         audit=audited,
         budget=budget,
-        found_all_pulses=stems.is_whole,
+        found_all_pulses=segments.is_complete,
         seconds=walker.seconds,
         every_step=functools.partial(_every_step, passes, audited.widening),
         sensitivity=passes.sensitivity,
     )
 
 
-def on_equal_steps(model: SDE, forest: Forest, depth: int) -> Path:
-    """The conditional solver on the leaves at one depth, by the adaptive program."""
-    roots, each = np.arange(forest.roots, 2 * forest.roots), np.ones(len(forest.keys), dtype=int)
-    walker = Walker(model, forest, roots, divergence.bound(model, None), forest.roots << depth)
-    x0 = each[:, None] * model.x0
-    # No step meets an ε that is NaN, so all are split as far as they may be.
-    orders = WalkSettings(x0, 0 * x0, each * np.nan, each * depth, each < 0, forest.keys)
-    scheme, paths = Adaptive(expects_stiff(model)), np.arange(len(each))
-    return walker.run(scheme, paths, orders, False, lambda done: None).reported
+def on_equal_steps(model: SDE, forest: Forest, level: int) -> Path:
+    """Run the conditional solver on the nodes at one level, by the program for a tolerance."""
+    roots, paths = np.arange(forest.roots, 2 * forest.roots), len(forest.keys)
+    walker = Walker(model, forest, roots, divergence.bound(model, None), forest.roots << level)
+    scheme, x0 = Adaptive(expects_stiff(model)), np.tile(model.x0, (paths, 1))
+    controller = Controller.equal_steps(level, paths, model.dimension)
+    return walker.run(Walk(scheme, np.arange(paths), x0, controller)).reported
+
+
+def floats_per_time(model: SDE) -> int:
+    """Return how many floats a solve holds for one path at one reported time."""
+    return row_format(Adaptive(stiff=False), functions_of(model)).width
 
 
 def _silent(number: int, share: float) -> None:
     pass
 
 
+def _states(passes: Passes, widening: float) -> dict[str, np.ndarray]:
+    """Return the states at the reported times, with the band widened as the audit asks."""
+    reported, last = passes.kept
+    states = {
+        "x": reported.x,
+        "cov": _covariance(reported, widening),
+        "fallbacks": reported.state["fallbacks"],
+        "steps": np.where(np.isnan(reported.steps), last.steps[:, None], reported.steps),
+    }
+    if passes.draws:
+        states["sample"] = reported.x + widening * reported.state["error_draw"]
+    return states
+
+
 def _every_step(passes: Passes, widening: float, path: int) -> Path:
-    scheme, order = passes.last_of(path)
-    steps = passes.walker.every_step(scheme, path, order)
-    return steps._replace(cov=_covariance(steps, widening))
+    steps = passes.walker.every_step(passes.last_walk(path))
+    return steps._replace(state=steps.state | {"cov": _covariance(steps, widening)})
 
 
 def _covariance(path: Path, widening: float) -> np.ndarray:
     """Return the covariance to report: infinite after an overflow, or an unresolved step."""
-    overflowed = np.isnan(path.cov) & ~np.isnan(path.x[..., None])
+    cov = path.state["cov"]
+    overflowed = np.isnan(cov) & ~np.isnan(path.x[..., None])
     is_unknown = overflowed | (path.unresolved > 0)[..., None, None]
     with np.errstate(over="ignore"):
-        return np.where(is_unknown, np.inf, path.cov * widening * widening)
+        return np.where(is_unknown, np.inf, cov * widening * widening)
 
 
-def _budget(max_steps: int | None, roots: int, stems: int) -> int:
+def _budget(max_steps: int | None, roots: int, segments: int) -> int:
+    """Return the most steps for one path, or raise ValueError if `max_steps` cannot be enough."""
     if max_steps is None:
-        return max(BUDGET, 4 * stems)
-    if max_steps < stems:
-        why = (
-            "report the results" if stems == roots else "follow the model's sudden changes in time"
-        )
-        raise ValueError(
-            f"max_steps is {max_steps:,}, but it takes {stems:,} steps to {why}. Raise max_steps"
-            + (", or lower steps." if stems == roots else ", or shorten the time span.")
-        )
-    return max_steps
+        return max(BUDGET, _STEPS_PER_SEGMENT * segments)
+    if max_steps >= segments:
+        return max_steps
+    why, remedy = "follow the model's sudden changes in time", "shorten the time span"
+    if segments == roots:
+        why, remedy = "report the results", "lower steps"
+    raise ValueError(
+        f"max_steps is {max_steps:,}, but it takes {segments:,} steps to {why}. Raise max_steps, "
+        f"or {remedy}."
+    )

@@ -1,4 +1,4 @@
-"""One path's search for the ε that meets its tolerance. It depends on no other path.
+"""A search finds the ε at which one path meets its tolerance. It depends on no other path.
 
 Where the budget ends the search, ε is the smallest power of two that fits. Tolerances that are out
 of reach then end on the same pass, unless one had met a slightly smaller ε on its way.
@@ -8,37 +8,48 @@ import dataclasses
 import math
 from typing import NamedTuple
 
+from pnsde_core.engine.hook import Status
 from pnsde_core.engine.tree.nodes import DEEPEST
-from pnsde_core.engine.tree.walk import Status
 
-_MOST_PASSES = 12  # After which a path that has a result keeps it.
+# These are empirical. They trade the number of passes against steps that a pass did not need.
+_MOST_PASSES = 12  # After so many, a path that has a result keeps it.
+_FIRST_SHARE = 1 / 8  # The first ε is this share of the tolerance.
+_USUAL = 0.01 * _FIRST_SHARE  # It is the first ε of every tolerance from 0.01 up.
+_LOOSEST = 0.08  # Where this ε overruns the budget too, the tree is cut.
+_TIGHTEST = 2.0**-52  # Below this ε, rounding decides the steps.
+_AIM = 0.6  # The next pass aims for this share of the tolerance,
+_EPSILON_POWER = 1.4  # and takes ε to go as the band to this power.
+_TIGHTEN_AT_MOST, _TIGHTEN_AT_LEAST = 0.001, 0.4  # What one pass may multiply ε by.
 _GROWTH_OF_STEPS = 0.4  # They go as ε to minus this power, until two passes have measured it.
-_LEAST_GROWTH = 0.2
-_SECOND_OPINION = 0.03  # What ε is multiplied by before a path counts as lost.
-_USUAL = 0.01 / 8  # The first ε of every tolerance from 0.01 up.
-_LOOSEST = 0.08
-_TIGHTEST = 2.0**-52  # Below it, rounding decides the steps.
+_LEAST_GROWTH = 0.2  # A smaller measured power is not believed.
+_LEAST_REACHED = 0.25  # A pass that ran out of steps counts as having done this share of the span.
+_SECOND_OPINION = 0.03  # A lost path is tried once more, with ε multiplied by this.
+_LOOSER = 4  # When ε must grow, it does so at least so many times.
 
 
 def first_epsilon(tolerance: float) -> float:
-    return min(tolerance / 8, _USUAL)
+    return min(tolerance * _FIRST_SHARE, _USUAL)
 
 
 class Pass(NamedTuple):
+    """This is what the search needs to know of one walk of its path."""
+
     epsilon: float
     status: int
     steps: float
-    reached: float  # The share of the span.
-    width: float  # The band's, in the tolerance's terms.
-    horizon: int  # As a reported time's number.
+    reached: float  # The share of the span that it covered.
+    width: float  # The band's widest half-width, as a share of the range.
+    horizon: int  # The number of the last reported time that is within the tolerance.
     deepest: int = DEEPEST  # The level at which its tree was cut.
 
 
 @dataclasses.dataclass(slots=True)
 class Search:
+    """A search is told of each pass of its path, and then holds the settings for the next."""
+
     tolerance: float
     budget: int
-    fitting: int  # The depth at which even steps of one length fit the budget.
+    safe_depth: int  # A tree that is cut at this depth fits the budget, however it is split.
     # How to walk the next pass.
     epsilon: float
     takes_stiff: bool = False
@@ -53,10 +64,10 @@ class Search:
     is_done: bool = False
     is_short_of_steps: bool = False
     was_lost: bool = False
-    ranges_hurt: bool = False
+    ranges_hurt: bool = False  # Whether a pass got worse by knowing the ranges.
 
     def take(self, latest: Pass) -> bool:
-        """Prepare the next pass, if one is needed. Returns whether the latest is now the result."""
+        """Prepare the next pass, if one is needed. Return whether the latest is now the result."""
         self.passes += 1
         if latest.status == Status.STIFF:
             self.takes_stiff, self.too_tight = True, 0.0
@@ -77,7 +88,7 @@ class Search:
 
     @property
     def _whole(self) -> Pass | None:
-        """The pass that was kept, if it reached the end of the span."""
+        """This is the pass that was kept, if it reached the end of the span."""
         return self.kept if self.kept and self.kept.status == Status.FINE else None
 
     def _after_whole(self, latest: Pass) -> None:
@@ -100,7 +111,8 @@ class Search:
         if kept.deepest < DEEPEST:
             self._deepen(kept)
             return
-        factor = min(max((0.6 * self.tolerance / kept.width) ** 1.4, 0.001), 0.4)
+        wanted = (_AIM * self.tolerance / kept.width) ** _EPSILON_POWER
+        factor = min(max(wanted, _TIGHTEN_AT_MOST), _TIGHTEN_AT_LEAST)
         least = self._least_epsilon(kept)
         self.epsilon = max(kept.epsilon * factor, least)
         self.is_done = self.epsilon >= kept.epsilon
@@ -128,7 +140,7 @@ class Search:
         self.too_tight = max(self.too_tight, latest.epsilon)
         if whole := self._whole:
             self.too_deep = min(self.too_deep, latest.deepest)
-            self._measure_power(latest.epsilon, latest.steps / max(latest.reached, 0.25))
+            self._measure_power(latest.epsilon, latest.steps / max(latest.reached, _LEAST_REACHED))
             self._plan(whole)
         elif not self.kept:
             self._fit_the_budget(latest)
@@ -147,7 +159,7 @@ class Search:
         if may_loosen and self.epsilon < _LOOSEST:
             self.epsilon = min(_loosened(latest), _LOOSEST)
         else:
-            self.deepest, self.epsilon = self.fitting, _USUAL if may_loosen else self.epsilon
+            self.deepest, self.epsilon = self.safe_depth, _USUAL if may_loosen else self.epsilon
 
     def _after_loss(self, latest: Pass) -> None:
         if self.deepest < DEEPEST and not self.takes_stiff:
@@ -155,7 +167,7 @@ class Search:
             return
         self.kept, self.is_done, self.was_lost = latest, self.was_lost, True
         if self.deepest < DEEPEST:  # It needs a few very short steps, so the others must be longer.
-            self.deepest, self.epsilon = DEEPEST, 4 * self.epsilon
+            self.deepest, self.epsilon = DEEPEST, _LOOSER * self.epsilon
         else:
             self.epsilon *= _SECOND_OPINION
 
@@ -167,4 +179,5 @@ class Search:
 
 def _loosened(overrun: Pass) -> float:
     """Return an ε at which the budget should last to the end of the span."""
-    return overrun.epsilon * max(4, (1.5 / max(overrun.reached, 1e-4)) ** 1.5)
+    # The margin and the power are empirical, and err towards an ε that is too loose.
+    return overrun.epsilon * max(_LOOSER, (1.5 / max(overrun.reached, 1e-4)) ** 1.5)

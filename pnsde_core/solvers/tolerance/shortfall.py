@@ -1,4 +1,4 @@
-"""Why a tolerance was out of reach, and what the paths are still good for."""
+"""This module says why a tolerance was out of reach, and what the paths are still good for."""
 
 import numpy as np
 from jaxtyping import Float
@@ -13,17 +13,19 @@ OUT_OF_REACH = Code("tolerance-out-of-reach")
 AUDIT_DISAGREES = Code("audit-disagrees")
 UNFOUND_PULSES = Code("unfound-pulses")
 
-# These are empirical.
+# These are empirical. They trade naming a cause that is not there against missing one that is.
 _AMPLIFIED = 100  # The band, over what the steps' own errors add up to.
 _EXPONENTIAL = 15  # Its growth over half of the span. Errors that pile up on an orbit stay below.
 _BEYOND_ANY_ORBIT = 1e7  # This needs no rate, which too few reported times cannot give.
 _UNSPENT = 0.1  # Of the budget. A search that the budget ends has used more.
 _PARTED = 0.05  # Of the range: two passes that end further apart follow different paths.
+_MANY_COARSE = 0.1  # This share of coarse paths puts the statistics in question.
 
 _DISAGREES = "an audit solved the first paths again with shorter steps, and they came out otherwise"
 
 
 def shortfall(model: SDE, tolerance: float, run: AdaptiveRecord) -> Caution | None:
+    """Return a caution with the cause and the remedy, if any path missed the tolerance."""
     missed = run.misses(tolerance)
     if not missed.any():
         return None
@@ -56,6 +58,7 @@ def shortfall(model: SDE, tolerance: float, run: AdaptiveRecord) -> Caution | No
 
 
 def unfound_pulses(run: AdaptiveRecord) -> Caution | None:
+    """Return a caution if the segments may have missed a pulse in time."""
     if run.found_all_pulses:
         return None
     return UNFOUND_PULSES.caution(
@@ -141,7 +144,7 @@ def _times(factor: float) -> str:
 
 
 def _worth(run: AdaptiveRecord, missed: np.ndarray) -> str:
-    if (run.is_coarse | run.is_unresolved)[missed].mean() > 0.1:
+    if (run.is_coarse | run.is_unresolved)[missed].mean() > _MANY_COARSE:
         return "Past it, the budget leaves the steps so long that even statistics may be biased."
     return (
         "Past it, a path is still a fair draw of the model, and good for statistics, but may not "

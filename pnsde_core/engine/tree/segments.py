@@ -1,8 +1,8 @@
-"""The nodes that no step may straddle, so that no switch or pulse in time is stepped over.
+"""Segments are the nodes that no step may straddle, so that no pulse in time is stepped over.
 
-A step judges itself by a few points, and cannot know of a pulse between them. So the roots are
-split beforehand, until five points show each of the model's sudden shapes as it is. A jump ends up
-in a node of about 10⁻¹² of the span.
+A step judges itself by a few points, and cannot know of a pulse or a switch between them. So the
+roots are split beforehand, until five points show each of the model's sudden shapes as it is. A
+jump ends up in a node of about 10⁻¹² of the span.
 """
 
 from typing import NamedTuple
@@ -14,21 +14,25 @@ from pnsde_core.engine.diagnostics import pulses
 from pnsde_core.engine.tree.nodes import DEEPEST
 from pnsde_core.models.sde import SDE
 
-_PARTS = 4  # Of a node, over each of which a shape is taken as straight.
-_MOST_UNSEEN = 0.25  # Of how far the shape is seen to stray from its chord.
-_NEGLIGIBLE = 1e-9  # Of its size over the span.
+# These are empirical. Stricter values follow a shape more closely, at the price of more segments.
+_PARTS = 4  # A node is seen as this many straight lines.
+_MOST_UNSEEN = 0.25  # Those may miss this share of how far the shape strays from its chord,
+_NEGLIGIBLE = 1e-9  # or this share of its size over the span.
 
 
-class Stems(NamedTuple):
-    nodes: Int[np.ndarray, " stems"]  # From left to right.
-    is_whole: bool  # False if the model has more sudden changes than can be found.
+class Segments(NamedTuple):
+    """The segments cover the span, from left to right."""
+
+    nodes: Int[np.ndarray, " segments"]
+    is_complete: bool  # False if the model has more sudden changes than can be found.
 
 
-def stems_of(model: SDE, roots: int) -> Stems:
+def segments_of(model: SDE, roots: int) -> Segments:
+    """Split so many roots wherever the model changes suddenly in time."""
     nodes = np.arange(roots, 2 * roots)
     found = pulses.scan(model, model.t0, model.t1, at_once=np.inf)
     if found is None or not found.sudden.size:
-        return Stems(nodes, True)
+        return Segments(nodes, True)
     place = (found.t - model.t0) / (model.t1 - model.t0)
     shapes = pulses.shapes_at(model, found.t)
     shapes = shapes / np.maximum(np.abs(shapes).max(axis=0), 1e-300)
@@ -43,13 +47,13 @@ def stems_of(model: SDE, roots: int) -> Stems:
         nodes = (2 * split[:, None] + [0, 1]).ravel()
         if not nodes.size:
             break
-    return Stems(np.concatenate(leaves)[np.argsort(np.concatenate(starts))], found.is_whole)
+    return Segments(np.concatenate(leaves)[np.argsort(np.concatenate(starts))], found.is_whole)
 
 
 def _in_rough_node(
     place: Float[np.ndarray, " times"], shapes: Float[np.ndarray, "times n"], inner: np.ndarray
 ) -> Bool[np.ndarray, " inner"]:
-    """Whether each of the times `inner` lies in a node that must be split. Nodes have length 1."""
+    """Say which of the times `inner` lie in a node that must be split. Nodes have length 1."""
     node, firsts, which = np.unique(np.floor(place[inner]), return_index=True, return_inverse=True)
     points = node[:, None] + np.linspace(0, 1, _PARTS + 1)
     is_rough = np.zeros(len(node), dtype=bool)

@@ -1,0 +1,31 @@
+"""A record is what either loop gives back for a whole run."""
+
+import dataclasses
+
+import numpy as np
+from jaxtyping import Float
+
+from pnsde_core.engine.diagnostics.divergence import Losses
+
+
+@dataclasses.dataclass(frozen=True)
+class Record:
+    """A record holds the variables that a run kept, and says which paths it lost.
+
+    Attributes:
+        states: Those kept along the path, each (paths, times, …). A lost path is NaN from then on.
+            One that all paths share has a single row.
+        totals: Those kept at the end, each (paths, …).
+        peak: How large each path's x became on the way.
+        losses: Which paths were lost, when and how.
+    """
+
+    states: dict[str, np.ndarray]
+    totals: dict[str, np.ndarray]
+    peak: Float[np.ndarray, " paths"]
+    losses: Losses
+
+    @property
+    def fallback_counts(self) -> Float[np.ndarray, "paths times"]:
+        """This counts the steps that fell back to a simpler method, up to each kept time."""
+        return self.states.get("fallbacks", np.broadcast_to(0.0, self.states["x"].shape[:2]))

@@ -1,0 +1,107 @@
+"""The controller accepts or rejects each step, and chooses the level of the next.
+
+It holds each step's own error to ε times each coordinate's range. It also keeps explicit steps
+short enough to be stable, and ends a path that takes too many steps. Here a step's *stiffness* is
+its length times the model's fastest rate.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from pnsde_core.engine.hook import Status
+from pnsde_core.engine.scheme import ErrorEstimate
+
+_STABLE = 2.0  # An explicit step is stable up to this stiffness.
+
+# These are empirical, and trade the number of steps against the number of rejected ones.
+_ROOM_TO_GROW = 4  # The next step may be twice as long if this one's error is so many times within.
+_ROUNDING = 1e-14  # An error of this share of a coordinate's size is always allowed.
+
+# A stiff step has a program of its own and a lower order, so it must save many steps. Stability
+# must have limited the first number of steps, and at that pace would limit the second over the
+# span. They are empirical: smaller values save steps, and compile for models that gain little.
+_LIMITED_SO_FAR, _LIMITED_IN_ALL = 512, 5000
+
+
+class Verdict(NamedTuple):
+    """A verdict is what the controller makes of one step."""
+
+    accepts: Array
+    may_grow: Array
+    is_limited: Array  # Whether only stability keeps the next step from being longer.
+
+
+class Memory(NamedTuple):
+    """The memory is what the controller carries along a path."""
+
+    level: Any = 0  # The next step is split down to this level.
+    limited: Any = 0  # How many steps stability has limited.
+
+    def after(self, verdict: Verdict, level: Array, segment_level: Array) -> "Memory":
+        """Return the memory after a step at this level."""
+        # A step that is short only because its segment is says nothing of what the path needs.
+        is_cut_short = (level == segment_level) & (level > self.level)
+        following = jnp.where(is_cut_short, self.level, level - verdict.may_grow)
+        limited = self.limited + (verdict.accepts & verdict.is_limited)
+        return Memory(jnp.where(verdict.accepts, following, level + 1), limited)
+
+
+class Controller(NamedTuple):
+    """A controller holds one path's settings. Outside the loop, each has a row for each path."""
+
+    epsilon: Float[Any, " *paths"]
+    ranges: Float[Any, "*paths d"]  # The coordinates' ranges are known to be at least these.
+    deepest: Int[Any, " *paths"]  # A step at this level is accepted, whatever its error.
+    takes_stiff: Bool[Any, " *paths"]  # Whether a stiff step is taken, and not split.
+    adapts: Bool[Any, " *paths"]  # If not, every step is at the deepest level.
+
+    @classmethod
+    def equal_steps(cls, level: int, paths: int, dimension: int) -> "Controller":
+        """Return the controller that takes every node at one level as a step."""
+        never, ranges = np.zeros(paths, bool), np.zeros((paths, dimension))
+        return cls(np.zeros(paths), ranges, np.full(paths, level), takes_stiff=never, adapts=never)
+
+    def must_split(self, memory: Memory, level: Array, stiffness: Array) -> Array:
+        """Say whether a node is too long to be worth trying."""
+        is_unstable = (stiffness > _STABLE) & ~self.takes_stiff
+        return ((level < memory.level) | is_unstable | ~self.adapts) & (level < self.deepest)
+
+    def wants_stiff_step(self, stiffness: Array) -> Array:
+        return (stiffness > _STABLE) & self.takes_stiff
+
+    def judge(
+        self, error: ErrorEstimate, low: Array, high: Array, level: Array, stiffness: Array
+    ) -> Verdict:
+        """Judge a step of a path whose coordinates have ranged from `low` to `high` before it."""
+        ranges = jnp.maximum(high, error.high) - jnp.minimum(low, error.low)
+        allowed = self.epsilon * jnp.maximum(ranges, self.ranges) + _ROUNDING * jnp.abs(error.high)
+        deviation = jnp.sqrt(jnp.maximum(error.variance, 0))
+        is_accurate = (deviation <= allowed).all() & error.is_finite & ~error.is_unresolved
+        has_room = (_ROOM_TO_GROW * deviation <= allowed).all() & self.adapts
+        may_grow = has_room & ((2 * stiffness <= _STABLE) | self.takes_stiff)
+        return Verdict(is_accurate | (level >= self.deepest), may_grow, has_room & ~may_grow)
+
+
+def status_after(
+    status: Array,
+    stiffness: Array,
+    memory: Memory,
+    steps: Array,
+    done: Array,
+    is_over_budget: Array,
+) -> Array:
+    """Add the controller's own reasons for ending a path to the hook's `status`.
+
+    The path has taken `steps` steps, over the share `done` of the span.
+    """
+    is_costly = (memory.limited > _LIMITED_SO_FAR) & (memory.limited > _LIMITED_IN_ALL * done)
+    is_stiff = (2 * memory.limited > steps) & (is_costly | is_over_budget)
+    # A path that outruns the shortest step can overflow and leave ∞ − ∞. That is a blow-up.
+    has_overflowed = (status == Status.UNDEFINED) & ~(stiffness <= _STABLE)
+    return jnp.select(
+        [has_overflowed, status != Status.FINE, is_stiff, is_over_budget],
+        [Status.BLEW_UP, status, Status.STIFF, Status.OVER_BUDGET],
+    )

@@ -1,0 +1,51 @@
+"""A problem is the checked arguments of `solve`, and hands them to one of the engine's loops."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from pnsde_core.engine.equal_steps.run import EqualStepRun
+from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.record import Record
+from pnsde_core.engine.tree.nodes import Forest, keys_of
+from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.brownian import parabolas_for, sample_brownian
+from pnsde_core.solvers.solver import Solver, equal_step_run
+from pnsde_core.solvers.tolerance.run import AdaptiveRecord, solve_to_tolerance
+
+
+class Problem(NamedTuple):
+    """A problem holds all that it takes to run a solver over the same paths again."""
+
+    model: SDE
+    solver: Solver
+    steps: int
+    paths: int
+    seed: int
+    parabolas: Parabolas | None  # With a tolerance, they may be on a finer grid than `steps`.
+    x0: Float[np.ndarray, "paths d"] | None
+
+    def record(self, **options: Any) -> Record:
+        """Solve the problem, on equal steps or to its tolerance, and check nothing."""
+        if self.solver.tolerance:
+            return self.solve_to_tolerance(**options)
+        return self.on_equal_steps(**options).run(self.paths, self.parabolas, seed=self.seed)
+
+    def on_equal_steps(self, **options: Any) -> EqualStepRun:
+        return equal_step_run(self.model, self.solver, self.steps, x0=self.x0, **options)
+
+    def solve_to_tolerance(self, **options: Any) -> AdaptiveRecord:
+        tolerance, max_steps = self.solver.tolerance or 1, self.solver.max_steps
+        return solve_to_tolerance(
+            self.model, self.forest(), tolerance, max_steps, self.x0, **options
+        )
+
+    def forest(self) -> Forest:
+        """Return the problem's Brownian paths, in a form that gives any detail of them."""
+        known = self.parabolas or parabolas_for(
+            self.model, sample_brownian(self.model, self.steps, self.paths, self.seed)
+        )
+        return Forest(
+            self.steps, self.model.t1 - self.model.t0, known, keys_of(self.seed, self.paths)
+        )

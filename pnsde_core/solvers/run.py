@@ -1,0 +1,95 @@
+"""This module solves a problem, and works out what its user must be warned of.
+
+*Trouble* is a loss of paths or an unstable step. A *caveat* is a reason why a run that looks sound
+may not be. `solve` issues both as warnings, and the pages show them beside their charts.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pnsde_core.cautions import Caution
+from pnsde_core.engine.diagnostics.divergence import Losses
+from pnsde_core.engine.diagnostics.pulses import Hidden
+from pnsde_core.engine.diagnostics.stability import Instability
+from pnsde_core.engine.record import Record
+from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.conditional import edge
+from pnsde_core.solvers.overshoot import overshoot
+from pnsde_core.solvers.problem import Problem
+from pnsde_core.solvers.solution import Solution, solution_of
+from pnsde_core.solvers.thin_features import stepped_over
+from pnsde_core.solvers.tolerance.passes import Progress
+from pnsde_core.solvers.tolerance.shortfall import shortfall, unfound_pulses
+
+
+class Run(NamedTuple):
+    """A run is a solution, with what the caller still has to report of it."""
+
+    solution: Solution
+    losses: Losses
+    shortfalls: tuple[Caution, ...]  # Of a tolerance, or of equal steps at a thin feature.
+    # Only equal steps have the rest.
+    instability: Instability | None = None
+    fallback_share: float = 0.0
+    hidden: Hidden | None = None
+    ekf1_helps: bool = False  # Whether EKF1 is a remedy for its trouble.
+
+    @property
+    def trouble(self) -> Caution | None:
+        return trouble(self.losses, self.instability, ekf1_helps=self.ekf1_helps)
+
+    @property
+    def caveats(self) -> list[Caution]:
+        model, x = self.solution.model, self.solution.mean
+        return [*caveats(model, self.fallback_share, self.hidden, x), *self.shortfalls]
+
+    def cautions(self, who: str = "the solver") -> list[str]:
+        """Return the trouble and the caveats, each saying first whose run it concerns."""
+        return [each.about(who) for each in (self.trouble, *self.caveats) if each]
+
+
+def run_of(problem: Problem, progress: Progress | None = None, **options: Any) -> Run:
+    """Solve the problem and inspect the result. Only a solve with a tolerance calls `progress`."""
+    model, solver = problem.model, problem.solver
+    if solver.tolerance:
+        solved = problem.solve_to_tolerance(progress=progress, **options)
+        shortfalls = shortfall(model, solver.tolerance, solved), unfound_pulses(solved)
+        return Run(solution_of(problem, solved), solved.losses, tuple(filter(None, shortfalls)))
+    run = problem.on_equal_steps(**options)
+    record = run.run(problem.paths, problem.parabolas, seed=problem.seed)
+    skipped = stepped_over(model, record.states["x"])
+    return Run(
+        solution=solution_of(problem, record),
+        losses=record.losses,
+        shortfalls=(skipped,) if skipped else (),
+        instability=run.instability(record),
+        fallback_share=fallback_share(record, problem.steps),
+        hidden=run.hidden_pulse(record),
+        ekf1_helps=solver.linearisation == "ekf0" and not model.calculus,
+    )
+
+
+def trouble(
+    losses: Losses, instability: Instability | None, *, ekf1_helps: bool = False
+) -> Caution | None:
+    """Say what went wrong in a run, and what to try."""
+    unstable = instability.describe(ekf1_helps=ekf1_helps) if instability else None
+    return losses.message(ekf1_helps=ekf1_helps) or unstable
+
+
+def caveats(
+    model: SDE, share: float = 0.0, hidden: Hidden | None = None, x: np.ndarray | None = None
+) -> list[Caution]:
+    """Say why a run may not be sound, if the share `share` of the steps of `x` fell back."""
+    outside = overshoot(model, x) if x is not None and share > edge.MAX_SHARE else None
+    fell_back = edge.caution(share, at_switch=share > 0 and edge.has_switch(model), outside=outside)
+    return list(
+        filter(None, [edge.unsolved_jump(model), hidden.describe() if hidden else None, fell_back])
+    )
+
+
+def fallback_share(record: Record, steps: int) -> float:
+    """Return the share of steps that fell back to Euler–Maruyama, on the paths that were kept."""
+    counts = record.fallback_counts[~record.losses.lost, -1]
+    return float(counts.mean()) / steps if counts.size else 0.0
