@@ -6,12 +6,20 @@ import subprocess
 import sys
 from pathlib import Path
 
-ASK = "import sys, ensurepip; print(sys.version_info[1] * (sys.version_info[3] == 'final'))"
+PRINT_MINOR_VERSION = (
+    "import sys, ensurepip; v = sys.version_info; print(v[1] if v[3] == 'final' else 0)"
+)
 
 
 def minor_version(python: Path) -> int:
-    """0 for one that does not run, as a shim may not, or that cannot make an environment."""
-    answer = subprocess.run([python, "-c", ASK], capture_output=True, text=True, check=False)
+    """Return an interpreter's minor version, or 0 if it is of no use to CI.
+
+    That is so for a pre-release, for one that cannot make an environment, and for one that does not
+    run, as a shim of pyenv's may not.
+    """
+    answer = subprocess.run(
+        [python, "-c", PRINT_MINOR_VERSION], capture_output=True, text=True, check=False
+    )
     return int(answer.stdout) if answer.returncode == 0 else 0
 
 

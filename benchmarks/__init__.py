@@ -1,1 +1,1 @@
-"""Measurements for the docs: `python -m benchmarks [NAME ...]`."""
+"""This package measures the figures in the docs. Run `python -m benchmarks [NAME ...]`."""

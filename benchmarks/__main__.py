@@ -1,3 +1,5 @@
+"""This script runs the named benchmarks, or all of them, and prints a table for each."""
+
 import argparse
 import os
 import platform

@@ -1,4 +1,4 @@
-"""A tolerance beside diffrax's adaptive solvers on a Brownian tree, at equal error."""
+"""This module times our solver with a tolerance against diffrax's adaptive ones, at equal error."""
 
 import functools
 import warnings
@@ -13,31 +13,34 @@ import pandas as pd
 
 import pnsde_core as pn
 from benchmarks.timing import median_seconds
-from benchmarks.tolerance import PATHS, end_error, own_ladder, solved
+from benchmarks.tolerance import PATHS, end_error, errors_by_tolerance, solved
 from tests.solvers.hard_models import FAST_WELL, SQUARE_ROOT
 from tests.witness import terms
 
-# The noise is 0 outside its domain, as ours is. Then Stratonovich's drift has no 0 · ∞ there.
+# These are the square-root process for diffrax, in Itô's form and in Stratonovich's. The noise is 0
+# outside its domain, as ours is, and the converted drift is written so that it has no 0 · ∞ there.
 _CLIPPED = "dx = (1 - x) dt + 1.5 sqrt(max(x, 0)) dW; x(0) = 1; t = 0 .. 4"
 _CONVERTED = (
     "dx = (1 - x - 0.5625 (1 + sign(x))/2) dt + 1.5 sqrt(max(x, 0)) ∘ dW; x(0) = 1; t = 0 .. 4"
 )
-_TRUE_DEPTH = 14
-_THREADS = 2
+_TRUE_DEPTH = 14  # The reference reads diffrax's trees to this depth, that of the deepest rival.
+_THREADS = 2  # diffrax gets as many cores as we use.
 
 
 class Rival(NamedTuple):
+    """A rival is one of diffrax's adaptive solvers, with its settings and the model's text."""
+
     name: str
     solver: Any
     text: str
     tolerance: float
-    depth: int  # Of its tree, which also bounds its steps.
-    gains: tuple[float, float] = (0.1, 0.3)  # The controller that its manual advises for SDEs.
-    lanes: int = PATHS // _THREADS  # Paths under one vmap.
+    depth: int  # The depth of its Brownian tree, which also sets its shortest step.
+    gains: tuple[float, float] = (0.1, 0.3)  # The P and I gains that its manual advises for SDEs.
+    batch_size: int = PATHS // _THREADS  # The number of paths under one vmap.
 
 
-# The fastest at their errors among ShARK, SRA1, SPaRK and step doubling on GeneralShARK, Heun and
-# Milstein, with shallow and deep trees, two controllers and 1 to 128 paths under one vmap.
+# These were the fastest at their errors among ShARK, SRA1, SPaRK and step doubling on GeneralShARK,
+# Heun and Milstein, with shallow and deep trees, two controllers and 1 to 128 paths under one vmap.
 RIVALS = {
     FAST_WELL: [
         Rival("ShARK", diffrax.ShARK(), FAST_WELL, 1e-2, 10),
@@ -52,16 +55,19 @@ RIVALS = {
 
 
 def at_equal_error() -> pd.DataFrame:
-    """Each side's error is its mean distance at the end from a reference on its own paths."""
+    """Time each rival against the loosest of our tolerances that is at least as accurate.
+
+    Each side's error is its mean distance at the end from a reference on its own Brownian paths.
+    """
     rows = []
     for text, rivals in RIVALS.items():
         model = pn.parse_model(text)
-        truth, ladder = _truth_on_trees(model), own_ladder(model)
+        truth, our_errors = _truth_on_trees(model), errors_by_tolerance(model)
         for rival in rivals:
             run = _runner(rival)
             error = end_error(run()[0], truth)
-            # The loosest of our tolerances that is at least as accurate.
-            ours = ladder[ladder["error"] <= error].iloc[0]
+            # Take the loosest of our tolerances that is at least as accurate.
+            ours = our_errors[our_errors["error"] <= error].iloc[0]
             own = functools.partial(solved, model, ours["tolerance"], steps=1)
             times = median_seconds({"theirs": run, "ours": own}, rounds=5)
             rows.append(
@@ -95,6 +101,7 @@ def _tree(model: pn.SDE, depth: int, key: jax.Array) -> Any:
 
 
 def _truth_on_trees(model: pn.SDE) -> np.ndarray:
+    """Return the end of each path on diffrax's Brownian trees, solved to a tight tolerance."""
     t = np.linspace(model.t0, model.t1, 2**_TRUE_DEPTH + 1)
 
     @jax.jit
@@ -113,7 +120,7 @@ def _truth_on_trees(model: pn.SDE) -> np.ndarray:
 
 
 def _runner(rival: Rival) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
-    """The ends of its paths, and the steps that it tried. It gets as many cores as we use."""
+    """Return a function that runs the rival, and gives each path's end and its tried steps."""
     model = pn.parse_model(rival.text)
     controller = diffrax.PIDController(
         rtol=0,
@@ -137,13 +144,13 @@ def _runner(rival: Rival) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
         )
         return solution.ys[0], solution.stats["num_steps"]
 
-    program = jax.jit(lambda keys: jax.lax.map(one_path, keys, batch_size=rival.lanes))
-    shares = list(_keys().reshape(_THREADS, -1))
+    program = jax.jit(lambda keys: jax.lax.map(one_path, keys, batch_size=rival.batch_size))
+    keys_by_thread = list(_keys().reshape(_THREADS, -1))
 
     def run() -> tuple[np.ndarray, np.ndarray]:
         with ThreadPoolExecutor(_THREADS) as pool:
             ends, tries = zip(
-                *pool.map(lambda keys: jax.device_get(program(keys)), shares), strict=True
+                *pool.map(lambda keys: jax.device_get(program(keys)), keys_by_thread), strict=True
             )
         return np.concatenate(ends), np.concatenate(tries)
 

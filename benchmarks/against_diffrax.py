@@ -1,4 +1,4 @@
-"""pnsde beside diffrax, on FitzHugh–Nagumo unless it says otherwise."""
+"""This module compares pnsde with diffrax on equal steps, by default on FitzHugh–Nagumo."""
 
 from collections.abc import Callable
 from typing import Any
@@ -17,10 +17,11 @@ from tests.witness import diffeqsolve, on_our_paths
 MODEL = pn.load_model("fitzhugh-nagumo")
 PATHS, STEPS = 10_000, 256
 
-_COMMON_GRID = 256 * 105  # It has many divisors.
+_COMMON_GRID = 256 * 105  # It has many divisors, so it coarsens to many numbers of steps.
 
 
 def speed() -> pd.DataFrame:
+    """Time each of our solvers and diffrax's ShARK, on the same numbers of paths and steps."""
     solvers = [pn.Solver(algorithm, name) for algorithm in FILTERS for name in LINEARISATIONS]
     solvers.append(CONDITIONAL)
     calls = {"diffrax ShARK": _diffrax_run(STEPS)}
@@ -37,7 +38,11 @@ def speed() -> pd.DataFrame:
 
 
 def error_against_time() -> pd.DataFrame:
-    """The errors of ShARK come from our own, which `witness` shows to be the same scheme."""
+    """Tabulate each solver's strong error and its time, at three numbers of steps.
+
+    ShARK's time is diffrax's. Its error is that of our own ShARK, which `witness` shows to be the
+    same scheme.
+    """
     steps, solvers = [16, 64, 256], [pn.Solver(), pn.Solver(variant="drift_only"), CONDITIONAL]
     errors = pn.convergence(MODEL, ["shark", *solvers], steps, PATHS).errors
     table = errors.loc[errors["measure"] == "strong global", ["solver", "steps", "error"]]
@@ -48,7 +53,7 @@ def error_against_time() -> pd.DataFrame:
 
 
 def at_equal_accuracy() -> pd.DataFrame:
-    """The conditional solver, at the fewest steps that match diffrax's mean error at the end."""
+    """Time the conditional solver at the fewest steps that match diffrax's error at the end."""
     rows = []
     for name, rival in (("fitzhugh-nagumo", diffrax.ShARK()), ("lotka-volterra", diffrax.SlowRK())):
         model = pn.load_model(name)
@@ -77,7 +82,7 @@ def at_equal_accuracy() -> pd.DataFrame:
 
 
 def witness() -> pd.DataFrame:
-    """Our reference against diffrax's order 1.5 solvers, on shared increments and areas."""
+    """Check our reference against diffrax's order 1.5 solvers, on shared increments and areas."""
     rows = []
     for name in ("fitzhugh-nagumo", "lorenz", "seasonal"):
         model = pn.load_model(name)
@@ -95,6 +100,8 @@ def witness() -> pd.DataFrame:
 
 
 def _diffrax_run(steps: int, model: pn.SDE = MODEL, solver: Any = None) -> Callable[[], object]:
+    """Return a function that solves all the paths with diffrax, on fresh noise, for timing."""
+
     def one_path(key: jax.Array) -> jax.Array:
         noise = diffrax.UnsafeBrownianPath(
             (model.noises,), key, levy_area=diffrax.SpaceTimeLevyArea

@@ -1,4 +1,4 @@
-"""The model check: how long it takes, and whether its advice holds on fresh paths."""
+"""This module times the model check, and tests whether its advice holds on fresh paths."""
 
 import json
 import subprocess
@@ -11,7 +11,7 @@ import pandas as pd
 import pnsde_core as pn
 from pnsde_core.models.catalogue import BUILT_IN
 
-_TIMED = """
+_TIMING_SCRIPT = """
 import json, sys, pnsde_core as pn
 from benchmarks.timing import seconds
 model = pn.load_model(sys.argv[1])
@@ -20,10 +20,13 @@ print(json.dumps([seconds(lambda: pn.check(model)) for _ in range(2)]))
 
 
 def check_times() -> pd.DataFrame:
-    """Each model in a new process, with nothing compiled."""
+    """Time the check of each built-in model, and measure the error of the solver it advises.
+
+    Each is timed twice in a new process, which starts with nothing compiled.
+    """
     rows = []
     for name in BUILT_IN:
-        output = subprocess.check_output([sys.executable, "-c", _TIMED, name])
+        output = subprocess.check_output([sys.executable, "-c", _TIMING_SCRIPT, name])
         first, again = json.loads(output)
         model = pn.load_model(name)
         report = pn.check(model)
@@ -34,7 +37,11 @@ def check_times() -> pd.DataFrame:
 
 
 def fresh_error(model: pn.SDE, report: pn.Report, paths: int = 256) -> float:
-    """In the check's terms, against far more steps on paths that it has not seen."""
+    """Return the error of the advised solver on paths that the check has not seen.
+
+    It is measured as the check does, against a run with far more steps: the largest
+    root-mean-square error, as a share of its coordinate's standard deviation.
+    """
     assert report.solver and report.steps
     solution = pn.solve(model, report.solver, report.steps, paths=paths, seed=1)
     with warnings.catch_warnings(action="ignore"):

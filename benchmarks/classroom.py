@@ -1,4 +1,4 @@
-"""One server under a class's load."""
+"""This module measures the waits and the memory of one server that a whole class is using."""
 
 import threading
 import time
@@ -26,23 +26,30 @@ LARGEST_STUDY = Settings(compare=CONTENDERS, coarsest=4, finest=1024, paths=max(
 
 
 def lessons() -> pd.DataFrame:
-    """From a cold server: a class takes the lessons together, or each starts on another."""
+    """Measure the waits of a class that takes the lessons on a cold server.
+
+    First all take the same lessons together. Then each student starts on a different one.
+    """
     names, rows = list(lesson_files.shelf().lessons), []
-    courses = {
+    plans = {
         "all lessons, together": [names] * USERS,
         "three each, all over": [(names * 2)[user % len(names) :][:3] for user in range(USERS)],
     }
-    for load, taken in courses.items():
+    for load, lessons_by_user in plans.items():
         with fresh_server() as server, ThreadPoolExecutor(USERS) as pool:
             with _PeakMemory(server) as memory:
-                students = pool.map(_study, [server] * USERS, range(USERS), taken)
+                students = pool.map(_take_lessons, [server] * USERS, range(USERS), lessons_by_user)
                 waits = [wait for student in students for wait in student]
             rows.append(_row(load, waits, memory.peak))
     return pd.DataFrame(rows)
 
 
 def thirty_users() -> pd.DataFrame:
-    """From a cold server: three users type each of ten models, and tour the pages with it."""
+    """Measure the waits of thirty users who each type a model and tour the pages with it.
+
+    Three users share each of ten models, and the server starts cold. Last, one user is timed while
+    another runs the largest study.
+    """
     rows = []
     with fresh_server() as server, ThreadPoolExecutor(USERS + 1) as pool:
         for turn, load in enumerate(("from cold", "again, with new seeds")):
@@ -51,8 +58,9 @@ def thirty_users() -> pd.DataFrame:
                 cached = _revisit(server, lambda: all(each.done() for each in tours))  # noqa: B023
             by_user = np.array([tour.result() for tour in tours])
             rows.append(_row(load, by_user.ravel().tolist(), memory.peak))
-            for click, address in enumerate(("model", *TOUR) * (not turn)):
-                rows.append(_row(f"  {address}", by_user[:, click].tolist(), memory.peak))
+            if turn == 0:
+                for click, address in enumerate(("model", *TOUR)):
+                    rows.append(_row(f"  {address}", by_user[:, click].tolist(), memory.peak))
             rows.append(_row("  a cached view meanwhile", cached, memory.peak))
 
         with _PeakMemory(server) as memory, open_tab(server) as tab, open_tab(server) as other:
@@ -67,17 +75,21 @@ def thirty_users() -> pd.DataFrame:
 
 
 def many_models() -> pd.DataFrame:
+    """Track the server's memory and a view's time as one user opens many different models."""
     rows = []
     with fresh_server() as server, open_tab(server) as tab:
         for number in range(1, MODELS + 1):
-            view = tab.show("trajectories", _own_model(number))
+            view = tab.show("trajectories", _distinct_model(number))
             if number == 1 or number % 25 == 0:
                 rows.append({"models": number, "MB": round(server.megabytes), "s": view.seconds})
     return pd.DataFrame(rows)
 
 
-def _study(server: Server, user: int, names: list[str]) -> list[float]:
-    """On each lesson: open it, predict, and open one experiment's full page."""
+def _take_lessons(server: Server, user: int, names: list[str]) -> list[float]:
+    """Take the named lessons as one student, and return the wait after each click.
+
+    On each lesson the student opens it, predicts, and opens one experiment's full page.
+    """
     shelf, waits = lesson_files.shelf().lessons, []
 
     def note(view: View) -> None:
@@ -93,8 +105,11 @@ def _study(server: Server, user: int, names: list[str]) -> list[float]:
     return waits
 
 
-def _own_model(user: int) -> Settings:
-    """The equations differ in a literal, so no two users share a compiled program."""
+def _distinct_model(user: int) -> Settings:
+    """Return settings with a model of this user's own.
+
+    The equations differ in a literal, so no two users share a compiled program.
+    """
     x = f"user{user}x"
     equations = f"d{x} = (y - {x}^3) dt\ndy = -{1 + user / 100} {x} dt + 0.3 dW\n"
     text = f"{equations}{x}(0) = {user / 100}\ny(0) = 0"
@@ -102,20 +117,22 @@ def _own_model(user: int) -> Settings:
 
 
 def _tour(server: Server, user: int, turn: int) -> list[float]:
+    """Type a model and visit the pages of `TOUR` as one user, and return each click's wait."""
     time.sleep(PAUSE * user / USERS)
     with open_tab(server) as tab:
         tab.show("model", Settings(seed=turn))
         waits = [_paused(tab.type(text := text_of(TYPED[user % len(TYPED)])))]
         for click, address in enumerate(TOUR):
-            # Each looks at Brownian paths of their own.
+            # Each user looks at Brownian paths of their own.
             seed = 100 * (turn * USERS + user) + click if address == "trajectories" else turn
             waits.append(_paused(tab.show(address, tab.settings.changed(seed=seed))))
-            if tab.settings.text != text:
+            if tab.settings.modelling.text != text:
                 raise AssertionError(f"User {user} lost their model on {address}.")
     return waits
 
 
 def _revisit(server: Server, is_over: Callable[[], bool]) -> list[float]:
+    """Open one cached view again and again until `is_over`, and return the waits."""
     waits = []
     with open_tab(server) as tab:
         tab.show("trajectories", Settings())
@@ -126,6 +143,7 @@ def _revisit(server: Server, is_over: Callable[[], bool]) -> list[float]:
 
 
 def _paused(view: View) -> float:
+    """Sleep until the student's next click is due, and return how long the view took."""
     time.sleep(max(0.0, PAUSE - view.seconds))
     return view.seconds
 
@@ -136,6 +154,8 @@ def _row(load: str, waits: list[float], megabytes: float) -> dict[str, object]:
 
 
 class _PeakMemory(threading.Thread):
+    """This context manager samples the server's memory, and keeps the highest value in `peak`."""
+
     def __init__(self, server: Server) -> None:
         super().__init__()
         self.server, self.peak, self.finished = server, 0.0, threading.Event()

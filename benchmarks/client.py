@@ -1,4 +1,4 @@
-"""A stand-in for a browser tab, which speaks Streamlit's protocol to a server on loopback."""
+"""This module stands in for a browser tab, and speaks Streamlit's protocol on loopback."""
 
 import contextlib
 import tempfile
@@ -22,6 +22,8 @@ _RERUN = ForwardMsg.FINISHED_EARLY_FOR_RERUN
 
 
 class Server(NamedTuple):
+    """A server is a running dashboard, with its address and its process."""
+
     url: str
     process: psutil.Process
 
@@ -31,24 +33,28 @@ class Server(NamedTuple):
 
 
 class View(NamedTuple):
+    """A view records one run of a page: how long it took, and what the server sent."""
+
     seconds: float
     bytes: int
-    charts: str  # Their JSON.
+    charts: str  # The JSON of all its charts and animations.
 
 
 class Tab:
+    """A tab is one user's connection to the server. Each action waits for the page to finish."""
+
     def __init__(self, socket: ClientConnection) -> None:
         self._socket, self._request = socket, BackMsg()
         self._radios: dict[str, Radio] = {}
         self._editor = ""
-        self.settings = Settings()  # As the address bar has them.
+        self.settings = Settings()  # These follow the address bar.
 
     def show(self, address: str, settings: Settings, *, has_chart: bool = True) -> View:
         """Rerun a page with these settings, and fail if it shows an error or no chart."""
         self._request, self.settings = BackMsg(), settings
         self._request.rerun_script.page_name = address
         self._request.rerun_script.query_string = urlencode(to_query(settings))
-        self._request.rerun_script.is_history_navigation = True  # So that the query is read.
+        self._request.rerun_script.is_history_navigation = True  # This has the query read.
         return self._rerun(has_chart)
 
     def choose(self, label: str, index: int) -> View:
@@ -65,6 +71,7 @@ class Tab:
         return self._rerun(has_chart=True)
 
     def _rerun(self, has_chart: bool) -> View:
+        """Send the pending request, and read the server's messages until the script has ended."""
         address = self._request.rerun_script.page_name
         started, size, charts = time.perf_counter(), 0, ""
         self._socket.send(self._request.SerializeToString())
@@ -81,7 +88,7 @@ class Tab:
                 query = dict(parse_qsl(message.page_info_changed.query_string))
                 self.settings = from_query(query).settings
             charts += element.plotly_chart.spec
-            if "reel" in element.bidi_component.component_name:
+            if "animation" in element.bidi_component.component_name:
                 charts += element.bidi_component.json
             if message.HasField("script_finished") and message.script_finished != _RERUN:
                 break
@@ -92,6 +99,7 @@ class Tab:
 
 @contextlib.contextmanager
 def fresh_server() -> Iterator[Server]:
+    """Start a dashboard with empty caches, and stop it afterwards."""
     with tempfile.TemporaryDirectory() as folder, dashboard(folder) as (url, process):
         yield Server(url, psutil.Process(process.pid))
 

@@ -1,4 +1,4 @@
-"""What one user waits for."""
+"""This module measures how long a single user of the dashboard waits."""
 
 import json
 import sys
@@ -11,8 +11,8 @@ import pandas as pd
 from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.client import fresh_server, open_tab
+from pages.animations.frames import animation_of
 from pages.export import web_page
-from pages.reels.shooting import reel_of
 from pages.state import lesson_files
 from pages.state.settings import Settings
 from pnsde_core.solvers.table import ALGORITHMS
@@ -20,6 +20,8 @@ from tests.server import dashboard, launch_chromium
 
 _PNSDE = str(Path(sys.executable).with_name("pnsde"))
 _SMALL_SCRIPT = "import streamlit as st\nst.plotly_chart({'data': [{'y': [1, 3, 2]}]})"
+_STARTS = 9  # Each app is started in so many fresh folders, in turn with the other.
+# This moves a slider once in each of 120 frames, and returns the frames per second.
 _DRAG = """async (slider) => {
   const started = performance.now()
   for (let k = 1; k <= 120; k++) {
@@ -32,7 +34,10 @@ _DRAG = """async (slider) => {
 
 
 def controls() -> pd.DataFrame:
-    """From the request to the last message, on Trajectories, at values that no cache has seen."""
+    """Time how Trajectories answers each control, from the request to the last message.
+
+    Each control moves to values that no cache has seen.
+    """
     rows = []
     with fresh_server() as server, open_tab(server) as tab:
         cases = [("fitzhugh-nagumo", name) for name in ALGORITHMS]
@@ -59,11 +64,14 @@ def controls() -> pd.DataFrame:
 
 
 def first_chart() -> pd.DataFrame:
-    """Until a Chromium beside the server has drawn Start's figure, or a small script's chart."""
+    """Time a server's start until Chromium has drawn the figure on the Start page.
+
+    A small Streamlit script with one chart is timed in the same way, for comparison.
+    """
     rows = []
     with sync_playwright() as playwright:
         browser = launch_chromium(playwright)
-        for app in ("script", "pnsde") * 9:
+        for app in ("script", "pnsde") * _STARTS:
             with tempfile.TemporaryDirectory() as folder:
                 script = Path(folder, "small.py")
                 script.write_text(_SMALL_SCRIPT)
@@ -84,22 +92,22 @@ def first_chart() -> pd.DataFrame:
 
 
 def _until_drawn(page: Page) -> None:
-    """Playwright's own waits look only twice a second."""
-    while not page.locator(".js-plotly-plot .trace, .reel .plot path").count():
+    """Wait for the first chart by polling, as Playwright's own waits look only twice a second."""
+    while not page.locator(".js-plotly-plot .trace, .player .plot path").count():
         page.wait_for_timeout(50)
 
 
 def moving_figures() -> pd.DataFrame:
-    """Each lesson's frames: their size, and how many a second are painted as the slider moves."""
+    """Measure each lesson's animation: its size, and its frame rate while the slider moves."""
     rows = []
     with sync_playwright() as playwright, fresh_server() as server:
         page = launch_chromium(playwright).new_page(viewport={"width": 1366, "height": 768})
         for name, lesson in lesson_files.shelf().lessons.items():
             assert lesson.slider
-            size = len(json.dumps(reel_of(lesson.slider).drawn)) / 1e3
+            size = len(json.dumps(animation_of(lesson.slider).payload)) / 1e3
             page.goto(f"{server.url}/lessons?v=1&lesson={name}")
             page.get_by_text("Show it now").click()
-            slider = page.locator(".reel input")
+            slider = page.locator(".player input")
             slider.wait_for(timeout=120_000)
             page.wait_for_timeout(8000)  # The server works ahead on the next lesson.
             exported = len(web_page.of_lesson(name, lesson).encode()) / 1e3
@@ -109,6 +117,7 @@ def moving_figures() -> pd.DataFrame:
 
 
 def studies() -> pd.DataFrame:
+    """Time the pages Convergence and Calibration, at first and then with new seeds."""
     rows = []
     with fresh_server() as server, open_tab(server) as tab:
         tab.show("trajectories", Settings())

@@ -1,4 +1,4 @@
-"""How long reading a table and fitting a model take, and how often the intervals are right."""
+"""This module times reading a table and fitting a model, and tests the fit's intervals."""
 
 import contextlib
 import io
@@ -18,21 +18,29 @@ CIR = pn.load_model("cox-ingersoll-ross")
 
 
 def fit_time() -> pd.DataFrame:
-    """Three parameters, from a start that is five times too large."""
+    """Time a fit of three parameters, and the reading of its table, for more and more rows.
+
+    The fit starts from values that are five times too large.
+    """
     start = CIR.with_params(**{name: 5 * CIR.params[name] for name in FREE})
     rows: list[dict[str, float]] = []
     for count in (500, 500, 5000, 50_000, 200_000):
-        data = _draw(count, seed=0)
+        data = _exact_draw(count, seed=0)
         text = data.to_csv(index_label="t")
-        fitting = _seconds(lambda data=data: pn.fit(start, data, FREE), repeats=3 if rows else 1)
-        reading = _seconds(lambda text=text: pn.read_series(io.StringIO(text)), repeats=1)
+        fitting = _median_seconds(
+            lambda data=data: pn.fit(start, data, FREE), repeats=3 if rows else 1
+        )
+        reading = _median_seconds(lambda text=text: pn.read_series(io.StringIO(text)), repeats=1)
         rows.append({"rows": count, "compiles": not rows, "fit (s)": fitting, "read (s)": reading})
     return pd.DataFrame(rows)
 
 
 def interval_coverage() -> pd.DataFrame:
-    """On exact draws of the square-root process, for which the likelihood is not exact."""
-    fits = [pn.fit(CIR, _draw(500, seed), FREE) for seed in range(400)]
+    """Measure how often each parameter's 95% interval contains its true value.
+
+    The data are exact draws of the square-root process, for which the likelihood is not exact.
+    """
+    fits = [pn.fit(CIR, _exact_draw(500, seed), FREE) for seed in range(400)]
     estimate, error = np.array([fit.estimates for fit in fits]).T
     covered = np.abs(estimate.T - [CIR.params[name] for name in FREE]) < 1.96 * error.T
     warned = np.mean([not fit.passed for fit in fits])
@@ -40,7 +48,11 @@ def interval_coverage() -> pd.DataFrame:
 
 
 def lynx_and_hare() -> pd.DataFrame:
-    """Processor time for all six parameters, from the built-in values. Run it first, to compile."""
+    """Measure the processor time to fit six parameters to the lynx and hare data.
+
+    The fit starts from the built-in values. Run this benchmark first, so that its time includes
+    compiling.
+    """
     model, data = pn.load_model("lotka-volterra"), pn.read_series(EXAMPLES["lynx-hare"])
     started = time.process_time()
     fit = pn.fit(model, data, list(model.params), columns={"x": "hare", "y": "lynx"})
@@ -49,7 +61,10 @@ def lynx_and_hare() -> pd.DataFrame:
 
 
 def bias_and_correction() -> pd.DataFrame:
-    """On 40 samples of a double well, each of 300 rows: medians, and the intervals' coverage."""
+    """Compare plain and bias-corrected fits, by their medians and their intervals' coverage.
+
+    The data are 40 samples of a double well, each of 300 rows.
+    """
     truth, rows = list(WELL.params.values()), []
     for gap in (1, 0.1):
         fits = [pn.fit(WELL, data, list(WELL.params)) for data in double_wells(40, gap)]
@@ -69,12 +84,15 @@ def bias_and_correction() -> pd.DataFrame:
 
 
 def forecast_coverage() -> pd.DataFrame:
-    """On 400 exact draws of the square-root process, fitted to their first rows."""
+    """Measure how often a forecast's interval contains the value 1, 6 and 24 rows ahead.
+
+    The data are 400 exact draws of the square-root process, each fitted to its first rows.
+    """
     rows, ahead = [], np.array([1, 6, 24])
     for known in (40, 200):
         inside = []
         for seed in range(400):
-            data = _draw(known + ahead[-1], seed)
+            data = _exact_draw(known + ahead[-1], seed)
             truth = data["r"].iloc[known - 1 + ahead]
             with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
                 found = pn.fit(CIR, data.iloc[:known], FREE).forecast(truth.index, seed=seed)
@@ -84,7 +102,8 @@ def forecast_coverage() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _draw(rows: int, seed: int, gap: float = 1 / 12) -> pd.DataFrame:
+def _exact_draw(rows: int, seed: int, gap: float = 1 / 12) -> pd.DataFrame:
+    """Draw a series of the square-root process from its exact, noncentral χ² transitions."""
     kappa, theta, sigma = (CIR.params[name] for name in FREE)
     rng, decay, r = np.random.default_rng(seed), np.exp(-kappa * gap), [theta]
     scale = sigma**2 * (1 - decay) / (4 * kappa)
@@ -95,7 +114,7 @@ def _draw(rows: int, seed: int, gap: float = 1 / 12) -> pd.DataFrame:
     return pd.DataFrame({"r": r}, gap * np.arange(rows))
 
 
-def _seconds(call: Callable[..., object], *, repeats: int) -> float:
+def _median_seconds(call: Callable[..., object], *, repeats: int) -> float:
     times = []
     for _ in range(repeats):
         started = time.perf_counter()

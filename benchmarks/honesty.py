@@ -1,7 +1,7 @@
-"""Whether a tolerance holds on random models, or else says that it does not.
+"""This module tests on random models that a tolerance either holds, or warns that it does not.
 
-The judge shares no code with the solvers. It replaces the Brownian path by very many parabolas,
-and follows the resulting ODE with the classical Runge–Kutta method, in Stratonovich's form.
+The judge shares no code with the solvers. It replaces the Brownian path by very many parabolas, and
+follows the resulting ODE with the classical Runge–Kutta method, in Stratonovich's form.
 """
 
 import functools
@@ -21,13 +21,18 @@ from benchmarks.random_models import random_model
 from pnsde_core.solvers.solution import adaptive_record_of
 
 MODELS, PATHS = 300, 16
-ALLOWED = 3  # The error, in tolerances.
+ALLOWED = 3  # A run misses if its error is more than so many tolerances.
 
-_GRIDS = 2**15, 2**17, 2**20
-_CHUNK = 64  # Steps in one call.
+# These are empirical. Stricter values make the verdict surer, and take longer or judge fewer runs.
+_GRIDS = 2**15, 2**17, 2**20  # The judge's numbers of steps, which it tries in turn.
+_ENOUGH_JUDGED = 0.9  # It may stop at a grid that can judge more than this share of the points.
+_LEAST_JUDGED = 0.5  # A run holds only if at least this share of its points could be judged.
+
+_CHUNK = 64  # The steps in one compiled call.
 
 
 def random_models() -> pd.DataFrame:
+    """Count the verdicts on all the random models, and print those runs that do not hold."""
     with multiprocessing.get_context("spawn").Pool() as pool:
         rows = pd.DataFrame(pool.imap(outcome, range(MODELS), chunksize=3))
     print(rows[rows["verdict"] != "holds"].drop(columns="warning").to_string(index=False))
@@ -44,16 +49,21 @@ def random_models() -> pd.DataFrame:
 
 
 def _worst(rows: pd.DataFrame) -> float:
+    """Return the largest error, in tolerances, among the runs that hold."""
     return float(rows.loc[rows["verdict"] == "holds", "error"].max())
 
 
 def outcome(seed: int, paths: int = PATHS) -> dict[str, Any]:
-    """Solve one random model, and judge it unless it warns."""
+    """Solve one random model, and return its row with a verdict.
+
+    That is "warns" if the solver warned. Otherwise it is "holds", "misses", or "unjudged" if the
+    judge was too unsure.
+    """
     drawn, began = random_model(seed), time.perf_counter()
     model, solver = pn.parse_model(drawn.text), pn.Solver("conditional", tolerance=drawn.tolerance)
     with warnings.catch_warnings(record=True, action="always") as caught:
         solution = pn.solve(model, solver, None, paths, seed, progress=lambda _: None, throw=False)
-    steering = adaptive_record_of(solution)
+    record = adaptive_record_of(solution)
     row = {
         "seed": seed,
         "model": ", ".join(drawn.parts),
@@ -61,26 +71,29 @@ def outcome(seed: int, paths: int = PATHS) -> dict[str, Any]:
         "tolerance": drawn.tolerance,
         "steps": round(solution.steps_taken.sum(axis=1).mean()),
         "seconds": time.perf_counter() - began,
-        "alarm": bool(steering and steering.audit.alarmed),
+        "alarm": bool(record and record.audit.alarmed),
         "warning": " ".join(str(each.message) for each in caught),
     }
     if caught:
         return row | {"verdict": "warns"}
     error, judged = largest_error(solution, is_positive=drawn.is_positive)
-    verdict = "misses" if error > ALLOWED else "holds" if judged >= 0.5 else "unjudged"
+    verdict = "misses" if error > ALLOWED else "holds" if judged >= _LEAST_JUDGED else "unjudged"
     return row | {"error": error, "judged": judged, "verdict": verdict}
 
 
 def largest_error(solution: pn.Solution, *, is_positive: bool = False) -> tuple[float, float]:
     """Return the largest error in tolerances, and the share of the points that could be judged.
 
-    A path is judged for as long as plain solutions on rougher noise agree within a tolerance.
+    A path is judged for as long as the judge's solutions on coarser grids agree with its finest one
+    within a tolerance.
     """
     tolerance, reported = solution.solver.tolerance or 1, len(solution.t) - 1
     for steps in _GRIDS:
         fine = solution.brownian(steps)
         rougher = [fine.coarsen(2), fine.coarsen(4)]
-        if steps == _GRIDS[-1]:  # Where chance decides at a wall, one scheme can err thrice alike.
+        # Where chance decides at a wall, one scheme can make the same error on all three grids.
+        # So the last round also asks a path without bends to agree.
+        if steps == _GRIDS[-1]:
             rougher.append(pn.Brownian(fine.B, 0 * fine.I))
         (truth, ranges), *others = (
             plain_solution(solution.model, each, reported, is_positive) for each in (fine, *rougher)
@@ -90,7 +103,7 @@ def largest_error(solution: pn.Solution, *, is_positive: bool = False) -> tuple[
             for x in (solution.mean, *(paths for paths, _ in others))
         )
         is_judged = np.logical_and.accumulate(np.max(gaps, axis=0) < 1, axis=1)
-        if is_judged.mean() > 0.9 and error.max() < ALLOWED / 2:
+        if is_judged.mean() > _ENOUGH_JUDGED and error.max() < ALLOWED / 2:
             break
     return float(error[is_judged].max()), float(is_judged.mean())
 
@@ -98,7 +111,10 @@ def largest_error(solution: pn.Solution, *, is_positive: bool = False) -> tuple[
 def plain_solution(
     model: pn.SDE, brownian: pn.Brownian, reported: int, is_positive: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the paths at the reported times, and each coordinate's range on each path."""
+    """Solve by the judge's method, and return the paths and each coordinate's range on each.
+
+    The paths are given at the ends of `reported` equal steps.
+    """
     advance = _stepper(model.drift, model.diffusion, model.calculus, is_positive)
     h, x = (model.t1 - model.t0) / brownian.steps, np.tile(model.x0, (brownian.paths, 1))
     state, kept = (x, x, x), [x]
@@ -114,6 +130,11 @@ def plain_solution(
 def _stepper(
     drift: Any, diffusion: Any, calculus: str | None, is_positive: bool
 ) -> Callable[..., Any]:
+    """Return a compiled function that takes `_CHUNK` Runge–Kutta steps on every path.
+
+    Its state is x, with the lowest and the highest values so far.
+    """
+
     def chunk(state: Any, t0: float, noise: Any, h: float, params: Any) -> Any:
         extra = () if params is None else (params,)
 

@@ -1,4 +1,4 @@
-"""The evidence for the conditional solver, the drift-only variant and local calibration."""
+"""This module tests the conditional solver, the drift-only variant and local calibration."""
 
 import contextlib
 import warnings
@@ -20,8 +20,9 @@ _ROUGH = {
 
 
 def conditional_coverage() -> pd.DataFrame:
-    """Against the same scheme at h = 2⁻¹³, on 1,000 paths, without errors below 10⁻¹³.
+    """Measure the conditional solver's coverage and Z-ratio on each model, at three steps.
 
+    The reference is the same scheme at h = 2⁻¹³, on 1,000 paths. Errors below 10⁻¹³ are left out.
     Where the band has no width and there is an error, that counts as a miss.
     """
     left_out = "integrated-brownian-motion", *NEED_TOLERANCE
@@ -46,7 +47,11 @@ def conditional_coverage() -> pd.DataFrame:
 
 
 def jump_in_the_noise() -> pd.DataFrame:
-    """The law on 100,000 paths, and paths against the same scheme on 2¹⁵ steps on 1,000."""
+    """Measure the conditional solver's law and its paths' errors where the noise jumps.
+
+    The law is taken from 100,000 paths. The errors are those of 1,000 paths, against the same
+    scheme on 2¹⁵ steps.
+    """
     model, rows = pn.parse_model("dx = (1 + 0.5 sign(x)) dW; x(0) = 0"), []
     fine = pn.sample_brownian(model, 2**15, 1000)
     with warnings.catch_warnings():
@@ -65,6 +70,7 @@ def jump_in_the_noise() -> pd.DataFrame:
 
 
 def local_coverage() -> pd.DataFrame:
+    """Measure the coverage and Z-ratio of the drift-only mixture filter, locally calibrated."""
     cases = [(name, pn.load_model(name), 256) for name in BUILT_IN[:9]]
     pendulum = pn.load_model("pendulum")
     cases += [("pendulum, σ = 0.005", pendulum.with_params(sigma=0.005), 256)]
@@ -81,6 +87,10 @@ def local_coverage() -> pd.DataFrame:
 
 
 def failures_and_cures() -> pd.DataFrame:
+    """Compare the paper's variant with the drift-only one, where the paper's does badly.
+
+    The table has their errors, their bands' widths and their Z-ratios.
+    """
     neuron, well = pn.load_model("fitzhugh-nagumo"), pn.load_model("double-well")
     rows: list[tuple[object, ...]] = []
     for variant, method in zip(VARIANTS, ("mle", "local"), strict=True):
@@ -108,6 +118,7 @@ def failures_and_cures() -> pd.DataFrame:
 def _calibrated(
     model: pn.SDE, solver: pn.Solver, method: str, steps: int
 ) -> tuple[pn.Solution, np.ndarray]:
+    """Return a calibrated solution, and its z-scores against a reference on 8 times the steps."""
     fine = pn.sample_brownian(model, 8 * steps, paths=400)
     solution = pn.calibrate(pn.solve(model, solver, brownian=fine.coarsen(8)), method)
     return solution, pn.z_scores(solution, pn.reference(model, fine))

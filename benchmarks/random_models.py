@@ -1,4 +1,4 @@
-"""Seeded random models, which mix what real ones have.
+"""This module makes seeded random models, which mix the difficulties that real ones have.
 
 A model is a base, a feature of the state, a forcing and a noise. They are written in natural units,
 u, v, w and the time s, and then scaled to anything from 10⁻⁶ to 10⁶. Three seeds in a row share
@@ -10,15 +10,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-_SHARING = 3
+_SEEDS_PER_EQUATION = 3
 
 
 class Base(NamedTuple):
-    drifts: tuple[str, ...]  # Of u, v and w. The last takes the feature, the forcing and the noise.
+    """A base is the drift and the start of a model, before a feature, a forcing or a noise.
+
+    Attributes:
+        drifts: The drifts of u, v and w. The last takes the feature, the forcing and the noise.
+        starts: The initial values.
+        spans: The range of the time span's length.
+        rates: The range of the rate k.
+        noise: The noise of a model that must stay positive. Such a model takes no other, and its
+            feature and its forcing are multiplied by the last coordinate.
+    """
+
+    drifts: tuple[str, ...]
     starts: tuple[float, ...]
     spans: tuple[float, float]
-    rates: tuple[float, float] = (0.5, 3)  # The range of k.
-    noise: str | None = None  # A positive model has its own, and a feature in proportion to u.
+    rates: tuple[float, float] = (0.5, 3)
+    noise: str | None = None
 
 
 BASES = {
@@ -39,7 +50,7 @@ BASES = {
     "predators": Base(("k u (1 - v)", "v (u - 1)"), (0.5, 0.7), (5, 60), noise="sigma v dW1"),
 }  # fmt: skip
 
-# Each stands at u = c, has the size g and, if it is thin, the width l.
+# Each feature stands at u = c, has the size g and, if it is thin, the width l.
 SHARP = {
     "switch": "-g sign(u - c)",
     "repelling switch": "0.3 g sign(u - c)",
@@ -55,7 +66,7 @@ THIN = {
     "sigmoid": "-g/(1 + exp(-max((u - c)/l, -30)))",
     "resonance line": "4 g l^2/(l^2 + (u - c)^2)",
 }
-CLOCKED = "time above a level"  # One more coordinate, and no change to the others.
+CLOCKED = "time above a level"  # This feature adds a coordinate, and leaves the others alone.
 
 FORCINGS = {
     "periodic": "f cos(omega s)",
@@ -63,7 +74,7 @@ FORCINGS = {
     "pulse": "100 f exp(-((s - 0.37 span)/0.004)^2)",
 }
 
-# The noises of the last coordinate, and then of the first.
+# Each pair has the noise of the last coordinate, and then that of the first.
 NOISES = {
     "none": ("", ""),
     "additive": ("sigma dW1", ""),
@@ -76,6 +87,8 @@ NOISES = {
 
 
 class RandomModel(NamedTuple):
+    """A random model is a model's text, with the tolerance to which it is to be solved."""
+
     text: str
     tolerance: float
     parts: tuple[str, ...]  # The names of its base, feature, forcing and noise.
@@ -86,46 +99,49 @@ class RandomModel(NamedTuple):
 
     @property
     def is_smooth(self) -> bool:
-        """Whether it has no jump, kink or edge, and is not the one base that is chaotic."""
+        """Return whether the model has no jump, kink or edge, and is not chaotic."""
         rough = {*SHARP, CLOCKED, "sigmoid", "square wave", "kinked", "square root", "extinction"}
         return not {*rough, "chaos"} & set(self.parts)
 
 
 def random_model(seed: int) -> RandomModel:
-    shape, numbers = np.random.default_rng([0, seed // _SHARING]), np.random.default_rng([1, seed])
+    """Return the model of this seed."""
+    form_rng = np.random.default_rng([0, seed // _SEEDS_PER_EQUATION])
+    value_rng = np.random.default_rng([1, seed])
 
-    def between(low: float, high: float) -> float:
-        return float(np.exp(numbers.uniform(np.log(low), np.log(high))))
+    def log_uniform(low: float, high: float) -> float:
+        return float(np.exp(value_rng.uniform(np.log(low), np.log(high))))
 
-    name = str(shape.choice(list(BASES)))
-    feature = str(shape.choice([*SHARP, *THIN, CLOCKED, *["plain"] * 6]))
-    forcing = str(shape.choice([*FORCINGS, *["unforced"] * 4]))
-    base, noise = BASES[name], str(shape.choice(["additive", *NOISES]))
+    name = str(form_rng.choice(list(BASES)))
+    feature = str(form_rng.choice([*SHARP, *THIN, CLOCKED, *["plain"] * 6]))
+    forcing = str(form_rng.choice([*FORCINGS, *["unforced"] * 4]))
+    base, noise = BASES[name], str(form_rng.choice(["additive", *NOISES]))
     parts = name, feature, forcing, "own noise" if base.noise else noise
 
     # A reference on equal steps cannot resolve a thin feature over a long span.
     is_thin = feature in (*THIN, "window")
-    span = min(between(*base.spans), 10 if is_thin else np.inf)
+    span = min(log_uniform(*base.spans), 10 if is_thin else np.inf)
     values = {
-        "k": between(*base.rates),
-        "sigma": between(0.2, 1) if numbers.random() < 0.6 else between(1e-6, 0.2),
-        "c": numbers.uniform(0.2, 0.8),
-        "g": between(0.3, 2),
-        "l": between(5e-4, 3e-2),
-        "f": between(0.1, 1),
+        "k": log_uniform(*base.rates),
+        "sigma": log_uniform(0.2, 1) if value_rng.random() < 0.6 else log_uniform(1e-6, 0.2),
+        "c": value_rng.uniform(0.2, 0.8),
+        "g": log_uniform(0.3, 2),
+        "l": log_uniform(5e-4, 3e-2),
+        "f": log_uniform(0.1, 1),
         "span": span,
-        "size": between(1e-6, 1e6),
-        "tick": between(1e-6, 1e6),
+        "size": log_uniform(1e-6, 1e6),
+        "tick": log_uniform(1e-6, 1e6),
     }
-    values["omega"] = values["k"] ** 0.5 if "spring" in name else between(0.5, 20)  # Resonance.
+    values["omega"] = values["k"] ** 0.5 if "spring" in name else log_uniform(0.5, 20)  # Resonance.
     lines = _equations(base, feature, forcing, noise)
     used = set(re.findall(r"[a-z]+", " ".join(lines)))
     lines += [f"{key} = {value:.4g}" for key, value in values.items() if key in used]
-    tolerance = 0.001 if numbers.random() < 0.7 else 0.01
+    tolerance = 0.001 if value_rng.random() < 0.7 else 0.01
     return RandomModel("\n".join([f"# {', '.join(parts)}", *lines]), tolerance, parts)
 
 
 def _equations(base: Base, feature: str, forcing: str, noise: str) -> list[str]:
+    """Write the model's lines, scaled from natural units by `size` in space and `tick` in time."""
     drifts, starts = list(base.drifts), list(base.starts)
     noises = [""] * len(drifts)
     last, first = (base.noise, "") if base.noise else NOISES[noise]

@@ -1,4 +1,8 @@
-"""The same work on each JAX that a .venv* folder of this clone holds, taking turns."""
+"""This module times the same work on each release of JAX that a .venv* folder here holds.
+
+Run as a script, it is the worker: for each line of input it solves the case with that index, if
+there is one, and prints JAX's version.
+"""
 
 import contextlib
 import functools
@@ -32,6 +36,7 @@ _CASES = {
 
 
 def across_releases() -> pd.DataFrame:
+    """Time each case in one worker for each environment. The workers take turns."""
     with contextlib.ExitStack() as stack:
         workers = {}
         for python in sorted(_ROOT.glob(".venv*/bin/python")):
@@ -50,6 +55,7 @@ def across_releases() -> pd.DataFrame:
 
 
 def _ask(worker: subprocess.Popen[str], case: str) -> str:
+    """Send a worker a case's index or an empty line, and return its reply, the JAX version."""
     assert worker.stdin and worker.stdout
     print(case, file=worker.stdin, flush=True)
     if not (answer := worker.stdout.readline().strip()):

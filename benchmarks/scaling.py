@@ -1,4 +1,4 @@
-"""How the time grows with the paths, the steps and the dimension."""
+"""This module measures how the time grows with the paths, the steps and the dimension."""
 
 import functools
 import subprocess
@@ -16,6 +16,7 @@ SOLVERS = [pn.Solver("mixture", name) for name in LINEARISATIONS]
 
 
 def paths_and_steps() -> pd.DataFrame:
+    """Measure how much longer the mixture filter takes for ten times the paths, or the steps."""
     model, rows = pn.load_model("fitzhugh-nagumo"), []
     sizes = {"base": (256, 4096), "10× paths": (256, 40_960), "10× steps": (2560, 4096)}
     for solver in SOLVERS:
@@ -28,6 +29,7 @@ def paths_and_steps() -> pd.DataFrame:
 
 
 def dimension() -> pd.DataFrame:
+    """Time the mixture filter's steps and its compilation, on rings of growing dimension."""
     rows, steps, paths = [], 64, 1024
     for d in (1, 2, 3, 4, 5, 10, 20):
         model, row = ring(d), {"d": float(d)}
@@ -41,13 +43,18 @@ def dimension() -> pd.DataFrame:
 
 
 def ring(d: int, noise: str = "") -> pn.SDE:
-    """Double wells in a ring, each with a noise of its own."""
+    """Return a ring of d coupled coordinates with cubic drifts, each with a noise of its own.
+
+    `noise` is a factor of each noise, in which `{neighbour}` stands for the next coordinate.
+    """
     line = f"dx{{i}} = ({{neighbour}} - x{{i}}^3) dt + 0.3 {noise} dW{{i}}; x{{i}}(0) = {{start}}"
     lines = (line.format(i=i, neighbour=f"x{(i + 1) % d}", start=i / d) for i in range(d))
     return pn.parse_model("\n".join(lines))
 
 
 def conditional_dimension() -> pd.DataFrame:
+    """Time the conditional solver on equal steps, on rings of growing dimension."""
+
     def solve(model: pn.SDE) -> pn.Solution:
         return pn.solve(model, CONDITIONAL, 64, 4096 if model.dimension < 5 else 256)
 
@@ -55,7 +62,10 @@ def conditional_dimension() -> pd.DataFrame:
 
 
 def on_rings(sizes: Sequence[int], solve: Callable[[pn.SDE], pn.Solution]) -> pd.DataFrame:
-    """The time for each path and step, and for compiling."""
+    """Time `solve` on rings of these sizes, with additive noise and with state noise.
+
+    The table has the time for each path and step, and the time for compiling.
+    """
     rows = []
     for d in sizes:
         row = {"d = m": float(d)}
@@ -69,7 +79,7 @@ def on_rings(sizes: Sequence[int], solve: Callable[[pn.SDE], pn.Solution]) -> pd
 
 
 def first_solve() -> pd.DataFrame:
-    """Each built-in model with the conditional solver, in a process that has compiled nothing."""
+    """Time the conditional solver on each built-in model, in a process with nothing compiled."""
     script = (
         "import sys, time, pnsde_core as pn; started = time.perf_counter(); "
         "pn.solve(pn.load_model(sys.argv[1]), pn.Solver('conditional'), 256, 100); "
@@ -79,5 +89,6 @@ def first_solve() -> pd.DataFrame:
 
 
 def in_new_processes(script: str, names: Sequence[str]) -> pd.DataFrame:
+    """Run the script in a new process for each model, and tabulate the seconds that it prints."""
     times = [float(subprocess.check_output([sys.executable, "-c", script, n])) for n in names]
     return pd.DataFrame({"model": names, "seconds": times})

@@ -1,3 +1,5 @@
+"""This module times calls by the wall clock."""
+
 import time
 from collections.abc import Callable, Mapping
 from typing import TypeVar
@@ -16,6 +18,9 @@ def seconds(call: Callable[[], object]) -> float:
 def median_seconds(
     calls: Mapping[_Key, Callable[[], object]], rounds: int = 7
 ) -> dict[_Key, float]:
-    """After a round to compile. The calls take turns, so a busy spell slows them all alike."""
+    """Return each call's median time, leaving out a first round in which it compiles.
+
+    The calls take turns, so a busy spell of the machine slows them all alike.
+    """
     times = [[seconds(call) for call in calls.values()] for _ in range(rounds + 1)]
     return dict(zip(calls, np.median(times[1:], axis=0).tolist(), strict=True))

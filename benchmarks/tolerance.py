@@ -1,4 +1,4 @@
-"""The solver with a tolerance: its band, its steps and its time."""
+"""This module measures the solver with a tolerance: its band, its steps and its time."""
 
 import functools
 import warnings
@@ -9,32 +9,36 @@ import pandas as pd
 import pnsde_core as pn
 from benchmarks.scaling import in_new_processes, on_rings
 from benchmarks.timing import median_seconds
-from pnsde_core.analysis.reference.steered_truth import reference_run
+from pnsde_core.analysis.reference.adaptive import tightened
 from pnsde_core.models.catalogue import BUILT_IN
-from pnsde_core.solvers.solution import problem_of
 from tests.solvers import hard_models as hard
 
 PATHS, REPORTED = 256, 32
 
-_LADDER = 0.01 * 0.5 ** np.arange(0, 8.5, 0.5)
+_TOLERANCES = 0.01 * 0.5 ** np.arange(0, 8.5, 0.5)
 
 
 def solved(
     model: pn.SDE, tolerance: float, paths: int = PATHS, steps: int = REPORTED
 ) -> pn.Solution:
+    """Solve the model to a tolerance, with no warnings and no progress bar."""
     solver = pn.Solver("conditional", tolerance=tolerance)
     with warnings.catch_warnings(action="ignore"):  # The tables say which paths fall short.
         return pn.solve(model, solver, steps, paths, progress=lambda share: None)
 
 
 def end_error(ends: np.ndarray, truth: np.ndarray) -> float:
+    """Return the mean distance between the paths' ends and the true ones."""
     return float(np.linalg.norm(ends - truth, axis=1).mean())
 
 
-def own_ladder(model: pn.SDE) -> pd.DataFrame:
-    """With the end alone reported, as diffrax has it."""
-    solutions = [solved(model, tolerance, steps=1) for tolerance in _LADDER]
-    truth = reference_run(problem_of(solutions[-1]))[0].mean[:, -1]
+def errors_by_tolerance(model: pn.SDE) -> pd.DataFrame:
+    """Tabulate the error at the end and the steps, for tolerances from loose to tight.
+
+    Only the end is reported, as in diffrax's runs.
+    """
+    solutions = [solved(model, tolerance, steps=1) for tolerance in _TOLERANCES]
+    truth = tightened(solutions[-1]).states["x"][:, -1]
     return pd.DataFrame(
         {
             "tolerance": each.solver.tolerance,
@@ -46,6 +50,7 @@ def own_ladder(model: pn.SDE) -> pd.DataFrame:
 
 
 def band_and_steps() -> pd.DataFrame:
+    """Measure the steps, the band's coverage and the errors, on easy models and hard ones."""
     tight = [
         pn.load_model(name) for name in ("fitzhugh-nagumo", "lorenz", "lotka-volterra", "stiff")
     ]
@@ -59,10 +64,12 @@ def band_and_steps() -> pd.DataFrame:
     rows = []
     for model, tolerance in [*cases, (pn.parse_model(hard.FAST_CHASE), 1e-2)]:
         solution = solved(model, tolerance)
-        truth, steering = reference_run(problem_of(solution))
-        z, steps = pn.z_scores(solution, truth.mean), solution.steps_taken.sum(axis=1)
-        gaps = np.abs(solution.mean - truth.mean[:, :: len(truth.t) // REPORTED]).max(axis=1)
-        errors, met = (gaps / steering.ranges).max(axis=1) / tolerance, solution.horizon == model.t1
+        reference = tightened(solution)
+        truth = reference.states["x"]
+        z, steps = pn.z_scores(solution, truth), solution.steps_taken.sum(axis=1)
+        gaps = np.abs(solution.mean - truth).max(axis=1)
+        errors = (gaps / reference.ranges).max(axis=1) / tolerance
+        met = solution.horizon == model.t1
         rows.append(
             {
                 "model": model.reading.title,
@@ -77,10 +84,13 @@ def band_and_steps() -> pd.DataFrame:
 
 
 def against_equal_steps() -> pd.DataFrame:
-    """On the square-root process and the same paths: the equal steps that match a tolerance."""
+    """Double the number of equal steps until they are as accurate as a tolerance of 0.01.
+
+    Both solve the square-root process, on the same Brownian paths.
+    """
     model = pn.parse_model(hard.SQUARE_ROOT)
     solution = solved(model, 0.01)
-    truth = reference_run(problem_of(solved(model, 1e-4)))[0].mean[:, -1]
+    truth = tightened(solved(model, 1e-4)).states["x"][:, -1]
     rows = [
         (
             "tolerance 0.01",
@@ -97,6 +107,7 @@ def against_equal_steps() -> pd.DataFrame:
 
 
 def paths_and_span() -> pd.DataFrame:
+    """Measure how much longer a run takes for ten times the paths, or ten times the span."""
     model = pn.load_model("ornstein-uhlenbeck").with_span(0, 10)
     calls = {
         "base": functools.partial(solved, model, 1e-3),
@@ -111,13 +122,14 @@ def paths_and_span() -> pd.DataFrame:
 
 
 def dimension() -> pd.DataFrame:
+    """Time the solver on rings of growing dimension."""
     return on_rings(
         (1, 3, 5, 10, 19, 50), lambda model: solved(model, 0.1, max(2, 512 // model.dimension**2))
     )
 
 
 def first_path() -> pd.DataFrame:
-    """One path of each built-in model at 0.01, in a process that has compiled nothing."""
+    """Time one path of each built-in model at 0.01, in a process that has compiled nothing."""
     script = (
         "import sys, time, pnsde_core as pn; started = time.perf_counter(); "
         "pn.solve(pn.load_model(sys.argv[1]), pn.Solver('conditional', tolerance=0.01)); "
