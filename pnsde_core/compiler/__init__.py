@@ -1,1 +1,5 @@
-"""All that knows JAX's or XLA's insides: traced programs, unrolling, fusion and options."""
+"""This package holds all the code that depends on the internals of JAX or XLA.
+
+It reads and rewrites traced programs, unrolls small arrays, controls fusion, and sets the
+compiler's options.
+"""

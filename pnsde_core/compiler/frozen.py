@@ -1,7 +1,8 @@
-"""A Python function, frozen as it computed when a model was built.
+"""This module freezes a Python function, so that it goes on computing what it first did.
 
-A function may read a global or an attribute that changes later. Compiled programs are looked up by
-what the function computed, so a new model sees the new value and an old model keeps the old one.
+A function may read a global or an attribute that changes after a model is built from it. Compiled
+programs are looked up by what the function computed then, so a new model sees the new value and an
+old model keeps the old one.
 """
 
 import hashlib
@@ -23,7 +24,10 @@ _NO_RULE = (TypeError, ValueError, NotImplementedError)
 
 
 class Frozen:
-    """Call it as the function, with arguments of the same shapes and types as `example`.
+    """A frozen function is traced once, on `example`, and replays that trace when it is called.
+
+    Call it as the function itself, with arguments of the same shapes and types as `example`. Two
+    are equal if they wrap the same function and it gave the same trace.
 
     Attributes:
         shape: The shape of the result.
@@ -33,7 +37,9 @@ class Frozen:
     def __init__(self, function: Callable[..., Any], example: tuple[Any, ...]) -> None:
         require_float64()  # The trace would keep float32 for good.
         self.function = function
-        self._example = jax.tree.map(lambda leaf: np.zeros(np.shape(leaf), _type(leaf)), example)
+        self._example = jax.tree.map(
+            lambda leaf: np.zeros(np.shape(leaf), _dtype_of(leaf)), example
+        )
         traced = jax.make_jaxpr(lambda *arguments: jnp.asarray(function(*arguments)))(
             *self._example
         )
@@ -41,12 +47,12 @@ class Frozen:
         self.shape, self.is_complex = tuple(result.shape), result.dtype.kind == "c"
         copies = [c if isinstance(c, jax.Array) else np.array(c) for c in traced.consts]
         self.trace = Trace(traced.jaxpr, copies)
-        self._vectorises = self._traced(lambda f: lambda x: jax.vmap(f)(x[None])) is not None
+        self._vectorises = self._trace_under(lambda f: lambda x: jax.vmap(f)(x[None])) is not None
         # A custom rule for the derivative can read changing values of its own.
-        forward = self._traced(lambda f: lambda x: jax.jvp(f, (x,), (x,)))
+        forward = self._trace_under(lambda f: lambda x: jax.jvp(f, (x,), (x,)))
         if forward and "custom_lin" in contents(forward).primitives:
-            forward = None  # That is what custom_vjp leaves.
-        reverse = None if forward else self._traced(jax.jacrev)
+            forward = None  # A custom_vjp leaves this primitive, which cannot be evaluated.
+        reverse = None if forward else self._trace_under(jax.jacrev)
         self.differentiation = "forward" if forward else "reverse" if reverse else None
         self._digest = _digest(self.trace, forward or reverse)
 
@@ -75,8 +81,11 @@ class Frozen:
         (value,) = self.trace.run(*leaves)
         return jnp.asarray(value, dtype=jnp.float64)
 
-    def _traced(self, transform: Callable[..., Any]) -> Trace | None:
-        """The function, transformed in its first argument; None if JAX cannot do that."""
+    def _trace_under(self, transform: Callable[..., Any]) -> Trace | None:
+        """Trace the function under a transformation of its first argument.
+
+        Return None if JAX has no rule for that, or if the result is complex.
+        """
         first, *rest = jax.tree.leaves(self._example)
         if self.is_complex:
             return None
@@ -86,12 +95,14 @@ class Frozen:
             return None
 
 
-def _type(leaf: Any) -> np.dtype:
+def _dtype_of(leaf: Any) -> np.dtype:
+    """Return the type in which to trace a leaf: its own if integer or Boolean, or else float64."""
     dtype = np.result_type(getattr(leaf, "dtype", float))
     return dtype if dtype.kind in "iub" else np.dtype(float)
 
 
 def _digest(*traces: Trace | None) -> bytes:
+    """Hash the operations and the constants of some traces."""
     digest = hashlib.blake2b()
     for trace in filter(None, traces):
         digest.update(str(trace.jaxpr).encode())

@@ -1,4 +1,4 @@
-"""Rewrites that let XLA compile a long step as one loop, each value computed once.
+"""This module rewrites a long step so that XLA compiles it as one loop, with no repeated work.
 
 On a CPU, XLA gives every result a loop of its own and repeats the shared arithmetic in each. It
 also starts a new loop at every costly operation whose result is used twice and, from JAX 0.12 on,
@@ -28,31 +28,37 @@ from pnsde_core.compiler.traces import (
     walk,
 )
 
-FEW_CALLS = 16  # Of functions such as sin. A model with more should have their results `stored`.
+# A model that calls functions such as sin more often than this should have their results `stored`.
+# The limit is empirical: storing a result shortens the compilation, and prevents fusion across it.
+FEW_CALLS = 16
 
 
 def stored(value: Any) -> Any:
-    """The same value, which XLA must then keep, and not compute again for each loop that reads it.
+    """Return the same value, which XLA must then keep in memory for every loop that reads it.
 
-    Along a chain of n functions it would otherwise compile n²/2 of them.
+    Otherwise each loop computes it again, and a chain of n functions compiles to n²/2 calls.
     """
     return jax.lax.optimization_barrier(value) if is_traced(value) else value
 
 
 def without_repeats(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function`, with equal operations done once, and one reciprocal for each divisor.
+    """Return a copy of the function that does equal operations only once.
 
-    Nested derivatives compute the same values many times over.
+    Nested derivatives compute the same values many times over. Each division also becomes a product
+    with the reciprocal, so that one divisor is inverted only once.
     """
-    return rewritten(function, lambda trace, inputs: _Rewriter().evaluate(trace, inputs))
+    return rewritten(function, lambda trace, inputs: _Deduplicator().evaluate(trace, inputs))
 
 
 def in_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function` of floats, mapped over the arguments that are vectors. The others are shared.
+    """Vectorise a function of floats so that XLA computes all its results in one loop.
+
+    It is mapped over the arguments that are vectors, and the scalar ones are shared.
 
     A reduction is the only loop with several results that XLA has, and its body is the only place
-    that XLA does not cut into loops. So the function becomes the body of one, which runs over two
-    copies of the arguments and ignores its running total. The code generator drops the first copy.
+    that XLA does not cut into loops. So the function becomes the body of a reduction, which runs
+    over two copies of the arguments and ignores its running total. The code generator drops the
+    first copy.
 
     That must not be done with JAX 0.10's old code generator, which reorders the arithmetic in such
     a body, and gets long ones wrong. There it is enough to end the function on a reduction.
@@ -74,18 +80,22 @@ def in_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _is_on_scalars(trace: Trace) -> bool:
-    """Whether a reduction's body can hold it."""
+    """Return whether the trace can be a reduction's body, which takes only scalar operations."""
     variables = [variable for operation in trace.jaxpr.eqns for variable in operation.outvars]
     is_plain = not trace.constants and contents(trace).primitives <= ENTRYWISE
     return is_plain and not any(variable.aval.shape for variable in variables)
 
 
 def _vmapped(trace: Trace, inputs: list[Array]) -> list[Array]:
+    """Run the trace under a plain `vmap`, over those inputs that are vectors."""
     return jax.vmap(trace.run, [0 if each.ndim else None for each in inputs])(*inputs)
 
 
 def _joined(results: list[Array]) -> list[Array]:
-    """The same arrays, as the results of one operation: the larger of two equal copies."""
+    """Return the same arrays as the results of one operation, which XLA fuses into one loop.
+
+    The operation is a reduction that takes the larger of two equal copies.
+    """
     doubled = [
         jnp.broadcast_to(jnp.asarray(each, jnp.float64), (2, *each.shape)) for each in results
     ]
@@ -94,6 +104,7 @@ def _joined(results: list[Array]) -> list[Array]:
 
 
 def _reduced(trace: Trace, inputs: list[Array]) -> list[Array]:
+    """Run the trace as the body of a reduction, as `in_one_loop` describes."""
     shape = 2, *jnp.broadcast_shapes(*(each.shape for each in inputs))
     read = {id(atom) for operation in trace.jaxpr.eqns for atom in operation.invars}
     read |= set(map(id, trace.jaxpr.outvars))
@@ -102,7 +113,7 @@ def _reduced(trace: Trace, inputs: list[Array]) -> list[Array]:
     # A reduction has as many results as operands.
     operands = [inputs[k] for k in used] + [jnp.zeros(())] * (count - len(used))
 
-    @jax.jit  # Written out in the body itself, it takes exponential time to convert for XLA.
+    @jax.jit  # Without the jit, lowering the body for XLA takes exponential time.
     def body(totals: list[Array], values: list[Array]) -> list[Array]:
         given = dict(zip(used, values, strict=False))
         results = trace.run(*(given.get(k, 0.0) for k in range(len(inputs))))
@@ -113,7 +124,9 @@ def _reduced(trace: Trace, inputs: list[Array]) -> list[Array]:
     return jax.lax.reduce(doubled, [0.0] * len(doubled), body, (0,))[:count]
 
 
-class _Rewriter:
+class _Deduplicator:
+    """A deduplicator evaluates a trace, and reuses the result of any operation that recurs."""
+
     def __init__(self) -> None:
         self._results: dict[Hashable, Any] = {}
         self._constants: dict[Hashable, Any] = {}
@@ -122,6 +135,7 @@ class _Rewriter:
         return walk(trace, inputs, self._apply, self._constant)
 
     def _apply(self, operation: Operation, operands: list[Any]) -> list[Any]:
+        """Perform one operation, with a division written as a product with the reciprocal."""
         primitive, params = operation.primitive, operation.params
         if has_own_derivative(operation):  # The derivatives have been taken by now.
             return self.evaluate(next(inside(operation)), operands)
@@ -138,13 +152,15 @@ class _Rewriter:
         return [self._once(primitive.bind, operands, **params)]
 
     def _once(self, operation: Callable[..., Any], operands: list[Any], /, **params: Any) -> Any:
+        """Apply the operation, unless it has been applied to these very operands before."""
         key = operation, repr(params), *map(id, operands)
         if key not in self._results:
-            # The operands are held too, so that no other value can take their identities.
+            # The operands are kept alive too, so that no other value can reuse their ids.
             self._results[key] = operation(*operands, **params), operands
         return self._results[key][0]
 
-    def _constant(self, value: Any, kind: Any) -> Any:
-        if kind.shape or isinstance(value, jax.Array):
+    def _constant(self, value: Any, aval: Any) -> Any:
+        """Return one shared object for equal scalar constants, as `_once` compares identities."""
+        if aval.shape or isinstance(value, jax.Array):
             return value
-        return self._constants.setdefault((kind, np.asarray(value).tobytes()), value)
+        return self._constants.setdefault((aval, np.asarray(value).tobytes()), value)

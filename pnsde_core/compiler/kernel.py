@@ -1,9 +1,9 @@
-"""A whole loop as one compiled function.
+"""This module has XLA compile a whole loop as one kernel.
 
-XLA runs a loop as a list of small kernels, and pays for each on every turn. It can be asked to
-compile a call as one kernel, but then checks nothing, and ends the process where the call holds
-something that needs its runtime, such as a sort, a scatter or a call to LAPACK. So only operations
-that are known to be safe go in, and any other loop is left as it is.
+XLA runs a loop as a list of small kernels, and pays an overhead for each on every iteration. It can
+be asked to compile a call as one kernel, but then checks nothing, and ends the process if the call
+contains something that needs its runtime, such as a sort, a scatter or a call to LAPACK. So only
+operations that are known to be safe go in, and any other loop is left as it is.
 """
 
 from collections.abc import Callable
@@ -20,6 +20,7 @@ from pnsde_core.compiler.traces import ENTRYWISE, Operation, Trace, inside, rewr
 
 # These pass large buffers along, and compute nothing on them.
 _CARRIERS = set("cond custom_jvp_call dynamic_slice dynamic_update_slice jit scan while".split())
+# These are known to compile without a call to XLA's runtime.
 _SAFE = ENTRYWISE | set(
     "argmax argmin broadcast_in_dim clamp concatenate copy dot_general erfc exp2 gather iota "
     "optimization_barrier pad population_count reduce_and reduce_max reduce_min reduce_or "
@@ -27,15 +28,19 @@ _SAFE = ENTRYWISE | set(
     "shift_right_logical slice split squeeze stack stop_gradient tile transpose unstack xor".split()
 )
 _SAFE |= {"log2", "one_minus_square"}  # JAX 0.12 has these, the second in the slope of tanh.
-_TYPES = {"bool", "float64", "int32", "int64", "uint64"}
-_LARGEST_ARRAY = 4096  # Past it, XLA's runtime is the faster.
+_SAFE_DTYPES = {"bool", "float64", "int32", "int64", "uint64"}
+
+# This is empirical. On larger arrays XLA's runtime is faster than one kernel, despite its overhead.
+_LARGEST_ARRAY = 4096
 
 
 def as_one_kernel(function: Callable[..., Any]) -> Callable[..., tuple[Any, Array]]:
-    """For a program that is `compiled` with `kernel=True`. Gives the result, and a receipt.
+    """Return a copy of the function that runs as one kernel, if all its operations are safe.
 
-    The program must return the receipt, which depends on every input. JAX 0.10 ends the process
-    if XLA simplifies a kernel so far that one of its inputs goes unread.
+    Use it in a program that is `compiled` with `kernel=True`. The copy returns the function's
+    result and a *receipt*: a checksum that depends on every input. The program must return the
+    receipt too, because JAX 0.10 ends the process if XLA simplifies a kernel so far that one of its
+    inputs goes unread.
     """
 
     def run(trace: Trace, inputs: list[Any]) -> list[Any]:
@@ -43,8 +48,8 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., tuple[Any, Arra
             results = trace.run(*inputs) if HAS_OLD_GENERATOR else run_with_sums(trace, inputs)
             return [*results[:-1], sum(each[(0,) * each.ndim].astype(float) for each in inputs)]
 
-        kinds = [variable.aval for variable in trace.jaxpr.invars]
-        can_be_read = all(kind.size and str(kind.dtype) in _TYPES for kind in kinds)
+        avals = [variable.aval for variable in trace.jaxpr.invars]
+        can_be_read = all(aval.size and str(aval.dtype) in _SAFE_DTYPES for aval in avals)
         if is_traced(trace.constants) or not (
             can_be_read and has_kernel_options() and _is_safe(trace)
         ):
@@ -57,13 +62,14 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., tuple[Any, Arra
 
 
 def _is_safe(trace: Trace) -> bool:
-    return all(map(_can_hold, trace.jaxpr.eqns))
+    return all(map(_is_safe_operation, trace.jaxpr.eqns))
 
 
-def _can_hold(operation: Operation) -> bool:
+def _is_safe_operation(operation: Operation) -> bool:
+    """Return whether a kernel can contain the operation, and all that is nested in it."""
     if operation.primitive.name in _CARRIERS:
         return all(map(_is_safe, inside(operation)))
-    kinds = [atom.aval for atom in (*operation.invars, *operation.outvars)]
+    avals = [atom.aval for atom in (*operation.invars, *operation.outvars)]
     return operation.primitive.name in _SAFE and all(
-        kind.size <= _LARGEST_ARRAY and str(kind.dtype) in _TYPES for kind in kinds
+        aval.size <= _LARGEST_ARRAY and str(aval.dtype) in _SAFE_DTYPES for aval in avals
     )

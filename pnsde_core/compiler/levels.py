@@ -1,7 +1,8 @@
-"""The inner values of a function at which it jumps or bends, read from its trace.
+"""This module finds the *levels* of a function: the inner values at which it jumps or bends.
 
 Derivatives cannot see a jump, and samples can miss a narrow bell. But sign(u) jumps where u passes
-0, and exp(−u²) peaks there, and such a u is usually a plain function of the argument.
+0, and exp(−u²) peaks there, and such a u is usually a plain function of the argument. So the levels
+are read from the function's trace.
 """
 
 import functools
@@ -15,44 +16,62 @@ from jaxtyping import Array
 from pnsde_core.compiler.traces import Operation, Trace, has_own_derivative, inside, perform, walk
 
 _COMPARISONS = {"lt", "le", "gt", "ge"}
-_PIVOTING = {"lu", "geqp3"}  # Their indices change, and what is computed with them does not.
+# The pivots of these factorisations jump, but what is computed from the factors does not.
+_PIVOTING = {"lu", "geqp3"}
+# These can turn a slowly varying operand into a narrow peak.
 _SHARPENING = set(
     "atan cbrt cosh erf erfc exp exp2 expm1 integer_pow log log1p logistic pow rsqrt sqrt "
     "square tanh".split()
 )
-_CONTINUOUS = ("_interp",)  # Functions of JAX's that hold a switch, and yet do not jump.
+_CONTINUOUS = ("_interp",)  # These functions of JAX's contain a switch, and yet do not jump.
 
 
 class Level(NamedTuple):
+    """A level is an inner value of a function, which changes suddenly where that value passes 0.
+
+    Attributes:
+        value: The level at the function's argument.
+        repeats: Whether something happens at every whole number, as with floor, and not at 0 alone.
+        results_at: A function that gives the operation's results at another value of the level,
+            with None in place of a result that does not change.
+        result: What the function makes of the level: the jump, the kink or the peak itself.
+    """
+
     value: Array
-    repeats: bool  # Whether something happens at every whole number, and not at 0 alone.
-    were: Any = None  # Gives the operation's results for another value; None for one that stays.
-    result: Any = None  # What is made of the value: the jump, the kink or the peak itself.
+    repeats: bool
+    results_at: Any = None
+    result: Any = None
 
     @property
     def distance(self) -> Array:
+        """Return how far the level is from the nearest value at which something happens."""
         return jnp.abs(self.value - jnp.floor(self.value + 0.5) if self.repeats else self.value)
 
 
 class Value(NamedTuple):
+    """A value is an array in a trace, with whether it depends on the function's argument."""
+
     array: Any
     varies: bool
 
 
 def jumps(function: Callable[[Any], Any], argument: Any) -> list[Level]:
-    """Where the function may jump as its argument moves."""
+    """List the levels at which the function may jump as its argument varies."""
     return _levels(function, argument, of_jump, enters_continuous=False)
 
 
 def jumps_and_bends(function: Callable[[Any], Any], argument: Any) -> list[Level]:
-    """Also the values near whose zeros and extremes it may have a kink or a narrow peak."""
+    """List the levels of the function's jumps, kinks and narrow peaks.
+
+    A peak may lie near an extreme of its level as well as near a zero.
+    """
     return _levels(
         function, argument, lambda *seen: of_jump(*seen) or of_kink(*seen) or _of_peak(*seen)
     )
 
 
 def under_roots(function: Callable[[Any], Any], argument: Any, *, unguarded: bool) -> list[Array]:
-    """List what the function takes a root of, or another fractional power.
+    """List the values of which the function takes a root, or another fractional power.
 
     With `unguarded`, max(u, 0) and abs(u) count as u, whose sign they would hide.
     """
@@ -74,7 +93,7 @@ def under_roots(function: Callable[[Any], Any], argument: Any, *, unguarded: boo
 
     trace = Trace.of(jax.make_jaxpr(function)(argument))
     inputs = [Value(leaf, True) for leaf in jax.tree.leaves(argument)]
-    walk(trace, inputs, apply, lambda constant, kind: Value(constant, False))
+    walk(trace, inputs, apply, lambda constant, aval: Value(constant, False))
     return found
 
 
@@ -85,16 +104,20 @@ def _levels(
     *,
     enters_continuous: bool = True,
 ) -> list[Level]:
+    """Trace the function, and collect the levels that `rule` finds in each varying operation.
+
+    The functions in `_CONTINUOUS` are searched only with `enters_continuous`.
+    """
     found: list[Level] = []
 
     def visit(trace: Trace, inputs: list[Value]) -> None:
-        walk(trace, inputs, apply, lambda constant, kind: Value(constant, False), _CONTINUOUS)
+        walk(trace, inputs, apply, lambda constant, aval: Value(constant, False), _CONTINUOUS)
 
     def apply(operation: Operation, operands: list[Value]) -> list[Value]:
         results = perform(operation, [operand.array for operand in operands])
         if any(operand.varies and is_real(operand.array) for operand in operands):
             for level in rule(operation, operands, results):
-                found.append(level._replace(result=_made_of(level, operation, results)))
+                found.append(level._replace(result=_feature_shape(level, operation, results)))
         if operation.primitive.name == "jit" and enters_continuous:
             before = len(found)
             visit(next(inside(operation)), operands)
@@ -109,7 +132,8 @@ def _levels(
     return found
 
 
-def _made_of(level: Level, operation: Operation, results: list[Any]) -> Any:
+def _feature_shape(level: Level, operation: Operation, results: list[Any]) -> Any:
+    """Return a level's `result`: the jump, the kink or the peak that the operation makes of it."""
     if level.repeats:
         return jnp.floor(level.value)
     # A quotient itself can be 0 throughout, by a factor that does not vary.
@@ -119,41 +143,42 @@ def _made_of(level: Level, operation: Operation, results: list[Any]) -> Any:
 def of_jump(operation: Operation, operands: list[Value], results: list[Any]) -> list[Level]:
     """List the levels at which one operation jumps."""
     name, u, v = operation.primitive.name, operands[0].array, operands[-1].array
-    given = functools.partial(_with_first_operand, operation, operands)
+    results_with = functools.partial(_with_first_operand, operation, operands)
     if name in ("sign", "bitcast_convert_type"):  # The second is how copysign reads a sign.
-        return [Level(u, False, given)]
+        return [Level(u, False, results_with)]
     if name in _COMPARISONS:
-        return [Level(u - v, False, lambda level: given(v + level))]
+        return [Level(u - v, False, lambda level: results_with(v + level))]
     if name == "atan2":
-        return [Level(jnp.where(v < 0, u, jnp.abs(u) + v), False, given)]
-    if name in ("floor", "ceil") or (name == "convert_element_type" and _is_whole(results[0])):
-        return [Level(u, True, given)]
+        return [Level(jnp.where(v < 0, u, jnp.abs(u) + v), False, results_with)]
+    if name in ("floor", "ceil") or (name == "convert_element_type" and _is_integer(results[0])):
+        return [Level(u, True, results_with)]
     if name == "round":
-        return [Level(u + 0.5, True, lambda level: given(level - 0.5))]
+        return [Level(u + 0.5, True, lambda level: results_with(level - 0.5))]
     if name == "rem":
-        return [Level(u / v, True, lambda level: given(level * v))]
+        return [Level(u / v, True, lambda level: results_with(level * v))]
 
     def of_index(k: Array) -> Level:
-        """Any other whole number that comes of a real one, as the index in a look-up does."""
+        """Return the level of an integer that is computed from a float, such as an index."""
 
-        def were(level: Array) -> list[Any]:
+        def results_at(level: Array) -> list[Any]:
             return [jnp.floor(level).astype(k.dtype) if each is k else None for each in results]
 
-        return Level(k + 0.5, True, were)
+        return Level(k + 0.5, True, results_at)
 
-    return [of_index(k) for k in results if _is_whole(k) and name not in _PIVOTING]
+    return [of_index(k) for k in results if _is_integer(k) and name not in _PIVOTING]
 
 
 def of_kink(operation: Operation, operands: list[Value], results: list[Any]) -> list[Level]:
     """List the levels at which one operation's slope jumps."""
     name, u, v = operation.primitive.name, operands[0].array, operands[-1].array
-    given = functools.partial(_with_first_operand, operation, operands)
+    results_with = functools.partial(_with_first_operand, operation, operands)
     if name in ("max", "min"):
-        return [Level(u - v, False, lambda level: given(v + level))]
-    return [Level(u, False, given)] if name == "abs" else []
+        return [Level(u - v, False, lambda level: results_with(v + level))]
+    return [Level(u, False, results_with)] if name == "abs" else []
 
 
 def _of_peak(operation: Operation, operands: list[Value], results: list[Any]) -> list[Level]:
+    """List the operands of one operation near which it may make a narrow peak."""
     name = operation.primitive.name
     if name == "div" or name in _SHARPENING or has_own_derivative(operation):
         inner = operands[1:] if name == "div" else operands
@@ -162,12 +187,14 @@ def _of_peak(operation: Operation, operands: list[Value], results: list[Any]) ->
 
 
 def _with_first_operand(operation: Operation, operands: list[Value], first: Array) -> list[Any]:
+    """Return the operation's results with `first` in place of its first operand."""
     return perform(operation, [first, *(each.array for each in operands[1:])])
 
 
 def is_real(array: Any) -> bool:
+    """Return whether an array has a real floating-point type."""
     return jnp.issubdtype(jax.typeof(array).dtype, jnp.floating)
 
 
-def _is_whole(array: Any) -> bool:
+def _is_integer(array: Any) -> bool:
     return jnp.issubdtype(jax.typeof(array).dtype, jnp.integer)

@@ -1,4 +1,4 @@
-"""A function in which a fractional power of a negative number counts as zero."""
+"""This module rewrites a function so that a fractional power of a negative number is zero."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,10 +11,12 @@ _POWERS = {"pow", "sqrt", "rsqrt"}
 
 
 def with_truncated_powers(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Return a copy of the function in which a fractional power of a negative number is 0."""
     return rewritten(function, lambda trace, inputs: walk(trace, inputs, _truncated))
 
 
 def _truncated(operation: Operation, operands: list[Any]) -> list[Any]:
+    """Perform one operation, with 0 in place of a power whose base is outside its domain."""
     if operation.primitive.name not in _POWERS or jnp.iscomplexobj(operands[0]):
         return perform(operation, operands)
     base, *exponent = operands

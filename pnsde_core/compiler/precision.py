@@ -1,10 +1,10 @@
-"""The guard against computing in float32."""
+"""This module guards against computing in float32."""
 
 import jax
 
 
 def require_float64() -> None:
-    """Refuse to go on if JAX's float64 is off in this thread."""
+    """Raise `ValueError` if JAX's float64 is switched off in this thread."""
     if jax.dtypes.canonicalize_dtype(float) != "float64":
         raise ValueError(
             "JAX's float64 is switched off, and in float32 rounding would swamp the errors that "

@@ -1,4 +1,4 @@
-"""The bounded cache of compiled programs."""
+"""This module compiles programs with the options that suit them, and keeps a bounded cache."""
 
 import contextlib
 import functools
@@ -12,37 +12,45 @@ import jax
 from pnsde_core.compiler.precision import require_float64
 from pnsde_core.compiler.tracers import being_traced, require_untraced
 
+# Whether XLA still has its older generator of CPU code, which compiles faster.
 HAS_OLD_GENERATOR = jax.__version_info__ < (0, 11)
-MAX_PROGRAMS = 192  # About 3 MB each. A model takes about twelve on a tour of the pages.
 
-# Tracing holds Python's lock. Many threads at it would starve those whose programs are ready.
-_COMPILING = threading.Semaphore(2)
-_own = threading.local()
+# This is empirical, and trades memory against compiling again. A program takes about 3 MB, and a
+# model needs about twelve on a tour of the pages.
+MAX_PROGRAMS = 192
+# This is empirical too. Tracing holds Python's global lock, so more threads at it would shorten
+# the queue for new programs, but starve the threads whose programs are ready.
+_MAX_COMPILING_THREADS = 2
+
+_COMPILING = threading.Semaphore(_MAX_COMPILING_THREADS)
+_this_thread = threading.local()
 
 
 @functools.lru_cache(maxsize=MAX_PROGRAMS)
 def compiled(
     function: Callable[..., Any], *static: Hashable, nestable: bool = False, kernel: bool = False
 ) -> Callable[..., Any]:
-    """`function`, jitted with its first arguments fixed.
+    """Return `function` under `jax.jit`, with its first arguments fixed at `static`.
 
     JAX's own cache for static arguments keeps thousands of programs. Here each has a `jit` of its
-    own, so dropping it from this cache frees its machine code. A program that may be called inside
-    another JAX transformation must be `nestable`, as compiler options are refused there. One
-    that uses kernel.py must say so with `kernel`.
+    own, so dropping it from this cache frees its machine code.
+
+    A program that may be called inside another JAX transformation must be `nestable`, as compiler
+    options are refused there. One that uses `kernel.as_one_kernel` must set `kernel`.
     """
     options = None if nestable else _compiler_options(kernel)
 
     def traced(*arguments: Any) -> Any:
-        if not nestable and not getattr(_own, "has_turn", False):
-            _own.has_turn = _COMPILING.acquire()
+        if not nestable and not getattr(_this_thread, "is_compiling", False):
+            _this_thread.is_compiling = _COMPILING.acquire()
         return function(*static, *arguments)
 
     program = jax.jit(traced, compiler_options=options)
 
     def outermost(*arguments: Any) -> Any:
+        """Run the program outside any transformation, and release what `traced` acquired."""
         require_float64()
-        had_turn = getattr(_own, "has_turn", False)
+        was_compiling = getattr(_this_thread, "is_compiling", False)
         try:
             result = program(*arguments)
         except ValueError as error:
@@ -50,8 +58,8 @@ def compiled(
                 raise
             raise being_traced("The call") from None
         finally:
-            if getattr(_own, "has_turn", False) and not had_turn:
-                _own.has_turn = False
+            if getattr(_this_thread, "is_compiling", False) and not was_compiling:
+                _this_thread.is_compiling = False
                 _COMPILING.release()
         require_untraced("The call", result)
         return result
@@ -60,13 +68,16 @@ def compiled(
 
 
 def has_kernel_options() -> bool:
-    """Without them, XLA may put calls to its libraries inside a kernel."""
+    """Return whether this XLA knows all the options that a kernel needs.
+
+    Without them, it may put calls to its libraries inside a kernel.
+    """
     return _compiler_options(True) == wanted_options(kernel=True)
 
 
 @functools.cache
 def _compiler_options(kernel: bool = False) -> dict[str, Any]:
-    """The wanted options, less any that this XLA does not know, of which there is a warning."""
+    """Return those of the wanted options that this XLA knows, and warn of each other one."""
     options, wanted = {}, wanted_options(kernel=kernel)
     with contextlib.suppress(jax.errors.JaxRuntimeError):
         jax.jit(lambda x: x).lower(0.0).compile(wanted)
@@ -85,6 +96,7 @@ def _compiler_options(kernel: bool = False) -> dict[str, Any]:
 
 
 def wanted_options(*, kernel: bool = False) -> dict[str, Any]:
+    """Return the options for XLA that make our programs fast, whether or not it knows them."""
     unwanted_passes = (
         "small-while-loop-hoisting",  # JAX 0.12 takes our longest loops for small ones.
         "cse_barrier_expander",  # JAX 0.10 would drop the barriers of fusion.py before it fuses.
@@ -95,7 +107,7 @@ def wanted_options(*, kernel: bool = False) -> dict[str, Any]:
     }
     if HAS_OLD_GENERATOR:
         options["xla_cpu_use_fusion_emitters"] = False  # The older generator takes half the time.
-    if kernel:
+    if kernel:  # A kernel can neither call a library nor split its work among threads.
         options["xla_cpu_experimental_ynn_fusion_type"] = ""
         options["xla_disable_hlo_passes"] = ",".join(
             [*unwanted_passes, "cpu-parallel-task-assigner"]

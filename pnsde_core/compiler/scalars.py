@@ -1,6 +1,6 @@
-"""A Python function on small arrays, rewritten on their entries one by one.
+"""This module rewrites a Python function of small arrays to work on their entries one by one.
 
-Stacking and slicing cost nothing then, and entries that are always zero stay known. A long step on
+Stacking and slicing then cost nothing, and entries that are always zero stay known. A long step on
 such a function compiles and runs some twenty times faster.
 """
 
@@ -25,22 +25,32 @@ from pnsde_core.compiler.traces import (
 )
 from pnsde_core.compiler.unrolled import Entrywise, Unrolled, entries_of, plus, times
 
-_MOVES = set(
+# These only move entries about, and compute nothing on them.
+_REARRANGING = set(
     "broadcast_in_dim concatenate copy dynamic_slice dynamic_update_slice gather pad reshape rev "
     "scatter select_n slice split squeeze stack tile transpose".split()
 )
+# This is empirical. A higher limit rewrites more functions, whose programs grow with every entry.
 _LARGEST_ARRAY = 256
 
 
 class _Unsupported(Exception):
-    pass
+    """The function has an operation that cannot be rewritten on scalars."""
 
 
 @dataclasses.dataclass(frozen=True)
 class OnScalars(Entrywise):
+    """This is a frozen function that can also compute its result entry by entry.
+
+    Attributes:
+        source: The function on arrays, which a plain call uses.
+        trace: A program from the arguments' entries to those entries of the result that vary.
+        known: For each entry of the result, its value if that is constant, and else None.
+    """
+
     source: Frozen
     trace: Trace = dataclasses.field(compare=False)
-    known: list[float | None] = dataclasses.field(compare=False)  # The constant results.
+    known: list[float | None] = dataclasses.field(compare=False)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.source(*arguments)
@@ -50,15 +60,18 @@ class OnScalars(Entrywise):
         return len(self.trace.jaxpr.eqns)
 
     def entries(self, x: Sequence[Any] | None, t: Any, params: Any) -> list[Any]:
-        numbers = jax.tree.leaves(entries_of(params))
-        inputs = [jnp.asarray(value, jnp.float64) for value in (*(x or ()), t, *numbers)]
+        parameters = jax.tree.leaves(entries_of(params))
+        inputs = [jnp.asarray(value, jnp.float64) for value in (*(x or ()), t, *parameters)]
         results = iter(self.trace.run(*inputs))
         return [next(results) if constant is None else constant for constant in self.known]
 
 
 @functools.lru_cache(maxsize=64)
 def on_scalars(function: Frozen) -> OnScalars | None:
-    """None if the function does something that has no such form, as a loop or a solve has not."""
+    """Rewrite a function on scalars, or return None if it has no such form.
+
+    A function with a loop, a linear solve or a large array has none.
+    """
     shapes = [variable.aval.shape for variable in function.trace.jaxpr.invars]
     known: list[float | None] = []
 
@@ -81,41 +94,44 @@ def on_scalars(function: Frozen) -> OnScalars | None:
         return None
 
 
-def _constant(value: Any, kind: Any) -> np.ndarray:
-    _require_plain(kind)
-    return np.asarray(value, kind.dtype)
+def _constant(value: Any, aval: Any) -> np.ndarray:
+    _require_numpy_dtype(aval)
+    return np.asarray(value, aval.dtype)
 
 
-def _require_plain(kind: Any) -> None:
-    if not isinstance(kind.dtype, np.dtype):  # A random key.
+def _require_numpy_dtype(aval: Any) -> None:
+    if not isinstance(aval.dtype, np.dtype):  # It is a random key.
         raise _Unsupported
 
 
 def _apply(operation: Operation, operands: list[np.ndarray]) -> list[np.ndarray]:
-    """Constants are NumPy arrays. Other values are object arrays of numbers and tracers."""
+    """Perform one operation entry by entry, or raise `_Unsupported`.
+
+    Constants are plain NumPy arrays. All other values are object arrays of numbers and tracers.
+    """
     name, params = operation.primitive.name, operation.params
     types = [variable.aval.dtype for variable in operation.invars]
     for variable in operation.outvars:
-        _require_plain(variable.aval)
+        _require_numpy_dtype(variable.aval)
         if variable.aval.size > _LARGEST_ARRAY:
             raise _Unsupported
-    if has_own_derivative(operation):  # Which must be kept.
+    if has_own_derivative(operation):  # Rewriting it would lose its custom derivative.
         raise _Unsupported
     if all(operand.dtype != object for operand in operands):
-        return _now(operation, operands)
-    if name in _MOVES and all(
+        return _evaluate_constants(operation, operands)
+    if name in _REARRANGING and all(
         a.dtype != object or t.kind == "f" for a, t in zip(operands, types, strict=True)
     ):
-        return _moved(operation, operands, types)
+        return _rearranged(operation, operands, types)
     if name in ("add", "mul") and types[0].kind == "f":
-        return [_each(plus if name == "add" else times, *operands)]
+        return [_map_entries(plus if name == "add" else times, *operands)]
     if name in ENTRYWISE:
 
         def entry(*scalars: Any) -> Any:
             typed = (jnp.asarray(scalar, t) for scalar, t in zip(scalars, types, strict=True))
             return operation.primitive.bind(*typed, **params)
 
-        return [_each(entry, *operands)]
+        return [_map_entries(entry, *operands)]
     if name == "reduce_sum":
         return [_summed(operands[0], params["axes"])]
     if name == "dot_general" and params["dimension_numbers"][1] == ((), ()):
@@ -127,19 +143,23 @@ def _apply(operation: Operation, operands: list[np.ndarray]) -> list[np.ndarray]
         shared = len(axes[0])
         right = np.expand_dims(right, tuple(range(shared, left.ndim)))
         left = np.expand_dims(left, tuple(range(left.ndim, right.ndim)))
-        return [_summed(_each(times, left, right), range(shared))]
+        return [_summed(_map_entries(times, left, right), range(shared))]
     raise _Unsupported
 
 
-def _now(operation: Operation, operands: list[np.ndarray]) -> list[np.ndarray]:
+def _evaluate_constants(operation: Operation, operands: list[np.ndarray]) -> list[np.ndarray]:
+    """Perform an operation on constants at once, without adding it to the trace."""
     with jax.ensure_compile_time_eval():
         return [np.asarray(result) for result in perform(operation, operands)]
 
 
-def _moved(
+def _rearranged(
     operation: Operation, operands: list[np.ndarray], types: list[np.dtype]
 ) -> list[np.ndarray]:
-    """Move the entries' serial numbers, and see where they end up."""
+    """Perform an operation that only moves entries, such as a slice or a transpose.
+
+    It is applied to the entries' serial numbers, which shows where each entry ends up.
+    """
     entries: list[Any] = []
 
     def numbered(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -147,18 +167,20 @@ def _moved(
         return np.arange(len(entries) - array.size, len(entries), dtype=dtype).reshape(array.shape)
 
     serials = [numbered(a, t) if t.kind == "f" else a for a, t in zip(operands, types, strict=True)]
-    results = _now(operation, serials)
+    results = _evaluate_constants(operation, serials)
     if operation.params.get("fill_value") is not None or any(np.isnan(r).any() for r in results):
         raise _Unsupported
     return [Unrolled(r.shape, [entries[int(k)] for k in r.flat]).grid for r in results]
 
 
-def _each(function: Callable[..., Any], *arrays: np.ndarray) -> np.ndarray:
+def _map_entries(function: Callable[..., Any], *arrays: np.ndarray) -> np.ndarray:
+    """Apply a function of scalars to each entry of the broadcast arrays."""
     grids = np.broadcast_arrays(*(array.astype(object) for array in arrays))
     return Unrolled(grids[0].shape, list(map(function, *(grid.flat for grid in grids)))).grid
 
 
 def _summed(array: np.ndarray, axes: Sequence[int]) -> np.ndarray:
+    """Sum an object array over some axes, leaving out the entries that are known to be 0."""
     moved = np.moveaxis(array, list(axes), range(len(axes)))
     shape = moved.shape[len(axes) :]
     columns = moved.reshape(-1, int(np.prod(shape))).T

@@ -1,4 +1,4 @@
-"""Traced programs, and the one way to walk through them."""
+"""This module wraps JAX's traced programs, and has the one interpreter that walks through them."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -8,6 +8,7 @@ from jax.extend.core import Literal
 
 Operation: TypeAlias = Any  # An equation of a jaxpr.
 
+# These primitives act on each entry of their operands separately.
 ENTRYWISE = set(
     "abs acos acosh add add_any and asin asinh atan atan2 atanh cbrt ceil convert_element_type cos "
     "cosh div eq erf exp expm1 floor ge gt integer_pow is_finite le log log1p logistic lt max min "
@@ -16,12 +17,14 @@ ENTRYWISE = set(
 
 
 class Trace(NamedTuple):
+    """A trace is a jaxpr together with the values of its constants."""
+
     jaxpr: Any
     constants: Sequence[Any]
 
     @classmethod
     def of(cls, program: Any) -> "Trace":
-        """From a jaxpr, whether or not it holds its constants."""
+        """Make a trace from a jaxpr, whether that is closed over its constants or has none."""
         return cls(getattr(program, "jaxpr", program), getattr(program, "consts", ()))
 
     def run(self, *inputs: Any) -> list[Any]:
@@ -29,12 +32,17 @@ class Trace(NamedTuple):
 
 
 class Contents(NamedTuple):
+    """These are the names of the primitives, and the constants, that occur in a trace."""
+
     primitives: set[str]
     constants: list[Any]
 
 
 def rewritten(function: Callable[..., Any], run: Callable[[Trace, list[Any]], list[Any]]) -> Any:
-    """`function`, computed by `run` from its trace and the leaves of its arguments."""
+    """Return a copy of the function that is traced, and then computed by `run`.
+
+    `run` takes the trace and the leaves of the arguments, and returns the leaves of the result.
+    """
 
     def call(*arguments: Any) -> Any:
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
@@ -45,7 +53,7 @@ def rewritten(function: Callable[..., Any], run: Callable[[Trace, list[Any]], li
 
 
 def perform(operation: Operation, operands: Sequence[Any]) -> list[Any]:
-    """What an operation gives, left as it is."""
+    """Apply an operation to operands as JAX would, and return the list of its results."""
     primitive = operation.primitive
     bound = primitive.get_bind_params(operation.params)
     results = primitive.bind(*operands, **bound)
@@ -56,12 +64,14 @@ def walk(
     trace: Trace,
     inputs: Sequence[Any],
     apply: Callable[[Operation, list[Any]], Sequence[Any]],
-    constant: Callable[[Any, Any], Any] = lambda value, kind: value,
-    whole: Collection[str] = (),
+    constant: Callable[[Any, Any], Any] = lambda value, aval: value,
+    opaque: Collection[str] = (),
 ) -> list[Any]:
-    """Run a trace on values of any sort. Jitted functions are entered, unless named in `whole`.
+    """Interpret a trace on values of any type, and return its outputs.
 
-    `apply` gives an operation's results. `constant` makes a value of a constant and its type.
+    `apply` gives the results of each operation. `constant` turns a constant and its abstract value
+    into a value of that type. The walk enters jitted functions, except those named in `opaque`,
+    which go to `apply` as single operations.
     """
     jaxpr = trace.jaxpr
     values = dict(zip(jaxpr.invars, inputs, strict=True))
@@ -73,8 +83,10 @@ def walk(
 
     for operation in jaxpr.eqns:
         operands = [read(atom) for atom in operation.invars]
-        if operation.primitive.name == "jit" and operation.params["name"] not in whole:
-            results: Sequence[Any] = walk(next(inside(operation)), operands, apply, constant, whole)
+        if operation.primitive.name == "jit" and operation.params["name"] not in opaque:
+            results: Sequence[Any] = walk(
+                next(inside(operation)), operands, apply, constant, opaque
+            )
         else:
             results = apply(operation, operands)
         values.update(zip(operation.outvars, results, strict=True))
@@ -82,13 +94,14 @@ def walk(
 
 
 def inside(operation: Operation) -> Iterator[Trace]:
-    """The programs that an operation holds, as a loop or a branch does."""
+    """Yield the programs that are nested in an operation, such as a loop's body or the branches."""
     for part in jax.tree.leaves(operation.params):
         if hasattr(part, "eqns"):
             yield Trace.of(part)
 
 
 def has_own_derivative(operation: Operation) -> bool:
+    """Return whether an operation calls a function with a `custom_jvp` or a `custom_vjp`."""
     return operation.primitive.name in ("custom_jvp_call", "custom_vjp_call")
 
 
@@ -98,12 +111,12 @@ def name_of(operation: Operation) -> str:
 
 
 def contents(trace: Trace) -> Contents:
-    """At any depth."""
+    """Collect the primitives and the constants of a trace, and of all that is nested in it."""
     found = Contents(set(), [])
 
     def visit(trace: Trace) -> None:
-        blanks = [None] * len(trace.jaxpr.invars)
-        walk(trace, blanks, note, lambda value, kind: found.constants.append(value))
+        placeholders = [None] * len(trace.jaxpr.invars)
+        walk(trace, placeholders, note, lambda value, aval: found.constants.append(value))
 
     def note(operation: Operation, operands: list[None]) -> list[None]:
         found.primitives.add(operation.primitive.name)

@@ -1,9 +1,9 @@
-"""Small vectors and matrices whose every entry is a JAX value of its own.
+"""This module has small vectors and matrices whose every entry is a JAX value of its own.
 
-Under `vmap` each entry becomes one contiguous vector over the paths, so a 2×2 product compiles to
-a few SIMD loops where a batched matrix product would spend its time on overhead. Entries that are
-the Python numbers 0 and 1 fold away while tracing. That is how EKF0, whose Jacobians are zero,
-shares EKF1's formulas and pays for none of them.
+Under `vmap` each entry becomes one contiguous vector over the paths, so a 2×2 product compiles to a
+few SIMD loops where a batched matrix product would spend its time on overhead. Entries that are the
+Python numbers 0 and 1 fold away while tracing. That is how EKF0, whose Jacobians are zero, shares
+EKF1's formulas and pays for none of them.
 """
 
 import abc
@@ -16,23 +16,30 @@ import numpy as np
 
 
 class Entrywise(abc.ABC):
-    """A model's function that can give its entries one by one, which keeps its zeros known."""
+    """An entrywise function of a model can give its entries one by one, so zeros stay known."""
 
     @abc.abstractmethod
-    def entries(self, x: Sequence[Any] | None, t: Any, params: Any) -> list[Any]: ...
+    def entries(self, x: Sequence[Any] | None, t: Any, params: Any) -> list[Any]:
+        """Return the result's entries in row-major order, with constants as Python floats.
+
+        `x` has the state's entries, or is None for a function of the time alone.
+        """
 
 
 def equals(entry: Any, constant: float) -> bool:
+    """Return whether an entry is known, while tracing, to be this constant."""
     return isinstance(entry, float) and entry == constant
 
 
 def plus(a: Any, b: Any) -> Any:
+    """Return a + b, with no operation if either is known to be 0."""
     if equals(a, 0):
         return b
     return a if equals(b, 0) else a + b
 
 
 def times(a: Any, b: Any) -> Any:
+    """Return a · b, with no operation if either is known to be 0 or 1."""
     if equals(a, 0) or equals(b, 0):
         return 0.0
     if equals(a, 1):
@@ -41,6 +48,7 @@ def times(a: Any, b: Any) -> Any:
 
 
 def divide(a: Any, b: Any) -> Any:
+    """Return a / b, with no operation if a is known to be 0."""
     return 0.0 if equals(a, 0) else a / b
 
 
@@ -50,7 +58,10 @@ def _dot(row: np.ndarray, column: np.ndarray) -> Any:
 
 @jax.tree_util.register_pytree_node_class
 class Unrolled:
-    """An array with `+`, `-`, `@`, `.T`, indexing, and `*` by a scalar."""
+    """An unrolled array keeps each entry as a separate scalar, in the object array `grid`.
+
+    It supports `+`, `-`, `@`, `.T`, indexing, and `*` by a scalar.
+    """
 
     __array_ufunc__ = None  # NumPy scalars must defer to `__rmul__`.
 
@@ -59,6 +70,7 @@ class Unrolled:
 
     @classmethod
     def of(cls, array: Any) -> "Unrolled":
+        """Unroll an array. The entries of a NumPy array become known constants."""
         if isinstance(array, np.ndarray):
             return cls(array.shape, array.ravel().tolist())
         return cls(array.shape, [array[index] for index in np.ndindex(array.shape)])
@@ -116,5 +128,5 @@ class Unrolled:
 
 
 def entries_of(tree: Any) -> Any:
-    """The tree with each array unrolled, so that all its leaves are scalars."""
+    """Return a pytree with each array unrolled, so that all its leaves are scalars."""
     return jax.tree.map(lambda leaf: Unrolled.of(leaf) if np.ndim(leaf) else leaf, tree)
