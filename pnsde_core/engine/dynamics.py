@@ -1,4 +1,4 @@
-"""A model's functions as the solvers see them."""
+"""This module gives the solvers a model's drift, Jacobian and diffusion, unrolled or plain."""
 
 import dataclasses
 import functools
@@ -19,22 +19,33 @@ from pnsde_core.engine.linalg import Matrix, Vector
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE, Functions, evaluate, functions_of
 
-_LARGEST_UNROLLED_STEP = 400  # The model's operations, times its coordinates and noises.
+# A long step is unrolled only if the model's operations, times the number of its coordinates and
+# noises, come to no more than this. It is empirical: unrolled steps run faster, and compile slower.
+_LARGEST_UNROLLED_STEP = 400
+# An Itô correction takes about three times the diffusion's operations, beside the diffusion itself.
+_STATE_NOISE_COST = 4
 
 
 class Structure(NamedTuple):
-    """A model's functions, and the kind of matrices on which they run."""
+    """A structure is the static part of a model: its functions, and whether they run unrolled.
+
+    It is hashable and has no parameter values, so compiled programs are looked up by it.
+    """
 
     functions: Functions
     unrolled: bool
 
     @classmethod
     def of(cls, model: SDE) -> "Structure":
+        """Return the model's structure, which is unrolled if the model is small."""
         return cls(functions_of(model), linalg.unrolls(model.dimension, model.noises))
 
     @classmethod
     def for_long_steps(cls, model: SDE) -> "Structure":
-        """A long step unrolls only on few scalar operations; more take minutes to compile."""
+        """Return the structure for a scheme with a long step, such as the conditional one.
+
+        It is unrolled only if the model has few scalar operations, as more take minutes to compile.
+        """
         functions, unrolled = cls.of(model)
         if (
             unrolled
@@ -44,8 +55,8 @@ class Structure(NamedTuple):
             drift, diffusion = on_scalars(functions.drift), on_scalars(functions.diffusion)
             if not (drift and diffusion):
                 return cls(functions, False)
-            # An Itô correction takes about three times the diffusion's operations.
-            count = drift.operations + diffusion.operations * (4 if model.calculus else 1)
+            noise_cost = _STATE_NOISE_COST if model.calculus else 1
+            count = drift.operations + diffusion.operations * noise_cost
             functions = functions._replace(drift=drift, diffusion=diffusion, operations=count)
         size = functions.operations * (model.dimension + model.noises)
         is_short = size <= _LARGEST_UNROLLED_STEP and functions.costly_calls <= FEW_CALLS
@@ -53,6 +64,7 @@ class Structure(NamedTuple):
 
     @property
     def plain(self) -> "Structure":
+        """Return the same structure on plain arrays."""
         return self._replace(unrolled=False)
 
     @property
@@ -64,12 +76,13 @@ class Structure(NamedTuple):
         return self.functions.noises
 
     def lift(self, array: Any) -> Vector | Matrix:
+        """Convert an array to the kind on which this structure runs."""
         return Unrolled.of(array) if self.unrolled else jnp.asarray(array)
 
 
 @dataclasses.dataclass(frozen=True)
 class Dynamics:
-    """The drift μ, its Jacobian and the diffusion σ, for one path."""
+    """The dynamics evaluate a model's drift μ, its Jacobian and its diffusion σ for one path."""
 
     structure: Structure
     params: Params
@@ -77,10 +90,11 @@ class Dynamics:
 
     @property
     def is_additive(self) -> bool:
+        """Return whether the noise is independent of the state."""
         return self.structure.functions.calculus is None
 
     def drift(self, x: Vector, t: Array) -> Vector:
-        """In Itô's sense."""
+        """Return the Itô drift, whichever calculus the model is written in."""
         written = self.written_drift(x, t)
         if self.structure.functions.calculus == "stratonovich":
             # Outside its domain the noise counts as zero, and so does its effect on the drift.
@@ -88,6 +102,7 @@ class Dynamics:
         return written
 
     def stratonovich_drift(self, x: Vector, t: Array) -> Vector:
+        """Return the Stratonovich drift, whichever calculus the model is written in."""
         written = self.written_drift(x, t)
         return (
             written - self._correction(x, t)
@@ -96,11 +111,12 @@ class Dynamics:
         )
 
     def written_drift(self, x: Vector, t: Array) -> Vector:
-        """In the model's own calculus."""
+        """Return the drift as the model gives it, in the model's own calculus."""
         drift = functools.partial(self._call, self.structure.functions.drift, x.shape)
         return (with_truncated_powers(drift) if self.truncates else drift)(x, t)
 
     def jacobian(self, x: Vector, t: Array) -> Matrix:
+        """Return the Jacobian of the Itô drift, or raise `ValueError` if JAX has none."""
         if self.structure.functions.differentiation is None:
             raise ValueError(
                 "JAX cannot differentiate this drift, as with a pure_callback, and the solver "
@@ -113,6 +129,7 @@ class Dynamics:
         return lift(jax.jacrev(lambda x: dense(self.drift(lift(x), t)))(dense(x)))
 
     def require_forward_derivatives(self) -> None:
+        """Raise `ValueError` unless JAX can differentiate the drift in forward mode."""
         if self.structure.functions.differentiation != "forward":
             raise ValueError(
                 "The solver needs the drift's derivatives, and JAX cannot differentiate this drift "
@@ -120,13 +137,14 @@ class Dynamics:
             )
 
     def diffusion(self, x: Vector, t: Array) -> Matrix:
+        """Return σ, a matrix with a row for each coordinate and a column for each noise."""
         shape = self.structure.dimension, self.structure.noises
         return self._call(
             self.structure.functions.diffusion, shape, None if self.is_additive else x, t
         )
 
     def _correction(self, x: Vector, t: Array) -> Vector:
-        """½ Σⱼ (∂gⱼ) gⱼ, where gⱼ is column j of σ."""
+        """Return Itô's drift minus Stratonovich's: ½ Σⱼ (∂gⱼ) gⱼ, where gⱼ is column j of σ."""
         if self.structure.functions.correction:
             return self._call(self.structure.functions.correction, x.shape, x, t)
         sigma = self.diffusion(x, t)
@@ -138,6 +156,7 @@ class Dynamics:
         return slopes @ linalg.like(x, np.full(self.structure.noises, 0.5))
 
     def _call(self, function: Any, shape: tuple[int, ...], x: Vector | None, t: Array) -> Any:
+        """Evaluate one of the model's functions. x is None for a function of the time alone."""
         if self.structure.unrolled and isinstance(function, Entrywise):
             return Unrolled(shape, function.entries(x and x.entries, t, self.params))
         arguments = (t,) if x is None else (linalg.dense(x), t)

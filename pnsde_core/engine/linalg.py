@@ -1,7 +1,7 @@
-"""The linear algebra of one path, on plain arrays or on `Unrolled` ones.
+"""This module has the linear algebra of one path, on plain arrays or on `Unrolled` ones.
 
-The solvers are written once, in matrix notation, and run on either kind. Small models unroll,
-which is several times faster; large ones do not, as compile time would grow with d³.
+The solvers are written once, in matrix notation, and run on either kind. Small models are unrolled,
+which is several times faster. Large ones are not, as compile time would grow with d³.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,24 +18,33 @@ from pnsde_core.compiler.unrolled import Unrolled, divide, entries_of, equals
 Vector: TypeAlias = Any
 Matrix: TypeAlias = Any
 
-PIVOT_FLOOR = 4 * float(np.finfo(np.float64).eps)
+# These are empirical. Higher limits make more models run fast, and take longer to compile.
+_MAX_UNROLLED_DIMENSION = 4
+_MAX_UNROLLED_NOISES = 8
+
+# Below these shares of its diagonal entry, a pivot is taken for rounding. They are empirical:
+# smaller ones keep more of a nearly singular matrix, and risk dividing by rounding errors.
+PIVOT_FLOOR = 4 * float(np.finfo(np.float64).eps)  # `solve` raises such a pivot to this.
+_CHOLESKY_CUTOFF = 1e-14  # `correlate` drops its direction.
 
 
 def unrolls(dimension: int, noises: int) -> bool:
-    return dimension <= 4 and noises <= 8
+    """Return whether a model of this size is small enough to run on `Unrolled` arrays."""
+    return dimension <= _MAX_UNROLLED_DIMENSION and noises <= _MAX_UNROLLED_NOISES
 
 
 def dense(A: Vector | Matrix) -> Array:
+    """Return a vector or a matrix of either kind as a plain JAX array."""
     return jnp.stack(A.entries).reshape(A.shape) if isinstance(A, Unrolled) else A
 
 
 def like(example: Vector | Matrix, array: Any) -> Vector | Matrix:
-    """`array`, as the same kind of thing as `example`."""
+    """Return `array` as an `Unrolled` if `example` is one, and else as a plain JAX array."""
     return Unrolled.of(array) if isinstance(example, Unrolled) else jnp.asarray(array)
 
 
 def strung_together(example: Vector, arrays: Sequence[Array]) -> Vector:
-    """The entries of all the arrays, as one vector of the same kind as `example`."""
+    """Concatenate the entries of all the arrays into one vector of the same kind as `example`."""
     if not isinstance(example, Unrolled):
         return jnp.concatenate([jnp.ravel(array) for array in arrays])
     entries = jax.tree.leaves(entries_of(arrays))
@@ -43,6 +52,7 @@ def strung_together(example: Vector, arrays: Sequence[Array]) -> Vector:
 
 
 def identity(example: Vector | Matrix) -> Matrix:
+    """Return the identity matrix of the same kind as `example`, and with as many rows."""
     return like(example, np.eye(example.shape[0]))
 
 
@@ -51,6 +61,7 @@ def outer(u: Vector, v: Vector) -> Matrix:
 
 
 def side_by_side(A: Matrix, B: Matrix) -> Matrix:
+    """Join two matrices horizontally, or two vectors end to end, as `hstack` does."""
     if not isinstance(A, Unrolled):
         return jnp.hstack([A, B])
     grid = np.hstack([A.grid, B.grid])
@@ -58,6 +69,7 @@ def side_by_side(A: Matrix, B: Matrix) -> Matrix:
 
 
 def diagonal(v: Vector) -> Matrix:
+    """Return the diagonal matrix with the entries of v."""
     if not isinstance(v, Unrolled):
         return jnp.diag(v)
     d = v.shape[0]
@@ -65,7 +77,7 @@ def diagonal(v: Vector) -> Matrix:
 
 
 def diagonal_of(A: Array) -> Array:
-    """Return a plain array's diagonal, by operations that one kernel can hold."""
+    """Return a plain array's diagonal, using only operations that are safe in a kernel."""
     return jnp.where(np.eye(len(A), dtype=bool), A, 0).sum(axis=0)
 
 
@@ -74,17 +86,20 @@ def row_sums(A: Matrix) -> Vector:
 
 
 def gram(A: Matrix) -> Matrix:
-    """A Aᵀ."""
+    """Return A Aᵀ, exactly symmetric."""
     return symmetric(A @ A.T)
 
 
 def sandwich(A: Matrix, P: Matrix) -> Matrix:
-    """A P Aᵀ."""
+    """Return A P Aᵀ, exactly symmetric."""
     return symmetric(A @ P @ A.T)
 
 
 def entrywise(function: Callable[..., Any], *arrays: Any) -> Any:
-    """`function` on arrays of one shape. Where all hold a known 0, it must give 0."""
+    """Apply an entrywise function to arrays of one shape.
+
+    It must give 0 where all its arguments are 0, as it is skipped where they are known to be.
+    """
     if not isinstance(arrays[0], Unrolled):
         return function(*arrays)
     rows = zip(*(array.entries for array in arrays), strict=True)
@@ -93,22 +108,25 @@ def entrywise(function: Callable[..., Any], *arrays: Any) -> Any:
 
 
 def finite_part(A: Any) -> Any:
-    """A with 0 in place of what is not finite."""
+    """Return A with 0 in place of each entry that is not finite."""
     return entrywise(lambda a: a if isinstance(a, float) else jnp.where(jnp.isfinite(a), a, 0), A)
 
 
 def all_finite(*arrays: Any) -> Array:
+    """Return whether the sum of all the entries is finite, which it is only if each of them is."""
     return jnp.isfinite(sum(jnp.sum(leaf) for leaf in jax.tree.leaves(arrays)))
 
 
 def choose(condition: Array, one: Any, other: Any) -> Any:
+    """Return `one` if the traced condition holds, and else `other`."""
     return entrywise(lambda a, b: jnp.where(condition, a, b), one, other)
 
 
 def changed_if(condition: Array, change: Callable[[], Any], kept: Any) -> Any:
     """Return the arrays that `change` gives if the condition holds, and else those of `kept`.
 
-    Plain arrays skip the work where it does not hold. Unrolled ones, in vector lanes, cannot.
+    With plain arrays, the work is skipped where the condition fails. Unrolled ones run many paths
+    in SIMD lanes, so they compute both and select.
     """
 
     def is_unrolled(part: Any) -> bool:
@@ -123,7 +141,7 @@ def changed_if(condition: Array, change: Callable[[], Any], kept: Any) -> Any:
 
 
 def over_columns(function: Callable[[Vector], Any], A: Matrix) -> Any:
-    """`function` of each column. Each array that it returns is stacked along a new last axis."""
+    """Apply a function to each column, and stack each array that it returns on a new last axis."""
     if not isinstance(A, Unrolled):
         return jax.vmap(function, in_axes=1, out_axes=-1)(A)
 
@@ -143,10 +161,11 @@ def symmetric(A: Matrix) -> Matrix:
 
 
 def solve(S: Matrix, B: Matrix) -> Matrix:
-    """S⁻¹ B for a positive definite S, by elimination, which then needs no pivoting.
+    """Return S⁻¹ B for a positive definite S, by elimination, which then needs no pivoting.
 
-    Forming S⁻¹ first would lose the digits that a large noise leaves. A pivot that rounding has
-    used up is held at rounding level, as if the residual had that much noise.
+    Forming S⁻¹ first would lose the digits that a large noise leaves. A pivot that has cancelled to
+    less than rounding is raised to `PIVOT_FLOOR` times its diagonal entry, as if the filter's
+    residual had that much noise.
     """
     if not isinstance(S, Unrolled):
         return _solve_dense(S, B)
@@ -165,7 +184,10 @@ def solve(S: Matrix, B: Matrix) -> Matrix:
 
 
 def _solve_dense(S: Array, B: Array) -> Array:
-    """The same elimination, which vectorises over paths where LAPACK would take them one by one."""
+    """Solve by the same elimination on plain arrays.
+
+    It vectorises over paths, where LAPACK would take them one by one.
+    """
     d = len(S)
 
     def eliminate(k: Array, A: Array) -> Array:
@@ -176,12 +198,15 @@ def _solve_dense(S: Array, B: Array) -> Array:
 
 
 def correlate(P: Matrix, white: Vector) -> Vector:
-    """L · white, where L is the Cholesky factor of P, which may be singular."""
+    """Turn standard normals into a draw from N(0, P), where P may be singular.
+
+    The draw is L · white, where L is the Cholesky factor of P.
+    """
 
     def eliminate(k: int, carry: tuple[Matrix, Vector]) -> tuple[Matrix, Vector]:
         rest, draw = carry
         # A pivot at rounding level marks a direction that has no variance left.
-        exhausted = rest[k, k] <= 1e-14 * P[k, k]
+        exhausted = rest[k, k] <= _CHOLESKY_CUTOFF * P[k, k]
         column = rest[k] * jnp.where(exhausted, 0.0, 1 / jnp.sqrt(rest[k, k]))
         return rest - outer(column, column), draw + column * white[k]
 

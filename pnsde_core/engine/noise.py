@@ -1,4 +1,8 @@
-"""What drives a scheme: an increment B ~ N(0, h) and a bend I ~ N(0, h/2) on each step."""
+"""This module draws, splits and merges the noise that drives a scheme.
+
+Each step of length h has an increment B ~ N(0, h) and a *bend* I ~ N(0, h/2). They are the two
+coefficients of the parabola that stands for the Brownian path (solvers/filters/parabola.py).
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -15,13 +19,17 @@ Coefficients = Float[np.ndarray, "paths steps noises"]
 
 
 class Parabolas(NamedTuple):
-    """The bare coefficients, for inner loops that have no need to check them again."""
+    """These are the increments and bends of many paths, for inner loops.
+
+    Unlike the public `Brownian`, this class checks nothing.
+    """
 
     B: Coefficients
     I: Coefficients
 
     @classmethod
     def draw(cls, stream: np.random.Generator, model: SDE, steps: int, paths: int) -> "Parabolas":
+        """Draw the noise for `steps` equal steps over the model's time span."""
         white = stream.standard_normal((paths, 2, steps, model.noises))
         return _scaled(white, model, steps)
 
@@ -29,17 +37,19 @@ class Parabolas(NamedTuple):
         return Parabolas(self.B.copy(), self.I.copy())
 
     def select(self, paths: slice) -> "Parabolas":
+        """Return a view of some of the paths."""
         return Parabolas(self.B[paths], self.I[paths])
 
     def over(self, span: slice) -> "Parabolas":
+        """Return a view of some of the steps."""
         return Parabolas(self.B[:, span], self.I[:, span])
 
 
 def halves(B: Any, I: Any, midpoint: Any, tilt: Any) -> tuple[Parabolas, Parabolas]:
-    """A step's two halves, given the step. The other two are N(0, h/16) and N(0, h/8).
+    """Split a step with the increment B and the bend I, and return the noise of its two halves.
 
-    The law is that of Jelinčič, Foster and Kidger, in "Single-seed generation of Brownian paths and
-    integrals".
+    `midpoint` and `tilt` are fresh draws, from N(0, h/16) and N(0, h/8). The law is that of
+    Jelinčič, Foster and Kidger, in "Single-seed generation of Brownian paths and integrals".
     """
     lead, bend = midpoint - SQRT6 / 4 * I, I / 4 + SQRT6 / 2 * midpoint
     return Parabolas(B / 2 + lead, bend + tilt), Parabolas(B / 2 - lead, bend - tilt)
@@ -58,17 +68,19 @@ def merge(fine: Parabolas, factor: int) -> Parabolas:
 
 
 class FreshParabolas:
-    """What `Parabolas.draw` gives, a span of steps at a time, so that memory stays small."""
+    """This class draws the same noise as `Parabolas.draw`, but span by span, to save memory."""
 
     def __init__(self, stream: np.random.Generator, model: SDE, steps: int, paths: int) -> None:
         self._model, self._steps = model, steps
         self._normals = Normals(stream, (paths, 2), steps, model.noises)
 
     def over(self, span: slice) -> Parabolas:
+        """Return the noise of the next steps. Spans must come in order, each once."""
         return _scaled(self._normals.take(span), self._model, self._steps)
 
 
 def _scaled(white: Float[np.ndarray, "paths 2 span m"], model: SDE, steps: int) -> Parabolas:
+    """Scale standard normals, in place, to the increments and bends of equal steps."""
     h = (model.t1 - model.t0) / steps
     white *= np.sqrt([h, h / 2])[:, None, None]
     return Parabolas(white[:, 0], white[:, 1])

@@ -1,4 +1,4 @@
-"""Seeded random streams, and the groups of paths that they serve.
+"""This module has the seeded random streams, and runs the groups of paths that they serve.
 
 Paths come in fixed groups. Each group has its own stream for each purpose and draws its paths one
 after another. So a path depends on the seed and its index alone: not on how many paths follow it,
@@ -16,22 +16,29 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+# This is empirical: larger groups have less overhead, and smaller ones share out better among
+# threads. Changing it changes which paths a seed gives.
 GROUP_SIZE = 512
 
+# These are empirical too. Higher limits can be faster, and take more memory.
 _MAX_THREADS = 4
-_NUMBERS_AT_ONCE = 2**23
+_NUMBERS_AT_ONCE = 2**23  # The most normals that `Normals` draws in one piece.
 
 _Result = TypeVar("_Result")
 
 
 class Purpose(enum.IntEnum):
-    BROWNIAN = 0
-    BRIDGE = 1
-    SOLVER = 2
-    TREE = 3
+    """A purpose says what a stream is for. Streams with different purposes are independent."""
+
+    BROWNIAN = 0  # The increments and bends on a grid.
+    BRIDGE = 1  # The detail that refines given paths.
+    SOLVER = 2  # A solver's own draws.
+    TREE = 3  # The Brownian tree of a solver with a tolerance.
 
 
 class Group(NamedTuple):
+    """A group is the paths from `start` up to `stop`, which share their random streams."""
+
     start: int
     stop: int
 
@@ -44,15 +51,16 @@ class Group(NamedTuple):
         return slice(self.start, self.stop)
 
     def stream(self, seed: int, purpose: Purpose, steps: int) -> np.random.Generator:
+        """Return the group's generator for one purpose, on a grid of `steps` steps."""
         key = np.random.SeedSequence(seed, spawn_key=(purpose, steps, self.start))
         return np.random.Generator(np.random.SFC64(key))
 
 
 class Normals:
-    """`stream.standard_normal((*rows, steps, width))`, handed out a span of steps at a time.
+    """This class hands out `stream.standard_normal((*rows, steps, width))`, span by span.
 
     When the whole would be large, it is drawn twice: once to note where each row starts in the
-    stream, and then span by span. The numbers are the same either way.
+    stream, and then a span of steps at a time. The numbers are the same either way.
     """
 
     def __init__(
@@ -69,7 +77,7 @@ class Normals:
                 stream.standard_normal(min(_NUMBERS_AT_ONCE, length - done))
 
     def take(self, span: slice) -> np.ndarray:
-        """The next steps. Spans must come in order, each once."""
+        """Return the normals of the next steps. Spans must come in order, each once."""
         if not self._cursors:
             return self._whole[..., span, :]
         shape = (span.stop - span.start, self._width)
@@ -78,11 +86,15 @@ class Normals:
 
 
 def slices(start: int, stop: int, length: int) -> Iterator[slice]:
+    """Cut the range from `start` to `stop` into slices of `length`. The last may be shorter."""
     return (slice(first, min(first + length, stop)) for first in range(start, stop, length))
 
 
 def thread_count() -> int:
-    """One more than there are cores, which fills the gaps while another waits for XLA."""
+    """Return how many threads to use: one more than there are cores, up to a limit.
+
+    The extra thread fills the gaps while another waits for XLA.
+    """
     return min((os.cpu_count() or 1) + 1, _MAX_THREADS)
 
 
@@ -92,7 +104,7 @@ def map_groups(work: Callable[[Group], _Result], paths: int) -> Iterator[_Result
     if len(groups) == 1:
         yield work(groups[0])
         return
-    # A pool for each call, so that nobody's small request queues behind a long study.
+    # Each call has its own pool, so that nobody's small request queues behind a long study.
     pool = ThreadPoolExecutor(thread_count())
     try:
         yield from pool.map(work, groups)
@@ -101,5 +113,6 @@ def map_groups(work: Callable[[Group], _Result], paths: int) -> Iterator[_Result
 
 
 def for_each_group(work: Callable[[Group], None], paths: int) -> None:
+    """Do `work` on each group, in parallel, and wait until all is done."""
     for _ in map_groups(work, paths):
         pass

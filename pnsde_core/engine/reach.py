@@ -1,7 +1,7 @@
-"""How far a function of the path can stray inside one step.
+"""This module bounds how far a function of the path can stray inside one step.
 
-A step knows its two ends and its parabola. A *level* c(x, t) can pass 0 and come back between the
-ends, so whoever cares about its sign needs a bound on the inside. The symbols:
+A step knows only its two ends and its parabola. A *level* c(x, t) can pass 0 and come back between
+the ends, so code that depends on its sign needs a bound on the inside. The symbols:
 
     s = σᵀ ∇c           how the noise moves c
     a = ∇c · μ + ∂ₜc    how the drift moves it
@@ -19,11 +19,16 @@ from pnsde_core.engine.linalg import Matrix, Vector, entrywise, finite_part
 from pnsde_core.engine.noise import SQRT6
 from pnsde_core.engine.scheme import Step
 
-_DEVIATIONS = 4  # Of the wiggles that the parabola leaves out.
+# The bound allows for so many standard deviations of the noise that the parabola leaves out. This
+# is empirical: more would miss fewer crossings, and count more steps as near a level.
+_DEVIATIONS = 4
 
 
 class Passage(NamedTuple):
-    """What levels do over a step. Each field has an entry for each level, or is that of one."""
+    """A passage says what levels do over one step.
+
+    Each field is a vector with an entry for each level, or a scalar for a single level.
+    """
 
     start: Any
     end: Any
@@ -32,12 +37,12 @@ class Passage(NamedTuple):
 
     @property
     def travel(self) -> Array:
-        """The most that one level moves."""
+        """Return the furthest that a single level can move within the step."""
         return jnp.abs(self.end - self.start) + self.reach
 
     @property
     def clearance(self) -> Array:
-        """How far one level stays from 0. Where this is not positive, the step is *near* it."""
+        """Return how far a single level stays from 0. If this is not positive, it may reach 0."""
         low, high = jnp.minimum(self.start, self.end), jnp.maximum(self.start, self.end)
         return jnp.maximum(low, -high) - self.reach
 
@@ -45,7 +50,11 @@ class Passage(NamedTuple):
 def passage(
     levels: Function, drift: Function, diffusion: Function, x: Vector, y: Vector, step: Step
 ) -> Passage:
-    """Bound a vector of levels over the step from x to y."""
+    """Bound a vector of levels over the step from x to y.
+
+    The reach has three parts: the bulge that the parabola and the drift predict between the ends,
+    the change that they fail to explain, and an allowance for the unseen noise.
+    """
     h, W, H = step.h, step.B, step.I * (-1 / SQRT6)
     ends = (x, step.t), (y, step.t_next)
 
@@ -56,7 +65,7 @@ def passage(
         sigma = finite_part(diffusion(x, t))
         return finite_part(linalg.over_columns(lambda g: along(function, x, t, g), sigma))
 
-    def squared(rows: Matrix) -> Vector:
+    def squared_norms(rows: Matrix) -> Vector:
         return linalg.row_sums(entrywise(jnp.square, rows))
 
     c0, c1 = (levels(*end) for end in ends)
@@ -66,6 +75,7 @@ def passage(
 
     bulge = 0.75 * ((s0 + s1) @ H) + h / 8 * (a0 - a1)
     unexplained = c1 - c0 - 0.5 * ((s0 + s1) @ W) - h / 2 * (a0 + a1)
-    unseen = h / 12 * entrywise(jnp.maximum, squared(s0), squared(s1)) + h**3 / 192 * squared(r)
+    unseen = h / 12 * entrywise(jnp.maximum, squared_norms(s0), squared_norms(s1))
+    unseen = unseen + h**3 / 192 * squared_norms(r)
     reach = entrywise(jnp.abs, bulge) + entrywise(jnp.abs, unexplained)
-    return Passage(c0, c1, reach + _DEVIATIONS * entrywise(jnp.sqrt, unseen), h * squared(s0))
+    return Passage(c0, c1, reach + _DEVIATIONS * entrywise(jnp.sqrt, unseen), h * squared_norms(s0))

@@ -1,4 +1,4 @@
-"""Paths that blow up or leave the drift's domain: how they are recognised and reported."""
+"""This module recognises and reports paths that blow up or leave the drift's domain."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,8 +10,15 @@ from pnsde_core.cautions import Caution, Code, warn
 from pnsde_core.engine.diagnostics.probe import probe, probe_start
 from pnsde_core.models.sde import SDE
 
-# An unstable scheme can stay finite to the end: 10³⁷ is a float. So growth is bounded too.
+# An unstable scheme can stay finite to the end, as 10³⁷ is still a float. So a path has also blown
+# up once it is this many times larger than the model's scale at the start. The limit is empirical:
+# a lower one notices a blow-up sooner, and stops more solutions that truly grow.
 GROWTH_LIMIT = 1e12
+_LARGEST_BOUND = 1e300  # This keeps the bound itself finite.
+
+# "Just before" a time means earlier by one part in so many of the time since the start. This is
+# empirical: more parts advise a span that ends later, and so closer to the singularity.
+_PARTS_OF_ELAPSED_TIME = 100
 
 BLEW_UP = Code("blew-up")
 LEFT_DOMAIN = Code("left-domain")
@@ -27,18 +34,30 @@ class DivergenceWarning(RuntimeWarning):
 
 
 class Losses(NamedTuple):
-    at: Float[np.ndarray, " paths"]  # When each path was lost; infinity if it never was.
-    undefined: Bool[np.ndarray, " paths"]  # Lost to a NaN, not to growth.
-    singularity: str = ""  # If the model itself is undefined at a time: when, and what to do.
-    cure: str = "Try a smaller step"  # Empty if the steps were as short as the paths asked for.
-    is_the_solvers_fault: bool = False  # As a reference has kept these paths.
+    """The losses record which paths a run lost, when and how, and put that into words.
+
+    Attributes:
+        at: The time at which each path was lost, or infinity if it never was.
+        undefined: Whether each path was lost to a NaN, and not to growth.
+        singularity: If the model itself is undefined at some time, a message that says when.
+        cure: What to try. It is empty if the steps were already as short as the paths asked for.
+        is_the_solvers_fault: Whether a reference kept all these paths, which clears the model.
+    """
+
+    at: Float[np.ndarray, " paths"]
+    undefined: Bool[np.ndarray, " paths"]
+    singularity: str = ""
+    cure: str = "Try a smaller step"
+    is_the_solvers_fault: bool = False
 
     @classmethod
     def none(cls, paths: int) -> "Losses":
+        """Return the record of a run that lost none of its paths."""
         return cls(np.full(paths, np.inf), np.zeros(paths, dtype=bool))
 
     @classmethod
     def joined(cls, parts: Sequence["Losses"]) -> "Losses":
+        """Concatenate the losses of several groups of paths."""
         at, undefined, singularities, cures, _ = zip(*parts, strict=True)
         return cls(np.concatenate(at), np.concatenate(undefined), max(singularities), max(cures))
 
@@ -51,14 +70,16 @@ class Losses(NamedTuple):
 
     @property
     def mostly_lost(self) -> bool:
+        """Return whether more than half of the paths were lost."""
         return bool(2 * self.lost.sum() > len(self.at))
 
     @property
     def mostly_undefined(self) -> bool:
+        """Return whether more than half of the lost paths became NaN, and did not blow up."""
         return bool(2 * self.undefined.sum() > self.lost.sum())
 
     def message(self, *, ekf1_helps: bool = False) -> Caution | None:
-        """What happened and what to try, or None if no path was lost."""
+        """Say what happened and what to try, or return None if no path was lost."""
         if not self.lost.any():
             return None
         if self.singularity:
@@ -67,11 +88,11 @@ class Losses(NamedTuple):
         return code.caution(f"{self.describe()} {self._remedy(ekf1_helps)}")
 
     def cautions(self, who: str) -> list[str]:
-        """For callers that show the message and carry on."""
+        """Return a list with the message, said of `who`, or an empty one if no path was lost."""
         return [message.about(who)] if (message := self.message()) else []
 
     def describe(self) -> str:
-        """How many paths were lost, how and when. There must be some."""
+        """Say how many paths were lost, how and when. At least one must have been."""
         times = self.at[self.lost]
         who = "The path" if len(self.at) == 1 else f"{len(times):,} of {len(self.at):,} paths"
         how = (
@@ -85,6 +106,7 @@ class Losses(NamedTuple):
         return f"{who} {how}, the first at t = {first} and half of them by t = {median}."
 
     def _remedy(self, ekf1_helps: bool) -> str:
+        """Say what to try, and what it means if that does not help."""
         if self.mostly_undefined:
             fate = (
                 "reaches a point where the drift or its Jacobian is undefined, such as the root of "
@@ -102,14 +124,21 @@ class Losses(NamedTuple):
 
 
 def report(message: Caution | None, losses: Losses, *, throw: bool = True) -> None:
-    """Raise if most paths were lost, and else warn of what there is to say."""
+    """Raise `DivergenceError` if most paths were lost, and else warn with any message.
+
+    With `throw` off, it only warns.
+    """
     if losses.mostly_lost and throw:
         raise DivergenceError(message)
     warn([message], DivergenceWarning, stacklevel=3)
 
 
 def explained(losses: Losses, model: SDE, grid: np.ndarray, x0: np.ndarray | None) -> Losses:
-    """Tell a model that is undefined at one time, such as 1/(1 − t), from paths that blow up."""
+    """Return the losses with their `singularity` set, if the model is undefined at one time.
+
+    That tells a term such as 1/(1 − t) from paths that blow up. It is looked for only if all paths
+    were lost, and most of them in the same step.
+    """
     if not losses.lost.all():
         return losses
     last = int(np.searchsorted(grid, losses.at.max()))
@@ -122,8 +151,11 @@ def explained(losses: Losses, model: SDE, grid: np.ndarray, x0: np.ndarray | Non
 
 
 def undefined_at(model: SDE, times: np.ndarray, x: np.ndarray) -> Caution | None:
-    """The first of `times` at which the model at x is not finite, though it is just before."""
-    earlier = times - (times - model.t0) / 100
+    """Warn of the first of `times` at which the model at x is not finite, though it was before.
+
+    Return None if there is no such time.
+    """
+    earlier = times - (times - model.t0) / _PARTS_OF_ELAPSED_TIME
     seen = probe(model, np.tile(x, (2 * len(times), 1)), np.concatenate([earlier, times]))
     for name, values in (("drift", seen.drift), ("noise", seen.diffusion)):
         before, then = np.isfinite(values).reshape(2, len(times), -1).all(axis=2)
@@ -137,7 +169,10 @@ def undefined_at(model: SDE, times: np.ndarray, x: np.ndarray) -> Caution | None
 
 
 def bound(model: SDE, x0: Float[np.ndarray, "paths d"] | None) -> float:
-    """The size at which a path has blown up, from the scales that the model shows at its start."""
+    """Return the size beyond which a path has blown up, from the model's scales at its start.
+
+    Raise `ValueError` if the drift or the diffusion is not finite there.
+    """
     start, span = probe_start(model), model.t1 - model.t0
     for name, value in (("drift", start.drift), ("diffusion", start.diffusion)):
         if not np.isfinite(value).all() and (
@@ -149,4 +184,4 @@ def bound(model: SDE, x0: Float[np.ndarray, "paths d"] | None) -> float:
             )
     scales = [model.x0 if x0 is None else x0, start.drift * span, start.diffusion * span**0.5]
     largest = max(np.abs(scale[np.isfinite(scale)]).max(initial=1.0) for scale in scales)
-    return float(min(GROWTH_LIMIT * float(largest), 1e300))
+    return float(min(GROWTH_LIMIT * float(largest), _LARGEST_BOUND))

@@ -1,9 +1,10 @@
-"""Whether an explicit scheme's step lies outside its stability region.
+"""This module tells whether an explicit scheme's step lies outside its stability region.
 
-A step multiplies a mode of rate λ by a polynomial R(λh), where the equation multiplies it by
-exp(λh). It is outside the region where |R| passes both 1 and that. A run is unstable when such
-steps have made a mode e times larger than it should be. One step too long for a decay does that,
-while the slight gain that a small step gives an oscillation has to add up first.
+A step multiplies a mode of rate λ by a polynomial R(λh), called `growth` here, where the equation
+multiplies it by exp(λh). The step is outside the region if |R| exceeds both 1 and the modulus of
+that. A run is unstable when such steps have made a mode e times larger than it should be. One step
+that is too long for a decay does that, while the slight gain that a small step gives an oscillation
+has to add up first.
 
 Noise that depends on the state narrows the region. mean_square.py measures that, and here a second
 moment counts as one more mode.
@@ -23,19 +24,28 @@ from pnsde_core.models.sde import SDE
 
 UNSTABLE_STEP = Code("unstable-step")
 
-_PATHS_OF_EACH_KIND = 2
-_SPACED_TIMES = 48
-_JUMPS = 16
-_MEAN_SQUARE_TIMES = 8  # That test costs more. It takes fewer still if d is large.
+# These say where to look. They are empirical: more places miss less, and slow every run down.
+_PATHS_OF_EACH_KIND = 2  # So many of the first paths, and so many of those that went furthest.
+_SPACED_TIMES = 48  # The evenly spaced times on each path.
+_JUMPS = 16  # The largest moves of each path.
+_MEAN_SQUARE_TIMES = 8  # The times for the costlier test in mean square. A large d gets fewer.
+
+# The search for a stable step shortens it by this factor, fewer than so many times. These are
+# empirical: a factor nearer to 1 advises a step closer to the limit, and needs more tries.
+_SHORTENING = 0.85
+_MAX_SHORTENINGS = 250
 
 
 class Instability(NamedTuple):
+    """This describes a step h that is unstable from about the time t, and one that is stable."""
+
     t: float
     h: float
     stable_step: float
-    on_every_path: bool = True  # Of those that were looked at.
+    on_every_path: bool = True  # Whether all the paths that were examined are unstable.
 
     def describe(self, *, ekf1_helps: bool) -> Caution:
+        """Return the warning, with the step to take instead."""
         where, what = ("", "the result") if self.on_every_path else (" on some paths", "those")
         return UNSTABLE_STEP.caution(
             f"The step {self.h:.3g} is outside the solver's stability region from about "
@@ -46,10 +56,13 @@ class Instability(NamedTuple):
 
 
 def suspects(peak: Float[np.ndarray, " paths"], lost: np.ndarray) -> np.ndarray:
-    """The paths worth a look: the first ones, and those that went furthest."""
-    whole = np.flatnonzero(~lost)
-    furthest = whole[np.argsort(peak[whole])[-_PATHS_OF_EACH_KIND:]]
-    return np.union1d(whole[:_PATHS_OF_EACH_KIND], furthest)
+    """Return the indices of the paths to examine: the first ones, and those that went furthest.
+
+    Lost paths are left out.
+    """
+    surviving = np.flatnonzero(~lost)
+    furthest = surviving[np.argsort(peak[surviving])[-_PATHS_OF_EACH_KIND:]]
+    return np.union1d(surviving[:_PATHS_OF_EACH_KIND], furthest)
 
 
 def along(
@@ -59,7 +72,10 @@ def along(
     t: Float[np.ndarray, " times"],
     steps: int,
 ) -> Instability | None:
-    """Look along the paths: at spaced times, and where they jump most."""
+    """Return the instability of a run of `steps` equal steps along the paths x, or None.
+
+    Each path is examined at evenly spaced times, and where it moves most.
+    """
     x = x[np.isfinite(x[:, -1]).all(axis=1)]
     if not len(x):
         return None
@@ -70,17 +86,25 @@ def along(
     points = np.take_along_axis(x, times[..., None], axis=1).reshape(-1, model.dimension)
     jacobians = _jacobians(model, points, t[times].ravel())
     count = np.clip(_MEAN_SQUARE_TIMES**2 // model.dimension, 1, _MEAN_SQUARE_TIMES)
-    few = np.array([part[len(part) // 2] for part in np.array_split(spaced, count) if len(part)])
-    in_mean_square = mean_square.excess_at(
-        model, growth, x[:, few].reshape(-1, model.dimension), np.tile(t[few], len(x)), h, steps
+    mean_square_times = np.array(
+        [part[len(part) // 2] for part in np.array_split(spaced, count) if len(part)]
     )
-    noisy = in_mean_square(h).reshape(len(x), -1)
+    in_mean_square = mean_square.excess_at(
+        model,
+        growth,
+        x[:, mean_square_times].reshape(-1, model.dimension),
+        np.tile(t[mean_square_times], len(x)),
+        h,
+        steps,
+    )
+    moment_excess = in_mean_square(h).reshape(len(x), -1)
     with np.errstate(over="ignore"):
-        if not noisy.any() and steps * (h * np.abs(jacobians).sum(axis=2).max()) ** 2 < 1:
+        if not moment_excess.any() and steps * (h * np.abs(jacobians).sum(axis=2).max()) ** 2 < 1:
             return None  # No mode is fast enough, so the eigenvalues are not needed.
     rates = np.linalg.eigvals(jacobians).reshape(*times.shape, -1)
 
     def gains(step: float) -> Float[np.ndarray, " paths"]:
+        """Return the logarithm of the excess growth on each path, with steps of this length."""
         each = excess(growth, rates * step).max(axis=2)
         typical, sudden = each[:, : len(spaced)], each[:, len(spaced) :]
         steps_for_each_time = min(1, steps / starts)
@@ -94,7 +118,7 @@ def along(
     outside = excess(growth, rates * h).max(axis=2)
     if not outside.any():
         # Each of the few times stands for the stretch since the one before.
-        outside, times = noisy, np.tile(np.append(0, few[:-1]), (len(x), 1))
+        outside, times = moment_excess, np.tile(np.append(0, mean_square_times[:-1]), (len(x), 1))
     first = times[outside >= outside.max() / 2].min()
     stable = _stable_step(lambda step: gains(step).max(), h)
     return Instability(float(t[first]), h, stable, bool(unstable.all()))
@@ -103,7 +127,10 @@ def along(
 def in_one_step(
     model: SDE, growth: Polynomial | None, x: np.ndarray, t: np.ndarray, h: float
 ) -> Instability | None:
-    """The same for single steps, one from each x."""
+    """Return the instability of single steps of length h, one from each x, or None.
+
+    A scheme whose `growth` is None is taken to be stable.
+    """
     if growth is None:
         return None
     rates = np.linalg.eigvals(_jacobians(model, x, t))
@@ -119,17 +146,25 @@ def in_one_step(
 
 
 def _jacobians(model: SDE, x: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """Return the drift's Jacobian at each point, with 0 for each entry that is not finite."""
     return np.nan_to_num(probe(model, x, t).jacobian, posinf=0, neginf=0)
 
 
 def _stable_step(gain: Callable[[float], float], h: float) -> float:
-    # Rounded as they are printed, so that the advice is the step that was tested.
-    shorter = [float(f"{step:.2g}") for step in h * 0.85 ** np.arange(1, 250)]
+    """Return the longest of ever shorter steps below h whose `gain` is at most 1.
+
+    If there is none, return the shortest that was tried.
+    """
+    # The steps are rounded as they are printed, so that the advice is the step that was tested.
+    shorter = [float(f"{step:.2g}") for step in h * _SHORTENING ** np.arange(1, _MAX_SHORTENINGS)]
     return float(next((step for step in shorter if gain(step) <= 1), shorter[-1]))
 
 
 def excess(growth: Polynomial, z: Complex[np.ndarray, "*modes"]) -> Float[np.ndarray, "*modes"]:
-    """How much one step outside the region overgrows a mode with λh = z, as a logarithm."""
+    """Return the logarithm of how much too fast one step grows a mode with λh = z.
+
+    It is 0 inside the stability region.
+    """
     with np.errstate(all="ignore"):
         gain = np.log(np.abs(growth(z)))
     return np.where(gain >= np.maximum(z.real, 0), gain - z.real, 0)

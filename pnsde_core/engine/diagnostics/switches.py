@@ -1,4 +1,7 @@
-"""Where a model changes suddenly: as its state moves, and in time."""
+"""This module finds where a model changes suddenly, as its state moves or as time passes.
+
+Each such place is marked by a level, which compiler/levels.py reads from the model's trace.
+"""
 
 import dataclasses
 import functools
@@ -17,55 +20,75 @@ from pnsde_core.models.sde import SDE
 
 
 class Switches(NamedTuple):
+    """The switches say which kinds of sudden change a model has.
+
+    Attributes:
+        in_noise: Whether the diffusion may jump as the state moves.
+        in_time: `Level.repeats` for each entry of the levels in time. It is empty if there is none.
+        in_state: The kinds of feature that the drift and the diffusion have as the state moves.
+    """
+
     in_noise: bool
-    in_time: tuple[bool, ...]  # `Level.repeats`, for each entry of the levels in time.
+    in_time: tuple[bool, ...]
     in_state: frozenset[Kind]
 
 
-def of_noise(dynamics: Dynamics, x: Vector, t: Array) -> list[Level]:
+def jumps_of_noise(dynamics: Dynamics, x: Vector, t: Array) -> list[Level]:
+    """List the levels at which the diffusion may jump as the state moves."""
     return levels.jumps(lambda x: dynamics.diffusion(x, t), x)
 
 
 def jumps_of_noise_in_time(dynamics: Dynamics, x: Vector, t: Array) -> list[Level]:
+    """List the levels at which the diffusion may jump as time passes."""
     return levels.jumps(lambda t: dynamics.diffusion(x, t), t)
 
 
 def of_state(dynamics: Dynamics, x: Vector, t: Array, kinds: set[Kind]) -> list[Feature]:
+    """List the features of these kinds that the model's `fields` have as the state moves."""
     return features(lambda x: fields(dynamics, x, t), x, kinds)
 
 
 def fields(dynamics: Dynamics, x: Vector, t: Array) -> Matrix:
-    """Return the Stratonovich drift as a column, beside those of the noise if it has the state."""
+    """Return the model's vector fields as the columns of a matrix.
+
+    The first is the Stratonovich drift. The columns of σ follow, unless the noise is additive.
+    """
     f = dynamics.stratonovich_drift(x, t)[:, None]
     return f if dynamics.is_additive else side_by_side(f, dynamics.diffusion(x, t))
 
 
-def of_time(dynamics: Dynamics, x: Vector, t: Array) -> list[Level]:
+def levels_in_time(dynamics: Dynamics, x: Vector, t: Array) -> list[Level]:
+    """List the levels of the jumps, kinks and peaks that the drift and the noise have in time."""
     return levels.jumps_and_bends(
         lambda t: (dynamics.written_drift(x, t), dynamics.diffusion(x, t)), t
     )
 
 
 def switches_of(model: SDE) -> Switches:
-    """Nothing is compiled for this."""
-    return _survey(_Equations(Structure.of(model), model))
+    """Return which kinds of sudden change the model has. This traces it, and compiles nothing."""
+    return _find_switches(_CacheKey(Structure.of(model), model))
 
 
 @dataclasses.dataclass(frozen=True)
-class _Equations:
+class _CacheKey:
+    """This key compares by structure alone, and carries one model that has it, to be traced."""
+
     structure: Structure
     example: SDE = dataclasses.field(compare=False)
 
 
 @functools.lru_cache(maxsize=64)
-def _survey(equations: _Equations) -> Switches:
-    structure, model, found = equations.structure, equations.example, []
+def _find_switches(key: _CacheKey) -> Switches:
+    """Trace the model abstractly, and note which levels it has."""
+    structure, model, found = key.structure, key.example, []
 
     def look(x: Array, t: Array, params: Params) -> None:
         dynamics, x = Dynamics(structure, params), structure.lift(x)
-        repeats = (each.repeats for each in of_time(dynamics, x, t) for _ in range(each.value.size))
+        repeats = (
+            each.repeats for each in levels_in_time(dynamics, x, t) for _ in range(each.value.size)
+        )
         kinds = frozenset(each.kind for each in of_state(dynamics, x, t, set(Kind)))
-        found.append(Switches(bool(of_noise(dynamics, x, t)), tuple(repeats), kinds))
+        found.append(Switches(bool(jumps_of_noise(dynamics, x, t)), tuple(repeats), kinds))
 
     jax.eval_shape(look, model.x0, model.t0, model.params)
     return found[0]
