@@ -1,4 +1,4 @@
-"""Brownian paths that a user holds: drawn, given, coarsened, refined and repeated."""
+"""This module has the public Brownian paths, which a user can draw, coarsen, refine and repeat."""
 
 import functools
 import math
@@ -13,11 +13,17 @@ from pnsde_core.engine.tree.nodes import Forest
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.filters.parabola import halve
 
+# The most increments that are drawn in one piece. This is empirical: more need fewer calls, and
+# more temporary memory.
 _NUMBERS_AT_ONCE = 2**20
 
 
 class Brownian:
-    """Brownian paths on a uniform grid: increments `B` and bends `I`, each (paths, steps, m)."""
+    """A `Brownian` holds Brownian paths on a uniform grid, as one parabola for each step.
+
+    The increments `B` and the bends `I` each have the shape (paths, steps, m). On a step of length
+    h they are independent, with B ~ N(0, h) and I ~ N(0, h/2). The space-time Lévy area is −I/√6.
+    """
 
     def __init__(self, B: ArrayLike, I: ArrayLike) -> None:
         self.B = validation.finite_array("B", B).copy()
@@ -27,15 +33,15 @@ class Brownian:
                 "B and I must share one shape (paths, steps, noises), with none of these zero; "
                 f"got {self.B.shape} and {self.I.shape}."
             )
-        self._hold(self.B, self.I, None)
+        self._set_arrays(self.B, self.I, None)
 
-    def _hold(self, B: Coefficients, I: Coefficients, duration: float | None) -> None:
+    def _set_arrays(self, B: Coefficients, I: Coefficients, duration: float | None) -> None:
         self.B, self.I = B, I
         self.paths, self.steps, self.noises = B.shape
-        self._duration = duration  # Known for paths that were sampled for a model.
+        self._duration = duration  # It is known only if the paths were sampled for a model.
 
     def coarsen(self, factor: int) -> "Brownian":
-        """The same paths, exactly, with every `factor` steps merged into one."""
+        """Return exactly the same paths, with every `factor` steps merged into one."""
         factor = validation.whole_number("factor", factor)
         if self.steps % factor:
             raise ValueError(
@@ -43,22 +49,24 @@ class Brownian:
                 "Choose a factor that divides the number of steps."
             )
         fine = Parabolas(self.B, self.I)
-        return _lasting(self._duration, *(merge(fine, factor) if factor > 1 else fine.copy()))
+        return _without_copy(self._duration, *(merge(fine, factor) if factor > 1 else fine.copy()))
 
     def repeat(self, times: int) -> "Brownian":
-        """Each path `times` times over, for many runs of a solver on the same noise."""
+        """Return each path `times` times over, for many runs of a solver on the same noise."""
         times = validation.whole_number("times", times)
         validation.fits_in_memory(
             paths=self.paths * times, steps=self.steps, numbers_each=2 * self.noises
         )
-        return _lasting(self._duration, self.B.repeat(times, axis=0), self.I.repeat(times, axis=0))
+        return _without_copy(
+            self._duration, self.B.repeat(times, axis=0), self.I.repeat(times, axis=0)
+        )
 
     def __repr__(self) -> str:
         return f"Brownian(paths={self.paths}, steps={self.steps}, noises={self.noises})"
 
 
 def parabolas_for(model: SDE, brownian: Brownian) -> Parabolas:
-    """The coefficients of `brownian`, once it is known to suit the model."""
+    """Return the coefficients of `brownian`, or raise `ValueError` unless it suits the model."""
     if not isinstance(brownian, Brownian):
         raise ValueError(f"Expected a Brownian, as from sample_brownian; got {brownian!r}.")
     if brownian.noises != model.noises:
@@ -84,10 +92,12 @@ def sample_brownian(
     *,
     given: Brownian | None = None,
 ) -> Brownian:
-    """Draw Brownian paths over the model's time span. More paths leave the first ones as they are.
+    """Draw Brownian paths over the model's time span.
 
-    With `given`, fill in the detail of those paths: the result coarsens back to them. `steps`
-    must then be their number of steps times a power of two.
+    Asking for more paths leaves the first ones as they are.
+
+    With `given`, fill in the detail of those paths, so that the result coarsens back to them.
+    `steps` must then be their number of steps times a power of two.
     """
     model = require_model(model)
     steps = validation.whole_number("steps", steps, most=validation.MAX_STEPS)
@@ -117,10 +127,11 @@ def sample_brownian(
             B[rows], I[rows] = drawn
 
     for_each_group(fill, paths)
-    return _lasting(model.t1 - model.t0, B, I)
+    return _without_copy(model.t1 - model.t0, B, I)
 
 
 def on_grid(forest: Forest, steps: int) -> Brownian:
+    """Return the paths of a forest of Brownian trees on `steps` equal steps."""
     steps = validation.whole_number("steps", steps, most=validation.MAX_STEPS)
     if not is_refinement(steps, forest.roots):
         raise ValueError(
@@ -132,22 +143,24 @@ def on_grid(forest: Forest, steps: int) -> Brownian:
     B, I = np.empty((2, paths, steps, noises))
     for rows in slices(0, paths, max(1, _NUMBERS_AT_ONCE // (steps * noises))):
         B[rows], I[rows] = forest.select(rows).on_grid(steps)
-    return _lasting(forest.duration, B, I)
+    return _without_copy(forest.duration, B, I)
 
 
 def is_refinement(fine: int, coarse: int) -> bool:
+    """Return whether `fine` is `coarse` times a power of two, which may be 1."""
     factor, remainder = divmod(fine, coarse)
     return not remainder and factor.bit_count() == 1
 
 
-def _lasting(duration: float | None, B: Coefficients, I: Coefficients) -> Brownian:
-    """Paths that take over arrays which nobody else holds, and so need no copy."""
+def _without_copy(duration: float | None, B: Coefficients, I: Coefficients) -> Brownian:
+    """Wrap arrays that nobody else refers to, without copying or checking them."""
     brownian = Brownian.__new__(Brownian)
-    brownian._hold(B, I, duration)
+    brownian._set_arrays(B, I, duration)
     return brownian
 
 
 def _check_refinement(given: Brownian, steps: int, paths: int) -> None:
+    """Raise `ValueError` unless `given` can be refined to so many steps and paths."""
     if not is_refinement(steps, given.steps) or paths != given.paths:
         raise ValueError(
             f"Cannot refine {given.paths} paths of {given.steps} steps into {paths} paths of "

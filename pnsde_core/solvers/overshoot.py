@@ -1,4 +1,4 @@
-"""How far paths stand outside the model's domain, where Euler–Maruyama steps have taken them."""
+"""This module says how far Euler–Maruyama steps have taken paths outside the model's domain."""
 
 import numpy as np
 from jaxtyping import Float
@@ -6,13 +6,19 @@ from jaxtyping import Float
 from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.models.sde import SDE
 
+# The search samples a line at so many points, and zooms in so many times. These are empirical:
+# more find a narrower gap and place the edge more exactly, and take longer.
 _POINTS, _ZOOMS = 64, 5
-_WORST = 3
-_ON_EDGE = 1e-6  # Of the range, which is as closely as an edge is given.
+_MOST_REPORTED = 3  # More overshoots than this would make the message too long.
+_EDGE_DIGITS = 6  # An edge is given to so many digits of its distance from the start.
+_ON_EDGE = 1e-6  # So an overshoot below this share of the coordinate's range is not reported.
 
 
 def overshoot(model: SDE, x: Float[np.ndarray, "paths times d"]) -> str | None:
-    """The coordinates that went furthest, each with its edge and its distance from it."""
+    """Name the coordinates that went furthest past an edge, each with its edge and distance.
+
+    Return None if no path stands outside the domain.
+    """
     found = []
     for i, name in enumerate(model.names):
         values = x[..., i][np.isfinite(x[..., i])]
@@ -22,14 +28,14 @@ def overshoot(model: SDE, x: Float[np.ndarray, "paths times d"]) -> str | None:
                 distance = abs(extreme - edge)
                 words = f"{name} reaches {extreme:.3g}, {distance:.2g} past its edge at {edge:g}"
                 found.append((distance / np.ptp(values), words))
-    return "; ".join(words for _, words in sorted(found, reverse=True)[:_WORST]) or None
+    return "; ".join(words for _, words in sorted(found, reverse=True)[:_MOST_REPORTED]) or None
 
 
 def _edge_before(model: SDE, i: int, extreme: float) -> float | None:
-    """Move coordinate i from its start to `extreme`, and find what no true path would cross.
+    """Return the edge that coordinate i meets on the way from its start to `extreme`, or None.
 
-    That is where the noise becomes undefined, or where this coordinate's vanishes and the drift
-    does not lead on.
+    An edge is a value that no true path would cross. There the noise becomes undefined, or else
+    this coordinate's noise vanishes and the drift does not carry the path further.
     """
     inside, outside = float(model.x0[i]), extreme
     for _ in range(_ZOOMS):
@@ -47,5 +53,5 @@ def _edge_before(model: SDE, i: int, extreme: float) -> float | None:
     outward = seen.drift[k - 1 : k + 1, i] * np.sign(extreme - model.x0[i])
     if not is_undefined[k] and outward.min() > 0:
         return None
-    decimals = 6 - int(np.log10(abs(extreme - model.x0[i])))
-    return round(float(inside), decimals) + 0.0
+    decimals = _EDGE_DIGITS - int(np.log10(abs(extreme - model.x0[i])))
+    return round(float(inside), decimals) + 0.0  # Adding 0 turns −0 into 0.

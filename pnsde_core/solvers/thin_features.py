@@ -1,4 +1,4 @@
-"""Whether equal steps have passed over a thin feature of the model, such as a wall."""
+"""This module tells whether equal steps have passed over a thin feature, such as a wall."""
 
 import jax
 import jax.numpy as jnp
@@ -19,20 +19,29 @@ from pnsde_core.solvers.conditional.crossings import crossing
 
 THIN_FEATURE = Code("thin-feature")
 
-_PATHS, _STEPS = 8, 2**16  # The most that are looked at. One path always is.
-_BATCH = 512
-_UNSEEN = 16  # In widths. Empirical: on a shorter move, some point of the step feels the feature.
+# At most so many paths and steps are examined, but always one whole path. These are empirical: more
+# would miss less, and slow every run down.
+_PATHS, _STEPS = 8, 2**16
+_BATCH = 512  # The steps in one call. It is empirical: more need fewer calls, and more padding.
+# On a move of fewer widths than this, some point of the step feels the feature. It is empirical: a
+# lower limit would miss less, and raise more false alarms.
+_MAX_WIDTHS = 16
 
 
 def has_thin_features(model: SDE) -> bool:
+    """Return whether the model may have a thin feature, and the derivatives to measure it."""
     is_differentiable = functions_of(model).differentiation == "forward"
     return is_differentiable and Kind.THIN in switches.switches_of(model).in_state
 
 
 def stepped_over(
-    model: SDE, x: Float[np.ndarray, "paths times d"], widths: float = _UNSEEN
+    model: SDE, x: Float[np.ndarray, "paths times d"], widths: float = _MAX_WIDTHS
 ) -> Caution | None:
-    """Return a warning if one of the first paths, known at every step, has passed over one."""
+    """Return a warning if one of the first paths moves more than `widths` across a thin feature.
+
+    The move is that of one step, in units of the feature's width. x must have every step of the
+    run.
+    """
     if not has_thin_features(model):
         return None
     steps = x.shape[1] - 1
@@ -53,13 +62,13 @@ def stepped_over(
 def _widths_moved(structure: Structure, params: Params, h: Array, ends: Array, t: Array) -> Array:
     """Return how many widths each step moves past a thin feature that has any effect.
 
-    Each is taken as a straight line, since only its ends are known.
+    Each step is taken as a straight line, since only its ends are known.
     """
-    dynamics, still = Dynamics(structure, params), jnp.zeros(structure.noises)
+    dynamics, no_noise = Dynamics(structure, params), jnp.zeros(structure.noises)
 
     def one(ends: Array, t: Array) -> Array:
         x, y = ends
-        move, step = Move(y, jnp.eye(len(x))), Step(t, t + h, h, still, still, None)
+        move, step = Move(y, jnp.eye(len(x))), Step(t, t + h, h, no_noise, no_noise, None)
         found = crossing(
             dynamics, {Kind.THIN}, lambda *_: (y - x) / h, dynamics.diffusion, x, move, step
         )

@@ -1,1 +1,4 @@
-"""The conditional solver, which is our own: its step, its stiff form and its fallback."""
+"""This package has the conditional solver: its step, its stiff form and its fallback.
+
+The solver is this project's own, and is not from the paper. Start with step.py.
+"""

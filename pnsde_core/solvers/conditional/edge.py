@@ -1,4 +1,7 @@
-"""Steps where no expansion of the noise holds: at its edge, as of √x near 0, or at a jump."""
+"""This module falls back to Euler–Maruyama where no expansion of the noise holds.
+
+That is near the edge of the noise's domain, as with √x near 0, and near a jump in the noise.
+"""
 
 import dataclasses
 import functools
@@ -21,14 +24,18 @@ FELL_BACK_AT_EDGE = Code("fell-back-at-edge")
 FELL_BACK_AT_SWITCH = Code("fell-back-at-switch")
 STRATONOVICH_SWITCH = Code("stratonovich-switch")
 
-MAX_SHARE = 0.01  # Of steps that may fall back before users are told.
+# Users are warned if more than this share of the steps fall back. It is empirical: a lower share
+# warns of more bands that are too narrow, and of more runs that are fine.
+MAX_SHARE = 0.01
 
-_MAX_BEND = 1 / 8  # Empirical.
-_REACH = 4  # In standard deviations of one step.
+# These say when a step falls back. They are empirical: stricter values trust the expansion less
+# where it may fail, and take more steps at Euler–Maruyama's low order.
+_MAX_BEND = 1 / 8  # The largest second-order change of σ over a step, as a share of σ.
+_REACH = 4  # A switch must lie so many standard deviations of one step away.
 
 
 def is_clear(dynamics: Dynamics, x: Vector, step: Step) -> Array:
-    """Whether the noise is close to linear over the step.
+    """Return whether the noise is close to linear over the step, so that the expansion holds.
 
     This must not look at the step's own noise: choosing a scheme by it would bias the law.
     """
@@ -39,23 +46,25 @@ def is_clear(dynamics: Dynamics, x: Vector, step: Step) -> Array:
 
     bends = linalg.over_columns(bend, linalg.identity(step.B))
     bent, size = (linalg.row_sums(entrywise(jnp.square, A)) for A in (bends, sigma))
-    room = jax.tree.leaves([_MAX_BEND**2 * size - step.h**2 * bent, _to_spare(dynamics, x, step)])
+    room = jax.tree.leaves(
+        [_MAX_BEND**2 * size - step.h**2 * bent, _margin_to_switches(dynamics, x, step)]
+    )
     return functools.reduce(jnp.logical_and, [jnp.all(entry >= 0) for entry in room])
 
 
-def _to_spare(dynamics: Dynamics, x: Vector, step: Step) -> Vector | None:
-    """How far each switch in σ lies beyond the step's reach.
+def _margin_to_switches(dynamics: Dynamics, x: Vector, step: Step) -> Vector | None:
+    """Return how far each switch in σ lies beyond the step's reach, or None if none matters.
 
-    Itô's correction is infinite at a jump, and derivatives give 0. A flow across one would solve
-    another equation.
+    Only an Itô model's switches do. Itô's correction is infinite at a jump, where derivatives give
+    0, so a flow across one would solve another equation.
     """
-    here = switches.of_noise(dynamics, x, step.t)
+    here = switches.jumps_of_noise(dynamics, x, step.t)
     if not here or dynamics.structure.functions.calculus != "ito":
         return None
     values = linalg.strung_together(x, [level.value for level in here])
 
     def change(push: Vector, t: Array = step.t) -> Vector:
-        there = [level.value for level in switches.of_noise(dynamics, x + push, t)]
+        there = [level.value for level in switches.jumps_of_noise(dynamics, x + push, t)]
         return finite_part(entrywise(jnp.abs, linalg.strung_together(x, there) - values))
 
     def squared_change(push: Vector) -> Vector:
@@ -69,7 +78,7 @@ def _to_spare(dynamics: Dynamics, x: Vector, step: Step) -> Vector | None:
 
 
 def truncated_step(dynamics: Dynamics, x: Vector, step: Step) -> Vector:
-    """Euler–Maruyama with full truncation.
+    """Take one Euler–Maruyama step with full truncation, and return the new state.
 
     A noise that is undefined counts as zero, and so does a fractional power of a negative number in
     the drift.
@@ -80,7 +89,10 @@ def truncated_step(dynamics: Dynamics, x: Vector, step: Step) -> Vector:
 
 
 def euler_maruyama(dynamics: Dynamics, x: Vector, step: Step, weight: float) -> Move:
-    """Take a truncated step, with a covariance from how the model changes on the way."""
+    """Take a truncated step, with a covariance from how the model changes on the way.
+
+    `weight` multiplies that covariance.
+    """
     dynamics = dataclasses.replace(dynamics, truncates=True)
     h, mean = step.h, truncated_step(dynamics, x, step)
     start, end = (x, step.t), (mean, step.t_next)
@@ -92,29 +104,34 @@ def euler_maruyama(dynamics: Dynamics, x: Vector, step: Step, weight: float) -> 
 
 
 def caution(share: float, *, at_switch: bool, outside: str | None = None) -> Caution | None:
-    """`outside` says how far paths stand outside the domain."""
+    """Return a warning if too large a share of the steps fell back, and else None.
+
+    `at_switch` says that the noise has a switch, and `outside` how far paths stand outside the
+    domain.
+    """
     if not share > MAX_SHARE:
         return None
     fell_back = f"{share:.1%} of the steps fell back to Euler–Maruyama"
-    stand = f" Paths stand outside it: {outside}." if outside else ""
+    overshoot = f" Paths stand outside it: {outside}." if outside else ""
     if at_switch:
         return FELL_BACK_AT_SWITCH.caution(
             f"{fell_back}, near a switch in the noise or the edge of its domain. Paths converge "
-            f"slowly, and the band is too narrow there.{stand} Their law improves with a smaller "
-            "step."
+            f"slowly, and the band is too narrow there.{overshoot} Their law improves with a "
+            "smaller step."
         )
     return FELL_BACK_AT_EDGE.caution(
         f"{fell_back}, near the edge of the model's domain, and the band is too narrow there."
-        f"{stand} A smaller step helps, unless the solution itself reaches the edge."
+        f"{overshoot} A smaller step helps, unless the solution itself reaches the edge."
     )
 
 
 def has_switch(model: SDE) -> bool:
-    """Whether steps fall back at a switch in the noise."""
+    """Return whether the model's noise has a switch near which steps fall back."""
     return model.calculus == "ito" and switches.switches_of(model).in_noise
 
 
 def unsolved_jump(model: SDE) -> Caution | None:
+    """Return a warning if a Stratonovich noise has a switch, which no solver here can cross."""
     if model.calculus != "stratonovich" or not switches.switches_of(model).in_noise:
         return None
     return STRATONOVICH_SWITCH.caution(

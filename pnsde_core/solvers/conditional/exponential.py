@@ -1,9 +1,11 @@
-"""The conditional step for stiff stretches: exact for a linear model with additive noise, at any h.
+"""This module has the conditional step for stiff stretches of a path.
 
-It is local linearisation (Ozaki; Jimenez), with the correction of Hochbruck, Ostermann and
-Schweitzer's exponential Rosenbrock method. Its order is lower than the explicit step's, so pick it
-only where that would be unstable. The symbols, all at the step's start:
+It is exact at any h for a linear model with additive noise. It is local linearisation (Ozaki;
+Jimenez), with the correction of Hochbruck, Ostermann and Schweitzer's exponential Rosenbrock
+method. Its order is lower than the explicit step's, so pick it only where that would be unstable.
+The symbols, all at the step's start:
 
+    W, H      the step's increment, and its space-time Lévy area
     J, g      ∂μ and σ
     φₖ        the exponential integrators' functions of hJ, with φ₀ = exp(hJ)
     a, b      the linear model's response to W and to H
@@ -24,27 +26,35 @@ from pnsde_core.engine.linalg import finite_part, gram, symmetric
 from pnsde_core.engine.noise import SQRT6
 from pnsde_core.engine.scheme import Step
 
-_SERIES_NORM, _TERMS = 0.25, 12  # Which leave out less than rounding does.
-_MOST_DOUBLINGS = 200
+# On a matrix of this norm, so many terms of the series leave out less than rounding does.
+_SERIES_NORM, _TERMS = 0.25, 12
+_MOST_DOUBLINGS = 200  # This bounds the loop where the Jacobian is enormous.
+# The variances are raised by this share before the subtraction that gives U. It is empirical: it
+# must outweigh rounding, and more would widen the band.
+_JITTER = 1e-12
 
 
 def advance(dynamics: Dynamics, x: Array, step: Step) -> tuple[Array, Array, Array, Array]:
-    """The mean, how earlier errors grow, the covariance that the step adds, and φ₁."""
+    """Take one exponential step from x, on plain arrays.
+
+    Return the mean, the matrix φ₀ by which earlier errors grow, the covariance that the step adds,
+    and φ₁.
+    """
     mu, sigma = dynamics.drift, dynamics.diffusion
     t, h, W, H = step.t, step.h, step.B, step.I * (-1 / SQRT6)
     here, g, J = mu(x, t), sigma(x, t), finite_part(dynamics.jacobian(x, t))
-    in_time = finite_part(jax.jvp(lambda t: mu(x, t), (t,), (jnp.ones_like(t),))[1])
-    phi0, phi1, phi2, phi3, mean_square = _functions(h * J, gram(g))
+    time_slope = finite_part(jax.jvp(lambda t: mu(x, t), (t,), (jnp.ones_like(t),))[1])
+    phi0, phi1, phi2, phi3, mean_square = _phi_functions(h * J, gram(g))
 
     a, b = phi1 @ g, 6 * (phi1 - 2 * phi2) @ g
     # The difference can lose all its digits, and must not come out negative.
-    U = h * (mean_square * (1 + 1e-12 * jnp.eye(len(x))) - gram(a) - gram(b) / 12)
-    y0 = x + h * phi1 @ here + h**2 * phi2 @ in_time
+    U = h * (mean_square * (1 + _JITTER * jnp.eye(len(x))) - gram(a) - gram(b) / 12)
+    y0 = x + h * phi1 @ here + h**2 * phi2 @ time_slope
     y = y0 + a @ W + b @ H
-    e = 2 * h * phi3 @ (mu(y, step.t_next) - here - J @ (y - x) - h * in_time)
+    e = 2 * h * phi3 @ (mu(y, step.t_next) - here - J @ (y - x) - h * time_slope)
 
     def curvature(V: Array) -> Array:
-        """½ Σₖₗ Vₖₗ ∂ₖ∂ₗμ."""
+        """Return ½ Σₖₗ Vₖₗ ∂ₖ∂ₗμ, by which a spread with the covariance V shifts the mean drift."""
 
         def term(unit: Array, row: Array) -> Array:
             return along(lambda x, t: along(mu, x, t, unit), x, t, row)
@@ -62,8 +72,11 @@ def advance(dynamics: Dynamics, x: Array, step: Step) -> tuple[Array, Array, Arr
     return mean, phi0, N, phi1
 
 
-def _functions(M: Array, Q: Array) -> tuple[Array, ...]:
-    """φ₀ to φ₃ of M, and ∫₀¹ exp(sM) Q exp(sMᵀ) ds, by their series at M/2ⁿ and n doublings."""
+def _phi_functions(M: Array, Q: Array) -> tuple[Array, ...]:
+    """Return φ₀ to φ₃ of M, and ∫₀¹ exp(sM) Q exp(sMᵀ) ds, by scaling and squaring.
+
+    Their series are summed at M/2ⁿ, and the argument is then doubled n times.
+    """
     E, norm = jnp.eye(len(M)), jnp.abs(M).sum(axis=1).max()
     n = jnp.ceil(jnp.log2(norm / _SERIES_NORM)).clip(0, _MOST_DOUBLINGS)
     A = M * 0.5**n

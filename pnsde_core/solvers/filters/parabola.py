@@ -1,4 +1,4 @@
-"""Brownian motion as one parabola for each step.
+"""This module approximates Brownian motion by one parabola on each step.
 
 On a step of length h, with u in [0, 1], the parabola is β(u) = B u + √6 u (u − 1) I. The increment
 B ~ N(0, h) and the bend I ~ N(0, h/2) are independent. The parabola has the same increment and the
@@ -17,11 +17,12 @@ from pnsde_core.engine.scheme import Step
 
 
 def parabola(step: Step, u: Float[np.ndarray, " points"]) -> Float[np.ndarray, "points m"]:
+    """Return the step's parabola β at each fraction u of the step."""
     return np.outer(u, step.B) + SQRT6 * np.outer(u * (u - 1), step.I)
 
 
 def forcing(sigma0: Matrix, sigma1: Matrix, B: Vector, I: Vector) -> Vector:
-    """∫ σ dβ over one step, with σ linear between its ends."""
+    """Return ∫ σ dβ over one step, where σ runs linearly from `sigma0` to `sigma1`."""
     return (sigma0 + sigma1) @ B * 0.5 + (sigma1 - sigma0) @ I * (1 / SQRT6)
 
 
