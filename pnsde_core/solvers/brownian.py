@@ -21,8 +21,15 @@ _NUMBERS_AT_ONCE = 2**20
 class Brownian:
     """A `Brownian` holds Brownian paths on a uniform grid, as one parabola for each step.
 
-    The increments `B` and the bends `I` each have the shape (paths, steps, m). On a step of length
-    h they are independent, with B ~ N(0, h) and I ~ N(0, h/2). The space-time Lévy area is −I/√6.
+    On a step of length h, the increment B ~ N(0, h) and the bend I ~ N(0, h/2) are independent. The
+    space-time Lévy area is −I/√6.
+
+    Attributes:
+        B: The increments, with the shape (paths, steps, noises).
+        I: The bends, with the same shape.
+        paths: The number of paths.
+        steps: The number of steps.
+        noises: The number of independent Brownian motions in each path.
     """
 
     def __init__(self, B: ArrayLike, I: ArrayLike) -> None:
