@@ -41,6 +41,8 @@ UNDOCUMENTED = "This has no docstring."  # A test fails while the page says so.
 
 _LINE_LENGTH = 88  # A longer signature gets a line for each argument, to need no scrolling.
 _TABLE_HEADINGS = {"parameters": "Argument", "attributes": "Attribute", "raises": "Raises"}
+# A section "Returns" is one sentence, and not a list of named values.
+_PARSER_OPTIONS = {"warnings": False, "returns_multiple_items": False, "returns_named_value": False}
 
 Rows = dict[str, str]  # A description for each name.
 
@@ -145,10 +147,13 @@ def _docstring(public: griffe.Object | griffe.Alias) -> griffe.Docstring:
 def _sections(public: griffe.Object) -> list[tuple[str, str | Rows]]:
     """Return the kind and the content of each section of a docstring: prose, or a table's rows."""
     sections: list[tuple[str, str | Rows]] = []
-    for section in _docstring(public).parse("google", warnings=False):
+    for section in _docstring(public).parse("google", **_PARSER_OPTIONS):
         kind = section.kind.value
         if kind == "text":
             sections.append((kind, section.value))
+        elif kind == "returns":
+            text = " ".join(section.value[0].description.split())
+            sections.append((kind, f"**Returns** {text[0].lower()}{text[1:]}"))
         elif kind in _TABLE_HEADINGS:
             sections.append((kind, {_name(row): row.description for row in section.value}))
         else:

@@ -59,6 +59,7 @@ _OTHERS = {
     "shark": REFERENCE,
     "conditional": Style("#CC33B8", marker="star", width=2.4),
 }
+_UNLISTED = Style("#A6761D", dash="longdash", marker="cross")  # For a method with no style above.
 _ADAPTIVE = Style("#8F4BE0", marker="hexagram", width=2.4)
 
 # For each source of the conditional solver's variance.
@@ -80,6 +81,6 @@ def style_of(solver: Solver | str) -> Style:
     if tolerance_of(solver):
         return _ADAPTIVE
     if isinstance(solver, str) or not method_of(solver).is_filter:
-        return _OTHERS[solver if isinstance(solver, str) else solver.algorithm]
+        return _OTHERS.get(solver if isinstance(solver, str) else solver.algorithm, _UNLISTED)
     paper, drift_only = _FILTER_COLOURS[solver.algorithm, solver.linearisation]
     return Style(paper) if solver.variant == "paper" else Style(drift_only, "dash", "diamond")
