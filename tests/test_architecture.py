@@ -17,7 +17,7 @@ ANALYSIS = ENGINE | {"solvers", "analysis"}
 FITTING = ENGINE | {"solvers", "series", "language", "fitting"}
 CORE = ANALYSIS | FITTING | {"language", "plots", "reproduction"}
 STATE = CORE | {"pnsde_core", "streamlit", "state"}
-ANIMATIONS = STATE | {"runtime", "player", "animations", "reels"}
+ANIMATIONS = STATE | {"runtime", "player", "animations"}
 
 # What each part may import, of the project's own parts and Streamlit.
 ALLOWED = {
@@ -42,7 +42,6 @@ ALLOWED = {
     "state": STATE,
     "runtime": STATE | {"runtime"},
     "player": STATE | {"player"},
-    "reels": ANIMATIONS,  # SHIM: use "animations"
     "animations": ANIMATIONS,
     "export": ANIMATIONS | {"export"},
     "widgets": ANIMATIONS | {"widgets"},

@@ -10,8 +10,10 @@ from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from docs.scripts import api
-from pages.state import lesson_files, links, sliders
+from pages.state import lesson_files, links
 from pnsde_core.cli import main
+from pnsde_core.plots.views.paths import QUOTABLE
+from pnsde_core.plots.views.table import PANELS
 from tests.pages.state.test_links import LATER
 from tests.server import ROOT
 
@@ -56,9 +58,9 @@ def test_model_examples():
 
 def test_the_lesson_example():
     lesson = lesson_files.parse(*blocks("lessons.md", "markdown"))
-    assert [shot.view for shot in lesson.slider.frames[0]] == ["path", "error"]
+    assert [spec.view for spec in lesson.slider.frames[0]] == ["path", "error"]
     assert lesson.slider.values[lesson.slider.first] == "0.5"
-    assert all(f"`{name}`" in text_of("lessons.md") for name in (*sliders.VIEWS, *sliders.NUMBERS))
+    assert all(f"`{name}`" in text_of("lessons.md") for name in (*PANELS, *QUOTABLE))
 
 
 def test_every_key_of_a_link_is_documented(api_page):

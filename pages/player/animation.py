@@ -34,10 +34,6 @@ class Animation(NamedTuple):
     payload: dict[str, Any]
 
     @property
-    def drawn(self) -> dict[str, Any]:  # SHIM: use payload
-        return self.payload
-
-    @property
     def wording(self) -> str:
         """These are the last frame's words, and its solvers that are not from the paper.
 

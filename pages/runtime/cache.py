@@ -19,14 +19,13 @@ import pnsde_core as pn
 from pages.state.settings import ModelChoice
 from pnsde_core.analysis import failures
 from pnsde_core.analysis.check import step_estimate
-from pnsde_core.analysis.check.run import check_aloud
+from pnsde_core.analysis.check.run import check_with_progress
 from pnsde_core.analysis.convergence.study import study_of
-from pnsde_core.analysis.limits import require_compilable
-from pnsde_core.analysis.reference import steered_truth
-from pnsde_core.analysis.reference.truth import MANY_PATHS, Truth, ground_truth
+from pnsde_core.analysis.cost import require_compilable
+from pnsde_core.analysis.reference import MANY_PATHS, Request, Truth, representative, truth_for
 from pnsde_core.fitting.simulation.examples import Simulated, simulated
 from pnsde_core.plots.views.runs import SolverRun
-from pnsde_core.solvers.solver import reference_for
+from pnsde_core.solvers.solver import Contender, reference_for, tolerance_of
 
 T = TypeVar("T")
 
@@ -53,7 +52,7 @@ class CachedRun(SolverRun):
     judged: pn.Solver  # The reference is made accurate enough for this solver.
 
     def measure(self, analysis: Callable[..., T], *arguments: Any, is_large: bool = False) -> T:
-        judged = self.judged if self.judged.tolerance else reference_for(self.model, self.judged)
+        judged = representative(self.model, self.judged)
         paths = 1 if self.is_one_path else MANY_PATHS
         key = _TruthKey(self.choice, judged, self.steps, paths, self.seed)
         return _measure(key, analysis, arguments, is_large or paths > 1)
@@ -61,7 +60,7 @@ class CachedRun(SolverRun):
 
 class _TruthKey(NamedTuple):
     choice: ModelChoice
-    solver: pn.Solver | str
+    solver: Contender
     steps: int
     paths: int
     seed: int
@@ -70,21 +69,12 @@ class _TruthKey(NamedTuple):
 @_cached_generously
 def _truth(key: _TruthKey) -> Truth:
     choice, solver, steps, paths, seed = key
-    if isinstance(solver, str):
-        with _turn_if(paths > 1):
-            return ground_truth(choice.build(), steps, paths, seed, solver)
-    if paths == 1:
-        return steered_truth.on_base_grid(choice.build(), solver, steps, 1, seed)
-    paths = steered_truth.affordable_paths(_truth(key._replace(paths=1)))
-    with _progress_bar() as show, _MANY_PATHS_TURN:
-        return steered_truth.on_base_grid(
-            choice.build(),
-            solver,
-            steps,
-            paths,
-            seed,
-            lambda number, share: show(share, f"Solving {paths:,} reference paths, pass {number}"),
-        )
+    request = Request(choice.build(), solver, steps, paths, seed)
+    if paths > 1 and tolerance_of(solver):
+        with _progress_bar() as show, _MANY_PATHS_TURN:
+            return truth_for(request, show)
+    with _turn_if(paths > 1):
+        return truth_for(request)
 
 
 @_cached_generously
@@ -143,7 +133,7 @@ def report(
                 _show(finding)
 
     with STUDY_TURN:
-        found = check_aloud(choice.build(), tolerance, seed, filters, tell)
+        found = check_with_progress(choice.build(), tolerance, seed, filters, tell)
     if slot:
         slot.empty()
     return found

@@ -16,7 +16,7 @@ import pnsde_core as pn
 from pages.runtime import cache
 from pages.state import examples
 from pages.state.settings import ModelChoice, Settings
-from pnsde_core.analysis.limits import require_compilable
+from pnsde_core.analysis.cost import require_compilable
 from pnsde_core.fitting.inputs import measures
 from pnsde_core.fitting.inputs.timeline import SECONDS_IN
 from pnsde_core.fitting.inputs.unknowns import FIT
@@ -81,9 +81,6 @@ class FitRequest(NamedTuple):
             "substeps": self.substeps,
         }
         return {name: value for name, value in options.items() if value or name == "columns"}
-
-
-Request = FitRequest  # SHIM: use FitRequest
 
 
 def likely_roles(model: pn.SDE, data: pd.DataFrame) -> ColumnRoles:

@@ -7,7 +7,7 @@ import streamlit as st
 
 from pages.runtime import drawings, subjects
 from pages.state.sliders import Experiment
-from pnsde_core.analysis.limits import is_quick_to_compile
+from pnsde_core.analysis.cost import is_quick_to_compile
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel, share_scale
 from pnsde_core.plots.views import check, convergence, fit, paths, transitions

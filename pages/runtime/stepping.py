@@ -2,7 +2,7 @@
 
 import math
 
-from pages.runtime import compute, results
+from pages.runtime import cache, drawings
 from pages.state.settings import CHEAP_STEPS, WITH_TOLERANCE, Settings
 from pnsde_core.analysis.check.step_estimate import CLOSE, MOST_STEPS, StepEstimate
 from pnsde_core.engine.diagnostics.probe import probe_start
@@ -27,7 +27,7 @@ def suited(settings: Settings) -> Settings:
         settings = settings.changed(gap=settings.fitting.gap or float(f"{1 / rate:.1g}"))
     if _stable_steps(settings) <= settings.solving.steps and (cheap := _on_cheap_steps(settings)):
         return cheap
-    estimate = compute.estimate_steps(settings.choice)
+    estimate = cache.estimate_steps(settings.choice)
     finer = settings.changed(steps=max(settings.solving.steps, enough_steps(settings, estimate)))
     if finer.solving.steps <= CHEAP_STEPS and (cheap := _on_cheap_steps(finer)):
         return cheap
@@ -59,9 +59,9 @@ def _on_cheap_steps(settings: Settings) -> Settings | None:
 
     A filter's error falls in proportion to h, so the error says how many more it needs.
     """
-    if compute.known_failure(settings.choice, settings.solver):
+    if cache.known_failure(settings.choice, settings.solver):
         return settings  # No step cures that, and the page offers its own remedy.
-    run = results.run(settings.on_equal_steps.changed(euler=False))
+    run = drawings.trajectories(settings.on_equal_steps.changed(euler=False))
     if run.needs_other_step:
         return None
     if run.reference_law or run.relative_error <= _CLOSE_ENOUGH:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import pnsde_core as pn
-from pages.runtime import compute, results
+from pages.runtime import cache
 from pages.state.settings import (
     CONTENDERS,
     STUDY_PATHS,
@@ -46,7 +46,7 @@ def chosen_steps(settings: Settings) -> list[int]:
 
 def design(settings: Settings) -> Design:
     """Return the study that was asked for, or the nearest one that works and is affordable."""
-    model, estimate = settings.choice.build(), results.estimate_steps(settings)
+    model, estimate = settings.choice.build(), cache.estimate_steps_unless_easy(settings.choice)
     contender, view = settings.solving.contender, settings.viewing
     offered = [key for key in CONTENDERS if takes(contender(key), model)]
     compare = [key for key in view.compare if key in offered]
@@ -69,12 +69,12 @@ def design(settings: Settings) -> Design:
 
 def span_that_holds(settings: Settings) -> float:
     """Return an end up to which a tolerance follows the model, as tried on the shorter span."""
-    model, estimate = settings.choice.build(), compute.estimate_steps(settings.choice)
+    model, estimate = settings.choice.build(), cache.estimate_steps(settings.choice)
     if not estimate or estimate.horizon == model.t1:
         return model.t1
 
     def horizon_of(shorter: pn.SDE) -> float | None:
-        estimate = compute.estimate_steps(settings.changed(t1=shorter.t1).choice)
+        estimate = cache.estimate_steps(settings.changed(t1=shorter.t1).choice)
         return estimate.horizon if estimate else None
 
     return horizon.span_that_holds(model, estimate.horizon, horizon_of).end
@@ -88,7 +88,7 @@ def study(settings: Settings) -> pn.Study:
             "This study is past the dashboard's size limit, of about a minute's work. Choose fewer "
             "solvers, or a larger smallest step. The library has room for more."
         )
-    return compute.study(settings.choice, solvers, steps, paths, settings.solving.seed, reference)
+    return cache.study(settings.choice, solvers, steps, paths, settings.solving.seed, reference)
 
 
 def _working_steps(settings: Settings, estimate: StepEstimate | None) -> list[int]:

@@ -11,8 +11,8 @@ from pages.runtime import cache, data_requests, studies
 from pages.state.settings import Settings
 from pnsde_core.analysis import bands
 from pnsde_core.analysis.bands import LADDER_STEPS, Recipe
-from pnsde_core.analysis.limits import is_quick_to_compile
-from pnsde_core.analysis.reference.truth import has_room_for_many
+from pnsde_core.analysis.cost import is_quick_to_compile
+from pnsde_core.analysis.reference import has_room_for_many
 from pnsde_core.analysis.transitions import Densities, densities
 from pnsde_core.plots.views.fit import ExampleFit
 from pnsde_core.plots.views.transitions import DensityLadder

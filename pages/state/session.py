@@ -73,9 +73,6 @@ def settings_put_aside() -> Settings | None:
     return None if aside is None else (_PUT_ASIDE | aside)["settings"]
 
 
-put_aside = settings_put_aside  # SHIM: use settings_put_aside
-
-
 def saved_models() -> own_models.SavedModels:
     """Return the models that this user has typed or fitted, the current one included."""
     return own_models.with_text(st.session_state.get(_SAVED_MODELS, {}), settings().modelling.text)

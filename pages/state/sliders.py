@@ -24,7 +24,6 @@ LINE = re.compile(
     rf"(?i:slider): *(?:experiments|(?P<key>[\w.]+) *= *"
     rf"(?:(?P<first>{_VALUE}?) *\.\. *(?P<last>{_VALUE})|(?P<list>{_VALUE}(?: *, *{_VALUE})+)))"
 )
-VIEWS, NUMBERS = PANELS, QUOTABLE  # SHIM: use plots.views.table.PANELS, plots.views.paths.QUOTABLE
 
 # These counts are empirical. Each frame is solved before the figure shows, so more of them make the
 # slider smoother and the wait longer.

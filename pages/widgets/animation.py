@@ -12,8 +12,8 @@ from pages.player.animation import SCRIPT, STYLE
 from pages.state.sliders import Slider
 
 _JS = SCRIPT + Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
-_NAME = "pnsde_reel_animation"  # SHIM: use "pnsde_animation"
-_HOST = '<div class="player reel"></div>'  # SHIM: use the class "player" alone
+_NAME = "pnsde_animation"
+_HOST = '<div class="player"></div>'
 
 
 def show(slider: Slider, name: str, at: int) -> int:

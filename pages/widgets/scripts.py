@@ -10,8 +10,8 @@ import pnsde_core as pn
 from pages.runtime import studies, subjects
 from pages.runtime.data_requests import FitRequest
 from pages.state.settings import TYPED, ModelChoice, Settings
+from pnsde_core.analysis.reference import BASE_STEPS, Provenance, Truth
 from pnsde_core.analysis.reference.stand_in import STAND_IN
-from pnsde_core.analysis.reference.truth import BASE_STEPS, Reference, Truth
 from pnsde_core.fitting.simulation.examples import ROWS, Simulated
 from pnsde_core.plots.views import convergence, paths
 from pnsde_core.plots.views.runs import SolverRun
@@ -160,11 +160,11 @@ def _solved(settings: Settings, runs: Sequence[SolverRun]) -> list[Paragraph]:
     return paragraphs
 
 
-def _provenance(truth: Truth) -> Reference:
-    return truth.reference
+def _provenance(truth: Truth) -> Provenance:
+    return truth.provenance
 
 
-def _reference(seed: int, reference: Reference) -> Paragraph:
+def _reference(seed: int, reference: Provenance) -> Paragraph:
     """Return the lines that define the fine Brownian paths `fine`, and `truth` on them."""
     method, fine_steps, count, is_adaptive, stand_in_steps = reference
     lines = [f"fine = pn.sample_brownian(model, {BASE_STEPS}, paths={count}, seed={seed})"]

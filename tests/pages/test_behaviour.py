@@ -130,13 +130,13 @@ def test_a_known_failure_is_named_and_one_click_from_its_cure(address, changes, 
     app = open_page(address, linearisation="ekf1", **changes)
     assert reason in alerts(app)
     assert reason not in alerts(click(app, "Switch to drift-only"))
-    assert app.session_state["settings"].variant == "drift_only"
+    assert app.session_state["settings"].solving.variant == "drift_only"
 
 
 def test_a_failing_solver_in_a_comparison_is_named_too():
     app = open_page("convergence", compare=("marginalised.ekf1.paper",), paths=256)
     click(app, "Switch Marginalised EKF1 to drift-only")
-    assert app.session_state["settings"].compare == ("marginalised.ekf1.drift_only",)
+    assert app.session_state["settings"].viewing.compare == ("marginalised.ekf1.drift_only",)
 
 
 @pytest.mark.parametrize("band", ["mle", "local"])
@@ -151,7 +151,7 @@ def test_calibration_offers_the_papers_figure():
         open_page("calibration", algorithm="gaussian", model="seasonal"), "The paper's figure"
     )
     settings = app.session_state["settings"]
-    assert (settings.model, settings.eta**2, settings.steps) == (
+    assert (settings.modelling.model, settings.solving.eta**2, settings.solving.steps) == (
         "fitzhugh-nagumo",
         pytest.approx(10),
         50,
@@ -177,7 +177,7 @@ def test_the_editor_keeps_a_faulty_text_and_the_last_good_model():
     checked(app.text_area[0].set_value(good + "oops").run())
     assert "Line 8, column 1" in alerts(app)
     assert app.text_area[0].value == good + "oops"
-    assert app.session_state["settings"].text == good
+    assert app.session_state["settings"].modelling.text == good
     assert click(app, "Discard this edit").text_area[0].value == good
 
 
@@ -202,7 +202,7 @@ def test_the_checks_advice_opens_on_trajectories():
     app = click(open_page("check", model="ornstein-uhlenbeck", eta=5.0), "Open it on Trajectories")
     report, settings = pn.check(pn.load_model("ornstein-uhlenbeck")), app.session_state["settings"]
     assert app.subheader[0].value == PAGES["trajectories"].heading
-    assert (settings.solver, settings.steps) == (report.solver, report.steps)
+    assert (settings.solver, settings.solving.steps) == (report.solver, report.steps)
 
 
 def test_twenty_coordinates_on_a_page():

@@ -47,7 +47,7 @@ def test_a_pin_stays_while_the_controls_change():
     pinned, now = headings(app)
     assert all(part in pinned for part in ("Pin 1", "η = 1 ", "Coverage 66%", "This path, in v"))
     assert all(part in now for part in ("Now", "η = 10", "Coverage 100%"))
-    assert from_query(app.query_params).settings.pins == (Settings().pin,)
+    assert from_query(app.query_params).settings.viewing.pins == (Settings().pin,)
 
 
 def test_there_are_three_pins_and_each_can_go():
@@ -55,7 +55,7 @@ def test_there_are_three_pins_and_each_can_go():
     for eta in (2.0, 5.0, 10.0):
         slide(click(app, "Pin"), "trajectories.eta", eta)
     assert next(button for button in app.button if button.label == "Pin").disabled
-    assert [pin.eta for pin in click(app, "Pin 2").session_state["settings"].pins] == [1, 5]
+    assert [pin.eta for pin in click(app, "Pin 2").session_state["settings"].viewing.pins] == [1, 5]
 
 
 @pytest.mark.parametrize("address", ["trajectories", "calibration"])
@@ -70,7 +70,7 @@ def test_a_filters_pin_rests_on_state_noise_and_says_so(address):
     pins = Settings().pin, Settings(algorithm="conditional").pin
     app = open_page(address, model="logistic", pins=pins, steps=64)
     assert [re.search(r"Pin \d|Now", each)[0] for each in headings(app)] == ["Pin 2", "Now"]
-    assert "Left out: Pin 1." in words(app) and app.session_state["settings"].pins == pins
+    assert "Left out: Pin 1." in words(app) and app.session_state["settings"].viewing.pins == pins
 
 
 def test_errors_can_take_their_own_scales_and_the_ratio_is_said():
@@ -153,7 +153,7 @@ def test_every_page_has_the_equation_the_terms_and_a_way_to_save_each_chart(addr
 
 def test_a_typed_model_gets_a_workable_step():
     app = checked(open_page("model").text_area[0].set_value(DUFFING.replace("40", "8")).run())
-    assert app.session_state["settings"].steps > 32 and not alerts(app)
+    assert app.session_state["settings"].solving.steps > 32 and not alerts(app)
     mean, truth = series(app, "Mixture EKF0: mean"), series(app, "Reference")
     assert mean[-1] == pytest.approx(truth[-1], abs=0.3)
 

@@ -41,7 +41,9 @@ def test_it_is_drawn_right_the_first_time_and_the_next_model_gets_the_old_settin
         )
     assert "this view ends at t = 1.25" in words(other)
     settings = checked(app.sidebar.selectbox[0].set_value("pendulum").run()).session_state.settings
-    assert settings == typed(CHASE).changed(model="pendulum", steps=64, text=settings.text)
+    assert settings == typed(CHASE).changed(
+        model="pendulum", steps=64, text=settings.modelling.text
+    )
 
 
 def test_a_tolerance_stands_in_for_a_reference_that_fails():
@@ -92,7 +94,7 @@ def test_a_chaotic_span_gets_its_statistics_drawn_and_a_shorter_span_for_converg
     app = open_page("check", model="lorenz", t1=30.0)
     assert "The statistics hold still" in words(app) and "can be trusted until" in alerts(app)
     assert "Past the horizon" in str(figures(app)[0]["layout"]["shapes"])
-    assert click(app, "Open it on Trajectories").session_state["settings"].accuracy == 0.01
+    assert click(app, "Open it on Trajectories").session_state["settings"].solving.accuracy == 0.01
     app = open_page("convergence", model="lorenz", t1=30.0)
     assert any(button.label.startswith("End the span") for button in app.button)
 

@@ -244,7 +244,7 @@ def test_a_lesson_hides_its_figure_marks_the_prediction_and_leads_on():
         assert ("Not this time" in words(app)) != (prediction in lesson.right)
     assert animations(app)
     click(app, "Next lesson")
-    assert app.session_state["settings"].lesson == "4-stiffness" and not animations(app)
+    assert app.session_state["settings"].viewing.lesson == "4-stiffness" and not animations(app)
 
 
 def test_a_stored_lesson_shows_its_charts_side_by_side(tmp_path, monkeypatch):
@@ -255,7 +255,7 @@ def test_a_stored_lesson_shows_its_charts_side_by_side(tmp_path, monkeypatch):
     assert y_range(app, 2, figure=1) == y_range(app, 2, figure=2)
     checked(app.button("experiment.2").click().run())
     assert app.subheader[0].value == PAGES["trajectories"].heading
-    assert app.session_state["settings"].steps == 128
+    assert app.session_state["settings"].solving.steps == 128
 
 
 @pytest.mark.parametrize("way", ["Back to the lesson", "End it, and bring back my settings"])
@@ -265,11 +265,13 @@ def test_an_experiment_gives_the_users_settings_back(way):
     app = click(open_page("lessons", own), "Show it now")
     shelf = dict(app.session_state["saved_models"])
     checked(app.button("experiment.1").click().run())
-    assert app.session_state["settings"] == Settings("oscillator", theta=10, lesson=own.lesson)
+    assert app.session_state["settings"] == Settings(
+        "oscillator", theta=10, lesson=own.viewing.lesson
+    )
     app.switch_page("../trajectories.py")
     checked(app.select_slider("trajectories.eta").set_value(2.0).run())
     click(app, way)
-    assert app.session_state["settings"] == own.changed(lesson=own.lesson * ("Back" in way))
+    assert app.session_state["settings"] == own.changed(lesson=own.viewing.lesson * ("Back" in way))
     assert app.session_state["saved_models"] == shelf
 
 

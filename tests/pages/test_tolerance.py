@@ -40,8 +40,8 @@ def test_the_conditional_solver_offers_a_tolerance_and_draws_its_steps(address):
 def test_a_pin_keeps_its_tolerance_beside_other_solvers_on_one_path():
     app = click(open_page("trajectories", algorithm="conditional", accuracy=1e-4), "Pin")
     settings = app.session_state["settings"]
-    assert settings.pins == (TolerancePin("conditional", 1e-4),)
-    pins = (*settings.pins, Pin("conditional", "ekf0", "paper", 0, 1, 50, "fixed"))
+    assert settings.viewing.pins == (TolerancePin("conditional", 1e-4),)
+    pins = (*settings.viewing.pins, Pin("conditional", "ekf0", "paper", 0, 1, 50, "fixed"))
     app = open_page("trajectories", settings, pins=pins, algorithm="mixture")
     assert ["tolerance 0.0001" in note for note in headings(app)] == [True, False, False]
     t, mean = (series(app, MEAN, axis=axis) for axis in "xy")

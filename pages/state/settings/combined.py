@@ -30,11 +30,6 @@ _GROUPS = {
 FIELDS = {name: field for group in _GROUPS.values() for name, field in fields_of(group).items()}
 
 
-class _FlatPaths:  # SHIM: use settings.viewing.paths, and ViewSettings.paths for the default
-    def __get__(self, settings: Any, owner: Any) -> int:
-        return (settings or Settings()).viewing.paths
-
-
 @dataclasses.dataclass(frozen=True, init=False)
 class Settings:
     """The settings are all that one user has chosen, and all that a link carries.
@@ -162,12 +157,3 @@ class Settings:
     def compared(self) -> list["Settings"]:
         """Return the settings of each pin that is shown, and last the current ones."""
         return [*map(self.with_pin, self.shown_pins), self]
-
-    paths = _FlatPaths()  # SHIM: use settings.viewing.paths
-
-    def __getattr__(self, name: str) -> Any:  # SHIM: use settings.<group>.<name>
-        if name in ("solver_named", "contender"):
-            return getattr(self.solving, name)
-        if name in FIELDS:
-            return self.as_dict()[name]
-        raise AttributeError(name)

@@ -54,9 +54,6 @@ def check_with_progress(
     raise AssertionError("The last stage always concludes.")
 
 
-check_aloud = check_with_progress  # SHIM: use check_with_progress
-
-
 def _report(survey: Survey, findings: dict[str, Finding], conclusion: Conclusion) -> Report:
     summary = f"Not judged, as {conclusion.why_skipped}."
     next_step = "Deal with the warning above, and check again."

@@ -92,18 +92,6 @@ class Truth:
     def t(self) -> Float[np.ndarray, " times"]:
         return np.linspace(self.model.t0, self.model.t1, self.brownian.steps + 1)
 
-    @property
-    def reference(self) -> Provenance:  # SHIM: use provenance
-        return self.provenance
-
-    @property
-    def method(self) -> str:  # SHIM: use provenance.method
-        return self.provenance.method
-
-    @property
-    def reported(self) -> int:  # SHIM: use provenance.stand_in_steps
-        return self.provenance.stand_in_steps
-
     def solve(self, solver: Solver, *, coarser: int = 1, runs: int = 1, **options: Any) -> Run:
         """Run a solver on these Brownian paths, `runs` times on each, with steps `coarser` as long.
 
@@ -200,21 +188,3 @@ def root_mean_square(values: Paths) -> Float[np.ndarray, " d"]:
     finite = np.isfinite(values)
     squares = np.where(finite, values, 0) ** 2
     return np.sqrt(squares.sum(axis=(0, 1)) / np.maximum(finite.sum(axis=(0, 1)), 1))
-
-
-Reference = Provenance  # SHIM: use analysis.reference.Provenance
-MANY_PATHS, BASE_STEPS = 256, 6400  # SHIM: use analysis.reference
-
-
-def ground_truth(  # SHIM: use analysis.reference.truth_for
-    model: SDE, steps: int, paths: int, seed: int, method: str | None = None
-) -> Truth:
-    from pnsde_core.analysis.reference import Request, truth_for
-
-    return truth_for(Request(model, method or "shark", steps, paths, seed))
-
-
-def has_room_for_many(model: SDE, steps: int, method: str) -> bool:  # SHIM: use analysis.reference
-    from pnsde_core.analysis.reference import equal_steps
-
-    return equal_steps.has_room_for_many(model, steps, method)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pnsde_core.analysis import bands
 from pnsde_core.analysis.bands import Judged, Recipe
-from pnsde_core.analysis.budget import error_budget
+from pnsde_core.analysis.variance_sources import variance_by_source
 from pnsde_core.cautions import Code
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.charts import calibration as charts
@@ -59,7 +59,7 @@ def prior_sweep(run: SolverRun, options: Options) -> Drawing[pd.DataFrame]:
 @view("budget", Subject.RUN, needs=Needs("the conditional solver", lambda m: m.has_sources))
 def budget(run: SolverRun, options: Options) -> Drawing[pd.DataFrame]:
     """Draw the conditional solver's variance by its source."""
-    names, variances = run.model.names, run.measure(error_budget)
+    names, variances = run.model.names, run.measure(variance_by_source)
     chart = charts.budget_chart(variances, names[options.index(names)])
     return Drawing(chart, variances, runs=[run])
 

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar
 from jaxtyping import ArrayLike
 
 from pnsde_core.analysis.bands import Recipe
-from pnsde_core.analysis.reference.own_truth import truth_of
+from pnsde_core.analysis.reference import Request, truth_for
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian
 from pnsde_core.solvers.solution import Solution
@@ -71,4 +71,5 @@ class GivenRun(SolverRun):
 
     def measure(self, analysis: Callable[..., T], *arguments: Any, is_large: bool = False) -> T:
         paths = 1 if self.is_one_path else None
-        return analysis(truth_of(self.solution, self.reference, self.fine, paths), *arguments)
+        request = Request.of(self.solution, self.reference, self.fine, paths)
+        return analysis(truth_for(request), *arguments)

@@ -1,1 +1,0 @@
-"""This package has moved."""  # SHIM: use pages.animations
