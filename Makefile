@@ -16,7 +16,7 @@ evidence: $(VENV)/installed-dev
 	$(PYTEST) -m 'statistical and not exhaustive' $(TESTS)
 
 exhaustive: $(VENV)/installed-dev
-	PNSDE_FULL=1 $(PYTEST) -m '' $(TESTS)  # SHIM: use the marker, and drop the variable
+	$(PYTEST) -m '' $(TESTS)
 
 quick: $(VENV)/installed-dev
 	$(PYTEST) -m 'not statistical and not exhaustive' \

@@ -1,4 +1,4 @@
-"""Assert on the codes of cautions, which outlast their wording."""
+"""These helpers assert on the codes of cautions, which outlast their wording."""
 
 import contextlib
 import warnings
@@ -9,23 +9,35 @@ def codes_of(cautions):
 
 
 @contextlib.contextmanager
-def warned():
-    """Collect the cautions that are issued as warnings, in a dict from each code to its text."""
+def warned(category=Warning):
+    """Collect the cautions that are issued as warnings, in a dict from each code to its text.
+
+    The dict is filled when the block ends. A warning with no code, or of another category, is
+    issued again.
+    """
     cautions = {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         yield cautions
     for each in caught:
         caution = each.message.args[0]
-        if hasattr(caution, "code"):
+        if hasattr(caution, "code") and issubclass(each.category, category):
             cautions[caution.code] = caution
         else:
             warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
 @contextlib.contextmanager
-def warns(*codes):
+def warns(*codes, category=RuntimeWarning):
     """Require warnings with exactly these codes."""
-    with warned() as cautions:
+    with warned(category) as cautions:
         yield cautions
     assert set(cautions) == set(codes), cautions
+
+
+@contextlib.contextmanager
+def may_warn(*codes):
+    """Allow warnings with these codes, and no others. It can also decorate a test."""
+    with warned() as cautions:
+        yield cautions
+    assert set(cautions) <= set(codes), cautions

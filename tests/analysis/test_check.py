@@ -8,11 +8,17 @@ import pytest
 
 import pnsde_core as pn
 from benchmarks.check import fresh_error
-from pnsde_core.analysis.check.band import Coverage
-from pnsde_core.analysis.check.behaviour import stiffness
+from pnsde_core.analysis.check.band import BAND_FALLS_SHORT, Coverage
+from pnsde_core.analysis.check.behaviour import JACOBIAN_NOT_FINITE, stiffness
+from pnsde_core.analysis.check.noise import REACHES_BOUNDARY
 from pnsde_core.analysis.check.run import check_with_progress
 from pnsde_core.analysis.check.statistics import largest_shift
 from pnsde_core.analysis.check.survey import take_survey
+from pnsde_core.solvers.conditional.edge import (
+    FELL_BACK_AT_EDGE,
+)
+from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
+from tests.cautions import warns
 
 
 def check(text, **options):
@@ -55,7 +61,7 @@ def test_a_grid_too_coarse_for_the_band_gets_a_note_and_a_remedy():
     report = check("dx = -x dt + dW\nx(0) = 1", tolerance=0.1)
     band = report.findings["coverage"]
     assert report.passed and band.measured["coverage"]["x"] < 0.9
-    assert "steps, where it covers" in band.next_step
+    assert band.summary.code == BAND_FALLS_SHORT and "steps, where it covers" in band.next_step
     assert report.findings["recommendation"].next_step.startswith(band.next_step)
 
 
@@ -77,7 +83,9 @@ def test_stiffness_that_comes_later_and_is_past_any_equal_step_gets_a_tolerance(
 def test_the_oregonator_is_stiff_and_finite_and_the_advice_holds_on_fresh_paths():
     model = pn.load_model("oregonator")
     report = pn.check(model)
-    assert warnings(report) == {"stiffness"} and "blew up" not in str(report)
+    assert (
+        warnings(report) == {"stiffness"} and report.findings["finite"].measured["share_lost"] == 0
+    )
     assert report.solver.tolerance and fresh_error(model, report, paths=64) <= 0.01
 
 
@@ -116,7 +124,7 @@ def test_a_jacobian_that_the_chain_rule_makes_nan():
     assert typed.findings["noise"].measured["none"] == ["x"]
 
     naive = pn.check(pn.SDE(lambda x, t: -x * jnp.sqrt(x**2), lambda t: 0, 0))
-    assert "Jacobian is not finite" in naive.findings["stiffness"].summary
+    assert naive.findings["stiffness"].summary.code == JACOBIAN_NOT_FINITE
     assert (warnings(naive), naive.solver.linearisation) == ({"stiffness"}, "ekf0")
 
 
@@ -126,7 +134,7 @@ def test_chaos_has_a_horizon_and_then_statistics():
     report = pn.check(model)
     found, advice = (report.findings[topic].measured for topic in ("reference", "recommendation"))
     assert warnings(report) == {"reference"} and found["chaotic"] and advice["statistics_hold"]
-    with pytest.warns(RuntimeWarning, match="out of reach"):
+    with warns(OUT_OF_REACH):
         solution = pn.solve(model, report.solver, report.steps, paths=8)
     truth = pn.reference(model, solution.brownian(2**17))[:, :: 2**17 // report.steps]
     errors = (np.sqrt(((solution.mean - truth) ** 2).mean(axis=0)) / truth.std(axis=(0, 1))).max(1)
@@ -242,7 +250,8 @@ def test_coverage_raises_few_false_alarms_and_sees_a_narrow_band(width, alarms):
 
 def test_a_drift_that_is_undefined_at_the_end():
     finite = check("dx = (1-x)/(1-t) dt + dW\nx(0) = 0").findings["finite"]
-    assert "undefined at t = 1, the end" in finite.summary and "t = 0.99" in finite.next_step
+    assert finite.measured["cause"] == "undefined"
+    assert "at t = 1, the end" in finite.summary and "t = 0.99" in finite.next_step
     assert check("dx = (1-x)/(1-t) dt + dW\nx(0) = 0\nt = 0 .. 0.99").solver
 
 
@@ -270,12 +279,13 @@ def test_a_boundary():
     assert pn.check(model).findings["boundary"].measured["share_of_paths"] == 0
     reached = pn.check(model.with_params(kappa=0.5, sigma=0.4), tolerance=0.1).findings["boundary"]
     assert reached.verdict == "warning" and reached.measured["share_of_paths"] > 0.5
-    assert "reach a boundary" in reached.summary and "band is too narrow" in reached.summary
+    assert reached.summary.code == REACHES_BOUNDARY and "band is too narrow" in reached.summary
 
 
 def test_the_distance_outside_the_domain_is_given():
     model = pn.load_model("heston").with_params(xi=1)
-    with pytest.warns(RuntimeWarning, match="past its edge at 0") as caught:
+    with warns(FELL_BACK_AT_EDGE) as cautions:
         lowest = pn.solve(model, pn.Solver("conditional"), 40, paths=2000).mean.min(axis=(0, 1))
+    assert "its edge at 0" in cautions[FELL_BACK_AT_EDGE]
     for name, value in zip(model.names, lowest, strict=True):
-        assert (f"{name} reaches {value:.3g}" in str(caught[0].message)) == (value < 0)
+        assert (f"{name} reaches {value:.3g}" in cautions[FELL_BACK_AT_EDGE]) == (value < 0)

@@ -5,14 +5,19 @@ import numpy as np
 import pytest
 
 import pnsde_core as pn
-from pnsde_core.analysis.reference.truth import ground_truth
+from pnsde_core.analysis.reference import Request, truth_for
 from pnsde_core.analysis.shared_parabola import shared_parabola
 from pnsde_core.analysis.trajectories import trajectories
 from pnsde_core.analysis.variance_sources import variance_by_source
+from pnsde_core.engine.diagnostics.stability import UNSTABLE_STEP
+from pnsde_core.solvers.conditional.edge import (
+    FELL_BACK_AT_EDGE,
+)
 from tests import witness
-from tests.tiers import IS_FULL
+from tests.cautions import may_warn
 
 SOLVER = pn.Solver("conditional")
+EXHAUSTIVE = pytest.mark.exhaustive
 TYPED = {
     "reaches 0": "dr = 0.5 (0.04 - r) dt + 0.4 sqrt(r) dW; r(0) = 0.04; t = 0 .. 2",
     "jump": "dx = -sign(x) dt + dW; x(0) = 0.5",
@@ -52,9 +57,13 @@ def model_of(name):
     return pn.parse_model(TYPED[name]) if name in TYPED else pn.load_model(name)
 
 
-def grouped(names):
-    """With the pages' tests of the same model, whose compiled programs they share."""
-    return [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in names]
+def grouped(names, *marks):
+    """Put each model's case with the pages' tests of it, whose compiled programs it shares."""
+    return [pytest.param(name, marks=[pytest.mark.xdist_group(name), *marks]) for name in names]
+
+
+def reference_of(name, steps, paths, seed=0):
+    return truth_for(Request(pn.load_model(name), SOLVER, steps, paths, seed))
 
 
 def z_scores_of(name):
@@ -73,8 +82,10 @@ def test_a_wide_band_covers_and_is_no_wider_than_stated(name):
     assert pn.coverage(z) > 0.95 and 1 / WIDE[name] < pn.z_ratio(z) < 1
 
 
-@pytest.mark.filterwarnings("ignore:.*(fell back|on some paths)")
-@pytest.mark.parametrize("name", grouped(name for name in BANDS if IS_FULL or name != "sir"))
+@pytest.mark.parametrize(
+    "name", [*grouped(name for name in BANDS if name != "sir"), *grouped(["sir"], EXHAUSTIVE)]
+)
+@may_warn(FELL_BACK_AT_EDGE, UNSTABLE_STEP)
 def test_coverage_and_z_ratio(name):
     z = z_scores_of(name)
     assert 100 * pn.coverage(z) == pytest.approx(BANDS[name][0], abs=3)
@@ -115,28 +126,28 @@ def test_strong_orders(noise, on_x, on_y, lowest, highest):
 
 @pytest.mark.parametrize("name", grouped(["fitzhugh-nagumo", "logistic", "sir", "heston"]))
 @pytest.mark.parametrize("steps", [32, 256, 1024])
-def test_the_pages_reference_passes_the_test_of_halving_its_step(name, steps):
-    for seed in range(4 if IS_FULL else 2):
-        truth = ground_truth(pn.load_model(name), steps, 1, seed, "conditional")
-        assert trajectories(truth, SOLVER).cautions == []
+@pytest.mark.parametrize("seeds", [(0, 1), pytest.param((2, 3), marks=EXHAUSTIVE)], ids=str)
+def test_the_pages_reference_passes_the_test_of_halving_its_step(name, steps, seeds):
+    for seed in seeds:
+        assert trajectories(reference_of(name, steps, 1, seed), SOLVER).cautions == []
 
 
 @pytest.mark.parametrize(
     "name, largest",
     [("ornstein-uhlenbeck", "bending"), ("heston", "area"), ("geometric-brownian-motion", "ode")],
 )
-def test_the_budget_adds_up_to_the_band(name, largest):
-    truth = ground_truth(pn.load_model(name), 32, 16, 0, "conditional")
-    budget = variance_by_source(truth)
-    total = budget.groupby(["t", "coordinate"], sort=False)["variance"].sum()
+def test_the_sources_of_variance_add_up_to_the_band(name, largest):
+    truth = reference_of(name, 32, 16)
+    parts = variance_by_source(truth)
+    total = parts.groupby(["t", "coordinate"], sort=False)["variance"].sum()
     band = (truth.solve(SOLVER).solution.std ** 2).mean(axis=0)
     np.testing.assert_allclose(total, band.ravel(), rtol=1e-10)
-    assert budget.groupby("source")["variance"].sum().idxmax() == largest
+    assert parts.groupby("source")["variance"].sum().idxmax() == largest
 
 
 @pytest.mark.parametrize("name", grouped(["fitzhugh-nagumo", "logistic", "heston"]))
 def test_true_paths_that_share_a_parabola_land_in_the_predicted_gaussian(name):
-    shared = shared_parabola(ground_truth(pn.load_model(name), 32, 1, 0, "conditional"), 3)
+    shared = shared_parabola(reference_of(name, 32, 1), 3)
     np.testing.assert_allclose(shared.brownian[:, -1] - shared.step.B, 0, atol=1e-14)
     assert np.abs(shared.z[:, 0].mean()) < 0.2
     assert shared.z[:, 0].std() == pytest.approx(1, abs=0.12)

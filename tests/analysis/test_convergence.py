@@ -173,8 +173,8 @@ def test_a_slopes_standard_error_matches_its_scatter():
     rng, h = np.random.default_rng(0), np.array([0.1, 0.05])
     noisy = h * (1 + 0.1 * rng.normal(size=(2000, 2)))
     lines = [power_laws.line(h, errors, 0.1 * h) for errors in noisy]
-    slopes, doubts = np.transpose([(line["slope"], line["slope_error"]) for line in lines])
-    assert np.median(doubts) == pytest.approx(slopes.std(), rel=0.05)
+    slopes, standard_errors = np.transpose([(line["slope"], line["slope_error"]) for line in lines])
+    assert np.median(standard_errors) == pytest.approx(slopes.std(), rel=0.05)
     h, errors = np.array([0.4, 0.2, 0.1, 0.05]), np.array([0.5, 0.2, 0.13, 0.04])
     expected = linregress(np.log(h), np.log(errors)).stderr
     assert power_laws.line(h, errors, 0 * h)["slope_error"] == pytest.approx(expected)
@@ -184,4 +184,5 @@ def test_an_unstable_step_that_stays_finite_is_pointed_out():
     model = pn.parse_model("dx = -100 x dt + dW\nx(0) = 1")
     study = pn.convergence(model, [pn.Solver(), pn.Solver("mixture", "ekf1")], [45, 90], paths=9)
     assert errors(study, "weak")["unstable"].tolist() == [True, False, False, False]
-    assert "EKF0 is outside its stability region at h = 0.0222" in module.cautions(study)[0]
+    caution = module.cautions(study)[0]
+    assert caution.code == module.UNSTABLE_IN_FIT and "EKF0" in caution and "h = 0.0222" in caution

@@ -1,9 +1,18 @@
 import pytest
 
 import pnsde_core as pn
-from pnsde_core.analysis.bands import balanced_etas, verdict
-from pnsde_core.analysis.failures import dependence_on_units, known_failure
-from pnsde_core.analysis.reference.truth import ground_truth
+from pnsde_core.analysis import bands
+from pnsde_core.analysis.bands import balanced_etas
+from pnsde_core.analysis.failures import (
+    BIASED_NOISE,
+    MAYBE_BIASED_NOISE,
+    MISREAD_CURVATURE,
+    dependence_on_units,
+    known_failure,
+)
+from pnsde_core.analysis.reference import Request, truth_for
+from pnsde_core.solvers.filters.units import UNEVEN_UNITS
+from tests.cautions import codes_of
 
 
 @pytest.mark.parametrize(
@@ -20,7 +29,8 @@ from pnsde_core.analysis.reference.truth import ground_truth
 )
 def test_mixture_ekf1_is_judged_by_the_models_equations(equations, fails):
     model = pn.parse_model(f"{equations}\nx(0) = 0\ny(0) = 1")
-    assert bool(known_failure(model, pn.Solver("mixture", "ekf1"))) == fails
+    found = codes_of([known_failure(model, pn.Solver("mixture", "ekf1"))])
+    assert found == ({MISREAD_CURVATURE} if fails else set())
     assert not known_failure(model, pn.Solver("mixture", "ekf1", variant="drift_only"))
     assert not known_failure(model, pn.Solver("gaussian", "ekf1"))
 
@@ -31,29 +41,30 @@ def test_marginalised_ekf1s_bias_needs_a_coordinate_with_no_noise_of_its_own(nam
     errors = pn.convergence(model, [solver], [64, 1024], 256).errors
     coarse, fine = errors.loc[errors["measure"] == "strong global", "error"]
     assert (fine > 0.9 * coarse) if biased else (fine < 0.1 * coarse)
-    assert ("may escape" not in known_failure(model, solver)) == biased
+    assert known_failure(model, solver).code == (BIASED_NOISE if biased else MAYBE_BIASED_NOISE)
 
 
 def test_the_sweeps_eta_gives_a_z_ratio_of_one():
     model = pn.load_model("fitzhugh-nagumo")
-    truth = ground_truth(model, 32, paths=64, seed=0)
+    truth = truth_for(Request(model, "shark", 32, paths=64, seed=0))
     theta, eta, _ = balanced_etas(truth, pn.Solver("mixture", "ekf1")).iloc[4]
     solution = pn.solve(model, pn.Solver("mixture", "ekf1", theta, eta), brownian=truth.brownian)
     assert pn.z_ratio(pn.z_scores(solution, truth.paths)) == pytest.approx(1)
 
 
 @pytest.mark.parametrize(
-    "covered, ratio, expected",
+    "covered, ratio, code, number",
     [
-        (0.95, 1.0, "About right."),
-        (1.0, 0.006, "Too wide, by a factor of about 170."),
-        (0.5, 2.9, "Too narrow, by a factor of about 2.9."),
-        (0.7, 0.3, "Too narrow in places"),
-        (float("nan"), float("nan"), "Undefined"),
+        (0.95, 1.0, bands.BAND_ABOUT_RIGHT, ""),
+        (1.0, 0.006, bands.BAND_TOO_WIDE, " 170."),
+        (0.5, 2.9, bands.BAND_TOO_NARROW, " 2.9."),
+        (0.7, 0.3, bands.BAND_NARROW_IN_PLACES, " 30%"),
+        (float("nan"), float("nan"), bands.BAND_UNDEFINED, ""),
     ],
 )
-def test_verdicts(covered, ratio, expected):
-    assert verdict(covered, ratio).startswith(expected)
+def test_verdicts(covered, ratio, code, number):
+    verdict = bands.verdict(covered, ratio)
+    assert verdict.code == code and number in verdict
 
 
 @pytest.mark.parametrize("units, error", [(1, 0.34), (10, 0.014)])
@@ -61,14 +72,15 @@ def test_ekf1s_dependence_on_units_is_named_where_it_bites(units, error):
     model = pn.parse_model(
         f"dx = {units} v dt; dv = (-100 x dt + 0.1 dW)/{units}; x(0) = 1; v(0) = 0; t = 0 .. 6"
     )
-    solver, truth = (
-        pn.Solver("mixture", "ekf1", variant="drift_only"),
-        ground_truth(model, 1024, 1, 0),
-    )
+    solver = pn.Solver("mixture", "ekf1", variant="drift_only")
+    truth = truth_for(Request(model, solver, 1024, 1, 0))
     errors = (truth.solve(solver).solution.mean - truth.paths)[..., 0]
     assert errors.std() == pytest.approx(error, rel=0.1)
     reason = dependence_on_units(model, solver, 1024)
-    assert "Measure v in larger units" in reason if units == 1 else reason is None
+    if units == 1:
+        assert reason.code == UNEVEN_UNITS and "Measure v in larger units" in reason
+    else:
+        assert reason is None
     assert dependence_on_units(model, pn.Solver(variant="drift_only"), 1024) is None
 
 

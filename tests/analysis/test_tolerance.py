@@ -5,8 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
+from pnsde_core.analysis.convergence.tolerance_study import TOLERANCE_MISSED
 from pnsde_core.analysis.full_path import full_path_of
+from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
+from tests.cautions import warned, warns
 from tests.solvers import hard_models as hard
+from tests.solvers.tolerance.causes import causes_in
 
 pytestmark = pytest.mark.xdist_group("tolerance")
 
@@ -39,16 +43,16 @@ def test_a_study_of_tolerances_gives_error_against_steps_and_time():
 def test_at_a_boundary_a_tolerance_beats_five_times_as_many_equal_steps():
     model = pn.parse_model(hard.SQUARE_ROOT)
     study = pn.convergence(model, [at(1e-2), pn.Solver("conditional")], [32, 1024], 128)
-    _, equal, steered = study.errors.query("measure == 'strong global'").itertuples()
-    assert 5 * steered.steps < equal.steps and steered.error < equal.error
+    _, equal, adaptive = study.errors.query("measure == 'strong global'").itertuples()
+    assert 5 * adaptive.steps < equal.steps and adaptive.error < equal.error
     figure = pn.plot(study)  # One point has no line, and so no order.
     assert {each.mode for each in figure.data if each.name == NAME} == {"markers"}
 
 
 def test_a_study_says_when_a_tolerance_is_missed():
-    with pytest.warns(RuntimeWarning) as caught:
+    with warned(RuntimeWarning) as cautions:
         pn.convergence(NEURON, [at(1e-2), at(1e-9, 300)], paths=4)
-    assert "missed their tolerance, and count all the same: 4 at 1e-09." in str(caught[-1].message)
+    assert ": 4 at 1e-09." in cautions[TOLERANCE_MISSED]
 
 
 def test_the_steps_view_draws_every_step():
@@ -65,8 +69,9 @@ def test_the_steps_view_draws_every_step():
 
 
 def test_the_horizon_is_drawn_and_the_axis_stays_on_the_path():
-    with pytest.warns(RuntimeWarning, match="chaos"):
+    with warns(OUT_OF_REACH) as cautions:
         solution = pn.solve(pn.load_model("lorenz").with_span(0, 1500), at(1e-2, 40_000), 3000)
+    assert causes_in(cautions[OUT_OF_REACH]) == {"chaos"}
     figure = pn.plot(solution, view="steps", coordinates="x")
     assert {(shape.x0, shape.x1) for shape in figure.layout.shapes} == {(solution.horizon[0], 1500)}
     assert 20 < max(figure.layout.yaxis.range) < 40

@@ -40,8 +40,8 @@ def worst_error(name):
     if name != "empty parameter":
         del params["none"]
     model = pn.SDE(drift, lambda t, p: noise, np.linspace(1, 2, d), params=params)
-    steered = pn.solve(model, pn.Solver("conditional", tolerance=1e-3), 4)
-    fine, x = steered.brownian(2048), model.x0
+    adaptive = pn.solve(model, pn.Solver("conditional", tolerance=1e-3), 4)
+    fine, x = adaptive.brownian(2048), model.x0
     equal = pn.solve(model, pn.Solver("conditional"), brownian=fine)
     slope, h = jax.jit(lambda x, t: drift(x, t, params)), 1 / 2048
     for k, B in enumerate(fine.B[0]):
@@ -51,7 +51,7 @@ def worst_error(name):
             + h / 2 * (first + np.asarray(slope(x + h * first + noise @ B, k * h + h)))
             + noise @ B
         )
-    return max(np.abs(each.mean[0, -1] - x).max() for each in (steered, equal))
+    return max(np.abs(each.mean[0, -1] - x).max() for each in (adaptive, equal))
 
 
 if __name__ == "__main__":

@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
+from pnsde_core.engine.diagnostics.stability import UNSTABLE_STEP
+from tests.cautions import warns
 
 EKF1 = pn.Solver("mixture", "ekf1")
 
@@ -54,7 +56,7 @@ def test_what_needs_a_missing_jacobian_says_so():
 
 
 def test_instability_is_seen_without_a_jacobian():
-    with pytest.warns(pn.DivergenceWarning, match="stability region"):
+    with warns(UNSTABLE_STEP, category=pn.DivergenceWarning):
         pn.solve(model(callback(), k=100), pn.Solver(), 16)
 
 

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import pnsde_core as pn
+from pnsde_core.engine.diagnostics.divergence import LEFT_DOMAIN, UNDEFINED_AT_A_TIME
+from tests.cautions import warns
 
 
 def test_an_unstable_step_says_when_and_what_to_try():
@@ -20,8 +22,9 @@ def test_leaving_the_domain_says_when_and_what_to_try():
 @pytest.mark.parametrize("linearisation", ["ekf0", "ekf1"])
 def test_a_few_lost_paths_warn_and_are_marked(linearisation):
     model = pn.parse_model("dx = -sqrt(x) dt\nx(0) = 1")
-    with pytest.warns(pn.DivergenceWarning, match="1 of 3 paths left the domain"):
+    with warns(LEFT_DOMAIN, category=pn.DivergenceWarning) as cautions:
         solution = pn.solve(model, pn.Solver("mixture", linearisation), 4, x0=[[4], [0.01], [9]])
+    assert "1 of 3 paths" in cautions[LEFT_DOMAIN]
     assert solution.diverged_at.tolist() == [np.inf, 0.25, np.inf]
     for values in (solution.mean, solution.std, solution.sample, pn.calibrate(solution).std):
         assert np.isnan(values[1, 1:]).all()
@@ -50,5 +53,6 @@ def test_large_values_alone_are_no_blow_up():
 @pytest.mark.parametrize("solver", [pn.Solver(), pn.Solver("gaussian", "ekf1")])
 def test_a_model_that_is_undefined_at_a_time_is_not_said_to_blow_up(equation, message, solver):
     model = pn.parse_model(f"dx = {equation}\nx(0) = 0")
-    with pytest.raises(pn.DivergenceError, match=message):
+    with pytest.raises(pn.DivergenceError, match=message) as caught:
         pn.solve(model, solver, 32, paths=3)
+    assert caught.value.args[0].code == UNDEFINED_AT_A_TIME

@@ -8,6 +8,8 @@ import pytest
 
 import pnsde_core as pn
 from pnsde_core.analysis.transitions import densities
+from pnsde_core.engine.diagnostics.stability import UNSTABLE_STEP
+from tests.cautions import warns
 
 EULER = "euler-maruyama"
 LINEAR = pn.parse_model("dx = -k x dt + sqrt(v) x dW; x(0) = 1; k = 3; v = 3")
@@ -19,9 +21,9 @@ def run(model, method, h, steps=8):
 
 
 def advice(model, method, h, steps=8):
-    with pytest.warns(pn.DivergenceWarning, match="stability region") as caught:
+    with warns(UNSTABLE_STEP, category=pn.DivergenceWarning) as cautions:
         run(model, method, h, steps)
-    step = float(re.search(r"below ([\d.]*\d)", str(caught[0].message))[1])
+    step = float(re.search(r"below ([\d.]*\d)", cautions[UNSTABLE_STEP])[1])
     run(model, method, step, steps)
     return step
 
@@ -61,7 +63,7 @@ def test_the_conditional_solvers_advice_against_its_own_steps():
 
     step = advice(LINEAR, "conditional", 0.6)
     assert mean_square(step) < 1
-    with pytest.warns(pn.DivergenceWarning):
+    with warns(UNSTABLE_STEP, category=pn.DivergenceWarning):
         assert mean_square(1.3 * step) > 1
 
 

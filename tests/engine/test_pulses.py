@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 
 import pnsde_core as pn
+from pnsde_core.engine.diagnostics.pulses import HIDDEN_PULSE
+from tests.cautions import warns
 
 CONDITIONAL = pn.Solver("conditional")
 DOSE = "1000 (sign(t - a) - sign(t - a - 0.001))/2"
-HIDES = "hides a switch or a pulse in time"
 
 
 def forced(forcing, noise=0.1):
@@ -19,9 +20,9 @@ def forced(forcing, noise=0.1):
 
 
 def warning(model, solver=CONDITIONAL, steps=64):
-    with pytest.warns(RuntimeWarning, match=HIDES) as caught:
+    with warns(HIDDEN_PULSE) as cautions:
         pn.solve(model, solver, steps)
-    return str(caught[0].message)
+    return cautions[HIDDEN_PULSE]
 
 
 def number_after(words, message):
@@ -89,10 +90,10 @@ def test_every_way_to_solve_says_so():
         lambda: pn.convergence(model, [pn.Solver()], [16, 32], paths=8),
         lambda: pn.transition(model, pn.Solver("marginalised"), 0.0, 8, 0.375),
     ):
-        with pytest.warns(RuntimeWarning, match=HIDES):
+        with warns(HIDDEN_PULSE):
             call()
     data = pd.DataFrame({"x": np.random.default_rng(0).normal(size=25)}, np.arange(25.0))
-    assert HIDES in pn.fit(model, data).findings["density"].summary
+    assert pn.fit(model, data).findings["density"].summary.code == HIDDEN_PULSE
 
 
 def test_the_check_recommends_nothing_that_steps_over_a_dose():

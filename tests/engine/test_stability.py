@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import pnsde_core as pn
+from pnsde_core.engine.diagnostics.stability import UNSTABLE_STEP
 from pnsde_core.solvers.solver import numbers_of, scheme_of
+from tests.cautions import warns
 
 FAST = pn.parse_model("dx = -k x dt + s dW\nx(0) = 1\nk = 100\ns = 1")
 EXPLICIT = [
@@ -15,6 +17,10 @@ EXPLICIT = [
     "shark",
     "euler-maruyama",
 ]
+
+
+def warns_of_instability():
+    return warns(UNSTABLE_STEP, category=pn.DivergenceWarning)
 
 
 def run(model, solver, steps):
@@ -35,9 +41,9 @@ def test_the_growth_polynomial_is_what_a_step_does(solver):
 @pytest.mark.parametrize("solver", [pn.Solver(), "shark", "euler-maruyama"], ids=str)
 def test_the_warning_starts_at_the_edge_of_the_region_and_its_step_will_do(solver):
     for steps in (45, 49):
-        with pytest.warns(pn.DivergenceWarning, match="outside the solver's stability") as caught:
+        with warns_of_instability() as cautions:
             run(FAST, solver, steps)
-        assert 0.016 < float(re.search(r"below ([\d.]*\d)", str(caught[0].message))[1]) <= 0.02
+        assert 0.016 < float(re.search(r"below ([\d.]*\d)", cautions[UNSTABLE_STEP])[1]) <= 0.02
     run(FAST, solver, 51)
 
 
@@ -48,7 +54,7 @@ def test_ekf1_is_not_explicit():
 def test_an_oscillation_is_unstable_once_its_gain_adds_up():
     spring = pn.parse_model("dx = v dt\ndv = -100 x dt\nx(0) = 1\nv(0) = 0\nt = 0 .. 10")
     assert np.abs(run(spring, pn.Solver(), 1024)[0, :, 0]).max() < 1.05
-    with pytest.warns(pn.DivergenceWarning, match="stability region"):
+    with warns_of_instability():
         assert np.abs(run(spring, pn.Solver(), 128)[0, :, 0]).max() > 10
 
 
@@ -60,16 +66,18 @@ def test_one_unstable_path_among_many_is_found():
     model = pn.parse_model("dx = -k x dt\ndk = 0\nx(0) = 1\nk(0) = 1")
     starts = np.ones((300, 2))
     starts[177, 1] = 100
-    with pytest.warns(pn.DivergenceWarning, match="stability region.* on some paths"):
+    with warns_of_instability() as cautions:
         pn.solve(model, pn.Solver(), 45, x0=starts)
+    assert "on some paths" in cautions[UNSTABLE_STEP]
 
 
 def test_a_short_stiff_spell_is_found():
     model = pn.parse_model("dx = -3000 e^(-(400(t - 0.508))^2) x dt + dW\nx(0) = 1")
-    with pytest.warns(pn.DivergenceWarning, match=r"from about t = 0\.50"):
+    with warns_of_instability() as cautions:
         pn.solve(model, pn.Solver(), 1000)
+    assert "t = 0.50" in cautions[UNSTABLE_STEP]
 
 
 def test_a_transition_is_a_step_too():
-    with pytest.warns(pn.DivergenceWarning, match="stability region"):
+    with warns_of_instability():
         pn.transition(FAST, pn.Solver("marginalised"), 1.0, 0.0, 0.03)

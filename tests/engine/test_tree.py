@@ -1,5 +1,7 @@
 """The tree of Brownian paths, and the stems that keep a pulse from being stepped over."""
 
+import re
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -9,6 +11,9 @@ import pnsde_core as pn
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.tree import nodes
 from pnsde_core.engine.tree.stems import stems_of
+from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH, UNFOUND_PULSES
+from tests.cautions import warned, warns
+from tests.solvers.tolerance.causes import causes_in
 
 pytestmark = pytest.mark.xdist_group("tree")
 
@@ -104,15 +109,17 @@ def test_a_spike_in_a_table_on_a_steep_trend_is_not_stepped_over():
 def test_a_burst_of_noise_is_not_stepped_over():
     model = pn.parse_model("dx = 50 (sign(t - 8.9) - sign(t - 8.9001)) dW; x(0) = 0; t = 0 .. 24")
     # Its two ends are placed to about 10⁻¹¹, which the band of a few paths shows.
-    with pytest.warns(RuntimeWarning, match=r"on \d\d? of 2,000 paths: .* limits of floating"):
+    with warns(OUT_OF_REACH) as cautions:
         solution = pn.solve(model, SOLVER, 4, 2000)
+    assert re.search(r"on \d\d? of 2,000 paths", cautions[OUT_OF_REACH])
+    assert causes_in(cautions[OUT_OF_REACH]) == {"rounding"}
     assert solution.mean[:, -1].std() == pytest.approx(1, abs=0.05)
 
 
 def test_more_pulses_than_can_be_found_are_owned_up_to():
-    with pytest.warns(RuntimeWarning) as caught:
+    with warned(RuntimeWarning) as cautions:
         dose_of("floor(1e4 t) - floor(1e4 t - 0.01)")
-    assert "more times than can be found" in str(caught[-1].message)
+    assert UNFOUND_PULSES in cautions
 
 
 def test_stems_cover_the_span_once_and_smooth_shapes_need_none():

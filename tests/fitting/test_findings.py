@@ -83,7 +83,7 @@ def test_a_likelihood_with_no_top_is_named():
     said(fit, "convergence", code=soundness.NOT_CONVERGED)
 
 
-def test_doubtful_data_are_named():
+def test_suspect_data_are_named():
     said(pn.fit(VASICEK, draw(rows=12), FREE), "data", code=soundness.TOO_FEW_ROWS)
     data = draw()
     data.iloc[7] = -999
@@ -119,7 +119,7 @@ def test_the_text_and_the_chart_agree_on_the_largest_autocorrelation():
 def test_a_mean_reversion_that_the_data_do_not_show_is_named():
     t = 0.1 * np.arange(500)
     walk = pn.fit(VASICEK, pd.DataFrame({"x": 0.1 * WHITE.cumsum()}, t), FREE)
-    assert "not distinguishable from 0" in said(walk, "identifiability", "note")
+    said(walk, "identifiability", "note", code=linearity.NO_REVERSION)
     assert walk.findings["identifiability"].measured["no_reversion"] == ["x"]
     growing = np.exp(0.05 * t) * (3 + (0.1 * np.exp(-0.05 * t) * WHITE).cumsum())
     fit = pn.fit(VASICEK, pd.DataFrame({"x": growing}, t), FREE)

@@ -60,7 +60,7 @@ def test_each_spelling(typed, expected, definition):
         ("dV/dk", "dV = 6; dk = 2; V = x", 3),
     ],
 )
-def test_what_is_held_still(typed, definitions, expected):
+def test_what_a_partial_derivative_keeps_fixed(typed, definitions, expected):
     assert_allclose(drift(typed, definitions), expected, rtol=1e-13)
 
 

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import pnsde_core as pn
+from pnsde_core.series.reader import TIME_COLUMN
 from tests.fitting.series import VASICEK
-from tests.series.files import read, workbook
+from tests.series.files import notes_on, read, workbook
 
 EVENING = ["2024-07-13 18:00", "2024-07-13 19:05"]
 
@@ -80,7 +81,8 @@ def expected(times):
 def test_kinds_of_time(names, first, second, times):
     table = read(f"{names},x\n{first},1\n{second},2")
     assert times_of(table) == expected(times)
-    assert table.attrs["notes"][0].startswith(f"The time is '{table.index.name.split()[0]}'")
+    note = notes_on(f"{names},x\n{first},1\n{second},2")[TIME_COLUMN]
+    assert table.attrs["notes"][0] == note and f"'{table.index.name.split()[0]}'" in note
 
 
 def test_a_stopwatch_shows_hours_only_once_it_has_some():

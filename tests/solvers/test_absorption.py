@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import pnsde_core as pn
-
-pytestmark = pytest.mark.filterwarnings("ignore:.* of the steps fell back")
+from pnsde_core.solvers.conditional.edge import (
+    FELL_BACK_AT_EDGE,
+)
+from tests.cautions import may_warn
 
 CONDITIONAL, LOOSE = pn.Solver("conditional"), pn.Solver("conditional", tolerance=0.01)
 OUTBREAK = pn.load_model("sir").with_start([0.999, 0.001]).with_span(0, 30)
@@ -21,6 +23,7 @@ def assert_share(happened, chance):
     "solver, steps", [(LOOSE, 32), (CONDITIONAL, 2048), ("euler-maruyama", 2048)]
 )
 @pytest.mark.statistical
+@may_warn(FELL_BACK_AT_EDGE)
 def test_an_outbreak_dies_out_and_no_path_is_lost(solver, steps):
     """Feller's diffusion dies out with the chance exp(−2 (β − γ) N I₀/(β + γ))."""
     if isinstance(solver, str):
@@ -32,6 +35,7 @@ def test_an_outbreak_dies_out_and_no_path_is_lost(solver, steps):
 
 
 @pytest.mark.parametrize("root", ["sqrt(x)", "sqrt(max(x, 0))", "abs(x)^0.5"])
+@may_warn(FELL_BACK_AT_EDGE)
 def test_a_guard_under_the_root_changes_nothing(root):
     model = pn.parse_model(f"dx = x dt + 0.5 {root} dW; x(0) = 0.1; t = 0 .. 10")
     solution = pn.solve(model, LOOSE, 16, 500)
@@ -41,6 +45,7 @@ def test_a_guard_under_the_root_changes_nothing(root):
 
 
 @pytest.mark.statistical
+@may_warn(FELL_BACK_AT_EDGE)
 def test_an_edge_that_is_not_at_zero():
     """Kimura's chance that a harmful allele takes over all the same."""
     model = pn.parse_model("dx = -3 x (1 - x) dt + sqrt(x (1 - x)) dW; x(0) = 0.9; t = 0 .. 10")
@@ -48,6 +53,7 @@ def test_an_edge_that_is_not_at_zero():
     assert_share(np.abs(ends - 1) < 1e-9, np.expm1(6 * 0.9) / np.expm1(6))
 
 
+@may_warn(FELL_BACK_AT_EDGE)
 def test_a_path_that_is_outside_by_right_stays_there():
     model = pn.parse_model("dx = (x - a) dt + sqrt(max(x, 0)) dW; x(0) = -1; a = 0")
     assert pn.solve(model, CONDITIONAL, 512).mean[0, -1, 0] == pytest.approx(-np.e, rel=0.01)

@@ -13,6 +13,8 @@ import pnsde_core as pn
 from pnsde_core.analysis.transitions import densities
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.solvers.conditional import moments
+from pnsde_core.solvers.transition import MOMENTS_UNSOLVED, TOO_LONG_FOR_FORCING, TOO_LONG_FOR_RATE
+from tests.cautions import warns
 
 SOLVER = pn.Solver("conditional")
 LINEAR = pn.parse_model("dx = -k x dt + dW; x(0) = 1; k = 1")
@@ -126,23 +128,23 @@ def test_a_short_step_onto_a_jump_in_the_drift_has_a_density():
 )
 def test_what_cannot_be_right_is_nan_with_a_warning(equation):
     model = pn.parse_model(f"dx = {equation}; x(0) = 0")
-    with pytest.warns(pn.DivergenceWarning, match="too long for the moment equations"):
+    with warns(MOMENTS_UNSOLVED, category=pn.DivergenceWarning):
         assert np.isnan(pn.transition_log_density(model, SOLVER, 0, 0, 2, 0))
 
 
 @pytest.mark.parametrize("linearisation, h", [("ekf0", 1.65), ("ekf1", 50)])
 def test_the_filter_warns_where_it_is_far_off_and_its_advice_will_do(linearisation, h):
     solver = pn.Solver("marginalised", linearisation, eta=0.01, variant="drift_only")
-    with pytest.warns(pn.DivergenceWarning, match="too long for the marginalised") as caught:
+    with warns(TOO_LONG_FOR_RATE, category=pn.DivergenceWarning) as cautions:
         assert not 0.5 < pn.transition(LINEAR, solver, 1, 0, h)[1][0, 0] / exact_variance(1, h) < 2
-    h = float(re.search(r"below ([\d.]*\d)", str(caught[0].message))[1])
+    h = float(re.search(r"below ([\d.]*\d)", cautions[TOO_LONG_FOR_RATE])[1])
     assert 0.9 < pn.transition(LINEAR, solver, 1, 0, h)[1][0, 0] / exact_variance(1, h) < 1.6
 
 
 @pytest.mark.parametrize("equation", ["5 sin(pi t) dt + dW", "sin(pi t) dW"])
 def test_the_filter_warns_of_what_happens_between_the_ends_of_its_step(equation):
     model, solver = pn.parse_model(f"dx = {equation}; x(0) = 0"), pn.Solver("marginalised")
-    with pytest.warns(pn.DivergenceWarning, match="changes in time"):
+    with warns(TOO_LONG_FOR_FORCING, category=pn.DivergenceWarning):
         pn.transition(model, solver, 0, 0, 1)
     pn.transition(model, solver, np.zeros((64, 1)), np.arange(64) / 32, 1 / 32)
 
@@ -150,6 +152,10 @@ def test_the_filter_warns_of_what_happens_between_the_ends_of_its_step(equation)
 def test_the_page_draws_a_coarse_filter_with_a_caution_and_a_step_that_needs_none():
     model, solvers = LINEAR.with_span(0, 2), [pn.Solver("marginalised"), SOLVER]
     found = densities(model, solvers, model.x0, 0, 1.65, 0)
-    assert list(found.laws) == solvers and "too long for the marginalised" in found.cautions[0]
+    assert list(found.laws) == solvers
+    # This caution has lost its code on the way, so it is compared with the one that has it.
+    with warns(TOO_LONG_FOR_RATE) as cautions:
+        pn.transition(model, solvers[0], model.x0, 0, 1.65)
+    assert found.cautions[0].endswith(cautions[TOO_LONG_FOR_RATE])
     assert found.share_inside(found.laws[SOLVER], [0]) == pytest.approx(0.95, abs=0.015)
     assert not densities(model, solvers, model.x0, 0, found.stable_step, 0).cautions

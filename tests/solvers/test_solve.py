@@ -36,7 +36,7 @@ def test_a_seed_means_the_paths_of_sample_brownian_however_they_are_tiled():
     assert_allclose(pn.solve(FHN, solver, 300, paths=2, seed=7).sample, many.sample[:2], atol=1e-12)
 
 
-def test_numbers_compile_nothing(compilations):
+def test_new_values_compile_nothing(compilations):
     def run(model, solver, **options):
         solution = pn.solve(model, solver, **options)
         return pn.calibrate(solution, "local").sample, pn.calibrate(solution, "mle").sample

@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
 import pnsde_core as pn
+from pnsde_core.solvers.transition import TOO_LONG_FOR_RATE
+from tests.cautions import may_warn
 
 FHN = pn.load_model("fitzhugh-nagumo")
 SOLVER = pn.Solver("marginalised", "ekf1", variant="drift_only")
@@ -19,7 +21,7 @@ def test_noise_reaches_the_first_coordinate_at_third_order():
     assert draws.var() / h**3 == pytest.approx(3, rel=0.04)
 
 
-@pytest.mark.filterwarnings("ignore:The step 0.1 is too long")
+@may_warn(TOO_LONG_FOR_RATE)
 def test_log_density_of_a_batch_against_scipy():
     rng = np.random.default_rng(0)
     x, x_next, t = rng.normal(size=(4, 2)), rng.normal(size=(4, 2)), rng.random(4)

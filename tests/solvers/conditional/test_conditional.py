@@ -1,7 +1,6 @@
 """The conditional solver against known answers and closed forms."""
 
 import json
-import warnings
 from pathlib import Path
 
 import jax
@@ -14,8 +13,12 @@ from scipy.integrate import quad_vec
 
 import pnsde_core as pn
 from pnsde_core.engine.noise import Parabolas
+from pnsde_core.solvers.conditional.edge import (
+    FELL_BACK_AT_EDGE,
+)
 from pnsde_core.solvers.conditional.step import Sources
 from pnsde_core.solvers.solver import equal_step_run
+from tests.cautions import may_warn
 
 SOLVER = pn.Solver("conditional")
 ANSWERS = json.loads(Path(__file__).with_name("conditional_answers.json").read_text())
@@ -49,16 +52,13 @@ def agree(got, expected, tolerance=1e-9):
 def test_known_answers(noise, form):
     model, known = known_model(noise, form), ANSWERS["cases"][noise]
     brownian = pn.Brownian([ANSWERS["B"]], [ANSWERS["I"]])
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with may_warn(FELL_BACK_AT_EDGE) as cautions:
         solution = pn.solve(model, SOLVER, brownian=brownian)
     agree(solution.mean[0, 1:, :2], known["mean"])
     agree(solution.cov[0, 1:, :2, :2], known["cov"])
     assert solution.fallbacks.tolist() == [known["fell_back"]]
-    assert (
-        any("100.0% of the steps fell back" in str(w.message) for w in caught)
-        == known["fell_back"][0]
-    )
+    assert bool(cautions) == known["fell_back"][0]
+    assert all("100.0%" in caution for caution in cautions.values())
 
 
 @pytest.mark.parametrize("noise", ["additive", "ito"])
@@ -68,10 +68,9 @@ def test_the_known_parts_of_the_first_step(noise):
 
     def part(source):
         alone = Sources(**{name: float(name == source) for name in Sources._fields})
-        march = equal_step_run(model, SOLVER, 3, sources=alone)
-        return march.run(1, Parabolas(np.array([ANSWERS["B"]]), np.array([ANSWERS["I"]]))).states[
-            "cov"
-        ][0, 1]
+        parabolas = Parabolas(np.array([ANSWERS["B"]]), np.array([ANSWERS["I"]]))
+        record = equal_step_run(model, SOLVER, 3, sources=alone).run(1, parabolas)
+        return record.states["cov"][0, 1]
 
     # It counts twice, as the bias holds it too. That leaves the bias's second column, squared.
     none, second = linalg.eigvalsh(part("ode") - 2 * np.array(known["ode"]))
@@ -135,15 +134,14 @@ def test_draws_have_the_bands_spread():
 def test_the_square_root_processes_law(name, distance):
     model = pn.load_model("cox-ingersoll-ross") if name == "clear" else REACHES_ZERO
     kappa, theta, sigma = model.params.values()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with may_warn(FELL_BACK_AT_EDGE) as cautions:
         solution = pn.solve(model, SOLVER, 64, 20_000, x0=np.full((20_000, 1), 0.04))
     scale = sigma**2 * (1 - np.exp(-2 * kappa)) / (4 * kappa)
     law = stats.ncx2(4 * kappa * theta / sigma**2, 0.04 * np.exp(-2 * kappa) / scale, scale=scale)
     ends = solution.mean[:, -1, 0]
     assert ends.mean() == pytest.approx(law.mean(), abs=3 * law.std() / 20_000**0.5)
     assert stats.kstest(ends, law.cdf).statistic < distance
-    assert (solution.fallbacks.mean() > 0.01) == bool(caught) == (name != "clear")
+    assert (solution.fallbacks.mean() > 0.01) == bool(cautions) == (name != "clear")
 
 
 def test_a_change_of_units_changes_nothing():
@@ -190,7 +188,7 @@ def test_loops_and_custom_derivatives_in_a_drift():
     assert solution.mean[0, -1, 0] == pytest.approx(np.exp(-0.5))
 
 
-def test_numbers_compile_nothing(compilations):
+def test_new_values_compile_nothing(compilations):
     model = pn.load_model("logistic")
     pn.solve(model, SOLVER, 16, 200)
     with compilations() as compiled:

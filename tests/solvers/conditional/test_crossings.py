@@ -8,11 +8,15 @@ import scipy
 
 import pnsde_core as pn
 from benchmarks.honesty import largest_error
-from pnsde_core.analysis.reference.truth import ground_truth
+from pnsde_core.analysis.reference import Request, truth_for
 from pnsde_core.engine.reach import Passage
 from pnsde_core.solvers.conditional.crossings import time_at_level
 from pnsde_core.solvers.solution import adaptive_record_of
+from pnsde_core.solvers.thin_features import THIN_FEATURE
+from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
+from tests.cautions import warns
 from tests.solvers import hard_models as hard
+from tests.solvers.tolerance.causes import causes_in
 
 CONDITIONAL, TIGHT = pn.Solver("conditional"), pn.Solver("conditional", tolerance=1e-3)
 
@@ -119,23 +123,24 @@ def test_a_barrier_stops_a_path_and_the_check_knows_it():
 @pytest.mark.parametrize("solver", [CONDITIONAL, pn.Solver()], ids=["conditional", "filter"])
 def test_equal_steps_warn_of_a_thin_feature_that_they_pass_over(solver):
     model = pn.parse_model(hard.BARRIER)
-    with pytest.warns(RuntimeWarning, match=r"passes over a thin feature.* t = 0\.15"):
+    with warns(THIN_FEATURE) as cautions:
         pn.solve(model, solver, 128)
+    assert "t = 0.15" in cautions[THIN_FEATURE]
     pn.solve(model.with_span(0, 0.1), solver, 128)  # It is not reached by then.
 
 
 @pytest.mark.xdist_group("barrier")
 def test_the_reference_that_is_drawn_stops_at_the_barrier():
-    truth = ground_truth(pn.parse_model(hard.BARRIER), 128, 1, 0)
+    truth = truth_for(Request(pn.parse_model(hard.BARRIER), "shark", 128, 1, 0))
     assert truth.curve.max() == pytest.approx(0.3, abs=1e-4)
 
 
 def test_a_budget_that_cannot_resolve_a_wall_ends_the_horizon_there():
     model = pn.parse_model(hard.BARRIER)
-    with pytest.warns(
-        RuntimeWarning, match="a thin feature of the model.* throughout, raise max_steps"
-    ):
+    with warns(OUT_OF_REACH) as cautions:
         solution = pn.solve(model, pn.Solver("conditional", tolerance=0.01, max_steps=20), 16)
+    assert causes_in(cautions[OUT_OF_REACH]) == {"thin feature"}
+    assert "throughout, raise max_steps" in cautions[OUT_OF_REACH]
     assert solution.horizon[0] == 0.125 and np.isinf(solution.std[0, 3:]).all()
 
 

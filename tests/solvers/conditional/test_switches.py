@@ -7,6 +7,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
+from pnsde_core.solvers.conditional.edge import (
+    FELL_BACK_AT_EDGE,
+    FELL_BACK_AT_SWITCH,
+    STRATONOVICH_SWITCH,
+)
+from tests.cautions import warns
 
 CONDITIONAL = pn.Solver("conditional")
 SKEWED = pn.parse_model("dx = (1 + 0.5 sign(x)) dW; x(0) = 0.1")
@@ -18,7 +24,7 @@ def coded(sigma):
 
 
 def ends(model, steps):
-    with pytest.warns(RuntimeWarning, match="fell back .* near a switch in the noise"):
+    with warns(FELL_BACK_AT_SWITCH):
         return pn.solve(model, CONDITIONAL, steps, PATHS).mean[:, -1, 0]
 
 
@@ -46,7 +52,7 @@ def test_the_chance_to_be_above_the_jump_tends_to_a_quarter():
 
 def test_falling_back_does_not_look_at_the_steps_own_noise():
     h, starts = 0.01, np.array([[0.59], [0.61], [-0.19], [-0.21]]).repeat(500, axis=0)
-    with pytest.warns(RuntimeWarning, match="fell back"):
+    with warns(FELL_BACK_AT_SWITCH):
         solution = pn.solve(SKEWED.with_span(0, h), CONDITIONAL, 1, x0=starts)
     assert (solution.fallbacks.reshape(4, 500).T == [True, False, True, False]).all()
 
@@ -70,7 +76,7 @@ def test_a_jump_in_stratonovichs_sense_is_warned_of():
         lambda: pn.reference(model, pn.sample_brownian(model, 16), "euler-maruyama"),
         lambda: pn.transition(model, CONDITIONAL, 0.1, 0, 0.1),
     ):
-        with pytest.warns(RuntimeWarning, match="wrong at every step size"):
+        with warns(STRATONOVICH_SWITCH):
             call()
 
 
@@ -86,7 +92,7 @@ def hill(x, t, p):
     ],
 )
 def test_a_fractional_power_of_a_negative_number_is_zero_in_a_step_that_falls_back(model):
-    with pytest.warns(RuntimeWarning, match="fell back"):
+    with warns(FELL_BACK_AT_EDGE):
         solution = pn.solve(model.with_span(0, 10), CONDITIONAL, 256, 1000)
         outside = pn.solve(model.with_span(0, 0.1), CONDITIONAL, 1, x0=[[-0.2]])
     assert np.isfinite(solution.std).all() and solution.mean.min() < 0

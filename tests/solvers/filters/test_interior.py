@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 
 import pnsde_core as pn
 from pnsde_core.analysis.one_step import one_step
-from pnsde_core.analysis.reference.truth import ground_truth
+from pnsde_core.analysis.reference import Request, truth_for
 from tests import oracle
 
 pytestmark = pytest.mark.xdist_group("interior")
@@ -18,7 +18,7 @@ MODEL = pn.parse_model(
 
 @pytest.fixture(scope="module")
 def truth():
-    return ground_truth(MODEL, 4, paths=1, seed=2)
+    return truth_for(Request(MODEL, "shark", 4, paths=1, seed=2))
 
 
 @pytest.mark.parametrize("variant", ["paper", "drift_only"])

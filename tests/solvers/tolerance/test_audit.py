@@ -13,6 +13,8 @@ from pnsde_core.engine.band import Move
 from pnsde_core.engine.diagnostics import switches
 from pnsde_core.engine.linalg import sandwich
 from pnsde_core.solvers.solution import adaptive_record_of
+from pnsde_core.solvers.tolerance.shortfall import AUDIT_DISAGREES
+from tests.cautions import warns
 from tests.solvers import hard_models as hard
 
 TIGHT = pn.Solver("conditional", tolerance=1e-3)
@@ -41,7 +43,7 @@ def test_it_catches_a_long_oscillation(naive_band):
 
 
 def test_it_catches_the_time_above_a_level(naive_band):
-    with pytest.warns(RuntimeWarning, match="an audit"):
+    with warns(AUDIT_DISAGREES):
         solution = pn.solve(pn.parse_model(hard.TIME_ABOVE), TIGHT, 16, 4)
     assert solution.horizon.max() < 1
 
@@ -50,7 +52,7 @@ def test_it_catches_a_jump_that_a_loop_hides():
     def drift(x, t):
         return jax.lax.fori_loop(0, 1, lambda _, x: -jax.numpy.sign(x), x)
 
-    with pytest.warns(RuntimeWarning, match="an audit"):
+    with warns(AUDIT_DISAGREES):
         solution = pn.solve(pn.SDE(drift, lambda t: 0.5, 1.0, t1=4), TIGHT, 16, 4)
     assert solution.horizon.max() < 4
 

@@ -9,10 +9,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pnsde_core as pn
+from pnsde_core.engine.diagnostics.divergence import BLEW_UP
 from pnsde_core.engine.tree.walk import Status
 from pnsde_core.solvers.tolerance import progress
 from pnsde_core.solvers.tolerance.search import Pass, Search
+from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
+from tests.cautions import warns
 from tests.solvers import hard_models as hard
+from tests.solvers.tolerance.causes import causes_in
 
 pytestmark = pytest.mark.xdist_group("tolerance")
 
@@ -23,13 +27,15 @@ def at(tolerance, max_steps=None):
     return pn.Solver("conditional", tolerance=tolerance, max_steps=max_steps)
 
 
-def warned(model, solver, *arguments):
+def out_of_reach(model, solver, *arguments):
+    """Return a solution that misses its tolerance, and the one caution that says so."""
     with pytest.warns(RuntimeWarning) as caught:
         solution = pn.solve(model, solver, *arguments)
-    (warning,) = caught
+    (caution,) = (warning.message.args[0] for warning in caught)
+    assert caution.code == OUT_OF_REACH
     assert np.isfinite(solution.mean).all() and not np.isnan(solution.std).any()
     assert solution.steps_taken.sum(axis=1).max() <= (solver.max_steps or 2**18)
-    return solution, str(warning.message)
+    return solution, caution
 
 
 def test_the_band_is_within_the_tolerance_of_each_range():
@@ -47,10 +53,10 @@ def test_equal_steps_count_one_each_and_have_no_horizon_short_of_the_end():
 
 def test_where_no_step_is_split_it_is_the_solver_on_equal_steps():
     solvers = at(0.1, max_steps=64), pn.Solver("conditional")
-    steered, equal = (pn.solve(NEURON, solver, 64, 3, 7) for solver in solvers)
-    assert (steered.steps_taken == 1).all()
-    assert_allclose(steered.mean, equal.mean, atol=1e-13)
-    assert_allclose(steered.cov, equal.cov, rtol=1e-6, atol=1e-24)
+    adaptive, equal = (pn.solve(NEURON, solver, 64, 3, 7) for solver in solvers)
+    assert (adaptive.steps_taken == 1).all()
+    assert_allclose(adaptive.mean, equal.mean, atol=1e-13)
+    assert_allclose(adaptive.cov, equal.cov, rtol=1e-6, atol=1e-24)
 
 
 def test_more_paths_leave_the_first_as_they_are():
@@ -84,7 +90,7 @@ def test_the_sample_has_the_bands_law():
     assert z[:, -1].prod(axis=1).mean() == pytest.approx(claimed.mean(), abs=0.07)
 
 
-def test_numbers_compile_nothing(compilations):
+def test_new_values_compile_nothing(compilations):
     pn.solve(NEURON, at(1e-2), 8)
     other = NEURON.with_params(sigma=0.5).with_span(1, 4)
     fine = pn.sample_brownian(other, 400, 700)
@@ -109,10 +115,9 @@ def test_a_change_of_units_changes_no_step():
 
 def test_chaos_gives_the_whole_path_and_a_horizon_that_can_be_trusted():
     model = LORENZ.with_span(0, 40)
-    solution, message = warned(model, at(1e-2, 20_000), 80, 4)
-    assert (
-        "chaos" in message and "fair draw" in message and f"{solution.horizon.min():g}" in message
-    )
+    solution, message = out_of_reach(model, at(1e-2, 20_000), 80, 4)
+    assert causes_in(message) == {"chaos"}
+    assert "fair draw" in message and f"{solution.horizon.min():g}" in message
     assert ((solution.horizon > 2) & (solution.horizon < 20)).all()
     truth = pn.reference(model, solution.brownian(80 * 1024), "conditional")[:, ::1024]
     error = np.abs(solution.mean - truth).max(axis=2) / np.ptp(truth, axis=1).min(axis=1)[:, None]
@@ -120,32 +125,32 @@ def test_chaos_gives_the_whole_path_and_a_horizon_that_can_be_trusted():
 
 
 def test_a_band_that_overflows_ends_no_path():
-    solution, _ = warned(LORENZ.with_span(0, 1500), at(1e-2, 40_000), 10)
+    solution, _ = out_of_reach(LORENZ.with_span(0, 1500), at(1e-2, 40_000), 10)
     assert np.isinf(solution.std[0, -1]).all() and np.abs(solution.mean).max() < 60
 
 
 def test_a_boundary_is_named_and_kept_to():
-    solution, message = warned(
+    solution, message = out_of_reach(
         pn.parse_model(hard.SHORT_RATE).with_params(s=0.4), at(1e-2, 30_000), 256, 32
     )
-    assert "boundary" in message and "chaos" not in message
+    assert causes_in(message) == {"boundary"}
     assert (solution.mean.min(axis=1) > -0.01 * np.ptp(solution.mean, axis=1)).all()
 
 
 def test_noises_that_do_not_commute_are_named():
-    _, message = warned(pn.load_model("heston"), at(1e-4, 5000), 8)
-    assert "do not commute" in message and "boundary" not in message
+    _, message = out_of_reach(pn.load_model("heston"), at(1e-4, 5000), 8)
+    assert causes_in(message) == {"commutation"}
 
 
 def test_a_first_pass_past_the_budget_still_gives_a_whole_path_with_its_band():
-    solution, message = warned(NEURON, at(1e-13, 500), 8, 50)
-    assert "more steps than the budget allows" in message and "raise max_steps" in message
+    solution, message = out_of_reach(NEURON, at(1e-13, 500), 8, 50)
+    assert causes_in(message) == {"budget"} and "raise max_steps" in message
     z = pn.z_scores(solution, pn.reference(NEURON, solution.brownian(8192), "conditional"))
     assert pn.z_ratio(z) == pytest.approx(1, abs=0.25)
 
 
 def test_a_tight_budget_is_spent_on_the_few_steps_that_must_be_short():
-    solution, _ = warned(pn.load_model("oregonator"), at(1e-5, 600), 8, 4)
+    solution, _ = out_of_reach(pn.load_model("oregonator"), at(1e-5, 600), 8, 4)
     assert solution.mean.min() > 0 and solution.mean.max() > 100
 
 
@@ -160,8 +165,9 @@ def test_a_blow_up_is_reported_with_its_time(power, when):
     model = pn.parse_model(f"dx = x^{power} dt + 1e-6 dW; x(0) = 1; t = 0 .. 2")
     with pytest.raises(pn.DivergenceError, match=f"blew up at t = {when}. Shorter steps did not"):
         pn.solve(model, at(1e-3), 7)
-    with pytest.warns(pn.DivergenceWarning, match="1 of 3 paths"):
+    with warns(BLEW_UP, category=pn.DivergenceWarning) as cautions:
         solution = pn.solve(model, at(1e-3), 7, x0=[[0.1], [1], [0.2]])
+    assert "1 of 3 paths" in cautions[BLEW_UP]
     assert solution.diverged_at[1] == pytest.approx(float(when), rel=1e-3)
     assert_array_equal(np.isnan(solution.mean[1, :, 0]), solution.t > float(when))
     assert solution.horizon[1] < float(when) and solution.steps_taken.min() == 0
@@ -236,7 +242,7 @@ def test_ranges_that_loosen_a_pass_are_dropped_though_its_horizon_is_later():
 
 def test_tolerances_that_are_out_of_reach_all_spend_the_budget_on_the_same_path():
     model = LORENZ.with_span(0, 30)
-    loose, *tighter = (warned(model, at(each, 30_000), 16)[0] for each in (1e-2, 1e-3, 1e-9))
+    loose, *tighter = (out_of_reach(model, at(each, 30_000), 16)[0] for each in (1e-2, 1e-3, 1e-9))
     assert loose.steps_taken.sum() > 15_000
     for solution in tighter:
         assert_array_equal(solution.mean, loose.mean)
@@ -244,7 +250,8 @@ def test_tolerances_that_are_out_of_reach_all_spend_the_budget_on_the_same_path(
 
 def test_a_long_oscillation_that_is_out_of_reach_is_not_called_chaos():
     model = pn.parse_model("dx = v dt; dv = -sin(x) dt; x(0) = 2; v(0) = 0; t = 0 .. 3000")
-    assert "chaos" not in warned(model, at(1e-6, 20_000), 16)[1]
+    _, message = out_of_reach(model, at(1e-6, 20_000), 16)
+    assert "chaos" not in causes_in(message)
 
 
 def test_one_brownian_path_serves_any_number_of_reported_steps():

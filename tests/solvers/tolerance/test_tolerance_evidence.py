@@ -7,9 +7,12 @@ from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_trapezoid
 
 import pnsde_core as pn
-from pnsde_core.analysis.reference.steered_truth import reference_run
-from pnsde_core.solvers.solution import problem_of
+from pnsde_core.analysis.reference.adaptive import tightened
+from pnsde_core.solvers.solution import adaptive_record_of, problem_of
+from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
+from tests.cautions import may_warn, warns
 from tests.solvers import hard_models as hard
+from tests.solvers.tolerance.causes import causes_in
 from tests.witness import on_our_paths
 
 
@@ -37,21 +40,24 @@ TABLE = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:The tolerance .* is out of reach on [1-5] of 512")
 @pytest.mark.parametrize("name", TABLE, ids=lambda name: name.splitlines()[0])
 @pytest.mark.statistical
 def test_the_steps_and_the_band(name):
     model = pn.parse_model(name) if "=" in name else pn.load_model(name)
     for tolerance, steps in TABLE[name].items():
-        solution = solved(model, tolerance, 32 if steps > 5000 else 512 if model.calculus else 128)
-        truth, reference = reference_run(problem_of(solution))
+        paths = 32 if steps > 5000 else 512 if model.calculus else 128
+        with may_warn(OUT_OF_REACH):
+            solution = solved(model, tolerance, paths)
+        assert adaptive_record_of(solution).misses(tolerance).sum() <= (5 if paths == 512 else 0)
+        reference = tightened(solution)
+        truth = reference.states["x"]
         assert solution.steps_taken.sum(axis=1).mean() == pytest.approx(steps, rel=0.2)
-        z = pn.z_scores(solution, truth.mean)
+        z = pn.z_scores(solution, truth)
         if (name, tolerance) == ("relaxation-oscillator", 1e-2):
             assert_calibrated(z, (0.6, 0.8))  # The bias of its jumps makes this band wide.
         else:
             assert_calibrated(z)
-        errors = np.abs(solution.mean - truth.mean).max(axis=1) / reference.ranges
+        errors = np.abs(solution.mean - truth).max(axis=1) / reference.ranges
         assert np.mean(errors.max(axis=1) <= tolerance) > 0.87
 
 
@@ -59,7 +65,7 @@ def test_the_oregonator_takes_stiff_steps_unasked():
     """Explicit steps alone number about a million."""
     solution = solved(pn.load_model("oregonator"), 1e-2, 32)
     assert solution.steps_taken.sum(axis=1).mean() < 2000 and solution.mean.min() > 0
-    assert_calibrated(pn.z_scores(solution, reference_run(problem_of(solution))[0].mean))
+    assert_calibrated(pn.z_scores(solution, tightened(solution).states["x"]))
 
 
 def brownian_motion(solution, steps):
@@ -124,10 +130,13 @@ def test_the_heston_price_is_right_where_the_tolerance_is_out_of_reach():
     """Andersen (2008) gives 13.085. Equal steps give 15.1 with 160. One loose pass is enough."""
     model = pn.load_model("heston").with_params(mu=0, kappa=0.5, theta=0.04, xi=1, rho=-0.9)
     model, paths = model.with_start([100, 0.04]).with_span(0, 10), 3000
-    with pytest.warns(RuntimeWarning, match="boundary.*even statistics may be biased"):
+    with warns(OUT_OF_REACH) as coarse:
         solved(model, 0.01, 20, steps=10, max_steps=100)
-    with pytest.warns(RuntimeWarning, match="boundary.*fair draw"):
+    with warns(OUT_OF_REACH) as fine:
         few = solved(model, 0.01, 2, steps=10)
+    assert "boundary" in causes_in(coarse[OUT_OF_REACH]) & causes_in(fine[OUT_OF_REACH])
+    assert "even statistics may be biased" in coarse[OUT_OF_REACH]
+    assert "fair draw" in fine[OUT_OF_REACH]
     run = one_pass(few, 0.01, paths)
     payoff = np.maximum(run.states["x"][:, -1, 0] - 100, 0)
     assert run.misses(0.01).mean() > 0.9 and run.states["steps"][:, -1].mean() < 2200
