@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pnsde_core as pn
 from pnsde_core.models.catalogue import BUILT_IN
+from tests.evidence import statistical_except
 
 FHN = pn.load_model("fitzhugh-nagumo")
 DRIFT_ONLY = pn.Solver(variant="drift_only")
@@ -19,7 +20,7 @@ def scores(model, solver, method, steps, paths=400):
 
 
 @pytest.mark.parametrize("linearisation", ["ekf0", "ekf1"])
-@pytest.mark.parametrize("name", BUILT_IN[:9])
+@pytest.mark.parametrize("name", statistical_except(BUILT_IN[:9], "fitzhugh-nagumo"))
 def test_the_local_band_covers_and_is_not_much_too_wide(name, linearisation):
     model, solver = pn.load_model(name), pn.Solver("mixture", linearisation, variant="drift_only")
     _, z = scores(model, solver, "local", steps=int(256 * model.t1))

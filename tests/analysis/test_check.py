@@ -19,6 +19,7 @@ from pnsde_core.solvers.conditional.edge import (
 )
 from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
 from tests.cautions import warns
+from tests.evidence import statistical
 
 
 def check(text, **options):
@@ -33,6 +34,13 @@ def warnings(report):
 
 
 WELL = "dx = (x - x^3) dt + dW\nx(0) = 1\nt = 0 .. 2"
+# Tests that differ only in their parameters share these equations, and so their compiled programs.
+LINEAR = "dx = k (m - x) dt + s dW; x(0) = {x0}; k = {k}; m = {m}; s = {s}"
+EXPLOSIVE = "dx = x^2 dt + s dW; x(0) = {x0}; s = {s}"
+
+
+def linear(x0=1, k=1, m=0, s=1):
+    return LINEAR.format(x0=x0, k=k, m=m, s=s)
 
 
 def test_a_fine_model_passes_with_the_largest_step_that_will_do():
@@ -53,12 +61,12 @@ def test_a_fine_model_passes_with_the_largest_step_that_will_do():
 
 
 def test_a_tighter_tolerance_asks_for_more_steps():
-    loose, tight = (check("dx = -x dt + dW\nx(0) = 1", tolerance=t) for t in (0.0016, 0.0001))
+    loose, tight = (check(linear(), tolerance=t) for t in (0.0016, 0.0001))
     assert tight.steps == 4 * loose.steps  # The conditional solver has order 2 here.
 
 
 def test_a_grid_too_coarse_for_the_band_gets_a_note_and_a_remedy():
-    report = check("dx = -x dt + dW\nx(0) = 1", tolerance=0.1)
+    report = check(linear(), tolerance=0.1)
     band = report.findings["coverage"]
     assert report.passed and band.measured["coverage"]["x"] < 0.9
     assert band.summary.code == BAND_FALLS_SHORT and "steps, where it covers" in band.next_step
@@ -66,7 +74,7 @@ def test_a_grid_too_coarse_for_the_band_gets_a_note_and_a_remedy():
 
 
 def test_stiff():
-    report = check("dx = -1000x dt + dW\nx(0) = 1")
+    report = check(linear(k=1000))
     assert warnings(report) == {"stiffness"}
     assert report.findings["stiffness"].measured["ekf0_stable_step"] == pytest.approx(
         2e-3, rel=0.01
@@ -80,6 +88,7 @@ def test_stiffness_that_comes_later_and_is_past_any_equal_step_gets_a_tolerance(
 
 
 @pytest.mark.xdist_group("oregonator")
+@pytest.mark.statistical
 def test_the_oregonator_is_stiff_and_finite_and_the_advice_holds_on_fresh_paths():
     model = pn.load_model("oregonator")
     report = pn.check(model)
@@ -90,7 +99,7 @@ def test_the_oregonator_is_stiff_and_finite_and_the_advice_holds_on_fresh_paths(
 
 
 def test_a_long_span_alone_is_not_stiffness():
-    model = pn.load_model("ornstein-uhlenbeck").with_start([0]).with_span(0, 250)
+    model = pn.parse_model(linear(x0=0, k=2, s=0.5)).with_span(0, 250)
     report = pn.check(model)
     assert report.passed and not report.findings["stiffness"].measured["stiff"]
     assert report.solver == pn.Solver("conditional") and report.steps <= 2048
@@ -98,7 +107,7 @@ def test_a_long_span_alone_is_not_stiffness():
 
 
 def test_blow_up():
-    report = check("dx = x^2 dt + 0.1 dW\nx(0) = 2")
+    report = check(EXPLOSIVE.format(x0=2, s=0.1))
     measured = report.findings["finite"].measured
     assert (warnings(report), report.solver) == ({"finite"}, None)
     assert (measured["cause"], measured["share_lost"]) == ("blow-up", 1)
@@ -106,7 +115,7 @@ def test_blow_up():
 
 
 def test_a_blow_up_on_some_paths():
-    report = check("dx = x^2 dt + dW\nx(0) = 0.5")
+    report = check(EXPLOSIVE.format(x0=0.5, s=1))
     assert 0.05 < report.findings["finite"].measured["share_lost"] < 0.5
     assert report.findings["recommendation"].verdict == "skipped"
 
@@ -128,12 +137,24 @@ def test_a_jacobian_that_the_chain_rule_makes_nan():
     assert (warnings(naive), naive.solver.linearisation) == ({"stiffness"}, "ekf0")
 
 
-@pytest.mark.xdist_group("lorenz")
-def test_chaos_has_a_horizon_and_then_statistics():
+@pytest.fixture(scope="module")
+def chaos():
     model = pn.load_model("lorenz").with_span(0, 30)
-    report = pn.check(model)
+    return model, pn.check(model)
+
+
+@pytest.mark.xdist_group("lorenz")
+def test_chaos_has_a_horizon_and_then_statistics(chaos):
+    _, report = chaos
     found, advice = (report.findings[topic].measured for topic in ("reference", "recommendation"))
     assert warnings(report) == {"reference"} and found["chaotic"] and advice["statistics_hold"]
+
+
+@pytest.mark.statistical
+@pytest.mark.xdist_group("lorenz")
+def test_the_horizon_and_the_statistics_of_chaos_hold_against_a_fine_reference(chaos):
+    model, report = chaos
+    found = report.findings["reference"].measured
     with warns(OUT_OF_REACH):
         solution = pn.solve(model, report.solver, report.steps, paths=8)
     truth = pn.reference(model, solution.brownian(2**17))[:, :: 2**17 // report.steps]
@@ -190,7 +211,7 @@ def test_statistics_that_move_are_told_from_sampling_error(change, moved):
 
 
 def test_rounding_far_from_zero_is_not_taken_for_a_kink():
-    assert check("dx = (m - x) dt + 0.001 dW\nx(0) = m\nm = 5e6").passed
+    assert check(linear(x0=5e6, m=5e6, s=0.001)).passed
 
 
 def test_plain_growth_is_not_chaos():
@@ -201,7 +222,7 @@ def test_each_coordinate_is_judged_on_its_own_scale():
     text = "dx = -x dt + 100 dW1\ndy = -10y dt + 3s dW2\nx(0) = 100\ny(0) = s\ns = {}"
     small, large = check(text.format(0.01)), check(text.format(100))
     assert small.passed
-    assert small.steps == large.steps > check("dx = -x dt + 100 dW\nx(0) = 100").steps
+    assert small.steps == large.steps > check(linear(x0=100, s=100)).steps
     scale = small.findings["recommendation"].measured["scale"]
     assert 30 < scale["x"] < 100 and 0.003 < scale["y"] < 0.01
 
@@ -233,6 +254,7 @@ def test_costly_filters_are_compared_on_request():
     assert set(unasked["algorithm"]) == {"conditional"} and "mixture" in set(asked["algorithm"])
 
 
+@pytest.mark.statistical
 def test_the_worst_of_fifty_coordinates_is_allowed_its_sampling_error():
     ring = "dx{0} = (x{1} + x{2} - 3x{0}) dt + 0.5 dW{0}; x{0}(0) = 1\n"
     report = check("".join(ring.format(i, (i + 1) % 50, (i - 1) % 50) for i in range(50)))
@@ -264,7 +286,7 @@ def test_the_cheapest_solver_is_recommended():
 
 
 @pytest.mark.parametrize(
-    "name, commute, order", [("lotka-volterra", True, 1.5), ("heston", False, 0.5)]
+    "name, commute, order", [("lotka-volterra", True, 1.5), statistical("heston", False, 0.5)]
 )
 def test_the_order_that_is_expected_follows_from_whether_the_noises_commute(name, commute, order):
     report = pn.check(pn.load_model(name))

@@ -15,9 +15,12 @@ from pnsde_core.solvers.conditional.edge import (
 )
 from tests import witness
 from tests.cautions import may_warn
+from tests.evidence import statistical
 
 SOLVER = pn.Solver("conditional")
 EXHAUSTIVE = pytest.mark.exhaustive
+# These models' cases run in `make test`. One has additive noise, and the other has not.
+FAST = {"fitzhugh-nagumo", "logistic"}
 TYPED = {
     "reaches 0": "dr = 0.5 (0.04 - r) dt + 0.4 sqrt(r) dW; r(0) = 0.04; t = 0 .. 2",
     "jump": "dx = -sign(x) dt + dW; x(0) = 0.5",
@@ -59,7 +62,11 @@ def model_of(name):
 
 def grouped(names, *marks):
     """Put each model's case with the pages' tests of it, whose compiled programs it shares."""
-    return [pytest.param(name, marks=[pytest.mark.xdist_group(name), *marks]) for name in names]
+    cases = []
+    for name in names:
+        tier = [] if name in FAST else [pytest.mark.statistical]
+        cases.append(pytest.param(name, marks=[pytest.mark.xdist_group(name), *tier, *marks]))
+    return cases
 
 
 def reference_of(name, steps, paths, seed=0):
@@ -105,12 +112,14 @@ def test_the_band_holds_diffraxs_solution(name):
 # Each starts away from t = 0, and has three noises on two coordinates.
 ORDERS = [
     ("additive", "cos(3t) dW1 + 0.3 dW3", "t dW2", 1.5, 2.1),
-    ("commuting", "0.4 x dW1 + 0.2 x dW3", "0.5 y dW2", 1.5, 2.1),
-    ("not commuting", "0.4 y ∘ dW1 + 0.2 ∘ dW3", "0.5 x ∘ dW2", 0.45, 0.55),
+    statistical("commuting", "0.4 x dW1 + 0.2 x dW3", "0.5 y dW2", 1.5, 2.1),
+    statistical("not commuting", "0.4 y ∘ dW1 + 0.2 ∘ dW3", "0.5 x ∘ dW2", 0.45, 0.55),
 ]
 
 
-@pytest.mark.parametrize("noise, on_x, on_y, lowest, highest", ORDERS, ids=[o[0] for o in ORDERS])
+@pytest.mark.parametrize(
+    "noise, on_x, on_y, lowest, highest", ORDERS, ids=["additive", "commuting", "not commuting"]
+)
 def test_strong_orders(noise, on_x, on_y, lowest, highest):
     model = pn.parse_model(
         f"dx = (y - x^3) dt + {on_x}; dy = (t - x y) dt + {on_y}\n"

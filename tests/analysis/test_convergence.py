@@ -42,6 +42,7 @@ def errors(study, measure):
 
 
 @pytest.mark.parametrize("solver, draws, local, overall", ORDERS, ids=str)
+@pytest.mark.statistical
 def test_strong_orders_and_levels(solver, draws, local, overall):
     for measure, (slope, intercept) in (("strong local", local), ("strong global", overall)):
         line = fit(study_of_orders(draws), solver, measure)
@@ -52,6 +53,7 @@ def test_strong_orders_and_levels(solver, draws, local, overall):
         assert level == pytest.approx(slope * middle + intercept, abs=0.12)
 
 
+@pytest.mark.statistical
 def test_weak_orders():
     for solver, draws in (("euler-maruyama", False), (pn.Solver("marginalised"), True)):
         assert fit(study_of_orders(draws), solver, "weak")["slope"] == pytest.approx(1, abs=0.1)
@@ -62,6 +64,7 @@ def test_weak_orders():
     assert fit(study_of_orders(False), pn.Solver("gaussian"), "weak")["points"] == clear.sum()
 
 
+@pytest.mark.statistical
 def test_the_reference_has_order_one_and_a_half():
     model = pn.parse_model(
         "dx = (y - x^3) dt + cos(3t) dW1 + 0.3 dW3\ndy = -sin(3x) dt + t dW2\n"
@@ -71,6 +74,7 @@ def test_the_reference_has_order_one_and_a_half():
     assert 1.45 < fit(study, "shark", "strong global")["slope"] < 2
 
 
+@pytest.mark.statistical
 def test_mixture_ekf1_on_the_double_well_converges_only_with_drift_only():
     paper, ours = (pn.Solver("mixture", "ekf1", variant=v) for v in ("paper", "drift_only"))
     study = pn.convergence(pn.load_model("double-well"), [paper, ours], [64, 256, 1024], 1000)
@@ -79,6 +83,7 @@ def test_mixture_ekf1_on_the_double_well_converges_only_with_drift_only():
     assert fit(study, ours, "strong global")["slope"] == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.statistical
 def test_marginalised_ekf1_is_biased_only_in_the_papers_variant():
     solvers = [pn.Solver("marginalised", "ekf1", variant=v) for v in ("paper", "drift_only")]
     paper, ours = errors(pn.convergence(FHN, solvers, [64], 4000), "weak")["error"]

@@ -40,6 +40,7 @@ def test_a_study_of_tolerances_gives_error_against_steps_and_time():
     assert_allclose(trace(pn.plot(study, view="run-time"), NAME).y, rows["error"], rtol=1e-6)
 
 
+@pytest.mark.statistical
 def test_at_a_boundary_a_tolerance_beats_five_times_as_many_equal_steps():
     model = pn.parse_model(hard.SQUARE_ROOT)
     study = pn.convergence(model, [at(1e-2), pn.Solver("conditional")], [32, 1024], 128)

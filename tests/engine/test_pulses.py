@@ -10,6 +10,7 @@ import pytest
 import pnsde_core as pn
 from pnsde_core.engine.diagnostics.pulses import HIDDEN_PULSE
 from tests.cautions import warns
+from tests.evidence import statistical
 
 CONDITIONAL = pn.Solver("conditional")
 DOSE = "1000 (sign(t - a) - sign(t - a - 0.001))/2"
@@ -39,11 +40,11 @@ def tabled(x, t):
         (forced(DOSE, 0), 8.1, 1),
         (forced(DOSE, 0).with_params(a=12), 12, 1),  # At the end of a step.
         (forced("1000 exp(-((t - a)/0.001)^2)", 0), 8.1, np.pi**0.5),
-        (forced("0.001/(1e-6 + t^2 - 2a t + a^2)", 0), 8.1, np.pi),
-        (forced("500 (tanh(1e4 (t - a)) - tanh(1e4 (t - a - 0.001)))", 0), 8.1, 1),
-        (forced("100 (floor(t/5 + 0.02) - floor(t/5 + 0.019))", 0), 4.9, 2),
-        (forced("1e5 max(0, sin(t) - 0.9999)", 0), np.pi / 2, 4 * 40 / 3 * 0.0002**0.5),
-        (pn.SDE(tabled, lambda t: 0, 0, 0, 24), 8.1, 1),
+        statistical(forced("0.001/(1e-6 + t^2 - 2a t + a^2)", 0), 8.1, np.pi),
+        statistical(forced("500 (tanh(1e4 (t - a)) - tanh(1e4 (t - a - 0.001)))", 0), 8.1, 1),
+        statistical(forced("100 (floor(t/5 + 0.02) - floor(t/5 + 0.019))", 0), 4.9, 2),
+        statistical(forced("1e5 max(0, sin(t) - 0.9999)", 0), np.pi / 2, 4 * 40 / 3 * 0.0002**0.5),
+        statistical(pn.SDE(tabled, lambda t: 0, 0, 0, 24), 8.1, 1),
         (
             pn.SDE(lambda x, t: jnp.where(abs(t - 8.1) < 5e-4, 1e3, 0), lambda t: 0, 0, 0, 24),
             8.1,
@@ -87,11 +88,12 @@ def test_every_way_to_solve_says_so():
     model = forced(f"-0.1x + {DOSE}")
     for call in (
         lambda: pn.reference(model, pn.sample_brownian(model, 512)),
-        lambda: pn.convergence(model, [pn.Solver()], [16, 32], paths=8),
         lambda: pn.transition(model, pn.Solver("marginalised"), 0.0, 8, 0.375),
     ):
         with warns(HIDDEN_PULSE):
             call()
+    with pytest.warns(RuntimeWarning, match="t = 8.1"):  # A study's warning of this has no code.
+        pn.convergence(model, [pn.Solver()], [16, 32], paths=8)
     data = pd.DataFrame({"x": np.random.default_rng(0).normal(size=25)}, np.arange(25.0))
     assert pn.fit(model, data).findings["density"].summary.code == HIDDEN_PULSE
 

@@ -13,6 +13,7 @@ from pnsde_core.engine.tree import nodes
 from pnsde_core.engine.tree.stems import stems_of
 from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH, UNFOUND_PULSES
 from tests.cautions import warned, warns
+from tests.evidence import statistical
 from tests.solvers.tolerance.causes import causes_in
 
 pytestmark = pytest.mark.xdist_group("tree")
@@ -87,18 +88,19 @@ def test_a_dose_shows_wherever_it_falls(start):
     "rate, exact",
     [
         ("exp(-((t - 7.3)/1e-5)^2)", 1e-5 * np.pi**0.5),
-        ("1/((t - 7.3)^2 + 1e-10)", 1e5 * np.pi),
-        ("tanh(1e5 (t - 3.3)) - tanh(1e5 (t - 3.301))", 2e-3),
+        statistical("1/((t - 7.3)^2 + 1e-10)", 1e5 * np.pi),
+        statistical("tanh(1e5 (t - 3.3)) - tanh(1e5 (t - 3.301))", 2e-3),
         ("floor(t/0.7) - floor(t/0.7 - 0.001)", 35 * 7e-4),
-        ("floor(30 t) - floor(30 t - 0.01)", 0.24),
-        ("max(sin(2 pi t) - 0.99999, 0)", 24 * 4 / 3 * 1e-5 * 2e-5**0.5 / (2 * np.pi)),
-        ("exp(1e6 (cos(2 pi (t - 0.37)) - 1))", 24 / (2e6 * np.pi) ** 0.5),
+        statistical("floor(30 t) - floor(30 t - 0.01)", 0.24),
+        statistical("max(sin(2 pi t) - 0.99999, 0)", 24 * 4 / 3 * 1e-5 * 2e-5**0.5 / (2 * np.pi)),
+        statistical("exp(1e6 (cos(2 pi (t - 0.37)) - 1))", 24 / (2e6 * np.pi) ** 0.5),
     ],
 )
 def test_bells_and_trains_of_pulses_are_not_stepped_over(rate, exact):
     assert dose_of(f"({rate})/k", k=float(exact)) == pytest.approx(1, abs=2e-3)
 
 
+@pytest.mark.statistical
 def test_a_spike_in_a_table_on_a_steep_trend_is_not_stepped_over():
     times = np.array([0, 0.3, 0.3001, 0.3002, 1])
     values = 1e4 * times + [0, 0, 100, 0, 0]

@@ -8,6 +8,7 @@ from pnsde_core.solvers.conditional.edge import (
     FELL_BACK_AT_EDGE,
 )
 from tests.cautions import may_warn
+from tests.evidence import statistical
 
 CONDITIONAL, LOOSE = pn.Solver("conditional"), pn.Solver("conditional", tolerance=0.01)
 OUTBREAK = pn.load_model("sir").with_start([0.999, 0.001]).with_span(0, 30)
@@ -34,7 +35,9 @@ def test_an_outbreak_dies_out_and_no_path_is_lost(solver, steps):
     assert_share(x[:, -1, 0] > 0.9, np.exp(-1.2))
 
 
-@pytest.mark.parametrize("root", ["sqrt(x)", "sqrt(max(x, 0))", "abs(x)^0.5"])
+@pytest.mark.parametrize(
+    "root", ["sqrt(x)", statistical("sqrt(max(x, 0))"), statistical("abs(x)^0.5")]
+)
 @may_warn(FELL_BACK_AT_EDGE)
 def test_a_guard_under_the_root_changes_nothing(root):
     model = pn.parse_model(f"dx = x dt + 0.5 {root} dW; x(0) = 0.1; t = 0 .. 10")

@@ -7,6 +7,7 @@ from scipy.integrate import quad
 from scipy.linalg import expm
 
 import pnsde_core as pn
+from tests.evidence import statistical_except
 
 PATHS = 20_000
 LINEAR = {
@@ -43,7 +44,7 @@ def assert_law(draws, mean, cov):
     assert_allclose(np.atleast_2d(np.cov(white)), np.eye(len(mean)), atol=error * np.sqrt(2))
 
 
-@pytest.mark.parametrize("solver", SOUND_SOLVERS, ids=str)
+@pytest.mark.parametrize("solver", statistical_except(SOUND_SOLVERS, pn.Solver()), ids=str)
 @pytest.mark.parametrize("name", ["ornstein-uhlenbeck", "oscillator"])
 def test_filters(name, solver):
     model, mean, cov = exact_law(name)
@@ -51,7 +52,7 @@ def test_filters(name, solver):
 
 
 @pytest.mark.parametrize("method, steps", [("shark", 256), ("euler-maruyama", 2048)])
-@pytest.mark.parametrize("name", [*LINEAR, "seasonal"])
+@pytest.mark.parametrize("name", statistical_except([*LINEAR, "seasonal"], "oscillator"))
 def test_classical_schemes(name, method, steps):
     model, mean, cov = exact_law(name)
     paths = PATHS if method == "shark" else PATHS // 8

@@ -15,6 +15,7 @@ from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.solvers.conditional import moments
 from pnsde_core.solvers.transition import MOMENTS_UNSOLVED, TOO_LONG_FOR_FORCING, TOO_LONG_FOR_RATE
 from tests.cautions import warns
+from tests.evidence import statistical
 
 SOLVER = pn.Solver("conditional")
 LINEAR = pn.parse_model("dx = -k x dt + dW; x(0) = 1; k = 1")
@@ -56,9 +57,11 @@ def test_linear_systems_against_the_matrix_exponential(A, h):
     "equation, h, mean, spread",
     [
         ("cos(2 pi t) dt + dW", 40, 0, 40),  # Each stage of a whole step falls on a peak.
-        ("sign(t - 0.97) dt + (1 + sign(t - 0.5)) dW", 1, -0.94, 2),
+        statistical("sign(t - 0.97) dt + (1 + sign(t - 0.5)) dW", 1, -0.94, 2),
         ("1e4 exp(-(1e4 (t - 0.31))^2) dt + dW", 1, np.pi**0.5, 1),
-        ("(1 + sign(sin(2 pi t) - 0.9999)) dt + dW", 20, 40 * np.arccos(0.9999) / np.pi, 20),
+        statistical(
+            "(1 + sign(sin(2 pi t) - 0.9999)) dt + dW", 20, 40 * np.arccos(0.9999) / np.pi, 20
+        ),
     ],
 )
 def test_forcing_in_time_under_jit(equation, h, mean, spread):

@@ -51,6 +51,7 @@ def test_a_wild_geometric_brownian_motion_is_covered_at_the_end():
     assert np.mean(np.abs(solution.mean[:, -1] - truth) < 1.96 * solution.std[:, -1]) > 0.92
 
 
+@pytest.mark.statistical
 def test_a_long_swing_of_a_pendulum_keeps_its_tolerance_and_its_band():
     model = pn.parse_model("dx = v dt; dv = -sin(x) dt; x(0) = 0.2; v(0) = 0; t = 0 .. 1000")
     k = np.sin(0.1)

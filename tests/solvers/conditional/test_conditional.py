@@ -131,6 +131,7 @@ def test_draws_have_the_bands_spread():
 
 
 @pytest.mark.parametrize("name, distance", [("clear", 0.012), ("reaches zero", 0.19)])
+@pytest.mark.statistical
 def test_the_square_root_processes_law(name, distance):
     model = pn.load_model("cox-ingersoll-ross") if name == "clear" else REACHES_ZERO
     kappa, theta, sigma = model.params.values()

@@ -15,6 +15,7 @@ from pnsde_core.solvers.solution import adaptive_record_of
 from pnsde_core.solvers.thin_features import THIN_FEATURE
 from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
 from tests.cautions import warns
+from tests.evidence import statistical, statistical_except
 from tests.solvers import hard_models as hard
 from tests.solvers.tolerance.causes import causes_in
 
@@ -52,7 +53,7 @@ ROUGH = {
 }
 
 
-@pytest.mark.parametrize("name", ROUGH)
+@pytest.mark.parametrize("name", statistical_except(ROUGH, "switch", "coded where"))
 def test_the_error_is_within_the_tolerance(name):
     error, judged = largest_error(unaudited(ROUGH[name]))
     assert error < 1.5 and judged > 0.9
@@ -62,11 +63,11 @@ def test_the_error_is_within_the_tolerance(name):
     "force",
     [
         "2 (x - 5)/w^2 exp(-((x - 5)/w)^2)",
-        "2 w^2 (x - 5)/(w^2 + (x - 5)^2)^2",
-        "2 tanh((x - 5)/w)/(w cosh(min(abs(x - 5)/w, 300))^2)",
-        "3 (x - 5)/w^2 (1 + ((x - 5)/w)^2)^(-2.5)",
-        "2 (x - 5)/w^2 exp(-((exp(x - 5) - 1)/w)^2)",
-        "-(sign(x - 5 + w) - sign(x - 5))/(2 w)",
+        statistical("2 w^2 (x - 5)/(w^2 + (x - 5)^2)^2"),
+        statistical("2 tanh((x - 5)/w)/(w cosh(min(abs(x - 5)/w, 300))^2)"),
+        statistical("3 (x - 5)/w^2 (1 + ((x - 5)/w)^2)^(-2.5)"),
+        statistical("2 (x - 5)/w^2 exp(-((exp(x - 5) - 1)/w)^2)"),
+        statistical("-(sign(x - 5 + w) - sign(x - 5))/(2 w)"),
     ],
     ids=[
         "bell",
@@ -112,6 +113,7 @@ def test_the_band_on_equal_steps_holds_a_zone_that_they_pass_over():
 
 
 @pytest.mark.xdist_group("barrier")
+@pytest.mark.statistical
 def test_a_barrier_stops_a_path_and_the_check_knows_it():
     model = pn.parse_model(hard.BARRIER)
     report = pn.check(model)

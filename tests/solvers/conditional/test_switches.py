@@ -13,6 +13,7 @@ from pnsde_core.solvers.conditional.edge import (
     STRATONOVICH_SWITCH,
 )
 from tests.cautions import warns
+from tests.evidence import statistical
 
 CONDITIONAL = pn.Solver("conditional")
 SKEWED = pn.parse_model("dx = (1 + 0.5 sign(x)) dW; x(0) = 0.1")
@@ -32,12 +33,16 @@ def ends(model, steps):
     "model",
     [
         SKEWED,
-        pn.parse_model("dx = (1.5 + floor(max(-1, min(x, 0.5)))) dW; x(0) = 0.1"),
-        pn.parse_model("dx = s dW1 + 0.3 s dW2; s = 1 + 0.5 sign(x - t/9); x(0) = 0.1"),
+        statistical(pn.parse_model("dx = (1.5 + floor(max(-1, min(x, 0.5)))) dW; x(0) = 0.1")),
+        statistical(
+            pn.parse_model("dx = s dW1 + 0.3 s dW2; s = 1 + 0.5 sign(x - t/9); x(0) = 0.1")
+        ),
         coded(lambda x: jnp.where(x > 0, 1.5, 0.5)),
-        coded(lambda x: 1 + jnp.copysign(0.5, x)),
-        coded(lambda x: jnp.array([0.5, 1.5])[jnp.searchsorted(jnp.zeros(1), x)]),
-        coded(lambda x: jax.lax.cond(x[0] > -9, lambda: 1 + jnp.sign(x) / 2, lambda: x)),
+        statistical(coded(lambda x: 1 + jnp.copysign(0.5, x))),
+        statistical(coded(lambda x: jnp.array([0.5, 1.5])[jnp.searchsorted(jnp.zeros(1), x)])),
+        statistical(
+            coded(lambda x: jax.lax.cond(x[0] > -9, lambda: 1 + jnp.sign(x) / 2, lambda: x))
+        ),
     ],
 )
 def test_a_martingale_keeps_its_mean(model):
@@ -45,6 +50,7 @@ def test_a_martingale_keeps_its_mean(model):
     assert abs(x.mean() - 0.1) < 3 * x.std() / PATHS**0.5
 
 
+@pytest.mark.statistical
 def test_the_chance_to_be_above_the_jump_tends_to_a_quarter():
     shares = [np.mean(ends(SKEWED.with_start(x=0), steps) > 0) for steps in (16, 256, 2048)]
     assert shares[0] > shares[1] > shares[2] == pytest.approx(0.25, abs=0.01)
@@ -88,7 +94,9 @@ def hill(x, t, p):
     "model",
     [
         pn.parse_model("dX = (0.05 + 2X^2.5/(X^2.5 + 1) - X) dt + 0.3 sqrt(X) dW; X(0) = 0.1"),
-        pn.SDE(hill, lambda x, t, p: 0.3 * jnp.sqrt(x), 0.1, params={"n": 2.5}, calculus="ito"),
+        statistical(
+            pn.SDE(hill, lambda x, t, p: 0.3 * jnp.sqrt(x), 0.1, params={"n": 2.5}, calculus="ito")
+        ),
     ],
 )
 def test_a_fractional_power_of_a_negative_number_is_zero_in_a_step_that_falls_back(model):

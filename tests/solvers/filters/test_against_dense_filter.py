@@ -1,5 +1,7 @@
 """Random non-linear, time-dependent problems, against the dense filter of tests/oracle.py."""
 
+import itertools
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from tests import oracle
+from tests.evidence import statistical
 
 STEPS = 3
 
@@ -36,11 +39,20 @@ class NumpyProblem:
         return self.p["S"] + t * self.p["T"]
 
 
+FILTERS = itertools.product(
+    ["gaussian", "mixture", "marginalised"], ["ekf0", "ekf1"], ["paper", "drift_only"]
+)
 # Dimension 5 takes the dense code path, and the others the unrolled one.
-@pytest.mark.parametrize("d, m", [(1, 2), (3, 2), (5, 3)])
-@pytest.mark.parametrize("variant", ["paper", "drift_only"])
-@pytest.mark.parametrize("linearisation", ["ekf0", "ekf1"])
-@pytest.mark.parametrize("algorithm", ["gaussian", "mixture", "marginalised"])
+SHAPES = [(1, 2), (3, 2), (5, 3)]
+# The filters take turns at the shapes in `make test`, and `make evidence` has the other pairs.
+CASES = [
+    (*settings, *shape) if turn % len(SHAPES) == place else statistical(*settings, *shape)
+    for turn, settings in enumerate(FILTERS)
+    for place, shape in enumerate(SHAPES)
+]
+
+
+@pytest.mark.parametrize("algorithm, linearisation, variant, d, m", CASES)
 @settings(max_examples=8)
 @given(
     seed=st.integers(0, 2**32),

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
+from tests.evidence import statistical
 
 MARGINALISED = pn.Solver("marginalised")
 
@@ -16,7 +17,7 @@ def loud(quiet_coordinates, s=1e5):
 
 @pytest.mark.parametrize("steps", [1000, 1024])
 @pytest.mark.parametrize("s", [1e5, 1e8])
-@pytest.mark.parametrize("quiet_coordinates", [2, 3])
+@pytest.mark.parametrize("quiet_coordinates", [statistical(2), 3])
 def test_a_large_noise_gives_the_exact_law_in_small_and_large_models(quiet_coordinates, s, steps):
     model = loud(quiet_coordinates, s)
     brownian = pn.sample_brownian(model, steps, 1000)

@@ -149,11 +149,13 @@ def test_a_first_pass_past_the_budget_still_gives_a_whole_path_with_its_band():
     assert pn.z_ratio(z) == pytest.approx(1, abs=0.25)
 
 
+@pytest.mark.statistical
 def test_a_tight_budget_is_spent_on_the_few_steps_that_must_be_short():
     solution, _ = out_of_reach(pn.load_model("oregonator"), at(1e-5, 600), 8, 4)
     assert solution.mean.min() > 0 and solution.mean.max() > 100
 
 
+@pytest.mark.statistical
 def test_a_start_that_hardly_moves_does_not_put_a_stiff_model_out_of_reach():
     model = pn.parse_model("dx = -1e9 (x - cos(t)) dt + dW; x(0) = 1; t = 0 .. 10")
     solution = pn.solve(model, at(1e-2, 20_000), 20)

@@ -61,6 +61,7 @@ def test_the_steps_and_the_band(name):
         assert np.mean(errors.max(axis=1) <= tolerance) > 0.87
 
 
+@pytest.mark.statistical
 def test_the_oregonator_takes_stiff_steps_unasked():
     """Explicit steps alone number about a million."""
     solution = solved(pn.load_model("oregonator"), 1e-2, 32)
@@ -73,6 +74,7 @@ def brownian_motion(solution, steps):
     return np.linspace(solution.t[0], solution.t[-1], steps + 1), W
 
 
+@pytest.mark.statistical
 def test_the_logistic_equations_closed_form():
     solution = solved(pn.load_model("logistic"), 1e-3, 128)
     t, W = brownian_motion(solution, 2**15)
@@ -98,6 +100,7 @@ def test_a_stiff_equations_closed_form(end):
 @pytest.mark.parametrize(
     "name, witness", [("fitzhugh-nagumo", diffrax.ShARK()), ("lotka-volterra", diffrax.SlowRK())]
 )
+@pytest.mark.statistical
 def test_diffrax_lands_in_the_band_on_the_same_paths(name, witness):
     solution = solved(pn.load_model(name), 1e-2, 64)
     theirs = on_our_paths(solution.model, witness, solution.brownian(4096))
