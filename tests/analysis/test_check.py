@@ -296,9 +296,14 @@ def test_the_order_that_is_expected_follows_from_whether_the_noises_commute(name
     assert report.findings["order"].verdict == "pass"
 
 
-def test_a_boundary():
+def test_a_boundary_that_no_path_reaches():
     model = pn.load_model("cox-ingersoll-ross")
     assert pn.check(model).findings["boundary"].measured["share_of_paths"] == 0
+
+
+@pytest.mark.statistical
+def test_a_boundary_that_most_paths_reach():
+    model = pn.load_model("cox-ingersoll-ross")
     reached = pn.check(model.with_params(kappa=0.5, sigma=0.4), tolerance=0.1).findings["boundary"]
     assert reached.verdict == "warning" and reached.measured["share_of_paths"] > 0.5
     assert reached.summary.code == REACHES_BOUNDARY and "band is too narrow" in reached.summary

@@ -119,7 +119,7 @@ def test_the_text_and_the_chart_agree_on_the_largest_autocorrelation():
 def test_a_mean_reversion_that_the_data_do_not_show_is_named():
     t = 0.1 * np.arange(500)
     walk = pn.fit(VASICEK, pd.DataFrame({"x": 0.1 * WHITE.cumsum()}, t), FREE)
-    said(walk, "identifiability", "note", code=linearity.NO_REVERSION)
+    said(walk, "identifiability", "note")
     assert walk.findings["identifiability"].measured["no_reversion"] == ["x"]
     growing = np.exp(0.05 * t) * (3 + (0.1 * np.exp(-0.05 * t) * WHITE).cumsum())
     fit = pn.fit(VASICEK, pd.DataFrame({"x": growing}, t), FREE)

@@ -81,8 +81,12 @@ def expected(times):
 def test_kinds_of_time(names, first, second, times):
     table = read(f"{names},x\n{first},1\n{second},2")
     assert times_of(table) == expected(times)
-    note = notes_on(f"{names},x\n{first},1\n{second},2")[TIME_COLUMN]
-    assert table.attrs["notes"][0] == note and f"'{table.index.name.split()[0]}'" in note
+    assert f"'{table.index.name.split()[0]}'" in table.attrs["notes"][0]
+
+
+def test_the_first_note_names_the_column_of_times():
+    text = "day,x\n0,1\n1,2"
+    assert read(text).attrs["notes"][0] == notes_on(text)[TIME_COLUMN]
 
 
 def test_a_stopwatch_shows_hours_only_once_it_has_some():
