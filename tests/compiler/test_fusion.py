@@ -1,5 +1,8 @@
 """The rewrites that lean on XLA's habits, which a new JAX may change."""
 
+import functools
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +14,17 @@ from pnsde_core.compiler import fusion, programs
 from pnsde_core.engine import linalg
 from pnsde_core.engine.diagnostics import probe
 from pnsde_core.engine.dynamics import Structure
+
+
+@pytest.fixture
+def fresh_programs(monkeypatch):
+    """Trace every program afresh. Clearing the cache would make all later tests do so too."""
+    shared, fresh = programs.compiled, functools.cache(programs.compiled.__wrapped__)
+    for name, module in list(sys.modules.items()):
+        if name.startswith("pnsde_core.") and vars(module).get("compiled") is shared:
+            monkeypatch.setattr(module, "compiled", fresh)
+    yield
+    assert fresh.cache_info().misses
 
 
 def step(xp, k, x, y, unused):
@@ -39,10 +53,9 @@ def test_one_loop_gives_what_numpy_does(lanes, with_array):
         ),
     ],
 )
-def test_a_small_models_step_is_one_loop(model, monkeypatch):
+def test_a_small_models_step_is_one_loop(model, monkeypatch, fresh_programs):
     """The other way is wrong on the old code generator, and ten times as slow on the new."""
     monkeypatch.setattr(fusion, "_reduced" if programs.HAS_OLD_GENERATOR else "_vmapped", None)
-    programs.compiled.cache_clear()
     assert Structure.for_long_steps(model).unrolled
     assert np.isfinite(pn.solve(model, pn.Solver("conditional"), 64).sample).all()
 
