@@ -19,7 +19,7 @@ def recommend(report: pn.Report) -> None:
         return
     advice = report.findings["recommendation"]
     lead = "**The model behaves.** " if report.passed else ""
-    st.info(f"{lead}{plain(advice.summary)} {plain(advice.next_step)}")
+    display.coded(advice.summary).info(f"{lead}{plain(advice.summary)} {plain(advice.next_step)}")
     names = ["algorithm"]
     if method_of(report.solver).is_filter:
         names += ["linearisation", "variant", "theta", "eta"]

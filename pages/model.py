@@ -6,6 +6,7 @@ import pnsde_core as pn
 from pages.runtime import drawings
 from pages.state import own_models, session
 from pages.state.descriptions import described
+from pages.state.messages import caution_of
 from pages.widgets import display, equations, figures, trajectory_view
 from pages.widgets.controls import model_controls
 from pages.widgets.text import plain
@@ -51,7 +52,7 @@ def adopt_upload() -> None:
             session.save_draft()
             adopt(text)
         except ValueError as error:
-            st.session_state["upload_error"] = str(error)
+            st.session_state["upload_error"] = caution_of(error)
 
 
 def ask_for(blanks: list[str], draft: str) -> None:
@@ -80,7 +81,7 @@ def explain_fault(draft: str) -> None:
     except pn.ModelError as error:
         # Its hint may name a slip of the keys, which no value would mend.
         if not blanks or suggests_a_slip(error):
-            st.error(plain(str(error)), icon=":material/edit_note:")
+            display.failure(error, icon=":material/edit_note:")
             st.code(excerpt(draft, error), language=None)
 
 
@@ -115,7 +116,7 @@ with editor:
         "Or open a model file", key="upload", on_change=adopt_upload, max_upload_size=1
     )
     if problem := st.session_state.pop("upload_error", None):
-        st.error(plain(problem))
+        display.coded(problem).error(plain(problem))
     with st.expander("How to write a model"):
         st.markdown(HOW_TO_WRITE)
 with preview:

@@ -6,6 +6,7 @@ import streamlit as st
 
 from pages.runtime import cache, drawings
 from pages.state import session
+from pages.state.messages import prefixed
 from pages.state.settings import BANDS, MAX_COORDINATES_SHOWN
 from pages.widgets import coordinates, display, figures, scripts, trajectory_view
 from pages.widgets.controls import inputs, pins
@@ -31,7 +32,7 @@ over_time = drawings.draw(paths.paths, settings, own_scales=settings.viewing.own
 if settings.shown_pins:
     tags, runs = pins.tags(settings), over_time.measured
     display.cautions(
-        display.prefixed(f"{tag}.", caution)
+        prefixed(f"{tag}.", caution)
         for tag, pinned in zip(tags[:-1], runs[:-1], strict=True)
         for caution in (*pinned.cautions, cache.known_failure(settings.choice, pinned.solver))
         if caution

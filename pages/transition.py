@@ -11,6 +11,7 @@ from pages.state.settings import STEPS
 from pages.widgets import coordinates, display, figures, scripts
 from pages.widgets.controls import inputs, solver_controls
 from pages.widgets.text import plain
+from pnsde_core.analysis.transitions import JACOBIAN_HELPS
 from pnsde_core.plots.views import transitions
 from pnsde_core.plots.words import number
 
@@ -37,13 +38,13 @@ def offer_the_jacobian(share: float) -> None:
     found = subjects.subject_of(transitions.transition, other)
     law = found.laws.get(subjects.transition_step(other).solver)
     if law and (better := found.share_inside(law, shown)) > share + CLEAR_GAIN:
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.markdown(
-                f"EKF0's density holds {share:.0%} of the draws: without the Jacobian it cannot "
-                f"see how the drift passes noise on. Drift-only EKF1's holds {better:.0%}. The "
-                "conditional solver's follows the variance through the whole step.",
-                width="stretch",
-            )
+        note = JACOBIAN_HELPS.caution(
+            f"EKF0's density holds {share:.0%} of the draws: without the Jacobian it cannot "
+            f"see how the drift passes noise on. Drift-only EKF1's holds {better:.0%}. The "
+            "conditional solver's follows the variance through the whole step."
+        )
+        with display.coded(note), st.container(horizontal=True, vertical_alignment="center"):
+            st.markdown(note, width="stretch")
             st.button("Switch to drift-only EKF1", on_click=session.change, kwargs=changes)
 
 

@@ -9,6 +9,7 @@ from pages.animations import disk_cache
 from pages.player.animation import Animation, Frame, payload_of
 from pages.runtime import drawings
 from pages.state.descriptions import about, described
+from pages.state.messages import caution_of, prefixed
 from pages.state.sliders import PanelSpec, Slider
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.views.table import PANELS
@@ -40,7 +41,7 @@ def draw_panel(spec: PanelSpec) -> Drawing[None]:
             most_steps=settings.solving.steps if spec.is_growing else math.inf,
         )
     except ValueError as error:
-        return one_panel(Panel("", "", note="Nothing to draw"), [str(error)])
+        return one_panel(Panel("", "", note="Nothing to draw"), [caution_of(error)])
 
 
 @st.cache_resource(max_entries=48, show_spinner=False)
@@ -61,9 +62,9 @@ def _frame(value: str, specs: tuple[PanelSpec, ...]) -> Frame:
         panels.append(panel)
         for caution in drawing.cautions:  # A caution names its panel, unless it holds for all.
             holds_for_all = all(caution in each.cautions for each in drawn)
-            cautions.append(caution if holds_for_all else f"{panel.title}: {caution}")
+            cautions.append(caution if holds_for_all else prefixed(f"{panel.title}:", caution))
     phrases = dict.fromkeys(phrase for spec in specs for phrase in _about(spec))
-    return Frame(value, panels, " ".join(dict.fromkeys(cautions)), " · ".join(phrases))
+    return Frame(value, panels, list(dict.fromkeys(cautions)), " · ".join(phrases))
 
 
 def _about(spec: PanelSpec) -> list[str]:

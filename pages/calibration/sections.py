@@ -20,6 +20,8 @@ from pnsde_core.plots.words import number, percent
 from pnsde_core.solvers.table import Spread
 
 NO_PRIOR_TO_TUNE = Code("no-prior-to-tune")
+TOLERANCE_LEFT_OUT = Code("tolerance-left-out")
+Z_UNDEFINED = Code("z-undefined")
 
 # Where equal steps are costly, the view of widths covers only this many of the chosen length. The
 # number is empirical, and lets its ladder of steps reach from above that length to well below it.
@@ -44,7 +46,8 @@ def show(settings: Settings) -> None:
     view = settings.viewing.view
     if view not in ("path", "many"):
         if any(each.has_tolerance for each in settings.compared):
-            st.caption("This view is about steps of one length, so it leaves the tolerance out.")
+            text = "This view is about steps of one length, so it leaves the tolerance out."
+            display.note(TOLERANCE_LEFT_OUT.caution(text))
         steps = _STEPS_IN_LADDER_SPAN if view == "steps" else None
         settings = display.first_part(settings, steps).on_equal_steps
     if view == "sweep" and settings.has_state_noise:
@@ -171,7 +174,8 @@ def _card(band: Judged, name: str, i: int) -> None:
         width = number(band.width[i], 2)
         st.metric(f"Width in {plain(name)}", width, help="The median width of the 95% band.")
     if band.undefined:
-        st.caption(plain(f"Z is undefined on {', '.join(band.undefined)}: there is no variance."))
+        text = plain(f"Z is undefined on {', '.join(band.undefined)}: there is no variance.")
+        display.note(Z_UNDEFINED.caution(text))
     if band.recipe.method == "mle":
         st.caption(f"On the first path, $\\hat\\eta$ = {number(band.eta)}.")
     if band.recipe.method == "mle" and band.recipe.solver.variant == "paper":

@@ -10,9 +10,13 @@ from pages.widgets import display
 from pages.widgets.controls import inputs
 from pnsde_core.cautions import Code
 from pnsde_core.solvers.solver import label
+from pnsde_core.solvers.table import CLASSICAL
 
 NEEDS_TOLERANCE = Code("study-needs-tolerance")
 NEEDS_SHORTER_SPAN = Code("study-needs-shorter-span")
+STARTS_FINER = Code("study-starts-finer")
+FEWER_PATHS = Code("study-takes-fewer-paths")
+COMPARES_TOLERANCES = Code("study-compares-tolerances")
 
 _REFERENCES = {"shark": "ShARK, 8 times finer", "euler-maruyama": "Euler–Maruyama at h²"}
 
@@ -33,11 +37,11 @@ def draw(settings: Settings, design: studies.Design) -> None:
         with st.popover("Size of the study"):
             _size(settings, design.reference)
     if steps != studies.chosen_steps(settings):
-        st.caption(
-            f"Fewer than {steps[0]:,} steps do not follow this model, so the study starts there."
-        )
+        text = f"Fewer than {steps[0]:,} steps do not follow this model, so the study starts there."
+        display.note(STARTS_FINER.caution(text))
     if 0 < paths < settings.viewing.paths:
-        st.caption(f"To keep the wait short, the study takes {paths:,} paths.")
+        text = f"To keep the wait short, the study takes {paths:,} paths."
+        display.note(FEWER_PATHS.caution(text))
 
     display.solver_warnings(settings.solver, steps[-1])
     for key in compare:
@@ -63,7 +67,10 @@ def explain_no_equal_steps(settings: Settings) -> bool:
         display.offer(NEEDS_TOLERANCE.caution(why), "Compare tolerances", **WITH_TOLERANCE)
         return False
     listed = ", ".join(f"{each:g}" for each in studies.COMPARED_TOLERANCES)
-    st.info(f"{why} So this is the conditional solver with the tolerances {listed}.")
+    note = COMPARES_TOLERANCES.caution(
+        f"{why} So this is the conditional solver with the tolerances {listed}."
+    )
+    display.coded(note).info(note)
     return True
 
 
@@ -85,7 +92,7 @@ def _size(settings: Settings, reference: str) -> None:
         help="More paths lift more weak errors out of the Monte Carlo noise, and take longer.",
         **session.bound("paths"),
     )
-    if reference not in _REFERENCES:
+    if reference not in CLASSICAL:
         st.caption(
             "The reference is the conditional solver on a much finer grid: no other will do."
         )

@@ -110,7 +110,7 @@ def _summary(found: ParsedSeries) -> str:
 def _ask(problem: ValueError, reading: _Reading) -> None:
     """Show why the file cannot be read and, if it has several readings, a button for each."""
     if not isinstance(problem, Ambiguous):
-        st.error(plain(str(problem)), icon=":material/info:")
+        display.failure(problem)
         return
     question = AMBIGUOUS_FILE.caution(problem.reason)
     display.coded(question).warning(plain(question), icon=":material/help:")

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pages.state import glossary
+from pages.state.messages import code_names
 from pnsde_core.plots.chart import PAGE_WIDTH, Chart, inert
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.render.svg.scene import scene_of
@@ -23,7 +24,7 @@ class Frame(NamedTuple):
 
     value: str  # As the slider shows it.
     panels: list[Panel]  # From left to right.
-    caution: str
+    cautions: list[str]
     about: str  # The settings, which are written under a saved picture.
 
 
@@ -78,7 +79,8 @@ def payload_of(control: str, frames: list[Frame]) -> dict[str, Any]:
     payload = {
         "control": control,
         "values": [frame.value for frame in frames],
-        "cautions": [frame.caution for frame in frames],
+        "cautions": [" ".join(frame.cautions) for frame in frames],
+        "codes": [code_names(frame.cautions) for frame in frames],  # For tests to read.
         "about": [frame.about for frame in frames],
         "panels": panels,
         "pieces": list(pieces),

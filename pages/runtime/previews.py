@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import streamlit as st
 
 from pages.runtime import drawings, subjects
+from pages.state.messages import caution_of
 from pages.state.sliders import Experiment
 from pnsde_core.analysis.cost import is_quick_to_compile
 from pnsde_core.plots.chart import Chart
@@ -51,7 +52,7 @@ def _preview(experiment: Experiment, has_twin: bool) -> Preview:
     try:
         drawing = _drawing(experiment, has_twin)
     except ValueError as error:
-        return Preview(None, [str(error)])
+        return Preview(None, [caution_of(error)])
     return Preview(drawing.chart if drawing.chart.panels else None, drawing.cautions)
 
 

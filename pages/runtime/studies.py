@@ -17,8 +17,11 @@ from pnsde_core.analysis.check import horizon
 from pnsde_core.analysis.check.step_estimate import StepEstimate
 from pnsde_core.analysis.convergence.grid_study import reference_steps
 from pnsde_core.analysis.trajectories import FAR_OFF
+from pnsde_core.cautions import Code
 from pnsde_core.solvers.solver import reference_for, takes
 from pnsde_core.solvers.table import CLASSICAL
+
+STUDY_TOO_LARGE = Code("study-too-large")
 
 COMPARED_TOLERANCES = TOLERANCES[1:4]
 
@@ -85,8 +88,10 @@ def study(settings: Settings) -> pn.Study:
     *_, solvers, steps, reference, paths = design(settings)
     if not paths:
         raise ValueError(
-            "This study is past the dashboard's size limit, of about a minute's work. Choose fewer "
-            "solvers, or a larger smallest step. The library has room for more."
+            STUDY_TOO_LARGE.caution(
+                "This study is past the dashboard's size limit, of about a minute's work. Choose "
+                "fewer solvers, or a larger smallest step. The library has room for more."
+            )
         )
     return cache.study(settings.choice, solvers, steps, paths, settings.solving.seed, reference)
 

@@ -12,10 +12,13 @@ from streamlit.errors import StreamlitDuplicateElementKey
 import pnsde_core as pn
 from pages.runtime import cache
 from pages.state import session
+from pages.state.messages import caution_of, code_names
 from pages.state.settings import WITH_TOLERANCE, Settings
 from pages.widgets.text import plain
 from pnsde_core.analysis.failures import dependence_on_units
-from pnsde_core.cautions import Caution
+from pnsde_core.cautions import Code
+
+SPAN_SHORTENED = Code("span-shortened")
 
 
 def code(script: str) -> None:
@@ -29,7 +32,7 @@ def coded(*messages: str) -> DeltaGenerator:
 
     Every caution on a page goes through here: `coded(caution).warning(plain(caution))`.
     """
-    names = ".".join(each.code.name for each in messages if isinstance(each, Caution))
+    names = ".".join(code_names(messages))
     copies = itertools.count()
     while True:  # A page may show one caution twice, but a key must be unique.
         with contextlib.suppress(StreamlitDuplicateElementKey):
@@ -42,17 +45,22 @@ def cautions(messages: Iterable[str]) -> None:
         coded(*distinct).warning("  \n".join(map(plain, distinct)), icon=":material/warning:")
 
 
-def prefixed(prefix: str, message: str) -> str:
-    """Return the message after a prefix. A caution keeps its code."""
-    text = f"{prefix} {message}"
-    return message.code.caution(text) if isinstance(message, Caution) else text
+def note(message: str) -> None:
+    """Show a caution in small print. It is read as Markdown, so a user's words must be escaped."""
+    coded(message).caption(message)
+
+
+def failure(error: ValueError, icon: str = ":material/info:") -> None:
+    """Show an error's message, as plain text."""
+    coded(caution_of(error)).error(plain(str(error)), icon=icon)
 
 
 def first_part(settings: Settings, steps: int | None = None) -> Settings:
     """Return `settings.first_part(steps)`, and say so if that shortens the span."""
     part = settings.first_part(steps) if steps else settings.first_part()
     if part != settings:
-        st.caption(f"Equal steps are costly here, so this view ends at t = {part.choice.t1:.3g}.")
+        text = f"Equal steps are costly here, so this view ends at t = {part.choice.t1:.3g}."
+        note(SPAN_SHORTENED.caution(text))
     return part
 
 
@@ -99,7 +107,7 @@ def calmly() -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        st.error(plain(str(error)), icon=":material/info:")
+        failure(error)
         is_in_use = (
             session.settings().has_tolerance and st.session_state["address"] == "trajectories"
         )

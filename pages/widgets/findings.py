@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Mapping
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 import pnsde_core as pn
 from pages.widgets import display
 from pages.widgets.text import plain
+from pnsde_core.cautions import Code
 from pnsde_core.findings import NOTHING, warnings_among
 
 _BADGES = {
@@ -16,19 +18,30 @@ _BADGES = {
 }
 
 
+def code_of(topic: str, verdict: str) -> Code:
+    """Return the code under which a page shows any finding with this topic and this verdict."""
+    return Code(f"finding-{topic}-{verdict}")
+
+
+def _coded(finding: pn.Finding) -> DeltaGenerator:
+    """Return a container for a finding. A summary with a code of its own adds that code."""
+    general = code_of(finding.topic, finding.verdict).caution(finding.summary)
+    return display.coded(general, finding.summary)
+
+
 def lead(findings: Iterable[pn.Finding]) -> None:
     """Show the first warning and its remedy. Findings are in order, so it is the root cause."""
     if warnings := warnings_among(findings):
         count = "One warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
         first = f"**{count}.** {plain(warnings[0].summary)}"
-        display.coded(warnings[0].summary).warning(
+        _coded(warnings[0]).warning(
             f"{first}\n\n**First:** {plain(warnings[0].next_step)}", icon=":material/warning:"
         )
 
 
 def show(finding: pn.Finding, questions: Mapping[str, str]) -> None:
     """Show one finding under its question, which `questions` gives for its topic."""
-    with display.coded(finding.summary), st.container(gap=None):
+    with _coded(finding), st.container(gap=None):
         heading = f"{_BADGES[finding.verdict]} **{questions[finding.topic]}**"
         st.markdown(f"{heading}  \n{plain(finding.summary)}")
         if finding.next_step != NOTHING:

@@ -15,6 +15,8 @@ from pnsde_core.cautions import Code
 from pnsde_core.plots.chart import Chart
 
 UNKNOWN_LESSON = Code("unknown-lesson")
+PREDICTED_RIGHT = Code("predicted-right")
+PREDICTED_WRONG = Code("predicted-wrong")
 
 # Widths are counted in columns of panels. These are empirical, and trade the size of each chart
 # against having the charts that are to be compared in one row.
@@ -77,17 +79,18 @@ def answer(name: str, lesson: Lesson) -> None:
     """Offer the answer, and mark the student's prediction if the lesson has a right one."""
     with st.expander("What it shows", icon=":material/lightbulb:", key=f"answer.{name}"):
         if prediction := st.session_state.get(f"prediction.{name}"):
-            mark = ""
+            said = f"You predicted: {prediction}"
             if prediction in lesson.right:
-                mark = ":blue-badge[:material/check: Right]"
+                said = PREDICTED_RIGHT.caution(f":blue-badge[:material/check: Right] {said}")
             elif lesson.right:
                 mark = ":orange-badge[:material/close: Not this time]"
-            st.markdown(f"{mark} You predicted: {prediction}")
+                said = PREDICTED_WRONG.caution(f"{mark} {said}")
+            display.coded(said).markdown(said)
         st.markdown(lesson.answer)
 
 
 def way_back() -> None:
-    """On a page that a lesson has opened, offer to return to the lesson or to end it."""
+    """Offer to return to the lesson or to end it, on a page that a lesson has opened."""
     if (name := session.settings().viewing.lesson) and name in lesson_files.shelf().lessons:
         st.button(
             "Back to the lesson",

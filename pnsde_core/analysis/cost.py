@@ -5,10 +5,13 @@ and never timed, so a result does not depend on the machine's speed. The budgets
 the model check; `solve` has none. Limits on memory stand beside the arrays that they limit.
 """
 
+from pnsde_core.cautions import Code
 from pnsde_core.compiler.frozen import Frozen
 from pnsde_core.compiler.operations import count_operations
 from pnsde_core.models.sde import SDE, functions_of
 from pnsde_core.solvers.solver import CONDITIONAL, Contender, label, scheme_of, tolerance_of
+
+TOO_LONG_TO_COMPILE = Code("too-long-to-compile")
 
 # The budgets are empirical. A larger one buys more paths or shorter steps, and a longer wait.
 CHECK_STAGE = 360_000  # Each stage of the model check.
@@ -83,9 +86,11 @@ def require_compilable(model: SDE, *solvers: Contender) -> None:
     for solver in solvers:
         if count > MAX_OPERATIONS and scheme_of(model, solver).is_long:
             raise ValueError(
-                f"This model takes {count:,} operations, past the limit of {MAX_OPERATIONS} for "
-                f"{label(solver)} here, as it would take minutes to compile. Name the parts that "
-                "repeat, or use the library."
+                TOO_LONG_TO_COMPILE.caution(
+                    f"This model takes {count:,} operations, past the limit of {MAX_OPERATIONS} "
+                    f"for {label(solver)} here, as it would take minutes to compile. Name the "
+                    "parts that repeat, or use the library."
+                )
             )
 
 

@@ -86,5 +86,5 @@ def _of_densities(truth: Truth, solver: Solver, coarser: int) -> Estimate:
     ends, cov, caution = checked_transition(truth.model, solver, starts, times, t[1] - t[0])
     mean, std = exact.copy(), np.zeros_like(exact)
     mean[kept, 1:], std[kept, 1:] = ends, deviations(np.asarray(cov))
-    cautions = [f"In {label(solver)}: {caution}"] if caution else []
+    cautions: list[str] = [caution.about(label(solver))] if caution else []
     return Estimate(exact, mean, std, kept, solver.eta, cautions + truth.cautions())

@@ -11,6 +11,7 @@ from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.scheme import Step
+from pnsde_core.findings import joined
 from pnsde_core.solvers.filters.interior import POINTS, Interior, interior
 from pnsde_core.solvers.filters.parabola import parabola
 from pnsde_core.solvers.filters.prior import Moments, moments
@@ -113,5 +114,7 @@ def run_through(truth: Truth, solver: Solver, index: int, **options: Any) -> Run
     """Run a solver, and raise DivergenceError unless its first path outlasts step `index`."""
     run = truth.solve(solver, **options)
     if run.losses.at[0] <= truth.t[index + 1]:
-        raise DivergenceError(f"{run.cautions(label(solver))[0]} Or look at an earlier step.")
+        raise DivergenceError(
+            joined([run.cautions(label(solver))[0], "Or look at an earlier step."])
+        )
     return run

@@ -15,9 +15,8 @@ from pnsde_core.analysis.reference import MANY_PATHS, Truth
 from pnsde_core.analysis.reference.truth import root_mean_square
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.noise import Parabolas
-from pnsde_core.solvers.run import trouble
-from pnsde_core.solvers.solution import calibrate
-from pnsde_core.solvers.solver import Solver, equal_step_run, method_of
+from pnsde_core.solvers.solution import calibrate, trouble
+from pnsde_core.solvers.solver import Solver, equal_step_run, label, method_of
 from pnsde_core.solvers.table import Spread
 
 MEAN_FAR_OFF = Code("mean-far-off")
@@ -142,7 +141,7 @@ def trajectories(
         record = euler_run.run(len(noise.B), noise)
         classical = record.states["x"][kept if law else slice(1)].mean(axis=0)
         if message := trouble(record.losses, euler_run.instability(record)):
-            cautions.append(f"In Euler–Maruyama: {message}")
+            cautions.append(message.about(label("euler-maruyama")))
     curve, curve_t = (truth.curve, truth.curve_t) if law is None else (target, truth.t)
     fails = run.instability or run.hidden or far_off or lost_alone
     return Trajectories(

@@ -29,6 +29,7 @@ from pnsde_core.solvers.transition import checked_transition, longest_step, too_
 EULER_LEFT_OUT = Code("euler-density-left-out")
 DRAWS_UNRESOLVED = Code("reference-draws-unresolved")
 DENSITY_LEFT_OUT = Code("density-left-out")
+JACOBIAN_HELPS = Code("jacobian-helps-density")  # The page Transition words this one.
 
 # These set the reference draws. They are empirical: larger values are surer, and take longer.
 CLOUD_SIZE = 2000
@@ -164,8 +165,8 @@ def _laws(
             continue
         laws[solver] = Normal(np.asarray(mean), np.asarray(cov))
         # It is still drawn, as the draws show how far off it is.
-        if caution := too_long(model, solver, x, t, h):
-            cautions.append(f"In {label(solver)}: {caution}")
+        if inexact := too_long(model, solver, x, t, h):
+            cautions.append(inexact.about(label(solver)))
     return laws, cautions
 
 

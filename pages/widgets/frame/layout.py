@@ -53,7 +53,7 @@ def draw(before_page: Callable[[], object]) -> None:
             equations.in_a_line(session.settings().choice.as_written)
         _report_ignored(ignored)
         if note := st.session_state.pop("note_on_steps", None):
-            display.coded(note).caption(note)
+            display.note(note)
         if browser.is_narrow():
             sidebar.steps(page.controls)  # On a phone the sidebar would cover the plot.
     with display.calmly():

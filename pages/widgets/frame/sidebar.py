@@ -56,6 +56,5 @@ def _filter_settings(*, has_algorithm: bool) -> None:
     # A page with no choice of algorithm draws a filter whenever the model allows one.
     uses_filter = settings.method.is_filter if has_algorithm else not settings.has_state_noise
     if not uses_filter:
-        note = _NO_FILTER if settings.has_state_noise else _NO_PRIOR
-        display.coded(note).caption(note)
+        display.note(_NO_FILTER if settings.has_state_noise else _NO_PRIOR)
     solver_controls.filter_settings(disabled=not uses_filter)

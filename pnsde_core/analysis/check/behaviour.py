@@ -8,7 +8,7 @@ from numpy.polynomial import Polynomial
 from pnsde_core.analysis.check.survey import FEWEST_PATHS, AdaptiveSurvey, Survey
 from pnsde_core.cautions import Code
 from pnsde_core.engine.diagnostics import stability
-from pnsde_core.engine.diagnostics.divergence import undefined_at
+from pnsde_core.engine.diagnostics.divergence import BLEW_UP, LEFT_DOMAIN, undefined_at
 from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.engine.diagnostics.pulses import hidden_on_grid
 from pnsde_core.findings import NOTHING, Finding, split_remedy
@@ -56,14 +56,14 @@ def finiteness(survey: Survey) -> Finding:
         summary += " That is unsettled: the check's budget allowed no shorter steps."
         next_step = "Shorten the time span, or replace the fastest coordinate by its equilibrium."
     elif losses.mostly_undefined:
-        cause = "domain"
+        cause, summary = "domain", LEFT_DOMAIN.caution(summary)
         next_step = (
             "A path reaches a point where a formula is undefined, such as the root or logarithm "
             "of a negative number. Extend the formula, as in sqrt(abs(x)), or start further from "
             "that point."
         )
     else:
-        cause = "blow-up"
+        cause, summary = "blow-up", BLEW_UP.caution(summary)
         next_step = f"End the time span before t = {times.min():.3g}, or check the drift's signs."
     when = {"first_time": float(times.min()), "median_time": float(np.median(times))}
     return Finding("finite", "warning", summary, next_step, measured | when | {"cause": cause})

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from pnsde_core import validation
-from pnsde_core.analysis.convergence.tally import MEASURES, Mean, Measured, Tally
+from pnsde_core.analysis.convergence.tally import MEASURES, Mean, Measured, Tally, reference_failed
 from pnsde_core.analysis.reference.equal_steps import FEWEST_STEPS, with_doubled_steps
 from pnsde_core.engine.diagnostics import stability
-from pnsde_core.engine.diagnostics.divergence import DivergenceError, Losses
-from pnsde_core.engine.equal_steps.run import EqualStepRun
+from pnsde_core.engine.diagnostics.divergence import Losses
+from pnsde_core.engine.equal_steps.run import EqualStepRun, Record
 from pnsde_core.engine.noise import Parabolas, merge
 from pnsde_core.engine.randomness import Group, Purpose, map_groups
 from pnsde_core.engine.record import Record
@@ -67,7 +67,7 @@ def measure(
         failure = failure or (losses if losses.lost.any() else None)
         report(done / paths)
     if failure and 2 * lost > paths:
-        raise DivergenceError(f"The reference failed. {failure.message()}")
+        raise reference_failed(failure)
 
     step_seconds = {
         name: _seconds_per_step(model, solver, paths, mixture_draws)
@@ -86,8 +86,8 @@ def measure(
         for measure in MEASURES
         for count in counts
     ]
-    cautions = [
-        f"In the reference: {each}" for each in caveats(model, 0, probe.hidden_pulse(record))
+    cautions: list[str] = [
+        each.about("the reference") for each in doubts(model, 0, probe.hidden_pulse(record))
     ]
     return Measured(
         pd.DataFrame(rows), experiment.fine, experiment.reference_error(paths), lost, cautions
@@ -97,7 +97,7 @@ def measure(
 def reference_steps(model: SDE, counts: Sequence[int], reference: str) -> int:
     """Return the steps of a reference whose grid, even halved, contains all of the `counts`."""
     finest, common = max(counts), 2 * math.lcm(*counts)
-    least = finest**2 if reference == "euler-maruyama" else FEWEST_STEPS
+    least = finest**2 if method_of(reference).needs_squared_grid else FEWEST_STEPS
     return common * math.ceil(max(least, refinement(model) * finest) / common)
 
 

@@ -206,7 +206,7 @@ def cautions(study: Study) -> list[str]:
         )
     on_grids = overall[overall["solver"].map(lambda name: not tolerance_of(study.solvers[name]))]
     if message := edge.caution(on_grids["fallback_share"].max(), at_switch=study._has_switch):
-        messages.append(f"At worst, {message} Expect a lower order.")
+        messages.append(message.code.caution(f"At worst, {message} Expect a lower order."))
     smallest = on_grids["error"][on_grids["status"] == power_laws.FITTED].min()
     if study.reference_error > smallest / MARGIN and not study._flaws:
         messages.append(

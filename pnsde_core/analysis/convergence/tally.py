@@ -8,6 +8,8 @@ import pandas as pd
 from jaxtyping import Float
 
 from pnsde_core.analysis.convergence import power_laws
+from pnsde_core.engine.diagnostics.divergence import DivergenceError, Losses
+from pnsde_core.findings import joined
 
 MEASURES = ("strong local", "strong global", "weak")
 
@@ -94,3 +96,8 @@ class Measured(NamedTuple):
 
 def _second_moments(x: Float[np.ndarray, "paths d"]) -> Float[np.ndarray, "paths d*d"]:
     return (x[:, :, None] * x[:, None, :]).reshape(len(x), x.shape[1] ** 2)
+
+
+def reference_failed(losses: Losses) -> DivergenceError:
+    """Return the error that ends a study whose reference has lost too many paths."""
+    return DivergenceError(joined(["The reference failed.", losses.message() or ""]))

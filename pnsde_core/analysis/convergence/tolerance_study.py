@@ -7,10 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from pnsde_core.analysis.convergence.tally import MEASURES, Mean, Measured, Tally
+from pnsde_core.analysis.convergence.tally import MEASURES, Mean, Measured, Tally, reference_failed
 from pnsde_core.analysis.reference import Request, Truth, truth_for
 from pnsde_core.cautions import Code
-from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.randomness import GROUP_SIZE, Group, Purpose, slices
 from pnsde_core.models.sde import SDE
@@ -60,7 +59,7 @@ def measure(
         truth = _truth_of(problem, Brownian(*roots), tightest, still_working)
         if is_first:
             if truth.losses.mostly_lost:
-                raise DivergenceError(f"The reference failed. {truth.losses.message()}")
+                raise reference_failed(truth.losses)
             with np.errstate(over="ignore"):
                 variances = truth.accounts.variance[~truth.losses.lost, -1]
                 reference_error = Mean.of(np.sqrt(variances.sum(axis=1, keepdims=True))).norm

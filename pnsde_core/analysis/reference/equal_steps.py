@@ -28,6 +28,7 @@ from pnsde_core.solvers.brownian import Brownian, sample_brownian
 from pnsde_core.solvers.solver import Contender, equal_step_run, reference_for, refinement
 from pnsde_core.solvers.thin_features import stepped_over
 
+REFERENCE_TOO_LARGE = Code("reference-too-large")
 REFERENCE_HIDES_PULSE = Code("reference-hides-pulse")
 REFERENCE_SKIPS_FEATURE = Code("reference-skips-feature")
 
@@ -55,9 +56,11 @@ def fine_paths(request: Request) -> Brownian:
     affordable = _affordable_paths(model, fine_steps, request.method)
     if affordable < fewest:
         raise ValueError(
-            f"This view needs {fewest} or more reference paths of "
-            f"{fine_steps:,} steps, which is past the dashboard's limit on memory and time. "
-            "Choose a larger step, a shorter span or a smaller model, or use the library."
+            REFERENCE_TOO_LARGE.caution(
+                f"This view needs {fewest} or more reference paths of "
+                f"{fine_steps:,} steps, which is past the dashboard's limit on memory and time. "
+                "Choose a larger step, a shorter span or a smaller model, or use the library."
+            )
         )
     return shared_paths(model, fine_steps, min(request.paths, affordable), request.seed)
 
