@@ -6,6 +6,7 @@ from unittest import mock
 
 import numpy as np
 import plotly.graph_objects as go
+import pytest
 from streamlit.testing.v1 import AppTest
 
 from pages.state.catalogue import script_of
@@ -13,6 +14,12 @@ from pages.state.links import to_query
 from pages.state.settings import Settings
 from pnsde_core.cautions import Code
 from tests.server import ROOT
+
+
+def marks_for(model, *unless_the_papers):
+    """Return the marks of a test on a built-in model, whose programs one worker compiles."""
+    group = pytest.mark.xdist_group(model)
+    return [group] if model == Settings().modelling.model else [group, *unless_the_papers]
 
 
 def open_query(address, query):
@@ -41,7 +48,11 @@ def typed(text):
 
 
 def checked(app):
+    """Return the app, if it raised nothing and each line of its alerts has a code."""
     assert not app.exception, app.exception[0].stack_trace
+    lines = sum(1 + alert.value.count("  \n") for alert in (*app.warning, *app.error))
+    coded = sum(len(_names(block)) for block in _cautions(app) if block.warning or block.error)
+    assert coded >= lines, f"A warning has no code: {alerts(app)}"
     return app
 
 
@@ -56,10 +67,36 @@ def alerts(app):
 
 
 def codes(app):
-    """Return the codes of the cautions that the page shows."""
-    keys = [block.key or "" for block in app.get("container")]
-    named = [key.split(".")[2:] for key in keys if key.startswith("caution.")]
-    return {Code(name) for names in named for name in names}
+    """Return the codes of all the cautions that the page shows, be they warnings or notes."""
+    return _codes_in(_cautions(app)) | _codes_of_frames(app)
+
+
+def alert_codes(app):
+    """Return the codes of the page's warnings and errors, without those of its notes."""
+    blocks = [block for block in _cautions(app) if block.warning or block.error]
+    return _codes_in(blocks) | _codes_of_frames(app)
+
+
+def text_of(app, code):
+    """Return the words that stand with this code, to check the values and remedies they name."""
+    return " ".join(words(block) for block in _cautions(app) if code.name in _names(block))
+
+
+def _cautions(app):
+    return [block for block in app.get("container") if (block.key or "").startswith("caution.")]
+
+
+def _names(block):
+    return block.key.split(".")[2:]
+
+
+def _codes_in(blocks):
+    return {Code(name) for block in blocks for name in _names(block)}
+
+
+def _codes_of_frames(app):
+    shown = (each["animation"]["codes"][each["at"]] for each in animations(app))
+    return {Code(name) for names in shown for name in names}
 
 
 def words(app):
@@ -84,20 +121,20 @@ def values(array):
 
 
 def series(app, name, *, panel=1, figure=0, axis="y"):
-    """The plotted values of the first trace of this name, in the panel of this number."""
+    """Return the plotted values of the first trace of this name, in the panel of this number."""
     on = "y" if panel == 1 else f"y{panel}"
     traces = figures(app)[figure]["data"]
     return values(next(t for t in traces if t.get("meta") == name and t["yaxis"] == on)[axis])
 
 
 def band(app, name, **where):
-    """A band's lower and upper edge."""
+    """Return a band's lower and upper edge."""
     upper, lower = np.split(series(app, name, **where), 2)
     return lower[::-1], upper
 
 
 def run_script(app):
-    """The names that "Show the code" defines, and the figures that it shows."""
+    """Run "Show the code", and return the names that it defines and the figures that it shows."""
     (script,) = (code.value for code in app.code if code.language == "python")
     assert "pnsde_core." not in script
     names, shown = {}, []
@@ -107,12 +144,12 @@ def run_script(app):
 
 
 def notes(app, figure=0):
-    """The titles and numbers that stand on a chart."""
+    """Return the titles and numbers that stand on a chart."""
     return [note["text"] for note in figures(app)[figure]["layout"]["annotations"]]
 
 
 def headings(app, figure=0):
-    """Those over the panels, on one line each."""
+    """Return the titles over the panels, on one line each."""
     above = figures(app)[figure]["layout"]["annotations"]
     above = [note for note in above if (note["y"], note.get("yanchor")) == (1, "bottom")]
     return [note["text"].replace("<br>", " · ") for note in above]

@@ -9,19 +9,26 @@ from numpy.testing import assert_array_equal
 from pages.state.catalogue import PAGES
 from pages.state.links import from_query
 from pages.state.settings import Settings
+from pages.widgets.controls.pins import PINS_LEFT_OUT
+from pnsde_core.analysis.trajectories import MEAN_FAR_OFF
+from pnsde_core.analysis.transitions import JACOBIAN_HELPS
+from pnsde_core.engine.diagnostics.divergence import BLEW_UP
 from pnsde_core.solvers.table import ALGORITHMS
 from tests.pages.driver import (
+    alert_codes,
     alerts,
     animations,
     band,
     checked,
     click,
+    codes,
     figures,
     headings,
     notes,
     open_page,
     run_script,
     series,
+    text_of,
     typed,
     words,
     y_range,
@@ -62,7 +69,7 @@ def test_there_are_three_pins_and_each_can_go():
 def test_a_pinned_failure_is_reported_beside_a_run_that_works(address):
     pins = (Settings("stiff").pin,)
     app = open_page(address, model="stiff", linearisation="ekf1", variant="drift_only", pins=pins)
-    assert "blew up" in alerts(app) and figures(app)
+    assert BLEW_UP in alert_codes(app) and figures(app)
 
 
 @pytest.mark.parametrize("address", ["trajectories", "calibration"])
@@ -70,7 +77,8 @@ def test_a_filters_pin_rests_on_state_noise_and_says_so(address):
     pins = Settings().pin, Settings(algorithm="conditional").pin
     app = open_page(address, model="logistic", pins=pins, steps=64)
     assert [re.search(r"Pin \d|Now", each)[0] for each in headings(app)] == ["Pin 2", "Now"]
-    assert "Left out: Pin 1." in words(app) and app.session_state["settings"].viewing.pins == pins
+    assert "Pin 1." in text_of(app, PINS_LEFT_OUT)
+    assert app.session_state["settings"].viewing.pins == pins
 
 
 def test_errors_can_take_their_own_scales_and_the_ratio_is_said():
@@ -164,13 +172,13 @@ def test_the_steps_that_are_offered_work():
     assert other == "Use a tolerance"
     assert remedy.startswith("Use") and not alerts(click(app, remedy))
     hidden = open_page("trajectories", typed(DUFFING), linearisation="ekf1", variant="drift_only")
-    assert "far from the reference" in alerts(hidden)
+    assert MEAN_FAR_OFF in alert_codes(hidden)
 
 
 def test_the_default_transition_shows_the_way_forward():
     app = open_page("transition")
-    assert "without the Jacobian" in words(app) and not alerts(app)
-    assert "without the Jacobian" not in words(click(app, "Switch to drift-only EKF1"))
+    assert JACOBIAN_HELPS in codes(app) and not alerts(app)
+    assert JACOBIAN_HELPS not in codes(click(app, "Switch to drift-only EKF1"))
 
 
 def test_the_filters_symbols_keep_clear_of_the_models():

@@ -12,16 +12,23 @@ from pages.animations.frames import animation_of
 from pages.state import lesson_files
 from pages.state.catalogue import PAGES
 from pages.state.settings import Settings
+from pages.widgets.lesson_controls import PREDICTED_RIGHT, PREDICTED_WRONG
+from pnsde_core.engine.diagnostics.divergence import BLEW_UP
+from pnsde_core.fitting.findings.soundness import COARSE_DENSITY
+from tests.cautions import codes_of
 from tests.pages.driver import (
+    alert_codes,
     alerts,
     animations,
     checked,
     click,
+    codes,
     figures,
     headings,
     notes,
     open_page,
     series,
+    text_of,
     typed,
     words,
     y_range,
@@ -39,7 +46,7 @@ def claim(name):
 
 
 class Figure:
-    """A lesson's frames, by the slider's value."""
+    """A figure holds a lesson's frames, by the slider's value."""
 
     def __init__(self, name):
         self.frames = {frame.value: frame for frame in animation_of(LESSONS[name].slider).frames}
@@ -65,7 +72,7 @@ def order(app, solver, error):
 
 
 def cards(app):
-    """Coverage in percent, Z-ratio and width, for each of the four bands."""
+    """Return the coverage in percent, the Z-ratio and the width of each of the four bands."""
     numbers = [float(metric.value.strip("%").replace("−", "-")) for metric in app.metric]
     return np.reshape(numbers, (4, 3))
 
@@ -80,7 +87,7 @@ def _(figure):
     assert np.abs(figure.curve("4", 0, "Euler") - at_steps).max() > 0.1
     lower, upper = (figure.curve("5", 0, "95%", key) for key in ("lower", "upper"))
     assert ((lower <= at_steps) & (at_steps <= upper)).all()
-    assert not any(frame.caution for frame in figure.frames.values())
+    assert not any(frame.cautions for frame in figure.frames.values())
 
 
 @claim("1-two-kinds-of-randomness")
@@ -116,8 +123,9 @@ def _(figure):
 
 @claim("4-stiffness")
 def _(figure):
-    assert re.match("EKF0: .*blew up", figure.frames["32"].caution)
-    assert "EKF1: " not in figure.frames["32"].caution and not figure.frames["128"].caution
+    cautions = figure.frames["32"].cautions
+    assert cautions[0].code == BLEW_UP and all(each.startswith("EKF0: ") for each in cautions)
+    assert not figure.frames["128"].cautions
     path = figure.curve("32", 0, "Solver")
     assert path[9] / path[8] == pytest.approx(14, abs=0.5)
     for steps, panel in (("32", 1), ("128", 0)):
@@ -200,7 +208,7 @@ def _(figure, exact):
     assert (
         len({re.search(r"Log-likelihood (\S+)", words(app))[1] for app in (one_step, exact)}) == 1
     )
-    assert "too coarse" in figure.frames["1"].caution and not alerts(exact)
+    assert COARSE_DENSITY in codes_of(figure.frames["1"].cautions) and not alerts(exact)
 
 
 @claim("12-where-to-spend-steps")
@@ -240,8 +248,8 @@ def test_a_lesson_hides_its_figure_marks_the_prediction_and_leads_on():
     lesson = LESSONS["3-theta-and-eta"]
     for prediction in lesson.predictions:
         checked(app.radio("prediction.3-theta-and-eta").set_value(prediction).run())
-        assert ("Right]" in words(app)) == (prediction in lesson.right)
-        assert ("Not this time" in words(app)) != (prediction in lesson.right)
+        mark = PREDICTED_RIGHT if prediction in lesson.right else PREDICTED_WRONG
+        assert codes(app) & {PREDICTED_RIGHT, PREDICTED_WRONG} == {mark}
     assert animations(app)
     click(app, "Next lesson")
     assert app.session_state["settings"].viewing.lesson == "4-stiffness" and not animations(app)
@@ -251,7 +259,7 @@ def test_a_stored_lesson_shows_its_charts_side_by_side(tmp_path, monkeypatch):
     shutil.copy(ROOT / "tests" / "stored" / "lesson-format-1.md", tmp_path / "old.md")
     monkeypatch.setenv("PNSDE_LESSONS", str(tmp_path))
     app = click(open_page("lessons", lesson="old"), "Show it now")
-    assert len(figures(app)) == 3 and "blew up" in alerts(app) and not animations(app)
+    assert len(figures(app)) == 3 and BLEW_UP in alert_codes(app) and not animations(app)
     assert y_range(app, 2, figure=1) == y_range(app, 2, figure=2)
     checked(app.button("experiment.2").click().run())
     assert app.subheader[0].value == PAGES["trajectories"].heading
@@ -271,7 +279,7 @@ def test_an_experiment_gives_the_users_settings_back(way):
     app.switch_page("../trajectories.py")
     checked(app.select_slider("trajectories.eta").set_value(2.0).run())
     click(app, way)
-    assert app.session_state["settings"] == own.changed(lesson=own.viewing.lesson * ("Back" in way))
+    assert app.session_state["settings"] == (own if "Back" in way else own.changed(lesson=""))
     assert app.session_state["saved_models"] == shelf
 
 
@@ -283,6 +291,6 @@ def test_a_lecturers_folder_adds_lessons_and_reports_faulty_ones(tmp_path, monke
     (tmp_path / "short.md").write_text("# Title\n## Question\nWhy?")
     monkeypatch.setenv("PNSDE_LESSONS", str(tmp_path))
     assert lesson_files.shelf().lessons["9-mine"] == LESSONS["4-stiffness"]
-    shown = alerts(open_page("lessons"))
+    shown = text_of(open_page("lessons"), lesson_files.FAULTY_LESSON)
     assert "typo.md" in shown and "steps=127" in shown
     assert "short.md" in shown and "Found: Question" in shown

@@ -10,9 +10,11 @@ from pages.animations.frames import animation_of
 from pages.runtime import drawings
 from pages.state.settings import STAGES, VIEWS, Pin, Settings, TolerancePin
 from pages.widgets.text import latex_number
+from pnsde_core.engine.diagnostics.divergence import BLEW_UP
+from pnsde_core.plots.views.bands import DIVERGED_PATHS_LEFT_OUT
 from pnsde_core.plots.words import number, percent
 from tests.pages.driver import (
-    alerts,
+    alert_codes,
     band,
     figures,
     open_page,
@@ -96,7 +98,7 @@ EXPLOSIVE = typed("dx = x^2 dt + 0.1 dW; x(0) = 2")
 def test_the_script_draws_a_blow_up_as_the_page_does(address, settings):
     app = open_page(address, settings)
     ours, theirs = run_script(app)[1][0], figures(app)[0]
-    assert alerts(app) and theirs["data"]
+    assert alert_codes(app) & {BLEW_UP, DIVERGED_PATHS_LEFT_OUT} and theirs["data"]
     for a, b in zip(ours["data"], theirs["data"], strict=True):
         assert_allclose(values(a["y"]), values(b["y"]), rtol=1e-5, atol=1e-12)
 

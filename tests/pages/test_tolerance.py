@@ -3,8 +3,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pages.state.settings import Pin, Settings, TolerancePin
+from pnsde_core.analysis.reference.adaptive import REFERENCE_UNSURE
+from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
 from tests.pages.driver import (
+    alert_codes,
     alerts,
+    animations,
     checked,
     click,
     figures,
@@ -53,14 +57,15 @@ def test_a_pin_keeps_its_tolerance_beside_other_solvers_on_one_path():
 
 def test_a_horizon_is_drawn_and_explained():
     app = open_page("trajectories", model="lorenz", t1=40.0, algorithm="conditional", accuracy=0.01)
-    assert "chaos" in alerts(app) and "later errors cannot be judged" in alerts(app)
+    assert {OUT_OF_REACH, REFERENCE_UNSURE} <= alert_codes(app) and "chaos" in alerts(app)
     assert "Past the horizon" in str(figures(app)[0]["layout"]["shapes"])
 
 
 @pytest.mark.parametrize("address", ["start", "one-step", "transition"])
 def test_other_pages_keep_equal_steps(address):
     plain, asked = (open_page(address, algorithm="conditional", accuracy=a) for a in (None, 1e-3))
-    assert figures(plain) == figures(asked) and "tolerance" not in words(asked)
+    assert figures(plain) == figures(asked) and words(plain) == words(asked)
+    assert animations(plain) == animations(asked) and not stepping(asked)
 
 
 def test_a_run_that_fails_offers_a_tolerance():

@@ -1,8 +1,10 @@
 """These helpers drive the page Your data, and read what it shows."""
 
 from pages.data.reading import AMBIGUOUS_FILE
+from pages.widgets.findings import code_of
 from pnsde_core.findings import warnings_among
 from tests.pages.driver import (
+    alert_codes,
     alerts,
     checked,
     codes,
@@ -34,6 +36,7 @@ def entry(app, label):
 def first_warning(app):
     """Return the topic of the latest fit's first warning, which the page must show."""
     first, *_ = warnings_among(app.session_state["fits"][-1].fit.findings.values())
+    assert code_of(first.topic, "warning") in alert_codes(app)
     assert first.summary in alerts(app).replace("\u2060", "")
     return first.topic
 

@@ -9,7 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
+from pages.data.reading import AMBIGUOUS_FILE
 from pages.data.results import NOT_CONTRADICTED, PARTLY_OPEN
+from pages.data.sources import PRIVACY
+from pages.state.messages import OTHER_ERROR
 from pages.state.settings import Settings
 from pnsde_core.language.show.writing import current_text
 from pnsde_core.models.catalogue import BUILT_IN, NEED_TOLERANCE
@@ -33,9 +36,11 @@ from tests.pages.driver import (
     click,
     codes,
     figures,
+    marks_for,
     notes,
     open_page,
     series,
+    text_of,
     typed,
     words,
 )
@@ -46,7 +51,7 @@ pytestmark = pytest.mark.xdist_group("fitting")
 @pytest.mark.parametrize(
     "model",
     [
-        pytest.param(name, marks=pytest.mark.xdist_group(name))
+        pytest.param(name, marks=marks_for(name, pytest.mark.statistical))
         for name in BUILT_IN
         if name not in NEED_TOLERANCE
     ],
@@ -136,7 +141,9 @@ def test_subjects_formulas_and_starts():
     }
     text = pd.concat(parts, names=["who", "t"]).to_csv()
     app = paste(text, DOSE.reading.text, noise="fit", start="model")
-    assert "2 series" in alerts(app) and not set(REPEATS.values()) & set(answers(app))
+    assert "2 series" in text_of(app, AMBIGUOUS_FILE) and not set(REPEATS.values()) & set(
+        answers(app)
+    )
     click(app, "One series for each who")
     checked(entry(app, "Or a formula").set_value("log(secret) = log(2 C)").run())
     found = estimates(click(app, "Fit"))
@@ -179,7 +186,7 @@ def test_a_users_data_stay_out_of_links_and_other_sessions_and_stay_text():
     app = click(paste(draw().rename_axis("t").rename(columns={"x": name}).to_csv()), "Fit")
     assert estimates(app)["sigma"][0] == pytest.approx(0.5, abs=0.05)
     assert "secret" not in str(app.query_params) and "<a" not in json.dumps(figures(app))
-    assert "never in a link" in words(app)
+    assert PRIVACY in words(app)
     assert not figures(open_page("data", typed(MODEL), data="paste"))
 
 
@@ -187,6 +194,5 @@ def test_the_papers_filter_is_offered_where_it_applies():
     assert "Marginalised EKF0" in words(
         open_page("data", Settings("ornstein-uhlenbeck", density="marginalised"))
     )
-    assert "needs additive noise" in alerts(
-        open_page("data", model="logistic", density="marginalised")
-    )
+    refused = open_page("data", model="logistic", density="marginalised")
+    assert "needs additive noise" in text_of(refused, OTHER_ERROR)

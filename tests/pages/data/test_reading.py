@@ -4,6 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from pages.data.reading import AMBIGUOUS_FILE, MISSING_VALUE_CODE
+from pages.state.messages import OTHER_ERROR
 from tests.pages.data.driver import answers, box, entry, paste, table
 from tests.pages.driver import (
     alerts,
@@ -11,6 +12,7 @@ from tests.pages.driver import (
     click,
     codes,
     series,
+    text_of,
 )
 
 
@@ -35,9 +37,9 @@ def test_the_file_stands_beside_its_table_and_the_controls_settle_it():
     assert app.code[0].value == text
     checked(next(e for e in app.number_input if e.label == "Header line").set_value(1).run())
     checked(next(e for e in app.multiselect if e.label == "The time is in").select("split").run())
-    assert "no known time" in alerts(app) and app.code[0].value == text
+    assert "no known time" in text_of(app, OTHER_ERROR) and app.code[0].value == text
     checked(entry(app, "Time format").set_value("%Mm%S").run())
-    assert "Line 4 has 'BLQ'" in alerts(app)
+    assert "Line 4 has 'BLQ'" in text_of(app, AMBIGUOUS_FILE)
     click(app, "Read BLQ as missing")
     assert entry(app, "Missing values").value == "BLQ"
     assert_allclose(table(app, "split"), [[58, 1, 7], [62, 2, np.nan], [90, 3, 8]])

@@ -14,7 +14,7 @@ def frame(value, y):
     panel = Panel("t", "y")
     panel.line("The same in every frame", X, X, REFERENCE)
     panel.line("Its own", X, y, EULER)
-    return Frame(value, [panel], "", "")
+    return Frame(value, [panel], [], "")
 
 
 def test_each_frame_unpacks_to_its_own_drawing_and_what_repeats_is_sent_once():
