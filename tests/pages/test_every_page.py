@@ -19,7 +19,7 @@ from pnsde_core.models.catalogue import BUILT_IN, NEED_TOLERANCE
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.charts.one_step import NO_MEAN_YET
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, VARIANTS, label
-from pnsde_core.solvers.table import FILTERS
+from pnsde_core.solvers.table import FILTERS, METHODS, Spread
 from tests.pages.driver import (
     alerts,
     animations,
@@ -67,10 +67,10 @@ def filters(address, name, kinds):
         views = [view for view in VIEWS if view != "budget"]
         return [solver | {"view": view} for solver, view in zip(itertools.cycle(solvers), views)]
     if address == "convergence":
-        # The Gaussian filter's errors have heavy tails, and are lost in the noise of fewer paths.
-        return [
-            each | {"paths": 4096} if each["algorithm"] == "gaussian" else each for each in solvers
-        ]
+        # The errors of a filter that draws its path are lost in the noise of fewer paths.
+        for each in solvers:
+            if METHODS[each["algorithm"]].spread is not Spread.CARRIED:
+                each["paths"] = 4096
     return solvers
 
 

@@ -130,7 +130,10 @@ def test_a_chaotic_span_gets_its_statistics_drawn_and_a_shorter_span_for_converg
     assert any(button.label.startswith("End the span") for button in app.button)
 
 
-def test_start_shades_what_lies_past_the_horizon_and_keeps_its_axis_on_the_path():
+@pytest.mark.xdist_group("lorenz")
+def test_start_shades_what_lies_past_the_horizon_and_keeps_its_axis_on_the_path(monkeypatch):
+    # The figure has one path. Each further one, for the sidebar's coverage, takes seconds here.
+    monkeypatch.setattr("pages.runtime.cache.MANY_PATHS", 1)
     chaos = Settings("lorenz", t1=40.0, algorithm="conditional", accuracy=0.01)
     app = open_page("start", chaos)
     (sent,) = animations(app)

@@ -34,6 +34,7 @@ def test_stiffness_says_when_and_offers_ekf1():
     assert not alerts(click(app, "Switch to EKF1"))
 
 
+@pytest.mark.xdist_group("lorenz")
 def test_chaos_is_flagged():
     assert REFERENCE_UNCONVERGED in alert_codes(
         open_page("trajectories", model="lorenz", t1=40.0, steps=8192)
@@ -95,7 +96,8 @@ def test_the_prior_is_no_dead_end_for_state_noise():
 @pytest.mark.parametrize("address", ["trajectories", "calibration", "convergence", "check"])
 def test_fallbacks_are_explained(address):
     params = (("kappa", 0.5), ("sigma", 0.4))
-    app = open_page(address, model="cox-ingersoll-ross", params=params, paths=256, seed=1)
+    small = {"tolerance": 0.1, "compare": (), "finest": 32}  # These keep the check and study short.
+    app = open_page(address, model="cox-ingersoll-ross", params=params, paths=256, seed=1, **small)
     assert "the band is too narrow there" in words(app)
     assert codes(app) & {FELL_BACK_AT_EDGE, REACHES_BOUNDARY}
 
