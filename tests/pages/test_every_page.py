@@ -17,7 +17,10 @@ from pages.state.settings import STAGES, VIEWS, WITH_TOLERANCE, Settings
 from pnsde_core.cautions import Caution
 from pnsde_core.models.catalogue import BUILT_IN, NEED_TOLERANCE
 from pnsde_core.plots.chart import Chart
+from pnsde_core.plots.charts.calibration import NO_Z_SCORES
+from pnsde_core.plots.charts.convergence import NO_ERRORS
 from pnsde_core.plots.charts.one_step import NO_MEAN_YET
+from pnsde_core.plots.charts.shared_parabola import ONE_LANDING
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, VARIANTS, label
 from pnsde_core.solvers.table import FILTERS, METHODS, Spread
 from tests.pages.driver import (
@@ -33,6 +36,7 @@ from tests.pages.driver import (
 
 ADDRESSES = "trajectories start one-step calibration convergence transition check model".split()
 KINDS = list(itertools.product(LINEARISATIONS, VARIANTS))
+EXACTLY_SOLVED = "integrated-brownian-motion"  # The conditional solver has no error on it.
 
 
 def cases(address, name, model, kinds):
@@ -76,8 +80,17 @@ def filters(address, name, kinds):
 
 def notes_expected(address, settings):
     """Return the codes of the notes that rightly stand in the place of a panel's marks."""
-    is_first_stage = settings.method.is_filter and settings.viewing.stage == "parabola"
-    return {NO_MEAN_YET} if address == "one-step" and is_first_stage else set()
+    model, is_filter = settings.modelling.model, settings.method.is_filter
+    if address == "one-step" and is_filter:
+        return {NO_MEAN_YET} if settings.viewing.stage == "parabola" else set()
+    # On these two models a step's parabola decides where the step ends.
+    if address == "one-step" and model in (EXACTLY_SOLVED, "geometric-brownian-motion"):
+        return {ONE_LANDING}
+    if model == EXACTLY_SOLVED and address == "calibration" and settings.viewing.view == "path":
+        return {NO_Z_SCORES}
+    if model == EXACTLY_SOLVED and address == "convergence" and not is_filter:
+        return {NO_ERRORS}
+    return set()
 
 
 def visits():
@@ -127,7 +140,10 @@ def assert_something_is_drawn(app, panels, expected_notes):
     assert not app.error, alerts(app)
     assert figures(app) or animations(app)
     assert {each.note.code for each in panels if isinstance(each.note, Caution)} == expected_notes
-    for figure in figures(app):
+    shown = figures(app)
+    if NO_ERRORS in expected_notes:  # The chart of run times has only the errors that were fitted.
+        assert not shown.pop()["data"]
+    for figure in shown:
         drawn = [values(trace["z" if "z" in trace else "y"]) for trace in figure["data"]]
         assert any(np.isfinite(y).any() for y in drawn)
         assert_axes_are_named(figure)
