@@ -63,7 +63,7 @@ def test_the_lesson_example():
     assert all(f"`{name}`" in text_of("lessons.md") for name in (*PANELS, *QUOTABLE))
 
 
-def test_every_key_of_a_link_is_documented(api_page):
+def test_every_key_of_a_link_is_documented():
     keys = links.to_query(LATER.changed(params=()))
     assert [key for key in keys if f"`{key}`" not in text_of("links.md")] == []
 
