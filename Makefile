@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
+FAST := 'not (statistical or sweep or exhaustive)'
 INSTALL := $(BIN)/pip install --quiet $(PIP_OPTIONS)
 
 .PHONY: run quick test evidence exhaustive oldest lint docs bench
@@ -10,16 +11,16 @@ run: $(VENV)/installed
 	$(BIN)/pnsde
 
 test: $(VENV)/installed-dev
-	$(PYTEST) -m 'not statistical and not exhaustive' $(TESTS)
+	$(PYTEST) -m $(FAST) $(TESTS)
 
 evidence: $(VENV)/installed-dev
-	$(PYTEST) -m 'statistical and not exhaustive' $(TESTS)
+	$(PYTEST) -m '(statistical or sweep) and not exhaustive' $(TESTS)
 
 exhaustive: $(VENV)/installed-dev
 	$(PYTEST) -m '' $(TESTS)
 
 quick: $(VENV)/installed-dev
-	$(PYTEST) -m 'not statistical and not exhaustive' \
+	$(PYTEST) -m $(FAST) \
 		tests/test_architecture.py tests/test_promises.py tests/test_requirements.py \
 		tests/models tests/language tests/pages/state tests/solvers/test_known_answers.py
 

@@ -92,7 +92,7 @@ def draw_a_path() -> None:
     display.known_failure(shown.solver)
     display.cautions(run.cautions)
     if run.needs_other_step:
-        trajectory_view.offer_remedies(shown, run.cautions)
+        trajectory_view.offer_remedies(shown, run)
     caption = f"One path by {described(shown)}, over the reference."
     figures.show(preview_chart(run), "preview", caption, share=0.5, about=[described(shown)])
 

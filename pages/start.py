@@ -97,7 +97,7 @@ with display.calmly():
         equations.in_a_line(settings.choice.as_written)
     display.known_failure(shown.solver)
     if (run := drawings.trajectories(shown)).needs_other_step:
-        trajectory_view.offer_remedies(shown, run.cautions)
+        trajectory_view.offer_remedies(shown, run)
     record.markdown(band_record(shown))
 
 for column, (address, (use, icon, invitation)) in zip(st.columns(3), WAYS_IN.items(), strict=True):

@@ -14,14 +14,6 @@ from jax._src import compilation_cache
 
 FOLDER_VARIABLE = "JAX_COMPILATION_CACHE_DIR"
 
-# Python's arguments for a Streamlit that uses this cache. The dashboard would switch to its own.
-STREAMLIT = (
-    "-c",
-    "from pnsde_core.compiler import disk_cache; from streamlit.web.cli import main; "
-    "disk_cache.keep_programs_in = lambda folder: folder.mkdir(parents=True, exist_ok=True); "
-    "main()",
-)
-
 # Empirical: it holds several runs of the whole suite. More would keep more stale programs on disk.
 # JAX's own bound is no use here, as it reads the whole folder at each write.
 _MAX_BYTES = 2**29
@@ -37,11 +29,6 @@ def start(config):
     compilation_cache.get_executable_and_time = functools.partial(
         _read_or_discard, compilation_cache.get_executable_and_time
     )
-
-
-def environment_without_cache():
-    """Return the environment for a subprocess that must compile everything itself."""
-    return {name: value for name, value in os.environ.items() if name != FOLDER_VARIABLE}
 
 
 def trim(folder, max_bytes):

@@ -28,7 +28,11 @@ def blocks(name, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text_of(name), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("name", [name for name in sorted(DOCS) if blocks(name, "python")])
+# test_extending.py runs those of the architecture.
+WITH_EXAMPLES = sorted({name for name in DOCS if blocks(name, "python")} - {"architecture.md"})
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_python_examples(name):
     """The examples hold assertions of their own."""
     code = "\n".join(blocks(name, "python"))

@@ -1,7 +1,5 @@
 """This module says what a run's paths mean, and offers remedies where the run fails."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import streamlit as st
 
@@ -44,13 +42,13 @@ def solve_and_warn(settings: Settings) -> Trajectories:
         run = drawings.trajectories(settings)
     display.cautions(run.cautions)
     if run.needs_other_step:
-        offer_remedies(settings, run.cautions)
+        offer_remedies(settings, run)
     elif not (settings.has_tolerance or np.isfinite(run.reference).all()):
         display.offer_tolerance()
     return run
 
 
-def offer_remedies(settings: Settings, cautions: Iterable[str]) -> None:
+def offer_remedies(settings: Settings, run: Trajectories) -> None:
     """Offer more steps, EKF1 and a tolerance, as far as each may help a run that fails."""
     if cache.known_failure(settings.choice, settings.solver):
         return  # No step cures that, and its own remedy is on offer.
@@ -63,7 +61,7 @@ def offer_remedies(settings: Settings, cautions: Iterable[str]) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         if steps > current and not (estimate and np.isinf(estimate.steps_within(CLOSE))):
             st.button(f"Use {steps:,} steps", on_click=solver_controls.set_steps, args=(steps,))
-        if settings.solver.linearisation == "ekf0" and "EKF1" in " ".join(cautions):
+        if run.advises_ekf1:
             changes = {"linearisation": "ekf1", "variant": "drift_only"}
             if not settings.method.is_filter:
                 changes |= {"algorithm": "mixture", "band": "local"}

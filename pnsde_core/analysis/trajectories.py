@@ -15,7 +15,8 @@ from pnsde_core.analysis.reference import MANY_PATHS, Truth
 from pnsde_core.analysis.reference.truth import root_mean_square
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.noise import Parabolas
-from pnsde_core.solvers.solution import calibrate, trouble
+from pnsde_core.solvers.run import trouble
+from pnsde_core.solvers.solution import calibrate
 from pnsde_core.solvers.solver import Solver, equal_step_run, label, method_of
 from pnsde_core.solvers.table import Spread
 
@@ -74,6 +75,7 @@ class Trajectories:
     euler_error: Path | None
     scores: list[Score]  # For each coordinate.
     needs_other_step: bool  # The solver fails at this step, and the reference does not.
+    advises_ekf1: bool  # A caution names EKF1 as a remedy for that.
     relative_error: float  # On the worst coordinate, as a share of the reference's spread.
     cautions: list[str]
 
@@ -130,7 +132,8 @@ def trajectories(
     distinct = losses.select(slice(1)) if spread is Spread.CARRIED else losses
     relative = _relative_error(target - band.centre, exact)
     far_off = _far_off(relative) if not truth.losses.lost.any() else []
-    cautions = run._replace(losses=distinct).cautions() or far_off
+    shown = run._replace(losses=distinct)
+    cautions = shown.cautions() or far_off
     expected = None if method_of(solver).is_filter else solution.std[:1]
     cautions += truth.cautions(solution.sample if law else solution.mean[:1], expected)
     lost_alone = losses.lost.any() and not (losses.singularity or truth.losses.lost.any())
@@ -161,6 +164,7 @@ def trajectories(
         euler_error=None if classical is None else target - classical,
         scores=_scores(band, exact, _deviation(draws) if law else half_width / Z_95),
         needs_other_step=bool(fails) and not solver.tolerance,
+        advises_ekf1=shown.advises_ekf1,
         relative_error=relative,
         cautions=cautions,
     )

@@ -93,7 +93,7 @@ def features(function: Callable[[Any], Any], argument: Any, kinds: set[Kind]) ->
     return [each._replace(may_index=each.level.repeats and bool(look_ups)) for each in found]
 
 
-def holding(
+def with_level_at(
     function: Callable[[Any], Any], kinds: set[Kind], index: Any, value: Any
 ) -> Callable[[Any], Any]:
     """Return a copy of the function in which one entry of one level is set to `value`.

@@ -11,7 +11,7 @@ def is_traced(tree: object) -> bool:
     return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def follows(value: Any, moved: Any) -> bool:
+def shares_trace(value: Any, moved: Any) -> bool:
     """Return whether `value` belongs to the same JAX transformation as the tracer `moved`.
 
     Inside `jax.jvp`, that says whether it depends on the arguments that are being differentiated.

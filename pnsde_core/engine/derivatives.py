@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from pnsde_core.compiler.tracers import follows
+from pnsde_core.compiler.tracers import shares_trace
 from pnsde_core.compiler.unrolled import Unrolled, equals
 from pnsde_core.engine import linalg
 from pnsde_core.engine.linalg import Matrix, Vector
@@ -39,7 +39,7 @@ def along(function: Function, x: Vector, t: Array, dx: Vector, dt: Any = 0.0) ->
         *state, time = (dict(enumerate(point)) | dict(zip(moving, moved, strict=True))).values()
         value = function(Unrolled(x.shape, state), time)
         shape = value.shape
-        return {k: entry for k, entry in enumerate(value.entries) if follows(entry, moved[0])}
+        return {k: entry for k, entry in enumerate(value.entries) if shares_trace(entry, moved[0])}
 
     primals, tangents = ([_as_float64(values[k]) for k in moving] for values in (point, direction))
     slopes = jax.jvp(moved_entries, primals, tangents)[1]

@@ -43,7 +43,7 @@ def like(example: Vector | Matrix, array: Any) -> Vector | Matrix:
     return Unrolled.of(array) if isinstance(example, Unrolled) else jnp.asarray(array)
 
 
-def strung_together(example: Vector, arrays: Sequence[Array]) -> Vector:
+def concatenate(example: Vector, arrays: Sequence[Array]) -> Vector:
     """Concatenate the entries of all the arrays into one vector of the same kind as `example`."""
     if not isinstance(example, Unrolled):
         return jnp.concatenate([jnp.ravel(array) for array in arrays])
@@ -60,7 +60,7 @@ def outer(u: Vector, v: Vector) -> Matrix:
     return u[:, None] @ v[None, :] if isinstance(u, Unrolled) else jnp.outer(u, v)
 
 
-def side_by_side(A: Matrix, B: Matrix) -> Matrix:
+def hstack(A: Matrix, B: Matrix) -> Matrix:
     """Join two matrices horizontally, or two vectors end to end, as `hstack` does."""
     if not isinstance(A, Unrolled):
         return jnp.hstack([A, B])
@@ -122,7 +122,7 @@ def choose(condition: Array, one: Any, other: Any) -> Any:
     return entrywise(lambda a, b: jnp.where(condition, a, b), one, other)
 
 
-def changed_if(condition: Array, change: Callable[[], Any], kept: Any) -> Any:
+def update_if(condition: Array, change: Callable[[], Any], kept: Any) -> Any:
     """Return the arrays that `change` gives if the condition holds, and else those of `kept`.
 
     With plain arrays, the work is skipped where the condition fails. Unrolled ones run many paths

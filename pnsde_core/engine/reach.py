@@ -24,8 +24,8 @@ from pnsde_core.engine.scheme import Step
 _DEVIATIONS = 4
 
 
-class Passage(NamedTuple):
-    """A passage says what levels do over one step.
+class LevelBounds(NamedTuple):
+    """These bounds say what levels do over one step.
 
     Each field is a vector with an entry for each level, or a scalar for a single level.
     """
@@ -47,9 +47,9 @@ class Passage(NamedTuple):
         return jnp.maximum(low, -high) - self.reach
 
 
-def passage(
+def level_bounds(
     levels: Function, drift: Function, diffusion: Function, x: Vector, y: Vector, step: Step
-) -> Passage:
+) -> LevelBounds:
     """Bound a vector of levels over the step from x to y.
 
     The reach has three parts: the bulge that the parabola and the drift predict between the ends,
@@ -78,4 +78,6 @@ def passage(
     unseen = h / 12 * entrywise(jnp.maximum, squared_norms(s0), squared_norms(s1))
     unseen = unseen + h**3 / 192 * squared_norms(r)
     reach = entrywise(jnp.abs, bulge) + entrywise(jnp.abs, unexplained)
-    return Passage(c0, c1, reach + _DEVIATIONS * entrywise(jnp.sqrt, unseen), h * squared_norms(s0))
+    return LevelBounds(
+        c0, c1, reach + _DEVIATIONS * entrywise(jnp.sqrt, unseen), h * squared_norms(s0)
+    )

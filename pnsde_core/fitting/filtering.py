@@ -139,7 +139,7 @@ class Filter:
 
     def hidden_pulse(
         self, candidate: Candidate, x: Float[np.ndarray, "rows d"]
-    ) -> pulses.Hidden | None:
+    ) -> pulses.HiddenPulse | None:
         """Return a pulse in the model that falls between the substeps, if there is one.
 
         The search follows `x`, the filtered states at the predicted rows.

@@ -41,7 +41,7 @@ def absorbed(dynamics: Dynamics, x: Vector, move: Move, step: Step) -> Move:
 
     def bases(x: Vector, t: Array, *, unguarded: bool = True) -> Vector | None:
         found = under_roots(lambda x: dynamics.diffusion(x, t), x, unguarded=unguarded)
-        return linalg.strung_together(x, found) if found else None
+        return linalg.concatenate(x, found) if found else None
 
     def has_passed(before: Array, after: Array, as_written: Array) -> Array:
         # Where max or abs keeps the noise defined, a path that starts outside has not overshot.
@@ -61,7 +61,7 @@ def absorbed(dynamics: Dynamics, x: Vector, move: Move, step: Step) -> Move:
         keep = linalg.diagonal(stays)
         return Move(mean, keep @ move.Phi, linalg.sandwich(keep, move.N), keep @ move.bias)
 
-    return linalg.changed_if(passed @ passed > 0, on_edge, move)
+    return linalg.update_if(passed @ passed > 0, on_edge, move)
 
 
 def may_be_absorbed(dynamics: Dynamics, x: Array, step: Step) -> Bool[Array, " d"]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from pnsde_core.cautions import Caution
 from pnsde_core.engine.diagnostics.divergence import Losses
-from pnsde_core.engine.diagnostics.pulses import Hidden
+from pnsde_core.engine.diagnostics.pulses import HiddenPulse
 from pnsde_core.engine.diagnostics.stability import Instability
 from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
@@ -32,12 +32,18 @@ class Run(NamedTuple):
     # Only equal steps have the rest.
     instability: Instability | None = None
     fallback_share: float = 0.0
-    hidden: Hidden | None = None
-    ekf1_helps: bool = False  # Whether EKF1 is a remedy for its trouble.
+    hidden: HiddenPulse | None = None
+    ekf1_helps: bool = False  # Whether EKF1 would be stabler on this model.
 
     @property
     def trouble(self) -> Caution | None:
         return trouble(self.losses, self.instability, ekf1_helps=self.ekf1_helps)
+
+    @property
+    def advises_ekf1(self) -> bool:
+        """This says whether the text of its trouble names EKF1 as a remedy."""
+        is_unstable = self.losses.may_be_instability if self.losses.lost.any() else self.instability
+        return self.ekf1_helps and bool(is_unstable)
 
     @property
     def caveats(self) -> list[Caution]:
@@ -79,10 +85,10 @@ def trouble(
 
 
 def caveats(
-    model: SDE, share: float = 0.0, hidden: Hidden | None = None, x: np.ndarray | None = None
+    model: SDE, share: float = 0.0, hidden: HiddenPulse | None = None, x: np.ndarray | None = None
 ) -> list[Caution]:
     """Say why a run may not be sound, if the share `share` of the steps of `x` fell back."""
-    outside = overshoot(model, x) if x is not None and share > edge.MAX_SHARE else None
+    outside = overshoot(model, x) if x is not None and share > edge.MAX_FALLBACK_SHARE else None
     fell_back = edge.caution(share, at_switch=share > 0 and edge.has_switch(model), outside=outside)
     return list(
         filter(None, [edge.unsolved_jump(model), hidden.describe() if hidden else None, fell_back])

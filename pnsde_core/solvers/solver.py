@@ -8,7 +8,7 @@ import numpy as np
 from pnsde_core import validation
 from pnsde_core.engine.equal_steps.run import EqualStepRun
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.table import ALGORITHMS, METHODS, SETTINGS, Flaw, Method
+from pnsde_core.solvers.table import ALGORITHMS, JUDGES, METHODS, SETTINGS, Flaw, Method
 
 # The keys are public names, and the values are how they are shown to people.
 LINEARISATIONS = {"ekf0": "EKF0", "ekf1": "EKF1"}
@@ -163,9 +163,10 @@ def require_suitable(solver: Contender, model: SDE) -> None:
 
 
 def reference_for(model: SDE, *solvers: Contender) -> str:
-    """Name the method that is accurate enough to judge all these solvers on this model."""
-    needed = {method_of(solver).reference for solver in solvers}
-    return "shark" if takes("shark", model) and needed <= {"shark"} else CONDITIONAL.algorithm
+    """Name the cheapest method that is accurate enough to judge all these solvers on this model."""
+    needed = (JUDGES.index(method_of(solver).reference) for solver in solvers)
+    accurate_enough = JUDGES[max(needed, default=0) :]
+    return next(name for name in accurate_enough if takes(name, model))
 
 
 def refinement(model: SDE) -> int:

@@ -19,6 +19,9 @@ from pnsde_core.solvers.filters.mixture import MixtureFilter
 from pnsde_core.solvers.filters.prior import Prior
 from pnsde_core.solvers.filters.update import Filter
 
+# These methods can judge others. Each is more accurate than the last, and costs more.
+JUDGES = ("shark", "conditional")
+
 
 class Spread(enum.Enum):
     """A spread says where a solver's band comes from."""
@@ -53,7 +56,7 @@ class Method:
         calibrations: The ways in which `calibrate` can fit its band.
         flaw: How it fails with the paper's EKF1.
         density: The name of its transition density, if that has one of its own.
-        reference: The method that is accurate enough to judge it, on a finer grid.
+        reference: The first of `JUDGES` that is accurate enough to judge it, on a finer grid.
         needs_squared_grid: Whether, as the reference for K steps, it needs K² of its own.
     """
 

@@ -18,7 +18,7 @@ from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import PIVOT_FLOOR
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE, require_model
-from pnsde_core.solvers.conditional.splitting import MOST_PARTS
+from pnsde_core.solvers.conditional.substeps import MAX_SUBSTEPS
 from pnsde_core.solvers.run import caveats
 from pnsde_core.solvers.solver import Solver, args_of, method_of, require_equal_steps, scheme_of
 
@@ -108,7 +108,7 @@ def checked_transition(
         return (
             mean,
             cov,
-            MOMENTS_UNSOLVED.caution(_UNSOLVED.format(h=h, where=where, parts=MOST_PARTS)),
+            MOMENTS_UNSOLVED.caution(_UNSOLVED.format(h=h, where=where, parts=MAX_SUBSTEPS)),
         )
     starts, at, some = _some(states, times)
     scale = np.sqrt(np.einsum("...ii->...i", S))

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import pnsde_core as pn
-from pnsde_core.engine.reach import passage
+from pnsde_core.engine.reach import level_bounds
 from pnsde_core.engine.scheme import Step
 
 MODEL = pn.parse_model(
@@ -27,7 +27,7 @@ def test_a_level_stays_within_its_reach_and_comes_near_it():
     def one(x, y, t, B, I):
         drift, diffusion = MODEL.drift, MODEL.diffusion
         motion = lambda x, t: drift(x, t, {}), lambda x, t: diffusion(t, {})
-        return passage(levels, *motion, x, y, Step(t, t + 2 / steps, 2 / steps, B, I, None))
+        return level_bounds(levels, *motion, x, y, Step(t, t + 2 / steps, 2 / steps, B, I, None))
 
     ends = x[:, :-1:each], x[:, each::each], np.tile(t[:-1:each], (paths, 1))
     found = jax.jit(jax.vmap(jax.vmap(one)))(*ends, coarse.B, coarse.I)

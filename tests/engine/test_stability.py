@@ -5,7 +5,7 @@ import pytest
 
 import pnsde_core as pn
 from pnsde_core.engine.diagnostics.stability import UNSTABLE_STEP
-from pnsde_core.solvers.solver import numbers_of, scheme_of
+from pnsde_core.solvers.solver import args_of, scheme_of
 from tests.cautions import warns
 
 FAST = pn.parse_model("dx = -k x dt + s dW\nx(0) = 1\nk = 100\ns = 1")
@@ -33,9 +33,7 @@ def run(model, solver, steps):
 def test_the_growth_polynomial_is_what_a_step_does(solver):
     h = 0.01234
     (_, (after,)) = run(FAST.with_params(s=0).with_span(0, h), solver, 1)[0]
-    assert scheme_of(FAST, solver).growth(numbers_of(solver, h), h)(-100 * h) == pytest.approx(
-        after
-    )
+    assert scheme_of(FAST, solver).growth(args_of(solver, h), h)(-100 * h) == pytest.approx(after)
 
 
 @pytest.mark.parametrize("solver", [pn.Solver(), "shark", "euler-maruyama"], ids=str)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import pnsde_core as pn
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.tree import nodes
-from pnsde_core.engine.tree.stems import stems_of
+from pnsde_core.engine.tree.segments import segments_of
 from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH, UNFOUND_PULSES
 from tests.cautions import warned, warns
 from tests.evidence import statistical
@@ -126,7 +126,7 @@ def test_more_pulses_than_can_be_found_are_owned_up_to():
 
 def test_stems_cover_the_span_once_and_smooth_shapes_need_none():
     def stems(rate):
-        return stems_of(pn.parse_model(f"dx = {rate} dt + dW; x(0) = 0; t = 0 .. 24"), 5).nodes
+        return segments_of(pn.parse_model(f"dx = {rate} dt + dW; x(0) = 0; t = 0 .. 24"), 5).nodes
 
     found = stems("sign(sin(t) - 0.3)")
     size = 0.5 ** np.floor(np.log2(found // 5))

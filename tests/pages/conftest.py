@@ -2,12 +2,6 @@ import pytest
 from streamlit.components.v2 import manifest_scanner
 
 
-def pytest_configure(config):
-    config.addinivalue_line(
-        "markers", "sweep: repeats a check of the pages on another built-in model, and so is slow."
-    )
-
-
 @pytest.fixture(autouse=True)
 def no_component_search(monkeypatch):
     """Each AppTest would search every installed package for components, and ours is inline."""

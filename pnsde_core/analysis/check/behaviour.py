@@ -111,10 +111,12 @@ def stiffness(survey: Survey) -> Finding:
     explicit = "EKF0"
     if survey.model.calculus:
         explicit = "The conditional solver"
-        step = _largest_stable_step(runge_kutta.GROWTH, rates.ravel(), span)
+        step = _largest_stable_step(runge_kutta.STABILITY_POLYNOMIAL, rates.ravel(), span)
         # The noise's own slope can ask for less.
         x, steps = survey.x[:FEWEST_PATHS], math.ceil(span / step)
-        if unstable := stability.along(survey.model, runge_kutta.GROWTH, x, survey.t, steps):
+        if unstable := stability.along(
+            survey.model, runge_kutta.STABILITY_POLYNOMIAL, x, survey.t, steps
+        ):
             step = unstable.stable_step
     limit = "at any step" if step == span else f"for equal steps up to {step:.3g}"
     summary = f"The fastest decay on the paths has rate {decay.max():.3g}. "
@@ -136,7 +138,7 @@ def stiffness(survey: Survey) -> Finding:
 def _is_short_of_steps(survey: Survey) -> bool:
     """Say whether the paths may have been lost only because their steps were too long."""
     if isinstance(survey, AdaptiveSurvey):
-        return bool(survey.losses.cure)
+        return bool(survey.losses.remedy)
     h = (survey.model.t1 - survey.model.t0) / survey.steps
     return bool(-survey.along_paths.eigenvalues.real.min(initial=0) * h > _EXPLICIT_LIMIT)
 

@@ -127,7 +127,9 @@ def _try_conditional(judge: Judge, steps: int, paths: int) -> Score:
     if score.error > survey.tolerance:
         return score
     t, grid = survey.t[:: TIMES // reported], np.linspace(model.t0, model.t1, steps + 1)
-    unstable = stability.along(model, runge_kutta.GROWTH, path.x[:_PATHS_FOR_STABILITY], t, steps)
+    unstable = stability.along(
+        model, runge_kutta.STABILITY_POLYNOMIAL, path.x[:_PATHS_FOR_STABILITY], t, steps
+    )
     if unstable or pulses.hidden_on_grid(model, grid, path.x, t):
         return score.ruled_out()
     if has_thin_features(model):

@@ -88,7 +88,7 @@ def boundary(judge: Judge, best: Score) -> Finding:
         summary = f"The state comes near {place}, and does not reach it."
         next_step = "Take smaller steps if you rely on the band."
     verdict, code = ("warning", REACHES_BOUNDARY) if reaches.any() else ("note", NEARS_BOUNDARY)
-    outside = overshoot(survey.model, best.states["x"]) if share > edge.MAX_SHARE else None
+    outside = overshoot(survey.model, best.states["x"]) if share > edge.MAX_FALLBACK_SHARE else None
     if caution := edge.caution(share, at_switch=at_switch, outside=outside):
         return Finding(
             "boundary", verdict, code.caution(f"{summary} {caution}"), next_step, measured

@@ -17,7 +17,7 @@ from pnsde_core.analysis.convergence.tally import MEASURES, Mean, Measured, Tall
 from pnsde_core.analysis.reference.equal_steps import FEWEST_STEPS, with_doubled_steps
 from pnsde_core.engine.diagnostics import stability
 from pnsde_core.engine.diagnostics.divergence import Losses
-from pnsde_core.engine.equal_steps.run import EqualStepRun, Record
+from pnsde_core.engine.equal_steps.run import EqualStepRun
 from pnsde_core.engine.noise import Parabolas, merge
 from pnsde_core.engine.randomness import Group, Purpose, map_groups
 from pnsde_core.engine.record import Record
@@ -86,8 +86,8 @@ def measure(
         for measure in MEASURES
         for count in counts
     ]
-    cautions: list[str] = [
-        each.about("the reference") for each in doubts(model, 0, probe.hidden_pulse(record))
+    cautions = [
+        each.about("the reference") for each in caveats(model, 0, probe.hidden_pulse(record))
     ]
     return Measured(
         pd.DataFrame(rows), experiment.fine, experiment.reference_error(paths), lost, cautions

@@ -11,7 +11,7 @@ from pnsde_core import validation
 from pnsde_core.analysis.convergence import grid_study, power_laws, tolerance_study
 from pnsde_core.analysis.convergence.tally import Measured
 from pnsde_core.analysis.reference.truth import MARGIN, why_unconverged
-from pnsde_core.cautions import Code, warn
+from pnsde_core.cautions import Caution, Code, warn
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.conditional import edge
 from pnsde_core.solvers.solver import (
@@ -69,7 +69,7 @@ class Study:
     reference_steps: int
     reference_error: float
     reference_diverged: int
-    _flaws: tuple[str, ...] = ()  # Why the reference may be wrong, and yet look converged.
+    _flaws: tuple[Caution, ...] = ()  # Why the reference may be wrong, and yet look converged.
     _has_switch: bool = False
 
 
@@ -173,7 +173,7 @@ def study_of(
 def cautions(study: Study) -> list[str]:
     """Return what a reader must be told: diverged paths, and a reference that falls short."""
     overall = study.errors[study.errors["measure"] == "strong global"]
-    messages = list(study._flaws)
+    messages: list[str] = list(study._flaws)
     if study.reference_diverged:
         messages.append(
             REFERENCE_LOST_PATHS.caution(

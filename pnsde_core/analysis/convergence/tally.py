@@ -8,6 +8,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from pnsde_core.analysis.convergence import power_laws
+from pnsde_core.cautions import Caution
 from pnsde_core.engine.diagnostics.divergence import DivergenceError, Losses
 from pnsde_core.findings import joined
 
@@ -91,7 +92,7 @@ class Measured(NamedTuple):
     reference_steps: int
     reference_error: float
     reference_diverged: int
-    cautions: list[str]
+    cautions: list[Caution]
 
 
 def _second_moments(x: Float[np.ndarray, "paths d"]) -> Float[np.ndarray, "paths d*d"]:

@@ -43,7 +43,7 @@ def measure(
     taken, missed = dict.fromkeys(solvers, 0.0), dict.fromkeys(solvers, 0)
     seconds: dict[Solver, float] = {}
     lost, reference_steps, reference_error = 0, 0.0, np.nan
-    cautions: list[str] = [*caveats(model)]
+    cautions = caveats(model)
     for rows in slices(0, paths, GROUP_SIZE):
         group, is_first = Group(rows.start, rows.stop), rows.start == 0
         roots = Parabolas.draw(

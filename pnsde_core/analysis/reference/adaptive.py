@@ -71,7 +71,7 @@ def solve(request: Request, progress: Progress | None) -> Truth:
     problem = _first(problem, len(record.peak))
     model, forest, x = request.model, problem.forest(), record.states["x"]
     curve, curve_t = x[0], record.t
-    flaws: list[str | None] = [_unsure(record, problem)]
+    flaws = [_unsure(record, problem)]
     if request.is_for_figure:
         full_path = full_path_of(solution_of(problem, record))
         curve, curve_t = full_path.mean, full_path.t

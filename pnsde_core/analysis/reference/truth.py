@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float
 
 from pnsde_core.analysis.reference.request import CHECKED_PATHS
 from pnsde_core.analysis.reference.shared_paths import first_paths, shared_paths
-from pnsde_core.cautions import Code
+from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.diagnostics.divergence import DivergenceError, Losses
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.models.sde import SDE
@@ -83,7 +83,7 @@ class Truth:
     own_error: Float[np.ndarray, " d"]
     accounts: Accounts
     losses: Losses
-    flaws: tuple[str, ...] = ()
+    flaws: tuple[Caution, ...] = ()
     x0: Float[np.ndarray, "paths d"] | None = None
     fine: Brownian | None = None
     solver_run: Run | None = None

@@ -40,14 +40,14 @@ class Losses(NamedTuple):
         at: The time at which each path was lost, or infinity if it never was.
         undefined: Whether each path was lost to a NaN, and not to growth.
         singularity: If the model itself is undefined at some time, a message that says when.
-        cure: What to try. It is empty if the steps were already as short as the paths asked for.
+        remedy: What to try. It is empty if the steps were already as short as the paths asked for.
         is_the_solvers_fault: Whether a reference kept all these paths, which clears the model.
     """
 
     at: Float[np.ndarray, " paths"]
     undefined: Bool[np.ndarray, " paths"]
     singularity: str = ""
-    cure: str = "Try a smaller step"
+    remedy: str = "Try a smaller step"
     is_the_solvers_fault: bool = False
 
     @classmethod
@@ -58,8 +58,8 @@ class Losses(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Losses"]) -> "Losses":
         """Concatenate the losses of several groups of paths."""
-        at, undefined, singularities, cures, _ = zip(*parts, strict=True)
-        return cls(np.concatenate(at), np.concatenate(undefined), max(singularities), max(cures))
+        at, undefined, singularities, remedies, _ = zip(*parts, strict=True)
+        return cls(np.concatenate(at), np.concatenate(undefined), max(singularities), max(remedies))
 
     def select(self, paths: slice) -> "Losses":
         return self._replace(at=self.at[paths], undefined=self.undefined[paths])
@@ -78,6 +78,11 @@ class Losses(NamedTuple):
         """Return whether more than half of the lost paths became NaN, and did not blow up."""
         return bool(2 * self.undefined.sum() > self.lost.sum())
 
+    @property
+    def may_be_instability(self) -> bool:
+        """This says whether the lost paths blew up in a way that a stabler scheme could prevent."""
+        return bool(self.remedy) and not (self.singularity or self.mostly_undefined)
+
     def message(self, *, ekf1_helps: bool = False) -> Caution | None:
         """Say what happened and what to try, or return None if no path was lost."""
         if not self.lost.any():
@@ -85,7 +90,7 @@ class Losses(NamedTuple):
         if self.singularity:
             return UNDEFINED_AT_A_TIME.caution(self.singularity)
         code = LEFT_DOMAIN if self.mostly_undefined else BLEW_UP
-        return code.caution(f"{self.describe()} {self._remedy(ekf1_helps)}")
+        return code.caution(f"{self.describe()} {self._advice(ekf1_helps)}")
 
     def cautions(self, who: str) -> list[str]:
         """Return a list with the message, said of `who`, or an empty one if no path was lost."""
@@ -105,7 +110,7 @@ class Losses(NamedTuple):
             return f"{who} {how} at t = {first}."
         return f"{who} {how}, the first at t = {first} and half of them by t = {median}."
 
-    def _remedy(self, ekf1_helps: bool) -> str:
+    def _advice(self, ekf1_helps: bool) -> str:
         """Say what to try, and what it means if that does not help."""
         if self.mostly_undefined:
             fate = (
@@ -114,13 +119,13 @@ class Losses(NamedTuple):
             )
         else:
             fate = "blows up: shorten the time span."
-        if not self.cure:
+        if not self.remedy:
             return f"Shorter steps did not help, so the solution itself {fate}"
-        helps = ekf1_helps and not self.mostly_undefined
+        helps = ekf1_helps and self.may_be_instability
         stiff = ", or EKF1, which stays stable on stiff models" if helps else ""
         if self.is_the_solvers_fault:
-            return f"The reference does not, so the model is not at fault. {self.cure}{stiff}."
-        return f"{self.cure}{stiff}. If that does not help, the solution itself {fate}"
+            return f"The reference does not, so the model is not at fault. {self.remedy}{stiff}."
+        return f"{self.remedy}{stiff}. If that does not help, the solution itself {fate}"
 
 
 def report(message: Caution | None, losses: Losses, *, throw: bool = True) -> None:
@@ -133,7 +138,7 @@ def report(message: Caution | None, losses: Losses, *, throw: bool = True) -> No
     warn([message], DivergenceWarning, stacklevel=3)
 
 
-def explained(losses: Losses, model: SDE, grid: np.ndarray, x0: np.ndarray | None) -> Losses:
+def with_singularity(losses: Losses, model: SDE, grid: np.ndarray, x0: np.ndarray | None) -> Losses:
     """Return the losses with their `singularity` set, if the model is undefined at one time.
 
     That tells a term such as 1/(1 − t) from paths that blow up. It is looked for only if all paths
@@ -168,7 +173,7 @@ def undefined_at(model: SDE, times: np.ndarray, x: np.ndarray) -> Caution | None
     return None
 
 
-def bound(model: SDE, x0: Float[np.ndarray, "paths d"] | None) -> float:
+def blow_up_bound(model: SDE, x0: Float[np.ndarray, "paths d"] | None) -> float:
     """Return the size beyond which a path has blown up, from the model's scales at its start.
 
     Raise `ValueError` if the drift or the diffusion is not finite there.

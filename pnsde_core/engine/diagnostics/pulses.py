@@ -50,7 +50,7 @@ _STEPS_IN_PULSE = 16  # The advised step fits so often into a pulse. More is saf
 _ONSET_DIVISOR = 2.5
 
 
-class Hidden(NamedTuple):
+class HiddenPulse(NamedTuple):
     """This describes a switch or a pulse in time that a step is too long to follow.
 
     Attributes:
@@ -88,8 +88,8 @@ class Scan(NamedTuple):
     """A scan has times so close together that the trapezoidal rule can follow the model."""
 
     t: Float[np.ndarray, " times"]
-    sudden: Float[np.ndarray, " some"]  # The times that were added near sudden changes.
-    is_whole: bool  # Whether it resolved every change that it saw, before it reached a limit.
+    added_times: Float[np.ndarray, " some"]  # Those added near sudden changes.
+    is_complete: bool  # Whether it resolved every change that it saw, before it hit a limit.
 
 
 def scan(model: SDE, start: float, end: float, at_once: float = _CELLS_AT_ONCE) -> Scan | None:
@@ -137,16 +137,16 @@ def shapes_at(model: SDE, t: np.ndarray) -> Float[np.ndarray, "times n"]:
 
 def hidden_on_grid(
     model: SDE, grid: np.ndarray, x: Float[np.ndarray, "paths kept d"], kept: np.ndarray
-) -> Hidden | None:
+) -> HiddenPulse | None:
     """Return the worst switch or pulse that the steps of `grid` hide, or None.
 
     The paths x are known at the times `kept`.
     """
     x = x[np.flatnonzero(np.isfinite(x[:, -1]).all(axis=1))[:_PATHS]]
     found = scan(model, grid[0], grid[-1]) if len(x) else None
-    if found is None or not found.sudden.size:
+    if found is None or not found.added_times.size:
         return None
-    steps = np.unique(np.searchsorted(grid, found.sudden) - 1)
+    steps = np.unique(np.searchsorted(grid, found.added_times) - 1)
     states = x[0, (np.searchsorted(kept, grid[steps], side="right") - 1).clip(min=0)]
     return _worst_hidden(
         model, found.t, grid[steps], grid[steps + 1], states, np.ptp(x, axis=(0, 1))
@@ -155,14 +155,14 @@ def hidden_on_grid(
 
 def hidden_in_steps(
     model: SDE, t: np.ndarray, h: float, x: Float[np.ndarray, "steps d"], ranges: np.ndarray
-) -> Hidden | None:
+) -> HiddenPulse | None:
     """Return the worst switch or pulse that single steps of length h hide, or None.
 
     One step starts from each state x at its time t. They move the coordinates by about `ranges`.
     """
     t, firsts = np.unique(t, return_index=True)
     found = scan(model, t[0], t[-1] + h)
-    if found is None or not found.sudden.size:
+    if found is None or not found.added_times.size:
         return None
     return _worst_hidden(model, found.t, t, t + h, x[firsts], ranges)
 
@@ -174,7 +174,7 @@ def _worst_hidden(
     ends: Float[np.ndarray, " steps"],
     states: Float[np.ndarray, "steps d"],
     ranges: Float[np.ndarray, " d"],
-) -> Hidden | None:
+) -> HiddenPulse | None:
     """Return the worst change that the steps from `starts` to `ends` hide, if any matters.
 
     The drift and the noise's variance are integrated over each step on the scan's `times`, with the
@@ -219,7 +219,7 @@ def _worst_hidden(
     )
     short = min(step / 2, _MOST_MISPLACED * scale[i] / np.ptp(f), duration / _STEPS_IN_PULSE)
     effect = missed[k, i] ** (0.5 if i >= d else 1)
-    return Hidden(float(when), step, model.names[i % d], i >= d, float(effect), float(short))
+    return HiddenPulse(float(when), step, model.names[i % d], i >= d, float(effect), float(short))
 
 
 def _pulse_duration(t: np.ndarray, f: np.ndarray) -> float:

@@ -55,7 +55,7 @@ class Instability(NamedTuple):
         )
 
 
-def suspects(peak: Float[np.ndarray, " paths"], lost: np.ndarray) -> np.ndarray:
+def paths_to_examine(peak: Float[np.ndarray, " paths"], lost: np.ndarray) -> np.ndarray:
     """Return the indices of the paths to examine: the first ones, and those that went furthest.
 
     Lost paths are left out.

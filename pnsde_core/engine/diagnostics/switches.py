@@ -14,7 +14,7 @@ from pnsde_core.compiler import levels
 from pnsde_core.compiler.features import Feature, Kind, features
 from pnsde_core.compiler.levels import Level
 from pnsde_core.engine.dynamics import Dynamics, Structure
-from pnsde_core.engine.linalg import Matrix, Vector, side_by_side
+from pnsde_core.engine.linalg import Matrix, Vector, hstack
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE
 
@@ -43,7 +43,7 @@ def jumps_of_noise_in_time(dynamics: Dynamics, x: Vector, t: Array) -> list[Leve
     return levels.jumps(lambda t: dynamics.diffusion(x, t), t)
 
 
-def of_state(dynamics: Dynamics, x: Vector, t: Array, kinds: set[Kind]) -> list[Feature]:
+def features_in_state(dynamics: Dynamics, x: Vector, t: Array, kinds: set[Kind]) -> list[Feature]:
     """List the features of these kinds that the model's `fields` have as the state moves."""
     return features(lambda x: fields(dynamics, x, t), x, kinds)
 
@@ -54,7 +54,7 @@ def fields(dynamics: Dynamics, x: Vector, t: Array) -> Matrix:
     The first is the Stratonovich drift. The columns of σ follow, unless the noise is additive.
     """
     f = dynamics.stratonovich_drift(x, t)[:, None]
-    return f if dynamics.is_additive else side_by_side(f, dynamics.diffusion(x, t))
+    return f if dynamics.is_additive else hstack(f, dynamics.diffusion(x, t))
 
 
 def levels_in_time(dynamics: Dynamics, x: Vector, t: Array) -> list[Level]:
@@ -87,7 +87,7 @@ def _find_switches(key: _CacheKey) -> Switches:
         repeats = (
             each.repeats for each in levels_in_time(dynamics, x, t) for _ in range(each.value.size)
         )
-        kinds = frozenset(each.kind for each in of_state(dynamics, x, t, set(Kind)))
+        kinds = frozenset(each.kind for each in features_in_state(dynamics, x, t, set(Kind)))
         found.append(Switches(bool(jumps_of_noise(dynamics, x, t)), tuple(repeats), kinds))
 
     jax.eval_shape(look, model.x0, model.t0, model.params)

@@ -68,7 +68,7 @@ class EqualStepRun:
         self._variables = scheme.variables(self._structure.functions)
         self._h = (model.t1 - model.t0) / steps
         self.growth = scheme.growth(args, self._h)
-        self._constants = tile.Constants(model.params, args, divergence.bound(model, x0))
+        self._constants = tile.Constants(model.params, args, divergence.blow_up_bound(model, x0))
 
     @property
     def paths_at_once(self) -> int:
@@ -92,7 +92,7 @@ class EqualStepRun:
                 self._fill(record, rows, shape, noise, own)
 
         for_each_group(run_group, paths)
-        return self._explained(record)
+        return self._with_singularity(record)
 
     def run_chunk(self, parabolas: Parabolas, own: np.random.Generator) -> Record:
         """Run in this thread, with the scheme's own draws taken from `own`."""
@@ -102,21 +102,21 @@ class EqualStepRun:
         draws = _OwnDraws.of(own)
         for rows in slices(0, paths, shape.paths):
             self._fill(record, rows, shape, parabolas.select(rows), draws)
-        return self._explained(record)
+        return self._with_singularity(record)
 
     def instability(self, record: Record) -> stability.Instability | None:
         """Say where the scheme left its stability region along the recorded paths, if it did."""
         if self.growth is None:
             return None
-        x = record.states["x"][stability.suspects(record.peak, record.losses.lost)]
+        x = record.states["x"][stability.paths_to_examine(record.peak, record.losses.lost)]
         return stability.along(self.model, self.growth, x, self.t[self.keep], self.steps)
 
-    def hidden_pulse(self, record: Record) -> pulses.Hidden | None:
+    def hidden_pulse(self, record: Record) -> pulses.HiddenPulse | None:
         """Return a pulse in time that falls between the grid's points, if there is one."""
         return pulses.hidden_on_grid(self.model, self.t, record.states["x"], self.t[self.keep])
 
-    def _explained(self, record: Record) -> Record:
-        losses = divergence.explained(record.losses, self.model, self.t, self._x0)
+    def _with_singularity(self, record: Record) -> Record:
+        losses = divergence.with_singularity(record.losses, self.model, self.t, self._x0)
         return dataclasses.replace(record, losses=losses)
 
     def _allocate(self, paths: int) -> Record:

@@ -31,7 +31,7 @@ def segments_of(model: SDE, roots: int) -> Segments:
     """Split so many roots wherever the model changes suddenly in time."""
     nodes = np.arange(roots, 2 * roots)
     found = pulses.scan(model, model.t0, model.t1, at_once=np.inf)
-    if found is None or not found.sudden.size:
+    if found is None or not found.added_times.size:
         return Segments(nodes, True)
     place = (found.t - model.t0) / (model.t1 - model.t0)
     shapes = pulses.shapes_at(model, found.t)
@@ -47,7 +47,7 @@ def segments_of(model: SDE, roots: int) -> Segments:
         nodes = (2 * split[:, None] + [0, 1]).ravel()
         if not nodes.size:
             break
-    return Segments(np.concatenate(leaves)[np.argsort(np.concatenate(starts))], found.is_whole)
+    return Segments(np.concatenate(leaves)[np.argsort(np.concatenate(starts))], found.is_complete)
 
 
 def _in_rough_node(

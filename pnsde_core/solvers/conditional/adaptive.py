@@ -92,7 +92,7 @@ class Adaptive(AdaptiveScheme):
         # Near an edge no smooth step is tried. NaN stands in for it, which cannot be accepted.
         zero = np.zeros((len(x), len(x)))
         untried = _Attempt.of(Move(x * np.nan, zero, zero, no_bias(x)))
-        kind = jnp.where(edge.is_clear(dynamics, x, step), 1 + is_stiff, 0)
+        kind = jnp.where(edge.expansion_holds(dynamics, x, step), 1 + is_stiff, 0)
         tried = jax.lax.switch(kind, [lambda: untried, *smooth])
         holds = is_stiff | linalg.all_finite(tried.move)
         attempt = jax.lax.cond(holds, lambda: tried, branch(_at_edge))

@@ -19,14 +19,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from pnsde_core.compiler.features import Kind, holding
+from pnsde_core.compiler.features import Kind, with_level_at
 from pnsde_core.engine import linalg
 from pnsde_core.engine.band import Move
 from pnsde_core.engine.derivatives import Function, jacobian
 from pnsde_core.engine.diagnostics import switches
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector, finite_part, gram, outer
-from pnsde_core.engine.reach import Passage, passage
+from pnsde_core.engine.reach import LevelBounds, level_bounds
 from pnsde_core.engine.scheme import Step
 
 _SHARP = {Kind.JUMP, Kind.KINK}
@@ -74,27 +74,29 @@ def crossing(
 
     The path is taken to follow `drift` and `diffusion` from x to the move's mean.
     """
-    features = switches.of_state(dynamics, x, step.t, kinds)
+    features = switches.features_in_state(dynamics, x, step.t, kinds)
     if not features:
         return None
 
     def levels(x: Vector, t: Array) -> Vector:
-        found = switches.of_state(dynamics, x, t, kinds)
-        return linalg.strung_together(x, [each.level.value for each in found])
+        found = switches.features_in_state(dynamics, x, t, kinds)
+        return linalg.concatenate(x, [each.level.value for each in found])
 
     def fields(number: Any, value: Array, z: Vector) -> Matrix:
-        return holding(lambda z: switches.fields(dynamics, z, step.t), kinds, number, value)(z)
+        return with_level_at(lambda z: switches.fields(dynamics, z, step.t), kinds, number, value)(
+            z
+        )
 
     sizes = [each.level.value.size for each in features]
     rows = [
         (e.level.repeats, e.kind is Kind.JUMP, e.kind is Kind.THIN, e.may_index) for e in features
     ]
     traits = np.repeat(rows, sizes, axis=0)
-    passages = passage(levels, drift, diffusion, x, move.mean, step)
+    bounds = level_bounds(levels, drift, diffusion, x, move.mean, step)
     gradients = finite_part(jacobian(levels, x, step.t))
 
     def add(k: Any, so_far: Crossing) -> Crossing:
-        own = Passage(*(field[k] for field in passages))
+        own = LevelBounds(*(field[k] for field in bounds))
         level = _Level._make(
             [k, *(traits if isinstance(k, int) else jnp.asarray(traits))[k], gradients[k]]
         )
@@ -118,7 +120,7 @@ class _Level(NamedTuple):
 def _with_level(
     so_far: Crossing,
     level: _Level,
-    own: Passage,
+    own: LevelBounds,
     fields: Callable[..., Matrix],
     x: Vector,
     h: Array,
@@ -154,11 +156,11 @@ def _with_level(
         return Crossing(Phi, so_far.N + N, on_average, jnp.maximum(so_far.skipped, skipped))
 
     is_near = (own.clearance <= margin) & (own.travel > least) & jnp.isfinite(own.travel)
-    return linalg.changed_if(is_near, measured, so_far)
+    return linalg.update_if(is_near, measured, so_far)
 
 
 def _jump_and_kink(
-    level: _Level, own: Passage, nearest: Array, fields: Callable[..., Matrix], x: Vector
+    level: _Level, own: LevelBounds, nearest: Array, fields: Callable[..., Matrix], x: Vector
 ) -> tuple[Matrix, Matrix]:
     """Return the rise of each field across the level, and how far its kink bends it over q.
 
@@ -185,14 +187,14 @@ def _jump_and_kink(
     return jump, jnp.where(level.is_jump, 0.25 / _CLOSER, 0.5) * (up + down)
 
 
-def time_at_level(own: Passage, h: Array) -> Array:
+def time_at_level(own: LevelBounds, h: Array) -> Array:
     """Return ℓ, a Brownian bridge's mean local time. With no noise, a crossing has h/|c₁ − c₀|."""
     a, distance = _ERFCX_FIT, jnp.abs(own.start) + jnp.abs(own.end)
     spread = jnp.sqrt(distance**2 + 2 * a**2 / math.pi * own.variance)
     return finite_part(h * _chance_to_touch(own) * a / ((a - 1) * distance + spread))
 
 
-def _chance_to_touch(own: Passage) -> Array:
+def _chance_to_touch(own: LevelBounds) -> Array:
     """Return the chance that a Brownian bridge between the step's ends meets the level."""
     product = own.start * own.end
     return jnp.where(product > 0, jnp.exp(-2 * product / own.variance), 1)

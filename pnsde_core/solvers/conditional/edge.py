@@ -26,7 +26,7 @@ STRATONOVICH_SWITCH = Code("stratonovich-switch")
 
 # Users are warned if more than this share of the steps fall back. It is empirical: a lower share
 # warns of more bands that are too narrow, and of more runs that are fine.
-MAX_SHARE = 0.01
+MAX_FALLBACK_SHARE = 0.01
 
 # These say when a step falls back. They are empirical: stricter values trust the expansion less
 # where it may fail, and take more steps at Euler–Maruyama's low order.
@@ -34,7 +34,7 @@ _MAX_BEND = 1 / 8  # The largest second-order change of σ over a step, as a sha
 _REACH = 4  # A switch must lie so many standard deviations of one step away.
 
 
-def is_clear(dynamics: Dynamics, x: Vector, step: Step) -> Array:
+def expansion_holds(dynamics: Dynamics, x: Vector, step: Step) -> Array:
     """Return whether the noise is close to linear over the step, so that the expansion holds.
 
     This must not look at the step's own noise: choosing a scheme by it would bias the law.
@@ -61,11 +61,11 @@ def _margin_to_switches(dynamics: Dynamics, x: Vector, step: Step) -> Vector | N
     here = switches.jumps_of_noise(dynamics, x, step.t)
     if not here or dynamics.structure.functions.calculus != "ito":
         return None
-    values = linalg.strung_together(x, [level.value for level in here])
+    values = linalg.concatenate(x, [level.value for level in here])
 
     def change(push: Vector, t: Array = step.t) -> Vector:
         there = [level.value for level in switches.jumps_of_noise(dynamics, x + push, t)]
-        return finite_part(entrywise(jnp.abs, linalg.strung_together(x, there) - values))
+        return finite_part(entrywise(jnp.abs, linalg.concatenate(x, there) - values))
 
     def squared_change(push: Vector) -> Vector:
         return entrywise(lambda a, b: jnp.maximum(a, b) ** 2, change(push), change(-push))
@@ -73,7 +73,7 @@ def _margin_to_switches(dynamics: Dynamics, x: Vector, step: Step) -> Vector | N
     pushes = _REACH * jnp.sqrt(step.h) * dynamics.diffusion(x, step.t)
     by_noise = entrywise(jnp.sqrt, linalg.row_sums(linalg.over_columns(squared_change, pushes)))
     by_drift = change(step.h * dynamics.drift(x, step.t), step.t_next)
-    distances = linalg.strung_together(x, [level.distance for level in here])
+    distances = linalg.concatenate(x, [level.distance for level in here])
     return finite_part(distances - by_noise - by_drift)
 
 
@@ -109,7 +109,7 @@ def caution(share: float, *, at_switch: bool, outside: str | None = None) -> Cau
     `at_switch` says that the noise has a switch, and `outside` how far paths stand outside the
     domain.
     """
-    if not share > MAX_SHARE:
+    if not share > MAX_FALLBACK_SHARE:
         return None
     fell_back = f"{share:.1%} of the steps fell back to Euler–Maruyama"
     overshoot = f" Paths stand outside it: {outside}." if outside else ""

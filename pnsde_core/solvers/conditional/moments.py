@@ -22,7 +22,7 @@ from pnsde_core.engine.derivatives import Function, along, jacobian
 from pnsde_core.engine.diagnostics import switches
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector
-from pnsde_core.solvers.conditional import splitting
+from pnsde_core.solvers.conditional import substeps
 from pnsde_core.solvers.conditional.runge_kutta import flow
 
 # These set the scale against which the substeps' errors are judged. They are empirical: larger
@@ -76,11 +76,11 @@ def from_state(dynamics: Dynamics, x: Array, t: Array, h: Array) -> tuple[Array,
         sides = [
             (jnp.floor if each else jnp.sign)(v) for each, v in zip(repeats, values, strict=True)
         ]
-        return jnp.nan_to_num(linalg.strung_together(x, [*sides, *map(jnp.sign, slopes)]))
+        return jnp.nan_to_num(linalg.concatenate(x, [*sides, *map(jnp.sign, slopes)]))
 
     repeats = [level.repeats for level in switches.levels_in_time(dynamics, x, t)]
     start = _pack(x, jnp.zeros((d, d)))
-    end = splitting.integrate(substep, scale, fastest_rate, regime if repeats else None, start)
+    end = substeps.integrate(substep, scale, fastest_rate, regime if repeats else None, start)
     return _unpack(end * jnp.where(_is_valid(dynamics, *_unpack(end, d), t + h, h), 1, jnp.nan), d)
 
 
@@ -116,7 +116,7 @@ def _spectral_radius(J: Array) -> Array:
 
 def _pack(m: Vector, P: Matrix) -> Vector:
     """Join a mean and a covariance into the one vector on which the ODE runs."""
-    return linalg.side_by_side(m, P.reshape(m.shape[0] ** 2))
+    return linalg.hstack(m, P.reshape(m.shape[0] ** 2))
 
 
 def _unpack(packed: Vector, d: int) -> tuple[Vector, Matrix]:

@@ -29,7 +29,7 @@ _FIFTH = np.array([37 / 378, 0, 250 / 621, 125 / 594, 0, 512 / 1771])
 _FOURTH = np.array([2825 / 27648, 0, 18575 / 48384, 13525 / 55296, 277 / 14336, 1 / 4])
 
 # This is the stability polynomial: a step multiplies a mode of rate λ by its value at λh.
-GROWTH = Polynomial([1, 1, 1 / 2, 1 / 6, 1 / 24, 1 / 120, 1 / 800])
+STABILITY_POLYNOMIAL = Polynomial([1, 1, 1 / 2, 1 / 6, 1 / 24, 1 / 120, 1 / 800])
 
 
 def flow(field: Function, x: Vector, t: Array, t_end: Array) -> tuple[Vector, Vector]:

@@ -93,7 +93,7 @@ class Conditional(HasTransition):
         return (3 + model.noises**2 / 6) * (2 if model.calculus else 1)
 
     def growth(self, weights: Sources, h: float) -> Polynomial:
-        return runge_kutta.GROWTH
+        return runge_kutta.STABILITY_POLYNOMIAL
 
     def advance(self, dynamics: Dynamics, weights: Sources, state: State, step: Step) -> Proposal:
         dynamics.require_forward_derivatives()
@@ -102,7 +102,7 @@ class Conditional(HasTransition):
         if self.banded:
             move = crossings.over_sharp(dynamics, x, move, step, weights.roughness)
         if not dynamics.is_additive:
-            holds = edge.is_clear(dynamics, x, step) & linalg.all_finite(move)
+            holds = edge.expansion_holds(dynamics, x, step) & linalg.all_finite(move)
             fallback = edge.euler_maruyama(dynamics, x, step, weights.fallback)
             parts = zip(move, fallback, strict=True)
             move = Move(*(linalg.choose(holds, a, b) for a, b in parts if a is not None))
@@ -193,7 +193,7 @@ def expansion(dynamics: Dynamics, weights: Sources, x: Vector, step: Step, bande
     M = 0.5 * usable(jacobian(F, *u))
     S, e = _exponential(M), (jnp.sqrt(weights.ode) * (e1 + e2 + e3))[:, None]
     # The second column of the bias points along the next order's error.
-    return Move(mean, S @ S, sandwich(S, Q) + gram(e), linalg.side_by_side(e, 2.0 * (M @ e)))
+    return Move(mean, S @ S, sandwich(S, Q) + gram(e), linalg.hstack(e, 2.0 * (M @ e)))
 
 
 def _exponential(M: Matrix) -> Matrix:

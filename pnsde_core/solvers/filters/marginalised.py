@@ -9,7 +9,7 @@ from numpy.polynomial import Polynomial
 
 from pnsde_core.engine import linalg
 from pnsde_core.engine.dynamics import Dynamics
-from pnsde_core.engine.linalg import Matrix, Vector, side_by_side
+from pnsde_core.engine.linalg import Matrix, Vector, hstack
 from pnsde_core.engine.scheme import HasTransition, Proposal, Step
 from pnsde_core.engine.state import State
 from pnsde_core.solvers.conditional.moments import carry_through
@@ -36,12 +36,12 @@ class MarginalisedFilter(DrawingFilter, HasTransition):
         prediction = self.predict(dynamics, prior, x, step._replace(B=flat, I=flat))
         root_h = jnp.sqrt(step.h)
         if self.variant == "paper":
-            G_start = side_by_side(sigma0, -math.sqrt(3) * sigma0) * (1 / root_h)
-            G_end = side_by_side(sigma1, math.sqrt(3) * sigma1) * (1 / root_h)
+            G_start = hstack(sigma0, -math.sqrt(3) * sigma0) * (1 / root_h)
+            G_end = hstack(sigma1, math.sqrt(3) * sigma1) * (1 / root_h)
             Gx = prior.a * G_start
             Gz = prior.b * G_start - G_end - prediction.J1 @ Gx
         else:
-            Gx = side_by_side(0.5 * (sigma0 + sigma1), 12**-0.5 * (sigma1 - sigma0)) * root_h
+            Gx = hstack(0.5 * (sigma0 + sigma1), 12**-0.5 * (sigma1 - sigma0)) * root_h
             Gz = -prediction.J1 @ Gx
         return self.update(prior, prediction, Outside(Gx, Gz, linalg.identity(Gx.T)))
 
@@ -65,7 +65,7 @@ class MarginalisedFilter(DrawingFilter, HasTransition):
 
     def advance(self, dynamics: Dynamics, prior: Prior, state: State, step: Step) -> Proposal:
         posterior = self.work(dynamics, prior, state["x"], None, step).posterior
-        xi = side_by_side(step.B, math.sqrt(2) * step.I) * (1 / jnp.sqrt(step.h))
+        xi = hstack(step.B, math.sqrt(2) * step.I) * (1 / jnp.sqrt(step.h))
         draw = posterior.mean + posterior.F @ xi + linalg.correlate(posterior.N, step.white)
         return Proposal({"x": draw, "mean": posterior.mean, "cov": posterior.cov})
 

@@ -105,7 +105,9 @@ def solve_to_tolerance(
     validation.fits_in_memory(paths=paths, steps=len(t), numbers_each=floats_per_time(model))
     segments = segments_of(model, finer * forest.roots)
     budget = _budget(max_steps, forest.roots, len(segments.nodes))
-    walker = Walker(model, forest, segments.nodes, divergence.bound(model, x0), budget, threads)
+    walker = Walker(
+        model, forest, segments.nodes, divergence.blow_up_bound(model, x0), budget, threads
+    )
     starts = np.tile(model.x0, (paths, 1)) if x0 is None else x0
     safe_depth = int(np.log2(finer * budget / len(segments.nodes)))
     if single_pass is None:
@@ -118,8 +120,8 @@ def solve_to_tolerance(
 
     last, is_short = passes.kept.last, np.array([each.is_short_of_steps for each in searches])
     lost = np.isin(last.status, LOST)
-    cure = f"Raise max_steps, as {budget:,} were too few" if is_short[lost].any() else ""
-    losses = Losses(np.where(lost, last.t, np.inf), last.status == Status.UNDEFINED, cure=cure)
+    remedy = f"Raise max_steps, as {budget:,} were too few" if is_short[lost].any() else ""
+    losses = Losses(np.where(lost, last.t, np.inf), last.status == Status.UNDEFINED, remedy=remedy)
     with np.errstate(all="ignore"):
         added = np.sqrt(last.state["added_variance"]) / passes.ranges
         unamplified = scipy.special.ndtri(0.975) * added.max(axis=1)
@@ -130,7 +132,7 @@ def solve_to_tolerance(
         states=_states(passes, audited.widening),
         totals={},
         peak=np.maximum(np.abs(last.low), np.abs(last.high)).max(axis=1),
-        losses=divergence.explained(losses, model, t, x0),
+        losses=divergence.with_singularity(losses, model, t, x0),
         t=t,
         widths=widths,
         ranges=passes.ranges,
@@ -150,7 +152,9 @@ def solve_to_tolerance(
 def on_equal_steps(model: SDE, forest: Forest, level: int) -> Path:
     """Run the conditional solver on the nodes at one level, by the program for a tolerance."""
     roots, paths = np.arange(forest.roots, 2 * forest.roots), len(forest.keys)
-    walker = Walker(model, forest, roots, divergence.bound(model, None), forest.roots << level)
+    walker = Walker(
+        model, forest, roots, divergence.blow_up_bound(model, None), forest.roots << level
+    )
     scheme, x0 = Adaptive(expects_stiff(model)), np.tile(model.x0, (paths, 1))
     controller = Controller.equal_steps(level, paths, model.dimension)
     return walker.run(Walk(scheme, np.arange(paths), x0, controller)).reported

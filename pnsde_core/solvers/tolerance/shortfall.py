@@ -78,7 +78,7 @@ def causes_of(model: SDE, run: AdaptiveRecord, missed: np.ndarray) -> tuple[str,
         )
     x, states = run.states["x"][missed], run.states
     fell_back = np.median(states["fallbacks"][missed, -1] / states["steps"][missed, -1])
-    at_edge, growth = fell_back > edge.MAX_SHARE, np.median(run.growth[missed].max(axis=1))
+    at_edge, growth = fell_back > edge.MAX_FALLBACK_SHARE, np.median(run.growth[missed].max(axis=1))
     is_amplified = bool(growth > _AMPLIFIED and not at_edge)
     is_chaotic = is_amplified and _is_chaos(run, missed)
     causes = []

@@ -69,7 +69,7 @@ def test_the_known_parts_of_the_first_step(noise):
     def part(source):
         alone = Sources(**{name: float(name == source) for name in Sources._fields})
         parabolas = Parabolas(np.array([ANSWERS["B"]]), np.array([ANSWERS["I"]]))
-        record = equal_step_run(model, SOLVER, 3, sources=alone).run(1, parabolas)
+        record = equal_step_run(model, SOLVER, 3, args=alone).run(1, parabolas)
         return record.states["cov"][0, 1]
 
     # It counts twice, as the bias holds it too. That leaves the bias's second column, squared.

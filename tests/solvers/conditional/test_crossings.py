@@ -9,7 +9,7 @@ import scipy
 import pnsde_core as pn
 from benchmarks.honesty import largest_error
 from pnsde_core.analysis.reference import Request, truth_for
-from pnsde_core.engine.reach import Passage
+from pnsde_core.engine.reach import LevelBounds
 from pnsde_core.solvers.conditional.crossings import time_at_level
 from pnsde_core.solvers.solution import adaptive_record_of
 from pnsde_core.solvers.thin_features import THIN_FEATURE
@@ -170,7 +170,7 @@ def test_the_time_at_a_level_is_a_brownian_bridges(start, end):
         return scipy.stats.norm.pdf(0, start + u * (end - start), (variance * u * (1 - u)) ** 0.5)
 
     exact = h * scipy.integrate.quad(density, 0, 1, points=[0.4])[0]
-    assert time_at_level(Passage(start, end, 0, variance), h) == pytest.approx(exact, rel=0.01)
+    assert time_at_level(LevelBounds(start, end, 0, variance), h) == pytest.approx(exact, rel=0.01)
 
 
 def test_the_band_holds_a_jump_of_the_noise_in_time():

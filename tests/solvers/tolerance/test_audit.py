@@ -28,7 +28,7 @@ def naive_band(monkeypatch):
         return sandwich(move.Phi, cov) + move.N, bias
 
     monkeypatch.setattr(Move, "carry", carry)
-    monkeypatch.setattr(switches, "of_state", lambda *arguments: [])
+    monkeypatch.setattr(switches, "features_in_state", lambda *arguments: [])
     monkeypatch.setattr(
         "pnsde_core.engine.tree.walker.compiled", functools.cache(compiled.__wrapped__)
     )

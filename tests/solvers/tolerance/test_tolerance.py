@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pnsde_core as pn
 from pnsde_core.engine.diagnostics.divergence import BLEW_UP
-from pnsde_core.engine.tree.walk import Status
+from pnsde_core.engine.hook import Status
 from pnsde_core.solvers.tolerance import progress
 from pnsde_core.solvers.tolerance.search import Pass, Search
 from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH

@@ -110,7 +110,9 @@ def test_diffrax_lands_in_the_band_on_the_same_paths(name, witness):
 def one_pass(like, epsilon, paths):
     """Loose steps, as a bias would show most there."""
     return (
-        problem_of(like)._replace(paths=paths).solve_to_tolerance(like=[(epsilon, False)] * paths)
+        problem_of(like)
+        ._replace(paths=paths)
+        .solve_to_tolerance(single_pass=[(epsilon, False)] * paths)
     )
 
 

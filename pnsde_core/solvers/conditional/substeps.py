@@ -40,7 +40,7 @@ _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.8, 0.2, 4
 # These bound the work. They are empirical: higher limits give up on fewer steps, and do so later.
 _LAST_PASS = 17
 _LOOPS = (16, 16, 32)  # The lengths of the replay's nested loops. Each iteration stores a state.
-MOST_PARTS = math.prod(_LOOPS)  # The most substeps that one pass may try.
+MAX_SUBSTEPS = math.prod(_LOOPS)  # The most substeps that one pass may try.
 
 # All times and sizes below are shares of the step.
 # A substep maps (y, start, size) to y at its end, and its embedded error.
@@ -76,7 +76,7 @@ class _Pass(NamedTuple):
 
     @property
     def is_running(self) -> Array:
-        return (self.done < 1) & (self.tries < MOST_PARTS) & jnp.isfinite(self.y).all()
+        return (self.done < 1) & (self.tries < MAX_SUBSTEPS) & jnp.isfinite(self.y).all()
 
 
 def integrate(
@@ -120,7 +120,7 @@ def integrate(
         return is_close.all() & jnp.isfinite(fine.y).all() & (coarse.done >= 1) & (fine.done >= 1)
 
     def needs_another(pair: tuple[_Pass, _Pass]) -> Array:
-        return ~agree(*pair) & (pair[1].number < _LAST_PASS) & (pair[1].tries < MOST_PARTS)
+        return ~agree(*pair) & (pair[1].number < _LAST_PASS) & (pair[1].tries < MAX_SUBSTEPS)
 
     def next_pass(pair: tuple[_Pass, _Pass]) -> tuple[_Pass, _Pass]:
         last = pair[1]
@@ -136,7 +136,7 @@ def integrate(
     is_confirmed = agree(chosen, check)
     again = new_pass(chosen.number, chosen.floor)
     # A failure replays one substep, so that its derivatives are NaN and not 0.
-    one_substep = again._replace(size=jnp.asarray(_SHORTEST), tries=jnp.asarray(MOST_PARTS - 1.0))
+    one_substep = again._replace(size=jnp.asarray(_SHORTEST), tries=jnp.asarray(MAX_SUBSTEPS - 1.0))
     again = jax.tree.map(functools.partial(jnp.where, is_confirmed), again, one_substep)
 
     @jax.checkpoint
