@@ -5,13 +5,16 @@ PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
 FAST := 'not (statistical or sweep or exhaustive)'
 INSTALL := $(BIN)/pip install --quiet $(PIP_OPTIONS)
 
-.PHONY: run quick test evidence exhaustive oldest lint docs bench
+.PHONY: run quick test browser evidence exhaustive oldest lint docs bench
 
 run: $(VENV)/installed
 	$(BIN)/pnsde
 
 test: $(VENV)/installed-dev
-	$(PYTEST) -m $(FAST) $(TESTS)
+	$(PYTEST) -m $(FAST) --ignore tests/browser $(TESTS)
+
+browser: $(VENV)/installed-dev
+	$(PYTEST) tests/browser
 
 evidence: $(VENV)/installed-dev
 	$(PYTEST) -m '(statistical or sweep) and not exhaustive' $(TESTS)

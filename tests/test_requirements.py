@@ -53,7 +53,7 @@ def test_a_model_parses():
 @tries("sympy")
 def test_the_drift_is_converted_to_the_other_calculus():
     (row,) = other_drift_rows(pn.parse_model("dx = 3 x dt + 2 x dW; x(0) = 1"))
-    assert row.endswith("= x")
+    assert row.endswith("3 x - 2 x")
 
 
 @tries("pandas")

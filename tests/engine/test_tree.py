@@ -1,4 +1,4 @@
-"""The tree of Brownian paths, and the stems that keep a pulse from being stepped over."""
+"""The tree of Brownian paths, and the segments that keep a pulse from being stepped over."""
 
 import re
 
@@ -124,12 +124,12 @@ def test_more_pulses_than_can_be_found_are_owned_up_to():
     assert UNFOUND_PULSES in cautions
 
 
-def test_stems_cover_the_span_once_and_smooth_shapes_need_none():
-    def stems(rate):
+def test_segments_cover_the_span_once_and_smooth_shapes_need_none():
+    def segments(rate):
         return segments_of(pn.parse_model(f"dx = {rate} dt + dW; x(0) = 0; t = 0 .. 24"), 5).nodes
 
-    found = stems("sign(sin(t) - 0.3)")
+    found = segments("sign(sin(t) - 0.3)")
     size = 0.5 ** np.floor(np.log2(found // 5))
     assert_allclose(found * size - 5, np.cumsum(size) - size, atol=1e-13)
     assert size.sum() == 5 and 1e-13 < size.min() < 1e-10
-    assert stems("(t - 9)^2").tolist() == [5, 6, 7, 8, 9]
+    assert segments("(t - 9)^2").tolist() == [5, 6, 7, 8, 9]

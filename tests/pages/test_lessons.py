@@ -217,8 +217,8 @@ def _(figure, against, spike):
     assert r[h < h.max() / 16].max() < r.max() / 20
     assert h[r > r.max() / 2].min() == pytest.approx(h.max())
     assert len(h) == pytest.approx(512 / 3, rel=0.15)
-    equal, steered = (float(re.search(r"error (\S+)$", note)[1]) for note in headings(against))
-    assert steered < equal
+    equal, adaptive = (float(re.search(r"error (\S+)$", note)[1]) for note in headings(against))
+    assert adaptive < equal
     mean = "Conditional (ours) with a tolerance: mean"
     t, x = (series(spike, mean, axis=axis) for axis in "xy")
     h = series(spike, "Step size", panel=2)

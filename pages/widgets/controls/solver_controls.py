@@ -79,8 +79,8 @@ def _stepping(current: str) -> None:
         session.change(accuracy=TOLERANCES[0] if chosen == "tolerance" else None)
 
     help = (
-        "With **a tolerance** the band chooses the steps, and halves them where the error is "
-        "born. Only the conditional solver's band says where that is."
+        "With **a tolerance** the band chooses the steps, and halves them where the error "
+        "arises. Only the conditional solver's band says where that is."
     )
     inputs.choice("Steps", "stepping", _STEPPINGS, help, bare=True, value=current, store=store)
 

@@ -182,7 +182,8 @@ def test_a_budget_that_is_too_small_is_not_taken_for_a_blow_up():
 
 def test_progress_rises_to_one_and_a_long_run_draws_it(monkeypatch, capsys):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
-    shares, request = [], (NEURON, at(1e-7), 8, 600)
+    monkeypatch.setattr("pnsde_core.engine.tree.walker._SECONDS_BETWEEN_REPORTS", 0.01)
+    shares, request = [], (NEURON, at(1e-7), 8, 30)
     pn.solve(*request, progress=shares.append)
     assert len(shares) > 1 and shares == sorted(shares) and shares[-1] == 1
     assert capsys.readouterr().err == ""
