@@ -11,7 +11,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from pnsde_core.engine.state import State, Variable
+from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.scheme import Scheme, Step
+from pnsde_core.engine.state import State
 
 
 class Status(enum.IntEnum):
@@ -36,8 +38,14 @@ class AfterStep(NamedTuple):
     size: Array  # It is ‖x‖₁.
 
 
-def after_step(variables: dict[str, Variable], state: State, bound: float) -> AfterStep:
-    """End a path whose state has become NaN, or whose size has passed `bound`."""
+def after_step(
+    scheme: Scheme, dynamics: Dynamics, step: Step, before: State, proposed: State, bound: float
+) -> AfterStep:
+    """Apply a step's proposal to the state `before` it, and say whether the path goes on.
+
+    A path ends if its state has become NaN, or if its size has passed `bound`.
+    """
+    state, variables = before | proposed, scheme.variables(dynamics.structure.functions)
     size = sum(jnp.abs(leaf).sum() for leaf in jax.tree.leaves(state["x"]))
     watched: list[Any] = [state[name] for name, each in variables.items() if each.must_be_finite]
     # Adding 0 times their sum makes the size NaN if one of them is not finite.

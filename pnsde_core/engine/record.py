@@ -1,4 +1,7 @@
-"""A record is what either loop gives back for a whole run."""
+"""A record is the result of a whole run.
+
+`EqualStepRun` returns one, and `solvers/tolerance/` builds one from its walks of the tree.
+"""
 
 import dataclasses
 
@@ -16,7 +19,7 @@ class Record:
         states: Those kept along the path, each (paths, times, …). A lost path is NaN from then on.
             One that all paths share has a single row.
         totals: Those kept at the end, each (paths, …).
-        peak: How large each path's x became on the way.
+        peak: Each path's largest ‖x‖₁ on equal steps, and its largest |xᵢ| with a tolerance.
         losses: Which paths were lost, when and how.
     """
 

@@ -24,7 +24,7 @@ class Step(NamedTuple):
     h: Any
     B: Vector  # The Brownian increment.
     I: Vector  # The bend of the parabola.
-    white: Vector  # d standard normals for the scheme's own draws, or None if it makes none.
+    white: Vector  # d standard normals, if `Scheme.draws` or `Mode.draws_error` asks for them.
 
 
 class ErrorEstimate(NamedTuple):
@@ -52,7 +52,12 @@ class Scheme(abc.ABC):
         """Take one step of one path. A variable that the proposal leaves out stays as it is."""
 
     def variables(self, model: Functions) -> dict[str, Variable]:
-        """Declare the state. It must hold "x", the position from which the next step starts."""
+        """Declare the state. It must hold "x", the position from which the next step starts.
+
+        A `Solution` also reads these, if they are declared: "cov", the covariance; "sample", one
+        draw from it; "mean", if x is itself a draw; "fallbacks", a count of the steps that took a
+        simpler method; and "misfit", the sum from which η is fitted.
+        """
         return {"x": Variable((model.dimension,), Start.X0)}
 
     @abc.abstractmethod
@@ -68,7 +73,7 @@ class Scheme(abc.ABC):
 
     @property
     def draws(self) -> bool:
-        """This says whether a step reads `Step.white`."""
+        """This says whether a step reads `Step.white`. On the tree, the `Mode` says that."""
         return False
 
     @property
@@ -81,13 +86,13 @@ class Mode(NamedTuple):
     """A mode is the `args` of an adaptive scheme. It says what the loop asks of this step."""
 
     is_stiff: Array  # Whether the step is too long for an explicit method.
-    draws: Any  # Whether to carry a draw of the error. If not, the step's normals are zeros.
+    draws_error: Any  # Whether to carry a draw of the error. If not, the normals are zeros.
 
 
 class AdaptiveScheme(Scheme):
     """An adaptive scheme estimates each step's error, so that a controller can choose the steps.
 
-    It runs on plain arrays, and its `args` are a `Mode`.
+    On the tree it runs on plain arrays, and its `args` are a `Mode`.
     """
 
     @abc.abstractmethod

@@ -34,7 +34,8 @@ class Variable(NamedTuple):
     shape: tuple[int, ...]
     start: Start = Start.ZERO
     kept: Kept = Kept.ALONG_THE_PATH
-    is_shared: bool = False  # Whether all paths have the same value, which is then computed once.
+    # Whether all paths have the same value, which tiles then compute once. A long scheme has none.
+    is_shared: bool = False
     must_be_finite: bool = False  # Whether the path is lost once it is not, as it is for "x".
 
 

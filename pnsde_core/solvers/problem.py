@@ -30,16 +30,13 @@ class Problem(NamedTuple):
         """Solve the problem, on equal steps or to its tolerance, and check nothing."""
         if self.solver.tolerance:
             return self.solve_to_tolerance(**options)
-        return self.on_equal_steps(**options).run(self.paths, self.parabolas, seed=self.seed)
+        return self.equal_step_run(**options).run(self.paths, self.parabolas, seed=self.seed)
 
-    def on_equal_steps(self, **options: Any) -> EqualStepRun:
+    def equal_step_run(self, **options: Any) -> EqualStepRun:
         return equal_step_run(self.model, self.solver, self.steps, x0=self.x0, **options)
 
     def solve_to_tolerance(self, **options: Any) -> AdaptiveRecord:
-        tolerance, max_steps = self.solver.tolerance or 1, self.solver.max_steps
-        return solve_to_tolerance(
-            self.model, self.forest(), tolerance, max_steps, self.x0, **options
-        )
+        return solve_to_tolerance(self.model, self.solver, self.forest(), self.x0, **options)
 
     def forest(self) -> Forest:
         """Return the problem's Brownian paths, in a form that gives any detail of them."""

@@ -60,9 +60,9 @@ def run_of(problem: Problem, progress: Progress | None = None, **options: Any) -
     model, solver = problem.model, problem.solver
     if solver.tolerance:
         solved = problem.solve_to_tolerance(progress=progress, **options)
-        shortfalls = shortfall(model, solver.tolerance, solved), unfound_pulses(solved)
+        shortfalls = shortfall(model, solved), unfound_pulses(solved)
         return Run(solution_of(problem, solved), solved.losses, tuple(filter(None, shortfalls)))
-    run = problem.on_equal_steps(**options)
+    run = problem.equal_step_run(**options)
     record = run.run(problem.paths, problem.parabolas, seed=problem.seed)
     skipped = stepped_over(model, record.states["x"])
     return Run(
@@ -96,6 +96,6 @@ def caveats(
 
 
 def fallback_share(record: Record, steps: int) -> float:
-    """Return the share of steps that fell back to Euler–Maruyama, on the paths that were kept."""
+    """Return the share of steps that fell back to Euler–Maruyama, on the paths not lost."""
     counts = record.fallback_counts[~record.losses.lost, -1]
     return float(counts.mean()) / steps if counts.size else 0.0

@@ -97,8 +97,8 @@ class Solution:
         Up to it, the band is within the tolerance and the audit agrees. With no tolerance, it is
         the last time that the path reached.
         """
-        if isinstance(self._record, AdaptiveRecord) and self.solver.tolerance:
-            return self._record.horizon(self.solver.tolerance)
+        if isinstance(self._record, AdaptiveRecord):
+            return self._record.horizon(self._record.tolerance)
         return self.t[np.searchsorted(self.t, self.diverged_at) - 1]
 
     def brownian(self, steps: int | None = None) -> Brownian:

@@ -22,6 +22,9 @@ from pnsde_core.solvers.tolerance.progress import shown
 
 _REPORTED_STEPS = 128  # With a tolerance, unless the caller says otherwise.
 
+# These are empirical. Looking at more of the paths finds more trouble with units, and takes longer.
+_SOME_PATHS, _SOME_TIMES = 4, 16
+
 
 def solve(
     model: SDE,
@@ -116,8 +119,8 @@ def reference(
 
 def _some_points(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     """Return a few states along the first paths, and their times."""
-    spaced = slice(None, -1, max(1, len(solution.t) // 16))
-    x = solution.mean[:4, spaced]
+    spaced = slice(None, -1, max(1, len(solution.t) // _SOME_TIMES))
+    x = solution.mean[:_SOME_PATHS, spaced]
     return x.reshape(-1, x.shape[2]), np.tile(solution.t[spaced], len(x))
 
 

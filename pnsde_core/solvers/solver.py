@@ -8,7 +8,7 @@ import numpy as np
 from pnsde_core import validation
 from pnsde_core.engine.equal_steps.run import EqualStepRun
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.table import ALGORITHMS, JUDGES, METHODS, SETTINGS, Flaw, Method
+from pnsde_core.solvers.table import ALGORITHMS, DEFAULT_REFERENCES, METHODS, SETTINGS, Flaw, Method
 
 # The keys are public names, and the values are how they are shown to people.
 LINEARISATIONS = {"ekf0": "EKF0", "ekf1": "EKF1"}
@@ -92,9 +92,9 @@ def _refuse_unused_settings(solver: Solver) -> None:
     for setting in SETTINGS:
         value = getattr(solver, setting)
         if setting not in method.settings and value != getattr(Solver, setting):
+            why = "" if method.settings else "has no prior and no linearisation, so it "
             raise ValueError(
-                f"The {name} solver has no prior and no linearisation, so it takes no {setting}; "
-                f"got {value!r}. Write Solver({name!r})."
+                f"The {name} solver {why}takes no {setting}; got {value!r}. Write Solver({name!r})."
             )
 
 
@@ -164,8 +164,8 @@ def require_suitable(solver: Contender, model: SDE) -> None:
 
 def reference_for(model: SDE, *solvers: Contender) -> str:
     """Name the cheapest method that is accurate enough to judge all these solvers on this model."""
-    needed = (JUDGES.index(method_of(solver).reference) for solver in solvers)
-    accurate_enough = JUDGES[max(needed, default=0) :]
+    needed = (DEFAULT_REFERENCES.index(method_of(solver).reference) for solver in solvers)
+    accurate_enough = DEFAULT_REFERENCES[max(needed, default=0) :]
     return next(name for name in accurate_enough if takes(name, model))
 
 
@@ -186,7 +186,7 @@ def scheme_of(model: SDE, solver: Contender, **options: bool) -> Any:
     method = method_of(solver)
     require_suitable(solver, model)
     if isinstance(solver, str):
-        return method.scheme(**method.without_band, **options)
+        options = {**method.without_band, **options}
     return method.scheme(**_picked(solver, method.scheme_settings), **options)
 
 
@@ -213,4 +213,5 @@ def equal_step_run(
 
 
 def _picked(solver: Contender, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: getattr(solver, name) for name in names}
+    """Return these settings of a solver. A method that is given by its name has the defaults."""
+    return {name: getattr(Solver if isinstance(solver, str) else solver, name) for name in names}

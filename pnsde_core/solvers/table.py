@@ -9,9 +9,10 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pnsde_core.engine.scheme import CarriesMoments, HasTransition
+from pnsde_core.engine.scheme import AdaptiveScheme, CarriesMoments, HasTransition
 from pnsde_core.solvers.classical.euler_maruyama import EulerMaruyama
 from pnsde_core.solvers.classical.shark import ShARK
+from pnsde_core.solvers.conditional.adaptive import Adaptive
 from pnsde_core.solvers.conditional.step import Conditional, Sources
 from pnsde_core.solvers.filters.gaussian import GaussianFilter
 from pnsde_core.solvers.filters.marginalised import MarginalisedFilter
@@ -19,8 +20,8 @@ from pnsde_core.solvers.filters.mixture import MixtureFilter
 from pnsde_core.solvers.filters.prior import Prior
 from pnsde_core.solvers.filters.update import Filter
 
-# These methods can judge others. Each is more accurate than the last, and costs more.
-JUDGES = ("shark", "conditional")
+# A default reference is one of these. Each is more accurate than the last, and costs more.
+DEFAULT_REFERENCES = ("shark", "conditional")
 
 
 class Spread(enum.Enum):
@@ -51,12 +52,12 @@ class Method:
         args_settings: The fields of `Solver` that `args` takes. These compile nothing.
         args: Makes the scheme's traced arguments, from the step's length and those settings.
         without_band: What to tell the scheme's constructor when only the path is wanted.
-        takes_tolerance: Whether its band can choose its steps.
+        adaptive: Builds its scheme for a tolerance, if it has one, with or without stiff steps.
         state_noise: Whether it takes noise that depends on the state.
         calibrations: The ways in which `calibrate` can fit its band.
         flaw: How it fails with the paper's EKF1.
         density: The name of its transition density, if that has one of its own.
-        reference: The first of `JUDGES` that is accurate enough to judge it, on a finer grid.
+        reference: The first of `DEFAULT_REFERENCES` that can judge it, on a finer grid.
         needs_squared_grid: Whether, as the reference for K steps, it needs K² of its own.
     """
 
@@ -68,7 +69,7 @@ class Method:
     args_settings: tuple[str, ...] = ()
     args: Callable[..., Any] = lambda h: None
     without_band: Mapping[str, Any] = dataclasses.field(default_factory=dict, hash=False)
-    takes_tolerance: bool = False
+    adaptive: Callable[[bool], AdaptiveScheme] | None = None
     state_noise: bool = False
     calibrations: tuple[str, ...] = ()
     flaw: Flaw | None = None
@@ -80,6 +81,10 @@ class Method:
     def settings(self) -> tuple[str, ...]:
         """These are the fields of `Solver` from which the method is built."""
         return *self.scheme_settings, *self.args_settings
+
+    @property
+    def takes_tolerance(self) -> bool:
+        return self.adaptive is not None
 
     @property
     def is_filter(self) -> bool:
@@ -126,7 +131,7 @@ METHODS = {
         Spread.CARRIED,
         args=lambda h: Sources(),
         without_band={"banded": False},
-        takes_tolerance=True,
+        adaptive=Adaptive,
         state_noise=True,
         density="Moment equations",
         reference="conditional",

@@ -12,7 +12,7 @@ from pnsde_core.engine import hook, linalg
 from pnsde_core.engine.equal_steps.run import EqualStepRun
 from pnsde_core.engine.hook import Status
 from pnsde_core.engine.noise import Parabolas
-from pnsde_core.engine.scheme import AdaptiveScheme, ErrorEstimate, Proposal
+from pnsde_core.engine.scheme import AdaptiveScheme, ErrorEstimate, Proposal, Scheme
 from pnsde_core.engine.state import Kept, Start, Variable
 from pnsde_core.engine.tree.controller import Controller
 from pnsde_core.engine.tree.nodes import Forest, keys_of
@@ -29,7 +29,7 @@ def clock(d):
 
 @dataclasses.dataclass(frozen=True)
 class Euler(AdaptiveScheme):
-    """This carries a variable of each kind, and says that its error is the step's length."""
+    """This carries variables of several kinds, and says that its error is the step's length."""
 
     tag: str = ""  # Another tag compiles another program.
 
@@ -104,29 +104,55 @@ def test_equal_steps_on_the_tree_take_every_node_of_their_level():
 
 
 @pytest.fixture
-def reset_at_three_halves(monkeypatch):
-    """Have the hook take ½ from x whenever it reaches 1.5."""
+def expected_with_events(monkeypatch):
+    """Have the hook take ½ from x whenever it reaches 1.5, and end the path at t = ¾."""
     usual = hook.after_step
 
-    def resetting(variables, state, bound):
-        x = linalg.entrywise(lambda x: jnp.where(x >= 1.5, x - 0.5, x), state["x"])
-        return usual(variables, state | {"x": x}, bound)
+    def with_events(scheme, dynamics, step, before, proposed, bound):
+        x = linalg.entrywise(lambda x: jnp.where(x > 1.49, x - 0.5, x), proposed["x"])
+        after = usual(scheme, dynamics, step, before, proposed | {"x": x}, bound)
+        return after._replace(status=jnp.where(step.t_next > 0.74, Status.BLEW_UP, after.status))
 
-    monkeypatch.setattr(hook, "after_step", resetting)
-    return 1 + np.linspace(0, 1, STEPS + 1) % 0.5
+    monkeypatch.setattr(hook, "after_step", with_events)
+    t = np.linspace(0, 1, STEPS + 1)
+    return np.where(t < 0.75, 1 + t % 0.5, np.nan)
 
 
 @pytest.mark.parametrize("loop", [on_tiles, on_tree])
-def test_a_loop_goes_on_from_what_the_hook_returns(loop, reset_at_three_halves):
-    states, _ = loop(clock(2), Euler("with a reset"))
-    assert_array_equal(states["x"][0, :, 0], reset_at_three_halves)
+def test_a_loop_obeys_the_hook(loop, expected_with_events):
+    states, _ = loop(clock(2), Euler("with events"))
+    assert_array_equal(states["x"][0, :, 0], expected_with_events)
 
 
-def test_the_fits_simulation_calls_the_hook_too(reset_at_three_halves):
-    # No other test has these equations, so none can meet the program with the reset.
+def test_the_fits_simulation_obeys_the_hook_too(expected_with_events):
+    # No other test has these equations, so none can meet the program with the events.
     model = pn.parse_model("dsawtooth = 1 dt; sawtooth(0) = 1")
     simulation = Simulation(model, np.ones((PATHS, 1)), np.linspace(0, 1, STEPS + 1))
-    assert_allclose(simulate(simulation, 1, [0])[0, :, 0], reset_at_three_halves[1:])
+    assert_allclose(simulate(simulation, 1, [0])[0, :, 0], expected_with_events[1:])
+
+
+@dataclasses.dataclass(frozen=True)
+class WithCountdown(Scheme):
+    """This holds x still, and carries a shared log(½ − t), which stops being finite at t = ½."""
+
+    must_be_finite: bool
+
+    def variables(self, model):
+        countdown = Variable((), is_shared=True, must_be_finite=self.must_be_finite)
+        return super().variables(model) | {"countdown": countdown}
+
+    def advance(self, dynamics, args, state, step):
+        return Proposal({"countdown": jnp.log(0.5 - step.t_next)})
+
+    def growth(self, args, h):
+        return None
+
+
+@pytest.mark.parametrize("must_be_finite, lost_at", [(True, 0.5), (False, np.inf)])
+def test_a_shared_variable_is_kept_once_and_may_end_the_paths(must_be_finite, lost_at):
+    record = EqualStepRun(clock(2), WithCountdown(must_be_finite), None, STEPS).run(COUNT)
+    assert_allclose(record.states["countdown"][:, :4], [[0, *np.log([3 / 8, 2 / 8, 1 / 8])]])
+    assert_array_equal(record.losses.at, lost_at)
 
 
 def test_a_simulation_restarts_each_uneven_gap_where_it_is_told():

@@ -21,7 +21,7 @@ from pnsde_core.engine.tree.path import Path
 from pnsde_core.solvers.conditional import runge_kutta
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, Solver, equal_step_run
 from pnsde_core.solvers.thin_features import has_thin_features, stepped_over
-from pnsde_core.solvers.tolerance.run import on_equal_steps
+from pnsde_core.solvers.tolerance.run import on_tree_level
 
 # These are empirical. Larger values make the advice surer, and the check slower.
 _STEPS_FOR_AN_ORDER = 256  # A ladder goes up to this many steps, though fewer may do.
@@ -143,7 +143,7 @@ def _conditional_paths(survey: Survey, steps: int, paths: int, reported: int) ->
     """Solve on equal steps by the adaptive program, which the survey has compiled already."""
     forest = survey.problem(CONDITIONAL, paths).forest()
     forest = Forest(reported, forest.duration, survey.noise(reported, paths), forest.keys)
-    return on_equal_steps(survey.model, forest, (steps // reported).bit_length() - 1)
+    return on_tree_level(survey.model, forest, (steps // reported).bit_length() - 1)
 
 
 def _try_filter(judge: Judge, solver: Solver, local: bool, steps: int, _: int) -> Score:

@@ -1,8 +1,8 @@
 """A tile is a block of paths and steps, which one call of a compiled loop advances.
 
 A run is cut into tiles of one shape, and the number of steps to take is a traced value. So the
-number of paths and the step size compile nothing, the working set stays in the processor's cache,
-and no call holds the processor for long.
+working set stays in the processor's cache, and no call holds the processor for long. There is one
+width for a few paths and one for many; beyond that, the numbers of paths and steps compile nothing.
 """
 
 import functools
@@ -43,7 +43,7 @@ class Shape(NamedTuple):
 
     @classmethod
     def suiting(cls, structure: Structure, scheme: Scheme, paths: int) -> "Shape":
-        """Choose the shape for so many paths. A few, on a large step, go one by one as kernels."""
+        """Choose the tile for this many paths. A few paths of a costly step run one at a time."""
         size = structure.functions.operations * (structure.dimension + structure.noises)
         kernel_wins = not structure.unrolled or size > _SMALL_STEP
         width = _WIDE_UNROLLED if structure.unrolled else _WIDE
@@ -85,11 +85,12 @@ class Loop:
     def __init__(
         self, structure: Structure, scheme: Scheme, constants: Constants, state: State
     ) -> None:
-        paths = len(state["x"])
+        paths, variables = len(state["x"]), scheme.variables(structure.functions)
+        if scheme.is_long and any(each.is_shared for each in variables.values()):
+            raise ValueError(f"{scheme} is long, so its paths cannot share a variable.")
         if paths == 1:
             structure = structure.plain
         if structure.unrolled:
-            variables = scheme.variables(structure.functions)
             state = {name: _unrolled(state[name], each.shape) for name, each in variables.items()}
         self.carry = Carry(state, *np.zeros((3, paths)))
         self._constants = constants
@@ -165,9 +166,9 @@ def _step(
     if start is not None:
         x = linalg.entrywise(lambda new, x: jnp.where(jnp.isnan(new), x, new), start, state["x"])
         state = state | {"x": x}
-    proposal = scheme.advance(Dynamics(structure, constants.params), constants.args, state, step)
-    variables = scheme.variables(structure.functions)
-    after = hook.after_step(variables, state | proposal.state, constants.bound)
+    dynamics = Dynamics(structure, constants.params)
+    proposal = scheme.advance(dynamics, constants.args, state, step)
+    after = hook.after_step(scheme, dynamics, step, state, proposal.state, constants.bound)
     was_fine = carry.status == float(Status.FINE)
     status = jnp.where(was_fine, after.status, carry.status)
     peak = jnp.where(was_fine, jnp.maximum(carry.peak, after.size), carry.peak)

@@ -1,6 +1,7 @@
 """This loop chooses its own steps, as the leaves of a binary tree on each reported step.
 
-To *walk* a path is to take its leaves from left to right, splitting each step that is too rough.
+Each reported step is a *root*, and a node's *level* is the number of halvings from its root. To
+*walk* a path is to take its leaves from left to right, splitting each step that is too rough.
 
 - `nodes` gives the Brownian path on any node of the tree.
 - `segments` finds the nodes that no step may straddle.

@@ -17,12 +17,12 @@ from pnsde_core.engine.scheme import ErrorEstimate
 _STABLE = 2.0  # An explicit step is stable up to this stiffness.
 
 # These are empirical, and trade the number of steps against the number of rejected ones.
-_ROOM_TO_GROW = 4  # The next step may be twice as long if this one's error is so many times within.
+_ROOM_TO_GROW = 4  # The next step may double if this one could have erred this many times more.
 _ROUNDING = 1e-14  # An error of this share of a coordinate's size is always allowed.
 
-# A stiff step has a program of its own and a lower order, so it must save many steps. Stability
-# must have limited the first number of steps, and at that pace would limit the second over the
-# span. They are empirical: smaller values save steps, and compile for models that gain little.
+# A stiff step has a program of its own and a lower order, so it must save many steps. A path takes
+# to it once stability has limited over `_LIMITED_SO_FAR` steps, at a pace that would limit over
+# `_LIMITED_IN_ALL` in the span. They are empirical: less would compile it for too small a gain.
 _LIMITED_SO_FAR, _LIMITED_IN_ALL = 512, 5000
 
 

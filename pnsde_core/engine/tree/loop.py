@@ -33,12 +33,12 @@ class Constants(NamedTuple):
     layout: Layout
     bound: float  # A path whose size passes this has blown up.
     budget: int  # Of steps, for one path.
-    draws: bool = False  # Whether the scheme is to carry a draw of its error.
+    draws_error: bool = False  # Whether the scheme is to carry a draw of its error.
     keeps_all: bool = False  # Whether every step gets a row, and not only a segment's last.
 
 
 class Window(NamedTuple):
-    """A window is a stretch of the queue. The next three fields have a row for each segment."""
+    """A window is a stretch of the queue. Its first three fields have a row for each segment."""
 
     segments: Segment
     controllers: Controller
@@ -107,13 +107,13 @@ def _try_step(
     def normals(node: Array, shape: tuple[int, ...], is_needed: Any) -> Array:
         """Draw the scheme's own normals for a node, from another key than the Brownian path's."""
         return jax.lax.cond(
-            constants.draws & is_needed,
+            constants.draws_error & is_needed,
             lambda: nodes.normals(~segment.key, node, shape[0])[0],
             lambda: jnp.zeros(shape),
         )
 
     is_new = cursor.begins_path(layout)
-    # No node has the number 0, which so serves the start.
+    # No node has the number 0, so the draws at a path's start use it.
     start = initial_state(variables, x0, lambda shape: normals(0 * cursor.node, shape, is_new))
     fresh = Memory(), Path.starting(layout.t0, start)
     memory, path = pytrees.where(is_new, fresh, (carry.memory, carry.path))
@@ -129,13 +129,15 @@ def _try_step(
 
     B, I = cursor.noise
     step = Step(path.t, t_next, h, B, I, white=normals(cursor.node, x0.shape, True))
-    mode = Mode(controller.wants_stiff_step(h * rate), constants.draws)
+    mode = Mode(controller.wants_stiff_step(h * rate), constants.draws_error)
     proposed, error = scheme.advance(dynamics, mode, path.state, step)
     assert error is not None, "An adaptive scheme must estimate its error."
     verdict = controller.judge(error, path.low, path.high, level, h * rate)
     memory = memory.after(verdict, level, segment.level)
 
-    state, status, _ = hook.after_step(variables, path.state | proposed, constants.bound)
+    state, status, _ = hook.after_step(
+        scheme, dynamics, step, path.state, proposed, constants.bound
+    )
     longer = path.extended(t_next, state, level, error.is_unresolved)
     done = (t_next - layout.t0) / (layout.t1 - layout.t0)
     is_over_budget = (longer.steps >= constants.budget) & ~cursor.ends_path(layout, segment)

@@ -99,7 +99,7 @@ class Walker:
         reported[:, 0] = form.first_rows(self.model.t0, walk.x0)
         last, done = np.empty((count, form.width)), np.zeros(count)
         ends_root = np.diff(self._roots, append=roots) > 0
-        constants, stopped = self._constants._replace(draws=draws), threading.Event()
+        constants, stopped = self._constants._replace(draws_error=draws), threading.Event()
 
         def fill(chunk: slice) -> None:
             for rows, reached in self._calls(walk.select(chunk), constants):

@@ -1,4 +1,4 @@
-"""This module keeps simulated values inside the model's domain, as a rate must be under a root."""
+"""This module clips simulated values to the model's domain, such as x ≥ 0 under √x."""
 
 import jax
 import jax.numpy as jnp
@@ -12,12 +12,12 @@ from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.fitting.simulation.paths import Paths, Simulation
 from pnsde_core.models.parameters import Params
 
-_BATCH = 1024
+_BATCH = 1024  # It is empirical, and trades the number of calls against padding.
 _HALVINGS = 40  # These find an edge to 10⁻¹² of the distance.
 
 
 def clipped_to_domain(simulation: Simulation, x: Paths, t: np.ndarray) -> Paths:
-    """Put each value that lies outside on the edge. The solver lets a path go on out there."""
+    """Move each value outside the domain to its edge. The solver itself lets paths cross it."""
     model = simulation.model
     if model.calculus is None:
         return x

@@ -28,9 +28,14 @@ PATHS = 32
 ROUGH = 0.2  # Past this error, the paths say little about the model.
 _ACCURATE = 0.03  # Within this one, the steps are short enough.
 _SHARE_OF_MOVEMENT = 1e-3  # Of a coordinate's movement, this much counts as noise.
-_SLOWER_IF_NOT_UNROLLED = 8
+_SLOWER_IF_NOT_UNROLLED = 8  # The budget is divided by this for a model that is not unrolled.
+_ALWAYS_AFFORDED = 4  # This many steps over a gap are within any budget.
 
+# These are empirical, and trade the number of calls against padding.
 _STEPS_IN_TILE, _BATCH = 512, 4096
+
+_ROUNDING = 1e-12  # An error below this share of a coordinate's size does not count.
+_ERROR_IF_LOST = 1e9  # It is finite, so that a median of errors is.
 _METHOD = CONDITIONAL.algorithm  # Given by its name, it computes its mean alone.
 
 Paths = Float[np.ndarray, "paths times d"]
@@ -79,7 +84,7 @@ def enough_substeps(
     while True:
         errors = [_error(each, substeps) for each in simulations if each.multiples.any()]
         error = float(np.max(errors, initial=0))
-        if error <= _ACCURATE or 2 * substeps * gaps > max(budget, 4 * gaps):
+        if error <= _ACCURATE or 2 * substeps * gaps > max(budget, _ALWAYS_AFFORDED * gaps):
             return substeps, error
         substeps *= 2
 
@@ -92,7 +97,7 @@ def simulate(
     restarts: Paths | None = None,
     sign: int = 1,
 ) -> Paths:
-    """Return the paths at all times but the first. A lost path is NaN.
+    """Return the paths at all times but the first. A path is NaN from where it ended.
 
     With `restarts`, each gap starts from those, on the same noise but with half as many steps. A
     `sign` of −1 mirrors the noise.
@@ -119,8 +124,8 @@ def simulate(
         is_last = index == ends[gap] - 1
         for entry, part in tile.entries(states["x"]):
             found[:, gap[is_last], *entry] = part[is_last].swapaxes(0, 1)
-    # The loop's own status would not do, as a restart revives a lost path.
-    return np.where((np.abs(found) < bound).all(axis=-1, keepdims=True), found, np.nan)
+    found[ends > np.asarray(loop.carry.survived)[:, None]] = np.nan
+    return found
 
 
 def with_formulas(model: SDE, formulas: tuple[Formula, ...], x: Paths, t: np.ndarray) -> np.ndarray:
@@ -144,9 +149,9 @@ def _error(simulation: Simulation, substeps: int) -> float:
     with np.errstate(all="ignore"):
         error, noise, move = (np.abs(x - fine).mean(axis=1) for x in (coarse, mirrored, before))
         # A coordinate that no noise reaches is judged by its own movement, or else its rounding.
-        scale = noise / 2 + _SHARE_OF_MOVEMENT * move + 1e-12 * np.abs(fine).mean(axis=1) + 1e-300
-        ratios = error / scale
-    return np.median(np.nan_to_num(ratios, nan=1e9, posinf=1e9), axis=0).max()
+        rounding = _ROUNDING * np.abs(fine).mean(axis=1)
+        ratios = error / (noise / 2 + _SHARE_OF_MOVEMENT * move + rounding + 1e-300)
+    return np.median(np.nan_to_num(ratios, nan=_ERROR_IF_LOST, posinf=_ERROR_IF_LOST), axis=0).max()
 
 
 def _tiles(

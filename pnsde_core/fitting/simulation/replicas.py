@@ -114,7 +114,7 @@ def corrected(estimate: Estimate, on_run: Callable[[], object]) -> Estimate:
     def slopes(u: np.ndarray) -> np.ndarray:
         """Return the Jacobian of the mean shift.
 
-        Its differences are long, as a replica changes by leaps where its path takes another turn.
+        It uses wide finite differences, as a replica jumps when its path takes another branch.
         """
         columns = []
         for k, step in zip(free, np.minimum(errors, _MAX_DIFFERENCE_STEP), strict=True):

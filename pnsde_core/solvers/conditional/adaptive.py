@@ -69,7 +69,7 @@ class Adaptive(AdaptiveScheme):
             "cov": cov,
             "bias": bias,
             "error_draw": jax.lax.cond(
-                mode.draws,
+                mode.draws_error,
                 lambda: move.carry_draw(draw, step.white, state["bias_normals"]),
                 lambda: draw,
             ),

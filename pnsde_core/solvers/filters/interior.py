@@ -25,6 +25,7 @@ from pnsde_core.solvers.solution import deviations
 from pnsde_core.solvers.solver import Solver, args_of, method_of, scheme_of
 from pnsde_core.solvers.table import Spread
 
+# These are empirical. More points draw smoother curves, and more draws crowd the picture.
 POINTS = 129
 DRAWS = 6
 

@@ -24,6 +24,7 @@ _PROGRESS = 0.9  # A round that leaves more than this share of the difference is
 _MOST_PATHS = 8
 _TIGHTER = 2, 16  # The second walk's ε is smaller by the larger of these, if its steps allow.
 _STEPS = 2**20  # What that walk may take on one path, were the order only ½.
+_BUDGET, _BUDGET_PER_LEAF = 4 * _STEPS, 8  # It is cut off at the larger of these.
 # After the first path, more are audited until that has taken the larger of these.
 _CHEAP_STEPS = 2**18  # Over the square of the number of coordinates.
 _CHEAP_SHARE = 1 / 16  # Of all paths' steps.
@@ -114,7 +115,7 @@ def _differences(
     tighter = np.clip(_STEPS / len(leaves), *_TIGHTER)
     epsilon = walk.controller.epsilon / tighter
     controller = walk.controller._replace(epsilon=epsilon, deepest=np.array([DEEPEST]))
-    budget = max(4 * _STEPS, 8 * len(leaves))
+    budget = max(_BUDGET, _BUDGET_PER_LEAF * len(leaves))
     reported, last = passes.walker.within(
         walk._replace(controller=controller), halves[halves > 0], budget, report
     )
@@ -122,7 +123,7 @@ def _differences(
     own = passes.kept.reported.x[path, : horizon + 1]
     with np.errstate(all="ignore"):
         gaps = np.abs(reported.x[0, : horizon + 1] - own)
-        sizes = np.maximum(np.abs(own).max(axis=0), passes.inputs[path])
+        sizes = np.maximum(np.abs(own).max(axis=0), passes.coupling[path])
         gaps[gaps <= _ROUNDING * np.sqrt(last.steps[0]) * sizes] = 0
         shares = (gaps / passes.ranges[path]).max(axis=1)
     # A walk that ran out of steps says nothing of the rest. One that was lost does.

@@ -10,19 +10,20 @@ from jaxtyping import Float, Int
 
 from pnsde_core.engine.diagnostics.probe import probe_start
 from pnsde_core.engine.hook import Status
+from pnsde_core.engine.scheme import AdaptiveScheme
 from pnsde_core.engine.tree.controller import Controller
 from pnsde_core.engine.tree.nodes import DEEPEST
 from pnsde_core.engine.tree.path import Path
 from pnsde_core.engine.tree.walker import Walk, Walked, Walker, select
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.conditional.adaptive import Adaptive
 from pnsde_core.solvers.tolerance.search import Pass, Search
 
 # This is empirical, and trades compiling the stiff step in vain against compiling twice. It is the
 # fastest rate at the start, times the span.
 _LIKELY_STIFF = 2000
 
-_LOOSER = 4  # An ε so many times larger is enough to change the steps.
+# This is empirical: an ε this many times larger changes the steps, and still follows the path.
+_LOOSER = 4
 
 # These are empirical. Smaller values follow a nearly constant coordinate more closely, and spend
 # steps on its rounding.
@@ -40,12 +41,13 @@ class Passes:
         kept: Each path's result.
         widths: Its 95% band's half-width as a share of the range, on the worst coordinate.
         controller: The settings that gave it.
-        inputs: How far the other coordinates could move each one, which sets its rounding.
+        coupling: How far the other coordinates could move each one, which sets its rounding.
     """
 
     def __init__(
         self,
         walker: Walker,
+        adaptive: Callable[[bool], AdaptiveScheme],
         searches: list[Search],
         x0: Float[np.ndarray, "paths d"],
         tolerance: float,
@@ -53,9 +55,9 @@ class Passes:
     ) -> None:
         self.walker, self.searches, self.x0 = walker, searches, x0
         self.tolerance, self.draws, self.count = tolerance, draws, 0
-        self.inputs = _inputs(walker.model, x0)
-        self._expects_stiff = expects_stiff(walker.model)
-        self.kept = walker.blank(Adaptive(self._expects_stiff), len(x0))
+        self.coupling = _coupling(walker.model, x0)
+        self._adaptive, self._expects_stiff = adaptive, expects_stiff(walker.model)
+        self.kept = walker.blank(self._adaptive(self._expects_stiff), len(x0))
         self.widths = np.zeros((len(x0), walker.forest.roots + 1))
         self.controller = self._next_controller(np.arange(len(x0)))
 
@@ -67,7 +69,7 @@ class Passes:
             for stiff in (False, True):
                 if (paths := waiting[(takes_stiff | self._expects_stiff) == stiff]).size:
                     controller = self._next_controller(paths)
-                    walk = Walk(Adaptive(stiff), paths, self.x0[paths], controller)
+                    walk = Walk(self._adaptive(stiff), paths, self.x0[paths], controller)
                     report = functools.partial(_report, progress, self.count, done, len(waiting))
                     self._keep_better(walk, self.walker.run(walk, report, draws=self.draws))
                     done = len(paths)
@@ -83,12 +85,12 @@ class Passes:
     @property
     def ranges(self) -> Float[np.ndarray, "paths d"]:
         """These are the ranges of the kept passes, of which the tolerance is a share."""
-        return _ranges(self.kept.last, self.inputs)
+        return _ranges(self.kept.last, self.coupling)
 
     def last_walk(self, path: int) -> Walk:
         """Return the walk that repeats one path's kept pass."""
         paths = np.array([path])
-        scheme = Adaptive(bool(self.controller.takes_stiff[path] or self._expects_stiff))
+        scheme = self._adaptive(bool(self.controller.takes_stiff[path] or self._expects_stiff))
         return Walk(scheme, paths, self.x0[paths], select(self.controller, paths))
 
     def sensitivity(self, path: int) -> Float[np.ndarray, " times"]:
@@ -108,14 +110,14 @@ class Passes:
         uses_ranges, epsilon, deepest, takes_stiff = map(np.array, zip(*rows, strict=True))
         known = self.kept.last.high[paths] - self.kept.last.low[paths]
         ranges = np.maximum(
-            np.where(uses_ranges[:, None], known, 0), _CANCELLED * self.inputs[paths]
+            np.where(uses_ranges[:, None], known, 0), _CANCELLED * self.coupling[paths]
         )
         return Controller(epsilon, ranges, deepest, takes_stiff, adapts=np.ones(len(paths), bool))
 
     def _keep_better(self, walk: Walk, walked: Walked) -> None:
         """Tell each search how its pass went, and keep the pass if the search prefers it."""
         paths, controller = walk.paths, walk.controller
-        last, widths = walked.last, _widths(walked, self.inputs[paths])
+        last, widths = walked.last, _widths(walked, self.coupling[paths])
         reached = (last.t - self.walker.model.t0) / self.walker.forest.duration
         band = widths.max(axis=1), last_within(widths, self.tolerance)
         fields = controller.epsilon, last.status, last.steps, reached, *band, controller.deepest
@@ -128,11 +130,11 @@ class Passes:
 
 
 def expects_stiff(model: SDE) -> bool:
-    """Say whether to compile the stiff step at once: one program for both is sooner than two."""
+    """Say whether to compile the stiff step at once, as one program for both compiles sooner."""
     return probe_start(model).fastest_rate * (model.t1 - model.t0) > _LIKELY_STIFF
 
 
-def _inputs(model: SDE, x0: Float[np.ndarray, "paths d"]) -> Float[np.ndarray, "paths d"]:
+def _coupling(model: SDE, x0: Float[np.ndarray, "paths d"]) -> Float[np.ndarray, "paths d"]:
     """Estimate how far the others would move each coordinate, if nothing in its drift cancelled.
 
     A balance that should stay 0 picks up rounding in proportion to this.
@@ -143,8 +145,8 @@ def _inputs(model: SDE, x0: Float[np.ndarray, "paths d"]) -> Float[np.ndarray, "
     return memory * np.einsum("pj,ij->pi", sizes, J - np.diag(np.diag(J)))
 
 
-def _ranges(path: Path, inputs: np.ndarray) -> Float[np.ndarray, "*paths d"]:
-    least = np.maximum(_STILL * np.abs(path.high), np.maximum(_CANCELLED * inputs, 1e-300))
+def _ranges(path: Path, coupling: np.ndarray) -> Float[np.ndarray, "*paths d"]:
+    least = np.maximum(_STILL * np.abs(path.high), np.maximum(_CANCELLED * coupling, 1e-300))
     return np.maximum(path.high - path.low, least)
 
 
@@ -153,13 +155,13 @@ def last_within(widths: Float[np.ndarray, "*paths times"], tolerance: float) -> 
     return np.logical_and.accumulate(widths[..., 1:] <= tolerance, axis=-1).sum(axis=-1)
 
 
-def _widths(walked: Walked, inputs: np.ndarray) -> Float[np.ndarray, "paths times"]:
+def _widths(walked: Walked, coupling: np.ndarray) -> Float[np.ndarray, "paths times"]:
     """Return the 95% band's half-width as a share of the range, on the worst coordinate."""
     reported, last = walked
     with np.errstate(all="ignore"):
         # A lost path's range is the one that it had when it was last reported.
-        ranges, is_lost = _ranges(last, inputs), last.status != Status.FINE
-        so_far = _ranges(select(reported, is_lost), inputs[is_lost, None])
+        ranges, is_lost = _ranges(last, coupling), last.status != Status.FINE
+        so_far = _ranges(select(reported, is_lost), coupling[is_lost, None])
         ranges[is_lost] = np.fmax.reduce(so_far, axis=1)
         cov = reported.state["cov"]
         shares = (np.sqrt(np.abs(cov[..., i, i])) / r[:, None] for i, r in enumerate(ranges.T))

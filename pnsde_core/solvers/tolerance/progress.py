@@ -7,6 +7,7 @@ from tqdm import tqdm
 
 from pnsde_core.solvers.tolerance.passes import Progress
 
+# This is empirical: a bar that comes sooner clutters short runs, and a later one looks like a hang.
 _QUIET_SECONDS = 3
 
 

@@ -27,6 +27,7 @@ from pnsde_core.engine.tree.segments import segments_of
 from pnsde_core.engine.tree.walker import Walk, Walker
 from pnsde_core.models.sde import SDE, functions_of
 from pnsde_core.solvers.conditional.adaptive import Adaptive
+from pnsde_core.solvers.solver import Solver, method_of
 from pnsde_core.solvers.tolerance.audit import Audit, audit
 from pnsde_core.solvers.tolerance.passes import Passes, Progress, expects_stiff, last_within
 from pnsde_core.solvers.tolerance.search import Search, first_epsilon
@@ -45,6 +46,7 @@ class AdaptiveRecord(Record):
     """This is the record of a solve with a tolerance. Its states include the count of "steps".
 
     Attributes:
+        tolerance: The one that was asked for.
         t: The reported times.
         widths: The 95% band's half-width as a share of the range, on the worst coordinate.
         ranges: Each coordinate's range over all steps.
@@ -60,6 +62,7 @@ class AdaptiveRecord(Record):
         sensitivity: Returns how far a looser pass moves one path, as a share of its range.
     """
 
+    tolerance: float
     t: Float[np.ndarray, " times"]
     widths: Float[np.ndarray, "paths times"]
     ranges: Float[np.ndarray, "paths d"]
@@ -85,9 +88,8 @@ class AdaptiveRecord(Record):
 
 def solve_to_tolerance(
     model: SDE,
+    solver: Solver,
     forest: Forest,
-    tolerance: float,
-    max_steps: int | None,
     x0: Float[np.ndarray, "paths d"] | None,
     *,
     sampled: bool = False,
@@ -96,15 +98,17 @@ def solve_to_tolerance(
     single_pass: Sequence[tuple[float, bool]] | None = None,
     finer: int = 1,
 ) -> AdaptiveRecord:
-    """Solve each of the forest's paths to the tolerance, and audit the result.
+    """Solve each of the forest's paths to the solver's tolerance, and audit the result.
 
     With `single_pass`, which gives each path its ε and whether it takes stiff steps, there is no
     search and no audit. No step is longer than a reported one over `finer`, a power of two.
     """
+    tolerance, adaptive = solver.tolerance, method_of(solver).adaptive
+    assert tolerance and adaptive
     t, paths = grid_of(model, forest.roots), len(forest.keys)
     validation.fits_in_memory(paths=paths, steps=len(t), numbers_each=floats_per_time(model))
     segments = segments_of(model, finer * forest.roots)
-    budget = _budget(max_steps, forest.roots, len(segments.nodes))
+    budget = _budget(solver.max_steps, forest.roots, len(segments.nodes))
     walker = Walker(
         model, forest, segments.nodes, divergence.blow_up_bound(model, x0), budget, threads
     )
@@ -114,7 +118,8 @@ def solve_to_tolerance(
         searches = [Search(tolerance, budget, safe_depth, first_epsilon(tolerance)) for _ in starts]
     else:
         searches = [Search(np.inf, budget, safe_depth, *each) for each in single_pass]
-    passes, progress = Passes(walker, searches, starts, tolerance, sampled), progress or _silent
+    passes = Passes(walker, adaptive, searches, starts, tolerance, sampled)
+    progress = progress or _silent
     passes.run(progress)
     audited = audit(passes, progress) if single_pass is None else Audit()
 
@@ -133,6 +138,7 @@ def solve_to_tolerance(
         totals={},
         peak=np.maximum(np.abs(last.low), np.abs(last.high)).max(axis=1),
         losses=divergence.with_singularity(losses, model, t, x0),
+        tolerance=tolerance,
         t=t,
         widths=widths,
         ranges=passes.ranges,
@@ -149,7 +155,7 @@ def solve_to_tolerance(
     )
 
 
-def on_equal_steps(model: SDE, forest: Forest, level: int) -> Path:
+def on_tree_level(model: SDE, forest: Forest, level: int) -> Path:
     """Run the conditional solver on the nodes at one level, by the program for a tolerance."""
     roots, paths = np.arange(forest.roots, 2 * forest.roots), len(forest.keys)
     walker = Walker(

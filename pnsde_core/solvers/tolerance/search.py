@@ -24,7 +24,11 @@ _GROWTH_OF_STEPS = 0.4  # They go as ε to minus this power, until two passes ha
 _LEAST_GROWTH = 0.2  # A smaller measured power is not believed.
 _LEAST_REACHED = 0.25  # A pass that ran out of steps counts as having done this share of the span.
 _SECOND_OPINION = 0.03  # A lost path is tried once more, with ε multiplied by this.
-_LOOSER = 4  # When ε must grow, it does so at least so many times.
+_LOOSER = 4  # When ε must grow, it does so at least this many times.
+_SPARE, _LOOSENING_POWER = 1.5, 1.5  # It then leaves room to spare, and errs on the loose side.
+_HARDLY_BEGUN = 1e-4  # For that, a pass counts as having done at least this share of the span.
+
+_JUST_UNDER_HALF = 0.499  # The power of two above it is ½.
 
 
 def first_epsilon(tolerance: float) -> float:
@@ -133,7 +137,7 @@ class Search:
         used = kept.steps / self.budget
         unfit = kept.epsilon * used ** (1 / self.power)
         if used * 2**_LEAST_GROWTH <= 1:  # A guess must not end the search a power too soon.
-            unfit = min(unfit, 0.499 * kept.epsilon)
+            unfit = min(unfit, _JUST_UNDER_HALF * kept.epsilon)
         return 2.0 ** (math.floor(math.log2(max(unfit, self.too_tight, _TIGHTEST))) + 1)
 
     def _after_too_many_steps(self, latest: Pass) -> None:
@@ -179,5 +183,5 @@ class Search:
 
 def _loosened(overrun: Pass) -> float:
     """Return an ε at which the budget should last to the end of the span."""
-    # The margin and the power are empirical, and err towards an ε that is too loose.
-    return overrun.epsilon * max(_LOOSER, (1.5 / max(overrun.reached, 1e-4)) ** 1.5)
+    shortage = _SPARE / max(overrun.reached, _HARDLY_BEGUN)
+    return overrun.epsilon * max(_LOOSER, shortage**_LOOSENING_POWER)

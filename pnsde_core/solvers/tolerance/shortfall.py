@@ -24,9 +24,9 @@ _MANY_COARSE = 0.1  # This share of coarse paths puts the statistics in question
 _DISAGREES = "an audit solved the first paths again with shorter steps, and they came out otherwise"
 
 
-def shortfall(model: SDE, tolerance: float, run: AdaptiveRecord) -> Caution | None:
+def shortfall(model: SDE, run: AdaptiveRecord) -> Caution | None:
     """Return a caution with the cause and the remedy, if any path missed the tolerance."""
-    missed = run.misses(tolerance)
+    tolerance, missed = run.tolerance, run.misses(run.tolerance)
     if not missed.any():
         return None
     horizon, count = run.horizon(tolerance)[missed], int(missed.sum())
