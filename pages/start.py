@@ -13,7 +13,7 @@ from pages.state.settings import Settings
 from pages.widgets import animation, browser, display, equations, scripts, terms, trajectory_view
 from pages.widgets.controls import inputs, solver_controls
 from pages.widgets.text import plain
-from pnsde_core.analysis.bands import verdict
+from pnsde_core.analysis.bands import Judged, verdict
 from pnsde_core.plots.views import bands, paths
 from pnsde_core.plots.words import over, percent
 
@@ -39,9 +39,9 @@ def band_record(shown: Settings) -> str:
     }[shown.calibration]
     if not shown.method.is_filter:
         words = "This band needs no tuning."
-    found, name = bands.judged(subjects.run_of(shown)), drawings.coordinate(shown)
-    for band in found.bands:
-        _, covered, ratio = band.scores[found.names.index(name)]
+    band, name = bands.judged(subjects.run_of(shown)), drawings.coordinate(shown)
+    if isinstance(band, Judged):
+        _, covered, ratio = band.scores[shown.choice.as_written.names.index(name)]
         words += (
             f" Over {over(band.paths, name)}, with {band.steps:,} steps, it holds the "
             f"truth {percent(covered)} of the time. {verdict(covered, ratio)}"

@@ -1,7 +1,6 @@
 """This module judges the solvers' bands over many paths."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from jaxtyping import Float
 from pnsde_core.analysis.calibration import Z_95, Score, standardise, z_ratio, z_scores
 from pnsde_core.analysis.estimates import Estimate, estimate
 from pnsde_core.analysis.full_path import FullPath
-from pnsde_core.analysis.reference import Provenance, Truth
+from pnsde_core.analysis.reference import Truth
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.solvers.solver import CONDITIONAL, Solver, label, method_of, reference_for, takes
 from pnsde_core.solvers.table import Spread
@@ -73,16 +72,6 @@ class Judged:
     undefined: tuple[str, ...]  # The coordinates on which Z is never defined.
     density: np.ndarray  # Of Z between HISTOGRAM_EDGES, with the tails in the outer bins.
     observed: np.ndarray  # The coverage at each of LEVELS.
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Comparison:
-    """A comparison holds several bands that were judged against one reference."""
-
-    names: tuple[str, ...]
-    reference: Provenance
-    bands: list[Judged]
-    failed: dict[Recipe, str]  # The bands that lost most of their paths, and why.
     cautions: list[str]
 
 
@@ -105,24 +94,11 @@ def recipes(truth: Truth, solver: Solver) -> list[Recipe]:
     return suitable
 
 
-def compare_bands(truth: Truth, wanted: Sequence[Recipe]) -> Comparison:
-    """Make each wanted band on the truth's paths, and judge it."""
+def judge_band(truth: Truth, recipe: Recipe) -> Judged | str:
+    """Make a band on the truth's paths, and judge it. If it loses most of them, return why."""
     truth.require_survivors()
-    bands, failed, cautions = [], {}, []
-    for recipe in wanted:
-        band = estimate(truth, *recipe)
-        if band.mostly_lost:
-            failed[recipe] = band.cautions[0]
-        else:
-            bands.append(_judge(truth, recipe, band))
-            cautions += band.cautions
-    return Comparison(
-        names=truth.model.names,
-        reference=truth.provenance,
-        bands=bands,
-        failed=failed,
-        cautions=list(dict.fromkeys(cautions)),
-    )
+    band = estimate(truth, *recipe)
+    return band.cautions[0] if band.mostly_lost else _judge(truth, recipe, band)
 
 
 def verdict(covered: float, ratio: float) -> Caution:
@@ -204,6 +180,7 @@ def _judge(truth: Truth, recipe: Recipe, band: Estimate) -> Judged:
         undefined=tuple(np.array(truth.model.names)[never].tolist()),
         density=counts / total / np.diff(HISTOGRAM_EDGES),
         observed=inside / total,
+        cautions=band.cautions,
     )
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from pnsde_core import validation
-from pnsde_core.analysis.bands import compare_bands, recipes
+from pnsde_core.analysis.bands import Judged, judge_band, recipes
 from pnsde_core.analysis.convergence import paper
 from pnsde_core.analysis.convergence.study import MAX_PATHS, convergence
 from pnsde_core.analysis.reference import MANY_PATHS, Request, truth_for
@@ -61,9 +61,10 @@ def _results(paths: int) -> tuple[dict[str, str], str]:
     calibration = {}
     for linearisation in LINEARISATIONS:
         solver = Solver("mixture", linearisation, eta=paper.CALIBRATION_ETA)
-        comparison = compare_bands(truth, recipes(truth, solver))
+        judged = (judge_band(truth, recipe) for recipe in recipes(truth, solver))
+        bands = [band for band in judged if isinstance(band, Judged)]
         for i, name in enumerate(model.names):
-            chart = one_path_chart(comparison.bands, name, i)
+            chart = one_path_chart(bands, name, i)
             calibration[f"{label(solver)}, coordinate {name}"] = chart
 
     tables = {

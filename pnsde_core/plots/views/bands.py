@@ -67,21 +67,20 @@ def budget(run: SolverRun, options: Options) -> Drawing[pd.DataFrame]:
 @view("z-scores", Subject.RUN, takes_tolerance=True)
 def z_scores_panel(run: SolverRun, options: Options) -> Drawing[None]:
     """Draw the histogram of the Z-scores under the standard normal density."""
-    found = judged(run)
-    if not found.bands:
-        raise ValueError(*found.failed.values())
-    (band,), z = found.bands, np.linspace(-4, 4, 161)
+    band, z = judged(run), np.linspace(-4, 4, 161)
+    if isinstance(band, str):
+        raise ValueError(band)
     panel = Panel("Z-score; the outer bars hold all beyond", "Density", y_range=_DENSITY_RANGE)
     panel.bars("", bands.HISTOGRAM_EDGES, band.density, style_of(run.solver))
     panel.line("An honest band", z, normal_density(z, 0, 1), REFERENCE._replace(width=2.4))
     _, covered, ratio = band.score
     over = f"{band.paths} paths"
-    if len(found.names) > 1:
+    if run.model.dimension > 1:
         over += ", all coordinates"
     panel.facts = [f"{over}: coverage {percent(covered)}, Z-ratio {number(ratio, 2)}"]
     if band.density.max() > 1:  # The axis cuts it off.
         panel.note = f"The tallest bar reaches {number(band.density.max(), 2)}"
-    return one_panel(panel, found.cautions)
+    return one_panel(panel, band.cautions)
 
 
 @view("widths", Subject.FINE_RUN)
@@ -103,18 +102,22 @@ def widths_panel(run: SolverRun, options: Options) -> Drawing[None]:
     return one_panel(panel, [lost] if rows["diverged"].any() else [])
 
 
-def judged(run: SolverRun) -> bands.Comparison:
-    """Return the scores of the run's band over all its paths."""
-    return run.measure(bands.compare_bands, [run.recipe])
+def judged(run: SolverRun) -> Judged | str:
+    """Return the scores of the run's band over all its paths, or why it lost most of them."""
+    return run.measure(bands.judge_band, run.recipe)
 
 
 def _judge(
     runs: Sequence[SolverRun], chart_of: Callable[[list[Judged]], Chart]
 ) -> Drawing[list[Judged]]:
     """Score each band, and draw those that kept most of their paths."""
-    comparisons = list(map(judged, runs))
-    found = [band for each in comparisons for band in each.bands]
-    failures = [reason for each in comparisons for reason in each.failed.values()]
-    cautions = failures + [caution for each in comparisons for caution in each.cautions]
-    drawn = [run for run, each in zip(runs, comparisons, strict=True) if each.bands]
+    found, drawn, failures = [], [], []
+    for run in runs:
+        if isinstance(band := judged(run), str):
+            failures.append(band)
+        else:
+            found.append(band)
+            drawn.append(run)
+    # Bands that share a reference repeat what is wrong with it.
+    cautions = [*failures, *dict.fromkeys(each for band in found for each in band.cautions)]
     return Drawing(chart_of(found) if found else Chart([]), found, cautions, drawn, failures)
