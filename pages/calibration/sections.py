@@ -176,9 +176,9 @@ def _card(band: Judged, name: str, i: int) -> None:
     if band.undefined:
         text = plain(f"Z is undefined on {', '.join(band.undefined)}: there is no variance.")
         display.note(Z_UNDEFINED.caution(text))
-    if band.recipe.method == "mle":
+    if band.recipe.calibration == "mle":
         st.caption(f"On the first path, $\\hat\\eta$ = {number(band.eta)}.")
-    if band.recipe.method == "mle" and band.recipe.solver.variant == "paper":
+    if band.recipe.calibration == "mle" and band.recipe.solver.variant == "paper":
         st.caption(
             "This band does not narrow with h: the residual that it is fitted to is dominated by "
             "the known jump in the parabola's slope."

@@ -86,7 +86,7 @@ def compared_widths(settings: Settings) -> list[cache.CachedRun]:
         recipes = [first]
         if method_of(first.solver).calibrations:
             recipes.append(Recipe(dataclasses.replace(first.solver, variant="paper"), "mle"))
-        recipes += [each for each in others if each.method != "mle"]
+        recipes += [each for each in others if each.calibration != "mle"]
     return _on_one_reference(settings, list(dict.fromkeys(recipes)), LADDER_STEPS)
 
 

@@ -101,7 +101,7 @@ def _keep_axes_still(chart: Chart, name: str) -> bool:
     )
     last_scene, last_ranges = st.session_state.setdefault("axes", {}).get(name, (None, None))
     needed = [panel.extent() for panel in chart.panels]
-    ranges = chart.hold(last_ranges if last_scene == scene else None)
+    ranges = chart.keep_ranges(last_ranges if last_scene == scene else None)
     st.session_state["axes"][name] = scene, ranges
     return any(
         kept[1] - kept[0] > _TOO_LONG * (need[1] - need[0]) > 0

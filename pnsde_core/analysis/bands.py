@@ -22,7 +22,7 @@ BAND_TOO_NARROW = Code("band-too-narrow")
 BAND_NARROW_IN_PLACES = Code("band-narrow-in-places")
 BAND_ABOUT_RIGHT = Code("band-about-right")
 
-METHODS = {None: "Fixed η", "mle": "Fitted η", "local": "Local"}  # The calibrations' titles.
+CALIBRATION_TITLES = {None: "Fixed η", "mle": "Fitted η", "local": "Local"}
 
 # These are empirical. Values nearer to the ideal fault more bands, some by sampling error alone.
 ENOUGH_COVERAGE = 0.9  # Of a 95% band.
@@ -39,17 +39,17 @@ SWEPT_THETAS = (0.0, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0)
 
 
 class Recipe(NamedTuple):
-    """A recipe says how to make a band: with which solver, and which method of calibration."""
+    """A recipe says how to make a band: with which solver, and which calibration."""
 
     solver: Solver
-    method: str | None
+    calibration: str | None
 
     @property
     def title(self) -> str:
         if not method_of(self.solver).calibrations:
             return label(self.solver)
         variant = "paper" if self.solver.variant == "paper" else "drift-only"
-        return f"{METHODS[self.method]} ({variant})"
+        return f"{CALIBRATION_TITLES[self.calibration]} ({variant})"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

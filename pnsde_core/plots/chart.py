@@ -41,7 +41,7 @@ class Chart:
         """These are the words that the chart shows, in which a page looks for glossary terms."""
         return " ".join(panel.wording for panel in self.panels)
 
-    def hold(self, ranges: list[Range | None] | None) -> list[Range | None]:
+    def keep_ranges(self, ranges: list[Range | None] | None) -> list[Range | None]:
         """Keep the y axes at these ranges, one for each panel, and return the ranges now in use.
 
         A range is widened where something would be cut off.

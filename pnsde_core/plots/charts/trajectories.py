@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pnsde_core.analysis.bands import METHODS
+from pnsde_core.analysis.bands import CALIBRATION_TITLES
 from pnsde_core.analysis.full_path import FULL_PATH_POINTS
 from pnsde_core.analysis.parabolas import Approximation
 from pnsde_core.analysis.trajectories import Trajectories
@@ -98,7 +98,7 @@ def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
 def _settings(run: Trajectories) -> dict[str, str]:
     phrases = words.settings_of(run.solver, run.steps)
     if method_of(run.solver).calibrations:
-        phrases["band"] = METHODS[run.calibration]
+        phrases["band"] = CALIBRATION_TITLES[run.calibration]
     return phrases
 
 
