@@ -23,7 +23,6 @@ from pnsde_core.analysis.check.scores import (
 from pnsde_core.analysis.check.survey import FEWEST_PATHS, TIMES, AdaptiveSurvey, covered_paths
 from pnsde_core.analysis.reference import Request, truth_for
 from pnsde_core.analysis.reference.adaptive import mean_steps
-from pnsde_core.solvers.brownian import sample_brownian
 from pnsde_core.solvers.solver import Solver
 from pnsde_core.solvers.tolerance.run import BUDGET, AdaptiveRecord
 
@@ -99,19 +98,8 @@ class AdaptiveRun:
 
     def judge_within(self, allowance: float) -> Judge:
         """Return a judge whose reference takes about `allowance` steps in all."""
-        model, seed, paths = self.survey.model, self.survey.seed, len(self.record.peak)
-        request = Request(
-            model,
-            self.solver,
-            TIMES,
-            paths,
-            seed,
-            brownian=sample_brownian(model, TIMES, paths, seed),
-            solved=self.record,
-            allowance=allowance,
-            is_for_figure=False,
-        )
-        return Judge(self.survey, truth_for(request))
+        problem = self.survey.problem(self.solver, len(self.record.peak))
+        return Judge(self.survey, truth_for(Request.to_measure(problem, self.record, allowance)))
 
     def with_more_steps(self) -> AdaptiveRecord | None:
         """Solve two paths with as many steps as the allowance covers, if that is more."""

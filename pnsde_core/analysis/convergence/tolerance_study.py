@@ -8,16 +8,14 @@ import numpy as np
 import pandas as pd
 
 from pnsde_core.analysis.convergence.tally import MEASURES, Mean, Measured, Tally, reference_failed
-from pnsde_core.analysis.reference import Request, Truth, truth_for
+from pnsde_core.analysis.reference import Request, truth_for
 from pnsde_core.cautions import Code
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.randomness import GROUP_SIZE, Group, Purpose, slices
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.brownian import Brownian
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.run import caveats
 from pnsde_core.solvers.solver import Solver, label
-from pnsde_core.solvers.tolerance.run import AdaptiveRecord
 
 TOLERANCE_MISSED = Code("study-tolerance-missed")
 
@@ -56,7 +54,7 @@ def measure(
         threads = 1 if is_first else None
         tightest = problem.solve_to_tolerance(threads=threads)
         still_working = functools.partial(_repeat_share, report, rows.start / paths)
-        truth = _truth_of(problem, Brownian(*roots), tightest, still_working)
+        truth = truth_for(Request.to_measure(problem, tightest), still_working)
         if is_first:
             if truth.losses.mostly_lost:
                 raise reference_failed(truth.losses)
@@ -96,16 +94,6 @@ def measure(
     return Measured(
         pd.DataFrame(table), round(reference_steps / paths), reference_error, lost, cautions
     )
-
-
-def _truth_of(
-    problem: Problem, brownian: Brownian, solved: AdaptiveRecord, progress: Callable[..., object]
-) -> Truth:
-    model, solver, steps, paths, seed, *_ = problem
-    request = Request(
-        model, solver, steps, paths, seed, brownian=brownian, solved=solved, is_for_figure=False
-    )
-    return truth_for(request, progress)
 
 
 def _repeat_share(report: Callable[[float], object], share: float, *_: object) -> None:

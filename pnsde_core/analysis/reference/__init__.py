@@ -13,14 +13,12 @@ from pnsde_core.analysis.reference.adaptive import Progress
 from pnsde_core.analysis.reference.equal_steps import has_room_for_many
 from pnsde_core.analysis.reference.request import MANY_PATHS, Request, representative
 from pnsde_core.analysis.reference.shared_paths import BASE_STEPS
-from pnsde_core.analysis.reference.stand_in import STAND_IN
 from pnsde_core.analysis.reference.truth import Provenance, Truth
 from pnsde_core.solvers.solver import tolerance_of
 
 __all__ = [
     "BASE_STEPS",
     "MANY_PATHS",
-    "STAND_IN",
     "Provenance",
     "Request",
     "Truth",

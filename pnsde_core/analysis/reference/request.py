@@ -76,10 +76,7 @@ class Request:
         problem = problem_of(solution)
         model, steps, seed = problem.model, problem.steps, problem.seed
         paths = min(problem.paths, paths or problem.paths)
-        if problem.parabolas is None:
-            brownian = sample_brownian(model, steps, paths, seed)
-        else:
-            brownian = Brownian(*problem.parabolas.select(slice(paths)))
+        brownian = _brownian_of(problem, paths)
         if problem.solver.tolerance:
             if fine is not None:
                 known = Parabolas(brownian.B, brownian.I)
@@ -100,6 +97,24 @@ class Request:
             values=None if values is None else checked_truth(solution, values)[0][:paths],
         )
 
+    @classmethod
+    def to_measure(
+        cls, problem: Problem, solved: AdaptiveRecord, allowance: float | None = None
+    ) -> "Request":
+        """Return the request for measuring a problem that has been `solved` to its tolerance."""
+        return cls(
+            problem.model,
+            problem.solver,
+            problem.steps,
+            problem.paths,
+            problem.seed,
+            brownian=_brownian_of(problem, problem.paths),
+            x0=problem.x0,
+            solved=solved,
+            allowance=allowance,
+            is_for_figure=False,
+        )
+
     @property
     def method(self) -> str:
         """This is the name of the method that is accurate enough to judge the solver."""
@@ -118,6 +133,13 @@ class Request:
 def representative(model: SDE, solver: Contender) -> Contender:
     """Return one value for all the solvers that have the same reference, to key a cache on."""
     return solver if tolerance_of(solver) else reference_for(model, solver)
+
+
+def _brownian_of(problem: Problem, paths: int) -> Brownian:
+    """Return the problem's first `paths` Brownian paths, whether it was given them or not."""
+    if problem.parabolas is None:
+        return sample_brownian(problem.model, problem.steps, paths, problem.seed)
+    return Brownian(*problem.parabolas.select(slice(paths)))
 
 
 def _require_own_detail(fine: Brownian, problem: Problem) -> None:
