@@ -12,7 +12,7 @@ from pnsde_core.analysis.cost import is_quick_to_compile
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel, share_scale
 from pnsde_core.plots.views import check, convergence, fit, paths, transitions
-from pnsde_core.plots.views.view import Drawing
+from pnsde_core.plots.views.view import Drawing, warnings_in
 
 
 class Preview(NamedTuple):
@@ -86,6 +86,6 @@ def _drawing(experiment: Experiment, has_twin: bool) -> Drawing[Any]:
         case "check":
             report = subjects.subject_of(check.errors, settings)
             if report.errors.empty:
-                return Drawing(Chart([]), report, check.warnings_in(report))
+                return Drawing(Chart([]), report, warnings_in(report))
             return check.usual_view(report).draw(report, coordinates=names[0])
     return Drawing(Chart([]), None)

@@ -35,7 +35,7 @@ _MAX_REFERENCE_STEPS = 2**16  # This limits memory.
 class Design(NamedTuple):
     """A design says what a study solves."""
 
-    offered: list[str]  # The contenders that take this model.
+    offered: list[str]  # The contenders that take this model. A study of tolerances has none.
     compare: list[str]  # The chosen ones among them.
     solvers: list[pn.Solver | str]  # The sidebar's comes first.
     steps: list[int]  # Empty if none works, and the solvers have tolerances.
@@ -50,12 +50,12 @@ def chosen_steps(settings: Settings) -> list[int]:
 def design(settings: Settings) -> Design:
     """Return the study that was asked for, or the nearest one that works and is affordable."""
     model, estimate = settings.choice.build(), cache.estimate_steps_unless_easy(settings.choice)
+    steps = _working_steps(settings, estimate)
+    if estimate and not steps:
+        return _with_tolerances(model, estimate)
     contender, view = settings.solving.contender, settings.viewing
     offered = [key for key in CONTENDERS if takes(contender(key), model)]
     compare = [key for key in view.compare if key in offered]
-    steps = _working_steps(settings, estimate)
-    if estimate and not steps:
-        return _with_tolerances(model, estimate, offered, compare)
     solvers = list(dict.fromkeys([settings.solver, *map(contender, compare)]))
     needed = reference_for(model, *solvers)
     reference = view.reference if needed in CLASSICAL else needed
@@ -111,11 +111,9 @@ def _working_steps(settings: Settings, estimate: StepEstimate | None) -> list[in
     return steps if len(steps) > 1 else []
 
 
-def _with_tolerances(
-    model: pn.SDE, estimate: StepEstimate, offered: list[str], compare: list[str]
-) -> Design:
+def _with_tolerances(model: pn.SDE, estimate: StepEstimate) -> Design:
     """Return a study of tolerances, for a model that no equal steps on the page can follow."""
     solvers = [pn.Solver("conditional", tolerance=each) for each in COMPARED_TOLERANCES]
     affordable = int(cost.TOLERANCE_STUDY / cost.work(model, solvers[0], estimate.taken))
     paths = min(max(affordable, _FEWEST_ADAPTIVE_PATHS), STUDY_PATHS[0])
-    return Design(offered, compare, [*solvers], [], reference_for(model, *solvers), paths)
+    return Design([], [], [*solvers], [], reference_for(model, *solvers), paths)

@@ -98,10 +98,12 @@ def _runs(truth: Truth, solver: Solver) -> int:
 
 
 def trajectories(
-    truth: Truth, solver: Solver, *, calibration: str | None = None, euler: bool = False
+    truth: Truth, solver: Solver, calibration: str | None = None, euler: bool = False
 ) -> Trajectories:
     """Run a solver on the truth's paths, and Euler–Maruyama too if `euler` is set."""
     spread = method_of(solver).spread
+    if spread is Spread.LAW and len(truth.paths) < 2:
+        raise ValueError(f"{label(solver)}'s band is that of many paths. Solve with paths=256.")
     needs_draws = spread is Spread.CARRIED and calibration != "local" and not solver.tolerance
     options: dict[str, Any] = {"sampled": True} if needs_draws else {}
     run = truth.solve(solver, runs=_runs(truth, solver), **options)

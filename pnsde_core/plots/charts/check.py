@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from pnsde_core.analysis.check.report import Report
+from pnsde_core.analysis.check.statistics import Statistics
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import GUIDE, REFERENCE, style_of
@@ -39,13 +40,8 @@ def errors_chart(report: Report) -> Chart:
     return Chart([[panel]], height=330)
 
 
-def statistics_chart(report: Report, coordinates: Sequence[int] = (0,)) -> Chart:
+def statistics_chart(statistics: Statistics, coordinates: Sequence[int]) -> Chart:
     """Draw each coordinate's mean, quantiles and spread over time, at two numbers of steps."""
-    if not (statistics := report._statistics):
-        raise ValueError(
-            "This report has no statistics: the check compares them only where one path cannot be "
-            "trusted to the end. Use view='errors'."
-        )
     thick = REFERENCE._replace(width=4, opacity=0.6)
     thin = style_of(Solver("conditional", tolerance=1))._replace(width=1.6)
     columns = []

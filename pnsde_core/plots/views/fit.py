@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pnsde_core import validation
-from pnsde_core.findings import warnings_among
 from pnsde_core.fitting.result import Fit, best_estimate, estimate_of, observations_of, with_error
 from pnsde_core.fitting.simulation import forecast as forecasting
 from pnsde_core.fitting.simulation.sample_paths import sample_paths
@@ -15,7 +14,7 @@ from pnsde_core.plots.charts import fit as charts
 from pnsde_core.plots.charts.gaussians import draw_normal
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import REFERENCE, Style
-from pnsde_core.plots.views.view import Drawing, Options, Subject, one_panel, view
+from pnsde_core.plots.views.view import Drawing, Options, Subject, one_panel, view, warnings_in
 from pnsde_core.plots.words import number
 
 _ESTIMATE = Style("#1682C5", width=2.5)
@@ -69,7 +68,7 @@ def estimates(example: ExampleFit, options: Options) -> Drawing[None]:
     fit, true_params = example
     if fit is None or fit.estimates.empty:
         return Drawing(Chart([]), None)
-    return Drawing(charts.estimates_chart(fit, true_params), None, _warnings_in(fit))
+    return Drawing(charts.estimates_chart(fit, true_params), None, warnings_in(fit))
 
 
 @view("estimate", Subject.EXAMPLE_FIT)
@@ -86,7 +85,7 @@ def estimate_panel(example: ExampleFit, options: Options) -> Drawing[None]:
         draw_normal(panel, "The estimate", value, error, _ESTIMATE, spike=1)
     if (truth := true_params.get(name)) is not None:
         panel.upright(f"The truth, {number(truth)}", truth, REFERENCE._replace(width=2.4))
-    return one_panel(panel, _warnings_in(fit)[:1])
+    return one_panel(panel, warnings_in(fit)[:1])
 
 
 def _chosen(fit: Fit, options: Options) -> tuple[list[int], int]:
@@ -97,7 +96,3 @@ def _chosen(fit: Fit, options: Options) -> tuple[list[int], int]:
     else:
         shown = charts.observed_first(observations)[:3]
     return shown, 0 if options.series is None else observations.number_of(options.series)
-
-
-def _warnings_in(fit: Fit) -> list[str]:
-    return [finding.summary for finding in warnings_among(fit.findings.values())]

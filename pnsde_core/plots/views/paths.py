@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from pnsde_core.analysis.full_path import FULL_PATH_POINTS, full_path_of
-from pnsde_core.analysis.reference.truth import Truth
 from pnsde_core.analysis.trajectories import Trajectories, trajectories
 from pnsde_core.plots.charts import steps as step_charts
 from pnsde_core.plots.charts.trajectories import compared_chart, paths_chart, phase_chart
@@ -16,7 +15,7 @@ from pnsde_core.plots.views.runs import SolverRun
 from pnsde_core.plots.views.view import Drawing, Options, Subject, one_panel, view
 from pnsde_core.plots.words import number, percent
 from pnsde_core.solvers.solution import Solution
-from pnsde_core.solvers.solver import Solver, label, method_of
+from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread
 
 TRUE_PATH = "True path"
@@ -31,7 +30,7 @@ _COMPACT_HEIGHT = 420
 
 def trajectories_of(run: SolverRun, *, euler: bool = False) -> Trajectories:
     """Return the run's band beside the reference, and beside Euler–Maruyama if asked."""
-    return _on_needed_paths(run).measure(_trajectories, run.solver, run.calibration, euler)
+    return _on_needed_paths(run).measure(trajectories, run.solver, run.calibration, euler)
 
 
 @view("paths", Subject.RUNS, takes_tolerance=True)
@@ -129,14 +128,6 @@ def final_value(name: str, t: np.ndarray, x: np.ndarray) -> str:
 def _on_needed_paths(run: SolverRun) -> SolverRun:
     """Return the run on one path, unless its band is the law of many."""
     return run if method_of(run.solver).spread is Spread.LAW else run.first_path
-
-
-def _trajectories(
-    truth: Truth, solver: Solver, calibration: str | None, euler: bool
-) -> Trajectories:
-    if method_of(solver).spread is Spread.LAW and len(truth.paths) < 2:
-        raise ValueError(f"{label(solver)}'s band is that of many paths. Solve with paths=256.")
-    return trajectories(truth, solver, calibration=calibration, euler=euler)
 
 
 def _as_drawn(run: SolverRun, found: Trajectories) -> SolverRun:

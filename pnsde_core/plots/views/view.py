@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from pnsde_core import validation
+from pnsde_core.findings import HasFindings, warnings_among
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.views.runs import SolverRun
@@ -99,6 +100,11 @@ class Drawing(Generic[T]):
 def one_panel(panel: Panel, cautions: Sequence[str] = ()) -> Drawing[None]:
     """Return the drawing of a view that follows a lesson's slider."""
     return Drawing(Chart([[panel]]), None, cautions)
+
+
+def warnings_in(result: HasFindings) -> list[str]:
+    """Return the summary of each warning in a report or a fit, as the cautions of its drawing."""
+    return [finding.summary for finding in warnings_among(result.findings.values())]
 
 
 class Needs(NamedTuple):
