@@ -5,12 +5,12 @@ import streamlit as st
 import pnsde_core as pn
 from pages.runtime import cache
 from pages.state import session
+from pages.state.settings import settings_taken_by
 from pages.widgets import coordinates, display, figures, findings, scripts, terms
 from pages.widgets.controls import inputs
 from pages.widgets.text import plain
 from pnsde_core.analysis.check.report import QUESTIONS
 from pnsde_core.plots.views import check
-from pnsde_core.solvers.solver import method_of
 
 
 def recommend(report: pn.Report) -> None:
@@ -20,9 +20,7 @@ def recommend(report: pn.Report) -> None:
     advice = report.findings["recommendation"]
     lead = "**The model behaves.** " if report.passed else ""
     display.coded(advice.summary).info(f"{lead}{plain(advice.summary)} {plain(advice.next_step)}")
-    names = ["algorithm"]
-    if method_of(report.solver).is_filter:
-        names += ["linearisation", "variant", "theta", "eta"]
+    names = ["algorithm", *settings_taken_by(report.solver.algorithm)]
     recommended = {name: getattr(report.solver, name) for name in names}
     recommended |= {"accuracy": report.solver.tolerance, "step": 1, "band": "local"}
     st.button(

@@ -11,7 +11,7 @@ from pages.data import controls
 from pages.data.sources import Dataset
 from pages.runtime.data_requests import ColumnRoles, FitRequest
 from pages.state import own_models, session
-from pages.state.settings import TYPED, ModelChoice
+from pages.state.settings import TYPED, ModelChoice, settings_taken_by
 from pnsde_core.findings import warnings_among
 from pnsde_core.fitting import result
 from pnsde_core.fitting.model_file import base_title, fit_number
@@ -20,9 +20,8 @@ from pnsde_core.plots.chart import inert
 # One user keeps this many fits, and their results up to this many rows of data in all. An older fit
 # is made again when it is opened. Both limits are empirical, and trade memory against that wait.
 _MAX_FITS, _MAX_ROWS = 40, 400_000
-# The settings that come back with a fit. Those of a filter do so only if it had a solver.
+# These settings come back with a fit, and so do its solver's if it had one.
 _FIT_SETTINGS = ("fixed", "starts", "start", "noise", "density", "substeps")
-_FILTER_SETTINGS = ("linearisation", "variant", "theta", "eta")
 _TWO_DECIMALS = ("Log-likelihood", "AIC", "ΔAIC")
 
 
@@ -84,7 +83,7 @@ def remember(fit: pn.Fit, request: FitRequest, dataset: Dataset) -> None:
         number, text = _number_and_text(fit)
         names = list(_FIT_SETTINGS)
         if isinstance(request.solver, pn.Solver):
-            names += _FILTER_SETTINGS
+            names += settings_taken_by(request.solver.algorithm)
         saved = SavedFit(
             number,
             dataset.key,

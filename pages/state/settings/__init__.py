@@ -17,6 +17,7 @@ from pages.state.settings.solver import (
     TOLERANCES,
     WITH_TOLERANCE,
     SolverSettings,
+    settings_taken_by,
 )
 from pages.state.settings.view import (
     MAX_COORDINATES_SHOWN,
@@ -57,4 +58,5 @@ __all__ = [
     "SolverSettings",
     "TolerancePin",
     "ViewSettings",
+    "settings_taken_by",
 ]

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 import pnsde_core as pn
-from pages.state.settings.fields import number, one_of, setting
+from pages.state.settings.fields import fields_of, number, one_of, setting
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, VARIANTS, method_of, takes
 from pnsde_core.solvers.table import ALGORITHMS, CLASSICAL, FILTERS, METHODS, REFERENCES
 
@@ -54,16 +54,21 @@ class SolverSettings:
         return solver
 
     def solver_named(self, algorithm: str) -> pn.Solver:
-        """Return this algorithm with the chosen prior, linearisation and variant, if it has any."""
-        if not METHODS[algorithm].is_filter:
-            return pn.Solver(algorithm)
-        return pn.Solver(algorithm, self.linearisation, self.theta, self.eta, variant=self.variant)
+        """Return this algorithm with the chosen value of each setting that it takes."""
+        taken = {name: getattr(self, name) for name in settings_taken_by(algorithm)}
+        return pn.Solver(algorithm, **taken)
 
     def contender(self, key: str) -> pn.Solver | str:
         """Return the solver that a key of `CONTENDERS` names. A filter gets the chosen prior."""
         if key in CLASSICAL:
             return key
         if key in METHODS:
-            return pn.Solver(key)
+            return self.solver_named(key)
         algorithm, linearisation, variant = key.split(".")
-        return pn.Solver(algorithm, linearisation, self.theta, self.eta, variant=variant)
+        chosen = dataclasses.replace(self, linearisation=linearisation, variant=variant)
+        return chosen.solver_named(algorithm)
+
+
+def settings_taken_by(algorithm: str) -> list[str]:
+    """Return the names of the solver settings from which the table builds this algorithm."""
+    return [name for name in fields_of(SolverSettings) if name in METHODS[algorithm].settings]
