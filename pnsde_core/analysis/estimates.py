@@ -57,8 +57,9 @@ def estimate(truth: Truth, solver: Solver, calibration: str | None, coarser: int
         )
         return _of_runs(truth.first(paths), solver, coarser)
     run = truth.solve(solver, coarser=coarser)
-    can_calibrate = calibration and not run.losses.mostly_lost
-    solution = calibrate(run.solution, calibration or "") if can_calibrate else run.solution
+    solution = run.solution
+    if calibration and not run.losses.mostly_lost:
+        solution = calibrate(solution, calibration)
     cautions = run.cautions(label(solver)) + (truth.cautions(solution.mean) if coarser == 1 else [])
     eta, kept = float(np.ravel(solution.eta)[0]), truth.survivors(solution)
     steps, full_path = None, None

@@ -86,12 +86,12 @@ class AdaptiveRun:
 
         A spike can put a path's range far above the scale, and this is then the looser measure.
         """
-        survey = self.survey
-        solver = Solver("conditional", tolerance=min(survey.tolerance, 1))
+        survey, tolerance = self.survey, min(self.survey.tolerance, 1)
+        solver = Solver("conditional", tolerance=tolerance)
         limited = dataclasses.replace(solver, max_steps=max(self._most_steps, self.record.budget))
         for paths in (PILOT_PATHS, FEWEST_PATHS):
             record = survey.problem(limited, paths).solve_to_tolerance()
-            successes = int((record.horizon(solver.tolerance or 0) == survey.model.t1).sum())
+            successes = int((record.horizon(tolerance) == survey.model.t1).sum())
             if successes < paths - 1:
                 return None
         return WholePaths(solver, mean_steps(record), successes)
@@ -123,14 +123,14 @@ def solve(survey: AdaptiveSurvey, solver: Solver) -> AdaptiveRun:
     If most fit the check's first limit on steps, the others get a larger one.
     """
     pilot = survey.problem(solver, FEWEST_PATHS).solve_to_tolerance()
-    missed = pilot.misses(solver.tolerance or 0).mean()
-    if missed > 0.5:
-        return AdaptiveRun(survey, solver, pilot)
+    first = AdaptiveRun(survey, solver, pilot)
+    if first.missed.mean() > 0.5:
+        return first
     first_limit = survey.solver.max_steps or BUDGET
     larger_limit = max(first_limit, min(_MORE_STEPS * first_limit, BUDGET))
     if solver.max_steps != larger_limit:
         solver = dataclasses.replace(solver, max_steps=larger_limit)
-        if missed:
+        if first.missed.any():
             pilot = survey.problem(solver, FEWEST_PATHS).solve_to_tolerance()
     paths = covered_paths(survey.allowance / _PASSES, pilot, len(survey.x))
     record = survey.problem(solver, paths).solve_to_tolerance() if paths > FEWEST_PATHS else pilot

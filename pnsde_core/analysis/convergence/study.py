@@ -126,15 +126,16 @@ def study_of(
     progress: Callable[[float], object] | None,
 ) -> Study:
     """Run `convergence` without its warnings, for callers that show its `cautions` themselves."""
-    model, named = require_model(model), _named(solvers)
+    model, solvers = require_model(model), _checked_solvers(solvers)
     validation.progress_function(progress)
     paths = validation.whole_number("paths", paths, least=2, most=MAX_PATHS)
     seed = validation.whole_number("seed", seed, least=0)
     method = _reference_method(model, solvers, reference)
-    on_grids = {name: solver for name, solver in named.items() if not tolerance_of(solver)}
-    adaptive = [
-        each for each in dict.fromkeys(solvers) if isinstance(each, Solver) and each.tolerance
-    ]
+    on_grids = _named([each for each in solvers if not tolerance_of(each)])
+    adaptive = [each for each in solvers if isinstance(each, Solver) and each.tolerance]
+    adaptive.sort(key=lambda solver: solver.tolerance or 0, reverse=True)
+    # Those with a tolerance make one curve, under the name of the tightest.
+    named = on_grids | {label(tightest): tightest for tightest in adaptive[-1:]}
     counts = _step_counts(steps) if on_grids or steps is not None else [_REPORTED_STEPS]
     parts: list[Callable[[Callable[[float], object]], Measured]] = []
     if on_grids:
@@ -246,8 +247,8 @@ def _step_counts(steps: Iterable[int] | None) -> list[int]:
     return sorted({validation.whole_number("steps", n, most=validation.MAX_STEPS) for n in listed})
 
 
-def _named(solvers: Sequence[Contender]) -> dict[str, Contender]:
-    """Check the solvers, and return them under names that tell them apart."""
+def _checked_solvers(solvers: Sequence[Contender]) -> list[Contender]:
+    """Check the solvers, and return each of them once."""
     if isinstance(solvers, str) or not isinstance(solvers, Sequence) or not solvers:
         raise ValueError(f"solvers must be a list with at least one Solver; got {solvers!r}.")
     for solver in solvers:
@@ -255,14 +256,16 @@ def _named(solvers: Sequence[Contender]) -> dict[str, Contender]:
             validation.one_of("classical scheme", solver, CLASSICAL)
         else:
             require_solver(solver)
-    # Those with a tolerance make one curve, under the name of the tightest.
-    tightest = sorted(filter(tolerance_of, solvers), key=lambda each: tolerance_of(each) or 0)[:1]
-    distinct = [*dict.fromkeys(each for each in solvers if not tolerance_of(each)), *tightest]
-    labels = [label(solver) for solver in distinct]
+    return list(dict.fromkeys(solvers))
+
+
+def _named(solvers: Sequence[Contender]) -> dict[str, Contender]:
+    """Return the solvers under names that tell them apart."""
+    labels = [label(solver) for solver in solvers]
 
     def name(solver: Contender) -> str:
         if isinstance(solver, str) or labels.count(label(solver)) == 1:
             return label(solver)
         return f"{label(solver)} (θ={solver.theta}, η={solver.eta}, c={solver.measurement_noise})"
 
-    return {name(solver): solver for solver in distinct}
+    return {name(solver): solver for solver in solvers}

@@ -34,9 +34,9 @@ def measure(
 ) -> Measured:
     """Measure each tolerance's errors at t1, against the reference of the tightest one.
 
-    The tolerances hold at the ends of `steps` equal steps. `report` takes the share done.
+    The `solvers` run from the loosest to the tightest. The tolerances hold at the ends of `steps`
+    equal steps. `report` takes the share done.
     """
-    solvers = sorted(solvers, key=lambda solver: -(solver.tolerance or 0))
     tallies: dict[Solver, list[Tally]] = {solver: [] for solver in solvers}
     taken, missed = dict.fromkeys(solvers, 0.0), dict.fromkeys(solvers, 0)
     seconds: dict[Solver, float] = {}
