@@ -7,7 +7,7 @@ other solvers have a dash or a marker of their own as well.
 
 from typing import NamedTuple
 
-from pnsde_core.solvers.solver import Solver, method_of, tolerance_of
+from pnsde_core.solvers.solver import Solver, tolerance_of
 
 
 class Style(NamedTuple):
@@ -80,7 +80,9 @@ def style_of(solver: Solver | str) -> Style:
     """Return the style of a solver, or of a classical scheme that is given by its name."""
     if tolerance_of(solver):
         return _ADAPTIVE
-    if isinstance(solver, str) or not method_of(solver).is_filter:
-        return _OTHERS.get(solver if isinstance(solver, str) else solver.algorithm, _UNLISTED)
+    if isinstance(solver, str):
+        return _OTHERS.get(solver, _UNLISTED)
+    if (solver.algorithm, solver.linearisation) not in _FILTER_COLOURS:
+        return style_of(solver.algorithm)
     paper, drift_only = _FILTER_COLOURS[solver.algorithm, solver.linearisation]
     return Style(paper) if solver.variant == "paper" else Style(drift_only, "dash", "diamond")

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.render.svg.axes import LETTER_WIDTH
 from pnsde_core.plots.render.svg.scene import scene_of
-from pnsde_core.plots.style import EULER, REFERENCE
+from pnsde_core.plots.style import EULER, REFERENCE, style_of
 
 X = np.linspace(1, 9, 17)
 PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-")
@@ -125,6 +125,13 @@ def test_a_band_stairs_and_bars_have_their_corners_where_the_data_say():
     assert_allclose(band, [4, 2, 3, 1, 0, 2], atol=0.01)
     assert_allclose(stairs, [3, 1, 1, 2, 2], atol=0.01)
     assert_allclose(bars, [0, 3, 3, 1, 1, 0], atol=0.01)
+
+
+def test_a_method_with_no_style_of_its_own_is_drawn():
+    panel = Panel("t", "y")
+    panel.line("New", X, X, style_of("a-new-method"))
+    _, inside = elements(draw(panel), 0)
+    assert inside.find("path").get("stroke-dasharray") != "none"
 
 
 def test_a_heat_map_is_refused():
