@@ -103,7 +103,7 @@ def estimate_steps(choice: ModelChoice) -> step_estimate.StepEstimate | None:
 
 
 def estimate_steps_unless_easy(choice: ModelChoice) -> step_estimate.StepEstimate | None:
-    """Do the same, but spare the wait for a built-in model that is known to need few."""
+    """Estimate the steps, or return None at once for a built-in model that is known to need few."""
     return None if choice.is_known_to_be_easy else estimate_steps(choice)
 
 

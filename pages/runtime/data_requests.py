@@ -24,9 +24,8 @@ from pnsde_core.series.patterns import names_counter
 from pnsde_core.solvers.solver import CONDITIONAL
 from pnsde_core.solvers.table import CLASSICAL
 
-MAX_SECONDS = (
-    180  # Users take turns at long work, so this is also how long one can hold up another.
-)
+# Users take turns at long work, so this is also how long one can hold up another.
+MAX_SECONDS = 180
 
 
 class ColumnRoles(NamedTuple):

@@ -20,7 +20,7 @@ _KEPT_ON_START = "model params t0 t1 linearisation variant theta eta steps accur
 
 
 def draw(view: View[T], settings: Settings, **options: Any) -> Drawing[T]:
-    """Draw a view for these settings. The options are those of `pn.plot`."""
+    """Draw a view for these settings. The keywords are the fields of `Options`."""
     return view.draw(subjects.subject_of(view, settings), **options)
 
 
@@ -36,7 +36,10 @@ def trajectories(settings: Settings) -> Trajectories:
 
 
 def start_settings(settings: Settings) -> Settings:
-    """Return what Start draws: the mixture or the conditional solver, on equal steps if they do."""
+    """Return the settings that Start draws, with the mixture filter or the conditional solver.
+
+    A tolerance is kept only where the chosen equal steps would be inaccurate or costly.
+    """
     values = settings.as_dict()
     kept = {name: values[name] for name in _KEPT_ON_START.split()}
     algorithm = "mixture" if settings.method.is_filter else "conditional"
@@ -57,7 +60,7 @@ def inside_step(settings: Settings) -> Drawing[Any]:
 
 
 def calibration(settings: Settings, *, alone: bool = False) -> Drawing[Any]:
-    """Draw Calibration's chosen view. With `alone`, a band is judged without its rivals."""
+    """Draw Calibration's chosen view. With `alone`, no other band stands beside the chosen."""
     name, equal = coordinate(settings), settings.on_equal_steps
     match settings.viewing.view:
         case "steps":

@@ -57,7 +57,11 @@ def _preview(experiment: Experiment, has_twin: bool) -> Preview:
 
 
 def _drawing(experiment: Experiment, has_twin: bool) -> Drawing[Any]:
-    """Draw the main figure of the experiment's page. A band that has a twin needs no rivals."""
+    """Draw the main figure of the experiment's page.
+
+    `has_twin` says that the lesson has another experiment of this kind to compare it with.
+    Calibration then draws only the chosen band, and not its usual rivals.
+    """
     settings = experiment.settings.changed(own_scales=False)
     name, names = drawings.coordinate(settings), settings.choice.as_written.names
     match experiment.address:

@@ -19,7 +19,7 @@ _FEWEST_STEPS = 4  # As the sidebar offers them.
 
 
 def suited(settings: Settings) -> Settings:
-    """Return settings that suit a model that was just chosen. Those that draw it right stay."""
+    """Return settings that suit a model that was just chosen, changing only what it needs."""
     if settings.choice.is_known_to_be_easy:
         return settings
     model = settings.choice.build()

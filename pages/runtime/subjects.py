@@ -64,9 +64,11 @@ def run_of(settings: Settings, recipe: Recipe | None = None) -> cache.CachedRun:
 
 
 def compared_bands(settings: Settings) -> list[cache.CachedRun]:
-    """Return the pinned runs and the current one or, with no pins, the current solver's rivals.
+    """Return the runs whose bands Calibration sets side by side.
 
-    A tolerance has no rivals, as the steps of any rival would be a guess.
+    They are the pinned ones and the current one. With no pins they are the current one and its
+    rivals, which are the other bands that suit the model. A tolerance has no rivals, as the steps
+    of any rival would be a guess.
     """
     if settings.shown_pins or settings.has_tolerance:
         return list(map(run_of, settings.compared))
@@ -75,7 +77,7 @@ def compared_bands(settings: Settings) -> list[cache.CachedRun]:
 
 
 def compared_widths(settings: Settings) -> list[cache.CachedRun]:
-    """Return the same on the finest grid of the ladder of steps, and with no tolerance.
+    """Return the runs whose widths are compared as the step shrinks, on the finest equal steps.
 
     Among the rivals, the fitted band is always the paper's, which does not narrow with the step.
     """
@@ -116,7 +118,10 @@ def _densities(settings: Settings, beside: Sequence[pn.Solver] = ()) -> Densitie
 
 
 def _rivals(settings: Settings, steps: int) -> list[Recipe]:
-    """Return the bands to set beside the chosen solver's. The conditional's are the mixture's."""
+    """Return a filter's band, followed by the other bands that suit the model.
+
+    The filter is the chosen one or, if the conditional solver is chosen, the mixture filter.
+    """
     is_filter = settings.method.is_filter
     solver = settings.solver if is_filter else settings.solving.solver_named("mixture")
     (run,) = _on_one_reference(settings, [Recipe(solver, None)], steps)
@@ -126,9 +131,10 @@ def _rivals(settings: Settings, steps: int) -> list[Recipe]:
 def _on_one_reference(
     settings: Settings, recipes: Sequence[Recipe], steps: int
 ) -> list[cache.CachedRun]:
-    """Return runs that share a reference.
+    """Return a run for each recipe, all on one reference.
 
-    It can judge the conditional solver too, unless the model is too large and no run needs that.
+    The reference is accurate enough for the conditional solver, unless the model is too large for
+    that and none of the runs needs it.
     """
     model, solvers = settings.choice.build(), [recipe.solver for recipe in recipes]
     finest = reference_for(model, CONDITIONAL)

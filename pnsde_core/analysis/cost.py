@@ -1,8 +1,9 @@
-"""This module estimates what solving costs, and holds every budget that limits it.
+"""This module estimates what solving costs, and holds the budgets of work.
 
 The unit of work is one step, with a tolerance, of one path of the smallest model. Work is counted
 and never timed, so a result does not depend on the machine's speed. The budgets bind the pages and
-the model check; `solve` has none. Limits on memory stand beside the arrays that they limit.
+the model check; `solve` has none. Limits on memory, or on the steps of one path, stand beside the
+code that they limit.
 """
 
 from pnsde_core.cautions import Code

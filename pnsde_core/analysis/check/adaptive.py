@@ -41,7 +41,7 @@ PILOT_PATHS = 2  # Two paths show cheaply where an attempt is hopeless.
 
 
 class WholePaths(NamedTuple):
-    """This solver follows paths to the end by its own measure, though not by the check's."""
+    """This records a solver that keeps paths within its own tolerance, though not the check's."""
 
     solver: Solver
     mean_steps: float

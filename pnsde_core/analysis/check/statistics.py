@@ -56,7 +56,7 @@ class Statistics(NamedTuple):
     horizon: float
     paths: int
     runs: list[Summary]  # The looser first.
-    tolerance: float  # Up to which the solver's first pass is tighter than the looser run.
+    tolerance: float  # The looser pass's ε. A solver with this tolerance starts from a tighter one.
     moved: str | None  # The statistic that moves furthest, if any does beyond sampling error.
     resolution: float  # The shift of a mean that would show, as a share of the scale.
 

@@ -33,13 +33,12 @@ from pnsde_core.solvers.solver import (
 _NUMBERS_PER_CHUNK = 2**22  # This limits memory.
 
 # These are empirical. Larger values make the side measurements steadier, and take longer.
-_CHECKED_PATHS = 64  # For the reference's own_draws error.
+_CHECKED_PATHS = 64  # For the reference's own error.
 _PROBED_STEPS = 256  # At whose ends stability is judged.
 _TIMED_STEPS, _TIMINGS = 128, 4
 
-_WIDE_PATHS = (
-    9  # From so many on, a run shares the wide program that the study's own_draws runs use.
-)
+# From this many paths on, a run shares the compiled program of the study's own runs.
+_WIDE_PATHS = 9
 
 Tallies = dict[tuple[str, int], Tally]
 

@@ -40,7 +40,7 @@ def predictions(fit: Fit, options: Options) -> Drawing[None]:
 
 @view("residuals", Subject.FIT)
 def residuals(fit: Fit, options: Options) -> Drawing[None]:
-    """Draw the standardised residuals, their Q–Q plot and their autocorrelation."""
+    """Draw the Q–Q plot and the autocorrelation of the standardised residuals."""
     shown, _ = _chosen(fit, options)
     return Drawing(charts.residuals_chart(fit, shown), None)
 
@@ -64,7 +64,7 @@ def forecast(fit: Fit, options: Options) -> Drawing[None]:
 
 @view("estimates", Subject.EXAMPLE_FIT)
 def estimates(example: ExampleFit, options: Options) -> Drawing[None]:
-    """Draw every estimate with its interval, beside the truth."""
+    """Draw the first two estimates with their intervals, beside the truth."""
     fit, true_params = example
     if fit is None or fit.estimates.empty:
         return Drawing(Chart([]), None)
