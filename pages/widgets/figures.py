@@ -78,7 +78,7 @@ def plot(
     key: str,
     alt: str,
     *,
-    share: float = 1.0,
+    share: float,
     on_click: Callable[[int, int], None] | None = None,
 ) -> None:
     """Show the chart alone. `on_click` gets the column and the row of a grid's cell."""

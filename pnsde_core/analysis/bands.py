@@ -8,7 +8,7 @@ import pandas as pd
 import scipy
 from jaxtyping import Float
 
-from pnsde_core.analysis.calibration import Z_95, Score, standardise, z_ratio, z_scores
+from pnsde_core.analysis.calibration import Z_95, BandScore, standardise, z_ratio, z_scores
 from pnsde_core.analysis.estimates import Estimate, estimate
 from pnsde_core.analysis.full_path import FullPath
 from pnsde_core.analysis.reference import Truth
@@ -66,8 +66,8 @@ class Judged:
     std: Float[np.ndarray, "times d"]
     z: Float[np.ndarray, "times d"]
     eta: float  # On the first path.
-    score: Score  # Over all coordinates.
-    scores: list[Score]  # For each.
+    score: BandScore  # Over all coordinates.
+    scores: list[BandScore]  # For each.
     width: Float[np.ndarray, " d"]  # The median width of the 95% band.
     undefined: tuple[str, ...]  # The coordinates on which Z is never defined.
     density: np.ndarray  # Of Z between HISTOGRAM_EDGES, with the tails in the outer bins.
@@ -174,8 +174,8 @@ def _judge(truth: Truth, recipe: Recipe, band: Estimate) -> Judged:
         std=band.std[0].copy(),
         z=scores[0].copy(),
         eta=band.eta,
-        score=Score.of(error, defined),
-        scores=[Score.of(error[..., i], z[..., i]) for i in range(z.shape[2])],
+        score=BandScore.of(error, defined),
+        scores=[BandScore.of(error[..., i], z[..., i]) for i in range(z.shape[2])],
         width=2 * Z_95 * _median(band.std[band.kept, 1:]),
         undefined=tuple(np.array(truth.model.names)[never].tolist()),
         density=counts / total / np.diff(HISTOGRAM_EDGES),

@@ -16,15 +16,15 @@ _MEDIAN_ABS_Z = NormalDist().inv_cdf(0.75)
 _RESOLUTION = 1e-14
 
 
-class Score(NamedTuple):
-    """A score sums up an error, and how well its band matches it."""
+class BandScore(NamedTuple):
+    """A band's score sums up an error, and how well the band matches it."""
 
     error: float  # The root mean square.
     coverage: float
     z_ratio: float
 
     @classmethod
-    def of(cls, error: np.ndarray, z: np.ndarray) -> "Score":
+    def of(cls, error: np.ndarray, z: np.ndarray) -> "BandScore":
         return cls(float(np.sqrt(np.mean(error**2))), coverage(z), z_ratio(z))
 
 

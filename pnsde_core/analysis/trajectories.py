@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from pnsde_core.analysis.calibration import Z_95, Score, standardise
+from pnsde_core.analysis.calibration import Z_95, BandScore, standardise
 from pnsde_core.analysis.full_path import FullPath, full_path_of
 from pnsde_core.analysis.reference import MANY_PATHS, Truth
 from pnsde_core.analysis.reference.truth import root_mean_square
@@ -73,7 +73,7 @@ class Trajectories:
     error: Band  # The reference minus the band's centre, and the band about zero.
     euler: Path | None
     euler_error: Path | None
-    scores: list[Score]  # For each coordinate.
+    scores: list[BandScore]  # For each coordinate.
     needs_other_step: bool  # The solver fails at this step, and the reference does not.
     advises_ekf1: bool  # A caution names EKF1 as a remedy for that.
     relative_error: float  # On the worst coordinate, as a share of the reference's spread.
@@ -176,10 +176,10 @@ def _deviation(paths: Float[np.ndarray, "paths times d"]) -> Path:
     return paths.std(axis=0, ddof=1 if len(paths) > 1 else 0)
 
 
-def _scores(band: Band, exact: Float[np.ndarray, "paths times d"], std: Path) -> list[Score]:
+def _scores(band: Band, exact: Float[np.ndarray, "paths times d"], std: Path) -> list[BandScore]:
     """Score the band on each coordinate."""
     z, error = standardise(exact, band.centre, std), exact.mean(axis=0) - band.centre
-    scores = [Score.of(error[:, i], z[..., i]) for i in range(std.shape[1])]
+    scores = [BandScore.of(error[:, i], z[..., i]) for i in range(std.shape[1])]
     if len(exact) == 1:
         return scores
     # A law need not be normal, so its band is one of quantiles.

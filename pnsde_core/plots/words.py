@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from pnsde_core.analysis.calibration import Score
+from pnsde_core.analysis.calibration import BandScore
 from pnsde_core.solvers.solver import Solver, method_of
 
 
@@ -24,7 +24,7 @@ def over(paths: int, coordinate: str) -> str:
     return f"{'This path' if paths == 1 else f'{paths:,} paths'}, in {coordinate}"
 
 
-def scored(score: Score, paths: int, coordinate: str) -> list[str]:
+def scored(score: BandScore, paths: int, coordinate: str) -> list[str]:
     """Return the phrases that say how well a band did, for a panel's facts."""
     return [
         over(paths, coordinate),

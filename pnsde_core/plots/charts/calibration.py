@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pnsde_core.analysis.bands import HISTOGRAM_EDGES, LEVELS, SWEPT_THETAS, Judged, Recipe
-from pnsde_core.analysis.calibration import Z_95, Score
+from pnsde_core.analysis.calibration import Z_95, BandScore
 from pnsde_core.cautions import Code
 from pnsde_core.plots import words
 from pnsde_core.plots.chart import Chart
@@ -161,7 +161,7 @@ def _path_and_error(band: Judged, name: str, i: int, style: Style) -> tuple[Pane
     t, truth, mean = band.t, band.reference[:, i], band.mean[:, i]
     solver, half_width = label(band.recipe.solver), Z_95 * band.std[:, i]
     path, error = (Panel("Time t", y_label, band.recipe.title) for y_label in (name, "Error"))
-    path.facts = words.scored(Score.of(truth - mean, band.z[:, i]), 1, name)
+    path.facts = words.scored(BandScore.of(truth - mean, band.z[:, i]), 1, name)
     if band.full_path:
         path.y_range = steps.range_of_path(band.full_path, i)
         error.y_range = steps.centred_on_zero(path.y_range)

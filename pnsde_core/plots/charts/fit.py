@@ -64,9 +64,7 @@ def data_chart(data: Observations) -> Chart:
     return Chart([[panel] for panel in panels], 330)
 
 
-def predictions_chart(
-    fit: Fit, shown: Sequence[int], truth: np.ndarray | None = None, k: int = 0
-) -> Chart:
+def predictions_chart(fit: Fit, shown: Sequence[int], truth: np.ndarray | None, k: int) -> Chart:
     """Draw each output's 95% band over time and, below that, the same with the mean taken away.
 
     An observed output has its one-step predictions, and a hidden one its filtered estimate.
@@ -105,7 +103,7 @@ def predictions_chart(
     return Chart(columns, 400, linked=True)
 
 
-def forecast_chart(fit: Fit, forecast: Forecast, shown: Sequence[int], k: int = 0) -> Chart:
+def forecast_chart(fit: Fit, forecast: Forecast, shown: Sequence[int], k: int) -> Chart:
     """Draw the forecast's mean and 95% band, after the most recent data."""
     data, panels = observations_of(fit), []
     t, y = data.t[data.series[k].rows], data.y[data.series[k].rows]
@@ -148,7 +146,7 @@ def residuals_chart(fit: Fit, shown: Sequence[int]) -> Chart:
     return Chart(columns, 320)
 
 
-def simulations_chart(fit: Fit, samples: SamplePaths, shown: Sequence[int], k: int = 0) -> Chart:
+def simulations_chart(fit: Fit, samples: SamplePaths, shown: Sequence[int], k: int) -> Chart:
     """Draw the data beside paths of the fitted model, on the same axes."""
     data = observations_of(fit)
     shown = [j for j in shown if j in data.observed] or data.observed[:1]

@@ -29,7 +29,7 @@ class _Panels(NamedTuple):
     magnified: Panel  # The state minus the filter's mean.
 
 
-def step_chart(one_step: OneStep, i: int, stage: str, handovers: Sequence[Handover] = ()) -> Chart:
+def step_chart(one_step: OneStep, i: int, stage: str, handovers: Sequence[Handover]) -> Chart:
     """Draw one of the `STAGES` of a step. The last also shows the `handovers` to the next step.
 
     Every stage has the axes that all of them need, so only what is new changes between them.
