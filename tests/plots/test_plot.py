@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
+from pnsde_core.plots.views import bands
+from pnsde_core.plots.views.runs import GivenRun
 
 pytestmark = pytest.mark.xdist_group("ornstein-uhlenbeck")
 
@@ -39,6 +41,16 @@ def test_a_given_truth_is_the_one_drawn():
     assert_allclose(errors(pn.plot(solution, truth=truth)), expected, atol=1e-8)
     # With none given, the reference follows the same parabolas, and differs only in finer detail.
     assert_allclose(errors(pn.plot(solution)), expected, atol=0.1 * abs(expected).max())
+
+
+def test_bands_that_share_a_reference_warn_of_it_once():
+    fine = pn.sample_brownian(MODEL, 1024, paths=4, seed=1)
+    truth = pn.reference(MODEL, fine).copy()
+    truth[-1, -1] = float("nan")
+    solution = pn.solve(MODEL, pn.Solver(), brownian=fine.coarsen(32))
+    runs = [GivenRun.of(each, truth, None) for each in (solution, pn.calibrate(solution))]
+    drawing = bands.coverage.draw(runs)
+    assert len(drawing.measured) == 2 and len(drawing.cautions) == 1
 
 
 @pytest.mark.parametrize(
