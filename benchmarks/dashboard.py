@@ -20,7 +20,7 @@ from tests.server import dashboard, launch_chromium
 
 _PNSDE = str(Path(sys.executable).with_name("pnsde"))
 _SMALL_SCRIPT = "import streamlit as st\nst.plotly_chart({'data': [{'y': [1, 3, 2]}]})"
-_STARTS = 9  # Each app is started in so many fresh folders, in turn with the other.
+_STARTS = 9  # Each app is started in this many fresh folders, in turn with the other.
 # This moves a slider once in each of 120 frames, and returns the frames per second.
 _DRAG = """async (slider) => {
   const started = performance.now()

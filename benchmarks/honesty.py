@@ -21,7 +21,7 @@ from benchmarks.random_models import random_model
 from pnsde_core.solvers.solution import adaptive_record_of
 
 MODELS, PATHS = 300, 16
-ALLOWED = 3  # A run misses if its error is more than so many tolerances.
+ALLOWED = 3  # A run misses if its error is more than this many tolerances.
 
 # These are empirical. Stricter values make the verdict surer, and take longer or judge fewer runs.
 _GRIDS = 2**15, 2**17, 2**20  # The judge's numbers of steps, which it tries in turn.

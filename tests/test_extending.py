@@ -2,7 +2,6 @@
 
 import re
 
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -31,9 +30,7 @@ def test_the_solver_needs_only_its_row(examples, monkeypatch):
 
 
 def test_the_view_needs_only_its_line(examples, monkeypatch):
-    monkeypatch.setattr(views, "FIGURES", (*views.FIGURES, examples["gap"]))
-    fine = pn.sample_brownian(MODEL, 256, seed=1)
-    truth = pn.reference(MODEL, fine)
-    solution = pn.solve(MODEL, pn.Solver(), brownian=fine.coarsen(32))
-    (line,) = pn.plot(solution, truth, view="gap").data
-    assert_allclose(line.y, np.abs(solution.mean - truth[:, ::32])[0, :, 0], rtol=1e-6)
+    monkeypatch.setattr(views, "FIGURES", (*views.FIGURES, examples["spread"]))
+    solution = pn.calibrate(pn.solve(pn.load_model("fitzhugh-nagumo"), pn.Solver(), 32))
+    (line,) = pn.plot(solution, view="spread", coordinates=solution.model.names[1]).data
+    assert_allclose(line.y, solution.std[0, :, 1], rtol=1e-6)

@@ -19,6 +19,7 @@ FEWER_PATHS = Code("study-takes-fewer-paths")
 COMPARES_TOLERANCES = Code("study-compares-tolerances")
 
 _REFERENCES = {"shark": "ShARK, 8 times finer", "euler-maruyama": "Euler–Maruyama at h²"}
+_REFERENCES |= {name: title for name, title in CLASSICAL.items() if name not in _REFERENCES}
 
 
 def draw(settings: Settings, design: studies.Design) -> None:

@@ -105,7 +105,7 @@ def how_to_fit(settings: Settings, dataset: Dataset) -> None:
             **session.bound("substeps"),
         )
         if settings.fitting.density in FILTERS:
-            solver_controls.filter_settings()
+            solver_controls.method_settings()
 
 
 def _free_values(settings: Settings, params: list[str], coordinates: list[str]) -> None:

@@ -1,10 +1,9 @@
-"""This module shows a fit: its verdict, estimates, residuals, sample paths and forecast.
-
-Throughout, `shown` lists the outputs that are drawn, and `k` is the index of the series.
-"""
+"""This module shows a fit: its verdict, estimates, residuals, sample paths and forecast."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+import dataclasses
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, TypeVar
 
 import pandas as pd
 import streamlit as st
@@ -24,11 +23,13 @@ from pnsde_core.findings import NOTHING
 from pnsde_core.fitting import result
 from pnsde_core.fitting.inputs.observations import Observations
 from pnsde_core.fitting.simulation import forecast
-from pnsde_core.fitting.simulation.sample_paths import sample_paths
 from pnsde_core.language.model.typed import TypedModel
-from pnsde_core.plots.chart import Chart
-from pnsde_core.plots.charts import fit as plots
+from pnsde_core.plots.charts.fit import observed_first
+from pnsde_core.plots.views import fit as views
+from pnsde_core.plots.views.view import Drawing
 from pnsde_core.plots.words import number
+
+T = TypeVar("T")
 
 NOT_CONTRADICTED = Code("fit-not-contradicted")
 PARTLY_OPEN = Code("fit-leaves-some-open")
@@ -47,9 +48,26 @@ def working(label: str) -> Iterator[Callable[[int], object]]:
         place.empty()
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _Fitted(views.Fitted):
+    """This keeps its simulations with the saved fit, as no shared cache may see a user's data."""
+
+    saved: SavedFit
+
+    def simulate(self, name: str, inputs: Hashable, simulation: Callable[[views.Tick], T]) -> T:
+        if self.saved.simulated.get(name, [None])[0] != inputs:
+            if name == "forecast":  # Only this one is long, and so waits for its turn.
+                with working("Forecasting") as progress, data_requests.in_turn(progress) as tick:
+                    self.saved.simulated[name] = inputs, simulation(tick)
+            else:
+                with st.spinner("Simulating"):
+                    self.saved.simulated[name] = inputs, simulation(lambda: None)
+        return self.saved.simulated[name][1]
+
+
 def show(saved: SavedFit, fit: pn.Fit, request: FitRequest, dataset: Dataset) -> None:
     """Draw everything about a fit, and last the code that makes it."""
-    observed = result.observations_of(fit)
+    observed, fitted = result.observations_of(fit), _Fitted(fit, saved.is_corrected, saved=saved)
     truth = dataset.truth.build() if dataset.truth else None
     is_truth_known = truth is not None and truth.names == observed.coordinates
     words, picture = st.columns([2, 3], gap="small")
@@ -63,14 +81,18 @@ def show(saved: SavedFit, fit: pn.Fit, request: FitRequest, dataset: Dataset) ->
     with picture.container(gap="xsmall"):
         with st.container(horizontal=True, gap="xsmall"):
             shown, k = _outputs(observed), _series(observed)
+        part = {
+            "coordinates": [observed.names[i] for i in shown],
+            "series": observed.series[k].label,
+        }
         true_states = dataset.data.to_numpy() if is_truth_known else None
-        chart = plots.predictions_chart(fit, shown, true_states, k)
+        drawing = views.predictions.draw(fitted, truth=true_states, **part)
         caption = (
             "Each band is for one row, given the rows before it, and should hold 95% of the data. "
             "An unobserved coordinate is recovered from the rows so far. The bands take the "
             "estimates as exact."
         )
-        _figure(fit, chart, "fit", caption, share=0.6)
+        _figure(fit, drawing, "fit", caption, share=0.6)
     findings.rest([f for f in fit.findings.values() if f not in shown_notes], result.QUESTIONS)
     fits.compare(request, dataset)
 
@@ -79,20 +101,20 @@ def show(saved: SavedFit, fit: pn.Fit, request: FitRequest, dataset: Dataset) ->
         "Each residual is a value minus its prediction, in standard deviations. Under a right "
         "model the Q–Q plot follows the line, and the autocorrelation stays in the grey."
     )
-    _figure(fit, plots.residuals_chart(fit, shown), "residuals", caption)
+    _figure(fit, views.residuals.draw(fitted, **part), "residuals", caption)
     st.markdown("##### Does the model look like the data?")
+    caption = "The paths start as the data do, and should share their character, not their course."
     with display.calmly():
-        _sample_paths(saved, fit, shown, k)
+        _figure(fit, views.simulations.draw(fitted, **part), "simulations", caption)
     st.markdown("##### Forecast")
     with display.calmly():
-        _forecast(saved, fit, shown, k)
-    view = {"coordinates": [observed.names[i] for i in shown], "series": observed.series[k].label}
+        _forecast(fitted, part, forecast.usual_length(observed, k))
     has = {
         "truth": is_truth_known,
         "correction": saved.is_corrected,
         "forecast": "forecast" in saved.simulated,
     }
-    display.code(scripts.fit(request, dataset.code, view, {name for name in has if has[name]}))
+    display.code(scripts.fit(request, dataset.code, part, {name for name in has if has[name]}))
 
 
 def _verdict(fit: pn.Fit) -> list[pn.Finding]:
@@ -176,7 +198,7 @@ def _next_steps(saved: SavedFit, fit: pn.Fit, dataset: Dataset) -> None:
 
 def _outputs(observed: Observations) -> list[int]:
     """Return the indices of the outputs to draw. The user chooses if there are too many."""
-    order = plots.observed_first(observed)
+    order = observed_first(observed)
     if len(order) <= _MAX_SHOWN:
         return order
     if not observed.formulas:
@@ -207,22 +229,12 @@ def _series(observed: Observations) -> int:
     )
 
 
-def _sample_paths(saved: SavedFit, fit: pn.Fit, shown: list[int], k: int) -> None:
-    """Draw paths simulated from the fitted model, beside the data."""
-    estimate = result.correction_of(fit) if saved.is_corrected else result.estimate_of(fit)
-    if saved.simulated.get("paths", [None])[0] != (k, saved.is_corrected):
-        with st.spinner("Simulating"):
-            saved.simulated["paths"] = (k, saved.is_corrected), sample_paths(estimate, k)
-    found = saved.simulated["paths"][1]
-    display.cautions(found.cautions)
-    caption = "The paths start as the data do, and should share their character, not their course."
-    _figure(fit, plots.simulations_chart(fit, found, shown, k), "simulations", caption)
+def _forecast(fitted: _Fitted, part: dict[str, Any], usual: float) -> None:
+    """Draw the forecast's controls and, once it has been asked for, the forecast.
 
-
-def _forecast(saved: SavedFit, fit: pn.Fit, shown: list[int], k: int) -> None:
-    """Draw the forecast's controls and, once it has been asked for, the forecast."""
-    observed = result.observations_of(fit)
-    usual = forecast.usual_length(observed, k)
+    `part` says which coordinates and series to draw, and `usual` how far ahead by default.
+    """
+    fit, saved = fitted.fit, fitted.saved
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         length = st.number_input(
             f"How far ahead, in {fit.time_unit}s" if fit.time_unit else "How far ahead",
@@ -235,12 +247,6 @@ def _forecast(saved: SavedFit, fit: pn.Fit, shown: list[int], k: int) -> None:
         is_wanted = "forecast" in saved.simulated or st.button("Forecast")
     if not is_wanted:
         return
-    if saved.simulated.get("forecast", [None])[0] != (k, length):
-        with working("Forecasting") as progress, data_requests.in_turn(progress) as tick:
-            estimate, t = result.best_estimate(fit, tick), forecast.times_ahead(observed, k, length)
-            saved.simulated["forecast"] = (k, length), forecast.forecast(estimate, k, t, seed=0)
-    found = saved.simulated["forecast"][1]
-    display.cautions(found.cautions)
     estimates = "corrected estimates" if result.is_biased(fit) else "estimates"
     caption = (
         "The band holds 95% of paths simulated from the last row. It includes the uncertainty of "
@@ -248,8 +254,10 @@ def _forecast(saved: SavedFit, fit: pn.Fit, shown: list[int], k: int) -> None:
     )
     if not fit.passed:
         caption += " The fit's warnings speak against that."
-    _figure(fit, plots.forecast_chart(fit, found, shown, k), "forecast", caption)
+    _figure(fit, views.forecast.draw(fitted, ahead=length, **part), "forecast", caption)
 
 
-def _figure(fit: pn.Fit, chart: Chart, name: str, caption: str, share: float = 1.0) -> None:
-    figures.show(chart, name, caption, share=share, about=[result.about(fit)], model=fit.model)
+def _figure(fit: pn.Fit, drawing: Drawing[None], name: str, caption: str, share: float = 1) -> None:
+    display.cautions(drawing.cautions)
+    about = [result.about(fit)]
+    figures.show(drawing.chart, name, caption, share=share, about=about, model=fit.model)

@@ -25,7 +25,7 @@ from pnsde_core.analysis.cost import require_compilable
 from pnsde_core.analysis.reference import MANY_PATHS, Request, Truth, representative, truth_for
 from pnsde_core.fitting.simulation.examples import Simulated, simulated
 from pnsde_core.plots.views.runs import SolverRun
-from pnsde_core.solvers.solver import Contender, reference_for, tolerance_of
+from pnsde_core.solvers.solver import SolverOrName, reference_for, tolerance_of
 
 T = TypeVar("T")
 
@@ -60,7 +60,7 @@ class CachedRun(SolverRun):
 
 class _TruthKey(NamedTuple):
     choice: ModelChoice
-    solver: Contender
+    solver: SolverOrName
     steps: int
     paths: int
     seed: int

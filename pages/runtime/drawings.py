@@ -56,6 +56,7 @@ def inside_step(settings: Settings) -> Drawing[Any]:
     """Draw One step's figure. The conditional solver has no stages, so it shows its landings."""
     viewing = settings.viewing
     view = one_step.STAGES[viewing.stage] if settings.method.is_filter else one_step.landings
+    view.require_met_by(settings.solver)
     return draw(view, settings, coordinates=coordinate(settings), step=viewing.step)
 
 

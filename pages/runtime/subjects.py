@@ -118,14 +118,18 @@ def _densities(settings: Settings, beside: Sequence[pn.Solver] = ()) -> Densitie
 
 
 def _rivals(settings: Settings, steps: int) -> list[Recipe]:
-    """Return a filter's band, followed by the other bands that suit the model.
+    """Return the chosen solver's band and the others that suit the model.
 
-    The filter is the chosen one or, if the conditional solver is chosen, the mixture filter.
+    The rivals are those of the chosen filter or, if none is chosen, of the mixture filter. The
+    conditional solver is among them, wherever the reference can judge it.
     """
-    is_filter = settings.method.is_filter
-    solver = settings.solver if is_filter else settings.solving.solver_named("mixture")
+    method = settings.method
+    solver = settings.solver if method.is_filter else settings.solving.solver_named("mixture")
     (run,) = _on_one_reference(settings, [Recipe(solver, None)], steps)
-    return run.measure(bands.recipes, solver)
+    rivals = run.measure(bands.recipes, solver)
+    if method.is_filter or method.has_sources:
+        return rivals
+    return [Recipe(settings.solver, None), *rivals]
 
 
 def _on_one_reference(

@@ -9,14 +9,14 @@ from typing import Any
 import pnsde_core as pn
 from pages.runtime import studies, subjects
 from pages.runtime.data_requests import FitRequest
-from pages.state.settings import TYPED, ModelChoice, Settings
+from pages.state.settings import TYPED, ModelChoice, Settings, settings_taken_by
 from pnsde_core.analysis.reference import BASE_STEPS, Provenance, Truth
 from pnsde_core.analysis.reference.stand_in import STAND_IN
 from pnsde_core.fitting.simulation.examples import ROWS, Simulated
 from pnsde_core.plots.views import convergence, paths
 from pnsde_core.plots.views.runs import SolverRun
 from pnsde_core.plots.views.view import Drawing, View
-from pnsde_core.solvers.solver import method_of
+from pnsde_core.solvers.solver import settings_of
 
 Paragraph = list[str]
 
@@ -200,11 +200,9 @@ def _listed(solvers: Sequence[pn.Solver | str]) -> Paragraph:
 def _solver(solver: pn.Solver | str) -> str:
     if isinstance(solver, str):
         return repr(solver)
-    if solver.tolerance:
-        return f"pn.Solver({solver.algorithm!r}, tolerance={solver.tolerance!r})"
-    if not method_of(solver).is_filter:
-        return f"pn.Solver({solver.algorithm!r})"
-    return (
-        f"pn.Solver({solver.algorithm!r}, {solver.linearisation!r}, theta={solver.theta!r}, "
-        f"eta={solver.eta!r}, variant={solver.variant!r})"
-    )
+    arguments, taken = [repr(solver.algorithm)], settings_taken_by(solver.algorithm)
+    if "linearisation" in taken:
+        arguments.append(repr(solver.linearisation))
+    named = [name for name in settings_of(solver) if name in (*taken, "tolerance")]
+    arguments += [f"{name}={getattr(solver, name)!r}" for name in named if name != "linearisation"]
+    return f"pn.Solver({', '.join(arguments)})"

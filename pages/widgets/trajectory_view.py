@@ -92,8 +92,10 @@ def how_to_read(run: Trajectories) -> str:
             "The band chose the steps: under the path is the length of each. Below that: the "
             f"reference minus the mean at {len(run.t) - 1} times, where the tolerance holds."
         )
-    if not method_of(run.solver).is_filter:
+    if method_of(run.solver).has_sources:
         meaning = "The band is what the parabolas leave unknown, with nothing to tune."
+    elif not method_of(run.solver).is_filter:
+        meaning = "The band is the solver's own estimate of its error."
     return (
         f"{meaning} Below: the reference minus the mean, which a good band holds 95% of the time."
     )

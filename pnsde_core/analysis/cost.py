@@ -10,7 +10,7 @@ from pnsde_core.cautions import Code
 from pnsde_core.compiler.frozen import Frozen
 from pnsde_core.compiler.operations import count_operations
 from pnsde_core.models.sde import SDE, functions_of
-from pnsde_core.solvers.solver import CONDITIONAL, Contender, label, scheme_of, tolerance_of
+from pnsde_core.solvers.solver import CONDITIONAL, SolverOrName, label, scheme_of, tolerance_of
 
 TOO_LONG_TO_COMPILE = Code("too-long-to-compile")
 
@@ -32,8 +32,8 @@ MAX_OPERATIONS_UNASKED = 120  # For adding that solver beside the one that was c
 # It is empirical: a larger value offers a tolerance to more models, whose checks then take longer.
 _MOST_WORK_IN_STEP = 40
 
-# The estimate's coefficients are empirical. For each noise, a step costs one unit more for so many
-# operations in the formulas, and for so many entries of the covariance.
+# The estimate's coefficients are empirical. For each noise, a step costs one unit more for this
+# many operations in the formulas, and for this many entries of the covariance.
 _OPERATIONS_PER_UNIT = 200
 _ENTRIES_PER_UNIT = 25
 _STATE_NOISE_FACTOR = 2  # On both of those, where the noise depends on the state.
@@ -41,7 +41,7 @@ _ADAPTIVE_FACTOR = 3  # What a chosen step costs against an equal one, with its 
 _CORRECTED_DIFFUSION_FACTOR = 4  # Itô's correction takes about three times the diffusion's length.
 
 
-def work(model: SDE, solver: Contender, steps: float = 1) -> float:
+def work(model: SDE, solver: SolverOrName, steps: float = 1) -> float:
     """Estimate the work of `steps` steps of a solver, counted over all paths.
 
     The model's size sets the work of a step with a tolerance. Any other step is cheaper than that
@@ -81,7 +81,7 @@ def can_use_tolerance(model: SDE) -> bool:
     return is_small and functions_of(model).differentiation == "forward"
 
 
-def require_compilable(model: SDE, *solvers: Contender) -> None:
+def require_compilable(model: SDE, *solvers: SolverOrName) -> None:
     """Raise ValueError if one of the solvers would take minutes to compile for a typed model."""
     count = _typed_operations(model)
     for solver in solvers:

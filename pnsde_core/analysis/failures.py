@@ -13,8 +13,8 @@ BIASED_NOISE = Code("filter-shrinks-noise")
 MAYBE_BIASED_NOISE = Code("filter-may-shrink-noise")
 MISREAD_CURVATURE = Code("filter-misreads-curvature")
 
-# The model is probed at so many times, along so many paths of so many steps. These are empirical:
-# more would find a curvature that is confined to a smaller region, and take longer.
+# The model is probed at this many times, along this many paths of this many steps. These are
+# empirical: more would find a curvature that is confined to a smaller region, and take longer.
 _TIMES, _PATHS, _STEPS = 16, 4, 2048
 # A point is pushed by this share of the noise over the whole span. It is empirical: less is lost
 # in rounding, and more leaves the region that the paths visit.

@@ -19,7 +19,7 @@ from pnsde_core.solvers.run import Run
 from pnsde_core.solvers.solver import Solver, equal_step_run, label, method_of
 from pnsde_core.solvers.table import FILTERS, Spread
 
-# The exact solution takes so many steps. It is empirical: more are more exact, and take longer.
+# The exact solution takes this many steps. It is empirical: more are more exact, and take longer.
 _SUBSTEPS = 16 * (POINTS - 1)
 
 

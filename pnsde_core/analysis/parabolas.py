@@ -8,7 +8,7 @@ from pnsde_core.analysis.one_step import step_of
 from pnsde_core.analysis.reference import Truth
 from pnsde_core.solvers.filters.parabola import parabola
 
-# The parabolas get about so many points. It is empirical: more are smoother, and slower to draw.
+# The parabolas get about this many points. It is empirical: more are smoother, and slower to draw.
 _POINTS = 400
 
 

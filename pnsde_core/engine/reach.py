@@ -19,7 +19,7 @@ from pnsde_core.engine.linalg import Matrix, Vector, entrywise, finite_part
 from pnsde_core.engine.noise import SQRT6
 from pnsde_core.engine.scheme import Step
 
-# The bound allows for so many standard deviations of the noise that the parabola leaves out. This
+# The bound allows for this many standard deviations of the noise that the parabola leaves out. This
 # is empirical: more would miss fewer crossings, and count more steps as near a level.
 _DEVIATIONS = 4
 

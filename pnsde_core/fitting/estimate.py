@@ -13,7 +13,7 @@ from pnsde_core.fitting.inputs.unknowns import Candidate, Unknowns
 from pnsde_core.fitting.likelihood import Likelihood
 from pnsde_core.fitting.uncertainty import Uncertainty
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.solver import Contender
+from pnsde_core.solvers.solver import SolverOrName
 
 
 class Estimate(NamedTuple):
@@ -24,7 +24,7 @@ class Estimate(NamedTuple):
 
     unknowns: Unknowns
     data: Observations
-    solver: Contender
+    solver: SolverOrName
     substeps: int
     u: Float[np.ndarray, " p"]
     uncertainty: Uncertainty

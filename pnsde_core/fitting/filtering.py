@@ -32,7 +32,7 @@ from pnsde_core.fitting.inputs.observations import Observations, Series
 from pnsde_core.fitting.inputs.unknowns import Candidate
 from pnsde_core.language.model.formulas import Formula
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.solver import Contender, args_of, scheme_of
+from pnsde_core.solvers.solver import SolverOrName, args_of, scheme_of
 
 # These two give a tile's shape: the candidates that run side by side, and the rows in one call.
 # Both are empirical. A larger tile needs fewer calls, and wastes more on padding.
@@ -84,7 +84,7 @@ class Filter:
     A typical gap between rows takes `substeps` steps, and a longer one more in proportion.
     """
 
-    def __init__(self, model: SDE, solver: Contender, data: Observations, substeps: int) -> None:
+    def __init__(self, model: SDE, solver: SolverOrName, data: Observations, substeps: int) -> None:
         self.data, self.substeps = data, substeps
         before = np.roll(data.t, 1)
         before[[each.rows.start for each in data.series]] = list(map(data.origin, data.series))

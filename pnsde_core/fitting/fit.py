@@ -24,8 +24,8 @@ from pnsde_core.models.sde import SDE, functions_of, require_model
 from pnsde_core.solvers.run import caveats
 from pnsde_core.solvers.solver import (
     CONDITIONAL,
-    Contender,
     Solver,
+    SolverOrName,
     label,
     method_of,
     require_equal_steps,
@@ -174,7 +174,7 @@ def _unused_first_values(data: Observations, unknowns: Unknowns) -> np.ndarray:
     return unused
 
 
-def _require_density(model: SDE, solver: Any) -> Contender:
+def _require_density(model: SDE, solver: Any) -> SolverOrName:
     """Return the solver if it gives this model a transition density, and refuse it otherwise."""
     is_known = isinstance(solver, Solver) or (isinstance(solver, str) and solver in CLASSICAL)
     if not (is_known and method_of(solver).carries_moments):

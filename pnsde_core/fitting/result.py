@@ -16,7 +16,7 @@ from pnsde_core.fitting.findings import bias
 from pnsde_core.fitting.inputs.observations import Observations
 from pnsde_core.fitting.simulation import forecast, replicas
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.solver import Contender, label, method_of
+from pnsde_core.solvers.solver import SolverOrName, label, method_of
 
 QUESTIONS = {
     "data": "Do the data suit a fit?",
@@ -65,7 +65,7 @@ class Fit(HasFindings):
     residuals: pd.DataFrame
     findings: dict[str, Finding]
     predictions: pd.DataFrame
-    solver: Contender
+    solver: SolverOrName
     substeps: int
     _estimate: Estimate
     _corrections: list[Estimate] = dataclasses.field(default_factory=list, repr=False)
@@ -183,7 +183,7 @@ def text_of(fit: Fit, suffix: str, *, corrected: bool) -> str:
     return model_file.text_of(correction_of(fit), f"{suffix}, corrected", remaining)
 
 
-def density_name(solver: Contender) -> str:
+def density_name(solver: SolverOrName) -> str:
     """Return the name under which a solver's transition density is shown."""
     return method_of(solver).density or label(solver)
 

@@ -30,7 +30,7 @@ MAX_SUBSTEPS = 4096
 _MAX_STEPS = 2**22  # The most steps in one run of the filter.
 _CHEAP_STEPS = 1024  # A run with no more steps than this costs next to nothing.
 _MAX_ITERATIONS, _MAX_NEWTON_ITERATIONS = 80, 15
-_STARTS_TRIED = 3  # So many of the most likely starts are maximised, beside the given one.
+_STARTS_TRIED = 3  # This many of the most likely starts are maximised, beside the given one.
 _SCREENING_SUBSTEPS = 64  # Any start may take this many substeps.
 _AFFORDABLE_FACTOR = 8  # A start that is behind may take this multiple of the best one's substeps.
 

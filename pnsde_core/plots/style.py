@@ -8,6 +8,7 @@ other solvers have a dash or a marker of their own as well.
 from typing import NamedTuple
 
 from pnsde_core.solvers.solver import Solver, tolerance_of
+from pnsde_core.solvers.table import METHODS
 
 
 class Style(NamedTuple):
@@ -59,7 +60,12 @@ _OTHERS = {
     "shark": REFERENCE,
     "conditional": Style("#CC33B8", marker="star", width=2.4),
 }
-_UNLISTED = Style("#A6761D", dash="longdash", marker="cross")  # For a method with no style above.
+# A method that has no style above takes one of these, by its place in the table.
+_SPARE = (
+    Style("#A6761D", dash="longdash", marker="cross"),
+    Style("#1B9E77", dash="longdash", marker="x"),
+    Style("#E7298A", dash="longdash", marker="triangle-down"),
+)
 _ADAPTIVE = Style("#8F4BE0", marker="hexagram", width=2.4)
 
 # For each source of the conditional solver's variance.
@@ -81,7 +87,7 @@ def style_of(solver: Solver | str) -> Style:
     if tolerance_of(solver):
         return _ADAPTIVE
     if isinstance(solver, str):
-        return _OTHERS.get(solver, _UNLISTED)
+        return _OTHERS.get(solver) or _SPARE[list(METHODS).index(solver) % len(_SPARE)]
     if (solver.algorithm, solver.linearisation) not in _FILTER_COLOURS:
         return style_of(solver.algorithm)
     paper, drift_only = _FILTER_COLOURS[solver.algorithm, solver.linearisation]

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from pnsde_core.analysis.calibration import BandScore
 from pnsde_core.solvers.solver import Solver, method_of
 
+_SYMBOLS = {"theta": "θ", "eta": "η"}
+
 
 def number(value: float, digits: int = 3) -> str:
     """Write a value to this many significant digits, with a true minus sign."""
@@ -36,9 +38,8 @@ def scored(score: BandScore, paths: int, coordinate: str) -> list[str]:
 
 def settings_of(solver: Solver, steps: int) -> dict[str, str]:
     """Return a phrase for each setting of a run that its solver's label leaves out."""
-    phrases: dict[str, str] = {}
-    if method_of(solver).is_filter:
-        phrases |= {"theta": f"θ = {number(solver.theta)}", "eta": f"η = {number(solver.eta)}"}
+    taken = [name for name in _SYMBOLS if name in method_of(solver).settings]
+    phrases = {name: f"{_SYMBOLS[name]} = {number(getattr(solver, name))}" for name in taken}
     if solver.tolerance:
         phrases["tolerance"] = f"tolerance {number(solver.tolerance)}"
     return phrases | {"steps": f"{steps:,} steps"}

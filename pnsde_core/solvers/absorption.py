@@ -28,8 +28,8 @@ from pnsde_core.engine.scheme import Step
 _NEGLIGIBLE = 1e-3  # A position, a noise or an inflow that has shrunk to this share counts as 0.
 _SLIGHT_FLOW = 0.1  # A drift on the edge below this share of the drift nearby counts as none.
 
-# A step may reach an edge within so many of its standard deviations. This is empirical: more would
-# miss fewer edges, and count more steps as near one.
+# A step may reach an edge within this many of its standard deviations. This is empirical: more
+# would miss fewer edges, and count more steps as near one.
 _WITHIN_REACH = 4
 
 

@@ -167,7 +167,7 @@ def _without_copy(duration: float | None, B: Coefficients, I: Coefficients) -> B
 
 
 def _check_refinement(given: Brownian, steps: int, paths: int) -> None:
-    """Raise `ValueError` unless `given` can be refined to so many steps and paths."""
+    """Raise `ValueError` unless `given` can be refined to this many steps and paths."""
     if not is_refinement(steps, given.steps) or paths != given.paths:
         raise ValueError(
             f"Cannot refine {given.paths} paths of {given.steps} steps into {paths} paths of "

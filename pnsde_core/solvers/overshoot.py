@@ -6,11 +6,11 @@ from jaxtyping import Float
 from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.models.sde import SDE
 
-# The search samples a line at so many points, and zooms in so many times. These are empirical:
+# The search samples a line at this many points, and zooms in this many times. These are empirical:
 # more find a narrower gap and place the edge more exactly, and take longer.
 _POINTS, _ZOOMS = 64, 5
 _MOST_REPORTED = 3  # More overshoots than this would make the message too long.
-_EDGE_DIGITS = 6  # An edge is given to so many digits of its distance from the start.
+_EDGE_DIGITS = 6  # An edge is given to this many digits of its distance from the start.
 _ON_EDGE = 1e-6  # So an overshoot below this share of the coordinate's range is not reported.
 
 

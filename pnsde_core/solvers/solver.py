@@ -110,8 +110,8 @@ def _checked_tolerance(tolerance: object) -> float:
 
 CONDITIONAL = Solver("conditional")
 
-# A contender is a solver with its band, or the name of a method that is to give its path alone.
-Contender: TypeAlias = Solver | str
+# This is a solver with its band, or the name of a method that is to give its path alone.
+SolverOrName: TypeAlias = Solver | str
 
 
 def require_solver(solver: object) -> Solver:
@@ -120,11 +120,11 @@ def require_solver(solver: object) -> Solver:
     return solver
 
 
-def method_of(solver: Contender) -> Method:
+def method_of(solver: SolverOrName) -> Method:
     return METHODS[solver if isinstance(solver, str) else solver.algorithm]
 
 
-def tolerance_of(solver: Contender) -> float | None:
+def tolerance_of(solver: SolverOrName) -> float | None:
     return None if isinstance(solver, str) else solver.tolerance
 
 
@@ -138,7 +138,7 @@ def require_equal_steps(solver: Solver, what: str) -> Solver:
     return solver
 
 
-def label(solver: Contender) -> str:
+def label(solver: SolverOrName) -> str:
     """Return the name under which a solver, or a classical scheme, is shown."""
     method = method_of(solver)
     if tolerance_of(solver):
@@ -149,12 +149,12 @@ def label(solver: Contender) -> str:
     return name if solver.variant == "paper" else f"{name}, drift-only"
 
 
-def takes(solver: Contender, model: SDE) -> bool:
+def takes(solver: SolverOrName, model: SDE) -> bool:
     """Say whether the solver can solve a model with this kind of noise."""
     return method_of(solver).state_noise or model.calculus is None
 
 
-def require_suitable(solver: Contender, model: SDE) -> None:
+def require_suitable(solver: SolverOrName, model: SDE) -> None:
     if not takes(solver, model):
         raise ValueError(
             f"{label(solver)} needs additive noise, and this model's depends on the state: it "
@@ -162,7 +162,7 @@ def require_suitable(solver: Contender, model: SDE) -> None:
         )
 
 
-def reference_for(model: SDE, *solvers: Contender) -> str:
+def reference_for(model: SDE, *solvers: SolverOrName) -> str:
     """Name the cheapest method that is accurate enough to judge all these solvers on this model."""
     needed = (DEFAULT_REFERENCES.index(method_of(solver).reference) for solver in solvers)
     accurate_enough = DEFAULT_REFERENCES[max(needed, default=0) :]
@@ -174,14 +174,14 @@ def refinement(model: SDE) -> int:
     return _FINER_WITH_STATE_NOISE if model.calculus else _FINER
 
 
-def flaw_of(solver: Contender) -> Flaw | None:
+def flaw_of(solver: SolverOrName) -> Flaw | None:
     """Return how this solver fails on some models at every step size, if it does."""
     if isinstance(solver, Solver) and (solver.variant, solver.linearisation) == ("paper", "ekf1"):
         return method_of(solver).flaw
     return None
 
 
-def scheme_of(model: SDE, solver: Contender, **options: bool) -> Any:
+def scheme_of(model: SDE, solver: SolverOrName, **options: bool) -> Any:
     """Build the solver's scheme. `options` go to its constructor, as `sampled` does for a draw."""
     method = method_of(solver)
     require_suitable(solver, model)
@@ -190,7 +190,7 @@ def scheme_of(model: SDE, solver: Contender, **options: bool) -> Any:
     return method.scheme(**_picked(solver, method.scheme_settings), **options)
 
 
-def args_of(solver: Contender, h: float | np.ndarray) -> Any:
+def args_of(solver: SolverOrName, h: float | np.ndarray) -> Any:
     """Build the traced arguments of the solver's scheme, such as a prior, for steps of length h."""
     method = method_of(solver)
     return method.args(h, **_picked(solver, method.args_settings))
@@ -198,7 +198,7 @@ def args_of(solver: Contender, h: float | np.ndarray) -> Any:
 
 def equal_step_run(
     model: SDE,
-    solver: Contender,
+    solver: SolverOrName,
     steps: int,
     *,
     keep: np.ndarray | None = None,
@@ -212,6 +212,6 @@ def equal_step_run(
     return EqualStepRun(model, scheme, args, steps, keep=keep, x0=x0)
 
 
-def _picked(solver: Contender, names: tuple[str, ...]) -> dict[str, Any]:
+def _picked(solver: SolverOrName, names: tuple[str, ...]) -> dict[str, Any]:
     """Return these settings of a solver. A method that is given by its name has the defaults."""
     return {name: getattr(Solver if isinstance(solver, str) else solver, name) for name in names}

@@ -19,8 +19,8 @@ from pnsde_core.solvers.conditional.crossings import crossing
 
 THIN_FEATURE = Code("thin-feature")
 
-# At most so many paths and steps are examined, but always one whole path. These are empirical: more
-# would miss less, and slow every run down.
+# At most this many paths and steps are examined, but always one whole path. These are empirical:
+# more would miss less, and slow every run down.
 _PATHS, _STEPS = 8, 2**16
 _BATCH = 512  # The steps in one call. It is empirical: more need fewer calls, and more padding.
 # On a move of fewer widths than this, some point of the step feels the feature. It is empirical: a

@@ -158,6 +158,6 @@ def test_a_shared_variable_is_kept_once_and_may_end_the_paths(must_be_finite, lo
 def test_a_simulation_restarts_each_uneven_gap_where_it_is_told():
     model, times = pn.parse_model("dx = -x dt; x(0) = 1"), np.array([0, 0.1, 0.2, 0.5, 0.61])
     restarts = np.random.default_rng(0).standard_normal((PATHS, 4, 1))
-    # So many substeps fill several tiles.
+    # This many substeps fill several tiles.
     x = simulate(Simulation(model, restarts[:, 0], times), 400, [0], restarts=restarts)
     assert_allclose(x, restarts * np.exp(-np.diff(times))[:, None], rtol=1e-12)

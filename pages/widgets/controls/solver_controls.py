@@ -1,5 +1,7 @@
 """These controls choose the solver, its steps or its tolerance, and the seed."""
 
+from collections.abc import Collection
+
 import streamlit as st
 
 from pages.state import session
@@ -8,7 +10,7 @@ from pages.widgets.controls import inputs, model_controls
 from pnsde_core.analysis.convergence.paper import CALIBRATION_ETA
 from pnsde_core.plots.words import number
 from pnsde_core.solvers.solver import LINEARISATIONS
-from pnsde_core.solvers.table import ALGORITHMS
+from pnsde_core.solvers.table import ALGORITHMS, SETTINGS
 
 _THETAS = (0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.0)
 _ETAS = (*(float(f"{m}e{e}") for e in range(-2, 3) for m in (1, 2, 5)), 1000.0, CALIBRATION_ETA)
@@ -31,22 +33,28 @@ def algorithm() -> None:
     )
 
 
-def filter_settings(*, disabled: bool = False) -> None:
-    """Draw the controls that only a filter has: its linearisation, its variant and its prior."""
+def method_settings(taken: Collection[str] = SETTINGS) -> None:
+    """Draw the controls for the linearisation, the variant and the prior. Only `taken` are live."""
     help = (
         "**EKF0** takes the drift's Jacobian as zero, which is cheap. **EKF1** uses it, and stays "
         "stable on stiff models."
     )
-    inputs.choice("Linearisation", "linearisation", LINEARISATIONS, help, disabled=disabled)
+    inputs.choice(
+        "Linearisation",
+        "linearisation",
+        LINEARISATIONS,
+        help,
+        disabled="linearisation" not in taken,
+    )
     help = (
         "**Paper** is the method as published. In **drift-only** the residual informs the drift "
         "and nothing else."
     )
-    inputs.choice("Variant", "variant", _VARIANTS, help, disabled=disabled)
+    inputs.choice("Variant", "variant", _VARIANTS, help, disabled="variant" not in taken)
     help = "How fast the prior expects the slope to fade. At 0 it expects the slope to persist."
-    inputs.scale("Prior's mean reversion θ", "theta", _THETAS, help, disabled=disabled)
+    inputs.scale("Prior's mean reversion θ", "theta", _THETAS, help, disabled="theta" not in taken)
     help = "How far the prior expects the slope to wander. The solver's band grows in proportion."
-    inputs.scale("Prior's scale η", "eta", _ETAS, help, disabled=disabled)
+    inputs.scale("Prior's scale η", "eta", _ETAS, help, disabled="eta" not in taken)
 
 
 def steps(*, offer_tolerance: bool) -> None:

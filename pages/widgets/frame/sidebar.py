@@ -8,6 +8,7 @@ from pages.state import session
 from pages.widgets import browser, display
 from pages.widgets.controls import model_controls, solver_controls
 from pnsde_core.cautions import Code
+from pnsde_core.solvers.table import FILTERS
 
 NO_PRIOR = Code("solver-has-no-prior")
 NO_FILTER = Code("state-noise-rules-out-filters")
@@ -32,7 +33,7 @@ def draw(controls: Collection[str]) -> None:
         if "algorithm" in controls:
             solver_controls.algorithm()
         if "prior" in controls:
-            _filter_settings(has_algorithm="algorithm" in controls)
+            _method_settings(has_algorithm="algorithm" in controls)
         if "seed" in controls:
             solver_controls.seed()
 
@@ -51,10 +52,10 @@ def _parameters() -> None:
         )
 
 
-def _filter_settings(*, has_algorithm: bool) -> None:
+def _method_settings(*, has_algorithm: bool) -> None:
     settings = session.settings()
     # A page with no choice of algorithm draws a filter whenever the model allows one.
-    uses_filter = settings.method.is_filter if has_algorithm else not settings.has_state_noise
-    if not uses_filter:
+    drawn = settings if has_algorithm else settings.changed(algorithm=FILTERS[0])
+    if not drawn.method.settings:
         display.note(_NO_FILTER if settings.has_state_noise else _NO_PRIOR)
-    solver_controls.filter_settings(disabled=not uses_filter)
+    solver_controls.method_settings(drawn.method.settings)

@@ -29,8 +29,8 @@ _HOPELESS = 3  # A few paths that miss the tolerance by this factor settle that 
 _CHEAP_STEPS = 4096  # Of EKF0. Unasked, the filters are not tried against a costlier solver.
 _PATHS_FOR_STABILITY = 4
 
-# A score on equal steps is sure with so many paths, or with so small a relative error bar. They are
-# empirical: stricter values recommend a tolerance where equal steps would have done.
+# A score on equal steps is sure with this many paths, or with so small a relative error bar. They
+# are empirical: stricter values recommend a tolerance where equal steps would have done.
 _SURE_PATHS, _SURE_ERROR_BAR = 128, 0.1
 
 

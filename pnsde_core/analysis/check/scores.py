@@ -13,7 +13,7 @@ from pnsde_core.analysis.reference.truth import Paths
 from pnsde_core.solvers.solution import deviations
 from pnsde_core.solvers.solver import Solver, method_of
 
-# So many standard errors are added to an error. They are empirical: more makes the advice hold on
+# This many standard errors are added to an error. They are empirical: more makes the advice hold on
 # more fresh paths, and asks for more steps. The wider margin is for where a rare, sensitive path
 # may have been missed.
 USUAL_MARGIN, WIDE_MARGIN = 2, 4

@@ -26,7 +26,7 @@ from pnsde_core.solvers.tolerance.search import first_epsilon
 TIMES = 128  # The steps at whose ends every run is reported and compared.
 FEWEST_PATHS, MOST_PATHS = 8, 256
 _PATHS_TO_JUDGE = 32  # A run gets these, even where they overdraw its allowance.
-_STEPS_PER_TIME = 8  # A path with a tolerance may take at least so many in each reported step.
+_STEPS_PER_TIME = 8  # A path with a tolerance may take at least this many in each reported step.
 
 # These set a grid survey's steps. They are empirical: a finer grid is surer, and has fewer paths.
 _FEWEST_GRID_STEPS = 4096

@@ -24,7 +24,7 @@ from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.run import caveats
 from pnsde_core.solvers.solver import (
-    Contender,
+    SolverOrName,
     equal_step_run,
     method_of,
     refinement,
@@ -45,7 +45,7 @@ Tallies = dict[tuple[str, int], Tally]
 
 def measure(
     model: SDE,
-    solvers: dict[str, Contender],
+    solvers: dict[str, SolverOrName],
     counts: list[int],
     paths: int,
     seed: int,
@@ -106,7 +106,7 @@ class _Experiment:
     def __init__(
         self,
         model: SDE,
-        solvers: dict[str, Contender],
+        solvers: dict[str, SolverOrName],
         counts: list[int],
         seed: int,
         reference: str,
@@ -190,14 +190,14 @@ class _Experiment:
         return tallies
 
 
-def _run_of(model: SDE, solver: Contender, count: int, mixture_draws: bool) -> EqualStepRun:
+def _run_of(model: SDE, solver: SolverOrName, count: int, mixture_draws: bool) -> EqualStepRun:
     keep = np.unique([1, count])
     if mixture_draws and method_of(solver).calibrations:
         return equal_step_run(model, solver, count, keep=keep, sampled=True)
     return equal_step_run(model, solver, count, keep=keep)
 
 
-def _seconds_per_step(model: SDE, solver: Contender, paths: int, mixture_draws: bool) -> float:
+def _seconds_per_step(model: SDE, solver: SolverOrName, paths: int, mixture_draws: bool) -> float:
     """Time one step of one path. This runs apart from the study, whose threads disturb a clock."""
     run = _run_of(model, solver, _TIMED_STEPS, mixture_draws)
     size = min(paths, run.paths_at_once)

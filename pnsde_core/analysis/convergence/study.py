@@ -15,8 +15,8 @@ from pnsde_core.cautions import Caution, Code, warn
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.conditional import edge
 from pnsde_core.solvers.solver import (
-    Contender,
     Solver,
+    SolverOrName,
     label,
     method_of,
     reference_for,
@@ -33,8 +33,10 @@ REFERENCE_TOO_COARSE = Code("study-reference-too-coarse")
 
 MAX_PATHS = 10_000_000  # This catches a mistyped number, which would run for days.
 
-_REPORTED_STEPS = 32  # Tolerances hold at the ends of so many steps, if no grid is given.
+_REPORTED_STEPS = 32  # Tolerances hold at the ends of this many steps, if no grid is given.
 _MAX_GRIDS = 256  # No grid within the limit on steps contains more.
+
+_SYMBOLS = {"theta": "θ", "eta": "η", "measurement_noise": "c"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class Study:
 
     errors: pd.DataFrame
     fits: pd.DataFrame
-    solvers: dict[str, Contender]
+    solvers: dict[str, SolverOrName]
     paths: int
     reference_steps: int
     reference_error: float
@@ -75,7 +77,7 @@ class Study:
 
 def convergence(
     model: SDE,
-    solvers: Sequence[Contender],
+    solvers: Sequence[SolverOrName],
     steps: Iterable[int] | None = None,
     paths: int = 1000,
     seed: int = 0,
@@ -117,7 +119,7 @@ def convergence(
 
 def study_of(
     model: SDE,
-    solvers: Sequence[Contender],
+    solvers: Sequence[SolverOrName],
     steps: Iterable[int] | None,
     paths: int,
     seed: int,
@@ -220,7 +222,7 @@ def cautions(study: Study) -> list[str]:
     return messages
 
 
-def _reference_method(model: SDE, solvers: Sequence[Contender], asked: str | None) -> str:
+def _reference_method(model: SDE, solvers: Sequence[SolverOrName], asked: str | None) -> str:
     """Return the method that was asked for, once it is known to be able to judge the solvers."""
     needed = reference_for(model, *solvers)
     if asked is None:
@@ -247,7 +249,7 @@ def _step_counts(steps: Iterable[int] | None) -> list[int]:
     return sorted({validation.whole_number("steps", n, most=validation.MAX_STEPS) for n in listed})
 
 
-def _checked_solvers(solvers: Sequence[Contender]) -> list[Contender]:
+def _checked_solvers(solvers: Sequence[SolverOrName]) -> list[SolverOrName]:
     """Check the solvers, and return each of them once."""
     if isinstance(solvers, str) or not isinstance(solvers, Sequence) or not solvers:
         raise ValueError(f"solvers must be a list with at least one Solver; got {solvers!r}.")
@@ -259,13 +261,15 @@ def _checked_solvers(solvers: Sequence[Contender]) -> list[Contender]:
     return list(dict.fromkeys(solvers))
 
 
-def _named(solvers: Sequence[Contender]) -> dict[str, Contender]:
+def _named(solvers: Sequence[SolverOrName]) -> dict[str, SolverOrName]:
     """Return the solvers under names that tell them apart."""
     labels = [label(solver) for solver in solvers]
 
-    def name(solver: Contender) -> str:
+    def name(solver: SolverOrName) -> str:
         if isinstance(solver, str) or labels.count(label(solver)) == 1:
             return label(solver)
-        return f"{label(solver)} (θ={solver.theta}, η={solver.eta}, c={solver.measurement_noise})"
+        taken = method_of(solver).args_settings
+        values = (f"{_SYMBOLS.get(each, each)}={getattr(solver, each)}" for each in taken)
+        return f"{label(solver)} ({', '.join(values)})"
 
     return {name(solver): solver for solver in solvers}

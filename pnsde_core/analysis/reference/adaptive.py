@@ -36,13 +36,13 @@ REFERENCE_UNSURE = Code("reference-unsure")
 
 # These are empirical. Larger values make the reference surer, and slower.
 _FINER = 8  # Its longest step is this many times shorter than a reported one.
-_LEAST_FACTOR, _MOST_FACTOR = 4, 64  # Its ε is between so many times smaller than the solver's.
+_LEAST_FACTOR, _MOST_FACTOR = 4, 64  # Its ε is the solver's over a factor between these two.
 _STEPS = 2**20  # What one path may take, were the order only ½.
 _FEWEST_PATHS = 8
 
 # These are empirical too. They divide an allowance between a smaller ε and more paths.
 _MOST_FACTOR_IN_ALLOWANCE = 256
-_PATHS_FOR_A_BAND = 32  # So many can judge a coverage. Half of them may take twice the allowance.
+_PATHS_FOR_A_BAND = 32  # This many can judge a coverage. Half of them may take twice the allowance.
 _LEAST_GROWTH = 1.5  # Of the steps, when ε shrinks by `_LEAST_FACTOR`.
 _HEADROOM = 4  # A path may take this many times its share of the allowance.
 _PILOT_PATHS = 2

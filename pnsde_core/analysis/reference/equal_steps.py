@@ -25,7 +25,7 @@ from pnsde_core.engine.noise import Parabolas, merge
 from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian, sample_brownian
-from pnsde_core.solvers.solver import Contender, equal_step_run, reference_for, refinement
+from pnsde_core.solvers.solver import SolverOrName, equal_step_run, reference_for, refinement
 from pnsde_core.solvers.thin_features import stepped_over
 
 REFERENCE_TOO_LARGE = Code("reference-too-large")
@@ -142,7 +142,7 @@ def with_doubled_steps(
     return run.run(paths, merge(noise, 2)).states["x"]
 
 
-def has_room_for_many(model: SDE, steps: int, solver: Contender) -> bool:
+def has_room_for_many(model: SDE, steps: int, solver: SolverOrName) -> bool:
     """Say whether a page can afford, unasked, the reference for this solver on many paths."""
     if not cost.is_quick_to_compile(model):
         return False

@@ -12,7 +12,7 @@ from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian, is_refinement, parabolas_for, sample_brownian
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.solution import Solution, problem_of
-from pnsde_core.solvers.solver import Contender, reference_for, tolerance_of
+from pnsde_core.solvers.solver import SolverOrName, reference_for, tolerance_of
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord
 
 # A view of many paths asks for this many. It is empirical: more steady a coverage, and take longer.
@@ -48,7 +48,7 @@ class Request:
     """
 
     model: SDE
-    solver: Contender
+    solver: SolverOrName
     steps: int
     paths: int
     seed: int
@@ -130,7 +130,7 @@ class Request:
         return slice(CHECKED_PATHS if self.is_for_figure else None)
 
 
-def representative(model: SDE, solver: Contender) -> Contender:
+def representative(model: SDE, solver: SolverOrName) -> SolverOrName:
     """Return one value for all the solvers that have the same reference, to key a cache on."""
     return solver if tolerance_of(solver) else reference_for(model, solver)
 

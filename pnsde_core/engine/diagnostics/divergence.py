@@ -16,7 +16,7 @@ from pnsde_core.models.sde import SDE
 GROWTH_LIMIT = 1e12
 _LARGEST_BOUND = 1e300  # This keeps the bound itself finite.
 
-# "Just before" a time means earlier by one part in so many of the time since the start. This is
+# "Just before" a time means earlier by one part in this many of the time since the start. This is
 # empirical: more parts advise a span that ends later, and so closer to the singularity.
 _PARTS_OF_ELAPSED_TIME = 100
 

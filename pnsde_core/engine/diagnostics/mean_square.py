@@ -20,7 +20,7 @@ from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.models.sde import SDE
 
 # These three are empirical.
-# A larger model is projected on so many modes. More would miss less, at the sixth power in cost.
+# A larger model is projected on this many modes. More would miss less, at the sixth power in cost.
 _MOST_MODES = 8
 # A noise's slope counts only if it changes by less than this share within a step's reach. A larger
 # share finds more unstable steps, and raises more false alarms.

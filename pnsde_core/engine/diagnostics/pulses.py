@@ -25,13 +25,13 @@ HIDDEN_PULSE = Code("hidden-pulse")
 
 # These limits of the search are empirical. A finer one finds more, and takes more time and memory.
 _EVEN_SAMPLES = 4093  # It is a prime, so that the samples do not fall in step with a round period.
-_PARTS_OF_A_CELL = 8  # A cell is split into so many.
-_CELLS_AT_ONCE = 32  # Each level may split so many in a round, so a busy one starves no other.
+_PARTS_OF_A_CELL = 8  # A cell is split into this many.
+_CELLS_AT_ONCE = 32  # Each level may split this many in a round, so a busy one starves no other.
 _MAX_ROUNDS = 32
 _MAX_VALUES = 2**22  # The most values of levels that are stored.
 _NARROWEST_CELL = 1e-12  # As a share of the span.
 _BATCH = 512  # The times in one call. More need fewer calls, and waste more on padding.
-_PATHS = 4  # So many paths give the coordinates' ranges. The first of them gives the states.
+_PATHS = 4  # This many paths give the coordinates' ranges. The first of them gives the states.
 
 # A step may get these shares of a coordinate's range wrong. They are empirical: smaller ones warn
 # of more errors, and of more that do not matter.

@@ -25,12 +25,12 @@ from pnsde_core.models.sde import SDE
 UNSTABLE_STEP = Code("unstable-step")
 
 # These say where to look. They are empirical: more places miss less, and slow every run down.
-_PATHS_OF_EACH_KIND = 2  # So many of the first paths, and so many of those that went furthest.
+_PATHS_OF_EACH_KIND = 2  # This many of the first paths, and this many of those that went furthest.
 _SPACED_TIMES = 48  # The evenly spaced times on each path.
 _JUMPS = 16  # The largest moves of each path.
 _MEAN_SQUARE_TIMES = 8  # The times for the costlier test in mean square. A large d gets fewer.
 
-# The search for a stable step shortens it by this factor, fewer than so many times. These are
+# The search for a stable step shortens it by this factor, fewer than this many times. These are
 # empirical: a factor nearer to 1 advises a step closer to the limit, and needs more tries.
 _SHORTENING = 0.85
 _MAX_SHORTENINGS = 250

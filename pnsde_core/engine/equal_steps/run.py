@@ -33,7 +33,7 @@ class _OwnDraws(NamedTuple):
 
 
 def grid_of(model: SDE, steps: int) -> Float[np.ndarray, " times"]:
-    """Return the times of so many equal steps, or raise ValueError if two would be one float."""
+    """Return the times of this many equal steps, or raise ValueError if two would be one float."""
     t = np.linspace(model.t0, model.t1, steps + 1)
     if not (np.diff(t) > 0).all():
         raise ValueError(

@@ -45,8 +45,8 @@ class Window(NamedTuple):
     x0: Float[np.ndarray, "rows d"]
     table: Float[np.ndarray, "known 2 m"]  # The known noise, from `Forest.table`.
     first: int  # The queue position of its first row.
-    length: int  # The rows after so many are padding.
-    tries: int  # The call ends after trying so many steps.
+    length: int  # The rows after this many are padding.
+    tries: int  # The call ends after trying this many steps.
 
 
 class Carry(NamedTuple):

@@ -28,7 +28,7 @@ class Segments(NamedTuple):
 
 
 def segments_of(model: SDE, roots: int) -> Segments:
-    """Split so many roots wherever the model changes suddenly in time."""
+    """Split this many roots wherever the model changes suddenly in time."""
     nodes = np.arange(roots, 2 * roots)
     found = pulses.scan(model, model.t0, model.t1, at_once=np.inf)
     if found is None or not found.added_times.size:

@@ -16,7 +16,7 @@ from pnsde_core.fitting.search import SETTLED
 from pnsde_core.fitting.uncertainty import Z_95, Uncertainty
 from pnsde_core.series.numbers import suspect_codes
 from pnsde_core.series.reader import about_codes
-from pnsde_core.solvers.solver import Contender, flaw_of, label
+from pnsde_core.solvers.solver import SolverOrName, flaw_of, label
 
 TOO_FEW_ROWS = Code("too-few-rows")
 NOT_CONVERGED = Code("not-converged")
@@ -133,7 +133,7 @@ def identifiability(estimate: Estimate, weak: Sequence[Reversion]) -> Finding:
 
 
 def density(
-    solver: Contender, substeps: int, change: float, cautions: Sequence[str], *, is_fixed: bool
+    solver: SolverOrName, substeps: int, change: float, cautions: Sequence[str], *, is_fixed: bool
 ) -> Finding:
     """Judge the transition density. `change` is how far doubling the substeps moves the fit.
 

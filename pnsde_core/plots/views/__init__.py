@@ -17,12 +17,12 @@ from pnsde_core.analysis.convergence.study import Study
 from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.fitting.result import Fit
 from pnsde_core.plots.views import check, transitions
+from pnsde_core.plots.views.fit import Fitted
 from pnsde_core.plots.views.runs import GivenRun
 from pnsde_core.plots.views.table import FIGURES
 from pnsde_core.plots.views.view import Options, Subject, View
 from pnsde_core.solvers.brownian import Brownian
 from pnsde_core.solvers.solution import Solution
-from pnsde_core.solvers.solver import label, method_of
 
 _OF_SOLUTIONS = Subject.RUN, Subject.RUNS, Subject.SOLUTIONS, Subject.DENSITIES
 
@@ -73,7 +73,7 @@ def plot(
 
     if isinstance(result, Fit):
         chosen = _named(view, Subject.FIT)
-        drawing = chosen.draw(result, coordinates=coordinates, series=series, truth=truth)
+        drawing = chosen.draw(Fitted(result), coordinates=coordinates, series=series, truth=truth)
     else:
         runs = _runs(result, truth, brownian)
         Options(coordinates).indices(runs[0].model.names)  # Reject a wrong name before solving.
@@ -127,11 +127,7 @@ def _require_suitable(view: View[Any], runs: Sequence[GivenRun]) -> None:
     if view.subject is Subject.RUN and len(runs) > 1:
         raise ValueError(f"The view {view.name!r} takes one solution; got a list. Plot each alone.")
     for run in runs:
-        if view.needs and not view.needs.is_met_by(method_of(run.solver)):
-            raise ValueError(
-                f"The view {view.name!r} needs {view.needs.words}; got {label(run.solver)}. "
-                "Solve with that."
-            )
+        view.require_met_by(run.solver)
 
 
 def _subject(view: View[Any], runs: Sequence[GivenRun]) -> Any:

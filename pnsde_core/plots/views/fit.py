@@ -1,12 +1,20 @@
 """These views draw a model that was fitted to data."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+import dataclasses
+from collections.abc import Callable, Hashable, Mapping
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pnsde_core import validation
-from pnsde_core.fitting.result import Fit, best_estimate, estimate_of, observations_of, with_error
+from pnsde_core.fitting.result import (
+    Fit,
+    best_estimate,
+    correction_of,
+    estimate_of,
+    observations_of,
+    with_error,
+)
 from pnsde_core.fitting.simulation import forecast as forecasting
 from pnsde_core.fitting.simulation.sample_paths import sample_paths
 from pnsde_core.plots.chart import Chart
@@ -17,7 +25,22 @@ from pnsde_core.plots.style import REFERENCE, Style
 from pnsde_core.plots.views.view import Drawing, Options, Subject, one_panel, view, warnings_in
 from pnsde_core.plots.words import number
 
+T = TypeVar("T")
+Tick = Callable[[], object]  # It is called before each pass over the data.
+
 _ESTIMATE = Style("#1682C5", width=2.5)
+
+
+@dataclasses.dataclass(frozen=True)
+class Fitted:
+    """This is a fit as the subject of a view."""
+
+    fit: Fit
+    is_corrected: bool = False  # Whether the sample paths use the corrected estimates.
+
+    def simulate(self, name: str, inputs: Hashable, simulation: Callable[[Tick], T]) -> T:
+        """Run a slow simulation. The dashboard keeps each until its `inputs` change."""
+        return simulation(lambda: None)
 
 
 class ExampleFit(NamedTuple):
@@ -28,37 +51,43 @@ class ExampleFit(NamedTuple):
 
 
 @view("predictions", Subject.FIT)
-def predictions(fit: Fit, options: Options) -> Drawing[None]:
+def predictions(fitted: Fitted, options: Options) -> Drawing[None]:
     """Draw each row's prediction from the rows before it, under the data."""
-    shown, series = _chosen(fit, options)
-    observations, truth = observations_of(fit), options.truth
+    shown, series = _chosen(fitted.fit, options)
+    observations, truth = observations_of(fitted.fit), options.truth
     shape = len(observations.t), len(observations.coordinates)
     if truth is not None and (truth := validation.real_array("truth", truth)).shape != shape:
         raise ValueError(f"truth must have shape {shape}, (rows, d); got {truth.shape}.")
-    return Drawing(charts.predictions_chart(fit, shown, truth, series), None)
+    return Drawing(charts.predictions_chart(fitted.fit, shown, truth, series), None)
 
 
 @view("residuals", Subject.FIT)
-def residuals(fit: Fit, options: Options) -> Drawing[None]:
+def residuals(fitted: Fitted, options: Options) -> Drawing[None]:
     """Draw the Q–Q plot and the autocorrelation of the standardised residuals."""
-    shown, _ = _chosen(fit, options)
-    return Drawing(charts.residuals_chart(fit, shown), None)
+    shown, _ = _chosen(fitted.fit, options)
+    return Drawing(charts.residuals_chart(fitted.fit, shown), None)
 
 
 @view("simulations", Subject.FIT)
-def simulations(fit: Fit, options: Options) -> Drawing[None]:
+def simulations(fitted: Fitted, options: Options) -> Drawing[None]:
     """Draw paths of the fitted model beside the data."""
-    shown, series = _chosen(fit, options)
-    found = sample_paths(estimate_of(fit), series)
+    fit, (shown, series) = fitted.fit, _chosen(fitted.fit, options)
+    estimate = correction_of(fit) if fitted.is_corrected else estimate_of(fit)
+    inputs = series, fitted.is_corrected
+    found = fitted.simulate("paths", inputs, lambda tick: sample_paths(estimate, series))
     return Drawing(charts.simulations_chart(fit, found, shown, series), None, found.cautions)
 
 
 @view("forecast", Subject.FIT)
-def forecast(fit: Fit, options: Options) -> Drawing[None]:
+def forecast(fitted: Fitted, options: Options) -> Drawing[None]:
     """Draw the band of paths that go on from the last row."""
-    shown, series = _chosen(fit, options)
-    times = forecasting.times_ahead(observations_of(fit), series)
-    found = forecasting.forecast(best_estimate(fit), series, times, seed=0)
+    fit, (shown, series) = fitted.fit, _chosen(fitted.fit, options)
+    times = forecasting.times_ahead(observations_of(fit), series, options.ahead)
+
+    def simulation(tick: Tick) -> forecasting.Forecast:
+        return forecasting.forecast(best_estimate(fit, tick), series, times, seed=0)
+
+    found = fitted.simulate("forecast", (series, options.ahead), simulation)
     return Drawing(charts.forecast_chart(fit, found, shown, series), None, found.cautions)
 
 

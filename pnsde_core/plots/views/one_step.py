@@ -18,7 +18,7 @@ class FilterStep(NamedTuple):
     handovers: list[Handover]
 
 
-@view("landings", Subject.RUN, needs=Needs("the conditional solver", lambda m: not m.is_filter))
+@view("landings", Subject.RUN, needs=Needs("the conditional solver", lambda m: m.has_sources))
 def landings(run: SolverRun, options: Options) -> Drawing[SharedParabola]:
     """Draw many Brownian paths that share one parabola, and where their solutions land."""
     run = run.first_path

@@ -14,6 +14,7 @@ from pnsde_core.findings import HasFindings, warnings_among
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.views.runs import SolverRun
+from pnsde_core.solvers.solver import Solver, label, method_of
 from pnsde_core.solvers.table import Method
 
 T = TypeVar("T")
@@ -30,9 +31,9 @@ class Subject(enum.Enum):
     DENSITIES = enum.auto()  # The `Densities` of one step.
     STUDY = enum.auto()  # A convergence `Study`.
     REPORT = enum.auto()  # The model check's `Report`.
-    # Only `pn.plot` supplies these.
+    FIT = enum.auto()  # A `Fitted` model. On the dashboard, only Your data has one.
+    # Only `pn.plot` supplies this.
     SOLUTIONS = enum.auto()  # A list of `Solution`s, with no reference.
-    FIT = enum.auto()  # A `Fit`.
     # Only the dashboard supplies these.
     REFERENCE = enum.auto()  # A `SolverRun`, whose own solver is not drawn.
     FINE_RUN = enum.auto()  # A `SolverRun` on many steps, which the view coarsens.
@@ -44,7 +45,7 @@ class Subject(enum.Enum):
 class Options:
     """The options say which part of its subject a view draws. A view ignores those it cannot use.
 
-    The first six are arguments of `pn.plot`, and are described there. The rest serve the lessons.
+    The first six are arguments of `pn.plot`, and are described there. The rest serve the pages.
     """
 
     coordinates: str | Sequence[str] | None = None
@@ -53,6 +54,7 @@ class Options:
     own_scales: bool = False
     series: Any = None
     truth: Any = None
+    ahead: float | None = None  # How far a forecast looks, if not a quarter of the data's span.
     is_compact: bool = False  # Whether the chart must fit beside others of its kind.
     quoted: tuple[str, ...] = ()  # The names of the numbers to state over a panel.
     most_steps: float = float("inf")  # Where a curve over the number of steps ends.
@@ -127,6 +129,14 @@ class View(NamedTuple, Generic[T]):
         """Measure and draw the subject. The keywords are the fields of `Options`."""
         drawing = self.function(subject, Options(**options))
         return dataclasses.replace(drawing, arguments={"view": self.name, **options})
+
+    def require_met_by(self, solver: Solver) -> None:
+        """Raise ValueError unless the solver has what the view needs."""
+        if self.needs and not self.needs.is_met_by(method_of(solver)):
+            raise ValueError(
+                f"The view {self.name!r} needs {self.needs.words}; got {label(solver)}. "
+                "Solve with that."
+            )
 
 
 def view(

@@ -22,8 +22,8 @@ SPACES = " "  # As a delimiter, this stands for any run of white space.
 COMMENT = re.compile(r'\s*"?(?:#(?!N/?A|NV|DIV|VALUE|NUM|REF)|%|//)+\s*')
 
 _LONGEST_CELL = 200  # Longer cells are cut, as they hold no value.
-# The delimiter is judged on so many lines, and so many characters of each. Both are empirical, and
-# trade the time of reading against misjudging an irregular file.
+# The delimiter is judged on this many lines, and this many characters of each. Both are empirical,
+# and trade the time of reading against misjudging an irregular file.
 _SAMPLE_LINES, _SAMPLE_WIDTH = 200, 5000
 # Spaces cut any text into pieces, some of which are numbers, so their score is marked down. The
 # factor is empirical: a lower one misses tables with spaces, and a higher one cuts dates apart.

@@ -23,7 +23,7 @@ OTHER_TIME_COLUMNS = Code("other-time-columns")
 
 _MAX_OTHERS = 4  # A note names this many other columns that could be the time.
 # These are empirical, and trade a needless question against taking row numbers for the time.
-_SHORTEST_COUNT = 4  # So many rows in steps of 1 look like row numbers.
+_SHORTEST_COUNT = 4  # This many rows in steps of 1 look like row numbers.
 _EVEN_STEPS = 1.2  # A column whose steps differ by less than this factor looks like a time.
 
 _Read = Callable[[Source], Times]

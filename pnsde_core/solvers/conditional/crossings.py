@@ -38,7 +38,7 @@ _THIN_MARGIN = 3  # A step that stays further from a thin feature does not feel 
 RESOLVED = 1  # A step that moves no more than this follows the feature's shape.
 _AS_A_JUMP = 3  # To a step that moves more, the feature is sudden.
 _OUTWEIGHED = 0.1  # Under this ratio of its push to the noise's, a feature stops no path.
-_BLURRED = 16  # A table of which the noise sweeps so many entries in a step is as good as smooth.
+_BLURRED = 16  # A table of which the noise sweeps this many entries in a step is as good as smooth.
 _BEYOND_NOISE = 4  # In standard deviations of a step.
 _CLOSER = 0.25  # A jump is probed at this share of q, or a cusp such as ±√|x| would pass for one.
 

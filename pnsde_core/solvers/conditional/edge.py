@@ -31,7 +31,7 @@ MAX_FALLBACK_SHARE = 0.01
 # These say when a step falls back. They are empirical: stricter values trust the expansion less
 # where it may fail, and take more steps at Euler–Maruyama's low order.
 _MAX_BEND = 1 / 8  # The largest second-order change of σ over a step, as a share of σ.
-_REACH = 4  # A switch must lie so many standard deviations of one step away.
+_REACH = 4  # A switch must lie this many standard deviations of one step away.
 
 
 def expansion_holds(dynamics: Dynamics, x: Vector, step: Step) -> Array:

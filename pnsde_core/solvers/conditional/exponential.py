@@ -26,7 +26,7 @@ from pnsde_core.engine.linalg import finite_part, gram, symmetric
 from pnsde_core.engine.noise import SQRT6
 from pnsde_core.engine.scheme import Step
 
-# On a matrix of this norm, so many terms of the series leave out less than rounding does.
+# On a matrix of this norm, this many terms of the series leave out less than rounding does.
 _SERIES_NORM, _TERMS = 0.25, 12
 _MOST_DOUBLINGS = 200  # This bounds the loop where the Jacobian is enormous.
 # The variances are raised by this share before the subtraction that gives U. It is empirical: it

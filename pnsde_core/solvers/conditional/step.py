@@ -39,7 +39,7 @@ from pnsde_core.solvers.conditional import crossings, edge, moments, runge_kutta
 from pnsde_core.solvers.conditional.runge_kutta import flow
 
 # These are empirical. Larger values widen the band at a kink, where it would else be too narrow.
-_PROBE = 0.6  # The drift is probed so many of a step's standard deviations to each side.
+_PROBE = 0.6  # The drift is probed this many of a step's standard deviations to each side.
 _KINK_VARIANCE = 0.09  # The variance at a kink, over the square of what the probes find.
 
 _ROUNDING = 1e-16  # This share of the drift's square keeps rounding from passing for roughness.

@@ -31,7 +31,7 @@ _TIGHTENING = 4  # Each pass divides that tolerance by this.
 _SHORTENING = (math.sqrt(5) - 1) / 2
 _SHORTEST = 1e-13  # Such a substep is accepted whatever its error, and the next pass judges it.
 _STABLE = 3.0  # This bounds the fastest rate times a substep. The method's own limit is 3.7.
-_SAMPLES = 32  # The search for a switch samples a substep at so many times.
+_SAMPLES = 32  # The search for a switch samples a substep at this many times.
 
 # These are the usual empirical factors of a step-size controller. Bolder ones take longer substeps,
 # and have more of them rejected.

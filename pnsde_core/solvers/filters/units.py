@@ -17,7 +17,7 @@ UNEVEN_UNITS = Code("uneven-units")
 
 # These are empirical, and trade a needless warning against an error that the band hides.
 _NOTICEABLE_ERROR = 0.05  # The steps' errors must add up to this,
-_COST_OF_UNITS = 4  # and be so many times those in balanced units.
+_COST_OF_UNITS = 4  # and be this many times those in balanced units.
 
 
 def depends_on_units(model: SDE, solver: Solver) -> bool:

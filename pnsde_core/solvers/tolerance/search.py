@@ -12,7 +12,7 @@ from pnsde_core.engine.hook import Status
 from pnsde_core.engine.tree.nodes import DEEPEST
 
 # These are empirical. They trade the number of passes against steps that a pass did not need.
-_MOST_PASSES = 12  # After so many, a path that has a result keeps it.
+_MOST_PASSES = 12  # After this many, a path that has a result keeps it.
 _FIRST_SHARE = 1 / 8  # The first ε is this share of the tolerance.
 _USUAL = 0.01 * _FIRST_SHARE  # It is the first ε of every tolerance from 0.01 up.
 _LOOSEST = 0.08  # Where this ε overruns the budget too, the tree is cut.
