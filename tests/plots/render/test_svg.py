@@ -12,6 +12,7 @@ from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.render.svg.axes import LETTER_WIDTH
 from pnsde_core.plots.render.svg.scene import scene_of
 from pnsde_core.plots.style import EULER, REFERENCE, style_of
+from pnsde_core.solvers.table import METHODS
 
 X = np.linspace(1, 9, 17)
 PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-")
@@ -127,7 +128,10 @@ def test_a_band_stairs_and_bars_have_their_corners_where_the_data_say():
     assert_allclose(bars, [0, 3, 3, 1, 1, 0], atol=0.01)
 
 
-def test_a_method_with_no_style_of_its_own_is_drawn():
+def test_a_method_with_no_style_of_its_own_is_drawn(monkeypatch):
+    for name in ("a-new-method", "another"):
+        monkeypatch.setitem(METHODS, name, METHODS["shark"])
+    assert style_of("a-new-method") != style_of("another")
     panel = Panel("t", "y")
     panel.line("New", X, X, style_of("a-new-method"))
     _, inside = elements(draw(panel), 0)
