@@ -18,8 +18,9 @@ STARTS_FINER = Code("study-starts-finer")
 FEWER_PATHS = Code("study-takes-fewer-paths")
 COMPARES_TOLERANCES = Code("study-compares-tolerances")
 
-_REFERENCES = {"shark": "ShARK, 8 times finer", "euler-maruyama": "Euler–Maruyama at h²"}
-_REFERENCES |= {name: title for name, title in CLASSICAL.items() if name not in _REFERENCES}
+_DESCRIBED = {"shark": "ShARK, 8 times finer", "euler-maruyama": "Euler–Maruyama at h²"}
+# A link may name any classical scheme. Those with a description come first.
+_REFERENCES = _DESCRIBED | CLASSICAL | _DESCRIBED
 
 
 def draw(settings: Settings, design: studies.Design) -> None:

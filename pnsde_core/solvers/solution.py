@@ -24,7 +24,7 @@ class Solution:
 
     For the mixture filter and the conditional solver, `mean` and `cov` describe the whole error so
     far, given the Brownian path. For the other two they describe one step, taken from the
-    previous `sample`. The arrays are read-only, so copy one to change it.
+    previous `sample`. `mean` and `cov` are read-only, so copy them to change them.
 
     Attributes:
         t: The grid, (K+1,).
