@@ -17,6 +17,7 @@ from tests.server import ROOT
 NAMES = list(coded_drifts.DRIFTS)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("names", [NAMES[::2], NAMES[1::2]], ids=", ".join)
 def test_no_drift_ends_the_process(names):
     command = [sys.executable, "-m", "tests.compiler.coded_drifts", *names]

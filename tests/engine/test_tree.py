@@ -118,6 +118,7 @@ def test_a_burst_of_noise_is_not_stepped_over():
     assert solution.mean[:, -1].std() == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.sweep
 def test_more_pulses_than_can_be_found_are_owned_up_to():
     with warned(RuntimeWarning) as cautions:
         dose_of("floor(1e4 t) - floor(1e4 t - 0.01)")

@@ -46,6 +46,7 @@ def applied(app, text):
     return checked(app.text_area[0].set_value(text).run())
 
 
+@pytest.mark.sweep
 def test_it_is_drawn_right_the_first_time_and_the_next_model_gets_the_old_settings():
     app = applied(open_page("model", steps=64), CHASE)
     assert_allclose(series(app, MEAN), np.cos(series(app, MEAN, axis="x")), atol=0.05)
@@ -82,6 +83,7 @@ def test_a_step_that_blows_up_is_not_blamed_on_the_model():
         assert phrase in right and phrase not in wrong
 
 
+@pytest.mark.sweep
 def test_convergence_says_at_once_that_no_step_works_and_compares_tolerances():
     app = open_page("convergence", typed(CHASE))
     assert "1,024" in text_of(app, NEEDS_TOLERANCE) and not figures(app)
@@ -120,6 +122,7 @@ def test_transition_splits_a_stiff_step_and_draws_no_unstable_density():
 
 
 @pytest.mark.xdist_group("lorenz")
+@pytest.mark.sweep
 def test_a_chaotic_span_gets_its_statistics_drawn_and_a_shorter_span_for_convergence():
     app = open_page("check", model="lorenz", t1=30.0)
     assert STATISTICS_HOLD in codes(app) and SHORT_HORIZON in alert_codes(app)
@@ -131,6 +134,7 @@ def test_a_chaotic_span_gets_its_statistics_drawn_and_a_shorter_span_for_converg
 
 
 @pytest.mark.xdist_group("lorenz")
+@pytest.mark.sweep
 def test_start_shades_what_lies_past_the_horizon_and_keeps_its_axis_on_the_path(monkeypatch):
     # The figure has one path. Each further one, for the sidebar's coverage, takes seconds here.
     monkeypatch.setattr("pages.runtime.cache.MANY_PATHS", 1)
