@@ -3,14 +3,16 @@
 import contextlib
 import functools
 import threading
-import warnings
 from collections.abc import Callable, Hashable
 from typing import Any
 
 import jax
 
+from pnsde_core.cautions import Code, warn
 from pnsde_core.compiler.precision import require_float64
 from pnsde_core.compiler.tracers import being_traced, require_untraced
+
+UNKNOWN_OPTION = Code("unknown-compiler-option")
 
 # Whether XLA still has its older generator of CPU code, which compiles faster.
 HAS_OLD_GENERATOR = jax.__version_info__ < (0, 11)
@@ -87,11 +89,11 @@ def _compiler_options(kernel: bool = False) -> dict[str, Any]:
             jax.jit(lambda x: x).lower(0.0).compile({name: value})
             options[name] = value
         except jax.errors.JaxRuntimeError:
-            warnings.warn(
+            caution = UNKNOWN_OPTION.caution(
                 f"JAX {jax.__version__} has no compiler option {name}, so pnsde may be slow. The "
-                "results are not affected. Install a release of JAX that its README lists.",
-                stacklevel=2,
+                "results are not affected. Install a release of JAX that its README lists."
             )
+            warn([caution], UserWarning)
     return options
 
 

@@ -43,7 +43,8 @@ def after_step(
 ) -> AfterStep:
     """Apply a step's proposal to the state `before` it, and say whether the path goes on.
 
-    A path ends if its state has become NaN, or if its size has passed `bound`.
+    A path ends if its state has become NaN, or if its size has passed `bound`. The model
+    and the step are given for any rule that depends on them.
     """
     state, variables = before | proposed, scheme.variables(dynamics.structure.functions)
     size = sum(jnp.abs(leaf).sum() for leaf in jax.tree.leaves(state["x"]))

@@ -14,6 +14,7 @@ from pnsde_core.compiler import fusion, programs
 from pnsde_core.engine import linalg
 from pnsde_core.engine.diagnostics import probe
 from pnsde_core.engine.dynamics import Structure
+from tests.cautions import warns
 
 
 @pytest.fixture
@@ -66,8 +67,9 @@ def test_this_jax_knows_every_compiler_option():
 
 def test_an_unknown_option_is_warned_of(monkeypatch):
     monkeypatch.setattr(programs, "wanted_options", lambda kernel: {"xla_cpu_of_another_day": True})
-    with pytest.warns(UserWarning, match="no compiler option xla_cpu_of_another_day"):
+    with warns(programs.UNKNOWN_OPTION, category=UserWarning) as cautions:
         assert programs._compiler_options.__wrapped__() == {}
+    assert "xla_cpu_of_another_day" in cautions[programs.UNKNOWN_OPTION]
 
 
 @pytest.mark.parametrize("function", ["sin", "sinh"])
