@@ -4,9 +4,7 @@ import math
 from collections.abc import Sequence
 
 from pnsde_core.analysis.calibration import BandScore
-from pnsde_core.solvers.solver import Solver, method_of
-
-_SYMBOLS = {"theta": "θ", "eta": "η"}
+from pnsde_core.solvers.solver import SYMBOLS, Solver, method_of
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -38,8 +36,8 @@ def scored(score: BandScore, paths: int, coordinate: str) -> list[str]:
 
 def settings_of(solver: Solver, steps: int) -> dict[str, str]:
     """Return a phrase for each setting of a run that its solver's label leaves out."""
-    taken = [name for name in _SYMBOLS if name in method_of(solver).settings]
-    phrases = {name: f"{_SYMBOLS[name]} = {number(getattr(solver, name))}" for name in taken}
+    taken: list[str] = [name for name in ("theta", "eta") if name in method_of(solver).settings]
+    phrases = {name: f"{SYMBOLS[name]} = {number(getattr(solver, name))}" for name in taken}
     if solver.tolerance:
         phrases["tolerance"] = f"tolerance {number(solver.tolerance)}"
     return phrases | {"steps": f"{steps:,} steps"}

@@ -98,7 +98,7 @@ class Solution:
         the last time that the path reached.
         """
         if isinstance(self._record, AdaptiveRecord):
-            return self._record.horizon(self._record.tolerance)
+            return self._record.horizon()
         return self.t[np.searchsorted(self.t, self.diverged_at) - 1]
 
     def brownian(self, steps: int | None = None) -> Brownian:

@@ -13,6 +13,7 @@ from pnsde_core.solvers.table import ALGORITHMS, DEFAULT_REFERENCES, METHODS, SE
 # The keys are public names, and the values are how they are shown to people.
 LINEARISATIONS = {"ekf0": "EKF0", "ekf1": "EKF1"}
 VARIANTS = {"paper": "Paper", "drift_only": "Drift-only"}
+SYMBOLS = {"theta": "θ", "eta": "η", "measurement_noise": "c"}
 
 # These are empirical, and trade a reference's time against its own error. With noise that depends
 # on the state, its order can be as low as ½.

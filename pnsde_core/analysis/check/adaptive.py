@@ -59,11 +59,11 @@ class AdaptiveRun:
     @property
     def tolerance(self) -> float:
         """This is the solver's tolerance, and not the check's."""
-        return self.solver.tolerance or 1
+        return self.record.tolerance
 
     @property
     def missed(self) -> Bool[np.ndarray, " paths"]:
-        return self.record.misses(self.tolerance)
+        return self.record.misses()
 
     @property
     def set_aside(self) -> Bool[np.ndarray, " paths"]:
@@ -91,7 +91,7 @@ class AdaptiveRun:
         limited = dataclasses.replace(solver, max_steps=max(self._most_steps, self.record.budget))
         for paths in (PILOT_PATHS, FEWEST_PATHS):
             record = survey.problem(limited, paths).solve_to_tolerance()
-            successes = int((record.horizon(tolerance) == survey.model.t1).sum())
+            successes = int((record.horizon() == survey.model.t1).sum())
             if successes < paths - 1:
                 return None
         return WholePaths(solver, mean_steps(record), successes)

@@ -110,9 +110,7 @@ def finding(baseline: Baseline) -> Finding:
         summary = f"Not every path can be trusted even until t = {survey.t[1]:.3g}"
     more_steps_help = False
     if run:
-        if (typical := float(np.median(run.record.horizon(run.tolerance)))) > (
-            _NOTABLY_LATER * horizon
-        ):
+        if (typical := float(np.median(run.record.horizon()))) > (_NOTABLY_LATER * horizon):
             summary += f", and a typical one until {typical:.3g}"
         causes, measured["chaotic"] = _causes(run)
         summary += f": {causes}. That is on about {roughly(run.score.mean_steps)} steps."
@@ -156,7 +154,7 @@ def _gain_from_more_steps(run: AdaptiveRun, horizon: float) -> str | None:
     """Say how much later the horizon is with more steps, where most paths ran short of them."""
     if run.missed.mean() <= 0.5 or (record := run.with_more_steps()) is None:
         return None
-    later, steps = float(record.horizon(run.tolerance).min()), record.states["steps"][:, -1].max()
+    later, steps = float(record.horizon().min()), record.states["steps"][:, -1].max()
     if later <= horizon:
         return None
     return f"On up to {roughly(steps)}, two paths hold until t = {later:.3g}."

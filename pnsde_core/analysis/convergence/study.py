@@ -15,6 +15,7 @@ from pnsde_core.cautions import Caution, Code, warn
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.conditional import edge
 from pnsde_core.solvers.solver import (
+    SYMBOLS,
     Solver,
     SolverOrName,
     label,
@@ -35,8 +36,6 @@ MAX_PATHS = 10_000_000  # This catches a mistyped number, which would run for da
 
 _REPORTED_STEPS = 32  # Tolerances hold at the ends of this many steps, if no grid is given.
 _MAX_GRIDS = 256  # No grid within the limit on steps contains more.
-
-_SYMBOLS = {"theta": "θ", "eta": "η", "measurement_noise": "c"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -269,7 +268,7 @@ def _named(solvers: Sequence[SolverOrName]) -> dict[str, SolverOrName]:
         if isinstance(solver, str) or labels.count(label(solver)) == 1:
             return label(solver)
         taken = method_of(solver).args_settings
-        values = (f"{_SYMBOLS.get(each, each)}={getattr(solver, each)}" for each in taken)
+        values = (f"{SYMBOLS.get(each, each)}={getattr(solver, each)}" for each in taken)
         return f"{label(solver)} ({', '.join(values)})"
 
     return {name(solver): solver for solver in solvers}

@@ -72,7 +72,7 @@ def measure(
             ends = run.states["x"][:, [0, -1]], truth.paths[:, [0, -1]]
             tallies[solver].append(Tally.of(*ends, run.fallback_counts[:, -1]))
             taken[solver] += run.states["steps"][:, -1].sum()
-            missed[solver] += int(run.misses(solver.tolerance or 0).sum())
+            missed[solver] += int(run.misses().sum())
         report(rows.stop / paths)
 
     table = [

@@ -71,7 +71,7 @@ def solve(request: Request, progress: Progress | None) -> Truth:
     problem = _first(problem, len(record.peak))
     model, forest, x = request.model, problem.forest(), record.states["x"]
     curve, curve_t = x[0], record.t
-    flaws = [_unsure(record, problem)]
+    flaws = [_unsure(record)]
     if request.is_for_figure:
         full_path = full_path_of(solution_of(problem, record))
         curve, curve_t = full_path.mean, full_path.t
@@ -179,9 +179,9 @@ def _repeat(
     )
 
 
-def _unsure(reference: AdaptiveRecord, problem: Problem) -> Caution | None:
+def _unsure(reference: AdaptiveRecord) -> Caution | None:
     """Warn if the reference's own band is not well within the solver's tolerance."""
-    allowed = (problem.solver.tolerance or 0) / MARGIN
+    allowed = reference.tolerance / MARGIN
     is_unsure = reference.misses(allowed)
     if not is_unsure.mean() > _MOST_UNSURE:
         return None

@@ -112,15 +112,14 @@ def simulate(
     joined = 1 if restarts is None else 2
     counts = substeps // joined * simulation.multiples
     ends, found = counts.cumsum(), np.repeat(x0[:, None], len(counts), axis=1)
-    for span, gap, steps in _tiles(simulation, counts, joined, seed):
-        index = span.start + np.arange(_STEPS_IN_TILE)
+    for length, index, gap, steps in _tiles(simulation, counts, joined, seed):
         # They are given even if all are NaN, so that one program serves both cases.
         starts = np.full((_STEPS_IN_TILE, *x0.shape[::-1]), np.nan)
         if restarts is not None:
             is_first = index == (ends - counts)[gap]
             starts[is_first] = restarts[:, gap[is_first]].transpose(1, 2, 0)
         steps = steps._replace(B=sign * steps.B, I=sign * steps.I)
-        states = loop.advance(tile.Inputs(span.stop - span.start, steps, starts))
+        states = loop.advance(tile.Inputs(length, steps, starts))
         is_last = index == ends[gap] - 1
         for entry, part in tile.entries(states["x"]):
             found[:, gap[is_last], *entry] = part[is_last].swapaxes(0, 1)
@@ -156,23 +155,24 @@ def _error(simulation: Simulation, substeps: int) -> float:
 
 def _tiles(
     simulation: Simulation, counts: np.ndarray, joined: int, seed: Sequence[int]
-) -> Iterator[tuple[slice, np.ndarray, Step]]:
-    """Cut the gaps into `counts` steps, and yield each tile's span, its steps' gaps, and its steps.
+) -> Iterator[tuple[int, np.ndarray, np.ndarray, Step]]:
+    """Cut the gaps into `counts` steps, and those into tiles.
 
+    For each tile, yield how many steps are not padding, each step's index and gap, and the steps.
     The noise is drawn on steps `joined` times as short, and then merged.
     """
     times, rng = simulation.times, np.random.default_rng(seed)
     ends, lengths = counts.cumsum(), np.diff(times) / counts.clip(min=1)
     for span in slices(0, counts.sum(), _STEPS_IN_TILE):
-        index = span.start + np.arange(_STEPS_IN_TILE)
+        length, index = span.stop - span.start, span.start + np.arange(_STEPS_IN_TILE)
         gap = np.searchsorted(ends, index, side="right").clip(max=len(ends) - 1)
         h, white = lengths[gap], np.zeros((len(index) * joined, 2, PATHS, simulation.model.noises))
-        rng.standard_normal(out=white[: (span.stop - span.start) * joined])
+        rng.standard_normal(out=white[: length * joined])
         scaled = white * np.sqrt(np.outer(h.repeat(joined) / joined, [1, 0.5]))[..., None, None]
         noise = merge(Parabolas(*scaled.transpose(1, 2, 0, 3)), joined)
         B, I = (each.transpose(1, 2, 0) for each in noise)
         t = times[gap] + h * (index - (ends - counts)[gap])
-        yield span, gap, Step(t, t + h, h, B, I, None)
+        yield length, index, gap, Step(t, t + h, h, B, I, None)
 
 
 def _evaluate(formulas: tuple[Formula, ...], params: Params, x: Array, t: Array) -> list[Array]:

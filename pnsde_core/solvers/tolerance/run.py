@@ -77,13 +77,13 @@ class AdaptiveRecord(Record):
     every_step: Callable[[int], Path]
     sensitivity: Callable[[int], np.ndarray]
 
-    def horizon(self, tolerance: float) -> Float[np.ndarray, " paths"]:
-        """Return the last time up to which each path's band is within the tolerance."""
-        return self.t[last_within(self.widths, tolerance)]
+    def horizon(self, tolerance: float | None = None) -> Float[np.ndarray, " paths"]:
+        """Return the last time up to which each band is within a tolerance, by default its own."""
+        return self.t[last_within(self.widths, tolerance or self.tolerance)]
 
-    def misses(self, tolerance: float) -> Bool[np.ndarray, " paths"]:
-        """Say which paths pass the tolerance somewhere. A lost path does not count."""
-        return (self.widths > tolerance).any(axis=1) & ~self.losses.lost
+    def misses(self, tolerance: float | None = None) -> Bool[np.ndarray, " paths"]:
+        """Say which paths pass a tolerance, by default their own. A lost path does not count."""
+        return (self.widths > (tolerance or self.tolerance)).any(axis=1) & ~self.losses.lost
 
 
 def solve_to_tolerance(

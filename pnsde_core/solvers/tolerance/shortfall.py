@@ -26,10 +26,10 @@ _DISAGREES = "an audit solved the first paths again with shorter steps, and they
 
 def shortfall(model: SDE, run: AdaptiveRecord) -> Caution | None:
     """Return a caution with the cause and the remedy, if any path missed the tolerance."""
-    tolerance, missed = run.tolerance, run.misses(run.tolerance)
+    tolerance, missed = run.tolerance, run.misses()
     if not missed.any():
         return None
-    horizon, count = run.horizon(tolerance)[missed], int(missed.sum())
+    horizon, count = run.horizon()[missed], int(missed.sum())
     first, median = f"{horizon.min():.4g}", f"{np.median(horizon):.4g}"
     where = "this path" if len(missed) == 1 else f"{count:,} of {len(missed):,} paths"
     until = f"t = {first}"
