@@ -1,21 +1,24 @@
 """These controls choose what to fit on the page Your data, and how."""
 
 import functools
-from typing import Any
 
 import streamlit as st
 
+from pages.data import column_choices
 from pages.data.sources import Dataset
 from pages.runtime import data_requests
-from pages.runtime.data_requests import ColumnRoles
 from pages.state import session
 from pages.state.settings import DENSITIES, NOISES, STARTS, SUBSTEPS, Settings
-from pages.widgets import browser
+from pages.widgets import browser, display
 from pages.widgets.controls import inputs, solver_controls
 from pages.widgets.text import plain
+from pnsde_core.cautions import Code
+from pnsde_core.findings import listed
 from pnsde_core.fitting.inputs.timeline import SECONDS_IN
 from pnsde_core.language.show.symbols import name_latex
 from pnsde_core.solvers.table import FILTERS
+
+COLUMN_LOST = Code("chosen-column-lost")
 
 _FORMULA_SPREAD = 0.1  # A guess, which only sizes the step of the + and − buttons.
 _FORMULAS_HELP = (
@@ -24,36 +27,33 @@ _FORMULAS_HELP = (
 )
 
 
-def roles_for(dataset: Dataset) -> ColumnRoles:
-    """Return the columns' roles: the user's for this table and these coordinates, or a guess."""
-    model = session.settings().choice.as_written
-    saved = st.session_state.setdefault("column_roles", {}).get((dataset.key, model.names))
-    return saved or data_requests.likely_roles(model, dataset.data)
-
-
-def change_roles(dataset: Dataset, **changes: Any) -> None:
-    """Change fields of the columns' roles, for this table and the current model's coordinates."""
-    key = dataset.key, session.settings().choice.as_written.names
-    st.session_state["column_roles"][key] = roles_for(dataset)._replace(**changes)
+def say_which_columns_are_lost(settings: Settings, dataset: Dataset) -> None:
+    """Name the columns that the user chose and that the table no longer has."""
+    if lost := column_choices.current().lost_columns(settings.choice.as_written, dataset.data):
+        text = f"This table lacks {listed(lost)}, which you had chosen. Check the choices below."
+        display.note(COLUMN_LOST.caution(plain(text)))
 
 
 def what_to_fit(settings: Settings, dataset: Dataset) -> None:
     """Draw the controls for the columns, the unit of time and the values that are free."""
-    roles, names = roles_for(dataset), settings.choice.as_written.names
+    model, data, choices = settings.choice.as_written, dataset.data, column_choices.current()
+    roles = choices.roles(model, data)
+
+    def assign(name: str, column: str) -> None:
+        choices.assign(model, dict(choices.roles(model, data).columns) | {name: column})
+
     coordinates = st.container(horizontal=True, gap="xsmall", width="content")
     st.text_input(
         "Or a formula",
         placeholder="column = formula",
         help=_FORMULAS_HELP,
         width=280 if roles.formulas else 150,
-        **session.bound(
-            "formulas", roles.formulas, lambda text: change_roles(dataset, formulas=text)
-        ),
+        **session.bound("formulas", roles.formulas, functools.partial(choices.set_formulas, data)),
     )
-    direct, taken = roles.direct(dataset.data), roles.in_formulas(dataset.data)
-    options = ["", *(column for column in dataset.data if column not in taken)]
-    for name in names:
-        store = functools.partial(_set_pair, dataset, "columns", name)
+    direct, taken = roles.direct(data), roles.in_formulas(data)
+    options = ["", *(column for column in data if column not in taken)]
+    for name in model.names:
+        store = functools.partial(assign, name)
         coordinates.selectbox(
             f"${name_latex(name)}$ is",
             options,
@@ -62,20 +62,15 @@ def what_to_fit(settings: Settings, dataset: Dataset) -> None:
             **session.bound(f"column.{name}", direct.get(name, ""), store, among=options),
         )
     if roles.time_unit:
-        units = list(SECONDS_IN)
+        units, store = list(SECONDS_IN), functools.partial(choices.set_unit, data)
         st.selectbox(
             "Unit of time",
             units,
             help="The model's rates are for this unit. A year is 365.25 days.",
             width=115,
-            **session.bound(
-                "unit",
-                roles.time_unit,
-                lambda unit: change_roles(dataset, time_unit=unit),
-                among=units,
-            ),
+            **session.bound("unit", roles.time_unit, store, among=units),
         )
-    _free_values(settings, *data_requests.fittable(settings, direct, dataset.data))
+    _free_values(settings, *data_requests.fittable(settings, direct, data))
 
 
 def how_to_fit(settings: Settings, dataset: Dataset) -> None:
@@ -135,22 +130,17 @@ def _free_values(settings: Settings, params: list[str], coordinates: list[str]) 
 
 def _given_noises(dataset: Dataset) -> None:
     """Draw a field for the standard deviation of each observed column's noise."""
-    roles, data = roles_for(dataset), dataset.data
+    data, noises = dataset.data, column_choices.current().noises
+    roles = column_choices.roles_for(data)
     keys = {column: column for column in roles.direct(data).values()}
     keys |= dict(zip(roles.in_formulas(data), roles.observe, strict=True))
     for k, (column, key) in enumerate(keys.items()):
         spread = float(data[column].std()) if key == column else _FORMULA_SPREAD
-        store = functools.partial(_set_pair, dataset, "noises", column)
+        noise, store = noises.get(column, 0.0), functools.partial(noises.__setitem__, column)
         st.number_input(
             plain(f"Noise in {key}"),
             0.0,
             step=inputs.increment(spread if spread > 0 else 0),
-            format="%g",
-            **session.bound(f"noise.{k}", dict(roles.noises).get(column, 0.0), store),
+            format=inputs.format_for(noise),
+            **session.bound(f"noise.{k}", noise, store),
         )
-
-
-def _set_pair(dataset: Dataset, field: str, key: str, value: Any) -> None:
-    """Set one entry in a field of the roles that is a tuple of pairs."""
-    pairs = dict(getattr(roles_for(dataset), field)) | {key: value}
-    change_roles(dataset, **{field: tuple(pairs.items())})

@@ -7,7 +7,7 @@ import pandas as pd
 import streamlit as st
 
 import pnsde_core as pn
-from pages.data import controls
+from pages.data import column_choices
 from pages.data.sources import Dataset
 from pages.runtime.data_requests import ColumnRoles, FitRequest
 from pages.state import own_models, session
@@ -71,6 +71,7 @@ def remember(fit: pn.Fit, request: FitRequest, dataset: Dataset) -> None:
     row = {
         "Model": base_title(request.choice.as_written),
         "Fitted": ", ".join(fit.estimates.index) or "nothing",
+        "Unit of time": fit.time_unit or "the data's",
         "Density": f"{result.density_name(fit.solver)} × {fit.substeps}",
         "Values": observed.count,
         "Log-likelihood": fit.log_likelihood,
@@ -91,7 +92,7 @@ def remember(fit: pn.Fit, request: FitRequest, dataset: Dataset) -> None:
             row,
             text,
             {name: values[name] for name in names},
-            controls.roles_for(dataset),
+            column_choices.roles_for(dataset.data),
             request,
             fit,
         )
@@ -126,19 +127,22 @@ def use(saved: SavedFit, dataset: Dataset) -> None:
     """Make a fitted model the current one, with the choices that it was fitted under."""
     session.save_draft()
     session.replace(own_models.adopted(session.settings(), saved.text).changed(**saved.settings))
-    controls.change_roles(dataset, **saved.roles._asdict())
+    column_choices.current().adopt(saved.choice.as_written, dataset.data, saved.roles)
     st.session_state.update(is_new_model=True, is_fitted_model=True)
 
 
 def compare(request: FitRequest, dataset: Dataset) -> None:
     """Show the table of all fits to the same columns. A click on a row puts that fit to use."""
-    roles = controls.roles_for(dataset)
+    roles = column_choices.roles_for(dataset.data)
     columns = {*dict(request.columns).values(), *roles.in_formulas(dataset.data)}
     fits = [each for each in _all() if (each.table, each.columns) == (dataset.key, columns)]
     if not fits:
         return
     fits.sort(key=lambda each: (each.row["Values"], each.row["AIC"]))
-    table = pd.DataFrame([{"Fit": each.number, **each.row} for each in fits])
+    shown = recall(request, dataset)
+    names = [f"{each.number} (open)" if each is shown else str(each.number) for each in fits]
+    table = pd.DataFrame([each.row for each in fits])
+    table.insert(0, "Fit", names)
     for name in ("Model", "Fitted"):
         table[name] = table[name].map(inert)  # The table's toolbar saves it as a CSV.
     # Likelihoods compare only where they are of the same values.

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from pages.data import controls, fits, reading, results, sources
+from pages.data import column_choices, controls, fits, reading, results, sources
 from pages.data.sources import Dataset
 from pages.runtime import data_requests
 from pages.state import session
@@ -13,23 +13,22 @@ from pnsde_core.plots.charts.fit import data_chart
 
 def fit_and_show(dataset: Dataset) -> None:
     """Draw the controls, and below them the fit that they ask for or, until then, the data."""
-    state = st.session_state
+    controls.say_which_columns_are_lost(settings, dataset)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         controls.what_to_fit(settings, dataset)
-        request = data_requests.request_of(settings, controls.roles_for(dataset), dataset.data)
+        roles = column_choices.roles_for(dataset.data)
+        request = data_requests.request_of(settings, roles, dataset.data)
         is_wanted = st.button("Fit" if request.free else "Check", type="primary", width=80)
     controls.how_to_fit(settings, dataset)
     if not (request.columns or request.observe):
         raise ValueError("No coordinate is observed. Choose a column for at least one.")
-    # A link opens its example fitted. A user's own data wait for the button.
-    is_wanted |= state.get("fit_wanted", False) and not settings.fitting.has_users_data
-    is_wanted |= state.get("refit_wanted", False)
+    is_wanted |= st.session_state.get("fit_wanted") == settings
     saved = fits.recall(request, dataset)
     fit = saved and saved.fit
     if not fit and (is_wanted or saved):
         with display.calmly(), results.working("Fitting") as progress:
             fit = data_requests.run(request, dataset.data, progress)
-    state.update(fit_wanted=False, refit_wanted=False)
+    st.session_state.pop("fit_wanted", None)
     if saved and saved.fit:
         results.show(saved, saved.fit, request, dataset)
     elif fit:

@@ -38,16 +38,20 @@ _ANSWERS: dict[str, tuple[str, Mapping[str, str]]] = {
 
 @dataclasses.dataclass
 class _Reading:
-    """A reading holds the options for one file, and what they gave. Only the latest is kept."""
+    """A reading holds the options for the latest file from one source, and what they gave."""
 
     digest: str
     options: Options = dataclasses.field(default_factory=Options)
+    # The columns of the latest table for which options were chosen, and those options.
+    chosen_for: tuple[set[str], Options] | None = None
     is_folded: bool = False  # Once it is fitted, the file makes room for the fit.
     # For each stage of reading, its latest inputs and its result or error.
     last: dict[str, tuple[Any, Any]] = dataclasses.field(default_factory=dict)
 
     def change(self, **changes: Any) -> None:
         self.options, self.is_folded = self.options._replace(**changes), False
+        if self.options == Options():
+            self.chosen_for = None
 
     def attempt(self, stage: str, inputs: Any, work: Callable[[], Any]) -> Any:
         """Return the result of `work` or its ValueError, running it only if the inputs are new."""
@@ -59,19 +63,40 @@ class _Reading:
                 self.last[stage] = inputs, error.with_traceback(None)
         return self.last[stage][1]
 
+    def table(self, content: bytes) -> Any:
+        """Return the table in the file, or the ValueError that says why there is none."""
+        options = self.options
+        layout = options.sheet, options.header, options.missing
+        return self.attempt("table", layout, lambda: reader.table_in(content, options))
+
+    def followed_by(self, content: bytes, digest: str) -> "_Reading":
+        """Return the reading of a new file. It keeps the options if it is the same table, edited.
+
+        That is taken to be so if columns were only added or only removed.
+        """
+        if self.chosen_for:
+            columns, options = self.chosen_for
+            same = _Reading(digest, options, self.chosen_for)
+            if isinstance(table := same.table(content), Table) and (
+                columns <= set(table.written) or columns >= set(table.written)
+            ):
+                return same
+        return _Reading(digest, chosen_for=self.chosen_for)
+
 
 def read(content: bytes, digest: str) -> tuple[pd.DataFrame, Options] | None:
     """Show a file and its controls. Return its table and the options that were used.
 
     Return None while the file has an error, or a question about it is open.
     """
-    if getattr(reading := st.session_state.get("reading"), "digest", None) != digest:
-        reading = st.session_state["reading"] = _Reading(digest)
-    assert reading
+    readings, source = st.session_state.setdefault("readings", {}), session.settings().fitting.data
+    if (reading := readings.setdefault(source, _Reading(digest))).digest != digest:
+        reading = readings[source] = reading.followed_by(content, digest)
     options = reading.options
-    layout = options.sheet, options.header, options.missing
-    found = table = reading.attempt("table", layout, lambda: reader.table_in(content, options))
+    found = table = reading.table(content)
     if not isinstance(table, ValueError):
+        if options != Options():
+            reading.chosen_for = set(table.written), options
         found = reading.attempt("series", options, lambda: reader.series_in(table, options))
     if is_faulty := isinstance(found, ValueError):
         _ask(found, reading)
@@ -97,7 +122,7 @@ def read(content: bytes, digest: str) -> tuple[pd.DataFrame, Options] | None:
 
 def fold_away() -> None:
     """Close the view of the file, until one of its options changes."""
-    if reading := st.session_state.get("reading"):
+    if reading := st.session_state.get("readings", {}).get(session.settings().fitting.data):
         reading.is_folded = True
 
 
@@ -125,10 +150,9 @@ def _point_out_codes(found: ParsedSeries, reading: _Reading) -> None:
     """Warn of numbers such as -999 that may stand for a missing value, and offer to drop them."""
     for k, (column, codes) in enumerate(list(found.codes.items())[:_MAX_CODED_COLUMNS]):
         caution = MISSING_VALUE_CODE.caution(reader.about_codes(column, codes))
-        words, remedy = display.coded(caution).columns([4, 1], vertical_alignment="center")
-        words.warning(plain(caution), icon=":material/help:")
         changes = {"missing": (*_missing(reading), *(f"{code:.15g}" for code in codes))}
-        remedy.button("Read it as missing", f"codes.{k}", on_click=reading.change, kwargs=changes)
+        row = display.warning(caution)
+        row.button("Read it as missing", f"codes.{k}", on_click=reading.change, kwargs=changes)
 
 
 def _first_lines(content: bytes, reading: _Reading, table: Table | None) -> None:

@@ -164,7 +164,7 @@ def _next_steps(saved: SavedFit, fit: pn.Fit, dataset: Dataset) -> None:
     def free_the_starts() -> None:
         wrong = [name.removesuffix("(0)") for name in fit.findings["start"].measured["wrong"]]
         session.change(starts=(*session.settings().fitting.starts, *wrong))
-        st.session_state["refit_wanted"] = True
+        session.want_fit()
 
     with st.container(horizontal=True, gap="xsmall"):
         if fit.findings["start"].verdict == "warning":
@@ -184,6 +184,7 @@ def _next_steps(saved: SavedFit, fit: pn.Fit, dataset: Dataset) -> None:
             saved.text,
             "fitted.sde",
             "text/plain",
+            key="fitted-model",
             on_click="ignore",
             icon=":material/download:",
         )
@@ -212,6 +213,8 @@ def _outputs(observed: Observations) -> list[int]:
         max_selections=_MAX_SHOWN,
         label_visibility="collapsed",
         width=320,
+        key=f"shown.{observed.names}",
+        persist_state="session",
     )
     return chosen or order[:_MAX_SHOWN]
 
@@ -220,12 +223,15 @@ def _series(observed: Observations) -> int:
     """Return the index of the series to draw. The user chooses if the series have labels."""
     if not observed.has_labels:
         return 0
+    labels = [series.label for series in observed.series]
     return st.selectbox(
         "Series",
-        range(len(observed.series)),
-        format_func=lambda k: f"Series {observed.series[k].label}",
+        range(len(labels)),
+        format_func=lambda k: f"Series {labels[k]}",
         label_visibility="collapsed",
         width=170,
+        key=f"series.{hash(tuple(labels))}",
+        persist_state="session",
     )
 
 
@@ -241,8 +247,10 @@ def _forecast(fitted: _Fitted, part: dict[str, Any], usual: float) -> None:
             1e-100,
             value=usual,
             step=inputs.increment(10 * usual),
-            format="%g",
+            format=inputs.format_for(usual),
             width=190,
+            key=f"ahead.{saved.number}.{usual}",
+            persist_state="session",
         )
         is_wanted = "forecast" in saved.simulated or st.button("Forecast")
     if not is_wanted:

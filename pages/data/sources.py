@@ -63,7 +63,7 @@ def _simulated(settings: Settings) -> Dataset:
             "The time between rows",
             1e-100,
             step=inputs.increment(10 * gap),
-            format="%g",
+            format=inputs.format_for(gap),
             label_visibility="collapsed",
             width=130,
             **session.bound("gap", gap),
@@ -90,7 +90,7 @@ def _example(settings: Settings) -> Dataset:
     def use(suggestion: examples.Suggestion) -> None:
         now = session.settings()
         session.replace(suggestion.applied_to(now, own_models.text_in_use(now)))
-        st.session_state["fit_wanted"] = True
+        session.want_fit()
 
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.caption(example.credit)
@@ -131,7 +131,7 @@ def _uploaded() -> bytes:
 
 def _forget() -> None:
     """Drop the uploaded file, and all that was made from it."""
-    for key in ("uploaded", "reading", "fits", "column_roles"):
+    for key in ("uploaded", "readings", "fits", "column_choices"):
         st.session_state.pop(key, None)
 
 

@@ -6,9 +6,10 @@ came, and keep their numbers when another one leaves.
 
 import contextlib
 import functools
+import re
 
 from pages.state.settings import TYPED, Settings
-from pnsde_core.fitting.model_file import fit_number, is_kept_fit
+from pnsde_core.fitting.model_file import as_variant, fit_number, is_kept_fit
 from pnsde_core.language.resolve import reader
 from pnsde_core.language.show.writing import current_text, title_of
 
@@ -71,6 +72,38 @@ def adopted(settings: Settings, text: str) -> Settings:
     return typed
 
 
+def edited(settings: Settings, text: str) -> Settings:
+    """Return the settings once the current model has been edited into `text`.
+
+    What was chosen about its parameters and coordinates stays, as far as it still has them.
+    """
+    before = settings.choice.as_written.reading.text
+    is_same_fit = text.partition("\n")[0] == before.partition("\n")[0] or not is_kept_fit(
+        title(text)
+    )
+    if before != as_variant(before) and is_same_fit and _bare(text) != _bare(before):
+        text = as_variant(text)
+    new = adopted(settings, text)
+    model, fitting, viewing = new.choice.as_written, settings.fitting, settings.viewing
+    return new.changed(
+        fixed=tuple(name for name in fitting.fixed if name in model.params),
+        starts=tuple(name for name in fitting.starts if name in model.names),
+        coordinates=tuple(name for name in viewing.coordinates if name in model.names),
+        coordinate=viewing.coordinate if viewing.coordinate in model.names else "",
+    )
+
+
+def forked(settings: Settings) -> Settings:
+    """Return the settings on a variant of their fitted model, if a control has changed its values.
+
+    The fit itself then stays in the list as it was.
+    """
+    text = settings.modelling.text
+    if as_variant(text) == text or text_in_use(settings) == text:
+        return settings
+    return settings.changed(text=as_variant(text))
+
+
 def number_of(saved: SavedModels, text: str) -> int:
     return next(number for number, each in saved.items() if each == text)
 
@@ -85,8 +118,16 @@ def title(text: str) -> str:
         return next(filter(None, lines), "")[:_MAX_TITLE]
 
 
+def _bare(text: str) -> str:
+    """Return a model's text without its comments and spaces."""
+    return re.sub(r"#.*|\s", "", text)
+
+
 def _structure(text: str) -> object:
-    """Return what makes two texts the same model, whatever their parameters, start and span."""
+    """Return what makes two texts the same model, whatever their parameters, start and span.
+
+    A fit is never the same as its variant, even if the user has given both one title.
+    """
     reading = reader.read(text)
     terms = [(each.coordinate, each.drift, each.noise) for each in reading.equations]
-    return reading.title, terms, reading.formulas
+    return reading.title, terms, reading.formulas, as_variant(text) == text

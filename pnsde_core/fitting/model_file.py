@@ -8,13 +8,18 @@ from pnsde_core.language.show.writing import current_text, title_of
 
 # These match what an earlier fit added to the title and to the description.
 _SUFFIX = re.compile(r", fit(ted| (\d{1,9}))(, corrected)?$")
-_ACCOUNT = re.compile(r"Fitted to [\d,]+ rows\b")
+_VARIANT_SUFFIX = re.compile(r", variant of (a fit|fit \d{1,9})$")
+_CHANGED = "Changed since it was fitted"
+_ACCOUNT = re.compile(rf"Fitted to [\d,]+ rows\b|{_CHANGED}")
+# These match the parts of a fit's account that no longer hold once its model is changed.
+_CLAIM = re.compile(r"^# Fitted to [\d,]+ rows\b[^.\n]*", re.MULTILINE)
+_WARNINGS = re.compile(r" The fit has warnings: [^.\n]*\.")
 _MAX_TITLE = 40  # Characters, which leaves room for the suffix in a list of models.
 
 
 def base_title(model: TypedModel) -> str:
     """Return the model's title, without the suffix that an earlier fit added."""
-    return _SUFFIX.sub("", title_of(model.reading))[:_MAX_TITLE]
+    return _VARIANT_SUFFIX.sub("", _SUFFIX.sub("", title_of(model.reading)))[:_MAX_TITLE]
 
 
 def is_kept_fit(title: str) -> bool:
@@ -26,6 +31,20 @@ def fit_number(title: str) -> int:
     """Return the number in a title such as "Vasicek, fit 3", or 0 if it has none."""
     found = _SUFFIX.search(title)
     return int(found[2] or 0) if found else 0
+
+
+def as_variant(text: str) -> str:
+    """Return a fitted model's text under a heading that says it has been changed since.
+
+    The unit of time stays. Any other model's text is returned as it is.
+    """
+    if not _CLAIM.search(text):
+        return text
+    title, rest = text.partition("\n")[::2]
+    if is_kept_fit(title):
+        source = f"fit {number}" if (number := fit_number(title)) else "a fit"
+        title = _SUFFIX.sub(f", variant of {source}", title)
+    return _WARNINGS.sub("", _CLAIM.sub(f"# {_CHANGED}", f"{title}\n{rest}"))
 
 
 def text_of(estimate: Estimate, suffix: str, warnings: list[str]) -> str:
