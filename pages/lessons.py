@@ -1,10 +1,12 @@
 """Lessons asks a question, takes a prediction, and then shows the experiment and the answer."""
 
+import functools
+
 import streamlit as st
 
 from pages.animations import ahead
 from pages.export import web_page
-from pages.state import glossary, lesson_files, session
+from pages.state import glossary, lesson_files, predictions, session
 from pages.widgets import browser, display, lesson_controls
 
 lessons, problems = lesson_files.shelf()
@@ -38,19 +40,18 @@ question.selectbox(
 )
 question.markdown(f"#### {lesson.title}\n\n{lesson.question}")
 prediction.markdown(f"##### Predict\n\n{lesson.prompt}")
+choices = predictions.by_lesson().get(name)
 if lesson.predictions:
+    latest = choices.latest if choices and choices.latest in lesson.predictions else None
+    store = functools.partial(predictions.choose, name)
     prediction.radio(
         "Your prediction",
         lesson.predictions,
-        index=None,
-        key=f"prediction.{name}",
         label_visibility="collapsed",
-        persist_state="session",
+        **session.bound(f"prediction.{name}", latest, store, among=lesson.predictions),
     )
 
-# The figure would give the answer away.
-opened = st.session_state.setdefault("opened_lessons", set())
-is_open = st.session_state.get(f"prediction.{name}") or name in opened
+is_open = choices is not None  # Until then, the figure would give the answer away.
 with figure.container(key="lesson-figure", gap="xxsmall"):
     if not is_open:
         with st.container(
@@ -59,7 +60,7 @@ with figure.container(key="lesson-figure", gap="xxsmall"):
             st.markdown(
                 "The experiment appears here once you have made a prediction.", width="content"
             )
-            st.button("Show it now", on_click=opened.add, args=(name,))
+            st.button("Show it now", on_click=predictions.choose, args=(name,))
     elif lesson.slider:
         lesson_controls.moving_figure(name, lesson, lesson.slider)
     else:

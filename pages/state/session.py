@@ -41,14 +41,22 @@ def settings() -> Settings:
 
 def replace(new: Settings) -> None:
     """Make these the current settings, and bring the user's list of models up to date."""
+    new = own_models.forked(new)
     saved = own_models.after_change(saved_models(), settings(), new)
     st.session_state.update({"settings": new, _SAVED_MODELS: saved, "ignored": []})
 
 
-def _start_afresh(new: Settings) -> None:
-    """Take the settings of a link, which brings its own example data and shows them fitted."""
-    replace(new)
-    st.session_state.update(simulated_from=None, fit_wanted=True)
+def want_fit() -> None:
+    """Have Your data fit what the settings now ask for, without waiting for its button.
+
+    The wish lapses if the settings change first, or another page is opened.
+    """
+    st.session_state["fit_wanted"] = settings()
+
+
+def tell(note: Caution) -> None:
+    """Have the frame say, once, that a setting was changed which the user did not touch."""
+    st.session_state["note"] = note
 
 
 def begin_experiment(new: Settings) -> None:
@@ -56,15 +64,18 @@ def begin_experiment(new: Settings) -> None:
     state = st.session_state
     save_model(settings().modelling.text)
     state.setdefault("aside", {name: state[name] for name in _PUT_ASIDE if name in state})
-    state.update(_PUT_ASIDE | {"settings": new}, ignored=[], fit_wanted=True)
+    state.update(_PUT_ASIDE | {"settings": new}, ignored=[])
+    _want_example_fitted()
 
 
-def end_experiment(lesson: str) -> None:
-    """Bring back the user's own settings, with `lesson` as the open lesson."""
-    if (aside := st.session_state.pop("aside", None)) is not None:
+def end_experiment() -> None:
+    """Bring back the user's own settings. The lesson stays the one that Lessons opens on."""
+    state = st.session_state
+    state["last_lesson"] = settings().viewing.lesson
+    if (aside := state.pop("aside", None)) is not None:
         save_draft()
-        st.session_state.update(_PUT_ASIDE | aside, ignored=[], fit_wanted=False)
-    st.session_state["settings"] = settings().changed(lesson=lesson)
+        state.update(_PUT_ASIDE | aside, ignored=[])
+    state["settings"] = settings().changed(lesson="")
 
 
 def settings_put_aside() -> Settings | None:
@@ -88,10 +99,8 @@ def save_draft() -> None:
     save_model(settings().modelling.draft)
 
 
-def restore(texts: list[str], aside: Settings | None) -> None:
-    """Put back what the browser kept over a reload, ahead of what this session has added."""
-    if aside and settings().viewing.lesson and st.session_state["address"] != "lessons":
-        st.session_state["aside"] = {"settings": aside}
+def restore_models(texts: list[str]) -> None:
+    """Put these models into the user's list, ahead of those that it has."""
     restored: own_models.SavedModels = {}
     for text in (*texts, *saved_models().values()):
         restored = own_models.with_text(restored, text)
@@ -120,14 +129,14 @@ def begin_run(address: str) -> list[Caution]:
         st.switch_page(script_of(destination), query_params=links.to_query(settings()))
     # On any other run the browser may still show the address from before the last change.
     if query and (not state.get("link_opened") or _came_by_back_or_forward()):
-        opened = links.from_query(query)
-        if _re_enters_experiment(address, opened.settings):
-            begin_experiment(opened.settings)
-        else:
-            _start_afresh(opened.settings)
-        state["ignored"] = opened.ignored
-    if address == "lessons" and settings_put_aside():
-        end_experiment(settings().viewing.lesson)
+        _open_link(address, links.from_query(query))
+    if address != "data":
+        state.pop("fit_wanted", None)
+    if address == "lessons":
+        if settings_put_aside():
+            end_experiment()
+        lesson = state.pop("last_lesson", "")
+        state["settings"] = settings().changed(lesson=settings().viewing.lesson or lesson)
     state.update(address=address, link_opened=True)
     write_link()
     return state.get("ignored", [])
@@ -137,6 +146,25 @@ def write_link() -> None:
     """Write the current settings into the address bar."""
     if st.query_params.to_dict() != (current := links.to_query(settings())):
         st.query_params.from_dict(current)
+
+
+def _open_link(address: str, opened: links.Opened) -> None:
+    """Take the settings of the link that began this session, or of one in the browser's history."""
+    state = st.session_state
+    if _re_enters_experiment(address, opened.settings):
+        begin_experiment(opened.settings)
+    else:
+        replace(opened.settings)
+    if not state.get("link_opened"):
+        state["simulated_from"] = None
+        _want_example_fitted()
+    state["ignored"] = opened.ignored
+
+
+def _want_example_fitted() -> None:
+    """Have a link open its example fitted. A user's own data wait for the button."""
+    if not settings().fitting.has_users_data:
+        want_fit()
 
 
 def _re_enters_experiment(address: str, linked: Settings) -> bool:
@@ -184,16 +212,18 @@ def bound(
     if state.get(key, _MISSING) != value:
         state[key] = value
     bindings[base] = _Binding(key, revision, value, store or store_setting)
+    # The callback stores an edit ahead of any button's that comes in the same request.
+    arguments = {"key": key, "on_change": take_in_widgets}
     if among is None:
-        return {"key": key, argument: value}
-    return {"key": key, "index": among.index(value)}
+        return arguments | {argument: value}
+    return arguments | {"index": among.index(value) if value in among else None}
 
 
 def take_in_widgets() -> None:
     """Store each widget's value that differs from the one it was given.
 
-    This is not left to `on_change`, because a second interaction can interrupt a callback. That is
-    then never repeated, and what was typed would be lost.
+    Each run does this again after the callbacks, because a second interaction can interrupt one.
+    That is then never repeated, and what was typed would be lost.
     """
     state = st.session_state
     bindings = state.get("bindings", {})

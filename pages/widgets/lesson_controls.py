@@ -6,7 +6,7 @@ import streamlit as st
 
 from pages.animations.frames import animation_of
 from pages.runtime.previews import Preview, previews
-from pages.state import descriptions, lesson_files, session
+from pages.state import descriptions, lesson_files, predictions, session
 from pages.state.lesson_files import Lesson
 from pages.state.sliders import Experiment, Slider
 from pages.widgets import animation, display, equations, figures, terms
@@ -78,14 +78,17 @@ def _chart(chart: Chart, experiment: Experiment, k: int, share: float) -> None:
 def answer(name: str, lesson: Lesson) -> None:
     """Offer the answer, and mark the student's prediction if the lesson has a right one."""
     with st.expander("What it shows", icon=":material/lightbulb:", key=f"answer.{name}"):
-        if prediction := st.session_state.get(f"prediction.{name}"):
-            said = f"You predicted: {prediction}"
-            if prediction in lesson.right:
+        predicted, latest = predictions.by_lesson()[name]
+        if predicted in lesson.predictions:
+            said = f"You predicted: {predicted}"
+            if predicted in lesson.right:
                 said = PREDICTED_RIGHT.caution(f":blue-badge[:material/check: Right] {said}")
             elif lesson.right:
                 mark = ":orange-badge[:material/close: Not this time]"
                 said = PREDICTED_WRONG.caution(f"{mark} {said}")
             display.coded(said).markdown(said)
+        if latest != predicted and latest in lesson.predictions:
+            st.markdown(f"After seeing the experiment, you chose: {latest}")
         st.markdown(lesson.answer)
 
 
@@ -103,7 +106,6 @@ def way_back() -> None:
             "End it, and bring back my settings" if is_running else "End it",
             type="tertiary",
             on_click=session.end_experiment,
-            args=("",),
         )
 
 
@@ -133,8 +135,8 @@ def _full_page(name: str, experiment: Experiment, label: str, k: int) -> None:
     """Show a button that opens the experiment on its page."""
 
     def set_up() -> None:
-        session.begin_experiment(experiment.settings)
-        session.go_to(experiment.address, lesson=name)
+        session.begin_experiment(experiment.settings.changed(lesson=name))
+        session.go_to(experiment.address)
 
     icon = ":material/open_in_full:"
     st.button(label, key=f"experiment.{k}", icon=icon, type="tertiary", on_click=set_up)

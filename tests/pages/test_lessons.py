@@ -242,17 +242,26 @@ def test_the_marked_prediction_is_among_the_choices(name):
     assert right in LESSONS[name].predictions
 
 
-def test_a_lesson_hides_its_figure_marks_the_prediction_and_leads_on():
-    app = open_page("lessons", lesson="3-theta-and-eta")
+def marks(app):
+    return codes(app) & {PREDICTED_RIGHT, PREDICTED_WRONG}
+
+
+@pytest.mark.parametrize("is_right", [True, False])
+def test_a_lesson_hides_its_figure_marks_the_first_prediction_and_leads_on(is_right):
+    app, lesson = open_page("lessons", lesson="3-theta-and-eta"), LESSONS["3-theta-and-eta"]
     assert not animations(app)
-    lesson = LESSONS["3-theta-and-eta"]
-    for prediction in lesson.predictions:
-        checked(app.radio("prediction.3-theta-and-eta").set_value(prediction).run())
-        mark = PREDICTED_RIGHT if prediction in lesson.right else PREDICTED_WRONG
-        assert codes(app) & {PREDICTED_RIGHT, PREDICTED_WRONG} == {mark}
-    assert animations(app)
+    right_last = sorted(lesson.predictions, key=lesson.right.__contains__)
+    for choice in right_last[:: -1 if is_right else 1]:
+        checked(app.radio[0].set_value(choice).run())
+        assert marks(app) == {PREDICTED_RIGHT if is_right else PREDICTED_WRONG}
+    assert animations(app) and f"you chose: {choice}" in words(app)
     click(app, "Next lesson")
     assert app.session_state["settings"].viewing.lesson == "4-stiffness" and not animations(app)
+
+
+def test_a_choice_made_with_the_figure_in_view_is_not_marked():
+    app = click(open_page("lessons", lesson="3-theta-and-eta"), "Show it now")
+    assert not marks(checked(app.radio[0].set_value(LESSONS["3-theta-and-eta"].right[0]).run()))
 
 
 def test_a_stored_lesson_shows_its_charts_side_by_side(tmp_path, monkeypatch):
@@ -281,6 +290,8 @@ def test_an_experiment_gives_the_users_settings_back(way):
     click(app, way)
     assert app.session_state["settings"] == (own if "Back" in way else own.changed(lesson=""))
     assert app.session_state["saved_models"] == shelf
+    checked(app.switch_page("../lessons.py").run())
+    assert app.session_state["settings"] == own
 
 
 def test_a_lecturers_folder_adds_lessons_and_reports_faulty_ones(tmp_path, monkeypatch):
