@@ -11,6 +11,8 @@ import urllib.request
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+# A name for loopback that Chromium does not trust, as it does not a server on plain HTTP.
+CLASSROOM = "classroom.test"
 
 
 def find_chromium():
@@ -21,7 +23,8 @@ def find_chromium():
 def launch_chromium(playwright):
     """Return a headless Chromium that can reach nothing but loopback."""
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    rules = f"MAP {CLASSROOM} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    offline = f"--host-resolver-rules={rules}"
     args = [*quiet, "--no-proxy-server", offline]
     return playwright.chromium.launch(executable_path=find_chromium(), args=args)
 

@@ -40,6 +40,7 @@ def table_button(slider: Slider, name: str) -> None:
         file_name=f"pnsde-{name}.csv",
         mime="text/csv",
         help="The numbers of every frame.",
+        key=f"csv-{name}",
         on_click="ignore",
         type="tertiary",
         icon=":material/download:",

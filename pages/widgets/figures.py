@@ -28,7 +28,7 @@ def show(
     still: bool = False,
     about: list[str] | None = None,
     model: Any = None,
-    on_click: Callable[[int, int], None] | None = None,
+    on_click: Callable[[float, float], None] | None = None,
 ) -> None:
     """Show a chart with the caption `how_to_read`.
 
@@ -40,18 +40,22 @@ def show(
         still: Whether its axes hold still while a slider moves.
         about: The solvers that a saved picture names, in place of the sidebar's.
         model: The typed model that a saved picture names, in place of the sidebar's.
-        on_click: A function that gets the column and the row of a cell that is clicked.
+        on_click: A function that gets the x and the y of a grid's cell that is clicked.
     """
     solvers = [_sidebar_solver()] if about is None else about
     is_too_long = still and _keep_axes_still(chart, name)
     with st.container(key=f"figure-{name}", gap="xxsmall"):
-        plot(chart, name, how_to_read, share=share, on_click=on_click)
+        plot(chart, name, how_to_read, share=share)
         text, tools = st.columns([3, 1], gap="xsmall") if share > _ROOM_FOR_TOOLS else (st, st)
         with text.container(gap="xxsmall"):
             st.markdown(f":small[{how_to_read}]")
             terms.explain(f"{how_to_read} {chart.wording}", " ".join(solvers))
         with tools.container(horizontal=True, gap="xsmall", horizontal_alignment="right"):
-            downloads(chart, name, descriptions.about(session.settings(), solvers, model))
+            grid = chart.panels[0].cells if on_click else None
+            cells = (
+                on_click and grid and browser.Cells(grid[0].tolist(), grid[1].tolist(), on_click)
+            )
+            downloads(chart, name, descriptions.about(session.settings(), solvers, model), cells)
             if chart.can_part_scales:
                 help = "Give each column's error an axis of its own."
                 st.toggle("Own error scales", help=help, **session.bound("own_scales"))
@@ -60,7 +64,9 @@ def show(
                 st.button("Fit the axes", key=f"fit-{name}", on_click=ranges.pop, args=(name, None))
 
 
-def downloads(chart: Chart, name: str, about: list[str]) -> None:
+def downloads(
+    chart: Chart, name: str, about: list[str], cells: browser.Cells | None = None
+) -> None:
     """Offer the numbers and the picture of the chart in the container keyed figure-`name`."""
     st.download_button(
         "CSV",
@@ -70,26 +76,15 @@ def downloads(chart: Chart, name: str, about: list[str]) -> None:
         key=f"csv-{name}",
         on_click="ignore",
     )
-    browser.save_chart(name, about)
+    browser.save_chart(name, about, cells)
 
 
-def plot(
-    chart: Chart,
-    key: str,
-    alt: str,
-    *,
-    share: float,
-    on_click: Callable[[int, int], None] | None = None,
-) -> None:
-    """Show the chart alone. `on_click` gets the column and the row of a grid's cell."""
-
-    def clicked() -> None:
-        if on_click and (points := st.session_state[key]["selection"]["points"]):
-            on_click(round(points[0]["x"]), round(points[0]["y"]))
-
+def plot(chart: Chart, key: str, alt: str, *, share: float) -> None:
+    """Show the chart alone."""
     figure = chart.figure(stacked=browser.is_narrow(), width=round(PAGE_WIDTH * share))
-    clicks: dict[str, Any] = {"on_select": clicked, "selection_mode": "points"} if on_click else {}
-    st.plotly_chart(figure, config=_PLOTLY, key=key, alt=alt, **clicks)
+    # A grid has nothing to zoom into, and plotly would swallow the clicks on its cells.
+    is_grid = any(panel.cells is not None for panel in chart.panels)
+    st.plotly_chart(figure, config=_PLOTLY | {"staticPlot": is_grid}, key=key, alt=alt)
 
 
 def _keep_axes_still(chart: Chart, name: str) -> bool:

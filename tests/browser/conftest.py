@@ -1,11 +1,12 @@
 """These fixtures give the browser tests one Chromium and one server, and each test a new tab."""
 
 import os
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.server import dashboard, find_chromium, launch_chromium
+from tests.server import CLASSROOM, dashboard, find_chromium, launch_chromium
 
 expect.set_options(timeout=45_000)
 
@@ -40,13 +41,26 @@ def laptop(browser):
 
 @pytest.fixture
 def page(laptop):
+    yield from _tab(laptop)
+
+
+@pytest.fixture
+def phone(browser):
+    """Open a tab on a small phone, which has a finger and no mouse."""
+    size = {"width": 390, "height": 720}
+    with browser.new_context(viewport=size, is_mobile=True, has_touch=True) as context:
+        yield from _tab(context)
+
+
+def _tab(window):
     """Open a new tab. The test fails if the page throws, or calls anything but the server."""
-    page, problems = laptop.new_page(), []
+    page, problems = window.new_page(), []
     page.set_default_timeout(60_000)
     page.on("pageerror", lambda error: problems.append(error))
 
     def watch(request):
-        if request.url.startswith("http") and "//127.0.0.1:" not in request.url:
+        host = urlsplit(request.url).hostname
+        if request.url.startswith("http") and host not in ("127.0.0.1", CLASSROOM):
             problems.append(request.url)
 
     page.on("request", watch)

@@ -1,6 +1,7 @@
 """Figures follow their sliders, answer clicks and can be saved."""
 
 import re
+from urllib.parse import parse_qs, urlsplit
 from xml.etree import ElementTree
 
 import pandas as pd
@@ -94,13 +95,22 @@ def test_a_png_can_be_asked_for_before_the_chart_is_drawn(page, url):
     assert saved.value.path().stat().st_size > 50_000
 
 
-def test_a_click_on_the_map_sets_the_prior(page, url):
+@pytest.mark.parametrize("device", ["page", "phone"])
+def test_each_click_or_tap_on_the_map_sets_its_own_prior(device, url, request):
+    page = request.getfixturevalue(device)
     page.goto(f"{url}/calibration?v=1&view=sweep")
-    corner = chart(page).locator(".points .point").last
-    expect(corner).to_be_attached()
-    settle(page)
-    (theta,), (eta,) = (
-        chart(page).evaluate(f"c => c.layout.{a}axis.ticktext.slice(-1)") for a in "xy"
-    )
-    corner.click(force=True, delay=100)
-    expect(page).to_have_url(re.compile(f"theta={theta}&eta={eta}[.&]"))
+    cells = chart(page).locator(".heatmaplayer image")
+    for column, row in ((7, 8), (2, 1), (5, 4)):
+        expect(cells).to_be_visible()
+        settle(page)
+        cells.scroll_into_view_if_needed()
+        thetas, etas = (chart(page).evaluate(f"c => c.layout.{a}axis.ticktext") for a in "xy")
+        box = cells.bounding_box()
+        x = box["x"] + box["width"] * (column + 0.5) / len(thetas)
+        y = box["y"] + box["height"] * (1 - (row + 0.5) / len(etas))
+        page.touchscreen.tap(x, y) if device == "phone" else page.mouse.click(x, y, delay=100)
+        expect(page).to_have_url(re.compile(f"theta={thetas[column]}&"))
+        eta = parse_qs(urlsplit(page.url).query).get("eta", [1])[0]
+        assert float(eta) == pytest.approx(float(etas[row]), rel=0.005)
+    numbers = chart(page).locator(".heatmap-label text")
+    assert numbers.first.evaluate("e => parseFloat(getComputedStyle(e).fontSize)") >= 11

@@ -10,8 +10,11 @@ from pages.state.catalogue import PAGES
 from pages.state.links import to_query
 from pages.state.settings import Settings
 from tests.browser.actions import (
+    TYPED,
+    button,
     chart,
     settle,
+    type_model,
     visit,
 )
 
@@ -57,3 +60,38 @@ def test_a_phone_gets_one_column(page, url):
     # Reporting the width starts a second run on the heels of the first.
     page.goto(f"{url}/model?v=1&p.eps=0.25")
     expect(page.get_by_role("spinbutton").first).to_have_value("0.25")
+
+
+def test_a_long_warning_takes_one_line_and_has_its_details_on_request(page, url):
+    page.goto(f"{url}/trajectories?v=1&model=stiff")
+    expect(chart(page)).to_be_in_viewport(ratio=1)
+    assert page.get_by_role("alert").bounding_box()["height"] < 45
+    settle(page)
+    button(page, "Details").click(delay=100)
+    expect(page.get_by_text("the model is not at fault")).to_be_visible()
+
+
+def test_the_sidebar_shows_each_parameter_whole(page, url):
+    text = "dx = -(q + r + s) x dt + dW; x(0) = 1; q = 8.375e-6; r = 0.0123456789; s = 1"
+    query = urlencode(to_query(Settings(data="paste").on_model("typed", text)))
+    page.goto(f"{url}/data?{query}")
+    page.get_by_text("Parameters and span").click(delay=100)
+    fields = page.get_by_test_id("stSidebar").get_by_role("spinbutton")
+    expect(fields.first).to_have_value("8.375e-6")
+    expect(fields.nth(1)).to_be_visible()
+    assert fields.evaluate_all("all => all.every(each => each.scrollWidth <= each.clientWidth)")
+
+
+def test_a_phone_shows_a_figure_with_its_slider_and_an_edit_with_its_result(phone, url):
+    phone.goto(f"{url}/lessons?v=1&lesson=4-stiffness")
+    phone.get_by_text("Neither").tap()
+    expect(phone.get_by_role("slider")).to_be_in_viewport()
+    settle(phone)
+    top = phone.locator(".player .panels").bounding_box()["y"]
+    phone.get_by_test_id("stMain").evaluate(f"main => main.scrollBy(0, {top - 60})")
+    expect(phone.locator(".player .panels")).to_be_in_viewport(ratio=1)
+    panels = phone.locator(".player .panels").bounding_box()
+    assert panels["y"] + panels["height"] <= phone.locator(".controls").bounding_box()["y"] + 1
+    phone.goto(f"{url}/model")
+    type_model(phone, TYPED.replace("-k x", "-kk x"))
+    expect(phone.get_by_role("alert")).to_be_in_viewport(ratio=1)

@@ -117,3 +117,36 @@ def test_an_upload_is_fitted_and_outlives_a_look_at_another_page(page, url):
     with page.expect_download() as saved:
         button(page, "Fitted model").click()
     assert pn.read_model(saved.value.path()).params["s"] == pytest.approx(0.5, abs=0.03)
+
+
+def test_a_prediction_and_an_ended_lesson_outlive_a_reload(page, url):
+    page.goto(f"{url}/lessons?v=1&lesson=4-stiffness")
+    page.get_by_text("Neither").click(delay=100)
+    expect(page.get_by_role("slider")).to_be_visible()
+    settle(page)
+    page.get_by_role("button", name="EKF1").click(delay=100)
+    button(page, "End it").click(delay=100)
+    expect(page).to_have_url(re.compile(r"trajectories\?v=1$"))
+    settle(page)
+    page.reload()
+    expect(chart(page)).to_be_visible()
+    visit(page, "Lessons")
+    expect(page.get_by_role("radio", name="Neither")).to_be_checked()
+    expect(page.get_by_role("slider")).to_be_visible()
+    expect(page.get_by_test_id("stSidebar")).to_be_hidden()
+
+
+def test_steps_chosen_for_one_model_leave_with_it_after_a_reload(page, url):
+    def pick(title):
+        expect(chart(page)).to_be_visible()
+        settle(page)
+        page.get_by_role("combobox", name="Model").click(delay=100)
+        page.get_by_role("option", name=title).click(delay=100)
+
+    page.goto(f"{url}/model")
+    type_model(page, TYPED.replace("k = 2", "k = 200"))
+    expect(page).to_have_url(re.compile("steps="))
+    settle(page)
+    page.reload()
+    pick("FitzHugh–Nagumo")
+    expect(page).to_have_url(re.compile(r"model\?v=1&text="))

@@ -1,33 +1,10 @@
-// This script does what only the browser can: copy a link, save a chart as drawn, and outlive a reload.
+// This script saves a chart as it is drawn, and reports clicks on a grid's cells.
 
-const PHONE_WIDTH = 700 // In pixels. A narrower window gets one column.
-const FEEDBACK_MS = 2000 // How long a button says what happened.
 const [POLL_MS, MAX_POLLS] = [100, 300] // Wait up to half a minute for a chart.
 // The caption of a saved chart, in pixels. These are empirical: smaller values save room, and risk
 // a line that is cut off or runs into the axis.
 const CAPTION = { size: 12, letterWidth: 7, lineHeight: 18, padding: 16, belowAxis: 54 }
 const FONT = "Arial, Helvetica, sans-serif"
-
-async function copy(text) {
-  if (navigator.clipboard) return navigator.clipboard.writeText(text)
-  // A classroom server on plain HTTP has no clipboard API.
-  const field = document.body.appendChild(document.createElement("textarea"))
-  field.value = text
-  field.select()
-  const copied = document.execCommand("copy")
-  field.remove()
-  if (!copied) throw new Error("The browser refused to copy.")
-}
-
-async function copyLink(button, query) {
-  try {
-    await copy(`${location.origin}${location.pathname}?${query}`)
-    button.textContent = "Copied"
-  } catch {
-    button.textContent = "Copy the address bar"
-  }
-  setTimeout(() => (button.textContent = "Copy link"), FEEDBACK_MS)
-}
 
 async function drawnChart(name) {
   // Just after loading, the buttons can be there before plotly is.
@@ -57,7 +34,7 @@ function inLines(phrases, letters) {
   return lines.map((line) => line.replaceAll("&", "&amp;").replaceAll("<", "&lt;"))
 }
 
-async function saveChart(button, { chart: name, about }, format) {
+async function saveChart({ chart: name, about }, format) {
   try {
     const chart = await drawnChart(name)
     const width = chart.clientWidth
@@ -73,43 +50,25 @@ async function saveChart(button, { chart: name, about }, format) {
     const figure = { data: inSystemFont(chart.data), layout }
     await window.Plotly.downloadImage(figure, { format, ...size, filename: `pnsde-${name}` })
   } catch {
-    button.textContent = "Try again"
-    setTimeout(() => (button.textContent = format.toUpperCase()), FEEDBACK_MS)
+    return "Try again"
   }
 }
 
-// Store the user's models and the settings put aside, or hand those of an earlier session back.
-function keepOverReload({ session, restored, models, aside }, setStateValue) {
-  try {
-    const kept = JSON.parse(sessionStorage.getItem("pnsde.models"))
-    if ((kept?.models.length || kept?.aside) && kept.session !== session && !restored) {
-      setStateValue("kept", [kept.models, kept.aside ?? ""])
-    } else {
-      sessionStorage.setItem("pnsde.models", JSON.stringify({ session, models, aside }))
-    }
-  } catch {
-    // With storage switched off or full, the list lasts as long as the session.
+// Report the values of the cell under a click. Plotly would report the last one that was hovered
+// over, and a finger does not hover.
+function reportCells({ chart: name, cells }, report) {
+  const figure = document.querySelector(`.st-key-figure-${name}`)
+  figure.onclick = ({ clientX, clientY }) => {
+    const box = figure.querySelector(".heatmaplayer image")?.getBoundingClientRect()
+    if (!box) return
+    const shares = [(clientX - box.left) / box.width, (box.bottom - clientY) / box.height]
+    const values = cells.map((axis, k) => axis[Math.floor(shares[k] * axis.length)])
+    if (!values.includes(undefined)) report(values)
   }
 }
 
-export default function ({ data, parentElement, setStateValue }) {
+export default function ({ data, parentElement, setTriggerValue }) {
   const row = parentElement.querySelector("#row")
-  const add = (label, action) => {
-    const button = row.appendChild(document.createElement("button"))
-    button.textContent = label
-    button.onclick = () => action(button)
-  }
-  row.replaceChildren()
-  if (data.chart) {
-    add("SVG", (button) => saveChart(button, data, "svg"))
-    add("PNG", (button) => saveChart(button, data, "png"))
-    return
-  }
-  add("Copy link", (button) => copyLink(button, data.query))
-  keepOverReload(data, setStateValue)
-  const narrow = matchMedia(`(width < ${PHONE_WIDTH}px)`)
-  if (row.narrow) row.narrow.onchange = null
-  row.narrow = narrow
-  narrow.onchange = () => setStateValue("narrow", narrow.matches) // As when a phone is turned.
-  if (narrow.matches !== data.narrow) narrow.onchange()
+  offer(row, { SVG: () => saveChart(data, "svg"), PNG: () => saveChart(data, "png") })
+  if (data.cells) reportCells(data, (values) => setTriggerValue("cell", values))
 }

@@ -1,5 +1,6 @@
 """This module joins a grid's traces and its layout into one figure, with one legend."""
 
+import itertools
 from collections.abc import Mapping
 
 import plotly.graph_objects as go
@@ -20,7 +21,8 @@ def figure_of(grid: Grid, legend: Mapping[str, str], *, drag_zooms: bool) -> go.
     panels = (panel for column in grid.columns for panel in column)
     for number, panel in enumerate(panels, 1):
         x_axis, y_axis = axis_names(number)
-        for trace in (trace for mark in panel.marks for trace in traces_of(mark, panel)):
+        drawn = (traces_of(mark, panel, is_narrow=grid.is_narrow) for mark in panel.marks)
+        for trace in itertools.chain.from_iterable(drawn):
             name = trace.get("name", "")
             entry = renamed.get(name, name)
             trace |= {"name": entry, "meta": name, "legendgroup": entry}

@@ -59,6 +59,10 @@ class Grid:
         """Return the grid that has all the panels in one column, for a phone."""
         return cls([panels], _PHONE_WIDTH, _FRAME_HEIGHT + _PHONE_PANEL_HEIGHT * len(panels))
 
+    @property
+    def is_narrow(self) -> bool:
+        return self.width <= _PHONE_WIDTH
+
     def layout(self) -> dict[str, Any]:
         """Return the figure's layout, which is all that it has apart from its traces."""
         layout: dict[str, Any] = {

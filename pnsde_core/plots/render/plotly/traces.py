@@ -28,7 +28,7 @@ _DECADES = 2
 Trace = dict[str, Any]
 
 
-def traces_of(mark: Mark, panel: Panel) -> list[Trace]:
+def traces_of(mark: Mark, panel: Panel, *, is_narrow: bool) -> list[Trace]:
     """Return the traces that draw one mark of this panel."""
     if isinstance(mark, Horizon):
         return []  # To plotly it is a shape, which belongs to the layout.
@@ -55,10 +55,7 @@ def traces_of(mark: Mark, panel: Panel) -> list[Trace]:
             marker = {"color": mark.fill.rgba, "line": {"width": 0}}
             trace |= {"type": "bar", "width": mark.widths, "marker": marker}
         case HeatMap():
-            # A heat map reports no clicks, so an invisible marker on each cell takes them.
-            marker = {"symbol": "square", "size": 30, "color": "rgba(0,0,0,0)"}
-            trace |= {"name": "", "mode": "markers", "marker": marker, "hoverinfo": "none"}
-            return [_heat_map(mark), trace]
+            return [_heat_map(mark, is_narrow=is_narrow)]
         case _:
             assert_never(mark)
     return [trace]
@@ -83,15 +80,22 @@ def _points(mark: Points, *, on_log_axis: bool) -> Trace:
     return trace
 
 
-def _heat_map(mark: HeatMap) -> Trace:
+def _heat_map(mark: HeatMap, *, is_narrow: bool) -> Trace:
+    """Return a grid of ratios. A narrow one has no colour bar, as its numbers need the room."""
+
+    def text(ratio: float) -> str:
+        is_long = is_narrow and not 0.01 <= ratio < 1e5
+        return "" if np.isnan(ratio) else rounded(ratio, 1 if is_long else 2)
+
     with np.errstate(divide="ignore"):
         decades = np.log10(mark.ratios).clip(-_DECADES, _DECADES)
     return {
         "type": "heatmap",
         "z": decades,
-        "text": [["" if np.isnan(r) else rounded(r, 2) for r in row] for row in mark.ratios],
+        "text": [list(map(text, row)) for row in mark.ratios],
         "texttemplate": "%{text}",
-        "textfont": {"color": "#1A1A1A"},
+        "textfont": {"color": "#1A1A1A", "size": 11 if is_narrow else 14},
+        "showscale": not is_narrow,
         "hoverinfo": "skip",
         "zmin": -_DECADES,
         "zmax": _DECADES,
