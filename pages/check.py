@@ -11,6 +11,7 @@ from pages.widgets.controls import inputs
 from pages.widgets.text import plain
 from pnsde_core.analysis.check.report import QUESTIONS
 from pnsde_core.plots.views import check
+from pnsde_core.solvers.solver import method_of
 
 
 def recommend(report: pn.Report) -> None:
@@ -18,11 +19,14 @@ def recommend(report: pn.Report) -> None:
     if report.solver is None:
         return
     advice = report.findings["recommendation"]
-    lead = "**The model behaves.** " if report.passed else ""
+    subject = "The model from before your edit" if settings.modelling.draft else "The model"
+    lead = f"**{subject} behaves.** " if report.passed else ""
     display.coded(advice.summary).info(f"{lead}{plain(advice.summary)} {plain(advice.next_step)}")
     names = ["algorithm", *settings_taken_by(report.solver.algorithm)]
     recommended = {name: getattr(report.solver, name) for name in names}
-    recommended |= {"accuracy": report.solver.tolerance, "step": 1, "band": "local"}
+    recommended |= {"accuracy": report.solver.tolerance, "step": 1}
+    if method_of(report.solver).calibrations:
+        recommended["band"] = "local" if report.solver.variant == "drift_only" else "fixed"
     st.button(
         "Open it on Trajectories",
         type="primary",
@@ -43,7 +47,10 @@ with evidence:
         "The largest acceptable error, as a share of each coordinate's own spread.",
     )
     filters = not settings.has_state_noise and st.toggle(
-        "Compare the paper's filters", help="Even where they cost more than the best solver found."
+        "Compare the paper's filters",
+        help="Even where they cost more than the best solver found.",
+        key="check.filters",
+        persist_state="session",
     )
 with words, st.spinner("Measuring the model"):
     request = settings.choice, tolerance, settings.solving.seed, filters

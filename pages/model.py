@@ -7,7 +7,8 @@ from pages.runtime import drawings
 from pages.state import own_models, session
 from pages.state.descriptions import described
 from pages.state.messages import caution_of
-from pages.widgets import display, equations, figures, trajectory_view
+from pages.state.settings import Settings
+from pages.widgets import browser, display, equations, figures, trajectory_view
 from pages.widgets.controls import model_controls
 from pages.widgets.text import plain
 from pnsde_core.encoding import unix_lines
@@ -38,21 +39,31 @@ include `sin`, `cos`, `tan`, `exp`, `log`, `sqrt`, `abs`, `tanh`, `sign`, `min` 
 """
 
 
-def adopt(text: str) -> None:
-    """Make `text` the current model or, if it has an error, the draft."""
-    session.replace(own_models.adopted(session.settings(), unix_lines(text)))
+def use(new: Settings) -> None:
+    """Take settings that have a new model or, if its text has an error, a new draft."""
+    session.replace(new)
     # The frame finds the step, once the text is safe from an interrupted run.
-    st.session_state["is_new_model"] = not session.settings().modelling.draft
+    st.session_state["is_new_model"] = not new.modelling.draft
 
 
-def adopt_upload() -> None:
+def apply(text: str) -> None:
+    use(own_models.edited(session.settings(), unix_lines(text)))
+
+
+def open_upload() -> None:
     if upload := st.session_state["upload"]:
         try:
-            text = model_text(upload.getvalue())
+            text = unix_lines(model_text(upload.getvalue()))
             session.save_draft()
-            adopt(text)
+            use(own_models.adopted(session.settings(), text))
         except ValueError as error:
             st.session_state["upload_error"] = caution_of(error)
+
+
+def check_it() -> None:
+    """Open Model check, unless the edit that came with this click has an error."""
+    if not session.settings().modelling.draft:
+        session.go_to("check")
 
 
 def ask_for(blanks: list[str], draft: str) -> None:
@@ -60,7 +71,7 @@ def ask_for(blanks: list[str], draft: str) -> None:
     keys = {left: f"blank.{left}" for left in blanks}
 
     def write_in() -> None:
-        adopt(filled(draft, {left: st.session_state.get(key, "") for left, key in keys.items()}))
+        apply(filled(draft, {left: st.session_state.get(key, "") for left, key in keys.items()}))
 
     with st.form("blanks"):
         st.markdown("**This model still needs these.** Give a number, or a formula for a function.")
@@ -72,10 +83,8 @@ def ask_for(blanks: list[str], draft: str) -> None:
 
 
 def explain_fault(draft: str) -> None:
-    """Ask for the values that a draft lacks, and show any error that no value would mend."""
+    """Show any error in a draft that no value would mend, and ask for the values that it lacks."""
     blanks = blanks_in(draft)
-    if blanks:
-        ask_for(blanks, draft)
     try:
         pn.parse_model(draft)
     except pn.ModelError as error:
@@ -83,6 +92,8 @@ def explain_fault(draft: str) -> None:
         if not blanks or suggests_a_slip(error):
             display.failure(error, icon=":material/edit_note:")
             st.code(excerpt(draft, error), language=None)
+    if blanks:
+        ask_for(blanks, draft)
 
 
 def draw_a_path() -> None:
@@ -100,21 +111,23 @@ def draw_a_path() -> None:
 settings = session.settings()
 draft = settings.modelling.draft
 text = draft or current_text(model_controls.usable_model())
+is_narrow = browser.is_narrow()
 editor, preview = st.columns(2, gap="medium")
 with editor:
     st.container(key="editor").text_area(
         "The model, as in a textbook or in LaTeX",
-        height=370,
-        **session.bound("editor", text, adopt),
+        height=200 if is_narrow else 370,
+        **session.bound("editor", text, apply),
     )
     with st.container(horizontal=True):
         # Leaving the editor is what applies it; this button is somewhere to go.
         st.button("Apply", type="primary", help="Or press Ctrl+Enter in the editor.")
-        st.download_button("Download", text, "model.sde", "text/plain", on_click="ignore")
-        st.button("Check it", on_click=session.go_to, args=("check",), disabled=bool(draft))
-    st.file_uploader(
-        "Or open a model file", key="upload", on_change=adopt_upload, max_upload_size=1
-    )
+        st.download_button(
+            "Download", text, "model.sde", "text/plain", key="model-file", on_click="ignore"
+        )
+        st.button("Check it", on_click=check_it)
+with st.container() if is_narrow else editor:  # On a phone, the result comes right under Apply.
+    st.file_uploader("Or open a model file", key="upload", on_change=open_upload, max_upload_size=1)
     if problem := st.session_state.pop("upload_error", None):
         display.coded(problem).error(plain(problem))
     with st.expander("How to write a model"):

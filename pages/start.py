@@ -81,15 +81,13 @@ with display.calmly():
     method.markdown(METHOD)
     tools = st.container() if browser.is_narrow() else st.sidebar
     with tools:
-        help = "The paper's filters take only noise that does not depend on the state."
-        inputs.choice(
-            "Solver",
-            "algorithm",
-            {"mixture": FILTERS[settings.solving.variant], "conditional": "Conditional (ours)"},
-            help,
-            disabled=settings.has_state_noise,
-            value=shown.solving.algorithm,
-        )
+        if not settings.has_state_noise:
+            help = "The paper's filters take only noise that does not depend on the state."
+            labels = {
+                "mixture": FILTERS[settings.solving.variant],
+                "conditional": "Conditional (ours)",
+            }
+            inputs.choice("Solver", "algorithm", labels, help, value=shown.solving.algorithm)
         record = st.container()
     with figure:
         shown = follow_the_slider(shown)

@@ -7,17 +7,16 @@ import streamlit as st
 from pages.runtime import cache, drawings
 from pages.state import session
 from pages.state.messages import prefixed
-from pages.state.settings import BANDS, MAX_COORDINATES_SHOWN
+from pages.state.settings import MAX_COORDINATES_SHOWN
 from pages.widgets import coordinates, display, figures, scripts, trajectory_view
-from pages.widgets.controls import inputs, pins
+from pages.widgets.controls import pins, solver_controls
 from pnsde_core.plots.views import paths
 from pnsde_core.plots.views.view import Drawing
 
 settings = session.settings()
 names = settings.choice.as_written.names
 with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-    if settings.method.calibrations:
-        inputs.choice("Band", "band", BANDS, "How the band's width is set.", bare=True)
+    solver_controls.band()
     if settings.shown_pins:
         shown = [names[coordinates.pick_one(names)]]
     else:

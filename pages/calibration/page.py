@@ -4,9 +4,9 @@ import streamlit as st
 
 from pages.calibration import sections
 from pages.state import session
-from pages.state.settings import BANDS, VIEWS
+from pages.state.settings import VIEWS
 from pages.widgets import coordinates, display
-from pages.widgets.controls import inputs, pins
+from pages.widgets.controls import inputs, pins, solver_controls
 from pnsde_core.analysis.convergence.paper import CALIBRATION_ETA, CALIBRATION_STEPS
 
 
@@ -22,9 +22,10 @@ def use_the_papers_settings() -> None:
 settings = session.settings()
 with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
     inputs.choice("View", "view", VIEWS, "What to look at.", bare=True)
-    coordinates.pick_one(settings.choice.as_written.names)
-    if settings.shown_pins and settings.method.calibrations:
-        inputs.choice("Band", "band", BANDS, "How the band's width is set.", bare=True)
+    if settings.viewing.view != "sweep":  # The map is of all coordinates together.
+        coordinates.pick_one(settings.choice.as_written.names)
+    if settings.shown_pins and settings.viewing.view not in ("sweep", "budget"):
+        solver_controls.band()
     pins.buttons()
     if not settings.viewing.pins:
         st.button(

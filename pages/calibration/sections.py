@@ -20,6 +20,7 @@ from pnsde_core.plots.words import number, percent
 from pnsde_core.solvers.table import Spread
 
 NO_PRIOR_TO_TUNE = Code("no-prior-to-tune")
+SWITCHED_TO_MAPPED = Code("switched-to-the-mapped-filter")
 TOLERANCE_LEFT_OUT = Code("tolerance-left-out")
 Z_UNDEFINED = Code("z-undefined")
 
@@ -81,15 +82,20 @@ def _bands(settings: Settings, drawing: Drawing[list[Judged]]) -> None:
             "Calibrated Z-scores fill the grey bell, and their coverage follows the diagonal. "
             "Above it the band is too wide. The outer bars hold all that lies beyond ±4."
         )
+    bands, name = drawing.measured, drawings.coordinate(settings)
+    titles = [f"**{band.recipe.title}**" for band in bands]
     if settings.shown_pins:
-        runs = zip(pins.tags(settings), subjects.compared_bands(settings), strict=True)
-        pins.tagged(drawing.chart, [tag for tag, run in runs if run in drawing.runs])
+        compared = zip(
+            pins.tags(settings), settings.compared, subjects.compared_bands(settings), strict=True
+        )
+        drawn = {tag: each for tag, each, run in compared if run in drawing.runs}
+        pins.tagged(drawing.chart, list(drawn))
+        titles = [f"**{tag}:** {plain(described(each))}" for tag, each in drawn.items()]
     caption += _footnote(settings)
     figures.show(drawing.chart, file, caption, still=True, about=pins.about(settings))
-    bands, name = drawing.measured, drawings.coordinate(settings)
-    for column, band in zip(st.columns(max(2, len(bands))), bands, strict=False):
+    for column, title, band in zip(st.columns(max(2, len(bands))), titles, bands, strict=False):
         with column.container(border=True, height="stretch", gap="xsmall"):
-            _card(band, name, settings.choice.as_written.names.index(name))
+            _card(title, band, name, settings.choice.as_written.names.index(name))
 
 
 def _widths(settings: Settings, drawing: Drawing[dict[Recipe, pd.DataFrame]]) -> None:
@@ -124,26 +130,34 @@ def _budget(settings: Settings, drawing: Drawing[pd.DataFrame]) -> None:
 
 
 def _sweep(settings: Settings, drawing: Drawing[pd.DataFrame]) -> None:
-    def choose(column: int, row: int) -> None:
-        assert drawing.chart.panels[0].cells
-        thetas, etas = drawing.chart.panels[0].cells
-        session.change(theta=float(thetas[column]), eta=float(etas[row]), algorithm="mixture")
+    mapped = settings.changed(algorithm="mixture", band="fixed")
+    is_in_use = mapped.pin == settings.pin
+
+    def choose(theta: float, eta: float) -> None:
+        session.change(theta=theta, eta=eta)
+        if not is_in_use:
+            session.change(algorithm="mixture", band="fixed")
+            text = "The map is of the mixture filter with its fixed band, so that is now in use."
+            session.tell(SWITCHED_TO_MAPPED.caution(text))
 
     _report_losses(drawing.measured, "theta", "θ")
     caption = (
         "The Z-ratio of the mixture filter's fixed band for each prior. It is 1, and the cell "
-        "white, where the band matches the error. Click a cell to take its θ and η."
+        "white, where the band matches the error. In blue it is too wide, and in orange too "
+        "narrow. Click a cell to take its θ and η"
     )
-    about = [described(settings.changed(algorithm="mixture", band="fixed"))]
-    figures.show(drawing.chart, "prior-sweep", caption, about=about, on_click=choose)
+    caption += "." if is_in_use else ", and that filter and band."
+    figures.show(drawing.chart, "prior-sweep", caption, about=[described(mapped)], on_click=choose)
     theta = settings.solving.theta
     best = float(f"{drawing.measured.set_index('theta')['eta'][theta]:.2g}")
     if ETA_RANGE[0] <= best <= ETA_RANGE[1]:
+        action = "Set" if is_in_use else "Switch to the mixture filter's fixed band with"
         st.button(
-            f"Set η = {number(best)}, which matches the error at θ = {number(theta)}",
-            disabled=best == settings.solving.eta,
-            on_click=session.change,
-            kwargs={"eta": best, "algorithm": "mixture"},
+            f"{action} η = {number(best)}, which matches the error at θ = {number(theta)}",
+            disabled=is_in_use and best == settings.solving.eta,
+            on_click=choose,
+            args=(theta, best),
+            wrap=True,
         )
 
 
@@ -162,10 +176,10 @@ def _report_losses(table: pd.DataFrame, column: str, symbol: str) -> None:
         display.cautions([DIVERGED_PATHS_LEFT_OUT.caution(text)])
 
 
-def _card(band: Judged, name: str, i: int) -> None:
+def _card(title: str, band: Judged, name: str, i: int) -> None:
     """Give the verdict on one band, with the numbers behind it."""
     _, covered, ratio = band.score
-    st.markdown(f"**{band.recipe.title}**  \n{verdict(covered, ratio)}")
+    st.markdown(f"{title}  \n{verdict(covered, ratio)}")
     over = "all coordinates" if len(band.scores) > 1 else plain(name)
     st.caption(f"Over {band.paths} paths, in {over}:")
     with st.container(horizontal=True):

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -19,6 +20,10 @@ from pnsde_core.analysis.failures import dependence_on_units
 from pnsde_core.cautions import Code
 
 SPAN_SHORTENED = Code("span-shortened")
+
+_ONE_LINE = 100  # In characters. A warning that is no longer than this is shown whole.
+# A sentence has some words, so a label such as "Pin 1." does not end one.
+_SENTENCE_END = re.compile(r"(?<=.{15}[.?])\s+(?![a-z])")
 
 
 def code(script: str) -> None:
@@ -40,9 +45,25 @@ def coded(*messages: str) -> DeltaGenerator:
 
 
 def cautions(messages: Iterable[str]) -> None:
-    """Show the messages in one warning, each once and as plain text."""
-    if distinct := list(dict.fromkeys(messages)):
-        coded(*distinct).warning("  \n".join(map(plain, distinct)), icon=":material/warning:")
+    """Show the messages in one warning, if there are any."""
+    if listed := list(messages):
+        warning(*listed)
+
+
+def warning(*messages: str) -> DeltaGenerator:
+    """Show the messages as one warning, in plain text. Return its row, which has room for buttons.
+
+    So that the figure stays in view, it has one line, and a button shows the rest.
+    """
+    distinct = list(dict.fromkeys(messages))
+    row = coded(*distinct).container(horizontal=True, vertical_alignment="center", gap="xsmall")
+    first, *others = distinct
+    line = first if len(" ".join(distinct)) <= _ONE_LINE else _SENTENCE_END.split(first)[0]
+    count = f" **And {len(others)} more.**" if others else ""
+    row.warning(plain(line) + count, icon=":material/warning:")
+    if others or line != first:
+        row.popover("Details").markdown("\n\n".join(map(plain, distinct)))
+    return row
 
 
 def note(message: str) -> None:
@@ -66,9 +87,7 @@ def first_part(settings: Settings, steps: int | None = None) -> Settings:
 
 def offer(message: str, label: str, **changes: Any) -> None:
     """Show a warning, as plain text, with a button that changes the settings to put it right."""
-    words, remedy = coded(message).columns([5, 1], vertical_alignment="center")
-    words.warning(plain(message), icon=":material/warning:")
-    remedy.button(label, key=f"offer.{label}", on_click=session.change, kwargs=changes, wrap=True)
+    warning(message).button(label, key=f"offer.{label}", on_click=session.change, kwargs=changes)
 
 
 def offer_tolerance() -> None:

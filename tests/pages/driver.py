@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from unittest import mock
 
 import numpy as np
@@ -48,9 +49,10 @@ def typed(text):
 
 
 def checked(app):
-    """Return the app, if it raised nothing and each line of its alerts has a code."""
+    """Return the app, if it raised nothing and each message in its alerts has a code."""
     assert not app.exception, app.exception[0].stack_trace
-    lines = sum(1 + alert.value.count("  \n") for alert in (*app.warning, *app.error))
+    more = re.findall(r"And (\d+) more\.\*\*", " ".join(alert.value for alert in app.warning))
+    lines = len(app.warning) + len(app.error) + sum(map(int, more))
     coded = sum(len(_names(block)) for block in _cautions(app) if block.warning or block.error)
     assert coded >= lines, f"A warning has no code: {alerts(app)}"
     return app
@@ -61,7 +63,9 @@ def click(app, label):
 
 
 def alerts(app):
+    """Return the words of the page's warnings and errors, with the details behind them."""
     shown = [alert.value for alert in (*app.error, *app.warning)]
+    shown += [each.value for block in _cautions(app) if block.warning for each in block.markdown]
     shown += filter(None, (each["animation"]["cautions"][each["at"]] for each in animations(app)))
     return " ".join(shown).replace("\\", "")
 

@@ -5,7 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pnsde_core as pn
+from pages.calibration.sections import SWITCHED_TO_MAPPED
 from pages.state.catalogue import PAGES
+from pages.state.settings import Settings
+from pages.widgets.controls.solver_controls import BAND_NEEDS_VARIANT
 from pages.widgets.frame.sidebar import NO_FILTER
 from tests.pages.driver import (
     alerts,
@@ -17,6 +20,7 @@ from tests.pages.driver import (
     revisit,
     series,
     typed,
+    words,
 )
 
 pytestmark = pytest.mark.xdist_group("fitzhugh-nagumo")
@@ -97,6 +101,37 @@ def test_state_noise_selects_the_conditional_solver_and_says_why():
     checked(app.selectbox[0].set_value("logistic").run())
     assert NO_FILTER in codes(app) and not alerts(app)
     assert series(app, "Conditional (ours): mean")[0] == pytest.approx(0.1)
-    assert [slider.disabled for slider in app.select_slider] == [False, True, True]
+    assert [slider.key for slider in app.select_slider] == ["trajectories.steps"]
+    assert [each.label for each in app.sidebar.get("button_group")] == ["Steps"]
     checked(app.selectbox[0].set_value("fitzhugh-nagumo").run())
     assert app.session_state["settings"].solver == pn.Solver("gaussian", eta=5)
+
+
+def control(app, label):
+    return next(each for each in app.get("button_group") if each.label == label)
+
+
+@pytest.mark.parametrize("address", ["trajectories", "calibration"])
+def test_the_band_that_is_selected_is_the_one_in_use(address):
+    app = open_page(address, band="local", pins=(Settings(eta=2.0).pin,))
+    assert control(app, "Band").value == "fixed"
+    for label, value, band in (("Band", "local", "local"), ("Variant", "paper", None)):
+        checked(control(app, label).set_value(value).run())
+        assert app.session_state["settings"].calibration == band
+        assert control(app, "Band").value == (band or "fixed") and BAND_NEEDS_VARIANT in codes(app)
+    assert not alerts(app)
+
+
+def test_the_cards_of_pins_say_whose_they_are():
+    app = open_page("calibration", pins=(Settings(eta=2.0).pin,))
+    assert "**Pin 1:** Mixture EKF0, θ = 0, η = 2" in words(app)
+    assert "**Now:** Mixture EKF0, θ = 0, η = 1" in words(app)
+
+
+def test_the_maps_button_says_that_it_changes_the_solver():
+    app = open_page("calibration", view="sweep", algorithm="gaussian", band="mle")
+    (label,) = (each.label for each in app.button if "matches the error" in each.label)
+    assert label.startswith("Switch to the mixture filter's fixed band")
+    settings = click(app, label).session_state["settings"]
+    assert (settings.solver.algorithm, settings.calibration) == ("mixture", None)
+    assert SWITCHED_TO_MAPPED in codes(app) and f"η = {settings.solver.eta:g}," in label

@@ -3,8 +3,10 @@
 import pytest
 from numpy.testing import assert_allclose
 
+from pages.widgets.frame.layout import EDIT_NOT_IN_USE
 from pnsde_core.language.parse.word_roles import READ_AS_PRODUCT
 from tests.pages.driver import (
+    alert_codes,
     alerts,
     checked,
     click,
@@ -92,3 +94,10 @@ def test_a_pasted_equation_gets_a_field_for_all_that_it_lacks():
     assert app.text_area[0].value.startswith(pasted + "\nm = 2\nV(x) = x^4\n")
     assert_allclose(model.drift(model.x0, 0.0, model.params), [0, -3.5])
     assert "c x" in text_of(app, READ_AS_PRODUCT)
+
+
+def test_a_faulty_edit_is_named_where_the_model_before_it_is_shown():
+    app = open_page("check", model="ornstein-uhlenbeck", draft="dx = oops")
+    assert EDIT_NOT_IN_USE in alert_codes(app) and "The model behaves" not in words(app)
+    click(app, "Mend the edit")
+    assert app.text_area[0].value == "dx = oops" and EDIT_NOT_IN_USE not in alert_codes(app)

@@ -8,6 +8,7 @@ import streamlit as st
 from pages.state import session
 from pnsde_core.plots.words import number
 
+_MOST_JOINED = 3
 _TINY = 1e-290  # A step for a smaller number would be close to underflow.
 
 
@@ -18,7 +19,6 @@ def choice(
     help: str,
     *,
     bare: bool = False,
-    disabled: bool = False,
     value: str | None = None,
     store: Callable[[str], None] | None = None,
 ) -> None:
@@ -29,7 +29,8 @@ def choice(
     """
     if value is None:
         value = session.settings().as_dict()[name]
-    st.segmented_control(
+    # Joined buttons break at their borders when they wrap, as a long row may.
+    (st.segmented_control if len(labels) <= _MOST_JOINED else st.pills)(
         label,
         list(labels),
         format_func=labels.__getitem__,
@@ -37,14 +38,11 @@ def choice(
         wrap=True,
         help=help,
         label_visibility="collapsed" if bare else "visible",
-        disabled=disabled,
         **session.bound(name, value, store, argument="default"),
     )
 
 
-def scale(
-    label: str, name: str, stops: Sequence[float], help: str, *, disabled: bool = False
-) -> None:
+def scale(label: str, name: str, stops: Sequence[float], help: str) -> None:
     """Draw a slider that sets the setting `name` to one of the `stops`.
 
     The current value is a stop too, as a link may have set one between them.
@@ -54,9 +52,13 @@ def scale(
         sorted({*stops, session.settings().as_dict()[name]}),
         format_func=lambda value: number(value, 4),
         help=help,
-        disabled=disabled,
         **session.bound(name),
     )
+
+
+def format_for(value: float) -> str:
+    """Return the format of a number's field. A row of zeros would not leave room for the digits."""
+    return "%g" if not value or 1e-3 <= abs(value) < 1e6 else "%e"
 
 
 def increment(typical: float) -> float:

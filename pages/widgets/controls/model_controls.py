@@ -2,17 +2,20 @@
 
 import contextlib
 import functools
+import itertools
 
 import streamlit as st
 
 from pages.state import own_models, session
 from pages.state.settings import TYPED
-from pages.widgets.controls.inputs import increment
+from pages.widgets.controls.inputs import format_for, increment
 from pages.widgets.text import plain
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.language.show.symbols import name_latex
+from pnsde_core.language.show.writing import number_text
 from pnsde_core.models.catalogue import BUILT_IN, title_of
 
+_SHORT_NUMBER = 6  # The characters that fit in a narrow field, beside its + and − buttons.
 _MAX_DESCRIPTION = 300  # In characters, so that a long one does not push the controls away.
 
 
@@ -53,31 +56,37 @@ def picker() -> None:
 
 
 def parameters(*, per_row: int) -> None:
-    """Draw a field for each of the model's parameters, and for the two ends of its span."""
+    """Draw a field for each of the model's parameters, and for the two ends of its span.
+
+    There are `per_row` in a row, or one fewer if a number needs the room.
+    """
     modelling, model = session.settings().modelling, usable_model()
     written = modelling.choice.as_written
     values = written.params | dict(modelling.params)
-    names = list(values)
+    names, ends = list(values), (model.t0, model.t1)
+    if any(len(number_text(value)) > _SHORT_NUMBER for value in (*values.values(), *ends)):
+        per_row -= 1
     for first in range(0, len(names), per_row):
         for column, name in zip(st.columns(per_row), names[first : first + per_row], strict=False):
             comment = written.reading.declared.definitions[name].comment
             column.number_input(
                 f"${name_latex(name)}$",
                 step=increment(written.params[name]),
-                format="%g",
+                format=format_for(values[name]),
                 help=plain(comment or f"The parameter {name} of the equation"),
                 **session.bound(f"p.{name}", values[name], functools.partial(_set_parameter, name)),
             )
     for column, name, label in zip(
-        st.columns(per_row), ("t0", "t1"), ("Start", "End"), strict=False
+        itertools.cycle(st.columns(per_row)), ("t0", "t1"), ("Start", "End"), strict=False
     ):
         chosen = getattr(modelling, name)
+        value = getattr(model, name) if chosen is None else chosen
         column.number_input(
             f"{label} time",
             step=increment(10 * (written.t1 - written.t0)),
-            format="%g",
+            format=format_for(value),
             help="The initial values hold at the start. The span is cut into equal steps.",
-            **session.bound(name, getattr(model, name) if chosen is None else chosen),
+            **session.bound(name, value),
         )
 
 

@@ -75,7 +75,5 @@ def about(settings: Settings) -> list[str] | None:
 
 
 def _pin() -> None:
-    # A callback runs before the page takes in a slider that moved in the same request.
-    session.take_in_widgets()
     settings = session.settings()
     session.change(pins=tuple(dict.fromkeys([*settings.viewing.pins, settings.pin]))[:MAX_PINS])

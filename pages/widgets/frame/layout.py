@@ -8,13 +8,14 @@ from typing import Any
 import streamlit as st
 
 from pages.runtime import stepping
-from pages.state import session
+from pages.state import reload, session
 from pages.state.catalogue import PAGES, script_of
 from pages.widgets import browser, display, equations, lesson_controls
 from pages.widgets.frame import sidebar
 from pages.widgets.text import plain
 from pnsde_core.cautions import Caution, Code
 
+EDIT_NOT_IN_USE = Code("faulty-edit-not-in-use")
 SWITCHED_TO_TOLERANCE = Code("switched-to-tolerance")
 
 # Our own file: Streamlit would fetch a Material icon from another host.
@@ -34,12 +35,12 @@ def draw(before_page: Callable[[], object]) -> None:
         f"{page.title} · pnsde", _ICON, layout="wide", initial_sidebar_state=_SIDEBAR_WIDTH
     )
 
+    browser.restore_after_reload()
     ignored = session.begin_run(address)
     st.session_state.update(tolerance_offers=0, called_ours=set())
     if st.session_state.get("is_new_model"):
         _choose_steps_for_new_model()
         st.session_state["is_new_model"] = False
-    browser.restore_after_reload()
     st.html(_STYLE)
     sidebar.draw(page.controls)
     before_page()
@@ -52,7 +53,9 @@ def draw(before_page: Callable[[], object]) -> None:
         if address not in _PLACE_THEIR_OWN_EQUATIONS:
             equations.in_a_line(session.settings().choice.as_written)
         _report_ignored(ignored)
-        if note := st.session_state.pop("note_on_steps", None):
+        if "model" in page.controls and address != "model":
+            _report_draft()
+        if note := st.session_state.pop("note", None):
             display.note(note)
         if browser.is_narrow():
             sidebar.steps(page.controls)  # On a phone the sidebar would cover the plot.
@@ -87,15 +90,19 @@ def _choose_steps_for_new_model() -> None:
         suited = stepping.suited(settings)  # If it cannot be solved, the page says why.
     settings, suited = settings.changed(**unchanged), suited.changed(**unchanged)
     if suited.has_tolerance and not settings.has_tolerance:
-        state["note_on_steps"] = SWITCHED_TO_TOLERANCE.caution(
-            "Equal steps would be costly on this model, so the solver follows a tolerance."
-        )
-    before, after = settings.as_dict(), suited.as_dict()
-    state["automatic_changes"] = {
-        name: (before[name], after[name]) for name in before if before[name] != after[name]
-    }
+        text = "Equal steps would be costly on this model, so the solver follows a tolerance."
+        session.tell(SWITCHED_TO_TOLERANCE.caution(text))
+    state["automatic_changes"] = reload.changes_between(settings, suited)
     session.replace(suited)
     session.write_link()
+
+
+def _report_draft() -> None:
+    """Say that the page does not show the model in the editor, if that has an error."""
+    if session.settings().modelling.draft:
+        text = "Your last edit has an error, so this page is about the model from before it."
+        row = display.warning(EDIT_NOT_IN_USE.caution(text))
+        row.button("Mend the edit", on_click=session.go_to, args=("model",))
 
 
 def _report_ignored(ignored: list[Caution]) -> None:

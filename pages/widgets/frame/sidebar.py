@@ -18,11 +18,14 @@ _NO_FILTER = NO_FILTER.caution(
     "This noise depends on the state, so the paper's filters would solve another equation. The "
     "conditional solver takes it, and has no prior to set."
 )
+# Streamlit would keep the last page's sidebar, empty. In a narrow window it holds the menu.
+_HIDDEN = '<style>@media (width > 768px) { [data-testid="stSidebar"] { display: none } }</style>'
 
 
 def draw(controls: Collection[str]) -> None:
     """Draw the controls that a page lists in the catalogue."""
     if not controls:
+        st.html(_HIDDEN)
         return
     with st.sidebar, st.container(gap="xsmall"):
         model_controls.picker()
@@ -30,7 +33,7 @@ def draw(controls: Collection[str]) -> None:
             _parameters()
         if not browser.is_narrow():
             steps(controls)
-        if "algorithm" in controls:
+        if "algorithm" in controls and not session.settings().has_state_noise:
             solver_controls.algorithm()
         if "prior" in controls:
             _method_settings(has_algorithm="algorithm" in controls)
