@@ -83,3 +83,4 @@ with ending:
             help="This lesson as one web page, which needs no server and no network.",
             on_click="ignore",
         )
+    display.cautions(web_page.unset_formulas(lesson))

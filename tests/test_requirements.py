@@ -71,19 +71,10 @@ def test_a_workbooks_durations_are_values():
     assert table["x"].iloc[1] == pytest.approx(2 * table["x"].iloc[0])
 
 
-@tries("markdown-it-py", "mdit-py-plugins")
-def test_a_formula_in_a_quotation_leaves_out_the_quotations_marks():
-    """Before 0.7, mdit-py-plugins sets each mark as a greater-than sign."""
-    formula = as_html("> $$\n> x + 1\n> $$").find("blockquote//math")
+@tries("markdown-it-py", "quickjs-ng")
+def test_a_formula_in_a_quotation_is_set_without_the_quotations_marks():
+    formula = as_html("> $$\n> x + 1\n> $$").find("blockquote//{*}mrow")
     assert "".join(formula.itertext()) == "x+1"
-
-
-@tries("latex2mathml")
-def test_an_estimators_formula_is_set_as_on_the_pages():
-    """Before 3.80, latex2mathml knows neither \\bm nor \\operatorname*, and a hat is no accent."""
-    page = as_html(r"$\hat\theta = \operatorname*{argmax} \bm{x}$")
-    assert not {"\\", "*"} & set("".join(page.itertext()))
-    assert page.find(".//mover").get("accent") == "true"
 
 
 @tries("jax", "jaxlib", "jaxtyping", "numpy", "scipy", "plotly")

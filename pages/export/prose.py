@@ -1,65 +1,63 @@
 """This module turns Markdown and its formulas into HTML, in which a file's own HTML stays text."""
 
 import html
-import re
+from collections.abc import Iterable, Iterator
 from typing import Any
-from xml.etree.ElementTree import Element
 
-from latex2mathml.converter import convert_to_element
 from markdown_it import MarkdownIt
-from mdit_py_plugins.dollarmath import dollarmath_plugin
+from markdown_it.rules_core import StateCore
+from markdown_it.token import Token
 
+from pages.export.typeset import typeset
+from pages.state import formulas
 from pages.state.outline import as_on_the_pages
-
-# The attributes of MathML that only affect layout. All others are dropped.
-_LAYOUT = set(
-    "accent accentunder columnalign depth display displaystyle fence form height largeop "
-    "linethickness lspace mathvariant maxsize minsize movablelimits rspace scriptlevel stretchy "
-    "symmetric voffset width".split()
-)
-_MACRO = re.compile(r"\\([egx]?def|(re)?new(command|environment)|DeclareMathOperator)")
 
 
 def block(markdown: str) -> str:
     """Return the HTML of whole paragraphs."""
-    return _RENDERER.render(markdown)
+    return _parser_for(markdown).render(markdown)
 
 
 def inline(markdown: str) -> str:
     """Return the HTML of a phrase, with no paragraph around it."""
-    return _RENDERER.renderInline(markdown)
+    return _parser_for(markdown).renderInline(markdown)
 
 
-def formula(latex: str, options: dict[str, Any] | None = None) -> str:
-    """Return LaTeX as MathML, which browsers typeset themselves.
-
-    What cannot be converted is shown as written. `options` are those of the Markdown parser.
-    """
-    as_written = f"<code>{html.escape(latex)}</code>"
-    if _MACRO.search(latex):  # A few lines of macros can expand without end.
-        return as_written
-    # The converter knows these only in the second spelling.
-    latex = re.sub(r"\\(begin|end)\{(aligned|gathered)\}", r"\\\1{align*}", latex)
-    latex = re.sub(r"\\mathrm\{([A-Za-z])\}", r"{\\mathrm \1}", latex)
-    try:
-        return _serialised(
-            convert_to_element(
-                latex, display="block" if options and options["display_mode"] else "inline"
-            )
-        )
-    except Exception:  # The converter's errors have no common base.
-        return as_written
+def formulas_in(paragraphs: Iterable[str], phrases: Iterable[str]) -> Iterator[tuple[str, bool]]:
+    """Yield the LaTeX of each formula in these texts, and whether it is displayed."""
+    tokens = [token for text in paragraphs for token in _parser_for(text).parse(text)]
+    tokens += [token for text in phrases for token in _parser_for(text).parseInline(text)]
+    for token in tokens:
+        for each in token.children or [token]:
+            if each.type in ("math_block", "math_inline"):
+                yield each.content, each.type == "math_block"
 
 
-def _serialised(element: Element) -> str:
-    """Return a MathML element as text, with nothing in it that a browser would run or fetch.
+def _parser_for(markdown: str) -> MarkdownIt:
+    return _WITH_FORMULAS if formulas.are_in(markdown) else _WITHOUT_FORMULAS
 
-    The converter's own writer escapes nothing, and passes links and styles through.
-    """
-    tag = element.tag if re.fullmatch("m[a-z]+|none", element.tag) else "mrow"
-    attributes = (f' {k}="{html.escape(v)}"' for k, v in element.attrib.items() if k in _LAYOUT)
-    text = html.escape(html.unescape(element.text or ""))
-    return f"<{tag}{''.join(attributes)}>{text}{''.join(map(_serialised, element))}</{tag}>"
+
+def _parser() -> MarkdownIt:
+    parser = MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"])
+    parser.add_render_rule("image", _image)
+    parser.add_render_rule("math_block", _formula)
+    parser.add_render_rule("math_inline", _formula)
+    return as_on_the_pages(parser)
+
+
+def _further_formulas(state: StateCore) -> None:
+    r"""Read a code block in the language "math" as a formula, and `\|` in a table as a norm."""
+    for before, token in zip([None, *state.tokens], state.tokens, strict=False):
+        if token.type == "fence" and token.info.split()[:1] == ["math"]:
+            token.type = "math_block"
+        if before and before.type in ("th_open", "td_open"):
+            for child in token.children or []:
+                if child.type == "math_inline":  # The table has taken away the backslashes.
+                    child.content = child.content.replace("|", r"\|")
+
+
+def _formula(renderer: Any, tokens: list[Token], index: int, options: Any, env: Any) -> str:
+    return typeset(tokens[index].content, tokens[index].type == "math_block").html
 
 
 def _image(renderer: Any, tokens: list[Any], index: int, options: Any, env: Any) -> str:
@@ -68,9 +66,6 @@ def _image(renderer: Any, tokens: list[Any], index: int, options: Any, env: Any)
     return f'<a href="{address}">{words or address}</a>'
 
 
-_RENDERER = as_on_the_pages(
-    MarkdownIt("commonmark", {"html": False})
-    .enable(["table", "strikethrough"])
-    .use(dollarmath_plugin, allow_labels=False, double_inline=True, renderer=formula)
-)
-_RENDERER.add_render_rule("image", _image)
+_WITHOUT_FORMULAS = _parser().disable(["math_block", "math_inline"])
+_WITH_FORMULAS = _parser()
+_WITH_FORMULAS.core.ruler.push("further_formulas", _further_formulas)

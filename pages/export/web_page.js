@@ -18,10 +18,15 @@ function uncover() {
 }
 
 waiting.querySelector("button").onclick = uncover
+const remarks = [] // On the prediction, and on the latest choice after it.
 for (const choice of document.getElementsByName("prediction")) {
   choice.onchange = () => {
+    const isPrediction = !waiting.hidden // A later choice is made with the experiment in view.
     const verdict = Object.assign(document.createElement("b"), { textContent: MARKS[choice.value] })
-    marked.replaceChildren(verdict, "You predicted: ", choice.nextElementSibling.cloneNode(true))
+    const words = isPrediction ? [verdict, "You predicted: "] : ["After seeing the experiment, you chose: "]
+    const remark = (remarks[isPrediction ? 0 : 1] = document.createElement("div"))
+    remark.append(...words, choice.nextElementSibling.cloneNode(true))
+    marked.replaceChildren(...remarks.filter(Boolean))
     marked.hidden = false
     uncover()
   }

@@ -3,19 +3,26 @@
 import base64
 import hashlib
 import json
+import re
 from collections.abc import Mapping, Sequence
-from html import escape
+from html import escape, unescape
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pages.animations.frames import animation_of
-from pages.export.prose import block, formula, inline
+from pages.export import fonts
+from pages.export.prose import block, formulas_in, inline
+from pages.export.typeset import typeset
 from pages.player import animation
 from pages.runtime.previews import previews
 from pages.state import glossary
-from pages.state.lesson_files import Lesson, listed_as
+from pages.state.lesson_files import Lesson
+from pnsde_core.cautions import Caution, Code
 from pnsde_core.language.model.typed import TypedModel
 
+UNSET_FORMULA = Code("unset-formula")
+
+_MAX_QUOTED = 80  # The characters of a formula that its caution repeats.
 _SCRIPT, _STYLE = (
     Path(__file__).with_suffix(suffix).read_text(encoding="utf-8") for suffix in (".js", ".css")
 )
@@ -50,11 +57,8 @@ def of_lesson(name: str, lesson: Lesson, navigation: Mapping[str, str] | None = 
     if glossary.ours_in(wording):
         terms.append(glossary.OURS)
     entries = "".join(f"<dt>{term}</dt><dd>{inline(glossary.ENTRIES[term])}</dd>" for term in terms)
-    links = "".join(
-        f'<a href="{escape(to)}">{escape(words)}</a>' for words, to in (navigation or {}).items()
-    )
     data = json.dumps(figure.data).replace("<", _LESS_THAN)
-    body = f"""<nav>{links}</nav>
+    body = f"""{_navigation(navigation or {})}
 <main>
 <section id="question">
 <h1>{inline(lesson.title)}</h1>{block(lesson.question)}
@@ -67,7 +71,7 @@ def of_lesson(name: str, lesson: Lesson, navigation: Mapping[str, str] | None = 
 </section>
 <section id="ending">
 <details id="answer" hidden><summary>What it shows</summary>
-<p id="mark" hidden></p>{block(lesson.answer)}</details>
+<div id="mark" hidden></div>{block(lesson.answer)}</details>
 <details><summary>Terms</summary><dl>{entries}</dl></details>
 </section>
 </main>
@@ -75,13 +79,47 @@ def of_lesson(name: str, lesson: Lesson, navigation: Mapping[str, str] | None = 
     return _page(lesson.title, body, [figure.library, _SCRIPT])
 
 
-def index(lessons: Mapping[str, Lesson], addresses: Mapping[str, str]) -> str:
-    """Return the HTML page that lists the lessons, each linked to its address."""
+def unset_formulas(lesson: Lesson) -> list[Caution]:
+    """Return a caution for each formula of the lesson that its page cannot set."""
+    paragraphs = [lesson.question, lesson.prompt, lesson.instructions, lesson.answer]
+    labels = [] if lesson.slider else [experiment.label for experiment in lesson.experiments]
+    found = formulas_in(paragraphs, phrases=[lesson.title, *lesson.predictions, *labels])
+    cautions = []
+    for latex, display in dict.fromkeys(found):
+        if fault := typeset(latex, display).fault:
+            quoted = " ".join(latex.split())
+            if len(quoted) > _MAX_QUOTED:
+                quoted = quoted[:_MAX_QUOTED] + "…"
+            text = f"The formula “{quoted}” cannot be set, and shows in red. {fault}. Rewrite it."
+            cautions.append(UNSET_FORMULA.caution(text))
+    return cautions
+
+
+def index(titles: Mapping[str, str]) -> str:
+    """Return the HTML page that lists the lessons. `titles` maps their addresses to Markdown."""
     items = "".join(
-        f'<li><a href="{escape(addresses[name])}">{inline(listed_as(name, lesson))}</a></li>'
-        for name, lesson in lessons.items()
+        f'<li><a href="{escape(address)}">{inline(title)}</a></li>'
+        for address, title in titles.items()
     )
     return _page("Lessons", f'<h1>Lessons</h1><ul id="lessons">{items}</ul>', [])
+
+
+def title_of(page: str) -> str | None:
+    """Return the title, as Markdown, of a page that `of_lesson` wrote, or None for any other."""
+    title = re.search("<title>([^<]*)</title>", page)
+    is_lesson = SIGNATURE in page and '<section id="question">' in page
+    return unescape(title[1]) if title and is_lesson else None
+
+
+def with_navigation(page: str, navigation: Mapping[str, str]) -> str:
+    """Return a lesson's page with other links at its top, unless they were edited by hand."""
+    ours = r'<nav>(<a href="[^"]*">(All lessons|Next lesson)</a>)*</nav>'
+    return re.sub(ours, lambda _: _navigation(navigation), page, count=1)
+
+
+def _navigation(links: Mapping[str, str]) -> str:
+    anchors = (f'<a href="{escape(to)}">{escape(words)}</a>' for words, to in links.items())
+    return f"<nav>{''.join(anchors)}</nav>"
 
 
 def _animated_figure(name: str, lesson: Lesson) -> _Figure:
@@ -116,7 +154,7 @@ def _still_figure(lesson: Lesson) -> _Figure:
 def _equations(model: TypedModel) -> str:
     from pnsde_core.language.show.typeset import rows  # SymPy takes a while to load.
 
-    formulas = (formula(row.replace("&=", "=")) for row in rows(model))
+    formulas = (typeset(row.replace("&=", "="), False).html for row in rows(model))
     return f'<p class="equations">{"".join(formulas)}</p>'
 
 
@@ -134,7 +172,8 @@ def _page(title: str, body: str, scripts: Sequence[str]) -> str:
     )
     allowed = " ".join(f"'sha256-{digest}'" for digest in digests) or "'none'"
     policy = (
-        f"default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src {allowed}"
+        "default-src 'none'; img-src data: blob:; font-src data:; style-src 'unsafe-inline'; "
+        f"script-src {allowed}"
     )
     return f"""<!doctype html>
 <html lang="en">
@@ -144,7 +183,7 @@ def _page(title: str, body: str, scripts: Sequence[str]) -> str:
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{escape(title)}</title>
 <link rel="icon" href="data:,">
-<style>{_STYLE}{animation.STYLE}</style>
+<style>{fonts.style_for(body)}{_STYLE}{animation.STYLE}</style>
 </head>
 <body>
 {body}

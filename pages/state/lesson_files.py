@@ -73,7 +73,7 @@ def read(folders: list[Path]) -> Shelf:
                 problem = f"{path.name}: {in_folder[path.stem].name} has the same name. Rename one."
                 found.problems.append(SAME_NAME.caution(problem))
         files |= in_folder
-    for name, path in sorted(files.items(), key=lambda file: _in_counting_order(file[0])):
+    for name, path in sorted(files.items(), key=lambda file: in_counting_order(file[0])):
         try:
             found.lessons[name] = parse(read_text(path, max_characters=_MAX_CHARACTERS))
         except ValueError as error:
@@ -134,8 +134,13 @@ def parse(text: str) -> Lesson:
 
 def listed_as(name: str, lesson: Lesson) -> str:
     """Return a lesson's title, after its number if its file's name begins with one."""
+    return numbered(name, lesson.title)
+
+
+def numbered(name: str, title: str) -> str:
+    """Return a title, after the number with which a file's name begins, if it does."""
     number = number_of(name)
-    return lesson.title if number is None else f"{number}. {lesson.title}"
+    return title if number is None else f"{number}. {title}"
 
 
 def number_of(name: str) -> int | None:
@@ -152,7 +157,7 @@ def _slider(line: re.Match[str], panels: list[Link], experiments: list[Experimen
         raise ValueError(f"The figure of “{line[0][:_MAX_QUOTED]}” is faulty. {error}") from None
 
 
-def _in_counting_order(name: str) -> list[str | int]:
+def in_counting_order(name: str) -> list[str | int]:
     """Return a key for sorting names, by which lesson 10 follows lesson 9."""
     return [int(part) if i % 2 else part for i, part in enumerate(re.split("([0-9]+)", name))]
 

@@ -1,13 +1,14 @@
 """This module finds the headings and list items of a Markdown text, and their line numbers."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from markdown_it import MarkdownIt
 from markdown_it.rules_block import StateBlock, html_block, list_block
 from markdown_it.tree import SyntaxTreeNode
-from mdit_py_plugins.dollarmath import dollarmath_plugin
-from mdit_py_plugins.dollarmath.index import math_block_dollar
+
+from pages.state import formulas
 
 
 class Heading(NamedTuple):
@@ -34,14 +35,16 @@ class Item(NamedTuple):
 
 
 class Outline:
-    """An outline is a parsed Markdown text, from which HTML comments have been removed."""
+    """An outline is a parsed Markdown text, without comments and with its formulas respelled."""
 
     def __init__(self, text: str) -> None:
         tree = SyntaxTreeNode(_PARSER.parse(text))
-        self._lines = text.split("\n")
+        self._lines = dict(enumerate(text.split("\n")))
         self.length = len(self._lines)
         for node in tree.walk():
             self._blank_comments(node)
+        for node in tree.walk():
+            self._respell_formulas(node)
         self.headings = [
             Heading(int(node.tag[1]), _words(node.children[0]), _lines_of(node))
             for node in tree.children
@@ -61,7 +64,27 @@ class Outline:
     def text(self, lines: range, without: Sequence[range] = ()) -> str:
         """Return the Markdown on these lines, leaving out the lines `without`."""
         dropped = {number for span in without for number in span}
-        return "\n".join(self._lines[n] for n in lines if n not in dropped).strip()
+        kept = (n for n in lines if n in self._lines and n not in dropped)
+        return "\n".join(self._lines[n] for n in kept).strip()
+
+    def _respell_formulas(self, node: SyntaxTreeNode) -> None:
+        """Spell a block's dollars so that Streamlit finds the formulas that were found here."""
+        if node.type == "math_block":
+            first, *others = _lines_of(node)
+            head = self._lines[first].partition(node.markup)[0]
+            margin = re.sub(r"[^>]", " ", head)  # A list's marker is not repeated.
+            self._lines[first] = head + formulas.displayed(node.content, node.markup, margin)
+            if node.info:  # Words follow on the last line.
+                rest = self._lines[others[-1]].partition(node.markup)[2]
+                self._lines[others.pop()] = margin + rest.lstrip()
+            for number in others:
+                del self._lines[number]
+        elif node.type == "paragraph":
+            lines = [line.strip() for line in node.children[0].content.split("\n")]
+            for k, (number, line) in enumerate(zip(_lines_of(node), lines, strict=False)):
+                if line.startswith("$$"):
+                    defused = formulas.defused(line, "\n".join(lines[:k]))
+                    self._lines[number] = self._lines[number].replace(line, defused)
 
     def _blank_comments(self, node: SyntaxTreeNode) -> None:
         if node.type == "html_block":
@@ -152,13 +175,6 @@ def _comment_block(state: StateBlock, start: int, end: int, silent: bool) -> boo
     return opens and html_block(state, start, end, silent)
 
 
-def _formula_block(state: StateBlock, start: int, end: int, silent: bool) -> bool:
-    """Parse a displayed formula, which may follow a line of text with no blank line between."""
-    if silent:
-        return state.src[state.bMarks[start] : state.eMarks[start]].lstrip().startswith("$$")
-    return _FORMULA(state, start, end, silent)
-
-
 def _list_block(state: StateBlock, start: int, end: int, silent: bool) -> bool:
     """Parse a list. As there is no indented code, it may be indented by any amount."""
     indent, state.listIndent = state.listIndent, -1
@@ -168,18 +184,13 @@ def _list_block(state: StateBlock, start: int, end: int, silent: bool) -> bool:
 
 
 def as_on_the_pages(parser: MarkdownIt) -> MarkdownIt:
-    """Make a parser read blocks as the dashboard's pages do, and return it.
-
-    The parser must already have the plugin for formulas between dollar signs.
-    """
-    parser.disable("code")
-    parser.block.ruler.at("math_block", _formula_block, {"alt": ["paragraph"]})
+    """Make a parser read blocks and formulas as the dashboard's pages do, and return it."""
+    parser.disable("code").use(formulas.plugin)
     parser.block.ruler.at("list", _list_block, {"alt": ["paragraph", "reference", "blockquote"]})
     return parser
 
 
 _MAX_LINES_OF_A_LINK = 4  # Each further line costs one more parse of every item.
-_FORMULA = math_block_dollar(allow_labels=False, allow_blank_lines=True)
 
-_PARSER = as_on_the_pages(MarkdownIt().use(dollarmath_plugin))
+_PARSER = as_on_the_pages(MarkdownIt())
 _PARSER.block.ruler.at("html_block", _comment_block, {"alt": ["paragraph", "blockquote"]})

@@ -79,9 +79,11 @@ def full_parser() -> argparse.ArgumentParser:
     )
     add = exporting.add_argument
     add("folder", type=Path, metavar="FOLDER")
-    add(
+    choose = exporting.add_mutually_exclusive_group().add_argument
+    choose(
         "--lesson", action="append", default=[], help="only this one, by number or name; repeatable"
     )
+    choose("--all", action="store_true", help="the built-in lessons as well as those of --lessons")
     # With no default, so that it may stand before the command too.
     add(
         "--lessons", type=Path, metavar="FOLDER", default=argparse.SUPPRESS, help="your own lessons"

@@ -41,15 +41,18 @@ def _dashboard(arguments: argparse.Namespace) -> int:
 
 
 def export(arguments: argparse.Namespace) -> int:
-    """Write the lessons as web pages, and print the path of each file."""
+    """Write the lessons as web pages, and print each file's path and any formula that it lacks."""
     from streamlit import logger
 
     logger.set_log_level("error")  # Or each of its caches says that there is no server.
     sys.path.insert(0, str(_app_folder()))
     # The lessons belong to the dashboard, which is found at run time, as for `streamlit run`.
     write = importlib.import_module("pages.export.folder").write
-    for path in write(arguments.folder, arguments.lesson, _lessons_folder(arguments)):
-        print(path, flush=True)
+    own = _lessons_folder(arguments)
+    for page in write(arguments.folder, arguments.lesson, own, with_built_in=arguments.all):
+        print(page.path, flush=True)
+        for caution in page.cautions:
+            print(f"{page.path.name}: {caution}", file=sys.stderr)
     return PASSED
 
 

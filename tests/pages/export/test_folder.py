@@ -1,7 +1,12 @@
 """`pnsde export` writes the right files, or none. tests/browser/ opens what it writes."""
 
+import html
+import re
+from urllib.parse import unquote
+
 import pytest
 
+from pages.export import folder
 from pnsde_core.cli import main
 from tests.pages.state.test_lesson_files import lesson
 
@@ -24,6 +29,17 @@ def export(tmp_path, capsys):
         return status, {path.name for path in tmp_path.glob("site/*")}, capsys.readouterr().err
 
     return call
+
+
+def links(page):
+    """Return the words of each link to a page beside this one, by that page's name."""
+    found = re.findall(r'<a href="([^":]*)">(.*?)</a>', page.read_text("utf-8"))
+    return {unquote(address): html.unescape(words) for address, words in found}
+
+
+def reached_by_next(page):
+    following = [page.with_name(to) for to, words in links(page).items() if words == "Next lesson"]
+    return [page.name, *(reached_by_next(*following) if following else [])]
 
 
 def test_one_lesson_by_its_number(export):
@@ -58,3 +74,52 @@ def test_a_course_sites_own_index_is_not_overwritten(export, tmp_path):
     status, files, said = export("--lesson", "1")
     assert (status, files) == (2, {"index.html"}) and "is no export" in said
     assert (tmp_path / "site" / "index.html").read_text() == "Mine"
+
+
+def test_a_second_export_adds_to_the_first(export, tmp_path):
+    site, first = tmp_path / "site", "1-two-kinds-of-randomness.html"
+    export("--lesson", "1")
+    listed = links(site / "index.html")
+    theirs = {"notes.html": b"<title>Mine</title><nav></nav>", "old.html": b"\xff\xfe"}
+    for name, content in theirs.items():
+        (site / name).write_bytes(content)
+    (site / "index copy.html").write_bytes((site / "index.html").read_bytes())
+    (site / "folder.html").mkdir()
+    body = (site / first).read_text("utf-8").partition("</nav>")[2]
+
+    export(own={"10-b.md": MINE, "2 a#.md": MINE.replace("Title", "A <b> & c")})
+    listed |= {"2 a#.html": "2. A <b> & c", "10-b.html": "10. Title"}
+    assert list(links(site / "index.html").items()) == list(listed.items())
+    assert reached_by_next(site / first) == list(listed)
+    assert (site / first).read_text("utf-8").partition("</nav>")[2] == body
+    assert all((site / name).read_bytes() == content for name, content in theirs.items())
+
+    (site / "10-b.html").unlink()
+    del listed["10-b.html"]
+    export("--lesson", "1")
+    assert links(site / "index.html") == listed and reached_by_next(site / first) == list(listed)
+
+
+def test_links_that_were_edited_by_hand_stay(export, tmp_path):
+    export(own={"a.md": MINE})
+    page = tmp_path / "site" / "a.html"
+    edited = page.read_bytes().replace(b"<nav>", b'<nav><a href="../">Home</a>')
+    page.write_bytes(edited)
+    export("--lesson", "b", own={"b.md": MINE})
+    assert page.read_bytes() == edited and "a.html" in links(page.with_name("index.html"))
+
+
+def test_all_exports_both_kinds_and_a_lecturers_own_goes_first(export, tmp_path, monkeypatch):
+    monkeypatch.setattr(folder, "BUILT_IN", tmp_path)
+    for name in ("1-a.md", "3-c.md"):
+        (tmp_path / name).write_text(MINE.replace("Title", "Built in"))
+    export("--all", own={"2-b.md": MINE, "3-c.md": MINE})
+    titles = list(links(tmp_path / "site" / "index.html").values())
+    assert titles == ["1. Built in", "2. Title", "3. Title"]
+
+
+def test_a_formula_that_cannot_be_set_is_named_and_the_page_is_written(export):
+    status, files, said = export(own={"a.md": MINE + r" $x \label{y}$ $z$", "b.md": MINE})
+    assert (status, files) == (0, {"a.html", "b.html", "index.html"})
+    (line,) = said.splitlines()
+    assert line.startswith(r"a.html: The formula “x \label{y}”") and "Undefined control" in line
