@@ -4,13 +4,12 @@ JAX files a program under a hash of its operations, its compiler options and the
 so a change to any of them is compiled afresh. Tracing and lowering are never skipped.
 """
 
-import functools
 import os
 import tempfile
-from pathlib import Path
 
 import jax
-from jax._src import compilation_cache
+
+from pnsde_core.compiler.disk_cache import replace_damaged_entries
 
 FOLDER_VARIABLE = "JAX_COMPILATION_CACHE_DIR"
 
@@ -26,9 +25,7 @@ def start(config):
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
     jax.config.update("jax_compilation_cache_dir", os.environ[FOLDER_VARIABLE])
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    compilation_cache.get_executable_and_time = functools.partial(
-        _read_or_discard, compilation_cache.get_executable_and_time
-    )
+    replace_damaged_entries()  # A killed process can leave half a file.
 
 
 def trim(folder, max_bytes):
@@ -49,16 +46,3 @@ def _folder(config):
     folder = config.cache.mkdir("programs")
     trim(folder, _MAX_BYTES)
     return folder
-
-
-def _read_or_discard(read, key, *arguments, **options):
-    """Read a program as JAX does, but count one that was cut short as missing.
-
-    JAX writes in place, so a killed process can leave half a file. It would warn of that file in
-    every later run, and fail the tests that count warnings.
-    """
-    try:
-        return read(key, *arguments, **options)
-    except Exception:  # The decompressors' and XLA's errors have no common base.
-        Path(os.environ[FOLDER_VARIABLE], f"{key}-cache").unlink(missing_ok=True)
-        return None, None
