@@ -3,7 +3,15 @@
 # ruff: noqa: F405
 
 import importlib
+import sys
+from pathlib import Path
 from typing import TYPE_CHECKING
+
+from pnsde_core import interrupts
+
+# Python runs this file before the command's own code, and JAX takes a second to load.
+if sys.argv and Path(sys.argv[0]).name in ("pnsde", "pnsde.exe"):
+    interrupts.end_at_once()
 
 import jax
 

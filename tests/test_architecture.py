@@ -12,7 +12,7 @@ from pages.state.catalogue import PAGES
 from pnsde_core.solvers.table import METHODS
 from tests.server import ROOT
 
-BASE = {"compiler", "validation", "encoding", "findings", "thinning", "cautions"}
+BASE = {"compiler", "validation", "encoding", "findings", "thinning", "cautions", "interrupts"}
 ENGINE = BASE | {"models", "engine"}
 ANALYSIS = ENGINE | {"solvers", "analysis"}
 FITTING = ENGINE | {"solvers", "series", "language", "fitting"}
@@ -27,6 +27,7 @@ ALLOWED = {
     "series": BASE | {"series"},
     "encoding": set(),
     "cautions": set(),
+    "interrupts": set(),
     "findings": {"cautions"},
     "thinning": set(),
     "models": BASE | {"models"},

@@ -9,17 +9,21 @@ from collections.abc import AsyncIterator
 import platformdirs
 from starlette.formparsers import MultiPartParser
 
+from pnsde_core import interrupts
+
 # Two threads that import one package can each meet it half done.
 IMPORTING = threading.Lock()
 # A page hands Python's lock back at every NumPy call and message. While another thread traces a
 # model, it would wait the default 5 ms each time to get it again. This interval, in seconds, is
 # empirical: a shorter one makes pages more responsive, and spends more time on switching threads.
-_SWITCH_INTERVAL = 0.0005
+# Windows waits in whole milliseconds, so there a shorter one would be 0, and threads would spin.
+_SWITCH_INTERVAL = 0.001 if sys.platform == "win32" else 0.0005
 
 
 @contextlib.asynccontextmanager
 async def lifespan(app: object) -> AsyncIterator[None]:
     """Set the process up for serving, and begin to prepare the first page."""
+    interrupts.end_at_once()  # The web server has just set a handler of its own.
     keep_uploads_in_memory()
     sys.setswitchinterval(_SWITCH_INTERVAL)
     # In the background, so that it overlaps with the first browser loading the page.

@@ -1,3 +1,3 @@
 """This module names the command's exit statuses."""
 
-PASSED, WARNINGS, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+PASSED, WARNINGS, BAD_INPUT, BROKEN_PIPE = 0, 1, 2, 141

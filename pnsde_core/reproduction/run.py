@@ -28,10 +28,10 @@ def reproduce(paths: int, folder: Path) -> str:
     """Write the results into `folder`, and return a summary."""
     paths = validation.whole_number("paths", paths, least=2, most=MAX_PATHS)
     folder.mkdir(parents=True, exist_ok=True)
-    # The staging folder is made first, so that a place which cannot be written fails before the
-    # work. Files are written there and then renamed, so an interruption leaves none half-written.
+    tempfile.TemporaryFile(dir=folder).close()  # A place that cannot be written fails at once.
+    files, summary = _results(paths)
+    # Files are written aside and then renamed, so an interruption leaves none half-written.
     with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder) as staging:
-        files, summary = _results(paths)
         for name, text in files.items():
             Path(staging, name).write_text(text, encoding="utf-8", newline="")
         for name in files:
