@@ -14,10 +14,10 @@ name = session.settings().viewing.lesson
 if name and name not in lessons:
     text = f"The link's lesson, {name[:60]}, is not on this server, and was ignored."
     problems.append(lesson_controls.UNKNOWN_LESSON.caution(text))
-display.cautions(problems)
 names = list(lessons)
 name = name if name in lessons else names[0]
 lesson, following = lessons[name], names[names.index(name) + 1 :][:1]
+display.cautions(filter(None, [*problems, lesson.slip]))
 for each in (name, *following):
     ahead.prepare(lessons[each])
 

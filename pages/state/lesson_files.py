@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import parse_qsl, urlsplit
 
-from pages.state import links, sliders
+from pages.state import links, slider_slips, sliders
 from pages.state.catalogue import PAGES
 from pages.state.outline import Link, Outline
 from pages.state.sliders import Experiment, Slider
-from pnsde_core.cautions import Code
+from pnsde_core.cautions import Caution, Code
 from pnsde_core.encoding import read_text
 
 BUILT_IN = Path(__file__).parents[2] / "lessons"
@@ -46,6 +46,7 @@ class Lesson(NamedTuple):
     right: list[str]  # The predictions that the file marks as right, if any.
     slider: Slider | None
     further: list[Experiment]  # Those that are no part of the slider's figure.
+    slip: Caution | None = None  # The warning for a line that nearly asks for a slider.
 
 
 class Shelf(NamedTuple):
@@ -129,6 +130,10 @@ def parse(text: str) -> Lesson:
         right=[_BOX.sub("", c.text) for c in choices if c.text.lower().startswith("[x] ")],
         slider=next((_slider(line, panels, experiments) for line in slider_lines.values()), None),
         further=experiments[len(panels) :],
+        slip=slider_slips.caution(
+            next(iter(slider_lines.values()), None),
+            outline.prose_in(range(outline.length)).values(),
+        ),
     )
 
 
@@ -154,7 +159,8 @@ def _slider(line: re.Match[str], panels: list[Link], experiments: list[Experimen
         specs = list(map(sliders.panel_of, experiments, (link.title for link in panels)))
         return sliders.from_line(line, specs)
     except ValueError as error:
-        raise ValueError(f"The figure of “{line[0][:_MAX_QUOTED]}” is faulty. {error}") from None
+        cause = slider_slips.misreading(line) or error
+        raise ValueError(f"The figure of “{line[0][:_MAX_QUOTED]}” is faulty. {cause}") from None
 
 
 def in_counting_order(name: str) -> list[str | int]:

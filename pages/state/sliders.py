@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pages.state import links
-from pages.state.settings import STEPS, SUBSTEPS, Settings
+from pages.state.settings import FIELDS, STEPS, SUBSTEPS, Settings
 from pages.state.settings.fields import NUMBER
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.plots.views.paths import QUOTABLE
@@ -101,6 +101,8 @@ def from_line(line: re.Match[str], panels: Sequence[PanelSpec]) -> Slider:
             f"The links above it are the figure's panels, and there are {len(panels)}. Put one or "
             "two there, and any others below it."
         )
+    if key in panels[0].experiment.settings.choice.as_written.params and key not in FIELDS:
+        raise ValueError(f"{key} is a parameter of the model. Write p.{key}.")
     if line["list"]:
         return over(key, line["list"].replace(",", " ").split(), panels)
     return over(key, _between(key, line["first"], line["last"]), panels)

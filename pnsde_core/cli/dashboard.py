@@ -41,7 +41,7 @@ def _dashboard(arguments: argparse.Namespace) -> int:
 
 
 def export(arguments: argparse.Namespace) -> int:
-    """Write the lessons as web pages, and print each file's path and any formula that it lacks."""
+    """Write the lessons as web pages, and print each file's path and any fault in its lesson."""
     from streamlit import logger
 
     logger.set_log_level("error")  # Or each of its caches says that there is no server.

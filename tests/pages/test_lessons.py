@@ -12,6 +12,7 @@ from pages.animations.frames import animation_of
 from pages.state import lesson_files
 from pages.state.catalogue import PAGES
 from pages.state.settings import Settings
+from pages.state.slider_slips import SLIDER_SLIP
 from pages.widgets.lesson_controls import PREDICTED_RIGHT, PREDICTED_WRONG
 from pnsde_core.engine.diagnostics.divergence import BLEW_UP
 from pnsde_core.fitting.findings.soundness import COARSE_DENSITY
@@ -292,6 +293,13 @@ def test_an_experiment_gives_the_users_settings_back(way):
     assert app.session_state["saved_models"] == shelf
     checked(app.switch_page("../lessons.py").run())
     assert app.session_state["settings"] == own
+
+
+def test_a_lesson_with_a_slip_in_its_slider_opens_with_a_warning(tmp_path, monkeypatch):
+    text = (lesson_files.BUILT_IN / "4-stiffness.md").read_text(encoding="utf-8")
+    (tmp_path / "0.md").write_text(text.replace("64, 128", "64 to 128"), encoding="utf-8")
+    monkeypatch.setenv("PNSDE_LESSONS", str(tmp_path))
+    assert "two points" in text_of(open_page("lessons"), SLIDER_SLIP)
 
 
 def test_a_lecturers_folder_adds_lessons_and_reports_faulty_ones(tmp_path, monkeypatch):

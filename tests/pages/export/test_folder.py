@@ -46,6 +46,12 @@ def test_one_lesson_by_its_number(export):
     assert export("--lesson", "1")[:2] == (0, {"1-two-kinds-of-randomness.html", "index.html"})
 
 
+def test_a_slip_in_the_slider_is_named_and_the_lesson_still_written(export):
+    status, files, errors = export(own={"a.md": MINE.replace("1, 2", "1,5, 2")})
+    assert (status, files) == (0, {"a.html", "index.html"})
+    assert "a.md" in errors and "decimal comma" in errors
+
+
 def test_a_lecturers_own_with_awkward_names(export, tmp_path):
     status, files, _ = export(own={"index.md": MINE, "1 a#b.md": MINE})
     assert (status, files) == (0, {"index.html", "index-lesson.html", "1 a#b.html"})

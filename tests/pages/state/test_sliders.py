@@ -3,7 +3,9 @@
 import pytest
 
 from pages.state import lesson_files
+from pages.state.slider_slips import SLIDER_SLIP
 from tests.pages.state.test_lesson_files import LINK, lesson
+from tests.server import ROOT
 
 
 def read(line, links=LINK):
@@ -45,12 +47,16 @@ def test_each_panel_takes_each_value_and_later_links_stay_apart():
     [
         "Slider: eta = 10 gives a wide band.",
         "Slider: move it, then look",
+        "Slider: drag it from 1 to 2.",
+        "Slider: steps",
+        "Slider 1 moves 2 of them.",
         "```\nSlider: eta = 1, 2\n```",
         "<!-- Slider: eta = 1, 2 -->",
     ],
 )
 def test_a_lessons_own_words_ask_for_nothing(text):
-    assert read(f"\n{text}").slider is None
+    found = read(f"\n{text}")
+    assert found.slider is None and found.slip is None
 
 
 @pytest.mark.parametrize(
@@ -58,6 +64,11 @@ def test_a_lessons_own_words_ask_for_nothing(text):
     [
         ("Slider: steps = 16, 17", LINK, "steps=17: the choices are 4, 8"),
         ("Slider: colour = 1, 2", LINK, "no such setting"),
+        ("Slider: s = 1, 2", LINK, "Write p.s"),
+        ("Slider: eta = 0,5, 1,5", LINK, "decimal comma"),
+        ("Slider: p.s = 0,5..2", LINK, "decimal comma"),
+        ("Slider: p.s = [1, 2]", LINK, "no brackets"),
+        ("Slider: p.s = 1, 2, ..., 9", LINK, "two points"),
         ("Slider: p.zeta = 1, 2", LINK, "no such parameter"),
         ("Slider: eta = a .. b", LINK, "from one number to another"),
         ("Slider: eta = 1 .. inf", LINK, "from one number to another"),
@@ -75,3 +86,65 @@ def test_a_lessons_own_words_ask_for_nothing(text):
 def test_a_faulty_line_is_explained(line, links, reason):
     with pytest.raises(ValueError, match=reason):
         read(line, links)
+
+
+@pytest.mark.parametrize(
+    "line, fault",
+    [
+        ("Slider: p.s from 0.25 to 2", "An = must follow p.s. A range is"),
+        ("Slider: p.s = 0.25 to 2", "two points"),
+        ("Slider: p.s = 0.25 - 2", "two points"),
+        ("Slider: p.s = 0.25 … 2", "two points"),
+        ("Slider: p.s = 0.25 ... 2", "two points"),
+        ("Slider: p.s = 0.25:0.25:2", "two points"),
+        ("Slider: p.s = 0 .. 2 step 0.5", "two points"),
+        ("Slider: p.s = 0,25 .. 2", "decimal comma"),
+        ("Slider: p.s = 0,5; 1,5", "decimal comma"),
+        ("Slider: p.s = 0.5; 1.5", "Only commas"),
+        ("Slider: steps = 16 32 64", "Only commas"),
+        ("Slider: linearisation = ekf0 or ekf1", "Only commas"),
+        ("Slider: p.s in [0.25, 2]", "no brackets"),
+        ("Slider: p.s = 1, 2,", "after the last comma"),
+        ("Slider: p.s = 1", "at least two"),
+        ("Slider: eta = 0.1 .. 10 (log scale)", "Nothing may follow"),
+        ("Slider: p.s: 1, 2", "An = must"),
+        ("Slider p.s = 1, 2", "must begin with"),
+        ("Slider : p.s = 1, 2", "must begin with"),
+        ("- Slider: p.s = 1, 2", "no bullet"),
+        ("**Slider:** p.s = 1, 2", "no bullet"),
+        ("`Slider: p.s = 1, 2`", "no bullet"),
+        ("Slider: Experiments", "exactly"),
+    ],
+)
+def test_a_near_miss_stays_as_text_and_its_fault_is_named(line, fault):
+    found = read(f"\n{line}")
+    assert found.slider is None and line in found.instructions
+    assert found.slip.code == SLIDER_SLIP and fault in found.slip
+
+
+def test_a_slider_in_another_section_is_named():
+    assert "## Experiment" in lesson_files.parse(lesson(answer="Slider: eta = 1, 2")).slip
+
+
+@pytest.mark.parametrize(
+    "line, values, fault",
+    [
+        ("Slider: p.s = 0,5, 1,5", "0 5 1", "decimal comma"),
+        ("Slider: p.s = 0,5,1,5", "0 5 1", "decimal comma"),
+        ("Slider: eta = 1,5, 7", "1 5 7", "decimal comma"),
+        ("Slider: p.s = 1...5", "1 0.975", "two points"),
+        ("Slider: p.s = 1,2,4", "1 2 4", None),
+        ("Slider: p.s = 0.5,2, 1", "0.5 2 1", None),
+        ("Slider: seed = 3,1, 2", "3 1 2", None),
+        ("Slider: eta = 1, 2\n\nSlider: eta from 1 to 2", "1 2", None),
+    ],
+)
+def test_doubtful_values_keep_their_reading_and_get_a_warning(line, values, fault):
+    found = read(line)
+    assert " ".join(found.slider.values).startswith(values)
+    assert fault in found.slip if fault else found.slip is None
+
+
+def test_no_lesson_that_is_shipped_or_stored_gets_a_warning():
+    lessons = lesson_files.read([lesson_files.BUILT_IN, ROOT / "tests" / "stored"]).lessons
+    assert {each.slip for each in lessons.values()} == {None}
