@@ -3,8 +3,8 @@
 Start reading at model/loading.py. The text "dx = -kx dt + dW; k = 2; x(0) = 1" passes through these
 stages in turn:
 
-    text/     `latex` turns any LaTeX into plain notation. `words` cuts the text into statements,
-              and each statement into tokens.
+    text/     `wikipedia` unwraps a formula copied from there. `latex` turns any LaTeX into plain
+              notation. `words` cuts the text into statements, and each statement into tokens.
     parse/    `left_sides` sees that x is a coordinate and k a value. `word_roles` can then read kx
               as k x, and dW as a noise. `statements` runs the grammar, which gives a tree for
               each side.

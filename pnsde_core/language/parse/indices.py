@@ -11,11 +11,12 @@ from pnsde_core.language.errors import ModelError, Source
 from pnsde_core.language.text.words import blank_comments
 
 _INDEX = "[ijkn]"
-_STATEMENT = r"(?:^|[;$])[ \t&]*+"
+_STATEMENT = r"(?:^|[;$]|(?<=style ))[ \t&]*+"
 _BASE_NAME = r"[^\W\d_]{1,8}"
-# Each of these shows an index by itself: dx[i], Σ_{j=…}, and i = 1 .. N.
+# Each of these shows an index by itself: dx[i], dS_t^i, Σ_{j=…}, and i = 1 .. N.
 _CERTAIN = [
     rf"{_STATEMENT}d[^\W\d_](?:[(\[]{_INDEX}[)\]]|\^\{{?\(?{_INDEX}(?![a-z])|[ᵢⱼₖₙ])",
+    rf"{_STATEMENT}d[^\W\d_WB]_\{{?t\}}?\^\{{?\(?{_INDEX}(?![a-z])",
     rf"[ΣΠ]_\{{? *{_INDEX} *[=≠∈]",
     rf"(?<![\w^]){_INDEX} *[=∈] *\{{?[01] *+(?:, *2 *+)?,? *(?:\.\.|…|\\[lc]?dots)",
 ]

@@ -15,7 +15,7 @@ from pnsde_core.language.parse import noise_spellings, partials
 from pnsde_core.language.parse.left_sides import Head, Kind, Vocabulary
 from pnsde_core.language.text import spelling
 from pnsde_core.language.text.spelling import PRIME, without_primes, without_time
-from pnsde_core.language.text.words import Line, Text, Word
+from pnsde_core.language.text.words import Line, Text, Word, may_be_decimal_comma
 
 READ_AS_OTHER_SPELLING = Code("read-as-other-spelling")
 READ_AS_PRODUCT = Code("read-as-product")
@@ -71,13 +71,15 @@ class Interpreter:
         self, words: list[Word], head: Head, *, on_left: bool = False
     ) -> Iterator[Word]:
         """Yield the words of one side. A new word may take in several of the old ones."""
-        read_until, skipped = 0, range(0)
+        read_until, skipped, called = 0, range(0), _before_several_arguments(words)
         for k, word in enumerate(words):
             if word.start_pos < read_until or word.start_pos in skipped:
                 continue
             following = words[k + 1] if k + 1 < len(words) else None
             solved_for = self._solved_for(word, following, head) if on_left else None
             found = [solved_for] if solved_for else self._word(word, following, head)
+            if found[-1].type == "NAME" and word.start_pos in called:
+                found[-1] = self._undefined_function(found[-1], head)
             yield from found
             read_until = found[-1].end_pos
             # x²(t) is the square of x(t).
@@ -189,6 +191,21 @@ class Interpreter:
             )
         return [self._relabelled("OWN_FUNCTION", word, bare)]
 
+    def _undefined_function(self, word: Word, head: Head) -> Word:
+        """Return the μ of μ(x, t) as a function, so that a later stage asks for its definition."""
+        name = without_time(word.meaning)
+        if name in (*self._vocabulary.coordinates, *head.arguments, "t"):
+            raise ModelError(
+                word.start, f"{name} is a variable, and takes no arguments. Write just {name}."
+            )
+        if self._vocabulary.declares(word.meaning) or name in CONSTANTS:
+            raise ModelError(
+                word.start,
+                f"{name} is given several arguments here, but is defined with none. Write just "
+                f"{name}, or define it with them, as in {name}(x, t) = … .",
+            )
+        return self._relabelled("OWN_FUNCTION", word, name)
+
     def _as_product(self, word: Word, head: Head) -> list[Word] | None:
         """Split a word into factors if each of its letters is a name, or else return None.
 
@@ -235,3 +252,18 @@ class Interpreter:
 
     def _relabelled(self, kind: str, word: Word, meaning: str) -> Word:
         return self._text.word(kind, word.start_pos, word.end_pos, meaning)
+
+
+def _before_several_arguments(words: list[Word]) -> set[int]:
+    """Return the offset of each word that stands as μ does in μ(x, t)."""
+    found, still_open = set(), []
+    for k, word in enumerate(words):
+        if word.type == "OPEN":
+            still_open.append(k)
+        elif word.type == "CLOSE" and still_open:
+            still_open.pop()
+        elif word == "," and still_open and (bracket := still_open[-1]) and words[bracket] == "(":
+            is_in_number = words[k - 1].type == "NUMBER" and may_be_decimal_comma(words, k)
+            if not is_in_number:
+                found.add(words[bracket - 1].start_pos)
+    return found

@@ -5,7 +5,7 @@ The Model page asks for them all at once, where the reader would stop at the fir
 
 from collections.abc import Mapping
 
-from pnsde_core.language.algebra.expressions import APPLY, Call, Name, Sum, names_in, walk
+from pnsde_core.language.algebra.expressions import Name, Sum, names_in
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.parse import indices, statements
 from pnsde_core.language.resolve import unknown_names
@@ -37,7 +37,9 @@ def blanks_in(text: str) -> list[str]:
                 if unknown_names.why_no_value_will_do(name, declared):
                     return []
                 bare = spelling.without_time(name.text)
-                if factors := unknown_names.undefined_factors(bare, declared):
+                if signature := unknown_names.signature(name, declared):
+                    blanks[base] = signature
+                elif factors := unknown_names.undefined_factors(bare, declared):
                     blanks |= {factor: factor for factor in factors}
                 else:
                     blanks[base] = _left_side(name, declared)
@@ -61,10 +63,6 @@ def _left_side(name: Name, declared: Declarations) -> str:
     base, order = spelling.without_primes(name.text)
     if name.text.endswith("(t)"):
         return f"{base}(t)"
-    for side, _ in declared.sides():
-        for call in walk(side.node):  # As in ∂V(x, y)/∂x.
-            if isinstance(call, Call) and call.function == APPLY and call.arguments[0] == name:
-                return f"{base}({', '.join(each.text for each in list(names_in(call))[1:])})"
     bracket = unknown_names.bracket_after(name, declared)
     if bracket is None:
         return base

@@ -11,6 +11,7 @@ from collections.abc import Collection
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.language import unsupported
 from pnsde_core.language.algebra.expressions import (
+    APPLY,
     CONSTANTS,
     FUNCTIONS,
     PARTIAL,
@@ -53,10 +54,12 @@ def for_unknown(name: Name, declared: Declarations) -> Caution:
         return UNDEFINED_NAME.caution(
             f"Unknown name {name.text}. Define it on a line of its own: {name.text} = … ."
         )
-    if bracket_after(name, declared):
+    if (called := signature(name, declared)) or bracket_after(name, declared):
         base = spelling.without_primes(bare)[0]
         remedy = f"If it is a function, define it: {base}(u) = … ."
-        if base == bare:
+        if called:
+            remedy = f"Define it on a line of its own: {called} = … ."
+        elif base == bare:
             remedy += f" If it is a factor, {define}"
         if close := [each for each in FUNCTIONS if bare.lower() in (each, f"{each}e")]:
             return MISTYPED_NAME.caution(f"Unknown name {bare}. Did you mean {close[0]}? {remedy}")
@@ -86,7 +89,8 @@ def why_no_value_will_do(name: Name, declared: Declarations) -> str | None:
         return (
             f"{bare} is a derivative that its own equation gives. Write out that equation's terms."
         )
-    if order and not bracket_after(name, declared) and not name.text.endswith("(t)"):
+    is_called = bracket_after(name, declared) or signature(name, declared)
+    if order and not is_called and not name.text.endswith("(t)"):
         return f"{base} has no equation, so {bare} has no meaning. If it is a name, drop the prime."
     if (head := bare.partition("_")[0]) in unsupported.BY_WORD and (
         head not in "ΣΠ" or head != bare
@@ -138,6 +142,19 @@ def _is_likely_noise(name: Name, declared: Declarations) -> bool:
     if base == "xi":  # Beside a dW it is Heston's parameter.
         return not any(name in names_in(side) for side in noisy)
     return not noisy and base in (_NOISES_IN_TIME if name.text.endswith("(t)") else ("eta", "zeta"))
+
+
+def signature(name: Name, declared: Declarations) -> str | None:
+    """Return the left side that would define a name which is plainly called, as μ in μ(X_t, t)."""
+    for side, _ in declared.sides():
+        for call in walk(side.node):
+            if isinstance(call, Call) and call.function == APPLY and call.arguments[0] == name:
+                given = call.arguments[1:]
+                names = [spelling.without_time(a.text) for a in given if isinstance(a, Name)]
+                if len(set(names)) < len(given):
+                    names = [f"u{k + 1}" for k in range(len(given))]
+                return f"{spelling.without_primes(name.text)[0]}({', '.join(names)})"
+    return None
 
 
 def bracket_after(name: Name, declared: Declarations) -> Piece | None:

@@ -4,6 +4,8 @@ from pnsde_core.language.errors import Source
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.language.parse.as_written import Piece
 from pnsde_core.language.resolve.reader import Reading
+from pnsde_core.language.text import wikipedia
+from pnsde_core.language.text.words import blank_comments
 
 
 def current_text(model: TypedModel) -> str:
@@ -36,8 +38,14 @@ def current_text(model: TypedModel) -> str:
             ends = (declared.span.right, model.t0), (declared.span.until, model.t1)
             edits += [(piece, number_text(time)) for piece, time in ends]
 
-    # The last edit is made first, so that no edit moves the place of the next.
+    # A formula from Wikipedia loses its copies if it changes, as they would no longer match it.
     source = Source(text)
+    places = [source.offset(piece.start) for piece, _ in edits]
+    formulas = wikipedia.formulas(blank_comments(text))
+    changed = (f for f in formulas if any(f.opening < at < f.closing for at in places))
+    text = wikipedia.without_copies(text, changed)
+
+    # The last edit is made first, so that no edit moves the place of the next.
     for piece, new in sorted(edits, key=lambda edit: edit[0].start, reverse=True):
         text = text[: source.offset(piece.start)] + new + text[source.offset(piece.end) :]
     return text + "".join(f"{line}\n" if text.endswith("\n") else f"\n{line}" for line in added)

@@ -13,6 +13,7 @@ from pnsde_core.language import unsupported
 from pnsde_core.language.algebra.expressions import FUNCTIONS
 from pnsde_core.language.errors import ModelError, Source
 from pnsde_core.language.limits import MAX_NESTING
+from pnsde_core.language.text import wikipedia
 from pnsde_core.language.text.spelling import GREEK_LETTERS, SUPERSCRIPTS, plain_character
 
 # These marks stand for what the plain notation lacks. No typed text can hold them, because
@@ -27,8 +28,8 @@ _IGNORED = re.compile(rf"{_SIZES}|nonumber|notag|displaystyle|textstyle|limits|r
 _WITH_IGNORED_ARGUMENT = {"label", "tag", "hspace", "vspace", "phantom"}
 _FONTS = set("mathrm text textrm textit mathit mathsf mathcal mathbb operatorname mbox".split())
 _UPRIGHT_D = re.compile(
-    r"(?:\\(?:mathrm|text|textrm|operatorname)\s*(?:\{\s*d\s*\}|(?<=\s)d)|\{\\rm\s+d\s*\}"
-    r"|\\(?:dd|diff|ud|rmd|d)(?![a-zA-Z]))(?:\s|\\[,!])*"
+    r"(?:\\(?:mathrm|text|textrm|operatorname)\s*(?:\{\s*d\s*\}|(?<=\s)d)"
+    r"|\{\\rm\s+(?:d|\{d\})\s*\}|\\(?:dd|diff|ud|rmd|d)(?![a-zA-Z]))(?:\s|\\[,!])*"
 )
 _ACCENTS = {"bar": "bar", "overline": "bar", "hat": "hat", "widehat": "hat"}
 _ACCENTS |= {"tilde": "tilde", "widetilde": "tilde"}
@@ -73,7 +74,7 @@ class _Part(NamedTuple):
 
 def transliterate(source: Source, text: str) -> Transliteration:
     """Return `text` in plain notation. Its comments must have been blanked."""
-    parts = _Transliterator(source, text).document()
+    parts = _Transliterator(source, *wikipedia.strip(text)).document()
     starts = [part.start for part in parts for _ in part.text]
     return Transliteration(_text(parts), starts, [part.end for part in parts for _ in part.text])
 
@@ -89,8 +90,8 @@ class _Transliterator:
     read on through its arguments, and return the parts that replace it all.
     """
 
-    def __init__(self, source: Source, text: str) -> None:
-        self._source, self._text, self._at = source, text, 0
+    def __init__(self, source: Source, text: str, unseen: set[int]) -> None:
+        self._source, self._text, self._unseen, self._at = source, text, unseen, 0
         self._open: list[_Part] = []  # The delimiters and environments that are still open.
         self._depth = 0  # How many commands' arguments enclose this place.
         self._in_bars = False  # Whether the next | closes an absolute value.
@@ -122,6 +123,8 @@ class _Transliterator:
             argument = self._argument() if self._text.startswith("{", self._at) else []
             return [self._part(" d", start)._replace(end=start + 1), *argument]
         token = self._token()
+        if start in self._unseen:  # An opening brace still keeps two names apart.
+            return [self._part(" " if token == "{" else "", start)]
         if token[0] == "\\" and len(token) > 1:
             return self._command(token[1:], start)
         if token in ("$", "$$"):
@@ -159,7 +162,7 @@ class _Transliterator:
         if _IGNORED.fullmatch(name):
             # A brace round a system of equations is no bracket.
             self._skip(
-                r"\s*(\.|\\\{(?=\s*\\begin))" if name in ("left", "right") else r"\s*(\{\})?"
+                r"\s*(\.|\\\{(?=[\s{]*\\begin))" if name in ("left", "right") else r"\s*(\{\})?"
             )
             return []
         if name in _WITH_IGNORED_ARGUMENT:

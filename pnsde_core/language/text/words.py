@@ -239,14 +239,15 @@ def _split_row(row: list[Word]) -> Iterator[list[Word]]:
             has_relation, commas, gaps = True, [], []
         elif depth == 0 and word.type == "GAP":
             gaps.append(k)
-        elif depth == 0 and word == "," and not _may_be_decimal_comma(row, k):
+        elif depth == 0 and word == "," and not may_be_decimal_comma(row, k):
             commas.append(k)
         if word.type != "GAP":
             last_word = k
     yield row[start:]
 
 
-def _may_be_decimal_comma(row: list[Word], k: int) -> bool:
+def may_be_decimal_comma(row: list[Word], k: int) -> bool:
+    """Return whether a number follows the comma `row[k]` with no space."""
     following = row[k + 1 : k + 2]
     return any(word.type == "NUMBER" and word.start_pos == row[k].end_pos for word in following)
 
