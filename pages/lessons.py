@@ -1,5 +1,6 @@
 """Lessons asks a question, takes a prediction, and then shows the experiment and the answer."""
 
+import collections
 import functools
 
 import streamlit as st
@@ -31,10 +32,13 @@ with st.container(key="lesson", gap="xsmall"):
         question, prediction = st.columns(2, gap="large")
         figure = ending = st.container()
 
+titles = {key: lesson_files.listed_as(key, each) for key, each in lessons.items()}
+uses = collections.Counter(titles.values())
 question.selectbox(
     "Choose a lesson",
     names,
-    format_func=lambda key: lesson_files.listed_as(key, lessons[key]),
+    # The list knows an entry by its words, so two with one title must differ.
+    format_func=lambda key: titles[key] + (f" ({key})" if uses[titles[key]] > 1 else ""),
     label_visibility="collapsed",
     **session.bound("lesson", name, among=names),
 )

@@ -100,6 +100,9 @@ def test_each_click_or_tap_on_the_map_sets_its_own_prior(device, url, request):
     page = request.getfixturevalue(device)
     page.goto(f"{url}/calibration?v=1&view=sweep")
     cells = chart(page).locator(".heatmaplayer image")
+    expect(chart(page).locator(".heatmap-label text").first).to_have_css(
+        "font-size", "11px" if device == "phone" else "14px"
+    )
     for column, row in ((7, 8), (2, 1), (5, 4)):
         expect(cells).to_be_visible()
         settle(page)
@@ -112,5 +115,3 @@ def test_each_click_or_tap_on_the_map_sets_its_own_prior(device, url, request):
         expect(page).to_have_url(re.compile(f"theta={thetas[column]}&"))
         eta = parse_qs(urlsplit(page.url).query).get("eta", [1])[0]
         assert float(eta) == pytest.approx(float(etas[row]), rel=0.005)
-    numbers = chart(page).locator(".heatmap-label text")
-    assert numbers.first.evaluate("e => parseFloat(getComputedStyle(e).fontSize)") >= 11

@@ -313,3 +313,13 @@ def test_a_lecturers_folder_adds_lessons_and_reports_faulty_ones(tmp_path, monke
     shown = text_of(open_page("lessons"), lesson_files.FAULTY_LESSON)
     assert "typo.md" in shown and "steps=127" in shown
     assert "short.md" in shown and "Found: Question" in shown
+
+
+def test_two_lessons_with_one_title_can_each_be_chosen(tmp_path, monkeypatch):
+    for name in ("a", "b"):
+        shutil.copy(lesson_files.BUILT_IN / "4-stiffness.md", tmp_path / f"{name}.md")
+    monkeypatch.setenv("PNSDE_LESSONS", str(tmp_path))
+    app = open_page("lessons")
+    for name in ("b", "a"):
+        checked(app.selectbox[0].set_value(name).run())
+        assert app.session_state["settings"].viewing.lesson == name

@@ -49,7 +49,7 @@ def test_one_lesson_by_its_number(export):
 def test_a_slip_in_the_slider_is_named_and_the_lesson_still_written(export):
     status, files, errors = export(own={"a.md": MINE.replace("1, 2", "1,5, 2")})
     assert (status, files) == (0, {"a.html", "index.html"})
-    assert "a.md" in errors and "decimal comma" in errors
+    assert "a.html" in errors and "decimal comma" in errors
 
 
 def test_a_lecturers_own_with_awkward_names(export, tmp_path):
