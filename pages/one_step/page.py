@@ -40,7 +40,8 @@ if settings.method.is_filter:
         figures.show(drawing.chart, f"step-{viewing.stage}", stage.how_to_read, share=0.6)
     with explanation, st.container(key="equation-stage", gap="xsmall"):
         for words, formula in stage.parts:
-            st.markdown(f":small[{words}]")
+            if words:
+                st.markdown(f":small[{words}]")
             if formula:
                 st.latex(formula)
 else:
@@ -54,4 +55,15 @@ st.caption(
     f"The numbers are those of {plain(model.names[i])}, on step {viewing.step} of {steps}, which "
     f"starts at t = {number(inside.step.t, 4)}."
 )
+if stage.tables:
+    with st.expander("The whole matrices", icon=":material/grid_on:"):
+        if stage.about_tables:
+            st.markdown(f":small[{stage.about_tables}]")
+        six_digits = st.column_config.NumberColumn(format="%.6g")
+        with st.container(horizontal=True):
+            for symbol, table in stage.tables:
+                with st.container(width="content", gap="xxsmall"):
+                    st.markdown(f"${symbol}$")
+                    formats = dict.fromkeys(table.columns, six_digits)
+                    st.dataframe(table, width="content", column_config=formats)
 display.code(scripts.of_drawings(settings, drawing))

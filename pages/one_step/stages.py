@@ -3,22 +3,30 @@
 In the text, `@h` stands for the filter's symbol h. `Symbols` typesets it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from pages.one_step.arithmetic import matrix, side_by_side, stacked, sum_of
 from pages.one_step.symbols import Symbols
 from pages.widgets.text import latex_number as n
 from pnsde_core.analysis.one_step import Handover, OneStep
 from pnsde_core.analysis.shared_parabola import SharedParabola
+from pnsde_core.findings import listed
 from pnsde_core.language.show.symbols import name_latex
 from pnsde_core.plots.words import number
 from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread
 
-# This ratio of widths is empirical. Nearer to 1, rounding and luck would be reported as a finding.
-_VISIBLY_WIDER = 1.05
+_RIGHT_SIDE = r"\text{drift} + \text{noise} \cdot \mathrm d@beta/\mathrm dt"
+_PRIOR_BY_HAND = (
+    r"Over a time $s$, the prior adds $a = (1 - e^{-@theta s})/@theta$ times the slope to the "
+    r"coordinate, and leaves $b = e^{-@theta s}$ of the slope. At $@theta = 0$, $a = s$. $@A$ "
+    r"holds $a$ and $b$ at $s = @h$, and $@Q = @eta^2 \int_0^{@h} (a, b)^\top (a, b) \, "
+    r"\mathrm ds$."
+)
 
 
 class Stage(NamedTuple):
@@ -26,131 +34,178 @@ class Stage(NamedTuple):
 
     parts: list[tuple[str, str]]  # Each is some words, and the formula that follows them.
     how_to_read: str
+    tables: Sequence[tuple[str, pd.DataFrame]] = ()  # Whole matrices, each under its symbol.
+    about_tables: str = ""
 
 
 def explain(stage: str, one: OneStep, i: int, symbols: Symbols, ends: Sequence[Handover]) -> Stage:
     """Explain one stage of a filter's step, for coordinate `i`."""
-    found = _handover(ends, i) if stage == "handover" else _WITHIN_STEP[stage](one, i)
-    return found._replace(parts=[(symbols(a), symbols(b)) for a, b in found.parts])
+    if stage == "handover":
+        found = _handover(ends, i, is_noisy=bool(_noises(one, i)))
+    else:
+        found = _WITHIN_STEP[stage](one, i)
+    return found._replace(
+        parts=[(symbols(words), symbols(formula)) for words, formula in found.parts],
+        tables=[(symbols(name), table) for name, table in found.tables],
+        about_tables=symbols(found.about_tables),
+    )
 
 
 def _parabola(one: OneStep, i: int) -> Stage:
-    noise, x = one.noise_acting_on(i), name_latex(one.names[i])
+    x, h, drawn = name_latex(one.names[i]), float(one.step.h), one.noise_acting_on(i)
+    noises = _noises(one, i) or [drawn]
     parts = [
         (
             "Brownian motion has no slope, so on a step of length $@h$ a parabola $@beta$ takes "
             "its place. $@u$ runs from 0 to 1 over the step.",
-            r"@beta(@u) = @B\,@u + \sqrt6\,@u(@u-1)\,@I",
+            side_by_side(r"@beta(@u) = @B\,@u + \sqrt6\,@u(@u-1)\,@I", f"@h = {n(h)}"),
         ),
         (
             "$@B$ is where the path ends. $@I$ bends the line until the area under it is the "
-            "path's too.",
-            rf"@h = {n(float(one.step.h))}, \quad\allowbreak @B = {n(one.step.B[noise], 3)}, "
-            rf"\quad\allowbreak @I = {n(one.step.I[noise], 3)}",
-        ),
-        (
-            "That turns the SDE into an ODE, which the filter has to solve.",
-            rf"{_rate(x)} = \text{{drift}} + \text{{noise}} \cdot {_rate('@beta')}",
+            "path's too. The parabola's slope at the step's start and end is",
+            rf"{_rate('@beta')} = (@B \mp \sqrt6\,@I)/@h",
         ),
     ]
+    for j in noises:
+        start, end = one.form.parabola_slope[:, j]
+        which = f"For noise {j + 1}" if len(one.step.B) > 1 else "Here"
+        if len(noises) > 1 and j == drawn:
+            which += ", which is drawn"
+        numbers = f"@B = {n(one.step.B[j])}", f"@I = {n(one.step.I[j])}"
+        slopes = rf"{_rate('@beta')} = {n(start)} \text{{ and }} {n(end)}"
+        parts.append((f"{which}:", side_by_side(*numbers, slopes)))
+    parts.append(
+        (
+            "That turns the SDE into an ODE, which the filter has to solve.",
+            f"{_rate(x)} = {_RIGHT_SIDE}",
+        )
+    )
     return Stage(parts, "Grey is the ODE's exact solution, which the filter does not know.")
 
 
 def _prior(one: OneStep, i: int) -> Stage:
-    inside, prior, x = one.inside, one.prior, name_latex(one.names[i])
-    state, slope = inside.state.prior, inside.slope.prior
+    form, x, rows = one.form, name_latex(one.names[i]), one.form.rows_of(i)
+    entries = [x, _rate(x), rf"\text{{noise}} \cdot {_rate('@beta')}"][: len(rows)]
+    state, slope = "the coordinate and its slope", _demanded(one, i, 0)
     start = {
         Spread.RUNS: "It starts from the last draw, so $@P = 0$.",
         Spread.CARRIED: "$@P$ holds the doubt from earlier steps.",
-        Spread.LAW: "The parabola counts as unknown, and its variance enters as $@P$ does.",
+        Spread.LAW: "It starts from the last draw, and the parabola counts as unknown.",
     }[method_of(one.solver).spread or Spread.RUNS]
-    is_driven = one.solver.variant != "paper" and method_of(one.solver).spread is not Spread.LAW
-    predict, mean = "**Predict.**", "@A@m"
-    if is_driven:
-        predict += " The input $@c$ is the parabola's known effect."
-        mean += " + @c"
+    if len(rows) > 2:
+        state = "the coordinate, its slope and the noise at the step's end"
+    predict, inputs, mean, cov = "**Predict.**", [], "@A@m", r"@A@P@A^\top + @Q"
+    matrices = {"@m": form.m, "@P": form.P, "@A": form.A, "@Q": form.Q}
+    if form.c is not None:
+        start += " Drift-only leaves the noise out of this slope."
+        predict += (
+            r" The input $@c$ is the noise's known effect: $\int \text{noise} \, \mathrm d@beta$,"
+            f" and $\\text{{noise}} \\cdot {_rate('@beta')}$ at the step's end."
+        )
+        slope, mean = rf"\text{{drift}} = {n(form.drift[0, i])}", f"{mean} + @c"
+        inputs, matrices["@c"] = [f"@c = {matrix(form.c[rows])}"], form.c
+    if form.C is not None:
+        predict += (
+            r" $@C$ is the variance of $\int \text{noise} \, \mathrm d@beta$. The noise in the "
+            "slope cancels against the ODE's, and is left out."
+        )
+        inputs, matrices["@C"], cov = [f"@C = {_block(one, form.C, i)}"], form.C, f"{cov} + @C"
     parts = [
         (
-            "The **state vector** $@Y$ is the coordinate and its slope, with mean $@m$ and "
-            f"covariance $@P$. {start}",
-            rf"@Y = {_column(x, _rate(x))}, \quad\allowbreak "
-            f"@m = {_column(n(one.start[i], 3), n(slope.mean[0, i], 3))}",
+            f"The **state vector** $@Y$ is {state}, with mean $@m$ and covariance $@P$. {start}",
+            side_by_side(
+                f"@Y = {stacked(*entries)}",
+                f"@m = {matrix(form.m[rows])}",
+                f"@P = {_block(one, form.P, i)}",
+            ),
         ),
+        ("", f"{_rate(x)} = {slope}"),
         (
             f"The prior lets the slope fade at rate $@theta = {n(one.solver.theta)}$ and wander by "
             f"$@eta = {n(one.solver.eta)}$. They give the **transition matrix** $@A$ and the "
             "**process noise** $@Q$.",
-            rf"@A = {_matrix(1, prior.a, 0, prior.b)}, \quad\allowbreak "
-            f"@Q = {_matrix(prior.q00, prior.q01, prior.q01, prior.q11)}",
+            side_by_side(f"@A = {_block(one, form.A, i)}", f"@Q = {_block(one, form.Q, i)}"),
         ),
         (
             predict,
-            f"@m^- = {mean} = "
-            rf"{_column(n(state.mean[-1, i], 3), n(slope.mean[-1, i], 3))}, \quad\allowbreak "
-            r"@P^- = @A@P@A^\top + @Q",
+            side_by_side(
+                *inputs,
+                f"@m^- = {mean} = {matrix(form.predicted_mean[rows])}",
+                f"@P^- = {cov} = {_block(one, form.predicted_cov, i)}",
+            ),
         ),
     ]
-    return Stage(parts, "Raise the prior's η to spread the draws, and its θ to bend the mean.")
+    matrices |= {"@m^-": form.predicted_mean, "@P^-": form.predicted_cov}
+    caption = "Raise the prior's η to spread the draws, and its θ to bend the mean."
+    return Stage(parts, caption, _tables(one, matrices), _PRIOR_BY_HAND)
 
 
 def _residual(one: OneStep, i: int) -> Stage:
-    prediction, predicted = one.inside.working.prediction, one.inside.slope.prior.mean[-1, i]
-    x, z = name_latex(one.names[i]), prediction.z[i]
-    jacobian = (
-        "which EKF0 takes as 0"
-        if one.solver.linearisation == "ekf0"
-        else f"whose entry for this coordinate is ${n(prediction.J1[i, i], 3)}$"
+    form, prediction, x = one.form, one.inside.working.prediction, name_latex(one.names[i])
+    rows = form.rows_of(i)
+    predicted = form.predicted_mean[rows[1]]
+    jacobian = ", which EKF0 takes as 0" if one.solver.linearisation == "ekf0" else ""
+    others = (
+        " The other coordinates have entries in it too." if _has_others(prediction.J1, i) else ""
     )
+    pattern = " & ".join(["-@J", "1", "-1"][: len(rows)])
     parts = [
         (
-            "There are no data. The **measurement** is that the ODE holds at the step's end: the "
-            "residual, the slope minus what the ODE demands, is 0.",
-            rf"{_rate(x)} - \bigl(\text{{drift}} + \text{{noise}} \cdot {_rate('@beta')}\bigr) = 0",
+            "There are no data. The **measurement** is that the ODE holds at the step's end. At "
+            "the prediction, it demands the slope",
+            f"{_rate(x)} = {_demanded(one, i, 1)}",
         ),
         (
-            "Linearised, that gives the **measurement matrix** $@H$, with $@J$ the drift's "
-            f"Jacobian, {jacobian}. It is exact, so the **measurement noise** $@R$ is 0.",
-            r"@H = \begin{pmatrix} -@J & 1 \end{pmatrix}, \quad @R = 0",
+            "The residual is the slope minus that demand. Linearised, it gives the **measurement "
+            f"matrix** $@H$, with $@J$ the drift's Jacobian{jacobian}.{others} The measurement is "
+            "exact, so the **measurement noise** $@R$ is 0.",
+            side_by_side(f"@H = {stacked(pattern)} = {matrix(form.H[[i]][:, rows])}", "@R = 0"),
         ),
         (
-            "The **innovation** $@y$ is the measured 0, minus the residual at the prediction.",
-            rf"@y = 0 - \bigl({n(predicted)} - ({n(predicted - z)})\bigr) = {n(-z)}",
+            "The **innovation** $@y$ is the measured 0 minus the residual: the slope that is "
+            "demanded, less the one predicted.",
+            f"@y = {sum_of(predicted - prediction.z[i], -predicted)}",
         ),
     ]
-    return Stage(parts, "A cross far outside the slope's band is a surprise to the prior.")
+    tables = _tables(one, {"@m^-": form.predicted_mean, "@H": form.H, "@y": -prediction.z})
+    return Stage(parts, "A cross far outside the slope's band is a surprise to the prior.", tables)
 
 
 def _posterior(one: OneStep, i: int) -> Stage:
-    prediction, _, result = one.inside.working
-    before, after = one.inside.state.prior.std[-1, i], np.sqrt(max(result.cov[i, i], 0))
-    x, move = name_latex(one.names[i]), -(result.K @ prediction.z)[i]
-    gain, covariance = "$@S$ is the **innovation's variance**, and $@K$ the **gain**.", "@P^-"
+    form, (prediction, _, result) = one.form, one.inside.working
+    x, K, y = name_latex(one.names[i]), result.K, -prediction.z
+    before, after = form.predicted_cov[i, i], max(result.cov[i, i], 0)
+    gain, source = "$@S$ is the **innovation's variance**, and $@K$ the **gain**.", "@P^-"
+    shrunk = rf"@P^- - @K@S@K^\top = {sum_of(before, after - before)}"
+    matrices = {"@P^-": form.predicted_cov}
     if one.solver.variant != "paper":
         gain += " Drift-only takes both from this step's $@Q$ alone."
-        covariance = "@Q"
+        source, matrices["@Q"] = "@Q", form.Q
+        shrunk = rf"(1 - @K@H)\,@P^-(1 - @K@H)^\top = {n(after)}"
+    moving = [j for j in range(len(y)) if j == i or K[i, j]]
+    own, shares = f"For ${x}$ they are", "its own innovation"
+    if any(_has_others(each, i) for each in (prediction.J1, result.S, K)):
+        own = f"The coordinates are coupled, so these take the whole matrices, below. For ${x}$:"
+    if len(moving) > 1:
+        shares = "the innovations of " + listed([f"${name_latex(one.names[j])}$" for j in moving])
+    gains = matrix(K[[i]][:, moving]) if len(moving) > 1 else n(K[i, i])
     parts = [
+        (gain, side_by_side(rf"@S = @H{source}@H^\top + @R", rf"@K = {source}@H^\top@S^{{-1}}")),
+        (own, side_by_side(f"@S = {n(result.S[i, i])}", f"@K = {gains}")),
         (
-            gain,
-            rf"@S = @H{covariance}@H^\top + @R, \quad\allowbreak @K = {covariance}@H^\top@S^{{-1}}",
+            f"**Update.** The mean of ${x}$ moves by the gain times {shares}.",
+            f"@K@y = {sum_of(*((K[i, j], y[j]) for j in moving))}",
         ),
-        (
-            f"For ${x}$, their own entries are",
-            rf"@S = {n(result.S[i, i], 3)}, \quad @K = {n(result.K[i, i], 3)}",
-        ),
-        (
-            f"**Update.** The mean of ${x}$ moves by the gain times the innovation.",
-            rf"@m = @m^- + @K@y = {n(prediction.x[i])} + ({n(move)}) = {n(result.mean[i])}",
-        ),
-        (
-            "Its variance goes",
-            rf"\text{{from }} {_squared(before)} \text{{ to }} {_squared(after)}",
-        ),
+        ("Its mean and variance become", f"@m = @m^- + @K@y = {sum_of(prediction.x[i], K[i] @ y)}"),
+        ("", f"@P = {shrunk}"),
     ]
+    matrices |= {"@H": form.H, "@S": result.S, "@K": K, "@y": y}
     caption = "The update corrects the whole step. An honest band holds the grey line, magnified."
-    return Stage(parts, caption)
+    note = "$@K$ is given only in its rows for the coordinates, as the slopes are not handed on."
+    return Stage(parts, caption, _tables(one, matrices), note)
 
 
-def _handover(ends: Sequence[Handover], i: int) -> Stage:
+def _handover(ends: Sequence[Handover], i: int, *, is_noisy: bool) -> Stage:
     ideas = {
         Spread.RUNS: "starts the next step from one draw, with $@P = 0$.",
         Spread.CARRIED: "hands on $@m$ and $@P$, so its doubt adds up over the steps.",
@@ -165,11 +220,9 @@ def _handover(ends: Sequence[Handover], i: int) -> Stage:
     spreads = {method_of(end.solver).spread: end.std[i] for end in ends}
     with np.errstate(invalid="ignore", divide="ignore"):
         ratio = spreads[Spread.LAW] / spreads[Spread.RUNS]
-    verdict = (
-        f"Here the unknown parabola makes it {number(ratio, 2)} times as wide as the Gaussian one."
-        if ratio > _VISIBLY_WIDER
-        else "Here that adds no width: this filter sees no noise reach this coordinate in one step."
-    )
+    verdict = f"Here that band is {number(ratio, 3)} times as wide as the Gaussian filter's."
+    if not is_noisy and np.isclose(ratio, 1):
+        verdict += " It sees no noise reach this coordinate in one step."
     caption = (
         "The bars at the lower right are the three filters' 95% bands, each from its own run on "
         "this Brownian path."
@@ -188,7 +241,7 @@ def explain_landings(shared: SharedParabola, i: int) -> Stage:
     formula = (
         rf"\begin{{aligned}} \text{{Predicted:}} \quad & {predicted}"
         rf" \\ \text{{Landed:}} \quad & \text{{mean }} {n(landings.mean(), 7)},"
-        rf"\text{{ standard deviation }} {n(landings.std(), 3)} \end{{aligned}}"
+        rf"\text{{ standard deviation }} {n(landings.std())} \end{{aligned}}"
     )
     caption = (
         f"The Gaussian is worked out from the parabola, not fitted to the {len(landings)} landings."
@@ -210,18 +263,43 @@ def _rate(of: str) -> str:
     return rf"\mathrm d{of}/\mathrm dt"
 
 
-def _column(top: str, bottom: str) -> str:
-    return rf"\begin{{pmatrix}} {top} \\ {bottom} \end{{pmatrix}}"
+def _noises(one: OneStep, i: int) -> list[int]:
+    """Return the noises that act on coordinate `i` at either end of the step."""
+    return np.flatnonzero(one.form.sigma[:, i].any(axis=0)).tolist()
 
 
-def _matrix(*entries: float) -> str:
-    a, b, c, d = (n(float(entry), 2) for entry in entries)
-    return _column(f"{a} & {b}", f"{c} & {d}")
+def _demanded(one: OneStep, i: int, end: int) -> str:
+    """Write the ODE's right side with its numbers, at the step's start (0) or its end (1)."""
+    form = one.form
+    slopes = form.parabola_slope[end]
+    if method_of(one.solver).spread is Spread.LAW:
+        return rf"\text{{drift}} + \text{{a noise of mean 0}} = {n(form.drift[end, i])}"
+    kicks = [(form.sigma[end, i, j], slopes[j]) for j in _noises(one, i)]
+    return f"{_RIGHT_SIDE} = {sum_of(form.drift[end, i], *kicks or [0.0])}"
+
+
+def _has_others(values: np.ndarray, i: int) -> bool:
+    """Say whether row `i` of a square matrix has entries off the diagonal."""
+    return bool(np.delete(values[i], i).any())
+
+
+def _block(one: OneStep, values: np.ndarray, i: int) -> str:
+    """Write the part of a matrix over the state vector that belongs to coordinate `i`."""
+    rows = one.form.rows_of(i)
+    return matrix(values[np.ix_(rows, rows)])
+
+
+def _tables(one: OneStep, matrices: Mapping[str, np.ndarray]) -> list[tuple[str, pd.DataFrame]]:
+    """Return each vector or matrix with the names of its rows and columns."""
+    names = one.names
+    labels = [*names, *(f"d{name}/dt" for name in names), *(f"noise on {name}" for name in names)]
+
+    def table(values: np.ndarray) -> pd.DataFrame:
+        columns = labels[: values.shape[1]] if values.ndim > 1 else ["value"]
+        return pd.DataFrame(values + 0.0, labels[: len(values)], columns)
+
+    return [(symbol, table(values)) for symbol, values in matrices.items()]
 
 
 def _normal(mean: float, std: float, digits: int = 4) -> str:
-    return rf"\mathcal N({n(mean, digits)},\; {_squared(std)})"
-
-
-def _squared(std: float) -> str:
-    return f"({n(std, 3)})^2"
+    return rf"\mathcal N({n(mean, digits)},\; ({n(std)})^2)"

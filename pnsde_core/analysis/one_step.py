@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from pnsde_core.analysis.kalman_form import KalmanForm, kalman_form
 from pnsde_core.analysis.reference import Truth
 from pnsde_core.engine.diagnostics.divergence import DivergenceError
-from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.scheme import Step
 from pnsde_core.findings import joined
 from pnsde_core.solvers.filters.interior import POINTS, Interior, interior
 from pnsde_core.solvers.filters.parabola import parabola
-from pnsde_core.solvers.filters.prior import Moments, moments
 from pnsde_core.solvers.run import Run
 from pnsde_core.solvers.solver import Solver, equal_step_run, label, method_of
 from pnsde_core.solvers.table import FILTERS, Spread
@@ -30,12 +29,10 @@ class OneStep:
     solver: Solver
     names: tuple[str, ...]
     step: Step
-    prior: Moments
-    start: Float[np.ndarray, " d"]
-    sigma: Float[np.ndarray, "d m"]  # At the start of the step.
+    form: KalmanForm
     brownian: Float[np.ndarray, "fine m"]  # The fine path, from 0 at the start of the step.
     inside: Interior
-    exact: Float[np.ndarray, "points d"]  # The solution of the parabola ODE from `start`.
+    exact: Float[np.ndarray, "points d"]  # The solution of the parabola ODE from the step's start.
     cautions: list[str]
 
     def parabola(self, u: np.ndarray) -> Float[np.ndarray, "points m"]:
@@ -43,7 +40,7 @@ class OneStep:
 
     def noise_acting_on(self, i: int) -> int:
         """Return the noise that acts most on this coordinate or, if none does, on any."""
-        strength = np.abs(self.sigma)
+        strength = np.abs(self.form.sigma).max(axis=0)
         return int((strength[i] if strength[i].any() else strength.max(axis=0)).argmax())
 
 
@@ -60,7 +57,7 @@ def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
     """Take apart step `index`, counted from 0, of the run on the first Brownian path."""
     model, run = truth.model, run_through(truth, solver, index)
     solution = run.solution
-    t, t_next, h, *_ = step = step_of(truth, index)
+    t, t_next, *_ = step = step_of(truth, index)
     x = (solution.mean if _carries(solver) else solution.sample)[0, index]
 
     increments = truth.fine_increments().reshape(truth.brownian.steps, -1, model.noises)[index]
@@ -73,15 +70,14 @@ def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
     )
     record = exact_run.run(1, noise)
     cautions = run.cautions() + record.losses.cautions("the exact solution")
+    inside = interior(model, solver, x, solution.cov[0, index], step, truth.seed)
     return OneStep(
         solver=solver,
         names=model.names,
         step=step,
-        prior=moments(solver.theta, solver.eta, h),
-        start=x.copy(),
-        sigma=probe(model, x[None], np.array([t])).diffusion[0],
+        form=kalman_form(model, solver, x, step, inside.working),
         brownian=np.vstack([np.zeros(model.noises), increments.cumsum(axis=0)]),
-        inside=interior(model, solver, x, solution.cov[0, index], step, truth.seed),
+        inside=inside,
         exact=record.states["x"][0],
         cautions=cautions,
     )

@@ -58,5 +58,5 @@ def test_the_exact_solution_against_scipy(truth):
         return MODEL.drift(x, t, {}) + MODEL.diffusion(t, {}) @ forcing
 
     t = one.inside.t
-    exact = solve_ivp(field, t[[0, -1]], one.start, "DOP853", t, rtol=1e-10, atol=1e-12).y.T
+    exact = solve_ivp(field, t[[0, -1]], one.form.m[:2], "DOP853", t, rtol=1e-10, atol=1e-12).y.T
     assert_allclose(one.exact, exact, atol=1e-7)
