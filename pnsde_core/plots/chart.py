@@ -87,6 +87,8 @@ def _rows(panel: Panel, series: Series) -> pd.DataFrame:
         "y_label": panel.y_label,
     }
     values = {column: value for column, value in series.items() if column not in words}
+    if panel.remark:
+        values.setdefault("remark", panel.remark)
     if panel.dated:
         values["x"] = pd.to_datetime(np.round(series["x"]), unit="ms")
     return pd.DataFrame({column: inert(text) for column, text in words.items()} | values)

@@ -9,7 +9,7 @@ mypy then points to the `match` in each renderer that has to draw it.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NotRequired, TypedDict
 
 import numpy as np
@@ -26,6 +26,9 @@ _MANY_DOTS = 60
 # size. A smaller share saves more traffic, and shows rounding sooner when the user zooms in.
 _LEAST_RANGE_FOR_FLOAT32 = 0.1
 _FLOAT32_SIZES = 1e-20, 1e20  # Well clear of underflow and overflow.
+# Empirical: a band is drawn to this many heights beyond its axis. More leaves more to see on
+# zooming out, but plotly cannot fill a shape that reaches much further.
+_BAND_REACH = 3
 
 XY = tuple[np.ndarray, np.ndarray]
 
@@ -169,6 +172,12 @@ class Band:
 
     def series(self) -> list[Series]:
         return [{"series": self.name, "x": self.x, "lower": self.lower, "upper": self.upper}]
+
+    def cut_to(self, y_range: tuple[float, float]) -> "Band":
+        """Return the band cut off far outside an axis, so that even an infinite one is filled."""
+        low, high = y_range
+        ends = low - _BAND_REACH * (high - low), high + _BAND_REACH * (high - low)
+        return replace(self, lower=self.lower.clip(*ends), upper=self.upper.clip(*ends))
 
     def drawn(self, most_points: int) -> XY:
         """Return the outline of each unbroken stretch: along its top, and back along its bottom."""

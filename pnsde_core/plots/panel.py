@@ -31,6 +31,8 @@ _MOST_POINTS = 1025
 # the frame, and makes them smaller.
 _MARGIN = 0.08
 
+UPRIGHT = "A vertical line marks one value, and its height means nothing."
+
 Range = tuple[float, float]
 Axis = Literal["x", "y"]
 
@@ -57,6 +59,7 @@ class Panel:
     facts: Sequence[str] = ()  # Short phrases under the title.
     note: str = ""  # Words across the panel, mostly to explain why it is empty.
     corner: str = ""  # A few words inside it, at the top.
+    remark: str = ""  # What a reader of the table must know, and would see on the figure.
     labels: list[Label] = dataclasses.field(default_factory=list)
     marks: list[Mark] = dataclasses.field(default_factory=list)
 
@@ -123,6 +126,7 @@ class Panel:
     def upright(self, name: str, x: float, style: Style) -> None:
         """Draw a vertical line from zero to the top of what is drawn so far."""
         self.line(name, [x, x], [0, (self.extent() or (0, 1))[1]], style)
+        self.remark = UPRIGHT
 
     def band(
         self,

@@ -50,3 +50,12 @@ def test_a_horizon_is_shaded_in_each_panel_and_listed_once():
     chart = Chart([panels])
     assert [(shape.x0, shape.x1) for shape in chart.figure().layout.shapes] == [(2.5, 4), (2.5, 4)]
     assert chart.table()[["series", "x"]].to_numpy().tolist() == [["Horizon", 2.5]]
+
+
+def test_a_band_far_past_its_axis_is_cut_in_the_figure_alone():
+    half_width = np.array([1, 1e30, np.inf])
+    panel = Panel("t", "x", y_range=(-1, 1))
+    panel.band("band", [0, 1, 2], -half_width, half_width, REFERENCE)
+    chart = Chart([[panel]])
+    assert_array_equal(chart.figure().data[0].y, [1, 7, 7, -7, -7, -1])
+    assert_array_equal(chart.table()["upper"], half_width)

@@ -10,10 +10,14 @@ from pnsde_core.analysis.reference import Request, truth_for
 from pnsde_core.analysis.variance_sources import variance_by_source
 from pnsde_core.fitting.result import observations_of
 from pnsde_core.plots.charts.calibration import budget_chart
-from pnsde_core.plots.charts.fit import data_chart
+from pnsde_core.plots.charts.fit import data_chart, residuals_chart
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import REFERENCE
+from pnsde_core.plots.views import bands, paths
+from pnsde_core.plots.views.runs import GivenRun
+from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
 from pnsde_core.thinning import extremes
+from tests.cautions import may_warn
 
 pytestmark = pytest.mark.xdist_group("thinning")
 
@@ -156,10 +160,16 @@ def test_a_fit_shows_one_outlier_among_20_000_rows():
     path = pn.solve(DECAY.with_span(0, 2000), pn.Solver("conditional"), len(T) - 1, seed=0)
     x = np.array(path.mean[0, :, 0])
     x[12_347] = 9
-    figure = pn.plot(pn.fit(DECAY, pd.DataFrame({"t": path.t, "x": x}), free=["s"]))
+    fit = pn.fit(DECAY, pd.DataFrame({"t": path.t, "x": x}), free=["s"])
+    figure = pn.plot(fit)
     top, bottom = (each for each in figure.data if each.meta == "Data")
     assert_array_equal(least_and_most(top.y), least_and_most(x))
     assert bottom.y.max() > 7 and len(top.y) <= 1025
+    quantiles, residuals = residuals_chart(fit, [0]), np.sort(fit.residuals["x"].dropna())
+    assert_array_equal(quantiles.table().query("series == 'Residuals'")["y"][:19_999], residuals)
+    shown = trace(quantiles.figure(), "Residuals").y
+    assert_array_equal(least_and_most(shown), least_and_most(residuals))
+    assert len(shown) <= 1025
 
 
 def test_the_last_of_many_series_is_joined_too():
@@ -179,3 +189,18 @@ def test_a_fits_simulated_paths_keep_their_swing():
     figure = pn.plot(pn.fit(pn.parse_model(text), data, free=["s"]), view="simulations")
     for name in ("Data", "One path", "Other paths"):
         assert_allclose(swings(trace(figure, name)), SWING, rtol=0.02)
+
+
+@pytest.mark.sweep
+def test_the_table_has_the_whole_band_past_the_horizon_and_says_what_is_thinned():
+    model = pn.load_model("lorenz").with_span(0, 40)
+    with may_warn(OUT_OF_REACH):
+        solution = pn.solve(model, pn.Solver("conditional", tolerance=0.01, max_steps=8000), 50)
+    runs, half_width = [GivenRun.of(solution, None, None)], 1.959964 * solution.std[0, -1, 0]
+    assert half_width > 100 * np.ptp(solution.mean)
+    for view in (paths.paths, bands.z_scores):
+        table = view.draw(runs, coordinates="x").chart.table()
+        ends = table[(table["series"] == "95% band") & (table["x"] == 40)].head(2)
+        assert_allclose((ends["upper"] - ends["lower"]) / 2, [half_width] * 2, rtol=1e-6)
+        remarks = table.loc[table["series"] == "Step size", "remark"]
+        assert remarks.str.contains(f"of {solution.steps_taken.sum():,} steps").all()

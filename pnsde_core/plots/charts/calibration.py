@@ -75,6 +75,7 @@ def many_paths_chart(bands: Sequence[Judged], names: Sequence[str]) -> Chart:
         style, solver = style_of(band.recipe.solver).solid, label(band.recipe.solver)
         histogram = Panel("Z-score", "Density", band.recipe.title, has_own_scale=True)
         histogram.y_range = 0, 1.25 * np.nan_to_num(band.density).max(initial=0.5)
+        histogram.remark = "The outer bars hold all the scores beyond them."
         tails = (band.density * np.diff(HISTOGRAM_EDGES))[[0, -1]].sum()
         if tails >= _NOTABLE_TAILS:
             histogram.corner = f"{words.percent(tails)} in the outer bars"
@@ -165,7 +166,6 @@ def _path_and_error(band: Judged, name: str, i: int, style: Style) -> tuple[Pane
     if band.full_path:
         path.y_range = steps.range_of_path(band.full_path, i)
         error.y_range = steps.centred_on_zero(path.y_range)
-        half_width = steps.clip_half_width(half_width, path.y_range)
         steps.draw_full_path(path, band.full_path, i, solver, style)
         path.points("Reference", t, truth, REFERENCE, size=5)
     else:

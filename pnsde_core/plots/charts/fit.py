@@ -26,9 +26,9 @@ TOO_FEW_RESIDUALS = Code("too-few-residuals-to-draw")
 _DATA = Style("#D55E00", width=1.4)
 _MODEL = Style("#1682C5", width=1.2)
 
-# Empirical: the most points in a Q–Q plot, and in the line that joins each series' dots. More would
-# show finer detail, and make the page heavier.
-_MOST_QUANTILES, _MOST_JOINED_POINTS = 400, 5000
+# Empirical: the most points in the line that joins each series' dots. More would show finer detail,
+# and make the page heavier.
+_MOST_JOINED_POINTS = 5000
 # Empirical: a forecast is shown after this many times its own length of data. More gives it more
 # context, and makes it smaller.
 _HISTORY = 3
@@ -132,11 +132,8 @@ def residuals_chart(fit: Fit, shown: Sequence[int]) -> Chart:
             quantiles.note = memory.note = TOO_FEW_RESIDUALS.caution("Too few residuals")
             continue
         normal = scipy.special.ndtri((np.arange(len(z)) + 0.5) / len(z))
-        # Thinning evenly along the axis keeps the tails of a long series.
-        even = np.searchsorted(normal, np.linspace(normal[0], normal[-1], _MOST_QUANTILES))
-        ranks = np.unique(even) if len(z) > _MOST_QUANTILES else slice(None)
         quantiles.line("A right model", normal[[0, -1]], normal[[0, -1]], GUIDE)
-        quantiles.points("Residuals", normal[ranks], np.sort(z)[ranks], _DATA, size=4)
+        quantiles.dots("Residuals", normal, np.sort(z), _DATA)
         rho, chance = autocorrelation(z), np.full(2, Z_95 / len(z) ** 0.5)
         lags = len(rho)
         memory.band("95% by chance", [0.5, lags + 0.5], -chance, chance, REFERENCE, opacity=0.2)
@@ -154,6 +151,8 @@ def simulations_chart(fit: Fit, samples: SamplePaths, shown: Sequence[int], k: i
     lefts, rights = ([_time_panel(data, x, _axis_label(data, j)) for j in shown] for _ in range(2))
     lefts[0].title, rights[0].title = "The data", f"{len(samples.x)} paths of the fitted model"
     lefts[0].facts = _series_facts(data, k)
+    for right in rights:
+        right.remark = "The paths are thinned to their extremes."
     for j, left, right in zip(shown, lefts, rights, strict=True):
         y, simulated = data.natural(j, data.y[rows, j]), data.natural(j, samples.x[..., j])
         is_known = np.isfinite(y)

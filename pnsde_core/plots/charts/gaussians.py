@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pnsde_core.plots.panel import Panel
+from pnsde_core.plots.panel import UPRIGHT, Panel
 from pnsde_core.plots.style import Style
 
 _RADIUS_95 = np.sqrt(-2 * np.log(0.05))  # Of the circle that holds 95% of a standard normal.
@@ -18,6 +18,7 @@ def draw_normal(
     """Draw a normal density, or a vertical line of height `spike` if it has no variance."""
     if std <= 1e-14 * abs(mean):
         panel.line(name, [mean, mean], [0, spike], style)
+        panel.remark = UPRIGHT
         return
     x = mean + std * np.linspace(-4, 4, 129)
     panel.line(name, x, normal_density(x, mean, std), style)

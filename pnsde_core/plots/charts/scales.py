@@ -21,7 +21,7 @@ def note_narrow_bands(errors: Sequence[Panel], *, own_scales: bool) -> None:
     widths = [_median_width(panel) for panel in errors]
     for panel, width in zip(errors, widths, strict=True):
         panel.has_own_scale = own_scales
-        if 0 < _NOTABLE_RATIO * width < max(widths):
+        if 0 < _NOTABLE_RATIO * width < max(widths) < np.inf:
             panel.corner = f"1/{number(max(widths) / width, 2)} of the widest band"
             if own_scales and (extent := panel.extent()):
                 low, high = extent
@@ -29,7 +29,7 @@ def note_narrow_bands(errors: Sequence[Panel], *, own_scales: bool) -> None:
 
 
 def _median_width(panel: Panel) -> float:
-    """Return the median width of the panel's band after its start, or 0 if it is not all finite."""
+    """Return the median width of the panel's band after its start, or 0 if it has a gap."""
     band = next(mark for mark in panel.marks if isinstance(mark, Band))
     widths = (band.upper - band.lower)[1:]
-    return float(np.median(widths)) if np.isfinite(widths).all() else 0.0
+    return float(np.median(widths)) if not np.isnan(widths).any() else 0.0

@@ -12,10 +12,6 @@ from pnsde_core.plots.panel import Panel, Range
 from pnsde_core.plots.style import Style, style_of
 from pnsde_core.solvers.solver import Solver, label
 
-# Empirical: a band's half-width is cut to this many heights of its axis. More leaves more to see on
-# zooming out, but plotly cannot fill a shape that reaches much further.
-_WIDEST_BAND = 3
-
 
 def steps_chart(
     runs: Sequence[tuple[Solver, FullPath]], names: Sequence[str], shown: Sequence[int]
@@ -43,7 +39,7 @@ def steps_panel(full_path: FullPath | None, grid: np.ndarray, style: Style) -> P
         t, h = full_path.t, full_path.h
     else:
         t, h = grid[[0, -1]], np.full(2, grid[1] - grid[0])
-    panel = Panel("Time t", "Step size", log_y=True, height=0.7)
+    panel = Panel("Time t", "Step size", log_y=True, height=0.7, remark=thinning_of(full_path))
     panel.stairs("Step size", t, h, style._replace(width=1.6))
     # A horizon's words need room under the shortest step.
     room_below = 8 if full_path and full_path.horizon is not None else 2
@@ -52,11 +48,19 @@ def steps_panel(full_path: FullPath | None, grid: np.ndarray, style: Style) -> P
 
 
 def draw_full_path(panel: Panel, full_path: FullPath, i: int, name: str, style: Style) -> None:
-    """Draw a path's mean and 95% band through all its steps. Set the panel's y range first."""
+    """Draw a path's mean and 95% band through all its steps."""
     panel.most_points, mean = FULL_PATH_POINTS, full_path.mean[:, i]
-    half_width = clip_half_width(Z_95 * full_path.std[:, i], panel.y_range)
+    half_width = Z_95 * full_path.std[:, i]
     panel.band("95% band", full_path.t, mean - half_width, mean + half_width, style)
     panel.line(name, full_path.t, mean, style)
+    panel.remark = thinning_of(full_path)
+
+
+def thinning_of(full_path: FullPath | None) -> str:
+    """Say how much of a path is kept, if that is not all of it."""
+    if full_path is None or len(full_path.t) > full_path.steps:
+        return ""
+    return f"The solver's path is thinned to {len(full_path.t) - 1:,} of {full_path.steps:,} steps."
 
 
 def mark_horizon(panels: Sequence[Panel], full_path: FullPath | None) -> None:
@@ -82,10 +86,3 @@ def centred_on_zero(y_range: Range | None) -> Range | None:
     """Return a range as long as a path's and centred on zero, for the panel of its error."""
     half = (y_range[1] - y_range[0]) / 2 if y_range else 0
     return (-half, half) if half else None
-
-
-def clip_half_width(half_width: np.ndarray, y_range: Range | None) -> np.ndarray:
-    """Cut off a band far outside the y range, so that plotly can still fill it."""
-    if y_range is None:
-        return half_width
-    return np.minimum(half_width, _WIDEST_BAND * (y_range[1] - y_range[0]))

@@ -85,6 +85,7 @@ def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
     mean = run.band.centre
     if run.full_path:
         panel.most_points, mean = FULL_PATH_POINTS, run.full_path.mean
+        panel.remark = steps.thinning_of(run.full_path)
     if len(run.draws):
         panel.lines("Draws", run.draws[..., i], run.draws[..., j], style.faint)
     panel.line(_reference_name(run), run.reference[:, i], run.reference[:, j], REFERENCE)
@@ -151,8 +152,7 @@ def _error(run: Trajectories, i: int) -> Panel:
             "Monte Carlo noise (95%)", run.t, error.lower[:, i], error.upper[:, i], REFERENCE
         )
     else:
-        half = steps.clip_half_width(error.upper[:, i], y_range if run.full_path else None)
-        panel.band(_BAND_NAMES[run.spread], run.t, -half, half, style)
+        panel.band(_BAND_NAMES[run.spread], run.t, error.lower[:, i], error.upper[:, i], style)
     if run.euler_error is not None:
         panel.line(label("euler-maruyama"), run.t, run.euler_error[:, i], EULER)
     panel.line(

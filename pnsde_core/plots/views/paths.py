@@ -78,6 +78,7 @@ def path_panel(run: SolverRun, options: Options) -> Drawing[None]:
         panel.lines("", t, found.draws[..., i], style.faint)
     elif found.full_path:
         panel.most_points, t, x = FULL_PATH_POINTS, found.full_path.t, found.full_path.mean[:, i]
+        panel.remark = step_charts.thinning_of(found.full_path)
         has_dots = found.steps <= _MOST_SMALL_DOTS
         panel.line("" if has_dots else "Solver", t, x, style._replace(width=1))
         if has_dots:

@@ -32,6 +32,8 @@ def traces_of(mark: Mark, panel: Panel, *, is_narrow: bool) -> list[Trace]:
     """Return the traces that draw one mark of this panel."""
     if isinstance(mark, Horizon):
         return []  # To plotly it is a shape, which belongs to the layout.
+    if isinstance(mark, Band) and panel.y_range:
+        mark = mark.cut_to(panel.y_range)
     x, y = mark.drawn(panel.most_points)
     trace: Trace = {"type": "scatter", "name": escaped(mark.name), "x": x, "y": y}
     match mark:

@@ -30,6 +30,8 @@ def draw_mark(
     most_points: int,
 ) -> DrawnMark:
     """Draw a mark on these axes, thinned to about `most_points`."""
+    if isinstance(mark, Band):
+        mark = mark.cut_to(axes.y.limits)
     x, y = mark.drawn(most_points)
     if isinstance(mark, Stairs):
         x, y = x.repeat(2)[:-1], y.repeat(2)[1:]
