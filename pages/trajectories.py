@@ -21,7 +21,8 @@ with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         shown = [names[coordinates.pick_one(names)]]
     else:
         shown = [names[i] for i in coordinates.pick_some(names, MAX_COORDINATES_SHOWN)]
-    st.toggle("Euler–Maruyama", help="Add it, on the same Brownian path.", **session.bound("euler"))
+    help = "Add it, on the same Brownian path and about as many steps."
+    st.toggle("Euler–Maruyama", help=help, **session.bound("euler"))
     pins.buttons()
 pins.say_which_are_left_out()
 

@@ -10,15 +10,16 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import Z_95, BandScore, standardise
-from pnsde_core.analysis.full_path import FullPath, full_path_of
+from pnsde_core.analysis.full_path import FULL_PATH_POINTS, FullPath, full_path_of
 from pnsde_core.analysis.reference import MANY_PATHS, Truth
 from pnsde_core.analysis.reference.truth import root_mean_square
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.solvers.run import trouble
-from pnsde_core.solvers.solution import calibrate
+from pnsde_core.solvers.solution import Solution, calibrate
 from pnsde_core.solvers.solver import Solver, equal_step_run, label, method_of
 from pnsde_core.solvers.table import Spread
+from pnsde_core.thinning import extremes
 
 MEAN_FAR_OFF = Code("mean-far-off")
 
@@ -55,6 +56,15 @@ class Band(NamedTuple):
         return cls(paths.mean(axis=0), *np.quantile(paths, [0.025, 0.975], axis=0))
 
 
+class Euler(NamedTuple):
+    """This is Euler–Maruyama on the same Brownian paths, and on about as many steps."""
+
+    steps: int
+    t: np.ndarray  # All its own times, unless they are many more than a chart can show.
+    x: Path
+    error: Path  # At the solver's reported times.
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Trajectories:
     """These are a solver's band and draws, the reference, and the error between them."""
@@ -71,8 +81,7 @@ class Trajectories:
     reference_t: np.ndarray
     reference_law: Band | None  # If the band is that of many Brownian paths.
     error: Band  # The reference minus the band's centre, and the band about zero.
-    euler: Path | None
-    euler_error: Path | None
+    euler: Euler | None
     scores: list[BandScore]  # For each coordinate.
     needs_other_step: bool  # The solver fails at this step, and the reference does not.
     advises_ekf1: bool  # A caution names EKF1 as a remedy for that.
@@ -141,12 +150,8 @@ def trajectories(
     lost_alone = losses.lost.any() and not (losses.singularity or truth.losses.lost.any())
     classical = None
     if euler:
-        noise = Parabolas(truth.brownian.B, truth.brownian.I)
-        euler_run = equal_step_run(truth.model, "euler-maruyama", truth.brownian.steps, x0=truth.x0)
-        record = euler_run.run(len(noise.B), noise)
-        classical = record.states["x"][kept if law else slice(1)].mean(axis=0)
-        if message := trouble(record.losses, euler_run.instability(record)):
-            cautions.append(message.about(label("euler-maruyama")))
+        classical, its_trouble = _euler(truth, solution, kept if law else slice(1), target)
+        cautions += its_trouble
     curve, curve_t = (truth.curve, truth.curve_t) if law is None else (target, truth.t)
     fails = run.instability or run.hidden or far_off or lost_alone
     return Trajectories(
@@ -163,13 +168,33 @@ def trajectories(
         reference_law=law,
         error=Band(target - band.centre, -half_width, half_width),
         euler=classical,
-        euler_error=None if classical is None else target - classical,
         scores=_scores(band, exact, _deviation(draws) if law else half_width / Z_95),
         needs_other_step=bool(fails) and not solver.tolerance,
         advises_ekf1=shown.advises_ekf1,
         relative_error=relative,
         cautions=cautions,
     )
+
+
+def _euler(
+    truth: Truth, solution: Solution, paths: np.ndarray | slice, target: Path
+) -> tuple[Euler, list[Caution]]:
+    """Return Euler–Maruyama's mean over these paths, and its trouble.
+
+    Beside a tolerance it takes the nearest number of steps that the Brownian tree has, which is
+    the reported number times a power of two.
+    """
+    brownian, reported = truth.brownian, truth.brownian.steps
+    if solution.solver.tolerance:
+        halvings = round(np.log2(max(solution.steps_taken[0].sum() / reported, 1)))
+        brownian = solution.brownian(reported << halvings)
+    run = equal_step_run(truth.model, "euler-maruyama", brownian.steps, x0=truth.x0)
+    record = run.run(brownian.paths, Parabolas(brownian.B, brownian.I))
+    x = record.states["x"][paths].mean(axis=0)
+    kept = extremes(run.t, x, FULL_PATH_POINTS) if solution.solver.tolerance else slice(None)
+    euler = Euler(brownian.steps, run.t[kept], x[kept], target - x[:: brownian.steps // reported])
+    message = trouble(record.losses, run.instability(record))
+    return euler, [message.about(label("euler-maruyama"))] if message else []
 
 
 def _deviation(paths: Float[np.ndarray, "paths times d"]) -> Path:

@@ -46,10 +46,12 @@ def settings_of(solver: Solver, steps: int) -> dict[str, str]:
 def differences(columns: Sequence[dict[str, str]]) -> list[list[str]]:
     """Return, for each column's settings, the phrases that tell it from the other columns.
 
-    A tolerance is always named, even if all the columns have the same one.
+    A tolerance is always named, even if all the columns have the same one, and so are the steps.
     """
 
     def varies(key: str) -> bool:
-        return key == "tolerance" or len({column[key] for column in columns if key in column}) > 1
+        if key in ("tolerance", "steps") and any("tolerance" in column for column in columns):
+            return True
+        return len({column[key] for column in columns if key in column}) > 1
 
     return [[phrase for key, phrase in column.items() if varies(key)] for column in columns]

@@ -1,7 +1,10 @@
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import pnsde_core as pn
 from pages.state.settings import Pin, Settings, TolerancePin
 from pnsde_core.analysis.reference.adaptive import REFERENCE_UNSURE
 from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
@@ -14,6 +17,7 @@ from tests.pages.driver import (
     figures,
     headings,
     open_page,
+    run_script,
     series,
     words,
 )
@@ -78,3 +82,29 @@ def test_choosing_a_model_that_needs_a_tolerance_gives_it_one():
     app = open_page("trajectories")
     checked(app.sidebar.selectbox[0].set_value("relaxation-oscillator").run())
     assert not alerts(app) and series(app, MEAN).min() == pytest.approx(-2, abs=0.1)
+
+
+def test_euler_maruyama_takes_about_as_many_steps_as_the_tolerance_and_says_how_many():
+    app = open_page("trajectories", algorithm="conditional", accuracy=1e-4, euler=True)
+    solution = run_script(app)[0]["solution"]
+    taken, drawn = solution.steps_taken.sum(), series(app, "Euler–Maruyama")
+    steps = len(drawn) - 1
+    assert taken > 200 and 2**-0.5 <= steps / taken <= 2**0.5
+    assert f"{taken:,} steps · Euler–Maruyama: {steps:,} steps" in headings(app)[0]
+    euler = pn.reference(solution.model, solution.brownian(steps), "euler-maruyama")[0, :, 0]
+    assert_allclose(drawn, euler, atol=1e-6)
+    error = solution.mean[0, :, 0] + series(app, MEAN, panel=3) - euler[:: steps // 50]
+    assert_allclose(series(app, "Euler–Maruyama", panel=3), error, atol=1e-6)
+
+
+def test_a_pin_counts_the_steps_of_the_path_that_is_drawn_or_says_that_it_averages():
+    settings = Settings(pins=(TolerancePin("conditional", 0.01),))
+    path, judged, many = (
+        re.search(r"\d+ steps( on average)?", headings(open_page(address, settings, view=view))[0])
+        for address, view in (
+            ("trajectories", "path"),
+            ("calibration", "path"),
+            ("calibration", "many"),
+        )
+    )
+    assert path[0] == judged[0] and many[1] and not path[1]

@@ -51,7 +51,7 @@ def one_path_chart(
     """
     with_steps = any(band.full_path for band in bands)
     columns, errors = [], []
-    for band, settings in zip(bands, _differing_settings(bands), strict=True):
+    for band, settings in zip(bands, _differing_settings(bands, of_first_path=True), strict=True):
         style = style_of(band.recipe.solver).solid
         path, error = _path_and_error(band, name, i, style)
         path.facts = [*settings, *path.facts]
@@ -89,7 +89,9 @@ def many_paths_chart(bands: Sequence[Judged], names: Sequence[str]) -> Chart:
         coverage.line(solver, 100 * LEVELS, 100 * band.observed, style)
         return [histogram, coverage]
 
-    return Chart([*map(column, bands, _differing_settings(bands))], 460, shared=True)
+    return Chart(
+        [*map(column, bands, _differing_settings(bands, of_first_path=False))], 460, shared=True
+    )
 
 
 def widths_chart(widths: Mapping[Recipe, pd.DataFrame], coordinate: str) -> Chart:
@@ -197,5 +199,15 @@ def _settings(recipe: Recipe, steps: int) -> dict[str, str]:
     return phrases | words.settings_of(solver, steps)
 
 
-def _differing_settings(bands: Sequence[Judged]) -> list[list[str]]:
-    return words.differences([_settings(band.recipe, band.steps) for band in bands])
+def _differing_settings(bands: Sequence[Judged], *, of_first_path: bool) -> list[list[str]]:
+    """Return what tells the bands apart. With a tolerance, the steps differ from path to path."""
+
+    def settings(band: Judged) -> dict[str, str]:
+        if band.full_path and of_first_path:
+            return _settings(band.recipe, band.full_path.steps)
+        phrases = _settings(band.recipe, band.steps)
+        if band.full_path:
+            phrases["steps"] += " on average"
+        return phrases
+
+    return words.differences(list(map(settings, bands)))

@@ -35,9 +35,7 @@ def paths_chart(run: Trajectories, coordinates: Sequence[int]) -> Chart:
     """Draw one run, with a column for each coordinate."""
     columns = [_column(run, i, with_steps=bool(run.full_path)) for i in coordinates]
     for (top, *_), i in zip(columns, coordinates, strict=True):
-        top.facts = _scored(run, i)
-        if run.full_path:
-            top.facts = [f"{run.steps:,} steps", *top.facts]
+        top.facts = [*_own_steps(run), *_scored(run, i)]
     return Chart(columns, 480 if run.full_path else 440, linked=True)
 
 
@@ -49,7 +47,10 @@ def compared_chart(
     with_steps = any(run.full_path for run in runs)
     columns = [_column(run, i, with_steps=with_steps) for run in runs]
     for (top, *_), run, settings in zip(columns, runs, differences, strict=True):
-        top.title, top.facts = label(run.solver), [*settings, *_scored(run, i)]
+        top.title, top.facts = (
+            label(run.solver),
+            [*settings, *_own_steps(run)[1:], *_scored(run, i)],
+        )
     # The titles name the solvers, so one entry does for all their means.
     means = {_mean_name(run): "Mean" for run in runs}
     note_narrow_bands([column[-1] for column in columns], own_scales=own_scales)
@@ -81,7 +82,7 @@ def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
     panel = Panel(
         run.names[i], run.names[j], x_range=_axis_range(run, i), y_range=_axis_range(run, j)
     )
-    style = style_of(run.solver).solid
+    style, panel.facts = style_of(run.solver).solid, _own_steps(run)
     mean = run.band.centre
     if run.full_path:
         panel.most_points, mean = FULL_PATH_POINTS, run.full_path.mean
@@ -90,7 +91,7 @@ def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
         panel.lines("Draws", run.draws[..., i], run.draws[..., j], style.faint)
     panel.line(_reference_name(run), run.reference[:, i], run.reference[:, j], REFERENCE)
     if run.euler is not None:
-        panel.line(label("euler-maruyama"), run.euler[:, i], run.euler[:, j], EULER)
+        panel.line(label("euler-maruyama"), run.euler.x[:, i], run.euler.x[:, j], EULER)
     panel.line(_mean_name(run), mean[:, i], mean[:, j], style, markers=len(mean) <= _MOST_MARKERS)
     panel.points("Start", run.reference[0, i], run.reference[0, j], REFERENCE)
     return Chart([[panel]], height=400)
@@ -101,6 +102,14 @@ def _settings(run: Trajectories) -> dict[str, str]:
     if method_of(run.solver).calibrations:
         phrases["band"] = CALIBRATION_TITLES[run.calibration]
     return phrases
+
+
+def _own_steps(run: Trajectories) -> list[str]:
+    """Return the number of steps that a tolerance chose, and then Euler–Maruyama's."""
+    if not run.full_path:
+        return []
+    beside = [f"{label('euler-maruyama')}: {run.euler.steps:,} steps"] if run.euler else []
+    return [f"{run.steps:,} steps", *beside]
 
 
 def _scored(run: Trajectories, i: int) -> list[str]:
@@ -127,7 +136,9 @@ def _path(run: Trajectories, i: int, *, with_draws: bool = True) -> Panel:
         panel.line(_reference_name(run), run.reference_t, run.reference[:, i], wide)
         steps.draw_full_path(panel, run.full_path, i, _mean_name(run), style._replace(width=1.8))
         if run.euler is not None:
-            panel.line(label("euler-maruyama"), t, run.euler[:, i], EULER)
+            if len(run.euler.t) <= run.euler.steps:
+                panel.remark = f"{panel.remark} {label('euler-maruyama')} is thinned.".strip()
+            panel.line(label("euler-maruyama"), run.euler.t, run.euler.x[:, i], EULER)
         return panel
     panel.band(_BAND_NAMES[run.spread], t, run.band.lower[:, i], run.band.upper[:, i], style)
     if with_draws:
@@ -137,7 +148,7 @@ def _path(run: Trajectories, i: int, *, with_draws: bool = True) -> Panel:
         panel.lines("Reference: middle 95%", t, edges, REFERENCE._replace(dash="dash"))
     panel.line(_reference_name(run), run.reference_t, run.reference[:, i], REFERENCE)
     if run.euler is not None:
-        panel.line(label("euler-maruyama"), t, run.euler[:, i], EULER)
+        panel.line(label("euler-maruyama"), run.euler.t, run.euler.x[:, i], EULER)
     panel.line(_mean_name(run), t, run.band.centre[:, i], style, markers=len(t) <= _MOST_MARKERS)
     return panel
 
@@ -153,8 +164,8 @@ def _error(run: Trajectories, i: int) -> Panel:
         )
     else:
         panel.band(_BAND_NAMES[run.spread], run.t, error.lower[:, i], error.upper[:, i], style)
-    if run.euler_error is not None:
-        panel.line(label("euler-maruyama"), run.t, run.euler_error[:, i], EULER)
+    if run.euler is not None:
+        panel.line(label("euler-maruyama"), run.t, run.euler.error[:, i], EULER)
     panel.line(
         _mean_name(run), run.t, error.centre[:, i], style, markers=len(run.t) <= _MOST_MARKERS
     )
@@ -179,7 +190,7 @@ def _axis_range(run: Trajectories, i: int) -> Range | None:
     is_whole = len(finite) == len(reference)
     low, high = np.quantile(finite, [0, 1] if is_whole else [0.05, 0.95])
     span = (high - low) or max(abs(high), 1.0)
-    paths = [run.band.centre] if run.euler is None else [run.band.centre, run.euler]
+    paths = [run.band.centre] if run.euler is None else [run.band.centre, run.euler.x]
     if is_whole and all((np.abs(path[:, i] - low) < _BLOWN_UP * span).all() for path in paths):
         return steps.range_of_path(run.full_path, i) if run.full_path else None
     return float(low - span), float(high + span)
