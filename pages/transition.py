@@ -86,6 +86,7 @@ with display.calmly():
     st.dataframe(moments, hide_index=True, column_config=formats)
 
 st.markdown("##### The mean over time")
+over_time = None
 with display.calmly():
     part = display.first_part(settings).changed(algorithm="marginalised")
     with st.spinner("Solving many paths"):
@@ -99,4 +100,5 @@ with display.calmly():
         f"is {biased}.",
         about=about,
     )
-    display.code(scripts.of_transition(settings, solvers, part, means))
+    over_time = part, means
+display.code(scripts.of_transition(settings, solvers, names, over_time))

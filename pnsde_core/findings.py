@@ -22,6 +22,7 @@ class Finding:
         summary: What was measured, in words.
         next_step: What to do about it.
         measured: The numbers behind the summary, by name.
+        in_python: What else a program can do about it, by an argument that the dashboard lacks.
     """
 
     topic: str
@@ -29,6 +30,7 @@ class Finding:
     summary: str
     next_step: str
     measured: dict[str, Any] = dataclasses.field(default_factory=dict)
+    in_python: str = ""
 
 
 class HasFindings:
@@ -56,8 +58,7 @@ def split_remedy(message: str) -> tuple[str, str]:
 def joined(sentences: Sequence[str]) -> str:
     """Join sentences into one summary, which takes the code of the first caution among them."""
     text = " ".join(sentences)
-    codes = [sentence.code for sentence in sentences if isinstance(sentence, Caution)]
-    return codes[0].caution(text) if codes else text
+    return next((each.reworded(text) for each in sentences if isinstance(each, Caution)), text)
 
 
 def listed(names: Sequence[str]) -> str:
@@ -74,7 +75,7 @@ def as_text(findings: Iterable[Finding], questions: Mapping[str, str]) -> str:
     wrap = textwrap.TextWrapper(88, initial_indent=" " * 10, subsequent_indent=" " * 10).fill
     return "\n\n".join(
         f"{f.verdict.upper():<10}{questions[f.topic]}\n"
-        f"{wrap(f.summary)}\n{wrap('Next: ' + f.next_step)}"
+        f"{wrap(f.summary)}\n{wrap(' '.join(['Next:', f.next_step, f.in_python]))}"
         for f in findings
     )
 

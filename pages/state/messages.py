@@ -10,7 +10,7 @@ OTHER_ERROR = Code("other-error")
 def prefixed(prefix: str, message: str) -> str:
     """Return the message after a prefix. A caution keeps its code."""
     text = f"{prefix} {message}"
-    return message.code.caution(text) if isinstance(message, Caution) else text
+    return message.reworded(text) if isinstance(message, Caution) else text
 
 
 def caution_of(error: ValueError) -> Caution:

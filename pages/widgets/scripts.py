@@ -42,9 +42,15 @@ def of_study(settings: Settings, *drawings: Drawing[pn.Study]) -> str:
 
 
 def of_transition(
-    settings: Settings, solvers: Sequence[pn.Solver], part: Settings, means: Drawing[Any]
+    settings: Settings,
+    solvers: Sequence[pn.Solver],
+    names: Sequence[str],
+    over_time: tuple[Settings, Drawing[Any]] | None,
 ) -> str:
-    """Return a script that draws these solvers' densities, and then the means over `part`."""
+    """Return a script that draws these solvers' densities, and then any means `over_time`.
+
+    Those come with their own settings, as they may cover only a part of the span.
+    """
     _, x, t, h = subjects.transition_step(settings)
     seed = settings.solving.seed
     step = [
@@ -52,12 +58,15 @@ def of_transition(
         "laws = [pn.transition(model, solver, x, t, h) for solver in solvers]",
         "step = model.with_span(t, t + h)",
         f"ends = [pn.solve(step, solver, 1, seed={seed}, x0=[x]) for solver in solvers]",
-        _plot("ends", {**means.arguments, "view": "transition"}),
+        _plot("ends", {"view": "transition", "coordinates": names}),
     ]
-    over_time = _solved(part, means.runs)
+    if over_time is None:
+        return _script(settings, _listed(solvers), step)
+    part, means = over_time
+    solved = _solved(part, means.runs)
     if part.choice.t1 != settings.choice.t1:
-        over_time.insert(0, [f"model = model.with_span(model.t0, {part.choice.t1!r})"])
-    return _script(settings, _listed(solvers), step, *over_time, [_plot_runs(means)])
+        solved.insert(0, [f"model = model.with_span(model.t0, {part.choice.t1!r})"])
+    return _script(settings, _listed(solvers), step, *solved, [_plot_runs(means)])
 
 
 def of_check(settings: Settings, filters: bool, drawing: Drawing[pn.Report] | None) -> str:

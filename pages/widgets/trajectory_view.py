@@ -10,7 +10,7 @@ from pages.widgets import display
 from pages.widgets.controls import solver_controls
 from pnsde_core.analysis.check.step_estimate import CLOSE
 from pnsde_core.analysis.trajectories import Trajectories
-from pnsde_core.cautions import Code
+from pnsde_core.cautions import Code, advised_step
 from pnsde_core.models.catalogue import NEED_TOLERANCE
 from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread
@@ -57,7 +57,9 @@ def offer_remedies(settings: Settings, run: Trajectories) -> None:
     estimate = cache.estimate_steps(settings.choice) if may_be_hard else None
     current = settings.solving.steps
     steps = max(stepping.enough_steps(settings, estimate), 2 << current.bit_length())
-    steps = min(steps, max(STEPS))
+    advised = advised_step(run.cautions)
+    span = run.t[-1] - run.t[0]
+    steps = next((n for n in STEPS if n >= steps and span / n <= advised), max(STEPS))
     with st.container(horizontal=True, vertical_alignment="center"):
         if steps > current and not (estimate and np.isinf(estimate.steps_within(CLOSE))):
             st.button(f"Use {steps:,} steps", on_click=solver_controls.set_steps, args=(steps,))

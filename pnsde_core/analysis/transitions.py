@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from pnsde_core.analysis.cost import require_compilable
 from pnsde_core.analysis.reference import Truth
-from pnsde_core.cautions import Code
+from pnsde_core.cautions import Code, advised_step
 from pnsde_core.engine.diagnostics import stability
 from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.engine.diagnostics.probe import probe
@@ -58,7 +58,7 @@ class Densities:
     cloud: Float[np.ndarray, "draws d"]
     laws: dict[Solver, Normal]
     euler: Normal | None  # Like the other laws, it is left out where it is unstable.
-    stable_step: float  # On which all of them are stable, and the filters follow the model.
+    stable_step: float  # On which all are stable and follow the model, as the cautions advise.
     cautions: list[str]
 
     def share_inside(self, law: Normal, coordinates: Sequence[int]) -> float:
@@ -117,11 +117,11 @@ def densities(
     growth = equal_step_run(model, "euler-maruyama", 1).growth
     if unstable := stability.in_one_step(model, growth, x[None], np.array([t]), h):
         euler = None
-        limits.append(unstable.stable_step)
         cautions.append(
             EULER_LEFT_OUT.caution(
                 "Euler–Maruyama is left out: it is stable only below "
-                f"h = {unstable.stable_step:.2g}."
+                f"h = {unstable.stable_step:.2g}.",
+                step=unstable.stable_step,
             )
         )
     steps = int(np.clip(_STEPS_PER_DECAY * rate * h, _FEWEST_STEPS, _MOST_STEPS))
@@ -142,7 +142,9 @@ def densities(
         raise DivergenceError(losses.cautions("the reference")[0])
     cautions += losses.cautions("the reference")
     cloud = record.states["x"][~losses.lost, 0]
-    return Densities(model.names, h, cloud, laws, euler, min(limits), cautions)
+    return Densities(
+        model.names, h, cloud, laws, euler, min(*limits, advised_step(cautions)), cautions
+    )
 
 
 def _laws(
@@ -161,7 +163,7 @@ def _laws(
             caution = str(error)
         if caution:
             text = f"The density of {label(solver)} is left out. {caution}"
-            cautions.append(DENSITY_LEFT_OUT.caution(text))
+            cautions.append(DENSITY_LEFT_OUT.caution(text, step=advised_step([caution])))
             continue
         laws[solver] = Normal(np.asarray(mean), np.asarray(cov))
         # It is still drawn, as the draws show how far off it is.

@@ -43,8 +43,9 @@ _UNSOLVED = (
 )
 _TOO_LONG = (
     "The step {h:.3g} is too long for the marginalised filter at t = {t:.3g}: {cause}, so its "
-    "density can be far off. {remedy}, or use Solver('conditional'), which splits the step."
+    "density can be far off. {remedy}, or go by the conditional solver's, which splits the step."
 )
+_USE_CONDITIONAL = "That is Solver('conditional')."
 
 # This is empirical. Checking more of a batch's states finds more trouble, and takes longer.
 _CHECKED_STATES = 256
@@ -140,9 +141,12 @@ def too_long(model: SDE, solver: Solver, x: ArrayLike, t: ArrayLike, h: float) -
     rates = np.abs(np.linalg.eigvals(np.nan_to_num(here.jacobian, posinf=0, neginf=0))).max(axis=1)
     if h > (longest := longest_step(solver, rates.max())):
         cause = f"the model moves at a rate of {rates.max():.3g}"
-        remedy = f"Take steps below {0.95 * longest:.2g}"  # Printing rounds by up to 5%.
+        step = float(f"{0.95 * longest:.2g}")  # Printing rounds by up to 5%.
+        remedy = f"Take steps below {step:g}"
         return TOO_LONG_FOR_RATE.caution(
-            _TOO_LONG.format(h=h, t=at[rates.argmax()], cause=cause, remedy=remedy)
+            _TOO_LONG.format(h=h, t=at[rates.argmax()], cause=cause, remedy=remedy),
+            in_python=_USE_CONDITIONAL,
+            step=step,
         )
     # Gauss's rule for the mean over the step, against the mean of its two ends.
     nodes, weights = np.polynomial.legendre.leggauss(4)
@@ -158,7 +162,8 @@ def too_long(model: SDE, solver: Solver, x: ArrayLike, t: ArrayLike, h: float) -
         return None
     cause = "the model changes in time between the step's ends"
     return TOO_LONG_FOR_FORCING.caution(
-        _TOO_LONG.format(h=h, t=at[is_off.argmax()], cause=cause, remedy="Shorten the step")
+        _TOO_LONG.format(h=h, t=at[is_off.argmax()], cause=cause, remedy="Shorten the step"),
+        in_python=_USE_CONDITIONAL,
     )
 
 

@@ -1,11 +1,14 @@
 """A solver that fails is warned of, and its remedy is one click away."""
 
+import re
+
 import pytest
 
 from pages.calibration.sections import NO_PRIOR_TO_TUNE
 from pages.widgets.trajectory_view import PAPERS_BAND
 from pnsde_core.analysis.check.noise import REACHES_BOUNDARY
 from pnsde_core.analysis.failures import BIASED_NOISE, MISREAD_CURVATURE
+from pnsde_core.analysis.reference.equal_steps import REFERENCE_TOO_LARGE
 from pnsde_core.analysis.reference.truth import REFERENCE_UNCONVERGED
 from pnsde_core.engine.diagnostics.divergence import BLEW_UP
 from pnsde_core.engine.diagnostics.pulses import HIDDEN_PULSE
@@ -19,6 +22,7 @@ from tests.pages.driver import (
     codes,
     figures,
     open_page,
+    run_script,
     text_of,
     typed,
     words,
@@ -114,3 +118,44 @@ def test_a_step_that_hides_a_dose_is_said(address):
     app = open_page(address, typed(f"{dose}; x(0) = 0; t = 0 .. 24"), paths=256)
     assert HIDDEN_PULSE in alert_codes(app) and "at t = 8.1" in alerts(app)
     assert REFERENCE_UNCONVERGED not in codes(app)  # It would blame chaos.
+
+
+@pytest.mark.parametrize(
+    ("address", "changes"),
+    [
+        # EKF1's limit is 1/16 here, and the warning rounds that down.
+        (
+            "transition",
+            {"params": (("k", 16.0),), "linearisation": "ekf1", "variant": "drift_only"},
+        ),
+        pytest.param("trajectories", {"params": (("k", 200.0),)}, marks=pytest.mark.sweep),
+    ],
+)
+def test_the_button_keeps_to_the_step_that_is_advised(address, changes):
+    app = open_page(address, model="ornstein-uhlenbeck", steps=4, **changes)
+    advised = min(map(float, re.findall(r"below (?:h = )?([\d.]*\d)", alerts(app))))
+    (steps,) = (found[1] for b in app.button if (found := re.match(r"Use (\d+) steps", b.label)))
+    t1 = app.session_state["settings"].choice.build().t1
+    assert t1 / int(steps) <= advised and "Solver(" not in alerts(app)
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("linearisation", ["ekf0", "ekf1"])
+@pytest.mark.parametrize("address", ["transition", "convergence"])
+def test_ekf1_is_advised_unless_it_is_chosen(address, linearisation):
+    study = {"coarsest": 16, "finest": 128, "paths": 256, "compare": ("euler-maruyama",)}
+    app = open_page(
+        address, model="stiff", linearisation=linearisation, variant="drift_only", **study
+    )
+    is_advised = bool(re.search(r"(use|or|noise,) EKF1", alerts(app)))
+    assert alerts(app) and is_advised == (linearisation == "ekf0")
+
+
+@pytest.mark.sweep
+def test_transition_shows_its_code_when_the_means_are_too_costly():
+    app = open_page("transition", steps=32768)
+    assert REFERENCE_TOO_LARGE in alert_codes(app)
+    (drawn,) = run_script(app)[1]
+    assert [each["name"] for each in drawn["data"]] == [
+        each["name"] for each in figures(app)[0]["data"]
+    ]

@@ -141,19 +141,19 @@ def for_statistics(
 ) -> Finding:
     """Recommend a solver for statistics past the horizon, if those hold still."""
     measured = _measured(survey, best) | {"equal_steps": None, "statistics_hold": False}
-    next_step = "Shorten the time span, or raise max_steps in the library and compare again."
+    next_step, in_python = "Shorten the time span.", "Or raise max_steps and compare again."
     if statistics is None:
         summary = NO_STATISTICS.caution(
             "The statistics are unsettled, as the check's budget has no two runs to compare."
         )
-        return Finding("recommendation", "warning", summary, next_step, measured)
+        return Finding("recommendation", "warning", summary, next_step, measured, in_python)
     loose, tight = statistics.runs
     how = f"when the tolerance is tightened from {loose.steps:,} to {tight.steps:,} steps a path"
     if statistics.moved:
         summary = STATISTICS_MOVE.caution(
             f"The statistics are unsettled: {statistics.moved} moves beyond sampling error {how}."
         )
-        return Finding("recommendation", "warning", summary, next_step, measured)
+        return Finding("recommendation", "warning", summary, next_step, measured, in_python)
     summary = STATISTICS_HOLD.caution(
         f"The statistics hold still. The mean, spread and quantiles stay within sampling error "
         f"{how}. On {statistics.paths} paths, a mean that moved by {statistics.resolution:.1g} of "

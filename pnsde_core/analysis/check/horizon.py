@@ -102,8 +102,9 @@ def finding(baseline: Baseline) -> Finding:
         )
         return Finding("reference", "pass", summary, NOTHING, measured)
 
-    def warning(text: str, next_step: str) -> Finding:
-        return Finding("reference", "warning", SHORT_HORIZON.caution(text), next_step, measured)
+    def warning(text: str, next_step: str, in_python: str = "") -> Finding:
+        caution = SHORT_HORIZON.caution(text)
+        return Finding("reference", "warning", caution, next_step, measured, in_python)
 
     summary = f"One path can be trusted until t = {horizon:.3g}, of {model.t1:g}"
     if horizon == model.t0:
@@ -126,17 +127,16 @@ def finding(baseline: Baseline) -> Finding:
     else:
         summary += ": the finest grid that the check affords has not converged."
 
-    remedies = []
+    remedy = "relax the tolerance, as no shorter span that was tried holds"
     span = span_that_holds(model, horizon, functools.partial(_horizon_for, survey))
     if span.holds:
         measured["span_that_holds"] = span.end
-        remedies.append(f"end the span at t = {span.end:.12g}")
-    if more_steps_help:
-        remedies.append("raise max_steps")
-    if not remedies:
-        remedies.append("relax the tolerance, as no shorter span that was tried holds")
-    next_step = f"To follow one path, {', or '.join(remedies)}."
-    return warning(summary, f"{next_step} Otherwise go by the statistics." if run else next_step)
+        remedy = f"end the span at t = {span.end:.12g}"
+    next_step = f"To follow one path, {remedy}."
+    if run:
+        next_step += " Otherwise go by the statistics."
+    in_python = "To follow it further, raise max_steps." if more_steps_help else ""
+    return warning(summary, next_step, in_python)
 
 
 def _causes(run: AdaptiveRun) -> tuple[str, bool]:

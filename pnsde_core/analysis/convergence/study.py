@@ -201,11 +201,10 @@ def cautions(study: Study) -> list[str]:
     if len(unstable) or (
         (overall["status"] == power_laws.DIVERGED).any() and not study.reference_diverged
     ):
-        messages.append(
-            TRY_SMALLER_STEPS.caution(
-                "Try smaller steps or, on a stiff model with additive noise, EKF1."
-            )
-        )
+        first = next(iter(study.solvers.values()))  # On a page, it is the one that was chosen.
+        has_ekf1 = isinstance(first, Solver) and first.linearisation == "ekf1"
+        stiff = "" if has_ekf1 else " or, on a stiff model with additive noise, EKF1"
+        messages.append(TRY_SMALLER_STEPS.caution(f"Try smaller steps{stiff}."))
     on_grids = overall[overall["solver"].map(lambda name: not tolerance_of(study.solvers[name]))]
     if message := edge.caution(on_grids["fallback_share"].max(), at_switch=study._has_switch):
         messages.append(message.code.caution(f"At worst, {message} Expect a lower order."))

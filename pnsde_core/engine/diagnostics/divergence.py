@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from pnsde_core.cautions import Caution, Code, warn
+from pnsde_core.cautions import Caution, Code, for_python, warn
 from pnsde_core.engine.diagnostics.probe import probe, probe_start
 from pnsde_core.models.sde import SDE
 
@@ -41,6 +41,7 @@ class Losses(NamedTuple):
         undefined: Whether each path was lost to a NaN, and not to growth.
         singularity: If the model itself is undefined at some time, a message that says when.
         remedy: What to try. It is empty if the steps were already as short as the paths asked for.
+        in_python: What else to try, by an argument that no page has.
         is_the_solvers_fault: Whether a reference kept all these paths, which clears the model.
     """
 
@@ -48,6 +49,7 @@ class Losses(NamedTuple):
     undefined: Bool[np.ndarray, " paths"]
     singularity: str = ""
     remedy: str = "Try a smaller step"
+    in_python: str = ""
     is_the_solvers_fault: bool = False
 
     @classmethod
@@ -58,8 +60,8 @@ class Losses(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Losses"]) -> "Losses":
         """Concatenate the losses of several groups of paths."""
-        at, undefined, singularities, remedies, _ = zip(*parts, strict=True)
-        return cls(np.concatenate(at), np.concatenate(undefined), max(singularities), max(remedies))
+        at, undefined, *texts, _ = zip(*parts, strict=True)
+        return cls(np.concatenate(at), np.concatenate(undefined), *map(max, texts))
 
     def select(self, paths: slice) -> "Losses":
         return self._replace(at=self.at[paths], undefined=self.undefined[paths])
@@ -90,7 +92,9 @@ class Losses(NamedTuple):
         if self.singularity:
             return UNDEFINED_AT_A_TIME.caution(self.singularity)
         code = LEFT_DOMAIN if self.mostly_undefined else BLEW_UP
-        return code.caution(f"{self.describe()} {self._advice(ekf1_helps)}")
+        return code.caution(
+            f"{self.describe()} {self._advice(ekf1_helps)}", in_python=self.in_python
+        )
 
     def cautions(self, who: str) -> list[str]:
         """Return a list with the message, said of `who`, or an empty one if no path was lost."""
@@ -133,8 +137,8 @@ def report(message: Caution | None, losses: Losses, *, throw: bool = True) -> No
 
     With `throw` off, it only warns.
     """
-    if losses.mostly_lost and throw:
-        raise DivergenceError(message)
+    if message and losses.mostly_lost and throw:
+        raise DivergenceError(for_python(message))
     warn([message], DivergenceWarning, stacklevel=3)
 
 

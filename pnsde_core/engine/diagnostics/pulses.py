@@ -80,7 +80,8 @@ class HiddenPulse(NamedTuple):
         return HIDDEN_PULSE.caution(
             f"The step {self.h:.3g} hides a switch or a pulse in time. {self.cause}, which can put "
             f"{self.coordinate} off by {self.effect:.2g} or so. Take steps below "
-            f"{self.short_step:.1g}, or give the conditional solver a tolerance."
+            f"{self.short_step:.1g}, or give the conditional solver a tolerance.",
+            step=float(f"{self.short_step:.1g}"),
         )
 
 

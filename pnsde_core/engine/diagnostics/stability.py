@@ -51,7 +51,8 @@ class Instability(NamedTuple):
             f"The step {self.h:.3g} is outside the solver's stability region from about "
             f"t = {self.t:.3g}{where}, so errors grow that the model would damp, and {what} cannot "
             f"be trusted. Take steps below {self.stable_step:.2g}"
-            + (", or use EKF1, which stays stable on stiff models." if ekf1_helps else ".")
+            + (", or use EKF1, which stays stable on stiff models." if ekf1_helps else "."),
+            step=self.stable_step,
         )
 
 

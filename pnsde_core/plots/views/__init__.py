@@ -4,7 +4,6 @@
 """
 
 import reprlib
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from jaxtyping import ArrayLike
 from pnsde_core import validation
 from pnsde_core.analysis.check.report import Report
 from pnsde_core.analysis.convergence.study import Study
+from pnsde_core.cautions import for_python, warn
 from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.fitting.result import Fit
 from pnsde_core.plots.views import check, transitions
@@ -84,9 +84,8 @@ def plot(
             subject, coordinates=coordinates, step=step, euler=euler, own_scales=own_scales
         )
     if drawing.failures:
-        raise DivergenceError(drawing.failures[0])
-    for caution in dict.fromkeys(drawing.cautions):
-        warnings.warn(RuntimeWarning(caution), stacklevel=2)
+        raise DivergenceError(for_python(drawing.failures[0]))
+    warn(dict.fromkeys(drawing.cautions))
     return drawing.chart.figure()
 
 

@@ -125,8 +125,12 @@ def solve_to_tolerance(
 
     last, is_short = passes.kept.last, np.array([each.is_short_of_steps for each in searches])
     lost = np.isin(last.status, LOST)
-    remedy = f"Raise max_steps, as {budget:,} were too few" if is_short[lost].any() else ""
-    losses = Losses(np.where(lost, last.t, np.inf), last.status == Status.UNDEFINED, remedy=remedy)
+    losses = Losses(np.where(lost, last.t, np.inf), last.status == Status.UNDEFINED, remedy="")
+    if is_short[lost].any():
+        losses = losses._replace(
+            remedy=f"The budget of {budget:,} steps ran out, so try a looser tolerance",
+            in_python=f"Raise max_steps, as {budget:,} were too few.",
+        )
     with np.errstate(all="ignore"):
         added = np.sqrt(last.state["added_variance"]) / passes.ranges
         unamplified = scipy.special.ndtri(0.975) * added.max(axis=1)

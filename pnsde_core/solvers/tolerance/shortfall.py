@@ -40,20 +40,21 @@ def shortfall(model: SDE, run: AdaptiveRecord) -> Caution | None:
             f"The tolerance {tolerance:g} does not hold on {where}: {_DISAGREES}. The horizon is "
             f"{until}, and past it neither the paths nor their bands can be trusted. The model may "
             "have a jump or a thin feature that the solver cannot see, as inside a loop. Write it "
-            "in plain arithmetic, or raise steps, which bounds the length of every step."
+            "in plain arithmetic.",
+            in_python="Or raise steps, which bounds the length of every step.",
         )
     causes, is_chaotic = causes_of(model, run, missed)
-    remedy, budget = "loosen the tolerance", ""
-    if not _has_steps_left(run, missed):
-        remedy, budget = f"{remedy} or raise max_steps", f", with a budget of {run.budget:,} steps"
-    if is_chaotic:
-        remedy = "shorten the time span"
-    if _is_unresolved(run, missed):
-        remedy = "raise max_steps"
+    is_unresolved, has_steps_left = _is_unresolved(run, missed), _has_steps_left(run, missed)
+    remedy = "shorten the time span"
+    if not (is_chaotic or is_unresolved):
+        remedy = f"loosen the tolerance or {remedy}"
+    budget = "" if has_steps_left else f", with a budget of {run.budget:,} steps"
+    more_steps_help = is_unresolved or not (has_steps_left or is_chaotic)
     return OUT_OF_REACH.caution(
         f"The tolerance {tolerance:g} is out of reach on {where}{budget}: "
         f"{causes}. The band is within it up to the horizon, {until}. "
-        f"{_worth(run, missed)} To meet it throughout, {remedy}."
+        f"{_worth(run, missed)} To meet it throughout, {remedy}.",
+        in_python="Or raise max_steps." if more_steps_help else "",
     )
 
 

@@ -142,7 +142,7 @@ def test_a_budget_that_cannot_resolve_a_wall_ends_the_horizon_there():
     with warns(OUT_OF_REACH) as cautions:
         solution = pn.solve(model, pn.Solver("conditional", tolerance=0.01, max_steps=20), 16)
     assert causes_in(cautions[OUT_OF_REACH]) == {"thin feature"}
-    assert "throughout, raise max_steps" in cautions[OUT_OF_REACH]
+    assert "raise max_steps" in cautions[OUT_OF_REACH] and "loosen" not in cautions[OUT_OF_REACH]
     assert solution.horizon[0] == 0.125 and np.isinf(solution.std[0, 3:]).all()
 
 

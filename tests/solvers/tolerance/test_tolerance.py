@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pnsde_core as pn
 from pnsde_core.engine.diagnostics.divergence import BLEW_UP
 from pnsde_core.engine.hook import Status
+from pnsde_core.solvers.run import run_of
+from pnsde_core.solvers.solution import problem_of
 from pnsde_core.solvers.tolerance import progress
 from pnsde_core.solvers.tolerance.search import Pass, Search
 from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
@@ -274,3 +276,10 @@ def test_a_balance_that_stays_zero_leaves_the_tolerance_in_reach(text):
     solution = pn.solve(pn.parse_model(f"{text}; y(0) = 0; z(0) = 0; t = 0 .. 5"), at(1e-3), 32, 4)
     assert solution.steps_taken.sum(axis=1).max() < 5000
     assert np.abs(solution.mean[..., 2]).max() < 1e-13
+
+
+def test_only_a_program_is_told_of_max_steps():
+    with warns(OUT_OF_REACH) as cautions:
+        solution = pn.solve(NEURON, at(1e-6, max_steps=100), 10)
+    (on_a_page,) = run_of(problem_of(solution)).cautions()
+    assert "max_steps" in cautions[OUT_OF_REACH] and "max_steps" not in on_a_page
