@@ -40,7 +40,7 @@ display.cautions(errors.cautions)
 figures.show(
     errors.chart,
     "convergence",
-    "A line's slope is its order, which stands at its left end. Bars are two standard "
+    "A line's slope is its order, which stands to the left in its colour. Bars are two standard "
     "errors of Monte Carlo noise. Hollow points are lost in that noise, exact, or diverged, and "
     "stay out of the fit. Errors are against the reference.",
     still=True,

@@ -49,7 +49,8 @@ def errors_chart(study: Study) -> Chart:
                 fitted = np.exp(power_law["intercept"]) * h ** power_law["slope"]
                 panel.guide(name, h, fitted, style)
                 order = order_of(study, name, measure)
-                panel.labels.append(Label(order, h.min(), fitted[h.argmin()], style.colour))
+                # A line may end among the others' points, so all labels stand left of those.
+                panel.labels.append(Label(order, rows["h"].min(), fitted[h.argmin()], style.colour))
         columns.append([panel])
     chart = Chart(columns, height=420, shared=True)
     for panel in chart.panels:

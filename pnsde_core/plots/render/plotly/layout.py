@@ -168,8 +168,6 @@ def _label(label: Label, panel: Panel, x: str, y: str) -> dict[str, Any]:
     place = {"xref": x, "yref": y, "xanchor": "right", "xshift": -6, "showarrow": False}
     place |= {"x": np.log10(label.x) if panel.log_x else label.x}
     place |= {"y": np.log10(label.y) if panel.log_y else label.y}
-    if label.x > min(each.x for each in panel.labels):  # It may lie over other lines.
-        place["bgcolor"] = "rgba(255,255,255,0.9)"
     return place | {"text": f"<b>{escaped(label.text)}</b>", "font": FONT | {"color": label.colour}}
 
 
