@@ -38,13 +38,7 @@ if settings.shown_pins:
         if caution
     )
     pins.tagged(over_time.chart, tags)
-    below = "Below"
-    if any(run.full_path for run in runs):
-        below = "Under the path: the length of each step. Below"
-    caption = (
-        f"All columns have one Brownian path. {below}: the reference minus the mean, which a good "
-        "band holds 95% of the time."
-    )
+    caption = trajectory_view.how_to_compare(runs)
 figures.show(over_time.chart, "trajectories", caption, still=True, about=pins.about(settings))
 
 drawn: list[Drawing[Any]] = [over_time]

@@ -1,5 +1,7 @@
 """This module says what a run's paths mean, and offers remedies where the run fails."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import streamlit as st
 
@@ -22,6 +24,10 @@ _MIXTURE_BANDS = {
     "mle": "with η fitted to this path's residuals",
     "local": "from each step's own correction",
 }
+_ERROR_IN_BAND = "the reference minus the mean, which a good band holds 95% of the time."
+_BELOW_A_LAW = (
+    "Below: the gap between the two means, which is a bias where it leaves the Monte Carlo noise."
+)
 
 
 def solve_and_warn(settings: Settings) -> Trajectories:
@@ -81,8 +87,7 @@ def how_to_read(run: Trajectories) -> str:
     if run.spread is Spread.LAW:
         return (
             f"The band is the law of X over {run.paths} Brownian paths, and should match the "
-            "reference's dashed lines. Below: the gap between the two means, which is a bias where "
-            "it leaves the Monte Carlo noise."
+            f"reference's dashed lines. {_BELOW_A_LAW}"
         )
     meaning = (
         f"The band is the filter's covariance on this path, {_MIXTURE_BANDS[run.calibration]}."
@@ -98,6 +103,24 @@ def how_to_read(run: Trajectories) -> str:
         meaning = "The band is what the parabolas leave unknown, with nothing to tune."
     elif not method_of(run.solver).is_filter:
         meaning = "The band is the solver's own estimate of its error."
+    return f"{meaning} Below: {_ERROR_IN_BAND}"
+
+
+def how_to_compare(runs: Sequence[Trajectories]) -> str:
+    """Return the caption of several runs side by side, which may be of one path or of a law."""
+    law = next((run for run in runs if run.spread is Spread.LAW), None)
+    if law and all(run.spread is Spread.LAW for run in runs):
+        return (
+            "Each band is the law of X over the same Brownian paths, and should match the "
+            f"reference's dashed lines. {_BELOW_A_LAW}"
+        )
+    below = "Below"
+    if any(run.full_path for run in runs):
+        below = "Under the path: the length of each step. Below"
+    if not law:
+        return f"All columns have one Brownian path. {below}: {_ERROR_IN_BAND}"
     return (
-        f"{meaning} Below: the reference minus the mean, which a good band holds 95% of the time."
+        f"A {method_of(law.solver).title.lower()} column has the law of X over many Brownian "
+        "paths, and below it the gap between two means, in its Monte Carlo noise. Any other has "
+        f"the first of those paths. {below}: {_ERROR_IN_BAND}"
     )

@@ -35,9 +35,12 @@ def scored(score: BandScore, paths: int, coordinate: str) -> list[str]:
 
 
 def settings_of(solver: Solver, steps: int) -> dict[str, str]:
-    """Return a phrase for each setting of a run that its solver's label leaves out."""
+    """Return a phrase for each setting of a run that its solver's label leaves out.
+
+    The prior is named, as a model may have a θ or an η of its own.
+    """
     taken: list[str] = [name for name in ("theta", "eta") if name in method_of(solver).settings]
-    phrases = {name: f"{SYMBOLS[name]} = {number(getattr(solver, name))}" for name in taken}
+    phrases = {name: f"prior's {SYMBOLS[name]} = {number(getattr(solver, name))}" for name in taken}
     if solver.tolerance:
         phrases["tolerance"] = f"tolerance {number(solver.tolerance)}"
     return phrases | {"steps": f"{steps:,} steps"}

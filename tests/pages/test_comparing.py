@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from pages.state.descriptions import about, described
 from pages.state.catalogue import PAGES
 from pages.state.links import from_query
 from pages.state.settings import Settings
@@ -186,3 +187,20 @@ def test_the_filters_symbols_keep_clear_of_the_models():
     shown = " ".join(f.value for f in open_page("one-step", model, stage="prior").main.latex[1:])
     assert r"\mathbf{A}_{\mathrm{KF}}" in shown and r"\mathbf{Q}_{\mathrm{KF}}" in shown
     assert r"\mathbf{P}_{\mathrm{KF}}" not in shown
+
+
+@pytest.mark.parametrize(
+    ("pinned", "now"), [("mixture", "mixture"), ("marginalised", "mixture"), ("marginalised",) * 2]
+)
+def test_the_caption_of_pins_says_whether_they_show_one_path_or_a_law(pinned, now):
+    pins = (Settings(algorithm=pinned, eta=2.0).pin,)
+    said = words(open_page("trajectories", algorithm=now, pins=pins))
+    assert ("All columns have one Brownian path" in said) == (pinned == "mixture")
+    assert ("law of X" in said) == (pinned == "marginalised")
+    assert ("a good band holds 95%" in said) == (now == "mixture")
+
+
+def test_a_saved_figure_tells_the_priors_theta_from_the_models():
+    settings = typed("dx = -θ x dt + dW; x(0) = 1; θ = 3").changed(theta=5.0)
+    said = " ".join(about(settings, [described(settings)]))
+    assert "(θ = 3" in said and "prior's θ = 5" in said
