@@ -1,6 +1,7 @@
 import json
 import math
 import re
+from types import SimpleNamespace
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import pnsde_core as pn
 from benchmarks.check import fresh_error
-from pnsde_core.analysis.check.band import BAND_FALLS_SHORT, Coverage
+from pnsde_core.analysis.check.band import BAND_FALLS_SHORT, Coverage, band_coverage
 from pnsde_core.analysis.check.behaviour import JACOBIAN_NOT_FINITE, stiffness
 from pnsde_core.analysis.check.noise import REACHES_BOUNDARY
 from pnsde_core.analysis.check.run import check_with_progress
@@ -316,3 +317,11 @@ def test_the_distance_outside_the_domain_is_given():
     assert "its edge at 0" in cautions[FELL_BACK_AT_EDGE]
     for name, value in zip(model.names, lowest, strict=True):
         assert (f"{name} reaches {value:.3g}" in cautions[FELL_BACK_AT_EDGE]) == (value < 0)
+
+
+def test_each_verdict_on_the_band_is_that_of_the_coordinate_that_it_names():
+    z = np.random.default_rng(0).standard_normal((64, 200, 2)) / [1, 30]
+    survey = SimpleNamespace(model=SimpleNamespace(names=("F", "a")), t=np.arange(200))
+    summary = band_coverage(survey, SimpleNamespace(z=z), [], 200).summary
+    assert "on F, its worst coordinate. About right. On a it is too wide" in summary
+    assert "a factor of about 30." in summary

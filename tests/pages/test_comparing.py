@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from pages.state.descriptions import about, described
 from pages.state.catalogue import PAGES
+from pages.state.descriptions import about, described
 from pages.state.links import from_query
 from pages.state.settings import Settings
 from pages.widgets.controls.pins import PINS_LEFT_OUT

@@ -26,7 +26,8 @@ class Coverage(NamedTuple):
 
     share: dict[str, float]
     margin: dict[str, float]  # How far below its true value sampling may have put each share.
-    z_ratio: float
+    z_ratios: dict[str, float]
+    z_ratio: float  # Of all the coordinates together.
 
     @classmethod
     def of(cls, z: np.ndarray, names: tuple[str, ...]) -> "Coverage":
@@ -46,9 +47,9 @@ class Coverage(NamedTuple):
         )
         named = (
             dict(zip(np.take(names, judged).tolist(), v.tolist(), strict=True))
-            for v in (share, margin)
+            for v in (share, margin, np.array([z_ratio(z[..., i]) for i in judged]))
         )
-        return cls(next(named), next(named), z_ratio(z))
+        return cls(next(named), next(named), next(named), z_ratio(z))
 
     @property
     def short(self) -> list[str]:
@@ -75,7 +76,7 @@ def band_coverage(survey: Survey, best: Score, tried: list[Score], trusted_times
     summary = f"On {len(best.z)} paths the band holds the truth {share:.0%} of the time{where}. "
     verdict, next_step = "note", "Do not rely on the band: go by the measured error."
     if coverage.short:
-        summary = BAND_FALLS_SHORT.caution(summary + bands.verdict(share, coverage.z_ratio))
+        summary = BAND_FALLS_SHORT.caution(summary + bands.verdict(share, coverage.z_ratios[worst]))
         # A loose tolerance allows a grid too coarse for the band, which is no fault of the model.
         finer = [each for each in tried if each.solver == best.solver and each.steps > best.steps]
         finer += [each for each in tried if each.solver.tolerance and each is not best]
@@ -92,7 +93,11 @@ def band_coverage(survey: Survey, best: Score, tried: list[Score], trusted_times
     else:
         if share < bands.ENOUGH_COVERAGE:
             summary += f"Sampling error allows {margin:.0%} more. "
-        summary += bands.verdict(share + margin, coverage.z_ratio)
+        summary += bands.verdict(share + margin, coverage.z_ratios[worst])
+        widest = min(coverage.z_ratios, key=coverage.z_ratios.__getitem__)
+        if widest != worst and coverage.z_ratios[widest] < bands.TOO_WIDE_RATIO:
+            its_own = bands.verdict(1, coverage.z_ratios[widest])
+            summary += f" On {widest} it is {its_own[0].lower()}{its_own[1:]}"
         if coverage.z_ratio < bands.TOO_WIDE_RATIO:
             next_step = "Read the band as a safe bound."
         else:
