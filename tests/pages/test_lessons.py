@@ -16,6 +16,7 @@ from pages.state.slider_slips import SLIDER_SLIP
 from pages.widgets.lesson_controls import PREDICTED_RIGHT, PREDICTED_WRONG
 from pnsde_core.engine.diagnostics.divergence import BLEW_UP
 from pnsde_core.fitting.findings.soundness import COARSE_DENSITY
+from pnsde_core.plots.marks import Band
 from tests.cautions import codes_of
 from tests.pages.driver import (
     alert_codes,
@@ -31,6 +32,7 @@ from tests.pages.driver import (
     series,
     text_of,
     typed,
+    values,
     words,
     y_range,
 )
@@ -136,7 +138,10 @@ def _(figure):
 
 
 @claim("5-strong-and-weak-order")
-def _(figure, double_well):
+def _(figure, double_well, shorter):
+    for panel, error in enumerate(["strong global", "weak"]):
+        assert figure.order("256", panel, "Euler") > 1.2
+        assert order(shorter, "Euler–Maruyama", error) == pytest.approx(1, abs=0.1)
     assert figure.order("256", 0, "Mixture EKF0") == pytest.approx(1, abs=0.1)
     assert figure.order("256", 1, "Mixture EKF0") == pytest.approx(2, abs=0.25)
     assert (figure.curve("256", 1, "Euler") > 10 * figure.curve("256", 1, "Mixture")).all()
@@ -210,6 +215,7 @@ def _(figure, exact):
         len({re.search(r"Log-likelihood (\S+)", words(app))[1] for app in (one_step, exact)}) == 1
     )
     assert COARSE_DENSITY in codes_of(figure.frames["1"].cautions) and not alerts(exact)
+    assert [value for value, frame in figure.frames.items() if not frame.cautions] == ["64"]
 
 
 @claim("12-where-to-spend-steps")
@@ -241,6 +247,39 @@ def test_the_answer_holds(name):
 def test_the_marked_prediction_is_among_the_choices(name):
     (right,) = LESSONS[name].right
     assert right in LESSONS[name].predictions
+
+
+@pytest.mark.parametrize("name", LESSONS)
+def test_the_figure_opens_on_its_links_and_all_share_one_seed(name):
+    slider, links = LESSONS[name].slider, LESSONS[name].experiments
+    opening = [panel.experiment for panel in slider.frames[slider.first]]
+    assert all(each in links for each in opening)
+    alike = opening[0].address, opening[0].settings.modelling.model
+    beside = [each for each in links if (each.address, each.settings.modelling.model) == alike]
+    assert len({each.settings.solving.seed for each in beside}) == 1
+
+
+# The full pages have these views as a table, or as a law.
+NOT_AS_CURVES = ("variance", "estimate", "solutions")
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("name", LESSONS)
+def test_each_curve_of_a_lesson_is_on_its_full_page(name):
+    slider = LESSONS[name].slider
+    frames = list(zip(slider.frames, animation_of(slider).frames, strict=True))
+    for specs, frame in frames if slider.control == "Picture" else frames[-1:]:
+        for spec, panel in zip(specs, frame.panels, strict=True):
+            app = open_page(spec.experiment.address, spec.experiment.settings)
+            traces = [trace for figure in figures(app) for trace in figure["data"]]
+            drawn = np.concatenate([values(trace["y"]) for trace in traces])
+            assert spec.view != "solutions" or len(series(app, "Reference: middle 95%"))
+            for mark in panel.marks if spec.view not in NOT_AS_CURVES else ():
+                is_shading = isinstance(mark, Band) and not mark.name
+                if not is_shading and mark.name not in ("Its error", "An honest band"):
+                    _, y = mark.drawn(panel.most_points)
+                    nearest = np.nanmin(np.abs(y[np.isfinite(y), None] - drawn), axis=1)
+                    assert nearest.max() <= 1e-6 * np.nanmax(np.abs(y)), (spec.view, mark.name)
 
 
 def marks(app):
