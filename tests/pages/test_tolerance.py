@@ -90,7 +90,7 @@ def test_euler_maruyama_takes_about_as_many_steps_as_the_tolerance_and_says_how_
     taken, drawn = solution.steps_taken.sum(), series(app, "Euler–Maruyama")
     steps = len(drawn) - 1
     assert taken > 200 and 2**-0.5 <= steps / taken <= 2**0.5
-    assert f"{taken:,} steps · Euler–Maruyama: {steps:,} steps" in headings(app)[0]
+    assert re.fullmatch(f"{taken:,} steps · .* · Euler–Maruyama: {steps:,} steps", headings(app)[0])
     euler = pn.reference(solution.model, solution.brownian(steps), "euler-maruyama")[0, :, 0]
     assert_allclose(drawn, euler, atol=1e-6)
     error = solution.mean[0, :, 0] + series(app, MEAN, panel=3) - euler[:: steps // 50]

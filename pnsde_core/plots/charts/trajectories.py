@@ -35,7 +35,7 @@ def paths_chart(run: Trajectories, coordinates: Sequence[int]) -> Chart:
     """Draw one run, with a column for each coordinate."""
     columns = [_column(run, i, with_steps=bool(run.full_path)) for i in coordinates]
     for (top, *_), i in zip(columns, coordinates, strict=True):
-        top.facts = [*_own_steps(run), *_scored(run, i)]
+        top.facts = [*_own_steps(run), *_scored(run, i), *_eulers_steps(run)]
     return Chart(columns, 480 if run.full_path else 440, linked=True)
 
 
@@ -49,7 +49,7 @@ def compared_chart(
     for (top, *_), run, settings in zip(columns, runs, differences, strict=True):
         top.title, top.facts = (
             label(run.solver),
-            [*settings, *_own_steps(run)[1:], *_scored(run, i)],
+            [*settings, *_scored(run, i), *_eulers_steps(run)],
         )
     # The titles name the solvers, so one entry does for all their means.
     means = {_mean_name(run): "Mean" for run in runs}
@@ -82,7 +82,8 @@ def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
     panel = Panel(
         run.names[i], run.names[j], x_range=_axis_range(run, i), y_range=_axis_range(run, j)
     )
-    style, panel.facts = style_of(run.solver).solid, _own_steps(run)
+    panel.facts = [*_own_steps(run), *_eulers_steps(run)]
+    style = style_of(run.solver).solid
     mean = run.band.centre
     if run.full_path:
         panel.most_points, mean = FULL_PATH_POINTS, run.full_path.mean
@@ -105,11 +106,14 @@ def _settings(run: Trajectories) -> dict[str, str]:
 
 
 def _own_steps(run: Trajectories) -> list[str]:
-    """Return the number of steps that a tolerance chose, and then Euler–Maruyama's."""
-    if not run.full_path:
+    return [f"{run.steps:,} steps"] if run.full_path else []
+
+
+def _eulers_steps(run: Trajectories) -> list[str]:
+    """Return Euler–Maruyama's count beside a tolerance. It comes last, as no score is its own."""
+    if not (run.full_path and run.euler):
         return []
-    beside = [f"{label('euler-maruyama')}: {run.euler.steps:,} steps"] if run.euler else []
-    return [f"{run.steps:,} steps", *beside]
+    return [f"{label('euler-maruyama')}: {run.euler.steps:,} steps"]
 
 
 def _scored(run: Trajectories, i: int) -> list[str]:
