@@ -27,6 +27,13 @@ _PRIOR_BY_HAND = (
     r"holds $a$ and $b$ at $s = @h$, and $@Q = @eta^2 \int_0^{@h} (a, b)^\top (a, b) \, "
     r"\mathrm ds$."
 )
+_P_BY_HAND = {
+    Spread.RUNS: "",
+    Spread.CARRIED: "The coordinates' part of $@P$ is the last step's. The slopes' error is the "
+    "drift's Jacobian at the start, which EKF0 takes as 0, times the coordinates' error.",
+    Spread.LAW: "The parabola's $@B$ and $@I$ are independent, with the variances $@h$ and $@h/2$. "
+    r"So its slope has the variance $4/@h$ at either end, and the covariance $-2/@h$ between them.",
+}
 
 
 class Stage(NamedTuple):
@@ -72,7 +79,7 @@ def _parabola(one: OneStep, i: int) -> Stage:
         if len(noises) > 1 and j == drawn:
             which += ", which is drawn"
         numbers = f"@B = {n(one.step.B[j])}", f"@I = {n(one.step.I[j])}"
-        slopes = rf"{_rate('@beta')} = {n(start)} \text{{ and }} {n(end)}"
+        slopes = rf"{_rate('@beta')} = {n(start)} \text{{ and }} {{{n(end)}}}"
         parts.append((f"{which}:", side_by_side(*numbers, slopes)))
     parts.append(
         (
@@ -87,11 +94,12 @@ def _prior(one: OneStep, i: int) -> Stage:
     form, x, rows = one.form, name_latex(one.names[i]), one.form.rows_of(i)
     entries = [x, _rate(x), rf"\text{{noise}} \cdot {_rate('@beta')}"][: len(rows)]
     state, slope = "the coordinate and its slope", _demanded(one, i, 0)
+    spread = method_of(one.solver).spread or Spread.RUNS
     start = {
         Spread.RUNS: "It starts from the last draw, so $@P = 0$.",
         Spread.CARRIED: "$@P$ holds the doubt from earlier steps.",
         Spread.LAW: "It starts from the last draw, and the parabola counts as unknown.",
-    }[method_of(one.solver).spread or Spread.RUNS]
+    }[spread]
     if len(rows) > 2:
         state = "the coordinate, its slope and the noise at the step's end"
     predict, inputs, mean, cov = "**Predict.**", [], "@A@m", r"@A@P@A^\top + @Q"
@@ -137,7 +145,7 @@ def _prior(one: OneStep, i: int) -> Stage:
     ]
     matrices |= {"@m^-": form.predicted_mean, "@P^-": form.predicted_cov}
     caption = "Raise the prior's η to spread the draws, and its θ to bend the mean."
-    return Stage(parts, caption, _tables(one, matrices), _PRIOR_BY_HAND)
+    return Stage(parts, caption, _tables(one, matrices), f"{_PRIOR_BY_HAND} {_P_BY_HAND[spread]}")
 
 
 def _residual(one: OneStep, i: int) -> Stage:
@@ -275,7 +283,9 @@ def _demanded(one: OneStep, i: int, end: int) -> str:
     if method_of(one.solver).spread is Spread.LAW:
         return rf"\text{{drift}} + \text{{a noise of mean 0}} = {n(form.drift[end, i])}"
     kicks = [(form.sigma[end, i, j], slopes[j]) for j in _noises(one, i)]
-    return f"{_RIGHT_SIDE} = {sum_of(form.drift[end, i], *kicks or [0.0])}"
+    if not kicks:
+        return rf"\text{{drift}} = {n(form.drift[end, i])}"
+    return f"{_RIGHT_SIDE} = {sum_of(form.drift[end, i], *kicks)}"
 
 
 def _has_others(values: np.ndarray, i: int) -> bool:

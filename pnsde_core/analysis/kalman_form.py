@@ -83,7 +83,7 @@ def kalman_form(
     elif is_paper:
         m[d:] += noise[0]
     else:
-        c = np.append(forcing(*ends.diffusion, step.B, step.I), noise[1])
+        c = np.append(forcing(ends.diffusion[0], ends.diffusion[1], step.B, step.I), noise[1])
     return KalmanForm(
         ends.drift, ends.diffusion, slopes, m, P, np.kron(A, E), np.kron(Q, E), c, C, H
     )

@@ -125,7 +125,7 @@ def test_one_step_shows_the_librarys_numbers():
     app = open_page("one-step", MINE, stage="posterior", step=7)
     mean = run_script(app)[0]["solution"].mean[0, 7, 0]
     assert series(app, "Posterior: mean", panel=2)[-1] == pytest.approx(mean, rel=1e-6)
-    assert any(f"= {latex_number(mean)}" in formula.value for formula in app.main.latex)
+    assert any(f"= {{{latex_number(mean)}}}" in formula.value for formula in app.main.latex)
 
 
 def test_calibration_shows_the_librarys_scores():
