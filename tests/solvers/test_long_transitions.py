@@ -11,6 +11,7 @@ from scipy.linalg import expm
 
 import pnsde_core as pn
 from pnsde_core.analysis.transitions import densities
+from pnsde_core.cautions import for_python
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.solvers.conditional import moments
 from pnsde_core.solvers.transition import MOMENTS_UNSOLVED, TOO_LONG_FOR_FORCING, TOO_LONG_FOR_RATE
@@ -159,6 +160,6 @@ def test_the_page_draws_a_coarse_filter_with_a_caution_and_a_step_that_needs_non
     # This caution has lost its code on the way, so it is compared with the one that has it.
     with warns(TOO_LONG_FOR_RATE) as cautions:
         pn.transition(model, solvers[0], model.x0, 0, 1.65)
-    assert found.cautions[0].endswith(cautions[TOO_LONG_FOR_RATE])
+    assert for_python(found.cautions[0]).endswith(cautions[TOO_LONG_FOR_RATE])
     assert found.share_inside(found.laws[SOLVER], [0]) == pytest.approx(0.95, abs=0.015)
     assert not densities(model, solvers, model.x0, 0, found.stable_step, 0).cautions
