@@ -78,6 +78,13 @@ def test_an_optimiser_that_stops_early_is_named(monkeypatch):
     said(pn.fit(VASICEK, 50 * draw(), FREE), "convergence", code=soundness.NOT_CONVERGED)
 
 
+@pytest.mark.parametrize("solver", ["euler-maruyama", pn.Solver("conditional")])
+def test_a_coarse_density_is_never_told_to_become_itself(solver):
+    finding = soundness.density(solver, 64, 5.0, [], is_fixed=False)
+    assert finding.verdict == "warning"
+    assert ("moment equations" in finding.next_step) == (solver == "euler-maruyama")
+
+
 def test_a_likelihood_with_no_top_is_named():
     fit = pn.fit(VASICEK, 0 * draw(rows=50) + 1, ["sigma"])
     said(fit, "convergence", code=soundness.NOT_CONVERGED)

@@ -16,7 +16,7 @@ from pnsde_core.fitting.search import SETTLED
 from pnsde_core.fitting.uncertainty import Z_95, Uncertainty
 from pnsde_core.series.numbers import suspect_codes
 from pnsde_core.series.reader import about_codes
-from pnsde_core.solvers.solver import SolverOrName, flaw_of, label
+from pnsde_core.solvers.solver import CONDITIONAL, SolverOrName, flaw_of, label
 
 TOO_FEW_ROWS = Code("too-few-rows")
 NOT_CONVERGED = Code("not-converged")
@@ -148,11 +148,11 @@ def density(
     )
     summary = f"With {steps} between rows, doubling them {moved}."
     if not change < SETTLED:
-        advice = (
-            "That biases the estimates. Let the substeps be chosen."
-            if is_fixed
-            else "The estimates may be biased. Check the unit of time, or use the moment equations."
-        )
+        if is_fixed:
+            advice = "That biases the estimates. Let the substeps be chosen."
+        else:
+            other = "" if solver == CONDITIONAL else ", or use the moment equations"
+            advice = f"The estimates may be biased. Check the unit of time{other}."
         problems.append((COARSE_DENSITY.caution(f"The density is too coarse. {summary}"), advice))
     if flaw_of(solver):
         flaw = f"The paper's {label(solver)} shrinks the noise, however short its step."
