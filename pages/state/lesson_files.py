@@ -48,6 +48,23 @@ class Lesson(NamedTuple):
     further: list[Experiment]  # Those that are no part of the slider's figure.
     slip: Caution | None = None  # The warning for a line that nearly asks for a slider.
 
+    def further_at(self, frame: int) -> list[Experiment]:
+        """Return the further experiments, with the slider on this frame.
+
+        Those that begin on the figure's Brownian path stay on it, if the slider moves the seed.
+        """
+        assert self.slider
+        opening, shown = (
+            self.slider.frames[k][0].experiment.settings.solving.seed
+            for k in (self.slider.first, frame)
+        )
+        return [
+            each._replace(settings=each.settings.changed(seed=shown))
+            if each.settings.solving.seed == opening
+            else each
+            for each in self.further
+        ]
+
 
 class Shelf(NamedTuple):
     """A shelf holds the lessons of some folders, and says which files could not be read."""

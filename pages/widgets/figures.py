@@ -51,10 +51,9 @@ def show(
             st.markdown(f":small[{how_to_read}]")
             terms.explain(f"{how_to_read} {chart.wording}", " ".join(solvers))
         with tools.container(horizontal=True, gap="xsmall", horizontal_alignment="right"):
-            grid = chart.panels[0].cells if on_click else None
-            cells = (
-                on_click and grid and browser.Cells(grid[0].tolist(), grid[1].tolist(), on_click)
-            )
+            cells = None
+            if on_click and (grid := chart.panels[0].cells):
+                cells = browser.Cells(grid[0].tolist(), grid[1].tolist(), on_click)
             downloads(chart, name, descriptions.about(session.settings(), solvers, model), cells)
             if chart.can_part_scales:
                 help = "Give each column's error an axis of its own."

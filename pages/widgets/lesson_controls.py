@@ -34,7 +34,7 @@ def moving_figure(name: str, lesson: Lesson, slider: Slider) -> None:
     panels = {spec.experiment[1:]: spec.experiment for spec in reversed(slider.frames[at])}
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.caption("As a full page:", width="content")
-        for k, experiment in enumerate([*reversed(panels.values()), *lesson.further]):
+        for k, experiment in enumerate([*reversed(panels.values()), *lesson.further_at(at)]):
             label = plain(experiment.label) if k < len(panels) else experiment.label
             _full_page(name, experiment, label, k)
         animation.table_button(slider, "lesson")

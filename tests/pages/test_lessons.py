@@ -259,6 +259,15 @@ def test_the_figure_opens_on_its_links_and_all_share_one_seed(name):
     assert len({each.settings.solving.seed for each in beside}) == 1
 
 
+def test_a_further_experiment_stays_on_the_brownian_path_that_the_slider_shows():
+    name = "10-ito-against-stratonovich"
+    app = open_page("lessons", lesson=name)
+    app.session_state["frames"] = {(name, LESSONS[name].slider.values): 6}
+    click(click(app, "Show it now"), "Itô, with a drift of S/2")
+    assert app.session_state["settings"].solving.seed == 7
+    assert [each.settings.solving.seed for each in LESSONS[name].further_at(6)] == [7, 0, 0]
+
+
 # The full pages have these views as a table, or as a law.
 NOT_AS_CURVES = ("variance", "estimate", "solutions")
 
