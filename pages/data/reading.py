@@ -44,6 +44,8 @@ class _Reading:
     options: Options = dataclasses.field(default_factory=Options)
     # The columns of the latest table for which options were chosen, and those options.
     chosen_for: tuple[set[str], Options] | None = None
+    # The answers that were given about that table. They count only if their question comes again.
+    earlier_answers: dict[str, Any] = dataclasses.field(default_factory=dict)
     is_folded: bool = False  # Once it is fitted, the file makes room for the fit.
     # For each stage of reading, its latest inputs and its result or error.
     last: dict[str, tuple[Any, Any]] = dataclasses.field(default_factory=dict)
@@ -69,6 +71,14 @@ class _Reading:
         layout = options.sheet, options.header, options.missing
         return self.attempt("table", layout, lambda: reader.table_in(content, options))
 
+    def series(self, table: Table) -> Any:
+        """Return the series in the table, or the ValueError that says why there are none."""
+        found = self.attempt("series", self.options, lambda: reader.series_in(table, self.options))
+        if isinstance(found, Ambiguous) and found.option in self.earlier_answers:
+            self.change(**{found.option: self.earlier_answers.pop(found.option)})
+            return self.series(table)
+        return found
+
     def followed_by(self, content: bytes, digest: str) -> "_Reading":
         """Return the reading of a new file. It keeps the options if it is the same table, edited.
 
@@ -76,7 +86,9 @@ class _Reading:
         """
         if self.chosen_for:
             columns, options = self.chosen_for
-            same = _Reading(digest, options, self.chosen_for)
+            answers = {name: answer for name in _ANSWERS if (answer := getattr(options, name))}
+            others = {n: v for n, v in options._asdict().items() if n not in answers}
+            same = _Reading(digest, Options(**others), self.chosen_for, answers)
             if isinstance(table := same.table(content), Table) and (
                 columns <= set(table.written) or columns >= set(table.written)
             ):
@@ -92,12 +104,11 @@ def read(content: bytes, digest: str) -> tuple[pd.DataFrame, Options] | None:
     readings, source = st.session_state.setdefault("readings", {}), session.settings().fitting.data
     if (reading := readings.setdefault(source, _Reading(digest))).digest != digest:
         reading = readings[source] = reading.followed_by(content, digest)
-    options = reading.options
     found = table = reading.table(content)
     if not isinstance(table, ValueError):
-        if options != Options():
-            reading.chosen_for = set(table.written), options
-        found = reading.attempt("series", options, lambda: reader.series_in(table, options))
+        found = reading.series(table)
+        if (chosen := reading.options._replace(**reading.earlier_answers)) != Options():
+            reading.chosen_for = set(table.written), chosen
     if is_faulty := isinstance(found, ValueError):
         _ask(found, reading)
     else:
@@ -117,7 +128,7 @@ def read(content: bytes, digest: str) -> tuple[pd.DataFrame, Options] | None:
         return None
     if notes := found.notes[1:]:
         display.coded(*notes).caption(plain(" ".join(notes)))
-    return found.data, options
+    return found.data, reading.options
 
 
 def fold_away() -> None:
