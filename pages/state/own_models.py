@@ -9,7 +9,7 @@ import functools
 import re
 
 from pages.state.settings import TYPED, Settings
-from pnsde_core.fitting.model_file import as_variant, fit_number, is_kept_fit
+from pnsde_core.fitting.model_file import as_variant, claim_of, fit_number, is_kept_fit
 from pnsde_core.language.resolve import reader
 from pnsde_core.language.show.writing import current_text, title_of
 
@@ -78,10 +78,7 @@ def edited(settings: Settings, text: str) -> Settings:
     What was chosen about its parameters and coordinates stays, as far as it still has them.
     """
     before = settings.choice.as_written.reading.text
-    is_same_fit = text.partition("\n")[0] == before.partition("\n")[0] or not is_kept_fit(
-        title(text)
-    )
-    if before != as_variant(before) and is_same_fit and _bare(text) != _bare(before):
+    if _is_edited_fit(before, text):
         text = as_variant(text)
     new = adopted(settings, text)
     model, fitting, viewing = new.choice.as_written, settings.fitting, settings.viewing
@@ -99,7 +96,7 @@ def forked(settings: Settings) -> Settings:
     The fit itself then stays in the list as it was.
     """
     text = settings.modelling.text
-    if as_variant(text) == text or text_in_use(settings) == text:
+    if not claim_of(text) or text_in_use(settings) == text:
         return settings
     return settings.changed(text=as_variant(text))
 
@@ -118,6 +115,14 @@ def title(text: str) -> str:
         return next(filter(None, lines), "")[:_MAX_TITLE]
 
 
+def _is_edited_fit(before: str, after: str) -> bool:
+    """Return whether a text is a fit with changes, and not another fit that was pasted over it."""
+    if not claim_of(before) or claim_of(after) != claim_of(before):
+        return False
+    is_another = is_kept_fit(title(after)) and title(after) != title(before)
+    return not is_another and _bare(after) != _bare(before)
+
+
 def _bare(text: str) -> str:
     """Return a model's text without its comments and spaces."""
     return re.sub(r"#.*|\s", "", text)
@@ -130,4 +135,4 @@ def _structure(text: str) -> object:
     """
     reading = reader.read(text)
     terms = [(each.coordinate, each.drift, each.noise) for each in reading.equations]
-    return reading.title, terms, reading.formulas, as_variant(text) == text
+    return reading.title, terms, reading.formulas, claim_of(text)

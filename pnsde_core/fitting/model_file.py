@@ -33,13 +33,16 @@ def fit_number(title: str) -> int:
     return int(found[2] or 0) if found else 0
 
 
+def claim_of(text: str) -> str | None:
+    """Return the line, such as "# Fitted to 100 rows", in which a model says that it is a fit."""
+    return found[0] if (found := _CLAIM.search(text)) else None
+
+
 def as_variant(text: str) -> str:
     """Return a fitted model's text under a heading that says it has been changed since.
 
-    The unit of time stays. Any other model's text is returned as it is.
+    The unit of time stays.
     """
-    if not _CLAIM.search(text):
-        return text
     title, rest = text.partition("\n")[::2]
     if is_kept_fit(title):
         source = f"fit {number}" if (number := fit_number(title)) else "a fit"

@@ -10,7 +10,7 @@ from pages.data.controls import COLUMN_LOST
 from pages.state.catalogue import script_of
 from tests.fitting.series import draw
 from tests.pages.data.driver import MODEL, box, entry, own_models, paste, table
-from tests.pages.driver import checked, click, codes, open_page, series, text_of
+from tests.pages.driver import checked, click, codes, open_page, series, text_of, typed
 
 pytestmark = pytest.mark.xdist_group("fitting")
 
@@ -57,6 +57,23 @@ def test_a_formula_lasts_as_long_as_its_column_and_a_lost_column_is_named():
 
 
 @pytest.mark.parametrize(
+    "first, answer, second",
+    [
+        ("t;v\n0;1,234\n1;2,345", "A decimal comma: 1.234,5", "t,v\n0,1.234\n1,2.345"),
+        (
+            "t,v\n01/02/2020,1.234\n01/02/2021,2.345",
+            "Day, month, year",
+            "t,v\n01/13/2020,1.234\n01/14/2020,2.345",
+        ),
+    ],
+)
+def test_an_answer_counts_only_for_a_table_that_raises_its_question(first, answer, second):
+    app = click(paste(first), answer)
+    for text in (second, first):
+        np.testing.assert_allclose(series(edit(app, text), "Data"), [1.234, 2.345])
+
+
+@pytest.mark.parametrize(
     "names, chosen, other_names, expected",
     [
         ("x", {"x": "b"}, "r", {"r": "b"}),
@@ -98,6 +115,15 @@ def test_a_changed_fit_is_a_new_entry_that_claims_no_fit(by):
     assert "Fitted to" in fitted and "Fitted to" not in variant and "kappa = 8" in variant
     assert checked(box(app, "Model").set_value("typed.2").run()).text_area[0].value == fitted
     assert checked(box(app, "Model").set_value("typed.3").run()).text_area[0].value == variant
+
+
+def test_a_fit_that_is_pasted_over_another_stays_a_fit():
+    first, second = (
+        f"# V, fitted\n# Fitted to {n} rows.\ndx = -k x dt + dW\nk = {n}\nx(0) = 1"
+        for n in (10, 90)
+    )
+    app = edit(open_page("model", typed(first)), second)
+    assert app.text_area[0].value == second and len(own_models(app)) == 2
 
 
 def test_only_a_link_to_an_example_fits_it_unasked():
