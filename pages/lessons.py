@@ -79,12 +79,17 @@ with ending:
             st.button("Next lesson", type="primary", on_click=session.change, kwargs=change)
         with st.popover("Glossary"):
             st.markdown(glossary.TABLE)
+        try:
+            unset, obstacle = web_page.unset_formulas(lesson), ""
+        except ValueError as error:  # It concerns the export alone, so students need not see it.
+            unset, obstacle = [], str(error)
         st.download_button(
             "Download",
             lambda: web_page.of_lesson(name, lesson),
             f"{name}.html",
             "text/html",
-            help="This lesson as one web page, which needs no server and no network.",
+            help=obstacle or "This lesson as one web page, which needs no server and no network.",
             on_click="ignore",
+            disabled=bool(obstacle),
         )
-    display.cautions(web_page.unset_formulas(lesson))
+    display.cautions(unset)

@@ -54,10 +54,14 @@ def _block(state: StateBlock, start: int, end: int, silent: bool) -> bool:
 
     if not (opening := _FENCE.match(line(start))):
         return False
-    fence, rows = opening[0], []
+    fence, rows, is_past_blank = opening[0], [], False
     for last in range(start, end):
-        if _HEADING.match(line(last)):
+        # A stray `$$` must not swallow a heading, what follows its list item, or a later formula.
+        is_outside = state.sCount[last] < state.blkIndent and not state.isEmpty(last)
+        is_foreign = is_past_blank and (is_outside or line(last).count(fence) > 1)
+        if is_foreign or _HEADING.match(line(last)):
             return False
+        is_past_blank |= state.isEmpty(last)
         row, closing, rest = line(last)[len(fence) if last == start else 0 :].partition(fence)
         rows.append(row)
         if closing:
@@ -85,9 +89,8 @@ def _inline(state: StateInline, silent: bool) -> bool:
     closing = next((run for run in runs if run[0] == opening[0]), None)
     if not silent:
         if closing:
-            state.push("math_inline", "math", 0).content = state.src[
-                opening.end() : closing.start()
-            ]
+            token = state.push("math_inline", "math", 0)
+            token.content = state.src[opening.end() : closing.start()]
         else:
             state.pending += opening[0]
     state.pos = (closing or opening).end()

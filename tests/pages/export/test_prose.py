@@ -10,7 +10,7 @@ from pages.export import fonts, katex, web_page
 from pages.export.prose import block, formulas_in
 from pages.export.typeset import typeset
 from pages.state import glossary, lesson_files
-from tests.pages.driver import open_page, text_of
+from tests.pages.driver import alerts, open_page, text_of
 from tests.pages.state.test_lesson_files import lesson
 
 
@@ -27,6 +27,9 @@ from tests.pages.state.test_lesson_files import lesson
         ("> $$a\n> b$$ c\n> d", "> $$\n> a\n> b\n> $$\n> c\n> d", [("a\nb", True)]),
         ("So $$\na\n$$\n\n$$b$$", "So $$\na\n{}$$\n\n$$\nb\n$$", [("\na\n{}", False), ("b", True)]),
         ("$$ a\n\n### B\n$c$", "\\$\\$ a\n\n### B\n$c$", [("c", False)]),
+        ("$$ a\n\nB $$c$$", "\\$\\$ a\n\nB $$c$$", [("c", False)]),
+        ("1. $$a\n\nB\n\n$$\nc\n$$", "1. \\$\\$a\n\nB\n\n$$\nc\n$$", [("c", True)]),
+        ("$$\na\n\nb\n$$", None, [("a\n\nb", True)]),
         ("```\n$$a$$\n```\n`$b$`", None, []),
         ("```math\na\n```\n$b$", None, [("a\n", True), ("b", False)]),
         ("From $5 to $10", None, []),
@@ -110,3 +113,13 @@ def test_the_lessons_page_names_a_formula_that_cannot_be_set(monkeypatch, tmp_pa
     (tmp_path / "mine.md").write_text(lesson(answer=r"So $\oops$."))
     monkeypatch.setenv("PNSDE_LESSONS", str(tmp_path))
     assert r"oops" in text_of(open_page("lessons", lesson="mine"), web_page.UNSET_FORMULA)
+
+
+def test_a_lesson_opens_even_if_it_cannot_be_exported(monkeypatch):
+    def without_katex(lesson):
+        raise katex.not_found()
+
+    monkeypatch.setattr(web_page, "unset_formulas", without_katex)
+    app = open_page("lessons")
+    (download,) = (each.proto for each in app.get("download_button"))
+    assert download.disabled and "KaTeX" in download.help and not alerts(app)
