@@ -43,6 +43,7 @@ def assert_same_model(text, plain):
         (HESTON, PLAIN_HESTON),
         (r"m{\ddot {x}}=-k{\dot {x}}+{\sqrt {2D}}\,\xi (t)", "m x'' = -k x' + sqrt(2 D) xi"),
         (r"m{\frac {\mathrm {d} v}{\mathrm {d} t}}=-v+\eta \left(t\right).", "m v' = -v + xi"),
+        (r"dx=\exp {\bigl (}-x{\bigr )}\,dt+dW", "dx = exp(-x) dt + dW"),
         (r"{\rm {d}}x=k{\bar {x}}{\text{d}}t+{\big (}1+x{\big )}dW", "dx = k x_bar dt + (1+x) dW"),
         (r"dx=\sin {\sqrt {x}}\,dt+{\sqrt[{3}]{x}}^{2}dW", "dx = sin(sqrt(x)) dt + x^(2/3) dW"),
         (r"\left\{{\begin{array}{l}dx=v\,dt\\dv=dW\end{array}}\right.", "dx = v dt; dv = dW"),

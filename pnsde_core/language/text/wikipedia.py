@@ -16,9 +16,8 @@ from pnsde_core.language.text.spelling import GREEK_LETTERS
 
 _OPENING = re.compile(r"\{ *\\(?:displaystyle|textstyle|(?=begin))")
 _RELATION = re.compile(r"=|\\equiv")
-_TAG = re.compile(
-    r"(?<!:):*<math\b[^<>\n]*>|</math>"
-)  # These enclose a formula in a page's source.
+# These tags enclose a formula in a page's source.
+_TAG = re.compile(r"(?<!:):*<math\b[^<>\n]*>|</math>")
 _BRACED_COMMAND = re.compile(r"\{\\(?:[bB]igg?[lrm]? ?[()\[\]|]|[a-zA-Z]+ ?(?=\{))")
 # Outside Wikipedia's wrapper, braces are brackets. Those round a derivative are still dropped.
 _BRACED_DERIVATIVE = re.compile(r"\{\\(?:d?dot (?=\{)|frac (?=\{d|\{\\mathrm \{d\}))")
@@ -136,6 +135,8 @@ def _lone_braces(
         while last := closing.get(at):  # Past the command's arguments.
             at = last + 1
         is_lone = at == closing.get(first) or command[0] == r"{\begin"
-        is_argument = _AFTER_FUNCTION.search(text, max(first - _LONGEST_FUNCTION, 0), first)
+        # In \sin {\frac {x}{2}} the braces hold the argument. In \sin {\big (} they do not.
+        before = text[max(first - _LONGEST_FUNCTION, 0) : first]
+        is_argument = _AFTER_FUNCTION.search(before) and command[0][-1] not in "()[]|"
         if is_lone and not is_argument and (last := closing.get(first)):
             yield from (first, last)
