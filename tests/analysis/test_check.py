@@ -322,6 +322,7 @@ def test_the_distance_outside_the_domain_is_given():
 def test_each_verdict_on_the_band_is_that_of_the_coordinate_that_it_names():
     z = np.random.default_rng(0).standard_normal((64, 200, 2)) / [1, 30]
     survey = SimpleNamespace(model=SimpleNamespace(names=("F", "a")), t=np.arange(200))
-    summary = band_coverage(survey, SimpleNamespace(z=z), [], 200).summary
-    assert "on F, its worst coordinate. About right. On a it is too wide" in summary
-    assert "a factor of about 30." in summary
+    finding = band_coverage(survey, SimpleNamespace(z=z), [], 200)
+    assert "on F, its worst coordinate. About right. On a it is too wide" in finding.summary
+    assert "a factor of about 30." in finding.summary and "safe" not in finding.next_step
+    assert "safe" in band_coverage(survey, SimpleNamespace(z=z / 30), [], 200).next_step

@@ -98,7 +98,7 @@ def band_coverage(survey: Survey, best: Score, tried: list[Score], trusted_times
         if widest != worst and coverage.z_ratios[widest] < bands.TOO_WIDE_RATIO:
             its_own = bands.verdict(1, coverage.z_ratios[widest])
             summary += f" On {widest} it is {its_own[0].lower()}{its_own[1:]}"
-        if coverage.z_ratio < bands.TOO_WIDE_RATIO:
+        if max(coverage.z_ratios.values()) < bands.TOO_WIDE_RATIO:
             next_step = "Read the band as a safe bound."
         else:
             verdict, next_step = "pass", NOTHING
