@@ -112,5 +112,7 @@ def _named(wanted: str, shelves: list[dict[str, Lesson]]) -> tuple[str, Lesson]:
 
 
 def _saved(path: Path, page: str) -> Path:
-    path.write_bytes(page.encode())  # As bytes, since the scripts' digests cover their line ends.
-    return path
+    """Write the page beside its place and then rename it, so that Ctrl-C leaves no half of it."""
+    unfinished = path.with_name(".unfinished-pnsde-page")
+    unfinished.write_bytes(page.encode())  # As bytes, as the scripts' digests cover line ends.
+    return unfinished.replace(path)
