@@ -37,6 +37,8 @@ def replace_damaged_entries() -> None:
 def _read_or_discard(cache_key: str, *arguments: Any, **options: Any) -> tuple[Any, int | None]:
     try:
         return _read(cache_key, *arguments, **options)
+    except filelock.Timeout:  # The folder is busy, and the entry may be sound.
+        raise
     except Exception:  # The decompressors' and XLA's errors have no common base.
         folder = Path(jax.config.values["jax_compilation_cache_dir"])
         with _lock(folder):
