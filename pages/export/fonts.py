@@ -50,8 +50,9 @@ def all_fonts() -> list[str]:
 def _name_of(face: str) -> str:
     """Return the name, such as "Main-Bold", of the font that a @font-face rule describes."""
     family = re.findall(r"KaTeX_(\w+)", face)[0]
-    style = "Bold" * ("weight:700" in face) + "Italic" * ("style:italic" in face)
-    return f"{family}-{style or 'Regular'}"
+    weight = "Bold" if "weight:700" in face else ""
+    slant = "Italic" if "style:italic" in face else ""
+    return f"{family}-{weight + slant or 'Regular'}"
 
 
 def _fonts_of(classes: set[str]) -> list[str]:

@@ -30,16 +30,24 @@ _DECIMAL_COMMA = (
     "a space after each comma, as in 0.5, 1.5."
 )
 _TWO_POINTS = "A range is its two ends with two points between them, as in 0.25 .. 2."
+_NO_BRACKETS = "The values take no brackets."
+_COMMA_AS_POINT = r"""(?x)
+    ^(?!.*[0-9]\.[0-9])                    # No value has a decimal point,
+    (?=.*(?:[;:]|\.\.|[0-9]\ +[^,]))       # something else separates the values,
+    .*[0-9],[0-9]                          # and a comma stands between two digits.
+"""
+_OTHER_RANGE = (
+    r"\.\.\.|…|[0-9] *(?:[:–—→]|->?) *[0-9]|\b(?:from|to|between|by|step|range|linspace)\b"
+)
+_OTHER_SEPARATOR = r"[\w.](?: *[;/|] *| +)[-\w]"
 # The first pattern that is found in a line's values gives their fault.
-_FAULTS = {
-    r"^(?!.*[0-9]\.[0-9])(?=.*(?:[;:]|\.\.|[0-9] +[^,])).*[0-9],[0-9]": _DECIMAL_COMMA,
-    r"\.\.\.|…|[0-9] *(?:[:–—→]|->?) *[0-9]|\b(?:from|to|between|by|step|range|linspace)\b": (
-        _TWO_POINTS
-    ),
-    _BRACKET: "The values take no brackets.",
-    r", *$": "A value is missing after the last comma.",
-    r"[\w.](?: *[;/|] *| +)[-\w]": "Only commas separate the values.",
-}
+_FAULTS = [
+    (_COMMA_AS_POINT, _DECIMAL_COMMA),
+    (_OTHER_RANGE, _TWO_POINTS),
+    (_BRACKET, _NO_BRACKETS),
+    (r", *$", "A value is missing after the last comma."),
+    (_OTHER_SEPARATOR, "Only commas separate the values."),
+]
 _FORMS = (
     "Write “Slider: name = 0.25, 0.5, 1”, “Slider: name = 0.25 .. 2” or “Slider: experiments”. If "
     "the line is meant as text, begin it with another word."
@@ -63,7 +71,7 @@ def misreading(line: re.Match[str]) -> str | None:
     if re.search(r"\.\.\.|…", line[0]):  # 1...5 would end at 0.5.
         return _TWO_POINTS
     if re.search(_BRACKET, line[0]):
-        return _FAULTS[_BRACKET]
+        return _NO_BRACKETS
     listed = line["list"] or ""
     if ".." in listed:  # As in 0,5..2.
         return _DECIMAL_COMMA if re.search("[0-9],[0-9]", listed) else _TWO_POINTS
@@ -100,7 +108,7 @@ def _why_no_slider(line: str) -> str | None:
     if not rest.startswith("="):
         faults.append(f"An = must follow {key}.")
     values = rest.lstrip(":= ")
-    faults += [fault for pattern, fault in _FAULTS.items() if re.search(pattern, values)][:1]
+    faults += [fault for pattern, fault in _FAULTS if re.search(pattern, values)][:1]
     if _REMARK.search(bare):
         faults.append("Nothing may follow the values.")
     if re.fullmatch(r"-?\w+(\.\w+)?\.?", values):

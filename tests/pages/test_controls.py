@@ -124,8 +124,8 @@ def test_the_band_that_is_selected_is_the_one_in_use(address):
 
 def test_the_cards_of_pins_say_whose_they_are():
     app = open_page("calibration", pins=(Settings(eta=2.0).pin,))
-    assert "**Pin 1:** Mixture EKF0, θ = 0, η = 2" in words(app)
-    assert "**Now:** Mixture EKF0, θ = 0, η = 1" in words(app)
+    assert "**Pin 1:** Mixture EKF0, prior's θ = 0, prior's η = 2" in words(app)
+    assert "**Now:** Mixture EKF0, prior's θ = 0, prior's η = 1" in words(app)
 
 
 def test_the_maps_button_says_that_it_changes_the_solver():

@@ -1,7 +1,7 @@
 // This script runs on every page. It copies the link, reports the window's width and outlives a reload.
 
 const PHONE_WIDTH = 700 // In pixels. A narrower window gets one column.
-const STORAGE_KEY = "pnsde.models"
+const STORAGE_KEY = "pnsde.models" // It holds more than models. Open tabs rely on the name.
 
 async function copy(text) {
   if (navigator.clipboard) return navigator.clipboard.writeText(text)

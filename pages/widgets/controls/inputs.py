@@ -8,7 +8,7 @@ import streamlit as st
 from pages.state import session
 from pnsde_core.plots.words import number
 
-_MOST_JOINED = 3
+_MOST_JOINED = 3  # More choices than these may wrap, which breaks a joined row's border.
 _TINY = 1e-290  # A step for a smaller number would be close to underflow.
 
 
@@ -57,7 +57,7 @@ def scale(label: str, name: str, stops: Sequence[float], help: str) -> None:
 
 
 def format_for(value: float) -> str:
-    """Return the format of a number's field. A row of zeros would not leave room for the digits."""
+    """Return the format of a number's field. Extreme numbers get an exponent, so that they fit."""
     return "%g" if not value or 1e-3 <= abs(value) < 1e6 else "%e"
 
 
