@@ -20,6 +20,7 @@ from pnsde_core.analysis.cost import require_compilable
 from pnsde_core.fitting.inputs import measures
 from pnsde_core.fitting.inputs.timeline import SECONDS_IN
 from pnsde_core.fitting.inputs.unknowns import FIT
+from pnsde_core.fitting.model_file import time_unit_of
 from pnsde_core.series.patterns import names_counter
 from pnsde_core.solvers.solver import CONDITIONAL
 from pnsde_core.solvers.table import CLASSICAL
@@ -85,7 +86,8 @@ class FitRequest(NamedTuple):
 def likely_roles(model: pn.SDE, data: pd.DataFrame) -> ColumnRoles:
     """Guess which column measures which coordinate, and the unit of time.
 
-    Columns are matched by name, or else by their first letters, or else in their order.
+    Columns are matched by name, or else by their first letters, or else in their order. A
+    fitted model keeps its own unit.
     """
     given, constant = measures.set_by_columns(model, data).values(), measures.constant_among(data)
     columns = [column for column in data if column not in given]
@@ -98,7 +100,8 @@ def likely_roles(model: pn.SDE, data: pd.DataFrame) -> ColumnRoles:
     in_order = dict(zip(model.names, values, strict=False))
     by_name = measures.matching(model.names, columns)
     matched = by_name or (by_initial if is_complete else in_order)
-    return ColumnRoles(tuple(matched.items()), time_unit=_likely_unit(data))
+    unit = _likely_unit(data)
+    return ColumnRoles(tuple(matched.items()), time_unit=unit and (time_unit_of(model) or unit))
 
 
 def request_of(settings: Settings, roles: ColumnRoles, data: pd.DataFrame) -> FitRequest:

@@ -3,8 +3,10 @@
 import re
 
 from pnsde_core.fitting.estimate import Estimate
+from pnsde_core.fitting.inputs.timeline import SECONDS_IN
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.language.show.writing import current_text, title_of
+from pnsde_core.models.sde import SDE
 
 # These match what an earlier fit added to the title and to the description.
 _SUFFIX = re.compile(r", fit(ted| (\d{1,9}))(, corrected)?$")
@@ -14,6 +16,7 @@ _ACCOUNT = re.compile(rf"Fitted to [\d,]+ rows\b|{_CHANGED}")
 # These match the parts of a fit's account that no longer hold once its model is changed.
 _CLAIM = re.compile(r"^# Fitted to [\d,]+ rows\b[^.\n]*", re.MULTILINE)
 _WARNINGS = re.compile(r" The fit has warnings: [^.\n]*\.")
+_UNIT = re.compile(r"^# .*\bTime is in (\w+)s\b.*, and rates are per \1\.", re.MULTILINE)
 _MAX_TITLE = 40  # Characters, which leaves room for the suffix in a list of models.
 
 
@@ -36,6 +39,12 @@ def fit_number(title: str) -> int:
 def claim_of(text: str) -> str | None:
     """Return the line, such as "# Fitted to 100 rows", in which a model says that it is a fit."""
     return found[0] if (found := _CLAIM.search(text)) else None
+
+
+def time_unit_of(model: SDE) -> str | None:
+    """Return the unit of time that an earlier fit wrote into a model's text, if one did."""
+    found = _UNIT.search(model.reading.text) if isinstance(model, TypedModel) else None
+    return found[1] if found and found[1] in SECONDS_IN else None
 
 
 def as_variant(text: str) -> str:

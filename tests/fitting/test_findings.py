@@ -85,6 +85,18 @@ def test_a_coarse_density_is_never_told_to_become_itself(solver):
     assert ("moment equations" in finding.next_step) == (solver == "euler-maruyama")
 
 
+@pytest.mark.parametrize(
+    "unit, free, is_named",
+    [("week", ["sigma"], True), ("day", ["sigma"], False), ("week", FREE, False)],
+)
+def test_a_rate_that_was_fitted_in_another_unit_of_time_is_named(unit, free, is_named):
+    data = draw().set_axis(pd.date_range("2020-01-01", periods=len(draw())))
+    per_day = pn.parse_model(pn.fit(VASICEK, data, FREE, time_unit="day").model_text())
+    finding = pn.fit(per_day, data, free, time_unit=unit).findings["data"]
+    assert (finding.verdict == "warning") == is_named
+    assert ("per day" in finding.summary and "kappa and theta" in finding.summary) == is_named
+
+
 def test_a_likelihood_with_no_top_is_named():
     fit = pn.fit(VASICEK, 0 * draw(rows=50) + 1, ["sigma"])
     said(fit, "convergence", code=soundness.NOT_CONVERGED)

@@ -12,13 +12,16 @@ from pnsde_core.fitting.findings.linearity import Reversion
 from pnsde_core.fitting.findings.residuals import MIN_RESIDUALS
 from pnsde_core.fitting.inputs.observations import Observations
 from pnsde_core.fitting.inputs.unknowns import Candidate, Unknowns
+from pnsde_core.fitting.model_file import time_unit_of
 from pnsde_core.fitting.search import SETTLED
 from pnsde_core.fitting.uncertainty import Z_95, Uncertainty
+from pnsde_core.models.parameters import by_name
 from pnsde_core.series.numbers import suspect_codes
 from pnsde_core.series.reader import about_codes
 from pnsde_core.solvers.solver import CONDITIONAL, SolverOrName, flaw_of, label
 
 TOO_FEW_ROWS = Code("too-few-rows")
+OTHER_TIME_UNIT = Code("other-time-unit")
 NOT_CONVERGED = Code("not-converged")
 AT_EDGE = Code("estimate-at-edge")
 AT_ZERO = Code("estimate-at-zero")
@@ -49,6 +52,7 @@ def suitability(data: Observations, candidate: Candidate, unknowns: Unknowns) ->
     )
     problems += [(caution, advice) for caution in data.cautions]
     problems += start.misplaced(data, candidate, unknowns)
+    problems += _other_unit(data, unknowns)
     if data.count < max(MIN_RESIDUALS, _VALUES_FOR_EACH * len(unknowns.names)):
         few = TOO_FEW_ROWS.caution(f"Too few rows for {len(unknowns.names)} free parameters.")
         advice = "Treat the standard errors as rough. Fit fewer parameters, or use more rows."
@@ -64,6 +68,21 @@ def suitability(data: Observations, candidate: Candidate, unknowns: Unknowns) ->
         return _warning("data", problems, measured, account)
     verdict = "note" if from_model or data.notes else "pass"
     return Finding("data", verdict, joined(account), NOTHING, measured)
+
+
+def _other_unit(data: Observations, unknowns: Unknowns) -> list[_Problem]:
+    """Object if the fit holds values that an earlier fit found for another unit of time."""
+    model, unit = unknowns.model, data.clock.unit
+    own = time_unit_of(model)
+    if not (own and unit) or own == unit:
+        return []
+    if not (held := [name for name in by_name(model.params) if name not in unknowns.names]):
+        return []
+    mismatch = OTHER_TIME_UNIT.caution(
+        f"The model's rates are per {own}, but this fit counts time in {unit}s, and does not "
+        f"convert {listed(held)}."
+    )
+    return [(mismatch, f"Set the unit of time to {own}, or fit every parameter.")]
 
 
 def convergence(uncertainty: Uncertainty) -> Finding:
