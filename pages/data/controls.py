@@ -27,11 +27,12 @@ _FORMULAS_HELP = (
 )
 
 
-def say_which_columns_are_lost(settings: Settings, dataset: Dataset) -> None:
-    """Name the columns that the user chose and that the table no longer has."""
+def say_which_columns_are_lost(settings: Settings, dataset: Dataset) -> list[str]:
+    """Name and return the columns that the user chose and that the table no longer has."""
     if lost := column_choices.current().lost_columns(settings.choice.as_written, dataset.data):
         text = f"This table lacks {listed(lost)}, which you had chosen. Check the choices below."
-        display.note(COLUMN_LOST.caution(plain(text)))
+        display.warning(COLUMN_LOST.caution(text))
+    return lost
 
 
 def what_to_fit(settings: Settings, dataset: Dataset) -> None:

@@ -11,7 +11,7 @@ from pages.data import column_choices
 from pages.data.sources import Dataset
 from pages.runtime.data_requests import ColumnRoles, FitRequest
 from pages.state import own_models, session
-from pages.state.settings import TYPED, ModelChoice, settings_taken_by
+from pages.state.settings import STARTS, TYPED, ModelChoice, settings_taken_by
 from pnsde_core.findings import warnings_among
 from pnsde_core.fitting import result
 from pnsde_core.fitting.model_file import base_title, fit_number
@@ -22,6 +22,7 @@ from pnsde_core.plots.chart import inert
 _MAX_FITS, _MAX_ROWS = 40, 400_000
 # These settings come back with a fit, and so do its solver's if it had one.
 _FIT_SETTINGS = ("fixed", "starts", "start", "noise", "density", "substeps")
+_SHOWN_IF_THEY_DIFFER = ("Formula", "Given noise", "Start", "Values")
 _TWO_DECIMALS = ("Log-likelihood", "AIC", "ΔAIC")
 
 
@@ -68,11 +69,15 @@ def recall(request: FitRequest, dataset: Dataset) -> SavedFit | None:
 def remember(fit: pn.Fit, request: FitRequest, dataset: Dataset) -> None:
     """Save a fit as the newest, and add its model to the user's list."""
     values, observed = session.settings().as_dict(), result.observations_of(fit)
+    noises = request.noise if isinstance(request.noise, tuple) else ()
     row = {
         "Model": base_title(request.choice.as_written),
         "Fitted": ", ".join(fit.estimates.index) or "nothing",
         "Unit of time": fit.time_unit or "the data's",
         "Density": f"{result.density_name(fit.solver)} × {fit.substeps}",
+        "Formula": "; ".join(f"{left} = {right}" for left, right in request.observe) or "none",
+        "Given noise": ", ".join(f"{std:g}" for _, std in noises) or "none",
+        "Start": STARTS[values["start"]],
         "Values": observed.count,
         "Log-likelihood": fit.log_likelihood,
         "AIC": fit.aic,
@@ -143,7 +148,7 @@ def compare(request: FitRequest, dataset: Dataset) -> None:
     names = [f"{each.number} (open)" if each is shown else str(each.number) for each in fits]
     table = pd.DataFrame([each.row for each in fits])
     table.insert(0, "Fit", names)
-    for name in ("Model", "Fitted"):
+    for name in ("Model", "Fitted", "Formula"):
         table[name] = table[name].map(inert)  # The table's toolbar saves it as a CSV.
     # Likelihoods compare only where they are of the same values.
     excess = table["AIC"] - table.groupby("Values")["AIC"].transform("min")
@@ -152,9 +157,8 @@ def compare(request: FitRequest, dataset: Dataset) -> None:
         "Click a row to open that fit and use it on every page. A lower AIC is better, by much "
         "once ΔAIC passes 10. The best may still be wrong."
     )
-    if table["Values"].nunique() == 1:
-        table = table.drop(columns="Values")
-    else:
+    table = table.drop(columns=[c for c in _SHOWN_IF_THEY_DIFFER if table[c].nunique() == 1])
+    if "Values" in table:
         caption += " Only fits to the same number of values compare."
     st.markdown("##### Fits to these columns")
     opened = st.session_state.get("fits_opened", 0)

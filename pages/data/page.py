@@ -13,12 +13,14 @@ from pnsde_core.plots.charts.fit import data_chart
 
 def fit_and_show(dataset: Dataset) -> None:
     """Draw the controls, and below them the fit that they ask for or, until then, the data."""
-    controls.say_which_columns_are_lost(settings, dataset)
+    lost = controls.say_which_columns_are_lost(settings, dataset)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         controls.what_to_fit(settings, dataset)
         roles = column_choices.roles_for(dataset.data)
         request = data_requests.request_of(settings, roles, dataset.data)
-        is_wanted = st.button("Fit" if request.free else "Check", type="primary", width=80)
+        # The key drops a click that came with the loss of a column, as it would fit another.
+        label, key = "Fit" if request.free else "Check", f"fit.{len(lost)}"
+        is_wanted = st.button(label, key=key, type="primary", width=80)
     controls.how_to_fit(settings, dataset)
     if not (request.columns or request.observe):
         raise ValueError("No coordinate is observed. Choose a column for at least one.")

@@ -10,7 +10,7 @@ from pages.data.controls import COLUMN_LOST
 from pages.state.catalogue import script_of
 from tests.fitting.series import draw
 from tests.pages.data.driver import MODEL, box, entry, own_models, paste, table
-from tests.pages.driver import checked, click, codes, open_page, series, text_of, typed
+from tests.pages.driver import alert_codes, checked, click, codes, open_page, series, text_of, typed
 
 pytestmark = pytest.mark.xdist_group("fitting")
 
@@ -124,6 +124,26 @@ def test_a_fit_that_is_pasted_over_another_stays_a_fit():
     )
     app = edit(open_page("model", typed(first)), second)
     assert app.text_area[0].value == second and len(own_models(app)) == 2
+
+
+def test_a_fitted_model_brings_its_unit_of_time():
+    account = "# Fitted to 9 rows. Time is in weeks from 2020-01-01, and rates are per week."
+    app = click(paste(WEATHER, f"# Mine, fit 1\n{account}\n{MODEL}"), "Day, month, year")
+    assert box(app, "Unit of time").value == "week"
+
+
+def test_a_click_on_fit_does_not_outlive_the_column_that_it_was_for():
+    app = chosen_weather()
+    next(each for each in app.button if each.label == "Fit").click()
+    edit(app, WEATHER.replace("Temperature", "Temperature (C)").replace("01/02", "13/02"))
+    assert COLUMN_LOST in alert_codes(app) and "fits" not in app.session_state
+
+
+def test_the_table_of_fits_says_how_they_differ():
+    app = click(paste(draw().rename_axis("t").to_csv(), MODEL), "Fit")
+    assert "Formula" not in table(app, "AIC")
+    click(checked(entry(app, "Or a formula").set_value("x = 2 x").run()), "Fit")
+    assert set(table(app, "AIC")["Formula"]) == {"none", "x = 2 x"}
 
 
 def test_only_a_link_to_an_example_fits_it_unasked():
