@@ -49,6 +49,7 @@ BY_COMMAND = {
     **dict.fromkeys("sum prod".split(), SUM),
     **dict.fromkeys("mathbf boldsymbol bm bf vec top lVert Vert | otimes".split(), VECTOR),
     "nabla": GRADIENT,
+    "over": r"Write \frac{a}{b} in place of {a \over b}.",
 }
 
 BY_WORD = {

@@ -59,6 +59,8 @@ def for_unknown(name: Name, declared: Declarations) -> Caution:
         remedy = f"If it is a function, define it: {base}(u) = … ."
         if called:
             remedy = f"Define it on a line of its own: {called} = … ."
+        elif product := _product_hint(bare, declared):
+            remedy = f"{product} {remedy}"
         elif base == bare:
             remedy += f" If it is a factor, {define}"
         if close := [each for each in FUNCTIONS if bare.lower() in (each, f"{each}e")]:

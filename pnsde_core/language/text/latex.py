@@ -246,6 +246,8 @@ class _Transliterator:
         """Transliterate a star as part of a name, primes as primes, and else a power."""
         if self._skip(r"\s*(\{\s*(\*|\\ast|\\star)\s*\}|\*|\\ast\b|\\star\b)"):
             return [self._part("_{star}", start)]
+        if self._skip(r"\s*\{\s*\}"):  # An empty one only lowers a subscript.
+            return []
         if primes := self._skip(r"\s*(\{(\s*\\prime)+\s*\}|\\prime)"):
             return [self._part("'" * primes[0].count("prime"), start)]
         if not self._skip(r"\s*(?=\{)"):
