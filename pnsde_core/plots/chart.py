@@ -56,8 +56,16 @@ class Chart:
         return [panel.y_range for panel in self.panels]
 
     def table(self) -> pd.DataFrame:
-        """Return a row for each point of each series, at full length and precision."""
-        blocks = [_rows(panel, series) for panel in self.panels for series in panel.series]
+        """Return a row for each point of each series, at full length and precision.
+
+        A panel with no heading is listed under that of its column.
+        """
+        blocks = [
+            _rows(_heading(panel) or _heading(column[0]), panel, series)
+            for column in self.columns
+            for panel in column
+            for series in panel.series
+        ]
         return pd.concat(blocks, ignore_index=True) if blocks else pd.DataFrame()
 
     def figure(self, *, stacked: bool = False, width: int = PAGE_WIDTH) -> go.Figure:
@@ -79,9 +87,13 @@ def inert(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def _rows(panel: Panel, series: Series) -> pd.DataFrame:
+def _heading(panel: Panel) -> str:
+    return ", ".join(filter(None, [panel.title, *panel.facts]))
+
+
+def _rows(heading: str, panel: Panel, series: Series) -> pd.DataFrame:
     words = {
-        "panel": ", ".join(filter(None, [panel.title, *panel.facts])),
+        "panel": heading,
         "series": series["series"],
         "x_label": panel.x_label,
         "y_label": panel.y_label,

@@ -15,6 +15,14 @@ def test_labels_stay_text():
     assert set(chart.table()["series"]) == {link}
 
 
+def test_the_table_tells_the_lower_panels_of_two_columns_apart():
+    chart = Chart([[Panel("t", "x", title), Panel("t", "Error")] for title in ("Now", "Pin 1")])
+    for k, panel in enumerate(chart.panels):
+        panel.line("Mean", [0], [k], REFERENCE)
+    errors = chart.table().query("y_label == 'Error'")
+    assert dict(zip(errors["panel"], errors["y"], strict=True)) == {"Now": 1, "Pin 1": 3}
+
+
 def test_the_table_keeps_what_the_figure_thins_and_rounds():
     t = np.linspace(0, 1, 4097)
     panel = Panel("t", "x")
