@@ -12,6 +12,7 @@ from pages.state import lesson_files
 from pnsde_core.cli import main
 from tests.browser.firefox import find_firefox, firefox
 from tests.browser.tabs import ChromiumTab, Reader
+from tests.pages.state.test_lesson_files import lesson as lesson_text
 from tests.server import ROOT, dashboard
 
 # With the lessons' other tests, whose figures it shares.
@@ -74,6 +75,8 @@ def own(tmp_path_factory):
         f"## Answer\n{HOSTILE}"
     )
     shutil.copy(ROOT / "tests" / "stored" / "lesson-format-1.md", folder / "b.md")
+    link = '- [Go](trajectories?v=1&model=oscillator&p.sigma=1e-4&p.k=0&p.c=0 "error")'
+    (folder / "c.md").write_text(lesson_text(experiment=f"{link}\nSlider: eta = 1e-5, 2e-5"))
     shutil.copy(FORMULAS, folder)
     assert main(["export", str(folder / "site"), "--lessons", str(folder)]) == 0
     return folder
@@ -119,6 +122,14 @@ def test_a_lecturers_text_stays_text_and_a_stored_lesson_has_its_charts(reader, 
     reader.click("#waiting button")
     reader.wait_for(lambda: len(reader.visible(".js-plotly-plot .legend")) == 3)
     assert "blew up" in reader.each(".warning")[0]
+
+
+def test_no_minus_sign_is_cut_off_an_axis(reader, own):
+    reader.goto((own / "site" / "c.html").as_uri())
+    reader.click("#waiting button")
+    reader.wait_for(lambda: reader.visible(".grid"))
+    ticks = dict(reader.visible("text[text-anchor=end]", "[e.textContent, e.getBBox().x]"))
+    assert any(tick.startswith("−") and "e−" in tick for tick in ticks) and min(ticks.values()) >= 0
 
 
 def test_a_page_carries_each_font_that_its_formulas_ask_for(reader, own, tmp_path, monkeypatch):

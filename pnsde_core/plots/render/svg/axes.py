@@ -13,8 +13,8 @@ from pnsde_core.plots.words import number
 # These sizes are in pixels, and all are empirical, since only the browser can measure text. Larger
 # ones keep words from colliding, and leave less room for the marks.
 HEIGHT = 380
-LETTER_WIDTH, _DIGIT_WIDTH = 9.6, 7  # The first is generous, for bold labels.
-_TOP_MARGIN, _BOTTOM_MARGIN, _RIGHT_MARGIN = 26, 46, 6
+LETTER_WIDTH = 9.6  # It is generous, as a reader's font may be wide, and a cut minus sign misleads.
+_TOP_MARGIN, _BOTTOM_MARGIN, _RIGHT_MARGIN, _LEAST_LEFT_MARGIN = 26, 46, 6, 45
 # Empirical: the share of its range that an axis leaves free at each end. More gives the labels
 # room, and makes the curves smaller.
 _X_PADDING, _Y_PADDING, _LOG_X_PADDING, _LOG_Y_PADDING = 0.02, 0.08, 0.07, 0.12
@@ -91,7 +91,8 @@ class Axes(NamedTuple):
         x_extents, y_extents = [p.extent("x") for p in frames], [p.extent("y") for p in alike]
         x = Scale.holding(x_extents, log_x, _LOG_X_PADDING if log_x else _X_PADDING)
         y = Scale.holding(y_extents, log_y, _LOG_Y_PADDING if log_y else _Y_PADDING)
-        left_margin = 10 + _DIGIT_WIDTH * max([5, *map(len, y.ticks().values())])
+        longest = max(map(len, y.ticks().values()), default=0)
+        left_margin = max(10 + round(LETTER_WIDTH * longest), _LEAST_LEFT_MARGIN)
         x = x._replace(pixels=(left_margin, width - _RIGHT_MARGIN))
         y = y._replace(pixels=(HEIGHT - _BOTTOM_MARGIN, _TOP_MARGIN))
         return cls(x, y, width, panel)
