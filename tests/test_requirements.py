@@ -77,6 +77,12 @@ def test_a_formula_in_a_quotation_is_set_without_the_quotations_marks():
     assert "".join(formula.itertext()) == "x+1"
 
 
+@tries("mdit-py-plugins")
+def test_footnotes_addresses_and_task_lists_are_exported():
+    page = block("See https://a.org and this[^1].\n\n- [x] Done\n\n[^1]: Itô.")
+    assert "[^1]" not in page and 'href="https://a.org' in page and "checkbox" in page
+
+
 @tries("jax", "jaxlib", "jaxtyping", "numpy", "scipy", "plotly")
 def test_a_fit_finds_the_closed_form_and_is_drawn():
     x = np.random.default_rng(0).normal(size=60).cumsum()

@@ -1,12 +1,14 @@
 """This module turns Markdown and its formulas into HTML, in which a file's own HTML stays text."""
 
 import html
+import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from markdown_it import MarkdownIt
 from markdown_it.rules_core import StateCore
 from markdown_it.token import Token
+from mdit_py_plugins.gfm import gfm_plugin
 
 from pages.export.typeset import typeset
 from pages.state import formulas
@@ -15,7 +17,8 @@ from pages.state.outline import as_on_the_pages
 
 def block(markdown: str) -> str:
     """Return the HTML of whole paragraphs."""
-    return _parser_for(markdown).render(markdown)
+    # Each section numbers its own footnotes, so their anchors need a prefix.
+    return _parser_for(markdown).render(markdown, {"docId": zlib.crc32(markdown.encode())})
 
 
 def inline(markdown: str) -> str:
@@ -38,7 +41,8 @@ def _parser_for(markdown: str) -> MarkdownIt:
 
 
 def _parser() -> MarkdownIt:
-    parser = MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"])
+    parser = MarkdownIt("commonmark", {"html": False}).use(gfm_plugin)
+    parser.options["alerts"] = False  # Streamlit has the rest of GitHub's Markdown, but not these.
     parser.add_render_rule("image", _image)
     parser.add_render_rule("math_block", _formula)
     parser.add_render_rule("math_inline", _formula)
