@@ -18,7 +18,7 @@ if name and name not in lessons:
 names = list(lessons)
 name = name if name in lessons else names[0]
 lesson, following = lessons[name], names[names.index(name) + 1 :][:1]
-display.cautions(filter(None, [*problems, lesson.slip]))
+display.cautions([*problems, *lesson.slips])
 for each in (name, *following):
     ahead.prepare(lessons[each])
 

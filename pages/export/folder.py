@@ -53,7 +53,7 @@ def write(
         else:
             lesson = lessons[names[path]]
             _saved(path, web_page.of_lesson(names[path], lesson, navigation))
-            yield Written(path, [*filter(None, [lesson.slip]), *web_page.unset_formulas(lesson)])
+            yield Written(path, [*lesson.slips, *web_page.unset_formulas(lesson)])
     entries = {quote(path.name): numbered(path.stem, title) for path, title in titles.items()}
     yield Written(_saved(folder / _INDEX, web_page.index(entries)))
 

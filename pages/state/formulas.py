@@ -6,16 +6,24 @@ respelled, so that the dashboard and an export are given the same unambiguous te
 """
 
 import re
+from collections.abc import Iterable
 
 from markdown_it import MarkdownIt
 from markdown_it.rules_block import StateBlock
 from markdown_it.rules_inline import StateInline
 
+from pnsde_core.cautions import Caution, Code
+
+WITHOUT_DOLLARS = Code("formula-without-dollars")
+
+_MAX_QUOTED = 30  # In characters, which is enough to find a formula by.
 _DOLLARS = re.compile(r"\$+")
 _FENCE = re.compile(r"\$\$+")
 _HEADING = re.compile(r"#{1,6}\s")
 _CODE_OR_ESCAPE = re.compile(r"(?ms)^ *(```|~~~).*?(^ *\1|\Z)|(?<!`)(`+)[^`\n]+\3(?!`)|\\[\\$`]")
 _NO_PRICE = re.compile(r"(?s)\$\$.*?\$\$|(?<!\$)\$(?![\s$])[^$\n]*?[^\s$]\$(?!\d)")
+# \[0, 1\] is also Markdown for plain brackets, so only a sign of mathematics makes it a formula.
+_OTHER_OPENING = re.compile(r"\\begin\{\w+\*?\}|\\\(|\\\[(?=[^]]{0,200}?(?:[=^_]|\\[a-zA-Z]))")
 
 
 def plugin(parser: MarkdownIt) -> None:
@@ -27,6 +35,17 @@ def plugin(parser: MarkdownIt) -> None:
 def are_in(markdown: str) -> bool:
     """Return whether Streamlit looks for formulas in a text. It does not if it sees only prices."""
     return bool(_NO_PRICE.search(_CODE_OR_ESCAPE.sub("_", markdown)))
+
+
+def without_dollars(paragraphs: Iterable[str]) -> Caution | None:
+    """Return a warning if any of these paragraphs opens a formula in LaTeX's other ways."""
+    if not (found := next(filter(None, map(_OTHER_OPENING.search, paragraphs)), None)):
+        return None
+    quoted = found.string[found.start() :][:_MAX_QUOTED]
+    return WITHOUT_DOLLARS.caution(
+        f"The formula that begins “{quoted}” is shown as text. Put it between $ and $, or between "
+        "$$ and $$."
+    )
 
 
 def displayed(latex: str, fence: str, margin: str) -> str:

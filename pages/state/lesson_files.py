@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import parse_qsl, urlsplit
 
-from pages.state import links, slider_slips, sliders
+from pages.state import formulas, links, slider_slips, sliders
 from pages.state.catalogue import PAGES
 from pages.state.outline import Link, Outline
 from pages.state.sliders import Experiment, Slider
@@ -46,7 +46,7 @@ class Lesson(NamedTuple):
     right: list[str]  # The predictions that the file marks as right, if any.
     slider: Slider | None
     further: list[Experiment]  # Those that are no part of the slider's figure.
-    slip: Caution | None = None  # The warning for a line that nearly asks for a slider.
+    slips: list[Caution]  # Warnings of what is likely not shown as its writer meant.
 
     def further_at(self, frame: int) -> list[Experiment]:
         """Return the further experiments, with the slider on this frame.
@@ -136,6 +136,13 @@ def parse(text: str) -> Lesson:
     panels = [link for link in buttons if link.lines.start < min(slider_lines, default=0)]
     not_prose = [*(link.lines for link in buttons), *(range(n, n + 1) for n in slider_lines)]
     introduction = outline.text(range(title.lines.stop, ends[0]))
+    line = next(iter(slider_lines.values()), None)
+    slider = _slider(line, panels, experiments) if line else None
+    slips = [
+        slider_slips.caution(line, outline.prose_in(range(outline.length)).values()),
+        slider_slips.idle_setting(line, experiments[: len(panels)]) if line else None,
+        formulas.without_dollars(outline.words()),
+    ]
     return Lesson(
         title=title.text,
         question=f"{introduction}\n\n{outline.text(section['Question'])}".strip(),
@@ -145,12 +152,9 @@ def parse(text: str) -> Lesson:
         experiments=experiments,
         answer=outline.text(section["Answer"]),
         right=[_BOX.sub("", c.text) for c in choices if c.text.lower().startswith("[x] ")],
-        slider=next((_slider(line, panels, experiments) for line in slider_lines.values()), None),
+        slider=slider,
         further=experiments[len(panels) :],
-        slip=slider_slips.caution(
-            next(iter(slider_lines.values()), None),
-            outline.prose_in(range(outline.length)).values(),
-        ),
+        slips=list(filter(None, slips)),
     )
 
 

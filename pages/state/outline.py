@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from markdown_it import MarkdownIt
-from markdown_it.rules_block import StateBlock, html_block, list_block
+from markdown_it.rules_block import StateBlock, html_block, list_block, paragraph
 from markdown_it.tree import SyntaxTreeNode
 
 from pages.state import formulas
@@ -51,7 +51,17 @@ class Outline:
             if node.type == "heading"
         ]
         self._items = [item for item in _items(tree) if item.text]
-        self._prose = {n for node in tree.walk() if node.type == "inline" for n in _lines_of(node)}
+        self._inlines = [node for node in tree.walk() if node.type == "inline"]
+        self._prose = {number for node in self._inlines for number in _lines_of(node)}
+
+    def words(self) -> Iterator[str]:
+        """Yield each paragraph's Markdown on one line, without its formulas and its code."""
+        for inline in self._inlines:
+            text = _words(inline)
+            for node in inline.walk():
+                if node.type in ("math_inline", "code_inline"):
+                    text = text.replace(" ".join(node.content.split()), "", 1)
+            yield text
 
     def prose_in(self, lines: range) -> dict[int, str]:
         """Return those of these lines that are neither code nor formula, by their numbers."""
@@ -183,6 +193,14 @@ def _list_block(state: StateBlock, start: int, end: int, silent: bool) -> bool:
     return found
 
 
+def _signed_item(state: StateBlock, start: int, end: int, silent: bool) -> bool:
+    """Parse an item such as "- > 95%" as words. Markdown would take its sign for a quotation's."""
+    last = state.tokens[-1] if state.tokens else None
+    opens_item = last and last.type == "list_item_open" and last.map and last.map[0] == start
+    is_signed = _SIGN.match(state.src, state.bMarks[start] + state.tShift[start])
+    return bool(opens_item and is_signed) and paragraph(state, start, end, silent)
+
+
 def as_on_the_pages(parser: MarkdownIt) -> MarkdownIt:
     """Make a parser read blocks and formulas as the dashboard's pages do, and return it."""
     parser.disable("code").use(formulas.plugin)
@@ -191,6 +209,9 @@ def as_on_the_pages(parser: MarkdownIt) -> MarkdownIt:
 
 
 _MAX_LINES_OF_A_LINK = 4  # Each further line costs one more parse of every item.
+# These would open a quotation, a heading or a list. Before a link or a box, they are meant to.
+_SIGN = re.compile(r"(?:>|(?:#+|[-+*]|[0-9]+[.)]) )(?! *\[)")
 
 _PARSER = as_on_the_pages(MarkdownIt())
 _PARSER.block.ruler.at("html_block", _comment_block, {"alt": ["paragraph", "blockquote"]})
+_PARSER.block.ruler.before("blockquote", "signed_item", _signed_item)

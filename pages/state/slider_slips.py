@@ -6,11 +6,12 @@ warning.
 
 import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from pages.state import links
-from pages.state.sliders import LINE
+from pages.state.sliders import LINE, Experiment
 from pnsde_core.cautions import Caution, Code
+from pnsde_core.language.text.spelling import as_spoken
 
 SLIDER_SLIP = Code("slider-slip")
 
@@ -64,6 +65,20 @@ def caution(slider: re.Match[str] | None, prose: Iterable[str]) -> Caution | Non
         if len(line) <= _LONGEST_LINE and (fault := _why_no_slider(line)):
             return SLIDER_SLIP.caution(f"“{line}” is shown as text, and makes no slider. {fault}")
     return None
+
+
+def idle_setting(slider: re.Match[str], panels: Sequence[Experiment]) -> Caution | None:
+    """Return a warning if the slider moves a prior that no panel has, for the model's θ or η."""
+    key, settings = slider["key"], [panel.settings for panel in panels]
+    if key not in ("theta", "eta") or any(each.method.is_filter for each in settings):
+        return None
+    names = settings[0].choice.as_written.params
+    if not (meant := next((name for name in names if as_spoken(name) == key), None)):
+        return None
+    return SLIDER_SLIP.caution(
+        f"“Slider: {key}” moves a filter's prior, and this solver has none. For the model's "
+        f"parameter, write p.{meant}."
+    )
 
 
 def misreading(line: re.Match[str]) -> str | None:

@@ -39,8 +39,8 @@ _USUAL_VIEWS = {
 _CONTROLS = {
     "steps": "Steps",
     "step": "Step number",
-    "theta": "θ",
-    "eta": "η",
+    "theta": "Prior's θ",
+    "eta": "Prior's η",
     "seed": "Brownian path",
     "accuracy": "Tolerance",
     "substeps": "Steps between rows",

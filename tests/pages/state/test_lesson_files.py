@@ -30,6 +30,8 @@ def lesson(predict="- Yes\n- No", experiment=LINK, answer="So."):
         ),
         ("Which?\n\n\t- Yes\n\t- No", ["Yes", "No"], "Which?"),
         ("- Yes\n  - Surely\n- $x - y$", ["Yes", "Surely", "$x - y$"], ""),
+        ("- > 95%\n- >= 1\n- + 1\n- - 1", ["> 95%", ">= 1", "+ 1", "- 1"], ""),
+        ("1. 2. order\n2. # of steps\n3. [x] > 2", ["2. order", "# of steps", "> 2"], ""),
         ("<br>\n- Yes", ["Yes"], "<br>"),
         ("> - quoted\n\n- Yes\n\nThink first.", ["Yes"], "> - quoted\n\nThink first."),
     ],
@@ -72,6 +74,22 @@ def test_buttons(experiment, label, address, instructions):
 def test_a_misspelt_page_does_not_open_start(link):
     with pytest.raises(ValueError, match="but the pages are"):
         lesson_files.parse(lesson(experiment=f"- [Go]({link})"))
+
+
+@pytest.mark.parametrize(
+    "answer, quoted",
+    [
+        (r"So \( x_1 \).", r"\( x_1"),
+        ("\\[\na^2\n\\]", r"\[ a^2"),
+        ("\\begin{align}\na &= b\n\\end{align}", r"\begin{align}"),
+        (r"In \[0, 1\], and `\(x\)`.", None),
+        ("$\\begin{cases} a \\\\[2mm]\n  b_1 \\end{cases}$", None),
+        ("$$\n\\begin{align} a \\end{align}\n$$", None),
+    ],
+)
+def test_a_formula_without_dollars_is_named(answer, quoted):
+    slips = lesson_files.parse(lesson(answer=answer)).slips
+    assert quoted in slips[0] if quoted else not slips
 
 
 def test_comments_are_not_shown_and_code_is():

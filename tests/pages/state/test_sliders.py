@@ -56,7 +56,7 @@ def test_each_panel_takes_each_value_and_later_links_stay_apart():
 )
 def test_a_lessons_own_words_ask_for_nothing(text):
     found = read(f"\n{text}")
-    assert found.slider is None and found.slip is None
+    assert found.slider is None and not found.slips
 
 
 @pytest.mark.parametrize(
@@ -119,11 +119,12 @@ def test_a_faulty_line_is_explained(line, links, reason):
 def test_a_near_miss_stays_as_text_and_its_fault_is_named(line, fault):
     found = read(f"\n{line}")
     assert found.slider is None and line in found.instructions
-    assert found.slip.code == SLIDER_SLIP and fault in found.slip
+    (slip,) = found.slips
+    assert slip.code == SLIDER_SLIP and fault in slip
 
 
 def test_a_slider_in_another_section_is_named():
-    assert "## Experiment" in lesson_files.parse(lesson(answer="Slider: eta = 1, 2")).slip
+    assert "## Experiment" in lesson_files.parse(lesson(answer="Slider: eta = 1, 2")).slips[0]
 
 
 @pytest.mark.parametrize(
@@ -142,9 +143,16 @@ def test_a_slider_in_another_section_is_named():
 def test_doubtful_values_keep_their_reading_and_get_a_warning(line, values, fault):
     found = read(line)
     assert " ".join(found.slider.values).startswith(values)
-    assert fault in found.slip if fault else found.slip is None
+    assert fault in found.slips[0] if fault else not found.slips
 
 
 def test_no_lesson_that_is_shipped_or_stored_gets_a_warning():
     lessons = lesson_files.read([lesson_files.BUILT_IN, ROOT / "tests" / "stored"]).lessons
-    assert {each.slip for each in lessons.values()} == {None}
+    assert [slip for each in lessons.values() for slip in each.slips] == []
+
+
+def test_a_slider_on_theta_says_whose_it_is():
+    link = "- [Go](trajectories?v=1&model=vasicek&algorithm={})"
+    assert "p.theta" in read("Slider: theta = 1, 2", link.format("conditional")).slips[0]
+    found = read("Slider: theta = 1, 2", link.format("mixture"))
+    assert found.slider.control == "Prior's θ" and not found.slips
