@@ -9,7 +9,7 @@ import pytest
 import pnsde_core as pn
 from pnsde_core.cli import main
 from pnsde_core.reproduction import run
-from tests.fitting.series import draw
+from tests.fitting.series import HEATER, draw, heated
 
 
 @pytest.fixture
@@ -118,6 +118,24 @@ def test_fit_reads_as_told_and_saves_corrects_and_forecasts(tmp_path, capsys):
     assert main([*command, "50"]) == 2 and saved.read_text() == before
     assert "exists already" in json.loads(capsys.readouterr().out)["error"]
     saved.unlink()
-    assert main([*command, "1"]) == 2
+    assert main([*command, "-1"]) == 2
     fit = json.loads(capsys.readouterr().out)
-    assert "begins at the last row" in fit["error"] and fit["estimates"]
+    assert "Nothing is known before" in fit["error"] and fit["estimates"]
+
+
+def test_fit_takes_inputs_and_an_origin_and_writes_the_smoothed_state(tmp_path, capsys):
+    model, table, future, state = (tmp_path / name for name in ("m.sde", "a.csv", "b.csv", "c.csv"))
+    model.write_text(HEATER.reading.text)
+    data = heated().set_axis(pd.date_range("2024-01-01", periods=300, freq="288min"))
+    data.rename(columns={"u": "Power"}).to_csv(table, index_label="date")
+    future.write_text("date,Power\n2024-03-02,10\n")
+    command = ["fit", str(model), str(table), "--json", "--time-unit", "day", "--inputs", "u=Power"]
+    command += ["--origin", "2023-12-31", "--interpolation", "hold", "--smoothed", str(state)]
+    assert main([*command, "--forecast", "2024-03-20", "--future-inputs", str(future)]) == 0
+    fit = json.loads(capsys.readouterr().out)
+    assert fit["inputs"] == {"u": "Power"} and list(fit["estimates"]) == ["k", "mu", "s"]
+    assert fit["forecast"][0]["mean"] == pytest.approx(10 * 2, rel=0.02)
+    assert "t = 0 is at 2023-12-31" in fit["findings"][0]["summary"]
+    written = pd.read_csv(state)
+    assert list(written) == ["t", "coordinate", "mean", "std", "lower", "upper"]
+    assert written["mean"].tolist() == pytest.approx(data["x"].tolist())

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -250,3 +251,13 @@ def test_lost_paths_raise_unless_throw_is_off():
         pn.solve(model, pn.Solver(), 64)
     with pytest.warns(pn.DivergenceWarning):
         assert np.isnan(pn.solve(model, pn.Solver(), 64, throw=False).mean[0, -1, 0])
+
+
+def test_the_names_that_go_with_inputs_and_the_smoother():
+    assert {"inputs", "interpolation", "origin"} <= inspect.signature(pn.fit).parameters.keys()
+    data = pd.DataFrame({"x": [1.0, np.nan, 0.5], "k": [1.0, 2.0, 1.0]}, [5.0, 5.1, 5.2])
+    fit = pn.fit(DECAY, data, inputs={"k": "k"}, interpolation="linear", origin="first")
+    assert list(fit.smoothed) == [(name, "x") for name in ("mean", "std", "lower", "upper")]
+    assert fit.to_dict()["inputs"] == {"k": "k"} and pn.plot(fit, view="smoothed").data
+    found = fit.forecast([5.1, 6], inputs=pd.DataFrame({"k": [0.0]}, [5.2]))
+    assert_allclose(found["mean"], [fit.smoothed.iloc[1, 0], 0.5], atol=0.03)

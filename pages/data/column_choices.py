@@ -13,7 +13,8 @@ import streamlit as st
 import pnsde_core as pn
 from pages.runtime.data_requests import ColumnRoles, likely_roles
 from pages.state import session
-from pnsde_core.fitting.inputs.measures import matching
+from pnsde_core.fitting.problem.inputs import HOLD, likely_columns
+from pnsde_core.fitting.problem.measures import matching
 
 Assignment = dict[str, str]  # The column of each coordinate, or "" if it is unobserved.
 
@@ -28,22 +29,33 @@ class ColumnChoices:
     formula_columns: list[str] = dataclasses.field(default_factory=list)
     units: dict[object, str] = dataclasses.field(default_factory=dict)  # By the column of times.
     noises: dict[str, float] = dataclasses.field(default_factory=dict)
+    # The parameter that each column drives, or "" if it is no input.
+    drives: dict[str, str] = dataclasses.field(default_factory=dict)
+    interpolation: str = HOLD
+    origins: dict[object, str | None] = dataclasses.field(default_factory=dict)  # As the units are.
 
     def roles(self, model: pn.SDE, data: pd.DataFrame) -> ColumnRoles:
         """Return the roles of this table's columns, for this model."""
         guess = likely_roles(model, data)
         chosen = {n: c for n, c in self._assignment(model, data).items() if c in data}
         are_formulas_gone = self.formula_columns and set(self.formula_columns).isdisjoint(data)
-        return ColumnRoles(
+        roles = ColumnRoles(
             columns=tuple(chosen.items()) if self._applies_to(model, data) else guess.columns,
             formulas="" if are_formulas_gone else self.formulas,
             time_unit=guess.time_unit and self.units.get(data.index.names[-1], guess.time_unit),
             noises=tuple((column, std) for column, std in self.noises.items() if column in data),
+            interpolation=self.interpolation,
+            origin=self.origins.get(data.index.names[-1]),
         )
+        drives = {column: name for name, column in guess.inputs} | self.drives
+        spare = roles.spare(data)
+        inputs = {name: c for c, name in drives.items() if name in model.params and c in spare}
+        return roles._replace(inputs=tuple(inputs.items()))
 
     def lost_columns(self, model: pn.SDE, data: pd.DataFrame) -> list[str]:
         """Return the columns that were chosen, and that this table does not have."""
         chosen = [*self._last_for(model).values(), *self.formula_columns]
+        chosen += [column for column, name in self.drives.items() if name in model.params]
         return [column for column in dict.fromkeys(chosen) if column and column not in data]
 
     def assign(self, model: pn.SDE, columns: Assignment) -> None:
@@ -58,11 +70,22 @@ class ColumnChoices:
     def set_unit(self, data: pd.DataFrame, unit: str) -> None:
         self.units[data.index.names[-1]] = unit
 
+    def set_origin(self, data: pd.DataFrame, origin: str | None) -> None:
+        self.origins[data.index.names[-1]] = origin
+
+    def drive(self, column: str, name: str) -> None:
+        """Make a column the input of this parameter, in place of any other. "" makes it none."""
+        self.drives = {c: "" if n == name else n for c, n in self.drives.items()} | {column: name}
+
     def adopt(self, model: pn.SDE, data: pd.DataFrame, roles: ColumnRoles) -> None:
         """Make all of these roles the user's choice."""
         self.assign(model, dict(roles.columns))
         self.set_formulas(data, roles.formulas)
         self.noises |= dict(roles.noises)
+        self.drives = dict.fromkeys(likely_columns(model, data).values(), "")
+        self.drives |= {column: name for name, column in roles.inputs}
+        self.interpolation = roles.interpolation
+        self.set_origin(data, roles.origin)
         if roles.time_unit:
             self.set_unit(data, roles.time_unit)
 

@@ -2,11 +2,14 @@
 
 import functools
 
+import pandas as pd
 import streamlit as st
 
+import pnsde_core as pn
 from pages.data import column_choices
 from pages.data.sources import Dataset
 from pages.runtime import data_requests
+from pages.runtime.data_requests import ColumnRoles
 from pages.state import session
 from pages.state.settings import DENSITIES, NOISES, STARTS, SUBSTEPS, Settings
 from pages.widgets import browser, display
@@ -14,13 +17,17 @@ from pages.widgets.controls import inputs, solver_controls
 from pages.widgets.text import plain
 from pnsde_core.cautions import Code
 from pnsde_core.findings import listed
-from pnsde_core.fitting.inputs.timeline import SECONDS_IN
+from pnsde_core.fitting.problem.inputs import INTERPOLATIONS
+from pnsde_core.fitting.problem.origins import EACH, FIRST
+from pnsde_core.fitting.problem.timeline import SECONDS_IN
 from pnsde_core.language.show.symbols import name_latex
 from pnsde_core.solvers.table import FILTERS
 
 COLUMN_LOST = Code("chosen-column-lost")
 
 _FORMULA_SPREAD = 0.1  # A guess, which only sizes the step of the + and − buttons.
+_MOST_INPUT_COLUMNS = 24  # Of a wider table, those that are named like a parameter are among them.
+_ORIGINS = {None: "Automatic", FIRST: "The first row of all", EACH: "Each series' first row"}
 _FORMULAS_HELP = (
     "For a column that is a formula of the state: `cases = rho I`. With `log(cases) = log(rho I)`, "
     "the noise acts on the logarithm. Separate several by `;`."
@@ -36,7 +43,7 @@ def say_which_columns_are_lost(settings: Settings, dataset: Dataset) -> list[str
 
 
 def what_to_fit(settings: Settings, dataset: Dataset) -> None:
-    """Draw the controls for the columns, the unit of time and the values that are free."""
+    """Draw the controls for the columns, the unit of time, the inputs and what is free."""
     model, data, choices = settings.choice.as_written, dataset.data, column_choices.current()
     roles = choices.roles(model, data)
 
@@ -71,17 +78,19 @@ def what_to_fit(settings: Settings, dataset: Dataset) -> None:
             width=115,
             **session.bound("unit", roles.time_unit, store, among=units),
         )
-    _free_values(settings, *data_requests.fittable(settings, direct, data))
+    _inputs(model, data, roles)
+    _free_values(settings, *data_requests.fittable(settings, roles, data))
 
 
 def how_to_fit(settings: Settings, dataset: Dataset) -> None:
-    """Draw the controls for the start, the observation noise and the transition density."""
+    """Draw the controls for the start, the clock, the observation noise and the density."""
     with (
         st.expander("How to fit") if browser.is_narrow() else st.sidebar,
         st.container(gap="xsmall"),
     ):
         help = "From the model's own start, as after a dose, the first row counts like the others."
         inputs.choice("Start", "start", STARTS, help)
+        _origin(dataset.data)
         help = "The standard deviation of the error in each measurement."
         inputs.choice("Observation noise", "noise", NOISES, help)
         if settings.fitting.noise == "given":
@@ -102,6 +111,58 @@ def how_to_fit(settings: Settings, dataset: Dataset) -> None:
         )
         if settings.fitting.density in FILTERS:
             solver_controls.method_settings()
+
+
+def _inputs(model: pn.SDE, data: pd.DataFrame, roles: ColumnRoles) -> None:
+    """Draw the menu in which each spare column can be made to drive a parameter."""
+    choices, inputs_of = column_choices.current(), {column: name for name, column in roles.inputs}
+    spare = list(dict.fromkeys([*inputs_of, *roles.spare(data)]))[:_MOST_INPUT_COLUMNS]
+    if not (spare and model.params):
+        return
+    names = ["", *model.params]
+    driven = ", ".join(f"${name_latex(name)}$" for name, _ in roles.inputs)
+    with st.popover(f"Inputs: {driven or 'none'}", key="inputs"):
+        st.caption(
+            "An input is a measured parameter that varies in time, such as a heater's power."
+        )
+        for column in sorted(spare, key=list(data).index):
+            store = functools.partial(choices.drive, column)
+            key = f"drives.{list(data).index(column)}"
+            st.selectbox(
+                plain(f"{column} drives"),
+                names,
+                format_func=lambda name: name or "nothing",
+                **session.bound(key, inputs_of.get(column, ""), store, among=names),
+            )
+        kinds, store = list(INTERPOLATIONS), functools.partial(setattr, choices, "interpolation")
+        st.radio(
+            "Between the rows, an input is",
+            kinds,
+            format_func=INTERPOLATIONS.__getitem__,
+            **session.bound("interpolation", roles.interpolation, store, among=kinds),
+        )
+
+
+def _origin(data: pd.DataFrame) -> None:
+    """Draw the choice of where the model's clock begins, for dates or for several series."""
+    if data.index.nlevels == 1 and not isinstance(data.index, pd.DatetimeIndex):
+        return
+    choices = column_choices.current()
+    chosen = _ORIGINS.get(typed := column_choices.roles_for(data).origin, typed)
+    meanings = {label: origin for origin, label in _ORIGINS.items()}
+    options = list(dict.fromkeys([*meanings, chosen]))
+
+    def store(entry: str) -> None:
+        choices.set_origin(data, meanings.get(entry, entry))
+
+    st.selectbox(
+        "Origin of time",
+        options,
+        accept_new_options=True,
+        help="Where the model's clock begins. You can also type a time, such as `2024-01-01`. "
+        "Dated series share one clock by default if the model depends on t.",
+        **session.bound("origin", chosen, store, among=options),
+    )
 
 
 def _free_values(settings: Settings, params: list[str], coordinates: list[str]) -> None:

@@ -22,7 +22,15 @@ from pnsde_core.plots.chart import inert
 _MAX_FITS, _MAX_ROWS = 40, 400_000
 # These settings come back with a fit, and so do its solver's if it had one.
 _FIT_SETTINGS = ("fixed", "starts", "start", "noise", "density", "substeps")
-_SHOWN_IF_THEY_DIFFER = ("Formula", "Given noise", "Start", "Values")
+_SHOWN_IF_THEY_DIFFER = (
+    "Formula",
+    "Given noise",
+    "Inputs",
+    "Interpolation",
+    "Origin",
+    "Start",
+    "Values",
+)
 _TWO_DECIMALS = ("Log-likelihood", "AIC", "ΔAIC")
 
 
@@ -77,6 +85,9 @@ def remember(fit: pn.Fit, request: FitRequest, dataset: Dataset) -> None:
         "Density": f"{result.density_name(fit.solver)} × {fit.substeps}",
         "Formula": "; ".join(f"{left} = {right}" for left, right in request.observe) or "none",
         "Given noise": ", ".join(f"{std:g}" for _, std in noises) or "none",
+        "Inputs": ", ".join(f"{n} = {c}" for n, c in request.inputs or ()) or "none",
+        "Interpolation": request.interpolation,
+        "Origin": str(request.origin or "automatic"),
         "Start": STARTS[values["start"]],
         "Values": observed.count,
         "Log-likelihood": fit.log_likelihood,
@@ -148,7 +159,7 @@ def compare(request: FitRequest, dataset: Dataset) -> None:
     names = [f"{each.number} (open)" if each is shown else str(each.number) for each in fits]
     table = pd.DataFrame([each.row for each in fits])
     table.insert(0, "Fit", names)
-    for name in ("Model", "Fitted", "Formula"):
+    for name in ("Model", "Fitted", "Formula", "Origin"):
         table[name] = table[name].map(inert)  # The table's toolbar saves it as a CSV.
     # Likelihoods compare only where they are of the same values.
     excess = table["AIC"] - table.groupby("Values")["AIC"].transform("min")

@@ -7,7 +7,7 @@ from pages.data.sources import Dataset
 from pages.runtime import data_requests
 from pages.state import session
 from pages.widgets import display, figures
-from pnsde_core.fitting.inputs.observations import observations
+from pnsde_core.fitting.problem.preparation import observations
 from pnsde_core.plots.charts.fit import data_chart
 
 
@@ -38,9 +38,13 @@ def fit_and_show(dataset: Dataset) -> None:
         reading.fold_away()
         st.rerun()  # The list of models is drawn before this page, and has a new one.
     else:
-        model, columns = settings.choice.build(), dict(request.columns)
         observed = observations(
-            model, dataset.data, columns, request.time_unit, dict(request.observe)
+            settings.choice.build(),
+            dataset.data,
+            columns=dict(request.columns),
+            observe=dict(request.observe),
+            time_unit=request.time_unit,
+            **request.reading_options(),
         )
         caption = "Fit finds the parameters that give these data the highest likelihood."
         figures.show(data_chart(observed), "data", caption, about=["the data, not yet fitted"])

@@ -1,10 +1,11 @@
-"""This module shows a fit: its verdict, estimates, residuals, sample paths and forecast."""
+"""This module shows a fit: its verdict, estimates, state, residuals, sample paths and forecast."""
 
 import contextlib
 import dataclasses
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -21,10 +22,11 @@ from pages.widgets.text import plain
 from pnsde_core.cautions import Code
 from pnsde_core.findings import NOTHING
 from pnsde_core.fitting import result
-from pnsde_core.fitting.inputs.observations import Observations
+from pnsde_core.fitting.problem.observations import Observations
 from pnsde_core.fitting.simulation import forecast
 from pnsde_core.language.model.typed import TypedModel
-from pnsde_core.plots.charts.fit import observed_first
+from pnsde_core.language.show.symbols import name_latex
+from pnsde_core.plots.charts.fit import observed_first, smoothed_csv
 from pnsde_core.plots.views import fit as views
 from pnsde_core.plots.views.view import Drawing
 from pnsde_core.plots.words import number
@@ -60,7 +62,7 @@ class _Fitted(views.Fitted):
                 with working("Forecasting") as progress, data_requests.in_turn(progress) as tick:
                     self.saved.simulated[name] = inputs, simulation(tick)
             else:
-                with st.spinner("Simulating"):
+                with st.spinner("Smoothing" if name == "smoothed" else "Simulating"):
                     self.saved.simulated[name] = inputs, simulation(lambda: None)
         return self.saved.simulated[name][1]
 
@@ -96,6 +98,9 @@ def show(saved: SavedFit, fit: pn.Fit, request: FitRequest, dataset: Dataset) ->
     findings.rest([f for f in fit.findings.values() if f not in shown_notes], result.QUESTIONS)
     fits.compare(request, dataset)
 
+    st.markdown("##### The state, given all the rows")
+    with display.calmly():
+        _smoothed(fitted, part, true_states)
     st.markdown("##### The residuals")
     caption = (
         "Each residual is a value minus its prediction, in standard deviations. Under a right "
@@ -107,14 +112,11 @@ def show(saved: SavedFit, fit: pn.Fit, request: FitRequest, dataset: Dataset) ->
     with display.calmly():
         _figure(fit, views.simulations.draw(fitted, **part), "simulations", caption)
     st.markdown("##### Forecast")
+    ahead = []
     with display.calmly():
-        _forecast(fitted, part, forecast.usual_length(observed, k))
-    has = {
-        "truth": is_truth_known,
-        "correction": saved.is_corrected,
-        "forecast": "forecast" in saved.simulated,
-    }
-    display.code(scripts.fit(request, dataset.code, part, {name for name in has if has[name]}))
+        ahead = _forecast(fitted, part, k)
+    has = {"truth": is_truth_known, "correction": saved.is_corrected}
+    display.code(scripts.fit(request, dataset.code, part, set(filter(has.get, has)), ahead))
 
 
 def _verdict(fit: pn.Fit) -> list[pn.Finding]:
@@ -235,12 +237,31 @@ def _series(observed: Observations) -> int:
     )
 
 
-def _forecast(fitted: _Fitted, part: dict[str, Any], usual: float) -> None:
-    """Draw the forecast's controls and, once it has been asked for, the forecast.
+def _smoothed(fitted: _Fitted, part: dict[str, Any], truth: np.ndarray | None) -> None:
+    """Draw the smoother's band, and offer its table for every series and coordinate."""
+    caption = (
+        "The smoother uses the later rows too, so it fills gaps and recovers what is unobserved. "
+        "The band holds the state, with no observation noise, and takes the estimates as exact."
+    )
+    _figure(fitted.fit, views.smoothed.draw(fitted, truth=truth, **part), "smoothed", caption)
+    st.download_button(
+        "The state at every row",
+        lambda: smoothed_csv(fitted.fit),
+        "pnsde-state.csv",
+        "text/csv",
+        key="smoothed-state",
+        on_click="ignore",
+        icon=":material/download:",
+    )
 
-    `part` says which coordinates and series to draw, and `usual` how far ahead by default.
+
+def _forecast(fitted: _Fitted, part: dict[str, Any], k: int) -> list[str]:
+    """Draw the forecast's controls and, once it has been asked for, the forecast of series k.
+
+    `part` holds the view's options. Return the lines of code that make the forecast.
     """
-    fit, saved = fitted.fit, fitted.saved
+    fit, saved, observed = fitted.fit, fitted.saved, result.observations_of(fitted.fit)
+    usual = forecast.usual_length(observed, k)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         length = st.number_input(
             f"How far ahead, in {fit.time_unit}s" if fit.time_unit else "How far ahead",
@@ -252,9 +273,22 @@ def _forecast(fitted: _Fitted, part: dict[str, Any], usual: float) -> None:
             key=f"ahead.{saved.number}.{usual}",
             persist_state="session",
         )
+        held = {
+            name: st.number_input(
+                f"${name_latex(name)}$ from the last row on",
+                value=None,
+                format="%g",
+                placeholder="As in the table",
+                help="Or give its future in further rows of the table, with no values to fit.",
+                width=190,
+                key=f"held.{saved.number}.{name}",
+                persist_state="session",
+            )
+            for name in observed.input_columns
+        }
         is_wanted = "forecast" in saved.simulated or st.button("Forecast")
     if not is_wanted:
-        return
+        return []
     estimates = "corrected estimates" if result.is_biased(fit) else "estimates"
     caption = (
         "The band holds 95% of paths simulated from the last row. It includes the uncertainty of "
@@ -262,7 +296,10 @@ def _forecast(fitted: _Fitted, part: dict[str, Any], usual: float) -> None:
     )
     if not fit.passed:
         caption += " The fit's warnings speak against that."
-    _figure(fit, views.forecast.draw(fitted, ahead=length, **part), "forecast", caption)
+    held_inputs = tuple((name, value) for name, value in held.items() if value is not None)
+    drawing = views.forecast.draw(fitted, ahead=length, held_inputs=held_inputs, **part)
+    _figure(fit, drawing, "forecast", caption)
+    return scripts.forecast(observed, k, part, length, dict(held_inputs))
 
 
 def _figure(fit: pn.Fit, drawing: Drawing[None], name: str, caption: str, share: float = 1) -> None:

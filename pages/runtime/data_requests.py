@@ -17,10 +17,11 @@ from pages.runtime import cache
 from pages.state import examples
 from pages.state.settings import ModelChoice, Settings
 from pnsde_core.analysis.cost import require_compilable
-from pnsde_core.fitting.inputs import measures
-from pnsde_core.fitting.inputs.timeline import SECONDS_IN
-from pnsde_core.fitting.inputs.unknowns import FIT
 from pnsde_core.fitting.model_file import time_unit_of
+from pnsde_core.fitting.problem import measures, timeline
+from pnsde_core.fitting.problem.inputs import HOLD, likely_columns
+from pnsde_core.fitting.problem.timeline import SECONDS_IN
+from pnsde_core.fitting.problem.unknowns import FIT
 from pnsde_core.series.patterns import names_counter
 from pnsde_core.solvers.solver import CONDITIONAL
 from pnsde_core.solvers.table import CLASSICAL
@@ -39,6 +40,9 @@ class ColumnRoles(NamedTuple):
     formulas: str = ""  # As typed, such as "cases = rho I".
     time_unit: str | None = None
     noises: tuple[tuple[str, float], ...] = ()  # Each column's standard deviation.
+    inputs: tuple[tuple[str, str], ...] = ()  # Pairs of a parameter and the column that drives it.
+    interpolation: str = HOLD
+    origin: str | None = None  # As typed.
 
     @property
     def observe(self) -> dict[str, str]:
@@ -48,6 +52,13 @@ class ColumnRoles(NamedTuple):
     def in_formulas(self, data: pd.DataFrame) -> list[str]:
         """Return the column that each formula observes."""
         return [measures.column_in(key, list(data))[0] for key in self.observe]
+
+    def spare(self, data: pd.DataFrame) -> list[str]:
+        """Return the columns that vary and measure nothing, and so could be inputs."""
+        taken = [*dict(self.columns).values(), *measures.constant_among(data)]
+        with contextlib.suppress(ValueError):  # The page reports a faulty formula.
+            taken += self.in_formulas(data)
+        return [c for c in data if c not in taken and data[c].dtype.kind in "iuf"]
 
     def direct(self, data: pd.DataFrame) -> dict[str, str]:
         """Return the column of each coordinate that is observed directly, and not by a formula."""
@@ -67,6 +78,9 @@ class FitRequest(NamedTuple):
     noise: tuple[tuple[str, float], ...] | str | None
     solver: pn.Solver | str | None
     substeps: int | None
+    inputs: tuple[tuple[str, str], ...] | None  # It is None if the table offers none.
+    interpolation: str
+    origin: str | float | None
 
     def options(self) -> dict[str, Any]:
         """Return the keyword arguments for `pn.fit`, leaving out those at their default."""
@@ -80,17 +94,26 @@ class FitRequest(NamedTuple):
             "solver": self.solver,
             "substeps": self.substeps,
         }
-        return {name: value for name, value in options.items() if value or name == "columns"}
+        given = {name: value for name, value in options.items() if value or name == "columns"}
+        return given | self.reading_options()
+
+    def reading_options(self) -> dict[str, Any]:
+        """Return those arguments that say what the inputs are, and where the clock begins."""
+        inputs = None if self.inputs is None else dict(self.inputs)
+        interpolation = None if self.interpolation == HOLD else self.interpolation
+        options = {"inputs": inputs, "interpolation": interpolation, "origin": self.origin}
+        return {name: value for name, value in options.items() if value is not None}
 
 
 def likely_roles(model: pn.SDE, data: pd.DataFrame) -> ColumnRoles:
-    """Guess which column measures which coordinate, and the unit of time.
+    """Guess which column measures which coordinate, which are inputs, and the unit of time.
 
     Columns are matched by name, or else by their first letters, or else in their order. A
     fitted model keeps its own unit.
     """
     given, constant = measures.set_by_columns(model, data).values(), measures.constant_among(data)
-    columns = [column for column in data if column not in given]
+    inputs = likely_columns(model, data)
+    columns = [column for column in data if column not in (*given, *inputs.values())]
     values = [c for c in columns if c not in constant and not names_counter(c)] or columns
     initials = {name: [c for c in values if c[:1].lower() == name.lower()] for name in model.names}
     by_initial = {name: found[0] for name, found in initials.items() if len(found) == 1}
@@ -101,13 +124,14 @@ def likely_roles(model: pn.SDE, data: pd.DataFrame) -> ColumnRoles:
     by_name = measures.matching(model.names, columns)
     matched = by_name or (by_initial if is_complete else in_order)
     unit = _likely_unit(data)
-    return ColumnRoles(tuple(matched.items()), time_unit=unit and (time_unit_of(model) or unit))
+    unit = unit and (time_unit_of(model) or unit)
+    return ColumnRoles(tuple(matched.items()), time_unit=unit, inputs=tuple(inputs.items()))
 
 
 def request_of(settings: Settings, roles: ColumnRoles, data: pd.DataFrame) -> FitRequest:
     """Return the fit that the settings and the columns' roles ask for."""
     model, fitting, direct = settings.choice.as_written, settings.fitting, roles.direct(data)
-    params, starts = fittable(settings, direct, data)
+    params, starts = fittable(settings, roles, data)
     free = fitting.free_among(params)
     free += [f"{name}(0)" for name in model.names if name in starts and name in fitting.starts]
     return FitRequest(
@@ -120,6 +144,9 @@ def request_of(settings: Settings, roles: ColumnRoles, data: pd.DataFrame) -> Fi
         _observation_noise(fitting.noise, roles, data),
         _solver(settings),
         fitting.substeps or None,
+        roles.inputs if roles.inputs or likely_columns(model, data) else None,
+        roles.interpolation if roles.inputs else HOLD,
+        roles.origin and timeline.as_typed(roles.origin),
     )
 
 
@@ -141,11 +168,11 @@ def _solver(settings: Settings) -> pn.Solver | str | None:
 
 
 def fittable(
-    settings: Settings, direct: dict[str, str], data: pd.DataFrame
+    settings: Settings, roles: ColumnRoles, data: pd.DataFrame
 ) -> tuple[list[str], list[str]]:
     """Return the parameters that no column sets, and the coordinates whose start is unknown."""
-    model = settings.choice.as_written
-    given = measures.set_by_columns(model, data)
+    model, direct = settings.choice.as_written, roles.direct(data)
+    given = measures.set_by_columns(model, data) | dict(roles.inputs)
     first = data.groupby(level=0).head(1) if data.index.nlevels > 1 else data.head(1)
     known = []
     if not settings.fitting.start:

@@ -12,7 +12,9 @@ from pages.runtime.data_requests import FitRequest
 from pages.state.settings import TYPED, ModelChoice, Settings, settings_taken_by
 from pnsde_core.analysis.reference import BASE_STEPS, Provenance, Truth
 from pnsde_core.analysis.reference.stand_in import STAND_IN
+from pnsde_core.fitting.problem.observations import Observations
 from pnsde_core.fitting.simulation.examples import ROWS, Simulated
+from pnsde_core.fitting.simulation.forecast import times_ahead, usual_length
 from pnsde_core.plots.views import convergence, paths
 from pnsde_core.plots.views.runs import SolverRun
 from pnsde_core.plots.views.view import Drawing, View
@@ -94,25 +96,45 @@ def simulation(truth: ModelChoice, found: Simulated, seed: int) -> Paragraph:
     ]
 
 
-def fit(request: FitRequest, data: Paragraph, view: dict[str, Any], has: Collection[str]) -> str:
-    """Return a script that runs the lines `data`, fits the model and plots the fit.
+def fit(
+    request: FitRequest,
+    data: Paragraph,
+    view: dict[str, Any],
+    has: Collection[str],
+    forecast: Paragraph,
+) -> str:
+    """Return a script that runs the lines `data`, fits the model, plots it and runs `forecast`.
 
-    `view` holds options for every plot. `has` may name a "truth", a "correction" and a "forecast".
+    `view` holds options for every plot. `has` may name a "truth" and a "correction".
     """
     given = request.options().items()
     spelled = (f"    {k}={_solver(v) if k == 'solver' else repr(v)}," for k, v in given)
     call = ["fit = pn.fit(", "    model,", "    data,", *spelled, ")", "print(fit)"]
     if "correction" in has:
         call.append("print(fit.corrected())")
-    others = ["residuals", "simulations"]
-    if "forecast" in has:
-        others.append("forecast")
-    plots = [_plot("fit, truth=data" if "truth" in has else "fit", view)]
-    plots += [_plot("fit", {"view": name, **view}) for name in others]
+    with_truth = "fit, truth=data" if "truth" in has else "fit"
+    plots = [_plot(with_truth, view), _plot(with_truth, {"view": "smoothed", **view})]
+    plots += [_plot("fit", {"view": name, **view}) for name in ("residuals", "simulations")]
     imports = ["import pnsde_core as pn"]
-    if any("pd." in line for line in data):
+    if any("pd." in line for line in (*data, *forecast)):
         imports.insert(0, "import pandas as pd")
-    return _joined(imports, data, _model(request.choice), call, plots)
+    return _joined(imports, data, _model(request.choice), call, plots + forecast)
+
+
+def forecast(
+    data: Observations, k: int, view: dict[str, Any], length: float, held: Mapping[str, float]
+) -> Paragraph:
+    """Return the lines that forecast series k. `pn.plot` draws only the usual forecast."""
+    if length == usual_length(data, k) and not held:
+        return [_plot("fit", {"view": "forecast", **view})]
+    times = data.clock.times(times_ahead(data, k, length)[[0, -1]], data.series[k].origin)
+    now, end = (times if times.dtype.kind == "f" else times.astype(str)).tolist()
+    arguments = [repr([end])]
+    if data.has_labels:
+        arguments.append(f"series={view['series']!r}")
+    if held:
+        arguments.append(f"inputs=pd.DataFrame({held!r}, [{now!r}])")
+    return [f"print(fit.forecast({', '.join(arguments)}))"]
 
 
 def _script(settings: Settings, *paragraphs: Paragraph) -> str:

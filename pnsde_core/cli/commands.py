@@ -7,15 +7,18 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import pandas as pd
+
 from pnsde_core import encoding
 from pnsde_core.analysis.check.run import DEFAULT_TOLERANCE, check
 from pnsde_core.cli import dashboard
 from pnsde_core.cli.status import BAD_INPUT, PASSED, WARNINGS
 from pnsde_core.findings import jsonable
 from pnsde_core.fitting.fit import fit
-from pnsde_core.fitting.inputs.measures import formulas_in, set_by_columns
-from pnsde_core.fitting.inputs.observations import STARTS
-from pnsde_core.fitting.inputs.timeline import SECONDS_IN
+from pnsde_core.fitting.problem.inputs import HOLD, INTERPOLATIONS, likely_columns
+from pnsde_core.fitting.problem.measures import asked_for, formulas_in, set_by_columns
+from pnsde_core.fitting.problem.preparation import STARTS
+from pnsde_core.fitting.problem.timeline import SECONDS_IN
 from pnsde_core.fitting.result import Fit, as_lines
 from pnsde_core.language.errors import ModelError, excerpt
 from pnsde_core.language.limits import MAX_CHARACTERS
@@ -23,6 +26,7 @@ from pnsde_core.language.model.files import model_text
 from pnsde_core.language.model.loading import load_model, parse_model
 from pnsde_core.models.catalogue import BUILT_IN
 from pnsde_core.models.sde import SDE
+from pnsde_core.plots.charts.fit import smoothed_csv
 from pnsde_core.series.errors import Ambiguous
 from pnsde_core.series.examples import EXAMPLES
 from pnsde_core.series.groups import REPEATS
@@ -110,12 +114,17 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     add("--free", nargs="*", metavar="NAME", help="parameters, or starts: 'v(0)' (default: all)")
     add("--columns", nargs="+", metavar="X=COLUMN", help="default: matched by name")
     add("--observe", nargs="+", metavar="COLUMN=FORMULA", help="such as 'log(cases)=log(rho I)'")
+    add("--inputs", nargs="*", metavar="NAME=COLUMN", help="what varies in time (default: by name)")
+    add("--interpolation", choices=INTERPOLATIONS, default=HOLD, help="of inputs between rows")
     add("--start", choices=STARTS, default="data", help="begin at the first row, or as the model")
     add("--time-unit", choices=SECONDS_IN, help="needed for dates")
+    add("--origin", metavar="TIME", help="the time at which the model begins, or: first, each")
     add("--observation-noise", metavar="SD", help="a standard deviation, or: fit")
     add("--marginalised", action="store_true", help="use the paper's marginalised EKF0")
     add("--corrected", action="store_true", help="also correct the estimates by simulation")
     add("--forecast", nargs="+", metavar="TIME", help="also forecast the state at these times")
+    add("--future-inputs", type=Path, metavar="FILE", help="a table of the inputs to forecast with")
+    add("--smoothed", type=Path, metavar="FILE", help="write the smoothed state to a new CSV file")
     add("--save", type=Path, metavar="FILE", help="write the fitted model to a new file")
     add = parser.add_argument_group("reading the data").add_argument
     add("--header", type=int, metavar="LINE", help="the line with the names, from 1; 0 for none")
@@ -139,8 +148,11 @@ def _check(arguments: argparse.Namespace) -> int:
 def _fit(arguments: argparse.Namespace) -> int:
     """Run `pnsde fit`, with the correction, the saved model and the forecast that it asks for."""
     with _reporting_errors(arguments) as read_model:
-        if arguments.save and arguments.save.exists():
-            raise ValueError(f"{arguments.save} exists already. Give --save a new name.")
+        for flag, path in (("--save", arguments.save), ("--smoothed", arguments.smoothed)):
+            if path and path.exists():
+                raise ValueError(f"{path} exists already. Give {flag} a new name.")
+        if arguments.future_inputs and not arguments.forecast:
+            raise ValueError("--future-inputs serves a forecast. Add --forecast with its times.")
         result = _fitted(read_model(), arguments)
     as_json, parts, status = result.to_dict(), [str(result)], PASSED if result.passed else WARNINGS
     # The fit is printed even if what follows from it fails.
@@ -152,8 +164,11 @@ def _fit(arguments: argparse.Namespace) -> int:
             text = result.model_text(corrected=arguments.corrected)
             with arguments.save.open("x", encoding="utf-8") as file:
                 file.write(text)
+        if arguments.smoothed:
+            arguments.smoothed.write_text(smoothed_csv(result), encoding="utf-8", newline="")
         if arguments.forecast:
-            table = result.forecast(list(map(_number_or_text, arguments.forecast)))
+            times = list(map(_number_or_text, arguments.forecast))
+            table = result.forecast(times, inputs=_future_inputs(arguments))
             as_json["forecast"] = jsonable(table.to_dict("records"))
             parts.append(f"Forecast, with a 95% band:\n{table.to_string(index=False)}")
     except (ValueError, OSError) as error:
@@ -171,20 +186,43 @@ def _fitted(model: SDE, arguments: argparse.Namespace) -> Fit:
     series = parse(contents(path if path.exists() else EXAMPLES.get(str(path), path)), options)
     for note in series.notes:
         print(f"pnsde: {note}", file=sys.stderr)
-    free = [name for name in model.params if name not in set_by_columns(model, series.data)]
-    if arguments.free is not None:
+    columns, inputs = _pairs(arguments.columns) or None, _pairs(arguments.inputs)
+    observe = formulas_in(arguments.observe or ())
+    if arguments.free is None:
+        measured = asked_for(list(series.data), columns, observe)
+        driven = likely_columns(model, series.data, measured) if inputs is None else inputs
+        given = {*set_by_columns(model, series.data), *driven}
+        free = [name for name in model.params if name not in given]
+    else:
         free = list(filter(None, ",".join(arguments.free).split(",")))
     return fit(
         model,
         series.data,
         free,
-        columns=arguments.columns and dict(pair.partition("=")[::2] for pair in arguments.columns),
+        columns=columns,
         time_unit=arguments.time_unit,
         observation_noise=_number_or_text(arguments.observation_noise),
         solver=Solver("marginalised") if arguments.marginalised else None,
         start=arguments.start,
-        observe=formulas_in(arguments.observe or ()),
+        observe=observe,
+        inputs=inputs,
+        interpolation=arguments.interpolation,
+        origin=_number_or_text(arguments.origin),
     )
+
+
+def _future_inputs(arguments: argparse.Namespace) -> pd.DataFrame | None:
+    """Read the table of future inputs, if there is one. Its cells are written as the data's are."""
+    if not arguments.future_inputs:
+        return None
+    shared = ("time_format", "date_order", "decimal", "by")
+    options = Options(**{name: getattr(arguments, name) for name in shared})
+    return parse(contents(arguments.future_inputs), options).data
+
+
+def _pairs(words: list[str] | None) -> dict[str, str] | None:
+    """Turn words such as x=hare into a mapping."""
+    return None if words is None else dict(word.partition("=")[::2] for word in words)
 
 
 def _number_or_text(text: str) -> float | str:

@@ -93,6 +93,16 @@ def walk(
     return [read(atom) for atom in jaxpr.outvars]
 
 
+def reads_argument(function: Callable[[Any], Any]) -> bool:
+    """Return whether the result of a function of one number is computed from that number."""
+
+    def apply(operation: Operation, operands: list[bool]) -> list[bool]:
+        return [any(operands)] * len(operation.outvars)
+
+    trace = Trace.of(jax.make_jaxpr(function)(0.0))
+    return any(walk(trace, [True], apply, lambda value, aval: False))
+
+
 def inside(operation: Operation) -> Iterator[Trace]:
     """Yield the programs that are nested in an operation, such as a loop's body or the branches."""
     for part in jax.tree.leaves(operation.params):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -16,7 +17,7 @@ from pnsde_core.compiler.scalars import on_scalars
 from pnsde_core.compiler.unrolled import Entrywise, Unrolled
 from pnsde_core.engine import derivatives, linalg
 from pnsde_core.engine.linalg import Matrix, Vector
-from pnsde_core.models.parameters import Params
+from pnsde_core.models.parameters import Params, replaced
 from pnsde_core.models.sde import SDE, Functions, evaluate, functions_of
 
 # A long step is unrolled only if the model's operations, times the number of its coordinates and
@@ -80,6 +81,17 @@ class Structure(NamedTuple):
         return Unrolled.of(array) if self.unrolled else jnp.asarray(array)
 
 
+class Ramp(NamedTuple):
+    """A ramp is a straight line in time, which a parameter follows over a step."""
+
+    t: Any
+    value: Any  # At the time t.
+    slope: Any
+
+    def at(self, t: Any) -> Any:
+        return self.value + self.slope * (t - self.t)
+
+
 @dataclasses.dataclass(frozen=True)
 class Dynamics:
     """The dynamics evaluate a model's drift μ, its Jacobian and its diffusion σ for one path."""
@@ -87,6 +99,8 @@ class Dynamics:
     structure: Structure
     params: Params
     truncates: bool = False  # Whether a fractional power of a negative number is 0 in the drift.
+    # The parameters that a fit's inputs drive, by name.
+    ramps: Mapping[str, Ramp] = dataclasses.field(default_factory=dict)
 
     @property
     def is_additive(self) -> bool:
@@ -157,9 +171,8 @@ class Dynamics:
 
     def _call(self, function: Any, shape: tuple[int, ...], x: Vector | None, t: Array) -> Any:
         """Evaluate one of the model's functions. x is None for a function of the time alone."""
+        params = replaced(self.params, {name: ramp.at(t) for name, ramp in self.ramps.items()})
         if self.structure.unrolled and isinstance(function, Entrywise):
-            return Unrolled(shape, function.entries(x and x.entries, t, self.params))
+            return Unrolled(shape, function.entries(x and x.entries, t, params))
         arguments = (t,) if x is None else (linalg.dense(x), t)
-        return self.structure.lift(
-            evaluate(function, *arguments, params=self.params).reshape(shape)
-        )
+        return self.structure.lift(evaluate(function, *arguments, params=params).reshape(shape))

@@ -8,9 +8,9 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from pnsde_core.fitting.filtering import Filter
-from pnsde_core.fitting.inputs.observations import Observations
-from pnsde_core.fitting.inputs.unknowns import Candidate, Unknowns
 from pnsde_core.fitting.likelihood import Likelihood
+from pnsde_core.fitting.problem.observations import Observations
+from pnsde_core.fitting.problem.unknowns import Candidate, Unknowns
 from pnsde_core.fitting.uncertainty import Uncertainty
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import SolverOrName
@@ -68,12 +68,17 @@ class Estimate(NamedTuple):
         return Likelihood(filter, self.unknowns, on_run)
 
     def model_for_series(self, k: int) -> SDE:
-        """Return the fitted model, with the start and the span of series k."""
+        """Return the fitted model, with the start and the span of series k.
+
+        It holds each input at its mean.
+        """
         series, model = self.data.series[k], self.candidate.by_series[k]
-        t0, t = self.data.origin(series), self.data.t[series.rows]
+        t0, t = self.data.start_time(series), self.data.t[series.rows]
         if t0 == t[0]:
             x0 = self.likelihood().filter.initial_state(self.candidate, k)[1].m
             model = model.with_start(
                 **{model.names[i]: x0[i] for i in self.data.set_by_first_row(series)}
             )
+        if means := self.data.input_means:
+            model = model.with_params(**means)
         return model.with_span(t0, t[-1] if t[-1] > t0 else t0 + model.t1 - model.t0)

@@ -25,19 +25,21 @@ from pnsde_core.compiler.programs import compiled
 from pnsde_core.compiler.unrolled import entries_of
 from pnsde_core.engine import linalg
 from pnsde_core.engine.diagnostics import pulses
-from pnsde_core.engine.dynamics import Dynamics, Structure
+from pnsde_core.engine.dynamics import Dynamics, Ramp, Structure
 from pnsde_core.engine.linalg import Matrix, Vector
 from pnsde_core.fitting import updates
-from pnsde_core.fitting.inputs.observations import Observations, Series
-from pnsde_core.fitting.inputs.unknowns import Candidate
+from pnsde_core.fitting.problem.inputs import ramps_from, values_at, with_knots
+from pnsde_core.fitting.problem.observations import Observations, Series
+from pnsde_core.fitting.problem.unknowns import Candidate
 from pnsde_core.language.model.formulas import Formula
+from pnsde_core.models.parameters import replaced
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import SolverOrName, args_of, scheme_of
 
 # These two give a tile's shape: the candidates that run side by side, and the rows in one call.
 # Both are empirical. A larger tile needs fewer calls, and wastes more on padding.
 LANES = 8
-_TILE_ROWS = 512
+TILE_ROWS = 512
 # Only this many series are searched for a hidden pulse. The number is empirical, and trades the
 # time of the search against missing a pulse that only a later series has.
 _SERIES_SCANNED = 16
@@ -68,7 +70,7 @@ class Gaussian(NamedTuple):
     P: Float[np.ndarray, "*trials d d"]
 
 
-class _Gaps(NamedTuple):
+class Gaps(NamedTuple):
     """This holds, for each row, the interval that leads up to it and the steps that cross it."""
 
     t: Float[np.ndarray, " rows"]
@@ -76,6 +78,13 @@ class _Gaps(NamedTuple):
     h: Float[np.ndarray, " rows"]  # The length of a substep.
     substeps: np.ndarray
     args: Any  # The scheme's traced arguments, for a step of that length.
+    ramps: dict[str, Ramp]  # Each input's line over the gap.
+    inputs: dict[str, Float[np.ndarray, " rows"]]  # Each input's value at the row itself.
+
+    def tile(self, first: int) -> tuple[np.ndarray, "Gaps"]:
+        """Return the rows of the tile that begins at `first`, and their gaps. The last repeats."""
+        at = np.arange(first, first + TILE_ROWS).clip(max=len(self.t) - 1)
+        return at, jax.tree.map(lambda array: array[at], self)
 
 
 class Filter:
@@ -85,16 +94,16 @@ class Filter:
     """
 
     def __init__(self, model: SDE, solver: SolverOrName, data: Observations, substeps: int) -> None:
-        self.data, self.substeps = data, substeps
+        self.data, self.substeps, self.solver = data, substeps, solver
         before = np.roll(data.t, 1)
-        before[[each.rows.start for each in data.series]] = list(map(data.origin, data.series))
-        gaps = data.t - before
-        counts = substeps * gap_multiples(gaps, gaps[data.is_predicted])
-        self.steps = int(counts.sum())
-        h = np.where(counts, gaps, 1) / counts.clip(min=1)
-        args = jax.tree.map(lambda a: np.broadcast_to(a, h.shape), args_of(solver, h))
-        self._gaps = _Gaps(before, data.t, h, counts, args)
-        self._tile_at = functools.cache(self._tile_from)
+        before[[each.rows.start for each in data.series]] = list(map(data.start_time, data.series))
+        self._usual = (data.t - before)[data.is_predicted]
+        by_series = [ramps_from(each.inputs, before[each.rows]) for each in data.series]
+        ramps = jax.tree.map(lambda *parts: np.concatenate(parts), *by_series)
+        self.gaps = self._gaps(before, data.t, ramps, data.inputs_at_rows)
+        self.steps = int(self.gaps.substeps.sum())
+        self._tile_at = functools.cache(self.gaps.tile)
+        self._lead_in = functools.cache(self._before_first_row)
         structure = Structure.for_long_steps(model)
         self._program = compiled(_filter_tile, structure, scheme_of(model, solver), data.formulas)
         # Each coordinate's median in the data is a state at which the noise should be defined.
@@ -124,7 +133,7 @@ class Filter:
         """Return the time and state at which series k begins: its first row, or the model's t0."""
         series, (m, P) = self.data.series[k], self._start([candidate] * LANES, k)[1]
         t = (
-            self.data.origin(series)
+            self.data.start_time(series)
             if self.data.starts_from_model
             else self.data.t[series.rows.start]
         )
@@ -146,11 +155,11 @@ class Filter:
         """
         states = np.empty((len(self.data.t), x.shape[1]))
         states[self.data.is_predicted] = x
-        for k, (_, rows, _) in enumerate(self.data.series[:_SERIES_SCANNED]):
+        for k, (_, rows, *_) in enumerate(self.data.series[:_SERIES_SCANNED]):
             if not self.data.starts_from_model:
                 states[rows.start] = self.initial_state(candidate, k)[1].m
-            t = np.append(self._gaps.t[rows.start], self.data.t[rows])
-            at_rows = np.append(0, self._gaps.substeps[rows].cumsum())
+            t = np.append(self.gaps.t[rows.start], self.data.t[rows])
+            at_rows = np.append(0, self.gaps.substeps[rows].cumsum())
             grid = np.interp(np.arange(at_rows[-1] + 1), at_rows, t)
             path = np.vstack([states[rows.start], states[rows]])
             if len(grid) > 1 and (
@@ -167,8 +176,8 @@ class Filter:
         batches = [self._start(padded[n : n + LANES], k) for n in range(0, len(padded), LANES)]
         rows = self.data.series[k].rows
         begin = rows.start + (not self.data.starts_from_model)
-        for first in range(begin, max(rows.stop, begin + 1), _TILE_ROWS):
-            (at, gaps), count = self._tile_at(first), min(_TILE_ROWS, rows.stop - first)
+        for first in range(begin, max(rows.stop, begin + 1), TILE_ROWS):
+            (at, gaps), count = self._tile_at(first), min(TILE_ROWS, rows.stop - first)
             runs = [self._program(lanes, state, gaps, y[at], count) for lanes, state in batches]
             batches = [(lanes, run[0]) for (lanes, _), run in zip(batches, runs, strict=True)]
             output = np.concatenate([np.asarray(run[1])[:count] for run in runs], axis=1)
@@ -177,10 +186,23 @@ class Filter:
                 [run[0] for run in runs],
             )
 
-    def _tile_from(self, first: int) -> tuple[np.ndarray, _Gaps]:
-        """Return the rows of the tile that begins at `first`, and their gaps. The last repeats."""
-        at = np.arange(first, first + _TILE_ROWS).clip(max=len(self.data.t) - 1)
-        return at, jax.tree.map(lambda array: array[at], self._gaps)
+    def _gaps(self, t: np.ndarray, t_next: np.ndarray, ramps: Any, inputs: Any) -> Gaps:
+        """Return the gaps from t to `t_next`, each cut into its substeps."""
+        counts = self.substeps * gap_multiples(t_next - t, self._usual)
+        h = np.where(counts, t_next - t, 1) / counts.clip(min=1)
+        args = jax.tree.map(lambda a: np.broadcast_to(a, h.shape), args_of(self.solver, h))
+        return Gaps(t, t_next, h, counts, args, ramps, inputs)
+
+    def _before_first_row(self, k: int) -> list[tuple[Gaps, int]]:
+        """Return the tiles from the model's start to series k's first row, and their lengths."""
+        series = self.data.series[k]
+        span = np.array([self.data.start_time(series), self.data.t[series.rows.start]])
+        if self.data.starts_from_model or span[0] == span[1]:
+            return []
+        t, inputs = with_knots(span, series.inputs), series.inputs
+        gaps = self._gaps(t[:-1], t[1:], ramps_from(inputs, t[:-1]), values_at(inputs, t[1:]))
+        firsts = range(0, len(gaps.t), TILE_ROWS)
+        return [(gaps.tile(first)[1], min(TILE_ROWS, len(gaps.t) - first)) for first in firsts]
 
     def _start(self, candidates: Sequence[Candidate], k: int) -> tuple[Any, Any]:
         """Return what is fixed in each lane, and the lanes' state when series k begins."""
@@ -191,11 +213,11 @@ class Filter:
             np.array([t.noise for t in candidates]) ** 2,
         )
         lanes = params, r2, np.where(np.isnan(self._typical), m, self._typical)
-        state, first = (m, np.zeros((*m.shape, m.shape[1]))), series.rows.start
-        if self._gaps.substeps[first] and not self.data.starts_from_model:
-            # The coordinates that the first row does not set are carried to it from t0.
-            nothing = np.full((_TILE_ROWS, len(self.data.names)), np.nan)
-            state = self._program(lanes, state, self._tile_at(first)[1], nothing, 1)[0]
+        state = m, np.zeros((*m.shape, m.shape[1]))
+        # The coordinates that the first row does not set are carried to it from t0.
+        for gaps, count in self._lead_in(k):
+            nothing = np.full((TILE_ROWS, len(self.data.names)), np.nan)
+            state = self._program(lanes, state, gaps, nothing, count)[0]
         return lanes, self._apply_first_row(series, params, r2, *map(np.array, state))
 
     def _apply_first_row(
@@ -210,7 +232,10 @@ class Filter:
             y, slope = data.y[first, j], 1.0
             if formula := data.measures[data.names[j]].formula:
                 solve = compiled(updates.inverted, formula)
-                y, slope = np.array(solve(params, m, data.t[first], y, data.natural(j, y))).T
+                now = {n: np.full(len(m), u[first]) for n, u in data.inputs_at_rows.items()}
+                y, slope = np.array(
+                    solve(replaced(params, now), m, data.t[first], y, data.natural(j, y))
+                ).T
             m[:, i], P[:, i], P[:, :, i] = y, 0, 0
             with np.errstate(all="ignore"):
                 P[:, i, i] = r2[:, j] / slope**2
@@ -228,7 +253,7 @@ def gap_multiples(gaps: np.ndarray, usual: np.ndarray) -> np.ndarray:
 
 
 @dataclasses.dataclass(frozen=True)
-class _Truncated(Dynamics):
+class Truncated(Dynamics):
     """These dynamics count the noise as zero outside its domain, where an uncertain mean may go."""
 
     def diffusion(self, x: Vector, t: Array) -> Matrix:
@@ -242,7 +267,7 @@ def _filter_tile(
     formulas: tuple[Formula, ...],
     lanes: Any,
     state: Any,
-    gaps: _Gaps,
+    gaps: Gaps,
     y: Array,
     count: Array,
 ) -> tuple[Any, Array]:
@@ -261,13 +286,15 @@ def _filter_tile(
 
     def begin(params: Any, typical: Array, m: Array, P: Array) -> tuple[Vector, Matrix]:
         # Truncation must not hide parameters for which there is no noise anywhere.
-        sigma = Dynamics(structure, params).diffusion(lift(typical), gaps.t[0])
+        ramps = jax.tree.map(lambda array: array[0], gaps.ramps)
+        sigma = Dynamics(structure, params, ramps=ramps).diffusion(lift(typical), gaps.t[0])
         return lift(jnp.where(linalg.all_finite(sigma), m, jnp.nan)), lift(P)
 
-    def carry(params: Any, state: Any, args: Any, t: Array, h: Array) -> Any:
-        return scheme.carry(_Truncated(structure, params), args, *state, t, h)
+    def carry(params: Any, state: Any, args: Any, ramps: Any, t: Array, h: Array) -> Any:
+        return scheme.carry(Truncated(structure, params, ramps=ramps), args, *state, t, h)
 
-    def on_outputs(params: Any, state: Any, *row: Array) -> tuple[Any, Array]:
+    def on_outputs(params: Any, inputs: Any, state: Any, *row: Array) -> tuple[Any, Array]:
+        params = replaced(params, inputs)
         state, output = updates.on_outputs(formulas, params, tuple(map(linalg.dense, state)), *row)
         return tuple(map(lift, state)), output
 
@@ -275,13 +302,13 @@ def _filter_tile(
         gap = jax.tree.map(lambda array: array[k], gaps)
 
         def substep(j: Array, state: Any) -> Any:
-            step = across(carry, 0, 0, None, None, None)
-            return step(split(params), state, gap.args, gap.t + j * gap.h, gap.h)
+            step = across(carry, 0, 0, None, None, None, None)
+            return step(split(params), state, gap.args, gap.ramps, gap.t + j * gap.h, gap.h)
 
         state = jax.lax.fori_loop(0, gap.substeps, substep, loop[0])
         if formulas:
-            state, output = jax.vmap(on_outputs, (0, 0, 0, None, None))(
-                params, state, r2, y[k], gap.t_next
+            state, output = jax.vmap(on_outputs, (0, None, 0, 0, None, None))(
+                params, gap.inputs, state, r2, y[k], gap.t_next
             )
         else:
             state, output = across(updates.on_coordinates, 0, 0, None)(state, split(r2), lift(y[k]))

@@ -14,9 +14,10 @@ from pnsde_core.fitting.filtering import Filter
 from pnsde_core.fitting.findings import bias, domain, residuals, soundness
 from pnsde_core.fitting.findings import start as starts
 from pnsde_core.fitting.findings.linearity import Linearity
-from pnsde_core.fitting.inputs.observations import Observations, observations
-from pnsde_core.fitting.inputs.unknowns import Candidate, Unknowns, free_names
 from pnsde_core.fitting.likelihood import Likelihood
+from pnsde_core.fitting.problem.observations import Observations
+from pnsde_core.fitting.problem.preparation import observations
+from pnsde_core.fitting.problem.unknowns import Candidate, Unknowns, free_names
 from pnsde_core.fitting.result import Fit
 from pnsde_core.fitting.search import Optimum, Refinements
 from pnsde_core.fitting.uncertainty import uncertainty
@@ -54,6 +55,9 @@ def fit(
     progress: Callable[[int], object] | None = None,
     start: str = "data",
     observe: Mapping[Any, str] | None = None,
+    inputs: Mapping[str, Any] | None = None,
+    interpolation: str = "hold",
+    origin: Any = None,
 ) -> Fit:
     """Fit a model to a time series by maximum likelihood, and check it against the residuals.
 
@@ -63,14 +67,14 @@ def fit(
     Args:
         model: The SDE to fit. The search begins at its parameters.
         data: A table that is indexed by time, or by (series, time), as `read_series` returns it.
-            NaN is a missing value. A column that is named like a parameter, and is constant in each
-            series, sets that parameter.
+            NaN is a missing value. A column that is named like a parameter sets that parameter if
+            it is constant in each series, and is an input if it varies.
         free: The names of the parameters to fit, and of starts such as "v(0)". If there are none,
             the model is checked against the data as it stands.
         columns: A mapping from each observed coordinate to its column. By default they are matched
             by name.
         time_unit: The model's unit of time, which dates need: "year", "month", "week", "day",
-            "hour", "minute" or "second". The first date is then at the model's t0.
+            "hour", "minute" or "second".
         observation_noise: The standard deviation of the errors of measurement, or "fit" to estimate
             it. Give one for all columns, or a mapping by name. By default the values are exact.
         solver: The solver whose transition density is used: a marginalised `Solver`, or
@@ -85,6 +89,14 @@ def fit(
             the model's (t0, x0), and the first row counts in the likelihood.
         observe: A mapping from a column to the formula that it measures, as in {"cases": "rho I"}.
             With {"log(hare)": "log(x)"}, the observation noise acts on the logarithm.
+        inputs: A mapping from each parameter that varies in time to the column that drives it. By
+            default they are matched by name, unless the parameter is free. `Fit.model` holds each
+            input at its mean.
+        interpolation: How an input goes from one row to the next: "hold" or "linear".
+        origin: Which of the data's times is the model's t0. It is a time like theirs, "first" for
+            the earliest first row, or "each" for each series' own first row. By default numbers
+            are the model's t. Dates take "first" if the model depends on t and `start` is "data",
+            and "each" otherwise.
 
     Returns:
         A `Fit`, with the estimates, their standard errors, the residuals and the findings.
@@ -95,7 +107,19 @@ def fit(
     model = require_model(model)
     solver = _require_density(model, CONDITIONAL if solver is None else solver)
     free = free_names(free)
-    observed = observations(model, data, columns, time_unit, observe, start, free)
+    observed = observations(
+        model,
+        data,
+        free,
+        columns=columns,
+        observe=observe,
+        inputs=inputs,
+        interpolation=interpolation,
+        time_unit=time_unit,
+        origin=origin,
+        start=start,
+    )
+    model = model.with_params(**observed.input_means)
     unknowns = Unknowns(model, observed, free, observation_noise)
     observed = observed.without(_unused_first_values(observed, unknowns))
     count = validation.whole_number(

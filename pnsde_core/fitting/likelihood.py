@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.fitting.filtering import Filter
-from pnsde_core.fitting.inputs.unknowns import Unknowns
+from pnsde_core.fitting.problem.unknowns import Unknowns
 
 # These constants are empirical. Each trades the rounding error of a finite difference against its
 # truncation error, or against losing a real but small change.

@@ -2,8 +2,10 @@
 
 import re
 
+import numpy as np
+
 from pnsde_core.fitting.estimate import Estimate
-from pnsde_core.fitting.inputs.timeline import SECONDS_IN
+from pnsde_core.fitting.problem.timeline import SECONDS_IN, spelled
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.language.show.writing import current_text, title_of
 from pnsde_core.models.sde import SDE
@@ -15,7 +17,7 @@ _CHANGED = "Changed since it was fitted"
 _ACCOUNT = re.compile(rf"Fitted to [\d,]+ rows\b|{_CHANGED}")
 # These match the parts of a fit's account that no longer hold once its model is changed.
 _CLAIM = re.compile(r"^# Fitted to [\d,]+ rows\b[^.\n]*", re.MULTILINE)
-_WARNINGS = re.compile(r" The fit has warnings: [^.\n]*\.")
+_WARNINGS = re.compile(r" The (fit has warnings: [^.\n]*|input \S+ is held at its mean)\.")
 _UNIT = re.compile(r"^# .*\bTime is in (\w+)s\b.*, and rates are per \1\.", re.MULTILINE)
 _MAX_TITLE = 40  # Characters, which leaves room for the suffix in a list of models.
 
@@ -73,12 +75,15 @@ def text_of(estimate: Estimate, suffix: str, warnings: list[str]) -> str:
     if unit := data.clock.unit:
         since = ""
         if data.is_dated:
-            since = f" from {str(data.times[0]).removesuffix(' 00:00:00')}"
+            (start,) = data.clock.times(np.array([model.t0]), data.series[0].origin).round("ms")
+            since = f" from {spelled(start)}"
             if model.t0:
                 since += f" at t = {model.t0:g}"
         account.append(f"Time is in {unit}s{since}, and rates are per {unit}")
     else:
         account.append("Time and rates are in the unit of the data's times")
+    for name in data.input_columns:
+        account.append(f"The input {name} is held at its mean")
     if warnings:
         account.append(f"The fit has warnings: {', '.join(warnings)}")
     lines = current_text(model).split("\n")

@@ -1,6 +1,7 @@
 """This module defines `Fit`, the result of `fit`, and the helpers that pages and plots use."""
 
 import dataclasses
+import functools
 import math
 import textwrap
 from collections.abc import Callable
@@ -10,10 +11,10 @@ import pandas as pd
 
 from pnsde_core import validation
 from pnsde_core.findings import Finding, HasFindings, as_text, jsonable, warnings_among
-from pnsde_core.fitting import model_file
+from pnsde_core.fitting import model_file, smoothing
 from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.fitting.findings import bias
-from pnsde_core.fitting.inputs.observations import Observations
+from pnsde_core.fitting.problem.observations import Observations
 from pnsde_core.fitting.simulation import forecast, replicas
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import SolverOrName, label, method_of
@@ -47,7 +48,7 @@ class Fit(HasFindings):
             A fitted observation noise is named like "noise[x]".
         log_likelihood: The log-likelihood of the later rows given the first, or of all rows with
             start="model". It is on the data's own scale, even where their logarithm is observed.
-        model: The model with the estimates as its parameters.
+        model: The model with the estimates as its parameters, and with each input at its mean.
         residuals: A table of each value minus its prediction, in standard deviations. It has the
             rows that count in the likelihood, and a column for each observed coordinate or formula.
         findings: A `Finding` for each of the topics "data", "convergence", "identifiability",
@@ -80,6 +81,16 @@ class Fit(HasFindings):
         """This is the unit of the model's time, such as "day", or None if it is not known."""
         return self._estimate.data.clock.unit
 
+    @functools.cached_property
+    def smoothed(self) -> pd.DataFrame:
+        """This is the state at each row, given all the rows, by the Rauch–Tung–Striebel smoother.
+
+        It is a table by time, whose columns are pairs (statistic, coordinate). The statistics are
+        "mean", "std", and the "lower" and "upper" ends of a 95% band. Unobserved coordinates are
+        included. The band has no observation noise, and takes the estimates as exact.
+        """
+        return smoothing.table(self._estimate)
+
     def corrected(self) -> pd.DataFrame:
         """Return a table like `estimates`, without the bias that a Gaussian likelihood leaves.
 
@@ -89,23 +100,29 @@ class Fit(HasFindings):
         """
         return correction_of(self).table()
 
-    def forecast(self, times: Any, *, series: Any = None, seed: int = 0) -> pd.DataFrame:
-        """Forecast the state after the data's last row, with a 95% band from simulated paths.
+    def forecast(
+        self, times: Any, *, series: Any = None, seed: int = 0, inputs: pd.DataFrame | None = None
+    ) -> pd.DataFrame:
+        """Forecast the state at these times, given all the rows, with a 95% band.
 
-        The band includes the estimates' uncertainty, and no observation noise. If the finding
-        "bias" is a warning, the paths use the `corrected` estimates.
+        After the last row the band comes from simulated paths. Inside the data it comes from the
+        smoother, which fills gaps. It includes the estimates' uncertainty, and no observation
+        noise. If the finding "bias" is a warning, it uses the `corrected` estimates.
 
         Args:
             times: The times to forecast, as numbers or dates like the data's.
             series: The label of the series to forecast, if there are several. By default all are
                 forecast, and the table has a column "series".
             seed: The seed of the simulated paths.
+            inputs: A table of the inputs after the last row, indexed like the data and with the
+                same names for its columns. By default each input goes on as far as the data give
+                it, and then keeps its last value, with a warning.
 
         Returns:
             A table with the columns "t", "coordinate", "mean", "lower" and "upper".
         """
         seed = validation.whole_number("seed", seed, least=0)
-        return forecast.table(best_estimate(self), times, series, seed)
+        return forecast.table(best_estimate(self), times, series, seed, inputs)
 
     def model_text(self, *, corrected: bool = False) -> str:
         """Return a model file with the estimates, and the data's start, span and unit of time.
@@ -127,6 +144,7 @@ class Fit(HasFindings):
                 "columns": {
                     n: str(each.column) for n, each in observations_of(self).measures.items()
                 },
+                "inputs": {n: str(c) for n, c in observations_of(self).input_columns.items()},
                 "density": density_name(self.solver),
                 "substeps": self.substeps,
                 "caveat": CAVEAT,
@@ -189,9 +207,17 @@ def density_name(solver: SolverOrName) -> str:
 
 
 def about(fit: Fit) -> str:
-    """Return two sentences that give the fit's unit of time and its density."""
+    """Return sentences that give the fit's unit of time, its origin, its inputs and its density."""
+    data = observations_of(fit)
     unit = f"{fit.time_unit}s" if fit.time_unit else "the data's own unit"
-    return f"Time is in {unit}. Density: {density_name(fit.solver)}."
+    inputs = f"Inputs: {', '.join(data.input_columns)}." if data.input_columns else ""
+    parts = [
+        f"Time is in {unit}.",
+        data.about_origin,
+        inputs,
+        f"Density: {density_name(fit.solver)}.",
+    ]
+    return " ".join(filter(None, parts))
 
 
 def as_lines(estimates: pd.DataFrame) -> str:

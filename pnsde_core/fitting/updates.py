@@ -61,9 +61,9 @@ def on_outputs(
     vs, Ss = output[:2]
     for j, h in enumerate(hs, d):
         state, v, S = _on_formula(h, state, r2[j], y[j])
-        S = jnp.where(_NO_VARIANCE * _moments([h], *before)[1][-1] < S, S, 0)
+        S = jnp.where(_NO_VARIANCE * moments([h], *before)[1][-1] < S, S, 0)
         vs, Ss = [*vs, v], [*Ss, S]
-    return state, jnp.array([vs, Ss, *_moments(hs, *before), *_moments(hs, *state)])
+    return state, jnp.array([vs, Ss, *moments(hs, *before), *moments(hs, *state)])
 
 
 def inverted(formula: Formula, params: Params, x: Array, t: Array, y: Array, guess: Array) -> Array:
@@ -130,7 +130,7 @@ def _most_likely(
     return jax.lax.while_loop(is_unsettled, step, (jnp.array(0), m, m))[1]
 
 
-def _moments(hs: Sequence[Callable[[Array], Array]], m: Array, P: Array) -> list[list[Array]]:
+def moments(hs: Sequence[Callable[[Array], Array]], m: Array, P: Array) -> list[list[Array]]:
     """Return the means and the variances of the coordinates, and then of the formulas `hs`."""
     slopes = [jax.jacfwd(h)(m) for h in hs]
     return [[*m, *(h(m) for h in hs)], [*jnp.diag(P), *(H @ P @ H for H in slopes)]]

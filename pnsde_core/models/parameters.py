@@ -45,12 +45,18 @@ def changed(params: Params, values: Mapping[str, Any], *, keeps_types: bool) -> 
 
     With `keeps_types`, a parameter that holds integers must go on holding them.
     """
-    if not values:
-        return params
-    named = by_name(params)
+    named, accepted = by_name(params), {}
     for name, value in values.items():
         old = named[validation.one_of("parameter", name, named)]
-        named[name] = _checked_replacement(name, old, value, keeps_types)
+        accepted[name] = _checked_replacement(name, old, value, keeps_types)
+    return replaced(params, accepted)
+
+
+def replaced(params: Params, values: Mapping[str, Any]) -> Params:
+    """Return the parameters with new values for some names. Nothing is checked."""
+    if not values:
+        return params
+    named = by_name(params) | dict(values)
     if isinstance(params, Mapping):
         return named
     top_level: Any = jax.tree.structure(params, is_leaf=lambda part: part is not params)

@@ -70,6 +70,46 @@ def double_wells(samples, gap, rows=300):
     return [pd.DataFrame({"x": path}, gap * np.arange(rows)) for path in np.transpose(kept)]
 
 
+HEATING, GAP = {"k": 1.5, "mu": 2.0, "s": 0.3}, 0.2
+HEATER = pn.parse_model("dx = k (mu u - x) dt + s dW; x(0) = 0; u = 1; k = 1.5; mu = 2; s = 0.3")
+
+
+def heated_law(x, u, u_next, gap, k, mu, s):
+    """Return the exact mean and standard deviation of `HEATER`, as u goes linearly to `u_next`."""
+    decay, lag = np.exp(-k * gap), (u_next - u) / (k * gap)
+    mean = mu * (u_next - lag) + (x - mu * (u - lag)) * decay
+    return mean, s * np.sqrt((1 - decay**2) / (2 * k))
+
+
+@functools.cache
+def heated(rows=300):
+    """Draw a series of `HEATER`, with a held input that varies round 2."""
+    rng, x = np.random.default_rng(0), [4.0]
+    u = 2 + np.sin(np.arange(rows) / 7) + 0.3 * rng.normal(size=rows)
+    for power in u[:-1]:
+        x.append(rng.normal(*heated_law(x[-1], power, power, GAP, **HEATING)))
+    return pd.DataFrame({"x": x, "u": u}, GAP * np.arange(rows))
+
+
+SEASONS = pn.parse_model("dx = k (sin(2 pi t) - x) dt + s dW; x(0) = 0; k = 5; s = 1")
+NEW_YEAR = pd.Timestamp("2020-01-01")
+
+
+def seasonal(first, seed, k=20, s=0.5, rows=365):
+    """Draw daily rows from the exact law, with t = 0 at `NEW_YEAR`. Return them, and their t."""
+    dates, rng = pd.date_range(first, periods=rows), np.random.default_rng(seed)
+    t, w, decay = (dates - NEW_YEAR).days.to_numpy() / 365.25, 2 * np.pi, np.exp(-k / 365.25)
+    x = [0.0]
+    for z in rng.normal(size=rows - 1):
+        x.append(decay * x[-1] + s * np.sqrt((1 - decay**2) / (2 * k)) * z)
+    cycle = k * (k * np.sin(w * t) - w * np.cos(w * t)) / (k**2 + w**2)
+    return pd.DataFrame({"x": x + cycle}, dates), t
+
+
+WINTER, SUMMER = seasonal("2020-01-01", 0), seasonal("2020-07-02", 1)
+DATED = pd.concat({"b": SUMMER[0], "a": WINTER[0]})
+
+
 def said(fit, topic, verdict="warning", *, code=None):
     """Require a finding's verdict and code, and a fit free of NaN. Return the finding's text."""
     finding = fit.findings[topic]

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import pnsde_core as pn
 from pages.state import examples
 from pnsde_core.fitting.findings import bias
+from pnsde_core.fitting.simulation.forecast import MEAN_UNRELIABLE
 from tests.fitting.series import (
     FREE,
     TRUTH,
@@ -99,7 +100,7 @@ def test_a_forecast_speaks_in_the_datas_own_times_and_series():
     assert list(found["series"]) == ["a", "b"] and set(found["t"]) == {pd.Timestamp("2024-02-26")}
     mean, _ = law(dated["x"].iloc[-1] + np.array([0, 9]), 1, **TRUTH)
     assert_allclose(found["mean"], mean, atol=0.02)
-    for times, message in [(["2024-01-02"], "begins at the last row"), ([3], "like the data's")]:
+    for times, message in [(["2023-12-31"], "Nothing is known before"), ([3], "like the data's")]:
         with pytest.raises(ValueError, match=message):
             fit.forecast(times, series="a")
 
@@ -112,3 +113,26 @@ def test_the_text_of_a_fit_has_the_datas_start_span_and_unit():
     assert "Time is in days from 2024-01-01, and rates are per day" in fit.model_text()
     again = pn.fit(kept, data, time_unit="week").model_text()
     assert again.count("fitted") == 1 and "per week" in again and "per day" not in again
+
+
+@pytest.mark.parametrize("ahead", [1e3, 1e6, 1e12])
+def test_far_ahead_a_stable_linear_model_has_its_stationary_law(ahead):
+    found = pn.fit(VASICEK, draw()).forecast([ahead])[["lower", "mean", "upper"]]
+    assert_allclose(found.iloc[0], 1 + 0.25 * np.array([-1.96, 0, 1.96]), atol=0.03)
+
+
+def test_too_far_ahead_a_nonlinear_model_is_not_said_to_blow_up():
+    with pytest.raises(pn.DivergenceError, match="too far ahead"):
+        pn.fit(WELL, draw()).forecast([1e6])
+
+
+def test_a_mean_that_few_paths_make_is_called_unreliable():
+    price = pn.parse_model("dS = 0.05 S dt + 0.2 S dW; S(0) = 100")
+    log_prices = np.random.default_rng(0).normal(0.03 / 12, 0.2 / 12**0.5, 120).cumsum()
+    fit = pn.fit(price, pd.DataFrame({"S": 100 * np.exp(log_prices)}, np.arange(120) / 12))
+    fit.forecast([20])
+    with pytest.warns(RuntimeWarning) as caught:
+        found = fit.forecast([510])
+    assert [each.message.args[0].code for each in caught] == [MEAN_UNRELIABLE]
+    middle = np.log(found["lower"] * found["upper"] / 100**2)[0] / 2
+    assert middle == pytest.approx(log_prices[-1] + 0.03 * 500, abs=0.5)

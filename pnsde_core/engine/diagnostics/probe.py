@@ -1,7 +1,9 @@
 """This module evaluates a model's drift, Jacobian and diffusion at chosen points, for NumPy."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+import functools
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +13,7 @@ from jaxtyping import Array, Float
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import dense
-from pnsde_core.models.parameters import Params
+from pnsde_core.models.parameters import Params, replaced
 from pnsde_core.models.sde import SDE
 
 # The points in one call. This is empirical: more need fewer calls, and waste more on padding.
@@ -38,21 +40,30 @@ class Probe(NamedTuple):
         return np.linalg.eigvals(self.jacobian[np.isfinite(self.jacobian).all(axis=(1, 2))])
 
 
-def probe(model: SDE, x: Float[np.ndarray, "points d"], t: Float[np.ndarray, " points"]) -> Probe:
-    """Evaluate the model at each state x and its time t."""
-    program = compiled(_evaluate, Structure.of(model))
-    return Probe(*in_batches(lambda x, t: program(model.params, x, t), x, t, _BATCH))
+def probe(
+    model: SDE,
+    x: Float[np.ndarray, "points d"],
+    t: Float[np.ndarray, " points"],
+    varying: Mapping[str, Float[np.ndarray, " points"]] | None = None,
+) -> Probe:
+    """Evaluate the model at each state x and its time t, and at each value of `varying` params."""
+    program = functools.partial(compiled(_evaluate, Structure.of(model)), model.params)
+    return Probe(*in_batches(program, x, t, varying or {}, size=_BATCH))
 
 
 def in_batches(
-    program: Callable[..., Sequence[Array]], x: np.ndarray, t: np.ndarray, size: int
+    program: Callable[..., Sequence[Array]], x: np.ndarray, *others: Any, size: int
 ) -> list[np.ndarray]:
-    """Run a program on the points (x, t) in batches of `size`, and join each of its results.
+    """Run a program on the points x in batches of `size`, and join each of its results.
 
+    The `others` are its further arguments, whose arrays have a row for each point too.
     The last batch is padded, so one compiled program serves any number of points.
     """
     padded = np.arange(-(-len(x) // size) * size).clip(max=len(x) - 1)
-    batches = [program(x[rows], t[rows]) for rows in padded.reshape(-1, size)]
+    batches = [
+        program(*jax.tree.map(operator.itemgetter(rows), (x, *others)))
+        for rows in padded.reshape(-1, size)
+    ]
     return [np.concatenate(parts)[: len(x)] for parts in zip(*batches, strict=True)]
 
 
@@ -61,23 +72,22 @@ def probe_start(model: SDE) -> Probe:
     return probe(model, model.x0[None], np.array([model.t0]))
 
 
-def _evaluate(structure: Structure, params: Params, x: Array, t: Array) -> tuple[Array, ...]:
+def _evaluate(structure: Structure, params: Params, *points: Any) -> tuple[Array, ...]:
     """Compute the fields of a `Probe` for one batch. This is the program that is compiled."""
-    dynamics = Dynamics(structure, params)
 
-    def at(x: Array, t: Array) -> tuple[Array, ...]:
-        state = structure.lift(x)
+    def at(x: Array, t: Array, varying: Mapping[str, Array]) -> tuple[Array, ...]:
+        dynamics, state = Dynamics(structure, replaced(params, varying)), structure.lift(x)
         jacobian = (
             dynamics.jacobian(state, t)
             if structure.functions.differentiation
-            else differences(x, t)
+            else differences(dynamics, x, t)
         )
         return tuple(map(dense, (dynamics.drift(state, t), jacobian, dynamics.diffusion(state, t))))
 
-    def differences(x: Array, t: Array) -> Array:
+    def differences(dynamics: Dynamics, x: Array, t: Array) -> Array:
         """Estimate the Jacobian by central differences, which is enough to judge stability."""
         sizes = _DIFFERENCE_STEP * jnp.maximum(jnp.abs(x), 1)
         drift = jax.vmap(lambda push: dense(dynamics.drift(structure.lift(x + push), t)))
         return (drift(jnp.diag(sizes)) - drift(-jnp.diag(sizes))).T / (2 * sizes)
 
-    return jax.vmap(at)(x, t)
+    return jax.vmap(at)(*points)

@@ -248,7 +248,7 @@ def _sample(model: SDE, x: np.ndarray, t: np.ndarray) -> list[np.ndarray]:
     results.
     """
     program = compiled(_evaluate, Structure.of(model))
-    found = in_batches(lambda x, t: program(model.params, x, t), x, t, _BATCH)
+    found = in_batches(lambda x, t: program(model.params, x, t), x, t, size=_BATCH)
     return [np.nan_to_num(each, posinf=0, neginf=0).clip(-1e300, 1e300) for each in found]
 
 

@@ -6,7 +6,7 @@ width for a few paths and one for many; beyond that, the numbers of paths and st
 """
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -19,7 +19,7 @@ from pnsde_core.compiler.kernel import as_one_kernel
 from pnsde_core.compiler.programs import compiled
 from pnsde_core.compiler.unrolled import Unrolled, entries_of
 from pnsde_core.engine import hook, linalg, pytrees
-from pnsde_core.engine.dynamics import Dynamics, Structure
+from pnsde_core.engine.dynamics import Dynamics, Ramp, Structure
 from pnsde_core.engine.hook import Status
 from pnsde_core.engine.scheme import Scheme, Step
 from pnsde_core.engine.state import Kept, State, kept
@@ -68,6 +68,7 @@ class Inputs(NamedTuple):
     steps: Step
     # Where this is not NaN, a step starts from it and not from where the last one ended.
     restarts: Float[np.ndarray, "steps d paths"] | None = None
+    ramps: Mapping[str, Ramp] | None = None  # The parameters that vary, over each step.
 
 
 class Carry(NamedTuple):
@@ -151,22 +152,28 @@ def _loop(
 
     def turn(k: Array, loop: tuple[Carry, State]) -> tuple[Carry, State]:
         carry, states = loop
-        (t, t_next, h, *noise), restart = pytrees.get((inputs.steps, inputs.restarts), k)
-        carry = step_all(carry, Step(t, t_next, h, *map(lifted, noise)), lifted(restart))
+        (t, t_next, h, *noise), restart, ramps = pytrees.get(inputs[1:], k)
+        carry = step_all(carry, Step(t, t_next, h, *map(lifted, noise)), lifted(restart), ramps)
         return carry, pytrees.put(states, k, {name: carry.state[name] for name in states})
 
     return jax.lax.fori_loop(0, inputs.length, turn, (carry, blank))
 
 
 def _step(
-    structure: Structure, scheme: Scheme, constants: Constants, carry: Carry, step: Step, start: Any
+    structure: Structure,
+    scheme: Scheme,
+    constants: Constants,
+    carry: Carry,
+    step: Step,
+    start: Any,
+    ramps: Any,
 ) -> Carry:
     """Take one step of one path, from `start` if that is given and is not NaN."""
     state = carry.state
     if start is not None:
         x = linalg.entrywise(lambda new, x: jnp.where(jnp.isnan(new), x, new), start, state["x"])
         state = state | {"x": x}
-    dynamics = Dynamics(structure, constants.params)
+    dynamics = Dynamics(structure, constants.params, ramps=ramps or {})
     proposal = scheme.advance(dynamics, constants.args, state, step)
     after = hook.after_step(scheme, dynamics, step, state, proposal.state, constants.bound)
     was_fine = carry.status == float(Status.FINE)
@@ -177,17 +184,17 @@ def _step(
 
 def _on_all_paths(
     structure: Structure, scheme: Scheme, constants: Constants, paths: int
-) -> Callable[[Carry, Step, Any], Carry]:
+) -> Callable[[Carry, Step, Any, Any], Carry]:
     """Map `_step` over a tile's paths, in the way that XLA compiles best."""
     one_path: Callable[..., Carry] = functools.partial(_step, structure, scheme)
     if scheme.is_long:
         one_path = fusion.without_repeats(one_path)
 
-    def alone(carry: Carry, step: Step, start: Any) -> Carry:
+    def alone(carry: Carry, step: Step, start: Any, ramps: Any) -> Carry:
         """Step a tile that is one path wide, with no axis for the paths."""
         noise, start = jax.tree.map(lambda leaf: leaf[..., 0], (step[3:], start))
         own = jax.tree.map(lambda leaf: leaf[0], carry)
-        after = one_path(constants, own, Step(*step[:3], *noise), start)
+        after = one_path(constants, own, Step(*step[:3], *noise), start, ramps)
         return jax.tree.map(lambda leaf: leaf[None], after)
 
     if paths == 1:
@@ -198,4 +205,4 @@ def _on_all_paths(
     variables = scheme.variables(structure.functions)
     axes = Carry({name: None if each.is_shared else 0 for name, each in variables.items()}, 0, 0, 0)
     step_axes = Step(t=None, t_next=None, h=None, B=-1, I=-1, white=-1)
-    return functools.partial(jax.vmap(one_path, (None, axes, step_axes, -1), axes), constants)
+    return functools.partial(jax.vmap(one_path, (None, axes, step_axes, -1, None), axes), constants)

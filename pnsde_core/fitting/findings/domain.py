@@ -5,8 +5,8 @@ import numpy as np
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.fitting.filtering import Filter
-from pnsde_core.fitting.inputs.observations import Observations
-from pnsde_core.fitting.inputs.unknowns import Candidate
+from pnsde_core.fitting.problem.observations import Observations
+from pnsde_core.fitting.problem.unknowns import Candidate
 from pnsde_core.series.errors import quoted
 
 OUTSIDE_DOMAIN = Code("data-outside-domain")
@@ -19,15 +19,16 @@ def outside(candidate: Candidate, data: Observations) -> Caution | None:
     """
     x = np.tile(candidate.by_series[0].x0, (len(data.t), 1))
     observed = [i for i in data.observed if i < x.shape[1] and np.isfinite(data.y[:, i]).any()]
-    if not observed:
+    if not (observed or data.input_columns):
         return None
     for i in observed:
         is_exact = np.isfinite(data.y[:, i]) & (candidate.noise[i] == 0)
         x[:, i] = np.where(is_exact, data.y[:, i], np.nanmedian(data.y[:, i]))
-    probed = probe(candidate.by_series[0], x, data.t)
+    probed = probe(candidate.by_series[0], x, data.t, data.inputs_at_rows)
     for what, values in (("drift", probed.drift), ("noise", probed.diffusion)):
         if (rows := np.flatnonzero(~np.isfinite(values.reshape(len(x), -1)).all(axis=1))).size:
-            state = ", ".join(f"{data.names[i]} = {x[rows[0], i]:g}" for i in observed)
+            columns = {data.names[i]: x[:, i] for i in observed} | data.inputs_at_rows
+            state = ", ".join(f"{name} = {column[rows[0]]:g}" for name, column in columns.items())
             return OUTSIDE_DOMAIN.caution(
                 f"The data lie outside the model's domain: its {what} is undefined at "
                 f"{len(rows):,} of {len(x):,} rows, first at {data.when(rows[0])}, where {state}."

@@ -61,9 +61,11 @@ class Linearity:
         rows = rng.integers(len(states), size=2 * _POINTS)
         scatter = states.std(axis=0) + _LEAST_SCATTER * np.abs(states).max(axis=0)
         self._x = states[rows] + scatter * rng.uniform(size=(2 * _POINTS, states.shape[1]))
-        self._t = np.tile(estimate.data.t[estimate.data.is_predicted][rows[:_POINTS]], 2)
+        data = estimate.data
+        at = np.tile(np.flatnonzero(data.is_predicted)[rows[:_POINTS]], 2)
+        self._t, self._inputs = data.t[at], {n: u[at] for n, u in data.inputs_at_rows.items()}
         self._estimate = estimate
-        probed = probe(estimate.candidate.by_series[0], self._x, self._t)
+        probed = probe(estimate.candidate.by_series[0], self._x, self._t, self._inputs)
         (a, b), (fa, fb), (Ja, Jb) = (
             np.split(each, 2) for each in (self._x, probed.drift, probed.jacobian)
         )
@@ -100,6 +102,6 @@ class Linearity:
         """Return each coordinate's rate of reversion at u, which is minus its own slope."""
         if not (candidate := self._estimate.unknowns.at(u)):
             return np.full(self._x.shape[1], np.nan)
-        J = probe(candidate.by_series[0], self._x, self._t).jacobian
+        J = probe(candidate.by_series[0], self._x, self._t, self._inputs).jacobian
         with np.errstate(all="ignore"):
             return -np.diagonal(J, axis1=1, axis2=2).mean(axis=0)

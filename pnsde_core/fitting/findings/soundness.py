@@ -10,9 +10,9 @@ from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.fitting.findings import domain, start
 from pnsde_core.fitting.findings.linearity import Reversion
 from pnsde_core.fitting.findings.residuals import MIN_RESIDUALS
-from pnsde_core.fitting.inputs.observations import Observations
-from pnsde_core.fitting.inputs.unknowns import Candidate, Unknowns
 from pnsde_core.fitting.model_file import time_unit_of
+from pnsde_core.fitting.problem.observations import Observations
+from pnsde_core.fitting.problem.unknowns import Candidate, Unknowns
 from pnsde_core.fitting.search import SETTLED
 from pnsde_core.fitting.uncertainty import Z_95, Uncertainty
 from pnsde_core.models.parameters import by_name
@@ -47,10 +47,7 @@ def suitability(data: Observations, candidate: Candidate, unknowns: Unknowns) ->
     for j, measure in zip(data.observed, data.measures.values(), strict=True):
         if codes := suspect_codes(data.natural(j, data.y[:, j]).round(_CODE_DIGITS)):
             problems.append((about_codes(measure.column, codes), "If so, read it as missing."))
-    advice = (
-        "If it is meant to, leave that parameter out of the fit, with one value in each series."
-    )
-    problems += [(caution, advice) for caution in data.cautions]
+    problems += data.problems
     problems += start.misplaced(data, candidate, unknowns)
     problems += _other_unit(data, unknowns)
     if data.count < max(MIN_RESIDUALS, _VALUES_FOR_EACH * len(unknowns.names)):
@@ -58,9 +55,8 @@ def suitability(data: Observations, candidate: Candidate, unknowns: Unknowns) ->
         advice = "Treat the standard errors as rough. Fit fewer parameters, or use more rows."
         problems.append((few, advice))
 
-    account = [_size_of(data), *dict.fromkeys([data.time_source, *data.notes])]
-    if data.has_labels and data.is_dated:
-        account.append("The first date of each series is the model's t0.")
+    sentences = filter(None, [data.time_source, *data.notes, data.about_origin])
+    account = [_size_of(data), *dict.fromkeys(sentences)]
     if from_model := start.taken_from_model(data):
         account.append(from_model)
     measured = {"rows": len(data.t), "values": data.count, "series": len(data.series)}
@@ -76,7 +72,8 @@ def _other_unit(data: Observations, unknowns: Unknowns) -> list[_Problem]:
     own = time_unit_of(model)
     if not (own and unit) or own == unit:
         return []
-    if not (held := [name for name in by_name(model.params) if name not in unknowns.names]):
+    known = {*unknowns.names, *dict(data.series[0].params)}
+    if not (held := [name for name in by_name(model.params) if name not in known]):
         return []
     mismatch = OTHER_TIME_UNIT.caution(
         f"The model's rates are per {own}, but this fit counts time in {unit}s, and does not "

@@ -10,9 +10,9 @@ from pnsde_core.findings import NOTHING, Finding, listed
 from pnsde_core.fitting import search
 from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.fitting.findings.residuals import SIGNIFICANT
-from pnsde_core.fitting.inputs.observations import Observations
-from pnsde_core.fitting.inputs.unknowns import Candidate, Unknowns
 from pnsde_core.fitting.likelihood import Likelihood
+from pnsde_core.fitting.problem.observations import Observations
+from pnsde_core.fitting.problem.unknowns import Candidate, Unknowns
 
 START_FROM_MODEL = Code("start-from-model")
 START_LONG_BEFORE = Code("start-long-before-data")
@@ -70,13 +70,13 @@ def finding(estimate: Estimate, on_run: Callable[[], object]) -> Finding:
 def taken_from_model(data: Observations) -> Caution | None:
     """Return a note on the coordinates that start as the model says, if there are any."""
     series = data.series[0]
-    names, origin = [data.names[i] for i in data.left_to_model(series)], data.origin(series)
+    names, start = [data.names[i] for i in data.left_to_model(series)], data.start_time(series)
     if not names:
         return None
     if data.starts_from_model:
-        note = f"The model's own start holds at t = {origin:g}."
-    elif origin < data.t[0]:
-        note = f"Unobserved, and carried from the model's start at t = {origin:g}: {listed(names)}."
+        note = f"The model's own start holds at t = {start:g}."
+    elif start < data.t[0]:
+        note = f"Unobserved, and carried from the model's start at t = {start:g}: {listed(names)}."
     else:
         note = f"Unobserved, and at the model's own start in the first row: {listed(names)}."
     return START_FROM_MODEL.caution(note)
@@ -97,7 +97,7 @@ def misplaced(
                 )
             continue
         assumed = [i for i in data.left_to_model(series) if i not in unknowns.free_starts]
-        if data.origin(series) < t[0] or not assumed:
+        if data.start_time(series) < t[0] or not assumed:
             continue
         if data.t1 < t[0] < t0 + np.ptp(t):
             advice = f"If it holds at t = {t0:g}, lengthen the span. If not, begin the span there."

@@ -1,6 +1,6 @@
-"""This module forecasts the state, over the model's noise and the estimates' uncertainty."""
+"""This module forecasts the state, with the model's noise and the estimates' uncertainty."""
 
-import contextlib
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,17 +11,22 @@ from jaxtyping import Float
 from pnsde_core import validation
 from pnsde_core.cautions import Caution, Code, warn
 from pnsde_core.engine.diagnostics.divergence import DivergenceError
+from pnsde_core.engine.diagnostics.probe import probe
+from pnsde_core.findings import listed
+from pnsde_core.fitting import smoothing
 from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.fitting.filtering import Gaussian
-from pnsde_core.fitting.inputs.measures import formula_name
-from pnsde_core.fitting.inputs.observations import Observations
-from pnsde_core.fitting.inputs.unknowns import Candidate
-from pnsde_core.fitting.simulation import edges, paths
+from pnsde_core.fitting.problem import timeline
+from pnsde_core.fitting.problem.inputs import Inputs, values_at, with_knots
+from pnsde_core.fitting.problem.measures import formula_name
+from pnsde_core.fitting.problem.observations import Observations
+from pnsde_core.fitting.problem.unknowns import Candidate
+from pnsde_core.fitting.simulation import edges, future, paths, stationarity
 from pnsde_core.fitting.simulation.paths import PATHS, Simulation
-from pnsde_core.series.errors import quoted
 
 PATHS_LOST = Code("forecast-paths-lost")
 STEPS_TOO_LONG = Code("forecast-steps-too-long")
+MEAN_UNRELIABLE = Code("forecast-mean-unreliable")
 
 # These are empirical, and trade the time of a forecast against the accuracy of its band.
 _DRAWS = 128  # The parameters are drawn this often, and each draw has `PATHS` paths.
@@ -29,6 +34,10 @@ _MIN_STAGES, _MAX_STAGES = 8, 256  # The horizon is cut into stages about as lon
 _MAX_STEPS = 2**15
 # These shares of lost paths are empirical, and trade a needless alarm against a band that misleads.
 _LOST_FOR_CAUTION, _KEPT_FOR_BAND = 0.01, 0.5
+# A mean is unreliable if this share of the paths makes over half of it. That is empirical: with so
+# few, its sampling error is a fifth of its size or more.
+_FEW = 0.01
+_STABLE = 2.5  # The steps themselves blow up past about this product of their length and a rate.
 
 _MAX_TIMES = 5000  # Every path is kept at each of the times.
 _CHART_POINTS = 101
@@ -41,52 +50,102 @@ class Forecast(NamedTuple):
     mean: Float[np.ndarray, "times outputs"]
     lower: Float[np.ndarray, "times outputs"]
     upper: Float[np.ndarray, "times outputs"]
+    inputs: Inputs  # Those that it assumed.
     cautions: list[Caution]
 
 
-def forecast(estimate: Estimate, k: int, t: np.ndarray, seed: int) -> Forecast:
-    """Forecast series k at the model's times t."""
+def forecast(
+    estimate: Estimate, k: int, t: np.ndarray, seed: int, inputs: pd.DataFrame | None = None
+) -> Forecast:
+    """Forecast series k from its last row on, at the model's times t. `inputs` are future ones."""
     data, candidates = estimate.data, _drawn_candidates(estimate, seed)
     past, rng = data.t[data.series[k].rows], np.random.default_rng([3, seed, k])
+    driving, cautions = future.inputs_until(t.max(), data, k, inputs)
+    states = estimate.likelihood().filter.final_states(candidates, k)
+    models = [candidate.by_series[k] for candidate in candidates]
+    t_asked, t = t, t.clip(max=stationarity.settled_by(models, data, driving, past[-1], t.max()))
     gap = np.ptp(past) / len(past) or np.inf
     stages = np.clip((t.max() - past[-1]) / gap, _MIN_STAGES, _MAX_STAGES)
-    times = np.union1d(np.linspace(past[-1], t.max(), int(stages) + 1), t)
-    states = estimate.likelihood().filter.final_states(candidates, k)
+    times = with_knots(np.union1d(np.linspace(past[-1], t.max(), int(stages) + 1), t), driving)
     simulations = [
-        Simulation(candidate.by_series[k], paths.drawn(Gaussian(m, P), rng), times)
-        for candidate, m, P in zip(candidates, *states, strict=True)
+        Simulation(model, paths.drawn(Gaussian(m, P), rng), times, driving)
+        for model, m, P in zip(models, *states, strict=True)
     ]
     substeps, error = paths.enough_substeps(simulations[:1], estimate.substeps, _MAX_STEPS)
     validation.fits_in_memory(
         paths=len(simulations) * PATHS, steps=len(t), numbers_each=len(data.names)
     )
-    parts, wanted = [], np.searchsorted(times, t)
-    for n, simulation in enumerate(simulations):
-        x = np.concatenate(
-            [simulation.x0[:, None], paths.simulate(simulation, substeps, [4, seed, k, n])], axis=1
-        )
-        x = edges.clipped_to_domain(simulation, x[:, wanted], t)
-        parts.append(paths.with_formulas(simulation.model, data.formulas, x, t))
+    parts = [
+        _outputs(data, simulation, substeps, t, [4, seed, k, n])
+        for n, simulation in enumerate(simulations)
+    ]
     x = np.concatenate(parts)
-    x = np.stack([data.natural(j, x[..., j]) for j in range(len(data.names))], axis=-1)
     is_kept = np.isfinite(x).all(axis=(1, 2))
     lost = f"{1 - is_kept.mean():.0%} of the forecast's paths blow up or leave the model's domain"
     if is_kept.mean() < _KEPT_FOR_BAND:
+        if _are_unstable(simulations[0], substeps):
+            lost = "That is too far ahead to simulate, as the model needs too many steps"
         raise DivergenceError(f"{lost}. Ask for earlier times.")
-    cautions = []
     if 1 - is_kept.mean() > _LOST_FOR_CAUTION:
         cautions.append(PATHS_LOST.caution(f"{lost}, and are left out of its band."))
     if error > paths.ROUGH:
         message = "The forecast's steps are too long for this model. Ask for earlier times."
         cautions.append(STEPS_TOO_LONG.caution(message))
-    lower, upper = np.quantile(x[is_kept], [0.025, 0.975], axis=0)
-    return Forecast(t, x[is_kept].mean(axis=0), lower, upper, cautions)
+    x = x[is_kept]
+    cautions += _unreliable_means(x, data.names)
+    lower, upper = np.quantile(x, [0.025, 0.975], axis=0)
+    return Forecast(t_asked, x.mean(axis=0), lower, upper, driving, cautions)
+
+
+def _outputs(
+    data: Observations, simulation: Simulation, substeps: int, t: np.ndarray, seed: list[int]
+) -> Float[np.ndarray, "paths times outputs"]:
+    """Return the outputs of a simulation's paths at the times t, on the scale of their columns."""
+    model, x0, times, inputs = simulation
+    x = np.concatenate([x0[:, None], paths.simulate(simulation, substeps, seed)], axis=1)
+    # The solver itself lets paths cross the domain's edge.
+    x = edges.clipped_to_domain(
+        model, inputs, np.median(x0, axis=0), x[:, np.searchsorted(times, t)], t
+    )
+    return data.on_own_scales(paths.with_formulas(model, inputs, data.formulas, x, t))
+
+
+def _are_unstable(simulation: Simulation, substeps: int) -> bool:
+    """Return whether the steps are so long that they blow up, whatever the model does."""
+    model, x0, times, inputs = simulation
+    h = (np.diff(times) / (substeps * simulation.multiples).clip(min=1)).max()
+    start = np.full(len(x0), times[0])
+    rates = probe(model, x0, start, values_at(inputs, start)).eigenvalues
+    return bool((h * np.abs(rates[rates.real <= 0]) > _STABLE).any())
+
+
+def _unreliable_means(
+    x: Float[np.ndarray, "paths times outputs"], names: Sequence[str]
+) -> list[Caution]:
+    """Return a caution if a few paths make most of an output's mean, at any of the times."""
+    few = int(_FEW * len(x))
+    largest = np.partition(np.abs(x), -few, axis=0)[-few:]
+    is_ruled = (2 * largest.sum(axis=0) > np.abs(x).sum(axis=0)).any(axis=0)
+    if not is_ruled.any():
+        return []
+    which = listed(np.array(names)[is_ruled].tolist())
+    message = f"The mean of {which} is unreliable, as {_FEW:.0%} of the paths make most of it."
+    return [MEAN_UNRELIABLE.caution(f"{message} Go by the band.")]
+
+
+def _inside(estimate: Estimate, k: int, t: np.ndarray) -> Float[np.ndarray, "3 times outputs"]:
+    """Return the smoother's mean and band inside series k, with the estimates' uncertainty."""
+    pushes = _pushes(estimate) if estimate.u.size else None
+    found, data = smoothing.at_times(estimate, k, t, pushes), estimate.data
+    is_logged = [name in data.measures and data.measures[name].is_logged for name in data.names]
+    mean = found.mean + is_logged * found.std**2 / 2  # That of a log-normal law.
+    return data.on_own_scales(np.stack([mean, found.lower, found.upper]))
 
 
 def usual_length(data: Observations, k: int) -> float:
     """Return the default horizon of a forecast, which is a quarter of the series' length."""
     series = data.series[k]
-    return float(f"{(data.t[series.rows.stop - 1] - data.origin(series)) / 4 or 1:.2g}")
+    return float(f"{(data.t[series.rows.stop - 1] - data.start_time(series)) / 4 or 1:.2g}")
 
 
 def times_ahead(data: Observations, k: int, length: float | None = None) -> np.ndarray:
@@ -95,28 +154,40 @@ def times_ahead(data: Observations, k: int, length: float | None = None) -> np.n
     return last + np.linspace(0, length or usual_length(data, k), _CHART_POINTS)
 
 
-def table(estimate: Estimate, times: Any, series: Any, seed: int) -> pd.DataFrame:
+def table(estimate: Estimate, times: Any, series: Any, seed: int, inputs: Any) -> pd.DataFrame:
     """Return the table of `Fit.forecast`, and issue its cautions as warnings."""
-    data, tables = estimate.data, []
-    asked = _like_the_data(data, times)
+    data, tables, cautions = estimate.data, [], []
+    asked = timeline.like(data.times, times, "times")
+    validation.whole_number("The number of times", len(asked), most=_MAX_TIMES)
     formulas = [str(each.column) for each in data.measures.values() if each.formula]
     names = [*data.coordinates, *(formula_name(c, data.coordinates) for c in formulas)]
     for k in range(len(data.series)) if series is None else [data.number_of(series)]:
-        label, rows, _ = data.series[k]
-        t, last = data.clock.t(asked, data.times[rows.start]), data.t[rows.stop - 1]
-        if t.min() < last:
+        own = data.series[k]
+        t, known = data.clock.t(asked, own.origin), data.t[own.rows]
+        if t.min() < (data.clock.t0 if data.starts_from_model else known[0]):
             remedy = "later times, or for one series" if data.has_labels else "later times"
+            start = "the model's start" if data.starts_from_model else data.when(own.rows.start)
             raise ValueError(
-                f"A forecast begins at the last row, {data.when(rows.stop - 1)}; got "
-                f"{asked.min()}. Ask for {remedy}."
+                f"Nothing is known before {start}; got {asked.min()}. Ask for {remedy}."
             )
-        result = forecast(estimate, k, t, seed)
-        warn(result.cautions, stacklevel=3)
-        columns: dict[str, Any] = {"series": label} if data.has_labels else {}
+        values, is_ahead = np.empty((3, len(t), len(names))), t >= known[-1]
+        if not is_ahead.all():
+            values[:, ~is_ahead] = _inside(estimate, k, t[~is_ahead])
+        if is_ahead.any():
+            ahead = forecast(estimate, k, t[is_ahead], seed, inputs)
+            values[:, is_ahead] = ahead.mean, ahead.lower, ahead.upper
+            cautions += ahead.cautions
+        columns: dict[str, Any] = {"series": own.label} if data.has_labels else {}
         columns |= {"t": asked.repeat(len(names)), "coordinate": names * len(t)}
-        columns |= {name: getattr(result, name).ravel() for name in ("mean", "lower", "upper")}
+        columns |= dict(zip(("mean", "lower", "upper"), values.reshape(3, -1), strict=True))
         tables.append(pd.DataFrame(columns))
+    warn(dict.fromkeys(cautions), stacklevel=3)
     return pd.concat(tables, ignore_index=True)
+
+
+def _pushes(estimate: Estimate) -> Float[np.ndarray, "p p"]:
+    """Return R such that RᵀR is the covariance of the unknowns' values."""
+    return paths.root(estimate.covariance) * estimate.unknowns.slopes(estimate.u)
 
 
 def _drawn_candidates(estimate: Estimate, seed: int) -> list[Candidate]:
@@ -125,7 +196,7 @@ def _drawn_candidates(estimate: Estimate, seed: int) -> list[Candidate]:
     if not u.size:
         return [estimate.candidate] * _DRAWS
     white = scipy.stats.norm.ppf(scipy.stats.qmc.Sobol(len(u), seed=seed).random(_DRAWS // 2))
-    moves = np.vstack([white, -white]) @ paths.root(estimate.covariance) * unknowns.slopes(u)
+    moves = np.vstack([white, -white]) @ _pushes(estimate)
     points = [u, *unknowns.point(unknowns.values(u) + moves)]
     values = estimate.likelihood().values(points)
     if np.isinf(values[0]):
@@ -133,24 +204,3 @@ def _drawn_candidates(estimate: Estimate, seed: int) -> list[Candidate]:
     return [
         unknowns.candidate(p) for p, value in zip(points, values, strict=True) if value > -np.inf
     ]
-
-
-def _like_the_data(data: Observations, times: Any) -> pd.Index:
-    """Return the times as numbers, dates or durations, whichever the data have, or refuse them."""
-    given = pd.Index(times if pd.api.types.is_list_like(times) else [times])
-    validation.whole_number("The number of times", len(given), most=_MAX_TIMES)
-    kind = data.times.dtype.kind
-    if kind in "iuf":
-        return pd.Index(validation.finite_array("times", given.to_numpy()))
-    if given.dtype.kind not in "iuf":
-        with contextlib.suppress(ValueError, TypeError):
-            asked = (
-                pd.to_datetime(given, format="ISO8601") if kind == "M" else pd.to_timedelta(given)
-            )
-            asked - data.times[0]  # Both have a time zone, or neither.
-            if not asked.hasnans:
-                return asked
-    raise ValueError(
-        f"The times must be like the data's, as in {quoted(data.times[-1])}; got "
-        f"{quoted(given[0])}."
-    )

@@ -1,7 +1,8 @@
 """This module simulates paths at uneven times, on as many steps as their error asks for."""
 
+import functools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -17,8 +18,9 @@ from pnsde_core.engine.randomness import slices
 from pnsde_core.engine.scheme import Step
 from pnsde_core.engine.state import initial_state
 from pnsde_core.fitting.filtering import Gaussian, gap_multiples
+from pnsde_core.fitting.problem.inputs import Inputs, ramps_from, values_at
 from pnsde_core.language.model.formulas import Formula
-from pnsde_core.models.parameters import Params
+from pnsde_core.models.parameters import Params, replaced
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import CONDITIONAL, args_of, scheme_of
 
@@ -47,6 +49,7 @@ class Simulation(NamedTuple):
     model: SDE
     x0: Float[np.ndarray, "paths d"]
     times: np.ndarray  # The first is that of x0.
+    inputs: Inputs  # Each of their knots is among the times, or outside them.
 
     @property
     def multiples(self) -> np.ndarray:
@@ -102,7 +105,7 @@ def simulate(
     With `restarts`, each gap starts from those, on the same noise but with half as many steps. A
     `sign` of −1 mirrors the noise.
     """
-    model, x0, times = simulation
+    model, x0, times, inputs = simulation
     structure, scheme = Structure.for_long_steps(model), scheme_of(model, _METHOD)
     bound = GROWTH_LIMIT * max(1, np.nan_to_num(np.abs(x0)).max())
     constants = tile.Constants(model.params, args_of(_METHOD, np.diff(times)), bound)
@@ -119,7 +122,7 @@ def simulate(
             is_first = index == (ends - counts)[gap]
             starts[is_first] = restarts[:, gap[is_first]].transpose(1, 2, 0)
         steps = steps._replace(B=sign * steps.B, I=sign * steps.I)
-        states = loop.advance(tile.Inputs(length, steps, starts))
+        states = loop.advance(tile.Inputs(length, steps, starts, ramps_from(inputs, times[gap])))
         is_last = index == ends[gap] - 1
         for entry, part in tile.entries(states["x"]):
             found[:, gap[is_last], *entry] = part[is_last].swapaxes(0, 1)
@@ -127,14 +130,15 @@ def simulate(
     return found
 
 
-def with_formulas(model: SDE, formulas: tuple[Formula, ...], x: Paths, t: np.ndarray) -> np.ndarray:
+def with_formulas(
+    model: SDE, inputs: Inputs, formulas: tuple[Formula, ...], x: Paths, t: np.ndarray
+) -> np.ndarray:
     """Return the paths, with the value of each formula as one more coordinate."""
     if not (formulas and t.size):
         return np.concatenate([x, np.zeros((*x.shape[:2], len(formulas)))], axis=-1)
-    program, points = compiled(_evaluate, formulas), x.reshape(-1, x.shape[-1])
-    values = in_batches(
-        lambda x, t: program(model.params, x, t), points, np.tile(t, len(x)), _BATCH
-    )
+    program = functools.partial(compiled(_evaluate, formulas), model.params)
+    points, times = x.reshape(-1, x.shape[-1]), np.tile(t, len(x))
+    values = in_batches(program, points, times, values_at(inputs, times), size=_BATCH)
     return np.concatenate([x, np.stack(values, -1).reshape(*x.shape[:2], -1)], axis=-1)
 
 
@@ -175,5 +179,8 @@ def _tiles(
         yield length, index, gap, Step(t, t + h, h, B, I, None)
 
 
-def _evaluate(formulas: tuple[Formula, ...], params: Params, x: Array, t: Array) -> list[Array]:
-    return [jax.vmap(formula, (0, 0, None))(x, t, params) for formula in formulas]
+def _evaluate(formulas: tuple[Formula, ...], params: Params, *points: Any) -> list[Array]:
+    def at(x: Array, t: Array, inputs: dict[str, Array]) -> list[Array]:
+        return [formula(x, t, replaced(params, inputs)) for formula in formulas]
+
+    return jax.vmap(at)(*points)

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.fitting.estimate import Estimate
-from pnsde_core.fitting.inputs.unknowns import Candidate
+from pnsde_core.fitting.problem.unknowns import Candidate
 from pnsde_core.fitting.simulation import paths
 from pnsde_core.fitting.simulation.paths import PATHS, Simulation
 
@@ -31,7 +31,7 @@ _BACKTRACKING = 1, 0.5, 0.2
 
 
 class Replicas:
-    """Replicas are simulated series with the data's times, gaps, first rows and noise.
+    """Replicas are simulated series with the data's times, gaps, first rows, inputs and noise.
 
     Attributes:
         share: The share of the data's values that a replica has. Long data are cut short.
@@ -71,7 +71,7 @@ class Replicas:
 
     def _simulations(self, candidate: Candidate, rng: np.random.Generator) -> Iterator[Simulation]:
         """Yield each series' model, starting states and times."""
-        for k, (_, rows, _) in enumerate(self._data.series):
+        for k, (_, rows, _, inputs, _) in enumerate(self._data.series):
             t, state = self._likelihood.filter.initial_state(candidate, k)
             is_known = np.isfinite(state.P).all()
             x0 = paths.drawn(state if is_known else state._replace(P=np.zeros_like(state.P)), rng)
@@ -79,6 +79,7 @@ class Replicas:
                 candidate.by_series[k],
                 x0,
                 np.append(t, self._data.t[rows][self._data.is_predicted[rows]]),
+                inputs,
             )
 
     def _simulated(
@@ -88,9 +89,8 @@ class Replicas:
         data, rng, parts = self._data, np.random.default_rng([1, seed]), []
         for k, simulation in enumerate(self._simulations(candidate, rng)):
             x = paths.simulate(simulation, self._substeps, [2, seed, k])
-            parts.append(
-                paths.with_formulas(simulation.model, data.formulas, x, simulation.times[1:])
-            )
+            model, _, times, inputs = simulation
+            parts.append(paths.with_formulas(model, inputs, data.formulas, x, times[1:]))
         values, y = np.concatenate(parts, axis=1), np.tile(data.y, (PATHS, 1, 1))
         values += candidate.noise * rng.standard_normal(values.shape)
         y[:, data.is_predicted] = np.where(data.is_counted, values, np.nan)

@@ -1,4 +1,4 @@
-"""These charts show a fit: its data, predictions, forecast, residuals, simulations and estimates.
+"""These charts show a fit: its data and inputs, the state, the residuals and the estimates.
 
 Throughout, `shown` lists the indices of the outputs to draw, and `k` is the index of a series.
 """
@@ -11,11 +11,13 @@ import scipy
 from pnsde_core.analysis.calibration import Z_95
 from pnsde_core.cautions import Code
 from pnsde_core.fitting.findings.residuals import autocorrelation
-from pnsde_core.fitting.inputs.observations import Observations
+from pnsde_core.fitting.problem.inputs import Inputs, with_knots
+from pnsde_core.fitting.problem.observations import Observations
 from pnsde_core.fitting.result import Fit, observations_of, with_error
 from pnsde_core.fitting.simulation.forecast import Forecast
 from pnsde_core.fitting.simulation.sample_paths import SamplePaths
-from pnsde_core.plots.chart import Chart
+from pnsde_core.fitting.smoothing import Smoothed
+from pnsde_core.plots.chart import Chart, inert
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import GUIDE, REFERENCE, Style, style_of
 from pnsde_core.plots.words import percent
@@ -25,6 +27,7 @@ TOO_FEW_RESIDUALS = Code("too-few-residuals-to-draw")
 
 _DATA = Style("#D55E00", width=1.4)
 _MODEL = Style("#1682C5", width=1.2)
+_INPUT = Style("#009E73", width=1.4)
 
 # Empirical: the most points in the line that joins each series' dots. More would show finer detail,
 # and make the page heavier.
@@ -32,6 +35,7 @@ _MOST_JOINED_POINTS = 5000
 # Empirical: a forecast is shown after this many times its own length of data. More gives it more
 # context, and makes it smaller.
 _HISTORY = 3
+_MOST_INPUTS, _INPUT_HEIGHT = 4, 100  # More would bury the fit. Each adds this many pixels.
 _FEWEST_RESIDUALS = 4  # Fewer have no shape or autocorrelation to show.
 _LONGEST_NAME = 30  # In letters. Names come from the user's file, and must fit on an axis.
 
@@ -47,7 +51,7 @@ def observed_first(data: Observations) -> list[int]:
 
 
 def data_chart(data: Observations) -> Chart:
-    """Draw the first three observed outputs, with all the series together."""
+    """Draw the first three observed outputs, with all the series together, and the inputs."""
     x = np.concatenate(
         [_positions(data, k, data.t[each.rows]) for k, each in enumerate(data.series)]
     )
@@ -61,6 +65,7 @@ def data_chart(data: Observations) -> Chart:
             joined_x, joined_y = (np.insert(values, ends, np.nan) for values in (x, y))
             kept = extremes(joined_x, joined_y, _MOST_JOINED_POINTS)
             panel.guide("Data", joined_x[kept], joined_y[kept], _DATA.faint)
+    panels += _input_panels(data, 0, x)
     return Chart([[panel] for panel in panels], 330)
 
 
@@ -68,7 +73,7 @@ def predictions_chart(fit: Fit, shown: Sequence[int], truth: np.ndarray | None, 
     """Draw each output's 95% band over time and, below that, the same with the mean taken away.
 
     An observed output has its one-step predictions, and a hidden one its filtered estimate.
-    `truth` holds the true state at each row, where it is known.
+    `truth` holds the true state at each row, where it is known. The inputs are drawn last.
     """
     data, columns = observations_of(fit), []
     in_series = np.zeros(len(data.t), bool)
@@ -99,25 +104,62 @@ def predictions_chart(fit: Fit, shown: Sequence[int], truth: np.ndarray | None, 
                 top.facts += [f"Coverage {percent(inside.mean())}"]
             if inside.size > top.most_points:
                 top.facts += ["extremes and a sample drawn"]
-        columns.append([top, bottom])
-    return Chart(columns, 400, linked=True)
+        columns.append([top, bottom, *_input_panels(data, k, span)])
+    return Chart(columns, 400 + _INPUT_HEIGHT * (len(columns[0]) - 2), linked=True)
+
+
+def smoothed_chart(
+    fit: Fit, t: np.ndarray, state: Smoothed, shown: Sequence[int], truth: np.ndarray | None, k: int
+) -> Chart:
+    """Draw each output's mean and 95% band at the times t, given all the rows."""
+    data, columns = observations_of(fit), []
+    rows = data.series[k].rows
+    x, at_rows = _positions(data, k, t), _positions(data, k, data.t[rows])
+    for j in shown:
+        lower, mean, upper = (
+            data.natural(j, each[:, j]) for each in (state.lower, state.mean, state.upper)
+        )
+        panel = _time_panel(data, x, _axis_label(data, j))
+        panel.title = "" if j in data.observed else "Unobserved"
+        panel.facts = _series_facts(data, k)
+        panel.band("95% band", x, lower, upper, _MODEL)
+        panel.line("Mean", x, mean, _MODEL)
+        if j in data.observed:
+            panel.dots("Data", at_rows, data.natural(j, data.y[rows, j]), _DATA)
+        elif truth is not None:
+            panel.dots("Hidden truth", at_rows, truth[rows, j], REFERENCE)
+            own = np.searchsorted(t, data.t[rows])
+            inside = (lower[own] <= truth[rows, j]) & (truth[rows, j] <= upper[own])
+            panel.facts += [f"Coverage {percent(inside.mean())}"]
+        columns.append([panel])
+    return Chart(columns, 330)
+
+
+def smoothed_csv(fit: Fit) -> str:
+    """Return `fit.smoothed` as CSV, with a row for each time and coordinate, as a forecast has."""
+    levels = ["series", "t"][-fit.smoothed.index.nlevels :]
+    table = fit.smoothed.stack().rename_axis([*levels, "coordinate"]).reset_index()
+    return table.map(lambda cell: inert(cell) if isinstance(cell, str) else cell).to_csv(
+        index=False
+    )
 
 
 def forecast_chart(fit: Fit, forecast: Forecast, shown: Sequence[int], k: int) -> Chart:
-    """Draw the forecast's mean and 95% band, after the most recent data."""
+    """Draw the forecast's mean and 95% band, after the most recent data, and the inputs."""
     data, panels = observations_of(fit), []
     t, y = data.t[data.series[k].rows], data.y[data.series[k].rows]
     is_recent = t >= t[-1] - _HISTORY * (forecast.t[-1] - t[-1])
     past, ahead = _positions(data, k, t[is_recent]), _positions(data, k, forecast.t)
+    span, ends = np.append(past, ahead), np.array([t[is_recent][0], forecast.t[-1]])
     for j in shown:
-        panel = _time_panel(data, np.append(past, ahead), _axis_label(data, j))
+        panel = _time_panel(data, span, _axis_label(data, j))
         panel.facts = _series_facts(data, k)
         panel.band("95% band", ahead, forecast.lower[:, j], forecast.upper[:, j], _MODEL)
         panel.line("Mean", ahead, forecast.mean[:, j], _MODEL)
         if j in data.observed:
             panel.dots("Data", past, data.natural(j, y[is_recent, j]), _DATA)
-        panels.append([panel])
-    return Chart(panels, 330)
+        panels.append([panel, *_input_panels(data, k, span, forecast.inputs, ends)])
+    return Chart(panels, 330 + _INPUT_HEIGHT * (len(panels[0]) - 1), linked=len(panels[0]) > 1)
 
 
 def residuals_chart(fit: Fit, shown: Sequence[int]) -> Chart:
@@ -176,6 +218,27 @@ def estimates_chart(fit: Fit, truth: Mapping[str, float]) -> Chart:
     return Chart([panels], 380, linked=True)
 
 
+def _input_panels(
+    data: Observations,
+    k: int,
+    span: np.ndarray,
+    inputs: Inputs | None = None,
+    ends: np.ndarray | None = None,
+) -> list[Panel]:
+    """Draw the first few inputs as the model takes them, by default over the rows of series k."""
+    series, panels = data.series[k], []
+    ends = data.t[series.rows][[0, -1]] if ends is None else ends
+    for name, each in list((inputs or series.inputs).items())[:_MOST_INPUTS]:
+        panel, t = _time_panel(data, span, f"Input {name}"), with_knots(ends, {name: each})
+        if each.is_linear:
+            panel.line("Input", _positions(data, k, t), each.at(t), _INPUT)
+        else:
+            panel.stairs("Input", _positions(data, k, t), each.at(np.append(t[0], t[:-1])), _INPUT)
+        panel.height = 0.5
+        panels.append(panel)
+    return panels
+
+
 def _time_panel(data: Observations, x: np.ndarray, label: str) -> Panel:
     """Return an empty panel whose time axis spans `x`."""
     margin = 0.03 * float(np.ptp(x)) or 1.0
@@ -189,7 +252,7 @@ def _positions(data: Observations, k: int, t: np.ndarray) -> np.ndarray:
     """Return where model times lie on the x axis: as they are, or as milliseconds since 1970."""
     if not data.is_dated:
         return t
-    dates = data.clock.times(t, data.times[data.series[k].rows.start]).tz_localize(None)
+    dates = data.clock.times(t, data.series[k].origin).tz_localize(None)
     return dates.to_numpy("datetime64[us]").astype(np.int64) / 1e3
 
 

@@ -53,9 +53,9 @@ def plot(
             "coverage". With equal steps they also have "parabolas", "widths", "prior-sweep",
             "budget", "transition", "means", "landings", and the stages of one step: "parabola",
             "prior", "residual", "posterior" and "handover". A study has "errors", "run-time" and
-            "steps". A fit has "predictions", "residuals", "simulations" and "forecast". In each
-            case the first is the default. A report has "statistics", which is the default if it
-            has any, and "errors".
+            "steps". A fit has "predictions", "smoothed", "residuals", "simulations" and
+            "forecast". In each case the first is the default. A report has "statistics", which is
+            the default if it has any, and "errors".
         coordinates: The names of the coordinates to draw. By default the first ones are drawn.
         step: The step that "landings" and the stages look at, counting from 1.
         brownian: The fine paths that the solution's were coarsened from, for the views that draw

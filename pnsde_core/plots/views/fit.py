@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from pnsde_core import validation
+from pnsde_core.fitting import smoothing
 from pnsde_core.fitting.result import (
     Fit,
     best_estimate,
@@ -16,6 +17,7 @@ from pnsde_core.fitting.result import (
     with_error,
 )
 from pnsde_core.fitting.simulation import forecast as forecasting
+from pnsde_core.fitting.simulation import future
 from pnsde_core.fitting.simulation.sample_paths import sample_paths
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.charts import fit as charts
@@ -29,6 +31,7 @@ T = TypeVar("T")
 Tick = Callable[[], object]  # It is called before each pass over the data.
 
 _ESTIMATE = Style("#1682C5", width=2.5)
+_SMOOTHED_POINTS = 500  # The band is drawn at these times too, so that it swells between the rows.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,11 +57,21 @@ class ExampleFit(NamedTuple):
 def predictions(fitted: Fitted, options: Options) -> Drawing[None]:
     """Draw each row's prediction from the rows before it, under the data."""
     shown, series = _chosen(fitted.fit, options)
-    observations, truth = observations_of(fitted.fit), options.truth
-    shape = len(observations.t), len(observations.coordinates)
-    if truth is not None and (truth := validation.real_array("truth", truth)).shape != shape:
-        raise ValueError(f"truth must have shape {shape}, (rows, d); got {truth.shape}.")
+    truth = _truth(fitted.fit, options)
     return Drawing(charts.predictions_chart(fitted.fit, shown, truth, series), None)
+
+
+@view("smoothed", Subject.FIT)
+def smoothed(fitted: Fitted, options: Options) -> Drawing[None]:
+    """Draw the state given all the rows, at the rows and between them."""
+    fit, (shown, series) = fitted.fit, _chosen(fitted.fit, options)
+    data, truth = observations_of(fit), _truth(fit, options)
+    rows = data.t[data.series[series].rows]
+    t = np.union1d(rows, np.linspace(rows[0], rows[-1], _SMOOTHED_POINTS))
+    found = fitted.simulate(
+        "smoothed", series, lambda tick: smoothing.at_times(estimate_of(fit), series, t)
+    )
+    return Drawing(charts.smoothed_chart(fit, t, found, shown, truth, series), None)
 
 
 @view("residuals", Subject.FIT)
@@ -83,11 +96,12 @@ def forecast(fitted: Fitted, options: Options) -> Drawing[None]:
     """Draw the band of paths that go on from the last row."""
     fit, (shown, series) = fitted.fit, _chosen(fitted.fit, options)
     times = forecasting.times_ahead(observations_of(fit), series, options.ahead)
+    held = future.constant(observations_of(fit), series, dict(options.held_inputs))
 
     def simulation(tick: Tick) -> forecasting.Forecast:
-        return forecasting.forecast(best_estimate(fit, tick), series, times, seed=0)
+        return forecasting.forecast(best_estimate(fit, tick), series, times, 0, held)
 
-    found = fitted.simulate("forecast", (series, options.ahead), simulation)
+    found = fitted.simulate("forecast", (series, options.ahead, options.held_inputs), simulation)
     return Drawing(charts.forecast_chart(fit, found, shown, series), None, found.cautions)
 
 
@@ -115,6 +129,15 @@ def estimate_panel(example: ExampleFit, options: Options) -> Drawing[None]:
     if (truth := true_params.get(name)) is not None:
         panel.upright(f"The truth, {number(truth)}", truth, REFERENCE._replace(width=2.4))
     return one_panel(panel, warnings_in(fit)[:1])
+
+
+def _truth(fit: Fit, options: Options) -> np.ndarray | None:
+    """Return the true state at each row, if it was given."""
+    observations, truth = observations_of(fit), options.truth
+    shape = len(observations.t), len(observations.coordinates)
+    if truth is not None and (truth := validation.real_array("truth", truth)).shape != shape:
+        raise ValueError(f"truth must have shape {shape}, (rows, d); got {truth.shape}.")
+    return truth
 
 
 def _chosen(fit: Fit, options: Options) -> tuple[list[int], int]:

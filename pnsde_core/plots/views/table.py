@@ -36,6 +36,7 @@ FIGURES: tuple[View[Any], ...] = (
     check.errors,
     check.statistics,
     fit.predictions,
+    fit.smoothed,
     fit.residuals,
     fit.simulations,
     fit.forecast,

@@ -55,6 +55,7 @@ class Options:
     series: Any = None
     truth: Any = None
     ahead: float | None = None  # How far a forecast looks, if not a quarter of the data's span.
+    held_inputs: tuple[tuple[str, float], ...] = ()  # The value at which it keeps each of these.
     is_compact: bool = False  # Whether the chart must fit beside others of its kind.
     quoted: tuple[str, ...] = ()  # The names of the numbers to state over a panel.
     most_steps: float = float("inf")  # Where a curve over the number of steps ends.

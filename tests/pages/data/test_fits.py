@@ -58,7 +58,7 @@ pytestmark = pytest.mark.xdist_group("fitting")
 )
 def test_the_truth_is_recovered_from_each_models_own_data(model):
     app = open_page("data", model=model)
-    assert not app.error and len(figures(app)) == 3
+    assert not app.error and len(figures(app)) == 4
     truth = pn.load_model(model).params
     missed = [
         name
@@ -128,7 +128,7 @@ def test_a_biased_fit_is_corrected_and_forecast():
     assert after > 1.3 * before
     used = click(app, "Use on every page").session_state["settings"].choice.build()
     assert used.params["a"] == pytest.approx(after, rel=0.05)
-    lower, upper = band(click(app, "Forecast"), "95% band", figure=3)
+    lower, upper = band(click(app, "Forecast"), "95% band", figure=4)
     assert lower[-1] < -1 < 1 < upper[-1]
 
 

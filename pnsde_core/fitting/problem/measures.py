@@ -91,11 +91,24 @@ def matching(
     return {names[0]: values[0]} if is_obvious else matched
 
 
+def asked_for(available: list[Any], columns: Any, observe: Any) -> list[Any]:
+    """Return the columns that the arguments `columns` and `observe` of a fit name."""
+    direct = (column_named(column, available) for _, column in _items("columns", columns))
+    return [*direct, *(column_in(key, available)[0] for key, _ in _items("observe", observe))]
+
+
+def real_parameters(model: SDE) -> list[str]:
+    """Return the parameters that are one number each, and so can come from a column."""
+    named = by_name(model.params)
+    return [
+        n for n, value in named.items() if np.isscalar(value) and not isinstance(value, np.bool_)
+    ]
+
+
 def named_like_parameters(model: SDE, data: pd.DataFrame) -> dict[str, Any]:
     """Return the column for each parameter that has one. With one series, the case must agree."""
-    names = [name for name, value in by_name(model.params).items() if np.isscalar(value)]
-    numeric = [c for c in data if data[c].dtype.kind in "iuf" and c not in model.names]
-    found = matching(names, numeric, by_name_only=True)
+    numeric = [c for c in data if data[c].dtype.kind in "iufb" and c not in model.names]
+    found = matching(real_parameters(model), numeric, by_name_only=True)
     return {name: c for name, c in found.items() if name == c or data.index.nlevels > 1}
 
 
@@ -129,7 +142,7 @@ def column_in(key: Any, available: list[Any]) -> tuple[Any, bool]:
     """Return the column that a key of `observe` names, and whether it is under a logarithm."""
     inner = re.fullmatch(r"(?:log|ln) ?\((.*)\)", str(key).strip())
     is_logged = bool(inner) and key not in available
-    return _column(inner[1].strip() if inner and is_logged else key, available), is_logged
+    return column_named(inner[1].strip() if inner and is_logged else key, available), is_logged
 
 
 def _measure_of(model: SDE, available: list[Any], key: Any, text: Any) -> Measure:
@@ -138,12 +151,12 @@ def _measure_of(model: SDE, available: list[Any], key: Any, text: Any) -> Measur
 
 def _checked_columns(model: SDE, available: list[Any], columns: Any) -> dict[str, Any]:
     return {
-        validation.one_of("coordinate", name, model.names): _column(column, available)
+        validation.one_of("coordinate", name, model.names): column_named(column, available)
         for name, column in _items("columns", columns)
     }
 
 
-def _column(name: Any, available: list[Any]) -> Any:
+def column_named(name: Any, available: list[Any]) -> Any:
     """Return the column with this name. A column's name that is no string may be given as one."""
     spelled = {str(column): column for column in available}
     return name if name in available else spelled[validation.one_of("column", name, spelled)]

@@ -9,7 +9,7 @@ import scipy
 from jaxtyping import Float
 
 from pnsde_core import validation
-from pnsde_core.fitting.inputs.observations import Observations
+from pnsde_core.fitting.problem.observations import Observations
 from pnsde_core.models.parameters import by_name
 from pnsde_core.models.sde import SDE, functions_of
 

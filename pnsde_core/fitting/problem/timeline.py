@@ -1,5 +1,7 @@
 """This module divides a table's rows into series, and puts their times on the model's clock."""
 
+import contextlib
+import numbers
 from collections.abc import Collection, Hashable
 from typing import Any, NamedTuple
 
@@ -88,6 +90,42 @@ def times_of(index: pd.Index) -> pd.Index:
     return times
 
 
+def as_typed(text: str) -> str | float:
+    """Return a time that was typed, as a number if it is one."""
+    with contextlib.suppress(ValueError):
+        return float(text)
+    return text.strip()
+
+
+def spelled(time: Any) -> str:
+    """Return one of the data's times as a message gives it."""
+    is_number = isinstance(time, numbers.Real)
+    return f"{time:.10g}" if is_number else str(time).removesuffix(" 00:00:00")
+
+
+def like(known: pd.Index, times: Any, argument: str) -> pd.Index:
+    """Return times as numbers, dates or durations, whichever the `known` are, or refuse them."""
+    given = pd.Index(times if pd.api.types.is_list_like(times) else [times])
+    if given.empty:
+        raise ValueError(f"The {argument} must hold at least one time; got none.")
+    if known.dtype.kind in "iuf":
+        return pd.Index(validation.finite_array(argument, given.to_numpy()))
+    if given.dtype.kind not in "iuf":
+        with contextlib.suppress(ValueError, TypeError):
+            if isinstance(known, pd.DatetimeIndex):
+                found = pd.to_datetime(given, format="ISO8601")
+                found = found if found.tz else found.tz_localize(known.tz)
+            else:
+                found = pd.to_timedelta(given)
+            found - known[0]  # This fails for a time zone that the data lack.
+            if not found.hasnans:
+                return found
+    raise ValueError(
+        f"The {argument} must be like the data's times, as in {quoted(known[-1])}; got "
+        f"{quoted(given[0])}."
+    )
+
+
 class Clock(NamedTuple):
     """A clock converts between the data's own times and the model's t."""
 
@@ -95,29 +133,33 @@ class Clock(NamedTuple):
     unit: str | None  # The unit of the model's time.
     data_unit: str | None  # The unit of times that are numbers, if the reader knew it.
 
-    def t(self, times: pd.Index, first: Any) -> np.ndarray:
-        """Convert the data's times to the model's t. The series' `first` date is put at t0."""
+    def t(self, times: pd.Index, origin: Any) -> np.ndarray:
+        """Convert the data's times to the model's t, with the time `origin` at t0.
+
+        Numbers need no origin, and are then the model's own t.
+        """
         if times.dtype.kind in "iuf":
-            return (
-                validation.finite_array("The time", times.to_numpy(float))
-                / self._data_units_per_unit
-            )
+            values = validation.finite_array("The time", times.to_numpy(float))
+            if origin is None:
+                return values / self._data_units_per_unit
+            return self.t0 + (values - origin) / self._data_units_per_unit
         if self.unit is None:
             raise Ambiguous(
                 "The times are dates, and the model's rates need a unit of time.",
                 "time_unit",
                 {name: name for name in SECONDS_IN},
             )
-        elapsed = times - first if times.dtype.kind == "M" else times
-        return self.t0 + elapsed.total_seconds().to_numpy() / SECONDS_IN[self.unit]
+        return self.t0 + (times - origin).total_seconds().to_numpy() / SECONDS_IN[self.unit]
 
-    def times(self, t: np.ndarray, first: Any) -> pd.Index:
+    def times(self, t: np.ndarray, origin: Any) -> pd.Index:
         """Convert the model's t to the data's times. This is the inverse of `t`."""
-        if not isinstance(first, pd.Timestamp | pd.Timedelta):
+        if origin is None:
             return pd.Index(t * self._data_units_per_unit)
+        if not isinstance(origin, pd.Timestamp | pd.Timedelta):
+            return pd.Index(origin + (t - self.t0) * self._data_units_per_unit)
         seconds = (t - self.t0) * SECONDS_IN[self.unit or "second"]
         elapsed = pd.TimedeltaIndex((1e6 * seconds).round().astype("timedelta64[us]"))
-        return first.as_unit("us") + elapsed if isinstance(first, pd.Timestamp) else elapsed
+        return origin.as_unit("us") + elapsed
 
     @property
     def _data_units_per_unit(self) -> float:

@@ -1,1 +1,0 @@
-"""This package prepares a fit's input: the times, what each column measures, and what is free."""

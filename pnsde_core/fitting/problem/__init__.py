@@ -1,0 +1,1 @@
+"""This package poses a fit's problem: the clock, what each column is, and what is unknown."""
