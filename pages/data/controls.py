@@ -17,6 +17,7 @@ from pages.widgets.controls import inputs, solver_controls
 from pages.widgets.text import plain
 from pnsde_core.cautions import Code
 from pnsde_core.findings import listed
+from pnsde_core.fitting.problem import dependence
 from pnsde_core.fitting.problem.inputs import INTERPOLATIONS
 from pnsde_core.fitting.problem.origins import EACH, FIRST
 from pnsde_core.fitting.problem.timeline import SECONDS_IN
@@ -90,7 +91,7 @@ def how_to_fit(settings: Settings, dataset: Dataset) -> None:
     ):
         help = "From the model's own start, as after a dose, the first row counts like the others."
         inputs.choice("Start", "start", STARTS, help)
-        _origin(dataset.data)
+        _origin(settings.choice.as_written, dataset.data)
         help = "The standard deviation of the error in each measurement."
         inputs.choice("Observation noise", "noise", NOISES, help)
         if settings.fitting.noise == "given":
@@ -129,7 +130,7 @@ def _inputs(model: pn.SDE, data: pd.DataFrame, roles: ColumnRoles) -> None:
             store = functools.partial(choices.drive, column)
             key = f"drives.{list(data).index(column)}"
             st.selectbox(
-                plain(f"{column} drives"),
+                plain(f"The column {column} drives"),
                 names,
                 format_func=lambda name: name or "nothing",
                 **session.bound(key, inputs_of.get(column, ""), store, among=names),
@@ -143,12 +144,14 @@ def _inputs(model: pn.SDE, data: pd.DataFrame, roles: ColumnRoles) -> None:
         )
 
 
-def _origin(data: pd.DataFrame) -> None:
-    """Draw the choice of where the model's clock begins, for dates or for several series."""
-    if data.index.nlevels == 1 and not isinstance(data.index, pd.DatetimeIndex):
+def _origin(model: pn.SDE, data: pd.DataFrame) -> None:
+    """Draw the choice of where the model's clock begins, unless that cannot matter."""
+    choices, origin = column_choices.current(), column_choices.roles_for(data).origin
+    is_plain = data.index.nlevels == 1 and data.index.dtype.kind != "M"
+    has_own_start = session.settings().fitting.start
+    if is_plain and not (origin or has_own_start or dependence.on_time(model, ())):
         return
-    choices = column_choices.current()
-    chosen = _ORIGINS.get(typed := column_choices.roles_for(data).origin, typed)
+    chosen = _ORIGINS.get(origin, origin)
     meanings = {label: origin for origin, label in _ORIGINS.items()}
     options = list(dict.fromkeys([*meanings, chosen]))
 

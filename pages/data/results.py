@@ -37,6 +37,7 @@ NOT_CONTRADICTED = Code("fit-not-contradicted")
 PARTLY_OPEN = Code("fit-leaves-some-open")
 
 _MAX_SHOWN = 2  # The outputs that fit beside the estimates.
+_IN_DOUBT = " The fit's warnings speak against that."
 
 
 @contextlib.contextmanager
@@ -109,6 +110,8 @@ def show(saved: SavedFit, fit: pn.Fit, request: FitRequest, dataset: Dataset) ->
     _figure(fit, views.residuals.draw(fitted, **part), "residuals", caption)
     st.markdown("##### Does the model look like the data?")
     caption = "The paths start as the data do, and should share their character, not their course."
+    if observed.input_columns:
+        caption = "The paths start as the data do and have their inputs, but noise of their own."
     with display.calmly():
         _figure(fit, views.simulations.draw(fitted, **part), "simulations", caption)
     st.markdown("##### Forecast")
@@ -175,8 +178,8 @@ def _next_steps(saved: SavedFit, fit: pn.Fit, dataset: Dataset) -> None:
         is_wanted = is_correctable and st.button("Correct by simulation", type="primary")
         st.button(
             "In use on every page" if saved.is_in_use else "Use on every page",
-            help="With these estimates, and the data's first values, span and unit of time. A link "
-            "then holds those too.",
+            help="With these estimates, and the data's first values, span and unit of time, and "
+            "each input at its mean. A link then holds those too.",
             disabled=saved.is_in_use,
             on_click=fits.use,
             args=(saved, dataset),
@@ -241,8 +244,10 @@ def _smoothed(fitted: _Fitted, part: dict[str, Any], truth: np.ndarray | None) -
     """Draw the smoother's band, and offer its table for every series and coordinate."""
     caption = (
         "The smoother uses the later rows too, so it fills gaps and recovers what is unobserved. "
-        "The band holds the state, with no observation noise, and takes the estimates as exact."
+        "The band has no observation noise, and takes the estimates and the model as right."
     )
+    if not fitted.fit.passed:
+        caption += _IN_DOUBT
     _figure(fitted.fit, views.smoothed.draw(fitted, truth=truth, **part), "smoothed", caption)
     st.download_button(
         "The state at every row",
@@ -295,7 +300,7 @@ def _forecast(fitted: _Fitted, part: dict[str, Any], k: int) -> list[str]:
         f"the {estimates} and no observation noise, and takes the model as right."
     )
     if not fit.passed:
-        caption += " The fit's warnings speak against that."
+        caption += _IN_DOUBT
     held_inputs = tuple((name, value) for name, value in held.items() if value is not None)
     drawing = views.forecast.draw(fitted, ahead=length, held_inputs=held_inputs, **part)
     _figure(fit, drawing, "forecast", caption)

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from pnsde_core.findings import listed
 from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.fitting.problem.timeline import SECONDS_IN, spelled
 from pnsde_core.language.model.typed import TypedModel
@@ -17,7 +18,7 @@ _CHANGED = "Changed since it was fitted"
 _ACCOUNT = re.compile(rf"Fitted to [\d,]+ rows\b|{_CHANGED}")
 # These match the parts of a fit's account that no longer hold once its model is changed.
 _CLAIM = re.compile(r"^# Fitted to [\d,]+ rows\b[^.\n]*", re.MULTILINE)
-_WARNINGS = re.compile(r" The (fit has warnings: [^.\n]*|input \S+ is held at its mean)\.")
+_WARNINGS = re.compile(r" The (fit has warnings: [^.\n]*|inputs? [^.\n]* held at \w+ means?)\.")
 _UNIT = re.compile(r"^# .*\bTime is in (\w+)s\b.*, and rates are per \1\.", re.MULTILINE)
 _MAX_TITLE = 40  # Characters, which leaves room for the suffix in a list of models.
 
@@ -82,8 +83,10 @@ def text_of(estimate: Estimate, suffix: str, warnings: list[str]) -> str:
         account.append(f"Time is in {unit}s{since}, and rates are per {unit}")
     else:
         account.append("Time and rates are in the unit of the data's times")
-    for name in data.input_columns:
-        account.append(f"The input {name} is held at its mean")
+    if len(names := list(data.input_columns)) > 1:
+        account.append(f"The inputs {listed(names)} are held at their means")
+    elif names:
+        account.append(f"The input {names[0]} is held at its mean")
     if warnings:
         account.append(f"The fit has warnings: {', '.join(warnings)}")
     lines = current_text(model).split("\n")

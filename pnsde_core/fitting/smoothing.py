@@ -2,7 +2,7 @@
 
     m, P     the state's mean and covariance at a row, given the rows up to it
     m⁻, P⁻   the same, given only the rows before it
-    Φ        the derivative of m⁻ with respect to the last row's m
+    Φ        the transition matrix from the last row, of the model linearised along the mean
     G        the smoother's gain, P Φᵀ (P⁻)⁻¹
 
 The forward pass is the fit's own filter. So the smoother is exact where the likelihood is, and
@@ -153,12 +153,12 @@ def _forward_tile(
         dynamics = Truncated(structure, params, ramps=gap.ramps)
 
         def substep(j: Array, loop: tuple[Gaussian, Array]) -> tuple[Gaussian, Array]:
-            def moved(m: Array) -> tuple[Array, Gaussian]:
-                after = scheme.carry(dynamics, gap.args, m, loop[0].P, gap.t + j * gap.h, gap.h)
-                return after[0], Gaussian(*after)
+            def carried(m: Array, P: Array) -> Gaussian:
+                return Gaussian(*scheme.carry(dynamics, gap.args, m, P, gap.t + j * gap.h, gap.h))
 
-            slope, after = jax.jacfwd(moved, has_aux=True)(loop[0].m)
-            return after, slope @ loop[1]
+            # The filter moves P by the slope at the mean, so Φ must not feel the spread round it.
+            (m, P), Phi = loop
+            return carried(m, P), jax.jacfwd(lambda m: carried(m, 0 * P).m)(m) @ Phi
 
         before, Phi = jax.lax.fori_loop(0, gap.substeps, substep, (state, jnp.eye(len(state.m))))
         now = replaced(params, gap.inputs)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pnsde_core import validation
 from pnsde_core.cautions import Caution, Code
+from pnsde_core.findings import split_remedy
 from pnsde_core.fitting.problem import dependence, origins, timeline
 from pnsde_core.fitting.problem import inputs as driving
 from pnsde_core.fitting.problem import measures as columns_of
@@ -29,6 +30,7 @@ INPUT_HAS_GAPS = Code("input-has-gaps")
 COLUMN_DOES_NOT_SET = Code("column-does-not-set-parameter")
 UNUSED_COLUMNS = Code("unused-columns")
 EMPTY_SERIES = Code("empty-series")
+READER_WARNED = Code("reader-warned")
 ORIGIN_OF_TIME = Code("origin-of-time")
 
 _MAX_VALUE = 1e150  # The square of a value must not overflow.
@@ -107,10 +109,11 @@ def observations(
     rows = np.concatenate(kept)
     notes = [time_source] if is_numbered else []
     notes += _about_columns(roles, data.iloc[rows], interpolation)
+    problems = [split_remedy(READER_WARNED.caution(each)) for each in data.attrs.get("warnings", ())]
     if empty := [str(label) for label, each in all_series if not has_value[each].any()]:
         labels = ", ".join(empty[:MAX_LISTED])
         notes.append(EMPTY_SERIES.caution(f"Series with no values are left out: {labels}."))
-    problems = [
+    problems += [
         _idle_input(n, c)
         for n, c in roles.inputs.items()
         if not dependence.on_parameter(model, formulas, n)

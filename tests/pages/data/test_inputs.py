@@ -28,7 +28,7 @@ def test_a_column_named_like_a_parameter_is_an_input_and_is_drawn():
 
 def test_any_column_can_be_an_input_and_stays_out_of_the_link():
     app = pasted(heated().rename(columns={"u": "secret"}))
-    click(checked(box(app, "secret drives").set_value("u").run()), "Fit")
+    click(checked(box(app, "The column secret drives").set_value("u").run()), "Fit")
     assert estimates(app)["mu"][0] == pytest.approx(2, abs=0.05)
     settings = click(app, "Use on every page").session_state["settings"]
     assert settings.choice.build().params["u"] == pytest.approx(heated()["u"][:-1].mean())
@@ -38,7 +38,7 @@ def test_any_column_can_be_an_input_and_stays_out_of_the_link():
 
 def test_an_input_can_be_switched_off():
     app = pasted(heated())
-    click(checked(box(app, "u drives").set_value("").run()), "Fit")
+    click(checked(box(app, "The column u drives").set_value("").run()), "Fit")
     assert "u" in table(app, "Parameter")["Parameter"].tolist() and "Inputs: u" not in words(app)
 
 
