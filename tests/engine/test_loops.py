@@ -127,7 +127,7 @@ def test_a_loop_obeys_the_hook(loop, expected_with_events):
 def test_the_fits_simulation_obeys_the_hook_too(expected_with_events):
     # No other test has these equations, so none can meet the program with the events.
     model = pn.parse_model("dsawtooth = 1 dt; sawtooth(0) = 1")
-    simulation = Simulation(model, np.ones((PATHS, 1)), np.linspace(0, 1, STEPS + 1))
+    simulation = Simulation(model, np.ones((PATHS, 1)), np.linspace(0, 1, STEPS + 1), {})
     assert_allclose(simulate(simulation, 1, [0])[0, :, 0], expected_with_events[1:])
 
 
@@ -159,5 +159,5 @@ def test_a_simulation_restarts_each_uneven_gap_where_it_is_told():
     model, times = pn.parse_model("dx = -x dt; x(0) = 1"), np.array([0, 0.1, 0.2, 0.5, 0.61])
     restarts = np.random.default_rng(0).standard_normal((PATHS, 4, 1))
     # This many substeps fill several tiles.
-    x = simulate(Simulation(model, restarts[:, 0], times), 400, [0], restarts=restarts)
+    x = simulate(Simulation(model, restarts[:, 0], times, {}), 400, [0], restarts=restarts)
     assert_allclose(x, restarts * np.exp(-np.diff(times))[:, None], rtol=1e-12)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import gamma
 
 import pnsde_core as pn
 from pages.state import examples
@@ -121,18 +122,44 @@ def test_far_ahead_a_stable_linear_model_has_its_stationary_law(ahead):
     assert_allclose(found.iloc[0], 1 + 0.25 * np.array([-1.96, 0, 1.96]), atol=0.03)
 
 
+@pytest.mark.parametrize(
+    "equations, mean, variance",
+    [
+        ("dx = v dt; dv = (8 - 400 x - 0.01 v) dt + dW", 0.02, 1 / 8),
+        ("dx = -1000 (x - v) dt; dv = -0.01 v dt + dW", 0, 50),
+        ("dx = 0.5 dt + dW; dv = 0 dt", 5e5, 1e6),
+    ],
+    ids=["oscillating", "stiff", "drifting"],
+)
+def test_far_ahead_any_linear_model_has_its_exact_law(equations, mean, variance):
+    model = pn.parse_model(f"{equations}; x(0) = 0; v(0) = 0")
+    fit = pn.fit(
+        model, pd.DataFrame({"x": [0, 0.001, 0.002]}, [0, 0.001, 0.002]), observation_noise=1
+    )
+    found = fit.forecast([1e6])[["lower", "mean", "upper"]].iloc[0]
+    assert_allclose((found - mean) / variance**0.5, [-1.96, 0, 1.96], atol=0.12)
+
+
+def test_far_ahead_a_square_root_process_has_its_gamma_law():
+    data = pd.DataFrame({"r": [0.05, 0.06, 0.04]}, [0, 0.1, 0.2])
+    found = pn.fit(pn.load_model("cox-ingersoll-ross"), data).forecast([1e6])
+    assert_allclose(
+        found[["lower", "upper"]].iloc[0], gamma(5, scale=0.01).ppf([0.025, 0.975]), 0.05
+    )
+
+
 def test_too_far_ahead_a_nonlinear_model_is_not_said_to_blow_up():
     with pytest.raises(pn.DivergenceError, match="too far ahead"):
         pn.fit(WELL, draw()).forecast([1e6])
 
 
 def test_a_mean_that_few_paths_make_is_called_unreliable():
-    price = pn.parse_model("dS = 0.05 S dt + 0.2 S dW; S(0) = 100")
-    log_prices = np.random.default_rng(0).normal(0.03 / 12, 0.2 / 12**0.5, 120).cumsum()
+    price = pn.parse_model("dS = 0.1 S dt + 0.2 S dW; S(0) = 100")
+    log_prices = np.random.default_rng(0).normal(0.08 / 12, 0.2 / 12**0.5, 120).cumsum()
     fit = pn.fit(price, pd.DataFrame({"S": 100 * np.exp(log_prices)}, np.arange(120) / 12))
     fit.forecast([20])
     with pytest.warns(RuntimeWarning) as caught:
         found = fit.forecast([510])
     assert [each.message.args[0].code for each in caught] == [MEAN_UNRELIABLE]
     middle = np.log(found["lower"] * found["upper"] / 100**2)[0] / 2
-    assert middle == pytest.approx(log_prices[-1] + 0.03 * 500, abs=0.5)
+    assert middle == pytest.approx(log_prices[-1] + 0.08 * 500, abs=0.5)

@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from scipy.stats import norm
 
 import pnsde_core as pn
-from tests.fitting.series import FREE, TRUTH, VASICEK, draw, law
+from tests.fitting.series import FREE, TRUTH, VASICEK, WELL, double_wells, draw, law
 
 SPRING = pn.parse_model(
     "dx = v dt; dv = (u - 4 x - 0.5 v) dt + 0.8 dW; x(0.3) = 1; v(0.3) = -0.5; u = 0; t = 0.3 .. 9"
@@ -116,3 +116,14 @@ def test_a_hidden_coordinate_of_a_nonlinear_model_is_covered():
     lower, mean, upper = (fit.smoothed[name, "v"] for name in ("lower", "mean", "upper"))
     assert np.mean((lower < v) & (v < upper)) == pytest.approx(0.95, abs=0.015)
     assert np.std(mean - v) < 0.7 * np.std(fit.predictions["filtered", "v"] - v)
+
+
+@pytest.mark.parametrize("rows, least, most", [(10, 0.93, 0.97), (60, 0.7, 0.9)])
+def test_a_gap_between_two_wells_has_a_band(rows, least, most):
+    """Over the longer gaps the filter's mean rests on the barrier, and its variance explodes."""
+    (truth,) = double_wells(1, 0.1, rows=3001)
+    is_gap = np.arange(3001) % rows > 0
+    found = pn.fit(WELL, truth["x"].mask(is_gap)).smoothed[is_gap]
+    is_inside = (found["lower"] < truth[is_gap]) & (truth[is_gap] < found["upper"])
+    assert least < is_inside["x"].mean() < most
+    assert np.isfinite(found).all(axis=None) and found["std", "x"].median() < truth["x"].std()

@@ -109,7 +109,9 @@ def observations(
     rows = np.concatenate(kept)
     notes = [time_source] if is_numbered else []
     notes += _about_columns(roles, data.iloc[rows], interpolation)
-    problems = [split_remedy(READER_WARNED.caution(each)) for each in data.attrs.get("warnings", ())]
+    problems = [
+        split_remedy(READER_WARNED.caution(each)) for each in data.attrs.get("warnings", ())
+    ]
     if empty := [str(label) for label, each in all_series if not has_value[each].any()]:
         labels = ", ".join(empty[:MAX_LISTED])
         notes.append(EMPTY_SERIES.caution(f"Series with no values are left out: {labels}."))

@@ -21,7 +21,7 @@ from pnsde_core.fitting.problem.inputs import Inputs, values_at, with_knots
 from pnsde_core.fitting.problem.measures import formula_name
 from pnsde_core.fitting.problem.observations import Observations
 from pnsde_core.fitting.problem.unknowns import Candidate
-from pnsde_core.fitting.simulation import edges, future, paths, stationarity
+from pnsde_core.fitting.simulation import edges, far_ahead, future, paths
 from pnsde_core.fitting.simulation.paths import PATHS, Simulation
 
 PATHS_LOST = Code("forecast-paths-lost")
@@ -38,6 +38,7 @@ _LOST_FOR_CAUTION, _KEPT_FOR_BAND = 0.01, 0.5
 # few, its sampling error is a fifth of its size or more.
 _FEW = 0.01
 _STABLE = 2.5  # The steps themselves blow up past about this product of their length and a rate.
+_GROWTH_LIMIT = 1e100  # Over a long time a path may grow by any factor, and not have blown up.
 
 _MAX_TIMES = 5000  # Every path is kept at each of the times.
 _CHART_POINTS = 101
@@ -63,12 +64,12 @@ def forecast(
     driving, cautions = future.inputs_until(t.max(), data, k, inputs)
     states = estimate.likelihood().filter.final_states(candidates, k)
     models = [candidate.by_series[k] for candidate in candidates]
-    t_asked, t = t, t.clip(max=stationarity.settled_by(models, data, driving, past[-1], t.max()))
-    gap = np.ptp(past) / len(past) or np.inf
-    stages = np.clip((t.max() - past[-1]) / gap, _MIN_STAGES, _MAX_STAGES)
-    times = with_knots(np.union1d(np.linspace(past[-1], t.max(), int(stages) + 1), t), driving)
+    now, gap = past[-1], np.ptp(past) / len(past)
+    end = far_ahead.last_simulated(models, data, driving, now + _MAX_STAGES * gap, t.max())
+    stages = np.clip((end - now) / (gap or np.inf), _MIN_STAGES, _MAX_STAGES)
+    times = with_knots(np.union1d(np.linspace(now, end, int(stages) + 1), t[t < end]), driving)
     simulations = [
-        Simulation(model, paths.drawn(Gaussian(m, P), rng), times, driving)
+        Simulation(model, paths.drawn(Gaussian(m, P), rng), times, driving, _GROWTH_LIMIT)
         for model, m, P in zip(models, *states, strict=True)
     ]
     substeps, error = paths.enough_substeps(simulations[:1], estimate.substeps, _MAX_STEPS)
@@ -94,25 +95,27 @@ def forecast(
     x = x[is_kept]
     cautions += _unreliable_means(x, data.names)
     lower, upper = np.quantile(x, [0.025, 0.975], axis=0)
-    return Forecast(t_asked, x.mean(axis=0), lower, upper, driving, cautions)
+    return Forecast(t, x.mean(axis=0), lower, upper, driving, cautions)
 
 
 def _outputs(
     data: Observations, simulation: Simulation, substeps: int, t: np.ndarray, seed: list[int]
 ) -> Float[np.ndarray, "paths times outputs"]:
     """Return the outputs of a simulation's paths at the times t, on the scale of their columns."""
-    model, x0, times, inputs = simulation
-    x = np.concatenate([x0[:, None], paths.simulate(simulation, substeps, seed)], axis=1)
+    model, x0, times, inputs, _ = simulation
+    x = paths.simulate(simulation, substeps, seed)
+    x = np.concatenate([x0[:, None], x], axis=1)[:, np.searchsorted(times, t.clip(max=times[-1]))]
+    if (is_far := t > times[-1]).any():
+        rng = np.random.default_rng([*seed, 1])
+        x[:, is_far] = far_ahead.continued(model, inputs, x[:, is_far], times[-1], t[is_far], rng)
     # The solver itself lets paths cross the domain's edge.
-    x = edges.clipped_to_domain(
-        model, inputs, np.median(x0, axis=0), x[:, np.searchsorted(times, t)], t
-    )
+    x = edges.clipped_to_domain(model, inputs, np.median(x0, axis=0), x, t)
     return data.on_own_scales(paths.with_formulas(model, inputs, data.formulas, x, t))
 
 
 def _are_unstable(simulation: Simulation, substeps: int) -> bool:
     """Return whether the steps are so long that they blow up, whatever the model does."""
-    model, x0, times, inputs = simulation
+    model, x0, times, inputs, _ = simulation
     h = (np.diff(times) / (substeps * simulation.multiples).clip(min=1)).max()
     start = np.full(len(x0), times[0])
     rates = probe(model, x0, start, values_at(inputs, start)).eigenvalues

@@ -50,6 +50,7 @@ class Simulation(NamedTuple):
     x0: Float[np.ndarray, "paths d"]
     times: np.ndarray  # The first is that of x0.
     inputs: Inputs  # Each of their knots is among the times, or outside them.
+    growth_limit: float = GROWTH_LIMIT  # A path ends once it has grown by this factor.
 
     @property
     def multiples(self) -> np.ndarray:
@@ -105,9 +106,9 @@ def simulate(
     With `restarts`, each gap starts from those, on the same noise but with half as many steps. A
     `sign` of −1 mirrors the noise.
     """
-    model, x0, times, inputs = simulation
+    model, x0, times, inputs, growth_limit = simulation
     structure, scheme = Structure.for_long_steps(model), scheme_of(model, _METHOD)
-    bound = GROWTH_LIMIT * max(1, np.nan_to_num(np.abs(x0)).max())
+    bound = growth_limit * max(1, np.nan_to_num(np.abs(x0)).max())
     constants = tile.Constants(model.params, args_of(_METHOD, np.diff(times)), bound)
     start = initial_state(scheme.variables(structure.functions), x0, np.zeros)
     loop = tile.Loop(structure, scheme, constants, start)
