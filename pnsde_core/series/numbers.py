@@ -7,6 +7,7 @@ import pandas as pd
 
 from pnsde_core.series import patterns
 from pnsde_core.series.errors import Ambiguous, quoted
+from pnsde_core.series.layout.cells import Cells
 
 DECIMALS = {".": "A decimal point: 1,234.5", ",": "A decimal comma: 1.234,5"}
 
@@ -29,10 +30,12 @@ def is_numeric(cells: pd.Series) -> bool:
 
 
 def numbers_in(
-    columns: pd.DataFrame, decimal: str | None, delimiter: str | None, wanted: list[str]
+    columns: pd.DataFrame, decimal: str | None, file: Cells, wanted: list[str]
 ) -> pd.DataFrame:
     """Return the `wanted` columns as floats. The other columns help to settle the decimal mark."""
     bare = columns.apply(_bare)
+    if file.floats:  # With an exponent, a number can only be read with a decimal point.
+        bare = bare.mask(columns.isin(file.floats), bare + "e0")
     is_readable = {mark: bare.apply(_readable, mark=mark) for mark in DECIMALS}
     # A column that reads only one way settles the columns that read both ways.
     settled = {
@@ -52,7 +55,9 @@ def numbers_in(
                 "it as the others."
             )
         if len(possible) > 1:
-            possible = list(settled) if len(settled) == 1 else [_likeliest_mark(cells, delimiter)]
+            possible = (
+                list(settled) if len(settled) == 1 else [_likeliest_mark(cells, file.delimiter)]
+            )
         digits = cells.str.replace(_other_mark(possible[0]), "").str.replace(",", ".")
         floats[name] = digits.mask(digits == "", "nan").to_numpy(object).astype(float)
         if np.isinf(floats[name]).any():

@@ -53,7 +53,7 @@ def values_in(
         notes.append(PERCENTAGES.caution("Percentages are read as they stand: 5% is 5."))
     values = pd.DataFrame(index=rest.index)
     if wanted:
-        values = numbers.numbers_in(table.values[numeric], decimal, table.cells.delimiter, wanted)
+        values = numbers.numbers_in(table.values[numeric], decimal, table.cells, wanted)
     for name in durations:
         is_given = (rest[name] != "").to_numpy()
         values.loc[is_given, name] = clocks.seconds_in(rest[name][is_given], notes)

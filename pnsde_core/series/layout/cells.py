@@ -42,6 +42,8 @@ class Cells(NamedTuple):
         sheet: The sheet's name, if the workbook has several.
         opens_quoted: Whether each line opens with a quotation mark, as when R writes row names.
         unsaved: The addresses of the cells that have a formula and no saved value.
+        floats: The text of a workbook's numbers such as 1.234, whose point is surely decimal.
+        notes: What was left out or added in making the grid.
     """
 
     grid: pd.DataFrame
@@ -50,6 +52,12 @@ class Cells(NamedTuple):
     sheet: str = ""
     opens_quoted: bool = False
     unsaved: tuple[str, ...] = ()
+    floats: frozenset[str] = frozenset()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.delimiter is None
 
 
 def require_size(rows: int, columns: int, *, spare: int = MAX_PREAMBLE) -> None:

@@ -4,9 +4,11 @@ import contextlib
 import datetime
 import io
 import itertools
+import lzma
 import re
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -23,6 +25,15 @@ _MAX_TITLES = 20  # An error lists this many sheets.
 _ELAPSED_YEARS = 5
 # This matches a formula with no saved value in a sheet's XML.
 _NO_VALUE = re.compile(rb"</(\w+:)?f>\s*<(/|(\w+:)?v\s*(/>|></))")
+_LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
+# Strict Open XML differs from the usual form in its namespaces, which openpyxl does not know.
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+_USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
+# A damaged file raises one of these, in the archive, its compression or its XML.
+_DAMAGE = (
+    *(zipfile.BadZipFile, EOFError, OSError, RuntimeError, zlib.error, lzma.LZMAError),
+    *(LookupError, SyntaxError, TypeError, UnicodeError),
+)
 
 
 def sheets_in(data: bytes, name: str | None, first_line: int) -> Iterator[Cells]:
@@ -38,7 +49,11 @@ def sheets_in(data: bytes, name: str | None, first_line: int) -> Iterator[Cells]
                 columns = itertools.zip_longest(*kept.values(), fillvalue="")
                 grid = cells.trimmed(pd.DataFrame(dict(enumerate(columns)), list(kept), dtype=str))
                 title = sheet.title if len(sheets) > 1 else ""
-                yield Cells(grid, None, comments, title, unsaved=_unsaved(data, sheet))
+                floats = (str(v) for row in rows.values() for v in row if isinstance(v, float))
+                pointed = frozenset(filter(_LIKE_THOUSANDS.fullmatch, floats))
+                yield Cells(
+                    grid, None, comments, title, unsaved=_unsaved(data, sheet), floats=pointed
+                )
 
 
 def first_rows(data: bytes, name: str | None, count: int) -> list[list[str]]:
@@ -59,17 +74,26 @@ def _opened(data: bytes, *, data_only: bool = True) -> Iterator[Any]:
     import openpyxl
 
     try:
-        parts = zipfile.ZipFile(io.BytesIO(data)).filelist
-        if sum(part.file_size for part in parts) > _MAX_UNPACKED:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(part.file_size for part in archive.filelist) > _MAX_UNPACKED:
             raise cells.past_limit(f"{_MAX_UNPACKED // 2**20} MB when unpacked")
+        if "_rels/.rels" in archive.namelist() and _STRICT.search(archive.read("_rels/.rels")):
+            data = _with_usual_namespaces(archive)
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # About its styles.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
         yield book
-    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, TypeError, EOFError) as error:
+    except _DAMAGE as error:
         raise ValueError(
-            "This is a zip archive, but no workbook that can be read. Unpack it, or save the table "
-            "again as .xlsx or CSV."
+            "This is a zip archive, but no workbook, or a damaged one. Unpack it, or save the "
+            "table again as .xlsx or CSV."
         ) from error
+
+
+def _with_usual_namespaces(strict: zipfile.ZipFile) -> bytes:
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as usual:
+        for name in dict.fromkeys(strict.namelist()):
+            usual.writestr(name, _STRICT.sub(_USUAL, strict.read(name)))
+    return file.getvalue()
 
 
 def _sheets(book: Any, name: str | None) -> list[Any]:
@@ -136,9 +160,8 @@ def _unsaved(data: bytes, sheet: Any) -> tuple[str, ...]:
 
 
 def _as_text(value: Any) -> str:
-    if isinstance(value, float):
-        # With an exponent, it can only be read with a decimal point.
-        return f"{value:.0f}" if value.is_integer() else f"{value:.17e}"
+    if isinstance(value, float) and value.is_integer():
+        return f"{value:.0f}"
     if isinstance(value, datetime.timedelta):
         return f"{value.days} days, {value - datetime.timedelta(value.days)}"
     return "" if value is None else str(value)

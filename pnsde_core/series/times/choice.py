@@ -13,7 +13,7 @@ from pnsde_core.findings import listed
 from pnsde_core.series import groups, patterns
 from pnsde_core.series.errors import MAX_CHOICES, Ambiguous, quoted
 from pnsde_core.series.layout.table import Table
-from pnsde_core.series.times import formats
+from pnsde_core.series.times import dotted, formats
 from pnsde_core.series.times.clocks import runs_one_way
 from pnsde_core.series.times.source import Source, Times, formatted, sources_in
 
@@ -52,10 +52,16 @@ def chosen(table: Table, names: Sequence[str], time_format: str | None) -> Sourc
 def by_format(table: Table, time_format: str) -> Source:
     """Return the first column that fits the format, or else the first two or three neighbours."""
     names = sorted(table.written, key=lambda name: not patterns.names_time(name))
+    if time_format == dotted.NUMBER:
+        numeric = [name for name in names if name in table.values]
+        numeric = [name for name in numeric if not patterns.names_series(name)] or numeric
+        return formatted(table, numeric[:1], time_format)
     runs = (list(table.written)[k : k + n] for n in (2, 3) for k in range(len(names) - n + 1))
     head = table._replace(written=table.written.head(formats.SAMPLE_ROWS))
     for columns in itertools.chain(([name] for name in names), runs):
-        if formats.fits(formatted(head, columns, time_format).cells, time_format):
+        if formats.fits(
+            formatted(head, columns, time_format).cells, time_format, table.cells.is_workbook
+        ):
             return formatted(table, columns, time_format)
     return formatted(table, names[:1], time_format)
 

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from pnsde_core.cautions import Code
+from pnsde_core.cautions import Caution, Code
 from pnsde_core.series import patterns
 from pnsde_core.series.errors import Ambiguous, quoted, require
 from pnsde_core.series.times.clocks import since_midnight
@@ -30,17 +30,22 @@ def dates_in(cells: pd.Series, order: str | None, notes: list[str]) -> np.ndarra
     orders = [order or "ymd"] if order or all(one[0] for one in fields) else ORDERS
     for each in orders:
         year, month, day = np.array([_in_order(one, each) for one in fields]).T
-        days, exists[each] = _days(_full_years(year), month, day)
+        days, exists[each] = _days(full_years(year), month, day)
         if exists[each].all():
             readings[each] = days
     if not readings:
         require(max(exists.values(), key=np.sum)[rows], cells, "date that fits the others")
     days = _only_reading(readings, rows, cells)
     if any(max(len(field) for field in one[1:]) < 3 for one in fields):
-        years = days.astype("datetime64[Y]")
-        note = f"Years have two digits, and are read as {years.min()} to {years.max()}."
-        notes.append(TWO_DIGIT_YEARS.caution(note))
+        notes.append(about_short_years(days))
     return days[rows].astype("datetime64[us]") + since_midnight(parts, cells, notes)
+
+
+def about_short_years(days: np.ndarray) -> Caution:
+    """Return the note that says which years these dates got, as the file gives only two digits."""
+    years = days.astype("datetime64[Y]")
+    note = f"Years have two digits, and are read as {years.min()} to {years.max()}."
+    return TWO_DIGIT_YEARS.caution(note)
 
 
 def can_be_dates(cells: pd.Series) -> bool:
@@ -75,7 +80,7 @@ def _in_order(fields: tuple[str, str, str, str], order: str) -> tuple[int, int, 
     return named["y"], named["m"], named["d"]
 
 
-def _full_years(year: np.ndarray) -> np.ndarray:
+def full_years(year: np.ndarray) -> np.ndarray:
     """Expand two-digit years to the latest run of years that has no needless gap."""
     short = np.unique(year[year < 100])
     if not short.size:

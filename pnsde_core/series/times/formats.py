@@ -7,6 +7,7 @@ import pandas as pd
 
 from pnsde_core.cautions import Code
 from pnsde_core.series.errors import quoted
+from pnsde_core.series.times import dates, dotted
 from pnsde_core.series.times.clocks import field
 
 NO_YEAR = Code("format-has-no-year")
@@ -16,11 +17,13 @@ NO_YEAR = Code("format-has-no-year")
 SAMPLE_ROWS = 20
 
 _SECONDS = {"%H": 3600, "%M": 60, "%S": 1}
+# These match the parts of a format that are for the date, and for the time of day.
+_DATE_PART, _CLOCK_PART = "%[aAYymbBdj](.*%[aAYymbBdj])?", "%[HI](.*%[MSfp])?"
 
 
-def times_in(cells: pd.Series, time_format: str, notes: list[str]) -> np.ndarray:
+def times_in(cells: pd.Series, time_format: str, notes: list[str], is_workbook: bool) -> np.ndarray:
     """Return the cells as dates, or as seconds if the format has no date."""
-    times = _parsed(cells, time_format)
+    times = _read(cells, time_format, is_workbook)
     if (failed := pd.isna(times)).any():
         line = cells.index[failed.argmax()]
         raise ValueError(
@@ -28,13 +31,41 @@ def times_in(cells: pd.Series, time_format: str, notes: list[str]) -> np.ndarray
             f"{quoted(time_format)}. Mend the one or the other."
         )
     if times.dtype.kind == "M" and not re.search("%[YyGcx]", time_format):
-        notes.append(NO_YEAR.caution("The time format has no year, so the year is 1900."))
+        if (times < np.datetime64("1901")).any():
+            notes.append(NO_YEAR.caution("The time format has no year, so the year is 1900."))
+    elif re.search("%[yx]", time_format):
+        notes.append(dates.about_short_years(times))
     return times
 
 
-def fits(cells: pd.Series, time_format: str) -> bool:
+def fits(cells: pd.Series, time_format: str, is_workbook: bool) -> bool:
     """Return whether most of the first cells are in this format."""
-    return bool(pd.notna(_parsed(cells.head(SAMPLE_ROWS), time_format)).mean() > 0.5)
+    return bool(pd.notna(_read(cells.head(SAMPLE_ROWS), time_format, is_workbook)).mean() > 0.5)
+
+
+def _read(cells: pd.Series, time_format: str, is_workbook: bool) -> np.ndarray:
+    """Parse the cells by the format. A workbook's cells of dates and times need not follow it."""
+    times = _parsed(cells, time_format)
+    for other in _as_in_a_workbook(time_format) if is_workbook else ():
+        if pd.isna(times).any() and (found := _parsed(cells, other)).dtype == times.dtype:
+            times = np.where(pd.isna(times), found, times)
+    return times
+
+
+def _as_in_a_workbook(time_format: str) -> list[str]:
+    """Return the format with its date, its time of day or both as a workbook's cells give them."""
+    clocks = ("%H:%M:%S", "%H:%M:%S.%f")
+    timed = [time_format, *(re.sub(_CLOCK_PART, clock, time_format) for clock in clocks)]
+    dated = [
+        re.sub(_DATE_PART, day, each) for each in timed for day in ("%Y-%m-%d 00:00:00", "%Y-%m-%d")
+    ]
+    whole = ["%Y-%m-%d", *(f"%Y-%m-%d {clock}" for clock in clocks)]
+    # A format that mixes the two parts, or has a code for both, may now have a code twice.
+    return [
+        each
+        for each in (*timed[1:], *dated, *whole)
+        if not re.search(r"(%\w).*\1|%[cxXGVUW]", each)
+    ]
 
 
 def _parsed(cells: pd.Series, time_format: str) -> np.ndarray:
@@ -45,16 +76,29 @@ def _parsed(cells: pd.Series, time_format: str) -> np.ndarray:
     # pandas takes a week only with a day in it.
     if set(codes) & {"%V", "%W", "%U"} and not set(codes) & {"%a", "%A", "%w", "%u"}:
         cells, time_format = cells + (" 0" if "%U" in codes else " 1"), time_format + " %w"
+    if time_format == dotted.MONTH_FORMAT:
+        cells = dotted.with_whole_octobers(cells)
     try:
         if codes:
-            dates = pd.to_datetime(cells, format=time_format, utc=True, errors="coerce")
-            return dates.dt.tz_localize(None).to_numpy("datetime64[us]")
+            days = pd.to_datetime(cells, format=time_format, utc=True, errors="coerce")
+            days = _in_one_run(days) if {"%y", "%x"} & set(codes) else days
+            return days.dt.tz_localize(None).to_numpy("datetime64[us]")
     except (ValueError, re.error):
         pass
     raise ValueError(
         f"{quoted(time_format)} is no time format. Use the codes %Y, %m, %d, %H, %M and %S, each "
         "once, as in '%d.%m.%Y %H:%M'."
     )
+
+
+def _in_one_run(days: pd.Series) -> pd.Series:
+    """Move dates by centuries into one run of years. `strptime` puts 68 a century after 69."""
+    days, is_read = days.copy(), days.notna().to_numpy()
+    years, shifts = days[is_read].dt.year.to_numpy(int), np.zeros(len(days), int)
+    shifts[is_read] = dates.full_years(years % 100) - years
+    for shift in set(shifts.tolist()) - {0}:
+        days[shifts == shift] = (days[shifts == shift] + pd.DateOffset(years=shift)).array
+    return days
 
 
 def _elapsed(cells: pd.Series, time_format: str) -> np.ndarray:

@@ -9,6 +9,7 @@ from pnsde_core.cautions import Code
 from pnsde_core.series import patterns
 from pnsde_core.series.errors import MAX_LISTED
 from pnsde_core.series.layout.table import Table
+from pnsde_core.series.times import fiscal, periods
 from pnsde_core.series.times.clocks import field
 
 MONTHS_STACKED = Code("months-stacked")
@@ -37,8 +38,8 @@ _SECONDS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
 _YEAR = "[12][0-9]{3}"
 
 
-def date_parts(table: pd.DataFrame) -> tuple[list[str], pd.Series, str] | None:
-    """Return the columns that hold a date together, its text, and its kind: "date" or "week"."""
+def date_parts(table: pd.DataFrame) -> tuple[list[str], pd.Series, str, tuple[str, ...]] | None:
+    """Return the columns that hold a date together, its text, its kind, and notes on it."""
     by_part = _by_name(table, _DATE_PARTS)
     if not ("year" in by_part and by_part.keys() - {"year", "day"}):
         by_part = _by_position(table)
@@ -53,20 +54,20 @@ def date_parts(table: pd.DataFrame) -> tuple[list[str], pd.Series, str] | None:
     if "month" in by_part and (
         "day" in by_part or not by_part.keys() & {"day of the year", "week"}
     ):
-        return (
-            columns("month", "day"),
-            year + "-" + cells("month") + "-" + cells("day", "1"),
-            "date",
-        )
+        year, notes = fiscal.calendar_years(year, cells("month"))
+        text = year + "-" + cells("month") + "-" + cells("day", "1")
+        return columns("month", "day"), text, "split date", notes
     if "day of the year" in by_part:
         written = year + " day " + cells("day of the year")
         days = pd.to_datetime(written, format="%Y day %j", errors="coerce")
         if days.notna().mean() > 0.5:
-            return columns("day of the year"), days.dt.strftime("%Y-%m-%d").fillna(written), "date"
+            text = days.dt.strftime("%Y-%m-%d").fillna(written)
+            return columns("day of the year"), text, "split date", ()
     if "week" in by_part and patterns.always(cells("week"), "[0-4]?[0-9]|5[0-3]"):
-        return columns("week"), year + "-w" + cells("week"), "week"
+        return columns("week"), year + "-w" + cells("week"), "week", ()
     if "quarter" in by_part:
-        return columns("quarter"), year + "-q" + cells("quarter").str.removeprefix("q"), "date"
+        text = year + "-q" + cells("quarter").str.removeprefix("q")
+        return columns("quarter"), text, "split date", ()
     return None
 
 
@@ -100,9 +101,18 @@ def elapsed_parts(table: pd.DataFrame) -> tuple[list[str], pd.Series] | None:
 def months_as_rows(table: Table) -> Table | None:
     """Turn a table with a column for each month into one with a row for each, or return None."""
     months = {n[:3].lower(): n for n in table.written if re.fullmatch(patterns.MONTH, n.lower())}
-    years = [name for name, cells in table.values.items() if patterns.always(_whole(cells), _YEAR)]
-    years = [name for name in years if name not in months.values()]
-    if len(months) < 12 or not years:
+    if len(months) < 12:
+        return None
+    # The file's order counts if it follows the calendar. A pivot table's may follow the alphabet.
+    steps = set(np.diff([patterns.MONTHS.index(month) for month in months]) % 12)
+    order = list(months) if steps == {1} else [*months][::-1] if steps == {11} else patterns.MONTHS
+    years = [
+        name
+        for name, cells in table.values.drop(columns=[*months.values()], errors="ignore").items()
+        if patterns.always(_whole(cells), _YEAR)
+        or (order[0] != "jan" and periods.are_seasons(cells))
+    ]
+    if not years:
         return None
     others = [n for n in table.written if n not in (years[0], *months.values())]
     labels = [n for n in others if patterns.names_series(n) or n not in table.values]
@@ -110,7 +120,7 @@ def months_as_rows(table: Table) -> Table | None:
     def stacked(part: pd.DataFrame) -> pd.DataFrame:
         part = part.rename(columns={years[0]: "year"} | {v: k for k, v in months.items()})
         kept = [name for name in ("year", *labels) if name in part and name not in (MONTH, VALUE)]
-        rows = part.melt(kept, patterns.MONTHS, MONTH, VALUE, ignore_index=False)
+        rows = part.melt(kept, order, MONTH, VALUE, ignore_index=False)
         return rows.sort_index(kind="stable")
 
     written = stacked(table.written)

@@ -10,7 +10,7 @@ from pnsde_core.cautions import Code
 from pnsde_core.series import numbers, patterns
 from pnsde_core.series.errors import quoted, require
 from pnsde_core.series.layout.table import Table
-from pnsde_core.series.times import clocks, dates, formats, parts, periods
+from pnsde_core.series.times import clocks, dates, dotted, formats, parts, periods
 
 ROW_NUMBER = "row number"
 
@@ -33,6 +33,7 @@ class Source(NamedTuple):
     columns: list[str]
     cells: pd.Series
     kind: str  # It says how `times_in` reads the cells.
+    notes: tuple[str, ...] = ()  # What was assumed in joining the columns.
     time_format: str = ""
 
     @property
@@ -61,9 +62,8 @@ def sources_in(table: pd.DataFrame) -> list[Source]:
     by_column = {name: _of_column(table, name) for name in table}
     sources, rest = [], table.drop(columns=[n for n, each in by_column.items() if each.is_calendar])
     if split := parts.date_parts(table):
-        columns, cells, kind = split
-        sources.append(Source(columns, cells, "split date" if kind == "date" else kind))
-        rest = rest.drop(columns=columns, errors="ignore")
+        sources.append(Source(*split))
+        rest = rest.drop(columns=sources[0].columns, errors="ignore")
     sources += [
         each for each in by_column.values() if each.is_calendar and not _is_in(each, sources)
     ]
@@ -78,14 +78,20 @@ def sources_in(table: pd.DataFrame) -> list[Source]:
 def formatted(table: Table, columns: list[str], time_format: str) -> Source:
     """Return the source that reads these columns, joined by spaces, in the user's format."""
     cells = table.written[columns[0]]
+    if time_format == dotted.NUMBER:
+        if len(columns) > 1 or columns[0] not in table.values:
+            raise ValueError(
+                f"The time format {time_format!r} needs one column of numbers. Choose it."
+            )
+        return Source(columns, table.values[columns[0]], "number", time_format=time_format)
     for name in columns[1:]:
         cells = cells + " " + table.written[name].to_numpy()
-    return Source(columns, cells, "format", time_format)
+    return Source(columns, cells, "format", time_format=time_format)
 
 
 def times_in(source: Source, table: Table, order: str | None, decimal: str | None) -> Times:
     """Read a source's times. `order` and `decimal` are the user's choices, if there are any."""
-    cells, notes = source.cells, list[str]()
+    cells, notes = source.cells, list(source.notes)
     if (lacking := (table.written[source.columns] == "").any(axis=1)).any():
         raise ValueError(
             f"Line {lacking.idxmax()} has values, but no time in {quoted(source.columns[0])}. "
@@ -107,12 +113,13 @@ def times_in(source: Source, table: Table, order: str | None, decimal: str | Non
         case "clock":
             at = clocks.seconds_in(cells, notes)
         case "format":
-            at = formats.times_in(cells, source.time_format, notes)
+            at = formats.times_in(cells, source.time_format, notes, table.cells.is_workbook)
         case "seconds":
             at = clocks.field(cells)
         case _:
             require(cells.str.fullmatch(patterns.NUMBER).to_numpy(bool), cells, "number")
-            at = _numbers(source, table, decimal)
+            days = None if source.time_format else dotted.dates_in(cells, source.name, notes)
+            at = _numbers(source, table, decimal) if days is None else days
     times = Times(source, at, notes)
     if times.is_in_seconds:
         notes.append(IN_SECONDS.caution("The times have no date, and are read in seconds."))
@@ -121,10 +128,10 @@ def times_in(source: Source, table: Table, order: str | None, decimal: str | Non
 
 def _numbers(source: Source, table: Table, decimal: str | None) -> np.ndarray:
     """Read a time that is a plain number. The other columns may settle its decimal mark."""
-    columns, delimiter = table.values[source.columns], table.cells.delimiter
+    columns = table.values[source.columns]
     if columns.iloc[:, 0].str.fullmatch(r"-?[0-9]{1,3}([.,][0-9]{3})?").all():
         columns = table.values.loc[:, table.values.apply(numbers.is_numeric) & ~table.is_word.any()]
-    return numbers.numbers_in(columns, decimal, delimiter, source.columns)[source.name].to_numpy()
+    return numbers.numbers_in(columns, decimal, table.cells, source.columns)[source.name].to_numpy()
 
 
 def _of_column(table: pd.DataFrame, name: str) -> Source:
