@@ -112,6 +112,7 @@ def read(content: bytes, digest: str) -> tuple[pd.DataFrame, Options] | None:
     if is_faulty := isinstance(found, ValueError):
         _ask(found, reading)
     else:
+        display.cautions(found.warnings)
         _point_out_codes(found, reading)
     title = "The file" if is_faulty else plain(_summary(found))
     is_open = is_faulty or not reading.is_folded
@@ -126,8 +127,9 @@ def read(content: bytes, digest: str) -> tuple[pd.DataFrame, Options] | None:
             _controls(reading, readable, None if is_faulty else found, files.is_workbook(content))
     if is_faulty:
         return None
-    if notes := found.notes[1:]:
+    if notes := [note for note in found.notes[1:] if note not in found.zeros.values()]:
         display.coded(*notes).caption(plain(" ".join(notes)))
+    _point_out_zeros(found, reading)
     return found.data, reading.options
 
 
@@ -161,9 +163,19 @@ def _point_out_codes(found: ParsedSeries, reading: _Reading) -> None:
     """Warn of numbers such as -999 that may stand for a missing value, and offer to drop them."""
     for k, (column, codes) in enumerate(list(found.codes.items())[:_MAX_CODED_COLUMNS]):
         caution = MISSING_VALUE_CODE.caution(reader.about_codes(column, codes))
-        changes = {"missing": (*_missing(reading), *(f"{code:.15g}" for code in codes))}
+        changes = {"missing": (*_missing(reading), *(f"{column}={code:.15g}" for code in codes))}
         row = display.warning(caution)
         row.button("Read it as missing", f"codes.{k}", on_click=reading.change, kwargs=changes)
+
+
+def _point_out_zeros(found: ParsedSeries, reading: _Reading) -> None:
+    """Note each column that has many exact zeros, and offer to drop them from it alone."""
+    for k, (column, note) in enumerate(found.zeros.items()):
+        row = display.coded(note).container(horizontal=True, vertical_alignment="center")
+        row.caption(plain(note))
+        changes = {"missing": (*_missing(reading), f"{column}=0")}
+        label = plain(f"Read 0 as missing in {column}")
+        row.button(label, f"zeros.{k}", on_click=reading.change, kwargs=changes)
 
 
 def _first_lines(content: bytes, reading: _Reading, table: Table | None) -> None:
@@ -234,7 +246,7 @@ def _controls(
     )
     st.text_input(
         "Missing values",
-        help="Words or numbers that stand for one, such as `BLQ; -999`.",
+        help="Words or numbers that stand for one, such as `BLQ; -999`. In one column: `DV=0`.",
         width=140,
         **bound("missing", "; ".join(_missing(reading)), _words_in),
     )
@@ -266,5 +278,6 @@ def _time_of(names: list[str]) -> str | tuple[str, ...] | None:
 
 
 def _words_in(text: str) -> tuple[str, ...]:
-    """Split a list at semicolons, and at commas that are not decimal commas."""
-    return tuple(filter(None, map(str.strip, re.split(";|,(?![0-9])", text))))
+    """Split a list at semicolons, and at commas that are not decimal or in a column's name."""
+    words = re.split(";|,(?![0-9]|[^;]*=)", re.sub("(=[^;,]+),(?![0-9])", r"\1;", text))
+    return tuple(filter(None, map(str.strip, words)))

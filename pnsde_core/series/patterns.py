@@ -93,7 +93,7 @@ def names_time(name: str) -> bool:
     A capital T is not, as it is more often a temperature.
     """
     words = (
-        "(?i:timestamp|date[ _/]?time|datum|zeit|temps|position_t|elapsed([ _]?time)?"
+        "(?i:timestamp|date[ _/]?time|datum|zeit|temps|position_t|x_value|elapsed([ _]?time)?"
         "|(time|date|year|month|week|day|hour|minute|second)s?)"
     )
     unit = (

@@ -1,7 +1,7 @@
 """This module defines `read_series`, which reads a file as a table of floats, indexed by time."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -12,15 +12,19 @@ from pnsde_core.cautions import Caution, Code, warn
 from pnsde_core.findings import listed
 from pnsde_core.series import groups, numbers
 from pnsde_core.series.errors import Ambiguous, quoted
-from pnsde_core.series.layout import files
+from pnsde_core.series.layout import files, wide
 from pnsde_core.series.layout.table import Table
-from pnsde_core.series.times import choice, clocks, dates, parts
+from pnsde_core.series.missing import Marks, Missing, about_zeros, has_suspect_zeros
+from pnsde_core.series.times import choice, clocks, dates, parts, strays
 from pnsde_core.series.times.source import Source, Times, times_in
-from pnsde_core.series.values import NO_NUMBERS, codes_and_words, values_in
+from pnsde_core.series.values import NO_NUMBERS, values_in
 
 TIME_COLUMN = Code("time-column")
 ROWS_COUNTED = Code("rows-counted")
 SUSPECT_CODE = Code("suspect-missing-code")
+COLUMN_NUMBERS = Code("column-numbers")
+
+_MAX_ZERO_NOTES = 4
 
 
 class Options(NamedTuple):
@@ -30,7 +34,7 @@ class Options(NamedTuple):
     date_order: str | None = None
     decimal: str | None = None
     repeats: str | None = None
-    missing: float | str | Sequence[float | str] = ()
+    missing: Marks | Mapping[str, Marks] = ()
     sheet: str | None = None
     header: int | None = None
     time_format: str | None = None
@@ -43,6 +47,8 @@ class ParsedSeries(NamedTuple):
     data: pd.DataFrame
     notes: list[str]  # How the file was read. The first says which column is the time.
     codes: dict[str, list[float]]  # By column, the values that look like codes for "missing".
+    zeros: dict[str, str]  # By column, the note among `notes` on its many exact zeros.
+    warnings: list[str]  # Each names a line whose time seems to be mistyped.
 
 
 def read_series(
@@ -52,7 +58,7 @@ def read_series(
     date_order: str | None = None,
     decimal: str | None = None,
     repeats: str | None = None,
-    missing: float | str | Sequence[float | str] = (),
+    missing: Marks | Mapping[str, Marks] = (),
     sheet: str | None = None,
     header: int | None = None,
     time_format: str | None = None,
@@ -61,7 +67,8 @@ def read_series(
     """Read a time series from a delimited text file or an .xlsx workbook.
 
     The separator, the encoding, the header and the time's column are found from the file. A value
-    that looks like a code for "missing", such as −999, gives a `UserWarning`.
+    that looks like a code for "missing", such as −999, gives a `UserWarning`, and so does a time
+    that seems to be mistyped.
 
     Args:
         path: The file's path, or an open file.
@@ -70,18 +77,20 @@ def read_series(
         date_order: The order within dates such as 01/02/03: "dmy", "mdy" or "ymd".
         decimal: The decimal mark: "." or ",".
         repeats: What to keep of rows that have the same time: "mean", "first" or "last".
-        missing: Numbers or words that stand for a missing value, such as −999 or "BLQ".
+        missing: Numbers or words that stand for a missing value, such as −999 or "BLQ". For one
+            column alone, give a mapping such as `{"DV": 0}`, or text such as "DV=0".
         sheet: The name of the workbook's sheet. The default is the first that holds a table.
         header: The line with the columns' names, counted from 1, or 0 if there is none.
         time_format: The times' format in the codes of `strptime`, such as "%d.%m.%Y" or "%M:%S".
             Several columns are joined by a space. If it has no date, the times are in seconds.
+            With "number", a time such as 2000.01 is a decimal number, and not a month.
         by: The column that tells several series apart. The index is then (series, time). With "",
             the rows are one series.
 
     Returns:
         A table of floats, with NaN for a missing value. Its index is the time, as numbers or dates,
         oldest first. Its `attrs["notes"]` says which column that is, and what was left out or
-        assumed.
+        assumed. If a time seems to be mistyped, `attrs["warnings"]` lists the warnings on that.
 
     Raises:
         ValueError: If the file cannot be read. Where it can be read in two ways, the message names
@@ -90,8 +99,9 @@ def read_series(
     options = Options(time, date_order, decimal, repeats, missing, sheet, header, time_format, by)
     parsed = parse(files.contents(path), options)
     for name, codes in parsed.codes.items():
-        message = f"{about_codes(name, codes)} If so, pass missing={codes}."
+        message = f"{about_codes(name, codes)} If so, pass missing={ {name: codes} }."
         warn([SUSPECT_CODE.caution(message)], UserWarning)
+    warn(parsed.warnings, UserWarning)
     # The notes are plain strings, so that a pickled table opens without this package.
     parsed.data.attrs["notes"] = list(map(str, parsed.notes))
     return parsed.data
@@ -121,7 +131,7 @@ def table_in(data: bytes, options: Options) -> Table:
     """Find the table in a file. Only `sheet`, `header` and the words in `missing` affect it."""
     header = options.header
     header = None if header is None else validation.whole_number("header", header, least=0)
-    return files.first_table(data, options.sheet, header, codes_and_words(options.missing)[1])
+    return files.first_table(data, options.sheet, header, Missing.of(options.missing))
 
 
 def series_in(table: Table, options: Options) -> ParsedSeries:
@@ -145,9 +155,12 @@ def series_in(table: Table, options: Options) -> ParsedSeries:
 
 
 def _series_in(table: Table, options: Options) -> ParsedSeries:
+    table, by = _numbered(table, options), options.by
     if options.time is None and not options.time_format:
         table = parts.months_as_rows(table) or table
-    by = options.by
+    if options.time is None and (stacked := wide.times_as_rows(table, by)):
+        table, by = stacked
+        options = options._replace(time=wide.TIME)
     labels = groups.labels_in(table, by) if by else np.zeros(len(table.written), int)
     if by:
         table = table._replace(values=table.values.drop(columns=by, errors="ignore"))
@@ -155,7 +168,9 @@ def _series_in(table: Table, options: Options) -> ParsedSeries:
     times = _times(table, options, labels)
     columns = times.source.columns
     notes = [about_time(columns), *times.notes, *table.notes]
-    values = values_in(table, [*columns, by or ""], options.decimal, options.missing, notes)
+    values = values_in(
+        table, [*columns, by or ""], options.decimal, Missing.of(options.missing), notes
+    )
     index = pd.Index(times.at, name=times.source.name)
     if by:
         index = pd.MultiIndex.from_arrays([pd.Index(labels, name=by), index])
@@ -174,9 +189,34 @@ def _series_in(table: Table, options: Options) -> ParsedSeries:
     data = data.sort_index()
     if times.is_in_seconds:
         data.attrs["time_unit"] = "second"
-    return ParsedSeries(
-        data, notes, {name: suspects for name, suspects in codes.items() if suspects}
+    if warnings := strays.warnings_on(table, times, labels):
+        data.attrs["warnings"] = list(map(str, warnings))
+    with_zeros = [name for name, column in values.items() if has_suspect_zeros(column.to_numpy())]
+    zeros: dict[str, str] = {
+        name: about_zeros(values[name]) for name in with_zeros[:_MAX_ZERO_NOTES]
+    }
+    codes = {name: suspects for name, suspects in codes.items() if suspects}
+    return ParsedSeries(data, [*notes, *zeros.values()], codes, zeros, [*warnings])
+
+
+def _numbered(table: Table, options: Options) -> Table:
+    """Return the table with its unnamed columns numbered as the options number them.
+
+    Earlier releases did not count empty columns. A program that names a column which exists only
+    in that numbering gets it throughout.
+    """
+    if not (gapless := table.gapless_names):
+        return table
+    named = {*map(str, np.ravel(np.array(options.time, object))), options.by}
+    if not named & (set(gapless.values()) - set(table.written)):
+        note = "Columns with no name are numbered as in the file, where those left out count too."
+        return table._replace(notes=[*table.notes, COLUMN_NUMBERS.caution(note)])
+    note = (
+        "Columns with no name are numbered without the empty ones, to suit the one that you chose."
     )
+    written, values, is_word = (part.rename(columns=gapless) for part in table[:3])
+    notes = [*table.notes, COLUMN_NUMBERS.caution(note)]
+    return table._replace(written=written, values=values, is_word=is_word, notes=notes)
 
 
 def _times(table: Table, options: Options, labels: np.ndarray) -> Times:

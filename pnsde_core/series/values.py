@@ -1,16 +1,12 @@
 """This module reads the columns beside the time as floats."""
 
-import contextlib
-from typing import Any
-
-import numpy as np
 import pandas as pd
 
-from pnsde_core import validation
 from pnsde_core.cautions import Code
 from pnsde_core.series import numbers, patterns
 from pnsde_core.series.errors import MAX_LISTED, Ambiguous, quoted
 from pnsde_core.series.layout.table import Table
+from pnsde_core.series.missing import Missing
 from pnsde_core.series.times import clocks
 
 TIMES_LEFT_OUT = Code("further-times-left-out")
@@ -27,7 +23,7 @@ NO_NUMBERS = (
 
 
 def values_in(
-    table: Table, used: list[str], decimal: str | None, missing: Any, notes: list[str]
+    table: Table, used: list[str], decimal: str | None, missing: Missing, notes: list[str]
 ) -> pd.DataFrame:
     """Return the columns of numbers or durations, except those `used` for the time or the series.
 
@@ -59,20 +55,7 @@ def values_in(
         values.loc[is_given, name] = clocks.seconds_in(rest[name][is_given], notes)
         notes.append(DURATIONS.caution(f"The durations in {quoted(name)} are read in seconds."))
     values = values[[name for name in rest if name in values]]
-    return values.mask(values.isin(codes_and_words(missing)[0]))
-
-
-def codes_and_words(given: Any) -> tuple[list[float], list[str]]:
-    """Split the argument `missing` into numbers and words. Text that spells a number is both."""
-    items = np.ravel(np.array(given, object)).tolist()
-    words = [word.strip() for word in items if isinstance(word, str)]
-    codes = validation.finite_array(
-        "missing", [c for c in items if not isinstance(c, str)]
-    ).tolist()
-    for word in words:
-        with contextlib.suppress(ValueError):
-            codes.append(float(word))
-    return codes, words
+    return missing.removed_from(values, table.cells.grid)
 
 
 def _require_no_words(table: Table, names: list[str]) -> None:

@@ -1,6 +1,7 @@
 """These helpers make files in memory, and read them."""
 
 import io
+import zipfile
 
 import openpyxl
 
@@ -31,4 +32,17 @@ def workbook(*sheets):
         for row in rows:
             sheet.append(row)
     book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def with_times(times, name="t"):
+    """Return a file with these times, beside a column that counts the rows."""
+    return f"{name},x" + "".join(f"\n{time},{k}" for k, time in enumerate(times))
+
+
+def repacked(book, change):
+    """Return a workbook with each of its parts changed by a function of its bytes."""
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as new:
+        for name in (old := zipfile.ZipFile(io.BytesIO(book))).namelist():
+            new.writestr(name, change(old.read(name)))
     return file.getvalue()

@@ -1,8 +1,6 @@
 """The reader finds the columns' names, and reads tables of other shapes."""
 
-import io
 import re
-import zipfile
 
 import numpy as np
 import pandas as pd
@@ -11,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from pnsde_core.series.layout.files import UNSAVED_FORMULA
 from pnsde_core.series.reader import ROWS_COUNTED
-from tests.series.files import notes_on, read, workbook
+from tests.series.files import notes_on, read, repacked, workbook
 
 ROWS = "2024-01-03,1.5,7\n2024-01-04,2.5,6\n"
 
@@ -121,7 +119,5 @@ def test_a_formula_with_no_saved_value_is_named():
     partly = workbook([["t", "x"], [0, 1], [1, "=A3*2"], [2, 3]])
     assert "B3" in notes_on(partly)[UNSAVED_FORMULA]
 
-    with zipfile.ZipFile(saved := io.BytesIO(), "w") as new:
-        for name in (old := zipfile.ZipFile(io.BytesIO(unsaved))).namelist():
-            new.writestr(name, re.sub(b"<v ?/>|<v></v>", b"<v>4</v>", old.read(name)))
-    assert read(saved.getvalue())["x"].tolist() == [4, 4]
+    saved = repacked(unsaved, lambda part: re.sub(b"<v ?/>|<v></v>", b"<v>4</v>", part))
+    assert read(saved)["x"].tolist() == [4, 4]

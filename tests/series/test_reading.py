@@ -177,7 +177,7 @@ def test_a_fault_is_named(content, message):
 
 def test_a_code_for_missing_is_pointed_out():
     text = "t,x,y\n0,1.5,998\n1,-999,999\n2,2,1003"
-    with pytest.warns(UserWarning, match=r"'x'.*-999.*missing=") as caught:
+    with pytest.warns(UserWarning, match=r"'x'.*-999.*missing=\{'x': \[-999") as caught:
         assert read(text)["x"][1] == -999
     assert [each.message.args[0].code for each in caught] == [SUSPECT_CODE]
     assert caught[0].filename.endswith("files.py")  # It points at the caller.

@@ -1,15 +1,16 @@
 """This module opens a text file or a workbook, and returns its table or its first lines."""
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from pnsde_core import encoding
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.series.errors import quoted
-from pnsde_core.series.layout import cells, workbooks
+from pnsde_core.series.layout import cells, instruments, wide, workbooks
 from pnsde_core.series.layout.cells import MAX_BYTES, Cells
 from pnsde_core.series.layout.table import NoTable, Table, table_in
+from pnsde_core.series.missing import Missing
 
 UNSAVED_FORMULA = Code("unsaved-formula")
 
@@ -31,18 +32,18 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def first_table(
-    data: bytes, sheet: str | None, header: int | None, missing: Collection[str]
-) -> Table:
+def first_table(data: bytes, sheet: str | None, header: int | None, missing: Missing) -> Table:
     """Return the table in a text file, or the first table among a workbook's sheets.
 
     A sheet with only one column of values is taken only if no sheet has more.
     """
     narrow = None
     problem = NoTable("The workbook is empty. Give a column of times and a column of values.")
-    for grid in _grids(data, sheet, header or 1):
+    for grid in map(instruments.without_settings, _grids(data, sheet, header or 1)):
         try:
-            table = table_in(grid, header, missing)
+            table = table_in(
+                grid, wide.line_of_times(grid.grid) if header is None else header, missing
+            )
         except NoTable as error:
             problem = NoTable(about_unsaved(grid.unsaved)) if grid.unsaved else error
             continue
@@ -84,4 +85,7 @@ def _grids(data: bytes, sheet: str | None, first_line: int) -> Iterator[Cells]:
     _require_readable(data)
     if is_workbook(data):
         return workbooks.sheets_in(data, sheet, first_line)
-    return iter([cells.of_text(encoding.decode(data), first_line)])
+    text = encoding.decode(data)
+    if text.startswith(instruments.LABVIEW):
+        return iter([instruments.of_labview(cells.of_text(text, 1))])
+    return iter([cells.of_text(text, first_line)])

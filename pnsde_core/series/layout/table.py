@@ -1,6 +1,6 @@
 """This module finds the table in a grid: its rows of data, its columns and their names."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,12 @@ from pnsde_core.series import patterns
 from pnsde_core.series.errors import quoted
 from pnsde_core.series.layout.cells import Cells, require_size
 from pnsde_core.series.layout.header import aligned, header_of
+from pnsde_core.series.missing import Missing
 
 SHEET_CHOSEN = Code("sheet-chosen")
 FOOTER_LEFT_OUT = Code("footer-left-out")
+
+_ALSO_NAMES = {word for word in patterns.MISSING if word.isalpha()}
 
 
 class NoTable(ValueError):
@@ -30,6 +33,7 @@ class Table(NamedTuple):
         header: The header's line, or 0 if there is none.
         cells: The grid in which the table was found.
         notes: What was left out or assumed.
+        gapless_names: The columns' names where they differ if empty columns are not counted.
     """
 
     written: pd.DataFrame
@@ -38,13 +42,21 @@ class Table(NamedTuple):
     header: int
     cells: Cells
     notes: list[str]
+    gapless_names: Mapping[str, str]
+
+    def rearranged(self, written: pd.DataFrame, value_columns: list[str], note: str) -> "Table":
+        """Return the table with other rows and columns, and a note that says so."""
+        values = written[value_columns].apply(lambda column: column.str.lower())
+        is_word = values.ne("") & ~values.apply(lambda c: c.str.fullmatch(patterns.VALUE))
+        return Table(written, values, is_word, self.header, self.cells, [*self.notes, note], {})
 
 
-def table_in(cells: Cells, header_line: int | None, missing: Collection[str]) -> Table:
-    """Find the table between a grid's preamble and its footer. `missing` lists words for a gap."""
+def table_in(cells: Cells, header_line: int | None, missing: Missing) -> Table:
+    """Find the table between a grid's preamble and its footer."""
     grid = cells.grid
-    text = grid.apply(lambda column: column.str.lower())
-    text = text.mask(text.isin(patterns.MISSING | {word.lower() for word in missing}), "")
+    lower = grid.apply(lambda column: column.str.lower())
+    gaps = patterns.MISSING | missing.words()
+    text = lower.mask(lower.isin(gaps | missing.words_of_any_column()), "")
     is_value = text.apply(lambda column: column.str.fullmatch(patterns.VALUE)).astype(bool)
     # A line with several months is a header, though a month's name is otherwise a value.
     names_months = text.isin(patterns.MONTHS).sum(axis=1) > 2
@@ -71,9 +83,16 @@ def table_in(cells: Cells, header_line: int | None, missing: Collection[str]) ->
     # Files that were joined repeat their header.
     body = body[~(grid.loc[body] == header.names).all(axis=1)] if header.line else body
     require_size(len(body), 0, spare=0)
-    names = _names(aligned(header, grid.loc[body], cells))
+    given = aligned(header, grid.loc[body], cells)
+    names = _names(given, given.index + 1)
+    gapless = _names(given, pd.RangeIndex(1, len(given) + 1))
+    own = {k: {str(mark).lower() for mark in missing.own_marks(names[k])} for k in names}
+    # A word for one column is still a fault in the others.
+    for k in names if any(own.values()) else ():
+        is_fault = (text[k] == "") & ~lower[k].isin(gaps | own[k])
+        text[k], is_word[k] = text[k].mask(is_fault, lower[k]), is_word[k] | is_fault
 
-    notes = list(header.notes)
+    notes = [*cells.notes, *header.notes]
     if cells.sheet:
         notes.insert(0, SHEET_CHOSEN.caution(f"Read from the sheet {quoted(cells.sheet)}."))
     if len(footer := grid.iloc[last + 1 :]):
@@ -86,13 +105,20 @@ def table_in(cells: Cells, header_line: int | None, missing: Collection[str]) ->
     ):  # Otherwise the rows may be counted, and one with no value counts too.
         body = body[(text.loc[body, kept] != "").any(axis=1)]
     shown = [k for k in names if k in kept or header.names[k] or text.loc[body, k].any()]
+    is_gap = text.loc[body] == ""
+    # Among names, NA is one too: that of Namibia, or of noradrenaline.
+    for k in set(shown) - set(kept):
+        if not is_gap[k].all() or patterns.names_series(names[k]):
+            is_name = lower.loc[body, k].isin(_ALSO_NAMES - missing.words() - own[k])
+            is_gap[k] &= ~is_name
     parts = (
-        grid.mask(text == "", "").loc[body, shown],
+        grid.loc[body].mask(is_gap, "")[shown],
         text.loc[body, kept],
         is_word.loc[body, kept],
     )
     written, values, words = (part.rename(columns=names) for part in parts)
-    return Table(written, values, words, header.line, cells, notes)
+    renumbered = {names[k]: gapless[k] for k in shown if names[k] != gapless[k]}
+    return Table(written, values, words, header.line, cells, notes, renumbered)
 
 
 def _full_rows(is_value: pd.DataFrame) -> pd.Series:
@@ -123,10 +149,10 @@ def _first_row(text: pd.DataFrame, is_value: pd.DataFrame, clean: int) -> int:
     return first + int(untimed.max(initial=-1)) + 1
 
 
-def _names(header: pd.Series) -> dict[int, str]:
+def _names(header: pd.Series, positions: pd.Index) -> dict[int, str]:
     """Return a distinct name for each column. One with no name is called by its position."""
     names: dict[int, str] = {}
-    for position, (k, given) in enumerate(header.items(), 1):
+    for position, (k, given) in zip(positions, header.items(), strict=True):
         name = given or f"column {position}"
         names[k] = f"{name} (column {position})" if name in names.values() else name
     return names

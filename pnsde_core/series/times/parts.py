@@ -123,17 +123,11 @@ def months_as_rows(table: Table) -> Table | None:
         rows = part.melt(kept, order, MONTH, VALUE, ignore_index=False)
         return rows.sort_index(kind="stable")
 
-    written = stacked(table.written)
-    values = written[["year", MONTH, VALUE]].apply(lambda column: column.str.lower())
-    is_word = values.ne("") & ~values.apply(lambda c: c.str.fullmatch(patterns.VALUE))
     note = f"The twelve columns of months are read as one, {VALUE!r}."
     if left_out := [name for name in others if name not in labels]:
         note += f" Left out: {', '.join(map(repr, left_out[:MAX_LISTED]))}."
-    return table._replace(
-        written=written,
-        values=values,
-        is_word=is_word,
-        notes=[*table.notes, MONTHS_STACKED.caution(note)],
+    return table.rearranged(
+        stacked(table.written), ["year", MONTH, VALUE], MONTHS_STACKED.caution(note)
     )
 
 

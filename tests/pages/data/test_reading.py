@@ -5,8 +5,11 @@ from numpy.testing import assert_allclose
 
 from pages.data.reading import AMBIGUOUS_FILE, MISSING_VALUE_CODE
 from pages.state.messages import OTHER_ERROR
+from pnsde_core.series.missing import MANY_ZEROS
+from pnsde_core.series.times.strays import MISTYPED_TIME
 from tests.pages.data.driver import answers, box, entry, paste, table
 from tests.pages.driver import (
+    alert_codes,
     alerts,
     checked,
     click,
@@ -49,3 +52,27 @@ def test_the_file_stands_beside_its_table_and_the_controls_settle_it():
 def test_a_faulty_table_is_kept_with_its_cause():
     app = paste("t,x\n0,1\n1,oops\n2,3")
     assert "Line 3 has 'oops'" in alerts(app) and "oops" in app.text_area[0].value
+
+
+def test_one_click_drops_the_zeros_of_one_column():
+    levels = [0, 17.3, 0, 18.1, 0, 16.9, 17.7]
+    rows = "".join(f"\n{t};{t % 2};{level}" for t, level in enumerate(levels))
+    app = paste("t;dose;level, mg" + rows)
+    assert MANY_ZEROS in codes(app)
+    click(app, "Read 0 as missing in level, mg")
+    assert MANY_ZEROS not in codes(app) and entry(app, "Missing values").value == "level, mg=0"
+    checked(entry(app, "Missing values").set_value("level, mg=0, 16.9").run())
+    shown = table(app, "level, mg")
+    assert_allclose(shown["level, mg"], [np.nan, 17.3, np.nan, 18.1, np.nan, np.nan, 17.7])
+    assert shown["dose"].tolist() == [0, 1, 0, 1, 0, 1, 0]
+
+
+def test_a_mistyped_time_is_a_warning():
+    years = [1910, 1911, 1912, 1931, 1914, 1915, 1916, 1917]
+    app = paste("year,x" + "".join(f"\n{year},{year % 3}" for year in years))
+    assert MISTYPED_TIME in alert_codes(app) and "Line 5" in text_of(app, MISTYPED_TIME)
+
+
+def test_a_row_for_each_subject_gives_several_series():
+    app = paste("Subject,0,1,2\nAnn,5,4,3\nBo,6,5,3")
+    assert table(app, "Subject")["value"].tolist() == [5, 4, 3, 6, 5, 3]
