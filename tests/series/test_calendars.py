@@ -60,6 +60,7 @@ def test_months_in_the_order_of_the_alphabet_stay_in_their_year():
         lambda month: f"{month:%Y.%m}",
         lambda month: f"{month:%Y.%m}".rstrip("0"),
         lambda month: f"{month:%Y.%m}00",
+        lambda month: f"{month.year + month.month / 100:.18e}",
         lambda month: f'"{month:%Y,%m}"',
         lambda month: f"{month.year}.{month.month}",
         lambda month: f"{month.year}.{month.month}".rstrip("0"),

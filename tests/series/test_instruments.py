@@ -25,6 +25,7 @@ def test_settings_beside_the_data(line, names):
     )
     table = read(text)
     assert [table.index.name, *table] == names and SETTINGS_LEFT_OUT in notes_on(text)
+    assert read("My scope\n\n" + text).equals(table)
     assert table[names[1]].to_dict() == {0: 0, 0.5: 1, 1: 4, 1.5: 9, 2: 16}
 
 

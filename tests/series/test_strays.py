@@ -73,6 +73,7 @@ ORDINARY = {
     "the first row last": [*DAYS[1:], DAYS[0]],
     "two rows swapped": [*DAYS[:10], DAYS[90], *DAYS[11:90], DAYS[10], *DAYS[91:]],
     "the ends swapped": [DAYS[-1], *DAYS[1:-1], DAYS[0]],
+    "a follow-up in between": [*DAYS[:50], "2025-09-14", *DAYS[50:]],
     "an older block last": DAYS + dates("2001-01-01", 5),
     "sorted as text": sorted(map(str, range(120))),
     "uneven, with a row moved": [*UNEVEN[:5], UNEVEN[30], *UNEVEN[5:30], *UNEVEN[31:]],

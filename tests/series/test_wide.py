@@ -36,6 +36,12 @@ def test_other_columns_are_constant_in_each_series():
     assert table.loc[1].to_dict("list") == {"Dose": [10] * 3, "value": [1.125, 4, 3]}
 
 
+def test_a_mean_is_no_series():
+    table = read("Site,0,1,2\nSD,5,4,3\nTX,7,6,1\nMean,6,5,2\nSE,1,1,1")
+    assert list(table.index.unique(0)) == ["SD", "TX"]
+    assert "'Mean', 'SE'" in " ".join(table.attrs["notes"])
+
+
 def test_rows_that_may_be_variables_are_asked_about():
     text = "Year,1900,1901,1902\nLynx,4,6,9\nHare,30,47,70"
     with pytest.raises(ValueError, match="by='Year' or by=''"):

@@ -21,7 +21,7 @@ def without_settings(cells: Cells) -> Cells:
     grid, notes = cells.grid, list(cells.notes)
     for k in cells.grid.columns:
         if k in grid and (block := _settings_at(grid, k)):
-            example = " ".join(grid.loc[(grid[k] != "").idxmax(), block]).strip()
+            example = " ".join(grid.loc[(grid[k + 1] != "").idxmax(), block]).strip()
             note = (
                 f"Left out, as settings beside the data: columns {k + 1} to {block[-1] + 1}, with "
                 f"{quoted(example)}."
@@ -50,11 +50,13 @@ def _settings_at(grid: pd.DataFrame, k: int) -> list[int]:
     others = grid.drop(columns=block)
     if len(block) == 1 or others.columns.empty:
         return []
-    holds_data = others.loc[names.index].map(patterns.is_value).any(axis=1)
-    starts_with_a_value = patterns.is_value(grid.at[names.index[0], k + 1])
-    is_at_the_top = names.index[0] == grid.index[0]
-    has_no_header = starts_with_a_value or holds_data.iloc[0]
-    return block if is_at_the_top and has_no_header and holds_data.any() else []
+    others = others.loc[: names.index[-1]]
+    holds_data = others.map(patterns.is_value).any(axis=1)
+    if not holds_data[names.index].any() or names.index[0] > holds_data.idxmax():
+        return []
+    above = others.index[(holds_data.cumsum() == 0) & (others != "").any(axis=1)]
+    has_header = any(cell and not patterns.is_value(cell) for cell in grid.loc[above, k + 1])
+    return [] if has_header else block
 
 
 def of_labview(cells: Cells) -> Cells:

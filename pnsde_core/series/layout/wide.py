@@ -8,11 +8,12 @@ import pandas as pd
 
 from pnsde_core.cautions import Code
 from pnsde_core.series import patterns
-from pnsde_core.series.errors import Ambiguous, quoted
+from pnsde_core.series.errors import MAX_LISTED, Ambiguous, quoted
 from pnsde_core.series.layout.cells import require_size
 from pnsde_core.series.layout.table import Table
 
 TIMES_STACKED = Code("times-stacked")
+SUMMARIES_LEFT_OUT = Code("summaries-left-out")
 
 TIME, VALUE = "time", "value"  # The columns that replace those of the times.
 
@@ -22,11 +23,12 @@ _SURE_RUN = 6  # A column that runs one way over this many rows is a time, and n
 _UNIT = "m?s|secs?|mins?|h|hrs?|d|wks?|(?:second|minute|hour|day|week|month|year)s?"
 # This matches a time as a column's name: 0.5, 30 min, Day 7 or t=2.
 _TIME_NAME = (
-    f"(?:(?P<before>t|(?i:time|{_UNIT}))[ _=]*)?(?P<number>-?[0-9]*[.,]?[0-9]+(?:e[-+]?[0-9]+)?)"
+    f"(?:(?P<before>t|(?i:time|{_UNIT}))[ _=]*)?(?P<number>-?[0-9]*[.,]?[0-9]+(?:[eE][-+]?[0-9]+)?)"
     f" ?(?P<after>(?i:{_UNIT}))?"
 )
 _DATE_NAME = patterns.unnamed(f"{patterns.MOMENT}|{patterns.CLOCK}|{patterns.WEEK}")
 _LABEL_NAME = "(?i)(name|plant|tree|plot|strain|flask|chick|dog|rabbit|pig)s?([ _.]?(id|no))?"
+_SUMMARY = "(?i)(grand )?total|sum|mean|average|avg|median|stdev|std|sem"
 _VARIABLE_NAME = "(?i)(variable|quantity|measure|indicator|channel|state)s?|species"
 
 
@@ -71,6 +73,14 @@ def times_as_rows(table: Table, by: str | None) -> tuple[Table, str] | None:
     )
     if units[units != ""].nunique() > 1:
         raise ValueError(f"{layout}, but in several units. Write all the times in one.")
+    is_summary = table.written[label].str.fullmatch(_SUMMARY).to_numpy(bool)
+    if by != "" and is_summary.any() and not is_summary.all():
+        # SD and SE may be places, unless they follow a mean.
+        is_spread = table.written[label].isin(["SD", "SE", "n"]).to_numpy()
+        is_summary = is_summary | (is_spread & (is_summary.cumsum() > 0))
+        shown = ", ".join(map(quoted, table.written[label][is_summary].head(MAX_LISTED)))
+        note = SUMMARIES_LEFT_OUT.caution(f"Left out, as they sum up the other rows: {shown}.")
+        table = table._replace(written=table.written[~is_summary], notes=[*table.notes, note])
     if (labels := table.written[label]).duplicated().any():
         raise ValueError(
             f"{layout}, but several rows have {quoted(labels[labels.duplicated()].iloc[0])} in "

@@ -81,6 +81,8 @@ def _opened(data: bytes, *, data_only: bool = True) -> Iterator[Any]:
             data = _with_usual_namespaces(archive)
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # About its styles.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
+        if not book.sheetnames:  # openpyxl skips a sheet whose part is lost.
+            raise zipfile.BadZipFile
         yield book
     except _DAMAGE as error:
         raise ValueError(

@@ -24,8 +24,10 @@ _MONTH_FIRST = "(0?[1-9]|1[0-2])[.,](1[5-9][0-9]{0,2}|2([01][0-9]{0,2})?)"
 _ROUNDING = 1e-6  # A count may be this far from a whole number.
 
 
-def dates_in(cells: pd.Series, name: str, notes: list[str]) -> np.ndarray | None:
-    """Return the dates that a column of times stands for, or None if it holds plain numbers."""
+def dates_in(cells: pd.Series, at: np.ndarray, name: str, notes: list[str]) -> np.ndarray | None:
+    """Return the dates that times stand for, or None if they are just the numbers `at`."""
+    if ((at > 1000) & (at < 3000)).all() and not cells.str.fullmatch(_YEAR_FIRST).all():
+        cells = pd.Series(at.round(9), cells.index).astype(str)  # From 2.00001e+03 or 2,000.01.
     is_named = bool(re.search("(?i)date|datum|month|monat|yyyy.?mm", name))
     if cells.str.fullmatch(_YEAR_FIRST).all():
         found = _year_first(cells, notes, is_named=is_named)

@@ -118,8 +118,9 @@ def times_in(source: Source, table: Table, order: str | None, decimal: str | Non
             at = clocks.field(cells)
         case _:
             require(cells.str.fullmatch(patterns.NUMBER).to_numpy(bool), cells, "number")
-            days = None if source.time_format else dotted.dates_in(cells, source.name, notes)
-            at = _numbers(source, table, decimal) if days is None else days
+            at = _numbers(source, table, decimal)
+            days = None if source.time_format else dotted.dates_in(cells, at, source.name, notes)
+            at = at if days is None else days
     times = Times(source, at, notes)
     if times.is_in_seconds:
         notes.append(IN_SECONDS.caution("The times have no date, and are read in seconds."))

@@ -21,7 +21,8 @@ _MAX_WARNINGS = 3
 # These are empirical, and trade a false alarm on rows in no order against a missed slip.
 _LEAST_ROWS = 5
 _MOST_STRAYS = 0.2  # As a share of the rows.
-_FEW_ROWS, _FAR_FOR_FEW = 8, 10  # Among fewer rows, a stray lies this many spans from the rest.
+_FAR = 1.5  # A stray lies this many times their span from the other rows.
+_FEW_ROWS, _FAR_FOR_FEW = 8, 10  # Among fewer rows, it lies further.
 _EVEN_SHARE, _EVEN_WITHIN = 0.7, 0.15  # Steps are even if this share is so near to their median.
 _DAY = 86400e6  # In microseconds, as dates are compared.
 
@@ -74,14 +75,16 @@ def _out_of_step(at: np.ndarray) -> list[int]:
     place = np.searchsorted(kept, strays)
     in_a_row = np.bincount(place)[place]
     beyond = np.maximum(rest[0] - at[strays], at[strays] - rest[-1])
-    far = np.ptp(rest) * (_FAR_FOR_FEW if len(at) < _FEW_ROWS else 1)
+    far = np.ptp(rest) * (_FAR_FOR_FEW if len(at) < _FEW_ROWS else _FAR)
     # A row that was only moved leaves its hole where it is sorted to, and not where it stands.
     fills_a_hole = gap_at(np.searchsorted(rest, at[strays])) > 1.5 * step
     fits = np.where(beyond > 0, beyond <= max(steps.max(), 1.5 * step), fills_a_hole)
-    stands_in_a_hole = np.abs(gap_at(place) / step - in_a_row - 1) < 0.5 + 2 * (step == _DAY)
-    stands_in_a_hole &= gap_at(place) > 1.5 * step
-    is_suspect = ((in_a_row == 1) & (beyond > far)) | (is_even & stands_in_a_hole & ~fits)
-    return list(strays[is_suspect])
+    room = gap_at(place) / step - 1
+    spare = 2.5 if step == _DAY else 0.5  # A weekend may widen the hole.
+    stands_in_a_hole = (room > in_a_row - 0.5) & (room < in_a_row + spare)
+    is_extra = is_even & (len(steps) == len(rest) - 1) & (np.abs(room) < 0.5)
+    is_far = (in_a_row == 1) & (beyond > far) & ~is_extra
+    return list(strays[is_far | (is_even & stands_in_a_hole & ~fits)])
 
 
 def _longest_rise(at: np.ndarray) -> np.ndarray:
