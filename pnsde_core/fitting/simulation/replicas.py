@@ -89,7 +89,7 @@ class Replicas:
         data, rng, parts = self._data, np.random.default_rng([1, seed]), []
         for k, simulation in enumerate(self._simulations(candidate, rng)):
             x = paths.simulate(simulation, self._substeps, [2, seed, k])
-            model, _, times, inputs = simulation
+            model, _, times, inputs, _ = simulation
             parts.append(paths.with_formulas(model, inputs, data.formulas, x, times[1:]))
         values, y = np.concatenate(parts, axis=1), np.tile(data.y, (PATHS, 1, 1))
         values += candidate.noise * rng.standard_normal(values.shape)
