@@ -153,7 +153,7 @@ def _forward_tile(
         dynamics = Truncated(structure, params, ramps=gap.ramps)
 
         def substep(j: Array, loop: tuple[Gaussian, Array]) -> tuple[Gaussian, Array]:
-            def carried(m: Array, P: Array) -> Gaussian:
+            def carried(m: Any, P: Any) -> Gaussian:
                 return Gaussian(*scheme.carry(dynamics, gap.args, m, P, gap.t + j * gap.h, gap.h))
 
             # The filter moves P by the slope at the mean, so Φ must not feel the spread round it.

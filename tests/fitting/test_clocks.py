@@ -1,11 +1,13 @@
 """These tests ask which of the data's times is the model's t = 0."""
 
+import io
+
 import pandas as pd
 import pytest
 
 import pnsde_core as pn
 from pnsde_core.fitting.problem.origins import CLOCKS_DIFFER
-from tests.fitting.series import DATED, SEASONS, SUMMER, VASICEK, WINTER, said
+from tests.fitting.series import DATED, SEASONS, SUMMER, VASICEK, WINTER, draw, said
 
 
 def on_numbers(shift_summer=0.0, shift_winter=0.0):
@@ -71,3 +73,12 @@ def test_series_keep_their_own_clocks_if_the_model_ignores_t():
 def test_a_bad_origin_is_refused(origin):
     with pytest.raises(ValueError, match=r"origin must be .*'first' or 'each'"):
         pn.fit(SEASONS, DATED, time_unit="year", origin=origin)
+
+
+def test_a_mistyped_time_keeps_a_fit_from_passing():
+    days = pd.date_range("2019-01-01", periods=120).strftime("%Y-%m-%d").tolist()
+    days[50] = days[50].replace("2019", "2091")
+    text = draw().iloc[:120].set_axis(days).rename_axis("date").to_csv()
+    with pytest.warns(UserWarning, match="Line 52"):
+        data = pn.read_series(io.StringIO(text))
+    assert "Line 52" in said(pn.fit(VASICEK, data, time_unit="year"), "data", "warning")

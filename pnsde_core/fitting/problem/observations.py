@@ -13,7 +13,6 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from pnsde_core import validation
-from pnsde_core.cautions import Caution
 from pnsde_core.fitting.problem import timeline
 from pnsde_core.fitting.problem.inputs import Inputs, values_at
 from pnsde_core.fitting.problem.measures import Measure
@@ -62,7 +61,7 @@ class Observations:
     t1: float
     starts_from_model: bool
     notes: tuple[str, ...]
-    problems: tuple[tuple[Caution, str], ...]
+    problems: tuple[tuple[str, str], ...]
     time_source: str
 
     @property
