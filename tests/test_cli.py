@@ -139,3 +139,16 @@ def test_fit_takes_inputs_and_an_origin_and_writes_the_smoothed_state(tmp_path, 
     written = pd.read_csv(state)
     assert list(written) == ["t", "coordinate", "mean", "std", "lower", "upper"]
     assert written["mean"].tolist() == pytest.approx(data["x"].tolist())
+
+
+def test_one_table_of_future_inputs_serves_all_series(tmp_path, capsys):
+    model, table, future = (tmp_path / name for name in ("m.sde", "a.csv", "b.csv"))
+    model.write_text(HEATER.reading.text)
+    pd.concat({"a": heated()[:150], "b": heated()[150:]}, names=["room", "t"]).to_csv(table)
+    future.write_text("t,u\n60,10\n")
+    command = ["fit", str(model), str(table), "--json", "--by", "room", "--forecast", "70"]
+    main([*command, "--future-inputs", str(future)])
+    means = [row["mean"] for row in json.loads(capsys.readouterr().out)["forecast"]]
+    assert means == pytest.approx([10 * 2] * 2, rel=0.02)
+    main(command)
+    assert "pnsde: The input u is not known after 59.8 in series b" in capsys.readouterr().err

@@ -13,8 +13,9 @@ import streamlit as st
 import pnsde_core as pn
 from pages.runtime.data_requests import ColumnRoles, likely_roles
 from pages.state import session
-from pnsde_core.fitting.problem.inputs import HOLD, likely_columns
+from pnsde_core.fitting.problem.inputs import HOLD
 from pnsde_core.fitting.problem.measures import matching
+from pnsde_core.fitting.problem.roles import likely_inputs
 
 Assignment = dict[str, str]  # The column of each coordinate, or "" if it is unobserved.
 
@@ -82,7 +83,7 @@ class ColumnChoices:
         self.assign(model, dict(roles.columns))
         self.set_formulas(data, roles.formulas)
         self.noises |= dict(roles.noises)
-        self.drives = dict.fromkeys(likely_columns(model, data).values(), "")
+        self.drives = dict.fromkeys(likely_inputs(model, data).values(), "")
         self.drives |= {column: name for name, column in roles.inputs}
         self.interpolation = roles.interpolation
         self.set_origin(data, roles.origin)

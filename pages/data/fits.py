@@ -15,6 +15,7 @@ from pages.state.settings import STARTS, TYPED, ModelChoice, settings_taken_by
 from pnsde_core.findings import warnings_among
 from pnsde_core.fitting import result
 from pnsde_core.fitting.model_file import base_title, fit_number
+from pnsde_core.fitting.problem import timeline
 from pnsde_core.plots.chart import inert
 
 # One user keeps this many fits, and their results up to this many rows of data in all. An older fit
@@ -87,7 +88,7 @@ def remember(fit: pn.Fit, request: FitRequest, dataset: Dataset) -> None:
         "Given noise": ", ".join(f"{std:g}" for _, std in noises) or "none",
         "Inputs": ", ".join(f"{n} = {c}" for n, c in request.inputs or ()) or "none",
         "Interpolation": request.interpolation,
-        "Origin": str(request.origin or "automatic"),
+        "Origin": "automatic" if request.origin is None else timeline.spelled(request.origin),
         "Start": STARTS[values["start"]],
         "Values": observed.count,
         "Log-likelihood": fit.log_likelihood,

@@ -279,5 +279,9 @@ def _time_of(names: list[str]) -> str | tuple[str, ...] | None:
 
 def _words_in(text: str) -> tuple[str, ...]:
     """Split a list at semicolons, and at commas that are not decimal or in a column's name."""
-    words = re.split(";|,(?![0-9]|[^;]*=)", re.sub("(=[^;,]+),(?![0-9])", r"\1;", text))
+    words = []
+    for part in text.split(";"):
+        column = part[: part.find("=") + 1]
+        first, *rest = re.split(",(?![0-9])", part.removeprefix(column))
+        words += [column + first, *rest]
     return tuple(filter(None, map(str.strip, words)))

@@ -26,7 +26,8 @@ from pnsde_core.fitting.problem.observations import Observations
 from pnsde_core.fitting.simulation import forecast
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.language.show.symbols import name_latex
-from pnsde_core.plots.charts.fit import observed_first, smoothed_csv
+from pnsde_core.plots.charts.fit import observed_first
+from pnsde_core.plots.tables import smoothed_csv
 from pnsde_core.plots.views import fit as views
 from pnsde_core.plots.views.view import Drawing
 from pnsde_core.plots.words import number

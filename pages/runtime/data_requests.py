@@ -19,7 +19,8 @@ from pages.state.settings import ModelChoice, Settings
 from pnsde_core.analysis.cost import require_compilable
 from pnsde_core.fitting.model_file import time_unit_of
 from pnsde_core.fitting.problem import measures, timeline
-from pnsde_core.fitting.problem.inputs import HOLD, likely_columns
+from pnsde_core.fitting.problem.inputs import HOLD
+from pnsde_core.fitting.problem.roles import likely_inputs
 from pnsde_core.fitting.problem.timeline import SECONDS_IN
 from pnsde_core.fitting.problem.unknowns import FIT
 from pnsde_core.series.patterns import names_counter
@@ -112,7 +113,7 @@ def likely_roles(model: pn.SDE, data: pd.DataFrame) -> ColumnRoles:
     fitted model keeps its own unit.
     """
     given, constant = measures.set_by_columns(model, data).values(), measures.constant_among(data)
-    inputs = likely_columns(model, data)
+    inputs = likely_inputs(model, data)
     columns = [column for column in data if column not in (*given, *inputs.values())]
     values = [c for c in columns if c not in constant and not names_counter(c)] or columns
     initials = {name: [c for c in values if c[:1].lower() == name.lower()] for name in model.names}
@@ -144,7 +145,7 @@ def request_of(settings: Settings, roles: ColumnRoles, data: pd.DataFrame) -> Fi
         _observation_noise(fitting.noise, roles, data),
         _solver(settings),
         fitting.substeps or None,
-        roles.inputs if roles.inputs or likely_columns(model, data) else None,
+        roles.inputs if roles.inputs or likely_inputs(model, data) else None,
         roles.interpolation if roles.inputs else HOLD,
         roles.origin and timeline.as_typed(roles.origin),
     )

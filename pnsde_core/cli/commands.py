@@ -15,24 +15,26 @@ from pnsde_core.cli import dashboard
 from pnsde_core.cli.status import BAD_INPUT, PASSED, WARNINGS
 from pnsde_core.findings import jsonable
 from pnsde_core.fitting.fit import fit
-from pnsde_core.fitting.problem.inputs import HOLD, INTERPOLATIONS, likely_columns
+from pnsde_core.fitting.problem.inputs import HOLD, INTERPOLATIONS
 from pnsde_core.fitting.problem.measures import asked_for, formulas_in, set_by_columns
 from pnsde_core.fitting.problem.preparation import STARTS
+from pnsde_core.fitting.problem.roles import likely_inputs
 from pnsde_core.fitting.problem.timeline import SECONDS_IN
-from pnsde_core.fitting.result import Fit, as_lines
+from pnsde_core.fitting.result import Fit, as_lines, best_estimate
+from pnsde_core.fitting.simulation import forecast
 from pnsde_core.language.errors import ModelError, excerpt
 from pnsde_core.language.limits import MAX_CHARACTERS
 from pnsde_core.language.model.files import model_text
 from pnsde_core.language.model.loading import load_model, parse_model
 from pnsde_core.models.catalogue import BUILT_IN
 from pnsde_core.models.sde import SDE
-from pnsde_core.plots.charts.fit import smoothed_csv
+from pnsde_core.plots.tables import smoothed_csv
 from pnsde_core.series.errors import Ambiguous
 from pnsde_core.series.examples import EXAMPLES
 from pnsde_core.series.groups import REPEATS
 from pnsde_core.series.layout.files import contents
 from pnsde_core.series.numbers import DECIMALS
-from pnsde_core.series.reader import Options, parse
+from pnsde_core.series.reader import Options, parse, series_in, table_in
 from pnsde_core.series.times.dates import ORDERS
 from pnsde_core.solvers.solver import Solver
 
@@ -165,10 +167,15 @@ def _fit(arguments: argparse.Namespace) -> int:
             with arguments.save.open("x", encoding="utf-8") as file:
                 file.write(text)
         if arguments.smoothed:
-            arguments.smoothed.write_text(smoothed_csv(result), encoding="utf-8", newline="")
+            text = smoothed_csv(result)
+            with arguments.smoothed.open("x", encoding="utf-8", newline="") as file:
+                file.write(text)
         if arguments.forecast:
             times = list(map(_number_or_text, arguments.forecast))
-            table = result.forecast(times, inputs=_future_inputs(arguments))
+            future = _future_inputs(arguments)
+            table, cautions = forecast.table(best_estimate(result), times, None, 0, future)
+            for caution in cautions:
+                print(f"pnsde: {caution}", file=sys.stderr)
             as_json["forecast"] = jsonable(table.to_dict("records"))
             parts.append(f"Forecast, with a 95% band:\n{table.to_string(index=False)}")
     except (ValueError, OSError) as error:
@@ -190,7 +197,7 @@ def _fitted(model: SDE, arguments: argparse.Namespace) -> Fit:
     observe = formulas_in(arguments.observe or ())
     if arguments.free is None:
         measured = asked_for(list(series.data), columns, observe)
-        driven = likely_columns(model, series.data, measured) if inputs is None else inputs
+        driven = likely_inputs(model, series.data, measured) if inputs is None else inputs
         given = {*set_by_columns(model, series.data), *driven}
         free = [name for name in model.params if name not in given]
     else:
@@ -215,9 +222,14 @@ def _future_inputs(arguments: argparse.Namespace) -> pd.DataFrame | None:
     """Read the table of future inputs, if there is one. Its cells are written as the data's are."""
     if not arguments.future_inputs:
         return None
-    shared = ("time_format", "date_order", "decimal", "by")
+    shared = ("time_format", "date_order", "decimal")
     options = Options(**{name: getattr(arguments, name) for name in shared})
-    return parse(contents(arguments.future_inputs), options).data
+    try:
+        table = table_in(contents(arguments.future_inputs), options)
+        by = arguments.by if arguments.by in table.written else None  # Else it serves all series.
+        return series_in(table, options._replace(by=by)).data
+    except ValueError as error:
+        raise ValueError(f"In {arguments.future_inputs}: {error}") from error
 
 
 def _pairs(words: list[str] | None) -> dict[str, str] | None:

@@ -73,14 +73,16 @@ def text_of(estimate: Estimate, suffix: str, warnings: list[str]) -> str:
     account = [f"Fitted to {len(data.t):,} rows"]
     if data.has_labels:
         account[0] += ", and set as their first series"
+    since, origin = "", data.series[0].origin
+    if origin is not None and data.times.dtype.kind != "m":
+        start = data.clock.times(np.array([model.t0]), origin)
+        since = f" from {spelled((start.round('ms') if data.is_dated else start)[0])}"
+        if model.t0:
+            since += f" at t = {model.t0:g}"
     if unit := data.clock.unit:
-        since = ""
-        if data.is_dated:
-            (start,) = data.clock.times(np.array([model.t0]), data.series[0].origin).round("ms")
-            since = f" from {spelled(start)}"
-            if model.t0:
-                since += f" at t = {model.t0:g}"
         account.append(f"Time is in {unit}s{since}, and rates are per {unit}")
+    elif since:
+        account.append(f"Time is counted{since}, and rates are in the unit of the data's times")
     else:
         account.append("Time and rates are in the unit of the data's times")
     if len(names := list(data.input_columns)) > 1:

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from pnsde_core import validation
+from pnsde_core.cautions import warn
 from pnsde_core.findings import Finding, HasFindings, as_text, jsonable, warnings_among
 from pnsde_core.fitting import model_file, smoothing
 from pnsde_core.fitting.estimate import Estimate
@@ -87,7 +88,8 @@ class Fit(HasFindings):
 
         It is a table by time, whose columns are pairs (statistic, coordinate). The statistics are
         "mean", "std", and the "lower" and "upper" ends of a 95% band. Unobserved coordinates are
-        included. The band has no observation noise, and takes the estimates as exact.
+        included. The band has no observation noise, and takes the estimates as exact. A column
+        whose logarithm is observed is given as that logarithm.
         """
         return smoothing.table(self._estimate)
 
@@ -122,7 +124,9 @@ class Fit(HasFindings):
             A table with the columns "t", "coordinate", "mean", "lower" and "upper".
         """
         seed = validation.whole_number("seed", seed, least=0)
-        return forecast.table(best_estimate(self), times, series, seed, inputs)
+        table, cautions = forecast.table(best_estimate(self), times, series, seed, inputs)
+        warn(cautions)
+        return table
 
     def model_text(self, *, corrected: bool = False) -> str:
         """Return a model file with the estimates, and the data's start, span and unit of time.

@@ -25,6 +25,9 @@ SUSPECT_CODE = Code("suspect-missing-code")
 COLUMN_NUMBERS = Code("column-numbers")
 
 _MAX_ZERO_NOTES = 4
+_NUMBERED_AS_IN_FILE = COLUMN_NUMBERS.caution(
+    "Columns with no name are numbered as in the file, where empty ones count too."
+)
 
 
 class Options(NamedTuple):
@@ -90,7 +93,8 @@ def read_series(
     Returns:
         A table of floats, with NaN for a missing value. Its index is the time, as numbers or dates,
         oldest first. Its `attrs["notes"]` says which column that is, and what was left out or
-        assumed. If a time seems to be mistyped, `attrs["warnings"]` lists the warnings on that.
+        assumed. If a time seems to be mistyped, `attrs["mistyped_times"]` maps the warning
+        to it.
 
     Raises:
         ValueError: If the file cannot be read. Where it can be read in two ways, the message names
@@ -102,6 +106,8 @@ def read_series(
         message = f"{about_codes(name, codes)} If so, pass missing={ {name: codes} }."
         warn([SUSPECT_CODE.caution(message)], UserWarning)
     warn(parsed.warnings, UserWarning)
+    # A program may still name the columns by the other numbers.
+    warn([note for note in parsed.notes if note is _NUMBERED_AS_IN_FILE], UserWarning)
     # The notes are plain strings, so that a pickled table opens without this package.
     parsed.data.attrs["notes"] = list(map(str, parsed.notes))
     return parsed.data
@@ -190,7 +196,7 @@ def _series_in(table: Table, options: Options) -> ParsedSeries:
     if times.is_in_seconds:
         data.attrs["time_unit"] = "second"
     if warnings := strays.warnings_on(table, times, labels):
-        data.attrs["warnings"] = list(map(str, warnings))
+        data.attrs["mistyped_times"] = {str(message): time for message, time in warnings.items()}
     with_zeros = [name for name, column in values.items() if has_suspect_zeros(column.to_numpy())]
     zeros: dict[str, str] = {
         name: about_zeros(values[name]) for name in with_zeros[:_MAX_ZERO_NOTES]
@@ -209,8 +215,7 @@ def _numbered(table: Table, options: Options) -> Table:
         return table
     named = {*map(str, np.ravel(np.array(options.time, object))), options.by}
     if not named & (set(gapless.values()) - set(table.written)):
-        note = "Columns with no name are numbered as in the file, where those left out count too."
-        return table._replace(notes=[*table.notes, COLUMN_NUMBERS.caution(note)])
+        return table._replace(notes=[*table.notes, _NUMBERED_AS_IN_FILE])
     note = (
         "Columns with no name are numbered without the empty ones, to suit the one that you chose."
     )

@@ -15,6 +15,7 @@ PERCENTAGES = Code("percentages")
 DURATIONS = Code("durations-in-seconds")
 
 _MAX_WORDS_OFFERED = 8  # Each one becomes a button.
+_SWITCH = "true|false|on|off|yes|no"
 
 NO_NUMBERS = (
     "The table has times, but no numbers. Add a column of values, or name the words that stand for "
@@ -45,6 +46,9 @@ def values_in(
         if names:
             shown = ", ".join(map(quoted, names[:MAX_LISTED]))
             notes.append(code.caution(f"Left out, as they {reason}: {shown}."))
+    if switches := [n for n in wordy if patterns.always(table.written[n].str.lower(), _SWITCH)]:
+        note = f"To use {quoted(switches[0])} as an input, write its two states as 1 and 0."
+        notes.append(WORDS_LEFT_OUT.caution(note))
     if any(rest[name].str.endswith("%").any() for name in wanted):
         notes.append(PERCENTAGES.caution("Percentages are read as they stand: 5% is 5."))
     values = pd.DataFrame(index=rest.index)

@@ -1,12 +1,13 @@
 """These tests ask which of the data's times is the model's t = 0."""
 
 import io
+import re
 
 import pandas as pd
 import pytest
 
 import pnsde_core as pn
-from pnsde_core.fitting.problem.origins import CLOCKS_DIFFER
+from pnsde_core.fitting.problem.origins import CLOCKS_DIFFER, OTHER_ORIGIN
 from tests.fitting.series import DATED, SEASONS, SUMMER, VASICEK, WINTER, draw, said
 
 
@@ -82,3 +83,23 @@ def test_a_mistyped_time_keeps_a_fit_from_passing():
     with pytest.warns(UserWarning, match="Line 52"):
         data = pn.read_series(io.StringIO(text))
     assert "Line 52" in said(pn.fit(VASICEK, data, time_unit="year"), "data", "warning")
+    assert "Line 52" not in str(pn.fit(VASICEK, data.loc[:"2020"], time_unit="year"))
+
+
+@pytest.mark.parametrize("is_dated", [True, False])
+def test_a_fitted_model_is_not_moved_to_another_clock_in_silence(is_dated):
+    values, t = WINTER
+    data = DATED.loc["a"] if is_dated else values.set_axis(t + 1900.3)
+    options, origin = ({"time_unit": "year"}, "2020-01-01") if is_dated else ({}, 1900.3)
+    saved = pn.parse_model(pn.fit(SEASONS, data[5:], origin=origin, **options).model_text())
+    warning = said(pn.fit(saved, data[40:], **options), "data", "warning", code=OTHER_ORIGIN)
+    advised = re.search(r"at (\S+( [\d:]+)?)\. These", warning)[1]
+    found = pn.fit(saved, data[40:], origin=advised if is_dated else float(advised), **options)
+    expected = pn.fit(SEASONS, data[40:], origin=origin, **options)
+    assert found.findings["data"].verdict == "note"
+    assert found.log_likelihood == pytest.approx(expected.log_likelihood, abs=1e-4)
+
+
+def test_a_time_with_an_offset_is_spelled_in_utc_for_data_that_have_none():
+    with pytest.raises(ValueError, match="2020-06-01 08:00:00"):
+        pn.fit(SEASONS, DATED, time_unit="year", origin="2020-06-01 10:00+02:00")

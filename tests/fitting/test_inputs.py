@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import pnsde_core as pn
-from pnsde_core.fitting.problem.preparation import COLUMN_DOES_NOT_SET
+from pnsde_core.fitting.problem.roles import COLUMN_DOES_NOT_SET, INPUT_MAY_BE_ERRORS
 from pnsde_core.fitting.result import estimate_of
 from pnsde_core.fitting.simulation.future import INPUT_HELD
 from pnsde_core.fitting.simulation.sample_paths import sample_paths
@@ -156,6 +156,46 @@ def test_a_forecast_follows_future_inputs(interpolation, is_in_data):
     first, std = heated_law(x, u, 10 if is_linear else u, 1, **HEATING)
     second, _ = heated_law(first, 10, -3 if is_linear else 10, 0.5, **HEATING)
     assert_allclose(found["mean"], [first, second], atol=0.06 * std)
+
+
+@pytest.mark.parametrize("before", [[1e-14], [-1e-14], [0.05, -9]])
+def test_a_future_input_holds_from_a_row_at_or_before_the_last(before):
+    x, now = heated()["x"].iloc[-1], heated().index[-1]
+    future = pd.DataFrame({"u": -5.0}, now - np.array(before))
+    found = pn.fit(HEATER, heated()).forecast([now + 1], inputs=future)
+    mean, std = heated_law(x, -5, -5, 1, **HEATING)
+    assert found["mean"][0] == pytest.approx(mean, abs=0.06 * std)
+
+
+def test_a_forecast_refuses_inputs_that_it_would_ignore(fit):
+    with pytest.raises(ValueError, match="change mu, but that is no input"):
+        fit.forecast([99], inputs=pd.DataFrame({"u": [0], "mu": [5]}, [70.0]))
+    with pytest.raises(ValueError, match="must be a DataFrame"):
+        fit.forecast([5], inputs="off")
+    steady = pn.fit(HEATER, heated().assign(mu=2.0))
+    with pytest.raises(ValueError, match="change mu"):
+        steady.forecast([5], inputs=pd.DataFrame({"u": [0], "mu": [5]}, [70.0]))
+    assert len(steady.forecast([5], inputs=pd.DataFrame({"u": [0], "mu": [2]}, [70.0]))) == 1
+
+
+def test_a_code_for_a_missing_input_is_named():
+    data = heated().copy()
+    data.iloc[50, 1] = -999
+    assert "In 'u', -999" in said(pn.fit(HEATER, data), "data", "warning")
+
+
+def test_case_counts_in_a_single_letter_alone():
+    model = pn.parse_model("dx = (rain - k x) dt + dW; x(0) = 0; k = 1; rain = 1")
+    data = heated()[:40].rename(columns={"u": "Rain"}).assign(K=np.arange(40.0))
+    for table in data, pd.concat({"a": data, "b": data}):
+        assert pn.fit(model, table).to_dict()["inputs"] == {"rain": "Rain"}
+    assert "'K' does not set k" in said(pn.fit(model, data), "data", "note")
+
+
+def test_error_bars_are_not_taken_for_an_input_in_silence():
+    data = heated()[:40].assign(s=np.linspace(0.1, 0.2, 40))
+    said(pn.fit(HEATER, data), "data", "warning", code=INPUT_MAY_BE_ERRORS)
+    assert pn.fit(HEATER, data, inputs={"u": "u", "s": "s"}).findings["data"].verdict == "note"
 
 
 def test_the_plots_draw_the_input_and_paths_that_follow_it(fit):

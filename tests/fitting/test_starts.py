@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import pnsde_core as pn
 from pnsde_core.fitting.findings.start import FIRST_ROW_PAST_SPAN
-from pnsde_core.fitting.problem.preparation import COLUMN_DOES_NOT_SET
+from pnsde_core.fitting.problem.roles import COLUMN_DOES_NOT_SET
 from tests.fitting.series import (
     DOSE,
     FREE,

@@ -133,3 +133,25 @@ def test_date_cells_need_not_follow_the_format():
         rows = [["day", "at", "x"], *([day.date(), clock, k] for k, day in enumerate(days))]
         table = read(workbook(rows), time=["day", "at"], time_format=f"%d.%m.%y {code}")
         assert_times(table, days + pd.Timedelta("18:30:00"))
+
+
+def test_a_column_of_two_digit_years_runs_across_the_century():
+    assert list(read("year,x\n98,5\n99,3\n00,4\n01,2").index) == [1998, 1999, 2000, 2001]
+    assert list(read("year,x\n0,5\n1,3\n60,4\n99,2").index) == [0, 1, 60, 99]
+
+
+@pytest.mark.parametrize(
+    "name, prefix, first",
+    [("WY", "WY", 10), ("Fiscal year", "FY ", 10), ("Year ending June", "", 7)],
+)
+def test_a_year_that_is_named_after_its_end(name, prefix, first):
+    months = pd.date_range(f"1999-{first}-01", periods=24, freq="MS")
+    rows = [[name, *months[:12].strftime("%b")]]
+    rows += [[f"{prefix}{2000 + k}", *map(str, range(12 * k, 12 * k + 12))] for k in (0, 1)]
+    table = read("\n".join(map(",".join, rows)))
+    assert list(table.index) == list(months) and table["value"].tolist() == list(range(24))
+
+
+def test_a_note_says_that_offsets_are_converted():
+    table = read("date,x\n2024-04-03 12:00+02:00,1\n2024-04-03 13:00+02:00,2")
+    assert table.index[0].hour == 10 and "converted to UTC" in " ".join(table.attrs["notes"])

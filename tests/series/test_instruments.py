@@ -36,7 +36,8 @@ def test_a_column_of_rare_events_is_no_list_of_settings():
 
 def test_unnamed_columns_are_numbered_as_in_the_file():
     text = ",0,5,,7\n,1,6,,8"
-    assert read(text).to_dict("list") == {"column 3": [5, 6], "column 5": [7, 8]}
+    with pytest.warns(UserWarning, match="numbered as in the file"):
+        assert read(text).to_dict("list") == {"column 3": [5, 6], "column 5": [7, 8]}
     assert COLUMN_NUMBERS in notes_on(text)
     gapless = read(text, time="column 1")
     assert gapless.to_dict("list") == {"column 2": [5, 6], "column 3": [7, 8]}

@@ -59,3 +59,8 @@ def test_a_series_may_be_named_like_a_missing_value(name):
         read(text)
     with pytest.raises(ValueError, match="Line 4 has no 'country'"):
         read(text, by="country", missing=name)
+
+
+def test_a_switch_in_words_is_left_out_with_a_remedy():
+    table = read("t,x,heat\n0,1,ON\n1,2,off")
+    assert list(table) == ["x"] and "'heat' as an input" in " ".join(table.attrs["notes"])

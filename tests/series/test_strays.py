@@ -22,9 +22,9 @@ def lines_warned_of(text, **options):
     with pytest.warns(UserWarning, match="Mend it, or remove the line") as caught:
         table = read(text, **options)
     assert {each.message.args[0].code for each in caught} == {MISTYPED_TIME}
-    assert table.attrs["warnings"] == [str(each.message) for each in caught]
-    assert {type(each) for each in table.attrs["warnings"]} == {str}
-    return [int(each.split()[1]) for each in table.attrs["warnings"]]
+    assert list(table.attrs["mistyped_times"]) == [str(each.message) for each in caught]
+    assert {type(each) for each in table.attrs["mistyped_times"]} == {str}
+    return [int(each.split()[1]) for each in table.attrs["mistyped_times"]]
 
 
 @pytest.mark.parametrize("year", ["2091", "2018", "1919"])
@@ -56,7 +56,7 @@ def test_other_slips(times, slips):
 
 def test_a_slip_in_one_of_several_series():
     rows = [f"{who},{day},1" for day in DAYS[:10] for who in "ab"]
-    assert "warnings" not in read("\n".join(["id,t,x", *rows]), by="id").attrs
+    assert "mistyped_times" not in read("\n".join(["id,t,x", *rows]), by="id").attrs
     rows[7] = rows[7].replace("2019", "2091")
     assert lines_warned_of("\n".join(["id,t,x", *rows]), by="id") == [9]
 
@@ -83,4 +83,4 @@ ORDINARY = {
 @pytest.mark.parametrize("name", ORDINARY)
 @pytest.mark.parametrize("order", [1, -1])
 def test_ordinary_times_give_no_warning(name, order):
-    assert "warnings" not in read(with_times(ORDINARY[name][::order])).attrs
+    assert "mistyped_times" not in read(with_times(ORDINARY[name][::order])).attrs

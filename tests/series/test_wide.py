@@ -19,6 +19,7 @@ from tests.series.files import read, workbook
         ("Time,0,1,2", ["m1", "m2"], [0, 1, 2]),
         ("Country,1990,1991,1992", ["NA", "ZA"], [1990, 1991, 1992]),
         ("Rat,Day 1,Day 8,Day 15", [1, 2], [1, 8, 15]),
+        ("Rat,D1,D2,D3", [1, 2], [1, 2, 3]),
         ("well,0 h,0.5 h,2 h", ["A1", "A2"], [0, 0.5, 2]),
         ("site,1/30/20,1/31/20,2/1/20", ["N", "S"], pd.date_range("2020-01-30", periods=3)),
     ],
@@ -37,7 +38,9 @@ def test_other_columns_are_constant_in_each_series():
 
 
 def test_a_mean_is_no_series():
-    table = read("Site,0,1,2\nSD,5,4,3\nTX,7,6,1\nMean,6,5,2\nSE,1,1,1")
+    table = read(
+        "Site,0,1,2\nSD,5,4,3\nTX,7,6,1\nMean,6,5,2\nSE,1,1,1\nGeo. mean,6,5,2\nCV%,9,9,9\nN,2,2,2"
+    )
     assert list(table.index.unique(0)) == ["SD", "TX"]
     assert "'Mean', 'SE'" in " ".join(table.attrs["notes"])
 
@@ -68,6 +71,8 @@ def test_a_refusal_names_the_layout(text, cause):
         "time,0.1,0.2,0.5\n0,1,2,3\n1,4,5,6",
         "site,day,1,2,3\nN,0,1,2,3\nN,1,4,5,6",
         "elapsed_ms,t1,t2,t3\n0,1,2,3\n1,4,5,6",
+        "file,elapsed_ms,S1,S2,S3\na.png,0,1,2,3\nb.png,1,4,5,6",
+        "run,step,D1,D2,D3\nfirst,0,1,2,3\nfirst,1,4,5,6",
         "s1,0,1,2,3\ns2,1,4,5,6",
         "name,t,a,b,c\nAnn,0,1,2,3\nBo,1,4,5,6",
     ],

@@ -44,9 +44,12 @@ def suitability(data: Observations, candidate: Candidate, unknowns: Unknowns) ->
     problems: list[_Problem] = []
     if reason := domain.outside(candidate, data):
         problems.append((reason, "Check those values, or change the model."))
+    columns = {column: data.inputs_at_rows[name] for name, column in data.input_columns.items()}
     for j, measure in zip(data.observed, data.measures.values(), strict=True):
-        if codes := suspect_codes(data.natural(j, data.y[:, j]).round(_CODE_DIGITS)):
-            problems.append((about_codes(measure.column, codes), "If so, read it as missing."))
+        columns[measure.column] = data.natural(j, data.y[:, j])
+    for column, values in columns.items():
+        if codes := suspect_codes(values.round(_CODE_DIGITS)):
+            problems.append((about_codes(column, codes), "If so, read it as missing."))
     problems += data.problems
     problems += start.misplaced(data, candidate, unknowns)
     problems += _other_unit(data, unknowns)

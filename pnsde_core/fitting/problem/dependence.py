@@ -17,9 +17,16 @@ def on_time(model: SDE, formulas: Sequence[Formula]) -> bool:
     return reads_argument(lambda t: _evaluate(model, formulas, t, {}))
 
 
-def on_parameter(model: SDE, formulas: Sequence[Formula], name: str) -> bool:
+def on_parameter(
+    model: SDE, formulas: Sequence[Formula], name: str, *, with_noise: bool = True
+) -> bool:
     """Return whether one of them reads this parameter. The model's start does not count."""
-    return reads_argument(lambda value: _evaluate(model, formulas, model.t0, {name: value}))
+
+    def evaluate(value: Any) -> Any:
+        drift, noise, observed = _evaluate(model, formulas, model.t0, {name: value})
+        return drift, noise if with_noise else None, observed
+
+    return reads_argument(evaluate)
 
 
 def _evaluate(model: SDE, formulas: Sequence[Formula], t: Any, values: dict[str, Any]) -> Any:

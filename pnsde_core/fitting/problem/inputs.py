@@ -1,6 +1,6 @@
 """This module defines inputs: columns that vary in time, and drive a parameter of the model."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +9,7 @@ from jaxtyping import Float
 
 from pnsde_core import validation
 from pnsde_core.engine.dynamics import Ramp
-from pnsde_core.fitting.problem import measures
-from pnsde_core.models.sde import SDE
 from pnsde_core.series.errors import quoted
-from pnsde_core.series.patterns import names_counter
 
 HOLD, LINEAR = "hold", "linear"
 INTERPOLATIONS = {HOLD: "held from each row to the next", LINEAR: "joined linearly"}
@@ -59,7 +56,7 @@ class Input(NamedTuple):
     def continued(self, now: float, future: "Input") -> "Input":
         """Return the input with the knots of `future` in place of its own, from `now` on."""
         is_past, is_later = self.t < now, future.t > now
-        value = (future if now in future.t else self).at(np.array([now]))
+        value = (future if future.t[0] <= now else self).at(np.array([now]))
         return self._replace(
             t=np.r_[self.t[is_past], now, future.t[is_later]],
             values=np.r_[self.values[is_past], value, future.values[is_later]],
@@ -84,36 +81,7 @@ def with_knots(t: np.ndarray, inputs: Inputs) -> np.ndarray:
     return np.sort(np.append(t, np.setdiff1d(np.concatenate([[], *inside]), t)))
 
 
-def likely_columns(
-    model: SDE, data: pd.DataFrame, measured: Collection[Any] = ()
-) -> dict[str, Any]:
-    """Return the column for each parameter that has a namesake which varies, and is not measured.
-
-    There are none if that would leave nothing to measure.
-    """
-    constant = measures.constant_among(data)
-    found = {
-        name: column
-        for name, column in measures.named_like_parameters(model, data).items()
-        if column not in (*constant, *measured) and data[column].count()
-    }
-    others = [c for c in data if c not in found.values() and not names_counter(str(c))]
-    return found if measured or set(others) - set(constant) else {}
-
-
-def checked_columns(
-    model: SDE, data: pd.DataFrame, given: Any, free: Collection[str]
-) -> dict[str, Any]:
-    """Return the argument `inputs` of a fit, or say what is wrong with it."""
-    if not isinstance(given, Mapping):
-        raise ValueError(f"inputs must map parameters to column names; got {given!r}.")
-    for name in given:
-        if validation.one_of("parameter", name, measures.real_parameters(model)) in free:
-            raise ValueError(f"{name} is an input, and so cannot be fitted. Leave it out of one.")
-    return {name: measures.column_named(column, list(data)) for name, column in given.items()}
-
-
-def of_series(
+def inputs_in(
     rows: pd.DataFrame,
     t: np.ndarray,
     columns: Mapping[str, Any],

@@ -105,10 +105,15 @@ def real_parameters(model: SDE) -> list[str]:
     ]
 
 
-def named_like_parameters(model: SDE, data: pd.DataFrame) -> dict[str, Any]:
-    """Return the column for each parameter that has one. With one series, the case must agree."""
+def namesakes(model: SDE, data: pd.DataFrame) -> dict[str, Any]:
+    """Return the column of numbers for each parameter that has one of its name, in any case."""
     numeric = [c for c in data if data[c].dtype.kind in "iufb" and c not in model.names]
-    found = matching(real_parameters(model), numeric, by_name_only=True)
+    return matching(real_parameters(model), numeric, by_name_only=True)
+
+
+def named_like_parameters(model: SDE, data: pd.DataFrame) -> dict[str, Any]:
+    """Return the parameters' namesakes. With one series, the case must agree."""
+    found = namesakes(model, data)
     return {name: c for name, c in found.items() if name == c or data.index.nlevels > 1}
 
 

@@ -1,48 +1,39 @@
 """This module checks a table against a model, and turns it into observations."""
 
+import contextlib
 import dataclasses
 import reprlib
 from collections.abc import Collection, Hashable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pnsde_core import validation
-from pnsde_core.cautions import Caution, Code
+from pnsde_core.cautions import Code
 from pnsde_core.findings import split_remedy
 from pnsde_core.fitting.problem import dependence, origins, timeline
-from pnsde_core.fitting.problem import inputs as driving
-from pnsde_core.fitting.problem import measures as columns_of
-from pnsde_core.fitting.problem.inputs import HOLD, INTERPOLATIONS, LINEAR
-from pnsde_core.fitting.problem.measures import Measure
+from pnsde_core.fitting.problem.inputs import (
+    HOLD,
+    INTERPOLATIONS,
+    LINEAR,
+    inputs_in,
+    values_at,
+)
 from pnsde_core.fitting.problem.observations import Observations, Series
+from pnsde_core.fitting.problem.roles import roles_of
 from pnsde_core.fitting.problem.timeline import SECONDS_IN, Clock
 from pnsde_core.models.sde import SDE
 from pnsde_core.series.errors import MAX_LISTED, quoted
 from pnsde_core.series.layout.cells import MAX_ROWS
+from pnsde_core.series.times.strays import MISTYPED_TIME
 
 STARTS = ("data", "model")
 
-COLUMN_SETS_PARAMETER = Code("column-sets-parameter")
-COLUMN_IS_INPUT = Code("column-is-input")
-INPUT_HAS_GAPS = Code("input-has-gaps")
-COLUMN_DOES_NOT_SET = Code("column-does-not-set-parameter")
-UNUSED_COLUMNS = Code("unused-columns")
 EMPTY_SERIES = Code("empty-series")
-READER_WARNED = Code("reader-warned")
 ORIGIN_OF_TIME = Code("origin-of-time")
 
 _MAX_VALUE = 1e150  # The square of a value must not overflow.
-
-
-class _Roles(NamedTuple):
-    """The roles say what a fit does with each column of a table."""
-
-    measures: dict[str, Measure]  # By output.
-    constants: dict[str, Any]  # The column that sets each parameter, once in a series.
-    inputs: dict[str, Any]  # The column that drives each parameter.
-    unused: list[Any]
 
 
 def observations(
@@ -66,7 +57,7 @@ def observations(
     unit = data_unit if time_unit is None else validation.one_of("time_unit", time_unit, SECONDS_IN)
     named = [*model.names, *(columns.values() if isinstance(columns, Mapping) else ())]
     data, time_source, is_numbered = timeline.indexed_by_time(data, named)
-    roles = _roles(model, data, free, columns, observe, inputs)
+    roles = roles_of(model, data, free, columns, observe, inputs)
 
     names = (*model.names, *(name for name in roles.measures if name not in model.names))
     y = np.full((len(data), len(names)), np.nan)
@@ -79,8 +70,7 @@ def observations(
     # An input acts from the model's start, which may be before the first value.
     has_lead_in = starts_from_model and bool(roles.inputs)
     firsts = times[[rows[0 if has_lead_in else has_value[rows].argmax()] for _, rows in filled]]
-    formulas = [each.formula for each in roles.measures.values() if each.formula]
-    origin_matters = times.dtype.kind == "M" and dependence.on_time(model, formulas)
+    origin_matters = times.dtype.kind == "M" and dependence.on_time(model, roles.formulas)
     is_shared = origin_matters and not starts_from_model
 
     kept, t, series = list[np.ndarray](), list[np.ndarray](), list[Series]()
@@ -92,35 +82,24 @@ def observations(
         first, last = np.flatnonzero(has_value[rows])[[0, -1]]
         first = min(first, np.searchsorted(all_t, model.t0)) if has_lead_in else first
         begin = series[-1].rows.stop if series else 0
-        series.append(
-            Series(
-                label,
-                slice(begin, begin + int(last + 1 - first)),
-                tuple((n, _parameter_in(table[c], label)) for n, c in roles.constants.items()),
-                driving.of_series(table, all_t, roles.inputs, label, is_linear=is_linear),
-                own_origin,
-            )
-        )
+        place = slice(begin, begin + int(last + 1 - first))
+        params = tuple((n, _parameter_in(table[c], label)) for n, c in roles.constants.items())
+        driving = inputs_in(table, all_t, roles.inputs, label, is_linear=is_linear)
+        series.append(Series(label, place, params, driving, own_origin))
         kept.append(rows[first : last + 1])
         t.append(all_t[first : last + 1])
     if (most := max(map(len, kept), default=0)) < (1 if starts_from_model else 2):
         raise ValueError(f"Too few rows: {most} with a value. A fit needs a longer series.")
 
-    rows = np.concatenate(kept)
+    used = np.concatenate(kept)
     notes = [time_source] if is_numbered else []
-    notes += _about_columns(roles, data.iloc[rows], interpolation)
-    problems = [
-        split_remedy(READER_WARNED.caution(each)) for each in data.attrs.get("warnings", ())
-    ]
+    notes += roles.notes(data.iloc[used], interpolation)
     if empty := [str(label) for label, each in all_series if not has_value[each].any()]:
         labels = ", ".join(empty[:MAX_LISTED])
         notes.append(EMPTY_SERIES.caution(f"Series with no values are left out: {labels}."))
-    problems += [
-        _idle_input(n, c)
-        for n, c in roles.inputs.items()
-        if not dependence.on_parameter(model, formulas, n)
-    ]
-    overruled = _overruled_columns(model, data, roles, free)
+    problems = _mistyped_times(data, times)
+    problems += roles.doubtful_inputs(model, are_guessed=inputs is None)
+    overruled = roles.about_overruled()
     if data.index.nlevels > 1:
         problems += [
             (each, "If it is meant to, leave that parameter out of the fit.") for each in overruled
@@ -129,10 +108,13 @@ def observations(
         notes += overruled
     if origin is None and origin_matters and starts_from_model and firsts.nunique() > 1:
         problems.append(origins.own_clocks())
+    saved = origins.saved_in(model, times, clock) if origin is None else None
+    if saved is not None and dependence.on_time(model, roles.formulas):
+        problems += origins.moved(saved, [each.origin for each in series], clock)
     result = Observations(
-        index=_index(data.index, times)[rows],
+        index=_index(data.index, times)[used],
         t=np.concatenate(t),
-        y=y[rows],
+        y=y[used],
         names=names,
         measures=roles.measures,
         input_columns=roles.inputs,
@@ -151,74 +133,20 @@ def observations(
     return dataclasses.replace(result, series=begun, notes=tuple(notes))
 
 
-def _roles(
-    model: SDE, data: pd.DataFrame, free: Collection[str], columns: Any, observe: Any, inputs: Any
-) -> _Roles:
-    """Return the columns' roles. What the arguments leave open goes by the columns' names."""
-    measured = columns_of.asked_for(list(data), columns, observe)
-    if inputs is None:
-        likely = driving.likely_columns(model, data, measured)
-        inputs = {name: column for name, column in likely.items() if name not in free}
-    inputs = driving.checked_columns(model, data, inputs, free)
-    if twice := [column for column in inputs.values() if column in measured]:
-        raise ValueError(
-            f"The column {quoted(twice[0])} is both measured and an input. Choose one."
-        )
-    constants = {
-        name: column
-        for name, column in columns_of.set_by_columns(model, data).items()
-        if name not in (*free, *inputs)
-    }
-    available = [c for c in data if c not in (*constants.values(), *inputs.values())]
-    measures = columns_of.measures(model, available, columns, observe)
-    used = [each.column for each in measures.values()]
-    return _Roles(measures, constants, inputs, [c for c in available if c not in used])
-
-
-def _about_columns(roles: _Roles, rows: pd.DataFrame, interpolation: str) -> list[str]:
-    """Return a note on each column that sets or drives a parameter, and one on the unused ones."""
-    notes: list[str] = []
-    for name, column in roles.constants.items():
-        notes.append(COLUMN_SETS_PARAMETER.caution(f"The column {quoted(column)} sets {name}."))
-    for name, column in roles.inputs.items():
-        how = INTERPOLATIONS[interpolation]
-        notes.append(
-            COLUMN_IS_INPUT.caution(f"The column {quoted(column)} is the input {name}, {how}.")
-        )
-        if count := rows[column].isna().sum():
-            remedy = "joined across" if interpolation == LINEAR else "carried on over"
-            gaps = f"{name} is missing in {count:,} of {len(rows):,} rows, and is {remedy} them."
-            notes.append(INPUT_HAS_GAPS.caution(f"The input {gaps}"))
-    if unused := ", ".join(map(quoted, roles.unused[:MAX_LISTED])):
-        notes.append(UNUSED_COLUMNS.caution(f"Columns that are not used: {unused}."))
-    return notes
-
-
-def _idle_input(name: str, column: Any) -> tuple[Caution, str]:
-    """Return the warning for an input that the equations never read, and its remedy."""
-    caution = COLUMN_DOES_NOT_SET.caution(
-        f"The column {quoted(column)} varies within a series, but {name} is in no equation, so "
-        "only its first value can count."
-    )
-    return caution, "Give it one value in each series, or put it into the drift."
-
-
-def _overruled_columns(
-    model: SDE, data: pd.DataFrame, roles: _Roles, free: Collection[str]
-) -> list[Caution]:
-    """Return a caution for each unused column that is named like a free parameter."""
-    return [
-        COLUMN_DOES_NOT_SET.caution(
-            f"The column {quoted(column)} does not set {name}, as {name} is free."
-        )
-        for name, column in columns_of.named_like_parameters(model, data).items()
-        if name in free and column in roles.unused
-    ]
+def _mistyped_times(data: pd.DataFrame, times: pd.Index) -> list[tuple[str, str]]:
+    """Return the reader's warnings with their remedies, but for rows that were removed since."""
+    problems = []
+    for message, time in data.attrs.get("mistyped_times", {}).items():
+        with contextlib.suppress(ValueError):  # The times may have been converted since.
+            if not timeline.like(times, time, "time").isin(times).any():
+                continue
+        problems.append(split_remedy(MISTYPED_TIME.caution(message)))
+    return problems
 
 
 def _with_first_inputs(series: Series, t: float) -> Series:
     """Set each input's parameter to its value at the start, on which the model's x0 may depend."""
-    values = driving.values_at(series.inputs, np.array([t]))
+    values = values_at(series.inputs, np.array([t]))
     return series._replace(params=(*series.params, *((n, v.item()) for n, v in values.items())))
 
 

@@ -110,6 +110,7 @@ def like(known: pd.Index, times: Any, argument: str) -> pd.Index:
         raise ValueError(f"The {argument} must hold at least one time; got none.")
     if known.dtype.kind in "iuf":
         return pd.Index(validation.finite_array(argument, given.to_numpy()))
+    in_utc = None
     if given.dtype.kind not in "iuf":
         with contextlib.suppress(ValueError, TypeError):
             if isinstance(known, pd.DatetimeIndex):
@@ -117,9 +118,15 @@ def like(known: pd.Index, times: Any, argument: str) -> pd.Index:
                 found = found if found.tz else found.tz_localize(known.tz)
             else:
                 found = pd.to_timedelta(given)
-            found - known[0]  # This fails for a time zone that the data lack.
-            if not found.hasnans:
+            if getattr(found, "tz", None) and not known.tz:
+                in_utc = found.tz_convert(None)[0]
+            elif not found.hasnans:
                 return found
+    if in_utc is not None:
+        raise ValueError(
+            f"The data's times have no offset, and {quoted(given[0])} has one. If they come from "
+            f"a file with offsets, they are in UTC, so write {quoted(in_utc)}."
+        )
     raise ValueError(
         f"The {argument} must be like the data's times, as in {quoted(known[-1])}; got "
         f"{quoted(given[0])}."

@@ -9,7 +9,7 @@ import scipy
 from jaxtyping import Float
 
 from pnsde_core import validation
-from pnsde_core.cautions import Caution, Code, warn
+from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.findings import listed
@@ -61,7 +61,7 @@ def forecast(
     """Forecast series k from its last row on, at the model's times t. `inputs` are future ones."""
     data, candidates = estimate.data, _drawn_candidates(estimate, seed)
     past, rng = data.t[data.series[k].rows], np.random.default_rng([3, seed, k])
-    driving, cautions = future.inputs_until(t.max(), data, k, inputs)
+    driving, cautions = future.inputs_until(t.max(), data, k, future.given_in(inputs, estimate, k))
     states = estimate.likelihood().filter.final_states(candidates, k)
     models = [candidate.by_series[k] for candidate in candidates]
     now, gap = past[-1], np.ptp(past) / len(past)
@@ -90,8 +90,9 @@ def forecast(
     if 1 - is_kept.mean() > _LOST_FOR_CAUTION:
         cautions.append(PATHS_LOST.caution(f"{lost}, and are left out of its band."))
     if error > paths.ROUGH:
-        message = "The forecast's steps are too long for this model. Ask for earlier times."
-        cautions.append(STEPS_TOO_LONG.caution(message))
+        message = "To reach its last time, the forecast takes steps too long for this model"
+        advice = "so its earlier times may be wrong too. Leave out the latest times."
+        cautions.append(STEPS_TOO_LONG.caution(f"{message}, {advice}"))
     x = x[is_kept]
     cautions += _unreliable_means(x, data.names)
     lower, upper = np.quantile(x, [0.025, 0.975], axis=0)
@@ -157,8 +158,10 @@ def times_ahead(data: Observations, k: int, length: float | None = None) -> np.n
     return last + np.linspace(0, length or usual_length(data, k), _CHART_POINTS)
 
 
-def table(estimate: Estimate, times: Any, series: Any, seed: int, inputs: Any) -> pd.DataFrame:
-    """Return the table of `Fit.forecast`, and issue its cautions as warnings."""
+def table(
+    estimate: Estimate, times: Any, series: Any, seed: int, inputs: Any
+) -> tuple[pd.DataFrame, list[Caution]]:
+    """Return the table of `Fit.forecast`, and its cautions."""
     data, tables, cautions = estimate.data, [], []
     asked = timeline.like(data.times, times, "times")
     validation.whole_number("The number of times", len(asked), most=_MAX_TIMES)
@@ -180,12 +183,13 @@ def table(estimate: Estimate, times: Any, series: Any, seed: int, inputs: Any) -
             ahead = forecast(estimate, k, t[is_ahead], seed, inputs)
             values[:, is_ahead] = ahead.mean, ahead.lower, ahead.upper
             cautions += ahead.cautions
+        else:
+            future.given_in(inputs, estimate, k)  # They are not needed, but may be a mistake.
         columns: dict[str, Any] = {"series": own.label} if data.has_labels else {}
         columns |= {"t": asked.repeat(len(names)), "coordinate": names * len(t)}
         columns |= dict(zip(("mean", "lower", "upper"), values.reshape(3, -1), strict=True))
         tables.append(pd.DataFrame(columns))
-    warn(dict.fromkeys(cautions), stacklevel=3)
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat(tables, ignore_index=True), list(dict.fromkeys(cautions))
 
 
 def _pushes(estimate: Estimate) -> Float[np.ndarray, "p p"]:

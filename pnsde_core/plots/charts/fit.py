@@ -17,7 +17,7 @@ from pnsde_core.fitting.result import Fit, observations_of, with_error
 from pnsde_core.fitting.simulation.forecast import Forecast
 from pnsde_core.fitting.simulation.sample_paths import SamplePaths
 from pnsde_core.fitting.smoothing import Smoothed
-from pnsde_core.plots.chart import Chart, inert
+from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import GUIDE, REFERENCE, Style, style_of
 from pnsde_core.plots.words import percent
@@ -133,15 +133,6 @@ def smoothed_chart(
             panel.facts += [f"Coverage {percent(inside.mean())}"]
         columns.append([panel])
     return Chart(columns, 330)
-
-
-def smoothed_csv(fit: Fit) -> str:
-    """Return `fit.smoothed` as CSV, with a row for each time and coordinate, as a forecast has."""
-    levels = ["series", "t"][-fit.smoothed.index.nlevels :]
-    table = fit.smoothed.stack().rename_axis([*levels, "coordinate"]).reset_index()
-    return table.map(lambda cell: inert(cell) if isinstance(cell, str) else cell).to_csv(
-        index=False
-    )
 
 
 def forecast_chart(fit: Fit, forecast: Forecast, shown: Sequence[int], k: int) -> Chart:

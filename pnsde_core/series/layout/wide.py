@@ -28,7 +28,8 @@ _TIME_NAME = (
 )
 _DATE_NAME = patterns.unnamed(f"{patterns.MOMENT}|{patterns.CLOCK}|{patterns.WEEK}")
 _LABEL_NAME = "(?i)(name|plant|tree|plot|strain|flask|chick|dog|rabbit|pig)s?([ _.]?(id|no))?"
-_SUMMARY = "(?i)(grand )?total|sum|mean|average|avg|median|stdev|std|sem"
+_SUMMARY = "(?i)(grand )?total|sum|((geo|arith)[a-z]*[. ]*)?mean|average|avg|median|stdev|std|sem"
+_SPREAD = "(?i)s[.]?[de][.]?|n|min(imum)?|max(imum)?|range|(geo[. ]*)?(% ?cv|cv[ (]*%?[)]?)"
 _VARIABLE_NAME = "(?i)(variable|quantity|measure|indicator|channel|state)s?|species"
 
 
@@ -64,6 +65,8 @@ def times_as_rows(table: Table, by: str | None) -> tuple[Table, str] | None:
     times = _times_among(names)
     if not times or not (label := _label(table.written.drop(columns=times), names)):
         return None
+    if _are_numbered(times) and _run_down(table.written.drop(columns=times), label):
+        return None
     layout = f"The table has a column for each time, from {quoted(times[0])} to {quoted(times[-1])}"
     parts = names[times].str.extract(f"^{_TIME_NAME}$").fillna("")
     units = (
@@ -75,8 +78,8 @@ def times_as_rows(table: Table, by: str | None) -> tuple[Table, str] | None:
         raise ValueError(f"{layout}, but in several units. Write all the times in one.")
     is_summary = table.written[label].str.fullmatch(_SUMMARY).to_numpy(bool)
     if by != "" and is_summary.any() and not is_summary.all():
-        # SD and SE may be places, unless they follow a mean.
-        is_spread = table.written[label].isin(["SD", "SE", "n"]).to_numpy()
+        # SD may be a place and Max a name, unless they follow a mean.
+        is_spread = table.written[label].str.fullmatch(_SPREAD).to_numpy(bool)
         is_summary = is_summary | (is_spread & (is_summary.cumsum() > 0))
         shown = ", ".join(map(quoted, table.written[label][is_summary].head(MAX_LISTED)))
         note = SUMMARIES_LEFT_OUT.caution(f"Left out, as they sum up the other rows: {shown}.")
@@ -84,7 +87,8 @@ def times_as_rows(table: Table, by: str | None) -> tuple[Table, str] | None:
     if (labels := table.written[label]).duplicated().any():
         raise ValueError(
             f"{layout}, but several rows have {quoted(labels[labels.duplicated()].iloc[0])} in "
-            f"{quoted(label)}. Add a column with another name in each row, and keep one variable."
+            f"{quoted(label)}. Add a column with another name in each row, and keep one variable. "
+            "If those columns are variables instead, say which column is the time."
         )
     if by is None and _may_be_variables(labels):
         reason = f"{layout}. Its rows could be several series, or the variables of one."
@@ -108,6 +112,19 @@ def times_as_rows(table: Table, by: str | None) -> tuple[Table, str] | None:
     note = TIMES_STACKED.caution(f"{layout}. Each row is read as a series of {VALUE!r}.")
     by = by or label
     return table.rearranged(written, [*kept, TIME, VALUE], note), renamed.get(by, by)
+
+
+def _are_numbered(names: list[str]) -> bool:
+    """Return whether the names are a letter and a count, as those of sensors are: S1, S2, S3."""
+    counts = [int(name[1:]) for name in names if re.fullmatch("[A-Za-z][0-9]+", name)]
+    return len(counts) == len(names) and bool((np.diff(counts) == 1).all())
+
+
+def _run_down(others: pd.DataFrame, label: str) -> bool:
+    """Return whether the time may run down the rows, as a label repeats or some numbers rise."""
+    numbers = others.drop(columns=label).map(lambda cell: cell.replace(",", "."))
+    steps = numbers.apply(pd.to_numeric, errors="coerce").diff().iloc[1:]
+    return bool(others[label].duplicated().any() or (steps > 0).all().any())
 
 
 def _may_be_variables(labels: pd.Series) -> bool:

@@ -81,7 +81,11 @@ def since_midnight(parts: pd.DataFrame, cells: pd.Series, notes: list[str]) -> n
         digits = field(offset)
         hours_east = np.where(offset.str.len() > 3, np.trunc(digits / 100), digits)
         minutes_east = np.where(offset.str.len() > 3, digits - 100 * hours_east, 0)
-    hour = hour - hours_east - _hours_east_of(parts["zone"].fillna(""), cells, notes)
+    hours_east = hours_east + _hours_east_of(parts["zone"].fillna(""), cells, notes)
+    if hours_east.any() or minutes_east.any():
+        note = "The times name their zone or offset, and are converted to UTC."
+        notes.append(CONVERTED_TO_UTC.caution(note))
+    hour = hour - hours_east
     seconds = 3600 * hour + 60 * (minute - minutes_east) + second
     return np.round(1e6 * seconds).astype("timedelta64[us]")
 
@@ -111,8 +115,4 @@ def _hours_east_of(names: pd.Series, cells: pd.Series, notes: list[str]) -> np.n
         return 0.0
     hours = names.map({"": 0} | _HOURS_EAST).to_numpy(float)
     require(np.isfinite(hours), cells, "time in a known zone, as the others are in another")
-    if hours.any():
-        notes.append(
-            CONVERTED_TO_UTC.caution("The times name their zone, and are converted to UTC.")
-        )
     return hours

@@ -106,19 +106,19 @@ def months_as_rows(table: Table) -> Table | None:
     # The file's order counts if it follows the calendar. A pivot table's may follow the alphabet.
     steps = set(np.diff([patterns.MONTHS.index(month) for month in months]) % 12)
     order = list(months) if steps == {1} else [*months][::-1] if steps == {11} else patterns.MONTHS
-    years = [
-        name
-        for name, cells in table.values.drop(columns=[*months.values()], errors="ignore").items()
-        if patterns.always(_whole(cells), _YEAR)
-        or (order[0] != "jan" and periods.are_seasons(cells))
-    ]
+    years = {
+        name: found
+        for name, cells in table.written.drop(columns=[*months.values()]).items()
+        if (found := _as_years(cells, is_fiscal=order[0] != "jan")) is not None
+    }
     if not years:
         return None
-    others = [n for n in table.written if n not in (years[0], *months.values())]
+    year = next(iter(years))
+    others = [n for n in table.written if n not in (year, *months.values())]
     labels = [n for n in others if patterns.names_series(n) or n not in table.values]
 
     def stacked(part: pd.DataFrame) -> pd.DataFrame:
-        part = part.rename(columns={years[0]: "year"} | {v: k for k, v in months.items()})
+        part = part.rename(columns={year: "year"} | {v: k for k, v in months.items()})
         kept = [name for name in ("year", *labels) if name in part and name not in (MONTH, VALUE)]
         rows = part.melt(kept, order, MONTH, VALUE, ignore_index=False)
         return rows.sort_index(kind="stable")
@@ -127,8 +127,30 @@ def months_as_rows(table: Table) -> Table | None:
     if left_out := [name for name in others if name not in labels]:
         note += f" Left out: {', '.join(map(repr, left_out[:MAX_LISTED]))}."
     return table.rearranged(
-        stacked(table.written), ["year", MONTH, VALUE], MONTHS_STACKED.caution(note)
+        stacked(table.written.assign(**{year: years[year]})),
+        ["year", MONTH, VALUE],
+        MONTHS_STACKED.caution(note),
     )
+
+
+def names_year(name: str) -> bool:
+    return bool(re.fullmatch(f"({_DATE_PARTS['year']}|wy|fy)s?", name, re.I))
+
+
+def _as_years(cells: pd.Series, *, is_fiscal: bool) -> pd.Series | None:
+    """Return a column's years without a prefix such as WY, or None if it holds something else.
+
+    Under a name such as "Year ending June", each becomes a season, which settles when it begins.
+    """
+    years = _whole(cells.str.replace("^[WwFf][Yy] ?", "", regex=True))
+    if is_fiscal and periods.are_seasons(years):
+        return years
+    if not patterns.always(years, _YEAR):
+        return None
+    if is_fiscal and years.all() and re.search(r"(?i)\bend(ing|ed)?\b", str(cells.name)):
+        seasons = (years.astype(int) - 1).astype(str) + "/" + years
+        return seasons if periods.are_seasons(seasons) else years
+    return years
 
 
 def _by_name(table: pd.DataFrame, spellings: dict[str, str]) -> dict[str, str]:

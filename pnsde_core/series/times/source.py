@@ -120,7 +120,7 @@ def times_in(source: Source, table: Table, order: str | None, decimal: str | Non
             require(cells.str.fullmatch(patterns.NUMBER).to_numpy(bool), cells, "number")
             at = _numbers(source, table, decimal)
             days = None if source.time_format else dotted.dates_in(cells, at, source.name, notes)
-            at = at if days is None else days
+            at = _across_a_century(source, at, notes) if days is None else days
     times = Times(source, at, notes)
     if times.is_in_seconds:
         notes.append(IN_SECONDS.caution("The times have no date, and are read in seconds."))
@@ -133,6 +133,17 @@ def _numbers(source: Source, table: Table, decimal: str | None) -> np.ndarray:
     if columns.iloc[:, 0].str.fullmatch(r"-?[0-9]{1,3}([.,][0-9]{3})?").all():
         columns = table.values.loc[:, table.values.apply(numbers.is_numeric) & ~table.is_word.any()]
     return numbers.numbers_in(columns, decimal, table.cells, source.columns)[source.name].to_numpy()
+
+
+def _across_a_century(source: Source, at: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Return the times as they are, or as whole years if they have two digits and pass 99."""
+    if source.time_format or not (parts.names_year(source.name) and np.isin(at, range(100)).all()):
+        return at
+    years = dates.full_years(at.astype(int))
+    if clocks.runs_one_way(at) or not clocks.runs_one_way(years):
+        return at
+    notes.append(dates.about_short_years((years - 1970).astype("datetime64[Y]")))
+    return years.astype(float)
 
 
 def _of_column(table: pd.DataFrame, name: str) -> Source:

@@ -27,8 +27,8 @@ _EVEN_SHARE, _EVEN_WITHIN = 0.7, 0.15  # Steps are even if this share is so near
 _DAY = 86400e6  # In microseconds, as dates are compared.
 
 
-def warnings_on(table: Table, times: Times, labels: np.ndarray) -> list[Caution]:
-    """Return a warning for each of the first lines whose time seems to be mistyped."""
+def warnings_on(table: Table, times: Times, labels: np.ndarray) -> dict[Caution, float | str]:
+    """Return a warning for each of the first lines whose time seems mistyped, with that time."""
     is_dated = times.at.dtype.kind == "M"
     at = times.at.astype("datetime64[us]").astype(float) if is_dated else times.at
     strays: list[int] = []
@@ -40,8 +40,9 @@ def warnings_on(table: Table, times: Times, labels: np.ndarray) -> list[Caution]
             strays += [rows[k] for k in (0, -1) if _has_wrong_year(own, k, is_dated=is_dated)]
         else:
             strays += rows[_out_of_step(own)].tolist()
-    written = table.written[times.source.columns].iloc[sorted(strays)]
-    written = written[~written.index.duplicated()]
+    written = table.written[times.source.columns].iloc[strays := sorted(strays)]
+    is_first = ~written.index.duplicated()
+    written, suspects = written[is_first], times.at[strays][is_first]
     reasons = [
         f"Line {line} has the time {quoted(' '.join(cells))}, which is far out of step with the "
         "lines beside it."
@@ -49,7 +50,12 @@ def warnings_on(table: Table, times: Times, labels: np.ndarray) -> list[Caution]
     ]
     if len(written) > _MAX_WARNINGS:
         reasons[-1] += f" In all, {len(written):,} lines have such a time."
-    return [MISTYPED_TIME.caution(f"{reason} Mend it, or remove the line.") for reason in reasons]
+    return {
+        MISTYPED_TIME.caution(f"{reason} Mend it, or remove the line."): (
+            str(time) if is_dated else float(time)
+        )
+        for reason, time in zip(reasons, suspects, strict=False)
+    }
 
 
 def _out_of_step(at: np.ndarray) -> list[int]:
