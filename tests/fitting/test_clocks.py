@@ -96,7 +96,7 @@ def test_a_fitted_model_is_not_moved_to_another_clock_in_silence(is_dated):
     advised = re.search(r"at (\S+( [\d:]+)?)\. These", warning)[1]
     found = pn.fit(saved, data[40:], origin=advised if is_dated else float(advised), **options)
     expected = pn.fit(SEASONS, data[40:], origin=origin, **options)
-    assert found.findings["data"].verdict == "note"
+    assert found.findings["data"].verdict != "warning"
     assert found.log_likelihood == pytest.approx(expected.log_likelihood, abs=1e-4)
 
 

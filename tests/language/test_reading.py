@@ -159,7 +159,8 @@ def test_current_values_are_written_back_and_the_rest_is_kept(span):
         ("-x*2/3 dt - dW_2", r"- \frac{2 x}{3}\,\mathrm{d}t - \,\mathrm{d}W_{2}"),
         ("(a - (1 - x)) dt", r"\left(a - \left(1 - x\right)\right)"),
         ("(-x)^2 (x^2)^3 dt", r"\left(- x\right)^{2} \left(x^{2}\right)^{3}"),
-        ("2*3*local dt", r"2 \cdot 3 \mathrm{local}"),
+        ("2*3*local dt", r"2 \cdot 3\,\mathrm{local}"),
+        ("a local x dt", r"a\,\mathrm{local}\,x"),
         ("(x - x + 1e-5) dt", r"x - x + 10^{-5}"),
     ],
 )

@@ -104,7 +104,10 @@ def _latex(node: Expression) -> str:
 
 def _printed(tree: Any, order: str | None) -> str:
     names = {symbol: symbol.name for symbol in tree.atoms(sympy.Symbol)}
-    return str(sympy.latex(tree, order=order, symbol_names=names, inv_trig_style="full"))
+    text = sympy.latex(tree, order=order, symbol_names=names, inv_trig_style="full")
+    # Without a thin space, the product of b and heat would read as one name.
+    text = re.sub(r"(?<=[\w}]) (?=\\mathrm)", r"\\,", text)
+    return re.sub(r"(\\mathrm\{\w+\}) (?!\\right)(?=[\w\\])", r"\1\\,", text)
 
 
 def _tree(node: Expression) -> Any:
