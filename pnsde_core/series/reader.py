@@ -61,7 +61,7 @@ def read_series(
     date_order: str | None = None,
     decimal: str | None = None,
     repeats: str | None = None,
-    missing: Marks | Mapping[str, Marks] = (),
+    missing: float | str | Sequence[float | str] | Mapping[str, Any] = (),
     sheet: str | None = None,
     header: int | None = None,
     time_format: str | None = None,

@@ -78,7 +78,7 @@ def test_a_chain_of_functions_compiles_to_a_size_in_proportion(function):
         chain = "".join(f"f{k + 1} = {function}(f{k}) x\n" for k in range(n))
         model = pn.parse_model(f"dx = f{n} dt + dW; x(0) = 0.1; f0 = x\n{chain}")
         program = jax.jit(probe._evaluate, static_argnums=0)
-        lowered = program.lower(Structure.of(model), {}, np.zeros((64, 1)), np.zeros(64))
+        lowered = program.lower(Structure.of(model), {}, np.zeros((64, 1)), np.zeros(64), {})
         return lowered.compile(programs.wanted_options()).as_text().count("\n")
 
     assert size(40) < 2.5 * size(20)

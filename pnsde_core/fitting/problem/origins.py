@@ -23,7 +23,7 @@ OTHER_ORIGIN = Code("other-origin")
 _SAVED = re.compile(
     r"^# .*\bTime is \w[\w ]* from (.+?)(?: at t = (\S+))?, and rates", re.MULTILINE
 )
-_SAME_TIME = 1e-9  # In the model's unit of time.
+_SAME_TIME = 1e-9  # The text gives a time to ten digits.
 
 
 def of_series(firsts: pd.Index, origin: Any, *, share_by_default: bool) -> list[Any]:
@@ -66,7 +66,8 @@ def saved_in(model: SDE, times: pd.Index, clock: timeline.Clock) -> Any:
 
 def moved(saved: Any, used: Sequence[Any], clock: timeline.Clock) -> list[tuple[str, str]]:
     """Return a warning and its remedy, if the origins that are `used` differ from the saved one."""
-    if all(abs(clock.t(pd.Index([saved]), each)[0] - clock.t0) < _SAME_TIME for each in used):
+    t = [clock.t(pd.Index([saved]), each)[0] for each in used]
+    if np.allclose(t, clock.t0, _SAME_TIME, _SAME_TIME):
         return []
     at = timeline.spelled(saved)
     caution = OTHER_ORIGIN.caution(
