@@ -145,6 +145,7 @@ def chaos():
 
 
 @pytest.mark.xdist_group("lorenz")
+@pytest.mark.sweep
 def test_chaos_has_a_horizon_and_then_statistics(chaos):
     _, report = chaos
     found, advice = (report.findings[topic].measured for topic in ("reference", "recommendation"))

@@ -72,7 +72,7 @@ def test_an_unknown_option_is_warned_of(monkeypatch):
     assert "xla_cpu_of_another_day" in cautions[programs.UNKNOWN_OPTION]
 
 
-@pytest.mark.parametrize("function", ["sin", "sinh"])
+@pytest.mark.parametrize("function", ["sin", pytest.param("sinh", marks=pytest.mark.sweep)])
 def test_a_chain_of_functions_compiles_to_a_size_in_proportion(function):
     def size(n):
         chain = "".join(f"f{k + 1} = {function}(f{k}) x\n" for k in range(n))

@@ -63,6 +63,7 @@ def test_it_is_drawn_right_the_first_time_and_the_next_model_gets_the_old_settin
     )
 
 
+@pytest.mark.sweep
 def test_a_tolerance_stands_in_for_a_reference_that_fails():
     later = typed("dx = -1e5 t^4 (x - cos t) dt + 0.1 dW; x(0) = 1; t = 0 .. 2")
     app = open_page("trajectories", later, linearisation="ekf1", variant="drift_only")
@@ -73,6 +74,7 @@ def test_a_tolerance_stands_in_for_a_reference_that_fails():
     assert_allclose(names["truth"][0, ::16, 0], drawn, atol=1e-6)
 
 
+@pytest.mark.sweep
 def test_a_step_that_blows_up_is_not_blamed_on_the_model():
     """Both have one code, so each phrase is also required where it belongs."""
     explosive = typed("dx = x^2 dt + 0.1 dW; x(0) = 2")
@@ -93,6 +95,7 @@ def test_convergence_says_at_once_that_no_step_works_and_compares_tolerances():
     assert len(errors) == 3 and (np.diff(errors) < 0).all() and not alerts(app)
 
 
+@pytest.mark.sweep
 def test_convergence_moves_to_steps_that_work():
     app = open_page("convergence", typed(CHASE).changed(params=(("k", 60.0),), paths=256))
     assert STARTS_FINER in codes(app) and label(CONDITIONAL) not in alerts(app)
@@ -110,6 +113,7 @@ def test_one_grid_that_works_is_not_said_to_fail():
     }
 
 
+@pytest.mark.sweep
 def test_transition_splits_a_stiff_step_and_draws_no_unstable_density():
     app = open_page("transition", typed(CHASE), steps=2048, accuracy=0.01)
     assert EULER_LEFT_OUT in alert_codes(app) and not codes(app) & {

@@ -236,6 +236,7 @@ def _(figure, against, spike):
 
 
 @pytest.mark.parametrize("name", LESSONS)
+@pytest.mark.sweep
 def test_the_answer_holds(name):
     (sent,) = animations(click(open_page("lessons", lesson=name), "Show it now"))
     assert len(json.dumps(sent)) < 1e6 and len(sent["animation"]["panels"]) <= 2

@@ -60,6 +60,7 @@ def test_a_pin_keeps_its_tolerance_beside_other_solvers_on_one_path():
 
 
 @pytest.mark.xdist_group("lorenz")
+@pytest.mark.sweep
 def test_a_horizon_is_drawn_and_explained():
     app = open_page("trajectories", model="lorenz", t1=40.0, algorithm="conditional", accuracy=0.01)
     assert {OUT_OF_REACH, REFERENCE_UNSURE} <= alert_codes(app) and "chaos" in alerts(app)

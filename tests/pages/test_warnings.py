@@ -39,6 +39,7 @@ def test_stiffness_says_when_and_offers_ekf1():
 
 
 @pytest.mark.xdist_group("lorenz")
+@pytest.mark.sweep
 def test_chaos_is_flagged():
     assert REFERENCE_UNCONVERGED in alert_codes(
         open_page("trajectories", model="lorenz", t1=40.0, steps=8192)

@@ -88,6 +88,7 @@ def test_simulated_data_stay_while_other_models_are_fitted():
     assert table(app, "AIC")["Model"].tolist() == ["Double well", "Ornstein–Uhlenbeck"]
 
 
+@pytest.mark.sweep
 def test_two_models_of_the_federal_funds_rate_and_the_next_steps():
     app = click(open_page("data", model="vasicek", data="federal-funds"), "Try Cox–Ingersoll–Ross")
     assert "Time is in years" in words(app) and "quasi-likelihood" in words(app)
@@ -119,6 +120,7 @@ def test_models_with_no_title_are_named_by_their_equation_and_titles_stay_text()
     assert table(app, "AIC")["Model"].tolist() == ["'=1+1"]
 
 
+@pytest.mark.sweep
 def test_a_biased_fit_is_corrected_and_forecast():
     (data,) = double_wells(1, 1)
     app = click(paste(data.rename_axis("t").to_csv(), WELL.reading.text), "Fit")
@@ -174,6 +176,7 @@ def test_a_random_walk_is_not_passed_without_a_word():
     assert PARTLY_OPEN in codes(app) and "a random walk" in banner.value
 
 
+@pytest.mark.sweep
 def test_the_lynx_and_hare_cycle_in_about_ten_years():
     found = estimates(
         click(open_page("data", model="ornstein-uhlenbeck", data="lynx-hare"), "Try Lotka–Volterra")
