@@ -54,6 +54,7 @@ def test_one_loop_gives_what_numpy_does(lanes, with_array):
         ),
     ],
 )
+@pytest.mark.sweep
 def test_a_small_models_step_is_one_loop(model, monkeypatch, fresh_programs):
     """The other way is wrong on the old code generator, and ten times as slow on the new."""
     monkeypatch.setattr(fusion, "_reduced" if programs.HAS_OLD_GENERATOR else "_vmapped", None)
@@ -85,6 +86,7 @@ def test_a_chain_of_functions_compiles_to_a_size_in_proportion(function):
 
 
 @pytest.mark.parametrize("name", ["van-der-pol", "lotka-volterra"])
+@pytest.mark.sweep
 def test_one_loop_and_plain_arrays_give_the_same_solution(name, monkeypatch):
     model = pn.load_model(name)
     fast = pn.solve(model, pn.Solver("conditional"), 64, 16)

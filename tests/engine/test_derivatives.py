@@ -65,6 +65,7 @@ A = np.array([[2.0, 1], [-1, 3]])
 
 @pytest.mark.parametrize("solver", [EKF1, pn.Solver("conditional")])
 @pytest.mark.parametrize("divide", [jnp.linalg.solve, lambda A, x: jnp.linalg.inv(A) @ x])
+@pytest.mark.sweep
 def test_a_drift_that_solves_a_linear_system(divide, solver):
     def solved(divide):
         model = pn.SDE(lambda x, t: -divide(A + x[0] ** 2, x), lambda t: jnp.eye(2), [1, 0])

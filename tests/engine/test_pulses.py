@@ -12,6 +12,8 @@ from pnsde_core.engine.diagnostics.pulses import HIDDEN_PULSE
 from tests.cautions import warns
 from tests.evidence import statistical
 
+pytestmark = pytest.mark.sweep
+
 CONDITIONAL = pn.Solver("conditional")
 DOSE = "1000 (sign(t - a) - sign(t - a - 0.001))/2"
 

@@ -25,6 +25,7 @@ SOLVING = ["start", "trajectories", "one-step", "calibration", "convergence", "t
 
 
 @pytest.mark.parametrize("address", [*SOLVING[1:], "model"])
+@pytest.mark.sweep
 def test_a_bad_span_gets_a_calm_message(address):
     app = open_page(address)
     checked(app.number_input(f"{address}.t1").set_value(-1.0).run())
@@ -61,6 +62,7 @@ def test_no_variance_is_shown_as_undefined(view):
 @pytest.mark.parametrize(
     "address", ["trajectories", "one-step", "convergence", "transition", "check"]
 )
+@pytest.mark.sweep
 def test_a_model_at_rest_is_no_error(address):
     app = open_page(address, typed("dx = 0\nx(0) = 1"), paths=256)
     assert not alerts(app)
@@ -79,6 +81,7 @@ def test_too_much_work_is_refused(address, changes, code):
 
 @pytest.mark.parametrize("span", ["0 .. 1e100", "0 .. 1e-99", "0 .. 1e308"])
 @pytest.mark.parametrize("address", ["trajectories", "transition", "check", "model"])
+@pytest.mark.sweep
 def test_an_extreme_span_gets_a_message_and_no_traceback(address, span):
     app = open_page(address, typed(f"dx = -x dt + dW\nx(0) = 1\nt = {span}"))
     assert alerts(app) or address == "model"

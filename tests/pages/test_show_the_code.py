@@ -95,6 +95,7 @@ EXPLOSIVE = typed("dx = x^2 dt + 0.1 dW; x(0) = 2")
         ("transition", STIFF.changed(steps=64)),
     ],
 )
+@pytest.mark.sweep
 def test_the_script_draws_a_blow_up_as_the_page_does(address, settings):
     app = open_page(address, settings)
     ours, theirs = run_script(app)[1][0], figures(app)[0]

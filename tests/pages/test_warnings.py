@@ -99,6 +99,7 @@ def test_the_prior_is_no_dead_end_for_state_noise():
 
 
 @pytest.mark.parametrize("address", ["trajectories", "calibration", "convergence", "check"])
+@pytest.mark.sweep
 def test_fallbacks_are_explained(address):
     params = (("kappa", 0.5), ("sigma", 0.4))
     small = {"tolerance": 0.1, "compare": (), "finest": 32}  # These keep the check and study short.
@@ -114,6 +115,7 @@ def test_the_conditional_solver_on_a_stiff_model_offers_ekf1():
 
 
 @pytest.mark.parametrize("address", ["start", "trajectories", "calibration"])
+@pytest.mark.sweep
 def test_a_step_that_hides_a_dose_is_said(address):
     dose = "dx = (-0.1x + 1e4 (sign(t - 8.1) - sign(t - 8.1001))/2) dt + 0.1 dW"
     app = open_page(address, typed(f"{dose}; x(0) = 0; t = 0 .. 24"), paths=256)

@@ -18,6 +18,8 @@ from pnsde_core.solvers.transition import MOMENTS_UNSOLVED, TOO_LONG_FOR_FORCING
 from tests.cautions import warns
 from tests.evidence import statistical
 
+pytestmark = pytest.mark.sweep
+
 SOLVER = pn.Solver("conditional")
 LINEAR = pn.parse_model("dx = -k x dt + dW; x(0) = 1; k = 1")
 

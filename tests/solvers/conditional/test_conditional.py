@@ -145,6 +145,7 @@ def test_the_square_root_processes_law(name, distance):
     assert (solution.fallbacks.mean() > 0.01) == bool(cautions) == (name != "clear")
 
 
+@pytest.mark.sweep
 def test_a_change_of_units_changes_nothing():
     model = pn.load_model("sir")
     scale, slower = np.array([1e6, 1e-3]), 365.0

@@ -19,6 +19,8 @@ from tests.evidence import statistical, statistical_except
 from tests.solvers import hard_models as hard
 from tests.solvers.tolerance.causes import causes_in
 
+pytestmark = pytest.mark.sweep
+
 CONDITIONAL, TIGHT = pn.Solver("conditional"), pn.Solver("conditional", tolerance=1e-3)
 
 

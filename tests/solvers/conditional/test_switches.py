@@ -15,6 +15,8 @@ from pnsde_core.solvers.conditional.edge import (
 from tests.cautions import warns
 from tests.evidence import statistical
 
+pytestmark = pytest.mark.sweep
+
 CONDITIONAL = pn.Solver("conditional")
 SKEWED = pn.parse_model("dx = (1 + 0.5 sign(x)) dW; x(0) = 0.1")
 PATHS = 20_000
@@ -68,10 +70,7 @@ def test_falling_back_does_not_look_at_the_steps_own_noise():
     [
         pn.parse_model("dx = (1 + 0.3 abs(x) + 0.1 max(x, 0)) dW; x(0) = 0.1"),
         pn.parse_model("dx = -sign(x) dt + (2 + sin(x)) dW; x(0) = 0.1"),
-        pytest.param(
-            coded(lambda x: jnp.interp(x, jnp.arange(-1.0, 2), jnp.array([1, 1.2, 1]))),
-            marks=pytest.mark.sweep,
-        ),
+        coded(lambda x: jnp.interp(x, jnp.arange(-1.0, 2), jnp.array([1, 1.2, 1]))),
     ],
 )
 def test_kinks_and_jumps_in_the_drift_do_not_fall_back(model):
