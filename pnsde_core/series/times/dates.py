@@ -93,7 +93,7 @@ def full_years(year: np.ndarray) -> np.ndarray:
 def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the dates, and whether each exists."""
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
+    days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     return days, (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
 
 

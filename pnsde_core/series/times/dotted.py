@@ -85,7 +85,7 @@ def _year_first(
         spelled = cells.str.slice(0, 4) + "-w" + week.astype(int).astype(str)
         return "a year and its week", periods.weeks_in(spelled, notes)
     if (day := count(3, 366)) is not None and _runs_on(year, day, 366):
-        days = _months(year, np.ones(1)).astype("datetime64[D]") + (day - 1).astype(int)
+        days = _months(year, np.ones(1)) + (day - 1).astype("timedelta64[D]")
         require(days < _months(year + 1, np.ones(1)), cells, "day of its year")
         return "a year and its day", days
     return None
