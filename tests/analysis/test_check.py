@@ -256,7 +256,7 @@ def test_costly_filters_are_compared_on_request():
     assert set(unasked["algorithm"]) == {"conditional"} and "mixture" in set(asked["algorithm"])
 
 
-@pytest.mark.statistical
+@pytest.mark.exhaustive
 def test_the_worst_of_fifty_coordinates_is_allowed_its_sampling_error():
     ring = "dx{0} = (x{1} + x{2} - 3x{0}) dt + 0.5 dW{0}; x{0}(0) = 1\n"
     report = check("".join(ring.format(i, (i + 1) % 50, (i - 1) % 50) for i in range(50)))
@@ -303,7 +303,7 @@ def test_a_boundary_that_no_path_reaches():
     assert pn.check(model).findings["boundary"].measured["share_of_paths"] == 0
 
 
-@pytest.mark.statistical
+@pytest.mark.exhaustive
 def test_a_boundary_that_most_paths_reach():
     model = pn.load_model("cox-ingersoll-ross")
     reached = pn.check(model.with_params(kappa=0.5, sigma=0.4), tolerance=0.1).findings["boundary"]

@@ -145,6 +145,7 @@ def test_the_pages_reference_passes_the_test_of_halving_its_step(name, steps, se
     "name, largest",
     [("ornstein-uhlenbeck", "bending"), ("heston", "area"), ("geometric-brownian-motion", "ode")],
 )
+@pytest.mark.sweep
 def test_the_sources_of_variance_add_up_to_the_band(name, largest):
     truth = reference_of(name, 32, 16)
     parts = variance_by_source(truth)

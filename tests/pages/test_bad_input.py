@@ -43,6 +43,7 @@ def test_a_bad_span_gets_a_calm_message(address):
     ids=["blow-up", "domain"],
 )
 @pytest.mark.parametrize("address", SOLVING)
+@pytest.mark.sweep
 def test_a_failing_model_gets_its_cause(address, settings, cause):
     assert cause in codes(open_page(address, settings))
 

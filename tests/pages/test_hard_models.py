@@ -126,7 +126,7 @@ def test_transition_splits_a_stiff_step_and_draws_no_unstable_density():
 
 
 @pytest.mark.xdist_group("lorenz")
-@pytest.mark.sweep
+@pytest.mark.exhaustive
 def test_a_chaotic_span_gets_its_statistics_drawn_and_a_shorter_span_for_convergence():
     app = open_page("check", model="lorenz", t1=30.0)
     assert STATISTICS_HOLD in codes(app) and SHORT_HORIZON in alert_codes(app)

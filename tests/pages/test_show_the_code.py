@@ -59,6 +59,7 @@ CASES = [
 
 
 @pytest.mark.parametrize("address, changes", CASES, ids=str)
+@pytest.mark.sweep
 def test_the_script_draws_the_pages_figures(address, changes):
     app = open_page(address, MINE, **changes)
     scripted = run_script(app)[1]

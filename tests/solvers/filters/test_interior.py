@@ -24,6 +24,7 @@ def truth():
 @pytest.mark.parametrize("variant", ["paper", "drift_only"])
 @pytest.mark.parametrize("linearisation", ["ekf0", "ekf1"])
 @pytest.mark.parametrize("algorithm", ["gaussian", "mixture", "marginalised"])
+@pytest.mark.sweep
 def test_the_drawn_posterior_runs_from_one_point_of_solve_to_the_next(
     truth, algorithm, linearisation, variant
 ):
