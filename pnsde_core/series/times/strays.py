@@ -122,9 +122,8 @@ def _has_wrong_year(at: np.ndarray, end: int, *, is_dated: bool) -> bool:
         return 1000 <= lone < 10_000 and _is_swapped(f"{lone:g}", f"{last + direction * step:g}")
     typed, neighbour = np.array([lone, last]).astype("datetime64[us]")
     year, month = (typed.astype(f"datetime64[{unit}]") for unit in "YM")
-    for meant in neighbour.astype("datetime64[Y]") + np.array([0, direction]).astype(
-        "timedelta64[Y]"
-    ):
+    shifts = np.array([0, direction]).astype("timedelta64[Y]")
+    for meant in neighbour.astype("datetime64[Y]") + shifts:
         mended = (meant + (month - year)) + (typed - month)
         is_next = 0 < direction * (mended - neighbour).astype(float) <= min(steps.max(), 4 * step)
         if is_next and (step <= 7 * _DAY or _is_swapped(str(year), str(meant))):

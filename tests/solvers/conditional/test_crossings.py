@@ -15,7 +15,7 @@ from pnsde_core.solvers.solution import adaptive_record_of
 from pnsde_core.solvers.thin_features import THIN_FEATURE
 from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
 from tests.cautions import warns
-from tests.evidence import statistical, statistical_except
+from tests.evidence import statistical
 from tests.solvers import hard_models as hard
 from tests.solvers.tolerance.causes import causes_in
 
@@ -55,7 +55,7 @@ ROUGH = {
 }
 
 
-@pytest.mark.parametrize("name", statistical_except(ROUGH, "switch", "coded where"))
+@pytest.mark.parametrize("name", ROUGH)
 def test_the_error_is_within_the_tolerance(name):
     error, judged = largest_error(unaudited(ROUGH[name]))
     assert error < 1.5 and judged > 0.9
