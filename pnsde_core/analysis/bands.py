@@ -13,7 +13,16 @@ from pnsde_core.analysis.estimates import Estimate, estimate
 from pnsde_core.analysis.full_path import FullPath
 from pnsde_core.analysis.reference import Truth
 from pnsde_core.cautions import Caution, Code
-from pnsde_core.solvers.solver import CONDITIONAL, Solver, label, method_of, reference_for, takes
+from pnsde_core.solvers.solver import (
+    CONDITIONAL,
+    Solver,
+    additions,
+    label,
+    method_of,
+    reference_for,
+    relative_of,
+    takes,
+)
 from pnsde_core.solvers.table import Spread
 
 BAND_UNDEFINED = Code("band-undefined")
@@ -48,8 +57,8 @@ class Recipe(NamedTuple):
     def title(self) -> str:
         if not method_of(self.solver).calibrations:
             return label(self.solver)
-        variant = "paper" if self.solver.variant == "paper" else "drift-only"
-        return f"{CALIBRATION_TITLES[self.calibration]} ({variant})"
+        kind = ", ".join(additions(self.solver)) or "paper"
+        return f"{CALIBRATION_TITLES[self.calibration]} ({kind})"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -78,13 +87,13 @@ class Judged:
 def recipes(truth: Truth, solver: Solver) -> list[Recipe]:
     """Return this solver's band, and the others that suit the model and the truth can judge.
 
-    Local calibration exists for the drift-only variant alone, so it always uses that.
+    Local calibration exists for the drift-only variant alone, so it always uses that, at order 1.
     """
     if method_of(solver).spread is Spread.LAW:
         ours = dataclasses.replace(solver, linearisation="ekf1", variant="drift_only")
         return [Recipe(each, None) for each in dict.fromkeys([solver, ours])]
     mixture = dataclasses.replace(solver, algorithm="mixture")
-    drift_only = dataclasses.replace(mixture, variant="drift_only")
+    drift_only = relative_of(mixture, variant="drift_only")
     second = Recipe(mixture, "mle" if solver == mixture else None)
     suitable = []
     if takes(solver, truth.model):

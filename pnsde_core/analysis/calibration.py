@@ -7,13 +7,14 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from pnsde_core import validation
-from pnsde_core.solvers.solution import Solution, require_solution
+from pnsde_core.solvers.solution import Solution, SolutionAtTimes, require_solution
 
 Z_95 = NormalDist().inv_cdf(0.975)
 
 _MEDIAN_ABS_Z = NormalDist().inv_cdf(0.75)
 # A band narrower than this share of the value is rounding, and says nothing about the error.
 _RESOLUTION = 1e-14
+_ON_THE_GRID = 1e-6  # A time within this share of a step from a point of a grid is that point.
 
 
 class BandScore(NamedTuple):
@@ -34,7 +35,12 @@ def z_scores(solution: Solution, truth: ArrayLike) -> Float[np.ndarray, "paths t
     `truth` is a `reference` on the same Brownian paths, on the solution's grid or on a finer one
     that contains it. Z is NaN where it is undefined: at t0, on coordinates with no variance, and on
     lost paths.
+
+    For the result of `Solution.at`, it has a row for each of those times, or is on any grid over
+    the span that contains them.
     """
+    if isinstance(solution, SolutionAtTimes):
+        return standardise(_at_the_times_of(solution, truth), solution.mean, solution.std)
     values, factor = checked_truth(solution, truth)
     return standardise(values[:, ::factor], solution.mean, solution.std)
 
@@ -50,6 +56,21 @@ def checked_truth(solution: Solution, truth: ArrayLike) -> tuple[np.ndarray, int
             f"({paths}, {times - 1}·n + 1, {d}). Compute both from the same Brownian paths."
         )
     return values, factor
+
+
+def _at_the_times_of(solution: SolutionAtTimes, truth: ArrayLike) -> np.ndarray:
+    """Check a user's reference, and return it at the times that were chosen."""
+    values, model = validation.real_array("truth", truth), solution.model
+    if values.shape == solution.mean.shape:
+        return values
+    if values.ndim == 3 and values.shape[::2] == solution.mean.shape[::2]:
+        rows = (solution.t - model.t0) / (model.t1 - model.t0) * (values.shape[1] - 1)
+        if values.shape[1] > 1 and np.allclose(rows, rows.round(), rtol=0, atol=_ON_THE_GRID):
+            return values[:, rows.round().astype(int)]
+    raise ValueError(
+        f"truth has shape {values.shape}, but needs {solution.mean.shape}, or else a grid over the "
+        "span that contains all the chosen times. Choose the times from the reference's grid."
+    )
 
 
 def standardise(truth: np.ndarray, mean: np.ndarray, std: np.ndarray) -> np.ndarray:

@@ -10,7 +10,14 @@ from pnsde_core.cautions import Code
 from pnsde_core.compiler.frozen import Frozen
 from pnsde_core.compiler.operations import count_operations
 from pnsde_core.models.sde import SDE, functions_of
-from pnsde_core.solvers.solver import CONDITIONAL, SolverOrName, label, scheme_of, tolerance_of
+from pnsde_core.solvers.solver import (
+    CONDITIONAL,
+    Solver,
+    SolverOrName,
+    label,
+    scheme_of,
+    tolerance_of,
+)
 
 TOO_LONG_TO_COMPILE = Code("too-long-to-compile")
 
@@ -23,8 +30,9 @@ STUDY = 1.8e8  # A convergence study on its page, which is about a minute.
 STUDY_UNASKED = 2.5e7  # The same before the user has chosen its paths, about ten seconds.
 TOLERANCE_STUDY = 2**18  # Its loosest tolerance alone. The whole takes some fifty times that.
 
-# The conditional solver's step holds the model's second derivatives several times over, so a long
-# model's takes minutes to compile. These limits are empirical, and trade that wait against reach.
+# The conditional solver's step holds the model's derivatives several times over, and so does a
+# filter's above order 1. A long model's then takes minutes to compile. These limits are empirical,
+# and trade that wait against reach.
 MAX_OPERATIONS = 300
 MAX_OPERATIONS_UNASKED = 120  # For adding that solver beside the one that was chosen.
 
@@ -85,7 +93,8 @@ def require_compilable(model: SDE, *solvers: SolverOrName) -> None:
     """Raise ValueError if one of the solvers would take minutes to compile for a typed model."""
     count = _typed_operations(model)
     for solver in solvers:
-        if count > MAX_OPERATIONS and scheme_of(model, solver).is_long:
+        has_derivatives = isinstance(solver, Solver) and solver.order > 1
+        if count > MAX_OPERATIONS and (has_derivatives or scheme_of(model, solver).is_long):
             raise ValueError(
                 TOO_LONG_TO_COMPILE.caution(
                     f"This model takes {count:,} operations, past the limit of {MAX_OPERATIONS} "

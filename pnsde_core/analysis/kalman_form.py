@@ -1,9 +1,9 @@
 """This module writes one step of a filter in the matrices of a textbook Kalman filter.
 
 The filters never form these, as they work on d × d blocks. The state vector holds all the
-coordinates, and then all their slopes. Where the residual informs an unknown parabola, a third
-block holds the noise σ dβ/dt at the step's end. What is left out of this form is the measurement
-noise, which no page has.
+coordinates, then all their slopes, and so on up to the prior's order. Where the residual informs an
+unknown parabola, a last block holds the noise σ dβ/dt at the step's end. What is left out of this
+form is the measurement noise, which no page has.
 """
 
 from typing import NamedTuple
@@ -15,9 +15,8 @@ from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.engine.noise import SQRT6
 from pnsde_core.engine.scheme import Step
 from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.filters.interior import Interior, moments_of
 from pnsde_core.solvers.filters.parabola import forcing
-from pnsde_core.solvers.filters.prior import moments
-from pnsde_core.solvers.filters.update import Working
 from pnsde_core.solvers.solver import Solver, method_of
 from pnsde_core.solvers.table import Spread
 
@@ -55,22 +54,19 @@ class KalmanForm(NamedTuple):
         return np.arange(i, len(self.m), len(self.H))
 
 
-def kalman_form(
-    model: SDE, solver: Solver, x: np.ndarray, step: Step, working: Working
-) -> KalmanForm:
-    """Return the matrices of the step from x whose `working` this is."""
+def kalman_form(model: SDE, solver: Solver, step: Step, inside: Interior) -> KalmanForm:
+    """Return the matrices of the step whose interior this is."""
+    working, x = inside.working, inside.start[0]
     h, d, spread = float(step.h), model.dimension, method_of(solver).spread
     ends = probe(model, np.stack([x, working.prediction.x]), np.array([step.t, step.t_next]))
     slopes = np.stack([step.B - SQRT6 * step.I, step.B + SQRT6 * step.I]) / h
-    noise = np.einsum("eij,ej->ei", ends.diffusion, slopes)
-    a, b, q00, q01, q11 = moments(solver.theta, solver.eta, h)
     E, is_paper = np.eye(d), solver.variant == "paper"
-    A, Q = np.array([[1, a], [0, b]]), np.array([[q00, q01], [q01, q11]])
-    m, P = np.append(x, ends.drift[0]), np.zeros((2 * d, 2 * d))
-    H, c, C = np.hstack([-working.prediction.J1, E]), None, None
+    (A, Q), m = moments_of(solver, h), inside.start.ravel()
+    P, c, C = np.zeros((len(m), len(m))), None, None
+    H = np.pad(np.hstack([-working.prediction.J1, E]), ((0, 0), (0, len(m) - 2 * d)))
 
     if spread is Spread.CARRIED:
-        G = np.vstack([E, ends.jacobian[0] if solver.linearisation == "ekf1" else 0 * E])
+        G = inside.start_jacobians.reshape(-1, d)
         P = G @ working.outside.P @ G.T
     if spread is Spread.LAW and is_paper:
         # These carry B/√h and I/√(h/2), which are standard normal, into σ dβ/dt.
@@ -80,10 +76,9 @@ def kalman_form(
         A, Q = np.pad(A, (0, 1)) + np.diag([0, 0, 1]), np.pad(Q, (0, 1))
     elif spread is Spread.LAW:
         C = np.pad(working.outside.Gx @ working.outside.Gx.T, (0, d))
-    elif is_paper:
-        m[d:] += noise[0]
-    else:
-        c = np.append(forcing(ends.diffusion[0], ends.diffusion[1], step.B, step.I), noise[1])
+    elif not is_paper:
+        sigma0, sigma1 = ends.diffusion
+        c = np.append(forcing(sigma0, sigma1, step.B, step.I), sigma1 @ slopes[1])
     return KalmanForm(
         ends.drift, ends.diffusion, slopes, m, P, np.kron(A, E), np.kron(Q, E), c, C, H
     )

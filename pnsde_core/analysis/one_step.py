@@ -15,7 +15,7 @@ from pnsde_core.findings import joined
 from pnsde_core.solvers.filters.interior import POINTS, Interior, interior
 from pnsde_core.solvers.filters.parabola import parabola
 from pnsde_core.solvers.run import Run
-from pnsde_core.solvers.solver import Solver, equal_step_run, label, method_of
+from pnsde_core.solvers.solver import Solver, equal_step_run, label, method_of, relative_of
 from pnsde_core.solvers.table import FILTERS, Spread
 
 # The exact solution takes this many steps. It is empirical: more are more exact, and take longer.
@@ -75,7 +75,7 @@ def one_step(truth: Truth, solver: Solver, index: int) -> OneStep:
         solver=solver,
         names=model.names,
         step=step,
-        form=kalman_form(model, solver, x, step, inside.working),
+        form=kalman_form(model, solver, step, inside),
         brownian=np.vstack([np.zeros(model.noises), increments.cumsum(axis=0)]),
         inside=inside,
         exact=record.states["x"][0],
@@ -87,7 +87,7 @@ def handovers(truth: Truth, solver: Solver, index: int) -> list[Handover]:
     """Return what each of the filters, with this solver's settings, has after step `index`."""
 
     def handover(algorithm: str) -> Handover:
-        run = run_through(truth, dataclasses.replace(solver, algorithm=algorithm), index).solution
+        run = run_through(truth, relative_of(solver, algorithm=algorithm), index).solution
         end = 0, index + 1
         draw = None if _carries(run.solver) else run.sample[end]
         return Handover(run.solver, run.mean[end], run.std[end], draw)

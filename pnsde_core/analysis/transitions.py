@@ -114,8 +114,8 @@ def densities(
     euler: Normal | None = Normal(x + h * here.drift[0], h * sigma @ sigma.T)
     rate = here.fastest_rate
     limits = [_STABLE / max(rate, 1e-300), *(longest_step(solver, rate) for solver in solvers)]
-    growth = equal_step_run(model, "euler-maruyama", 1).growth
-    if unstable := stability.in_one_step(model, growth, x[None], np.array([t]), h):
+    growth_at = equal_step_run(model, "euler-maruyama", 1).growth_at
+    if unstable := stability.in_one_step(model, growth_at, x[None], np.array([t]), h):
         euler = None
         cautions.append(
             EULER_LEFT_OUT.caution(

@@ -5,15 +5,19 @@ without compiling again, such as a prior, reach it as `args`.
 """
 
 import abc
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 from jaxtyping import Array
-from numpy.polynomial import Polynomial
 
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector
 from pnsde_core.engine.state import Start, State, Variable
 from pnsde_core.models.sde import Functions
+
+# This takes λh, and gives what a step multiplies x by on dx = λx dt. A scheme that takes noise which
+# depends on the state must give a NumPy `Polynomial`.
+Growth: TypeAlias = Callable[[Any], Any]
 
 
 class Step(NamedTuple):
@@ -61,10 +65,10 @@ class Scheme(abc.ABC):
         return {"x": Variable((model.dimension,), Start.X0)}
 
     @abc.abstractmethod
-    def growth(self, args: Any, h: float, /) -> Polynomial | None:
-        """Return what a step multiplies x by on dx = λx dt, as a polynomial in λh.
+    def growth(self, args: Any, h: float, /) -> Growth | None:
+        """Return what a step multiplies x by on dx = λx dt, as a function of λh.
 
-        The warnings on stability read it. A scheme that is not explicit returns None.
+        The warnings on stability read it. A scheme that is stable at any step returns None.
         """
 
     def cost(self, model: Functions) -> float:
@@ -123,5 +127,5 @@ class HasTransition(CarriesMoments):
         """Return the mean, the covariance, and the matrix that was inverted to find them."""
 
     @abc.abstractmethod
-    def transition_growth(self, args: Any, h: float, /) -> Polynomial | None:
+    def transition_growth(self, args: Any, h: float, /) -> Growth | None:
         """Return what the transition multiplies x by, as `growth` does for a step."""

@@ -1,13 +1,13 @@
 """Each solver has one style, which is the same in every chart and legible on white and on black.
 
 The paper's six solvers take six colours of Okabe and Ito's colour-blind-safe palette, with the blue
-lightened for dark backgrounds. No palette keeps fifteen colours apart for every eye, so the
+lightened for dark backgrounds. No palette keeps twenty colours apart for every eye, so the
 other solvers have a dash or a marker of their own as well.
 """
 
 from typing import NamedTuple
 
-from pnsde_core.solvers.solver import Solver, tolerance_of
+from pnsde_core.solvers.solver import Solver, method_of, tolerance_of
 from pnsde_core.solvers.table import METHODS
 
 
@@ -55,6 +55,17 @@ _FILTER_COLOURS = {
     ("marginalised", "ekf1"): ("#E69F00", "#4C7FE8"),
 }
 
+# For each order above 1 and each linearisation. The filter and the family change only the marks.
+_ORDER_COLOURS = {
+    (2, "ekf0"): "#2E9E44",
+    (3, "ekf0"): "#D9730D",
+    (4, "ekf0"): "#D6336C",
+    (2, "ekf1"): "#14A0A0",
+    (3, "ekf1"): "#B08900",
+    (4, "ekf1"): "#9C6ADE",
+}
+_FAMILY_MARKERS = {"matern": "pentagon", "periodic": "hexagon"}
+
 _OTHERS = {
     "euler-maruyama": EULER,
     "shark": REFERENCE,
@@ -91,4 +102,8 @@ def style_of(solver: Solver | str) -> Style:
     if (solver.algorithm, solver.linearisation) not in _FILTER_COLOURS:
         return style_of(solver.algorithm)
     paper, drift_only = _FILTER_COLOURS[solver.algorithm, solver.linearisation]
-    return Style(paper) if solver.variant == "paper" else Style(drift_only, "dash", "diamond")
+    style = Style(paper) if solver.variant == "paper" else Style(drift_only, "dash", "diamond")
+    if solver.order > 1:
+        dash = "solid" if method_of(solver).calibrations else "dot"
+        style = Style(_ORDER_COLOURS[solver.order, solver.linearisation], dash)
+    return style._replace(marker=_FAMILY_MARKERS.get(solver.prior, style.marker))

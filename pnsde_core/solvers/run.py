@@ -15,9 +15,11 @@ from pnsde_core.engine.diagnostics.stability import Instability
 from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.conditional import edge
+from pnsde_core.solvers.filters.limits import overconfidence
 from pnsde_core.solvers.overshoot import overshoot
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.solution import Solution, solution_of
+from pnsde_core.solvers.solver import stabler_than
 from pnsde_core.solvers.thin_features import stepped_over
 from pnsde_core.solvers.tolerance.passes import Progress
 from pnsde_core.solvers.tolerance.shortfall import shortfall, unfound_pulses
@@ -28,22 +30,24 @@ class Run(NamedTuple):
 
     solution: Solution
     losses: Losses
-    shortfalls: tuple[Caution, ...]  # Of a tolerance, or of equal steps at a thin feature.
+    shortfalls: tuple[
+        Caution, ...
+    ]  # Of a tolerance, of equal steps at a thin feature, or of a band.
     # Only equal steps have the rest.
     instability: Instability | None = None
     fallback_share: float = 0.0
     hidden: HiddenPulse | None = None
-    ekf1_helps: bool = False  # Whether EKF1 would be stabler on this model.
+    stabler: str = ""  # The name of a filter that would be stabler on this model.
 
     @property
     def trouble(self) -> Caution | None:
-        return trouble(self.losses, self.instability, ekf1_helps=self.ekf1_helps)
+        return trouble(self.losses, self.instability, self.stabler)
 
     @property
     def advises_ekf1(self) -> bool:
         """This says whether the text of its trouble names EKF1 as a remedy."""
         is_unstable = self.losses.may_be_instability if self.losses.lost.any() else self.instability
-        return self.ekf1_helps and bool(is_unstable)
+        return bool(self.stabler and is_unstable)
 
     @property
     def caveats(self) -> list[Caution]:
@@ -64,24 +68,22 @@ def run_of(problem: Problem, progress: Progress | None = None, **options: Any) -
         return Run(solution_of(problem, solved), solved.losses, tuple(filter(None, shortfalls)))
     run = problem.equal_step_run(**options)
     record = run.run(problem.paths, problem.parabolas, seed=problem.seed)
-    skipped = stepped_over(model, record.states["x"])
+    shortfalls = stepped_over(model, record.states["x"]), overconfidence(model, solver)
     return Run(
         solution=solution_of(problem, record),
         losses=record.losses,
-        shortfalls=(skipped,) if skipped else (),
+        shortfalls=tuple(filter(None, shortfalls)),
         instability=run.instability(record),
         fallback_share=fallback_share(record, problem.steps),
         hidden=run.hidden_pulse(record),
-        ekf1_helps=solver.linearisation == "ekf0" and not model.calculus,
+        stabler="" if model.calculus else stabler_than(solver),
     )
 
 
-def trouble(
-    losses: Losses, instability: Instability | None, *, ekf1_helps: bool = False
-) -> Caution | None:
+def trouble(losses: Losses, instability: Instability | None, stabler: str = "") -> Caution | None:
     """Say what went wrong in a run, and what to try."""
-    unstable = instability.describe(ekf1_helps=ekf1_helps) if instability else None
-    return losses.message(ekf1_helps=ekf1_helps) or unstable
+    unstable = instability.describe(stabler) if instability else None
+    return losses.message(stabler) or unstable
 
 
 def caveats(

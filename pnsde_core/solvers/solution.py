@@ -3,17 +3,19 @@
 import dataclasses
 import functools
 import reprlib
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float, Int
+from jaxtyping import ArrayLike, Bool, Float, Int
 
 from pnsde_core import validation
 from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.between import between
 from pnsde_core.solvers.brownian import Brownian, on_grid
 from pnsde_core.solvers.problem import Problem
-from pnsde_core.solvers.solver import Solver, method_of
+from pnsde_core.solvers.solver import Solver, label, method_of
 from pnsde_core.solvers.table import Spread
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord
 
@@ -44,6 +46,8 @@ class Solution:
     calibration: str | None
     _problem: Problem
     _record: Record
+
+    _COLUMNS: ClassVar[tuple[str, ...]] = "mean", "std", "sample"
 
     def __post_init__(self) -> None:
         for array in (self.t, self.mean, self.cov, self.diverged_at):
@@ -101,17 +105,42 @@ class Solution:
             return self._record.horizon()
         return self.t[np.searchsorted(self.t, self.diverged_at) - 1]
 
+    def at(self, times: ArrayLike) -> "Solution":
+        """Return the mean and the band at any times of the span, as a `Solution`.
+
+        At a step it equals this solution. Between the steps the band swells, as it includes the
+        part of the Brownian path that the solver has not seen. So a tolerance does not hold there.
+        This is the project's own addition, for the mixture filter and the conditional solver.
+
+        The result has `t`, `mean`, `cov`, `std` and `to_frame`, but no `sample` and no steps.
+        """
+        model, solver, record = self.model, self.solver, self._record
+        if method_of(solver).spread is not Spread.CARRIED:
+            raise ValueError(
+                f"{label(solver)} has no band between its steps, as its covariance is that of a "
+                "single step. Solve with Solver('mixture', ...) or Solver('conditional')."
+            )
+        t = _times_within(model, times)
+        numbers = model.dimension * (1 + 2 * model.dimension)
+        validation.fits_in_memory(paths=len(self.mean), steps=len(t), numbers_each=numbers)
+        options = {"local": True} if self.calibration == "local" else {}
+        if options:
+            record = dataclasses.replace(record, states=record.states | {"cov": self.cov})
+        mean, own, unseen = between(self._problem, record, t, **options)
+        cov = np.reshape(self.eta / solver.eta, (-1, 1, 1, 1)) ** 2 * own + unseen
+        return SolutionAtTimes(**_fields_of(self) | {"t": t, "mean": mean, "cov": cov}, whole=self)
+
     def brownian(self, steps: int | None = None) -> Brownian:
         """Return the same Brownian paths on K·2ʲ equal steps, for any other solver."""
-        return on_grid(self._problem.forest(), len(self.t) - 1 if steps is None else steps)
+        return on_grid(self._problem.forest(), self._problem.steps if steps is None else steps)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a tidy table with the columns path, t, coordinate, mean, std and sample."""
         index = pd.MultiIndex.from_product(
             [range(len(self.mean)), self.t, self.model.names], names=["path", "t", "coordinate"]
         )
-        columns = {"mean": self.mean, "std": self.std, "sample": self.sample}
-        return pd.DataFrame({name: v.ravel() for name, v in columns.items()}, index).reset_index()
+        columns = {name: getattr(self, name).ravel() for name in self._COLUMNS}
+        return pd.DataFrame(columns, index).reset_index()
 
     def __repr__(self) -> str:
         paths, times, d = self.mean.shape
@@ -119,6 +148,51 @@ class Solution:
             f"Solution(paths={paths}, steps={times - 1}, dimension={d}, solver={self.solver}, "
             f"calibration={self.calibration!r})"
         )
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class SolutionAtTimes(Solution):
+    """This is what `Solution.at` returns. `whole` is the solution on its own steps."""
+
+    whole: Solution
+
+    _COLUMNS = "mean", "std"
+
+    def _needs_steps(self) -> NoReturn:
+        raise AttributeError(
+            "A solution at chosen times has no sample and no steps. Ask the solution that it came "
+            "from."
+        )
+
+    sample = fallbacks = steps_taken = property(_needs_steps)  # type: ignore[assignment]
+
+    @functools.cached_property
+    def horizon(self) -> Float[np.ndarray, " paths"]:
+        return self.whole.horizon
+
+    def at(self, times: ArrayLike) -> Solution:
+        return self.whole.at(times)
+
+    def __repr__(self) -> str:
+        return f"{self.whole!r}.at({len(self.t):,} times)"
+
+
+def _fields_of(solution: Solution) -> dict[str, Any]:
+    return {field.name: getattr(solution, field.name) for field in dataclasses.fields(Solution)}
+
+
+def _times_within(model: SDE, times: ArrayLike) -> np.ndarray:
+    """Return a copy of one time or of a list of them, once they are known to lie in the span."""
+    t = np.atleast_1d(validation.finite_array("times", times)).copy()
+    if t.ndim != 1 or not t.size:
+        raise ValueError(f"times must be one time or a list of them; got the shape {t.shape}.")
+    rounding = 4 * np.spacing(max(abs(model.t0), abs(model.t1)))
+    if (outside := t[(t < model.t0 - rounding) | (t > model.t1 + rounding)]).size:
+        raise ValueError(
+            f"times must lie in the span, from {model.t0:.15g} to {model.t1:.15g}; got "
+            f"{outside[0].item()!r}. To go further, solve model.with_span(t0, t1)."
+        )
+    return t
 
 
 def require_solution(solution: object) -> Solution:
@@ -152,29 +226,41 @@ def solution_of(problem: Problem, record: Record) -> Solution:
     return Solution(t, mean, cov, problem.solver.eta, record.losses.at, None, problem, record)
 
 
+def fitted_cov(record: Record, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a mixture filter's covariances with η fitted to each path, and the factors on η²."""
+    ratio = record.totals["misfit"] / (steps * record.states["x"].shape[2])
+    ratio[record.losses.lost] = np.nan
+    return record.states["cov"] * ratio[:, None, None, None], ratio
+
+
 def calibrate(solution: Solution, method: str = "mle") -> Solution:
     """Calibrate a mixture filter's covariances, path by path. The mean stays as it is.
 
-    "mle" is the paper's quasi maximum-likelihood estimate of η (Proposition 3.1). "local", this
-    project's extension, estimates each step's error from its own correction. It needs the
-    "drift_only" variant. A conditional solution needs neither, and is returned as it is.
+    "mle" is the paper's quasi maximum-likelihood estimate of η (Proposition 3.1). Its band
+    narrows with the error only from the prior's order 2. "local", this project's extension,
+    estimates each step's error from its own correction. It needs the "drift_only" variant. A
+    conditional solution needs neither, and is returned as it is.
     """
     validation.one_of("calibration method", method, ("mle", "local"))
     solver, problem = require_solution(solution).solver, solution._problem
     if not method_of(solver).is_filter:
         return solution
+    if isinstance(solution, SolutionAtTimes):
+        return calibrate(solution.whole, method).at(solution.t)
     if method not in method_of(solver).calibrations:
         raise ValueError(
             f"Only the mixture filter can be calibrated; got {solver.algorithm!r}, whose "
             "covariance is that of a single step. Solve with Solver('mixture', ...)."
         )
     if method == "mle":
-        record = solution._record
-        ratio = record.totals["misfit"] / (problem.steps * problem.model.dimension)
-        ratio[record.losses.lost] = np.nan
-        cov = record.states["cov"] * ratio[:, None, None, None]
+        cov, ratio = fitted_cov(solution._record, problem.steps)
         eta = solver.eta * np.sqrt(ratio)
         return dataclasses.replace(solution, cov=cov, eta=eta, calibration=method)
+    if solver.order > 1:
+        raise ValueError(
+            f"Local calibration is for drift-only at order 1; got order={solver.order}. Use 'mle', "
+            "whose band narrows with the error at this order."
+        )
     if solver.variant != "drift_only":
         raise ValueError(
             "Local calibration needs variant='drift_only'; got 'paper'. The paper's residual is "

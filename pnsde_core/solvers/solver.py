@@ -1,6 +1,7 @@
 """A `Solver` names a method and its settings. The functions here look it up in the table."""
 
 import dataclasses
+import functools
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from pnsde_core import validation
 from pnsde_core.engine.equal_steps.run import EqualStepRun
 from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.filters.prior import FAMILIES, ORDERS, PAPERS_PRIOR
 from pnsde_core.solvers.table import ALGORITHMS, DEFAULT_REFERENCES, METHODS, SETTINGS, Flaw, Method
 
 # The keys are public names, and the values are how they are shown to people.
@@ -29,8 +31,9 @@ class Solver:
             arXiv:2401.03338, for additive noise. Or "conditional", this project's own, which takes
             any noise, and has no settings but `tolerance` and `max_steps`.
         linearisation: "ekf0" takes the drift's Jacobian as zero. "ekf1" uses it, which costs more
-            and stays stable on stiff models.
-        theta: How fast the prior's slope reverts to zero. 0 gives integrated Brownian motion.
+            and, with the paper's prior, stays stable on stiff models.
+        theta: The prior's rate, whose meaning depends on `prior`. At 0 every family is integrated
+            Brownian motion.
         eta: The scale of the prior's noise.
         measurement_noise: c in the residual's noise variance R = c h².
         variant: "paper", or "drift_only": this project's extension, in which the residual informs
@@ -38,6 +41,12 @@ class Solver:
         tolerance: The conditional solver then chooses its own steps, so that on each path the 95%
             band reaches no further from the mean than this share of each coordinate's range.
         max_steps: With a tolerance, the most steps that one path may take. By default 262,144.
+        prior: The family of a filter's prior. In "ioup", the paper's, the highest derivative fades
+            at the rate θ. "matern" reverts to x = 0 over a time 1/θ, and "periodic" oscillates
+            with the angular frequency θ.
+        order: How many derivatives the prior models, from the paper's 1 up to 4. The marginalised
+            filter and "drift_only" take only 1. Above 1, give the band its width with `calibrate`.
+            Priors other than the paper's are this project's addition, on numerical evidence.
     """
 
     algorithm: str = "mixture"
@@ -48,18 +57,27 @@ class Solver:
     variant: str = "paper"
     tolerance: float | None = None
     max_steps: int | None = None
+    prior: str = "ioup"
+    order: int = 1
 
     def __post_init__(self) -> None:
         validation.one_of("algorithm", self.algorithm, ALGORITHMS)
         validation.one_of("linearisation", self.linearisation, LINEARISATIONS)
         validation.one_of("variant", self.variant, VARIANTS)
+        validation.one_of("prior", self.prior, FAMILIES)
         for name, check in (
             ("theta", validation.non_negative_number),
             ("eta", validation.positive_number),
             ("measurement_noise", validation.non_negative_number),
+            ("order", functools.partial(validation.whole_number, most=max(ORDERS))),
         ):
             object.__setattr__(self, name, check(name, getattr(self, name)))
         _refuse_unused_settings(self)
+        if self.order > 1 and (reason := why_first_order(self.algorithm, self.variant)):
+            raise ValueError(
+                f"{reason} Got order={self.order}. Leave order out, or write "
+                f"Solver('mixture', order={self.order})."
+            )
         if self.tolerance is not None:
             object.__setattr__(self, "tolerance", _checked_tolerance(self.tolerance))
         if self.max_steps is not None:
@@ -79,6 +97,30 @@ class Solver:
 def settings_of(solver: Solver) -> dict[str, Any]:
     """Return the solver's fields, leaving out those that are None."""
     return {name: value for name, value in vars(solver).items() if value is not None}
+
+
+def why_first_order(algorithm: str, variant: str) -> str | None:
+    """Say why this filter takes only priors of order 1, or return None if it takes any."""
+    if reason := METHODS[algorithm].first_order_only:
+        return f"The {algorithm} filter takes only order 1: {reason}."
+    if variant != "paper":
+        return (
+            "Drift-only takes only order 1: it keeps the parabola out of the prior, and the "
+            "higher derivatives depend on it."
+        )
+    return None
+
+
+def relative_of(solver: Solver, **changes: Any) -> Solver:
+    """Return a filter with these changes, and at order 1 if it then takes no other."""
+    changed = settings_of(solver) | changes
+    if why_first_order(changed["algorithm"], changed["variant"]):
+        changed["order"] = 1
+    return Solver(**changed)
+
+
+def has_papers_prior(solver: Solver) -> bool:
+    return (solver.prior, solver.order) == PAPERS_PRIOR
 
 
 def _refuse_unused_settings(solver: Solver) -> None:
@@ -146,8 +188,17 @@ def label(solver: SolverOrName) -> str:
         return f"{method.title} with a tolerance"
     if isinstance(solver, str) or not method.is_filter:
         return method.title
-    name = f"{method.title} {LINEARISATIONS[solver.linearisation]}"
-    return name if solver.variant == "paper" else f"{name}, drift-only"
+    return ", ".join([f"{method.title} {LINEARISATIONS[solver.linearisation]}", *additions(solver)])
+
+
+def additions(solver: Solver) -> list[str]:
+    """Return a phrase for each way in which a filter departs from the paper's."""
+    phrases = [] if solver.variant == "paper" else ["drift-only"]
+    if not has_papers_prior(solver):
+        order = "" if solver.order == 1 else f"order-{solver.order} "
+        family = "" if solver.prior == Solver.prior else f"{FAMILIES[solver.prior].title} "
+        phrases.append(f"{order}{family}prior")
+    return phrases
 
 
 def takes(solver: SolverOrName, model: SDE) -> bool:
@@ -165,9 +216,15 @@ def require_suitable(solver: SolverOrName, model: SDE) -> None:
 
 def reference_for(model: SDE, *solvers: SolverOrName) -> str:
     """Name the cheapest method that is accurate enough to judge all these solvers on this model."""
-    needed = (DEFAULT_REFERENCES.index(method_of(solver).reference) for solver in solvers)
+    needed = (DEFAULT_REFERENCES.index(_least_reference(solver)) for solver in solvers)
     accurate_enough = DEFAULT_REFERENCES[max(needed, default=0) :]
     return next(name for name in accurate_enough if takes(name, model))
+
+
+def _least_reference(solver: SolverOrName) -> str:
+    """Name the cheapest reference for a solver. With little noise, a high order outruns ShARK."""
+    is_high_order = isinstance(solver, Solver) and solver.order > 2
+    return method_of(CONDITIONAL if is_high_order else solver).reference
 
 
 def refinement(model: SDE) -> int:
@@ -177,9 +234,19 @@ def refinement(model: SDE) -> int:
 
 def flaw_of(solver: SolverOrName) -> Flaw | None:
     """Return how this solver fails on some models at every step size, if it does."""
-    if isinstance(solver, Solver) and (solver.variant, solver.linearisation) == ("paper", "ekf1"):
-        return method_of(solver).flaw
-    return None
+    if isinstance(solver, str) or solver.order > 1:
+        return None
+    is_papers_ekf1 = (solver.variant, solver.linearisation) == ("paper", "ekf1")
+    return method_of(solver).flaw if is_papers_ekf1 else None
+
+
+def stabler_than(solver: SolverOrName) -> str:
+    """Name a filter that stays stable on stiff models, or return "" if this solver is one."""
+    if isinstance(solver, str):
+        return "EKF1"
+    if not has_papers_prior(solver):
+        return "EKF1 with the paper's prior"
+    return "" if solver.linearisation == "ekf1" else "EKF1"
 
 
 def scheme_of(model: SDE, solver: SolverOrName, **options: bool) -> Any:
@@ -209,8 +276,9 @@ def equal_step_run(
 ) -> EqualStepRun:
     """Set a solver up on equal steps. `args` replaces its own, and `options` go to its scheme."""
     scheme = scheme_of(model, solver, **options)
-    args = args or args_of(solver, (model.t1 - model.t0) / steps)
-    return EqualStepRun(model, scheme, args, steps, keep=keep, x0=x0)
+    return EqualStepRun(
+        model, scheme, lambda h: args or args_of(solver, h), steps, keep=keep, x0=x0
+    )
 
 
 def _picked(solver: SolverOrName, names: tuple[str, ...]) -> dict[str, Any]:

@@ -33,7 +33,7 @@ class Spread(enum.Enum):
 
 
 class Flaw(enum.Enum):
-    """A flaw is a way in which a filter fails with the paper's EKF1."""
+    """A flaw is a way in which a filter fails with the paper's EKF1, at order 1."""
 
     SHRINKS_NOISE = enum.auto()
     MISREADS_CURVATURE = enum.auto()
@@ -54,6 +54,7 @@ class Method:
         without_band: What to tell the scheme's constructor when only the path is wanted.
         adaptive: Builds its scheme for a tolerance, if it has one, with or without stiff steps.
         state_noise: Whether it takes noise that depends on the state.
+        first_order_only: Why it takes no prior of a higher order, if it is a filter that does not.
         calibrations: The ways in which `calibrate` can fit its band.
         flaw: How it fails with the paper's EKF1.
         density: The name of its transition density, if that has one of its own.
@@ -71,6 +72,7 @@ class Method:
     without_band: Mapping[str, Any] = dataclasses.field(default_factory=dict, hash=False)
     adaptive: Callable[[bool], AdaptiveScheme] | None = None
     state_noise: bool = False
+    first_order_only: str = ""
     calibrations: tuple[str, ...] = ()
     flaw: Flaw | None = None
     density: str | None = None
@@ -80,7 +82,7 @@ class Method:
     @property
     def settings(self) -> tuple[str, ...]:
         """These are the fields of `Solver` from which the method is built."""
-        return *self.scheme_settings, *self.args_settings
+        return tuple(dict.fromkeys([*self.scheme_settings, *self.args_settings]))
 
     @property
     def takes_tolerance(self) -> bool:
@@ -107,8 +109,8 @@ class Method:
 
 _filter = functools.partial(
     Method,
-    scheme_settings=("linearisation", "variant"),
-    args_settings=("theta", "eta", "measurement_noise"),
+    scheme_settings=("linearisation", "variant", "order"),
+    args_settings=("prior", "order", "theta", "eta", "measurement_noise"),
     args=Prior.over,
 )
 
@@ -123,7 +125,12 @@ METHODS = {
         flaw=Flaw.MISREADS_CURVATURE,
     ),
     "marginalised": _filter(
-        "Marginalised", MarginalisedFilter, Spread.LAW, flaw=Flaw.SHRINKS_NOISE
+        "Marginalised",
+        MarginalisedFilter,
+        Spread.LAW,
+        first_order_only="the higher derivatives are not linear in the parabola, which it "
+        "integrates out",
+        flaw=Flaw.SHRINKS_NOISE,
     ),
     "conditional": Method(
         "Conditional (ours)",

@@ -20,7 +20,14 @@ from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.conditional.substeps import MAX_SUBSTEPS
 from pnsde_core.solvers.run import caveats
-from pnsde_core.solvers.solver import Solver, args_of, method_of, require_equal_steps, scheme_of
+from pnsde_core.solvers.solver import (
+    Solver,
+    args_of,
+    method_of,
+    require_equal_steps,
+    scheme_of,
+    stabler_than,
+)
 
 MOMENTS_UNSOLVED = Code("moments-unsolved")
 TOO_LONG_FOR_RATE = Code("too-long-for-rate")
@@ -95,8 +102,7 @@ def checked_transition(
         )
     scheme = scheme_of(model, solver)
     program = compiled(_moments, Structure.of(model), scheme, nestable=True)
-    args = args_of(solver, h)
-    mean, cov, S = program(model.params, args, h, states, times)
+    mean, cov, S = program(model.params, args_of(solver, h), h, states, times)
     if is_traced(mean) or not mean.size:
         return mean, cov, None
     is_lost = ~(np.isfinite(mean).all(axis=-1) & np.isfinite(cov).all(axis=(-2, -1)))
@@ -115,8 +121,12 @@ def checked_transition(
     scale = np.sqrt(np.einsum("...ii->...i", S))
     if (np.linalg.eigvalsh(S / scale[..., None] / scale[..., None, :]) < PIVOT_FLOOR / 2).any():
         raise ValueError(_OUT_OF_PRECISION.format(h=h))
-    unstable = stability.in_one_step(model, scheme.transition_growth(args, h), starts, at, h)
-    caution = unstable.describe(ekf1_helps=model.calculus is None) if unstable else None
+    unstable = stability.in_one_step(
+        model, lambda h: scheme.transition_growth(args_of(solver, h), h), starts, at, h
+    )
+    caution = (
+        unstable.describe("" if model.calculus else stabler_than(solver)) if unstable else None
+    )
     if not method_of(solver).is_filter:  # Its parts end at each pulse.
         return mean, cov, next(iter(caveats(model)), None)
     spread = np.sqrt(np.abs(np.einsum("...ii->...i", cov))).reshape(-1, model.dimension)[some]

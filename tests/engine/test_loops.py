@@ -64,7 +64,7 @@ def walk(model, scheme, controller):
 
 
 def on_tiles(model, scheme):
-    record = EqualStepRun(model, scheme, None, STEPS).run(COUNT, noise_for(model))
+    record = EqualStepRun(model, scheme, lambda h: None, STEPS).run(COUNT, noise_for(model))
     return record.states, record.totals["squares"]
 
 
@@ -150,7 +150,7 @@ class WithCountdown(Scheme):
 
 @pytest.mark.parametrize("must_be_finite, lost_at", [(True, 0.5), (False, np.inf)])
 def test_a_shared_variable_is_kept_once_and_may_end_the_paths(must_be_finite, lost_at):
-    record = EqualStepRun(clock(2), WithCountdown(must_be_finite), None, STEPS).run(COUNT)
+    record = EqualStepRun(clock(2), WithCountdown(must_be_finite), lambda h: None, STEPS).run(COUNT)
     assert_allclose(record.states["countdown"][:, :4], [[0, *np.log([3 / 8, 2 / 8, 1 / 8])]])
     assert_array_equal(record.losses.at, lost_at)
 

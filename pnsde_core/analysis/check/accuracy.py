@@ -57,7 +57,9 @@ def order(judge: Judge, scores: list[Score], trusted_times: int, *, is_regular: 
             "order", "note", ORDER_UNSETTLED.caution(summary), "Go by the measured error."
         )
     expected, words = 1.5, "Expect 1.5 or more, as the noises commute."
-    if method_of(scores[0].solver).is_filter:
+    if scores[0].solver.order > 1:
+        expected, words = 1.5, "Expect 1.5 or more, with a prior of this order."
+    elif method_of(scores[0].solver).is_filter:
         expected, words = 1, "Expect 1, or 2 where there is little noise."
     elif not is_regular:
         expected, words = 0.5, "Expect ½, as with noises that do not commute, or at a boundary."
@@ -98,11 +100,14 @@ def recommendation(
         else:
             most = max(score.steps for score in ranking.tried)
             summary += f" Equal steps do not, up to {most:,}; how many would is unsettled."
-    is_filter = method_of(best.solver).is_filter
-    advice = "Use it with local calibration." if is_filter else "Its band needs no calibration."
+    advice, ours = "Its band needs no calibration.", "The solver"
+    if best.solver.order > 1:
+        advice, ours = "Use it with the fitted η.", "This use of a smoother prior"
+    elif method_of(best.solver).is_filter:
+        advice, ours = "Use it with local calibration.", "Drift-only"
     if not band or band.verdict != "pass":
         advice = band.next_step if band else "Do not rely on its band."
-    next_step = f"{advice} {_OURS.format('Drift-only' if is_filter else 'The solver')}"
+    next_step = f"{advice} {_OURS.format(ours)}"
     measured = _measured(survey, best) | {"equal_steps": on_equal_steps and on_equal_steps.steps}
     return Finding("recommendation", "pass", summary, next_step, measured)
 

@@ -56,6 +56,11 @@ class Coverage(NamedTuple):
         """These are the coordinates that fall short by more than sampling explains."""
         return [n for n in self.share if self.share[n] + self.margin[n] < bands.ENOUGH_COVERAGE]
 
+    @property
+    def is_doubtful(self) -> bool:
+        """This says whether any coordinate falls short, be it only by sampling."""
+        return any(share < bands.ENOUGH_COVERAGE for share in self.share.values())
+
 
 def band_coverage(survey: Survey, best: Score, tried: list[Score], trusted_times: int) -> Finding:
     """Judge the recommended run's band up to the horizon, and else name a run that covers."""

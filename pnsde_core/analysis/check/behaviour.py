@@ -130,7 +130,7 @@ def stiffness(survey: Survey) -> Finding:
     elif survey.model.calculus:
         next_step = "Use a tolerance, or keep steps below that."
     else:
-        next_step = "Use a tolerance or EKF1, or keep steps below that."
+        next_step = "Use a tolerance or EKF1 with the paper's prior, or keep steps below that."
     summary = STIFF.caution(f"Stiff: it decays far faster than it moves. {summary}")
     return Finding("stiffness", "warning", summary, next_step, measured)
 

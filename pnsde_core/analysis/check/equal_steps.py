@@ -12,13 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pnsde_core.analysis import cost
+from pnsde_core.analysis.check.band import Coverage
 from pnsde_core.analysis.check.behaviour import has_jacobian
 from pnsde_core.analysis.check.scores import Judge, Score
 from pnsde_core.analysis.check.survey import FEWEST_PATHS, TIMES, Survey
 from pnsde_core.engine.diagnostics import pulses, stability
 from pnsde_core.engine.tree.nodes import Forest
 from pnsde_core.engine.tree.path import Path
+from pnsde_core.models.sde import functions_of
 from pnsde_core.solvers.conditional import runge_kutta
+from pnsde_core.solvers.filters.limits import MATCHING_ORDER
+from pnsde_core.solvers.solution import fitted_cov
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, Solver, equal_step_run
 from pnsde_core.solvers.thin_features import has_thin_features, stepped_over
 from pnsde_core.solvers.tolerance.run import on_tree_level
@@ -54,7 +58,7 @@ def rank(judge: Judge, adaptive: Score | None, *, filters: bool) -> Ranking:
         rivals += filter(None, [adaptive, _fewest(survey, ladders[0])])
     ladders += _filter_ladders(judge, rivals, is_asked=filters)
     fewest = [score for ladder in ladders if (score := _fewest(survey, ladder))]
-    sure = [*filter(_is_sure, [*fewest, *rivals])] or fewest
+    sure = [score for score in (*fewest, *rivals) if _is_sure(survey, score)] or fewest
     tried = [score for ladder in ladders for score in ladder] + rivals[:1]
     return Ranking(tried, fewest, min(sure, key=judge.work, default=None))
 
@@ -65,11 +69,16 @@ def conditional_ladder(judge: Judge, most_steps: float) -> list[Score]:
 
 
 def _filter_ladders(judge: Judge, rivals: list[Score], *, is_asked: bool) -> list[list[Score]]:
-    """Return the ladders of the drift-only mixture filters, whose band alone follows the error."""
+    """Return the ladders of the mixture filters whose band follows the error.
+
+    Those are the drift-only ones, and the paper's variant with a prior of order 3.
+    """
     model, is_differentiable = judge.survey.model, has_jacobian(judge.survey)
     if model.calculus:
         return []
     solvers = [Solver("mixture", name, variant="drift_only") for name in LINEARISATIONS]
+    if functions_of(model).differentiation == "forward" and cost.can_use_tolerance(model):
+        solvers.append(Solver(order=MATCHING_ORDER))
     to_beat = math.inf if is_asked else min(map(judge.work, rivals), default=math.inf)
     is_cheap = to_beat <= cost.work(model, solvers[0], _CHEAP_STEPS)
     if rivals and not (is_asked or (is_cheap and cost.is_quick_to_compile(model))):
@@ -113,8 +122,13 @@ def _fewest(survey: Survey, ladder: list[Score]) -> Score | None:
     return met[-1] if met else None
 
 
-def _is_sure(score: Score) -> bool:
-    """Say whether a score rests on enough paths, where a few of them make most of the error."""
+def _is_sure(survey: Survey, score: Score) -> bool:
+    """Say whether a score rests on enough paths, where a few of them make most of the error.
+
+    A fitted band must also cover the truth, as it is the one kind that often falls a little short.
+    """
+    if score.solver.order > 1 and Coverage.of(score.z, survey.model.names).is_doubtful:
+        return False
     has_enough = score.paths >= _SURE_PATHS or score.relative_error_bar < _SURE_ERROR_BAR
     return has_enough or bool(score.solver.tolerance)
 
@@ -128,7 +142,7 @@ def _try_conditional(judge: Judge, steps: int, paths: int) -> Score:
         return score
     t, grid = survey.t[:: TIMES // reported], np.linspace(model.t0, model.t1, steps + 1)
     unstable = stability.along(
-        model, runge_kutta.STABILITY_POLYNOMIAL, path.x[:_PATHS_FOR_STABILITY], t, steps
+        model, lambda h: runge_kutta.STABILITY_POLYNOMIAL, path.x[:_PATHS_FOR_STABILITY], t, steps
     )
     if unstable or pulses.hidden_on_grid(model, grid, path.x, t):
         return score.ruled_out()
@@ -150,9 +164,16 @@ def _try_filter(judge: Judge, solver: Solver, local: bool, steps: int, _: int) -
     """Score a filter, always on all the reference's paths: another number would compile again."""
     survey, model, paths = judge.survey, judge.survey.model, len(judge.reference.paths)
     keep, noise = np.arange(0, steps + 1, max(1, steps // TIMES)), survey.noise(steps, paths)
-    record = equal_step_run(model, solver, steps, keep=keep, local=local).run(paths, noise)
-    score = judge.score(solver, steps, record.states)
-    if score.error <= survey.tolerance and has_thin_features(model):
+    local = local and solver.variant == "drift_only"
+    run = equal_step_run(model, solver, steps, keep=keep, local=local)
+    record = run.run(paths, noise)
+    fitted = {"cov": fitted_cov(record, steps)[0]} if solver.order > 1 else {}
+    score = judge.score(solver, steps, record.states | fitted)
+    if score.error > survey.tolerance:
+        return score
+    if run.instability(record) or run.hidden_pulse(record):
+        return score.ruled_out()
+    if has_thin_features(model):
         every_step = equal_step_run(model, solver, steps, local=local).run(paths, noise)
         if stepped_over(model, every_step.states["x"]):
             return score.ruled_out()

@@ -37,10 +37,11 @@ class Report(HasFindings):
             a horizon, "reference" is a warning, and this solver is good for statistics after it.
         steps: What to give `solve` with it, or None.
         errors: A table with a row for each run that was tried. The column error is a share of the
-            scale, and NaN where the solver diverged. The columns algorithm, linearisation and
-            tolerance name the solver: the linearisation is "none" for the conditional solver, and
-            the tolerance is NaN on equal steps. The columns steps and h give the grid or, with a
-            tolerance, the means over paths.
+            scale, and NaN where the solver diverged. The columns algorithm, linearisation,
+            tolerance and order name the solver: the linearisation is "none" for the conditional
+            solver, and the tolerance is NaN on equal steps. The order is the prior's, and a filter
+            of order 1 is drift-only. The columns steps and h give the grid or, with a tolerance,
+            the means over paths.
     """
 
     findings: dict[str, Finding]
@@ -76,7 +77,9 @@ def error_table(scores: Sequence[Score], span: float) -> pd.DataFrame:
             score.error if np.isfinite(score.errors).all() else np.nan,
             score.solver.algorithm,
             score.solver.tolerance or np.nan,
+            score.solver.order,
         )
         for score in scores
     ]
-    return pd.DataFrame(rows, columns="linearisation steps h error algorithm tolerance".split())
+    columns = "linearisation steps h error algorithm tolerance order"
+    return pd.DataFrame(rows, columns=columns.split())

@@ -150,7 +150,7 @@ class _Experiment:
             (name, count)
             for count, runs in self.runs.items()
             for name, run in runs.items()
-            if run.growth and stability.along(self.model, run.growth, x, t, count)
+            if stability.along(self.model, run.growth_at, x, t, count)
         }
 
     def run(self, group: Group) -> tuple[Tallies, Losses]:

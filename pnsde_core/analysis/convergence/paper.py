@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from pnsde_core.analysis.convergence.study import Study
-from pnsde_core.solvers.solver import Solver
+from pnsde_core.solvers.solver import Solver, additions
 
 
 class PowerLaw(NamedTuple):
@@ -51,7 +51,7 @@ def beside_the_paper(study: Study) -> pd.DataFrame:
     rows = []
     for name, measure in zip(study.fits["solver"], study.fits["measure"], strict=True):
         solver, key = study.solvers[name], ("", "", "")
-        if isinstance(solver, Solver) and solver.variant == "paper":
+        if isinstance(solver, Solver) and not additions(solver):
             key = (solver.algorithm, solver.linearisation, measure)
         reported = TABLES[key]._asdict() if key in TABLES else dict.fromkeys(PowerLaw._fields)
         rows.append({"proved": PROVED.get(key)} | {f"paper_{k}": v for k, v in reported.items()})

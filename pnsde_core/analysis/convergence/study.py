@@ -22,6 +22,7 @@ from pnsde_core.solvers.solver import (
     method_of,
     reference_for,
     require_solver,
+    stabler_than,
     tolerance_of,
 )
 from pnsde_core.solvers.table import CLASSICAL, REFERENCES
@@ -202,8 +203,8 @@ def cautions(study: Study) -> list[str]:
         (overall["status"] == power_laws.DIVERGED).any() and not study.reference_diverged
     ):
         first = next(iter(study.solvers.values()))  # On a page, it is the one that was chosen.
-        has_ekf1 = isinstance(first, Solver) and first.linearisation == "ekf1"
-        stiff = "" if has_ekf1 else " or, on a stiff model with additive noise, EKF1"
+        stabler = stabler_than(first)
+        stiff = f" or, on a stiff model with additive noise, {stabler}" if stabler else ""
         messages.append(TRY_SMALLER_STEPS.caution(f"Try smaller steps{stiff}."))
     on_grids = overall[overall["solver"].map(lambda name: not tolerance_of(study.solvers[name]))]
     if message := edge.caution(on_grids["fallback_share"].max(), at_switch=study._has_switch):
@@ -266,7 +267,8 @@ def _named(solvers: Sequence[SolverOrName]) -> dict[str, SolverOrName]:
     def name(solver: SolverOrName) -> str:
         if isinstance(solver, str) or labels.count(label(solver)) == 1:
             return label(solver)
-        taken = method_of(solver).args_settings
+        # The label names the prior's family and order already.
+        taken = [each for each in method_of(solver).args_settings if each not in ("prior", "order")]
         values = (f"{SYMBOLS.get(each, each)}={getattr(solver, each)}" for each in taken)
         return f"{label(solver)} ({', '.join(values)})"
 

@@ -85,16 +85,14 @@ class Losses(NamedTuple):
         """This says whether the lost paths blew up in a way that a stabler scheme could prevent."""
         return bool(self.remedy) and not (self.singularity or self.mostly_undefined)
 
-    def message(self, *, ekf1_helps: bool = False) -> Caution | None:
-        """Say what happened and what to try, or return None if no path was lost."""
+    def message(self, stabler: str = "") -> Caution | None:
+        """Say what happened and what to try, such as a `stabler` solver, if any path was lost."""
         if not self.lost.any():
             return None
         if self.singularity:
             return UNDEFINED_AT_A_TIME.caution(self.singularity)
         code = LEFT_DOMAIN if self.mostly_undefined else BLEW_UP
-        return code.caution(
-            f"{self.describe()} {self._advice(ekf1_helps)}", in_python=self.in_python
-        )
+        return code.caution(f"{self.describe()} {self._advice(stabler)}", in_python=self.in_python)
 
     def cautions(self, who: str) -> list[str]:
         """Return a list with the message, said of `who`, or an empty one if no path was lost."""
@@ -114,7 +112,7 @@ class Losses(NamedTuple):
             return f"{who} {how} at t = {first}."
         return f"{who} {how}, the first at t = {first} and half of them by t = {median}."
 
-    def _advice(self, ekf1_helps: bool) -> str:
+    def _advice(self, stabler: str) -> str:
         """Say what to try, and what it means if that does not help."""
         if self.mostly_undefined:
             fate = (
@@ -125,8 +123,8 @@ class Losses(NamedTuple):
             fate = "blows up: shorten the time span."
         if not self.remedy:
             return f"Shorter steps did not help, so the solution itself {fate}"
-        helps = ekf1_helps and self.may_be_instability
-        stiff = ", or EKF1, which stays stable on stiff models" if helps else ""
+        helps = stabler and self.may_be_instability
+        stiff = f", or {stabler}, which stays stable on stiff models" if helps else ""
         if self.is_the_solvers_fault:
             return f"The reference does not, so the model is not at fault. {self.remedy}{stiff}."
         return f"{self.remedy}{stiff}. If that does not help, the solution itself {fate}"

@@ -17,6 +17,7 @@ from jaxtyping import Float
 from numpy.polynomial import Polynomial, hermite_e
 
 from pnsde_core.engine.diagnostics.probe import probe
+from pnsde_core.engine.scheme import Growth
 from pnsde_core.models.sde import SDE
 
 # These three are empirical.
@@ -39,7 +40,7 @@ Slopes = Float[np.ndarray, "points m d d"]
 
 
 def excess_at(
-    model: SDE, growth: Polynomial, x: np.ndarray, t: np.ndarray, h: float, steps: int = 1
+    model: SDE, growth: Growth, x: np.ndarray, t: np.ndarray, h: float, steps: int = 1
 ) -> Callable[[float], Float[np.ndarray, " points"]]:
     """Return a function that says how much too fast a step up to h grows an error's variance.
 
@@ -50,6 +51,7 @@ def excess_at(
     zeros = np.zeros(len(x))
     if model.calculus is None:
         return lambda step: zeros
+    assert isinstance(growth, Polynomial)
     with np.errstate(all="ignore"):
         if model.dimension <= _MOST_MODES:
             J, G = _linearised(model, x, t, h)

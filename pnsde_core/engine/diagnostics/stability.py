@@ -1,6 +1,6 @@
-"""This module tells whether an explicit scheme's step lies outside its stability region.
+"""This module tells whether a scheme's step lies outside its stability region.
 
-A step multiplies a mode of rate λ by a polynomial R(λh), called `growth` here, where the equation
+A step multiplies a mode of rate λ by a factor R(λh), called `growth` here, where the equation
 multiplies it by exp(λh). The step is outside the region if |R| exceeds both 1 and the modulus of
 that. A run is unstable when such steps have made a mode e times larger than it should be. One step
 that is too long for a decay does that, while the slight gain that a small step gives an oscillation
@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Complex, Float
-from numpy.polynomial import Polynomial
 
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.diagnostics import mean_square
 from pnsde_core.engine.diagnostics.probe import probe
+from pnsde_core.engine.scheme import Growth
 from pnsde_core.models.sde import SDE
 
 UNSTABLE_STEP = Code("unstable-step")
@@ -44,14 +44,14 @@ class Instability(NamedTuple):
     stable_step: float
     on_every_path: bool = True  # Whether all the paths that were examined are unstable.
 
-    def describe(self, *, ekf1_helps: bool) -> Caution:
-        """Return the warning, with the step to take instead."""
+    def describe(self, stabler: str = "") -> Caution:
+        """Return the warning, with the step to take instead, and any `stabler` solver's name."""
         where, what = ("", "the result") if self.on_every_path else (" on some paths", "those")
         return UNSTABLE_STEP.caution(
             f"The step {self.h:.3g} is outside the solver's stability region from about "
             f"t = {self.t:.3g}{where}, so errors grow that the model would damp, and {what} cannot "
             f"be trusted. Take steps below {self.stable_step:.2g}"
-            + (", or use EKF1, which stays stable on stiff models." if ekf1_helps else "."),
+            + (f", or use {stabler}, which stays stable on stiff models." if stabler else "."),
             step=self.stable_step,
         )
 
@@ -68,19 +68,20 @@ def paths_to_examine(peak: Float[np.ndarray, " paths"], lost: np.ndarray) -> np.
 
 def along(
     model: SDE,
-    growth: Polynomial,
+    growth_at: Callable[[float], Growth | None],
     x: Float[np.ndarray, "paths times d"],
     t: Float[np.ndarray, " times"],
     steps: int,
 ) -> Instability | None:
     """Return the instability of a run of `steps` equal steps along the paths x, or None.
 
-    Each path is examined at evenly spaced times, and where it moves most.
+    Each path is examined at evenly spaced times, and where it moves most. `growth_at` gives the
+    growth for a length of step, as a prior's differs with θh. None there means stable.
     """
     x = x[np.isfinite(x[:, -1]).all(axis=1)]
-    if not len(x):
-        return None
     h, starts = (model.t1 - model.t0) / steps, len(t) - 1
+    if not len(x) or (growth := growth_at(h)) is None:
+        return None
     spaced = np.unique(np.linspace(0, starts - 1, _SPACED_TIMES).astype(int))
     jumps = np.argsort(np.abs(np.diff(x, axis=1)).sum(axis=2), axis=1)[:, -_JUMPS:]
     times = np.hstack([np.tile(spaced, (len(x), 1)), jumps])
@@ -100,13 +101,15 @@ def along(
     )
     moment_excess = in_mean_square(h).reshape(len(x), -1)
     with np.errstate(over="ignore"):
-        if not moment_excess.any() and steps * (h * np.abs(jacobians).sum(axis=2).max()) ** 2 < 1:
-            return None  # No mode is fast enough, so the eigenvalues are not needed.
+        is_slow = steps * (h * np.abs(jacobians).sum(axis=2).max()) ** 2 < 1
+    # A prior that pulls on x can grow even a mode that stands still.
+    if is_slow and not moment_excess.any() and steps * excess(growth, np.zeros(())) < 1:
+        return None  # The eigenvalues are not needed.
     rates = np.linalg.eigvals(jacobians).reshape(*times.shape, -1)
 
     def gains(step: float) -> Float[np.ndarray, " paths"]:
         """Return the logarithm of the excess growth on each path, with steps of this length."""
-        each = excess(growth, rates * step).max(axis=2)
+        each = excess(growth_at(step), rates * step).max(axis=2)
         typical, sudden = each[:, : len(spaced)], each[:, len(spaced) :]
         steps_for_each_time = min(1, steps / starts)
         of_moments = in_mean_square(step).reshape(len(x), -1).mean(axis=1)
@@ -126,13 +129,13 @@ def along(
 
 
 def in_one_step(
-    model: SDE, growth: Polynomial | None, x: np.ndarray, t: np.ndarray, h: float
+    model: SDE, growth_at: Callable[[float], Growth | None], x: np.ndarray, t: np.ndarray, h: float
 ) -> Instability | None:
     """Return the instability of single steps of length h, one from each x, or None.
 
-    A scheme whose `growth` is None is taken to be stable.
+    `growth_at` is as for `along`.
     """
-    if growth is None:
+    if (growth := growth_at(h)) is None:
         return None
     rates = np.linalg.eigvals(_jacobians(model, x, t))
     in_mean_square = mean_square.excess_at(model, growth, x, t, h)
@@ -141,7 +144,7 @@ def in_one_step(
         return None
 
     def gain(step: float) -> float:
-        return np.inf if in_mean_square(step).any() else excess(growth, rates * step).max()
+        return np.inf if in_mean_square(step).any() else excess(growth_at(step), rates * step).max()
 
     return Instability(float(t[outside.argmax()]), h, _stable_step(gain, h))
 
@@ -161,11 +164,13 @@ def _stable_step(gain: Callable[[float], float], h: float) -> float:
     return float(next((step for step in shorter if gain(step) <= 1), shorter[-1]))
 
 
-def excess(growth: Polynomial, z: Complex[np.ndarray, "*modes"]) -> Float[np.ndarray, "*modes"]:
+def excess(growth: Growth | None, z: Complex[np.ndarray, "*modes"]) -> Float[np.ndarray, "*modes"]:
     """Return the logarithm of how much too fast one step grows a mode with λh = z.
 
     It is 0 inside the stability region.
     """
+    if growth is None:
+        return np.zeros(z.shape)
     with np.errstate(all="ignore"):
         gain = np.log(np.abs(growth(z)))
     return np.where(gain >= np.maximum(z.real, 0), gain - z.real, 0)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from pnsde_core.engine.hook import Status
 from pnsde_core.engine.noise import FreshParabolas, Parabolas
 from pnsde_core.engine.randomness import GROUP_SIZE, Group, Normals, Purpose, for_each_group, slices
 from pnsde_core.engine.record import Record
-from pnsde_core.engine.scheme import Scheme, Step
+from pnsde_core.engine.scheme import Growth, Scheme, Step
 from pnsde_core.engine.state import Kept, State, Variable, initial_state, kept
 from pnsde_core.models.sde import SDE
 
@@ -46,15 +47,15 @@ def grid_of(model: SDE, steps: int) -> Float[np.ndarray, " times"]:
 class EqualStepRun:
     """This is a scheme, set up to solve a model on `steps` equal steps.
 
-    It keeps the states at the grid indices `keep`, by default all. `x0` gives each path its own
-    start.
+    `args_at` makes the scheme's traced arguments for a length of step. The run keeps the states at
+    the grid indices `keep`, by default all. `x0` gives each path its own start.
     """
 
     def __init__(
         self,
         model: SDE,
         scheme: Scheme,
-        args: Any,
+        args_at: Callable[[float], Any],
         steps: int,
         *,
         keep: Int[np.ndarray, " kept"] | None = None,
@@ -67,8 +68,13 @@ class EqualStepRun:
         self._structure = (Structure.for_long_steps if scheme.is_long else Structure.of)(model)
         self._variables = scheme.variables(self._structure.functions)
         self._h = (model.t1 - model.t0) / steps
-        self.growth = scheme.growth(args, self._h)
-        self._constants = tile.Constants(model.params, args, divergence.blow_up_bound(model, x0))
+        self._args_at = args_at
+        bound = divergence.blow_up_bound(model, x0)
+        self._constants = tile.Constants(model.params, args_at(self._h), bound)
+
+    def growth_at(self, h: float) -> Growth | None:
+        """Return the scheme's growth, were its steps of length h."""
+        return self.scheme.growth(self._args_at(h), h)
 
     @property
     def paths_at_once(self) -> int:
@@ -106,10 +112,8 @@ class EqualStepRun:
 
     def instability(self, record: Record) -> stability.Instability | None:
         """Say where the scheme left its stability region along the recorded paths, if it did."""
-        if self.growth is None:
-            return None
         x = record.states["x"][stability.paths_to_examine(record.peak, record.losses.lost)]
-        return stability.along(self.model, self.growth, x, self.t[self.keep], self.steps)
+        return stability.along(self.model, self.growth_at, x, self.t[self.keep], self.steps)
 
     def hidden_pulse(self, record: Record) -> pulses.HiddenPulse | None:
         """Return a pulse in time that falls between the grid's points, if there is one."""

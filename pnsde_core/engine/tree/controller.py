@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float, Int
 from pnsde_core.engine.hook import Status
 from pnsde_core.engine.scheme import ErrorEstimate
 
-_STABLE = 2.0  # An explicit step is stable up to this stiffness.
+STABLE = 2.0  # An explicit step is stable up to this stiffness.
 
 # These are empirical, and trade the number of steps against the number of rejected ones.
 _ROOM_TO_GROW = 4  # The next step may double if this one could have erred this many times more.
@@ -66,11 +66,11 @@ class Controller(NamedTuple):
 
     def must_split(self, memory: Memory, level: Array, stiffness: Array) -> Array:
         """Say whether a node is too long to be worth trying."""
-        is_unstable = (stiffness > _STABLE) & ~self.takes_stiff
+        is_unstable = (stiffness > STABLE) & ~self.takes_stiff
         return ((level < memory.level) | is_unstable | ~self.adapts) & (level < self.deepest)
 
     def wants_stiff_step(self, stiffness: Array) -> Array:
-        return (stiffness > _STABLE) & self.takes_stiff
+        return (stiffness > STABLE) & self.takes_stiff
 
     def judge(
         self, error: ErrorEstimate, low: Array, high: Array, level: Array, stiffness: Array
@@ -81,7 +81,7 @@ class Controller(NamedTuple):
         deviation = jnp.sqrt(jnp.maximum(error.variance, 0))
         is_accurate = (deviation <= allowed).all() & error.is_finite & ~error.is_unresolved
         has_room = (_ROOM_TO_GROW * deviation <= allowed).all() & self.adapts
-        may_grow = has_room & ((2 * stiffness <= _STABLE) | self.takes_stiff)
+        may_grow = has_room & ((2 * stiffness <= STABLE) | self.takes_stiff)
         return Verdict(is_accurate | (level >= self.deepest), may_grow, has_room & ~may_grow)
 
 
@@ -100,7 +100,7 @@ def status_after(
     is_costly = (memory.limited > _LIMITED_SO_FAR) & (memory.limited > _LIMITED_IN_ALL * done)
     is_stiff = (2 * memory.limited > steps) & (is_costly | is_over_budget)
     # A path that outruns the shortest step can overflow and leave ∞ − ∞. That is a blow-up.
-    has_overflowed = (status == Status.UNDEFINED) & ~(stiffness <= _STABLE)
+    has_overflowed = (status == Status.UNDEFINED) & ~(stiffness <= STABLE)
     return jnp.select(
         [has_overflowed, status != Status.FINE, is_stiff, is_over_budget],
         [Status.BLEW_UP, status, Status.STIFF, Status.OVER_BUDGET],

@@ -107,5 +107,10 @@ class Forest:
                 target[:, levels == level] = part[:, rows]
         return found
 
+    def end_to_end(self, levels: Int[np.ndarray, " nodes"]) -> Int[np.ndarray, " nodes"]:
+        """Return the nodes at these levels that follow one another from the start of the span."""
+        lengths = 1 << DEEPEST - levels
+        return ((self.roots << DEEPEST) + lengths.cumsum() - lengths) >> DEEPEST - levels
+
     def levels_of(self, nodes: np.ndarray) -> np.ndarray:
         return np.frexp(nodes // self.roots)[1].astype(np.int64) - 1

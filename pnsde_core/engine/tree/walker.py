@@ -23,7 +23,7 @@ from pnsde_core.engine.scheme import AdaptiveScheme
 from pnsde_core.engine.tree import loop
 from pnsde_core.engine.tree.controller import Controller
 from pnsde_core.engine.tree.cursor import Layout, Segment
-from pnsde_core.engine.tree.nodes import DEEPEST, MOST_KNOWN, Forest
+from pnsde_core.engine.tree.nodes import MOST_KNOWN, Forest
 from pnsde_core.engine.tree.path import Path, RowFormat, row_format
 from pnsde_core.models.sde import SDE, Functions
 
@@ -150,10 +150,7 @@ class Walker:
             if reached >= np.searchsorted(self._roots, roots):
                 break
         self.seconds += time.perf_counter() - began
-        # The steps lie end to end, so their levels alone say which nodes they are.
-        levels = np.concatenate(parts)
-        lengths = 1 << DEEPEST - levels
-        return ((self.forest.roots << DEEPEST) + lengths.cumsum() - lengths) >> DEEPEST - levels
+        return self.forest.end_to_end(np.concatenate(parts))
 
     def within(
         self,

@@ -15,6 +15,7 @@ from pnsde_core.plots.charts.gaussians import normal_density
 from pnsde_core.plots.charts.scales import note_narrow_bands
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import REFERENCE, SOURCES, Style, style_of
+from pnsde_core.solvers.filters.prior import FAMILIES
 from pnsde_core.solvers.solver import LINEARISATIONS, Solver, label, method_of
 
 SOURCE_NAMES = {
@@ -147,10 +148,10 @@ def sweep_chart(balanced: pd.DataFrame, solver: Solver) -> Chart:
     # The rows are half a decade apart, about a centre that the solver's own θ does not move.
     swept = best[(best > 0) & np.isin(thetas, SWEPT_THETAS)]
     centre = np.round(2 * np.median(np.log10(swept))) / 2 if swept.size else 0
-    ladder = 10 ** (np.clip(centre, -4, 4) + np.arange(-4, 5) / 2)
+    ladder = 10 ** (np.clip(centre, -4, 10) + np.arange(-4, 5) / 2)
     # The solver's own η takes the place of a row whose label would read the same.
     etas = np.union1d(ladder[~np.isclose(ladder, solver.eta, rtol=5e-3)], solver.eta)
-    panel = Panel("Mean reversion θ", "Prior scale η")
+    panel = Panel(f"{FAMILIES[solver.prior].theta_is.capitalize()} θ", "Prior scale η")
     if not (best >= 0).any():
         panel.note = _NO_Z_NOTE
     panel.ratios("Z-ratio", thetas, etas, best / etas[:, None])

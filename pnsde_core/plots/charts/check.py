@@ -22,11 +22,12 @@ def errors_chart(report: Report) -> Chart:
     is_adaptive = errors["tolerance"].notna()
     equal_h = errors["h"][~is_adaptive & errors["error"].notna()].to_numpy()
     panel.x_ticks = equal_h if len(equal_h) > 1 else None
-    by_solver = errors[~is_adaptive].groupby(["algorithm", "linearisation"])
-    for (algorithm, linearisation), points in by_solver:
+    by_solver = errors[~is_adaptive].groupby(["algorithm", "linearisation", "order"])
+    for (algorithm, linearisation, order), points in by_solver:
         solver = CONDITIONAL
         if METHODS[algorithm].is_filter:
-            solver = Solver(algorithm, linearisation, variant="drift_only")
+            variant = "drift_only" if order == 1 else "paper"
+            solver = Solver(algorithm, linearisation, variant=variant, order=order)
         panel.line(label(solver), points["h"], points["error"], style_of(solver), markers=True)
     for row in errors[is_adaptive].itertuples():
         solver = Solver(row.algorithm, tolerance=row.tolerance)

@@ -22,7 +22,7 @@ from pnsde_core.plots.views.runs import GivenRun
 from pnsde_core.plots.views.table import FIGURES
 from pnsde_core.plots.views.view import Options, Subject, View
 from pnsde_core.solvers.brownian import Brownian
-from pnsde_core.solvers.solution import Solution
+from pnsde_core.solvers.solution import Solution, SolutionAtTimes
 
 _OF_SOLUTIONS = Subject.RUN, Subject.RUNS, Subject.SOLUTIONS, Subject.DENSITIES
 
@@ -102,6 +102,11 @@ def _runs(result: Any, truth: Any, fine: Brownian | None) -> list[GivenRun]:
         raise ValueError(
             "plot takes a solution, a list of solutions, a study, a report or a fit; got "
             f"{reprlib.repr(result)}."
+        )
+    if any(isinstance(each, SolutionAtTimes) for each in solutions):
+        raise ValueError(
+            "plot draws the band between the steps by itself; got the result of at. Give it the "
+            "solution that this came from."
         )
     if len({each.model.names for each in solutions}) > 1:
         raise ValueError("These solutions have different coordinates. Plot each alone.")

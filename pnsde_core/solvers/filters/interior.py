@@ -7,6 +7,7 @@ covariance between each time and the end. The symbols are those of update.py.
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -19,7 +20,7 @@ from pnsde_core.engine.noise import SQRT6
 from pnsde_core.engine.scheme import Step
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.filters.prior import Prior, moments
+from pnsde_core.solvers.filters.prior import Matrices, Prior, moments
 from pnsde_core.solvers.filters.update import Filter, Working
 from pnsde_core.solvers.solution import deviations
 from pnsde_core.solvers.solver import Solver, args_of, method_of, scheme_of
@@ -50,6 +51,13 @@ class Interior(NamedTuple):
     state: Belief
     slope: Belief
     working: Working
+    start: Float[np.ndarray, "q+1 d"]  # It is Y. An unknown parabola counts as flat in it.
+    start_jacobians: Float[np.ndarray, "q+1 d d"]
+
+
+def moments_of(solver: Solver, h: float | np.ndarray) -> tuple[Matrices, Matrices]:
+    """Return A and Q of the solver's prior over a time h."""
+    return moments(solver.prior, solver.order, solver.theta, solver.eta, h)
 
 
 def interior(
@@ -58,58 +66,61 @@ def interior(
     """Look inside the step from N(x, P). Only the mixture filter reads P."""
     h, d, spread = float(step.h), model.dimension, method_of(solver).spread
     program = compiled(_work, Structure.of(model), scheme_of(model, solver))
-    working = jax.tree.map(np.asarray, program(model.params, args_of(solver, h), x, P, step))
+    if spread is Spread.LAW:
+        step = step._replace(B=0 * step.B, I=0 * step.I)
+    found = program(model.params, args_of(solver, h), x, P, step)
+    working, Y, jacobians = jax.tree.map(np.asarray, found)
     (_, z, J1), (_, Gz, P), S = working.prediction, working.outside, working.posterior.S
 
-    u = np.linspace(0, 1, POINTS)[:, None, None]
-    so_far = moments(solver.theta, solver.eta, u * h)
-    to_go = moments(solver.theta, solver.eta, (1 - u) * h)
-    ends = probe(model, np.stack([x, x]), np.array([step.t, step.t_next]))
-    E, mu = np.eye(d), ends.drift[0]
-    J0 = ends.jacobian[0] if solver.linearisation == "ekf1" else 0 * E
-    whole = moments(solver.theta, solver.eta, h)
-    R = solver.measurement_noise * h**2
-    S0 = (whole.q11 + R) * E - whole.q01 * (J1 + J1.T) + whole.q00 * J1 @ J1.T
+    u = np.linspace(0, 1, POINTS)
+    (A, Q), (A_to_go, _) = moments_of(solver, u * h), moments_of(solver, (1 - u) * h)
+    # These hold one number for each point, which multiplies a matrix.
+    variances, with_end = Q[..., None, None], (Q @ A_to_go.mT)[..., None, None]
+    (q00, q01), (_, q11) = Q[-1, :2, :2]
+    E, R = np.eye(d), solver.measurement_noise * h**2
+    S0 = (q11 + R) * E - q01 * (J1 + J1.T) + q00 * J1 @ J1.T
 
     rng = np.random.default_rng(seed)
-    variances, axes = np.linalg.eigh(P)
-    xi = rng.standard_normal((DRAWS, len(P))) * np.sqrt(variances.clip(min=0)) @ axes.T
+    spreads, axes = np.linalg.eigh(P)
+    xi = rng.standard_normal((DRAWS, len(P))) * np.sqrt(spreads.clip(min=0)) @ axes.T
     wander = _prior_noise(solver, h, d, rng)
-    response = _response_to_parabola(solver, u, h, *ends.diffusion)
+    sigma = probe(model, np.stack([x, x]), np.array([step.t, step.t_next])).diffusion
+    response = _response_to_parabola(solver, A, h, *sigma)
 
-    def belief(order: int) -> Belief:
+    def belief(k: int) -> Belief:
         """Return the belief in this derivative: 0 for X, and 1 for its slope."""
-        gain, variance = ((so_far.a, so_far.q00), (so_far.b, so_far.q11))[order]
-        with_X, with_slope = ((so_far.q00, so_far.q01), (so_far.q01, so_far.q11))[order]
-        mean = (1 - order) * x + gain[:, 0] * mu
+        mean, variance = A[:, k] @ Y, variances[:, k, k]
+        if solver.variant != "paper":  # The paper's Y holds the parabola already.
+            mean = mean + response[k] @ np.concatenate([step.B, step.I])
         if spread is Spread.LAW:
-            G = response[order] * np.sqrt([h, h / 2]).repeat(model.noises)
+            G = response[k] * np.sqrt([h, h / 2]).repeat(model.noises)
+        elif spread is Spread.CARRIED:
+            G = np.tensordot(A[:, k], jacobians, 1)
         else:
-            mean = mean + response[order] @ np.concatenate([step.B, step.I])
-            carried = spread is Spread.CARRIED
-            G = (1 - order) * E + gain * J0 if carried else np.zeros((POINTS, d, 1))
-        C0 = with_slope * to_go.b * E - (with_X + with_slope * to_go.a) * J1.T
+            G = np.zeros((POINTS, d, 1))
+        C0 = with_end[:, k, 1] * E - with_end[:, k, 0] * J1.T
         C = C0 + G @ P @ Gz.T if solver.variant == "paper" else C0
         K = np.linalg.solve(S, C.mT).mT
         F = G - K @ Gz
         after = F @ P @ F.mT + variance * E - K @ C0.mT - C0 @ K.mT + K @ S0 @ K.mT
         return Belief(
             prior=Curve(mean, deviations(G @ P @ G.mT + variance * E)),
-            draws=mean + wander[order] + np.einsum("pij,nj->npi", G, xi),
+            draws=mean + wander[k] + np.einsum("pij,nj->npi", G, xi),
             posterior=Curve(mean - K @ z, deviations(after)),
         )
 
-    return Interior(np.linspace(step.t, step.t_next, POINTS), belief(0), belief(1), working)
+    t = np.linspace(step.t, step.t_next, POINTS)
+    return Interior(t, belief(0), belief(1), working, Y, jacobians)
 
 
 def _response_to_parabola(
-    solver: Solver, u: np.ndarray, h: float, sigma0: np.ndarray, sigma1: np.ndarray
+    solver: Solver, A: Matrices, h: float, sigma0: np.ndarray, sigma1: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the matrices that carry (B, I) into the prior's X and into its slope, at each u."""
+    """Return the matrices that carry (B, I) into the prior's X and into its slope, at each point."""
     if solver.variant == "paper":
-        so_far = moments(solver.theta, solver.eta, u * h)
         kick = np.hstack([sigma0, -SQRT6 * sigma0]) / h
-        return so_far.a * kick, so_far.b * kick
+        return A[:, 0, 1, None, None] * kick, A[:, 1, 1, None, None] * kick
+    u = np.linspace(0, 1, POINTS)[:, None, None]
     change, sigma = sigma1 - sigma0, sigma0 + u * (sigma1 - sigma0)
     from_B = sigma0 * u + change * u**2 / 2
     from_I = SQRT6 * (sigma0 * (u**2 - u) + change * (2 * u**3 / 3 - u**2 / 2))
@@ -119,14 +130,13 @@ def _response_to_parabola(
 
 def _prior_noise(
     solver: Solver, h: float, d: int, rng: np.random.Generator
-) -> Float[np.ndarray, "2 draws points d"]:
-    """Draw the prior's own wandering across the step, of X and of its slope."""
-    prior = Prior.over(h / (POINTS - 1), theta=solver.theta, eta=solver.eta, measurement_noise=0)
-    noise = np.zeros((2, DRAWS, POINTS, d))
-    for k, (shared, own) in enumerate(rng.standard_normal((POINTS - 1, 2, DRAWS, d))):
-        X, V = noise[:, :, k]
-        noise[0, :, k + 1] = X + prior.a * V + prior.l00 * shared
-        noise[1, :, k + 1] = prior.b * V + prior.l10 * shared + np.sqrt(prior.rest) * own
+) -> Float[np.ndarray, "q+1 draws points d"]:
+    """Draw the prior's own wandering across the step, of X and of each derivative."""
+    A, Q = moments_of(solver, h / (POINTS - 1))
+    white = rng.standard_normal((POINTS - 1, len(A), DRAWS, d))
+    noise = np.zeros((len(A), DRAWS, POINTS, d))
+    for k, fresh in enumerate(np.einsum("ij,kjnd->kind", np.linalg.cholesky(Q), white)):
+        noise[:, :, k + 1] = np.tensordot(A, noise[:, :, k], 1) + fresh
     return noise
 
 
@@ -138,8 +148,12 @@ def _work(
     x: Array,
     P: Array,
     step: Step,
-) -> Working:
+) -> tuple[Working, Array, Array]:
+    """Return the step's working, Y and its Jacobians. This is the program that is compiled."""
     lift = structure.lift
     step = step._replace(B=lift(step.B), I=lift(step.I))
-    working = scheme.work(Dynamics(structure, params), prior, lift(x), lift(P), step)
-    return jax.tree.map(dense, working, is_leaf=lambda part: isinstance(part, Unrolled))
+    dynamics, x = Dynamics(structure, params), lift(x)
+    working = scheme.work(dynamics, prior, x, lift(P), step)
+    parts = working, scheme.start(dynamics, x, step), scheme.start_jacobians(dynamics, x, step)
+    working, Y, jacobians = jax.tree.map(dense, parts, is_leaf=lambda a: isinstance(a, Unrolled))
+    return working, jnp.stack(Y), jnp.stack(jacobians)

@@ -5,12 +5,11 @@ import math
 
 import jax.numpy as jnp
 from jaxtyping import Array
-from numpy.polynomial import Polynomial
 
 from pnsde_core.engine import linalg
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector, hstack
-from pnsde_core.engine.scheme import HasTransition, Proposal, Step
+from pnsde_core.engine.scheme import Growth, HasTransition, Proposal, Step
 from pnsde_core.engine.state import State
 from pnsde_core.solvers.conditional.moments import carry_through
 from pnsde_core.solvers.filters.prior import Prior
@@ -38,8 +37,8 @@ class MarginalisedFilter(DrawingFilter, HasTransition):
         if self.variant == "paper":
             G_start = hstack(sigma0, -math.sqrt(3) * sigma0) * (1 / root_h)
             G_end = hstack(sigma1, math.sqrt(3) * sigma1) * (1 / root_h)
-            Gx = prior.a * G_start
-            Gz = prior.b * G_start - G_end - prediction.J1 @ Gx
+            Gx = prior.a[1] * G_start
+            Gz = prior.b[1] * G_start - G_end - prediction.J1 @ Gx
         else:
             Gx = hstack(0.5 * (sigma0 + sigma1), 12**-0.5 * (sigma1 - sigma0)) * root_h
             Gz = -prediction.J1 @ Gx
@@ -60,7 +59,7 @@ class MarginalisedFilter(DrawingFilter, HasTransition):
 
         return carry_through(law, m, P)
 
-    def transition_growth(self, prior: Prior, h: float) -> Polynomial | None:
+    def transition_growth(self, prior: Prior, h: float) -> Growth | None:
         return self.growth(prior, h)
 
     def advance(self, dynamics: Dynamics, prior: Prior, state: State, step: Step) -> Proposal:

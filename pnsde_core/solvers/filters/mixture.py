@@ -45,7 +45,7 @@ class MixtureFilter(Filter):
 
     def work(self, dynamics: Dynamics, prior: Prior, x: Vector, P: Matrix, step: Step) -> Working:
         prediction = self.predict(dynamics, prior, x, step)
-        U, W = _sensitivities(prior, self.jacobian(dynamics, x, step.t), prediction.J1)
+        U, W = _sensitivities(prior, self.start_jacobians(dynamics, x, step), prediction.J1)
         return self.update(prior, prediction, Outside(U, W, P))
 
     def advance(self, dynamics: Dynamics, prior: Prior, state: State, step: Step) -> Proposal:
@@ -56,7 +56,7 @@ class MixtureFilter(Filter):
         if self.local:
             # Errors grow by the true Jacobians, whatever the linearisation.
             J0, J1 = dynamics.jacobian(x, step.t), dynamics.jacobian(prediction.x, step.t_next)
-            U, W = _sensitivities(prior, J0, J1)
+            U, W = _sensitivities(prior, [linalg.identity(x), J0], J1)
             Phi = U - posterior.K @ W
             cov = linalg.symmetric(Phi @ P @ Phi.T + linalg.outer(error, error))
         after = {"x": posterior.mean, "cov": cov, "misfit": state["misfit"] + posterior.misfit}
@@ -67,7 +67,7 @@ class MixtureFilter(Filter):
         return Proposal(after)
 
 
-def _sensitivities(prior: Prior, J0: Matrix, J1: Matrix) -> tuple[Matrix, Matrix]:
+def _sensitivities(prior: Prior, jacobians: list[Matrix], J1: Matrix) -> tuple[Matrix, Matrix]:
     """Return the matrices by which an error in the step's start moves x⁻ and z."""
-    U = linalg.identity(J0) + prior.a * J0
-    return U, prior.b * J0 - J1 @ U
+    U, V = prior.extrapolate(jacobians)
+    return U, V - J1 @ U

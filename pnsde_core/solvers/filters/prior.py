@@ -1,45 +1,96 @@
-"""This module has the filters' prior: an integrated Ornstein–Uhlenbeck process on each coordinate.
+"""This module has the filters' priors, which are linear SDEs that each coordinate follows alone.
 
-The prior models a coordinate X and its slope V by dX = V dt, dV = −θ V dt + η dW. Over a time h it
-maps (X, V) to (X + a V, b V) plus Gaussian noise of covariance [[q00, q01], [q01, q11]]. At θ = 0
-this is integrated Brownian motion.
+A prior of order q models Y = (X, X′, … X⁽q⁾). Each entry's derivative is the next entry, and the
+last one's is a linear pull, which its *family* sets, plus η times white noise. Over a time h it
+maps Y to A Y plus Gaussian noise of covariance Q.
+
+The paper's prior is "ioup" at order 1: dX = V dt, dV = −θ V dt + η dW. The others are standard for
+ODEs. Using them here is this project's addition, and docs/priors.md has the evidence.
 """
 
+import functools
 import math
+import operator
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
-# The Taylor series of q00 / (η² h³) in −θh, which reaches full precision for θh < 1.
+ORDERS = (1, 2, 3, 4)
+
+# The Taylor series of Q₀₀ / (η² h³) in −θh, which reaches full precision for θh < 1.
 _Q00_SERIES = [(2 ** (n + 2) - 2) / math.factorial(n + 3) for n in range(24)]
+# Up to this θh, this many terms of the series for A and Q leave out less than rounding does.
+_SERIES_REACH, _TERMS = 0.125, 24
 # Between these, a product of two variances neither underflows nor overflows.
 _LEAST_VARIANCE, _MOST_VARIANCE = 1e-150, 1e150
 
-
-class Moments(NamedTuple):
-    """These are the coefficients of the prior's transition, named as in the module docstring."""
-
-    a: Any
-    b: Any
-    q00: Any
-    q01: Any
-    q11: Any
+Matrices = Float[np.ndarray, "*times q+1 q+1"]
 
 
-def moments(theta: float, eta: float, h: float | np.ndarray) -> Moments:
-    """Return the prior's transition over a time h, to full precision for every θh ≥ 0."""
-    x = theta * np.asarray(h, dtype=np.float64)
+class Family(NamedTuple):
+    """A family of priors pulls on X⁽q⁾ with the sum over k of −pull(q, k) θ^(q+1−k) X⁽ᵏ⁾."""
+
+    title: str
+    theta_is: str
+    pull: Callable[[int, int], float]
+
+
+# The keys are public names, which programs and links rely on.
+FAMILIES = {
+    "ioup": Family("IOUP", "mean reversion", lambda q, k: k == q),
+    "matern": Family("Matérn", "inverse time scale", lambda q, k: math.comb(q + 1, k)),
+    "periodic": Family("Periodic", "angular frequency", lambda q, k: k == q - 1),
+}
+PAPERS_PRIOR = "ioup", 1
+
+
+def moments(
+    prior: str, order: int, theta: float, eta: float, h: float | np.ndarray
+) -> tuple[Matrices, Matrices]:
+    """Return the transition matrix A and the process noise Q over a time h, for any θh ≥ 0."""
+    h = np.asarray(h, dtype=np.float64)
+    if (prior, order) == PAPERS_PRIOR:
+        return _in_closed_form(theta, eta, h)
+    # Van Loan's matrix exponential overflows at large θh. So halve h, and double back afterwards.
+    halvings = max(math.frexp(theta * h.max(initial=0) / _SERIES_REACH)[1], 0)
+    short, k = np.ldexp(h, -halvings)[..., None], np.arange(order + 1)
+    # With `short` as the unit of time, the entries of F are of order 1 at most.
+    F = np.zeros((*h.shape, order + 1, order + 1)) + np.eye(order + 1, k=1)
+    pulls = np.array([FAMILIES[prior].pull(order, each) for each in k], dtype=np.float64)
+    F[..., -1, :] = -pulls * (theta * short) ** (order + 1 - k)
+    A, Q = _by_series(F)
+    for _ in range(halvings):
+        A, Q = A @ A, Q + A @ Q @ A.mT
+    spans = short ** (order + 0.5 - k)
+    # Above its diagonal, A has positive powers of the time. Below it, A vanishes with the time.
+    units = np.where(short > 0, short, 1)[..., None] ** (k - k[:, None])
+    A = np.where(short[..., None] > 0, A * units, np.eye(order + 1))
+    return A, eta**2 * spans[..., :, None] * Q * spans[..., None, :]
+
+
+def _by_series(F: Matrices) -> tuple[Matrices, Matrices]:
+    """Return exp(F) and ∫₀¹ exp(sF) G exp(sFᵀ) ds, where the noise G acts on the last entry."""
+    E = np.eye(F.shape[-1])
+    A, Q = E, (G := np.diag(E[-1]))
+    for n in range(_TERMS, 0, -1):
+        FQ = F @ Q
+        A, Q = E + F @ A / n, G + (FQ + FQ.mT) / (n + 1)
+    return A, Q
+
+
+def _in_closed_form(theta: float, eta: float, h: np.ndarray) -> tuple[Matrices, Matrices]:
+    """Return A and Q of the paper's prior, to full precision."""
+    x = theta * h
     once, twice = _mean_decay(x), _mean_decay(2 * x)
     # The closed form cancels for small θh. Each branch gets only arguments that suit it.
     series = np.polynomial.polynomial.polyval(-np.minimum(x, 1), _Q00_SERIES)
     closed = (1 - 2 * once + twice) / np.maximum(x, 1) ** 2
-    return Moments(
-        a=h * once,
-        b=np.exp(-x),
-        q00=eta**2 * h**3 * np.where(x < 1, series, closed),
-        q01=eta**2 * (h * once) ** 2 / 2,
-        q11=eta**2 * h * twice,
-    )
+    q00, q01 = eta**2 * h**3 * np.where(x < 1, series, closed), eta**2 * (h * once) ** 2 / 2
+    A = np.stack([1 + 0 * h, h * once, 0 * h, np.exp(-x)], axis=-1)
+    Q = np.stack([q00, q01, q01, eta**2 * h * twice], axis=-1)
+    return A.reshape(*h.shape, 2, 2), Q.reshape(*h.shape, 2, 2)
 
 
 def _mean_decay(x: np.ndarray) -> np.ndarray:
@@ -51,33 +102,51 @@ def _mean_decay(x: np.ndarray) -> np.ndarray:
 
 
 class Prior(NamedTuple):
-    """This is one step of the prior, with its noise factored.
+    """This is what an update needs of one step of the prior: how it moves X and the slope X′.
 
-    The noise is (l00 ε, l10 ε + ε'), where ε is standard normal and ε' is independent of it. `rest`
-    is the variance of ε' plus the measurement noise R, which enters in the same place.
+    `a` and `b` are the first two rows of A. The noise on X and X′ is (l00 ε, l10 ε + ε'), where ε
+    is standard normal and ε' is independent of it. `rest` is the variance of ε' plus the
+    measurement noise R, which enters in the same place.
     """
 
-    a: float
-    b: float
+    a: tuple[float, ...]
+    b: tuple[float, ...]
     l00: float
     l10: float
     rest: float
 
     @classmethod
-    def over(cls, h: Any, *, theta: float, eta: float, measurement_noise: float) -> "Prior":
+    def over(
+        cls, h: Any, *, prior: str, order: int, theta: float, eta: float, measurement_noise: float
+    ) -> "Prior":
         """Return the prior for a step of length h, or for an array of such lengths.
 
         Raise `ValueError` if its variances are too large or too small to compute with.
         """
         with np.errstate(all="ignore"):
-            a, b, q00, q01, q11 = moments(theta, np.float64(eta), np.float64(h))
-            l00 = np.sqrt(q00)
-            l10 = q01 / l00
-            rest = q11 - l10**2 + measurement_noise * h * h
-        if not all(np.all((v > _LEAST_VARIANCE) & (v < _MOST_VARIANCE)) for v in (q00, rest)):
+            A, Q = moments(prior, order, theta, np.float64(eta), h)
+            l00 = np.sqrt(Q[..., 0, 0])
+            l10 = Q[..., 0, 1] / l00
+            rest = Q[..., 1, 1] - l10**2 + measurement_noise * h * h
+        variances = np.array([Q[..., 0, 0], rest])
+        if not np.all((variances > _LEAST_VARIANCE) & (variances < _MOST_VARIANCE)):
             raise ValueError(
                 f"With θ = {theta:g}, η = {eta:g} and a step of {np.min(h):g}, the prior's "
                 "variance is out of floating-point range. Bring θ and η nearer to 1, or rescale "
                 "time."
             )
-        return cls(*(value if np.ndim(h) else float(value) for value in (a, b, l00, l10, rest)))
+        number: Any = np.asarray if np.ndim(h) else float
+        a, b = (tuple(map(number, np.moveaxis(A[..., row, :], -1, 0))) for row in (0, 1))
+        return cls(a, b, number(l00), number(l10), number(rest))
+
+    @property
+    def is_like_the_papers(self) -> bool:
+        """This says whether it has order 1, and X itself pulls on nothing."""
+        return len(self.a) == 2 and self.b[0] == 0
+
+    def extrapolate(self, Y: Sequence[Any]) -> tuple[Any, Any]:
+        """Return X and X′ at the step's end. The entries of Y may be vectors or matrices."""
+        x, slope = (
+            functools.reduce(operator.add, map(operator.mul, Y, row)) for row in (self.a, self.b)
+        )
+        return x, slope

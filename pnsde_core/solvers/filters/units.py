@@ -61,6 +61,7 @@ def caution(model: SDE, solver: Solver, steps: int, x: np.ndarray, t: np.ndarray
 def _ekf1_step(prior: Prior, J: np.ndarray) -> np.ndarray:
     """Return the matrix that one step applies to x on dx = Jx dt, in the symbols of the update."""
     E = np.eye(J.shape[-1])
-    D, U = prior.l10 * E - prior.l00 * J, E + prior.a * J
+    D = prior.l10 * E - prior.l00 * J
+    U, V = prior.extrapolate([np.linalg.matrix_power(J, k) for k in range(len(prior.a))])
     K = prior.l00 * D.mT @ np.linalg.pinv(D @ D.mT + prior.rest * E, hermitian=True)
-    return U - K @ (prior.b * J - J @ U)
+    return U - K @ (V - J @ U)

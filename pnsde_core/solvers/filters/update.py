@@ -3,6 +3,7 @@
 A step predicts the next state with the prior, measures how far the prediction is from obeying the
 parabola ODE dx/dt = μ(x, t) + σ(t) dβ/dt at the end of the step, and corrects it. The symbols:
 
+    Y          x and its derivatives at the step's start, up to the prior's order
     x⁻, z      the prediction and its residual
     J0, J1     the drift's Jacobians at x and at x⁻; zero for EKF0
     ξ, P       randomness from outside the step, and its covariance
@@ -13,12 +14,14 @@ parabola ODE dx/dt = μ(x, t) + σ(t) dβ/dt at the end of the step, and correct
 
 The variant "paper" lets z explain the Brownian forcing and ξ as well as the drift. "drift_only",
 this project's extension, lets z inform the drift alone, so the other two pass through unchanged.
+The prior's order changes only the prediction, so no matrix here grows with it.
 """
 
 import abc
 import dataclasses
 from typing import NamedTuple
 
+import numpy as np
 from jaxtyping import Array
 from numpy.polynomial import Polynomial
 
@@ -26,9 +29,10 @@ from pnsde_core.engine import linalg
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector
 from pnsde_core.engine.noise import SQRT6
-from pnsde_core.engine.scheme import Scheme, Step
+from pnsde_core.engine.scheme import Growth, Scheme, Step
 from pnsde_core.engine.state import Start, Variable
 from pnsde_core.models.sde import Functions
+from pnsde_core.solvers.filters.derivatives import higher_derivatives, higher_jacobians
 from pnsde_core.solvers.filters.parabola import forcing
 from pnsde_core.solvers.filters.prior import Prior
 
@@ -75,6 +79,7 @@ class Filter(Scheme):
 
     linearisation: str
     variant: str
+    order: int
 
     @property
     def shares_cov(self) -> bool:
@@ -87,33 +92,56 @@ class Filter(Scheme):
         return {"x": Variable((d,), Start.X0), "cov": cov}
 
     def cost(self, model: Functions) -> float:
-        return 2 if self.linearisation == "ekf1" else 1
+        # This is an empirical fit to measured times.
+        return (2 if self.linearisation == "ekf1" else 1) * 1.4 ** (self.order - 1)
 
-    def growth(self, prior: Prior, h: float) -> Polynomial | None:
-        if self.linearisation == "ekf1":
+    def growth(self, prior: Prior, h: float) -> Growth | None:
+        x_pred, slope = prior.extrapolate([Polynomial.basis(k) / h**k for k in range(len(prior.a))])
+        residual = slope - Polynomial([0, 1 / h]) * x_pred
+        if self.linearisation == "ekf0":
+            return x_pred - prior.l00 * prior.l10 / (prior.l10**2 + prior.rest) * residual
+        if prior.is_like_the_papers:
             return None
-        a, K = prior.a / h, prior.l00 * prior.l10 / (prior.l10**2 + prior.rest) / h
-        return Polynomial([1, a + K * (1 - prior.b), K * a])
+
+        def growth(rate_h: np.ndarray) -> np.ndarray:
+            D = prior.l10 - prior.l00 * rate_h / h
+            K = prior.l00 * np.conj(D) / (np.abs(D) ** 2 + prior.rest)
+            return x_pred(rate_h) - K * residual(rate_h)
+
+        return growth
 
     def jacobian(self, dynamics: Dynamics, x: Vector, t: Array) -> Matrix:
         if self.linearisation == "ekf0":
             return 0.0 * linalg.identity(x)
         return dynamics.jacobian(x, t)
 
+    def start(self, dynamics: Dynamics, x: Vector, step: Step) -> list[Vector]:
+        """Return Y, from which the prior extrapolates."""
+        slope = dynamics.drift(x, step.t)
+        if self.variant == "paper":
+            sigma0 = dynamics.diffusion(x, step.t)
+            slope = slope + sigma0 @ (step.B - SQRT6 * step.I) * (1 / step.h)
+        return [x, slope, *higher_derivatives(dynamics, x, step, self.order)]
+
+    def start_jacobians(self, dynamics: Dynamics, x: Vector, step: Step) -> list[Matrix]:
+        """Return how each entry of Y changes with x, as the linearisation sees it."""
+        E, J0 = linalg.identity(x), self.jacobian(dynamics, x, step.t)
+        if self.linearisation == "ekf0":
+            return [E, *[J0] * self.order]
+        return [E, J0, *higher_jacobians(dynamics, x, step, self.order)]
+
     def predict(self, dynamics: Dynamics, prior: Prior, x: Vector, step: Step) -> Prediction:
         """Extrapolate from x with the prior, and measure the residual at the step's end."""
         B, I = step.B, step.I
         sigma0, sigma1 = dynamics.diffusion(x, step.t), dynamics.diffusion(x, step.t_next)
-        slope = dynamics.drift(x, step.t)
+        x_pred, slope = prior.extrapolate(self.start(dynamics, x, step))
         if self.variant == "paper":
-            slope = slope + sigma0 @ (B - SQRT6 * I) * (1 / step.h)
-            x_pred = x + prior.a * slope
             target = dynamics.drift(x_pred, step.t_next) + sigma1 @ (B + SQRT6 * I) * (1 / step.h)
         else:
-            x_pred = x + prior.a * slope + forcing(sigma0, sigma1, B, I)
+            x_pred = x_pred + forcing(sigma0, sigma1, B, I)
             target = dynamics.drift(x_pred, step.t_next)
         J1 = self.jacobian(dynamics, x_pred, step.t_next)
-        return Prediction(x_pred, prior.b * slope - target, J1)
+        return Prediction(x_pred, slope - target, J1)
 
     def update(self, prior: Prior, prediction: Prediction, outside: Outside) -> Working:
         """Condition the prediction on a residual of zero."""
