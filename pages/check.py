@@ -26,7 +26,7 @@ def recommend(report: pn.Report) -> None:
     recommended = {name: getattr(report.solver, name) for name in names}
     recommended |= {"accuracy": report.solver.tolerance, "step": 1}
     if method_of(report.solver).calibrations:
-        recommended["band"] = "local" if report.solver.variant == "drift_only" else "fixed"
+        recommended["band"] = "local" if report.solver.variant == "drift_only" else "mle"
     st.button(
         "Open it on Trajectories",
         type="primary",

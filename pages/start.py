@@ -1,6 +1,7 @@
 """Start introduces the idea with one figure and a slider, and leads on to the other pages."""
 
 import contextlib
+from typing import Any
 
 import streamlit as st
 
@@ -9,13 +10,15 @@ from pages.runtime import drawings, subjects
 from pages.state import session
 from pages.state.catalogue import script_of
 from pages.state.descriptions import described
-from pages.state.settings import Settings
+from pages.state.settings import WITH_SMOOTHER_PRIOR, Settings
 from pages.widgets import animation, browser, display, equations, scripts, terms, trajectory_view
 from pages.widgets.controls import inputs, solver_controls
 from pages.widgets.text import plain
 from pnsde_core.analysis.bands import Judged, verdict
+from pnsde_core.plots.charts.bands import MOST_MARKERS
 from pnsde_core.plots.views import bands, paths
 from pnsde_core.plots.words import over, percent
+from pnsde_core.solvers.solver import has_papers_prior
 
 FILTERS = {"paper": "The paper's filter", "drift_only": "Drift-only (ours)"}
 METHOD = (
@@ -39,21 +42,57 @@ def band_record(shown: Settings) -> str:
     }[shown.calibration]
     if not shown.method.is_filter:
         words = "This band needs no tuning."
-    band, name = bands.judged(subjects.run_of(shown)), drawings.coordinate(shown)
+    elif not has_papers_prior(shown.solver):
+        words = f"{words} The filter is the paper's, but the prior is not."
+    run, name = subjects.run_of(shown), drawings.coordinate(shown)
+    band, i = bands.judged(run), shown.choice.as_written.names.index(name)
     if isinstance(band, Judged):
-        _, covered, ratio = band.scores[shown.choice.as_written.names.index(name)]
+        _, covered, ratio = band.scores[i]
         words += (
             f" Over {over(band.paths, name)}, with {band.steps:,} steps, it holds the "
-            f"truth {percent(covered)} of the time. {verdict(covered, ratio)}"
+            f"truth at {percent(covered)} of the steps. {verdict(covered, ratio)}"
         )
+        if not shown.has_tolerance and band.steps < MOST_MARKERS:
+            between = percent(paths.coverage_between_steps(run)[i])
+            words += f" Between the steps it holds the truth {between} of the time."
     return plain(words)
+
+
+def offer_solvers(shown: Settings) -> None:
+    """Draw the choice between a smoother prior, the paper's filter and the conditional solver."""
+    is_other = shown.method.is_filter and not has_papers_prior(shown.solver)
+    papers: dict[str, Any] = {"prior": None, "order": None}
+    if shown.solving.prior or shown.solving.order:
+        papers |= {"band": "fixed", "theta": 0.0, "eta": 1.0}
+    changes = {
+        "other": {"algorithm": "mixture", **WITH_SMOOTHER_PRIOR},
+        "mixture": {"algorithm": "mixture", **papers},
+        "conditional": {"algorithm": "conditional"},
+    }
+    labels = {
+        "other": "Another prior (ours)"
+        if is_other and shown.solving.prior
+        else "Smoother prior (ours)",
+        "mixture": FILTERS[shown.solving.variant],
+        "conditional": "Conditional (ours)",
+    }
+    inputs.choice(
+        "Solver",
+        "algorithm",
+        labels,
+        "The first two are the paper's mixture filter, with a prior of order 3 and with its own.",
+        is_joined=False,
+        value="other" if is_other else shown.solving.algorithm,
+        store=lambda chosen: session.choose_on_start(**changes[chosen]),
+    )
 
 
 def follow_the_slider(shown: Settings) -> Settings:
     """Show the figure, and return the settings at which the user has left its slider."""
     # The slider keeps the reach that a model has needed, wherever it is moved.
     model, most = st.session_state.get("most_steps", (None, 0))
-    most = max(most if model == shown.choice else 0, start.USUAL_MOST_STEPS, shown.solving.steps)
+    if model != shown.choice or shown.solving.steps > most:
+        most = start.reach_for(shown.solving.steps)
     st.session_state["most_steps"] = shown.choice, most
     slider = start.slider_for(shown, most)
     frame = slider.frames[animation.show(slider, "start", slider.first)]
@@ -82,12 +121,7 @@ with display.calmly():
     tools = st.container() if browser.is_narrow() else st.sidebar
     with tools:
         if not settings.has_state_noise:
-            help = "The paper's filters take only noise that does not depend on the state."
-            labels = {
-                "mixture": FILTERS[settings.solving.variant],
-                "conditional": "Conditional (ours)",
-            }
-            inputs.choice("Solver", "algorithm", labels, help, value=shown.solving.algorithm)
+            offer_solvers(shown)
         record = st.container()
     with figure:
         shown = follow_the_slider(shown)
@@ -102,7 +136,9 @@ for column, (address, (use, icon, invitation)) in zip(st.columns(3), WAYS_IN.ite
     with column.container(border=True, gap=None, height="stretch"):
         st.page_link(script_of(address), label=f"**{use}**", icon=icon)
         st.caption(invitation)
-terms.explain("SDE, band, true path, error, parabola, conditional solver", described(settings))
+terms.explain(
+    "SDE, band, true path, error, parabola, prior, conditional solver", described(settings)
+)
 
 with contextlib.suppress(ValueError):  # The error is already on the page.
     shown = drawings.start_settings(session.settings())

@@ -14,7 +14,7 @@ def use_the_papers_settings() -> None:
     """Set up the paper's figure of the fitted band."""
     settings = session.settings()
     paper = settings.on_model("fitzhugh-nagumo", settings.modelling.text).changed(
-        algorithm="mixture", variant="paper", view="path", pins=()
+        algorithm="mixture", variant="paper", prior=None, order=None, view="path", pins=()
     )
     session.replace(paper.changed(theta=0.0, eta=CALIBRATION_ETA, steps=CALIBRATION_STEPS, step=1))
 

@@ -142,7 +142,7 @@ def _sweep(settings: Settings, drawing: Drawing[pd.DataFrame]) -> None:
 
     _report_losses(drawing.measured, "theta", "θ")
     caption = (
-        "The Z-ratio of the mixture filter's fixed band for each prior. It is 1, and the cell "
+        "The Z-ratio of the mixture filter's fixed band for each θ and η. It is 1, and the cell "
         "white, where the band matches the error. In blue it is too wide, and in orange too "
         "narrow. Click a cell to take its θ and η"
     )
@@ -181,7 +181,7 @@ def _card(title: str, band: Judged, name: str, i: int) -> None:
     _, covered, ratio = band.score
     st.markdown(f"{title}  \n{verdict(covered, ratio)}")
     over = "all coordinates" if len(band.scores) > 1 else plain(name)
-    st.caption(f"Over {band.paths} paths, in {over}:")
+    st.caption(f"Over {band.paths} paths, in {over}, at the steps:")
     with st.container(horizontal=True):
         st.metric("Coverage", percent(covered), help="The share of |Z| below 1.96. Aim: 95%.")
         st.metric("Z-ratio", number(ratio, 2), help="Median |Z| ÷ 0.6745. Aim: 1.")
@@ -192,8 +192,9 @@ def _card(title: str, band: Judged, name: str, i: int) -> None:
         display.note(Z_UNDEFINED.caution(text))
     if band.recipe.calibration == "mle":
         st.caption(f"On the first path, $\\hat\\eta$ = {number(band.eta)}.")
-    if band.recipe.calibration == "mle" and band.recipe.solver.variant == "paper":
+    solver = band.recipe.solver
+    if band.recipe.calibration == "mle" and (solver.variant, solver.order) == ("paper", 1):
         st.caption(
             "This band does not narrow with h: the residual that it is fitted to is dominated by "
-            "the known jump in the parabola's slope."
+            "the known jump in the parabola's slope. A prior of a higher order expects that jump."
         )

@@ -5,7 +5,13 @@ import streamlit as st
 import pnsde_core as pn
 from pages.runtime import cache, studies
 from pages.state import session
-from pages.state.settings import STUDY_PATHS, STUDY_STEPS, WITH_TOLERANCE, Settings
+from pages.state.settings import (
+    ORDER_CONTENDERS,
+    STUDY_PATHS,
+    STUDY_STEPS,
+    WITH_TOLERANCE,
+    Settings,
+)
 from pages.widgets import display
 from pages.widgets.controls import inputs
 from pnsde_core.cautions import Code
@@ -31,11 +37,14 @@ def draw(settings: Settings, design: studies.Design) -> None:
         st.multiselect(
             "Compare with",
             design.offered,
-            format_func=lambda key: label(settings.solving.contender(key)),
+            format_func=lambda key: _name_of(settings, key),
             label_visibility="collapsed",
             placeholder="Add solvers",
             **session.bound("compare", compare, argument="default"),
         )
+        if not settings.has_state_noise:
+            help = "The filter with a prior of each order, from the paper's 1 to 4."
+            st.button("Compare the orders", help=help, on_click=_compare_the_orders)
         with st.popover("Size of the study"):
             _size(settings, design.reference)
     if steps != studies.chosen_steps(settings):
@@ -49,7 +58,7 @@ def draw(settings: Settings, design: studies.Design) -> None:
     for key in compare:
         solver = settings.solving.contender(key)
         if isinstance(solver, pn.Solver) and solver != settings.solver:
-            twin = key.replace("paper", "drift_only")
+            twin = f"{solver.algorithm}.{solver.linearisation}.drift_only"
             keys = (twin if each == key else each for each in settings.viewing.compare)
             swapped = tuple(dict.fromkeys(keys))
             display.known_failure(solver, f"Switch {label(solver)} to drift-only", compare=swapped)
@@ -74,6 +83,17 @@ def explain_no_equal_steps(settings: Settings) -> bool:
     )
     display.coded(note).info(note)
     return True
+
+
+def _name_of(settings: Settings, key: str) -> str:
+    if key in ORDER_CONTENDERS:  # Its solver's label may be that of another choice too.
+        return f"Prior of order {ORDER_CONTENDERS[key]}"
+    return label(settings.solving.contender(key))
+
+
+def _compare_the_orders() -> None:
+    algorithm = session.settings().solving.filter_with_orders
+    session.change(algorithm=algorithm, variant="paper", compare=tuple(ORDER_CONTENDERS))
 
 
 def _size(settings: Settings, reference: str) -> None:

@@ -70,7 +70,7 @@ figures.show(
     run_time.chart,
     "run-time",
     "Lower left is better. Times are this server's, without compilation or drawing the Brownian "
-    "paths. At equal accuracy ShARK beats the filters, whose time buys the band.",
+    "paths. At equal accuracy ShARK beats the paper's filters, whose time buys the band.",
     about=about,
 )
 display.code(scripts.of_study(settings, errors, run_time))

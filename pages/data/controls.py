@@ -111,7 +111,7 @@ def how_to_fit(settings: Settings, dataset: Dataset) -> None:
             **session.bound("substeps"),
         )
         if settings.fitting.density in FILTERS:
-            solver_controls.method_settings()
+            solver_controls.method_settings(settings.solving.solver_named(settings.fitting.density))
 
 
 def _inputs(model: pn.SDE, data: pd.DataFrame, roles: ColumnRoles) -> None:

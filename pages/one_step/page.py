@@ -7,7 +7,7 @@ from pages.one_step.symbols import Symbols
 from pages.runtime import drawings
 from pages.state import session
 from pages.state.settings import STAGES
-from pages.widgets import coordinates, display, figures, scripts
+from pages.widgets import coordinates, display, figures, scripts, trajectory_view
 from pages.widgets.controls import inputs
 from pages.widgets.text import plain
 from pnsde_core.plots.words import number
@@ -28,6 +28,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
         **session.bound("step"),
     )
 display.solver_warnings(settings.solver, steps)
+trajectory_view.offer_to_fit_eta(settings, can_calibrate=False)
 
 with st.spinner("Solving"):
     drawing = drawings.inside_step(settings)

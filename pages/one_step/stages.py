@@ -17,7 +17,8 @@ from pnsde_core.analysis.shared_parabola import SharedParabola
 from pnsde_core.findings import listed
 from pnsde_core.language.show.symbols import name_latex
 from pnsde_core.plots.words import number
-from pnsde_core.solvers.solver import method_of
+from pnsde_core.solvers.filters.prior import FAMILIES
+from pnsde_core.solvers.solver import Solver, has_papers_prior, method_of
 from pnsde_core.solvers.table import Spread
 
 _RIGHT_SIDE = r"\text{drift} + \text{noise} \cdot \mathrm d@beta/\mathrm dt"
@@ -27,10 +28,21 @@ _PRIOR_BY_HAND = (
     r"holds $a$ and $b$ at $s = @h$, and $@Q = @eta^2 \int_0^{@h} (a, b)^\top (a, b) \, "
     r"\mathrm ds$."
 )
+_PRIOR_IN_GENERAL = (
+    r"Each entry of $@Y$ is the derivative of the one before, and the last obeys $\mathrm d{last} "
+    r"= {pull}\,\mathrm dt + @eta\,\mathrm dW$. Write that as $\mathrm d@Y = @F@Y\,\mathrm dt + "
+    r"@eta\,@L\,\mathrm dW$. Then $@A = \exp(@F@h)$, and $@Q = @eta^2 \int_0^{{@h}} \exp(@F s)\,@L"
+    r"@L^\top \exp(@F s)^\top \mathrm ds$."
+)
+_BELIEFS = {
+    "ioup": "lets {last} fade at rate $@theta = {theta}$ and wander by",
+    "matern": "pulls the coordinate to 0 at rate $@theta = {theta}$, and lets {last} wander by",
+    "periodic": "has the angular frequency $@theta = {theta}$, and lets {last} wander by",
+}
 _P_BY_HAND = {
     Spread.RUNS: "",
-    Spread.CARRIED: "The coordinates' part of $@P$ is the last step's. The slopes' error is the "
-    "drift's Jacobian at the start, which EKF0 takes as 0, times the coordinates' error.",
+    Spread.CARRIED: "The coordinates' part of $@P$ is the last step's. A derivative's error is its "
+    "Jacobian at the start, which EKF0 takes as 0, times the coordinates' error.",
     Spread.LAW: "The parabola's $@B$ and $@I$ are independent, with the variances $@h$ and $@h/2$. "
     r"So its slope has the variance $4/@h$ at either end, and the covariance $-2/@h$ between them.",
 }
@@ -92,7 +104,8 @@ def _parabola(one: OneStep, i: int) -> Stage:
 
 def _prior(one: OneStep, i: int) -> Stage:
     form, x, rows = one.form, name_latex(one.names[i]), one.form.rows_of(i)
-    entries = [x, _rate(x), rf"\text{{noise}} \cdot {_rate('@beta')}"][: len(rows)]
+    solver, order = one.solver, one.solver.order
+    entries = [_derivative(x, k) for k in range(order + 1)]
     state, slope = "the coordinate and its slope", _demanded(one, i, 0)
     spread = method_of(one.solver).spread or Spread.RUNS
     start = {
@@ -100,8 +113,19 @@ def _prior(one: OneStep, i: int) -> Stage:
         Spread.CARRIED: "$@P$ holds the doubt from earlier steps.",
         Spread.LAW: "It starts from the last draw, and the parabola counts as unknown.",
     }[spread]
-    if len(rows) > 2:
+    if len(rows) > len(entries):
         state = "the coordinate, its slope and the noise at the step's end"
+        entries.append(rf"\text{{noise}} \cdot {_rate('@beta')}")
+    shown = _shown_rows(one, i)
+    last, transition = "the slope", f"@A = {_block(one, form.A, i)}"
+    if order > 1:
+        state, last = (
+            f"the coordinate and {order} exact derivatives of the ODE",
+            "the last derivative",
+        )
+        start += " Matrices are cut to the rows that the update reads, and are whole below."
+        transition = rf"@A^\top = {matrix(form.A[np.ix_(shown, rows)].T)}"
+    belief = _BELIEFS[solver.prior].format(last=last, theta=n(solver.theta))
     predict, inputs, mean, cov = "**Predict.**", [], "@A@m", r"@A@P@A^\top + @Q"
     matrices = {"@m": form.m, "@P": form.P, "@A": form.A, "@Q": form.Q}
     if form.c is not None:
@@ -129,23 +153,38 @@ def _prior(one: OneStep, i: int) -> Stage:
         ),
         ("", f"{_rate(x)} = {slope}"),
         (
-            f"The prior lets the slope fade at rate $@theta = {n(one.solver.theta)}$ and wander by "
-            f"$@eta = {n(one.solver.eta)}$. They give the **transition matrix** $@A$ and the "
-            "**process noise** $@Q$.",
-            side_by_side(f"@A = {_block(one, form.A, i)}", f"@Q = {_block(one, form.Q, i)}"),
+            f"The prior {belief} $@eta = {n(solver.eta)}$. They give the **transition matrix** "
+            "$@A$ and the **process noise** $@Q$.",
+            side_by_side(transition, f"@Q = {_block(one, form.Q, i)}"),
         ),
         (
             predict,
             side_by_side(
                 *inputs,
-                f"@m^- = {mean} = {matrix(form.predicted_mean[rows])}",
+                f"@m^- = {mean} = {matrix(form.predicted_mean[shown])}",
                 f"@P^- = {cov} = {_block(one, form.predicted_cov, i)}",
             ),
         ),
     ]
     matrices |= {"@m^-": form.predicted_mean, "@P^-": form.predicted_cov}
-    caption = "Raise the prior's η to spread the draws, and its θ to bend the mean."
-    return Stage(parts, caption, _tables(one, matrices), f"{_PRIOR_BY_HAND} {_P_BY_HAND[spread]}")
+    caption = (
+        "The draws are what the prior believes before it looks. Raise its η to spread them, its "
+        "order to smooth them, and its θ to bend the mean."
+    )
+    about_tables = f"{_prior_by_hand(solver, x)} {_P_BY_HAND[spread]}"
+    return Stage(parts, caption, _tables(one, matrices), about_tables)
+
+
+def _prior_by_hand(solver: Solver, x: str) -> str:
+    """Say how A and Q follow from the prior."""
+    if has_papers_prior(solver):
+        return _PRIOR_BY_HAND
+    q, terms = solver.order, []
+    for k in range(q + 1):
+        if factor := FAMILIES[solver.prior].pull(q, k):
+            power = "" if k == q else f"^{q + 1 - k}"
+            terms.append(rf"- {factor if factor > 1 else ''}@theta{power}\,{_primed(x, k)}")
+    return _PRIOR_IN_GENERAL.format(last=f" {_primed(x, q)}", pull=f"({' '.join(terms)})")
 
 
 def _residual(one: OneStep, i: int) -> Stage:
@@ -156,7 +195,8 @@ def _residual(one: OneStep, i: int) -> Stage:
     others = (
         " The other coordinates have entries in it too." if _has_others(prediction.J1, i) else ""
     )
-    pattern = " & ".join(["-@J", "1", "-1"][: len(rows)])
+    rest = ["0"] * (one.solver.order - 1) or ["-1"]
+    pattern = " & ".join(["-@J", "1", *rest][: len(rows)])
     parts = [
         (
             "There are no data. The **measurement** is that the ODE holds at the step's end. At "
@@ -209,7 +249,7 @@ def _posterior(one: OneStep, i: int) -> Stage:
     ]
     matrices |= {"@H": form.H, "@S": result.S, "@K": K, "@y": y}
     caption = "The update corrects the whole step. An honest band holds the grey line, magnified."
-    note = "$@K$ is given only in its rows for the coordinates, as the slopes are not handed on."
+    note = "$@K$ is given only in its rows for the coordinates, as no derivative is handed on."
     return Stage(parts, caption, _tables(one, matrices), note)
 
 
@@ -229,6 +269,8 @@ def _handover(ends: Sequence[Handover], i: int, *, is_noisy: bool) -> Stage:
     with np.errstate(invalid="ignore", divide="ignore"):
         ratio = spreads[Spread.LAW] / spreads[Spread.RUNS]
     verdict = f"Here that band is {number(ratio, 3)} times as wide as the Gaussian filter's."
+    if len({end.solver.order for end in ends}) > 1:
+        verdict += " It takes only a prior of order 1, and has that here."
     if not is_noisy and np.isclose(ratio, 1):
         verdict += " It sees no noise reach this coordinate in one step."
     caption = (
@@ -271,6 +313,14 @@ def _rate(of: str) -> str:
     return rf"\mathrm d{of}/\mathrm dt"
 
 
+def _derivative(of: str, k: int) -> str:
+    return (of, _rate(of))[k] if k < 2 else rf"\mathrm d^{k}{of}/\mathrm dt^{k}"
+
+
+def _primed(of: str, k: int) -> str:
+    return rf"{{{of}}}^{{({k})}}" if k else of
+
+
 def _noises(one: OneStep, i: int) -> list[int]:
     """Return the noises that act on coordinate `i` at either end of the step."""
     return np.flatnonzero(one.form.sigma[:, i].any(axis=0)).tolist()
@@ -294,15 +344,21 @@ def _has_others(values: np.ndarray, i: int) -> bool:
 
 
 def _block(one: OneStep, values: np.ndarray, i: int) -> str:
-    """Write the part of a matrix over the state vector that belongs to coordinate `i`."""
-    rows = one.form.rows_of(i)
+    """Write the part of a matrix over the state vector that is shown for coordinate `i`."""
+    rows = _shown_rows(one, i)
     return matrix(values[np.ix_(rows, rows)])
+
+
+def _shown_rows(one: OneStep, i: int) -> np.ndarray:
+    """Return the places of coordinate `i` in the state vector, without its higher derivatives."""
+    return one.form.rows_of(i)[: 2 if one.solver.order > 1 else None]
 
 
 def _tables(one: OneStep, matrices: Mapping[str, np.ndarray]) -> list[tuple[str, pd.DataFrame]]:
     """Return each vector or matrix with the names of its rows and columns."""
     names = one.names
-    labels = [*names, *(f"d{name}/dt" for name in names), *(f"noise on {name}" for name in names)]
+    forms = ["{}", "d{}/dt", "d²{}/dt²", "d³{}/dt³", "d⁴{}/dt⁴"][: one.solver.order + 1]
+    labels = [form.format(name) for form in (*forms, "noise on {}") for name in names]
 
     def table(values: np.ndarray) -> pd.DataFrame:
         columns = labels[: values.shape[1]] if values.ndim > 1 else ["value"]

@@ -5,7 +5,7 @@ import re
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.language.text.spelling import as_spoken
 
-_LETTERS = {name: rf"\mathbf{{{name}}}" for name in "ABCHIJKPQRSYcmy"}
+_LETTERS = {name: rf"\mathbf{{{name}}}" for name in "ABCFHIJKLPQRSYcmy"}
 _LETTERS |= {name: rf"\mathsf{{{name}}}" for name in "hu"}
 _LETTERS |= {name: f"\\{name}" for name in ("beta", "eta", "theta")}
 

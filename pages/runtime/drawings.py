@@ -16,7 +16,9 @@ from pnsde_core.solvers.solver import CONDITIONAL
 
 T = TypeVar("T")
 
-_KEPT_ON_START = "model params t0 t1 linearisation variant theta eta steps accuracy seed band"
+_KEPT_ON_START = (
+    "model params t0 t1 linearisation variant prior order theta eta steps accuracy seed band"
+)
 
 
 def draw(view: View[T], settings: Settings, **options: Any) -> Drawing[T]:

@@ -52,12 +52,12 @@ def _draw_the_first_figure() -> None:
     with IMPORTING:
         from pages.animations import frames, start
         from pages.runtime import drawings
-        from pages.state.settings import Settings
+        from pages.state.session import OPENING
         from pnsde_core.compiler.disk_cache import keep_programs_in
 
         # Compiled programs and pickles are executable content, so they go in the user's own folder.
         folder = platformdirs.user_cache_path("pnsde")
         keep_programs_in(folder)
-        slider = start.slider_for(drawings.start_settings(Settings()))
+        slider = start.slider_for(drawings.start_settings(OPENING))
         frames.keep_on_disk(slider, folder / "start.pickle")
     frames.animation_of(slider)

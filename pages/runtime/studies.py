@@ -18,7 +18,7 @@ from pnsde_core.analysis.check.step_estimate import StepEstimate
 from pnsde_core.analysis.convergence.grid_study import reference_steps
 from pnsde_core.analysis.trajectories import FAR_OFF
 from pnsde_core.cautions import Code
-from pnsde_core.solvers.solver import reference_for, takes
+from pnsde_core.solvers.solver import reference_for, stabler_than, takes
 from pnsde_core.solvers.table import CLASSICAL
 
 STUDY_TOO_LARGE = Code("study-too-large")
@@ -99,8 +99,8 @@ def study(settings: Settings) -> pn.Study:
 def _working_steps(settings: Settings, estimate: StepEstimate | None) -> list[int]:
     """Return the chosen steps, or finer ones if those are far off, or none if too few are left."""
     steps, view = chosen_steps(settings), settings.viewing
-    # The estimate is of the conditional solver, and EKF1 is stable where that is not.
-    if not estimate or settings.solver.linearisation == "ekf1":
+    # The estimate is of the conditional solver, and EKF1 can be stable where that is not.
+    if not estimate or not stabler_than(settings.solver):
         return steps
     least = estimate.steps_within(FAR_OFF)
     if least <= view.coarsest:

@@ -11,7 +11,7 @@ from pages.runtime import cache, data_requests, studies
 from pages.state.settings import Settings
 from pnsde_core.analysis import bands
 from pnsde_core.analysis.bands import LADDER_STEPS, Recipe
-from pnsde_core.analysis.cost import is_quick_to_compile
+from pnsde_core.analysis.cost import is_quick_to_compile, require_compilable
 from pnsde_core.analysis.reference import has_room_for_many
 from pnsde_core.analysis.transitions import Densities, densities
 from pnsde_core.plots.views.fit import ExampleFit
@@ -52,8 +52,10 @@ def subject_of(view: View[Any], settings: Settings) -> Any:
 def run_of(settings: Settings, recipe: Recipe | None = None) -> cache.CachedRun:
     """Return the run of the chosen solver and band, or of another `recipe` in their place."""
     solver, calibration = recipe or (settings.path_solver, settings.calibration)
+    model = settings.choice.build()
+    require_compilable(model, solver)
     return cache.CachedRun(
-        model=settings.choice.build(),
+        model=model,
         solver=solver,
         calibration=calibration,
         steps=settings.path_steps,
@@ -79,7 +81,7 @@ def compared_bands(settings: Settings) -> list[cache.CachedRun]:
 def compared_widths(settings: Settings) -> list[cache.CachedRun]:
     """Return the runs whose widths are compared as the step shrinks, on the finest equal steps.
 
-    Among the rivals, the fitted band is always the paper's, which does not narrow with the step.
+    Among the rivals, the fitted band is always that of the paper's variant.
     """
     if settings.shown_pins:
         recipes = [run_of(each.on_equal_steps).recipe for each in settings.compared]

@@ -7,8 +7,13 @@ TABLE = Path(__file__).with_suffix(".md").read_text(encoding="utf-8")
 ENTRIES: dict[str, str] = dict(re.findall(r"(?m)^\| \*\*(.+?)\*\* \| (.+) \|$", TABLE))
 OURS = "Ours"
 
-# What this project adds to the paper, by the word that gives it away in a text.
-_ADDITIONS = {"conditional": "the conditional solver", "drift-only": "drift-only"}
+# What this project adds to the paper, by the words that give it away in a text.
+_ADDITIONS = {
+    "conditional": "the conditional solver",
+    "drift-only": "drift-only",
+    r"(order-\d|matérn|periodic) prior": "this choice of prior",
+    "between steps": "the band between steps",
+}
 
 
 def terms_in(text: str) -> list[str]:
@@ -19,7 +24,7 @@ def terms_in(text: str) -> list[str]:
 
 def ours_in(text: str) -> list[str]:
     """Return the names of the methods in `text` that are this project's, and not the paper's."""
-    return [name for word, name in _ADDITIONS.items() if word in text.lower()]
+    return [name for word, name in _ADDITIONS.items() if re.search(word, text.lower())]
 
 
 def _pattern(term: str) -> str:

@@ -12,8 +12,11 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from pages.state import links, own_models
 from pages.state.catalogue import script_of
-from pages.state.settings import Settings
+from pages.state.settings import WITH_SMOOTHER_PRIOR, Settings
 from pnsde_core.cautions import Caution
+
+# Start opens on these when its address has no query. Any link, even a bare one, has the defaults.
+OPENING = Settings("ornstein-uhlenbeck", steps=8, **WITH_SMOOTHER_PRIOR)
 
 _MISSING = object()
 # What an experiment puts aside, with its values in a new session.
@@ -44,6 +47,12 @@ def replace(new: Settings) -> None:
     new = own_models.forked(new)
     saved = own_models.after_change(saved_models(), settings(), new)
     st.session_state.update({"settings": new, _SAVED_MODELS: saved, "ignored": []})
+
+
+def choose_on_start(**changes: Any) -> None:
+    """Change the solver on Start. Unlike the one that it opens on, this one holds on every page."""
+    st.session_state.pop("has_opening_prior", None)
+    change(**changes)
 
 
 def want_fit() -> None:
@@ -125,6 +134,12 @@ def begin_run(address: str) -> list[Caution]:
     """Bring the settings and the address bar up to date, and return what a link had to ignore."""
     state, query = st.session_state, st.query_params.to_dict()
     take_in_widgets()
+    if address == "start" and not (query or "settings" in state):
+        # Another model gets the usual steps back.
+        steps = Settings().solving.steps, OPENING.solving.steps
+        state.update(settings=OPENING, automatic_changes={"steps": steps}, has_opening_prior=True)
+    elif address != "start" and state.pop("has_opening_prior", False):
+        change(order=None, band=Settings().viewing.band)  # The other pages begin with the paper's.
     if (destination := state.pop("destination", address)) != address:
         st.switch_page(script_of(destination), query_params=links.to_query(settings()))
     # On any other run the browser may still show the address from before the last change.

@@ -70,7 +70,9 @@ def caution(slider: re.Match[str] | None, prose: Iterable[str]) -> Caution | Non
 def idle_setting(slider: re.Match[str], panels: Sequence[Experiment]) -> Caution | None:
     """Return a warning if the slider moves a prior that no panel has, for the model's θ or η."""
     key, settings = slider["key"], [panel.settings for panel in panels]
-    if key not in ("theta", "eta") or any(each.method.is_filter for each in settings):
+    if key not in ("theta", "eta", "order", "prior") or any(
+        each.method.is_filter for each in settings
+    ):
         return None
     names = settings[0].choice.as_written.params
     if not (meant := next((name for name in names if as_spoken(name) == key), None)):

@@ -41,6 +41,8 @@ _CONTROLS = {
     "step": "Step number",
     "theta": "Prior's θ",
     "eta": "Prior's η",
+    "prior": "Prior's family",
+    "order": "Prior's order",
     "seed": "Brownian path",
     "accuracy": "Tolerance",
     "substeps": "Steps between rows",
@@ -147,7 +149,7 @@ def _between(key: str, *ends: str) -> list[str]:
     low, high = sorted([first, last])
     if key in ("steps", "substeps"):
         values = [n for n in {*STEPS, *SUBSTEPS} if low <= n <= high and n.bit_count() == 1]
-    elif key in ("seed", "step"):
+    elif key in ("seed", "step", "order"):
         _require_count(int(high - low) + 1, "values")
         values = list(range(int(low), int(high) + 1))
     else:

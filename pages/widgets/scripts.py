@@ -18,7 +18,7 @@ from pnsde_core.fitting.simulation.forecast import times_ahead, usual_length
 from pnsde_core.plots.views import convergence, paths
 from pnsde_core.plots.views.runs import SolverRun
 from pnsde_core.plots.views.view import Drawing, View
-from pnsde_core.solvers.solver import settings_of
+from pnsde_core.solvers.solver import has_papers_prior, settings_of
 
 Paragraph = list[str]
 
@@ -234,6 +234,8 @@ def _solver(solver: pn.Solver | str) -> str:
     arguments, taken = [repr(solver.algorithm)], settings_taken_by(solver.algorithm)
     if "linearisation" in taken:
         arguments.append(repr(solver.linearisation))
+    if has_papers_prior(solver):
+        taken = [name for name in taken if name not in ("prior", "order")]
     named = [name for name in settings_of(solver) if name in (*taken, "tolerance")]
     arguments += [f"{name}={getattr(solver, name)!r}" for name in named if name != "linearisation"]
     return f"pn.Solver({', '.join(arguments)})"

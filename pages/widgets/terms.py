@@ -6,6 +6,7 @@ import re
 import streamlit as st
 
 from pages.state import glossary
+from pnsde_core.findings import listed
 
 
 def explain(text: str, solvers: str = "") -> None:
@@ -18,7 +19,7 @@ def explain(text: str, solvers: str = "") -> None:
     mentioned = glossary.ours_in(f"{text} {solvers}")
     if ours := [name for name in mentioned if name not in already_named]:
         already_named.update(ours)
-        line += f"<p>{_defined(glossary.OURS)}, not the paper’s: {' and '.join(ours)}.</p>"
+        line += f"<p>{_defined(glossary.OURS)}, not the paper’s: {listed(ours)}.</p>"
     if line:
         st.html(f'<div class="terms">{line}</div>')
 

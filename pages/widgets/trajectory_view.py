@@ -5,26 +5,31 @@ from collections.abc import Sequence
 import numpy as np
 import streamlit as st
 
-from pages.runtime import cache, drawings, stepping
+import pnsde_core as pn
+from pages.runtime import cache, drawings, stepping, subjects
 from pages.state import session
-from pages.state.settings import STEPS, TYPED, Settings
+from pages.state.settings import ETA_RANGE, STEPS, TYPED, Settings
 from pages.widgets import display
 from pages.widgets.controls import solver_controls
+from pnsde_core.analysis.bands import fitted_eta
 from pnsde_core.analysis.check.step_estimate import CLOSE
 from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.cautions import Code, advised_step
 from pnsde_core.models.catalogue import NEED_TOLERANCE
+from pnsde_core.plots.words import number
 from pnsde_core.solvers.solver import method_of
 from pnsde_core.solvers.table import Spread
 
 PAPERS_BAND = Code("papers-band")
+UNFITTED_BAND = Code("unfitted-band")
 
 _MIXTURE_BANDS = {
     None: "from the prior's η, which nothing has tuned to this model",
     "mle": "with η fitted to this path's residuals",
     "local": "from each step's own correction",
 }
-_ERROR_IN_BAND = "the reference minus the mean, which a good band holds 95% of the time."
+_ERROR_IN_BAND = "the error at the steps, which a good band holds 95% of the time."
+_SWELLING = " Between the steps it swells, by the noise that no step sees."
 _BELOW_A_LAW = (
     "Below: the gap between the two means, which is a bias where it leaves the Monte Carlo noise."
 )
@@ -34,7 +39,8 @@ def solve_and_warn(settings: Settings) -> Trajectories:
     """Return the current run, after showing any warnings that it calls for."""
     display.solver_warnings(settings.solver, settings.solving.steps)
     band = settings.viewing.band
-    if settings.solving.variant == "paper" and band in settings.method.calibrations:
+    is_papers = settings.solving.variant == "paper" and settings.solver.order == 1
+    if is_papers and band in settings.method.calibrations:
         reason = {
             "mle": "The paper's fitted band does not narrow as the step shrinks",
             "local": "The local band needs the drift-only variant, so the fixed one is shown",
@@ -44,6 +50,7 @@ def solve_and_warn(settings: Settings) -> Trajectories:
             "slope."
         )
         display.offer(caution, "Switch to drift-only and local", variant="drift_only", band="local")
+    offer_to_fit_eta(settings)
     with st.spinner("Solving"):
         run = drawings.trajectories(settings)
     display.cautions(run.cautions)
@@ -52,6 +59,21 @@ def solve_and_warn(settings: Settings) -> Trajectories:
     elif not (settings.has_tolerance or np.isfinite(run.reference).all()):
         display.offer_tolerance()
     return run
+
+
+def offer_to_fit_eta(settings: Settings, *, can_calibrate: bool = True) -> None:
+    """Warn if a prior of a higher order still has η = 1, and offer the fitted one."""
+    is_fitted = can_calibrate and settings.calibration
+    if settings.solver.order == 1 or settings.solver.eta != pn.Solver.eta or is_fitted:
+        return
+    caution = UNFITTED_BAND.caution("At this order, η = 1 gives a band of the wrong size.")
+    if can_calibrate and settings.method.calibrations:
+        display.offer(caution, "Fit η", band="mle")
+        return
+    mixture = settings.solving.solver_named("mixture")
+    eta = subjects.run_of(settings).first_path.measure(fitted_eta, mixture)
+    if ETA_RANGE[0] <= (eta := float(f"{eta:.2g}")) <= ETA_RANGE[1]:
+        display.offer(caution, f"Use the fitted η = {number(eta)}", eta=eta)
 
 
 def offer_remedies(settings: Settings, run: Trajectories) -> None:
@@ -70,12 +92,17 @@ def offer_remedies(settings: Settings, run: Trajectories) -> None:
         if steps > current and not (estimate and np.isinf(estimate.steps_within(CLOSE))):
             st.button(f"Use {steps:,} steps", on_click=solver_controls.set_steps, args=(steps,))
         if run.advises_ekf1:
-            changes = {"linearisation": "ekf1", "variant": "drift_only"}
+            changes = {
+                "linearisation": "ekf1",
+                "variant": "drift_only",
+                "prior": None,
+                "order": None,
+            }
             if not settings.method.is_filter:
                 changes |= {"algorithm": "mixture", "band": "local"}
             st.button(
                 "Switch to EKF1",
-                help="In our drift-only variant.",
+                help="In our drift-only variant, with the paper's prior.",
                 on_click=session.change,
                 kwargs=changes,
             )
@@ -98,11 +125,14 @@ def how_to_read(run: Trajectories) -> str:
         return (
             "The band chose the steps: under the path is the length of each. Below that: the "
             f"reference minus the mean at {len(run.t) - 1} times, where the tolerance holds."
+            " Between the steps, the band is wider."
         )
     if method_of(run.solver).has_sources:
         meaning = "The band is what the parabolas leave unknown, with nothing to tune."
     elif not method_of(run.solver).is_filter:
         meaning = "The band is the solver's own estimate of its error."
+    if run.between:
+        meaning += _SWELLING
     return f"{meaning} Below: {_ERROR_IN_BAND}"
 
 

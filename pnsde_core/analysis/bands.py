@@ -8,11 +8,19 @@ import pandas as pd
 import scipy
 from jaxtyping import Float
 
-from pnsde_core.analysis.calibration import Z_95, BandScore, standardise, z_ratio, z_scores
+from pnsde_core.analysis.calibration import (
+    Z_95,
+    BandScore,
+    coverage,
+    standardise,
+    z_ratio,
+    z_scores,
+)
 from pnsde_core.analysis.estimates import Estimate, estimate
-from pnsde_core.analysis.full_path import FullPath
+from pnsde_core.analysis.full_path import Curve, FullPath
 from pnsde_core.analysis.reference import Truth
 from pnsde_core.cautions import Caution, Code
+from pnsde_core.solvers.solution import calibrate
 from pnsde_core.solvers.solver import (
     CONDITIONAL,
     Solver,
@@ -41,6 +49,7 @@ _EXACT_RATIO = 1e-6  # Below it, the error is only rounding.
 # The views' grids are empirical. Finer or wider ones show more, and take longer.
 LADDER_STEPS = 512  # The finest grid of `widths_by_step`,
 _LADDER_FACTORS = (32, 16, 8, 4, 2, 1)  # and how much longer its other steps are.
+_TIMES_BETWEEN = 48  # At which `coverage_between` looks.
 _LARGEST_Z = 4
 HISTOGRAM_EDGES = np.linspace(-4.125, 4.125, 34)  # Bins of ¼, centred on 0 and on the largest Z.
 LEVELS = np.linspace(0.01, 0.99, 50)
@@ -70,6 +79,9 @@ class Judged:
     paths: int
     steps: int  # For each path, on average.
     full_path: FullPath | None  # Of the first path, if the solver chose its own steps.
+    between: Curve | None  # The first path between its steps, if that was asked for.
+    fine_t: np.ndarray  # The times of the next field, which is the reference between the steps too.
+    fine_reference: Float[np.ndarray, "points d"]
     reference: Float[np.ndarray, "times d"]
     mean: Float[np.ndarray, "times d"]
     std: Float[np.ndarray, "times d"]
@@ -103,11 +115,24 @@ def recipes(truth: Truth, solver: Solver) -> list[Recipe]:
     return suitable
 
 
-def judge_band(truth: Truth, recipe: Recipe) -> Judged | str:
-    """Make a band on the truth's paths, and judge it. If it loses most of them, return why."""
+def judge_band(truth: Truth, recipe: Recipe, between: bool = False) -> Judged | str:
+    """Make a band on the truth's paths, and judge it at the steps, or say why it lost most of them.
+
+    `between` adds the first path's curve between the steps, for a chart that draws it.
+    """
     truth.require_survivors()
-    band = estimate(truth, *recipe)
+    band = estimate(truth, *recipe, between=between)
     return band.cautions[0] if band.mostly_lost else _judge(truth, recipe, band)
+
+
+def coverage_between(truth: Truth, recipe: Recipe, coarser: int) -> list[float]:
+    """Return each coordinate's coverage between steps that are `coarser` times the truth's."""
+    run = truth.solve(recipe.solver, coarser=coarser)
+    solution = calibrate(run.solution, recipe.calibration) if recipe.calibration else run.solution
+    rows = np.flatnonzero(np.arange(len(truth.t)) % coarser)
+    rows = np.random.default_rng(truth.seed).permutation(rows)[:_TIMES_BETWEEN]
+    z = z_scores(solution.at(truth.t[rows]), truth.paths[:, rows])[truth.survivors(solution)]
+    return [coverage(z[..., i]) for i in range(truth.model.dimension)]
 
 
 def verdict(covered: float, ratio: float) -> Caution:
@@ -147,6 +172,11 @@ def widths_by_step(truth: Truth, recipe: Recipe) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def fitted_eta(truth: Truth, solver: Solver) -> float:
+    """Return the η that a mixture filter fits on the first path, or NaN if it loses that."""
+    return float(np.ravel(calibrate(truth.solve(solver).solution).eta)[0])
+
+
 def balanced_etas(truth: Truth, solver: Solver) -> pd.DataFrame:
     """Return, for each θ, the η at which the fixed band has a Z-ratio of 1.
 
@@ -178,6 +208,9 @@ def _judge(truth: Truth, recipe: Recipe, band: Estimate) -> Judged:
         paths=len(scores),
         steps=round(band.steps or len(truth.t) - 1),
         full_path=band.full_path,
+        between=band.between,
+        fine_t=truth.curve_t,
+        fine_reference=truth.curve,
         reference=band.truth[0].copy(),
         mean=band.mean[0].copy(),
         std=band.std[0].copy(),

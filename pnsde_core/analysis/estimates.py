@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool
 
-from pnsde_core.analysis.full_path import FullPath, full_path_of
+from pnsde_core.analysis.full_path import Curve, FullPath, curve_between, full_path_of
 from pnsde_core.analysis.reference.truth import Paths, Truth
 from pnsde_core.solvers.solution import calibrate, deviations
 from pnsde_core.solvers.solver import Solver, label, method_of
@@ -37,13 +37,16 @@ class Estimate(NamedTuple):
     cautions: list[str]
     steps: float | None = None  # The mean for a path, if the solver chose them.
     full_path: FullPath | None = None
+    between: Curve | None = None  # The first path between its steps, if that was asked for.
 
     @property
     def mostly_lost(self) -> bool:
         return bool(2 * self.kept.sum() < len(self.kept))
 
 
-def estimate(truth: Truth, solver: Solver, calibration: str | None, coarser: int = 1) -> Estimate:
+def estimate(
+    truth: Truth, solver: Solver, calibration: str | None, coarser: int = 1, between: bool = False
+) -> Estimate:
     """Return a solver's band on the truth's paths, with steps `coarser` times as long."""
     spread = method_of(solver).spread
     numbers_per_path = truth.brownian.steps // coarser * truth.model.dimension**2
@@ -65,8 +68,13 @@ def estimate(truth: Truth, solver: Solver, calibration: str | None, coarser: int
     steps, full_path = None, None
     if solver.tolerance:
         steps, full_path = float(solution.steps_taken.sum(axis=1).mean()), full_path_of(solution)
-    exact = truth.paths[:, ::coarser]
-    return Estimate(exact, solution.mean, solution.std, kept, eta, cautions, steps, full_path)
+    exact, curve = (
+        truth.paths[:, ::coarser],
+        curve_between(solution, full_path) if between else None,
+    )
+    return Estimate(
+        exact, solution.mean, solution.std, kept, eta, cautions, steps, full_path, curve
+    )
 
 
 def _of_runs(truth: Truth, solver: Solver, coarser: int) -> Estimate:

@@ -1,4 +1,4 @@
-"""A full path is one path through every step that it took, thinned to what a chart can show."""
+"""This module gives one path as a chart shows it: through every step, and between the steps."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,25 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import Z_95
-from pnsde_core.solvers.solution import Solution, adaptive_record_of, deviations
+from pnsde_core.solvers.solution import Solution, adaptive_record_of, deviations, moments_at
+from pnsde_core.solvers.solver import method_of
+from pnsde_core.solvers.table import Spread
 from pnsde_core.thinning import extremes
 
 # It is empirical: more points draw finer detail, and make a figure slower to send.
 FULL_PATH_POINTS = 3200
+
+# These are empirical too. A curve has about the first number of points in all, and between the next
+# two in each step. Past the last number of steps, it would be no wider than the line that draws it.
+_CURVE_POINTS, _FEWEST_IN_STEP, _MOST_IN_STEP, _MOST_STEPS = 512, 4, 32, 1024
+
+
+class Curve(NamedTuple):
+    """A curve is one path's mean and standard deviation over time."""
+
+    t: Float[np.ndarray, " points"]
+    mean: Float[np.ndarray, "points d"]
+    std: Float[np.ndarray, "points d"]
 
 
 class FullPath(NamedTuple):
@@ -22,6 +36,27 @@ class FullPath(NamedTuple):
     h: Float[np.ndarray, " points"]  # Of the step that ends there. At the start, of the first.
     steps: int  # All that it took, kept or not.
     horizon: float | None  # None if the band is within the tolerance throughout.
+
+    @property
+    def at_steps(self) -> Curve:
+        return Curve(self.t, self.mean, self.std)
+
+
+def curve_between(solution: Solution, full_path: FullPath | None = None) -> Curve | None:
+    """Return the first path at and between its steps, which are those of any `full_path`.
+
+    Return None if the solver has no band between its steps, or if they are too many to tell apart.
+    """
+    steps = full_path.steps if full_path else len(solution.t) - 1
+    if method_of(solution.solver).spread is not Spread.CARRIED or steps > _MOST_STEPS:
+        return None
+    ends = full_path.t if full_path else solution.t
+    in_step = np.clip(_CURVE_POINTS // steps, _FEWEST_IN_STEP, _MOST_IN_STEP)
+    # The band swells as a square root does, so the points crowd towards the ends of a step.
+    u = np.sin(np.pi / 2 * np.arange(in_step) / in_step) ** 2
+    t = np.append(ends[:-1, None] + np.diff(ends)[:, None] * u, ends[-1])
+    mean, cov = moments_at(solution, t, paths=1)
+    return Curve(t, mean[0], deviations(cov[0]))
 
 
 def full_path_of(solution: Solution) -> FullPath:

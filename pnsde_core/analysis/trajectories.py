@@ -10,7 +10,13 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import Z_95, BandScore, standardise
-from pnsde_core.analysis.full_path import FULL_PATH_POINTS, FullPath, full_path_of
+from pnsde_core.analysis.full_path import (
+    FULL_PATH_POINTS,
+    Curve,
+    FullPath,
+    curve_between,
+    full_path_of,
+)
 from pnsde_core.analysis.reference import MANY_PATHS, Truth
 from pnsde_core.analysis.reference.truth import root_mean_square
 from pnsde_core.cautions import Caution, Code
@@ -77,6 +83,7 @@ class Trajectories:
     band: Band
     draws: Float[np.ndarray, "draws times d"]
     full_path: FullPath | None  # If the solver chose its own steps. It then has no draws.
+    between: Curve | None  # The mean and band between the steps, if they can be drawn.
     reference: Path  # One fine path, or the mean of many.
     reference_t: np.ndarray
     reference_law: Band | None  # If the band is that of many Brownian paths.
@@ -91,6 +98,13 @@ class Trajectories:
     @property
     def spread(self) -> Spread | None:
         return method_of(self.solver).spread
+
+    @property
+    def at_steps(self) -> Curve:
+        """This is the mean and the standard deviation at each step, unless the band is a law."""
+        if self.full_path:
+            return self.full_path.at_steps
+        return Curve(self.t, self.band.centre, (self.band.upper - self.band.centre) / Z_95)
 
     @property
     def steps(self) -> int:
@@ -154,6 +168,7 @@ def trajectories(
         cautions += its_trouble
     curve, curve_t = (truth.curve, truth.curve_t) if law is None else (target, truth.t)
     fails = run.instability or run.hidden or far_off or lost_alone
+    full_path = full_path_of(solution) if solver.tolerance else None
     return Trajectories(
         solver=solver,
         names=truth.model.names,
@@ -162,7 +177,8 @@ def trajectories(
         paths=len(draws),
         band=band,
         draws=draws[:DRAWS].copy(),
-        full_path=full_path_of(solution) if solver.tolerance else None,
+        full_path=full_path,
+        between=curve_between(solution, full_path),
         reference=curve,
         reference_t=curve_t,
         reference_law=law,

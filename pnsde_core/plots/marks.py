@@ -192,6 +192,25 @@ class Band:
 
 
 @dataclass(frozen=True, eq=False)
+class Intervals:
+    """Intervals are upright bars, each from its `lower` to its `upper` end."""
+
+    name: str
+    x: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    style: Style
+
+    def series(self) -> list[Series]:
+        return [{"series": self.name, "x": self.x, "lower": self.lower, "upper": self.upper}]
+
+    def drawn(self, most_points: int) -> XY:
+        bars = np.array([[self.x, self.x], [self.lower, self.upper]], dtype=np.float64)
+        bars[1, ~np.isfinite(bars[1])] = np.nan
+        return _compact(*_joined_with_gaps(list(np.moveaxis(bars, -1, 0))))
+
+
+@dataclass(frozen=True, eq=False)
 class HeatMap:
     """A heat map is a grid of Z-ratios, (len(y), len(x)), coloured by their distance from 1.
 
@@ -236,7 +255,7 @@ class Label:
     colour: str
 
 
-Mark = Line | Lines | Stairs | Guide | Points | Dots | Bars | Band | HeatMap | Horizon
+Mark = Line | Lines | Stairs | Guide | Points | Dots | Bars | Band | Intervals | HeatMap | Horizon
 
 
 def _thinned(most_points: int, x: np.ndarray, *columns: np.ndarray) -> np.ndarray:

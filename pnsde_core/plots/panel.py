@@ -14,6 +14,7 @@ from pnsde_core.plots.marks import (
     Guide,
     HeatMap,
     Horizon,
+    Intervals,
     Label,
     Line,
     Lines,
@@ -30,6 +31,8 @@ _MOST_POINTS = 1025
 # Empirical: the share of its range that an axis leaves free at each end. More keeps marks clear of
 # the frame, and makes them smaller.
 _MARGIN = 0.08
+# Empirical, in pixels: what a panel's intervals take up together, and the least and most of one.
+_ALL_BARS_WIDTH, _BAR_WIDTHS = 80, (1.5, 4)
 
 UPRIGHT = "A vertical line marks one value, and its height means nothing."
 
@@ -140,6 +143,13 @@ class Panel:
     ) -> None:
         fill = style._replace(opacity=opacity)
         self.marks.append(Band(name, np.asarray(x), np.asarray(lower), np.asarray(upper), fill))
+
+    def intervals(
+        self, name: str, x: np.ndarray, lower: np.ndarray, upper: np.ndarray, style: Style
+    ) -> None:
+        """Draw an upright bar at each x. The fewer they are, the bolder."""
+        width = float(np.clip(_ALL_BARS_WIDTH / len(x), *_BAR_WIDTHS))
+        self.marks.append(Intervals(name, x, lower, upper, style._replace(width=width)))
 
     def points(
         self,

@@ -55,7 +55,8 @@ _FILTER_COLOURS = {
     ("marginalised", "ekf1"): ("#E69F00", "#4C7FE8"),
 }
 
-# For each order above 1 and each linearisation. The filter and the family change only the marks.
+# For each order above 1 and each linearisation. Orders 3 and 4 often lie on one line, so the
+# marks differ too.
 _ORDER_COLOURS = {
     (2, "ekf0"): "#2E9E44",
     (3, "ekf0"): "#D9730D",
@@ -64,7 +65,7 @@ _ORDER_COLOURS = {
     (3, "ekf1"): "#B08900",
     (4, "ekf1"): "#9C6ADE",
 }
-_FAMILY_MARKERS = {"matern": "pentagon", "periodic": "hexagon"}
+_ORDER_MARKS = {2: ("solid", "square"), 3: ("solid", "diamond"), 4: ("dash", "x")}
 
 _OTHERS = {
     "euler-maruyama": EULER,
@@ -101,9 +102,9 @@ def style_of(solver: Solver | str) -> Style:
         return _OTHERS.get(solver) or _SPARE[list(METHODS).index(solver) % len(_SPARE)]
     if (solver.algorithm, solver.linearisation) not in _FILTER_COLOURS:
         return style_of(solver.algorithm)
-    paper, drift_only = _FILTER_COLOURS[solver.algorithm, solver.linearisation]
-    style = Style(paper) if solver.variant == "paper" else Style(drift_only, "dash", "diamond")
     if solver.order > 1:
-        dash = "solid" if method_of(solver).calibrations else "dot"
-        style = Style(_ORDER_COLOURS[solver.order, solver.linearisation], dash)
-    return style._replace(marker=_FAMILY_MARKERS.get(solver.prior, style.marker))
+        dash, marker = _ORDER_MARKS[solver.order]
+        colour = _ORDER_COLOURS[solver.order, solver.linearisation]
+        return Style(colour, dash if method_of(solver).calibrations else "dot", marker)
+    paper, drift_only = _FILTER_COLOURS[solver.algorithm, solver.linearisation]
+    return Style(paper) if solver.variant == "paper" else Style(drift_only, "dash", "diamond")

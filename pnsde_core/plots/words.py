@@ -28,7 +28,7 @@ def scored(score: BandScore, paths: int, coordinate: str) -> list[str]:
     """Return the phrases that say how well a band did, for a panel's facts."""
     return [
         over(paths, coordinate),
-        f"Coverage {percent(score.coverage)}",
+        f"Coverage {percent(score.coverage)} at the steps",
         f"Z-ratio {number(score.z_ratio, 2)}",
         f"RMS error {number(score.error, 2)}",
     ]

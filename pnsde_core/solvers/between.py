@@ -38,8 +38,8 @@ from pnsde_core.solvers.tolerance.run import AdaptiveRecord
 
 # A time within this share of a step from one of its ends, or within rounding, is that end.
 _SAME_TIME = 1e-12
-# Before this share of a step, earlier errors are carried as they are. A prior of a high order has so
-# little variance there that EKF1 would take rounding for news of them.
+# Before this share of a step, earlier errors are carried as they are. A prior of a high order has
+# so little variance there that EKF1 would take rounding for news of them.
 _EARLY = 1e-3
 
 # These are empirical. Larger ones need fewer calls, and more padding and memory.
@@ -68,7 +68,10 @@ class _Steps(NamedTuple):
 
 
 def between(problem: Problem, record: Record, times: np.ndarray, **options: bool) -> Belief:
-    """Return the belief at these times of the span. `options` are those of the record's scheme."""
+    """Return the belief at these times, on the problem's paths, which are the record's first.
+
+    `options` are those of the record's scheme.
+    """
     if isinstance(record, AdaptiveRecord):
         groups = _chosen_steps(problem, record)
     else:
@@ -83,9 +86,9 @@ def _equal_steps(
     problem: Problem, record: Record, times: int, options: dict[str, bool]
 ) -> Iterator[_Steps]:
     """Yield the paths in chunks, whose work takes little memory."""
-    model, solver, x = problem.model, problem.solver, record.states["x"]
+    model, solver, x = problem.model, problem.solver, record.states["x"][: problem.paths]
     t, noise = np.linspace(model.t0, model.t1, problem.steps + 1), problem.forest().known
-    cov = np.broadcast_to(record.states["cov"], (*x.shape, model.dimension))
+    cov = np.broadcast_to(record.states["cov"][: len(x)], (*x.shape, model.dimension))
     scheme = scheme_of(model, solver, **options)
     each_path = times * model.noises * model.dimension**2
     for rows in slices(0, len(x), max(1, _NUMBERS_IN_CHUNK // each_path)):
@@ -98,7 +101,7 @@ def _chosen_steps(problem: Problem, record: AdaptiveRecord) -> Iterator[_Steps]:
     """Yield each path alone, as each has steps of its own."""
     forest, adaptive = problem.forest(), method_of(problem.solver).adaptive
     assert adaptive
-    for path, takes_stiff in enumerate(record.controller.takes_stiff.tolist()):
+    for path, takes_stiff in enumerate(record.controller.takes_stiff[: problem.paths].tolist()):
         walked = record.every_step(path)
         x = np.where((walked.t >= record.losses.at[path])[:, None], np.nan, walked.x)
         noise = forest.select([path]).at(forest.end_to_end(walked.level[1:].astype(np.int64)))
@@ -218,8 +221,8 @@ def _advance(
     def rows(array: Any, *shape: int) -> np.ndarray:
         return np.broadcast_to(array, (*batch, *shape)).reshape(-1, *shape)
 
-    noise = (rows(part, structure.noises) for part in (step.B, step.I))
-    step = Step(rows(step.t), rows(step.t_next), rows(step.h), *noise, white=None)
+    B, I = (rows(part, structure.noises) for part in (step.B, step.I))
+    step = Step(rows(step.t), rows(step.t_next), rows(step.h), B, I, white=None)
     program = functools.partial(compiled(_steps, structure, scheme), params)
     size = int(np.clip(_NUMBERS_IN_CALL // d**2, _FEWEST_ROWS, _MOST_ROWS))
     found = in_batches(

@@ -26,6 +26,14 @@ class Problem(NamedTuple):
     parabolas: Parabolas | None  # With a tolerance, they may be on a finer grid than `steps`.
     x0: Float[np.ndarray, "paths d"] | None
 
+    def first(self, paths: int) -> "Problem":
+        """Return the same problem on its first `paths` paths."""
+        return self._replace(
+            paths=paths,
+            parabolas=self.parabolas and self.parabolas.select(slice(paths)),
+            x0=None if self.x0 is None else self.x0[:paths],
+        )
+
     def record(self, **options: Any) -> Record:
         """Solve the problem, on equal steps or to its tolerance, and check nothing."""
         if self.solver.tolerance:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import reprlib
-from typing import Any, ClassVar, NoReturn
+from typing import ClassVar, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -114,7 +114,7 @@ class Solution:
 
         The result has `t`, `mean`, `cov`, `std` and `to_frame`, but no `sample` and no steps.
         """
-        model, solver, record = self.model, self.solver, self._record
+        model, solver = self.model, self.solver
         if method_of(solver).spread is not Spread.CARRIED:
             raise ValueError(
                 f"{label(solver)} has no band between its steps, as its covariance is that of a "
@@ -123,12 +123,9 @@ class Solution:
         t = _times_within(model, times)
         numbers = model.dimension * (1 + 2 * model.dimension)
         validation.fits_in_memory(paths=len(self.mean), steps=len(t), numbers_each=numbers)
-        options = {"local": True} if self.calibration == "local" else {}
-        if options:
-            record = dataclasses.replace(record, states=record.states | {"cov": self.cov})
-        mean, own, unseen = between(self._problem, record, t, **options)
-        cov = np.reshape(self.eta / solver.eta, (-1, 1, 1, 1)) ** 2 * own + unseen
-        return SolutionAtTimes(**_fields_of(self) | {"t": t, "mean": mean, "cov": cov}, whole=self)
+        mean, cov = moments_at(self, t, len(self.mean))
+        rest = self.eta, self.diverged_at, self.calibration, self._problem, self._record
+        return SolutionAtTimes(t, mean, cov, *rest, whole=self)
 
     def brownian(self, steps: int | None = None) -> Brownian:
         """Return the same Brownian paths on K·2ʲ equal steps, for any other solver."""
@@ -164,7 +161,7 @@ class SolutionAtTimes(Solution):
             "from."
         )
 
-    sample = fallbacks = steps_taken = property(_needs_steps)  # type: ignore[assignment]
+    sample = fallbacks = steps_taken = property(_needs_steps)
 
     @functools.cached_property
     def horizon(self) -> Float[np.ndarray, " paths"]:
@@ -177,8 +174,15 @@ class SolutionAtTimes(Solution):
         return f"{self.whole!r}.at({len(self.t):,} times)"
 
 
-def _fields_of(solution: Solution) -> dict[str, Any]:
-    return {field.name: getattr(solution, field.name) for field in dataclasses.fields(Solution)}
+def moments_at(solution: Solution, t: np.ndarray, paths: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and the covariance of the first `paths` paths, at any times of the span."""
+    record, options = solution._record, {}
+    if solution.calibration == "local":
+        record = dataclasses.replace(record, states=record.states | {"cov": solution.cov})
+        options = {"local": True}
+    mean, own, unseen = between(solution._problem.first(paths), record, t, **options)
+    scale = np.reshape(solution.eta / solution.solver.eta, (-1, 1, 1, 1))[:paths]
+    return mean, scale**2 * own + unseen
 
 
 def _times_within(model: SDE, times: ArrayLike) -> np.ndarray:

@@ -7,10 +7,10 @@ import pnsde_core as pn
 from pages.state.settings.fields import fields_of
 from pages.state.settings.fit import FitSettings
 from pages.state.settings.model import ModelChoice, ModelSettings
-from pages.state.settings.pins import Pin, TolerancePin
+from pages.state.settings.pins import AnyPin, Pin, PriorPin, TolerancePin
 from pages.state.settings.solver import SolverSettings
 from pages.state.settings.view import ViewSettings
-from pnsde_core.solvers.solver import method_of
+from pnsde_core.solvers.solver import has_papers_prior, method_of
 from pnsde_core.solvers.table import Method
 
 # A model that needs more equal steps than this is drawn with a tolerance. It is empirical: a higher
@@ -125,7 +125,7 @@ class Settings:
         return band if is_possible and band in self.method.calibrations else None
 
     @property
-    def pin(self) -> Pin | TolerancePin:
+    def pin(self) -> AnyPin:
         """Return the current solver as a pin.
 
         The settings that this solver ignores are left out, so that equal runs give equal pins.
@@ -133,7 +133,7 @@ class Settings:
         solver = self.path_solver
         if solver.tolerance is not None:
             return TolerancePin(solver.algorithm, solver.tolerance)
-        return Pin(
+        pin = Pin(
             solver.algorithm,
             solver.linearisation,
             solver.variant,
@@ -142,13 +142,14 @@ class Settings:
             self.solving.steps,
             self.calibration or "fixed",
         )
+        return pin if has_papers_prior(solver) else PriorPin(*pin, solver.prior, solver.order)
 
-    def with_pin(self, pin: Pin | TolerancePin) -> "Settings":
+    def with_pin(self, pin: AnyPin) -> "Settings":
         """Return a copy with the pin's solver in the place of the current one."""
-        return self.on_equal_steps.changed(**pin._asdict())
+        return self.changed(accuracy=None, prior=None, order=None).changed(**pin._asdict())
 
     @property
-    def shown_pins(self) -> list[Pin | TolerancePin]:
+    def shown_pins(self) -> list[AnyPin]:
         """Return the pins whose solver takes this model."""
         pins = self.viewing.pins
         return [pin for pin in pins if self.with_pin(pin).solver.algorithm == pin.algorithm]

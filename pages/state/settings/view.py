@@ -3,7 +3,7 @@
 import dataclasses
 
 from pages.state.settings.fields import NAME, NUMBER, SWITCH, list_of, number, one_of, setting
-from pages.state.settings.pins import BAND, MAX_PINS, PIN, Pin, TolerancePin
+from pages.state.settings.pins import BAND, MAX_PINS, PIN, AnyPin
 from pages.state.settings.solver import CONTENDERS, STEPS
 from pnsde_core.language.limits import MAX_COORDINATES
 from pnsde_core.solvers.table import CLASSICAL
@@ -61,4 +61,4 @@ class ViewSettings:
     tolerance: float = setting(0.01, number(1e-6, 1))
     # These hold on every page.
     lesson: str = setting("", NAME)
-    pins: tuple[Pin | TolerancePin, ...] = setting((), list_of(PIN, MAX_PINS))
+    pins: tuple[AnyPin, ...] = setting((), list_of(PIN, MAX_PINS))

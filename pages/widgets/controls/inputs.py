@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import streamlit as st
 
@@ -15,22 +16,25 @@ _TINY = 1e-290  # A step for a smaller number would be close to underflow.
 def choice(
     label: str,
     name: str,
-    labels: Mapping[str, str],
+    labels: Mapping[Any, str],
     help: str,
     *,
     bare: bool = False,
-    value: str | None = None,
-    store: Callable[[str], None] | None = None,
+    is_joined: bool | None = None,
+    value: Any = None,
+    store: Callable[[Any], None] | None = None,
 ) -> None:
     """Draw a row of buttons that sets the setting `name` to one of the keys of `labels`.
 
-    A `bare` row hides its label. `value` and `store` replace the reading and the writing of the
-    setting, as they do in `session.bound`.
+    A `bare` row hides its label. Unless `is_joined` says otherwise, only a few buttons are joined.
+    `value` and `store` replace the reading and the writing of the setting, as in `session.bound`.
     """
     if value is None:
         value = session.settings().as_dict()[name]
     # Joined buttons break at their borders when they wrap, as a long row may.
-    (st.segmented_control if len(labels) <= _MOST_JOINED else st.pills)(
+    if is_joined is None:
+        is_joined = len(labels) <= _MOST_JOINED
+    (st.segmented_control if is_joined else st.pills)(
         label,
         list(labels),
         format_func=labels.__getitem__,

@@ -1,22 +1,51 @@
 """These controls choose the solver, its steps or its tolerance, and the seed."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
+from typing import Any
 
 import streamlit as st
 
+import pnsde_core as pn
 from pages.state import session
 from pages.state.settings import BANDS, MAX_SEED, STEPS, TOLERANCES
 from pages.widgets.controls import inputs, model_controls
 from pnsde_core.analysis.convergence.paper import CALIBRATION_ETA
 from pnsde_core.cautions import Code
+from pnsde_core.findings import listed
 from pnsde_core.plots.words import number
-from pnsde_core.solvers.solver import LINEARISATIONS
-from pnsde_core.solvers.table import ALGORITHMS, SETTINGS
+from pnsde_core.solvers.filters.prior import FAMILIES, ORDERS
+from pnsde_core.solvers.solver import LINEARISATIONS, method_of, why_first_order
+from pnsde_core.solvers.table import ALGORITHMS
 
 BAND_NEEDS_VARIANT = Code("local-band-needs-drift-only")
+ORDER_NEEDS_VARIANT = Code("order-changed-other-settings")
 
-_THETAS = (0.0, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.0)
+_THETAS = (
+    0.0,
+    0.5,
+    1.0,
+    1.5,
+    2.0,
+    3.0,
+    4.0,
+    5.0,
+    7.0,
+    10.0,
+    20.0,
+    50.0,
+    100.0,
+    200.0,
+    500.0,
+    1000.0,
+)
 _ETAS = (*(float(f"{m}e{e}") for e in range(-2, 3) for m in (1, 2, 5)), 1000.0, CALIBRATION_ETA)
+# A higher derivative is larger, and so is the η that suits it.
+_LARGE_ETAS = tuple(float(f"{m}e{e}") for e in range(3, 8) for m in (1, 3))
+_THETA_HELP = {
+    "ioup": "How fast the prior expects its highest derivative to fade. At 0 it persists.",
+    "matern": "The prior expects a return to 0 within a time of about 1/θ, so the origin matters.",
+    "periodic": "The prior expects an oscillation whose period is 2π/θ.",
+}
 _VARIANTS = {"paper": "Paper", "drift_only": "Drift-only (ours)"}
 _STEPPINGS = {"equal": "Equal steps", "tolerance": "A tolerance"}
 
@@ -32,28 +61,53 @@ def algorithm() -> None:
     inputs.choice("Algorithm", "algorithm", ALGORITHMS, help)
 
 
-def method_settings(taken: Collection[str] = SETTINGS) -> None:
-    """Draw the controls for the linearisation, the variant and the prior, if they are `taken`."""
+def method_settings(solver: pn.Solver) -> None:
+    """Draw the controls for the linearisation, the variant and the prior, if `solver` has them."""
+    taken = method_of(solver).settings
     if "linearisation" in taken:
         help = (
             "**EKF0** takes the drift's Jacobian as zero, which is cheap. **EKF1** uses it, and "
-            "stays stable on stiff models."
+            "with the paper's prior stays stable on stiff models."
         )
-        inputs.choice("Linearisation", "linearisation", LINEARISATIONS, help)
+        _in_a_row("Linearisation", "linearisation", LINEARISATIONS, help)
     if "variant" in taken:
         help = (
             "**Paper** is the method as published. In **drift-only** the residual informs the "
             "drift and nothing else."
         )
-        inputs.choice("Variant", "variant", _VARIANTS, help, store=_set_variant)
-    if "theta" in taken:
-        help = "How fast the prior expects the slope to fade. At 0 it expects the slope to persist."
-        inputs.scale("Prior's mean reversion θ", "theta", _THETAS, help)
-    if "eta" in taken:
-        help = (
-            "How far the prior expects the slope to wander. The solver's band grows in proportion."
-        )
-        inputs.scale("Prior's scale η", "eta", _ETAS, help)
+        _in_a_row("Variant", "variant", _VARIANTS, help, store=_set_variant)
+    if "prior" in taken:
+        _prior(solver)
+
+
+def _prior(solver: pn.Solver) -> None:
+    """Draw the prior's family, order, θ and η."""
+    help = (
+        "What the filter expects of a path. In **IOUP**, the paper's, the highest derivative "
+        "fades. **Matérn** returns to 0, and **periodic** oscillates. At θ = 0 all three are the "
+        "same. Offering the last two is our addition."
+    )
+    titles = {name: family.title for name, family in FAMILIES.items()}
+    _in_a_row("Prior", "prior", titles, help, value=solver.prior)
+    help = (
+        "How many derivatives the prior has. The paper's has **1**, and the rest are our addition. "
+        "**3** gives the best band. With noise, **4** is too sure of itself."
+    )
+    orders = {order: str(order) for order in ORDERS}
+    if method_of(solver).first_order_only:
+        orders, help = {1: "1"}, why_first_order(solver.algorithm, solver.variant) or help
+    _in_a_row("Its order", "order", orders, help, value=solver.order, store=_set_order)
+    meaning = FAMILIES[solver.prior].theta_is
+    inputs.scale(f"Prior's {meaning} θ", "theta", _THETAS, _THETA_HELP[solver.prior])
+    help = "How far the prior expects its highest derivative to wander. A fixed band grows with it."
+    stops = _ETAS if solver.order == 1 else (*_ETAS, *_LARGE_ETAS)
+    inputs.scale("Prior's scale η", "eta", stops, help)
+
+
+def _in_a_row(label: str, name: str, labels: Mapping[Any, str], help: str, **binding: Any) -> None:
+    """Draw a choice beside its label, so that the sidebar fits a small screen."""
+    with st.container(key=f"row-{name}"):
+        inputs.choice(label, name, labels, help, is_joined=True, **binding)
 
 
 def band() -> None:
@@ -91,20 +145,46 @@ def seed() -> None:
 
 
 def _set_band(chosen: str) -> None:
+    before = session.settings().solver
     session.change(band=chosen)
     if chosen == "local" and not session.settings().calibration:
-        session.change(variant="drift_only")
-        text = "The local band needs the drift-only variant, so that is now in use."
+        session.change(variant="drift_only", order=1)
+        and_order = ", at order 1" if before.order > 1 else ""
+        text = f"The local band needs the drift-only variant, so that is now in use{and_order}."
         session.tell(BAND_NEEDS_VARIANT.caution(text))
 
 
 def _set_variant(chosen: str) -> None:
-    had_local_band = session.settings().calibration == "local"
+    before = session.settings()
     session.change(variant=chosen)
-    if had_local_band and not session.settings().calibration:
+    if before.calibration == "local" and not session.settings().calibration:
         session.change(band="fixed")
         text = "The paper's variant has no local band, so the fixed one is now in use."
         session.tell(BAND_NEEDS_VARIANT.caution(text))
+    if before.solver.order > session.settings().solver.order:
+        session.change(order=1)
+        session.tell(
+            ORDER_NEEDS_VARIANT.caution("Drift-only takes only order 1, so that is in use.")
+        )
+
+
+def _set_order(chosen: int) -> None:
+    """Change the order. Above 1 it needs the paper's variant, and its band needs a fitted η."""
+    before = session.settings()
+    session.change(order=chosen)
+    if chosen == 1 or before.solver.order > 1:
+        return
+    session.change(variant="paper")
+    if before.calibration == "local" or before.solving.eta == pn.Solver.eta:
+        session.change(band="mle")
+    after, changed = session.settings(), []
+    if after.solving.variant != before.solving.variant:
+        changed.append("the paper's variant")
+    if after.calibration != before.calibration:
+        changed.append("a fitted η")
+    if changed:
+        text = f"A prior of order {chosen} needs {listed(changed)}, so that is now in use."
+        session.tell(ORDER_NEEDS_VARIANT.caution(text))
 
 
 def _stepping(current: str) -> None:

@@ -8,7 +8,6 @@ from pages.state import session
 from pages.widgets import browser, display
 from pages.widgets.controls import model_controls, solver_controls
 from pnsde_core.cautions import Code
-from pnsde_core.solvers.table import FILTERS
 
 NO_PRIOR = Code("solver-has-no-prior")
 NO_FILTER = Code("state-noise-rules-out-filters")
@@ -57,8 +56,8 @@ def _parameters() -> None:
 
 def _method_settings(*, has_algorithm: bool) -> None:
     settings = session.settings()
-    # A page with no choice of algorithm draws a filter whenever the model allows one.
-    drawn = settings if has_algorithm else settings.changed(algorithm=FILTERS[0])
+    # A page with no choice of algorithm draws the marginalised filter, if the model allows that.
+    drawn = settings if has_algorithm else settings.changed(algorithm="marginalised")
     if not drawn.method.settings:
         display.note(_NO_FILTER if settings.has_state_noise else _NO_PRIOR)
-    solver_controls.method_settings(drawn.method.settings)
+    solver_controls.method_settings(drawn.solver)

@@ -78,7 +78,9 @@ def band_coverage(survey: Survey, best: Score, tried: list[Score], trusted_times
         where += f" on {worst}, its worst coordinate"
     if trusted_times < len(survey.t):
         where += ", up to the horizon"
-    summary = f"On {len(best.z)} paths the band holds the truth {share:.0%} of the time{where}. "
+    summary = (
+        f"On {len(best.z)} paths the band holds the truth at {share:.0%} of the steps{where}. "
+    )
     verdict, next_step = "note", "Do not rely on the band: go by the measured error."
     if coverage.short:
         summary = BAND_FALLS_SHORT.caution(summary + bands.verdict(share, coverage.z_ratios[worst]))

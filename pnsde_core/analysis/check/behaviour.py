@@ -115,7 +115,7 @@ def stiffness(survey: Survey) -> Finding:
         # The noise's own slope can ask for less.
         x, steps = survey.x[:FEWEST_PATHS], math.ceil(span / step)
         if unstable := stability.along(
-            survey.model, runge_kutta.STABILITY_POLYNOMIAL, x, survey.t, steps
+            survey.model, lambda h: runge_kutta.STABILITY_POLYNOMIAL, x, survey.t, steps
         ):
             step = unstable.stable_step
     limit = "at any step" if step == span else f"for equal steps up to {step:.3g}"

@@ -68,7 +68,7 @@ def solve(request: Request, progress: Progress | None) -> Truth:
     else:
         record = solved
 
-    problem = _first(problem, len(record.peak))
+    problem = problem.first(len(record.peak))
     model, forest, x = request.model, problem.forest(), record.states["x"]
     curve, curve_t = x[0], record.t
     flaws = [_unsure(record)]
@@ -144,7 +144,7 @@ def _within_allowance(problem: Problem, solved: AdaptiveRecord, allowance: float
     share = allowance / min(_PATHS_FOR_A_BAND, problem.paths)
 
     def repeat(paths: int, factor: float) -> AdaptiveRecord:
-        return _repeat(_first(problem, paths), solved, factor, _HEADROOM * share, None)
+        return _repeat(problem.first(paths), solved, factor, _HEADROOM * share, None)
 
     factor = _LEAST_FACTOR
     pilot = repeat(_PILOT_PATHS, factor)
@@ -191,14 +191,6 @@ def _unsure(reference: AdaptiveRecord) -> Caution | None:
     return REFERENCE_UNSURE.caution(
         f"The reference is itself too unsure{where} after t = "
         f"{np.median(reference.horizon(allowed)[is_unsure]):.4g}, so later errors cannot be judged."
-    )
-
-
-def _first(problem: Problem, paths: int) -> Problem:
-    return problem._replace(
-        paths=paths,
-        parabolas=problem.parabolas and problem.parabolas.select(slice(paths)),
-        x0=None if problem.x0 is None else problem.x0[:paths],
     )
 
 

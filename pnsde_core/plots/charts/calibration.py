@@ -7,10 +7,12 @@ import pandas as pd
 
 from pnsde_core.analysis.bands import HISTOGRAM_EDGES, LEVELS, SWEPT_THETAS, Judged, Recipe
 from pnsde_core.analysis.calibration import Z_95, BandScore
+from pnsde_core.analysis.full_path import Curve
 from pnsde_core.cautions import Code
 from pnsde_core.plots import words
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.charts import steps
+from pnsde_core.plots.charts.bands import AT_THE_STEPS, draw_band, draw_mean
 from pnsde_core.plots.charts.gaussians import normal_density
 from pnsde_core.plots.charts.scales import note_narrow_bands
 from pnsde_core.plots.panel import Panel
@@ -169,13 +171,14 @@ def _path_and_error(band: Judged, name: str, i: int, style: Style) -> tuple[Pane
     if band.full_path:
         path.y_range = steps.range_of_path(band.full_path, i)
         error.y_range = steps.centred_on_zero(path.y_range)
-        steps.draw_full_path(path, band.full_path, i, solver, style)
+        steps.draw_full_path(path, band.full_path, band.between, i, solver, style)
         path.points("Reference", t, truth, REFERENCE, size=5)
     else:
-        path.band("95% band", t, mean - half_width, mean + half_width, style)
-        path.line("Reference", t, truth, REFERENCE)
-        path.line(solver, t, mean, style)
-    error.band("95% band", t, -half_width, half_width, style)
+        at_steps = Curve(t, band.mean, band.std)
+        draw_band(path, at_steps, band.between, i, style)
+        path.line("Reference", band.fine_t, band.fine_reference[:, i], REFERENCE)
+        draw_mean(path, at_steps, band.between, i, style, solver)
+    error.band(AT_THE_STEPS, t, -half_width, half_width, style)
     error.line(solver, t, truth - mean, style)
     return path, error
 
@@ -183,7 +186,7 @@ def _path_and_error(band: Judged, name: str, i: int, style: Style) -> tuple[Pane
 def _z_scores(band: Judged, i: int, style: Style) -> Panel:
     t, z = band.t, band.z[:, i]
     panel = Panel("Time t", "Z-score", band.recipe.title, has_own_scale=True)
-    panel.band("95% band", t[[0, -1]], [-Z_95, -Z_95], [Z_95, Z_95], style)
+    panel.band(AT_THE_STEPS, t[[0, -1]], [-Z_95, -Z_95], [Z_95, Z_95], style)
     panel.line(label(band.recipe.solver), t, z, style)
     if np.isnan(z).all():
         panel.note = _NO_Z_NOTE

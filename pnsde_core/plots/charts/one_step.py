@@ -18,6 +18,9 @@ STAGES = ("parabola", "prior", "residual", "posterior", "handover")
 
 NO_MEAN_YET = Code("no-mean-yet")
 
+# Empirical: draws look flat on an axis this many times their range.
+_FLATTENED = 5
+
 _EXACT = "Exact ODE solution"
 _ODE = REFERENCE._replace(marker="x")
 
@@ -32,14 +35,19 @@ class _Panels(NamedTuple):
 def step_chart(one_step: OneStep, i: int, stage: str, handovers: Sequence[Handover]) -> Chart:
     """Draw one of the `STAGES` of a step. The last also shows the `handovers` to the next step.
 
-    Every stage has the axes that all of them need, so only what is new changes between them.
+    Every stage has the axes that all of them need, so only what is new changes between them. But
+    where those would flatten the prior's draws, they are magnified further.
     """
     by_stage = {name: _stage(one_step, i, name) for name in STAGES}
     panels = by_stage[stage]
     if stage == "handover":
         _draw_handovers(panels.magnified, one_step.inside.t, handovers, i)
+    own = panels.magnified.extent()
     for panel, *at_each_stage in zip(panels, *by_stage.values(), strict=True):
         panel.show(*(each.extent() for each in at_each_stage))
+    shared = panels.magnified.extent()
+    if stage == "prior" and own and shared and np.ptp(shared) > _FLATTENED * np.ptp(own):
+        panels.magnified.show(own)
     return Chart([[panels.brownian, panels.state], [panels.slope, panels.magnified]], height=500)
 
 

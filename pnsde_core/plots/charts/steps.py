@@ -5,25 +5,28 @@ from collections.abc import Sequence
 import numpy as np
 
 from pnsde_core.analysis.calibration import Z_95
-from pnsde_core.analysis.full_path import FULL_PATH_POINTS, FullPath
+from pnsde_core.analysis.full_path import FULL_PATH_POINTS, Curve, FullPath
 from pnsde_core.plots import words
 from pnsde_core.plots.chart import Chart
+from pnsde_core.plots.charts.bands import draw_band, draw_mean
 from pnsde_core.plots.panel import Panel, Range
 from pnsde_core.plots.style import Style, style_of
 from pnsde_core.solvers.solver import Solver, label
 
 
 def steps_chart(
-    runs: Sequence[tuple[Solver, FullPath]], names: Sequence[str], shown: Sequence[int]
+    runs: Sequence[tuple[Solver, FullPath, Curve | None]],
+    names: Sequence[str],
+    shown: Sequence[int],
 ) -> Chart:
     """Draw a column for each run, with its `shown` coordinates above its step sizes."""
 
-    def column(solver: Solver, full_path: FullPath) -> list[Panel]:
+    def column(solver: Solver, full_path: FullPath, between: Curve | None) -> list[Panel]:
         style, panels = style_of(solver).solid, []
         for i in shown:
             panel = Panel("Time t", names[i], label(solver), y_range=range_of_path(full_path, i))
             panel.facts = [*words.settings_of(solver, full_path.steps).values()]
-            draw_full_path(panel, full_path, i, "Mean", style)
+            draw_full_path(panel, full_path, between, i, "Mean", style)
             panels.append(panel)
         panels.append(steps_panel(full_path, full_path.t, style))
         mark_horizon(panels, full_path)
@@ -47,13 +50,13 @@ def steps_panel(full_path: FullPath | None, grid: np.ndarray, style: Style) -> P
     return panel
 
 
-def draw_full_path(panel: Panel, full_path: FullPath, i: int, name: str, style: Style) -> None:
-    """Draw a path's mean and 95% band through all its steps."""
-    panel.most_points, mean = FULL_PATH_POINTS, full_path.mean[:, i]
-    half_width = Z_95 * full_path.std[:, i]
-    panel.band("95% band", full_path.t, mean - half_width, mean + half_width, style)
-    panel.line(name, full_path.t, mean, style)
-    panel.remark = thinning_of(full_path)
+def draw_full_path(
+    panel: Panel, full_path: FullPath, between: Curve | None, i: int, name: str, style: Style
+) -> None:
+    """Draw a path's mean and 95% band through all its steps, and between them if that is given."""
+    panel.most_points, panel.remark = FULL_PATH_POINTS, thinning_of(full_path)
+    draw_band(panel, full_path.at_steps, between, i, style)
+    draw_mean(panel, full_path.at_steps, between, i, style, name)
 
 
 def thinning_of(full_path: FullPath | None) -> str:

@@ -11,6 +11,13 @@ from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.plots import words
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.charts import steps
+from pnsde_core.plots.charts.bands import (
+    AT_THE_STEPS,
+    MOST_MARKERS,
+    along_the_curve,
+    draw_band,
+    draw_mean,
+)
 from pnsde_core.plots.charts.scales import note_narrow_bands
 from pnsde_core.plots.panel import Panel, Range
 from pnsde_core.plots.style import EULER, REFERENCE, style_of
@@ -18,14 +25,13 @@ from pnsde_core.solvers.solver import Solver, label, method_of
 from pnsde_core.solvers.table import Spread
 
 _BAND_NAMES: dict[Spread | None, str] = {
-    Spread.CARRIED: "95% band",
-    Spread.RUNS: "95% band of runs",
+    Spread.CARRIED: AT_THE_STEPS,
+    Spread.RUNS: "95% of runs at the steps",
     Spread.LAW: "Middle 95% of X",
 }
 
-# Empirical: a mean with up to this many points has a marker on each, and so do up to this many
-# joints of parabolas. Markers show where the steps are, until they merge and hide the line.
-_MOST_MARKERS, _MOST_JOINTS = 65, 33
+# Empirical: up to this many joints of parabolas have a marker. More would merge and hide the line.
+_MOST_JOINTS = 33
 # Empirical: a path has blown up if it strays this many times the reference's range. A larger
 # multiple keeps more of a bad path in sight, and flattens the reference.
 _BLOWN_UP = 20
@@ -84,16 +90,18 @@ def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
     )
     panel.facts = [*_own_steps(run), *_eulers_steps(run)]
     style = style_of(run.solver).solid
-    mean = run.band.centre
     if run.full_path:
-        panel.most_points, mean = FULL_PATH_POINTS, run.full_path.mean
-        panel.remark = steps.thinning_of(run.full_path)
+        panel.most_points, panel.remark = FULL_PATH_POINTS, steps.thinning_of(run.full_path)
     if len(run.draws):
-        panel.lines("Draws", run.draws[..., i], run.draws[..., j], style.faint)
+        _, draws = _draws(run)
+        panel.lines("Draws", draws[..., i], draws[..., j], style.faint)
     panel.line(_reference_name(run), run.reference[:, i], run.reference[:, j], REFERENCE)
     if run.euler is not None:
         panel.line(label("euler-maruyama"), run.euler.x[:, i], run.euler.x[:, j], EULER)
-    panel.line(_mean_name(run), mean[:, i], mean[:, j], style, markers=len(mean) <= _MOST_MARKERS)
+    curve, ends = (run.between or run.at_steps).mean, run.at_steps.mean
+    panel.line(_mean_name(run), curve[:, i], curve[:, j], style)
+    if len(ends) <= MOST_MARKERS:
+        panel.points(_mean_name(run), ends[:, i], ends[:, j], style, size=5)
     panel.points("Start", run.reference[0, i], run.reference[0, j], REFERENCE)
     return Chart([[panel]], height=400)
 
@@ -138,27 +146,39 @@ def _path(run: Trajectories, i: int, *, with_draws: bool = True) -> Panel:
         # The reference is wide and lies behind the mean, which would otherwise hide it.
         panel.most_points, wide = FULL_PATH_POINTS, REFERENCE._replace(width=4)
         panel.line(_reference_name(run), run.reference_t, run.reference[:, i], wide)
-        steps.draw_full_path(panel, run.full_path, i, _mean_name(run), style._replace(width=1.8))
+        thin = style._replace(width=1.8)
+        steps.draw_full_path(panel, run.full_path, run.between, i, _mean_name(run), thin)
         if run.euler is not None:
             if len(run.euler.t) <= run.euler.steps:
                 panel.remark = f"{panel.remark} {label('euler-maruyama')} is thinned.".strip()
             panel.line(label("euler-maruyama"), run.euler.t, run.euler.x[:, i], EULER)
         return panel
-    panel.band(_BAND_NAMES[run.spread], t, run.band.lower[:, i], run.band.upper[:, i], style)
+    if run.reference_law:
+        panel.band(_BAND_NAMES[run.spread], t, run.band.lower[:, i], run.band.upper[:, i], style)
+    else:
+        draw_band(panel, run.at_steps, run.between, i, style, _BAND_NAMES[run.spread])
     if with_draws:
-        panel.lines("Draws", t, run.draws[..., i], style.faint)
+        draws_t, draws = _draws(run)
+        panel.lines("Draws", draws_t, draws[..., i], style.faint)
     if law := run.reference_law:
         edges = np.stack([law.lower[:, i], law.upper[:, i]])
         panel.lines("Reference: middle 95%", t, edges, REFERENCE._replace(dash="dash"))
     panel.line(_reference_name(run), run.reference_t, run.reference[:, i], REFERENCE)
     if run.euler is not None:
         panel.line(label("euler-maruyama"), run.euler.t, run.euler.x[:, i], EULER)
-    panel.line(_mean_name(run), t, run.band.centre[:, i], style, markers=len(t) <= _MOST_MARKERS)
+    draw_mean(panel, run.at_steps, run.between, i, style, _mean_name(run))
     return panel
 
 
+def _draws(run: Trajectories) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times and values at which to show the draws."""
+    if run.between and len(run.t) <= MOST_MARKERS:
+        return run.between.t, along_the_curve(run.draws, run.at_steps, run.between)
+    return run.t, run.draws
+
+
 def _error(run: Trajectories, i: int) -> Panel:
-    """Draw the reference minus the solver's mean, in a band about zero."""
+    """Draw the reference minus the solver's mean at the steps, in a band about zero."""
     y_range = steps.centred_on_zero(_axis_range(run, i))
     panel = Panel("Time t", f"Error in {run.names[i]}", y_range=y_range)
     style, error = style_of(run.solver).solid, run.error
@@ -171,7 +191,7 @@ def _error(run: Trajectories, i: int) -> Panel:
     if run.euler is not None:
         panel.line(label("euler-maruyama"), run.t, run.euler.error[:, i], EULER)
     panel.line(
-        _mean_name(run), run.t, error.centre[:, i], style, markers=len(run.t) <= _MOST_MARKERS
+        _mean_name(run), run.t, error.centre[:, i], style, markers=len(run.t) <= MOST_MARKERS
     )
     return panel
 

@@ -31,7 +31,9 @@ def z_scores(runs: Sequence[SolverRun], options: Options) -> Drawing[list[Judged
     names = runs[0].model.names
     i, own_scales = options.index(names), options.own_scales
     return _judge(
-        runs, lambda found: charts.one_path_chart(found, names[i], i, own_scales=own_scales)
+        runs,
+        lambda found: charts.one_path_chart(found, names[i], i, own_scales=own_scales),
+        between=True,
     )
 
 
@@ -77,7 +79,7 @@ def z_scores_panel(run: SolverRun, options: Options) -> Drawing[None]:
     over = f"{band.paths} paths"
     if run.model.dimension > 1:
         over += ", all coordinates"
-    panel.facts = [f"{over}: coverage {percent(covered)}, Z-ratio {number(ratio, 2)}"]
+    panel.facts = [f"{over}: coverage {percent(covered)} at the steps, Z-ratio {number(ratio, 2)}"]
     if band.density.max() > 1:  # The axis cuts it off.
         panel.note = f"The tallest bar reaches {number(band.density.max(), 2)}"
     return one_panel(panel, band.cautions)
@@ -102,18 +104,18 @@ def widths_panel(run: SolverRun, options: Options) -> Drawing[None]:
     return one_panel(panel, [lost] if rows["diverged"].any() else [])
 
 
-def judged(run: SolverRun) -> Judged | str:
+def judged(run: SolverRun, *, between: bool = False) -> Judged | str:
     """Return the scores of the run's band over all its paths, or why it lost most of them."""
-    return run.measure(bands.judge_band, run.recipe)
+    return run.measure(bands.judge_band, run.recipe, between)
 
 
 def _judge(
-    runs: Sequence[SolverRun], chart_of: Callable[[list[Judged]], Chart]
+    runs: Sequence[SolverRun], chart_of: Callable[[list[Judged]], Chart], *, between: bool = False
 ) -> Drawing[list[Judged]]:
     """Score each band, and draw those that kept most of their paths."""
     found, drawn, failures = [], [], []
     for run in runs:
-        if isinstance(band := judged(run), str):
+        if isinstance(band := judged(run, between=between), str):
             failures.append(band)
         else:
             found.append(band)

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pnsde_core.analysis.full_path import FULL_PATH_POINTS, full_path_of
+from pnsde_core.analysis.bands import coverage_between
+from pnsde_core.analysis.full_path import FULL_PATH_POINTS, curve_between, full_path_of
 from pnsde_core.analysis.trajectories import Trajectories, trajectories
 from pnsde_core.plots.charts import steps as step_charts
+from pnsde_core.plots.charts.bands import AT_THE_STEPS, MOST_MARKERS, draw_band, draw_mean
 from pnsde_core.plots.charts.trajectories import compared_chart, paths_chart, phase_chart
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import REFERENCE, style_of
 from pnsde_core.plots.views.runs import SolverRun
-from pnsde_core.plots.views.view import Drawing, Options, Subject, one_panel, view
+from pnsde_core.plots.views.view import Drawing, Needs, Options, Subject, one_panel, view
 from pnsde_core.plots.words import number, percent
 from pnsde_core.solvers.solution import Solution
 from pnsde_core.solvers.solver import method_of
@@ -21,11 +23,19 @@ from pnsde_core.solvers.table import Spread
 TRUE_PATH = "True path"
 QUOTABLE = ("end", "width", "error", "coverage", "steps")  # The numbers that a panel can state.
 
-# These limits are empirical. More dots show more steps, until they run together into a line.
-MOST_DOTS = 65
+# Empirical: more dots show more steps, until they run together into a line.
 _MOST_SMALL_DOTS = 1500
+# Empirical: the solver's own band is named once it is this share of the path's range. A narrower
+# one hides behind the dots, and its name would seem to be theirs.
+_VISIBLE_BAND = 0.05
+# Empirical: the coverage between the steps is measured on a grid of at least this many steps, and
+# at least this many times finer than the solver's. Finer ones take longer.
+_FINER_STEPS, _FINER = 128, 4
 
 _COMPACT_HEIGHT = 420
+_CARRIES_A_BAND = Needs(
+    "the mixture filter or the conditional solver", lambda method: method.spread is Spread.CARRIED
+)
 
 
 def trajectories_of(run: SolverRun, *, euler: bool = False) -> Trajectories:
@@ -52,7 +62,10 @@ def paths(runs: Sequence[SolverRun], options: Options) -> Drawing[list[Trajector
 def steps(solutions: Sequence[Solution], options: Options) -> Drawing[None]:
     """Draw every step of each solution's first path."""
     names = solutions[0].model.names
-    full_paths = [(each.solver, full_path_of(each)) for each in solutions]
+    full_paths = [
+        (each.solver, full_path, curve_between(each, full_path))
+        for each, full_path in zip(solutions, map(full_path_of, solutions), strict=True)
+    ]
     return Drawing(step_charts.steps_chart(full_paths, names, options.indices(names)), None)
 
 
@@ -80,13 +93,19 @@ def path_panel(run: SolverRun, options: Options) -> Drawing[None]:
         panel.most_points, t, x = FULL_PATH_POINTS, found.full_path.t, found.full_path.mean[:, i]
         panel.remark = step_charts.thinning_of(found.full_path)
         has_dots = found.steps <= _MOST_SMALL_DOTS
-        panel.line("" if has_dots else "Solver", t, x, style._replace(width=1))
+        along = found.between or found.at_steps
+        if found.between:
+            draw_band(panel, found.at_steps, found.between, i, style, name="")
+        panel.line("" if has_dots else "Solver", along.t, along.mean[:, i], style._replace(width=1))
         if has_dots:
             panel.points("A dot for each step", t, x, style, size=3)
     else:
-        panel.band("95% band", t, band.lower[:, i], band.upper[:, i], style)
+        widest = _finite_range(band.upper[:, i] - band.lower[:, i])[1]
+        is_visible = widest > _VISIBLE_BAND * np.ptp(_finite_range(found.reference[:, i]))
+        name = AT_THE_STEPS if is_visible or not found.between else ""
+        draw_band(panel, found.at_steps, found.between, i, style, name)
         panel.line(TRUE_PATH, found.reference_t, found.reference[:, i], REFERENCE)
-        panel.line("Solver", t, band.centre[:, i], style, markers=len(t) <= MOST_DOTS)
+        draw_mean(panel, found.at_steps, found.between, i, style, "Solver")
     if found.needs_other_step:  # The axis stays on the true path, and lets the solver run off.
         low, high = _finite_range(found.reference[:, i])
         panel.y_range = low - (high - low) / 4, high + (high - low) / 4
@@ -95,21 +114,49 @@ def path_panel(run: SolverRun, options: Options) -> Drawing[None]:
 
 @view("error", Subject.RUN, takes_tolerance=True)
 def error_panel(run: SolverRun, options: Options) -> Drawing[None]:
-    """Draw the true error inside the band."""
+    """Draw the true error at the steps, inside the band."""
     found, i = trajectories_of(run), options.index(run.model.names)
     error, style = found.error, style_of(run.solver).solid
     panel = Panel("Time t", f"Error in {found.names[i]}")
     _annotate(panel, found, options)
-    band_name, line_name = "95% band", "True error"
+    band_name, line_name = AT_THE_STEPS, "True error"
     if found.reference_law:
         band_name, line_name = "Monte Carlo noise", "Error of the mean"
     panel.band(band_name, found.t, error.lower[:, i], error.upper[:, i], style)
-    panel.line(line_name, found.t, error.centre[:, i], REFERENCE._replace(width=2.4))
+    bold, has_markers = REFERENCE._replace(width=2.4), len(found.t) <= MOST_MARKERS
+    panel.line(line_name, found.t, error.centre[:, i], bold, markers=has_markers)
     if found.needs_other_step or panel.shaded:  # An error past the path's own size says no more.
         _, largest = _finite_range(np.abs(error)[..., i].ravel())
         reach = min(np.ptp(_finite_range(found.reference[:, i])) / 2, largest)
         panel.y_range = -reach, reach
     return one_panel(panel, found.cautions)
+
+
+@view("between", Subject.RUN, needs=_CARRIES_A_BAND)
+def between_panel(run: SolverRun, options: Options) -> Drawing[None]:
+    """Draw the true error between the steps too, inside the band that swells there."""
+    between_panel.require_met_by(run.solver)
+    found, i = trajectories_of(run), options.index(run.model.names)
+    if not (curve := found.between):
+        raise ValueError(f"{found.steps:,} steps are too many to tell apart. Choose fewer.")
+    panel, style = Panel("Time t", f"Error in {found.names[i]}"), style_of(run.solver).solid
+    at_steps, centred = (each._replace(mean=0 * each.mean) for each in (found.at_steps, curve))
+    draw_band(panel, at_steps, centred, i, style, name="")
+    error = found.reference[:, i] - np.interp(found.reference_t, curve.t, curve.mean[:, i])
+    panel.line("True error", found.reference_t, error, REFERENCE)
+    panel.points("", found.t, found.error.centre[:, i], style, size=5)
+    covered = percent(coverage_between_steps(run)[i])
+    panel.facts = [
+        f"Over many paths, {found.names[i]} is inside {covered} of the time between steps"
+    ]
+    return one_panel(panel, found.cautions)
+
+
+def coverage_between_steps(run: SolverRun) -> list[float]:
+    """Return each coordinate's coverage between the steps, over the run's paths."""
+    factor = max(_FINER, _FINER_STEPS // run.steps)
+    finer = dataclasses.replace(run, steps=factor * run.steps)
+    return finer.measure(coverage_between, run.recipe, factor)
 
 
 @view("steps", Subject.RUN, takes_tolerance=True)
@@ -147,7 +194,7 @@ def _annotate(panel: Panel, found: Trajectories, options: Options) -> None:
     phrases = {
         "end": final_value(name, found.t, found.band.centre[:, i]),
         "width": f"The band ends {width} wide",
-        "error": f"RMS error {number(score.error, 2)} on {over}",
+        "error": f"RMS error at the steps {number(score.error, 2)}, on {over}",
         "coverage": f"On {over}, {name} is inside at {percent(score.coverage)} of the {times}",
         "steps": f"{found.steps:,} steps",
     }

@@ -7,9 +7,10 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.analysis.reference.truth import Truth
+from pnsde_core.plots.charts.bands import MOST_MARKERS
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import EULER, REFERENCE, Style
-from pnsde_core.plots.views.paths import MOST_DOTS, TRUE_PATH, final_value, trajectories_of
+from pnsde_core.plots.views.paths import TRUE_PATH, final_value, trajectories_of
 from pnsde_core.plots.views.runs import SolverRun
 from pnsde_core.plots.views.view import Drawing, Options, Subject, one_panel, view
 from pnsde_core.solvers.solver import label
@@ -56,8 +57,8 @@ def euler_panel(run: SolverRun, options: Options) -> Drawing[None]:
     name, x = label("euler-maruyama"), found.euler.x[:, i]
     panel = Panel("Time t", found.names[i])
     panel.line(TRUE_PATH, found.reference_t, found.reference[:, i], _BOLD_REFERENCE)
-    panel.line(name, found.t, x, EULER.solid, markers=len(x) <= MOST_DOTS)
-    if len(x) <= MOST_DOTS:
+    panel.line(name, found.t, x, EULER.solid, markers=len(x) <= MOST_MARKERS)
+    if len(x) <= MOST_MARKERS:
         gaps = np.column_stack([x, x + found.euler.error[:, i]])
         panel.lines("Its error", found.t[:, None], gaps, _EULERS_ERROR)
     about_euler = [caution for caution in found.cautions if name in caution]

@@ -48,6 +48,7 @@ PANELS: dict[str, View[None]] = {
     for each in (
         paths.path_panel,
         paths.error_panel,
+        paths.between_panel,
         paths.steps_panel,
         reference.solution_panel,
         reference.solutions_panel,

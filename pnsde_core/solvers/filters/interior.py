@@ -116,7 +116,7 @@ def interior(
 def _response_to_parabola(
     solver: Solver, A: Matrices, h: float, sigma0: np.ndarray, sigma1: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the matrices that carry (B, I) into the prior's X and into its slope, at each point."""
+    """Return the matrices that carry (B, I) into the prior's X and its slope, at each point."""
     if solver.variant == "paper":
         kick = np.hstack([sigma0, -SQRT6 * sigma0]) / h
         return A[:, 0, 1, None, None] * kick, A[:, 1, 1, None, None] * kick

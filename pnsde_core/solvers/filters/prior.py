@@ -58,7 +58,7 @@ def moments(
     short, k = np.ldexp(h, -halvings)[..., None], np.arange(order + 1)
     # With `short` as the unit of time, the entries of F are of order 1 at most.
     F = np.zeros((*h.shape, order + 1, order + 1)) + np.eye(order + 1, k=1)
-    pulls = np.array([FAMILIES[prior].pull(order, each) for each in k], dtype=np.float64)
+    pulls = np.array([FAMILIES[prior].pull(order, j) for j in range(order + 1)], dtype=np.float64)
     F[..., -1, :] = -pulls * (theta * short) ** (order + 1 - k)
     A, Q = _by_series(F)
     for _ in range(halvings):

@@ -11,6 +11,7 @@ from pnsde_core.plots.marks import (
     Guide,
     HeatMap,
     Horizon,
+    Intervals,
     Line,
     Lines,
     Mark,
@@ -41,7 +42,7 @@ def traces_of(mark: Mark, panel: Panel, *, is_narrow: bool) -> list[Trace]:
             marker = {"symbol": style.marker, "size": mark.marker_size, "color": style.colour}
             mode = "lines+markers" if mark.has_markers else "lines"
             trace |= {"mode": mode, "line": _line(style), "marker": marker}
-        case Lines() | Guide():
+        case Lines() | Intervals() | Guide():
             trace |= {"mode": "lines", "line": _line(mark.style), "hoverinfo": "skip"}
         case Stairs():
             trace |= {"mode": "lines", "line": _line(mark.style) | {"shape": "vh"}}

@@ -4,7 +4,18 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
-from pnsde_core.plots.marks import Band, Bars, Dots, Guide, HeatMap, Line, Lines, Points, Stairs
+from pnsde_core.plots.marks import (
+    Band,
+    Bars,
+    Dots,
+    Guide,
+    HeatMap,
+    Intervals,
+    Line,
+    Lines,
+    Points,
+    Stairs,
+)
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.render.svg.axes import Axes, text
 from pnsde_core.plots.style import SHADE_COLOUR, Style
@@ -25,7 +36,7 @@ class DrawnMark(NamedTuple):
 
 
 def draw_mark(
-    mark: Line | Lines | Stairs | Guide | Points | Dots | Bars | Band | HeatMap,
+    mark: Line | Lines | Stairs | Guide | Points | Dots | Bars | Band | Intervals | HeatMap,
     axes: Axes,
     most_points: int,
 ) -> DrawnMark:
@@ -40,7 +51,7 @@ def draw_mark(
         x, y = edges.repeat(2), np.pad(y.repeat(2), 1)
     points = np.column_stack([axes.x(x), axes.y(y)])
     match mark:
-        case Line() | Lines() | Stairs() | Guide():
+        case Line() | Lines() | Stairs() | Intervals() | Guide():
             colour, svg = mark.style.opaque.rgba, _path(points, stroke=mark.style)
             if isinstance(mark, Line) and mark.has_markers:
                 svg += _circles(points, mark.style.colour, mark.marker_size)
