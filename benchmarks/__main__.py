@@ -15,6 +15,7 @@ from benchmarks import (
     fitting,
     honesty,
     method,
+    priors,
     releases,
     scaling,
     tolerance,
@@ -54,6 +55,9 @@ BENCHMARKS = {
     "jump": method.jump_in_the_noise,
     "coverage": method.local_coverage,
     "failures": method.failures_and_cures,
+    "orders": priors.orders,
+    "periodic": priors.periodic,
+    "between": priors.between_steps,
 }
 
 parser = argparse.ArgumentParser("python -m benchmarks")

@@ -17,13 +17,14 @@ from tests.witness import diffeqsolve, on_our_paths
 MODEL = pn.load_model("fitzhugh-nagumo")
 PATHS, STEPS = 10_000, 256
 
+_SMOOTH = pn.Solver(order=3)
 _COMMON_GRID = 256 * 105  # It has many divisors, so it coarsens to many numbers of steps.
 
 
 def speed() -> pd.DataFrame:
     """Time each of our solvers and diffrax's ShARK, on the same numbers of paths and steps."""
     solvers = [pn.Solver(algorithm, name) for algorithm in FILTERS for name in LINEARISATIONS]
-    solvers.append(CONDITIONAL)
+    solvers += [_SMOOTH, pn.Solver("mixture", "ekf1", order=3), CONDITIONAL]
     calls = {"diffrax ShARK": _diffrax_run(STEPS)}
     calls |= {label(solver): _our_run(solver, STEPS) for solver in solvers}
     times = median_seconds(calls, rounds=15)
@@ -43,7 +44,8 @@ def error_against_time() -> pd.DataFrame:
     ShARK's time is diffrax's. Its error is that of our own ShARK, which `witness` shows to be the
     same scheme.
     """
-    steps, solvers = [16, 64, 256], [pn.Solver(), pn.Solver(variant="drift_only"), CONDITIONAL]
+    steps = [16, 64, 256]
+    solvers = [pn.Solver(), pn.Solver(variant="drift_only"), _SMOOTH, CONDITIONAL]
     errors = pn.convergence(MODEL, ["shark", *solvers], steps, PATHS).errors
     table = errors.loc[errors["measure"] == "strong global", ["solver", "steps", "error"]]
     calls = {("ShARK", n): _diffrax_run(n) for n in steps}
@@ -53,9 +55,13 @@ def error_against_time() -> pd.DataFrame:
 
 
 def at_equal_accuracy() -> pd.DataFrame:
-    """Time the conditional solver at the fewest steps that match diffrax's error at the end."""
+    """Time our best solvers at the fewest steps that match diffrax's error at the end."""
     rows = []
-    for name, rival in (("fitzhugh-nagumo", diffrax.ShARK()), ("lotka-volterra", diffrax.SlowRK())):
+    for name, solver, rival in (
+        ("fitzhugh-nagumo", CONDITIONAL, diffrax.ShARK()),
+        ("fitzhugh-nagumo", _SMOOTH, diffrax.ShARK()),
+        ("lotka-volterra", CONDITIONAL, diffrax.SlowRK()),
+    ):
         model = pn.load_model(name)
         fine = pn.sample_brownian(model, _COMMON_GRID, 1000)
         truth = pn.reference(model, fine, "conditional")[:, -1]
@@ -66,15 +72,16 @@ def at_equal_accuracy() -> pd.DataFrame:
         theirs = error(on_our_paths(model, rival, fine.coarsen(_COMMON_GRID // STEPS)))
         for steps in (n for n in range(32, 1024) if _COMMON_GRID % n == 0):
             brownian = fine.coarsen(_COMMON_GRID // steps)
-            if (ours := error(pn.solve(model, CONDITIONAL, brownian=brownian).mean)) <= theirs:
+            if (ours := error(pn.solve(model, solver, brownian=brownian).mean)) <= theirs:
                 break
         calls = {
             "theirs": _diffrax_run(STEPS, model, rival),
-            "ours": _our_run(CONDITIONAL, steps, model),
+            "ours": _our_run(solver, steps, model),
         }
         times = median_seconds(calls, rounds=15)
         rows.append(
-            {"model": name, "rival": type(rival).__name__, "its error": theirs, "our steps": steps}
+            {"model": name, "rival": type(rival).__name__, "its error": theirs}
+            | {"solver": label(solver), "our steps": steps}
             | {"our error": ours, "its ms": 1e3 * times["theirs"], "our ms": 1e3 * times["ours"]}
             | {"speed": times["theirs"] / times["ours"]}
         )
@@ -113,4 +120,6 @@ def _diffrax_run(steps: int, model: pn.SDE = MODEL, solver: Any = None) -> Calla
 
 
 def _our_run(solver: pn.Solver, steps: int, model: pn.SDE = MODEL) -> Callable[[], object]:
-    return lambda: pn.solve(model, solver, steps, PATHS)
+    """Return a function that solves all the paths, for timing. Above order 1 it fits η too."""
+    finish: Callable[[pn.Solution], object] = pn.calibrate if solver.order > 1 else id
+    return lambda: finish(pn.solve(model, solver, steps, PATHS))

@@ -1,6 +1,6 @@
 """A plain dense Kalman filter in NumPy, which shares no code and no algebra with the solvers.
 
-Its state is (X, V, B, I): the solution, the prior's slope and the parabola's coefficients. The
+Its state is (Y, B, I): the solution with its derivatives, and the parabola's coefficients. The
 prior comes from a matrix exponential, and each step is one textbook predict and update.
 """
 
@@ -10,37 +10,56 @@ from scipy.linalg import block_diag, expm
 SQRT6 = np.sqrt(6)
 
 
-def prior(theta, eta, h):
-    """Van Loan's method for the transition and the process noise."""
-    F, L = np.array([[0, 1], [0, -theta]]), np.array([[0], [eta]])
-    blocks = expm(np.block([[F, L @ L.T], [np.zeros((2, 2)), -F.T]]) * h)
-    return blocks[:2, :2], blocks[:2, 2:] @ blocks[:2, :2].T
+def feedback(family, order, theta):
+    """The prior's matrix F, as the companion matrix of the roots that define the family."""
+    roots = {
+        "ioup": [-theta],
+        "matern": [-theta] * (order + 1),
+        "periodic": [1j * theta, -1j * theta],
+    }
+    padded = roots[family] + [0] * (order + 1 - len(roots[family]))
+    return np.vstack([np.eye(order + 1)[1:], -np.poly(padded).real[:0:-1]])
+
+
+def prior(theta, eta, h, family="ioup", order=1):
+    """Van Loan's method for the transition and the process noise, with h as the unit of time."""
+    F, n = feedback(family, order, theta * h), order + 1
+    blocks = expm(np.block([[F, np.diag(np.eye(n)[-1])], [np.zeros((n, n)), -F.T]]))
+    A, units = blocks[:n, :n], h ** -np.arange(n)
+    Q = eta**2 * h ** (2 * order + 1) * blocks[:n, n:] @ A.T
+    return units[:, None] * A / units, units[:, None] * Q * units
 
 
 def step(problem, solver, x, P, t, h, B, I, *, marginalise=False):
     """One step from N(x, P). Returns the mean, the covariance and zᵀS⁻¹z."""
-    d, m = problem.diffusion(t).shape
+    (d, m), q = problem.diffusion(t).shape, solver.order
     E, s0, s1 = np.eye(d), problem.diffusion(t), problem.diffusion(t + h)
-    jacobian = problem.jacobian if solver.linearisation == "ekf1" else lambda x, t: 0 * E
-    paper = solver.variant == "paper"
+    is_ekf1, paper = solver.linearisation == "ekf1", solver.variant == "paper"
     # What (B, I) add to the starting slope, to the end slope, and straight to X.
     kick = np.hstack([s0, -SQRT6 * s0]) / h * paper
     pull = np.hstack([s1, SQRT6 * s1]) / h * paper
     shift = np.hstack([(s0 + s1) / 2, (s1 - s0) / SQRT6]) * (not paper)
 
+    def start(x):
+        return problem.derivatives(x, t, h, B * paper, I * paper, q).ravel()
+
     noise = np.concatenate([B, I])
     noise_cov = np.diag([h] * m + [h / 2] * m) * marginalise
-    lift = np.block([[E, 0 * kick], [jacobian(x, t), kick], [0 * kick.T, np.eye(2 * m)]])
-    mean = np.concatenate([x, problem.drift(x, t) + kick @ noise, noise])
+    mean = np.concatenate([start(x), noise])
+    # A complex step gives the derivatives by x to rounding.
+    by_x = np.array([start(x + 1e-30j * unit).imag * 1e30 for unit in E]).T
+    lift = block_diag(by_x if is_ekf1 else np.eye(*by_x.shape), np.eye(2 * m))
+    lift[d : 2 * d, d:] = kick
 
-    A1, Q1 = prior(solver.theta, solver.eta, h)
+    A1, Q1 = prior(solver.theta, solver.eta, h, solver.prior, q)
     A = block_diag(np.kron(A1, E), np.eye(2 * m))
-    A[:d, 2 * d :] = shift
+    A[:d, -2 * m :] = shift
     mean = A @ mean
     inherited = A @ lift @ block_diag(P, noise_cov) @ lift.T @ A.T
     fresh = block_diag(np.kron(Q1, E), np.zeros((2 * m, 2 * m)))
 
-    H = np.hstack([-jacobian(mean[:d], t + h), E, -pull])
+    J = problem.jacobian(mean[:d], t + h) * is_ekf1
+    H = np.hstack([-J, E, np.zeros((d, (q - 1) * d)), -pull])
     R = solver.measurement_noise * h**2 * E
     z = mean[d : 2 * d] - problem.drift(mean[:d], t + h) - pull @ noise
     explained = fresh + inherited * paper

@@ -240,6 +240,22 @@ def test_link_format_1_with_fitted_starts():
     assert (settings.fitting.starts, settings.fitting.start) == (("r",), "model")
 
 
+def test_the_names_that_go_with_priors_and_the_band_between_steps():
+    assert list(inspect.signature(pn.Solver).parameters)[8:10] == ["prior", "order"]
+    assert (pn.Solver().prior, pn.Solver().order) == ("ioup", 1)
+    between = pn.solve(DECAY, pn.Solver(prior="matern", theta=0), 4).at(times=[0.1, 0.25])
+    assert (between.t.shape, between.mean.shape, between.std.shape) == ((2,), (1, 2, 1), (1, 2, 1))
+    assert between.cov.shape == (1, 2, 1, 1)
+
+
+def test_link_format_1_with_priors():
+    settings, ignored = opened((STORED / "link-format-1-priors.txt").read_text().strip())
+    assert not ignored
+    priors = [(each.solver.prior, each.solver.order) for each in settings.compared]
+    assert priors == [("matern", 2), ("ioup", 1), ("periodic", 3)]
+    assert [settings.solving.contender(key).order for key in settings.viewing.compare] == [1, 4]
+
+
 def test_the_arguments_for_lost_paths_and_for_scales():
     for function, name in ((pn.solve, "throw"), (pn.reference, "throw"), (pn.plot, "own_scales")):
         assert name in inspect.signature(function).parameters

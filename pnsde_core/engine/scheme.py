@@ -71,6 +71,10 @@ class Scheme(abc.ABC):
         The warnings on stability read it. A scheme that is stable at any step returns None.
         """
 
+    def growth_in_run(self, args: Any, h: float, steps: int, /) -> Growth | None:
+        """Return the typical `growth` over this many steps, which differs if the scheme learns."""
+        return self.growth(args, h)
+
     def cost(self, model: Functions) -> float:
         """Estimate what a step costs, in steps of EKF0. docs/performance.md has measurements."""
         return 1

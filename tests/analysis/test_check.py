@@ -282,7 +282,8 @@ def test_a_drift_that_is_undefined_at_the_end():
 def test_the_cheapest_solver_is_recommended():
     smooth = pn.check(pn.load_model("double-well"))
     rough = check("dx = -sign(x) dt + dW; x(0) = 0", tolerance=0.03)
-    assert smooth.solver == pn.Solver("conditional") and smooth.passed
+    assert smooth.solver == pn.Solver(order=3) and smooth.passed
+    assert "fitted η" in smooth.findings["recommendation"].next_step
     assert set(smooth.errors["algorithm"]) == {"mixture", "conditional"}
     assert rough.solver == pn.Solver("mixture", variant="drift_only")
 

@@ -1,3 +1,4 @@
+import math
 import re
 
 import numpy as np
@@ -13,6 +14,9 @@ EXPLICIT = [
     pn.Solver(),
     pn.Solver("gaussian", theta=30, measurement_noise=20),
     pn.Solver("marginalised", variant="drift_only"),
+    pn.Solver(prior="matern", theta=30),
+    pn.Solver(order=3, prior="periodic", theta=30),
+    pn.Solver("gaussian", "ekf1", order=2),
     pn.Solver("conditional"),
     "shark",
     "euler-maruyama",
@@ -47,6 +51,46 @@ def test_the_warning_starts_at_the_edge_of_the_region_and_its_step_will_do(solve
 
 def test_ekf1_is_not_explicit():
     assert np.abs(run(FAST, pn.Solver("mixture", "ekf1"), 45)).max() < 2
+
+
+def test_ekf1_is_unstable_above_order_1_and_its_warning_names_what_is_not():
+    solver = pn.Solver("gaussian", "ekf1", eta=1e-6, order=2)
+    with warns_of_instability() as cautions:
+        assert np.abs(run(FAST.with_params(s=0), solver, 8)).max() > 10
+    assert "EKF1 with the paper's prior" in cautions[UNSTABLE_STEP]
+    steps = math.ceil(1 / cautions[UNSTABLE_STEP].step)
+    assert np.abs(run(FAST.with_params(s=0), solver, steps)).max() == 1
+
+
+@pytest.mark.parametrize(
+    "solver",
+    [pn.Solver(theta=300), pn.Solver(order=3), pn.Solver(order=3, prior="matern", theta=60)],
+    ids=str,
+)
+def test_the_advised_step_is_stable_with_the_prior_of_that_step(solver):
+    model = FAST.with_params(s=0, k=1000).with_span(0, 0.04)
+    with warns_of_instability() as cautions:
+        run(model, solver, 2)
+    longer = model.with_span(0, 100 * cautions[UNSTABLE_STEP].step)
+    assert np.abs(run(longer, solver, 100)).max() == 1
+
+
+def test_the_warning_follows_a_gain_that_changes_along_the_run():
+    """The first step's gain would be stable on the spring, and unstable on the decay."""
+    solver = pn.Solver(prior="periodic", theta=20)
+    assert abs(run(FAST.with_params(s=0), solver, 49)[0, -1, 0]) < 1e-6
+    spring = pn.parse_model("dx = 30 v dt; dv = -30 x dt; x(0) = 1; v(0) = 0; t = 0 .. 4")
+    with warns_of_instability():
+        assert np.abs(run(spring, solver, 512)).max() > 10
+
+
+def test_a_prior_that_grows_a_state_at_rest_is_found():
+    still, solver = (
+        FAST.with_params(s=0, k=0),
+        pn.Solver("gaussian", order=3, prior="matern", theta=1024),
+    )
+    with warns_of_instability():
+        assert run(still, solver, 512)[0, -1, 0] > 3
 
 
 def test_an_oscillation_is_unstable_once_its_gain_adds_up():

@@ -14,6 +14,7 @@ from pages.widgets.controls.pins import PINS_LEFT_OUT
 from pnsde_core.analysis.trajectories import MEAN_FAR_OFF
 from pnsde_core.analysis.transitions import JACOBIAN_HELPS
 from pnsde_core.engine.diagnostics.divergence import BLEW_UP
+from pnsde_core.plots.charts.bands import AT_THE_STEPS
 from pnsde_core.solvers.table import ALGORITHMS
 from tests.pages.driver import (
     alert_codes,
@@ -46,10 +47,10 @@ def slide(app, key, value):
 
 def test_a_pin_stays_while_the_controls_change():
     app = open_page("trajectories")
-    alone = band(app, "95% band", panel=2)[1]
+    alone = band(app, AT_THE_STEPS, panel=2)[1]
     slide(click(app, "Pin"), "trajectories.eta", 10.0)
-    assert_array_equal(band(app, "95% band", panel=2)[1], alone)
-    assert band(app, "95% band", panel=4)[1] == pytest.approx(10 * alone, rel=1e-6)
+    assert_array_equal(band(app, AT_THE_STEPS, panel=2)[1], alone)
+    assert band(app, AT_THE_STEPS, panel=4)[1] == pytest.approx(10 * alone, rel=1e-6)
     assert_array_equal(series(app, "Reference"), series(app, "Reference", panel=3))
     assert y_range(app, 2) == y_range(app, 4)
     pinned, now = headings(app)
@@ -100,7 +101,7 @@ def test_no_z_score_runs_off_its_axis():
 
 
 def test_each_coverage_says_what_it_is_over_and_the_pages_agree():
-    one = "This path, in v · Coverage 66% · Z-ratio 1.8 · RMS error 0.023"
+    one = "This path, in v · Coverage 66% at the steps · Z-ratio 1.8 · RMS error 0.023"
     assert one in headings(open_page("trajectories"))[0]
     calibration = open_page("calibration")
     assert one in headings(calibration)[0]
@@ -122,7 +123,7 @@ def test_axes_hold_still_so_that_a_band_is_seen_to_shrink():
     low, high = y_range(click(app, "Fit the axes"), 2)
     assert high - low < (before[1] - before[0]) / 3
     slide(app, "trajectories.eta", 100.0)
-    assert y_range(app, 2)[1] >= band(app, "95% band", panel=2)[1].max() > high
+    assert y_range(app, 2)[1] >= band(app, AT_THE_STEPS, panel=2)[1].max() > high
 
 
 def test_the_recommended_eta_can_be_set_and_is_right():
@@ -144,7 +145,7 @@ def test_start_says_what_an_sde_is_and_judges_each_band():
     app = open_page("start")
     assert "stochastic differential equation" in app.main.markdown[0].value
     assert not app.select_slider and not figures(app) and "nothing has tuned" in words(app)
-    covered = r"Over 256 paths, in v, with 32 steps, it holds the truth (\d+)%"
+    covered = r"Over 256 paths, in v, with 32 steps, it holds the truth at (\d+)% of the steps"
     assert int(re.search(covered, words(app))[1]) < 80
     checked(app.get("button_group")[0].set_value("conditional").run())
     assert 93 <= int(re.search(covered, words(app))[1]) <= 97

@@ -16,6 +16,7 @@ from pages.state.slider_slips import SLIDER_SLIP
 from pages.widgets.lesson_controls import PREDICTED_RIGHT, PREDICTED_WRONG
 from pnsde_core.engine.diagnostics.divergence import BLEW_UP
 from pnsde_core.fitting.findings.soundness import COARSE_DENSITY
+from pnsde_core.plots.charts.bands import AT_THE_STEPS
 from pnsde_core.plots.marks import Band
 from tests.cautions import codes_of
 from tests.pages.driver import (
@@ -58,7 +59,11 @@ class Figure:
         drawn = self.frames[value].panels[panel].series
         return np.asarray(next(each for each in drawn if each["series"].startswith(name))[key])
 
-    def width(self, value, panel, name="95%"):
+    def at_steps(self, steps, panel):
+        mean = self.curve(steps, panel, "Solver")
+        return mean[:: len(mean) // int(steps)]
+
+    def width(self, value, panel, name=AT_THE_STEPS):
         return self.curve(value, panel, name, "upper") - self.curve(value, panel, name, "lower")
 
     def numbers(self, value, panel):
@@ -88,7 +93,7 @@ def _(figure):
     assert_allclose(figure.curve("3", 0, "The first path"), truth)
     at_steps = np.interp(figure.curve("4", 0, "Euler", "x"), t, truth)
     assert np.abs(figure.curve("4", 0, "Euler") - at_steps).max() > 0.1
-    lower, upper = (figure.curve("5", 0, "95%", key) for key in ("lower", "upper"))
+    lower, upper = (figure.curve("5", 0, AT_THE_STEPS, key) for key in ("lower", "upper"))
     assert ((lower <= at_steps) & (at_steps <= upper)).all()
     assert not any(frame.cautions for frame in figure.frames.values())
 
@@ -97,7 +102,7 @@ def _(figure):
 def _(figure):
     assert figure.width("16", 0)[-1] / figure.width("256", 0)[-1] == pytest.approx(16, rel=0.2)
     for steps in figure.frames:
-        assert figure.width(steps, 1)[-1] == pytest.approx(1, rel=0.2)
+        assert figure.width(steps, 1, "95% of all")[-1] == pytest.approx(1, rel=0.2)
         assert figure.numbers(steps, 0) == [pytest.approx(figure.width(steps, 0)[-1], rel=0.005)]
 
 
@@ -129,10 +134,10 @@ def _(figure):
     cautions = figure.frames["32"].cautions
     assert cautions[0].code == BLEW_UP and all(each.startswith("EKF0: ") for each in cautions)
     assert not figure.frames["128"].cautions
-    path = figure.curve("32", 0, "Solver")
+    path = figure.at_steps("32", 0)
     assert path[9] / path[8] == pytest.approx(14, abs=0.5)
     for steps, panel in (("32", 1), ("128", 0)):
-        mean, truth = (figure.curve(steps, panel, name) for name in ("Solver", "True path"))
+        mean, truth = figure.at_steps(steps, panel), figure.curve(steps, panel, "True path")
         truth = np.interp(np.linspace(0, 1, len(mean)), np.linspace(0, 1, len(truth)), truth)
         assert np.abs(mean - truth).max() < 0.15
 
@@ -235,6 +240,43 @@ def _(figure, against, spike):
     assert h[x > 0.7 * x.max()].max() > 10 * h.min()
 
 
+@claim("13-between-the-steps")
+def _(figure, papers):
+    (at_steps,), between = figure.numbers("8", 0), figure.curve("8", 1, "True error")
+    assert 50 < np.sqrt(np.mean(between**2)) / at_steps < 200
+    assert all(93 <= figure.numbers(steps, 1)[0] <= 97 for steps in figure.frames)
+    few, many = (figure.width(steps, 1, "95% band between") for steps in ("8", "32"))
+    assert few.max() / many.max() == pytest.approx(2, rel=0.05)
+    assert few[0] == 0 and few[16] < 0.9 * few[:32].max()
+    assert not alerts(papers)
+
+
+@claim("14-a-smoother-prior")
+def _(figure, study):
+    band, error = (
+        {order: figure.order(order, 0, name) for order in figure.frames}
+        for name in ("The band", "What the error")
+    )
+    assert (band["1"], error["1"]) == pytest.approx((0, 1), abs=0.2)
+    assert (band["3"], error["3"]) == pytest.approx((2, 2), abs=0.2)
+    three, four = (figure.curve(order, 0, "What the error")[-1] for order in "34")
+    assert four == pytest.approx(three, rel=0.2) and band["4"] > 2.8
+    assert figure.numbers("3", 1)[1] > 85 and figure.numbers("4", 1)[1] < 20
+    assert [each for each, frame in figure.frames.items() if frame.cautions] == ["4"]
+    assert order(study, "Mixture EKF0, order-3 prior", "strong global") == pytest.approx(
+        2, abs=0.15
+    )
+
+
+@claim("15-a-periodic-prior")
+def _(figure):
+    error = {theta: figure.numbers(theta, 0)[0] for theta in figure.frames}
+    assert min(error, key=error.get) == "2" and error["3"] > error["0"] > 1000 * error["2"]
+    assert figure.numbers("2", 1)[0] > 90 and all(
+        figure.numbers(each, 1)[0] < 60 for each in ("0", "1.8", "2.2")
+    )
+
+
 @pytest.mark.parametrize("name", LESSONS)
 @pytest.mark.sweep
 def test_the_answer_holds(name):
@@ -269,8 +311,8 @@ def test_a_further_experiment_stays_on_the_brownian_path_that_the_slider_shows()
     assert [each.settings.solving.seed for each in LESSONS[name].further_at(6)] == [7, 0, 0]
 
 
-# The full pages have these views as a table, or as a law.
-NOT_AS_CURVES = ("variance", "estimate", "solutions")
+# The full pages have these views as a table, as a law, or about the mean and not about zero.
+NOT_AS_CURVES = ("variance", "estimate", "solutions", "between")
 
 
 @pytest.mark.sweep

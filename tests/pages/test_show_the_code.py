@@ -11,6 +11,7 @@ from pages.runtime import drawings
 from pages.state.settings import STAGES, VIEWS, Pin, Settings, TolerancePin
 from pages.widgets.text import latex_number
 from pnsde_core.engine.diagnostics.divergence import BLEW_UP
+from pnsde_core.plots.charts.bands import AT_THE_STEPS
 from pnsde_core.plots.views.bands import DIVERGED_PATHS_LEFT_OUT
 from pnsde_core.plots.words import number, percent
 from tests.pages.driver import (
@@ -118,9 +119,10 @@ def test_trajectories_draws_the_librarys_numbers(changes, name):
     got, _ = run_script(app)
     mean, std = got["solution"].mean[0, :, 0], got["solution"].std[0, :, 0]
     truth = got["truth"][0, :: (got["truth"].shape[1] - 1) // (len(mean) - 1), 0]
-    assert_allclose(series(app, f"{name}: mean"), mean, rtol=1e-6)
+    t, curve = (series(app, f"{name}: mean", axis=axis) for axis in "xy")
+    assert_allclose(curve, got["solution"].at(t).mean[0, :, 0], atol=1e-4)  # The times are rounded.
     assert_allclose(series(app, f"{name}: mean", panel=2), truth - mean, rtol=1e-6, atol=1e-12)
-    assert_allclose(band(app, "95% band", panel=2)[1], 1.959964 * std, rtol=1e-6)
+    assert_allclose(band(app, AT_THE_STEPS, panel=2)[1], 1.959964 * std, rtol=1e-6)
 
 
 def test_one_step_shows_the_librarys_numbers():

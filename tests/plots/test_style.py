@@ -3,5 +3,5 @@ from pnsde_core.plots.style import style_of
 
 
 def test_each_solver_has_a_colour_of_its_own():
-    colours = {style_of(Settings().solving.contender(key)).colour for key in CONTENDERS}
-    assert len(colours) == len(CONTENDERS)
+    solvers = {Settings().solving.contender(key) for key in CONTENDERS}
+    assert len({style_of(each).colour for each in solvers}) == len(solvers) == len(CONTENDERS) - 1

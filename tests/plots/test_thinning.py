@@ -119,7 +119,7 @@ def test_a_fast_swing_is_drawn_in_full():
     solution = pn.solve(FORCED, pn.Solver("conditional"), 16_384, seed=0)
     figure = pn.plot(solution)
     assert_array_equal(least_and_most(trace(figure, "mean").y), least_and_most(solution.mean))
-    for name in ("mean", "95% band", "Reference"):
+    for name in ("mean", "at the steps", "Reference"):
         assert_allclose(swings(trace(figure, name)), SWING, rtol=0.02)
     assert len(trace(figure, "mean").x) <= 1025 >= len(trace(figure, "Reference").x)
 

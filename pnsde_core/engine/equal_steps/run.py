@@ -73,8 +73,8 @@ class EqualStepRun:
         self._constants = tile.Constants(model.params, args_at(self._h), bound)
 
     def growth_at(self, h: float) -> Growth | None:
-        """Return the scheme's growth, were its steps of length h."""
-        return self.scheme.growth(self._args_at(h), h)
+        """Return the scheme's growth, were the span cut into steps of length h."""
+        return self.scheme.growth_in_run(self._args_at(h), h, round(self.steps * self._h / h))
 
     @property
     def paths_at_once(self) -> int:

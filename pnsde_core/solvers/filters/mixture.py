@@ -3,14 +3,19 @@
 import dataclasses
 import math
 
+import numpy as np
+
 from pnsde_core.engine import linalg
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector
-from pnsde_core.engine.scheme import Proposal, Step
+from pnsde_core.engine.scheme import Growth, Proposal, Step
 from pnsde_core.engine.state import Kept, Start, State, Variable
 from pnsde_core.models.sde import Functions
 from pnsde_core.solvers.filters.prior import Prior
-from pnsde_core.solvers.filters.update import Filter, Outside, Working
+from pnsde_core.solvers.filters.update import Filter, Outside, Working, on_test_equation
+
+# Where a run's gains are sampled. It is empirical: more places follow them better, and take longer.
+_SHARES_OF_RUN = (np.arange(16) + 0.5) / 16
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +48,19 @@ class MixtureFilter(Filter):
     def shares_cov(self) -> bool:
         return super().shares_cov and not self.local
 
+    def growth_in_run(self, prior: Prior, h: float, steps: int) -> Growth | None:
+        """Where the prior pulls on x, EKF0's gain moves as the covariance builds up."""
+        if not (prior.b[0] and self.shares_cov and self.variant == "paper"):
+            return self.growth(prior, h)
+        x_pred, residual = on_test_equation(prior, h)
+        gains = [_gain_after(prior, k) for k in (steps * _SHARES_OF_RUN).astype(int)]
+
+        def up_to_its_peak(z: np.ndarray) -> np.ndarray:
+            each = [np.abs(x_pred(z) - K * residual(z)) ** (1 / len(gains)) for K in gains]
+            return np.cumprod(each, axis=0).max(axis=0)
+
+        return up_to_its_peak
+
     def work(self, dynamics: Dynamics, prior: Prior, x: Vector, P: Matrix, step: Step) -> Working:
         prediction = self.predict(dynamics, prior, x, step)
         U, W = _sensitivities(prior, self.start_jacobians(dynamics, x, step), prediction.J1)
@@ -65,6 +83,16 @@ class MixtureFilter(Filter):
             fresh = error * white[0] if self.local else linalg.correlate(posterior.N, white)
             after["sample"] = posterior.mean + Phi @ (state["sample"] - x) + fresh
         return Proposal(after)
+
+
+def _gain_after(prior: Prior, steps: int) -> float:
+    """Return EKF0's gain after this many steps."""
+    a, b, q00, q01 = prior.a[0], prior.b[0], prior.l00**2, prior.l00 * prior.l10
+    q11 = prior.l10**2 + prior.rest
+    # A step maps P to a ratio of two linear functions of it, so many steps are a matrix power.
+    M = np.array([[a * a * q11 + b * b * q00 - 2 * a * b * q01, q00 * prior.rest], [b * b, q11]])
+    above, below = np.linalg.matrix_power(M / np.abs(np.linalg.eigvals(M)).max(), steps)[:, 1]
+    return (q01 * below + a * b * above) / (q11 * below + b * b * above)
 
 
 def _sensitivities(prior: Prior, jacobians: list[Matrix], J1: Matrix) -> tuple[Matrix, Matrix]:

@@ -96,8 +96,7 @@ class Filter(Scheme):
         return (2 if self.linearisation == "ekf1" else 1) * 1.4 ** (self.order - 1)
 
     def growth(self, prior: Prior, h: float) -> Growth | None:
-        x_pred, slope = prior.extrapolate([Polynomial.basis(k) / h**k for k in range(len(prior.a))])
-        residual = slope - Polynomial([0, 1 / h]) * x_pred
+        x_pred, residual = on_test_equation(prior, h)
         if self.linearisation == "ekf0":
             return x_pred - prior.l00 * prior.l10 / (prior.l10**2 + prior.rest) * residual
         if prior.is_like_the_papers:
@@ -168,6 +167,13 @@ class Filter(Scheme):
     @abc.abstractmethod
     def work(self, dynamics: Dynamics, prior: Prior, x: Vector, P: Matrix, step: Step) -> Working:
         """Predict and update from x, whose covariance P only the mixture filter reads."""
+
+
+def on_test_equation(prior: Prior, h: float) -> tuple[Polynomial, Polynomial]:
+    """Return x⁻ and z of a step from x = 1 on dx = λx dt, as polynomials in λh."""
+    rate = Polynomial([0, 1 / h])
+    x_pred, slope = prior.extrapolate([rate**k for k in range(len(prior.a))])
+    return x_pred, slope - rate * x_pred
 
 
 class DrawingFilter(Filter):

@@ -145,6 +145,44 @@ def test_every_line_can_be_redone(name, algorithm, linearisation, variant):
             agrees(lines["@P"], after[0, 0], cov[0, 0])
 
 
+@pytest.mark.parametrize(
+    "solver",
+    [
+        pn.Solver("mixture", "ekf1", 2.5, 170, prior="matern", order=3),
+        pytest.param(
+            pn.Solver("gaussian", theta=2.5, prior="periodic", order=4), marks=pytest.mark.sweep
+        ),
+        pytest.param(pn.Solver("marginalised", theta=2.5, prior="matern"), marks=pytest.mark.sweep),
+    ],
+    ids=str,
+)
+def test_the_stages_hold_for_other_priors(solver):
+    truth = truth_for(Request(MODELS["two"], "shark", 32, paths=1, seed=0))
+    one, solution = one_step(truth, solver, 3), truth.solve(solver).solution
+    prior, residual, posterior = (
+        Shown(stage, one, 1, str, []) for stage in ("prior", "residual", "posterior")
+    )
+    A, Q = oracle.prior(solver.theta, solver.eta, one.step.h, solver.prior, solver.order)
+    rows = prior.lines[r"@A^\top"].T if solver.order > 1 else prior.lines["@A"]
+    agrees(rows[:2, : len(A)], A[:2])
+    agrees(prior.lines["@Q"][:2, :2], Q[:2, :2])
+    m = prior.lines["@m"]
+    agrees(prior.lines["@m^-"], rows @ m, abs(rows) @ abs(m))
+    assert residual.sides["@H"][0].count("&") == len(m) - 1
+
+    whole = prior.tables | residual.tables | posterior.tables
+    predicted = sandwich(whole["@A"], whole["@P"]) + whole["@Q"]
+    _, K, after = update(whole["@H"], predicted, predicted)
+    assert_allclose((whole["@m^-"] + K @ whole["@y"])[:2, 0], solution.mean[0, 4], rtol=1e-10)
+    assert_allclose(after[:2, :2], solution.cov[0, 4], rtol=1e-7, atol=1e-9 * after[0, 0])
+    drawn = one.inside.state
+    assert_allclose(drawn.posterior.mean[-1], solution.mean[0, 4], rtol=1e-10)
+    assert_allclose(drawn.posterior.std[-1], solution.std[0, 4], rtol=1e-7)
+    # The draws are the prior's own, so they have its spread.
+    z = (drawn.draws[:, -1] - drawn.prior.mean[-1]) / drawn.prior.std[-1]
+    assert 0.5 < np.sqrt(np.mean(z**2)) < 1.6
+
+
 def test_terms_that_cancel_get_more_digits():
     written, total = sum_of(1.23456789, (-2, 0.61728)).split(" = ")
     assert value_of(written) == pytest.approx(value_of(total), rel=ROUNDING)

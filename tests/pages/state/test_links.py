@@ -50,7 +50,9 @@ EVERYTHING = Settings(
 
 # This adds the settings that the stored link of EVERYTHING does not have.
 LATER = EVERYTHING.changed(
-    pins=(EVERYTHING.pin, Settings(eta=1e-6).pin, TolerancePin("conditional", 1e-4)),
+    pins=(EVERYTHING.pin, Settings(eta=1e-6, order=4).pin, TolerancePin("conditional", 1e-4)),
+    prior="periodic",
+    order=2,
     accuracy=0.003,
     own_scales=True,
     data="lynx-hare",
