@@ -1,4 +1,4 @@
-"""This script retakes the tutorial's pictures, by following its steps in Chromium.
+"""This script retakes the README's picture of Start, and the tutorial's, in Chromium.
 
 Run `python -m docs.scripts.pictures` in a clone. Then look at each picture in docs/images/, and
 compare its numbers with those that docs/tutorial.md quotes.
@@ -33,23 +33,23 @@ def follow_the_tutorial(page: Page, url: str) -> None:
     wait_for(page, "This model still needs these")
     for name, value in VALUES.items():
         page.get_by_label(f"`{name}` =").fill(value)
-    save(page, "paste")
+    save(page, "tutorial-paste")
 
     press(page, "Write them into the model")
     wait_for(page, "One path by Conditional")
-    save(page, "model")
+    save(page, "tutorial-model")
 
     press(page, "Check it")
     wait_for(page, "Steps whose error lies under the dotted line")
-    save(page, "check")
+    save(page, "tutorial-check")
 
     press(page, "Open it on Trajectories")
     wait_for(page, "The band is what the parabolas leave unknown")
-    save(page, "equal-steps")
+    save(page, "tutorial-equal-steps")
 
     page.get_by_test_id("stSidebar").get_by_text("A tolerance", exact=True).click()
     wait_for(page, "The band chose the steps")
-    save(page, "tolerance")
+    save(page, "tutorial-tolerance")
 
 
 def press(page: Page, name: str) -> None:
@@ -70,7 +70,7 @@ def save(page: Page, name: str) -> None:
     page.wait_for_timeout(_DRAWING)
     picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
     small = picture.quantize(_COLOURS, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
-    small.save(DOCS / "images" / f"tutorial-{name}.png", optimize=True)
+    small.save(DOCS / "images" / f"{name}.png", optimize=True)
 
 
 def main() -> None:
@@ -81,6 +81,9 @@ def main() -> None:
         sync_playwright() as playwright,
     ):
         page = launch_chromium(playwright).new_page(viewport={"width": 1366, "height": 768})
+        page.goto(url)
+        wait_for(page, "Between the steps it holds the truth")
+        save(page, "start")
         follow_the_tutorial(page, url)
 
 
