@@ -11,7 +11,7 @@ OURS = "Ours"
 _ADDITIONS = {
     "conditional": "the conditional solver",
     "drift-only": "drift-only",
-    r"(order-\d|matérn|periodic) prior": "this choice of prior",
+    r"(order-\d|matérn|periodic|choice of) prior": "this choice of prior",
     "between steps": "the band between steps",
 }
 

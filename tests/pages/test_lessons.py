@@ -261,7 +261,7 @@ def _(figure, study):
     assert (band["3"], error["3"]) == pytest.approx((2, 2), abs=0.2)
     three, four = (figure.curve(order, 0, "What the error")[-1] for order in "34")
     assert four == pytest.approx(three, rel=0.2) and band["4"] > 2.8
-    assert figure.numbers("3", 1)[1] > 85 and figure.numbers("4", 1)[1] < 20
+    assert figure.numbers("3", 1)[1] > 92 and figure.numbers("4", 1)[1] < 20
     assert [each for each, frame in figure.frames.items() if frame.cautions] == ["4"]
     assert order(study, "Mixture EKF0, order-3 prior", "strong global") == pytest.approx(
         2, abs=0.15
@@ -273,7 +273,7 @@ def _(figure):
     error = {theta: figure.numbers(theta, 0)[0] for theta in figure.frames}
     assert min(error, key=error.get) == "2" and error["3"] > error["0"] > 1000 * error["2"]
     assert figure.numbers("2", 1)[0] > 90 and all(
-        figure.numbers(each, 1)[0] < 60 for each in ("0", "1.8", "2.2")
+        figure.numbers(each, 1)[0] < 60 for each in ("0", "1.9", "2.1")
     )
 
 

@@ -19,7 +19,7 @@ STAGES = ("parabola", "prior", "residual", "posterior", "handover")
 NO_MEAN_YET = Code("no-mean-yet")
 
 # Empirical: draws look flat on an axis this many times their range.
-_FLATTENED = 5
+_FLATTENED = 2
 
 _EXACT = "Exact ODE solution"
 _ODE = REFERENCE._replace(marker="x")

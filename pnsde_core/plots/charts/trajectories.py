@@ -32,6 +32,8 @@ _BAND_NAMES: dict[Spread | None, str] = {
 
 # Empirical: up to this many joints of parabolas have a marker. More would merge and hide the line.
 _MOST_JOINTS = 33
+# Empirical: from this many chosen steps on, the mean lies within a line's width of the reference.
+_HIDING_STEPS = 256
 # Empirical: a path has blown up if it strays this many times the reference's range. A larger
 # multiple keeps more of a bad path in sight, and flattens the reference.
 _BLOWN_UP = 20
@@ -143,9 +145,10 @@ def _path(run: Trajectories, i: int, *, with_draws: bool = True) -> Panel:
     panel = Panel("Time t", run.names[i], y_range=_axis_range(run, i))
     style, t = style_of(run.solver).solid, run.t
     if run.full_path:
-        # The reference is wide and lies behind the mean, which would otherwise hide it.
-        panel.most_points, wide = FULL_PATH_POINTS, REFERENCE._replace(width=4)
-        panel.line(_reference_name(run), run.reference_t, run.reference[:, i], wide)
+        # Over many steps the mean would hide the reference, unless that is wide.
+        panel.most_points = FULL_PATH_POINTS
+        behind = REFERENCE if run.steps < _HIDING_STEPS else REFERENCE._replace(width=4)
+        panel.line(_reference_name(run), run.reference_t, run.reference[:, i], behind)
         thin = style._replace(width=1.8)
         steps.draw_full_path(panel, run.full_path, run.between, i, _mean_name(run), thin)
         if run.euler is not None:
