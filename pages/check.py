@@ -27,6 +27,7 @@ def recommend(report: pn.Report) -> None:
     recommended |= {"accuracy": report.solver.tolerance, "step": 1}
     if method_of(report.solver).calibrations:
         recommended["band"] = "local" if report.solver.variant == "drift_only" else "mle"
+        del recommended["eta"]  # Either band sets its own width, whatever the steps.
     st.button(
         "Open it on Trajectories",
         type="primary",

@@ -5,6 +5,7 @@ from typing import Any
 
 import streamlit as st
 
+import pnsde_core as pn
 from pages.animations import start
 from pages.runtime import drawings, subjects
 from pages.state import session
@@ -18,7 +19,8 @@ from pnsde_core.analysis.bands import Judged, verdict
 from pnsde_core.plots.charts.bands import MOST_MARKERS
 from pnsde_core.plots.views import bands, paths
 from pnsde_core.plots.words import over, percent
-from pnsde_core.solvers.solver import has_papers_prior
+from pnsde_core.solvers.filters.limits import MATCHING_ORDER
+from pnsde_core.solvers.solver import additions, has_papers_prior
 
 FILTERS = {"paper": "The paper's filter", "drift_only": "Drift-only (ours)"}
 METHOD = (
@@ -61,29 +63,28 @@ def band_record(shown: Settings) -> str:
 def offer_solvers(shown: Settings) -> None:
     """Draw the choice between a smoother prior, the paper's filter and the conditional solver."""
     is_other = shown.method.is_filter and not has_papers_prior(shown.solver)
-    papers: dict[str, Any] = {"prior": None, "order": None}
-    if shown.solving.prior or shown.solving.order:
-        papers |= {"band": "fixed", "theta": 0.0, "eta": 1.0}
-    changes = {
-        "other": {"algorithm": "mixture", **WITH_SMOOTHER_PRIOR},
-        "mixture": {"algorithm": "mixture", **papers},
+    untuned = {"algorithm": "mixture", "prior": None, "order": None, "theta": 0.0, "eta": 1.0}
+    has_other_prior = shown.solving.prior or shown.solving.order
+    changes: dict[str, dict[str, Any]] = {
+        "other": untuned | WITH_SMOOTHER_PRIOR,
+        "mixture": untuned | {"band": "fixed"} if has_other_prior else {"algorithm": "mixture"},
         "conditional": {"algorithm": "conditional"},
     }
+    is_smoother = not is_other or (shown.solver.order > 1 and not shown.solving.prior)
     labels = {
-        "other": "Another prior (ours)"
-        if is_other and shown.solving.prior
-        else "Smoother prior (ours)",
+        "other": "Smoother prior (ours)" if is_smoother else "Another prior (ours)",
         "mixture": FILTERS[shown.solving.variant],
         "conditional": "Conditional (ours)",
     }
+    other = additions(shown.solver if is_other else pn.Solver(order=MATCHING_ORDER))[-1]
     inputs.choice(
         "Solver",
         "algorithm",
         labels,
-        "The first two are the paper's mixture filter, with a prior of order 3 and with its own.",
+        f"The first two are the paper's mixture filter: with the {other}, and with its own.",
         is_joined=False,
         value="other" if is_other else shown.solving.algorithm,
-        store=lambda chosen: session.choose_on_start(**changes[chosen]),
+        store=lambda chosen: session.change(**changes[chosen]),
     )
 
 

@@ -11,12 +11,14 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from pages.state import links, own_models
-from pages.state.catalogue import script_of
+from pages.state.catalogue import PAGES, script_of
 from pages.state.settings import WITH_SMOOTHER_PRIOR, Settings
-from pnsde_core.cautions import Caution
+from pnsde_core.cautions import Caution, Code
 
 # Start opens on these when its address has no query. Any link, even a bare one, has the defaults.
 OPENING = Settings("ornstein-uhlenbeck", steps=8, **WITH_SMOOTHER_PRIOR)
+
+PAPERS_PRIOR_AGAIN = Code("papers-prior-again")
 
 _MISSING = object()
 # What an experiment puts aside, with its values in a new session.
@@ -47,12 +49,6 @@ def replace(new: Settings) -> None:
     new = own_models.forked(new)
     saved = own_models.after_change(saved_models(), settings(), new)
     st.session_state.update({"settings": new, _SAVED_MODELS: saved, "ignored": []})
-
-
-def choose_on_start(**changes: Any) -> None:
-    """Change the solver on Start. Unlike the one that it opens on, this one holds on every page."""
-    st.session_state.pop("has_opening_prior", None)
-    change(**changes)
 
 
 def want_fit() -> None:
@@ -137,9 +133,9 @@ def begin_run(address: str) -> list[Caution]:
     if address == "start" and not (query or "settings" in state):
         # Another model gets the usual steps back.
         steps = Settings().solving.steps, OPENING.solving.steps
-        state.update(settings=OPENING, automatic_changes={"steps": steps}, has_opening_prior=True)
-    elif address != "start" and state.pop("has_opening_prior", False):
-        change(order=None, band=Settings().viewing.band)  # The other pages begin with the paper's.
+        state.update(settings=OPENING, automatic_changes={"steps": steps}, is_on_opening=True)
+    elif address != "start" and state.pop("is_on_opening", False):
+        _leave_the_opening(address)
     if (destination := state.pop("destination", address)) != address:
         st.switch_page(script_of(destination), query_params=links.to_query(settings()))
     # On any other run the browser may still show the address from before the last change.
@@ -155,6 +151,17 @@ def begin_run(address: str) -> list[Caution]:
     state.update(address=address, link_opened=True)
     write_link()
     return state.get("ignored", [])
+
+
+def _leave_the_opening(address: str) -> None:
+    """Go back to the paper's prior, with which every page but Start begins."""
+    if settings().solver.order > 1 and "prior" in PAGES[address].controls:
+        tell(
+            PAPERS_PRIOR_AGAIN.caution(
+                "This page begins with the paper's prior. Start had order 3."
+            )
+        )
+    change(order=None, band=Settings().viewing.band)
 
 
 def write_link() -> None:

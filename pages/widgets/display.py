@@ -16,7 +16,7 @@ from pages.state import session
 from pages.state.messages import caution_of, code_names
 from pages.state.settings import WITH_TOLERANCE, Settings
 from pages.widgets.text import plain
-from pnsde_core.analysis.failures import dependence_on_units
+from pnsde_core.analysis.failures import dependence_on_units, remaining_flaw
 from pnsde_core.cautions import Code
 
 SPAN_SHORTENED = Code("span-shortened")
@@ -113,6 +113,8 @@ def known_failure(solver: pn.Solver, label: str = "Switch to drift-only", **chan
 def solver_warnings(solver: pn.Solver, steps: int) -> None:
     """Warn of all that is known to go wrong with the page's solver, each with its remedy."""
     known_failure(solver)
+    if reason := cache.of_model(remaining_flaw, session.settings().choice, solver, steps):
+        offer(reason, "Switch to the Gaussian filter", algorithm="gaussian")
     if reason := cache.of_model(dependence_on_units, session.settings().choice, solver, steps):
         offer(reason, "Switch to EKF0", linearisation="ekf0")
 

@@ -6,12 +6,13 @@ from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.diagnostics.probe import probe, probe_start
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.filters import units
-from pnsde_core.solvers.solver import Solver, equal_step_run, flaw_of
+from pnsde_core.solvers.solver import Solver, equal_step_run, flaw_of, relative_of
 from pnsde_core.solvers.table import Flaw
 
 BIASED_NOISE = Code("filter-shrinks-noise")
 MAYBE_BIASED_NOISE = Code("filter-may-shrink-noise")
 MISREAD_CURVATURE = Code("filter-misreads-curvature")
+MAY_MISREAD_CURVATURE = Code("filter-may-misread-curvature")
 
 # The model is probed at this many times, along this many paths of this many steps. These are
 # empirical: more would find a curvature that is confined to a smaller region, and take longer.
@@ -19,6 +20,8 @@ _TIMES, _PATHS, _STEPS = 16, 4, 2048
 # A point is pushed by this share of the noise over the whole span. It is empirical: less is lost
 # in rounding, and more leaves the region that the paths visit.
 _PUSH = 0.1
+# From this rate times the step, a step is long. It is empirical: less would warn of sound runs.
+_LONG_STEP = 1.5
 _ROUNDING = 1e-9  # A smaller relative change in the Jacobian is none.
 
 
@@ -43,6 +46,25 @@ def known_failure(model: SDE, solver: Solver) -> Caution | None:
             "the noise for evidence about earlier errors."
         )
     return None
+
+
+def remaining_flaw(model: SDE, solver: Solver, steps: int) -> Caution | None:
+    """Warn where mixture EKF1 above order 1 may still misread the drift's curvature.
+
+    It converges there, but at order 2 slowly, and at any order only once the steps are short.
+    """
+    if solver.order == 1 or flaw_of(relative_of(solver, order=1)) is not Flaw.MISREADS_CURVATURE:
+        return None
+    rate_h = probe(model, *_typical_points(model)).fastest_rate * (model.t1 - model.t0) / steps
+    is_long = rate_h > _LONG_STEP
+    if not ((is_long or solver.order == 2) and jacobian_varies_with_noise(model)):
+        return None
+    where = "With steps this long" if is_long else "At order 2"
+    return MAY_MISREAD_CURVATURE.caution(
+        f"{where}, mixture EKF1 can send some paths far off on a model like this one. The drift's "
+        "Jacobian changes along a noisy direction, so the update can mistake the noise for "
+        "evidence about earlier errors. The Gaussian filter carries no such errors."
+    )
 
 
 def jacobian_varies_with_noise(model: SDE) -> bool:

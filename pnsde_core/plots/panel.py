@@ -145,11 +145,20 @@ class Panel:
         self.marks.append(Band(name, np.asarray(x), np.asarray(lower), np.asarray(upper), fill))
 
     def intervals(
-        self, name: str, x: np.ndarray, lower: np.ndarray, upper: np.ndarray, style: Style
+        self,
+        name: str,
+        x: np.ndarray,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        style: Style,
+        *,
+        is_backdrop: bool = False,
     ) -> None:
-        """Draw an upright bar at each x. The fewer they are, the bolder."""
-        width = float(np.clip(_ALL_BARS_WIDTH / len(x), *_BAR_WIDTHS))
-        self.marks.append(Intervals(name, x, lower, upper, style._replace(width=width)))
+        """Draw an upright bar at each x. As a backdrop to points, the bars are wide and pale."""
+        look = style._replace(width=float(np.clip(_ALL_BARS_WIDTH / len(x), *_BAR_WIDTHS)))
+        if is_backdrop:
+            look = look._replace(width=3 * look.width, opacity=0.4)
+        self.marks.append(Intervals(name, x, lower, upper, look))
 
     def points(
         self,

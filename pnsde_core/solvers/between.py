@@ -37,7 +37,7 @@ from pnsde_core.solvers.solver import args_of, method_of, scheme_of
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord
 
 # A time within this share of a step from one of its ends, or within rounding, is that end.
-_SAME_TIME = 1e-12
+_SAME_TIME = 1e-10
 # Before this share of a step, earlier errors are carried as they are. A prior of a high order has
 # so little variance there that EKF1 would take rounding for news of them.
 _EARLY = 1e-3
@@ -223,7 +223,8 @@ def _advance(
 
     B, I = (rows(part, structure.noises) for part in (step.B, step.I))
     step = Step(rows(step.t), rows(step.t_next), rows(step.h), B, I, white=None)
-    program = functools.partial(compiled(_steps, structure, scheme), params)
+    # A figure needs only some thousands of these steps, so most of its wait is for compiling.
+    program = functools.partial(compiled(_steps, structure, scheme, optimised=False), params)
     size = int(np.clip(_NUMBERS_IN_CALL // d**2, _FEWEST_ROWS, _MOST_ROWS))
     found = in_batches(
         program, rows(x, d), rows(P, d, d), step, jax.tree.map(rows, args), size=size

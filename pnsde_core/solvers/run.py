@@ -15,7 +15,7 @@ from pnsde_core.engine.diagnostics.stability import Instability
 from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.conditional import edge
-from pnsde_core.solvers.filters.limits import overconfidence
+from pnsde_core.solvers.filters.limits import off_centre, overconfidence
 from pnsde_core.solvers.overshoot import overshoot
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.solution import Solution, solution_of
@@ -23,6 +23,9 @@ from pnsde_core.solvers.solver import stabler_than
 from pnsde_core.solvers.thin_features import stepped_over
 from pnsde_core.solvers.tolerance.passes import Progress
 from pnsde_core.solvers.tolerance.shortfall import shortfall, unfound_pulses
+
+# These are empirical. Looking at more of the paths finds more trouble, and takes longer.
+_SOME_PATHS, _SOME_TIMES = 4, 16
 
 
 class Run(NamedTuple):
@@ -32,7 +35,7 @@ class Run(NamedTuple):
     losses: Losses
     shortfalls: tuple[
         Caution, ...
-    ]  # Of a tolerance, of equal steps at a thin feature, or of a band.
+    ]  # Of a tolerance, of equal steps at a thin feature, or of a prior.
     # Only equal steps have the rest.
     instability: Instability | None = None
     fallback_share: float = 0.0
@@ -68,16 +71,28 @@ def run_of(problem: Problem, progress: Progress | None = None, **options: Any) -
         return Run(solution_of(problem, solved), solved.losses, tuple(filter(None, shortfalls)))
     run = problem.equal_step_run(**options)
     record = run.run(problem.paths, problem.parabolas, seed=problem.seed)
-    shortfalls = stepped_over(model, record.states["x"]), overconfidence(model, solver)
+    solution = solution_of(problem, record)
+    limits = (
+        stepped_over(model, record.states["x"]),
+        overconfidence(model, solver),
+        off_centre(model, solver, *some_points(solution), (model.t1 - model.t0) / problem.steps),
+    )
     return Run(
-        solution=solution_of(problem, record),
+        solution=solution,
         losses=record.losses,
-        shortfalls=tuple(filter(None, shortfalls)),
+        shortfalls=tuple(filter(None, limits)),
         instability=run.instability(record),
         fallback_share=fallback_share(record, problem.steps),
         hidden=run.hidden_pulse(record),
         stabler="" if model.calculus else stabler_than(solver),
     )
+
+
+def some_points(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+    """Return a few states along the first paths, and their times."""
+    spaced = slice(None, -1, max(1, len(solution.t) // _SOME_TIMES))
+    x = solution.mean[:_SOME_PATHS, spaced]
+    return x.reshape(-1, x.shape[2]), np.tile(solution.t[spaced], len(x))
 
 
 def trouble(losses: Losses, instability: Instability | None, stabler: str = "") -> Caution | None:

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtyping import ArrayLike, Bool, Float, Int
 
 from pnsde_core import validation
+from pnsde_core.cautions import Code, warn
 from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.between import between
@@ -18,6 +19,8 @@ from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.solver import Solver, label, method_of
 from pnsde_core.solvers.table import Spread
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord
+
+FITTED_INSTEAD = Code("fitted-instead-of-local")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -230,11 +233,10 @@ def solution_of(problem: Problem, record: Record) -> Solution:
     return Solution(t, mean, cov, problem.solver.eta, record.losses.at, None, problem, record)
 
 
-def fitted_cov(record: Record, steps: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return a mixture filter's covariances with η fitted to each path, and the factors on η²."""
-    ratio = record.totals["misfit"] / (steps * record.states["x"].shape[2])
-    ratio[record.losses.lost] = np.nan
-    return record.states["cov"] * ratio[:, None, None, None], ratio
+def eta_factors(record: Record, steps: int) -> Float[np.ndarray, " paths"]:
+    """Return the factor on a mixture filter's η² that fits each path's residuals best."""
+    factors = record.totals["misfit"] / (steps * record.states["x"].shape[2])
+    return np.where(record.losses.lost, np.nan, factors)
 
 
 def calibrate(solution: Solution, method: str = "mle") -> Solution:
@@ -242,8 +244,9 @@ def calibrate(solution: Solution, method: str = "mle") -> Solution:
 
     "mle" is the paper's quasi maximum-likelihood estimate of η (Proposition 3.1). Its band
     narrows with the error only from the prior's order 2. "local", this project's extension,
-    estimates each step's error from its own correction. It needs the "drift_only" variant. A
-    conditional solution needs neither, and is returned as it is.
+    estimates each step's error from its own correction. It needs the "drift_only" variant, and
+    above order 1 gives way to "mle" with a warning. A conditional solution needs neither, and is
+    returned as it is.
     """
     validation.one_of("calibration method", method, ("mle", "local"))
     solver, problem = require_solution(solution).solver, solution._problem
@@ -256,15 +259,18 @@ def calibrate(solution: Solution, method: str = "mle") -> Solution:
             f"Only the mixture filter can be calibrated; got {solver.algorithm!r}, whose "
             "covariance is that of a single step. Solve with Solver('mixture', ...)."
         )
+    if method == "local" and solver.order > 1:
+        # The check can recommend this order to a program that expects drift-only.
+        text = (
+            f"Order {solver.order} has no local calibration, so η is fitted instead, as by 'mle'."
+        )
+        warn([FITTED_INSTEAD.caution(text)], UserWarning)
+        method = "mle"
     if method == "mle":
-        cov, ratio = fitted_cov(solution._record, problem.steps)
+        ratio = eta_factors(solution._record, problem.steps)
+        cov = solution._record.states["cov"] * ratio[:, None, None, None]
         eta = solver.eta * np.sqrt(ratio)
         return dataclasses.replace(solution, cov=cov, eta=eta, calibration=method)
-    if solver.order > 1:
-        raise ValueError(
-            f"Local calibration is for drift-only at order 1; got order={solver.order}. Use 'mle', "
-            "whose band narrows with the error at this order."
-        )
     if solver.variant != "drift_only":
         raise ValueError(
             "Local calibration needs variant='drift_only'; got 'paper'. The paper's residual is "

@@ -13,7 +13,7 @@ from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.brownian import Brownian, is_refinement, parabolas_for
 from pnsde_core.solvers.filters import units
 from pnsde_core.solvers.problem import Problem
-from pnsde_core.solvers.run import caveats, fallback_share, run_of, trouble
+from pnsde_core.solvers.run import caveats, fallback_share, run_of, some_points, trouble
 from pnsde_core.solvers.solution import Solution
 from pnsde_core.solvers.solver import Solver, equal_step_run, reference_for, require_solver
 from pnsde_core.solvers.table import REFERENCES
@@ -21,9 +21,6 @@ from pnsde_core.solvers.thin_features import stepped_over
 from pnsde_core.solvers.tolerance.progress import shown
 
 _REPORTED_STEPS = 128  # With a tolerance, unless the caller says otherwise.
-
-# These are empirical. Looking at more of the paths finds more trouble with units, and takes longer.
-_SOME_PATHS, _SOME_TIMES = 4, 16
 
 
 def solve(
@@ -63,8 +60,8 @@ def solve(
 
     There is a `RuntimeWarning` if over 1% of the steps are among `Solution.fallbacks`, if a step
     hides a pulse in time or passes over a thin feature of the model, if a Stratonovich noise has a
-    switch, if the coordinates' units cost EKF1 its accuracy, if a prior of order 4 meets noise, or
-    if a tolerance is out of reach.
+    switch, if the coordinates' units cost EKF1 its accuracy, if a prior of order 4 meets noise, if
+    a prior pulls a coordinate far towards 0, or if a tolerance is out of reach.
     """
     model, solver = require_model(model), require_solver(solver)
     validation.progress_function(progress)
@@ -86,7 +83,7 @@ def solve(
     divergence.report(run.trouble, run.losses, throw=throw)
     warn(run.caveats)
     if units.depends_on_units(model, solver):
-        warn([units.caution(model, solver, steps, *_some_points(run.solution))])
+        warn([units.caution(model, solver, steps, *some_points(run.solution))])
     return run.solution
 
 
@@ -116,13 +113,6 @@ def reference(
     share, x = fallback_share(record, brownian.steps), record.states["x"]
     warn([*caveats(model, share, run.hidden_pulse(record), x), stepped_over(model, x)])
     return x
-
-
-def _some_points(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
-    """Return a few states along the first paths, and their times."""
-    spaced = slice(None, -1, max(1, len(solution.t) // _SOME_TIMES))
-    x = solution.mean[:_SOME_PATHS, spaced]
-    return x.reshape(-1, x.shape[2]), np.tile(solution.t[spaced], len(x))
 
 
 def _equal(steps: int | None, brownian: Brownian | None) -> int:

@@ -19,6 +19,7 @@ from pnsde_core.engine.linalg import PIVOT_FLOOR
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.conditional.substeps import MAX_SUBSTEPS
+from pnsde_core.solvers.filters.limits import off_centre
 from pnsde_core.solvers.run import caveats
 from pnsde_core.solvers.solver import (
     Solver,
@@ -143,10 +144,12 @@ def longest_step(solver: Solver, rate: float) -> float:
 
 
 def too_long(model: SDE, solver: Solver, x: ArrayLike, t: ArrayLike, h: float) -> Caution | None:
-    """Return a caution if a filter's one step, though stable, is too coarse for the model."""
+    """Return a caution if a filter's stable step is too coarse for the model or its prior."""
     if not (method_of(solver).is_filter and np.size(x)):
         return None
     starts, at, _ = _some(_states("x", x, model), _checked("t", t))
+    if biased := off_centre(model, solver, starts, at, h):
+        return biased
     here = probe(model, starts, at)
     rates = np.abs(np.linalg.eigvals(np.nan_to_num(here.jacobian, posinf=0, neginf=0))).max(axis=1)
     if h > (longest := longest_step(solver, rates.max())):

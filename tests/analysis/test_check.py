@@ -18,6 +18,7 @@ from pnsde_core.analysis.check.survey import take_survey
 from pnsde_core.solvers.conditional.edge import (
     FELL_BACK_AT_EDGE,
 )
+from pnsde_core.solvers.solution import FITTED_INSTEAD
 from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
 from tests.cautions import warns
 from tests.evidence import statistical
@@ -282,8 +283,14 @@ def test_a_drift_that_is_undefined_at_the_end():
 def test_the_cheapest_solver_is_recommended():
     smooth = pn.check(pn.load_model("double-well"))
     rough = check("dx = -sign(x) dt + dW; x(0) = 0", tolerance=0.03)
-    assert smooth.solver == pn.Solver(order=3) and smooth.passed
+    assert smooth.solver == pn.Solver(order=3, eta=smooth.solver.eta) and smooth.passed
     assert "fitted η" in smooth.findings["recommendation"].next_step
+    # The recommendation has its band with no calibration, and takes the one that others need.
+    solution = pn.solve(pn.load_model("double-well"), smooth.solver, smooth.steps, 200, seed=1)
+    truth = pn.reference(solution.model, solution.brownian(32 * smooth.steps))
+    assert pn.coverage(pn.z_scores(solution, truth)) > 0.9
+    with warns(FITTED_INSTEAD, category=UserWarning):
+        assert pn.calibrate(solution, "local").calibration == "mle"
     assert set(smooth.errors["algorithm"]) == {"mixture", "conditional"}
     assert rough.solver == pn.Solver("mixture", variant="drift_only")
 

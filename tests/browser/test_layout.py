@@ -41,6 +41,9 @@ def test_each_main_figure_shows_without_scrolling(page, url):
         settle(page)
         box = page.locator(".js-plotly-plot, .player .controls").first.bounding_box()
         assert box["y"] + box["height"] <= 768, address
+        if "prior" in PAGES[address].controls:
+            last_control = page.get_by_test_id("stSidebar").get_by_role("spinbutton", name="Seed")
+            expect(last_control).to_be_in_viewport(ratio=1)
 
 
 def test_a_phone_gets_one_column(page, url):

@@ -6,6 +6,7 @@ import pytest
 
 import pnsde_core as pn
 from pnsde_core.engine.diagnostics.stability import UNSTABLE_STEP
+from pnsde_core.solvers.filters.limits import OFF_CENTRE
 from pnsde_core.solvers.solver import args_of, scheme_of
 from tests.cautions import warns
 
@@ -89,7 +90,7 @@ def test_a_prior_that_grows_a_state_at_rest_is_found():
         FAST.with_params(s=0, k=0),
         pn.Solver("gaussian", order=3, prior="matern", theta=1024),
     )
-    with warns_of_instability():
+    with warns(UNSTABLE_STEP, OFF_CENTRE):
         assert run(still, solver, 512)[0, -1, 0] > 3
 
 

@@ -66,10 +66,11 @@ def test_it_equals_the_solution_at_the_steps_and_meets_it_from_both_sides(solver
     same = solution.at(solution.t)
     assert_array_equal(same.mean, solution.mean)
     assert_allclose(same.cov, solution.cov, rtol=1e-14)
-    for side in (-1e-12, 1e-12):
+    for side in (-2e-11, 2e-11):
         near = solution.at(solution.t[1:-1] + side)
         assert_allclose(near.mean, solution.mean[:, 1:-1], atol=1e-9)
-        assert_allclose(near.std, solution.std[:, 1:-1], rtol=1e-3)
+        # So near a step, the noise has added σ² times the distance.
+        assert_allclose(near.cov - 0.25 * abs(side), solution.cov[:, 1:-1], rtol=1e-3)
 
 
 @may_warn(BAND_OMITS_PARABOLA)

@@ -47,7 +47,7 @@ class SolverSettings:
     algorithm: str = setting("mixture", one_of(ALGORITHMS))
     linearisation: str = setting("ekf0", one_of(LINEARISATIONS))
     variant: str = setting("paper", one_of(VARIANTS))
-    # The prior's family and order are None where they are the paper's.
+    # The prior's family and order are None where they are the paper's, as a bare link sets neither.
     prior: str | None = setting(None, one_of(FAMILIES))
     order: int | None = setting(None, one_of(ORDERS))
     theta: float = setting(0.0, number(0, 1e6))
@@ -81,7 +81,8 @@ class SolverSettings:
         A filter that takes only order 1 gets that, and the chosen order waits for the others.
         """
         taken = {name: getattr(self, name) for name in settings_taken_by(algorithm)}
-        return relative_of(pn.Solver(algorithm), **{k: v for k, v in taken.items() if v})
+        chosen = {name: value for name, value in taken.items() if value is not None}
+        return relative_of(pn.Solver(algorithm), **chosen)
 
     @property
     def filter_with_orders(self) -> str:

@@ -18,6 +18,7 @@ from pnsde_core.solvers.solver import LINEARISATIONS, method_of, why_first_order
 from pnsde_core.solvers.table import ALGORITHMS
 
 BAND_NEEDS_VARIANT = Code("local-band-needs-drift-only")
+FAMILIES_ALIKE = Code("families-alike-at-zero")
 ORDER_NEEDS_VARIANT = Code("order-changed-other-settings")
 
 _THETAS = (
@@ -88,7 +89,7 @@ def _prior(solver: pn.Solver) -> None:
         "same. Offering the last two is our addition."
     )
     titles = {name: family.title for name, family in FAMILIES.items()}
-    _in_a_row("Prior", "prior", titles, help, value=solver.prior)
+    _in_a_row("Prior", "prior", titles, help, value=solver.prior, store=_set_family)
     help = (
         "How many derivatives the prior has. The paper's has **1**, and the rest are our addition. "
         "**3** gives the best band. With noise, **4** is too sure of itself."
@@ -166,6 +167,13 @@ def _set_variant(chosen: str) -> None:
         session.tell(
             ORDER_NEEDS_VARIANT.caution("Drift-only takes only order 1, so that is in use.")
         )
+
+
+def _set_family(chosen: str) -> None:
+    session.change(prior=chosen)
+    if not session.settings().solving.theta:
+        text = "At θ = 0 the three families are the same. Raise θ to tell them apart."
+        session.tell(FAMILIES_ALIKE.caution(text))
 
 
 def _set_order(chosen: int) -> None:

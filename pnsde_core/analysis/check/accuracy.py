@@ -100,13 +100,15 @@ def recommendation(
         else:
             most = max(score.steps for score in ranking.tried)
             summary += f" Equal steps do not, up to {most:,}; how many would is unsettled."
-    advice, ours = "Its band needs no calibration.", "The solver"
-    if best.solver.order > 1:
-        advice, ours = "Use it with the fitted η.", "This use of a smoother prior"
+    advice, ours = "", "The solver"
+    if best.fitted_eta:
+        advice = f"Give it the fitted η = {best.fitted_eta:g}, which suits these steps alone."
+        ours = "This use of a smoother prior"
     elif method_of(best.solver).is_filter:
-        advice, ours = "Use it with local calibration.", "Drift-only"
+        advice, ours = "Use it with local calibration." if band else "", "Drift-only"
     if not band or band.verdict != "pass":
-        advice = band.next_step if band else "Do not rely on its band."
+        advice = f"{advice} {band.next_step if band else 'Do not rely on its band.'}".lstrip()
+    advice = advice or "Its band needs no calibration."
     next_step = f"{advice} {_OURS.format(ours)}"
     measured = _measured(survey, best) | {"equal_steps": on_equal_steps and on_equal_steps.steps}
     return Finding("recommendation", "pass", summary, next_step, measured)

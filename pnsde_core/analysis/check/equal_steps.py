@@ -17,12 +17,13 @@ from pnsde_core.analysis.check.behaviour import has_jacobian
 from pnsde_core.analysis.check.scores import Judge, Score
 from pnsde_core.analysis.check.survey import FEWEST_PATHS, TIMES, Survey
 from pnsde_core.engine.diagnostics import pulses, stability
+from pnsde_core.engine.record import Record
 from pnsde_core.engine.tree.nodes import Forest
 from pnsde_core.engine.tree.path import Path
 from pnsde_core.models.sde import functions_of
 from pnsde_core.solvers.conditional import runge_kutta
 from pnsde_core.solvers.filters.limits import MATCHING_ORDER
-from pnsde_core.solvers.solution import fitted_cov
+from pnsde_core.solvers.solution import eta_factors
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, Solver, equal_step_run
 from pnsde_core.solvers.thin_features import has_thin_features, stepped_over
 from pnsde_core.solvers.tolerance.run import on_tree_level
@@ -32,6 +33,7 @@ _STEPS_FOR_AN_ORDER = 256  # A ladder goes up to this many steps, though fewer m
 _HOPELESS = 3  # A few paths that miss the tolerance by this factor settle that a step is too long.
 _CHEAP_STEPS = 4096  # Of EKF0. Unasked, the filters are not tried against a costlier solver.
 _PATHS_FOR_STABILITY = 4
+_LEAST_ETA = 1e-30  # Well inside the range in which a prior can be computed.
 
 # A score on equal steps is sure with this many paths, or with so small a relative error bar. They
 # are empirical: stricter values recommend a tolerance where equal steps would have done.
@@ -167,8 +169,11 @@ def _try_filter(judge: Judge, solver: Solver, local: bool, steps: int, _: int) -
     local = local and solver.variant == "drift_only"
     run = equal_step_run(model, solver, steps, keep=keep, local=local)
     record = run.run(paths, noise)
-    fitted = {"cov": fitted_cov(record, steps)[0]} if solver.order > 1 else {}
-    score = judge.score(solver, steps, record.states | fitted)
+    score = (
+        _with_fitted_eta(judge, solver, steps, record)
+        if solver.order > 1
+        else judge.score(solver, steps, record.states)
+    )
     if score.error > survey.tolerance:
         return score
     if run.instability(record) or run.hidden_pulse(record):
@@ -178,3 +183,13 @@ def _try_filter(judge: Judge, solver: Solver, local: bool, steps: int, _: int) -
         if stepped_over(model, every_step.states["x"]):
             return score.ruled_out()
     return score
+
+
+def _with_fitted_eta(judge: Judge, solver: Solver, steps: int, record: Record) -> Score:
+    """Score a filter with one η for all paths, so that its recommendation needs no calibration."""
+    factors = eta_factors(record, steps)[~record.losses.lost]
+    eta = float(f"{np.sqrt(factors.mean()):.2g}") if factors.size else math.nan
+    if not _LEAST_ETA < eta < 1 / _LEAST_ETA:  # The filter is exact, or has blown up.
+        eta = solver.eta
+    states = record.states | {"cov": eta**2 * record.states["cov"]}
+    return judge.score(solver, steps, states)._replace(fitted_eta=eta)

@@ -35,6 +35,7 @@ class Report(HasFindings):
         tolerance: The error that was asked for, as a share of each coordinate's scale.
         solver: The cheapest solver that met it, or None. Where one path can be trusted only up to
             a horizon, "reference" is a warning, and this solver is good for statistics after it.
+            With a prior of order 3, it has the η that was fitted for these steps.
         steps: What to give `solve` with it, or None.
         errors: A table with a row for each run that was tried. The column error is a share of the
             scale, and NaN where the solver diverged. The columns algorithm, linearisation,

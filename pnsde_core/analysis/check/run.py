@@ -64,7 +64,7 @@ def _report(survey: Survey, findings: dict[str, Finding], conclusion: Conclusion
             for topic in QUESTIONS
         },
         tolerance=survey.tolerance,
-        solver=best.solver if best else None,
+        solver=best.solver_to_use if best else None,
         steps=best.steps if best else None,
         errors=error_table(conclusion.tried, survey.model.t1 - survey.model.t0),
         _statistics=conclusion.statistics,

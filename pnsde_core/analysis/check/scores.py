@@ -1,5 +1,6 @@
 """This module measures a solver's run against the check's reference."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,12 @@ class Score(NamedTuple):
     relative_error_bar: float  # The largest error's standard error, over that error.
     z: Paths  # On the reference's paths.
     states: dict[str, np.ndarray]
+    fitted_eta: float | None = None  # With which the band was scored, in place of the solver's.
+
+    @property
+    def solver_to_use(self) -> Solver:
+        """This is the solver that gives the band which was scored."""
+        return dataclasses.replace(self.solver, eta=self.fitted_eta or self.solver.eta)
 
     @property
     def error(self) -> float:

@@ -13,6 +13,9 @@ BETWEEN_THE_STEPS = "95% band between steps (ours)"
 # Empirical: up to this many points each get a marker and a bar. Those show where the steps are,
 # until they merge and hide the line.
 MOST_MARKERS = 65
+# Empirical: the errors at up to this many points are not joined, as the eye would read the lines
+# between them. More are easier to follow as one curve.
+_MOST_UNJOINED = 17
 
 
 def draw_band(
@@ -47,3 +50,21 @@ def along_the_curve(draws: np.ndarray, steps: Curve, curve: Curve) -> np.ndarray
     """Join each draw's values at the steps along the mean's curve, and not by straight lines."""
     errors = np.apply_along_axis(lambda e: np.interp(curve.t, steps.t, e), 1, draws - steps.mean)
     return curve.mean + errors
+
+
+def draw_error(
+    panel: Panel,
+    t: np.ndarray,
+    error: np.ndarray,
+    half_width: np.ndarray,
+    styles: tuple[Style, Style],
+    names: tuple[str, str],
+) -> None:
+    """Draw the error at the steps, in a band about zero. The band's style and name come first."""
+    (band_style, style), (band_name, name) = styles, names
+    if len(t) <= _MOST_UNJOINED:
+        panel.intervals(band_name, t, -half_width, half_width, band_style, is_backdrop=True)
+        panel.points(name, t, error, style, size=8)
+    else:
+        panel.band(band_name, t, -half_width, half_width, band_style)
+        panel.line(name, t, error, style, markers=len(t) <= MOST_MARKERS)

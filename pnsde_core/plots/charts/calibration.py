@@ -12,7 +12,7 @@ from pnsde_core.cautions import Code
 from pnsde_core.plots import words
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.charts import steps
-from pnsde_core.plots.charts.bands import AT_THE_STEPS, draw_band, draw_mean
+from pnsde_core.plots.charts.bands import AT_THE_STEPS, draw_band, draw_error, draw_mean
 from pnsde_core.plots.charts.gaussians import normal_density
 from pnsde_core.plots.charts.scales import note_narrow_bands
 from pnsde_core.plots.panel import Panel
@@ -178,8 +178,7 @@ def _path_and_error(band: Judged, name: str, i: int, style: Style) -> tuple[Pane
         draw_band(path, at_steps, band.between, i, style)
         path.line("Reference", band.fine_t, band.fine_reference[:, i], REFERENCE)
         draw_mean(path, at_steps, band.between, i, style, solver)
-    error.band(AT_THE_STEPS, t, -half_width, half_width, style)
-    error.line(solver, t, truth - mean, style)
+    draw_error(error, t, truth - mean, half_width, (style, style), (AT_THE_STEPS, solver))
     return path, error
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pnsde_core.plots.marks import Band
+from pnsde_core.plots.marks import Band, Intervals
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.words import number
 
@@ -30,6 +30,6 @@ def note_narrow_bands(errors: Sequence[Panel], *, own_scales: bool) -> None:
 
 def _median_width(panel: Panel) -> float:
     """Return the median width of the panel's band after its start, or 0 if it has a gap."""
-    band = next(mark for mark in panel.marks if isinstance(mark, Band))
+    band = next(mark for mark in panel.marks if isinstance(mark, Band | Intervals))
     widths = (band.upper - band.lower)[1:]
     return float(np.median(widths)) if not np.isnan(widths).any() else 0.0

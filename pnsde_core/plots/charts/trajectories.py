@@ -16,6 +16,7 @@ from pnsde_core.plots.charts.bands import (
     MOST_MARKERS,
     along_the_curve,
     draw_band,
+    draw_error,
     draw_mean,
 )
 from pnsde_core.plots.charts.scales import note_narrow_bands
@@ -185,17 +186,13 @@ def _error(run: Trajectories, i: int) -> Panel:
     y_range = steps.centred_on_zero(_axis_range(run, i))
     panel = Panel("Time t", f"Error in {run.names[i]}", y_range=y_range)
     style, error = style_of(run.solver).solid, run.error
+    name, band_style = _BAND_NAMES[run.spread], style
     if run.reference_law:
-        panel.band(
-            "Monte Carlo noise (95%)", run.t, error.lower[:, i], error.upper[:, i], REFERENCE
-        )
-    else:
-        panel.band(_BAND_NAMES[run.spread], run.t, error.lower[:, i], error.upper[:, i], style)
+        name, band_style = "Monte Carlo noise (95%)", REFERENCE
+    names = name, _mean_name(run)
+    draw_error(panel, run.t, error.centre[:, i], error.upper[:, i], (band_style, style), names)
     if run.euler is not None:
         panel.line(label("euler-maruyama"), run.t, run.euler.error[:, i], EULER)
-    panel.line(
-        _mean_name(run), run.t, error.centre[:, i], style, markers=len(run.t) <= MOST_MARKERS
-    )
     return panel
 
 

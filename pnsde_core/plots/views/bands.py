@@ -18,6 +18,8 @@ from pnsde_core.plots.views.convergence import draw_over_steps, panel_over_steps
 from pnsde_core.plots.views.runs import SolverRun
 from pnsde_core.plots.views.view import Drawing, Needs, Options, Subject, one_panel, view
 from pnsde_core.plots.words import number, percent
+from pnsde_core.solvers.filters.limits import overconfidence
+from pnsde_core.solvers.solver import label
 
 DIVERGED_PATHS_LEFT_OUT = Code("diverged-paths-left-out")
 
@@ -48,14 +50,15 @@ def widths(runs: Sequence[SolverRun], options: Options) -> Drawing[dict[Recipe, 
     """Draw each band's width as the step shrinks, beside the width that its error calls for."""
     names = runs[0].model.names
     tables = {run.recipe: run.measure(bands.widths_by_step, run.recipe) for run in runs}
-    return Drawing(charts.widths_chart(tables, names[options.index(names)]), tables, runs=runs)
+    chart = charts.widths_chart(tables, names[options.index(names)])
+    return Drawing(chart, tables, _overconfident(runs), runs)
 
 
 @view("prior-sweep", Subject.RUN, needs=Needs("the mixture filter", lambda m: m.calibrations))
 def prior_sweep(run: SolverRun, options: Options) -> Drawing[pd.DataFrame]:
     """Draw the fixed band's Z-ratio over a grid of θ and η."""
     etas = run.measure(bands.balanced_etas, run.solver)
-    return Drawing(charts.sweep_chart(etas, run.solver), etas, runs=[run])
+    return Drawing(charts.sweep_chart(etas, run.solver), etas, _overconfident([run]), [run])
 
 
 @view("budget", Subject.RUN, needs=Needs("the conditional solver", lambda m: m.has_sources))
@@ -101,12 +104,18 @@ def widths_panel(run: SolverRun, options: Options) -> Drawing[None]:
         ratio = number(width[-1] / needed[-1], 2)
         panel.facts = [f"The band is {ratio} times the width called for"]
     lost = DIVERGED_PATHS_LEFT_OUT.caution("Paths that diverged are left out.")
-    return one_panel(panel, [lost] if rows["diverged"].any() else [])
+    return one_panel(panel, _overconfident([run]) + ([lost] if rows["diverged"].any() else []))
 
 
 def judged(run: SolverRun, *, between: bool = False) -> Judged | str:
     """Return the scores of the run's band over all its paths, or why it lost most of them."""
     return run.measure(bands.judge_band, run.recipe, between)
+
+
+def _overconfident(runs: Sequence[SolverRun]) -> list[str]:
+    """Return the warning of each run whose band leaves out the parabola's error, once."""
+    found = ((overconfidence(run.model, run.solver), label(run.solver)) for run in runs)
+    return list(dict.fromkeys(caution.about(who) for caution, who in found if caution))
 
 
 def _judge(

@@ -9,7 +9,7 @@ from pnsde_core.analysis.bands import coverage_between
 from pnsde_core.analysis.full_path import FULL_PATH_POINTS, curve_between, full_path_of
 from pnsde_core.analysis.trajectories import Trajectories, trajectories
 from pnsde_core.plots.charts import steps as step_charts
-from pnsde_core.plots.charts.bands import AT_THE_STEPS, MOST_MARKERS, draw_band, draw_mean
+from pnsde_core.plots.charts.bands import AT_THE_STEPS, draw_band, draw_error, draw_mean
 from pnsde_core.plots.charts.trajectories import compared_chart, paths_chart, phase_chart
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import REFERENCE, style_of
@@ -119,12 +119,11 @@ def error_panel(run: SolverRun, options: Options) -> Drawing[None]:
     error, style = found.error, style_of(run.solver).solid
     panel = Panel("Time t", f"Error in {found.names[i]}")
     _annotate(panel, found, options)
-    band_name, line_name = AT_THE_STEPS, "True error"
+    names = AT_THE_STEPS, "True error"
     if found.reference_law:
-        band_name, line_name = "Monte Carlo noise", "Error of the mean"
-    panel.band(band_name, found.t, error.lower[:, i], error.upper[:, i], style)
-    bold, has_markers = REFERENCE._replace(width=2.4), len(found.t) <= MOST_MARKERS
-    panel.line(line_name, found.t, error.centre[:, i], bold, markers=has_markers)
+        names = "Monte Carlo noise", "Error of the mean"
+    styles = style, REFERENCE._replace(width=2.4)
+    draw_error(panel, found.t, error.centre[:, i], error.upper[:, i], styles, names)
     if found.needs_other_step or panel.shaded:  # An error past the path's own size says no more.
         _, largest = _finite_range(np.abs(error)[..., i].ravel())
         reach = min(np.ptp(_finite_range(found.reference[:, i])) / 2, largest)

@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
-from pnsde_core.analysis.failures import MISREAD_CURVATURE, known_failure
-from pnsde_core.solvers.filters.limits import BAND_OMITS_PARABOLA
+from pnsde_core.analysis.failures import MISREAD_CURVATURE, known_failure, remaining_flaw
+from pnsde_core.solvers.filters.limits import BAND_OMITS_PARABOLA, OFF_CENTRE
 from tests.cautions import may_warn, warns
 from tests.evidence import statistical
 
@@ -91,6 +91,24 @@ def test_only_order_1_is_said_to_misread_curvature():
         known_failure(well, pn.Solver("mixture", "ekf1", prior="matern")).code == MISREAD_CURVATURE
     )
     assert known_failure(well, pn.Solver("mixture", "ekf1", order=2)) is None
+
+
+def test_what_is_left_of_that_flaw_is_warned_of_at_order_2_and_on_long_steps():
+    model = pn.load_model("stiff")
+    cases = (2, 512), (3, 32), (3, 512)
+    found = [remaining_flaw(model, pn.Solver("mixture", "ekf1", order=q), n) for q, n in cases]
+    assert list(map(bool, found)) == [True, True, False]
+
+
+@pytest.mark.parametrize("prior", ["matern", "periodic"])
+def test_a_prior_that_drags_a_coordinate_to_zero_warns(prior):
+    kelvin = pn.parse_model("dx = (c - x) dt + 0.5 dW; x(0) = c; c = 300; t = 0 .. 4")
+    with warns(OFF_CENTRE):
+        assert abs(pn.solve(kelvin, pn.Solver(prior=prior, theta=2), 40).mean[0, -1, 0] - 300) > 3
+    density = pn.Solver("marginalised", prior=prior, theta=2)
+    with warns(OFF_CENTRE):
+        assert abs(pn.transition(kelvin, density, 300.0, 0, 0.1)[0][0] - 300) > 0.2
+    pn.solve(kelvin.with_params(c=0), pn.Solver(prior=prior, theta=2), 40)
 
 
 # For 32, 128 and 512 steps: the median error at the end, the coverage and the Z-ratio. The figures
