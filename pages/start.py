@@ -1,6 +1,7 @@
 """Start introduces the idea with one figure and a slider, and leads on to the other pages."""
 
 import contextlib
+import math
 from typing import Any
 
 import streamlit as st
@@ -50,10 +51,13 @@ def band_record(shown: Settings) -> str:
     band, i = bands.judged(run), shown.choice.as_written.names.index(name)
     if isinstance(band, Judged):
         _, covered, ratio = band.scores[i]
-        words += (
-            f" Over {over(band.paths, name)}, with {band.steps:,} steps, it holds the "
-            f"truth at {percent(covered)} of the steps. {verdict(covered, ratio)}"
-        )
+        if math.isnan(covered):
+            words += f" At the steps it has no width in {name}, as the solver finds no error there."
+        else:
+            words += (
+                f" Over {over(band.paths, name)}, with {band.steps:,} steps, it holds the "
+                f"truth at {percent(covered)} of the steps. {verdict(covered, ratio)}"
+            )
         if not shown.has_tolerance and band.steps < MOST_MARKERS:
             between = percent(paths.coverage_between_steps(run)[i])
             words += f" Between the steps it holds the truth {between} of the time."

@@ -161,7 +161,8 @@ def _leave_the_opening(address: str) -> None:
                 "This page begins with the paper's prior. Start had order 3."
             )
         )
-    change(order=None, band=Settings().viewing.band)
+    if settings().solving.order:
+        change(order=None, band=Settings().viewing.band)
 
 
 def write_link() -> None:

@@ -23,6 +23,8 @@ from pnsde_core.solvers.table import Spread
 PAPERS_BAND = Code("papers-band")
 UNFITTED_BAND = Code("unfitted-band")
 
+_FAR_FROM_FITTED = 2  # A factor on η. It is empirical: less would warn of bands that will do.
+
 _MIXTURE_BANDS = {
     None: "from the prior's η, which nothing has tuned to this model",
     "mle": "with η fitted to this path's residuals",
@@ -62,17 +64,18 @@ def solve_and_warn(settings: Settings) -> Trajectories:
 
 
 def offer_to_fit_eta(settings: Settings, *, can_calibrate: bool = True) -> None:
-    """Warn if a prior of a higher order still has η = 1, and offer the fitted one."""
+    """Above order 1, warn if η is still 1 and that is far off, and offer the fitted one."""
     is_fitted = can_calibrate and settings.calibration
     if settings.solver.order == 1 or settings.solver.eta != pn.Solver.eta or is_fitted:
+        return
+    mixture = settings.solving.solver_named("mixture")
+    eta = float(f"{subjects.run_of(settings).first_path.measure(fitted_eta, mixture):.2g}")
+    if not ETA_RANGE[0] <= eta <= ETA_RANGE[1] or 1 / _FAR_FROM_FITTED < eta < _FAR_FROM_FITTED:
         return
     caution = UNFITTED_BAND.caution("At this order, η = 1 gives a band of the wrong size.")
     if can_calibrate and settings.method.calibrations:
         display.offer(caution, "Fit η", band="mle")
-        return
-    mixture = settings.solving.solver_named("mixture")
-    eta = subjects.run_of(settings).first_path.measure(fitted_eta, mixture)
-    if ETA_RANGE[0] <= (eta := float(f"{eta:.2g}")) <= ETA_RANGE[1]:
+    else:
         display.offer(caution, f"Use the fitted η = {number(eta)}", eta=eta)
 
 

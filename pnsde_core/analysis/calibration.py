@@ -14,7 +14,6 @@ Z_95 = NormalDist().inv_cdf(0.975)
 _MEDIAN_ABS_Z = NormalDist().inv_cdf(0.75)
 # A band narrower than this share of the value is rounding, and says nothing about the error.
 _RESOLUTION = 1e-14
-_ON_THE_GRID = 1e-6  # A time within this share of a step from a point of a grid is that point.
 
 
 class BandScore(NamedTuple):
@@ -36,8 +35,7 @@ def z_scores(solution: Solution, truth: ArrayLike) -> Float[np.ndarray, "paths t
     that contains it. Z is NaN where it is undefined: at t0, on coordinates with no variance, and on
     lost paths.
 
-    For the result of `Solution.at`, it has a row for each of those times, or is on any grid over
-    the span that contains them.
+    For the result of `Solution.at`, `truth` must hold just those times, in the same order.
     """
     if isinstance(solution, SolutionAtTimes):
         return standardise(_at_the_times_of(solution, truth), solution.mean, solution.std)
@@ -59,17 +57,13 @@ def checked_truth(solution: Solution, truth: ArrayLike) -> tuple[np.ndarray, int
 
 
 def _at_the_times_of(solution: SolutionAtTimes, truth: ArrayLike) -> np.ndarray:
-    """Check a user's reference, and return it at the times that were chosen."""
-    values, model = validation.real_array("truth", truth), solution.model
+    """Check a user's reference, which must be at the times that were chosen."""
+    values = validation.real_array("truth", truth)
     if values.shape == solution.mean.shape:
         return values
-    if values.ndim == 3 and values.shape[::2] == solution.mean.shape[::2]:
-        rows = (solution.t - model.t0) / (model.t1 - model.t0) * (values.shape[1] - 1)
-        if values.shape[1] > 1 and np.allclose(rows, rows.round(), rtol=0, atol=_ON_THE_GRID):
-            return values[:, rows.round().astype(int)]
     raise ValueError(
-        f"truth has shape {values.shape}, but needs {solution.mean.shape}, or else a grid over the "
-        "span that contains all the chosen times. Choose the times from the reference's grid."
+        f"truth has shape {values.shape}, but a solution at chosen times needs a row for each of "
+        f"them, {solution.mean.shape}. Take those rows of the reference, as in truth[:, rows]."
     )
 
 

@@ -15,7 +15,8 @@ from pnsde_core.engine.diagnostics.stability import Instability
 from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.conditional import edge
-from pnsde_core.solvers.filters.limits import off_centre, overconfidence
+from pnsde_core.solvers.filters.limits import off_centre, overconfidence, swamped_residual
+from pnsde_core.solvers.filters.smoothness import roughness
 from pnsde_core.solvers.overshoot import overshoot
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.solution import Solution, solution_of
@@ -71,11 +72,13 @@ def run_of(problem: Problem, progress: Progress | None = None, **options: Any) -
         return Run(solution_of(problem, solved), solved.losses, tuple(filter(None, shortfalls)))
     run = problem.equal_step_run(**options)
     record = run.run(problem.paths, problem.parabolas, seed=problem.seed)
-    solution = solution_of(problem, record)
+    solution, h = solution_of(problem, record), (model.t1 - model.t0) / problem.steps
     limits = (
         stepped_over(model, record.states["x"]),
+        roughness(model, solver, record.states["x"]),
         overconfidence(model, solver),
-        off_centre(model, solver, *some_points(solution), (model.t1 - model.t0) / problem.steps),
+        swamped_residual(solver, h),
+        off_centre(model, solver, *some_points(solution), h),
     )
     return Run(
         solution=solution,

@@ -22,6 +22,8 @@ from pnsde_core.solvers.tolerance.run import AdaptiveRecord
 
 FITTED_INSTEAD = Code("fitted-instead-of-local")
 
+_ROUNDING = 1e-14  # A fitted band below this share of the path's size measures only rounding.
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Solution:
@@ -192,7 +194,9 @@ def _times_within(model: SDE, times: ArrayLike) -> np.ndarray:
     """Return a copy of one time or of a list of them, once they are known to lie in the span."""
     t = np.atleast_1d(validation.finite_array("times", times)).copy()
     if t.ndim != 1 or not t.size:
-        raise ValueError(f"times must be one time or a list of them; got the shape {t.shape}.")
+        raise ValueError(
+            f"times must be a number or a flat list of one or more; got the shape {t.shape}."
+        )
     rounding = 4 * np.spacing(max(abs(model.t0), abs(model.t1)))
     if (outside := t[(t < model.t0 - rounding) | (t > model.t1 + rounding)]).size:
         raise ValueError(
@@ -234,8 +238,13 @@ def solution_of(problem: Problem, record: Record) -> Solution:
 
 
 def eta_factors(record: Record, steps: int) -> Float[np.ndarray, " paths"]:
-    """Return the factor on a mixture filter's η² that fits each path's residuals best."""
+    """Return the factor on a mixture filter's η² that fits each path's residuals best.
+
+    It is 0 where they are only rounding, as when the filter is exact.
+    """
     factors = record.totals["misfit"] / (steps * record.states["x"].shape[2])
+    last = np.trace(record.states["cov"][:, -1], axis1=1, axis2=2)
+    factors = np.where(np.sqrt(factors * last) < _ROUNDING * record.peak, 0, factors)
     return np.where(record.losses.lost, np.nan, factors)
 
 

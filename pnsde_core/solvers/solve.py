@@ -60,8 +60,8 @@ def solve(
 
     There is a `RuntimeWarning` if over 1% of the steps are among `Solution.fallbacks`, if a step
     hides a pulse in time or passes over a thin feature of the model, if a Stratonovich noise has a
-    switch, if the coordinates' units cost EKF1 its accuracy, if a prior of order 4 meets noise, if
-    a prior pulls a coordinate far towards 0, or if a tolerance is out of reach.
+    switch, if the coordinates' units cost EKF1 its accuracy, if the prior does not suit the model,
+    or if a tolerance is out of reach.
     """
     model, solver = require_model(model), require_solver(solver)
     validation.progress_function(progress)

@@ -1,7 +1,6 @@
 """A `Solver` names a method and its settings. The functions here look it up in the table."""
 
 import dataclasses
-import functools
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -69,7 +68,7 @@ class Solver:
             ("theta", validation.non_negative_number),
             ("eta", validation.positive_number),
             ("measurement_noise", validation.non_negative_number),
-            ("order", functools.partial(validation.whole_number, most=max(ORDERS))),
+            ("order", _checked_order),
         ):
             object.__setattr__(self, name, check(name, getattr(self, name)))
         _refuse_unused_settings(self)
@@ -139,6 +138,15 @@ def _refuse_unused_settings(solver: Solver) -> None:
             raise ValueError(
                 f"The {name} solver {why}takes no {setting}; got {value!r}. Write Solver({name!r})."
             )
+
+
+def _checked_order(name: str, value: object) -> int:
+    if (order := validation.whole_number(name, value)) not in ORDERS:
+        raise ValueError(
+            f"order must be at most {max(ORDERS)}, as the parabola's own error outweighs any "
+            f"further gain; got {order}. Order 3 suits most models."
+        )
+    return order
 
 
 def _checked_tolerance(tolerance: object) -> float:

@@ -112,7 +112,7 @@ def test_coverage_between_the_steps(name, solver, calibration, steps, expected):
     model = pn.load_model(name)
     solution = solved(model, solver, calibration, steps, 100)
     truth = pn.reference(model, solution.brownian(4096), "conditional")
-    z = pn.z_scores(solution.at(np.linspace(model.t0, model.t1, 4097)[3::38]), truth)
+    z = pn.z_scores(solution.at(np.linspace(model.t0, model.t1, 4097)[3::38]), truth[:, 3::38])
     for i, covered in enumerate(expected):
         assert pn.coverage(z[..., i]) == pytest.approx(covered, abs=0.025)
         assert pn.z_ratio(z[..., i]) == pytest.approx(1, abs=0.15)
@@ -140,7 +140,7 @@ def test_the_result_is_a_solution_without_steps():
         _ = between.sample
     with pytest.raises(ValueError, match="solution that this came from"):
         pn.plot(between)
-    with pytest.raises(ValueError, match="contains all the chosen times"):
+    with pytest.raises(ValueError, match="a row for each of them"):
         pn.z_scores(between, pn.reference(DECAY, solution.brownian(64)))
 
 
@@ -149,7 +149,7 @@ def test_the_result_is_a_solution_without_steps():
     [
         (1.5, "from 0 to 1; got 1.5"),
         ([np.nan], "finite"),
-        ([], "one time or a list"),
+        ([], "one or more"),
         ("a", "real"),
     ],
 )

@@ -23,6 +23,7 @@ from pnsde_core.engine.tree.path import Path
 from pnsde_core.models.sde import functions_of
 from pnsde_core.solvers.conditional import runge_kutta
 from pnsde_core.solvers.filters.limits import MATCHING_ORDER
+from pnsde_core.solvers.filters.smoothness import roughness
 from pnsde_core.solvers.solution import eta_factors
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, Solver, equal_step_run
 from pnsde_core.solvers.thin_features import has_thin_features, stepped_over
@@ -176,7 +177,8 @@ def _try_filter(judge: Judge, solver: Solver, local: bool, steps: int, _: int) -
     )
     if score.error > survey.tolerance:
         return score
-    if run.instability(record) or run.hidden_pulse(record):
+    x = record.states["x"]
+    if run.instability(record) or run.hidden_pulse(record) or roughness(model, solver, x):
         return score.ruled_out()
     if has_thin_features(model):
         every_step = equal_step_run(model, solver, steps, local=local).run(paths, noise)

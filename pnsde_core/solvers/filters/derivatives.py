@@ -15,34 +15,35 @@ from pnsde_core.engine.scheme import Step
 def higher_derivatives(dynamics: Dynamics, x: Vector, step: Step, order: int) -> list[Vector]:
     """Return the solution's derivatives at the step's start, from the second up to `order`.
 
-    One that is not finite, as that of √t at 0, is taken as 0, and the residual then shows the loss.
+    Each has a part from the drift and one from the noise. A part that is not finite, as that of √t
+    at 0, is taken as 0, and the residual then shows the loss.
     """
-    return [finite_part(each(x, step.t)) for each in _functions(dynamics, step, order)]
+    pairs = zip(*_parts(dynamics, step, order), strict=True)
+    return [finite_part(drift(x, step.t)) + finite_part(noise(x, step.t)) for drift, noise in pairs]
 
 
 def higher_jacobians(dynamics: Dynamics, x: Vector, step: Step, order: int) -> list[Matrix]:
     """Return how each of the `higher_derivatives` changes with x."""
-    return [finite_part(jacobian(each, x, step.t)) for each in _functions(dynamics, step, order)]
+    of_drift, _ = _parts(dynamics, step, order)
+    return [finite_part(jacobian(each, x, step.t)) for each in of_drift]
 
 
-def _functions(dynamics: Dynamics, step: Step, order: int) -> list[Function]:
-    """Return those derivatives as functions of (x, t). Each is the last one's along the ODE."""
-    if order == 1:
-        return []
-    _require_forward_derivatives(dynamics, order)
+def _parts(dynamics: Dynamics, step: Step, order: int) -> tuple[list[Function], list[Function]]:
+    """Return the drift's and the noise's derivatives along the ODE, as functions of (x, t)."""
+    if order > 1:
+        _require_forward_derivatives(dynamics, order)
 
-    def field(x: Vector, t: Array) -> Vector:
+    def noise(x: Vector, t: Array) -> Vector:
         bend = SQRT6 * (2 * (t - step.t) / step.h - 1)
-        slope = (step.B + step.I * bend) * (1 / step.h)
-        return dynamics.drift(x, t) + dynamics.diffusion(x, t) @ slope
+        return dynamics.diffusion(x, t) @ ((step.B + step.I * bend) * (1 / step.h))
 
     def rate_of(function: Function, x: Vector, t: Array) -> Vector:
-        return along(function, x, t, field(x, t), 1.0)
+        return along(function, x, t, dynamics.drift(x, t) + noise(x, t), 1.0)
 
-    functions: list[Function] = [field]
-    while len(functions) < order:
-        functions.append(functools.partial(rate_of, functions[-1]))
-    return functions[1:]
+    def derivatives_of(function: Function) -> list[Function]:
+        return [function := functools.partial(rate_of, function) for _ in range(order - 1)]
+
+    return derivatives_of(dynamics.drift), derivatives_of(noise)
 
 
 def _require_forward_derivatives(dynamics: Dynamics, order: int) -> None:

@@ -1,4 +1,4 @@
-"""This module warns where a prior does not suit the model: it is too smooth, or off centre."""
+"""This module warns where a prior does not suit the noise, the measurement noise or the origin."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import Solver, args_of, method_of
 
 BAND_OMITS_PARABOLA = Code("band-omits-parabola-error")
+RESIDUAL_SWAMPED = Code("measurement-noise-swamps-prior")
 OFF_CENTRE = Code("prior-off-centre")
 
 # At this order the filter's error on the ODE shrinks as fast as what the parabola leaves out.
@@ -29,6 +30,20 @@ def overconfidence(model: SDE, solver: Solver) -> Caution | None:
         f"At order {solver.order} the band leaves out the parabola's own error, and can be far too "
         "narrow. The filter models its error on the parabola's ODE alone, and with noise the rest "
         f"soon outweighs that. Use order {MATCHING_ORDER}, or the conditional solver."
+    )
+
+
+def swamped_residual(solver: Solver, h: float) -> Caution | None:
+    """Return a caution if, above order 1, the measurement noise exceeds the slope's variance."""
+    if solver.order == 1 or not solver.measurement_noise:
+        return None
+    prior, R = args_of(solver, h), solver.measurement_noise * h**2
+    if prior.l10**2 + prior.rest > 2 * R:
+        return None
+    return RESIDUAL_SWAMPED.caution(
+        f"At order {solver.order} the prior's variance is so small that the measurement noise "
+        "swamps it. The filter ignores its residual, and the fitted band can be far too narrow.",
+        in_python="Set measurement_noise to 0, or raise eta.",
     )
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
-from pnsde_core.solvers.filters.limits import BAND_OMITS_PARABOLA, OFF_CENTRE
+from pnsde_core.solvers.filters.limits import BAND_OMITS_PARABOLA, OFF_CENTRE, RESIDUAL_SWAMPED
 from tests import oracle
 from tests.cautions import may_warn
 from tests.evidence import statistical
@@ -104,7 +104,7 @@ def test_every_step_matches(
     )
     brownian = pn.sample_brownian(model, STEPS, paths=2, seed=seed)
     starts = rng.normal(size=(2, d))
-    with may_warn(BAND_OMITS_PARABOLA, OFF_CENTRE):
+    with may_warn(BAND_OMITS_PARABOLA, OFF_CENTRE, RESIDUAL_SWAMPED):
         solution = pn.solve(model, solver, brownian=brownian, x0=starts)
 
     x, P, misfit = starts[1], np.zeros((d, d)), 0

@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from pnsde_core.analysis.failures import MISREAD_CURVATURE, known_failure, remaining_flaw
-from pnsde_core.solvers.filters.limits import BAND_OMITS_PARABOLA, OFF_CENTRE
+from pnsde_core.solvers.filters.limits import BAND_OMITS_PARABOLA, OFF_CENTRE, RESIDUAL_SWAMPED
+from pnsde_core.solvers.filters.smoothness import NOT_SMOOTH
 from tests.cautions import may_warn, warns
 from tests.evidence import statistical
 
@@ -62,7 +63,7 @@ def test_the_family_theta_and_eta_compile_nothing(compilations):
         ({"algorithm": "conditional", "order": 3}, "has no prior"),
         ({"algorithm": "conditional", "prior": "matern"}, "has no prior"),
         ({"order": 0}, "at least 1"),
-        ({"order": 5}, "limit of 4"),
+        ({"order": 5}, "at most 4"),
         ({"order": 2.5}, "whole number"),
         ({"prior": "Matérn"}, "Did you mean 'matern'"),
     ],
@@ -80,9 +81,31 @@ def test_a_higher_order_says_which_function_has_no_derivative():
         pn.solve(pn.SDE(lambda x, t: -x, noise, [1.0]), pn.Solver(order=2), 4)
 
 
-def test_a_derivative_that_is_infinite_at_the_start_loses_no_path():
-    solution = pn.solve(pn.parse_model("dx = sqrt(t) dt; x(0) = 0"), pn.Solver(order=3), 64)
-    assert solution.mean[0, -1, 0] == pytest.approx(2 / 3, abs=1e-3)
+def test_a_derivative_that_is_infinite_at_the_start_loses_neither_the_path_nor_the_noise():
+    model = pn.parse_model("dx = sqrt(t) dt + dW; x(0) = 0")
+    with warns(NOT_SMOOTH):
+        solution = pn.solve(model, pn.Solver(order=3), 64)
+    assert solution.mean[0, -1, 0] == pytest.approx(2 / 3 + solution.brownian().B.sum(), abs=1e-3)
+
+
+@pytest.mark.parametrize("switch, is_met", [(0.5, True), (5, False)])
+def test_a_jump_is_warned_of_if_a_path_meets_it(switch, is_met):
+    model = pn.parse_model(f"dx = sign(t - s) dt + 0.1 dW; x(0) = 0; s = {switch}")
+    with warns(*[NOT_SMOOTH] * is_met):
+        pn.solve(model, pn.Solver(order=2), 16)
+
+
+def test_an_exact_filter_has_no_band_at_the_steps_and_the_brownian_one_between_them():
+    solution = pn.solve(LOGISTIC.with_params(r=0, s=1), pn.Solver(order=3), 16, 50)
+    fitted = pn.calibrate(solution)
+    assert not fitted.cov.any()
+    assert_allclose(fitted.at(1 / 16).cov, 1 / 8 / 16)
+
+
+def test_measurement_noise_that_swamps_the_prior_is_warned_of():
+    with warns(RESIDUAL_SWAMPED):
+        pn.solve(LOGISTIC, pn.Solver(order=3, measurement_noise=1e-3), 64)
+    pn.solve(LOGISTIC, pn.Solver(order=3, measurement_noise=1e-3, eta=1e3), 64)
 
 
 def test_only_order_1_is_said_to_misread_curvature():
