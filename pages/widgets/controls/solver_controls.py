@@ -88,7 +88,7 @@ def _prior(solver: pn.Solver) -> None:
         "fades. **Matérn** returns to 0, and **periodic** oscillates. At θ = 0 all three are the "
         "same. Offering the last two is our addition."
     )
-    titles = {name: family.title for name, family in FAMILIES.items()}
+    titles = {name: title[0].upper() + title[1:] for name, (title, *_) in FAMILIES.items()}
     _in_a_row("Prior", "prior", titles, help, value=solver.prior, store=_set_family)
     help = (
         "How many derivatives the prior has. The paper's has **1**, and the rest are our addition. "

@@ -41,7 +41,7 @@ class Family(NamedTuple):
 FAMILIES = {
     "ioup": Family("IOUP", "mean reversion", lambda q, k: k == q),
     "matern": Family("Matérn", "inverse time scale", lambda q, k: math.comb(q + 1, k)),
-    "periodic": Family("Periodic", "angular frequency", lambda q, k: k == q - 1),
+    "periodic": Family("periodic", "angular frequency", lambda q, k: k == q - 1),
 }
 PAPERS_PRIOR = "ioup", 1
 
