@@ -22,7 +22,7 @@ from pnsde_core.solvers.tolerance.run import AdaptiveRecord
 
 FITTED_INSTEAD = Code("fitted-instead-of-local")
 
-_ROUNDING = 1e-14  # A fitted band below this share of the path's size measures only rounding.
+_ROUNDING = 1e-14  # A fitted band below this share of each coordinate measures only rounding.
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -242,9 +242,12 @@ def eta_factors(record: Record, steps: int) -> Float[np.ndarray, " paths"]:
 
     It is 0 where they are only rounding, as when the filter is exact.
     """
-    factors = record.totals["misfit"] / (steps * record.states["x"].shape[2])
-    last = np.trace(record.states["cov"][:, -1], axis1=1, axis2=2)
-    factors = np.where(np.sqrt(factors * last) < _ROUNDING * record.peak, 0, factors)
+    x, last = record.states["x"], np.trace(record.states["cov"][:, -1], axis1=1, axis2=2)
+    factors = record.totals["misfit"] / (steps * x.shape[2])
+    needed = np.sqrt(factors * last) / _ROUNDING  # The size at which this band is rounding.
+    suspects = np.flatnonzero(needed < record.peak)
+    sizes = np.abs(x[suspects]).max(axis=1)
+    factors[suspects[((needed[suspects, None] < sizes) | (sizes == 0)).all(axis=1)]] = 0
     return np.where(record.losses.lost, np.nan, factors)
 
 

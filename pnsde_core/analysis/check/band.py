@@ -58,8 +58,8 @@ class Coverage(NamedTuple):
 
     @property
     def is_doubtful(self) -> bool:
-        """This says whether any coordinate falls short, be it only by sampling."""
-        return any(share < bands.ENOUGH_COVERAGE for share in self.share.values())
+        """This says whether a coordinate falls short, be it only by sampling, or none has a Z."""
+        return min(self.share.values(), default=0) < bands.ENOUGH_COVERAGE
 
 
 def band_coverage(survey: Survey, best: Score, tried: list[Score], trusted_times: int) -> Finding:

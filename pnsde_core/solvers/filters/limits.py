@@ -54,10 +54,9 @@ def off_centre(
 
     `x` holds states at the times t, from which steps of length h start.
     """
+    pull = 1 - args_of(solver, h).a[0] if method_of(solver).is_filter else 0
     is_finite = np.isfinite(x).all(axis=1)
-    if not (
-        method_of(solver).is_filter and is_finite.any() and (pull := 1 - args_of(solver, h).a[0])
-    ):
+    if not (pull and is_finite.any()):
         return None
     x, here = x[is_finite], probe(model, x[is_finite], t[is_finite])
     with np.errstate(all="ignore"):

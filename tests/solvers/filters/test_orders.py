@@ -102,6 +102,11 @@ def test_an_exact_filter_has_no_band_at_the_steps_and_the_brownian_one_between_t
     assert_allclose(fitted.at(1 / 16).cov, 1 / 8 / 16)
 
 
+def test_a_large_coordinate_does_not_make_the_others_band_pass_for_rounding():
+    model = pn.parse_model("dx = -x dt + dW; dn = 0 dt; x(0) = 1; n(0) = 1e12")
+    assert pn.calibrate(pn.solve(model, pn.Solver(order=3), 16)).std[0, -1, 0] > 1e-5
+
+
 def test_measurement_noise_that_swamps_the_prior_is_warned_of():
     with warns(RESIDUAL_SWAMPED):
         pn.solve(LOGISTIC, pn.Solver(order=3, measurement_noise=1e-3), 64)
