@@ -107,7 +107,7 @@ def recommendation(
     elif method_of(best.solver).is_filter:
         advice, ours = "Use it with local calibration." if band else "", "Drift-only"
     if not band or band.verdict != "pass":
-        advice = f"{advice} {band.next_step if band else 'Do not rely on its band.'}".lstrip()
+        advice = f"{band.next_step if band else 'Do not rely on its band.'} {advice}".rstrip()
     advice = advice or "Its band needs no calibration."
     next_step = f"{advice} {_OURS.format(ours)}"
     measured = _measured(survey, best) | {"equal_steps": on_equal_steps and on_equal_steps.steps}
