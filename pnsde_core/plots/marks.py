@@ -124,6 +124,14 @@ class Points(_XYMark):
 
 
 @dataclass(frozen=True, eq=False)
+class Markers(Points):
+    """Markers pick out some points of a line, and add nothing to the table."""
+
+    def series(self) -> list[Series]:
+        return []
+
+
+@dataclass(frozen=True, eq=False)
 class Dots(_XYMark):
     """Dots are a cloud of points. Of too many, the extremes and a random sample are drawn."""
 

@@ -19,6 +19,7 @@ from pnsde_core.plots.marks import (
     Line,
     Lines,
     Mark,
+    Markers,
     Points,
     Series,
     Stairs,
@@ -176,6 +177,10 @@ class Panel:
         x, y = np.atleast_1d(x), np.atleast_1d(y)
         error = None if error is None else np.asarray(error)
         self.marks.append(Points(name, x, y, style, size, error, hollow, remark))
+
+    def markers(self, name: str, x: np.ndarray, y: np.ndarray, style: Style) -> None:
+        """Mark these points of the line `name`, which has others between them."""
+        self.marks.append(Markers(name, x, y, style, Line.marker_size))
 
     def dots(self, name: str, x: ArrayLike, y: ArrayLike, style: Style) -> None:
         """Draw a cloud of points. Of too many, the extremes and a random sample are drawn."""

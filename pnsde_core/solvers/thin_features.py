@@ -48,7 +48,7 @@ def stepped_over(
     x, t = x[: np.clip(_STEPS // steps, 1, _PATHS)], np.linspace(model.t0, model.t1, steps + 1)
     ends = np.stack([x[:, :-1], x[:, 1:]], axis=2).reshape(-1, 2, model.dimension)
     starts, h = np.tile(t[:-1], len(x)), t[1] - t[0]
-    program = compiled(_widths_moved, Structure.of(model).plain)
+    program = compiled(_widths_moved, Structure.of(model).plain, optimised=False)
     (moved,) = in_batches(lambda x, t: [program(model.params, h, x, t)], ends, starts, size=_BATCH)
     if not (moved > widths).any():
         return None

@@ -46,6 +46,12 @@ def plotted(page):
     return chart(page).evaluate("c => c._fullData.map(trace => Array.from(trace.y, String))")
 
 
+def plotted_mean(page):
+    """Return the y values of the first chart's first mean."""
+    plotted(page)
+    return chart(page).evaluate("c => Array.from(c._fullData.find(t => /mean$/.test(t.meta)).y)")
+
+
 def type_model(page, text):
     editor = page.get_by_role("textbox", name="The model")
     expect(editor).to_be_visible()

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.actions import button, chart, plotted, settle
+from tests.browser.actions import button, chart, plotted_mean, settle
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -48,7 +48,7 @@ def test_a_lessons_figure_follows_the_hand_with_no_word_to_the_server(page, url)
 
 
 def test_start_plays_keeps_its_steps_and_saves_its_picture(page, url):
-    page.goto(url)
+    page.goto(f"{url}/?v=1")
     button(page, "Play").click()
     expect(page.locator(".value .shown")).to_have_text("Steps: 16")
     expect(page).to_have_url(re.compile("steps=512"))
@@ -66,7 +66,7 @@ def test_start_plays_keeps_its_steps_and_saves_its_picture(page, url):
 
 def test_downloads(page, url):
     page.goto(f"{url}/trajectories")
-    drawn = [float(value) for value in plotted(page)[3]]
+    drawn = plotted_mean(page)
     settle(page)
 
     def download(label):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.actions import TYPED, button, chart, plotted, settle
+from tests.browser.actions import TYPED, button, chart, plotted_mean, settle
 from tests.server import CLASSROOM
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -57,7 +57,7 @@ def test_a_figure_is_saved_with_the_seed_just_typed(page, url):
     expect(page).to_have_url(re.compile("seed=5"))
     settle(page)
     mean = table.query("series == 'Mixture EKF0: mean' and y_label == 'v'")["y"]
-    assert mean.tolist() == pytest.approx([float(each) for each in plotted(page)[3]], rel=1e-6)
+    assert mean.tolist() == pytest.approx(plotted_mean(page), rel=1e-6)
     type_into(page, "spinbutton", "Seed", "6")
     svg = download(page, "SVG").read_text()
     settle(page)

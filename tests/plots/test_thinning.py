@@ -200,7 +200,7 @@ def test_the_table_has_the_whole_band_past_the_horizon_and_says_what_is_thinned(
     assert half_width > 100 * np.ptp(solution.mean)
     for view in (paths.paths, bands.z_scores):
         table = view.draw(runs, coordinates="x").chart.table()
-        ends = table[(table["series"] == "95% band") & (table["x"] == 40)].head(2)
+        ends = table[(table["series"] == "95% band at the steps") & (table["x"] == 40)].head(2)
         assert_allclose((ends["upper"] - ends["lower"]) / 2, [half_width] * 2, rtol=1e-6)
         remarks = table.loc[table["series"] == "Step size", "remark"]
         assert remarks.str.contains(f"of {solution.steps_taken.sum():,} steps").all()

@@ -47,7 +47,9 @@ def probe(
     varying: Mapping[str, Float[np.ndarray, " points"]] | None = None,
 ) -> Probe:
     """Evaluate the model at each state x and its time t, and at each value of `varying` params."""
-    program = functools.partial(compiled(_evaluate, Structure.of(model)), model.params)
+    program = functools.partial(
+        compiled(_evaluate, Structure.of(model), optimised=False), model.params
+    )
     return Probe(*in_batches(program, x, t, varying or {}, size=_BATCH))
 
 

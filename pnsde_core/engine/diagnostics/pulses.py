@@ -247,7 +247,7 @@ def _sample(model: SDE, x: np.ndarray, t: np.ndarray) -> list[np.ndarray]:
     They are the levels in time, the drift beside each coordinate's variance, and the levels'
     results.
     """
-    program = compiled(_evaluate, Structure.of(model))
+    program = compiled(_evaluate, Structure.of(model), optimised=False)
     found = in_batches(lambda x, t: program(model.params, x, t), x, t, size=_BATCH)
     return [np.nan_to_num(each, posinf=0, neginf=0).clip(-1e300, 1e300) for each in found]
 

@@ -27,7 +27,9 @@ def clipped_to_domain(
     """Move each value that is outside the domain towards the state `inside`, as far as the edge."""
     if model.calculus is None:
         return x
-    program = functools.partial(compiled(_clip, Structure.of(model)), model.params, inside)
+    program = functools.partial(
+        compiled(_clip, Structure.of(model), optimised=False), model.params, inside
+    )
     points, times = x.reshape(-1, x.shape[-1]), np.tile(t, len(x))
     (clipped,) = in_batches(program, points, times, values_at(inputs, times), size=_BATCH)
     return clipped.reshape(x.shape)

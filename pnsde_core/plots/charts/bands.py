@@ -43,7 +43,7 @@ def draw_mean(
     has_markers = len(steps.t) <= MOST_MARKERS
     panel.line(name, along.t, along.mean[:, i], style, markers=has_markers and not curve)
     if has_markers and curve:
-        panel.points(name, steps.t, steps.mean[:, i], style, size=5)
+        panel.markers(name, steps.t, steps.mean[:, i], style)
 
 
 def along_the_curve(draws: np.ndarray, steps: Curve, curve: Curve) -> np.ndarray:

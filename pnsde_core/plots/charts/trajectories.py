@@ -104,7 +104,7 @@ def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
     curve, ends = (run.between or run.at_steps).mean, run.at_steps.mean
     panel.line(_mean_name(run), curve[:, i], curve[:, j], style)
     if len(ends) <= MOST_MARKERS:
-        panel.points(_mean_name(run), ends[:, i], ends[:, j], style, size=5)
+        panel.markers(_mean_name(run), ends[:, i], ends[:, j], style)
     panel.points("Start", run.reference[0, i], run.reference[0, j], REFERENCE)
     return Chart([[panel]], height=400)
 

@@ -143,7 +143,7 @@ def between_panel(run: SolverRun, options: Options) -> Drawing[None]:
     draw_band(panel, at_steps, centred, i, style, name="")
     error = found.reference[:, i] - np.interp(found.reference_t, curve.t, curve.mean[:, i])
     panel.line("True error", found.reference_t, error, REFERENCE)
-    panel.points("", found.t, found.error.centre[:, i], style, size=5)
+    panel.markers("", found.t, found.error.centre[:, i], style)
     covered = percent(coverage_between_steps(run)[i])
     panel.facts = [
         f"Over many paths, {found.names[i]} is inside {covered} of the time between steps"

@@ -23,7 +23,9 @@ def commutes(model: SDE, x: Float[np.ndarray, "points d"], t: Float[np.ndarray, 
     The two sides need agree only up to rounding.
     """
     some = np.linspace(0, len(x) - 1, _POINTS).astype(int)
-    slopes = np.asarray(compiled(_slopes, Structure.of(model))(model.params, x[some], t[some]))
+    slopes = np.asarray(
+        compiled(_slopes, Structure.of(model), optimised=False)(model.params, x[some], t[some])
+    )
     slopes = slopes[np.isfinite(slopes).all(axis=(1, 2, 3))]
     size = np.abs(slopes).max(axis=(0, 2, 3), keepdims=True, initial=0)
     return bool((np.abs(slopes - slopes.swapaxes(2, 3)) <= _TOLERANCE * size).all())

@@ -65,7 +65,7 @@ def interior(
 ) -> Interior:
     """Look inside the step from N(x, P). Only the mixture filter reads P."""
     h, d, spread = float(step.h), model.dimension, method_of(solver).spread
-    program = compiled(_work, Structure.of(model), scheme_of(model, solver))
+    program = compiled(_work, Structure.of(model), scheme_of(model, solver), optimised=False)
     if spread is Spread.LAW:
         step = step._replace(B=0 * step.B, I=0 * step.I)
     found = program(model.params, args_of(solver, h), x, P, step)
