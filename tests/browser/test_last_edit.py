@@ -1,6 +1,7 @@
 """A button acts on what was typed just before it was clicked, with no Enter in between."""
 
 import re
+from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
@@ -59,7 +60,7 @@ def test_a_figure_is_saved_with_the_seed_just_typed(page, url):
     mean = table.query("series == 'Mixture EKF0: mean' and y_label == 'v'")["y"]
     assert mean.tolist() == pytest.approx(plotted_mean(page), rel=1e-6)
     type_into(page, "spinbutton", "Seed", "6")
-    svg = download(page, "SVG").read_text()
+    svg = "".join(ElementTree.parse(download(page, "SVG")).getroot().itertext())
     settle(page)
     assert "seed 6" in svg and chart(page).locator(".annotation-text").first.text_content() in svg
 
