@@ -1,4 +1,4 @@
-"""This module declares the subcommands and their flags, and runs `check`, `fit` and `reproduce`."""
+"""This module declares the subcommands and their flags, and runs them."""
 
 import argparse
 import contextlib
@@ -11,7 +11,7 @@ import pandas as pd
 
 from pnsde_core import encoding
 from pnsde_core.analysis.check.run import DEFAULT_TOLERANCE, check
-from pnsde_core.cli import dashboard
+from pnsde_core.cli import dashboard, solving
 from pnsde_core.cli.status import BAD_INPUT, PASSED, WARNINGS
 from pnsde_core.findings import jsonable
 from pnsde_core.fitting.fit import fit
@@ -48,6 +48,15 @@ def full_parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     commands = parser.add_subparsers(title="commands")
+
+    solve = commands.add_parser(
+        "solve",
+        help="write a model's paths and bands as CSV",
+        description="Solve a model, and write CSV. Exits with 0, 1 on warnings, 2 on bad input.",
+        allow_abbrev=False,
+    )
+    solving.add_options(solve)
+    solve.set_defaults(run=_solve, json=False)
 
     checking = commands.add_parser(
         "check",
@@ -138,6 +147,11 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     add("--repeats", choices=REPEATS, help="what to keep of rows with the same time")
     add("--missing", nargs="+", default=(), metavar="CODE", help="such as -999 or BLQ")
     add("--sheet", help="default: the first with a table")
+
+
+def _solve(arguments: argparse.Namespace) -> int:
+    with _reporting_errors(arguments) as read_model:
+        return solving.run(read_model(), arguments)
 
 
 def _check(arguments: argparse.Namespace) -> int:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from pnsde_core import validation
 from pnsde_core.analysis.convergence.tally import MEASURES, Mean, Measured, Tally, reference_failed
+from pnsde_core.analysis.convergence.weak import Observable
 from pnsde_core.analysis.reference.equal_steps import FEWEST_STEPS, with_doubled_steps
 from pnsde_core.engine.diagnostics import stability
 from pnsde_core.engine.diagnostics.divergence import Losses
@@ -51,13 +52,14 @@ def measure(
     seed: int,
     reference: str,
     mixture_draws: bool,
+    weak: Observable,
     report: Callable[[float], object],
 ) -> Measured:
     """Measure each solver's errors on each of the step `counts`, against the method `reference`.
 
     `report` takes the share done.
     """
-    experiment = _Experiment(model, solvers, counts, seed, reference, mixture_draws)
+    experiment = _Experiment(model, solvers, counts, seed, reference, mixture_draws, weak)
     totals: Tallies = {}
     done, lost, failure = 0, 0, None
     for tallies, losses in map_groups(experiment.run, paths):
@@ -111,9 +113,10 @@ class _Experiment:
         seed: int,
         reference: str,
         mixture_draws: bool,
+        weak: Observable,
     ) -> None:
         self.model, self.counts, self.seed = model, counts, seed
-        self.method = reference
+        self.method, self.weak = reference, weak
         self.fine = reference_steps(model, counts, reference)
         if self.fine > validation.MAX_STEPS:
             raise ValueError(
@@ -186,7 +189,8 @@ class _Experiment:
             for name, run in self.runs[count].items():
                 record = run.run_chunk(noise, own_draws[name, count])
                 estimate = record.states.get("sample", record.states["x"])[:, [0, -1]]
-                tallies[name, count] = Tally.of(estimate, ends, record.fallback_counts[:, -1])
+                fallbacks = record.fallback_counts[:, -1]
+                tallies[name, count] = Tally.of(estimate, ends, fallbacks, self.weak)
         return tallies
 
 

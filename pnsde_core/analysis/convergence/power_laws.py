@@ -18,7 +18,7 @@ def status(error: float, standard_error: float, diverged_share: float, scale: fl
     """Say whether a point is fitted and, if not, why. `scale` is the size of what was compared."""
     if diverged_share > _MAX_DIVERGED_SHARE or not np.isfinite(error + standard_error):
         return DIVERGED
-    if error <= _ROUNDING_LEVEL * scale:
+    if max(error, standard_error) <= _ROUNDING_LEVEL * scale:  # An indicator's errors can cancel.
         return ROUNDING
     return FITTED if error > 2 * standard_error else IN_THE_NOISE
 

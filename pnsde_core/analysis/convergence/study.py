@@ -3,13 +3,15 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 
 from pnsde_core import validation
 from pnsde_core.analysis.convergence import grid_study, power_laws, tolerance_study
 from pnsde_core.analysis.convergence.tally import Measured
+from pnsde_core.analysis.convergence.weak import observable_of
 from pnsde_core.analysis.reference.truth import MARGIN, why_unconverged
 from pnsde_core.cautions import Caution, Code, warn
 from pnsde_core.models.sde import SDE, require_model
@@ -32,6 +34,7 @@ SOLVER_LOST_PATHS = Code("study-solver-lost-paths")
 UNSTABLE_IN_FIT = Code("study-unstable-in-fit")
 TRY_SMALLER_STEPS = Code("study-try-smaller-steps")
 REFERENCE_TOO_COARSE = Code("study-reference-too-coarse")
+WEAK_UNDEFINED = Code("study-weak-undefined")
 
 MAX_PATHS = 10_000_000  # This catches a mistyped number, which would run for days.
 
@@ -73,6 +76,7 @@ class Study:
     reference_diverged: int
     _flaws: tuple[Caution, ...] = ()  # Why the reference may be wrong, and yet look converged.
     _has_switch: bool = False
+    _caveats: tuple[Caution, ...] = ()  # Why a solver's errors may not be what a user expects.
 
 
 def convergence(
@@ -85,6 +89,7 @@ def convergence(
     reference: str | None = None,
     mixture_draws: bool = False,
     progress: Callable[[float], object] | None = None,
+    weak: Callable[[Any], Any] | None = None,
 ) -> Study:
     """Measure the strong local, strong global and weak errors, and fit their orders.
 
@@ -108,12 +113,15 @@ def convergence(
         mixture_draws: Judge the mixture filter by a draw, as the paper does, and not by its mean.
             The conditional solver is always judged by its mean.
         progress: Called in the caller's thread with the share done, from 0 to 1.
+        weak: The function of one final state, (d,), whose mean gives the weak error. It may return
+            a number, a truth value or an array, of whose error the Frobenius norm is taken. By
+            default it is X Xᵀ. One that JAX cannot trace is called path by path, which is slower.
 
     Returns:
         A `Study`, with a table of the errors and one of the fitted orders.
     """
-    study = study_of(model, solvers, steps, paths, seed, reference, mixture_draws, progress)
-    warn(study._flaws)
+    study = study_of(model, solvers, steps, paths, seed, reference, mixture_draws, progress, weak)
+    warn([*study._flaws, *study._caveats])
     return study
 
 
@@ -126,6 +134,7 @@ def study_of(
     reference: str | None,
     mixture_draws: bool,
     progress: Callable[[float], object] | None,
+    weak: Callable[[Any], Any] | None = None,
 ) -> Study:
     """Run `convergence` without its warnings, for callers that show its `cautions` themselves."""
     model, solvers = require_model(model), _checked_solvers(solvers)
@@ -133,6 +142,7 @@ def study_of(
     paths = validation.whole_number("paths", paths, least=2, most=MAX_PATHS)
     seed = validation.whole_number("seed", seed, least=0)
     method = _reference_method(model, solvers, reference)
+    observable = observable_of(weak, model.dimension)
     on_grids = _named([each for each in solvers if not tolerance_of(each)])
     adaptive = [each for each in solvers if isinstance(each, Solver) and each.tolerance]
     adaptive.sort(key=lambda solver: solver.tolerance or 0, reverse=True)
@@ -143,12 +153,22 @@ def study_of(
     if on_grids:
         parts.append(
             functools.partial(
-                grid_study.measure, model, on_grids, counts, paths, seed, method, mixture_draws
+                grid_study.measure,
+                model,
+                on_grids,
+                counts,
+                paths,
+                seed,
+                method,
+                mixture_draws,
+                observable,
             )
         )
     if adaptive:
         parts.append(
-            functools.partial(tolerance_study.measure, model, adaptive, counts[0], paths, seed)
+            functools.partial(
+                tolerance_study.measure, model, adaptive, counts[0], paths, seed, observable
+            )
         )
 
     def report(part: int, share: float) -> None:
@@ -170,13 +190,14 @@ def study_of(
         *about_reference,
         flaws,
         edge.has_switch(model),
+        tuple(_where_weak_is_undefined(errors, paths)),
     )
 
 
 def cautions(study: Study) -> list[str]:
     """Return what a reader must be told: diverged paths, and a reference that falls short."""
     overall = study.errors[study.errors["measure"] == "strong global"]
-    messages: list[str] = list(study._flaws)
+    messages: list[str] = [*study._flaws, *study._caveats]
     if study.reference_diverged:
         messages.append(
             REFERENCE_LOST_PATHS.caution(
@@ -219,6 +240,17 @@ def cautions(study: Study) -> list[str]:
             )
         )
     return messages
+
+
+def _where_weak_is_undefined(errors: pd.DataFrame, paths: int) -> Iterator[Caution]:
+    """Name the solvers that keep a path, and yet end it where the weak function is not finite."""
+    is_undefined = (errors["measure"] == "weak") & errors["error"].isna()
+    for name, rows in errors[is_undefined & (errors["diverged"] < paths)].groupby("solver"):
+        steps = ", ".join(f"{h:.3g}" for h in rows["h"])
+        yield WEAK_UNDEFINED.caution(
+            f"{name} has no weak error at h = {steps}: the function is not finite where some of "
+            "its paths end. Take smaller steps, or a function that is finite at every state."
+        )
 
 
 def _reference_method(model: SDE, solvers: Sequence[SolverOrName], asked: str | None) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from pnsde_core.analysis.convergence import power_laws
+from pnsde_core.analysis.convergence.weak import Observable, require_finite
 from pnsde_core.cautions import Caution
 from pnsde_core.engine.diagnostics.divergence import DivergenceError, Losses
 from pnsde_core.findings import joined
@@ -53,25 +54,32 @@ class Tally:
 
     errors: tuple[Mean, ...]
     size: Mean  # Of the reference at t1.
+    weak_size: Mean  # Of the function of it whose mean gives the weak error.
     fallbacks: Mean
 
     @classmethod
-    def of(cls, solver: Ends, reference: Ends, fallbacks: Float[np.ndarray, " paths"]) -> "Tally":
+    def of(
+        cls, solver: Ends, reference: Ends, fallbacks: Float[np.ndarray, " paths"], weak: Observable
+    ) -> "Tally":
         both = np.isfinite(solver[:, 1] + reference[:, 1]).all(axis=1)
+        found, true = (_observed(weak, ends[:, 1], both) for ends in (solver, reference))
         solver, reference = solver[both], reference[both]
+        require_finite(true, reference[:, 1])
         strong = np.linalg.norm(solver - reference, axis=2)
-        weak = _second_moments(solver[:, 1]) - _second_moments(reference[:, 1])
-        errors = Mean.of(strong[:, :1]), Mean.of(strong[:, 1:]), Mean.of(weak)
-        return cls(errors, Mean.of(np.abs(reference[:, 1])), Mean.of(fallbacks[both, None]))
+        gaps = np.where(np.isfinite(found), found - true, np.nan)
+        errors = Mean.of(strong[:, :1]), Mean.of(strong[:, 1:]), Mean.of(gaps)
+        sizes = Mean.of(np.abs(reference[:, 1])), Mean.of(np.abs(true))
+        return cls(errors, *sizes, Mean.of(fallbacks[both, None]))
 
     def __add__(self, other: "Tally") -> "Tally":
         errors = tuple(a + b for a, b in zip(self.errors, other.errors, strict=True))
-        return Tally(errors, self.size + other.size, self.fallbacks + other.fallbacks)
+        sizes = self.size + other.size, self.weak_size + other.weak_size
+        return Tally(errors, *sizes, self.fallbacks + other.fallbacks)
 
     def row(self, solver: str, measure: str, steps: int, span: float, paths: int) -> dict[str, Any]:
         """Return one measure as a row of `Study.errors`."""
         mean = self.errors[MEASURES.index(measure)]
-        diverged, scale = paths - mean.count, self.size.norm ** (2 if measure == "weak" else 1)
+        diverged = paths - mean.count
         return {
             "solver": solver,
             "measure": measure,
@@ -80,9 +88,20 @@ class Tally:
             "error": mean.norm,
             "standard_error": mean.standard_error,
             "diverged": diverged,
-            "status": power_laws.status(mean.norm, mean.standard_error, diverged / paths, scale),
+            "status": self._status(measure, diverged / paths),
             "fallback_share": self.fallbacks.norm / steps,
         }
+
+    def _status(self, measure: str, diverged_share: float) -> str:
+        mean = self.errors[MEASURES.index(measure)]
+        scale = self.weak_size.norm if measure == "weak" else self.size.norm
+        status = power_laws.status(mean.norm, mean.standard_error, diverged_share, scale)
+        if measure != "weak" or status == power_laws.DIVERGED:
+            return status
+        if self._status("strong global", diverged_share) == power_laws.ROUNDING:
+            return power_laws.ROUNDING
+        # An indicator can agree on every path that was drawn, though the solver is not exact.
+        return status if mean.squares.any() else power_laws.IN_THE_NOISE
 
 
 class Measured(NamedTuple):
@@ -95,8 +114,12 @@ class Measured(NamedTuple):
     cautions: list[Caution]
 
 
-def _second_moments(x: Float[np.ndarray, "paths d"]) -> Float[np.ndarray, "paths d*d"]:
-    return (x[:, :, None] * x[:, None, :]).reshape(len(x), x.shape[1] ** 2)
+def _observed(weak: Observable, x: Float[np.ndarray, "paths d"], kept: np.ndarray) -> np.ndarray:
+    """Return the function's values on the kept paths. It never sees a lost one."""
+    if not kept.any():
+        return np.empty((0, 1))
+    # A kept path stands in for each lost one, as JAX would compile again for each new shape.
+    return weak(np.where(kept[:, None], x, x[kept.argmax()]))[kept]
 
 
 def reference_failed(losses: Losses) -> DivergenceError:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pnsde_core.analysis.convergence.tally import MEASURES, Mean, Measured, Tally, reference_failed
+from pnsde_core.analysis.convergence.weak import Observable
 from pnsde_core.analysis.reference import Request, truth_for
 from pnsde_core.cautions import Code
 from pnsde_core.engine.noise import Parabolas
@@ -30,6 +31,7 @@ def measure(
     steps: int,
     paths: int,
     seed: int,
+    weak: Observable,
     report: Callable[[float], object],
 ) -> Measured:
     """Measure each tolerance's errors at t1, against the reference of the tightest one.
@@ -70,7 +72,7 @@ def measure(
                 run = problem._replace(solver=solver).solve_to_tolerance(threads=threads)
             seconds.setdefault(solver, run.seconds / group.size)
             ends = run.states["x"][:, [0, -1]], truth.paths[:, [0, -1]]
-            tallies[solver].append(Tally.of(*ends, run.fallback_counts[:, -1]))
+            tallies[solver].append(Tally.of(*ends, run.fallback_counts[:, -1], weak))
             taken[solver] += run.states["steps"][:, -1].sum()
             missed[solver] += int(run.misses().sum())
         report(rows.stop / paths)

@@ -109,7 +109,7 @@ def _log_panel(x_label: str, y_label: str, rows: pd.DataFrame) -> Panel:
     errors = rows["error"][rows["error"] > 0]
     panel = Panel(x_label, y_label, log_x=True, log_y=True)
     if errors.empty:
-        panel.note = NO_ERRORS.caution("Nothing to draw: exact or diverged")
+        panel.note = NO_ERRORS.caution("Nothing to draw: no error seen, or diverged")
         return panel
     top = min(errors.max(), _MOST_OVER_MEDIAN * errors.median())
     panel.y_range = (errors.min() / 4, top * 2.5)
