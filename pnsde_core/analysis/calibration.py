@@ -8,6 +8,7 @@ from jaxtyping import ArrayLike, Float
 
 from pnsde_core import validation
 from pnsde_core.solvers.solution import Solution, SolutionAtTimes, require_solution
+from pnsde_core.solvers.solver import has_band, label
 
 Z_95 = NormalDist().inv_cdf(0.975)
 
@@ -37,6 +38,11 @@ def z_scores(solution: Solution, truth: ArrayLike) -> Float[np.ndarray, "paths t
 
     For the result of `Solution.at`, `truth` must hold just those times, in the same order.
     """
+    if not has_band(require_solution(solution).solver):
+        raise ValueError(
+            f"{label(solution.solver)} has no band, and so no Z-scores. Its error is truth minus "
+            "solution.mean. For a band, use a Solver, or a step that returns a covariance too."
+        )
     if isinstance(solution, SolutionAtTimes):
         return standardise(_at_the_times_of(solution, truth), solution.mean, solution.std)
     values, factor = checked_truth(solution, truth)

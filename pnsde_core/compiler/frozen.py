@@ -32,6 +32,7 @@ class Frozen:
     Attributes:
         shape: The shape of the result.
         differentiation: "forward", "reverse" if JAX has only that mode for it, or None.
+        digest: A hash of what it computes.
     """
 
     def __init__(self, function: Callable[..., Any], example: tuple[Any, ...]) -> None:
@@ -54,7 +55,7 @@ class Frozen:
             forward = None  # A custom_vjp leaves this primitive, which cannot be evaluated.
         reverse = None if forward else self._trace_under(jax.jacrev)
         self.differentiation = "forward" if forward else "reverse" if reverse else None
-        self._digest = _digest(self.trace, forward or reverse)
+        self.digest = _digest(self.trace, forward or reverse)
 
     def __call__(self, *arguments: Any) -> Array:
         pairs = zip(jax.tree.leaves(arguments), jax.tree.leaves(self._example), strict=True)
@@ -62,10 +63,10 @@ class Frozen:
         return (self._evaluate if self._vectorises else sequential_vmap(self._evaluate))(*leaves)
 
     def __hash__(self) -> int:
-        return hash(self._digest)
+        return hash(self.digest)
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Frozen) or self._digest != other._digest:
+        if not isinstance(other, Frozen) or self.digest != other.digest:
             return False
         # Each access to a method makes a new object, which is equal but not the same.
         bound = hasattr(self.function, "__self__") and self.function == other.function

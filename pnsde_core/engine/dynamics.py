@@ -112,14 +112,14 @@ class Dynamics:
         written = self.written_drift(x, t)
         if self.structure.functions.calculus == "stratonovich":
             # Outside its domain the noise counts as zero, and so does its effect on the drift.
-            return written + linalg.finite_part(self._correction(x, t))
+            return written + linalg.finite_part(self.correction(x, t))
         return written
 
     def stratonovich_drift(self, x: Vector, t: Array) -> Vector:
         """Return the Stratonovich drift, whichever calculus the model is written in."""
         written = self.written_drift(x, t)
         return (
-            written - self._correction(x, t)
+            written - self.correction(x, t)
             if self.structure.functions.calculus == "ito"
             else written
         )
@@ -157,7 +157,7 @@ class Dynamics:
             self.structure.functions.diffusion, shape, None if self.is_additive else x, t
         )
 
-    def _correction(self, x: Vector, t: Array) -> Vector:
+    def correction(self, x: Vector, t: Array) -> Vector:
         """Return Itô's drift minus Stratonovich's: ½ Σⱼ (∂gⱼ) gⱼ, where gⱼ is column j of σ."""
         if self.structure.functions.correction:
             return self._call(self.structure.functions.correction, x.shape, x, t)

@@ -15,8 +15,8 @@ from pnsde_core.engine.linalg import Matrix, Vector
 from pnsde_core.engine.state import Start, State, Variable
 from pnsde_core.models.sde import Functions
 
-# This takes λh, and gives what a step multiplies x by on dx = λx dt. For noise that depends on
-# the state, it must be a NumPy `Polynomial`.
+# This takes λh, and gives what a step multiplies x by on dx = λx dt. Stability in mean square
+# is tested only if it is a NumPy `Polynomial`.
 Growth: TypeAlias = Callable[[Any], Any]
 
 

@@ -11,7 +11,7 @@ from pnsde_core.engine.record import Record
 from pnsde_core.engine.tree.nodes import Forest, keys_of
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import parabolas_for, sample_brownian
-from pnsde_core.solvers.solver import Solver, equal_step_run
+from pnsde_core.solvers.solver import SolverOrName, equal_step_run, require_solver, tolerance_of
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord, solve_to_tolerance
 
 
@@ -19,7 +19,7 @@ class Problem(NamedTuple):
     """A problem holds all that it takes to run a solver over the same paths again."""
 
     model: SDE
-    solver: Solver
+    solver: SolverOrName
     steps: int
     paths: int
     seed: int
@@ -36,7 +36,7 @@ class Problem(NamedTuple):
 
     def record(self, **options: Any) -> Record:
         """Solve the problem, on equal steps or to its tolerance, and check nothing."""
-        if self.solver.tolerance:
+        if tolerance_of(self.solver):
             return self.solve_to_tolerance(**options)
         return self.equal_step_run(**options).run(self.paths, self.parabolas, seed=self.seed)
 
@@ -44,7 +44,8 @@ class Problem(NamedTuple):
         return equal_step_run(self.model, self.solver, self.steps, x0=self.x0, **options)
 
     def solve_to_tolerance(self, **options: Any) -> AdaptiveRecord:
-        return solve_to_tolerance(self.model, self.solver, self.forest(), self.x0, **options)
+        solver = require_solver(self.solver)
+        return solve_to_tolerance(self.model, solver, self.forest(), self.x0, **options)
 
     def forest(self) -> Forest:
         """Return the problem's Brownian paths, in a form that gives any detail of them."""

@@ -4,6 +4,7 @@
 may not be. `solve` issues both as warnings, and the pages show them beside their charts.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +15,14 @@ from pnsde_core.engine.diagnostics.pulses import HiddenPulse
 from pnsde_core.engine.diagnostics.stability import Instability
 from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.classical.own_step import negative_variance
 from pnsde_core.solvers.conditional import edge
 from pnsde_core.solvers.filters.limits import off_centre, overconfidence, swamped_residual
 from pnsde_core.solvers.filters.smoothness import roughness
 from pnsde_core.solvers.overshoot import overshoot
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.solution import Solution, solution_of
-from pnsde_core.solvers.solver import stabler_than
+from pnsde_core.solvers.solver import Solver, has_band, method_of, stabler_than, tolerance_of
 from pnsde_core.solvers.thin_features import stepped_over
 from pnsde_core.solvers.tolerance.passes import Progress
 from pnsde_core.solvers.tolerance.shortfall import shortfall, unfound_pulses
@@ -56,7 +58,8 @@ class Run(NamedTuple):
     @property
     def caveats(self) -> list[Caution]:
         model, x = self.solution.model, self.solution.mean
-        return [*caveats(model, self.fallback_share, self.hidden, x), *self.shortfalls]
+        is_banded = has_band(self.solution.solver)
+        return [*caveats(model, self.fallback_share, self.hidden, x, is_banded), *self.shortfalls]
 
     def cautions(self, who: str = "the solver") -> list[str]:
         """Return the trouble and the caveats, each saying first whose run it concerns."""
@@ -66,20 +69,14 @@ class Run(NamedTuple):
 def run_of(problem: Problem, progress: Progress | None = None, **options: Any) -> Run:
     """Solve the problem and inspect the result. Only a solve with a tolerance calls `progress`."""
     model, solver = problem.model, problem.solver
-    if solver.tolerance:
+    if tolerance_of(solver):
         solved = problem.solve_to_tolerance(progress=progress, **options)
         shortfalls = shortfall(model, solved), unfound_pulses(solved)
         return Run(solution_of(problem, solved), solved.losses, tuple(filter(None, shortfalls)))
     run = problem.equal_step_run(**options)
     record = run.run(problem.paths, problem.parabolas, seed=problem.seed)
-    solution, h = solution_of(problem, record), (model.t1 - model.t0) / problem.steps
-    limits = (
-        stepped_over(model, record.states["x"]),
-        roughness(model, solver, record.states["x"]),
-        overconfidence(model, solver),
-        swamped_residual(solver, h),
-        off_centre(model, solver, *some_points(solution), h),
-    )
+    solution = solution_of(problem, record)
+    limits = _limits(solution, record.states["x"])
     return Run(
         solution=solution,
         losses=record.losses,
@@ -89,6 +86,21 @@ def run_of(problem: Problem, progress: Progress | None = None, **options: Any) -
         hidden=run.hidden_pulse(record),
         stabler="" if model.calculus else stabler_than(solver),
     )
+
+
+def _limits(solution: Solution, x: np.ndarray) -> Iterator[Caution | None]:
+    """Yield a caution for each way in which the solver, or its equal steps, miss the model."""
+    model, solver = solution.model, solution.solver
+    h, points = (model.t1 - model.t0) / (len(solution.t) - 1), some_points(solution)
+    yield stepped_over(model, x)
+    yield method_of(solver).caveat(model, *points)
+    if isinstance(solver, Solver):
+        yield roughness(model, solver, x)
+        yield overconfidence(model, solver)
+        yield swamped_residual(solver, h)
+        yield off_centre(model, solver, *points, h)
+    elif has_band(solver):
+        yield negative_variance(solution.cov)
 
 
 def some_points(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
@@ -105,11 +117,16 @@ def trouble(losses: Losses, instability: Instability | None, stabler: str = "") 
 
 
 def caveats(
-    model: SDE, share: float = 0.0, hidden: HiddenPulse | None = None, x: np.ndarray | None = None
+    model: SDE,
+    share: float = 0.0,
+    hidden: HiddenPulse | None = None,
+    x: np.ndarray | None = None,
+    is_banded: bool = True,
 ) -> list[Caution]:
     """Say why a run may not be sound, if the share `share` of the steps of `x` fell back."""
     outside = overshoot(model, x) if x is not None and share > edge.MAX_FALLBACK_SHARE else None
-    fell_back = edge.caution(share, at_switch=share > 0 and edge.has_switch(model), outside=outside)
+    at_switch = share > 0 and edge.has_switch(model)
+    fell_back = edge.caution(share, at_switch=at_switch, outside=outside, has_band=is_banded)
     return list(
         filter(None, [edge.unsolved_jump(model), hidden.describe() if hidden else None, fell_back])
     )

@@ -16,7 +16,7 @@ from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.between import between
 from pnsde_core.solvers.brownian import Brownian, on_grid
 from pnsde_core.solvers.problem import Problem
-from pnsde_core.solvers.solver import Solver, label, method_of
+from pnsde_core.solvers.solver import Solver, SolverOrName, eta_of, has_band, label, method_of
 from pnsde_core.solvers.table import Spread
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord
 
@@ -31,7 +31,8 @@ class Solution:
 
     For the mixture filter and the conditional solver, `mean` and `cov` describe the whole error so
     far, given the Brownian path. For the other two they describe one step, taken from the
-    previous `sample`. `mean` and `cov` are read-only, so copy them to change them.
+    previous `sample`. A classical scheme has no band: `mean` and `sample` are its path, and `cov`
+    is NaN. `mean` and `cov` are read-only, so copy them to change them.
 
     Attributes:
         t: The grid, (K+1,).
@@ -64,7 +65,7 @@ class Solution:
         return self._problem.model
 
     @property
-    def solver(self) -> Solver:
+    def solver(self) -> SolverOrName:
         """This is the solver that was used."""
         return self._problem.solver
 
@@ -81,7 +82,7 @@ class Solution:
         options = {"local": True} if self.calibration == "local" else {}
         drawn = "sample" in self._record.states and not options
         record = self._record if drawn else self._problem.record(sampled=True, **options)
-        scale = np.reshape(self.eta / self.solver.eta, (-1, 1, 1))
+        scale = np.reshape(self.eta / eta_of(self.solver), (-1, 1, 1))
         return self.mean + scale * (record.states["sample"] - record.states["x"])
 
     @functools.cached_property
@@ -121,9 +122,10 @@ class Solution:
         """
         model, solver = self.model, self.solver
         if method_of(solver).spread is not Spread.CARRIED:
+            why = "is that of a single step" if has_band(solver) else "is unknown"
             raise ValueError(
-                f"{label(solver)} has no band between its steps, as its covariance is that of a "
-                "single step. Solve with Solver('mixture', ...) or Solver('conditional')."
+                f"{label(solver)} has no band between its steps, as its covariance {why}. Solve "
+                "with Solver('mixture', ...) or Solver('conditional')."
             )
         t = _times_within(model, times)
         numbers = model.dimension * (1 + 2 * model.dimension)
@@ -186,7 +188,7 @@ def moments_at(solution: Solution, t: np.ndarray, paths: int) -> tuple[np.ndarra
         record = dataclasses.replace(record, states=record.states | {"cov": solution.cov})
         options = {"local": True}
     mean, own, unseen = between(solution._problem.first(paths), record, t, **options)
-    scale = np.reshape(solution.eta / solution.solver.eta, (-1, 1, 1, 1))[:paths]
+    scale = np.reshape(solution.eta / eta_of(solution.solver), (-1, 1, 1, 1))[:paths]
     return mean, scale**2 * own + unseen
 
 
@@ -230,11 +232,11 @@ def solution_of(problem: Problem, record: Record) -> Solution:
     """Wrap a record as an uncalibrated solution."""
     model, states = problem.model, record.states
     t = np.linspace(model.t0, model.t1, problem.steps + 1)
-    cov = np.broadcast_to(states["cov"], (problem.paths, *states["cov"].shape[1:]))
+    cov = np.broadcast_to(states.get("cov", np.nan), (*states["x"].shape, model.dimension))
     if record.losses.lost.any():
         cov = np.where((t >= record.losses.at[:, None])[..., None, None], np.nan, cov)
     mean = states.get("mean", states["x"])
-    return Solution(t, mean, cov, problem.solver.eta, record.losses.at, None, problem, record)
+    return Solution(t, mean, cov, eta_of(problem.solver), record.losses.at, None, problem, record)
 
 
 def eta_factors(record: Record, steps: int) -> Float[np.ndarray, " paths"]:
@@ -257,12 +259,12 @@ def calibrate(solution: Solution, method: str = "mle") -> Solution:
     "mle" is the paper's quasi maximum-likelihood estimate of η (Proposition 3.1). Its band
     narrows with the error only from the prior's order 2. "local", this project's extension,
     estimates each step's error from its own correction. It needs the "drift_only" variant, and
-    above order 1 gives way to "mle" with a warning. A conditional solution needs neither, and is
+    above order 1 gives way to "mle" with a warning. A solution that is no filter's has no η, and is
     returned as it is.
     """
     validation.one_of("calibration method", method, ("mle", "local"))
     solver, problem = require_solution(solution).solver, solution._problem
-    if not method_of(solver).is_filter:
+    if not (isinstance(solver, Solver) and method_of(solver).is_filter):
         return solution
     if isinstance(solution, SolutionAtTimes):
         return calibrate(solution.whole, method).at(solution.t)

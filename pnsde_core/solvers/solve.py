@@ -1,6 +1,7 @@
 """These are the two public ways to get paths: with a band, and as a reference."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from jaxtyping import ArrayLike, Float
@@ -15,7 +16,7 @@ from pnsde_core.solvers.filters import units
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.run import caveats, fallback_share, run_of, some_points, trouble
 from pnsde_core.solvers.solution import Solution
-from pnsde_core.solvers.solver import Solver, equal_step_run, reference_for, require_solver
+from pnsde_core.solvers.solver import Solver, checked_solver, equal_step_run, reference_for
 from pnsde_core.solvers.table import REFERENCES
 from pnsde_core.solvers.thin_features import stepped_over
 from pnsde_core.solvers.tolerance.progress import shown
@@ -25,7 +26,7 @@ _REPORTED_STEPS = 128  # With a tolerance, unless the caller says otherwise.
 
 def solve(
     model: SDE,
-    solver: Solver,
+    solver: Solver | str | Callable[..., Any],
     steps: int | None = None,
     paths: int | None = None,
     seed: int = 0,
@@ -35,11 +36,14 @@ def solve(
     progress: Callable[[float], object] | None = None,
     throw: bool = True,
 ) -> Solution:
-    """Solve an SDE with a probabilistic solver.
+    """Solve an SDE with a probabilistic solver, a classical scheme, or a step of your own.
 
     Args:
         model: The SDE.
-        solver: The algorithm, its linearisation and its prior.
+        solver: A `Solver`, or one of the classical schemes "euler-maruyama", "milstein", "heun",
+            "implicit-euler" and "shark", which have no band. Or a function
+            `step(drift, diffusion, x, t, h, W, H)` that returns the next state, alone or with the
+            covariance that the step adds.
         steps: The number of equal steps. Not needed with `brownian`. With a tolerance they say
             where results are reported: by default at 128, and `brownian` may have 2ʲ times as many.
             A seed gives another Brownian path for each number of steps. To keep one, draw it once
@@ -63,11 +67,15 @@ def solve(
     switch, if the coordinates' units cost EKF1 its accuracy, if the prior does not suit the model,
     or if a tolerance is out of reach.
     """
-    model, solver = require_model(model), require_solver(solver)
+    model = require_model(model)
+    solver = checked_solver(model, solver)
     validation.progress_function(progress)
     # A copy, as `sample` and `calibrate` run over these paths again later.
     parabolas = None if brownian is None else parabolas_for(model, brownian).copy()
-    steps = _reported(steps, brownian, solver) if solver.tolerance else _equal(steps, brownian)
+    if isinstance(solver, Solver) and solver.tolerance:
+        steps = _reported(steps, brownian, solver)
+    else:
+        steps = _equal(steps, brownian)
     if brownian is not None:
         paths = _agreeing("paths", paths, brownian.paths)
     steps = validation.whole_number("steps", steps, most=validation.MAX_STEPS)
@@ -82,7 +90,7 @@ def solve(
         run = run_of(problem, report)
     divergence.report(run.trouble, run.losses, throw=throw)
     warn(run.caveats)
-    if units.depends_on_units(model, solver):
+    if isinstance(solver, Solver) and units.depends_on_units(model, solver):
         warn([units.caution(model, solver, steps, *some_points(run.solution))])
     return run.solution
 

@@ -1,6 +1,7 @@
 """A `Solver` names a method and its settings. The functions here look it up in the table."""
 
 import dataclasses
+import reprlib
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,8 +9,18 @@ import numpy as np
 from pnsde_core import validation
 from pnsde_core.engine.equal_steps.run import EqualStepRun
 from pnsde_core.models.sde import SDE
+from pnsde_core.solvers.classical.own_step import OwnStep
 from pnsde_core.solvers.filters.prior import FAMILIES, ORDERS, PAPERS_PRIOR
-from pnsde_core.solvers.table import ALGORITHMS, DEFAULT_REFERENCES, METHODS, SETTINGS, Flaw, Method
+from pnsde_core.solvers.table import (
+    ALGORITHMS,
+    CLASSICAL,
+    DEFAULT_REFERENCES,
+    METHODS,
+    SETTINGS,
+    Flaw,
+    Method,
+    row_for,
+)
 
 # The keys are public names, and the values are how they are shown to people.
 LINEARISATIONS = {"ekf0": "EKF0", "ekf1": "EKF1"}
@@ -60,6 +71,11 @@ class Solver:
     order: int = 1
 
     def __post_init__(self) -> None:
+        if isinstance(self.algorithm, str) and self.algorithm in CLASSICAL:
+            raise ValueError(
+                f"{CLASSICAL[self.algorithm]} is a classical scheme, with no band and no settings. "
+                f"Pass its name in place of a Solver, as in solve(model, {self.algorithm!r}, 64)."
+            )
         validation.one_of("algorithm", self.algorithm, ALGORITHMS)
         validation.one_of("linearisation", self.linearisation, LINEARISATIONS)
         validation.one_of("variant", self.variant, VARIANTS)
@@ -161,8 +177,24 @@ def _checked_tolerance(tolerance: object) -> float:
 
 CONDITIONAL = Solver("conditional")
 
-# This is a solver with its band, or the name of a method that is to give its path alone.
-SolverOrName: TypeAlias = Solver | str
+# This is one of our solvers with its band, the name of a method that is to give its path alone, or
+# a user's step.
+SolverOrName: TypeAlias = Solver | str | OwnStep
+
+
+def checked_solver(model: SDE, solver: object) -> SolverOrName:
+    """Return a user's `Solver` or the name of a classical scheme, or freeze their step function."""
+    if isinstance(solver, Solver):
+        return solver
+    if isinstance(solver, str) and solver not in ALGORITHMS:
+        return validation.one_of("classical scheme", solver, CLASSICAL)
+    if callable(solver) and not isinstance(solver, type):
+        return OwnStep.of(solver, model)
+    algorithm = solver if isinstance(solver, str) else Solver.algorithm
+    raise ValueError(
+        f"Expected a Solver, such as Solver({algorithm!r}), the name of a classical scheme, such "
+        f"as 'milstein', or a step function; got {reprlib.repr(solver)}."
+    )
 
 
 def require_solver(solver: object) -> Solver:
@@ -172,11 +204,22 @@ def require_solver(solver: object) -> Solver:
 
 
 def method_of(solver: SolverOrName) -> Method:
+    if isinstance(solver, OwnStep):
+        return row_for(solver)
     return METHODS[solver if isinstance(solver, str) else solver.algorithm]
 
 
+def has_band(solver: SolverOrName) -> bool:
+    return not isinstance(solver, str) and method_of(solver).spread is not None
+
+
+def eta_of(solver: SolverOrName) -> float:
+    """Return the prior's η, which is 1 for a solver that has no prior."""
+    return solver.eta if isinstance(solver, Solver) else Solver.eta
+
+
 def tolerance_of(solver: SolverOrName) -> float | None:
-    return None if isinstance(solver, str) else solver.tolerance
+    return solver.tolerance if isinstance(solver, Solver) else None
 
 
 def require_equal_steps(solver: Solver, what: str) -> Solver:
@@ -194,7 +237,7 @@ def label(solver: SolverOrName) -> str:
     method = method_of(solver)
     if tolerance_of(solver):
         return f"{method.title} with a tolerance"
-    if isinstance(solver, str) or not method.is_filter:
+    if not (isinstance(solver, Solver) and method.is_filter):
         return method.title
     return ", ".join([f"{method.title} {LINEARISATIONS[solver.linearisation]}", *additions(solver)])
 
@@ -242,7 +285,7 @@ def refinement(model: SDE) -> int:
 
 def flaw_of(solver: SolverOrName) -> Flaw | None:
     """Return how this solver fails on some models at every step size, if it does."""
-    if isinstance(solver, str) or solver.order > 1:
+    if not isinstance(solver, Solver) or solver.order > 1:
         return None
     is_papers_ekf1 = (solver.variant, solver.linearisation) == ("paper", "ekf1")
     return method_of(solver).flaw if is_papers_ekf1 else None
@@ -250,7 +293,7 @@ def flaw_of(solver: SolverOrName) -> Flaw | None:
 
 def stabler_than(solver: SolverOrName) -> str:
     """Name a filter that stays stable on stiff models, or return "" if this solver is one."""
-    if isinstance(solver, str):
+    if not isinstance(solver, Solver):
         return "EKF1"
     if not has_papers_prior(solver):
         return "EKF1 with the paper's prior"
@@ -259,6 +302,8 @@ def stabler_than(solver: SolverOrName) -> str:
 
 def scheme_of(model: SDE, solver: SolverOrName, **options: bool) -> Any:
     """Build the solver's scheme. `options` go to its constructor, as `sampled` does for a draw."""
+    if isinstance(solver, OwnStep):
+        return dataclasses.replace(solver, sampled=options.get("sampled", False))
     method = method_of(solver)
     require_suitable(solver, model)
     if isinstance(solver, str):
@@ -291,4 +336,4 @@ def equal_step_run(
 
 def _picked(solver: SolverOrName, names: tuple[str, ...]) -> dict[str, Any]:
     """Return these settings of a solver. A method that is given by its name has the defaults."""
-    return {name: getattr(Solver if isinstance(solver, str) else solver, name) for name in names}
+    return {name: getattr(solver if isinstance(solver, Solver) else Solver, name) for name in names}

@@ -9,8 +9,13 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from pnsde_core.cautions import Caution
 from pnsde_core.engine.scheme import AdaptiveScheme, CarriesMoments, HasTransition
 from pnsde_core.solvers.classical.euler_maruyama import EulerMaruyama
+from pnsde_core.solvers.classical.heun import Heun
+from pnsde_core.solvers.classical.implicit_euler import ImplicitEuler
+from pnsde_core.solvers.classical.milstein import Milstein, lost_order
+from pnsde_core.solvers.classical.own_step import OwnStep
 from pnsde_core.solvers.classical.shark import ShARK
 from pnsde_core.solvers.conditional.adaptive import Adaptive
 from pnsde_core.solvers.conditional.step import Conditional, Sources
@@ -59,7 +64,9 @@ class Method:
         flaw: How it fails with the paper's EKF1.
         density: The name of its transition density, if that has one of its own.
         reference: The first of `DEFAULT_REFERENCES` that can judge it, on a finer grid.
+        is_reference: Whether it may stand in for the truth.
         needs_squared_grid: Whether, as the reference for K steps, it needs K² of its own.
+        caveat: Takes the model, some states and their times, and warns of a limit of its own.
     """
 
     title: str
@@ -77,7 +84,9 @@ class Method:
     flaw: Flaw | None = None
     density: str | None = None
     reference: str = "shark"
+    is_reference: bool = False
     needs_squared_grid: bool = False
+    caveat: Callable[..., Caution | None] = lambda model, x, t: None
 
     @property
     def settings(self) -> tuple[str, ...]:
@@ -142,15 +151,29 @@ METHODS = {
         state_noise=True,
         density="Moment equations",
         reference="conditional",
+        is_reference=True,
     ),
     "euler-maruyama": Method(
-        "Euler–Maruyama", EulerMaruyama, state_noise=True, needs_squared_grid=True
+        "Euler–Maruyama",
+        EulerMaruyama,
+        state_noise=True,
+        is_reference=True,
+        needs_squared_grid=True,
     ),
-    "shark": Method("ShARK", ShARK),
+    "milstein": Method("Milstein", Milstein, state_noise=True, caveat=lost_order),
+    "heun": Method("Heun", Heun, state_noise=True),
+    "implicit-euler": Method("Implicit Euler", ImplicitEuler, state_noise=True),
+    "shark": Method("ShARK", ShARK, is_reference=True),
 }
 
 SETTINGS = tuple(dict.fromkeys(name for method in METHODS.values() for name in method.settings))
 ALGORITHMS = {name: method.title for name, method in METHODS.items() if method.spread}
 CLASSICAL = {name: method.title for name, method in METHODS.items() if not method.spread}
 FILTERS = tuple(name for name, method in METHODS.items() if method.is_filter)
-REFERENCES = {name: method.title for name, method in METHODS.items() if not method.is_filter}
+REFERENCES = {name: method.title for name, method in METHODS.items() if method.is_reference}
+
+
+def row_for(step: OwnStep) -> Method:
+    """Return the row of a user's step. Its order is unknown, so it gets the best reference."""
+    spread = Spread.CARRIED if step.has_band else None
+    return Method(step.title, OwnStep, spread, state_noise=True, reference=DEFAULT_REFERENCES[-1])

@@ -39,6 +39,10 @@ Matrices = Float[np.ndarray, "points d d"]
 Slopes = Float[np.ndarray, "points m d d"]
 
 
+class WithMilsteinTerm(Polynomial):
+    """This is the polynomial of a scheme that also adds ½ ((Σⱼ Gⱼ Wⱼ)² − h Σⱼ Gⱼ²) to A."""
+
+
 def excess_at(
     model: SDE, growth: Growth, x: np.ndarray, t: np.ndarray, h: float, steps: int = 1
 ) -> Callable[[float], Float[np.ndarray, " points"]]:
@@ -49,9 +53,8 @@ def excess_at(
     `steps` is the number of steps over which the excess can add up.
     """
     zeros = np.zeros(len(x))
-    if model.calculus is None:
+    if model.calculus is None or not isinstance(growth, Polynomial):
         return lambda step: zeros
-    assert isinstance(growth, Polynomial)
     with np.errstate(all="ignore"):
         if model.dimension <= _MOST_MODES:
             J, G = _linearised(model, x, t, h)
@@ -68,9 +71,10 @@ def excess_at(
     E = np.broadcast_to(np.eye(J.shape[1]), J.shape)
     generator = _kron(np.stack([J, E], 1), np.stack([E, J], 1)) + _kron(G, G)
     rates = np.sort(np.linalg.eigvals(generator).real)
+    correction, has_term = (G @ G).sum(axis=1) / 2, isinstance(growth, WithMilsteinTerm)
     if growth.degree() > 1:
-        J = J - (G @ G).sum(axis=1) / 2
-    nodes, weights = _quadrature(G.shape[1], growth.degree())
+        J = J - correction
+    nodes, weights = _quadrature(G.shape[1], growth.degree() + has_term)
     noise = np.einsum("qj,pjab->pqab", nodes, G)
 
     def excess(step: float) -> np.ndarray:
@@ -79,6 +83,8 @@ def excess_at(
             A = np.zeros_like(Z)
             for coefficient in growth.coef[::-1]:
                 A = A @ Z + coefficient * E[:, None]
+            if has_term:
+                A += step * (noise @ noise / 2 - correction[:, None])
             factor = np.nan_to_num(_kron(weights[:, None, None] * A, A), nan=_HUGE)
             factor = factor.clip(-_HUGE, _HUGE)
             # Gains and rates are paired by rank, so that a mode which truly grows does not hide

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from pnsde_core.cautions import Caution, Code
+from pnsde_core.compiler.levels import under_roots
 from pnsde_core.engine import linalg
 from pnsde_core.engine.band import Move, no_bias
 from pnsde_core.engine.derivatives import twice_along
@@ -32,6 +33,12 @@ MAX_FALLBACK_SHARE = 0.01
 # where it may fail, and take more steps at Euler–Maruyama's low order.
 _MAX_BEND = 1 / 8  # The largest second-order change of σ over a step, as a share of σ.
 _REACH = 4  # A switch must lie this many standard deviations of one step away.
+
+
+def has_root_or_jump(dynamics: Dynamics, x: Vector, t: Array) -> bool:
+    """Return whether the noise's formula may have an edge or a switch anywhere."""
+    roots = under_roots(lambda x: dynamics.diffusion(x, t), x, unguarded=False)
+    return bool(roots or switches.jumps_of_noise(dynamics, x, t))
 
 
 def expansion_holds(dynamics: Dynamics, x: Vector, step: Step) -> Array:
@@ -103,7 +110,9 @@ def euler_maruyama(dynamics: Dynamics, x: Vector, step: Step, weight: float) -> 
     return Move(mean, Phi, N, no_bias(x))
 
 
-def caution(share: float, *, at_switch: bool, outside: str | None = None) -> Caution | None:
+def caution(
+    share: float, *, at_switch: bool, outside: str | None = None, has_band: bool = True
+) -> Caution | None:
     """Return a warning if too large a share of the steps fell back, and else None.
 
     `at_switch` says that the noise has a switch, and `outside` how far paths stand outside the
@@ -113,15 +122,15 @@ def caution(share: float, *, at_switch: bool, outside: str | None = None) -> Cau
         return None
     fell_back = f"{share:.1%} of the steps fell back to Euler–Maruyama"
     overshoot = f" Paths stand outside it: {outside}." if outside else ""
+    narrow = ", and the band is too narrow there" if has_band else ""
     if at_switch:
         return FELL_BACK_AT_SWITCH.caution(
             f"{fell_back}, near a switch in the noise or the edge of its domain. Paths converge "
-            f"slowly, and the band is too narrow there.{overshoot} Their law improves with a "
-            "smaller step."
+            f"slowly{narrow}.{overshoot} Their law improves with a smaller step."
         )
     return FELL_BACK_AT_EDGE.caution(
-        f"{fell_back}, near the edge of the model's domain, and the band is too narrow there."
-        f"{overshoot} A smaller step helps, unless the solution itself reaches the edge."
+        f"{fell_back}, near the edge of the model's domain{narrow}.{overshoot} A smaller step "
+        "helps, unless the solution itself reaches the edge."
     )
 
 

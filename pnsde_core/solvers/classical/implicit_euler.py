@@ -1,0 +1,105 @@
+"""This module holds the drift-implicit Euler scheme."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from pnsde_core.compiler.levels import jumps
+from pnsde_core.engine import linalg
+from pnsde_core.engine.band import Move
+from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.scheme import Growth, Proposal, Scheme, Step
+from pnsde_core.engine.state import State
+from pnsde_core.models.sde import Functions
+from pnsde_core.solvers.absorption import absorbed
+
+# These are empirical. More tries solve harder steps, and take longer over one with no solution.
+_MAX_TRIES = 100
+_SETTLED = 1e-9  # Newton's method stops at this relative change. One more step then follows.
+
+
+@dataclasses.dataclass(frozen=True)
+class ImplicitEuler(Scheme):
+    """Drift-implicit Euler takes the drift at the step's end, and the noise at its start.
+
+    Its strong order is 1 for additive noise, and ½ otherwise. Pick it for a stiff model: it is
+    stable on a decay of any speed, but it damps oscillations too. Each step solves an equation by
+    Newton's method, and a path is lost where that finds no solution.
+    """
+
+    def cost(self, model: Functions) -> float:
+        return 8  # This is an empirical fit to measured times.
+
+    def growth(self, args: None, h: float) -> Growth:
+        # Past its pole the scheme flips or damps a mode that should grow.
+        return lambda z: np.where(np.real(z) < 1, 1 / (1 - z), np.inf)
+
+    def advance(self, dynamics: Dynamics, args: None, state: State, step: Step) -> Proposal:
+        x, lift = state["x"], dynamics.structure.lift
+        sigma, field = dynamics.diffusion(x, step.t), dynamics
+        if not dynamics.is_additive:
+            # The truncation is Euler–Maruyama's.
+            sigma, field = linalg.finite_part(sigma), dataclasses.replace(dynamics, truncates=True)
+        start, pushed = linalg.dense(x), linalg.dense(x + sigma @ step.B)
+
+        def residual(y: Array) -> Array:
+            return y - pushed - step.h * linalg.dense(field.drift(lift(y), step.t_next))
+
+        def slope(y: Array) -> Array:
+            J = linalg.finite_part(field.jacobian(lift(y), step.t_next))
+            return jnp.eye(len(y)) - step.h * linalg.dense(J)
+
+        y, is_root = _root(residual, slope, start, jnp.abs(start) + jnp.abs(pushed))
+        # Where a drift pushes onto its jump from both sides, the search rightly ends on the jump.
+        if not jumps(lambda x: dynamics.written_drift(x, step.t), x):
+            y = jnp.where(is_root, y, jnp.nan)
+        if dynamics.is_additive:
+            return Proposal({"x": lift(y)})
+        return Proposal({"x": absorbed(dynamics, x, Move(lift(y)), step).mean})
+
+
+class _Search(NamedTuple):
+    """This is the state of Newton's method, which halves a step until the residual shrinks."""
+
+    tries: Array
+    y: Array  # The best point so far.
+    size: Array  # Of its residual.
+    newton: Array  # The full step from it.
+    share: Array  # How much of that to try next.
+
+
+def _root(
+    residual: Callable[[Array], Array], slope: Callable[[Array], Array], y: Array, scale: Array
+) -> tuple[Array, Array]:
+    """Return the best point that Newton's method finds from y, and whether it is a root."""
+
+    def correction(y: Array, r: Array) -> Array:
+        A = slope(y)
+        return r / A[0] if len(y) == 1 else jnp.linalg.solve(A, r)
+
+    def is_root(at: _Search) -> Array:
+        sizes = scale + jnp.abs(at.y)
+        return (at.tries > 0) & (
+            abs(at.newton) <= _SETTLED * (sizes + _SETTLED * sizes.max())
+        ).all()
+
+    def goes_on(at: _Search) -> Array:
+        return ~is_root(at) & (at.tries < _MAX_TRIES) & jnp.isfinite(at.y + at.newton).all()
+
+    def tried(at: _Search) -> _Search:
+        y = at.y - at.share * at.newton
+        r = residual(y)
+        better = _Search(at.tries + 1, y, r @ r, correction(y, r), jnp.ones(()))
+        shorter = at._replace(tries=at.tries + 1, share=at.share / 2)
+        return jax.tree.map(lambda a, b: jnp.where(r @ r < at.size, a, b), better, shorter)
+
+    start = _Search(jnp.array(0), y, jnp.array(jnp.inf), jnp.zeros_like(y), jnp.ones(()))
+    found = jax.lax.stop_gradient(jax.lax.while_loop(goes_on, tried, start))
+    # A last step outside the loop gives the root its derivatives, which a `while_loop` cannot.
+    polished = found.y - correction(found.y, residual(found.y))
+    return jnp.where(is_root(found), polished, found.y), is_root(found)
