@@ -97,7 +97,7 @@ def explain_fault(draft: str) -> None:
 
 
 def draw_a_path() -> None:
-    shown = settings.changed(euler=False)
+    shown = settings.with_classical()
     with st.spinner("Solving"):
         run = drawings.trajectories(shown)
     display.known_failure(shown.solver)

@@ -21,13 +21,12 @@ with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         shown = [names[coordinates.pick_one(names)]]
     else:
         shown = [names[i] for i in coordinates.pick_some(names, MAX_COORDINATES_SHOWN)]
-    help = "Add it, on the same Brownian path and about as many steps."
-    st.toggle("Euler–Maruyama", help=help, **session.bound("euler"))
+    solver_controls.classical_schemes()
     pins.buttons()
 pins.say_which_are_left_out()
 
 caption = trajectory_view.how_to_read(trajectory_view.solve_and_warn(settings))
-options = {"coordinates": shown, "euler": settings.viewing.euler}
+options = {"coordinates": shown, "classical": settings.shown_classical}
 over_time = drawings.draw(paths.paths, settings, own_scales=settings.viewing.own_scales, **options)
 if settings.shown_pins:
     tags, runs = pins.tags(settings), over_time.measured
@@ -39,6 +38,8 @@ if settings.shown_pins:
     )
     pins.tagged(over_time.chart, tags)
     caption = trajectory_view.how_to_compare(runs)
+if settings.shown_classical:
+    caption += " A classical scheme has no band, and takes the same noise in about as many steps."
 figures.show(over_time.chart, "trajectories", caption, still=True, about=pins.about(settings))
 
 drawn: list[Drawing[Any]] = [over_time]

@@ -1,13 +1,16 @@
 """The command's subcommands print their results, and exit with the right status."""
 
+import io
 import json
 import re
 
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 import pnsde_core as pn
-from pnsde_core.cli import main
+from pnsde_core.cli import main, solving
+from pnsde_core.plots import tables
 from pnsde_core.reproduction import run
 from tests.fitting.series import HEATER, draw, heated
 
@@ -42,6 +45,12 @@ def test_check_as_json(check):
     "arguments, message",
     [
         (["check", "missing.sde"], "Cannot read missing.sde"),
+        (["solve", "heston", "--algorithm", "shark"], "solver, --algorithm conditional."),
+        (["solve", "heston", "--order", "3"], "takes no --order; got 3"),
+        (["solve", "stiff", "--algorithm", "heun", "--calibration", "mle"], "no --calibration"),
+        (["solve", "stiff", "--max-steps", "5"], "Give --tolerance as well"),
+        (["solve", "stiff", "--steps", "0"], "--steps must be at least 1; got 0"),
+        (["solve", "stiff", "--output", "missing/x.csv"], "no folder missing"),
         (["--lessons", "missing"], "needs a folder"),
         (["--port", "0"], "from 1 to 65535"),
         (["reproduce", "--paths", "0"], "at least 2"),
@@ -152,3 +161,51 @@ def test_one_table_of_future_inputs_serves_all_series(tmp_path, capsys):
     assert means == pytest.approx([10 * 2] * 2, rel=0.02)
     main(command)
     assert "pnsde: The input u is not known after 59.8 in series b" in capsys.readouterr().err
+
+
+def solved(capsys, flags):
+    status, output = main(["solve", "ornstein-uhlenbeck", *flags.split()]), capsys.readouterr()
+    return status, pd.read_csv(io.StringIO(output.out)), output.err
+
+
+@pytest.mark.xdist_group("ornstein-uhlenbeck")
+def test_solve_writes_the_librarys_numbers(capsys, monkeypatch):
+    monkeypatch.setattr(tables, "_ROWS_AT_ONCE", 20)
+    flags = "--steps 8 --paths 3 --seed 4 --theta 2 --eta 3 --calibration mle"
+    status, table, errors = solved(capsys, flags)
+    solution = pn.solve(pn.load_model("ornstein-uhlenbeck"), pn.Solver(theta=2, eta=3), 8, 3, 4)
+    expected = pn.calibrate(solution).to_frame()
+    assert (status, errors) == (0, "")
+    pd.testing.assert_frame_equal(table.drop(columns=["lower", "upper"]), expected)
+    assert_allclose(table["upper"] - table["lower"], 2 * 1.959964 * table["std"], rtol=1e-6)
+
+
+def test_solve_has_a_flag_for_every_setting(capsys):
+    with pytest.raises(SystemExit):
+        main(["solve", "--help"])
+    usage = capsys.readouterr().out
+    assert all(f"--{name.replace('_', '-')} " in usage for name in vars(pn.Solver()))
+
+
+@pytest.mark.xdist_group("ornstein-uhlenbeck")
+def test_solve_with_a_classical_scheme_leaves_the_band_empty_and_warns_apart(tmp_path, capsys):
+    (tmp_path / "fast.sde").write_text("dx = -k x dt + sigma dW; x(0) = 1; k = 12; sigma = 0")
+    command = ["solve", str(tmp_path / "fast.sde"), "--algorithm", "euler-maruyama", "--steps", "4"]
+    assert main(command) == 1
+    output = capsys.readouterr()
+    assert output.err.startswith("pnsde: ") and "stab" in output.err
+    assert output.out.splitlines()[-1] == "0,1.0,x,16.0,,,,16.0"
+
+
+@pytest.mark.xdist_group("ornstein-uhlenbeck")
+def test_solve_leaves_a_whole_new_file_or_none(tmp_path, capsys, monkeypatch):
+    def full_disk(solution):
+        yield "path"
+        raise OSError(28, "No space left on device")
+
+    command = ["solve", "ornstein-uhlenbeck", "--output"]
+    assert main([*command, str(tmp_path / "a.csv")]) == 0 and not capsys.readouterr().out
+    assert main([*command, str(tmp_path / "a.csv"), "--steps", "4"]) == 2
+    monkeypatch.setattr(solving, "solution_csv", full_disk)
+    assert main([*command, str(tmp_path / "b.csv")]) == 2
+    assert [len(pd.read_csv(each)) for each in tmp_path.iterdir()] == [129]

@@ -277,3 +277,20 @@ def test_the_names_that_go_with_inputs_and_the_smoother():
     assert fit.to_dict()["inputs"] == {"k": "k"} and pn.plot(fit, view="smoothed").data
     found = fit.forecast([5.1, 6], inputs=pd.DataFrame({"k": [0.0]}, [5.2]))
     assert_allclose(found["mean"], [fit.smoothed.iloc[1, 0], 0.5], atol=0.03)
+
+
+def test_link_format_1_with_classical_schemes():
+    settings, ignored = opened((STORED / "link-format-1-classical.txt").read_text().strip())
+    assert not ignored
+    # Heston's noise depends on the state, which rules out ShARK.
+    assert settings.shown_classical == ["euler-maruyama", "milstein", "implicit-euler"]
+    assert list(map(settings.solving.contender, settings.viewing.compare)) == ["heun", "milstein"]
+    assert settings.viewing.reference == "euler-maruyama"
+    assert opened("v=1&euler=1")[0].shown_classical == ["euler-maruyama"]
+    assert opened("v=1&reference=milstein")[0].viewing.reference == "shark"
+
+
+def test_the_names_that_go_with_any_scheme():
+    assert "classical" in inspect.signature(pn.plot).parameters
+    assert "weak" in inspect.signature(pn.convergence).parameters
+    assert "16-when-milstein-helps" in lesson_files.shelf().lessons

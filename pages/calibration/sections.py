@@ -17,6 +17,7 @@ from pnsde_core.plots.charts.calibration import SOURCE_NAMES
 from pnsde_core.plots.views.bands import DIVERGED_PATHS_LEFT_OUT
 from pnsde_core.plots.views.view import Drawing
 from pnsde_core.plots.words import number, percent
+from pnsde_core.solvers.solver import require_solver
 from pnsde_core.solvers.table import Spread
 
 NO_PRIOR_TO_TUNE = Code("no-prior-to-tune")
@@ -192,7 +193,7 @@ def _card(title: str, band: Judged, name: str, i: int) -> None:
         display.note(Z_UNDEFINED.caution(text))
     if band.recipe.calibration == "mle":
         st.caption(f"On the first path, $\\hat\\eta$ = {number(band.eta)}.")
-    solver = band.recipe.solver
+    solver = require_solver(band.recipe.solver)
     if band.recipe.calibration == "mle" and (solver.variant, solver.order) == ("paper", 1):
         st.caption(
             "This band does not narrow with h: the residual that it is fitted to is dominated by "

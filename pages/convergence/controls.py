@@ -24,9 +24,7 @@ STARTS_FINER = Code("study-starts-finer")
 FEWER_PATHS = Code("study-takes-fewer-paths")
 COMPARES_TOLERANCES = Code("study-compares-tolerances")
 
-_DESCRIBED = {"shark": "ShARK, 8 times finer", "euler-maruyama": "Euler–Maruyama at h²"}
-# A link may name any classical scheme. Those with a description come first.
-_REFERENCES = _DESCRIBED | CLASSICAL | _DESCRIBED
+_REFERENCES = {"shark": "ShARK, 8 times finer", "euler-maruyama": "Euler–Maruyama at h²"}
 
 
 def draw(settings: Settings, design: studies.Design) -> None:

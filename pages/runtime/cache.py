@@ -49,7 +49,7 @@ class CachedRun(SolverRun):
 
     choice: ModelChoice
     seed: int
-    judged: pn.Solver  # The reference is made accurate enough for this solver.
+    judged: SolverOrName  # The reference is made accurate enough for this solver.
 
     def measure(self, analysis: Callable[..., T], *arguments: Any, is_large: bool = False) -> T:
         judged = representative(self.model, self.judged)
@@ -92,7 +92,7 @@ def of_model(analysis: Callable[..., Any], choice: ModelChoice, *arguments: Any)
     return analysis(choice.build(), *arguments)
 
 
-def known_failure(choice: ModelChoice, solver: pn.Solver) -> str | None:
+def known_failure(choice: ModelChoice, solver: SolverOrName) -> str | None:
     """Return why this solver fails on the model at every step size, if it is known to."""
     return of_model(failures.known_failure, choice, solver)
 

@@ -34,7 +34,7 @@ def coordinate(settings: Settings) -> str:
 
 def trajectories(settings: Settings) -> Trajectories:
     """Return the numbers behind the current run's paths, for a page that discusses them."""
-    return paths.trajectories_of(subjects.run_of(settings), euler=settings.viewing.euler)
+    return paths.trajectories_of(subjects.run_of(settings), settings.shown_classical)
 
 
 def start_settings(settings: Settings) -> Settings:

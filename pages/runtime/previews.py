@@ -72,9 +72,9 @@ def _drawing(experiment: Experiment, has_twin: bool) -> Drawing[Any]:
             runs = list(map(subjects.run_of, compared))
             return paths.paths.draw(runs, coordinates=name, is_compact=True)
         case "trajectories":
-            euler = settings.viewing.euler
+            classical = settings.shown_classical
             return drawings.draw(
-                paths.paths, settings, coordinates=name, euler=euler, is_compact=True
+                paths.paths, settings, coordinates=name, classical=classical, is_compact=True
             )
         case "one-step":
             return drawings.inside_step(settings)

@@ -61,7 +61,7 @@ def _on_cheap_steps(settings: Settings) -> Settings | None:
     """
     if cache.known_failure(settings.choice, settings.solver):
         return settings  # No step cures that, and the page offers its own remedy.
-    run = drawings.trajectories(settings.on_equal_steps.changed(euler=False))
+    run = drawings.trajectories(settings.on_equal_steps.with_classical())
     if run.needs_other_step:
         return None
     if run.reference_law or run.relative_error <= _CLOSE_ENOUGH:

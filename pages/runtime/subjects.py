@@ -17,7 +17,7 @@ from pnsde_core.analysis.transitions import Densities, densities
 from pnsde_core.plots.views.fit import ExampleFit
 from pnsde_core.plots.views.transitions import DensityLadder
 from pnsde_core.plots.views.view import Subject, View
-from pnsde_core.solvers.solver import CONDITIONAL, method_of, reference_for
+from pnsde_core.solvers.solver import CONDITIONAL, method_of, reference_for, require_solver
 
 
 def subject_of(view: View[Any], settings: Settings) -> Any:
@@ -89,7 +89,9 @@ def compared_widths(settings: Settings) -> list[cache.CachedRun]:
         first, *others = _rivals(settings, LADDER_STEPS)
         recipes = [first]
         if method_of(first.solver).calibrations:
-            recipes.append(Recipe(dataclasses.replace(first.solver, variant="paper"), "mle"))
+            recipes.append(
+                Recipe(dataclasses.replace(require_solver(first.solver), variant="paper"), "mle")
+            )
         recipes += [each for each in others if each.calibration != "mle"]
     return _on_one_reference(settings, list(dict.fromkeys(recipes)), LADDER_STEPS)
 

@@ -18,7 +18,7 @@ from pnsde_core.fitting.simulation.forecast import times_ahead, usual_length
 from pnsde_core.plots.views import convergence, paths
 from pnsde_core.plots.views.runs import SolverRun
 from pnsde_core.plots.views.view import Drawing, View
-from pnsde_core.solvers.solver import has_papers_prior, settings_of
+from pnsde_core.solvers.solver import SolverOrName, has_papers_prior, settings_of, tolerance_of
 
 Paragraph = list[str]
 
@@ -147,10 +147,14 @@ def _joined(*paragraphs: Paragraph) -> str:
 
 def _plot(result: str, arguments: Mapping[str, Any], default: View[Any] | None = None) -> str:
     """Return a call of `pn.plot`, without the arguments that change nothing."""
-    given = {name: v for name, v in arguments.items() if v is not None and v is not False}
+    given = {name: v for name, v in arguments.items() if not _is_unset(v)}
     if default and given["view"] == default.name:
         del given["view"]
     return f"pn.plot({', '.join([result, *(f'{k}={v!r}' for k, v in given.items())])}).show()"
+
+
+def _is_unset(value: Any) -> bool:
+    return value is None or value is False or (isinstance(value, list) and not value)
 
 
 def _plot_runs(drawing: Drawing[Any]) -> str:
@@ -176,7 +180,7 @@ def _solved(settings: Settings, runs: Sequence[SolverRun]) -> list[Paragraph]:
     for run in runs:
         reference = run.measure(_provenance)
         lines = _reference(seed, reference) if reference != last_reference else []
-        if run.solver.tolerance:
+        if tolerance_of(run.solver):
             noise = f"steps={run.steps}, brownian=fine"
         else:
             noise = f"brownian=fine.coarsen({reference.fine_steps // run.steps})"
@@ -228,8 +232,8 @@ def _listed(solvers: Sequence[pn.Solver | str]) -> Paragraph:
     return ["solvers = [", *(f"    {_solver(solver)}," for solver in solvers), "]"]
 
 
-def _solver(solver: pn.Solver | str) -> str:
-    if isinstance(solver, str):
+def _solver(solver: SolverOrName) -> str:
+    if not isinstance(solver, pn.Solver):
         return repr(solver)
     arguments, taken = [repr(solver.algorithm)], settings_taken_by(solver.algorithm)
     if "linearisation" in taken:

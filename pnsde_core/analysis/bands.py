@@ -24,6 +24,7 @@ from pnsde_core.solvers.solution import calibrate
 from pnsde_core.solvers.solver import (
     CONDITIONAL,
     Solver,
+    SolverOrName,
     additions,
     label,
     method_of,
@@ -59,12 +60,12 @@ SWEPT_THETAS = (0.0, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0)
 class Recipe(NamedTuple):
     """A recipe says how to make a band: with which solver, and which calibration."""
 
-    solver: Solver
+    solver: SolverOrName
     calibration: str | None
 
     @property
     def title(self) -> str:
-        if not method_of(self.solver).calibrations:
+        if not (isinstance(self.solver, Solver) and method_of(self.solver).calibrations):
             return label(self.solver)
         kind = ", ".join(additions(self.solver)) or "paper"
         return f"{CALIBRATION_TITLES[self.calibration]} ({kind})"

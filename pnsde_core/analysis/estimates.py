@@ -15,7 +15,15 @@ from jaxtyping import Bool
 from pnsde_core.analysis.full_path import Curve, FullPath, curve_between, full_path_of
 from pnsde_core.analysis.reference.truth import Paths, Truth
 from pnsde_core.solvers.solution import calibrate, deviations
-from pnsde_core.solvers.solver import Solver, label, method_of
+from pnsde_core.solvers.solver import (
+    Solver,
+    SolverOrName,
+    eta_of,
+    label,
+    method_of,
+    require_solver,
+    tolerance_of,
+)
 from pnsde_core.solvers.table import Spread
 from pnsde_core.solvers.transition import checked_transition
 
@@ -45,14 +53,20 @@ class Estimate(NamedTuple):
 
 
 def estimate(
-    truth: Truth, solver: Solver, calibration: str | None, coarser: int = 1, between: bool = False
+    truth: Truth,
+    solver: SolverOrName,
+    calibration: str | None,
+    coarser: int = 1,
+    between: bool = False,
 ) -> Estimate:
     """Return a solver's band on the truth's paths, with steps `coarser` times as long."""
     spread = method_of(solver).spread
     numbers_per_path = truth.brownian.steps // coarser * truth.model.dimension**2
     if spread is Spread.LAW:
         return _of_densities(
-            truth.first(max(2, _NUMBERS_IN_DENSITIES // numbers_per_path)), solver, coarser
+            truth.first(max(2, _NUMBERS_IN_DENSITIES // numbers_per_path)),
+            require_solver(solver),
+            coarser,
         )
     if spread is Spread.RUNS:
         paths = int(
@@ -66,7 +80,7 @@ def estimate(
     cautions = run.cautions(label(solver)) + (truth.cautions(solution.mean) if coarser == 1 else [])
     eta, kept = float(np.ravel(solution.eta)[0]), truth.survivors(solution)
     steps, full_path = None, None
-    if solver.tolerance:
+    if tolerance_of(solver):
         steps, full_path = float(solution.steps_taken.sum(axis=1).mean()), full_path_of(solution)
     exact, curve = (
         truth.paths[:, ::coarser],
@@ -77,14 +91,14 @@ def estimate(
     )
 
 
-def _of_runs(truth: Truth, solver: Solver, coarser: int) -> Estimate:
+def _of_runs(truth: Truth, solver: SolverOrName, coarser: int) -> Estimate:
     """Make the band from the spread of many runs on each Brownian path."""
     run, exact = truth.solve(solver, coarser=coarser, runs=RUNS), truth.paths[:, ::coarser]
     draws = run.solution.sample.reshape(len(exact), RUNS, *exact.shape[1:])
     kept = ~(run.losses.lost.reshape(-1, RUNS).any(axis=1) | truth.losses.lost)
     mean, std = draws.mean(axis=1), draws.std(axis=1, ddof=1)
     cautions = run.cautions(label(solver)) + (truth.cautions(mean) if coarser == 1 else [])
-    return Estimate(exact, mean, std, kept, solver.eta, cautions)
+    return Estimate(exact, mean, std, kept, eta_of(solver), cautions)
 
 
 def _of_densities(truth: Truth, solver: Solver, coarser: int) -> Estimate:
@@ -96,4 +110,4 @@ def _of_densities(truth: Truth, solver: Solver, coarser: int) -> Estimate:
     mean, std = exact.copy(), np.zeros_like(exact)
     mean[kept, 1:], std[kept, 1:] = ends, deviations(np.asarray(cov))
     cautions: list[str] = [caution.about(label(solver))] if caution else []
-    return Estimate(exact, mean, std, kept, solver.eta, cautions + truth.cautions())
+    return Estimate(exact, mean, std, kept, eta_of(solver), cautions + truth.cautions())

@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import Z_95
 from pnsde_core.solvers.solution import Solution, adaptive_record_of, deviations, moments_at
-from pnsde_core.solvers.solver import method_of
+from pnsde_core.solvers.solver import Solver, method_of
 from pnsde_core.solvers.table import Spread
 from pnsde_core.thinning import extremes
 
@@ -48,7 +48,9 @@ def curve_between(solution: Solution, full_path: FullPath | None = None) -> Curv
     Return None if the solver has no band between its steps, or if they are too many to tell apart.
     """
     steps = full_path.steps if full_path else len(solution.t) - 1
-    if method_of(solution.solver).spread is not Spread.CARRIED or steps > _MOST_STEPS:
+    solver = solution.solver
+    has_curve = isinstance(solver, Solver) and method_of(solver).spread is Spread.CARRIED
+    if not has_curve or steps > _MOST_STEPS:
         return None
     ends = full_path.t if full_path else solution.t
     in_step = np.clip(_CURVE_POINTS // steps, _FEWEST_IN_STEP, _MOST_IN_STEP)

@@ -87,10 +87,11 @@ def handovers(truth: Truth, solver: Solver, index: int) -> list[Handover]:
     """Return what each of the filters, with this solver's settings, has after step `index`."""
 
     def handover(algorithm: str) -> Handover:
-        run = run_through(truth, relative_of(solver, algorithm=algorithm), index).solution
+        relative = relative_of(solver, algorithm=algorithm)
+        run = run_through(truth, relative, index).solution
         end = 0, index + 1
-        draw = None if _carries(run.solver) else run.sample[end]
-        return Handover(run.solver, run.mean[end], run.std[end], draw)
+        draw = None if _carries(relative) else run.sample[end]
+        return Handover(relative, run.mean[end], run.std[end], draw)
 
     return [handover(algorithm) for algorithm in FILTERS]
 

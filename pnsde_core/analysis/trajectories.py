@@ -1,9 +1,10 @@
 """This module sets a solver's band beside the reference, over time.
 
-What the band means depends on the solver's `Spread`.
+What the band means depends on the solver's `Spread`. A solver with none has a band of NaN.
 """
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,9 +22,17 @@ from pnsde_core.analysis.reference import MANY_PATHS, Truth
 from pnsde_core.analysis.reference.truth import root_mean_square
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.noise import Parabolas
-from pnsde_core.solvers.run import trouble
+from pnsde_core.solvers.conditional import edge
+from pnsde_core.solvers.run import fallback_share, some_points, trouble
 from pnsde_core.solvers.solution import Solution, calibrate
-from pnsde_core.solvers.solver import Solver, equal_step_run, label, method_of
+from pnsde_core.solvers.solver import (
+    Solver,
+    SolverOrName,
+    equal_step_run,
+    label,
+    method_of,
+    tolerance_of,
+)
 from pnsde_core.solvers.table import Spread
 from pnsde_core.thinning import extremes
 
@@ -62,9 +71,10 @@ class Band(NamedTuple):
         return cls(paths.mean(axis=0), *np.quantile(paths, [0.025, 0.975], axis=0))
 
 
-class Euler(NamedTuple):
-    """This is Euler–Maruyama on the same Brownian paths, and on about as many steps."""
+class Classical(NamedTuple):
+    """This is a classical scheme on the same Brownian paths, and on about as many steps."""
 
+    name: str
     steps: int
     t: np.ndarray  # All its own times, unless they are many more than a chart can show.
     x: Path
@@ -75,7 +85,7 @@ class Euler(NamedTuple):
 class Trajectories:
     """These are a solver's band and draws, the reference, and the error between them."""
 
-    solver: Solver
+    solver: SolverOrName
     names: tuple[str, ...]
     t: np.ndarray
     calibration: str | None
@@ -88,7 +98,7 @@ class Trajectories:
     reference_t: np.ndarray
     reference_law: Band | None  # If the band is that of many Brownian paths.
     error: Band  # The reference minus the band's centre, and the band about zero.
-    euler: Euler | None
+    classical: list[Classical]
     scores: list[BandScore]  # For each coordinate.
     needs_other_step: bool  # The solver fails at this step, and the reference does not.
     advises_ekf1: bool  # A caution names EKF1 as a remedy for that.
@@ -111,23 +121,26 @@ class Trajectories:
         return self.full_path.steps if self.full_path else len(self.t) - 1
 
 
-def _runs(truth: Truth, solver: Solver) -> int:
+def _runs(truth: Truth, solver: SolverOrName) -> int:
     """Return how often the solver is run on each Brownian path."""
     spread = method_of(solver).spread
     if spread is not Spread.RUNS:
-        return DRAWS if spread is Spread.CARRIED and not solver.tolerance else 1
+        return DRAWS if spread is Spread.CARRIED and not tolerance_of(solver) else 1
     each = truth.brownian.steps * truth.model.dimension**2
     return int(np.clip(_NUMBERS_IN_RUNS // each, _FEWEST_RUNS, MANY_PATHS))
 
 
 def trajectories(
-    truth: Truth, solver: Solver, calibration: str | None = None, euler: bool = False
+    truth: Truth,
+    solver: SolverOrName,
+    calibration: str | None = None,
+    classical: Sequence[str] = (),
 ) -> Trajectories:
-    """Run a solver on the truth's paths, and Euler–Maruyama too if `euler` is set."""
+    """Run a solver on the truth's paths, and beside it the `classical` schemes of these names."""
     spread = method_of(solver).spread
     if spread is Spread.LAW and len(truth.paths) < 2:
         raise ValueError(f"{label(solver)}'s band is that of many paths. Solve with paths=256.")
-    needs_draws = spread is Spread.CARRIED and calibration != "local" and not solver.tolerance
+    needs_draws = spread is Spread.CARRIED and calibration != "local" and not tolerance_of(solver)
     options: dict[str, Any] = {"sampled": True} if needs_draws else {}
     run = truth.solve(solver, runs=_runs(truth, solver), **options)
     solution, losses = run.solution, run.losses
@@ -139,17 +152,18 @@ def trajectories(
     lost |= truth.losses.lost
     # With no survivors, show the paths up to the point where they were lost.
     kept = np.ones_like(lost) if lost.all() else ~lost
-    draws, law = solution.mean[:0] if solver.tolerance else solution.sample[kept], None
+    draws, law = solution.mean[:0] if tolerance_of(solver) else solution.sample[kept], None
     exact = truth.paths[kept] if spread is Spread.LAW else truth.paths
 
-    if spread is Spread.CARRIED:
+    is_own_band = spread not in (Spread.RUNS, Spread.LAW)
+    if is_own_band:
         band = Band.normal(solution.mean[0], solution.std[0])
     elif spread is Spread.RUNS:
         band = Band.normal(draws.mean(axis=0), _deviation(draws))
     else:
         band, law = Band.of_law(draws), Band.of_law(exact)
     target = exact.mean(axis=0)
-    half_width = Z_95 * solution.std[0] if spread is Spread.CARRIED else band.upper - band.centre
+    half_width = Z_95 * solution.std[0] if is_own_band else band.upper - band.centre
     if law is not None:
         half_width = Z_95 * _deviation(exact - draws) / np.sqrt(len(draws))
 
@@ -159,16 +173,15 @@ def trajectories(
     far_off = _far_off(relative) if not truth.losses.lost.any() else []
     shown = run._replace(losses=distinct)
     cautions = shown.cautions() or far_off
-    expected = None if method_of(solver).is_filter else solution.std[:1]
+    is_trusted = isinstance(solver, Solver) and not method_of(solver).is_filter
+    expected = solution.std[:1] if is_trusted else None
     cautions += truth.cautions(solution.sample if law else solution.mean[:1], expected)
     lost_alone = losses.lost.any() and not (losses.singularity or truth.losses.lost.any())
-    classical = None
-    if euler:
-        classical, its_trouble = _euler(truth, solution, kept if law else slice(1), target)
-        cautions += its_trouble
+    beside = [_classical(n, truth, solution, kept if law else slice(1), target) for n in classical]
+    cautions += [caution for _, its_cautions in beside for caution in its_cautions]
     curve, curve_t = (truth.curve, truth.curve_t) if law is None else (target, truth.t)
     fails = run.instability or run.hidden or far_off or lost_alone
-    full_path = full_path_of(solution) if solver.tolerance else None
+    full_path = full_path_of(solution) if tolerance_of(solver) else None
     return Trajectories(
         solver=solver,
         names=truth.model.names,
@@ -176,41 +189,46 @@ def trajectories(
         calibration=calibration,
         paths=len(draws),
         band=band,
-        draws=draws[:DRAWS].copy(),
+        draws=draws[: DRAWS if spread else 0].copy(),
         full_path=full_path,
         between=curve_between(solution, full_path),
         reference=curve,
         reference_t=curve_t,
         reference_law=law,
         error=Band(target - band.centre, -half_width, half_width),
-        euler=classical,
+        classical=[each for each, _ in beside],
         scores=_scores(band, exact, _deviation(draws) if law else half_width / Z_95),
-        needs_other_step=bool(fails) and not solver.tolerance,
+        needs_other_step=bool(fails) and not tolerance_of(solver),
         advises_ekf1=shown.advises_ekf1,
         relative_error=relative,
         cautions=cautions,
     )
 
 
-def _euler(
-    truth: Truth, solution: Solution, paths: np.ndarray | slice, target: Path
-) -> tuple[Euler, list[Caution]]:
-    """Return Euler–Maruyama's mean over these paths, and its trouble.
+def _classical(
+    name: str, truth: Truth, solution: Solution, paths: np.ndarray | slice, target: Path
+) -> tuple[Classical, list[Caution]]:
+    """Return a classical scheme's mean over these paths, and the cautions that are its own.
 
     Beside a tolerance it takes the nearest number of steps that the Brownian tree has, which is
     the reported number times a power of two.
     """
-    brownian, reported = truth.brownian, truth.brownian.steps
-    if solution.solver.tolerance:
+    model, brownian, reported = truth.model, truth.brownian, truth.brownian.steps
+    if tolerance := tolerance_of(solution.solver):
         halvings = round(np.log2(max(solution.steps_taken[0].sum() / reported, 1)))
         brownian = solution.brownian(reported << halvings)
-    run = equal_step_run(truth.model, "euler-maruyama", brownian.steps, x0=truth.x0)
+    run = equal_step_run(model, name, brownian.steps, x0=truth.x0)
     record = run.run(brownian.paths, Parabolas(brownian.B, brownian.I))
-    x = record.states["x"][paths].mean(axis=0)
-    kept = extremes(run.t, x, FULL_PATH_POINTS) if solution.solver.tolerance else slice(None)
-    euler = Euler(brownian.steps, run.t[kept], x[kept], target - x[:: brownian.steps // reported])
-    message = trouble(record.losses, run.instability(record))
-    return euler, [message.about(label("euler-maruyama"))] if message else []
+    x, share = record.states["x"][paths].mean(axis=0), fallback_share(record, brownian.steps)
+    kept = extremes(run.t, x, FULL_PATH_POINTS) if tolerance else slice(None)
+    error = target - x[:: brownian.steps // reported]
+    cautions = (
+        trouble(record.losses, run.instability(record)),
+        method_of(name).caveat(model, *some_points(solution)),
+        edge.caution(share, at_switch=share > 0 and edge.has_switch(model), has_band=False),
+    )
+    found = Classical(name, brownian.steps, run.t[kept], x[kept], error)
+    return found, [each.about(label(name)) for each in cautions if each]
 
 
 def _deviation(paths: Float[np.ndarray, "paths times d"]) -> Path:

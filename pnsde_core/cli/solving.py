@@ -1,7 +1,9 @@
 """This module declares the flags of `pnsde solve`, and writes a model's paths and bands as CSV."""
 
 import argparse
+import contextlib
 import dataclasses
+import os
 import re
 import sys
 import warnings
@@ -15,11 +17,11 @@ from pnsde_core.solvers.filters.prior import FAMILIES
 from pnsde_core.solvers.solution import Solution, calibrate
 from pnsde_core.solvers.solve import solve
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, VARIANTS, Solver, takes
-from pnsde_core.solvers.table import CLASSICAL, METHODS
+from pnsde_core.solvers.table import CLASSICAL, METHODS, SETTINGS
 
 _STEPS = 128
-_SETTINGS = [field.name for field in dataclasses.fields(Solver) if field.name != "algorithm"]
-_ARGUMENT = "|".join([*_SETTINGS, "steps", "paths", "seed"])
+_FIELDS = [field.name for field in dataclasses.fields(Solver) if field.name != "algorithm"]
+_ARGUMENT = "|".join([*_FIELDS, "steps", "paths", "seed"])
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -78,18 +80,19 @@ def _solved(model: SDE, arguments: argparse.Namespace) -> Solution:
 
 def _solver(model: SDE, arguments: argparse.Namespace) -> Solver | str:
     """Return the solver that the flags describe, or the name of a classical scheme."""
-    flags, name = vars(arguments), arguments.algorithm
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    usual = CONDITIONAL if "tolerance" in given or not takes(Solver(), model) else Solver()
+    name: str = given.get("algorithm", usual.algorithm)
+    unused = [setting for setting in SETTINGS if setting not in METHODS[name].settings]
+    for setting in [*_FIELDS, "calibration"] if name in CLASSICAL else unused:
+        if setting in given:
+            raise ValueError(
+                f"{METHODS[name].title} takes no {_flag(setting)}; got {given[setting]}. Leave it "
+                "out, or choose another --algorithm."
+            )
     if name in CLASSICAL:
-        for setting in (*_SETTINGS, "calibration"):
-            if flags[setting] is not None:
-                raise ValueError(
-                    f"{CLASSICAL[name]} has no band and no settings; got {_flag(setting)} "
-                    f"{flags[setting]}. Leave that out, or choose another --algorithm."
-                )
-        return str(name)
-    usual = Solver() if arguments.tolerance is None and takes(Solver(), model) else CONDITIONAL
-    given = {setting: flags[setting] for setting in _SETTINGS if flags[setting] is not None}
-    return Solver(name or usual.algorithm, **given)
+        return name
+    return Solver(name, **{setting: given[setting] for setting in _FIELDS if setting in given})
 
 
 def _flag(argument: str) -> str:
@@ -105,8 +108,8 @@ def _in_flags(message: str) -> str:
 
     message = re.sub(r"Solver\(([^()]*)\)", spelled, message)
     message = re.sub(
-        rf"\b(algorithm|{_ARGUMENT})=(?:'(\w+)'|(?=(\S)?))",
-        lambda found: f"{_flag(found[1])}{' ' if found[2] or found[3] else ''}{found[2] or ''}",
+        rf"\b(algorithm|{_ARGUMENT})=('\w+'|\S*)",
+        lambda found: " ".join([_flag(found[1]), found[2].strip("'")]).strip(),
         message,
     )
     message = message.replace(", or give solve the number of equal steps", ", or leave it out")
@@ -115,19 +118,25 @@ def _in_flags(message: str) -> str:
 
 
 def _require_new(path: Path) -> None:
-    """Refuse an output file before the solver's time is spent."""
-    if path.exists():
+    """Refuse an output file that exists, or whose folder does not."""
+    if os.path.lexists(path):
         raise ValueError(f"{path} exists already. Give --output a new name.")
     if not path.parent.is_dir():
         raise ValueError(f"There is no folder {path.parent}. Make it, or give --output another.")
 
 
 def _write_new(path: Path, parts: Iterable[str]) -> None:
-    """Write a new file, and remove it if that fails halfway, as it would pass for a whole one."""
-    file = path.open("x", encoding="utf-8", newline="")
+    """Write a new file. It gets its name only once it is whole, as Ctrl-C allows no clean-up."""
+    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
     try:
-        with file:
+        with partial.open("w", encoding="utf-8", newline="") as file:
             file.writelines(parts)
-    except BaseException:
-        path.unlink()
-        raise
+        _require_new(path)
+        partial.rename(path)
+    except OSError as error:
+        raise ValueError(
+            f"Cannot write {path}: {error.strerror}. Give --output another."
+        ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()

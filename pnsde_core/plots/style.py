@@ -5,9 +5,12 @@ lightened for dark backgrounds. No palette keeps twenty colours apart for every 
 other solvers have a dash or a marker of their own as well.
 """
 
+import itertools
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from pnsde_core.solvers.solver import Solver, method_of, tolerance_of
+from pnsde_core.solvers.classical.own_step import OwnStep
+from pnsde_core.solvers.solver import SolverOrName, method_of, tolerance_of
 from pnsde_core.solvers.table import METHODS
 
 
@@ -69,14 +72,20 @@ _ORDER_MARKS = {2: ("solid", "square"), 3: ("solid", "diamond"), 4: ("dash", "x"
 
 _OTHERS = {
     "euler-maruyama": EULER,
-    "shark": REFERENCE,
+    "milstein": Style("#E03131", dash="dash", marker="diamond"),
+    "heun": Style("#12A88A", dash="dot", marker="triangle-down", width=2.6),
+    "implicit-euler": Style("#845EF7", dash="longdash", marker="pentagon"),
+    "shark": Style("#E08A00", dash="longdashdot", marker="square"),
     "conditional": Style("#CC33B8", marker="star", width=2.4),
 }
-# A method that has no style above takes one of these, by its place in the table.
+# Users' steps take these in turn. A method with no style above takes one by its place in the table.
 _SPARE = (
-    Style("#A6761D", dash="longdash", marker="cross"),
-    Style("#1B9E77", dash="longdash", marker="x"),
-    Style("#E7298A", dash="longdash", marker="triangle-down"),
+    Style("#A6761D", marker="cross"),
+    Style("#E7298A", dash="longdash", marker="x"),
+    Style("#3F9B2F", dash="dashdot", marker="hourglass"),
+    Style("#5C7C99", dash="dash", marker="bowtie"),
+    Style("#00A2D6", dash="dot", marker="triangle-left"),
+    Style("#B5524B", dash="longdashdot", marker="triangle-right"),
 )
 _ADAPTIVE = Style("#8F4BE0", marker="hexagram", width=2.4)
 
@@ -94,10 +103,21 @@ SOURCES = {
 DIVERGING_SCALE = [[0.0, "#5BA3D0"], [0.5, "#F7F7F7"], [1.0, "#E8894A"]]
 
 
-def style_of(solver: Solver | str) -> Style:
-    """Return the style of a solver, or of a classical scheme that is given by its name."""
+def styles_of(solvers: Mapping[str, SolverOrName]) -> dict[str, Style]:
+    """Return a style for each of the solvers in one panel, where users' steps must differ too."""
+    spare = itertools.cycle(_SPARE)
+    return {
+        name: next(spare) if isinstance(solver, OwnStep) else style_of(solver)
+        for name, solver in solvers.items()
+    }
+
+
+def style_of(solver: SolverOrName) -> Style:
+    """Return the style of a solver, of a classical scheme's name, or of a user's step."""
     if tolerance_of(solver):
         return _ADAPTIVE
+    if isinstance(solver, OwnStep):
+        return _SPARE[0]
     if isinstance(solver, str):
         return _OTHERS.get(solver) or _SPARE[list(METHODS).index(solver) % len(_SPARE)]
     if (solver.algorithm, solver.linearisation) not in _FILTER_COLOURS:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from pnsde_core.analysis.calibration import BandScore
-from pnsde_core.solvers.solver import SYMBOLS, Solver, method_of
+from pnsde_core.solvers.solver import SYMBOLS, SolverOrName, method_of, tolerance_of
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -24,25 +24,25 @@ def over(paths: int, coordinate: str) -> str:
     return f"{'This path' if paths == 1 else f'{paths:,} paths'}, in {coordinate}"
 
 
-def scored(score: BandScore, paths: int, coordinate: str) -> list[str]:
+def scored(score: BandScore, paths: int, coordinate: str, *, has_band: bool = True) -> list[str]:
     """Return the phrases that say how well a band did, for a panel's facts."""
-    return [
-        over(paths, coordinate),
+    band = [
         f"Coverage {percent(score.coverage)} at the steps",
         f"Z-ratio {number(score.z_ratio, 2)}",
-        f"RMS error {number(score.error, 2)}",
     ]
+    error = f"RMS error {number(score.error, 2)}"
+    return [over(paths, coordinate), *(band if has_band else ["No band"]), error]
 
 
-def settings_of(solver: Solver, steps: int) -> dict[str, str]:
+def settings_of(solver: SolverOrName, steps: int) -> dict[str, str]:
     """Return a phrase for each setting of a run that its solver's label leaves out.
 
     The prior is named, as a model may have a θ or an η of its own.
     """
     taken: list[str] = [name for name in ("theta", "eta") if name in method_of(solver).settings]
     phrases = {name: f"prior's {SYMBOLS[name]} = {number(getattr(solver, name))}" for name in taken}
-    if solver.tolerance:
-        phrases["tolerance"] = f"tolerance {number(solver.tolerance)}"
+    if tolerance := tolerance_of(solver):
+        phrases["tolerance"] = f"tolerance {number(tolerance)}"
     return phrases | {"steps": f"{steps:,} steps"}
 
 

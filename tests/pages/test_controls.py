@@ -136,3 +136,14 @@ def test_the_maps_button_says_that_it_changes_the_solver():
     settings = click(app, label).session_state["settings"]
     assert (settings.solver.algorithm, settings.calibration) == ("mixture", None)
     assert SWITCHED_TO_MAPPED in codes(app) and f"η = {settings.solver.eta:g}," in label
+
+
+def test_the_choice_of_classical_schemes_takes_over_from_an_old_link_and_suits_the_noise():
+    app = open_page("trajectories", model="ornstein-uhlenbeck", euler=True)
+    choice = app.multiselect("trajectories.classical")
+    assert choice.value == ["euler-maruyama"] and "ShARK" in choice.options
+    checked(choice.set_value(["shark", "milstein"]).run())
+    names = {trace["meta"] for trace in figures(app)[0]["data"]}
+    assert {"ShARK", "Milstein"} <= names and "Euler–Maruyama" not in names
+    app = open_page("trajectories", model="geometric-brownian-motion", classical=("shark",))
+    assert "ShARK" not in app.multiselect("trajectories.classical").options

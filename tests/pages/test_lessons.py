@@ -18,6 +18,7 @@ from pnsde_core.engine.diagnostics.divergence import BLEW_UP
 from pnsde_core.fitting.findings.soundness import COARSE_DENSITY
 from pnsde_core.plots.charts.bands import AT_THE_STEPS
 from pnsde_core.plots.marks import Band
+from pnsde_core.solvers.classical.milstein import AREAS_LEFT_OUT
 from tests.cautions import codes_of
 from tests.pages.driver import (
     alert_codes,
@@ -275,6 +276,23 @@ def _(figure):
     assert figure.numbers("2", 1)[0] > 90 and all(
         figure.numbers(each, 1)[0] < 60 for each in ("0", "1.9", "2.1")
     )
+
+
+@claim("16-when-milstein-helps")
+def _(figure, one_path, heston):
+    euler, milstein = (figure.curve("256", 0, name) for name in ("Euler", "Milstein"))
+    assert euler[0] / milstein[0] == pytest.approx(10, abs=0.5)
+    assert 36 < euler[-1] / milstein[-1] < 40
+    assert figure.numbers("256", 0) == [round(euler[-1] / milstein[-1])]
+    orders = [figure.order("256", panel, n) for panel in (0, 1) for n in ("Euler", "Milstein")]
+    assert orders == pytest.approx([0.5, 1, 1, 1], abs=0.05)
+    assert_allclose(*(figure.curve("256", 1, name) for name in ("Euler", "Milstein")))
+    assert not any(frame.cautions for frame in figure.frames.values())
+    euler, milstein = (series(one_path, name, panel=2) for name in ("Euler–Maruyama", "Milstein"))
+    assert np.abs(milstein).max() < np.abs(euler).max() / 3
+    for name in ("Euler–Maruyama", "Milstein"):
+        assert order(heston, name, "strong global") == pytest.approx(0.5, abs=0.1)
+    assert AREAS_LEFT_OUT in alert_codes(heston)
 
 
 @pytest.mark.parametrize("name", LESSONS)

@@ -38,6 +38,7 @@ PINS = (
 
 CASES = [
     ("trajectories", {"steps": 512, "euler": True}),
+    ("trajectories", {"classical": ("milstein", "shark"), "euler": True}),
     ("trajectories", {"band": "local", "variant": "drift_only"}),
     *(("trajectories", {"algorithm": a}) for a in ("gaussian", "marginalised", "conditional")),
     ("trajectories", {"pins": PINS}),

@@ -1,6 +1,7 @@
 """This module joins the four groups of settings, and derives what depends on several of them."""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any
 
 import pnsde_core as pn
@@ -10,7 +11,7 @@ from pages.state.settings.model import ModelChoice, ModelSettings
 from pages.state.settings.pins import AnyPin, Pin, PriorPin, TolerancePin
 from pages.state.settings.solver import SolverSettings
 from pages.state.settings.view import ViewSettings
-from pnsde_core.solvers.solver import has_papers_prior, method_of
+from pnsde_core.solvers.solver import has_papers_prior, method_of, takes
 from pnsde_core.solvers.table import Method
 
 # A model that needs more equal steps than this is drawn with a tolerance. It is empirical: a higher
@@ -153,6 +154,17 @@ class Settings:
         """Return the pins whose solver takes this model."""
         pins = self.viewing.pins
         return [pin for pin in pins if self.with_pin(pin).solver.algorithm == pin.algorithm]
+
+    @property
+    def shown_classical(self) -> list[str]:
+        """Return the classical schemes that Trajectories adds, of those that take this model."""
+        chosen = ["euler-maruyama"] if self.viewing.euler else []
+        chosen += self.viewing.classical
+        return [name for name in dict.fromkeys(chosen) if takes(name, self.choice.as_written)]
+
+    def with_classical(self, names: Iterable[str] = ()) -> "Settings":
+        """Return a copy in which Trajectories adds just these classical schemes."""
+        return self.changed(euler=False, classical=tuple(names))
 
     @property
     def compared(self) -> list["Settings"]:

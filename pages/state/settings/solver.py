@@ -15,7 +15,7 @@ from pnsde_core.solvers.solver import (
     relative_of,
     takes,
 )
-from pnsde_core.solvers.table import ALGORITHMS, CLASSICAL, FILTERS, METHODS, REFERENCES
+from pnsde_core.solvers.table import ALGORITHMS, CLASSICAL, FILTERS, METHODS
 
 STEPS = tuple(sorted([50, *(2**k for k in range(2, 16))]))
 TOLERANCES = (0.01, 0.003, 0.001, 3e-4, 1e-4, 3e-5, 1e-5)
@@ -29,7 +29,7 @@ WITH_SMOOTHER_PRIOR: dict[str, Any] = {"variant": "paper", "order": MATCHING_ORD
 ORDER_CONTENDERS = {f"order.{order}": order for order in ORDERS}
 # The keys of the solvers that a convergence study can compare.
 CONTENDERS = (
-    *REFERENCES,
+    *(name for name in METHODS if name not in FILTERS),
     *(
         f"{algorithm}.{linearisation}.{variant}"
         for variant in VARIANTS

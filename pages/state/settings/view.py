@@ -6,9 +6,10 @@ from pages.state.settings.fields import NAME, NUMBER, SWITCH, list_of, number, o
 from pages.state.settings.pins import BAND, MAX_PINS, PIN, AnyPin
 from pages.state.settings.solver import CONTENDERS, STEPS
 from pnsde_core.language.limits import MAX_COORDINATES
-from pnsde_core.solvers.table import CLASSICAL
+from pnsde_core.solvers.table import CLASSICAL, REFERENCES
 
 MAX_COORDINATES_SHOWN = 3
+CLASSICAL_REFERENCES = [name for name in CLASSICAL if name in REFERENCES]
 STUDY_STEPS = tuple(2**k for k in range(2, 11))
 STUDY_PATHS = (256, 1024, 4096, 20_000)
 VIEWS = {
@@ -35,7 +36,9 @@ class ViewSettings:
     coordinates: tuple[str, ...] = setting((), list_of(NAME, MAX_COORDINATES_SHOWN), per_model=True)
     coordinate: str = setting("", NAME, per_model=True)
     band: str = setting("fixed", BAND)
-    # Trajectories: whether to add Euler–Maruyama, and to give each error panel its own scale.
+    # Trajectories: the classical schemes to add, and whether each error panel has its own scale.
+    # `euler` is a link's short way to add Euler–Maruyama. Read `Settings.shown_classical`.
+    classical: tuple[str, ...] = setting((), list_of(one_of(CLASSICAL), len(CLASSICAL)))
     euler: bool = setting(False, SWITCH)
     own_scales: bool = setting(False, SWITCH)
     # One step: the stage, and the number of the step, counted from 1.
@@ -51,7 +54,7 @@ class ViewSettings:
     coarsest: int = setting(16, one_of(STUDY_STEPS))
     finest: int = setting(256, one_of(STUDY_STEPS))
     paths: int = setting(4096, one_of(STUDY_PATHS))
-    reference: str = setting("shark", one_of(CLASSICAL))
+    reference: str = setting("shark", one_of(CLASSICAL_REFERENCES))
     # Transition: where and when the step begins, if not at the model's own start.
     state: tuple[float, ...] = setting(
         (), list_of(NUMBER, MAX_COORDINATES, distinct=False), per_model=True

@@ -14,8 +14,8 @@ from pnsde_core.cautions import Code
 from pnsde_core.findings import listed
 from pnsde_core.plots.words import number
 from pnsde_core.solvers.filters.prior import FAMILIES, ORDERS
-from pnsde_core.solvers.solver import LINEARISATIONS, method_of, why_first_order
-from pnsde_core.solvers.table import ALGORITHMS
+from pnsde_core.solvers.solver import LINEARISATIONS, method_of, takes, why_first_order
+from pnsde_core.solvers.table import ALGORITHMS, CLASSICAL
 
 BAND_NEEDS_VARIANT = Code("local-band-needs-drift-only")
 FAMILIES_ALIKE = Code("families-alike-at-zero")
@@ -120,6 +120,20 @@ def band() -> None:
         inputs.choice("Band", "band", BANDS, help, bare=True, value=in_use, store=_set_band)
 
 
+def classical_schemes() -> None:
+    """Draw the choice of classical schemes to add, among those that take the model's noise."""
+    settings = session.settings()
+    st.multiselect(
+        "Classical schemes",
+        [name for name in CLASSICAL if takes(name, settings.choice.as_written)],
+        format_func=CLASSICAL.__getitem__,
+        label_visibility="collapsed",
+        placeholder="Add classical schemes",
+        width=300,
+        **session.bound("classical", settings.shown_classical, _set_classical, argument="default"),
+    )
+
+
 def steps(*, offer_tolerance: bool) -> None:
     """Draw the slider for the number of steps or, if one is offered and chosen, the tolerance."""
     settings = session.settings()
@@ -143,6 +157,10 @@ def set_steps(steps: int) -> None:
 def seed() -> None:
     help = "Picks the Brownian path and the solver's own draws."
     st.number_input("Seed", 0, MAX_SEED, help=help, **session.bound("seed"))
+
+
+def _set_classical(names: list[str]) -> None:
+    session.replace(session.settings().with_classical(names))
 
 
 def _set_band(chosen: str) -> None:

@@ -36,6 +36,7 @@ _NUMBERS_PER_CHUNK = 2**22  # This limits memory.
 # These are empirical. Larger values make the side measurements steadier, and take longer.
 _CHECKED_PATHS = 64  # For the reference's own error.
 _PROBED_STEPS = 256  # At whose ends stability is judged.
+_CAVEAT_SPACING = 16  # A method's own caveat looks at one in this many of those.
 _TIMED_STEPS, _TIMINGS = 128, 4
 
 # From this many paths on, a run shares the compiled program of the study's own runs.
@@ -90,9 +91,11 @@ def measure(
     cautions = [
         each.about("the reference") for each in caveats(model, 0, probe.hidden_pulse(record))
     ]
-    return Measured(
-        pd.DataFrame(rows), experiment.fine, experiment.reference_error(paths), lost, cautions
-    )
+    x, t = record.states["x"][:, ::_CAVEAT_SPACING], probe.t[probe.keep][::_CAVEAT_SPACING]
+    points = x.reshape(-1, model.dimension), np.tile(t, len(x))
+    limits = filter(None, (method_of(each).caveat(model, *points) for each in solvers.values()))
+    about_reference = experiment.fine, experiment.reference_error(paths), lost
+    return Measured(pd.DataFrame(rows), *about_reference, cautions, tuple(limits))
 
 
 def reference_steps(model: SDE, counts: Sequence[int], reference: str) -> int:

@@ -15,15 +15,17 @@ from pnsde_core.analysis.convergence.weak import observable_of
 from pnsde_core.analysis.reference.truth import MARGIN, why_unconverged
 from pnsde_core.cautions import Caution, Code, warn
 from pnsde_core.models.sde import SDE, require_model
+from pnsde_core.solvers.classical.own_step import OwnStep
 from pnsde_core.solvers.conditional import edge
 from pnsde_core.solvers.solver import (
     SYMBOLS,
     Solver,
     SolverOrName,
+    checked_solver,
+    has_band,
     label,
     method_of,
     reference_for,
-    require_solver,
     stabler_than,
     tolerance_of,
 )
@@ -81,7 +83,7 @@ class Study:
 
 def convergence(
     model: SDE,
-    solvers: Sequence[SolverOrName],
+    solvers: Sequence[SolverOrName | Callable[..., Any]],
     steps: Iterable[int] | None = None,
     paths: int = 1000,
     seed: int = 0,
@@ -99,17 +101,17 @@ def convergence(
 
     Args:
         model: The SDE.
-        solvers: `Solver`s, and the classical schemes "euler-maruyama" and "shark".
-            Those with a tolerance are judged on paths of their own, against the tightest one
-            with far shorter steps.
+        solvers: `Solver`s, classical schemes by name, and step functions, as for `solve`. Those
+            with a tolerance are judged on paths of their own, against the tightest one with far
+            shorter steps. Functions of one name are numbered in the order of the list.
         steps: The numbers of steps to try. Tolerances hold at the times of the coarsest grid, or of
             32 steps if there is none. It may be left out only if every solver has a tolerance.
         paths: The number of Brownian paths.
         seed: Fixes the Brownian paths and the solvers' own draws.
-        reference: By default "shark", or "conditional" where that solver is studied or the noise
-            depends on the state. Its grid is at least 8 times finer than the finest, or 32 times
-            with such noise. The paper's is "euler-maruyama", on the square of the finest number of
-            steps.
+        reference: By default "shark", or "conditional" where that solver or a step function is
+            studied, or the noise depends on the state. Its grid is at least 8 times finer than the
+            finest, or 32 times with such noise. The paper's is "euler-maruyama", on the square of
+            the finest number of steps.
         mixture_draws: Judge the mixture filter by a draw, as the paper does, and not by its mean.
             The conditional solver is always judged by its mean.
         progress: Called in the caller's thread with the share done, from 0 to 1.
@@ -127,7 +129,7 @@ def convergence(
 
 def study_of(
     model: SDE,
-    solvers: Sequence[SolverOrName],
+    solvers: Sequence[SolverOrName | Callable[..., Any]],
     steps: Iterable[int] | None,
     paths: int,
     seed: int,
@@ -137,14 +139,15 @@ def study_of(
     weak: Callable[[Any], Any] | None = None,
 ) -> Study:
     """Run `convergence` without its warnings, for callers that show its `cautions` themselves."""
-    model, solvers = require_model(model), _checked_solvers(solvers)
+    model = require_model(model)
+    checked = _checked_solvers(model, solvers)
     validation.progress_function(progress)
     paths = validation.whole_number("paths", paths, least=2, most=MAX_PATHS)
     seed = validation.whole_number("seed", seed, least=0)
-    method = _reference_method(model, solvers, reference)
+    method = _reference_method(model, checked, reference)
     observable = observable_of(weak, model.dimension)
-    on_grids = _named([each for each in solvers if not tolerance_of(each)])
-    adaptive = [each for each in solvers if isinstance(each, Solver) and each.tolerance]
+    on_grids = _named([each for each in checked if not tolerance_of(each)])
+    adaptive = [each for each in checked if isinstance(each, Solver) and each.tolerance]
     adaptive.sort(key=lambda solver: solver.tolerance or 0, reverse=True)
     # Those with a tolerance make one curve, under the name of the tightest.
     named = on_grids | {label(tightest): tightest for tightest in adaptive[-1:]}
@@ -190,7 +193,7 @@ def study_of(
         *about_reference,
         flaws,
         edge.has_switch(model),
-        tuple(_where_weak_is_undefined(errors, paths)),
+        (*first.caveats, *_where_weak_is_undefined(errors, paths)),
     )
 
 
@@ -228,8 +231,12 @@ def cautions(study: Study) -> list[str]:
         stiff = f" or, on a stiff model with additive noise, {stabler}" if stabler else ""
         messages.append(TRY_SMALLER_STEPS.caution(f"Try smaller steps{stiff}."))
     on_grids = overall[overall["solver"].map(lambda name: not tolerance_of(study.solvers[name]))]
-    if message := edge.caution(on_grids["fallback_share"].max(), at_switch=study._has_switch):
-        messages.append(message.code.caution(f"At worst, {message} Expect a lower order."))
+    for name, share in on_grids.groupby("solver", sort=False)["fallback_share"].max().items():
+        is_banded = has_band(study.solvers[name])
+        if message := edge.caution(share, at_switch=study._has_switch, has_band=is_banded):
+            messages.append(
+                message.reworded(f"At worst, {message} Expect a lower order.").about(name)
+            )
     smallest = on_grids["error"][on_grids["status"] == power_laws.FITTED].min()
     if study.reference_error > smallest / MARGIN and not study._flaws:
         messages.append(
@@ -280,28 +287,26 @@ def _step_counts(steps: Iterable[int] | None) -> list[int]:
     return sorted({validation.whole_number("steps", n, most=validation.MAX_STEPS) for n in listed})
 
 
-def _checked_solvers(solvers: Sequence[SolverOrName]) -> list[SolverOrName]:
+def _checked_solvers(model: SDE, solvers: Sequence[Any]) -> list[SolverOrName]:
     """Check the solvers, and return each of them once."""
     if isinstance(solvers, str) or not isinstance(solvers, Sequence) or not solvers:
         raise ValueError(f"solvers must be a list with at least one Solver; got {solvers!r}.")
-    for solver in solvers:
-        if isinstance(solver, str):
-            validation.one_of("classical scheme", solver, CLASSICAL)
-        else:
-            require_solver(solver)
-    return list(dict.fromkeys(solvers))
+    return list(dict.fromkeys(checked_solver(model, solver) for solver in solvers))
 
 
 def _named(solvers: Sequence[SolverOrName]) -> dict[str, SolverOrName]:
     """Return the solvers under names that tell them apart."""
     labels = [label(solver) for solver in solvers]
-
-    def name(solver: SolverOrName) -> str:
-        if isinstance(solver, str) or labels.count(label(solver)) == 1:
-            return label(solver)
-        # The label names the prior's family and order already.
-        taken = [each for each in method_of(solver).args_settings if each not in ("prior", "order")]
-        values = (f"{SYMBOLS.get(each, each)}={getattr(solver, each)}" for each in taken)
-        return f"{label(solver)} ({', '.join(values)})"
-
-    return {name(solver): solver for solver in solvers}
+    named: dict[str, SolverOrName] = {}
+    for solver in solvers:
+        name = label(solver)
+        if labels.count(name) > 1 and isinstance(solver, OwnStep):
+            numbered = (f"{name} ({number})" for number in itertools.count(1))
+            name = next(each for each in numbered if each not in (*named, *labels))
+        elif labels.count(name) > 1 and isinstance(solver, Solver):
+            # The label names the prior's family and order already.
+            settings = [s for s in method_of(solver).args_settings if s not in ("prior", "order")]
+            values = ", ".join(f"{SYMBOLS.get(s, s)}={getattr(solver, s)}" for s in settings)
+            name = f"{name} ({values})" if values else name
+        named[name] = solver
+    return named

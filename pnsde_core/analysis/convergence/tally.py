@@ -112,6 +112,7 @@ class Measured(NamedTuple):
     reference_error: float
     reference_diverged: int
     cautions: list[Caution]
+    caveats: tuple[Caution, ...] = ()  # These are about the solvers.
 
 
 def _observed(weak: Observable, x: Float[np.ndarray, "paths d"], kept: np.ndarray) -> np.ndarray:

@@ -26,13 +26,13 @@ def observable_of(weak: Callable[[Any], Any] | None, dimension: int) -> Observab
     if not callable(weak):
         raise ValueError(f"weak must be a function of one state, {_EXAMPLE}; got {weak!r}.")
 
-    def as_array(x: jax.Array) -> jax.Array:
+    def as_array(x: Any) -> jax.Array:
         return jnp.asarray(weak(x))
 
     # What JAX cannot trace may be sound NumPy or Python. If it is not, its first call says why.
     with contextlib.suppress(Exception):
         jax.eval_shape(as_array, jnp.zeros(dimension))
-        return lambda states: _as_rows(jax.vmap(as_array)(states))
+        return functools.partial(_all_at_once, weak, jax.vmap(as_array))
     return functools.partial(_one_by_one, weak)
 
 
@@ -49,6 +49,18 @@ def _second_moments(x: States) -> Values:
     return (x[:, :, None] * x[:, None, :]).reshape(len(x), -1)
 
 
+def _all_at_once(weak: Callable[[Any], Any], mapped: Observable, states: States) -> Values:
+    # JAX clamps an index that is out of range, where NumPy refuses it.
+    try:
+        with np.errstate(all="ignore"):
+            weak(states[0].copy())
+    except IndexError as error:
+        raise _failure(states[0], error) from error
+    except Exception:
+        pass
+    return _as_rows(mapped(states))
+
+
 def _one_by_one(weak: Callable[[Any], Any], states: States) -> Values:
     values = []
     with np.errstate(all="ignore"):  # The study reports what is not finite.
@@ -56,11 +68,15 @@ def _one_by_one(weak: Callable[[Any], Any], states: States) -> Values:
             try:
                 values.append(weak(x.copy()))
             except Exception as error:
-                raise ValueError(
-                    f"weak failed at x = {x}, with {type(error).__name__}: {error}. It must take "
-                    f"one state, of shape {x.shape}, {_EXAMPLE}."
-                ) from error
+                raise _failure(x, error) from error
     return _as_rows(values)
+
+
+def _failure(x: np.ndarray, error: Exception) -> ValueError:
+    return ValueError(
+        f"weak failed at x = {x}, with {type(error).__name__}: {error}. It must take one state, of "
+        f"shape {x.shape}, {_EXAMPLE}."
+    )
 
 
 def _as_rows(values: Any) -> Values:

@@ -173,7 +173,7 @@ def _repeat(
     epsilon = solved.controller.epsilon[: problem.paths] / factor
     settings = list(zip(epsilon.tolist(), solved.controller.takes_stiff.tolist(), strict=False))
     max_steps = 2 * int(max(steps, _LEAST_FACTOR * taken.max(), _FINER * taken.min()))
-    solver = dataclasses.replace(problem.solver, max_steps=max_steps)
+    solver = dataclasses.replace(require_solver(problem.solver), max_steps=max_steps)
     return problem._replace(solver=solver).solve_to_tolerance(
         progress=progress, single_pass=settings, finer=_FINER
     )

@@ -77,7 +77,7 @@ class Request:
         model, steps, seed = problem.model, problem.steps, problem.seed
         paths = min(problem.paths, paths or problem.paths)
         brownian = _brownian_of(problem, paths)
-        if problem.solver.tolerance:
+        if tolerance_of(problem.solver):
             if fine is not None:
                 known = Parabolas(brownian.B, brownian.I)
                 _require_own_detail(fine, problem._replace(paths=paths, parabolas=known))

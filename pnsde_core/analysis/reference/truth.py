@@ -17,7 +17,7 @@ from pnsde_core.solvers.conditional import edge
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.run import Run, run_of
 from pnsde_core.solvers.solution import Solution
-from pnsde_core.solvers.solver import Solver
+from pnsde_core.solvers.solver import SolverOrName, tolerance_of
 from pnsde_core.thinning import extremes
 
 REFERENCE_UNCONVERGED = Code("reference-unconverged")
@@ -92,7 +92,9 @@ class Truth:
     def t(self) -> Float[np.ndarray, " times"]:
         return np.linspace(self.model.t0, self.model.t1, self.brownian.steps + 1)
 
-    def solve(self, solver: Solver, *, coarser: int = 1, runs: int = 1, **options: Any) -> Run:
+    def solve(
+        self, solver: SolverOrName, *, coarser: int = 1, runs: int = 1, **options: Any
+    ) -> Run:
         """Run a solver on these Brownian paths, `runs` times on each, with steps `coarser` as long.
 
         Lost paths are the caller's to report.
@@ -152,10 +154,10 @@ class Truth:
             )
         ]
 
-    def _problem_for(self, solver: Solver, coarser: int, runs: int) -> Problem:
+    def _problem_for(self, solver: SolverOrName, coarser: int, runs: int) -> Problem:
         noise = self.brownian.coarsen(coarser).repeat(runs)
         # A solver with a tolerance looks inside its steps, and must find the reference's detail.
-        known = self._fine_paths(noise.paths) if solver.tolerance else noise
+        known = self._fine_paths(noise.paths) if tolerance_of(solver) else noise
         x0 = None if self.x0 is None else self.x0.repeat(runs, axis=0)
         parabolas = Parabolas(known.B, known.I)
         return Problem(self.model, solver, noise.steps, noise.paths, self.seed, parabolas, x0)

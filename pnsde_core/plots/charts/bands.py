@@ -25,6 +25,8 @@ def draw_band(
 
     Joining so few by straight lines would claim a band between them, which the solver has not.
     """
+    if np.isnan(steps.std).all():  # A classical scheme has no band.
+        return
     if curve:
         mean, half_width = curve.mean[:, i], Z_95 * curve.std[:, i]
         panel.band(BETWEEN_THE_STEPS, curve.t, mean - half_width, mean + half_width, style)
@@ -62,9 +64,12 @@ def draw_error(
 ) -> None:
     """Draw the error at the steps, in a band about zero. The band's style and name come first."""
     (band_style, style), (band_name, name) = styles, names
+    has_band = not np.isnan(half_width).all()
     if len(t) <= _MOST_UNJOINED:
-        panel.intervals(band_name, t, -half_width, half_width, band_style, is_backdrop=True)
+        if has_band:
+            panel.intervals(band_name, t, -half_width, half_width, band_style, is_backdrop=True)
         panel.points(name, t, error, style, size=8)
     else:
-        panel.band(band_name, t, -half_width, half_width, band_style)
+        if has_band:
+            panel.band(band_name, t, -half_width, half_width, band_style)
         panel.line(name, t, error, style, markers=len(t) <= MOST_MARKERS)

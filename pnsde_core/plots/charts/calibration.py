@@ -197,7 +197,7 @@ def _z_scores(band: Judged, i: int, style: Style) -> Panel:
 def _settings(recipe: Recipe, steps: int) -> dict[str, str]:
     """Return a phrase for each setting that the recipe's title leaves out."""
     solver, phrases = recipe.solver, {}
-    if method_of(solver).calibrations:
+    if isinstance(solver, Solver) and method_of(solver).calibrations:
         phrases["linearisation"] = LINEARISATIONS[solver.linearisation]
     return phrases | words.settings_of(solver, steps)
 

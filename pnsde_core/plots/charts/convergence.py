@@ -13,7 +13,7 @@ from pnsde_core.cautions import Code
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.marks import Label
 from pnsde_core.plots.panel import Panel
-from pnsde_core.plots.style import style_of
+from pnsde_core.plots.style import styles_of
 
 NO_ERRORS = Code("no-errors-to-draw")
 
@@ -38,7 +38,7 @@ def errors_chart(study: Study) -> Chart:
         panel = _log_panel(x_label, "Error", rows)
         panel.title, panel.x_ticks = measure.capitalize(), rows["h"].to_numpy()
         for name, points in rows.groupby("solver", sort=False):
-            style, power_law = style_of(study.solvers[name]), fits.loc[name, measure]
+            style, power_law = styles_of(study.solvers)[name], fits.loc[name, measure]
             for hollow, part in points.groupby(points["status"] != FITTED):
                 error, remark = 2 * part["standard_error"], _remarks(part, study.paths)
                 panel.points(
@@ -99,7 +99,7 @@ def _error_against(study: Study, x_label: str, x: pd.Series) -> Chart:
     rows = errors[(errors["measure"] == "strong global") & (errors["status"] == FITTED)]
     panel = _log_panel(x_label, "Strong global error", rows)
     for name, points in rows.groupby("solver", sort=False):
-        style = style_of(study.solvers[name])
+        style = styles_of(study.solvers)[name]
         panel.line(name, x[points.index], points["error"], style, markers=True)
     return Chart([[panel]], height=420)
 

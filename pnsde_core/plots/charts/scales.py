@@ -29,7 +29,9 @@ def note_narrow_bands(errors: Sequence[Panel], *, own_scales: bool) -> None:
 
 
 def _median_width(panel: Panel) -> float:
-    """Return the median width of the panel's band after its start, or 0 if it has a gap."""
-    band = next(mark for mark in panel.marks if isinstance(mark, Band | Intervals))
+    """Return the median width of the panel's band after its start, or 0 for a gap or no band."""
+    band = next((mark for mark in panel.marks if isinstance(mark, Band | Intervals)), None)
+    if band is None:
+        return 0.0
     widths = (band.upper - band.lower)[1:]
     return float(np.median(widths)) if not np.isnan(widths).any() else 0.0

@@ -11,22 +11,24 @@ from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.charts.bands import draw_band, draw_mean
 from pnsde_core.plots.panel import Panel, Range
 from pnsde_core.plots.style import Style, style_of
-from pnsde_core.solvers.solver import Solver, label
+from pnsde_core.solvers.solver import SolverOrName, has_band, label
 
 
 def steps_chart(
-    runs: Sequence[tuple[Solver, FullPath, Curve | None]],
+    runs: Sequence[tuple[SolverOrName, FullPath, Curve | None]],
     names: Sequence[str],
     shown: Sequence[int],
 ) -> Chart:
     """Draw a column for each run, with its `shown` coordinates above its step sizes."""
 
-    def column(solver: Solver, full_path: FullPath, between: Curve | None) -> list[Panel]:
+    def column(solver: SolverOrName, full_path: FullPath, between: Curve | None) -> list[Panel]:
         style, panels = style_of(solver).solid, []
         for i in shown:
             panel = Panel("Time t", names[i], label(solver), y_range=range_of_path(full_path, i))
             panel.facts = [*words.settings_of(solver, full_path.steps).values()]
-            draw_full_path(panel, full_path, between, i, "Mean", style)
+            draw_full_path(
+                panel, full_path, between, i, "Mean" if has_band(solver) else "Path", style
+            )
             panels.append(panel)
         panels.append(steps_panel(full_path, full_path.t, style))
         mark_horizon(panels, full_path)
@@ -80,7 +82,7 @@ def mark_horizon(panels: Sequence[Panel], full_path: FullPath | None) -> None:
 def range_of_path(full_path: FullPath, i: int) -> Range | None:
     """Return a y range that fits the path if its band has grown far past it, and else None."""
     low, high = np.nanmin(full_path.mean[:, i]), np.nanmax(full_path.mean[:, i])
-    if not Z_95 * np.nanmax(full_path.std[:, i]) > high - low > 0:
+    if not Z_95 * np.fmax.reduce(full_path.std[:, i]) > high - low > 0:
         return None
     return float(low - (high - low) / 4), float(high + (high - low) / 4)
 

@@ -21,7 +21,7 @@ from pnsde_core.plots.charts.bands import (
 )
 from pnsde_core.plots.charts.scales import note_narrow_bands
 from pnsde_core.plots.panel import Panel, Range
-from pnsde_core.plots.style import EULER, REFERENCE, style_of
+from pnsde_core.plots.style import REFERENCE, style_of
 from pnsde_core.solvers.solver import Solver, label, method_of
 from pnsde_core.solvers.table import Spread
 
@@ -29,6 +29,7 @@ _BAND_NAMES: dict[Spread | None, str] = {
     Spread.CARRIED: AT_THE_STEPS,
     Spread.RUNS: "95% of runs at the steps",
     Spread.LAW: "Middle 95% of X",
+    None: "",
 }
 
 # Empirical: up to this many joints of parabolas have a marker. More would merge and hide the line.
@@ -44,7 +45,7 @@ def paths_chart(run: Trajectories, coordinates: Sequence[int]) -> Chart:
     """Draw one run, with a column for each coordinate."""
     columns = [_column(run, i, with_steps=bool(run.full_path)) for i in coordinates]
     for (top, *_), i in zip(columns, coordinates, strict=True):
-        top.facts = [*_own_steps(run), *_scored(run, i), *_eulers_steps(run)]
+        top.facts = [*_own_steps(run), *_scored(run, i), *_classical_steps(run)]
     return Chart(columns, 480 if run.full_path else 440, linked=True)
 
 
@@ -58,10 +59,10 @@ def compared_chart(
     for (top, *_), run, settings in zip(columns, runs, differences, strict=True):
         top.title, top.facts = (
             label(run.solver),
-            [*settings, *_scored(run, i), *_eulers_steps(run)],
+            [*settings, *_scored(run, i), *_classical_steps(run)],
         )
     # The titles name the solvers, so one entry does for all their means.
-    means = {_mean_name(run): "Mean" for run in runs}
+    means = {_mean_name(run): "Mean" for run in runs if run.spread}
     note_narrow_bands([column[-1] for column in columns], own_scales=own_scales)
     if with_steps:
         height += 40
@@ -91,7 +92,7 @@ def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
     panel = Panel(
         run.names[i], run.names[j], x_range=_axis_range(run, i), y_range=_axis_range(run, j)
     )
-    panel.facts = [*_own_steps(run), *_eulers_steps(run)]
+    panel.facts = [*_own_steps(run), *_classical_steps(run)]
     style = style_of(run.solver).solid
     if run.full_path:
         panel.most_points, panel.remark = FULL_PATH_POINTS, steps.thinning_of(run.full_path)
@@ -99,8 +100,8 @@ def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
         _, draws = _draws(run)
         panel.lines("Draws", draws[..., i], draws[..., j], style.faint)
     panel.line(_reference_name(run), run.reference[:, i], run.reference[:, j], REFERENCE)
-    if run.euler is not None:
-        panel.line(label("euler-maruyama"), run.euler.x[:, i], run.euler.x[:, j], EULER)
+    for each in run.classical:
+        panel.line(label(each.name), each.x[:, i], each.x[:, j], style_of(each.name))
     curve, ends = (run.between or run.at_steps).mean, run.at_steps.mean
     panel.line(_mean_name(run), curve[:, i], curve[:, j], style)
     if len(ends) <= MOST_MARKERS:
@@ -120,15 +121,17 @@ def _own_steps(run: Trajectories) -> list[str]:
     return [f"{run.steps:,} steps"] if run.full_path else []
 
 
-def _eulers_steps(run: Trajectories) -> list[str]:
-    """Return Euler–Maruyama's count beside a tolerance. It comes last, as no score is its own."""
-    if not (run.full_path and run.euler):
+def _classical_steps(run: Trajectories) -> list[str]:
+    """Return the classical schemes' count beside a tolerance. It is last, as no score is theirs."""
+    if not (run.full_path and run.classical):
         return []
-    return [f"{label('euler-maruyama')}: {run.euler.steps:,} steps"]
+    first, *others = run.classical
+    return [f"{'Classical schemes' if others else label(first.name)}: {first.steps:,} steps"]
 
 
 def _scored(run: Trajectories, i: int) -> list[str]:
-    return words.scored(run.scores[i], run.paths if run.reference_law else 1, run.names[i])
+    paths = run.paths if run.reference_law else 1
+    return words.scored(run.scores[i], paths, run.names[i], has_band=bool(run.spread))
 
 
 def _column(run: Trajectories, i: int, *, with_steps: bool) -> list[Panel]:
@@ -152,26 +155,29 @@ def _path(run: Trajectories, i: int, *, with_draws: bool = True) -> Panel:
         panel.line(_reference_name(run), run.reference_t, run.reference[:, i], behind)
         thin = style._replace(width=1.8)
         steps.draw_full_path(panel, run.full_path, run.between, i, _mean_name(run), thin)
-        if run.euler is not None:
-            if len(run.euler.t) <= run.euler.steps:
-                panel.remark = f"{panel.remark} {label('euler-maruyama')} is thinned.".strip()
-            panel.line(label("euler-maruyama"), run.euler.t, run.euler.x[:, i], EULER)
+        _draw_classical(panel, run, i)
         return panel
     if run.reference_law:
         panel.band(_BAND_NAMES[run.spread], t, run.band.lower[:, i], run.band.upper[:, i], style)
     else:
         draw_band(panel, run.at_steps, run.between, i, style, _BAND_NAMES[run.spread])
-    if with_draws:
+    if with_draws and run.spread:
         draws_t, draws = _draws(run)
         panel.lines("Draws", draws_t, draws[..., i], style.faint)
     if law := run.reference_law:
         edges = np.stack([law.lower[:, i], law.upper[:, i]])
         panel.lines("Reference: middle 95%", t, edges, REFERENCE._replace(dash="dash"))
     panel.line(_reference_name(run), run.reference_t, run.reference[:, i], REFERENCE)
-    if run.euler is not None:
-        panel.line(label("euler-maruyama"), run.euler.t, run.euler.x[:, i], EULER)
+    _draw_classical(panel, run, i)
     draw_mean(panel, run.at_steps, run.between, i, style, _mean_name(run))
     return panel
+
+
+def _draw_classical(panel: Panel, run: Trajectories, i: int) -> None:
+    for each in run.classical:
+        if len(each.t) <= each.steps:
+            panel.remark = f"{panel.remark} {label(each.name)} is thinned.".strip()
+        panel.line(label(each.name), each.t, each.x[:, i], style_of(each.name))
 
 
 def _draws(run: Trajectories) -> tuple[np.ndarray, np.ndarray]:
@@ -191,13 +197,13 @@ def _error(run: Trajectories, i: int) -> Panel:
         name, band_style = "Monte Carlo noise (95%)", REFERENCE
     names = name, _mean_name(run)
     draw_error(panel, run.t, error.centre[:, i], error.upper[:, i], (band_style, style), names)
-    if run.euler is not None:
-        panel.line(label("euler-maruyama"), run.t, run.euler.error[:, i], EULER)
+    for each in run.classical:
+        panel.line(label(each.name), run.t, each.error[:, i], style_of(each.name))
     return panel
 
 
 def _mean_name(run: Trajectories) -> str:
-    return f"{label(run.solver)}: mean"
+    return f"{label(run.solver)}: {'mean' if run.spread else 'path'}"
 
 
 def _reference_name(run: Trajectories) -> str:
@@ -214,7 +220,7 @@ def _axis_range(run: Trajectories, i: int) -> Range | None:
     is_whole = len(finite) == len(reference)
     low, high = np.quantile(finite, [0, 1] if is_whole else [0.05, 0.95])
     span = (high - low) or max(abs(high), 1.0)
-    paths = [run.band.centre] if run.euler is None else [run.band.centre, run.euler.x]
+    paths = [run.band.centre, *(each.x for each in run.classical)]
     if is_whole and all((np.abs(path[:, i] - low) < _BLOWN_UP * span).all() for path in paths):
         return steps.range_of_path(run.full_path, i) if run.full_path else None
     return float(low - span), float(high + span)

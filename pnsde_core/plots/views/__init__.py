@@ -4,7 +4,7 @@
 """
 
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import plotly.graph_objects as go
@@ -23,6 +23,8 @@ from pnsde_core.plots.views.table import FIGURES
 from pnsde_core.plots.views.view import Options, Subject, View
 from pnsde_core.solvers.brownian import Brownian
 from pnsde_core.solvers.solution import Solution, SolutionAtTimes
+from pnsde_core.solvers.solver import takes, tolerance_of
+from pnsde_core.solvers.table import CLASSICAL
 
 _OF_SOLUTIONS = Subject.RUN, Subject.RUNS, Subject.SOLUTIONS, Subject.DENSITIES
 
@@ -38,6 +40,7 @@ def plot(
     euler: bool = False,
     series: Any = None,
     own_scales: bool = False,
+    classical: str | Sequence[str] = (),
 ) -> go.Figure:
     """Draw a result as the dashboard does, and return the plotly figure.
 
@@ -55,14 +58,17 @@ def plot(
             "prior", "residual", "posterior" and "handover". A study has "errors", "run-time" and
             "steps". A fit has "predictions", "smoothed", "residuals", "simulations" and
             "forecast". In each case the first is the default. A report has "statistics", which is
-            the default if it has any, and "errors".
+            the default if it has any, and "errors". A solution with no band has none of the views
+            that judge one.
         coordinates: The names of the coordinates to draw. By default the first ones are drawn.
         step: The step that "landings" and the stages look at, counting from 1.
         brownian: The fine paths that the solution's were coarsened from, for the views that draw
             them. By default finer detail is drawn at random.
-        euler: Whether to add Euler–Maruyama to "paths" and "phase".
+        euler: True adds "euler-maruyama" to `classical`.
         series: The series to draw, for a fit to several. By default it is the first.
         own_scales: Whether each error gets an axis of its own, for several solutions.
+        classical: The names of classical schemes to add to "paths" and "phase", on the same
+            Brownian paths.
     """
     # A study and a report gave their warnings when they were made.
     if isinstance(result, Study):
@@ -79,9 +85,10 @@ def plot(
         Options(coordinates).indices(runs[0].model.names)  # Reject a wrong name before solving.
         chosen = _named(view, *_OF_SOLUTIONS)
         _require_suitable(chosen, runs)
+        beside = _classical(classical, euler, runs)
         subject = _subject(chosen, runs)
         drawing = chosen.draw(
-            subject, coordinates=coordinates, step=step, euler=euler, own_scales=own_scales
+            subject, coordinates=coordinates, step=step, classical=beside, own_scales=own_scales
         )
     if drawing.failures:
         raise DivergenceError(for_python(drawing.failures[0]))
@@ -120,8 +127,28 @@ def _runs(result: Any, truth: Any, fine: Brownian | None) -> list[GivenRun]:
     return [GivenRun.of(each, known, fine) for each, known in zip(solutions, truths, strict=True)]
 
 
+def _classical(names: Any, euler: bool, runs: Sequence[GivenRun]) -> list[str]:
+    """Return the schemes to draw beside the runs, once each is known to take their noise."""
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if euler:
+        listed.insert(0, "euler-maruyama")
+    for name in listed:
+        if not isinstance(name, str):
+            raise ValueError(
+                f"classical takes names, such as 'milstein'; got {reprlib.repr(name)}. To compare "
+                "any other solver, solve with it and plot a list of the solutions."
+            )
+        validation.one_of("classical scheme", name, CLASSICAL)
+        if not all(takes(name, run.model) for run in runs):
+            raise ValueError(
+                f"{CLASSICAL[name]} needs additive noise, and this model's depends on the state. "
+                f"Leave {name!r} out of classical."
+            )
+    return list(dict.fromkeys(listed))
+
+
 def _require_suitable(view: View[Any], runs: Sequence[GivenRun]) -> None:
-    if not view.takes_tolerance and any(run.solver.tolerance for run in runs):
+    if not view.takes_tolerance and any(tolerance_of(run.solver) for run in runs):
         others = (v.name for v in FIGURES if v.subject in _OF_SOLUTIONS and v.takes_tolerance)
         raise ValueError(
             f"The view {view.name!r} is about steps of one length, and has no meaning with a "

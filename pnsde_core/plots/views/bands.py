@@ -19,15 +19,17 @@ from pnsde_core.plots.views.runs import SolverRun
 from pnsde_core.plots.views.view import Drawing, Needs, Options, Subject, one_panel, view
 from pnsde_core.plots.words import number, percent
 from pnsde_core.solvers.filters.limits import overconfidence
-from pnsde_core.solvers.solver import label
+from pnsde_core.solvers.solver import Solver, label, require_solver
 
 DIVERGED_PATHS_LEFT_OUT = Code("diverged-paths-left-out")
 
 # This range is empirical. An axis that held the tallest bar of any frame would flatten the bell.
 _DENSITY_RANGE = 0.06, 0.9
 
+_HAS_A_BAND = Needs("a band, from a Solver or a step that returns a covariance", lambda m: m.spread)
 
-@view("z-scores", Subject.RUNS, takes_tolerance=True)
+
+@view("z-scores", Subject.RUNS, takes_tolerance=True, needs=_HAS_A_BAND)
 def z_scores(runs: Sequence[SolverRun], options: Options) -> Drawing[list[Judged]]:
     """Draw each run's band, error and Z-score along the first path."""
     names = runs[0].model.names
@@ -39,13 +41,13 @@ def z_scores(runs: Sequence[SolverRun], options: Options) -> Drawing[list[Judged
     )
 
 
-@view("coverage", Subject.RUNS, takes_tolerance=True)
+@view("coverage", Subject.RUNS, takes_tolerance=True, needs=_HAS_A_BAND)
 def coverage(runs: Sequence[SolverRun], options: Options) -> Drawing[list[Judged]]:
     """Draw the histogram of each run's Z-scores, and its coverage at every level."""
     return _judge(runs, lambda found: charts.many_paths_chart(found, runs[0].model.names))
 
 
-@view("widths", Subject.RUNS)
+@view("widths", Subject.RUNS, needs=_HAS_A_BAND)
 def widths(runs: Sequence[SolverRun], options: Options) -> Drawing[dict[Recipe, pd.DataFrame]]:
     """Draw each band's width as the step shrinks, beside the width that its error calls for."""
     names = runs[0].model.names
@@ -58,7 +60,9 @@ def widths(runs: Sequence[SolverRun], options: Options) -> Drawing[dict[Recipe, 
 def prior_sweep(run: SolverRun, options: Options) -> Drawing[pd.DataFrame]:
     """Draw the fixed band's Z-ratio over a grid of θ and η."""
     etas = run.measure(bands.balanced_etas, run.solver)
-    return Drawing(charts.sweep_chart(etas, run.solver), etas, _overconfident([run]), [run])
+    return Drawing(
+        charts.sweep_chart(etas, require_solver(run.solver)), etas, _overconfident([run]), [run]
+    )
 
 
 @view("budget", Subject.RUN, needs=Needs("the conditional solver", lambda m: m.has_sources))
@@ -114,7 +118,8 @@ def judged(run: SolverRun, *, between: bool = False) -> Judged | str:
 
 def _overconfident(runs: Sequence[SolverRun]) -> list[str]:
     """Return the warning of each run whose band leaves out the parabola's error, once."""
-    found = ((overconfidence(run.model, run.solver), label(run.solver)) for run in runs)
+    ours = ((run.model, run.solver) for run in runs if isinstance(run.solver, Solver))
+    found = ((overconfidence(model, solver), label(solver)) for model, solver in ours)
     return list(dict.fromkeys(caution.about(who) for caution, who in found if caution))
 
 

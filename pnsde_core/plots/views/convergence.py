@@ -3,15 +3,17 @@
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from pnsde_core.analysis.convergence.power_laws import FITTED
 from pnsde_core.analysis.convergence.study import Study, cautions
 from pnsde_core.plots.charts.convergence import cost_chart, errors_chart, order_of, work_chart
 from pnsde_core.plots.panel import Panel
-from pnsde_core.plots.style import Style, style_of
+from pnsde_core.plots.style import Style, styles_of
 from pnsde_core.plots.views.view import Drawing, Options, Subject, one_panel, view
 from pnsde_core.plots.words import number
+from pnsde_core.solvers.table import CLASSICAL
 
 
 @view("errors", Subject.STUDY)
@@ -44,6 +46,24 @@ def weak_panel(study: Study, options: Options) -> Drawing[None]:
     return _one_measure(study, "weak", "Weak error", options)
 
 
+@view("classical", Subject.STUDY)
+def classical_panel(study: Study, options: Options) -> Drawing[None]:
+    """Draw the strong errors of the classical schemes alone, and compare the first two."""
+    schemes = {name: solver for name, solver in study.solvers.items() if solver in CLASSICAL}
+    if not schemes:
+        raise ValueError("This panel draws classical schemes. Add some, as in compare=milstein.")
+    styles = styles_of(schemes)
+    # The first is wide and pale, so that it shows under another with the same errors.
+    first = next(iter(styles))
+    styles[first] = styles[first]._replace(width=7, opacity=0.55)
+    panel, curves = _curves(study, "strong global", "Strong error", styles, options)
+    both = pd.concat(list(curves.values())[:2], axis=1).dropna()
+    if len(both) and len(schemes) > 1:
+        (ours, theirs), second = both.iloc[-1], list(schemes)[1]
+        panel.facts = [f"{first}'s error is {number(ours / theirs, 2)} times {second}'s"]
+    return one_panel(panel, cautions(study))
+
+
 def panel_over_steps(y_label: str, counts: Iterable[float]) -> Panel:
     """Return an empty log-log panel, with a tick at each of these numbers of steps."""
     return Panel("Steps", y_label, log_x=True, log_y=True, x_ticks=np.unique([*counts]))
@@ -61,16 +81,25 @@ def draw_over_steps(
 
 
 def _one_measure(study: Study, measure: str, title: str, options: Options) -> Drawing[None]:
-    table = study.errors[(study.errors["measure"] == measure) & (study.errors["status"] == FITTED)]
-    panel = panel_over_steps(title, table["steps"].round())
-    for name, solver in study.solvers.items():
-        rows = table[table["solver"] == name].sort_values("steps")
-        counts, legend = (
-            rows["steps"].to_numpy(),
-            f"{name}: order {order_of(study, name, measure, 1)}",
-        )
-        shown = draw_over_steps(panel, legend, counts, rows["error"], style_of(solver), options)
-        if len(shown) > 1 and name == next(iter(study.solvers)):
-            more, fall = counts[len(shown) - 1] / counts[0], shown[0] / shown[-1]
-            panel.facts = [f"{name}: {number(more, 2)} × the steps, error ÷ {number(fall, 2)}"]
+    panel, curves = _curves(study, measure, title, styles_of(study.solvers), options)
+    name, shown = next(iter(curves.items()))
+    if len(shown) > 1:
+        more, fall = shown.index[-1] / shown.index[0], shown.iloc[0] / shown.iloc[-1]
+        panel.facts = [f"{name}: {number(more, 2)} × the steps, error ÷ {number(fall, 2)}"]
     return one_panel(panel, cautions(study))
+
+
+def _curves(
+    study: Study, measure: str, title: str, styles: dict[str, Style], options: Options
+) -> tuple[Panel, dict[str, pd.Series]]:
+    """Draw the solvers that have a style here, and return the errors drawn, by their steps."""
+    table = study.errors[(study.errors["measure"] == measure) & (study.errors["status"] == FITTED)]
+    panel, curves = panel_over_steps(title, table["steps"].round()), {}
+    for name, style in styles.items():
+        rows = table[table["solver"] == name].sort_values("steps")
+        counts, order = rows["steps"].to_numpy(), order_of(study, name, measure, 1)
+        shown = draw_over_steps(
+            panel, f"{name}: order {order}", counts, rows["error"], style, options
+        )
+        curves[name] = pd.Series(shown, counts[: len(shown)])
+    return panel, curves

@@ -38,15 +38,17 @@ _CARRIES_A_BAND = Needs(
 )
 
 
-def trajectories_of(run: SolverRun, *, euler: bool = False) -> Trajectories:
-    """Return the run's band beside the reference, and beside Euler–Maruyama if asked."""
-    return _on_needed_paths(run).measure(trajectories, run.solver, run.calibration, euler)
+def trajectories_of(run: SolverRun, classical: Sequence[str] = ()) -> Trajectories:
+    """Return the run's band beside the reference, and beside these classical schemes."""
+    return _on_needed_paths(run).measure(
+        trajectories, run.solver, run.calibration, tuple(classical)
+    )
 
 
 @view("paths", Subject.RUNS, takes_tolerance=True)
 def paths(runs: Sequence[SolverRun], options: Options) -> Drawing[list[Trajectories]]:
     """Draw a column for each coordinate of one run, or for each of several runs."""
-    found = [trajectories_of(run, euler=options.euler) for run in runs]
+    found = [trajectories_of(run, options.classical) for run in runs]
     shown = options.indices(runs[0].model.names)
     if options.is_compact:
         chart = compared_chart(found, shown[0], height=_COMPACT_HEIGHT)
@@ -75,7 +77,7 @@ def phase(run: SolverRun, options: Options) -> Drawing[Trajectories]:
     shown = options.indices(run.model.names)
     if len(shown) < 2:
         raise ValueError("The phase plane needs two coordinates; got one. Use view='paths'.")
-    found = trajectories_of(run, euler=options.euler)
+    found = trajectories_of(run, options.classical)
     return Drawing(phase_chart(found, *shown[:2]), found, found.cautions, [_as_drawn(run, found)])
 
 

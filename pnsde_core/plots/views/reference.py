@@ -52,14 +52,14 @@ def solutions_panel(run: SolverRun, options: Options) -> Drawing[None]:
 @view("euler", Subject.REFERENCE)
 def euler_panel(run: SolverRun, options: Options) -> Drawing[None]:
     """Draw Euler–Maruyama and its error beside the true path."""
-    found, i = trajectories_of(run, euler=True), options.index(run.model.names)
-    assert found.euler is not None
-    name, x = label("euler-maruyama"), found.euler.x[:, i]
+    found, i = trajectories_of(run, ["euler-maruyama"]), options.index(run.model.names)
+    (euler,) = found.classical
+    name, x = label(euler.name), euler.x[:, i]
     panel = Panel("Time t", found.names[i])
     panel.line(TRUE_PATH, found.reference_t, found.reference[:, i], _BOLD_REFERENCE)
     panel.line(name, found.t, x, EULER.solid, markers=len(x) <= MOST_MARKERS)
     if len(x) <= MOST_MARKERS:
-        gaps = np.column_stack([x, x + found.euler.error[:, i]])
+        gaps = np.column_stack([x, x + euler.error[:, i]])
         panel.lines("Its error", found.t[:, None], gaps, _EULERS_ERROR)
     about_euler = [caution for caution in found.cautions if name in caution]
     return one_panel(panel, [*about_euler, *run.first_path.measure(_first_path).cautions])

@@ -12,7 +12,7 @@ from pnsde_core.analysis.reference import Request, truth_for
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian
 from pnsde_core.solvers.solution import Solution
-from pnsde_core.solvers.solver import Solver
+from pnsde_core.solvers.solver import SolverOrName
 
 T = TypeVar("T")
 
@@ -25,7 +25,7 @@ class SolverRun(abc.ABC):
     """
 
     model: SDE = dataclasses.field(compare=False)
-    solver: Solver
+    solver: SolverOrName
     calibration: str | None
     steps: int
     is_one_path: bool = False

@@ -59,6 +59,7 @@ PANELS: dict[str, View[None]] = {
         bands.widths_panel,
         convergence.strong_panel,
         convergence.weak_panel,
+        convergence.classical_panel,
         transitions.density_panel,
         transitions.variance_panel,
         fit.estimate_panel,

@@ -25,8 +25,15 @@ class DensityLadder(NamedTuple):
 
 def densities_of_first_step(solutions: Sequence[Solution]) -> Densities:
     """Return the densities of these solutions' solvers, on the first step of the first."""
-    first = solutions[0]
-    solvers, (t, t_next) = [each.solver for each in solutions], first.t[:2]
+    first, solvers = solutions[0], []
+    for each in solutions:
+        if not isinstance(each.solver, Solver):
+            raise ValueError(
+                f"The view 'transition' needs the marginalised filter or the conditional solver; "
+                f"got {label(each.solver)}. Solve with one of those."
+            )
+        solvers.append(each.solver)
+    t, t_next = first.t[:2]
     return densities(first.model, solvers, first.mean[0, 0], t, t_next - t, problem_of(first).seed)
 
 

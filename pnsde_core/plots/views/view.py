@@ -14,7 +14,7 @@ from pnsde_core.findings import HasFindings, warnings_among
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.views.runs import SolverRun
-from pnsde_core.solvers.solver import Solver, label, method_of
+from pnsde_core.solvers.solver import SolverOrName, label, method_of
 from pnsde_core.solvers.table import Method
 
 T = TypeVar("T")
@@ -50,7 +50,7 @@ class Options:
 
     coordinates: str | Sequence[str] | None = None
     step: int = 1
-    euler: bool = False
+    classical: Sequence[str] = ()
     own_scales: bool = False
     series: Any = None
     truth: Any = None
@@ -131,7 +131,7 @@ class View(NamedTuple, Generic[T]):
         drawing = self.function(subject, Options(**options))
         return dataclasses.replace(drawing, arguments={"view": self.name, **options})
 
-    def require_met_by(self, solver: Solver) -> None:
+    def require_met_by(self, solver: SolverOrName) -> None:
         """Raise ValueError unless the solver has what the view needs."""
         if self.needs and not self.needs.is_met_by(method_of(solver)):
             raise ValueError(

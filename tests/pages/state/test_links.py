@@ -55,6 +55,7 @@ LATER = EVERYTHING.changed(
     order=2,
     accuracy=0.003,
     own_scales=True,
+    classical=("heun", "milstein"),
     data="lynx-hare",
     gap=0.5,
     fixed=tuple(EVERYTHING.choice.as_written.params),

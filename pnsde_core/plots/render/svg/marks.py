@@ -20,7 +20,14 @@ from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.render.svg.axes import Axes, text
 from pnsde_core.plots.style import SHADE_COLOUR, Style
 
-_DASHES = {"solid": "none", "dot": "2 4", "dash": "9 5", "longdash": "15 5", "dashdot": "9 4 2 4"}
+_DASHES = {
+    "solid": "none",
+    "dot": "2 4",
+    "dash": "9 5",
+    "longdash": "15 5",
+    "dashdot": "9 4 2 4",
+    "longdashdot": "15 4 2 4",
+}
 # Empirical: how much bolder lines and markers are than in plotly. Bolder ones can be seen from the
 # back of a lecture hall, and hide more of each other.
 _BOLDER = 1.3
