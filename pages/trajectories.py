@@ -39,7 +39,7 @@ if settings.shown_pins:
     pins.tagged(over_time.chart, tags)
     caption = trajectory_view.how_to_compare(runs)
 if settings.shown_classical:
-    caption += " A classical scheme has no band, and takes the same noise in about as many steps."
+    caption += " Classical schemes take about as many steps, and have no band."
 figures.show(over_time.chart, "trajectories", caption, still=True, about=pins.about(settings))
 
 drawn: list[Drawing[Any]] = [over_time]

@@ -49,6 +49,13 @@ def test_shell_examples(line, tmp_path, monkeypatch, capsys):
     assert "ikelihood" in capsys.readouterr().out
 
 
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("line", "".join(blocks("dashboard.md", "sh")).splitlines())
+def test_the_examples_of_solve(line, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(shlex.split(line)[1:]) == 0
+
+
 def test_model_examples():
     *springs, neuron, root = map(pn.parse_model, blocks("models.md", "sde"))
     assert len(springs) == 3

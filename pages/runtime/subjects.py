@@ -39,7 +39,7 @@ def subject_of(view: View[Any], settings: Settings) -> Any:
             counts = studies.chosen_steps(settings)
             by_steps = {n: _densities(settings.changed(steps=n)) for n in counts}
             return DensityLadder(transition_step(settings).solver, by_steps)
-        case Subject.STUDY:
+        case Subject.STUDY | Subject.RIVALS:
             return studies.study(settings)
         case Subject.REPORT:
             return cache.report(settings.choice, settings.viewing.tolerance, settings.solving.seed)

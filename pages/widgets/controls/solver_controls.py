@@ -129,7 +129,6 @@ def classical_schemes() -> None:
         format_func=CLASSICAL.__getitem__,
         label_visibility="collapsed",
         placeholder="Add classical schemes",
-        width=300,
         **session.bound("classical", settings.shown_classical, _set_classical, argument="default"),
     )
 

@@ -1,5 +1,6 @@
 """These views draw a convergence study: how the error falls as the steps grow in number."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -46,7 +47,7 @@ def weak_panel(study: Study, options: Options) -> Drawing[None]:
     return _one_measure(study, "weak", "Weak error", options)
 
 
-@view("classical", Subject.STUDY)
+@view("classical", Subject.RIVALS)
 def classical_panel(study: Study, options: Options) -> Drawing[None]:
     """Draw the strong errors of the classical schemes alone, and compare the first two."""
     schemes = {name: solver for name, solver in study.solvers.items() if solver in CLASSICAL}
@@ -60,7 +61,10 @@ def classical_panel(study: Study, options: Options) -> Drawing[None]:
     both = pd.concat(list(curves.values())[:2], axis=1).dropna()
     if len(both) and len(schemes) > 1:
         (ours, theirs), second = both.iloc[-1], list(schemes)[1]
-        panel.facts = [f"{first}'s error is {number(ours / theirs, 2)} times {second}'s"]
+        ratio = f"{first}'s error is {number(ours / theirs, 2)} times {second}'s"
+        panel.facts = [
+            f"{first}'s error equals {second}'s" if math.isclose(ours, theirs) else ratio
+        ]
     return one_panel(panel, cautions(study))
 
 

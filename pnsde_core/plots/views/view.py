@@ -36,6 +36,7 @@ class Subject(enum.Enum):
     SOLUTIONS = enum.auto()  # A list of `Solution`s, with no reference.
     # Only the dashboard supplies these.
     REFERENCE = enum.auto()  # A `SolverRun`, whose own solver is not drawn.
+    RIVALS = enum.auto()  # A `Study`, whose first solver is not drawn.
     FINE_RUN = enum.auto()  # A `SolverRun` on many steps, which the view coarsens.
     DENSITY_LADDER = enum.auto()  # A `DensityLadder`.
     EXAMPLE_FIT = enum.auto()  # An `ExampleFit`.
