@@ -19,6 +19,7 @@ import pandas as pd
 import pnsde_core as pn
 from benchmarks.random_models import random_model
 from pnsde_core.solvers.solution import adaptive_record_of
+from pnsde_core.solvers.solver import tolerance_of
 
 MODELS, PATHS = 300, 16
 ALLOWED = 3  # A run misses if its error is more than this many tolerances.
@@ -87,7 +88,7 @@ def largest_error(solution: pn.Solution, *, is_positive: bool = False) -> tuple[
     A path is judged for as long as the judge's solutions on coarser grids agree with its finest one
     within a tolerance.
     """
-    tolerance, reported = solution.solver.tolerance or 1, len(solution.t) - 1
+    tolerance, reported = tolerance_of(solution.solver) or 1, len(solution.t) - 1
     for steps in _GRIDS:
         fine = solution.brownian(steps)
         rougher = [fine.coarsen(2), fine.coarsen(4)]

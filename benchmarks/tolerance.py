@@ -11,6 +11,7 @@ from benchmarks.scaling import in_new_processes, on_rings
 from benchmarks.timing import median_seconds
 from pnsde_core.analysis.reference.adaptive import tightened
 from pnsde_core.models.catalogue import BUILT_IN
+from pnsde_core.solvers.solver import tolerance_of
 from tests.solvers import hard_models as hard
 
 PATHS, REPORTED = 256, 32
@@ -41,7 +42,7 @@ def errors_by_tolerance(model: pn.SDE) -> pd.DataFrame:
     truth = tightened(solutions[-1]).states["x"][:, -1]
     return pd.DataFrame(
         {
-            "tolerance": each.solver.tolerance,
+            "tolerance": tolerance_of(each.solver),
             "error": end_error(each.mean[:, -1], truth),
             "steps": each.steps_taken.sum(axis=1).mean(),
         }

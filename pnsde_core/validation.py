@@ -7,11 +7,13 @@ the value as a plain Python or NumPy type, or raise `ValueError`.
 import difflib
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
-from pnsde_core.compiler.tracers import require_untraced
+from pnsde_core.compiler.tracers import is_traced, require_untraced
 
 # These limits turn a slip of the finger into an error, before it exhausts the memory.
 MAX_ARRAY_BYTES = 2**31
@@ -89,6 +91,23 @@ def finite_array(name: str, value: object) -> np.ndarray:
     if not finite.all():
         raise ValueError(f"{name} must be finite; it holds {array[~finite].flat[0]}.")
     return array
+
+
+def or_traced(check: Callable[[str, Any], Any], name: str, value: Any, ndim: int | None = 0) -> Any:
+    """Return what `check` makes of the value, unless JAX is tracing it.
+
+    Then only its type and its number of axes are known. It is returned as an array of floats.
+    """
+    if not is_traced(value):
+        return check(name, value)
+    array = jnp.asarray(value)
+    if not jnp.isdtype(array.dtype, ("integral", "real floating")) or ndim not in (
+        None,
+        array.ndim,
+    ):
+        wanted = "be a single real number" if ndim == 0 else "hold real numbers"
+        raise ValueError(f"{name} must {wanted}; got {array.dtype} of shape {array.shape}.")
+    return array.astype(float)
 
 
 def fits_in_memory(*, paths: int, steps: int, numbers_each: int) -> None:

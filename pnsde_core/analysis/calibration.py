@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from pnsde_core import validation
+from pnsde_core.compiler.tracers import numpy_for
 from pnsde_core.solvers.solution import Solution, SolutionAtTimes, require_solution
 from pnsde_core.solvers.solver import has_band, label
 
@@ -34,11 +35,12 @@ def z_scores(solution: Solution, truth: ArrayLike) -> Float[np.ndarray, "paths t
 
     `truth` is a `reference` on the same Brownian paths, on the solution's grid or on a finer one
     that contains it. Z is NaN where it is undefined: at t0, on coordinates with no variance, and on
-    lost paths.
+    lost paths. It works under JAX's transforms.
 
     For the result of `Solution.at`, `truth` must hold just those times, in the same order.
     """
-    if not has_band(require_solution(solution).solver):
+    solution = require_solution(solution, may_be_traced=True)
+    if not has_band(solution.solver):
         raise ValueError(
             f"{label(solution.solver)} has no band, and so no Z-scores. Its error is truth minus "
             "solution.mean. For a band, use a Solver, or a step that returns a covariance too."
@@ -51,8 +53,8 @@ def z_scores(solution: Solution, truth: ArrayLike) -> Float[np.ndarray, "paths t
 
 def checked_truth(solution: Solution, truth: ArrayLike) -> tuple[np.ndarray, int]:
     """Check a user's reference, and return it with its number of steps in one of the solution's."""
-    values = validation.real_array("truth", truth)
-    paths, times, d = require_solution(solution).mean.shape
+    values = validation.or_traced(validation.real_array, "truth", truth, None)
+    paths, times, d = solution.mean.shape
     factor, remainder = divmod(values.shape[1] - 1, times - 1) if values.ndim == 3 else (0, 0)
     if factor < 1 or remainder or values.shape[::2] != (paths, d):
         raise ValueError(
@@ -64,7 +66,7 @@ def checked_truth(solution: Solution, truth: ArrayLike) -> tuple[np.ndarray, int
 
 def _at_the_times_of(solution: SolutionAtTimes, truth: ArrayLike) -> np.ndarray:
     """Check a user's reference, which must be at the times that were chosen."""
-    values = validation.real_array("truth", truth)
+    values = validation.or_traced(validation.real_array, "truth", truth, None)
     if values.shape == solution.mean.shape:
         return values
     raise ValueError(
@@ -75,8 +77,10 @@ def _at_the_times_of(solution: SolutionAtTimes, truth: ArrayLike) -> np.ndarray:
 
 def standardise(truth: np.ndarray, mean: np.ndarray, std: np.ndarray) -> np.ndarray:
     """Return the Z-scores, with NaN where the band has no width."""
-    error, defined = truth - mean, std > _RESOLUTION * np.abs(mean)
-    return np.divide(error, std, out=np.full_like(error, np.nan), where=defined)
+    xp, defined = numpy_for(truth, mean, std), std > _RESOLUTION * abs(mean)
+    # The inner `where` keeps the undefined scores out of a gradient.
+    with np.errstate(invalid="ignore"):
+        return xp.where(defined, (truth - mean) / xp.where(defined, std, 1), np.nan)
 
 
 def coverage(z: ArrayLike, level: float = 0.95) -> float:

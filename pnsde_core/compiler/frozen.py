@@ -62,6 +62,10 @@ class Frozen:
         leaves = [jnp.asarray(leaf, dtype=example.dtype) for leaf, example in pairs]
         return (self._evaluate if self._vectorises else sequential_vmap(self._evaluate))(*leaves)
 
+    @property
+    def closes_over_tracer(self) -> bool:
+        return is_traced(self.trace.constants)
+
     def __hash__(self) -> int:
         return hash(self.digest)
 

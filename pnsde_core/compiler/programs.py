@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import os
 import threading
 from collections.abc import Callable, Hashable
 from typing import Any
@@ -13,6 +14,9 @@ from pnsde_core.compiler.precision import require_float64
 from pnsde_core.compiler.tracers import being_traced, require_untraced
 
 UNKNOWN_OPTION = Code("unknown-compiler-option")
+UNTESTED_JAX = Code("untested-jax")
+
+NEWEST_TESTED = 0, 12, 2  # The extra "tuned" in pyproject.toml has the same bound.
 
 # Whether XLA still has its older generator of CPU code, which compiles faster.
 HAS_OLD_GENERATOR = jax.__version_info__ < (0, 11)
@@ -28,10 +32,42 @@ _COMPILING = threading.Semaphore(_MAX_COMPILING_THREADS)
 _this_thread = threading.local()
 
 
+def is_tuned() -> bool:
+    """Return whether programs may rely on how XLA compiles for a CPU.
+
+    They may on a tested release of JAX, unless the environment's PNSDE_BACKEND says otherwise.
+    """
+    asked = os.environ.get("PNSDE_BACKEND", "")
+    if asked not in ("", "plain", "tuned"):
+        raise ValueError(f"PNSDE_BACKEND must be 'plain' or 'tuned'; got {asked!r}. Or unset it.")
+    if asked == "plain" or jax.default_backend() != "cpu":
+        return False
+    if asked == "tuned" or jax.__version_info__ <= NEWEST_TESTED:
+        return True
+    _warn_of_untested_jax()
+    return False
+
+
+@functools.cache
+def _warn_of_untested_jax() -> None:
+    caution = UNTESTED_JAX.caution(
+        f"JAX {jax.__version__} is newer than any that pnsde was tuned for, so it takes its plain "
+        "back end, which gives the same results more slowly. For full speed, install "
+        f"'jax<={'.'.join(map(str, NEWEST_TESTED))}'. PNSDE_BACKEND=plain silences this."
+    )
+    warn([caution], UserWarning)
+
+
+def compiled(function: Callable[..., Any], *static: Hashable, **kind: bool) -> Callable[..., Any]:
+    """Return the `program_of` these arguments for the back end that is in use."""
+    return program_of(function, *static, tuned=is_tuned(), **kind)
+
+
 @functools.lru_cache(maxsize=MAX_PROGRAMS)
-def compiled(
+def program_of(
     function: Callable[..., Any],
     *static: Hashable,
+    tuned: bool,
     nestable: bool = False,
     kernel: bool = False,
     optimised: bool = True,
@@ -44,8 +80,9 @@ def compiled(
     A program that may be called inside another JAX transformation must be `nestable`, as compiler
     options are refused there. One that uses `kernel.as_one_kernel` must set `kernel`. One that is
     not `optimised` compiles in about half the time, and takes up to three times as long to run.
+    One that is not `tuned` gets no options at all.
     """
-    options = None if nestable else _compiler_options(kernel)
+    options = _compiler_options(kernel) if tuned and not nestable else None
     if options is not None and not optimised:
         options = options | {"xla_backend_optimization_level": 0}
 
@@ -77,11 +114,11 @@ def compiled(
 
 
 def has_kernel_options() -> bool:
-    """Return whether this XLA knows all the options that a kernel needs.
+    """Return whether kernels are in use, and this XLA knows all the options that they need.
 
     Without them, it may put calls to its libraries inside a kernel.
     """
-    return _compiler_options(True) == wanted_options(kernel=True)
+    return is_tuned() and _compiler_options(True) == wanted_options(kernel=True)
 
 
 @functools.cache

@@ -3,12 +3,24 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 from jax.core import Tracer
 
 
 def is_traced(tree: object) -> bool:
     """Return whether any leaf of a pytree is a tracer."""
     return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def is_under_jit() -> bool:
+    """Return whether JAX is recording a program, so that even constants give tracers."""
+    return is_traced(jax.device_put(0.0))
+
+
+def numpy_for(*trees: object) -> Any:
+    """Return `jax.numpy` if any leaf is an array of JAX's or a tracer, and else NumPy."""
+    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
 
 
 def shares_trace(value: Any, moved: Any) -> bool:
@@ -28,7 +40,7 @@ def require_untraced(name: str, value: object) -> None:
 def being_traced(name: str) -> ValueError:
     """Return the error which says that `name` cannot be used under a JAX transformation."""
     return ValueError(
-        f"{name} is being traced by JAX, as under jax.grad, jax.jit or jax.vmap. The solvers "
-        "return NumPy arrays, so call them outside those. For gradients, use transition or "
-        "transition_log_density with model.with_params."
+        f"{name} is being traced by JAX, as under jax.grad, jax.jit or jax.vmap, and its "
+        "numbers are needed here. Fix it, or make this call outside the transform. On equal steps, "
+        "solve, reference, calibrate, z_scores, log_likelihood and transition take traced values."
     )

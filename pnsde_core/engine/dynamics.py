@@ -13,6 +13,7 @@ from jaxtyping import Array
 from pnsde_core.compiler.frozen import Frozen
 from pnsde_core.compiler.fusion import FEW_CALLS
 from pnsde_core.compiler.powers import with_truncated_powers
+from pnsde_core.compiler.programs import is_tuned
 from pnsde_core.compiler.scalars import on_scalars
 from pnsde_core.compiler.unrolled import Entrywise, Unrolled
 from pnsde_core.engine import derivatives, linalg
@@ -38,8 +39,10 @@ class Structure(NamedTuple):
 
     @classmethod
     def of(cls, model: SDE) -> "Structure":
-        """Return the model's structure, which is unrolled if the model is small."""
-        return cls(functions_of(model), linalg.unrolls(model.dimension, model.noises))
+        """Return the model's structure, which is unrolled if the model is small and may be tuned."""
+        return cls(
+            functions_of(model), is_tuned() and linalg.unrolls(model.dimension, model.noises)
+        )
 
     @classmethod
     def for_long_steps(cls, model: SDE) -> "Structure":

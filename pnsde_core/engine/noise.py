@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from pnsde_core.engine.randomness import Normals
+from pnsde_core.compiler.tracers import is_traced, numpy_for
+from pnsde_core.engine.randomness import Normals, Purpose, Seed, normals
 from pnsde_core.models.sde import SDE
 
 SQRT6 = math.sqrt(6)
@@ -32,6 +33,16 @@ class Parabolas(NamedTuple):
         """Draw the noise for `steps` equal steps over the model's time span."""
         white = stream.standard_normal((paths, 2, steps, model.noises))
         return _scaled(white, model, steps)
+
+    @classmethod
+    def of_seed(cls, seed: Seed, model: SDE, steps: int, paths: int) -> "Parabolas":
+        """Draw the noise of all the paths at once, for a seed of any kind."""
+        white = normals(seed, Purpose.BROWNIAN, steps, (paths, 2, steps, model.noises))
+        return _scaled(white, model, steps)
+
+    def on_host(self) -> "Parabolas":
+        """Return the same noise as NumPy's arrays, but for any part that is traced."""
+        return Parabolas(*(part if is_traced(part) else np.asarray(part, float) for part in self))
 
     def copy(self) -> "Parabolas":
         return Parabolas(self.B.copy(), self.I.copy())
@@ -63,8 +74,9 @@ def merge(fine: Parabolas, factor: int) -> Parabolas:
     B, I = (part.reshape(paths, steps // factor, factor, noises) for part in fine)
     # An early increment lifts the path above its chord, and a late one lowers it.
     lever = SQRT6 * (2 * np.arange(factor) + 1 - factor) / (2 * factor)
-    bend = np.einsum("nkjm,j->nkm", B, lever) + np.einsum("nkjm->nkm", I) / factor
-    return Parabolas(np.einsum("nkjm->nkm", B), bend)
+    einsum = numpy_for(fine).einsum
+    bend = einsum("nkjm,j->nkm", B, lever) + einsum("nkjm->nkm", I) / factor
+    return Parabolas(einsum("nkjm->nkm", B), bend)
 
 
 class FreshParabolas:
@@ -80,7 +92,7 @@ class FreshParabolas:
 
 
 def _scaled(white: Float[np.ndarray, "paths 2 span m"], model: SDE, steps: int) -> Parabolas:
-    """Scale standard normals, in place, to the increments and bends of equal steps."""
+    """Scale standard normals, in place if NumPy drew them, to the increments and bends of equal steps."""
     h = (model.t1 - model.t0) / steps
     white *= np.sqrt([h, h / 2])[:, None, None]
     return Parabolas(white[:, 0], white[:, 1])

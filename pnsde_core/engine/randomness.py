@@ -4,6 +4,9 @@ Paths come in fixed groups. Each group has its own stream for each purpose and d
 after another. So a path depends on the seed and its index alone: not on how many paths follow it,
 on how they are chunked, or on which thread gets there first. NumPy draws the numbers because it is
 faster than `jax.random` on a CPU.
+
+A seed may also be a key of JAX's. The noise of equal steps then comes from `jax.random`, so that it
+is the same inside and outside a transform.
 """
 
 import copy
@@ -12,9 +15,15 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
+
+from pnsde_core import validation
+from pnsde_core.compiler.tracers import is_traced
 
 # This is empirical: larger groups have less overhead, and smaller ones share out better among
 # threads. Changing it changes which paths a seed gives.
@@ -25,6 +34,8 @@ _MAX_THREADS = 4
 _NUMBERS_AT_ONCE = 2**23  # The most normals that `Normals` draws in one piece.
 
 _Result = TypeVar("_Result")
+
+Seed: TypeAlias = int | Array  # A whole number, which may be traced, or a key.
 
 
 class Purpose(enum.IntEnum):
@@ -50,10 +61,58 @@ class Group(NamedTuple):
     def paths(self) -> slice:
         return slice(self.start, self.stop)
 
-    def stream(self, seed: int, purpose: Purpose, steps: int) -> np.random.Generator:
+    def stream(self, seed: Seed, purpose: Purpose, steps: int) -> np.random.Generator:
         """Return the group's generator for one purpose, on a grid of `steps` steps."""
-        key = np.random.SeedSequence(seed, spawn_key=(purpose, steps, self.start))
+        key = np.random.SeedSequence(entropy_of(seed), spawn_key=(purpose, steps, self.start))
         return np.random.Generator(np.random.SFC64(key))
+
+
+def checked_seed(seed: Any) -> Seed:
+    """Return one key or one whole number, or raise `ValueError`. An old key becomes a typed one."""
+    if not isinstance(seed, jax.Array):
+        return validation.whole_number("seed", seed, least=0)
+    if seed.dtype == "uint32" and seed.shape == (2,):
+        return jax.random.wrap_key_data(seed)
+    if seed.shape or not (is_key(seed) or jnp.issubdtype(seed.dtype, jnp.integer)):
+        raise ValueError(
+            f"seed must be one whole number or one JAX key; got {seed.dtype} of shape {seed.shape}. "
+            "One seed serves any number of paths. For a batch of seeds, use jax.vmap."
+        )
+    return seed if is_key(seed) or is_traced(seed) else checked_seed(int(seed))
+
+
+def is_key(seed: Seed) -> bool:
+    return isinstance(seed, jax.Array) and jnp.issubdtype(seed.dtype, jax.dtypes.prng_key)
+
+
+def entropy_of(seed: Any) -> int | list[int]:
+    """Return what NumPy is seeded with, for a seed that is not traced."""
+    return jax.random.key_data(seed).tolist() if is_key(seed) else int(seed)
+
+
+def normals(
+    seed: Any, purpose: Purpose, steps: int, shape: tuple[int, ...], *, at_start: bool = False
+) -> Any:
+    """Draw a purpose's standard normals all at once, for a seed of any kind. The paths come first.
+
+    For a whole number they are those of the groups' streams or, `at_start`, of their first children.
+    """
+    if is_key(seed):
+        return jax.random.normal(jax.random.fold_in(seed, 2 * purpose + at_start), shape)
+
+    def drawn(seed: int) -> np.ndarray:
+        def of_group(group: Group) -> np.ndarray:
+            stream = group.stream(seed, purpose, steps)
+            return (stream.spawn(1)[0] if at_start else stream).standard_normal(
+                (group.size, *shape[1:])
+            )
+
+        return np.concatenate(list(map_groups(of_group, shape[0])))
+
+    if not is_traced(seed):
+        return drawn(seed)
+    result = jax.ShapeDtypeStruct(shape, float)
+    return jax.pure_callback(drawn, result, seed, vmap_method="sequential")
 
 
 class Normals:

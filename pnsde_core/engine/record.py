@@ -11,7 +11,7 @@ from jaxtyping import Float
 from pnsde_core.engine.diagnostics.divergence import Losses
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Record:
     """A record holds the variables that a run kept, and says which paths it lost.
 

@@ -85,6 +85,11 @@ class Scheme(abc.ABC):
         return False
 
     @property
+    def closes_over_tracer(self) -> bool:
+        """This says whether a step reads a traced value that is not among its arguments."""
+        return False
+
+    @property
     def is_long(self) -> bool:
         """This says whether a step has thousands of operations, and so gains from fusion."""
         return False

@@ -26,7 +26,6 @@ from pnsde_core.solvers.run import caveats
 from pnsde_core.solvers.solver import (
     CONDITIONAL,
     Solver,
-    SolverOrName,
     label,
     method_of,
     require_equal_steps,
@@ -198,7 +197,7 @@ def _unused_first_values(data: Observations, unknowns: Unknowns) -> np.ndarray:
     return unused
 
 
-def _require_density(model: SDE, solver: Any) -> SolverOrName:
+def _require_density(model: SDE, solver: Any) -> Solver | str:
     """Return the solver if it gives this model a transition density, and refuse it otherwise."""
     is_known = isinstance(solver, Solver) or (isinstance(solver, str) and solver in CLASSICAL)
     if not (is_known and method_of(solver).carries_moments):

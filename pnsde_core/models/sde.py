@@ -1,8 +1,9 @@
 """This module defines the model type: dX = drift dt + diffusion dW on [t0, t1]."""
 
 import copy
+import dataclasses
 import reprlib
-from collections.abc import Callable, Sequence, Sized
+from collections.abc import Callable, Hashable, Sequence, Sized
 from typing import Any, NamedTuple, Self, TypeVar
 
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from jaxtyping import Array, ArrayLike, Float
 from pnsde_core import validation
 from pnsde_core.compiler.frozen import Frozen
 from pnsde_core.compiler.precision import require_float64
+from pnsde_core.compiler.tracers import being_traced, is_traced, numpy_for
 from pnsde_core.models import parameters
 from pnsde_core.models.parameters import Params
 
@@ -77,6 +79,8 @@ class SDE:
         ValueError: If a value is out of range, or a function cannot be traced or returns the wrong
             shape.
     """
+
+    _has_traced_span = False  # A typed model's span may follow a parameter that is being traced.
 
     def __init__(
         self,
@@ -161,10 +165,10 @@ class SDE:
         changed = snapshot(self)
         if x0 is not None:
             changed.x0 = x0
-        start = changed.x0.copy()
+        start = list(changed.x0)
         for name, value in values.items():
             i = self.names.index(validation.one_of("coordinate", name, self.names))
-            start[i] = validation.finite_number(f"The start of {name}", value)
+            start[i] = validation.or_traced(validation.finite_number, f"The start of {name}", value)
         changed._x0, changed._overridden_starts = (
             _initial_state(start),
             changed._overridden_starts | values.keys(),
@@ -181,6 +185,7 @@ class SDE:
         """
         changed = snapshot(self)
         changed.t0, changed.t1 = time_span(t0, t1)
+        changed._has_traced_span = False
         return changed
 
     def __repr__(self) -> str:
@@ -188,6 +193,11 @@ class SDE:
             f"SDE(names={self.names}, x0={self.x0}, t0={self.t0}, t1={self.t1}, "
             f"params={self.params}, calculus={self.calculus!r})"
         )
+
+    @property
+    def _definition(self) -> Hashable:
+        """This is whatever else, beside its attributes, says how the model behaves."""
+        return self._overridden_starts
 
     def _freeze(self) -> Functions:
         """Trace the drift and the diffusion, and return them as `Functions`.
@@ -238,15 +248,56 @@ def snapshot(model: _Model) -> _Model:
     return copied
 
 
-def require_model(model: object) -> SDE:
+def require_model(model: object, *, may_be_traced: bool = False) -> SDE:
     """Return a snapshot of the argument. Raise unless it is a model and float64 is on."""
     require_float64()
-    if isinstance(model, SDE):
-        return snapshot(model)
-    raise ValueError(
-        f"Expected a model; got {reprlib.repr(model)}. Get one from load_model(name), "
-        "read_model(path), parse_model(text) or SDE(drift, diffusion, x0)."
-    )
+    if not isinstance(model, SDE):
+        raise ValueError(
+            f"Expected a model; got {reprlib.repr(model)}. Get one from load_model(name), "
+            "read_model(path), parse_model(text) or SDE(drift, diffusion, x0)."
+        )
+    if not may_be_traced and is_model_traced(model):
+        raise being_traced("The model")
+    return snapshot(model)
+
+
+def require_fixed_span(model: object) -> SDE:
+    """Return a snapshot of a model of which JAX may trace anything but the time span."""
+    model = require_model(model, may_be_traced=True)
+    if model._has_traced_span:
+        raise ValueError(
+            "The model's time span follows a parameter that JAX is tracing, and the grid must be "
+            "known. Leave that parameter out of the transform, or fix the span with with_span."
+        )
+    return model
+
+
+def is_model_traced(model: SDE) -> bool:
+    """Return whether JAX is tracing the start, a parameter, or a value that a function reads."""
+    return is_traced((model.x0, model.params)) or closes_over_tracer(functions_of(model))
+
+
+def closes_over_tracer(functions: Functions) -> bool:
+    return any(isinstance(each, Frozen) and each.closes_over_tracer for each in functions[:2])
+
+
+@dataclasses.dataclass(frozen=True)
+class Blank:
+    """A blank is a model without its start and parameters, as the fixed part of a pytree."""
+
+    identity: Hashable
+    model: SDE = dataclasses.field(compare=False)
+
+    @classmethod
+    def of(cls, model: SDE) -> "Blank":
+        identity = functions_of(model), model.names, model.t0, model.t1, model._definition
+        return cls(identity, cls(identity, model).filled(None, None))
+
+    def filled(self, x0: Any, params: Params) -> SDE:
+        """Return the model with this start and these parameters, which are not checked."""
+        model = copy.copy(self.model)
+        model._x0, model.params = x0, params
+        return model
 
 
 def evaluate(function: Callable[..., Any], *arguments: Any, params: Params) -> Array:
@@ -296,13 +347,15 @@ def _count_noises(shape: tuple[int, ...], d: int) -> int:
 
 def _initial_state(x0: object) -> Float[np.ndarray, " d"]:
     """Return a validated, read-only copy of a start."""
-    state = np.atleast_1d(validation.finite_array("x0", x0)).copy()
+    state = validation.or_traced(validation.finite_array, "x0", x0, None)
+    state = numpy_for(state).atleast_1d(state).copy()
     if state.ndim != 1 or state.size == 0:
         raise ValueError(
             f"x0 must have shape (d,) with d ≥ 1; got shape {state.shape}. "
             "For a random start, pass an (N, d) array as solve(..., x0=...)."
         )
-    state.setflags(write=False)
+    if not is_traced(state):
+        state.setflags(write=False)
     return state
 
 

@@ -3,14 +3,24 @@
 import functools
 import math
 
+import jax
 import numpy as np
 from jaxtyping import ArrayLike
 
 from pnsde_core import validation
+from pnsde_core.compiler.tracers import is_traced, require_untraced
 from pnsde_core.engine.noise import Coefficients, Parabolas, merge
-from pnsde_core.engine.randomness import Group, Purpose, for_each_group, slices
+from pnsde_core.engine.randomness import (
+    Group,
+    Purpose,
+    Seed,
+    checked_seed,
+    for_each_group,
+    is_key,
+    slices,
+)
 from pnsde_core.engine.tree.nodes import Forest
-from pnsde_core.models.sde import SDE, require_model
+from pnsde_core.models.sde import SDE, require_fixed_span
 from pnsde_core.solvers.filters.parabola import halve
 
 # The most increments that are drawn in one piece. This is empirical: more need fewer calls, and
@@ -22,30 +32,37 @@ class Brownian:
     """A `Brownian` holds Brownian paths on a uniform grid, as one parabola for each step.
 
     On a step of length h, the increment B ~ N(0, h) and the bend I ~ N(0, h/2) are independent. The
-    space-time Lévy area is −I/√6.
+    space-time Lévy area is −I/√6. It is a pytree, whose leaves are B and I.
 
     Attributes:
         B: The increments, with the shape (paths, steps, noises).
         I: The bends, with the same shape.
-        paths: The number of paths.
-        steps: The number of steps.
-        noises: The number of independent Brownian motions in each path.
     """
 
     def __init__(self, B: ArrayLike, I: ArrayLike) -> None:
-        self.B = validation.finite_array("B", B).copy()
-        self.I = validation.finite_array("I", I).copy()
+        self.B = validation.or_traced(validation.finite_array, "B", B, None).copy()
+        self.I = validation.or_traced(validation.finite_array, "I", I, None).copy()
         if self.B.ndim != 3 or self.B.shape != self.I.shape or self.B.size == 0:
             raise ValueError(
                 "B and I must share one shape (paths, steps, noises), with none of these zero; "
                 f"got {self.B.shape} and {self.I.shape}."
             )
-        self._set_arrays(self.B, self.I, None)
+        self._duration: float | None = None  # It is known if the paths were sampled for a model.
 
-    def _set_arrays(self, B: Coefficients, I: Coefficients, duration: float | None) -> None:
-        self.B, self.I = B, I
-        self.paths, self.steps, self.noises = B.shape
-        self._duration = duration  # It is known only if the paths were sampled for a model.
+    @property
+    def paths(self) -> int:
+        """This is the number of paths."""
+        return self.B.shape[-3]
+
+    @property
+    def steps(self) -> int:
+        """This is the number of steps."""
+        return self.B.shape[-2]
+
+    @property
+    def noises(self) -> int:
+        """This is the number of independent Brownian motions in each path."""
+        return self.B.shape[-1]
 
     def coarsen(self, factor: int) -> "Brownian":
         """Return exactly the same paths, with every `factor` steps merged into one."""
@@ -55,7 +72,7 @@ class Brownian:
                 f"Cannot merge {self.steps} steps in groups of {factor}. "
                 "Choose a factor that divides the number of steps."
             )
-        fine = Parabolas(self.B, self.I)
+        fine = _parabolas_of(self)
         return _without_copy(self._duration, *(merge(fine, factor) if factor > 1 else fine.copy()))
 
     def repeat(self, times: int) -> "Brownian":
@@ -65,17 +82,38 @@ class Brownian:
             paths=self.paths * times, steps=self.steps, numbers_each=2 * self.noises
         )
         return _without_copy(
-            self._duration, self.B.repeat(times, axis=0), self.I.repeat(times, axis=0)
+            self._duration, *(a.repeat(times, axis=0) for a in _parabolas_of(self))
         )
 
     def __repr__(self) -> str:
+        if getattr(self.B, "ndim", None) != 3:  # As after jax.vmap or jax.tree.map.
+            return f"Brownian(B={self.B!r}, I={self.I!r})"
         return f"Brownian(paths={self.paths}, steps={self.steps}, noises={self.noises})"
+
+
+jax.tree_util.register_pytree_with_keys(
+    Brownian,
+    lambda self: ([(jax.tree_util.GetAttrKey(n), getattr(self, n)) for n in "BI"], self._duration),
+    lambda duration, leaves: _without_copy(duration, *leaves),
+)
+
+
+def _parabolas_of(brownian: Brownian) -> Parabolas:
+    """Return the coefficients as NumPy's arrays, unless they are traced."""
+    if np.ndim(brownian.B) != 3 or np.shape(brownian.B) != np.shape(brownian.I):
+        raise ValueError(
+            "B and I must share one shape (paths, steps, noises); got "
+            f"{np.shape(brownian.B)} and {np.shape(brownian.I)}. Use jax.vmap for a batch of "
+            "Brownians, and keep an axis for the paths in each, as in B[None]."
+        )
+    return Parabolas(brownian.B, brownian.I).on_host()
 
 
 def parabolas_for(model: SDE, brownian: Brownian) -> Parabolas:
     """Return the coefficients of `brownian`, or raise `ValueError` unless it suits the model."""
     if not isinstance(brownian, Brownian):
         raise ValueError(f"Expected a Brownian, as from sample_brownian; got {brownian!r}.")
+    parabolas = _parabolas_of(brownian)
     if brownian.noises != model.noises:
         raise ValueError(
             f"The Brownian paths have shape {brownian.B.shape}, but a diffusion of shape "
@@ -88,27 +126,27 @@ def parabolas_for(model: SDE, brownian: Brownian) -> Parabolas:
             f"The Brownian paths last {brownian._duration:g}, but the model's time span lasts "
             f"{duration:g}, so the noise would have the wrong size. Sample them for this model."
         )
-    return Parabolas(brownian.B, brownian.I)
+    return parabolas
 
 
 def sample_brownian(
     model: SDE,
     steps: int,
     paths: int | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     *,
     given: Brownian | None = None,
 ) -> Brownian:
     """Draw Brownian paths over the model's time span.
 
-    Asking for more paths leaves the first ones as they are.
+    `seed` is a whole number or a JAX key. Asking for more paths leaves the first ones as they are.
 
     With `given`, fill in the detail of those paths, so that the result coarsens back to them.
     `steps` must then be their number of steps times a power of two.
     """
-    model = require_model(model)
+    model = require_fixed_span(model)
     steps = validation.whole_number("steps", steps, most=validation.MAX_STEPS)
-    seed = validation.whole_number("seed", seed, least=0)
+    seed = checked_seed(seed)
     coarse = None if given is None else parabolas_for(model, given)
     if paths is None:
         paths = 1 if given is None else given.paths
@@ -116,6 +154,10 @@ def sample_brownian(
     if given is not None:
         _check_refinement(given, steps, paths)
     validation.fits_in_memory(paths=paths, steps=steps, numbers_each=2 * model.noises)
+    if coarse is None and (is_key(seed) or is_traced(seed)):
+        drawn = Parabolas.of_seed(seed, model, steps, paths)
+        return _without_copy(model.t1 - model.t0, *drawn.on_host())
+    require_untraced("The seed or the Brownian path to refine", (seed, coarse))
     B, I = np.empty((2, paths, steps, model.noises))
     at_once = max(1, _NUMBERS_AT_ONCE // (steps * model.noises))
 
@@ -162,7 +204,7 @@ def is_refinement(fine: int, coarse: int) -> bool:
 def _without_copy(duration: float | None, B: Coefficients, I: Coefficients) -> Brownian:
     """Wrap arrays that nobody else refers to, without copying or checking them."""
     brownian = Brownian.__new__(Brownian)
-    brownian._set_arrays(B, I, duration)
+    brownian.B, brownian.I, brownian._duration = B, I, duration
     return brownian
 
 

@@ -2,16 +2,31 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Float
 
+from pnsde_core.compiler.tracers import is_traced, is_under_jit
+from pnsde_core.engine.equal_steps import traced
 from pnsde_core.engine.equal_steps.run import EqualStepRun
 from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.randomness import Seed, checked_seed
 from pnsde_core.engine.record import Record
 from pnsde_core.engine.tree.nodes import Forest, keys_of
-from pnsde_core.models.sde import SDE
+from pnsde_core.models.sde import SDE, Blank, is_model_traced, snapshot
 from pnsde_core.solvers.brownian import parabolas_for, sample_brownian
-from pnsde_core.solvers.solver import SolverOrName, equal_step_run, require_solver, tolerance_of
+from pnsde_core.solvers.solver import (
+    Solver,
+    SolverOrName,
+    args_of,
+    equal_step_run,
+    is_solver_traced,
+    numbers_of,
+    require_solver,
+    scheme_of,
+    tolerance_of,
+    with_numbers,
+)
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord, solve_to_tolerance
 
 
@@ -22,9 +37,15 @@ class Problem(NamedTuple):
     solver: SolverOrName
     steps: int
     paths: int
-    seed: int
+    seed: Seed
     parabolas: Parabolas | None  # With a tolerance, they may be on a finer grid than `steps`.
     x0: Float[np.ndarray, "paths d"] | None
+
+    @property
+    def is_traced(self) -> bool:
+        """This says whether it must be solved inside a JAX transform."""
+        is_any = is_traced((self.seed, self.parabolas, self.x0)) or is_model_traced(self.model)
+        return is_any or is_solver_traced(self.solver) or is_under_jit()
 
     def first(self, paths: int) -> "Problem":
         """Return the same problem on its first `paths` paths."""
@@ -36,9 +57,24 @@ class Problem(NamedTuple):
 
     def record(self, **options: Any) -> Record:
         """Solve the problem, on equal steps or to its tolerance, and check nothing."""
+        if self.is_traced:
+            return self._traced_record(**options)
         if tolerance_of(self.solver):
             return self.solve_to_tolerance(**options)
         return self.equal_step_run(**options).run(self.paths, self.parabolas, seed=self.seed)
+
+    def _traced_record(self, **options: Any) -> Record:
+        model, solver, steps = self.model, self.solver, self.steps
+        if tolerance_of(solver):
+            raise ValueError(
+                "A tolerance cannot be met under jax.jit, jax.vmap or jax.grad, as its search needs "
+                "the numbers. Use Solver('conditional') on equal steps. To choose how many, run "
+                "check or a solve with the tolerance once, outside the transform."
+            )
+        scheme = scheme_of(model, solver, **options)
+        noise = self.parabolas or Parabolas.of_seed(self.seed, model, steps, self.paths)
+        args = args_of(solver, (model.t1 - model.t0) / steps)
+        return traced.run(model, scheme, args, noise, self.x0, self.seed)
 
     def equal_step_run(self, **options: Any) -> EqualStepRun:
         return equal_step_run(self.model, self.solver, self.steps, x0=self.x0, **options)
@@ -55,3 +91,32 @@ class Problem(NamedTuple):
         return Forest(
             self.steps, self.model.t1 - self.model.t0, known, keys_of(self.seed, self.paths)
         )
+
+    def split(self) -> tuple[tuple[Any, ...], "Outline"]:
+        """Return the numbers that JAX may trace, and all the rest."""
+        model, numbers = self.model, numbers_of(self.solver)
+        solver = with_numbers(self.solver, {name: getattr(Solver, name) for name in numbers})
+        leaves = model.x0, model.params, numbers, self.seed, self.parabolas, self.x0
+        return leaves, Outline(Blank.of(model), solver, self.steps, self.paths)
+
+    def on_host(self) -> "Problem":
+        """Return the problem with Python's and NumPy's numbers, where a transform left JAX's."""
+        solver = with_numbers(self.solver, jax.tree.map(float, numbers_of(self.solver)))
+        noise, x0 = jax.tree.map(np.asarray, (self.parabolas, self.x0))
+        seed = checked_seed(self.seed)
+        return Problem(snapshot(self.model), solver, self.steps, self.paths, seed, noise, x0)
+
+
+class Outline(NamedTuple):
+    """An outline is a problem without its numbers, as the fixed part of a pytree."""
+
+    model: Blank
+    solver: SolverOrName
+    steps: int
+    paths: int
+
+    def filled(self, leaves: tuple[Any, ...]) -> Problem:
+        """Undo `Problem.split`."""
+        start, params, numbers, *rest = leaves
+        model, solver = self.model.filled(start, params), with_numbers(self.solver, numbers)
+        return Problem(model, solver, self.steps, self.paths, *rest)

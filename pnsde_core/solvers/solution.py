@@ -1,16 +1,22 @@
 """This module holds what a solver returns, and calibrates it."""
 
 import dataclasses
-import functools
 import reprlib
-from typing import ClassVar, NoReturn
+from collections.abc import Callable, Hashable
+from typing import Any, ClassVar, Generic, NoReturn, TypeVar
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import ArrayLike, Bool, Float, Int
 
 from pnsde_core import validation
 from pnsde_core.cautions import Code, warn
+from pnsde_core.compiler.tracers import is_traced, numpy_for, require_untraced
+from pnsde_core.engine.diagnostics.divergence import Losses
+from pnsde_core.engine.equal_steps.traced import nan_where
+from pnsde_core.engine.randomness import is_key
 from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.between import between
@@ -24,6 +30,24 @@ FITTED_INSTEAD = Code("fitted-instead-of-local")
 
 _ROUNDING = 1e-14  # A fitted band below this share of each coordinate measures only rounding.
 
+_ARRAYS = "t", "mean", "cov", "eta", "diverged_at"
+
+_Value = TypeVar("_Value")
+
+
+class _cached(Generic[_Value]):
+    """This is a cached property that never keeps a tracer, which would outlive its transform."""
+
+    def __init__(self, compute: Callable[[Any], _Value]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, owner: Any, kind: type | None = None) -> _Value:
+        if owner is None:
+            return self  # type: ignore[return-value]
+        if not is_traced(value := self._compute(owner)):
+            vars(owner)[self._compute.__name__] = value
+        return value
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Solution:
@@ -33,6 +57,8 @@ class Solution:
     far, given the Brownian path. For the other two they describe one step, taken from the
     previous `sample`. A classical scheme has no band: `mean` and `sample` are its path, and `cov`
     is NaN. `mean` and `cov` are read-only, so copy them to change them.
+
+    It is a pytree, so it can enter and leave a JAX transform. `jax.vmap` puts its own axis first.
 
     Attributes:
         t: The grid, (K+1,).
@@ -57,7 +83,8 @@ class Solution:
 
     def __post_init__(self) -> None:
         for array in (self.t, self.mean, self.cov, self.diverged_at):
-            array.setflags(write=False)
+            if isinstance(array, np.ndarray):
+                array.setflags(write=False)
 
     @property
     def model(self) -> SDE:
@@ -69,38 +96,40 @@ class Solution:
         """This is the solver that was used."""
         return self._problem.solver
 
-    @functools.cached_property
+    @_cached
     def std(self) -> Float[np.ndarray, "paths times d"]:
         """This is the standard deviation of each coordinate, (N, K+1, d)."""
         return deviations(self.cov)
 
-    @functools.cached_property
+    @_cached
     def sample(self) -> Float[np.ndarray, "paths times d"]:
         """This is one draw from each path's band, (N, K+1, d). It may be made on first use."""
         if method_of(self.solver).spread is not Spread.CARRIED:
             return self._record.states["x"]
         options = {"local": True} if self.calibration == "local" else {}
         drawn = "sample" in self._record.states and not options
-        record = self._record if drawn else self._problem.record(sampled=True, **options)
-        scale = np.reshape(self.eta / eta_of(self.solver), (-1, 1, 1))
+        record = self._record if drawn else _solved_again(self, sampled=True, **options)
+        scale = numpy_for(self).reshape(self.eta / eta_of(self.solver), (-1, 1, 1))
         return self.mean + scale * (record.states["sample"] - record.states["x"])
 
-    @functools.cached_property
+    @_cached
     def fallbacks(self) -> Bool[np.ndarray, "paths steps"]:
         """This says which steps fell back to Euler–Maruyama, (N, K).
 
         A step does so at a switch in the noise, or at an edge of its domain.
         """
-        return np.diff(self._record.fallback_counts, axis=1) > 0
+        if "fallbacks" not in self._record.states:
+            return np.zeros(self.mean[..., 1:, 0].shape, dtype=bool)
+        return numpy_for(self).diff(self._record.states["fallbacks"]) > 0
 
-    @functools.cached_property
+    @_cached
     def steps_taken(self) -> Int[np.ndarray, "paths steps"]:
         """This counts the steps within each reported one, (N, K). Without a tolerance it is 1."""
         if "steps" not in self._record.states:
-            return np.ones((len(self.mean), len(self.t) - 1), dtype=int)
+            return np.ones(self.mean[..., 1:, 0].shape, dtype=int)
         return np.diff(self._record.states["steps"], axis=1).astype(int)
 
-    @functools.cached_property
+    @_cached
     def horizon(self) -> Float[np.ndarray, " paths"]:
         """This is the time up to which each path can be trusted, (N,).
 
@@ -109,7 +138,8 @@ class Solution:
         """
         if isinstance(self._record, AdaptiveRecord):
             return self._record.horizon()
-        return self.t[np.searchsorted(self.t, self.diverged_at) - 1]
+        xp, t = numpy_for(self), self.t[..., None, :]
+        return xp.where(t < self.diverged_at[..., None], t, -np.inf).max(axis=-1)
 
     def at(self, times: ArrayLike) -> "Solution":
         """Return the mean and the band at any times of the span, as a `Solution`.
@@ -120,6 +150,7 @@ class Solution:
 
         The result has `t`, `mean`, `cov`, `std` and `to_frame`, but no `sample` and no steps.
         """
+        self = require_solution(self)
         model, solver = self.model, self.solver
         if method_of(solver).spread is not Spread.CARRIED:
             why = "is that of a single step" if has_band(solver) else "is unknown"
@@ -136,10 +167,12 @@ class Solution:
 
     def brownian(self, steps: int | None = None) -> Brownian:
         """Return the same Brownian paths on K·2ʲ equal steps, for any other solver."""
-        return on_grid(self._problem.forest(), self._problem.steps if steps is None else steps)
+        problem = problem_of(self)
+        return on_grid(problem.forest(), problem.steps if steps is None else steps)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a tidy table with the columns path, t, coordinate, mean, std and sample."""
+        self = require_solution(self)
         index = pd.MultiIndex.from_product(
             [range(len(self.mean)), self.t, self.model.names], names=["path", "t", "coordinate"]
         )
@@ -147,10 +180,10 @@ class Solution:
         return pd.DataFrame(columns, index).reset_index()
 
     def __repr__(self) -> str:
-        paths, times, d = self.mean.shape
+        problem = self._problem
         return (
-            f"Solution(paths={paths}, steps={times - 1}, dimension={d}, solver={self.solver}, "
-            f"calibration={self.calibration!r})"
+            f"Solution(paths={problem.paths}, steps={problem.steps}, dimension="
+            f"{self.model.dimension}, solver={self.solver}, calibration={self.calibration!r})"
         )
 
 
@@ -170,7 +203,7 @@ class SolutionAtTimes(Solution):
 
     sample = fallbacks = steps_taken = property(_needs_steps)
 
-    @functools.cached_property
+    @_cached
     def horizon(self) -> Float[np.ndarray, " paths"]:
         return self.whole.horizon
 
@@ -179,6 +212,39 @@ class SolutionAtTimes(Solution):
 
     def __repr__(self) -> str:
         return f"{self.whole!r}.at({len(self.t):,} times)"
+
+
+def _flattened(solution: Solution) -> tuple[list[tuple[Any, Any]], Hashable]:
+    """Return a solution's arrays by name, and its fixed part."""
+    (numbers, outline), record = solution._problem.split(), solution._record
+    parts = {name: getattr(solution, name) for name in _ARRAYS} | {"_problem": numbers}
+    # The record of a tolerance cannot be traced, so it is passed on whole.
+    whole = record if isinstance(record, AdaptiveRecord) else None
+    parts["_record"] = (
+        None if whole else (record.states, record.totals, record.peak, record.losses[:2])
+    )
+    if isinstance(solution, SolutionAtTimes):
+        parts["whole"] = solution.whole
+    named = [(jax.tree_util.GetAttrKey(name), part) for name, part in parts.items()]
+    return named, (type(solution), solution.calibration, outline, whole)
+
+
+def _unflattened(fixed: Any, parts: Any) -> Solution:
+    kind, calibration, outline, record = fixed
+    solution = object.__new__(kind)
+    fields = dict(zip((*_ARRAYS, "_problem", "_record", "whole"), parts, strict=False))
+    if not record:
+        *arrays, losses = fields["_record"]
+        record = Record(*arrays, Losses(*losses))
+    problem = outline.filled(fields["_problem"])
+    # This skips `__post_init__`, as the leaves are the caller's own, and may be of any type.
+    vars(solution).update(fields, calibration=calibration, _problem=problem, _record=record)
+    vars(solution)["_is_rebuilt"] = True
+    return solution
+
+
+for _kind in (Solution, SolutionAtTimes):
+    jax.tree_util.register_pytree_with_keys(_kind, _flattened, _unflattened)
 
 
 def moments_at(solution: Solution, t: np.ndarray, paths: int) -> tuple[np.ndarray, np.ndarray]:
@@ -208,14 +274,33 @@ def _times_within(model: SDE, times: ArrayLike) -> np.ndarray:
     return t
 
 
-def require_solution(solution: object) -> Solution:
+def require_solution(solution: object, *, may_be_traced: bool = False) -> Solution:
+    """Return one solution, with NumPy's arrays unless it is traced, or raise `ValueError`."""
     if not isinstance(solution, Solution):
         raise ValueError(f"Expected a Solution, as from solve; got {reprlib.repr(solution)}.")
-    return solution
+    if np.ndim(solution.mean) != 3:
+        raise ValueError(
+            f"This is a batch of solutions, whose mean has the shape {np.shape(solution.mean)}. "
+            "Do this under jax.vmap too, or take one with jax.tree.map(lambda a: a[0], solution)."
+        )
+    if may_be_traced and is_traced(solution):
+        return solution
+    require_untraced("The solution", solution)
+    if not vars(solution).get("_is_rebuilt"):
+        return solution
+    found = jax.tree.map(lambda leaf: leaf if is_key(leaf) else np.asarray(leaf)[()], solution)
+    if isinstance(found, SolutionAtTimes):
+        found = dataclasses.replace(found, whole=require_solution(found.whole))
+    return dataclasses.replace(found, _problem=found._problem.on_host())
 
 
 def problem_of(solution: Solution) -> Problem:
-    return solution._problem
+    return require_solution(solution)._problem
+
+
+def _solved_again(solution: Solution, **options: bool) -> Record:
+    """Run the solver over the same paths, with other options for its scheme."""
+    return require_solution(solution, may_be_traced=True)._problem.record(**options)
 
 
 def adaptive_record_of(solution: Solution) -> AdaptiveRecord | None:
@@ -225,18 +310,29 @@ def adaptive_record_of(solution: Solution) -> AdaptiveRecord | None:
 def deviations(cov: Float[np.ndarray, "*batch d d"]) -> Float[np.ndarray, "*batch d"]:
     """Return the standard deviations of each covariance matrix."""
     # Rounding can leave a variance that should be zero just below it.
-    return np.sqrt(np.maximum(np.einsum("...ii->...i", cov), 0))
+    return root(numpy_for(cov).einsum("...ii->...i", cov))
+
+
+def root(variance: Any) -> Any:
+    """Return the square root, which is 0 below 0. In JAX its slope there and at 0 is 0 too."""
+    if numpy_for(variance) is np:
+        return np.sqrt(np.maximum(variance, 0))
+    return jnp.where(variance <= 0, 0, jnp.sqrt(jnp.where(variance <= 0, 1, variance)))
 
 
 def solution_of(problem: Problem, record: Record) -> Solution:
     """Wrap a record as an uncalibrated solution."""
     model, states = problem.model, record.states
-    t = np.linspace(model.t0, model.t1, problem.steps + 1)
-    cov = np.broadcast_to(states.get("cov", np.nan), (*states["x"].shape, model.dimension))
-    if record.losses.lost.any():
+    t, xp = np.linspace(model.t0, model.t1, problem.steps + 1), numpy_for(states)
+    cov = xp.broadcast_to(states.get("cov", np.nan), (*states["x"].shape, model.dimension))
+    if xp is not np:
+        cov = nan_where(t >= record.losses.at[:, None], cov)
+    elif record.losses.lost.any():
         cov = np.where((t >= record.losses.at[:, None])[..., None, None], np.nan, cov)
     mean = states.get("mean", states["x"])
-    return Solution(t, mean, cov, eta_of(problem.solver), record.losses.at, None, problem, record)
+    return Solution(
+        xp.asarray(t), mean, cov, eta_of(problem.solver), record.losses.at, None, problem, record
+    )
 
 
 def eta_factors(record: Record, steps: int) -> Float[np.ndarray, " paths"]:
@@ -244,13 +340,15 @@ def eta_factors(record: Record, steps: int) -> Float[np.ndarray, " paths"]:
 
     It is 0 where they are only rounding, as when the filter is exact.
     """
-    x, last = record.states["x"], np.trace(record.states["cov"][:, -1], axis1=1, axis2=2)
+    xp, x = numpy_for(record.states), record.states["x"]
     factors = record.totals["misfit"] / (steps * x.shape[2])
-    needed = np.sqrt(factors * last) / _ROUNDING  # The size at which this band is rounding.
-    suspects = np.flatnonzero(needed < record.peak)
-    sizes = np.abs(x[suspects]).max(axis=1)
-    factors[suspects[((needed[suspects, None] < sizes) | (sizes == 0)).all(axis=1)]] = 0
-    return np.where(record.losses.lost, np.nan, factors)
+    last = xp.trace(record.states["cov"][:, -1], axis1=1, axis2=2)
+    needed = xp.sqrt(factors * last) / _ROUNDING  # The size at which this band is rounding.
+    is_rounding = needed < record.peak
+    if xp is not np or is_rounding.any():
+        sizes = xp.abs(x).max(axis=1)
+        is_rounding &= ((needed[:, None] < sizes) | (sizes == 0)).all(axis=1)
+    return xp.where(is_rounding, 0, factors) * xp.where(xp.isinf(record.losses.at), 1, np.nan)
 
 
 def calibrate(solution: Solution, method: str = "mle") -> Solution:
@@ -260,10 +358,11 @@ def calibrate(solution: Solution, method: str = "mle") -> Solution:
     narrows with the error only from the prior's order 2. "local", this project's extension,
     estimates each step's error from its own correction. It needs the "drift_only" variant, and
     above order 1 gives way to "mle" with a warning. A solution that is no filter's has no η, and is
-    returned as it is.
+    returned as it is. It works under JAX's transforms.
     """
     validation.one_of("calibration method", method, ("mle", "local"))
-    solver, problem = require_solution(solution).solver, solution._problem
+    solution = require_solution(solution, may_be_traced=True)
+    solver, problem = solution.solver, solution._problem
     if not (isinstance(solver, Solver) and method_of(solver).is_filter):
         return solution
     if isinstance(solution, SolutionAtTimes):
@@ -283,7 +382,7 @@ def calibrate(solution: Solution, method: str = "mle") -> Solution:
     if method == "mle":
         ratio = eta_factors(solution._record, problem.steps)
         cov = solution._record.states["cov"] * ratio[:, None, None, None]
-        eta = solver.eta * np.sqrt(ratio)
+        eta = solver.eta * root(ratio)
         return dataclasses.replace(solution, cov=cov, eta=eta, calibration=method)
     if solver.variant != "drift_only":
         raise ValueError(
@@ -292,7 +391,7 @@ def calibrate(solution: Solution, method: str = "mle") -> Solution:
             "measure the step's error. Solve with Solver(variant='drift_only'), or use 'mle'."
         )
     local = problem.record(local=True)
-    if (local.losses.at < solution.diverged_at).any():
+    if not is_traced(local.states) and (local.losses.at < solution.diverged_at).any():
         raise ValueError(
             "Local calibration needs the drift's Jacobian, which is not finite along the paths "
             f"from t = {local.losses.at.min():.4g}. Smooth the drift there, or use 'mle'."

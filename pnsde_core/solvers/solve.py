@@ -9,14 +9,15 @@ from jaxtyping import ArrayLike, Float
 from pnsde_core import validation
 from pnsde_core.cautions import warn
 from pnsde_core.engine.diagnostics import divergence
+from pnsde_core.engine.randomness import Seed, checked_seed
 from pnsde_core.engine.tree.nodes import MOST_KNOWN
-from pnsde_core.models.sde import SDE, require_model
+from pnsde_core.models.sde import SDE, require_fixed_span
 from pnsde_core.solvers.brownian import Brownian, is_refinement, parabolas_for
 from pnsde_core.solvers.filters import units
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.run import caveats, fallback_share, run_of, some_points, trouble
-from pnsde_core.solvers.solution import Solution
-from pnsde_core.solvers.solver import Solver, checked_solver, equal_step_run, reference_for
+from pnsde_core.solvers.solution import Solution, solution_of
+from pnsde_core.solvers.solver import Solver, checked_solver, reference_for
 from pnsde_core.solvers.table import REFERENCES
 from pnsde_core.solvers.thin_features import stepped_over
 from pnsde_core.solvers.tolerance.progress import shown
@@ -29,7 +30,7 @@ def solve(
     solver: Solver | str | Callable[..., Any],
     steps: int | None = None,
     paths: int | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     *,
     brownian: Brownian | None = None,
     x0: ArrayLike | None = None,
@@ -50,7 +51,8 @@ def solve(
             with `sample_brownian` on the finest grid, and pass it as `brownian` with each `steps`.
         paths: The number of paths. By default that of `brownian` or `x0`, or else 1.
         seed: Fixes the solver's own draws, and the Brownian paths unless they are given. They are
-            the ones that `sample_brownian` draws for the same seed.
+            the ones that `sample_brownian` draws for the same seed. It is a whole number, or a
+            JAX key.
         brownian: The Brownian paths to use, as when comparing with `reference`.
         x0: A start for each path, (N, d), in place of the model's.
         progress: With a tolerance, called with the share done, from 0 to 1. By default a long run
@@ -62,12 +64,15 @@ def solve(
             `DivergenceWarning`, and `Solution.diverged_at` says which. An explicit solver also
             warns when its step is outside its stability region.
 
+    On equal steps it works under `jax.jit`, `vmap`, `grad` and `jvp`, and then returns JAX's arrays.
+    Nothing can warn or raise there, so a lost path is only NaN.
+
     There is a `RuntimeWarning` if over 1% of the steps are among `Solution.fallbacks`, if a step
     hides a pulse in time or passes over a thin feature of the model, if a Stratonovich noise has a
     switch, if the coordinates' units cost EKF1 its accuracy, if the prior does not suit the model,
     or if a tolerance is out of reach.
     """
-    model = require_model(model)
+    model = require_fixed_span(model)
     solver = checked_solver(model, solver)
     validation.progress_function(progress)
     # A copy, as `sample` and `calibrate` run over these paths again later.
@@ -83,9 +88,11 @@ def solve(
         paths = validation.whole_number("paths", paths)
     starts = _starts(model, x0, paths)
     paths = paths or (1 if starts is None else len(starts))
-    seed = validation.whole_number("seed", seed, least=0)
+    seed = checked_seed(seed)
 
     problem = Problem(model, solver, steps, paths, seed, parabolas, starts)
+    if problem.is_traced:
+        return solution_of(problem, problem.record())
     with shown(progress) as report:
         run = run_of(problem, report)
     divergence.report(run.trouble, run.losses, throw=throw)
@@ -110,12 +117,15 @@ def reference(
     solver. Use a grid at least 8 times finer than the solver's, or 32 times where the noises do not
     commute, and give the solver `brownian.coarsen(8)`. Trouble is reported as by `solve`.
     """
-    model = require_model(model)
+    model = require_fixed_span(model)
     method = validation.one_of(
         "method", reference_for(model) if method is None else method, REFERENCES
     )
-    parabolas = parabolas_for(model, brownian)
-    run = equal_step_run(model, method, brownian.steps, x0=_starts(model, x0, brownian.paths))
+    parabolas, starts = parabolas_for(model, brownian), _starts(model, x0, brownian.paths)
+    problem = Problem(model, method, brownian.steps, brownian.paths, 0, parabolas, starts)
+    if problem.is_traced:
+        return problem.record().states["x"]
+    run = problem.equal_step_run()
     record = run.run(brownian.paths, parabolas)
     divergence.report(trouble(record.losses, run.instability(record)), record.losses, throw=throw)
     share, x = fallback_share(record, brownian.steps), record.states["x"]
@@ -162,7 +172,7 @@ def _agreeing(name: str, asked: int | None, given: int) -> int:
 def _starts(model: SDE, x0: ArrayLike | None, paths: int | None) -> np.ndarray | None:
     if x0 is None:
         return None
-    starts = validation.finite_array("x0", x0).copy()
+    starts = validation.or_traced(validation.finite_array, "x0", x0, None).copy()
     expected = (paths or (len(starts) if starts.ndim == 2 else 0), model.dimension)
     if starts.shape != expected or starts.size == 0:
         raise ValueError(

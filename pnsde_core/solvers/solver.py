@@ -1,5 +1,6 @@
 """A `Solver` names a method and its settings. The functions here look it up in the table."""
 
+import copy
 import dataclasses
 import reprlib
 from typing import Any, TypeAlias
@@ -7,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pnsde_core import validation
+from pnsde_core.compiler.tracers import is_traced
 from pnsde_core.engine.equal_steps.run import EqualStepRun
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.classical.own_step import OwnStep
@@ -84,9 +86,9 @@ class Solver:
             ("theta", validation.non_negative_number),
             ("eta", validation.positive_number),
             ("measurement_noise", validation.non_negative_number),
-            ("order", _checked_order),
         ):
-            object.__setattr__(self, name, check(name, getattr(self, name)))
+            object.__setattr__(self, name, validation.or_traced(check, name, getattr(self, name)))
+        object.__setattr__(self, "order", _checked_order("order", self.order))
         _refuse_unused_settings(self)
         if self.order > 1 and (reason := why_first_order(self.algorithm, self.variant)):
             raise ValueError(
@@ -149,7 +151,9 @@ def _refuse_unused_settings(solver: Solver) -> None:
         )
     for setting in SETTINGS:
         value = getattr(solver, setting)
-        if setting not in method.settings and value != getattr(Solver, setting):
+        if setting not in method.settings and (
+            is_traced(value) or value != getattr(Solver, setting)
+        ):
             why = "" if method.settings else "has no prior and no linearisation, so it "
             raise ValueError(
                 f"The {name} solver {why}takes no {setting}; got {value!r}. Write Solver({name!r})."
@@ -194,6 +198,26 @@ def checked_solver(model: SDE, solver: object) -> SolverOrName:
     raise ValueError(
         f"Expected a Solver, such as Solver({algorithm!r}), the name of a classical scheme, such "
         f"as 'milstein', or a step function; got {reprlib.repr(solver)}."
+    )
+
+
+def numbers_of(solver: SolverOrName) -> dict[str, Any]:
+    """Return those of the solver's settings that JAX may trace."""
+    return {name: getattr(solver, name) for name in SYMBOLS if isinstance(solver, Solver)}
+
+
+def with_numbers(solver: SolverOrName, numbers: dict[str, Any]) -> SolverOrName:
+    """Return the solver with other values for its `numbers_of`, which are not checked."""
+    if not numbers:
+        return solver
+    changed = copy.copy(solver)
+    vars(changed).update(numbers)
+    return changed
+
+
+def is_solver_traced(solver: SolverOrName) -> bool:
+    return (
+        solver.closes_over_tracer if isinstance(solver, OwnStep) else is_traced(numbers_of(solver))
     )
 
 

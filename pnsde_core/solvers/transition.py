@@ -77,7 +77,7 @@ def transition(
     is NaN. The filter always takes one step. Both have a `DivergenceWarning` for a step that is too
     long, except under `jax.jit` or `jax.grad`.
     """
-    model = require_model(model)
+    model = require_model(model, may_be_traced=True)
     mean, cov, caution = checked_transition(model, solver, x, t, step)
     if not (caution or is_traced(mean)):
         caution = too_long(model, solver, x, t, step)

@@ -1,7 +1,6 @@
 """The rewrites that lean on XLA's habits, which a new JAX may change."""
 
 import functools
-import sys
 
 import jax
 import jax.numpy as jnp
@@ -20,10 +19,8 @@ from tests.cautions import warns
 @pytest.fixture
 def fresh_programs(monkeypatch):
     """Trace every program afresh. Clearing the cache would make all later tests do so too."""
-    shared, fresh = programs.compiled, functools.cache(programs.compiled.__wrapped__)
-    for name, module in list(sys.modules.items()):
-        if name.startswith("pnsde_core.") and vars(module).get("compiled") is shared:
-            monkeypatch.setattr(module, "compiled", fresh)
+    fresh = functools.cache(programs.program_of.__wrapped__)
+    monkeypatch.setattr(programs, "program_of", fresh)
     yield
     assert fresh.cache_info().misses
 

@@ -1,12 +1,13 @@
 """This module recognises and reports paths that blow up or leave the drift's domain."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 from pnsde_core.cautions import Caution, Code, for_python, warn
+from pnsde_core.compiler.tracers import numpy_for
 from pnsde_core.engine.diagnostics.probe import probe, probe_start
 from pnsde_core.models.sde import SDE
 
@@ -189,6 +190,12 @@ def blow_up_bound(model: SDE, x0: Float[np.ndarray, "paths d"] | None) -> float:
                 f"The {name} is not finite at the start, t = {model.t0:g}: it is "
                 f"{value[0].tolist()}. Change the parameters, the initial values or the time span."
             )
-    scales = [model.x0 if x0 is None else x0, start.drift * span, start.diffusion * span**0.5]
-    largest = max(np.abs(scale[np.isfinite(scale)]).max(initial=1.0) for scale in scales)
-    return float(min(GROWTH_LIMIT * float(largest), _LARGEST_BOUND))
+    return float(bound_from(model.x0 if x0 is None else x0, start.drift, start.diffusion, span))
+
+
+def bound_from(x0: Any, drift: Any, diffusion: Any, span: float) -> Any:
+    """Return the `blow_up_bound` of a model with these values at its start, which may be traced."""
+    xp, scales = numpy_for(x0, drift), [x0, drift * span, diffusion * span**0.5]
+    sizes = xp.abs(xp.concatenate([scale.ravel() for scale in scales]))
+    largest = xp.where(xp.isfinite(sizes), sizes, 0).max(initial=1.0)
+    return GROWTH_LIMIT * xp.minimum(largest, _LARGEST_BOUND / GROWTH_LIMIT)

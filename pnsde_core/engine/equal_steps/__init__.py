@@ -1,4 +1,5 @@
-"""This loop runs a scheme on steps that are known beforehand, in tiles of many paths.
+"""These loops run a scheme on steps that are known beforehand.
 
-`tile.py` is the compiled loop. `run.py` cuts a grid of equal steps into tiles, and collects them.
+`tile.py` is the tuned loop, and `plain.py` the plain one. Both take the step of `step.py`. `run.py`
+cuts a grid into tiles for either, and collects them. `traced.py` takes its place under a transform.
 """

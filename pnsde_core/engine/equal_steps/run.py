@@ -1,9 +1,10 @@
 """This module runs a scheme over a grid of equal steps, tile by tile, and collects its record."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -13,24 +14,23 @@ from pnsde_core.engine.diagnostics import divergence, pulses, stability
 from pnsde_core.engine.diagnostics.divergence import Losses
 from pnsde_core.engine.dynamics import Structure
 from pnsde_core.engine.equal_steps import tile
+from pnsde_core.engine.equal_steps.draws import KeyDraws, StreamDraws
+from pnsde_core.engine.equal_steps.step import Carry, Constants, Inputs
 from pnsde_core.engine.hook import Status
 from pnsde_core.engine.noise import FreshParabolas, Parabolas
-from pnsde_core.engine.randomness import GROUP_SIZE, Group, Normals, Purpose, for_each_group, slices
+from pnsde_core.engine.randomness import (
+    GROUP_SIZE,
+    Group,
+    Purpose,
+    Seed,
+    for_each_group,
+    is_key,
+    slices,
+)
 from pnsde_core.engine.record import Record
 from pnsde_core.engine.scheme import Growth, Scheme, Step
 from pnsde_core.engine.state import Kept, State, Variable, initial_state, kept
 from pnsde_core.models.sde import SDE
-
-
-class _OwnDraws(NamedTuple):
-    """These are the random streams for a scheme's own draws."""
-
-    each_step: np.random.Generator
-    at_start: np.random.Generator
-
-    @classmethod
-    def of(cls, stream: np.random.Generator) -> "_OwnDraws":
-        return cls(stream, *stream.spawn(1))
 
 
 def grid_of(model: SDE, steps: int) -> Float[np.ndarray, " times"]:
@@ -70,7 +70,7 @@ class EqualStepRun:
         self._h = (model.t1 - model.t0) / steps
         self._args_at = args_at
         bound = divergence.blow_up_bound(model, x0)
-        self._constants = tile.Constants(model.params, args_at(self._h), bound)
+        self._constants = Constants(model.params, args_at(self._h), bound)
 
     def growth_at(self, h: float) -> Growth | None:
         """Return the scheme's growth, were the span cut into steps of length h."""
@@ -81,14 +81,17 @@ class EqualStepRun:
         """This is the number of paths that fill a wide tile."""
         return tile.Shape.suiting(self._structure, self.scheme, GROUP_SIZE).paths
 
-    def run(self, paths: int, parabolas: Parabolas | None = None, *, seed: int = 0) -> Record:
+    def run(self, paths: int, parabolas: Parabolas | None = None, *, seed: Seed = 0) -> Record:
         """Run on the given parabolas, or else on those that `sample_brownian` draws for `seed`."""
         record = self._allocate(paths)
         shape = tile.Shape.suiting(self._structure, self.scheme, paths)
+        keyed = KeyDraws(seed, self.steps, paths) if is_key(seed) else None
+        if keyed and parabolas is None:
+            parabolas = Parabolas.of_seed(seed, self.model, self.steps, paths).on_host()
 
         def run_group(group: Group) -> None:
             brownian = group.stream(seed, Purpose.BROWNIAN, self.steps)
-            own = _OwnDraws.of(group.stream(seed, Purpose.SOLVER, self.steps))
+            own = keyed or StreamDraws(group.stream(seed, Purpose.SOLVER, self.steps), self.steps)
             for rows in slices(group.start, group.stop, shape.paths):
                 noise = (
                     FreshParabolas(brownian, self.model, self.steps, rows.stop - rows.start)
@@ -105,7 +108,7 @@ class EqualStepRun:
         paths = len(parabolas.B)
         record = self._allocate(paths)
         shape = tile.Shape.suiting(self._structure, self.scheme, paths)
-        draws = _OwnDraws.of(own)
+        draws = StreamDraws(own, self.steps)
         for rows in slices(0, paths, shape.paths):
             self._fill(record, rows, shape, parabolas.select(rows), draws)
         return self._with_singularity(record)
@@ -146,15 +149,15 @@ class EqualStepRun:
         rows: slice,
         shape: tile.Shape,
         parabolas: Parabolas | FreshParabolas,
-        own: _OwnDraws,
+        own: StreamDraws | KeyDraws,
     ) -> None:
         """Solve the paths `rows`, which are at most one tile wide, and write their record."""
         paths, d = rows.stop - rows.start, self.model.dimension
-        white = Normals(own.each_step, (paths,), self.steps, d) if self.scheme.draws else None
+        white = own.white(rows, d) if self.scheme.draws else None
         x0 = np.tile(self.model.x0, (shape.paths, 1))
         if self._x0 is not None:
             x0[:paths] = self._x0[rows]
-        start = initial_state(self._variables, x0, own.at_start.standard_normal)
+        start = initial_state(self._variables, x0, functools.partial(own.at_start, rows))
         views = {}
         for name, array in record.states.items():
             is_shared = self._variables[name].is_shared
@@ -166,9 +169,9 @@ class EqualStepRun:
         for span in slices(0, self.steps, shape.steps):
             t = self.t[np.arange(span.start, span.start + shape.steps + 1).clip(max=self.steps)]
             B, I = (_padded(part, shape) for part in parabolas.over(span))
-            draws = None if white is None else _padded(white.take(span), shape)
+            draws = None if white is None else _padded(white(span), shape)
             steps = Step(t[:-1], t[1:], np.full(shape.steps, self._h), B, I, draws)
-            self._store(views, loop.advance(tile.Inputs(span.stop - span.start, steps)), span)
+            self._store(views, loop.advance(Inputs(span.stop - span.start, steps)), span)
         self._finish(record, rows, loop.carry)
 
     def _store(self, views: dict[str, np.ndarray], states: State, span: slice) -> None:
@@ -184,7 +187,7 @@ class EqualStepRun:
                 entry: Any = (slice(None), slice(first, last), *index)
                 view[entry] = values
 
-    def _finish(self, record: Record, rows: slice, carry: tile.Carry) -> None:
+    def _finish(self, record: Record, rows: slice, carry: Carry) -> None:
         """Write how the paths `rows` ended, and blank each lost one from then on."""
         paths = rows.stop - rows.start
         for name, total in record.totals.items():

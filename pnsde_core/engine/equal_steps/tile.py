@@ -6,24 +6,24 @@ width for a few paths and one for many; beyond that, the numbers of paths and st
 """
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from pnsde_core.compiler import fusion
 from pnsde_core.compiler.kernel import as_one_kernel
-from pnsde_core.compiler.programs import compiled
+from pnsde_core.compiler.programs import compiled, is_tuned
 from pnsde_core.compiler.unrolled import Unrolled, entries_of
-from pnsde_core.engine import hook, linalg, pytrees
-from pnsde_core.engine.dynamics import Dynamics, Ramp, Structure
-from pnsde_core.engine.hook import Status
+from pnsde_core.engine import pytrees
+from pnsde_core.engine.dynamics import Structure
+from pnsde_core.engine.equal_steps import plain
+from pnsde_core.engine.equal_steps.step import Carry, Constants, Inputs, over_paths, take_step
 from pnsde_core.engine.scheme import Scheme, Step
 from pnsde_core.engine.state import Kept, State, kept
-from pnsde_core.models.parameters import Params
 
 # These are empirical. A larger tile spends less time between calls, and more on padding and on
 # waiting for memory.
@@ -53,33 +53,6 @@ class Shape(NamedTuple):
         return cls(int(np.clip(steps, _FEWEST_STEPS, _MOST_STEPS)), width)
 
 
-class Constants(NamedTuple):
-    """The constants are the traced values that stay the same throughout a run."""
-
-    params: Params
-    args: Any  # The scheme's.
-    bound: float  # A path whose size passes this has blown up.
-
-
-class Inputs(NamedTuple):
-    """The inputs drive one tile. Each array has the steps first, and any paths last."""
-
-    length: int  # How many of the tile's steps to take. The rest are padding.
-    steps: Step
-    # Where this is not NaN, a step starts from it and not from where the last one ended.
-    restarts: Float[np.ndarray, "steps d paths"] | None = None
-    ramps: Mapping[str, Ramp] | None = None  # The parameters that vary, over each step.
-
-
-class Carry(NamedTuple):
-    """The carry is what one tile hands to the next. A path that has ended is still advanced."""
-
-    state: State
-    status: Any
-    survived: Any  # The number of steps before the one at which the path ended.
-    peak: Any  # The largest ‖x‖₁ up to that one.
-
-
 class Loop:
     """A loop advances one set of paths, a tile at a time, from the state that it is given."""
 
@@ -95,11 +68,12 @@ class Loop:
             state = {name: _unrolled(state[name], each.shape) for name, each in variables.items()}
         self.carry = Carry(state, *np.zeros((3, paths)))
         self._constants = constants
-        self._program = compiled(_run, structure, scheme, kernel=paths == 1)
+        loop = _run if is_tuned() else plain.run
+        self._program = compiled(loop, structure, scheme, kernel=paths == 1)
 
     def advance(self, inputs: Inputs) -> State:
         """Run one tile, and return what is kept after each step. Read that with `entries`."""
-        self.carry, states, _ = self._program(self._constants, self.carry, inputs)
+        self.carry, states, *_ = self._program(self._constants, self.carry, inputs)
         return states
 
 
@@ -159,34 +133,11 @@ def _loop(
     return jax.lax.fori_loop(0, inputs.length, turn, (carry, blank))
 
 
-def _step(
-    structure: Structure,
-    scheme: Scheme,
-    constants: Constants,
-    carry: Carry,
-    step: Step,
-    start: Any,
-    ramps: Any,
-) -> Carry:
-    """Take one step of one path, from `start` if that is given and is not NaN."""
-    state = carry.state
-    if start is not None:
-        x = linalg.entrywise(lambda new, x: jnp.where(jnp.isnan(new), x, new), start, state["x"])
-        state = state | {"x": x}
-    dynamics = Dynamics(structure, constants.params, ramps=ramps or {})
-    proposal = scheme.advance(dynamics, constants.args, state, step)
-    after = hook.after_step(scheme, dynamics, step, state, proposal.state, constants.bound)
-    was_fine = carry.status == float(Status.FINE)
-    status = jnp.where(was_fine, after.status, carry.status)
-    peak = jnp.where(was_fine, jnp.maximum(carry.peak, after.size), carry.peak)
-    return Carry(after.state, status, carry.survived + (status == float(Status.FINE)), peak)
-
-
 def _on_all_paths(
     structure: Structure, scheme: Scheme, constants: Constants, paths: int
 ) -> Callable[[Carry, Step, Any, Any], Carry]:
-    """Map `_step` over a tile's paths, in the way that XLA compiles best."""
-    one_path: Callable[..., Carry] = functools.partial(_step, structure, scheme)
+    """Map `take_step` over a tile's paths, in the way that XLA compiles best."""
+    one_path: Callable[..., Carry] = functools.partial(take_step, structure, scheme)
     if scheme.is_long:
         one_path = fusion.without_repeats(one_path)
 
@@ -202,7 +153,4 @@ def _on_all_paths(
     if structure.unrolled and scheme.is_long:
         scalars = constants._replace(params=entries_of(constants.params))
         return functools.partial(fusion.in_one_loop(one_path), scalars)
-    variables = scheme.variables(structure.functions)
-    axes = Carry({name: None if each.is_shared else 0 for name, each in variables.items()}, 0, 0, 0)
-    step_axes = Step(t=None, t_next=None, h=None, B=-1, I=-1, white=-1)
-    return functools.partial(jax.vmap(one_path, (None, axes, step_axes, -1, None), axes), constants)
+    return functools.partial(over_paths(one_path, structure, scheme), constants)

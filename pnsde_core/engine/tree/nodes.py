@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Float, Int, UInt64
 
 from pnsde_core.engine.noise import Parabolas, halves, merge
-from pnsde_core.engine.randomness import Purpose
+from pnsde_core.engine.randomness import Purpose, Seed, entropy_of
 
 DEEPEST = 40  # The level of the shortest step. Below it, a node's number could overflow.
 MOST_KNOWN = 2**10  # The most steps that a given Brownian path may have in one root.
@@ -47,9 +47,11 @@ def split(key: Any, node: Any, h: Any, B: Any, I: Any) -> tuple[Parabolas, Parab
     return halves(B, I, one * (root / 4), other * (root / math.sqrt(8)))
 
 
-def keys_of(seed: int, paths: int) -> UInt64[np.ndarray, " paths"]:
+def keys_of(seed: Seed, paths: int) -> UInt64[np.ndarray, " paths"]:
     """Return each path's key, which depends on the seed and the path's index alone."""
-    base = np.random.SeedSequence(seed, spawn_key=(Purpose.TREE,)).generate_state(1, np.uint64)
+    base = np.random.SeedSequence(entropy_of(seed), spawn_key=(Purpose.TREE,)).generate_state(
+        1, np.uint64
+    )
     return hashed(base, np.arange(1, paths + 1))
 
 

@@ -13,6 +13,7 @@ from pnsde_core.engine.diagnostics.divergence import GROWTH_LIMIT
 from pnsde_core.engine.diagnostics.probe import in_batches
 from pnsde_core.engine.dynamics import Structure
 from pnsde_core.engine.equal_steps import tile
+from pnsde_core.engine.equal_steps import step
 from pnsde_core.engine.noise import Parabolas, merge
 from pnsde_core.engine.randomness import slices
 from pnsde_core.engine.scheme import Step
@@ -109,7 +110,7 @@ def simulate(
     model, x0, times, inputs, growth_limit = simulation
     structure, scheme = Structure.for_long_steps(model), scheme_of(model, _METHOD)
     bound = growth_limit * max(1, np.nan_to_num(np.abs(x0)).max())
-    constants = tile.Constants(model.params, args_of(_METHOD, np.diff(times)), bound)
+    constants = step.Constants(model.params, args_of(_METHOD, np.diff(times)), bound)
     start = initial_state(scheme.variables(structure.functions), x0, np.zeros)
     loop = tile.Loop(structure, scheme, constants, start)
 
@@ -123,7 +124,7 @@ def simulate(
             is_first = index == (ends - counts)[gap]
             starts[is_first] = restarts[:, gap[is_first]].transpose(1, 2, 0)
         steps = steps._replace(B=sign * steps.B, I=sign * steps.I)
-        states = loop.advance(tile.Inputs(length, steps, starts, ramps_from(inputs, times[gap])))
+        states = loop.advance(step.Inputs(length, steps, starts, ramps_from(inputs, times[gap])))
         is_last = index == ends[gap] - 1
         for entry, part in tile.entries(states["x"]):
             found[:, gap[is_last], *entry] = part[is_last].swapaxes(0, 1)

@@ -2,16 +2,16 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from pnsde_core.compiler.fusion import FEW_CALLS
-from pnsde_core.compiler.tracers import is_traced
+from pnsde_core.compiler.tracers import is_traced, numpy_for
 from pnsde_core.compiler.unrolled import Entrywise
 from pnsde_core.language.algebra.evaluation import NUMPY, Arithmetic, Values
-from pnsde_core.language.algebra.expressions import Expression, formulas_used_by
+from pnsde_core.language.algebra.expressions import Expression, formulas_used_by, names_in
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.resolve.reader import Reading
 from pnsde_core.models.parameters import Params
@@ -51,7 +51,9 @@ class Field(Entrywise):
 
     def _values(self, x: Any, t: Any, params: Params) -> dict[str, Any]:
         values = Values({**params, "t": t}, self.coordinates, x)
-        return _with_formulas(values, self.formulas, self.arithmetic)
+        for name, node in self.formulas:
+            values[name] = self.arithmetic.value(node, values)
+        return values
 
 
 def field_of(
@@ -115,33 +117,34 @@ class TypedModel(SDE):
         again, except for a start that was set by `with_start`.
         """
         changed = super().with_params(**values)
-        # Traced values serve the transition density, which reads neither the start nor the span.
-        if is_traced(changed.params):
-            return changed
         reading, fixed = self.reading, self._fixed_values(changed.params)
         self._check_correlations(fixed)
 
-        def is_affected(node: Expression) -> bool:
-            return bool(reading.scope.sources(node) & values.keys())
+        def updated(node: Expression, current: Any) -> Any:
+            is_affected = reading.scope.sources(node) & values.keys()
+            return _finite_value(node, fixed) if is_affected else current
 
-        changed._x0 = np.array(
-            [
-                _finite_value(equation.initial, fixed)
-                if is_affected(equation.initial)
-                and equation.coordinate not in self._overridden_starts
-                else current
-                for equation, current in zip(reading.equations, self.x0, strict=True)
-            ]
-        )
-        t0, t1 = (
-            _finite_value(node, fixed) if is_affected(node) else current
-            for node, current in zip(reading.span, (self.t0, self.t1), strict=True)
-        )
-        return changed.with_span(t0, t1)
+        start = [
+            current
+            if each.coordinate in self._overridden_starts
+            else updated(each.initial, current)
+            for each, current in zip(reading.equations, self.x0, strict=True)
+        ]
+        changed._x0 = numpy_for(start).array(start)
+        span = list(map(updated, reading.span, (self.t0, self.t1)))
+        # A transition density does not read the span, so only a solve refuses a traced one.
+        if is_traced(span) or self._has_traced_span:
+            changed._has_traced_span = True
+            return changed
+        return changed.with_span(*span)
 
     def written_value(self, node: Expression) -> float:
         """Return the value of a constant expression of the text, under the current parameters."""
         return _finite_value(node, self._fixed_values(self.params))
+
+    @property
+    def _definition(self) -> Hashable:
+        return super()._definition, self.reading.text
 
     def _freeze(self) -> Functions:
         """Return the fields untraced, unless one was replaced by a Python function."""
@@ -168,14 +171,19 @@ class TypedModel(SDE):
             for name, node in reading.formulas.items()
             if not reading.scope.varies(node)
         )
-        values = {name: np.float64(value) for name, value in params.items()}
-        return _with_formulas(values, formulas, NUMPY)
+        values = {name: v if is_traced(v) else np.float64(v) for name, v in params.items()}
+        with np.errstate(all="ignore"):
+            for name, node in formulas:
+                values[name] = _arithmetic_for(node, values).value(node, values)
+        return values
 
     def _check_correlations(self, values: Mapping[str, Any]) -> None:
         """Raise unless the correlations make a valid correlation matrix."""
         noises, matrix = self.reading.noises, np.eye(len(self.reading.noises))
         for one, other, value, at in self.reading.correlations:
             i, j, rho = noises.index(one), noises.index(other), _finite_value(value, values)
+            if is_traced(rho):
+                return  # A wrong one then makes the noise NaN.
             matrix[i, j] = matrix[j, i] = rho
             if abs(rho) > 1:
                 raise ModelError(at, f"The correlation is {rho:g}. Choose one from −1 to 1.")
@@ -198,20 +206,19 @@ class TypedModel(SDE):
                 )
 
 
-def _with_formulas(
-    values: dict[str, Any], formulas: Formulas, arithmetic: Arithmetic
-) -> dict[str, Any]:
-    """Add each formula's value to `values`, in order, and return that dict."""
-    with np.errstate(all="ignore"):
-        for name, node in formulas:
-            values[name] = arithmetic.value(node, values)
-    return values
+def _arithmetic_for(node: Expression, values: Mapping[str, Any]) -> Arithmetic:
+    """Return JAX's arithmetic if the expression reads a traced value, and else NumPy's."""
+    reads_tracer = is_traced([values.get(name.text) for name in names_in(node)])
+    return Arithmetic("jax") if reads_tracer else NUMPY
 
 
-def _finite_value(node: Expression, values: Mapping[str, Any]) -> float:
-    """Evaluate an expression to a float, and raise at its place if that is not finite."""
+def _finite_value(node: Expression, values: Mapping[str, Any]) -> Any:
+    """Evaluate an expression to a float or a tracer. Raise at its place if it is not finite."""
     with np.errstate(all="ignore"):
-        number = float(NUMPY.value(node, values))
+        value = _arithmetic_for(node, values).value(node, values)
+    if is_traced(value):
+        return value
+    number = float(value)
     if not math.isfinite(number):
         raise ModelError(node.at, f"This comes to {number}. Change it to give a finite number.")
     return number

@@ -84,9 +84,8 @@ def _root(
 
     def is_root(at: _Search) -> Array:
         sizes = scale + jnp.abs(at.y)
-        return (at.tries > 0) & (
-            abs(at.newton) <= _SETTLED * (sizes + _SETTLED * sizes.max())
-        ).all()
+        allowed = _SETTLED * (sizes + _SETTLED * sizes.max())
+        return (at.tries > 0) & (jnp.abs(at.newton) <= allowed).all()
 
     def goes_on(at: _Search) -> Array:
         return ~is_root(at) & (at.tries < _MAX_TRIES) & jnp.isfinite(at.y + at.newton).all()

@@ -83,6 +83,10 @@ class OwnStep(Scheme):
     def draws(self) -> bool:
         return self.sampled
 
+    @property
+    def closes_over_tracer(self) -> bool:
+        return self.frozen.closes_over_tracer
+
     def variables(self, model: Functions) -> dict[str, Variable]:
         d, variables = model.dimension, super().variables(model)
         if self.has_band:

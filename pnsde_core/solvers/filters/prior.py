@@ -14,8 +14,12 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
+
+from pnsde_core.compiler.tracers import numpy_for
 
 ORDERS = (1, 2, 3, 4)
 
@@ -23,6 +27,7 @@ ORDERS = (1, 2, 3, 4)
 _Q00_SERIES = [(2 ** (n + 2) - 2) / math.factorial(n + 3) for n in range(24)]
 # Up to this θh, this many terms of the series for A and Q leave out less than rounding does.
 _SERIES_REACH, _TERMS = 0.125, 24
+_MOST_HALVINGS = 40  # Of a traced θh, which may thus be up to 10¹¹.
 # Between these, a product of two variances neither underflows nor overflows.
 _LEAST_VARIANCE, _MOST_VARIANCE = 1e-150, 1e150
 
@@ -49,35 +54,60 @@ PAPERS_PRIOR = "ioup", 1
 def moments(
     prior: str, order: int, theta: float, eta: float, h: float | np.ndarray
 ) -> tuple[Matrices, Matrices]:
-    """Return the transition matrix A and the process noise Q over a time h, for any θh ≥ 0."""
-    h = np.asarray(h, dtype=np.float64)
-    if (prior, order) == PAPERS_PRIOR:
+    """Return the transition matrix A and the process noise Q over a time h, for any θh ≥ 0.
+
+    θ and η may be traced. The series is then used for every prior, as it is smooth at θ = 0.
+    """
+    h, xp = np.asarray(h, dtype=np.float64), numpy_for(theta, eta)
+    if (prior, order) == PAPERS_PRIOR and xp is np:
         return _in_closed_form(theta, eta, h)
     # Van Loan's matrix exponential overflows at large θh. So halve h, and double back afterwards.
-    halvings = max(math.frexp(theta * h.max(initial=0) / _SERIES_REACH)[1], 0)
-    short, k = np.ldexp(h, -halvings)[..., None], np.arange(order + 1)
+    reach = theta * h.max(initial=0) / _SERIES_REACH
+    halvings = xp.maximum(xp.frexp(reach if xp is np else jax.lax.stop_gradient(reach))[1], 0)
+    short, k = h * 0.5**halvings, np.arange(order + 1)
     # With `short` as the unit of time, the entries of F are of order 1 at most.
-    F = np.zeros((*h.shape, order + 1, order + 1)) + np.eye(order + 1, k=1)
-    pulls = np.array([FAMILIES[prior].pull(order, j) for j in range(order + 1)], dtype=np.float64)
-    F[..., -1, :] = -pulls * (theta * short) ** (order + 1 - k)
-    A, Q = _by_series(F)
-    for _ in range(halvings):
-        A, Q = A @ A, Q + A @ Q @ A.mT
+    pulls = [
+        -FAMILIES[prior].pull(order, j) * (theta * short) ** (order + 1 - j) for j in k.tolist()
+    ]
+    F = np.eye(order + 1, k=1) + (k == order)[:, None] * xp.stack(pulls, axis=-1)[..., None, :]
+    A, Q = _doubled(*_by_series(F), halvings)
+    short = short[..., None]
     spans = short ** (order + 0.5 - k)
     # Above its diagonal, A has positive powers of the time. Below it, A vanishes with the time.
-    units = np.where(short > 0, short, 1)[..., None] ** (k - k[:, None])
-    A = np.where(short[..., None] > 0, A * units, np.eye(order + 1))
+    units = xp.where(short > 0, short, 1)[..., None] ** (k - k[:, None])
+    A = xp.where(short[..., None] > 0, A * units, np.eye(order + 1))
     return A, eta**2 * spans[..., :, None] * Q * spans[..., None, :]
 
 
 def _by_series(F: Matrices) -> tuple[Matrices, Matrices]:
     """Return exp(F) and ∫₀¹ exp(sF) G exp(sFᵀ) ds, where the noise G acts on the last entry."""
     E = np.eye(F.shape[-1])
-    A, Q = E, (G := np.diag(E[-1]))
-    for n in range(_TERMS, 0, -1):
-        FQ = F @ Q
-        A, Q = E + F @ A / n, G + (FQ + FQ.mT) / (n + 1)
-    return A, Q
+    G = np.diag(E[-1])
+
+    def horner(k: Any, A: Matrices, Q: Matrices) -> tuple[Matrices, Matrices]:
+        FQ, n = F @ Q, _TERMS - k
+        return E + F @ A / n, G + (FQ + FQ.mT) / (n + 1)
+
+    return _repeated(horner, E + 0 * F, G + 0 * F, _TERMS, _TERMS)
+
+
+def _doubled(A: Matrices, Q: Matrices, times: Any) -> tuple[Matrices, Matrices]:
+    """Return A and Q over a time that has been doubled this many times."""
+    return _repeated(lambda _, A, Q: (A @ A, Q + A @ Q @ A.mT), A, Q, times, _MOST_HALVINGS)
+
+
+def _repeated(
+    update: Callable[..., Any], A: Matrices, Q: Matrices, times: Any, most: int
+) -> tuple[Matrices, Matrices]:
+    """Apply `update(k, A, Q)` for each k below `times`. If traced, that must be at most `most`."""
+    if numpy_for(A) is np:
+        return functools.reduce(lambda pair, k: update(k, *pair), range(times), (A, Q))
+
+    def turn(k: Any, pair: Any) -> Any:
+        return jax.lax.cond(k < times, lambda: update(k, *pair), lambda: pair)
+
+    # Reverse mode needs a loop of a fixed length.
+    return jax.lax.fori_loop(0, most, turn, (A, Q * jnp.where(times <= most, 1, jnp.nan)))
 
 
 def _in_closed_form(theta: float, eta: float, h: np.ndarray) -> tuple[Matrices, Matrices]:
@@ -121,22 +151,28 @@ class Prior(NamedTuple):
     ) -> "Prior":
         """Return the prior for a step of length h, or for an array of such lengths.
 
-        Raise `ValueError` if its variances are too large or too small to compute with.
+        Raise `ValueError` if its variances are too large or too small to compute with. If a setting
+        is traced, that gives NaN, as a value out of its range does.
         """
+        xp = numpy_for(theta, eta, measurement_noise)
         with np.errstate(all="ignore"):
-            A, Q = moments(prior, order, theta, np.float64(eta), h)
-            l00 = np.sqrt(Q[..., 0, 0])
+            A, Q = moments(prior, order, theta, xp.float64(eta), h)
+            l00 = xp.sqrt(Q[..., 0, 0])
             l10 = Q[..., 0, 1] / l00
             rest = Q[..., 1, 1] - l10**2 + measurement_noise * h * h
-        variances = np.array([Q[..., 0, 0], rest])
-        if not np.all((variances > _LEAST_VARIANCE) & (variances < _MOST_VARIANCE)):
+        variances = xp.array([Q[..., 0, 0], rest])
+        is_in_range = xp.all((variances > _LEAST_VARIANCE) & (variances < _MOST_VARIANCE))
+        if xp is not np:
+            is_valid = is_in_range & (theta >= 0) & (eta > 0) & (measurement_noise >= 0)
+            l00 = l00 * jnp.where(is_valid, 1, jnp.nan)
+        elif not is_in_range:
             raise ValueError(
                 f"With θ = {theta:g}, η = {eta:g} and a step of {np.min(h):g}, the prior's "
                 "variance is out of floating-point range. Bring θ and η nearer to 1, or rescale "
                 "time."
             )
-        number: Any = np.asarray if np.ndim(h) else float
-        a, b = (tuple(map(number, np.moveaxis(A[..., row, :], -1, 0))) for row in (0, 1))
+        number: Any = float if xp is np and not np.ndim(h) else xp.asarray
+        a, b = (tuple(map(number, xp.moveaxis(A[..., row, :], -1, 0))) for row in (0, 1))
         return cls(a, b, number(l00), number(l10), number(rest))
 
     @property

@@ -41,7 +41,7 @@ _STEPS_PER_SEGMENT = 4  # That budget grows to this many for each segment, if th
 _COARSE = 0.01
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class AdaptiveRecord(Record):
     """This is the record of a solve with a tolerance. Its states include the count of "steps".
 

@@ -8,7 +8,7 @@ import pytest
 
 import pnsde_core as pn
 from benchmarks.honesty import outcome
-from pnsde_core.compiler.programs import compiled
+from pnsde_core.compiler.programs import program_of
 from pnsde_core.engine.band import Move
 from pnsde_core.engine.diagnostics import switches
 from pnsde_core.engine.linalg import sandwich
@@ -30,7 +30,7 @@ def naive_band(monkeypatch):
     monkeypatch.setattr(Move, "carry", carry)
     monkeypatch.setattr(switches, "features_in_state", lambda *arguments: [])
     monkeypatch.setattr(
-        "pnsde_core.engine.tree.walker.compiled", functools.cache(compiled.__wrapped__)
+        "pnsde_core.compiler.programs.program_of", functools.cache(program_of.__wrapped__)
     )
 
 
