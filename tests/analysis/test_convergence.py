@@ -163,7 +163,7 @@ def test_solvers_that_differ_only_in_their_prior_stay_apart():
     [
         ([], [16], 10, "at least one Solver"),
         (pn.Solver(), [16], 10, "must be a list"),
-        (["hoin"], [16], 10, "Did you mean 'heun'"),
+        (["huen"], [16], 10, "Did you mean 'heun'"),
         (["shark"], 16, 10, "must list numbers of steps"),
         (["shark"], [0], 10, "at least 1"),
         (["shark"], [16], 1, "at least 2"),

@@ -49,7 +49,7 @@ def _second_moments(x: States) -> Values:
     return (x[:, :, None] * x[:, None, :]).reshape(len(x), -1)
 
 
-def _all_at_once(weak: Callable[[Any], Any], mapped: Observable, states: States) -> Values:
+def _all_at_once(weak: Callable[[Any], Any], mapped: Callable[..., Any], states: States) -> Values:
     # JAX clamps an index that is out of range, where NumPy refuses it.
     try:
         with np.errstate(all="ignore"):
