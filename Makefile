@@ -7,7 +7,7 @@ INSTALL := $(BIN)/pip install --quiet $(PIP_OPTIONS)
 
 .PHONY: run quick test browser evidence exhaustive oldest lint docs bench
 
-run: $(VENV)/installed
+run: $(VENV)/installed-tuned
 	$(BIN)/pnsde
 
 test: $(VENV)/installed-dev
@@ -49,10 +49,6 @@ bench: $(VENV)/installed-bench
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pnsde needs Python 3.11 or newer. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
-
-$(VENV)/installed: pyproject.toml requirements.txt | $(BIN)/pip
-	$(INSTALL) --editable .
-	touch $@
 
 $(VENV)/installed-%: pyproject.toml requirements.txt | $(BIN)/pip
 	$(INSTALL) --editable '.[$*]'

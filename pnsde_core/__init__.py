@@ -33,6 +33,7 @@ __all__ = [
     "coverage",
     "fit",
     "load_model",
+    "log_likelihood",
     "parse_model",
     "plot",
     "read_model",

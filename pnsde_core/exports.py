@@ -8,6 +8,7 @@ from pnsde_core.analysis.check.run import check
 from pnsde_core.analysis.convergence.study import Study, convergence
 from pnsde_core.engine.diagnostics.divergence import DivergenceError, DivergenceWarning
 from pnsde_core.findings import Finding
+from pnsde_core.fitting.differentiable import log_likelihood
 from pnsde_core.fitting.fit import fit
 from pnsde_core.fitting.result import Fit
 from pnsde_core.language.errors import ModelError

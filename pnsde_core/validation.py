@@ -47,6 +47,8 @@ def non_negative_number(name: str, value: object) -> float:
 
 def whole_number(name: str, value: object, *, least: int = 1, most: int | None = None) -> int:
     """Return an integer from `least` to `most`. Refuse truth values, and floats such as 2.0."""
+    if is_traced(value):
+        raise ValueError(f"{name} is being traced by JAX, but it sets a size. Make it static.")
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise ValueError(f"{name} must be a whole number, {least} or more; got {value!r}.")
     number = int(value)

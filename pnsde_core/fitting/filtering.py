@@ -25,10 +25,10 @@ from pnsde_core.compiler.programs import compiled
 from pnsde_core.compiler.unrolled import entries_of
 from pnsde_core.engine import linalg
 from pnsde_core.engine.diagnostics import pulses
-from pnsde_core.engine.dynamics import Dynamics, Ramp, Structure
+from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import Matrix, Vector
 from pnsde_core.fitting import updates
-from pnsde_core.fitting.problem.inputs import ramps_from, values_at, with_knots
+from pnsde_core.fitting.gaps import Gaps, Schedule
 from pnsde_core.fitting.problem.observations import Observations, Series
 from pnsde_core.fitting.problem.unknowns import Candidate
 from pnsde_core.language.model.formulas import Formula
@@ -43,10 +43,6 @@ TILE_ROWS = 512
 # Only this many series are searched for a hidden pulse. The number is empirical, and trades the
 # time of the search against missing a pulse that only a later series has.
 _SERIES_SCANNED = 16
-# A gap may exceed a multiple of the typical gap by this share before it takes more steps. The share
-# is empirical. It keeps jitter in the times from doubling the work, at the price of longer steps.
-_GAP_SLACK = 0.25
-_MAX_MULTIPLE = 2**40  # This keeps the count of steps within an integer's range.
 
 
 class FilterOutput(NamedTuple):
@@ -70,21 +66,10 @@ class Gaussian(NamedTuple):
     P: Float[np.ndarray, "*trials d d"]
 
 
-class Gaps(NamedTuple):
-    """This holds, for each row, the interval that leads up to it and the steps that cross it."""
-
-    t: Float[np.ndarray, " rows"]
-    t_next: Float[np.ndarray, " rows"]
-    h: Float[np.ndarray, " rows"]  # The length of a substep.
-    substeps: np.ndarray
-    args: Any  # The scheme's traced arguments, for a step of that length.
-    ramps: dict[str, Ramp]  # Each input's line over the gap.
-    inputs: dict[str, Float[np.ndarray, " rows"]]  # Each input's value at the row itself.
-
-    def tile(self, first: int) -> tuple[np.ndarray, "Gaps"]:
-        """Return the rows of the tile that begins at `first`, and their gaps. The last repeats."""
-        at = np.arange(first, first + TILE_ROWS).clip(max=len(self.t) - 1)
-        return at, jax.tree.map(lambda array: array[at], self)
+def tile_of(gaps: Gaps, first: int) -> tuple[np.ndarray, Gaps]:
+    """Return the rows of the tile that begins at `first`, and their gaps. The last repeats."""
+    rows = np.arange(first, first + TILE_ROWS).clip(max=len(gaps.t) - 1)
+    return rows, gaps.at(rows)
 
 
 class Filter:
@@ -95,22 +80,13 @@ class Filter:
 
     def __init__(self, model: SDE, solver: SolverOrName, data: Observations, substeps: int) -> None:
         self.data, self.substeps, self.solver = data, substeps, solver
-        before = np.roll(data.t, 1)
-        before[[each.rows.start for each in data.series]] = list(map(data.start_time, data.series))
-        self._usual = (data.t - before)[data.is_predicted]
-        by_series = [ramps_from(each.inputs, before[each.rows]) for each in data.series]
-        ramps = jax.tree.map(lambda *parts: np.concatenate(parts), *by_series)
-        self.gaps = self._gaps(before, data.t, ramps, data.inputs_at_rows)
+        self._schedule = Schedule(data, substeps)
+        self.gaps = self._with_args(self._schedule.to_rows)
         self.steps = int(self.gaps.substeps.sum())
-        self._tile_at = functools.cache(self.gaps.tile)
+        self._tile_at = functools.cache(functools.partial(tile_of, self.gaps))
         self._lead_in = functools.cache(self._before_first_row)
         structure = Structure.for_long_steps(model)
         self._program = compiled(_filter_tile, structure, scheme_of(model, solver), data.formulas)
-        # Each coordinate's median in the data is a state at which the noise should be defined.
-        self._typical = np.full(model.dimension, np.nan)
-        for i, column in enumerate(data.y.T[: model.dimension]):
-            values = column[np.isfinite(column)]
-            self._typical[i] = np.median(values) if values.size else np.nan
 
     def tiles(
         self, candidates: Sequence[Candidate], y: np.ndarray | None = None
@@ -186,23 +162,16 @@ class Filter:
                 [run[0] for run in runs],
             )
 
-    def _gaps(self, t: np.ndarray, t_next: np.ndarray, ramps: Any, inputs: Any) -> Gaps:
-        """Return the gaps from t to `t_next`, each cut into its substeps."""
-        counts = self.substeps * gap_multiples(t_next - t, self._usual)
-        h = np.where(counts, t_next - t, 1) / counts.clip(min=1)
-        args = jax.tree.map(lambda a: np.broadcast_to(a, h.shape), args_of(self.solver, h))
-        return Gaps(t, t_next, h, counts, args, ramps, inputs)
+    def _with_args(self, gaps: Gaps) -> Gaps:
+        args = args_of(self.solver, gaps.h)
+        return gaps._replace(args=jax.tree.map(lambda a: np.broadcast_to(a, gaps.h.shape), args))
 
     def _before_first_row(self, k: int) -> list[tuple[Gaps, int]]:
         """Return the tiles from the model's start to series k's first row, and their lengths."""
-        series = self.data.series[k]
-        span = np.array([self.data.start_time(series), self.data.t[series.rows.start]])
-        if self.data.starts_from_model or span[0] == span[1]:
+        if (gaps := self._schedule.before_first_row(k)) is None:
             return []
-        t, inputs = with_knots(span, series.inputs), series.inputs
-        gaps = self._gaps(t[:-1], t[1:], ramps_from(inputs, t[:-1]), values_at(inputs, t[1:]))
-        firsts = range(0, len(gaps.t), TILE_ROWS)
-        return [(gaps.tile(first)[1], min(TILE_ROWS, len(gaps.t) - first)) for first in firsts]
+        gaps, firsts = self._with_args(gaps), range(0, len(gaps.t), TILE_ROWS)
+        return [(tile_of(gaps, first)[1], min(TILE_ROWS, len(gaps.t) - first)) for first in firsts]
 
     def _start(self, candidates: Sequence[Candidate], k: int) -> tuple[Any, Any]:
         """Return what is fixed in each lane, and the lanes' state when series k begins."""
@@ -212,7 +181,7 @@ class Filter:
             np.array([model.x0 for model in models]),
             np.array([t.noise for t in candidates]) ** 2,
         )
-        lanes = params, r2, np.where(np.isnan(self._typical), m, self._typical)
+        lanes = params, r2, np.where(np.isnan(self.data.typical_state), m, self.data.typical_state)
         state = m, np.zeros((*m.shape, m.shape[1]))
         # The coordinates that the first row does not set are carried to it from t0.
         for gaps, count in self._lead_in(k):
@@ -231,7 +200,7 @@ class Filter:
         for i, j in data.set_by_first_row(series).items():
             y, slope = data.y[first, j], 1.0
             if formula := data.measures[data.names[j]].formula:
-                solve = compiled(updates.inverted, formula)
+                solve = compiled(_inverted_in_lanes, formula)
                 now = {n: np.full(len(m), u[first]) for n, u in data.inputs_at_rows.items()}
                 y, slope = np.array(
                     solve(replaced(params, now), m, data.t[first], y, data.natural(j, y))
@@ -242,16 +211,6 @@ class Filter:
         return m, P
 
 
-def gap_multiples(gaps: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """Return how many typical gaps each gap counts for: 0 if it is empty, and else at least 1.
-
-    The typical gap is the larger of the median and the mean of `usual`.
-    """
-    usual = usual[usual > 0]
-    typical = max(np.median(usual), usual.mean()) if usual.size else 1.0
-    return (np.ceil(gaps / typical - _GAP_SLACK).clip(1, _MAX_MULTIPLE) * (gaps > 0)).astype(int)
-
-
 @dataclasses.dataclass(frozen=True)
 class Truncated(Dynamics):
     """These dynamics count the noise as zero outside its domain, where an uncertain mean may go."""
@@ -259,6 +218,10 @@ class Truncated(Dynamics):
     def diffusion(self, x: Vector, t: Array) -> Matrix:
         sigma = super().diffusion(x, t)
         return sigma if self.is_additive else linalg.finite_part(sigma)
+
+
+def _inverted_in_lanes(formula: Formula, params: Any, x: Array, *row: Array) -> Array:
+    return jax.vmap(lambda params, x: updates.inverted(formula, params, x, *row))(params, x)
 
 
 def _filter_tile(

@@ -38,7 +38,7 @@ MAX_FREE = 40  # Each one adds two candidates to every gradient.
 # Starts are compared on this many rows of a long series. The number is empirical, and trades the
 # time of the search against choosing a start that suits only the first rows.
 _EXPLORED_ROWS = 2000
-_SAME_START = 1e-9  # A first value within this relative distance of x0 is x0, up to rounding.
+SAME_START = 1e-9  # A first value within this relative distance of x0 is x0, up to rounding.
 
 
 def fit(
@@ -104,7 +104,7 @@ def fit(
         ValueError: If the data do not suit the model, or it gives them no likelihood.
     """
     model = require_model(model)
-    solver = _require_density(model, CONDITIONAL if solver is None else solver)
+    solver = require_density(model, CONDITIONAL if solver is None else solver)
     free = free_names(free)
     observed = observations(
         model,
@@ -192,12 +192,12 @@ def _unused_first_values(data: Observations, unknowns: Unknowns) -> np.ndarray:
                 unused[row, j] = i in unknowns.free_starts and not is_exact
             elif is_exact and i == j and data.t[row] == data.clock.t0:
                 x0 = unknowns.model.with_params(**dict(series.params)).x0[j]
-                is_x0 = np.isclose(data.y[row, j], x0, _SAME_START, 0)
+                is_x0 = np.isclose(data.y[row, j], x0, SAME_START, 0)
                 unused[row, j] = is_x0 and j not in unknowns.free_starts
     return unused
 
 
-def _require_density(model: SDE, solver: Any) -> Solver | str:
+def require_density(model: SDE, solver: Any) -> Solver | str:
     """Return the solver if it gives this model a transition density, and refuse it otherwise."""
     is_known = isinstance(solver, Solver) or (isinstance(solver, str) and solver in CLASSICAL)
     if not (is_known and method_of(solver).carries_moments):

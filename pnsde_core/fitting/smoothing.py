@@ -24,7 +24,8 @@ from pnsde_core.engine.diagnostics.probe import in_batches
 from pnsde_core.engine.dynamics import Structure
 from pnsde_core.fitting import updates
 from pnsde_core.fitting.estimate import Estimate
-from pnsde_core.fitting.filtering import TILE_ROWS, Filter, Gaps, Gaussian, Truncated
+from pnsde_core.fitting.filtering import TILE_ROWS, Filter, Gaussian, Truncated, tile_of
+from pnsde_core.fitting.gaps import Gaps
 from pnsde_core.fitting.problem.inputs import values_at
 from pnsde_core.fitting.problem.unknowns import Candidate
 from pnsde_core.fitting.simulation import edges
@@ -128,7 +129,7 @@ def _forward(filter: Filter, candidate: Candidate, k: int) -> tuple[Gaussian, Ga
     program = compiled(_forward_tile, structure, scheme, data.formulas)
     state, tiles = filter.initial_state(candidate, k)[1], []
     for first in range(rows.start, rows.stop, TILE_ROWS):
-        at, gaps = filter.gaps.tile(first)
+        at, gaps = tile_of(filter.gaps, first)
         # A first row that sets the start is in that state already.
         is_used = data.is_predicted[at] & (first + np.arange(TILE_ROWS) < rows.stop)
         gaps = gaps._replace(substeps=gaps.substeps * is_used)

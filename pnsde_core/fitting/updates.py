@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from pnsde_core.engine import linalg
+from pnsde_core.engine import linalg, pytrees
 from pnsde_core.engine.linalg import Matrix, Vector
 from pnsde_core.language.model.formulas import Formula
 from pnsde_core.models.parameters import Params
@@ -67,25 +67,22 @@ def on_outputs(
 
 
 def inverted(formula: Formula, params: Params, x: Array, t: Array, y: Array, guess: Array) -> Array:
-    """Solve formula = y for the formula's one coordinate, in each lane.
+    """Solve formula = y for the formula's one coordinate.
 
     Return the root and the formula's slope there, or NaN if none is found. The search begins at x,
     or at `guess` if the formula is undefined or flat at x.
     """
     (i,) = formula.coordinates
 
-    def solve(x: Array, params: Params) -> Array:
-        def h(x: Array) -> Array:
-            return formula(x, t, params)
+    def h(x: Array) -> Array:
+        return formula(x, t, params)
 
-        x = jnp.where(jnp.isfinite(h(x) / jax.jacfwd(h)(x)[i]), x, x.at[i].set(guess))
-        x = _most_likely(h, x, y, lambda H: jnp.eye(len(x))[i] / H[i])
-        slope = jax.jacfwd(h)(x)[i]
-        size = jnp.abs(y) + jnp.abs(slope * x[i])
-        is_root = jnp.abs(h(x) - y) <= _ROOT_TOLERANCE * size + 1e-30
-        return jnp.where(is_root, jnp.array([x[i], slope]), jnp.nan)
-
-    return jax.vmap(solve)(x, params)
+    x = jnp.where(jnp.isfinite(h(x) / jax.jacfwd(h)(x)[i]), x, x.at[i].set(guess))
+    x = _most_likely(h, x, y, lambda H: jnp.eye(len(x))[i] / H[i])
+    slope = jax.jacfwd(h)(x)[i]
+    size = jnp.abs(y) + jnp.abs(slope * x[i])
+    is_root = jnp.abs(h(x) - y) <= _ROOT_TOLERANCE * size + 1e-30
+    return jnp.where(is_root, jnp.array([x[i], slope]), jnp.nan)
 
 
 def _on_formula(h: Callable[[Array], Array], state: Any, r2: Array, y: Array) -> tuple[Any, ...]:
@@ -95,11 +92,12 @@ def _on_formula(h: Callable[[Array], Array], state: Any, r2: Array, y: Array) ->
     def gain(H: Array) -> Array:
         return P @ H / (H @ P @ H + r2)
 
+    is_missing, y = jnp.isnan(y), jnp.where(jnp.isnan(y), h(m), y)
     x = _most_likely(h, m, y, gain)
     H = jax.jacfwd(h)(x)
     v, S = y - h(x) - H @ (m - x), H @ P @ H + r2
     after = m + gain(H) * v, linalg.symmetric(P - jnp.outer(gain(H), P @ H))
-    return jax.tree.map(lambda a, b: jnp.where(jnp.isnan(y), a, b), state, after), v, S
+    return pytrees.where(is_missing, state, after), jnp.where(is_missing, jnp.nan, v), S
 
 
 def _most_likely(
@@ -110,11 +108,13 @@ def _most_likely(
     `gain` turns the gradient of h into the Kalman gain. A step that leaves h's domain is halved.
     """
 
+    def improved(x: Array) -> Array:
+        H = jax.jacfwd(h)(x)
+        return m + gain(H) * (y - h(x) - H @ (m - x))
+
     def step(loop: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         count, last_inside, x = loop
-        H = jax.jacfwd(h)(x)
-        further = m + gain(H) * (y - h(x) - H @ (m - x))
-        is_inside = jnp.isfinite(further).all()
+        is_inside = jnp.isfinite(further := improved(x)).all()
         return (
             count + 1,
             jnp.where(is_inside, x, last_inside),
@@ -127,7 +127,13 @@ def _most_likely(
             abs(x - last_inside) > _SETTLED * abs(x)
         ).any()
 
-    return jax.lax.while_loop(is_unsettled, step, (jnp.array(0), m, m))[1]
+    # The fixed point's own equation gives it derivatives, which the loop would not.
+    return jax.lax.custom_root(
+        lambda x: x - improved(x),
+        m,
+        solve=lambda _, m: jax.lax.while_loop(is_unsettled, step, (jnp.array(0), m, m))[1],
+        tangent_solve=lambda linear, b: jnp.linalg.inv(jax.jacfwd(linear)(jnp.zeros_like(m))) @ b,
+    )
 
 
 def moments(hs: Sequence[Callable[[Array], Array]], m: Array, P: Array) -> list[list[Array]]:

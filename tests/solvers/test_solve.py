@@ -1,6 +1,5 @@
 import tracemalloc
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -122,10 +121,6 @@ def test_covariances_stay_sound_over_many_steps(algorithm, variant):
         (lambda: pn.convergence(FHN, [EKF1], range(1, 10**12)), "past the limit"),
         (lambda: pn.convergence(FHN, [EKF1], range(1, 200)), "past the limit"),
         (lambda: pn.parse_model("dx = dW; x(0) = 0; t = 0..1e308"), "another unit of time"),
-        (lambda: jax.grad(lambda s: pn.solve(FHN.with_params(s=s), EKF1, 4))(1.0), "traced"),
-        (lambda: jax.grad(lambda x: pn.solve(FHN, EKF1, 4, x0=[[x, x]]))(1.0), "traced"),
-        (lambda: jax.jit(lambda: pn.solve(FHN, EKF1, 4))(), "traced"),
-        (lambda: jax.grad(lambda eta: pn.Solver(eta=eta))(1.0), "traced"),
         (lambda: pn.solve(FHN, EKF1), "needs a grid"),
         (lambda: pn.solve(FHN, EKF1, 0), "steps must be at least 1; got 0"),
         (lambda: pn.solve(FHN, EKF1, 0.1), "steps must be a whole number"),

@@ -106,6 +106,12 @@ class Observations:
         return -float(np.nansum(self.y[self.is_predicted][:, logged]))
 
     @functools.cached_property
+    def typical_state(self) -> Float[np.ndarray, " d"]:
+        """This is each coordinate's median, or NaN. The noise should be defined at that state."""
+        columns = (column[np.isfinite(column)] for column in self.y.T[: len(self.coordinates)])
+        return np.array([np.median(values) if values.size else np.nan for values in columns])
+
+    @functools.cached_property
     def level_over_change(self) -> float:
         """This is the largest ratio of a column's size to its mean change from row to row."""
         columns = (column[np.isfinite(column)] for column in self.y.T)

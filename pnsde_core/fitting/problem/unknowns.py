@@ -67,7 +67,7 @@ class Unknowns:
         initial |= {label: model.x0[i] for i, label in self.free_starts.items()}
         self._model_count = len(initial)
         self._noise, self._fitted_noise = np.zeros(len(data.names)), []
-        for name, value in _noise_by_output(noise, data).items():
+        for name, value in noise_by_output(noise, data).items():
             j = data.names.index(name)
             if isinstance(value, str):
                 validation.one_of("observation_noise", value, [FIT])
@@ -182,7 +182,7 @@ def _require_real(name: str, leaf: Any, model: SDE) -> None:
         )
 
 
-def _noise_by_output(noise: Any, data: Observations) -> Mapping[str, Any]:
+def noise_by_output(noise: Any, data: Observations) -> Mapping[str, Any]:
     """Return the argument `observation_noise` by output. Its keys may also name the columns."""
     if not isinstance(noise, Mapping):
         return {} if noise is None else dict.fromkeys(data.measures, noise)

@@ -12,13 +12,13 @@ from pnsde_core.compiler.programs import compiled
 from pnsde_core.engine.diagnostics.divergence import GROWTH_LIMIT
 from pnsde_core.engine.diagnostics.probe import in_batches
 from pnsde_core.engine.dynamics import Structure
-from pnsde_core.engine.equal_steps import tile
-from pnsde_core.engine.equal_steps import step
+from pnsde_core.engine.equal_steps import step, tile
 from pnsde_core.engine.noise import Parabolas, merge
 from pnsde_core.engine.randomness import slices
 from pnsde_core.engine.scheme import Step
 from pnsde_core.engine.state import initial_state
-from pnsde_core.fitting.filtering import Gaussian, gap_multiples
+from pnsde_core.fitting.filtering import Gaussian
+from pnsde_core.fitting.gaps import gap_multiples
 from pnsde_core.fitting.problem.inputs import Inputs, ramps_from, values_at
 from pnsde_core.language.model.formulas import Formula
 from pnsde_core.models.parameters import Params, replaced
