@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -129,3 +130,12 @@ def test_the_band_of_a_users_step_is_judged_and_its_name_stays_text():
         headings = " ".join(note.text for note in each.layout.annotations)
         assert f"Coverage {np.mean(np.abs(z) < 1.96):.0%}" in headings
         assert "<a" not in headings + "".join(trace.name for trace in each.data)
+
+
+def test_a_solution_from_under_a_transform_is_drawn_like_any_other(solution):
+    batch = jax.vmap(lambda _: pn.solve(MODEL, pn.Solver(), steps=32, seed=3))(jnp.arange(2))
+    with pytest.raises(ValueError, match=r"batch of shape \(2,\)"):
+        pn.plot(batch)
+    first = jax.tree.map(lambda leaf: leaf[0], batch)
+    found, expected = (drawn(pn.plot(each, view="steps"), "Mean") for each in (first, solution))
+    assert_allclose(found, expected, atol=1e-6)
