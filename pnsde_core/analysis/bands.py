@@ -20,6 +20,7 @@ from pnsde_core.analysis.estimates import Estimate, estimate
 from pnsde_core.analysis.full_path import Curve, FullPath
 from pnsde_core.analysis.reference import Truth
 from pnsde_core.cautions import Caution, Code
+from pnsde_core.engine.randomness import entropy_of
 from pnsde_core.solvers.solution import calibrate
 from pnsde_core.solvers.solver import (
     CONDITIONAL,
@@ -131,7 +132,7 @@ def coverage_between(truth: Truth, recipe: Recipe, coarser: int) -> list[float]:
     run = truth.solve(recipe.solver, coarser=coarser)
     solution = calibrate(run.solution, recipe.calibration) if recipe.calibration else run.solution
     rows = np.flatnonzero(np.arange(len(truth.t)) % coarser)
-    rows = np.random.default_rng(truth.seed).permutation(rows)[:_TIMES_BETWEEN]
+    rows = np.random.default_rng(entropy_of(truth.seed)).permutation(rows)[:_TIMES_BETWEEN]
     z = z_scores(solution.at(truth.t[rows]), truth.paths[:, rows])[truth.survivors(solution)]
     return [coverage(z[..., i]) for i in range(truth.model.dimension)]
 

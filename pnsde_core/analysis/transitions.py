@@ -15,6 +15,7 @@ from pnsde_core.cautions import Code, advised_step
 from pnsde_core.engine.diagnostics import stability
 from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.engine.diagnostics.probe import probe
+from pnsde_core.engine.randomness import Seed
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import (
     Solver,
@@ -99,7 +100,7 @@ class Means(NamedTuple):
 
 
 def densities(
-    model: SDE, solvers: Sequence[Solver], x: np.ndarray, t: float, h: float, seed: int
+    model: SDE, solvers: Sequence[Solver], x: np.ndarray, t: float, h: float, seed: Seed
 ) -> Densities:
     """Return the law of one step of length h from x at time t, for each solver and in truth."""
     if not model.t0 <= t <= model.t1 - h * (1 - 1e-9):

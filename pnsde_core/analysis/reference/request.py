@@ -8,6 +8,7 @@ from jaxtyping import ArrayLike, Float
 from pnsde_core.analysis.calibration import checked_truth
 from pnsde_core.analysis.reference.shared_paths import first_paths
 from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.randomness import Seed
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian, is_refinement, parabolas_for, sample_brownian
 from pnsde_core.solvers.problem import Problem
@@ -51,7 +52,7 @@ class Request:
     solver: SolverOrName
     steps: int
     paths: int
-    seed: int
+    seed: Seed
     _: dataclasses.KW_ONLY
     brownian: Brownian | None = None
     fine: Brownian | None = None

@@ -3,13 +3,14 @@
 For one seed the paths are drawn on one base grid, which is then coarsened or refined as needed.
 """
 
+from pnsde_core.engine.randomness import Seed
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian, sample_brownian
 
 BASE_STEPS = 6400  # 25 × 256: it holds the paper's 50 steps and the powers of two.
 
 
-def shared_paths(model: SDE, steps: int, paths: int, seed: int) -> Brownian:
+def shared_paths(model: SDE, steps: int, paths: int, seed: Seed) -> Brownian:
     """Return the seed's paths on `steps` steps, which is `BASE_STEPS` times a power of two."""
     base = sample_brownian(model, BASE_STEPS, paths, seed)
     if steps == BASE_STEPS:

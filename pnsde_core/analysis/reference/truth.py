@@ -11,6 +11,7 @@ from pnsde_core.analysis.reference.shared_paths import first_paths, shared_paths
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.diagnostics.divergence import DivergenceError, Losses
 from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.randomness import Seed
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian
 from pnsde_core.solvers.conditional import edge
@@ -74,7 +75,7 @@ class Truth:
     """
 
     model: SDE
-    seed: int
+    seed: Seed
     provenance: Provenance
     brownian: Brownian
     paths: Paths
