@@ -41,6 +41,7 @@ SIGNATURES = {
     "check": "model tolerance seed",
     "read_series": "path time date_order decimal repeats missing sheet",
     "fit": "model data free columns time_unit observation_noise solver substeps progress",
+    "log_likelihood": "model data substeps columns time_unit observation_noise solver start",
     "plot": "result truth view coordinates step brownian euler",
 }
 RESULTS = "Fit Solution Study Report Finding ModelError DivergenceError DivergenceWarning".split()

@@ -41,13 +41,16 @@ def stored(value: Any) -> Any:
     return jax.lax.optimization_barrier(value) if is_traced(value) else value
 
 
-def without_repeats(function: Callable[..., Any]) -> Callable[..., Any]:
+def without_repeats(
+    function: Callable[..., Any], *, keeps_rules: bool = False
+) -> Callable[..., Any]:
     """Return a copy of the function that does equal operations only once.
 
     Nested derivatives compute the same values many times over. Each division also becomes a product
-    with the reciprocal, so that one divisor is inverted only once.
+    with the reciprocal, so that one divisor is inverted only once. If the copy is to be
+    differentiated, it `keeps_rules` such as a `custom_jvp`.
     """
-    return rewritten(function, lambda trace, inputs: _Deduplicator().evaluate(trace, inputs))
+    return rewritten(function, lambda trace, xs: _Deduplicator(keeps_rules).evaluate(trace, xs))
 
 
 def in_one_loop(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -127,7 +130,8 @@ def _reduced(trace: Trace, inputs: list[Array]) -> list[Array]:
 class _Deduplicator:
     """A deduplicator evaluates a trace, and reuses the result of any operation that recurs."""
 
-    def __init__(self) -> None:
+    def __init__(self, keeps_rules: bool) -> None:
+        self._keeps_rules = keeps_rules
         self._results: dict[Hashable, Any] = {}
         self._constants: dict[Hashable, Any] = {}
 
@@ -137,7 +141,7 @@ class _Deduplicator:
     def _apply(self, operation: Operation, operands: list[Any]) -> list[Any]:
         """Perform one operation, with a division written as a product with the reciprocal."""
         primitive, params = operation.primitive, operation.params
-        if has_own_derivative(operation):  # The derivatives have been taken by now.
+        if has_own_derivative(operation) and not self._keeps_rules:
             return self.evaluate(next(inside(operation)), operands)
         if primitive.multiple_results:
             return perform(operation, operands)

@@ -39,7 +39,7 @@ class Structure(NamedTuple):
 
     @classmethod
     def of(cls, model: SDE) -> "Structure":
-        """Return the model's structure, which is unrolled if the model is small and may be tuned."""
+        """Return the model's structure, which is unrolled if it is small and may be tuned."""
         return cls(
             functions_of(model), is_tuned() and linalg.unrolls(model.dimension, model.noises)
         )

@@ -92,7 +92,7 @@ class FreshParabolas:
 
 
 def _scaled(white: Float[np.ndarray, "paths 2 span m"], model: SDE, steps: int) -> Parabolas:
-    """Scale standard normals, in place if NumPy drew them, to the increments and bends of equal steps."""
+    """Scale standard normals to the noise of equal steps. NumPy's are changed in place."""
     h = (model.t1 - model.t0) / steps
     white *= np.sqrt([h, h / 2])[:, None, None]
     return Parabolas(white[:, 0], white[:, 1])

@@ -75,8 +75,8 @@ def checked_seed(seed: Any) -> Seed:
         return jax.random.wrap_key_data(seed)
     if seed.shape or not (is_key(seed) or jnp.issubdtype(seed.dtype, jnp.integer)):
         raise ValueError(
-            f"seed must be one whole number or one JAX key; got {seed.dtype} of shape {seed.shape}. "
-            "One seed serves any number of paths. For a batch of seeds, use jax.vmap."
+            f"seed must be one whole number or one JAX key; got {seed.dtype} of shape "
+            f"{seed.shape}. One seed serves any number of paths. For a batch, use jax.vmap."
         )
     return seed if is_key(seed) or is_traced(seed) else checked_seed(int(seed))
 
@@ -95,7 +95,7 @@ def normals(
 ) -> Any:
     """Draw a purpose's standard normals all at once, for a seed of any kind. The paths come first.
 
-    For a whole number they are those of the groups' streams or, `at_start`, of their first children.
+    For a whole number they are those of the groups' streams or, `at_start`, of their children.
     """
     if is_key(seed):
         return jax.random.normal(jax.random.fold_in(seed, 2 * purpose + at_start), shape)

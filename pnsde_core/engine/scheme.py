@@ -6,7 +6,7 @@ without compiling again, such as a prior, reach it as `args`.
 
 import abc
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from jaxtyping import Array
 
@@ -50,6 +50,10 @@ class Proposal(NamedTuple):
 
 class Scheme(abc.ABC):
     """A scheme declares the state that it carries along a path, and advances it by one step."""
+
+    # These go into the warnings of an unstable step and of a lost path.
+    if_unstable: ClassVar[str] = "errors grow that the model would damp"
+    if_lost: ClassVar[str] = "Try a smaller step"
 
     @abc.abstractmethod
     def advance(self, dynamics: Dynamics, args: Any, state: State, step: Step, /) -> Proposal:

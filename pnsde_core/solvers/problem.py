@@ -67,9 +67,9 @@ class Problem(NamedTuple):
         model, solver, steps = self.model, self.solver, self.steps
         if tolerance_of(solver):
             raise ValueError(
-                "A tolerance cannot be met under jax.jit, jax.vmap or jax.grad, as its search needs "
-                "the numbers. Use Solver('conditional') on equal steps. To choose how many, run "
-                "check or a solve with the tolerance once, outside the transform."
+                "A tolerance cannot be met under jax.jit, jax.vmap or jax.grad, as its search "
+                "needs the numbers. Use Solver('conditional') on equal steps. To choose how many, "
+                "run check once, outside the transform."
             )
         scheme = scheme_of(model, solver, **options)
         noise = self.parabolas or Parabolas.of_seed(self.seed, model, steps, self.paths)

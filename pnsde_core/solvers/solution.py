@@ -109,7 +109,7 @@ class Solution:
         options = {"local": True} if self.calibration == "local" else {}
         drawn = "sample" in self._record.states and not options
         record = self._record if drawn else _solved_again(self, sampled=True, **options)
-        scale = numpy_for(self).reshape(self.eta / eta_of(self.solver), (-1, 1, 1))
+        scale = numpy_for(self.mean).reshape(self.eta / eta_of(self.solver), (-1, 1, 1))
         return self.mean + scale * (record.states["sample"] - record.states["x"])
 
     @_cached
@@ -120,7 +120,7 @@ class Solution:
         """
         if "fallbacks" not in self._record.states:
             return np.zeros(self.mean[..., 1:, 0].shape, dtype=bool)
-        return numpy_for(self).diff(self._record.states["fallbacks"]) > 0
+        return numpy_for(self.mean).diff(self._record.states["fallbacks"]) > 0
 
     @_cached
     def steps_taken(self) -> Int[np.ndarray, "paths steps"]:
@@ -138,7 +138,7 @@ class Solution:
         """
         if isinstance(self._record, AdaptiveRecord):
             return self._record.horizon()
-        xp, t = numpy_for(self), self.t[..., None, :]
+        xp, t = numpy_for(self.mean), self.t[..., None, :]
         return xp.where(t < self.diverged_at[..., None], t, -np.inf).max(axis=-1)
 
     def at(self, times: ArrayLike) -> "Solution":

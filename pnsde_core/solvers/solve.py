@@ -64,7 +64,7 @@ def solve(
             `DivergenceWarning`, and `Solution.diverged_at` says which. An explicit solver also
             warns when its step is outside its stability region.
 
-    On equal steps it works under `jax.jit`, `vmap`, `grad` and `jvp`, and then returns JAX's arrays.
+    On equal steps it works under `jax.jit`, `vmap`, `grad` and `jvp`, and gives JAX's arrays.
     Nothing can warn or raise there, so a lost path is only NaN.
 
     There is a `RuntimeWarning` if over 1% of the steps are among `Solution.fallbacks`, if a step

@@ -1,4 +1,4 @@
-"""`solve` and its companions work under jit, vmap, grad and jvp, and their derivatives are right."""
+"""`solve` and its companions work under jit, vmap, grad and jvp, with the right derivatives."""
 
 import jax
 import jax.numpy as jnp

@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float
 from pnsde_core.cautions import Caution, Code, for_python, warn
 from pnsde_core.compiler.tracers import numpy_for
 from pnsde_core.engine.diagnostics.probe import probe, probe_start
+from pnsde_core.engine.scheme import Scheme
 from pnsde_core.models.sde import SDE
 
 # An unstable scheme can stay finite to the end, as 10³⁷ is still a float. So a path has also blown
@@ -49,7 +50,7 @@ class Losses(NamedTuple):
     at: Float[np.ndarray, " paths"]
     undefined: Bool[np.ndarray, " paths"]
     singularity: str = ""
-    remedy: str = "Try a smaller step"
+    remedy: str = Scheme.if_lost
     in_python: str = ""
     is_the_solvers_fault: bool = False
 

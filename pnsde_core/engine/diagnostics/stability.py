@@ -19,7 +19,7 @@ from jaxtyping import Complex, Float
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.diagnostics import mean_square
 from pnsde_core.engine.diagnostics.probe import probe
-from pnsde_core.engine.scheme import Growth
+from pnsde_core.engine.scheme import Growth, Scheme
 from pnsde_core.models.sde import SDE
 
 UNSTABLE_STEP = Code("unstable-step")
@@ -43,14 +43,15 @@ class Instability(NamedTuple):
     h: float
     stable_step: float
     on_every_path: bool = True  # Whether all the paths that were examined are unstable.
+    effect: str = Scheme.if_unstable
 
     def describe(self, stabler: str = "") -> Caution:
         """Return the warning, with the step to take instead, and any `stabler` solver's name."""
         where, what = ("", "the result") if self.on_every_path else (" on some paths", "those")
         return UNSTABLE_STEP.caution(
             f"The step {self.h:.3g} is outside the solver's stability region from about "
-            f"t = {self.t:.3g}{where}, so errors grow that the model would damp, and {what} cannot "
-            f"be trusted. Take steps below {self.stable_step:.2g}"
+            f"t = {self.t:.3g}{where}, so {self.effect}, and {what} cannot be trusted. "
+            f"Take steps below {self.stable_step:.2g}"
             + (f", or use {stabler}, which stays stable on stiff models." if stabler else "."),
             step=self.stable_step,
         )

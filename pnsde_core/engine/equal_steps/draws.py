@@ -1,4 +1,4 @@
-"""These classes hand a scheme's own random numbers to the tiles, for some rows of paths at a time."""
+"""These classes hand a scheme's own random numbers to the tiles, some rows at a time."""
 
 import functools
 from collections.abc import Callable

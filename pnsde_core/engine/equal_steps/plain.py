@@ -1,7 +1,7 @@
 """The plain back end is `lax.scan` over the steps and `vmap` over the paths, on plain arrays.
 
-It relies on nothing but JAX's public interface, so it runs under any transform, on any device and
-on any release. The tuned loop in `tile.py` gives the same numbers, up to rounding.
+It relies on none of XLA's habits, so it runs under any transform and on any device. The tuned loop
+in `tile.py` gives the same numbers, up to rounding.
 """
 
 import functools

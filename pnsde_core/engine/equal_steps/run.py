@@ -116,7 +116,8 @@ class EqualStepRun:
     def instability(self, record: Record) -> stability.Instability | None:
         """Say where the scheme left its stability region along the recorded paths, if it did."""
         x = record.states["x"][stability.paths_to_examine(record.peak, record.losses.lost)]
-        return stability.along(self.model, self.growth_at, x, self.t[self.keep], self.steps)
+        found = stability.along(self.model, self.growth_at, x, self.t[self.keep], self.steps)
+        return found and found._replace(effect=self.scheme.if_unstable)
 
     def hidden_pulse(self, record: Record) -> pulses.HiddenPulse | None:
         """Return a pulse in time that falls between the grid's points, if there is one."""
@@ -124,7 +125,7 @@ class EqualStepRun:
 
     def _with_singularity(self, record: Record) -> Record:
         losses = divergence.with_singularity(record.losses, self.model, self.t, self._x0)
-        return dataclasses.replace(record, losses=losses)
+        return dataclasses.replace(record, losses=losses._replace(remedy=self.scheme.if_lost))
 
     def _allocate(self, paths: int) -> Record:
         along, times = kept(self._variables, Kept.ALONG_THE_PATH), len(self.keep)

@@ -32,6 +32,9 @@ class ImplicitEuler(Scheme):
     Newton's method, and a path is lost where that finds no solution.
     """
 
+    if_unstable = "it overshoots, flips or damps what the model makes grow"
+    if_lost = "A path is also lost where Newton's method cannot solve a step. Try a smaller step"
+
     def cost(self, model: Functions) -> float:
         return 8  # This is an empirical fit to measured times.
 

@@ -17,6 +17,7 @@ from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import dense
 from pnsde_core.engine.noise import SQRT6
+from pnsde_core.engine.randomness import Seed, entropy_of
 from pnsde_core.engine.scheme import Step
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE
@@ -61,7 +62,7 @@ def moments_of(solver: Solver, h: float | np.ndarray) -> tuple[Matrices, Matrice
 
 
 def interior(
-    model: SDE, solver: Solver, x: np.ndarray, P: np.ndarray, step: Step, seed: int
+    model: SDE, solver: Solver, x: np.ndarray, P: np.ndarray, step: Step, seed: Seed
 ) -> Interior:
     """Look inside the step from N(x, P). Only the mixture filter reads P."""
     h, d, spread = float(step.h), model.dimension, method_of(solver).spread
@@ -80,7 +81,7 @@ def interior(
     E, R = np.eye(d), solver.measurement_noise * h**2
     S0 = (q11 + R) * E - q01 * (J1 + J1.T) + q00 * J1 @ J1.T
 
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(entropy_of(seed))
     spreads, axes = np.linalg.eigh(P)
     xi = rng.standard_normal((DRAWS, len(P))) * np.sqrt(spreads.clip(min=0)) @ axes.T
     wander = _prior_noise(solver, h, d, rng)

@@ -6,6 +6,8 @@ The models start at t₀ ≠ 0, depend on the time, and have more noises than co
 import functools
 
 import diffrax
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -16,7 +18,7 @@ from pnsde_core.solvers.classical.milstein import AREAS_LEFT_OUT
 from pnsde_core.solvers.conditional.edge import FELL_BACK_AT_EDGE
 from pnsde_core.solvers.table import CLASSICAL, REFERENCES
 from tests.cautions import warns
-from tests.witness import on_our_paths
+from tests.witness import GivenNoise, on_our_paths, terms
 
 NOISES = {
     "additive": ("0.5 dW1 + 0.2 t dW3", "0.4 dW2"),
@@ -80,8 +82,9 @@ class TestConvergence:
         assert -0.1 < slope - ORDERS[scheme][noise] < (0.45 if scheme == "shark" else 0.2)
 
     def test_the_limit(self, scheme, noise, circle):
-        """The other calculus would leave a gap of over 0.1."""
-        assert errors(scheme, noise, circle)[-1] < 0.5 * FINE ** -ORDERS[scheme][noise]
+        """The error goes on falling, down to the witness's grid. A wrong limit would stop it."""
+        *_, coarse, fine = errors(scheme, noise, circle)
+        assert fine < 1.5 * coarse * (STEPS[-1] / FINE) ** ORDERS[scheme][noise]
 
 
 @pytest.mark.sweep
@@ -91,9 +94,15 @@ class TestConvergence:
 )
 def test_each_step_is_diffraxs(scheme, theirs):
     model = model_with("general")
-    brownian = pn.sample_brownian(model, 16, 9)
-    ours = pn.solve(model, scheme, brownian=brownian).mean
-    assert_allclose(ours, on_our_paths(model, theirs, brownian), atol=1e-12)
+    ours, brownian = (solution := pn.solve(model, scheme, 16, 9)).mean[0], solution.brownian()
+    fields = terms(model, GivenNoise(jnp.array(brownian.B[0]), None, model.t0, model.t1))
+
+    def step(t, t_next, x):
+        state = theirs.init(fields, t, t_next, x, None)
+        return theirs.step(fields, t, t_next, x, None, state, False)[0]
+
+    expected = jax.jit(jax.vmap(step))(solution.t[:-1], solution.t[1:], ours[:-1])
+    assert_allclose(ours[1:], expected, atol=1e-14)
 
 
 def test_implicit_euler_solves_its_equation_on_a_stiff_drift():
@@ -106,7 +115,7 @@ def test_implicit_euler_solves_its_equation_on_a_stiff_drift():
 
 @pytest.mark.sweep
 def test_implicit_euler_loses_a_step_that_has_no_solution_and_stays_on_a_jump():
-    with pytest.raises(pn.DivergenceError):  # y = 1 + y²/2 has no root.
+    with pytest.raises(pn.DivergenceError, match="Newton"):  # y = 1 + y²/2 has no root.
         pn.solve(pn.parse_model("dx = x^2 dt; x(0) = 1"), "implicit-euler", 2)
     friction = pn.solve(pn.parse_model("dx = -sign(x) dt; x(0) = 0.3"), "implicit-euler", 8)
     assert_allclose(friction.mean[0, :, 0], np.maximum(0.3 - friction.t, 0), atol=1e-4)
