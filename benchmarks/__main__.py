@@ -25,6 +25,7 @@ BENCHMARKS = {
     "speed": against_diffrax.speed,
     "accuracy": against_diffrax.error_against_time,
     "equal": against_diffrax.at_equal_accuracy,
+    "transforms": against_diffrax.under_transforms,
     "witness": against_diffrax.witness,
     "size": scaling.paths_and_steps,
     "dimension": scaling.dimension,

@@ -17,7 +17,8 @@ from pnsde_core.models.sde import SDE
 from pnsde_core.plots.views import plot
 from pnsde_core.series.reader import read_series
 from pnsde_core.solvers.brownian import Brownian, sample_brownian
-from pnsde_core.solvers.solution import Solution, calibrate
+from pnsde_core.solvers.calibrate import calibrate
+from pnsde_core.solvers.solution import Solution
 from pnsde_core.solvers.solve import reference, solve
 from pnsde_core.solvers.solver import Solver
 from pnsde_core.solvers.transition import transition, transition_log_density

@@ -21,12 +21,16 @@ def examples():
 
 
 def test_the_solver_needs_only_its_row(examples, monkeypatch):
-    monkeypatch.setitem(table.METHODS, "heun", table.Method("Heun", examples["Heun"]))
-    monkeypatch.setitem(table.REFERENCES, "heun", "Heun")  # Importing the table would do this.
+    monkeypatch.setitem(table.METHODS, "midpoint", table.Method("Midpoint", examples["Midpoint"]))
+    monkeypatch.setitem(
+        table.CLASSICAL, "midpoint", "Midpoint"
+    )  # Importing the table would do this.
     brownian, h, expected = pn.sample_brownian(MODEL, 4, seed=1), 0.25, [1.0]
     for B in brownian.B[0, :, 0]:
         expected.append((1 - h + h**2 / 2) * expected[-1] + (1 - h / 2) * 0.5 * B)
-    assert_allclose(pn.reference(MODEL, brownian, "heun")[0, :, 0], expected, rtol=1e-14)
+    assert_allclose(
+        pn.solve(MODEL, "midpoint", brownian=brownian).mean[0, :, 0], expected, rtol=1e-14
+    )
 
 
 def test_the_view_needs_only_its_line(examples, monkeypatch):

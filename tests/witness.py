@@ -42,7 +42,7 @@ def terms(model, noise, *, as_written=False):
     return diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(diffusion, noise))
 
 
-def diffeqsolve(model, solver, noise, steps):
+def diffeqsolve(model, solver, noise, steps, adjoint=None, every_step=True):
     return diffrax.diffeqsolve(
         terms(model, noise),
         solver,
@@ -50,7 +50,7 @@ def diffeqsolve(model, solver, noise, steps):
         model.t1,
         (model.t1 - model.t0) / steps,
         jnp.asarray(model.x0),
-        saveat=diffrax.SaveAt(t0=True, steps=True),
+        saveat=diffrax.SaveAt(t0=True, steps=True) if every_step else diffrax.SaveAt(t1=True),
         max_steps=steps,
-        adjoint=diffrax.ForwardMode(),
+        adjoint=adjoint or diffrax.ForwardMode(),
     ).ys

@@ -32,7 +32,7 @@ TOPICS = {
     "Judging a band": "calibrate z_scores coverage z_ratio",
     "Studies and checks": "convergence Study check Report Finding",
     "Transition densities": "transition transition_log_density",
-    "Fitting": "read_series fit Fit",
+    "Fitting": "read_series fit Fit log_likelihood",
     "Figures": "plot",
     "Errors and warnings": "ModelError DivergenceError DivergenceWarning",
 }

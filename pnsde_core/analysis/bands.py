@@ -21,7 +21,7 @@ from pnsde_core.analysis.full_path import Curve, FullPath
 from pnsde_core.analysis.reference import Truth
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.randomness import entropy_of
-from pnsde_core.solvers.solution import calibrate
+from pnsde_core.solvers.calibrate import calibrate
 from pnsde_core.solvers.solver import (
     CONDITIONAL,
     Solver,

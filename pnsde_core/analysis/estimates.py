@@ -14,7 +14,8 @@ from jaxtyping import Bool
 
 from pnsde_core.analysis.full_path import Curve, FullPath, curve_between, full_path_of
 from pnsde_core.analysis.reference.truth import Paths, Truth
-from pnsde_core.solvers.solution import calibrate, deviations
+from pnsde_core.solvers.calibrate import calibrate
+from pnsde_core.solvers.solution import deviations
 from pnsde_core.solvers.solver import (
     Solver,
     SolverOrName,

@@ -22,9 +22,10 @@ from pnsde_core.analysis.reference import MANY_PATHS, Truth
 from pnsde_core.analysis.reference.truth import root_mean_square
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.noise import Parabolas
+from pnsde_core.solvers.calibrate import calibrate
 from pnsde_core.solvers.conditional import edge
 from pnsde_core.solvers.run import fallback_share, some_points, trouble
-from pnsde_core.solvers.solution import Solution, calibrate
+from pnsde_core.solvers.solution import Solution
 from pnsde_core.solvers.solver import (
     Solver,
     SolverOrName,

@@ -13,8 +13,9 @@ from pathlib import Path
 from pnsde_core.cli.status import PASSED, WARNINGS
 from pnsde_core.models.sde import SDE
 from pnsde_core.plots.tables import solution_csv
+from pnsde_core.solvers.calibrate import calibrate
 from pnsde_core.solvers.filters.prior import FAMILIES
-from pnsde_core.solvers.solution import Solution, calibrate
+from pnsde_core.solvers.solution import Solution
 from pnsde_core.solvers.solve import solve
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, VARIANTS, Solver, takes
 from pnsde_core.solvers.table import CLASSICAL, METHODS, SETTINGS

@@ -117,7 +117,7 @@ class _Start(NamedTuple):
         y = np.where(np.isin(np.arange(len(data.names)), setting), data.y[first], np.nan)
         inputs = {name: values[first] for name, values in data.inputs_at_rows.items()}
         row: Any = data.t[first], inputs, y, data.on_own_scales(y)
-        return cls(model.params, *map(jnp.asarray, (model.x0, data.typical_state)), *row)
+        return cls(model.params, jnp.asarray(model.x0), jnp.asarray(data.typical_state), *row)
 
 
 class _Substeps(NamedTuple):
@@ -226,7 +226,8 @@ def _filtered(
         return state, jnp.zeros(())
 
     def substep(params: Params, r2: Array, state: Any, at: _Substeps) -> tuple[Any, Array]:
-        gap, d = at.gaps, setup.structure.dimension
+        gap: Any = at.gaps
+        d = setup.structure.dimension
         dynamics = Truncated(setup.structure, params, ramps=gap.ramps)
         moved = setup.scheme.carry(dynamics, gap.args, *state, at.t, gap.h)
         state = pytrees.where(at.has_length, moved, state)

@@ -1,8 +1,8 @@
-"""This module holds what a solver returns, and calibrates it."""
+"""This module holds what a solver returns, and makes a pytree of it."""
 
 import dataclasses
 import reprlib
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any, ClassVar, Generic, NoReturn, TypeVar
 
 import jax
@@ -12,7 +12,6 @@ import pandas as pd
 from jaxtyping import ArrayLike, Bool, Float, Int
 
 from pnsde_core import validation
-from pnsde_core.cautions import Code, warn
 from pnsde_core.compiler.tracers import is_traced, numpy_for, require_untraced
 from pnsde_core.engine.diagnostics.divergence import Losses
 from pnsde_core.engine.equal_steps.traced import nan_where
@@ -22,13 +21,9 @@ from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.between import between
 from pnsde_core.solvers.brownian import Brownian, on_grid
 from pnsde_core.solvers.problem import Problem
-from pnsde_core.solvers.solver import Solver, SolverOrName, eta_of, has_band, label, method_of
+from pnsde_core.solvers.solver import SolverOrName, eta_of, has_band, label, method_of
 from pnsde_core.solvers.table import Spread
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord
-
-FITTED_INSTEAD = Code("fitted-instead-of-local")
-
-_ROUNDING = 1e-14  # A fitted band below this share of each coordinate measures only rounding.
 
 _ARRAYS = "t", "mean", "cov", "eta", "diverged_at"
 
@@ -108,7 +103,7 @@ class Solution:
             return self._record.states["x"]
         options = {"local": True} if self.calibration == "local" else {}
         drawn = "sample" in self._record.states and not options
-        record = self._record if drawn else _solved_again(self, sampled=True, **options)
+        record = self._record if drawn else solved_again(self, sampled=True, **options)
         scale = numpy_for(self.mean).reshape(self.eta / eta_of(self.solver), (-1, 1, 1))
         return self.mean + scale * (record.states["sample"] - record.states["x"])
 
@@ -214,7 +209,7 @@ class SolutionAtTimes(Solution):
         return f"{self.whole!r}.at({len(self.t):,} times)"
 
 
-def _flattened(solution: Solution) -> tuple[list[tuple[Any, Any]], Hashable]:
+def _flattened(solution: Solution) -> tuple[list[tuple[Any, Any]], Any]:
     """Return a solution's arrays by name, and its fixed part."""
     (numbers, outline), record = solution._problem.split(), solution._record
     parts = {name: getattr(solution, name) for name in _ARRAYS} | {"_problem": numbers}
@@ -234,8 +229,8 @@ def _unflattened(fixed: Any, parts: Any) -> Solution:
     solution = object.__new__(kind)
     fields = dict(zip((*_ARRAYS, "_problem", "_record", "whole"), parts, strict=False))
     if not record:
-        *arrays, losses = fields["_record"]
-        record = Record(*arrays, Losses(*losses))
+        states, totals, peak, losses = fields["_record"]
+        record = Record(states, totals, peak, Losses(*losses))
     problem = outline.filled(fields["_problem"])
     # This skips `__post_init__`, as the leaves are the caller's own, and may be of any type.
     vars(solution).update(fields, calibration=calibration, _problem=problem, _record=record)
@@ -298,7 +293,11 @@ def problem_of(solution: Solution) -> Problem:
     return require_solution(solution)._problem
 
 
-def _solved_again(solution: Solution, **options: bool) -> Record:
+def record_of(solution: Solution) -> Record:
+    return solution._record
+
+
+def solved_again(solution: Solution, **options: bool) -> Record:
     """Run the solver over the same paths, with other options for its scheme."""
     return require_solution(solution, may_be_traced=True)._problem.record(**options)
 
@@ -332,70 +331,4 @@ def solution_of(problem: Problem, record: Record) -> Solution:
     mean = states.get("mean", states["x"])
     return Solution(
         xp.asarray(t), mean, cov, eta_of(problem.solver), record.losses.at, None, problem, record
-    )
-
-
-def eta_factors(record: Record, steps: int) -> Float[np.ndarray, " paths"]:
-    """Return the factor on a mixture filter's η² that fits each path's residuals best.
-
-    It is 0 where they are only rounding, as when the filter is exact.
-    """
-    xp, x = numpy_for(record.states), record.states["x"]
-    factors = record.totals["misfit"] / (steps * x.shape[2])
-    last = xp.trace(record.states["cov"][:, -1], axis1=1, axis2=2)
-    needed = xp.sqrt(factors * last) / _ROUNDING  # The size at which this band is rounding.
-    is_rounding = needed < record.peak
-    if xp is not np or is_rounding.any():
-        sizes = xp.abs(x).max(axis=1)
-        is_rounding &= ((needed[:, None] < sizes) | (sizes == 0)).all(axis=1)
-    return xp.where(is_rounding, 0, factors) * xp.where(xp.isinf(record.losses.at), 1, np.nan)
-
-
-def calibrate(solution: Solution, method: str = "mle") -> Solution:
-    """Calibrate a mixture filter's covariances, path by path. The mean stays as it is.
-
-    "mle" is the paper's quasi maximum-likelihood estimate of η (Proposition 3.1). Its band
-    narrows with the error only from the prior's order 2. "local", this project's extension,
-    estimates each step's error from its own correction. It needs the "drift_only" variant, and
-    above order 1 gives way to "mle" with a warning. A solution that is no filter's has no η, and is
-    returned as it is. It works under JAX's transforms.
-    """
-    validation.one_of("calibration method", method, ("mle", "local"))
-    solution = require_solution(solution, may_be_traced=True)
-    solver, problem = solution.solver, solution._problem
-    if not (isinstance(solver, Solver) and method_of(solver).is_filter):
-        return solution
-    if isinstance(solution, SolutionAtTimes):
-        return calibrate(solution.whole, method).at(solution.t)
-    if method not in method_of(solver).calibrations:
-        raise ValueError(
-            f"Only the mixture filter can be calibrated; got {solver.algorithm!r}, whose "
-            "covariance is that of a single step. Solve with Solver('mixture', ...)."
-        )
-    if method == "local" and solver.order > 1:
-        # The check can recommend this order to a program that expects drift-only.
-        text = (
-            f"Order {solver.order} has no local calibration, so η is fitted instead, as by 'mle'."
-        )
-        warn([FITTED_INSTEAD.caution(text)], UserWarning)
-        method = "mle"
-    if method == "mle":
-        ratio = eta_factors(solution._record, problem.steps)
-        cov = solution._record.states["cov"] * ratio[:, None, None, None]
-        eta = solver.eta * root(ratio)
-        return dataclasses.replace(solution, cov=cov, eta=eta, calibration=method)
-    if solver.variant != "drift_only":
-        raise ValueError(
-            "Local calibration needs variant='drift_only'; got 'paper'. The paper's residual is "
-            "dominated by the known jump in the parabola's slope, so its correction does not "
-            "measure the step's error. Solve with Solver(variant='drift_only'), or use 'mle'."
-        )
-    local = problem.record(local=True)
-    if not is_traced(local.states) and (local.losses.at < solution.diverged_at).any():
-        raise ValueError(
-            "Local calibration needs the drift's Jacobian, which is not finite along the paths "
-            f"from t = {local.losses.at.min():.4g}. Smooth the drift there, or use 'mle'."
-        )
-    return dataclasses.replace(
-        solution, cov=local.states["cov"], eta=solver.eta, calibration=method
     )

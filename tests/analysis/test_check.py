@@ -15,10 +15,10 @@ from pnsde_core.analysis.check.noise import REACHES_BOUNDARY
 from pnsde_core.analysis.check.run import check_with_progress
 from pnsde_core.analysis.check.statistics import largest_shift
 from pnsde_core.analysis.check.survey import take_survey
+from pnsde_core.solvers.calibrate import FITTED_INSTEAD
 from pnsde_core.solvers.conditional.edge import (
     FELL_BACK_AT_EDGE,
 )
-from pnsde_core.solvers.solution import FITTED_INSTEAD
 from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
 from tests.cautions import warns
 from tests.evidence import statistical

@@ -15,17 +15,17 @@ KEY = jax.random.key(0)
 SLOW, RARE = pytest.mark.sweep, pytest.mark.exhaustive
 
 
-def assert_slopes(function, values, rel=1e-6):
+def assert_slopes(function, values, step=1e-5):
     """Compare the gradient with differences of plain calls, which take the tuned back end.
 
     They are one-sided and of order 2, so a value may be at the edge of its range.
     """
     value, gradient = jax.jit(jax.value_and_grad(function))(values)
-    assert value == pytest.approx(function(values), rel=1e-10)
+    assert value == pytest.approx(float(function(values)), rel=1e-10)
     for name in values:
-        here, near, far = (function(values | {name: values[name] + k * 1e-6}) for k in range(3))
-        slope = (4 * near - 3 * here - far) / 2e-6
-        assert gradient[name] == pytest.approx(slope, rel=rel, abs=1e-8), name
+        here, near, far = (function(values | {name: values[name] + k * step}) for k in range(3))
+        slope = float(4 * near - 3 * here - far) / (2 * step)
+        assert gradient[name] == pytest.approx(slope, rel=1e-6, abs=1e-8), name
 
 
 def test_eulers_derivatives_are_those_of_its_closed_form():
@@ -105,7 +105,7 @@ def test_a_root_of_a_negative_number_that_is_thrown_away_leaves_the_gradient_fin
         return pn.solve(model.with_params(**p), solver, 16, 50).mean[:, -1].mean()
 
     assert (pn.solve(model, solver, 16, 50).mean < 0).any()
-    assert_slopes(mean, model.params, rel=1e-5)
+    assert_slopes(mean, model.params, step=1e-8)  # Near the edge, the slope changes fast.
 
 
 @RARE

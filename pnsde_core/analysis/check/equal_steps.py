@@ -21,10 +21,10 @@ from pnsde_core.engine.record import Record
 from pnsde_core.engine.tree.nodes import Forest
 from pnsde_core.engine.tree.path import Path
 from pnsde_core.models.sde import functions_of
+from pnsde_core.solvers.calibrate import eta_factors
 from pnsde_core.solvers.conditional import runge_kutta
 from pnsde_core.solvers.filters.limits import MATCHING_ORDER
 from pnsde_core.solvers.filters.smoothness import roughness
-from pnsde_core.solvers.solution import eta_factors
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, Solver, equal_step_run
 from pnsde_core.solvers.thin_features import has_thin_features, stepped_over
 from pnsde_core.solvers.tolerance.run import on_tree_level

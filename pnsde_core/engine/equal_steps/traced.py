@@ -48,7 +48,7 @@ def run(model: SDE, scheme: Scheme, args: Any, noise: Parabolas, x0: Any, seed: 
     return Record(states, totals, peak, Losses(at, undefined))
 
 
-def nan_where(is_lost: Array, values: Array) -> Array:
+def nan_where(is_lost: Any, values: Any) -> Any:
     """Return the values, with NaN in each row that is lost.
 
     A product makes their derivatives NaN too. With `where`, those would pass for 0.
@@ -62,10 +62,10 @@ def _run(
     scheme: Scheme,
     params: Params,
     args: Any,
-    x0: Array,
+    x0: Any,
     start: State,
     steps: Step,
-) -> tuple[State, State, Array, Array, Array]:
+) -> tuple[Any, ...]:
     """Return the fields of a `Record`, and then those of its `Losses`."""
     steps, variables = jax.tree.map(jnp.asarray, steps), scheme.variables(structure.functions)
     dynamics, x0, t0 = Dynamics(structure, params), jnp.asarray(x0), steps.t[0]

@@ -7,8 +7,6 @@ import reprlib
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import jax
-import numpy as np
 import plotly.graph_objects as go
 from jaxtyping import ArrayLike
 
@@ -17,7 +15,6 @@ from pnsde_core.analysis.check.report import Report
 from pnsde_core.analysis.convergence.study import Study
 from pnsde_core.cautions import for_python, warn
 from pnsde_core.engine.diagnostics.divergence import DivergenceError
-from pnsde_core.engine.randomness import is_key
 from pnsde_core.fitting.result import Fit
 from pnsde_core.plots.views import check, transitions
 from pnsde_core.plots.views.fit import Fitted
@@ -25,7 +22,7 @@ from pnsde_core.plots.views.runs import GivenRun
 from pnsde_core.plots.views.table import FIGURES
 from pnsde_core.plots.views.view import Options, Subject, View
 from pnsde_core.solvers.brownian import Brownian
-from pnsde_core.solvers.solution import Solution, SolutionAtTimes
+from pnsde_core.solvers.solution import Solution, SolutionAtTimes, require_solution
 from pnsde_core.solvers.solver import takes, tolerance_of
 from pnsde_core.solvers.table import CLASSICAL
 
@@ -118,7 +115,7 @@ def _runs(result: Any, truth: Any, fine: Brownian | None) -> list[GivenRun]:
             "plot draws the band between the steps by itself; got the result of at. Give it the "
             "solution that this came from."
         )
-    solutions = list(map(_in_numpy, solutions))
+    solutions = list(map(require_solution, solutions))
     if len({each.model.names for each in solutions}) > 1:
         raise ValueError("These solutions have different coordinates. Plot each alone.")
     is_listed = not isinstance(result, Solution) and isinstance(truth, list | tuple)
@@ -129,19 +126,6 @@ def _runs(result: Any, truth: Any, fine: Brownian | None) -> list[GivenRun]:
             "one for each."
         )
     return [GivenRun.of(each, known, fine) for each, known in zip(solutions, truths, strict=True)]
-
-
-def _in_numpy(solution: Solution) -> Solution:
-    """Return the solution with NumPy's arrays, if it came out of one of JAX's transforms."""
-    if solution.mean.ndim > 3:
-        raise ValueError(
-            f"plot takes one solution at a time; got a batch of shape {solution.mean.shape[:-3]}. "
-            "Pick one with jax.tree.map(lambda leaf: leaf[0], batch)."
-        )
-    if not isinstance(solution.mean, jax.Array):
-        return solution
-    # Indexing by () makes a number of an array that has no axes.
-    return jax.tree.map(lambda leaf: leaf if is_key(leaf) else np.asarray(leaf)[()], solution)
 
 
 def _classical(names: Any, euler: bool, runs: Sequence[GivenRun]) -> list[str]:
