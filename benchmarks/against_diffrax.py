@@ -101,7 +101,7 @@ def under_transforms() -> pd.DataFrame:
         unsafe, drawn = (
             functools.partial(_diffrax_mean, model, rival, way) for way in (False, True)
         )
-        programs = {
+        programs: dict[tuple[str, str], Any] = {
             ("value", "ours"): ours,
             ("value", "unsafe"): unsafe,
             ("value", "drawn"): drawn,
