@@ -11,6 +11,11 @@ def statistical(*values, **options):
     return pytest.param(*values, marks=pytest.mark.statistical, **options)
 
 
+def exhaustive(*values):
+    """Return a case for `parametrize` that only `make exhaustive` runs."""
+    return pytest.param(*values, marks=pytest.mark.exhaustive)
+
+
 def statistical_except(cases, *fast):
     """Return the cases of a single argument, with that marker on all but the `fast` ones."""
     assert all(case in cases for case in fast)

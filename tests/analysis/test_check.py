@@ -171,7 +171,7 @@ def test_the_horizon_and_the_statistics_of_chaos_hold_against_a_fine_reference(c
     assert pn.check(model.with_span(0, end)).findings["reference"].verdict == "pass"
 
 
-@pytest.mark.statistical
+@pytest.mark.exhaustive
 def test_a_limit_cycle_is_not_chaos_and_gets_a_solver_that_holds():
     text = "dx = y dt; dy = (100 (1 - x^2) y - x) dt + 0.5 dW; x(0) = 2; y(0) = 0; t = 0 .. 300"
     report = check(text)

@@ -99,7 +99,9 @@ def test_coverage_and_z_ratio(name):
     assert pn.z_ratio(z) == pytest.approx(BANDS[name][1], rel=0.1)
 
 
-@pytest.mark.parametrize("name", grouped(["double-well", "lotka-volterra", "sir"]))
+@pytest.mark.parametrize(
+    "name", [*grouped(["double-well", "lotka-volterra"]), *grouped(["sir"], EXHAUSTIVE)]
+)
 def test_the_band_holds_diffraxs_solution(name):
     model = pn.load_model(name)
     fine = pn.sample_brownian(model, round(16 * 128 * model.t1), 100)

@@ -79,8 +79,9 @@ def test_the_sidebar_shows_each_parameter_whole(page, url):
     query = urlencode(to_query(Settings(data="paste").on_model("typed", text)))
     page.goto(f"{url}/data?{query}")
     expect(page.get_by_text("Your data stay in the server's memory")).to_be_visible()
-    settle(page)  # Until then the sidebar shifts, and a slow click can miss.
-    page.get_by_text("Parameters and span").click(delay=100)
+    settle(page)
+    # A key cannot miss, as a click does if the sidebar shifts under it.
+    page.locator("summary", has_text="Parameters and span").press("Enter")
     fields = page.get_by_test_id("stSidebar").get_by_role("spinbutton")
     expect(fields.first).to_have_value("8.375e-6")
     expect(fields.nth(1)).to_be_visible()

@@ -96,10 +96,10 @@ def neuron():
     "observed, errors",
     [
         (["v"], [0.0033, 0.13, 0.1, 0.011]),
-        pytest.param(["v", "w"], [0.0002, 0.12, 0.1, 0.005], marks=pytest.mark.exhaustive),
+        (["v", "w"], [0.0002, 0.12, 0.1, 0.005]),
     ],
 )
-@pytest.mark.statistical
+@pytest.mark.exhaustive
 def test_a_neurons_standard_errors_are_the_scatter_of_its_estimates(neuron, observed, errors):
     model, data = neuron
     paths = pn.reference(model, pn.sample_brownian(model, 16_000, 24, seed=0))[:, ::16]

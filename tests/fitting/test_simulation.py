@@ -148,7 +148,7 @@ def test_far_ahead_a_square_root_process_has_its_gamma_law():
     )
 
 
-@pytest.mark.sweep
+@pytest.mark.exhaustive
 def test_too_far_ahead_a_nonlinear_model_is_not_said_to_blow_up():
     with pytest.raises(pn.DivergenceError, match="too far ahead"):
         pn.fit(WELL, draw()).forecast([1e6])

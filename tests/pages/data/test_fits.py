@@ -51,7 +51,13 @@ pytestmark = pytest.mark.xdist_group("fitting")
 @pytest.mark.parametrize(
     "model",
     [
-        pytest.param(name, marks=marks_for(name, pytest.mark.statistical))
+        pytest.param(
+            name,
+            marks=marks_for(
+                name,
+                pytest.mark.exhaustive if name in ("sir", "lorenz") else pytest.mark.statistical,
+            ),
+        )
         for name in BUILT_IN
         if name not in NEED_TOLERANCE
     ],

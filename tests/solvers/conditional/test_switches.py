@@ -13,7 +13,7 @@ from pnsde_core.solvers.conditional.edge import (
     STRATONOVICH_SWITCH,
 )
 from tests.cautions import warns
-from tests.evidence import statistical
+from tests.evidence import exhaustive, statistical
 
 pytestmark = pytest.mark.sweep
 
@@ -70,7 +70,7 @@ def test_falling_back_does_not_look_at_the_steps_own_noise():
     [
         pn.parse_model("dx = (1 + 0.3 abs(x) + 0.1 max(x, 0)) dW; x(0) = 0.1"),
         pn.parse_model("dx = -sign(x) dt + (2 + sin(x)) dW; x(0) = 0.1"),
-        coded(lambda x: jnp.interp(x, jnp.arange(-1.0, 2), jnp.array([1, 1.2, 1]))),
+        exhaustive(coded(lambda x: jnp.interp(x, jnp.arange(-1.0, 2), jnp.array([1, 1.2, 1])))),
     ],
 )
 def test_kinks_and_jumps_in_the_drift_do_not_fall_back(model):

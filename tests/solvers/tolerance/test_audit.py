@@ -15,6 +15,7 @@ from pnsde_core.engine.linalg import sandwich
 from pnsde_core.solvers.solution import adaptive_record_of
 from pnsde_core.solvers.tolerance.shortfall import AUDIT_DISAGREES
 from tests.cautions import warns
+from tests.evidence import exhaustive
 from tests.solvers import hard_models as hard
 
 TIGHT = pn.Solver("conditional", tolerance=1e-3)
@@ -66,7 +67,7 @@ def test_it_raises_few_false_alarms(name):
 
 
 @pytest.mark.statistical
-@pytest.mark.parametrize("seed", range(1000, 1018, 3))
+@pytest.mark.parametrize("seed", [1003, 1009, 1015, *map(exhaustive, (1000, 1006, 1012))])
 def test_a_tolerance_holds_on_random_models(seed):
     found = outcome(seed, paths=4)
     assert found["verdict"] == "holds" and found["judged"] > 0.9
