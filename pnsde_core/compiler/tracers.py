@@ -41,6 +41,6 @@ def being_traced(name: str) -> ValueError:
     """Return the error which says that `name` cannot be used under a JAX transformation."""
     return ValueError(
         f"{name} is being traced by JAX, as under jax.grad, jax.jit or jax.vmap, and its "
-        "numbers are needed here. Fix it, or make this call outside the transform. On equal steps, "
+        "numbers are needed here. Make this call outside the transform. On equal steps, "
         "solve, reference, calibrate, z_scores, log_likelihood and transition take traced values."
     )

@@ -15,10 +15,10 @@ from pnsde_core.compiler.fusion import without_repeats
 
 
 def with_finite_slopes(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Return the same function, in whose derivative every slope is finite.
+    """Return the same function, with a derivative in which 0 times an undefined slope is 0.
 
-    That changes only the derivatives of results that are not finite themselves, and those that pass
-    through an infinite slope, such as that of a root at exactly 0. That slope counts as 0.
+    An infinite slope, such as that of a root at exactly 0, counts as 0. A derivative that truly
+    depends on an undefined slope overflows, or nearly so.
     """
 
     def guarded(*arguments: Any) -> Any:
@@ -38,6 +38,9 @@ def with_finite_slopes(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _finite(factor: Any) -> Any:
-    # A NaN belongs to a value that is thrown away, so any number will do that can also divide.
-    is_float = jnp.issubdtype(jnp.result_type(factor), jnp.floating)
-    return jnp.nan_to_num(factor, nan=1, posinf=0, neginf=0) if is_float else factor
+    """Replace NaN by the largest float, which vanishes only in a product with 0."""
+    if not jnp.issubdtype(dtype := jnp.result_type(factor), jnp.floating):
+        return factor
+    return jnp.where(
+        jnp.isnan(factor), jnp.finfo(dtype).max, jnp.where(jnp.isinf(factor), 0, factor)
+    )

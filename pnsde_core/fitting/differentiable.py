@@ -29,7 +29,7 @@ from pnsde_core.fitting.problem.preparation import observations
 from pnsde_core.fitting.problem.unknowns import noise_by_output
 from pnsde_core.language.model.formulas import Formula
 from pnsde_core.models.parameters import Params, replaced
-from pnsde_core.models.sde import SDE, closes_over_tracer, functions_of, require_fixed_span
+from pnsde_core.models.sde import SDE, closes_over_tracer, functions_of, require_traceable_model
 from pnsde_core.solvers.solver import CONDITIONAL, Solver, args_of, scheme_of
 
 DOUBTFUL_DATA = Code("likelihood-doubtful-data")
@@ -57,9 +57,9 @@ def log_likelihood(
     run `fit` once, read its findings, and pass its `substeps`.
 
     The arguments are those of `fit`, but `observation_noise` cannot be "fit". The result is −∞
-    where the model gives the data no likelihood.
+    where the model gives the data no likelihood, or a traced value is out of its range.
     """
-    model = require_fixed_span(model)
+    model = require_traceable_model(model)
     solver = require_density(model, CONDITIONAL if solver is None else solver)
     substeps = validation.whole_number("substeps", substeps, most=search.MAX_SUBSTEPS)
     observed = observations(
@@ -86,7 +86,8 @@ def log_likelihood(
     setup = _Setup(structure, scheme_of(model, solver), observed.formulas, _setters(observed))
     # A cache would keep the tracer alive.
     run = _total if closes_over_tracer(structure.functions) else _cached_total
-    r2 = _noise(observed, observation_noise) ** 2
+    noise = _noise(observed, observation_noise)
+    r2 = jnp.where(noise < 0, jnp.nan, noise**2)
     total = run(setup, jax.tree.map(_stack, *starts), r2, lead_in, rows)
     return total + observed.log_jacobian
 

@@ -261,7 +261,7 @@ def require_model(model: object, *, may_be_traced: bool = False) -> SDE:
     return snapshot(model)
 
 
-def require_fixed_span(model: object) -> SDE:
+def require_traceable_model(model: object) -> SDE:
     """Return a snapshot of a model of which JAX may trace anything but the time span."""
     model = require_model(model, may_be_traced=True)
     if model._has_traced_span:
@@ -282,14 +282,14 @@ def closes_over_tracer(functions: Functions) -> bool:
 
 
 @dataclasses.dataclass(frozen=True)
-class Blank:
-    """A blank is a model without its start and parameters, as the fixed part of a pytree."""
+class StaticModel:
+    """A static model is a model without its start and parameters, as the fixed part of a pytree."""
 
     identity: Hashable
     model: SDE = dataclasses.field(compare=False)
 
     @classmethod
-    def of(cls, model: SDE) -> "Blank":
+    def of(cls, model: SDE) -> "StaticModel":
         identity = functions_of(model), model.names, model.t0, model.t1, model._definition
         return cls(identity, cls(identity, model).filled(None, None))
 

@@ -20,7 +20,7 @@ from pnsde_core.engine.randomness import (
     slices,
 )
 from pnsde_core.engine.tree.nodes import Forest
-from pnsde_core.models.sde import SDE, require_fixed_span
+from pnsde_core.models.sde import SDE, require_traceable_model
 from pnsde_core.solvers.filters.parabola import halve
 
 # The most increments that are drawn in one piece. This is empirical: more need fewer calls, and
@@ -144,7 +144,7 @@ def sample_brownian(
     With `given`, fill in the detail of those paths, so that the result coarsens back to them.
     `steps` must then be their number of steps times a power of two.
     """
-    model = require_fixed_span(model)
+    model = require_traceable_model(model)
     steps = validation.whole_number("steps", steps, most=validation.MAX_STEPS)
     seed = checked_seed(seed)
     coarse = None if given is None else parabolas_for(model, given)

@@ -12,10 +12,10 @@ from pnsde_core.engine.record import Record
 from pnsde_core.solvers.solution import (
     Solution,
     SolutionAtTimes,
+    problem_of,
     record_of,
     require_solution,
     root,
-    solved_again,
 )
 from pnsde_core.solvers.solver import Solver, method_of
 
@@ -79,7 +79,7 @@ def calibrate(solution: Solution, method: str = "mle") -> Solution:
             "dominated by the known jump in the parabola's slope, so its correction does not "
             "measure the step's error. Solve with Solver(variant='drift_only'), or use 'mle'."
         )
-    local = solved_again(solution, local=True)
+    local = problem_of(solution, may_be_traced=True).record(local=True)
     if not is_traced(local.states) and (local.losses.at < solution.diverged_at).any():
         raise ValueError(
             "Local calibration needs the drift's Jacobian, which is not finite along the paths "

@@ -13,7 +13,7 @@ from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.randomness import Seed, checked_seed
 from pnsde_core.engine.record import Record
 from pnsde_core.engine.tree.nodes import Forest, keys_of
-from pnsde_core.models.sde import SDE, Blank, is_model_traced, snapshot
+from pnsde_core.models.sde import SDE, StaticModel, is_model_traced, snapshot
 from pnsde_core.solvers.brownian import parabolas_for, sample_brownian
 from pnsde_core.solvers.solver import (
     Solver,
@@ -44,8 +44,12 @@ class Problem(NamedTuple):
     @property
     def is_traced(self) -> bool:
         """This says whether it must be solved inside a JAX transform."""
+        return self.has_tracer or is_under_jit()
+
+    @property
+    def has_tracer(self) -> bool:
         is_any = is_traced((self.seed, self.parabolas, self.x0)) or is_model_traced(self.model)
-        return is_any or is_solver_traced(self.solver) or is_under_jit()
+        return is_any or is_solver_traced(self.solver)
 
     def first(self, paths: int) -> "Problem":
         """Return the same problem on its first `paths` paths."""
@@ -92,12 +96,16 @@ class Problem(NamedTuple):
             self.steps, self.model.t1 - self.model.t0, known, keys_of(self.seed, self.paths)
         )
 
-    def split(self) -> tuple[tuple[Any, ...], "Outline"]:
+    def split(self) -> tuple[tuple[Any, ...], "StaticProblem"]:
         """Return the numbers that JAX may trace, and all the rest."""
         model, numbers = self.model, numbers_of(self.solver)
         solver = with_numbers(self.solver, {name: getattr(Solver, name) for name in numbers})
-        leaves = model.x0, model.params, numbers, self.seed, self.parabolas, self.x0
-        return leaves, Outline(Blank.of(model), solver, self.steps, self.paths)
+        is_huge = isinstance(self.seed, int) and self.seed >= 2**63  # No array could hold it.
+        seed, huge_seed = (None, self.seed) if is_huge else (self.seed, None)
+        leaves = model.x0, model.params, numbers, seed, self.parabolas, self.x0
+        return leaves, StaticProblem(
+            StaticModel.of(model), solver, self.steps, self.paths, huge_seed
+        )
 
     def on_host(self) -> "Problem":
         """Return the problem with Python's and NumPy's numbers, where a transform left JAX's."""
@@ -107,16 +115,17 @@ class Problem(NamedTuple):
         return Problem(snapshot(self.model), solver, self.steps, self.paths, seed, noise, x0)
 
 
-class Outline(NamedTuple):
-    """An outline is a problem without its numbers, as the fixed part of a pytree."""
+class StaticProblem(NamedTuple):
+    """A static problem is a problem without its numbers, as the fixed part of a pytree."""
 
-    model: Blank
+    model: StaticModel
     solver: SolverOrName
     steps: int
     paths: int
+    huge_seed: Seed | None
 
     def filled(self, leaves: tuple[Any, ...]) -> Problem:
         """Undo `Problem.split`."""
-        start, params, numbers, *rest = leaves
+        start, params, numbers, seed, *rest = leaves
         model, solver = self.model.filled(start, params), with_numbers(self.solver, numbers)
-        return Problem(model, solver, self.steps, self.paths, *rest)
+        return Problem(model, solver, self.steps, self.paths, self.huge_seed or seed, *rest)

@@ -103,7 +103,11 @@ class Solution:
             return self._record.states["x"]
         options = {"local": True} if self.calibration == "local" else {}
         drawn = "sample" in self._record.states and not options
-        record = self._record if drawn else solved_again(self, sampled=True, **options)
+        record = (
+            self._record
+            if drawn
+            else problem_of(self, may_be_traced=True).record(sampled=True, **options)
+        )
         scale = numpy_for(self.mean).reshape(self.eta / eta_of(self.solver), (-1, 1, 1))
         return self.mean + scale * (record.states["sample"] - record.states["x"])
 
@@ -211,7 +215,7 @@ class SolutionAtTimes(Solution):
 
 def _flattened(solution: Solution) -> tuple[list[tuple[Any, Any]], Any]:
     """Return a solution's arrays by name, and its fixed part."""
-    (numbers, outline), record = solution._problem.split(), solution._record
+    (numbers, static), record = solution._problem.split(), solution._record
     parts = {name: getattr(solution, name) for name in _ARRAYS} | {"_problem": numbers}
     # The record of a tolerance cannot be traced, so it is passed on whole.
     whole = record if isinstance(record, AdaptiveRecord) else None
@@ -221,17 +225,17 @@ def _flattened(solution: Solution) -> tuple[list[tuple[Any, Any]], Any]:
     if isinstance(solution, SolutionAtTimes):
         parts["whole"] = solution.whole
     named = [(jax.tree_util.GetAttrKey(name), part) for name, part in parts.items()]
-    return named, (type(solution), solution.calibration, outline, whole)
+    return named, (type(solution), solution.calibration, static, whole)
 
 
 def _unflattened(fixed: Any, parts: Any) -> Solution:
-    kind, calibration, outline, record = fixed
+    kind, calibration, static, record = fixed
     solution = object.__new__(kind)
     fields = dict(zip((*_ARRAYS, "_problem", "_record", "whole"), parts, strict=False))
     if not record:
         states, totals, peak, losses = fields["_record"]
         record = Record(states, totals, peak, Losses(*losses))
-    problem = outline.filled(fields["_problem"])
+    problem = static.filled(fields["_problem"])
     # This skips `__post_init__`, as the leaves are the caller's own, and may be of any type.
     vars(solution).update(fields, calibration=calibration, _problem=problem, _record=record)
     vars(solution)["_is_rebuilt"] = True
@@ -248,7 +252,7 @@ def moments_at(solution: Solution, t: np.ndarray, paths: int) -> tuple[np.ndarra
     if solution.calibration == "local":
         record = dataclasses.replace(record, states=record.states | {"cov": solution.cov})
         options = {"local": True}
-    mean, own, unseen = between(solution._problem.first(paths), record, t, **options)
+    mean, own, unseen = between(problem_of(solution).first(paths), record, t, **options)
     scale = np.reshape(solution.eta / eta_of(solution.solver), (-1, 1, 1, 1))[:paths]
     return mean, scale**2 * own + unseen
 
@@ -289,17 +293,20 @@ def require_solution(solution: object, *, may_be_traced: bool = False) -> Soluti
     return dataclasses.replace(found, _problem=found._problem.on_host())
 
 
-def problem_of(solution: Solution) -> Problem:
-    return require_solution(solution)._problem
+def problem_of(solution: Solution, *, may_be_traced: bool = False) -> Problem:
+    """Return the problem that was solved, or raise `ValueError` if it cannot be solved again."""
+    solution = require_solution(solution, may_be_traced=may_be_traced)
+    if solution._problem.has_tracer and not is_traced(solution):
+        raise ValueError(
+            "This solves the model again, but its functions or the step closed over a value that "
+            "was traced in a transform which has ended. Do this inside the transform, or pass that "
+            "value in the model's params. The solution's t, mean, cov and std are sound."
+        )
+    return solution._problem
 
 
 def record_of(solution: Solution) -> Record:
     return solution._record
-
-
-def solved_again(solution: Solution, **options: bool) -> Record:
-    """Run the solver over the same paths, with other options for its scheme."""
-    return require_solution(solution, may_be_traced=True)._problem.record(**options)
 
 
 def adaptive_record_of(solution: Solution) -> AdaptiveRecord | None:

@@ -11,7 +11,7 @@ from pnsde_core.cautions import warn
 from pnsde_core.engine.diagnostics import divergence
 from pnsde_core.engine.randomness import Seed, checked_seed
 from pnsde_core.engine.tree.nodes import MOST_KNOWN
-from pnsde_core.models.sde import SDE, require_fixed_span
+from pnsde_core.models.sde import SDE, require_traceable_model
 from pnsde_core.solvers.brownian import Brownian, is_refinement, parabolas_for
 from pnsde_core.solvers.filters import units
 from pnsde_core.solvers.problem import Problem
@@ -72,7 +72,7 @@ def solve(
     switch, if the coordinates' units cost EKF1 its accuracy, if the prior does not suit the model,
     or if a tolerance is out of reach.
     """
-    model = require_fixed_span(model)
+    model = require_traceable_model(model)
     solver = checked_solver(model, solver)
     validation.progress_function(progress)
     # A copy, as `sample` and `calibrate` run over these paths again later.
@@ -117,7 +117,7 @@ def reference(
     solver. Use a grid at least 8 times finer than the solver's, or 32 times where the noises do not
     commute, and give the solver `brownian.coarsen(8)`. Trouble is reported as by `solve`.
     """
-    model = require_fixed_span(model)
+    model = require_traceable_model(model)
     method = validation.one_of(
         "method", reference_for(model) if method is None else method, REFERENCES
     )

@@ -318,7 +318,7 @@ def flaw_of(solver: SolverOrName) -> Flaw | None:
 def stabler_than(solver: SolverOrName) -> str:
     """Name a filter that stays stable on stiff models, or return "" if this solver is one."""
     if not isinstance(solver, Solver):
-        return "EKF1"
+        return "" if method_of(solver).is_implicit else "EKF1"
     if not has_papers_prior(solver):
         return "EKF1 with the paper's prior"
     return "" if solver.linearisation == "ekf1" else "EKF1"

@@ -59,6 +59,7 @@ class Method:
         without_band: What to tell the scheme's constructor when only the path is wanted.
         adaptive: Builds its scheme for a tolerance, if it has one, with or without stiff steps.
         state_noise: Whether it takes noise that depends on the state.
+        is_implicit: Whether it is, in which case no filter is stabler on a stiff model.
         first_order_only: Why it takes no prior of a higher order, if it is a filter that does not.
         calibrations: The ways in which `calibrate` can fit its band.
         flaw: How it fails with the paper's EKF1.
@@ -79,6 +80,7 @@ class Method:
     without_band: Mapping[str, Any] = dataclasses.field(default_factory=dict, hash=False)
     adaptive: Callable[[bool], AdaptiveScheme] | None = None
     state_noise: bool = False
+    is_implicit: bool = False
     first_order_only: str = ""
     calibrations: tuple[str, ...] = ()
     flaw: Flaw | None = None
@@ -162,7 +164,7 @@ METHODS = {
     ),
     "milstein": Method("Milstein", Milstein, state_noise=True, caveat=lost_order),
     "heun": Method("Heun", Heun, state_noise=True),
-    "implicit-euler": Method("Implicit Euler", ImplicitEuler, state_noise=True),
+    "implicit-euler": Method("Implicit Euler", ImplicitEuler, state_noise=True, is_implicit=True),
     "shark": Method("ShARK", ShARK, is_reference=True),
 }
 

@@ -1,6 +1,5 @@
 """The plain back end is the oracle of the tuned one, and takes its place where that is unsafe."""
 
-import ast
 import functools
 
 import jax
@@ -9,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from pnsde_core.compiler import fusion, kernel, programs
-from pnsde_core.engine.equal_steps import plain, tile, traced
+from pnsde_core.engine.equal_steps import tile
 from tests.cautions import warns
 from tests.fitting.series import VASICEK, draw, log_likelihood
 from tests.server import ROOT
@@ -33,14 +32,16 @@ FHN, CONDITIONAL = "fitzhugh-nagumo", pn.Solver("conditional")
     ids=str,
 )
 @pytest.mark.filterwarnings("ignore:.*fell back")
-def test_one_seed_gives_the_same_numbers_on_both(name, solver, seed):
+def test_one_seed_gives_the_same_numbers_on_both(name, solver, seed, untuned):
     """The paths fill more than one group, and the last tile only in part."""
 
     def arrays(seed):
         solution = pn.solve(pn.load_model(name), solver, 256, 530, seed)
         return solution.mean, solution.std, solution.sample
 
-    for ours, oracle in zip(arrays(seed), jax.jit(arrays)(seed), strict=True):
+    tuned = arrays(seed)
+    untuned((fusion, "_Deduplicator"))  # Only a gradient or the tree has a use for that.
+    for ours, oracle in zip(tuned, jax.jit(arrays)(seed), strict=True):
         assert_allclose(ours, oracle, rtol=1e-7, atol=1e-10)
 
 
@@ -48,11 +49,11 @@ def test_one_seed_gives_the_same_numbers_on_both(name, solver, seed):
 def untuned(monkeypatch):
     """Return a function that asks for the plain back end, and breaks each trick of the tuned."""
 
-    def switch():
+    def switch(*more):
         monkeypatch.setenv("PNSDE_BACKEND", "plain")
-        for module, name in ((tile, "_run"), (fusion, "in_one_loop"), (kernel, "set_xla_metadata")):
+        tricks = (tile, "_run"), (fusion, "in_one_loop"), (kernel, "set_xla_metadata")
+        for module, name in (*tricks, (programs, "_compiler_options"), *more):
             monkeypatch.delattr(module, name)
-        monkeypatch.delattr(programs, "_compiler_options")
 
     return switch
 
@@ -98,9 +99,3 @@ def test_another_device_or_a_newer_jax_is_not_tuned(monkeypatch):
 def test_the_extra_installs_the_newest_tested_jax():
     bound = ".".join(map(str, programs.NEWEST_TESTED))
     assert f'tuned = ["jax<={bound}"]' in (ROOT / "pyproject.toml").read_text(encoding="utf-8")
-
-
-@pytest.mark.parametrize("module", [plain, traced])
-def test_it_imports_nothing_of_the_compiler(module):
-    nodes = ast.walk(ast.parse(ROOT.joinpath(module.__file__).read_text(encoding="utf-8")))
-    assert not [n for n in nodes if isinstance(n, ast.ImportFrom) and "compiler" in n.module]

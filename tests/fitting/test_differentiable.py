@@ -115,6 +115,10 @@ def test_the_start_and_the_observation_noise_have_a_gradient_and_a_hessian():
 @pytest.mark.exhaustive
 def test_data_with_no_likelihood_give_minus_infinity():
     assert pn.log_likelihood(VASICEK.with_params(sigma=0), draw(rows=9), substeps=2) == -np.inf
+    noisy = jax.jit(
+        lambda r: pn.log_likelihood(VASICEK, draw(rows=9), substeps=2, observation_noise=r)
+    )
+    assert np.isfinite(noisy(0.1)) and noisy(-0.1) == -np.inf
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,28 @@ def test_the_sensitivity_of_a_mean_is_the_exact_laws():
     assert jax.grad(mean)(2.0) == pytest.approx(-np.exp(-2), rel=1e-7)
 
 
+@SLOW
+def test_a_solution_outlives_the_tracer_that_its_model_closed_over():
+    def solve(k):
+        return pn.solve(
+            pn.SDE(lambda x, t: -k * x, lambda t: 0.0, [1.0]), pn.Solver(), 2, seed=2**70
+        )
+
+    solution = jax.jit(solve)(2.0)
+    assert_allclose(solution.std, solve(2.0).std)
+    with pytest.raises(ValueError, match="in the model's params"):
+        solution.to_frame()
+
+
+@SLOW
+def test_a_derivative_that_does_not_exist_is_not_made_up():
+    model = pn.parse_model("dx = -k x^n dt; x(0) = -1; k = 1; n = 3")
+    slopes = jax.grad(lambda p: pn.solve(model.with_params(**p), "milstein", 1).mean.sum())(
+        model.params
+    )
+    assert slopes["k"] == 1 and not abs(slopes["n"]) < 1e100
+
+
 @pytest.mark.parametrize(
     "settings",
     [

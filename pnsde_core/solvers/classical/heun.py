@@ -39,9 +39,11 @@ class Heun(Scheme):
         x = state["x"]
         first = increment(x, step.t)
         y = x + 0.5 * (first + increment(x + first, step.t_next))
-        if dynamics.is_additive or not edge.has_root_or_jump(dynamics, x, step.t):
+        if dynamics.is_additive:
             return Proposal({"x": y})
-        holds = edge.expansion_holds(dynamics, x, step) & linalg.all_finite(y)
+        holds = linalg.all_finite(y)
+        if edge.has_root_or_jump(dynamics, x, step.t):  # A smooth noise gets the textbook's step.
+            holds &= edge.expansion_holds(dynamics, x, step)
         move = Move(linalg.choose(holds, y, edge.truncated_step(dynamics, x, step)))
         y = absorbed(dynamics, x, move, step).mean
         return Proposal({"x": y, "fallbacks": state["fallbacks"] + ~holds})

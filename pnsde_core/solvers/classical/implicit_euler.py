@@ -53,14 +53,18 @@ class ImplicitEuler(Scheme):
         def residual(y: Array) -> Array:
             return y - pushed - step.h * linalg.dense(field.drift(lift(y), step.t_next))
 
-        def slope(y: Array) -> Array:
+        def correction(y: Array, r: Array) -> Array:
             J = linalg.finite_part(field.jacobian(lift(y), step.t_next))
-            return jnp.eye(len(y)) - step.h * linalg.dense(J)
+            slope = jnp.eye(len(y)) - step.h * linalg.dense(J)
+            return r / slope[0] if len(y) == 1 else jnp.linalg.solve(slope, r)
 
-        y, is_root = _root(residual, slope, start, jnp.abs(start) + jnp.abs(pushed))
-        # Where a drift pushes onto its jump from both sides, the search rightly ends on the jump.
-        if not jumps(lambda x: dynamics.written_drift(x, step.t), x):
-            y = jnp.where(is_root, y, jnp.nan)
+        root, is_root = _root(residual, correction, start, jnp.abs(start) + jnp.abs(pushed))
+        # Where a drift pushes onto its jump from both sides there is no root. One step of Newton's
+        # method from the start is then the linearly implicit step, which has the same order.
+        has_jump = jumps(lambda x: dynamics.written_drift(x, step.t), x)
+        y = jnp.where(is_root, root, start if has_jump else jnp.nan)
+        # This last step gives a root its derivatives too, which the search's loop cannot.
+        y = y - correction(y, residual(y))
         if dynamics.is_additive:
             return Proposal({"x": lift(y)})
         return Proposal({"x": absorbed(dynamics, x, Move(lift(y)), step).mean})
@@ -77,13 +81,9 @@ class _Search(NamedTuple):
 
 
 def _root(
-    residual: Callable[[Array], Array], slope: Callable[[Array], Array], y: Array, scale: Array
+    residual: Callable[[Array], Array], correction: Callable[..., Array], y: Array, scale: Array
 ) -> tuple[Array, Array]:
     """Return the best point that Newton's method finds from y, and whether it is a root."""
-
-    def correction(y: Array, r: Array) -> Array:
-        A = slope(y)
-        return r / A[0] if len(y) == 1 else jnp.linalg.solve(A, r)
 
     def is_root(at: _Search) -> Array:
         sizes = scale + jnp.abs(at.y)
@@ -102,6 +102,4 @@ def _root(
 
     start = _Search(jnp.array(0), y, jnp.array(jnp.inf), jnp.zeros_like(y), jnp.ones(()))
     found = jax.lax.stop_gradient(jax.lax.while_loop(goes_on, tried, start))
-    # A last step outside the loop gives the root its derivatives, which a `while_loop` cannot.
-    polished = found.y - correction(found.y, residual(found.y))
-    return jnp.where(is_root(found), polished, found.y), is_root(found)
+    return found.y, is_root(found)

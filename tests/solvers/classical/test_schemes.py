@@ -117,8 +117,10 @@ def test_implicit_euler_solves_its_equation_on_a_stiff_drift():
 def test_implicit_euler_loses_a_step_that_has_no_solution_and_stays_on_a_jump():
     with pytest.raises(pn.DivergenceError, match="Newton"):  # y = 1 + y²/2 has no root.
         pn.solve(pn.parse_model("dx = x^2 dt; x(0) = 1"), "implicit-euler", 2)
-    friction = pn.solve(pn.parse_model("dx = -sign(x) dt; x(0) = 0.3"), "implicit-euler", 8)
-    assert_allclose(friction.mean[0, :, 0], np.maximum(0.3 - friction.t, 0), atol=1e-4)
+    friction = pn.parse_model("dx = -sign(x) dt; dy = -y dt; x(0) = 0.3; y(0) = 1")
+    x, y = pn.solve(friction, "implicit-euler", 64).mean[0].T
+    assert_allclose(x, np.maximum(0.3 - np.arange(65) / 64, 0), atol=1 / 64)
+    assert_allclose(y, (1 + 1 / 64) ** -np.arange(65.0), rtol=1e-12)  # The jump is not its concern.
 
 
 @pytest.mark.sweep
