@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from pnsde_core.cli.status import PASSED, WARNINGS
+from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.models.sde import SDE
 from pnsde_core.plots.tables import solution_csv
 from pnsde_core.solvers.calibrate import calibrate
@@ -21,6 +22,7 @@ from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, VARIANTS, Sol
 from pnsde_core.solvers.table import CLASSICAL, METHODS, SETTINGS
 
 _STEPS = 128
+_IF_LOST = "Give more --steps or a --tolerance, or ask `pnsde check` what suits this model."
 _FIELDS = [field.name for field in dataclasses.fields(Solver) if field.name != "algorithm"]
 _ARGUMENT = "|".join([*_FIELDS, "steps", "paths", "seed"])
 
@@ -60,6 +62,8 @@ def run(model: SDE, arguments: argparse.Namespace) -> int:
             warnings.simplefilter("always", category)
         try:
             solution = _solved(model, arguments)
+        except DivergenceError as error:
+            raise ValueError(f"{_in_flags(str(error))} {_IF_LOST}") from error
         except ValueError as error:
             raise ValueError(_in_flags(str(error))) from error
     for message in dict.fromkeys(str(each.message) for each in caught):

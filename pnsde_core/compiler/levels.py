@@ -91,10 +91,31 @@ def under_roots(function: Callable[[Any], Any], argument: Any, *, unguarded: boo
             results = [jnp.where(floor == 0, u, results[0])]
         return [Value(result, any(varying)) for result in results]
 
+    _follow(function, argument, apply)
+    return found
+
+
+def divisors(function: Callable[[Any], Any], argument: Any) -> list[Array]:
+    """List the values by which the function divides, and which depend on its argument."""
+    found: list[Array] = []
+
+    def apply(operation: Operation, operands: list[Value]) -> list[Value]:
+        name, arrays = operation.primitive.name, [each.array for each in operands]
+        is_divisor = name == "div" or (name == "integer_pow" and operation.params["y"] < 0)
+        if is_divisor and operands[-1].varies and is_real(arrays[-1]):
+            found.append(arrays[-1])
+        varies = any(each.varies for each in operands)
+        return [Value(result, varies) for result in perform(operation, arrays)]
+
+    _follow(function, argument, apply)
+    return found
+
+
+def _follow(function: Callable[[Any], Any], argument: Any, apply: Callable[..., Any]) -> None:
+    """Walk through the function's trace on `Value`s, of which only the argument varies at first."""
     trace = Trace.of(jax.make_jaxpr(function)(argument))
     inputs = [Value(leaf, True) for leaf in jax.tree.leaves(argument)]
-    walk(trace, inputs, apply, lambda constant, aval: Value(constant, False))
-    return found
+    walk(trace, inputs, apply, lambda value, aval: Value(value, False))
 
 
 def _levels(

@@ -16,7 +16,7 @@ from jaxtyping import Array, Float
 
 from pnsde_core import validation
 from pnsde_core.cautions import Code, warn
-from pnsde_core.compiler.tracers import numpy_for
+from pnsde_core.compiler.tracers import is_traced, numpy_for
 from pnsde_core.engine import linalg, pytrees
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.gradients import with_finite_slopes
@@ -33,6 +33,9 @@ from pnsde_core.models.sde import SDE, closes_over_tracer, functions_of, require
 from pnsde_core.solvers.solver import CONDITIONAL, Solver, args_of, scheme_of
 
 DOUBTFUL_DATA = Code("likelihood-doubtful-data")
+TOO_FEW_SUBSTEPS = Code("likelihood-too-few-substeps")
+
+_NOTABLE_CHANGE = 0.1  # It is empirical: an error of this size moves a posterior by a tenth.
 
 
 def log_likelihood(
@@ -53,11 +56,15 @@ def log_likelihood(
     """Return the log-likelihood that `fit` maximises, as a function that JAX can transform.
 
     The model's parameters and start, the observation noise, and a filter's θ and η may be traced.
-    The data may not. Nothing checks that the model suits the data or that the substeps suffice, so
-    run `fit` once, read its findings, and pass its `substeps`.
+    The data may not. Nothing checks that the model suits the data, so run `fit` once, and read its
+    findings.
 
-    The arguments are those of `fit`, but `observation_noise` cannot be "fit". The result is −∞
-    where the model gives the data no likelihood, or a traced value is out of its range.
+    The arguments are those of `fit`, but `observation_noise` cannot be "fit", and `substeps` is
+    fixed. It must suffice for the fastest rates that you will try. Outside a transform there is a
+    `RuntimeWarning` if twice as many give another result.
+
+    The result is −∞ where the model gives the data no likelihood, where a traced value is out of
+    its range, and where the substeps are too few to be stable.
     """
     model = require_traceable_model(model)
     solver = require_density(model, CONDITIONAL if solver is None else solver)
@@ -74,7 +81,23 @@ def log_likelihood(
         start=start,
     )
     warn(DOUBTFUL_DATA.caution(" ".join(problem)) for problem in observed.problems)
-    model, schedule = model.with_params(**observed.input_means), Schedule(observed, substeps)
+    model = model.with_params(**observed.input_means)
+    at = functools.partial(_value, model, solver, observed, _noise(observed, observation_noise))
+    value = at(substeps)
+    if not is_traced(value) and abs((finer := at(2 * substeps)) - value) > _NOTABLE_CHANGE:
+        caution = TOO_FEW_SUBSTEPS.caution(
+            f"With {substeps} substeps the log-likelihood is {value:.6g}, and with twice as many "
+            f"{finer:.6g}. Take more substeps."
+        )
+        warn([caution])
+    return value
+
+
+def _value(
+    model: SDE, solver: Solver | str, observed: Observations, noise: Array, substeps: int
+) -> Array:
+    """Lay the data out as substeps, and return their log-likelihood."""
+    schedule = Schedule(observed, substeps)
     lead_in, rows = (
         _stacked([part(observed, schedule, k) for k in range(len(observed.series))])
         for part in (_lead_in, _rows)
@@ -86,7 +109,6 @@ def log_likelihood(
     setup = _Setup(structure, scheme_of(model, solver), observed.formulas, _setters(observed))
     # A cache would keep the tracer alive.
     run = _total if closes_over_tracer(structure.functions) else _cached_total
-    noise = _noise(observed, observation_noise)
     r2 = jnp.where(noise < 0, jnp.nan, noise**2)
     total = run(setup, jax.tree.map(_stack, *starts), r2, lead_in, rows)
     return total + observed.log_jacobian

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from pnsde_core import validation
@@ -81,11 +82,11 @@ def _checked_value(name: str, value: Any) -> Any:
     """
     if _is_finite_float(value):
         return value
-    if type(value) not in (int, list, tuple) or is_traced(value):
+    if type(value) not in (int, list, tuple):
         return _checked_leaves(name, value)
     try:
-        array = np.asarray(value)
-    except ValueError:
+        array = (jnp if is_traced(value) else np).asarray(value)
+    except (TypeError, ValueError):
         return _checked_leaves(name, value)
     if array.dtype.kind not in "iuf":
         return _checked_leaves(name, value)

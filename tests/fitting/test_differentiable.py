@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
+from pnsde_core.fitting.differentiable import TOO_FEW_SUBSTEPS
+from tests.cautions import warns
 from tests.fitting import series
 from tests.fitting.series import DATED, DOSE, HEATER, SEASONS, TRUTH, VASICEK, draw, heated
 
@@ -119,6 +121,12 @@ def test_data_with_no_likelihood_give_minus_infinity():
         lambda r: pn.log_likelihood(VASICEK, draw(rows=9), substeps=2, observation_noise=r)
     )
     assert np.isfinite(noisy(0.1)) and noisy(-0.1) == -np.inf
+
+
+@pytest.mark.sweep
+def test_too_few_substeps_for_a_fast_rate_are_warned_of():
+    with warns(TOO_FEW_SUBSTEPS):
+        pn.log_likelihood(VASICEK.with_params(kappa=25), draw(rows=9), substeps=1)
 
 
 @pytest.mark.parametrize(

@@ -125,3 +125,8 @@ def test_the_other_coordinates_still_follow_their_parameters():
 def test_a_bad_start(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_list_with_a_tracer_in_it_is_one_array():
+    model = pn.SDE(lambda x, t, p: p["u"], lambda t, p: np.eye(2), [1, 1], params={"u": [1.0, 2.0]})
+    assert jax.grad(lambda a: model.with_params(u=[3 * a, 2.0]).params["u"].sum())(1.0) == 3

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from pnsde_core.compiler.levels import jumps
-from pnsde_core.engine import linalg
+from pnsde_core.compiler.levels import divisors, jumps
+from pnsde_core.engine import linalg, pytrees
 from pnsde_core.engine.band import Move
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.scheme import Growth, Proposal, Scheme, Step
@@ -19,8 +19,10 @@ from pnsde_core.models.sde import Functions
 from pnsde_core.solvers.absorption import absorbed
 
 # These are empirical. More tries solve harder steps, and take longer over one with no solution.
-_MAX_TRIES = 100
+_MAX_TRIES = 200
+_TRIES_BEFORE_POLES = 100  # Until then, the search passes no pole of the drift.
 _SETTLED = 1e-9  # Newton's method stops at this relative change. One more step then follows.
+_LEAST = 1e-300  # A smaller change is lost to underflow.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,7 +60,12 @@ class ImplicitEuler(Scheme):
             slope = jnp.eye(len(y)) - step.h * linalg.dense(J)
             return r / slope[0] if len(y) == 1 else jnp.linalg.solve(slope, r)
 
-        root, is_root = _root(residual, correction, start, jnp.abs(start) + jnp.abs(pushed))
+        def sides(y: Array) -> Array:
+            found = divisors(lambda x: dynamics.written_drift(x, step.t_next), lift(y))
+            return jnp.sign(linalg.concatenate(y, [jnp.zeros(0), *found]))
+
+        equation = _Equation(residual, correction, sides)
+        root, is_root = _root(equation, start, jnp.abs(start) + jnp.abs(pushed))
         # Where a drift pushes onto its jump from both sides there is no root. One step of Newton's
         # method from the start is then the linearly implicit step, which has the same order.
         has_jump = jumps(lambda x: dynamics.written_drift(x, step.t), x)
@@ -68,6 +75,14 @@ class ImplicitEuler(Scheme):
         if dynamics.is_additive:
             return Proposal({"x": lift(y)})
         return Proposal({"x": absorbed(dynamics, x, Move(lift(y)), step).mean})
+
+
+class _Equation(NamedTuple):
+    """This is the equation of one step, for the state y at its end."""
+
+    residual: Callable[[Array], Array]
+    correction: Callable[[Array, Array], Array]  # Takes y and its residual to Newton's step.
+    sides: Callable[[Array], Array]  # Says on which side of each of the drift's poles y is.
 
 
 class _Search(NamedTuple):
@@ -80,14 +95,16 @@ class _Search(NamedTuple):
     share: Array  # How much of that to try next.
 
 
-def _root(
-    residual: Callable[[Array], Array], correction: Callable[..., Array], y: Array, scale: Array
-) -> tuple[Array, Array]:
-    """Return the best point that Newton's method finds from y, and whether it is a root."""
+def _root(equation: _Equation, y: Array, scale: Array) -> tuple[Array, Array]:
+    """Return the best point that Newton's method finds from y, and whether it is a root.
+
+    A root beyond a pole, as x/(K + x) has one, belongs to no path from y. So it is the last resort.
+    """
+    first_sides = equation.sides(y)
 
     def is_root(at: _Search) -> Array:
         sizes = scale + jnp.abs(at.y)
-        allowed = _SETTLED * (sizes + _SETTLED * sizes.max())
+        allowed = _SETTLED * (sizes + _SETTLED * sizes.max()) + _LEAST
         return (at.tries > 0) & (jnp.abs(at.newton) <= allowed).all()
 
     def goes_on(at: _Search) -> Array:
@@ -95,10 +112,11 @@ def _root(
 
     def tried(at: _Search) -> _Search:
         y = at.y - at.share * at.newton
-        r = residual(y)
-        better = _Search(at.tries + 1, y, r @ r, correction(y, r), jnp.ones(()))
+        size = jnp.abs(r := equation.residual(y)).max()
+        passes_pole = (equation.sides(y) * first_sides < 0).any() & (at.tries < _TRIES_BEFORE_POLES)
+        better = _Search(at.tries + 1, y, size, equation.correction(y, r), jnp.ones(()))
         shorter = at._replace(tries=at.tries + 1, share=at.share / 2)
-        return jax.tree.map(lambda a, b: jnp.where(r @ r < at.size, a, b), better, shorter)
+        return pytrees.where((size < at.size) & ~passes_pole, better, shorter)
 
     start = _Search(jnp.array(0), y, jnp.array(jnp.inf), jnp.zeros_like(y), jnp.ones(()))
     found = jax.lax.stop_gradient(jax.lax.while_loop(goes_on, tried, start))

@@ -17,7 +17,8 @@ from pnsde_core.engine.diagnostics.stability import UNSTABLE_STEP
 from pnsde_core.solvers.classical.milstein import AREAS_LEFT_OUT
 from pnsde_core.solvers.conditional.edge import FELL_BACK_AT_EDGE
 from pnsde_core.solvers.table import CLASSICAL, REFERENCES
-from tests.cautions import warns
+from pnsde_core.solvers.thin_features import THIN_FEATURE
+from tests.cautions import may_warn, warns
 from tests.witness import GivenNoise, on_our_paths, terms
 
 NOISES = {
@@ -121,6 +122,16 @@ def test_implicit_euler_loses_a_step_that_has_no_solution_and_stays_on_a_jump():
     x, y = pn.solve(friction, "implicit-euler", 64).mean[0].T
     assert_allclose(x, np.maximum(0.3 - np.arange(65) / 64, 0), atol=1 / 64)
     assert_allclose(y, (1 + 1 / 64) ** -np.arange(65.0), rtol=1e-12)  # The jump is not its concern.
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize("K", [0.1, 1e-4])
+@may_warn(THIN_FEATURE)
+def test_implicit_euler_keeps_to_its_side_of_a_pole_and_follows_a_decay_to_zero(K):
+    model = pn.parse_model("dx = -10 x/(K + x) dt; x(0) = 10; K = 1; t = 0 .. 96")
+    x, c = pn.solve(model.with_params(K=K), "implicit-euler", 512).mean[0, :, 0], 10 * 96 / 512
+    assert x.min() >= 0 and x[-1] < 1e-290
+    assert_allclose(x[1:] + c * x[1:] / (K + x[1:]), x[:-1], rtol=1e-12, atol=1e-290)
 
 
 @pytest.mark.sweep
