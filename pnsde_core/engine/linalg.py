@@ -197,6 +197,21 @@ def _solve_dense(S: Array, B: Array) -> Array:
     return jax.lax.fori_loop(0, d, eliminate, jnp.hstack([S, B]))[:, d:]
 
 
+def solve_general(A: Array, b: Array) -> Array:
+    """Return A⁻¹ b for any plain square matrix, by elimination with partial pivoting.
+
+    A small one is written out, which is up to ten times as fast as LAPACK on a batch.
+    """
+    if len(b) > _MAX_UNROLLED_DIMENSION:
+        return jnp.linalg.solve(A, b)
+    M, i = jnp.hstack([A, b[:, None]]), np.arange(len(b))[:, None]
+    for k in range(len(b)):
+        is_pivot = i == jnp.argmax(jnp.where(i >= k, jnp.abs(M[:, k, None]), -1))
+        row, M = jnp.where(is_pivot, M, 0).sum(axis=0), jnp.where(is_pivot, M[k], M)
+        M = jnp.where(i == k, row / row[k], M - jnp.outer(M[:, k], row / row[k]))
+    return M[:, -1]
+
+
 def correlate(P: Matrix, white: Vector) -> Vector:
     """Turn standard normals into a draw from N(0, P), where P may be singular.
 

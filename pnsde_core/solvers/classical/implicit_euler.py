@@ -38,7 +38,7 @@ class ImplicitEuler(Scheme):
     if_lost = "A path is also lost where Newton's method cannot solve a step. Try a smaller step"
 
     def cost(self, model: Functions) -> float:
-        return 8  # This is an empirical fit to measured times.
+        return 4  # This is an empirical fit to measured times.
 
     def growth(self, args: None, h: float) -> Growth:
         # Past its pole the scheme flips or damps a mode that should grow.
@@ -57,8 +57,7 @@ class ImplicitEuler(Scheme):
 
         def correction(y: Array, r: Array) -> Array:
             J = linalg.finite_part(field.jacobian(lift(y), step.t_next))
-            slope = jnp.eye(len(y)) - step.h * linalg.dense(J)
-            return r / slope[0] if len(y) == 1 else jnp.linalg.solve(slope, r)
+            return linalg.solve_general(jnp.eye(len(y)) - step.h * linalg.dense(J), r)
 
         def sides(y: Array) -> Array:
             found = divisors(lambda x: dynamics.written_drift(x, step.t_next), lift(y))

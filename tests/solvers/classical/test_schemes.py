@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 
 import pnsde_core as pn
 from pnsde_core.engine.diagnostics.stability import UNSTABLE_STEP
+from pnsde_core.engine.linalg import solve_general
 from pnsde_core.solvers.classical.milstein import AREAS_LEFT_OUT
 from pnsde_core.solvers.conditional.edge import FELL_BACK_AT_EDGE
 from pnsde_core.solvers.table import CLASSICAL, REFERENCES
@@ -112,6 +113,11 @@ def test_implicit_euler_solves_its_equation_on_a_stiff_drift():
     x, W = solution.mean[..., 0], solution.brownian().B[..., 0]
     drift = np.cos(solution.t[1:]) - 1000 * x[:, 1:] ** 3
     assert_allclose(np.diff(x), drift / 8 + W, rtol=1e-11, atol=1e-12)
+
+
+def test_its_linear_solver_pivots():
+    A, b = np.array([[0, 2, 1], [1e-20, 0, 3], [4, 1, 0.0]]), np.array([1, 2, 3.0])
+    assert_allclose(jax.jit(solve_general)(A, b), np.linalg.solve(A, b), rtol=1e-14)
 
 
 @pytest.mark.sweep
