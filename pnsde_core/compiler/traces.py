@@ -95,12 +95,16 @@ def walk(
 
 def reads_argument(function: Callable[[Any], Any]) -> bool:
     """Return whether the result of a function of one number is computed from that number."""
+    return any(reached(Trace.of(jax.make_jaxpr(function)(0.0)), [True]))
+
+
+def reached(trace: Trace, marked: Sequence[bool]) -> list[bool]:
+    """Return, for each output of a trace, whether it is computed from any marked input."""
 
     def apply(operation: Operation, operands: list[bool]) -> list[bool]:
         return [any(operands)] * len(operation.outvars)
 
-    trace = Trace.of(jax.make_jaxpr(function)(0.0))
-    return any(walk(trace, [True], apply, lambda value, aval: False))
+    return walk(trace, marked, apply, lambda value, aval: False)
 
 
 def inside(operation: Operation) -> Iterator[Trace]:

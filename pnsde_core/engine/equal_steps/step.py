@@ -67,10 +67,10 @@ def take_step(
 
 
 def over_paths(
-    one_path: Callable[..., Carry], structure: Structure, scheme: Scheme
+    one_path: Callable[..., Carry], structure: Structure, scheme: Scheme, vmap: Any = jax.vmap
 ) -> Callable[..., Carry]:
     """Map a function with the last five arguments of `take_step` over the paths, by `vmap`."""
     variables = scheme.variables(structure.functions)
     axes = Carry({name: None if each.is_shared else 0 for name, each in variables.items()}, 0, 0, 0)
     step_axes = Step(t=None, t_next=None, h=None, B=-1, I=-1, white=-1)
-    return jax.vmap(one_path, (None, axes, step_axes, -1, None), axes)
+    return vmap(one_path, (None, axes, step_axes, -1, None), axes)

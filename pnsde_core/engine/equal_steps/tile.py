@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from pnsde_core.compiler import fusion
+from pnsde_core.compiler import fusion, lanes
 from pnsde_core.compiler.kernel import as_one_kernel
 from pnsde_core.compiler.programs import compiled, is_tuned
 from pnsde_core.compiler.unrolled import Unrolled, entries_of
@@ -33,6 +33,8 @@ _NUMBERS_PER_TILE = 2**18
 
 # This size of a step is empirical. Up to it, a kernel takes longer to compile than it would save.
 _SMALL_STEP = 100
+# This is empirical too. XLA multiplies matrices with more rows or columns faster one by one.
+_LARGEST_IN_LANES = 10
 
 
 class Shape(NamedTuple):
@@ -153,4 +155,6 @@ def _on_all_paths(
     if structure.unrolled and scheme.is_long:
         scalars = constants._replace(params=entries_of(constants.params))
         return functools.partial(fusion.in_one_loop(one_path), scalars)
-    return functools.partial(over_paths(one_path, structure, scheme), constants)
+    is_small = max(structure.dimension, structure.noises) <= _LARGEST_IN_LANES
+    vmap = lanes.vmap if is_small and not structure.unrolled else jax.vmap
+    return functools.partial(over_paths(one_path, structure, scheme, vmap), constants)
