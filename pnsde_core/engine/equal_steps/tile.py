@@ -31,7 +31,8 @@ _NARROW, _WIDE, _WIDE_UNROLLED = 8, 64, 256  # The paths in a tile.
 _FEWEST_STEPS, _MOST_STEPS = 16, 1024
 _NUMBERS_PER_TILE = 2**18
 
-# This size of a step is empirical. Up to it, a kernel takes longer to compile than it would save.
+# This size of a step is empirical. Up to it, a kernel takes longer to compile than it would save,
+# and sharing one step out among threads takes longer than the step.
 _SMALL_STEP = 100
 # This is empirical too. XLA multiplies matrices with more rows or columns faster one by one.
 _LARGEST_IN_LANES = 10
@@ -46,11 +47,9 @@ class Shape(NamedTuple):
     @classmethod
     def suiting(cls, structure: Structure, scheme: Scheme, paths: int) -> "Shape":
         """Choose the tile for this many paths. A few paths of a costly step run one at a time."""
-        size = structure.functions.operations * (structure.dimension + structure.noises)
-        kernel_wins = not structure.unrolled or size > _SMALL_STEP
         width = _WIDE_UNROLLED if structure.unrolled else _WIDE
         if paths <= _NARROW:
-            width = 1 if scheme.is_long and kernel_wins else _NARROW
+            width = 1 if scheme.is_long and not _has_small_step(structure) else _NARROW
         steps = _NUMBERS_PER_TILE // (width * max(structure.dimension**2, structure.noises))
         return cls(int(np.clip(steps, _FEWEST_STEPS, _MOST_STEPS)), width)
 
@@ -71,7 +70,8 @@ class Loop:
         self.carry = Carry(state, *np.zeros((3, paths)))
         self._constants = constants
         loop = _run if is_tuned() else plain.run
-        self._program = compiled(loop, structure, scheme, kernel=paths == 1)
+        in_one_thread = paths == 1 or _has_small_step(structure)  # A kernel's options see to that.
+        self._program = compiled(loop, structure, scheme, kernel=in_one_thread)
 
     def advance(self, inputs: Inputs) -> State:
         """Run one tile, and return what is kept after each step. Read that with `entries`."""
@@ -88,6 +88,11 @@ def entries(value: Any) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
         yield from zip(np.ndindex(value.shape), map(np.asarray, value.entries), strict=True)
     else:
         yield (), np.asarray(value)
+
+
+def _has_small_step(structure: Structure) -> bool:
+    size = structure.functions.operations * (structure.dimension + structure.noises)
+    return structure.unrolled and size <= _SMALL_STEP
 
 
 def _unrolled(value: np.ndarray, shape: tuple[int, ...]) -> Any:
