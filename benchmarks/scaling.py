@@ -3,16 +3,19 @@
 import functools
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 
 import pandas as pd
 
 import pnsde_core as pn
-from benchmarks.timing import median_seconds, seconds
+from benchmarks.timing import Clock, median_seconds, seconds
 from pnsde_core.models.catalogue import BUILT_IN, NEED_TOLERANCE
 from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, label
 
 SOLVERS = [pn.Solver("mixture", name) for name in LINEARISATIONS]
+
+_DIMENSIONS = 1, 3, 4, 5, 6, 10, 20
 
 
 def paths_and_steps() -> pd.DataFrame:
@@ -23,23 +26,19 @@ def paths_and_steps() -> pd.DataFrame:
         calls = {name: functools.partial(pn.solve, model, solver, *n) for name, n in sizes.items()}
         times = median_seconds(calls)
         base = times.pop("base")
-        ratios = {name: time / base for name, time in times.items()}
+        ratios = {name: each / base for name, each in times.items()}
         rows.append({"solver": label(solver), "base (ms)": 1e3 * base, **ratios})
     return pd.DataFrame(rows)
 
 
 def dimension() -> pd.DataFrame:
-    """Time the mixture filter's steps and its compilation, on rings of growing dimension."""
-    rows, steps, paths = [], 64, 1024
-    for d in (1, 2, 3, 4, 5, 10, 20):
-        model, row = ring(d), {"d": float(d)}
-        for solver in SOLVERS:
-            call = functools.partial(pn.solve, model, solver, steps, paths)
-            first, warm = seconds(call), median_seconds({"": call}, rounds=3)[""]
-            name = LINEARISATIONS[solver.linearisation]
-            row |= {f"{name} ns": 1e9 * warm / (steps * paths), f"{name} compile s": first - warm}
-        rows.append(row)
-    return pd.DataFrame(rows)
+    """Time the mixture filter on rings of growing dimension, in processor time."""
+    calls = {
+        (d, LINEARISATIONS[solver.linearisation]): functools.partial(_long_run, solver, ring(d))
+        for d in _DIMENSIONS
+        for solver in SOLVERS
+    }
+    return _time_per_step(calls, time.process_time)
 
 
 def ring(d: int, noise: str = "") -> pn.SDE:
@@ -53,29 +52,40 @@ def ring(d: int, noise: str = "") -> pn.SDE:
 
 
 def conditional_dimension() -> pd.DataFrame:
-    """Time the conditional solver on equal steps, on rings of growing dimension."""
-
-    def solve(model: pn.SDE) -> pn.Solution:
-        return pn.solve(model, CONDITIONAL, 64, 4096 if model.dimension < 5 else 256)
-
-    return on_rings((1, 3, 4, 5, 10, 20), solve)
+    """Time the conditional solver on rings of growing dimension, in processor time."""
+    return on_rings(_DIMENSIONS, functools.partial(_long_run, CONDITIONAL), time.process_time)
 
 
-def on_rings(sizes: Sequence[int], solve: Callable[[pn.SDE], pn.Solution]) -> pd.DataFrame:
-    """Time `solve` on rings of these sizes, with additive noise and with state noise.
+def on_rings(
+    sizes: Sequence[int], solve: Callable[[pn.SDE], pn.Solution], clock: Clock = time.perf_counter
+) -> pd.DataFrame:
+    """Time `solve` on rings of these sizes, with additive noise and with state noise."""
+    calls = {
+        (d, kind): functools.partial(solve, ring(d, noise))
+        for d in sizes
+        for kind, noise in (("additive", ""), ("state", "sqrt(1 + {neighbour}^2)"))
+    }
+    return _time_per_step(calls, clock)
 
-    The table has the time for each path and step, and the time for compiling.
-    """
-    rows = []
-    for d in sizes:
-        row = {"d = m": float(d)}
-        for kind, model in (("additive", ring(d)), ("state", ring(d, "sqrt(1 + {neighbour}^2)"))):
-            call = functools.partial(solve, model)
-            first, warm = seconds(call), median_seconds({"": call}, rounds=3)[""]
-            steps = call().steps_taken.sum()
-            row |= {f"{kind} ns": 1e9 * warm / steps, f"{kind} compile s": first - warm}
-        rows.append(row)
-    return pd.DataFrame(rows)
+
+def _long_run(solver: pn.Solver, model: pn.SDE) -> pn.Solution:
+    """Solve on so many paths and steps that a run's fixed costs do not count."""
+    d = model.dimension
+    steps, paths = (256, 4096) if d <= 5 else (128, 512) if d <= 10 else (64, 256)
+    return pn.solve(model, solver, steps, paths)
+
+
+def _time_per_step(
+    calls: Mapping[tuple[int, str], Callable[[], pn.Solution]], clock: Clock
+) -> pd.DataFrame:
+    """Tabulate the time for each path and step, and for compiling, by dimension and by name."""
+    first = {key: seconds(call, clock) for key, call in calls.items()}
+    rows: dict[int, dict[str, float]] = {}
+    for (d, name), warm in median_seconds(calls, rounds=3, clock=clock).items():
+        steps, compiling = calls[d, name]().steps_taken.sum(), first[d, name] - warm
+        row = rows.setdefault(d, {"d": float(d)})
+        row |= {f"{name} ns": 1e9 * warm / steps, f"{name} compile s": compiling}
+    return pd.DataFrame(rows.values())
 
 
 def first_solve() -> pd.DataFrame:

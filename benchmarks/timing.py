@@ -1,4 +1,4 @@
-"""This module times calls by the wall clock."""
+"""This module times calls by the wall clock, unless it is given another."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -7,20 +7,21 @@ from typing import TypeVar
 import numpy as np
 
 _Key = TypeVar("_Key")
+Clock = Callable[[], float]
 
 
-def seconds(call: Callable[[], object]) -> float:
-    started = time.perf_counter()
+def seconds(call: Callable[[], object], clock: Clock = time.perf_counter) -> float:
+    started = clock()
     call()
-    return time.perf_counter() - started
+    return clock() - started
 
 
 def median_seconds(
-    calls: Mapping[_Key, Callable[[], object]], rounds: int = 7
+    calls: Mapping[_Key, Callable[[], object]], rounds: int = 7, clock: Clock = time.perf_counter
 ) -> dict[_Key, float]:
     """Return each call's median time, leaving out a first round in which it compiles.
 
     The calls take turns, so a busy spell of the machine slows them all alike.
     """
-    times = [[seconds(call) for call in calls.values()] for _ in range(rounds + 1)]
+    times = [[seconds(call, clock) for call in calls.values()] for _ in range(rounds + 1)]
     return dict(zip(calls, np.median(times[1:], axis=0).tolist(), strict=True))
