@@ -20,10 +20,12 @@ from pnsde_core.analysis.estimates import Estimate, estimate
 from pnsde_core.analysis.full_path import Curve, FullPath
 from pnsde_core.analysis.reference import Truth
 from pnsde_core.cautions import Caution, Code
-from pnsde_core.solvers.solution import calibrate
+from pnsde_core.engine.randomness import entropy_of
+from pnsde_core.solvers.calibrate import calibrate
 from pnsde_core.solvers.solver import (
     CONDITIONAL,
     Solver,
+    SolverOrName,
     additions,
     label,
     method_of,
@@ -59,12 +61,12 @@ SWEPT_THETAS = (0.0, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0)
 class Recipe(NamedTuple):
     """A recipe says how to make a band: with which solver, and which calibration."""
 
-    solver: Solver
+    solver: SolverOrName
     calibration: str | None
 
     @property
     def title(self) -> str:
-        if not method_of(self.solver).calibrations:
+        if not (isinstance(self.solver, Solver) and method_of(self.solver).calibrations):
             return label(self.solver)
         kind = ", ".join(additions(self.solver)) or "paper"
         return f"{CALIBRATION_TITLES[self.calibration]} ({kind})"
@@ -130,7 +132,7 @@ def coverage_between(truth: Truth, recipe: Recipe, coarser: int) -> list[float]:
     run = truth.solve(recipe.solver, coarser=coarser)
     solution = calibrate(run.solution, recipe.calibration) if recipe.calibration else run.solution
     rows = np.flatnonzero(np.arange(len(truth.t)) % coarser)
-    rows = np.random.default_rng(truth.seed).permutation(rows)[:_TIMES_BETWEEN]
+    rows = np.random.default_rng(entropy_of(truth.seed)).permutation(rows)[:_TIMES_BETWEEN]
     z = z_scores(solution.at(truth.t[rows]), truth.paths[:, rows])[truth.survivors(solution)]
     return [coverage(z[..., i]) for i in range(truth.model.dimension)]
 

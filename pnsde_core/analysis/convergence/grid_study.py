@@ -14,6 +14,7 @@ import pandas as pd
 
 from pnsde_core import validation
 from pnsde_core.analysis.convergence.tally import MEASURES, Mean, Measured, Tally, reference_failed
+from pnsde_core.analysis.convergence.weak import Observable
 from pnsde_core.analysis.reference.equal_steps import FEWEST_STEPS, with_doubled_steps
 from pnsde_core.engine.diagnostics import stability
 from pnsde_core.engine.diagnostics.divergence import Losses
@@ -35,6 +36,7 @@ _NUMBERS_PER_CHUNK = 2**22  # This limits memory.
 # These are empirical. Larger values make the side measurements steadier, and take longer.
 _CHECKED_PATHS = 64  # For the reference's own error.
 _PROBED_STEPS = 256  # At whose ends stability is judged.
+_CAVEAT_SPACING = 16  # A method's own caveat looks at one in this many of those.
 _TIMED_STEPS, _TIMINGS = 128, 4
 
 # From this many paths on, a run shares the compiled program of the study's own runs.
@@ -51,13 +53,14 @@ def measure(
     seed: int,
     reference: str,
     mixture_draws: bool,
+    weak: Observable,
     report: Callable[[float], object],
 ) -> Measured:
     """Measure each solver's errors on each of the step `counts`, against the method `reference`.
 
     `report` takes the share done.
     """
-    experiment = _Experiment(model, solvers, counts, seed, reference, mixture_draws)
+    experiment = _Experiment(model, solvers, counts, seed, reference, mixture_draws, weak)
     totals: Tallies = {}
     done, lost, failure = 0, 0, None
     for tallies, losses in map_groups(experiment.run, paths):
@@ -88,9 +91,11 @@ def measure(
     cautions = [
         each.about("the reference") for each in caveats(model, 0, probe.hidden_pulse(record))
     ]
-    return Measured(
-        pd.DataFrame(rows), experiment.fine, experiment.reference_error(paths), lost, cautions
-    )
+    x, t = record.states["x"][:, ::_CAVEAT_SPACING], probe.t[probe.keep][::_CAVEAT_SPACING]
+    points = x.reshape(-1, model.dimension), np.tile(t, len(x))
+    limits = filter(None, (method_of(each).caveat(model, *points) for each in solvers.values()))
+    about_reference = experiment.fine, experiment.reference_error(paths), lost
+    return Measured(pd.DataFrame(rows), *about_reference, cautions, tuple(limits))
 
 
 def reference_steps(model: SDE, counts: Sequence[int], reference: str) -> int:
@@ -111,9 +116,10 @@ class _Experiment:
         seed: int,
         reference: str,
         mixture_draws: bool,
+        weak: Observable,
     ) -> None:
         self.model, self.counts, self.seed = model, counts, seed
-        self.method = reference
+        self.method, self.weak = reference, weak
         self.fine = reference_steps(model, counts, reference)
         if self.fine > validation.MAX_STEPS:
             raise ValueError(
@@ -186,7 +192,8 @@ class _Experiment:
             for name, run in self.runs[count].items():
                 record = run.run_chunk(noise, own_draws[name, count])
                 estimate = record.states.get("sample", record.states["x"])[:, [0, -1]]
-                tallies[name, count] = Tally.of(estimate, ends, record.fallback_counts[:, -1])
+                fallbacks = record.fallback_counts[:, -1]
+                tallies[name, count] = Tally.of(estimate, ends, fallbacks, self.weak)
         return tallies
 
 

@@ -3,25 +3,29 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 
 from pnsde_core import validation
 from pnsde_core.analysis.convergence import grid_study, power_laws, tolerance_study
 from pnsde_core.analysis.convergence.tally import Measured
+from pnsde_core.analysis.convergence.weak import observable_of
 from pnsde_core.analysis.reference.truth import MARGIN, why_unconverged
 from pnsde_core.cautions import Caution, Code, warn
 from pnsde_core.models.sde import SDE, require_model
+from pnsde_core.solvers.classical.own_step import OwnStep
 from pnsde_core.solvers.conditional import edge
 from pnsde_core.solvers.solver import (
     SYMBOLS,
     Solver,
     SolverOrName,
+    checked_solver,
+    has_band,
     label,
     method_of,
     reference_for,
-    require_solver,
     stabler_than,
     tolerance_of,
 )
@@ -32,6 +36,7 @@ SOLVER_LOST_PATHS = Code("study-solver-lost-paths")
 UNSTABLE_IN_FIT = Code("study-unstable-in-fit")
 TRY_SMALLER_STEPS = Code("study-try-smaller-steps")
 REFERENCE_TOO_COARSE = Code("study-reference-too-coarse")
+WEAK_UNDEFINED = Code("study-weak-undefined")
 
 MAX_PATHS = 10_000_000  # This catches a mistyped number, which would run for days.
 
@@ -73,11 +78,12 @@ class Study:
     reference_diverged: int
     _flaws: tuple[Caution, ...] = ()  # Why the reference may be wrong, and yet look converged.
     _has_switch: bool = False
+    _caveats: tuple[Caution, ...] = ()  # Why a solver's errors may not be what a user expects.
 
 
 def convergence(
     model: SDE,
-    solvers: Sequence[SolverOrName],
+    solvers: Sequence[SolverOrName | Callable[..., Any]],
     steps: Iterable[int] | None = None,
     paths: int = 1000,
     seed: int = 0,
@@ -85,6 +91,7 @@ def convergence(
     reference: str | None = None,
     mixture_draws: bool = False,
     progress: Callable[[float], object] | None = None,
+    weak: Callable[[Any], Any] | None = None,
 ) -> Study:
     """Measure the strong local, strong global and weak errors, and fit their orders.
 
@@ -94,47 +101,53 @@ def convergence(
 
     Args:
         model: The SDE.
-        solvers: `Solver`s, and the classical schemes "euler-maruyama" and "shark".
-            Those with a tolerance are judged on paths of their own, against the tightest one
-            with far shorter steps.
+        solvers: `Solver`s, classical schemes by name, and step functions, as for `solve`. Those
+            with a tolerance are judged on paths of their own, against the tightest one with far
+            shorter steps. Functions of one name are numbered in the order of the list.
         steps: The numbers of steps to try. Tolerances hold at the times of the coarsest grid, or of
             32 steps if there is none. It may be left out only if every solver has a tolerance.
         paths: The number of Brownian paths.
         seed: Fixes the Brownian paths and the solvers' own draws.
-        reference: By default "shark", or "conditional" where that solver is studied or the noise
-            depends on the state. Its grid is at least 8 times finer than the finest, or 32 times
-            with such noise. The paper's is "euler-maruyama", on the square of the finest number of
-            steps.
+        reference: By default "shark", or "conditional" where that solver or a step function is
+            studied, or the noise depends on the state. Its grid is at least 8 times finer than the
+            finest, or 32 times with such noise. The paper's is "euler-maruyama", on the square of
+            the finest number of steps.
         mixture_draws: Judge the mixture filter by a draw, as the paper does, and not by its mean.
             The conditional solver is always judged by its mean.
         progress: Called in the caller's thread with the share done, from 0 to 1.
+        weak: The function of one final state, (d,), whose mean gives the weak error. It may return
+            a number, a truth value or an array, of whose error the Frobenius norm is taken. By
+            default it is X Xᵀ. One that JAX cannot trace is called path by path, which is slower.
 
     Returns:
         A `Study`, with a table of the errors and one of the fitted orders.
     """
-    study = study_of(model, solvers, steps, paths, seed, reference, mixture_draws, progress)
-    warn(study._flaws)
+    study = study_of(model, solvers, steps, paths, seed, reference, mixture_draws, progress, weak)
+    warn([*study._flaws, *study._caveats])
     return study
 
 
 def study_of(
     model: SDE,
-    solvers: Sequence[SolverOrName],
+    solvers: Sequence[SolverOrName | Callable[..., Any]],
     steps: Iterable[int] | None,
     paths: int,
     seed: int,
     reference: str | None,
     mixture_draws: bool,
     progress: Callable[[float], object] | None,
+    weak: Callable[[Any], Any] | None = None,
 ) -> Study:
     """Run `convergence` without its warnings, for callers that show its `cautions` themselves."""
-    model, solvers = require_model(model), _checked_solvers(solvers)
+    model = require_model(model)
+    checked = _checked_solvers(model, solvers)
     validation.progress_function(progress)
     paths = validation.whole_number("paths", paths, least=2, most=MAX_PATHS)
     seed = validation.whole_number("seed", seed, least=0)
-    method = _reference_method(model, solvers, reference)
-    on_grids = _named([each for each in solvers if not tolerance_of(each)])
-    adaptive = [each for each in solvers if isinstance(each, Solver) and each.tolerance]
+    method = _reference_method(model, checked, reference)
+    observable = observable_of(weak, model.dimension)
+    on_grids = _named([each for each in checked if not tolerance_of(each)])
+    adaptive = [each for each in checked if isinstance(each, Solver) and each.tolerance]
     adaptive.sort(key=lambda solver: solver.tolerance or 0, reverse=True)
     # Those with a tolerance make one curve, under the name of the tightest.
     named = on_grids | {label(tightest): tightest for tightest in adaptive[-1:]}
@@ -143,12 +156,22 @@ def study_of(
     if on_grids:
         parts.append(
             functools.partial(
-                grid_study.measure, model, on_grids, counts, paths, seed, method, mixture_draws
+                grid_study.measure,
+                model,
+                on_grids,
+                counts,
+                paths,
+                seed,
+                method,
+                mixture_draws,
+                observable,
             )
         )
     if adaptive:
         parts.append(
-            functools.partial(tolerance_study.measure, model, adaptive, counts[0], paths, seed)
+            functools.partial(
+                tolerance_study.measure, model, adaptive, counts[0], paths, seed, observable
+            )
         )
 
     def report(part: int, share: float) -> None:
@@ -170,13 +193,14 @@ def study_of(
         *about_reference,
         flaws,
         edge.has_switch(model),
+        (*first.caveats, *_where_weak_is_undefined(errors, paths)),
     )
 
 
 def cautions(study: Study) -> list[str]:
     """Return what a reader must be told: diverged paths, and a reference that falls short."""
     overall = study.errors[study.errors["measure"] == "strong global"]
-    messages: list[str] = list(study._flaws)
+    messages: list[str] = [*study._flaws, *study._caveats]
     if study.reference_diverged:
         messages.append(
             REFERENCE_LOST_PATHS.caution(
@@ -207,8 +231,12 @@ def cautions(study: Study) -> list[str]:
         stiff = f" or, on a stiff model with additive noise, {stabler}" if stabler else ""
         messages.append(TRY_SMALLER_STEPS.caution(f"Try smaller steps{stiff}."))
     on_grids = overall[overall["solver"].map(lambda name: not tolerance_of(study.solvers[name]))]
-    if message := edge.caution(on_grids["fallback_share"].max(), at_switch=study._has_switch):
-        messages.append(message.code.caution(f"At worst, {message} Expect a lower order."))
+    for name, share in on_grids.groupby("solver", sort=False)["fallback_share"].max().items():
+        is_banded = has_band(study.solvers[name])
+        if message := edge.caution(share, at_switch=study._has_switch, has_band=is_banded):
+            messages.append(
+                message.reworded(f"At worst, {message} Expect a lower order.").about(name)
+            )
     smallest = on_grids["error"][on_grids["status"] == power_laws.FITTED].min()
     if study.reference_error > smallest / MARGIN and not study._flaws:
         messages.append(
@@ -219,6 +247,17 @@ def cautions(study: Study) -> list[str]:
             )
         )
     return messages
+
+
+def _where_weak_is_undefined(errors: pd.DataFrame, paths: int) -> Iterator[Caution]:
+    """Name the solvers that keep a path, and yet end it where the weak function is not finite."""
+    is_undefined = (errors["measure"] == "weak") & errors["error"].isna()
+    for name, rows in errors[is_undefined & (errors["diverged"] < paths)].groupby("solver"):
+        steps = ", ".join(f"{h:.3g}" for h in rows["h"])
+        yield WEAK_UNDEFINED.caution(
+            f"{name} has no weak error at h = {steps}: the function is not finite where some of "
+            "its paths end. Take smaller steps, or a function that is finite at every state."
+        )
 
 
 def _reference_method(model: SDE, solvers: Sequence[SolverOrName], asked: str | None) -> str:
@@ -248,28 +287,26 @@ def _step_counts(steps: Iterable[int] | None) -> list[int]:
     return sorted({validation.whole_number("steps", n, most=validation.MAX_STEPS) for n in listed})
 
 
-def _checked_solvers(solvers: Sequence[SolverOrName]) -> list[SolverOrName]:
+def _checked_solvers(model: SDE, solvers: Sequence[Any]) -> list[SolverOrName]:
     """Check the solvers, and return each of them once."""
     if isinstance(solvers, str) or not isinstance(solvers, Sequence) or not solvers:
         raise ValueError(f"solvers must be a list with at least one Solver; got {solvers!r}.")
-    for solver in solvers:
-        if isinstance(solver, str):
-            validation.one_of("classical scheme", solver, CLASSICAL)
-        else:
-            require_solver(solver)
-    return list(dict.fromkeys(solvers))
+    return list(dict.fromkeys(checked_solver(model, solver) for solver in solvers))
 
 
 def _named(solvers: Sequence[SolverOrName]) -> dict[str, SolverOrName]:
     """Return the solvers under names that tell them apart."""
     labels = [label(solver) for solver in solvers]
-
-    def name(solver: SolverOrName) -> str:
-        if isinstance(solver, str) or labels.count(label(solver)) == 1:
-            return label(solver)
-        # The label names the prior's family and order already.
-        taken = [each for each in method_of(solver).args_settings if each not in ("prior", "order")]
-        values = (f"{SYMBOLS.get(each, each)}={getattr(solver, each)}" for each in taken)
-        return f"{label(solver)} ({', '.join(values)})"
-
-    return {name(solver): solver for solver in solvers}
+    named: dict[str, SolverOrName] = {}
+    for solver in solvers:
+        name = label(solver)
+        if labels.count(name) > 1 and isinstance(solver, OwnStep):
+            numbered = (f"{name} ({number})" for number in itertools.count(1))
+            name = next(each for each in numbered if each not in (*named, *labels))
+        elif labels.count(name) > 1 and isinstance(solver, Solver):
+            # The label names the prior's family and order already.
+            settings = [s for s in method_of(solver).args_settings if s not in ("prior", "order")]
+            values = ", ".join(f"{SYMBOLS.get(s, s)}={getattr(solver, s)}" for s in settings)
+            name = f"{name} ({values})" if values else name
+        named[name] = solver
+    return named

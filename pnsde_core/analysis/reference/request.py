@@ -8,6 +8,7 @@ from jaxtyping import ArrayLike, Float
 from pnsde_core.analysis.calibration import checked_truth
 from pnsde_core.analysis.reference.shared_paths import first_paths
 from pnsde_core.engine.noise import Parabolas
+from pnsde_core.engine.randomness import Seed
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import Brownian, is_refinement, parabolas_for, sample_brownian
 from pnsde_core.solvers.problem import Problem
@@ -51,7 +52,7 @@ class Request:
     solver: SolverOrName
     steps: int
     paths: int
-    seed: int
+    seed: Seed
     _: dataclasses.KW_ONLY
     brownian: Brownian | None = None
     fine: Brownian | None = None
@@ -77,7 +78,7 @@ class Request:
         model, steps, seed = problem.model, problem.steps, problem.seed
         paths = min(problem.paths, paths or problem.paths)
         brownian = _brownian_of(problem, paths)
-        if problem.solver.tolerance:
+        if tolerance_of(problem.solver):
             if fine is not None:
                 known = Parabolas(brownian.B, brownian.I)
                 _require_own_detail(fine, problem._replace(paths=paths, parabolas=known))
