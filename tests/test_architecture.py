@@ -87,8 +87,8 @@ def test_imports_run_one_way():
 
 def test_only_the_compiler_folder_knows_jaxs_insides():
     insides = r"jax\.(core|extend|_src|experimental|errors)|jaxpr|\._trace\b[^(]|xla_|jax_\w*cache"
-    knowing = {path.parent.name for path in SOURCES if re.search(insides, path.read_text("utf-8"))}
-    assert knowing == {"compiler"}
+    knowing = [path for path in SOURCES if re.search(insides, path.read_text("utf-8"))]
+    assert {path.relative_to(ROOT).parts[1] for path in knowing} == {"compiler"}
 
 
 def test_each_stage_of_the_language_imports_only_earlier_ones():

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from pnsde_core.compiler.layouts.unrolled import Unrolled, equals
 from pnsde_core.compiler.tracers import shares_trace
-from pnsde_core.compiler.unrolled import Unrolled, equals
 from pnsde_core.engine import linalg
 from pnsde_core.engine.linalg import Matrix, Vector
 

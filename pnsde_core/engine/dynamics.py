@@ -12,10 +12,10 @@ from jaxtyping import Array
 
 from pnsde_core.compiler.frozen import Frozen
 from pnsde_core.compiler.fusion import FEW_CALLS
+from pnsde_core.compiler.layouts.scalars import on_scalars
+from pnsde_core.compiler.layouts.unrolled import Entrywise, Unrolled
 from pnsde_core.compiler.powers import with_truncated_powers
 from pnsde_core.compiler.programs import is_tuned
-from pnsde_core.compiler.scalars import on_scalars
-from pnsde_core.compiler.unrolled import Entrywise, Unrolled
 from pnsde_core.engine import derivatives, linalg
 from pnsde_core.engine.linalg import Matrix, Vector
 from pnsde_core.models.parameters import Params, replaced

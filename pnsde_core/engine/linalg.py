@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from pnsde_core.compiler.unrolled import Unrolled, divide, entries_of, equals
+from pnsde_core.compiler.layouts.unrolled import Unrolled, divide, entries_of, equals
 
 # A JAX array or an `Unrolled`. The two never mix, which a union could not express.
 Vector: TypeAlias = Any

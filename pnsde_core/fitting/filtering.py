@@ -21,8 +21,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from pnsde_core.compiler import fusion
+from pnsde_core.compiler.layouts.unrolled import entries_of
 from pnsde_core.compiler.programs import compiled
-from pnsde_core.compiler.unrolled import entries_of
 from pnsde_core.engine import linalg
 from pnsde_core.engine.diagnostics import pulses
 from pnsde_core.engine.dynamics import Dynamics, Structure

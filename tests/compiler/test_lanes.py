@@ -7,7 +7,7 @@ import pytest
 from jax import lax
 from numpy.testing import assert_allclose
 
-from pnsde_core.compiler import lanes
+from pnsde_core.compiler.layouts import lanes
 
 PATHS = 7
 

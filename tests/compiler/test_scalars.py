@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pnsde_core.compiler.frozen import Frozen
-from pnsde_core.compiler.scalars import on_scalars
+from pnsde_core.compiler.layouts.scalars import on_scalars
 
 A = np.array([[1.0, 0, 2], [0, 0, 0], [-3, 4, 0.5]])
 POINT = np.array([0.3, -0.7, 1.1]), 0.4, {"k": 2.0, "M": np.arange(6.0).reshape(2, 3)}

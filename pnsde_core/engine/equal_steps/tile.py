@@ -14,10 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from pnsde_core.compiler import fusion, lanes
+from pnsde_core.compiler import fusion
 from pnsde_core.compiler.kernel import as_one_kernel
+from pnsde_core.compiler.layouts import lanes
+from pnsde_core.compiler.layouts.unrolled import Unrolled, entries_of
 from pnsde_core.compiler.programs import compiled, is_tuned
-from pnsde_core.compiler.unrolled import Unrolled, entries_of
 from pnsde_core.engine import pytrees
 from pnsde_core.engine.dynamics import Structure
 from pnsde_core.engine.equal_steps import plain

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from pnsde_core.compiler.fusion import FEW_CALLS
+from pnsde_core.compiler.layouts.unrolled import Entrywise
 from pnsde_core.compiler.tracers import is_traced, numpy_for
-from pnsde_core.compiler.unrolled import Entrywise
 from pnsde_core.language.algebra.evaluation import NUMPY, Arithmetic, Values
 from pnsde_core.language.algebra.expressions import Expression, formulas_used_by, names_in
 from pnsde_core.language.errors import ModelError

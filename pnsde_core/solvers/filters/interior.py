@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from pnsde_core.compiler.layouts.unrolled import Unrolled
 from pnsde_core.compiler.programs import compiled
-from pnsde_core.compiler.unrolled import Unrolled
 from pnsde_core.engine.diagnostics.probe import probe
 from pnsde_core.engine.dynamics import Dynamics, Structure
 from pnsde_core.engine.linalg import dense

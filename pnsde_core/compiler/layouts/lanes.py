@@ -29,6 +29,8 @@ _ON_NAMED_AXES = set(
     "concatenate optimization_barrier reduce_and reduce_max reduce_min reduce_or reduce_sum rev "
     "split squeeze stack unstack".split()
 )
+# After this many arrays these take indices, or a value to pad with, which the paths must share.
+_ARRAYS_BEFORE_INDICES = {"dynamic_slice": 1, "dynamic_update_slice": 2, "gather": 1, "pad": 1}
 
 
 class _Lanes(NamedTuple):
@@ -48,13 +50,14 @@ def vmap(function: Callable[..., Any], in_axes: tuple[Any, ...], out_axes: Any) 
         ]
         (paths,) = {each.array.shape[-1] for each in inputs if _varies(each)}
         one_path = [each.array[..., 0] if _varies(each) else each for each in inputs]
-        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*structure.unflatten(one_path))
+        examples = jax.tree.unflatten(structure, one_path)
+        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*examples)
         results = _Interpreter(paths).run(Trace.of(traced), inputs)
         outputs = [
             result if axis is None else jnp.moveaxis(_spread(result, paths), -1, axis)
             for result, axis in zip(results, _axes_of(shapes, out_axes), strict=True)
         ]
-        return jax.tree.structure(shapes).unflatten(outputs)
+        return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
 
     return mapped
 
@@ -84,18 +87,20 @@ class _Interpreter(NamedTuple):
         elif name == "reduce_sum" and _is_short_sum(operation, operands):
             terms = _terms(operands[0].array, operation.params["axes"])
             results = [functools.reduce(lax.add, terms)]
-        elif (results := self._with_last_axis(operation, operands)) is None:
+        elif extended := self._with_last_axis(operation, operands):
+            results = extended
+        else:
             axes = [-1 if _varies(each) else None for each in operands]
             arrays = [each.array if _varies(each) else each for each in operands]
             results = jax.vmap(functools.partial(perform, operation), (axes,), -1)(arrays)
         return list(map(_Lanes, results))
 
     def _with_last_axis(self, operation: Operation, operands: list[Any]) -> list[Array] | None:
-        """Perform an operation on axes, and take the last one whole. Return None if that fails."""
+        """Perform an operation on axes, and take the last one whole. Return None if it has no rule."""
         name, params, paths = operation.primitive.name, operation.params, self.paths
         rank = operation.outvars[0].aval.ndim if operation.outvars else 0
-        count = {"pad": 1, "gather": 1, "dynamic_slice": 1, "dynamic_update_slice": 2}.get(name)
-        arrays, indices = operands[:count], operands[count:] if count else []
+        count = _ARRAYS_BEFORE_INDICES.get(name, len(operands))
+        arrays, indices = operands[:count], operands[count:]
         if any(map(_varies, indices)):
             return None
 
@@ -232,6 +237,10 @@ def _zero(operation: Operation) -> np.ndarray:
 
 def _axes_of(tree: Any, axes: Any) -> list[int | None]:
     """Return the axis of each leaf of a tree, from axes that are given as to `jax.vmap`."""
-    given, structure = jax.tree.flatten(axes, is_leaf=lambda axis: axis is None)
-    parts = zip(given, structure.flatten_up_to(tree), strict=True)
-    return [axis for axis, part in parts for _ in jax.tree.leaves(part)]
+    found: list[int | None] = []
+
+    def note(axis: int | None, part: Any) -> None:
+        found.extend(axis for _ in jax.tree.leaves(part))
+
+    jax.tree.map(note, axes, tree, is_leaf=lambda axis: axis is None)
+    return found

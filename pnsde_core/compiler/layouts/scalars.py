@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from pnsde_core.compiler.frozen import Frozen
+from pnsde_core.compiler.layouts.unrolled import Entrywise, Unrolled, entries_of, plus, times
 from pnsde_core.compiler.tracers import is_traced
 from pnsde_core.compiler.traces import (
     ENTRYWISE,
@@ -23,7 +24,6 @@ from pnsde_core.compiler.traces import (
     perform,
     walk,
 )
-from pnsde_core.compiler.unrolled import Entrywise, Unrolled, entries_of, plus, times
 
 # These only move entries about, and compute nothing on them.
 _REARRANGING = set(
