@@ -7,6 +7,7 @@ import pytest
 from jax import lax
 from numpy.testing import assert_allclose
 
+import pnsde_core as pn
 from pnsde_core.compiler.layouts import lanes
 
 PATHS = 7
@@ -76,3 +77,13 @@ def test_lanes_give_what_vmap_does(function):
     program = jax.jit(both, compiler_options={"xla_backend_optimization_level": 0})
     for ours, expected in zip(*map(jax.tree.leaves, program(*arguments)), strict=True):
         assert_allclose(ours, expected, rtol=1e-12, strict=True)
+
+
+def test_five_coordinates_in_lanes_agree_with_the_plain_back_end(monkeypatch):
+    """EKF0 is the case in which the paths must go on sharing one covariance."""
+    model = pn.SDE(lambda x, t: jnp.roll(x, 1) - x**3, lambda t: jnp.eye(5, 2), np.arange(5) / 5)
+    tuned = pn.solve(model, pn.Solver("mixture", "ekf0"), 16, 9)
+    monkeypatch.setenv("PNSDE_BACKEND", "plain")
+    plain = pn.solve(model, pn.Solver("mixture", "ekf0"), 16, 9)
+    assert_allclose(tuned.mean, plain.mean, rtol=1e-12, atol=1e-14)
+    assert_allclose(tuned.cov, plain.cov, rtol=1e-12, atol=1e-18)

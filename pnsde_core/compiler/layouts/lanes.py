@@ -96,7 +96,7 @@ class _Interpreter(NamedTuple):
         return list(map(_Lanes, results))
 
     def _with_last_axis(self, operation: Operation, operands: list[Any]) -> list[Array] | None:
-        """Perform an operation on axes, and take the last one whole. Return None if it has no rule."""
+        """Perform an operation on axes so that it leaves the paths whole, or else return None."""
         name, params, paths = operation.primitive.name, operation.params, self.paths
         rank = operation.outvars[0].aval.ndim if operation.outvars else 0
         count = _ARRAYS_BEFORE_INDICES.get(name, len(operands))
