@@ -21,6 +21,7 @@ from pnsde_core.compiler.traces import (
     Operation,
     Trace,
     contents,
+    halves,
     has_own_derivative,
     inside,
     perform,
@@ -31,6 +32,10 @@ from pnsde_core.compiler.traces import (
 # A model that calls functions such as sin more often than this should have their results `stored`.
 # The limit is empirical: storing a result shortens the compilation, and prevents fusion across it.
 FEW_CALLS = 16
+
+# This is empirical. XLA does not vectorise a reduction whose body has many more operations, and it
+# then runs ten times as slowly as two shorter ones.
+_LONGEST_BODY = 3800
 
 
 def stored(value: Any) -> Any:
@@ -108,6 +113,9 @@ def _joined(results: list[Array]) -> list[Array]:
 
 def _reduced(trace: Trace, inputs: list[Array]) -> list[Array]:
     """Run the trace as the body of a reduction, as `in_one_loop` describes."""
+    if len(trace.jaxpr.eqns) > _LONGEST_BODY:
+        first, second = halves(trace)
+        return _reduced(second, [*inputs, *_reduced(first, inputs)])
     shape = 2, *jnp.broadcast_shapes(*(each.shape for each in inputs))
     read = {id(atom) for operation in trace.jaxpr.eqns for atom in operation.invars}
     read |= set(map(id, trace.jaxpr.outvars))
@@ -119,7 +127,8 @@ def _reduced(trace: Trace, inputs: list[Array]) -> list[Array]:
     @jax.jit  # Without the jit, lowering the body for XLA takes exponential time.
     def body(totals: list[Array], values: list[Array]) -> list[Array]:
         given = dict(zip(used, values, strict=False))
-        results = trace.run(*(given.get(k, 0.0) for k in range(len(inputs))))
+        types = enumerate(variable.aval.dtype for variable in trace.jaxpr.invars)
+        results = trace.run(*(jnp.asarray(given.get(k, 0.0), dtype) for k, dtype in types))
         return [*(jnp.asarray(result, jnp.float64) for result in results), *totals[count:]]
 
     # The barrier keeps indexing out of the loop, where it would stop it from being vectorised.

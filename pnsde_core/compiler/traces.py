@@ -107,6 +107,18 @@ def reached(trace: Trace, marked: Sequence[bool]) -> list[bool]:
     return walk(trace, marked, apply, lambda value, aval: False)
 
 
+def halves(trace: Trace) -> tuple[Trace, Trace]:
+    """Cut a trace in two. The second half takes the same inputs, and then the first's outputs."""
+    jaxpr, middle = trace.jaxpr, len(trace.jaxpr.eqns) // 2
+    early, late = jaxpr.eqns[:middle], jaxpr.eqns[middle:]
+    read = {id(atom) for each in late for atom in each.invars} | set(map(id, jaxpr.outvars))
+    passed = [variable for each in early for variable in each.outvars if id(variable) in read]
+    unnamed = jaxpr.debug_info.with_unknown_names()
+    first = jaxpr.replace(eqns=early, outvars=passed, debug_info=unnamed)
+    second = jaxpr.replace(eqns=late, invars=[*jaxpr.invars, *passed], debug_info=unnamed)
+    return Trace(first, trace.constants), Trace(second, trace.constants)
+
+
 def inside(operation: Operation) -> Iterator[Trace]:
     """Yield the programs that are nested in an operation, such as a loop's body or the branches."""
     for part in jax.tree.leaves(operation.params):

@@ -41,6 +41,18 @@ def test_one_loop_gives_what_numpy_does(lanes, with_array):
         assert_allclose(ours, np.broadcast_to(expected, lanes), rtol=1e-13)
 
 
+@pytest.mark.skipif(programs.HAS_OLD_GENERATOR, reason="It has no reduction to cut.")
+def test_a_long_function_is_cut_into_loops_that_give_the_same(monkeypatch):
+    def function(xp, x, y):
+        is_larger, product = x > y, x * y
+        return product, y, xp.where(is_larger, xp.sin(product) + x, y - 1)
+
+    monkeypatch.setattr(fusion, "_LONGEST_BODY", 2)
+    arguments = np.random.default_rng(0).normal(size=(2, 8))
+    got = jax.jit(fusion.in_one_loop(fusion.without_repeats(functools.partial(function, jnp))))
+    assert_allclose(got(*arguments), function(np, *arguments), rtol=1e-13)
+
+
 @pytest.mark.parametrize(
     "model",
     [
