@@ -95,12 +95,28 @@ def walk(
 
 def reads_argument(function: Callable[[Any], Any]) -> bool:
     """Return whether the result of a function of one number is computed from that number."""
+    return any(reached(Trace.of(jax.make_jaxpr(function)(0.0)), [True]))
+
+
+def reached(trace: Trace, marked: Sequence[bool]) -> list[bool]:
+    """Return, for each output of a trace, whether it is computed from any marked input."""
 
     def apply(operation: Operation, operands: list[bool]) -> list[bool]:
         return [any(operands)] * len(operation.outvars)
 
-    trace = Trace.of(jax.make_jaxpr(function)(0.0))
-    return any(walk(trace, [True], apply, lambda value, aval: False))
+    return walk(trace, marked, apply, lambda value, aval: False)
+
+
+def halves(trace: Trace) -> tuple[Trace, Trace]:
+    """Cut a trace in two. The second half takes the same inputs, and then the first's outputs."""
+    jaxpr, middle = trace.jaxpr, len(trace.jaxpr.eqns) // 2
+    early, late = jaxpr.eqns[:middle], jaxpr.eqns[middle:]
+    read = {id(atom) for each in late for atom in each.invars} | set(map(id, jaxpr.outvars))
+    passed = [variable for each in early for variable in each.outvars if id(variable) in read]
+    unnamed = jaxpr.debug_info.with_unknown_names()
+    first = jaxpr.replace(eqns=early, outvars=passed, debug_info=unnamed)
+    second = jaxpr.replace(eqns=late, invars=[*jaxpr.invars, *passed], debug_info=unnamed)
+    return Trace(first, trace.constants), Trace(second, trace.constants)
 
 
 def inside(operation: Operation) -> Iterator[Trace]:
