@@ -134,7 +134,7 @@ def test_the_band_of_a_users_step_is_judged_and_its_name_stays_text():
 
 def test_a_solution_from_under_a_transform_is_drawn_like_any_other(solution):
     batch = jax.vmap(lambda _: pn.solve(MODEL, pn.Solver(), steps=32, seed=3))(jnp.arange(2))
-    with pytest.raises(ValueError, match=r"batch of shape \(2,\)"):
+    with pytest.raises(ValueError, match="batch of solutions"):
         pn.plot(batch)
     first = jax.tree.map(lambda leaf: leaf[0], batch)
     found, expected = (drawn(pn.plot(each, view="steps"), "Mean") for each in (first, solution))
