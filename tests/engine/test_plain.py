@@ -45,6 +45,13 @@ def test_one_seed_gives_the_same_numbers_on_both(name, solver, seed, untuned):
         assert_allclose(ours, oracle, rtol=1e-7, atol=1e-10)
 
 
+@SLOW
+def test_the_widest_tile_gives_the_same_paths():
+    few, many = (pn.solve(pn.load_model(FHN), CONDITIONAL, 32, paths) for paths in (530, 4100))
+    assert_allclose(many.mean[:530], few.mean, atol=1e-13)
+    assert_allclose(many.std[:530], few.std, rtol=1e-7)
+
+
 @pytest.fixture
 def untuned(monkeypatch):
     """Return a function that asks for the plain back end, and breaks each trick of the tuned."""

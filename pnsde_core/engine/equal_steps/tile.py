@@ -1,8 +1,8 @@
 """A tile is a block of paths and steps, which one call of a compiled loop advances.
 
 A run is cut into tiles of one shape, and the number of steps to take is a traced value. So the
-working set stays in the processor's cache, and no call holds the processor for long. There is one
-width for a few paths and one for many; beyond that, the numbers of paths and steps compile nothing.
+working set stays in the processor's cache, and no call holds the processor for long. There are
+widths for a few paths, for many and for thousands. Beyond that, no count of them compiles anything.
 """
 
 import functools
@@ -23,12 +23,14 @@ from pnsde_core.engine import pytrees
 from pnsde_core.engine.dynamics import Structure
 from pnsde_core.engine.equal_steps import plain
 from pnsde_core.engine.equal_steps.step import Carry, Constants, Inputs, over_paths, take_step
+from pnsde_core.engine.randomness import GROUP_SIZE
 from pnsde_core.engine.scheme import Scheme, Step
 from pnsde_core.engine.state import Kept, State, kept
 
 # These are empirical. A larger tile spends less time between calls, and more on padding and on
 # waiting for memory.
 _NARROW, _WIDE, _WIDE_UNROLLED = 8, 64, 256  # The paths in a tile.
+_THOUSANDS = 4096  # More paths than this repay the compiling of a tile that holds a whole group.
 _FEWEST_STEPS, _MOST_STEPS = 16, 1024
 _NUMBERS_PER_TILE = 2**18
 
@@ -48,7 +50,9 @@ class Shape(NamedTuple):
     @classmethod
     def suiting(cls, structure: Structure, scheme: Scheme, paths: int) -> "Shape":
         """Choose the tile for this many paths. A few paths of a costly step run one at a time."""
-        width = _WIDE_UNROLLED if structure.unrolled else _WIDE
+        width = _WIDE
+        if structure.unrolled:
+            width = GROUP_SIZE if paths > _THOUSANDS else _WIDE_UNROLLED
         if paths <= _NARROW:
             width = 1 if scheme.is_long and not _has_small_step(structure) else _NARROW
         steps = _NUMBERS_PER_TILE // (width * max(structure.dimension**2, structure.noises))
