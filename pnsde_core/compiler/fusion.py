@@ -91,7 +91,7 @@ def _is_on_scalars(trace: Trace) -> bool:
     """Return whether the trace can be a reduction's body, which takes only scalar operations."""
     variables = [variable for operation in trace.jaxpr.eqns for variable in operation.outvars]
     is_plain = not trace.constants and contents(trace).primitives <= ENTRYWISE
-    return is_plain and not any(variable.aval.shape for variable in variables)
+    return is_plain and not any(v.aval.shape or v.aval.dtype.kind == "c" for v in variables)
 
 
 def _vmapped(trace: Trace, inputs: list[Array]) -> list[Array]:

@@ -104,6 +104,8 @@ def divisors(function: Callable[[Any], Any], argument: Any) -> list[Array]:
         is_divisor = name == "div" or (name == "integer_pow" and operation.params["y"] < 0)
         if is_divisor and operands[-1].varies and is_real(arrays[-1]):
             found.append(arrays[-1])
+        if name == "pow" and operands[0].varies and is_real(arrays[0]):
+            found.append(jnp.where(arrays[1] < 0, arrays[0], 1.0))
         varies = any(each.varies for each in operands)
         return [Value(result, varies) for result in perform(operation, arrays)]
 

@@ -63,8 +63,8 @@ def log_likelihood(
     fixed. It must suffice for the fastest rates that you will try. Outside a transform there is a
     `RuntimeWarning` if twice as many give another result.
 
-    The result is −∞ where the model gives the data no likelihood, where a traced value is out of
-    its range, and where the substeps are too few to be stable.
+    The result is −∞ where the model gives the data no likelihood, or a traced value is out of its
+    range. Too few substeps can make it −∞ too.
     """
     model = require_traceable_model(model)
     solver = require_density(model, CONDITIONAL if solver is None else solver)

@@ -53,9 +53,14 @@ def vmap(function: Callable[..., Any], in_axes: tuple[Any, ...], out_axes: Any) 
         examples = jax.tree.unflatten(structure, one_path)
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*examples)
         results = _Interpreter(paths).run(Trace.of(traced), inputs)
+        axes = _axes_of(shapes, out_axes)
+        if any(axis is None and _varies(each) for each, axis in zip(results, axes, strict=True)):
+            raise ValueError(
+                "A result with no axis must not depend on the paths, nor leave a cond."
+            )
         outputs = [
             result if axis is None else jnp.moveaxis(_spread(result, paths), -1, axis)
-            for result, axis in zip(results, _axes_of(shapes, out_axes), strict=True)
+            for result, axis in zip(results, axes, strict=True)
         ]
         return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
 
@@ -77,7 +82,7 @@ class _Interpreter(NamedTuple):
         name = operation.primitive.name
         if name == "scan" and _only_carries(operation):
             return self._loop(operation, operands)
-        if name == "cond" and not operation.effects:
+        if name == "cond" and not (operation.effects or operation.params.get("branches_platforms")):
             results = self._chosen(operation, *operands)
         elif name in ENTRYWISE:
             shape = operation.outvars[0].aval.shape

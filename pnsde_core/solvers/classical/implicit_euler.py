@@ -20,8 +20,9 @@ from pnsde_core.solvers.absorption import absorbed
 
 # These are empirical. More tries solve harder steps, and take longer over one with no solution.
 _MAX_TRIES = 200
-_TRIES_BEFORE_POLES = 100  # Until then, the search passes no pole of the drift.
+_TRIES_BEFORE_POLES = 100  # Until then, no divisor in the drift may change its sign.
 _SETTLED = 1e-9  # Newton's method stops at this relative change. One more step then follows.
+_ROUNDING = 1e-14  # A residual below this share of its coordinate cannot be made to shrink.
 _LEAST = 1e-300  # A smaller change is lost to underflow.
 
 
@@ -31,7 +32,7 @@ class ImplicitEuler(Scheme):
 
     Its strong order is 1 for additive noise, and ½ otherwise. Pick it for a stiff model: it is
     stable on a decay of any speed, but it damps oscillations too. Each step solves an equation by
-    Newton's method, and a path is lost where that finds no solution.
+    Newton's method. Where that finds no solution the path is lost, unless the drift has a jump.
     """
 
     if_unstable = "it overshoots, flips or damps what the model makes grow"
@@ -89,7 +90,8 @@ class _Search(NamedTuple):
 
     tries: Array
     y: Array  # The best point so far.
-    size: Array  # Of its residual.
+    is_root: Array
+    size: Array  # Of its residual, beyond rounding.
     newton: Array  # The full step from it.
     share: Array  # How much of that to try next.
 
@@ -101,22 +103,27 @@ def _root(equation: _Equation, y: Array, scale: Array) -> tuple[Array, Array]:
     """
     first_sides = equation.sides(y)
 
-    def is_root(at: _Search) -> Array:
-        sizes = scale + jnp.abs(at.y)
+    def at_point(y: Array, tries: Array) -> _Search:
+        r = equation.residual(y)
+        newton, sizes = equation.correction(y, r), scale + jnp.abs(y)
         allowed = _SETTLED * (sizes + _SETTLED * sizes.max()) + _LEAST
-        return (at.tries > 0) & (jnp.abs(at.newton) <= allowed).all()
+        # Beside a pole the step is short because the slope is steep, so that alone proves nothing.
+        is_small = (jnp.abs(r) <= allowed) | (jnp.abs(newton) <= _SETTLED * jnp.abs(y))
+        is_root = (is_small & (jnp.abs(newton) <= allowed)).all()
+        size = (jnp.abs(r) - _ROUNDING * sizes).clip(min=0).max()
+        return _Search(tries, y, is_root, size, newton, jnp.ones(()))
 
     def goes_on(at: _Search) -> Array:
-        return ~is_root(at) & (at.tries < _MAX_TRIES) & jnp.isfinite(at.y + at.newton).all()
+        return ~at.is_root & (at.tries < _MAX_TRIES) & jnp.isfinite(at.y + at.newton).all()
 
     def tried(at: _Search) -> _Search:
-        y = at.y - at.share * at.newton
-        size = jnp.abs(r := equation.residual(y)).max()
-        passes_pole = (equation.sides(y) * first_sides < 0).any() & (at.tries < _TRIES_BEFORE_POLES)
-        better = _Search(at.tries + 1, y, size, equation.correction(y, r), jnp.ones(()))
-        shorter = at._replace(tries=at.tries + 1, share=at.share / 2)
-        return pytrees.where((size < at.size) & ~passes_pole, better, shorter)
+        new = at_point(at.y - at.share * at.newton, at.tries + 1)
+        is_barred = (equation.sides(new.y) * first_sides < 0).any() & (
+            at.tries < _TRIES_BEFORE_POLES
+        )
+        is_better = ((new.size < at.size) | new.is_root) & ~is_barred
+        return pytrees.where(is_better, new, at._replace(tries=new.tries, share=at.share / 2))
 
-    start = _Search(jnp.array(0), y, jnp.array(jnp.inf), jnp.zeros_like(y), jnp.ones(()))
+    start = _Search(jnp.array(0), y, jnp.array(False), jnp.array(jnp.inf), 0 * y, jnp.ones(()))
     found = jax.lax.stop_gradient(jax.lax.while_loop(goes_on, tried, start))
-    return found.y, is_root(found)
+    return found.y, found.is_root

@@ -115,6 +115,16 @@ def test_implicit_euler_solves_its_equation_on_a_stiff_drift():
     assert_allclose(np.diff(x), drift / 8 + W, rtol=1e-11, atol=1e-12)
 
 
+@pytest.mark.sweep
+@may_warn(THIN_FEATURE)
+def test_implicit_euler_solves_it_beside_a_pole_and_beside_a_huge_coordinate():
+    model = pn.parse_model("dx = 1/x dt + dW1; dy = -y dt + dW2; x(0) = 1e-12; y(0) = 1e10")
+    solution = pn.solve(model, "implicit-euler", 20, 200)
+    x, W = solution.mean[..., 0], solution.brownian().B[..., 0]
+    pushed = x[:, :-1] + W
+    assert_allclose(x[:, 1:], (pushed + np.sqrt(pushed**2 + 4 / 20)) / 2, rtol=1e-12)
+
+
 def test_its_linear_solver_pivots():
     A, b = np.array([[0, 2, 1], [1e-20, 0, 3], [4, 1, 0.0]]), np.array([1, 2, 3.0])
     assert_allclose(jax.jit(solve_general)(A, b), np.linalg.solve(A, b), rtol=1e-14)
