@@ -1,9 +1,10 @@
 """This module holds what a solver returns, and makes a pytree of it."""
 
 import dataclasses
+import functools
 import reprlib
 from collections.abc import Callable
-from typing import Any, ClassVar, Generic, NoReturn, TypeVar
+from typing import Any, ClassVar, NoReturn, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -30,18 +31,18 @@ _ARRAYS = "t", "mean", "cov", "eta", "diverged_at"
 _Value = TypeVar("_Value")
 
 
-class _cached(Generic[_Value]):
-    """This is a cached property that never keeps a tracer, which would outlive its transform."""
+def _cached(compute: Callable[[Any], _Value]) -> Callable[[Any], _Value]:
+    """Keep a property's value, unless that is a tracer, which would outlive its transform."""
 
-    def __init__(self, compute: Callable[[Any], _Value]) -> None:
-        self._compute, self.__doc__ = compute, compute.__doc__
-
-    def __get__(self, owner: Any, kind: type | None = None) -> _Value:
-        if owner is None:
-            return self  # type: ignore[return-value]
-        if not is_traced(value := self._compute(owner)):
-            vars(owner)[self._compute.__name__] = value
+    @functools.wraps(compute)
+    def cached(self: Any) -> _Value:
+        if compute.__name__ in vars(self):
+            return vars(self)[compute.__name__]
+        if not is_traced(value := compute(self)):
+            vars(self)[compute.__name__] = value
         return value
+
+    return cached
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -88,14 +89,16 @@ class Solution:
 
     @property
     def solver(self) -> SolverOrName:
-        """This is the solver that was used."""
+        """This is the `Solver` that was used, or the scheme's name, or a wrapper of your step."""
         return self._problem.solver
 
+    @property
     @_cached
     def std(self) -> Float[np.ndarray, "paths times d"]:
         """This is the standard deviation of each coordinate, (N, K+1, d)."""
         return deviations(self.cov)
 
+    @property
     @_cached
     def sample(self) -> Float[np.ndarray, "paths times d"]:
         """This is one draw from each path's band, (N, K+1, d). It may be made on first use."""
@@ -111,6 +114,7 @@ class Solution:
         scale = numpy_for(self.mean).reshape(self.eta / eta_of(self.solver), (-1, 1, 1))
         return self.mean + scale * (record.states["sample"] - record.states["x"])
 
+    @property
     @_cached
     def fallbacks(self) -> Bool[np.ndarray, "paths steps"]:
         """This says which steps fell back to Euler–Maruyama, (N, K).
@@ -121,6 +125,7 @@ class Solution:
             return np.zeros(self.mean[..., 1:, 0].shape, dtype=bool)
         return numpy_for(self.mean).diff(self._record.states["fallbacks"]) > 0
 
+    @property
     @_cached
     def steps_taken(self) -> Int[np.ndarray, "paths steps"]:
         """This counts the steps within each reported one, (N, K). Without a tolerance it is 1."""
@@ -128,6 +133,7 @@ class Solution:
             return np.ones(self.mean[..., 1:, 0].shape, dtype=int)
         return np.diff(self._record.states["steps"], axis=1).astype(int)
 
+    @property
     @_cached
     def horizon(self) -> Float[np.ndarray, " paths"]:
         """This is the time up to which each path can be trusted, (N,).
@@ -145,7 +151,8 @@ class Solution:
 
         At a step it equals this solution. Between the steps the band swells, as it includes the
         part of the Brownian path that the solver has not seen. So a tolerance does not hold there.
-        This is the project's own addition, for the mixture filter and the conditional solver.
+        This is the project's own addition, for the mixture filter, the conditional solver and a
+        step of your own that has a band.
 
         The result has `t`, `mean`, `cov`, `std` and `to_frame`, but no `sample` and no steps.
         """
@@ -202,6 +209,7 @@ class SolutionAtTimes(Solution):
 
     sample = fallbacks = steps_taken = property(_needs_steps)
 
+    @property
     @_cached
     def horizon(self) -> Float[np.ndarray, " paths"]:
         return self.whole.horizon
