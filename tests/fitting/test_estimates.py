@@ -121,7 +121,7 @@ def test_a_neuron_in_which_noise_reaches_one_coordinate(neuron, observed):
     assert np.mean(hidden.abs() <= 1.96 * fit.predictions["filtered_std"]["w"] + 1e-12) > 0.92
 
 
-@pytest.mark.statistical
+@pytest.mark.exhaustive
 def test_every_start_that_is_wrong_by_a_factor_of_five(neuron):
     model, data = neuron
     data = data[["v"]].iloc[:400]

@@ -40,7 +40,7 @@ def test_noise_reaches_the_first_coordinate_in_full():
     assert cov[0, 0] / step**3 == pytest.approx(3.08, abs=0.005)
 
 
-@pytest.mark.sweep
+@pytest.mark.exhaustive
 def test_gradient_against_finite_differences():
     def log_density(sigma):
         model = pn.load_model("cox-ingersoll-ross").with_params(sigma=sigma)

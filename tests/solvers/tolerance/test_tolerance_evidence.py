@@ -130,7 +130,7 @@ def test_choosing_steps_does_not_bias_a_martingale_whose_noises_do_not_commute()
         assert abs(values.mean() - exact) < 3.5 * values.std() / paths**0.5
 
 
-@pytest.mark.statistical
+@pytest.mark.exhaustive
 def test_the_heston_price_is_right_where_the_tolerance_is_out_of_reach():
     """Andersen (2008) gives 13.085. Equal steps give 15.1 with 160. One loose pass is enough."""
     model = pn.load_model("heston").with_params(mu=0, kappa=0.5, theta=0.04, xi=1, rho=-0.9)
