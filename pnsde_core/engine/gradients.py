@@ -27,7 +27,7 @@ def with_finite_slopes(function: Callable[..., Any]) -> Callable[..., Any]:
 
         @with_rule.defjvp
         def _(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
-            # Without its repeats, the derivative of a long step compiles five times as fast.
+            # Without its repeats, a long step's derivative is far smaller, and compiles sooner.
             result, linear = jax.linearize(without_repeats(explicit, keeps_rules=True), *primals)
             # The leaves of a linearisation are the numbers by which it multiplies and divides.
             return result, jax.tree.map(_finite, linear)(*tangents)
