@@ -16,7 +16,7 @@ from jax.custom_batching import sequential_vmap
 from jaxtyping import Array
 
 from pnsde_core.compiler.precision import require_float64
-from pnsde_core.compiler.tracers import is_traced
+from pnsde_core.compiler.tracers import is_key, is_traced
 from pnsde_core.compiler.traces import Trace, contents
 
 # What JAX raises when a function lacks a rule for a transformation.
@@ -112,10 +112,6 @@ def _digest(*traces: Trace | None) -> bytes:
     for trace in filter(None, traces):
         digest.update(str(trace.jaxpr).encode())
         for value in contents(trace).constants:  # The printed form leaves out arrays.
-            is_data = not is_traced(value) and not _is_key(value)
+            is_data = not is_traced(value) and not is_key(value)
             digest.update(np.asarray(value).tobytes() if is_data else str(id(value)).encode())
     return digest.digest()
-
-
-def _is_key(value: Any) -> bool:
-    return isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key)

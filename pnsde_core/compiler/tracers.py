@@ -13,6 +13,11 @@ def is_traced(tree: object) -> bool:
     return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def is_key(value: object) -> bool:
+    """Return whether the value is a typed random key, whose numbers NumPy cannot read."""
+    return isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key)
+
+
 def is_under_jit() -> bool:
     """Return whether JAX is recording a program, so that even constants give tracers."""
     return is_traced(jax.device_put(0.0))

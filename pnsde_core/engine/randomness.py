@@ -23,7 +23,7 @@ import numpy as np
 from jaxtyping import Array
 
 from pnsde_core import validation
-from pnsde_core.compiler.tracers import is_traced
+from pnsde_core.compiler.tracers import is_key, is_traced
 
 # This is empirical: larger groups have less overhead, and smaller ones share out better among
 # threads. Changing it changes which paths a seed gives.
@@ -79,10 +79,6 @@ def checked_seed(seed: Any) -> Seed:
             f"{seed.shape}. One seed serves any number of paths. For a batch, use jax.vmap."
         )
     return seed if is_key(seed) or is_traced(seed) else checked_seed(int(seed))
-
-
-def is_key(seed: Seed) -> bool:
-    return isinstance(seed, jax.Array) and jnp.issubdtype(seed.dtype, jax.dtypes.prng_key)
 
 
 def entropy_of(seed: Any) -> int | list[int]:

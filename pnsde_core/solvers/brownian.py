@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import ArrayLike
 
 from pnsde_core import validation
-from pnsde_core.compiler.tracers import is_traced, require_untraced
+from pnsde_core.compiler.tracers import is_key, is_traced, require_untraced
 from pnsde_core.engine.noise import Coefficients, Parabolas, merge
 from pnsde_core.engine.randomness import (
     Group,
@@ -16,7 +16,6 @@ from pnsde_core.engine.randomness import (
     Seed,
     checked_seed,
     for_each_group,
-    is_key,
     slices,
 )
 from pnsde_core.engine.tree.nodes import Forest

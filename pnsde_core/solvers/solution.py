@@ -13,10 +13,9 @@ import pandas as pd
 from jaxtyping import ArrayLike, Bool, Float, Int
 
 from pnsde_core import validation
-from pnsde_core.compiler.tracers import is_traced, numpy_for, require_untraced
+from pnsde_core.compiler.tracers import is_key, is_traced, numpy_for, require_untraced
 from pnsde_core.engine.diagnostics.divergence import Losses
 from pnsde_core.engine.equal_steps.traced import nan_where
-from pnsde_core.engine.randomness import is_key
 from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.between import between

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from pnsde_core import validation
+from pnsde_core.compiler.tracers import is_key
 from pnsde_core.engine.diagnostics import divergence, pulses, stability
 from pnsde_core.engine.diagnostics.divergence import Losses
 from pnsde_core.engine.dynamics import Structure
@@ -24,7 +25,6 @@ from pnsde_core.engine.randomness import (
     Purpose,
     Seed,
     for_each_group,
-    is_key,
     slices,
 )
 from pnsde_core.engine.record import Record
