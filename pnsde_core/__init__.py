@@ -20,6 +20,7 @@ __all__ = [
     "Brownian",
     "DivergenceError",
     "DivergenceWarning",
+    "Event",
     "Finding",
     "Fit",
     "ModelError",

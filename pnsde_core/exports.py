@@ -13,6 +13,7 @@ from pnsde_core.fitting.fit import fit
 from pnsde_core.fitting.result import Fit
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.model.loading import load_model, parse_model, read_model
+from pnsde_core.models.events import Event
 from pnsde_core.models.sde import SDE
 from pnsde_core.plots.views import plot
 from pnsde_core.series.reader import read_series

@@ -16,7 +16,8 @@ BASE = {"compiler", "validation", "encoding", "findings", "thinning", "cautions"
 ENGINE = BASE | {"models", "engine"}
 ANALYSIS = ENGINE | {"solvers", "analysis"}
 FITTING = ENGINE | {"solvers", "series", "language", "fitting"}
-CORE = ANALYSIS | FITTING | {"language", "plots", "reproduction"}
+QUESTIONS = ENGINE | {"solvers", "language", "questions"}
+CORE = ANALYSIS | FITTING | QUESTIONS | {"language", "plots", "reproduction"}
 STATE = CORE | {"pnsde_core", "streamlit", "state"}
 ANIMATIONS = STATE | {"runtime", "player", "animations"}
 
@@ -36,7 +37,8 @@ ALLOWED = {
     "solvers": ENGINE | {"solvers"},
     "analysis": ANALYSIS,
     "fitting": FITTING,
-    "plots": ANALYSIS | FITTING | {"plots"},
+    "questions": QUESTIONS,
+    "plots": ANALYSIS | FITTING | QUESTIONS | {"plots"},
     "reproduction": CORE,
     "pnsde_core": CORE | {"exports"},
     "exports": CORE,
@@ -92,7 +94,7 @@ def test_only_the_compiler_folder_knows_jaxs_insides():
 
 
 def test_each_stage_of_the_language_imports_only_earlier_ones():
-    order = "errors limits unsupported algebra text parse resolve model show".split()
+    order = "errors limits unsupported algebra text parse resolve model question show".split()
     language, wrong = ROOT / "pnsde_core" / "language", []
     for path in set(language.rglob("*.py")) - {language / "__init__.py"}:
         stage = order.index(path.relative_to(language).with_suffix("").parts[0])

@@ -46,6 +46,7 @@ class Frozen:
         )
         (result,) = traced.out_avals
         self.shape, self.is_complex = tuple(result.shape), result.dtype.kind == "c"
+        self.is_boolean = result.dtype.kind == "b"
         copies = [c if isinstance(c, jax.Array) else np.array(c) for c in traced.consts]
         self.trace = Trace(traced.jaxpr, copies)
         self._vectorises = self._trace_under(lambda f: lambda x: jax.vmap(f)(x[None])) is not None

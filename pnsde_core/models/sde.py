@@ -15,6 +15,7 @@ from pnsde_core.compiler.frozen import Frozen
 from pnsde_core.compiler.precision import require_float64
 from pnsde_core.compiler.tracers import being_traced, is_traced, numpy_for
 from pnsde_core.models import parameters
+from pnsde_core.models.events import Event, checked_events
 from pnsde_core.models.parameters import Params
 
 CALCULI = {"ito": "Itô", "stratonovich": "Stratonovich"}
@@ -41,6 +42,7 @@ class Functions(NamedTuple):
     operations: int = 0  # How many a typed model's formulas take.
     costly_calls: int = 0  # How many of those are calls of functions such as sin.
     needs_whole_numbers: bool = False  # Whether a parameter must stay an integer, as an index must.
+    events: tuple[Event, ...] = ()
 
 
 class SDE:
@@ -68,6 +70,7 @@ class SDE:
         names: A name for each coordinate, for tables and charts. The default is x, or x1, x2, ….
         calculus: "ito" or "stratonovich", for noise that depends on the state. None means that the
             noise is additive, in which case the two agree.
+        events: A list of `Event`, each of which stops or resets a path where it passes a level.
 
     Attributes:
         dimension: The number of coordinates, d.
@@ -93,11 +96,13 @@ class SDE:
         *,
         names: Sequence[str] | None = None,
         calculus: str | None = None,
+        events: Sequence[Event] = (),
     ) -> None:
         self.calculus = (
             None if calculus is None else validation.one_of("calculus", calculus, CALCULI)
         )
         self.drift, self.diffusion = drift, diffusion
+        self._events = checked_events(events)
         self._x0 = _initial_state(x0)
         # The coordinates whose start was set by `with_start`, or by assigning to `x0`.
         self._overridden_starts: frozenset[str] = frozenset()
@@ -129,6 +134,11 @@ class SDE:
                 f"{', '.join(self.names)}; got shape {start.shape}."
             )
         self._x0, self._overridden_starts = start, frozenset(self.names)
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        """These are the model's events, each with a name. Those of one step fire in this order."""
+        return self._events
 
     def with_params(self, /, **values: Any) -> Self:
         """Return a copy of the model with some parameters changed, as in `with_params(k=2)`.
@@ -189,15 +199,16 @@ class SDE:
         return changed
 
     def __repr__(self) -> str:
+        events = f", events={[event.name for event in self.events]}" if self.events else ""
         return (
             f"SDE(names={self.names}, x0={self.x0}, t0={self.t0}, t1={self.t1}, "
-            f"params={self.params}, calculus={self.calculus!r})"
+            f"params={self.params}, calculus={self.calculus!r}{events})"
         )
 
     @property
     def _definition(self) -> Hashable:
         """This is whatever else, beside its attributes, says how the model behaves."""
-        return self._overridden_starts
+        return self._overridden_starts, tuple(event.name for event in self.events)
 
     def _freeze(self) -> Functions:
         """Trace the drift and the diffusion, and return them as `Functions`.
@@ -229,7 +240,10 @@ class SDE:
                 "With noise that depends on the state, JAX must be able to differentiate the drift "
                 "and the diffusion in forward mode. Give a callback or a custom_vjp a custom_jvp."
             )
-        return Functions(drift, diffusion, d, noises, self.calculus, drift.differentiation)
+        events = tuple(_frozen_event(event, self.x0, self.t0, params) for event in self.events)
+        return Functions(
+            drift, diffusion, d, noises, self.calculus, drift.differentiation, events=events
+        )
 
 
 def functions_of(model: SDE) -> Functions:
@@ -278,7 +292,11 @@ def is_model_traced(model: SDE) -> bool:
 
 
 def closes_over_tracer(functions: Functions) -> bool:
-    return any(isinstance(each, Frozen) and each.closes_over_tracer for each in functions[:2])
+    of_events = (each for event in functions.events for each in (event.level, event.reset))
+    return any(
+        isinstance(each, Frozen) and each.closes_over_tracer
+        for each in (*functions[:2], *of_events)
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -313,11 +331,14 @@ def _frozen(name: str, function: Callable[..., Any], **example: Any) -> Frozen:
     try:
         frozen = Frozen(function, tuple(example.values()))
     except (TypeError, KeyError, IndexError) as error:
+        state_noise = (
+            " The diffusion cannot depend on the state unless you pass calculus='ito' or "
+            "'stratonovich'."
+        )
         raise ValueError(
             f"JAX could not trace {signature}: {type(error).__name__}: "
             f"{str(error).splitlines()[0]} Give it that signature and write it in jax.numpy, "
-            "with jnp.where in place of `if`. The diffusion cannot depend on the state unless you "
-            "pass calculus='ito' or 'stratonovich'."
+            f"with jnp.where in place of `if`.{state_noise if name == 'diffusion' else ''}"
         ) from error
     if frozen.is_complex:
         raise ValueError(
@@ -325,6 +346,29 @@ def _frozen(name: str, function: Callable[..., Any], **example: Any) -> Frozen:
             "imaginary parts two coordinates, or return .real if that is all you need."
         )
     return frozen
+
+
+def _frozen_event(event: Event, x: np.ndarray, t: float, params: Params) -> Event:
+    """Trace an event's functions, and check what they return."""
+    level = _frozen("level", event.level, x=x, t=t, params=params)
+    reset = event.reset and _frozen("reset", event.reset, x=x, t=t, params=params)
+    if level.shape not in ((), (1,)) or level.is_boolean:
+        got = "a comparison" if level.is_boolean else f"shape {level.shape}"
+        raise ValueError(
+            f"The level of {event.name} must return one number, which turns positive where it "
+            f"fires; got {got}. For x[0] > 1, return x[0] - 1."
+        )
+    if reset and reset.shape != x.shape and not (len(x) == 1 and reset.shape == ()):
+        raise ValueError(
+            f"The reset of {event.name} must return shape {x.shape}, the whole new state; got "
+            f"shape {reset.shape}. To change one coordinate, return x.at[0].set(value)."
+        )
+    if any(each.differentiation != "forward" for each in (level, reset) if each):
+        raise ValueError(
+            f"JAX must be able to differentiate the level and the reset of {event.name} in "
+            "forward mode. Give a callback or a custom_vjp a custom_jvp."
+        )
+    return dataclasses.replace(event, level=level, reset=reset)
 
 
 def _count_noises(shape: tuple[int, ...], d: int) -> int:
