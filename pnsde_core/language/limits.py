@@ -5,6 +5,7 @@ MAX_NESTING = 40
 MAX_COORDINATES = 50
 MAX_NOISES = 50
 MAX_PARAMETERS = 500
+MAX_EVENTS = 50
 
 # These two are empirical. They trade the size of a model against the time and memory of compiling
 # it, which grow faster than the operations do. Hodgkin and Huxley's neuron takes about 70.

@@ -32,7 +32,10 @@ AVERAGE = (
     "Averages are not supported. White noise has unit strength here, so for ⟨ξ(t) ξ(s)⟩ = "
     "2D δ(t − s), remove this and write sqrt(2D) ξ in the equation."
 )
-CONDITION = "Conditions are not supported. Write a switch with sign, min or max."
+CONDITION = (
+    "A condition belongs in an event, on a line such as when x < 0: stop, or when x < 0: x = -x. "
+    "Inside a formula, write a switch with sign, min or max."
+)
 
 BY_CHARACTER = {
     "∫": INTEGRAL,

@@ -21,6 +21,8 @@ BUILT_IN = (
     "lotka-volterra",
     "sir",
     "heston",
+    "integrate-and-fire",
+    "decision",
     "relaxation-oscillator",
     "oregonator",
 )

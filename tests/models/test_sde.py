@@ -41,6 +41,8 @@ BUILT_IN = {
         [1, 0.09],
         1,
     ),
+    "integrate-and-fire": ([1.2 - x], [[0.3]], [0], 10),
+    "decision": ([0.5], [[1]], [0], 15),
     "relaxation-oscillator": ([y, 30 * (1 - x**2) * y - x], [[0], [0.5]], [2, 0], 64),
     "oregonator": (
         [77.27 * (y + x - 8.375e-6 * x**2 - x * y), (z - y - x * y) / 77.27, 0.161 * (x - z)],

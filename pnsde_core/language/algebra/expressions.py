@@ -30,6 +30,14 @@ FUNCTIONS = {
 }
 BINARY_FUNCTIONS = {"minimum", "maximum", "arctan2"}
 
+# This maps each comparison as it is typed to its name in NumPy.
+COMPARISONS = {
+    "<": "less",
+    ">": "greater",
+    **dict.fromkeys(["<=", "≤"], "less_equal"),
+    **dict.fromkeys([">=", "≥"], "greater_equal"),
+}
+
 # A `Call` may also name one of these, which cannot be typed.
 APPLY = "apply"  # It calls a function that the model defines, whose name is the first argument.
 PARTIAL = "partial"  # It differentiates its first argument with respect to the names that follow.
@@ -158,6 +166,12 @@ def unsigned(node: Expression) -> Expression:
     while isinstance(node, Sum) and len(node.operands) == 1:
         node = node.operands[0].value
     return node
+
+
+def level_of(comparison: str, left: Expression, right: Expression) -> Expression:
+    """Return the difference that is positive where a comparison holds: 1 − x for x < 1."""
+    larger, smaller = (left, right) if comparison.startswith("greater") else (right, left)
+    return Sum(left.at, (Operand("+", larger), Operand("-", smaller)))
 
 
 def formulas_used_by(

@@ -8,7 +8,7 @@ import numpy as np
 
 from pnsde_core.language.algebra.evaluation import NUMPY, Arithmetic
 from pnsde_core.language.errors import ModelError
-from pnsde_core.language.model.typed import TypedModel
+from pnsde_core.language.model.typed import Field, TypedModel
 
 # An infinite slope is told from two difference quotients, whose steps are relative to the state.
 # These numbers are empirical. They trade missing a mild singularity, such as that of x^0.99,
@@ -19,7 +19,7 @@ _ROUNDING_ALLOWANCE = 1e-4
 
 
 def check_start(model: TypedModel) -> None:
-    """Raise `ModelError` unless the drift, its Jacobian and the noise are finite at the start.
+    """Raise `ModelError` unless the drift, its slope, the noise and the levels start finite.
 
     They are evaluated operation by operation. No program is compiled, as the model may never be
     solved.
@@ -38,6 +38,13 @@ def check_start(model: TypedModel) -> None:
     _require_finite(model, np.isfinite(drift(NUMPY)(model.x0)), "drift", remedy)
     sigma = model.diffusion(model.x0, t, params) if model.calculus else model.diffusion(t, params)
     _require_finite(model, np.isfinite(sigma).all(axis=1), "noise", remedy)
+    for when, event in zip(model.reading.events, model.events, strict=True):
+        assert isinstance(event.level, Field)
+        if not np.isfinite(dataclasses.replace(event.level, arithmetic=NUMPY)(model.x0, t, params)):
+            raise ModelError(
+                when.left.at,
+                f"A side of {when.name} is not finite at the start, t = {t:g}. {remedy}",
+            )
     smooth = has_finite_slope(Arithmetic("jax"))
     if not smooth.all():
         # A root stands at 0. That is harmless in x √(x² + y²), and an infinite slope in √x.

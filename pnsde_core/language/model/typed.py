@@ -13,7 +13,9 @@ from pnsde_core.compiler.tracers import is_traced, numpy_for
 from pnsde_core.language.algebra.evaluation import NUMPY, Arithmetic, Values
 from pnsde_core.language.algebra.expressions import Expression, formulas_used_by, names_in
 from pnsde_core.language.errors import ModelError
+from pnsde_core.language.resolve.events import When
 from pnsde_core.language.resolve.reader import Reading
+from pnsde_core.models.events import Event
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE, Functions, time_span
 
@@ -24,7 +26,7 @@ _EIGENVALUE_ROUNDING = 1e-15  # A singular correlation matrix may come out this 
 
 @dataclasses.dataclass(frozen=True)
 class Field(Entrywise):
-    """A field is a typed model's drift or diffusion, as a function that JAX can trace.
+    """A field is a typed drift, diffusion, level or reset, as a function that JAX can trace.
 
     It takes (x, t, params), or (t, params) if `coordinates` is empty. `terms` are its entries, row
     by row, with None for zero. Fields of equal equations are equal, so models that differ only in
@@ -76,6 +78,12 @@ def field_of(
     )
 
 
+def _event_of(reading: Reading, when: When) -> Event:
+    level = field_of(reading, [when.level], (1,), is_drift=True)
+    reset = field_of(reading, when.reset, (len(when.reset),), is_drift=True) if when.reset else None
+    return Event(level, reset, name=when.name)
+
+
 class TypedModel(SDE):
     """A typed model is an `SDE` that was read from text. `reading` holds all that was read.
 
@@ -108,6 +116,7 @@ class TypedModel(SDE):
             params,
             names=names,
             calculus=reading.calculus,
+            events=[_event_of(reading, when) for when in reading.events],
         )
 
     def with_params(self, /, **values: Any) -> Self:
@@ -161,6 +170,7 @@ class TypedModel(SDE):
             correction=correction,
             operations=self.reading.operations,
             costly_calls=self.reading.costly_calls,
+            events=self.events,
         )
 
     def _fixed_values(self, params: Params) -> dict[str, Any]:

@@ -35,6 +35,7 @@ class Kind(enum.Enum):
     DEFINITION = enum.auto()  # k = 2, r = x^2, or f(t) = sin(t)
     FUNCTION = enum.auto()  # V(x) = x^2
     CORRELATION = enum.auto()  # dW1 dW2 = rho dt
+    EVENT = enum.auto()  # when x < 0: stop
 
 
 class Head(NamedTuple):
@@ -74,7 +75,7 @@ def classify(text: Text) -> tuple[list[Head], Vocabulary]:
     It takes three passes, since each needs the names that the last one found: equations in
     differentials, equations for a derivative, and then all other statements.
     """
-    lefts = [_with_d_joined(text, line.sides[0]) for line in text.lines]
+    lefts = [[] if line.is_event else _with_d_joined(text, line.sides[0]) for line in text.lines]
     applied_names = {name for left in lefts if (name := _applied_name(left))}
     lone_names = {left[0].meaning for left in lefts if len(left) == 1}
     in_differentials = [
@@ -239,6 +240,8 @@ def _other_statement(
 ) -> Head:
     """Return the head of a statement that is no equation, or raise if it is of no known kind."""
     first = line.words[0]
+    if line.is_event:
+        return Head(Kind.EVENT)
     if len(line.words) == 1 and first.meaning.lower() in _CALCULI:
         return Head(Kind.CALCULUS, _CALCULI[first.meaning.lower()])
     if _is_correlation(left):
@@ -272,6 +275,8 @@ def _other_statement(
                 arguments=tuple(without_time(word.meaning) for word in inner[::2]),
             )
         return Head(Kind.START, started[0] if started else name)
+    if first == "when":  # Its condition has an = sign, and it has no colon.
+        return Head(Kind.EVENT)
     if first.type == "FUNCTION":
         raise ModelError(
             first.start,

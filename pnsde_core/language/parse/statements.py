@@ -11,13 +11,15 @@ import lark
 from pnsde_core.cautions import Caution
 from pnsde_core.language import unsupported
 from pnsde_core.language.errors import ModelError, Position
+from pnsde_core.language.parse import when_lines
 from pnsde_core.language.parse.as_written import Piece
 from pnsde_core.language.parse.left_sides import NO_EQUALS, Head, Kind, classify
 from pnsde_core.language.parse.noise_spellings import NoiseUse
 from pnsde_core.language.parse.tree_builder import Builder
+from pnsde_core.language.parse.when_lines import WhenLine
 from pnsde_core.language.parse.word_roles import Interpreter
 from pnsde_core.language.text import spelling
-from pnsde_core.language.text.words import Line, Text, Word
+from pnsde_core.language.text.words import Text, Word
 
 _CONTEXT = 40  # The cause of an unexpected token is sought this many characters around it.
 
@@ -31,7 +33,7 @@ _HINTS = {
         (".", "..", "...", "…"),
         "Write a number as 0.5, and the time span with two points: t = 0 .. 1.",
     ),
-    ":": "Write = for a value, and t = 0 .. 1 for the time span.",
+    ":": "Write = for a value, t = 0 .. 1 for the time span, and when x < 0: stop for an event.",
     ",": "Put each statement on a line of its own, and write the time span as t = 0 .. 1.",
     "=": "A statement has one = sign. Put each statement on a line of its own.",
     "&": "It belongs inside a LaTeX environment. Remove it.",
@@ -60,6 +62,7 @@ class Document(NamedTuple):
 
     heading: list[str]  # The comment lines before the first statement.
     statements: list[Statement]
+    events: list[WhenLine]
     calculi: list[CalculusLine]
     noises: list[NoiseUse]
     notes: list[Caution]  # They say how spellings that leave room for doubt were read.
@@ -75,16 +78,23 @@ def parse(typed: str) -> Document:
     text = Text(typed)
     heads, vocabulary = classify(text)
     interpreter = Interpreter(text, vocabulary)
-    statements, calculi = [], []
+    statements, calculi, events = [], [], list[WhenLine]()
+
+    def formula(words: list[Word]) -> Piece:
+        return _parsed("sum", interpreter.formula(words), words, text)
+
     for line, head in zip(text.lines, heads, strict=True):
         if head.kind is Kind.CALCULUS:
             calculi.append(CalculusLine(head.name, line.words[0].start))
-            continue
-        left, right, *until = _sides(interpreter.words(line, head), line, text)
-        statements.append(Statement(head, left, right, until[0] if until else None, line.comment))
+        elif head.kind is Kind.EVENT:
+            events += when_lines.parse(line.words, vocabulary, formula)
+        else:
+            words = interpreter.words(line, head)
+            left, right, *end = _parsed("statement", words, line.words, text)
+            statements.append(Statement(head, left, right, end[0] if end else None, line.comment))
     interpreter.noises.refuse_ambiguous()
     return Document(
-        text.heading, statements, calculi, interpreter.noises.uses, [*interpreter.notes]
+        text.heading, statements, events, calculi, interpreter.noises.uses, [*interpreter.notes]
     )
 
 
@@ -102,23 +112,26 @@ class _GivenWords(lark.lexer.Lexer):
 def _parser() -> lark.Lark:
     grammar = resources.files(__package__).joinpath("grammar.lark").read_text(encoding="utf-8")
     return lark.Lark(
-        grammar, start="statement", parser="lalr", lexer=_GivenWords, transformer=Builder()
+        grammar, start=["statement", "sum"], parser="lalr", lexer=_GivenWords, transformer=Builder()
     )
 
 
-def _sides(words: list[Word], line: Line, text: Text) -> list[Piece]:
-    """Run the grammar on one statement, and return its two sides and the end of any span."""
+def _parsed(rule: str, words: list[Word], typed: list[Word], text: Text) -> Any:
+    """Run one rule of the grammar on the words. `typed` are those from which they were made.
+
+    A statement gives its two sides and the end of any span, and any other rule gives one `Piece`.
+    """
     try:
-        return _parser().parse(words)  # type: ignore[return-value]
+        return _parser().parse(words, rule)  # type: ignore[arg-type]
     except lark.UnexpectedToken as error:
         if isinstance(error.token, Word) and error.token.type != "$END":
-            raise _unexpected(error.token, line, text) from None
-        raise _unfinished(line) from None
+            raise _unexpected(error.token, typed, text) from None
+        raise _unfinished(typed, rule) from None
 
 
-def _unexpected(found: Word, line: Line, text: Text) -> ModelError:
+def _unexpected(found: Word, typed: list[Word], text: Text) -> ModelError:
     """Return the error for a token that the grammar did not expect, with its likely cause."""
-    before = text.plain[max(line.words[0].start_pos, found.start_pos - _CONTEXT) : found.start_pos]
+    before = text.plain[max(typed[0].start_pos, found.start_pos - _CONTEXT) : found.start_pos]
     after, at = text.plain[found.end_pos : found.end_pos + _CONTEXT], found.start
     if found in unsupported.BY_CHARACTER:
         return ModelError(at, unsupported.BY_CHARACTER[found])
@@ -150,11 +163,12 @@ def _unexpected(found: Word, line: Line, text: Text) -> ModelError:
     return ModelError(at, f"Unexpected {shown}. {hint}")
 
 
-def _unfinished(line: Line) -> ModelError:
-    """Return the error for a statement that ends before the grammar is done."""
-    kinds, at = [word.type for word in line.words], line.words[-1].end
-    if "_EQUALS" not in kinds:
-        return ModelError(line.words[0].start, NO_EQUALS)
+def _unfinished(typed: list[Word], rule: str) -> ModelError:
+    """Return the error for words that end before the grammar is done."""
+    kinds, at = [word.type for word in typed], typed[-1].end
+    what = "line" if rule == "statement" else "formula"
+    if rule == "statement" and "_EQUALS" not in kinds:
+        return ModelError(typed[0].start, NO_EQUALS)
     if kinds.count("OPEN") > kinds.count("CLOSE"):
-        return ModelError(at, "A bracket is still open at the end of the line. Close it.")
-    return ModelError(at, "The line ends too early. Complete it, and keep it on one line.")
+        return ModelError(at, f"A bracket is still open at the end of the {what}. Close it.")
+    return ModelError(at, f"The {what} ends too early. Complete it, and keep it on one line.")

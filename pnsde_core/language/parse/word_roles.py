@@ -67,6 +67,10 @@ class Interpreter:
         equals = line.words[len(line.sides[0]) :][:1]
         return [*left, *equals, *self._interpreted(right, head)]
 
+    def formula(self, words: list[Word]) -> list[Word]:
+        """Return the words of a formula that stands alone, as the grammar takes them."""
+        return list(self._interpreted(words, Head(Kind.EVENT)))
+
     def _interpreted(
         self, words: list[Word], head: Head, *, on_left: bool = False
     ) -> Iterator[Word]:

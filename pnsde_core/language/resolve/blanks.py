@@ -25,7 +25,7 @@ def blanks_in(text: str) -> list[str]:
     if indices.refusal(text):
         return []
     try:
-        declared = declare(statements.parse(text).statements)
+        declared = declare(statements.parse(text))
         blanks: dict[str, str] = {}  # The left side that would define each unknown name.
         for side, arguments in declared.sides():
             for name in names_in(side.node):

@@ -1,5 +1,6 @@
 """This module sorts a model's statements by what they declare, and refuses names that clash."""
 
+import collections
 import dataclasses
 import functools
 from collections.abc import Iterator
@@ -14,7 +15,8 @@ from pnsde_core.language.algebra.expressions import (
 from pnsde_core.language.errors import START_OF_TEXT, ModelError
 from pnsde_core.language.parse.as_written import Piece
 from pnsde_core.language.parse.left_sides import RESERVED_DIFFERENTIAL, Kind
-from pnsde_core.language.parse.statements import Statement
+from pnsde_core.language.parse.statements import Document, Statement
+from pnsde_core.language.parse.when_lines import WhenLine
 from pnsde_core.language.resolve.coefficients import white_noise_hint
 from pnsde_core.language.text import spelling
 
@@ -29,6 +31,7 @@ class Declarations:
     definitions: dict[str, Statement] = dataclasses.field(default_factory=dict)
     functions: dict[str, Statement] = dataclasses.field(default_factory=dict)
     correlations: list[Statement] = dataclasses.field(default_factory=list)
+    events: list[WhenLine] = dataclasses.field(default_factory=list)
     span: Statement | None = None
 
     @functools.cached_property
@@ -49,16 +52,20 @@ class Declarations:
             left = statement.left if statement.head.kind is Kind.EQUATION else None
             for side in filter(None, (left, statement.right, statement.until)):
                 yield side, statement.head.arguments
+        for event in self.events:
+            for side in (event.left, event.right, *(value for _, value in event.assignments)):
+                yield side, ()
 
     def start_of(self, coordinate: str) -> str | None:
         """Return "x_0" if the model defines that name, which can then be the start of x."""
         return f"{coordinate}_0" if f"{coordinate}_0" in self.definitions else None
 
 
-def declare(statements: list[Statement]) -> Declarations:
+def declare(document: Document) -> Declarations:
     """Sort the statements by kind, or raise if a name is declared twice or cannot be declared."""
-    declared = Declarations()
-    for statement in statements:
+    declared = Declarations(events=document.events)
+    _refuse_semicolons_in_resets(document)
+    for statement in document.statements:
         kind, name = statement.head.kind, statement.head.name
         if kind is Kind.SPAN or statement.until is not None:
             _set_span(declared, statement)
@@ -79,6 +86,8 @@ def declare(statements: list[Statement]) -> Declarations:
             table = declared.functions if kind is Kind.FUNCTION else declared.definitions
             table[name] = statement
     _check_names(declared)
+    for event in declared.events:
+        _check_targets(event, declared)
     return declared
 
 
@@ -142,6 +151,68 @@ def _check_names(declared: Declarations) -> None:
             )
     if not declared.equations:
         raise ModelError(START_OF_TEXT, "There is no equation. Add one, such as dx = -x dt + dW.")
+
+
+def _check_targets(event: WhenLine, declared: Declarations) -> None:
+    """Raise unless an event sets only coordinates, and each of them once."""
+    seen = set()
+    for target, _ in event.assignments:
+        names = [spelling.without_time(name.text) for name in names_in(target.node)]
+        name = names[0] if len(names) == 1 else target.text
+        if name in seen:
+            raise ModelError(
+                target.start,
+                f"{name} is set twice in this event. Keep one: every right side reads the state "
+                "before the event.",
+            )
+        seen.add(name)
+        if name in declared.equations:
+            continue
+        remedy = f"To let {name} change, make it a coordinate: d{name} = 0 dt, with {name}(0) = … ."
+        if name == "t" or name.removeprefix("d") in ("t", *declared.equations):
+            remedy = "Its equations and its time go on as they are."
+        elif spelling.PRIME in name:
+            remedy = "A velocity is one only in an equation of second order, x'' = … ."
+        raise ModelError(
+            target.start,
+            f"An event can set only a coordinate ({', '.join(declared.equations)}), and "
+            f"{target.text} is none. {remedy}",
+        )
+
+
+def _refuse_semicolons_in_resets(document: Document) -> None:
+    """Raise for `when v > 1: v = 0; u = 2`, if u = 2 makes no sense as a statement of its own.
+
+    It does make sense if it alone defines a name that the model uses, as in a model on one line.
+    """
+    statements = document.statements
+    ends = {event.assignments[-1].value.end for event in document.events if event.assignments}
+    if not ends:
+        return
+    sides = [side for each in statements for side in (each.right, each.until) if side]
+    sides += [each.left for each in statements if each.head.kind in (Kind.EQUATION, Kind.START)]
+    sides += [side for side, _ in Declarations(events=document.events).sides()]
+    used = {spelling.without_time(name.text) for side in sides for name in names_in(side.node)}
+    used |= {f"{name}_0" for each in statements for name in each.head.coordinates}
+    counts = collections.Counter(
+        name
+        for each in statements
+        if each.head.kind is not Kind.START
+        for name in each.head.coordinates
+    )
+    for end in sorted(ends):
+        following = next((each for each in statements if each.left.start > end), None)
+        if following is None or following.left.start.line != end.line:
+            continue
+        kind, name = following.head.kind, spelling.without_time(following.head.name)
+        is_own_source = any(name == each.text for each in names_in(following.right.node))
+        is_idle = kind is Kind.DEFINITION and (is_own_source or name not in used)
+        if is_idle or (kind in (Kind.DEFINITION, Kind.EQUATION) and counts[name] > 1):
+            raise ModelError(
+                following.left.start,
+                f"A semicolon ends the event, so this does not reset {following.left.text}. Put a "
+                "comma between an event's assignments, or else put this on a line of its own.",
+            )
 
 
 def _is_used_elsewhere(name: str, declared: Declarations) -> bool:

@@ -11,11 +11,12 @@ from pnsde_core.language.algebra.expressions import Expression, Name, Number, di
 from pnsde_core.language.algebra.like_terms import costly_calls, operations
 from pnsde_core.language.errors import START_OF_TEXT, ModelError, Position
 from pnsde_core.language.parse import indices, statements
-from pnsde_core.language.resolve import correlations, ito_or_stratonovich
+from pnsde_core.language.resolve import correlations, events, ito_or_stratonovich
 from pnsde_core.language.resolve.call_or_product import refuse_other_readings
 from pnsde_core.language.resolve.coefficients import coefficients
 from pnsde_core.language.resolve.correlations import Correlation
 from pnsde_core.language.resolve.declarations import Declarations, declare, initial_time
+from pnsde_core.language.resolve.events import When
 from pnsde_core.language.resolve.scope import Scope
 from pnsde_core.language.text.spelling import PRIME
 
@@ -54,6 +55,7 @@ class Reading:
     span: tuple[Expression, Expression]
     calculus: str | None  # None if the noise is additive.
     correlations: tuple[Correlation, ...]
+    events: tuple[When, ...]  # Each also holds its level and its reset as they are computed.
     notes: tuple[Caution, ...]  # They tell the user how the text was read.
     declared: Declarations
     scope: Scope
@@ -85,10 +87,11 @@ def read(text: str) -> Reading:
 def _read(text: str) -> Reading:
     """Parse the text, resolve its names, solve its equations, and derive what is computed."""
     document = statements.parse(text)
-    declared = declare(document.statements)
+    declared = declare(document)
     _check_count(declared.equations, limits.MAX_COORDINATES, "coordinates")
     _check_count(declared.definitions, limits.MAX_PARAMETERS, "named values")
     _check_count(declared.functions, limits.MAX_PARAMETERS, "functions")
+    _check_count(declared.events, limits.MAX_EVENTS, "events")
     scope = Scope(declared)
     for side, arguments in declared.sides():
         refuse_other_readings(side, scope.within(arguments))
@@ -111,7 +114,9 @@ def _read(text: str) -> Reading:
     }
     noise_terms = [term for row in diffusion.values() for term in row.values()]
     named = ([formula] for formula in derived.values())
+    whens = tuple(events.read(line, scope) for line in declared.events)
     groups: list[Sequence[Expression | None]] = [drift, noise_terms, *named]
+    groups += [terms for when in whens for terms in ([when.level], when.reset)]
     count = _checked_operations(groups, len(equations))
 
     calculus, correction = _calculus(document, equations, scope), None
@@ -134,6 +139,7 @@ def _read(text: str) -> Reading:
         span=_span(declared, scope),
         calculus=calculus,
         correlations=correlated,
+        events=whens,
         drift=drift,
         diffusion=tuple(diffusion.values()),
         correction=correction,

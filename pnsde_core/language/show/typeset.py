@@ -20,12 +20,14 @@ from pnsde_core.language.algebra.expressions import (
     Sum,
 )
 from pnsde_core.language.model.typed import TypedModel
+from pnsde_core.language.resolve.events import When
 from pnsde_core.language.resolve.reader import Equation
 from pnsde_core.language.show.converted_drift import TooLong, tidied
 from pnsde_core.language.show.symbols import name_latex
 from pnsde_core.language.show.writing import number_text
 
 _SYMPY_NAMES = {"abs": "Abs", "ceil": "ceiling"}
+_RELATIONS = {"less": "<", "greater": ">", "less_equal": r"\le", "greater_equal": r"\ge"}
 _UNINTERPRETED = {"minimum": "min", "maximum": "max", "log2": "log_2", "log10": "log_10"}
 
 
@@ -35,14 +37,14 @@ def latex(model: TypedModel) -> str:
 
 
 def rows(model: TypedModel) -> list[str]:
-    """Return a row of LaTeX for each equation, named formula and correlation."""
+    """Return a row of LaTeX for each equation, named formula, correlation and event."""
     times = r" \circ " if model.calculus == "stratonovich" else r"\,"
     rows = [_equation(equation, times) for equation in model.reading.equations]
     rows += [f"{name_latex(n)} &= {_latex(node)}" for n, node in model.reading.formulas.items()]
     for one, other, value, _ in model.reading.correlations:
         pair = r"\,".join(rf"\mathrm{{d}}{name_latex(noise[1:])}" for noise in (one, other))
         rows.append(rf"{pair} &= {_factor(value)}\,\mathrm{{d}}t")
-    return rows
+    return rows + [_event(when) for when in model.reading.events]
 
 
 def other_drift_rows(model: TypedModel) -> list[str]:
@@ -89,6 +91,13 @@ def _equation(equation: Equation, times_noise: str) -> str:
         times = r"\," if differential == "dt" else times_noise
         right += rf"{joiner}{factor}{times}\mathrm{{d}}{name_latex(differential[1:])}"
     return rf"\mathrm{{d}}{name_latex(equation.coordinate)} &={right or ' 0'}"
+
+
+def _event(when: When) -> str:
+    condition = f"{_latex(when.left)} {_RELATIONS[when.comparison]} {_latex(when.right)}"
+    resets = (rf"{name_latex(x)} \leftarrow {_latex(new)}" for x, new in when.assignments.items())
+    action = r",\ ".join(resets) or r"\text{stop}"
+    return rf"\text{{when}}\ & {condition}\colon\ {action}"
 
 
 def _factor(coefficient: Expression) -> str:

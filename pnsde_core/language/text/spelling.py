@@ -14,6 +14,8 @@ _LOOKALIKES = {
     **dict.fromkeys("÷∕⁄", "/"),
     **dict.fromkeys("◦○⚬", "∘"),
     **dict.fromkeys("′’ʹ", "'"),
+    **dict.fromkeys("⩽≦", "≤"),
+    **dict.fromkeys("⩾≧", "≥"),
 }
 
 _LOWER_CASE_NAMES = (

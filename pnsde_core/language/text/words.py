@@ -1,5 +1,6 @@
 """This module cuts a model's text into statements and tokens, before any name has a meaning."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -44,6 +45,8 @@ _KINDS = {
 }
 _TOKEN = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _KINDS.items()))
 _CONNECTIVES = ("and", "where", "with")
+# An event starts with "when". The others are taken for it, so that the error can say so.
+_EVENT_WORDS = ("when", "if", "whenever", "while", "until")
 
 # These spellings would parse, but to another number than a person may have meant.
 _DOT_IN_NUMBER = re.compile(r"(?<![\w.^])([0-9]+)[·⋅∙•]([0-9]+)(?![0-9.]| *(\^|\*\*|[⁻⁰¹²³⁴-⁹]))")
@@ -78,6 +81,7 @@ class Line(NamedTuple):
 
     words: list[Word]
     comment: str
+    is_event: bool = False  # Whether it is a `when` line, which has no sides.
 
     @property
     def sides(self) -> tuple[list[Word], list[Word]]:
@@ -161,7 +165,8 @@ class Text:
             case [_, "≤" | "<=" | "<", "t", "≤" | "<=" | "<", *_]:
                 first, one, t, other, *last = words
                 words = [t, as_kind("_EQUALS", one), first, as_kind("_UNTIL", other), *last]
-        return Line(words, self._comments[max(word.end.line for word in words) - 1])
+        comment = self._comments[max(word.end.line for word in words) - 1]
+        return Line(words, comment, _is_event(words))
 
     def _refuse_lookalikes(self, typed: str) -> None:
         """Raise for a number that could be read in two ways, such as 0·5."""
@@ -191,8 +196,8 @@ def _statements(words: list[Word]) -> Iterator[list[Word]]:
             rows[-1].append(word)
         elif word.type == "END" or not _continues(words, k + 1):
             rows.append([])
-    for row in rows:
-        for statement in _split_row(row):
+    for row in itertools.chain.from_iterable(map(_cut_before_events, rows)):
+        for statement in [row] if _is_event(row) else _split_row(row):
             kept = [word for word in statement if word.type != "GAP"]
             while kept and kept[-1] in (",", "."):
                 kept.pop()
@@ -203,6 +208,31 @@ def _statements(words: list[Word]) -> Iterator[list[Word]]:
                 kept.pop(0)
             if kept and "".join(kept) not in ("t>0", "t≥0", "t>=0"):
                 yield kept
+
+
+def _is_event(row: list[Word]) -> bool:
+    """Return whether a row is a `when` line, or is meant as one and lacks its colon.
+
+    A model may have a name `when`, as in "when = 2" and "when ≤ t ≤ 3". No other statement has a
+    colon, or compares before its = sign.
+    """
+    words = [word for word in row if word.type != "GAP"]
+    if len(words) < 2 or words[0].lower() not in _EVENT_WORDS:
+        return False
+    first_sign = next((word for word in words if word.type in ("_EQUALS", "RELATION")), words[1])
+    return ":" in words or (first_sign.type == "RELATION" and first_sign is not words[1])
+
+
+def _cut_before_events(row: list[Word]) -> Iterator[list[Word]]:
+    """Cut a row before each `when` that follows a comma or a gap, and has a colon of its own."""
+    start, cut = 0, 0
+    for k, word in enumerate(row):
+        if k and word == "when" and row[k - 1].type in ("COMMA", "GAP"):
+            cut = k
+        elif word == ":" and cut > start:
+            yield row[start:cut]
+            start = cut
+    yield row[start:]
 
 
 def _continues(words: list[Word], start: int) -> bool:
