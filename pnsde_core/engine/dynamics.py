@@ -39,10 +39,9 @@ class Structure(NamedTuple):
 
     @classmethod
     def of(cls, model: SDE) -> "Structure":
-        """Return the model's structure, which is unrolled if it is small and may be tuned."""
-        return cls(
-            functions_of(model), is_tuned() and linalg.unrolls(model.dimension, model.noises)
-        )
+        """Return the model's structure, which is unrolled if it is small and has no events."""
+        is_small = linalg.unrolls(model.dimension, model.noises)
+        return cls(functions_of(model), is_tuned() and is_small and not model.events)
 
     @classmethod
     def for_long_steps(cls, model: SDE) -> "Structure":
@@ -171,6 +170,19 @@ class Dynamics:
 
         slopes = linalg.over_columns(own_slope, linalg.identity(sigma.T))
         return slopes @ linalg.like(x, np.full(self.structure.noises, 0.5))
+
+    def level(self, event: int, x: Array, t: Array) -> Array:
+        """Return the level of one of the model's events, which fires where this turns positive."""
+        return self._call(self.structure.functions.events[event].level, (), x, t)
+
+    def levels(self, x: Array, t: Array) -> Array:
+        """Return the levels of all the model's events."""
+        return jnp.stack([self.level(k, x, t) for k in range(len(self.structure.functions.events))])
+
+    def reset(self, event: int, x: Array, t: Array) -> Array:
+        """Return the state after an event. One that stops the path leaves it as it is."""
+        reset = self.structure.functions.events[event].reset
+        return self._call(reset, x.shape, x, t) if reset else x
 
     def _call(self, function: Any, shape: tuple[int, ...], x: Vector | None, t: Array) -> Any:
         """Evaluate one of the model's functions. x is None for a function of the time alone."""

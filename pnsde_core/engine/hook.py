@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.events import firing
 from pnsde_core.engine.scheme import Scheme, Step
 from pnsde_core.engine.state import State
 
@@ -39,14 +40,22 @@ class AfterStep(NamedTuple):
 
 
 def after_step(
-    scheme: Scheme, dynamics: Dynamics, step: Step, before: State, proposed: State, bound: float
+    scheme: Scheme,
+    dynamics: Dynamics,
+    step: Step,
+    before: State,
+    proposed: State,
+    bound: float,
+    travel: Array | None = None,
 ) -> AfterStep:
     """Apply a step's proposal to the state `before` it, and say whether the path goes on.
 
-    A path ends if its state has become NaN, or if its size has passed `bound`. The model
-    and the step are given for any rule that depends on them.
+    The model's events fire, with the `travel` of their levels if the loop has bounded that. Then a
+    path is lost if its state has become NaN, or if its size has passed `bound`.
     """
     state, variables = before | proposed, scheme.variables(dynamics.structure.functions)
+    if dynamics.structure.functions.events:
+        state = firing.after_step(scheme, dynamics, step, before, state, travel)
     size = sum(jnp.abs(leaf).sum() for leaf in jax.tree.leaves(state["x"]))
     watched: list[Any] = [state[name] for name, each in variables.items() if each.must_be_finite]
     # Adding 0 times their sum makes the size NaN if one of them is not finite.

@@ -8,6 +8,7 @@ the ends, so code that depends on its sign needs a bound on the inside. The symb
     r = σᵀ ∇a           how the noise moves a
 """
 
+import math
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -15,6 +16,7 @@ from jaxtyping import Array
 
 from pnsde_core.engine import linalg
 from pnsde_core.engine.derivatives import Function, along
+from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import Matrix, Vector, entrywise, finite_part
 from pnsde_core.engine.noise import SQRT6
 from pnsde_core.engine.scheme import Step
@@ -22,6 +24,9 @@ from pnsde_core.engine.scheme import Step
 # The bound allows for this many standard deviations of the noise that the parabola leaves out. This
 # is empirical: more would miss fewer crossings, and count more steps as near a level.
 _DEVIATIONS = 4
+
+ROOM_TO_GROW = 1.5  # A step of twice the length reaches about this many times as far.
+OFF_BEAT = (3 - math.sqrt(5)) / 2  # A share of the step that no period divides.
 
 
 class LevelBounds(NamedTuple):
@@ -81,3 +86,22 @@ def level_bounds(
     return LevelBounds(
         c0, c1, reach + _DEVIATIONS * entrywise(jnp.sqrt, unseen), h * squared_norms(s0)
     )
+
+
+def threshold_bounds(
+    levels: Function, dynamics: Dynamics, x: Array, y: Array, step: Step
+) -> LevelBounds:
+    """Bound levels that a user wrote, which need not be as smooth as the path is.
+
+    The steps know nothing of them, and may span whole periods of one such as cos(t). So the reach
+    gains what a probe inside the step finds, on the straight line between its ends.
+    """
+
+    def on_chord(share: float) -> tuple[Array, Array]:
+        point = x + share * (y - x), step.t + share * step.h
+        return levels(*point), along(levels, *point, y - x, step.h)
+
+    probes = zip(on_chord(0), on_chord(OFF_BEAT), on_chord(1), strict=True)
+    value, slope = (finite_part(jnp.abs(c - a - OFF_BEAT * (b - a))) for a, c, b in probes)
+    bounds = level_bounds(levels, dynamics.drift, dynamics.diffusion, x, y, step)
+    return bounds._replace(reach=bounds.reach + value + slope / 4)

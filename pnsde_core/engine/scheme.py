@@ -5,12 +5,15 @@ without compiling again, such as a prior, reach it as `args`.
 """
 
 import abc
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
+import jax.numpy as jnp
 from jaxtyping import Array
 
+from pnsde_core.engine.band import Move
 from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.events.memory import event_variables
 from pnsde_core.engine.linalg import Matrix, Vector
 from pnsde_core.engine.state import Start, State, Variable
 from pnsde_core.models.sde import Functions
@@ -31,6 +34,29 @@ class Step(NamedTuple):
     white: Vector  # d standard normals, if `Scheme.draws` or `Mode.draws_error` asks for them.
 
 
+class Approach(NamedTuple):
+    """An approach tells the controller how near one step comes to each of some levels.
+
+    A step that is near a level may travel ε times its slack, times the largest distance from the
+    level so far.
+    """
+
+    distance: Any  # At the step's start.
+    travel: Any
+    is_near: Any
+    is_nearly_near: Any  # Whether a step of twice the length would be.
+    slack: Any = 1.0
+
+    @classmethod
+    def of_time(cls, elapsed: Array, h: Array, is_near: Array) -> "Approach":
+        """Return the approach that holds a step to ε times the time since the start."""
+        return cls(elapsed, h, is_near, is_near)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Approach | None"]) -> "Approach":
+        return cls(*map(jnp.hstack, zip(*filter(None, parts), strict=True)))
+
+
 class ErrorEstimate(NamedTuple):
     """An error estimate tells the controller what one step may have got wrong."""
 
@@ -39,6 +65,7 @@ class ErrorEstimate(NamedTuple):
     high: Array
     is_finite: Array
     is_unresolved: Array  # It passes over a thin feature, so no variance says what it gets wrong.
+    approach: Approach | None = None
 
 
 class Proposal(NamedTuple):
@@ -66,7 +93,11 @@ class Scheme(abc.ABC):
         draw from it; "mean", if x is itself a draw; "fallbacks", a count of the steps that took a
         simpler method; and "misfit", the sum from which η is fitted.
         """
-        return {"x": Variable((model.dimension,), Start.X0)}
+        return {"x": Variable((model.dimension,), Start.X0), **event_variables(model)}
+
+    def moved(self, state: State, move: Move, step: Step, /) -> State:
+        """Return the band after an event's move. A scheme with "cov" needs this to take events."""
+        raise NotImplementedError(f"{self} cannot carry its band through an event.")
 
     @abc.abstractmethod
     def growth(self, args: Any, h: float, /) -> Growth | None:
@@ -104,6 +135,7 @@ class Mode(NamedTuple):
 
     is_stiff: Array  # Whether the step is too long for an explicit method.
     draws_error: Any  # Whether to carry a draw of the error. If not, the normals are zeros.
+    hints: Any = None  # What an earlier walk found out about this path; see `Controller`.
 
 
 class AdaptiveScheme(Scheme):
@@ -118,6 +150,19 @@ class AdaptiveScheme(Scheme):
 
     def growth(self, mode: Mode, h: float, /) -> None:
         return None  # The controller keeps each step stable.
+
+    @property
+    def watched_levels(self) -> int:
+        """This is the number of levels in the `approach` of its error estimates."""
+        return 0
+
+    def at_start(self, dynamics: Dynamics, state: State, t: Array, /) -> State:
+        """Return the variables that it sets from a path's start, before any event fires."""
+        return {}
+
+    def has_finished(self, state: State, /) -> Any:
+        """Say whether the rest of the path is of no interest."""
+        return False
 
 
 class CarriesMoments(Scheme):

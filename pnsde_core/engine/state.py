@@ -16,6 +16,7 @@ class Start(enum.Enum):
     """This says what a variable holds before the first step."""
 
     ZERO = enum.auto()
+    INFINITY = enum.auto()  # As suits the time of something that has not happened yet.
     X0 = enum.auto()  # The path's starting point.
     NORMALS = enum.auto()  # A vector of standard normals, which each path draws once.
 
@@ -51,7 +52,9 @@ def initial_state(
         if variable.start is Start.X0:
             return x0
         shape = variable.shape if variable.is_shared else (*x0.shape[:-1], *variable.shape)
-        return normals(shape) if variable.start is Start.NORMALS else np.zeros(shape)
+        if variable.start is Start.NORMALS:
+            return normals(shape)
+        return np.full(shape, np.inf if variable.start is Start.INFINITY else 0.0)
 
     return {name: initial(variable) for name, variable in variables.items()}
 

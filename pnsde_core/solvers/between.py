@@ -32,6 +32,7 @@ from pnsde_core.engine.state import State, Variable, initial_state
 from pnsde_core.engine.tree.controller import STABLE
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import Functions
+from pnsde_core.solvers.events import started
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.solver import args_of, method_of, scheme_of
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord
@@ -104,6 +105,8 @@ def _chosen_steps(problem: Problem, record: AdaptiveRecord) -> Iterator[_Steps]:
     for path, takes_stiff in enumerate(record.controller.takes_stiff[: problem.paths].tolist()):
         walked = record.every_step(path)
         x = np.where((walked.t >= record.losses.at[path])[:, None], np.nan, walked.x)
+        if problem.model.events:  # The first step begins after those that fire at the start.
+            x[0] = started(problem.model, x[:1])["x"][0]
         noise = forest.select([path]).at(forest.end_to_end(walked.level[1:].astype(np.int64)))
         scheme = _AsTheWholeStep(adaptive(takes_stiff), takes_stiff)
         yield _Steps(walked.t, x[None], walked.state["cov"][None], noise, scheme, lambda h, _: h)

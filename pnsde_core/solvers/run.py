@@ -15,6 +15,7 @@ from pnsde_core.engine.diagnostics.pulses import HiddenPulse
 from pnsde_core.engine.diagnostics.stability import Instability
 from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
+from pnsde_core.solvers import events
 from pnsde_core.solvers.classical.own_step import negative_variance
 from pnsde_core.solvers.conditional import edge
 from pnsde_core.solvers.filters.limits import off_centre, overconfidence, swamped_residual
@@ -36,9 +37,7 @@ class Run(NamedTuple):
 
     solution: Solution
     losses: Losses
-    shortfalls: tuple[
-        Caution, ...
-    ]  # Of a tolerance, of equal steps at a thin feature, or of a prior.
+    shortfalls: tuple[Caution, ...]  # Of events, a tolerance, equal steps or a prior.
     # Only equal steps have the rest.
     instability: Instability | None = None
     fallback_share: float = 0.0
@@ -71,12 +70,16 @@ def run_of(problem: Problem, progress: Progress | None = None, **options: Any) -
     model, solver = problem.model, problem.solver
     if tolerance_of(solver):
         solved = problem.solve_to_tolerance(progress=progress, **options)
-        shortfalls = shortfall(model, solved), unfound_pulses(solved)
+        shortfalls = (
+            *cautions_of_events(problem, solved),
+            shortfall(model, solved),
+            unfound_pulses(solved),
+        )
         return Run(solution_of(problem, solved), solved.losses, tuple(filter(None, shortfalls)))
     run = problem.equal_step_run(**options)
     record = run.run(problem.paths, problem.parabolas, seed=problem.seed)
     solution = solution_of(problem, record)
-    limits = _limits(solution, record.states["x"])
+    limits = *cautions_of_events(problem, record), *_limits(solution, record.states["x"])
     return Run(
         solution=solution,
         losses=record.losses,
@@ -86,6 +89,18 @@ def run_of(problem: Problem, progress: Progress | None = None, **options: Any) -
         hidden=run.hidden_pulse(record),
         stabler="" if model.calculus else stabler_than(solver),
     )
+
+
+def cautions_of_events(problem: Problem, record: Record) -> Iterator[Caution]:
+    """Yield the cautions about the model's events."""
+    if not (model := problem.model).events:
+        return
+    yield from events.holds_at_start(model, problem.x0)
+    yield from events.overruns(model, record.totals)
+    if tolerance_of(problem.solver):
+        yield from events.endless(model, record.totals)
+    else:
+        yield events.missed_crossings(model, record.totals, (model.t1 - model.t0) / problem.steps)
 
 
 def _limits(solution: Solution, x: np.ndarray) -> Iterator[Caution | None]:

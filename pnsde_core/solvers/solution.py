@@ -18,6 +18,7 @@ from pnsde_core.engine.diagnostics.divergence import Losses
 from pnsde_core.engine.equal_steps.traced import nan_where
 from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
+from pnsde_core.solvers import events
 from pnsde_core.solvers.between import between
 from pnsde_core.solvers.brownian import Brownian, on_grid
 from pnsde_core.solvers.problem import Problem
@@ -145,6 +146,21 @@ class Solution:
         xp, t = numpy_for(self.mean), self.t[..., None, :]
         return xp.where(t < self.diverged_at[..., None], t, -np.inf).max(axis=-1)
 
+    @property
+    @_cached
+    def events(self) -> pd.DataFrame:
+        """This lists each firing of the model's events, by path and then by time.
+
+        The columns are path, event (its name), t, and the state just before it. With a tolerance
+        the table is made on first use, which takes one more pass.
+        """
+        self = require_solution(self)
+        model, record, x0 = self.model, self._record, self._problem.x0
+        starts = np.tile(model.x0, (len(self.mean), 1)) if x0 is None else x0
+        if isinstance(record, AdaptiveRecord):
+            return events.table_of(model, starts, record.firings())
+        return events.table_of(model, starts, events.rows_on_grid(record, self.t))
+
     def at(self, times: ArrayLike) -> "Solution":
         """Return the mean and the band at any times of the span, as a `Solution`.
 
@@ -212,6 +228,10 @@ class SolutionAtTimes(Solution):
     @_cached
     def horizon(self) -> Float[np.ndarray, " paths"]:
         return self.whole.horizon
+
+    @property
+    def events(self) -> pd.DataFrame:
+        return self.whole.events
 
     def at(self, times: ArrayLike) -> Solution:
         return self.whole.at(times)
@@ -314,6 +334,11 @@ def problem_of(solution: Solution, *, may_be_traced: bool = False) -> Problem:
 
 def record_of(solution: Solution) -> Record:
     return solution._record
+
+
+def stop_times(solution: Solution) -> Float[np.ndarray, " paths"]:
+    """Return when an event stopped each path, or infinity if none did."""
+    return solution._record.totals.get("stopped_at", np.full(len(solution.mean), np.inf))
 
 
 def adaptive_record_of(solution: Solution) -> AdaptiveRecord | None:

@@ -15,14 +15,26 @@ from pnsde_core.models.sde import SDE, require_traceable_model
 from pnsde_core.solvers.brownian import Brownian, is_refinement, parabolas_for
 from pnsde_core.solvers.filters import units
 from pnsde_core.solvers.problem import Problem
-from pnsde_core.solvers.run import caveats, fallback_share, run_of, some_points, trouble
+from pnsde_core.solvers.run import (
+    cautions_of_events,
+    caveats,
+    fallback_share,
+    run_of,
+    some_points,
+    trouble,
+)
 from pnsde_core.solvers.solution import Solution, solution_of
 from pnsde_core.solvers.solver import Solver, checked_solver, reference_for
 from pnsde_core.solvers.table import REFERENCES
 from pnsde_core.solvers.thin_features import stepped_over
 from pnsde_core.solvers.tolerance.progress import shown
+from pnsde_core.solvers.tolerance.run import BUDGET
+from pnsde_core.solvers.tolerance.shortfall import unfound_pulses
 
 _REPORTED_STEPS = 128  # With a tolerance, unless the caller says otherwise.
+
+# These serve a reference with events. They are empirical: a smaller ε is slower, most at a wall.
+_REFERENCE_EPSILON, _STEPS_IN_REFERENCE_STEP = 1e-3, 64
 
 
 def solve(
@@ -70,7 +82,10 @@ def solve(
     There is a `RuntimeWarning` if over 1% of the steps are among `Solution.fallbacks`, if a step
     hides a pulse in time or passes over a thin feature of the model, if a Stratonovich noise has a
     switch, if the coordinates' units cost EKF1 its accuracy, if the prior does not suit the model,
-    or if a tolerance is out of reach.
+    if a tolerance is out of reach, or if an event holds at the start or fires without end.
+
+    A model with events needs a tolerance, or a scheme with no band. That tests their conditions at
+    the ends of its steps alone, and warns of what it misses. `Solution.events` lists the firings.
     """
     model = require_traceable_model(model)
     solver = checked_solver(model, solver)
@@ -116,8 +131,12 @@ def reference(
     noise, and else the conditional solver's mean, which alone is accurate enough to judge that
     solver. Use a grid at least 8 times finer than the solver's, or 32 times where the noises do not
     commute, and give the solver `brownian.coarsen(8)`. Trouble is reported as by `solve`.
+
+    By default, a step that may cross an event's level is split until the crossing is found. A
+    `method` that is named, and any under a JAX transform, tests only the ends of the steps.
     """
     model = require_traceable_model(model)
+    finds_crossings = method is None and model.events
     method = validation.one_of(
         "method", reference_for(model) if method is None else method, REFERENCES
     )
@@ -125,12 +144,26 @@ def reference(
     problem = Problem(model, method, brownian.steps, brownian.paths, 0, parabolas, starts)
     if problem.is_traced:
         return problem.record().states["x"]
+    if finds_crossings:
+        return _with_crossings(problem, throw)
     run = problem.equal_step_run()
     record = run.run(brownian.paths, parabolas)
     divergence.report(trouble(record.losses, run.instability(record)), record.losses, throw=throw)
     share, x = fallback_share(record, brownian.steps), record.states["x"]
     warn([*caveats(model, share, run.hidden_pulse(record), x), stepped_over(model, x)])
+    warn(cautions_of_events(problem, record))
     return x
+
+
+def _with_crossings(problem: Problem, throw: bool) -> np.ndarray:
+    """Solve a reference in one pass of the tree, whose roots are the steps."""
+    epsilon = min(_REFERENCE_EPSILON, 1 / problem.steps)
+    budget = max(BUDGET, _STEPS_IN_REFERENCE_STEP * problem.steps)
+    problem = problem._replace(solver=Solver("conditional", tolerance=1, max_steps=budget))
+    record = problem.solve_to_tolerance(single_pass=[(epsilon, False)] * problem.paths)
+    divergence.report(record.losses.message(), record.losses, throw=throw)
+    warn([*cautions_of_events(problem, record), unfound_pulses(record)], stacklevel=3)
+    return record.states["x"]
 
 
 def _equal(steps: int | None, brownian: Brownian | None) -> int:

@@ -277,16 +277,31 @@ def additions(solver: Solver) -> list[str]:
 
 
 def takes(solver: SolverOrName, model: SDE) -> bool:
-    """Say whether the solver can solve a model with this kind of noise."""
-    return method_of(solver).state_noise or model.calculus is None
+    """Say whether the solver can solve a model with this kind of noise, and with its events."""
+    return not why_unsuitable(solver, model)
 
 
-def require_suitable(solver: SolverOrName, model: SDE) -> None:
-    if not takes(solver, model):
-        raise ValueError(
+def why_unsuitable(solver: SolverOrName, model: SDE) -> str:
+    """Say why the solver cannot solve this model, with the remedy, or return "" if it can."""
+    method = method_of(solver)
+    is_path_alone = not method.spread or (isinstance(solver, str) and method.is_reference)
+    if model.events and not (tolerance_of(solver) or is_path_alone):
+        return (
+            f"{label(solver)} cannot solve a model with events on equal steps, as its band would "
+            "not know of the crossings between them. Use Solver('conditional', tolerance=0.01), "
+            "which finds them."
+        )
+    if model.calculus and not method.state_noise:
+        return (
             f"{label(solver)} needs additive noise, and this model's depends on the state: it "
             "would converge to another equation. Use the conditional solver, Solver('conditional')."
         )
+    return ""
+
+
+def require_suitable(solver: SolverOrName, model: SDE) -> None:
+    if reason := why_unsuitable(solver, model):
+        raise ValueError(reason)
 
 
 def reference_for(model: SDE, *solvers: SolverOrName) -> str:
@@ -326,10 +341,10 @@ def stabler_than(solver: SolverOrName) -> str:
 
 def scheme_of(model: SDE, solver: SolverOrName, **options: bool) -> Any:
     """Build the solver's scheme. `options` go to its constructor, as `sampled` does for a draw."""
+    require_suitable(solver, model)
     if isinstance(solver, OwnStep):
         return dataclasses.replace(solver, sampled=options.get("sampled", False))
     method = method_of(solver)
-    require_suitable(solver, model)
     if isinstance(solver, str):
         options = {**method.without_band, **options}
     return method.scheme(**_picked(solver, method.scheme_settings), **options)

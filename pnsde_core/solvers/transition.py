@@ -89,6 +89,11 @@ def checked_transition(
     model: SDE, solver: Solver, x: ArrayLike, t: ArrayLike, step: float
 ) -> tuple[Array, Array, Caution | None]:
     """Return the mean, the covariance, and a caution for the caller to pass on."""
+    if model.events:
+        raise ValueError(
+            "A model with events has no Gaussian transition, as a step may stop or reset the path. "
+            "Leave its events out, or use ask for the law of its state at a time."
+        )
     if not method_of(require_equal_steps(solver, "a transition density")).has_transition:
         raise ValueError(
             "Only the marginalised filter and the conditional solver have a transition density; "

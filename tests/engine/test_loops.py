@@ -108,7 +108,7 @@ def expected_with_events(monkeypatch):
     """Have the hook take ½ from x whenever it reaches 1.5, and end the path at t = ¾."""
     usual = hook.after_step
 
-    def with_events(scheme, dynamics, step, before, proposed, bound):
+    def with_events(scheme, dynamics, step, before, proposed, bound, travel=None):
         x = linalg.entrywise(lambda x: jnp.where(x > 1.49, x - 0.5, x), proposed["x"])
         after = usual(scheme, dynamics, step, before, proposed | {"x": x}, bound)
         return after._replace(status=jnp.where(step.t_next > 0.74, Status.BLEW_UP, after.status))

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from pnsde_core.engine import hook, linalg
+from pnsde_core.engine import hook, linalg, pytrees
 from pnsde_core.engine.dynamics import Dynamics, Ramp, Structure
+from pnsde_core.engine.events import firing
 from pnsde_core.engine.hook import Status
 from pnsde_core.engine.scheme import Scheme, Step
 from pnsde_core.engine.state import State
@@ -58,6 +59,8 @@ def take_step(
         x = linalg.entrywise(lambda new, x: jnp.where(jnp.isnan(new), x, new), start, state["x"])
         state = state | {"x": x}
     dynamics = Dynamics(structure, constants.params, ramps=ramps or {})
+    if structure.functions.events:
+        state = pytrees.where(carry.survived == 0, firing.at_start(dynamics, state, step.t), state)
     proposal = scheme.advance(dynamics, constants.args, state, step)
     after = hook.after_step(scheme, dynamics, step, state, proposal.state, constants.bound)
     was_fine = carry.status == float(Status.FINE)

@@ -1,8 +1,8 @@
 """The controller accepts or rejects each step, and chooses the level of the next.
 
 It holds each step's own error to ε times each coordinate's range. It also keeps explicit steps
-short enough to be stable, and ends a path that takes too many steps. Here a step's *stiffness* is
-its length times the model's fastest rate.
+short enough to be stable, splits those that may cross a level, and ends a path that takes too many
+steps. Here a step's *stiffness* is its length times the model's fastest rate.
 """
 
 from typing import Any, NamedTuple
@@ -12,13 +12,15 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from pnsde_core.engine.hook import Status
-from pnsde_core.engine.scheme import ErrorEstimate
+from pnsde_core.engine.reach import ROOM_TO_GROW
+from pnsde_core.engine.scheme import Approach, ErrorEstimate
 
 STABLE = 2.0  # An explicit step is stable up to this stiffness.
 
 # These are empirical, and trade the number of steps against the number of rejected ones.
 _ROOM_TO_GROW = 4  # The next step may double if this one could have erred this many times more.
 _ROUNDING = 1e-14  # An error of this share of a coordinate's size is always allowed.
+_ON_THE_LEVEL = 1e-6  # A path that starts within this share of a step's travel starts on it.
 
 # A stiff step has a program of its own and a lower order, so it must save many steps. A path takes
 # to it once stability has limited over `_LIMITED_SO_FAR` steps, at a pace that would limit over
@@ -32,6 +34,7 @@ class Verdict(NamedTuple):
     accepts: Array
     may_grow: Array
     is_limited: Array  # Whether only stability keeps the next step from being longer.
+    spans: Array | None = None
 
 
 class Memory(NamedTuple):
@@ -39,6 +42,7 @@ class Memory(NamedTuple):
 
     level: Any = 0  # The next step is split down to this level.
     limited: Any = 0  # How many steps stability has limited.
+    spans: Any = None  # The largest distance from each level so far, if there are any levels.
 
     def after(self, verdict: Verdict, level: Array, segment_level: Array) -> "Memory":
         """Return the memory after a step at this level."""
@@ -46,7 +50,7 @@ class Memory(NamedTuple):
         is_cut_short = (level == segment_level) & (level > self.level)
         following = jnp.where(is_cut_short, self.level, level - verdict.may_grow)
         limited = self.limited + (verdict.accepts & verdict.is_limited)
-        return Memory(jnp.where(verdict.accepts, following, level + 1), limited)
+        return Memory(jnp.where(verdict.accepts, following, level + 1), limited, verdict.spans)
 
 
 class Controller(NamedTuple):
@@ -57,6 +61,7 @@ class Controller(NamedTuple):
     deepest: Int[Any, " *paths"]  # A step at this level is accepted, whatever its error.
     takes_stiff: Bool[Any, " *paths"]  # Whether a stiff step is taken, and not split.
     adapts: Bool[Any, " *paths"]  # If not, every step is at the deepest level.
+    hints: Any = None  # They go to the scheme, which may use them to spare itself steps.
 
     @classmethod
     def equal_steps(cls, level: int, paths: int, dimension: int) -> "Controller":
@@ -73,7 +78,13 @@ class Controller(NamedTuple):
         return (stiffness > STABLE) & self.takes_stiff
 
     def judge(
-        self, error: ErrorEstimate, low: Array, high: Array, level: Array, stiffness: Array
+        self,
+        memory: Memory,
+        error: ErrorEstimate,
+        low: Array,
+        high: Array,
+        level: Array,
+        stiffness: Array,
     ) -> Verdict:
         """Judge a step of a path whose coordinates have ranged from `low` to `high` before it."""
         ranges = jnp.maximum(high, error.high) - jnp.minimum(low, error.low)
@@ -81,8 +92,21 @@ class Controller(NamedTuple):
         deviation = jnp.sqrt(jnp.maximum(error.variance, 0))
         is_accurate = (deviation <= allowed).all() & error.is_finite & ~error.is_unresolved
         has_room = (_ROOM_TO_GROW * deviation <= allowed).all() & self.adapts
+        spans = memory.spans
+        if near := error.approach:
+            spans = _spans(spans, near, is_accurate)
+            most = self.epsilon * near.slack * spans
+            is_accurate &= (~near.is_near | (near.travel <= most)).all()
+            has_room &= (~near.is_nearly_near | (ROOM_TO_GROW * near.travel <= most)).all()
         may_grow = has_room & ((2 * stiffness <= STABLE) | self.takes_stiff)
-        return Verdict(is_accurate | (level >= self.deepest), may_grow, has_room & ~may_grow)
+        return Verdict(is_accurate | (level >= self.deepest), may_grow, has_room & ~may_grow, spans)
+
+
+def _spans(so_far: Array, near: Approach, is_accurate: Array) -> Array:
+    """Return the levels' spans. A path that starts on one takes that of its first accurate step."""
+    spans = jnp.maximum(so_far, near.distance)
+    is_unset = is_accurate & (spans <= _ON_THE_LEVEL * near.travel) & jnp.isfinite(near.travel)
+    return jnp.where(is_unset, near.travel, spans)
 
 
 def status_after(

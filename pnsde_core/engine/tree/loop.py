@@ -15,9 +15,10 @@ from jaxtyping import Array, Float
 from pnsde_core.compiler.kernel import as_one_kernel
 from pnsde_core.engine import hook, pytrees
 from pnsde_core.engine.dynamics import Dynamics, Structure
+from pnsde_core.engine.events import approach, firing
 from pnsde_core.engine.hook import Status
 from pnsde_core.engine.scheme import AdaptiveScheme, Mode, Step
-from pnsde_core.engine.state import initial_state
+from pnsde_core.engine.state import State, initial_state
 from pnsde_core.engine.tree import nodes
 from pnsde_core.engine.tree.controller import Controller, Memory, status_after
 from pnsde_core.engine.tree.cursor import Cursor, Layout, Segment
@@ -35,6 +36,8 @@ class Constants(NamedTuple):
     budget: int  # Of steps, for one path.
     draws_error: bool = False  # Whether the scheme is to carry a draw of its error.
     keeps_all: bool = False  # Whether every step gets a row, and not only a segment's last.
+    keeps_firings: bool = False  # Whether each step does at which an event fires.
+    shallowest: int = 0  # No step is longer than a node at this level.
 
 
 class Window(NamedTuple):
@@ -60,8 +63,8 @@ class Carry(NamedTuple):
     def first(cls, scheme: AdaptiveScheme, model: Functions) -> "Carry":
         """Return the carry at the head of the queue. Its path only sets the shapes."""
         state = initial_state(scheme.variables(model), np.zeros(model.dimension), np.zeros)
-        memory = Memory(*np.zeros(2, int))
-        return cls(Cursor.first(model.noises), memory, Path.starting(np.float64(0), state))
+        path = Path.starting(np.float64(0), state)
+        return cls(Cursor.first(model.noises), _blank_memory(scheme, model), path)
 
 
 def run(
@@ -95,6 +98,17 @@ def run(
     return carry, rows, jnp.stack([written, tries, carry.cursor.position]), receipt
 
 
+def _blank_memory(scheme: AdaptiveScheme, model: Functions) -> Memory:
+    levels = scheme.watched_levels + approach.count_levels(model)
+    return Memory(*np.zeros(2, int), np.zeros(levels) if levels else None)
+
+
+def _begun(scheme: AdaptiveScheme, dynamics: Dynamics, state: State, t: Any) -> State:
+    """Return a path's first state, once the scheme has seen it and its events have fired."""
+    state = state | scheme.at_start(dynamics, state, t)
+    return firing.at_start(dynamics, state, t) if dynamics.structure.functions.events else state
+
+
 def _try_step(
     structure: Structure, scheme: AdaptiveScheme, constants: Constants, window: Window, carry: Carry
 ) -> tuple[Carry, Array]:
@@ -115,8 +129,13 @@ def _try_step(
     is_new = cursor.begins_path(layout)
     # No node has the number 0, so the draws at a path's start use it.
     start = initial_state(variables, x0, lambda shape: normals(0 * cursor.node, shape, is_new))
-    fresh = Memory(), Path.starting(layout.t0, start)
+    if structure.functions.events or scheme.watched_levels:
+        start = jax.lax.cond(
+            is_new, lambda: _begun(scheme, dynamics, start, layout.t0), lambda: start
+        )
+    fresh = _blank_memory(scheme, structure.functions), Path.starting(layout.t0, start)
     memory, path = pytrees.where(is_new, fresh, (carry.memory, carry.path))
+    memory = memory._replace(level=jnp.maximum(memory.level, constants.shallowest))
 
     rate = scheme.fastest_rate(dynamics, path.x, path.t)
     cursor = cursor.entered(segment).split_while(
@@ -129,22 +148,33 @@ def _try_step(
 
     B, I = cursor.noise
     step = Step(path.t, t_next, h, B, I, white=normals(cursor.node, x0.shape, True))
-    mode = Mode(controller.wants_stiff_step(h * rate), constants.draws_error)
+    mode = Mode(controller.wants_stiff_step(h * rate), constants.draws_error, controller.hints)
     proposed, error = scheme.advance(dynamics, mode, path.state, step)
     assert error is not None, "An adaptive scheme must estimate its error."
-    verdict = controller.judge(error, path.low, path.high, level, h * rate)
+    travel = None
+    if structure.functions.events:
+        error, travel = approach.with_events(
+            dynamics, error, path.state, proposed["x"], step, layout.t0
+        )
+    verdict = controller.judge(memory, error, path.low, path.high, level, h * rate)
     memory = memory.after(verdict, level, segment.level)
 
     state, status, _ = hook.after_step(
-        scheme, dynamics, step, path.state, proposed, constants.bound
+        scheme, dynamics, step, path.state, proposed, constants.bound, travel
     )
+    is_finished, is_wanted = scheme.has_finished(state), constants.keeps_all
+    if structure.functions.events:
+        t_next = jnp.minimum(t_next, state["stopped_at"])  # It may have stopped at its start.
+        is_finished |= state["stopped_at"] < np.inf
+        is_wanted |= constants.keeps_firings & (state["firings"] > path.state["firings"]).any()
     longer = path.extended(t_next, state, level, error.is_unresolved)
     done = (t_next - layout.t0) / (layout.t1 - layout.t0)
-    is_over_budget = (longer.steps >= constants.budget) & ~cursor.ends_path(layout, segment)
+    is_last = cursor.ends_path(layout, segment) | is_finished
+    is_over_budget = (longer.steps >= constants.budget) & ~is_last
     status = status_after(status, h * rate, memory, longer.steps, done, is_over_budget)
 
     path = pytrees.where(verdict.accepts, longer._replace(status=status), path)
-    has_ended = path.status != Status.FINE
-    is_kept = verdict.accepts & (has_ended | cursor.ends_segment(segment) | constants.keeps_all)
+    has_ended = (path.status != Status.FINE) | is_finished
+    is_kept = verdict.accepts & (has_ended | cursor.ends_segment(segment) | is_wanted)
     cursor = cursor.moved_on(layout, segment, verdict.accepts, to_next_path=has_ended)
     return Carry(cursor, memory, path), is_kept

@@ -52,7 +52,7 @@ class Walk(NamedTuple):
 class Walked(NamedTuple):
     """This is the result of a walk."""
 
-    reported: Path  # At each root's end, (paths, roots + 1, …). It is NaN once a path has ended.
+    reported: Path  # At each root's end, (paths, roots + 1, …). It is NaN once a path is lost.
     last: Path  # After the last step, (paths, …).
 
 
@@ -88,18 +88,25 @@ class Walker:
         self._tries = _FIRST_TRIES // model.dimension**2 + 1
 
     def run(
-        self, walk: Walk, progress: Callable[[float], object] | None = None, *, draws: bool = False
+        self,
+        walk: Walk,
+        progress: Callable[[float], object] | None = None,
+        *,
+        draws: bool = False,
+        shallowest: int = 0,
     ) -> Walked:
         """Walk the paths to their ends. With `draws`, each carries a draw of its error.
 
-        `progress` is called in the caller's thread, with the number of paths done.
+        `progress` is called in the caller's thread, with the number of paths done. No step is
+        longer than a node at the level `shallowest`.
         """
         form, count, roots = self._format(walk.scheme), len(walk.paths), self.forest.roots
         reported = np.full((count, roots + 1, form.width), np.nan)
         reported[:, 0] = form.first_rows(self.model.t0, walk.x0)
         last, done = np.empty((count, form.width)), np.zeros(count)
         ends_root = np.diff(self._roots, append=roots) > 0
-        constants, stopped = self._constants._replace(draws_error=draws), threading.Event()
+        constants = self._constants._replace(draws_error=draws, shallowest=shallowest)
+        stopped = threading.Event()
 
         def fill(chunk: slice) -> None:
             for rows, reached in self._calls(walk.select(chunk), constants):
@@ -124,6 +131,10 @@ class Walker:
             stopped.set()
             pool.shutdown(cancel_futures=True)
         self.seconds += time.perf_counter() - began
+        if self.model.events:  # A stopped path keeps its last state.
+            stopped_at, t = form.unpack(last).state["stopped_at"], form.unpack(reported).t
+            path, later = np.nonzero(np.isnan(t) & np.isfinite(stopped_at)[:, None])
+            reported[path, later] = last[path]
         return Walked(form.unpack(reported), form.unpack(last))
 
     def blank(self, scheme: AdaptiveScheme, paths: int) -> Walked:
@@ -137,6 +148,13 @@ class Walker:
         form, calls = self._format(walk.scheme), self._calls_for_every_step(walk)
         rows = [form.first_rows(self.model.t0, walk.x0), *(rows for rows, _ in calls)]
         return form.unpack(np.concatenate(rows))
+
+    def firings(self, walk: Walk) -> Iterator[tuple[np.ndarray, Path]]:
+        """Yield rows in order, with each one's path, that include every step at which one fired."""
+        form, constants = self._format(walk.scheme), self._constants._replace(keeps_firings=True)
+        for chunk in self._chunks(len(walk.paths)):
+            rows = np.concatenate([rows for rows, _ in self._calls(walk.select(chunk), constants)])
+            yield walk.paths[chunk][form.positions(rows) // len(self.segments)], form.unpack(rows)
 
     def leaves(
         self, walk: Walk, roots: int, report: Callable[[], object]

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ from pnsde_core.engine.band import BIAS_NORMALS, Move, band_variables, no_bias
 from pnsde_core.engine.derivatives import Function
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import finite_part
+from pnsde_core.engine.reach import OFF_BEAT
 from pnsde_core.engine.scheme import AdaptiveScheme, ErrorEstimate, Mode, Proposal, Step
 from pnsde_core.engine.state import State, Variable
 from pnsde_core.models.sde import Functions
@@ -25,7 +25,6 @@ from pnsde_core.solvers import absorption
 from pnsde_core.solvers.conditional import crossings, edge, exponential
 from pnsde_core.solvers.conditional.step import Sources, expansion
 
-_OFF_BEAT = (3 - math.sqrt(5)) / 2  # A share of the step that no period divides.
 # Whether a path dies out decides all that follows, so there its error is held this many times
 # smaller. It is empirical, and cheap: the steps grow with its logarithm.
 _FINER_NEAR_ABSORPTION = 1000
@@ -36,13 +35,16 @@ class Adaptive(AdaptiveScheme):
     """The adaptive scheme takes the conditional solver's step, and says how large its error is.
 
     At an edge of the noise it falls back to Euler–Maruyama. With `stiff` it also holds the
-    exponential step, which takes longer to compile.
+    exponential step, which takes longer to compile. With `banded` off it gives the mean alone.
     """
 
     stiff: bool
+    banded: bool = True
 
     def variables(self, model: Functions) -> dict[str, Variable]:
         d = model.dimension
+        if not self.banded:
+            return super().variables(model)
         return {
             **super().variables(model),
             **band_variables(d, must_be_finite=False),  # In chaos it may overflow on a sound path.
@@ -62,23 +64,27 @@ class Adaptive(AdaptiveScheme):
 
     def advance(self, dynamics: Dynamics, mode: Mode, state: State, step: Step) -> Proposal:
         attempt = self._attempt(dynamics, state["x"], step, mode.is_stiff)
-        move, draw = attempt.move, state["error_draw"]
-        cov, bias = move.carry(state["cov"], state["bias"])
-        after = {
+        move = attempt.move
+        low, high, is_finite = attempt.low, attempt.high, linalg.all_finite(move)
+        error = ErrorEstimate(attempt.variance, low, high, is_finite, attempt.is_unresolved)
+        if not self.banded:
+            return Proposal({"x": move.mean}, error)
+        after = self.moved(state, move, step, mode.draws_error)
+        return Proposal(after | {"fallbacks": state["fallbacks"] + attempt.fell_back}, error)
+
+    def moved(self, state: State, move: Move, step: Step, draws_error: Any = True) -> State:
+        (cov, bias), draw = move.carry(state["cov"], state["bias"]), state["error_draw"]
+        return {
             "x": move.mean,
             "cov": cov,
             "bias": bias,
             "error_draw": jax.lax.cond(
-                mode.draws_error,
+                draws_error,
                 lambda: move.carry_draw(draw, step.white, state["bias_normals"]),
                 lambda: draw,
             ),
             "added_variance": state["added_variance"] + linalg.diagonal_of(move.N),
-            "fallbacks": state["fallbacks"] + attempt.fell_back,
         }
-        low, high, is_finite = attempt.low, attempt.high, linalg.all_finite(move)
-        error = ErrorEstimate(attempt.variance, low, high, is_finite, attempt.is_unresolved)
-        return Proposal(after, error)
 
     def _attempt(self, dynamics: Dynamics, x: Array, step: Step, is_stiff: Array) -> "_Attempt":
         """Take the kind of step that suits this place, and compute no other."""
@@ -176,8 +182,8 @@ def _between_ends(dynamics: Dynamics, x: Array, step: Step, response: Array) -> 
 
     def sway(function: Callable[[Array, Array], Array]) -> Array:
         first, last = function(x, step.t), function(x, step.t_next)
-        inner = function(x, step.t + _OFF_BEAT * step.h)
-        return response @ finite_part(inner - first - _OFF_BEAT * (last - first))
+        inner = function(x, step.t + OFF_BEAT * step.h)
+        return response @ finite_part(inner - first - OFF_BEAT * (last - first))
 
     by_noise = (sway(dynamics.diffusion) ** 2).sum(axis=1)
     return (step.h / 2 * sway(dynamics.written_drift)) ** 2 + step.h / 2 * by_noise

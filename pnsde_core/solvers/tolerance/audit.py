@@ -126,6 +126,18 @@ def _differences(
         sizes = np.maximum(np.abs(own).max(axis=0), passes.coupling[path])
         gaps[gaps <= _ROUNDING * np.sqrt(last.steps[0]) * sizes] = 0
         shares = (gaps / passes.ranges[path]).max(axis=1)
+    if "firings" in reported.state:
+        counts = reported.state["firings"][0], passes.kept.reported.state["firings"][path]
+        shares = _past_events(shares, np.not_equal(*counts).any(axis=1)[: horizon + 1])
     # A walk that ran out of steps says nothing of the rest. One that was lost does.
     is_lost = last.status[0] in LOST
     return np.where(np.isnan(shares), np.inf if is_lost else 0, shares), float(last.steps[0])
+
+
+def _past_events(differences: np.ndarray, straddles: np.ndarray) -> np.ndarray:
+    """Where one walk has fired an event and the other has not, judge them at the next time.
+
+    They differ by the whole reset there, however slight the delay. A missed event still shows.
+    """
+    following = np.append(differences[1:], differences[-2])
+    return np.where(straddles, np.fmin(differences, following), differences)

@@ -1,7 +1,7 @@
 """A pass walks paths once, each with one ε. This module runs passes until the searches end."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import jax
 import numpy as np
@@ -89,9 +89,12 @@ class Passes:
 
     def last_walk(self, path: int) -> Walk:
         """Return the walk that repeats one path's kept pass."""
-        paths = np.array([path])
-        scheme = self._adaptive(bool(self.controller.takes_stiff[path] or self._expects_stiff))
-        return Walk(scheme, paths, self.x0[paths], select(self.controller, paths))
+        return self._repeating(np.array([path]))
+
+    def last_walks(self) -> Iterator[Walk]:
+        """Yield walks that together repeat every path's kept pass."""
+        for stiff in np.unique(self.controller.takes_stiff):
+            yield self._repeating(np.flatnonzero(self.controller.takes_stiff == stiff))
 
     def sensitivity(self, path: int) -> Float[np.ndarray, " times"]:
         """Return how far a looser pass moves one path, as a share of its range."""
@@ -102,6 +105,11 @@ class Passes:
         walked = self.walker.run(walk._replace(controller=looser))
         gaps = np.abs(walked.reported.x[0] - self.kept.reported.x[path])
         return np.nan_to_num((gaps / self.ranges[path]).max(axis=1), nan=np.inf)
+
+    def _repeating(self, paths: Int[np.ndarray, " paths"]) -> Walk:
+        """Return the walk that repeats these paths' kept passes, which must share a scheme."""
+        scheme = self._adaptive(bool(self.controller.takes_stiff[paths[0]] or self._expects_stiff))
+        return Walk(scheme, paths, self.x0[paths], select(self.controller, paths))
 
     def _next_controller(self, paths: Int[np.ndarray, " paths"]) -> Controller:
         """Return the settings that these paths' searches ask for."""

@@ -8,7 +8,7 @@ there is no proof.
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import scipy
@@ -18,8 +18,10 @@ from pnsde_core import validation
 from pnsde_core.engine.diagnostics import divergence
 from pnsde_core.engine.diagnostics.divergence import Losses
 from pnsde_core.engine.equal_steps.run import grid_of
+from pnsde_core.engine.events.memory import event_variables
 from pnsde_core.engine.hook import LOST, Status
 from pnsde_core.engine.record import Record
+from pnsde_core.engine.state import Kept, kept
 from pnsde_core.engine.tree.controller import Controller
 from pnsde_core.engine.tree.nodes import Forest
 from pnsde_core.engine.tree.path import Path, row_format
@@ -27,6 +29,7 @@ from pnsde_core.engine.tree.segments import segments_of
 from pnsde_core.engine.tree.walker import Walk, Walker
 from pnsde_core.models.sde import SDE, functions_of
 from pnsde_core.solvers.conditional.adaptive import Adaptive
+from pnsde_core.solvers.events import Rows
 from pnsde_core.solvers.solver import Solver, method_of
 from pnsde_core.solvers.tolerance.audit import Audit, audit
 from pnsde_core.solvers.tolerance.passes import Passes, Progress, expects_stiff, last_within
@@ -59,6 +62,7 @@ class AdaptiveRecord(Record):
         found_all_pulses: Whether the segments follow all of the model's sudden changes in time.
         seconds: What all passes took, without compiling.
         every_step: Walks one path again, and returns it after each of its steps.
+        firings: Walks all paths again, and yields the steps at which their events fired.
         sensitivity: Returns how far a looser pass moves one path, as a share of its range.
     """
 
@@ -75,6 +79,7 @@ class AdaptiveRecord(Record):
     found_all_pulses: bool
     seconds: float
     every_step: Callable[[int], Path]
+    firings: Callable[[], Iterator[Rows]]
     sensitivity: Callable[[int], np.ndarray]
 
     def horizon(self, tolerance: float | None = None) -> Float[np.ndarray, " paths"]:
@@ -139,7 +144,10 @@ def solve_to_tolerance(
         widths[:, audited.disagrees_at :] = np.inf
     return AdaptiveRecord(
         states=_states(passes, audited.widening),
-        totals={},
+        totals={
+            name: last.state[name]
+            for name in kept(event_variables(functions_of(model)), Kept.AT_THE_END)
+        },
         peak=np.maximum(np.abs(last.low), np.abs(last.high)).max(axis=1),
         losses=divergence.with_singularity(losses, model, t, x0),
         tolerance=tolerance,
@@ -155,6 +163,7 @@ def solve_to_tolerance(
         found_all_pulses=segments.is_complete,
         seconds=walker.seconds,
         every_step=functools.partial(_every_step, passes, audited.widening),
+        firings=functools.partial(_firings, passes),
         sensitivity=passes.sensitivity,
     )
 
@@ -188,6 +197,8 @@ def _states(passes: Passes, widening: float) -> dict[str, np.ndarray]:
         "fallbacks": reported.state["fallbacks"],
         "steps": np.where(np.isnan(reported.steps), last.steps[:, None], reported.steps),
     }
+    if "firings" in reported.state:
+        states["firings"] = reported.state["firings"]
     if passes.draws:
         states["sample"] = reported.x + widening * reported.state["error_draw"]
     return states
@@ -196,6 +207,12 @@ def _states(passes: Passes, widening: float) -> dict[str, np.ndarray]:
 def _every_step(passes: Passes, widening: float, path: int) -> Path:
     steps = passes.walker.every_step(passes.last_walk(path))
     return steps._replace(state=steps.state | {"cov": _covariance(steps, widening)})
+
+
+def _firings(passes: Passes) -> Iterator[Rows]:
+    for walk in passes.last_walks():
+        for paths, steps in passes.walker.firings(walk):
+            yield Rows(paths, steps.t, steps.state)
 
 
 def _covariance(path: Path, widening: float) -> np.ndarray:

@@ -1,0 +1,74 @@
+"""This module says how near a step comes to each event, so that the tree can split it.
+
+A step that may cross a level is split until the level travels no more than ε times its *span*,
+which is the furthest that it has been from 0. So the cost grows with the logarithm of the accuracy.
+Bisecting a bridge for a first passage is known (Walter and Wiese, arXiv:1908.11634).
+"""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.events import firing
+from pnsde_core.engine.events.memory import Arming
+from pnsde_core.engine.events.saltation import is_wall, saltation
+from pnsde_core.engine.reach import ROOM_TO_GROW, threshold_bounds
+from pnsde_core.engine.scheme import Approach, ErrorEstimate, Step
+from pnsde_core.engine.state import State
+from pnsde_core.models.sde import Functions
+
+# These multiply ε, and are empirical.
+_AT_A_WALL = 8  # A wall costs about 80/ε steps, but its errors do not add up.
+_IN_A_TIE = 1e-3  # Two events in one step are pulled apart, as the first may prevent the second.
+
+
+def count_levels(model: Functions) -> int:
+    """Return how many levels `with_events` adds: one for each event, and one for the time."""
+    return len(model.events) + 1 if model.events else 0
+
+
+def with_events(
+    dynamics: Dynamics, error: ErrorEstimate, before: State, y: Array, step: Step, t0: Array
+) -> tuple[ErrorEstimate, Array]:
+    """Add the model's events to the error of a step to y. Also return each level's travel."""
+    dynamics = dataclasses.replace(dynamics, truncates=True)
+    bounds = threshold_bounds(dynamics.levels, dynamics, before["x"], y, step)
+    start, end, travel = bounds.start, bounds.end, bounds.travel
+    fires = firing.fires(dynamics, before, y, step)
+    after = firing.levels_after_resets(dynamics, y, step.t_next)
+    at_wall = is_wall(end, after, travel)
+
+    def is_near(reach: Array) -> Array:
+        """Say whether the event may fire in the step or, if it is spent, be armed again."""
+        low, high = jnp.minimum(start, end) - reach, jnp.maximum(start, end) + reach
+        return ~jnp.where(before["arming"] == Arming.SPENT, low > 0, high < 0)
+
+    is_timed = fires & ~at_wall
+    is_tied = is_timed & (is_timed & (end != end[:, None])).any(axis=1)
+    # A small reset must keep up with the path, which would otherwise run away from the level.
+    lags = fires & (start > 0) & (after > start) & (after < end)
+    levels = Approach(
+        distance=jnp.abs(start),
+        travel=travel + jnp.where(lags, after, 0),
+        is_near=is_near(bounds.reach),
+        is_nearly_near=is_near(ROOM_TO_GROW * bounds.reach),
+        slack=jnp.select([at_wall, is_tied], [_AT_A_WALL, _IN_A_TIE], 1.0),
+    )
+    # A level that creeps travels little in a long step, so the time needs a test of its own.
+    clock = Approach.of_time(step.t - t0, step.h, is_timed.any())
+
+    variance, no_band = error.variance, np.zeros((len(y), len(y)))
+    for event in range(len(fires)):
+        variance += jax.lax.cond(
+            is_timed[event],
+            lambda k=event: (
+                step.h * saltation(dynamics, k, y, step.t_next, no_band, travel[k]).rate
+            ),
+            lambda: jnp.zeros(len(y)),
+        )
+    approach = Approach.joined([levels, clock, error.approach])
+    return error._replace(variance=variance, approach=approach), travel

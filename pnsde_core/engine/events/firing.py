@@ -1,0 +1,166 @@
+"""This module fires the events whose levels have turned positive at the end of a step."""
+
+import functools
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool
+
+from pnsde_core.engine import pytrees
+from pnsde_core.engine.derivatives import along, jacobian
+from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.events.memory import Arming
+from pnsde_core.engine.events.saltation import UNMOVED, is_wall, saltation
+from pnsde_core.engine.linalg import finite_part
+from pnsde_core.engine.scheme import Scheme, Step
+from pnsde_core.engine.state import State
+
+# These are empirical. Smaller values notice events without end sooner, and mistake more for them.
+_CLEAR = 8  # A path has got clear of a level once it is this many steps' travel away from it.
+_ENDLESS_STREAK = 8
+
+# This takes an event, the state before it and the level's travel, and returns the band after it.
+_Through = Callable[[int, State, Array], State]
+
+
+def fires(dynamics: Dynamics, before: State, y: Array, step: Step) -> Bool[Array, " events"]:
+    """Say which events fire at the end of a step that leads to y."""
+    t, arming = step.t_next, before["arming"]
+    start, end = dynamics.levels(before["x"], step.t), dynamics.levels(y, t)
+    is_ready = (arming == Arming.ARMED) | (
+        (arming == Arming.RETURNING) & (_rates(dynamics, y, t) > 0)
+    )
+    # A path can come to rest exactly on a level, as on an absorbing edge.
+    stops = np.array([not event.reset for event in dynamics.structure.functions.events])
+    lands = (start < 0) & (end == 0) & (stops | (levels_after_resets(dynamics, y, t) < 0))
+    return is_ready & ((end > 0) | lands)
+
+
+def levels_after_resets(dynamics: Dynamics, y: Array, t: Array) -> Array:
+    """Return what each event's own reset would make of its level."""
+    events = range(len(dynamics.structure.functions.events))
+    return jnp.stack([dynamics.level(k, dynamics.reset(k, y, t), t) for k in events])
+
+
+def at_start(dynamics: Dynamics, state: State, t: Array) -> State:
+    """Fire the events whose conditions hold at the start of a path."""
+    levels = dynamics.levels(state["x"], t)
+    return _fire(dynamics, state, t, levels > 0, 0 * levels, _without_band)
+
+
+def after_step(
+    scheme: Scheme,
+    dynamics: Dynamics,
+    step: Step,
+    before: State,
+    state: State,
+    travel: Array | None,
+) -> State:
+    """Fire the events of a step from the state `before`. A path that has stopped stays as it is.
+
+    `travel` bounds how far each level moved. It is None if the loop did not look inside the step.
+    """
+    t = step.t_next
+    start, end = dynamics.levels(before["x"], step.t), dynamics.levels(state["x"], t)
+    if travel is None:
+        travel = jnp.abs(end - start)
+        state = state | {"missed": _missed(dynamics, before, start, end, step)}
+
+    def with_band(event: int, state: State, travel: Array) -> State:
+        move = saltation(dynamics, event, state["x"], t, state["cov"], travel).move
+        return scheme.moved(state, move, step)
+
+    through = with_band if "cov" in state else _without_band
+    state = _fire(dynamics, state, t, fires(dynamics, before, state["x"], step), travel, through)
+    has_fired = state["firings"] > before["firings"]
+    depth = jnp.minimum(state["depth"], jnp.maximum(start, dynamics.levels(state["x"], t)))
+    state["depth"] = jnp.where(has_fired, np.inf, depth)
+    # Where a condition is undefined, nobody can say how the path goes on.
+    state["x"] = jnp.where(jnp.isnan(end).any(), np.nan, state["x"])
+    return pytrees.where(before["stopped_at"] < np.inf, before, state)
+
+
+def _without_band(event: int, state: State, travel: Array) -> State:
+    return {}
+
+
+def _fire(
+    dynamics: Dynamics, state: State, t: Array, firing: Array, travel: Array, through: _Through
+) -> State:
+    """Apply the events that are `firing`, in the model's order."""
+    for event in range(len(firing)):
+        apply = functools.partial(_fired, dynamics, event, t, travel[event], through)
+        state = jax.lax.cond(firing[event], apply, lambda same: same, state)
+    is_back = dynamics.levels(state["x"], t) < 0
+    return state | {"arming": jnp.where(is_back, float(Arming.ARMED), state["arming"])}
+
+
+def _fired(
+    dynamics: Dynamics, event: int, t: Array, travel: Array, through: _Through, state: State
+) -> State:
+    """Return the state after one event."""
+    y, is_own = state["x"], np.arange(len(state["firings"])) == event
+    z = dynamics.reset(event, y, t)
+    changes = {"firings": state["firings"][event] + 1}
+    after = state | through(event, state, travel)
+    after["before_firing"] = jnp.where(is_own[:, None], y, state["before_firing"])
+    if dynamics.structure.functions.events[event].reset:
+        z, arming = _landing(dynamics, event, y, z, t, state["arming"][event])
+        changes |= {"arming": arming} | _symptoms(dynamics, event, y, z, t, travel, state)
+    else:
+        after["stopped_at"] = jnp.minimum(state["stopped_at"], t)
+    own = {name: jnp.where(is_own, value, state[name]) for name, value in changes.items()}
+    return after | own | {"x": z}
+
+
+def _landing(
+    dynamics: Dynamics, event: int, y: Array, z: Array, t: Array, arming: Array
+) -> tuple[Array, Array]:
+    """Return where a reset from y to z leaves the path, and when the event may fire next."""
+    level = functools.partial(dynamics.level, event)
+    retreats = level(z, t) < (1 - UNMOVED) * level(y, t)
+    inward, outward = _rates(dynamics, z, t)[event], _rates(dynamics, y, t)[event]
+    turns = (inward * jnp.sign(outward) <= UNMOVED * jnp.abs(outward)) & (inward != outward)
+    # Bounces that are too small to get back across the level would sink, so they start on it.
+    gradient = jacobian(level, z, t)
+    sinks = (arming == Arming.RETURNING) & (level(z, t) > 0)
+    z = z - jnp.where(sinks, finite_part(level(z, t) * gradient / (gradient @ gradient)), 0)
+    choices = [float(Arming.ARMED), float(Arming.RETURNING)]
+    return z, jnp.select([retreats, turns], choices, float(Arming.SPENT))
+
+
+def _symptoms(
+    dynamics: Dynamics, event: int, y: Array, z: Array, t: Array, travel: Array, state: State
+) -> State:
+    """Return one event's entries of the variables that its warnings are made from."""
+    before, after = dynamics.level(event, y, t), dynamics.level(event, z, t)
+    streak = state["streak"][event]
+    streak = jnp.where(state["depth"][event] > -_CLEAR * travel, streak + 1, streak / 2)
+    is_countless = streak >= _ENDLESS_STREAK
+    is_bounce = state["arming"][event] == Arming.RETURNING
+    is_harmless = (is_wall(before, after, travel) & ~is_bounce) | (z == y).all()
+    seen = {
+        "countless_from": is_countless,
+        "endless_from": is_countless & ~is_harmless,
+        "overran_at": after > jnp.maximum((1 + UNMOVED) * before, 0),
+    }
+    times = {name: jnp.where(now, t, np.inf) for name, now in seen.items()}
+    return {"streak": streak} | {
+        name: jnp.minimum(state[name][event], times[name]) for name in seen
+    }
+
+
+def _rates(dynamics: Dynamics, x: Array, t: Array) -> Array:
+    """Return how fast the drift moves each level."""
+    return finite_part(along(dynamics.levels, x, t, finite_part(dynamics.drift(x, t)), 1.0))
+
+
+def _missed(dynamics: Dynamics, before: State, start: Array, end: Array, step: Step) -> Array:
+    """Add the chance that a Brownian bridge between the step's ends crosses a level unseen."""
+    noise = jacobian(dynamics.levels, before["x"], step.t) @ dynamics.diffusion(before["x"], step.t)
+    variance = step.h * (finite_part(noise) ** 2).sum(axis=1)
+    chances = finite_part(jnp.exp(-2 * start * end / variance))
+    none = jnp.prod(1 - jnp.where((start <= 0) & (end < 0), chances, 0))
+    return jax.lax.stop_gradient(1 - (1 - before["missed"]) * none)
