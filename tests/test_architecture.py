@@ -94,7 +94,7 @@ def test_only_the_compiler_folder_knows_jaxs_insides():
 
 
 def test_each_stage_of_the_language_imports_only_earlier_ones():
-    order = "errors limits unsupported algebra text parse resolve model question show".split()
+    order = "errors limits unsupported algebra text parse resolve model show question".split()
     language, wrong = ROOT / "pnsde_core" / "language", []
     for path in set(language.rglob("*.py")) - {language / "__init__.py"}:
         stage = order.index(path.relative_to(language).with_suffix("").parts[0])

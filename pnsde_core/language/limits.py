@@ -1,4 +1,4 @@
-"""This module limits the size of a typed model, whose text may come from a stranger."""
+"""This module limits the size of a typed model or question, whose text may come from a stranger."""
 
 MAX_CHARACTERS = 20_000
 MAX_NESTING = 40
@@ -6,6 +6,9 @@ MAX_COORDINATES = 50
 MAX_NOISES = 50
 MAX_PARAMETERS = 500
 MAX_EVENTS = 50
+
+MAX_QUESTION_CHARACTERS = 1_000
+MAX_STATISTICS = 20  # A question's path functions and values at a time, each of which is compiled.
 
 # These two are empirical. They trade the size of a model against the time and memory of compiling
 # it, which grow faster than the operations do. Hodgkin and Huxley's neuron takes about 70.

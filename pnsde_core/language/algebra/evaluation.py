@@ -1,5 +1,6 @@
 """This module evaluates an expression, in NumPy or in JAX."""
 
+import math
 from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -12,6 +13,8 @@ from pnsde_core.language.algebra import bernoulli
 from pnsde_core.language.algebra.expressions import (
     BERNOULLI,
     CONSTANTS,
+    LOGIC,
+    RELATIONS,
     Call,
     Expression,
     Name,
@@ -86,6 +89,10 @@ class Arithmetic(NamedTuple):
         arguments = [self.value(argument, values) for argument in node.arguments]
         if node.function == "sqrt":
             return self._power(arguments[0], 0.5)
+        if node.function in LOGIC:
+            return logic(node.function, arguments)
+        if node.function in RELATIONS:
+            return self._indicator(node.function, *arguments)
         if node.function.startswith(BERNOULLI):
             return bernoulli.value(self.xp, node.function.count("'"), arguments[0])
         return getattr(self.xp, node.function)(*arguments)
@@ -142,6 +149,12 @@ class Arithmetic(NamedTuple):
                 return values.state[np.array(places)]
         return self.xp.array([self.value(leaf, values) for leaf in leaves])
 
+    def _indicator(self, relation: str, left: Any, right: Any) -> Any:
+        """Return 1 where a comparison holds, 0 where it does not, and NaN if a side is NaN."""
+        xp = self.xp
+        holds = xp.where(getattr(xp, relation)(left, right), 1.0, 0.0)
+        return xp.where(xp.isnan(left) | xp.isnan(right), np.nan, holds)
+
     def _power(self, base: Any, exponent: Any) -> Any:
         """Return a power. A small integer one is a product, which allows a negative base."""
         xp, is_constant = self.xp, isinstance(exponent, float)
@@ -158,6 +171,14 @@ class Arithmetic(NamedTuple):
 
 
 NUMPY = Arithmetic("numpy")
+
+
+def logic(word: str, parts: Sequence[Any]) -> Any:
+    """Return the and, or, or not of 1s and 0s. It is arithmetic, so it adds no jump to a trace."""
+    if word == "and":
+        return math.prod(parts)
+    none = math.prod(1 - part for part in parts)
+    return none if word == "not" else 1 - none
 
 
 def constant_value(node: Expression) -> float | None:

@@ -37,10 +37,14 @@ COMPARISONS = {
     **dict.fromkeys(["<=", "≤"], "less_equal"),
     **dict.fromkeys([">=", "≥"], "greater_equal"),
 }
+# Only a question has a `Call` of one of these, which is 1 or 0.
+RELATIONS = {*COMPARISONS.values(), "equal", "not_equal"}
+LOGIC = {"and": "and", "or": "or", "not": "not", "∧": "and", "∨": "or", "¬": "not"}
 
 # A `Call` may also name one of these, which cannot be typed.
 APPLY = "apply"  # It calls a function that the model defines, whose name is the first argument.
 PARTIAL = "partial"  # It differentiates its first argument with respect to the names that follow.
+AT_A_TIME = "at"  # It is a question's x(2.5), with the name and the time as its arguments.
 BERNOULLI = "bernoulli"  # It is u/(eᵘ − 1). Each derivative adds an apostrophe to the name.
 
 # This is the name of the `Differential` that an equation is solved for: the dx, x′ or x″.

@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pnsde_core.language.algebra.expressions import (
+    LOGIC,
+    RELATIONS,
     Call,
     Expression,
     Name,
@@ -25,7 +27,17 @@ from pnsde_core.language.algebra.expressions import (
 # This is the size of the smallest group. It is empirical: grouping saves compile time, but adds the
 # work of gathering the terms into arrays.
 _FEWEST_TERMS = 8
-_ONE_INSTRUCTION = {"sqrt", "abs", "sign", "floor", "ceil", "minimum", "maximum"}
+_ONE_INSTRUCTION = {
+    "sqrt",
+    "abs",
+    "sign",
+    "floor",
+    "ceil",
+    "minimum",
+    "maximum",
+    *RELATIONS,
+    *LOGIC,
+}
 
 
 class LikeTerms(NamedTuple):

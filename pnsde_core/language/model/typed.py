@@ -73,9 +73,13 @@ def field_of(
         tuple((name, formulas[name]) for name in formulas_used_by(formulas, terms)),
         tuple(terms),
         shape,
-        # A root in the noise keeps its infinite slope, by which a solver knows the domain's edge.
-        Arithmetic("jax", flat_roots=is_drift, stores=reading.costly_calls > FEW_CALLS),
+        arithmetic_of(reading, is_drift=is_drift),
     )
+
+
+def arithmetic_of(reading: Reading, *, is_drift: bool) -> Arithmetic:
+    # A root in the noise keeps its infinite slope, by which a solver knows the domain's edge.
+    return Arithmetic("jax", flat_roots=is_drift, stores=reading.costly_calls > FEW_CALLS)
 
 
 def _event_of(reading: Reading, when: When) -> Event:

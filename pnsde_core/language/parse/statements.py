@@ -13,7 +13,7 @@ from pnsde_core.language import unsupported
 from pnsde_core.language.errors import ModelError, Position
 from pnsde_core.language.parse import when_lines
 from pnsde_core.language.parse.as_written import Piece
-from pnsde_core.language.parse.left_sides import NO_EQUALS, Head, Kind, classify
+from pnsde_core.language.parse.left_sides import NO_EQUALS, Head, Kind, Vocabulary, classify
 from pnsde_core.language.parse.noise_spellings import NoiseUse
 from pnsde_core.language.parse.tree_builder import Builder
 from pnsde_core.language.parse.when_lines import WhenLine
@@ -62,6 +62,7 @@ class Document(NamedTuple):
 
     heading: list[str]  # The comment lines before the first statement.
     statements: list[Statement]
+    vocabulary: Vocabulary
     events: list[WhenLine]
     calculi: list[CalculusLine]
     noises: list[NoiseUse]
@@ -81,7 +82,7 @@ def parse(typed: str) -> Document:
     statements, calculi, events = [], [], list[WhenLine]()
 
     def formula(words: list[Word]) -> Piece:
-        return _parsed("sum", interpreter.formula(words), words, text)
+        return parsed("sum", interpreter.formula(words), words, text)
 
     for line, head in zip(text.lines, heads, strict=True):
         if head.kind is Kind.CALCULUS:
@@ -90,11 +91,17 @@ def parse(typed: str) -> Document:
             events += when_lines.parse(line.words, vocabulary, formula)
         else:
             words = interpreter.words(line, head)
-            left, right, *end = _parsed("statement", words, line.words, text)
+            left, right, *end = parsed("statement", words, line.words, text)
             statements.append(Statement(head, left, right, end[0] if end else None, line.comment))
     interpreter.noises.refuse_ambiguous()
     return Document(
-        text.heading, statements, events, calculi, interpreter.noises.uses, [*interpreter.notes]
+        text.heading,
+        statements,
+        vocabulary,
+        events,
+        calculi,
+        interpreter.noises.uses,
+        [*interpreter.notes],
     )
 
 
@@ -112,11 +119,15 @@ class _GivenWords(lark.lexer.Lexer):
 def _parser() -> lark.Lark:
     grammar = resources.files(__package__).joinpath("grammar.lark").read_text(encoding="utf-8")
     return lark.Lark(
-        grammar, start=["statement", "sum"], parser="lalr", lexer=_GivenWords, transformer=Builder()
+        grammar,
+        start=["statement", "sum", "condition"],
+        parser="lalr",
+        lexer=_GivenWords,
+        transformer=Builder(),
     )
 
 
-def _parsed(rule: str, words: list[Word], typed: list[Word], text: Text) -> Any:
+def parsed(rule: str, words: list[Word], typed: list[Word], text: Text) -> Any:
     """Run one rule of the grammar on the words. `typed` are those from which they were made.
 
     A statement gives its two sides and the end of any span, and any other rule gives one `Piece`.

@@ -9,6 +9,7 @@ import lark
 from pnsde_core.language.algebra.evaluation import constant_value
 from pnsde_core.language.algebra.expressions import (
     APPLY,
+    AT_A_TIME,
     BINARY_FUNCTIONS,
     FUNCTIONS,
     PARTIAL,
@@ -21,15 +22,17 @@ from pnsde_core.language.algebra.expressions import (
     Power,
     Product,
     Sum,
+    names_in,
+    walk,
 )
 from pnsde_core.language.errors import ModelError
-from pnsde_core.language.limits import MAX_NESTING
+from pnsde_core.language.limits import MAX_NESTING, MAX_OPERATIONS
 from pnsde_core.language.parse import unclear_products
 from pnsde_core.language.parse.as_written import Part, Piece
 from pnsde_core.language.text import spelling
 from pnsde_core.language.text.words import Word
 
-_NESTING_RULES = ("group", "call", "signed", "power")
+_NESTING_RULES = ("group", "call", "signed", "power", "logic")
 
 
 class Builder(lark.Transformer[Word, Any]):
@@ -38,6 +41,45 @@ class Builder(lark.Transformer[Word, Any]):
     def statement(self, sides: list[Piece]) -> list[Piece]:
         unclear_products.refuse_equation_number(sides[-1])
         return sides
+
+    def condition(self, parts: list[Any]) -> Piece:
+        node = Call(parts[1].start, parts[1].meaning, tuple(part.node for part in parts[::2]))
+        return _piece(node, "logic", parts)
+
+    conjunction = condition
+
+    def negation(self, parts: list[Any]) -> Piece:
+        return _piece(Call(parts[0].start, "not", (parts[1].node,)), "logic", parts)
+
+    def comparison(self, parts: list[Any]) -> Piece:
+        """Build a comparison. A chain such as 0 < x < 1 becomes 0 < x and x < 1."""
+        links = tuple(
+            Call(sign.start, sign.meaning, (left.node, right.node))
+            for left, sign, right in zip(parts[::2], parts[1::2], parts[2::2], strict=False)
+        )
+        if len(links) == 1:
+            return _piece(links[0], "logic", parts)
+        node = Call(links[1].at, "and", links)
+        if len({link.function.removesuffix("_equal") for link in links}) > 1:
+            raise ModelError(
+                node.at, "A chain runs one way, as 0 < x < 1 does. Join others with “and”."
+            )
+        # Its middle stands twice, so nested chains would double in size with each level.
+        if sum(1 for _ in walk(node)) > MAX_OPERATIONS:
+            raise ModelError(node.at, "This chain is past the limit on size. Ask it in parts.")
+        return _piece(node, "logic", parts)
+
+    def path_call(self, parts: list[Any]) -> Piece:
+        """Build a question's max(x), time(x > 1) or the like."""
+        name, inner = parts
+        if not any(names_in(inner.node)):
+            raise ModelError(name.start, f"{name} reads a path. Give it a coordinate or t.")
+        return _piece(Call(name.start, name.meaning, (inner.node,)), "call", parts)
+
+    def at_a_time(self, parts: list[Any]) -> Piece:
+        name, time = parts
+        node = Call(name.start, AT_A_TIME, (Name(name.start, name.meaning), time.node))
+        return _piece(node, "call", parts)
 
     def number(self, parts: list[Word]) -> Piece:
         return _piece(Number(parts[0].start, float(parts[0])), "number", parts)

@@ -7,14 +7,13 @@ mistake in its form has an error of its own.
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from pnsde_core.language.algebra.expressions import COMPARISONS
+from pnsde_core.language.algebra.expressions import COMPARISONS, LOGIC
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.parse.as_written import Piece, touch
 from pnsde_core.language.parse.left_sides import Vocabulary
-from pnsde_core.language.text.words import Word, may_be_decimal_comma
+from pnsde_core.language.text.words import Word, depths, may_be_decimal_comma
 
 _EXAMPLES = "as in when x < 0: stop, or when x < 0: x = -x"
-_LOGIC = {"and": "and", "∧": "and", "&": "and", "or": "or", "∨": "or", "not": "not", "¬": "not"}
 _ONE_COMPARISON = (
     "An event has one comparison. For a > 0 and b > 0 at once, write min(a, b) > 0. For either of "
     "them, write a when line for each."
@@ -41,7 +40,7 @@ def parse(
     """Yield the event of a line, or one for each side of an `or`. `formula` parses some words."""
     when = words[0]
     if when.lower() != "when":
-        raise ModelError(when.start, f"An event starts with when, not {when}, {_EXAMPLES}.")
+        raise ModelError(when.start, f"An event starts with “when”, not “{when}”, {_EXAMPLES}.")
     (_, condition), *rest = _cut(words[1:], lambda k: words[k + 1] == ":", at_any_depth=True)
     if not rest:
         raise ModelError(
@@ -53,13 +52,13 @@ def parse(
     ((colon, action),) = rest
 
     def logic(word: Word) -> str | None:
-        return None if vocabulary.declares(word.meaning) else _LOGIC.get(word.lower())
+        return None if vocabulary.declares(word.meaning) else LOGIC.get(word.lower())
 
     condition = _unbracketed(condition)
     options = _cut(condition, lambda k: logic(condition[k]) == "or")
     for word in (word for _, option in options for word in option):
         if logic(word) == "not":
-            raise ModelError(word.start, "Turn the comparison round, in place of not: x <= 1.")
+            raise ModelError(word.start, "Turn the comparison round, as in x <= 1 for not x > 1.")
         if logic(word):
             raise ModelError(word.start, _ONE_COMPARISON)
     sides = [_comparison(_unbracketed(option), before or when) for before, option in options]
@@ -67,7 +66,7 @@ def parse(
     if assignments and len(options) > 1:
         raise ModelError(
             options[1][0].start,
-            "Only a stop can have conditions joined by or. Write a when line for each.",
+            "Only a stop can have conditions joined by “or”. Write a when line for each.",
         )
     for left, relation, right in sides:
         yield WhenLine(formula(left), relation, formula(right), assignments)
@@ -149,18 +148,10 @@ def _where_the_colon_belongs(words: list[Word]) -> Word:
     return words[-1]
 
 
-def _depths(words: list[Word]) -> Iterator[int]:
-    """Yield how many brackets are open after each word."""
-    depth = 0
-    for word in words:
-        depth += {"OPEN": 1, "CLOSE": -1}.get(word.type, 0)
-        yield depth
-
-
 def _unbracketed(words: list[Word]) -> list[Word]:
     """Return the words without a pair of brackets that encloses them all."""
-    depths = list(_depths(words))
-    return words[1:-1] if len(words) > 1 and min(depths[:-1]) > depths[-1] == 0 else words
+    *inner, last = [*depths(words)] or [0]
+    return words[1:-1] if inner and min(inner) > last == 0 else words
 
 
 def _cut(
@@ -168,7 +159,7 @@ def _cut(
 ) -> list[tuple[Word, list[Word]]]:
     """Cut the words outside brackets, and return each part with the word at which it was cut."""
     parts: list[tuple[Word, list[Word]]] = [(None, [])]  # type: ignore[list-item]
-    for k, depth in enumerate(_depths(words)):
+    for k, depth in enumerate(depths(words)):
         if is_cut(k) and (at_any_depth or depth == 0):
             parts.append((words[k], []))
         else:

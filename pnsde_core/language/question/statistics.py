@@ -10,6 +10,9 @@ from typing import Any, TypeAlias
 
 from pnsde_core.models.parameters import Params
 
+# These functions read a whole path. With two arguments, max and min are the pointwise ones.
+PATH_FUNCTIONS = ("max", "min", "mean", "integral", "time", "count")
+
 Formula: TypeAlias = Callable[[Any, Any, Params], Any]
 
 

@@ -11,6 +11,7 @@ from pnsde_core.language.algebra.expressions import Expression, Name, Number, di
 from pnsde_core.language.algebra.like_terms import costly_calls, operations
 from pnsde_core.language.errors import START_OF_TEXT, ModelError, Position
 from pnsde_core.language.parse import indices, statements
+from pnsde_core.language.parse.left_sides import Vocabulary
 from pnsde_core.language.resolve import correlations, events, ito_or_stratonovich
 from pnsde_core.language.resolve.call_or_product import refuse_other_readings
 from pnsde_core.language.resolve.coefficients import coefficients
@@ -57,6 +58,7 @@ class Reading:
     correlations: tuple[Correlation, ...]
     events: tuple[When, ...]  # Each also holds its level and its reset as they are computed.
     notes: tuple[Caution, ...]  # They tell the user how the text was read.
+    vocabulary: Vocabulary
     declared: Declarations
     scope: Scope
 
@@ -147,6 +149,7 @@ def _read(text: str) -> Reading:
         notes=_notes(document),
         operations=count,
         costly_calls=sum(map(costly_calls, groups)),
+        vocabulary=document.vocabulary,
         declared=declared,
         scope=scope,
     )

@@ -28,7 +28,12 @@ from pnsde_core.language.show.writing import number_text
 
 _SYMPY_NAMES = {"abs": "Abs", "ceil": "ceiling"}
 _RELATIONS = {"less": "<", "greater": ">", "less_equal": r"\le", "greater_equal": r"\ge"}
+_RELATIONS |= {"equal": "=", "not_equal": r"\ne"}
 _UNINTERPRETED = {"minimum": "min", "maximum": "max", "log2": "log_2", "log10": "log_10"}
+
+
+class Typeset(Name):
+    """This stands in a tree for a part whose text is already LaTeX."""
 
 
 def latex(model: TypedModel) -> str:
@@ -40,7 +45,9 @@ def rows(model: TypedModel) -> list[str]:
     """Return a row of LaTeX for each equation, named formula, correlation and event."""
     times = r" \circ " if model.calculus == "stratonovich" else r"\,"
     rows = [_equation(equation, times) for equation in model.reading.equations]
-    rows += [f"{name_latex(n)} &= {_latex(node)}" for n, node in model.reading.formulas.items()]
+    rows += [
+        f"{name_latex(n)} &= {expression_latex(node)}" for n, node in model.reading.formulas.items()
+    ]
     for one, other, value, _ in model.reading.correlations:
         pair = r"\,".join(rf"\mathrm{{d}}{name_latex(noise[1:])}" for noise in (one, other))
         rows.append(rf"{pair} &= {_factor(value)}\,\mathrm{{d}}t")
@@ -59,12 +66,12 @@ def other_drift_rows(model: TypedModel) -> list[str]:
     for equation, term in zip(reading.equations, reading.correction, strict=True):
         name = name_latex(equation.coordinate)
         try:
-            tree = 0 if term is None else sign * tidied(term, added, _latex)
+            tree = 0 if term is None else sign * tidied(term, added, expression_latex)
             extra = _printed(tree, order=None) if tree != 0 else ""
         except TooLong:
             general = rf"\tfrac12 \sum_j (\sigma_j \cdot \nabla) \sigma_{{{name},j}}"
             extra = f"-{general}" if sign < 0 else general
-        drift = "" if equation.drift is None else _latex(equation.drift)
+        drift = "" if equation.drift is None else expression_latex(equation.drift)
         joiner = " + " if drift and extra and not extra.startswith("-") else " "
         rows.append(rf"{name}:\quad & {(drift + joiner + extra).strip() or 0}")
     return rows
@@ -94,8 +101,11 @@ def _equation(equation: Equation, times_noise: str) -> str:
 
 
 def _event(when: When) -> str:
-    condition = f"{_latex(when.left)} {_RELATIONS[when.comparison]} {_latex(when.right)}"
-    resets = (rf"{name_latex(x)} \leftarrow {_latex(new)}" for x, new in when.assignments.items())
+    condition = comparison_latex(when.comparison, when.left, when.right)
+    resets = (
+        rf"{name_latex(x)} \leftarrow {expression_latex(new)}"
+        for x, new in when.assignments.items()
+    )
     action = r",\ ".join(resets) or r"\text{stop}"
     return rf"\text{{when}}\ & {condition}\colon\ {action}"
 
@@ -103,12 +113,16 @@ def _event(when: When) -> str:
 def _factor(coefficient: Expression) -> str:
     """Typeset the coefficient of a differential, with brackets round a sum and without a lone 1."""
     if isinstance(coefficient, Sum) and len(coefficient.operands) > 1:
-        return rf"\left({_latex(coefficient)}\right)"
-    return re.sub(r"^(- ?)?1$", r"\1", _latex(coefficient))
+        return rf"\left({expression_latex(coefficient)}\right)"
+    return re.sub(r"^(- ?)?1$", r"\1", expression_latex(coefficient))
 
 
-def _latex(node: Expression) -> str:
+def expression_latex(node: Expression) -> str:
     return _printed(_tree(node), order="none")
+
+
+def comparison_latex(relation: str, left: Expression, right: Expression) -> str:
+    return f"{expression_latex(left)} {_RELATIONS[relation]} {expression_latex(right)}"
 
 
 def _printed(tree: Any, order: str | None) -> str:
@@ -127,6 +141,8 @@ def _tree(node: Expression) -> Any:
             power = rf" \cdot 10^{{{int(exponent)}}}" if exponent else ""
             magnitude = (digits + power).removeprefix(r"1 \cdot ")
             return sympy.Symbol(f"-{magnitude}" if value < 0 else magnitude)
+        case Typeset(text=text):
+            return sympy.Symbol(text)
         case Name(text=text):
             return sympy.Symbol(name_latex(text))
         case Sum(operands=operands):
@@ -139,7 +155,7 @@ def _tree(node: Expression) -> Any:
     arguments = map(_tree, node.arguments)
     if node.function.startswith(BERNOULLI):
         rate, primes = r"\left[\frac{u}{e^u - 1}\right]", node.function.removeprefix(BERNOULLI)
-        return sympy.Symbol(f"{{{rate}{primes}_{{u = {_latex(node.arguments[0])}}}}}")
+        return sympy.Symbol(f"{{{rate}{primes}_{{u = {expression_latex(node.arguments[0])}}}}}")
     if node.function in _UNINTERPRETED:
         return sympy.Function(_UNINTERPRETED[node.function])(*arguments)
     name = _SYMPY_NAMES.get(node.function, node.function.replace("arc", "a"))

@@ -1,5 +1,6 @@
 """This module cuts a model's text into statements and tokens, before any name has a meaning."""
 
+import functools
 import itertools
 import re
 from collections.abc import Iterator
@@ -97,7 +98,7 @@ class Text:
 
     Attributes:
         plain: The text in plain notation, without its comments.
-        lines: Its statements, of which several may stand on one line as it was typed.
+        words: All its tokens.
     """
 
     def __init__(self, text: str) -> None:
@@ -107,7 +108,7 @@ class Text:
                 f"The text has {len(text):,} characters, past the limit of {MAX_CHARACTERS:,}. "
                 "Shorten it, by naming the parts that repeat.",
             )
-        self._source = Source(text)
+        self._typed, self._source = text, Source(text)
         self._comments = [
             _printable(line.partition("#")[2].lstrip("#")) for line in text.split("\n")
         ]
@@ -115,7 +116,12 @@ class Text:
         self._transliteration = latex.transliterate(self._source, blanked)
         self.plain = self._transliteration.text
         self._refuse_lookalikes(blanked)
-        self.lines = [self._line(words) for words in _statements(list(self._words()))]
+        self.words = list(self._words())
+
+    @functools.cached_property
+    def lines(self) -> list[Line]:
+        """Return its statements, of which several may stand on one line as it was typed."""
+        return [self._line(words) for words in _statements(self.words)]
 
     @property
     def heading(self) -> list[str]:
@@ -130,6 +136,10 @@ class Text:
         word.end = self._source.position(self._transliteration.ends[end - 1])
         word.meaning = meaning or (spelling.canonical(word) if kind == "NAME" else str(word))
         return word
+
+    def as_typed(self, word: Word) -> str:
+        """Return the part of the text that a word stands for, which may be LaTeX."""
+        return self._typed[self._source.offset(word.start) : self._source.offset(word.end)]
 
     def _words(self) -> Iterator[Word]:
         at = 0
@@ -274,6 +284,11 @@ def _split_row(row: list[Word]) -> Iterator[list[Word]]:
         if word.type != "GAP":
             last_word = k
     yield row[start:]
+
+
+def depths(words: list[Word]) -> Iterator[int]:
+    """Yield how many brackets are open after each word."""
+    return itertools.accumulate({"OPEN": 1, "CLOSE": -1}.get(word.type, 0) for word in words)
 
 
 def may_be_decimal_comma(row: list[Word], k: int) -> bool:
