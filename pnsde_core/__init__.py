@@ -17,6 +17,7 @@ import jax
 
 __all__ = [
     "SDE",
+    "Answer",
     "Brownian",
     "DivergenceError",
     "DivergenceWarning",
@@ -28,6 +29,7 @@ __all__ = [
     "Solution",
     "Solver",
     "Study",
+    "ask",
     "calibrate",
     "check",
     "convergence",

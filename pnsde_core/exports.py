@@ -16,6 +16,8 @@ from pnsde_core.language.model.loading import load_model, parse_model, read_mode
 from pnsde_core.models.events import Event
 from pnsde_core.models.sde import SDE
 from pnsde_core.plots.views import plot
+from pnsde_core.questions.answer import Answer
+from pnsde_core.questions.ask import ask
 from pnsde_core.series.reader import read_series
 from pnsde_core.solvers.brownian import Brownian, sample_brownian
 from pnsde_core.solvers.calibrate import calibrate

@@ -73,7 +73,7 @@ def run_of(problem: Problem, progress: Progress | None = None, **options: Any) -
         shortfalls = (
             *cautions_of_events(problem, solved),
             shortfall(model, solved),
-            unfound_pulses(solved),
+            unfound_pulses(solved.found_all_pulses),
         )
         return Run(solution_of(problem, solved), solved.losses, tuple(filter(None, shortfalls)))
     run = problem.equal_step_run(**options)

@@ -162,7 +162,10 @@ def _with_crossings(problem: Problem, throw: bool) -> np.ndarray:
     problem = problem._replace(solver=Solver("conditional", tolerance=1, max_steps=budget))
     record = problem.solve_to_tolerance(single_pass=[(epsilon, False)] * problem.paths)
     divergence.report(record.losses.message(), record.losses, throw=throw)
-    warn([*cautions_of_events(problem, record), unfound_pulses(record)], stacklevel=3)
+    warn(
+        [*cautions_of_events(problem, record), unfound_pulses(record.found_all_pulses)],
+        stacklevel=3,
+    )
     return record.states["x"]
 
 

@@ -76,7 +76,7 @@ def solve(request: Request, progress: Progress | None) -> Truth:
         full_path = full_path_of(solution_of(problem, record))
         curve, curve_t = full_path.mean, full_path.t
     else:  # Beside a figure, the solver's own run says this.
-        flaws.append(unfound_pulses(record))
+        flaws.append(unfound_pulses(record.found_all_pulses))
     # The pages cache their truths, and a run holds all its paths on the base grid.
     is_too_large = request.is_on_shared_paths and problem.paths > 1
     return Truth(

@@ -49,7 +49,7 @@ def solve(request: Request, fine: Brownian, failed: Truth) -> Truth | None:
     first = record.every_step(0)
     until_lost = np.where((first.t >= record.losses.at[0])[:, None], np.nan, first.x)
     curve, curve_t = curve_of(first.t, until_lost, failed.t)
-    flaw = unfound_pulses(record)
+    flaw = unfound_pulses(record.found_all_pulses)
     return dataclasses.replace(
         failed.first(len(x)),
         provenance=failed.provenance._replace(paths=len(x), stand_in_steps=reported),

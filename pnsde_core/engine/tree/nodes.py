@@ -47,12 +47,12 @@ def split(key: Any, node: Any, h: Any, B: Any, I: Any) -> tuple[Parabolas, Parab
     return halves(B, I, one * (root / 4), other * (root / math.sqrt(8)))
 
 
-def keys_of(seed: Seed, paths: int) -> UInt64[np.ndarray, " paths"]:
-    """Return each path's key, which depends on the seed and the path's index alone."""
+def keys_of(seed: Seed, paths: int | Int[np.ndarray, " paths"]) -> UInt64[np.ndarray, " paths"]:
+    """Return the keys of so many paths, or of these. Each depends on the seed and its index."""
     base = np.random.SeedSequence(entropy_of(seed), spawn_key=(Purpose.TREE,)).generate_state(
         1, np.uint64
     )
-    return hashed(base, np.arange(1, paths + 1))
+    return hashed(base, 1 + (paths if isinstance(paths, np.ndarray) else np.arange(paths)))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -66,6 +66,17 @@ class Forest:
     duration: float
     known: Parabolas
     keys: UInt64[np.ndarray, " paths"]
+
+    @classmethod
+    def of_one_root(
+        cls, duration: float, noises: int, seed: Seed, paths: Int[np.ndarray, " paths"]
+    ) -> "Forest":
+        """Return these paths, each as one tree that follows from its key alone."""
+        keys = keys_of(seed, paths)
+        B, I = normals(keys[:, None], np.int64(0), noises)  # No node has the number 0.
+        return cls(
+            1, duration, Parabolas(math.sqrt(duration) * B, math.sqrt(duration / 2) * I), keys
+        )
 
     @property
     def known_levels(self) -> int:

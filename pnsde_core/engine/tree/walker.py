@@ -44,9 +44,11 @@ class Walk(NamedTuple):
     paths: Int[np.ndarray, " paths"]
     x0: Float[np.ndarray, "paths d"]
     controller: Controller  # It has a row for each of the paths.
+    shallowest: int = 0  # No step is longer than a node at this level.
 
     def select(self, rows: slice) -> "Walk":
-        return Walk(self.scheme, *select((self.paths, self.x0, self.controller), rows))
+        paths, x0, controller = select((self.paths, self.x0, self.controller), rows)
+        return self._replace(paths=paths, x0=x0, controller=controller)
 
 
 class Walked(NamedTuple):
@@ -88,25 +90,18 @@ class Walker:
         self._tries = _FIRST_TRIES // model.dimension**2 + 1
 
     def run(
-        self,
-        walk: Walk,
-        progress: Callable[[float], object] | None = None,
-        *,
-        draws: bool = False,
-        shallowest: int = 0,
+        self, walk: Walk, progress: Callable[[float], object] | None = None, *, draws: bool = False
     ) -> Walked:
         """Walk the paths to their ends. With `draws`, each carries a draw of its error.
 
-        `progress` is called in the caller's thread, with the number of paths done. No step is
-        longer than a node at the level `shallowest`.
+        `progress` is called in the caller's thread, with the number of paths done.
         """
         form, count, roots = self._format(walk.scheme), len(walk.paths), self.forest.roots
         reported = np.full((count, roots + 1, form.width), np.nan)
         reported[:, 0] = form.first_rows(self.model.t0, walk.x0)
         last, done = np.empty((count, form.width)), np.zeros(count)
         ends_root = np.diff(self._roots, append=roots) > 0
-        constants = self._constants._replace(draws_error=draws, shallowest=shallowest)
-        stopped = threading.Event()
+        constants, stopped = self._constants._replace(draws_error=draws), threading.Event()
 
         def fill(chunk: slice) -> None:
             for rows, reached in self._calls(walk.select(chunk), constants):
@@ -217,6 +212,7 @@ class Walker:
     def _calls(self, walk: Walk, constants: loop.Constants) -> Iterator[tuple[np.ndarray, int]]:
         """Call the loop until the queue is done. Yield each call's rows and final position."""
         forest = self.forest.select(walk.paths)
+        constants = constants._replace(shallowest=walk.shallowest)
         noise = np.stack(forest.at(self.segments), axis=2)
         table = forest.table() if forest.known_levels else None
         carry, position = None, 0

@@ -142,6 +142,11 @@ def expects_stiff(model: SDE) -> bool:
     return probe_start(model).fastest_rate * (model.t1 - model.t0) > _LIKELY_STIFF
 
 
+def least_ranges(model: SDE) -> Float[np.ndarray, " d"]:
+    """Return the ranges below which a coordinate's changes may be nothing but rounding."""
+    return _CANCELLED * _coupling(model, model.x0[None])[0]
+
+
 def _coupling(model: SDE, x0: Float[np.ndarray, "paths d"]) -> Float[np.ndarray, "paths d"]:
     """Estimate how far the others would move each coordinate, if nothing in its drift cancelled.
 

@@ -1,4 +1,4 @@
-"""This module shows how far a solver with a tolerance has got."""
+"""This module shows how far a long run has got."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -19,10 +19,16 @@ def shown(callback: Callable[[float], object] | None) -> Iterator[Progress]:
         yield lambda number, share: callback(1 - (2 - share) / 2**number)
         callback(1.0)
         return
+    with bar() as draw:
+        yield lambda number, share: draw(f"Solving, pass {number}", share)
+
+
+@contextlib.contextmanager
+def bar() -> Iterator[Callable[[str, float], None]]:
+    """Yield a function that draws a title and the share done, once the run has proved long."""
     bars: list[tqdm] = []
 
-    def draw(number: int, share: float) -> None:
-        title = f"Solving, pass {number}"
+    def draw(title: str, share: float) -> None:
         if not bars:  # Not sooner, as compiling would count as waiting.
             form = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
             bars.append(
@@ -35,5 +41,5 @@ def shown(callback: Callable[[float], object] | None) -> Iterator[Progress]:
     try:
         yield draw
     finally:
-        for bar in bars:
-            bar.close()
+        for each in bars:
+            each.close()

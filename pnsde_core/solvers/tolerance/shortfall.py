@@ -58,9 +58,9 @@ def shortfall(model: SDE, run: AdaptiveRecord) -> Caution | None:
     )
 
 
-def unfound_pulses(run: AdaptiveRecord) -> Caution | None:
+def unfound_pulses(found_all: bool) -> Caution | None:
     """Return a caution if the segments may have missed a pulse in time."""
-    if run.found_all_pulses:
+    if found_all:
         return None
     return UNFOUND_PULSES.caution(
         "The model changes suddenly at more times than can be found before solving, so a pulse "

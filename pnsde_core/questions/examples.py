@@ -1,0 +1,70 @@
+"""This module walks a few of an answer's paths again, closely enough to draw them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from pnsde_core.engine.tree.path import Path
+from pnsde_core.engine.tree.walker import select
+from pnsde_core.language.question.statistics import Ever, FirstTime, Formula
+from pnsde_core.models.sde import SDE, evaluate, functions_of
+from pnsde_core.questions.answer import Answer, origin_of
+from pnsde_core.questions.sampler import Fate, Sampler
+from pnsde_core.questions.watchers import comparisons_in
+
+_LEVEL = 9  # A path that lasts the whole span has at least 2⁹ steps, so that it looks rough.
+_BUDGET = 2**17  # The most steps of one path.
+
+
+class ExamplePath(NamedTuple):
+    """An example path ends where it stopped or settled the question, or else with the span.
+
+    A reset has two rows at one time. `crossings` indexes the first, and each row at which one of
+    the question's conditions first held.
+    """
+
+    t: Float[np.ndarray, " rows"]
+    x: Float[np.ndarray, "rows d"]
+    crossings: Int[np.ndarray, " crossings"]
+    value: float  # The question's, or NaN if that is unknown.
+
+
+def example_paths(answer: Answer, count: int) -> list[ExamplePath]:
+    """Return the answer's first paths."""
+    request, resolution = origin_of(answer)
+    sampler = Sampler(request.model, request.question, request.seed, _BUDGET)
+    resolution = resolution._replace(level=max(resolution.level, _LEVEL))
+    return [_example(sampler, sampler.every_step(path, resolution)) for path in range(count)]
+
+
+def levels_of(answer: Answer) -> list[Formula]:
+    """Return the levels of the question's conditions, and then those of the model's events."""
+    request, _ = origin_of(answer)
+    passages = (each for each in request.question.statistics if isinstance(each, Ever | FirstTime))
+    own = [each.level for passage in passages for each in comparisons_in(passage.condition)]
+    return own + _event_levels(request.model)
+
+
+def _event_levels(model: SDE) -> list[Formula]:
+    def as_formula(level: Formula) -> Formula:
+        return lambda x, t, params: evaluate(level, x, t, params=params).reshape(())
+
+    return [as_formula(event.level) for event in functions_of(model).events]
+
+
+def _example(sampler: Sampler, path: Path) -> ExamplePath:
+    sample, d = sampler.evaluated(select(path, [-1]), np.zeros(1)), sampler.model.dimension
+    value = float(sample.low[0]) if sample.fate[0] == Fate.KNOWN else np.nan
+    is_crossing = np.zeros(len(path.t), bool)
+    for time in sampler.passage_times(path):
+        is_crossing[np.searchsorted(path.t, time).clip(max=len(path.t) - 1)] = True
+    t, x = path.t, path.x
+    if sampler.model.events:
+        has_fired = np.diff(path.state["firings"], axis=0, prepend=0) > 0
+        (rows,) = np.nonzero(has_fired.any(axis=1))
+        before = path.state["before_firing"][rows, has_fired[rows].argmax(axis=1)]
+        is_crossing[rows] = False
+        t, x = np.insert(t, rows, t[rows]), np.insert(x, rows, before, axis=0)
+        is_crossing = np.insert(is_crossing, rows, True)
+    return ExamplePath(t, x[:, :d], np.flatnonzero(is_crossing), value)

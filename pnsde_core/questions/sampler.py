@@ -1,0 +1,301 @@
+"""The sampler walks paths once each, with no band, and evaluates a question on them.
+
+A path's Brownian motion depends on the seed and the path's number alone. So walks with another ε,
+or with other parameters, share it.
+"""
+
+import enum
+import functools
+import math
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from pnsde_core.compiler.programs import compiled
+from pnsde_core.engine.diagnostics.divergence import blow_up_bound
+from pnsde_core.engine.diagnostics.probe import in_batches
+from pnsde_core.engine.hook import LOST, Status
+from pnsde_core.engine.randomness import Seed
+from pnsde_core.engine.scheme import AdaptiveScheme
+from pnsde_core.engine.tree.controller import Controller
+from pnsde_core.engine.tree.nodes import DEEPEST, Forest
+from pnsde_core.engine.tree.path import Path
+from pnsde_core.engine.tree.segments import segments_of
+from pnsde_core.engine.tree.walker import Walk, Walker, select
+from pnsde_core.language.question import statistics as stat
+from pnsde_core.language.question.reading import Question
+from pnsde_core.models.parameters import Params
+from pnsde_core.models.sde import SDE
+from pnsde_core.questions.integrals import with_integrals
+from pnsde_core.questions.watchers import Hint, Passage, Peak, Snapshot, Watcher, Watching
+from pnsde_core.solvers.conditional.adaptive import Adaptive
+from pnsde_core.solvers.tolerance.passes import expects_stiff, least_ranges
+
+# These are empirical, and trade the number of walks against their steps.
+_SLACKS = 0, 8, 1  # A maximum takes a walk with each of these factors on ε.
+_SECOND_OPINION = 0.03  # A lost path is tried once more, with ε multiplied by this.
+_PILOT_PATHS = 16  # They show how large each integral is.
+_BATCH = 4096  # The states on which one call evaluates a formula.
+
+
+class Resolution(NamedTuple):
+    """A resolution says how closely a walk follows its paths."""
+
+    epsilon: float = 0.01
+    level: int = 4  # No step is longer than a node at this level of the span.
+
+    @property
+    def finer(self) -> "Resolution":
+        """This also halves the longest step, or a model that suits it would take the same steps."""
+        return Resolution(self.epsilon / 8, self.level + 1)
+
+
+class Fate(enum.IntEnum):
+    """A fate says why a path's value is not known, if it is not."""
+
+    KNOWN = 0
+    NOT_ARRIVED = 1  # A condition had not held by the end of the span.
+    STOPPED = 2  # An event stopped the path before a condition held.
+    UNDEFINED = 3  # The question's own arithmetic gave no finite number.
+    BLEW_UP = 4
+    LEFT_DOMAIN = 5
+    OVER_BUDGET = 6
+
+
+class Sample(NamedTuple):
+    """A sample has a row for each path. Its value lies from `low` to `high`."""
+
+    low: Float[np.ndarray, " paths"]
+    high: Float[np.ndarray, " paths"]
+    fate: Int[np.ndarray, " paths"]
+    steps: Float[np.ndarray, " paths"]  # Of all its walks.
+    t: Float[np.ndarray, " paths"]  # When its walk ended.
+    fingerprint: Float[np.ndarray, " paths"]  # Paths that noise has touched differ in this.
+    symptoms: dict[str, np.ndarray]  # Of the model's events; see `engine/events/memory.py`.
+
+    def joined(self, other: "Sample") -> "Sample":
+        return jax.tree.map(lambda *parts: np.concatenate(parts), self, other)
+
+
+class Sampler:
+    """A sampler answers one question on single paths, none of which may pass `budget` steps."""
+
+    def __init__(self, model: SDE, question: Question, seed: Seed, budget: int) -> None:
+        self.model, self.question, self.seed = model, question, seed
+        statistics = question.statistics
+        self._integrals = [each for each in statistics if isinstance(each, stat.Integral)]
+        self._solved = with_integrals(model, [each.formula for each in self._integrals])
+        self._watchers = {each: own for each in statistics if (own := _watcher_of(each))}
+        self._is_peak = np.array([isinstance(each, Peak) for each in self._watchers.values()])
+        self._require_times_in_span()
+        self.segments = segments_of(self._solved, 1)
+        self._bound, self._budget = blow_up_bound(self._solved, None), budget
+        self._ranges = least_ranges(self._solved)
+        self._has_stiff_step, self._takes_stiff = expects_stiff(model), False
+        if self._integrals:
+            self._measure_integrals()
+
+    def sample(self, paths: Int[np.ndarray, " paths"], resolution: Resolution) -> Sample:
+        """Walk these paths, and evaluate the question on each."""
+        hint, steps = self._no_hint(len(paths)), np.zeros(len(paths))
+        last = self._walked(paths, resolution, hint, steps)
+        if not self._is_peak.any():
+            return self.evaluated(last, steps)
+        for slack in _SLACKS[1:]:
+            hint = _hint_from(last, slack, resolution.epsilon)
+            last = self._walked(paths, resolution, hint, steps)
+        # Other steps give a slightly other path, which may not reach the floor from the last walk.
+        is_short = (last.state["watched"][..., 0] < hint.floor)[:, self._is_peak].any(axis=1)
+        if (rows := np.flatnonzero(is_short)).size:
+            hint, more = select(hint._replace(floor=hint.floor - np.inf), rows), 0 * steps[rows]
+            _replace_rows(last, rows, self._walked(paths[rows], resolution, hint, more))
+            steps[rows] += more
+        return self.evaluated(last, steps)
+
+    def every_step(self, path: int, resolution: Resolution) -> Path:
+        """Return one path at its start and after each of its steps."""
+        self._walked(paths := np.array([path]), resolution, self._no_hint(1), np.zeros(1))
+        return self._walker(paths).every_step(self._walk(1, resolution, self._no_hint(1)))
+
+    def evaluated(self, last: Path, steps: np.ndarray) -> Sample:
+        """Evaluate the question on paths that have ended."""
+        is_whole = last.status == Status.FINE
+        is_stopped = last.state.get("stopped_at", np.inf) < np.inf
+        with np.errstate(all="ignore"):
+            ranges = [self._range_of(each, last, is_stopped) for each in self.question.statistics]
+            fingerprint = last.x.sum(axis=1) + last.t + last.steps
+        lows = [np.where(np.isnan(low), -np.inf, low) for low, _ in ranges]
+        highs = [np.where(np.isnan(high), np.inf, high) for _, high in ranges]
+        low, high = self.question.bounds(self.model, lows, highs)
+        waits = np.zeros(len(low), bool)
+        for each in self.question.statistics:
+            if isinstance(each, stat.FirstTime):
+                waits |= self._memory(each, last)[0] == np.inf
+        fates = {
+            Fate.KNOWN: (low == high) & np.isfinite(low),
+            Fate.BLEW_UP: last.status == Status.BLEW_UP,
+            Fate.LEFT_DOMAIN: last.status == Status.UNDEFINED,
+            Fate.OVER_BUDGET: ~is_whole,
+            Fate.STOPPED: waits & is_stopped,
+            Fate.NOT_ARRIVED: waits,
+        }
+        fate = np.select(list(fates.values()), list(fates), Fate.UNDEFINED).astype(np.int8)
+        names = "countless_from", "endless_from", "overran_at"
+        symptoms = {name: last.state[name].copy() for name in names if name in last.state}
+        return Sample(low, high, fate, steps, last.t.copy(), fingerprint, symptoms)
+
+    def passage_times(self, path: Path) -> list[float]:
+        """Return when each of the question's conditions first held on one path, if it did."""
+        passages = (each for each, own in self._watchers.items() if isinstance(own, Passage))
+        times = (float(self._memory(each, path)[0, -1]) for each in passages)
+        return list(filter(math.isfinite, times))
+
+    def widest_bounds(self) -> tuple[float, float]:
+        """Return the least and the greatest value that the question could have on any path."""
+        limits = {
+            stat.Ever: (0, 1),
+            stat.Count: (0, np.inf),
+            stat.FirstTime: (self.model.t0, np.inf),
+        }
+        ranges = [limits.get(type(each), (-np.inf, np.inf)) for each in self.question.statistics]
+        low, high = self.question.bounds(self.model, *np.array(ranges, float).T[..., None])
+        return float(low[0]), float(high[0])
+
+    def _range_of(
+        self, statistic: stat.Statistic, last: Path, is_stopped: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Bound one statistic. NaN stands for no bound."""
+        is_whole = last.status == Status.FINE
+        unless_lost = np.where(is_whole, 0, np.nan)
+        match statistic:
+            case stat.Final(formula):
+                value = self._values(formula, last.x, last.t) + unless_lost
+            case stat.Integral():
+                column = self.model.dimension + self._integrals.index(statistic)
+                value = last.x[:, column] + unless_lost
+            case stat.ValueAt(formula):
+                value, has_come = self._memory(statistic, last)
+                if not has_come.all():  # A stopped path keeps its last state.
+                    kept = self._values(formula, last.x, np.full(len(value), self._time(statistic)))
+                    value = np.where(has_come, value, kept + unless_lost)
+            case stat.Count(event):
+                count = last.state["firings"][:, event]
+                return count, count + unless_lost
+            case stat.Largest():
+                so_far = self._memory(statistic, last)[0]
+                return np.where(np.isin(last.status, LOST), np.nan, so_far), so_far + unless_lost
+            case stat.FirstTime():
+                time = self._memory(statistic, last)[0]
+                least = np.where((time == np.inf) & ~is_stopped, last.t, time)
+                return np.where(np.isnan(time), self.model.t0, least), time
+            case stat.Ever():
+                time = self._memory(statistic, last)[0]
+                return 1.0 * np.isfinite(time), 1.0 - ((time == np.inf) & is_whole)
+        return value, value
+
+    def _memory(self, statistic: stat.Statistic, last: Path) -> Float[np.ndarray, "2 paths"]:
+        return last.state["watched"][:, list(self._watchers).index(statistic)].T
+
+    def _values(self, formula: stat.Formula, x: np.ndarray, t: np.ndarray) -> np.ndarray:
+        program = functools.partial(compiled(_at_each, formula, optimised=False), self.model.params)
+        return in_batches(program, x[:, : self.model.dimension], t, size=_BATCH)[0].reshape(-1)
+
+    def _time(self, statistic: stat.ValueAt) -> float:
+        return float(self._values(statistic.time, self.model.x0[None], np.zeros(1))[0])
+
+    def _require_times_in_span(self) -> None:
+        """Raise unless each time of interest lies in the span, which parameters may have moved."""
+        t0, t1 = self.model.t0, self.model.t1
+        for each in self.question.statistics:
+            if isinstance(each, stat.ValueAt) and not t0 <= (time := self._time(each)) <= t1:
+                raise ValueError(
+                    f"The question asks for a value at t = {time:g}, outside the span from "
+                    f"{t0:g} to {t1:g}. Lengthen the span, or ask for another time."
+                )
+
+    def _measure_integrals(self) -> None:
+        """Set each integral's range from a few paths, as one that starts at 0 has none yet."""
+        d = self.model.dimension
+        self._ranges[d:] = np.finfo(float).max
+        hint, steps = self._no_hint(_PILOT_PATHS), np.zeros(_PILOT_PATHS)
+        last = self._walked(np.arange(_PILOT_PATHS), Resolution(), hint, steps)
+        ranges = np.nan_to_num(last.high - last.low, posinf=0)[:, d:]
+        self._ranges[d:] = np.median(ranges, axis=0)
+
+    def _walked(
+        self, paths: np.ndarray, resolution: Resolution, hint: Hint, steps: np.ndarray
+    ) -> Path:
+        """Walk the paths, and again those that prove stiff or are lost. Add to their `steps`."""
+
+        def run(rows: np.ndarray, resolution: Resolution) -> Path:
+            walk = self._walk(len(rows), resolution, select(hint, rows))
+            last = self._walker(paths[rows]).run(walk).last
+            steps[rows] += last.steps
+            return last
+
+        last = run(np.arange(len(paths)), resolution)
+        if (rows := np.flatnonzero(last.status == Status.STIFF)).size:
+            self._has_stiff_step = self._takes_stiff = True
+            _replace_rows(last, rows, run(rows, resolution))
+        if (rows := np.flatnonzero(np.isin(last.status, LOST))).size:
+            tighter = resolution._replace(epsilon=_SECOND_OPINION * resolution.epsilon)
+            _replace_rows(last, rows, run(rows, tighter))
+        return last
+
+    def _walker(self, paths: np.ndarray) -> Walker:
+        duration = self.model.t1 - self.model.t0
+        forest = Forest.of_one_root(duration, self.model.noises, self.seed, paths)
+        return Walker(self._solved, forest, self.segments.nodes, self._bound, self._budget)
+
+    def _walk(self, count: int, resolution: Resolution, hint: Hint) -> Walk:
+        scheme: AdaptiveScheme = Adaptive(self._has_stiff_step, banded=False)
+        if watchers := tuple(self._watchers.values()):
+            needs_the_end = len(watchers) < len(self.question.statistics)
+            scheme = Watching(scheme, watchers, self.model.dimension, needs_the_end)
+        settings = (
+            resolution.epsilon,
+            self._ranges,
+            DEEPEST,
+            self._takes_stiff,
+            True,
+            self._solved.x0,
+        )
+        *fields, x0 = (np.broadcast_to(each, (count, *np.shape(each))) for each in settings)
+        controller = Controller._make([*fields, hint if watchers else None])
+        return Walk(scheme, np.arange(count), x0, controller, resolution.level)
+
+    def _no_hint(self, paths: int) -> Hint:
+        zeros = np.zeros((paths, len(self._watchers)))
+        return Hint(zeros - math.inf, zeros, zeros + _SLACKS[0])
+
+
+def _watcher_of(statistic: stat.Statistic) -> Watcher | None:
+    """Return the statistic's watcher, or None if it can be read from the end of the path."""
+    match statistic:
+        case stat.FirstTime(condition) | stat.Ever(condition):
+            return Passage(condition, is_timed=isinstance(statistic, stat.FirstTime))
+        case stat.Largest(formula):
+            return Peak(formula)
+        case stat.ValueAt(formula, time):
+            return Snapshot(formula, time)
+    return None
+
+
+def _hint_from(last: Path, slack: float, epsilon: float) -> Hint:
+    """Return the hint for the next walk, whose floor allows for the error of this one."""
+    high, low = np.moveaxis(last.state["watched"], -1, 0)
+    with np.errstate(all="ignore"):
+        span = np.nan_to_num(high - low, posinf=0, neginf=0)
+        floor = np.nan_to_num(high - epsilon * span, nan=-np.inf, posinf=-np.inf)
+    return Hint(floor, span, np.full(span.shape, float(slack)))
+
+
+def _replace_rows(whole: Path, rows: np.ndarray, part: Path) -> None:
+    for old, new in zip(jax.tree.leaves(whole), jax.tree.leaves(part), strict=True):
+        old[rows] = new
+
+
+def _at_each(formula: stat.Formula, params: Params, x: Any, t: Any) -> tuple[Any]:
+    return (jax.vmap(formula, (0, 0, None))(x, t, params),)
