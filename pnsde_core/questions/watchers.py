@@ -243,5 +243,5 @@ class Watching(AdaptiveScheme):
 
     def has_finished(self, state: State) -> Any:
         pairs = zip(self.watchers, state["watched"], strict=True)
-        settled = (watcher.is_settled(memory) for watcher, memory in pairs)
-        return functools.reduce(jnp.logical_and, settled, not self.needs_the_end)
+        settled = [watcher.is_settled(memory) for watcher, memory in pairs]
+        return jnp.array([*settled, not self.needs_the_end]).all()

@@ -73,7 +73,7 @@ def hidden_flaw(survey: Survey) -> Finding | None:
     """Warn of what makes every run wrong and no band would show, such as a pulse in a step."""
     model = survey.model
     if isinstance(survey, AdaptiveSurvey):
-        flaws = [*caveats(model), *filter(None, [unfound_pulses(survey.record)])]
+        flaws = [*caveats(model), *filter(None, [unfound_pulses(survey.record.found_all_pulses)])]
     else:
         grid = np.linspace(model.t0, model.t1, int(survey.steps) + 1)
         flaws = caveats(model, hidden=hidden_on_grid(model, grid, survey.x, survey.t))

@@ -9,7 +9,6 @@ import dataclasses
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 
 from pnsde_core.engine.dynamics import Dynamics
@@ -32,7 +31,7 @@ def count_levels(model: Functions) -> int:
 
 
 def with_events(
-    dynamics: Dynamics, error: ErrorEstimate, before: State, y: Array, step: Step, t0: Array
+    dynamics: Dynamics, error: ErrorEstimate, before: State, y: Array, step: Step, t0: float
 ) -> tuple[ErrorEstimate, Array]:
     """Add the model's events to the error of a step to y. Also return each level's travel."""
     dynamics = dataclasses.replace(dynamics, truncates=True)
@@ -61,7 +60,7 @@ def with_events(
     # A level that creeps travels little in a long step, so the time needs a test of its own.
     clock = Approach.of_time(step.t - t0, step.h, is_timed.any())
 
-    variance, no_band = error.variance, np.zeros((len(y), len(y)))
+    variance, no_band = error.variance, jnp.zeros((len(y), len(y)))
     for event in range(len(fires)):
         variance += jax.lax.cond(
             is_timed[event],

@@ -100,7 +100,7 @@ def run(
 
 def _blank_memory(scheme: AdaptiveScheme, model: Functions) -> Memory:
     levels = scheme.watched_levels + approach.count_levels(model)
-    return Memory(*np.zeros(2, int), np.zeros(levels) if levels else None)
+    return Memory(np.int64(0), np.int64(0), np.zeros(levels) if levels else None)
 
 
 def _begun(scheme: AdaptiveScheme, dynamics: Dynamics, state: State, t: Any) -> State:
