@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import re
 
 import pandas as pd
@@ -209,3 +210,20 @@ def test_solve_leaves_a_whole_new_file_or_none(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(solving, "solution_csv", full_disk)
     assert main([*command, str(tmp_path / "b.csv")]) == 2
     assert [len(pd.read_csv(each)) for each in tmp_path.iterdir()] == [129]
+
+
+@pytest.mark.xdist_group("ornstein-uhlenbeck")
+def test_ask_tells_an_answer_a_bound_and_a_mistake_apart(capsys):
+    def ask(*words):
+        return main(["ask", "ornstein-uhlenbeck", *words]), *capsys.readouterr()
+
+    status, out, _ = ask("-x(0.5)", "--json", "--accuracy", "0.01", "--seed", "3")
+    found = json.loads(out)
+    assert (status, found["question"], found["seed"], found["accuracy"]) == (0, "-x(0.5)", 3, 0.01)
+    assert found["lower"] < -math.exp(-1) < found["upper"]
+    status, out, _ = ask("time(x < 0)")
+    assert status == 1 and "at least" in out and "Lengthen the span" in " ".join(out.split())
+    status, out, err = ask("--json", "-min(y)")
+    assert (status, json.loads(out)["column"]) == (2, 6) and err.endswith("\n-min(y)\n     ^\n")
+    assert ask("x", "--accuracy", "-1")[2].startswith("pnsde: --accuracy must")
+    assert ask("x", "--max-steps", "1")[2].startswith("pnsde: --max-steps must")

@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose
 import pnsde_core as pn
 from pages.state import lesson_files
 from pages.state.catalogue import PAGES
+from pnsde_core.cli.commands import full_parser
 from tests.pages.state.test_links import EVERYTHING, opened
 
 STORED = Path(__file__).with_name("stored")
@@ -57,6 +58,7 @@ def test_the_page_addresses():
     addresses = "start trajectories one-step calibration convergence transition model check lessons"
     assert set(addresses.split()) <= PAGES.keys()
     assert "data" in PAGES
+    assert "ask" in PAGES
 
 
 def test_model_format_1():
@@ -295,3 +297,17 @@ def test_the_names_that_go_with_any_scheme():
     assert "classical" in inspect.signature(pn.plot).parameters
     assert "weak" in inspect.signature(pn.convergence).parameters
     assert "16-when-milstein-helps" in lesson_files.shelf().lessons
+
+
+def test_link_format_1_with_a_question():
+    settings, ignored = opened((STORED / "link-format-1-question.txt").read_text().strip())
+    asking = settings.asking
+    assert not ignored and (asking.question, asking.within) == ("min(x) < 0 or x + 1 > 2", 0.02)
+    assert (asking.across, asking.between) == ("k", (1, 3))
+
+
+def test_the_names_that_go_with_asking_from_a_shell_and_with_sweeps():
+    flags = "ask m.sde x --json --accuracy 0.1 --seed 2 --max-steps 9"
+    given = vars(full_parser().parse_args(flags.split()))
+    assert [given[name] for name in ("json", "accuracy", "seed", "max_steps")] == [True, 0.1, 2, 9]
+    assert "over" in inspect.signature(pn.plot).parameters

@@ -11,7 +11,7 @@ from pages.state.sliders import Experiment
 from pnsde_core.analysis.cost import is_quick_to_compile
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.panel import Panel, share_scale
-from pnsde_core.plots.views import check, convergence, fit, paths, transitions
+from pnsde_core.plots.views import answers, check, convergence, fit, paths, transitions
 from pnsde_core.plots.views.view import Drawing, warnings_in
 
 
@@ -87,6 +87,10 @@ def _drawing(experiment: Experiment, has_twin: bool) -> Drawing[Any]:
             return drawings.draw(transitions.transition, settings, coordinates=shown)
         case "data":
             return drawings.draw(fit.estimates, settings)
+        case "ask":
+            return drawings.draw(
+                answers.distribution, settings, coordinates=settings.viewing.coordinate
+            )
         case "check":
             report = subjects.subject_of(check.errors, settings)
             if report.errors.empty:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pnsde_core as pn
-from pages.runtime import cache, data_requests, studies
+from pages.runtime import cache, data_requests, questions, studies
 from pages.state.settings import Settings
 from pnsde_core.analysis import bands
 from pnsde_core.analysis.bands import LADDER_STEPS, Recipe
@@ -43,6 +43,8 @@ def subject_of(view: View[Any], settings: Settings) -> Any:
             return studies.study(settings)
         case Subject.REPORT:
             return cache.report(settings.choice, settings.viewing.tolerance, settings.solving.seed)
+        case Subject.ANSWER:
+            return questions.answer(questions.asked(settings))
         case Subject.EXAMPLE_FIT:
             true_params = {} if settings.fitting.data else settings.choice.build().params
             return ExampleFit(data_requests.of_example(settings), true_params)

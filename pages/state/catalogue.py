@@ -22,6 +22,7 @@ class Page(NamedTuple):
 
 PAGES = {
     "start": Page("", "Start", "An SDE solver that reports its own error", _MODEL),
+    "ask": Page("", "Ask", "Ask the model a question", _MODEL | {"parameters", "seed"}),
     "lessons": Page(_LEARN, "Lessons", "Lessons", frozenset()),
     "one-step": Page(_LEARN, "One step", "One step in slow motion", _ALL),
     "trajectories": Page(_EXPLORE, "Trajectories", "Trajectories and their bands", _PATHS),

@@ -13,6 +13,7 @@ _ADDITIONS = {
     "drift-only": "drift-only",
     r"(order-\d|matérn|periodic|choice of) prior": "this choice of prior",
     "between steps": "the band between steps",
+    "search for crossings": "the search for crossings and the answer’s interval",
 }
 
 

@@ -127,6 +127,10 @@ def _conflicts(settings: Settings) -> dict[str, str]:
         reasons["fixed"] = "the model has no such parameter"
     if not set(fitting.starts) <= set(model.names):
         reasons["starts"] = "the model has no such coordinate"
+    if settings.asking.across not in model.params:
+        reasons["across"] = reasons["between"] = "the model has no such parameter"
+    if len(settings.asking.between) != 2:
+        reasons["between"] = "it needs two numbers"
     if len(viewing.state) != model.dimension:
         reasons["state"] = f"the model has {model.dimension} coordinates"
     if viewing.step > settings.solving.steps:

@@ -5,6 +5,7 @@ came, and keep their numbers when another one leaves.
 """
 
 import contextlib
+import dataclasses
 import functools
 import re
 
@@ -75,14 +76,19 @@ def adopted(settings: Settings, text: str) -> Settings:
 def edited(settings: Settings, text: str) -> Settings:
     """Return the settings once the current model has been edited into `text`.
 
-    What was chosen about its parameters and coordinates stays, as far as it still has them.
+    What was chosen about its parameters and coordinates stays, as far as it still has them. So
+    does the question.
     """
     before = settings.choice.as_written.reading.text
     if _is_edited_fit(before, text):
         text = as_variant(text)
     new = adopted(settings, text)
     model, fitting, viewing = new.choice.as_written, settings.fitting, settings.viewing
+    asking = settings.asking
+    if asking.across not in model.params:
+        asking = dataclasses.replace(asking, across="", between=())
     return new.changed(
+        **vars(asking),
         fixed=tuple(name for name in fitting.fixed if name in model.params),
         starts=tuple(name for name in fitting.starts if name in model.names),
         coordinates=tuple(name for name in viewing.coordinates if name in model.names),

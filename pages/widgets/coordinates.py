@@ -8,9 +8,10 @@ from pages.runtime import drawings
 from pages.state import session
 
 
-def pick_one(names: Sequence[str]) -> int:
-    """Offer a choice of one coordinate, and return its position."""
-    name = drawings.coordinate(session.settings())
+def pick_one(names: Sequence[str], usual: str = "") -> int:
+    """Offer a choice of one coordinate, and return its position. It starts on any `usual` one."""
+    settings = session.settings()
+    name = settings.viewing.coordinate or usual or drawings.coordinate(settings)
     if len(names) > 1:
         st.selectbox(
             "Coordinate",

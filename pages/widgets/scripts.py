@@ -9,13 +9,15 @@ from typing import Any
 import pnsde_core as pn
 from pages.runtime import studies, subjects
 from pages.runtime.data_requests import FitRequest
+from pages.runtime.questions import Asked
 from pages.state.settings import TYPED, ModelChoice, Settings, settings_taken_by
 from pnsde_core.analysis.reference import BASE_STEPS, Provenance, Truth
 from pnsde_core.analysis.reference.stand_in import STAND_IN
 from pnsde_core.fitting.problem.observations import Observations
 from pnsde_core.fitting.simulation.examples import ROWS, Simulated
 from pnsde_core.fitting.simulation.forecast import times_ahead, usual_length
-from pnsde_core.plots.views import convergence, paths
+from pnsde_core.plots.views import answers, convergence, paths
+from pnsde_core.plots.views.answers import Sweep
 from pnsde_core.plots.views.runs import SolverRun
 from pnsde_core.plots.views.view import Drawing, View
 from pnsde_core.solvers.solver import SolverOrName, has_papers_prior, settings_of, tolerance_of
@@ -80,6 +82,30 @@ def of_check(settings: Settings, filters: bool, drawing: Drawing[pn.Report] | No
     if drawing:
         lines.append(_plot("report", drawing.arguments))
     return _script(settings, lines)
+
+
+def of_answer(
+    settings: Settings,
+    asked: Asked,
+    drawing: Drawing[Any],
+    across: tuple[Asked, Drawing[Sweep]] | None,
+) -> str:
+    """Return a script that asks the question, and plots the answer and any sweep `across`.
+
+    A sweep comes with its own request, which is looser.
+    """
+    lines = [f"question = {asked.question!r}", f"answer = {_ask(asked)}", "print(answer)"]
+    paragraphs = [[*lines, _plot("answer", drawing.arguments, default=answers.distribution)]]
+    if across:
+        rough, (name, values, _) = across[0], across[1].measured
+        paragraphs.append([f"rough = {_ask(rough)}", _plot("rough", {"over": {name: values}})])
+    return _script(settings, *paragraphs)
+
+
+def _ask(asked: Asked) -> str:
+    options = {"accuracy": asked.accuracy, "seed": asked.seed, "max_steps": asked.max_steps}
+    given = (f"{name}={value!r}" for name, value in options.items() if value is not None)
+    return f"pn.ask(model, question, {', '.join(given)})"
 
 
 def simulation(truth: ModelChoice, found: Simulated, seed: int) -> Paragraph:

@@ -32,6 +32,7 @@ def _parsed(argv: Sequence[str] | None) -> argparse.Namespace:
     if not rest:
         return arguments
     # A subcommand loads the whole library. The dashboard does that in the background.
+    from pnsde_core.cli.asking import shielded
     from pnsde_core.cli.commands import full_parser
 
-    return full_parser().parse_args(argv)
+    return full_parser().parse_args(shielded(sys.argv[1:] if argv is None else argv))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pnsde_core import encoding
 from pnsde_core.analysis.check.run import DEFAULT_TOLERANCE, check
-from pnsde_core.cli import dashboard, solving
+from pnsde_core.cli import asking, dashboard, solving
 from pnsde_core.cli.status import BAD_INPUT, PASSED, WARNINGS
 from pnsde_core.findings import jsonable
 from pnsde_core.fitting.fit import fit
@@ -76,6 +76,15 @@ def full_parser() -> argparse.ArgumentParser:
         "--filters", action="store_true", help="compare the paper's filters, whatever that costs"
     )
     checking.set_defaults(run=_check)
+
+    ask = commands.add_parser(
+        "ask",
+        help="answer a question about a model's paths",
+        description="Answer a question. Exits with 0 on a pass, 1 on warnings, 2 on bad input.",
+        allow_abbrev=False,
+    )
+    asking.add_options(ask)
+    ask.set_defaults(run=_ask)
 
     fitting = commands.add_parser(
         "fit",
@@ -159,6 +168,13 @@ def _check(arguments: argparse.Namespace) -> int:
         report = check(read_model(), tolerance=arguments.tolerance, filters=arguments.filters)
     print(json.dumps(report.to_dict(), indent=2) if arguments.json else report)
     return PASSED if report.passed else WARNINGS
+
+
+def _ask(arguments: argparse.Namespace) -> int:
+    with _reporting_errors(arguments) as read_model:
+        model = read_model()
+    with _reporting_errors(arguments, arguments.question, "In the question"):
+        return asking.run(model, arguments)
 
 
 def _fit(arguments: argparse.Namespace) -> int:
@@ -258,13 +274,15 @@ def _number_or_text(text: str) -> float | str:
 
 
 @contextlib.contextmanager
-def _reporting_errors(arguments: argparse.Namespace) -> Iterator[Callable[[], SDE]]:
+def _reporting_errors(
+    arguments: argparse.Namespace, text: str = "", source: str = ""
+) -> Iterator[Callable[[], SDE]]:
     """Yield a function that reads the model, and put any error in the command's own terms.
 
     An error names flags in place of arguments, shows the faulty line of a model, and is printed as
-    JSON too if that was asked for.
+    JSON too if that was asked for. `text` and `source` are for a fault that is not in the model.
     """
-    text, name = "", str(arguments.file)
+    name = str(arguments.file)
 
     def read_model() -> SDE:
         nonlocal text
@@ -282,7 +300,7 @@ def _reporting_errors(arguments: argparse.Namespace) -> Iterator[Callable[[], SD
             place = {name: getattr(error, name, None) for name in ("line", "column")}
             print(json.dumps({"error": message, **place}))
         if isinstance(error, ModelError):
-            message = f"{arguments.file}: {error}\n{excerpt(text, error)}"
+            message = f"{source or name}: {error}\n{excerpt(text, error)}"
         raise ValueError(message) from error
 
 

@@ -57,6 +57,7 @@ class Panel:
     x_range: Range | None = None
     y_range: Range | None = None
     x_ticks: np.ndarray | None = None
+    x_names: Sequence[str] = ()  # Words in the place of the ticks, for x = 0, 1 and so on.
     height: float = 1.0  # Relative to the other panels in its column.
     most_points: int = _MOST_POINTS  # A longer series is thinned to its extremes for drawing.
     has_own_scale: bool = False  # Whether it keeps its y axis in a chart whose rows share theirs.

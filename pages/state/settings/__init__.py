@@ -1,4 +1,4 @@
-"""This package holds everything that a user can set, in four groups: model, solver, view and fit.
+"""This package holds everything that a user can set, by model, solver, view, fit and question.
 
 A setting is one field of its group, which gives its default and its form in a link. The field's
 name is its key in a link. Links leave out what is at its default, so changing a default or a name
@@ -9,6 +9,7 @@ from pages.state.settings.combined import CHEAP_STEPS, FIELDS, Settings
 from pages.state.settings.fit import DENSITIES, NOISES, SOURCES, STARTS, SUBSTEPS, FitSettings
 from pages.state.settings.model import TYPED, ModelChoice, ModelSettings
 from pages.state.settings.pins import BANDS, MAX_PINS, Pin, TolerancePin
+from pages.state.settings.question import ACCURACIES, MAX_QUESTION, QuestionSettings
 from pages.state.settings.solver import (
     CONTENDERS,
     ETA_RANGE,
@@ -31,6 +32,7 @@ from pages.state.settings.view import (
 )
 
 __all__ = [
+    "ACCURACIES",
     "BANDS",
     "CHEAP_STEPS",
     "CONTENDERS",
@@ -39,6 +41,7 @@ __all__ = [
     "FIELDS",
     "MAX_COORDINATES_SHOWN",
     "MAX_PINS",
+    "MAX_QUESTION",
     "MAX_SEED",
     "NOISES",
     "ORDER_CONTENDERS",
@@ -58,6 +61,7 @@ __all__ = [
     "ModelChoice",
     "ModelSettings",
     "Pin",
+    "QuestionSettings",
     "Settings",
     "SolverSettings",
     "TolerancePin",

@@ -1,4 +1,4 @@
-"""This module joins the four groups of settings, and derives what depends on several of them."""
+"""This module joins the groups of settings, and derives what depends on several of them."""
 
 import dataclasses
 from collections.abc import Iterable
@@ -9,6 +9,7 @@ from pages.state.settings.fields import fields_of
 from pages.state.settings.fit import FitSettings
 from pages.state.settings.model import ModelChoice, ModelSettings
 from pages.state.settings.pins import AnyPin, Pin, PriorPin, TolerancePin
+from pages.state.settings.question import QuestionSettings
 from pages.state.settings.solver import SolverSettings
 from pages.state.settings.view import ViewSettings
 from pnsde_core.solvers.solver import has_papers_prior, method_of, takes
@@ -27,6 +28,7 @@ _GROUPS = {
     "solving": SolverSettings,
     "viewing": ViewSettings,
     "fitting": FitSettings,
+    "asking": QuestionSettings,
 }
 FIELDS = {name: field for group in _GROUPS.values() for name, field in fields_of(group).items()}
 
@@ -45,6 +47,7 @@ class Settings:
     solving: SolverSettings
     viewing: ViewSettings
     fitting: FitSettings
+    asking: QuestionSettings
 
     def __init__(self, model: str = ModelSettings.model, **values: Any) -> None:
         if unknown := values.keys() - FIELDS.keys():

@@ -24,6 +24,7 @@ _STYLE = Path(__file__).with_suffix(".css")
 _SIDEBAR_WIDTH = 340  # In pixels.
 _MAX_LISTED = 12  # Of a link's ignored parts, so that the list does not bury the page.
 _PLACE_THEIR_OWN_EQUATIONS = ("start", "lessons", "model")
+_NEED_NO_STEPS = ("ask",)  # Here the search for a new model's steps waits for the next page.
 
 
 def draw(before_page: Callable[[], object]) -> None:
@@ -38,7 +39,7 @@ def draw(before_page: Callable[[], object]) -> None:
     browser.restore_after_reload()
     ignored = session.begin_run(address)
     st.session_state.update(tolerance_offers=0, called_ours=set())
-    if st.session_state.get("is_new_model"):
+    if st.session_state.get("is_new_model") and address not in _NEED_NO_STEPS:
         _choose_steps_for_new_model()
         st.session_state["is_new_model"] = False
     st.html(_STYLE)

@@ -4,7 +4,7 @@
 """
 
 import reprlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import plotly.graph_objects as go
@@ -16,11 +16,12 @@ from pnsde_core.analysis.convergence.study import Study
 from pnsde_core.cautions import for_python, warn
 from pnsde_core.engine.diagnostics.divergence import DivergenceError
 from pnsde_core.fitting.result import Fit
-from pnsde_core.plots.views import check, transitions
+from pnsde_core.plots.views import answers, check, transitions
 from pnsde_core.plots.views.fit import Fitted
 from pnsde_core.plots.views.runs import GivenRun
 from pnsde_core.plots.views.table import FIGURES
-from pnsde_core.plots.views.view import Options, Subject, View
+from pnsde_core.plots.views.view import Drawing, Options, Subject, View
+from pnsde_core.questions.answer import Answer
 from pnsde_core.solvers.brownian import Brownian
 from pnsde_core.solvers.solution import Solution, SolutionAtTimes, require_solution
 from pnsde_core.solvers.solver import takes, tolerance_of
@@ -30,7 +31,7 @@ _OF_SOLUTIONS = Subject.RUN, Subject.RUNS, Subject.SOLUTIONS, Subject.DENSITIES
 
 
 def plot(
-    result: Solution | Sequence[Solution] | Study | Report | Fit,
+    result: Solution | Sequence[Solution] | Study | Report | Fit | Answer,
     truth: ArrayLike | Sequence[ArrayLike] | None = None,
     *,
     view: str | None = None,
@@ -41,14 +42,15 @@ def plot(
     series: Any = None,
     own_scales: bool = False,
     classical: str | Sequence[str] = (),
+    over: Mapping[str, ArrayLike] | None = None,
 ) -> go.Figure:
     """Draw a result as the dashboard does, and return the plotly figure.
 
     What the dashboard's page would warn of is issued as a `RuntimeWarning`.
 
     Args:
-        result: A solution, a list of solutions of one model to compare, a study, a report or
-            a fit.
+        result: A solution, a list of solutions of one model to compare, a study, a report, a
+            fit or an answer.
         truth: The `reference` on the solution's Brownian paths, or a list with one for each
             solution. By default it is solved here, on those paths in finer detail. For a fit,
             it is the true state at each row, with shape (rows, d), if that is known.
@@ -58,8 +60,8 @@ def plot(
             "prior", "residual", "posterior" and "handover". A study has "errors", "run-time" and
             "steps". A fit has "predictions", "smoothed", "residuals", "simulations" and
             "forecast". In each case the first is the default. A report has "statistics", which is
-            the default if it has any, and "errors". A solution with no band has none of the views
-            that judge one.
+            the default if it has any, and "errors". An answer has "distribution" and, with `over`,
+            "sweep". A solution with no band has none of the views that judge one.
         coordinates: The names of the coordinates to draw. By default the first ones are drawn.
         step: The step that "landings" and the stages look at, counting from 1.
         brownian: The fine paths that the solution's were coarsened from, for the views that draw
@@ -69,7 +71,12 @@ def plot(
         own_scales: Whether each error gets an axis of its own, for several solutions.
         classical: The names of classical schemes to add to "paths" and "phase", on the same
             Brownian paths.
+        over: A parameter and its values, as in `{"sigma": [0.2, 0.4]}`, to draw an answer across.
     """
+    if over is not None and not isinstance(result, Answer):
+        raise ValueError(f"over goes with the result of ask; got {reprlib.repr(result)}.")
+    if isinstance(result, Answer):
+        return _of_answer(result, view, coordinates, over).chart.figure()
     # A study and a report gave their warnings when they were made.
     if isinstance(result, Study):
         return _named(view, Subject.STUDY).draw(result).chart.figure()
@@ -96,6 +103,23 @@ def plot(
     return drawing.chart.figure()
 
 
+def _of_answer(answer: Answer, view: str | None, coordinates: Any, over: Any) -> Drawing[Any]:
+    """Draw an answer. It gave its own warnings when it was made, so only a sweep's are issued."""
+    if over is None and view != answers.sweep.name:
+        Options(coordinates).indices(answer.model.names)  # Reject a wrong name before solving.
+        chosen = _named(view, Subject.ANSWER)
+        return chosen.draw(answers.illustrated(answer), coordinates=coordinates)
+    if not (isinstance(over, Mapping) and len(over) == 1):
+        raise ValueError(
+            "over must give one parameter and its values, as in over={'sigma': [0.2, 0.4]}; got "
+            f"{reprlib.repr(over)}."
+        )
+    ((name, values),) = over.items()
+    drawing = _named(view, Subject.SWEEP).draw(answers.swept(answer, name, values))
+    warn(drawing.cautions, stacklevel=3)
+    return drawing
+
+
 def _named(name: str | None, *subjects: Subject) -> View[Any]:
     """Return the view of this name among those of these subjects, by default the first."""
     views = {each.name: each for each in FIGURES if each.subject in subjects}
@@ -107,8 +131,8 @@ def _runs(result: Any, truth: Any, fine: Brownian | None) -> list[GivenRun]:
     solutions = list(result) if isinstance(result, list | tuple) else [result]
     if not (solutions and all(isinstance(each, Solution) for each in solutions)):
         raise ValueError(
-            "plot takes a solution, a list of solutions, a study, a report or a fit; got "
-            f"{reprlib.repr(result)}."
+            "plot takes a solution, a list of solutions, a study, a report, a fit or an answer; "
+            f"got {reprlib.repr(result)}."
         )
     if any(isinstance(each, SolutionAtTimes) for each in solutions):
         raise ValueError(

@@ -3,6 +3,7 @@
 from typing import Any
 
 from pnsde_core.plots.views import (
+    answers,
     bands,
     brownian,
     check,
@@ -40,6 +41,8 @@ FIGURES: tuple[View[Any], ...] = (
     fit.residuals,
     fit.simulations,
     fit.forecast,
+    answers.distribution,
+    answers.sweep,
 )
 
 # These can follow a lesson's slider. Each is one panel, and draws only what a lesson can speak of.

@@ -32,6 +32,8 @@ class Subject(enum.Enum):
     STUDY = enum.auto()  # A convergence `Study`.
     REPORT = enum.auto()  # The model check's `Report`.
     FIT = enum.auto()  # A `Fitted` model. On the dashboard, only Your data has one.
+    ANSWER = enum.auto()  # An `Illustrated` answer to a question.
+    SWEEP = enum.auto()  # A `Sweep` of answers. On the dashboard, only Ask has one.
     # Only `pn.plot` supplies this.
     SOLUTIONS = enum.auto()  # A list of `Solution`s, with no reference.
     # Only the dashboard supplies these.
@@ -107,7 +109,7 @@ def one_panel(panel: Panel, cautions: Sequence[str] = ()) -> Drawing[None]:
 
 
 def warnings_in(result: HasFindings) -> list[str]:
-    """Return the summary of each warning in a report or a fit, as the cautions of its drawing."""
+    """Return the summary of each warning among the findings, as the cautions of a drawing."""
     return [finding.summary for finding in warnings_among(result.findings.values())]
 
 

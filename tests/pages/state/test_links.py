@@ -64,6 +64,10 @@ LATER = EVERYTHING.changed(
     noise="fit",
     density="marginalised",
     substeps=4,
+    question="max(θ) > 1 and y < +2",
+    within=0.02,
+    across="λ",
+    between=(-1.0, 2.5),
 )
 
 
@@ -94,6 +98,10 @@ def test_every_setting_makes_the_round_trip():
         ("t1=-1", links.UNSUITED_VALUE, "must end after it starts"),
         ("t1=1e300", links.UNSUITED_VALUE, "times must stay within ±1e+100"),
         ("coordinates=v,q", links.UNSUITED_VALUE, "no such coordinate"),
+        ("across=zeta&between=1,2", links.UNSUITED_VALUE, "no such parameter"),
+        ("between=1,2,3", links.BAD_VALUE, "more than 2"),
+        ("within=0", links.BAD_VALUE, "it is outside"),
+        pytest.param(f"question={'v' * 1001}", links.BAD_VALUE, "longer than", id="long question"),
         ("state=1", links.UNSUITED_VALUE, "has 2 coordinates"),
         ("coarsest=512", links.UNSUITED_VALUE, "finer than the finest"),
         ("model=nope&p.sigma=9", links.MODEL_REPLACED, "The default one is shown"),

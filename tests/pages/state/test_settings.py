@@ -28,7 +28,8 @@ def test_another_model_drops_what_belonged_to_the_last():
     before, after = LATER.as_dict(), LATER.on_model("stiff", LATER.modelling.text).as_dict()
     changed = {name for name in FIELDS if before[name] != after[name]}
     assert changed == set(
-        "model params t0 t1 coordinates coordinate state time fixed starts".split()
+        "model params t0 t1 coordinates coordinate state time fixed starts "
+        "question within across between".split()
     )
 
 

@@ -38,6 +38,9 @@ def axis_of(panel: Panel, which: Axis) -> dict[str, Any]:
         values = columns if which == "x" else rows
         axis |= _ticks(np.arange(len(values)), values, digits=3) | {"showgrid": False}
         axis |= {"range": [-0.5, len(values) - 0.5], "fixedrange": True}
+    elif which == "x" and panel.x_names:
+        names = list(map(escaped, panel.x_names))
+        axis |= {"tickvals": np.arange(len(names)), "ticktext": names, "tickfont": FONT}
     elif given_ticks is not None:
         ticks = np.unique(given_ticks)
         ticks = ticks[:: math.ceil(len(ticks) / _MOST_GIVEN_TICKS)]

@@ -108,6 +108,7 @@ class Axes(NamedTuple):
         (left, right), (bottom, top) = self.x.pixels, self.y.pixels
         given = self.panel.x_ticks
         x_ticks = self.x.ticks() if given is None else {v: number(v) for v in given.tolist()}
+        x_ticks = dict(enumerate(self.panel.x_names)) or x_ticks
         grid, labels = [], []
         for value, label in x_ticks.items():
             x = float(self.x(value))

@@ -1,0 +1,1 @@
+"""This package is the page Ask. Its script is page.py."""
