@@ -20,8 +20,9 @@ def parse_model(text: str) -> TypedModel:
     The text needs an equation and an initial value for each coordinate. A name that is given a
     number, as k is here, becomes a parameter. The time span is 0 .. 1 unless the text gives one.
     Noise that depends on the state is read in Itô's sense, unless it is written ∘ dW or a line says
-    "Stratonovich". Derivatives, as in x' = -x + xi, and LaTeX are read too. The text is parsed as
-    arithmetic, and never run as code.
+    "Stratonovich". Derivatives, as in x' = -x + xi, and LaTeX are read too. A line such as
+    "when x < 0: stop" or "when x < 0: x = -x" is an event. The text is parsed as arithmetic, and
+    never run as code.
 
     Args:
         text: The model's statements, on separate lines or between semicolons. # starts a comment.

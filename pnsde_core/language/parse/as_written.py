@@ -10,6 +10,8 @@ from pnsde_core.language.algebra.expressions import Expression
 from pnsde_core.language.errors import Position
 from pnsde_core.language.text.words import Word
 
+_SIMPLE = ("name", "number")  # These need no brackets in a fraction.
+
 
 class Piece(NamedTuple):
     """A piece is an expression with its brackets, its spaces and its place in the text."""
@@ -42,7 +44,8 @@ class Piece(NamedTuple):
     def text(self) -> str:
         """Return the piece as it was typed, in plain notation and with single spaces."""
         if self.rule == "fraction":
-            return f"({self.parts[1].text}/{self.parts[2].text})"
+            sides = (g.parts[1] if g.parts[1].rule in _SIMPLE else g for g in self.parts[1:])
+            return f"({'/'.join(side.text for side in sides)})"
         text = ""
         for before, part in zip((None, *self.parts), self.parts, strict=False):
             if before is not None and not touch(before, part):

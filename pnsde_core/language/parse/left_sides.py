@@ -249,7 +249,8 @@ def _other_statement(
     if "∂" in left:
         raise ModelError(first.start, unsupported.PDE)
     for word in line.words:
-        if word in unsupported.BY_CHARACTER and word != "∂":
+        is_of_span = word.type in ("_EQUALS", "_UNTIL")  # As the signs of 0 ≤ t ≤ 1 are.
+        if word in unsupported.BY_CHARACTER and word != "∂" and not is_of_span:
             is_average = word == "<" and word is first
             raise ModelError(
                 word.start, unsupported.AVERAGE if is_average else unsupported.BY_CHARACTER[word]

@@ -133,7 +133,7 @@ def parsed(rule: str, words: list[Word], typed: list[Word], text: Text) -> Any:
     A statement gives its two sides and the end of any span, and any other rule gives one `Piece`.
     """
     try:
-        return _parser().parse(words, rule)  # type: ignore[arg-type]
+        return _parser().parse(words, rule)
     except lark.UnexpectedToken as error:
         if isinstance(error.token, Word) and error.token.type != "$END":
             raise _unexpected(error.token, typed, text) from None

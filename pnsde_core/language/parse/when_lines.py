@@ -33,6 +33,11 @@ class WhenLine(NamedTuple):
     right: Piece
     assignments: tuple[Assignment, ...]
 
+    @property
+    def formulas(self) -> tuple[Piece, ...]:
+        """Return the parts that are evaluated."""
+        return self.left, self.right, *(value for _, value in self.assignments)
+
 
 def parse(
     words: list[Word], vocabulary: Vocabulary, formula: Callable[[list[Word]], Piece]
@@ -41,28 +46,28 @@ def parse(
     when = words[0]
     if when.lower() != "when":
         raise ModelError(when.start, f"An event starts with “when”, not “{when}”, {_EXAMPLES}.")
-    (_, condition), *rest = _cut(words[1:], lambda k: words[k + 1] == ":", at_any_depth=True)
-    if not rest:
+    colons = [k for k, word in enumerate(words) if word == ":"]
+    if not colons:
         raise ModelError(
             _where_the_colon_belongs(words).end,
             f"A colon is missing between the condition and what happens, {_EXAMPLES}.",
         )
-    if len(rest) > 1:
-        raise ModelError(rest[1][0].start, "An event has one colon. Give each event its own line.")
-    ((colon, action),) = rest
+    if len(colons) > 1:
+        raise ModelError(words[colons[1]].start, "An event has one colon. Give each its own line.")
+    # The condition keeps its `when` and the action its colon, for errors to point at.
+    condition, action = [when, *_unbracketed(words[1 : colons[0]])], words[colons[0] :]
 
     def logic(word: Word) -> str | None:
         return None if vocabulary.declares(word.meaning) else LOGIC.get(word.lower())
 
-    condition = _unbracketed(condition)
     options = _cut(condition, lambda k: logic(condition[k]) == "or")
     for word in (word for _, option in options for word in option):
         if logic(word) == "not":
             raise ModelError(word.start, "Turn the comparison round, as in x <= 1 for not x > 1.")
         if logic(word):
             raise ModelError(word.start, _ONE_COMPARISON)
-    sides = [_comparison(_unbracketed(option), before or when) for before, option in options]
-    assignments = () if _is_stop(action) else tuple(_assignments(action, colon, formula))
+    sides = [_comparison(_unbracketed(option), before) for before, option in options]
+    assignments = () if _is_stop(action[1:]) else tuple(_assignments(action, formula))
     if assignments and len(options) > 1:
         raise ModelError(
             options[1][0].start,
@@ -95,11 +100,9 @@ def _comparison(words: list[Word], before: Word) -> tuple[list[Word], Word, list
     return left, sign, right
 
 
-def _assignments(
-    words: list[Word], colon: Word, formula: Callable[[list[Word]], Piece]
-) -> Iterator[Assignment]:
-    """Yield each `x = …` of a reset."""
-    for comma, part in _cut(
+def _assignments(words: list[Word], formula: Callable[[list[Word]], Piece]) -> Iterator[Assignment]:
+    """Yield each `x = …` of a reset, whose words start with the colon."""
+    for before, part in _cut(
         words, lambda k: words[k] == "," and not may_be_decimal_comma(words, k)
     ):
         if _is_stop(part):
@@ -110,8 +113,8 @@ def _assignments(
         signs = [k for k, word in enumerate(part) if word.type == "_EQUALS" or word == "←"]
         if not signs:
             raise ModelError(
-                part[0].start if part else (comma or colon).end,
-                f"Write stop here, or give a coordinate its new value with =, {_EXAMPLES}.",
+                part[0].start if part else before.end,
+                f"Write stop here, or a coordinate's new value, on this line, {_EXAMPLES}.",
             )
         target, sign, value = part[: signs[0]], part[signs[0]], part[signs[0] + 1 :]
         if len(signs) > 1:
@@ -154,13 +157,11 @@ def _unbracketed(words: list[Word]) -> list[Word]:
     return words[1:-1] if inner and min(inner) > last == 0 else words
 
 
-def _cut(
-    words: list[Word], is_cut: Callable[[int], bool], *, at_any_depth: bool = False
-) -> list[tuple[Word, list[Word]]]:
-    """Cut the words outside brackets, and return each part with the word at which it was cut."""
-    parts: list[tuple[Word, list[Word]]] = [(None, [])]  # type: ignore[list-item]
+def _cut(words: list[Word], is_cut: Callable[[int], bool]) -> list[tuple[Word, list[Word]]]:
+    """Cut at the first word and at those outside brackets. Return each with the words after it."""
+    parts: list[tuple[Word, list[Word]]] = []
     for k, depth in enumerate(depths(words)):
-        if is_cut(k) and (at_any_depth or depth == 0):
+        if not parts or (depth == 0 and is_cut(k)):
             parts.append((words[k], []))
         else:
             parts[-1][1].append(words[k])

@@ -97,9 +97,8 @@ class Question:
         intervals = Intervals(given, exceeding=[*map(placeholder, times)])
         for name, node in field.formulas:
             given[name] = intervals.of(node)
-        (node,) = field.terms
-        assert node is not None
-        return intervals.of(node)
+        (outer,) = filter(None, field.terms)
+        return intervals.of(outer)
 
 
 def read_question(model: SDE, text: str) -> Question:

@@ -157,8 +157,8 @@ class Splitter:
         A factor must be a plain number, as a parameter could change its sign.
         """
         match node:
-            case Call(function="max" | "min" as extreme, arguments=(inner,)):
-                return None if is_condition(inner) else (extreme, inner)
+            case Call(function="max" | "min", arguments=(inner,)):
+                return None if is_condition(inner) else (node.function, inner)
         if not isinstance(node, Sum | Product):
             return None
         varying = [operand for operand in node.operands if self._varies(operand.value)]

@@ -1,6 +1,5 @@
 """This module sorts a model's statements by what they declare, and refuses names that clash."""
 
-import collections
 import dataclasses
 import functools
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from pnsde_core.language.parse.as_written import Piece
 from pnsde_core.language.parse.left_sides import RESERVED_DIFFERENTIAL, Kind
 from pnsde_core.language.parse.statements import Document, Statement
 from pnsde_core.language.parse.when_lines import WhenLine
+from pnsde_core.language.resolve import resets
 from pnsde_core.language.resolve.coefficients import white_noise_hint
 from pnsde_core.language.text import spelling
 
@@ -53,8 +53,7 @@ class Declarations:
             for side in filter(None, (left, statement.right, statement.until)):
                 yield side, statement.head.arguments
         for event in self.events:
-            for side in (event.left, event.right, *(value for _, value in event.assignments)):
-                yield side, ()
+            yield from ((side, ()) for side in event.formulas)
 
     def start_of(self, coordinate: str) -> str | None:
         """Return "x_0" if the model defines that name, which can then be the start of x."""
@@ -64,7 +63,7 @@ class Declarations:
 def declare(document: Document) -> Declarations:
     """Sort the statements by kind, or raise if a name is declared twice or cannot be declared."""
     declared = Declarations(events=document.events)
-    _refuse_semicolons_in_resets(document)
+    resets.refuse_semicolons(document)
     for statement in document.statements:
         kind, name = statement.head.kind, statement.head.name
         if kind is Kind.SPAN or statement.until is not None:
@@ -87,7 +86,7 @@ def declare(document: Document) -> Declarations:
             table[name] = statement
     _check_names(declared)
     for event in declared.events:
-        _check_targets(event, declared)
+        resets.check_targets(event, declared.equations)
     return declared
 
 
@@ -135,6 +134,8 @@ def _check_names(declared: Declarations) -> None:
             )
         if (coordinate := spelling.without_time(name)) in declared.equations:
             hint = f" For an initial value, write {coordinate}(0) = … ."
+            if declared.events:
+                hint += " To reset it, put this on the when line itself, after a comma."
             raise _defined_twice(coordinate, declared.equations[coordinate], statement, hint)
     for name, statement in declared.functions.items():
         arguments = statement.head.arguments
@@ -151,68 +152,6 @@ def _check_names(declared: Declarations) -> None:
             )
     if not declared.equations:
         raise ModelError(START_OF_TEXT, "There is no equation. Add one, such as dx = -x dt + dW.")
-
-
-def _check_targets(event: WhenLine, declared: Declarations) -> None:
-    """Raise unless an event sets only coordinates, and each of them once."""
-    seen = set()
-    for target, _ in event.assignments:
-        names = [spelling.without_time(name.text) for name in names_in(target.node)]
-        name = names[0] if len(names) == 1 else target.text
-        if name in seen:
-            raise ModelError(
-                target.start,
-                f"{name} is set twice in this event. Keep one: every right side reads the state "
-                "before the event.",
-            )
-        seen.add(name)
-        if name in declared.equations:
-            continue
-        remedy = f"To let {name} change, make it a coordinate: d{name} = 0 dt, with {name}(0) = … ."
-        if name == "t" or name.removeprefix("d") in ("t", *declared.equations):
-            remedy = "Its equations and its time go on as they are."
-        elif spelling.PRIME in name:
-            remedy = "A velocity is one only in an equation of second order, x'' = … ."
-        raise ModelError(
-            target.start,
-            f"An event can set only a coordinate ({', '.join(declared.equations)}), and "
-            f"{target.text} is none. {remedy}",
-        )
-
-
-def _refuse_semicolons_in_resets(document: Document) -> None:
-    """Raise for `when v > 1: v = 0; u = 2`, if u = 2 makes no sense as a statement of its own.
-
-    It does make sense if it alone defines a name that the model uses, as in a model on one line.
-    """
-    statements = document.statements
-    ends = {event.assignments[-1].value.end for event in document.events if event.assignments}
-    if not ends:
-        return
-    sides = [side for each in statements for side in (each.right, each.until) if side]
-    sides += [each.left for each in statements if each.head.kind in (Kind.EQUATION, Kind.START)]
-    sides += [side for side, _ in Declarations(events=document.events).sides()]
-    used = {spelling.without_time(name.text) for side in sides for name in names_in(side.node)}
-    used |= {f"{name}_0" for each in statements for name in each.head.coordinates}
-    counts = collections.Counter(
-        name
-        for each in statements
-        if each.head.kind is not Kind.START
-        for name in each.head.coordinates
-    )
-    for end in sorted(ends):
-        following = next((each for each in statements if each.left.start > end), None)
-        if following is None or following.left.start.line != end.line:
-            continue
-        kind, name = following.head.kind, spelling.without_time(following.head.name)
-        is_own_source = any(name == each.text for each in names_in(following.right.node))
-        is_idle = kind is Kind.DEFINITION and (is_own_source or name not in used)
-        if is_idle or (kind in (Kind.DEFINITION, Kind.EQUATION) and counts[name] > 1):
-            raise ModelError(
-                following.left.start,
-                f"A semicolon ends the event, so this does not reset {following.left.text}. Put a "
-                "comma between an event's assignments, or else put this on a line of its own.",
-            )
 
 
 def _is_used_elsewhere(name: str, declared: Declarations) -> bool:

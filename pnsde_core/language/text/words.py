@@ -234,10 +234,10 @@ def _is_event(row: list[Word]) -> bool:
 
 
 def _cut_before_events(row: list[Word]) -> Iterator[list[Word]]:
-    """Cut a row before each `when` that follows a comma or a gap, and has a colon of its own."""
+    """Cut a row before each `when` that follows a comma, a gap or “and”, and has its own colon."""
     start, cut = 0, 0
     for k, word in enumerate(row):
-        if k and word == "when" and row[k - 1].type in ("COMMA", "GAP"):
+        if k and word == "when" and row[k - 1] in (",", GAP, *_CONNECTIVES):
             cut = k
         elif word == ":" and cut > start:
             yield row[start:cut]
