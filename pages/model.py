@@ -32,6 +32,7 @@ HOW_TO_WRITE = """
 | `V(y) = y^4/4` | A function. `V'(x)` is its derivative. |
 | `U = x^2 y^2` | A named formula. `∂U/∂x` and `dU/dx` are its derivative. |
 | `dW1 dW2 = rho dt` | Correlated noises. |
+| `when x < 0: x = -x` | An event, which resets the path. `when x < 0: stop` ends it. |
 | `t = 0 .. 10` | The time span, by default 0 .. 1. |
 
 LaTeX can be pasted as it is. A line with the word `Stratonovich` does for `∘`. The functions

@@ -57,12 +57,13 @@ def test_the_examples_of_solve(line, tmp_path, monkeypatch):
 
 
 def test_model_examples():
-    *springs, neuron, root = map(pn.parse_model, blocks("models.md", "sde"))
+    *springs, neuron, spiking, root = map(pn.parse_model, blocks("models.md", "sde"))
     assert len(springs) == 3
     for spring in springs:
         assert_allclose(spring.drift(np.array([1.0, 2.0]), 0.0, spring.params), [2, -2])
         assert_allclose(spring.diffusion(0.0, spring.params), [[0], [0.2]])
     assert neuron.params == pn.load_model("fitzhugh-nagumo").params
+    assert [event.name for event in spiking.events] == ["v > 30"]
     ends = pn.reference(root, pn.sample_brownian(root, 64, 100_000))[:, -1, 0]
     assert (ends**2).mean() == pytest.approx(1 - 0.5 * np.exp(-2), rel=0.003)
 
