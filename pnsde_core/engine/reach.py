@@ -11,6 +11,7 @@ the ends, so code that depends on its sign needs a bound on the inside. The symb
 import math
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
@@ -24,6 +25,7 @@ from pnsde_core.engine.scheme import Step
 # The bound allows for this many standard deviations of the noise that the parabola leaves out. This
 # is empirical: more would miss fewer crossings, and count more steps as near a level.
 _DEVIATIONS = 4
+_IF_UNDEFINED = 4  # A probe outside a level's domain multiplies its reach by this. It is empirical.
 
 ROOM_TO_GROW = 1.5  # A step of twice the length reaches about this many times as far.
 OFF_BEAT = (3 - math.sqrt(5)) / 2  # A share of the step that no period divides.
@@ -91,10 +93,10 @@ def level_bounds(
 def threshold_bounds(
     levels: Function, dynamics: Dynamics, x: Array, y: Array, step: Step
 ) -> LevelBounds:
-    """Bound levels that a user wrote, which need not be as smooth as the path is.
+    """Bound levels that a user wrote, which need not be nearly linear over a step.
 
-    The steps know nothing of them, and may span whole periods of one such as cos(t). So the reach
-    gains what a probe inside the step finds, on the straight line between its ends.
+    A step may span whole periods of cos(t), and x² has no slope at 0. So the reach also covers what
+    probes inside the step find: one on the chord between its ends, and two along each noise.
     """
 
     def on_chord(share: float) -> tuple[Array, Array]:
@@ -104,4 +106,12 @@ def threshold_bounds(
     probes = zip(on_chord(0), on_chord(OFF_BEAT), on_chord(1), strict=True)
     value, slope = (finite_part(jnp.abs(c - a - OFF_BEAT * (b - a))) for a, c, b in probes)
     bounds = level_bounds(levels, dynamics.drift, dynamics.diffusion, x, y, step)
-    return bounds._replace(reach=bounds.reach + value + slope / 4)
+
+    sigma, t = finite_part(dynamics.diffusion(x, step.t)), step.t + step.h / 2
+    middle = (x + y) / 2 - 1.5 / SQRT6 * sigma @ step.I
+    pushes = _DEVIATIONS * jnp.sqrt(step.h / 12) * jnp.vstack([sigma.T, -sigma.T])
+    pushed = jax.vmap(lambda push: levels(middle + push, t))(pushes)
+    low, high = jnp.minimum(bounds.start, bounds.end), jnp.maximum(bounds.start, bounds.end)
+    beyond = jnp.maximum(pushed - high, low - pushed)
+    beyond = jnp.where(jnp.isfinite(beyond), beyond, _IF_UNDEFINED * bounds.reach).max(axis=0)
+    return bounds._replace(reach=jnp.maximum(bounds.reach, beyond) + value + slope / 4)

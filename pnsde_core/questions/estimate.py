@@ -13,7 +13,6 @@ import scipy
 from jaxtyping import Float
 
 TAIL = 0.025  # The chance on each side of the 95% interval.
-_LEFT_OVER = 1 / 4  # Of |mean Δ|. An error that falls in proportion to ε would leave 1/7.
 
 
 class Estimate(NamedTuple):
@@ -25,6 +24,7 @@ class Estimate(NamedTuple):
     correction: float = 0.0  # It is mean(Δ).
     correction_error: float = 0.0  # The sampling error of that alone.
     variance_ratio: float = 0.0  # Of Δ over q.
+    left_over: float = 1 / 4  # Of |mean Δ|. An error that falls in proportion to ε would leave 1/7.
 
     @property
     def sampling_error(self) -> float:
@@ -32,12 +32,12 @@ class Estimate(NamedTuple):
 
     @property
     def step_error(self) -> float:
-        return _LEFT_OVER * abs(self.correction)
+        return self.left_over * abs(self.correction)
 
     @property
     def sure_step_error(self) -> float:
         """This is the part of the steps' error that chance cannot explain."""
-        return _LEFT_OVER * max(abs(self.correction) - self.correction_error, 0)
+        return self.left_over * max(abs(self.correction) - self.correction_error, 0)
 
     @property
     def lower(self) -> float:
@@ -53,7 +53,7 @@ def two_levels(
 ) -> Estimate:
     """Estimate the mean. Where infinities of both signs meet, it is `if_undefined`."""
     with np.errstate(all="ignore"):
-        if not math.isfinite(total := coarse.mean() + fine.mean()):
+        if not math.isfinite(total := float(coarse.mean() + fine.mean())):
             return Estimate(if_undefined if math.isnan(total) else total)
         # Squares of the values themselves could overflow or underflow.
         scale = max(np.abs(coarse).max(), np.abs(fine).max()) or 1.0

@@ -29,9 +29,8 @@ HEAVY_TAIL = Code("few-paths-make-the-variance")
 COUNTLESS = Code("count-without-end")
 
 # These are empirical. They trade a needless warning against an interval that is too narrow.
-_FEW = 5  # Paths, which may make up to `_MOST` of the variance.
-_MOST = 0.5
-_PATHS_FOR_A_SPREAD = 100
+_FEW, _FEW_AS_A_SHARE = 20, 0.01  # So many paths, but no more than this share of them,
+_MOST = 0.5  # may make this much of the variance.
 
 _CAUSES = {
     Fate.NOT_ARRIVED: "had not arrived by the end of the span",
@@ -127,12 +126,11 @@ def _of_spread(tally: Tally) -> Finding:
         summary = f"It holds on {int(values.sum()):,} of {len(values):,} paths."
         return Finding("spread", "pass", summary, NOTHING)
     squares = np.sort(((values - values.mean()) / np.ptp(values)) ** 2)
-    share = float(squares[-_FEW:].sum() / squares.sum())
-    summary, measured = (
-        f"The {_FEW} most extreme paths make {share:.0%} of the variance.",
-        {"share": share},
-    )
-    if share <= _MOST and len(values) >= _PATHS_FOR_A_SPREAD:
+    few = min(_FEW, math.ceil(_FEW_AS_A_SHARE * len(values)))
+    share = float(squares[-few:].sum() / squares.sum())
+    summary = f"The most extreme {few} of {len(values):,} paths make {share:.0%} of the variance."
+    measured = {"paths": few, "share": share}
+    if share <= _MOST:
         return Finding("spread", "pass", summary, NOTHING, measured)
     summary = HEAVY_TAIL.caution(
         f"{summary} Rarer paths than these may matter more still, so the interval may be too "

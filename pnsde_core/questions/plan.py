@@ -26,6 +26,7 @@ _FEWEST_PATHS = 2000
 _PATHS_TO_SEEK = 2**16  # For a value that no path has given yet, if nothing bounds its size.
 _FEWEST_PAIRS = 1 / 8  # As a share of the paths.
 _MOST_STEP_ERROR = 1 / 3  # As a share of the accuracy. Beyond it, all steps are shortened.
+_LEAST_STEP_ERROR, _CHEAP = 1e-3, 1 / 8  # They are down to this, for this share of the budget.
 _LEAST_EPSILON = 1e-9
 _SPARE = 1.05  # On the paths that seem needed.
 
@@ -117,16 +118,17 @@ def _needs_shorter_steps(tally: Tally) -> bool:
     """Say whether the steps' error is in the way, and what is left of the budget can mend that."""
     error = max((each.sure_step_error for each in tally.finite_ends), default=0)
     is_measured = tally.is_noiseless or tally.paths > _FIRST_PATHS
-    if not (is_measured and error > _MOST_STEP_ERROR * tally.accuracy):
-        return False
     left, ratio = tally.budget - tally.steps, _cost_ratio(tally)
-    paths = _affordable(tally, left)
+    paths, needed = _affordable(tally, left), max(_paths_needed(tally), tally.paths)
     has_room = ratio * tally.fine.steps.max() < tally.budget / _PATHS_IN_BUDGET
-    if not (
-        has_room and paths > ratio * _FIRST_PATHS and tally.resolution.epsilon > _LEAST_EPSILON
-    ):
+    is_possible = paths > ratio * _FIRST_PATHS and tally.resolution.epsilon > _LEAST_EPSILON
+    if not (error and is_measured and has_room and is_possible):
         return False
     spread = tally.sampling_error * math.sqrt(tally.paths)
-    staying = spread / math.sqrt(tally.paths + paths) + tally.step_error
-    moving = spread / math.sqrt(paths / ratio) + tally.step_error / 8
-    return moving < max(staying, tally.accuracy)
+    if error > _MOST_STEP_ERROR * tally.accuracy:
+        staying = spread / math.sqrt(tally.paths + paths) + tally.step_error
+        moving = spread / math.sqrt(paths / ratio) + tally.step_error / 8
+        return moving < max(staying, tally.accuracy)
+    # It is the less certain of the two errors. With little noise it would make the whole interval.
+    dominates = error > max(spread / math.sqrt(needed) / 2, _LEAST_STEP_ERROR * tally.accuracy)
+    return dominates and ratio * needed < _CHEAP * paths

@@ -89,7 +89,7 @@ class Sampler:
         self._solved = with_integrals(model, [each.formula for each in self._integrals])
         self._watchers = {each: own for each in statistics if (own := _watcher_of(each))}
         self._is_peak = np.array([isinstance(each, Peak) for each in self._watchers.values()])
-        self._require_times_in_span()
+        question.check_times(model)
         self.segments = segments_of(self._solved, 1)
         self._bound, self._budget = blow_up_bound(self._solved, None), budget
         self._ranges = least_ranges(self._solved)
@@ -204,16 +204,6 @@ class Sampler:
 
     def _time(self, statistic: stat.ValueAt) -> float:
         return float(self._values(statistic.time, self.model.x0[None], np.zeros(1))[0])
-
-    def _require_times_in_span(self) -> None:
-        """Raise unless each time of interest lies in the span, which parameters may have moved."""
-        t0, t1 = self.model.t0, self.model.t1
-        for each in self.question.statistics:
-            if isinstance(each, stat.ValueAt) and not t0 <= (time := self._time(each)) <= t1:
-                raise ValueError(
-                    f"The question asks for a value at t = {time:g}, outside the span from "
-                    f"{t0:g} to {t1:g}. Lengthen the span, or ask for another time."
-                )
 
     def _measure_integrals(self) -> None:
         """Set each integral's range from a few paths, as one that starts at 0 has none yet."""

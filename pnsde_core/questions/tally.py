@@ -116,8 +116,8 @@ class Tally:
 
     def _estimate(self, coarse: np.ndarray, fine: np.ndarray, if_undefined: float) -> Estimate:
         estimate = two_levels(coarse, fine, if_undefined)
-        if self.is_noiseless:
-            return estimate._replace(below=0.0, above=0.0, correction_error=0.0)
+        if self.is_noiseless:  # One path's steps may halve at some ε, and not at the next.
+            return estimate._replace(below=0.0, above=0.0, correction_error=0.0, left_over=1.0)
         if self.sampler.question.is_probability:
             return as_probability(estimate, self.paths)
         if not self.is_constant:

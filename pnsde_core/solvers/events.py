@@ -73,9 +73,10 @@ def table_of(model: SDE, x0: Float[np.ndarray, "paths d"], parts: Iterable[Rows]
         found += [_firings(rows, start["firings"]) for rows in parts]
     path, event, t, x = map(np.concatenate, zip(*found, strict=True))
     names = pd.Categorical.from_codes(event, pd.Index([each.name for each in model.events]))
-    table = pd.DataFrame({"path": path, "event": names, "t": t})
-    table = table.join(pd.DataFrame(x, columns=list(model.names)), rsuffix="_")
-    return table.sort_values("path", kind="stable", ignore_index=True)
+    columns = {"path": path, "event": names, "t": t}
+    for name, values in zip(model.names, x.T, strict=True):
+        columns[f"{name}_" if name in columns else name] = values
+    return pd.DataFrame(columns).sort_values("path", kind="stable", ignore_index=True)
 
 
 def _firings(rows: Rows, at_start: Float[np.ndarray, "paths events"]) -> tuple[np.ndarray, ...]:

@@ -6,6 +6,7 @@ Bisecting a bridge for a first passage is known (Walter and Wiese, arXiv:1908.11
 """
 
 import dataclasses
+import functools
 
 import jax
 import jax.numpy as jnp
@@ -39,12 +40,12 @@ def with_events(
     start, end, travel = bounds.start, bounds.end, bounds.travel
     fires = firing.fires(dynamics, before, y, step)
     after = firing.levels_after_resets(dynamics, y, step.t_next)
-    at_wall = is_wall(end, after, travel)
+    at_wall, is_idle = is_wall(end, after, travel), firing.is_idle(dynamics, before, y, step.t_next)
 
     def is_near(reach: Array) -> Array:
         """Say whether the event may fire in the step or, if it is spent, be armed again."""
         low, high = jnp.minimum(start, end) - reach, jnp.maximum(start, end) + reach
-        return ~jnp.where(before["arming"] == Arming.SPENT, low > 0, high < 0)
+        return ~jnp.where(before["arming"] == Arming.SPENT, low > 0, high < 0) & ~is_idle
 
     is_timed = fires & ~at_wall
     is_tied = is_timed & (is_timed & (end != end[:, None])).any(axis=1)
@@ -60,14 +61,15 @@ def with_events(
     # A level that creeps travels little in a long step, so the time needs a test of its own.
     clock = Approach.of_time(step.t - t0, step.h, is_timed.any())
 
-    variance, no_band = error.variance, jnp.zeros((len(y), len(y)))
-    for event in range(len(fires)):
-        variance += jax.lax.cond(
-            is_timed[event],
-            lambda k=event: (
-                step.h * saltation(dynamics, k, y, step.t_next, no_band, travel[k]).rate
-            ),
-            lambda: jnp.zeros(len(y)),
+    def own_variance(event: int) -> Array:
+        P, rests = jnp.zeros((len(y), len(y))), before["arming"][event] == Arming.RETURNING
+        return step.h * saltation(dynamics, event, y, step.t_next, P, travel[event], rests).rate
+
+    variance = error.variance + sum(
+        jax.lax.cond(
+            is_timed[event], functools.partial(own_variance, event), lambda: jnp.zeros(len(y))
         )
+        for event in range(len(fires))
+    )
     approach = Approach.joined([levels, clock, error.approach])
     return error._replace(variance=variance, approach=approach), travel

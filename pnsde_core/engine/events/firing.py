@@ -29,13 +29,22 @@ def fires(dynamics: Dynamics, before: State, y: Array, step: Step) -> Bool[Array
     """Say which events fire at the end of a step that leads to y."""
     t, arming = step.t_next, before["arming"]
     start, end = dynamics.levels(before["x"], step.t), dynamics.levels(y, t)
-    is_ready = (arming == Arming.ARMED) | (
-        (arming == Arming.RETURNING) & (_rates(dynamics, y, t) > 0)
-    )
+    turns_out = (arming == Arming.RETURNING) & (_rates(dynamics, y, t) > 0)
+    is_ready = ((arming == Arming.ARMED) | turns_out) & ~is_idle(dynamics, before, y, t)
     # A path can come to rest exactly on a level, as on an absorbing edge.
     stops = np.array([not event.reset for event in dynamics.structure.functions.events])
     lands = (start < 0) & (end == 0) & (stops | (levels_after_resets(dynamics, y, t) < 0))
     return is_ready & ((end > 0) | lands)
+
+
+def is_idle(dynamics: Dynamics, before: State, y: Array, t: Array) -> Bool[Array, " events"]:
+    """Say which events are switches that are already set, on a level that noise recrosses.
+
+    They would fire without end, and to no effect.
+    """
+    events = range(len(before["arming"]))
+    is_set = jnp.stack([(dynamics.reset(k, y, t) == y).all() for k in events])
+    return is_set & (before["has_acted"] > 0) & (_variances(dynamics, y, t) > 0)
 
 
 def levels_after_resets(dynamics: Dynamics, y: Array, t: Array) -> Array:
@@ -69,7 +78,8 @@ def after_step(
         state = state | {"missed": _missed(dynamics, before, start, end, step)}
 
     def with_band(event: int, state: State, travel: Array) -> State:
-        move = saltation(dynamics, event, state["x"], t, state["cov"], travel).move
+        rests = state["arming"][event] == Arming.RETURNING
+        move = saltation(dynamics, event, state["x"], t, state["cov"], travel, rests).move
         return scheme.moved(state, move, step)
 
     through = with_band if "cov" in state else _without_band
@@ -108,7 +118,9 @@ def _fired(
     after["before_firing"] = jnp.where(is_own[:, None], y, state["before_firing"])
     if dynamics.structure.functions.events[event].reset:
         z, arming = _landing(dynamics, event, y, z, t, state["arming"][event])
-        changes |= {"arming": arming} | _symptoms(dynamics, event, y, z, t, travel, state)
+        has_acted = jnp.maximum(state["has_acted"][event], (z != y).any())
+        changes |= {"arming": arming, "has_acted": has_acted}
+        changes |= _symptoms(dynamics, event, y, z, t, travel, state)
     else:
         after["stopped_at"] = jnp.minimum(state["stopped_at"], t)
     own = {name: jnp.where(is_own, value, state[name]) for name, value in changes.items()}
@@ -136,9 +148,9 @@ def _symptoms(
 ) -> State:
     """Return one event's entries of the variables that its warnings are made from."""
     before, after = dynamics.level(event, y, t), dynamics.level(event, z, t)
-    streak = state["streak"][event]
-    streak = jnp.where(state["depth"][event] > -_CLEAR * travel, streak + 1, streak / 2)
-    is_countless = streak >= _ENDLESS_STREAK
+    streak, is_again = state["streak"][event], state["depth"][event] > -_CLEAR * travel
+    streak = jnp.where(is_again, streak + 1, streak / 2)
+    is_countless = is_again & (streak >= _ENDLESS_STREAK)
     is_bounce = state["arming"][event] == Arming.RETURNING
     is_harmless = (is_wall(before, after, travel) & ~is_bounce) | (z == y).all()
     seen = {
@@ -157,10 +169,16 @@ def _rates(dynamics: Dynamics, x: Array, t: Array) -> Array:
     return finite_part(along(dynamics.levels, x, t, finite_part(dynamics.drift(x, t)), 1.0))
 
 
+def _variances(dynamics: Dynamics, x: Array, t: Array) -> Array:
+    """Return the variance that the noise gives each level per unit of time."""
+    return (finite_part(jacobian(dynamics.levels, x, t) @ dynamics.diffusion(x, t)) ** 2).sum(
+        axis=1
+    )
+
+
 def _missed(dynamics: Dynamics, before: State, start: Array, end: Array, step: Step) -> Array:
     """Add the chance that a Brownian bridge between the step's ends crosses a level unseen."""
-    noise = jacobian(dynamics.levels, before["x"], step.t) @ dynamics.diffusion(before["x"], step.t)
-    variance = step.h * (finite_part(noise) ** 2).sum(axis=1)
+    variance = step.h * _variances(dynamics, before["x"], step.t)
     chances = finite_part(jnp.exp(-2 * start * end / variance))
     none = jnp.prod(1 - jnp.where((start <= 0) & (end < 0), chances, 0))
     return jax.lax.stop_gradient(1 - (1 - before["missed"]) * none)

@@ -25,6 +25,7 @@ def event_variables(model: Functions) -> dict[str, Variable]:
         "before_firing": Variable((count, model.dimension)),  # The state at the latest one.
         "stopped_at": first_time._replace(shape=()),
         "arming": Variable((count,), kept=Kept.NEVER),
+        "has_acted": Variable((count,), kept=Kept.NEVER),  # Whether a reset has changed the state.
         # How low the level has been since the event last fired.
         "depth": Variable((count,), Start.INFINITY, Kept.NEVER),
         # How many of the latest firings came before the path had got clear of the level.

@@ -38,13 +38,17 @@ def is_wall(before: Array, after: Array, travel: Array) -> Array:
 
     Such an event fires again and again, and its errors do not add up.
     """
-    return (jnp.abs(after) <= travel) & (jnp.abs(after - before) > UNMOVED * jnp.abs(before))
+    is_close = (after >= -travel) & (after <= jnp.maximum(before, travel))
+    return is_close & (jnp.abs(after - before) > UNMOVED * jnp.abs(before))
 
 
 def saltation(
-    dynamics: Dynamics, event: int, y: Array, t: Array, P: Array, travel: Array
+    dynamics: Dynamics, event: int, y: Array, t: Array, P: Array, travel: Array, rests: Array
 ) -> Saltation:
-    """Linearise an event at the state y, whose covariance is P."""
+    """Linearise an event at the state y, whose covariance is P.
+
+    A path `rests` on the level if it has not got back across it since its last bounce.
+    """
     level, reset = (functools.partial(f, event) for f in (dynamics.level, dynamics.reset))
     z, R, gradient = reset(y, t), *(finite_part(jacobian(f, y, t)) for f in (reset, level))
     mu, sigma = finite_part(dynamics.drift(y, t)), finite_part(dynamics.diffusion(y, t))
@@ -62,8 +66,9 @@ def saltation(
     D = jnp.where(crosses, d_sigma - jnp.outer(j, s), 0)
     N = (travel / 2) ** 2 * jnp.outer(j, j) + late**2 * slowness * D @ D.T
 
-    # A wall wipes out the error across it.
-    along_wall = R - jnp.outer(finite_part(gradient / (gradient @ gradient)), gradient @ R)
-    at_wall = is_wall(level(y, t), level(z, t), travel)
-    Phi = jnp.where(at_wall, along_wall, R + jnp.outer(j, gradient))
+    # A wall wipes out the error across it, but for what the reset leaves of the overshoot.
+    normal = finite_part(gradient / (gradient @ gradient))
+    at_wall = is_wall(level(y, t), level(z, t), travel) | rests
+    Phi = jnp.where(at_wall, R - jnp.outer(normal, gradient @ R), R + jnp.outer(j, gradient))
+    N += jnp.where(at_wall, level(z, t) ** 2, 0) * jnp.outer(normal, normal)
     return Saltation(Move(z, Phi, N, no_bias(y)), jnp.where(at_wall, 0, (D**2).sum(axis=1)))

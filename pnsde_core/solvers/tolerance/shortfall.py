@@ -102,6 +102,8 @@ def causes_of(model: SDE, run: AdaptiveRecord, missed: np.ndarray) -> tuple[str,
     t = np.tile(np.linspace(model.t0, model.t1, x.shape[1]), len(x))
     if model.calculus and model.noises > 1 and not commutes(model, x.reshape(len(t), -1), t):
         causes.append("the noises do not commute, so half the error takes four times the steps")
+    if "firings" in states and states["firings"][missed, -1].any():
+        causes.append("each event takes many short steps, and passes on the error in its timing")
     if not causes and _has_steps_left(run, missed):
         causes.append(
             "asking more of each step does not narrow the band, as at the limits of floating point"
