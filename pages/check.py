@@ -47,7 +47,7 @@ with evidence:
         (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1),
         "The largest acceptable error, as a share of each coordinate's own spread.",
     )
-    filters = not settings.has_state_noise and st.toggle(
+    filters = settings.allows_filters and st.toggle(
         "Compare the paper's filters",
         help="Even where they cost more than the best solver found.",
         key="check.filters",

@@ -32,7 +32,8 @@ HOW_TO_WRITE = """
 | `V(y) = y^4/4` | A function. `V'(x)` is its derivative. |
 | `U = x^2 y^2` | A named formula. `∂U/∂x` and `dU/dx` are its derivative. |
 | `dW1 dW2 = rho dt` | Correlated noises. |
-| `when x < 0: x = -x` | An event, which resets the path. `when x < 0: stop` ends it. |
+| `when x < 0: stop` | An event, which ends the path where its condition first holds. |
+| `when v > 30: v = c, u = u + d` | An event that resets the state, and lets the path go on. |
 | `t = 0 .. 10` | The time span, by default 0 .. 1. |
 
 LaTeX can be pasted as it is. A line with the word `Stratonovich` does for `∘`. The functions
@@ -103,6 +104,8 @@ def draw_a_path() -> None:
         run = drawings.trajectories(shown)
     display.known_failure(shown.solver)
     display.cautions(run.cautions)
+    if shown.has_events:
+        display.note(display.FOLLOWS_TOLERANCE)
     if run.needs_other_step:
         trajectory_view.offer_remedies(shown, run)
     caption = f"One path by {described(shown)}, over the reference."

@@ -125,8 +125,10 @@ with display.calmly():
     method.markdown(METHOD)
     tools = st.container() if browser.is_narrow() else st.sidebar
     with tools:
-        if not settings.has_state_noise:
+        if settings.allows_filters:
             offer_solvers(shown)
+        elif settings.has_events:
+            display.note(display.FOLLOWS_TOLERANCE)
         record = st.container()
     with figure:
         shown = follow_the_slider(shown)

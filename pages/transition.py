@@ -19,6 +19,10 @@ from pnsde_core.plots.words import number
 # the first, and EKF1's holds the second more. Looser values would offer it for little gain.
 POOR_SHARE, CLEAR_GAIN = 0.85, 0.1
 
+display.leave_for_events(
+    "A stop or a reset within a step cuts its density apart, and this page draws Gaussian ones. "
+    "To see the density away from the events, remove the lines that begin with `when`."
+)
 settings = session.settings()
 steps = settings.solving.steps
 model, (solver, x, t, h) = settings.choice.build(), subjects.transition_step(settings)

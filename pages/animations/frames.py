@@ -73,7 +73,12 @@ def _about(spec: PanelSpec) -> list[str]:
     if subject in (Subject.DENSITIES, Subject.DENSITY_LADDER):
         settings = settings.changed(algorithm="marginalised")
     solvers = []
-    if subject not in (Subject.REFERENCE, Subject.RIVALS, Subject.EXAMPLE_FIT):
+    if subject not in (
+        Subject.REFERENCE,
+        Subject.RIVALS,
+        Subject.SHARES_FOUND,
+        Subject.EXAMPLE_FIT,
+    ):
         solvers = [described(settings, with_steps=subject in (Subject.RUN, Subject.DENSITIES))]
     try:
         return about(settings, solvers)

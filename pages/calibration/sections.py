@@ -12,6 +12,7 @@ from pages.widgets.controls import pins
 from pages.widgets.text import plain
 from pnsde_core.analysis.bands import Judged, Recipe, verdict
 from pnsde_core.analysis.estimates import RUNS
+from pnsde_core.analysis.events.astride import astride_caution
 from pnsde_core.cautions import Code
 from pnsde_core.plots.charts.calibration import SOURCE_NAMES
 from pnsde_core.plots.views.bands import DIVERGED_PATHS_LEFT_OUT
@@ -47,6 +48,11 @@ def show(settings: Settings) -> None:
     """Show the chosen view, what it means, and its code."""
     view = settings.viewing.view
     if view not in ("path", "many"):
+        if settings.has_events:
+            why = "This view is about steps of one length, which miss crossings between their ends."
+            label, many = "Judge its band on many paths", {"view": "many"}
+            display.not_with_events(why).button(label, on_click=session.change, kwargs=many)
+            return
         if any(each.has_tolerance for each in settings.compared):
             text = "This view is about steps of one length, so it leaves the tolerance out."
             display.note(TOLERANCE_LEFT_OUT.caution(text))
@@ -188,6 +194,8 @@ def _card(title: str, band: Judged, name: str, i: int) -> None:
         st.metric("Z-ratio", number(ratio, 2), help="Median |Z| ÷ 0.6745. Aim: 1.")
         width = number(band.width[i], 2)
         st.metric(f"Width in {plain(name)}", width, help="The median width of the 95% band.")
+    if band.astride.any():
+        display.note(astride_caution(band.astride))
     if band.undefined:
         text = plain(f"Z is undefined on {', '.join(band.undefined)}: there is no variance.")
         display.note(Z_UNDEFINED.caution(text))

@@ -29,17 +29,10 @@ _REFERENCES = {"shark": "ShARK, 8 times finer", "euler-maruyama": "Euler–Maruy
 
 def draw(settings: Settings, design: studies.Design) -> None:
     """Draw the controls, and say where the study departs from them or is known to fail."""
-    compare, steps, paths = design.compare, design.steps, design.paths
+    compare, steps = design.compare, design.steps
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(f"**{label(settings.solver)}** against", width="content")
-        st.multiselect(
-            "Compare with",
-            design.offered,
-            format_func=lambda key: _name_of(settings, key),
-            label_visibility="collapsed",
-            placeholder="Add solvers",
-            **session.bound("compare", compare, argument="default"),
-        )
+        _rivals(settings, design)
         if not settings.has_state_noise:
             help = "The filter with a prior of each order, from the paper's 1 to 4."
             st.button("Compare the orders", help=help, on_click=_compare_the_orders)
@@ -48,9 +41,7 @@ def draw(settings: Settings, design: studies.Design) -> None:
     if steps != studies.chosen_steps(settings):
         text = f"Fewer than {steps[0]:,} steps do not follow this model, so the study starts there."
         display.note(STARTS_FINER.caution(text))
-    if 0 < paths < settings.viewing.paths:
-        text = f"To keep the wait short, the study takes {paths:,} paths."
-        display.note(FEWER_PATHS.caution(text))
+    _note_fewer_paths(settings, design)
 
     display.solver_warnings(settings.solver, steps[-1])
     for key in compare:
@@ -60,6 +51,27 @@ def draw(settings: Settings, design: studies.Design) -> None:
             keys = (twin if each == key else each for each in settings.viewing.compare)
             swapped = tuple(dict.fromkeys(keys))
             display.known_failure(solver, f"Switch {label(solver)} to drift-only", compare=swapped)
+
+
+def draw_for_events(settings: Settings, design: studies.Design) -> None:
+    """Draw the controls for a model with events, which offer classical schemes or tolerances."""
+    with st.container(horizontal=True, vertical_alignment="center"):
+        _rivals(settings, design)
+        if design.steps:
+            st.button("Compare tolerances", on_click=session.change, kwargs={"compare": ()})
+            with st.popover("Size of the study"):
+                _size(settings, design.reference)
+    if design.steps:
+        _note_fewer_paths(settings, design)
+        return
+    listed = ", ".join(f"{each:g}" for each in studies.COMPARED_TOLERANCES)
+    display.note(
+        COMPARES_TOLERANCES.caution(
+            f"This is the conditional solver with the tolerances {listed}. A crossing costs only a "
+            "few more steps for each further digit, so the slopes can be far steeper than an "
+            "order. Choose classical schemes to see what equal steps make of the events."
+        )
+    )
 
 
 def explain_no_equal_steps(settings: Settings) -> bool:
@@ -81,6 +93,23 @@ def explain_no_equal_steps(settings: Settings) -> bool:
     )
     display.coded(note).info(note)
     return True
+
+
+def _rivals(settings: Settings, design: studies.Design) -> None:
+    st.multiselect(
+        "Compare with",
+        design.offered,
+        format_func=lambda key: _name_of(settings, key),
+        label_visibility="collapsed",
+        placeholder="Add solvers",
+        **session.bound("compare", design.compare, argument="default"),
+    )
+
+
+def _note_fewer_paths(settings: Settings, design: studies.Design) -> None:
+    if 0 < design.paths < settings.viewing.paths:
+        text = f"To keep the wait short, the study takes {design.paths:,} paths."
+        display.note(FEWER_PATHS.caution(text))
 
 
 def _name_of(settings: Settings, key: str) -> str:

@@ -28,14 +28,17 @@ HEADINGS = {
 settings = session.settings()
 with st.spinner("Finding steps that suit this model"):
     design = studies.design(settings)
-if design.steps:
+if settings.has_events:
+    controls.draw_for_events(settings, design)
+elif design.steps:
     controls.draw(settings, design)
 elif not controls.explain_no_equal_steps(settings):
     st.stop()
 study = studies.study(settings)
 errors, run_time = convergence.errors.draw(study), convergence.run_time.draw(study)
 chosen = described(settings.on_equal_steps, with_steps=False)
-about = [chosen if design.steps else label(design.solvers[0]), f"{design.paths:,} paths"]
+is_chosen = design.steps and not settings.has_events
+about = [chosen if is_chosen else label(design.solvers[0]), f"{design.paths:,} paths"]
 display.cautions(errors.cautions)
 figures.show(
     errors.chart,

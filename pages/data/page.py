@@ -7,6 +7,7 @@ from pages.data.sources import Dataset
 from pages.runtime import data_requests
 from pages.state import session
 from pages.widgets import display, figures
+from pnsde_core.fitting.fit import require_no_events
 from pnsde_core.fitting.problem.preparation import observations
 from pnsde_core.plots.charts.fit import data_chart
 
@@ -52,7 +53,13 @@ def fit_and_show(dataset: Dataset) -> None:
 
 
 settings = session.settings()
-with st.container(gap="xsmall"):
-    dataset = sources.load(settings)
-if dataset:
-    fit_and_show(dataset)
+try:
+    require_no_events(settings.choice.as_written)
+except ValueError as error:
+    display.failure(error)
+    st.button("Edit the model", on_click=session.go_to, args=("model",))
+else:
+    with st.container(gap="xsmall"):
+        dataset = sources.load(settings)
+    if dataset:
+        fit_and_show(dataset)

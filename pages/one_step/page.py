@@ -12,6 +12,10 @@ from pages.widgets.controls import inputs
 from pages.widgets.text import plain
 from pnsde_core.plots.words import number
 
+display.leave_for_events(
+    "This page follows one of many equal steps, and such a step cannot tell whether its path "
+    "crossed a level on the way. To see the step alone, remove the lines that begin with `when`."
+)
 settings = session.settings()
 model, viewing, steps = settings.choice.as_written, settings.viewing, settings.solving.steps
 with st.container(horizontal=True, vertical_alignment="center"):

@@ -40,7 +40,7 @@ def trajectories(settings: Settings) -> Trajectories:
 def start_settings(settings: Settings) -> Settings:
     """Return the settings that Start draws, with the mixture filter or the conditional solver.
 
-    A tolerance is kept only where the chosen equal steps would be inaccurate or costly.
+    A tolerance is kept only for events, or where the chosen equal steps are inaccurate or costly.
     """
     values = settings.as_dict()
     kept = {name: values[name] for name in _KEPT_ON_START.split()}
@@ -48,6 +48,8 @@ def start_settings(settings: Settings) -> Settings:
     shown = Settings().changed(
         **kept, text=settings.choice.text, algorithm=algorithm, coordinate=coordinate(settings)
     )
+    if shown.has_events:
+        return shown
     estimate = cache.estimate_steps_unless_easy(shown.choice) if shown.has_tolerance else None
     if estimate and not estimate.steps_within(CLOSE) <= shown.solving.steps <= CHEAP_STEPS:
         return shown
@@ -65,6 +67,8 @@ def inside_step(settings: Settings) -> Drawing[Any]:
 def calibration(settings: Settings, *, alone: bool = False) -> Drawing[Any]:
     """Draw Calibration's chosen view. With `alone`, no other band stands beside the chosen."""
     name, equal = coordinate(settings), settings.on_equal_steps
+    if settings.has_events and settings.viewing.view not in ("path", "many"):
+        raise ValueError(subjects.EQUAL_STEPS_ONLY)
     match settings.viewing.view:
         case "steps":
             return bands.widths.draw(subjects.compared_widths(equal), coordinates=name)

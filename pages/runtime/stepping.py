@@ -20,7 +20,7 @@ _FEWEST_STEPS = 4  # As the sidebar offers them.
 
 def suited(settings: Settings) -> Settings:
     """Return settings that suit a model that was just chosen, changing only what it needs."""
-    if settings.choice.is_known_to_be_easy:
+    if settings.choice.is_known_to_be_easy or settings.has_events:  # Events have a tolerance.
         return settings
     model = settings.choice.build()
     if (rate := probe_start(model).fastest_rate) * usual_gap(model) > _LONGEST_GAP:

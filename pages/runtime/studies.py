@@ -15,10 +15,10 @@ from pages.state.settings import (
 from pnsde_core.analysis import cost
 from pnsde_core.analysis.check import horizon
 from pnsde_core.analysis.check.step_estimate import StepEstimate
-from pnsde_core.analysis.convergence.grid_study import reference_steps
+from pnsde_core.analysis.convergence.references import OnTree, reference_steps
 from pnsde_core.analysis.trajectories import FAR_OFF
 from pnsde_core.cautions import Code
-from pnsde_core.solvers.solver import reference_for, stabler_than, takes
+from pnsde_core.solvers.solver import CONDITIONAL, reference_for, stabler_than, takes
 from pnsde_core.solvers.table import CLASSICAL
 
 STUDY_TOO_LARGE = Code("study-too-large")
@@ -35,7 +35,7 @@ _MAX_REFERENCE_STEPS = 2**16  # This limits memory.
 class Design(NamedTuple):
     """A design says what a study solves."""
 
-    offered: list[str]  # The contenders that take this model. A study of tolerances has none.
+    offered: list[str]  # The contenders that take this model. A study of tolerances may have none.
     compare: list[str]  # The chosen ones among them.
     solvers: list[pn.Solver | str]  # The sidebar's comes first.
     steps: list[int]  # Empty if none works, and the solvers have tolerances.
@@ -49,10 +49,12 @@ def chosen_steps(settings: Settings) -> list[int]:
 
 def design(settings: Settings) -> Design:
     """Return the study that was asked for, or the nearest one that works and is affordable."""
+    if settings.has_events:
+        return _for_events(settings)
     model, estimate = settings.choice.build(), cache.estimate_steps_unless_easy(settings.choice)
     steps = _working_steps(settings, estimate)
     if estimate and not steps:
-        return _with_tolerances(model, estimate)
+        return _with_tolerances(model, estimate.taken)
     contender, view = settings.solving.contender, settings.viewing
     offered = [key for key in CONTENDERS if takes(contender(key), model)]
     compare = [key for key in view.compare if key in offered]
@@ -64,8 +66,7 @@ def design(settings: Settings) -> Design:
     each_path += sum(cost.work(model, solver, sum(steps)) for solver in solvers)
     is_unasked = estimate and view.paths == ViewSettings.paths
     budget = cost.STUDY_UNASKED if is_unasked else cost.STUDY
-    affordable = (n for n in (*STUDY_PATHS, view.paths) if n <= min(view.paths, budget / each_path))
-    paths = max(affordable, default=STUDY_PATHS[0])
+    paths = _affordable_paths(view.paths, budget / each_path)
     is_too_large = paths * each_path > cost.STUDY or fine_steps > _MAX_REFERENCE_STEPS
     return Design(offered, compare, solvers, steps, reference, 0 if is_too_large else paths)
 
@@ -111,9 +112,36 @@ def _working_steps(settings: Settings, estimate: StepEstimate | None) -> list[in
     return steps if len(steps) > 1 else []
 
 
-def _with_tolerances(model: pn.SDE, estimate: StepEstimate) -> Design:
-    """Return a study of tolerances, for a model that no equal steps on the page can follow."""
+def _affordable_paths(chosen: int, most: float) -> int:
+    return max(
+        (n for n in (*STUDY_PATHS, chosen) if n <= min(chosen, most)), default=STUDY_PATHS[0]
+    )
+
+
+def _for_events(settings: Settings) -> Design:
+    """Return a study of the chosen classical schemes or, if there are none, of tolerances."""
+    model, view, steps = settings.choice.build(), settings.viewing, chosen_steps(settings)
+    offered = [name for name in CLASSICAL if takes(name, model)]
+    if not (compare := [key for key in view.compare if key in offered]):
+        taken = cache.of_model(_steps_on_tree, settings.choice, [STUDY_STEPS[0]])
+        return _with_tolerances(model, taken)._replace(offered=offered)
+    taken = cache.of_model(_steps_on_tree, settings.choice, steps)
+    each_path = cost.work(model, settings.path_solver, taken)
+    each_path += sum(cost.work(model, name, sum(steps)) for name in compare)
+    budget = cost.STUDY_UNASKED if view.paths == ViewSettings.paths else cost.STUDY
+    paths = _affordable_paths(view.paths, budget / each_path)
+    paths = 0 if paths * each_path > cost.STUDY else paths
+    return Design(offered, compare, [*compare], steps, reference_for(model, CONDITIONAL), paths)
+
+
+def _steps_on_tree(model: pn.SDE, counts: list[int]) -> int:
+    """Return the steps that a study's reference takes on a path, which a wall makes many."""
+    return OnTree(model, counts).sample(_FEWEST_ADAPTIVE_PATHS, seed=0).steps
+
+
+def _with_tolerances(model: pn.SDE, taken: float) -> Design:
+    """Return a study of tolerances, for a model on which the loosest takes about `taken` steps."""
     solvers = [pn.Solver("conditional", tolerance=each) for each in COMPARED_TOLERANCES]
-    affordable = int(cost.TOLERANCE_STUDY / cost.work(model, solvers[0], estimate.taken))
+    affordable = int(cost.TOLERANCE_STUDY / cost.work(model, solvers[0], taken))
     paths = min(max(affordable, _FEWEST_ADAPTIVE_PATHS), STUDY_PATHS[0])
     return Design([], [], [*solvers], [], reference_for(model, *solvers), paths)

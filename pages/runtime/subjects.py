@@ -12,19 +12,40 @@ from pages.state.settings import Settings
 from pnsde_core.analysis import bands
 from pnsde_core.analysis.bands import LADDER_STEPS, Recipe
 from pnsde_core.analysis.cost import is_quick_to_compile, require_compilable
+from pnsde_core.analysis.events.found import SCHEME, shares_found
 from pnsde_core.analysis.reference import has_room_for_many
 from pnsde_core.analysis.transitions import Densities, densities
+from pnsde_core.cautions import Code
 from pnsde_core.plots.views.fit import ExampleFit
 from pnsde_core.plots.views.transitions import DensityLadder
 from pnsde_core.plots.views.view import Subject, View
 from pnsde_core.solvers.solver import CONDITIONAL, method_of, reference_for, require_solver
+
+EQUAL_STEPS_ONLY = Code("view-needs-equal-steps").caution(
+    "This view is about a band on steps of one length, which no solver has on a model with events. "
+    "Choose another view, or remove the events."
+)
+
+_OF_THE_SOLVER = (
+    Subject.RUN,
+    Subject.RUNS,
+    Subject.FINE_RUN,
+    Subject.DENSITIES,
+    Subject.DENSITY_LADDER,
+)
 
 
 def subject_of(view: View[Any], settings: Settings) -> Any:
     """Return what this view draws for these settings."""
     if not view.takes_tolerance:
         settings = settings.on_equal_steps
+    if settings.has_events and view.subject in _OF_THE_SOLVER and not view.takes_tolerance:
+        raise ValueError(EQUAL_STEPS_ONLY)
     match view.subject:
+        case Subject.REFERENCE if settings.has_events:
+            # These views take the chosen number of steps, which only a classical scheme can.
+            classical = run_of(settings, Recipe(SCHEME, None))
+            return dataclasses.replace(classical, steps=settings.solving.steps)
         case Subject.RUN | Subject.REFERENCE:
             return run_of(settings)
         case Subject.RUNS:
@@ -41,6 +62,9 @@ def subject_of(view: View[Any], settings: Settings) -> Any:
             return DensityLadder(transition_step(settings).solver, by_steps)
         case Subject.STUDY | Subject.RIVALS:
             return studies.study(settings)
+        case Subject.SHARES_FOUND:
+            counts, seed = studies.chosen_steps(settings), settings.solving.seed
+            return cache.of_model(shares_found, settings.choice, counts, seed)
         case Subject.REPORT:
             return cache.report(settings.choice, settings.viewing.tolerance, settings.solving.seed)
         case Subject.ANSWER:

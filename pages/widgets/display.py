@@ -20,6 +20,13 @@ from pnsde_core.analysis.failures import dependence_on_units, remaining_flaw
 from pnsde_core.cautions import Code
 
 SPAN_SHORTENED = Code("span-shortened")
+EVENTS_NEED_TOLERANCE = Code("events-need-tolerance")
+NOT_WITH_EVENTS = Code("not-with-events")
+
+FOLLOWS_TOLERANCE = EVENTS_NEED_TOLERANCE.caution(
+    "This model has events, and equal steps miss the crossings between their ends. So the "
+    "conditional solver follows a tolerance, and finds them."
+)
 
 _ONE_LINE = 100  # In characters. A warning that is no longer than this is shown whole.
 # A sentence has some words, so a label such as "Pin 1." does not end one.
@@ -88,6 +95,26 @@ def first_part(settings: Settings, steps: int | None = None) -> Settings:
 def offer(message: str, label: str, **changes: Any) -> None:
     """Show a warning, as plain text, with a button that changes the settings to put it right."""
     warning(message).button(label, key=f"offer.{label}", on_click=session.change, kwargs=changes)
+
+
+def not_with_events(why: str) -> DeltaGenerator:
+    """Say why a page or a view has nothing to show for a model with events.
+
+    Return a row for the buttons that lead on.
+    """
+    caution = NOT_WITH_EVENTS.caution(f"This model has events. {why}")
+    coded(caution).info(caution, icon=":material/info:")
+    return st.container(horizontal=True)
+
+
+def leave_for_events(why: str) -> None:
+    """End a page about one step of equal ones, if the model has events, and offer two ways on."""
+    if session.settings().has_events:
+        with not_with_events(why):
+            label = "See its paths and events"
+            st.button(label, type="primary", on_click=session.go_to, args=("trajectories",))
+            st.button("Edit the model", on_click=session.go_to, args=("model",))
+        st.stop()
 
 
 def offer_tolerance() -> None:

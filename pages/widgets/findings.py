@@ -59,6 +59,6 @@ def rest(findings: Iterable[pn.Finding], questions: Mapping[str, str]) -> None:
         with st.expander(f"Passed: {len(passed)}", icon=":material/check:"):
             for finding in passed:
                 show(finding, questions)
-    if skipped := by_verdict["skipped"]:
-        asked = " ".join(questions[finding.topic] for finding in skipped)
-        st.caption(f"{skipped[0].summary.removesuffix('.')}: {asked}")
+    for why in dict.fromkeys(finding.summary for finding in by_verdict["skipped"]):
+        asked = " ".join(questions[f.topic] for f in by_verdict["skipped"] if f.summary == why)
+        st.caption(f"{why.removesuffix('.')}: {asked}")

@@ -21,6 +21,7 @@ from pnsde_core.analysis.full_path import Curve, FullPath
 from pnsde_core.analysis.reference import Truth
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.randomness import entropy_of
+from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.calibrate import calibrate
 from pnsde_core.solvers.solver import (
     CONDITIONAL,
@@ -76,6 +77,7 @@ class Recipe(NamedTuple):
 class Judged:
     """A judged band holds how it looks on the first path, and how it does over all of them."""
 
+    model: SDE
     recipe: Recipe
     t: np.ndarray
     paths: int
@@ -88,6 +90,7 @@ class Judged:
     mean: Float[np.ndarray, "times d"]
     std: Float[np.ndarray, "times d"]
     z: Float[np.ndarray, "times d"]
+    astride: np.ndarray  # Whether an event lies between the two, for each path and time.
     eta: float  # On the first path.
     score: BandScore  # Over all coordinates.
     scores: list[BandScore]  # For each.
@@ -198,13 +201,16 @@ def balanced_etas(truth: Truth, solver: Solver) -> pd.DataFrame:
 
 def _judge(truth: Truth, recipe: Recipe, band: Estimate) -> Judged:
     scores = standardise(band.truth, band.mean, band.std)
-    z, error = scores[band.kept], (band.truth - band.mean)[band.kept, 1:]
+    astride = np.zeros(scores.shape[:2], bool) if band.astride is None else band.astride
+    is_counted = band.kept[:, None] & ~astride[:, 1:]
+    z, error = scores[band.kept], (band.truth - band.mean)[:, 1:][is_counted]
     defined = z[np.isfinite(z)]
     counts, _ = np.histogram(defined.clip(-_LARGEST_Z, _LARGEST_Z), HISTOGRAM_EDGES)
     inside = np.searchsorted(np.sort(np.abs(defined)), scipy.special.ndtri(0.5 + LEVELS / 2))
     total = defined.size or np.nan
     never = np.isnan(z).all(axis=(0, 1))
     return Judged(
+        model=truth.model,
         recipe=recipe,
         t=truth.t,
         paths=len(scores),
@@ -217,6 +223,7 @@ def _judge(truth: Truth, recipe: Recipe, band: Estimate) -> Judged:
         mean=band.mean[0].copy(),
         std=band.std[0].copy(),
         z=scores[0].copy(),
+        astride=astride,
         eta=band.eta,
         score=BandScore.of(error, defined),
         scores=[BandScore.of(error[..., i], z[..., i]) for i in range(z.shape[2])],

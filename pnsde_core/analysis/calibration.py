@@ -37,6 +37,9 @@ def z_scores(solution: Solution, truth: ArrayLike) -> Float[np.ndarray, "paths t
     that contains it. Z is NaN where it is undefined: at t0, on coordinates with no variance, and on
     lost paths. It works under JAX's transforms.
 
+    Close to an event the truth may be on its other side, and Z is then huge. `coverage` counts that
+    as a miss, and `z_ratio` is a median, which a few such scores do not move.
+
     For the result of `Solution.at`, `truth` must hold just those times, in the same order.
     """
     solution = require_solution(solution, may_be_traced=True)

@@ -11,7 +11,6 @@ from pnsde_core.compiler.frozen import Frozen
 from pnsde_core.compiler.operations import count_operations
 from pnsde_core.models.sde import SDE, functions_of
 from pnsde_core.solvers.solver import (
-    CONDITIONAL,
     Solver,
     SolverOrName,
     label,
@@ -48,6 +47,8 @@ _STATE_NOISE_FACTOR = 2  # On both of those, where the noise depends on the stat
 _ADAPTIVE_FACTOR = 3  # What a chosen step costs against an equal one, with its tries and passes.
 _CORRECTED_DIFFUSION_FACTOR = 4  # Itô's correction takes about three times the diffusion's length.
 
+_ADAPTIVE = Solver("conditional", tolerance=1)
+
 
 def work(model: SDE, solver: SolverOrName, steps: float = 1) -> float:
     """Estimate the work of `steps` steps of a solver, counted over all paths.
@@ -58,7 +59,7 @@ def work(model: SDE, solver: SolverOrName, steps: float = 1) -> float:
     own = scheme_of(model, solver).cost(functions_of(model))
     if tolerance_of(solver):
         own *= _ADAPTIVE_FACTOR
-    adaptive = scheme_of(model, CONDITIONAL).cost(functions_of(model)) * _ADAPTIVE_FACTOR
+    adaptive = scheme_of(model, _ADAPTIVE).cost(functions_of(model)) * _ADAPTIVE_FACTOR
     return steps * _adaptive_step(model, operations_of(model)) * (own / adaptive)
 
 
@@ -80,9 +81,9 @@ def is_quick_to_compile(model: SDE) -> bool:
 def can_use_tolerance(model: SDE) -> bool:
     """Say whether the check or a reference may use a tolerance that nobody asked for.
 
-    Noise that depends on the state leaves no choice.
+    Events, and noise that depends on the state, leave no choice.
     """
-    if model.calculus:
+    if model.calculus or model.events:
         return True
     count = _typed_operations(model)
     is_small = count <= MAX_OPERATIONS and _adaptive_step(model, count) <= _MOST_WORK_IN_STEP

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool
 
+from pnsde_core.analysis.events.astride import astride_caution
 from pnsde_core.analysis.full_path import Curve, FullPath, curve_between, full_path_of
 from pnsde_core.analysis.reference.truth import Paths, Truth
 from pnsde_core.solvers.calibrate import calibrate
-from pnsde_core.solvers.solution import deviations
+from pnsde_core.solvers.solution import deviations, record_of
 from pnsde_core.solvers.solver import (
     Solver,
     SolverOrName,
@@ -32,6 +33,10 @@ from pnsde_core.solvers.transition import checked_transition
 RUNS = 64  # On each Brownian path.
 _MOST_PATHS_WITH_RUNS = 64
 
+# Past this share of the times, being astride an event is warned of. It is empirical: a smaller one
+# does not move a coverage.
+_OFTEN_ASTRIDE = 0.005
+
 _NUMBERS_IN_RUNS, _NUMBERS_IN_DENSITIES = 2**23, 2**17  # These limit memory.
 
 
@@ -47,6 +52,7 @@ class Estimate(NamedTuple):
     steps: float | None = None  # The mean for a path, if the solver chose them.
     full_path: FullPath | None = None
     between: Curve | None = None  # The first path between its steps, if that was asked for.
+    astride: Bool[np.ndarray, "paths times"] | None = None  # Where an event lies between the two.
 
     @property
     def mostly_lost(self) -> bool:
@@ -80,15 +86,18 @@ def estimate(
         solution = calibrate(solution, calibration)
     cautions = run.cautions(label(solver)) + (truth.cautions(solution.mean) if coarser == 1 else [])
     eta, kept = float(np.ravel(solution.eta)[0]), truth.survivors(solution)
-    steps, full_path = None, None
+    steps, full_path, astride = None, None, None
     if tolerance_of(solver):
         steps, full_path = float(solution.steps_taken.sum(axis=1).mean()), full_path_of(solution)
+        astride = truth.astride(record_of(solution).states)
+        if astride.mean() > _OFTEN_ASTRIDE:
+            cautions.append(astride_caution(astride))
     exact, curve = (
         truth.paths[:, ::coarser],
         curve_between(solution, full_path) if between else None,
     )
     return Estimate(
-        exact, solution.mean, solution.std, kept, eta, cautions, steps, full_path, curve
+        exact, solution.mean, solution.std, kept, eta, cautions, steps, full_path, curve, astride
     )
 
 

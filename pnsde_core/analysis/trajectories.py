@@ -11,6 +11,8 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.analysis.calibration import Z_95, BandScore, standardise
+from pnsde_core.analysis.events.astride import astride_caution
+from pnsde_core.analysis.events.firings import Firings, firings_on_grid
 from pnsde_core.analysis.full_path import (
     FULL_PATH_POINTS,
     Curve,
@@ -22,14 +24,16 @@ from pnsde_core.analysis.reference import MANY_PATHS, Truth
 from pnsde_core.analysis.reference.truth import root_mean_square
 from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.noise import Parabolas
+from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.calibrate import calibrate
 from pnsde_core.solvers.conditional import edge
-from pnsde_core.solvers.run import fallback_share, some_points, trouble
-from pnsde_core.solvers.solution import Solution
+from pnsde_core.solvers.events import MISSED_CROSSINGS
+from pnsde_core.solvers.problem import Problem
+from pnsde_core.solvers.run import cautions_of_events, fallback_share, some_points, trouble
+from pnsde_core.solvers.solution import Solution, record_of, solution_of
 from pnsde_core.solvers.solver import (
     Solver,
     SolverOrName,
-    equal_step_run,
     label,
     method_of,
     tolerance_of,
@@ -80,14 +84,15 @@ class Classical(NamedTuple):
     t: np.ndarray  # All its own times, unless they are many more than a chart can show.
     x: Path
     error: Path  # At the solver's reported times.
+    firings: Firings
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Trajectories:
     """These are a solver's band and draws, the reference, and the error between them."""
 
+    model: SDE
     solver: SolverOrName
-    names: tuple[str, ...]
     t: np.ndarray
     calibration: str | None
     paths: int  # The runs that survived, and lie behind the band.
@@ -100,11 +105,18 @@ class Trajectories:
     reference_law: Band | None  # If the band is that of many Brownian paths.
     error: Band  # The reference minus the band's centre, and the band about zero.
     classical: list[Classical]
+    firings: Firings  # The solver's events.
+    reference_firings: Firings | None
+    astride: np.ndarray  # The times at which an event lies between the two. The error is NaN there.
     scores: list[BandScore]  # For each coordinate.
     needs_other_step: bool  # The solver fails at this step, and the reference does not.
     advises_ekf1: bool  # A caution names EKF1 as a remedy for that.
     relative_error: float  # On the worst coordinate, as a share of the reference's spread.
     cautions: list[str]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.model.names
 
     @property
     def spread(self) -> Spread | None:
@@ -115,7 +127,8 @@ class Trajectories:
         """This is the mean and the standard deviation at each step, unless the band is a law."""
         if self.full_path:
             return self.full_path.at_steps
-        return Curve(self.t, self.band.centre, (self.band.upper - self.band.centre) / Z_95)
+        std = (self.band.upper - self.band.centre) / Z_95
+        return Curve(*self.firings.with_jumps(self.t, self.band.centre, std))
 
     @property
     def steps(self) -> int:
@@ -170,10 +183,13 @@ def trajectories(
 
     # With a carried covariance the runs differ in their draws alone, so they count as one path.
     distinct = losses.select(slice(1)) if spread is Spread.CARRIED else losses
-    relative = _relative_error(target - band.centre, exact)
+    astride = truth.astride(record_of(solution).states)[0]
+    error = np.where(astride[:, None], np.nan, target - band.centre)
+    relative = _relative_error(error[~astride], exact)
     far_off = _far_off(relative) if not truth.losses.lost.any() else []
     shown = run._replace(losses=distinct)
     cautions = shown.cautions() or far_off
+    cautions += [astride_caution(astride[None])] if astride.any() else []
     is_trusted = isinstance(solver, Solver) and not method_of(solver).is_filter
     expected = solution.std[:1] if is_trusted else None
     cautions += truth.cautions(solution.sample if law else solution.mean[:1], expected)
@@ -184,8 +200,8 @@ def trajectories(
     fails = run.instability or run.hidden or far_off or lost_alone
     full_path = full_path_of(solution) if tolerance_of(solver) else None
     return Trajectories(
+        model=truth.model,
         solver=solver,
-        names=truth.model.names,
         t=solution.t,
         calibration=calibration,
         paths=len(draws),
@@ -196,9 +212,14 @@ def trajectories(
         reference=curve,
         reference_t=curve_t,
         reference_law=law,
-        error=Band(target - band.centre, -half_width, half_width),
+        error=Band(error, -half_width, half_width),
         classical=[each for each, _ in beside],
-        scores=_scores(band, exact, _deviation(draws) if law else half_width / Z_95),
+        firings=full_path.firings if full_path else firings_on_grid(solution),
+        reference_firings=truth.firings,
+        astride=solution.t[astride],
+        scores=_scores(
+            band, exact, _deviation(draws) if law else half_width / Z_95, error[~astride]
+        ),
         needs_other_step=bool(fails) and not tolerance_of(solver),
         advises_ekf1=shown.advises_ekf1,
         relative_error=relative,
@@ -218,17 +239,22 @@ def _classical(
     if tolerance := tolerance_of(solution.solver):
         halvings = round(np.log2(max(solution.steps_taken[0].sum() / reported, 1)))
         brownian = solution.brownian(reported << halvings)
-    run = equal_step_run(model, name, brownian.steps, x0=truth.x0)
-    record = run.run(brownian.paths, Parabolas(brownian.B, brownian.I))
+    noise = Parabolas(brownian.B, brownian.I)
+    problem = Problem(model, name, brownian.steps, brownian.paths, truth.seed, noise, truth.x0)
+    run = problem.equal_step_run()
+    record = run.run(brownian.paths, noise)
     x, share = record.states["x"][paths].mean(axis=0), fallback_share(record, brownian.steps)
-    kept = extremes(run.t, x, FULL_PATH_POINTS) if tolerance else slice(None)
     error = target - x[:: brownian.steps // reported]
+    firings = firings_on_grid(solution_of(problem, record))
+    t, x = firings.with_jumps(run.t, x)
+    kept = extremes(t, x, FULL_PATH_POINTS) if tolerance else slice(None)
     cautions = (
         trouble(record.losses, run.instability(record)),
         method_of(name).caveat(model, *some_points(solution)),
         edge.caution(share, at_switch=share > 0 and edge.has_switch(model), has_band=False),
+        *(each for each in cautions_of_events(problem, record) if each.code == MISSED_CROSSINGS),
     )
-    found = Classical(name, brownian.steps, run.t[kept], x[kept], error)
+    found = Classical(name, brownian.steps, t[kept], x[kept], error, firings)
     return found, [each.about(label(name)) for each in cautions if each]
 
 
@@ -236,9 +262,11 @@ def _deviation(paths: Float[np.ndarray, "paths times d"]) -> Path:
     return paths.std(axis=0, ddof=1 if len(paths) > 1 else 0)
 
 
-def _scores(band: Band, exact: Float[np.ndarray, "paths times d"], std: Path) -> list[BandScore]:
+def _scores(
+    band: Band, exact: Float[np.ndarray, "paths times d"], std: Path, error: Path
+) -> list[BandScore]:
     """Score the band on each coordinate."""
-    z, error = standardise(exact, band.centre, std), exact.mean(axis=0) - band.centre
+    z = standardise(exact, band.centre, std)
     scores = [BandScore.of(error[:, i], z[..., i]) for i in range(std.shape[1])]
     if len(exact) == 1:
         return scores

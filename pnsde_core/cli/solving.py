@@ -18,10 +18,18 @@ from pnsde_core.solvers.calibrate import calibrate
 from pnsde_core.solvers.filters.prior import FAMILIES
 from pnsde_core.solvers.solution import Solution
 from pnsde_core.solvers.solve import solve
-from pnsde_core.solvers.solver import CONDITIONAL, LINEARISATIONS, VARIANTS, Solver, takes
+from pnsde_core.solvers.solver import (
+    CONDITIONAL,
+    LINEARISATIONS,
+    VARIANTS,
+    Solver,
+    takes,
+    tolerance_of,
+)
 from pnsde_core.solvers.table import CLASSICAL, METHODS, SETTINGS
 
 _STEPS = 128
+_TOLERANCE_FOR_EVENTS = 0.01
 _IF_LOST = "Give more --steps or a --tolerance, or ask `pnsde check` what suits this model."
 _FIELDS = [field.name for field in dataclasses.fields(Solver) if field.name != "algorithm"]
 _ARGUMENT = "|".join([*_FIELDS, "steps", "paths", "seed"])
@@ -35,7 +43,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--paths", type=int, default=1, help="default: %(default)s")
     add("--seed", type=int, default=0, help="default: %(default)s")
     add = parser.add_argument_group("the solver").add_argument
-    usual = "mixture, or conditional for a tolerance or for noise that depends on the state"
+    usual = "mixture, or conditional for a tolerance, events or noise that depends on the state"
     add("--algorithm", choices=METHODS, help=f"default: {usual}")
     add("--linearisation", choices=LINEARISATIONS, help=f"default: {Solver.linearisation}")
     add("--variant", choices=VARIANTS, help=f"default: {Solver.variant}")
@@ -47,7 +55,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--tolerance",
         type=float,
-        help="choose the steps, for a band within this share of the range",
+        help="choose the steps, for a band within this share of the range (default: none, or "
+        f"{_TOLERANCE_FOR_EVENTS} for a model with events)",
     )
     add("--max-steps", type=int, help="with a tolerance, the most steps for one path")
     add("--calibration", choices=("mle", "local"), help="fit the mixture filter's band")
@@ -77,7 +86,7 @@ def run(model: SDE, arguments: argparse.Namespace) -> int:
 
 def _solved(model: SDE, arguments: argparse.Namespace) -> Solution:
     solver, steps = _solver(model, arguments), arguments.steps
-    if steps is None and arguments.tolerance is None:
+    if steps is None and not tolerance_of(solver):
         steps = _STEPS
     solution = solve(model, solver, steps, arguments.paths, arguments.seed)
     return calibrate(solution, arguments.calibration) if arguments.calibration else solution
@@ -97,6 +106,8 @@ def _solver(model: SDE, arguments: argparse.Namespace) -> Solver | str:
             )
     if name in CLASSICAL:
         return name
+    if model.events and METHODS[name].takes_tolerance:
+        given.setdefault("tolerance", _TOLERANCE_FOR_EVENTS)
     return Solver(name, **{setting: given[setting] for setting in _FIELDS if setting in given})
 
 

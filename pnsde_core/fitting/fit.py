@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pnsde_core import validation
+from pnsde_core.cautions import Code
 from pnsde_core.fitting import search
 from pnsde_core.fitting.estimate import Estimate
 from pnsde_core.fitting.filtering import Filter
@@ -32,6 +33,8 @@ from pnsde_core.solvers.solver import (
     require_suitable,
 )
 from pnsde_core.solvers.table import CLASSICAL
+
+CANNOT_FIT_EVENTS = Code("cannot-fit-events")
 
 MAX_FREE = 40  # Each one adds two candidates to every gradient.
 
@@ -101,7 +104,8 @@ def fit(
         A `Fit`, with the estimates, their standard errors, the residuals and the findings.
 
     Raises:
-        ValueError: If the data do not suit the model, or it gives them no likelihood.
+        ValueError: If the data do not suit the model, if it gives them no likelihood, or if it has
+            events.
     """
     model = require_model(model)
     solver = require_density(model, CONDITIONAL if solver is None else solver)
@@ -197,8 +201,21 @@ def _unused_first_values(data: Observations, unknowns: Unknowns) -> np.ndarray:
     return unused
 
 
+def require_no_events(model: SDE) -> None:
+    """Refuse a model with events, whose transition density is not the one that a fit computes."""
+    if model.events:
+        raise ValueError(
+            CANNOT_FIT_EVENTS.caution(
+                "A model with events cannot be fitted: the likelihood knows nothing of a stop or "
+                "a reset between two rows. Remove its events, which are the lines that begin with "
+                "'when', and fit the stretches between them as separate series."
+            )
+        )
+
+
 def require_density(model: SDE, solver: Any) -> Solver | str:
     """Return the solver if it gives this model a transition density, and refuse it otherwise."""
+    require_no_events(model)
     is_known = isinstance(solver, Solver) or (isinstance(solver, str) and solver in CLASSICAL)
     if not (is_known and method_of(solver).carries_moments):
         raise ValueError(

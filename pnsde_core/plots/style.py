@@ -46,6 +46,8 @@ REFERENCE = Style("#858585", marker="square", width=1.6)
 GUIDE = Style("#858585", dash="dot", width=1.2)
 HIGHLIGHT = Style("#CC33B8", width=3)
 EULER = Style("#999933", dash="dashdot", marker="triangle-up")
+LEVEL = Style("#D55E00", dash="dash", width=1.8)
+EVENT = Style("#D55E00", marker="diamond")
 SHADE_COLOUR = "rgba(128,128,128,0.2)"
 
 # For each filter and linearisation, the colours of the paper's variant and of the drift-only one.

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import linregress
 
 import pnsde_core as pn
-from pnsde_core.analysis.convergence import grid_study, power_laws
+from pnsde_core.analysis.convergence import power_laws, references
 from pnsde_core.analysis.convergence import study as module
 
 FHN = pn.load_model("fitzhugh-nagumo")
@@ -93,7 +93,7 @@ def test_marginalised_ekf1_is_biased_only_in_the_papers_variant():
 
 @pytest.mark.parametrize("numbers_per_chunk", [2**22, 2**17])
 def test_errors_against_a_computation_by_hand(monkeypatch, numbers_per_chunk):
-    monkeypatch.setattr(grid_study, "_NUMBERS_PER_CHUNK", numbers_per_chunk)
+    monkeypatch.setattr(references, "_NUMBERS_PER_CHUNK", numbers_per_chunk)
     shares, solver = [], pn.Solver("gaussian")
     study = pn.convergence(FHN, [solver], [20, 32, 50], paths=700, seed=3, progress=shares.append)
     assert shares == [0, 512 / 700, 1]

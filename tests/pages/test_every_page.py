@@ -43,6 +43,9 @@ def cases(address, name, model, kinds):
     conditional = [{"algorithm": "conditional"}]
     if name in NEED_TOLERANCE:
         return [WITH_TOLERANCE]
+    if model.events:  # The page chooses the tolerance itself.
+        more = {"calibration": [{"view": "many"}], "convergence": [{"compare": ("heun",)}]}
+        return [{}, *more.get(address, [])]
     if address == "calibration":
         views = VIEWS if model.calculus else ["budget"]
         conditional = [conditional[0] | {"view": view} for view in views if view != "sweep"]
@@ -98,6 +101,8 @@ def visits():
     for (turn, name), (place, address) in itertools.product(*map(enumerate, (BUILT_IN, ADDRESSES))):
         if name in NEED_TOLERANCE and address not in ("trajectories", "calibration", "model"):
             continue
+        if address in ("one-step", "transition") and Settings(name).has_events:
+            continue  # test_events.py has what they say instead.
         marks = marks_for(name, pytest.mark.exhaustive)
         yield pytest.param(name, address, KINDS, marks=marks, id=f"{name}-{address}-all")
         if name != "fitzhugh-nagumo" and (place == 0 or (turn + place) % 4 == 0):

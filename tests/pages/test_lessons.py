@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 
 from pages.animations.frames import animation_of
 from pages.state import lesson_files
@@ -295,6 +296,28 @@ def _(figure, one_path, heston):
     assert AREAS_LEFT_OUT in alert_codes(heston)
 
 
+@claim("17-missed-crossings")
+def _(figure, asked):
+    exact, sampling = 200 * norm.cdf(-1), 0.7
+    steps, found = (figure.curve("256", 1, "Found", key) for key in "xy")
+    true = figure.curve("256", 1, "The true share")[0]
+    assert true == pytest.approx(exact, abs=sampling) and exact == pytest.approx(31.73, abs=0.005)
+    # Broadie, Glasserman and Kou's shift of the level, which holds for short steps.
+    assert_allclose(found[2:], 200 * norm.cdf(-1 - 0.5826 / np.sqrt(steps[2:])), atol=sampling)
+    assert round(found[2]) == 26 and found[-1] < 30
+    missed = true - found
+    assert missed[2] / true == pytest.approx(1 / 5, abs=0.02)
+    assert_allclose(missed[2:-2] / missed[4:], 2, rtol=0.1)
+    t, x = (figure.curve("16", 0, "True path", key) for key in "xy")
+    ends_t, ends = (figure.curve("16", 0, "The steps' ends", key) for key in "xy")
+    assert x[-1] == pytest.approx(1, abs=1e-3) and ends.max() < 0.9 and ends_t[-1] == 1
+    assert_allclose(ends[ends_t < t[-1]], np.interp(ends_t[ends_t < t[-1]], t, x), atol=1e-9)
+    assert_allclose(figure.curve("16", 0, "Level"), 1)
+    assert figure.curve("256", 0, "The steps' ends")[-1] > 1
+    assert not any(frame.cautions for frame in figure.frames.values())
+    assert not alerts(asked) and re.search(r"0\.3[12]\d* ± 0\.00|3[12]\.\d+%", words(asked))
+
+
 @pytest.mark.parametrize("name", LESSONS)
 @pytest.mark.sweep
 def test_the_answer_holds(name):
@@ -330,7 +353,8 @@ def test_a_further_experiment_stays_on_the_brownian_path_that_the_slider_shows()
 
 
 # The full pages have these views as a table, as a law, or about the mean and not about zero.
-NOT_AS_CURVES = ("variance", "estimate", "solutions", "between")
+# With events they follow a tolerance, and have no curve over a chosen number of steps.
+NOT_AS_CURVES = ("variance", "estimate", "solutions", "between", "crossing", "found")
 
 
 @pytest.mark.sweep

@@ -81,6 +81,15 @@ class Settings:
         return self.choice.as_written.calculus is not None
 
     @property
+    def has_events(self) -> bool:
+        """Return whether the model has events, which only a tolerance finds between its steps."""
+        return bool(self.choice.as_written.events)
+
+    @property
+    def allows_filters(self) -> bool:
+        return not (self.has_state_noise or self.has_events)
+
+    @property
     def path_solver(self) -> pn.Solver:
         """Return the solver for whole paths, which has the tolerance if there is one."""
         return self.solving.solver_for(self.choice.as_written)
@@ -106,7 +115,7 @@ class Settings:
 
     @property
     def on_equal_steps(self) -> "Settings":
-        """Return a copy without a tolerance."""
+        """Return a copy without a tolerance, unless the model has events and so needs one."""
         return self.changed(accuracy=None)
 
     def first_part(self, steps: int = _FIRST_PART_STEPS) -> "Settings":
@@ -156,6 +165,8 @@ class Settings:
     def shown_pins(self) -> list[AnyPin]:
         """Return the pins whose solver takes this model."""
         pins = self.viewing.pins
+        if self.has_events:
+            return [pin for pin in pins if isinstance(pin, TolerancePin)]
         return [pin for pin in pins if self.with_pin(pin).solver.algorithm == pin.algorithm]
 
     @property

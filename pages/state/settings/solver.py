@@ -63,11 +63,13 @@ class SolverSettings:
                 object.__setattr__(self, name, None)
 
     def solver_for(self, model: pn.SDE) -> pn.Solver:
-        """Return the chosen solver or, if the model's noise rules it out, the one that takes it.
+        """Return the chosen solver or, if the model rules it out, the one that takes it.
 
         This is where the dashboard decides whether there is a tolerance: there is one if the user
-        set one and the solver can follow it.
+        set one and the solver can follow it, or if the model has events.
         """
+        if model.events:
+            return dataclasses.replace(CONDITIONAL, tolerance=self.accuracy or TOLERANCES[0])
         solver = self.solver_named(self.algorithm)
         if not takes(solver, model):
             solver = CONDITIONAL

@@ -35,7 +35,7 @@ def buttons() -> None:
             type="tertiary",
             help=f"Remove it: {described(settings.with_pin(pin))}."
             if pin in settings.shown_pins
-            else "Remove it. Its filter does not take this model.",
+            else "Remove it. Its solver does not take this model.",
             on_click=session.change,
             kwargs={"pins": pins[: number - 1] + pins[number:]},
         )
@@ -46,9 +46,11 @@ def say_which_are_left_out() -> None:
     settings = session.settings()
     numbered = enumerate(settings.viewing.pins, 1)
     if left_out := [f"Pin {n}" for n, pin in numbered if pin not in settings.shown_pins]:
+        why = "This model's noise depends on the state, and the paper's filters do not take that."
+        if settings.has_events:
+            why = "This model has events, and only a tolerance finds those."
         note = PINS_LEFT_OUT.caution(
-            f"Left out: {listed(left_out)}. This model's noise depends on the state, and the "
-            "paper's filters do not take that. Pins come back with a model that suits them."
+            f"Left out: {listed(left_out)}. {why} Pins come back with a model that suits them."
         )
         display.coded(note).info(note)
 

@@ -139,7 +139,8 @@ def steps(*, offer_tolerance: bool) -> None:
     if not (offer_tolerance and settings.method.takes_tolerance):
         _number_of_steps()
     elif tolerance := settings.path_solver.tolerance:
-        _stepping("tolerance")
+        if not settings.has_events:
+            _stepping("tolerance")
         _tolerance(tolerance)
     else:
         _stepping("equal")
@@ -230,7 +231,7 @@ def _tolerance(current: float) -> None:
         format_func="{:g}".format,
         help="How far the 95% band may reach from the mean, as a share of each coordinate's "
         "range. The Brownian path stays the same as this changes.",
-        **session.bound("accuracy"),
+        **session.bound("accuracy", current),
     )
 
 

@@ -32,7 +32,7 @@ def draw(controls: Collection[str]) -> None:
             _parameters()
         if not browser.is_narrow():
             steps(controls)
-        if "algorithm" in controls and not session.settings().has_state_noise:
+        if "algorithm" in controls and session.settings().allows_filters:
             solver_controls.algorithm()
         if "prior" in controls:
             _method_settings(has_algorithm="algorithm" in controls)
@@ -42,7 +42,7 @@ def draw(controls: Collection[str]) -> None:
 
 def steps(controls: Collection[str]) -> None:
     """Draw the control for the steps, if the page has one. On a phone it stands on the page."""
-    if "steps" in controls:
+    if "stepping" in controls or ("steps" in controls and not session.settings().has_events):
         solver_controls.steps(offer_tolerance="stepping" in controls)
 
 
@@ -58,6 +58,8 @@ def _method_settings(*, has_algorithm: bool) -> None:
     settings = session.settings()
     # A page with no choice of algorithm draws the marginalised filter, if the model allows that.
     drawn = settings if has_algorithm else settings.changed(algorithm="marginalised")
-    if not drawn.method.settings:
+    if settings.has_events:
+        display.note(display.FOLLOWS_TOLERANCE)
+    elif not drawn.method.settings:
         display.note(_NO_FILTER if settings.has_state_noise else _NO_PRIOR)
     solver_controls.method_settings(drawn.solver)

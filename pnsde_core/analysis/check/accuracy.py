@@ -97,6 +97,8 @@ def recommendation(
         if on_equal_steps:
             name, steps = label(on_equal_steps.solver), on_equal_steps.steps
             summary += f" On equal steps, {name} needs about {steps:,}."
+        elif survey.model.events:
+            summary += " Equal steps were not tried, as they miss crossings between their ends."
         else:
             most = max(score.steps for score in ranking.tried)
             summary += f" Equal steps do not, up to {most:,}; how many would is unsettled."

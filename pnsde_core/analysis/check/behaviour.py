@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from pnsde_core.analysis.check.survey import FEWEST_PATHS, AdaptiveSurvey, Survey
+from pnsde_core.analysis.events.astride import counts_of
 from pnsde_core.cautions import Code
 from pnsde_core.engine.diagnostics import stability
 from pnsde_core.engine.diagnostics.divergence import BLEW_UP, LEFT_DOMAIN, undefined_at
@@ -42,7 +43,8 @@ def finiteness(survey: Survey) -> Finding:
     times = losses.at[losses.lost]
     measured: dict[str, object] = {"paths": paths, "share_lost": float(losses.lost.mean())}
     # ShARK never evaluates the drift at the very end, and the solvers do.
-    at_the_end = not times.size and undefined_at(model, survey.t[-1:], survey.x[0, -1])
+    reaches_end = not times.size and survey.is_moving[0, -1]
+    at_the_end = reaches_end and undefined_at(model, survey.t[-1:], survey.x[0, -1])
     if reason := losses.singularity or at_the_end:
         summary, _, next_step = reason.partition(" there. ")
         measured |= {"share_lost": 1.0, "cause": "undefined"}
@@ -103,7 +105,7 @@ def stiffness(survey: Survey) -> Finding:
     decay = np.maximum(-rates.real, 0).max(axis=1)
     # Decay is stiff when nothing else, neither growth nor rotation nor the path, is as fast.
     fast_decay = max(np.quantile(decay, _STIFF_QUANTILE), _STIFF_RATIO / span)
-    motion = max(_slowest_rate(survey), _forcing_frequency(survey, fast_decay))
+    motion = max(_slowest_rate(survey), _forcing_frequency(survey, fast_decay), _reset_rate(survey))
     other = np.maximum(np.maximum(rates.real, np.abs(rates.imag)).max(axis=1), motion)
     stiff = bool(np.quantile(decay / other, _STIFF_QUANTILE) > _STIFF_RATIO)
     step = _largest_stable_step(_EKF0_GROWTH, rates.ravel(), span)
@@ -120,12 +122,16 @@ def stiffness(survey: Survey) -> Finding:
             step = unstable.stable_step
     limit = "at any step" if step == span else f"for equal steps up to {step:.3g}"
     summary = f"The fastest decay on the paths has rate {decay.max():.3g}. "
+    if survey.model.events:
+        explicit = "An explicit solver"
     summary += f"{explicit} is stable {limit}."
     if not has_jacobian(survey):
         summary += " JAX cannot differentiate the drift, so EKF1 and the local band are ruled out."
     if not stiff:
         return Finding("stiffness", "pass", f"Not stiff. {summary}", NOTHING, measured)
-    if not has_jacobian(survey):
+    if survey.model.events:
+        next_step = "Use a tolerance, which the events need in any case."
+    elif not has_jacobian(survey):
         next_step = "Keep steps below that."
     elif survey.model.calculus:
         next_step = "Use a tolerance, or keep steps below that."
@@ -149,13 +155,22 @@ def _slowest_rate(survey: Survey) -> float:
     One that forgets between two reported times is fast, however long the span. One that only adds
     up what the others do sets no time scale.
     """
-    x, span = survey.x[~survey.losses.lost], survey.t[-1] - survey.t[0]
-    squares = np.median((np.diff(x, axis=1) / survey.scale) ** 2, axis=(0, 1))
+    kept, span = ~survey.losses.lost, survey.t[-1] - survey.t[0]
+    moves = np.diff(survey.x[kept], axis=1)[survey.is_moving[kept, :-1]]
+    squares = np.median((moves / survey.scale) ** 2, axis=0)
     acts = survey.along_paths.jacobian.any(axis=(0, 1))
     forgotten = squares.min(where=acts, initial=np.inf) / (2 * _MEDIAN_OF_CHI_SQUARED)
     if forgotten > _MOST_FORGOTTEN:
         return np.inf
     return max(forgotten * (len(survey.t) - 1), 1) / span
+
+
+def _reset_rate(survey: Survey) -> float:
+    """Return how often events reset a typical path, which is a motion too. A wall is none."""
+    if not isinstance(survey, AdaptiveSurvey) or (counts := counts_of(survey.record)) is None:
+        return 0
+    firings = np.nan_to_num(counts[:, -1]).sum(axis=1)
+    return float(np.median(firings)) / (survey.model.t1 - survey.model.t0)
 
 
 def _forcing_frequency(survey: Survey, decay: float) -> float:

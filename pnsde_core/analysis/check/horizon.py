@@ -147,6 +147,11 @@ def _causes(run: AdaptiveRun) -> tuple[str, bool]:
     band = variances(record.states)[~record.losses.lost]
     if error_bound(survey, band, USUAL_MARGIN)[0].max() > survey.tolerance:
         return "the error still falls with the tolerance, but the check tightened no further", False
+    if (parted := run.judge.reference.astride(record.states).any(axis=1)).any():
+        return (
+            f"on {parted.sum()} of {parted.size} paths the reference is on the other side of an "
+            "event at a reported time, where the error is the whole jump"
+        ), False
     return "its error is larger than its band says", False
 
 

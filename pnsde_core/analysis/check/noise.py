@@ -14,6 +14,9 @@ REACHES_BOUNDARY = Code("check-reaches-boundary")
 NEARS_BOUNDARY = Code("check-nears-boundary")
 
 _ROUNDING = 1e-12  # Paths that differ by less than this share of their size are the same.
+# This share of the paths at a boundary must stop there, for it to count as the events' own. It is
+# empirical: a path can come near enough to fall back, and turn round.
+_MOSTLY = 0.75
 
 
 def noise_reach(survey: Survey) -> Finding:
@@ -39,6 +42,8 @@ def noise_reach(survey: Survey) -> Finding:
         else "Euler–Maruyama gives such coordinates no variance in one step. For a likelihood, "
         "use the conditional solver's transition density."
     )
+    if survey.model.events and not measured["none"]:  # Such a model has no likelihood.
+        next_step = NOTHING
     return Finding("noise", "note", summary, next_step, measured)
 
 
@@ -72,6 +77,11 @@ def boundary(judge: Judge, best: Score) -> Finding:
     if not reaches.any() and not share:
         summary = "The state stays clear of any edge of the noise's domain."
         return Finding("boundary", "pass", summary, NOTHING, measured)
+    if reaches.any() and _stop_on_arrival(survey, counts)[reaches].mean() > _MOSTLY:
+        summary = (
+            f"{reaches.sum():,} of {len(reaches)} paths reach a boundary, where events stop them."
+        )
+        return Finding("boundary", "pass", summary, NOTHING, measured)
     at_switch = edge.has_switch(survey.model)
     place = "a switch or an edge in the noise" if at_switch else "the edge of the noise's domain"
     if reaches.any():
@@ -95,3 +105,8 @@ def boundary(judge: Judge, best: Score) -> Finding:
         )
     summary += f" Only {share:.2%} of the steps fall back to Euler–Maruyama there."
     return Finding("boundary", "note", code.caution(summary), NOTHING, measured)
+
+
+def _stop_on_arrival(survey: Survey, fallbacks: np.ndarray) -> np.ndarray:
+    """Say which paths an event has stopped by the first reported time after they fell back."""
+    return ~survey.is_moving[np.arange(len(fallbacks)), (fallbacks > 0).argmax(axis=1)]

@@ -19,6 +19,7 @@ QUESTIONS = {
     "noise": "Where does the noise reach?",
     "commutation": "Do the noises commute?",
     "boundary": "Does the state reach a boundary?",
+    "events": "What do the events do?",
     "order": "How fast does the error fall?",
     "coverage": "Does the 95% band cover the truth?",
     "recommendation": "Which solver, and which step?",
@@ -31,7 +32,7 @@ class Report(HasFindings):
 
     Attributes:
         findings: By topic: "finite", "reference", "stiffness", "noise", "commutation", "boundary",
-            "order", "coverage" and "recommendation".
+            "order", "coverage" and "recommendation". A model with events has "events" too.
         tolerance: The error that was asked for, as a share of each coordinate's scale.
         solver: The cheapest solver that met it, or None. Where one path can be trusted only up to
             a horizon, "reference" is a warning, and this solver is good for statistics after it.

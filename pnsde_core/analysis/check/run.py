@@ -48,7 +48,8 @@ def check_with_progress(
         outcome = stage(evidence, findings)
         if finding := outcome.finding if isinstance(outcome, Conclusion) else outcome:
             findings[finding.topic] = finding
-            tell(finding)
+            if finding.verdict != "skipped":
+                tell(finding)
         if isinstance(outcome, Conclusion):
             return _report(evidence.survey, findings, outcome)
     raise AssertionError("The last stage always concludes.")
@@ -62,6 +63,7 @@ def _report(survey: Survey, findings: dict[str, Finding], conclusion: Conclusion
         findings={
             topic: findings.get(topic) or Finding(topic, "skipped", summary, next_step)
             for topic in QUESTIONS
+            if topic != "events" or survey.model.events
         },
         tolerance=survey.tolerance,
         solver=best.solver_to_use if best else None,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pnsde_core.analysis.check import accuracy, band, behaviour, equal_steps, horizon, noise
+from pnsde_core.analysis.check import accuracy, band, behaviour, equal_steps, events, horizon, noise
 from pnsde_core.analysis.check.adaptive import AdaptiveRun, as_advice
 from pnsde_core.analysis.check.equal_steps import Ranking
 from pnsde_core.analysis.check.horizon import Baseline
@@ -39,10 +39,10 @@ class Evidence:
 
     @functools.cached_property
     def ranking(self) -> Ranking:
-        """This ranks the solvers. Past a horizon, equal steps are not worth trying."""
+        """This ranks the solvers. Equal steps are not tried past a horizon, or with events."""
         judge, run, _ = self.baseline
         adaptive = as_advice(run) if run else None
-        if adaptive and not self.holds_to_the_end:
+        if adaptive and (self.survey.model.events or not self.holds_to_the_end):
             return Ranking([adaptive], [], adaptive)
         return equal_steps.rank(judge, adaptive, filters=self.filters)
 
@@ -115,7 +115,13 @@ def _boundary(evidence: Evidence, findings: Findings) -> Finding:
     return noise.boundary(evidence.baseline.judge, evidence.best)
 
 
+def _events(evidence: Evidence, findings: Findings) -> Finding | None:
+    return events.finding(evidence.survey) if evidence.survey.model.events else None
+
+
 def _order(evidence: Evidence, findings: Findings) -> Finding | None:
+    if evidence.survey.model.events:
+        return events.NO_ORDER
     if evidence.trusted_times == 1:
         return None
     at_boundary = findings["boundary"].measured["share_of_paths"] > 0
@@ -162,6 +168,7 @@ STAGES: list[Stage] = [
     _of_survey(behaviour.finiteness),
     _of_survey(noise.noise_reach),
     _of_survey(noise.commutation),
+    _events,
     _require_paths,
     _of_survey(behaviour.stiffness),
     _require_sound_survey,

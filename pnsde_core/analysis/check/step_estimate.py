@@ -36,7 +36,8 @@ class StepEstimate(NamedTuple):
 def estimate_steps(model: SDE) -> StepEstimate | None:
     """Estimate the steps that a model needs.
 
-    Return None if a tolerance is of no help: the model is too large for one, or it blows up.
+    Return None if a tolerance is of no help: the model is too large for one, or it blows up. With
+    events, no number of equal steps will do.
     """
     require_compilable(model, reference_for(model))
     if not can_use_tolerance(model):
@@ -49,5 +50,6 @@ def estimate_steps(model: SDE) -> StepEstimate | None:
     run = adaptive.solve(survey, survey.solver)
     judge = run.judge_within(0)
     score = judge.score(run.solver, TIMES, run.record.states, run.set_aside)
-    errors = {each.steps: each.error for each in conditional_ladder(judge, MOST_STEPS)}
+    ladder = [] if model.events else conditional_ladder(judge, MOST_STEPS)
+    errors = {each.steps: each.error for each in ladder}
     return StepEstimate(errors, score.mean_steps, horizon_of(survey, score.errors))

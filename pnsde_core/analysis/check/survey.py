@@ -5,7 +5,7 @@ import functools
 import math
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from pnsde_core.analysis import cost
 from pnsde_core.analysis.reference import Request, Truth, truth_for
@@ -90,8 +90,13 @@ class Survey:
     def points(self) -> tuple[np.ndarray, np.ndarray]:
         """These are the states and times along the first paths, for as long as those last."""
         x = self.x[:FEWEST_PATHS]
-        finite = np.isfinite(x).all(axis=2)
-        return x[finite], np.broadcast_to(self.t, finite.shape)[finite]
+        lasts = np.isfinite(x).all(axis=2) & self.is_moving[:FEWEST_PATHS]
+        return x[lasts], np.broadcast_to(self.t, lasts.shape)[lasts]
+
+    @property
+    def is_moving(self) -> Bool[np.ndarray, "paths times"]:
+        """This is False once an event has stopped a path, but never at the start."""
+        return np.ones(self.x.shape[:2], bool)
 
     @functools.cached_property
     def along_paths(self) -> Probe:
@@ -117,6 +122,11 @@ class AdaptiveSurvey(Survey):
 
     solver: Solver  # The first solver to try: the check's tolerance, and its limit on steps.
     record: AdaptiveRecord
+
+    @property
+    def is_moving(self) -> Bool[np.ndarray, "paths times"]:
+        stopped_at = self.record.totals.get("stopped_at", np.full(len(self.x), np.inf))
+        return (self.t < stopped_at[:, None]) | (self.t == self.model.t0)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

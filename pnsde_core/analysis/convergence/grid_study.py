@@ -1,46 +1,39 @@
-"""This module runs the part of a convergence study that is on grids of equal steps.
+"""This module runs the part of a convergence study that is on grids of equal steps."""
 
-A study may have millions of paths, so its reference is never held whole, as a `Truth` is. It is
-solved chunk by chunk, kept at the few times that are compared, and dropped.
-"""
-
-import math
-import reprlib
 import timeit
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from pnsde_core import validation
+from pnsde_core.analysis.convergence.references import OnGrid, OnTree
 from pnsde_core.analysis.convergence.tally import MEASURES, Mean, Measured, Tally, reference_failed
 from pnsde_core.analysis.convergence.weak import Observable
-from pnsde_core.analysis.reference.equal_steps import FEWEST_STEPS, with_doubled_steps
+from pnsde_core.cautions import Code
 from pnsde_core.engine.diagnostics import stability
 from pnsde_core.engine.diagnostics.divergence import Losses
 from pnsde_core.engine.equal_steps.run import EqualStepRun
 from pnsde_core.engine.noise import Parabolas, merge
 from pnsde_core.engine.randomness import Group, Purpose, map_groups
-from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers.run import caveats
 from pnsde_core.solvers.solver import (
     SolverOrName,
     equal_step_run,
     method_of,
-    refinement,
 )
 
-_NUMBERS_PER_CHUNK = 2**22  # This limits memory.
+EVENTS_AT_THE_ENDS = Code("study-tests-events-at-the-ends")
+
+_AT_THE_ENDS = EVENTS_AT_THE_ENDS.caution(
+    "Equal steps test the events only at their ends, so expect an order of ½ where noise carries a "
+    "path across a level, and about 1 elsewhere. It is less while the steps are so long that a "
+    "path's later events lose their timing. The reference finds the crossings in between."
+)
 
 # These are empirical. Larger values make the side measurements steadier, and take longer.
 _CHECKED_PATHS = 64  # For the reference's own error.
-_PROBED_STEPS = 256  # At whose ends stability is judged.
-_CAVEAT_SPACING = 16  # A method's own caveat looks at one in this many of those.
+_CAVEAT_SPACING = 16  # A method's own caveat looks at one in this many of the sample's times.
 _TIMED_STEPS, _TIMINGS = 128, 4
-
-# From this many paths on, a run shares the compiled program of the study's own runs.
-_WIDE_PATHS = 9
 
 Tallies = dict[tuple[str, int], Tally]
 
@@ -75,8 +68,8 @@ def measure(
         name: _seconds_per_step(model, solver, paths, mixture_draws)
         for name, solver in solvers.items()
     }
-    probe, record = experiment.first_paths(paths)
-    unstable = experiment.unstable(record.states["x"][:1], probe.t[probe.keep])
+    sample = experiment.reference.sample(paths, seed)
+    unstable = experiment.unstable(sample.x[:1], sample.t)
     rows = [
         totals[name, count].row(name, measure, count, model.t1 - model.t0, paths)
         | {
@@ -88,21 +81,14 @@ def measure(
         for measure in MEASURES
         for count in counts
     ]
-    cautions = [
-        each.about("the reference") for each in caveats(model, 0, probe.hidden_pulse(record))
-    ]
-    x, t = record.states["x"][:, ::_CAVEAT_SPACING], probe.t[probe.keep][::_CAVEAT_SPACING]
+    cautions = [each.about("the reference") for each in sample.flaws]
+    x, t = sample.x[:, ::_CAVEAT_SPACING], sample.t[::_CAVEAT_SPACING]
     points = x.reshape(-1, model.dimension), np.tile(t, len(x))
-    limits = filter(None, (method_of(each).caveat(model, *points) for each in solvers.values()))
-    about_reference = experiment.fine, experiment.reference_error(paths), lost
-    return Measured(pd.DataFrame(rows), *about_reference, cautions, tuple(limits))
-
-
-def reference_steps(model: SDE, counts: Sequence[int], reference: str) -> int:
-    """Return the steps of a reference whose grid, even halved, contains all of the `counts`."""
-    finest, common = max(counts), 2 * math.lcm(*counts)
-    least = finest**2 if method_of(reference).needs_squared_grid else FEWEST_STEPS
-    return common * math.ceil(max(least, refinement(model) * finest) / common)
+    limits = [method_of(each).caveat(model, *points) for each in solvers.values()]
+    if model.events:
+        limits += [*sample.caveats, _AT_THE_ENDS]
+    about_reference = sample.steps, experiment.reference_error(paths), lost
+    return Measured(pd.DataFrame(rows), *about_reference, cautions, tuple(filter(None, limits)))
 
 
 class _Experiment:
@@ -119,16 +105,9 @@ class _Experiment:
         weak: Observable,
     ) -> None:
         self.model, self.counts, self.seed = model, counts, seed
-        self.method, self.weak = reference, weak
-        self.fine = reference_steps(model, counts, reference)
-        if self.fine > validation.MAX_STEPS:
-            raise ValueError(
-                f"A reference that contains grids of {reprlib.repr(counts)} steps is past the "
-                f"limit of {validation.MAX_STEPS:,} steps. Use fewer steps, in powers of two."
-            )
-        self.chunk = max(1, _NUMBERS_PER_CHUNK // (self.fine * model.noises))
-        keep = np.unique([self.fine, *(self.fine // count for count in counts)])
-        self.reference = equal_step_run(model, self.method, self.fine, keep=keep)
+        self.weak = weak
+        self.reference = OnTree(model, counts) if model.events else OnGrid(model, counts, reference)
+        self.fine, self.chunk = self.reference.steps, self.reference.chunk
         self.runs = {
             count: {name: _run_of(model, s, count, mixture_draws) for name, s in solvers.items()}
             for count in counts
@@ -139,16 +118,8 @@ class _Experiment:
         size = min(paths, self.chunk, _CHECKED_PATHS)
         stream = Group(0, size).stream(self.seed, Purpose.BROWNIAN, self.fine)
         fine = Parabolas.draw(stream, self.model, self.fine, size)
-        doubled = with_doubled_steps(self.model, self.method, fine, np.array([self.fine]))
-        gap = self.reference.run_chunk(fine, stream).states["x"][:, -1] - doubled[:, -1]
-        distances = np.linalg.norm(gap, axis=1, keepdims=True)
+        distances = np.linalg.norm(self.reference.gaps(fine, stream), axis=1, keepdims=True)
         return Mean.of(distances[np.isfinite(distances[:, 0])]).norm
-
-    def first_paths(self, paths: int) -> tuple[EqualStepRun, Record]:
-        """Solve the reference's first paths again, and keep them at many times."""
-        keep = np.unique(np.linspace(0, self.fine, _PROBED_STEPS + 1).astype(int))
-        run = equal_step_run(self.model, self.method, self.fine, keep=keep)
-        return run, run.run(min(self.chunk, paths, _WIDE_PATHS), seed=self.seed)
 
     def unstable(self, x: np.ndarray, t: np.ndarray) -> set[tuple[str, int]]:
         """Return the solvers and grids outside their stability region, along a reference path."""
@@ -172,9 +143,9 @@ class _Experiment:
         for first in range(0, group.size, self.chunk):
             size = min(self.chunk, group.size - first)
             fine = Parabolas.draw(brownian, self.model, self.fine, size)
-            truth = self.reference.run_chunk(fine, brownian)
-            totals = _merged(totals, self._compare(fine, truth.states["x"], own_draws))
-            losses.append(truth.losses)
+            truth, lost = self.reference.solve(fine, brownian)
+            totals = _merged(totals, self._compare(fine, truth, own_draws))
+            losses.append(lost)
         return totals, Losses.joined(losses)
 
     def _compare(

@@ -18,6 +18,7 @@ from pnsde_core.models.sde import SDE, require_model
 from pnsde_core.solvers.classical.own_step import OwnStep
 from pnsde_core.solvers.conditional import edge
 from pnsde_core.solvers.solver import (
+    CONDITIONAL,
     SYMBOLS,
     Solver,
     SolverOrName,
@@ -26,6 +27,7 @@ from pnsde_core.solvers.solver import (
     label,
     method_of,
     reference_for,
+    require_suitable,
     stabler_than,
     tolerance_of,
 )
@@ -79,6 +81,7 @@ class Study:
     _flaws: tuple[Caution, ...] = ()  # Why the reference may be wrong, and yet look converged.
     _has_switch: bool = False
     _caveats: tuple[Caution, ...] = ()  # Why a solver's errors may not be what a user expects.
+    _has_events: bool = False
 
 
 def convergence(
@@ -111,7 +114,8 @@ def convergence(
         reference: By default "shark", or "conditional" where that solver or a step function is
             studied, or the noise depends on the state. Its grid is at least 8 times finer than the
             finest, or 32 times with such noise. The paper's is "euler-maruyama", on the square of
-            the finest number of steps.
+            the finest number of steps. With events it is the conditional solver on the tree, which
+            finds the crossings between its steps.
         mixture_draws: Judge the mixture filter by a draw, as the paper does, and not by its mean.
             The conditional solver is always judged by its mean.
         progress: Called in the caller's thread with the share done, from 0 to 1.
@@ -184,6 +188,8 @@ def study_of(
     if not adaptive:
         errors = errors.drop(columns="tolerance")
     flaws = tuple(caution for each in results for caution in each.cautions)
+    said = {caution.code for caution in first.caveats}
+    more = (caution for each in results[1:] for caution in each.caveats if caution.code not in said)
     about_reference = first.reference_steps, first.reference_error, first.reference_diverged
     return Study(
         errors,
@@ -193,7 +199,8 @@ def study_of(
         *about_reference,
         flaws,
         edge.has_switch(model),
-        (*first.caveats, *_where_weak_is_undefined(errors, paths)),
+        (*first.caveats, *more, *_where_weak_is_undefined(errors, paths)),
+        bool(model.events),
     )
 
 
@@ -227,7 +234,7 @@ def cautions(study: Study) -> list[str]:
         (overall["status"] == power_laws.DIVERGED).any() and not study.reference_diverged
     ):
         first = next(iter(study.solvers.values()))  # On a page, it is the one that was chosen.
-        stabler = stabler_than(first)
+        stabler = "" if study._has_events else stabler_than(first)
         stiff = f" or, on a stiff model with additive noise, {stabler}" if stabler else ""
         messages.append(TRY_SMALLER_STEPS.caution(f"Try smaller steps{stiff}."))
     on_grids = overall[overall["solver"].map(lambda name: not tolerance_of(study.solvers[name]))]
@@ -262,6 +269,13 @@ def _where_weak_is_undefined(errors: pd.DataFrame, paths: int) -> Iterator[Cauti
 
 def _reference_method(model: SDE, solvers: Sequence[SolverOrName], asked: str | None) -> str:
     """Return the method that was asked for, once it is known to be able to judge the solvers."""
+    if model.events:
+        if asked is not None and validation.one_of("reference", asked, REFERENCES) in CLASSICAL:
+            raise ValueError(
+                f"{REFERENCES[asked]} misses the crossings between its steps, and cannot judge a "
+                "model with events. Leave reference out."
+            )
+        return reference_for(model, CONDITIONAL)
     needed = reference_for(model, *solvers)
     if asked is None:
         return needed
@@ -291,7 +305,10 @@ def _checked_solvers(model: SDE, solvers: Sequence[Any]) -> list[SolverOrName]:
     """Check the solvers, and return each of them once."""
     if isinstance(solvers, str) or not isinstance(solvers, Sequence) or not solvers:
         raise ValueError(f"solvers must be a list with at least one Solver; got {solvers!r}.")
-    return list(dict.fromkeys(checked_solver(model, solver) for solver in solvers))
+    checked = list(dict.fromkeys(checked_solver(model, solver) for solver in solvers))
+    for solver in checked:
+        require_suitable(solver, model)
+    return checked
 
 
 def _named(solvers: Sequence[SolverOrName]) -> dict[str, SolverOrName]:

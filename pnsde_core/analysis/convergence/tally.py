@@ -112,7 +112,7 @@ class Measured(NamedTuple):
     reference_error: float
     reference_diverged: int
     cautions: list[Caution]
-    caveats: tuple[Caution, ...] = ()  # These are about the solvers.
+    caveats: tuple[Caution, ...] = ()  # These are about the solvers, or the model's events.
 
 
 def _observed(weak: Observable, x: Float[np.ndarray, "paths d"], kept: np.ndarray) -> np.ndarray:

@@ -10,15 +10,16 @@ import pandas as pd
 from pnsde_core.analysis.convergence.tally import MEASURES, Mean, Measured, Tally, reference_failed
 from pnsde_core.analysis.convergence.weak import Observable
 from pnsde_core.analysis.reference import Request, truth_for
-from pnsde_core.cautions import Code
+from pnsde_core.cautions import Caution, Code
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.randomness import GROUP_SIZE, Group, Purpose, slices
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.problem import Problem
-from pnsde_core.solvers.run import caveats
+from pnsde_core.solvers.run import cautions_of_events, caveats
 from pnsde_core.solvers.solver import Solver, label
 
 TOLERANCE_MISSED = Code("study-tolerance-missed")
+PARTED_AT_EVENT = Code("study-parted-at-event")
 
 # Up to this share of paths may miss a tolerance unremarked. It is empirical: less warns of rare
 # paths that do not move the means.
@@ -41,9 +42,10 @@ def measure(
     """
     tallies: dict[Solver, list[Tally]] = {solver: [] for solver in solvers}
     taken, missed = dict.fromkeys(solvers, 0.0), dict.fromkeys(solvers, 0)
+    parted = dict.fromkeys(solvers, 0)
     seconds: dict[Solver, float] = {}
     lost, reference_steps, reference_error = 0, 0.0, np.nan
-    cautions = caveats(model)
+    cautions, of_events = caveats(model), list[Caution]()
     for rows in slices(0, paths, GROUP_SIZE):
         group, is_first = Group(rows.start, rows.stop), rows.start == 0
         roots = Parabolas.draw(
@@ -64,6 +66,7 @@ def measure(
                 variances = truth.accounts.variance[~truth.losses.lost, -1]
                 reference_error = Mean.of(np.sqrt(variances.sum(axis=1, keepdims=True))).norm
             cautions += truth.flaws
+            of_events += cautions_of_events(problem, tightest)
         lost += int(truth.losses.lost.sum())
         reference_steps += truth.accounts.steps[:, -1].sum()
         for solver in solvers:
@@ -75,6 +78,7 @@ def measure(
             tallies[solver].append(Tally.of(*ends, run.fallback_counts[:, -1], weak))
             taken[solver] += run.states["steps"][:, -1].sum()
             missed[solver] += int(run.misses().sum())
+            parted[solver] += int(truth.astride(run.states).any(axis=1).sum())
         report(rows.stop / paths)
 
     table = [
@@ -93,8 +97,20 @@ def measure(
                 f"{counts}."
             )
         )
+    if counts := ", ".join(f"{n:,} at {solver.tolerance:g}" for solver, n in parted.items() if n):
+        of_events.append(
+            PARTED_AT_EVENT.caution(
+                f"Of {paths:,} paths, these were at some time on the other side of an event from "
+                f"the reference: {counts}. They count all the same, and can make most of the error."
+            )
+        )
     return Measured(
-        pd.DataFrame(table), round(reference_steps / paths), reference_error, lost, cautions
+        pd.DataFrame(table),
+        round(reference_steps / paths),
+        reference_error,
+        lost,
+        cautions,
+        tuple(of_events),
     )
 
 

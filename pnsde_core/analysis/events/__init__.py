@@ -1,5 +1,5 @@
 """This package measures what a model's events do to its paths.
 
-`firings.py` lists where they fired and how far they moved the state, and `found.py` counts the
-crossings that equal steps find.
+`firings.py` lists them along one path, `astride.py` finds where one lies between a solver and its
+reference, and `found.py` counts the crossings that equal steps find.
 """

@@ -4,7 +4,8 @@ Say in a `Request` which run is to be judged, and `truth_for` returns the refere
 It is solved in one of three ways, each in a module of its own:
 
 - `equal_steps` judges a solver on equal steps, by a classical scheme on a far finer grid.
-- `stand_in` takes over with a tolerance where that grid fails, as on a very stiff model.
+- `stand_in` takes over with a tolerance where that grid fails, as on a very stiff model. It
+  always does for a model with events, as any grid would miss crossings.
 - `adaptive` judges a solver with a tolerance, by the same solver with far shorter steps.
 """
 
@@ -38,6 +39,8 @@ def truth_for(request: Request, progress: Progress | None = None) -> Truth:
     if tolerance_of(request.solver):
         return adaptive.solve(request, progress)
     fine = equal_steps.fine_paths(request)
+    if request.model.events:
+        return stand_in.for_events(request, fine)
     truth = equal_steps.solve(request, fine)
     if stand_in.is_needed(truth):
         return stand_in.solve(request, fine, truth) or truth

@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pnsde_core.analysis import cost
+from pnsde_core.analysis.events.astride import counts_of
 from pnsde_core.analysis.full_path import full_path_of
 from pnsde_core.analysis.reference.request import Request
 from pnsde_core.analysis.reference.shared_paths import BASE_STEPS, shared_paths
@@ -38,6 +39,7 @@ REFERENCE_UNSURE = Code("reference-unsure")
 _FINER = 8  # Its longest step is this many times shorter than a reported one.
 _LEAST_FACTOR, _MOST_FACTOR = 4, 64  # Its ε is the solver's over a factor between these two.
 _STEPS = 2**20  # What one path may take, were the order only ½.
+_STEPS_AT_A_WALL = 2**17  # It aims for fewer there, as they can grow far faster than expected.
 _FEWEST_PATHS = 8
 
 # These are empirical too. They divide an allowance between a smaller ε and more paths.
@@ -71,10 +73,10 @@ def solve(request: Request, progress: Progress | None) -> Truth:
     problem = problem.first(len(record.peak))
     model, forest, x = request.model, problem.forest(), record.states["x"]
     curve, curve_t = x[0], record.t
-    flaws = [_unsure(record)]
+    flaws, firings = [_unsure(record)], None
     if request.is_for_figure:
         full_path = full_path_of(solution_of(problem, record))
-        curve, curve_t = full_path.mean, full_path.t
+        curve, curve_t, firings = full_path.mean, full_path.t, full_path.firings
     else:  # Beside a figure, the solver's own run says this.
         flaws.append(unfound_pulses(record.found_all_pulses))
     # The pages cache their truths, and a run holds all its paths on the base grid.
@@ -94,6 +96,8 @@ def solve(request: Request, progress: Progress | None) -> Truth:
         x0=problem.x0,
         fine=request.fine or request.brownian,
         solver_run=None if is_too_large else solver_run,
+        firings=firings,
+        fired=counts_of(record),
     )
 
 
@@ -116,13 +120,14 @@ def mean_steps(record: AdaptiveRecord) -> float:
 
 
 def _problem(request: Request) -> Problem:
-    """Return the solver's own problem. On the shared paths, the first one shows what each costs."""
+    """Return the solver's own problem. On the shared paths, the first show what each costs."""
     model, solver, paths = request.model, require_solver(request.solver), request.paths
     known = request.fine or request.brownian
     if known is None:
         cost.require_compilable(model, solver.algorithm)
-        if paths > 1:
-            first = _problem(dataclasses.replace(request, paths=1))
+        # With events, one path may stop at once or stay clear of a wall, and the next not.
+        if paths > (pilots := _FEWEST_PATHS if model.events else 1):
+            first = _problem(dataclasses.replace(request, paths=pilots))
             steps = mean_steps(_within_steps(first, first.solve_to_tolerance(), None))
             in_budget = int(cost.REFERENCE / cost.work(model, solver, steps))
             paths = min(paths, max(in_budget, _FEWEST_PATHS))
@@ -135,7 +140,9 @@ def _within_steps(
     problem: Problem, solved: AdaptiveRecord, progress: passes.Progress | None
 ) -> AdaptiveRecord:
     """Repeat every path with an ε between 4 and 64 times smaller, as far as `_STEPS` allows."""
-    factor = (_STEPS / solved.states["steps"][:, -1]).clip(_LEAST_FACTOR, _MOST_FACTOR)
+    has_wall = np.isfinite(solved.totals.get("countless_from", np.inf)).any()
+    aim = _STEPS_AT_A_WALL if has_wall else _STEPS
+    factor = (aim / solved.states["steps"][:, -1]).clip(_LEAST_FACTOR, _MOST_FACTOR)
     return _repeat(problem, solved, factor, _STEPS, progress)
 
 

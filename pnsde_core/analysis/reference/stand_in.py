@@ -1,13 +1,15 @@
 """The stand-in is the solver with a tolerance, as the reference where equal steps fail."""
 
-import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
 from pnsde_core.analysis import cost
+from pnsde_core.analysis.events.firings import firings_on_tree
 from pnsde_core.analysis.reference.adaptive import accounts_of
 from pnsde_core.analysis.reference.request import Request
-from pnsde_core.analysis.reference.truth import Truth, curve_of, root_mean_square
+from pnsde_core.analysis.reference.shared_paths import first_paths
+from pnsde_core.analysis.reference.truth import Provenance, Truth, curve_of, root_mean_square
 from pnsde_core.engine.noise import Parabolas
 from pnsde_core.engine.tree.nodes import MOST_KNOWN
 from pnsde_core.solvers.brownian import Brownian
@@ -38,55 +40,78 @@ def is_needed(truth: Truth) -> bool:
 
 def solve(request: Request, fine: Brownian, failed: Truth) -> Truth | None:
     """Solve the `fine` paths again with a tolerance. Return None if that does no better."""
-    record = _solve_affordable(request, fine)
-    if record is None:
+    is_too_large = _in_memory(request, fine) < _fewest(request, fine)
+    if is_too_large or not cost.can_use_tolerance(request.model):
         return None
-    lost = record.losses.lost
-    if lost.any() and lost.mean() >= failed.losses.lost.mean():
+    first = _solved(request, fine, 1)
+    if first.record.misses(_TOLERANCE).any():  # As in chaos.
         return None
-    x, reported = record.states["x"], len(record.t) - 1
-    on_grid = slice(None, None, reported // request.steps)
-    first = record.every_step(0)
-    until_lost = np.where((first.t >= record.losses.at[0])[:, None], np.nan, first.x)
-    curve, curve_t = curve_of(first.t, until_lost, failed.t)
-    flaw = unfound_pulses(record.found_all_pulses)
-    return dataclasses.replace(
-        failed.first(len(x)),
-        provenance=failed.provenance._replace(paths=len(x), stand_in_steps=reported),
-        paths=x[:, on_grid].copy(),
+    truth = _truth(request, fine, first)
+    lost = truth.losses.lost
+    return None if lost.any() and lost.mean() >= failed.losses.lost.mean() else truth
+
+
+def for_events(request: Request, fine: Brownian) -> Truth:
+    """Solve the `fine` paths with a tolerance, however near it comes. Its band says how near."""
+    return _truth(request, fine, _solved(request, fine, 1))
+
+
+class _Solved(NamedTuple):
+    problem: Problem
+    record: AdaptiveRecord
+
+
+def _truth(request: Request, fine: Brownian, first: _Solved) -> Truth:
+    """Solve as many paths as the budget covers, if they are like the `first`."""
+    model, times, checked = request.model, first.problem.steps, request.checked_paths
+    each = cost.work(model, STAND_IN, max(first.record.states["steps"][0, -1], times))
+    affordable = int(min(fine.paths, _in_memory(request, fine), cost.STAND_IN / each))
+    paths = max(affordable, _fewest(request, fine))
+    problem, record = first if paths == 1 else _solved(request, fine, paths)
+    walked, on_grid = record.every_step(0), slice(None, None, times // request.steps)
+    firings = firings_on_tree(model, walked)
+    until_lost = np.where((walked.t >= record.losses.at[0])[:, None], np.nan, walked.x)
+    t, x = firings.with_jumps(walked.t, until_lost)
+    if firings.stopped_at < model.t1:
+        t, x = np.append(t, model.t1), np.append(x, x[-1:], axis=0)
+    curve, curve_t = curve_of(t, x, record.t[on_grid])
+    brownian = request.brownian or fine.coarsen(fine.steps // request.steps)
+    return Truth(
+        model=model,
+        seed=request.seed,
+        provenance=Provenance(request.method, fine.steps, paths, stand_in_steps=times),
+        brownian=first_paths(brownian, paths),
+        paths=record.states["x"][:, on_grid].copy(),
         curve=curve,
         curve_t=curve_t,
-        own_error=root_mean_square(deviations(record.states["cov"][request.checked_paths])),
-        accounts=accounts_of(record, request.checked_paths, on_grid),
+        own_error=root_mean_square(deviations(record.states["cov"][checked])),
+        accounts=accounts_of(record, checked, on_grid),
         losses=record.losses,
-        flaws=(flaw,) if flaw else (),
+        flaws=tuple(filter(None, [unfound_pulses(record.found_all_pulses)])),
+        x0=problem.x0,
+        fine=None if request.is_on_shared_paths else fine,
+        firings=firings,
     )
 
 
-def _solve_affordable(request: Request, fine: Brownian) -> AdaptiveRecord | None:
-    """Solve as many paths as the budget covers, reported on a grid that contains the solver's.
+def _solved(request: Request, fine: Brownian, paths: int) -> _Solved:
+    known, x0 = Parabolas(fine.B, fine.I), request.x0
+    times = _reported(request, fine)
+    problem = Problem(request.model, STAND_IN, times, fine.paths, request.seed, known, x0)
+    return _Solved(problem.first(paths), problem.first(paths).solve_to_tolerance())
 
-    Return None if they are too large, or if the first path misses the tolerance, as in chaos.
-    """
-    model, x0 = request.model, request.x0
+
+def _reported(request: Request, fine: Brownian) -> int:
+    """Return the steps at which the stand-in reports, whose grid contains the solver's."""
     grids = (fine.steps >> k for k in range(MOST_KNOWN.bit_length()) if not fine.steps % 2**k)
     suitable = (n for n in grids if n >= _FEWEST_TIMES and not n % request.steps)
-    times = min(suitable, default=fine.steps)
-    # A user's own paths must all be judged.
-    fewest = min(fine.paths, _FEWEST_PATHS) if request.is_on_shared_paths else fine.paths
-    in_memory = _MAX_NUMBERS // (times * floats_per_time(model))
-    if in_memory < fewest or not cost.can_use_tolerance(model):
-        return None
+    return min(suitable, default=fine.steps)
 
-    def solve_first(paths: int) -> AdaptiveRecord:
-        known = Parabolas(fine.B[:paths], fine.I[:paths])
-        starts = None if x0 is None else x0[:paths]
-        problem = Problem(model, STAND_IN, times, paths, request.seed, known, starts)
-        return problem.solve_to_tolerance()
 
-    first = solve_first(1)
-    if first.misses(_TOLERANCE).any():
-        return None
-    in_budget = cost.STAND_IN / cost.work(model, STAND_IN, max(first.states["steps"][0, -1], times))
-    paths = max(int(min(fine.paths, in_memory, in_budget)), fewest)
-    return first if paths == 1 else solve_first(paths)
+def _in_memory(request: Request, fine: Brownian) -> int:
+    return _MAX_NUMBERS // (_reported(request, fine) * floats_per_time(request.model))
+
+
+def _fewest(request: Request, fine: Brownian) -> int:
+    """Return the paths that must be solved. A user's own must all be judged."""
+    return min(fine.paths, _FEWEST_PATHS) if request.is_on_shared_paths else fine.paths

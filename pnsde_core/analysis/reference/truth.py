@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from pnsde_core.analysis.events.astride import Counts, astride
+from pnsde_core.analysis.events.firings import Firings
 from pnsde_core.analysis.reference.request import CHECKED_PATHS
 from pnsde_core.analysis.reference.shared_paths import first_paths, shared_paths
 from pnsde_core.cautions import Caution, Code
@@ -41,7 +43,7 @@ class Provenance(NamedTuple):
     fine_steps: int  # The grid on which its Brownian paths were drawn.
     paths: int
     is_adaptive: bool = False  # It judges a tolerance, and in the library only `plot` can make it.
-    stand_in_steps: int = 0  # The stand-in's reported steps, if equal steps failed.
+    stand_in_steps: int = 0  # The stand-in's reported steps, if equal steps would not do.
 
 
 class Accounts(NamedTuple):
@@ -72,6 +74,8 @@ class Truth:
         x0: A start for each path, in place of the model's.
         fine: The Brownian paths on the finer grid, unless they are the pages' shared ones.
         solver_run: The solver's own run, if making the reference took one.
+        firings: The events on the first path, unless the user gave the reference.
+        fired: The firings of each event so far, where the reference judges a tolerance.
     """
 
     model: SDE
@@ -88,6 +92,8 @@ class Truth:
     x0: Float[np.ndarray, "paths d"] | None = None
     fine: Brownian | None = None
     solver_run: Run | None = None
+    firings: Firings | None = None
+    fired: Counts | None = None
 
     @property
     def t(self) -> Float[np.ndarray, " times"]:
@@ -117,6 +123,7 @@ class Truth:
             losses=self.losses.select(slice(paths)),
             x0=None if self.x0 is None else self.x0[:paths],
             solver_run=None,
+            fired=None if self.fired is None else self.fired[:paths],
         )
 
     def fine_increments(self) -> Float[np.ndarray, "fine m"]:
@@ -126,6 +133,13 @@ class Truth:
     def survivors(self, solution: Solution) -> Bool[np.ndarray, " paths"]:
         """Return which paths both the solution and the reference kept to the end."""
         return np.isinf(solution.diverged_at) & ~self.losses.lost
+
+    def astride(self, states: dict[str, np.ndarray]) -> Bool[np.ndarray, "paths times"]:
+        """Say where a run with a tolerance is on the other side of an event.
+
+        On equal steps it never is: there a late event is the scheme's own error.
+        """
+        return astride(states, self.paths, self.fired)
 
     def require_survivors(self) -> None:
         """Raise DivergenceError if the reference lost most of its paths."""

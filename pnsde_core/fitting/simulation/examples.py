@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pnsde_core.engine.diagnostics.probe import probe, probe_start
+from pnsde_core.fitting.fit import require_no_events
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.solver import equal_step_run, reference_for
 
@@ -33,6 +34,7 @@ def usual_gap(model: SDE) -> float:
 
 def simulated(model: SDE, gap: float | None, seed: int) -> Simulated:
     """Simulate one path and record it every `gap`, until it dies out or leaves the domain."""
+    require_no_events(model)
     gap = gap or usual_gap(model)
     wanted = _STEPS_PER_TIME_SCALE * gap * probe_start(model).fastest_rate
     substeps = int(np.clip(wanted, _MIN_SUBSTEPS, _MAX_SUBSTEPS))

@@ -11,7 +11,7 @@ from pnsde_core.analysis.full_path import Curve
 from pnsde_core.cautions import Code
 from pnsde_core.plots import words
 from pnsde_core.plots.chart import Chart
-from pnsde_core.plots.charts import steps
+from pnsde_core.plots.charts import events, steps
 from pnsde_core.plots.charts.bands import AT_THE_STEPS, draw_band, draw_error, draw_mean
 from pnsde_core.plots.charts.gaussians import normal_density
 from pnsde_core.plots.charts.scales import note_narrow_bands
@@ -167,18 +167,22 @@ def _path_and_error(band: Judged, name: str, i: int, style: Style) -> tuple[Pane
     t, truth, mean = band.t, band.reference[:, i], band.mean[:, i]
     solver, half_width = label(band.recipe.solver), Z_95 * band.std[:, i]
     path, error = (Panel("Time t", y_label, band.recipe.title) for y_label in (name, "Error"))
-    path.facts = words.scored(BandScore.of(truth - mean, band.z[:, i]), 1, name)
+    astride = band.astride[0]
+    gap = np.where(astride, np.nan, truth - mean)
+    path.facts = words.scored(BandScore.of(gap[~astride], band.z[:, i]), 1, name)
     if band.full_path:
         path.y_range = steps.range_of_path(band.full_path, i)
         error.y_range = steps.centred_on_zero(path.y_range)
         steps.draw_full_path(path, band.full_path, band.between, i, solver, style)
         path.points("Reference", t, truth, REFERENCE, size=5)
+        events.draw_events(path, band.model, band.full_path.firings, i)
     else:
         at_steps = Curve(t, band.mean, band.std)
         draw_band(path, at_steps, band.between, i, style)
         path.line("Reference", band.fine_t, band.fine_reference[:, i], REFERENCE)
         draw_mean(path, at_steps, band.between, i, style, solver)
-    draw_error(error, t, truth - mean, half_width, (style, style), (AT_THE_STEPS, solver))
+    draw_error(error, t, gap, half_width, (style, style), (AT_THE_STEPS, solver))
+    events.mark_astride(error, t[astride])
     return path, error
 
 
@@ -189,7 +193,7 @@ def _z_scores(band: Judged, i: int, style: Style) -> Panel:
     panel.line(label(band.recipe.solver), t, z, style)
     if np.isnan(z).all():
         panel.note = _NO_Z_NOTE
-    farthest = 1.1 * np.abs(z[np.isfinite(z)]).max(initial=4)
+    farthest = 1.1 * np.abs(z[np.isfinite(z) & ~band.astride[0]]).max(initial=4)
     panel.y_range = -farthest, farthest
     return panel
 

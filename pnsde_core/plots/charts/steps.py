@@ -6,8 +6,10 @@ import numpy as np
 
 from pnsde_core.analysis.calibration import Z_95
 from pnsde_core.analysis.full_path import FULL_PATH_POINTS, Curve, FullPath
+from pnsde_core.models.sde import SDE
 from pnsde_core.plots import words
 from pnsde_core.plots.chart import Chart
+from pnsde_core.plots.charts import events
 from pnsde_core.plots.charts.bands import draw_band, draw_mean
 from pnsde_core.plots.panel import Panel, Range
 from pnsde_core.plots.style import Style, style_of
@@ -16,7 +18,7 @@ from pnsde_core.solvers.solver import SolverOrName, has_band, label
 
 def steps_chart(
     runs: Sequence[tuple[SolverOrName, FullPath, Curve | None]],
-    names: Sequence[str],
+    model: SDE,
     shown: Sequence[int],
 ) -> Chart:
     """Draw a column for each run, with its `shown` coordinates above its step sizes."""
@@ -24,11 +26,14 @@ def steps_chart(
     def column(solver: SolverOrName, full_path: FullPath, between: Curve | None) -> list[Panel]:
         style, panels = style_of(solver).solid, []
         for i in shown:
-            panel = Panel("Time t", names[i], label(solver), y_range=range_of_path(full_path, i))
+            panel = Panel(
+                "Time t", model.names[i], label(solver), y_range=range_of_path(full_path, i)
+            )
             panel.facts = [*words.settings_of(solver, full_path.steps).values()]
             draw_full_path(
                 panel, full_path, between, i, "Mean" if has_band(solver) else "Path", style
             )
+            events.draw_events(panel, model, full_path.firings, i)
             panels.append(panel)
         panels.append(steps_panel(full_path, full_path.t, style))
         mark_horizon(panels, full_path)
@@ -48,7 +53,7 @@ def steps_panel(full_path: FullPath | None, grid: np.ndarray, style: Style) -> P
     panel.stairs("Step size", t, h, style._replace(width=1.6))
     # A horizon's words need room under the shortest step.
     room_below = 8 if full_path and full_path.horizon is not None else 2
-    panel.y_range = float(h.min() / room_below), float(h.max() * 2)
+    panel.y_range = float(np.nanmin(h) / room_below), float(np.nanmax(h) * 2)
     return panel
 
 

@@ -10,7 +10,7 @@ from pnsde_core.analysis.parabolas import Approximation
 from pnsde_core.analysis.trajectories import Trajectories
 from pnsde_core.plots import words
 from pnsde_core.plots.chart import Chart
-from pnsde_core.plots.charts import steps
+from pnsde_core.plots.charts import events, steps
 from pnsde_core.plots.charts.bands import (
     AT_THE_STEPS,
     MOST_MARKERS,
@@ -106,8 +106,15 @@ def phase_chart(run: Trajectories, i: int, j: int) -> Chart:
     panel.line(_mean_name(run), curve[:, i], curve[:, j], style)
     if len(ends) <= MOST_MARKERS:
         panel.markers(_mean_name(run), ends[:, i], ends[:, j], style)
+    events.mark_firings(panel, run.model, run.firings, j, across=i)
     panel.points("Start", run.reference[0, i], run.reference[0, j], REFERENCE)
     return Chart([[panel]], height=400)
+
+
+def time_range(run: Trajectories) -> Range | None:
+    """Return the time axis, if all that is drawn stops long before the end of the span."""
+    classical = (each.firings for each in run.classical)
+    return events.until_stopped(run.model, run.firings, run.reference_firings, *classical)
 
 
 def _settings(run: Trajectories) -> dict[str, str]:
@@ -141,12 +148,14 @@ def _column(run: Trajectories, i: int, *, with_steps: bool) -> list[Panel]:
         panels.insert(1, steps.steps_panel(run.full_path, run.t, style_of(run.solver).solid))
         panels[2].height = 0.7
     steps.mark_horizon(panels, run.full_path)
+    for panel in panels:
+        panel.x_range = time_range(run)
     return panels
 
 
 def _path(run: Trajectories, i: int, *, with_draws: bool = True) -> Panel:
     """Draw the solver's mean and band, with the reference."""
-    panel = Panel("Time t", run.names[i], y_range=_axis_range(run, i))
+    panel = Panel("Time t", run.names[i], x_range=time_range(run), y_range=_axis_range(run, i))
     style, t = style_of(run.solver).solid, run.t
     if run.full_path:
         # Over many steps the mean would hide the reference, unless that is wide.
@@ -156,6 +165,7 @@ def _path(run: Trajectories, i: int, *, with_draws: bool = True) -> Panel:
         thin = style._replace(width=1.8)
         steps.draw_full_path(panel, run.full_path, run.between, i, _mean_name(run), thin)
         _draw_classical(panel, run, i)
+        events.draw_events(panel, run.model, run.firings, i)
         return panel
     if run.reference_law:
         panel.band(_BAND_NAMES[run.spread], t, run.band.lower[:, i], run.band.upper[:, i], style)
@@ -170,6 +180,7 @@ def _path(run: Trajectories, i: int, *, with_draws: bool = True) -> Panel:
     panel.line(_reference_name(run), run.reference_t, run.reference[:, i], REFERENCE)
     _draw_classical(panel, run, i)
     draw_mean(panel, run.at_steps, run.between, i, style, _mean_name(run))
+    events.draw_events(panel, run.model, run.firings, i)
     return panel
 
 
@@ -197,6 +208,7 @@ def _error(run: Trajectories, i: int) -> Panel:
         name, band_style = "Monte Carlo noise (95%)", REFERENCE
     names = name, _mean_name(run)
     draw_error(panel, run.t, error.centre[:, i], error.upper[:, i], (band_style, style), names)
+    events.mark_astride(panel, run.astride)
     for each in run.classical:
         panel.line(label(each.name), run.t, each.error[:, i], style_of(each.name))
     return panel

@@ -8,9 +8,15 @@ import numpy as np
 from pnsde_core.analysis.bands import coverage_between
 from pnsde_core.analysis.full_path import FULL_PATH_POINTS, curve_between, full_path_of
 from pnsde_core.analysis.trajectories import Trajectories, trajectories
+from pnsde_core.plots.charts import events
 from pnsde_core.plots.charts import steps as step_charts
 from pnsde_core.plots.charts.bands import AT_THE_STEPS, draw_band, draw_error, draw_mean
-from pnsde_core.plots.charts.trajectories import compared_chart, paths_chart, phase_chart
+from pnsde_core.plots.charts.trajectories import (
+    compared_chart,
+    paths_chart,
+    phase_chart,
+    time_range,
+)
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import REFERENCE, style_of
 from pnsde_core.plots.views.runs import SolverRun
@@ -63,12 +69,12 @@ def paths(runs: Sequence[SolverRun], options: Options) -> Drawing[list[Trajector
 @view("steps", Subject.SOLUTIONS, takes_tolerance=True)
 def steps(solutions: Sequence[Solution], options: Options) -> Drawing[None]:
     """Draw every step of each solution's first path."""
-    names = solutions[0].model.names
+    model = solutions[0].model
     full_paths = [
         (each.solver, full_path, curve_between(each, full_path))
         for each, full_path in zip(solutions, map(full_path_of, solutions), strict=True)
     ]
-    return Drawing(step_charts.steps_chart(full_paths, names, options.indices(names)), None)
+    return Drawing(step_charts.steps_chart(full_paths, model, options.indices(model.names)), None)
 
 
 @view("phase", Subject.RUN, takes_tolerance=True)
@@ -95,9 +101,10 @@ def path_panel(run: SolverRun, options: Options) -> Drawing[None]:
         panel.most_points, t, x = FULL_PATH_POINTS, found.full_path.t, found.full_path.mean[:, i]
         panel.remark = step_charts.thinning_of(found.full_path)
         has_dots = found.steps <= _MOST_SMALL_DOTS
-        along = found.between or found.at_steps
-        if found.between:
-            draw_band(panel, found.at_steps, found.between, i, style, name="")
+        between = None if found.model.events else found.between  # The labels of events need room.
+        along = between or found.at_steps
+        if between:
+            draw_band(panel, found.at_steps, between, i, style, name="")
         panel.line("" if has_dots else "Solver", along.t, along.mean[:, i], style._replace(width=1))
         if has_dots:
             panel.points("A dot for each step", t, x, style, size=3)
@@ -108,6 +115,7 @@ def path_panel(run: SolverRun, options: Options) -> Drawing[None]:
         draw_band(panel, found.at_steps, found.between, i, style, name)
         panel.line(TRUE_PATH, found.reference_t, found.reference[:, i], REFERENCE)
         draw_mean(panel, found.at_steps, found.between, i, style, "Solver")
+    events.draw_events(panel, found.model, found.firings, i)
     if found.needs_other_step:  # The axis stays on the true path, and lets the solver run off.
         low, high = _finite_range(found.reference[:, i])
         panel.y_range = low - (high - low) / 4, high + (high - low) / 4
@@ -126,6 +134,7 @@ def error_panel(run: SolverRun, options: Options) -> Drawing[None]:
         names = "Monte Carlo noise", "Error of the mean"
     styles = style, REFERENCE._replace(width=2.4)
     draw_error(panel, found.t, error.centre[:, i], error.upper[:, i], styles, names)
+    events.mark_astride(panel, found.astride)
     if found.needs_other_step or panel.shaded:  # An error past the path's own size says no more.
         _, largest = _finite_range(np.abs(error)[..., i].ravel())
         reach = min(np.ptp(_finite_range(found.reference[:, i])) / 2, largest)
@@ -189,6 +198,7 @@ def _annotate(panel: Panel, found: Trajectories, options: Options) -> None:
     i = options.index(found.names)
     name, score = found.names[i], found.scores[i]
     step_charts.mark_horizon([panel], found.full_path)
+    panel.x_range = time_range(found)
     over = f"{found.paths} paths" if found.reference_law else "this path"
     times = f"{len(found.t) - 1} times judged" if found.full_path else "steps"
     width = number(found.band.upper[-1, i] - found.band.lower[-1, i])

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsde_core.analysis.reference.truth import Truth
+from pnsde_core.plots.charts import events
 from pnsde_core.plots.charts.bands import MOST_MARKERS
 from pnsde_core.plots.panel import Panel
 from pnsde_core.plots.style import EULER, REFERENCE, Style
@@ -33,6 +34,7 @@ def solution_panel(run: SolverRun, options: Options) -> Drawing[None]:
     first, i = run.first_path.measure(_first_path), options.index(run.model.names)
     panel = Panel("Time t", run.model.names[i])
     panel.line(TRUE_PATH, first.t, first.x[:, i], _BOLD_REFERENCE)
+    events.draw_levels(panel, run.model, i)
     if "end" in options.quoted:
         panel.facts = [final_value(panel.y_label, first.t, first.x[:, i])]
     return one_panel(panel, first.cautions)
@@ -46,6 +48,7 @@ def solutions_panel(run: SolverRun, options: Options) -> Drawing[None]:
     panel = Panel("Time t", run.model.names[i])
     panel.lines(f"{len(others.x)} other paths", others.t, others.x[..., i], _OTHER_PATHS)
     panel.line("The first path", first.t, first.x[:, i], _BOLD_REFERENCE)
+    events.draw_levels(panel, run.model, i)
     return one_panel(panel, others.cautions)
 
 
@@ -54,13 +57,14 @@ def euler_panel(run: SolverRun, options: Options) -> Drawing[None]:
     """Draw Euler–Maruyama and its error beside the true path."""
     found, i = trajectories_of(run, ["euler-maruyama"]), options.index(run.model.names)
     (euler,) = found.classical
-    name, x = label(euler.name), euler.x[:, i]
+    name, x = label(euler.name), euler.x[np.searchsorted(euler.t, found.t, "right") - 1, i]
     panel = Panel("Time t", found.names[i])
     panel.line(TRUE_PATH, found.reference_t, found.reference[:, i], _BOLD_REFERENCE)
     panel.line(name, found.t, x, EULER.solid, markers=len(x) <= MOST_MARKERS)
     if len(x) <= MOST_MARKERS:
         gaps = np.column_stack([x, x + euler.error[:, i]])
         panel.lines("Its error", found.t[:, None], gaps, _EULERS_ERROR)
+    events.draw_levels(panel, run.model, i)
     about_euler = [caution for caution in found.cautions if name in caution]
     return one_panel(panel, [*about_euler, *run.first_path.measure(_first_path).cautions])
 

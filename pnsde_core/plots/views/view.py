@@ -41,6 +41,7 @@ class Subject(enum.Enum):
     RIVALS = enum.auto()  # A `Study`, whose first solver is not drawn.
     FINE_RUN = enum.auto()  # A `SolverRun` on many steps, which the view coarsens.
     DENSITY_LADDER = enum.auto()  # A `DensityLadder`.
+    SHARES_FOUND = enum.auto()  # The `SharesFound` of a model with events.
     EXAMPLE_FIT = enum.auto()  # An `ExampleFit`.
 
 

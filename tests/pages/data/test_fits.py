@@ -59,7 +59,7 @@ pytestmark = pytest.mark.xdist_group("fitting")
             ),
         )
         for name in BUILT_IN
-        if name not in NEED_TOLERANCE
+        if name not in NEED_TOLERANCE and not pn.load_model(name).events
     ],
 )
 def test_the_truth_is_recovered_from_each_models_own_data(model):

@@ -46,7 +46,8 @@ def axis_of(panel: Panel, which: Axis) -> dict[str, Any]:
         ticks = ticks[:: math.ceil(len(ticks) / _MOST_GIVEN_TICKS)]
         axis |= _ticks(ticks, ticks, digits=2) | {"showgrid": True}
     elif is_log:
-        axis |= {"showgrid": True} | _log_ticks(panel.extent(which))
+        room = min(panel.height, 1) if which == "y" else 1
+        axis |= {"showgrid": True} | _log_ticks(panel.extent(which), room * _MOST_POWERS)
     return axis
 
 
@@ -54,13 +55,13 @@ def _ticks(places: np.ndarray, values: np.ndarray, *, digits: int) -> dict[str, 
     return {"tickvals": places, "ticktext": [rounded(value, digits) for value in values]}
 
 
-def _log_ticks(extent: Range | None) -> dict[str, Any]:
+def _log_ticks(extent: Range | None, most_powers: float) -> dict[str, Any]:
     """Return a few ticks for a logarithmic axis. Plotly's own choice crowds a short one."""
     if extent is None:
         return {}
     low, high = np.log10(extent)
     mantissas = [1, 2, 5] if high - low < 2 else [1]
-    powers = np.arange(np.floor(low), np.ceil(high) + 1)[:: 1 + int((high - low) // _MOST_POWERS)]
+    powers = np.arange(np.floor(low), np.ceil(high) + 1)[:: 1 + int((high - low) // most_powers)]
     ticks = [(mantissa, power) for power in powers.tolist() for mantissa in mantissas]
     values = [mantissa * 10**power for mantissa, power in ticks]
     if low > -3 and high < 4:  # All are short enough to write out.
