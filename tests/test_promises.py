@@ -23,7 +23,9 @@ STORED = Path(__file__).with_name("stored")
 DECAY = pn.parse_model("dx = -k x dt + sigma dW; x(0) = 1; k = 1; sigma = 0.5")
 
 SIGNATURES = {
-    "SDE": "drift diffusion x0 t0 t1 params names calculus",
+    "SDE": "drift diffusion x0 t0 t1 params names calculus events",
+    "Event": "level reset name",
+    "ask": "model question accuracy seed max_steps progress",
     "Brownian": "B I",
     "Solver": "algorithm linearisation theta eta measurement_noise variant",
     "load_model": "name",
@@ -45,7 +47,9 @@ SIGNATURES = {
     "log_likelihood": "model data substeps columns time_unit observation_noise solver start",
     "plot": "result truth view coordinates step brownian euler",
 }
-RESULTS = "Fit Solution Study Report Finding ModelError DivergenceError DivergenceWarning".split()
+RESULTS = (
+    "Answer Fit Solution Study Report Finding ModelError DivergenceError DivergenceWarning".split()
+)
 
 
 def test_the_public_names_and_arguments():

@@ -26,8 +26,9 @@ text."""
 
 # The order of the page. `page` refuses to leave a public name out.
 TOPICS = {
-    "Models": "SDE load_model parse_model read_model",
+    "Models": "SDE Event load_model parse_model read_model",
     "Solving": "Solver solve Solution",
+    "Questions": "ask Answer",
     "Brownian paths": "sample_brownian Brownian reference",
     "Judging a band": "calibrate z_scores coverage z_ratio",
     "Studies and checks": "convergence Study check Report Finding",

@@ -65,6 +65,7 @@ class ErrorEstimate(NamedTuple):
     high: Array
     is_finite: Array
     is_unresolved: Array  # It passes over a thin feature, so no variance says what it gets wrong.
+    bias: Any = 0.0  # The part of the error that may have the same sign in every step.
     approach: Approach | None = None
 
 

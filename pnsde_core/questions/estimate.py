@@ -13,6 +13,7 @@ import scipy
 from jaxtyping import Float
 
 TAIL = 0.025  # The chance on each side of the 95% interval.
+_LEFT_OVER = 1 / 4  # Of |mean Δ|. An error that falls in proportion to ε would leave 1/7.
 
 
 class Estimate(NamedTuple):
@@ -24,7 +25,7 @@ class Estimate(NamedTuple):
     correction: float = 0.0  # It is mean(Δ).
     correction_error: float = 0.0  # The sampling error of that alone.
     variance_ratio: float = 0.0  # Of Δ over q.
-    left_over: float = 1 / 4  # Of |mean Δ|. An error that falls in proportion to ε would leave 1/7.
+    least_step_error: float = 0.0
 
     @property
     def sampling_error(self) -> float:
@@ -32,12 +33,12 @@ class Estimate(NamedTuple):
 
     @property
     def step_error(self) -> float:
-        return self.left_over * abs(self.correction)
+        return max(_LEFT_OVER * abs(self.correction), self.least_step_error)
 
     @property
     def sure_step_error(self) -> float:
         """This is the part of the steps' error that chance cannot explain."""
-        return self.left_over * max(abs(self.correction) - self.correction_error, 0)
+        return max(self.step_error - _LEFT_OVER * self.correction_error, 0)
 
     @property
     def lower(self) -> float:
@@ -63,7 +64,7 @@ def two_levels(
         variance = max((spread + 2 * covariance) / paths, 0) + of_change / pairs
         ratio = of_change / spread if spread else float(of_change > 0)
     error, own_error = (
-        float(scale * scipy.special.stdtrit(count - 1, 1 - TAIL) * math.sqrt(each))
+        float(scale * _quantile(count) * math.sqrt(each))
         for count, each in ((paths, variance), (pairs, of_change / pairs))
     )
     correction = float(scale * change.mean())
@@ -76,7 +77,7 @@ def as_probability(estimate: Estimate, paths: int) -> Estimate:
     The correction adds variance, so the paths count as that many fewer.
     """
     p = min(max(estimate.mean, 0.0), 1.0)
-    variance = (estimate.above / scipy.special.ndtri(1 - TAIL)) ** 2
+    variance = (estimate.above / _quantile(paths)) ** 2 * (1 - 1 / paths)
     count = min(paths, p * (1 - p) / variance) if variance and 0 < p < 1 else paths
     hits, misses = p * count, (1 - p) * count
     lower = scipy.special.betaincinv(hits, misses + 1, TAIL) if hits else 0
@@ -87,3 +88,8 @@ def as_probability(estimate: Estimate, paths: int) -> Estimate:
 def chance_of_unseen(paths: int) -> float:
     """Return the upper bound on the chance of something that none of these paths did."""
     return -math.expm1(math.log(TAIL) / paths)
+
+
+def _quantile(count: int) -> float:
+    """Return how many standard errors of the mean of so many values make the half-width."""
+    return float(scipy.special.stdtrit(count - 1, 1 - TAIL))

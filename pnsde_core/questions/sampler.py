@@ -45,11 +45,16 @@ class Resolution(NamedTuple):
 
     epsilon: float = 0.01
     level: int = 4  # No step is longer than a node at this level of the span.
+    bias_weight: float = 1.0
 
     @property
     def finer(self) -> "Resolution":
-        """This also halves the longest step, or a model that suits it would take the same steps."""
-        return Resolution(self.epsilon / 8, self.level + 1)
+        """This is the next resolution, whose steps must be shorter for its error to differ.
+
+        A smaller ε alone would leave two kinds as they are: those that are as long as they may be,
+        and those that the Runge–Kutta error limits, which falls 32 times when they halve.
+        """
+        return Resolution(self.epsilon / 8, self.level + 1, 4 * self.bias_weight)
 
 
 class Fate(enum.IntEnum):
@@ -244,16 +249,12 @@ class Sampler:
         if watchers := tuple(self._watchers.values()):
             needs_the_end = len(watchers) < len(self.question.statistics)
             scheme = Watching(scheme, watchers, self.model.dimension, needs_the_end)
-        settings = (
-            resolution.epsilon,
-            self._ranges,
-            DEEPEST,
-            self._takes_stiff,
-            True,
-            self._solved.x0,
+        own = Controller(resolution.epsilon, self._ranges, DEEPEST, self._takes_stiff, adapts=True)
+        controller, x0 = jax.tree.map(
+            lambda each: np.broadcast_to(each, (count, *np.shape(each))),
+            (own._replace(bias_weight=resolution.bias_weight), self._solved.x0),
         )
-        *fields, x0 = (np.broadcast_to(each, (count, *np.shape(each))) for each in settings)
-        controller = Controller._make([*fields, hint if watchers else None])
+        controller = controller._replace(hints=hint if watchers else None)
         return Walk(scheme, np.arange(count), x0, controller, resolution.level)
 
     def _no_hint(self, paths: int) -> Hint:

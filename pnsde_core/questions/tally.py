@@ -116,8 +116,12 @@ class Tally:
 
     def _estimate(self, coarse: np.ndarray, fine: np.ndarray, if_undefined: float) -> Estimate:
         estimate = two_levels(coarse, fine, if_undefined)
-        if self.is_noiseless:  # One path's steps may halve at some ε, and not at the next.
-            return estimate._replace(below=0.0, above=0.0, correction_error=0.0, left_over=1.0)
+        if self.is_noiseless and math.isfinite(estimate.mean):
+            # Both walks of a single path may happen to overshoot a level by the same amount.
+            least = (
+                0 if estimate.mean.is_integer() else self.resolution.epsilon * abs(estimate.mean)
+            )
+            return Estimate(estimate.mean, correction=estimate.correction, least_step_error=least)
         if self.sampler.question.is_probability:
             return as_probability(estimate, self.paths)
         if not self.is_constant:

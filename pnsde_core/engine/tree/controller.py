@@ -61,6 +61,7 @@ class Controller(NamedTuple):
     deepest: Int[Any, " *paths"]  # A step at this level is accepted, whatever its error.
     takes_stiff: Bool[Any, " *paths"]  # Whether a stiff step is taken, and not split.
     adapts: Bool[Any, " *paths"]  # If not, every step is at the deepest level.
+    bias_weight: Any = None  # If given, a step's bias is also judged, as this many times larger.
     hints: Any = None  # They go to the scheme, which may use them to spare itself steps.
 
     @classmethod
@@ -90,6 +91,8 @@ class Controller(NamedTuple):
         ranges = jnp.maximum(high, error.high) - jnp.minimum(low, error.low)
         allowed = self.epsilon * jnp.maximum(ranges, self.ranges) + _ROUNDING * jnp.abs(error.high)
         deviation = jnp.sqrt(jnp.maximum(error.variance, 0))
+        if self.bias_weight is not None:
+            deviation = jnp.maximum(deviation, self.bias_weight * jnp.abs(error.bias))
         is_accurate = (deviation <= allowed).all() & error.is_finite & ~error.is_unresolved
         has_room = (_ROOM_TO_GROW * deviation <= allowed).all() & self.adapts
         spans = memory.spans

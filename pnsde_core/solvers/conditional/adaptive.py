@@ -68,7 +68,7 @@ class Adaptive(AdaptiveScheme):
         low, high, is_finite = attempt.low, attempt.high, linalg.all_finite(move)
         error = ErrorEstimate(attempt.variance, low, high, is_finite, attempt.is_unresolved)
         if not self.banded:
-            return Proposal({"x": move.mean}, error)
+            return Proposal({"x": move.mean}, error._replace(bias=move.bias[:, 0]))
         after = self.moved(state, move, step, mode.draws_error)
         return Proposal(after | {"fallbacks": state["fallbacks"] + attempt.fell_back}, error)
 

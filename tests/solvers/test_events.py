@@ -1,0 +1,241 @@
+"""These tests hold the solvers to closed forms on models with events."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pnsde_core as pn
+from pnsde_core.solvers import events
+from pnsde_core.solvers.problem import Problem
+from pnsde_core.solvers.solution import adaptive_record_of, stop_times
+from tests.cautions import warns
+from tests.evidence import exhaustive
+from tests.questions.closed_forms import chance_to_reach
+
+SOLVER = pn.Solver("conditional", tolerance=0.01)
+BARRIER = pn.parse_model("dx = dW; x(0) = 0; a = 1; b = 0\nwhen x > a + b t: stop")
+NEURON = pn.load_model("integrate-and-fire")
+BALL = pn.parse_model(
+    "dx = v dt; dv = -g dt + s dW; x(0) = 1; v(0) = 0; g = 9.81; s = 0; k = 0.9; t = 0 .. 2.5\n"
+    "when x < 0: v = -k v"
+)
+# The second level is met first, and the path is then put at c.
+TWO_LEVELS = pn.parse_model(
+    "dx = dt + s dW; x(0) = 0; s = 0.5; c = 0; t = 0 .. 4\nwhen x > 1.0001: stop\nwhen x > 1: x = c"
+)
+FIRST_BOUNCE = math.sqrt(2 / 9.81)
+
+
+def assert_share(happened, exact):
+    assert abs(happened.mean() - exact) < 3 * math.sqrt(exact * (1 - exact) / len(happened))
+
+
+@pytest.mark.parametrize("a, b", [(1, 0), (0.5, 1), (1.5, -1)])
+def test_a_tolerance_finds_the_crossings_between_its_reported_times(a, b):
+    solution = pn.solve(BARRIER.with_params(a=a, b=b), SOLVER, steps=2, paths=5000)
+    table = solution.events
+    assert_share(np.isfinite(stop_times(solution)), chance_to_reach(a, b))
+    assert list(table.columns) == ["path", "event", "t", "x"]
+    assert set(table["event"]) == {"x > a + b t"}
+    assert_allclose(table["x"], a + b * table["t"], atol=0.01)
+    assert_array_equal(table["t"], stop_times(solution)[table["path"]])
+    assert solution.steps_taken.sum(axis=1).mean() < 50
+
+
+def test_a_stopped_path_keeps_its_state_and_is_not_lost():
+    solution = pn.solve(BARRIER, SOLVER, paths=20)
+    assert np.isinf(solution.diverged_at).all() and (solution.horizon == 1).all()
+    assert len(solution.events) > 2
+    for row in solution.events.itertuples():
+        assert (solution.mean[row.path, solution.t >= row.t, 0] == row.x).all()
+    assert (solution.at([0.9999]).mean[solution.events["path"], 0, 0] == solution.events["x"]).all()
+
+
+def test_the_reference_finds_the_crossings_too():
+    ends = pn.reference(BARRIER, pn.sample_brownian(BARRIER, 4, 5000))[:, -1, 0]
+    assert_share(ends >= 1, chance_to_reach(1))
+
+
+@pytest.mark.parametrize("scheme", ["euler-maruyama", exhaustive("implicit-euler")])
+def test_a_classical_scheme_tests_the_ends_of_its_steps_and_warns(scheme):
+    brownian = pn.sample_brownian(BARRIER, 16, 2000)
+    with warns(events.MISSED_CROSSINGS):
+        solution = pn.solve(BARRIER, scheme, brownian=brownian)
+    beyond = brownian.B[..., 0].cumsum(axis=1) > 1
+    expected = np.where(beyond.any(axis=1), (beyond.argmax(axis=1) + 1) / 16, np.inf)
+    assert_array_equal(stop_times(solution), expected)
+    assert_array_equal(solution.events["t"], expected[np.isfinite(expected)])
+
+
+def test_a_classical_scheme_fires_the_same_events_under_jit():
+    def solve(seed):
+        return pn.solve(NEURON, "euler-maruyama", 64, 3, seed)
+
+    with warns(events.MISSED_CROSSINGS):
+        plain = solve(jax.random.key(1))
+    traced = jax.jit(solve)(jax.random.key(1))
+    assert_allclose(traced.mean, plain.mean, atol=1e-12)
+    assert len(plain.events) > 9 and traced.events["t"].equals(plain.events["t"])
+
+
+def banded_step(drift, diffusion, x, t, h, W, H):
+    return x + W, h * jnp.eye(1)
+
+
+@pytest.mark.parametrize("solver", [pn.Solver(), pn.Solver("conditional"), banded_step])
+def test_a_band_on_equal_steps_is_refused(solver):
+    with pytest.raises(ValueError, match=r"events.*tolerance=0\.01"):
+        pn.solve(BARRIER, solver, 8)
+
+
+def test_a_transition_is_refused():
+    with pytest.raises(ValueError, match="events"):
+        pn.transition(BARRIER, pn.Solver("conditional"), [0.0], 0.0, 0.1)
+
+
+def test_a_condition_that_holds_at_the_start_fires_there():
+    with warns(events.HOLDS_AT_START):
+        solution = pn.solve(BARRIER, SOLVER, x0=[[2.0], [-9.0]])
+    assert solution.events.to_numpy().tolist() == [[0, "x > a + b t", 0, 2]]
+    assert (solution.mean[0] == 2).all() and (solution.at([1e-4]).mean[0] == 2).all()
+    with warns(events.HOLDS_AT_START, events.MISSED_CROSSINGS):
+        solution = pn.solve(NEURON.with_start([5.0]), "euler-maruyama", 64)
+    assert solution.events.iloc[0, 2:].tolist() == [0, 5] and solution.mean[0, 1, 0] < 1
+
+
+def test_the_nearer_of_two_levels_in_one_step_prevents_the_other():
+    table = pn.solve(TWO_LEVELS, SOLVER, paths=200).events
+    assert set(table["event"]) == {"x > 1"}
+    assert table.groupby("path")["t"].min().mean() == pytest.approx(1, abs=3 * 0.5 / 200**0.5)
+
+
+def test_a_reset_beyond_its_own_level_fires_once_and_warns():
+    model = pn.SDE(
+        lambda x, t: 1.0,
+        lambda t: 0.0,
+        [0.0],
+        t1=3,
+        names=["path"],
+        events=[pn.Event(lambda x, t: x[0] - 1, lambda x, t: x + 1)],
+    )
+    with warns(events.OVERRUNS):
+        solution = pn.solve(model, SOLVER)
+    assert solution.events.columns[-1] == "path_" and list(solution.events["event"]) == ["event 0"]
+    assert solution.mean[0, -1, 0] == pytest.approx(4)
+
+
+def test_a_small_reset_keeps_up_with_the_path():
+    model = TWO_LEVELS.with_params(s=0, c=0.999).with_start([0.0])
+    solution = pn.solve(model, SOLVER)
+    assert set(solution.events["event"]) == {"x > 1"}
+    assert solution.mean[0, -1, 0] == pytest.approx(1, abs=0.002)
+
+
+def test_a_ball_bounces_when_it_should():
+    solution = pn.solve(BALL, pn.Solver("conditional", tolerance=1e-5))
+    flights = 2 * FIRST_BOUNCE * 0.9 ** np.arange(3)
+    assert_allclose(solution.events["t"], flights.cumsum() - FIRST_BOUNCE, atol=1e-5)
+    assert_allclose(solution.events["v"], -9.81 * flights / 2, atol=1e-4)
+
+
+@pytest.mark.parametrize("k", [0, 0.5])
+def test_a_ball_that_comes_to_rest_stays_on_the_floor_and_warns(k):
+    with warns(events.ENDLESS):
+        solution = pn.solve(BALL.with_params(k=k), SOLVER)
+    at_rest = FIRST_BOUNCE * (1 + k) / (1 - k)
+    assert adaptive_record_of(solution).totals["endless_from"] == pytest.approx(at_rest, abs=0.05)
+    assert np.abs(solution.mean[0, solution.t > at_rest + 0.05]).max() < 0.05
+
+
+@pytest.mark.statistical
+def test_a_dose_in_each_period_is_found_though_every_reported_time_looks_alike():
+    model = pn.parse_model("dx = -x dt; x(0) = 0; t = 0 .. 32\nwhen cos(2 pi t) < 0: x = x + 1")
+    solution = pn.solve(model, pn.Solver("conditional", tolerance=1e-4), steps=4)
+    times = np.arange(32) + 0.25
+    assert_allclose(solution.events["t"], times, atol=1e-3)
+    assert solution.mean[0, -1, 0] == pytest.approx(np.exp(times - 32).sum(), abs=2e-4)
+
+
+@pytest.mark.statistical
+def test_events_are_found_in_a_stiff_stretch():
+    """As x lags y by 10⁻⁵, the intervals are 1 + 10⁻⁵."""
+    model = pn.parse_model(
+        "dx = -1e5 (x - y) dt; dy = dt; x(0) = 0; y(0) = 0; t = 0 .. 3.5\nwhen x > 1: x = 0, y = 0"
+    )
+    solution = pn.solve(model, pn.Solver("conditional", tolerance=1e-6))
+    assert_allclose(solution.events["t"], (1 + 1e-5) * np.arange(1, 4), atol=3e-6)
+    assert solution.steps_taken.sum() < 20_000  # Explicit steps would number 175,000.
+
+
+@pytest.mark.exhaustive
+def test_a_switch_that_noise_recrosses_fires_once_for_each_visit():
+    model = pn.parse_model(
+        "dT = (30 s - T) dt + 0.5 dW; ds = 0 dt; T(0) = 20; s(0) = 1; t = 0 .. 5\n"
+        "when T > 22: s = 0\nwhen T < 18: s = 1"
+    )
+    names = pn.solve(model, SOLVER).events["event"].tolist()
+    assert len(names) > 10 and names == (["T > 22", "T < 18"] * 99)[: len(names)]
+
+
+IZHIKEVICH = pn.parse_model(
+    "dv = (0.04 v^2 + 5 v + 150 - u) dt + 2 dW; du = 0.02 (0.2 v - u) dt\n"
+    "v(0) = -65; u(0) = -13; t = 0 .. 200\nwhen v > 30: v = -65, u = u + 8"
+)
+WALL = pn.parse_model("dx = -dt + dW; x(0) = 0\nwhen x < 0: x = 0")
+
+
+def band_against_a_tighter_pass(model, epsilon, paths=200):
+    """Return the Z-scores of one pass, against one whose ε is 100 times smaller."""
+    solver = pn.Solver("conditional", tolerance=1, max_steps=2**22)
+    problem = Problem(model, solver, 16, paths, 0, None, None)
+    own, truth = (
+        problem.solve_to_tolerance(single_pass=[(each, False)] * paths).states
+        for each in (epsilon, epsilon / 100)
+    )
+    return (own["x"] - truth["x"])[:, 1:] / np.sqrt(np.einsum("...ii->...i", own["cov"][:, 1:]))
+
+
+@pytest.mark.parametrize(
+    "model, epsilon, paths",
+    [
+        (NEURON, 1e-3, 200),
+        (NEURON, 1e-4, 200),
+        (BALL.with_params(s=0.3), 1e-3, 200),
+        (BALL.with_params(s=0.3), 1e-4, 200),
+        exhaustive(IZHIKEVICH, 1e-3, 200),
+        exhaustive(IZHIKEVICH, 1e-4, 200),
+        exhaustive(WALL, 0.1 / 8, 100),
+    ],
+)
+def test_the_band_carries_on_through_a_reset(model, epsilon, paths):
+    z = band_against_a_tighter_pass(model, epsilon, paths)
+    assert pn.coverage(z) > 0.9 and 0.4 < pn.z_ratio(z) < 1.3
+
+
+def test_the_audit_is_not_alarmed_by_an_event_between_its_two_walks():
+    """Some reported time lies between the bounce of one walk and that of the other."""
+    bounce = pn.solve(BALL, SOLVER).events["t"][0]
+    solution = pn.solve(BALL.with_span(0, 2 * FIRST_BOUNCE + 1e-4), SOLVER, steps=2)
+    assert FIRST_BOUNCE < solution.t[1] < bounce + 1e-3
+    assert not adaptive_record_of(solution).audit.alarmed
+
+
+@pytest.mark.parametrize(
+    "event, message",
+    [
+        (lambda: pn.Event(lambda x, t: x[0] > 1), r"return x\[0\] - 1"),
+        (lambda: pn.Event(lambda x, t: x), r"one number.*shape \(2,\)"),
+        (lambda: pn.Event(lambda x, t: x[0], lambda x, t: 0.0), "the whole new state"),
+        (lambda: pn.Event(lambda x: x[0]), r"level\(x, t\)"),
+        (lambda: pn.Event("x > 1"), "must be a function"),
+        (lambda: pn.Event(lambda x, t: x[0], 0.0), "or None"),
+        (lambda: "when x > 1: stop", "parse_model"),
+    ],
+)
+def test_a_faulty_event_is_refused(event, message):
+    with pytest.raises(ValueError, match=message):
+        pn.SDE(lambda x, t: -x, lambda t: jnp.eye(2), [0.0, 0.0], events=[event()])
