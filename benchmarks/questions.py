@@ -2,10 +2,11 @@
 
 import functools
 import math
+import multiprocessing
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import diffrax
 import jax
@@ -15,7 +16,6 @@ import pandas as pd
 from scipy.special import ndtr, zeta
 
 import pnsde_core as pn
-from benchmarks.scaling import in_new_processes
 from benchmarks.timing import median_seconds, seconds
 from pnsde_core.models.catalogue import BUILT_IN
 from pnsde_core.questions.suggestions import suggestions
@@ -103,7 +103,10 @@ def _diffrax_run(steps: int, batch_size: int, paths_in_thread: int) -> Callable[
 
 def offered() -> pd.DataFrame:
     """Time each question that the page offers for a built-in model, each model in a new process."""
-    return pd.concat(in_new_processes(_time_offers, list(BUILT_IN)))
+    with ProcessPoolExecutor(
+        1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
+    ) as pool:
+        return pd.concat(pool.map(_time_offers, BUILT_IN))
 
 
 def _time_offers(name: str) -> pd.DataFrame:
