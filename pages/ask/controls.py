@@ -8,12 +8,16 @@ import pnsde_core as pn
 from pages.runtime import questions
 from pages.runtime.questions import Asked
 from pages.state import session
-from pages.state.settings import ACCURACIES, MAX_QUESTION, Settings
+from pages.state.settings import FIELDS, MAX_QUESTION, Settings
 from pages.widgets import display
 from pages.widgets.controls.inputs import format_for, increment
 from pages.widgets.text import plain
+from pnsde_core.cautions import Code
 from pnsde_core.language.errors import excerpt
 from pnsde_core.language.question.reading import Question, read_question
+from pnsde_core.language.show.writing import number_text
+
+BAD_ACCURACY = Code("accuracy-is-no-positive-number")
 
 HOW_TO_ASK = """
 A question is a formula in the model's language. The answer is its mean over all paths.
@@ -58,15 +62,14 @@ def question(settings: Settings) -> Asked:
                 **session.bound("question", asked.question, _type),
             )
             st.markdown("to within ±", width="content")
-            st.number_input(
+            st.text_input(  # A field for numbers cannot be emptied again.
                 "Accuracy",
-                *ACCURACIES,
-                step=increment(10 * (asked.accuracy or 0.001)),
-                format="%g",
-                placeholder="usual",
+                placeholder="the usual",
                 label_visibility="collapsed",
-                width=135,
-                **session.bound("within", asked.accuracy),
+                width=100,
+                **session.bound(
+                    "within", number_text(asked.accuracy) if asked.accuracy else "", _set_accuracy
+                ),
             )
             st.popover("How to ask").markdown(HOW_TO_ASK)
     return asked
@@ -117,6 +120,14 @@ def _choose(text: str | None) -> None:
 
 def _type(text: str) -> None:
     session.change(question=text.strip())
+
+
+def _set_accuracy(text: str) -> None:
+    try:
+        session.change(within=FIELDS["within"].codec.read(text) if text.strip() else None)
+    except ValueError:
+        advice = "The accuracy must be a positive number, such as 0.01, so it is as it was."
+        session.tell(BAD_ACCURACY.caution(advice))
 
 
 def _sweep(name: str) -> None:

@@ -41,9 +41,12 @@ class Asked(NamedTuple):
 
 
 def on_offer(choice: ModelChoice) -> list[Suggestion]:
-    """Return the questions that suit the model, or raise if it is too long to compile."""
+    """Return the questions that suit the model, or raise if it is too long to compile.
+
+    They are for the model as it was written, so that a level holds still while a parameter moves.
+    """
     require_compilable(choice.as_written, CONDITIONAL)
-    return cache.of_model(suggestions, choice)
+    return cache.of_model(suggestions, choice._replace(params=(), t0=None, t1=None))
 
 
 def asked(settings: Settings) -> Asked:
@@ -53,7 +56,7 @@ def asked(settings: Settings) -> Asked:
     """
     choice, asking = settings.choice, settings.asking
     accuracies = {each.question: each.accuracy for each in on_offer(choice)}
-    question = asking.question or next(iter(accuracies))
+    question = asking.question or next(iter(accuracies), choice.as_written.names[0])
     accuracy = asking.within or accuracies.get(question)
     return Asked(choice, question, accuracy, settings.solving.seed)
 

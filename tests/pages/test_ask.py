@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pnsde_core as pn
+from pages.ask.controls import BAD_ACCURACY
 from pages.runtime import questions
 from pages.state import own_models
 from pages.state.settings import Settings
@@ -18,6 +19,7 @@ from tests.pages.driver import (
     alerts,
     checked,
     click,
+    codes,
     figures,
     notes,
     open_page,
@@ -74,6 +76,12 @@ def test_a_mistake_is_marked_at_its_place_and_stays_to_be_mended():
     assert "column 5" in alerts(app) and app.code[0].value == "min(y) < 0\n    ^"
     assert not figures(app) and not sentence(app) and app.query_params["question"] == "min(y) < 0"
     assert sentence(checked(app.text_input[0].set_value("min(x) < 0").run()))
+
+
+def test_the_accuracy_can_be_mistyped_and_emptied():
+    app = checked(open_page("ask", DECAY, question="x(0.5)").text_input[1].set_value("-1").run())
+    assert BAD_ACCURACY in codes(app) and app.text_input[1].value == "0.02"
+    assert "within" not in checked(app.text_input[1].set_value("").run()).query_params
 
 
 def test_a_bound_counts_the_paths_that_are_late_and_its_button_mends_it():

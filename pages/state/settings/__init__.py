@@ -9,7 +9,7 @@ from pages.state.settings.combined import CHEAP_STEPS, FIELDS, Settings
 from pages.state.settings.fit import DENSITIES, NOISES, SOURCES, STARTS, SUBSTEPS, FitSettings
 from pages.state.settings.model import TYPED, ModelChoice, ModelSettings
 from pages.state.settings.pins import BANDS, MAX_PINS, Pin, TolerancePin
-from pages.state.settings.question import ACCURACIES, MAX_QUESTION, QuestionSettings
+from pages.state.settings.question import MAX_QUESTION, QuestionSettings
 from pages.state.settings.solver import (
     CONTENDERS,
     ETA_RANGE,
@@ -32,7 +32,6 @@ from pages.state.settings.view import (
 )
 
 __all__ = [
-    "ACCURACIES",
     "BANDS",
     "CHEAP_STEPS",
     "CONTENDERS",

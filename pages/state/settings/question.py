@@ -5,7 +5,6 @@ import dataclasses
 from pages.state.settings.fields import NAME, NUMBER, Codec, list_of, number, setting
 
 MAX_QUESTION = 1000  # In characters, so that a link stays short enough for any browser.
-ACCURACIES = 1e-100, 1e100
 
 
 def _read_question(text: str) -> str:
@@ -20,7 +19,7 @@ class QuestionSettings:
 
     # It is kept as it was typed, so that the page can mark a mistake in it.
     question: str = setting("", Codec(_read_question), per_model=True)
-    within: float | None = setting(None, number(*ACCURACIES), per_model=True)  # The accuracy.
+    within: float | None = setting(None, number(1e-100, 1e100), per_model=True)  # The accuracy.
     # The parameter across which the answer is drawn, and its lowest and highest value.
     across: str = setting("", NAME, per_model=True)
     between: tuple[float, ...] = setting((), list_of(NUMBER, 2, distinct=False), per_model=True)

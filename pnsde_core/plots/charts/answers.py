@@ -86,11 +86,11 @@ def _label(answer: Answer) -> str:
 def _paths_panel(answer: Answer, paths: Sequence[ExamplePath], i: int) -> Panel:
     """Draw the paths, with the levels that lie in this coordinate, and with their crossings."""
     model = answer.model
-    panel = Panel("Time t", model.names[i], "A few of those paths")
+    panel = Panel("Time t", model.names[i], "Some of those paths")
     for k, path in enumerate(paths):
         name, style = _look(answer, k, path.value)
         panel.line(name, path.t, path.x[:, i], style._replace(width=1.5))
-    t = np.linspace(model.t0, model.t1, _LEVEL_POINTS)
+    t = np.linspace(model.t0, max(path.t[-1] for path in paths), _LEVEL_POINTS)
     for level in levels_of(answer):
         for height in thresholds(level, model, i, t):
             panel.line("Level", t, height, _LEVEL)

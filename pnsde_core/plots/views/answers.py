@@ -16,6 +16,7 @@ from pnsde_core.questions.examples import ExamplePath, example_paths
 
 # These are empirical. More paths are likelier to show each outcome, and take longer to walk.
 _PATHS_OF_A_PROBABILITY, _PATHS_TO_SEARCH = 6, 40
+_MOST_CROSSINGS = 14  # Paths that are reset more often than this together would hide each other.
 
 
 class Illustrated(NamedTuple):
@@ -39,7 +40,9 @@ def illustrated(answer: Answer) -> Illustrated:
     They are the first ones. For a probability, the last makes way for an outcome that they lack.
     """
     if not answer.is_probability:
-        return Illustrated(answer, example_paths(answer, MOST_VALUED_PATHS))
+        paths = example_paths(answer, MOST_VALUED_PATHS)
+        crossings = np.cumsum([len(path.crossings) for path in paths])
+        return Illustrated(answer, paths[: max(1, np.sum(crossings <= _MOST_CROSSINGS))])
     count = _PATHS_OF_A_PROBABILITY
     _, firsts = np.unique(answer.samples[:_PATHS_TO_SEARCH], return_index=True)
     paths = example_paths(answer, max(count, firsts.max() + 1))
