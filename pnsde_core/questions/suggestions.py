@@ -6,6 +6,7 @@ where a few of its paths go.
 
 import contextlib
 import functools
+import itertools
 import math
 import tomllib
 from collections.abc import Callable, Iterator
@@ -13,8 +14,8 @@ from importlib import resources
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from pnsde_core.engine.record import Record
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.model.typed import TypedModel
 from pnsde_core.language.question.reading import read_question
@@ -22,7 +23,7 @@ from pnsde_core.language.show.writing import number_text
 from pnsde_core.models.catalogue import text_of
 from pnsde_core.questions.plan import default_budget
 from pnsde_core.solvers.problem import Problem
-from pnsde_core.solvers.solution import solution_of
+from pnsde_core.solvers.solution import Solution, solution_of, stop_times
 from pnsde_core.solvers.solver import Solver
 
 # These are empirical. A larger pilot finds better levels and accuracies, and takes longer.
@@ -79,44 +80,57 @@ def _derived(model: TypedModel) -> Iterator[Suggestion]:
     each_path = _STEPS_PER_PILOT_STEP * max(record.states["steps"].max(axis=1).mean(), 1)
     steps = _SHARE_OF_BUDGET * default_budget(model)
     offer = functools.partial(_affordable, paths=max(steps / each_path, _FEWEST_PATHS))
-    if model.events:
-        yield from _on_events(model, solution_of(problem, record).events, offer)
+    on_events = (
+        list(_on_events(solution_of(problem, record), record, offer)) if model.events else []
+    )
+    yield from on_events
 
-    x = record.states["x"][~record.losses.lost]
-    if not len(x):
+    (whole,) = np.nonzero(~record.losses.lost)
+    if not whole.size:
         yield Suggestion(f"{model.names[0]} at the end", model.names[0])
         return
+    x = record.states["x"][whole]
     i = int(np.argmax(np.ptp(x, axis=0).max(axis=0) > 0))
     name, x = model.names[i], x[..., i]
-    if not model.events:
-        yield from _on_a_level(name, x, offer)
+    if not on_events:
+        # A fast path has its extremes between the reported times.
+        yield from _on_a_level(name, [record.every_step(k).x[:, i] for k in whole.tolist()], offer)
     yield offer(f"{name} at the end", name, x[:, -1])
     yield offer(f"{name} on average over time", f"mean({name})", x.mean(axis=1))
 
 
-def _on_events(model: TypedModel, fired: pd.DataFrame, offer: Offer) -> Iterator[Suggestion]:
-    """Yield how often each event fires or, if it ends the path, its chance and its time."""
-    for event in model.events[:_MOST_EVENTS]:
+def _on_events(pilot: Solution, record: Record, offer: Offer) -> Iterator[Suggestion]:
+    """Yield how often and when an event resets a path, and how and when a path is stopped."""
+    model, fired = pilot.model, pilot.events
+    # One path that never arrives makes a time a mere bound, so all must arrive early.
+    early = model.t0 + _EARLY * (model.t1 - model.t0)
+    is_wall = np.isfinite(record.totals["countless_from"]).any(axis=0)
+    for event in list(itertools.compress(model.events, ~is_wall))[:_MOST_EVENTS]:
         rows, condition = fired[fired["event"] == event.name], event.name
         counts = np.bincount(rows["path"].to_numpy(int), minlength=_PILOT_PATHS)
+        first = rows.groupby("path")["t"].min().to_numpy()
         if event.reset and counts.any():
             yield offer(f"How often {condition}", f"count({condition})", counts)
-        else:
+        elif not counts.all():
             yield offer(f"Chance that {condition}", f"count({condition}) > 0")
-        # One path that never arrives makes a time a mere bound, so all must arrive early.
-        first = rows.groupby("path")["t"].min().to_numpy()
-        if counts.all() and first.max() < model.t0 + _EARLY * (model.t1 - model.t0):
+        if event.reset and counts.all() and first.max() < early:
             yield offer(f"Time until {condition}", f"time({condition})", first)
+    if (stops := stop_times(pilot)).max() < math.inf:
+        ends = " or ".join(event.name for event in model.events if not event.reset)
+        if stops.max() < early:
+            yield offer("Time until it stops", f"time({ends})", stops)
+        else:
+            yield offer("When it stops, or else the span's end", "t", stops)
 
 
-def _on_a_level(name: str, x: np.ndarray, offer: Offer) -> Iterator[Suggestion]:
+def _on_a_level(name: str, paths: list[np.ndarray], offer: Offer) -> Iterator[Suggestion]:
     """Yield the chance of passing a round level, above or below where the paths start."""
-    highest, lowest = x.max(axis=1), x.min(axis=1)
+    highest, lowest = np.array([(x.max(), x.min()) for x in paths]).T
     if highest.std() >= _BELOW * lowest.std():
         extremes, share, words, formula = highest, 1 - _PASSING, "rises above", "max({}) > {}"
     else:
         extremes, share, words, formula = lowest, _PASSING, "falls below", "min({}) < {}"
-    if (spread := extremes.std()) > _ROUNDING * np.abs(x).max():
+    if (spread := extremes.std()) > _ROUNDING * np.abs(extremes).max():
         digits = -math.floor(math.log10(spread))
         level = number_text(round(float(np.quantile(extremes, share)), digits) + 0.0)
         yield offer(f"Chance that {name} {words} {level}", formula.format(name, level))

@@ -41,10 +41,18 @@ def test_a_typed_model_gets_a_level_that_some_paths_pass(scale):
 
 
 @pytest.mark.sweep
-def test_a_typed_model_is_asked_about_its_events():
-    text = pn.load_model("integrate-and-fire").reading.text + "# Mine\n"
-    asked = [each.question for each in suggestions(pn.parse_model(text).with_span(0, 20))]
-    assert asked[:2] == ["count(v > theta)", "time(v > theta)"]
+@pytest.mark.parametrize(
+    "name, changes, expected",
+    [
+        ("integrate-and-fire", {}, ["count(v > theta)", "time(v > theta)"]),
+        ("integrate-and-fire", {"v_reset": 1}, ["v", "mean(v)"]),  # A wall cannot be counted.
+        ("decision", {}, ["count(x > a) > 0", "count(x < -a) > 0", "time(x > a or x < -a)"]),
+    ],
+)
+def test_a_typed_model_is_asked_about_its_events(name, changes, expected):
+    model = pn.parse_model(pn.load_model(name).reading.text + "# Mine\n")
+    asked = [each.question for each in suggestions(model.with_params(**changes).with_span(0, 20))]
+    assert set(expected) <= set(asked) and ("count" in str(asked)) == ("count" in str(expected))
 
 
 @pytest.mark.sweep
