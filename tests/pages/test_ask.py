@@ -12,6 +12,7 @@ from pages.ask.controls import BAD_ACCURACY
 from pages.runtime import questions
 from pages.state import own_models
 from pages.state.settings import Settings
+from pnsde_core.plots.views.answers import illustrated
 from pnsde_core.questions import ask
 from pnsde_core.questions.findings import UNKNOWN_PATHS
 from tests.pages.driver import (
@@ -133,6 +134,13 @@ def test_the_question_outlives_an_edit_of_its_model():
 
 def test_a_sweep_keeps_to_values_that_the_model_takes():
     assert questions.swept_range(Settings("heston", across="rho")) == (-0.875, -0.525)
+
+
+def test_the_paths_that_are_drawn_show_a_rare_outcome_too():
+    model = DECAY.choice.build().with_params(k=0.4)
+    answers = (pn.ask(model, "min(x) < 0", accuracy=0.05, seed=seed) for seed in range(20))
+    answer = next(a for a in answers if a.samples[:40].any() and not a.samples[:6].any())
+    assert sorted(path.value for path in illustrated(answer).paths) == [0, 0, 0, 0, 0, 1]
 
 
 def test_plot_takes_an_answer_and_says_what_is_wrong_with_a_sweep():

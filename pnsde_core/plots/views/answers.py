@@ -37,16 +37,17 @@ class Sweep(NamedTuple):
 def illustrated(answer: Answer) -> Illustrated:
     """Solve the few paths that the answer's figure shows.
 
-    They are the first ones. For a probability, the last makes way for an outcome that they lack.
+    They are the first ones. For a probability, some make way for outcomes that they lack.
     """
     if not answer.is_probability:
         paths = example_paths(answer, MOST_VALUED_PATHS)
         crossings = np.cumsum([len(path.crossings) for path in paths])
-        return Illustrated(answer, paths[: max(1, np.sum(crossings <= _MOST_CROSSINGS))])
+        return Illustrated(answer, paths[: max(1, int(np.sum(crossings <= _MOST_CROSSINGS)))])
     count = _PATHS_OF_A_PROBABILITY
     _, firsts = np.unique(answer.samples[:_PATHS_TO_SEARCH], return_index=True)
-    paths = example_paths(answer, max(count, firsts.max() + 1))
-    return Illustrated(answer, [*paths[: count - 1], paths[-1]])
+    chosen = sorted([*firsts, *np.setdiff1d(range(count), firsts)][:count])
+    paths = example_paths(answer, chosen[-1] + 1)
+    return Illustrated(answer, [paths[k] for k in chosen])
 
 
 def swept(answer: Answer, name: str, values: Any) -> Sweep:
