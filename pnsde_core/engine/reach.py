@@ -28,6 +28,8 @@ _DEVIATIONS = 4
 _IF_UNDEFINED = 4  # A probe outside a level's domain multiplies its reach by this. It is empirical.
 
 ROOM_TO_GROW = 1.5  # A step of twice the length reaches about this many times as far.
+# A step that may pass right through a narrow window gets this factor on ε. It is empirical.
+THROUGH_A_WINDOW = 1e-6
 OFF_BEAT = (3 - math.sqrt(5)) / 2  # A share of the step that no period divides.
 
 
@@ -99,11 +101,7 @@ def threshold_bounds(
     probes inside the step find: one on the chord between its ends, and two along each noise.
     """
 
-    def on_chord(share: float) -> tuple[Array, Array]:
-        point = x + share * (y - x), step.t + share * step.h
-        return levels(*point), along(levels, *point, y - x, step.h)
-
-    probes = zip(on_chord(0), on_chord(OFF_BEAT), on_chord(1), strict=True)
+    probes = zip(*(_on_chord(levels, x, y, step, u) for u in (0, OFF_BEAT, 1)), strict=True)
     value, slope = (finite_part(jnp.abs(c - a - OFF_BEAT * (b - a))) for a, c, b in probes)
     bounds = level_bounds(levels, dynamics.drift, dynamics.diffusion, x, y, step)
 
@@ -115,3 +113,21 @@ def threshold_bounds(
     beyond = jnp.maximum(pushed - high, low - pushed)
     beyond = jnp.where(jnp.isfinite(beyond), beyond, _IF_UNDEFINED * bounds.reach).max(axis=0)
     return bounds._replace(reach=jnp.maximum(bounds.reach, beyond) + value + slope / 4)
+
+
+def highest_on_chord(levels: Function, x: Array, y: Array, step: Step) -> Array:
+    """Estimate the levels' maxima on the line from x to y, where the tangents at its ends meet.
+
+    A level such as w − |x| is positive only in a window, which both ends of a step may miss.
+    """
+    (start, rise), (end, fall) = (_on_chord(levels, x, y, step, share) for share in (0, 1))
+    apex = start + rise * jnp.clip((end - start - fall) / (rise - fall), 0, 1)
+    return jnp.fmax(jnp.maximum(start, end), jnp.where((rise > 0) & (fall < 0), apex, -jnp.inf))
+
+
+def _on_chord(
+    levels: Function, x: Array, y: Array, step: Step, share: float
+) -> tuple[Array, Array]:
+    """Return the levels and their slopes, at this share of the line from x to y."""
+    point = x + share * (y - x), step.t + share * step.h
+    return levels(*point), along(levels, *point, y - x, step.h)

@@ -15,7 +15,13 @@ from jaxtyping import Array
 
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import finite_part
-from pnsde_core.engine.reach import ROOM_TO_GROW, LevelBounds, threshold_bounds
+from pnsde_core.engine.reach import (
+    ROOM_TO_GROW,
+    THROUGH_A_WINDOW,
+    LevelBounds,
+    highest_on_chord,
+    threshold_bounds,
+)
 from pnsde_core.engine.scheme import AdaptiveScheme, Approach, Mode, Proposal, Step
 from pnsde_core.engine.state import Kept, State, Variable
 from pnsde_core.language.question.statistics import AllOf, Comparison, Condition, Formula
@@ -111,7 +117,9 @@ class Passage(Watcher):
             return is_open & self._holds(high) & (low <= 0) & (high >= 0) & jnp.isfinite(c.travel)
 
         nearness = is_near(c.reach), is_near(ROOM_TO_GROW * c.reach)
-        near = Approach(finite_part(jnp.abs(c.start)), c.travel, *nearness, np.ones(len(c.start)))
+        highest = highest_on_chord(functools.partial(view.values, self.formulas), x, y, step)
+        slack = jnp.where(self._holds(highest) & ~holds, THROUGH_A_WINDOW, np.ones(len(highest)))
+        near = Approach(finite_part(jnp.abs(c.start)), c.travel, *nearness, slack)
         clock = Approach.of_time(step.t - t0, step.h, is_open & holds) if self.is_timed else None
         after = jnp.where(so_far == np.inf, found, so_far)
         return jnp.stack([after, t0]), Approach.joined([near, clock])

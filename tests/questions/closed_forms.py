@@ -61,6 +61,7 @@ _WALL = "dx = -dt + dW; x(0) = 0\nwhen x < 0: x = "
 KNOWN = {
     "passage": Known(BROWNIAN, "max(x) > 1", chance_to_reach(1), 0.015),
     "moving barrier": Known(BROWNIAN, "max(x - t) > 0.5", chance_to_reach(0.5, 1), 0.015),
+    "window": Known(BROWNIAN, "time(0.9999 < x < 1.0001) < 1", chance_to_reach(0.9999), 0.015),
     "maximum": Known(BROWNIAN, "max(x)", math.sqrt(2 / math.pi), 0.025),
     "integral": Known(BROWNIAN, "integral(x^2) + x(0.3)^2", 0.8, 0.02),
     "occupation": Known(BROWNIAN, "mean(x > 0)^2", 3 / 8, 0.012),

@@ -160,6 +160,16 @@ def test_a_dose_in_each_period_is_found_though_every_reported_time_looks_alike()
     assert solution.mean[0, -1, 0] == pytest.approx(np.exp(times - 32).sum(), abs=2e-4)
 
 
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(
+    "condition, first", [("exp(-(1000 (t - 5.1))^2) > 1/e", 5.099), ("abs(x - 5.1) < 0.001", 5.099)]
+)
+def test_a_narrow_window_is_found(condition, first):
+    model = pn.parse_model(f"dx = dt; x(0) = 0; t = 0 .. 10\nwhen {condition}: stop")
+    solution = pn.solve(model, pn.Solver("conditional", tolerance=1e-5))
+    assert solution.events["t"].tolist() == pytest.approx([first], abs=1e-4)
+
+
 @pytest.mark.statistical
 def test_events_are_found_in_a_stiff_stretch():
     """As x lags y by 10⁻⁵, the intervals are 1 + 10⁻⁵."""

@@ -5,7 +5,7 @@ Each such place is marked by a level, which compiler/levels.py reads from the mo
 
 import dataclasses
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 from jaxtyping import Array
@@ -58,10 +58,13 @@ def fields(dynamics: Dynamics, x: Vector, t: Array) -> Matrix:
 
 
 def levels_in_time(dynamics: Dynamics, x: Vector, t: Array) -> list[Level]:
-    """List the levels of the jumps, kinks and peaks that the drift and the noise have in time."""
-    return levels.jumps_and_bends(
-        lambda t: (dynamics.written_drift(x, t), dynamics.diffusion(x, t)), t
-    )
+    """List the levels of the jumps, kinks and peaks in time of the drift, noise and events."""
+
+    def parts(t: Array) -> tuple[Any, ...]:
+        events = (dynamics.level(k, x, t) for k in range(len(dynamics.structure.functions.events)))
+        return dynamics.written_drift(x, t), dynamics.diffusion(x, t), *events
+
+    return levels.jumps_and_bends(parts, t)
 
 
 def switches_of(model: SDE) -> Switches:

@@ -16,7 +16,12 @@ from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.events import firing
 from pnsde_core.engine.events.memory import Arming
 from pnsde_core.engine.events.saltation import is_wall, saltation
-from pnsde_core.engine.reach import ROOM_TO_GROW, threshold_bounds
+from pnsde_core.engine.reach import (
+    ROOM_TO_GROW,
+    THROUGH_A_WINDOW,
+    highest_on_chord,
+    threshold_bounds,
+)
 from pnsde_core.engine.scheme import Approach, ErrorEstimate, Step
 from pnsde_core.engine.state import State
 from pnsde_core.models.sde import Functions
@@ -51,12 +56,15 @@ def with_events(
     is_tied = is_timed & (is_timed & (end != end[:, None])).any(axis=1)
     # A small reset must keep up with the path, which would otherwise run away from the level.
     lags = fires & (start > 0) & (after > start) & (after < end)
+    passes = (start < 0) & (end < 0) & (highest_on_chord(dynamics.levels, before["x"], y, step) > 0)
     levels = Approach(
         distance=jnp.abs(start),
         travel=travel + jnp.where(lags, after, 0),
         is_near=is_near(bounds.reach),
         is_nearly_near=is_near(ROOM_TO_GROW * bounds.reach),
-        slack=jnp.select([at_wall, is_tied], [_AT_A_WALL, _IN_A_TIE], 1.0),
+        slack=jnp.select(
+            [passes, at_wall, is_tied], [THROUGH_A_WINDOW, _AT_A_WALL, _IN_A_TIE], 1.0
+        ),
     )
     # A level that creeps travels little in a long step, so the time needs a test of its own.
     clock = Approach.of_time(step.t - t0, step.h, is_timed.any())
