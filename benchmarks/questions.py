@@ -111,8 +111,9 @@ def offered() -> pd.DataFrame:
 
 def _time_offers(name: str) -> pd.DataFrame:
     model, rows = pn.load_model(name), []
-    for offer in suggestions(model):  # type: ignore[arg-type]
-        began, times = time.perf_counter(), []
+    for offer in suggestions(model):
+        times: list[float] = []
+        began = time.perf_counter()
         answer = pn.ask(
             model,
             offer.question,

@@ -190,7 +190,7 @@ def _answer_of(request: Request, tally: Tally, share: float) -> Answer:
         samples=tally.values,
         steps=tally.steps,
         share_done=share,
-        findings=findings_of(tally),
+        findings=findings_of(tally, is_final=share == 1),
         _request=request,
         _resolution=tally.resolution,
     )

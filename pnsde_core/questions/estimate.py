@@ -38,7 +38,9 @@ class Estimate(NamedTuple):
     @property
     def sure_step_error(self) -> float:
         """This is the part of the steps' error that chance cannot explain."""
-        return max(self.step_error - _LEFT_OVER * self.correction_error, 0)
+        if not self.sampling_error:
+            return self.step_error
+        return _LEFT_OVER * max(abs(self.correction) - self.correction_error, 0)
 
     @property
     def lower(self) -> float:
@@ -71,10 +73,11 @@ def two_levels(
     return Estimate(float(coarse.mean()) + correction, error, error, correction, own_error, ratio)
 
 
-def as_probability(estimate: Estimate, paths: int) -> Estimate:
+def as_probability(estimate: Estimate, paths: int, pairs: int) -> Estimate:
     """Give a probability Clopper and Pearson's interval, which holds near 0 and 1 too.
 
-    The correction adds variance, so the paths count as that many fewer.
+    The correction adds variance, so the paths count as that many fewer. If no pair has differed,
+    the steps' error is not 0, but as if one had.
     """
     p = min(max(estimate.mean, 0.0), 1.0)
     variance = (estimate.above / _quantile(paths)) ** 2 * (1 - 1 / paths)
@@ -82,7 +85,9 @@ def as_probability(estimate: Estimate, paths: int) -> Estimate:
     hits, misses = p * count, (1 - p) * count
     lower = scipy.special.betaincinv(hits, misses + 1, TAIL) if hits else 0
     upper = scipy.special.betaincinv(hits + 1, misses, 1 - TAIL) if misses else 1
-    return estimate._replace(mean=p, below=float(p - lower), above=float(upper - p))
+    return estimate._replace(
+        mean=p, below=float(p - lower), above=float(upper - p), least_step_error=_LEFT_OVER / pairs
+    )
 
 
 def chance_of_unseen(paths: int) -> float:

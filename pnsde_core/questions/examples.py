@@ -1,5 +1,6 @@
 """This module walks a few of an answer's paths again, closely enough to draw them."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from pnsde_core.questions.answer import Answer, origin_of
 from pnsde_core.questions.sampler import Fate, Sampler
 from pnsde_core.questions.watchers import comparisons_in
 
-_LEVEL = 9  # A path that lasts the whole span has at least 2⁹ steps, so that it looks rough.
+_STEPS = 400  # A path gets about this many at least, so that it looks as rough as it is.
 _BUDGET = 2**17  # The most steps of one path.
 
 
@@ -30,12 +31,11 @@ class ExamplePath(NamedTuple):
     value: float  # The question's, or NaN if that is unknown.
 
 
-def example_paths(answer: Answer, count: int) -> list[ExamplePath]:
-    """Return the answer's first paths."""
+def example_paths(answer: Answer, paths: Iterable[int]) -> list[ExamplePath]:
+    """Return the answer's paths that have these numbers."""
     request, resolution = origin_of(answer)
     sampler = Sampler(request.model, request.question, request.seed, _BUDGET)
-    resolution = resolution._replace(level=max(resolution.level, _LEVEL))
-    return [_example(sampler, sampler.every_step(path, resolution)) for path in range(count)]
+    return [_example(sampler, sampler.every_step(path, resolution, _STEPS)) for path in paths]
 
 
 def levels_of(answer: Answer) -> list[Formula]:

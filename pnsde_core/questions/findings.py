@@ -49,9 +49,11 @@ _REMEDIES = {
 }
 
 
-def findings_of(tally: Tally) -> dict[str, Finding]:
+def findings_of(tally: Tally, *, is_final: bool) -> dict[str, Finding]:
     """Return a finding on each of the topics."""
-    found = _of_paths(tally), _of_accuracy(tally), _of_spread(tally), _of_model(tally)
+    accuracy = Finding("accuracy", "skipped", "More paths are on their way.", NOTHING)
+    accuracy = _of_accuracy(tally) if is_final else accuracy
+    found = _of_paths(tally), accuracy, _of_spread(tally), _of_model(tally)
     return {finding.topic: finding for finding in found}
 
 

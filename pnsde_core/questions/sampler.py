@@ -37,6 +37,7 @@ from pnsde_core.solvers.tolerance.passes import expects_stiff, least_ranges
 _SLACKS = 0, 8, 1  # A maximum takes a walk with each of these factors on ε.
 _SECOND_OPINION = 0.03  # A lost path is tried once more, with ε multiplied by this.
 _PILOT_PATHS = 16  # They show how large each integral is.
+_SHORTEST_DRAWN = 1e-2  # A path that ends within this share of the span is drawn with fewer steps.
 _BATCH = 4096  # The states on which one call evaluates a formula.
 
 
@@ -119,10 +120,13 @@ class Sampler:
             steps[rows] += more
         return self.evaluated(last, steps)
 
-    def every_step(self, path: int, resolution: Resolution) -> Path:
-        """Return one path at its start and after each of its steps."""
-        self._walked(paths := np.array([path]), resolution, self._no_hint(1), np.zeros(1))
-        return self._walker(paths).every_step(self._walk(1, resolution, self._no_hint(1)))
+    def every_step(self, path: int, resolution: Resolution, steps: int) -> Path:
+        """Return one path at its start and after each step, of which it takes about this many."""
+        paths, hint, model = np.array([path]), self._no_hint(1), self.model
+        (end,) = self._walked(paths, resolution, hint, np.zeros(1)).t
+        share = max((end - model.t0) / (model.t1 - model.t0), _SHORTEST_DRAWN)
+        level = max(resolution.level, round(math.log2(steps / share)))
+        return self._walker(paths).every_step(self._walk(1, resolution._replace(level=level), hint))
 
     def evaluated(self, last: Path, steps: np.ndarray) -> Sample:
         """Evaluate the question on paths that have ended."""

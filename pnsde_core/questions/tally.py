@@ -123,7 +123,7 @@ class Tally:
             )
             return Estimate(estimate.mean, correction=estimate.correction, least_step_error=least)
         if self.sampler.question.is_probability:
-            return as_probability(estimate, self.paths)
+            return as_probability(estimate, self.paths, self.pairs)
         if not self.is_constant:
             return estimate
         (least, most), value = self.sampler.widest_bounds(), float(coarse[0])

@@ -126,7 +126,7 @@ def test_an_undefined_value_is_not_dropped():
 def test_what_was_never_seen_gets_an_upper_bound():
     answer = pn.ask(BROWNIAN, "x > 7")
     assert (answer.value, answer.lower) == (0, 0)
-    assert (1 - answer.upper) ** len(answer.samples) == pytest.approx(0.025)
+    assert (1 - answer.sampling_error) ** len(answer.samples) == pytest.approx(0.025)
     with warns(findings.NEVER_SEEN):
         assert pn.ask(BROWNIAN, "max(x - 7, 0)", max_steps=10**5).upper == math.inf
     silent = pn.ask(NEURON.with_span(0, 0.1), f"count({NEURON.events[0].name})")
@@ -165,7 +165,7 @@ def test_a_coded_model_is_asked_in_its_own_names():
 
 def test_example_paths_show_the_crossings_that_the_answer_counted():
     answer = pn.ask(DECISION, "x > 0", accuracy=0.05)
-    for path, value in zip(example_paths(answer, 8), answer.samples, strict=False):
+    for path, value in zip(example_paths(answer, range(8)), answer.samples, strict=False):
         assert path.value == value
         assert_allclose(path.x[path.crossings, 0], [2 * value - 1], atol=0.02)
 

@@ -20,8 +20,10 @@ def test_the_interval_takes_out_a_bias_that_falls_with_epsilon(pairs, scatter):
 @pytest.mark.parametrize("hits", [0, 1, 300, 1000])
 def test_a_probability_has_clopper_and_pearsons_interval(hits):
     values = 1.0 * (np.arange(1000) < hits)
-    found = as_probability(two_levels(values, values[:125], np.nan), 1000)
-    assert [found.lower, found.upper] == pytest.approx([*binomtest(hits, 1000).proportion_ci()])
+    found = as_probability(two_levels(values, values[:125], np.nan), 1000, 125)
+    assert [found.mean - found.below, found.mean + found.above] == pytest.approx(
+        [*binomtest(hits, 1000).proportion_ci()]
+    )
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])

@@ -14,8 +14,8 @@ from pnsde_core.plots.words import number
 from pnsde_core.questions.answer import Answer, cautions_of, over
 from pnsde_core.questions.examples import ExamplePath, example_paths
 
-# These are empirical. More paths are likelier to show each outcome, and take longer to walk.
-_PATHS_OF_A_PROBABILITY, _PATHS_TO_SEARCH = 6, 40
+# These are empirical.
+_PATHS_OF_A_PROBABILITY = 6
 _MOST_CROSSINGS = 14  # Paths that are reset more often than this together would hide each other.
 
 
@@ -40,14 +40,13 @@ def illustrated(answer: Answer) -> Illustrated:
     They are the first ones. For a probability, some make way for outcomes that they lack.
     """
     if not answer.is_probability:
-        paths = example_paths(answer, MOST_VALUED_PATHS)
+        paths = example_paths(answer, range(MOST_VALUED_PATHS))
         crossings = np.cumsum([len(path.crossings) for path in paths])
         return Illustrated(answer, paths[: max(1, int(np.sum(crossings <= _MOST_CROSSINGS)))])
     count = _PATHS_OF_A_PROBABILITY
-    _, firsts = np.unique(answer.samples[:_PATHS_TO_SEARCH], return_index=True)
+    _, firsts = np.unique(answer.samples, return_index=True)
     chosen = sorted([*firsts, *np.setdiff1d(range(count), firsts)][:count])
-    paths = example_paths(answer, chosen[-1] + 1)
-    return Illustrated(answer, [paths[k] for k in chosen])
+    return Illustrated(answer, example_paths(answer, map(int, chosen)))
 
 
 def swept(answer: Answer, name: str, values: Any) -> Sweep:
