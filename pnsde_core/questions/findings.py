@@ -100,6 +100,8 @@ def _of_accuracy(tally: Tally) -> Finding:
             "accuracy", "skipped", "The interval has no finite width.", NOTHING, measured
         )
     errors = f"The sampling error is {sampling:.2g}, and the steps' error {steps:.2g}."
+    if tally.is_bound and not tally.is_accurate:
+        return Finding("accuracy", "note", errors, "First mend what makes it a bound.", measured)
     if tally.is_accurate or not accuracy:
         summary = f"{errors} Together they are within {accuracy:.2g}." if accuracy else errors
         return Finding("accuracy", "pass", summary, NOTHING, measured)

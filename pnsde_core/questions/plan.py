@@ -19,11 +19,12 @@ from pnsde_core.questions.tally import Tally
 _BUDGET = 2**26  # The steps of all paths, for a model whose step is of the cheapest kind.
 _SIZE_OF_CHEAPEST = 12
 _PATHS_IN_BUDGET = 32  # One path may take the budget over this.
+_LEAST_STEPS = 16  # A path that ends sooner takes as long as this, and as much memory.
 
 # These are empirical too. They trade the work against how well the errors themselves are known.
 _FIRST_PATHS, _FIRST_PAIRS = 16, 4
 _FEWEST_PATHS = 2000
-_PATHS_TO_SEEK = 2**16  # For a value that no path has given yet, if nothing bounds its size.
+_PATHS_TO_SEEK = 2**16  # For a bound, or for a value that no path has given yet.
 _FEWEST_PAIRS = 1 / 8  # As a share of the paths.
 _MOST_STEP_ERROR = 1 / 3  # As a share of the accuracy. Beyond it, all steps are shortened.
 _LEAST_STEP_ERROR, _CHEAP = 1e-3, 1 / 8  # They are down to this, for this share of the budget.
@@ -111,7 +112,8 @@ def _paths_needed(tally: Tally) -> int:
     if tally.sampling_error <= room or not room:
         return _FEWEST_PATHS
     needed = _SPARE * tally.paths * min(tally.sampling_error / room, 1e9) ** 2
-    return max(math.ceil(needed), _FEWEST_PATHS)
+    most = _PATHS_TO_SEEK if tally.is_bound else tally.budget // _LEAST_STEPS
+    return max(min(math.ceil(needed), most), _FEWEST_PATHS)
 
 
 def _needs_shorter_steps(tally: Tally) -> bool:

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from pnsde_core.engine.derivatives import jacobian
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import finite_part
 from pnsde_core.engine.reach import (
@@ -99,7 +100,11 @@ class Passage(Watcher):
         return tuple(each.level for each in comparisons_in(self.condition))
 
     def start(self, view: View, x: Array, t: Array) -> Array:
-        return jnp.stack([jnp.where(self._holds(view.values(self.formulas, x, t)), t, np.inf), t])
+        levels = functools.partial(view.values, self.formulas)
+        # Noise takes a path that starts on a level across it at once.
+        is_noisy = (finite_part(jacobian(levels, x, t) @ view.dynamics.diffusion(x, t)) != 0).any(1)
+        holds = self._holds(jnp.where((levels(x, t) == 0) & is_noisy, 1, levels(x, t)))
+        return jnp.stack([jnp.where(holds, t, np.inf), t])
 
     def follow(
         self, view: View, memory: Array, x: Array, y: Array, step: Step, hint: Hint

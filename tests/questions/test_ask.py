@@ -47,6 +47,10 @@ def test_the_default_accuracy_and_the_cost_of_a_level():
     assert answer.is_probability and set(answer.samples) == {0, 1}
 
 
+def test_a_path_that_starts_on_a_level_crosses_it_at_once():
+    assert pn.ask(BROWNIAN.with_start([1.0]), "max(x) > 1").value == 1
+
+
 def test_a_mean_near_zero_aims_for_a_share_of_the_values_sizes():
     answer = pn.ask(BROWNIAN, "x")
     assert answer.accuracy == pytest.approx(0.01 * math.sqrt(2 / math.pi), rel=0.02)

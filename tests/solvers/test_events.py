@@ -99,8 +99,8 @@ def test_a_transition_is_refused():
 
 def test_a_condition_that_holds_at_the_start_fires_there():
     with warns(events.HOLDS_AT_START):
-        solution = pn.solve(BARRIER, SOLVER, x0=[[2.0], [-9.0]])
-    assert solution.events.to_numpy().tolist() == [[0, "x > a + b t", 0, 2]]
+        solution = pn.solve(BARRIER, SOLVER, x0=[[2.0], [-9.0], [1.0]])
+    assert solution.events[["path", "t", "x"]].to_numpy().tolist() == [[0, 0, 2], [2, 0, 1]]
     assert (solution.mean[0] == 2).all() and (solution.at([1e-4]).mean[0] == 2).all()
     with warns(events.HOLDS_AT_START, events.MISSED_CROSSINGS):
         solution = pn.solve(NEURON.with_start([5.0]), "euler-maruyama", 64)

@@ -32,8 +32,7 @@ def fires(dynamics: Dynamics, before: State, y: Array, step: Step) -> Bool[Array
     turns_out = (arming == Arming.RETURNING) & (_rates(dynamics, y, t) > 0)
     is_ready = ((arming == Arming.ARMED) | turns_out) & ~is_idle(dynamics, before, y, t)
     # A path can come to rest exactly on a level, as on an absorbing edge.
-    stops = np.array([not event.reset for event in dynamics.structure.functions.events])
-    lands = (start < 0) & (end == 0) & (stops | (levels_after_resets(dynamics, y, t) < 0))
+    lands = (start < 0) & (end == 0) & _takes_path_away(dynamics, y, t)
     return is_ready & ((end > 0) | lands)
 
 
@@ -54,9 +53,11 @@ def levels_after_resets(dynamics: Dynamics, y: Array, t: Array) -> Array:
 
 
 def at_start(dynamics: Dynamics, state: State, t: Array) -> State:
-    """Fire the events whose conditions hold at the start of a path."""
-    levels = dynamics.levels(state["x"], t)
-    return _fire(dynamics, state, t, levels > 0, 0 * levels, _without_band)
+    """Fire the events whose conditions hold at the start of a path, or an instant later."""
+    x = state["x"]
+    levels = dynamics.levels(x, t)
+    at_once = (levels == 0) & (_variances(dynamics, x, t) > 0) & _takes_path_away(dynamics, x, t)
+    return _fire(dynamics, state, t, (levels > 0) | at_once, 0 * levels, _without_band)
 
 
 def after_step(
@@ -162,6 +163,12 @@ def _symptoms(
     return {"streak": streak} | {
         name: jnp.minimum(state[name][event], times[name]) for name in seen
     }
+
+
+def _takes_path_away(dynamics: Dynamics, x: Array, t: Array) -> Bool[Array, " events"]:
+    """Say which events would stop a path that is on their level, or put it clear of that."""
+    stops = np.array([not event.reset for event in dynamics.structure.functions.events])
+    return stops | (levels_after_resets(dynamics, x, t) < 0)
 
 
 def _rates(dynamics: Dynamics, x: Array, t: Array) -> Array:
