@@ -80,6 +80,8 @@ def full_path_of(solution: Solution) -> FullPath:
         steps, firings = len(t) - 1, firings_on_tree(solution.model, path)
         if firings.stopped_at < solution.t[-1]:  # It keeps its state, and takes no more steps.
             mean, std = (np.append(each, each[-1:], axis=0) for each in (mean, std))
+            if firings.stopped_at == t[0]:  # Its one step has no length.
+                h[:] = solution.t[1] - t[0]
             t, h = np.append(t, solution.t[-1]), np.append(h, np.nan)
         if solution.horizon[0] < solution.t[-1] and np.isinf(solution.diverged_at[0]):
             horizon = float(solution.horizon[0])

@@ -17,7 +17,7 @@ from pnsde_core.analysis.reference import Request, truth_for
 from pnsde_core.analysis.trajectories import trajectories
 from pnsde_core.cli import main
 from pnsde_core.solvers.events import HOLDS_AT_START, MISSED_CROSSINGS
-from tests.cautions import codes_of, warns
+from tests.cautions import codes_of, may_warn, warns
 
 pytestmark = pytest.mark.xdist_group("integrate-and-fire")
 
@@ -56,6 +56,17 @@ def test_a_time_astride_an_event_is_reported_and_left_out_of_the_rms_error():
     assert_allclose(found.astride, [1.794])
     assert codes_of(found.cautions) == {ASTRIDE_EVENT}
     assert found.scores[0].error < 0.01 and found.scores[0].coverage < 1
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("start, end", [(0, 3.75), (2, None)])
+def test_a_stopped_path_is_drawn_at_rest_on_an_axis_that_ends_soon_after(start, end):
+    model = pn.load_model("decision").with_params(sigma=0).with_start(x=start)  # It stops at t = 2.
+    with may_warn(HOLDS_AT_START):
+        figure = pn.plot(pn.solve(model, TOLERANT))
+    t, x = trace(figure, "Conditional (ours) with a tolerance: mean")
+    assert (t[-1], x[-1]) == pytest.approx((15, max(start, 1)), abs=0.005)
+    assert figure.layout.xaxis.range == (end and (0, end))
 
 
 def test_the_check_recommends_a_tolerance_and_counts_the_firings():

@@ -8,6 +8,7 @@ from pages.runtime import subjects
 from pages.state.settings import Settings
 from pages.widgets.controls.pins import PINS_LEFT_OUT
 from pages.widgets.display import EVENTS_NEED_TOLERANCE, NOT_WITH_EVENTS
+from pnsde_core.analysis.convergence.grid_study import EVENTS_AT_THE_ENDS
 from pnsde_core.fitting.fit import CANNOT_FIT_EVENTS
 from pnsde_core.plots.views.table import PANELS
 from pnsde_core.solvers.events import MISSED_CROSSINGS
@@ -62,3 +63,17 @@ def test_a_lessons_panel_of_equal_steps_refuses_events(view):
 def test_the_data_page_refuses_events():
     app = open_page("data", NEURON)
     assert alert_codes(app) == {CANNOT_FIT_EVENTS} and not figures(app)
+
+
+@pytest.mark.sweep
+def test_convergence_offers_classical_schemes_and_then_tolerances():
+    app = open_page("convergence", NEURON, compare=("heun", "gaussian.ekf1.paper"), paths=256)
+    assert EVENTS_AT_THE_ENDS in alert_codes(app)
+    assert set(app.dataframe[0].value["Solver"]) == {"Heun"}
+    with pytest.warns(RuntimeWarning, match="only at their ends"):
+        names, _ = run_script(app)
+    assert_allclose(
+        names["study"].fits["slope"], app.dataframe[0].value["Order (slope)"], atol=1e-3
+    )
+    solvers = click(app, "Compare tolerances").dataframe[0].value["Solver"]
+    assert set(solvers) == {"Conditional (ours) with a tolerance"}

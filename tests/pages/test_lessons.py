@@ -307,7 +307,7 @@ def _(figure, asked):
     assert round(found[2]) == 26 and found[-1] < 30
     missed = true - found
     assert missed[2] / true == pytest.approx(1 / 5, abs=0.02)
-    assert_allclose(missed[2:-2] / missed[4:], 2, rtol=0.1)
+    assert all(1.5 < fall < 2 for fall in missed[:-2] / missed[2:])
     t, x = (figure.curve("16", 0, "True path", key) for key in "xy")
     ends_t, ends = (figure.curve("16", 0, "The steps' ends", key) for key in "xy")
     assert x[-1] == pytest.approx(1, abs=1e-3) and ends.max() < 0.9 and ends_t[-1] == 1

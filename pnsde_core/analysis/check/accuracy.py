@@ -93,6 +93,8 @@ def recommendation(
         if costly := adaptive.set_aside.sum():
             limit = adaptive.record.budget
             summary += f" That leaves out {costly}, unsettled, which need over {limit:,} steps."
+        elif adaptive.missed.mean() > 0.5:
+            summary += " It will warn that its own tolerance, which is tighter, is out of reach."
         on_equal_steps = min(ranking.fewest, key=lambda score: score.steps, default=None)
         if on_equal_steps:
             name, steps = label(on_equal_steps.solver), on_equal_steps.steps

@@ -26,8 +26,8 @@ EVENTS_AT_THE_ENDS = Code("study-tests-events-at-the-ends")
 
 _AT_THE_ENDS = EVENTS_AT_THE_ENDS.caution(
     "Equal steps test the events only at their ends, so expect an order of ½ where noise carries a "
-    "path across a level, and about 1 elsewhere. It is less while the steps are so long that a "
-    "path's later events lose their timing. The reference finds the crossings in between."
+    "path across a level, and at best about 1 elsewhere. It is less while the steps are so long "
+    "that a path's later events lose their timing. The reference finds the crossings in between."
 )
 
 # These are empirical. Larger values make the side measurements steadier, and take longer.

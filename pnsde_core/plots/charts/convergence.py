@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from pnsde_core.analysis.convergence.power_laws import FITTED
+from pnsde_core.analysis.convergence.power_laws import FITTED, ROUNDING
 from pnsde_core.analysis.convergence.study import Study
 from pnsde_core.analysis.convergence.tally import MEASURES
 from pnsde_core.cautions import Code
@@ -106,7 +106,10 @@ def _error_against(study: Study, x_label: str, x: pd.Series) -> Chart:
 
 def _log_panel(x_label: str, y_label: str, rows: pd.DataFrame) -> Panel:
     """Return an empty panel with logarithmic axes, whose y range suits the errors in `rows`."""
-    errors = rows["error"][rows["error"] > 0]
+    # A solver may be exact only where its step meets no event, and that would flatten every line.
+    is_exact = rows["status"] == ROUNDING
+    is_stray = is_exact & rows["solver"].isin(rows["solver"][rows["status"] == FITTED])
+    errors = rows["error"][(rows["error"] > 0) & ~is_stray]
     panel = Panel(x_label, y_label, log_x=True, log_y=True)
     if errors.empty:
         panel.note = NO_ERRORS.caution("Nothing to draw: no error seen, or diverged")

@@ -173,8 +173,15 @@ def _classical(names: Any, euler: bool, runs: Sequence[GivenRun]) -> list[str]:
 
 
 def _require_suitable(view: View[Any], runs: Sequence[GivenRun]) -> None:
-    if not view.takes_tolerance and any(tolerance_of(run.solver) for run in runs):
-        others = (v.name for v in FIGURES if v.subject in _OF_SOLUTIONS and v.takes_tolerance)
+    others = (v.name for v in FIGURES if v.subject in _OF_SOLUTIONS and v.takes_tolerance)
+    has_tolerance = any(tolerance_of(run.solver) for run in runs)
+    needs_band = view.needs or view.subject is Subject.DENSITIES
+    if runs[0].model.events and not view.takes_tolerance and (needs_band or has_tolerance):
+        raise ValueError(
+            f"The view {view.name!r} is about steps of one length, on which no solver has a band "
+            f"for a model with events. Choose one of {', '.join(map(repr, others))}."
+        )
+    if not view.takes_tolerance and has_tolerance:
         raise ValueError(
             f"The view {view.name!r} is about steps of one length, and has no meaning with a "
             "tolerance. Solve with Solver('conditional'), or choose one of "
