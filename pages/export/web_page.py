@@ -154,7 +154,7 @@ def _still_figure(lesson: Lesson) -> _Figure:
 def _equations(model: TypedModel) -> str:
     from pnsde_core.language.show.typeset import rows  # SymPy takes a while to load.
 
-    formulas = (typeset(row.replace("&=", "="), False).html for row in rows(model))
+    formulas = (typeset(row.replace("&", ""), False).html for row in rows(model))
     return f'<p class="equations">{"".join(formulas)}</p>'
 
 

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 from pages.animations.frames import animation_of
+from pages.export import web_page
 from pages.state import lesson_files
 from pages.state.catalogue import PAGES
 from pages.state.settings import Settings
@@ -315,7 +316,11 @@ def _(figure, asked):
     assert_allclose(figure.curve("16", 0, "Level"), 1)
     assert figure.curve("256", 0, "The steps' ends")[-1] > 1
     assert not any(frame.cautions for frame in figure.frames.values())
-    assert not alerts(asked) and re.search(r"0\.3[12]\d* ± 0\.00|3[12]\.\d+%", words(asked))
+    (answer,) = (each.proto.body for each in asked.get("html") if "role=" in each.proto.body)
+    chance, half_width = map(float, re.findall(r"\d+\.\d+", answer))
+    assert chance == pytest.approx(exact / 100, abs=half_width) and not alerts(asked)
+    exported = web_page.of_lesson("17", LESSONS["17-missed-crossings"])
+    assert 'class="katex-error"' not in exported  # The event is typeset with its equation.
 
 
 @pytest.mark.parametrize("name", LESSONS)
