@@ -84,6 +84,9 @@ def main() -> None:
         page.goto(url)
         wait_for(page, "Between the steps it holds the truth")
         save(page, "start")
+        page.goto(f"{url}/ask?model=decision")
+        wait_for(page, "Each path gives one value")
+        save(page, "ask")
         follow_the_tutorial(page, url)
 
 

@@ -121,7 +121,8 @@ def _of_accuracy(tally: Tally) -> Finding:
 def _of_spread(tally: Tally) -> Finding:
     question, values = tally.sampler.question, tally.values[tally.is_known]
     if tally.is_noiseless:
-        return Finding("spread", "pass", "No noise reaches the paths, so all are one.", NOTHING)
+        summary = "All paths agree: the start settles the question, or no noise acts on them."
+        return Finding("spread", "note", summary, NOTHING)
     if tally.is_constant:
         return _of_constant(tally)
     if len(values) < 2 or not np.ptp(values):

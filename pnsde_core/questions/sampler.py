@@ -78,7 +78,7 @@ class Sample(NamedTuple):
     fate: Int[np.ndarray, " paths"]
     steps: Float[np.ndarray, " paths"]  # Of all its walks.
     t: Float[np.ndarray, " paths"]  # When its walk ended.
-    fingerprint: Float[np.ndarray, " paths"]  # Paths that noise has touched differ in this.
+    fingerprint: Float[np.ndarray, " paths"]  # It differs if noise came before the value.
     symptoms: dict[str, np.ndarray]  # Of the model's events; see `engine/events/memory.py`.
 
     def joined(self, other: "Sample") -> "Sample":
@@ -94,6 +94,7 @@ class Sampler:
         self._integrals = [each for each in statistics if isinstance(each, stat.Integral)]
         self._solved = with_integrals(model, [each.formula for each in self._integrals])
         self._watchers = {each: own for each in statistics if (own := _watcher_of(each))}
+        self._needs_the_end = len(self._watchers) < len(statistics)
         self._is_peak = np.array([isinstance(each, Peak) for each in self._watchers.values()])
         question.check_times(model)
         self.segments = segments_of(self._solved, 1)
@@ -142,6 +143,8 @@ class Sampler:
         for each in self.question.statistics:
             if isinstance(each, stat.FirstTime):
                 waits |= self._memory(each, last)[0] == np.inf
+        if not self._needs_the_end and all(isinstance(w, Passage) for w in self._watchers.values()):
+            fingerprint[(last.state["watched"][..., 0] == self.model.t0).all(axis=1)] = 0
         fates = {
             Fate.KNOWN: (low == high) & np.isfinite(low),
             Fate.BLEW_UP: last.status == Status.BLEW_UP,
@@ -251,8 +254,7 @@ class Sampler:
     def _walk(self, count: int, resolution: Resolution, hint: Hint) -> Walk:
         scheme: AdaptiveScheme = Adaptive(self._has_stiff_step, banded=False)
         if watchers := tuple(self._watchers.values()):
-            needs_the_end = len(watchers) < len(self.question.statistics)
-            scheme = Watching(scheme, watchers, self.model.dimension, needs_the_end)
+            scheme = Watching(scheme, watchers, self.model.dimension, self._needs_the_end)
         own = Controller(resolution.epsilon, self._ranges, DEEPEST, self._takes_stiff, adapts=True)
         controller, x0 = jax.tree.map(
             lambda each: np.broadcast_to(each, (count, *np.shape(each))),

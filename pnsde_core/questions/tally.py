@@ -63,7 +63,7 @@ class Tally:
 
     @functools.cached_property
     def is_noiseless(self) -> bool:
-        """This says whether all paths are one path."""
+        """This says whether all paths are one, as far as the question follows them."""
         return bool((self.coarse.fingerprint == self.coarse.fingerprint[0]).all())
 
     @functools.cached_property

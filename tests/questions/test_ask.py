@@ -48,7 +48,7 @@ def test_the_default_accuracy_and_the_cost_of_a_level():
 
 
 def test_a_path_that_starts_on_a_level_crosses_it_at_once():
-    assert pn.ask(BROWNIAN.with_start([1.0]), "max(x) > 1").value == 1
+    assert pn.ask(BROWNIAN.with_start([1.0]), "max(x) > 1").lower == 1
 
 
 def test_a_mean_near_zero_aims_for_a_share_of_the_values_sizes():
