@@ -27,6 +27,7 @@ def conditional_coverage() -> pd.DataFrame:
     """
     left_out = "integrated-brownian-motion", *NEED_TOLERANCE
     models = {name: pn.load_model(name) for name in BUILT_IN if name not in left_out}
+    models = {name: model for name, model in models.items() if not model.events}
     models |= {name: pn.parse_model(text) for name, text in _ROUGH.items()}
     rows = []
     for name, model in models.items():

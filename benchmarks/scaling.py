@@ -95,7 +95,8 @@ def first_solve() -> pd.DataFrame:
         "pn.solve(pn.load_model(sys.argv[1]), pn.Solver('conditional'), 256, 100); "
         "print(time.perf_counter() - started)"
     )
-    return in_new_processes(script, [name for name in BUILT_IN if name not in NEED_TOLERANCE])
+    names = [name for name in BUILT_IN if name not in NEED_TOLERANCE]
+    return in_new_processes(script, [name for name in names if not pn.load_model(name).events])
 
 
 def in_new_processes(script: str, names: Sequence[str]) -> pd.DataFrame:

@@ -152,6 +152,15 @@ def test_a_ball_that_comes_to_rest_stays_on_the_floor_and_warns(k):
 
 
 @pytest.mark.statistical
+def test_a_dose_at_a_round_time_is_on_time_and_within_its_band():
+    model = pn.parse_model("dx = -x dt; x(0) = 0; t = 0 .. 4\nwhen t > 1: x = x + 1")
+    solution = pn.solve(model, SOLVER)
+    assert solution.events["t"].tolist() == pytest.approx([1], abs=2e-6)
+    error = solution.mean[0, :, 0] - np.where(solution.t > 1, np.exp(1 - solution.t), 0)
+    assert (np.abs(error) <= 1.96 * solution.std[0, :, 0]).all()
+
+
+@pytest.mark.exhaustive
 def test_a_dose_in_each_period_is_found_though_every_reported_time_looks_alike():
     model = pn.parse_model("dx = -x dt; x(0) = 0; t = 0 .. 32\nwhen cos(2 pi t) < 0: x = x + 1")
     solution = pn.solve(model, pn.Solver("conditional", tolerance=1e-4), steps=4)
@@ -224,6 +233,15 @@ def band_against_a_tighter_pass(model, epsilon, paths=200):
 def test_the_band_carries_on_through_a_reset(model, epsilon, paths):
     z = band_against_a_tighter_pass(model, epsilon, paths)
     assert pn.coverage(z) > 0.9 and 0.4 < pn.z_ratio(z) < 1.3
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("other", ["dW2", "dt"])
+def test_a_coordinate_whose_only_error_is_a_noisy_crossings_time(other):
+    model = pn.parse_model(f"dx = dW1; dy = {other}; x(0) = 0.9; y(0) = 0\nwhen x > 1: stop")
+    with np.errstate(all="ignore"):  # Until it stops, the path is exact.
+        z = band_against_a_tighter_pass(model, 1e-3, 400)[:, -1, 1]
+    assert 0.75 < pn.coverage(z[np.isfinite(z)]) < 0.95
 
 
 def test_the_audit_is_not_alarmed_by_an_event_between_its_two_walks():

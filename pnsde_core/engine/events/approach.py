@@ -56,6 +56,8 @@ def with_events(
     is_tied = is_timed & (is_timed & (end != end[:, None])).any(axis=1)
     # A small reset must keep up with the path, which would otherwise run away from the level.
     lags = fires & (start > 0) & (after > start) & (after < end)
+    # A round time such as t = 1 lies on a node, and the step after it is all overshoot.
+    is_late = is_timed & (start == 0)
     passes = (start < 0) & (end < 0) & (highest_on_chord(dynamics.levels, before["x"], y, step) > 0)
     levels = Approach(
         distance=jnp.abs(start),
@@ -63,7 +65,7 @@ def with_events(
         is_near=is_near(bounds.reach),
         is_nearly_near=is_near(ROOM_TO_GROW * bounds.reach),
         slack=jnp.select(
-            [passes, at_wall, is_tied], [THROUGH_A_WINDOW, _AT_A_WALL, _IN_A_TIE], 1.0
+            [passes, at_wall, is_tied | is_late], [THROUGH_A_WINDOW, _AT_A_WALL, _IN_A_TIE], 1.0
         ),
     )
     # A level that creeps travels little in a long step, so the time needs a test of its own.
@@ -80,4 +82,4 @@ def with_events(
         for event in range(len(fires))
     )
     approach = Approach.joined([levels, clock, error.approach])
-    return error._replace(variance=variance, approach=approach), travel
+    return error._replace(variance=variance, approach=approach), travel * (1 + is_late)

@@ -7,6 +7,7 @@ noisy crossing are this project's addition, on numerical evidence. The symbols:
     y, z      the state before the event and after it, and R the reset's Jacobian
     c         the level, which the drift moves at the rate a and the noise by s
     late      how far off c may be, by the band and by the step's own travel
+    delay     and so how far off the time may be
     Δμ, Δσ    how the fields at z differ from those at y, carried through the reset
     j         how z moves for each unit that c is off
     D         the noise during the delay that c does not account for
@@ -22,6 +23,10 @@ from pnsde_core.engine.band import Move, no_bias
 from pnsde_core.engine.derivatives import along, jacobian
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import finite_part
+
+# Where noise makes the crossing, the delay has a heavy tail that j knows nothing of. The drift is
+# counted over this many delays. It is empirical, and covers as well as the term for the noise.
+_LONG_DELAY = 8
 
 UNMOVED = 1e-6  # A reset that changes its level by less than this share leaves it as it is.
 
@@ -64,7 +69,9 @@ def saltation(
     slowness = jnp.where(crosses, finite_part(1 / (late * jnp.abs(a) + s @ s)), 0)
     j = (late * jnp.sign(a) * d_mu + d_sigma @ s) * slowness
     D = jnp.where(crosses, d_sigma - jnp.outer(j, s), 0)
-    N = (travel / 2) ** 2 * jnp.outer(j, j) + late**2 * slowness * D @ D.T
+    delay = late**2 * slowness
+    drifted = _LONG_DELAY * delay * (s @ s) * slowness * d_mu
+    N = (travel / 2) ** 2 * jnp.outer(j, j) + delay * D @ D.T + jnp.outer(drifted, drifted)
 
     # A wall wipes out the error across it, but for what the reset leaves of the overshoot.
     normal = finite_part(gradient / (gradient @ gradient))
