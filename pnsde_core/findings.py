@@ -55,6 +55,12 @@ def split_remedy(message: str) -> tuple[str, str]:
     return f"{summary}.", next_step
 
 
+def split_remedies(messages: Iterable[str]) -> tuple[list[str], str]:
+    """Split one or more messages into their summaries, and a next step with each remedy once."""
+    summaries, remedies = zip(*map(split_remedy, messages), strict=True)
+    return list(summaries), " ".join(dict.fromkeys(remedies))
+
+
 def joined(sentences: Sequence[str]) -> str:
     """Join sentences into one summary, which takes the code of the first caution among them."""
     text = " ".join(sentences)

@@ -32,8 +32,8 @@ A question is a formula in the model's language. The answer is its mean over all
 
 So `exp(-r) max(S - 100, 0) (min(S) > 90)` is the price of a barrier option.
 
-The usual accuracy is 1% of the answer, or 0.005 for a probability. Half of it takes four times as
-long.
+The usual accuracy is 1% of a typical value, or 0.005 for a probability. Half of it takes four
+times as long.
 """
 
 

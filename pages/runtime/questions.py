@@ -37,7 +37,7 @@ class Asked(NamedTuple):
     question: str
     accuracy: float | None
     seed: int
-    max_steps: int | None = None  # The library's own budget is about a minute's work.
+    max_steps: int | None = None  # The library's own budget is half a minute's work or so.
 
 
 def on_offer(choice: ModelChoice) -> list[Suggestion]:

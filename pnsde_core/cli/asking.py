@@ -20,7 +20,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("file", type=Path, metavar="MODEL", help="a model file, or a built-in model's name")
     add("question", type=_unshielded, metavar="QUESTION", help="such as 'max(x) > 1'")
     add("--json", action="store_true", help="print the answer as JSON")
-    usual = "1%% of the answer, or 0.005 for a probability"
+    usual = "1%% of a typical value, or 0.005 for a probability"
     add("--accuracy", type=float, help=f"the interval's half-width (default: {usual})")
     add("--seed", type=int, default=0, help="default: %(default)s")
     add("--max-steps", type=int, help="the most steps for all paths together")

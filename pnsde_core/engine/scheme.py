@@ -54,6 +54,7 @@ class Approach(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Approach | None"]) -> "Approach":
+        """Return one approach with the levels of all these."""
         return cls(*map(jnp.hstack, zip(*filter(None, parts), strict=True)))
 
 
@@ -95,10 +96,6 @@ class Scheme(abc.ABC):
         simpler method; and "misfit", the sum from which η is fitted.
         """
         return {"x": Variable((model.dimension,), Start.X0), **event_variables(model)}
-
-    def moved(self, state: State, move: Move, step: Step, /) -> State:
-        """Return the band after an event's move. A scheme with "cov" needs this to take events."""
-        raise NotImplementedError(f"{self} cannot carry its band through an event.")
 
     @abc.abstractmethod
     def growth(self, args: Any, h: float, /) -> Growth | None:
@@ -164,6 +161,14 @@ class AdaptiveScheme(Scheme):
     def has_finished(self, state: State, /) -> Any:
         """Say whether the rest of the path is of no interest."""
         return False
+
+
+class TakesBandThroughEvents(Scheme):
+    """A scheme of this kind has a band, "cov", which goes on through a reset or a stop."""
+
+    @abc.abstractmethod
+    def moved(self, state: State, move: Move, step: Step, /) -> State:
+        """Return the variables that change with this move, at the end of the step."""
 
 
 class CarriesMoments(Scheme):

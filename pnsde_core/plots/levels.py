@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from pnsde_core.analysis.events.evaluation import evaluate
+from pnsde_core.engine.diagnostics.probe import values_at
 from pnsde_core.models.sde import SDE
 
 # A level's sign is read at these distances from the start and from 0, on either side. They are
@@ -17,17 +17,6 @@ _MOST_LINES = 4  # A level with more, such as sin(x), would fill the chart.
 _PUSHES = -0.61, 0.37, 23.0, -170.0  # Of the other coordinates, as shares of their size.
 
 Level = Callable[[Any, Any, Any], Any]
-
-
-def threshold(
-    level: Level, model: SDE, coordinate: int | str, t: ArrayLike
-) -> Float[np.ndarray, " times"] | None:
-    """Return the value of a coordinate at which `level(x, t, params)` is 0, at each time.
-
-    Return None unless the level is a single threshold on that coordinate alone.
-    """
-    lines = thresholds(level, model, coordinate, t)
-    return lines[0] if len(lines) == 1 else None
 
 
 def thresholds(
@@ -47,7 +36,7 @@ def thresholds(
         others = model.x0 + push * (1 + np.abs(model.x0)) * np.sqrt(1 + np.arange(model.dimension))
         x = np.tile(others, (values.size, 1))
         x[:, i] = values.ravel()
-        return evaluate(level, model, x, times.ravel()).reshape(values.shape)
+        return values_at(level, model, x, times.ravel()).reshape(values.shape)
 
     grid = np.unique(np.add.outer([0, model.x0[i]], [0, *_DISTANCES, *-_DISTANCES]))
     scanned = level_at(grid, t[:, None])

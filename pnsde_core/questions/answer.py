@@ -22,6 +22,7 @@ from pnsde_core.questions.findings import TOPICS, findings_of
 from pnsde_core.questions.plan import tallies
 from pnsde_core.questions.sampler import Resolution
 from pnsde_core.questions.tally import Tally
+from pnsde_core.questions.wording import in_words
 from pnsde_core.solvers.tolerance.progress import bar
 
 
@@ -101,7 +102,11 @@ class Answer(HasFindings):
     @property
     def sentence(self) -> str:
         """This is the answer in words, rounded to its error."""
-        return f"The {'chance' if self.is_probability else 'mean'} is {_in_words(self)}."
+        return f"The {'chance' if self.is_probability else 'mean'} is {self._in_words}."
+
+    @property
+    def _in_words(self) -> str:
+        return in_words(self.value, self.lower, self.upper, self.sampling_error + self.step_error)
 
     def over(self, /, **values: ArrayLike) -> pd.DataFrame:
         """Ask again for each value of one parameter, as in `over(sigma=[0.2, 0.4])`.
@@ -146,7 +151,7 @@ class Answer(HasFindings):
         return f"{self.question}\n{self.sentence}\n\n{as_text(self.findings.values(), TOPICS)}"
 
     def __repr__(self) -> str:
-        return f"Answer({self.question!r}: {_in_words(self)}, paths={len(self.samples)})"
+        return f"Answer({self.question!r}: {self._in_words}, paths={len(self.samples)})"
 
 
 def answers_to(request: Request) -> Iterator[Answer]:
@@ -155,11 +160,9 @@ def answers_to(request: Request) -> Iterator[Answer]:
     return (_answer_of(request, tally, share) for tally, share in found)
 
 
-def over(
-    answer: Answer, name: str, values: Iterable[float], max_steps: int | None = None
-) -> Iterator[Answer]:
+def over(answer: Answer, name: str, values: Iterable[float]) -> Iterator[Answer]:
     """Yield the answer for each value of a parameter. Every value is checked before the first."""
-    request = dataclasses.replace(answer._request, budget=max_steps or answer._request.budget)
+    request = answer._request
     for model in [answer.model.with_params(**{name: value}) for value in values]:
         yield collections.deque(answers_to(dataclasses.replace(request, model=model)), 1).pop()
 
@@ -194,38 +197,3 @@ def _answer_of(request: Request, tally: Tally, share: float) -> Answer:
         _request=request,
         _resolution=tally.resolution,
     )
-
-
-def _in_words(answer: Answer) -> str:
-    """Return what follows "The mean is"."""
-    value, lower, upper = answer.value, answer.lower, answer.upper
-    error = answer.sampling_error + answer.step_error
-    below, above = value - lower, upper - value
-    if math.isinf(lower) and lower == upper:
-        return "infinite"
-    if math.isfinite(value) and math.isinf(error):
-        return f"{value:.6g} on every path so far, but rarer paths could change it"
-    if math.isinf(lower) and math.isinf(upper):
-        return "unknown, as some paths gave no value"
-    if min(below, above) >= 0.75 * max(below, above):
-        half = max(below, above)
-        return f"{_rounded(value, half)} ± {_rounded(half, half)}" if half else f"{value:.10g}"
-    least, most = _rounded(lower, error, math.floor), _rounded(upper, error, math.ceil)
-    if math.isinf(upper) or above == 0:
-        return f"at least {least}"
-    if math.isinf(lower) or below == 0:
-        return f"at most {most}"
-    between = f"between {least} and {most}"
-    return between if answer.is_bound else f"{_rounded(value, error)}, and {between}"
-
-
-def _rounded(number: float, error: float, to_whole: Any = round) -> str:
-    """Write a number down to the second digit of its error."""
-    if not (error and math.isfinite(number)):
-        return f"{number:.10g}"
-    place = math.floor(math.log10(max(error, 1e-12 * abs(number), 1e-300))) - 1
-    rounded = to_whole(number / 10.0**place) * 10.0**place
-    if -8 < place < 6:
-        return f"{rounded + 0.0:,.{max(-place, 0)}f}"
-    digits = math.floor(math.log10(abs(rounded))) - place if rounded else 0
-    return f"{rounded:.{digits + 1}g}"

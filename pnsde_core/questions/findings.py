@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pnsde_core.cautions import Caution, Code
-from pnsde_core.findings import NOTHING, Finding, joined, split_remedy
+from pnsde_core.findings import NOTHING, Finding, joined, split_remedies
 from pnsde_core.language.question.statistics import Count
 from pnsde_core.questions.estimate import chance_of_unseen
 from pnsde_core.questions.sampler import Fate
@@ -29,8 +29,8 @@ HEAVY_TAIL = Code("few-paths-make-the-variance")
 COUNTLESS = Code("count-without-end")
 
 # These are empirical. They trade a needless warning against an interval that is too narrow.
-_FEW, _FEW_AS_A_SHARE = 20, 0.01  # So many paths, but no more than this share of them,
-_MOST = 0.5  # may make this much of the variance.
+_FEW, _FEW_AS_A_SHARE = 20, 0.01  # "A few" paths are the smaller of this number and this share.
+_MOST = 0.5  # They may make this share of the variance.
 
 _CAUSES = {
     Fate.NOT_ARRIVED: "had not arrived by the end of the span",
@@ -168,9 +168,9 @@ def _of_model(tally: Tally) -> Finding:
     notes = list(events.holds_at_start(model, None)) if model.events else []
     if not (troubles or notes):
         return Finding("model", "pass", "Nothing in the model was in its way.", NOTHING)
-    summaries, remedies = zip(*map(split_remedy, troubles + notes), strict=True)
+    summaries, next_step = split_remedies(troubles + notes)
     verdict = "warning" if troubles else "note"
-    return Finding("model", verdict, joined(summaries), " ".join(dict.fromkeys(remedies)))
+    return Finding("model", verdict, joined(summaries), next_step)
 
 
 def _troubles(tally: Tally) -> Iterator[Caution | None]:

@@ -12,13 +12,13 @@ import numpy as np
 from pnsde_core.engine.randomness import Seed
 from pnsde_core.language.question.reading import Question
 from pnsde_core.models.sde import SDE, functions_of
-from pnsde_core.questions.sampler import Resolution, Sampler
+from pnsde_core.questions.sampler import FINER, Resolution, Sampler
 from pnsde_core.questions.tally import Tally
 
 # These are empirical. A larger budget meets more accuracies, and takes longer to give up.
 _BUDGET = 2**26  # The steps of all paths, for a model whose step is of the cheapest kind.
 _SIZE_OF_CHEAPEST = 12
-_PATHS_IN_BUDGET = 32  # One path may take the budget over this.
+_PATHS_IN_BUDGET = 32  # One path may take the budget divided by this.
 _LEAST_STEPS = 16  # A path that ends sooner takes as long as this, and as much memory.
 
 # These are empirical too. They trade the work against how well the errors themselves are known.
@@ -27,7 +27,8 @@ _FEWEST_PATHS = 2000
 _PATHS_TO_SEEK = 2**16  # For a bound, or for a value that no path has given yet.
 _FEWEST_PAIRS = 1 / 8  # As a share of the paths.
 _MOST_STEP_ERROR = 1 / 3  # As a share of the accuracy. Beyond it, all steps are shortened.
-_LEAST_STEP_ERROR, _CHEAP = 1e-3, 1 / 8  # They are down to this, for this share of the budget.
+_LEAST_STEP_ERROR = 1e-3  # Of the accuracy too. Below it, they never are.
+_CHEAP = 1 / 8  # The share of the budget that may go on an error that is not in the way.
 _LEAST_EPSILON = 1e-9
 _SPARE = 1.05  # On the paths that seem needed.
 
@@ -117,20 +118,30 @@ def _paths_needed(tally: Tally) -> int:
 
 
 def _needs_shorter_steps(tally: Tally) -> bool:
-    """Say whether the steps' error is in the way, and what is left of the budget can mend that."""
+    """Say whether to begin again at the finer resolution."""
     error = max((each.sure_step_error for each in tally.finite_ends), default=0)
     is_measured = tally.is_noiseless or tally.paths > _FIRST_PATHS
-    left, ratio = tally.budget - tally.steps, _cost_ratio(tally)
-    paths, needed = _affordable(tally, left), max(_paths_needed(tally), tally.paths)
-    has_room = ratio * tally.fine.steps.max() < tally.budget / _PATHS_IN_BUDGET
-    is_possible = paths > ratio * _FIRST_PATHS and tally.resolution.epsilon > _LEAST_EPSILON
-    if not (error and is_measured and has_room and is_possible):
+    if not (error and is_measured and (finer_paths := _affordable_if_finer(tally))):
         return False
-    spread = tally.sampling_error * math.sqrt(tally.paths)
+
+    def sampling_error(paths: float) -> float:
+        return tally.sampling_error * math.sqrt(tally.paths / paths)
+
     if error > _MOST_STEP_ERROR * tally.accuracy:
-        staying = spread / math.sqrt(tally.paths + paths) + tally.step_error
-        moving = spread / math.sqrt(paths / ratio) + tally.step_error / 8
-        return moving < max(staying, tally.accuracy)
-    # It is the less certain of the two errors. With little noise it would make the whole interval.
-    dominates = error > max(spread / math.sqrt(needed) / 2, _LEAST_STEP_ERROR * tally.accuracy)
-    return dominates and ratio * needed < _CHEAP * paths
+        paths = tally.paths + _affordable(tally, tally.budget - tally.steps)
+        half_width = sampling_error(paths) + tally.step_error
+        finer_half_width = sampling_error(finer_paths) + tally.step_error / FINER
+        return finer_half_width < max(half_width, tally.accuracy)
+    # It is the less certain of the two errors, so it should not make most of the interval.
+    needed = max(_paths_needed(tally), tally.paths)
+    is_large = error > max(sampling_error(needed) / 2, _LEAST_STEP_ERROR * tally.accuracy)
+    return is_large and needed < _CHEAP * finer_paths
+
+
+def _affordable_if_finer(tally: Tally) -> float:
+    """Return the paths that the rest of the budget buys at the finer resolution, or 0 if few."""
+    ratio = _cost_ratio(tally)
+    paths = _affordable(tally, tally.budget - tally.steps) / ratio
+    each_fits = ratio * tally.fine.steps.max() < tally.budget / _PATHS_IN_BUDGET
+    can_refine = each_fits and tally.resolution.epsilon > _LEAST_EPSILON
+    return paths if can_refine and paths > _FIRST_PATHS else 0

@@ -5,7 +5,6 @@ or with other parameters, share it.
 """
 
 import enum
-import functools
 import math
 from typing import Any, NamedTuple
 
@@ -13,32 +12,31 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from pnsde_core.compiler.programs import compiled
 from pnsde_core.engine.diagnostics.divergence import blow_up_bound
-from pnsde_core.engine.diagnostics.probe import in_batches
+from pnsde_core.engine.diagnostics.probe import values_at
 from pnsde_core.engine.hook import LOST, Status
 from pnsde_core.engine.randomness import Seed
 from pnsde_core.engine.scheme import AdaptiveScheme
 from pnsde_core.engine.tree.controller import Controller
-from pnsde_core.engine.tree.nodes import DEEPEST, Forest
+from pnsde_core.engine.tree.nodes import DEEPEST, Forest, hashed
 from pnsde_core.engine.tree.path import Path
 from pnsde_core.engine.tree.segments import segments_of
 from pnsde_core.engine.tree.walker import Walk, Walker, select
 from pnsde_core.language.question import statistics as stat
 from pnsde_core.language.question.reading import Question
-from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE
 from pnsde_core.questions.integrals import with_integrals
 from pnsde_core.questions.watchers import Hint, Passage, Peak, Snapshot, Watcher, Watching
-from pnsde_core.solvers.conditional.adaptive import Adaptive
+from pnsde_core.solvers.conditional.adaptive import AdaptiveMean
 from pnsde_core.solvers.tolerance.passes import expects_stiff, least_ranges
+
+FINER = 8  # Each resolution divides ε by this.
 
 # These are empirical, and trade the number of walks against their steps.
 _SLACKS = 0, 8, 1  # A maximum takes a walk with each of these factors on ε.
 _SECOND_OPINION = 0.03  # A lost path is tried once more, with ε multiplied by this.
 _PILOT_PATHS = 16  # They show how large each integral is.
 _SHORTEST_DRAWN = 1e-2  # A path that ends within this share of the span is drawn with fewer steps.
-_BATCH = 4096  # The states on which one call evaluates a formula.
 
 
 class Resolution(NamedTuple):
@@ -50,12 +48,13 @@ class Resolution(NamedTuple):
 
     @property
     def finer(self) -> "Resolution":
-        """This is the next resolution, whose steps must be shorter for its error to differ.
+        """This is the next resolution, at which every kind of step is shorter.
 
-        A smaller ε alone would leave two kinds as they are: those that are as long as they may be,
-        and those that the Runge–Kutta error limits, which falls 32 times when they halve.
+        A smaller ε alone would leave the longest steps as they are, so the level rises. It may also
+        leave those that the Runge–Kutta error limits, as halving a step divides that error by 32.
+        So that error gets more weight.
         """
-        return Resolution(self.epsilon / 8, self.level + 1, 4 * self.bias_weight)
+        return Resolution(self.epsilon / FINER, self.level + 1, 4 * self.bias_weight)
 
 
 class Fate(enum.IntEnum):
@@ -78,7 +77,7 @@ class Sample(NamedTuple):
     fate: Int[np.ndarray, " paths"]
     steps: Float[np.ndarray, " paths"]  # Of all its walks.
     t: Float[np.ndarray, " paths"]  # When its walk ended.
-    fingerprint: Float[np.ndarray, " paths"]  # It differs if noise came before the value.
+    fingerprint: Int[np.ndarray, " paths"]  # It differs if noise came before the value.
     symptoms: dict[str, np.ndarray]  # Of the model's events; see `engine/events/memory.py`.
 
     def joined(self, other: "Sample") -> "Sample":
@@ -92,12 +91,15 @@ class Sampler:
         self.model, self.question, self.seed = model, question, seed
         statistics = question.statistics
         self._integrals = [each for each in statistics if isinstance(each, stat.Integral)]
-        self._solved = with_integrals(model, [each.formula for each in self._integrals])
+        integrands = [each.formula for each in self._integrals]
+        self._solved = with_integrals(model, integrands)
         self._watchers = {each: own for each in statistics if (own := _watcher_of(each))}
         self._needs_the_end = len(self._watchers) < len(statistics)
         self._is_peak = np.array([isinstance(each, Peak) for each in self._watchers.values()])
         question.check_times(model)
-        self.segments = segments_of(self._solved, 1)
+        # As integrands, the watched formulas are searched for pulses in time like the model's own.
+        watched = [formula for each in self._watchers.values() for formula in each.formulas]
+        self.segments = segments_of(with_integrals(model, [*integrands, *watched]), 1)
         self._bound, self._budget = blow_up_bound(self._solved, None), budget
         self._ranges = least_ranges(self._solved)
         self._has_stiff_step, self._takes_stiff = expects_stiff(model), False
@@ -135,7 +137,7 @@ class Sampler:
         is_stopped = last.state.get("stopped_at", np.inf) < np.inf
         with np.errstate(all="ignore"):
             ranges = [self._range_of(each, last, is_stopped) for each in self.question.statistics]
-            fingerprint = last.x.sum(axis=1) + last.t + last.steps
+        fingerprint = _fingerprint(last)
         lows = [np.where(np.isnan(low), -np.inf, low) for low, _ in ranges]
         highs = [np.where(np.isnan(high), np.inf, high) for _, high in ranges]
         low, high = self.question.bounds(self.model, lows, highs)
@@ -211,8 +213,7 @@ class Sampler:
         return last.state["watched"][:, list(self._watchers).index(statistic)].T
 
     def _values(self, formula: stat.Formula, x: np.ndarray, t: np.ndarray) -> np.ndarray:
-        program = functools.partial(compiled(_at_each, formula, optimised=False), self.model.params)
-        return in_batches(program, x[:, : self.model.dimension], t, size=_BATCH)[0].reshape(-1)
+        return values_at(formula, self.model, x[:, : self.model.dimension], t)[:, 0]
 
     def _time(self, statistic: stat.ValueAt) -> float:
         return float(self._values(statistic.time, self.model.x0[None], np.zeros(1))[0])
@@ -252,7 +253,7 @@ class Sampler:
         return Walker(self._solved, forest, self.segments.nodes, self._bound, self._budget)
 
     def _walk(self, count: int, resolution: Resolution, hint: Hint) -> Walk:
-        scheme: AdaptiveScheme = Adaptive(self._has_stiff_step, banded=False)
+        scheme: AdaptiveScheme = AdaptiveMean(self._has_stiff_step)
         if watchers := tuple(self._watchers.values()):
             scheme = Watching(scheme, watchers, self.model.dimension, self._needs_the_end)
         own = Controller(resolution.epsilon, self._ranges, DEEPEST, self._takes_stiff, adapts=True)
@@ -294,5 +295,7 @@ def _replace_rows(whole: Path, rows: np.ndarray, part: Path) -> None:
         old[rows] = new
 
 
-def _at_each(formula: stat.Formula, params: Params, x: Any, t: Any) -> tuple[Any]:
-    return (jax.vmap(formula, (0, 0, None))(x, t, params),)
+def _fingerprint(last: Path) -> np.ndarray:
+    """Hash each path's end, bit for bit, so that the least noise on any coordinate shows."""
+    bits = np.column_stack([last.x, last.t, last.steps]).view(np.uint64)
+    return hashed(bits, np.arange(bits.shape[1])).sum(axis=1)

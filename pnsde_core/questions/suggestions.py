@@ -76,7 +76,7 @@ def _derived(model: TypedModel) -> Iterator[Suggestion]:
     """Yield questions on the model's events, and on the first coordinate that chance moves."""
     solver = Solver("conditional", tolerance=_EPSILON, max_steps=_PILOT_STEPS)
     problem = Problem(model, solver, _PILOT_TIMES, _PILOT_PATHS, 0, None, None)
-    record = problem.solve_to_tolerance(single_pass=[(_EPSILON, False)] * _PILOT_PATHS)
+    record = problem.one_pass(_EPSILON)
     each_path = _STEPS_PER_PILOT_STEP * max(record.states["steps"].max(axis=1).mean(), 1)
     steps = _SHARE_OF_BUDGET * default_budget(model)
     offer = functools.partial(_affordable, paths=max(steps / each_path, _FEWEST_PATHS))

@@ -12,7 +12,7 @@ from pnsde_core.questions.estimate import Estimate, as_probability, chance_of_un
 from pnsde_core.questions.sampler import Fate, Resolution, Sample, Sampler
 
 _SHARE_OF_SIZE, _FOR_A_PROBABILITY = 0.01, 0.005  # The accuracy, unless one is asked for.
-_NEGLIGIBLE = 0.1  # Unknown paths that could move the mean by this share of the accuracy are.
+_NEGLIGIBLE = 0.1  # Of the accuracy. If unknown paths could move the mean more, it is a bound.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -128,6 +128,7 @@ class Tally:
             return estimate
         (least, most), value = self.sampler.widest_bounds(), float(coarse[0])
         if all(isinstance(each, Count) for each in self.sampler.question.statistics):
-            least, most = max(least, value - 1), min(most, value + 1)  # As `findings` says.
+            # A count that is rarely different is seldom off by more than 1.
+            least, most = max(least, value - 1), min(most, value + 1)
         chance = chance_of_unseen(self.paths)
         return Estimate(value, chance * (value - least), chance * (most - value))

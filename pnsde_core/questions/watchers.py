@@ -15,6 +15,7 @@ from jaxtyping import Array
 
 from pnsde_core.engine.derivatives import jacobian
 from pnsde_core.engine.dynamics import Dynamics
+from pnsde_core.engine.events.firing import fires
 from pnsde_core.engine.linalg import finite_part
 from pnsde_core.engine.reach import (
     ROOM_TO_GROW,
@@ -47,6 +48,7 @@ class View(NamedTuple):
 
     dynamics: Dynamics
     dimension: int
+    has_event: Any = False  # Whether an event fires at the end of the step.
 
     def values(self, formulas: tuple[Formula, ...], x: Array, t: Array) -> Array:
         own, params = x[: self.dimension], self.dynamics.params
@@ -64,6 +66,11 @@ class Watcher(abc.ABC):
     def levels(self) -> int:
         """This is the number of levels in its approach."""
         return 1
+
+    @property
+    def formulas(self) -> tuple[Formula, ...]:
+        """These are the formulas that it follows all along the path."""
+        return ()
 
     @abc.abstractmethod
     def start(self, view: View, x: Array, t: Array, /) -> Array:
@@ -110,7 +117,9 @@ class Passage(Watcher):
         self, view: View, memory: Array, x: Array, y: Array, step: Step, hint: Hint
     ) -> tuple[Array, Approach]:
         (so_far, t0), c = memory, view.bounds(self.formulas, x, y, step)
-        held, holds = self._holds(c.start), self._holds(c.end)
+        # An event fires on a path that lands exactly on its level, and may then take it away.
+        lands = (c.start < 0) & (c.end == 0) & view.has_event
+        held, holds = self._holds(c.start), self._holds(jnp.where(lands, 1, c.end))
         first, last = (self._joined(each, jnp.minimum, jnp.maximum) for each in (c.start, c.end))
         share = jnp.where(held, 0, jnp.clip(finite_part(first / (first - last)), 0, 1))
         found = jnp.where(held | holds, step.t + share * step.h, np.inf)
@@ -168,13 +177,17 @@ class Peak(Watcher):
 
     formula: Formula
 
+    @property
+    def formulas(self) -> tuple[Formula, ...]:
+        return (self.formula,)
+
     def start(self, view: View, x: Array, t: Array) -> Array:
-        return view.values((self.formula,), x, t) * np.ones(2)
+        return view.values(self.formulas, x, t) * np.ones(2)
 
     def follow(
         self, view: View, memory: Array, x: Array, y: Array, step: Step, hint: Hint
     ) -> tuple[Array, Approach]:
-        start, end, reach, _ = (each[0] for each in view.bounds((self.formula,), x, y, step))
+        start, end, reach, _ = (each[0] for each in view.bounds(self.formulas, x, y, step))
         top, bottom = jnp.maximum(start, end), jnp.minimum(start, end)
         high, low = jnp.maximum(memory[0], top), jnp.minimum(memory[1], bottom)
 
@@ -182,7 +195,8 @@ class Peak(Watcher):
             may_beat = top + reach > jnp.maximum(memory[0], hint.floor)
             return may_beat & (hint.slack > 0) & jnp.isfinite(reach)
 
-        near = Approach(hint.span, reach, is_near(reach), is_near(ROOM_TO_GROW * reach), hint.slack)
+        span = jnp.maximum(hint.span, finite_part(high - low))
+        near = Approach(span, reach, is_near(reach), is_near(ROOM_TO_GROW * reach), hint.slack)
         return jnp.stack([high, low]), near
 
 
@@ -245,6 +259,8 @@ class Watching(AdaptiveScheme):
         after, error = self.scheme.advance(dynamics, mode, state, step)
         assert error is not None
         view = View(dataclasses.replace(dynamics, truncates=True), self.dimension)
+        if dynamics.structure.functions.events:
+            view = view._replace(has_event=fires(dynamics, state, after["x"], step).any())
         hints = (Hint(*fields) for fields in zip(*mode.hints, strict=True))
         followed = [
             watcher.follow(view, memory, state["x"], after["x"], step, hint)

@@ -87,6 +87,10 @@ class Problem(NamedTuple):
         solver = require_solver(self.solver)
         return solve_to_tolerance(self.model, solver, self.forest(), self.x0, **options)
 
+    def one_pass(self, epsilon: float, stiff: bool = False) -> AdaptiveRecord:
+        """Solve each path once, with the error `epsilon` allowed in a step, and with no audit."""
+        return self.solve_to_tolerance(single_pass=[(epsilon, stiff)] * self.paths)
+
     def forest(self) -> Forest:
         """Return the problem's Brownian paths, in a form that gives any detail of them."""
         known = self.parabolas or parabolas_for(

@@ -160,7 +160,7 @@ def _with_crossings(problem: Problem, throw: bool) -> np.ndarray:
     epsilon = min(_REFERENCE_EPSILON, 1 / problem.steps)
     budget = max(BUDGET, _STEPS_IN_REFERENCE_STEP * problem.steps)
     problem = problem._replace(solver=Solver("conditional", tolerance=1, max_steps=budget))
-    record = problem.solve_to_tolerance(single_pass=[(epsilon, False)] * problem.paths)
+    record = problem.one_pass(epsilon)
     divergence.report(record.losses.message(), record.losses, throw=throw)
     warn(
         [*cautions_of_events(problem, record), unfound_pulses(record.found_all_pulses)],

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pnsde_core as pn
-from pnsde_core.plots.levels import threshold, thresholds
+from pnsde_core.plots.levels import thresholds
 
 MODEL = pn.parse_model("dx = dW; dy = x dt; x(0) = 0.5; y(0) = 0; a = 3")
 T = np.linspace(0, 1, 5)
@@ -29,5 +29,3 @@ T = np.linspace(0, 1, 5)
 def test_a_level_has_a_line_for_each_threshold_on_the_coordinate_alone(level, lines):
     found = thresholds(level, MODEL, "x", T)
     assert_allclose(found, np.reshape(lines, (-1, len(T))), atol=1e-11)
-    only = threshold(level, MODEL, 0, T)
-    assert (only == found[0]).all() if len(lines) == 1 else only is None

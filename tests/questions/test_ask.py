@@ -51,6 +51,22 @@ def test_a_path_that_starts_on_a_level_crosses_it_at_once():
     assert pn.ask(BROWNIAN.with_start([1.0]), "max(x) > 1").lower == 1
 
 
+def test_the_least_noise_counts_as_noise():
+    answer = pn.ask(BROWNIAN.with_params(s=1e-19), "x > 0", accuracy=0.03)
+    assert answer.sampling_error > 0.01 and answer.value == pytest.approx(0.5, abs=0.04)
+
+
+def test_a_question_sees_the_level_on_which_an_event_stopped_the_path():
+    model = DECISION.with_params(sigma=0, mu=1).with_span(0, 4)
+    assert pn.ask(model, "time(abs(x) > 1)").value == pytest.approx(1)
+
+
+@pytest.mark.exhaustive
+def test_a_pulse_in_the_question_is_found():
+    answer = pn.ask(BROWNIAN, "max(x^2 exp(-(1e5 (t - 0.51))^2))", accuracy=0.03)
+    assert answer.value == pytest.approx(0.51, abs=0.045)
+
+
 def test_a_mean_near_zero_aims_for_a_share_of_the_values_sizes():
     answer = pn.ask(BROWNIAN, "x")
     assert answer.accuracy == pytest.approx(0.01 * math.sqrt(2 / math.pi), rel=0.02)
@@ -181,9 +197,9 @@ def test_example_paths_show_the_crossings_that_the_answer_counted():
         (lambda: pn.ask(BROWNIAN, "x", accuracy=0), "accuracy"),
         (lambda: pn.ask(BROWNIAN, "x", max_steps=5), "max_steps"),
         (lambda: pn.ask(BROWNIAN, "x", progress=True), "progress"),
-        (lambda: pn.ask(BROWNIAN, "y"), "y"),
+        (lambda: pn.ask(BROWNIAN, "y"), "column 1: .*y"),
         (lambda: pn.ask(BROWNIAN, "x", accuracy=1).over(), "one parameter"),
-        (lambda: pn.ask(BROWNIAN, "x", accuracy=1).over(k=[1]), "k"),
+        (lambda: pn.ask(BROWNIAN, "x", accuracy=1).over(k=[1]), "parameter.*'k'"),
         (lambda: pn.ask(BROWNIAN, "x", accuracy=1).over(s=[]), "flat list"),
         (lambda: jax.jit(lambda s: pn.ask(BROWNIAN.with_params(s=s), "x"))(1.0), "trac"),
     ],

@@ -9,9 +9,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pnsde_core as pn
+from pnsde_core.engine.tree.path import Path
 from pnsde_core.solvers import events
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.solution import adaptive_record_of, stop_times
+from pnsde_core.solvers.tolerance.audit import _past_events
 from tests.cautions import warns
 from tests.evidence import exhaustive
 from tests.questions.closed_forms import chance_to_reach
@@ -211,10 +213,7 @@ def band_against_a_tighter_pass(model, epsilon, paths=200):
     """Return the Z-scores of one pass, against one whose ε is 100 times smaller."""
     solver = pn.Solver("conditional", tolerance=1, max_steps=2**22)
     problem = Problem(model, solver, 16, paths, 0, None, None)
-    own, truth = (
-        problem.solve_to_tolerance(single_pass=[(each, False)] * paths).states
-        for each in (epsilon, epsilon / 100)
-    )
+    own, truth = (problem.one_pass(each).states for each in (epsilon, epsilon / 100))
     return (own["x"] - truth["x"])[:, 1:] / np.sqrt(np.einsum("...ii->...i", own["cov"][:, 1:]))
 
 
@@ -244,12 +243,34 @@ def test_a_coordinate_whose_only_error_is_a_noisy_crossings_time(other):
     assert 0.75 < pn.coverage(z[np.isfinite(z)]) < 0.95
 
 
-def test_the_audit_is_not_alarmed_by_an_event_between_its_two_walks():
-    """Some reported time lies between the bounce of one walk and that of the other."""
-    bounce = pn.solve(BALL, SOLVER).events["t"][0]
-    solution = pn.solve(BALL.with_span(0, 2 * FIRST_BOUNCE + 1e-4), SOLVER, steps=2)
-    assert FIRST_BOUNCE < solution.t[1] < bounce + 1e-3
+@pytest.mark.parametrize(
+    "counts, x, expected",
+    [
+        ([0, 0, 1], [0, 0.999, 0.301], [0, 0.001, 0.001]),  # Late at the middle time.
+        ([0, 0, 0], [0, 0.9, 0.6], [0, 0.3, 0.3]),  # Missed.
+        ([0, 1, 2], [0, 0, 0.999], [0, 0, 0.699]),  # An event too many, from far below the level.
+        ([0, 1, np.nan], [0, 0, np.nan], [0, 0, np.nan]),  # Lost.
+    ],
+)
+def test_the_audit_excuses_a_late_event_and_not_a_missed_one(counts, x, expected):
+    def walk(counts, x):
+        state = {"x": np.c_[x], "firings": np.c_[counts], "before_firing": np.ones((3, 1, 1))}
+        return Path.starting(0, state)
+
+    one, other = walk([0, 1, 1], [0, 0, 0.3]), walk(counts, x)
+    differences = np.abs(one.x - other.x)[:, 0]
+    assert_allclose(_past_events(differences, one, other, np.array([0.01])), expected)
+
+
+def test_the_audit_is_quiet_if_a_bounce_comes_just_before_the_end():
+    solution = pn.solve(BALL.with_span(0, FIRST_BOUNCE + 1e-5), SOLVER, steps=1)
     assert not adaptive_record_of(solution).audit.alarmed
+
+
+def test_no_reset_moves_a_path_that_has_stopped():
+    with warns(events.MISSED_CROSSINGS):
+        solution = pn.solve(TWO_LEVELS.with_params(s=0), "euler-maruyama", 3)
+    assert solution.mean[0, :, 0] == pytest.approx([0, 4 / 3, 4 / 3, 4 / 3])
 
 
 @pytest.mark.parametrize(

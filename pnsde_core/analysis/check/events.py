@@ -4,7 +4,7 @@ import numpy as np
 
 from pnsde_core.analysis.check.survey import AdaptiveSurvey, Survey
 from pnsde_core.cautions import Code
-from pnsde_core.findings import NOTHING, Finding, joined, split_remedy
+from pnsde_core.findings import NOTHING, Finding, joined, split_remedies
 from pnsde_core.solvers.run import cautions_of_events
 
 NEVER_FIRES = Code("check-event-never-fires")
@@ -46,8 +46,7 @@ def finding(survey: Survey) -> Finding:
             often = "once" if own.max() == 1 else f"{own[own > 0].mean():.3g} times on average"
             sentences.append(f"“{event.name}” fires on {where}, {often}.")
     if cautions := list(cautions_of_events(survey.problem(survey.solver, paths), record)):
-        summaries, remedies = zip(*map(split_remedy, cautions), strict=True)
-        next_step = " ".join(dict.fromkeys(remedies))
+        summaries, next_step = split_remedies(cautions)
         return Finding("events", "warning", joined([*summaries, *sentences]), next_step, measured)
     next_steps = []
     if not counts.any(axis=0).all():

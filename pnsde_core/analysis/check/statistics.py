@@ -12,7 +12,7 @@ import scipy
 from jaxtyping import Float
 
 from pnsde_core.analysis.check.adaptive import PILOT_PATHS, AdaptiveRun
-from pnsde_core.analysis.check.survey import MOST_PATHS, one_pass
+from pnsde_core.analysis.check.survey import MOST_PATHS
 from pnsde_core.analysis.reference.truth import Paths
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord
 from pnsde_core.solvers.tolerance.search import first_epsilon
@@ -71,7 +71,7 @@ def compare_passes(run: AdaptiveRun, horizon: float) -> Statistics | None:
     for (looser, _), (tighter, steps) in pairs:
         paths = int(np.clip(2 * survey.allowance / steps, _FEWEST_PATHS, MOST_PATHS))
         problem = survey.problem(run.solver, paths)
-        records = [one_pass(problem, epsilon) for epsilon in (looser, tighter)]
+        records = [problem.one_pass(epsilon) for epsilon in (looser, tighter)]
         if (kept := ~(records[0].losses.lost | records[1].losses.lost)).mean() < _LEAST_KEPT:
             continue
         one, other = (record.states["x"][kept] for record in records)
@@ -87,7 +87,7 @@ def _epsilons(run: AdaptiveRun) -> Iterator[tuple[float, float]]:
     """Yield each ε that takes clearly more steps than the last, with the number of those steps."""
     problem, last = run.survey.problem(run.solver, PILOT_PATHS), 0.0
     for epsilon in first_epsilon(run.tolerance) * _TIGHTER ** (1.0 - np.arange(_PASSES)):
-        steps = one_pass(problem, epsilon).states["steps"][:, -1].mean()
+        steps = problem.one_pass(epsilon).states["steps"][:, -1].mean()
         if steps > _FINER * last:
             yield epsilon, (last := steps)
 

@@ -142,11 +142,6 @@ def take_survey(model: SDE, tolerance: float, seed: int, paths: int = MOST_PATHS
     return take(model, tolerance, seed, paths)
 
 
-def one_pass(problem: Problem, epsilon: float, stiff: bool = False) -> AdaptiveRecord:
-    """Solve each path once, with the error `epsilon` allowed in a step, and with no audit."""
-    return problem.solve_to_tolerance(single_pass=[(epsilon, stiff)] * problem.paths)
-
-
 def covered_paths(allowance: float, pilot: AdaptiveRecord, most: int) -> int:
     """Return how many paths like the pilot's the allowance covers, and at least enough to judge."""
     return min(most, max(int(allowance / mean_steps(pilot)), _PATHS_TO_JUDGE))
@@ -159,10 +154,10 @@ def _adaptive_survey(model: SDE, tolerance: float, seed: int, most_paths: int) -
     max_steps = 2 ** math.ceil(math.log2(max(allowance / FEWEST_PATHS, least)))
     solver = dataclasses.replace(solver, max_steps=max_steps)
     problem = Problem(model, solver, TIMES, FEWEST_PATHS, seed, None, None)
-    record = one_pass(problem, first_epsilon(1))
+    record = problem.one_pass(first_epsilon(1))
     if (paths := covered_paths(allowance, record, most_paths)) > FEWEST_PATHS:
         stiff = bool(record.controller.takes_stiff.any())
-        record = one_pass(problem._replace(paths=paths), first_epsilon(1), stiff)
+        record = problem._replace(paths=paths).one_pass(first_epsilon(1), stiff)
     x, steps = record.states["x"], record.states["steps"].max()
     return AdaptiveSurvey(
         model, tolerance, seed, allowance, x, record.losses, steps, solver, record

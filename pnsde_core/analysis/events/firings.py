@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from pnsde_core.analysis.events.evaluation import evaluate
+from pnsde_core.engine.diagnostics.probe import values_at
 from pnsde_core.engine.tree.path import Path
 from pnsde_core.models.sde import SDE, functions_of
 from pnsde_core.solvers.events import started
@@ -67,7 +67,7 @@ def _firings(model: SDE, times: np.ndarray, states: dict[str, np.ndarray]) -> Fi
     after = before.copy()
     for number, each in enumerate(events):
         if each.reset and (rows := event == number).any():
-            after[rows] = evaluate(each.reset, model, before[rows], t[rows])
+            after[rows] = values_at(each.reset, model, before[rows], t[rows])
     is_jump = (np.abs(after - before) > _JUMP * (np.fmax.reduce(x) - np.fmin.reduce(x))).any(axis=1)
     is_stop = np.array([each.reset is None for each in events])[event]
     return Firings(event, t, before, is_stop, is_jump)

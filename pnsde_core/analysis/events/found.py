@@ -41,7 +41,7 @@ def shares_found(model: SDE, counts: Sequence[int], seed: int) -> SharesFound:
     def on_tree(paths: int) -> tuple[Parabolas, Record]:
         noise = parabolas_for(model, sample_brownian(model, finest, paths, seed))
         problem = Problem(model, solver, min(counts), paths, seed, noise, None)
-        return noise, problem.solve_to_tolerance(single_pass=[(_EPSILON, False)] * paths)
+        return noise, problem.one_pass(_EPSILON)
 
     each = cost.work(model, solver, on_tree(_PILOT_PATHS)[1].states["steps"][:, -1].mean())
     most = min(cost.REFERENCE / each, _NUMBERS / (finest * model.noises), _MOST_PATHS)

@@ -97,7 +97,7 @@ def solve(request: Request, progress: Progress | None) -> Truth:
         fine=request.fine or request.brownian,
         solver_run=None if is_too_large else solver_run,
         firings=firings,
-        fired=counts_of(record),
+        firing_counts=counts_of(record),
     )
 
 

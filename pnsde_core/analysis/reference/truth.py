@@ -75,7 +75,7 @@ class Truth:
         fine: The Brownian paths on the finer grid, unless they are the pages' shared ones.
         solver_run: The solver's own run, if making the reference took one.
         firings: The events on the first path, unless the user gave the reference.
-        fired: The firings of each event so far, where the reference judges a tolerance.
+        firing_counts: The firings of each event so far, where the reference judges a tolerance.
     """
 
     model: SDE
@@ -93,7 +93,7 @@ class Truth:
     fine: Brownian | None = None
     solver_run: Run | None = None
     firings: Firings | None = None
-    fired: Counts | None = None
+    firing_counts: Counts | None = None
 
     @property
     def t(self) -> Float[np.ndarray, " times"]:
@@ -123,7 +123,7 @@ class Truth:
             losses=self.losses.select(slice(paths)),
             x0=None if self.x0 is None else self.x0[:paths],
             solver_run=None,
-            fired=None if self.fired is None else self.fired[:paths],
+            firing_counts=None if self.firing_counts is None else self.firing_counts[:paths],
         )
 
     def fine_increments(self) -> Float[np.ndarray, "fine m"]:
@@ -139,7 +139,7 @@ class Truth:
 
         On equal steps it never is: there a late event is the scheme's own error.
         """
-        return astride(states, self.paths, self.fired)
+        return astride(states, self.paths, self.firing_counts)
 
     def require_survivors(self) -> None:
         """Raise DivergenceError if the reference lost most of its paths."""

@@ -17,7 +17,7 @@ from pnsde_core.models.parameters import Params, replaced
 from pnsde_core.models.sde import SDE
 
 # The points in one call. This is empirical: more need fewer calls, and waste more on padding.
-_BATCH = 64
+_BATCH, _BATCH_OF_VALUES = 64, 2048
 # The relative step of a finite difference. This is empirical: it trades rounding against bias.
 _DIFFERENCE_STEP = 1e-6
 
@@ -67,6 +67,21 @@ def in_batches(
         for rows in padded.reshape(-1, size)
     ]
     return [np.concatenate(parts)[: len(x)] for parts in zip(*batches, strict=True)]
+
+
+def values_at(
+    function: Callable[..., Any],
+    model: SDE,
+    x: Float[np.ndarray, "points d"],
+    t: Float[np.ndarray, " points"],
+) -> Float[np.ndarray, "points n"]:
+    """Return a short `function(x, t, params)`, such as a level, with a row for each point."""
+    program = functools.partial(compiled(_values, function, optimised=False), model.params)
+    return in_batches(program, x, t, size=_BATCH_OF_VALUES)[0]
+
+
+def _values(function: Callable[..., Any], params: Params, x: Array, t: Array) -> list[Array]:
+    return [jax.vmap(lambda x, t: jnp.ravel(function(x, t, params)))(x, t)]
 
 
 def probe_start(model: SDE) -> Probe:

@@ -14,7 +14,7 @@ from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.events.memory import Arming
 from pnsde_core.engine.events.saltation import UNMOVED, is_wall, saltation
 from pnsde_core.engine.linalg import finite_part
-from pnsde_core.engine.scheme import Scheme, Step
+from pnsde_core.engine.scheme import Scheme, Step, TakesBandThroughEvents
 from pnsde_core.engine.state import State
 
 # These are empirical. Smaller values notice events without end sooner, and mistake more for them.
@@ -78,12 +78,9 @@ def after_step(
         travel = jnp.abs(end - start)
         state = state | {"missed": _missed(dynamics, before, start, end, step)}
 
-    def with_band(event: int, state: State, travel: Array) -> State:
-        rests = state["arming"][event] == Arming.RETURNING
-        move = saltation(dynamics, event, state["x"], t, state["cov"], travel, rests).move
-        return scheme.moved(state, move, step)
-
-    through = with_band if "cov" in state else _without_band
+    through: _Through = _without_band
+    if isinstance(scheme, TakesBandThroughEvents):
+        through = functools.partial(_with_band, scheme, dynamics, step)
     state = _fire(dynamics, state, t, fires(dynamics, before, state["x"], step), travel, through)
     has_fired = state["firings"] > before["firings"]
     depth = jnp.minimum(state["depth"], jnp.maximum(start, dynamics.levels(state["x"], t)))
@@ -93,6 +90,19 @@ def after_step(
     return pytrees.where(before["stopped_at"] < np.inf, before, state)
 
 
+def _with_band(
+    scheme: TakesBandThroughEvents,
+    dynamics: Dynamics,
+    step: Step,
+    event: int,
+    state: State,
+    travel: Array,
+) -> State:
+    rests = state["arming"][event] == Arming.RETURNING
+    move = saltation(dynamics, event, state["x"], step.t_next, state["cov"], travel, rests).move
+    return scheme.moved(state, move, step)
+
+
 def _without_band(event: int, state: State, travel: Array) -> State:
     return {}
 
@@ -100,10 +110,11 @@ def _without_band(event: int, state: State, travel: Array) -> State:
 def _fire(
     dynamics: Dynamics, state: State, t: Array, firing: Array, travel: Array, through: _Through
 ) -> State:
-    """Apply the events that are `firing`, in the model's order."""
+    """Apply the events that are `firing`, in the model's order, until one stops the path."""
     for event in range(len(firing)):
         apply = functools.partial(_fired, dynamics, event, t, travel[event], through)
-        state = jax.lax.cond(firing[event], apply, lambda same: same, state)
+        is_due = firing[event] & (state["stopped_at"] == np.inf)
+        state = jax.lax.cond(is_due, apply, lambda same: same, state)
     is_back = dynamics.levels(state["x"], t) < 0
     return state | {"arming": jnp.where(is_back, float(Arming.ARMED), state["arming"])}
 
@@ -123,7 +134,7 @@ def _fired(
         changes |= {"arming": arming, "has_acted": has_acted}
         changes |= _symptoms(dynamics, event, y, z, t, travel, state)
     else:
-        after["stopped_at"] = jnp.minimum(state["stopped_at"], t)
+        after["stopped_at"] = jnp.asarray(t, float)
     own = {name: jnp.where(is_own, value, state[name]) for name, value in changes.items()}
     return after | own | {"x": z}
 

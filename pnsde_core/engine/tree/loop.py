@@ -36,7 +36,7 @@ class Constants(NamedTuple):
     budget: int  # Of steps, for one path.
     draws_error: bool = False  # Whether the scheme is to carry a draw of its error.
     keeps_all: bool = False  # Whether every step gets a row, and not only a segment's last.
-    keeps_firings: bool = False  # Whether each step does at which an event fires.
+    keeps_firings: bool = False  # Whether a step gets a row if an event fires at its end.
     shallowest: int = 0  # No step is longer than a node at this level.
 
 

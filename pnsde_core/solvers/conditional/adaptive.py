@@ -18,7 +18,14 @@ from pnsde_core.engine.derivatives import Function
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.linalg import finite_part
 from pnsde_core.engine.reach import OFF_BEAT
-from pnsde_core.engine.scheme import AdaptiveScheme, ErrorEstimate, Mode, Proposal, Step
+from pnsde_core.engine.scheme import (
+    AdaptiveScheme,
+    ErrorEstimate,
+    Mode,
+    Proposal,
+    Step,
+    TakesBandThroughEvents,
+)
 from pnsde_core.engine.state import State, Variable
 from pnsde_core.models.sde import Functions
 from pnsde_core.solvers import absorption
@@ -31,28 +38,14 @@ _FINER_NEAR_ABSORPTION = 1000
 
 
 @dataclasses.dataclass(frozen=True)
-class Adaptive(AdaptiveScheme):
-    """The adaptive scheme takes the conditional solver's step, and says how large its error is.
+class AdaptiveMean(AdaptiveScheme):
+    """This scheme takes the conditional solver's step, and says how large its error is.
 
     At an edge of the noise it falls back to Euler–Maruyama. With `stiff` it also holds the
-    exponential step, which takes longer to compile. With `banded` off it gives the mean alone.
+    exponential step, which takes longer to compile. It carries no band.
     """
 
     stiff: bool
-    banded: bool = True
-
-    def variables(self, model: Functions) -> dict[str, Variable]:
-        d = model.dimension
-        if not self.banded:
-            return super().variables(model)
-        return {
-            **super().variables(model),
-            **band_variables(d, must_be_finite=False),  # In chaos it may overflow on a sound path.
-            "error_draw": Variable((d,)),
-            "bias_normals": BIAS_NORMALS,
-            "added_variance": Variable((d,)),  # By all steps, had nothing grown or faded since.
-            "fallbacks": Variable(()),
-        }
 
     def fastest_rate(self, dynamics: Dynamics, x: Array, t: Array) -> Array:
         """Estimate it from powers of the Jacobian, which needs no eigenvalues and no units."""
@@ -64,27 +57,8 @@ class Adaptive(AdaptiveScheme):
 
     def advance(self, dynamics: Dynamics, mode: Mode, state: State, step: Step) -> Proposal:
         attempt = self._attempt(dynamics, state["x"], step, mode.is_stiff)
-        move = attempt.move
-        low, high, is_finite = attempt.low, attempt.high, linalg.all_finite(move)
-        error = ErrorEstimate(attempt.variance, low, high, is_finite, attempt.is_unresolved)
-        if not self.banded:
-            return Proposal({"x": move.mean}, error._replace(bias=move.bias[:, 0]))
-        after = self.moved(state, move, step, mode.draws_error)
-        return Proposal(after | {"fallbacks": state["fallbacks"] + attempt.fell_back}, error)
-
-    def moved(self, state: State, move: Move, step: Step, draws_error: Any = True) -> State:
-        (cov, bias), draw = move.carry(state["cov"], state["bias"]), state["error_draw"]
-        return {
-            "x": move.mean,
-            "cov": cov,
-            "bias": bias,
-            "error_draw": jax.lax.cond(
-                draws_error,
-                lambda: move.carry_draw(draw, step.white, state["bias_normals"]),
-                lambda: draw,
-            ),
-            "added_variance": state["added_variance"] + linalg.diagonal_of(move.N),
-        }
+        error = attempt.error._replace(bias=attempt.move.bias[:, 0])
+        return Proposal({"x": attempt.move.mean}, error)
 
     def _attempt(self, dynamics: Dynamics, x: Array, step: Step, is_stiff: Array) -> "_Attempt":
         """Take the kind of step that suits this place, and compute no other."""
@@ -106,6 +80,43 @@ class Adaptive(AdaptiveScheme):
         return attempt._replace(move=absorption.absorbed(dynamics, x, attempt.move, step))
 
 
+@dataclasses.dataclass(frozen=True)
+class Adaptive(AdaptiveMean, TakesBandThroughEvents):
+    """The adaptive scheme also carries the band, and a draw from it."""
+
+    def variables(self, model: Functions) -> dict[str, Variable]:
+        d = model.dimension
+        return {
+            **super().variables(model),
+            **band_variables(d, must_be_finite=False),  # In chaos it may overflow on a sound path.
+            "error_draw": Variable((d,)),
+            "bias_normals": BIAS_NORMALS,
+            "added_variance": Variable((d,)),  # By all steps, had nothing grown or faded since.
+            "fallbacks": Variable(()),
+        }
+
+    def advance(self, dynamics: Dynamics, mode: Mode, state: State, step: Step) -> Proposal:
+        attempt = self._attempt(dynamics, state["x"], step, mode.is_stiff)
+        after = self.moved(state, attempt.move, step, mode.draws_error)
+        return Proposal(
+            after | {"fallbacks": state["fallbacks"] + attempt.fell_back}, attempt.error
+        )
+
+    def moved(self, state: State, move: Move, step: Step, draws_error: Any = True) -> State:
+        (cov, bias), draw = move.carry(state["cov"], state["bias"]), state["error_draw"]
+        return {
+            "x": move.mean,
+            "cov": cov,
+            "bias": bias,
+            "error_draw": jax.lax.cond(
+                draws_error,
+                lambda: move.carry_draw(draw, step.white, state["bias_normals"]),
+                lambda: draw,
+            ),
+            "added_variance": state["added_variance"] + linalg.diagonal_of(move.N),
+        }
+
+
 class _Attempt(NamedTuple):
     """An attempt is one kind of step's move, with the parts of its `ErrorEstimate`."""
 
@@ -121,6 +132,11 @@ class _Attempt(NamedTuple):
     def of(cls, move: Move) -> "_Attempt":
         """Return the attempt that is judged by the covariance that its move adds."""
         return cls(move, linalg.diagonal_of(move.N), move.mean, move.mean, jnp.eye(len(move.mean)))
+
+    @property
+    def error(self) -> ErrorEstimate:
+        is_finite = linalg.all_finite(self.move)
+        return ErrorEstimate(self.variance, self.low, self.high, is_finite, self.is_unresolved)
 
 
 def _explicit(dynamics: Dynamics, x: Array, step: Step) -> _Attempt:

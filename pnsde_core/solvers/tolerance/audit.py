@@ -14,6 +14,8 @@ from jaxtyping import Float
 
 from pnsde_core.engine.hook import LOST, Status
 from pnsde_core.engine.tree.nodes import DEEPEST
+from pnsde_core.engine.tree.path import Path
+from pnsde_core.engine.tree.walker import select
 from pnsde_core.solvers.tolerance.passes import Passes, Progress, last_within
 
 ALARM = 2.5  # The largest difference over the widest band. Empirical: less gives false alarms.
@@ -127,17 +129,25 @@ def _differences(
         gaps[gaps <= _ROUNDING * np.sqrt(last.steps[0]) * sizes] = 0
         shares = (gaps / passes.ranges[path]).max(axis=1)
     if "firings" in reported.state:
-        counts = reported.state["firings"][0], passes.kept.reported.state["firings"][path]
-        shares = _past_events(shares, np.not_equal(*counts).any(axis=1)[: horizon + 1])
+        times = slice(horizon + 1)
+        one, other = select(passes.kept.reported, (path, times)), select(reported, (0, times))
+        shares = _past_events(shares, one, other, passes.tolerance * passes.ranges[path])
     # A walk that ran out of steps says nothing of the rest. One that was lost does.
     is_lost = last.status[0] in LOST
     return np.where(np.isnan(shares), np.inf if is_lost else 0, shares), float(last.steps[0])
 
 
-def _past_events(differences: np.ndarray, straddles: np.ndarray) -> np.ndarray:
+def _past_events(
+    differences: np.ndarray, one: Path, other: Path, allowed: np.ndarray
+) -> np.ndarray:
     """Where one walk has fired an event and the other has not, judge them at the next time.
 
-    They differ by the whole reset there, however slight the delay. A missed event still shows.
+    They differ by the whole reset there, however slight the delay. The last time has no next. It is
+    excused if the walk that is behind is within `allowed` of the state from which the other fired.
     """
-    following = np.append(differences[1:], differences[-2])
-    return np.where(straddles, np.fmin(differences, following), differences)
+    ahead = one.state["firings"] - other.state["firings"]
+    event = np.abs(np.nan_to_num(ahead[-1])).argmax()
+    first, second = (one, other) if ahead[-1, event] > 0 else (other, one)
+    is_about_to = (np.abs(first.state["before_firing"][-1, event] - second.x[-1]) <= allowed).all()
+    following = np.append(differences[1:], 0 if is_about_to else np.inf)
+    return np.where((np.abs(ahead) > 0).any(axis=1), np.fmin(differences, following), differences)

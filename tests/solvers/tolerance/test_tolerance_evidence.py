@@ -109,11 +109,7 @@ def test_diffrax_lands_in_the_band_on_the_same_paths(name, witness):
 
 def one_pass(like, epsilon, paths):
     """Loose steps, as a bias would show most there."""
-    return (
-        problem_of(like)
-        ._replace(paths=paths)
-        .solve_to_tolerance(single_pass=[(epsilon, False)] * paths)
-    )
+    return problem_of(like)._replace(paths=paths).one_pass(epsilon)
 
 
 @pytest.mark.statistical
