@@ -43,11 +43,16 @@ class LevelBounds(NamedTuple):
     end: Any
     reach: Any  # Inside the step, the level stays within this of the interval between the ends.
     variance: Any  # h |s|² at the start.
+    drifted: Any  # h |a|, at the end where that is larger.
 
     @property
     def travel(self) -> Array:
         """Return the furthest that a single level can move within the step."""
         return jnp.abs(self.end - self.start) + self.reach
+
+    def distance_in(self, steps: Any) -> Array:
+        """Return how far the level would go in so many steps, at this one's drift and noise."""
+        return steps * self.drifted + _DEVIATIONS * jnp.sqrt(steps * self.variance)
 
     @property
     def clearance(self) -> Array:
@@ -87,9 +92,9 @@ def level_bounds(
     unseen = h / 12 * entrywise(jnp.maximum, squared_norms(s0), squared_norms(s1))
     unseen = unseen + h**3 / 192 * squared_norms(r)
     reach = entrywise(jnp.abs, bulge) + entrywise(jnp.abs, unexplained)
-    return LevelBounds(
-        c0, c1, reach + _DEVIATIONS * entrywise(jnp.sqrt, unseen), h * squared_norms(s0)
-    )
+    reach = reach + _DEVIATIONS * entrywise(jnp.sqrt, unseen)
+    drifted = h * entrywise(lambda a, b: jnp.maximum(jnp.abs(a), jnp.abs(b)), a0, a1)
+    return LevelBounds(c0, c1, reach, h * squared_norms(s0), drifted)
 
 
 def threshold_bounds(

@@ -5,6 +5,7 @@ without compiling again, such as a prior, reach it as `args`.
 """
 
 import abc
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
@@ -46,6 +47,9 @@ class Approach(NamedTuple):
     is_near: Any
     is_nearly_near: Any  # Whether a step of twice the length would be.
     slack: Any = 1.0
+    # A path may come from where all is far larger, as a population does on its way to extinction.
+    # So the largest distance counts as no more than this.
+    local_span: Any = math.inf
 
     @classmethod
     def of_time(cls, elapsed: Array, h: Array, is_near: Array) -> "Approach":
@@ -55,7 +59,8 @@ class Approach(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Approach | None"]) -> "Approach":
         """Return one approach with the levels of all these."""
-        return cls(*map(jnp.hstack, zip(*filter(None, parts), strict=True)))
+        whole = (jnp.broadcast_arrays(*part) for part in parts if part)
+        return cls(*map(jnp.hstack, zip(*whole, strict=True)))
 
 
 class ErrorEstimate(NamedTuple):

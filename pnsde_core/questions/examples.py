@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 
 from pnsde_core.engine.tree.path import Path
 from pnsde_core.engine.tree.walker import select
-from pnsde_core.language.question.statistics import Ever, FirstTime, Formula
+from pnsde_core.language.question.statistics import Count, Ever, FirstTime, Formula
 from pnsde_core.models.sde import SDE, evaluate, functions_of
 from pnsde_core.questions.answer import Answer, origin_of
 from pnsde_core.questions.sampler import Fate, Sampler
@@ -22,7 +22,7 @@ class ExamplePath(NamedTuple):
     """An example path ends where it stopped or settled the question, or else with the span.
 
     A reset has two rows at one time. `crossings` indexes the first, and each row at which one of
-    the question's conditions first held.
+    the question's conditions first held. If the question counts a reset, it leaves out the others.
     """
 
     t: Float[np.ndarray, " rows"]
@@ -64,7 +64,10 @@ def _example(sampler: Sampler, path: Path) -> ExamplePath:
         has_fired = np.diff(path.state["firings"], axis=0, prepend=0) > 0
         (rows,) = np.nonzero(has_fired.any(axis=1))
         before = path.state["before_firing"][rows, has_fired[rows].argmax(axis=1)]
-        is_crossing[rows] = False
+        is_crossing_there, is_crossing[rows] = is_crossing[rows], False
         t, x = np.insert(t, rows, t[rows]), np.insert(x, rows, before, axis=0)
-        is_crossing = np.insert(is_crossing, rows, True)
+        counted = [each.event for each in sampler.question.statistics if isinstance(each, Count)]
+        is_marked = has_fired[rows][:, counted or slice(None)].any(axis=1)
+        is_stop = np.isfinite(path.state["stopped_at"][rows])
+        is_crossing = np.insert(is_crossing, rows, is_marked | is_stop | is_crossing_there)
     return ExamplePath(t, x[:, :d], np.flatnonzero(is_crossing), value)

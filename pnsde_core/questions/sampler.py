@@ -17,7 +17,7 @@ from pnsde_core.engine.diagnostics.probe import values_at
 from pnsde_core.engine.hook import LOST, Status
 from pnsde_core.engine.randomness import Seed
 from pnsde_core.engine.scheme import AdaptiveScheme
-from pnsde_core.engine.tree.controller import Controller
+from pnsde_core.engine.tree.controller import Controller, Strictness
 from pnsde_core.engine.tree.nodes import DEEPEST, Forest, hashed
 from pnsde_core.engine.tree.path import Path
 from pnsde_core.engine.tree.segments import segments_of
@@ -44,17 +44,18 @@ class Resolution(NamedTuple):
 
     epsilon: float = 0.01
     level: int = 4  # No step is longer than a node at this level of the span.
-    bias_weight: float = 1.0
+    strictness: Strictness = Strictness()
 
     @property
     def finer(self) -> "Resolution":
         """This is the next resolution, at which every kind of step is shorter.
 
-        A smaller ε alone would leave the longest steps as they are, so the level rises. It may also
-        leave those that the Runge–Kutta error limits, as halving a step divides that error by 32.
-        So that error gets more weight.
+        A smaller ε alone would leave the longest steps as they are, and those that stability
+        limits. It may also leave those that the Runge–Kutta error limits, as halving a step divides
+        that by 32. Both walks would then make the same error, and their difference would hide it.
         """
-        return Resolution(self.epsilon / FINER, self.level + 1, 4 * self.bias_weight)
+        stricter = Strictness(self.strictness.stiffest / 2, 4 * self.strictness.bias_weight)
+        return Resolution(self.epsilon / FINER, self.level + 1, stricter)
 
 
 class Fate(enum.IntEnum):
@@ -134,7 +135,7 @@ class Sampler:
     def evaluated(self, last: Path, steps: np.ndarray) -> Sample:
         """Evaluate the question on paths that have ended."""
         is_whole = last.status == Status.FINE
-        is_stopped = last.state.get("stopped_at", np.inf) < np.inf
+        is_stopped = np.isfinite(last.state.get("stopped_at", np.inf))
         with np.errstate(all="ignore"):
             ranges = [self._range_of(each, last, is_stopped) for each in self.question.statistics]
         fingerprint = _fingerprint(last)
@@ -259,7 +260,10 @@ class Sampler:
         own = Controller(resolution.epsilon, self._ranges, DEEPEST, self._takes_stiff, adapts=True)
         controller, x0 = jax.tree.map(
             lambda each: np.broadcast_to(each, (count, *np.shape(each))),
-            (own._replace(bias_weight=resolution.bias_weight), self._solved.x0),
+            (
+                own._replace(strictness=resolution.strictness),
+                self._solved.x0,
+            ),
         )
         controller = controller._replace(hints=hint if watchers else None)
         return Walk(scheme, np.arange(count), x0, controller, resolution.level)

@@ -132,8 +132,9 @@ class Passage(Watcher):
 
         nearness = is_near(c.reach), is_near(ROOM_TO_GROW * c.reach)
         highest = highest_on_chord(functools.partial(view.values, self.formulas), x, y, step)
-        slack = jnp.where(self._holds(highest) & ~holds, THROUGH_A_WINDOW, np.ones(len(highest)))
-        near = Approach(finite_part(jnp.abs(c.start)), c.travel, *nearness, slack)
+        slack = jnp.where(self._holds(highest) & ~holds, THROUGH_A_WINDOW, 1)
+        local_span = c.distance_in((step.t_next - t0) / step.h)
+        near = Approach(finite_part(jnp.abs(c.start)), c.travel, *nearness, slack, local_span)
         clock = Approach.of_time(step.t - t0, step.h, is_open & holds) if self.is_timed else None
         after = jnp.where(so_far == np.inf, found, so_far)
         return jnp.stack([after, t0]), Approach.joined([near, clock])
@@ -187,7 +188,7 @@ class Peak(Watcher):
     def follow(
         self, view: View, memory: Array, x: Array, y: Array, step: Step, hint: Hint
     ) -> tuple[Array, Approach]:
-        start, end, reach, _ = (each[0] for each in view.bounds(self.formulas, x, y, step))
+        start, end, reach, *_ = (each[0] for each in view.bounds(self.formulas, x, y, step))
         top, bottom = jnp.maximum(start, end), jnp.minimum(start, end)
         high, low = jnp.maximum(memory[0], top), jnp.minimum(memory[1], bottom)
 

@@ -56,6 +56,10 @@ _ALLELE = pn.parse_model(
 _DISC = pn.parse_model(
     "dx = dW1; dy = dW2; x(0) = 0; y(0) = 0; t = 0 .. 100\nwhen x^2 + y^2 > 1: stop"
 )
+_KILL = pn.parse_model("dN = -N dt + 0.2 N dW; N(0) = 1e9; t = 0 .. 100")
+_DRUG = pn.parse_model(  # The dose g is absorbed at once.
+    "dg = -1e4 g dt; dx = (1e4 g - x) dt + 0.2 x dW; g(0) = 1; x(0) = 0; t = 0 .. 15"
+)
 _WALL = "dx = -dt + dW; x(0) = 0\nwhen x < 0: x = "
 
 KNOWN = {
@@ -81,6 +85,9 @@ KNOWN = {
     "decision time": Known(DECISION, "t", 2 * math.tanh(0.5), 0.025),
     "fixation time": Known(_ALLELE, "t", -2 * (0.3 * math.log(0.3) + 0.7 * math.log(0.7)), 0.035),
     "exit from a disc": Known(_DISC, "t", 0.5, 0.012),
+    "decay": Known(_KILL, "N(20) < 1", ndtr((20.4 - math.log(1e9)) / (0.2 * 20**0.5)), 0.015),
+    "extinction time": Known(_KILL, "time(N < 1)", math.log(1e9) / 1.02, 0.04),
+    "stiff decay": Known(_DRUG, "log(x)", -1.02 * 15, 0.03),
     "sticky wall": Known(pn.parse_model(f"{_WALL}0"), "x", mean_at_a_wall(), 0.025),
     "mirror wall": Known(pn.parse_model(f"{_WALL}-x"), "x", mean_at_a_wall(), 0.025),
 }

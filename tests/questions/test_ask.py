@@ -17,7 +17,7 @@ from tests.evidence import exhaustive, statistical
 from tests.questions.closed_forms import BROWNIAN, DECISION, KNOWN, NEURON, chance_to_reach, covers
 
 FAST = "passage", "maximum", "decision", "decision time"
-SLOW = "window", "integral", "barrier option", "first spike", "exit from a disc"
+SLOW = "window", "integral", "barrier option", "decay"
 
 
 @pytest.mark.parametrize(

@@ -163,8 +163,9 @@ def test_a_dose_at_a_round_time_is_on_time_and_within_its_band():
 
 
 @pytest.mark.exhaustive
-def test_a_dose_in_each_period_is_found_though_every_reported_time_looks_alike():
-    model = pn.parse_model("dx = -x dt; x(0) = 0; t = 0 .. 32\nwhen cos(2 pi t) < 0: x = x + 1")
+@pytest.mark.parametrize("condition", ["cos(2 pi t) < 0", "t - floor(t - 0.25) < 0.26"])
+def test_a_dose_in_each_period_is_found_though_every_reported_time_looks_alike(condition):
+    model = pn.parse_model(f"dx = -x dt; x(0) = 0; t = 0 .. 32\nwhen {condition}: x = x + 1")
     solution = pn.solve(model, pn.Solver("conditional", tolerance=1e-4), steps=4)
     times = np.arange(32) + 0.25
     assert_allclose(solution.events["t"], times, atol=1e-3)

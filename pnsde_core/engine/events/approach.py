@@ -30,6 +30,8 @@ from pnsde_core.models.sde import Functions
 _AT_A_WALL = 8  # A wall costs about 80/ε steps, but its errors do not add up.
 _IN_A_TIE = 1e-3  # Two events in one step are pulled apart, as the first may prevent the second.
 
+_STEADY = 4  # A level that does not jump travels less than so many steps' worth. It is empirical.
+
 
 def count_levels(model: Functions) -> int:
     """Return how many levels `with_events` adds: one for each event, and one for the time."""
@@ -67,6 +69,7 @@ def with_events(
         slack=jnp.select(
             [passes, at_wall, is_tied | is_late], [THROUGH_A_WINDOW, _AT_A_WALL, _IN_A_TIE], 1.0
         ),
+        local_span=jnp.where(at_wall, jnp.inf, bounds.distance_in((step.t_next - t0) / step.h)),
     )
     # A level that creeps travels little in a long step, so the time needs a test of its own.
     clock = Approach.of_time(step.t - t0, step.h, is_timed.any())
@@ -82,4 +85,6 @@ def with_events(
         for event in range(len(fires))
     )
     approach = Approach.joined([levels, clock, error.approach])
-    return error._replace(variance=variance, approach=approach), travel * (1 + is_late)
+    # A level that jumps, as floor(t) does, travels far in no time. That says nothing of the error.
+    travel = jnp.minimum(travel, bounds.distance_in(_STEADY)) * (1 + is_late)
+    return error._replace(variance=variance, approach=approach), travel

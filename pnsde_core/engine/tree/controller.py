@@ -14,6 +14,7 @@ from jaxtyping import Array, Bool, Float, Int
 from pnsde_core.engine.hook import Status
 from pnsde_core.engine.reach import ROOM_TO_GROW
 from pnsde_core.engine.scheme import Approach, ErrorEstimate
+from pnsde_core.engine.tree.path import Path
 
 STABLE = 2.0  # An explicit step is stable up to this stiffness.
 
@@ -53,6 +54,17 @@ class Memory(NamedTuple):
         return Memory(jnp.where(verdict.accepts, following, level + 1), limited, verdict.spans)
 
 
+class Strictness(NamedTuple):
+    """Strictness adds tests for a walk that has no band to say what its errors add up to.
+
+    Such a walk also judges a stiff step by the size that a coordinate has now, if that is below its
+    range and it has never changed sign. A decay is then followed however far it goes.
+    """
+
+    stiffest: Any = STABLE  # An explicit step is held to this stiffness.
+    bias_weight: Any = 1.0  # A step's bias counts as this many times larger.
+
+
 class Controller(NamedTuple):
     """A controller holds one path's settings. Outside the loop, each has a row for each path."""
 
@@ -61,7 +73,7 @@ class Controller(NamedTuple):
     deepest: Int[Any, " *paths"]  # A step at this level is accepted, whatever its error.
     takes_stiff: Bool[Any, " *paths"]  # Whether a stiff step is taken, and not split.
     adapts: Bool[Any, " *paths"]  # If not, every step is at the deepest level.
-    bias_weight: Any = None  # If given, a step's bias is also judged, as this many times larger.
+    strictness: Strictness | None = None
     hints: Any = None  # They go to the scheme, which may use them to spare itself steps.
 
     @classmethod
@@ -70,38 +82,39 @@ class Controller(NamedTuple):
         never, ranges = np.zeros(paths, bool), np.zeros((paths, dimension))
         return cls(np.zeros(paths), ranges, np.full(paths, level), takes_stiff=never, adapts=never)
 
+    @property
+    def _stiffest(self) -> Any:
+        return self.strictness.stiffest if self.strictness else STABLE
+
     def must_split(self, memory: Memory, level: Array, stiffness: Array) -> Array:
         """Say whether a node is too long to be worth trying."""
-        is_unstable = (stiffness > STABLE) & ~self.takes_stiff
+        is_unstable = (stiffness > self._stiffest) & ~self.takes_stiff
         return ((level < memory.level) | is_unstable | ~self.adapts) & (level < self.deepest)
 
     def wants_stiff_step(self, stiffness: Array) -> Array:
         return (stiffness > STABLE) & self.takes_stiff
 
     def judge(
-        self,
-        memory: Memory,
-        error: ErrorEstimate,
-        low: Array,
-        high: Array,
-        level: Array,
-        stiffness: Array,
+        self, memory: Memory, path: Path, error: ErrorEstimate, level: Array, stiffness: Array
     ) -> Verdict:
-        """Judge a step of a path whose coordinates have ranged from `low` to `high` before it."""
-        ranges = jnp.maximum(high, error.high) - jnp.minimum(low, error.low)
-        allowed = self.epsilon * jnp.maximum(ranges, self.ranges) + _ROUNDING * jnp.abs(error.high)
+        """Judge the next step of a path."""
+        ranges = jnp.maximum(path.high, error.high) - jnp.minimum(path.low, error.low)
         deviation = jnp.sqrt(jnp.maximum(error.variance, 0))
-        if self.bias_weight is not None:
-            deviation = jnp.maximum(deviation, self.bias_weight * jnp.abs(error.bias))
+        if self.strictness:
+            deviation = jnp.maximum(deviation, self.strictness.bias_weight * jnp.abs(error.bias))
+            may_decay = ((path.low >= 0) | (path.high <= 0)) & self.wants_stiff_step(stiffness)
+            size = jnp.maximum(jnp.abs(path.x), jnp.abs(error.high))
+            ranges = jnp.where(may_decay, jnp.minimum(ranges, size), ranges)
+        allowed = self.epsilon * jnp.maximum(ranges, self.ranges) + _ROUNDING * jnp.abs(error.high)
         is_accurate = (deviation <= allowed).all() & error.is_finite & ~error.is_unresolved
         has_room = (_ROOM_TO_GROW * deviation <= allowed).all() & self.adapts
         spans = memory.spans
         if near := error.approach:
             spans = _spans(spans, near, is_accurate)
-            most = self.epsilon * near.slack * spans
+            most = self.epsilon * near.slack * jnp.minimum(spans, near.local_span)
             is_accurate &= (~near.is_near | (near.travel <= most)).all()
             has_room &= (~near.is_nearly_near | (ROOM_TO_GROW * near.travel <= most)).all()
-        may_grow = has_room & ((2 * stiffness <= STABLE) | self.takes_stiff)
+        may_grow = has_room & ((2 * stiffness <= self._stiffest) | self.takes_stiff)
         return Verdict(is_accurate | (level >= self.deepest), may_grow, has_room & ~may_grow, spans)
 
 

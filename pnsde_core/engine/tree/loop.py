@@ -156,7 +156,7 @@ def _try_step(
         error, travel = approach.with_events(
             dynamics, error, path.state, proposed["x"], step, layout.t0
         )
-    verdict = controller.judge(memory, error, path.low, path.high, level, h * rate)
+    verdict = controller.judge(memory, path, error, level, h * rate)
     memory = memory.after(verdict, level, segment.level)
 
     state, status, _ = hook.after_step(

@@ -40,10 +40,13 @@ def event_with(level: Scalar, model: SDE, at: Position) -> int:
         listed = "; ".join(event.name for event in events[:_EVENTS_SHOWN])
         more = "; …" if events[_EVENTS_SHOWN:] else ""
         reason = f"No event of the model has this condition. Count one of these: {listed}{more}."
+        if not isinstance(events[0].level, Field):
+            reason += f" Write its level as a comparison, such as {x} > 1 for x[0] - 1."
     else:
         reason = (
             "count says how often an event fires, and the model has none. Give it one, such as "
-            f"when {x} > 1: {x} = 0. For whether a level is ever reached, ask max({x}) > 1."
+            f"when {x} > 1: {x} = {x}, which changes nothing. For whether a level is ever reached, "
+            f"ask max({x}) > 1."
         )
     raise ModelError(at, reason)
 

@@ -7,7 +7,7 @@ import numpy as np
 from pnsde_core.language.question.statistics import FirstTime
 from pnsde_core.plots.chart import Chart
 from pnsde_core.plots.charts import distribution
-from pnsde_core.plots.charts.distribution import KNOWN, OUTCOMES, UNKNOWN
+from pnsde_core.plots.charts.distribution import KNOWN, OUTCOMES, UNKNOWN, digits_for
 from pnsde_core.plots.levels import thresholds
 from pnsde_core.plots.panel import Panel, Range
 from pnsde_core.plots.style import HIGHLIGHT, Style
@@ -110,4 +110,6 @@ def _look(answer: Answer, k: int, value: float) -> tuple[str, Style]:
         return name, OUTCOMES[name]
     if np.isnan(value):
         return "Path with no value", UNKNOWN
-    return f"Path {k + 1}: {number(value)}", Style(_PATH_COLOURS[k % len(_PATH_COLOURS)])
+    known = np.append(answer.samples[np.isfinite(answer.samples)], value)
+    shown = number(value, digits_for(known.min(), known.max()))
+    return f"Path {k + 1}: {shown}", Style(_PATH_COLOURS[k % len(_PATH_COLOURS)])

@@ -96,10 +96,10 @@ class _Axis(NamedTuple):
 def _axis_for(values: np.ndarray) -> _Axis:
     low, high = _bulk(values)
     if (values == values.round()).all():
-        return _Axis(_whole_edges(low, high), False, True, _digits(low, high))
+        return _Axis(_whole_edges(low, high), False, True, digits_for(low, high))
     if values.min() > 0 and np.quantile(values, 1 - _TAIL) > _LOG_RATIO * np.median(values):
         return _Axis(_edges(np.log(values)), True, False, 3)
-    return _Axis(_edges(values), False, False, _digits(low, high))
+    return _Axis(_edges(values), False, False, digits_for(low, high))
 
 
 def _draw_bars(panel: Panel, axis: _Axis, known: np.ndarray, paths: int) -> float:
@@ -180,7 +180,7 @@ def _atoms(values: np.ndarray) -> dict[float, int]:
     return dict(zip(distinct[is_atom].tolist(), counts[is_atom].tolist(), strict=True))
 
 
-def _digits(low: float, high: float) -> int:
+def digits_for(low: float, high: float) -> int:
     """Return enough significant digits to tell the values of this range apart."""
     ratio = max(abs(low), abs(high)) / (high - low) if high > low else 1
     return min(3 + max(0, int(math.log10(ratio))), 12)
