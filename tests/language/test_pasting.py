@@ -182,7 +182,7 @@ def test_filling_the_blanks_gives_a_model_with_those_controls(name):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="The caps are Linux's.")
-@pytest.mark.parametrize("damaged", [250, pytest.param(1500, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize("damaged", [60, pytest.param(1500, marks=pytest.mark.exhaustive)])
 @pytest.mark.sweep
 def test_hostile_texts_stay_within_caps_on_time_and_memory(damaged):
     command = [sys.executable, "-m", "tests.language.hostile_texts", str(damaged)]

@@ -88,7 +88,7 @@ def test_the_checks_advice_opens_on_trajectories():
     assert (settings.solver, settings.solving.steps) == (report.solver, report.steps)
 
 
-@pytest.mark.sweep
+@pytest.mark.exhaustive
 def test_twenty_coordinates_on_a_page():
     lines = [f"dx{i} = (x{(i + 1) % 20} - x{i}) dt + 0.1 dW{i}\nx{i}(0) = {i}" for i in range(20)]
     settings = typed("\n".join(lines)).changed(coordinates=("x19", "x3"))

@@ -105,7 +105,7 @@ def visits():
             continue  # test_events.py has what they say instead.
         marks = marks_for(name, pytest.mark.exhaustive)
         yield pytest.param(name, address, KINDS, marks=marks, id=f"{name}-{address}-all")
-        if name != "fitzhugh-nagumo" and (place == 0 or (turn + place) % 4 == 0):
+        if name != "fitzhugh-nagumo" and (place == 0 or (turn + place) % 8 == 0):
             marks, kinds = marks_for(name, pytest.mark.sweep), [KINDS[turn % len(KINDS)]]
             yield pytest.param(name, address, kinds, marks=marks, id=f"{name}-{address}-one")
 

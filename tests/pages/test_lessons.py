@@ -22,6 +22,7 @@ from pnsde_core.plots.charts.bands import AT_THE_STEPS
 from pnsde_core.plots.marks import Band
 from pnsde_core.solvers.classical.milstein import AREAS_LEFT_OUT
 from tests.cautions import codes_of
+from tests.evidence import exhaustive
 from tests.pages.driver import (
     alert_codes,
     alerts,
@@ -363,7 +364,7 @@ NOT_AS_CURVES = ("variance", "estimate", "solutions", "between", "crossing", "fo
 
 
 @pytest.mark.sweep
-@pytest.mark.parametrize("name", LESSONS)
+@pytest.mark.parametrize("name", [exhaustive(n) if k % 3 else n for k, n in enumerate(LESSONS)])
 def test_each_curve_of_a_lesson_is_on_its_full_page(name):
     slider = LESSONS[name].slider
     frames = list(zip(slider.frames, animation_of(slider).frames, strict=True))

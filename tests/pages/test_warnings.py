@@ -15,6 +15,7 @@ from pnsde_core.engine.diagnostics.pulses import HIDDEN_PULSE
 from pnsde_core.engine.diagnostics.stability import UNSTABLE_STEP
 from pnsde_core.solvers.conditional.edge import FELL_BACK_AT_EDGE
 from pnsde_core.solvers.filters.units import UNEVEN_UNITS
+from tests.evidence import exhaustive
 from tests.pages.driver import (
     alert_codes,
     alerts,
@@ -98,7 +99,9 @@ def test_the_prior_is_no_dead_end_for_state_noise():
     assert figures(app) and not alerts(app)
 
 
-@pytest.mark.parametrize("address", ["trajectories", "calibration", "convergence", "check"])
+@pytest.mark.parametrize(
+    "address", ["trajectories", "check", *map(exhaustive, ["calibration", "convergence"])]
+)
 @pytest.mark.sweep
 def test_fallbacks_are_explained(address):
     params = (("kappa", 0.5), ("sigma", 0.4))

@@ -48,6 +48,9 @@ from tests.pages.driver import (
 pytestmark = pytest.mark.xdist_group("fitting")
 
 
+IN_CI = "cox-ingersoll-ross", "logistic", "lotka-volterra", "ornstein-uhlenbeck", "seasonal"
+
+
 @pytest.mark.parametrize(
     "model",
     [
@@ -55,7 +58,7 @@ pytestmark = pytest.mark.xdist_group("fitting")
             name,
             marks=marks_for(
                 name,
-                pytest.mark.exhaustive if name in ("sir", "lorenz") else pytest.mark.statistical,
+                pytest.mark.statistical if name in IN_CI else pytest.mark.exhaustive,
             ),
         )
         for name in BUILT_IN

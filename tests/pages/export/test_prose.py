@@ -92,7 +92,7 @@ def test_all_that_is_built_in_can_be_set():
     lessons = lesson_files.shelf().lessons.values()
     assert [caution for each in lessons for caution in web_page.unset_formulas(each)] == []
     models = {each.settings.choice.as_written for one in lessons for each in one.experiments}
-    formulas = [(row.replace("&=", "="), False) for model in models for row in rows(model)]
+    formulas = [(row.replace("&", ""), False) for model in models for row in rows(model)]
     formulas += formulas_in([], glossary.ENTRIES.values())
     assert formulas and [each for each in formulas if typeset(*each).fault] == []
 

@@ -11,6 +11,7 @@ from pnsde_core.analysis.reference.adaptive import tightened
 from pnsde_core.solvers.solution import adaptive_record_of, problem_of
 from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
 from tests.cautions import may_warn, warns
+from tests.evidence import exhaustive
 from tests.solvers import hard_models as hard
 from tests.solvers.tolerance.causes import causes_in
 from tests.witness import on_our_paths
@@ -40,7 +41,14 @@ TABLE = {
 }
 
 
-@pytest.mark.parametrize("name", TABLE, ids=lambda name: name.splitlines()[0])
+DEAR = "lotka-volterra", hard.SHORT_RATE, hard.FAST_CHASE
+
+
+@pytest.mark.parametrize(
+    "name",
+    [exhaustive(n) if n in DEAR else n for n in TABLE],
+    ids=lambda name: name.splitlines()[0],
+)
 @pytest.mark.statistical
 def test_the_steps_and_the_band(name):
     model = pn.parse_model(name) if "=" in name else pn.load_model(name)
