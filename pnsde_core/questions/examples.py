@@ -11,7 +11,8 @@ from pnsde_core.engine.tree.walker import select
 from pnsde_core.language.question.statistics import Count, Ever, FirstTime, Formula
 from pnsde_core.models.sde import SDE, evaluate, functions_of
 from pnsde_core.questions.answer import Answer, origin_of
-from pnsde_core.questions.sampler import Fate, Sampler
+from pnsde_core.questions.evaluator import Fate
+from pnsde_core.questions.sampler import Sampler
 from pnsde_core.questions.watchers import comparisons_in
 
 _STEPS = 400  # A path gets about this many at least, so that it looks as rough as it is.
@@ -54,10 +55,10 @@ def _event_levels(model: SDE) -> list[Formula]:
 
 
 def _example(sampler: Sampler, path: Path) -> ExamplePath:
-    sample, d = sampler.evaluated(select(path, [-1]), np.zeros(1)), sampler.model.dimension
+    sample, d = sampler.evaluator.sample(select(path, [-1]), np.zeros(1)), sampler.model.dimension
     value = float(sample.low[0]) if sample.fate[0] == Fate.KNOWN else np.nan
     is_crossing = np.zeros(len(path.t), bool)
-    for time in sampler.passage_times(path):
+    for time in sampler.evaluator.passage_times(path):
         is_crossing[np.searchsorted(path.t, time).clip(max=len(path.t) - 1)] = True
     t, x = path.t, path.x
     if sampler.model.events:

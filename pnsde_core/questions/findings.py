@@ -9,7 +9,7 @@ from pnsde_core.cautions import Caution, Code
 from pnsde_core.findings import NOTHING, Finding, joined, split_remedies
 from pnsde_core.language.question.statistics import Count
 from pnsde_core.questions.estimate import chance_of_unseen
-from pnsde_core.questions.sampler import Fate
+from pnsde_core.questions.evaluator import Fate
 from pnsde_core.questions.tally import Tally
 from pnsde_core.solvers import events
 from pnsde_core.solvers.conditional.edge import unsolved_jump

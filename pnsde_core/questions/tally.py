@@ -9,7 +9,8 @@ from jaxtyping import Bool, Float, Int
 
 from pnsde_core.language.question.statistics import Count
 from pnsde_core.questions.estimate import Estimate, as_probability, chance_of_unseen, two_levels
-from pnsde_core.questions.sampler import Fate, Resolution, Sample, Sampler
+from pnsde_core.questions.evaluator import Fate, Sample
+from pnsde_core.questions.sampler import Resolution, Sampler
 
 _SHARE_OF_SIZE, _FOR_A_PROBABILITY = 0.01, 0.005  # The accuracy, unless one is asked for.
 _NEGLIGIBLE = 0.1  # Of the accuracy. If unknown paths could move the mean more, it is a bound.
@@ -126,7 +127,7 @@ class Tally:
             return as_probability(estimate, self.paths, self.pairs)
         if not self.is_constant:
             return estimate
-        (least, most), value = self.sampler.widest_bounds(), float(coarse[0])
+        (least, most), value = self.sampler.evaluator.widest_bounds(), float(coarse[0])
         if all(isinstance(each, Count) for each in self.sampler.question.statistics):
             # A count that is rarely different is seldom off by more than 1.
             least, most = max(least, value - 1), min(most, value + 1)

@@ -189,9 +189,8 @@ def _rates(dynamics: Dynamics, x: Array, t: Array) -> Array:
 
 def _variances(dynamics: Dynamics, x: Array, t: Array) -> Array:
     """Return the variance that the noise gives each level per unit of time."""
-    return (finite_part(jacobian(dynamics.levels, x, t) @ dynamics.diffusion(x, t)) ** 2).sum(
-        axis=1
-    )
+    by_noise = finite_part(jacobian(dynamics.levels, x, t) @ dynamics.diffusion(x, t))
+    return (by_noise**2).sum(axis=1)
 
 
 def _missed(dynamics: Dynamics, before: State, start: Array, end: Array, step: Step) -> Array:
