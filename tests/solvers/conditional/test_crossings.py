@@ -175,7 +175,8 @@ def test_the_time_at_a_level_is_a_brownian_bridges(start, end):
         return scipy.stats.norm.pdf(0, start + u * (end - start), (variance * u * (1 - u)) ** 0.5)
 
     exact = h * scipy.integrate.quad(density, 0, 1, points=[0.4])[0]
-    assert time_at_level(LevelBounds(start, end, 0, variance), h) == pytest.approx(exact, rel=0.01)
+    bounds = LevelBounds(start, end, 0, variance, drifted=0)
+    assert time_at_level(bounds, h) == pytest.approx(exact, rel=0.01)
 
 
 def test_the_band_holds_a_jump_of_the_noise_in_time():
