@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 from pnsde_core.engine.tree.path import Path
 from pnsde_core.engine.tree.walker import select
 from pnsde_core.language.question.statistics import Count, Ever, FirstTime, Formula
-from pnsde_core.models.sde import SDE, evaluate, functions_of
+from pnsde_core.models.sde import functions_of
 from pnsde_core.questions.answer import Answer, origin_of
 from pnsde_core.questions.evaluator import Fate
 from pnsde_core.questions.sampler import Sampler
@@ -44,14 +44,7 @@ def levels_of(answer: Answer) -> list[Formula]:
     request, _ = origin_of(answer)
     passages = (each for each in request.question.statistics if isinstance(each, Ever | FirstTime))
     own = [each.level for passage in passages for each in comparisons_in(passage.condition)]
-    return own + _event_levels(request.model)
-
-
-def _event_levels(model: SDE) -> list[Formula]:
-    def as_formula(level: Formula) -> Formula:
-        return lambda x, t, params: evaluate(level, x, t, params=params).reshape(())
-
-    return [as_formula(event.level) for event in functions_of(model).events]
+    return own + [event.level for event in functions_of(request.model).events]
 
 
 def _example(sampler: Sampler, path: Path) -> ExamplePath:
