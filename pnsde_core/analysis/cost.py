@@ -11,6 +11,7 @@ from pnsde_core.compiler.frozen import Frozen
 from pnsde_core.compiler.operations import count_operations
 from pnsde_core.models.sde import SDE, functions_of
 from pnsde_core.solvers.solver import (
+    ON_THE_TREE,
     Solver,
     SolverOrName,
     label,
@@ -47,8 +48,6 @@ _STATE_NOISE_FACTOR = 2  # On both of those, where the noise depends on the stat
 _ADAPTIVE_FACTOR = 3  # What a chosen step costs against an equal one, with its tries and passes.
 _CORRECTED_DIFFUSION_FACTOR = 4  # Itô's correction takes about three times the diffusion's length.
 
-_ADAPTIVE = Solver("conditional", tolerance=1)
-
 
 def work(model: SDE, solver: SolverOrName, steps: float = 1) -> float:
     """Estimate the work of `steps` steps of a solver, counted over all paths.
@@ -59,7 +58,7 @@ def work(model: SDE, solver: SolverOrName, steps: float = 1) -> float:
     own = scheme_of(model, solver).cost(functions_of(model))
     if tolerance_of(solver):
         own *= _ADAPTIVE_FACTOR
-    adaptive = scheme_of(model, _ADAPTIVE).cost(functions_of(model)) * _ADAPTIVE_FACTOR
+    adaptive = scheme_of(model, ON_THE_TREE).cost(functions_of(model)) * _ADAPTIVE_FACTOR
     return steps * _adaptive_step(model, operations_of(model)) * (own / adaptive)
 
 

@@ -1,5 +1,6 @@
 """These are the two public ways to get paths: with a band, and as a reference."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -24,7 +25,7 @@ from pnsde_core.solvers.run import (
     trouble,
 )
 from pnsde_core.solvers.solution import Solution, solution_of
-from pnsde_core.solvers.solver import Solver, checked_solver, reference_for
+from pnsde_core.solvers.solver import ON_THE_TREE, Solver, checked_solver, reference_for
 from pnsde_core.solvers.table import REFERENCES
 from pnsde_core.solvers.thin_features import stepped_over
 from pnsde_core.solvers.tolerance.progress import shown
@@ -159,7 +160,7 @@ def _with_crossings(problem: Problem, throw: bool) -> np.ndarray:
     """Solve a reference in one pass of the tree, whose roots are the steps."""
     epsilon = min(_REFERENCE_EPSILON, 1 / problem.steps)
     budget = max(BUDGET, _STEPS_IN_REFERENCE_STEP * problem.steps)
-    problem = problem._replace(solver=Solver("conditional", tolerance=1, max_steps=budget))
+    problem = problem._replace(solver=dataclasses.replace(ON_THE_TREE, max_steps=budget))
     record = problem.one_pass(epsilon)
     divergence.report(record.losses.message(), record.losses, throw=throw)
     warn(

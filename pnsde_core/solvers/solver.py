@@ -180,6 +180,7 @@ def _checked_tolerance(tolerance: object) -> float:
 
 
 CONDITIONAL = Solver("conditional")
+ON_THE_TREE = Solver("conditional", tolerance=1)  # One pass does not read the tolerance.
 
 # This is one of our solvers with its band, the name of a method that is to give its path alone, or
 # a user's step.

@@ -22,7 +22,7 @@ from pnsde_core.engine.noise import Parabolas
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.run import cautions_of_events, caveats
-from pnsde_core.solvers.solver import Solver, equal_step_run, method_of, refinement
+from pnsde_core.solvers.solver import ON_THE_TREE, equal_step_run, method_of, refinement
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord, floats_per_time
 from pnsde_core.solvers.tolerance.shortfall import unfound_pulses
 
@@ -113,7 +113,7 @@ class OnTree:
 
     def sample(self, paths: int, seed: int) -> Sample:
         problem = Problem(
-            self.model, _ONE_PASS, self.steps, min(paths, _WIDE_PATHS), seed, None, None
+            self.model, ON_THE_TREE, self.steps, min(paths, _WIDE_PATHS), seed, None, None
         )
         record = self._pass(problem)
         flaws = [*caveats(self.model), *filter(None, [unfound_pulses(record.found_all_pulses)])]
@@ -123,7 +123,7 @@ class OnTree:
     def _posed(self, noise: Parabolas, stream: np.random.Generator) -> Problem:
         # The trees below the roots follow from the seed, so each chunk needs its own.
         seed = int(stream.integers(2**63))
-        return Problem(self.model, _ONE_PASS, self.steps, len(noise.B), seed, noise, None)
+        return Problem(self.model, ON_THE_TREE, self.steps, len(noise.B), seed, noise, None)
 
     def _pass(self, problem: Problem, is_looser: bool = False) -> AdaptiveRecord:
         epsilon, finer = self._epsilon, self._finer
@@ -131,9 +131,6 @@ class OnTree:
             epsilon, finer = _LOOSER * epsilon, finer // 2
         settings = [(epsilon, False)] * problem.paths
         return problem.solve_to_tolerance(single_pass=settings, finer=finer, threads=1)
-
-
-_ONE_PASS = Solver("conditional", tolerance=1)  # A single pass does not read its tolerance.
 
 
 def _within_limit(steps: int, counts: Sequence[int]) -> int:

@@ -12,7 +12,7 @@ from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.brownian import parabolas_for, sample_brownian
 from pnsde_core.solvers.problem import Problem
-from pnsde_core.solvers.solver import Solver, equal_step_run
+from pnsde_core.solvers.solver import ON_THE_TREE, equal_step_run
 
 SCHEME = "euler-maruyama"
 
@@ -36,7 +36,7 @@ def shares_found(model: SDE, counts: Sequence[int], seed: int) -> SharesFound:
     """Solve the paths that the budget covers on the tree, and on each power of two in `counts`."""
     if not model.events:
         raise ValueError("This view needs a model with events. Add a line, as in when x > 1: stop.")
-    solver, finest = Solver("conditional", tolerance=1), max(counts)
+    solver, finest = ON_THE_TREE, max(counts)
 
     def on_tree(paths: int) -> tuple[Parabolas, Record]:
         noise = parabolas_for(model, sample_brownian(model, finest, paths, seed))

@@ -58,7 +58,7 @@ class Strictness(NamedTuple):
     """Strictness adds tests for a walk that has no band to say what its errors add up to.
 
     Such a walk also judges a stiff step by the size that a coordinate has now, if that is below its
-    range and it has never changed sign. A decay is then followed however far it goes.
+    range and it has never changed sign. A decay is then followed down to `Controller.ranges`.
     """
 
     stiffest: Any = STABLE  # An explicit step is held to this stiffness.
