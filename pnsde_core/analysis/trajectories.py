@@ -27,7 +27,7 @@ from pnsde_core.engine.noise import Parabolas
 from pnsde_core.models.sde import SDE
 from pnsde_core.solvers.calibrate import calibrate
 from pnsde_core.solvers.conditional import edge
-from pnsde_core.solvers.events import MISSED_CROSSINGS
+from pnsde_core.solvers.events.cautions import MISSED_CROSSINGS
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.run import cautions_of_events, fallback_share, some_points, trouble
 from pnsde_core.solvers.solution import Solution, record_of, solution_of

@@ -27,7 +27,7 @@ from pnsde_core.engine.scheme import Step
 _DEVIATIONS = 4
 _IF_UNDEFINED = 4  # A probe outside a level's domain multiplies its reach by this. It is empirical.
 
-ROOM_TO_GROW = 1.5  # A step of twice the length reaches about this many times as far.
+REACH_IF_DOUBLED = 1.5  # A step of twice the length reaches about this many times as far.
 # A step that may pass right through a narrow window gets this factor on ε. It is empirical.
 THROUGH_A_WINDOW = 1e-6
 OFF_BEAT = (3 - math.sqrt(5)) / 2  # A share of the step that no period divides.
@@ -49,6 +49,11 @@ class LevelBounds(NamedTuple):
     def travel(self) -> Array:
         """Return the furthest that a single level can move within the step."""
         return jnp.abs(self.end - self.start) + self.reach
+
+    def extent(self, room: float = 1) -> tuple[Array, Array]:
+        """Return the least and the most that the level can be, with this many times its reach."""
+        low, high = jnp.minimum(self.start, self.end), jnp.maximum(self.start, self.end)
+        return low - room * self.reach, high + room * self.reach
 
     def distance_in(self, steps: Any) -> Array:
         """Return how far the level would go in so many steps, at this one's drift and noise."""

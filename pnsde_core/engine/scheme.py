@@ -49,7 +49,7 @@ class Approach(NamedTuple):
     slack: Any = 1.0
     # A path may come from where all is far larger, as a population does on its way to extinction.
     # So the largest distance counts as no more than this.
-    local_span: Any = math.inf
+    local_scale: Any = math.inf
 
     @classmethod
     def of_time(cls, elapsed: Array, h: Array, is_near: Array) -> "Approach":

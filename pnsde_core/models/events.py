@@ -40,6 +40,10 @@ class Event:
             )
 
 
+class InclusiveEvent(Event):
+    """An inclusive event also fires if its level stays at exactly 0, as `when n >= 3` must."""
+
+
 def checked_events(events: Event | Iterable[Event]) -> tuple[Event, ...]:
     """Return the events as a tuple in which each has a name of its own, or raise `ValueError`."""
     given = tuple(events) if isinstance(events, Iterable) else (events,)

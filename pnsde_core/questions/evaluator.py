@@ -58,6 +58,8 @@ class Evaluator:
         self.integrals = [each for each in statistics if isinstance(each, stat.Integral)]
         self.watchers = {each: own for each in statistics if (own := _watcher_of(each))}
         self.needs_the_end = len(self.watchers) < len(statistics)
+        # No watcher sees the state after a reset if the path stops in the same instant.
+        self._may_reset_and_stop = len({event.reset is None for event in model.events}) > 1
 
     def sample(self, last: Path, steps: np.ndarray) -> Sample:
         """Evaluate the question on paths that have ended."""
@@ -126,17 +128,28 @@ class Evaluator:
             case stat.Count(event):
                 count = last.state["firings"][:, event]
                 return count, count + unless_lost
-            case stat.Largest():
+            case stat.Largest(formula):
                 so_far = self._memory(statistic, last)[0]
+                if self._may_reset_and_stop:
+                    so_far = np.maximum(so_far, self._values(formula, last.x, last.t))
                 return np.where(np.isin(last.status, LOST), np.nan, so_far), so_far + unless_lost
             case stat.FirstTime():
-                time = self._memory(statistic, last)[0]
+                time = self._first_time(statistic, last)
                 least = np.where((time == np.inf) & ~is_stopped, last.t, time)
                 return np.where(np.isnan(time), self.model.t0, least), time
             case stat.Ever():
-                time = self._memory(statistic, last)[0]
+                time = self._first_time(statistic, last)
                 return 1.0 * np.isfinite(time), 1.0 - ((time == np.inf) & is_whole)
         return value, value
+
+    def _first_time(self, statistic: stat.Statistic, last: Path) -> Float[np.ndarray, " paths"]:
+        """Return when a statistic's condition first held, or infinity."""
+        time, passage = self._memory(statistic, last)[0], self.watchers[statistic]
+        assert isinstance(passage, Passage)
+        if not self._may_reset_and_stop:
+            return time
+        holds = passage.holds([self._values(each, last.x, last.t) for each in passage.formulas])
+        return np.where((time == np.inf) & holds & (last.status == Status.FINE), last.t, time)
 
     def _memory(self, statistic: stat.Statistic, last: Path) -> Float[np.ndarray, "2 paths"]:
         return last.state["watched"][:, list(self.watchers).index(statistic)].T

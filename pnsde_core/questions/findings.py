@@ -11,8 +11,8 @@ from pnsde_core.language.question.statistics import Count
 from pnsde_core.questions.estimate import chance_of_unseen
 from pnsde_core.questions.evaluator import Fate
 from pnsde_core.questions.tally import Tally
-from pnsde_core.solvers import events
 from pnsde_core.solvers.conditional.edge import unsolved_jump
+from pnsde_core.solvers.events import cautions
 from pnsde_core.solvers.tolerance.shortfall import unfound_pulses
 
 TOPICS = {
@@ -156,7 +156,7 @@ def _of_constant(tally: Tally) -> Finding:
         summary = NEVER_SEEN.caution(f"{summary} Nothing says how far off such a value would be.")
         remedy = "Ask for a chance, which has a bound, or ask about something less rare."
         return Finding("spread", "warning", summary, remedy, {"chance": chance})
-    if all(isinstance(each, Count) for each in question.statistics) and not question.is_probability:
+    if question.is_count:
         summary += " The interval takes such a value to be off by 1."
     remedy = "For a tighter bound, ask for a finer accuracy."
     return Finding("spread", "note", summary, remedy, {"chance": chance})
@@ -165,7 +165,7 @@ def _of_constant(tally: Tally) -> Finding:
 def _of_model(tally: Tally) -> Finding:
     model = tally.sampler.model
     troubles = list(filter(None, _troubles(tally)))
-    notes = list(events.holds_at_start(model, None)) if model.events else []
+    notes = list(cautions.holds_at_start(model, None)) if model.events else []
     if not (troubles or notes):
         return Finding("model", "pass", "Nothing in the model was in its way.", NOTHING)
     summaries, next_step = split_remedies(troubles + notes)
@@ -179,8 +179,8 @@ def _troubles(tally: Tally) -> Iterator[Caution | None]:
     yield unfound_pulses(tally.sampler.segments.is_complete)
     if not model.events:
         return
-    yield from events.overruns(model, symptoms)
-    yield from events.endless(model, symptoms)
+    yield from cautions.overruns(model, symptoms)
+    yield from cautions.endless(model, symptoms)
     for each in tally.sampler.question.statistics:
         if isinstance(each, Count) and np.isfinite(symptoms["countless_from"][:, each.event]).any():
             yield COUNTLESS.caution(

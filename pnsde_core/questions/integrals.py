@@ -1,6 +1,5 @@
 """An integral along the path is one more coordinate, dy = f dt, which the solver then controls."""
 
-import copy
 import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -31,7 +30,7 @@ class _Extended(SDE):
             dataclasses.replace(e, level=wrapped(_Level, e.level), reset=wrapped(_Reset, e.reset))
             for e in own.events
         )
-        vars(self).update(copy.copy(vars(model)))
+        vars(self).update(vars(model))
         self.drift, self.diffusion = wrapped(_Drift, own.drift), wrapped(_Diffusion, own.diffusion)
         self._x0, self.dimension = np.append(model.x0, np.zeros(count)), d + count
         self.names = (*model.names, *(f"integral {k + 1}" for k in range(count)))
@@ -64,6 +63,7 @@ class _Drift(_Wrapper):
 
 class _Diffusion(_Wrapper):
     def __call__(self, *arguments: Any) -> Array:
+        # Additive noise is a function of the time alone, so there is no state to cut short.
         own = self.own(*arguments) if self.model.calculus else jnp.asarray(self.inner(*arguments))
         rows = own.reshape(self.model.dimension, self.model.noises)
         return jnp.vstack([rows, np.zeros((len(self.integrands), self.model.noises))])

@@ -31,7 +31,7 @@ from pnsde_core.solvers.tolerance.passes import expects_stiff, least_ranges
 FINER = 8  # Each resolution divides ε by this.
 
 # These are empirical, and trade the number of walks against their steps.
-_SLACKS = 0, 8, 1  # A maximum takes a walk with each of these factors on ε.
+_SLACKS = 8, 1  # After a first, rough walk, a maximum takes one with each of these factors on ε.
 _SECOND_OPINION = 0.03  # A lost path is tried once more, with ε multiplied by this.
 _PILOT_PATHS = 16  # They show how large each integral is.
 _SHORTEST_DRAWN = 1e-2  # A path that ends within this share of the span is drawn with fewer steps.
@@ -78,25 +78,26 @@ class Sampler:
 
     def sample(self, paths: Int[np.ndarray, " paths"], resolution: Resolution) -> Sample:
         """Walk these paths, and evaluate the question on each."""
-        hint, steps = self._no_hint(len(paths)), np.zeros(len(paths))
-        last = self._walked(paths, resolution, hint, steps)
+        last, steps = self._walked(paths, resolution, self._no_hint(len(paths)))
         if not self._is_peak.any():
             return self.evaluator.sample(last, steps)
-        for slack in _SLACKS[1:]:
-            hint = _hint_from(last, slack, resolution.epsilon)
-            last = self._walked(paths, resolution, hint, steps)
+        for slack in _SLACKS:
+            hint = self._hint_from(last, slack, resolution.epsilon)
+            last, more = self._walked(paths, resolution, hint)
+            steps += more
         # Other steps give a slightly other path, which may not reach the floor from the last walk.
         is_short = (last.state["watched"][..., 0] < hint.floor)[:, self._is_peak].any(axis=1)
         if (rows := np.flatnonzero(is_short)).size:
-            hint, more = select(hint._replace(floor=hint.floor - np.inf), rows), 0 * steps[rows]
-            _replace_rows(last, rows, self._walked(paths[rows], resolution, hint, more))
+            hint = hint._replace(floor=np.full_like(hint.floor, -np.inf))
+            again, more = self._walked(paths[rows], resolution, select(hint, rows))
+            _replace_rows(last, rows, again)
             steps[rows] += more
         return self.evaluator.sample(last, steps)
 
     def every_step(self, path: int, resolution: Resolution, steps: int) -> Path:
         """Return one path at its start and after each step, of which it takes about this many."""
         paths, hint, model = np.array([path]), self._no_hint(1), self.model
-        (end,) = self._walked(paths, resolution, hint, np.zeros(1)).t
+        (end,) = self._walked(paths, resolution, hint)[0].t
         share = max((end - model.t0) / (model.t1 - model.t0), _SHORTEST_DRAWN)
         level = max(resolution.level, round(math.log2(steps / share)))
         return self._walker(paths).every_step(self._walk(1, resolution._replace(level=level), hint))
@@ -105,15 +106,15 @@ class Sampler:
         """Set each integral's range from a few paths, as one that starts at 0 has none yet."""
         d = self.model.dimension
         self._ranges[d:] = np.finfo(float).max
-        hint, steps = self._no_hint(_PILOT_PATHS), np.zeros(_PILOT_PATHS)
-        last = self._walked(np.arange(_PILOT_PATHS), Resolution(), hint, steps)
+        last, _ = self._walked(np.arange(_PILOT_PATHS), Resolution(), self._no_hint(_PILOT_PATHS))
         ranges = np.nan_to_num(last.high - last.low, posinf=0)[:, d:]
         self._ranges[d:] = np.median(ranges, axis=0)
 
     def _walked(
-        self, paths: np.ndarray, resolution: Resolution, hint: Hint, steps: np.ndarray
-    ) -> Path:
-        """Walk the paths, and again those that prove stiff or are lost. Add to their `steps`."""
+        self, paths: np.ndarray, resolution: Resolution, hint: Hint
+    ) -> tuple[Path, np.ndarray]:
+        """Walk the paths, and again those that prove stiff or are lost. Also count their steps."""
+        steps = np.zeros(len(paths))
 
         def run(rows: np.ndarray, resolution: Resolution) -> Path:
             walk = self._walk(len(rows), resolution, select(hint, rows))
@@ -128,7 +129,7 @@ class Sampler:
         if (rows := np.flatnonzero(np.isin(last.status, LOST))).size:
             tighter = resolution._replace(epsilon=_SECOND_OPINION * resolution.epsilon)
             _replace_rows(last, rows, run(rows, tighter))
-        return last
+        return last, steps
 
     def _walker(self, paths: np.ndarray) -> Walker:
         duration = self.model.t1 - self.model.t0
@@ -152,16 +153,17 @@ class Sampler:
 
     def _no_hint(self, paths: int) -> Hint:
         zeros = np.zeros((paths, len(self._watchers)))
-        return Hint(zeros - math.inf, zeros, zeros + _SLACKS[0])
+        return Hint(floor=zeros - math.inf, span=zeros, duration=zeros, slack=zeros)
 
-
-def _hint_from(last: Path, slack: float, epsilon: float) -> Hint:
-    """Return the hint for the next walk, whose floor allows for the error of this one."""
-    high, low = np.moveaxis(last.state["watched"], -1, 0)
-    with np.errstate(all="ignore"):
-        span = np.nan_to_num(high - low, posinf=0, neginf=0)
-        floor = np.nan_to_num(high - epsilon * span, nan=-np.inf, posinf=-np.inf)
-    return Hint(floor, span, np.full(span.shape, float(slack)))
+    def _hint_from(self, last: Path, slack: float, epsilon: float) -> Hint:
+        """Return the hint for the next walk, whose floor allows for the error of this one."""
+        high, low = np.moveaxis(last.state["watched"], -1, 0)
+        with np.errstate(all="ignore"):
+            span = np.nan_to_num(high - low, posinf=0, neginf=0)
+            margin = np.minimum(epsilon * span, np.abs(high))  # The maximum may be tiny beside it.
+            floor = np.nan_to_num(high - margin, nan=-np.inf, posinf=-np.inf)
+        duration = np.broadcast_to((last.t - self.model.t0)[:, None], span.shape)
+        return Hint(floor, span, duration, np.full(span.shape, float(slack)))
 
 
 def _replace_rows(whole: Path, rows: np.ndarray, part: Path) -> None:

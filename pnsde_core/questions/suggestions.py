@@ -22,6 +22,7 @@ from pnsde_core.language.question.reading import read_question
 from pnsde_core.language.show.writing import number_text
 from pnsde_core.models.catalogue import text_of
 from pnsde_core.questions.plan import default_budget
+from pnsde_core.questions.tally import FOR_A_PROBABILITY, SHARE_OF_SIZE
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.solution import Solution, solution_of, stop_times
 from pnsde_core.solvers.solver import Solver
@@ -34,7 +35,7 @@ _SHARE_OF_BUDGET = 1 / 6
 _PASSING = 0.3  # About this share of the paths should pass a level.
 _BELOW = 0.5  # A level lies below the paths only if their maxima vary under this share as much.
 _EARLY = 0.4  # Of the span.
-_FEWEST_PATHS = 500
+_LEAST_AFFORDED = 500  # An accuracy is chosen as if the budget bought at least so many paths.
 
 _ROUNDING = 1e-9  # Paths that differ by less than this share of their size are one path.
 
@@ -79,7 +80,7 @@ def _derived(model: TypedModel) -> Iterator[Suggestion]:
     record = problem.one_pass(_EPSILON)
     each_path = _STEPS_PER_PILOT_STEP * max(record.states["steps"].max(axis=1).mean(), 1)
     steps = _SHARE_OF_BUDGET * default_budget(model)
-    offer = functools.partial(_affordable, paths=max(steps / each_path, _FEWEST_PATHS))
+    offer = functools.partial(_affordable, paths=max(steps / each_path, _LEAST_AFFORDED))
     on_events = (
         list(_on_events(solution_of(problem, record), record, offer)) if model.events else []
     )
@@ -104,8 +105,8 @@ def _on_events(pilot: Solution, record: Record, offer: Offer) -> Iterator[Sugges
     model, fired = pilot.model, pilot.events
     # One path that never arrives makes a time a mere bound, so all must arrive early.
     early = model.t0 + _EARLY * (model.t1 - model.t0)
-    is_wall = np.isfinite(record.totals["countless_from"]).any(axis=0)
-    for event in list(itertools.compress(model.events, ~is_wall))[:_MOST_EVENTS]:
+    is_countless = np.isfinite(record.totals["countless_from"]).any(axis=0)
+    for event in list(itertools.compress(model.events, ~is_countless))[:_MOST_EVENTS]:
         rows, condition = fired[fired["event"] == event.name], event.name
         counts = np.bincount(rows["path"].to_numpy(int), minlength=_PILOT_PATHS)
         first = rows.groupby("path")["t"].min().to_numpy()
@@ -143,9 +144,9 @@ def _affordable(
 
     `values` are the question's on the pilot's paths, and None for a probability.
     """
-    spread, usual = 0.5, 0.005
+    spread, usual = 0.5, FOR_A_PROBABILITY
     if values is not None:
-        spread, usual = values.std(), 0.01 * np.abs(values).mean()
+        spread, usual = values.std(), SHARE_OF_SIZE * np.abs(values).mean()
     reached = 2 * spread / math.sqrt(paths)
     if not usual < reached < math.inf:
         return Suggestion(title, question)

@@ -7,12 +7,11 @@ import math
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from pnsde_core.language.question.statistics import Count
 from pnsde_core.questions.estimate import Estimate, as_probability, chance_of_unseen, two_levels
 from pnsde_core.questions.evaluator import Fate, Sample
 from pnsde_core.questions.sampler import Resolution, Sampler
 
-_SHARE_OF_SIZE, _FOR_A_PROBABILITY = 0.01, 0.005  # The accuracy, unless one is asked for.
+SHARE_OF_SIZE, FOR_A_PROBABILITY = 0.01, 0.005  # The accuracy, unless one is asked for.
 _NEGLIGIBLE = 0.1  # Of the accuracy. If unknown paths could move the mean more, it is a bound.
 
 
@@ -101,9 +100,9 @@ class Tally:
         is 1% of the mean of their sizes.
         """
         if self.wanted or self.sampler.question.is_probability:
-            return self.wanted or _FOR_A_PROBABILITY
+            return self.wanted or FOR_A_PROBABILITY
         sizes = (np.abs(each[np.isfinite(each)]) for each in self.coarse[:2])
-        return _SHARE_OF_SIZE * max((float(each.mean()) for each in sizes if each.size), default=0)
+        return SHARE_OF_SIZE * max((float(each.mean()) for each in sizes if each.size), default=0)
 
     @property
     def is_accurate(self) -> bool:
@@ -116,20 +115,18 @@ class Tally:
         return not high.mean - low.mean <= _NEGLIGIBLE * self.accuracy
 
     def _estimate(self, coarse: np.ndarray, fine: np.ndarray, if_undefined: float) -> Estimate:
-        estimate = two_levels(coarse, fine, if_undefined)
+        question, estimate = self.sampler.question, two_levels(coarse, fine, if_undefined)
         if self.is_noiseless and math.isfinite(estimate.mean):
             # Both walks of a single path may happen to overshoot a level by the same amount.
-            least = (
-                0 if estimate.mean.is_integer() else self.resolution.epsilon * abs(estimate.mean)
-            )
+            is_whole = question.is_probability or question.is_count
+            least = 0 if is_whole else self.resolution.epsilon * abs(estimate.mean)
             return Estimate(estimate.mean, correction=estimate.correction, least_step_error=least)
-        if self.sampler.question.is_probability:
+        if question.is_probability:
             return as_probability(estimate, self.paths, self.pairs)
         if not self.is_constant:
             return estimate
         (least, most), value = self.sampler.evaluator.widest_bounds(), float(coarse[0])
-        if all(isinstance(each, Count) for each in self.sampler.question.statistics):
-            # A count that is rarely different is seldom off by more than 1.
+        if question.is_count:  # A count that is rarely different is seldom off by more than 1.
             least, most = max(least, value - 1), min(most, value + 1)
         chance = chance_of_unseen(self.paths)
         return Estimate(value, chance * (value - least), chance * (most - value))

@@ -6,6 +6,7 @@ It sees each step up to its end, before any event fires there. `Watching` adds w
 import abc
 import dataclasses
 import functools
+import operator
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.events.firing import fires
 from pnsde_core.engine.linalg import finite_part
 from pnsde_core.engine.reach import (
-    ROOM_TO_GROW,
+    REACH_IF_DOUBLED,
     THROUGH_A_WINDOW,
     LevelBounds,
     highest_on_chord,
@@ -40,6 +41,7 @@ class Hint(NamedTuple):
 
     floor: Any  # The maximum is at least this, so no step below it needs a split.
     span: Any  # The formula's range along the path.
+    duration: Any  # How long the path lasts.
     slack: Any  # The factor on ε. At 0, no step is split.
 
 
@@ -110,7 +112,7 @@ class Passage(Watcher):
         levels = functools.partial(view.values, self.formulas)
         # Noise takes a path that starts on a level across it at once.
         is_noisy = (finite_part(jacobian(levels, x, t) @ view.dynamics.diffusion(x, t)) != 0).any(1)
-        holds = self._holds(jnp.where((levels(x, t) == 0) & is_noisy, 1, levels(x, t)))
+        holds = self.holds(jnp.where((levels(x, t) == 0) & is_noisy, 1, levels(x, t)))
         return jnp.stack([jnp.where(holds, t, np.inf), t])
 
     def follow(
@@ -119,22 +121,22 @@ class Passage(Watcher):
         (so_far, t0), c = memory, view.bounds(self.formulas, x, y, step)
         # An event fires on a path that lands exactly on its level, and may then take it away.
         lands = (c.start < 0) & (c.end == 0) & view.has_event
-        held, holds = self._holds(c.start), self._holds(jnp.where(lands, 1, c.end))
+        held, holds = self.holds(c.start), self.holds(jnp.where(lands, 1, c.end))
         first, last = (self._joined(each, jnp.minimum, jnp.maximum) for each in (c.start, c.end))
         share = jnp.where(held, 0, jnp.clip(finite_part(first / (first - last)), 0, 1))
         found = jnp.where(held | holds, step.t + share * step.h, np.inf)
         found = jnp.where(jnp.isnan(last) & ~(held | holds), np.nan, found)
         is_open = (so_far == np.inf) & ~held & (self.is_timed | ~holds)
 
-        def is_near(reach: Array) -> Array:
-            low, high = jnp.minimum(c.start, c.end) - reach, jnp.maximum(c.start, c.end) + reach
-            return is_open & self._holds(high) & (low <= 0) & (high >= 0) & jnp.isfinite(c.travel)
+        def is_near(room: float) -> Array:
+            low, high = c.extent(room)
+            return is_open & self.holds(high) & (low <= 0) & (high >= 0) & jnp.isfinite(c.travel)
 
-        nearness = is_near(c.reach), is_near(ROOM_TO_GROW * c.reach)
+        nearness = is_near(1), is_near(REACH_IF_DOUBLED)
         highest = highest_on_chord(functools.partial(view.values, self.formulas), x, y, step)
-        slack = jnp.where(self._holds(highest) & ~holds, THROUGH_A_WINDOW, 1)
-        local_span = c.distance_in((step.t_next - t0) / step.h)
-        near = Approach(finite_part(jnp.abs(c.start)), c.travel, *nearness, slack, local_span)
+        slack = jnp.where(self.holds(highest) & ~holds, THROUGH_A_WINDOW, 1)
+        local_scale = c.distance_in((step.t_next - t0) / step.h)
+        near = Approach(finite_part(jnp.abs(c.start)), c.travel, *nearness, slack, local_scale)
         clock = Approach.of_time(step.t - t0, step.h, is_open & holds) if self.is_timed else None
         after = jnp.where(so_far == np.inf, found, so_far)
         return jnp.stack([after, t0]), Approach.joined([near, clock])
@@ -142,12 +144,13 @@ class Passage(Watcher):
     def is_settled(self, memory: Array) -> Array:
         return memory[0] != np.inf
 
-    def _holds(self, levels: Array) -> Array:
-        is_strict = np.array([each.is_strict for each in comparisons_in(self.condition)])
-        each = jnp.where(is_strict, levels > 0, levels >= 0)
-        return self._joined(each, jnp.logical_and, jnp.logical_or)
+    def holds(self, levels: Any) -> Any:
+        """Say whether the condition holds, given the level of each of its comparisons."""
+        pairs = zip(levels, comparisons_in(self.condition), strict=True)
+        each = [level > 0 if comparison.is_strict else level >= 0 for level, comparison in pairs]
+        return self._joined(each, operator.and_, operator.or_)
 
-    def _joined(self, values: Array, both: Callable[..., Any], either: Callable[..., Any]) -> Array:
+    def _joined(self, values: Any, both: Callable[..., Any], either: Callable[..., Any]) -> Array:
         """Combine a value for each comparison, as the condition combines the comparisons."""
         waiting = iter(values)
 
@@ -188,16 +191,18 @@ class Peak(Watcher):
     def follow(
         self, view: View, memory: Array, x: Array, y: Array, step: Step, hint: Hint
     ) -> tuple[Array, Approach]:
-        start, end, reach, *_ = (each[0] for each in view.bounds(self.formulas, x, y, step))
-        top, bottom = jnp.maximum(start, end), jnp.minimum(start, end)
+        c = LevelBounds(*(each[0] for each in view.bounds(self.formulas, x, y, step)))
+        bottom, top = jnp.minimum(c.start, c.end), jnp.maximum(c.start, c.end)
         high, low = jnp.maximum(memory[0], top), jnp.minimum(memory[1], bottom)
 
-        def is_near(reach: Array) -> Array:
-            may_beat = top + reach > jnp.maximum(memory[0], hint.floor)
-            return may_beat & (hint.slack > 0) & jnp.isfinite(reach)
+        def is_near(room: float) -> Array:
+            may_beat = c.extent(room)[1] > jnp.maximum(memory[0], hint.floor)
+            return may_beat & (hint.slack > 0) & jnp.isfinite(c.reach)
 
         span = jnp.maximum(hint.span, finite_part(high - low))
-        near = Approach(span, reach, is_near(reach), is_near(ROOM_TO_GROW * reach), hint.slack)
+        nearness = is_near(1), is_near(REACH_IF_DOUBLED)
+        local_scale = c.distance_in(hint.duration / step.h)
+        near = Approach(span, c.reach, *nearness, hint.slack, local_scale)
         return jnp.stack([high, low]), near
 
 

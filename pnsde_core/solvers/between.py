@@ -32,7 +32,7 @@ from pnsde_core.engine.state import State, Variable, initial_state
 from pnsde_core.engine.tree.controller import STABLE
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import Functions
-from pnsde_core.solvers.events import started
+from pnsde_core.solvers.events.firings import started
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.solver import args_of, method_of, scheme_of
 from pnsde_core.solvers.tolerance.run import AdaptiveRecord

@@ -15,9 +15,9 @@ from pnsde_core.engine.diagnostics.pulses import HiddenPulse
 from pnsde_core.engine.diagnostics.stability import Instability
 from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers import events
 from pnsde_core.solvers.classical.own_step import negative_variance
 from pnsde_core.solvers.conditional import edge
+from pnsde_core.solvers.events import cautions
 from pnsde_core.solvers.filters.limits import off_centre, overconfidence, swamped_residual
 from pnsde_core.solvers.filters.smoothness import roughness
 from pnsde_core.solvers.overshoot import overshoot
@@ -95,12 +95,12 @@ def cautions_of_events(problem: Problem, record: Record) -> Iterator[Caution]:
     """Yield the cautions about the model's events."""
     if not (model := problem.model).events:
         return
-    yield from events.holds_at_start(model, problem.x0)
-    yield from events.overruns(model, record.totals)
+    yield from cautions.holds_at_start(model, problem.x0)
+    yield from cautions.overruns(model, record.totals)
     if tolerance_of(problem.solver):
-        yield from events.endless(model, record.totals)
+        yield from cautions.endless(model, record.totals)
     else:
-        yield events.missed_crossings(model, record.totals, (model.t1 - model.t0) / problem.steps)
+        yield cautions.missed_crossings(model, record.totals, (model.t1 - model.t0) / problem.steps)
 
 
 def _limits(solution: Solution, x: np.ndarray) -> Iterator[Caution | None]:

@@ -18,9 +18,9 @@ from pnsde_core.engine.diagnostics.divergence import Losses
 from pnsde_core.engine.equal_steps.traced import nan_where
 from pnsde_core.engine.record import Record
 from pnsde_core.models.sde import SDE
-from pnsde_core.solvers import events
 from pnsde_core.solvers.between import between
 from pnsde_core.solvers.brownian import Brownian, on_grid
+from pnsde_core.solvers.events import firings
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.solver import SolverOrName, eta_of, has_band, label, method_of
 from pnsde_core.solvers.table import Spread
@@ -158,8 +158,8 @@ class Solution:
         model, record, x0 = self.model, self._record, self._problem.x0
         starts = np.tile(model.x0, (len(self.mean), 1)) if x0 is None else x0
         if isinstance(record, AdaptiveRecord):
-            return events.table_of(model, starts, record.firings())
-        return events.table_of(model, starts, events.rows_on_grid(record, self.t))
+            return firings.table_of(model, starts, record.firings())
+        return firings.table_of(model, starts, firings.rows_on_grid(record, self.t))
 
     def at(self, times: ArrayLike) -> "Solution":
         """Return the mean and the band at any times of the span, as a `Solution`.

@@ -16,7 +16,7 @@ from pnsde_core.analysis.events.astride import ASTRIDE_EVENT
 from pnsde_core.analysis.reference import Request, truth_for
 from pnsde_core.analysis.trajectories import trajectories
 from pnsde_core.cli import main
-from pnsde_core.solvers.events import HOLDS_AT_START, MISSED_CROSSINGS
+from pnsde_core.solvers.events.cautions import HOLDS_AT_START, MISSED_CROSSINGS
 from tests.cautions import codes_of, may_warn, warns
 
 pytestmark = pytest.mark.xdist_group("integrate-and-fire")

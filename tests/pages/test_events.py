@@ -11,7 +11,7 @@ from pages.widgets.display import EVENTS_NEED_TOLERANCE, NOT_WITH_EVENTS
 from pnsde_core.analysis.convergence.grid_study import EVENTS_AT_THE_ENDS
 from pnsde_core.fitting.fit import CANNOT_FIT_EVENTS
 from pnsde_core.plots.views.table import PANELS
-from pnsde_core.solvers.events import MISSED_CROSSINGS
+from pnsde_core.solvers.events.cautions import MISSED_CROSSINGS
 from tests.pages.driver import (
     alert_codes,
     click,

@@ -67,6 +67,13 @@ def test_a_pulse_in_the_question_is_found():
     assert answer.value == pytest.approx(0.51, abs=0.045)
 
 
+@pytest.mark.statistical
+def test_an_extreme_that_is_tiny_beside_the_range():
+    """Back from the end, −log N has the drift −1.02, and so a maximum whose mean is σ² / 2.04."""
+    answer = pn.ask(KNOWN["decay"].model.with_span(0, 20), "log(N / min(N))", accuracy=0.01)
+    assert 0 < answer.lower < 0.2**2 / 2.04 < answer.upper
+
+
 def test_a_mean_near_zero_aims_for_a_share_of_the_values_sizes():
     answer = pn.ask(BROWNIAN, "x")
     assert answer.accuracy == pytest.approx(0.01 * math.sqrt(2 / math.pi), rel=0.02)
@@ -151,6 +158,9 @@ def test_what_was_never_seen_gets_an_upper_bound():
         assert pn.ask(BROWNIAN, "max(x - 7, 0)", max_steps=10**5).upper == math.inf
     silent = pn.ask(NEURON.with_span(0, 0.1), f"count({NEURON.events[0].name})")
     assert silent.value == 0 < silent.upper < 0.005
+    with warns(findings.NEVER_SEEN):
+        dear = pn.ask(silent.model, f"1000 {silent.question}", max_steps=10**5)
+    assert (dear.lower, dear.upper) == (0, math.inf)
 
 
 def test_a_few_paths_that_make_the_variance_are_warned_of():
@@ -172,6 +182,23 @@ def test_without_noise_the_interval_is_the_steps_error_alone():
     answer = pn.ask(model, "max(x) + time(x < -0.5)")
     assert answer.sampling_error == 0 < answer.step_error < 1e-3
     assert answer.lower < 1 + 7 * math.pi / 6 < answer.upper
+
+
+@pytest.mark.statistical
+def test_a_round_answer_has_a_steps_error_too():
+    """Both walks overshoot the level to the same node, at t = 1."""
+    answer = pn.ask(pn.parse_model("dx = dt; x(0) = 0; t = 0 .. 4\nwhen x > 0.9999: stop"), "t")
+    assert answer.lower <= 0.9999 <= answer.upper < 1.01
+
+
+@pytest.mark.statistical
+def test_a_question_sees_a_reset_in_the_instant_of_a_stop():
+    model = pn.parse_model(
+        "dx = dW; dhit = 0 dt; x(0) = 0; hit(0) = 0\nwhen x > 1: hit = 1\nwhen x > 1: stop"
+    )
+    answer = pn.ask(model, "hit + max(hit) + (max(hit) > 0.5)", accuracy=0.1)
+    assert set(answer.samples) == {0, 3}
+    assert answer.value == pytest.approx(3 * chance_to_reach(1), abs=0.1)
 
 
 @pytest.mark.statistical

@@ -10,12 +10,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pnsde_core as pn
 from pnsde_core.engine.tree.path import Path
-from pnsde_core.solvers import events
+from pnsde_core.solvers.events import cautions
 from pnsde_core.solvers.problem import Problem
 from pnsde_core.solvers.solution import adaptive_record_of, stop_times
 from pnsde_core.solvers.tolerance.audit import _past_events
 from tests.cautions import warns
-from tests.evidence import exhaustive
+from tests.evidence import exhaustive, statistical
 from tests.questions.closed_forms import chance_to_reach
 
 SOLVER = pn.Solver("conditional", tolerance=0.01)
@@ -65,7 +65,7 @@ def test_the_reference_finds_the_crossings_too():
 @pytest.mark.parametrize("scheme", ["euler-maruyama", exhaustive("implicit-euler")])
 def test_a_classical_scheme_tests_the_ends_of_its_steps_and_warns(scheme):
     brownian = pn.sample_brownian(BARRIER, 16, 2000)
-    with warns(events.MISSED_CROSSINGS):
+    with warns(cautions.MISSED_CROSSINGS):
         solution = pn.solve(BARRIER, scheme, brownian=brownian)
     beyond = brownian.B[..., 0].cumsum(axis=1) > 1
     expected = np.where(beyond.any(axis=1), (beyond.argmax(axis=1) + 1) / 16, np.inf)
@@ -77,7 +77,7 @@ def test_a_classical_scheme_fires_the_same_events_under_jit():
     def solve(seed):
         return pn.solve(NEURON, "euler-maruyama", 64, 3, seed)
 
-    with warns(events.MISSED_CROSSINGS):
+    with warns(cautions.MISSED_CROSSINGS):
         plain = solve(jax.random.key(1))
     traced = jax.jit(solve)(jax.random.key(1))
     assert_allclose(traced.mean, plain.mean, atol=1e-12)
@@ -100,11 +100,11 @@ def test_a_transition_is_refused():
 
 
 def test_a_condition_that_holds_at_the_start_fires_there():
-    with warns(events.HOLDS_AT_START):
+    with warns(cautions.HOLDS_AT_START):
         solution = pn.solve(BARRIER, SOLVER, x0=[[2.0], [-9.0], [1.0]])
     assert solution.events[["path", "t", "x"]].to_numpy().tolist() == [[0, 0, 2], [2, 0, 1]]
     assert (solution.mean[0] == 2).all() and (solution.at([1e-4]).mean[0] == 2).all()
-    with warns(events.HOLDS_AT_START, events.MISSED_CROSSINGS):
+    with warns(cautions.HOLDS_AT_START, cautions.MISSED_CROSSINGS):
         solution = pn.solve(NEURON.with_start([5.0]), "euler-maruyama", 64)
     assert solution.events.iloc[0, 2:].tolist() == [0, 5] and solution.mean[0, 1, 0] < 1
 
@@ -124,7 +124,7 @@ def test_a_reset_beyond_its_own_level_fires_once_and_warns():
         names=["path"],
         events=[pn.Event(lambda x, t: x[0] - 1, lambda x, t: x + 1)],
     )
-    with warns(events.OVERRUNS):
+    with warns(cautions.OVERRUNS):
         solution = pn.solve(model, SOLVER)
     assert solution.events.columns[-1] == "path_" and list(solution.events["event"]) == ["event 0"]
     assert solution.mean[0, -1, 0] == pytest.approx(4)
@@ -146,7 +146,7 @@ def test_a_ball_bounces_when_it_should():
 
 @pytest.mark.parametrize("k", [0, 0.5])
 def test_a_ball_that_comes_to_rest_stays_on_the_floor_and_warns(k):
-    with warns(events.ENDLESS):
+    with warns(cautions.ENDLESS):
         solution = pn.solve(BALL.with_params(k=k), SOLVER)
     at_rest = FIRST_BOUNCE * (1 + k) / (1 - k)
     assert adaptive_record_of(solution).totals["endless_from"] == pytest.approx(at_rest, abs=0.05)
@@ -203,6 +203,44 @@ def test_a_switch_that_noise_recrosses_fires_once_for_each_visit():
     assert len(names) > 10 and names == (["T > 22", "T < 18"] * 99)[: len(names)]
 
 
+@pytest.mark.parametrize(
+    "line, spikes, fired_at",
+    [
+        ("when n >= 3: stop", 3, 3),
+        exhaustive("when n > 3: stop", 4, 4),
+        statistical("when 3 <= n: u = 0", 3, 3),
+    ],
+)
+def test_a_counter_sets_off_an_event_at_once(line, spikes, fired_at):
+    model = pn.parse_model(
+        "dv = u dt; dn = 0 dt; du = 0 dt; v(0) = 0; n(0) = 0; u(0) = 1; t = 0 .. 7\n"
+        f"{line}\nwhen v > 1: v = 0, n = n + 1"
+    )
+    solution = pn.solve(model, SOLVER)
+    *_, last_spike, set_off = solution.events["t"]
+    assert len(solution.events) == spikes + 1 and solution.mean[0, -1, 1] == spikes
+    assert last_spike == pytest.approx(fired_at, abs=0.02) and set_off - last_spike < 1e-5
+
+
+@pytest.mark.parametrize("dose_at", [statistical(1), exhaustive(2.5)])
+def test_a_path_that_is_thrown_beyond_a_level_does_not_bounce_on_it(dose_at):
+    """The valve shuts once, at x = 2 or at the dose, and stays open from t = 3."""
+    model = pn.parse_model(
+        f"dx = u dt; du = 0 dt; x(0) = 0; u(0) = 1; d = {dose_at}; t = 0 .. 4\n"
+        "when x > 2: u = 0\nwhen t > d: x = x + 5\nwhen t > 3: u = 1"
+    )
+    assert pn.solve(model, SOLVER).mean[0, -1, 0] == pytest.approx(min(dose_at, 2) + 6, abs=0.01)
+
+
+@pytest.mark.statistical
+def test_a_switch_does_not_fire_again_while_its_condition_holds():
+    model = pn.parse_model(
+        "dx = dt + 0.3 dW; ds = 0 dt; x(0) = 0; s(0) = 1; t = 0 .. 6\n"
+        "when x > 1: s = 0\nwhen t > 5: s = 1"
+    )
+    assert (pn.solve(model, SOLVER, paths=100).mean[:, -1, 1] == 1).all()
+
+
 IZHIKEVICH = pn.parse_model(
     "dv = (0.04 v^2 + 5 v + 150 - u) dt + 2 dW; du = 0.02 (0.2 v - u) dt\n"
     "v(0) = -65; u(0) = -13; t = 0 .. 200\nwhen v > 30: v = -65, u = u + 8"
@@ -256,11 +294,13 @@ def test_a_coordinate_whose_only_error_is_a_noisy_crossings_time(other):
 def test_the_audit_excuses_a_late_event_and_not_a_missed_one(counts, x, expected):
     def walk(counts, x):
         state = {"x": np.c_[x], "firings": np.c_[counts], "before_firing": np.ones((3, 1, 1))}
-        return Path.starting(0, state)
+        return Path.starting(0, state | {"countless_from": np.full((3, 1), np.inf)})
 
     one, other = walk([0, 1, 1], [0, 0, 0.3]), walk(counts, x)
     differences = np.abs(one.x - other.x)[:, 0]
     assert_allclose(_past_events(differences, one, other, np.array([0.01])), expected)
+    one.state["countless_from"][:] = 0  # A wall excuses nothing.
+    assert_allclose(_past_events(differences, one, other, np.array([0.01])), differences)
 
 
 def test_the_audit_is_quiet_if_a_bounce_comes_just_before_the_end():
@@ -269,7 +309,7 @@ def test_the_audit_is_quiet_if_a_bounce_comes_just_before_the_end():
 
 
 def test_no_reset_moves_a_path_that_has_stopped():
-    with warns(events.MISSED_CROSSINGS):
+    with warns(cautions.MISSED_CROSSINGS):
         solution = pn.solve(TWO_LEVELS.with_params(s=0), "euler-maruyama", 3)
     assert solution.mean[0, :, 0] == pytest.approx([0, 4 / 3, 4 / 3, 4 / 3])
 

@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float, Int
 from pnsde_core.engine.diagnostics.probe import values_at
 from pnsde_core.engine.tree.path import Path
 from pnsde_core.models.sde import SDE, functions_of
-from pnsde_core.solvers.events import started
+from pnsde_core.solvers.events.firings import Rows, columns_of
 from pnsde_core.solvers.solution import Solution, record_of
 
 # A reset is drawn as a jump if it moves a coordinate by this share of its range. It is empirical:
@@ -56,18 +56,13 @@ def firings_on_grid(solution: Solution) -> Firings:
 
 
 def _firings(model: SDE, times: np.ndarray, states: dict[str, np.ndarray]) -> Firings:
-    if not model.events:
-        none = np.empty(0, bool)
-        return Firings(np.empty(0, int), np.empty(0), np.empty((0, model.dimension)), none, none)
     x, events = states["x"], functions_of(model).events
-    start = started(model, x[:1])  # The first row is from before the events that hold there.
-    counts, befores = (np.vstack([start[n], states[n][1:]]) for n in ("firings", "before_firing"))
-    row, event = np.nonzero(np.diff(counts, axis=0, prepend=0) > 0)
-    t, before = times[row], befores[row, event]
+    steps = Rows(np.zeros(len(x) - 1, int), times[1:], {n: each[1:] for n, each in states.items()})
+    _, event, t, before = columns_of(model, x[:1], [steps])
     after = before.copy()
     for number, each in enumerate(events):
         if each.reset and (rows := event == number).any():
             after[rows] = values_at(each.reset, model, before[rows], t[rows])
     is_jump = (np.abs(after - before) > _JUMP * (np.fmax.reduce(x) - np.fmin.reduce(x))).any(axis=1)
-    is_stop = np.array([each.reset is None for each in events])[event]
+    is_stop = np.array([each.reset is None for each in events], bool)[event]
     return Firings(event, t, before, is_stop, is_jump)

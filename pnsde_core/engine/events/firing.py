@@ -1,5 +1,6 @@
 """This module fires the events whose levels have turned positive at the end of a step."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 
@@ -12,10 +13,11 @@ from pnsde_core.engine import pytrees
 from pnsde_core.engine.derivatives import along, jacobian
 from pnsde_core.engine.dynamics import Dynamics
 from pnsde_core.engine.events.memory import Arming
-from pnsde_core.engine.events.saltation import UNMOVED, is_wall, saltation
+from pnsde_core.engine.events.saltation import UNMOVED, has_just_crossed, is_wall, saltation
 from pnsde_core.engine.linalg import finite_part
 from pnsde_core.engine.scheme import Scheme, Step, TakesBandThroughEvents
 from pnsde_core.engine.state import State
+from pnsde_core.models.events import InclusiveEvent
 
 # These are empirical. Smaller values notice events without end sooner, and mistake more for them.
 _CLEAR = 8  # A path has got clear of a level once it is this many steps' travel away from it.
@@ -27,13 +29,18 @@ _Through = Callable[[int, State, Array], State]
 
 def fires(dynamics: Dynamics, before: State, y: Array, step: Step) -> Bool[Array, " events"]:
     """Say which events fire at the end of a step that leads to y."""
+    dynamics = dataclasses.replace(dynamics, truncates=True)
     t, arming = step.t_next, before["arming"]
     start, end = dynamics.levels(before["x"], step.t), dynamics.levels(y, t)
     turns_out = (arming == Arming.RETURNING) & (_rates(dynamics, y, t) > 0)
     is_ready = ((arming == Arming.ARMED) | turns_out) & ~is_idle(dynamics, before, y, t)
     # A path can come to rest exactly on a level, as on an absorbing edge.
     lands = (start < 0) & (end == 0) & _takes_path_away(dynamics, y, t)
-    return is_ready & ((end > 0) | lands)
+    # A reset can put it there too, as it does a counter. A wall must not be spent on such a path.
+    events = dynamics.structure.functions.events
+    is_inclusive = np.array([isinstance(event, InclusiveEvent) for event in events])
+    stays = is_inclusive & (start == 0) & (end == 0) & (_stops(dynamics) | _changes(dynamics, y, t))
+    return is_ready & ((end > 0) | lands | stays)
 
 
 def is_idle(dynamics: Dynamics, before: State, y: Array, t: Array) -> Bool[Array, " events"]:
@@ -41,9 +48,7 @@ def is_idle(dynamics: Dynamics, before: State, y: Array, t: Array) -> Bool[Array
 
     They would fire without end, and to no effect.
     """
-    events = range(len(before["arming"]))
-    is_set = jnp.stack([(dynamics.reset(k, y, t) == y).all() for k in events])
-    return is_set & (before["has_acted"] > 0) & (_variances(dynamics, y, t) > 0)
+    return ~_changes(dynamics, y, t) & (before["has_acted"] > 0) & (_variances(dynamics, y, t) > 0)
 
 
 def levels_after_resets(dynamics: Dynamics, y: Array, t: Array) -> Array:
@@ -81,6 +86,9 @@ def after_step(
     through: _Through = _without_band
     if isinstance(scheme, TakesBandThroughEvents):
         through = functools.partial(_with_band, scheme, dynamics, step)
+    # A switch that is set already has had its turn, though it does not fire.
+    is_passed_over = is_idle(dynamics, before, state["x"], t) & (end > 0)
+    state = state | {"arming": jnp.where(is_passed_over, float(Arming.SPENT), state["arming"])}
     state = _fire(dynamics, state, t, fires(dynamics, before, state["x"], step), travel, through)
     has_fired = state["firings"] > before["firings"]
     depth = jnp.minimum(state["depth"], jnp.maximum(start, dynamics.levels(state["x"], t)))
@@ -129,24 +137,30 @@ def _fired(
     after = state | through(event, state, travel)
     after["before_firing"] = jnp.where(is_own[:, None], y, state["before_firing"])
     if dynamics.structure.functions.events[event].reset:
-        z, arming = _landing(dynamics, event, y, z, t, state["arming"][event])
+        # A path that is thrown further beyond another level is no longer bouncing on that.
+        is_thrown = dynamics.levels(z, t) > (1 + UNMOVED) * jnp.abs(dynamics.levels(y, t))
+        is_off = is_thrown & (state["arming"] == Arming.RETURNING)
+        after["arming"] = jnp.where(is_off, float(Arming.SPENT), state["arming"])
+        z, arming = _landing(dynamics, event, y, z, t, travel, state["arming"][event])
         has_acted = jnp.maximum(state["has_acted"][event], (z != y).any())
         changes |= {"arming": arming, "has_acted": has_acted}
         changes |= _symptoms(dynamics, event, y, z, t, travel, state)
     else:
         after["stopped_at"] = jnp.asarray(t, float)
-    own = {name: jnp.where(is_own, value, state[name]) for name, value in changes.items()}
+    own = {name: jnp.where(is_own, value, after[name]) for name, value in changes.items()}
     return after | own | {"x": z}
 
 
 def _landing(
-    dynamics: Dynamics, event: int, y: Array, z: Array, t: Array, arming: Array
+    dynamics: Dynamics, event: int, y: Array, z: Array, t: Array, travel: Array, arming: Array
 ) -> tuple[Array, Array]:
     """Return where a reset from y to z leaves the path, and when the event may fire next."""
     level = functools.partial(dynamics.level, event)
     retreats = level(z, t) < (1 - UNMOVED) * level(y, t)
     inward, outward = _rates(dynamics, z, t)[event], _rates(dynamics, y, t)[event]
     turns = (inward * jnp.sign(outward) <= UNMOVED * jnp.abs(outward)) & (inward != outward)
+    # The start or another reset may have put the path far beyond the level. That is no bounce.
+    turns &= (arming == Arming.RETURNING) | has_just_crossed(level(y, t), travel)
     # Bounces that are too small to get back across the level would sink, so they start on it.
     gradient = jacobian(level, z, t)
     sinks = (arming == Arming.RETURNING) & (level(z, t) > 0)
@@ -178,8 +192,17 @@ def _symptoms(
 
 def _takes_path_away(dynamics: Dynamics, x: Array, t: Array) -> Bool[Array, " events"]:
     """Say which events would stop a path that is on their level, or put it clear of that."""
-    stops = np.array([not event.reset for event in dynamics.structure.functions.events])
-    return stops | (levels_after_resets(dynamics, x, t) < 0)
+    return _stops(dynamics) | (levels_after_resets(dynamics, x, t) < 0)
+
+
+def _stops(dynamics: Dynamics) -> Bool[np.ndarray, " events"]:
+    return np.array([not event.reset for event in dynamics.structure.functions.events])
+
+
+def _changes(dynamics: Dynamics, x: Array, t: Array) -> Bool[Array, " events"]:
+    """Say which events' resets would change this state."""
+    events = range(len(dynamics.structure.functions.events))
+    return jnp.stack([(dynamics.reset(k, x, t) != x).any() for k in events])
 
 
 def _rates(dynamics: Dynamics, x: Array, t: Array) -> Array:

@@ -47,6 +47,11 @@ def is_wall(before: Array, after: Array, travel: Array) -> Array:
     return is_close & (jnp.abs(after - before) > UNMOVED * jnp.abs(before))
 
 
+def has_just_crossed(level: Array, travel: Array) -> Array:
+    """Say whether a step took the path beyond a level, and not the start or another reset."""
+    return jnp.abs(level) <= 2 * travel
+
+
 def saltation(
     dynamics: Dynamics, event: int, y: Array, t: Array, P: Array, travel: Array, rests: Array
 ) -> Saltation:
@@ -64,8 +69,7 @@ def saltation(
         d_sigma += finite_part(dynamics.diffusion(z, t))
 
     late = jnp.sqrt(jnp.abs(gradient @ P @ gradient) + (travel / 2) ** 2)
-    # A path that another event has thrown past the level does not cross it, early or late.
-    crosses = jnp.abs(level(y, t)) <= 2 * travel
+    crosses = has_just_crossed(level(y, t), travel)  # If not, it cannot be early or late.
     slowness = jnp.where(crosses, finite_part(1 / (late * jnp.abs(a) + s @ s)), 0)
     j = (late * jnp.sign(a) * d_mu + d_sigma @ s) * slowness
     D = jnp.where(crosses, d_sigma - jnp.outer(j, s), 0)

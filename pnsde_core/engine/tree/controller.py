@@ -1,8 +1,9 @@
 """The controller accepts or rejects each step, and chooses the level of the next.
 
 It holds each step's own error to ε times each coordinate's range. It also keeps explicit steps
-short enough to be stable, splits those that may cross a level, and ends a path that takes too many
-steps. Here a step's *stiffness* is its length times the model's fastest rate.
+short enough to be stable, splits those that may cross a threshold, and ends a path that takes too
+many steps. Here a step's *level* is its depth in the tree, and its *stiffness* is its length times
+the model's fastest rate.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from pnsde_core.engine.hook import Status
-from pnsde_core.engine.reach import ROOM_TO_GROW
+from pnsde_core.engine.reach import REACH_IF_DOUBLED
 from pnsde_core.engine.scheme import Approach, ErrorEstimate
 from pnsde_core.engine.tree.path import Path
 
@@ -21,7 +22,7 @@ STABLE = 2.0  # An explicit step is stable up to this stiffness.
 # These are empirical, and trade the number of steps against the number of rejected ones.
 _ROOM_TO_GROW = 4  # The next step may double if this one could have erred this many times more.
 _ROUNDING = 1e-14  # An error of this share of a coordinate's size is always allowed.
-_ON_THE_LEVEL = 1e-6  # A path that starts within this share of a step's travel starts on it.
+_ON_THE_THRESHOLD = 1e-6  # A path that starts within this share of a step's travel starts on it.
 
 # A stiff step has a program of its own and a lower order, so it must save many steps. A path takes
 # to it once stability has limited over `_LIMITED_SO_FAR` steps, at a pace that would limit over
@@ -35,7 +36,7 @@ class Verdict(NamedTuple):
     accepts: Array
     may_grow: Array
     is_limited: Array  # Whether only stability keeps the next step from being longer.
-    spans: Array | None = None
+    scales: Array | None = None
 
 
 class Memory(NamedTuple):
@@ -43,7 +44,7 @@ class Memory(NamedTuple):
 
     level: Any = 0  # The next step is split down to this level.
     limited: Any = 0  # How many steps stability has limited.
-    spans: Any = None  # The largest distance from each level so far, if there are any levels.
+    scales: Any = None  # The largest distance from each threshold so far, if there are any.
 
     def after(self, verdict: Verdict, level: Array, segment_level: Array) -> "Memory":
         """Return the memory after a step at this level."""
@@ -51,15 +52,11 @@ class Memory(NamedTuple):
         is_cut_short = (level == segment_level) & (level > self.level)
         following = jnp.where(is_cut_short, self.level, level - verdict.may_grow)
         limited = self.limited + (verdict.accepts & verdict.is_limited)
-        return Memory(jnp.where(verdict.accepts, following, level + 1), limited, verdict.spans)
+        return Memory(jnp.where(verdict.accepts, following, level + 1), limited, verdict.scales)
 
 
 class Strictness(NamedTuple):
-    """Strictness adds tests for a walk that has no band to say what its errors add up to.
-
-    Such a walk also judges a stiff step by the size that a coordinate has now, if that is below its
-    range and it has never changed sign. A decay is then followed down to `Controller.ranges`.
-    """
+    """Strictness holds extra limits on the steps of a walk that carries no band."""
 
     stiffest: Any = STABLE  # An explicit step is held to this stiffness.
     bias_weight: Any = 1.0  # A step's bias counts as this many times larger.
@@ -102,27 +99,29 @@ class Controller(NamedTuple):
         deviation = jnp.sqrt(jnp.maximum(error.variance, 0))
         if self.strictness:
             deviation = jnp.maximum(deviation, self.strictness.bias_weight * jnp.abs(error.bias))
+            # A stiff step can lose a decay, so it is judged by the coordinate's present size.
             may_decay = ((path.low >= 0) | (path.high <= 0)) & self.wants_stiff_step(stiffness)
             size = jnp.maximum(jnp.abs(path.x), jnp.abs(error.high))
             ranges = jnp.where(may_decay, jnp.minimum(ranges, size), ranges)
         allowed = self.epsilon * jnp.maximum(ranges, self.ranges) + _ROUNDING * jnp.abs(error.high)
         is_accurate = (deviation <= allowed).all() & error.is_finite & ~error.is_unresolved
         has_room = (_ROOM_TO_GROW * deviation <= allowed).all() & self.adapts
-        spans = memory.spans
+        scales = memory.scales
         if near := error.approach:
-            spans = _spans(spans, near, is_accurate)
-            most = self.epsilon * near.slack * jnp.minimum(spans, near.local_span)
+            scales = _scales(scales, near, is_accurate)
+            most = self.epsilon * near.slack * jnp.minimum(scales, near.local_scale)
             is_accurate &= (~near.is_near | (near.travel <= most)).all()
-            has_room &= (~near.is_nearly_near | (ROOM_TO_GROW * near.travel <= most)).all()
+            has_room &= (~near.is_nearly_near | (REACH_IF_DOUBLED * near.travel <= most)).all()
         may_grow = has_room & ((2 * stiffness <= self._stiffest) | self.takes_stiff)
-        return Verdict(is_accurate | (level >= self.deepest), may_grow, has_room & ~may_grow, spans)
+        accepts = is_accurate | (level >= self.deepest)
+        return Verdict(accepts, may_grow, has_room & ~may_grow, scales)
 
 
-def _spans(so_far: Array, near: Approach, is_accurate: Array) -> Array:
-    """Return the levels' spans. A path that starts on one takes that of its first accurate step."""
-    spans = jnp.maximum(so_far, near.distance)
-    is_unset = is_accurate & (spans <= _ON_THE_LEVEL * near.travel) & jnp.isfinite(near.travel)
-    return jnp.where(is_unset, near.travel, spans)
+def _scales(so_far: Array, near: Approach, is_accurate: Array) -> Array:
+    """Return each threshold's scale. On a path that starts there, it is the first step's travel."""
+    scales = jnp.maximum(so_far, near.distance)
+    is_unset = is_accurate & (scales <= _ON_THE_THRESHOLD * near.travel) & jnp.isfinite(near.travel)
+    return jnp.where(is_unset, near.travel, scales)
 
 
 def status_after(

@@ -145,7 +145,7 @@ class Walker:
         return form.unpack(np.concatenate(rows))
 
     def firings(self, walk: Walk) -> Iterator[tuple[np.ndarray, Path]]:
-        """Yield rows in order, with each one's path, that include every step at which one fired."""
+        """Yield each chunk's rows, with their paths. They include each step that fired an event."""
         form, constants = self._format(walk.scheme), self._constants._replace(keeps_firings=True)
         for chunk in self._chunks(len(walk.paths)):
             rows = np.concatenate([rows for rows, _ in self._calls(walk.select(chunk), constants)])

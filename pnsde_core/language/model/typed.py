@@ -15,7 +15,7 @@ from pnsde_core.language.algebra.expressions import Expression, formulas_used_by
 from pnsde_core.language.errors import ModelError
 from pnsde_core.language.resolve.events import When
 from pnsde_core.language.resolve.reader import Reading
-from pnsde_core.models.events import Event
+from pnsde_core.models.events import Event, InclusiveEvent
 from pnsde_core.models.parameters import Params
 from pnsde_core.models.sde import SDE, Functions, time_span
 
@@ -85,7 +85,8 @@ def arithmetic_of(reading: Reading, *, is_drift: bool) -> Arithmetic:
 def _event_of(reading: Reading, when: When) -> Event:
     level = field_of(reading, [when.level], (1,), is_drift=True)
     reset = field_of(reading, when.reset, (len(when.reset),), is_drift=True) if when.reset else None
-    return Event(level, reset, name=when.name)
+    kind = InclusiveEvent if when.comparison.endswith("equal") else Event
+    return kind(level, reset, name=when.name)
 
 
 class TypedModel(SDE):

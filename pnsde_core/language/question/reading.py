@@ -10,7 +10,7 @@ from jaxtyping import ArrayLike, Float
 
 from pnsde_core import encoding
 from pnsde_core.language import limits
-from pnsde_core.language.algebra.expressions import Expression, differentials_in, names_in
+from pnsde_core.language.algebra.expressions import Call, Expression, differentials_in, names_in
 from pnsde_core.language.algebra.like_terms import operations
 from pnsde_core.language.errors import START_OF_TEXT, ModelError, Position
 from pnsde_core.language.question import hints, parsing
@@ -37,6 +37,11 @@ class Question:
     _tree: Expression = dataclasses.field(repr=False)
     _outer: Scalar = dataclasses.field(repr=False)  # Its x holds the statistics, and then t0.
     _times: tuple[tuple[Scalar, Position], ...] = dataclasses.field(repr=False)
+
+    @property
+    def is_count(self) -> bool:
+        """This says whether the whole question is one `count(…)`."""
+        return isinstance(self._tree, Call) and self._tree.function == "count"
 
     @functools.cached_property
     def latex(self) -> str:

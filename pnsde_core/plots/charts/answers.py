@@ -10,12 +10,11 @@ from pnsde_core.plots.charts import distribution
 from pnsde_core.plots.charts.distribution import KNOWN, OUTCOMES, UNKNOWN, digits_for
 from pnsde_core.plots.levels import thresholds
 from pnsde_core.plots.panel import Panel, Range
-from pnsde_core.plots.style import HIGHLIGHT, Style
+from pnsde_core.plots.style import HIGHLIGHT, LEVEL, Style
 from pnsde_core.plots.words import number
 from pnsde_core.questions.answer import Answer, origin_of
 from pnsde_core.questions.examples import ExamplePath, levels_of
 
-_LEVEL = Style("#D55E00", dash="dash", width=2.5)
 _PATH_COLOURS = "#1682C5", "#009E73", "#8F4BE0", "#858585"
 MOST_VALUED_PATHS = len(_PATH_COLOURS)
 
@@ -93,7 +92,7 @@ def _paths_panel(answer: Answer, paths: Sequence[ExamplePath], i: int) -> Panel:
     t = np.linspace(model.t0, max(path.t[-1] for path in paths), _LEVEL_POINTS)
     for level in levels_of(answer):
         for height in thresholds(level, model, i, t):
-            panel.line("Level", t, height, _LEVEL)
+            panel.line("Level", t, height, LEVEL._replace(width=2.5))
     t = np.concatenate([path.t[path.crossings] for path in paths])
     x = np.concatenate([path.x[path.crossings, i] for path in paths])
     if t.size > _MOST_LARGE_CROSSINGS:

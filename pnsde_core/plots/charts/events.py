@@ -13,9 +13,8 @@ LEVEL_NAME, EVENT_NAME, ASTRIDE_NAME = "Level", "Event", "Other side of an event
 # These are empirical. A level is drawn at this many times, unless it lies this many heights of the
 # path away, where it would flatten the path. Past the last number, markers would hide the path.
 _LEVEL_TIMES, _FAR, _MOST_MARKED = 257, 3, 100
-_ROOM_AFTER_STOP = (
-    1.1  # This is empirical too. It leaves enough of the axis to show a path at rest.
-)
+# This is empirical too. It leaves enough of the axis to show a path at rest.
+_ROOM_AFTER_STOP = 1.1
 
 
 def draw_events(panel: Panel, model: SDE, firings: Firings, i: int) -> None:

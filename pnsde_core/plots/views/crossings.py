@@ -12,7 +12,7 @@ from pnsde_core.plots.views.paths import TRUE_PATH, trajectories_of
 from pnsde_core.plots.views.runs import SolverRun
 from pnsde_core.plots.views.view import Drawing, Options, Subject, one_panel, view
 from pnsde_core.plots.words import number
-from pnsde_core.solvers.events import MISSED_CROSSINGS
+from pnsde_core.solvers.events.cautions import MISSED_CROSSINGS
 
 _ENDS = Style("#1682C5")
 

@@ -146,6 +146,7 @@ def _past_events(
     excused if the walk that is behind is within `allowed` of the state from which the other fired.
     """
     ahead = one.state["firings"] - other.state["firings"]
+    ahead[np.isfinite(one.state["countless_from"])] = 0  # At a wall, the counts always differ.
     event = np.abs(np.nan_to_num(ahead[-1])).argmax()
     first, second = (one, other) if ahead[-1, event] > 0 else (other, one)
     is_about_to = (np.abs(first.state["before_firing"][-1, event] - second.x[-1]) <= allowed).all()

@@ -29,7 +29,7 @@ from pnsde_core.engine.tree.segments import segments_of
 from pnsde_core.engine.tree.walker import Walk, Walker
 from pnsde_core.models.sde import SDE, functions_of
 from pnsde_core.solvers.conditional.adaptive import Adaptive
-from pnsde_core.solvers.events import Rows
+from pnsde_core.solvers.events.firings import Rows
 from pnsde_core.solvers.solver import Solver, method_of
 from pnsde_core.solvers.tolerance.audit import Audit, audit
 from pnsde_core.solvers.tolerance.passes import Passes, Progress, expects_stiff, last_within

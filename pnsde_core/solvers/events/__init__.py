@@ -1,0 +1,1 @@
+"""This package lists where a run's events fired, and words what its user must know of them."""
