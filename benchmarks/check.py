@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 import pnsde_core as pn
+from pnsde_core.analysis.events.astride import astride, counts_of
 from pnsde_core.models.catalogue import BUILT_IN
+from pnsde_core.solvers.solution import adaptive_record_of, record_of
 
 _TIMING_SCRIPT = """
 import json, sys, pnsde_core as pn
@@ -32,23 +34,30 @@ def check_times() -> pd.DataFrame:
         report = pn.check(model)
         advice = {"tolerance": report.solver and report.solver.tolerance, "steps": report.steps}
         times = {"first (s)": first, "again (s)": again}
-        rows.append({"model": name, **times, **advice, "error": fresh_error(model, report)})
+        rows.append({"model": name, **times, **advice, **fresh_errors(model, report)})
     return pd.DataFrame(rows)
 
 
-def fresh_error(model: pn.SDE, report: pn.Report, paths: int = 256) -> float:
+def fresh_errors(model: pn.SDE, report: pn.Report, paths: int = 256) -> dict[str, float]:
     """Return the error of the advised solver on paths that the check has not seen.
 
     It is measured as the check does, against a run with far more steps: the largest
-    root-mean-square error, as a share of its coordinate's standard deviation.
+    root-mean-square error, as a share of its coordinate's standard deviation. It is also given
+    without the times at which one of the two runs has fired an event and the other has not yet.
     """
     assert report.solver and report.steps
     solution = pn.solve(model, report.solver, report.steps, paths=paths, seed=1)
     with warnings.catch_warnings(action="ignore"):
         if tolerance := report.solver.tolerance:
             tighter = pn.Solver("conditional", tolerance=tolerance / 30, max_steps=2**20)
-            truth = pn.solve(model, tighter, report.steps, paths=paths, seed=1).mean
+            reference = pn.solve(model, tighter, report.steps, paths=paths, seed=1)
+            truth = reference.mean
         else:
             truth = pn.reference(model, solution.brownian(64 * report.steps))[:, ::64]
-    errors = np.sqrt(((solution.mean - truth) ** 2).mean(axis=0))
-    return float((errors / truth.std(axis=(0, 1))).max())
+    squares = ((solution.mean - truth) / truth.std(axis=(0, 1))) ** 2
+    errors = {"error": np.sqrt(squares.mean(axis=0).max())}
+    if model.events and (finer := adaptive_record_of(reference)):
+        apart = astride(record_of(solution).states, truth, counts_of(finer))
+        others = np.sqrt(squares.mean(axis=0, where=~apart[..., None]).max())
+        errors |= {"times astride": apart.sum(), "error elsewhere": others}
+    return errors

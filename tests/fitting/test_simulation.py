@@ -27,7 +27,7 @@ pytestmark = pytest.mark.xdist_group("fitting")
 SAMPLES = [3, pytest.param(12, marks=pytest.mark.exhaustive)]
 
 
-@pytest.mark.exhaustive
+@pytest.mark.statistical
 @pytest.mark.parametrize("samples", SAMPLES)
 def test_a_double_well_that_is_seen_seldom_is_biased_and_corrected(samples):
     fits = [pn.fit(WELL, data, list(WELL.params)) for data in double_wells(samples, 1)]

@@ -64,7 +64,7 @@ def order_of(study: Study, name: str, measure: str, decimals: int = 2) -> str:
     slope, error = fits.reindex([(name, measure)])[["slope", "slope_error"]].iloc[0]
     if np.isnan(slope):
         return "unknown"
-    return f"{slope:.{decimals}f}" if error < 5 / 10**decimals else f"{slope:.1f} ± {error:.1f}"
+    return f"{slope:z.{decimals}f}" if error < 5 / 10**decimals else f"{slope:z.1f} ± {error:.1f}"
 
 
 def _make_room_for_labels(panel: Panel) -> None:

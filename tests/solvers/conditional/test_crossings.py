@@ -15,7 +15,7 @@ from pnsde_core.solvers.solution import adaptive_record_of
 from pnsde_core.solvers.thin_features import THIN_FEATURE
 from pnsde_core.solvers.tolerance.shortfall import OUT_OF_REACH
 from tests.cautions import warns
-from tests.evidence import exhaustive, statistical
+from tests.evidence import statistical
 from tests.solvers import hard_models as hard
 from tests.solvers.tolerance.causes import causes_in
 
@@ -58,7 +58,7 @@ ROUGH = {
 DEAR = "time above a level", "winner takes all", "coded relu"
 
 
-@pytest.mark.parametrize("name", [exhaustive(n) if n in DEAR else n for n in ROUGH])
+@pytest.mark.parametrize("name", [statistical(n) if n in DEAR else n for n in ROUGH])
 def test_the_error_is_within_the_tolerance(name):
     error, judged = largest_error(unaudited(ROUGH[name]))
     assert error < 1.5 and judged > 0.9
@@ -68,9 +68,9 @@ def test_the_error_is_within_the_tolerance(name):
     "force",
     [
         "2 (x - 5)/w^2 exp(-((x - 5)/w)^2)",
-        exhaustive("2 w^2 (x - 5)/(w^2 + (x - 5)^2)^2"),
-        exhaustive("2 tanh((x - 5)/w)/(w cosh(min(abs(x - 5)/w, 300))^2)"),
-        exhaustive("3 (x - 5)/w^2 (1 + ((x - 5)/w)^2)^(-2.5)"),
+        statistical("2 w^2 (x - 5)/(w^2 + (x - 5)^2)^2"),
+        statistical("2 tanh((x - 5)/w)/(w cosh(min(abs(x - 5)/w, 300))^2)"),
+        statistical("3 (x - 5)/w^2 (1 + ((x - 5)/w)^2)^(-2.5)"),
         statistical("2 (x - 5)/w^2 exp(-((exp(x - 5) - 1)/w)^2)"),
         statistical("-(sign(x - 5 + w) - sign(x - 5))/(2 w)"),
     ],

@@ -14,7 +14,7 @@ import pnsde_core as pn
 from pnsde_core.solvers.filters.limits import BAND_OMITS_PARABOLA, OFF_CENTRE, RESIDUAL_SWAMPED
 from tests import oracle
 from tests.cautions import may_warn
-from tests.evidence import exhaustive, statistical
+from tests.evidence import statistical
 
 STEPS = 3
 
@@ -68,9 +68,9 @@ FILTERS = itertools.product(
 )
 # Dimension 5 takes the dense code path, and the others the unrolled one.
 SHAPES = [(1, 2), (3, 2), (5, 3)]
-# The filters take turns at the shapes in `make test`, and `make exhaustive` has the other pairs.
+# The filters take turns at the shapes in `make test`, and `make evidence` has the other pairs.
 CASES = [
-    (*settings, 1, *shape) if turn % len(SHAPES) == place else exhaustive(*settings, 1, *shape)
+    (*settings, 1, *shape) if turn % len(SHAPES) == place else statistical(*settings, 1, *shape)
     for turn, settings in enumerate(FILTERS)
     for place, shape in enumerate(SHAPES)
 ]
