@@ -41,7 +41,7 @@ class Event:
 
 
 class InclusiveEvent(Event):
-    """An inclusive event also fires if its level stays at exactly 0, as `when n >= 3` must."""
+    """An inclusive event also fires if its level is exactly 0, as `when n >= 3` must."""
 
 
 def checked_events(events: Event | Iterable[Event]) -> tuple[Event, ...]:

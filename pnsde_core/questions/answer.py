@@ -16,7 +16,7 @@ from pnsde_core.cautions import Caution, warn
 from pnsde_core.compiler.tracers import is_key
 from pnsde_core.engine.randomness import Seed
 from pnsde_core.findings import Finding, HasFindings, as_text, jsonable, warnings_among
-from pnsde_core.language.question.reading import Question
+from pnsde_core.language.question.reading import Question, read_question
 from pnsde_core.models.sde import SDE
 from pnsde_core.questions.findings import TOPICS, findings_of
 from pnsde_core.questions.plan import tallies
@@ -163,8 +163,11 @@ def answers_to(request: Request) -> Iterator[Answer]:
 def over(answer: Answer, name: str, values: Iterable[float]) -> Iterator[Answer]:
     """Yield the answer for each value of a parameter. Every value is checked before the first."""
     request = answer._request
-    for model in [answer.model.with_params(**{name: value}) for value in values]:
-        yield collections.deque(answers_to(dataclasses.replace(request, model=model)), 1).pop()
+    models = [answer.model.with_params(**{name: value}) for value in values]
+    # What count(x > 1) names, or whether x(T) is in the span, depends on the parameters.
+    for model, question in [(each, read_question(each, answer.question)) for each in models]:
+        again = dataclasses.replace(request, model=model, question=question)
+        yield collections.deque(answers_to(again), 1).pop()
 
 
 def origin_of(answer: Answer) -> tuple[Request, Resolution]:

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 
 from pnsde_core.engine.diagnostics.probe import values_at
 from pnsde_core.engine.hook import LOST, Status
-from pnsde_core.engine.tree.nodes import hashed
+from pnsde_core.engine.tree.nodes import DEEPEST, hashed
 from pnsde_core.engine.tree.path import Path
 from pnsde_core.language.question import statistics as stat
 from pnsde_core.language.question.reading import Question
@@ -38,7 +38,9 @@ class Sample(NamedTuple):
     fate: Int[np.ndarray, " paths"]
     steps: Float[np.ndarray, " paths"]  # Of all its walks.
     fingerprint: Int[np.ndarray, " paths"]  # It differs if noise came before the value.
-    symptoms: dict[str, np.ndarray]  # Of the model's events; see `engine/events/memory.py`.
+    # These are times, or infinite. "unsplit_at" is the path's end, if its last step could be no
+    # shorter. The others are of the model's events; see `engine/events/memory.py`.
+    symptoms: dict[str, np.ndarray]
 
     def joined(self, other: "Sample") -> "Sample":
         return jax.tree.map(lambda *parts: np.concatenate(parts), self, other)
@@ -66,6 +68,7 @@ class Evaluator:
         is_whole = last.status == Status.FINE
         is_stopped = np.isfinite(last.state.get("stopped_at", np.inf))
         with np.errstate(all="ignore"):
+            last = last._replace(t=np.where(is_stopped, self._on_dates(last.t), last.t))
             ranges = [self._range_of(each, last, is_stopped) for each in self.question.statistics]
         lows = [np.where(np.isnan(low), -np.inf, low) for low, _ in ranges]
         highs = [np.where(np.isnan(high), np.inf, high) for _, high in ranges]
@@ -89,6 +92,8 @@ class Evaluator:
         fate = np.select(list(fates.values()), list(fates), Fate.UNDEFINED).astype(np.int8)
         names = "countless_from", "endless_from", "overran_at"
         symptoms = {name: last.state[name].copy() for name in names if name in last.state}
+        is_at_limit = is_whole & (last.level >= DEEPEST) & (last.t > self.model.t0)
+        symptoms["unsplit_at"] = np.where(is_at_limit, last.t, np.inf)
         return Sample(low, high, fate, steps, fingerprint, symptoms)
 
     def passage_times(self, path: Path) -> list[float]:
@@ -144,12 +149,15 @@ class Evaluator:
 
     def _first_time(self, statistic: stat.Statistic, last: Path) -> Float[np.ndarray, " paths"]:
         """Return when a statistic's condition first held, or infinity."""
-        time, passage = self._memory(statistic, last)[0], self.watchers[statistic]
+        time, passage = self._on_dates(self._memory(statistic, last)[0]), self.watchers[statistic]
         assert isinstance(passage, Passage)
         if not self._may_reset_and_stop:
             return time
         holds = passage.holds([self._values(each, last.x, last.t) for each in passage.formulas])
         return np.where((time == np.inf) & holds & (last.status == Status.FINE), last.t, time)
+
+    def _on_dates(self, times: np.ndarray) -> np.ndarray:
+        return self.question.on_dates(self.model, times)
 
     def _memory(self, statistic: stat.Statistic, last: Path) -> Float[np.ndarray, "2 paths"]:
         return last.state["watched"][:, list(self.watchers).index(statistic)].T

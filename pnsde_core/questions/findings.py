@@ -27,10 +27,12 @@ INACCURATE = Code("accuracy-out-of-reach")
 NEVER_SEEN = Code("never-seen")
 HEAVY_TAIL = Code("few-paths-make-the-variance")
 COUNTLESS = Code("count-without-end")
+SPAN_TOO_LONG = Code("span-too-long")
 
 # These are empirical. They trade a needless warning against an interval that is too narrow.
 _FEW, _FEW_AS_A_SHARE = 20, 0.01  # "A few" paths are the smaller of this number and this share.
 _MOST = 0.5  # They may make this share of the variance.
+_EARLY = 1e-4  # If paths end within this share of the span, a shorter one would serve.
 
 _CAUSES = {
     Fate.NOT_ARRIVED: "had not arrived by the end of the span",
@@ -163,22 +165,43 @@ def _of_constant(tally: Tally) -> Finding:
 
 
 def _of_model(tally: Tally) -> Finding:
-    model = tally.sampler.model
-    troubles = list(filter(None, _troubles(tally)))
-    notes = list(cautions.holds_at_start(model, None)) if model.events else []
-    if not (troubles or notes):
+    if not (troubles := list(filter(None, _troubles(tally)))):
         return Finding("model", "pass", "Nothing in the model was in its way.", NOTHING)
-    summaries, next_step = split_remedies(troubles + notes)
-    verdict = "warning" if troubles else "note"
-    return Finding("model", verdict, joined(summaries), next_step)
+    summaries, next_step = split_remedies(troubles)
+    return Finding("model", "warning", joined(summaries), next_step)
+
+
+def _too_long_a_span(tally: Tally) -> Caution | None:
+    """Warn if crossings need steps below the shortest. Both walks then make the same error."""
+    model = tally.sampler.model
+    lasts = float(np.median(tally.fine.symptoms["unsplit_at"])) - model.t0
+    if lasts > _EARLY * (model.t1 - model.t0):
+        return None
+    return SPAN_TOO_LONG.caution(
+        f"A typical path ends after {lasts:.2g}, which is so small a part of the span that the "
+        "shortest step is too long to find its crossing. The interval leaves that error out. "
+        f"Shorten the span to a length of about {float(f'{100 * lasts:.1g}'):g}."
+    )
+
+
+def _symptoms_of(tally: Tally) -> dict[str, np.ndarray]:
+    """Return the coarse walks' symptoms, without any that shorter steps cure."""
+    kept = {}
+    for name, times in tally.coarse.symptoms.items():
+        both = times[: tally.pairs], tally.fine.symptoms[name]
+        in_coarse, in_fine = (np.isfinite(each).any(axis=0) for each in both)
+        kept[name] = np.where(in_coarse & ~in_fine, np.inf, times)
+    return kept
 
 
 def _troubles(tally: Tally) -> Iterator[Caution | None]:
-    model, symptoms = tally.sampler.model, tally.coarse.symptoms
+    model, symptoms = tally.sampler.model, _symptoms_of(tally)
+    yield _too_long_a_span(tally)
     yield unsolved_jump(model)
     yield unfound_pulses(tally.sampler.segments.is_complete)
     if not model.events:
         return
+    yield from cautions.holds_at_start(model, None)
     yield from cautions.overruns(model, symptoms)
     yield from cautions.endless(model, symptoms)
     for each in tally.sampler.question.statistics:

@@ -201,6 +201,45 @@ def test_a_question_sees_a_reset_in_the_instant_of_a_stop():
     assert answer.value == pytest.approx(3 * chance_to_reach(1), abs=0.1)
 
 
+@pytest.mark.parametrize(
+    "question",
+    [
+        statistical("(time(c > 0) <= 2 p) + (time(c > 0) < 2 p)"),
+        exhaustive("(t <= 2 p) + (t < 2 p)"),
+    ],
+)
+def test_a_time_is_exactly_on_its_date(question):
+    """A symmetric walk is first positive at its first step by 1/2, and at its second by 1/8."""
+    model = pn.parse_model(
+        "dx = dW; dc = 0 dt; dk = 0 dt; x(0) = 0; c(0) = -1; k(0) = 1; p = 0.3333333333333\n"
+        "when t > k p: k = k + 1, c = x\nwhen c > 0: stop"
+    )
+    answer = pn.ask(model.with_span(0, 0.9), question, accuracy=0.03)
+    assert answer.value == pytest.approx(5 / 8 + 1 / 2, abs=0.045)
+
+
+@pytest.mark.parametrize("end", [1e9, 1e12])
+def test_a_span_that_is_too_long_for_the_shortest_step_is_warned_of(end):
+    with warns(findings.SPAN_TOO_LONG):
+        pn.ask(DECISION.with_span(0, end), "t", accuracy=0.1)
+    answer = pn.ask(DECISION.with_span(0, end / 1e7), "t", accuracy=0.1)
+    assert answer.value == pytest.approx(KNOWN["decision time"].exact, abs=0.06)
+
+
+@pytest.mark.exhaustive
+def test_a_small_reset_has_a_finite_count():
+    """Each harvest takes log 0.98 from log N, whose drift is 0.48."""
+    model = pn.parse_model("dN = 0.5 N dt + 0.2 N dW; N(0) = 1; t = 0 .. 4\nwhen N > 2: N = 0.98 N")
+    answer = pn.ask(model, "log(N) - log(0.98) count(N > 2)", accuracy=0.05)
+    assert answer.passed and answer.value == pytest.approx(4 * 0.48, abs=0.03)
+
+
+def test_a_count_must_name_an_event_for_each_value_of_a_parameter():
+    answer = pn.ask(DECISION, "count(x > 1)", accuracy=0.1)
+    with pytest.raises(pn.ModelError, match="x > a"):
+        answer.over(a=[1, 2])
+
+
 @pytest.mark.statistical
 def test_a_coded_model_is_asked_in_its_own_names():
     stop = pn.Event(lambda x, t, p: x[0] - p["a"])

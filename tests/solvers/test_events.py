@@ -222,6 +222,17 @@ def test_a_counter_sets_off_an_event_at_once(line, spikes, fired_at):
     assert last_spike == pytest.approx(fired_at, abs=0.02) and set_off - last_spike < 1e-5
 
 
+@pytest.mark.statistical
+def test_timers_keep_time_and_a_date_may_be_the_end_of_the_span():
+    model = pn.parse_model(
+        "ds = dt; dy = 0 dt; s(0) = 0; y(0) = 0; t = 0 .. 3.1\n"
+        "when s > 0.3: s = 0\nwhen t >= 3.1: y = s"
+    )
+    solution = pn.solve(model, SOLVER)
+    assert_allclose(solution.events["t"], [*0.3 * np.arange(1, 11), 3.1], rtol=1e-7)
+    assert solution.mean[0, -1, 1] == pytest.approx(0.1, abs=3e-7)
+
+
 @pytest.mark.parametrize("dose_at", [statistical(1), exhaustive(2.5)])
 def test_a_path_that_is_thrown_beyond_a_level_does_not_bounce_on_it(dose_at):
     """The valve shuts once, at x = 2 or at the dose, and stays open from t = 3."""

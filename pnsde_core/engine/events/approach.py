@@ -29,6 +29,7 @@ from pnsde_core.models.sde import Functions
 # These multiply ε, and are empirical.
 _AT_A_WALL = 8  # A wall is met again and again, but its errors do not add up.
 _IN_A_TIE = 1e-3  # Two events in one step are pulled apart, as the first may prevent the second.
+_ON_THE_DOT = 1e-5  # For a date, which a question may compare with, and a timer, whose lags add up.
 
 _STEADY = 4  # A level that does not jump travels less than so many steps' worth. It is empirical.
 
@@ -58,12 +59,13 @@ def with_events(
     # A small reset must keep up with the path, which would otherwise run away from the level.
     lags = fires & (start > 0) & (after > start) & (after < end)
     highest = highest_on_chord(dynamics.levels, before["x"], y, step)
+    is_punctual = is_timed & firing.is_clock(dynamics, before["x"], y, step)
     levels = Approach(
         distance=jnp.abs(start),
         travel=travel + jnp.where(lags, after, 0),
         is_near=is_near(1),
         is_nearly_near=is_near(REACH_IF_DOUBLED),
-        slack=_slack(start, end, highest, at_wall, is_timed),
+        slack=jnp.where(is_punctual, _ON_THE_DOT, _slack(start, end, highest, at_wall, is_timed)),
         local_scale=jnp.where(at_wall, jnp.inf, bounds.distance_in((step.t_next - t0) / step.h)),
     )
     # A level that creeps travels little in a long step, so the time needs a test of its own.
@@ -71,7 +73,7 @@ def with_events(
     # An event that another's reset has set off is due at once.
     has_just_fired = before["depth"] == jnp.inf
     is_set_off = (before["arming"] == Arming.ARMED) & (start >= 0) & ~has_just_fired
-    clock = clock._replace(slack=jnp.where((fires & is_set_off).any(), _IN_A_TIE, 1.0))
+    clock = clock._replace(slack=jnp.where((is_timed & is_set_off).any(), _ON_THE_DOT, 1.0))
 
     variance = error.variance + _timing_variance(dynamics, before, y, step, travel, is_timed)
     approach = Approach.joined([levels, clock, error.approach])
@@ -87,7 +89,7 @@ def _slack(start: Array, end: Array, highest: Array, at_wall: Array, is_timed: A
     passes_through = (start < 0) & (end < 0) & (highest > 0)
     # Events whose levels are equal cannot be pulled apart.
     is_tied = is_timed & (is_timed & (end != end[:, None])).any(axis=1)
-    # A round time such as t = 1 lies on a node, and the step after it is all overshoot.
+    # A step that starts on the level is all overshoot.
     is_late = is_timed & (start == 0)
     cases = [passes_through, at_wall, is_tied | is_late]
     return jnp.select(cases, [THROUGH_A_WINDOW, _AT_A_WALL, _IN_A_TIE], 1.0)

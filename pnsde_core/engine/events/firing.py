@@ -35,12 +35,12 @@ def fires(dynamics: Dynamics, before: State, y: Array, step: Step) -> Bool[Array
     turns_out = (arming == Arming.RETURNING) & (_rates(dynamics, y, t) > 0)
     is_ready = ((arming == Arming.ARMED) | turns_out) & ~is_idle(dynamics, before, y, t)
     # A path can come to rest exactly on a level, as on an absorbing edge.
-    lands = (start < 0) & (end == 0) & _takes_path_away(dynamics, y, t)
-    # A reset can put it there too, as it does a counter. A wall must not be spent on such a path.
+    lands = (start < 0) & _takes_path_away(dynamics, y, t)
+    # A counter stays on its level, and so does t at the span's end. A wall is not spent on that.
     events = dynamics.structure.functions.events
     is_inclusive = np.array([isinstance(event, InclusiveEvent) for event in events])
-    stays = is_inclusive & (start == 0) & (end == 0) & (_stops(dynamics) | _changes(dynamics, y, t))
-    return is_ready & ((end > 0) | lands | stays)
+    stays = is_inclusive & (start <= 0) & (_stops(dynamics) | _changes(dynamics, y, t))
+    return is_ready & ((end > 0) | ((end == 0) & (lands | stays)))
 
 
 def is_idle(dynamics: Dynamics, before: State, y: Array, t: Array) -> Bool[Array, " events"]:
@@ -49,6 +49,12 @@ def is_idle(dynamics: Dynamics, before: State, y: Array, t: Array) -> Bool[Array
     They would fire without end, and to no effect.
     """
     return ~_changes(dynamics, y, t) & (before["has_acted"] > 0) & (_variances(dynamics, y, t) > 0)
+
+
+def is_clock(dynamics: Dynamics, x: Array, y: Array, step: Step) -> Bool[Array, " events"]:
+    """Say which levels move at a steady rate and with no noise, as a date or a timer does."""
+    is_steady = _rates(dynamics, x, step.t) == _rates(dynamics, y, step.t_next)
+    return is_steady & (_variances(dynamics, y, step.t_next) == 0)
 
 
 def levels_after_resets(dynamics: Dynamics, y: Array, t: Array) -> Array:

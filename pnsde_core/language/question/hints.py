@@ -102,6 +102,8 @@ def for_unknown(name: str, names: Names, is_time_of: str | None) -> str:
         )
     elif timed and timed[1] in names.coordinates:
         hint = f"Did you mean {timed[2]}({timed[1]})?"
+    elif any(name == event.name for event in model.events):
+        hint = worded("Write that event's level as a comparison, as in count({x} > 1).", names)
     elif name in ("T", "end", "t1", "t_end"):
         hint = f"Write t for the time at which the path ends. The span ends at {model.t1:g}."
     elif (start := re.fullmatch(r"(.+?)_?0", name)) and start[1] in names.coordinates:

@@ -20,6 +20,8 @@ from pnsde_core.language.question.splitting import START_TIME, Splitter, is_cond
 from pnsde_core.language.question.statistics import FirstTime, Statistic
 from pnsde_core.models.sde import SDE
 
+_HAIR = 1e-6  # As a share of the time since the start. A date is found ten times closer.
+
 
 @dataclasses.dataclass(frozen=True)
 class Question:
@@ -37,6 +39,7 @@ class Question:
     _tree: Expression = dataclasses.field(repr=False)
     _outer: Scalar = dataclasses.field(repr=False)  # Its x holds the statistics, and then t0.
     _times: tuple[tuple[Scalar, Position], ...] = dataclasses.field(repr=False)
+    _constants: tuple[Scalar, ...] = dataclasses.field(repr=False)
 
     @property
     def is_count(self) -> bool:
@@ -63,6 +66,16 @@ class Question:
                     f"{model.t1:g}. Choose a time in the span, or write * before the bracket for a "
                     "product.",
                 )
+
+    def on_dates(self, model: SDE, times: np.ndarray) -> np.ndarray:
+        """Put each time that is a hair off a constant of a comparison on that constant.
+
+        An event on the date 1 fires just after it, and `t <= 1` must hold all the same.
+        """
+        for constant in self._constants:
+            date = float(constant.in_numpy(None, None, model.params))
+            times = np.where(np.abs(times - date) < _HAIR * (date - model.t0), date, times)
+        return times
 
     def bounds(
         self, model: SDE, low: Sequence[ArrayLike], high: Sequence[ArrayLike]
@@ -134,6 +147,7 @@ def read_question(model: SDE, text: str) -> Question:
         tree,
         names.scalar(outer, entries),
         tuple(splitter.times),
+        tuple(splitter.constants),
     )
     question.check_times(model)
     return question

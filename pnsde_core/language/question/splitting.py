@@ -74,12 +74,14 @@ class Splitter:
     Attributes:
         statistics: The index of each statistic, in the order in which they were met.
         times: The time of each `ValueAt`, with its place in the question.
+        constants: Each side of a comparison that is the same on every path.
     """
 
     def __init__(self, names: Names) -> None:
         self._names, self._formula = names, names.scalar
         self.statistics: dict[Statistic, int] = {}
         self.times: list[tuple[Scalar, Position]] = []
+        self.constants: list[Scalar] = []
 
     def outer(self, node: Expression) -> Expression:
         """Return a resolved question's outer formula, or raise if a part of it has no meaning."""
@@ -95,6 +97,9 @@ class Splitter:
             return self._path_function(node)
         if isinstance(node, Call) and (as_extreme := self._as_extreme_of_condition(node)):
             return self._path_function(as_extreme)
+        if isinstance(node, Call) and node.function in COMPARISONS.values():
+            sides = (side for side in node.arguments if not self._varies(side))
+            self.constants += map(self._formula, sides)
         return map_children(node, self._outer)
 
     def _path_function(self, node: Call) -> Expression:
@@ -214,9 +219,9 @@ class Splitter:
         if function in ("equal", "not_equal") and not all(map(self._is_whole, node.arguments)):
             raise ModelError(
                 node.at,
-                "Only whole numbers, such as counts, can be compared for equality, as a path "
-                "almost never has one exact value. Write "
-                + self._worded("{x} > 1, or 0.9 < {x} < 1.1 for a range."),
+                "Only count(…) and other whole numbers can be compared for equality, as a path "
+                "almost never has one exact value. "
+                + self._worded("Write a range, such as 2.5 < {x} < 3.5, even if {x} is a counter."),
             )
         if not _reads_whole_path(node):
             return
