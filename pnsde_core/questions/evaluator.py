@@ -1,6 +1,7 @@
 """The evaluator reads a question's value from a walk's end, or bounds it if it is not known."""
 
 import enum
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ from pnsde_core.language.question import statistics as stat
 from pnsde_core.language.question.reading import Question
 from pnsde_core.models.sde import SDE
 from pnsde_core.questions.watchers import Passage, Peak, Snapshot, Watcher
+
+_HAIR = 1e-4  # Of ε times the time since the start. A date's event fires ten times closer to it.
 
 
 class Fate(enum.IntEnum):
@@ -60,16 +63,16 @@ class Evaluator:
         self.integrals = [each for each in statistics if isinstance(each, stat.Integral)]
         self.watchers = {each: own for each in statistics if (own := _watcher_of(each))}
         self.needs_the_end = len(self.watchers) < len(statistics)
-        # No watcher sees the state after a reset if the path stops in the same instant.
-        self._may_reset_and_stop = len({event.reset is None for event in model.events}) > 1
+        # No watcher sees the state after a reset if the path ends in the same instant.
+        self._has_resets = any(event.reset for event in model.events)
 
-    def sample(self, last: Path, steps: np.ndarray) -> Sample:
-        """Evaluate the question on paths that have ended."""
+    def sample(self, last: Path, steps: np.ndarray, epsilon: float) -> Sample:
+        """Evaluate the question on paths that have ended, whose steps were chosen for this ε."""
         is_whole = last.status == Status.FINE
         is_stopped = np.isfinite(last.state.get("stopped_at", np.inf))
         with np.errstate(all="ignore"):
-            last = last._replace(t=np.where(is_stopped, self._on_dates(last.t), last.t))
-            ranges = [self._range_of(each, last, is_stopped) for each in self.question.statistics]
+            dated = self._dated(last, is_stopped, epsilon)
+            ranges = [self._range_of(each, dated, is_stopped) for each in self.question.statistics]
         lows = [np.where(np.isnan(low), -np.inf, low) for low, _ in ranges]
         highs = [np.where(np.isnan(high), np.inf, high) for _, high in ranges]
         low, high = self.question.bounds(self.model, lows, highs)
@@ -109,7 +112,12 @@ class Evaluator:
             stat.Count: (0, np.inf),
             stat.FirstTime: (self.model.t0, np.inf),
         }
-        ranges = [limits.get(type(each), (-np.inf, np.inf)) for each in self.question.statistics]
+        ranges = [
+            (self.model.t0, self.model.t1)
+            if isinstance(each, stat.Final) and each.is_time
+            else limits.get(type(each), (-np.inf, np.inf))
+            for each in self.question.statistics
+        ]
         low, high = self.question.bounds(self.model, *np.array(ranges, float).T[..., None])
         return float(low[0]), float(high[0])
 
@@ -135,7 +143,7 @@ class Evaluator:
                 return count, count + unless_lost
             case stat.Largest(formula):
                 so_far = self._memory(statistic, last)[0]
-                if self._may_reset_and_stop:
+                if self._has_resets:
                     so_far = np.maximum(so_far, self._values(formula, last.x, last.t))
                 return np.where(np.isin(last.status, LOST), np.nan, so_far), so_far + unless_lost
             case stat.FirstTime():
@@ -149,15 +157,24 @@ class Evaluator:
 
     def _first_time(self, statistic: stat.Statistic, last: Path) -> Float[np.ndarray, " paths"]:
         """Return when a statistic's condition first held, or infinity."""
-        time, passage = self._on_dates(self._memory(statistic, last)[0]), self.watchers[statistic]
+        time, passage = self._memory(statistic, last)[0], self.watchers[statistic]
         assert isinstance(passage, Passage)
-        if not self._may_reset_and_stop:
+        if not self._has_resets:
             return time
         holds = passage.holds([self._values(each, last.x, last.t) for each in passage.formulas])
         return np.where((time == np.inf) & holds & (last.status == Status.FINE), last.t, time)
 
-    def _on_dates(self, times: np.ndarray) -> np.ndarray:
-        return self.question.on_dates(self.model, times)
+    def _dated(self, last: Path, is_stopped: Any, epsilon: float) -> Path:
+        """Return the paths with the times of their stops and passages on any dates close by."""
+        dates = self.question.constants(self.model)
+        on_dates = functools.partial(_on_dates, self.model, dates, _HAIR * epsilon)
+        last = last._replace(t=np.where(is_stopped, on_dates(last.t), last.t))
+        if not self.watchers:
+            return last
+        watched = last.state["watched"].copy()
+        is_passage = [isinstance(each, Passage) for each in self.watchers.values()]
+        watched[:, is_passage, 0] = on_dates(watched[:, is_passage, 0])
+        return last._replace(state=last.state | {"watched": watched})
 
     def _memory(self, statistic: stat.Statistic, last: Path) -> Float[np.ndarray, "2 paths"]:
         return last.state["watched"][:, list(self.watchers).index(statistic)].T
@@ -179,6 +196,20 @@ def _watcher_of(statistic: stat.Statistic) -> Watcher | None:
         case stat.ValueAt(formula, time):
             return Snapshot(formula, time)
     return None
+
+
+def _on_dates(model: SDE, dates: list[float], hair: float, times: np.ndarray) -> np.ndarray:
+    """Put each time on one of the dates that is a hair off it, or else round that hair away.
+
+    An event on the date 1 fires just after it, and `t <= 1` must hold all the same.
+    """
+    slack = hair * (times - model.t0)
+    scale = 10 ** np.floor(-np.log10(slack))
+    rounded = np.clip(np.round(times * scale) / scale, model.t0, model.t1)
+    moved = np.where(np.isfinite(rounded), rounded, times)
+    for date in dates:
+        moved = np.where(np.abs(times - date) < slack, date, moved)
+    return moved
 
 
 def _fingerprint(last: Path) -> np.ndarray:

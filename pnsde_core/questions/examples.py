@@ -36,7 +36,8 @@ def example_paths(answer: Answer, paths: Iterable[int]) -> list[ExamplePath]:
     """Return the answer's paths that have these numbers."""
     request, resolution = origin_of(answer)
     sampler = Sampler(request.model, request.question, request.seed, _BUDGET)
-    return [_example(sampler, sampler.every_step(path, resolution, _STEPS)) for path in paths]
+    walked = (sampler.every_step(path, resolution, _STEPS) for path in paths)
+    return [_example(sampler, path, resolution.epsilon) for path in walked]
 
 
 def levels_of(answer: Answer) -> list[Formula]:
@@ -47,8 +48,8 @@ def levels_of(answer: Answer) -> list[Formula]:
     return own + [event.level for event in functions_of(request.model).events]
 
 
-def _example(sampler: Sampler, path: Path) -> ExamplePath:
-    sample, d = sampler.evaluator.sample(select(path, [-1]), np.zeros(1)), sampler.model.dimension
+def _example(sampler: Sampler, path: Path, epsilon: float) -> ExamplePath:
+    sample = sampler.evaluator.sample(select(path, [-1]), np.zeros(1), epsilon)
     value = float(sample.low[0]) if sample.fate[0] == Fate.KNOWN else np.nan
     is_crossing = np.zeros(len(path.t), bool)
     for time in sampler.evaluator.passage_times(path):
@@ -64,4 +65,4 @@ def _example(sampler: Sampler, path: Path) -> ExamplePath:
         is_marked = has_fired[rows][:, counted or slice(None)].any(axis=1)
         is_stop = np.isfinite(path.state["stopped_at"][rows])
         is_crossing = np.insert(is_crossing, rows, is_marked | is_stop | is_crossing_there)
-    return ExamplePath(t, x[:, :d], np.flatnonzero(is_crossing), value)
+    return ExamplePath(t, x[:, : sampler.model.dimension], np.flatnonzero(is_crossing), value)

@@ -45,7 +45,8 @@ _CAUSES = {
 _REMEDIES = {
     Fate.STOPPED: "Ask for t, the time at which a path stops, or for the chance that it arrives.",
     Fate.UNDEFINED: "Guard any root, logarithm or division in the question, as in sqrt(max(x, 0)).",
-    Fate.BLEW_UP: "Shorten the time span, or add an event that stops a path when it grows large.",
+    Fate.BLEW_UP: "Shorten the time span, or add an event that stops a path when it grows large. "
+    "If it really grows 10¹² times, write the model in logarithms.",
     Fate.LEFT_DOMAIN: "Extend the model there, or add an event that stops a path at the edge.",
     Fate.OVER_BUDGET: "Shorten the time span.",
 }

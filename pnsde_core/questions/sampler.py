@@ -80,7 +80,7 @@ class Sampler:
         """Walk these paths, and evaluate the question on each."""
         last, steps = self._walked(paths, resolution, self._no_hint(len(paths)))
         if not self._is_peak.any():
-            return self.evaluator.sample(last, steps)
+            return self.evaluator.sample(last, steps, resolution.epsilon)
         for slack in _SLACKS:
             hint = self._hint_from(last, slack, resolution.epsilon)
             last, more = self._walked(paths, resolution, hint)
@@ -92,7 +92,7 @@ class Sampler:
             again, more = self._walked(paths[rows], resolution, select(hint, rows))
             _replace_rows(last, rows, again)
             steps[rows] += more
-        return self.evaluator.sample(last, steps)
+        return self.evaluator.sample(last, steps, resolution.epsilon)
 
     def every_step(self, path: int, resolution: Resolution, steps: int) -> Path:
         """Return one path at its start and after each step, of which it takes about this many."""

@@ -218,6 +218,24 @@ def test_a_time_is_exactly_on_its_date(question):
     assert answer.value == pytest.approx(5 / 8 + 1 / 2, abs=0.045)
 
 
+@pytest.mark.statistical
+def test_a_stop_on_a_date_is_on_that_date_in_any_formula():
+    model = pn.parse_model("dx = dW; x(0) = 0; T = 1; t = 0 .. 3\nwhen t >= T: stop")
+    for date in (1, 1 / 3):
+        assert pn.ask(model.with_params(T=date), "ceil(t) + sqrt(T - t) <= 1").lower > 0.99
+    answer = pn.ask(model, "t")
+    assert answer.passed and 0.99 < answer.lower < answer.value == 1
+
+
+@pytest.mark.statistical
+def test_a_question_sees_the_doses_at_both_ends_of_the_span():
+    model = pn.parse_model(
+        "dx = 0.1 dW; dn = 0 dt; x(0) = 0; n(0) = 0; t = 0 .. 3\nwhen t >= n: x = x + 5, n = n + 3"
+    )
+    answer = pn.ask(model, "max(x) + 1e12 time(x > 2)", accuracy=0.1)
+    assert answer.passed and answer.value == pytest.approx(10, abs=0.015)
+
+
 @pytest.mark.parametrize("end", [1e9, 1e12])
 def test_a_span_that_is_too_long_for_the_shortest_step_is_warned_of(end):
     with warns(findings.SPAN_TOO_LONG):

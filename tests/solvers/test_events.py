@@ -233,6 +233,15 @@ def test_timers_keep_time_and_a_date_may_be_the_end_of_the_span():
     assert solution.mean[0, -1, 1] == pytest.approx(0.1, abs=3e-7)
 
 
+def test_a_wall_that_is_met_exactly_goes_on_holding():
+    model = pn.parse_model(
+        "dh = dt; dfull = 0 dt; h(0) = 0; full(0) = 0; t = 0 .. 4\nwhen h >= 1: h = 1, full = 1"
+    )
+    with warns(cautions.MISSED_CROSSINGS):
+        solution = pn.solve(model, "euler-maruyama", 4, x0=[[0.0, 0], [1.0, 0]])
+    assert_allclose(solution.mean[:, -1], 1)
+
+
 @pytest.mark.parametrize("dose_at", [statistical(1), exhaustive(2.5)])
 def test_a_path_that_is_thrown_beyond_a_level_does_not_bounce_on_it(dose_at):
     """The valve shuts once, at x = 2 or at the dose, and stays open from t = 3."""

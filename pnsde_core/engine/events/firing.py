@@ -39,7 +39,7 @@ def fires(dynamics: Dynamics, before: State, y: Array, step: Step) -> Bool[Array
     # A counter stays on its level, and so does t at the span's end. A wall is not spent on that.
     events = dynamics.structure.functions.events
     is_inclusive = np.array([isinstance(event, InclusiveEvent) for event in events])
-    stays = is_inclusive & (start <= 0) & (_stops(dynamics) | _changes(dynamics, y, t))
+    stays = is_inclusive & (start <= 0) & _has_effect(dynamics, y, t)
     return is_ready & ((end > 0) | ((end == 0) & (lands | stays)))
 
 
@@ -63,12 +63,19 @@ def levels_after_resets(dynamics: Dynamics, y: Array, t: Array) -> Array:
     return jnp.stack([dynamics.level(k, dynamics.reset(k, y, t), t) for k in events])
 
 
+def is_due(dynamics: Dynamics, x: Array, t: Array) -> Bool[Array, " events"]:
+    """Say which events the drift alone sets off at this instant, as it does `t >= 0` at 0."""
+    is_crossing = (dynamics.levels(x, t) == 0) & (_rates(dynamics, x, t) > 0)
+    return is_crossing & (_variances(dynamics, x, t) == 0) & _has_effect(dynamics, x, t)
+
+
 def at_start(dynamics: Dynamics, state: State, t: Array) -> State:
     """Fire the events whose conditions hold at the start of a path, or an instant later."""
     x = state["x"]
     levels = dynamics.levels(x, t)
     at_once = (levels == 0) & (_variances(dynamics, x, t) > 0) & _takes_path_away(dynamics, x, t)
-    return _fire(dynamics, state, t, (levels > 0) | at_once, 0 * levels, _without_band)
+    firing = (levels > 0) | at_once | is_due(dynamics, x, t)
+    return _fire(dynamics, state, t, firing, 0 * levels, _without_band)
 
 
 def after_step(
@@ -127,8 +134,8 @@ def _fire(
     """Apply the events that are `firing`, in the model's order, until one stops the path."""
     for event in range(len(firing)):
         apply = functools.partial(_fired, dynamics, event, t, travel[event], through)
-        is_due = firing[event] & (state["stopped_at"] == np.inf)
-        state = jax.lax.cond(is_due, apply, lambda same: same, state)
+        applies = firing[event] & (state["stopped_at"] == np.inf)
+        state = jax.lax.cond(applies, apply, lambda same: same, state)
     is_back = dynamics.levels(state["x"], t) < 0
     return state | {"arming": jnp.where(is_back, float(Arming.ARMED), state["arming"])}
 
@@ -163,6 +170,10 @@ def _landing(
     """Return where a reset from y to z leaves the path, and when the event may fire next."""
     level = functools.partial(dynamics.level, event)
     retreats = level(z, t) < (1 - UNMOVED) * level(y, t)
+    # Exactly on the level, only its slope shows that the reset is a wall's.
+    through_reset = jacobian(lambda x, t: level(dynamics.reset(event, x, t), t), y, t)
+    is_exact = (level(y, t) == 0) & (level(z, t) == 0)
+    retreats |= is_exact & (finite_part(through_reset - jacobian(level, y, t)) != 0).any()
     inward, outward = _rates(dynamics, z, t)[event], _rates(dynamics, y, t)[event]
     turns = (inward * jnp.sign(outward) <= UNMOVED * jnp.abs(outward)) & (inward != outward)
     # The start or another reset may have put the path far beyond the level. That is no bounce.
@@ -199,6 +210,10 @@ def _symptoms(
 def _takes_path_away(dynamics: Dynamics, x: Array, t: Array) -> Bool[Array, " events"]:
     """Say which events would stop a path that is on their level, or put it clear of that."""
     return _stops(dynamics) | (levels_after_resets(dynamics, x, t) < 0)
+
+
+def _has_effect(dynamics: Dynamics, x: Array, t: Array) -> Bool[Array, " events"]:
+    return _stops(dynamics) | _changes(dynamics, x, t)
 
 
 def _stops(dynamics: Dynamics) -> Bool[np.ndarray, " events"]:

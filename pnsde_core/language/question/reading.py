@@ -18,9 +18,8 @@ from pnsde_core.language.question.intervals import Interval, Intervals
 from pnsde_core.language.question.names import Names, Scalar
 from pnsde_core.language.question.splitting import START_TIME, Splitter, is_condition, placeholder
 from pnsde_core.language.question.statistics import FirstTime, Statistic
+from pnsde_core.models.parameters import by_name
 from pnsde_core.models.sde import SDE
-
-_HAIR = 1e-6  # As a share of the time since the start. A date is found ten times closer.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,15 +66,11 @@ class Question:
                     "product.",
                 )
 
-    def on_dates(self, model: SDE, times: np.ndarray) -> np.ndarray:
-        """Put each time that is a hair off a constant of a comparison on that constant.
-
-        An event on the date 1 fires just after it, and `t <= 1` must hold all the same.
-        """
-        for constant in self._constants:
-            date = float(constant.in_numpy(None, None, model.params))
-            times = np.where(np.abs(times - date) < _HAIR * (date - model.t0), date, times)
-        return times
+    def constants(self, model: SDE) -> list[float]:
+        """Return the numbers that the question compares with, and the model's single parameters."""
+        compared = (each.in_numpy(None, None, model.params) for each in self._constants)
+        parameters = filter(np.isscalar, by_name(model.params).values())
+        return [float(each) for each in (*compared, *parameters)]  # type: ignore[arg-type]
 
     def bounds(
         self, model: SDE, low: Sequence[ArrayLike], high: Sequence[ArrayLike]

@@ -92,7 +92,7 @@ class Splitter:
 
     def _outer(self, node: Expression) -> Expression:
         if isinstance(node, Name) and self._varies(node):
-            return self._named(Final(self._formula(node)), node.at)
+            return self._named(Final(self._formula(node), node.text == "t"), node.at)
         if isinstance(node, Call) and _reads_whole_path(node):
             return self._path_function(node)
         if isinstance(node, Call) and (as_extreme := self._as_extreme_of_condition(node)):

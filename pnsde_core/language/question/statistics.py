@@ -43,6 +43,7 @@ class Final:
     """This is a formula's value at the end of the span, or where the path stopped."""
 
     formula: Formula
+    is_time: bool = False  # Whether the formula is t itself, which the span bounds.
 
 
 @dataclasses.dataclass(frozen=True)

@@ -17,7 +17,8 @@ MISSED_CROSSINGS = Code("missed-crossings")
 
 def holds_at_start(model: SDE, x0: Float[np.ndarray, "paths d"] | None) -> Iterator[Caution]:
     """Yield a caution for each event whose condition holds at the start."""
-    fired = started(model, x0)["firings"] > 0
+    start = started(model, x0)
+    fired = (start["firings"] > 0) & ~start["was_due"]
     for event, on_paths in zip(model.events, fired.T, strict=True):
         if on_paths.any():
             where = "" if on_paths.all() else f" of {_paths(on_paths)}"
@@ -54,9 +55,9 @@ def missed_crossings(model: SDE, totals: Mapping[str, np.ndarray], h: float) -> 
     share = np.nan_to_num(totals["missed"]).mean()
     how_many = f" That happens on about {share:.0%} of the paths." if share >= 0.005 else ""
     return MISSED_CROSSINGS.caution(
-        f"Events are tested only at the ends of the steps, so each fires up to {h:.3g} late, and "
-        f"one is missed if the path crosses its level and comes back within a step.{how_many} To "
-        "find the crossings, give the conditional solver a tolerance."
+        f"Events are tested only at the ends of the steps, so each adds a delay of up to {h:.3g}, "
+        "and one is missed if the path crosses its level and comes back within a step."
+        f"{how_many} To find the crossings, give the conditional solver a tolerance."
     )
 
 

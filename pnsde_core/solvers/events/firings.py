@@ -31,18 +31,23 @@ class Rows(NamedTuple):
 
 
 def started(model: SDE, x0: Float[np.ndarray, "paths d"] | None = None) -> State:
-    """Return the state of each start, once the events whose conditions hold there have fired."""
+    """Return the state of each start, once the events whose conditions hold there have fired.
+
+    Its entry "was_due" marks those that fired just in time, as a date at the start does.
+    """
     program = compiled(_started, Structure.of(model), optimised=False)
     starts = model.x0[None] if x0 is None else x0
     found = in_batches(functools.partial(program, model.params, model.t0), starts, size=_BATCH)
-    return dict(zip(("x", "firings", "before_firing"), found, strict=True))
+    return dict(zip(("x", "firings", "before_firing", "was_due"), found, strict=True))
 
 
 def _started(structure: Structure, params: Params, t0: Any, x0: Any) -> tuple[Any, ...]:
+    dynamics = Dynamics(structure, params)
+
     def one(x: Any) -> tuple[Any, ...]:
         state = initial_state(event_variables(structure.functions), x, np.zeros) | {"x": x}
-        state = firing.at_start(Dynamics(structure, params), state, t0)
-        return state["x"], state["firings"], state["before_firing"]
+        state = firing.at_start(dynamics, state, t0)
+        return state["x"], state["firings"], state["before_firing"], firing.is_due(dynamics, x, t0)
 
     return jax.vmap(one)(x0)
 
