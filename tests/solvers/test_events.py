@@ -273,7 +273,9 @@ def band_against_a_tighter_pass(model, epsilon, paths=200):
     solver = pn.Solver("conditional", tolerance=1, max_steps=2**22)
     problem = Problem(model, solver, 16, paths, 0, None, None)
     own, truth = (problem.one_pass(each).states for each in (epsilon, epsilon / 100))
-    return (own["x"] - truth["x"])[:, 1:] / np.sqrt(np.einsum("...ii->...i", own["cov"][:, 1:]))
+    error = own["x"] - truth["x"]
+    error[np.abs(error) < 1e-13] = np.nan  # Until its first event, a path may be exact.
+    return error / np.sqrt(np.einsum("...ii->...i", own["cov"]))
 
 
 @pytest.mark.parametrize(
@@ -290,7 +292,7 @@ def band_against_a_tighter_pass(model, epsilon, paths=200):
 )
 def test_the_band_carries_on_through_a_reset(model, epsilon, paths):
     z = band_against_a_tighter_pass(model, epsilon, paths)
-    assert pn.coverage(z) > 0.9 and 0.4 < pn.z_ratio(z) < 1.3
+    assert pn.coverage(z) > 0.9 and 0.5 < pn.z_ratio(z) < 1.3
 
 
 @pytest.mark.exhaustive

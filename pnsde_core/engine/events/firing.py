@@ -36,7 +36,7 @@ def fires(dynamics: Dynamics, before: State, y: Array, step: Step) -> Bool[Array
     is_ready = ((arming == Arming.ARMED) | turns_out) & ~is_idle(dynamics, before, y, t)
     # A path can come to rest exactly on a level, as on an absorbing edge.
     lands = (start < 0) & _takes_path_away(dynamics, y, t)
-    # A counter stays on its level, and so does t at the span's end. A wall is not spent on that.
+    # A counter stays on its level, and so does t at the span's end.
     events = dynamics.structure.functions.events
     is_inclusive = np.array([isinstance(event, InclusiveEvent) for event in events])
     stays = is_inclusive & (start <= 0) & _has_effect(dynamics, y, t)
