@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pnsde_core as pn
-from benchmarks.check import fresh_error
+from benchmarks.check import fresh_errors
 from pnsde_core.analysis.check.band import BAND_FALLS_SHORT, Coverage, band_coverage
 from pnsde_core.analysis.check.behaviour import JACOBIAN_NOT_FINITE, stiffness
 from pnsde_core.analysis.check.noise import REACHES_BOUNDARY
@@ -97,7 +97,7 @@ def test_the_oregonator_is_stiff_and_finite_and_the_advice_holds_on_fresh_paths(
     assert (
         warnings(report) == {"stiffness"} and report.findings["finite"].measured["share_lost"] == 0
     )
-    assert report.solver.tolerance and fresh_error(model, report, paths=64) <= 0.01
+    assert report.solver.tolerance and fresh_errors(model, report, paths=64)["error"] <= 0.01
 
 
 def test_a_long_span_alone_is_not_stiffness():
@@ -105,7 +105,7 @@ def test_a_long_span_alone_is_not_stiffness():
     report = pn.check(model)
     assert report.passed and not report.findings["stiffness"].measured["stiff"]
     assert report.solver == pn.Solver("conditional") and report.steps <= 2048
-    assert fresh_error(model, report, paths=32) <= 0.01
+    assert fresh_errors(model, report, paths=32)["error"] <= 0.01
 
 
 def test_blow_up():
