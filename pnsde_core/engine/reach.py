@@ -62,8 +62,8 @@ class LevelBounds(NamedTuple):
     @property
     def clearance(self) -> Array:
         """Return how far a single level stays from 0. If this is not positive, it may reach 0."""
-        low, high = jnp.minimum(self.start, self.end), jnp.maximum(self.start, self.end)
-        return jnp.maximum(low, -high) - self.reach
+        low, high = self.extent()
+        return jnp.maximum(low, -high)
 
 
 def level_bounds(

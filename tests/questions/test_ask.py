@@ -186,8 +186,9 @@ def test_without_noise_the_interval_is_the_steps_error_alone():
 
 @pytest.mark.statistical
 def test_a_round_answer_has_a_steps_error_too():
-    """Both walks overshoot the level to the same node, at t = 1."""
-    answer = pn.ask(pn.parse_model("dx = dt; x(0) = 0; t = 0 .. 4\nwhen x > 0.9999: stop"), "t")
+    """Both walks overshoot the level to the node at t = 1. A steady level would be timed."""
+    model = pn.parse_model("dx = dt; x(0) = 0; t = 0 .. 4\nwhen x^2 > 0.9999^2: stop")
+    answer = pn.ask(model, "t")
     assert answer.lower <= 0.9999 <= answer.upper < 1.01
 
 

@@ -19,6 +19,7 @@ from pnsde_core.engine.events.saltation import is_wall, saltation
 from pnsde_core.engine.reach import (
     REACH_IF_DOUBLED,
     THROUGH_A_WINDOW,
+    LevelBounds,
     highest_on_chord,
     threshold_bounds,
 )
@@ -58,14 +59,12 @@ def with_events(
 
     # A small reset must keep up with the path, which would otherwise run away from the level.
     lags = fires & (start > 0) & (after > start) & (after < end)
-    highest = highest_on_chord(dynamics.levels, before["x"], y, step)
-    is_punctual = is_timed & firing.is_clock(dynamics, before["x"], y, step)
     levels = Approach(
         distance=jnp.abs(start),
         travel=travel + jnp.where(lags, after, 0),
         is_near=is_near(1),
         is_nearly_near=is_near(REACH_IF_DOUBLED),
-        slack=jnp.where(is_punctual, _ON_THE_DOT, _slack(start, end, highest, at_wall, is_timed)),
+        slack=_slack(dynamics, before["x"], y, step, bounds, at_wall, is_timed),
         local_scale=jnp.where(at_wall, jnp.inf, bounds.distance_in((step.t_next - t0) / step.h)),
     )
     # A level that creeps travels little in a long step, so the time needs a test of its own.
@@ -84,15 +83,25 @@ def with_events(
     return error._replace(variance=variance, approach=approach), travel
 
 
-def _slack(start: Array, end: Array, highest: Array, at_wall: Array, is_timed: Array) -> Array:
-    """Return each level's factor on ε, from its values at the step's ends and between them."""
-    passes_through = (start < 0) & (end < 0) & (highest > 0)
+def _slack(
+    dynamics: Dynamics,
+    x: Array,
+    y: Array,
+    step: Step,
+    bounds: LevelBounds,
+    at_wall: Array,
+    is_timed: Array,
+) -> Array:
+    """Return each level's factor on ε, for the step from x to y."""
+    start, end = bounds.start, bounds.end
+    is_punctual = is_timed & firing.is_clock(dynamics, x, y, step)
+    passes_through = (start < 0) & (end < 0) & (highest_on_chord(dynamics.levels, x, y, step) > 0)
     # Events whose levels are equal cannot be pulled apart.
     is_tied = is_timed & (is_timed & (end != end[:, None])).any(axis=1)
     # A step that starts on the level is all overshoot.
     is_late = is_timed & (start == 0)
-    cases = [passes_through, at_wall, is_tied | is_late]
-    return jnp.select(cases, [THROUGH_A_WINDOW, _AT_A_WALL, _IN_A_TIE], 1.0)
+    cases = [is_punctual, passes_through, at_wall, is_tied | is_late]
+    return jnp.select(cases, [_ON_THE_DOT, THROUGH_A_WINDOW, _AT_A_WALL, _IN_A_TIE], 1.0)
 
 
 def _timing_variance(
